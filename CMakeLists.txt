@@ -1,0 +1,40 @@
+cmake_minimum_required(VERSION 3.18...4.0)
+project(armqp LANGUAGES C)
+
+option(ARMQP_SANITIZE "Build with AddressSanitizer and UBSan, and without the AVX2 variants" OFF)
+
+if(NOT CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")
+  message(FATAL_ERROR "armqp needs GCC or Clang: its core uses their vector extensions.")
+endif()
+
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module NumPy)
+
+set(CORE ${CMAKE_CURRENT_SOURCE_DIR}/armqp/core)
+file(GLOB CORE_SOURCES CONFIGURE_DEPENDS ${CORE}/*.c)
+file(GLOB BINDING_SOURCES CONFIGURE_DEPENDS ${CORE}/*.pyx ${CORE}/*.pxi ${CORE}/*.pxd)
+
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+add_compile_options(-fno-math-errno -ffp-contract=fast -Wno-psabi)
+if(ARMQP_SANITIZE)
+  add_compile_options(-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -DARMQP_BASELINE)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+add_library(core STATIC ${CORE_SOURCES})
+target_compile_options(core PRIVATE -Wall -Wextra)
+
+add_custom_command(
+  OUTPUT _native.c
+  DEPENDS ${BINDING_SOURCES}
+  COMMAND Python::Interpreter -m cython -I ${CORE} --module-name armqp.core._native
+          ${CORE}/_native.pyx --output-file _native.c
+  VERBATIM)
+python_add_library(_native MODULE ${CMAKE_CURRENT_BINARY_DIR}/_native.c WITH_SOABI)
+target_include_directories(_native PRIVATE ${CORE})
+target_compile_definitions(_native PRIVATE NPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION)
+target_link_libraries(_native PRIVATE core Python::NumPy m)
+
+install(TARGETS _native DESTINATION armqp/core)
+install(DIRECTORY models scenarios DESTINATION armqp)

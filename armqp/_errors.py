@@ -1,0 +1,30 @@
+"""What armqp raises and warns."""
+
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """An argument or a file is wrong. The message names it and the cause."""
+
+
+class FileError(InputError):
+    """A file cannot be read or written. The message names the file, and the line or key."""
+
+    def __init__(self, message: str, source: object = None, line: int | None = None) -> None:
+        place = "" if source is None else f"{source}, line {line}: " if line else f"{source}: "
+        super().__init__(place + message)
+
+
+class ModelWarning(UserWarning):
+    """A robot file lacks something, and the message says what armqp assumes."""
+
+
+def unknown_name(kind: str, name: object, choices: Iterable[str]) -> str:
+    """A message for a name that is not among the choices, with the likeliest one."""
+    import difflib
+
+    known = list(choices)
+    close = difflib.get_close_matches(str(name), known, n=1, cutoff=0.55)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    listed = ", ".join(known[:40]) + (", ..." if len(known) > 40 else "")
+    return f"unknown {kind} {name!r}.{hint} Choose from: {listed}"

@@ -1,0 +1,89 @@
+cdef extern from *:
+    """
+    /* The data of an aligned, native, C-ordered float64 ndarray of that shape, or NULL.
+     * columns < 0 asks for a vector. */
+    static inline const double *plain_data(PyObject *object, npy_intp rows, npy_intp columns) {
+        if (!PyArray_CheckExact(object)) return NULL;
+        PyArrayObject *array = (PyArrayObject *)object;
+        if (PyArray_TYPE(array) != NPY_DOUBLE || !PyArray_ISCARRAY_RO(array)) return NULL;
+        if (PyArray_NDIM(array) != (columns < 0 ? 1 : 2) || PyArray_DIM(array, 0) != rows) return NULL;
+        return columns < 0 || PyArray_DIM(array, 1) == columns ? PyArray_DATA(array) : NULL;
+    }
+
+    /* The length of an ndarray, 0 for None, and -1 for anything else. */
+    static inline npy_intp plain_length(PyObject *object) {
+        if (object == Py_None) return 0;
+        if (!PyArray_CheckExact(object) || PyArray_NDIM((PyArrayObject *)object) == 0) return -1;
+        return PyArray_DIM((PyArrayObject *)object, 0);
+    }
+    """
+    const double *plain_data(object, Py_ssize_t rows, Py_ssize_t columns) noexcept
+    Py_ssize_t plain_length(object) noexcept
+
+cdef enum:
+    VECTOR = -1
+    INLINE_VALUES = 32
+
+
+cdef inline bint take(const double **into, value, Py_ssize_t rows, Py_ssize_t columns) noexcept:
+    """Point at an optional argument. False if it needs converting."""
+    into[0] = NULL if value is None else plain_data(value, rows, columns)
+    return value is None or into[0] != NULL
+
+
+cdef inline bint take_rows(
+    const double **matrix, const double **vector, A, c, Py_ssize_t rows, Py_ssize_t n
+) noexcept:
+    if A is None and c is None:
+        matrix[0] = vector[0] = NULL
+        return True
+    matrix[0], vector[0] = plain_data(A, rows, n), plain_data(c, rows, VECTOR)
+    return matrix[0] != NULL and vector[0] != NULL
+
+
+cdef double *data_of(value, Py_ssize_t rows, Py_ssize_t columns) except NULL:
+    """For arrays that armqp itself has prepared."""
+    cdef const double *data = plain_data(value, rows, columns)
+    if data == NULL:
+        raise TypeError(f"the core needs a C-ordered float64 array of shape {rows, columns}")
+    return <double *>data
+
+
+cdef inline cnp.ndarray new_array(const double *values, cnp.npy_intp rows, cnp.npy_intp columns):
+    """A fresh array, holding a copy of `values` unless they are NULL."""
+    cdef cnp.npy_intp[2] shape = [rows, columns]
+    cdef cnp.ndarray array = cnp.PyArray_SimpleNew(1 if columns < 0 else 2, shape, cnp.NPY_DOUBLE)
+    if values != NULL:
+        memcpy(cnp.PyArray_DATA(array), values, sizeof(double) * rows * (1 if columns < 0 else columns))
+    return array
+
+
+cdef double *hold_values(double *inline_values, Py_ssize_t count) except NULL:
+    """Results keep their numbers inside the object where they fit, and make arrays on demand."""
+    if count <= INLINE_VALUES:
+        return inline_values
+    cdef double *values = <double *>PyMem_Malloc(sizeof(double) * count)
+    if values == NULL:
+        raise MemoryError
+    return values
+
+
+cdef char *allocate(arena *counted) except NULL:
+    """Give a counted arena its block, ready for the second pass."""
+    counted.block = <char *>calloc(counted.used + ARENA_ALIGNMENT, 1)
+    if counted.block == NULL:
+        raise MemoryError
+    if counted.used < 1 << 22:
+        touch_pages(counted.block, counted.used)
+    counted.used = 0
+    return counted.block
+
+
+cdef extern from *:
+    """
+    /* Take the page faults now instead of in a tick. */
+    static void touch_pages(volatile char *block, size_t bytes) {
+        for (size_t at = 0; at < bytes; at += 4096) block[at] = 0;
+    }
+    """
+    void touch_pages(char *block, size_t size) noexcept

@@ -1,0 +1,30 @@
+/* The work done in one solve, and the limits on it. */
+#ifndef ARMQP_BUDGET_H
+#define ARMQP_BUDGET_H
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <time.h>
+
+typedef struct {
+    int64_t iterations, face_solves, limit;
+    double deadline; /* on seconds_now's clock; 0 for none */
+    bool timed_out;
+} budget;
+
+static inline double seconds_now(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+static inline bool out_of_time(budget *b) {
+    if (b->deadline > 0 && seconds_now() >= b->deadline) b->timed_out = true;
+    return b->timed_out;
+}
+
+static inline bool spent(budget *b) {
+    return b->iterations + b->face_solves >= b->limit || out_of_time(b);
+}
+
+#endif

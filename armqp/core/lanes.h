@@ -1,0 +1,71 @@
+/* Four doubles at a time. Rows are padded with zeros to a multiple of four, so no loop has a tail. */
+#ifndef ARMQP_LANES_H
+#define ARMQP_LANES_H
+
+#include <math.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#define INLINE static inline __attribute__((always_inline))
+
+/* A HOT function is built twice, and the loader picks the AVX2 build where the processor has it. */
+#if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 12 && !defined(ARMQP_BASELINE)
+#define HOT __attribute__((target_clones("arch=x86-64-v3", "default")))
+#else
+#define HOT
+#endif
+
+typedef double lanes __attribute__((vector_size(32), aligned(8)));
+typedef int64_t lane_bits __attribute__((vector_size(32), aligned(8)));
+
+#define AT(address) (*(lanes *)(address))
+#define EACH_BLOCK(i, count) for (int i = 0; i < (count); i += 4)
+
+INLINE int padded(int count) { return (count + 3) & ~3; }
+INLINE lanes lanes_abs(lanes v) { return (lanes)((lane_bits)v & INT64_MAX); }
+INLINE double lanes_sum(lanes v) { return (v[0] + v[2]) + (v[1] + v[3]); }
+
+/* Single instructions, unlike fmax and fmin. A NaN in `a` gives `b`. */
+INLINE double larger(double a, double b) { return a > b ? a : b; }
+INLINE double smaller(double a, double b) { return a < b ? a : b; }
+INLINE double clip(double v, double low, double high) { return smaller(larger(v, low), high); }
+
+INLINE double dot(const double *a, const double *b, int count) {
+    lanes sum = AT(a) * AT(b);
+    for (int i = 4; i < count; i += 4) sum += AT(a + i) * AT(b + i);
+    return lanes_sum(sum);
+}
+
+INLINE double abs_dot(const double *a, const double *b, int count) {
+    lanes sum = lanes_abs(AT(a) * AT(b));
+    for (int i = 4; i < count; i += 4) sum += lanes_abs(AT(a + i) * AT(b + i));
+    return lanes_sum(sum);
+}
+
+INLINE void add_scaled(double *sum, double factor, const double *v, int count) {
+    EACH_BLOCK(i, count) AT(sum + i) += factor * AT(v + i);
+}
+
+/* The helpers below need no padding. */
+
+INLINE void copy(double *to, const double *from, int count) {
+    memcpy(to, from, sizeof(double) * (size_t)count);
+}
+
+INLINE void clear(double *v, int count) { memset(v, 0, sizeof(double) * (size_t)count); }
+
+INLINE double max_abs(const double *v, int count) {
+    double largest = 0;
+    for (int i = 0; i < count; i++) largest = larger(fabs(v[i]), largest);
+    return largest;
+}
+
+INLINE bool all_finite(const double *v, int count) {
+    bool finite = true;
+    for (int i = 0; i < count; i++) finite &= isfinite(v[i]) != 0;
+    return finite;
+}
+
+#endif

@@ -1,0 +1,1 @@
+"""The QP solver. It knows nothing of robots."""

@@ -1,0 +1,188 @@
+"""Arm-sized QPs whose answer is known by construction.
+
+`python tests/planted.py 100000` sends that many through one warm Solver.
+"""
+
+import sys
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+import armqp
+
+
+@dataclass
+class Planted:
+    status: str
+    plain: dict  # the problem before scaling, on which answers are judged
+    given: dict = field(default_factory=dict)
+    x: np.ndarray = None
+    unit: np.ndarray = None  # x given to the solver = x plain / unit
+    unique: bool = False
+
+
+def weighting(rng, n):
+    kind = rng.choice(["identity", "diagonal", "dense", "semidefinite", "gaps", "zero", "barely"])
+    if kind in ("identity", "zero"):
+        return np.eye(n) * (kind == "identity"), kind == "identity"
+    if kind in ("diagonal", "gaps"):
+        kept = rng.random(n) < (0.6 if kind == "gaps" else 1)
+        return np.diag(10 ** rng.uniform(-2, 2, n) * kept), kept.all()
+    root = rng.normal(size=(n, n if kind == "dense" else rng.integers(0, n)))
+    ridge = {"dense": 0.05, "semidefinite": 0, "barely": 1e-12}[kind]
+    return root @ root.T + ridge * np.eye(n), kind == "dense"
+
+
+def rows(rng, count, n, earlier):
+    """Random, sparse, whole-numbered, zero, repeated and combined rows."""
+    made = list(earlier)
+    whole = rng.random() < 0.3
+    for _ in range(count):
+        row = rng.integers(-2, 3, n).astype(float) if whole else rng.normal(size=n)
+        kind = rng.random()
+        if kind < 0.05:
+            row = np.zeros(n)
+        elif kind < 0.15:
+            row *= rng.random(n) < 0.3
+        elif kind < 0.25 and made:
+            row = made[rng.integers(len(made))] * rng.choice([-1, 1, 2, 0.3])
+        elif kind < 0.35 and len(made) > 1:
+            first, second = rng.choice(len(made), 2, replace=False)
+            row = rng.normal() * made[first] + rng.normal() * made[second]
+        made.append(row)
+    return np.reshape(made[len(earlier) :], (count, n))
+
+
+def solvable(rng, n, m, p):
+    W, unique = weighting(rng, n)
+    x = rng.normal(size=n) * (rng.random(n) < rng.choice([1, 1, 1, 0.5, 0]))
+    J = rows(rng, m, n, [])
+    G = rows(rng, p, n, J)
+    # A constraint that touches x with no force makes the corner degenerate.
+    forced = rng.choice([1, 0.5, 0])
+    side = rng.choice(["free", "lower", "upper", "fixed"], n, p=[0.5, 0.22, 0.22, 0.06])
+    room = np.where(rng.random((2, n)) < rng.choice([0, 0.3, 1]), np.inf, rng.uniform(0.01, 2, (2, n)))
+    at_lower, at_upper = np.isin(side, ["lower", "fixed"]), np.isin(side, ["upper", "fixed"])
+    push = rng.uniform(0, 2, (2, n)) * (rng.random((2, n)) < forced)
+    touching = rng.random(p) < rng.choice([0.2, 0.6, 1])
+    v = touching * rng.uniform(0, 2, p) * (rng.random(p) < forced)
+    u = rng.normal(size=m) * (forced > 0)
+    problem = {
+        "W": W,
+        "q": -W @ x + J.T @ u - G.T @ v + at_lower * push[0] - at_upper * push[1],
+        "J": J,
+        "b": J @ x,
+        "lb": np.where(at_lower, x, x - room[0]),
+        "ub": np.where(at_upper, x, x + room[1]),
+        "G": G,
+        "h": G @ x + ~touching * rng.uniform(0.01, 2, p),
+    }
+    return Planted("solved", problem, x=x, unique=unique)
+
+
+def infeasible(rng, n, m, p):
+    """The last row contradicts a combination of the other rows and the bounds."""
+    qp = solvable(rng, n, m, max(p - 1, 0)).plain
+    u = rng.normal(size=m) * (rng.random(m) < 0.6)
+    v = rng.uniform(0.1, 1, len(qp["h"])) * (rng.random(len(qp["h"])) < 0.4)
+    z = rng.normal(size=n) * (rng.random(n) < 0.5)
+    bound = np.where(z > 0, qp["ub"], qp["lb"])
+    z, bound = np.where(np.isinf(bound), 0, z), np.where(np.isinf(bound), 0, bound)
+    row = u @ qp["J"] + v @ qp["G"] + z
+    beyond = u @ qp["b"] + v @ qp["h"] + z @ bound + 10 ** rng.uniform(-4, 0)
+    matrix, side, sign = ("J", "b", 1) if p == 0 else ("G", "h", -1)
+    qp[matrix] = np.vstack([qp[matrix], sign * row])
+    qp[side] = np.append(qp[side], sign * beyond)
+    return Planted("infeasible", qp)
+
+
+def unbounded(rng, n, m, p):
+    """Whole numbers, so that the ray lies exactly in the null spaces."""
+    ray = rng.integers(-2, 3, n).astype(float)
+    ray[rng.integers(n)] = 1
+
+    def across(count):
+        matrix = rng.integers(-3, 4, (count, n)).astype(float)
+        return matrix * (ray @ ray) - np.outer(matrix @ ray, ray)
+
+    root, J, x = across(rng.integers(0, n + 1)), across(m), rng.normal(size=n)
+    G = across(p) - np.outer(rng.integers(0, 2, p), ray)
+    problem = {
+        "W": root.T @ root / (ray @ ray) ** 2,
+        "q": across(1)[0] / (ray @ ray) - rng.uniform(0.01, 1) * ray,
+        "J": J,
+        "b": J @ x,
+        "lb": np.where((ray < 0) | (rng.random(n) < 0.3), -np.inf, x - rng.random(n)),
+        "ub": np.where((ray > 0) | (rng.random(n) < 0.3), np.inf, x + rng.random(n)),
+        "G": G,
+        "h": G @ x + rng.random(p) * (rng.random(p) < 0.6),
+    }
+    return Planted("unbounded", problem)
+
+
+def rescale(rng, case):
+    """Rows, cost and x over eight orders of magnitude; at times each variable over four."""
+    qp, span = case.plain, rng.choice([0, 4])
+    n = len(qp["q"])
+    equalities, others = (10 ** rng.uniform(-span, span, len(qp[side])) for side in "bh")
+    cost = 10 ** rng.uniform(-span, span)
+    unit = 10 ** (rng.uniform(-span, span) + rng.uniform(-2, 2, n) * (rng.random() < span / 16))
+    case.unit = unit
+    case.given = {
+        "W": cost * qp["W"] * np.outer(unit, unit),
+        "q": cost * qp["q"] * unit,
+        "J": equalities[:, None] * qp["J"] * unit,
+        "b": equalities * qp["b"],
+        "lb": qp["lb"] / unit,
+        "ub": qp["ub"] / unit,
+        "G": others[:, None] * qp["G"] * unit,
+        "h": others * qp["h"],
+    }
+    return case
+
+
+def planted(seed):
+    # Ten seeds in a row share their sizes, so that the solver is warm from an unrelated problem.
+    sizes = np.random.default_rng([1, seed // 10])
+    n = int(sizes.integers(1, 13))
+    m = int(sizes.integers(0, n + 3) if sizes.random() < 0.3 else sizes.integers(0, n // 2 + 1))
+    p = int(sizes.choice([0, 2, n, 3 * n]))
+    rng = np.random.default_rng([2, seed])
+    make = rng.choice([solvable, infeasible, unbounded], p=[0.8, 0.14, 0.06])
+    return rescale(rng, make(rng, n, m, p))
+
+
+def fault(case, result):
+    """What is wrong with the result, or None."""
+    qp, x = case.plain, result.x * case.unit
+    if not np.all((case.given["lb"] <= result.x) & (result.x <= case.given["ub"])):
+        return "outside the box"
+    if result.status != case.status:
+        return f"{result.status}, not {case.status}"
+    if case.status != "solved":
+        return None
+    if max([0, *abs(qp["J"] @ x - qp["b"]), *(qp["G"] @ x - qp["h"])]) > 1e-7:
+        return "infeasible x"
+    step = x - case.x
+    if abs(step @ (qp["W"] @ (case.x + step / 2) + qp["q"])) > 1e-7:
+        return "wrong cost"
+    return "wrong x" if case.unique and abs(step).max() > 1e-6 else None
+
+
+def sweep(seeds):
+    solver, faults, tally = armqp.Solver(), {}, Counter()
+    for seed in seeds:
+        case = planted(seed)
+        result = solver.solve(**case.given)
+        tally[str(result.status)] += 1
+        tally["needed 94LVI steps"] += result.iterations > 0
+        if found := fault(case, result):
+            faults[seed] = found
+    return faults, tally
+
+
+if __name__ == "__main__":
+    faults, tally = sweep(range(*map(int, sys.argv[1:])))
+    print(dict(tally), f"faults: {len(faults)}", *list(faults.items())[:40], sep="\n")
+    sys.exit(bool(faults))
