@@ -1,2 +1,63 @@
+"""Real-time redundancy resolution for robot arms.
+
+The public interface is `__all__` and the module `armqp.qp.reference`. The rest is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from armqp._errors import FileError, InputError, ModelWarning
+from armqp.arms._arm import Arm
+from armqp.arms._load import load_arm, planar_arm
+from armqp.control._controller import Controller
+from armqp.control._objectives import (
+    BiCriteria,
+    DriftFree,
+    JointCentering,
+    LeastVelocity,
+    Manipulability,
+    Posture,
+)
+from armqp.control._obstacles import Plane, Sphere
+from armqp.control._tick_qp import TickQP
 from armqp.core._native import Command, Result, solve
+from armqp.core._status import CommandStatus, Status
+from armqp.qp._qpsolvers import register_qpsolvers
 from armqp.qp._solver import Solver
+
+if TYPE_CHECKING:
+    from armqp._run import Run, load_run, simulate
+    from armqp.sim._path import Path
+    from armqp.sim._scenario import Scenario, load_scenario
+    from armqp.sim._waypoint_file import load_path
+
+__version__ = "0.1.0"
+__all__ = [
+    "Arm", "BiCriteria", "Command", "CommandStatus", "Controller", "DriftFree", "FileError",
+    "InputError", "JointCentering", "LeastVelocity", "Manipulability", "ModelWarning", "Path",
+    "Plane", "Posture", "Result", "Run", "Scenario", "Solver", "Sphere", "Status", "TickQP",
+    "load_arm", "load_path", "load_run", "load_scenario", "planar_arm", "register_qpsolvers",
+    "simulate", "solve",
+]  # fmt: skip
+
+# Simulation needs SciPy and pydantic, which a control loop should not wait for.
+_LAZY = {
+    "Run": "_run",
+    "load_run": "_run",
+    "simulate": "_run",
+    "Path": "sim._path",
+    "Scenario": "sim._scenario",
+    "load_scenario": "sim._scenario",
+    "load_path": "sim._waypoint_file",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'armqp' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"armqp.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

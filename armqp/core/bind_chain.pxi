@@ -4,7 +4,7 @@ def is_rigid(pose):
 
 @cython.final
 cdef class Chain:
-    """Joints are (placement, prismatic, variable, multiplier, offset)."""
+    """The kinematics of an Arm's joints."""
 
     cdef chain core
     cdef chain_pose pose
@@ -15,7 +15,7 @@ cdef class Chain:
         self.lay_out(&memory, n, len(joints))
         self.block = allocate(&memory)
         self.lay_out(&memory, n, len(joints))
-        for i, (placement, prismatic, variable, multiplier, offset) in enumerate(joints):
+        for i, (placement, prismatic, variable, multiplier, offset, _) in enumerate(joints):
             if not 0 <= variable < n:
                 raise IndexError(variable)
             chain_set_joint(

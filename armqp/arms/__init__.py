@@ -1,0 +1,1 @@
+"""Arms, and one reader for each source. Private."""

@@ -1,0 +1,100 @@
+"""Assembling an Arm from base to tip. Every reader goes through here."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from armqp._checks import Array, as_vector
+from armqp._errors import InputError, unknown_name
+from armqp.arms._arm import LIMITS, Arm, Joint
+
+X, Y, Z = np.eye(3)
+
+
+def turn(axis: Array, angle: float) -> Array:
+    """A 4x4 rotation about a unit axis."""
+    skew, pose = np.cross(np.eye(3), axis), np.eye(4)
+    pose[:3, :3] += np.sin(angle) * skew + (1 - np.cos(angle)) * skew @ skew
+    return pose
+
+
+def shift(offset: ArrayLike) -> Array:
+    pose = np.eye(4)
+    pose[:3, 3] = offset
+    return pose
+
+
+def pose_from(xyz: ArrayLike, rpy: ArrayLike) -> Array:
+    """Roll, pitch and yaw about the fixed x, y and z axes, as in URDF."""
+    roll, pitch, yaw = np.asarray(rpy)
+    return shift(xyz) @ turn(Z, yaw) @ turn(Y, pitch) @ turn(X, roll)
+
+
+def _z_onto(axis: Array) -> Array:
+    pose = np.eye(4)
+    if not np.array_equal(axis, Z):
+        side = np.cross(np.eye(3)[np.argmin(abs(axis))], axis)
+        side /= np.linalg.norm(side)
+        pose[:3, :3] = np.column_stack([side, np.cross(axis, side), axis])
+    return pose
+
+
+class ChainBuilder:
+    def __init__(self) -> None:
+        self._since_last_joint = np.eye(4)
+        self._joints: list[tuple[str, Joint]] = []
+        self._limits: dict[str, dict[str, float]] = {}
+
+    def fixed(self, *poses: Array) -> None:
+        for pose in poses:
+            self._since_last_joint = self._since_last_joint @ pose
+
+    def joint(self, name: str, prismatic: bool, axis: Array = Z, **limits: float) -> None:
+        """A joint with a variable of its own, along a unit axis."""
+        if name in self._limits:
+            raise InputError(f"two joints are named {name!r}")
+        self._limits[name] = LIMITS | limits
+        self._joints.append((name, Joint(self._place(axis), prismatic, -1, 1.0, 0.0, False)))
+
+    def follower(
+        self, leader: str, prismatic: bool, axis: Array, multiplier: float, offset: float
+    ) -> None:
+        """A joint at multiplier * leader + offset. The leader may come later in the chain."""
+        joint = Joint(self._place(axis), prismatic, -1, multiplier, offset, True)
+        self._joints.append((leader, joint))
+
+    def _place(self, axis: Array) -> Array:
+        aligned = _z_onto(axis)
+        placement, self._since_last_joint = self._since_last_joint @ aligned, aligned.T
+        return placement
+
+    def narrow(self, leader: str, multiplier: float, offset: float, **own: float) -> None:
+        """Tighten a leader's limits so that a follower keeps its own."""
+        if multiplier == 0:
+            return
+        limits, own = self._limits[leader], LIMITS | own
+        low, high = sorted((own[end] - offset) / multiplier for end in ("q_min", "q_max"))
+        limits["q_min"], limits["q_max"] = max(limits["q_min"], low), min(limits["q_max"], high)
+        for rate in ("qd_max", "qdd_max"):
+            limits[rate] = min(limits[rate], own[rate] / abs(multiplier))
+
+    def limits_of(self, name: str) -> dict[str, float]:
+        return self._limits[name]
+
+    def arm(self, name: str, home: ArrayLike | None = None) -> Arm:
+        """Without a home, each joint's is the middle of its range, or zero."""
+        variables = {joint: j for j, joint in enumerate(self._limits)}
+        joints = []
+        for leader, joint in self._joints:
+            if leader not in variables:
+                raise InputError(unknown_name("joint to mimic", leader, variables))
+            joints.append(joint._replace(variable=variables[leader]))
+        q_min, q_max, qd_max, qdd_max = (
+            np.array([limits[key] for limits in self._limits.values()]) for key in LIMITS
+        )
+        if home is None:
+            # Vendors write ranges like 1e16 or 999999 for "none".
+            bounded = (abs(q_min) < 100) & (abs(q_max) < 100)
+            home = (np.where(bounded, q_min, 0) + np.where(bounded, q_max, 0)) / 2
+        home = as_vector("home", home, len(variables))
+        tool = np.ascontiguousarray(self._since_last_joint)
+        return Arm(name, tuple(variables), home, q_min, q_max, qd_max, qdd_max, tuple(joints), tool)

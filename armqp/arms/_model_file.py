@@ -1,0 +1,158 @@
+"""Model files: a DH table in TOML, or a list of joint frames, in which run folders keep an arm."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pydantic
+
+from armqp._checks import Array, as_pose
+from armqp._errors import FileError, InputError
+from armqp.arms._arm import LIMITS, Arm
+from armqp.arms._builder import ChainBuilder, X, Z, pose_from, shift, turn
+from armqp.files._toml import (
+    FORMAT,
+    BadKeyError,
+    Number,
+    Table,
+    Triple,
+    line_of,
+    read_toml,
+    validate,
+)
+
+Rate = Annotated[float, pydantic.Field(gt=0)]
+DH_KEYS = {"a", "alpha", "d", "theta"}
+
+
+class Frame(Table):
+    xyz: Triple = pydantic.Field(default_factory=lambda: [0.0] * 3)
+    rpy: Triple = pydantic.Field(default_factory=lambda: [0.0] * 3)
+    matrix: list[list[Number]] | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.matrix is not None and self.model_fields_set != {"matrix"}:
+            raise BadKeyError("matrix", "give either matrix, or xyz and rpy")
+        return self
+
+    def pose(self, angle_unit: float) -> Array:
+        if self.matrix is not None:
+            return as_pose("matrix", self.matrix)
+        return pose_from(self.xyz, np.multiply(self.rpy, angle_unit))
+
+
+class Mimic(Table):
+    joint: str
+    multiplier: Number = 1.0
+    offset: Number = 0.0
+
+
+class JointRow(Table):
+    name: str | None = None
+    type: Literal["revolute", "prismatic"] = "revolute"
+    a: Number = 0.0
+    alpha: Number = 0.0
+    d: Number = 0.0
+    theta: Number = 0.0
+    origin: Frame = Frame()
+    flip: bool = False
+    mimic: Mimic | None = None
+    q_min: float = -np.inf
+    q_max: float = np.inf
+    qd_max: Rate = np.inf
+    qdd_max: Rate = np.inf
+
+    @pydantic.model_validator(mode="after")
+    def _has_range(self) -> Self:
+        if not self.q_min <= self.q_max:
+            raise BadKeyError("q_min", f"q_min is {self.q_min}, not below q_max, {self.q_max}")
+        return self
+
+
+class Model(Table):
+    format: int = FORMAT
+    name: str | None = None
+    description: str = ""
+    convention: Literal["standard", "modified", "frames"]
+    angles: Literal["rad", "deg"] = "rad"
+    home: list[Number] | None = None
+    base: Frame = Frame()
+    tool: Frame = Frame()
+    joint: list[JointRow] = pydantic.Field(min_length=1)
+
+
+def read_model_file(file: Path) -> Arm:
+    data, text = read_toml(file)
+    model = validate(Model, data, file, text)
+    degree = np.pi / 180 if model.angles == "deg" else 1.0
+    builder, units, key = ChainBuilder(), [], ("base", 0)
+    try:
+        builder.fixed(model.base.pose(degree))
+        for i, row in enumerate(model.joint):
+            key = ("joint", i)
+            unit = 1.0 if row.type == "prismatic" else degree
+            _check_row(row, model)
+            _add_row(builder, row, f"joint{i + 1}", model.convention, degree, unit)
+            units += [unit] * (row.mimic is None)
+        key = ("tool", 0)
+        builder.fixed(model.tool.pose(degree))
+        key = ("home", 0)
+        if model.home is not None and len(model.home) != len(units):
+            raise InputError(f"home must hold {len(units)} numbers, not {len(model.home)}")
+        home = None if model.home is None else np.multiply(model.home, units)
+        key = ("joint", 0)
+        return builder.arm(model.name or file.stem, home)
+    except InputError as error:
+        raise FileError(str(error), file, line_of(key, text)) from None
+
+
+def _check_row(row: JointRow, model: Model) -> None:
+    foreign = DH_KEYS if model.convention == "frames" else {"origin"}
+    if row.mimic is not None:
+        foreign = foreign | LIMITS.keys()
+    if misplaced := sorted(foreign & row.model_fields_set):
+        kind = "mimic joint" if misplaced[0] in LIMITS else f"{model.convention!r} table"
+        raise InputError(f"{misplaced[0]} has no meaning in a {kind}")
+    if model.angles == "rad" and max(abs(row.alpha), abs(row.theta)) > 2.01 * np.pi:
+        raise InputError('alpha or theta is more than a turn. For degrees, set angles = "deg"')
+
+
+def _add_row(
+    builder: ChainBuilder, row: JointRow, name: str, convention: str, degree: float, unit: float
+) -> None:
+    along_x = shift(row.a * X) @ turn(X, row.alpha * degree)
+    along_z = shift(row.d * Z) @ turn(Z, row.theta * degree)
+    # The joint stands where its link begins: before d in the standard form, after it otherwise.
+    before = {"modified": [along_x, along_z], "frames": [row.origin.pose(degree)]}
+    builder.fixed(*before.get(convention, []))
+    prismatic, axis = row.type == "prismatic", -Z if row.flip else Z
+    if row.mimic is None:
+        limits = {key: getattr(row, key) * unit for key in LIMITS}
+        builder.joint(row.name or name, prismatic, axis, **limits)
+    else:
+        mimic = row.mimic
+        builder.follower(mimic.joint, prismatic, axis, mimic.multiplier, mimic.offset * unit)
+    if convention == "standard":
+        builder.fixed(along_z, along_x)
+
+
+def model_data(arm: Arm) -> dict[str, Any]:
+    """What `read_model_file` turns into the same arm, to the last bit."""
+    rows = []
+    for joint in arm._joints:
+        name = arm.joint_names[joint.variable]
+        row: dict[str, Any] = {"type": "prismatic" if joint.prismatic else "revolute"}
+        if not joint.mimics:
+            row |= {"name": name} | {key: float(getattr(arm, key)[joint.variable]) for key in LIMITS}
+        else:
+            row["mimic"] = {"joint": name, "multiplier": joint.multiplier, "offset": joint.offset}
+        rows.append(row | {"origin": {"matrix": joint.placement.tolist()}})
+    return {
+        "format": FORMAT,
+        "name": arm.name,
+        "convention": "frames",
+        "home": arm.home.tolist(),
+        "tool": {"matrix": arm._tool.tolist()},
+        "joint": rows,
+    }

@@ -1,0 +1,1 @@
+"""The controller, its tasks, objectives and obstacles. Private."""

@@ -1,0 +1,91 @@
+"""A controller's arguments, checked and put as the core takes them."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from armqp._checks import Array, as_array, as_number, one_or_each, refuse_where
+from armqp._errors import InputError, unknown_name
+from armqp.arms._arm import LIMITS, Arm, reach_of
+from armqp.core import _native
+from armqp.core._problem import Options, as_weighting, solver_options
+
+DEFAULT_GAIN = 20.0
+# The approach to a limit ends as a lag of this time. A servo four times as quick follows it
+# without overshoot.
+DEFAULT_LIMIT_TIME = 0.1
+PLAIN_TOL, PLAIN_BUDGET = 1e-6, 200_000
+
+
+def feedback_gain(gain: Any, dt: float) -> float:
+    if gain is None:
+        return min(DEFAULT_GAIN, 0.5 / dt)
+    if as_number("gain", gain, zero=True) * dt >= 2:
+        raise InputError(f"gain is {gain}, but the loop is unstable from 2 / dt = {2 / dt:g} on")
+    return float(gain)
+
+
+def limit_time_of(limit_time: Any, dt: float) -> float:
+    if limit_time is None:
+        return max(DEFAULT_LIMIT_TIME, 2 * dt)
+    if as_number("limit_time", limit_time) < dt:
+        raise InputError(f"limit_time is {limit_time}, but must be at least one tick, {dt}")
+    return float(limit_time)
+
+
+def tick_options(method: Any, tol: Any, max_iter: Any, time_limit: Any, n: int) -> Options:
+    plain = isinstance(method, str) and method == "94lvi"
+    if tol is None:
+        tol = PLAIN_TOL if plain else 1e-9
+    if max_iter is None:
+        max_iter = PLAIN_BUDGET if plain else 500 + 50 * n
+    return solver_options(method, tol, max_iter, time_limit)
+
+
+def joint_weights(weights: Any, n: int) -> Array:
+    """n positive weights, or a full W if it has entries off its diagonal."""
+    if weights is None or as_array("weights", weights).ndim < 2:
+        diagonal = one_or_each("weights", 1.0 if weights is None else weights, n)
+        refuse_where("weights", diagonal, diagonal <= 0, "a joint's weight must be positive")
+        return diagonal
+    W = tick_weighting("weights", weights, n)
+    try:
+        _native.solve(W, None, max_iter=0)
+    except InputError as error:
+        raise InputError(f"weights: {error}") from None
+    diagonal = np.diag(W).copy()
+    return diagonal if diagonal.all() and np.array_equal(W, np.diag(diagonal)) else W
+
+
+def tick_weighting(name: str, value: Any, n: int) -> Array:
+    if as_array(name, value).shape == (n,):
+        value = np.diag(value)
+    W = as_weighting(name, value)
+    if len(W) != n:
+        raise InputError(f"{name} must be {n} x {n}, but has shape {W.shape}")
+    return W / 2 + W.T / 2
+
+
+def joint_limits(arm: Arm, locked: Any) -> list[dict[str, Any]]:
+    """`locked` holds joint names, or indices from 0."""
+    indices = set()
+    for joint in [locked] if isinstance(locked, str | numbers.Number) else locked:
+        if isinstance(joint, str):
+            if joint not in arm.joint_names:
+                raise InputError(unknown_name("locked joint", joint, arm.joint_names))
+            joint = arm.joint_names.index(joint)
+        if isinstance(joint, bool) or not isinstance(joint, numbers.Integral) or not 0 <= int(joint) < arm.n:
+            raise InputError(f"locked must hold joint names or 0 to {arm.n - 1}, not {joint!r:.60}")
+        indices.add(int(joint))
+    return [
+        {name: getattr(arm, name)[j] for name in LIMITS} | {"locked": j in indices}
+        for j in range(arm.n)
+    ]
+
+
+def tip_braking(arm: Arm) -> list[float]:
+    """The linear and angular deceleration that the weakest joint gives the tip in most poses."""
+    reach = reach_of(arm)
+    weakest = float(np.min(arm.qdd_max / np.where(arm.prismatic, reach, 1)))
+    return [0.25 * weakest * reach, 0.5 * weakest]

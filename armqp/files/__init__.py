@@ -1,0 +1,1 @@
+"""Reading users' text files, whatever their format. Private."""

@@ -1,0 +1,1 @@
+"""Scenarios, paths, the simulation loop and its log. Private."""
