@@ -27,8 +27,8 @@ cdef enum:
 
 cdef inline bint take(const double **into, value, Py_ssize_t rows, Py_ssize_t columns) noexcept:
     """Point at an optional argument. False if it needs converting."""
-    into[0] = NULL if value is None else plain_data(value, rows, columns)
-    return value is None or into[0] != NULL
+    into[0] = plain_data(value, rows, columns)
+    return into[0] != NULL or value is None
 
 
 cdef inline bint take_rows(

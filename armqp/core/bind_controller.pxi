@@ -198,52 +198,12 @@ cdef class ControllerCore:
     def _save(self):
         cdef controller *c = self.ready()
         qd, start = new_array(c.qd, c.n, VECTOR), new_array(c.start, c.n, VECTOR)
-        return c.state, qd, start, warm_state(&c.solver)
+        return c.state, qd, new_array(c.earlier_qd, c.n, VECTOR), start, warm_state(&c.solver)
 
     def _restore(self, saved):
         cdef controller *c = self.ready()
-        c.state, qd, start, warm = saved
+        c.state, qd, earlier_qd, start, warm = saved
+        memcpy(c.earlier_qd, data_of(earlier_qd, c.n, VECTOR), sizeof(double) * c.n)
         memcpy(c.qd, data_of(qd, c.n, VECTOR), sizeof(double) * c.n)
         memcpy(c.start, data_of(start, c.n, VECTOR), sizeof(double) * c.n)
         restore_warm_state(&c.solver, warm)
-
-
-@cython.final
-cdef class Plant:
-    """A simulated arm. `state` holds its position, its velocity and the delayed commands."""
-
-    cdef plant core
-    cdef readonly object state
-    cdef int n
-
-    def __cinit__(self, state, double lag):
-        rows, self.n = state.shape
-        if rows < 2:
-            raise IndexError(rows)
-        self.state = state
-        self.core.q = data_of(state, rows, self.n)
-        self.core.velocity, self.core.queue = self.core.q + self.n, self.core.q + 2 * self.n
-        self.core.delay, self.core.lag = rows - 2, lag
-        self.restart_clock()
-
-    def restart_clock(self):
-        self.core.clock, self.core.scale = 0, 1
-
-    @property
-    def clock(self):
-        """The reference's time in ticks; infinite once its last tick has run."""
-        return self.core.clock
-
-    def run(self, ControllerCore driver not None, samples, first, end, bint in_joint_space, noise, log):
-        """Fill rows of `log`, and return how many."""
-        cdef reference path
-        cdef int64_t ticks = len(log)
-        if driver.ready().n != self.n or first > self.core.clock:
-            raise IndexError(first)
-        path.samples = data_of(samples, len(samples), self.n if in_joint_space else 16)
-        path.in_joint_space, path.first, path.count, path.end = in_joint_space, first, len(samples), end
-        cdef double *errors = NULL if noise is None else data_of(noise, ticks, self.n)
-        cdef double *rows = data_of(log, ticks, LOG_JOINTS + 2 * self.n)
-        with nogil:
-            ticks = rollout(&driver.core, &self.core, &path, errors, rows, ticks)
-        return ticks

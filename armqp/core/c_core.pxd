@@ -99,7 +99,7 @@ cdef extern from "tick.h" nogil:
         double normal[3]
         double offset
     ctypedef struct controller_state:
-        bint started
+        bint started, detour
         double softness, strain
         uint32_t probe
         double obstacle_time
@@ -126,6 +126,7 @@ cdef extern from "tick.h" nogil:
         plane *planes
         double *base_W
         double *qd
+        double *earlier_qd
         double *start
         qp_problem problem
         qp_solver solver
@@ -136,7 +137,7 @@ cdef extern from "tick.h" nogil:
     void controller_stop(controller *, tick_report *)
 
 cdef extern from "rollout.h" nogil:
-    enum: LOG_JOINTS
+    enum: LOG_JOINTS, FOLLOW_JOINTS
     ctypedef struct plant:
         double *q
         double *velocity
@@ -147,7 +148,7 @@ cdef extern from "rollout.h" nogil:
         double clock, scale
     ctypedef struct reference:
         const double *samples
-        bint in_joint_space
+        int mode
         int64_t first, count
         double end
-    int64_t rollout(controller *, plant *, const reference *, const double *, double *, int64_t)
+    int64_t rollout(controller *, plant *, const reference *, const tick_input *, const double *, double *, int64_t)

@@ -64,6 +64,7 @@ typedef struct {
     bool started;
     double softness; /* of the task rows; see softness.h */
     double strain;   /* rises to 1 while the task cannot be met, and fades the objectives */
+    bool detour;     /* the slow-down mode has stalled at a singularity, and gives up the direction */
     uint32_t probe;  /* numbers the direction tried out of a singular pose */
     double obstacle_time;
 } controller_state;
@@ -103,7 +104,8 @@ typedef struct {
     double *base_W;
     double W_size, W_lightest; /* the extremes of this tick's diagonal */
 
-    double *qd, *start;
+    double *qd, *earlier_qd; /* the last command, and the one before */
+    double *start;
     chain_pose now, midpoint;
     double *jacobian, *scratch, *preferred;
     double *W, *linear, *A, *c, *eps, *lb, *ub;

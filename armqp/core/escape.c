@@ -3,9 +3,12 @@
 #include "softness.h"
 #include "task.h"
 
-#define STALLED 0.02 /* rad/s */
-#define PUSH 0.1     /* rad/s */
+#define STALLED 0.1  /* rad/s */
+#define PUSH 0.4     /* rad/s */
 #define PROBE 1e-3   /* rad */
+
+/* A bend under this share of the arm's length is not worth moving for. */
+#define SLIGHT_BEND 1e-2
 
 /* A repeatable number in [-1, 1] for each probe and joint. */
 static double scattered(uint32_t probe, int j) {
@@ -13,6 +16,9 @@ static double scattered(uint32_t probe, int j) {
     bits = (bits ^ bits >> 15) * 0x2C1B3C6Du;
     return (bits ^ bits >> 13) / 2147483648.0 - 1;
 }
+
+/* What turns the task rows' demand back into a displacement. */
+static double rate(const controller *c) { return larger(c->settings.gain, 1); }
 
 /* How much the weighted squared error would grow at q + step * push. */
 static double error_growth(controller *c, const double *q, const double *push, double step) {
@@ -23,25 +29,32 @@ static double error_growth(controller *c, const double *q, const double *push, d
     task_error(c, &c->midpoint.tip, &c->now.tip, shift);
     for (int k = 0; k < c->task_rows; k++) {
         double weight = c->settings.task_weights[c->task_axis[k]], gained = task_entry(c, k, shift);
-        growth += weight * weight * gained * (gained - 2 * c->c[k] / larger(c->settings.gain, 1));
+        growth += weight * weight * gained * (gained - 2 * c->c[k] / rate(c));
     }
     return growth;
 }
 
 void escape_saddle(controller *c, const double *q, tick_report *report) {
     int n = c->n;
-    if (max_abs(c->qd, n) > STALLED) return;
+    if (max_abs(c->qd, n) > (c->state.detour ? 0.1 * STALLED : STALLED)) return;
+    /* The probe does not see how an obstacle's row bends, so it would push at random there. */
+    int first_row = c->task_rows + c->peak_rows;
+    if (max_abs(c->solver.u + first_row, c->solver.m - first_row) > 0) return;
     double *push = c->preferred, *linear = c->scratch + n;
     copy(linear, c->linear, n);
-    for (int j = 0; j < n; j++) c->linear[j] -= c->W_size * PUSH * scattered(c->state.probe, j);
+    /* Bending by an angle shortens the arm by its square. */
+    double demand = max_abs(c->c, c->task_rows);
+    double strength = c->W_size * smaller(PUSH, sqrt(demand / c->settings.reach));
+    for (int j = 0; j < n; j++) c->linear[j] -= strength * scattered(c->state.probe, j);
 
     bool helps = solve_again(c, report) == QP_SOLVED;
     for (int j = 0; j < n; j++) push[j] = c->solver.x[j] - c->qd[j];
     double size = max_abs(push, n);
     if (helps && size > 1e-9) {
         chain_forward(c->arm, q, &c->midpoint);
-        double bend = error_growth(c, q, push, PROBE / size) + error_growth(c, q, push, -PROBE / size);
-        if (bend < -1e-12 * c->settings.reach * max_abs(c->c, c->task_rows)) {
+        double ahead = error_growth(c, q, push, PROBE / size);
+        double bend = ahead + error_growth(c, q, push, -PROBE / size);
+        if (ahead < 0 && bend < -SLIGHT_BEND * PROBE * PROBE * c->settings.reach * demand / rate(c)) {
             for (int j = 0; j < n; j++) c->qd[j] = clip(c->solver.x[j], c->lb[j], c->ub[j]);
             return;
         }

@@ -73,7 +73,7 @@ INLINE void fill_W(controller *c, const double *W, bool dense, double kept) {
         for (int j = 0; j < n; j++)
             c->W[i * c->variables + j] = kept * 0.5 * (W[i * n + j] + W[j * n + i]);
     for (int j = 0; j < n; j++) *diagonal_of_W(c, j) = kept * W[j * step] + (1 - kept) * c->W_size;
-    if (c->peak >= 0) *diagonal_of_W(c, c->peak) = c->W_size * c->settings.peak_weight * (kept + 1e-6);
+    if (c->peak >= 0) *diagonal_of_W(c, c->peak) = c->W_size * c->settings.peak_weight * larger(kept, 1e-2);
 }
 
 static void prefer(controller *c, double strength) {

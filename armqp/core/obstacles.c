@@ -5,6 +5,9 @@
 /* The share of the joints' acceleration counted on for braking. The rest covers the turning of the
  * contact direction, and other obstacles. */
 #define BRAKING_SHARE 0.2
+/* Backing off on a lever under this share of the arm's length is eased: next to a fixed point it
+ * would take wild joint speeds, for nothing. */
+#define SHORT_LEVER 0.02
 
 typedef struct {
     int point;   /* the contact lies between this point of the skeleton and the next */
@@ -62,6 +65,8 @@ static void fill_row(controller *c, const chain_pose *pose, contact near, int k)
     }
     double room = near.clearance - c->settings.margin;
     double speed = approach_speed(room, c->settings.limit_time, braking) - near.obstacle_speed;
+    double lever = max_abs(row, c->n) / (SHORT_LEVER * c->settings.reach);
+    if (speed < 0 && lever < 1) speed *= lever * lever;
     c->c[k] = braking > 0 ? clip(speed, -1e6, 1e6) : INFINITY; /* no joint can help: no row */
 }
 

@@ -17,12 +17,20 @@ INLINE frame pose_at(const reference *path, double clock) {
     return frame_from(T);
 }
 
+INLINE lanes in_axes_of(const frame *f, lanes v) {
+    return (lanes){inner(f->x, v), inner(f->y, v), inner(f->z, v), 0};
+}
+
 /* The mean twist over the stretch of path that this tick is expected to cover. */
 INLINE void twist_ahead(const reference *path, const plant *arm, const frame *here, double dt,
                         double *twist) {
     double stretch = larger(arm->scale, 1e-3);
     frame ahead = pose_at(path, arm->clock + stretch);
     lanes linear = ahead.origin - here->origin, angular = rotation_between(here, &ahead);
+    if (path->mode == FOLLOW_TOOL_TWIST) {
+        frame halfway = pose_at(path, arm->clock + 0.5 * stretch);
+        linear = in_axes_of(&halfway, linear), angular = in_axes_of(&halfway, angular);
+    }
     for (int i = 0; i < 3; i++)
         twist[i] = linear[i] / (stretch * dt), twist[3 + i] = angular[i] / (stretch * dt);
 }
@@ -58,8 +66,8 @@ INLINE void record(const controller *c, const chain_pose *truth, const frame *ta
     copy(row + LOG_JOINTS + c->n, c->qd, c->n);
 }
 
-HOT int64_t rollout(controller *c, plant *arm, const reference *path, const double *noise,
-                    double *log, int64_t ticks) {
+HOT int64_t rollout(controller *c, plant *arm, const reference *path, const tick_input *extras,
+                    const double *noise, double *log, int64_t ticks) {
     int n = c->n;
     double dt = c->settings.dt, decay = arm->lag > 0 ? exp(-dt / arm->lag) : 0;
     double measured[n], joint_velocity[n], twist[6];
@@ -70,8 +78,9 @@ HOT int64_t rollout(controller *c, plant *arm, const reference *path, const doub
         double *row = log + done * (LOG_JOINTS + 2 * n);
         for (int j = 0; j < n; j++) measured[j] = arm->q[j] + (noise ? noise[done * n + j] : 0);
         frame target;
-        tick_input in = {.q = measured};
-        if (path->in_joint_space) {
+        tick_input in = *extras;
+        in.q = measured;
+        if (path->mode == FOLLOW_JOINTS) {
             const double *goal = path->samples + ((int64_t)arm->clock - path->first) * n;
             for (int j = 0; j < n; j++)
                 joint_velocity[j] = (goal[n + j] - goal[j]) / dt +
@@ -83,7 +92,9 @@ HOT int64_t rollout(controller *c, plant *arm, const reference *path, const doub
         } else {
             target = pose_at(path, arm->clock);
             twist_ahead(path, arm, &target, dt, twist);
-            in.target = &target, in.twist = twist;
+            in.tool_frame = path->mode == FOLLOW_TOOL_TWIST;
+            in.target = path->mode <= FOLLOW_TARGETS ? &target : NULL;
+            in.twist = path->mode == FOLLOW_TARGETS ? NULL : twist;
         }
         /* The log holds the truth, which under noise is not what the controller sees. */
         chain_forward(c->arm, arm->q, &c->now);
@@ -99,8 +110,8 @@ HOT int64_t rollout(controller *c, plant *arm, const reference *path, const doub
         row[LOG_PATH_TICK] = arm->clock;
         copy(row + LOG_JOINTS, arm->q, n);
         move(arm, c->qd, n, dt, decay);
-        arm->scale = report.scale;
-        arm->clock = arm->clock < path->end ? smaller(arm->clock + report.scale, path->end) : INFINITY;
+        arm->scale = path->mode == FOLLOW_PATH ? report.scale : 1;
+        arm->clock = arm->clock < path->end ? smaller(arm->clock + arm->scale, path->end) : INFINITY;
     }
     c->timed = false;
     return done;

@@ -31,17 +31,27 @@ typedef struct {
     double scale; /* its last rate */
 } plant;
 
+/* What the controller is given of the reference. */
+typedef enum {
+    FOLLOW_PATH,    /* pose and twist; the slow-down mode slows the clock */
+    FOLLOW_TARGETS, /* the pose alone */
+    FOLLOW_BASE_TWIST,
+    FOLLOW_TOOL_TWIST,
+    FOLLOW_JOINTS,
+} follow_mode;
+
 /* Samples one tick apart, from tick `first` on: 4x4 poses, or joint positions for a joint move. */
 typedef struct {
     const double *samples;
-    bool in_joint_space;
+    follow_mode mode;
     int64_t first, count;
     double end; /* the clock's last value */
 } reference;
 
 /* Run up to `ticks` ticks, or through the one at the reference's end. `noise` is NULL or holds a row
- * of encoder errors per tick. Returns the number of rows logged. */
-int64_t rollout(controller *c, plant *arm, const reference *path, const double *noise, double *log,
-                int64_t ticks);
+ * of encoder errors per tick, and `extras` what every tick's input starts from. Returns the number of
+ * rows logged. */
+int64_t rollout(controller *c, plant *arm, const reference *path, const tick_input *extras,
+                const double *noise, double *log, int64_t ticks);
 
 #endif

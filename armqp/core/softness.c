@@ -51,7 +51,7 @@ static void price_shortfall(controller *c, double cap) {
     bool moving = squares > 1e-24;
     double demand = moving ? sqrt(squares) : 1, price = moving ? cap * sqrt(motion / squares) : 0;
     for (int k = 0; k < c->task_rows; k++) c->A[k * c->variables + c->shortfall] = c->c[k] / demand;
-    c->ub[c->shortfall] = moving ? demand : 0;
+    c->ub[c->shortfall] = moving && !c->state.detour ? demand : 0;
     c->linear[c->shortfall] = price;
     *diagonal_of_W(c, c->shortfall) = moving ? 0.1 * price / demand : 1;
 }
@@ -87,10 +87,9 @@ HOT qp_status solve_tick(controller *c, double error, tick_report *report) {
     double cap = force_cap(c, error), least = LEAST_SOFTNESS / c->W_size;
     if (c->shortfall >= 0) {
         price_shortfall(c, cap);
-        cap *= DIRECTION_PRIORITY;
+        if (!c->state.detour) cap *= DIRECTION_PRIORITY;
     }
-    bool may_conflict = c->problem.inequalities > c->peak_rows;
-    if (may_conflict) soften_inequalities(c, 0);
+    if (c->problem.inequalities) soften_inequalities(c, 0);
     qp_status status = solve_with(c, c->state.softness, least, report);
     if (status == QP_INFEASIBLE) {
         soften_inequalities(c, YIELDING_ROWS / c->W_size);

@@ -2,6 +2,8 @@
 
 /* Demands are cut to this many m/s or rad/s, keeping their direction, so that nothing overflows. */
 #define LARGEST_DEMAND 1e6
+/* In rad/s. Slow, so that a detour ends as soon as the arm is clear of the singularity. */
+#define DETOUR_SPEED 0.3
 
 INLINE lanes on_task_axes(lanes v, const double *weights) {
     return (lanes){weights[0] > 0 ? v[0] : 0, weights[1] > 0 ? v[1] : 0, weights[2] > 0 ? v[2] : 0};
@@ -71,7 +73,7 @@ HOT void fill_task_rows(controller *c, const tick_input *in, tick_report *report
         select_jacobian_rows(c);
     }
     lanes demand[2] = {{0}, {0}};
-    if (in->twist) {
+    if (in->twist && !c->state.detour) {
         demand[0] = vector_from(in->twist), demand[1] = vector_from(in->twist + 3);
         double peak = larger(peak_of(demand[0]), peak_of(demand[1]));
         for (int i = 0; i < 2; i++) {
@@ -80,5 +82,9 @@ HOT void fill_task_rows(controller *c, const tick_input *in, tick_report *report
         }
     }
     if (in->target) add_feedback(c, in->target, demand, report);
+    if (c->state.detour) {
+        double speed = length_of(demand[0]) / c->settings.reach + length_of(demand[1]);
+        for (int i = 0; speed > DETOUR_SPEED && i < 2; i++) demand[i] *= DETOUR_SPEED / speed;
+    }
     for (int k = 0; k < c->task_rows; k++) c->c[k] = task_entry(c, k, demand);
 }

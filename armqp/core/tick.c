@@ -11,6 +11,8 @@
 #define STRAIN_RISE_TIME 0.02
 #define STRAIN_FALL_TIME 0.2
 #define STANDSTILL_SCALE 0.02
+/* With a smaller error, in radians, an arm that has stalled in the slow-down mode stays put. */
+#define DETOUR_ERROR 1e-3
 
 static const tick_report BLANK_REPORT = {.scale = 1, .clearance = INFINITY};
 
@@ -34,7 +36,7 @@ void controller_init(controller *c, arena *a, const chain *arm, const controller
         pull.gain = TAKE(a, double, n);
         if (c->attractors) c->attractors[i] = pull;
     }
-    double **vectors[] = {&c->qd, &c->start, &c->preferred, &c->linear, &c->lb, &c->ub};
+    double **vectors[] = {&c->qd, &c->earlier_qd, &c->start, &c->preferred, &c->linear, &c->lb, &c->ub};
     for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
         *vectors[i] = TAKE(a, double, padded(c->variables));
     c->jacobian = TAKE(a, double, 6 * n);
@@ -72,7 +74,7 @@ void controller_prepare(controller *c) {
 
 void controller_reset(controller *c, const double *qd) {
     c->state = (controller_state){0};
-    for (int j = 0; j < c->n; j++) c->qd[j] = qd ? qd[j] : 0;
+    for (int j = 0; j < c->n; j++) c->qd[j] = c->earlier_qd[j] = qd ? qd[j] : 0;
     qp_reset(&c->solver);
 }
 
@@ -89,7 +91,11 @@ static void append_extra_rows(controller *c, const tick_input *in) {
 /* Returns whether a joint is outside its range. */
 INLINE bool build_problem(controller *c, const tick_input *in, tick_report *report) {
     /* The Jacobian halfway through the tick makes the step accurate to second order. */
-    for (int j = 0; j < c->n; j++) c->scratch[j] = in->q[j] + 0.5 * c->settings.dt * c->qd[j];
+    double half_tick = 0.5 * c->settings.dt, trend = 1 - c->state.strain;
+    for (int j = 0; j < c->n; j++) {
+        c->scratch[j] = in->q[j] + half_tick * (c->qd[j] + trend * (c->qd[j] - c->earlier_qd[j]));
+        c->earlier_qd[j] = c->qd[j];
+    }
     chain_forward(c->arm, c->scratch, &c->midpoint);
     bool has_obstacles = c->settings.spheres + c->settings.planes > 0;
     if (in->target || has_obstacles) chain_forward(c->arm, in->q, &c->now);
@@ -174,6 +180,7 @@ HOT void controller_tick(controller *c, const tick_input *in, tick_report *repor
         copy(c->start, in->q, c->n);
         c->state.started = true;
     }
+    if (!in->target) c->state.detour = false;
     bool outside = build_problem(c, in, report);
     c->state.obstacle_time += c->settings.dt;
 
@@ -183,8 +190,9 @@ HOT void controller_tick(controller *c, const tick_input *in, tick_report *repor
     for (int j = 0; j < c->n; j++) c->qd[j] = clip(x[j], c->lb[j], c->ub[j]);
     if (c->shortfall >= 0 && c->ub[c->shortfall] > 0)
         report->scale = clip(1 - x[c->shortfall] / c->ub[c->shortfall], 0, 1);
-    bool met = task_rows_met(c);
-    update_strain(c, !met || report->scale < STANDSTILL_SCALE);
+    if (c->state.detour) report->scale = 0;
+    bool met = task_rows_met(c), standstill = report->scale < STANDSTILL_SCALE;
+    update_strain(c, !met || standstill);
 
     if (status != QP_SOLVED) {
         settle_for_less(c, status, report);
@@ -193,7 +201,9 @@ HOT void controller_tick(controller *c, const tick_input *in, tick_report *repor
     report->status = broken_row(c);
     if (report->status == TICK_OK && !(met && report->scale > 1 - 1e-6)) {
         report->status = strongest_restraint(c, in->q);
-        escape_saddle(c, in->q, report);
+        bool stuck = standstill && report->status == TICK_SINGULAR && error > DETOUR_ERROR;
+        if (c->shortfall < 0 || c->state.detour) escape_saddle(c, in->q, report);
+        c->state.detour = c->state.detour ? !met : stuck;
     }
     if (outside) report->status = TICK_RECOVERING;
 }

@@ -33,9 +33,12 @@ static bool rows_hold(qp_solver *s, double tol, double rounding, const double *u
     for (int k = s->equalities; k < s->m; k++) s->u[k] = smaller(s->u[k], 0);
     s->residual = lvi_residual(s);
     double reach = point_size(s->x, s->n, unit);
+    /* A soft row's slack is a variable too, and its rounding spreads to the others. */
+    for (int k = 0; k < s->m; k++) reach = larger(sqrt(s->eps[k]) * fabs(s->u[k]), reach);
+    double force = max_abs(s->u, s->m);
     for (int k = 0; k < s->m; k++) {
         double miss = k < s->equalities || s->u[k] != 0 ? fabs(s->Fu[k]) : s->Fu[k];
-        double noise = rounding * reach * row_size(s->A + k * padded(s->n), s->n, unit);
+        double noise = rounding * (reach * row_size(s->A + k * padded(s->n), s->n, unit) + s->eps[k] * force);
         if (!within(miss, tol * s->size_u[k] + noise)) return false;
     }
     return true;
