@@ -1,8 +1,8 @@
 #include "basis.h"
 
-#define Q(i) (b->Q + (i) * p->stride)
-#define T(i) (b->T + (i) * p->stride)
-#define R(i) (b->R + (i) * p->stride)
+#define Q(i) (b->Q + (i)*p->stride)
+#define T(i) (b->T + (i)*p->stride)
+#define R(i) (b->R + (i)*p->stride)
 
 typedef struct {
     double c, s;
@@ -10,9 +10,9 @@ typedef struct {
 
 void basis_init(basis *b, arena *a, int max_n, int max_m) {
     int stride = padded(max_n);
-    b->Q = TAKE(a, double, max_n * stride);
-    b->T = TAKE(a, double, max_n * stride);
-    b->R = TAKE(a, double, max_n * stride);
+    b->Q = TAKE(a, double, max_n *stride);
+    b->T = TAKE(a, double, max_n *stride);
+    b->R = TAKE(a, double, max_n *stride);
     b->held = TAKE(a, int, max_n);
     b->side = TAKE(a, int8_t, max_n + max_m);
     b->gap = TAKE(a, double, max_n + max_m);
@@ -93,7 +93,8 @@ HOT void basis_release(basis *b, const scaled_qp *p, int position) {
     }
     for (int i = position; i < count; i++) {
         rotation r = gather(T(i) + i, T(i) + i + 1);
-        for (int later = i + 1; later < count; later++) rotate(r, T(later) + i, T(later) + i + 1, 1);
+        for (int later = i + 1; later < count; later++)
+            rotate(r, T(later) + i, T(later) + i + 1, 1);
         rotate(r, Q(n - 1 - i), Q(n - 2 - i), p->stride);
     }
     for (int i = 0; i < count; i++)
@@ -140,7 +141,8 @@ INLINE void cancel_on_curved(basis *b, const scaled_qp *p, const double *v) {
 INLINE void multiply_by_W(const scaled_qp *p, const double *v, double *out) {
     clear(out, p->stride);
     for (int j = 0; j < p->n; j++)
-        if (v[j] != 0 && p->root_diagonal[j] > 0) add_scaled(out, v[j], p->W + j * p->stride, p->stride);
+        if (v[j] != 0 && p->root_diagonal[j] > 0)
+            add_scaled(out, v[j], p->W + j * p->stride, p->stride);
 }
 
 HOT double basis_explore(basis *b, const scaled_qp *p) {

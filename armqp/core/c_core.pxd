@@ -100,7 +100,7 @@ cdef extern from "tick.h" nogil:
         double offset
     ctypedef struct controller_state:
         bint started, detour
-        double softness, strain
+        double softness, strain, missed
         uint32_t probe
         double obstacle_time
     ctypedef struct tick_input:

@@ -24,14 +24,14 @@ typedef struct {
     double task_weights[6]; /* zero for an axis outside the task; the smallest other is 1 */
     bool pointing;          /* rows 3 and 4 are about the tool's x and y axes */
     bool slow_down;
-    double reach;                  /* the arm's length, which relates metres to radians */
-    double braking[2];             /* linear and angular deceleration that the tip can count on */
-    double limit_time;             /* the time constant of the approach to any limit */
-    double manipulability_gain;    /* zero: off */
-    double peak_weight;            /* on the infinity norm; zero: off */
-    double link_radius, margin;    /* of the capsules, and the clearance to keep */
-    int first_moving_point;        /* the skeleton's points before it never move */
-    bool avoid;                    /* false: only measure the clearance */
+    double reach;               /* the arm's length, which relates metres to radians */
+    double braking[2];          /* linear and angular deceleration that the tip can count on */
+    double limit_time;          /* the time constant of the approach to any limit */
+    double manipulability_gain; /* zero: off */
+    double peak_weight;         /* on the infinity norm; zero: off */
+    double link_radius, margin; /* of the capsules, and the clearance to keep */
+    int first_moving_point;     /* the skeleton's points before it never move */
+    bool avoid;                 /* false: only measure the clearance */
     int attractors, spheres, planes, max_extra_rows;
     bool dense_W;
     qp_options options;
@@ -64,8 +64,9 @@ typedef struct {
     bool started;
     double softness; /* of the task rows; see softness.h */
     double strain;   /* rises to 1 while the task cannot be met, and fades the objectives */
-    bool detour;     /* the slow-down mode has stalled at a singularity, and gives up the direction */
-    uint32_t probe;  /* numbers the direction tried out of a singular pose */
+    double missed;   /* the share of the demand that has lately been missed */
+    bool detour; /* the slow-down mode has stalled at a singularity, and gives up the direction */
+    uint32_t probe; /* numbers the direction tried out of a singular pose */
     double obstacle_time;
 } controller_state;
 

@@ -3,9 +3,9 @@
 #include "softness.h"
 #include "task.h"
 
-#define STALLED 0.1  /* rad/s */
-#define PUSH 0.4     /* rad/s */
-#define PROBE 1e-3   /* rad */
+#define STALLED 0.1 /* rad/s */
+#define PUSH 0.4    /* rad/s */
+#define PROBE 1e-3  /* rad */
 
 /* A bend under this share of the arm's length is not worth moving for. */
 #define SLIGHT_BEND 1e-2
@@ -54,7 +54,8 @@ void escape_saddle(controller *c, const double *q, tick_report *report) {
         chain_forward(c->arm, q, &c->midpoint);
         double ahead = error_growth(c, q, push, PROBE / size);
         double bend = ahead + error_growth(c, q, push, -PROBE / size);
-        if (ahead < 0 && bend < -SLIGHT_BEND * PROBE * PROBE * c->settings.reach * demand / rate(c)) {
+        if (ahead < 0 &&
+            bend < -SLIGHT_BEND * PROBE * PROBE * c->settings.reach * demand / rate(c)) {
             for (int j = 0; j < n; j++) c->qd[j] = clip(c->solver.x[j], c->lb[j], c->ub[j]);
             return;
         }

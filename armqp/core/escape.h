@@ -1,5 +1,5 @@
-/* Leaving a singular pose. A straight arm asked to shorten gets no help from its Jacobian: the error
- * has a saddle there, and only bending, which is second order, reduces it. */
+/* Leaving a singular pose. A straight arm asked to shorten gets no help from its Jacobian: the
+ * error has a saddle there, and only bending, which is second order, reduces it. */
 #ifndef ARMQP_ESCAPE_H
 #define ARMQP_ESCAPE_H
 

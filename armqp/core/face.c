@@ -127,7 +127,8 @@ HOT static faults refine(qp_solver *s, int rows) {
         lvi_evaluate(s);
         found = find_faults(s, s->n, s->m);
         if (found.outside || found.wrong_sign) break;
-        found.exact = found.exact || verdict_optimal(s, smaller(s->options.tol, TIGHT), 1e-15, NULL);
+        found.exact =
+            found.exact || verdict_optimal(s, smaller(s->options.tol, TIGHT), 1e-15, NULL);
         if (found.exact) break;
     }
     return found;

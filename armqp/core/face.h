@@ -1,4 +1,5 @@
-/* The short route of the accelerated method: solve on the last face, and repair the face if needed. */
+/* The short route of the accelerated method: solve on the last face, and repair the face if needed.
+ */
 #ifndef ARMQP_FACE_H
 #define ARMQP_FACE_H
 

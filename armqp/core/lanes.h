@@ -1,4 +1,5 @@
-/* Four doubles at a time. Rows are padded with zeros to a multiple of four, so no loop has a tail. */
+/* Four doubles at a time. Rows are padded with zeros to a multiple of four, so no loop has a tail.
+ */
 #ifndef ARMQP_LANES_H
 #define ARMQP_LANES_H
 

@@ -9,7 +9,8 @@ static void add_attractor(controller *c, const attractor *pull, const double *q)
     for (int j = 0; j < c->n; j++) {
         if (pull->gain[j] == 0) continue;
         /* Half the joint's acceleration is left to the task. */
-        double speed = approach_speed(goal[j] - q[j], 1 / pull->gain[j], 0.5 * c->limits[j].qdd_max);
+        double speed =
+            approach_speed(goal[j] - q[j], 1 / pull->gain[j], 0.5 * c->limits[j].qdd_max);
         c->preferred[j] += pull->share * clip(speed, -1e3, 1e3);
     }
 }
@@ -73,7 +74,8 @@ INLINE void fill_W(controller *c, const double *W, bool dense, double kept) {
         for (int j = 0; j < n; j++)
             c->W[i * c->variables + j] = kept * 0.5 * (W[i * n + j] + W[j * n + i]);
     for (int j = 0; j < n; j++) *diagonal_of_W(c, j) = kept * W[j * step] + (1 - kept) * c->W_size;
-    if (c->peak >= 0) *diagonal_of_W(c, c->peak) = c->W_size * c->settings.peak_weight * larger(kept, 1e-2);
+    if (c->peak >= 0)
+        *diagonal_of_W(c, c->peak) = c->W_size * c->settings.peak_weight * larger(kept, 1e-2);
 }
 
 static void prefer(controller *c, double strength) {
@@ -91,7 +93,8 @@ HOT void fill_cost(controller *c, const tick_input *in) {
     double kept = in->joint_velocity ? 0 : 1 - c->state.strain;
     fill_W(c, in->W ? in->W : c->base_W, in->W || c->settings.dense_W, kept);
     EACH_BLOCK(j, c->variables) AT(c->linear + j) = (lanes){0};
-    for (int j = 0; in->linear && j < c->n; j++) c->linear[j] = kept * clip(in->linear[j], -1e12, 1e12);
+    for (int j = 0; in->linear && j < c->n; j++)
+        c->linear[j] = kept * clip(in->linear[j], -1e12, 1e12);
     if (in->joint_velocity) {
         copy(c->preferred, in->joint_velocity, c->n);
         prefer(c, 1);

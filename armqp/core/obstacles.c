@@ -8,6 +8,9 @@
 /* Backing off on a lever under this share of the arm's length is eased: next to a fixed point it
  * would take wild joint speeds, for nothing. */
 #define SHORT_LEVER 0.02
+/* When to flee from a moving obstacle is judged with at least this many short levers. With none,
+ * the link at the base would flee from any distance. */
+#define FLEEING_LEVER 5.0
 
 typedef struct {
     int point;   /* the contact lies between this point of the skeleton and the next */
@@ -29,7 +32,8 @@ static contact sphere_contact(const controller *c, const chain_pose *pose, const
                               int link) {
     lanes velocity = vector_from(ball->velocity);
     lanes center = vector_from(ball->center) + velocity * c->state.obstacle_time;
-    lanes start = chain_point(c->arm, pose, link), span = chain_point(c->arm, pose, link + 1) - start;
+    lanes start = chain_point(c->arm, pose, link),
+          span = chain_point(c->arm, pose, link + 1) - start;
     double part = clip(inner(center - start, span) / inner(span, span), 0, 1);
     lanes offset = start + part * span - center;
     double distance = length_of(offset);
@@ -64,8 +68,15 @@ static void fill_row(controller *c, const chain_pose *pose, contact near, int k)
             braking += BRAKING_SHARE * fabs(row[j]) * c->limits[j].qdd_max;
     }
     double room = near.clearance - c->settings.margin;
-    double speed = approach_speed(room, c->settings.limit_time, braking) - near.obstacle_speed;
+    double speed = approach_speed(room, c->settings.limit_time, braking);
     double lever = max_abs(row, c->n) / (SHORT_LEVER * c->settings.reach);
+    if (near.obstacle_speed > 0 && lever < FLEEING_LEVER) {
+        double fleeing =
+            approach_speed(room, c->settings.limit_time, braking * FLEEING_LEVER / lever);
+        speed = smaller(fleeing - near.obstacle_speed, speed);
+    } else {
+        speed -= near.obstacle_speed;
+    }
     if (speed < 0 && lever < 1) speed *= lever * lever;
     c->c[k] = braking > 0 ? clip(speed, -1e6, 1e6) : INFINITY; /* no joint can help: no row */
 }

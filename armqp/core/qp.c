@@ -16,9 +16,9 @@ void qp_init(qp_solver *s, arena *a, int n, int max_rows, bool soft_rows) {
         *by_row[i] = TAKE(a, double, padded(max_rows));
     s->face = TAKE(a, int8_t, n + max_rows);
     s->active = TAKE(a, int, max_rows);
-    s->A = TAKE(a, double, max_rows * stride);
-    s->B = TAKE(a, double, max_rows * stride);
-    s->S = TAKE(a, double, max_rows * max_rows);
+    s->A = TAKE(a, double, max_rows *stride);
+    s->B = TAKE(a, double, max_rows *stride);
+    s->S = TAKE(a, double, max_rows *max_rows);
     weighting_init(&s->W, a, n);
     int with_slacks = soft_rows ? n + max_rows : n;
     scaled_init(&s->scaled, a, with_slacks, max_rows);
@@ -114,8 +114,8 @@ static qp_status accelerate(qp_solver *s) {
 }
 
 qp_status qp_finish(qp_solver *s) {
-    bool finite = all_finite(s->q, s->n) && all_finite(s->A, s->m * padded(s->n)) &&
-                  all_finite(s->c, s->m);
+    bool finite =
+        all_finite(s->q, s->n) && all_finite(s->A, s->m * padded(s->n)) && all_finite(s->c, s->m);
     qp_status status = QP_UNDECIDED;
     if (!finite)
         status = QP_BAD_INPUT;
@@ -150,7 +150,8 @@ void qp_vet_start(qp_solver *s) {
     if (!s->warm) return;
     double at_zero = 0;
     for (int j = 0; j < s->n; j++) at_zero += fabs(clip(-s->q[j], s->lb[j], s->ub[j]));
-    for (int k = 0; k < s->m; k++) at_zero += k < s->equalities ? fabs(s->c[k]) : larger(-s->c[k], 0);
+    for (int k = 0; k < s->m; k++)
+        at_zero += k < s->equalities ? fabs(s->c[k]) : larger(-s->c[k], 0);
     if (!(lvi_residual(s) <= 10 * at_zero)) qp_reset(s);
 }
 

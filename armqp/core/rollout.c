@@ -111,7 +111,8 @@ HOT int64_t rollout(controller *c, plant *arm, const reference *path, const tick
         copy(row + LOG_JOINTS, arm->q, n);
         move(arm, c->qd, n, dt, decay);
         arm->scale = path->mode == FOLLOW_PATH ? report.scale : 1;
-        arm->clock = arm->clock < path->end ? smaller(arm->clock + arm->scale, path->end) : INFINITY;
+        arm->clock =
+            arm->clock < path->end ? smaller(arm->clock + arm->scale, path->end) : INFINITY;
     }
     c->timed = false;
     return done;

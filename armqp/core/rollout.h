@@ -48,9 +48,9 @@ typedef struct {
     double end; /* the clock's last value */
 } reference;
 
-/* Run up to `ticks` ticks, or through the one at the reference's end. `noise` is NULL or holds a row
- * of encoder errors per tick, and `extras` what every tick's input starts from. Returns the number of
- * rows logged. */
+/* Run up to `ticks` ticks, or through the one at the reference's end. `noise` is NULL or holds a
+ * row of encoder errors per tick, and `extras` what every tick's input starts from. Returns the
+ * number of rows logged. */
 int64_t rollout(controller *c, plant *arm, const reference *path, const tick_input *extras,
                 const double *noise, double *log, int64_t ticks);
 

@@ -4,9 +4,9 @@
 
 void scaled_init(scaled_qp *p, arena *a, int max_n, int max_m) {
     int stride = padded(max_n);
-    p->W = TAKE(a, double, max_n * stride);
+    p->W = TAKE(a, double, max_n *stride);
     p->q = TAKE(a, double, stride);
-    p->A = TAKE(a, double, max_m * stride);
+    p->A = TAKE(a, double, max_m *stride);
     p->root_diagonal = TAKE(a, double, stride);
     p->low = TAKE(a, double, max_n + max_m);
     p->high = TAKE(a, double, max_n + max_m);
@@ -54,7 +54,8 @@ static void choose_units(scaled_qp *p) {
         int entries = 0;
         for (int j = 0; j < n; j++) entries += row[j] != 0;
         /* A row with one entry is a bound, and says nothing of the variable's size. */
-        for (int j = 0; entries > 1 && j < n; j++) size[j] = larger(fabs(row[j]) / row_size, size[j]);
+        for (int j = 0; entries > 1 && j < n; j++)
+            size[j] = larger(fabs(row[j]) / row_size, size[j]);
     }
     /* A column at rounding level is more likely a zero than a variable in tiny units. */
     for (int j = 0; j < n; j++) p->unit[j] = size[j] > 1e-12 ? normaliser(size[j]) : 1;

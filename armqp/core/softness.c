@@ -5,21 +5,37 @@
 #define LEAST_SOFTNESS 1e-10
 /* The cap, per second: high while the tip tracks, low once it is off target or under strain. */
 #define TRACKING_CAP 1000.0
-#define STRAINED_CAP 25.0
+#define STRAINED_CAP 5.0 /* per limit_time, so that slow servos get a lower one */
+#define BRAKING_RATE 3.0 /* per time that the joints need to stop */
 #define TRACKING_ERROR 1e-3
 /* In the slow-down mode the cap prices slowing, and leaving the direction costs this much more. */
 #define DIRECTION_PRIORITY 30.0
-/* Inequality rows that cannot all hold get this softness, and the task at least a million times it. */
+/* Inequality rows that cannot all hold get this softness, and the task at least a million times it.
+ */
 #define YIELDING_ROWS 1e-10
 
+static double braking_time(const controller *c) {
+    double longest = 0;
+    for (int j = 0; j < c->n; j++) longest = larger(fabs(c->qd[j]) / c->limits[j].qdd_max, longest);
+    return longest;
+}
+
 INLINE double force_cap(const controller *c, double error) {
-    /* The stiffest mode of a stretched arm grows with its joints, and must be slow against a tick. */
-    double strained = smaller(STRAINED_CAP, 1 / (c->settings.dt * larger(0.4 * c->n, 2)));
+    /* The stiffest mode of a stretched arm grows with its joints, and must be slow against a tick.
+     */
+    double strained = smaller(STRAINED_CAP / c->settings.limit_time,
+                              1 / (c->settings.dt * larger(0.8 * c->n, 5)));
+    /* Joints can follow a mode of rate k only if they can stop in about 1/k. That matters once the
+     * task is mostly missed: until then the task's own feedback brakes in time. */
+    double missed = c->state.missed * c->state.missed;
+    if (missed > 0) strained /= 1 + strained * missed * braking_time(c) / BRAKING_RATE;
     double tracking = (1 - c->state.strain) * TRACKING_ERROR / (TRACKING_ERROR + error);
     return c->W_size * (strained + (TRACKING_CAP - strained) * tracking);
 }
 
-INLINE double lever(const controller *c, int k) { return c->task_axis[k] < 3 ? c->settings.reach : 1; }
+INLINE double lever(const controller *c, int k) {
+    return c->task_axis[k] < 3 ? c->settings.reach : 1;
+}
 
 INLINE double task_force(const controller *c) {
     double squares = 0;
@@ -41,7 +57,8 @@ static double ample_softness(const controller *c, double cap) {
     return sqrt(squares) / cap;
 }
 
-/* J qd + shortfall * b/|b| = b, with the shortfall between 0 and |b|, at a price just under the cap. */
+/* J qd + shortfall * b/|b| = b, with the shortfall between 0 and |b|, at a price just under the
+ * cap. */
 static void price_shortfall(controller *c, double cap) {
     double squares = 0, motion = 0;
     for (int k = 0; k < c->task_rows; k++) {
@@ -80,7 +97,8 @@ INLINE qp_status solve_with(controller *c, double softness, double least, tick_r
 }
 
 static void soften_inequalities(controller *c, double softness) {
-    for (int k = c->peak_rows; k < c->problem.inequalities; k++) c->eps[c->task_rows + k] = softness;
+    for (int k = c->peak_rows; k < c->problem.inequalities; k++)
+        c->eps[c->task_rows + k] = softness;
 }
 
 HOT qp_status solve_tick(controller *c, double error, tick_report *report) {
@@ -102,7 +120,8 @@ HOT qp_status solve_tick(controller *c, double error, tick_report *report) {
     if (status == QP_SOLVED && load < 0.5 && c->state.softness > least) {
         double scaled = c->state.softness * load;
         status = solve_with(c, least, least, report);
-        if (status == QP_SOLVED && task_force(c) > cap) status = solve_with(c, scaled, least, report);
+        if (status == QP_SOLVED && task_force(c) > cap)
+            status = solve_with(c, scaled, least, report);
         load = task_force(c) / cap;
     }
     for (int round = 0; status == QP_SOLVED && load > 2 && round < 3; round++) {

@@ -1,8 +1,8 @@
 /* Solving a tick with task rows that give way only when they must.
  *
- * A row reads J qd + eps u = b. Its multiplier u acts like a force on the tip, and u times the arm's
- * length is the rate at which the pose reacts to it: too large, and a stretched arm shakes. So eps is
- * the smallest that keeps |u| under a cap. Below the cap the task is met exactly. */
+ * A row reads J qd + eps u = b. Its multiplier u acts like a force on the tip, and u times the
+ * arm's length is the rate at which the pose reacts to it: too large, and a stretched arm shakes.
+ * So eps is the smallest that keeps |u| under a cap. Below the cap the task is met exactly. */
 #ifndef ARMQP_SOFTNESS_H
 #define ARMQP_SOFTNESS_H
 

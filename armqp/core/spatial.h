@@ -23,7 +23,9 @@ INLINE frame composed(const frame *f, const frame *g) {
 
 /* T is a row-major 4x4 matrix. */
 INLINE frame frame_from(const double *T) {
-    return (frame){{T[0], T[4], T[8], 0}, {T[1], T[5], T[9], 0}, {T[2], T[6], T[10], 0},
+    return (frame){{T[0], T[4], T[8], 0},
+                   {T[1], T[5], T[9], 0},
+                   {T[2], T[6], T[10], 0},
                    {T[3], T[7], T[11], 0}};
 }
 
@@ -60,8 +62,8 @@ INLINE lanes rotation_between(const frame *from, const frame *to) {
     lanes diagonal = from->x * to->x + from->y * to->y + from->z * to->z;
     int i = diagonal[1] > diagonal[0];
     if (diagonal[2] > diagonal[i]) i = 2;
-    lanes axis = to->x * from->x[i] + to->y * from->y[i] + to->z * from->z[i] +
-                 from->x * to->x[i] + from->y * to->y[i] + from->z * to->z[i];
+    lanes axis = to->x * from->x[i] + to->y * from->y[i] + to->z * from->z[i] + from->x * to->x[i] +
+                 from->y * to->y[i] + from->z * to->z[i];
     axis[i] -= 2 * cosine;
     axis /= length_of(axis);
     return axis * atan2(inner(sine, axis), cosine);

@@ -16,7 +16,8 @@
 
 static const tick_report BLANK_REPORT = {.scale = 1, .clearance = INFINITY};
 
-void controller_init(controller *c, arena *a, const chain *arm, const controller_settings *settings) {
+void controller_init(controller *c, arena *a, const chain *arm,
+                     const controller_settings *settings) {
     int n = arm->n;
     *c = (controller){.arm = arm, .settings = *settings, .n = n, .variables = n};
     c->shortfall = settings->slow_down ? c->variables++ : -1;
@@ -36,7 +37,8 @@ void controller_init(controller *c, arena *a, const chain *arm, const controller
         pull.gain = TAKE(a, double, n);
         if (c->attractors) c->attractors[i] = pull;
     }
-    double **vectors[] = {&c->qd, &c->earlier_qd, &c->start, &c->preferred, &c->linear, &c->lb, &c->ub};
+    double **vectors[] = {&c->qd,     &c->earlier_qd, &c->start, &c->preferred,
+                          &c->linear, &c->lb,         &c->ub};
     for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
         *vectors[i] = TAKE(a, double, padded(c->variables));
     c->jacobian = TAKE(a, double, 6 * n);
@@ -44,7 +46,7 @@ void controller_init(controller *c, arena *a, const chain *arm, const controller
     c->c = TAKE(a, double, rows);
     c->eps = TAKE(a, double, rows);
     c->A = TAKE(a, double, rows * c->variables);
-    c->base_W = TAKE(a, double, settings->dense_W ? n * n : n);
+    c->base_W = TAKE(a, double, settings->dense_W ? n *n : n);
     c->W = TAKE(a, double, c->variables * c->variables);
     chain_pose_init(&c->now, a, arm);
     chain_pose_init(&c->midpoint, a, arm);
@@ -67,7 +69,8 @@ void controller_prepare(controller *c) {
     };
     for (joint_limits *limit = c->limits; limit < c->limits + c->n; limit++) {
         double v = limit->qd_max;
-        limit->free_distance = isinf(v) ? v : v * c->settings.limit_time + v * v / (2 * limit->qdd_max);
+        limit->free_distance =
+            isinf(v) ? v : v * c->settings.limit_time + v * v / (2 * limit->qdd_max);
     }
     if (c->peak >= 0) fill_peak_rows(c);
 }
@@ -82,8 +85,10 @@ static void append_extra_rows(controller *c, const tick_input *in) {
     int first = c->task_rows + c->peak_rows + c->obstacle_rows;
     for (int i = 0; i < in->extra_rows; i++) {
         /* Unit rows, so that rows in conflict yield alike. */
-        double size = max_abs(in->G + i * c->n, c->n), scale = size > 1e-300 ? ldexp(1, -ilogb(size)) : 1;
-        for (int j = 0; j < c->n; j++) c->A[(first + i) * c->variables + j] = scale * in->G[i * c->n + j];
+        double size = max_abs(in->G + i * c->n, c->n),
+               scale = size > 1e-300 ? ldexp(1, -ilogb(size)) : 1;
+        for (int j = 0; j < c->n; j++)
+            c->A[(first + i) * c->variables + j] = scale * in->G[i * c->n + j];
         c->c[first + i] = larger(scale * in->h[i], -1e12);
     }
 }
@@ -156,10 +161,18 @@ static tick_status strongest_restraint(const controller *c, const double *q) {
     return status;
 }
 
+static double missed_share(const controller *c) {
+    double miss = 0;
+    for (int k = 0; k < c->task_rows; k++) miss = larger(fabs(row_miss(c, k)), miss);
+    return smaller(miss / max_abs(c->c, c->task_rows), 1);
+}
+
 INLINE void update_strain(controller *c, bool strained) {
     double dt = c->settings.dt, strain = c->state.strain;
-    c->state.strain = strained ? strain + (1 - strain) * smaller(dt / STRAIN_RISE_TIME, 1)
-                               : larger(strain - dt / STRAIN_FALL_TIME, 0);
+    double rise = smaller(dt / STRAIN_RISE_TIME, 1), missed = c->state.missed;
+    c->state.missed = strained ? missed + (missed_share(c) - missed) * rise : 0;
+    c->state.strain =
+        strained ? strain + (1 - strain) * rise : larger(strain - dt / STRAIN_FALL_TIME, 0);
 }
 
 /* Stopping short, an unconverged x is still used, unless it is unsafe. */
@@ -214,7 +227,8 @@ static bool extras_valid(controller *c, const tick_input *in) {
         return false;
     for (int i = 0; i < in->extra_rows; i++)
         if (!(in->h[i] > -INFINITY)) return false;
-    return (!in->linear || all_finite(in->linear, c->n)) && all_finite(in->G, in->extra_rows * c->n);
+    return (!in->linear || all_finite(in->linear, c->n)) &&
+           all_finite(in->G, in->extra_rows * c->n);
 }
 
 HOT bool controller_step(controller *c, tick_input *in, const double *target, tick_report *report) {

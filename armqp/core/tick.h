@@ -5,7 +5,8 @@
 #include "controller.h"
 
 /* Then fill the limits, attractors, obstacles and base_W, and call controller_prepare. */
-void controller_init(controller *c, arena *a, const chain *arm, const controller_settings *settings);
+void controller_init(controller *c, arena *a, const chain *arm,
+                     const controller_settings *settings);
 void controller_prepare(controller *c);
 
 /* `qd` is the arm's present velocity, or NULL at rest. */

@@ -38,7 +38,8 @@ static bool rows_hold(qp_solver *s, double tol, double rounding, const double *u
     double force = max_abs(s->u, s->m);
     for (int k = 0; k < s->m; k++) {
         double miss = k < s->equalities || s->u[k] != 0 ? fabs(s->Fu[k]) : s->Fu[k];
-        double noise = rounding * (reach * row_size(s->A + k * padded(s->n), s->n, unit) + s->eps[k] * force);
+        double noise =
+            rounding * (reach * row_size(s->A + k * padded(s->n), s->n, unit) + s->eps[k] * force);
         if (!within(miss, tol * s->size_u[k] + noise)) return false;
     }
     return true;

@@ -1,5 +1,6 @@
 /* Every status of the accelerated method is checked here, on the problem as the caller gave it.
- * `unit` is each variable's natural size, or NULL for ones. It only sets what counts as rounding. */
+ * `unit` is each variable's natural size, or NULL for ones. It only sets what counts as rounding.
+ */
 #ifndef ARMQP_VERDICT_H
 #define ARMQP_VERDICT_H
 

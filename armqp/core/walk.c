@@ -202,7 +202,8 @@ static bool proves_unbounded(walker *w) {
     return verdict_unbounded(w->s, ray, w->p->unit);
 }
 
-/* Open a direction that is steeper than `threshold`: along the face if there is one, else off it. */
+/* Open a direction that is steeper than `threshold`: along the face if there is one, else off it.
+ */
 static bool open_direction(walker *w, double free_slope, double threshold) {
     if (free_slope > threshold) {
         basis_turn_to_gradient(w->b, w->p);

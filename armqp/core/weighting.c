@@ -1,16 +1,17 @@
 #include "weighting.h"
 
-/* Below this pivot, relative to its diagonal entry, an explicit inverse is too inexact to refine. */
+/* Below this pivot, relative to its diagonal entry, an explicit inverse is too inexact to refine.
+ */
 #define SMALLEST_PIVOT 1e-8
 /* From this size on, a factorisation is long enough to watch the clock in. */
 #define LARGE 64
 
 void weighting_init(weighting *w, arena *a, int n) {
     *w = (weighting){.n = n, .rounding = DOUBLE_ROUNDING};
-    w->given = TAKE(a, double, n * n);
-    w->matrix = TAKE(a, double, n * padded(n));
+    w->given = TAKE(a, double, n *n);
+    w->matrix = TAKE(a, double, n *padded(n));
     w->diagonal = TAKE(a, double, padded(n));
-    w->inverse = TAKE(a, double, n * padded(n));
+    w->inverse = TAKE(a, double, n *padded(n));
     w->inverted_face = TAKE(a, int8_t, n);
 }
 
