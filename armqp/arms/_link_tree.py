@@ -97,7 +97,9 @@ class LinkTree:
             raise FileError("no link is moved by a joint, or the joints form a loop", self.source)
         ranked = sorted(leaves, key=lambda leaf: -leaves[leaf])
         listed = ", ".join(f"{leaf} ({leaves[leaf]} joints)" for leaf in ranked[:60])
-        raise FileError(f"the tip is ambiguous: name a link as the tip. Ends: {listed}", self.source)
+        raise FileError(
+            f"the tip is ambiguous: name a link as the tip. Ends: {listed}", self.source
+        )
 
 
 def _moves(joint: Element) -> bool:

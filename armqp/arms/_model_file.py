@@ -144,7 +144,9 @@ def model_data(arm: Arm) -> dict[str, Any]:
         name = arm.joint_names[joint.variable]
         row: dict[str, Any] = {"type": "prismatic" if joint.prismatic else "revolute"}
         if not joint.mimics:
-            row |= {"name": name} | {key: float(getattr(arm, key)[joint.variable]) for key in LIMITS}
+            row |= {"name": name} | {
+                key: float(getattr(arm, key)[joint.variable]) for key in LIMITS
+            }
         else:
             row["mimic"] = {"joint": name, "multiplier": joint.multiplier, "offset": joint.offset}
         rows.append(row | {"origin": {"matrix": joint.placement.tolist()}})

@@ -23,7 +23,9 @@ def read_toolbox_robot(robot: Any, tip: str | None, base: str | None) -> Arm:
     if isinstance(robot, rtb.ETS):
         robot = rtb.Robot(robot, name="ets")
     if not isinstance(robot, rtb.Robot | rtb.DHRobot):
-        raise InputError(f"a toolbox robot must be a 3-D DH or ETS robot, not {type(robot).__name__}")
+        raise InputError(
+            f"a toolbox robot must be a 3-D DH or ETS robot, not {type(robot).__name__}"
+        )
     builder = ChainBuilder()
     if base is None:
         builder.fixed(robot.base.A)

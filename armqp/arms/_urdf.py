@@ -55,7 +55,9 @@ def _warn_of_missing_limits(arm: Arm, tree: LinkTree) -> None:
         ("velocity", arm.qd_max, "qd_max"),
         ("position", arm.q_max - arm.q_min, "q_min and q_max"),
     ):
-        names = [name for name, value in zip(arm.joint_names, limit, strict=True) if np.isinf(value)]
+        names = [
+            name for name, value in zip(arm.joint_names, limit, strict=True) if np.isinf(value)
+        ]
         if kind == "position":
             names = [name for name in names if _kind(tree, tree.joints[name]) != "continuous"]
         if names:
@@ -81,7 +83,9 @@ def _kind(tree: LinkTree, joint: Element) -> str:
     raise tree.fault(joint, f"joint {name!r}: " + unknown_name("type", kind, (*MOVING, "fixed")))
 
 
-def _numbers(tree: LinkTree, element: Element | None, key: str, default: list[float]) -> list[float]:
+def _numbers(
+    tree: LinkTree, element: Element | None, key: str, default: list[float]
+) -> list[float]:
     if element is None or key not in element.attributes:
         return default
     text = element.attributes[key]
@@ -108,7 +112,9 @@ def _axis(tree: LinkTree, joint: Element) -> Array:
     element = tree.child(joint, "axis")
     axis = _numbers(tree, element, "xyz", [1.0, 0.0, 0.0])
     if not any(axis):
-        raise tree.fault(element or joint, f"the axis of joint {joint.attributes['name']!r} is zero")
+        raise tree.fault(
+            element or joint, f"the axis of joint {joint.attributes['name']!r} is zero"
+        )
     return np.array(axis) / math.hypot(*axis)
 
 

@@ -35,7 +35,9 @@ class Cost:
         """Toward `goal`, or without one toward where the joints started."""
         rate = min(as_number("the objective's gain", gain, zero=True), self.fastest_gain)
         rates, zero = rate * np.ones(self.arm.n) * joints, np.zeros(self.arm.n)
-        self.attractors.append(Attractor(share, goal is None, zero if goal is None else goal, rates))
+        self.attractors.append(
+            Attractor(share, goal is None, zero if goal is None else goal, rates)
+        )
 
 
 @dataclass(frozen=True)

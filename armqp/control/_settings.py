@@ -75,7 +75,11 @@ def joint_limits(arm: Arm, locked: Any) -> list[dict[str, Any]]:
             if joint not in arm.joint_names:
                 raise InputError(unknown_name("locked joint", joint, arm.joint_names))
             joint = arm.joint_names.index(joint)
-        if isinstance(joint, bool) or not isinstance(joint, numbers.Integral) or not 0 <= int(joint) < arm.n:
+        if (
+            isinstance(joint, bool)
+            or not isinstance(joint, numbers.Integral)
+            or not 0 <= int(joint) < arm.n
+        ):
             raise InputError(f"locked must hold joint names or 0 to {arm.n - 1}, not {joint!r:.60}")
         indices.add(int(joint))
     return [

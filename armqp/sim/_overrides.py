@@ -1,0 +1,69 @@
+"""Changing a scenario's values by dotted key, before they are checked."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+from armqp._errors import InputError, unknown_name
+from armqp.files._toml import parse_toml
+from armqp.sim._schema import SHORTHAND, TABLES, ScenarioFile
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """From "key=value". The value is TOML, or else plain text."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals and value):
+        raise InputError(f"--set takes key=value, not {text!r}")
+    try:
+        return key, parse_toml(f"value = {value}", f"--set {key}")["value"]
+    except InputError:
+        if value[0] in "[{":
+            raise
+        return key, value
+
+
+def full_key(key: str) -> list[str]:
+    """A bare key such as "gain" finds its table by itself."""
+    parts = key.lower().split(".")
+    name = parts[0].replace("-", "_")
+    if name in ScenarioFile.model_fields:
+        return [*parts, SHORTHAND[name]] if parts == [name] and name in SHORTHAND else parts
+    owners = {field.lower(): table for table in TABLES for field in TABLES[table].model_fields}
+    if name not in owners:
+        raise InputError(
+            unknown_name("scenario key", parts[0], [*ScenarioFile.model_fields, *owners])
+        )
+    return [owners[name], *parts]
+
+
+def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Items of a list count from 1. None, or "none", removes a key."""
+    result = {key.lower(): value for key, value in copy.deepcopy(dict(data)).items()}
+    for table, main_key in SHORTHAND.items():
+        if isinstance(result.get(table), str):
+            result[table] = {main_key: result[table]}
+    for key, value in overrides.items():
+        *parents, last = full_key(key)
+        node: Any = result
+        for part in parents:
+            slot = _slot(node, part, key)
+            node = node.setdefault(slot, {}) if isinstance(node, dict) else node[slot]
+            if part == "objective" and isinstance(node, str | dict) and last != "name":
+                raise InputError(
+                    f'{key}: set the whole objective, as in objective={{name="drift-free", gain=5}}'
+                )
+        slot = _slot(node, last, key)
+        node[slot] = value
+        if value is None or value == "none":
+            del node[slot]
+    return result
+
+
+def _slot(node: Any, part: str, key: str) -> Any:
+    if isinstance(node, dict):
+        spelt = (name for name in node if name.lower().replace("-", "_") == part.replace("-", "_"))
+        return next(spelt, part)
+    if isinstance(node, list) and part.isdecimal() and 1 <= int(part) <= len(node):
+        return int(part) - 1
+    has = f"a list with items 1 to {len(node)}" if isinstance(node, list) else "a single value"
+    raise InputError(f"{key}: there is no {part!r} in {has}")

@@ -1,0 +1,75 @@
+"""Where the tip should be, as a function of time."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from armqp._checks import Array, as_array, as_number, as_pose, as_vector, require_finite
+from armqp._errors import InputError
+
+
+class Path:
+    """`function(t)` gives a 4x4 pose, an SE3 or a point (x, y, z), for t from 0 to `duration`."""
+
+    def __init__(self, function: Callable[[float], Any], duration: float) -> None:
+        if not callable(function):
+            raise InputError(f"function must be a function of time, not {function!r:.60}")
+        self._function, self._duration = function, as_number("duration", duration)
+        self._oriented = _as_array(function(0.0)).size > 3
+
+    @property
+    def duration(self) -> float:
+        return self._duration
+
+    @property
+    def has_orientation(self) -> bool:
+        """If not, `pose` holds the identity rotation, and a run keeps the tool's own."""
+        return self._oriented
+
+    def pose(self, t: float) -> Array:
+        """4x4. Before 0 and after `duration`, the path rests at its ends."""
+        pose: Array = self.poses(as_vector("t", t, 1))[0]
+        return pose
+
+    def poses(self, times: ArrayLike) -> Array:
+        """One 4x4 pose for each time."""
+        times = require_finite("times", as_array("times", times)).ravel()
+        return self._sample(times.clip(0, self._duration))
+
+    def _sample(self, times: Array) -> Array:
+        poses = np.tile(np.eye(4), (len(times), 1, 1))
+        for pose, t in zip(poses, times.tolist(), strict=True):
+            name, value = f"path({t:g})", _as_array(self._function(t))
+            if self._oriented:
+                pose[:] = as_pose(name, value)
+            else:
+                size = 2 if value.size == 2 else 3
+                pose[:size, 3] = as_vector(name, value, size)
+        return poses
+
+
+class SampledPath(Path):
+    """A path that can work out many poses at once."""
+
+    def __init__(self, sample: Callable[[Array], Array], duration: float, oriented: bool) -> None:
+        self._sampler, self._duration, self._oriented = sample, duration, oriented
+
+    def _sample(self, times: Array) -> Array:
+        return self._sampler(times)
+
+
+def _as_array(value: Any) -> Array:
+    return as_array("the path's value", getattr(value, "A", value))
+
+
+def stack_poses(points: Array, rotations: Array) -> Array:
+    poses = np.zeros((len(points), 4, 4))
+    poses[:, :3, :3], poses[:, :3, 3], poses[:, 3, 3] = rotations, points, 1
+    return poses
+
+
+def rest_to_rest(share: Array) -> Array:
+    """From 0 to 1, with no speed or acceleration at either end."""
+    return share * share * share * (10 + share * (6 * share - 15))

@@ -1,0 +1,127 @@
+"""A run's data on disk: the log, the summary, and a scenario that needs no file from elsewhere."""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from armqp._errors import FileError
+from armqp.arms._model_file import model_data
+from armqp.files._folder import is_marked
+from armqp.files._text import read_text
+from armqp.files._toml import FORMAT, require_known_format
+from armqp.sim._log import Log, Progress, read_log, write_log
+from armqp.sim._scenario import Scenario, load_scenario, plain_values
+from armqp.sim._shapes import SHAPES
+
+SUMMARY, LOG, SCENARIO, ARM, WAYPOINTS = DATA_FILES = (
+    "summary.json", "log.csv", "scenario.toml", "arm.toml", "waypoints.csv"
+)  # fmt: skip
+SUMMARY_KEYS = {
+    "scenario", "arm", "task", "objective", "method", "ticks", "duration", "approach", "drift",
+    "max_position_error", "rms_position_error", "max_orientation_error", "rms_orientation_error",
+    "min_scale", "min_clearance", "period_us", "step_us", "solve_us", "iterations", "face_solves",
+    "statuses", "limits_crossed", "joints", "realtime", "notes", "files",
+}  # fmt: skip
+
+
+@dataclasses.dataclass(frozen=True)
+class Record:
+    scenario: Scenario
+    log: Log
+    summary: dict[str, Any]
+
+
+def data_files(scenario: Scenario) -> tuple[str, ...]:
+    return DATA_FILES[:-1] if scenario._shape else DATA_FILES
+
+
+def write_record(record: Record, folder: Path, progress: Progress | None) -> None:
+    scenario = record.scenario
+    write_log(record.log, folder / LOG, progress)
+    texts = {
+        SCENARIO: tomli_w.dumps(_resolved(scenario)),
+        ARM: tomli_w.dumps(model_data(scenario.arm)),
+    }
+    if not scenario._shape:
+        from armqp.sim._waypoints import waypoints_csv
+
+        texts[WAYPOINTS] = waypoints_csv(scenario.path, scenario.dt)
+    for name, text in texts.items():
+        (folder / name).write_text(text, encoding="utf-8", errors="replace")
+    # The digests tell a later run which files it may replace.
+    summary = record.summary | {"files": {name: _digest(folder / name) for name in (LOG, *texts)}}
+    (folder / SUMMARY).write_text(json.dumps(summary, indent=1, allow_nan=False) + "\n")
+
+
+def read_record(folder: Path) -> Record:
+    if not (folder / SUMMARY).is_file():
+        cause = (
+            f"this is not a run folder: it has no {SUMMARY}"
+            if folder.exists()
+            else "no such folder"
+        )
+        raise FileError(cause, folder)
+    summary = _read_summary(folder / SUMMARY)
+    del summary["files"]
+    scenario = load_scenario(folder / SCENARIO)
+    return Record(
+        scenario, read_log(folder / LOG, scenario.arm.n, scenario.dt, summary["ticks"]), summary
+    )
+
+
+def written_by_armqp(folder: Path) -> Callable[[Path], bool]:
+    try:
+        digests = dict(_read_summary(folder / SUMMARY)["files"])
+    except (ValueError, TypeError):
+        return is_marked
+    return lambda file: (
+        file.name == SUMMARY or is_marked(file) or digests.get(file.name) == _digest(file)
+    )
+
+
+def _read_summary(file: Path) -> dict[str, Any]:
+    try:
+        summary = json.loads(read_text(file, 10))
+    except json.JSONDecodeError as error:
+        raise FileError(f"not valid JSON: {error.msg}", file, error.lineno) from None
+    except RecursionError:
+        raise FileError("nested too deeply", file) from None
+    if not isinstance(summary, dict):
+        raise FileError("this is not a run's summary", file)
+    require_known_format(summary.get("format"), file)
+    if missing := SUMMARY_KEYS - summary.keys():
+        raise FileError(f"the summary is damaged: {min(missing)} is missing", file)
+    return summary
+
+
+def _digest(file: Path) -> str:
+    with open(file, "rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _resolved(scenario: Scenario) -> dict[str, Any]:
+    """With the defaults written out, so that a later release repeats the run too."""
+    file, controller = scenario._file, scenario.controller()
+    path: dict[str, Any] = {"file": WAYPOINTS}
+    if scenario._shape:
+        keys = set(SHAPES[scenario._shape].takes.split())
+        path = {"shape": scenario._shape, "duration": scenario.path.duration}
+        path |= file.path.model_dump(include=keys, exclude_none=True)
+    return file.model_dump(exclude_none=True) | {
+        "format": FORMAT,
+        "name": scenario.name,
+        "arm": {"model": ARM, "start": scenario.start.tolist()},
+        "path": path | {"hold": file.path.hold},
+        "controller": file.controller.model_dump(exclude_none=True)
+        | {
+            "task": scenario._options["task"],
+            "objective": plain_values(scenario._options["objective"]),
+            "gain": controller.gain,
+            "limit_time": controller._settings["limit_time"],
+        },
+    }

@@ -1,0 +1,115 @@
+"""The tables of a scenario file."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from armqp.files._toml import FORMAT, NonNegative, Number, Positive, Table, Triple
+
+PerJoint = float | list[float]
+
+
+class ArmTable(Table):
+    model: str
+    tip: str | None = None
+    base: str | None = None
+    xacro_args: dict[str, str | bool | int | float] | None = None
+    start: list[Number] | None = None
+    q_min: PerJoint | None = None
+    q_max: PerJoint | None = None
+    qd_max: PerJoint | None = None
+    qdd_max: PerJoint | None = None
+
+
+class PathTable(Table):
+    shape: str | None = None
+    file: str | None = None
+    duration: Positive | None = None
+    speed: Positive | None = None
+    hold: NonNegative = 0.0
+    radius: Positive = 0.1
+    plane: Literal["xy", "xz", "yz", "yx", "zx", "zy"] = "xy"
+    center: Triple | None = None
+    laps: Annotated[int, Field(ge=1, le=10**6)] = 1
+    rotate: Triple | None = None
+    offset: Triple | None = None
+    to: Triple | None = None
+    points: Annotated[list[Triple], Field(min_length=1)] | None = None
+    twist: Annotated[list[Number], Field(min_length=6, max_length=6)] | None = None
+    frame: Literal["base", "tool"] = "base"
+
+
+class ObjectiveTable(Table):
+    name: str
+    weight: NonNegative | None = None
+    gain: NonNegative | None = None
+    q: list[Number] | None = None
+    alpha: Positive | None = None
+
+
+class ControllerTable(Table):
+    task: str | list[str] | None = None
+    task_weights: list[NonNegative] | None = None
+    objective: list[ObjectiveTable] = Field([ObjectiveTable(name="least-velocity")], min_length=1)
+    gain: NonNegative | None = None
+    weights: list[Number] | list[list[Number]] | None = None
+    slow_down: bool = False
+    locked: list[str | int] = Field(default_factory=list)
+    link_radius: NonNegative = 0.0
+    margin: NonNegative = 0.01
+    avoid_obstacles: bool = True
+    limit_time: Positive | None = None
+    method: Literal["accelerated", "94lvi"] = "accelerated"
+    tol: Positive | None = None
+    max_iter: Annotated[int, Field(ge=0)] | None = None
+    time_limit: NonNegative | None = None
+    linear: list[Number] | None = None
+    G: list[list[Number]] | None = None
+    h: list[Number] | None = None
+
+    @field_validator("objective", mode="before")
+    @classmethod
+    def _as_tables(cls, value: Any) -> Any:
+        """Also a name, names with weights, or a list that mixes names and tables."""
+        if isinstance(value, dict) and "name" not in value:
+            return [{"name": name, "weight": weight} for name, weight in value.items()]
+        listed = value if isinstance(value, list) else [value]
+        return [{"name": one} if isinstance(one, str) else one for one in listed]
+
+
+class ObstacleTable(Table):
+    type: Literal["sphere", "plane"] | None = None
+    center: Triple | None = None
+    radius: NonNegative | None = None
+    velocity: Triple | None = None
+    point: Triple | None = None
+    normal: Triple | None = None
+
+
+class PlantTable(Table):
+    lag: NonNegative = 0.0
+    delay: Annotated[NonNegative, Field(le=10)] = 0.0
+    noise: Annotated[NonNegative, Field(le=1)] = 0.0
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+class ScenarioFile(Table):
+    format: int = FORMAT
+    name: str | None = None
+    description: str = ""
+    dt: Positive = 0.001
+    arm: ArmTable
+    path: PathTable
+    controller: ControllerTable = ControllerTable()
+    obstacle: list[ObstacleTable] = Field(default_factory=list)
+    plant: PlantTable = PlantTable()
+
+
+TABLES: dict[str, type[Table]] = {
+    "arm": ArmTable,
+    "path": PathTable,
+    "controller": ControllerTable,
+    "plant": PlantTable,
+}
+# `arm = "panda"` and `path = "waypoints.csv"` stand for tables with these keys.
+SHORTHAND = {"arm": "model", "path": "file"}
