@@ -62,7 +62,9 @@ def solvable(rng, n, m, p):
     # A constraint that touches x with no force makes the corner degenerate.
     forced = rng.choice([1, 0.5, 0])
     side = rng.choice(["free", "lower", "upper", "fixed"], n, p=[0.5, 0.22, 0.22, 0.06])
-    room = np.where(rng.random((2, n)) < rng.choice([0, 0.3, 1]), np.inf, rng.uniform(0.01, 2, (2, n)))
+    room = np.where(
+        rng.random((2, n)) < rng.choice([0, 0.3, 1]), np.inf, rng.uniform(0.01, 2, (2, n))
+    )
     at_lower, at_upper = np.isin(side, ["lower", "fixed"]), np.isin(side, ["upper", "fixed"])
     push = rng.uniform(0, 2, (2, n)) * (rng.random((2, n)) < forced)
     touching = rng.random(p) < rng.choice([0.2, 0.6, 1])

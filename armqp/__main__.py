@@ -1,0 +1,3 @@
+from armqp.cli import main
+
+main()

@@ -1,0 +1,112 @@
+"""Simulating, and the result. This joins the simulator to the report, which it imports late."""
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
+
+from armqp._checks import Array
+from armqp.files._folder import require_replaceable, writing_into
+from armqp.sim import _run_folder
+from armqp.sim._log import Progress, as_shown
+from armqp.sim._loop import run_scenario
+from armqp.sim._run_folder import Record
+from armqp.sim._scenario import Scenario, load_scenario
+from armqp.sim._summary import summarize
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Run:
+    """From `simulate` or `load_run`. Row k is the state at t[k] and the command sent then."""
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._record.scenario
+
+    @property
+    def t(self) -> Array:
+        return self._record.log.t
+
+    @property
+    def q(self) -> Array:
+        return self._record.log.q
+
+    @property
+    def qd(self) -> Array:
+        return self._record.log.qd
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return self._record.summary
+
+    @cached_property
+    def log(self) -> dict[str, NDArray[Any]]:
+        """The columns of log.csv, by name."""
+        return {name: as_shown(name, column) for name, column in self._record.log.columns().items()}
+
+    def plot(self, show: bool = True) -> dict[str, "Figure"]:
+        """The report's figures by name. With `show`, pyplot displays them if it has a display."""
+        from armqp.report._plots import draw_plots
+
+        if show:
+            from matplotlib import pyplot
+
+            if pyplot.get_backend().lower() != "agg":
+                figures = draw_plots(self._record, pyplot.figure)
+                pyplot.show()
+                return figures
+        return draw_plots(self._record)
+
+    def save(self, folder: str | os.PathLike[str], *, progress: Progress | None = None) -> Path:
+        """Write the run folder. An earlier run there is replaced whole, or not at all."""
+        from armqp.report._page import write_report
+        from armqp.report._plots import PLOTS
+
+        folder = Path(folder)
+        require_room(folder, self.scenario)
+        earlier = [*_run_folder.DATA_FILES, *(f"{name}.png" for name in PLOTS)]
+        with writing_into(folder, _run_folder.written_by_armqp(folder), earlier) as staging:
+            _run_folder.write_record(self._record, staging, progress)
+            write_report(self._record, staging)
+        return folder
+
+    def __repr__(self) -> str:
+        return f"Run({self.scenario.name!r}, ticks={len(self.t)})"
+
+
+def require_room(folder: Path, scenario: Scenario) -> None:
+    """Find out before a long run that it could not be saved."""
+    names = [*_run_folder.data_files(scenario), "report.html"]
+    require_replaceable(folder, names, _run_folder.written_by_armqp(folder))
+
+
+def simulate(
+    scenario: Scenario | str | os.PathLike[str],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    realtime: bool = False,
+    progress: Progress | None = None,
+) -> Run:
+    """Run a Scenario, a shipped one by name, or a TOML file.
+
+    `overrides` changes values by dotted key, as `--set` does. `realtime` paces the ticks on the
+    wall clock. `progress` is called now and then with the share of the path that is done.
+    """
+    if not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario, overrides)
+    elif overrides:
+        scenario = scenario.with_overrides(overrides)
+    log, notes = run_scenario(scenario, realtime, progress)
+    return Run(Record(scenario, log, summarize(scenario, log, notes)))
+
+
+def load_run(folder: str | os.PathLike[str]) -> Run:
+    return Run(_run_folder.read_record(Path(folder)))

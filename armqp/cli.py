@@ -1,0 +1,201 @@
+"""The command line. Each command imports what it needs, so that help and errors come at once."""
+
+import signal
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.table import Table
+
+from armqp import __version__
+from armqp._errors import InputError
+from armqp.files._folder import unused_folder, writing_into
+from armqp.report._tables import Rows, comparison, joint_table, overview, printable
+
+__all__ = ["main"]
+
+_RUNS = Path("runs")
+_app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+_Out = Annotated[
+    Path | None, typer.Option(help="The folder to write. Default: a new one in runs/.")
+]
+
+
+def _console(stderr: bool = False) -> Console:
+    console = Console(markup=False, highlight=False, emoji=False, stderr=stderr)
+    if not console.is_terminal:
+        console.width = 200
+    return console
+
+
+def _print_table(rows: Rows, header: bool = True) -> None:
+    table = Table(box=None, show_header=header, pad_edge=False)
+    for name in rows[0]:
+        table.add_column(name, overflow="fold")
+    for row in rows[header:]:
+        table.add_row(*row)
+    _console().print(table, "")
+
+
+def _say(text: object, stderr: bool = False) -> None:
+    print(printable(text), file=sys.stderr if stderr else sys.stdout)
+
+
+@_app.callback(invoke_without_command=True)
+def _options(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Simulate a robot arm tracking a path inside its joint limits, and plot it."""
+    if version:
+        print(f"armqp {__version__}")
+        raise typer.Exit
+
+
+@_app.command("run")
+def _run(
+    scenario: Annotated[
+        str | None, typer.Argument(help="A shipped name, a TOML file or a run folder.")
+    ] = None,
+    arm: Annotated[
+        str | None, typer.Option(help="A shipped model, or a URDF, xacro or TOML file.")
+    ] = None,
+    tip: Annotated[str | None, typer.Option(help="The link that follows the path.")] = None,
+    base: Annotated[str | None, typer.Option(help="The link that the path is given in.")] = None,
+    path: Annotated[str | None, typer.Option(help="A CSV file of waypoints.")] = None,
+    duration: Annotated[float | None, typer.Option(help="The path's time, in seconds.")] = None,
+    speed: Annotated[float | None, typer.Option(help="The waypoints' mean speed, in m/s.")] = None,
+    method: Annotated[str | None, typer.Option(help="accelerated or 94lvi.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario value."),
+    ] = None,
+    realtime: Annotated[
+        bool, typer.Option("--realtime", help="Pace ticks on the wall clock.")
+    ] = False,
+    out: _Out = None,
+) -> None:
+    """Run a scenario, or an arm along waypoints, and write a report."""
+    from rich.progress import Progress
+
+    from armqp._run import require_room, simulate
+    from armqp.report._progress import ProgressDisplay
+    from armqp.sim._overrides import parse_override
+    from armqp.sim._scenario import load_scenario, scenario_from
+
+    flags = {
+        "arm.model": arm,
+        "arm.tip": tip,
+        "arm.base": base,
+        "path.file": path,
+        "path.duration": duration,
+        "path.speed": speed,
+        "controller.method": method,
+    }
+    overrides: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}
+    overrides |= map(parse_override, settings or [])
+    if scenario is not None:
+        chosen = load_scenario(scenario, overrides)
+    elif arm is not None and (path is not None or settings):
+        chosen = scenario_from({"name": f"{Path(arm).stem}-{Path(path or 'path').stem}"}, overrides)
+    else:
+        raise InputError("name a scenario (see armqp list), or give both --arm and --path")
+    out = out or unused_folder(_RUNS, chosen.name)
+    require_room(out, chosen)
+    errors = _console(stderr=True)
+    with Progress(
+        console=errors, transient=True, auto_refresh=False, disable=not errors.is_terminal
+    ) as bar:
+        progress = ProgressDisplay(bar)
+        run = simulate(chosen, realtime=realtime, progress=progress)
+        progress.begin("Saving")
+        run.save(out, progress=progress)
+    _say(chosen.name)
+    _print_table([list(row) for row in overview(run.summary).items()], header=False)
+    _print_table(joint_table(run.summary))
+    for note in run.summary["notes"]:
+        _say(f"Note: {note}")
+    _say(f"Report: {out / 'report.html'}")
+
+
+@_app.command("list")
+def _list() -> None:
+    """List the shipped scenarios and arms."""
+    from armqp.files._shipped import shipped
+    from armqp.files._toml import read_toml
+
+    for kind, title in (("scenario", "Scenarios"), ("model", "Arms")):
+        files = shipped(kind).items()
+        _print_table(
+            [[title, ""], *([name, read_toml(file)[0]["description"]] for name, file in files)]
+        )
+
+
+@_app.command("plot")
+def _plot(
+    folder: Annotated[Path, typer.Argument(help="A run folder.")],
+    show: Annotated[bool, typer.Option("--show", help="Also open the plots in windows.")] = False,
+) -> None:
+    """Redraw a run folder's plots and report."""
+    from armqp._run import load_run
+    from armqp.report._page import write_report
+
+    run = load_run(folder)
+    with writing_into(folder) as staging:
+        write_report(run._record, staging)
+    _say(f"Report: {folder / 'report.html'}")
+    if show:
+        run.plot()
+
+
+@_app.command("compare")
+def _compare(
+    folders: Annotated[list[Path], typer.Argument(help="Run folders.")], out: _Out = None
+) -> None:
+    """Compare runs in one table and one page of overlaid plots."""
+    from armqp.report._compare import PAGE, write_comparison
+    from armqp.sim._run_folder import read_record
+
+    records, labels = list(map(read_record, folders)), [folder.resolve().name for folder in folders]
+    if len(set(labels)) < len(labels):
+        labels = list(map(str, folders))
+    out = out or unused_folder(_RUNS, "compare")
+    with writing_into(out) as staging:
+        write_comparison(records, labels, staging)
+    _print_table(comparison([record.summary for record in records], labels))
+    _say(f"Page: {out / PAGE}")
+
+
+@_app.command("paper")
+def _paper(out: _Out = None) -> None:
+    """Redo the 94LVI paper's Figures 1 to 4 and Table 1."""
+    from armqp.report._paper import redo_paper
+
+    out = out or unused_folder(_RUNS, "paper")
+    with writing_into(out) as staging:
+        findings = redo_paper(staging)
+    for table in findings.tables:
+        _print_table(table)
+    for line in (*findings.notes, f"Figures: {out / 'paper.html'}"):
+        _say(line)
+
+
+def main() -> None:
+    # As an exception, termination lets a half-written folder be cleared away.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}", stderr=True)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        _app(prog_name="armqp")
+    except (InputError, MemoryError) as error:
+        _say(f"error: {str(error) or 'out of memory'}", stderr=True)
+        sys.exit(1)

@@ -1,0 +1,47 @@
+"""Self-contained HTML pages."""
+
+import base64
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from armqp.files._folder import MARK
+from armqp.report._drawing import as_png
+from armqp.report._plots import draw_plots
+from armqp.report._scene import animation_data
+from armqp.report._tables import joint_table, overview, printable
+from armqp.sim._run_folder import Record
+
+
+def write_page(
+    folder: Path, name: str, title: str, figures: dict[str, Figure], **parts: Any
+) -> None:
+    """The page, and each figure as a picture beside it."""
+    pictures = {}
+    for key, figure in figures.items():
+        png = as_png(figure)
+        (folder / f"{key}.png").write_bytes(png)
+        pictures[key.replace("_", " ")] = base64.b64encode(png).decode()
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True
+    )
+    page = templates.get_template("page.html").render(
+        mark=MARK, title=printable(title), pictures=pictures, **parts
+    )
+    (folder / name).write_text(page, encoding="utf-8", errors="replace")
+
+
+def write_report(record: Record, folder: Path) -> None:
+    write_page(
+        folder,
+        "report.html",
+        record.scenario.name,
+        draw_plots(record),
+        description=record.scenario._file.description,
+        notes=record.summary["notes"],
+        overview=overview(record.summary),
+        tables=[joint_table(record.summary)],
+        scene=animation_data(record),
+    )

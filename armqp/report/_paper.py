@@ -1,0 +1,149 @@
+"""The paper's experiments, redone: Figures 1 to 4 from its example (13), and Table 1."""
+
+import statistics
+import timeit
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from armqp._checks import Array
+from armqp.core._native import solve
+from armqp.qp import reference
+from armqp.report._drawing import panels
+from armqp.report._page import write_page
+from armqp.report._tables import Rows
+
+EXAMPLE: dict[str, Any] = {
+    "W": [[20, -2, -6], [-2, 2, 0], [-6, 0, 2]],
+    "q": [-4, 0, 0],
+    "J": [1, 1, -2],
+    "b": [0],
+    "lb": -3,
+    "ub": 3,
+}
+SOLUTION = np.array([5, 9, 7]) / 8
+# Each start, with the iterations and the error that the paper reports for it.
+STARTS = (((0, 0, 0, 0), 277, 6.694457e-7), ((2, 0.5, -2, 1), 266, 6.665722e-7))
+# Table 1's averages: active set in seconds; MATLAB seconds and |e|; C seconds and |e|.
+PAPER_AVERAGES = (0.594744, 0.024680, 9.095546e-4, 0.003342, 9.215806e-4)
+TABLE_TOL = 1e-3
+NAMES = ("active set", "94LVI in NumPy", "94LVI in C")
+
+
+class Findings(NamedTuple):
+    tables: list[Rows]
+    notes: list[str]
+
+
+def redo_paper(folder: Path) -> Findings:
+    figures: dict[str, Figure] = {}
+    example = [
+        [
+            "Start",
+            "Paper: iterations",
+            "error",
+            "NumPy: iterations",
+            "|x - x*|",
+            "C: iterations",
+            "|x - x*|",
+        ]
+    ]
+    for i, (start, iterations, error) in enumerate(STARTS):
+        ours = reference.solve(**EXAMPLE, y0=start, tol=1e-6, trace=True)
+        compiled = solve(**EXAMPLE, y0=start, tol=1e-6, method="94lvi")
+        measured = [
+            f(r) for r in (ours, compiled) for f in (lambda r: str(r.iterations), _distance)
+        ]
+        example.append([str(start), str(iterations), f"{error:.2e}", *measured])
+        figures |= _figures(2 * i + 1, start, np.asarray(ours.trace))
+    table, notes = _table_one()
+    notes.insert(
+        0, "Iteration counts on example (13) swing by a hundred or more with rounding alone."
+    )
+    write_page(
+        folder,
+        "paper.html",
+        "The 94LVI paper, redone",
+        figures,
+        tables=[example, table],
+        notes=notes,
+    )
+    return Findings([example, table], notes)
+
+
+def _distance(result: Any) -> str:
+    return f"{np.linalg.norm(result.x - SOLUTION):.2e}"
+
+
+def _figures(number: int, start: tuple[float, ...], trace: Array) -> dict[str, Figure]:
+    states, errors = Figure(), Figure()
+    (axes,) = panels(states, 1, 1, 3.2, f"Figure {number}: the iterates from y⁰ = {start}")
+    axes.plot(trace, linewidth=1.1, label=["x₁", "x₂", "x₃", "u"])
+    axes.legend(ncols=4, frameon=False, loc="lower right")
+    linear, logarithmic = panels(
+        errors, 2, 2, 3.2, f"Figure {number + 1}: |x - x*| from y⁰ = {start}"
+    )
+    distance = np.linalg.norm(trace[:, :3] - SOLUTION, axis=1)
+    linear.plot(distance, linewidth=1.1)
+    logarithmic.semilogy(distance, linewidth=1.1)
+    for panel in (axes, linear, logarithmic):
+        panel.set_xlabel("iteration k")
+    return {f"figure_{number}": states, f"figure_{number + 1}": errors}
+
+
+def _random_problem(rng: np.random.Generator) -> tuple[Array, ...]:
+    """Uniform entries, as from MATLAB's rand(), arranged to be convex and feasible."""
+    root, J, lb, ub = rng.random((3, 3)), rng.random((1, 3)), -rng.random(3), rng.random(3)
+    return root @ root.T + 0.1 * np.eye(3), rng.random(3), J, J @ rng.uniform(lb, ub), lb, ub
+
+
+def _microseconds(call: Callable[[], object]) -> float:
+    return 1e6 * min(timeit.repeat(call, number=10, repeat=5)) / 10
+
+
+def _active_set_time(W: Array, q: Array, J: Array, b: Array, lb: Array, ub: Array) -> float:
+    try:
+        from quadprog import solve_qp
+    except ImportError:
+        return np.nan
+    rows = np.vstack([J, np.eye(3), -np.eye(3)]).T
+    return _microseconds(partial(solve_qp, W, -q, rows, np.concatenate([b, lb, -ub]), 1))
+
+
+def _table_one() -> tuple[Rows, list[str]]:
+    rng, rows = np.random.default_rng(94), []
+    for _ in range(10):
+        problem = _random_problem(rng)
+        row = [_active_set_time(*problem)]
+        solvers: list[Any] = [reference.solve, partial(solve, method="94lvi")]
+        for call in (partial(solver, *problem, tol=TABLE_TOL) for solver in solvers):
+            row += [_microseconds(call), call().residual]
+        rows.append(row)
+    means = [statistics.fmean(column) for column in zip(*rows, strict=True)]
+    paper = np.multiply(PAPER_AVERAGES, [1e6, 1e6, 1, 1e6, 1]).tolist()
+    labelled = [*enumerate(rows, 1), ("mean", means), ("paper's mean", paper)]
+    table = [["Table 1", "Active set (µs)", "NumPy (µs)", "|e|", "C (µs)", "|e|"]]
+    table += [[str(name), *map(_cell, row)] for name, row in labelled]
+    return table, _ranking([means[0], means[1], means[3]])
+
+
+def _cell(value: float) -> str:
+    return "not run" if np.isnan(value) else f"{value:.2e}" if value < 0.01 else f"{value:,.1f}"
+
+
+def _ranking(times: list[float]) -> list[str]:
+    notes = [
+        "The paper timed MATLAB's active set, 94LVI in MATLAB and 94LVI in C: C came first, the active set last."
+    ]
+    if np.isnan(times[0]):
+        return [*notes, "The active set was not run: install quadprog, the 'paper' extra."]
+    order = [NAMES[i] for i in np.argsort(times)]
+    verdict = "holds" if order == list(reversed(NAMES)) else "does not hold"
+    return [
+        *notes,
+        f"Here, with quadprog, the order from fastest is: {', '.join(order)}. The paper's ranking {verdict}.",
+    ]

@@ -1,0 +1,149 @@
+"""A run's plots over time."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from armqp.report._drawing import FAINT, LIMIT, SECOND, curve, label, panels, shade
+from armqp.report._scene import draw_arm
+from armqp.sim._log import WORDS
+from armqp.sim._run_folder import Record
+from armqp.sim._summary import on_limit
+
+MOST_JOINTS = 12
+# Errors under this are rounding, and zero has no place on a logarithmic axis.
+ERROR_FLOOR = 1e-13
+# A joint that stands still is drawn as a line, not as its rounding noise.
+LEAST_SPAN = 0.01
+DERIVATIVES = (("positions", ""), ("velocities", "/s"), ("accelerations", "/s²"))
+
+
+def shown_joints(record: Record) -> list[int]:
+    """All of them, or of a long arm those that spend longest on a limit and move fastest."""
+    merit = [
+        (sum(j["seconds_on_limit"].values()), j["peak_speed"]) for j in record.summary["joints"]
+    ]
+    return sorted(sorted(range(len(merit)), key=merit.__getitem__)[-MOST_JOINTS:])
+
+
+def joint_panels(figure: Figure, record: Record, order: int, remark: str = "") -> dict[int, Axes]:
+    """A panel for each joint's position, velocity or acceleration, with its limits drawn."""
+    arm, joints, (name, per) = record.scenario.arm, shown_joints(record), DERIVATIVES[order]
+    some = f", the busiest {len(joints)} of {arm.n}" if len(joints) < arm.n else ""
+    made = panels(figure, len(joints), min(len(joints), 3), 1.9, f"Joint {name}{some}{remark}")
+    upper = (arm.q_max, arm.qd_max, arm.qdd_max)[order]
+    lower = -upper if order else arm.q_min
+    for j, axes in zip(joints, made, strict=True):
+        label(axes, arm.joint_names[j], ("m" if arm.prismatic[j] else "rad") + per)
+        for limit in (lower[j], upper[j]):
+            if abs(limit) < 1e4:
+                axes.axhline(limit, color=LIMIT, linestyle="--", linewidth=0.9)
+    return dict(zip(joints, made, strict=True))
+
+
+def _draw_joints(order: int, figure: Figure, record: Record) -> None:
+    log, remark = record.log, " (dashed: limits; amber: on a limit)"
+    for j, axes in joint_panels(figure, record, order, remark).items():
+        curve(axes, log.t, log.acceleration(j) if order == 2 else (log.q, log.qd)[order][:, j])
+        shade(axes, log.t, on_limit(record.scenario.arm, log, j)[order])
+        _mark_approach(axes, record)
+        low, high = axes.get_ylim()
+        if high - low < LEAST_SPAN:
+            axes.set_ylim((low + high - LEAST_SPAN) / 2, (low + high + LEAST_SPAN) / 2)
+
+
+def _mark_approach(axes: Axes, record: Record) -> None:
+    if first := record.log.approach_ticks:
+        axes.axvspan(0, record.log.t[first], color=FAINT, alpha=0.15, linewidth=0)
+
+
+def _draw_error(figure: Figure, record: Record) -> None:
+    log, first = record.log, record.log.approach_ticks
+    kinds = [
+        ("position", "m"),
+        *[("orientation", "rad")] * bool(log.values["orientation_error"].any()),
+    ]
+    title = "Tracking error" + " (grey: the approach)" * bool(first)
+    *errors, status = panels(figure, len(kinds) + 1, 1, 1.9, title)
+    for axes, (kind, unit) in zip(errors, kinds, strict=True):
+        curve(axes, log.t[first:], np.maximum(log.values[f"{kind}_error"][first:], ERROR_FLOOR))
+        axes.set_yscale("log")
+        label(axes, kind, unit)
+    seen = np.unique(log.values["status"])
+    curve(
+        status,
+        log.t,
+        np.searchsorted(seen, log.values["status"]).astype(float),
+        drawstyle="steps-post",
+    )
+    status.set_yticks(
+        range(len(seen)), [WORDS["status"][int(code)].replace("_", "\n") for code in seen]
+    )
+    status.set_ylim(-0.5, len(seen) - 0.5)
+    status.tick_params(axis="y", labelsize=7)
+    label(status, "status", "")
+    for axes in (*errors, status):
+        _mark_approach(axes, record)
+
+
+def _draw_latency(figure: Figure, record: Record) -> None:
+    log = record.log
+    paced = "late_us" in log.values
+    timing, work, *lateness = panels(figure, 2 + paced, 1, 2.1, "Latency and solver work")
+    curve(timing, log.t, log.values["step_us"], label="tick", linewidth=0.7)
+    curve(timing, log.t, log.values["solve_us"], label="solve", linewidth=0.7, color=SECOND)
+    label(timing, "time in the C core", "µs")
+    for axes in lateness:
+        curve(axes, log.t, log.values["finish_us"], label="command sent", linewidth=0.7)
+        label(axes, "wall clock, from when the tick was due", "µs")
+    for axes in (timing, *lateness):
+        axes.axhline(1e6 * log.dt, color=LIMIT, linestyle="--", linewidth=0.9, label="period")
+        axes.set_yscale("log")
+    curve(work, log.t, log.values["iterations"], label="94LVI iterations", linewidth=0.9)
+    curve(work, log.t, log.values["face_solves"], label="face solves", linewidth=0.9, color=SECOND)
+    label(work, "work", "per tick")
+    for axes in (timing, work, *lateness):
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=3, frameon=False, fontsize=8)
+
+
+def _draw_clearance(figure: Figure, record: Record) -> None:
+    (axes,) = panels(
+        figure, 1, 1, 2.2, "Clearance from obstacles (dashed: contact; dotted: margin)"
+    )
+    curve(axes, record.log.t, record.log.values["clearance"])
+    axes.axhline(0, color=LIMIT, linestyle="--", linewidth=0.9)
+    axes.axhline(record.scenario._options["margin"], color=FAINT, linestyle=":")
+    label(axes, "", "m")
+    _mark_approach(axes, record)
+
+
+def _draw_scale(figure: Figure, record: Record) -> None:
+    (axes,) = panels(figure, 1, 1, 2.2, "Scale: the share of the demanded speed that is delivered")
+    curve(axes, record.log.t, record.log.values["scale"])
+    axes.set_ylim(0, 1.05)
+    _mark_approach(axes, record)
+
+
+PLOTS: dict[str, Callable[[Figure, Record], None]] = {
+    "arm": draw_arm,
+    "tracking_error": _draw_error,
+    "clearance": _draw_clearance,
+    "scale": _draw_scale,
+    **{
+        f"joint_{name}": partial(_draw_joints, order) for order, (name, _) in enumerate(DERIVATIVES)
+    },
+    "latency": _draw_latency,
+}
+
+
+def draw_plots(record: Record, new_figure: Callable[[], Figure] = Figure) -> dict[str, Figure]:
+    options, figures = record.scenario._options, {}
+    wanted = {"clearance": options["obstacles"], "scale": options["slow_down"]}
+    for name, draw in PLOTS.items():
+        if wanted.get(name, True):
+            figures[name] = new_figure()
+            draw(figures[name], record)
+    return figures
