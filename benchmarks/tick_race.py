@@ -1,0 +1,144 @@
+"""A whole tick against PlaCo, Pink and mink: one Panda URDF, one circle, its own joint limits."""
+
+import re
+import sys
+import tempfile
+from functools import partial
+from importlib.metadata import distribution
+from pathlib import Path
+from time import perf_counter_ns as clock
+from xml.etree import ElementTree
+
+import mink
+import mujoco
+import numpy as np
+import pink
+import pinocchio
+import placo
+from streams import Array
+from timing import Ticks, Timing, print_table, race
+
+import armqp
+
+DT, SECONDS, RADIUS, TIP = 0.001, 3.0, 0.12, "panda_hand_tcp"
+START = np.array([0, -0.3, 0, -2.2, 0, 2.0, np.pi / 4])
+DAMPING = 1e-12
+
+
+def write_seven_joint_panda(folder: Path) -> Path:
+    """Without meshes and fingers, so that no peer carries joints that it does not need."""
+    files = distribution("example-robot-data").files or []
+    source = next(file for file in files if file.name == "panda.urdf")
+    robot = ElementTree.fromstring(source.read_text())
+    for part in list(robot):
+        if re.search("finger", part.get("name", "")):
+            robot.remove(part)
+        for shape in part.findall("visual") + part.findall("collision"):
+            part.remove(shape)
+    robot.append(ElementTree.fromstring('<mujoco><compiler fusestatic="false"/></mujoco>'))
+    (folder / "robot.urdf").write_bytes(ElementTree.tostring(robot))
+    return folder / "robot.urdf"
+
+
+def circle(arm: armqp.Arm) -> Array:
+    path = {"shape": "circle", "radius": RADIUS, "duration": SECONDS}
+    return armqp.Scenario(arm, path, start=START).path.poses(np.arange(0, SECONDS + DT / 2, DT))
+
+
+def empty_call(urdf: Path, poses: Array) -> Ticks:
+    call, twist = sys.audit, np.zeros(6)
+    for target in poses[1:]:
+        began = clock()
+        call("", START, target, twist)
+        yield clock() - began, None
+
+
+def with_armqp(urdf: Path, poses: Array) -> Ticks:
+    step, q = armqp.Controller(armqp.load_arm(urdf, TIP), DT).step, START
+    twists = np.pad(np.diff(poses[:, :3, 3], axis=0) / DT, ((0, 0), (0, 3)))
+    for target, twist in zip(poses, twists, strict=False):
+        began = clock()
+        qd = step(q, target, twist).qd
+        elapsed = clock() - began
+        yield elapsed, (q := q + DT * qd)
+
+
+# The peers take no feed-forward twist. Each aims, with full gain, at the next tick's pose.
+
+
+def with_placo(urdf: Path, poses: Array) -> Ticks:
+    robot = placo.RobotWrapper(str(urdf), placo.Flags.ignore_collisions)
+    for name, angle in zip(robot.joint_names(), START, strict=True):
+        robot.set_joint(name, angle)
+    solver = placo.KinematicsSolver(robot)
+    solver.mask_fbase(True)
+    solver.enable_joint_limits(True)
+    solver.enable_velocity_limits(True)
+    solver.dt = DT
+    task = solver.add_frame_task(TIP, poses[0])
+    task.configure("tip", PLACO_PRIORITY, 1.0, 1.0)
+    update, solve = robot.update_kinematics, solver.solve
+    for target in poses[1:]:
+        began = clock()
+        task.T_world_frame = target
+        update()
+        solve(True)
+        yield clock() - began, robot.state.q[7:]
+
+
+PLACO_PRIORITY = "soft"
+
+
+def with_pink(urdf: Path, poses: Array) -> Ticks:
+    model = pinocchio.buildModelFromUrdf(str(urdf))
+    configuration, q = pink.Configuration(model, model.createData(), START), START
+    task = pink.FrameTask(TIP, position_cost=1.0, orientation_cost=1.0)
+    for target in map(pinocchio.SE3, poses[1:]):
+        began = clock()
+        task.set_target(target)
+        configuration.update(q)
+        qd = pink.solve_ik(configuration, [task], DT, "daqp", DAMPING, safety_break=False)
+        elapsed = clock() - began
+        yield elapsed, (q := q + DT * qd)
+
+
+def with_mink(urdf: Path, poses: Array) -> Ticks:
+    model, arm = mujoco.MjModel.from_xml_path(str(urdf)), armqp.load_arm(urdf, TIP)
+    speeds = dict(zip(arm.joint_names, arm.qd_max, strict=True))
+    limits = [mink.ConfigurationLimit(model), mink.VelocityLimit(model, speeds)]
+    configuration, q = mink.Configuration(model, START), START
+    task = mink.FrameTask(TIP, "body", position_cost=1.0, orientation_cost=1.0)
+    for target in map(mink.SE3.from_matrix, poses[1:]):
+        began = clock()
+        task.set_target(target)
+        configuration.update(q)
+        qd = mink.solve_ik(configuration, [task], DT, "daqp", DAMPING, limits=limits)
+        elapsed = clock() - began
+        yield elapsed, (q := q + DT * qd)
+
+
+CONTROLLERS = {
+    "empty call": empty_call,
+    "armqp": with_armqp,
+    "PlaCo": with_placo,
+    "Pink": with_pink,
+    "mink": with_mink,
+}
+
+
+def run(rounds: int) -> dict[str, Timing]:
+    with tempfile.TemporaryDirectory() as folder:
+        urdf = write_seven_joint_panda(Path(folder))
+        arm = armqp.load_arm(urdf, TIP)
+        poses = circle(arm)
+        timings = race({name: partial(c, urdf, poses) for name, c in CONTROLLERS.items()}, rounds)
+    ours = timings["armqp"]
+    rows = [["Controller", "p50 (µs)", "p99", "p99.9", "Over armqp: p50", "p99", "Largest error (m)"]]
+    for name, timing in timings.items():
+        error = ""
+        if timing.answers[0] is not None:
+            tips = np.array([arm.fk(q)[:3, 3] for q in timing.answers])
+            error = f"{np.linalg.norm(tips - poses[1:, :3, 3], axis=1).max():.1e}"
+        rows.append([name, *timing.cells(), f"{timing.p50 / ours.p50:.1f}x", f"{timing.p99 / ours.p99:.1f}x", error])
+    print_table("Tick: the Panda's pose task", rows)
+    return timings

@@ -1,0 +1,52 @@
+"""Timing contenders in turns, so that a change in the machine's load meets them all alike."""
+
+import gc
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+# A contender yields, for each tick, the nanoseconds that it took and its answer. It reads the clock
+# itself, so that no call of ours stands between the clock and the library.
+Ticks = Iterator[tuple[int, Any]]
+TURN = 250
+
+
+class Timing(NamedTuple):
+    p50: float
+    p99: float
+    p999: float
+    answers: list[Any]
+
+    def cells(self) -> list[str]:
+        return [f"{value:.2f}" if value < 100 else f"{value:,.0f}" for value in self[:3]]
+
+
+def race(contenders: dict[str, Callable[[], Ticks]], rounds: int) -> dict[str, Timing]:
+    """Microseconds over all rounds, with the answers of the last."""
+    times: dict[str, list[int]] = {name: [] for name in contenders}
+    gc.disable()
+    for _ in range(rounds):
+        running = {name: start() for name, start in contenders.items()}
+        answers: dict[str, list[Any]] = {name: [] for name in contenders}
+        while running:
+            for name, ticks in list(running.items()):
+                before = len(times[name])
+                for nanoseconds, answer in itertools.islice(ticks, TURN):
+                    times[name].append(nanoseconds)
+                    answers[name].append(None if answer is None else answer.tolist())
+                if len(times[name]) - before < TURN:
+                    del running[name]
+    gc.enable()
+    return {
+        name: Timing(*np.percentile(times[name], [50, 99, 99.9]) / 1e3, answers[name])
+        for name in contenders
+    }
+
+
+def print_table(title: str, rows: list[list[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    print(f"\n### {title}\n")
+    for row in [rows[0], ["-" * width for width in widths], *rows[1:]]:
+        print("|", " | ".join(map(str.ljust, row, widths)), "|", flush=True)
