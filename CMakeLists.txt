@@ -23,7 +23,10 @@ if(ARMQP_SANITIZE)
 endif()
 
 add_library(core STATIC ${CORE_SOURCES})
-target_compile_options(core PRIVATE -Wall -Wextra)
+# The core is vectorised by hand. The compiler's own attempts on rows this short stall on loads that
+# straddle earlier stores, and cost a sixth of a solve.
+target_compile_options(core PRIVATE -Wall -Wextra -fno-trapping-math -fno-tree-vectorize
+                       $<$<C_COMPILER_ID:GNU>:--param=max-completely-peeled-insns=3000>)
 
 add_custom_command(
   OUTPUT _native.c

@@ -76,7 +76,7 @@ def with_placo(urdf: Path, poses: Array) -> Ticks:
     solver.enable_velocity_limits(True)
     solver.dt = DT
     task = solver.add_frame_task(TIP, poses[0])
-    task.configure("tip", PLACO_PRIORITY, 1.0, 1.0)
+    task.configure("tip", "soft", 1.0, 1.0)
     update, solve = robot.update_kinematics, solver.solve
     for target in poses[1:]:
         began = clock()
@@ -86,7 +86,6 @@ def with_placo(urdf: Path, poses: Array) -> Ticks:
         yield clock() - began, robot.state.q[7:]
 
 
-PLACO_PRIORITY = "soft"
 
 
 def with_pink(urdf: Path, poses: Array) -> Ticks:

@@ -4,13 +4,17 @@
 
 cimport cython
 cimport numpy as cnp
+from cpython.list cimport PyList_GET_ITEM
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from cpython.object cimport PyObject
 from libc.math cimport hypot
 from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
 from c_core cimport *
+
+import numpy as np
 
 from armqp._checks import as_vector
 from armqp._errors import InputError, unknown_name

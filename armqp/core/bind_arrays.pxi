@@ -16,13 +16,21 @@ cdef extern from *:
         if (!PyArray_CheckExact(object) || PyArray_NDIM((PyArrayObject *)object) == 0) return -1;
         return PyArray_DIM((PyArrayObject *)object, 0);
     }
+
+    /* Whether the one reference that the caller has is all that can see this array. */
+    static inline int unobserved(PyObject *object) {
+        return Py_REFCNT(object) == 1 && ((PyArrayObject_fields *)object)->weakreflist == NULL &&
+               PyArray_ISWRITEABLE((PyArrayObject *)object) && PyArray_BASE((PyArrayObject *)object) == NULL;
+    }
     """
+    bint unobserved(PyObject *) noexcept
     const double *plain_data(object, Py_ssize_t rows, Py_ssize_t columns) noexcept
     Py_ssize_t plain_length(object) noexcept
 
 cdef enum:
     VECTOR = -1
     INLINE_VALUES = 32
+    RECENT = 4
 
 
 cdef inline bint take(const double **into, value, Py_ssize_t rows, Py_ssize_t columns) noexcept:
@@ -56,6 +64,27 @@ cdef inline cnp.ndarray new_array(const double *values, cnp.npy_intp rows, cnp.n
     if values != NULL:
         memcpy(cnp.PyArray_DATA(array), values, sizeof(double) * rows * (1 if columns < 0 else columns))
     return array
+
+
+# Making and freeing an array takes a fifth of a solve, so those that callers have dropped are reused.
+cdef list recent_vectors = [np.empty(0) for _ in range(RECENT)]
+cdef int oldest_vector = 0
+
+
+cdef inline object new_vector(const double *values, int size):
+    global oldest_vector
+    cdef const double *data
+    cdef int i
+    for i in range(RECENT):
+        if unobserved(PyList_GET_ITEM(recent_vectors, i)):
+            data = plain_data(<object>PyList_GET_ITEM(recent_vectors, i), size, VECTOR)
+            if data != NULL:
+                memcpy(<double *>data, values, sizeof(double) * size)
+                return recent_vectors[i]
+    vector = new_array(values, size, VECTOR)
+    oldest_vector = (oldest_vector + 1) % RECENT
+    recent_vectors[oldest_vector] = vector
+    return vector
 
 
 cdef double *hold_values(double *inline_values, Py_ssize_t count) except NULL:

@@ -22,7 +22,7 @@ cdef class Command:
     def qd(self):
         """Joint velocities, inside the limits."""
         if self.qd_array is None:
-            self.qd_array = new_array(self.values, self.n, VECTOR)
+            self.qd_array = new_vector(self.values, self.n)
         return self.qd_array
 
     @property

@@ -25,7 +25,7 @@ cdef class Result:
     def x(self):
         """The solution. Inside the box, whatever the status."""
         if self.x_array is None:
-            self.x_array = new_array(self.values, self.n, VECTOR)
+            self.x_array = new_vector(self.values, self.n)
         return self.x_array
 
     @property

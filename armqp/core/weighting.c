@@ -114,8 +114,8 @@ INLINE void sweep(double *restrict K, int k, int n) {
 }
 
 /* After the free pivots, the fixed block holds its Schur complement. W is definite if that is. */
-static bool fixed_block_definite(weighting *w, const int8_t *face) {
-    int n = w->n, stride = padded(n);
+INLINE bool fixed_block_definite(weighting *w, const int8_t *face, int n) {
+    int stride = padded(n);
     for (int k = 0; k < n; k++) {
         if (!face[k]) continue;
         const double *row = w->inverse + k * stride;
@@ -141,7 +141,7 @@ INLINE bool invert(weighting *w, const int8_t *face, budget *work, int n) {
         if (n > LARGE && out_of_time(work)) return false;
         sweep(K, k, n);
     }
-    if (!w->known_convex) w->known_convex = !fixed || fixed_block_definite(w, face);
+    if (!w->known_convex) w->known_convex = !fixed || fixed_block_definite(w, face, n);
     for (int k = 0; fixed && k < n; k++)
         for (int i = 0; face[k] && i < n; i++) K[i * stride + k] = K[k * stride + i] = 0;
     memcpy(w->inverted_face, face, (size_t)n);
