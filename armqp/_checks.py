@@ -63,21 +63,6 @@ def as_number(name: str, value: Any, *, zero: bool = False, infinite: bool = Fal
     raise InputError(f"{name} must be {kind}, not {value!r:.60}")
 
 
-def as_pose(name: str, value: Any) -> Array:
-    """A rigid transform, from a 4x4 array or a spatialmath SE3."""
-    from armqp.core._native import is_rigid
-
-    pose = as_array(name, value.A if hasattr(value, "A") else value)
-    if pose.shape != (4, 4):
-        raise InputError(f"{name} must be a 4x4 pose or an SE3, but has shape {pose.shape}")
-    if not is_rigid(require_finite(name, pose)):
-        raise InputError(
-            f"{name} is not a rigid transform: its upper left 3x3 block must be a rotation "
-            "(orthonormal, determinant +1) and its last row 0 0 0 1"
-        )
-    return pose
-
-
 def frozen(array: Array) -> Array:
     array.flags.writeable = False
     return array

@@ -36,11 +36,11 @@ class LinkTree:
         return element.attributes[key]
 
     def child(self, joint: Element, tag: str) -> Element | None:
-        first, *others = joint.all(tag) or [None]
-        for other in others:
-            if first and other and other.attributes != first.attributes:
+        found = joint.all(tag)
+        for other in found[1:]:
+            if other.attributes != found[0].attributes:
                 raise self.fault(other, f"joint {joint.attributes['name']!r} has a second <{tag}>")
-        return first
+        return found[0] if found else None
 
     def link(self, joint: Element, end: str) -> str:
         element = self.child(joint, end)

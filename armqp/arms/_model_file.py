@@ -6,10 +6,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 import pydantic
 
-from armqp._checks import Array, as_pose
+from armqp._checks import Array
 from armqp._errors import FileError, InputError
 from armqp.arms._arm import LIMITS, Arm
 from armqp.arms._builder import ChainBuilder, X, Z, pose_from, shift, turn
+from armqp.core._pose import as_pose
 from armqp.files._toml import (
     FORMAT,
     BadKeyError,

@@ -18,7 +18,7 @@ def is_toolbox_robot(source: object) -> bool:
 
 
 def read_toolbox_robot(robot: Any, tip: str | None, base: str | None) -> Arm:
-    import roboticstoolbox as rtb  # type: ignore[import-untyped,unused-ignore]
+    import roboticstoolbox as rtb
 
     if isinstance(robot, rtb.ETS):
         robot = rtb.Robot(robot, name="ets")
@@ -45,7 +45,8 @@ def read_toolbox_robot(robot: Any, tip: str | None, base: str | None) -> Arm:
         by_index = {link.jindex: link for link in robot.links if link.isjoint}
         links = [by_index.get(index) for index in indices]
     speeds = getattr(robot, "qdlim", None)
-    moving, names = iter(zip(indices, links, strict=True)), set()
+    moving = iter(zip(indices, links, strict=True))
+    names: set[str] = set()
     for step in steps:
         if not step.isjoint:
             builder.fixed(np.asarray(step.A(), dtype=float))
@@ -63,7 +64,7 @@ def read_toolbox_robot(robot: Any, tip: str | None, base: str | None) -> Arm:
 
 
 def _limits(link: Any, speed: float | None) -> dict[str, float]:
-    limits = {}
+    limits: dict[str, float] = {}
     span = getattr(link, "qlim", None)
     if span is not None and span[0] < span[1]:
         limits |= {"q_min": float(span[0]), "q_max": float(span[1])}

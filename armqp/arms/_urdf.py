@@ -39,18 +39,23 @@ def read_urdf(robot: Element, source: object, file: Path, tip: str | None, base:
                 builder.follower(leader, prismatic, axis, multiplier, offset)
                 followers.append((leader, multiplier, offset, _limits(tree, joint)))
         if not forward:
-            builder.fixed(np.linalg.inv(placement))
+            builder.fixed(np.linalg.inv(placement).astype(float))
     for leader, multiplier, offset, limits in followers:
         builder.narrow(leader, multiplier, offset, **limits)
     try:
         arm = builder.arm(robot.attributes.get("name") or file.stem)
     except InputError as error:
         raise FileError(f"{error} (counting the limits of any mimic joints)", source) from None
-    _warn_of_missing_limits(arm, tree)
+    _warn_of_gaps(arm, tree)
     return arm
 
 
-def _warn_of_missing_limits(arm: Arm, tree: LinkTree) -> None:
+def _warn_of_gaps(arm: Arm, tree: LinkTree) -> None:
+    for name in arm.joint_names:
+        if (mimic := tree.child(tree.joints[name], "mimic")) is not None:
+            leader = mimic.attributes["joint"]
+            message = f"joint {name!r} mimics {leader!r}, off the chain, so it is commanded itself"
+            warnings.warn(str(tree.fault(mimic, message)), ModelWarning, stacklevel=5)
     for kind, limit, remedy in (
         ("velocity", arm.qd_max, "qd_max"),
         ("position", arm.q_max - arm.q_min, "q_min and q_max"),
@@ -65,7 +70,7 @@ def _warn_of_missing_limits(arm: Arm, tree: LinkTree) -> None:
                 f"{tree.source}: the {kind} limit is missing or zero for {', '.join(names)}. "
                 f"armqp treats it as unlimited: set {remedy} before you drive a real arm",
                 ModelWarning,
-                stacklevel=4,
+                stacklevel=5,
             )
 
 
@@ -115,7 +120,7 @@ def _axis(tree: LinkTree, joint: Element) -> Array:
         raise tree.fault(
             element or joint, f"the axis of joint {joint.attributes['name']!r} is zero"
         )
-    return np.array(axis) / math.hypot(*axis)
+    return np.array([entry / math.hypot(*axis) for entry in axis])
 
 
 def _limits(tree: LinkTree, joint: Element) -> dict[str, float]:
@@ -139,16 +144,14 @@ def _leader(tree: LinkTree, joint: Element, moving: set[str]) -> tuple[str, floa
     Of several joints that follow one leader outside the chain, the first by name leads.
     """
     root, multiplier, offset = _root(tree, joint)
-    if multiplier == 0 and root not in moving:
-        return min(name for name in moving if _root(tree, tree.joints[name])[1] != 0), 0.0, offset
     if root in moving:
         return root, multiplier, offset
     for name in sorted(moving):
         its_root, its_multiplier, its_offset = _root(tree, tree.joints[name])
         if its_root == root and its_multiplier != 0:
-            break
-    ratio = multiplier / its_multiplier
-    return name, ratio, offset - ratio * its_offset
+            ratio = multiplier / its_multiplier
+            return name, ratio, offset - ratio * its_offset
+    raise tree.fault(joint, f"joint {joint.attributes['name']!r} never moves: make it fixed")
 
 
 def _root(tree: LinkTree, joint: Element) -> tuple[str, float, float]:
@@ -158,7 +161,7 @@ def _root(tree: LinkTree, joint: Element) -> tuple[str, float, float]:
         if name in seen:
             raise tree.fault(mimic, f"joint {name!r} mimics itself, through a loop of mimic joints")
         if name not in tree.joints:
-            raise tree.fault(mimic, unknown_name("joint to mimic", name, tree.joints))
+            break
         seen.add(name)
         offset += multiplier * _numbers(tree, mimic, "offset", [0.0])[0]
         multiplier *= _numbers(tree, mimic, "multiplier", [1.0])[0]

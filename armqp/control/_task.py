@@ -6,8 +6,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from armqp._checks import Array, as_array, as_number, as_pose, as_vector, refuse_where
+from armqp._checks import Array, as_array, as_number, as_vector, refuse_where
 from armqp._errors import InputError, unknown_name
+from armqp.core._pose import as_matrix, as_pose
 
 AXES = ("x", "y", "z", "rx", "ry", "rz")
 NAMED = {
@@ -30,7 +31,7 @@ class Task(NamedTuple):
 
     def as_target(self, target: Any) -> Array:
         """A pose. A task without orientation also takes a point."""
-        point = as_array("target", target.A if hasattr(target, "A") else target)
+        point = as_matrix("target", target)
         needed = 3 if self.weights[2] else 2
         if self.weights[3:].any() or point.size not in (needed, 3):
             return as_pose("target", point)
@@ -40,7 +41,7 @@ class Task(NamedTuple):
 
     def as_twist(self, twist: Any) -> Array:
         """Six numbers. A task without orientation also takes the linear velocity alone."""
-        given = as_array("twist", twist.A if hasattr(twist, "A") else twist)
+        given = as_array("twist", twist)
         short = not self.weights[3:].any() and given.size in (3 if self.weights[2] else 2, 3)
         size = given.size if short else 6
         return np.concatenate([as_vector("twist", given, size), np.zeros(6 - size)])

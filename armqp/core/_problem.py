@@ -1,4 +1,4 @@
-"""The binding's slow path: converts a QP that is not already in the core's layout, or says why not."""
+"""The binding's slow path: converts a QP into the core's layout, or says why it cannot."""
 
 import numbers
 from typing import Any, NamedTuple, TypedDict

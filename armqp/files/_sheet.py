@@ -20,7 +20,7 @@ _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 # In a table parted by spaces, a unit in brackets stays with its name.
 _WORD = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]{0,30}[)\]])?|\S+')
-_COMMENT = re.compile(r"\s*(#|%|//)")
+_HASH_CELL = re.compile(r"#(\d+|N/A|NV|[A-Z/0]+[!?]|#+)")
 
 
 @dataclass
@@ -83,66 +83,44 @@ def read_sheet(text: str, file: Path, known: Callable[[str], bool], wanted: str)
 def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:
         return [word.strip('"') for word in _WORD.findall(line)]
-    return [
-        cell.strip()
-        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    ]
+    reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
+    return [cell.strip() for cell in next(reader, [])]
 
 
 def _find_header(
     lines: list[str], known: Callable[[str], bool]
 ) -> tuple[str, int, list[str]] | None:
-    """Of the lines above the data, the one with the most known names. A title may hold some too."""
-    best, found = (False, False, 2), None
+    """The likeliest header above the data. Titles and comments can hold column names too."""
+    best, found = (False, False, 2, 0), None
     for number, line in enumerate(lines[:LINES_ABOVE_HEADER], 1):
-        # NumPy writes its header as a comment, so a comment can be one.
-        comment = _COMMENT.match(line)
-        body = (
-            line[comment.end() :].lstrip(" ")
-            if comment and line[comment.end() :][:1] not in ",;\t"
-            else line
-        )
+        # NumPy writes its header as a comment. A "#" that fills a cell names an index column.
+        comment = re.match(r"\s*(#|%|//)(?![,;\t]) *", line)
         for delimiter in DELIMITERS:
-            cells = _cells(body, delimiter)
-            if (
-                found
-                and not comment
-                and sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= 3
-                and best[0]
-            ):
+            cells = _cells(line[comment.end() :] if comment else line, delimiter)
+            is_data = not comment and sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= 3
+            if is_data and best[0]:
                 return found
             count = sum(map(known, cells))
-            merit = (
-                count >= 3,
-                not comment and (delimiter != SPACES or 2 * count > len(cells)),
-                count,
-            )
-            if count >= 2 and (
-                merit > best or (merit == best and (not found or found[1] < number))
-            ):
+            is_prose = bool(comment) or (delimiter == SPACES and 2 * count <= len(cells))
+            merit = (count >= 3, not is_prose, count, number)
+            if count >= 2 and merit > best:
                 best, found = merit, (delimiter, number, cells)
     return found
 
 
 def _rows(lines: list[str], sheet: Sheet) -> Iterator[tuple[int, list[str]]]:
     """With each row's last line: a quoted note may span several."""
-    first, below = sheet.header_line, lines[sheet.header_line :]
-    # A comment is a sign and no number, which leaves "#N/A" to be reported as a bad cell.
-    below = [
-        "" if _COMMENT.match(line) and not re.match(r"#[A-Z/]{3}[\w/!?]*[,;\t]", line) else line
-        for line in below
-    ]
-    if sheet.delimiter == SPACES:
+    first, delimiter = sheet.header_line, sheet.delimiter
+    below = ["" if _is_comment(line, sheet) else line for line in lines[first:]]
+    if delimiter == SPACES:
         rows = (_cells(line.partition(" #")[0], SPACES) for line in below)
         yield from ((number, row) for number, row in enumerate(rows, first + 1) if row)
         return
-    reader = csv.reader(
-        (line + "\n" for line in below), delimiter=sheet.delimiter, skipinitialspace=True
-    )
+    reader = csv.reader((line + "\n" for line in below), delimiter=delimiter, skipinitialspace=True)
     done = 0
     try:
         for row in reader:
-            if any(cell.count(sheet.delimiter) >= 3 and "\n" in cell for cell in row):
+            if any("\n" in cell and cell.count(delimiter) >= 3 for cell in row):
                 raise csv.Error("a quotation mark is not closed")
             done = reader.line_num
             if any(cells := [cell.partition(" #")[0].strip() for cell in row]):
@@ -151,29 +129,28 @@ def _rows(lines: list[str], sheet: Sheet) -> Iterator[tuple[int, list[str]]]:
         raise FileError(str(error), sheet.file, first + done + 1) from None
 
 
+def _is_comment(line: str, sheet: Sheet) -> bool:
+    """A whole row that begins like "#N/A" or "#3" is data, and must not vanish."""
+    if not line.lstrip().startswith(("#", "%", "//")):
+        return False
+    cells = _cells(line, sheet.delimiter)
+    return not (_HASH_CELL.fullmatch(cells[0]) and len(cells) >= len(sheet.headers))
+
+
 def _fit_to_header(sheet: Sheet) -> None:
-    """A row with more cells than the header has names would be read out of step."""
-    while not sheet.headers[-1] and not any(
-        row[len(sheet.headers) - 1 :][:1] > [""] for row in sheet.rows
-    ):
-        sheet.headers.pop()
-    width = len(sheet.headers)
-    counting = [str(k + (sheet.rows[0][0] == "1")) for k in range(len(sheet.rows))]
-    if sheet.rows and all(
-        len(row) == width + 1 and row[-1] and row[0] == k
-        for row, k in zip(sheet.rows, counting, strict=True)
-    ):
-        sheet.headers.insert(0, "")  # R and pandas leave the index column unnamed
+    """A row with more or fewer cells than the rest would be read out of step."""
+    headers, rows = sheet.headers, sheet.rows
+    while not headers[-1] and not any(any(row[len(headers) - 1 :]) for row in rows):
+        headers.pop()
+    if not rows:
         return
-    for line, row in zip(sheet.lines, sheet.rows, strict=True):
-        if any(row[width:]) or (
-            len(row) < width and (sheet.delimiter == SPACES or len(row) < len(sheet.rows[0]))
-        ):
-            hint = (
-                ". Decimal commas need semicolons between cells"
-                if len(row) > width and sheet.delimiter == ","
-                else ""
-            )
-            raise FileError(
-                f"the row has {len(row)} cells, but the header has {width}{hint}", sheet.file, line
-            )
+    counted = enumerate(rows, int(rows[0][0] == "1"))
+    if all(len(row) == len(headers) + 1 and row[-1] and row[0] == str(k) for k, row in counted):
+        headers.insert(0, "")  # R and pandas leave the index column unnamed
+    least = len(headers) if sheet.delimiter == SPACES else min(len(headers), *map(len, rows[:3]))
+    for line, row in zip(sheet.lines, rows, strict=True):
+        if any(row[len(headers) :]) or len(row) < least:
+            message = f"the row has {len(row)} cells, but the header has {len(headers)}"
+            if len(row) > len(headers) and sheet.delimiter == ",":
+                message += ". Decimal commas need semicolons between the cells"
+            raise FileError(message, sheet.file, line)

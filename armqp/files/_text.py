@@ -16,7 +16,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ("cp1252", "cp850", "mac_roman", "shift_jis", "gbk")
+# What gives each code page away: a unit's sign or, in Japanese, kana. There a character's second
+# byte can be a backslash, which would break a TOML string.
+_UNIT = r"[(\[/ ](°|µ[ms])[])\s,;]"
+_CODE_PAGES = dict.fromkeys(("cp1252", "cp850", "mac_roman", "gbk"), _UNIT) | {
+    "cp932": _UNIT + r"|[\u3041-\u30fc]{2}"
+}
 _XML_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,99}encoding\s*=\s*[\"']([\w.-]+)")
 
 
@@ -60,14 +65,14 @@ def _decode(data: bytes) -> str:
 
 
 def _decode_legacy(data: bytes) -> str:
-    """Numbers read alike in every code page, so only names and the signs of units are at stake."""
+    """Numbers read alike in every code page, so only names and units are at stake."""
     if declared := _XML_ENCODING.match(data):
         try:
             if "utf" not in (name := codecs.lookup(declared[1].decode()).name):
                 return data.decode(name)
         except (LookupError, UnicodeError):
             pass
-    for codec in _CODE_PAGES:
-        if re.search(r"[(\[/ ](°|µ[ms])", data[:65536].decode(codec, "replace")):
+    for codec, sign in _CODE_PAGES.items():
+        if re.search(sign, data[:65536].decode(codec, "replace")):
             return data.decode(codec, "replace")
     return data.decode("cp1252", "replace")

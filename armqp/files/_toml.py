@@ -74,13 +74,16 @@ def parse_toml(text: str, source: object) -> dict[str, Any]:
 
 def read_toml(file: Path) -> tuple[dict[str, Any], str]:
     """The data, and the text for finding lines in."""
-    text = read_text(file, MAX_MEGABYTES)
+    # Text pasted from a web page brings no-break spaces.
+    text = read_text(file, MAX_MEGABYTES).replace("\xa0", " ")
     data = parse_toml(text, file)
     require_known_format(data.get("format", FORMAT), file)
     return data, text
 
 
 def require_known_format(version: object, source: object) -> None:
+    if not isinstance(version, int):
+        raise FileError(f"format must be the number {FORMAT}, not {version!r:.40}", source)
     if version != FORMAT:
         raise FileError(
             f"format {version!r} is unknown: this armqp reads format {FORMAT}. "

@@ -29,7 +29,7 @@ class LVI:
 
     def project(self, z: Array) -> Array:
         """P, the piecewise-linear projection of (4)."""
-        return np.minimum(np.maximum(z, self.y_lower), self.y_upper)
+        return z.clip(self.y_lower, self.y_upper)
 
     def e(self, y: Array) -> Array:
         """The error function (5), which is zero exactly at a solution."""

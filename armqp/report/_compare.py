@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from armqp._checks import Array
 from armqp.report._drawing import curve, label, panels, plain
@@ -74,8 +75,6 @@ def _overview(records: list[Record]) -> Figure:
 
 
 def _add_legend(figure: Figure, labels: list[str]) -> None:
-    from matplotlib.lines import Line2D
-
     handles = [Line2D([], [], **_style(i)) for i in range(len(labels))]  # type: ignore[arg-type]
     # The space keeps a name that begins with an underscore in the legend.
     names = [" " + plain(name) for name in labels]

@@ -35,8 +35,10 @@ def thinned(t: Array, values: Array) -> tuple[Array, Array]:
     return t[kept], values[kept]
 
 
-def curve(axes: Axes, t: Array, values: Array, **style: Any) -> Any:
-    return axes.plot(*thinned(t, values), **({"color": LINE, "linewidth": 1.1} | style))[0]
+def curve(axes: Axes, t: Array, values: Array, **style: Any) -> None:
+    style.setdefault("color", LINE)
+    style.setdefault("linewidth", 1.1)
+    axes.plot(*thinned(t, values), **style)
 
 
 def shade(axes: Axes, t: Array, where: Any, color: str = SHADE) -> None:
@@ -57,7 +59,7 @@ def panels(figure: Figure, count: int, columns: int, height: float, title: str) 
         title, x=0.01, y=1 - 0.1 / tall, ha="left", va="top", fontsize=12, weight="bold"
     )
     margins = {"left": 0.075, "right": 0.985, "top": 1 - 0.68 / tall, "bottom": 0.5 / tall}
-    grid = figure.add_gridspec(rows, columns, hspace=0.62 / height + 0.08, wspace=0.27, **margins)  # type: ignore[arg-type]
+    grid = figure.add_gridspec(rows, columns, hspace=0.62 / height + 0.08, wspace=0.27, **margins)
     made = [figure.add_subplot(grid[divmod(i, columns)]) for i in range(count)]
     for i, axes in enumerate(made):
         axes.grid(alpha=0.25)

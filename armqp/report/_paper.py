@@ -55,9 +55,7 @@ def redo_paper(folder: Path) -> Findings:
     for i, (start, iterations, error) in enumerate(STARTS):
         ours = reference.solve(**EXAMPLE, y0=start, tol=1e-6, trace=True)
         compiled = solve(**EXAMPLE, y0=start, tol=1e-6, method="94lvi")
-        measured = [
-            f(r) for r in (ours, compiled) for f in (lambda r: str(r.iterations), _distance)
-        ]
+        measured = [*_outcome(ours), *_outcome(compiled)]
         example.append([str(start), str(iterations), f"{error:.2e}", *measured])
         figures |= _figures(2 * i + 1, start, np.asarray(ours.trace))
     table, notes = _table_one()
@@ -75,8 +73,8 @@ def redo_paper(folder: Path) -> Findings:
     return Findings([example, table], notes)
 
 
-def _distance(result: Any) -> str:
-    return f"{np.linalg.norm(result.x - SOLUTION):.2e}"
+def _outcome(result: Any) -> tuple[str, str]:
+    return str(result.iterations), f"{np.linalg.norm(result.x - SOLUTION):.2e}"
 
 
 def _figures(number: int, start: tuple[float, ...], trace: Array) -> dict[str, Figure]:
@@ -137,7 +135,8 @@ def _cell(value: float) -> str:
 
 def _ranking(times: list[float]) -> list[str]:
     notes = [
-        "The paper timed MATLAB's active set, 94LVI in MATLAB and 94LVI in C: C came first, the active set last."
+        "The paper timed MATLAB's active set, 94LVI in MATLAB and 94LVI in C: "
+        "C came first, the active set last."
     ]
     if np.isnan(times[0]):
         return [*notes, "The active set was not run: install quadprog, the 'paper' extra."]
@@ -145,5 +144,6 @@ def _ranking(times: list[float]) -> list[str]:
     verdict = "holds" if order == list(reversed(NAMES)) else "does not hold"
     return [
         *notes,
-        f"Here, with quadprog, the order from fastest is: {', '.join(order)}. The paper's ranking {verdict}.",
+        f"Here, with quadprog, the order from fastest is: {', '.join(order)}. "
+        f"The paper's ranking {verdict}.",
     ]

@@ -59,7 +59,7 @@ def _spaced(first: int, end: int, count: int) -> Any:
 def _patch(plane: Plane, center: Array, span: float) -> Array:
     """The corners of a square piece of the plane, near the arm."""
     normal = np.divide(plane.normal, np.linalg.norm(np.asarray(plane.normal)))
-    middle = center - normal * (normal @ (center - plane.point))
+    middle = center - normal * (normal @ (center - np.asarray(plane.point)))
     u = np.cross(normal, [0, 0, 1] if abs(normal[2]) < 0.9 else [1, 0, 0])
     u *= 0.45 * span / np.linalg.norm(u)
     v = np.cross(normal, u)

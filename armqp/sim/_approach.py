@@ -1,4 +1,4 @@
-"""Getting to a path that starts away from the tip: where to go, and a joint move that leads there."""
+"""Getting to a path that starts away from the tip: where to go, and the joint move there."""
 
 from typing import Any, NamedTuple
 
@@ -81,7 +81,7 @@ def _reach(solver: Controller, q: Array, pose: Array, ticks: int) -> tuple[Array
 
 
 def _rehearse(solver: Controller, q: Array, poses: Array) -> float:
-    """The largest error along the path. A joint that leaps has changed branch, which is an error."""
+    """The largest error along the path. A joint that leaps has changed branch: an error too."""
     worst = 0.0
     for pose in poses[1:]:
         before, (q, miss) = q, _reach(solver, q, pose, 15)

@@ -61,7 +61,7 @@ class Log:
 
 def as_shown(name: str, column: Array) -> NDArray[Any]:
     if name in WORDS:
-        return np.array(WORDS[name], dtype=object)[column.astype(int)]
+        return np.asarray(np.array(WORDS[name], dtype=object)[column.astype(int)])
     return column.astype(int) if name in COUNTS else column
 
 

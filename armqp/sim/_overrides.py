@@ -1,12 +1,15 @@
 """Changing a scenario's values by dotted key, before they are checked."""
 
 import copy
+import os
 from collections.abc import Mapping
 from typing import Any
 
 from armqp._errors import InputError, unknown_name
 from armqp.files._toml import parse_toml
+from armqp.sim._objects import plain_values
 from armqp.sim._schema import SHORTHAND, TABLES, ScenarioFile
+from armqp.sim._shapes import SHAPES
 
 
 def parse_override(text: str) -> tuple[str, Any]:
@@ -37,6 +40,20 @@ def full_key(key: str) -> list[str]:
 
 
 def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A file named in an override is relative to the working folder, and replaces a shape."""
+    values = {".".join(full_key(key)): plain_values(value) for key, value in overrides.items()}
+    for key in ("arm.model", "path.file"):
+        if isinstance(name := values.get(key), str) and os.path.splitext(name)[1]:
+            values[key] = os.path.abspath(os.path.expanduser(name))
+    result = _assigned(data, {})
+    if values.keys() & {"path.file", "path.shape"} and isinstance(result.get("path"), dict):
+        shape = SHAPES.get(str(values.get("path.shape")))
+        kept = ["hold", *(["duration", *shape.takes.split()] if shape else [])]
+        result["path"] = {key: value for key, value in result["path"].items() if key in kept}
+    return _assigned(result, values)
+
+
+def _assigned(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Items of a list count from 1. None, or "none", removes a key."""
     result = {key.lower(): value for key, value in copy.deepcopy(dict(data)).items()}
     for table, main_key in SHORTHAND.items():

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armqp._checks import Array, as_array, as_number, as_pose, as_vector, require_finite
+from armqp._checks import Array, as_array, as_number, as_vector, require_finite
 from armqp._errors import InputError
+from armqp.core._pose import as_matrix, as_pose
 
 
 class Path:
@@ -17,7 +18,7 @@ class Path:
         if not callable(function):
             raise InputError(f"function must be a function of time, not {function!r:.60}")
         self._function, self._duration = function, as_number("duration", duration)
-        self._oriented = _as_array(function(0.0)).size > 3
+        self._oriented = as_matrix("path(0)", function(0.0)).size > 3
 
     @property
     def duration(self) -> float:
@@ -41,7 +42,8 @@ class Path:
     def _sample(self, times: Array) -> Array:
         poses = np.tile(np.eye(4), (len(times), 1, 1))
         for pose, t in zip(poses, times.tolist(), strict=True):
-            name, value = f"path({t:g})", _as_array(self._function(t))
+            name = f"path({t:g})"
+            value = as_matrix(name, self._function(t))
             if self._oriented:
                 pose[:] = as_pose(name, value)
             else:
@@ -58,10 +60,6 @@ class SampledPath(Path):
 
     def _sample(self, times: Array) -> Array:
         return self._sampler(times)
-
-
-def _as_array(value: Any) -> Array:
-    return as_array("the path's value", getattr(value, "A", value))
 
 
 def stack_poses(points: Array, rotations: Array) -> Array:

@@ -15,7 +15,8 @@ from armqp.files._folder import is_marked
 from armqp.files._text import read_text
 from armqp.files._toml import FORMAT, require_known_format
 from armqp.sim._log import Log, Progress, read_log, write_log
-from armqp.sim._scenario import Scenario, load_scenario, plain_values
+from armqp.sim._objects import plain_values
+from armqp.sim._scenario import Scenario, load_scenario
 from armqp.sim._shapes import SHAPES
 
 SUMMARY, LOG, SCENARIO, ARM, WAYPOINTS = DATA_FILES = (

@@ -1,27 +1,25 @@
 """A scenario: an arm, a path, a controller's settings and a plant, checked and ready to run."""
 
-import contextlib
 import dataclasses
 import os
 import pathlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
-import numpy as np
-
 from armqp._checks import Array, as_vector, frozen
-from armqp._errors import FileError, InputError, unknown_name
+from armqp._errors import InputError
 from armqp.arms._arm import LIMITS, Arm
 from armqp.arms._load import load_arm
 from armqp.control._controller import Controller
-from armqp.control._objectives import OBJECTIVES, objective_named
 from armqp.control._obstacles import Plane, Sphere
 from armqp.files._shipped import locate
-from armqp.files._toml import Key, line_of, read_toml, validate
+from armqp.files._toml import read_toml, validate
+from armqp.sim._objects import objective_from, obstacle_from, plain_values
 from armqp.sim._overrides import full_key, overridden
 from armqp.sim._path import Path
 from armqp.sim._schema import PathTable, ScenarioFile
-from armqp.sim._shapes import SHAPES, shape_path
+from armqp.sim._shapes import shape_name, shape_path
+from armqp.sim._source import Source
 
 MAX_TICKS = 10_000_000
 EXTRAS = ("linear", "G", "h")
@@ -66,7 +64,7 @@ class Scenario:
         data = overridden(
             plain_values(data), {k: plain_values(v) for k, v in extra.items() if v is not None}
         )
-        self._source = _Source()
+        self._source = Source()
         self._resolve(data, given_arm, given_path)
 
     @property
@@ -101,7 +99,7 @@ class Scenario:
         keys = [full_key(key) for key in overrides]
         arm = None if ["arm", "model"] in keys else self._given[0]
         path = None if ["path", "file"] in keys or ["path", "shape"] in keys else self._given[1]
-        changed._resolve(_with_overrides(self._data, overrides), arm, path)
+        changed._resolve(overridden(self._data, overrides), arm, path)
         return changed
 
     def __repr__(self) -> str:
@@ -122,7 +120,7 @@ class Scenario:
                 arm.home if table.start is None else frozen(as_vector("start", table.start, arm.n))
             )
         with source.blame("path"):
-            self._shape = _shape_of(file.path)
+            self._shape = shape_name(file.path)
             if path is not None and (file.path.duration or file.path.speed):
                 raise InputError("a Path has its own timing, so it takes no duration or speed")
             self._path = path or self._make_path(file.path)
@@ -131,23 +129,17 @@ class Scenario:
                 raise InputError(
                     f"the run is too long: {ticks:.3g} ticks, and the limit is {MAX_TICKS:,}"
                 )
-        self._options = file.controller.model_dump(exclude={"objective", *EXTRAS})
-        self._options["task"] = file.controller.task or (
-            "pose" if self._path.has_orientation else "position"
-        )
-        self._options["obstacles"] = []
+        obstacles = []
         for i, obstacle in enumerate(file.obstacle):
             with source.blame("obstacle", i):
-                keys = obstacle.model_dump(exclude_none=True)
-                kind = keys.pop("type", "plane" if keys.keys() & {"point", "normal"} else "sphere")
-                self._options["obstacles"].append(
-                    _build({"sphere": Sphere, "plane": Plane}[kind], kind, keys)
-                )
+                obstacles.append(obstacle_from(obstacle))
         with source.blame("controller"):
-            objectives = [one.model_dump(exclude_none=True) for one in file.controller.objective]
-            self._options["objective"] = [
-                _build(objective_named(name := keys.pop("name")), name, keys) for keys in objectives
-            ]
+            self._options: dict[str, Any] = file.controller.model_dump(exclude=set(EXTRAS)) | {
+                "task": file.controller.task
+                or ("pose" if self._path.has_orientation else "position"),
+                "objective": [objective_from(one) for one in file.controller.objective],
+                "obstacles": obstacles,
+            }
             self._extras_for(self.controller())
 
     def _make_path(self, table: PathTable) -> Path:
@@ -182,100 +174,6 @@ def scenario_from(
     text: str = "",
 ) -> Scenario:
     scenario = Scenario.__new__(Scenario)
-    scenario._source = _Source(file, text, tuple(overrides))
-    scenario._resolve(_with_overrides(data, overrides), None, None)
+    scenario._source = Source(file, text, tuple(overrides))
+    scenario._resolve(overridden(data, overrides), None, None)
     return scenario
-
-
-@dataclasses.dataclass(frozen=True)
-class _Source:
-    """Where the values came from, for finding files and for naming the place of a fault."""
-
-    file: pathlib.Path | None = None
-    text: str = ""
-    overrides: tuple[str, ...] = ()
-
-    @property
-    def folder(self) -> pathlib.Path:
-        return self.file.parent if self.file else pathlib.Path()
-
-    @property
-    def default_name(self) -> str:
-        return self.file.stem if self.file else "scenario"
-
-    @property
-    def label(self) -> str | None:
-        changed = f" with {', '.join(self.overrides)} set" if self.overrides else ""
-        return f"{self.file}{changed}" if self.file else None
-
-    @contextlib.contextmanager
-    def blame(self, *table: str | int) -> Iterator[None]:
-        try:
-            yield
-        except FileError:
-            raise
-        except InputError as error:
-            # Messages name the argument, which is also the key, among their first words.
-            words = str(error).replace("[", " ").replace(":", " ").split()[:3]
-            keys: list[Key] = [(*table, word) for word in words]
-            line = max(line_of(key, self.text) or 0 for key in keys)
-            raise FileError(f"[{table[0]}] {error}", self.label, line) from None
-
-
-def _with_overrides(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """A file named in an override is relative to the working folder, and replaces a shape."""
-    values = {".".join(full_key(key)): plain_values(value) for key, value in overrides.items()}
-    for key in ("arm.model", "path.file"):
-        if isinstance(name := values.get(key), str) and pathlib.Path(name).suffix:
-            values[key] = os.path.abspath(os.path.expanduser(name))
-    result = overridden(data, {})
-    if values.keys() & {"path.file", "path.shape"} and isinstance(result.get("path"), dict):
-        shape = SHAPES.get(str(values.get("path.shape")))
-        kept = ["hold", *(["duration", *shape.takes.split()] if shape else [])]
-        result["path"] = {key: value for key, value in result["path"].items() if key in kept}
-    return overridden(result, values)
-
-
-def _shape_of(table: PathTable) -> str | None:
-    """None for waypoints. Refuses keys that the shape would ignore."""
-    if (table.shape is None) == (table.file is None):
-        raise InputError(f"give either a waypoint file or a shape: {', '.join(SHAPES)}")
-    name, takes = None, "file speed"
-    if table.shape is not None:
-        name = table.shape.lower().replace("_", "-").replace(" ", "-")
-        if name not in SHAPES:
-            raise InputError(unknown_name("shape", table.shape, SHAPES))
-        takes, needs = SHAPES[name].takes, SHAPES[name].needs_one_of.split()
-        if needs and sum(getattr(table, key) is not None for key in needs) != 1:
-            raise InputError(
-                f"a {name} path needs {'either ' * (len(needs) > 1)}{' or '.join(needs)}"
-            )
-    if unused := sorted(table.model_fields_set - {"shape", "duration", "hold", *takes.split()}):
-        raise InputError(
-            f"{unused[0]} has no meaning for {name or 'waypoints'}, which takes: {takes}"
-        )
-    return name
-
-
-def _build(kind: type, name: str, keys: dict[str, Any]) -> Any:
-    fields = dataclasses.fields(kind)
-    if unused := keys.keys() - {field.name for field in fields}:
-        raise InputError(f"{min(unused)} has no meaning for {name}")
-    for field in fields:
-        if field.default is dataclasses.MISSING and field.name not in keys:
-            raise InputError(f"a {name} needs a {field.name}")
-    return kind(**keys)
-
-
-def plain_values(value: Any) -> Any:
-    """Python objects as the values that a TOML file would hold."""
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        names = {kind: name for name, kind in OBJECTIVES.items()}
-        value = vars(value) | {"name": names.get(type(value))}
-    if isinstance(value, Mapping):
-        return {key: plain_values(item) for key, item in value.items() if item is not None}
-    if isinstance(value, list | tuple):
-        return [plain_values(item) for item in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -50,7 +50,9 @@ class ObjectiveTable(Table):
 class ControllerTable(Table):
     task: str | list[str] | None = None
     task_weights: list[NonNegative] | None = None
-    objective: list[ObjectiveTable] = Field([ObjectiveTable(name="least-velocity")], min_length=1)
+    objective: list[ObjectiveTable] = Field(
+        default=[ObjectiveTable(name="least-velocity")], min_length=1
+    )
     gain: NonNegative | None = None
     weights: list[Number] | list[list[Number]] | None = None
     slow_down: bool = False

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from armqp._checks import Array
+from armqp._errors import InputError, unknown_name
 from armqp.sim._path import Path, SampledPath, rest_to_rest, stack_poses
 from armqp.sim._schema import PathTable
 
@@ -110,6 +111,27 @@ SHAPES = {
     "targets": Shape(targets, "points rotate", "points"),
     "jog": Shape(jog, "twist frame", "twist"),
 }
+
+
+def shape_name(table: PathTable) -> str | None:
+    """None for waypoints. Refuses keys that the shape would ignore."""
+    if (table.shape is None) == (table.file is None):
+        raise InputError(f"give either a waypoint file or a shape: {', '.join(SHAPES)}")
+    name, takes = None, "file speed"
+    if table.shape is not None:
+        name = table.shape.lower().replace("_", "-").replace(" ", "-")
+        if name not in SHAPES:
+            raise InputError(unknown_name("shape", table.shape, SHAPES))
+        takes, needs = SHAPES[name].takes, SHAPES[name].needs_one_of.split()
+        if needs and sum(getattr(table, key) is not None for key in needs) != 1:
+            raise InputError(
+                f"a {name} path needs {'either ' * (len(needs) > 1)}{' or '.join(needs)}"
+            )
+    if unused := sorted(table.model_fields_set - {"shape", "duration", "hold", *takes.split()}):
+        raise InputError(
+            f"{unused[0]} has no meaning for {name or 'waypoints'}, which takes: {takes}"
+        )
+    return name
 
 
 def shape_path(table: PathTable, shape: str, start: Array) -> Path:

@@ -95,13 +95,15 @@ def find_columns(headers: list[str], unit_row: list[str]) -> dict[str, Column]:
 
 
 def bare_unit(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).lower().strip("()[] ")
+    return unicodedata.normalize("NFKC", cell).lower().strip("()[]- ")
 
 
 def _require_whole_groups(columns: dict[str, Column], names: set[str]) -> None:
-    for group in (POSITION, QUATERNION):
+    for group in (POSITION, QUATERNION, ANGLES):
         missing = [name for name in group if name not in columns]
-        if missing and (group is POSITION or len(missing) < len(group)):
+        # Yaw alone is a planar arm's heading. Any other gap is more likely a misspelt header.
+        optional = group is not POSITION and missing in (list(group), ["roll", "pitch"])
+        if missing and not optional:
             raise InputError(f"column {missing[0]} is missing: {', '.join(group)} go together")
     for group in (POSITION, ANGLES):
         given = [(name, columns[name]) for name in group if name in columns]

@@ -13,6 +13,7 @@ from armqp.files._text import read_text
 from armqp.sim._path import Path
 from armqp.sim._waypoint_columns import (
     ANGLES,
+    ANY_UNIT,
     POSITION,
     QUATERNION,
     UNITS,
@@ -24,7 +25,7 @@ from armqp.sim._waypoint_columns import (
 from armqp.sim._waypoints import WaypointPath, leg_lengths
 
 MAX_MEGABYTES = 50
-# Two decimals leave a quaternion's length this far from 1, and two forms of it this many radians apart.
+# What rounding to two decimals can do to a quaternion's length, or to an angle.
 ROUNDING = 0.03
 
 
@@ -76,9 +77,9 @@ def load_path(
 def _columns(sheet: Sheet) -> dict[str, Column]:
     """Also takes a row of units, if there is one, off the top of the sheet."""
     cells = zip(map(meaning, sheet.headers), sheet.rows[0] if sheet.rows else [], strict=False)
-    units = [bare_unit(cell) in UNITS[name] for name, cell in cells if name in POSITION and name]
+    units = [bare_unit(cell) for name, cell in cells if name]
     unit_row = []
-    if units and all(units):
+    if any(units) and all(unit == "" or unit in ANY_UNIT - {"1"} for unit in units):
         unit_row = sheet.rows.pop(0)
         del sheet.lines[0]
     try:

@@ -60,7 +60,7 @@ def leg_lengths(points: Array, quaternions: Array | None) -> Array:
     if quaternions is None:
         return lengths
     chords = np.linalg.norm(np.diff(_aligned(quaternions), axis=0), axis=1)
-    return np.maximum(lengths, METRES_PER_RADIAN * 4 * np.arcsin(chords / 2))
+    return lengths.clip(min=METRES_PER_RADIAN * 4 * np.arcsin(chords / 2))
 
 
 def waypoints_csv(path: Path, dt: float) -> str:

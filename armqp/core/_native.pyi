@@ -1,0 +1,143 @@
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, final
+
+from numpy.typing import ArrayLike
+
+from armqp._checks import Array
+from armqp.core._problem import Options
+from armqp.core._status import CommandStatus, Status
+
+@final
+class Result:
+    @property
+    def x(self) -> Array: ...
+    @property
+    def y(self) -> Array: ...
+    @property
+    def status(self) -> Status: ...
+    @property
+    def residual(self) -> float: ...
+    @property
+    def iterations(self) -> int: ...
+    @property
+    def face_solves(self) -> int: ...
+
+def solve(
+    W: ArrayLike,
+    q: ArrayLike | None,
+    J: ArrayLike | None = None,
+    b: ArrayLike | None = None,
+    lb: ArrayLike | None = None,
+    ub: ArrayLike | None = None,
+    G: ArrayLike | None = None,
+    h: ArrayLike | None = None,
+    y0: ArrayLike | None = None,
+    method: str = "accelerated",
+    tol: float = 1e-9,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+) -> Result: ...
+
+class SolverCore:
+    def __init__(self, options: Options) -> None: ...
+    def solve(
+        self,
+        W: ArrayLike,
+        q: ArrayLike | None,
+        J: ArrayLike | None = None,
+        b: ArrayLike | None = None,
+        lb: ArrayLike | None = None,
+        ub: ArrayLike | None = None,
+        G: ArrayLike | None = None,
+        h: ArrayLike | None = None,
+        y0: ArrayLike | None = None,
+    ) -> Result: ...
+    def reset(self) -> None: ...
+
+def is_rigid(pose: Array) -> bool: ...
+
+@final
+class Chain:
+    def __init__(self, n: int, joints: Sequence[tuple[Any, ...]], tool: Array) -> None: ...
+    def fk(self, q: ArrayLike) -> Array: ...
+    def jacobian(self, q: ArrayLike) -> Array: ...
+    def skeleton(self, q: ArrayLike) -> Array: ...
+
+@final
+class Command:
+    @property
+    def qd(self) -> Array: ...
+    @property
+    def status(self) -> CommandStatus: ...
+    @property
+    def error(self) -> float: ...
+    @property
+    def position_error(self) -> float: ...
+    @property
+    def orientation_error(self) -> float: ...
+    @property
+    def scale(self) -> float: ...
+    @property
+    def clearance(self) -> float: ...
+    @property
+    def iterations(self) -> int: ...
+    @property
+    def face_solves(self) -> int: ...
+
+class ControllerCore:
+    def step(
+        self,
+        q: ArrayLike,
+        target: ArrayLike | object,
+        twist: ArrayLike | None = None,
+        *,
+        W: ArrayLike | None = None,
+        linear: ArrayLike | None = None,
+        G: ArrayLike | None = None,
+        h: ArrayLike | None = None,
+    ) -> Command: ...
+    def step_velocity(
+        self,
+        q: ArrayLike,
+        twist: ArrayLike,
+        frame: Literal["base", "tool"] = "base",
+        *,
+        W: ArrayLike | None = None,
+        linear: ArrayLike | None = None,
+        G: ArrayLike | None = None,
+        h: ArrayLike | None = None,
+    ) -> Command: ...
+    def stop(self, q: ArrayLike | None = None) -> Command: ...
+    def _configure(
+        self,
+        arm: Chain,
+        settings: Mapping[str, Any],
+        limits: Sequence[Mapping[str, Any]],
+        W: Array,
+        attractors: Sequence[tuple[Any, ...]],
+    ) -> None: ...
+    def _place_obstacles(
+        self, spheres: Sequence[Mapping[str, Any]], planes: Sequence[Mapping[str, Any]]
+    ) -> None: ...
+    def _reset(self, qd: Array) -> None: ...
+    def _last_qp(self) -> tuple[Array, Array, Array, Array, Array, Array, Array, int] | None: ...
+    def _save(self) -> object: ...
+    def _restore(self, saved: object) -> None: ...
+
+@final
+class Plant:
+    def __init__(self, state: Array, lag: float) -> None: ...
+    @property
+    def clock(self) -> float: ...
+    def restart_clock(self) -> None: ...
+    def run(
+        self,
+        driver: ControllerCore,
+        samples: Array,
+        first: int,
+        end: int,
+        mode: int,
+        extras: tuple[Any, ...],
+        noise: Array | None,
+        log: Array,
+    ) -> int: ...

@@ -1,0 +1,25 @@
+"""Poses as the core takes them."""
+
+from typing import Any
+
+from armqp._checks import Array, as_array, require_finite
+from armqp._errors import InputError
+from armqp.core._native import is_rigid
+
+
+def as_matrix(name: str, value: Any) -> Array:
+    """Also from spatialmath's classes, which keep their numbers in `A`."""
+    return as_array(name, getattr(value, "A", value))
+
+
+def as_pose(name: str, value: Any) -> Array:
+    """A rigid transform, from a 4x4 array or a spatialmath SE3."""
+    pose = as_matrix(name, value)
+    if pose.shape != (4, 4):
+        raise InputError(f"{name} must be a 4x4 pose or an SE3, but has shape {pose.shape}")
+    if not is_rigid(require_finite(name, pose)):
+        raise InputError(
+            f"{name} is not a rigid transform: its upper left 3x3 block must be a rotation "
+            "(orthonormal, determinant +1) and its last row 0 0 0 1"
+        )
+    return pose

@@ -1,0 +1,42 @@
+"""Where a scenario's values came from, for finding its files and naming the place of a fault."""
+
+import contextlib
+import dataclasses
+import pathlib
+from collections.abc import Iterator
+
+from armqp._errors import FileError, InputError
+from armqp.files._toml import Key, line_of
+
+
+@dataclasses.dataclass(frozen=True)
+class Source:
+    file: pathlib.Path | None = None
+    text: str = ""
+    overrides: tuple[str, ...] = ()
+
+    @property
+    def folder(self) -> pathlib.Path:
+        return self.file.parent if self.file else pathlib.Path()
+
+    @property
+    def default_name(self) -> str:
+        return self.file.stem if self.file else "scenario"
+
+    @property
+    def label(self) -> str | None:
+        changed = f" with {', '.join(self.overrides)} set" if self.overrides else ""
+        return f"{self.file}{changed}" if self.file else None
+
+    @contextlib.contextmanager
+    def blame(self, *table: str | int) -> Iterator[None]:
+        try:
+            yield
+        except FileError:
+            raise
+        except InputError as error:
+            # Messages name the argument, which is also the key, among their first words.
+            words = str(error).replace("[", " ").replace(":", " ").split()[:3]
+            keys: list[Key] = [(*table, word) for word in words]
+            line = max(line_of(key, self.text) or 0 for key in keys)
+            raise FileError(f"[{table[0]}] {error}", self.label, line) from None
