@@ -14,7 +14,9 @@ PARTS = ("solve", "tick", "scaling")
 
 def plot(races: dict[str, dict[str, Timing]], file: Path) -> None:
     figure = Figure(figsize=(5.5 * len(races), 3.4), layout="constrained")
-    for axes, (title, timings) in zip(figure.subplots(1, len(races), squeeze=False)[0], races.items(), strict=True):
+    for axes, (title, timings) in zip(
+        figure.subplots(1, len(races), squeeze=False)[0], races.items(), strict=True
+    ):
         for row, name in enumerate(names := sorted(timings, key=lambda name: -timings[name].p50)):
             color = "#d9822b" if name == "armqp" else "#1f5fa8"
             axes.plot(timings[name][:3], [row] * 3, color=color, linewidth=1)
@@ -36,7 +38,9 @@ def main() -> None:
     parser.add_argument("--plot", type=Path, default=Path("runs/benchmarks.png"))
     options, races = parser.parse_args(), {}
     if options.only in (None, "solve"):
-        races["Warm solve: Panda, dense W, on bounds"] = solve_race.run(options.rounds, options.quick)
+        races["Warm solve: Panda, dense W, on bounds"] = solve_race.run(
+            options.rounds, options.quick
+        )
     if options.only in (None, "tick"):
         races["Whole tick: Panda, pose task"] = tick_race.run(options.rounds)
     if options.only in (None, "scaling"):

@@ -34,7 +34,9 @@ def _planar_ticks(n: int) -> Ticks:
 
 def _simulation(seconds: float) -> tuple[float, int, int]:
     """Its time, its peak memory and the size of its report."""
-    simulate = partial(armqp.simulate, "puma560-circle", {"duration": seconds, "laps": int(seconds / 5)})
+    simulate = partial(
+        armqp.simulate, "puma560-circle", {"duration": seconds, "laps": int(seconds / 5)}
+    )
     elapsed = min(timeit.repeat(simulate, number=1, repeat=7))
     tracemalloc.start()
     run = simulate()
@@ -63,7 +65,9 @@ def _memory_growth() -> int:
 
 
 def _import_milliseconds() -> float:
-    code = "import numpy, time; t = time.perf_counter(); import armqp; print(time.perf_counter() - t)"
+    code = (
+        "import numpy, time; t = time.perf_counter(); import armqp; print(time.perf_counter() - t)"
+    )
     runs = [float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(9)]
     return 1e3 * float(np.median(runs))
 
@@ -73,7 +77,10 @@ def run(rounds: int) -> None:
     short, long = _simulation(10.0), _simulation(100.0)
     rows = [
         ["Measure", "Value"],
-        ["Planar tick, 70 joints over 7", f"{many.p50 / few.p50:.1f}x ({many.p50:.2f} over {few.p50:.2f} µs)"],
+        [
+            "Planar tick, 70 joints over 7",
+            f"{many.p50 / few.p50:.1f}x ({many.p50:.2f} over {few.p50:.2f} µs)",
+        ],
         ["`simulate`, PUMA560 at 1 kHz, over real time", f"{10 / short[0]:.0f}x"],
         ["100 s over 10 s: time", f"{long[0] / short[0]:.1f}x"],
         ["100 s over 10 s: peak memory", f"{long[1] / short[1]:.1f}x"],

@@ -32,28 +32,57 @@ def _ratio(timings: dict[str, Timing], percentile: int) -> float:
 def run(rounds: int, quick: bool) -> dict[str, Timing]:
     """Prints the tables, and returns the warm timings of one stream for the plot."""
     header = ["Stream", "W", "On a bound", "armqp p50 (µs)", "Fastest peer"]
-    ratios = [[*header, "Warm p50", "Warm p99", "Warm p99.9", "Cold p50", "Cold p99", "Plain 94LVI (µs)"]]
+    ratios = [
+        [*header, "Warm p50", "Warm p99", "Warm p99.9", "Cold p50", "Cold p99", "Plain 94LVI (µs)"]
+    ]
     errors: dict[str, float] = {}
     for name, condition, dense in itertools.product(ARMS, CONDITIONS, (False, True)):
         stream = record(name, condition, dense)
         exact = np.array([x for _, x in with_quadprog(stream, False)])
-        on_bound = np.mean([min(*(x - qp.lb), *(qp.ub - x)) < 1e-9 for x, qp in zip(exact, stream, strict=True)])
+        on_bound = np.mean(
+            [min(*(x - qp.lb), *(qp.ub - x)) < 1e-9 for x, qp in zip(exact, stream, strict=True)]
+        )
         warm, cold = (_race_stream(stream, start, rounds, quick) for start in (True, False))
         for solver, timing in [*warm.items(), *cold.items()]:
             if solver != FLOOR:
                 errors[solver] = max(errors.get(solver, 0), _error(timing, exact))
         fastest = min(PEERS.keys() & warm.keys(), key=lambda peer: warm[peer].p50)
         factors = [_ratio(warm, i) for i in range(3)] + [_ratio(cold, i) for i in range(2)]
-        ratios.append([
-            f"{name} {condition}", "dense" if dense else "diagonal", f"{on_bound:.0%}", warm[OURS].cells()[0], fastest,
-            *(f"{factor:.1f}x" for factor in factors), "" if quick else warm[PLAIN].cells()[0],
-        ])
+        ratios.append(
+            [
+                f"{name} {condition}",
+                "dense" if dense else "diagonal",
+                f"{on_bound:.0%}",
+                warm[OURS].cells()[0],
+                fastest,
+                *(f"{factor:.1f}x" for factor in factors),
+                "" if quick else warm[PLAIN].cells()[0],
+            ]
+        )
         if (name, condition, dense) == SHOWN:
             shown = warm, cold
     print_table("Solve: the fastest peer's time over armqp's", ratios)
-    rows = [["Solver", "Warm p50", "p99", "p99.9", "Cold p50", "p99", "p99.9", "Worst error, all streams"]]
+    rows = [
+        [
+            "Solver",
+            "Warm p50",
+            "p99",
+            "p99.9",
+            "Cold p50",
+            "p99",
+            "p99.9",
+            "Worst error, all streams",
+        ]
+    ]
     for name in shown[0]:
-        rows.append([name, *shown[0][name].cells(), *shown[1][name].cells(), f"{errors[name]:.0e}" if name in errors else ""])
+        rows.append(
+            [
+                name,
+                *shown[0][name].cells(),
+                *shown[1][name].cells(),
+                f"{errors[name]:.0e}" if name in errors else "",
+            ]
+        )
     print_table("Solve: microseconds on the Panda stream with bounds and dense W", rows)
     if not errors[OURS] < RIGHT:
         raise SystemExit(f"armqp's answers are off by {errors[OURS]:.1e}")

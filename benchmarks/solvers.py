@@ -123,7 +123,12 @@ def with_osqp(stream: list[QP], warm: bool) -> Ticks:
         P.data, A.data = W[in_P], np.vstack([J, np.eye(n)])[in_A]
         lower, upper = np.concatenate([b, lb]), np.concatenate([b, ub])
         if k == 0:
-            accuracy = {"eps_abs": ITERATIVE_TOL, "eps_rel": 0, "check_termination": 5, "scaling": 0}
+            accuracy = {
+                "eps_abs": ITERATIVE_TOL,
+                "eps_rel": 0,
+                "check_termination": 5,
+                "scaling": 0,
+            }
             wrapper.setup(P, q, A, lower, upper, verbose=False, warm_starting=warm, **accuracy)
         solver, Px, Ax = wrapper._solver, P.data if changing else None, A.data
         began = clock()

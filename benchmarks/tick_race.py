@@ -86,8 +86,6 @@ def with_placo(urdf: Path, poses: Array) -> Ticks:
         yield clock() - began, robot.state.q[7:]
 
 
-
-
 def with_pink(urdf: Path, poses: Array) -> Ticks:
     model = pinocchio.buildModelFromUrdf(str(urdf))
     configuration, q = pink.Configuration(model, model.createData(), START), START
@@ -132,12 +130,22 @@ def run(rounds: int) -> dict[str, Timing]:
         poses = circle(arm)
         timings = race({name: partial(c, urdf, poses) for name, c in CONTROLLERS.items()}, rounds)
     ours = timings["armqp"]
-    rows = [["Controller", "p50 (µs)", "p99", "p99.9", "Over armqp: p50", "p99", "Largest error (m)"]]
+    rows = [
+        ["Controller", "p50 (µs)", "p99", "p99.9", "Over armqp: p50", "p99", "Largest error (m)"]
+    ]
     for name, timing in timings.items():
         error = ""
         if timing.answers[0] is not None:
             tips = np.array([arm.fk(q)[:3, 3] for q in timing.answers])
             error = f"{np.linalg.norm(tips - poses[1:, :3, 3], axis=1).max():.1e}"
-        rows.append([name, *timing.cells(), f"{timing.p50 / ours.p50:.1f}x", f"{timing.p99 / ours.p99:.1f}x", error])
+        rows.append(
+            [
+                name,
+                *timing.cells(),
+                f"{timing.p50 / ours.p50:.1f}x",
+                f"{timing.p99 / ours.p99:.1f}x",
+                error,
+            ]
+        )
     print_table("Tick: the Panda's pose task", rows)
     return timings

@@ -1,0 +1,33 @@
+import os
+from importlib.metadata import distribution
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ["MPLBACKEND"] = "Agg"
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def robot_files():
+    """The URDFs of example-robot-data."""
+    files = distribution("example-robot-data").files
+    return sorted(Path(file.locate()) for file in files if file.suffix == ".urdf")
+
+
+@pytest.fixture(scope="session")
+def robot_file(robot_files):
+    return lambda name: next(file for file in robot_files if file.name == name)
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(name, content):
+        file = tmp_path / name
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return file
+
+    return write_file

@@ -1,0 +1,84 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import armqp
+
+
+@pytest.fixture
+def cli(tmp_path):
+    def run(*words):
+        command = [sys.executable, "-m", "armqp", *map(str, words)]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+
+    return run
+
+
+def test_run_plot_and_compare(cli, tmp_path):
+    assert "Position error" in cli("run", "planar6-circle", "--set", "dt=0.01").stdout
+    cli("run", "planar6-circle", "--set", "dt=0.01", "--method", "94lvi")
+    first, second = sorted((tmp_path / "runs").iterdir())
+    (first / "report.html").unlink()
+    assert cli("plot", first).returncode == 0
+    assert (first / "report.html").exists()
+    table = cli("compare", first, second, "--out", "both").stdout
+    assert ["Method", "accelerated", "94lvi"] in [line.split() for line in table.splitlines()]
+    assert (tmp_path / "both" / "compare.html").read_text().count("<img") == 3
+
+
+def test_list(cli):
+    assert {"puma560-circle", "planar3"} <= set(cli("list").stdout.split())
+
+
+def test_paper(cli, tmp_path):
+    printed = cli("paper", "--out", "paper").stdout
+    assert "594,744" in printed
+    assert "ranking" in printed
+    assert len(list((tmp_path / "paper").glob("figure_*.png"))) == 4
+
+
+@pytest.mark.filterwarnings("ignore::armqp.ModelWarning")
+@pytest.mark.parametrize(
+    ("name", "tip"),
+    [
+        ("panda.urdf", "panda_hand_tcp"),
+        ("ur5_robot.urdf", "tool0"),
+        ("xarm7.urdf", "link_eef"),
+        ("so101.urdf", "gripper_frame_link"),
+    ],
+)
+def test_a_vendors_urdf_and_waypoints_in_one_command(cli, write, tmp_path, robot_file, name, tip):
+    points = [(0, 0.25, -0.05, 0.2), (1, 0.3, 0, 0.25), (2, 0.25, 0.08, 0.2)]
+    write("w.csv", "t,x,y,z\n" + "\n".join(",".join(map(str, point)) for point in points))
+    done = cli("run", "--arm", robot_file(name), "--tip", tip, "--path", "w.csv", "--out", "out")
+    assert done.returncode == 0, done.stderr
+    run = armqp.load_run(tmp_path / "out")
+    assert run.summary["max_position_error"] < 1e-5
+    assert not run.summary["limits_crossed"]
+    assert np.allclose(
+        armqp.load_arm(robot_file(name), tip).fk(run.q[-1])[:3, 3], points[-1][1:], atol=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("run puma560-cirle", "Did you mean 'puma560-circle'"),
+        ("run", "--arm and --path"),
+        ("run puma560-circle --set gain", "key=value"),
+        ("run puma560-circle --set controller.gian=1", "Did you mean 'gain'"),
+        ("run puma560-circle --method 94", "94lvi"),
+        ("run puma560-circle --out mine.txt", "not a folder"),
+        ("run --arm panda --path absent.csv", "absent.csv: no such file"),
+        ("plot .", "not a run folder"),
+    ],
+)
+def test_one_clear_message(cli, write, tmp_path, words, message):
+    write("mine.txt", "mine")
+    done = cli(*words.split())
+    assert done.returncode == 1
+    assert message in done.stderr
+    assert len(done.stderr.splitlines()) == 1
+    assert [file.name for file in tmp_path.iterdir()] == ["mine.txt"]

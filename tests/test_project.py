@@ -1,0 +1,78 @@
+"""The docs' samples, the examples, and the direction of imports."""
+
+import ast
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    "_errors", "_checks", "core", "files", "qp", "arms", "control", "sim", "report", "_run", "cli",
+    "__main__", "__init__",
+]  # fmt: skip
+# A block that follows a line of just "`name`:" is that file.
+BLOCK = re.compile(r"(?:^`([\w.]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if "```python" in page.read_text()
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_samples_in_the_docs_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    names, ran = {}, 0
+    for file, language, text in BLOCK.findall(page.read_text()):
+        if file:
+            Path(file).write_text(text)
+        elif language == "python":
+            exec(compile(text, page.name, "exec"), names)
+            ran += 1
+        elif language == "sh":
+            for line in re.findall("^armqp .*", text, re.MULTILINE):
+                subprocess.run(
+                    [sys.executable, "-m", *shlex.split(line, comments=True)], check=True
+                )
+    assert ran
+
+
+@pytest.mark.parametrize(
+    ("name", "claim"),
+    [
+        ("numpy_loop", lambda found: found["worst"] < 1e-5),
+        ("pink_backend", lambda found: found["error"] < 1e-6),
+        ("inertia_weighting", lambda found: found["weighted"] < 0.9 * found["plain"]),
+        ("mujoco_servos", lambda found: max(found["errors"]) < 2e-3 and found["inside"]),
+    ],
+)
+def test_examples(name, claim):
+    assert claim(runpy.run_path(str(ROOT / "examples" / f"{name}.py")))
+
+
+def test_imports_point_one_way():
+    backward = []
+    for file in (ROOT / "armqp").rglob("*.py"):
+        layer = file.relative_to(ROOT / "armqp").parts[0].removesuffix(".py")
+        above = tuple(f"armqp.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :])
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith(above):
+                backward.append((file.name, node.module))
+    assert backward == []
+
+
+def test_a_control_loop_loads_nothing_heavy():
+    program = (
+        "import sys, armqp; armqp.solve([[1]], [1]); arm = armqp.load_arm('panda');"
+        "armqp.Controller(arm).step(arm.home, arm.fk(arm.home)); print(*sys.modules)"
+    )
+    loaded = set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
+    assert "numpy" in loaded
+    assert not loaded & {"matplotlib", "roboticstoolbox", "scipy", "spatialmath"}
