@@ -99,6 +99,7 @@ def with_proxqp(stream: list[QP], warm: bool) -> Ticks:
     proxqp, changing = proxsuite.proxqp, _W_changes(stream) or not warm
     solver = proxqp.dense.QP(len(stream[0].q), len(stream[0].b), 0, True)
     solver.settings.eps_abs = ITERATIVE_TOL
+    solver.settings.eps_primal_inf = 1e-14  # its default calls a few of these QPs infeasible
     for k, (W, q, J, b, lb, ub) in enumerate(stream):
         if k == 0:
             solver.init(W, q, J, b, None, None, None, lb, ub, False)

@@ -18,6 +18,8 @@ import armqp
 armqp.register_qpsolvers()
 HOME = np.array([0, -0.3, 0, -2.2, 0, 2.0, 0.8, 0.02, 0.02])
 DT = 0.005
+# On a nearly singular W, DAQP takes proximal steps, and by default it can stop them too early.
+EXACT_DAQP = {"eta_prox": 1e-14}
 
 
 def problem_of(qp, matrix=np.asarray):
@@ -62,21 +64,23 @@ def jumping_targets(file):
     return np.repeat([arm.fk(HOME[:7] + rng.uniform(-0.7, 0.7, 7)) for _ in range(8)], 60, axis=0)
 
 
-def pink_gap(file):
+def pink_gap(file, posture):
     model = pinocchio.buildModelFromUrdf(str(file))
     configuration = pink.Configuration(model, model.createData(), HOME)
-    tasks = [pink.FrameTask("panda_hand_tcp", 1.0, 1.0), pink.PostureTask(1e-2)]
+    tasks = [pink.FrameTask("panda_hand_tcp", 1.0, 1.0), pink.PostureTask(posture)]
     tasks[1].set_target(HOME)
     gap = 0
     for target in jumping_targets(file):
         tasks[0].set_target(pinocchio.SE3(target))
         ours = pink.solve_ik(configuration, tasks, DT, "armqp")
-        gap = max(gap, abs(ours - pink.solve_ik(configuration, tasks, DT, "daqp")).max())
+        gap = max(
+            gap, abs(ours - pink.solve_ik(configuration, tasks, DT, "daqp", **EXACT_DAQP)).max()
+        )
         configuration.integrate_inplace(ours, DT)
     return gap
 
 
-def mink_gap(file):
+def mink_gap(file, posture):
     robot = ElementTree.parse(file).getroot()
     for link in robot.iter("link"):
         for shape in link.findall("visual") + link.findall("collision"):
@@ -86,20 +90,20 @@ def mink_gap(file):
     speeds = {f"panda_joint{j}": 2.0 for j in range(1, 8)}
     limits = [mink.ConfigurationLimit(model), mink.VelocityLimit(model, speeds)]
     configuration = mink.Configuration(model, HOME)
-    tasks = [mink.FrameTask("panda_hand_tcp", "body", 1.0, 1.0), mink.PostureTask(model, 1e-2)]
+    tasks = [mink.FrameTask("panda_hand_tcp", "body", 1.0, 1.0), mink.PostureTask(model, posture)]
     tasks[1].set_target(HOME)
     gap = 0
     for target in jumping_targets(file):
         tasks[0].set_target(mink.SE3.from_matrix(target))
-        ours, theirs = (
-            mink.solve_ik(configuration, tasks, DT, name, limits=limits)
-            for name in ("armqp", "daqp")
-        )
+        ours = mink.solve_ik(configuration, tasks, DT, "armqp", limits=limits)
+        theirs = mink.solve_ik(configuration, tasks, DT, "daqp", limits=limits, **EXACT_DAQP)
         gap = max(gap, abs(ours - theirs).max())
         configuration.integrate_inplace(ours, DT)
     return gap
 
 
 @pytest.mark.parametrize("gap", [pink_gap, mink_gap])
-def test_same_velocities_as_with_daqp(gap, robot_file):
-    assert gap(robot_file("panda.urdf")) < 1e-3
+@pytest.mark.parametrize("posture", [1e-2, 0.0])
+def test_same_velocities_as_with_daqp(gap, posture, robot_file):
+    """Without the posture task, only a damping of 1e-12 decides the spare joint."""
+    assert gap(robot_file("panda.urdf"), posture) < 1e-3

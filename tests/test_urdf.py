@@ -33,17 +33,20 @@ def gap_to_pinocchio(file, model, tip):
     """`model` has no mimic joints, so their motion is put in by the rule that the file states."""
     arm, data = armqp.load_arm(file, tip=tip), model.createData()
     frame = model.getFrameId(tip, pinocchio.FrameType.BODY)
-    mimics = {j.get("name"): j.find("mimic") for j in ElementTree.parse(file).findall("joint")}
+    rules = {}
+    for element in ElementTree.parse(file).findall("joint"):
+        name, mimic = element.get("name"), element.find("mimic")
+        rule = {"joint": name} if mimic is None else mimic.attrib
+        rules[name] = rule["joint"], float(rule.get("multiplier", 1)), float(rule.get("offset", 0))
     spread, offset = np.zeros((model.nv, arm.n)), np.zeros(model.nv)
     for name, its in zip(model.names[1:], model.joints[1:], strict=True):
-        mimic = mimics[name]
-        if name in arm.joint_names:
-            spread[its.idx_v, arm.joint_names.index(name)] = 1
-        elif mimic is not None and mimic.get("joint") in arm.joint_names:
-            spread[its.idx_v, arm.joint_names.index(mimic.get("joint"))] = float(
-                mimic.get("multiplier", 1)
-            )
-            offset[its.idx_v] = float(mimic.get("offset", 0))
+        leader, multiplier, shift = rules[name]
+        for j, (own_leader, own_multiplier, own_shift) in enumerate(
+            map(rules.get, arm.joint_names)
+        ):
+            if leader == own_leader:
+                spread[its.idx_v, j] = multiplier / own_multiplier
+                offset[its.idx_v] = shift - spread[its.idx_v, j] * own_shift
     gap = 0
     for q in np.random.default_rng(0).uniform(-2, 2, (3, arm.n)):
         full = pinocchio.integrate(model, pinocchio.neutral(model), spread @ q + offset)

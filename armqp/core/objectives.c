@@ -40,7 +40,7 @@ static void pseudo_inverse_rows(const controller *c, double *P) {
 
 /* The gradient of log sqrt(det JJ') is the sum of P * dJ/dq. A joint turns the columns from its own
  * on, and moves the tip that the earlier columns reach for. */
-static void add_manipulability(controller *c, double gain) {
+HOT static void add_manipulability(controller *c, double gain) {
     const chain *arm = c->arm;
     int n = c->n;
     double *P = c->scratch;

@@ -28,7 +28,7 @@ int obstacle_row_count(const chain *arm, const controller_settings *settings) {
            settings->planes * (arm->joint_count + 1 - settings->first_moving_point);
 }
 
-static contact sphere_contact(const controller *c, const chain_pose *pose, const sphere *ball,
+INLINE contact sphere_contact(const controller *c, const chain_pose *pose, const sphere *ball,
                               int link) {
     lanes velocity = vector_from(ball->velocity);
     lanes center = vector_from(ball->center) + velocity * c->state.obstacle_time;
@@ -42,7 +42,7 @@ static contact sphere_contact(const controller *c, const chain_pose *pose, const
                      inner(away, velocity)};
 }
 
-static contact plane_contact(const controller *c, const chain_pose *pose, const plane *wall,
+INLINE contact plane_contact(const controller *c, const chain_pose *pose, const plane *wall,
                              int point) {
     lanes away = vector_from(wall->normal);
     double height = inner(away, chain_point(c->arm, pose, point)) - wall->offset;
@@ -50,7 +50,7 @@ static contact plane_contact(const controller *c, const chain_pose *pose, const 
 }
 
 /* closing speed <= the speed from which the arm can still stop at the margin */
-static void fill_row(controller *c, const chain_pose *pose, contact near, int k) {
+INLINE void fill_row(controller *c, const chain_pose *pose, contact near, int k) {
     const chain *arm = c->arm;
     double *row = c->A + k * c->variables;
     lanes point = chain_point(arm, pose, near.point);
@@ -81,7 +81,7 @@ static void fill_row(controller *c, const chain_pose *pose, contact near, int k)
     c->c[k] = braking > 0 ? clip(speed, -1e6, 1e6) : INFINITY; /* no joint can help: no row */
 }
 
-double survey_obstacles(controller *c, const chain_pose *pose, bool fill_rows) {
+HOT double survey_obstacles(controller *c, const chain_pose *pose, bool fill_rows) {
     const controller_settings *settings = &c->settings;
     int k = c->task_rows + c->peak_rows, last = c->arm->joint_count;
     double clearance = INFINITY;

@@ -20,7 +20,7 @@ INLINE void measure(const controller *c, const frame *from, const frame *to, lan
         error[1] = (lanes){0};
 }
 
-void task_error(const controller *c, const frame *from, const frame *to, lanes error[2]) {
+HOT void task_error(const controller *c, const frame *from, const frame *to, lanes error[2]) {
     measure(c, from, to, error);
 }
 
