@@ -10,7 +10,7 @@ robot, arm = roboticstoolbox.models.DH.Puma560(), armqp.load_arm("puma560")
 path = armqp.Scenario(arm, {"shape": "circle", "radius": 0.05, "duration": 2.0}).path
 
 
-def mean_energy(weigh_by_inertia):
+def mean_energy(weigh_by_inertia: bool) -> float:
     controller, q, energies = armqp.Controller(arm, DT, "position"), arm.home, []
     for t in np.arange(0, path.duration, DT):
         inertia = robot.inertia(q)
@@ -19,7 +19,7 @@ def mean_energy(weigh_by_inertia):
         qd = controller.step(q, here, (ahead - here) / DT, W=W).qd
         energies.append(qd @ inertia @ qd / 2)
         q = q + DT * qd
-    return np.mean(energies)
+    return float(np.mean(energies))
 
 
 plain, weighted = mean_energy(False), mean_energy(True)

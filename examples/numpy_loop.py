@@ -8,7 +8,7 @@ LENGTHS, DT, GAIN = np.array([0.4, 0.3, 0.3, 0.2]), 0.001, 50.0
 Q_MAX, QD_MAX = 2.0, 0.6
 
 
-def tip_and_jacobian(q):
+def tip_and_jacobian(q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     angles = np.cumsum(q)
     links = LENGTHS * np.array([np.cos(angles), np.sin(angles)])
     to_tip = np.cumsum(links[:, ::-1], axis=1)[:, ::-1]

@@ -1,8 +1,8 @@
 #include "basis.h"
 
-#define Q(i) (b->Q + (i)*p->stride)
-#define T(i) (b->T + (i)*p->stride)
-#define R(i) (b->R + (i)*p->stride)
+#define Q(i) (b->Q + (i) * p->stride)
+#define T(i) (b->T + (i) * p->stride)
+#define R(i) (b->R + (i) * p->stride)
 
 typedef struct {
     double c, s;

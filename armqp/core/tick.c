@@ -46,7 +46,7 @@ void controller_init(controller *c, arena *a, const chain *arm,
     c->c = TAKE(a, double, rows);
     c->eps = TAKE(a, double, rows);
     c->A = TAKE(a, double, rows * c->variables);
-    c->base_W = TAKE(a, double, settings->dense_W ? n *n : n);
+    c->base_W = TAKE(a, double, settings->dense_W ? n * n : n);
     c->W = TAKE(a, double, c->variables * c->variables);
     chain_pose_init(&c->now, a, arm);
     chain_pose_init(&c->midpoint, a, arm);
