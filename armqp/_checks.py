@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,13 @@ def as_number(name: str, value: Any, *, zero: bool = False, infinite: bool = Fal
             return number
     kind = "zero or a positive number" if zero else "a positive number"
     raise InputError(f"{name} must be {kind}, not {value!r:.60}")
+
+
+def as_list(value: Any) -> list[Any]:
+    """None is no item, and anything that is not a collection is one."""
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(value)
+    return [] if value is None else [value]
 
 
 def frozen(array: Array) -> Array:

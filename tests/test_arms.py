@@ -82,6 +82,13 @@ def test_random_dh_tables(tmp_path_factory, seed, modified):
     assert gap_to_toolbox(armqp.load_arm(robot), robot) < 1e-12
 
 
+def test_a_two_dimensional_toolbox_robot():
+    robot, q = rtb.models.ETS.Planar2(), [0.3, -0.8]
+    assert_allclose(
+        armqp.load_arm(robot).fk(q)[np.ix_([0, 1, 3], [0, 1, 3])], robot.fkine(q).A, atol=1e-12
+    )
+
+
 def test_planar_arm_in_closed_form():
     tip = armqp.planar_arm([0.5, 0.4]).fk([0.3, 0.4])[:3, 3]
     assert_allclose(

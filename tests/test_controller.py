@@ -136,6 +136,16 @@ def test_a_callers_terms_hold_for_one_tick(rows):
     assert_allclose(controller.step_velocity(PANDA.home, TWIST).qd, plain, atol=0.01)
 
 
+@pytest.mark.parametrize("rank", [0, 1, 3, 6])
+@pytest.mark.parametrize("task", ["pose", "position"])
+def test_a_singular_weighting_still_serves_the_task(task, rank):
+    root = np.random.default_rng(rank).normal(size=(7, rank))
+    controller = armqp.Controller(PANDA, task=task)
+    run = drive(controller, PANDA.home, circle(HOME, 0.02, 1), 1, W=root @ root.T)
+    assert run.statuses == {"ok"}
+    assert run.error.max() < 1e-5
+
+
 def test_limits_outrank_a_callers_rows():
     command = first_command(extras={"G": np.eye(7)[:1], "h": [-50]})
     assert (command.status, command.qd[0]) == ("constraint", -PANDA.qd_max[0])
@@ -151,6 +161,12 @@ def test_the_ticks_qp_gives_the_same_command_elsewhere(options, speed):
     qd = controller.step_velocity(PANDA.home, speed * TWIST).qd
     W, q, J, b, lb, ub, G, h = controller.qp.with_slacks().values()
     assert_allclose(qpsolvers.solve_qp(W, q, G, h, J, b, lb, ub, solver="daqp")[:7], qd, atol=1e-4)
+
+
+def test_a_met_task_is_the_papers_qp():
+    controller = armqp.Controller(PANDA)
+    qd = controller.step_velocity(PANDA.home, TWIST).qd
+    assert_allclose(armqp.solve(**controller.qp.hard(), method="94lvi").x, qd, atol=1e-6)
 
 
 def clearance(arm, q, ball, radius):
@@ -219,6 +235,8 @@ def test_a_pickled_controller_carries_on():
         ({"weights": [1] * 6 + [0]}, r"weights\[6\]"),
         ({"weights": -np.eye(7)}, "weights.*indefinite"),
         ({"locked": [7]}, "locked"),
+        ({"locked": 1.5}, "locked"),
+        ({"obstacles": 3}, "obstacles"),
         ({"obstacles": [(0, 0, 0)]}, r"obstacles\[0\]"),
     ],
 )

@@ -155,6 +155,8 @@ def test_overrides():
     scenario = armqp.load_scenario("planar6-obstacle", changes)
     assert (scenario.controller().gain, scenario.arm.qd_max[0], scenario.dt) == (5, 1, 0.002)
     assert scenario.with_overrides({"gain": None}).controller().gain == 20
+    unpulled = armqp.simulate("planar6-drift-free", {"objective.gain": 0})
+    assert_allclose(unpulled.q, armqp.simulate("planar6-drift").q, atol=1e-12)
     with pytest.raises(ValueError, match="Did you mean 'gain'"):
         scenario.with_overrides({"gian": 5})
 

@@ -159,6 +159,7 @@ def test_timing_without_t(write):
         ),
         ("t,x,y,z\n0,0,0,0", "at least 2"),
         ("t,x,y,z", "at least 2"),
+        pytest.param(CLEAN + "\n" * 2_000_000, "too many lines", id="endless"),
         (b"PK\x03\x04rest", "workbook"),
     ],
 )

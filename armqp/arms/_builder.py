@@ -77,9 +77,6 @@ class ChainBuilder:
         for rate in ("qd_max", "qdd_max"):
             limits[rate] = min(limits[rate], own[rate] / abs(multiplier))
 
-    def limits_of(self, name: str) -> dict[str, float]:
-        return self._limits[name]
-
     def arm(self, name: str, home: ArrayLike | None = None) -> Arm:
         """Without a home, each joint's is the middle of its range, or zero."""
         variables = {joint: j for j, joint in enumerate(self._limits)}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armqp._checks import Array, as_number, as_vector
+from armqp._checks import Array, as_list, as_number, as_vector
 from armqp._errors import InputError, unknown_name
 from armqp.arms._arm import Arm
 
@@ -143,7 +143,7 @@ def combine(objectives: Objectives, arm: Arm, dt: float) -> Cost:
     if isinstance(objectives, Mapping):
         chosen = [objective_named(name)(weight=weight) for name, weight in objectives.items()]
     else:
-        listed = objectives if isinstance(objectives, list | tuple) else [objectives]
+        listed = as_list(objectives)
         chosen = [one if isinstance(one, Objective) else objective_named(one)() for one in listed]
     weights = [as_number("an objective's weight", one.weight, zero=True) for one in chosen]
     if not sum(weights) > 0:

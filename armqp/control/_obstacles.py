@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armqp._checks import Array, as_number, as_vector, frozen, refuse_where
+from armqp._checks import Array, as_list, as_number, as_vector, frozen, refuse_where
 from armqp._errors import InputError
 from armqp.arms._arm import Arm
 
@@ -50,7 +50,7 @@ class Plane:
 def sort_obstacles(obstacles: Any) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """The spheres and the planes, as the core takes them."""
     spheres, planes = [], []
-    for i, obstacle in enumerate(obstacles):
+    for i, obstacle in enumerate(as_list(obstacles)):
         if isinstance(obstacle, Sphere):
             spheres.append(vars(obstacle))
         elif isinstance(obstacle, Plane):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from armqp._checks import Array, as_array, as_number, one_or_each, refuse_where
+from armqp._checks import Array, as_array, as_list, as_number, one_or_each, refuse_where
 from armqp._errors import InputError, unknown_name
 from armqp.arms._arm import LIMITS, Arm, reach_of
 from armqp.core import _native
@@ -70,7 +70,7 @@ def tick_weighting(name: str, value: Any, n: int) -> Array:
 def joint_limits(arm: Arm, locked: Any) -> list[dict[str, Any]]:
     """`locked` holds joint names, or indices from 0."""
     indices = set()
-    for joint in [locked] if isinstance(locked, str | numbers.Number) else locked:
+    for joint in as_list(locked):
         if isinstance(joint, str):
             if joint not in arm.joint_names:
                 raise InputError(unknown_name("locked joint", joint, arm.joint_names))

@@ -67,7 +67,7 @@ INLINE void fill_W(controller *c, const double *W, bool dense, double kept) {
         c->W_size = larger(W[j * step], c->W_size);
         c->W_lightest = smaller(W[j * step], c->W_lightest);
     }
-    if (c->W_size == 0) c->W_size = 1;
+    if (c->W_size == 0) c->W_size = c->W_lightest = 1, kept = 0;
     c->problem.W_is_vector = !dense;
     if (dense) clear(c->W, c->variables * c->variables);
     for (int i = 0; dense && i < n; i++)

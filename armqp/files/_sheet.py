@@ -15,6 +15,7 @@ SPACES = " "
 DELIMITERS = (",", ";", "\t", "|", SPACES)
 LINES_ABOVE_HEADER = 1000
 LONGEST_LINE = 100_000
+MOST_LINES = 1_000_000
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -65,11 +66,13 @@ class Sheet:
 
 def read_sheet(text: str, file: Path, known: Callable[[str], bool], wanted: str) -> Sheet:
     """`known` tells the headers that the caller looks for, and `wanted` describes them."""
+    if text.count("\n") > MOST_LINES:
+        raise FileError(f"too many lines: the limit is {MOST_LINES:,}", file)
     lines = text.split("\n")
     for number, line in enumerate(lines, 1):
         if len(line) > LONGEST_LINE:
             raise FileError(f"too long: the limit is {LONGEST_LINE} characters", file, number)
-    found = _find_header(lines, known)
+    found = _find_header(text[: 2 * LONGEST_LINE].split("\n"), known)
     if found is None:
         raise FileError(f"no header row names the columns {wanted}", file, 1)
     sheet = Sheet(file, *found, [], [])

@@ -98,7 +98,7 @@ class _Loop:
             first = int(clock)
             count = min(chunk, end - first + 1)
             self._reserve(end - first + 1)
-            samples = sample(np.arange(first, first + count + 4) * self.dt)
+            samples = sample(np.arange(first, first + count + 4, dtype=np.float64) * self.dt)
             self._run(samples.reshape(count + 4, -1), first, end, mode, count)
             if progress:
                 progress(min(self.plant.clock / end, 1))

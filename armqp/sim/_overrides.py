@@ -64,11 +64,10 @@ def _assigned(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str
         node: Any = result
         for part in parents:
             slot = _slot(node, part, key)
+            if part == "objective" and isinstance(node, dict):
+                name = node.get(slot, "least-velocity")
+                node[slot] = {"name": name} if isinstance(name, str) else name
             node = node.setdefault(slot, {}) if isinstance(node, dict) else node[slot]
-            if part == "objective" and isinstance(node, str | dict) and last != "name":
-                raise InputError(
-                    f'{key}: set the whole objective, as in objective={{name="drift-free", gain=5}}'
-                )
         slot = _slot(node, last, key)
         node[slot] = value
         if value is None or value == "none":
