@@ -93,6 +93,22 @@ def test_a_half_turn_converges(axis):
     assert run.last.error < 1e-6
 
 
+@pytest.mark.parametrize("wrist", [-1.5, -0.8, 0.8, 1.5])
+@pytest.mark.parametrize("turn", [np.pi, np.pi - 1e-7, 1e-7 - np.pi])
+def test_a_half_turn_goes_the_way_that_has_room(wrist, turn):
+    q = np.array([*PANDA.home[:6], wrist])
+    run = drive(armqp.Controller(PANDA), q, PANDA.fk(q) @ SE3.Rz(turn).A, 4)
+    assert run.last.error < 1e-6
+    assert run.q[-1, 6] * wrist < 0
+
+
+def test_a_half_turn_without_acceleration_limits_keeps_the_tip_near():
+    arm = armqp.load_arm("puma560")
+    run = drive(armqp.Controller(arm), arm.home, arm.fk(arm.home) @ SE3.Rz(np.pi).A, 3)
+    assert max(command.position_error for command in run.commands) < 1e-3
+    assert run.last.error < 1e-6
+
+
 def test_fewer_joints_than_task_rows():
     target = moved(PLANAR.fk([0.2, 0.9, 0.4]), 0, 0, 0.05)
     run = drive(armqp.Controller(PLANAR, task="pose"), PLANAR.home, target, 5)

@@ -75,6 +75,7 @@ class Controller(ControllerCore):
             "slow_down": bool(slow_down),
             "reach": reach_of(arm),
             "braking": _settings.tip_braking(arm),
+            "top_spin": _settings.top_spin(arm),
             "limit_time": _settings.limit_time_of(limit_time, dt),
             "manipulability_gain": cost.manipulability_gain,
             "peak_weight": cost.peak_share / (1 - cost.peak_share),

@@ -93,3 +93,8 @@ def tip_braking(arm: Arm) -> list[float]:
     reach = reach_of(arm)
     weakest = float(np.min(arm.qdd_max / np.where(arm.prismatic, reach, 1)))
     return [0.25 * weakest * reach, 0.5 * weakest]
+
+
+def top_spin(arm: Arm) -> float:
+    turning = [speed for speed, slides in zip(arm.qd_max, arm.prismatic, strict=True) if not slides]
+    return float(max(turning, default=np.inf))

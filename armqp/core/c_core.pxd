@@ -77,7 +77,7 @@ cdef extern from "tick.h" nogil:
         bint pointing, slow_down
         double reach
         double braking[2]
-        double limit_time, manipulability_gain, peak_weight, link_radius, margin
+        double top_spin, limit_time, manipulability_gain, peak_weight, link_radius, margin
         int first_moving_point
         bint avoid
         int attractors, spheres, planes, max_extra_rows

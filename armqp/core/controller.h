@@ -26,6 +26,7 @@ typedef struct {
     bool slow_down;
     double reach;               /* the arm's length, which relates metres to radians */
     double braking[2];          /* linear and angular deceleration that the tip can count on */
+    double top_spin;            /* the fastest joint's speed limit */
     double limit_time;          /* the time constant of the approach to any limit */
     double manipulability_gain; /* zero: off */
     double peak_weight;         /* on the infinity norm; zero: off */

@@ -11,7 +11,9 @@
 
 #define INLINE static inline __attribute__((always_inline))
 
-/* A HOT function is built twice, and the loader picks the AVX2 build where the processor has it. */
+/* A HOT function is built twice, and the loader picks the AVX2 build where the processor has it.
+ * The two builds pass lanes by value differently, so only INLINE functions may take or return them.
+ */
 #if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 12 && !defined(ARMQP_BASELINE)
 #define HOT __attribute__((target_clones("arch=x86-64-v3", "default")))
 #else

@@ -4,6 +4,7 @@
 #define LARGEST_DEMAND 1e6
 /* In rad/s. Slow, so that a detour ends as soon as the arm is clear of the singularity. */
 #define DETOUR_SPEED 0.3
+#define HALF_TURN (M_PI - 1e-3)
 
 INLINE lanes on_task_axes(lanes v, const double *weights) {
     return (lanes){weights[0] > 0 ? v[0] : 0, weights[1] > 0 ? v[1] : 0, weights[2] > 0 ? v[2] : 0};
@@ -33,20 +34,39 @@ INLINE double feedback_gain(double gain, double error, double braking) {
     return sqrt(braking * (2 * error - braking / (gain * gain))) / error;
 }
 
-INLINE void add_feedback(const controller *c, const frame *target, lanes demand[2],
+/* A half turn can go either way, and one may end at a joint limit. Go the way that centres the
+ * joints that turn the tool without moving it, or on as the tool is already turning. */
+INLINE double half_turn_sense(const controller *c, const double *q, lanes turn) {
+    double merit = 0;
+    for (int i = 0; i < c->arm->joint_count; i++) {
+        int j = c->arm->joints[i].variable;
+        double to_middle = 0.5 * (c->limits[j].q_min + c->limits[j].q_max) - q[j];
+        double lever =
+            length_of(sweep_of(c->arm, &c->now, i, c->now.tip.origin)) / (0.2 * c->settings.reach);
+        double wish = (isfinite(to_middle) ? to_middle : 0) / (1 + lever * lever) + 10 * c->qd[j];
+        if (!c->limits[j].locked) merit += wish * inner(spin_of(c->arm, &c->now, i), turn);
+    }
+    return merit < 0 ? -1 : 1;
+}
+
+INLINE void add_feedback(const controller *c, const tick_input *in, lanes demand[2],
                          tick_report *report) {
     lanes error[2];
-    measure(c, &c->now.tip, target, error);
+    measure(c, &c->now.tip, in->target, error);
     double distance = length_of(error[0]), angle = length_of(error[1]);
     report->position_error = distance;
     report->orientation_error = angle;
+    if (angle > HALF_TURN) error[1] *= half_turn_sense(c, in->q, error[1]);
     if (distance > LARGEST_DEMAND) {
         report->position_error = hypot(hypot(error[0][0], error[0][1]), error[0][2]);
         error[0] *= LARGEST_DEMAND / peak_of(error[0]);
         distance = length_of(error[0]);
     }
     demand[0] += error[0] * feedback_gain(c->settings.gain, distance, c->settings.braking[0]);
-    demand[1] += error[1] * feedback_gain(c->settings.gain, angle, c->settings.braking[1]);
+    /* Asked for more spin than any joint has, all would add to it and drag the tip far off. */
+    double turning = feedback_gain(c->settings.gain, angle, c->settings.braking[1]);
+    if (turning * angle > c->settings.top_spin) turning = c->settings.top_spin / angle;
+    demand[1] += error[1] * turning;
 }
 
 INLINE void select_jacobian_rows(controller *c) {
@@ -81,7 +101,7 @@ HOT void fill_task_rows(controller *c, const tick_input *in, tick_report *report
             if (in->tool_frame) demand[i] = rotated(&c->midpoint.tip, demand[i]);
         }
     }
-    if (in->target) add_feedback(c, in->target, demand, report);
+    if (in->target) add_feedback(c, in, demand, report);
     if (c->state.detour) {
         double speed = length_of(demand[0]) / c->settings.reach + length_of(demand[1]);
         for (int i = 0; speed > DETOUR_SPEED && i < 2; i++) demand[i] *= DETOUR_SPEED / speed;
