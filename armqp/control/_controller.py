@@ -114,7 +114,8 @@ class Controller(ControllerCore):
     def reset(self, qd: ArrayLike | None = None) -> None:
         """Start afresh, from rest or from the arm's present velocity `qd`.
 
-        The next tick's q becomes the start to which "drift-free" returns.
+        The next tick's q becomes the start to which "drift-free" returns. Moving spheres go back
+        to where they were last placed, so call `set_obstacles` too if time has run on for them.
         """
         n = self._arm.n
         self._reset(np.zeros(n) if qd is None else as_vector("qd", qd, n))
