@@ -9,7 +9,7 @@ from streams import ARMS, CONDITIONS, QP, Array, record
 from timing import Timing, print_table, race
 
 SHOWN = ("panda", "bounds", True)
-# These take a hundred times longer, so they run each stream once and the others several times.
+# These can take far longer, so they run each stream once and the others several times.
 SLOW = (PLAIN, "OSQP", "ProxQP")
 RIGHT = 1e-7
 

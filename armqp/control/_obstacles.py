@@ -47,6 +47,12 @@ class Plane:
             raise InputError("normal must not be zero")
 
 
+def unit_normal(plane: Plane) -> Array:
+    normal = np.array(plane.normal, dtype=np.float64)
+    normal /= np.linalg.norm(normal)
+    return normal
+
+
 def sort_obstacles(obstacles: Any) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """The spheres and the planes, as the core takes them."""
     spheres, planes = [], []
@@ -54,8 +60,8 @@ def sort_obstacles(obstacles: Any) -> tuple[list[dict[str, Any]], list[dict[str,
         if isinstance(obstacle, Sphere):
             spheres.append(vars(obstacle))
         elif isinstance(obstacle, Plane):
-            normal = np.divide(obstacle.normal, np.linalg.norm(np.asarray(obstacle.normal)))
-            planes.append({"normal": normal, "offset": normal @ obstacle.point})
+            normal = unit_normal(obstacle)
+            planes.append({"normal": normal, "offset": normal @ np.asarray(obstacle.point)})
         else:
             raise InputError(f"obstacles[{i}] must be a Sphere or a Plane, not {obstacle!r:.60}")
     return spheres, planes

@@ -35,6 +35,9 @@ INLINE double larger(double a, double b) { return a > b ? a : b; }
 INLINE double smaller(double a, double b) { return a < b ? a : b; }
 INLINE double clip(double v, double low, double high) { return smaller(larger(v, low), high); }
 
+/* The power of two that brings `size` into [1, 2). */
+INLINE double normaliser(double size) { return size > 1e-300 ? ldexp(1, -ilogb(size)) : 1; }
+
 INLINE double dot(const double *a, const double *b, int count) {
     lanes sum = AT(a) * AT(b);
     for (int i = 4; i < count; i += 4) sum += AT(a + i) * AT(b + i);

@@ -14,9 +14,6 @@ void scaled_init(scaled_qp *p, arena *a, int max_n, int max_m) {
     p->row_scale = TAKE(a, double, max_m);
 }
 
-/* The power of two that brings `size` into [1, 2). */
-static double normaliser(double size) { return size > 1e-300 ? ldexp(1, -ilogb(size)) : 1; }
-
 static void copy_with_slacks(scaled_qp *p, const qp_solver *s) {
     p->n = s->n, p->m = s->m;
     for (int k = 0; k < s->m; k++) p->n += s->eps[k] > 0;

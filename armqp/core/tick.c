@@ -85,8 +85,7 @@ static void append_extra_rows(controller *c, const tick_input *in) {
     int first = c->task_rows + c->peak_rows + c->obstacle_rows;
     for (int i = 0; i < in->extra_rows; i++) {
         /* Unit rows, so that rows in conflict yield alike. */
-        double size = max_abs(in->G + i * c->n, c->n),
-               scale = size > 1e-300 ? ldexp(1, -ilogb(size)) : 1;
+        double scale = normaliser(max_abs(in->G + i * c->n, c->n));
         for (int j = 0; j < c->n; j++)
             c->A[(first + i) * c->variables + j] = scale * in->G[i * c->n + j];
         c->c[first + i] = larger(scale * in->h[i], -1e12);

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from armqp._checks import Array
-from armqp.control._obstacles import Plane, Sphere
+from armqp.control._obstacles import Plane, Sphere, unit_normal
 from armqp.report._drawing import FAINT, LIMIT, SECOND, WIDTH, plain
 from armqp.sim._run_folder import Record
 
@@ -58,7 +58,7 @@ def _spaced(first: int, end: int, count: int) -> Any:
 
 def _patch(plane: Plane, center: Array, span: float) -> Array:
     """The corners of a square piece of the plane, near the arm."""
-    normal = np.divide(plane.normal, np.linalg.norm(np.asarray(plane.normal)))
+    normal = unit_normal(plane)
     middle = center - normal * (normal @ (center - np.asarray(plane.point)))
     u = np.cross(normal, [0, 0, 1] if abs(normal[2]) < 0.9 else [1, 0, 0])
     u *= 0.45 * span / np.linalg.norm(u)

@@ -45,34 +45,32 @@ def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[st
     for key in ("arm.model", "path.file"):
         if isinstance(name := values.get(key), str) and os.path.splitext(name)[1]:
             values[key] = os.path.abspath(os.path.expanduser(name))
-    result = _assigned(data, {})
-    if values.keys() & {"path.file", "path.shape"} and isinstance(result.get("path"), dict):
-        shape = SHAPES.get(str(values.get("path.shape")))
-        kept = ["hold", *(["duration", *shape.takes.split()] if shape else [])]
-        result["path"] = {key: value for key, value in result["path"].items() if key in kept}
-    return _assigned(result, values)
-
-
-def _assigned(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Items of a list count from 1. None, or "none", removes a key."""
     result = {key.lower(): value for key, value in copy.deepcopy(dict(data)).items()}
     for table, main_key in SHORTHAND.items():
         if isinstance(result.get(table), str):
             result[table] = {main_key: result[table]}
-    for key, value in overrides.items():
-        *parents, last = full_key(key)
-        node: Any = result
-        for part in parents:
-            slot = _slot(node, part, key)
-            if part == "objective" and isinstance(node, dict):
-                name = node.get(slot, "least-velocity")
-                node[slot] = {"name": name} if isinstance(name, str) else name
-            node = node.setdefault(slot, {}) if isinstance(node, dict) else node[slot]
-        slot = _slot(node, last, key)
-        node[slot] = value
-        if value is None or value == "none":
-            del node[slot]
+    if values.keys() & {"path.file", "path.shape"} and isinstance(result.get("path"), dict):
+        shape = SHAPES.get(str(values.get("path.shape")))
+        kept = ["hold", *(["duration", *shape.takes.split()] if shape else [])]
+        result["path"] = {key: value for key, value in result["path"].items() if key in kept}
+    for key, value in values.items():
+        _assign(result, key, value)
     return result
+
+
+def _assign(node: Any, key: str, value: Any) -> None:
+    """Items of a list count from 1. None, or "none", removes a key."""
+    *parents, last = key.split(".")
+    for part in parents:
+        slot = _slot(node, part, key)
+        if part == "objective" and isinstance(node, dict):
+            name = node.get(slot, "least-velocity")
+            node[slot] = {"name": name} if isinstance(name, str) else name
+        node = node.setdefault(slot, {}) if isinstance(node, dict) else node[slot]
+    slot = _slot(node, last, key)
+    node[slot] = value
+    if value is None or value == "none":
+        del node[slot]
 
 
 def _slot(node: Any, part: str, key: str) -> Any:

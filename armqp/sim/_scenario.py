@@ -61,9 +61,7 @@ class Scenario:
             "plant": plant or {},
         }
         extra = {"path.duration": duration, "arm.start": start}
-        data = overridden(
-            plain_values(data), {k: plain_values(v) for k, v in extra.items() if v is not None}
-        )
+        data = overridden(plain_values(data), {k: v for k, v in extra.items() if v is not None})
         self._source = Source()
         self._resolve(data, given_arm, given_path)
 

@@ -38,7 +38,7 @@ Figure = Callable[[Array], tuple[Array, Array]]
 
 def _closed(figure: Figure, table: PathTable, start: Array, times: Array) -> Array:
     """A figure of unit radius, laid into its plane. `rotate` goes out and comes back."""
-    laps = np.minimum(times / _duration(table), 1) * table.laps
+    laps = times / _duration(table) * table.laps
     share = np.concatenate([[0], laps - np.minimum(np.floor(laps), table.laps - 1)])
     axes = np.array([PLANE_AXES[name] for name in table.plane])
     offsets = table.radius * np.column_stack(figure(share)) @ axes
@@ -49,7 +49,7 @@ def _closed(figure: Figure, table: PathTable, start: Array, times: Array) -> Arr
 
 def line(table: PathTable, start: Array, times: Array) -> Array:
     """Every second lap leads back."""
-    laps = np.minimum(times / _duration(table), 1) * table.laps
+    laps = times / _duration(table) * table.laps
     share = rest_to_rest(1 - abs(laps % 2 - 1))
     offset = np.array(table.offset) if table.to is None else table.to - start[:3, 3]
     return stack_poses(start[:3, 3] + np.outer(share, offset), _turned(start, table.rotate, share))
@@ -62,12 +62,9 @@ def targets(table: PathTable, start: Array, times: Array) -> Array:
     return stack_poses(points[index], _turned(start, table.rotate, np.ones(len(times))))
 
 
-def jog(table: PathTable, start: Array, times: Array) -> Array:
+def jog(table: PathTable, start: Array, t: Array) -> Array:
     """Where a steady twist leads."""
-    t, (linear, angular) = (
-        np.minimum(times, _duration(table)),
-        np.reshape(table.twist or [], (2, 3)),
-    )
+    linear, angular = np.reshape(table.twist or [], (2, 3))
     if table.frame == "base":
         return stack_poses(start[:3, 3] + np.outer(t, linear), _turned(start, angular, t))
     rate = float(np.linalg.norm(angular))
