@@ -161,6 +161,14 @@ def test_overrides():
         scenario.with_overrides({"gian": 5})
 
 
+@pytest.mark.parametrize("key", ["tip", "base", "xacro_args.size"])
+def test_overrides_that_the_arm_cannot_take_are_refused(key):
+    for arm in ("planar3", armqp.load_arm("planar3")):
+        scenario = armqp.Scenario(arm, {"shape": "circle"})
+        with pytest.raises(armqp.InputError, match=rf"\[arm\].*{key.split('.')[0]}"):
+            scenario.with_overrides({key: "other"})
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

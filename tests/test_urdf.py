@@ -203,6 +203,9 @@ def test_xacro_with_includes_arguments_and_an_absent_mesh_package(write):
     )
     assert armqp.load_arm(file).fk([0])[0, 3] == 2
     assert armqp.load_arm(file, xacro_args={"size": "3"}).fk([0])[0, 3] == 6
+    for plain in (write("r.urdf", urdf(joint(1))), "planar3", armqp.load_arm(file)):
+        with pytest.raises(armqp.InputError, match="xacro_args has no meaning"):
+            armqp.load_arm(plain, xacro_args={"size": "3"})
 
 
 @pytest.mark.parametrize(

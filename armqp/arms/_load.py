@@ -25,14 +25,17 @@ def load_arm(
 
     `tip` and `base` name the links at the ends of a chain in a tree; `base` defaults to the root.
     """
-    if is_toolbox_robot(source):
-        return read_toolbox_robot(source, tip, base)
-    if not isinstance(source, Arm):
+    if not (isinstance(source, Arm) or is_toolbox_robot(source)):
         source = locate("model", source)
+    if xacro_args and not (isinstance(source, Path) and source.suffix.lower() == ".xacro"):
+        raise InputError("xacro_args has no meaning for a model that is not a .xacro file")
+    if isinstance(source, Path):
         if source.suffix.lower() in (".urdf", ".xacro", ".xml"):
             return _read_xml(source, tip, base, xacro_args or {})
         if source.suffix.lower() != ".toml":
             raise FileError("a model file must end in .toml, .urdf or .xacro", source)
+    elif not isinstance(source, Arm):
+        return read_toolbox_robot(source, tip, base)
     if tip is not None or base is not None:
         raise InputError("tip and base pick a chain out of a URDF; this model has only one")
     if isinstance(source, Arm):
