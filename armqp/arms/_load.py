@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,33 +20,44 @@ def load_arm(
     tip: str | None = None,
     base: str | None = None,
     *,
-    xacro_args: dict[str, str] | None = None,
+    xacro_args: dict[str, Any] | None = None,
 ) -> Arm:
     """A shipped model by name, a .toml, .urdf or .xacro file, or a roboticstoolbox robot.
 
     `tip` and `base` name the links at the ends of a chain in a tree; `base` defaults to the root.
     """
-    if not (isinstance(source, Arm) or is_toolbox_robot(source)):
-        source = locate("model", source)
-    if xacro_args and not (isinstance(source, Path) and source.suffix.lower() == ".xacro"):
-        raise InputError("xacro_args has no meaning for a model that is not a .xacro file")
-    if isinstance(source, Path):
-        if source.suffix.lower() in (".urdf", ".xacro", ".xml"):
-            return _read_xml(source, tip, base, xacro_args or {})
-        if source.suffix.lower() != ".toml":
-            raise FileError("a model file must end in .toml, .urdf or .xacro", source)
-    elif not isinstance(source, Arm):
+    if is_toolbox_robot(source):
+        _refuse_xacro_args(xacro_args)
         return read_toolbox_robot(source, tip, base)
-    if tip is not None or base is not None:
-        raise InputError("tip and base pick a chain out of a URDF; this model has only one")
     if isinstance(source, Arm):
+        _refuse_xacro_args(xacro_args)
+        _refuse_ends(tip, base)
         return source
+    file = locate("model", source)
+    suffix = file.suffix.lower()
+    if suffix != ".xacro":
+        _refuse_xacro_args(xacro_args)
+    if suffix in (".urdf", ".xacro", ".xml"):
+        return _read_xml(file, tip, base, xacro_args or {})
+    if suffix != ".toml":
+        raise FileError("a model file must end in .toml, .urdf or .xacro", file)
+    _refuse_ends(tip, base)
     from armqp.arms._model_file import read_model_file
 
-    return read_model_file(source)
+    return read_model_file(file)
 
 
-def _read_xml(file: Path, tip: str | None, base: str | None, xacro_args: dict[str, str]) -> Arm:
+def _refuse_xacro_args(xacro_args: dict[str, Any] | None) -> None:
+    if xacro_args:
+        raise InputError("xacro_args has no meaning for a model that is not a .xacro file")
+
+
+def _refuse_ends(tip: str | None, base: str | None) -> None:
+    if tip is not None or base is not None:
+        raise InputError("tip and base pick a chain out of a URDF; this model has only one")
+
+
+def _read_xml(file: Path, tip: str | None, base: str | None, xacro_args: dict[str, Any]) -> Arm:
     from armqp.arms._urdf import read_urdf
     from armqp.arms._xacro import expand_xacro, uses_xacro
     from armqp.files._text import read_text

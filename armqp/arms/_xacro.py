@@ -23,7 +23,7 @@ def uses_xacro(robot: Element) -> Element | None:
     return next((child for child in robot.children if child.tag.startswith("xacro:")), None)
 
 
-def expand_xacro(file: Path, arguments: dict[str, str]) -> str:
+def expand_xacro(file: Path, arguments: dict[str, Any]) -> str:
     request = json.dumps([str(file.absolute()), {k: str(v) for k, v in arguments.items()}])
     try:
         child = subprocess.run(

@@ -109,14 +109,8 @@ class Scenario:
         self._file = file = validate(ScenarioFile, data, source.label, source.text)
         with source.blame("arm"):
             table = file.arm
-            if arm is None:
-                model = locate("model", table.model, source.folder)
-                arguments = {key: str(value) for key, value in (table.xacro_args or {}).items()}
-                arm = load_arm(model, table.tip, table.base, xacro_args=arguments)
-            elif unused := [key for key in ("tip", "base", "xacro_args") if getattr(table, key)]:
-                raise InputError(
-                    f"{unused[0]} cannot change an arm that is already loaded: pass it to load_arm"
-                )
+            model = locate("model", table.model, source.folder) if arm is None else arm
+            arm = load_arm(model, table.tip, table.base, xacro_args=table.xacro_args)
             self._arm = arm = arm.with_limits(**{key: getattr(table, key) for key in LIMITS})
             self._start = (
                 arm.home if table.start is None else frozen(as_vector("start", table.start, arm.n))
