@@ -64,6 +64,11 @@ def as_number(name: str, value: Any, *, zero: bool = False, infinite: bool = Fal
     raise InputError(f"{name} must be {kind}, not {value!r:.60}")
 
 
+def as_name(value: Any) -> str:
+    """As shapes and objectives are listed: "Figure_Eight" and "figure eight" are "figure-eight"."""
+    return str(value).lower().replace("_", "-").replace(" ", "-")
+
+
 def as_list(value: Any) -> list[Any]:
     """None is no item, and anything that is not a collection is one."""
     if isinstance(value, Iterable) and not isinstance(value, str):

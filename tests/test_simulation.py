@@ -161,6 +161,14 @@ def test_overrides():
         scenario.with_overrides({"gian": 5})
 
 
+@pytest.mark.parametrize("shape", ["figure-eight", "Figure_Eight", "figure eight"])
+@pytest.mark.parametrize("spelt", [str.lower, str.title])
+def test_a_new_shape_keeps_the_size_and_timing_however_spelt(shape, spelt):
+    sizes = {spelt("radius"): 0.07, spelt("duration"): 2.0, spelt("hold"): 0.5}
+    run = armqp.simulate(armqp.Scenario("planar6", {"shape": "circle", **sizes}), {"shape": shape})
+    assert_allclose([np.ptp(run.log["x_ref"]), run.t[-1]], [0.14, 2.5], atol=1e-5)
+
+
 @pytest.mark.parametrize("key", ["tip", "base", "xacro_args.size"])
 def test_overrides_that_the_arm_cannot_take_are_refused(key):
     for arm in ("planar3", armqp.load_arm("planar3")):

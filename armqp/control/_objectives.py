@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armqp._checks import Array, as_list, as_number, as_vector
+from armqp._checks import Array, as_list, as_name, as_number, as_vector
 from armqp._errors import InputError, unknown_name
 from armqp.arms._arm import Arm
 
@@ -132,7 +132,7 @@ OBJECTIVES: dict[str, type[Objective]] = {
 
 
 def objective_named(name: Any) -> type[Objective]:
-    key = str(name).lower().replace("_", "-").replace(" ", "-").replace("centring", "centering")
+    key = as_name(name).replace("centring", "centering")
     if key not in OBJECTIVES:
         raise InputError(unknown_name("objective", name, OBJECTIVES))
     return OBJECTIVES[key]

@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from armqp._checks import as_name
 from armqp._errors import InputError, unknown_name
 from armqp.files._toml import parse_toml
 from armqp.sim._objects import plain_values
@@ -50,9 +51,11 @@ def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[st
         if isinstance(result.get(table), str):
             result[table] = {main_key: result[table]}
     if values.keys() & {"path.file", "path.shape"} and isinstance(result.get("path"), dict):
-        shape = SHAPES.get(str(values.get("path.shape")))
+        shape = SHAPES.get(as_name(values.get("path.shape")))
         kept = ["hold", *(["duration", *shape.takes.split()] if shape else [])]
-        result["path"] = {key: value for key, value in result["path"].items() if key in kept}
+        result["path"] = {
+            key: value for key, value in result["path"].items() if as_name(key) in kept
+        }
     for key, value in values.items():
         _assign(result, key, value)
     return result

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armqp._checks import Array
+from armqp._checks import Array, as_name
 from armqp._errors import InputError, unknown_name
 from armqp.sim._path import Path, SampledPath, rest_to_rest, stack_poses
 from armqp.sim._schema import PathTable
@@ -116,7 +116,7 @@ def shape_name(table: PathTable) -> str | None:
         raise InputError(f"give either a waypoint file or a shape: {', '.join(SHAPES)}")
     name, takes = None, "file speed"
     if table.shape is not None:
-        name = table.shape.lower().replace("_", "-").replace(" ", "-")
+        name = as_name(table.shape)
         if name not in SHAPES:
             raise InputError(unknown_name("shape", table.shape, SHAPES))
         takes, needs = SHAPES[name].takes, SHAPES[name].needs_one_of.split()
