@@ -10,8 +10,8 @@ endif()
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module NumPy)
 
 set(CORE ${CMAKE_CURRENT_SOURCE_DIR}/armqp/core)
-file(GLOB CORE_SOURCES CONFIGURE_DEPENDS ${CORE}/*.c)
-file(GLOB BINDING_SOURCES CONFIGURE_DEPENDS ${CORE}/*.pyx ${CORE}/*.pxi ${CORE}/*.pxd)
+file(GLOB CORE_SOURCES CONFIGURE_DEPENDS ${CORE}/*/*.c)
+file(GLOB BINDING_SOURCES CONFIGURE_DEPENDS ${CORE}/bind/*)
 
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_C_VISIBILITY_PRESET hidden)
@@ -23,6 +23,7 @@ if(ARMQP_SANITIZE)
 endif()
 
 add_library(core STATIC ${CORE_SOURCES})
+target_include_directories(core PUBLIC ${CORE})
 # The core is vectorised by hand. The compiler's own attempts on rows this short stall on loads that
 # straddle earlier stores, and cost a sixth of a solve.
 target_compile_options(core PRIVATE -Wall -Wextra -fno-trapping-math -fno-tree-vectorize
@@ -31,11 +32,10 @@ target_compile_options(core PRIVATE -Wall -Wextra -fno-trapping-math -fno-tree-v
 add_custom_command(
   OUTPUT _native.c
   DEPENDS ${BINDING_SOURCES}
-  COMMAND Python::Interpreter -m cython -I ${CORE} --module-name armqp.core._native
-          ${CORE}/_native.pyx --output-file _native.c
+  COMMAND Python::Interpreter -m cython -I ${CORE}/bind --module-name armqp.core._native
+          ${CORE}/bind/_native.pyx --output-file _native.c
   VERBATIM)
 python_add_library(_native MODULE ${CMAKE_CURRENT_BINARY_DIR}/_native.c WITH_SOABI)
-target_include_directories(_native PRIVATE ${CORE})
 target_compile_definitions(_native PRIVATE NPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION)
 target_link_libraries(_native PRIVATE core Python::NumPy m)
 

@@ -1,0 +1,30 @@
+# cython: language_level=3, binding=False, boundscheck=False, wraparound=False, cdivision=True
+# cython: embedsignature=True, embedsignature.format=clinic, auto_pickle=False
+"""The binding. Arrays in the core's layout go straight in; the rest goes through Python's checks."""
+
+cimport cython
+cimport numpy as cnp
+from cpython.list cimport PyList_GET_ITEM
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from cpython.object cimport PyObject
+from libc.math cimport hypot
+from libc.stdint cimport int64_t
+from libc.stdlib cimport calloc, free
+from libc.string cimport memcpy, memset
+
+from c_core cimport *
+
+import numpy as np
+
+from armqp._checks import as_vector
+from armqp._errors import InputError, unknown_name
+from armqp.core import _problem
+from armqp.core._status import CommandStatus, Status
+
+cnp.import_array()
+
+include "arrays.pxi"
+include "solver.pxi"
+include "chain.pxi"
+include "controller.pxi"
+include "plant.pxi"

@@ -1,0 +1,82 @@
+#include "qp/equilibrate.h"
+
+#include "qp/qp.h"
+
+void balanced_init(balanced_qp *p, arena *a, int max_n, int max_m) {
+    int stride = padded(max_n);
+    p->W = TAKE(a, double, max_n *stride);
+    p->q = TAKE(a, double, stride);
+    p->A = TAKE(a, double, max_m *stride);
+    p->root_diagonal = TAKE(a, double, stride);
+    p->low = TAKE(a, double, max_n + max_m);
+    p->high = TAKE(a, double, max_n + max_m);
+    p->unit = TAKE(a, double, stride);
+    p->row_scale = TAKE(a, double, max_m);
+}
+
+static void copy_with_slacks(balanced_qp *p, const qp_solver *s) {
+    p->n = s->n, p->m = s->m;
+    for (int k = 0; k < s->m; k++) p->n += s->eps[k] > 0;
+    int stride = p->stride = padded(p->n), slack = s->n;
+    clear(p->W, p->n * stride);
+    clear(p->A, p->m * stride);
+    clear(p->q, stride);
+    clear(p->root_diagonal, stride);
+    copy(p->q, s->q, s->n);
+    for (int i = 0; i < p->n; i++) {
+        bool given = i < s->n;
+        for (int j = 0; given && j < s->n; j++) p->W[i * stride + j] = weighting_entry(&s->W, i, j);
+        if (!given) p->W[i * stride + i] = 1;
+        p->low[i] = given ? s->lb[i] : -INFINITY;
+        p->high[i] = given ? s->ub[i] : INFINITY;
+    }
+    for (int k = 0; k < s->m; k++) {
+        copy(p->A + k * stride, s->A + k * padded(s->n), s->n);
+        if (s->eps[k] > 0) p->A[k * stride + slack++] = sqrt(s->eps[k]);
+        p->low[p->n + k] = k < s->equalities ? s->c[k] : -INFINITY;
+        p->high[p->n + k] = s->c[k];
+    }
+}
+
+/* A variable gets a larger unit only if it is small in W, in q and in every row. */
+static void choose_units(balanced_qp *p) {
+    int n = p->n, stride = p->stride;
+    double *size = p->unit, W_size = 1e-300, q_size = max_abs(p->q, n) + 1e-300;
+    for (int j = 0; j < n; j++) W_size = larger(p->W[j * stride + j], W_size);
+    for (int j = 0; j < n; j++)
+        size[j] = larger(sqrt(larger(p->W[j * stride + j], 0) / W_size), fabs(p->q[j]) / q_size);
+    for (int k = 0; k < p->m; k++) {
+        const double *row = p->A + k * stride;
+        double row_size = max_abs(row, n);
+        int entries = 0;
+        for (int j = 0; j < n; j++) entries += row[j] != 0;
+        /* A row with one entry is a bound, and says nothing of the variable's size. */
+        for (int j = 0; entries > 1 && j < n; j++)
+            size[j] = larger(fabs(row[j]) / row_size, size[j]);
+    }
+    /* A column at rounding level is more likely a zero than a variable in tiny units. */
+    for (int j = 0; j < n; j++) p->unit[j] = size[j] > 1e-12 ? normaliser(size[j]) : 1;
+}
+
+void balanced_load(balanced_qp *p, const qp_solver *s) {
+    copy_with_slacks(p, s);
+    choose_units(p);
+    int n = p->n, stride = p->stride;
+    p->W_size = 0;
+    for (int i = 0; i < n; i++) {
+        for (int j = 0; j < n; j++) p->W[i * stride + j] *= p->unit[i] * p->unit[j];
+        p->q[i] *= p->unit[i];
+        p->low[i] /= p->unit[i];
+        p->high[i] /= p->unit[i];
+        p->root_diagonal[i] = sqrt(larger(p->W[i * stride + i], 0));
+        p->W_size = larger(p->W[i * stride + i], p->W_size);
+    }
+    for (int k = 0; k < p->m; k++) {
+        double *row = p->A + k * stride;
+        for (int j = 0; j < n; j++) row[j] *= p->unit[j];
+        double scale = p->row_scale[k] = normaliser(max_abs(row, n));
+        for (int j = 0; j < n; j++) row[j] *= scale;
+        p->low[n + k] *= scale;
+        p->high[n + k] *= scale;
+    }
+}

@@ -1,0 +1,29 @@
+/* The problem as the walk sees it: equilibrated by powers of two, which is exact, with a slack
+ * variable for each soft row, and with bounds and rows as one list of ranges. */
+#ifndef ARMQP_EQUILIBRATE_H
+#define ARMQP_EQUILIBRATE_H
+
+#include "math/arena.h"
+#include "math/lanes.h"
+
+struct qp_solver;
+
+typedef struct {
+    int n, m, stride;
+    double *W, *q, *A;
+    double *root_diagonal; /* sqrt(W_jj) */
+    double *low, *high;    /* of the n variables, then of the m rows */
+    double *unit;          /* the caller's x is unit * this x */
+    double *row_scale;     /* this row is row_scale * the caller's row */
+    double W_size;
+} balanced_qp;
+
+void balanced_init(balanced_qp *p, arena *a, int max_n, int max_m);
+void balanced_load(balanced_qp *p, const struct qp_solver *s);
+
+/* The normal of constraint k, dotted with v. */
+INLINE double along(const balanced_qp *p, int k, const double *v) {
+    return k < p->n ? v[k] : dot(p->A + (k - p->n) * p->stride, v, p->stride);
+}
+
+#endif

@@ -1,0 +1,157 @@
+#include "qp/weighting.h"
+
+/* Below this pivot, relative to its diagonal entry, an explicit inverse is too inexact to refine.
+ */
+#define SMALLEST_PIVOT 1e-8
+/* From this size on, a factorisation is long enough to watch the clock in. */
+#define LARGE 64
+
+void weighting_init(weighting *w, arena *a, int n) {
+    *w = (weighting){.n = n, .rounding = DOUBLE_ROUNDING};
+    w->given = TAKE(a, double, n *n);
+    w->matrix = TAKE(a, double, n *padded(n));
+    w->diagonal = TAKE(a, double, padded(n));
+    w->inverse = TAKE(a, double, n *padded(n));
+    w->inverted_face = TAKE(a, int8_t, n);
+}
+
+static bool symmetric_to_rounding(const weighting *w, const double *W) {
+    int n = w->n;
+    double floor = 1e-4 * max_abs(W, n * n);
+    for (int i = 0; i < n; i++)
+        for (int j = 0; j < i; j++) {
+            double size = sqrt(fabs(w->diagonal[i])) * sqrt(fabs(w->diagonal[j])) + floor;
+            if (fabs(W[i * n + j] - W[j * n + i]) > 10 * w->rounding * size) return false;
+        }
+    return true;
+}
+
+INLINE bool load(weighting *w, const double *restrict W, int n) {
+    size_t bytes = sizeof(double) * (size_t)(n * n);
+    if (w->has_given && W[0] == w->given[0] && memcmp(W, w->given, bytes) == 0) return true;
+    w->has_given = w->known_convex = w->has_inverse = false;
+
+    double *restrict matrix = w->matrix;
+    double trace = 0, lightest = INFINITY, coupling = 0, skew = 0;
+    for (int i = 0; i < n; i++) {
+        double entry = W[i * n + i], row_coupling = 0, row_skew = 0;
+        matrix[i * padded(n) + i] = w->diagonal[i] = entry;
+        trace += 0 * entry;
+        lightest = smaller(entry, lightest);
+        for (int j = 0; j < i; j++) {
+            double difference = W[i * n + j] - W[j * n + i];
+            double mean = W[i * n + j] - 0.5 * difference;
+            matrix[i * padded(n) + j] = matrix[j * padded(n) + i] = mean;
+            row_coupling += fabs(mean);
+            row_skew += fabs(difference);
+        }
+        coupling += row_coupling;
+        skew += row_skew;
+    }
+    bool plainly_fine = trace == 0 && skew <= w->rounding * lightest;
+    if (!plainly_fine && !(all_finite(W, n * n) && symmetric_to_rounding(w, W))) return false;
+    w->is_diagonal = coupling == 0;
+    memcpy(w->given, W, bytes);
+    return w->has_given = true;
+}
+
+HOT bool weighting_load(weighting *w, const double *W) {
+    switch (w->n) {
+    case 6: return load(w, W, 6);
+    case 7: return load(w, W, 7);
+    default: return load(w, W, w->n);
+    }
+}
+
+void weighting_load_diagonal(weighting *w, const double *diagonal) {
+    copy(w->diagonal, diagonal, w->n);
+    w->has_given = false;
+    w->is_diagonal = w->known_convex = true;
+}
+
+/* Eliminate on W plus a rounding-sized diagonal: every pivot is positive if W is semidefinite. */
+HOT bool weighting_convex(weighting *w, budget *work) {
+    if (w->known_convex) return true;
+    int n = w->n, stride = padded(n);
+    double floor = 1e-5 * w->rounding * n * max_abs(w->diagonal, n) + 1e-300;
+    if (w->is_diagonal) {
+        for (int i = 0; i < n; i++)
+            if (w->diagonal[i] < -floor) return false;
+        return w->known_convex = true;
+    }
+    double *K = w->inverse;
+    w->has_inverse = false;
+    copy(K, w->matrix, n * stride);
+    for (int k = 0; k < n; k++) {
+        const double *row = K + k * stride;
+        double pivot = row[k] + w->rounding * w->diagonal[k] + floor;
+        if (!(pivot > 0) || (n > LARGE && out_of_time(work))) return false;
+        for (int i = k + 1; i < n; i++) {
+            int from = i & ~3;
+            if (row[i] == 0) continue;
+            add_scaled(K + i * stride + from, -row[i] / pivot, row + from, stride - from);
+        }
+    }
+    return w->known_convex = true;
+}
+
+/* One Gauss-Jordan step in place. */
+INLINE void sweep(double *restrict K, int k, int n) {
+    int stride = padded(n);
+    double reciprocal = 1 / K[k * stride + k];
+    double factors[n];
+    for (int i = 0; i < n; i++) factors[i] = K[i * stride + k];
+    EACH_BLOCK(j, stride) {
+        lane_bits in_column = (lane_bits){j, j + 1, j + 2, j + 3} == k;
+        lanes one = (lanes)((lane_bits)(lanes){1, 1, 1, 1} & in_column);
+        lanes row = ((lanes)((lane_bits)AT(K + k * stride + j) & ~in_column) + one) * reciprocal;
+        for (int i = 0; i < n; i++) {
+            lanes kept = (lanes)((lane_bits)AT(K + i * stride + j) & ~in_column);
+            AT(K + i * stride + j) = kept - factors[i] * row;
+        }
+        AT(K + k * stride + j) = row;
+    }
+}
+
+/* After the free pivots, the fixed block holds its Schur complement. W is definite if that is. */
+INLINE bool fixed_block_definite(weighting *w, const int8_t *face, int n) {
+    int stride = padded(n);
+    for (int k = 0; k < n; k++) {
+        if (!face[k]) continue;
+        const double *row = w->inverse + k * stride;
+        if (!(row[k] > SMALLEST_PIVOT * fabs(w->diagonal[k]))) return false;
+        for (int i = k + 1; i < n; i++)
+            if (face[i]) add_scaled(w->inverse + i * stride, -row[i] / row[k], row, stride);
+    }
+    return true;
+}
+
+INLINE bool invert(weighting *w, const int8_t *face, budget *work, int n) {
+    if (w->has_inverse && memcmp(face, w->inverted_face, (size_t)n) == 0) return true;
+    int stride = padded(n), fixed = 0;
+    double *K = w->inverse;
+    w->has_inverse = false;
+    EACH_BLOCK(i, n * stride) AT(K + i) = AT(w->matrix + i);
+    for (int k = 0; k < n; k++) {
+        if (face[k]) {
+            fixed++;
+            continue;
+        }
+        if (!(K[k * stride + k] > SMALLEST_PIVOT * fabs(w->diagonal[k]))) return false;
+        if (n > LARGE && out_of_time(work)) return false;
+        sweep(K, k, n);
+    }
+    if (!w->known_convex) w->known_convex = !fixed || fixed_block_definite(w, face, n);
+    for (int k = 0; fixed && k < n; k++)
+        for (int i = 0; face[k] && i < n; i++) K[i * stride + k] = K[k * stride + i] = 0;
+    memcpy(w->inverted_face, face, (size_t)n);
+    return w->has_inverse = true;
+}
+
+HOT bool weighting_invert(weighting *w, const int8_t *face, budget *work) {
+    switch (w->n) {
+    case 6: return invert(w, face, work, 6);
+    case 7: return invert(w, face, work, 7);
+    default: return invert(w, face, work, w->n);
+    }
+}

@@ -1,0 +1,40 @@
+/* W: its checks, and its inverse on a set of free variables. Both are kept while W stays the same.
+ */
+#ifndef ARMQP_WEIGHTING_H
+#define ARMQP_WEIGHTING_H
+
+#include "math/arena.h"
+#include "math/lanes.h"
+#include "qp/budget.h"
+
+typedef struct {
+    int n;
+    double *given;    /* the last matrix as it came, to notice a change */
+    double *matrix;   /* symmetric, padded rows; not filled for a W given by its diagonal */
+    double *diagonal; /* padded */
+    double *inverse;  /* of the free block, with zeros elsewhere */
+    int8_t *inverted_face;
+    double rounding; /* relative asymmetry and negative curvature that count as rounding */
+    bool has_given, is_diagonal, known_convex, has_inverse;
+} weighting;
+
+#define DOUBLE_ROUNDING 1e-10
+
+void weighting_init(weighting *w, arena *a, int n);
+
+/* Take W, n by n. False if it is asymmetric or not finite. */
+bool weighting_load(weighting *w, const double *W);
+void weighting_load_diagonal(weighting *w, const double *diagonal);
+
+/* Whether W is positive semidefinite. Also false if time ran out. */
+bool weighting_convex(weighting *w, budget *work);
+
+/* Invert a dense W on the variables whose face is 0. False if that block is close to singular. */
+bool weighting_invert(weighting *w, const int8_t *face, budget *work);
+
+INLINE double weighting_entry(const weighting *w, int i, int j) {
+    if (w->is_diagonal) return i == j ? w->diagonal[i] : 0;
+    return w->matrix[i * padded(w->n) + j];
+}
+
+#endif
