@@ -72,7 +72,7 @@ def _run(
     path: Annotated[str | None, typer.Option(help="A CSV file of waypoints.")] = None,
     duration: Annotated[float | None, typer.Option(help="The path's time, in seconds.")] = None,
     speed: Annotated[float | None, typer.Option(help="The waypoints' mean speed, in m/s.")] = None,
-    method: Annotated[str | None, typer.Option(help="accelerated or 94lvi.")] = None,
+    method: Annotated[str | None, typer.Option(help="94lvi-scaled, accelerated or 94lvi.")] = None,
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario value."),

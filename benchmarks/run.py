@@ -3,13 +3,15 @@
 import argparse
 from pathlib import Path
 
+import row_race
 import scaling
+import shares
 import solve_race
 import tick_race
 from matplotlib.figure import Figure
 from timing import Timing
 
-PARTS = ("solve", "tick", "scaling")
+PARTS = ("solve", "rows", "tick", "shares", "scaling")
 
 
 def plot(races: dict[str, dict[str, Timing]], file: Path) -> None:
@@ -41,8 +43,12 @@ def main() -> None:
         races["Warm solve: Panda, dense W, on bounds"] = solve_race.run(
             options.rounds, options.quick
         )
+    if options.only in (None, "rows"):
+        row_race.run(options.rounds)
     if options.only in (None, "tick"):
         races["Whole tick: Panda, pose task"] = tick_race.run(options.rounds)
+    if options.only in (None, "shares"):
+        shares.run()
     if options.only in (None, "scaling"):
         scaling.run(options.rounds)
     if races:

@@ -7,6 +7,7 @@ from functools import partial
 from importlib.metadata import distribution
 from pathlib import Path
 from time import perf_counter_ns as clock
+from typing import Any
 from xml.etree import ElementTree
 
 import mink
@@ -53,8 +54,8 @@ def empty_call(urdf: Path, poses: Array) -> Ticks:
         yield clock() - began, None
 
 
-def with_armqp(urdf: Path, poses: Array) -> Ticks:
-    step, q = armqp.Controller(armqp.load_arm(urdf, TIP), DT).step, START
+def with_armqp(urdf: Path, poses: Array, **options: Any) -> Ticks:
+    step, q = armqp.Controller(armqp.load_arm(urdf, TIP), DT, **options).step, START
     twists = np.pad(np.diff(poses[:, :3, 3], axis=0) / DT, ((0, 0), (0, 3)))
     for target, twist in zip(poses, twists, strict=False):
         began = clock()
@@ -117,6 +118,7 @@ def with_mink(urdf: Path, poses: Array) -> Ticks:
 CONTROLLERS = {
     "empty call": empty_call,
     "armqp": with_armqp,
+    "armqp, accelerated": partial(with_armqp, method="accelerated"),
     "PlaCo": with_placo,
     "Pink": with_pink,
     "mink": with_mink,

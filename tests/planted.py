@@ -1,6 +1,7 @@
 """Arm-sized QPs whose answer is known by construction.
 
-`python tests/planted.py 100000` sends that many through one warm Solver.
+`python tests/planted.py 100000` sends that many through one warm Solver, as they are and then with
+every row, variable and the cost in wild units.
 """
 
 import sys
@@ -123,14 +124,17 @@ def unbounded(rng, n, m, p):
     return Planted("unbounded", problem)
 
 
-def rescale(rng, case):
-    """Rows, cost and x over eight orders of magnitude; at times each variable over four."""
-    qp, span = case.plain, rng.choice([0, 4])
+def rescale(rng, case, wild):
+    """Rows, cost and x over eight orders of magnitude; at times each variable over four.
+
+    If `wild`, each of them by up to 1e12 either way.
+    """
+    qp, span = case.plain, 12 if wild else rng.choice([0, 4])
     n = len(qp["q"])
     equalities, others = (10 ** rng.uniform(-span, span, len(qp[side])) for side in "bh")
     cost = 10 ** rng.uniform(-span, span)
     unit = 10 ** (rng.uniform(-span, span) + rng.uniform(-2, 2, n) * (rng.random() < span / 16))
-    case.unit = unit
+    case.unit = unit = 10 ** rng.uniform(-span, span, n) if wild else unit
     case.given = {
         "W": cost * qp["W"] * np.outer(unit, unit),
         "q": cost * qp["q"] * unit,
@@ -144,7 +148,7 @@ def rescale(rng, case):
     return case
 
 
-def planted(seed):
+def planted(seed, wild=False):
     # Ten seeds in a row share their sizes, so that the solver is warm from an unrelated problem.
     sizes = np.random.default_rng([1, seed // 10])
     n = int(sizes.integers(1, 13))
@@ -152,7 +156,7 @@ def planted(seed):
     p = int(sizes.choice([0, 2, n, 3 * n]))
     rng = np.random.default_rng([2, seed])
     make = rng.choice([solvable, infeasible, unbounded], p=[0.8, 0.14, 0.06])
-    return rescale(rng, make(rng, n, m, p))
+    return rescale(rng, make(rng, n, m, p), wild)
 
 
 def fault(case, result):
@@ -172,19 +176,24 @@ def fault(case, result):
     return "wrong x" if case.unique and abs(step).max() > 1e-6 else None
 
 
-def sweep(seeds):
-    solver, faults, tally = armqp.Solver(), {}, Counter()
+def sweep(seeds, wild=False, method="accelerated"):
+    """The faults by seed, and a tally. Giving up is no wrong verdict, so only the tally has it."""
+    solver, faults, tally = armqp.Solver(method), {}, Counter()
     for seed in seeds:
-        case = planted(seed)
+        case = planted(seed, wild)
         result = solver.solve(**case.given)
         tally[str(result.status)] += 1
-        tally["needed 94LVI steps"] += result.iterations > 0
-        if found := fault(case, result):
+        if result.status != "max_iter" and (found := fault(case, result)):
             faults[seed] = found
     return faults, tally
 
 
 if __name__ == "__main__":
-    faults, tally = sweep(range(*map(int, sys.argv[1:])))
-    print(dict(tally), f"faults: {len(faults)}", *list(faults.items())[:40], sep="\n")
-    sys.exit(bool(faults))
+    failed = False
+    for method in ("accelerated", "94lvi-scaled"):
+        for wild in (False, True):
+            faults, tally = sweep(range(*map(int, sys.argv[1:])), wild, method)
+            print(method, "wild" * wild, dict(tally), f"faults: {len(faults)}")
+            print(*list(faults.items())[:10])
+            failed |= bool(faults)
+    sys.exit(failed)

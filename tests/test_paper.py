@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from planted import solvable
+from test_solver import random_qp
 
 import armqp
 from armqp.qp import reference
@@ -17,12 +18,13 @@ seeds = st.integers(0, 2**32)
 
 
 @pytest.mark.parametrize("start", STARTS)
-@pytest.mark.parametrize("method", ["94lvi", "accelerated"])
-def test_both_methods_reach_the_papers_answer(start, method):
+@pytest.mark.parametrize("method", ["94lvi", "94lvi-scaled", "accelerated"])
+def test_all_methods_reach_the_papers_answer(start, method):
     result = armqp.solve(*EXAMPLE, y0=start, method=method)
     assert result.status == "solved"
     assert_allclose(result.y, ANSWER, atol=1e-8)
-    assert (result.face_solves == 0) == (method == "94lvi")
+    assert (result.iterations > 0) == (method != "accelerated")
+    assert method != "94lvi" or result.face_solves == 0
 
 
 @pytest.mark.parametrize("start", STARTS)
@@ -79,3 +81,45 @@ def test_warm_starts_take_fewer_iterations():
         cold += armqp.solve(*qp, method="94lvi", tol=1e-6).iterations
         q = q + 0.001 * result.x
     assert 0 < warm < 0.7 * cold
+
+
+@given(
+    seeds, st.sampled_from([(7, 6, 0), (6, 3, 0), (6, 2, 0), (7, 3, 4), (11, 0, 5), (14, 12, 0)])
+)
+def test_c_and_numpy_take_the_same_scaled_steps(seed, sizes):
+    qp = random_qp(seed, *sizes)
+    start = np.random.default_rng(seed).normal(size=sum(sizes)) * (seed % 2)
+    # A face with fewer free variables than rows leaves only the ridge, and rounding then shows.
+    qp |= {"lb": np.where(np.arange(sizes[0]) < 1, -0.9, -50), "ub": np.full(sizes[0], 50.0)}
+    traced = reference.solve_scaled(**qp, y0=start, max_iter=12, trace=True).trace
+    for k, expected in enumerate(traced):
+        result = armqp.solve(**qp, y0=start, method="94lvi-scaled", max_iter=k)
+        assert (result.iterations, result.face_solves) == (k, 0)
+        assert_allclose(result.y, expected, atol=1e-8 * abs(traced).max())
+
+
+@given(seeds)
+def test_lemma_1_holds_in_any_fixed_scaling(seed):
+    rng = np.random.default_rng(seed)
+    qp = random_qp(seed, 7, int(rng.integers(4)), int(rng.integers(4)))
+    lvi = reference.to_lvi(**qp)
+    held = (rng.random(len(lvi.p)) < 0.3) & np.isfinite(lvi.y_lower)
+    D = reference.scaling(lvi, held)
+    scaled, answer = lvi.scaled(D), np.linalg.solve(D, armqp.solve(**qp).y)
+    assert np.linalg.norm(scaled.e(answer)) < 1e-7
+    z = answer + 3 * rng.normal(size=len(answer))
+    for _ in range(15):
+        e, following = scaled.e(z), scaled.step(z)
+        d = scaled.H.T @ e + e
+        gain = np.sum((z - answer) ** 2) - np.sum((following - answer) ** 2)
+        assert gain >= (e @ e) ** 2 / (d @ d) - 1e-8
+        z = following
+
+
+def test_scaling_removes_the_cost_of_a_singular_pose():
+    J = armqp.load_arm("puma560").jacobian([0, 0.8, -3, 0, 1e-4, 0])
+    qp = (np.eye(6), None, J, J @ np.linspace(-0.5, 0.5, 6), -2, 2)
+    scaled = armqp.solve(*qp, method="94lvi-scaled")
+    assert scaled.face_solves == 0 < scaled.iterations < 40
+    assert_allclose(scaled.x, np.linspace(-0.5, 0.5, 6), atol=1e-8)
+    assert armqp.solve(*qp, method="94lvi", max_iter=20_000).status == "max_iter"

@@ -14,7 +14,7 @@ from scipy import sparse
 
 import armqp
 
-METHODS = ["accelerated", "94lvi"]
+METHODS = ["accelerated", "94lvi", "94lvi-scaled"]
 
 
 def random_qp(seed, n=7, m=3, p=4):
@@ -33,13 +33,61 @@ def by_daqp(W, q, J, b, lb, ub, G, h):
     return daqp.solve(W, q, np.vstack([J, G]), upper, lower, sense, primal_tol=1e-11)[0]
 
 
-def test_planted_answers_through_one_warm_solver():
-    faults, tally = sweep(range(3000))
+@pytest.mark.parametrize("method", ["accelerated", "94lvi-scaled"])
+@pytest.mark.parametrize("wild", [False, True])
+def test_planted_answers_through_one_warm_solver(method, wild):
+    faults, tally = sweep(range(3000), wild, method)
     assert faults == {}
+    assert tally["max_iter"] <= (6 if wild else 0)
     assert min(tally["solved"], tally["infeasible"], tally["unbounded"]) > 100
 
 
-@given(st.integers(0, 2**32), st.sampled_from([(6, 3, 0), (7, 6, 0), (7, 3, 4), (40, 10, 30)]))
+@pytest.mark.parametrize("method", ["accelerated", "94lvi-scaled"])
+@pytest.mark.parametrize("small", [1e-3, 1e-9, 1e-11, 1e-13, 1e-16, 1e-30])
+def test_no_size_of_cost_or_coefficient_sways_a_verdict(method, small):
+    def outcome(W, q, **rows):
+        return armqp.solve(W, q, **rows, method=method)
+
+    for row, cost in ([0, 1], [-1, 0]), ([1, 1], [-1, 1]):
+        contradiction = {"G": [np.negative(row), row], "h": [-1, 0]}
+        assert outcome(np.eye(2), np.divide(cost, small), **contradiction).status == "infeasible"
+        assert (
+            outcome(np.eye(2), np.divide(cost, small), J=[row, row], b=[0, 1]).status
+            == "infeasible"
+        )
+    bounded = outcome(np.zeros((2, 2)), [0, -1], G=[[1, small]], h=[1], lb=0)
+    assert (bounded.status, bounded.x[1]) == ("solved", pytest.approx(1 / small))
+    assert outcome(np.diag([1.0, 0]), [-1, -small]).status == "unbounded"
+    if small > 1e-14:
+        nearly = outcome(np.eye(2), [0, 0], J=[[1, 1], [1, 1 + small]], b=[1, 2])
+        assert nearly.status == "solved" or (nearly.status == "max_iter" and small < 1e-12)
+
+
+def test_rounding_left_in_place_of_a_zero_is_no_contradiction():
+    G, h = [[1, 0], [-1, -1]], [-2e-17, -1]
+    result = armqp.solve(np.zeros((2, 2)), [1, 2], lb=0, ub=5, G=G, h=h)
+    assert result.status == "solved"
+    assert_allclose(result.x, [0, 1], atol=1e-15)
+
+
+def test_ill_conditioned_problems_are_solved():
+    for seed in range(1000):
+        rng = np.random.default_rng(seed)
+        qp, (U, V) = random_qp(seed), np.linalg.qr(rng.normal(size=(2, 7, 7)))[0]
+        x = rng.uniform(-0.9, 0.9, 7)
+        J = np.linalg.qr(rng.normal(size=(3, 3)))[0] * 10 ** rng.uniform(-9, 0, 3) @ V[:3]
+        W = U * 10 ** rng.uniform(-14, 0, 7) @ U.T
+        qp |= {"W": W, "q": qp["q"] * 10 ** rng.uniform(-9, 0), "J": J, "b": J @ x}
+        result = armqp.solve(**qp | {"h": qp["G"] @ x + rng.random(4) * (seed % 2)})
+        assert result.status == "solved", seed
+        step = result.x - x
+        assert step @ (W @ (x + step / 2) + qp["q"]) < 1e-7
+
+
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from([(6, 3, 0), (7, 6, 0), (7, 3, 4), (14, 0, 28), (40, 10, 30)]),
+)
 def test_matches_daqp(seed, sizes):
     qp = random_qp(seed, *sizes)
     assert_allclose(armqp.solve(**qp).x, by_daqp(**qp), atol=1e-8)

@@ -55,7 +55,7 @@ class Controller(ControllerCore):
         margin: float = 0.01,
         avoid_obstacles: bool = True,
         limit_time: float | None = None,
-        method: str = "accelerated",
+        method: str = _settings.DEFAULT_METHOD,
         tol: float | None = None,
         max_iter: int | None = None,
         time_limit: float | None = None,

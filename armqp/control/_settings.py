@@ -15,7 +15,9 @@ DEFAULT_GAIN = 20.0
 # The approach to a limit ends as a lag of this time. A servo four times as quick follows it
 # without overshoot.
 DEFAULT_LIMIT_TIME = 0.1
-PLAIN_TOL, PLAIN_BUDGET = 1e-6, 200_000
+DEFAULT_METHOD = "94lvi-scaled"
+TOLERANCES = {"94lvi": 1e-6, "94lvi-scaled": 1e-8, "accelerated": 1e-9}
+PLAIN_BUDGET = 200_000
 
 
 def feedback_gain(gain: Any, dt: float) -> float:
@@ -37,9 +39,9 @@ def limit_time_of(limit_time: Any, dt: float) -> float:
 def tick_options(method: Any, tol: Any, max_iter: Any, time_limit: Any, n: int) -> Options:
     plain = isinstance(method, str) and method == "94lvi"
     if tol is None:
-        tol = PLAIN_TOL if plain else 1e-9
+        tol = TOLERANCES.get(str(method), 1.0)
     if max_iter is None:
-        max_iter = PLAIN_BUDGET if plain else 500 + 50 * n
+        max_iter = PLAIN_BUDGET if plain else 1000 + 50 * n
     return solver_options(method, tol, max_iter, time_limit)
 
 

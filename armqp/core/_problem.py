@@ -17,13 +17,14 @@ from armqp._checks import (
 from armqp._errors import InputError, unknown_name
 
 MAX_SIZE = 2000
-METHODS = ("accelerated", "94lvi")
+# In the order of the core's qp_method.
+METHODS = ("accelerated", "94lvi", "94lvi-scaled")
 DOUBLE_ROUNDING = 1e-10
 SINGLE_ROUNDING = 2e-6
 
 
 class Options(TypedDict):
-    accelerated: bool
+    method: int
     tol: float
     max_iter: int
     time_limit: float
@@ -51,7 +52,7 @@ def solver_options(method: Any, tol: Any, max_iter: Any, time_limit: Any) -> Opt
     if time_limit is not None:
         time_limit = as_number("time_limit", time_limit, zero=True, infinite=True)
     return Options(
-        accelerated=method == "accelerated",
+        method=METHODS.index(method),
         tol=as_number("tol", tol),
         max_iter=-1 if max_iter is None else min(int(max_iter), 2**62),
         time_limit=-1.0 if time_limit is None else time_limit,

@@ -2,19 +2,21 @@
 
 Zhang, Li, Zhang and Li, "An LVI-based Numerical Algorithm for Solving Quadratic Programming
 Problems". Rows Gx <= h are an extension: each adds a multiplier that is clipped to [0, inf).
+
+`solve` is the paper's method. `solve_scaled` takes the same steps in other coordinates.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from armqp._checks import Array, as_vector
 from armqp.core import _native
 from armqp.core._problem import as_problem, solver_options
 from armqp.core._status import Status
 
-__all__ = ["LVI", "ReferenceResult", "solve", "to_lvi"]
+__all__ = ["LVI", "ReferenceResult", "scaling", "solve", "solve_scaled", "to_lvi"]
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,25 @@ class LVI:
     def e(self, y: Array) -> Array:
         """The error function (5), which is zero exactly at a solution."""
         return y - self.project(y - (self.H @ y + self.p))
+
+    def step(self, y: Array) -> Array:
+        """One iteration (6), from a y that is no solution."""
+        e = self.e(y)
+        d = self.H.T @ e + e
+        rho = (e @ e) / (d @ d)
+        following: Array = y - rho * d
+        return following
+
+    def held(self, y: Array) -> NDArray[np.bool_]:
+        """The entries that the projection clips: variables on a bound, and idle rows of G."""
+        z = y - (self.H @ y + self.p)
+        idle = (np.arange(len(y)) >= self.n) & (z == self.y_lower)
+        return (z != self.project(z)) | (self.y_lower == self.y_upper) | idle
+
+    def scaled(self, D: Array) -> "LVI":
+        """The same problem in z, where y = D z, for a D from `scaling`."""
+        unit = np.diag(D)
+        return LVI(D.T @ self.H @ D, D.T @ self.p, self.y_lower / unit, self.y_upper / unit, self.n)
 
 
 @dataclass(frozen=True)
@@ -91,21 +112,106 @@ def solve(
     y = np.zeros(len(lvi.p)) if y0 is None else as_vector("y0", y0, len(lvi.p))
     iterates, k = [y], 0
     while True:
-        e = lvi.e(y)  # (5)
-        residual = float(np.linalg.norm(e))  # (7)
+        residual = float(np.linalg.norm(lvi.e(y)))  # (7)
         if residual < tol or k == max_iter:
             break
-        d = lvi.H.T @ e + e
-        rho = (e @ e) / (d @ d)
-        y = y - rho * d  # (6)
+        y = lvi.step(y)
         k += 1
         if trace:
             iterates.append(y)
+    return _result(lvi, y, residual < tol, k, iterates if trace else None)
+
+
+def _result(lvi: LVI, y: Array, solved: bool, k: int, trace: list[Array] | None) -> ReferenceResult:
     return ReferenceResult(
         x=lvi.project(y)[: lvi.n],
         y=y,
-        status=Status.SOLVED if residual < tol else Status.MAX_ITER,
-        residual=residual,
+        status=Status.SOLVED if solved else Status.MAX_ITER,
+        residual=float(np.linalg.norm(lvi.e(y))),
         iterations=k,
-        trace=np.array(iterates) if trace else None,
+        trace=None if trace is None else np.array(trace),
     )
+
+
+# The same three as in the C core.
+_RESCALE_EVERY, _RIDGE, _IDLE_ROWS = 4, 1e-13, 1 / 16
+
+
+def _weights(lvi: LVI) -> Array:
+    weights = np.diag(lvi.H)[: lvi.n]
+    return np.where(weights > 0, weights, weights.max() or 1)
+
+
+def scaling(lvi: LVI, held: NDArray[np.bool_]) -> Array:
+    """A D for which 94LVI is quick in z, where y = D z, while the projection clips `held`.
+
+    An entry of y that has a bound is only multiplied by a positive number, so the box stays a box.
+    """
+    n, size = lvi.n, len(lvi.p)
+    m = int(np.isinf(lvi.y_lower[n:]).sum())
+    # 1. Units in which W has ones on its diagonal.
+    unit = _weights(lvi) ** -0.5
+    rows, free, binds = lvi.H[n:, :n] * unit, ~held[:n], ~held[n:]
+    squares = (rows**2).sum(axis=1)
+    ridge = np.diag(np.where(squares > 0, _RIDGE * squares / 2, 1)[:m])
+
+    # 2. On the free variables, the equalities become orthogonal, each of length sqrt(2).
+    T = np.eye(size - n)
+    J = rows[:m, free]
+    T[:m, :m] = np.linalg.inv(np.linalg.cholesky(J @ J.T / 2 + ridge))
+    for i in range(m, size - n):
+        if binds[i]:
+            # An inequality that binds is made orthogonal to the equalities, and as long.
+            T[i, :m] = -T[:m, :m].T @ T[:m, :m] @ J @ rows[i, free] / 2
+            rest = T[i] @ rows[:, free]
+            T[i] /= np.sqrt(rest @ rest / 2 + _RIDGE * (squares[i] or 1))
+        else:
+            T[i] *= np.sqrt(_IDLE_ROWS / (size - n - m) / (squares[i] or 1))
+
+    # 3. A variable on a bound shrinks until its column is no longer than that.
+    columns = np.linalg.norm((T @ rows)[binds], axis=0)
+    unit[~free] /= np.maximum(columns[~free] / np.sqrt(2), 1)
+
+    D = np.zeros((size, size))
+    D[:n, :n], D[n:, n:] = np.diag(unit), T.T
+    return D
+
+
+def solve_scaled(
+    W: ArrayLike,
+    q: ArrayLike | None,
+    J: ArrayLike | None = None,
+    b: ArrayLike | None = None,
+    lb: ArrayLike | None = None,
+    ub: ArrayLike | None = None,
+    G: ArrayLike | None = None,
+    h: ArrayLike | None = None,
+    y0: ArrayLike | None = None,
+    tol: float = 1e-9,
+    max_iter: int = 100_000,
+    trace: bool = False,
+) -> ReferenceResult:
+    """The iteration of method="94lvi-scaled", without the face solves that would end a long one.
+
+    It stops once |e| in scaled coordinates is a tenth of tol times |x|, with W's diagonal as weights.
+    """
+    solver_options("94lvi-scaled", tol, max_iter, None)
+    lvi = to_lvi(W, q, J, b, lb, ub, G, h)
+    y = np.zeros(len(lvi.p)) if y0 is None else as_vector("y0", y0, len(lvi.p))
+    held = (np.arange(len(y)) >= lvi.n) & (lvi.y_lower == 0)
+    D, iterates, k, looks = scaling(lvi, held), [y], 0, 0
+    while True:
+        scaled, z = lvi.scaled(D), np.linalg.solve(D, y)
+        size = np.sqrt(_weights(lvi) @ y[: lvi.n] ** 2)
+        done = bool(np.linalg.norm(scaled.e(z)) <= 0.1 * tol * size)
+        # 4. Now and then, and before stopping, see whether D still fits the face.
+        if looks < 2 if done else looks == 0 and k % _RESCALE_EVERY == 0:
+            looks += 1
+            if not np.array_equal(named := scaled.held(z), held):
+                held, D = named, scaling(lvi, named)
+                continue
+        if done or k == max_iter:
+            return _result(lvi, y, done, k, iterates if trace else None)
+        y, k, looks = D @ scaled.step(z), k + 1, 0
+        if trace:
+            iterates.append(y)

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from armqp._checks import Array
 from armqp.core._native import solve
 from armqp.qp import reference
+from armqp.report._convergence import convergence_figure
 from armqp.report._drawing import panels
 from armqp.report._page import write_page
 from armqp.report._tables import Rows
@@ -58,6 +59,7 @@ def redo_paper(folder: Path) -> Findings:
         measured = [*_outcome(ours), *_outcome(compiled)]
         example.append([str(start), str(iterations), f"{error:.2e}", *measured])
         figures |= _figures(2 * i + 1, start, np.asarray(ours.trace))
+    figures["convergence"] = convergence_figure()
     table, notes = _table_one()
     notes.insert(
         0, "Iteration counts on example (13) swing by a hundred or more with rounding alone."

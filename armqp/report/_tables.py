@@ -36,6 +36,7 @@ def overview(summary: Summary) -> dict[str, str]:
         rows["Least scale"] = f"{s['min_scale']:.3f}"
     rows["Tick latency"] = f"{_spread(s['step_us'])} µs, period {s['period_us']:g} µs"
     rows["Solve latency"] = f"{_spread(s['solve_us'])} µs"
+    rows["94LVI alone"] = f"{100 * s['share_94lvi']:.5g}% of ticks, without a face solve"
     rows["94LVI iterations"] = _spread(s["iterations"])
     rows["Face solves"] = _spread(s["face_solves"])
     if s["realtime"]:

@@ -18,6 +18,7 @@ from armqp.sim._log import Log, Progress, read_log, write_log
 from armqp.sim._objects import plain_values
 from armqp.sim._scenario import Scenario, load_scenario
 from armqp.sim._shapes import SHAPES
+from armqp.sim._summary import share_94lvi
 
 SUMMARY, LOG, SCENARIO, ARM, WAYPOINTS = DATA_FILES = (
     "summary.json", "log.csv", "scenario.toml", "arm.toml", "waypoints.csv"
@@ -70,9 +71,9 @@ def read_record(folder: Path) -> Record:
     summary = _read_summary(folder / SUMMARY)
     del summary["files"]
     scenario = load_scenario(folder / SCENARIO)
-    return Record(
-        scenario, read_log(folder / LOG, scenario.arm.n, scenario.dt, summary["ticks"]), summary
-    )
+    log = read_log(folder / LOG, scenario.arm.n, scenario.dt, summary["ticks"])
+    summary.setdefault("share_94lvi", share_94lvi(log))
+    return Record(scenario, log, summary)
 
 
 def written_by_armqp(folder: Path) -> Callable[[Path], bool]:

@@ -61,7 +61,7 @@ class ControllerTable(Table):
     margin: NonNegative = 0.01
     avoid_obstacles: bool = True
     limit_time: Positive | None = None
-    method: Literal["accelerated", "94lvi"] = "accelerated"
+    method: Literal["94lvi-scaled", "accelerated", "94lvi"] = "94lvi-scaled"
     tol: Positive | None = None
     max_iter: Annotated[int, Field(ge=0)] | None = None
     time_limit: NonNegative | None = None

@@ -42,6 +42,7 @@ def summarize(scenario: Scenario, log: Log, notes: list[str]) -> dict[str, Any]:
             key: _spread(values[key])
             for key in ("step_us", "solve_us", "iterations", "face_solves")
         },
+        "share_94lvi": share_94lvi(log),
         "statuses": {word: n for word, n in zip(WORDS["status"], counts, strict=False) if n},
         "limits_crossed": any(joint["crossed"] for joint in joints),
         "joints": joints,
@@ -50,6 +51,12 @@ def summarize(scenario: Scenario, log: Log, notes: list[str]) -> dict[str, Any]:
     }
     plain: dict[str, Any] = _as_json(summary)
     return plain
+
+
+def share_94lvi(log: Log) -> float:
+    """Of the ticks, those that were solved without a face solve."""
+    spent = log.values["status"] == WORDS["status"].index("solver_budget")
+    return float(np.mean((log.values["face_solves"] == 0) & ~spent))
 
 
 def on_limit(arm: Arm, log: Log, j: int) -> list[NDArray[np.bool_]]:

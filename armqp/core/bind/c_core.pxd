@@ -26,8 +26,14 @@ cdef extern from "qp/qp.h" nogil:
         const double *ub
         const double *eps
         bint W_is_vector
+        double leeway
+    enum: QP_PLAIN_94LVI, QP_START_VECTORS
+    ctypedef struct qp_start:
+        double *y
+        int8_t *face
+        bint warm
     ctypedef struct qp_options:
-        bint accelerated
+        int method
         double tol
         int64_t max_iter
         double time_limit
@@ -42,12 +48,17 @@ cdef extern from "qp/qp.h" nogil:
         double *u
         int8_t *face
         double residual
-        bint warm
+        qp_start *start
+        bint only_unique
         budget work
     void qp_init(qp_solver *, arena *, int n, int max_rows, bint soft_rows)
+    void qp_start_init(qp_start *, arena *, int n, int max_rows)
+    void qp_use(qp_solver *, qp_start *)
+    int qp_start_length(int n, int max_rows)
+    double qp_multipliers(qp_solver *, double *of_rows, double *of_box)
     void qp_reset(qp_solver *)
     qp_status qp_begin(qp_solver *, const qp_problem *, const qp_options *)
-    qp_status qp_try_faces(qp_solver *)
+    qp_status qp_try_briefly(qp_solver *)
     qp_status qp_finish(qp_solver *)
     void qp_set_y(qp_solver *, const double *)
     void qp_vet_start(qp_solver *)

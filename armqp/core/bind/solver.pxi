@@ -64,27 +64,28 @@ cdef inline Result result_of(const qp_solver *s, qp_status status):
 
 
 cdef tuple warm_state(const qp_solver *s):
-    face = (<char *>s.face)[:s.n + s.max_rows]
-    return new_array(s.x, s.n, VECTOR), new_array(s.u, s.max_rows, VECTOR), face, s.warm
+    cdef int length = qp_start_length(s.n, s.max_rows)
+    return new_array(s.start.y, QP_START_VECTORS, length), (<char *>s.face)[:length], s.start.warm
 
 
 cdef restore_warm_state(qp_solver *s, tuple state):
-    """The number of rows may have changed: keep what fits."""
-    x, u, face, s.warm = state
-    cdef Py_ssize_t rows = min(len(u), s.max_rows)
-    memcpy(s.x, data_of(x, s.n, VECTOR), sizeof(double) * s.n)
-    memcpy(s.u, data_of(u, len(u), VECTOR), sizeof(double) * rows)
-    memcpy(s.face, <const char *>face, min(len(face), s.n + rows))
+    vectors, face, warm = state
+    cdef int length = qp_start_length(s.n, s.max_rows)
+    if len(face) == length:
+        memcpy(s.start.y, data_of(vectors, QP_START_VECTORS, length), vectors.nbytes)
+        memcpy(s.face, <const char *>face, length)
+        s.start.warm = warm
 
 
 cdef class SolverCore:
     cdef qp_solver core
+    cdef qp_start start
     cdef qp_options options
     cdef char *block
-    cdef bint busy
+    cdef bint busy, only_unique
 
-    def __init__(self, options):
-        self.options = options
+    def __init__(self, options, only_unique=False):
+        self.options, self.only_unique = options, only_unique
 
     def __dealloc__(self):
         free(self.block)
@@ -99,9 +100,12 @@ cdef class SolverCore:
         free(self.block)
         self.block = NULL
         qp_init(&self.core, &memory, n, m, False)
+        qp_start_init(&self.start, &memory, n, m)
         self.block = allocate(&memory)
         qp_init(&self.core, &memory, n, m, False)
-        self.core.equalities = equalities
+        qp_start_init(&self.start, &memory, n, m)
+        qp_use(&self.core, &self.start)
+        self.core.equalities, self.core.only_unique = equalities, self.only_unique
         return 0
 
     cdef inline qp_status attempt(self, W, q, J, b, lb, ub, G, h, y0, double rounding) except *:
@@ -120,6 +124,7 @@ cdef class SolverCore:
         ):
             return QP_BAD_INPUT
         p.equalities, p.inequalities, p.eps, p.W_is_vector = equalities, others, NULL, False
+        p.leeway = 0
 
         if self.busy:
             self.require_idle()
@@ -131,16 +136,16 @@ cdef class SolverCore:
             return status
         if start != NULL:
             qp_set_y(s, start)
-        elif not self.options.accelerated:
+        elif self.options.method == QP_PLAIN_94LVI:
             qp_vet_start(s)
 
         if n + m <= BRIEF_SIZE:
-            status = qp_try_faces(s)
+            status = qp_try_briefly(s)
         if status == QP_UNDECIDED:
             self.busy = True
             with nogil:
                 if n + m > BRIEF_SIZE:
-                    status = qp_try_faces(s)
+                    status = qp_try_briefly(s)
                 if status == QP_UNDECIDED:
                     status = qp_finish(s)
             self.busy = False
@@ -170,6 +175,15 @@ cdef class SolverCore:
     def solve(self, W, q, J=None, b=None, lb=None, ub=None, G=None, h=None, y0=None):
         """Solve the QP as `armqp.solve` does, starting from the last answer, or from y0."""
         return self.run(W, q, J, b, lb, ub, G, h, y0)
+
+    def _multipliers(self):
+        """After a solve that ended "solved": the cost, and y, z and z_box as qpsolvers has them."""
+        cdef qp_solver *s = &self.core
+        if self.block == NULL:
+            raise RuntimeError("nothing has been solved")
+        rows, box = new_array(NULL, s.m, VECTOR), new_array(NULL, s.n, VECTOR)
+        cost = qp_multipliers(s, data_of(rows, s.m, VECTOR), data_of(box, s.n, VECTOR))
+        return cost, rows[:s.equalities], rows[s.equalities:], box
 
     def reset(self):
         """Forget the last answer, so that the next solve starts cold."""
@@ -206,8 +220,10 @@ def solve(
     may be infinite. y0 is a start, such as an earlier result's y.
 
     method="94lvi" is the paper's iteration, and stops at |e(y)| < tol. method="accelerated" solves
-    on faces of the feasible set, and tol is relative to the problem's scale. max_iter limits
-    iterations plus face solves, and time_limit is in seconds.
+    on faces of the feasible set. method="94lvi-scaled" runs the paper's iteration in coordinates
+    that suit it, and leaves to face solves what 100 iterations do not finish. For these two, tol is
+    relative to the problem's scale. max_iter limits iterations plus face solves, and time_limit is
+    in seconds.
     """
     global spare
     cdef qp_options options = DEFAULT_OPTIONS

@@ -113,6 +113,7 @@ typedef struct {
     double *W, *linear, *A, *c, *eps, *lb, *ub;
     qp_problem problem;
     qp_solver solver;
+    qp_start warm;
     weighting given_W; /* checks a W passed for one tick */
 } controller;
 

@@ -1,6 +1,7 @@
 #include "control/softness.h"
 
 #include "control/objectives.h"
+#include "qp/lvi.h"
 
 #define LEAST_SOFTNESS 1e-10
 /* The cap, per second: high while the tip tracks, low once it is off target or under strain. */
@@ -82,6 +83,7 @@ qp_status solve_again(controller *c, tick_report *report) {
     double start = timed ? seconds_now() : 0;
     qp_status status = qp_solve(&c->solver, &c->problem, &options);
     if (timed) report->solve_seconds += seconds_now() - start;
+    if (options.method == QP_SCALED_94LVI) lvi_evaluate(&c->solver);
     report->iterations += c->solver.work.iterations;
     report->face_solves += c->solver.work.face_solves;
     return status;

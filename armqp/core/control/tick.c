@@ -51,6 +51,7 @@ void controller_init(controller *c, arena *a, const chain *arm,
     chain_pose_init(&c->now, a, arm);
     chain_pose_init(&c->midpoint, a, arm);
     qp_init(&c->solver, a, c->variables, rows, true);
+    qp_start_init(&c->warm, a, c->variables, rows);
     weighting_init(&c->given_W, a, n);
 }
 
@@ -66,7 +67,9 @@ void controller_prepare(controller *c) {
         .lb = c->lb,
         .ub = c->ub,
         .eps = c->eps,
+        .leeway = 1e-9,
     };
+    qp_use(&c->solver, &c->warm);
     for (joint_limits *limit = c->limits; limit < c->limits + c->n; limit++) {
         double v = limit->qd_max;
         limit->free_distance =

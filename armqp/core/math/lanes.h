@@ -30,10 +30,34 @@ INLINE int padded(int count) { return (count + 3) & ~3; }
 INLINE lanes lanes_abs(lanes v) { return (lanes)((lane_bits)v & INT64_MAX); }
 INLINE double lanes_sum(lanes v) { return (v[0] + v[2]) + (v[1] + v[3]); }
 
+#if defined(__clang__) || __GNUC__ >= 12
+#define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (lane_bits){__VA_ARGS__})
+#endif
+
+INLINE lanes all_lanes(double v) { return (lanes){v, v, v, v}; }
+
+/* Masks, for the block that begins at index `first`. */
+INLINE lane_bits lane_is(int first, int index) { return (lane_bits){0, 1, 2, 3} == index - first; }
+INLINE lane_bits lane_below(int first, int end) { return (lane_bits){0, 1, 2, 3} < end - first; }
+INLINE bool any_lane(lane_bits mask) {
+    mask |= SHUFFLE(mask, mask, 2, 3, 0, 1);
+    return (mask[0] | mask[1]) != 0;
+}
+INLINE lanes only(lane_bits mask, lanes v) { return (lanes)((lane_bits)v & mask); }
+INLINE lanes choose(lane_bits mask, lanes yes, lanes no) {
+    return (lanes)(((lane_bits)yes & mask) | ((lane_bits)no & ~mask));
+}
+INLINE lanes lanes_max(lanes a, lanes b) { return choose(a > b, a, b); }
+INLINE lanes lanes_min(lanes a, lanes b) { return choose(a < b, a, b); }
+
 /* Single instructions, unlike fmax and fmin. A NaN in `a` gives `b`. */
 INLINE double larger(double a, double b) { return a > b ? a : b; }
 INLINE double smaller(double a, double b) { return a < b ? a : b; }
 INLINE double clip(double v, double low, double high) { return smaller(larger(v, low), high); }
+
+INLINE double largest_lane(lanes v) { return larger(larger(v[0], v[2]), larger(v[1], v[3])); }
 
 /* The power of two that brings `size` into [1, 2). */
 INLINE double normaliser(double size) { return size > 1e-300 ? ldexp(1, -ilogb(size)) : 1; }

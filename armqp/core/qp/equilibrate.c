@@ -58,9 +58,71 @@ static void choose_units(balanced_qp *p) {
     for (int j = 0; j < n; j++) p->unit[j] = size[j] > 1e-12 ? normaliser(size[j]) : 1;
 }
 
-void balanced_load(balanced_qp *p, const qp_solver *s) {
+/* The mean of some binary logarithms, none of which counts for more than `bound`. */
+typedef struct {
+    double sum, count, bound;
+} log_mean;
+
+/* `power` is how often the exponent under study counts in `shift`. */
+INLINE void include(log_mean *mean, double value, double shift, double power) {
+    if (value == 0 || isinf(value)) return;
+    uint64_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    double logarithm = (double)(bits & INT64_MAX) * 0x1p-52 - 1023;
+    mean->sum += clip(logarithm + shift, -mean->bound, mean->bound) * power;
+    mean->count += power * power;
+}
+
+INLINE double recentre(double *exponent, log_mean mean) {
+    double change = mean.count ? mean.sum / mean.count : 0;
+    *exponent -= change;
+    return fabs(change);
+}
+
+/* One pass over the rows, the cost and the variables. Returns the largest change of an exponent. */
+static double balance_exponents(balanced_qp *p, double *cost, double bound) {
+    int n = p->n, stride = p->stride;
+    double *unit = p->unit, *row = p->row_scale, change = 0;
+    for (int k = 0; k < p->m; k++) {
+        log_mean mean = {.bound = bound};
+        for (int j = 0; j < n; j++) include(&mean, p->A[k * stride + j], row[k] + unit[j], 1);
+        include(&mean, p->high[n + k], row[k], 1);
+        change = larger(recentre(row + k, mean), change);
+    }
+    log_mean of_cost = {.bound = bound};
+    for (int j = 0; j < n; j++) {
+        include(&of_cost, p->W[j * stride + j], *cost + 2 * unit[j], 1);
+        include(&of_cost, p->q[j], *cost + unit[j], 1);
+    }
+    recentre(cost, of_cost);
+    for (int j = 0; j < n; j++) {
+        log_mean mean = {.bound = bound};
+        for (int k = 0; k < p->m; k++) include(&mean, p->A[k * stride + j], row[k] + unit[j], 1);
+        include(&mean, p->W[j * stride + j], *cost + 2 * unit[j], 2);
+        include(&mean, p->q[j], *cost + unit[j], 1);
+        include(&mean, p->low[j], -unit[j], -1);
+        include(&mean, p->high[j], -unit[j], -1);
+        change = larger(recentre(unit + j, mean), change);
+    }
+    return change;
+}
+
+/* Bring all entries as near to 1 as they can be together (Curtis and Reid). Then again with
+ * outliers held in check: rounding left in place of a zero, or 1e20 in place of no bound. */
+static void find_units(balanced_qp *p) {
+    double cost = 0, bounds[] = {INFINITY, 4};
+    clear(p->unit, p->n), clear(p->row_scale, p->m);
+    for (int stage = 0; stage < 2; stage++)
+        for (int pass = 0; pass < 40 && balance_exponents(p, &cost, bounds[stage]) > 0.1;) pass++;
+    for (int j = 0; j < p->n; j++) p->unit[j] = ldexp(1, (int)clip(rint(p->unit[j]), -400, 400));
+}
+
+void balanced_load(balanced_qp *p, const qp_solver *s, bool trust_units) {
     copy_with_slacks(p, s);
-    choose_units(p);
+    if (trust_units)
+        choose_units(p);
+    else
+        find_units(p);
     int n = p->n, stride = p->stride;
     p->W_size = 0;
     for (int i = 0; i < n; i++) {

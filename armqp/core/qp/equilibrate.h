@@ -19,7 +19,10 @@ typedef struct {
 } balanced_qp;
 
 void balanced_init(balanced_qp *p, arena *a, int max_n, int max_m);
-void balanced_load(balanced_qp *p, const struct qp_solver *s);
+
+/* With `trust_units`, variables keep their units unless those are plainly too small. Without, the
+ * result is the same in whatever units the problem comes. */
+void balanced_load(balanced_qp *p, const struct qp_solver *s, bool trust_units);
 
 /* The normal of constraint k, dotted with v. */
 INLINE double along(const balanced_qp *p, int k, const double *v) {

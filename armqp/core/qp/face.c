@@ -1,6 +1,5 @@
-/* The search first jumps: it takes the whole face that the last solution names. Jumps can cycle, so
- * once they stop reducing the number of faults it steps instead, from a point in the box toward the
- * face's solution, as far as the first bound in the way. */
+/* The search first jumps: it takes the whole face that the last solution names. That is quick from
+ * a good start, but can cycle, so once the faults stop getting fewer the dual method takes over. */
 #include "qp/face.h"
 
 #include "qp/face_solve.h"
@@ -12,16 +11,19 @@
 #define SIGN_NOISE 1e-14
 #define REFINEMENTS 3
 #define IDLE_JUMPS 2
+/* Up to this many variables, a second jump costs less than the dual method. */
+#define SMALL 16
 
 typedef struct {
     int outside;    /* free variables beyond a bound, and idle rows that are broken */
     int wrong_sign; /* bounds and rows that pull instead of push */
+    int touching;   /* idle rows that rounding could have broken */
     bool exact;     /* the face's own equations hold */
 } faults;
 
 /* Index i runs over the variables, then the rows. Both measures are positive for a fault. */
 INLINE double overshoot(const qp_solver *s, int i, int n) {
-    if (i >= n) return s->Fu[i - n] - TIGHT * s->size_u[i - n];
+    if (i >= n) return s->Fu[i - n] - TIGHT * s->size_u[i - n] - 0.1 * s->leeway;
     return larger(s->lb[i] - s->x[i], s->x[i] - s->ub[i]);
 }
 
@@ -40,7 +42,8 @@ INLINE faults find_faults(qp_solver *s, int n, int m) {
             error = error_x(s, j);
         } else {
             found.outside += overshoot(s, j, n) > 0;
-            found.exact &= fabs(error) <= tight * s->size_x[j];
+            found.exact &=
+                fabs(error) <= tight * s->size_x[j] + 0.01 * s->leeway * s->W.diagonal[j];
         }
         squares += error * error;
         sizes += s->size_x[j];
@@ -49,9 +52,10 @@ INLINE faults find_faults(qp_solver *s, int n, int m) {
         double error = s->Fu[k];
         if (s->face[n + k]) {
             found.wrong_sign += wrong_pull(s, n + k, n) > 0;
-            found.exact &= fabs(error) <= tight * s->size_u[k];
+            found.exact &= fabs(error) <= tight * s->size_u[k] + 0.01 * s->leeway;
         } else {
             found.outside += overshoot(s, n + k, n) > 0;
+            found.touching += error > -TIGHT * s->size_u[k];
             error = larger(0, error);
         }
         squares += error * error;
@@ -71,7 +75,6 @@ static void fix(qp_solver *s, int i) {
 static void jump(qp_solver *s, faults found, int room) {
     int n = s->n, worst = -1;
     bool all_fit = found.outside <= room + found.wrong_sign;
-    for (int j = 0; j < n; j++) s->anchor[j] = clip(s->x[j], s->lb[j], s->ub[j]);
     for (int i = 0; i < n + s->m; i++) {
         if (s->face[i]) {
             if (wrong_pull(s, i, n) > 0) s->face[i] = FREE;
@@ -81,31 +84,6 @@ static void jump(qp_solver *s, faults found, int room) {
         }
     }
     if (worst >= 0) fix(s, worst);
-}
-
-static void step_to_first_bound(qp_solver *s) {
-    int n = s->n, first = -1;
-    double length = INFINITY;
-    for (int i = 0; i < n + s->m; i++) {
-        if (s->face[i] || !(overshoot(s, i, n) > 0)) continue;
-        double gap = i < n ? fabs(clip(s->x[i], s->lb[i], s->ub[i]) - s->anchor[i])
-                           : s->c[i - n] - dot(s->A + (i - n) * padded(n), s->anchor, padded(n));
-        double share = gap > 0 ? gap / (gap + overshoot(s, i, n)) : 0;
-        if (first < 0 || share < length) length = share, first = i;
-    }
-    for (int j = 0; j < n; j++)
-        s->anchor[j] = clip(s->anchor[j] + length * (s->x[j] - s->anchor[j]), s->lb[j], s->ub[j]);
-    fix(s, first);
-}
-
-static void release_worst(qp_solver *s) {
-    int n = s->n, worst = 0;
-    double strongest = 0;
-    for (int i = 0; i < n + s->m; i++)
-        if (s->face[i] && wrong_pull(s, i, n) > strongest)
-            strongest = wrong_pull(s, i, n), worst = i;
-    s->face[worst] = FREE;
-    copy(s->anchor, s->x, n);
 }
 
 /* Make the kept face one that this problem has. */
@@ -120,57 +98,64 @@ INLINE void fit_face(qp_solver *s, int n, int m) {
         if (k < s->equalities) s->face[n + k] = AT_UPPER;
 }
 
+INLINE bool faultless(const qp_solver *s, faults found) {
+    if (found.outside || found.wrong_sign || !found.exact) return false;
+    return !found.touching || s->leeway > 0 || verdict_rows_clear(s, s->options.tol);
+}
+
 HOT static faults refine(qp_solver *s, int rows) {
     faults found = {0};
     for (int round = 0; round < REFINEMENTS; round++) {
         newton_step(s, s->n, rows);
         lvi_evaluate(s);
         found = find_faults(s, s->n, s->m);
-        if (found.outside || found.wrong_sign) break;
-        found.exact =
-            found.exact || verdict_optimal(s, smaller(s->options.tol, TIGHT), 1e-15, NULL);
-        if (found.exact) break;
+        if (found.outside || found.wrong_sign || found.exact) break;
     }
     return found;
 }
 
+HOT static bool search_by_dual(qp_solver *s) {
+    if (!dual_search(s)) return false;
+    for (int round = 0;; round++) {
+        lvi_evaluate(s);
+        faults found = find_faults(s, s->n, s->m);
+        /* The dual leaves out an equality that depends on the others. */
+        for (int k = 0; k < s->equalities; k++)
+            if (!s->face[s->n + k])
+                found.touching++, found.exact &= s->leeway == 0 || -s->Fu[k] <= s->leeway;
+        if (faultless(s, found)) return true;
+        if (round == REFINEMENTS) break;
+        dual_refine(s);
+    }
+    /* Rounding at a degenerate corner can leave x a hair outside, or a multiplier a hair over. */
+    if (s->leeway > 0) return verdict_optimal(s, s->options.tol);
+    return verdict_optimal(s, SIGN_NOISE) && verdict_rows_clear(s, s->options.tol);
+}
+
 /* `all_rows` promises that every row is an equality, which fixes the size of S as well. */
 INLINE bool search(qp_solver *s, int n, int m, bool all_rows) {
-    /* Each solve here starts afresh, so long searches are left to the walk, which updates. */
-    int most_steps = n <= 32 || (s->W.is_diagonal && m <= 32) ? 3 * n + m + 10 : 0;
-    int fewest_faults = n + m + 1, idle_jumps = 0, steps = 0;
-    bool proximal = false;
+    /* Jumps do badly on general rows, and each one factors afresh. */
+    bool bounds_only = all_rows || m == s->equalities;
+    int jumps_left = bounds_only ? n + m : !s->start->steady ? 0 : n <= SMALL ? 2 : 1;
+    int fewest_faults = n + m + 1, idle_jumps = 0;
     fit_face(s, n, m);
-    while (!spent(&s->work)) {
+    while (jumps_left-- > 0 && !spent(&s->work)) {
         int rows = 0, room = 0;
         for (int k = 0; k < m; k++)
             if (all_rows || s->face[n + k]) s->active[rows++] = k;
         for (int j = 0; j < n; j++) room += !s->face[j];
-        if (!invert_weighting(s, n)) return false;
-        if (!solve_face(s, proximal, n, m, all_rows ? m : rows)) {
-            if (proximal) return false;
-            proximal = true;
-            continue;
-        }
+        if (!invert_weighting(s, n) || !solve_face(s, n, m, all_rows ? m : rows)) break;
         s->work.face_solves++;
 
         faults found = find_faults(s, n, m);
         if (!found.outside && !found.wrong_sign && !found.exact) found = refine(s, rows);
         int count = found.outside + found.wrong_sign;
-        if (count == 0) return found.exact;
-
-        if (steps == 0 && (count < fewest_faults || idle_jumps++ < IDLE_JUMPS)) {
-            if (count < fewest_faults) fewest_faults = count;
-            jump(s, found, room - rows);
-        } else if (steps++ == most_steps) {
-            return false;
-        } else if (found.outside) {
-            step_to_first_bound(s);
-        } else {
-            release_worst(s);
-        }
+        if (faultless(s, found)) return true;
+        if (count == 0 || (count >= fewest_faults && idle_jumps++ == IDLE_JUMPS)) break;
+        if (count < fewest_faults) fewest_faults = count;
+        jump(s, found, room - rows);
     }
-    return false;
+    return search_by_dual(s);
 }
 
 #define SIZED_SEARCH(n, m) \

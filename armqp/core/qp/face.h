@@ -5,7 +5,7 @@
 
 #include "qp/qp.h"
 
-/* True once y passes the optimality check. False proves nothing: it leaves a face for the walk. */
+/* True once y passes the optimality check. False proves nothing: the walk must decide. */
 bool face_search(qp_solver *s);
 
 #endif

@@ -7,8 +7,6 @@
 
 /* A pivot of S this far under its diagonal entry is rounding: the face's rows are dependent. */
 #define DEPENDENT 1e-13
-/* The proximal term that makes such a face solvable. Refinement takes it out again. */
-#define PROXIMAL 1e-10
 
 /* out = inv(W) v on the free variables, and zero on the others. */
 INLINE void apply_inverse(const qp_solver *s, const double *restrict v, double *restrict out,
@@ -35,16 +33,8 @@ INLINE bool invert_weighting(qp_solver *s, int n) {
     return definite;
 }
 
-/* The same on every face, so that the search descends one cost. */
-static double proximal_term(const qp_solver *s, const double *row) {
-    double sum = 0;
-    for (int j = 0; j < s->n; j++)
-        if (s->W.diagonal[j] > 0) sum += row[j] * row[j] / s->W.diagonal[j];
-    return sum > 0 ? PROXIMAL * sum : 1;
-}
-
 /* B = A inv(W), and S = L D L' with L below the diagonal and 1/D on it. */
-INLINE bool factor_rows(qp_solver *s, bool proximal, int n, int rows) {
+INLINE bool factor_rows(qp_solver *s, int n, int rows) {
     int stride = padded(n);
     double *restrict S = s->S, *restrict B = s->B;
     double scaled_row[rows + 1];
@@ -52,7 +42,7 @@ INLINE bool factor_rows(qp_solver *s, bool proximal, int n, int rows) {
         const double *row = s->A + s->active[i] * stride;
         apply_inverse(s, row, B + i * stride, n);
         for (int k = 0; k <= i; k++) S[i * rows + k] = dot(row, B + k * stride, stride);
-        S[i * rows + i] += s->eps[s->active[i]] + (proximal ? proximal_term(s, row) : 0);
+        S[i * rows + i] += s->eps[s->active[i]];
         if (rows > 64 && out_of_time(&s->work)) return false;
     }
     bool independent = true;
@@ -97,9 +87,9 @@ INLINE void newton_step(qp_solver *s, int n, int rows) {
 }
 
 /* Solve from y = 0 with the fixed variables on their bounds, so no earlier answer leaks in. */
-INLINE bool solve_face(qp_solver *s, bool proximal, int n, int m, int rows) {
+INLINE bool solve_face(qp_solver *s, int n, int m, int rows) {
     int stride = padded(n);
-    if (!factor_rows(s, proximal, n, rows)) return false;
+    if (!factor_rows(s, n, rows)) return false;
     EACH_BLOCK(j, stride) AT(s->x + j) = (lanes){0}, AT(s->Fx + j) = AT(s->q + j);
     for (int k = 0; k < m; k++) s->u[k] = 0, s->Fu[k] = -s->c[k];
     for (int j = 0; j < n; j++) {

@@ -2,39 +2,53 @@
 
 #include "qp/face.h"
 #include "qp/lvi.h"
+#include "qp/scaled_lvi.h"
+#include "qp/verdict.h"
 #include "qp/walk.h"
 
+/* Scaled 94LVI's own measure passes tol. On the caller's problem, checks allow this much more. */
+#define UNSCALED_MARGIN 20
+
 void qp_init(qp_solver *s, arena *a, int n, int max_rows, bool soft_rows) {
-    *s = (qp_solver){.n = n, .max_rows = max_rows};
+    *s = (qp_solver){
+        .n = n, .max_rows = max_rows, .soft = soft_rows, .scaled_limit = SCALED_ITERATIONS};
     int stride = padded(n);
-    double **by_variable[] = {&s->q,      &s->lb,           &s->ub,     &s->x, &s->Fx,
-                              &s->size_x, &s->free_inverse, &s->anchor, &s->ex};
-    double **by_row[] = {&s->c, &s->eps, &s->u, &s->Fu, &s->size_u, &s->eu};
+    double **by_variable[] = {&s->q, &s->lb, &s->ub, &s->Fx, &s->size_x, &s->free_inverse, &s->ex};
+    double **by_row[] = {&s->c, &s->eps, &s->Fu, &s->size_u, &s->eu};
     for (size_t i = 0; i < sizeof by_variable / sizeof *by_variable; i++)
         *by_variable[i] = TAKE(a, double, stride);
     for (size_t i = 0; i < sizeof by_row / sizeof *by_row; i++)
-        *by_row[i] = TAKE(a, double, padded(max_rows));
-    s->face = TAKE(a, int8_t, n + max_rows);
+        *by_row[i] = TAKE(a, double, padded(max_rows) + 4);
     s->active = TAKE(a, int, max_rows);
     s->A = TAKE(a, double, max_rows *stride);
     s->B = TAKE(a, double, max_rows *stride);
-    s->S = TAKE(a, double, max_rows *max_rows);
+    s->S = TAKE(a, double, max_rows *padded(max_rows));
     weighting_init(&s->W, a, n);
+    dual_init(&s->dual, a, n, max_rows, soft_rows);
     int with_slacks = soft_rows ? n + max_rows : n;
     balanced_init(&s->balanced, a, with_slacks, max_rows);
     basis_init(&s->basis, a, with_slacks, max_rows);
 }
 
+void qp_start_init(qp_start *start, arena *a, int n, int max_rows) {
+    int length = qp_start_length(n, max_rows);
+    *start = (qp_start){.y = TAKE(a, double, QP_START_VECTORS *length)};
+    start->face = TAKE(a, int8_t, length);
+    if (!start->y) return;
+    start->last = start->y + length, start->first = start->last + length;
+    start->second = start->first + length, start->lead = start->second + length;
+}
+
 void qp_reset(qp_solver *s) {
-    clear(s->x, padded(s->n));
-    clear(s->u, s->max_rows);
-    memset(s->face, FREE, (size_t)(s->n + s->max_rows));
-    s->warm = false;
+    int length = qp_start_length(s->n, s->max_rows);
+    clear(s->start->y, QP_START_VECTORS * length);
+    memset(s->face, FREE, (size_t)length);
+    s->start->warm = s->start->steady = false;
 }
 
 static int64_t default_budget(const qp_solver *s) {
     int64_t size = s->n + s->m;
-    if (s->options.accelerated) return 2000 + 100 * size;
+    if (s->options.method != QP_PLAIN_94LVI) return 2000 + 100 * size;
     return size <= 100 ? 1000000 : 10000000000 / (size * size);
 }
 
@@ -73,7 +87,7 @@ INLINE bool load(qp_solver *s, const qp_problem *p, int n) {
 }
 
 HOT qp_status qp_begin(qp_solver *s, const qp_problem *p, const qp_options *options) {
-    s->options = *options;
+    s->options = *options, s->leeway = p->leeway;
     bool valid = s->n == 7 ? load(s, p, 7) : s->n == 6 ? load(s, p, 6) : load(s, p, s->n);
     s->work = (budget){
         .limit = options->max_iter < 0 ? default_budget(s) : options->max_iter,
@@ -86,31 +100,41 @@ HOT qp_status qp_begin(qp_solver *s, const qp_problem *p, const qp_options *opti
     return valid ? QP_UNDECIDED : QP_BAD_INPUT;
 }
 
-qp_status qp_try_faces(qp_solver *s) {
-    if (!s->options.accelerated || !face_search(s)) return QP_UNDECIDED;
-    if (!s->W.known_convex && !weighting_convex(&s->W, &s->work)) return QP_UNDECIDED;
-    s->warm = true;
-    return QP_SOLVED;
-}
-
 static bool y_is_finite(const qp_solver *s) {
     return all_finite(s->x, padded(s->n)) && all_finite(s->u, s->m);
 }
 
-static qp_status accelerate(qp_solver *s) {
-    /* Only "solved" is believed of a kept face, so that a warm start cannot change a status. */
-    if (s->warm && !spent(&s->work) && walk_from_face(s) == QP_SOLVED) return QP_SOLVED;
-    if (!spent(&s->work)) qp_reset(s);
-    for (int64_t steps = 64; !spent(&s->work); steps *= 2) {
-        qp_status status = walk_from_face(s);
-        if (status != QP_UNDECIDED) return status;
-        /* Rounding has stopped the walk. 94LVI steps bring y closer and name another face. */
-        if (!y_is_finite(s)) qp_reset(s);
-        lvi_iterate(s, steps, 0);
-        lvi_name_face(s);
-        if (steps > INT32_MAX || !isfinite(s->residual)) break;
+static bool is_convex(qp_solver *s) {
+    return s->W.known_convex || weighting_convex(&s->W, &s->work);
+}
+
+/* A small |e| in scaled coordinates proves no verdict on a problem in unknown units. */
+static bool scaled_answer_stands(qp_solver *s) {
+    double tol = UNSCALED_MARGIN * s->options.tol;
+    for (int k = s->equalities; k < s->m; k++)
+        if (!s->face[s->n + k]) s->u[k] = 0;
+    for (int j = 0; j < s->n; j++)
+        if (s->face[j]) s->x[j] = s->face[j] == AT_LOWER ? s->lb[j] : s->ub[j];
+    if (!verdict_feasible(s, tol) || !verdict_rows_clear(s, tol)) return false;
+    if (weighting_factor(&s->W, &s->work)) return verdict_settled(s, tol);
+    return all_finite(s->lb, s->n) && all_finite(s->ub, s->n) && verdict_optimal(s, tol);
+}
+
+static qp_status conclude(qp_solver *s, qp_status status) {
+    if (s->options.method == QP_SCALED_94LVI) scaled_lvi_remember(s);
+    s->start->warm = true;
+    return status;
+}
+
+qp_status qp_try_briefly(qp_solver *s) {
+    if (s->options.method == QP_PLAIN_94LVI) return QP_UNDECIDED;
+    if (s->only_unique && !weighting_factor(&s->W, &s->work)) qp_reset(s);
+    if (s->options.method == QP_SCALED_94LVI) {
+        if (!is_convex(s)) return QP_UNDECIDED;
+        if (scaled_lvi_iterate(s) && (s->leeway > 0 || scaled_answer_stands(s)))
+            return conclude(s, QP_SOLVED);
     }
-    return QP_UNDECIDED;
+    return face_search(s) && is_convex(s) ? conclude(s, QP_SOLVED) : QP_UNDECIDED;
 }
 
 qp_status qp_finish(qp_solver *s) {
@@ -121,33 +145,33 @@ qp_status qp_finish(qp_solver *s) {
         status = QP_BAD_INPUT;
     else if (!weighting_convex(&s->W, &s->work))
         status = s->work.timed_out ? QP_UNDECIDED : QP_NOT_CONVEX;
-    else if (s->options.accelerated)
-        status = accelerate(s);
+    else if (s->options.method != QP_PLAIN_94LVI)
+        status = walk(s);
     else if (lvi_iterate(s, INT64_MAX, s->options.tol))
         status = QP_SOLVED;
 
     if (status == QP_UNDECIDED) status = s->work.timed_out ? QP_TIME_LIMIT : QP_MAX_ITER;
     if (!y_is_finite(s)) qp_reset(s);
     if (status != QP_SOLVED) s->residual = lvi_residual(s);
-    s->warm = true;
-    return status;
+    return conclude(s, status);
 }
 
 qp_status qp_solve(qp_solver *s, const qp_problem *p, const qp_options *options) {
     qp_status status = qp_begin(s, p, options);
-    if (status == QP_UNDECIDED) status = qp_try_faces(s);
+    if (status == QP_UNDECIDED) status = qp_try_briefly(s);
     return status == QP_UNDECIDED ? qp_finish(s) : status;
 }
 
 void qp_set_y(qp_solver *s, const double *y) {
+    qp_reset(s);
     copy(s->x, y, s->n);
     for (int k = 0; k < s->m; k++) s->u[k] = k < s->equalities ? y[s->n + k] : -y[s->n + k];
-    lvi_name_face(s);
-    s->warm = true;
+    if (s->options.method == QP_ACCELERATED) lvi_name_face(s);
+    s->start->warm = s->start->steady = true;
 }
 
 void qp_vet_start(qp_solver *s) {
-    if (!s->warm) return;
+    if (!s->start->warm) return;
     double at_zero = 0;
     for (int j = 0; j < s->n; j++) at_zero += fabs(clip(-s->q[j], s->lb[j], s->ub[j]));
     for (int k = 0; k < s->m; k++)
@@ -162,4 +186,19 @@ void qp_get_y(const qp_solver *s, double *y) {
 
 void qp_get_x(const qp_solver *s, double *x) {
     for (int j = 0; j < s->n; j++) x[j] = clip(s->x[j], s->lb[j], s->ub[j]);
+}
+
+double qp_multipliers(qp_solver *s, double *of_rows, double *of_box) {
+    double twice_cost = 0;
+    lvi_evaluate(s);
+    for (int k = 0; k < s->m; k++) {
+        of_rows[k] = k < s->equalities ? -s->u[k] : larger(-s->u[k], 0);
+        twice_cost += s->u[k] * (s->Fu[k] + s->c[k]);
+    }
+    for (int j = 0; j < s->n; j++) {
+        /* A bound has a multiplier only where the projection presses x against it. */
+        of_box[j] = error_x(s, j) == s->Fx[j] ? 0 : -s->Fx[j];
+        twice_cost += s->x[j] * (s->Fx[j] + s->q[j]);
+    }
+    return 0.5 * twice_cost;
 }

@@ -9,6 +9,7 @@
 #define ARMQP_QP_H
 
 #include "qp/basis.h"
+#include "qp/dual.h"
 #include "qp/weighting.h"
 
 typedef enum {
@@ -27,10 +28,15 @@ typedef struct {
     const double *W, *q, *J, *b, *G, *h, *lb, *ub; /* row-major; NULL q, lb or ub for none */
     const double *eps;                             /* softness of each row, or NULL */
     bool W_is_vector;                              /* W holds just a positive diagonal */
+    /* If positive, the caller vouches that x and the rows are in units near 1, and that this much
+     * is no error in either. */
+    double leeway;
 } qp_problem;
 
+typedef enum { QP_ACCELERATED, QP_PLAIN_94LVI, QP_SCALED_94LVI } qp_method;
+
 typedef struct {
-    bool accelerated;
+    qp_method method;
     double tol;
     int64_t max_iter;  /* iterations plus face solves; negative for the default */
     double time_limit; /* seconds; negative for none */
@@ -39,35 +45,64 @@ typedef struct {
 /* Where a variable or a row stands. A row that binds is AT_UPPER. */
 enum { AT_LOWER = -1, FREE = 0, AT_UPPER = 1 };
 
+/* What one stream of QPs hands from each solve to the next. The vectors hold the padded variables,
+ * then the rows. */
+typedef struct {
+    double *y, *last, *first, *second; /* y, a copy, and its differences over the last solves */
+    double *lead;                      /* how far the next y is expected to lie ahead */
+    int8_t *face;
+    bool warm;
+    bool steady; /* the face has lately changed little, so it is worth trying */
+} qp_start;
+
+enum { QP_START_VECTORS = 5 };
+
 typedef struct qp_solver {
     int n, m, equalities, max_rows;
     weighting W;
     double *q, *lb, *ub, *A, *c, *eps;
 
+    double leeway;
+    bool soft; /* rows may have an eps */
+
+    qp_start *start; /* x, u and face point into it */
     double *x, *u;
     int8_t *face;            /* of the n variables, then of the rows */
     double *Fx, *Fu;         /* Hy + p */
     double *size_x, *size_u; /* |H||y| + |p|: what F is small against */
     double residual;         /* |e(y)| */
-    bool warm;
     qp_options options;
+    int64_t scaled_limit; /* on the iterations of scaled 94LVI */
+    bool only_unique;     /* start cold unless W is definite, so that no history can show in x */
     budget work;
 
     /* Work space of the face solves, the 94LVI step and the walk. */
     int *active;
-    double *B, *S, *free_inverse, *anchor;
+    double *B, *S, *free_inverse;
     double *ex, *eu;
     balanced_qp balanced;
     basis basis;
+    dual_space dual;
 } qp_solver;
 
 void qp_init(qp_solver *s, arena *a, int n, int max_rows, bool soft_rows);
+void qp_start_init(qp_start *start, arena *a, int n, int max_rows);
+
+/* A solver needs a start, and may take turns among several. */
+INLINE void qp_use(qp_solver *s, qp_start *start) {
+    s->start = start, s->x = start->y, s->u = start->y + padded(s->n), s->face = start->face;
+}
+
+/* The length of each vector of a start. Blocks may be read and written a little past the rows. */
+INLINE int qp_start_length(int n, int max_rows) { return padded(n) + padded(max_rows) + 4; }
+
+/* Make the present start cold. */
 void qp_reset(qp_solver *s);
 
 /* A solve has three parts, so that a caller can let other threads run during the last.
  * Each returns QP_UNDECIDED to ask for the next. qp_solve runs them all. */
 qp_status qp_begin(qp_solver *s, const qp_problem *p, const qp_options *options);
-qp_status qp_try_faces(qp_solver *s);
+qp_status qp_try_briefly(qp_solver *s);
 qp_status qp_finish(qp_solver *s);
 qp_status qp_solve(qp_solver *s, const qp_problem *p, const qp_options *options);
 
@@ -77,5 +112,7 @@ void qp_set_y(qp_solver *s, const double *y);
 void qp_vet_start(qp_solver *s);
 void qp_get_y(const qp_solver *s, double *y);
 void qp_get_x(const qp_solver *s, double *x);
+/* At a solution: multipliers with Wx + q + A' of_rows + of_box = 0. Returns the cost. */
+double qp_multipliers(qp_solver *s, double *of_rows, double *of_box);
 
 #endif

@@ -2,101 +2,113 @@
 
 #include "qp/lvi.h"
 
-/* Relative size under which an entry of a certificate counts as zero. */
-#define NEGLIGIBLE 1e-9
-
-static double unit_of(const double *unit, int j) { return unit ? unit[j] : 1; }
-
-static double point_size(const double *x, int n, const double *unit) {
-    double size = 0;
-    for (int j = 0; j < n; j++) size = larger(fabs(x[j]) / unit_of(unit, j), size);
-    return size;
-}
-
-static double row_size(const double *row, int n, const double *unit) {
-    double size = 0;
-    for (int j = 0; j < n; j++) size = larger(fabs(row[j]) * unit_of(unit, j), size);
-    return size;
-}
-
-static double weighting_size(const qp_solver *s, const double *unit) {
-    double size = 0;
-    for (int j = 0; j < s->n; j++)
-        size = larger(s->W.diagonal[j] * unit_of(unit, j) * unit_of(unit, j), size);
-    return size;
-}
+/* A sum under this share of its terms is their rounding, and counts as zero in a certificate. */
+#define CANCELLED 1e-14
+/* What a certificate gains must be this share of its terms, or rounding could be the cause. */
+#define DECISIVE 1e-13
+/* How far beyond the rows' own data x may lie and still vouch for them. */
+#define FAR 1e2
 
 static bool within(double miss, double allowed) { return miss <= allowed && isfinite(allowed); }
 
-static bool rows_hold(qp_solver *s, double tol, double rounding, const double *unit) {
+static double row_miss(const qp_solver *s, int k) {
+    return k < s->equalities || s->u[k] != 0 ? fabs(s->Fu[k]) : s->Fu[k];
+}
+
+bool verdict_feasible(qp_solver *s, double tol) {
     for (int j = 0; j < s->n; j++) s->x[j] = clip(s->x[j], s->lb[j], s->ub[j]);
     for (int k = s->equalities; k < s->m; k++) s->u[k] = smaller(s->u[k], 0);
     s->residual = lvi_residual(s);
-    double reach = point_size(s->x, s->n, unit);
-    /* A soft row's slack is a variable too, and its rounding spreads to the others. */
-    for (int k = 0; k < s->m; k++) reach = larger(sqrt(s->eps[k]) * fabs(s->u[k]), reach);
-    double force = max_abs(s->u, s->m);
-    for (int k = 0; k < s->m; k++) {
-        double miss = k < s->equalities || s->u[k] != 0 ? fabs(s->Fu[k]) : s->Fu[k];
-        double noise =
-            rounding * (reach * row_size(s->A + k * padded(s->n), s->n, unit) + s->eps[k] * force);
-        if (!within(miss, tol * s->size_u[k] + noise)) return false;
-    }
+    for (int k = 0; k < s->m; k++)
+        if (!within(row_miss(s, k), tol * s->size_u[k] + s->leeway)) return false;
     return true;
 }
 
-bool verdict_optimal(qp_solver *s, double tol, double rounding, const double *unit) {
-    if (!rows_hold(s, tol, rounding, unit)) return false;
-    double largest = larger(row_size(s->size_x, s->n, unit),
-                            1e-2 * weighting_size(s, unit) * point_size(s->x, s->n, unit));
+bool verdict_optimal(qp_solver *s, double tol) {
+    if (!verdict_feasible(s, tol)) return false;
     for (int j = 0; j < s->n; j++) {
         double miss = s->Fx[j];
         if (s->x[j] == s->lb[j]) miss = smaller(0, miss);
         if (s->x[j] == s->ub[j]) miss = larger(0, miss);
-        if (!within(fabs(miss), tol * s->size_x[j] + rounding * largest / unit_of(unit, j)))
-            return false;
+        if (!within(fabs(miss), tol * s->size_x[j] + s->leeway * s->W.diagonal[j])) return false;
+    }
+    return true;
+}
+
+bool verdict_settled(const qp_solver *s, double tol) {
+    double size = 0, left = 0;
+    for (int j = 0; j < s->n; j++) {
+        double miss = s->face[j] ? larger(s->face[j] * s->Fx[j], 0) : fabs(s->Fx[j]);
+        if (s->lb[j] == s->ub[j]) continue;
+        if (!s->face[j]) miss += 0.1 * CANCELLED * s->size_x[j];
+        size += s->W.diagonal[j] * s->x[j] * s->x[j];
+        left += s->W.inverse_diagonal[j] * miss * miss;
+    }
+    return within(left, tol * tol * size);
+}
+
+bool verdict_rows_clear(const qp_solver *s, double tol) {
+    int n = s->n, stride = padded(n);
+    double unit[n], reach = 0;
+    for (int j = 0; j < n; j++) {
+        unit[j] = s->W.diagonal[j] > 0 ? 1 / sqrt(s->W.diagonal[j]) : 0;
+        if (s->face[j] && unit[j] > 0) reach = larger(fabs(s->x[j]) / unit[j], reach);
+    }
+    for (int k = 0; k < s->m; k++) {
+        double length = 0;
+        if (k >= s->equalities && s->Fu[k] < -tol * s->size_u[k]) continue;
+        for (int j = 0; j < n; j++) length += fabs(s->A[k * stride + j]) * unit[j];
+        if (length > 0) reach = larger(fabs(s->c[k]) / length, reach);
+    }
+    for (int k = 0; k < s->m; k++) {
+        double size = fabs(s->c[k]), miss = k < s->equalities ? fabs(s->Fu[k]) : s->Fu[k];
+        for (int j = 0; j < n; j++) {
+            /* Rows and bounds that all pass through zero cannot contradict each other. */
+            double most = reach > 0 ? FAR * reach * unit[j] : INFINITY;
+            size += fabs(s->A[k * stride + j]) * smaller(fabs(s->x[j]), most);
+        }
+        if (!within(miss + 0.1 * CANCELLED * s->size_u[k], tol * size)) return false;
     }
     return true;
 }
 
 /* Any feasible x has u'Ax >= u'c. Show that the box's largest u'Ax is smaller. */
-bool verdict_infeasible(const qp_solver *s, const double *unit) {
+bool verdict_infeasible(const qp_solver *s) {
     int stride = padded(s->n);
-    double gap = 0, gap_size = 0, largest = 0;
+    double gap = 0, gap_size = 0;
     for (int k = 0; k < s->m; k++) {
-        if (k >= s->equalities && s->u[k] > 0) return false;
+        if ((k >= s->equalities && s->u[k] > 0) || (s->u[k] != 0 && s->eps[k] > 0)) return false;
         gap += s->u[k] * s->c[k];
         gap_size += fabs(s->u[k] * s->c[k]);
-        largest = larger(fabs(s->u[k]) * row_size(s->A + k * stride, s->n, unit), largest);
     }
     for (int j = 0; j < s->n; j++) {
-        double entry = 0;
-        for (int k = 0; k < s->m; k++) entry += s->u[k] * s->A[k * stride + j];
-        bool negligible = fabs(entry) * unit_of(unit, j) <= NEGLIGIBLE * largest;
-        double best = entry * (negligible ? s->x[j] : entry > 0 ? s->ub[j] : s->lb[j]);
-        gap -= best;
-        gap_size += fabs(best);
+        double entry = 0, size = 0;
+        for (int k = 0; k < s->m; k++) {
+            double term = s->u[k] * s->A[k * stride + j];
+            entry += term, size += fabs(term);
+        }
+        double x = fabs(entry) <= CANCELLED * size ? s->x[j] : entry > 0 ? s->ub[j] : s->lb[j];
+        gap -= entry * x;
+        gap_size += size * fabs(x);
     }
-    return gap > 1e-14 * gap_size;
+    return gap > DECISIVE * gap_size;
 }
 
-bool verdict_unbounded(qp_solver *s, const double *ray, const double *unit) {
+bool verdict_unbounded(const qp_solver *s, const double *ray) {
     int n = s->n, stride = padded(n);
-    clear(s->u, s->m);
-    if (!rows_hold(s, s->options.tol, 1e-12, unit)) return false;
-    double zero = NEGLIGIBLE * point_size(ray, n, unit);
     for (int k = 0; k < s->m; k++) {
         double rate = dot(s->A + k * stride, ray, stride);
         if (k < s->equalities) rate = fabs(rate);
-        if (rate > zero * n * row_size(s->A + k * stride, n, unit)) return false;
+        if (!within(rate, CANCELLED * abs_dot(s->A + k * stride, ray, stride))) return false;
     }
-    double curvature = 0;
     for (int j = 0; j < n; j++) {
-        double bound = ray[j] > 0 ? s->ub[j] : s->lb[j];
-        if (fabs(ray[j]) > zero * unit_of(unit, j) && isfinite(bound)) return false;
-        for (int i = 0; i < n; i++) curvature += ray[i] * weighting_entry(&s->W, i, j) * ray[j];
+        if (ray[j] != 0 && isfinite(ray[j] > 0 ? s->ub[j] : s->lb[j])) return false;
+        double bend = 0, size = 0;
+        for (int i = 0; i < n; i++) {
+            double term = weighting_entry(&s->W, j, i) * ray[i];
+            bend += term, size += fabs(term);
+        }
+        if (!within(fabs(bend), CANCELLED * size)) return false;
     }
-    double length = point_size(ray, n, unit);
-    bool flat = curvature <= 1e-14 * n * n * weighting_size(s, unit) * length * length;
-    return flat && dot(s->q, ray, stride) < -1e-3 * zero * row_size(s->q, n, unit);
+    return dot(s->q, ray, stride) < -DECISIVE * abs_dot(s->q, ray, stride);
 }

@@ -1,19 +1,27 @@
-/* Every status of the accelerated method is checked here, on the problem as the caller gave it.
- * `unit` is each variable's natural size, or NULL for ones. It only sets what counts as rounding.
- */
+/* Every status is checked here, on the problem as the caller gave it. Each sum is judged against
+ * its own terms alone, so no choice of units and no size of the cost can sway a check. */
 #ifndef ARMQP_VERDICT_H
 #define ARMQP_VERDICT_H
 
 #include "qp/qp.h"
 
-/* Project y, then check each optimality condition to `tol` times the size of its own terms,
- * plus `rounding` times the size of the largest. */
-bool verdict_optimal(qp_solver *s, double tol, double rounding, const double *unit);
+/* Project y, then check each row to `tol` times the size of its terms. */
+bool verdict_feasible(qp_solver *s, double tol);
+
+/* The same, and each optimality condition too. */
+bool verdict_optimal(qp_solver *s, double tol);
+
+/* Given F: whether the rows hold for reasons of their own. Where the cost has driven x far beyond
+ * the rows' data, terms can cancel and hide rows that contradict each other. */
+bool verdict_rows_clear(const qp_solver *s, double tol);
+
+/* Given F, and W's root: whether what is left of the gradient would move x by under `tol` of it. */
+bool verdict_settled(const qp_solver *s, double tol);
 
 /* Whether u combines the rows into one that no x in the box satisfies (Farkas' lemma). */
-bool verdict_infeasible(const qp_solver *s, const double *unit);
+bool verdict_infeasible(const qp_solver *s);
 
-/* Whether x is feasible and the cost falls without end along `ray` (padded). */
-bool verdict_unbounded(qp_solver *s, const double *ray, const double *unit);
+/* Whether the cost falls without end along `ray` (padded), from any feasible x. */
+bool verdict_unbounded(const qp_solver *s, const double *ray);
 
 #endif

@@ -3,21 +3,25 @@
  * descent with nothing in its way gives a proof of unboundedness. */
 #include "qp/walk.h"
 
+#include "qp/sharpen.h"
 #include "qp/verdict.h"
 
 /* Thresholds, each relative to the natural size of what it judges. */
-#define PARALLEL 1e-11 /* a constraint does not change along a direction */
-#define BROKEN 1e-13   /* a constraint is violated */
-#define LEEWAY 2e-14   /* a step may overrun a constraint, to stop at a steeper one (Harris) */
-#define FIRM 1e-13     /* a slope is more than rounding */
-#define FAINT 4e-16    /* a slope may be more than rounding */
+#define BROKEN 1e-13 /* a constraint is violated */
+#define LEEWAY 2e-14 /* a step may overrun a constraint, to stop at a steeper one (Harris) */
+#define FIRM 1e-13   /* a slope is more than rounding */
+#define FAINT 4e-16  /* a slope may be more than rounding */
 
 typedef struct {
     qp_solver *s;
     balanced_qp *p;
     basis *b;
+    double parallel; /* under this rate, a constraint does not change along a direction */
+    bool forgiving;
     int steps_left;
-    int stalled; /* steps since x last moved */
+    double farthest, gradient_size; /* of x and of the cost's terms: the scale of their rounding */
+    double feasible_size;           /* of x, before the cost had a say */
+    int stalled;                    /* steps since x last moved */
 } walker;
 
 typedef struct {
@@ -60,7 +64,7 @@ HOT static obstruction look_ahead(const walker *w, double limit, bool ignore_bro
     for (int k = 0; k < p->n + p->m; k++) {
         double rate = b->side[k] ? 0 : along(p, k, b->direction);
         b->gap[k] = INFINITY, b->rate[k] = rate;
-        if (!(fabs(rate) > PARALLEL * size)) continue;
+        if (!(fabs(rate) > w->parallel * size)) continue;
         double value = along(p, k, b->x), gap = rate > 0 ? p->high[k] - value : value - p->low[k];
         if (isinf(gap) || (ignore_broken && gap < -BROKEN * x_size)) continue;
         b->gap[k] = larger(gap, 0);
@@ -83,6 +87,7 @@ static void advance(walker *w, obstruction ahead) {
     bool moved = ahead.length * max_abs(b->direction, p->n) > BROKEN * max_abs(b->x, p->n);
     w->stalled = moved ? 0 : w->stalled + 1;
     add_scaled(b->x, ahead.length, b->direction, p->stride);
+    w->farthest = larger(max_abs(b->x, p->n), w->farthest);
     int k = ahead.constraint;
     if (k >= 0) basis_hold(b, p, k, b->rate[k] > 0 ? AT_UPPER : AT_LOWER, 0);
 }
@@ -132,17 +137,73 @@ static void publish(const walker *w) {
     }
 }
 
+/* The checks take every entry at its word, so rounding left in place of a zero fails them. They are
+ * tried with ever more of the smallest entries cleared; any one that passes is a proof. */
+static const double SPECKS[] = {0, 1e-15, 1e-13, 1e-11, 1e-9};
+enum { CLEANINGS = sizeof SPECKS / sizeof *SPECKS };
+
+static void clear_specks(double *v, const double *unit, int count, double speck) {
+    for (int i = 0; i < count; i++)
+        if (fabs(v[i]) <= speck * unit[i]) v[i] = 0;
+}
+
+/* Far along a flat direction, the cost's own rounding swamps a slope that may have no end. */
+static bool lost_in_rounding(const walker *w) {
+    const balanced_qp *p = w->p;
+    const double *x = w->b->x;
+    double spread = abs_dot(x, p->root_diagonal, p->stride), gain = -dot(p->q, x, p->stride);
+    return max_abs(x, p->n) > 1e3 * w->feasible_size && gain > 0 && gain < FIRM * spread * spread;
+}
+
+/* Data can hold rounding in place of a zero, as in 0 <= x <= -1e-17. Where a row misses by no more
+ * than that, in units that bring the problem's entries near 1, move the row to meet x. */
+static void forgive_rounding(walker *w) {
+    qp_solver *s = w->s;
+    double rounding = BROKEN * smaller(max_abs(w->b->x, w->p->n), 1e2);
+    verdict_feasible(s, 0);
+    for (int k = 0; k < s->m; k++) {
+        double miss = k < s->equalities || s->u[k] != 0 ? s->Fu[k] : larger(s->Fu[k], 0);
+        if (fabs(miss) * w->p->row_scale[k] <= rounding) s->c[k] += miss;
+    }
+}
+
+static bool point_passes(walker *w, bool optimal) {
+    qp_solver *s = w->s;
+    double x_size = larger(max_abs(w->b->x, w->p->n), w->farthest);
+    double force = larger(larger(largest_multiplier(w), w->gradient_size), w->p->W_size * x_size);
+    for (int i = 0; i < CLEANINGS; i++) {
+        publish(w);
+        clear_specks(s->x, w->p->unit, s->n, SPECKS[i] * x_size);
+        clear_specks(s->u, w->p->row_scale, s->m, optimal ? SPECKS[i] * force : INFINITY);
+        if (w->forgiving) forgive_rounding(w);
+        if (optimal ? verdict_optimal(s, s->options.tol) : verdict_feasible(s, s->options.tol))
+            return true;
+    }
+    return false;
+}
+
+static bool proves_infeasible(walker *w, int k, double excess) {
+    qp_solver *s = w->s;
+    balanced_qp *p = w->p;
+    for (int i = 0; i < CLEANINGS; i++) {
+        publish(w);
+        if (k >= p->n) s->u[k - p->n] = -copysign(p->row_scale[k - p->n], excess);
+        clear_specks(s->u, p->row_scale, s->m, SPECKS[i] * larger(largest_multiplier(w), 1));
+        if (verdict_infeasible(s)) return true;
+        sharpen_multipliers(s);
+        if (verdict_infeasible(s)) return true;
+    }
+    return false;
+}
+
 /* Constraint k can get no closer to its range. Within the tolerance, widen the range to meet it. */
 static qp_status concede(walker *w, int k, double excess) {
     balanced_qp *p = w->p;
     double *x = w->b->x, value = along(p, k, x);
     double size = k < p->n ? 0 : abs_dot(p->A + (k - p->n) * p->stride, x, p->stride);
     double noise = 10 * BROKEN * (1 + largest_multiplier(w)) * max_abs(x, p->n);
-    if (fabs(excess) > noise + 0.5 * w->s->options.tol * size) {
-        publish(w);
-        if (k >= p->n) w->s->u[k - p->n] = -copysign(p->row_scale[k - p->n], excess);
-        return verdict_infeasible(w->s, p->unit) ? QP_INFEASIBLE : QP_UNDECIDED;
-    }
+    if (fabs(excess) > noise + 0.5 * w->s->options.tol * size)
+        return proves_infeasible(w, k, excess) ? QP_INFEASIBLE : QP_UNDECIDED;
     p->low[k] = smaller(value, p->low[k]);
     p->high[k] = larger(value, p->high[k]);
     return QP_SOLVED;
@@ -163,7 +224,7 @@ static qp_status repair(walker *w, int k) {
             add_scaled(b->gradient, copysign(1, excess), p->A + (k - p->n) * p->stride, p->stride);
 
         double free_slope = basis_resolve(b, p);
-        double noise = PARALLEL + 1e-2 * FIRM * largest_multiplier(w);
+        double noise = w->parallel + 1e-2 * FIRM * largest_multiplier(w);
         if (free_slope > noise) {
             basis_turn_to_gradient(b, p);
         } else {
@@ -173,7 +234,7 @@ static qp_status repair(walker *w, int k) {
         }
         copy(b->direction, b->Q, p->stride);
         double slope = turn_downhill(w);
-        if (slope <= PARALLEL) continue;
+        if (slope <= w->parallel) continue;
         obstruction ahead = look_ahead(w, fabs(excess) / slope, true);
         advance(w, ahead);
         if (ahead.constraint < 0) basis_hold(b, p, k, excess > 0 ? AT_UPPER : AT_LOWER, 0);
@@ -192,14 +253,20 @@ HOT static double update_gradient(walker *w) {
         w->b->gradient[j] = p->q[j] + (linear ? 0 : dot(row, w->b->x, p->stride));
         size = larger(fabs(p->q[j]) + (linear ? 0 : abs_dot(row, w->b->x, p->stride)), size);
     }
-    return size;
+    return w->gradient_size = size;
 }
 
 static bool proves_unbounded(walker *w) {
-    double *ray = w->s->anchor;
-    for (int j = 0; j < w->s->n; j++) ray[j] = w->b->direction[j] * w->p->unit[j];
+    double *ray = w->s->ex, size = max_abs(w->b->direction, w->p->n);
     publish(w);
-    return verdict_unbounded(w->s, ray, w->p->unit);
+    for (int i = 0; i < CLEANINGS; i++) {
+        for (int j = 0; j < w->s->n; j++) ray[j] = w->b->direction[j] * w->p->unit[j];
+        clear_specks(ray, w->p->unit, w->s->n, SPECKS[i] * size);
+        if (verdict_unbounded(w->s, ray)) return true;
+        sharpen_ray(w->s, ray);
+        if (verdict_unbounded(w->s, ray)) return true;
+    }
+    return false;
 }
 
 /* Open a direction that is steeper than `threshold`: along the face if there is one, else off it.
@@ -244,9 +311,10 @@ static qp_status descend(walker *w) {
         double curvature = basis_explore(b, p), slope = turn_downhill(w);
         obstruction ahead = look_ahead(w, curvature > 0 ? slope / curvature : INFINITY, false);
         if (curvature == 0) {
-            if (slope > firm && ahead.steepest < 1e2 * PARALLEL && proves_unbounded(w))
+            if (slope > firm && ahead.steepest < 1e2 * w->parallel && proves_unbounded(w))
                 return QP_UNBOUNDED;
-            if (slope <= firm || ahead.constraint < 0) {
+            if (slope > firm && ahead.constraint < 0) return QP_UNDECIDED;
+            if (slope <= firm) {
                 only_noise_is_free |= b->free == free_before;
                 continue;
             }
@@ -258,47 +326,47 @@ static qp_status descend(walker *w) {
     return QP_UNDECIDED;
 }
 
-/* Hold the equalities and what can be held of the solver's face, and go to its minimum if that is
- * feasible. Only the face is taken over, never x, so a wild start cannot spoil the accuracy. */
-static void start_on_face(walker *w) {
-    qp_solver *s = w->s;
-    balanced_qp *p = w->p;
-    basis *b = w->b;
-    basis_clear(b, p);
-    for (int k = 0; k < p->n + p->m && !out_of_time(&s->work); k++)
-        if (p->low[k] == p->high[k]) basis_hold(b, p, k, AT_UPPER, PARALLEL);
-    double far = 1e3 * max_abs(s->x, s->n);
-    for (int i = 0; i < s->n + s->m && !out_of_time(&s->work); i++) {
-        int k = i < s->n ? i : i - s->n + p->n, side = s->face[i];
-        double limit = side == AT_LOWER ? p->low[k] : p->high[k];
-        if (side && !b->side[k] && fabs(limit) <= far) basis_hold(b, p, k, side, 1e-5);
-    }
-    basis_snap(b, p);
-    if (most_broken(w) < 0) return;
-
-    basis_explore_all(b, p, &s->work);
-    update_gradient(w);
-    basis_newton(b, p);
-    copy(b->gradient, b->x, p->stride);
-    add_scaled(b->x, 1, b->direction, p->stride);
-    if (most_broken(w) >= 0) copy(b->x, b->gradient, p->stride);
+static qp_status repair_all(walker *w) {
+    qp_status status = QP_SOLVED;
+    for (int k; status == QP_SOLVED && (k = most_broken(w)) >= 0;) status = repair(w, k);
+    return status;
 }
 
-qp_status walk_from_face(qp_solver *s) {
-    balanced_load(&s->balanced, s);
-    walker w = {s, &s->balanced, &s->basis, .steps_left = 200 + 30 * (s->balanced.n + s->m)};
-    start_on_face(&w);
+static qp_status walk_once(qp_solver *s, int attempt) {
+    /* What rounding hides in one set of units may be plain in the other, or to a finer eye. */
+    bool trust_units = (attempt % 2 == 0) == (s->leeway > 0), late = attempt >= 2;
+    double parallel = late ? 1e-13 : 1e-11;
+    balanced_qp *p = &s->balanced;
+    balanced_load(p, s, trust_units);
+    walker w = {
+        s, p, &s->basis, parallel, late && !trust_units, .steps_left = 200 + 30 * (p->n + p->m)};
+    basis_clear(w.b, p);
+    for (int k = 0; k < p->n + p->m && !out_of_time(&s->work); k++)
+        if (p->low[k] == p->high[k]) basis_hold(w.b, p, k, AT_UPPER, parallel);
+    basis_snap(w.b, p);
     /* Later passes clear the rounding that the steps have gathered. */
-    for (int pass = 0; pass < 3; pass++) {
-        qp_status status = QP_SOLVED;
-        for (int k; status == QP_SOLVED && (k = most_broken(&w)) >= 0;) status = repair(&w, k);
-        if (status == QP_SOLVED) status = descend(&w);
-        if (status == QP_INFEASIBLE || status == QP_UNBOUNDED) return status;
-        publish(&w);
-        if (status == QP_UNDECIDED) break;
-        double tol = pass ? s->options.tol : 1e-14, rounding = pass ? 1e-12 : 1e-15;
-        if (verdict_optimal(s, tol, rounding, w.p->unit)) return QP_SOLVED;
-        basis_snap(w.b, w.p);
+    bool feasible = s->soft;
+    for (int pass = 0; pass < 4; pass++) {
+        qp_status status = repair_all(&w);
+        if (status == QP_SOLVED && !feasible) feasible = point_passes(&w, false);
+        if (status == QP_SOLVED && feasible) {
+            if (w.gradient_size == 0) w.feasible_size = max_abs(w.b->x, p->n);
+            status = descend(&w);
+            if (status == QP_SOLVED && lost_in_rounding(&w)) status = QP_UNDECIDED;
+            if (status == QP_SOLVED && pass > 0 && point_passes(&w, true)) return QP_SOLVED;
+        }
+        if (status != QP_SOLVED) {
+            if (status == QP_UNDECIDED) publish(&w);
+            return status;
+        }
+        basis_snap(w.b, p);
     }
     return QP_UNDECIDED;
+}
+
+qp_status walk(qp_solver *s) {
+    qp_status status = QP_UNDECIDED;
+    for (int attempt = 0; attempt < 4 && status == QP_UNDECIDED && !spent(&s->work); attempt++)
+        status = walk_once(s, attempt);
+    return status;
 }

@@ -4,8 +4,8 @@
 
 #include "qp/qp.h"
 
-/* Walk from the solver's face. Returns a checked QP_SOLVED, QP_INFEASIBLE or QP_UNBOUNDED,
- * or else QP_UNDECIDED. */
-qp_status walk_from_face(qp_solver *s);
+/* Returns a checked QP_SOLVED, QP_INFEASIBLE or QP_UNBOUNDED, or else QP_UNDECIDED. It always
+ * starts cold, and settles feasibility before it looks at the cost. */
+qp_status walk(qp_solver *s);
 
 #endif

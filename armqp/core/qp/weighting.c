@@ -1,8 +1,12 @@
 #include "qp/weighting.h"
 
+#include "math/matrix.h"
+
 /* Below this pivot, relative to its diagonal entry, an explicit inverse is too inexact to refine.
  */
 #define SMALLEST_PIVOT 1e-8
+/* Below this one, W is singular as far as rounding can tell. */
+#define SINGULAR 1e-14
 /* From this size on, a factorisation is long enough to watch the clock in. */
 #define LARGE 64
 
@@ -12,6 +16,8 @@ void weighting_init(weighting *w, arena *a, int n) {
     w->matrix = TAKE(a, double, n *padded(n));
     w->diagonal = TAKE(a, double, padded(n));
     w->inverse = TAKE(a, double, n *padded(n));
+    w->root = TAKE(a, double, n *padded(n));
+    w->inverse_diagonal = TAKE(a, double, padded(n));
     w->inverted_face = TAKE(a, int8_t, n);
 }
 
@@ -29,7 +35,7 @@ static bool symmetric_to_rounding(const weighting *w, const double *W) {
 INLINE bool load(weighting *w, const double *restrict W, int n) {
     size_t bytes = sizeof(double) * (size_t)(n * n);
     if (w->has_given && W[0] == w->given[0] && memcmp(W, w->given, bytes) == 0) return true;
-    w->has_given = w->known_convex = w->has_inverse = false;
+    w->has_given = w->known_convex = w->has_inverse = w->has_root = false;
 
     double *restrict matrix = w->matrix;
     double trace = 0, lightest = INFINITY, coupling = 0, skew = 0;
@@ -64,8 +70,8 @@ HOT bool weighting_load(weighting *w, const double *W) {
 }
 
 void weighting_load_diagonal(weighting *w, const double *diagonal) {
-    copy(w->diagonal, diagonal, w->n);
-    w->has_given = false;
+    for (int j = 0; j < w->n; j++) w->diagonal[j] = diagonal[j];
+    w->has_given = w->has_root = false;
     w->is_diagonal = w->known_convex = true;
 }
 
@@ -93,24 +99,6 @@ HOT bool weighting_convex(weighting *w, budget *work) {
         }
     }
     return w->known_convex = true;
-}
-
-/* One Gauss-Jordan step in place. */
-INLINE void sweep(double *restrict K, int k, int n) {
-    int stride = padded(n);
-    double reciprocal = 1 / K[k * stride + k];
-    double factors[n];
-    for (int i = 0; i < n; i++) factors[i] = K[i * stride + k];
-    EACH_BLOCK(j, stride) {
-        lane_bits in_column = (lane_bits){j, j + 1, j + 2, j + 3} == k;
-        lanes one = (lanes)((lane_bits)(lanes){1, 1, 1, 1} & in_column);
-        lanes row = ((lanes)((lane_bits)AT(K + k * stride + j) & ~in_column) + one) * reciprocal;
-        for (int i = 0; i < n; i++) {
-            lanes kept = (lanes)((lane_bits)AT(K + i * stride + j) & ~in_column);
-            AT(K + i * stride + j) = kept - factors[i] * row;
-        }
-        AT(K + k * stride + j) = row;
-    }
 }
 
 /* After the free pivots, the fixed block holds its Schur complement. W is definite if that is. */
@@ -153,5 +141,45 @@ HOT bool weighting_invert(weighting *w, const int8_t *face, budget *work) {
     case 6: return invert(w, face, work, 6);
     case 7: return invert(w, face, work, 7);
     default: return invert(w, face, work, w->n);
+    }
+}
+
+/* Row by row: U = L' from W, and inv(L) from the identity, by the same eliminations. */
+INLINE bool factor(weighting *w, budget *work, int n) {
+    int stride = padded(n);
+    double *restrict U = w->inverse, *restrict root = w->root, column[n], sum[stride];
+    EACH_BLOCK(j, stride) AT(w->inverse_diagonal + j) = (lanes){0};
+    w->has_inverse = false;
+    for (int i = 0; i < n; i++) {
+        int block = i & ~3, before = w->is_diagonal ? 0 : i;
+        double pivot = w->diagonal[i];
+        for (int k = 0; k < before; k++) column[k] = U[k * stride + i];
+        mix_rows(sum + block, U + block, before, stride, column, stride - block);
+        pivot -= sum[i];
+        if (!(pivot > SINGULAR * w->diagonal[i])) return false;
+        if (n > LARGE && out_of_time(work)) return false;
+        double scale = 1 / sqrt(pivot);
+        for (int j = block; j < stride; j += 4) {
+            AT(U + i * stride + j) = (AT(w->matrix + i * stride + j) - AT(sum + j)) * scale;
+            AT(root + i * stride + j) = (lanes){0};
+        }
+        mix_rows(sum, root, before, stride, column, block + 4);
+        EACH_BLOCK(j, block + 4) {
+            lanes part = (only(lane_is(j, i), all_lanes(1)) - AT(sum + j)) * scale;
+            AT(root + i * stride + j) = part, AT(w->inverse_diagonal + j) += part * part;
+        }
+    }
+    /* Rounding can leave every pivot of a singular W well above zero. Its inverse tells. */
+    for (int j = 0; j < n; j++)
+        if (!(SINGULAR * w->inverse_diagonal[j] * w->diagonal[j] < 1)) return false;
+    return w->has_root = w->known_convex = true;
+}
+
+HOT bool weighting_factor(weighting *w, budget *work) {
+    if (w->has_root) return true;
+    switch (w->n) {
+    case 6: return factor(w, work, 6);
+    case 7: return factor(w, work, 7);
+    default: return factor(w, work, w->n);
     }
 }

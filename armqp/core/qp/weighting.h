@@ -9,13 +9,15 @@
 
 typedef struct {
     int n;
-    double *given;    /* the last matrix as it came, to notice a change */
-    double *matrix;   /* symmetric, padded rows; not filled for a W given by its diagonal */
-    double *diagonal; /* padded */
-    double *inverse;  /* of the free block, with zeros elsewhere */
+    double *given;            /* the last matrix as it came, to notice a change */
+    double *matrix;           /* symmetric, padded rows; not filled for a W given by its diagonal */
+    double *diagonal;         /* padded */
+    double *inverse;          /* of the free block, with zeros elsewhere */
+    double *root;             /* inv(L), where LL' = W */
+    double *inverse_diagonal; /* of the whole of inv(W); comes with the root */
     int8_t *inverted_face;
     double rounding; /* relative asymmetry and negative curvature that count as rounding */
-    bool has_given, is_diagonal, known_convex, has_inverse;
+    bool has_given, is_diagonal, known_convex, has_inverse, has_root;
 } weighting;
 
 #define DOUBLE_ROUNDING 1e-10
@@ -31,6 +33,9 @@ bool weighting_convex(weighting *w, budget *work);
 
 /* Invert a dense W on the variables whose face is 0. False if that block is close to singular. */
 bool weighting_invert(weighting *w, const int8_t *face, budget *work);
+
+/* Find the root. False unless W is positive definite, or if time ran out. */
+bool weighting_factor(weighting *w, budget *work);
 
 INLINE double weighting_entry(const weighting *w, int i, int j) {
     if (w->is_diagonal) return i == j ? w->diagonal[i] : 0;

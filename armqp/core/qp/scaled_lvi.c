@@ -1,0 +1,351 @@
+/* With y = D z, the LVI in z has D'HD and D'p, and the same kind of box. D is never formed: y, e
+ * and d are held as D times their scaled selves, and norms are taken in z.
+ *
+ *     variable j      is scaled by sqrt(unit[j])
+ *     the equalities  are mixed by any T with T'T = K = inv(J_F unit J_F' / 2 + eps)
+ *     inequality i    loses shadow[i] times the equalities, and is scaled by sqrt(row_unit[i])
+ *
+ * armqp.qp.reference builds the same D as a matrix. */
+#include "qp/scaled_lvi.h"
+
+#include "math/matrix.h"
+
+/* Iterations between two looks at the face. */
+#define RESCALE_EVERY 4
+/* The share of a row's own size that keeps K finite when rows are dependent. */
+#define RIDGE 1e-13
+/* The idle inequality rows together get this squared norm, so that they do not hold up the rest. */
+#define IDLE_ROWS 0.0625
+
+typedef struct {
+    int stride, equalities, inequalities, binding;
+    const double *J, *G;
+    double *natural, *unit, *per_unit, *K, *shadow, *row_unit;
+    double *free;       /* 1 for a variable that the projection leaves alone, else 0 */
+    double *row_square; /* of each inequality row, in natural units */
+    int *binds;         /* the `binding` rows, which alone have a shadow */
+} scaling;
+
+/* y, e or d: the variables, the equalities' multipliers and the inequalities'. */
+typedef struct {
+    double *x, *u, *v;
+} parts;
+
+INLINE void mix_equalities(const qp_solver *s, scaling *D) {
+    int stride = D->stride, m = D->equalities, width = padded(m);
+    for (int i = 0; i < m; i++) {
+        double row[stride];
+        lanes whole = {0};
+        EACH_BLOCK(j, stride) {
+            lanes half = 0.5 * AT(D->J + i * stride + j) * AT(D->natural + j);
+            AT(row + j) = half * AT(D->free + j), whole += half * AT(D->J + i * stride + j);
+        }
+        double ridge = s->eps[i] + RIDGE * lanes_sum(whole);
+        EACH_BLOCK(k, m)
+            AT(D->K + i * width + k) = four_dots(D->J + k * stride, m - k, stride, row, stride) +
+                                       only(lane_is(k, i), all_lanes(ridge > 0 ? ridge : 1));
+    }
+    for (int i = 0; i < m; i++) sweep(D->K, i, m);
+}
+
+/* Adds each variable's share of these rows to its column's squared norm. */
+INLINE void scale_inequalities(const qp_solver *s, scaling *D, double *column) {
+    int stride = D->stride, m = D->equalities, width = padded(m);
+    D->binding = 0;
+    for (int i = 0; i < D->inequalities; i++) {
+        const double *g = D->G + i * stride;
+        double square = D->row_square[i];
+        D->row_unit[i] = IDLE_ROWS / (D->inequalities * square);
+        if (!s->face[s->n + m + i]) continue;
+
+        double row[stride], overlap[width + 1], *shadow = D->shadow + D->binding * width;
+        EACH_BLOCK(j, stride) AT(row + j) = 0.5 * AT(g + j) * AT(D->natural + j) * AT(D->free + j);
+        multiply(overlap, D->J, m, stride, row, stride);
+        EACH_BLOCK(k, m) AT(shadow + k) = mixed(D->K + k, m, width, overlap);
+        double left = s->eps[m + i] + RIDGE * square;
+        for (int k = 0; k < m; k++) left += s->eps[k] * shadow[k] * shadow[k];
+        EACH_BLOCK(j, stride) {
+            lanes rest = AT(g + j) - mixed(D->J + j, m, stride, shadow);
+            AT(row + j) = rest * rest;
+            left += 0.5 * lanes_sum(rest * rest * AT(D->natural + j) * AT(D->free + j));
+        }
+        D->row_unit[i] = 1 / left;
+        add_scaled(column, 1 / left, row, stride);
+        D->binds[D->binding++] = i;
+    }
+}
+
+/* Fit D to the solver's face. */
+INLINE void rescale(const qp_solver *s, scaling *D) {
+    int stride = D->stride, m = D->equalities;
+    double column[stride];
+    lane_bits held = {0};
+    EACH_BLOCK(j, stride) {
+        const int8_t *side = s->face + j;
+        lane_bits is_held = ((lane_bits){side[0], side[1], side[2], side[3]} != 0) &
+                            ((lane_bits){j, j + 1, j + 2, j + 3} < s->n);
+        AT(D->free + j) = only(~is_held, all_lanes(1)), held |= is_held;
+        AT(column + j) = (lanes){0};
+    }
+    mix_equalities(s, D);
+    scale_inequalities(s, D, column);
+    EACH_BLOCK(j, stride) {
+        lanes weight = 1 / AT(D->natural + j);
+        AT(D->per_unit + j) = weight, AT(D->unit + j) = AT(D->natural + j);
+        if (!any_lane(held)) continue;
+        lanes square = AT(column + j);
+        for (int i = 0; i < m; i++)
+            square += AT(D->J + i * stride + j) * mixed(D->J + j, m, stride, D->K + i * padded(m));
+        AT(D->per_unit + j) = lanes_max(0.5 * square * (1 - AT(D->free + j)), weight);
+        AT(D->unit + j) = 1 / AT(D->per_unit + j);
+    }
+}
+
+INLINE lanes times_W(const qp_solver *s, const double *x, int j, int stride) {
+    if (s->W.is_diagonal) return AT(s->W.diagonal + j) * AT(x + j);
+    return mixed(s->W.matrix + j, s->n, stride, x);
+}
+
+INLINE lanes rows_pull(const scaling *D, parts y, int j) {
+    return mixed(D->J + j, D->equalities, D->stride, y.u) +
+           mixed(D->G + j, D->inequalities, D->stride, y.v);
+}
+
+/* The inequalities' part of D' r, up to their own scale. */
+INLINE void subtract_shadows(const scaling *D, const double *r_u, double *r_v) {
+    int width = padded(D->equalities);
+    for (int i = 0; width && i < D->binding; i++)
+        r_v[D->binds[i]] -= dot(D->shadow + i * width, r_u, width);
+}
+
+/* What the inequalities' multipliers add to the equalities', on the way back through D. */
+INLINE void cast_shadows(const scaling *D, parts y) {
+    int width = padded(D->equalities);
+    for (int i = 0; i < D->binding; i++)
+        add_scaled(y.u, -y.v[D->binds[i]], D->shadow + i * width, width);
+}
+
+/* e = y - P(y - (Hy + p)), equation (5). Returns |e|^2, and leaves Hy + p in F. */
+INLINE double error(const qp_solver *s, const scaling *D, parts c, parts eps, parts y, parts F,
+                    parts e) {
+    int stride = D->stride, m = D->equalities, p = D->inequalities;
+    lanes square = {0};
+    EACH_BLOCK(k, m)
+        AT(F.u + k) = four_dots(D->J + k * stride, m - k, stride, y.x, stride) +
+                      (AT(eps.u + k) * AT(y.u + k) - AT(c.u + k));
+    EACH_BLOCK(j, stride) {
+        lanes x = AT(y.x + j), slope = times_W(s, y.x, j, stride) + AT(s->q + j);
+        lanes free = AT(F.x + j) = (slope - rows_pull(D, y, j)) * AT(D->unit + j);
+        lanes part = lanes_min(x - AT(s->lb + j), lanes_max(x - AT(s->ub + j), free));
+        AT(e.x + j) = part, square += part * part * AT(D->per_unit + j);
+    }
+    EACH_BLOCK(k, m) {
+        lanes part = AT(e.u + k) = mixed(D->K + k, m, padded(m), F.u);
+        square += part * AT(F.u + k);
+    }
+    if (p == 0) return lanes_sum(square);
+    multiply(F.v, D->G, p, stride, y.x, stride);
+    EACH_BLOCK(k, p) AT(F.v + k) += AT(eps.v + k) * AT(y.v + k) - AT(c.v + k);
+    subtract_shadows(D, F.u, F.v);
+    EACH_BLOCK(k, p) {
+        lanes part = AT(e.v + k) = lanes_max(AT(y.v + k), AT(F.v + k) *= AT(D->row_unit + k));
+        square += part * part / AT(D->row_unit + k);
+    }
+    cast_shadows(D, e);
+    return lanes_sum(square);
+}
+
+/* d = (H' + I) e. Returns |d|^2. */
+INLINE double direction(const qp_solver *s, const scaling *D, parts eps, parts F, parts e,
+                        parts d) {
+    int stride = D->stride, m = D->equalities, p = D->inequalities;
+    double r[padded(m) + 1];
+    lanes square = {0};
+    EACH_BLOCK(k, m)
+        AT(r + k) =
+            AT(eps.u + k) * AT(e.u + k) - four_dots(D->J + k * stride, m - k, stride, e.x, stride);
+    EACH_BLOCK(j, stride) {
+        lanes turned = times_W(s, e.x, j, stride) + rows_pull(D, e, j);
+        lanes part = AT(d.x + j) = turned * AT(D->unit + j) + AT(e.x + j);
+        square += part * part * AT(D->per_unit + j);
+    }
+    if (p) {
+        multiply(d.v, D->G, p, stride, e.x, stride);
+        EACH_BLOCK(k, p) AT(d.v + k) = AT(eps.v + k) * AT(e.v + k) - AT(d.v + k);
+        subtract_shadows(D, r, d.v);
+        EACH_BLOCK(k, p) {
+            lanes part = AT(d.v + k) = AT(d.v + k) * AT(D->row_unit + k) + AT(e.v + k);
+            square += part * part / AT(D->row_unit + k);
+        }
+    }
+    EACH_BLOCK(k, m) AT(r + k) += AT(F.u + k);
+    EACH_BLOCK(k, m) {
+        lanes part = AT(d.u + k) = mixed(D->K + k, m, padded(m), r);
+        square += part * AT(r + k);
+    }
+    if (p) cast_shadows(D, d);
+    return lanes_sum(square);
+}
+
+/* Set the solver's face to the one that the projection names. True if D does not fit it. */
+INLINE bool name_face(qp_solver *s, const scaling *D, parts y, parts F) {
+    lane_bits changed = {0};
+    EACH_BLOCK(j, D->stride) {
+        lanes x = AT(y.x + j), lb = AT(s->lb + j), ub = AT(s->ub + j);
+        lane_bits real = (lane_bits){j, j + 1, j + 2, j + 3} < s->n;
+        lane_bits below = ((AT(F.x + j) > x - lb) | (lb == ub)) & real;
+        lane_bits above = (AT(F.x + j) < x - ub) & ~below, was_held = AT(D->free + j) == 0;
+        changed |= (below | above) ^ was_held;
+        if (!any_lane(below | above | was_held)) continue;
+        for (int k = 0; k < 4 && j + k < s->n; k++) s->face[j + k] = (int8_t)(below[k] - above[k]);
+    }
+    int8_t *face = s->face + s->n + D->equalities;
+    bool rows_changed = false;
+    for (int i = 0; i < D->inequalities; i++) {
+        int8_t side = y.v[i] < F.v[i] ? AT_UPPER : FREE;
+        rows_changed |= side != face[i], face[i] = side;
+    }
+    return rows_changed || any_lane(changed);
+}
+
+/* The square of the |e| that counts as zero: tol in x's own units where the caller vouches for
+ * them, and else a tenth of tol relative to x. */
+INLINE double small_enough(const qp_solver *s, const scaling *D, parts eps, parts y,
+                           double lightest) {
+    lanes size = {0};
+    double tol = s->options.tol;
+    if (s->leeway > 0) {
+        /* The slack of a soft row that gives way is a variable too, and a large one. */
+        EACH_BLOCK(k, D->equalities) size += AT(eps.u + k) * AT(y.u + k) * AT(y.u + k);
+        EACH_BLOCK(k, D->inequalities) size += AT(eps.v + k) * AT(y.v + k) * AT(y.v + k);
+        return tol * tol * (lightest + 1e-2 * lanes_sum(size));
+    }
+    EACH_BLOCK(j, D->stride) size += AT(y.x + j) * AT(y.x + j) / AT(D->natural + j);
+    return 1e-2 * tol * tol * lanes_sum(size);
+}
+
+/* Units in which W has ones on its diagonal. Returns its lightest weight. */
+INLINE double natural_units(const qp_solver *s, scaling *D) {
+    lanes most = {0}, least = all_lanes(INFINITY);
+    EACH_BLOCK(j, D->stride) most = lanes_max(AT(s->W.diagonal + j), most);
+    double heaviest = largest_lane(most) > 0 ? largest_lane(most) : 1;
+    EACH_BLOCK(j, D->stride) {
+        lanes weight = AT(s->W.diagonal + j);
+        weight = choose(weight > 0, weight, all_lanes(heaviest));
+        AT(D->natural + j) = 1 / weight, least = lanes_min(weight, least);
+    }
+    for (int i = 0; i < padded(D->inequalities); i++) {
+        lanes square = {0};
+        for (int j = 0; i < D->inequalities && j < D->stride; j += 4)
+            square +=
+                AT(D->G + i * D->stride + j) * AT(D->G + i * D->stride + j) * AT(D->natural + j);
+        D->row_unit[i] = D->row_square[i] = lanes_sum(square) > 0 ? lanes_sum(square) : 1;
+    }
+    return -largest_lane(-least);
+}
+
+/* A vector over the rows, as two that are each padded. */
+INLINE void split_rows(const double *rows, parts into, int m, int p) {
+    EACH_BLOCK(k, m) AT(into.u + k) = only(lane_below(k, m), AT(rows + k));
+    EACH_BLOCK(k, p) AT(into.v + k) = only(lane_below(k, p), AT(rows + m + k));
+}
+
+#define PARTS(name)                                                            \
+    double name##_x[stride], name##_u[padded(m) + 1], name##_v[padded(p) + 1]; \
+    parts name = {name##_x, name##_u, name##_v}
+
+INLINE bool iterate(qp_solver *s, int stride, int m, int p) {
+    double natural[stride], unit[stride], per_unit[stride], free[stride];
+    double row_unit[padded(p) + 1], row_square[padded(p) + 1];
+    scaling D = {.stride = stride,
+                 .equalities = m,
+                 .inequalities = p,
+                 .J = s->A,
+                 .G = s->A + m * stride,
+                 .natural = natural,
+                 .unit = unit,
+                 .per_unit = per_unit,
+                 .K = s->S,
+                 .shadow = s->S + m * padded(m),
+                 .row_unit = row_unit,
+                 .free = free,
+                 .row_square = row_square,
+                 .binds = s->active};
+    PARTS(y);
+    PARTS(F);
+    PARTS(e);
+    PARTS(d);
+    PARTS(c);
+    PARTS(eps);
+    split_rows(s->c, c, m, p), split_rows(s->eps, eps, m, p);
+    double lightest = natural_units(s, &D);
+
+    EACH_BLOCK(j, stride + padded(m + p)) AT(s->x + j) += AT(s->start->lead + j);
+    EACH_BLOCK(j, stride) AT(y.x + j) = AT(s->x + j);
+    split_rows(s->u, y, m, p);
+    /* A variable that was on a bound starts on it, wherever the bound has moved. */
+    for (int j = 0; j < s->n; j++) {
+        if (!s->face[j]) continue;
+        double bound = s->face[j] == AT_LOWER ? s->lb[j] : s->ub[j];
+        if (isfinite(bound)) y.x[j] = bound;
+    }
+
+    int64_t limit = s->work.limit < s->scaled_limit ? s->work.limit : s->scaled_limit;
+    bool done = false, stale = true;
+    for (int k = 0, looks = 0;;) {
+        if (stale) rescale(s, &D);
+        double e_squared = error(s, &D, c, eps, y, F, e);
+        done = e_squared <= small_enough(s, &D, eps, y, lightest);
+        /* |e| is a fair measure only in a D that fits, so the end gets a look too. */
+        if (done ? looks < 2 : looks == 0 && k % RESCALE_EVERY == 0) {
+            looks++;
+            if ((stale = name_face(s, &D, y, F))) continue;
+        }
+        stale = false, looks = 0;
+        if (done || k == limit || out_of_time(&s->work)) break;
+        double rho = e_squared / direction(s, &D, eps, F, e, d);
+        if (!(rho > 0 && rho < INFINITY)) break;
+        add_scaled(y.x, -rho, d.x, stride); /* equation (6) */
+        add_scaled(y.u, -rho, d.u, m);
+        add_scaled(y.v, -rho, d.v, p);
+        s->work.iterations = ++k;
+    }
+    EACH_BLOCK(j, stride) AT(s->x + j) = AT(y.x + j);
+    EACH_BLOCK(k, m) AT(s->u + k) = AT(y.u + k);
+    EACH_BLOCK(k, p) AT(s->u + m + k) = AT(y.v + k);
+    return done;
+}
+
+#define SIZED(name, stride, m, p) \
+    HOT static bool name(qp_solver *s) { return iterate(s, stride, m, p); }
+
+SIZED(iterate_planar, 8, 2, 0)
+SIZED(iterate_position, 8, 3, 0)
+SIZED(iterate_pose, 8, 6, 0)
+SIZED(iterate_position_with_rows, 8, 3, s->m - 3)
+SIZED(iterate_pose_with_rows, 8, 6, s->m - 6)
+SIZED(iterate_two_poses, 16, 12, 0)
+SIZED(iterate_any, padded(s->n), s->equalities, s->m - s->equalities)
+
+bool scaled_lvi_iterate(qp_solver *s) {
+    int stride = padded(s->n), m = s->equalities;
+    if (stride == 8 && m == 6) return s->m == m ? iterate_pose(s) : iterate_pose_with_rows(s);
+    if (stride == 8 && m == 3)
+        return s->m == m ? iterate_position(s) : iterate_position_with_rows(s);
+    if (stride == 8 && m == 2 && s->m == m) return iterate_planar(s);
+    if (stride == 16 && m == 12 && s->m == m) return iterate_two_poses(s);
+    return iterate_any(s);
+}
+
+/* An entry is carried on along its parabola, 3 y[-1] - 3 y[-2] + y[-3], if that would have
+ * foretold the last answer well. After a jump, or under noise, it stays where it is. */
+HOT void scaled_lvi_remember(qp_solver *s) {
+    qp_start *at = s->start;
+    EACH_BLOCK(j, padded(s->n) + padded(s->m)) {
+        lanes first = AT(s->x + j) - AT(at->last + j), second = first - AT(at->first + j);
+        lanes third = second - AT(at->second + j);
+        lane_bits smooth = 2 * lanes_abs(third) < lanes_max(lanes_abs(first), lanes_abs(second));
+        AT(at->last + j) = AT(s->x + j), AT(at->first + j) = first, AT(at->second + j) = second;
+        AT(at->lead + j) = only(smooth, first + second);
+    }
+}

@@ -1,0 +1,46 @@
+#include "qp/sharpen.h"
+
+/* A sum under this share of its terms is meant to cancel. */
+#define NEARLY 1e-7
+
+/* Gram-Schmidt on the sums' terms. `done` holds an orthonormal row for each sum so far. */
+typedef struct {
+    double *v, *done;
+    int length, count, most;
+} sharpener;
+
+static void cancel(sharpener *h, const double *coefficients, int step) {
+    int n = h->length;
+    if (h->count == h->most) return;
+    double *row = h->done + h->count * n, sum = 0, size = 0, square = 0;
+    for (int j = 0; j < n; j++)
+        row[j] = coefficients[j * step] * h->v[j], sum += row[j], size += fabs(row[j]);
+    if (!(fabs(sum) < NEARLY * size)) return;
+    for (int j = 0; j < n; j++) row[j] /= size;
+    for (int i = 0; i < 2 * h->count; i++) {
+        const double *earlier = h->done + i % h->count * n;
+        double overlap = 0;
+        for (int j = 0; j < n; j++) overlap += row[j] * earlier[j];
+        for (int j = 0; j < n; j++) row[j] -= overlap * earlier[j];
+    }
+    for (int j = 0; j < n; j++) square += row[j] * row[j];
+    if (square < NEARLY * NEARLY) return;
+    for (int j = 0; j < n; j++) {
+        h->v[j] -= h->v[j] * row[j] * (sum / size) / square;
+        row[j] /= sqrt(square);
+    }
+    h->count++;
+}
+
+void sharpen_multipliers(qp_solver *s) {
+    sharpener h = {s->u, s->B, s->m, .most = s->n};
+    for (int j = 0; j < s->n; j++) cancel(&h, s->A + j, padded(s->n));
+}
+
+void sharpen_ray(qp_solver *s, double *ray) {
+    sharpener h = {ray, s->W.inverse, s->n, .most = s->n};
+    s->W.has_inverse = false;
+    for (int k = 0; k < s->m; k++) cancel(&h, s->A + k * padded(s->n), 1);
+    for (int j = 0; !s->W.is_diagonal && j < s->n; j++)
+        cancel(&h, s->W.matrix + j * padded(s->n), 1);
+}
