@@ -25,9 +25,10 @@ endif()
 add_library(core STATIC ${CORE_SOURCES})
 target_include_directories(core PUBLIC ${CORE})
 # The core is vectorised by hand. The compiler's own attempts on rows this short stall on loads that
-# straddle earlier stores, and cost a sixth of a solve.
+# straddle earlier stores, and cost a sixth of a solve. Its calls to memset cost likewise.
 target_compile_options(core PRIVATE -Wall -Wextra -fno-trapping-math -fno-tree-vectorize
-                       $<$<C_COMPILER_ID:GNU>:--param=max-completely-peeled-insns=3000>)
+                       $<$<C_COMPILER_ID:GNU>:--param=max-completely-peeled-insns=3000>
+                       $<$<C_COMPILER_ID:GNU>:-fno-tree-loop-distribute-patterns>)
 
 add_custom_command(
   OUTPUT _native.c

@@ -27,9 +27,9 @@ from armqp.qp._solver import Solver
 
 if TYPE_CHECKING:
     from armqp._run import Run, load_run, simulate
-    from armqp.sim._path import Path
+    from armqp.paths._path import Path
+    from armqp.paths._waypoint_file import load_path
     from armqp.sim._scenario import Scenario, load_scenario
-    from armqp.sim._waypoint_file import load_path
 
 __version__ = "0.1.0"
 __all__ = [
@@ -45,10 +45,10 @@ _LAZY = {
     "Run": "_run",
     "load_run": "_run",
     "simulate": "_run",
-    "Path": "sim._path",
+    "Path": "paths._path",
     "Scenario": "sim._scenario",
     "load_scenario": "sim._scenario",
-    "load_path": "sim._waypoint_file",
+    "load_path": "paths._waypoint_file",
 }
 
 if not TYPE_CHECKING:

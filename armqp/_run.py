@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from armqp._checks import Array
 from armqp.files._folder import require_replaceable, writing_into
-from armqp.sim import _run_folder
-from armqp.sim._log import Progress, as_shown
-from armqp.sim._loop import run_scenario
-from armqp.sim._run_folder import Record
+from armqp.runs import _run_folder
+from armqp.runs._log import as_shown, log_from_core
+from armqp.runs._run_folder import Record
+from armqp.runs._summary import summarize
+from armqp.sim._loop import Progress, run_scenario
 from armqp.sim._scenario import Scenario, load_scenario
-from armqp.sim._summary import summarize
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -104,8 +104,9 @@ def simulate(
         scenario = load_scenario(scenario, overrides)
     elif overrides:
         scenario = scenario.with_overrides(overrides)
-    log, notes = run_scenario(scenario, realtime, progress)
-    return Run(Record(scenario, log, summarize(scenario, log, notes)))
+    trace = run_scenario(scenario, realtime, progress)
+    log = log_from_core(trace, scenario.dt)
+    return Run(Record(scenario, log, summarize(scenario, log, trace.notes)))
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:

@@ -161,7 +161,7 @@ def _compare(
 ) -> None:
     """Compare runs in one table and one page of overlaid plots."""
     from armqp.report._compare import PAGE, write_comparison
-    from armqp.sim._run_folder import read_record
+    from armqp.runs._run_folder import read_record
 
     records, labels = list(map(read_record, folders)), [folder.resolve().name for folder in folders]
     if len(set(labels)) < len(labels):

@@ -24,7 +24,7 @@ def test_run_plot_and_compare(cli, tmp_path):
     assert cli("plot", first).returncode == 0
     assert (first / "report.html").exists()
     table = cli("compare", first, second, "--out", "both").stdout
-    assert ["Method", "accelerated", "94lvi"] in [line.split() for line in table.splitlines()]
+    assert ["Method", "94lvi-scaled", "94lvi"] in [line.split() for line in table.splitlines()]
     assert (tmp_path / "both" / "compare.html").read_text().count("<img") == 3
 
 

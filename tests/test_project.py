@@ -1,6 +1,7 @@
 """The docs' samples, the examples, and the direction of imports."""
 
 import ast
+import inspect
 import re
 import runpy
 import shlex
@@ -11,11 +12,21 @@ from pathlib import Path
 
 import pytest
 
+import armqp
+
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    "_errors", "_checks", "core", "files", "qp", "arms", "control", "sim", "report", "_run", "cli",
-    "__main__", "__init__",
+    "_errors", "_checks", "core", "files", "qp", "arms", "control", "paths", "sim", "runs",
+    "report", "view", "_run", "cli", "__main__", "__init__",
 ]  # fmt: skip
+MAY_INCLUDE = {
+    "math": {"math"},
+    "qp": {"math", "qp"},
+    "model": {"math", "model"},
+    "control": {"math", "qp", "model", "control"},
+    "sim": {"math", "qp", "model", "control"},
+    "bind": set(),
+}
 # A block that follows a line of just "`name`:" is that file.
 BLOCK = re.compile(r"(?:^`([\w.]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [
@@ -66,6 +77,31 @@ def test_imports_point_one_way():
             if isinstance(node, ast.ImportFrom) and node.module.startswith(above):
                 backward.append((file.name, node.module))
     assert backward == []
+
+
+def test_includes_point_one_way():
+    files = [file for file in (ROOT / "armqp" / "core").glob("*/*") if file.is_file()]
+    for file in (file for file in files if file.parent.name != "__pycache__"):
+        folders = re.findall(r'(?:#include|extern from) "(\w+)/', file.read_text())
+        assert set(folders) <= MAY_INCLUDE[file.parent.name], file
+        assert "Python.h" not in file.read_text()
+
+
+def test_every_setting_is_a_scenario_key_with_the_same_default():
+    from armqp.sim._schema import ControllerTable
+
+    elsewhere = {"arm", "dt", "obstacles", "task", "objective"}
+    for name, parameter in inspect.signature(armqp.Controller).parameters.items():
+        if name not in elsewhere:
+            default = ControllerTable.model_fields[name].get_default(call_default_factory=True)
+            assert (default or None) == (parameter.default or None), name
+
+
+def test_every_setting_of_the_core_is_given():
+    header = (ROOT / "armqp" / "core" / "armqp.h").read_text()
+    declared = re.findall(r"X\((\w+)\)", header.split("ARMQP_SETTINGS(X)")[1].split("\n\n")[0])
+    given = armqp.Controller(armqp.planar_arm([1]))._setup["settings"]
+    assert sorted(declared) == sorted(given)
 
 
 def test_a_control_loop_loads_nothing_heavy():

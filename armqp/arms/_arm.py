@@ -1,4 +1,4 @@
-"""A serial chain with its limits."""
+"""A chain or a tree of joints, with its limits."""
 
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_vector, frozen, one_or_each, refuse_where
-from armqp._errors import InputError
-from armqp.core._native import Chain
+from armqp._errors import InputError, unknown_name
+from armqp.core._native import Model
 
 MAX_JOINTS = 500
 LIMITS = {"q_min": -np.inf, "q_max": np.inf, "qd_max": np.inf, "qdd_max": np.inf}
@@ -23,6 +23,17 @@ class Joint(NamedTuple):
     multiplier: float
     offset: float
     mimics: bool
+    parent: int
+
+
+class Frame(NamedTuple):
+    """A pose on the body that a joint moves, or on the base for -1."""
+
+    body: int
+    offset: Array
+
+
+BASE = Frame(-1, np.eye(4))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,8 +48,9 @@ class Arm:
     qd_max: Array
     qdd_max: Array
     _joints: tuple[Joint, ...]
-    _tool: Array
-    _chain: Chain = field(init=False)
+    tips: tuple[str, ...]
+    _frames: dict[str, Frame]
+    _model: Model = field(init=False)
 
     def __post_init__(self) -> None:
         if not 0 < self.n <= len(self._joints) <= MAX_JOINTS:
@@ -54,7 +66,11 @@ class Arm:
                 raise InputError(f"joint {name!r} has no range: q_min is {low} and q_max {high}")
         home = as_vector("home", self.home, self.n).clip(self.q_min, self.q_max)
         object.__setattr__(self, "home", frozen(home))
-        object.__setattr__(self, "_chain", Chain(self.n, self._joints, self._tool))
+        table = [
+            (j.parent, j.prismatic, j.variable, j.multiplier, j.offset, *j.placement.flat)
+            for j in self._joints
+        ]
+        object.__setattr__(self, "_model", Model(self.n, np.array(table, dtype=np.float64)))
 
     @property
     def n(self) -> int:
@@ -66,17 +82,18 @@ class Arm:
         """For each joint, whether it is in metres instead of radians."""
         return tuple(joint.prismatic for joint in self._joints if not joint.mimics)
 
-    def fk(self, q: ArrayLike) -> Array:
-        """The tip's pose in the base frame, 4x4."""
-        return self._chain.fk(q)
+    def fk(self, q: ArrayLike, tip: str | None = None) -> Array:
+        """The pose in the base frame, 4x4, of the first tip or of any link on the way to one."""
+        return self._model.pose(q, *frame_named(self, tip))
 
-    def jacobian(self, q: ArrayLike) -> Array:
+    def jacobian(self, q: ArrayLike, tip: str | None = None) -> Array:
         """6 x n. The rows are the tip's (vx, vy, vz, wx, wy, wz), in the base frame's axes."""
-        return self._chain.jacobian(q)
+        return self._model.jacobian(q, *frame_named(self, tip))
 
-    def skeleton(self, q: ArrayLike) -> Array:
-        """The joints' origins and then the tip, one per row. Links are the segments between."""
-        return self._chain.skeleton(q)
+    def skeleton(self, q: ArrayLike, tip: str | None = None) -> Array:
+        """The joints' origins on the way to the tip and then the tip, one per row."""
+        way = joints_above(self, frame_named(self, tip).body)
+        return np.vstack([self._model.bodies(q)[way, :3, 3], self.fk(q, tip)[:3, 3]])
 
     def with_limits(
         self,
@@ -97,9 +114,42 @@ class Arm:
         return f"Arm({self.name!r}, n={self.n})"
 
 
+def frame_named(arm: Arm, name: str | None) -> Frame:
+    try:
+        return arm._frames[arm.tips[0] if name is None else name]
+    except (KeyError, TypeError):
+        raise InputError(unknown_name("link", name, arm._frames)) from None
+
+
+def joints_above(arm: Arm, body: int) -> list[int]:
+    """From the base down to that body's own."""
+    way = []
+    while body >= 0:
+        way.append(body)
+        body = arm._joints[body].parent
+    return way[::-1]
+
+
 def reach_of(arm: Arm) -> float:
-    """A length typical of the arm, which relates metres to radians."""
-    offsets = [joint.placement for joint in arm._joints[1:]] + [arm._tool]
-    strokes = np.minimum(arm.q_max - arm.q_min, 1.0)[list(arm.prismatic)]
-    length = sum(np.linalg.norm(offset[:3, 3]) for offset in offsets) + strokes.sum()
-    return float(length) if length > 1e-6 else 1.0
+    """The arm's length, which relates metres to radians: from its first turning joint to a tip."""
+    strokes = arm.q_max - arm.q_min
+    # Vendors write ranges like 1e16 or 999999 for "none".
+    strokes = np.where(strokes < 1e5, strokes, abs(arm.home))
+    longest = 0.0
+    for body, offset in (arm._frames[tip] for tip in arm.tips):
+        joints = [arm._joints[i] for i in joints_above(arm, body)]
+        turning = [i for i, joint in enumerate(joints) if not joint.prismatic]
+        below = joints[turning[0] + 1 :] if turning else joints
+        length = sum(
+            float(np.linalg.norm(pose[:3, 3])) for pose in [offset, *(j.placement for j in below)]
+        )
+        length += sum(strokes[joint.variable] for joint in below if joint.prismatic)
+        longest = max(longest, float(length))
+    return longest if longest > 1e-9 else 1.0
+
+
+def sample_postures(arm: Arm) -> Array:
+    """A few that are special in no way, for finding out what holds in all."""
+    units = np.where(arm.prismatic, reach_of(arm), 1)
+    postures: Array = units * np.cos(1.7 * np.arange(arm.n) + 2.0 * np.arange(3)[:, None] + 0.4)
+    return postures

@@ -1,11 +1,13 @@
 """Assembling an Arm from base to tip. Every reader goes through here."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_vector
 from armqp._errors import InputError, unknown_name
-from armqp.arms._arm import LIMITS, Arm, Joint
+from armqp.arms._arm import LIMITS, Arm, Frame, Joint
 
 X, Y, Z = np.eye(3)
 
@@ -29,7 +31,7 @@ def pose_from(xyz: ArrayLike, rpy: ArrayLike) -> Array:
     return shift(xyz) @ turn(Z, yaw) @ turn(Y, pitch) @ turn(X, roll)
 
 
-def _z_onto(axis: Array) -> Array:
+def z_onto(axis: Array) -> Array:
     pose = np.eye(4)
     if not np.array_equal(axis, Z):
         side = np.cross(np.eye(3)[np.argmin(abs(axis))], axis)
@@ -40,9 +42,18 @@ def _z_onto(axis: Array) -> Array:
 
 class ChainBuilder:
     def __init__(self) -> None:
-        self._since_last_joint = np.eye(4)
+        self._body, self._since_last_joint = -1, np.eye(4)
+        self.frames: dict[str, Frame] = {}
         self._joints: list[tuple[str, Joint]] = []
         self._limits: dict[str, dict[str, float]] = {}
+
+    def mark(self, link: str) -> None:
+        """Name the frame that has been reached."""
+        self.frames[link] = Frame(self._body, np.ascontiguousarray(self._since_last_joint))
+
+    def go_to(self, link: str) -> None:
+        """Carry on from a marked frame, for a branch."""
+        self._body, self._since_last_joint = self.frames[link]
 
     def fixed(self, *poses: Array) -> None:
         for pose in poses:
@@ -53,19 +64,29 @@ class ChainBuilder:
         if name in self._limits:
             raise InputError(f"two joints are named {name!r}")
         self._limits[name] = LIMITS | limits
-        self._joints.append((name, Joint(self._place(axis), prismatic, -1, 1.0, 0.0, False)))
+        self._add(name, axis, prismatic, 1.0, 0.0, False)
 
     def follower(
         self, leader: str, prismatic: bool, axis: Array, multiplier: float, offset: float
     ) -> None:
         """A joint at multiplier * leader + offset. The leader may come later in the chain."""
-        joint = Joint(self._place(axis), prismatic, -1, multiplier, offset, True)
-        self._joints.append((leader, joint))
+        self._add(leader, axis, prismatic, multiplier, offset, True)
 
-    def _place(self, axis: Array) -> Array:
-        aligned = _z_onto(axis)
+    def _add(
+        self,
+        name: str,
+        axis: Array,
+        prismatic: bool,
+        multiplier: float,
+        offset: float,
+        mimics: bool,
+    ) -> None:
+        aligned = z_onto(axis)
         placement, self._since_last_joint = self._since_last_joint @ aligned, aligned.T
-        return placement
+        self._joints.append(
+            (name, Joint(placement, prismatic, -1, multiplier, offset, mimics, self._body))
+        )
+        self._body = len(self._joints) - 1
 
     def narrow(self, leader: str, multiplier: float, offset: float, **own: float) -> None:
         """Tighten a leader's limits so that a follower keeps its own."""
@@ -77,8 +98,11 @@ class ChainBuilder:
         for rate in ("qd_max", "qdd_max"):
             limits[rate] = min(limits[rate], own[rate] / abs(multiplier))
 
-    def arm(self, name: str, home: ArrayLike | None = None) -> Arm:
-        """Without a home, each joint's is the middle of its range, or zero."""
+    def arm(self, name: str, home: ArrayLike | None = None, tips: Sequence[str] = ()) -> Arm:
+        """Without a home, each joint's is the middle of its range, or zero. Without tips, the frame
+        that has been reached is the one, named "tool"."""
+        if not tips:
+            self.mark((tips := ["tool"])[0])
         variables = {joint: j for j, joint in enumerate(self._limits)}
         joints = []
         for leader, joint in self._joints:
@@ -93,5 +117,15 @@ class ChainBuilder:
             bounded = (abs(q_min) < 100) & (abs(q_max) < 100)
             home = (np.where(bounded, q_min, 0) + np.where(bounded, q_max, 0)) / 2
         home = as_vector("home", home, len(variables))
-        tool = np.ascontiguousarray(self._since_last_joint)
-        return Arm(name, tuple(variables), home, q_min, q_max, qd_max, qdd_max, tuple(joints), tool)
+        return Arm(
+            name,
+            tuple(variables),
+            home,
+            q_min,
+            q_max,
+            qd_max,
+            qdd_max,
+            tuple(joints),
+            tuple(tips),
+            self.frames,
+        )

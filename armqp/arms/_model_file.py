@@ -156,6 +156,6 @@ def model_data(arm: Arm) -> dict[str, Any]:
         "name": arm.name,
         "convention": "frames",
         "home": arm.home.tolist(),
-        "tool": {"matrix": arm._tool.tolist()},
+        "tool": {"matrix": arm._frames[arm.tips[0]].offset.tolist()},
         "joint": rows,
     }

@@ -1,19 +1,21 @@
 """The controller: its settings, and the conversion of a tick's arguments. The tick is in C."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armqp._checks import as_number, as_vector
+from armqp._checks import Array, as_number, as_vector
 from armqp._errors import InputError
 from armqp.arms._arm import Arm, reach_of
+from armqp.arms._capsules import capsule_table, skeleton_capsules
 from armqp.control import _settings
+from armqp.control._axes import Axes, TaskChoice
 from armqp.control._objectives import Objectives, combine
-from armqp.control._obstacles import Plane, Sphere, first_moving_point, sort_obstacles
-from armqp.control._task import TaskChoice, parse_task
-from armqp.control._tick_qp import TickQP, tick_qp
+from armqp.control._obstacles import Obstacle, obstacle_table
+from armqp.control._task import Task, is_task_list, parse_tasks, task_table
+from armqp.control._tick_qp import TickQP
 from armqp.core._native import ControllerCore
 from armqp.core._problem import as_rows
 
@@ -42,7 +44,7 @@ class Controller(ControllerCore):
         self,
         arm: Arm,
         dt: float = 0.001,
-        task: TaskChoice = "pose",
+        task: TaskChoice | Task | Sequence[Task] = "pose",
         *,
         objective: Objectives = "least-velocity",
         gain: float | None = None,
@@ -50,7 +52,7 @@ class Controller(ControllerCore):
         task_weights: ArrayLike | None = None,
         slow_down: bool = False,
         locked: Iterable[str | int] = (),
-        obstacles: Iterable[Sphere | Plane] = (),
+        obstacles: Iterable[Obstacle] = (),
         link_radius: float = 0.0,
         margin: float = 0.01,
         avoid_obstacles: bool = True,
@@ -63,35 +65,59 @@ class Controller(ControllerCore):
         if not isinstance(arm, Arm):
             raise InputError(f"arm must be an Arm, as from load_arm, not {arm!r:.60}")
         dt = as_number("dt", dt)
-        self._arm, self._task = arm, parse_task(task, task_weights)
-        W, cost = _settings.joint_weights(weights, arm.n), combine(objective, arm, dt)
-        self._parts = (_settings.joint_limits(arm, locked), W.ravel(), cost.attractors)
-        self._obstacles = sort_obstacles(obstacles)
-        self._settings: dict[str, Any] = {
-            "dt": dt,
-            "gain": _settings.feedback_gain(gain, dt),
-            "task_weights": self._task.weights,
-            "pointing": self._task.pointing,
-            "slow_down": bool(slow_down),
-            "reach": reach_of(arm),
-            "braking": _settings.tip_braking(arm),
-            "top_spin": _settings.top_spin(arm),
-            "limit_time": _settings.limit_time_of(limit_time, dt),
-            "manipulability_gain": cost.manipulability_gain,
-            "peak_weight": cost.peak_share / (1 - cost.peak_share),
-            "link_radius": as_number("link_radius", link_radius, zero=True),
-            "margin": as_number("margin", margin, zero=True),
-            "first_moving_point": first_moving_point(arm),
-            "avoid": bool(avoid_obstacles),
-            "attractors": len(cost.attractors),
-            "spheres": len(self._obstacles[0]),
-            "planes": len(self._obstacles[1]),
-            "max_extra_rows": SPARE_ROWS,
-            "dense_W": W.ndim == 2,
+        self._arm, self._drives = arm, parse_tasks(arm, task, task_weights)
+        self._takes_lists, self._free = is_task_list(task), _settings.free_joints(arm, locked)
+        self._gain = _settings.feedback_gain(gain, dt)
+        self._link_radius = as_number("link_radius", link_radius, zero=True)
+        cost = combine(objective, arm, dt)
+        self._obstacles = obstacle_table(obstacles)
+        self._setup: dict[str, Any] = {
+            "settings": {
+                "dt": dt,
+                "limit_time": _settings.limit_time_of(limit_time, dt),
+                "length": reach_of(arm),
+                "slow_down": bool(slow_down),
+                "margin": as_number("margin", margin, zero=True),
+                "avoid_obstacles": bool(avoid_obstacles),
+                "manipulability_gain": cost.manipulability_gain,
+                "peak_weight": cost.peak_share / (1 - cost.peak_share),
+            },
             "options": _settings.tick_options(method, tol, max_iter, time_limit, arm.n),
+            "limits": _settings.limit_table(arm, self._free),
+            "W": _settings.joint_weights(weights, arm.n),
+            "attractors": np.reshape(
+                [one.as_row() for one in cost.attractors], (-1, 2 + 2 * arm.n)
+            ),
+            "obstacle_count": len(self._obstacles[1]),
+            "extra_rows": SPARE_ROWS,
         }
-        self._configure(arm._chain, self._settings, *self._parts)
-        self._place_obstacles(*self._obstacles)
+        self._setup |= self._geometry(arm)
+        self._rebuild(self._setup)
+
+    def _geometry(self, arm: Arm) -> dict[str, Any]:
+        """The parts of the set-up that depend on where the tools are."""
+        gains = [
+            self._gain if drive.gain is None else _settings.feedback_gain(drive.gain, self.dt)
+            for drive in self._drives
+        ]
+        capsules = skeleton_capsules(arm, self._link_radius)
+        return {
+            "tasks": task_table(arm, self._drives, gains, self._free),
+            "capsules": capsule_table(arm, capsules),
+            "pairs": np.empty((0, 2)),
+            "links": tuple(capsule.link for capsule in capsules),
+        }
+
+    def _rebuild(self, setup: dict[str, Any], saved: bytes | None = None) -> None:
+        self._configure(self._arm._model, setup)
+        self._setup = setup
+        self._place_obstacles()
+        if saved is not None:
+            self._restore(saved)
+
+    def _place_obstacles(self) -> None:
+        table, names = self._obstacles
+        self._place(table, self._setup["links"] + names)
 
     @property
     def arm(self) -> Arm:
@@ -99,17 +125,20 @@ class Controller(ControllerCore):
 
     @property
     def dt(self) -> float:
-        return float(self._settings["dt"])
+        return float(self._setup["settings"]["dt"])
 
     @property
     def gain(self) -> float:
-        return float(self._settings["gain"])
+        return self._gain
 
     @property
     def qp(self) -> TickQP | None:
         """A copy of the last tick's QP, or None before the first."""
         parts = self._last_qp()
-        return None if parts is None else tick_qp(*parts)
+        if parts is None:
+            return None
+        W, q, J, b, lb, ub, G, h, eps = parts
+        return TickQP(W, q, J, b, lb, ub, G, h, eps, np.zeros(len(h)))
 
     def reset(self, qd: ArrayLike | None = None) -> None:
         """Start afresh, from rest or from the arm's present velocity `qd`.
@@ -120,22 +149,32 @@ class Controller(ControllerCore):
         n = self._arm.n
         self._reset(np.zeros(n) if qd is None else as_vector("qd", qd, n))
 
-    def set_obstacles(self, obstacles: Iterable[Sphere | Plane]) -> None:
-        """Replace the obstacles. This allocates only if the number of either kind changes."""
-        spheres, planes = sort_obstacles(obstacles)
-        self._resize(spheres=len(spheres), planes=len(planes))
-        self._obstacles = spheres, planes
-        self._place_obstacles(spheres, planes)
+    def set_obstacles(self, obstacles: Iterable[Obstacle]) -> None:
+        """Replace the obstacles. The core allocates only if their number changes."""
+        self._obstacles = obstacle_table(obstacles)
+        if (count := len(self._obstacles[1])) != self._setup["obstacle_count"]:
+            self._rebuild(self._setup | {"obstacle_count": count}, self._save(False))
+        self._place_obstacles()
 
-    def _resize(self, **counts: int) -> None:
-        settings = self._settings | counts
-        if any(self._settings[name] != count for name, count in counts.items()):
-            saved = self._save()
-            self._configure(self._arm._chain, settings, *self._parts)
-            self._settings = settings
-            if "spheres" not in counts:
-                self._place_obstacles(*self._obstacles)
-            self._restore(saved)
+    def _for_each_task(
+        self, name: str, given: Any, convert: Callable[[Axes, Any], Array]
+    ) -> Array | None:
+        if given is None or not self._takes_lists:
+            return None if given is None else convert(self._drives[0].axes, given)
+        count = len(self._drives)
+        if count == 1 and not (hasattr(given, "__len__") and len(given) == 1):
+            given = [given]
+        if not hasattr(given, "__len__") or len(given) != count:
+            raise InputError(f"there are {count} tasks, so {name} must hold {count}, one for each")
+        converted = []
+        for i, (drive, one) in enumerate(zip(self._drives, given, strict=True)):
+            try:
+                converted.append(
+                    np.zeros(6) if one is None and name == "twist" else convert(drive.axes, one)
+                )
+            except InputError as error:
+                raise InputError(f"task[{i}]: {error}") from None
+        return np.array(converted)
 
     def _convert(
         self, q: Any, target: Any, twist: Any, W: Any, linear: Any, G: Any, h: Any
@@ -144,25 +183,24 @@ class Controller(ControllerCore):
         n = self._arm.n
         converted = (
             as_vector("q", q, n),
-            None if target is None else self._task.as_target(target),
-            None if twist is None else self._task.as_twist(twist),
+            self._for_each_task("target", target, Axes.as_target),
+            self._for_each_task("twist", twist, Axes.as_twist),
             None if W is None else _settings.tick_weighting("W", W, n),
             None if linear is None else as_vector("linear", linear, n),
         )
         if G is None and h is None:
             return *converted, None, None
         G, h = as_rows(("G", "h"), G, h, n)
-        self._resize(max_extra_rows=max(len(h), self._settings["max_extra_rows"]))
+        if len(h) > self._setup["extra_rows"]:
+            self._rebuild(self._setup | {"extra_rows": len(h)}, self._save(False))
         return *converted, G, h
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return vars(self), self._save()
+        return vars(self), self._save(True)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         vars(self).update(state[0])
-        self._configure(self._arm._chain, self._settings, *self._parts)
-        self._place_obstacles(*self._obstacles)
-        self._restore(state[1])
+        self._rebuild(self._setup, state[1])
 
     def __repr__(self) -> str:
         return f"Controller({self._arm!r}, dt={self.dt})"

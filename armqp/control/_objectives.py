@@ -20,6 +20,9 @@ class Attractor(NamedTuple):
     goal: Array
     gain: Array
 
+    def as_row(self) -> list[float]:
+        return [self.share, self.toward_start, *self.goal, *self.gain]
+
 
 @dataclass
 class Cost:

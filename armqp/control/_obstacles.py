@@ -1,16 +1,20 @@
 """Obstacles, in the base frame."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_list, as_number, as_vector, frozen, refuse_where
 from armqp._errors import InputError
-from armqp.arms._arm import Arm
+from armqp.arms._builder import z_onto
+from armqp.core._pose import as_matrix, as_pose
 
 FARTHEST = 1e9
+# The kinds of armqp_obstacle, and its size in doubles.
+ROUND, PLANE, BOX, COLUMNS = 0, 1, 2, 24
+STILL = (0.0, 0.0, 0.0)
 
 
 def _set_vector(obstacle: Any, name: str) -> Array:
@@ -20,18 +24,28 @@ def _set_vector(obstacle: Any, name: str) -> Array:
     return vector
 
 
+def _row(kind: int, axes: Array, center: Any, half: Any, radius: float, velocity: Any) -> Array:
+    row = np.empty(COLUMNS)
+    row[0], row[1:17], row[17:20], row[20], row[21:] = kind, axes.flat, half, radius, velocity
+    row[4:13:4] = center
+    return row
+
+
 @dataclass(frozen=True, eq=False)
 class Sphere:
     """A ball. The controller moves it on at `velocity`, tick by tick, until it is placed anew."""
 
     center: ArrayLike
     radius: float
-    velocity: ArrayLike = (0.0, 0.0, 0.0)
+    velocity: ArrayLike = STILL
 
     def __post_init__(self) -> None:
         _set_vector(self, "center")
         _set_vector(self, "velocity")
         as_number("radius", self.radius, zero=True)
+
+    def _row(self) -> Array:
+        return _row(ROUND, np.eye(4), self.center, STILL, self.radius, self.velocity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +60,57 @@ class Plane:
         if not np.linalg.norm(_set_vector(self, "normal")) > 0:
             raise InputError("normal must not be zero")
 
+    def _row(self) -> Array:
+        return _row(PLANE, z_onto(unit_normal(self)), self.point, STILL, 0, STILL)
+
+
+@dataclass(frozen=True, eq=False)
+class Capsule:
+    """All within `radius` of the segment from `a` to `b`. It moves on as a Sphere does."""
+
+    a: ArrayLike
+    b: ArrayLike
+    radius: float
+    velocity: ArrayLike = STILL
+
+    def __post_init__(self) -> None:
+        for name in ("a", "b", "velocity"):
+            _set_vector(self, name)
+        as_number("radius", self.radius, zero=True)
+
+    def _row(self) -> Array:
+        half_span = np.subtract(self.b, self.a) / 2
+        half = float(np.linalg.norm(half_span))
+        axes = z_onto(half_span / half) if half else np.eye(4)
+        return _row(ROUND, axes, self.a + half_span, (0, 0, half), self.radius, self.velocity)
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """`pose` is that of its centre, or just the centre, and `size` its three edge lengths."""
+
+    pose: ArrayLike
+    size: ArrayLike
+    velocity: ArrayLike = STILL
+
+    def __post_init__(self) -> None:
+        pose = np.eye(4)
+        if as_matrix("pose", self.pose).size == 3:
+            pose[:3, 3] = as_vector("pose", self.pose, 3)
+        else:
+            pose = as_pose("pose", self.pose)
+        refuse_where("pose", pose, abs(pose) > FARTHEST, f"must be within {FARTHEST:g}")
+        object.__setattr__(self, "pose", frozen(pose))
+        size, _ = _set_vector(self, "size"), _set_vector(self, "velocity")
+        refuse_where("size", size, size < 0, "must not be negative")
+
+    def _row(self) -> Array:
+        pose = np.asarray(self.pose)
+        return _row(BOX, pose, pose[:3, 3], np.divide(self.size, 2), 0, self.velocity)
+
+
+Obstacle: TypeAlias = Sphere | Plane | Capsule | Box
+
 
 def unit_normal(plane: Plane) -> Array:
     normal = np.array(plane.normal, dtype=np.float64)
@@ -53,22 +118,20 @@ def unit_normal(plane: Plane) -> Array:
     return normal
 
 
-def sort_obstacles(obstacles: Any) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    """The spheres and the planes, as the core takes them."""
-    spheres, planes = [], []
-    for i, obstacle in enumerate(as_list(obstacles)):
-        if isinstance(obstacle, Sphere):
-            spheres.append(vars(obstacle))
-        elif isinstance(obstacle, Plane):
-            normal = unit_normal(obstacle)
-            planes.append({"normal": normal, "offset": normal @ np.asarray(obstacle.point)})
-        else:
-            raise InputError(f"obstacles[{i}] must be a Sphere or a Plane, not {obstacle!r:.60}")
-    return spheres, planes
+def is_moving(obstacle: Obstacle) -> bool:
+    return bool(np.any(getattr(obstacle, "velocity", STILL)))
 
 
-def first_moving_point(arm: Arm) -> int:
-    """The skeleton's points before it are bolted down, so an obstacle there cannot be avoided."""
-    poses = [arm.skeleton(np.cos(np.arange(arm.n) + 2.0 * trial)) for trial in range(3)]
-    moves = np.ptp(poses, axis=0).max(axis=1) > 1e-9
-    return int(np.argmax(moves)) if moves.any() else len(moves) - 1
+def obstacle_table(obstacles: Any) -> tuple[Array, tuple[str, ...]]:
+    """A row for each of the core's armqp_obstacle, and their names."""
+    listed = as_list(obstacles)
+    table = np.empty((len(listed), COLUMNS))
+    for i, obstacle in enumerate(listed):
+        if not isinstance(obstacle, Obstacle):
+            raise InputError(
+                f"obstacles[{i}] must be a Sphere, Plane, Capsule or Box, not {obstacle!r:.60}"
+            )
+        table[i] = obstacle._row()
+    return table, tuple(
+        f"obstacle {i} ({type(one).__name__.lower()})" for i, one in enumerate(listed, 1)
+    )

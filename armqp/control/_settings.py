@@ -7,7 +7,7 @@ import numpy as np
 
 from armqp._checks import Array, as_array, as_list, as_number, one_or_each, refuse_where
 from armqp._errors import InputError, unknown_name
-from armqp.arms._arm import LIMITS, Arm, reach_of
+from armqp.arms._arm import LIMITS, Arm
 from armqp.core import _native
 from armqp.core._problem import Options, as_weighting, solver_options
 
@@ -16,7 +16,7 @@ DEFAULT_GAIN = 20.0
 # without overshoot.
 DEFAULT_LIMIT_TIME = 0.1
 DEFAULT_METHOD = "94lvi-scaled"
-TOLERANCES = {"94lvi": 1e-6, "94lvi-scaled": 1e-8, "accelerated": 1e-9}
+TOLERANCES = {"94lvi": 1e-6, "94lvi-scaled": 2e-8, "accelerated": 1e-9}
 PLAIN_BUDGET = 200_000
 
 
@@ -41,7 +41,7 @@ def tick_options(method: Any, tol: Any, max_iter: Any, time_limit: Any, n: int) 
     if tol is None:
         tol = TOLERANCES.get(str(method), 1.0)
     if max_iter is None:
-        max_iter = PLAIN_BUDGET if plain else 1000 + 50 * n
+        max_iter = PLAIN_BUDGET if plain else 2000 + 100 * n
     return solver_options(method, tol, max_iter, time_limit)
 
 
@@ -69,8 +69,8 @@ def tick_weighting(name: str, value: Any, n: int) -> Array:
     return W / 2 + W.T / 2
 
 
-def joint_limits(arm: Arm, locked: Any) -> list[dict[str, Any]]:
-    """`locked` holds joint names, or indices from 0."""
+def free_joints(arm: Arm, locked: Any) -> Array:
+    """1 for a joint that may move, else 0. `locked` holds joint names, or indices from 0."""
     indices = set()
     for joint in as_list(locked):
         if isinstance(joint, str):
@@ -84,19 +84,9 @@ def joint_limits(arm: Arm, locked: Any) -> list[dict[str, Any]]:
         ):
             raise InputError(f"locked must hold joint names or 0 to {arm.n - 1}, not {joint!r:.60}")
         indices.add(int(joint))
-    return [
-        {name: getattr(arm, name)[j] for name in LIMITS} | {"locked": j in indices}
-        for j in range(arm.n)
-    ]
+    return np.array([j not in indices for j in range(arm.n)], dtype=np.float64)
 
 
-def tip_braking(arm: Arm) -> list[float]:
-    """The linear and angular deceleration that the weakest joint gives the tip in most poses."""
-    reach = reach_of(arm)
-    weakest = float(np.min(arm.qdd_max / np.where(arm.prismatic, reach, 1)))
-    return [0.25 * weakest * reach, 0.5 * weakest]
-
-
-def top_spin(arm: Arm) -> float:
-    turning = [speed for speed, slides in zip(arm.qd_max, arm.prismatic, strict=True) if not slides]
-    return float(max(turning, default=np.inf))
+def limit_table(arm: Arm, free: Array) -> Array:
+    """A row for each of the core's armqp_limits."""
+    return np.column_stack([*(getattr(arm, name) for name in LIMITS), 1 - free])

@@ -1,92 +1,116 @@
-"""Which of the tip's six axes a controller drives, and their weights."""
+"""What a controller drives: for each task a frame, its axes and their weights."""
 
-import re
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from armqp._checks import Array, as_array, as_number, as_vector, refuse_where
-from armqp._errors import InputError, unknown_name
-from armqp.core._pose import as_matrix, as_pose
-
-AXES = ("x", "y", "z", "rx", "ry", "rz")
-NAMED = {
-    "pose": AXES,
-    "position": AXES[:3],
-    "xy": AXES[:2],
-    "orientation": AXES[3:],
-    "pointing": AXES[:5],
-}
-SYNONYMS = {"vx": "x", "vy": "y", "vz": "z", "wx": "rx", "wy": "ry", "wz": "rz"}
-WIDEST_WEIGHTS = 1e6
-
-TaskChoice: TypeAlias = str | Sequence[str] | Mapping[str, float]
+from armqp._checks import Array, as_number
+from armqp._errors import InputError
+from armqp.arms._arm import BASE, Arm, Frame, frame_named, reach_of, sample_postures
+from armqp.control._axes import Axes, TaskChoice, parse_axes
 
 
-class Task(NamedTuple):
-    weights: Array
-    """One per axis: zero outside the task, and the smallest other is 1."""
-    pointing: bool
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One frame of the robot that follows a target. Priority 1 is the highest.
 
-    def as_target(self, target: Any) -> Array:
-        """A pose. A task without orientation also takes a point."""
-        point = as_matrix("target", target)
-        needed = 3 if self.weights[2] else 2
-        if self.weights[3:].any() or point.size not in (needed, 3):
-            return as_pose("target", point)
-        pose = np.eye(4)
-        pose[: point.size, 3] = as_vector("target", point, point.size)
+    `axes` and `weights` are as a Controller's `task` and `task_weights`, and `gain` defaults to the
+    controller's. With `relative_to`, targets and twists are in that link's frame.
+    """
+
+    tip: str
+    axes: TaskChoice = "pose"
+    weights: ArrayLike | None = None
+    priority: int = 1
+    gain: float | None = None
+    relative_to: str | None = None
+
+
+class Drive(NamedTuple):
+    """A Task, checked."""
+
+    tip: str
+    axes: Axes
+    priority: float
+    gain: Any
+    relative_to: str | None
+
+
+def is_task_list(task: Any) -> bool:
+    listed = task if isinstance(task, list | tuple) else [task]
+    return any(isinstance(one, Task) for one in listed)
+
+
+def parse_tasks(arm: Arm, task: Any, task_weights: Any) -> list[Drive]:
+    if not is_task_list(task):
+        return [Drive(arm.tips[0], parse_axes(task, task_weights), 1, None, None)]
+    if task_weights is not None:
+        raise InputError("each Task has its own weights, so task_weights must be None")
+    drives = []
+    for i, one in enumerate([task] if isinstance(task, Task) else task):
+        if not isinstance(one, Task):
+            raise InputError(f"task[{i}] must be a Task, as the others are, not {one!r:.60}")
+        try:
+            if frame_named(arm, one.tip).body == _reference(arm, one.relative_to).body:
+                raise InputError(
+                    f"no joint moves {one.tip!r} against {one.relative_to or 'the base'}"
+                )
+            axes, priority = parse_axes(one.axes, one.weights), as_number("priority", one.priority)
+        except InputError as error:
+            raise InputError(f"task[{i}]: {error}") from None
+        drives.append(Drive(one.tip, axes, priority, one.gain, one.relative_to))
+    return drives
+
+
+def _reference(arm: Arm, name: str | None) -> Frame:
+    return BASE if name is None else frame_named(arm, name)
+
+
+def task_pose(arm: Arm, drive: Drive, q: Array) -> Array:
+    """Where the task's frame is, as a target would give it."""
+    pose = arm.fk(q, drive.tip)
+    if drive.relative_to is None:
         return pose
-
-    def as_twist(self, twist: Any) -> Array:
-        """Six numbers. A task without orientation also takes the linear velocity alone."""
-        given = as_array("twist", twist)
-        short = not self.weights[3:].any() and given.size in (3 if self.weights[2] else 2, 3)
-        size = given.size if short else 6
-        return np.concatenate([as_vector("twist", given, size), np.zeros(6 - size)])
+    return np.linalg.inv(arm.fk(q, drive.relative_to)).astype(np.float64) @ pose
 
 
-def parse_task(task: TaskChoice, task_weights: Any) -> Task:
-    if isinstance(task, Mapping):
-        if task_weights is not None:
-            raise InputError("task already gives weights, so task_weights must be None")
-        axes, task_weights = _axes(list(task)), list(task.values())
-    else:
-        axes = _axes(task)
-    weights = np.zeros(6)
-    if task_weights is None:
-        weights[axes] = 1
-    elif as_array("task_weights", task_weights).size == 6 > len(axes):
-        weights[axes] = as_vector("task_weights", task_weights, 6)[axes]
-    else:
-        weights[axes] = as_vector("task_weights", task_weights, len(axes))
-    refuse_where("task_weights", weights, weights < 0, "must not be negative")
-    as_number("the largest task weight", weights.max())
-    weights /= weights[weights > 0].min()
-    if weights.max() > WIDEST_WEIGHTS:
-        raise InputError(f"task_weights must lie within a factor {WIDEST_WEIGHTS:g} of each other")
-    pointing = isinstance(task, str) and task.lower() == "pointing"
-    if pointing and not weights[3:5].all():
-        raise InputError("the pointing task needs positive weights on both of its tilt axes")
-    return Task(weights, pointing)
+def task_jacobian(arm: Arm, drive: Drive, q: Array) -> Array:
+    """All six rows, in the axes of the reference frame, or of the tool where the task points."""
+    J, pose = arm.jacobian(q, drive.tip), arm.fk(q, drive.tip)
+    axes = np.eye(3)
+    if drive.relative_to is not None:
+        seen_from, own = arm.fk(q, drive.relative_to), arm.jacobian(q, drive.relative_to)
+        own[:3] += np.cross(own[3:].T, pose[:3, 3] - seen_from[:3, 3]).T
+        J, axes = J - own, seen_from[:3, :3]
+    return np.vstack([axes.T @ J[:3], (pose[:3, :3] if drive.axes.pointing else axes).T @ J[3:]])
 
 
-def _axes(task: Any) -> list[int]:
-    names = task
-    if isinstance(task, str):
-        word = task.lower()
-        if not (word in NAMED or re.fullmatch(r"([rvw]?[xyz][ ,+]*)+", word)):
-            raise InputError(unknown_name("task", task, NAMED) + ", or axes such as 'x y rz'")
-        names = NAMED.get(word) or re.findall(r"[rvw]?[xyz]", word)
-    if not isinstance(names, list | tuple) or not names:
-        raise InputError(f"task must be a name or a list of axes, not {task!r:.60}")
-    axes = []
-    for name in names:
-        axis = SYNONYMS.get(str(name).lower(), str(name).lower())
-        if axis not in AXES:
-            raise InputError(unknown_name("task axis", name, AXES))
-        if AXES.index(axis) in axes:
-            raise InputError(f"task names the axis {axis!r} twice")
-        axes.append(AXES.index(axis))
-    return axes
+def _rank(arm: Arm, drive: Drive, free: Array) -> int:
+    length = reach_of(arm)
+    units = np.outer([1 / length] * 3 + [1] * 3, np.where(arm.prismatic, length, 1) * free)
+    rows = [
+        (task_jacobian(arm, drive, q) * units)[drive.axes.weights > 0] for q in sample_postures(arm)
+    ]
+    # Files round their right angles, which leaves a planar arm a hair short of planar.
+    return int(np.linalg.matrix_rank(rows, 1e-4).max())
+
+
+def task_table(arm: Arm, drives: Sequence[Drive], gains: Sequence[float], free: Array) -> Array:
+    """A row for each of the core's armqp_task."""
+    priorities = sorted({drive.priority for drive in drives})
+    # Without weights a radian counts as the arm's length, so that no unit matters.
+    per_unit = np.repeat([1 / reach_of(arm), 1], 3)
+    weights = np.array([d.axes.weights * (1 if d.axes.weighted else per_unit) for d in drives])
+    for priority in priorities:
+        level = np.array([drive.priority == priority for drive in drives])
+        weights[level] /= (weights / per_unit)[level][weights[level] > 0].min()
+    rows = []
+    for drive, own_weights, gain in zip(drives, weights, gains, strict=True):
+        tip, reference = frame_named(arm, drive.tip), _reference(arm, drive.relative_to)
+        ends = [tip.body, *tip.offset.flat, reference.body, *reference.offset.flat]
+        level_index, rank = priorities.index(drive.priority), _rank(arm, drive, free)
+        rows.append([*ends, *own_weights, drive.axes.pointing, gain, level_index, rank])
+    return np.array(rows, dtype=np.float64)

@@ -12,8 +12,9 @@ class TickQP:
     """Minimise x'Wx/2 + q'x + sum((Jx - b)^2 / eps) / 2 subject to Gx <= h and lb <= x <= ub.
 
     x is the joint velocity, then the slow-down mode's shortfall and the bi-criteria peak if those
-    are on. While the task is met, eps is 1e-10 and Jx = b holds to rounding. `eps_G` is zero unless
-    the rows of G cannot all hold; then each gives way at the cost max(Gx - h, 0)^2 / eps_G / 2.
+    are on. While the task is met, eps is about 1e-10 and Jx = b holds to rounding. Where a level is
+    missed, this is the last QP of several, and its b, h and box hold what the others achieved. So
+    the rows of G can always hold, and `eps_G` is zero.
     """
 
     W: Array
@@ -48,12 +49,3 @@ class TickQP:
             "G": np.hstack([self.G, slack[m:]]),
             "h": self.h,
         }
-
-
-def tick_qp(
-    W: Array, q: Array, A: Array, c: Array, lb: Array, ub: Array, eps: Array, m: int
-) -> TickQP:
-    """From the core's stacked rows, of which the first m are the task's."""
-    used = m + np.flatnonzero(np.isfinite(c[m:]))
-    W = np.diag(W) if W.ndim == 1 else W
-    return TickQP(W, q, A[:m], c[:m], lb, ub, A[used], c[used], eps[:m], eps[used])

@@ -49,7 +49,7 @@ class LVI:
         """The entries that the projection clips: variables on a bound, and idle rows of G."""
         z = y - (self.H @ y + self.p)
         idle = (np.arange(len(y)) >= self.n) & (z == self.y_lower)
-        return (z != self.project(z)) | (self.y_lower == self.y_upper) | idle
+        return np.asarray((z != self.project(z)) | (self.y_lower == self.y_upper) | idle)
 
     def scaled(self, D: Array) -> "LVI":
         """The same problem in z, where y = D z, for a D from `scaling`."""
@@ -193,7 +193,7 @@ def solve_scaled(
 ) -> ReferenceResult:
     """The iteration of method="94lvi-scaled", without the face solves that would end a long one.
 
-    It stops once |e| in scaled coordinates is a tenth of tol times |x|, with W's diagonal as weights.
+    It stops once the scaled |e| is a tenth of tol times |x|, with W's diagonal as weights.
     """
     solver_options("94lvi-scaled", tol, max_iter, None)
     lvi = to_lvi(W, q, J, b, lb, ub, G, h)
@@ -201,7 +201,7 @@ def solve_scaled(
     held = (np.arange(len(y)) >= lvi.n) & (lvi.y_lower == 0)
     D, iterates, k, looks = scaling(lvi, held), [y], 0, 0
     while True:
-        scaled, z = lvi.scaled(D), np.linalg.solve(D, y)
+        scaled, z = lvi.scaled(D), np.linalg.solve(D, y).astype(np.float64)
         size = np.sqrt(_weights(lvi) @ y[: lvi.n] ** 2)
         done = bool(np.linalg.norm(scaled.e(z)) <= 0.1 * tol * size)
         # 4. Now and then, and before stopping, see whether D still fits the face.

@@ -11,7 +11,7 @@ from armqp.report._drawing import curve, label, panels, plain
 from armqp.report._page import write_page
 from armqp.report._plots import ERROR_FLOOR, joint_panels
 from armqp.report._tables import comparison
-from armqp.sim._run_folder import Record
+from armqp.runs._run_folder import Record
 
 PAGE = "compare.html"
 DASHES = ("-", "--", "-.", ":")

@@ -12,7 +12,7 @@ from armqp.report._drawing import as_png
 from armqp.report._plots import draw_plots
 from armqp.report._scene import animation_data
 from armqp.report._tables import joint_table, overview, printable
-from armqp.sim._run_folder import Record
+from armqp.runs._run_folder import Record
 
 
 def write_page(

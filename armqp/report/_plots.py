@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from armqp.report._drawing import FAINT, LIMIT, SECOND, curve, label, panels, shade
 from armqp.report._scene import draw_arm
-from armqp.sim._log import WORDS
-from armqp.sim._run_folder import Record
-from armqp.sim._summary import on_limit
+from armqp.runs._log import WORDS
+from armqp.runs._run_folder import Record
+from armqp.runs._summary import on_limit
 
 MOST_JOINTS = 12
 # Errors under this are rounding, and zero has no place on a logarithmic axis.

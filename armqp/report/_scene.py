@@ -10,7 +10,7 @@ from matplotlib.patches import Circle
 from armqp._checks import Array
 from armqp.control._obstacles import Plane, Sphere, unit_normal
 from armqp.report._drawing import FAINT, LIMIT, SECOND, WIDTH, plain
-from armqp.sim._run_folder import Record
+from armqp.runs._run_folder import Record
 
 FRAMES, TRAIL_POINTS, POSES_DRAWN = 240, 1500, 9
 

@@ -1,1 +1,1 @@
-"""Scenarios, paths, the simulation loop and its log. Private."""
+"""Scenarios, and the loop that runs them."""

@@ -7,8 +7,8 @@ import numpy as np
 from armqp._checks import Array
 from armqp.arms._arm import Arm
 from armqp.control._controller import Controller
-from armqp.control._obstacles import Sphere
-from armqp.sim._path import rest_to_rest
+from armqp.control._obstacles import is_moving
+from armqp.paths._path import rest_to_rest
 
 ON_PATH = 1e-6
 SEEDS = 40
@@ -39,7 +39,7 @@ def plan_approach(
         return None
     rng, tried = np.random.default_rng(0), []
     low, high = np.maximum(arm.q_min, arm.home - np.pi), np.minimum(arm.q_max, arm.home + np.pi)
-    locked = [limit["locked"] for limit in solver._parts[0]]
+    locked = solver._free == 0
     for attempt in range(SEEDS):
         seed = np.where(locked, start, rng.uniform(low, high)) if attempt else start
         goal, miss = _reach(solver, seed, poses[0], 300)
@@ -57,9 +57,7 @@ def plan_approach(
 def _pose_solver(arm: Arm, options: dict[str, Any]) -> Controller:
     """A controller with long ticks and no rate limits is an inverse kinematics solver."""
     shared = ("task", "task_weights", "locked", "link_radius", "margin", "avoid_obstacles")
-    standing = [
-        o for o in options["obstacles"] if not (isinstance(o, Sphere) and np.any(o.velocity))
-    ]
+    standing = [obstacle for obstacle in options["obstacles"] if not is_moving(obstacle)]
     return Controller(
         arm.with_limits(qd_max=20.0, qdd_max=np.inf),
         dt=0.01,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,15 +11,30 @@ from armqp._checks import Array
 from armqp._errors import InputError
 from armqp.core._native import Plant
 from armqp.sim._approach import ON_PATH, REHEARSED_POSES, plan_approach
-from armqp.sim._log import CORE_COLUMNS, Log, Progress, log_from_core
 from armqp.sim._pacing import Pacer
 from armqp.sim._scenario import MAX_TICKS, Scenario
 
+# The core's row, ahead of q and qd.
+CORE_NAMES = (
+    "path_time", "x", "y", "z", "x_ref", "y_ref", "z_ref", "position_error", "orientation_error",
+    "solve_us", "step_us", "iterations", "face_solves", "status", "scale", "clearance",
+)  # fmt: skip
+CORE_COLUMNS = len(CORE_NAMES)
 CHUNK, PACED_CHUNK = 2048, 32
 MAX_LOG_BYTES = 4 << 30
 SETTLING_SECONDS = 0.5
 # In the slow-down mode, a path that runs under this scale for this long has stalled.
 STALL_SCALE, STALL_SECONDS = 0.002, 3.0
+
+Progress = Callable[[float], None]
+
+
+class Trace(NamedTuple):
+    rows: Array
+    approach_ticks: int
+    lateness: list[tuple[float, float]]
+    notes: list[str]
+    """Remarks for the summary."""
 
 
 class Follow(IntEnum):
@@ -31,10 +47,7 @@ class Follow(IntEnum):
     JOINTS = 4
 
 
-def run_scenario(
-    scenario: Scenario, realtime: bool, progress: Progress | None
-) -> tuple[Log, list[str]]:
-    """The log, and remarks for the summary."""
+def run_scenario(scenario: Scenario, realtime: bool, progress: Progress | None) -> Trace:
     table, path, notes = scenario._file.path, scenario.path, []
     mode = Follow.TARGETS if scenario._shape == "targets" else Follow.PATH
     if scenario._shape == "jog":
@@ -66,7 +79,7 @@ def run_scenario(
             f"The path stalled {loop.plant.clock * scenario.dt:.3g} s into its "
             f"{path.duration:.3g} s: the arm cannot follow it further without leaving it."
         )
-    return log_from_core(loop.rows[: loop.ticks], scenario.dt, approach_ticks, loop.lateness), notes
+    return Trace(loop.rows[: loop.ticks], approach_ticks, loop.lateness, notes)
 
 
 class _Loop:

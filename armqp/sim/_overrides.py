@@ -8,9 +8,9 @@ from typing import Any
 from armqp._checks import as_name
 from armqp._errors import InputError, unknown_name
 from armqp.files._toml import parse_toml
+from armqp.paths._shapes import SHAPES
 from armqp.sim._objects import plain_values
 from armqp.sim._schema import SHORTHAND, TABLES, ScenarioFile
-from armqp.sim._shapes import SHAPES
 
 
 def parse_override(text: str) -> tuple[str, Any]:

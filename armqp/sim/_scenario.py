@@ -14,11 +14,12 @@ from armqp.control._controller import Controller
 from armqp.control._obstacles import Plane, Sphere
 from armqp.files._shipped import locate
 from armqp.files._toml import read_toml, validate
+from armqp.paths._path import Path
+from armqp.paths._shapes import shape_name, shape_path
+from armqp.paths._table import PathTable
 from armqp.sim._objects import objective_from, obstacle_from, plain_values
 from armqp.sim._overrides import full_key, overridden
-from armqp.sim._path import Path
-from armqp.sim._schema import PathTable, ScenarioFile
-from armqp.sim._shapes import shape_name, shape_path
+from armqp.sim._schema import ScenarioFile
 from armqp.sim._source import Source
 
 MAX_TICKS = 10_000_000
@@ -141,7 +142,7 @@ class Scenario:
     def _make_path(self, table: PathTable) -> Path:
         if self._shape is not None:
             return shape_path(table, self._shape, self._arm.fk(self._start))
-        from armqp.sim._waypoint_file import load_path
+        from armqp.paths._waypoint_file import load_path
 
         file = self._source.folder / os.path.expanduser(table.file or "")
         return load_path(file, duration=table.duration, speed=table.speed)

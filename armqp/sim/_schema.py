@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from armqp.files._toml import FORMAT, NonNegative, Number, Positive, Table, Triple
+from armqp.paths._table import PathTable
 
 PerJoint = float | list[float]
 
@@ -19,24 +20,6 @@ class ArmTable(Table):
     q_max: PerJoint | None = None
     qd_max: PerJoint | None = None
     qdd_max: PerJoint | None = None
-
-
-class PathTable(Table):
-    shape: str | None = None
-    file: str | None = None
-    duration: Positive | None = None
-    speed: Positive | None = None
-    hold: NonNegative = 0.0
-    radius: Positive = 0.1
-    plane: Literal["xy", "xz", "yz", "yx", "zx", "zy"] = "xy"
-    center: Triple | None = None
-    laps: Annotated[int, Field(ge=1, le=10**6)] = 1
-    rotate: Triple | None = None
-    offset: Triple | None = None
-    to: Triple | None = None
-    points: Annotated[list[Triple], Field(min_length=1)] | None = None
-    twist: Annotated[list[Number], Field(min_length=6, max_length=6)] | None = None
-    frame: Literal["base", "tool"] = "base"
 
 
 class ObjectiveTable(Table):

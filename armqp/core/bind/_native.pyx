@@ -25,6 +25,6 @@ cnp.import_array()
 
 include "arrays.pxi"
 include "solver.pxi"
-include "chain.pxi"
+include "model.pxi"
 include "controller.pxi"
 include "plant.pxi"

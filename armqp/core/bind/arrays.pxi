@@ -10,6 +10,16 @@ cdef extern from *:
         return columns < 0 || PyArray_DIM(array, 1) == columns ? PyArray_DATA(array) : NULL;
     }
 
+    /* The same for `count` such arrays, stacked. */
+    static inline const double *stacked_data(PyObject *object, npy_intp count, npy_intp rows, npy_intp columns) {
+        if (columns < 0) return plain_data(object, count, rows);
+        if (!PyArray_CheckExact(object)) return NULL;
+        PyArrayObject *array = (PyArrayObject *)object;
+        if (PyArray_TYPE(array) != NPY_DOUBLE || !PyArray_ISCARRAY_RO(array) || PyArray_NDIM(array) != 3) return NULL;
+        const npy_intp *shape = PyArray_DIMS(array);
+        return shape[0] == count && shape[1] == rows && shape[2] == columns ? PyArray_DATA(array) : NULL;
+    }
+
     /* The length of an ndarray, 0 for None, and -1 for anything else. */
     static inline npy_intp plain_length(PyObject *object) {
         if (object == Py_None) return 0;
@@ -25,6 +35,7 @@ cdef extern from *:
     """
     bint unobserved(PyObject *) noexcept
     const double *plain_data(object, Py_ssize_t rows, Py_ssize_t columns) noexcept
+    const double *stacked_data(object, Py_ssize_t count, Py_ssize_t rows, Py_ssize_t columns) noexcept
     Py_ssize_t plain_length(object) noexcept
 
 cdef enum:
@@ -97,15 +108,18 @@ cdef double *hold_values(double *inline_values, Py_ssize_t count) except NULL:
     return values
 
 
-cdef char *allocate(arena *counted) except NULL:
-    """Give a counted arena its block, ready for the second pass."""
-    counted.block = <char *>calloc(counted.used + ARENA_ALIGNMENT, 1)
-    if counted.block == NULL:
+cdef void *table_of(rows, size_t row_bytes) except NULL:
+    """For an array with a row for each struct of doubles."""
+    return data_of(rows, len(rows), row_bytes // sizeof(double))
+
+
+cdef char *allocate(size_t size) except NULL:
+    cdef char *block = <char *>calloc(size, 1)
+    if block == NULL:
         raise MemoryError
-    if counted.used < 1 << 22:
-        touch_pages(counted.block, counted.used)
-    counted.used = 0
-    return counted.block
+    if size < 1 << 22:
+        touch_pages(block, size)
+    return block
 
 
 cdef extern from *:

@@ -9,9 +9,9 @@ cdef class Command:
     """One tick's joint velocities, and how well they serve the task."""
 
     cdef tick_report report
-    cdef int n
-    cdef object qd_array
-    cdef double *values
+    cdef int n, tasks
+    cdef object qd_array, names
+    cdef double *values  # qd, then the position and orientation error of each task
     cdef double inline_values[INLINE_VALUES]
 
     def __dealloc__(self):
@@ -31,8 +31,17 @@ cdef class Command:
 
     @property
     def error(self):
-        """The norm of the task error at q, metres and radians together. Zero without a target."""
-        return hypot(self.report.position_error, self.report.orientation_error)
+        """The norm of the task error at q, metres and radians together; the largest of any task."""
+        cdef double largest = 0
+        cdef int i
+        for i in range(self.n, self.n + 2 * self.tasks, 2):
+            largest = max(largest, hypot(self.values[i], self.values[i + 1]))
+        return largest
+
+    @property
+    def errors(self):
+        """That norm for each task. Zero without a target."""
+        return np.hypot(*new_array(self.values + self.n, self.tasks, 2).T)
 
     @property
     def position_error(self):
@@ -53,6 +62,13 @@ cdef class Command:
         return self.report.clearance
 
     @property
+    def closest(self):
+        """The names of the two shapes that `clearance` is between, or None."""
+        if self.report.closest[0] < 0:
+            return None
+        return self.names[self.report.closest[0]], self.names[self.report.closest[1]]
+
+    @property
     def iterations(self):
         return self.report.iterations
 
@@ -64,83 +80,118 @@ cdef class Command:
         return f"Command(status='{self.status}', qd={self.qd!r}, error={self.error:.3g})"
 
     def __reduce__(self):
-        return Command, (), (self.qd, self.report)
+        values = new_array(self.values, self.n + 2 * self.tasks, VECTOR)
+        return Command, (), (self.qd, values, self.report, self.names)
 
     def __setstate__(self, state):
-        self.qd_array, self.report = state
+        self.qd_array, values, self.report, self.names = state
+        self.n, self.tasks = len(self.qd_array), (len(values) - len(self.qd_array)) // 2
+        self.values = hold_values(self.inline_values, len(values))
+        memcpy(self.values, data_of(values, len(values), VECTOR), values.nbytes)
 
 
 cdef class ControllerCore:
     """A subclass supplies `_convert`, which checks and converts a tick's arguments."""
 
-    cdef controller core
-    cdef Chain arm
+    cdef armqp_controller *core
+    cdef Model model
     cdef char *block
+    cdef int n, tasks, extra_rows, obstacles
+    cdef object names
+    cdef double[::1] gathered  # the targets and the twists, where they come as lists
 
     def __dealloc__(self):
         free(self.block)
 
-    def _configure(self, Chain arm not None, settings, limits, W, attractors):
-        """Start afresh. The obstacles that `settings` counts come by `_place_obstacles`."""
-        cdef controller_settings chosen = settings
-        cdef controller fresh
-        cdef arena memory = arena(NULL, 0)
-        cdef int n = arm.core.n, i
-        controller_init(&fresh, &memory, &arm.core, &chosen)
-        _problem.require_size(fresh.variables, fresh.solver.max_rows)
-        allocate(&memory)
+    def _configure(self, Model model not None, dict setup):
+        """Start afresh. The tables hold the structs of armqp.h; obstacles come by `_place`."""
+        cdef armqp_setup given
+        cdef double *setting
+        cdef int n = model.n
+        memset(&given, 0, sizeof(given))
+        for name, value in setup["settings"].items():
+            setting = armqp_setting(&given.settings, name.encode())
+            if setting == NULL:
+                raise KeyError(name)
+            setting[0] = value
+        W, attractors = setup["W"], setup["attractors"]
+        given.model, given.options, given.dense_W = model.core, setup["options"], W.ndim == 2
+        given.W = data_of(W, n, n if given.dense_W else VECTOR)
+        given.limits = <armqp_limits *>data_of(setup["limits"], n, sizeof(armqp_limits) // sizeof(double))
+        given.tasks = <armqp_task *>table_of(setup["tasks"], sizeof(armqp_task))
+        given.capsules = <armqp_capsule *>table_of(setup["capsules"], sizeof(armqp_capsule))
+        given.pairs = <armqp_pair *>table_of(setup["pairs"], sizeof(armqp_pair))
+        given.attractors = data_of(attractors, len(attractors), 2 + 2 * n)
+        given.task_count, given.attractor_count = len(setup["tasks"]), len(attractors)
+        given.capsule_count, given.pair_count = len(setup["capsules"]), len(setup["pairs"])
+        given.obstacle_count, given.extra_rows = setup["obstacle_count"], setup["extra_rows"]
+        _problem.require_size(n, given.extra_rows)
+
+        gathered = np.empty(22 * given.task_count)
+        cdef char *block = allocate(armqp_controller_size(&given))
         free(self.block)
-        self.block, self.arm = memory.block, arm
-        cdef controller *c = &self.core
-        controller_init(c, &memory, &arm.core, &chosen)
-        for i in range(n):
-            c.limits[i] = limits[i]
-        count = n * n if chosen.dense_W else n
-        memcpy(c.base_W, data_of(W, count, VECTOR), sizeof(double) * count)
-        for i in range(chosen.attractors):
-            c.attractors[i].share, c.attractors[i].toward_start, goal, gain = attractors[i]
-            memcpy(c.attractors[i].goal, data_of(goal, n, VECTOR), sizeof(double) * n)
-            memcpy(c.attractors[i].gain, data_of(gain, n, VECTOR), sizeof(double) * n)
-        controller_prepare(c)
+        self.block, self.model, self.gathered = block, model, gathered
+        self.core = armqp_controller_init(block, &given)
+        self.n, self.tasks = n, given.task_count
+        self.extra_rows, self.obstacles = given.extra_rows, given.obstacle_count
 
-    def _place_obstacles(self, spheres, planes):
-        cdef controller *c = self.ready()
-        cdef int i
-        for i in range(c.settings.spheres):
-            c.spheres[i] = spheres[i]
-        for i in range(c.settings.planes):
-            c.planes[i] = planes[i]
-        c.state.obstacle_time = 0
+    def _place(self, obstacles, names):
+        """`names` has one for each capsule, then for each obstacle."""
+        table = data_of(obstacles, self.obstacles, sizeof(armqp_obstacle) // sizeof(double))
+        armqp_controller_place(self.ready(), <armqp_obstacle *>table)
+        self.names = names
 
-    cdef inline controller *ready(self) except NULL:
+    cdef inline armqp_controller *ready(self) except NULL:
         if self.block == NULL:
             raise RuntimeError("Controller.__init__ has not run")
-        return &self.core
+        return self.core
 
     cdef inline Command new_command(self):
+        self.ready()
         cdef Command command = Command.__new__(Command)
-        command.n = self.ready().n
-        command.values = hold_values(command.inline_values, command.n)
+        command.n, command.tasks, command.names = self.n, self.tasks, self.names
+        command.values = hold_values(command.inline_values, self.n + 2 * self.tasks)
         return command
+
+    cdef inline bint take_each(self, const double **into, value, int rows, int columns, int place) noexcept:
+        """One array for each task: stacked, in a list, or for a single task as it is."""
+        cdef int i, size = rows * max(columns, 1)
+        cdef const double *one
+        if self.tasks == 1 and take(into, value, rows, columns):
+            return True
+        into[0] = stacked_data(value, self.tasks, rows, columns)
+        if into[0] != NULL or value is None:
+            return True
+        if type(value) is not list or len(<list>value) != self.tasks:
+            return False
+        into[0] = &self.gathered[place * self.tasks]
+        for i in range(self.tasks):
+            one = plain_data(<object>PyList_GET_ITEM(value, i), rows, columns)
+            if one == NULL:
+                return False
+            memcpy(<double *>into[0] + i * size, one, sizeof(double) * size)
+        return True
+
+    cdef inline bint take_extras(self, tick_input *given, linear, G, h) noexcept:
+        cdef Py_ssize_t rows = plain_length(h)
+        given.extra_rows = rows
+        return (
+            take(&given.linear, linear, self.n, VECTOR)
+            and take_rows(&given.G, &given.h, G, h, rows, self.n) and rows <= self.extra_rows
+        )
 
     cdef inline bint attempt(
         self, Command command, q, target, twist, bint tool_frame, W, linear, G, h
     ) noexcept:
-        cdef controller *c = &self.core
         cdef tick_input given
-        cdef const double *pose
-        cdef Py_ssize_t rows = plain_length(h)
         memset(&given, 0, sizeof(given))
-        given.q, given.tool_frame, given.extra_rows = plain_data(q, c.n, VECTOR), tool_frame, rows
-        if not (
-            given.q != NULL and take(&pose, target, 4, 4) and take(&given.twist, twist, 6, VECTOR)
-            and take(&given.W, W, c.n, c.n) and take(&given.linear, linear, c.n, VECTOR)
-            and take_rows(&given.G, &given.h, G, h, rows, c.n) and rows <= c.settings.max_extra_rows
-            and controller_step(c, &given, pose, &command.report)
-        ):
-            return False
-        memcpy(command.values, c.qd, sizeof(double) * c.n)
-        return True
+        given.q, given.tool_frame = plain_data(q, self.n, VECTOR), tool_frame
+        return (
+            given.q != NULL and self.take_each(&given.targets, target, 4, 4, 0)
+            and self.take_each(&given.twists, twist, 6, VECTOR, 16)
+            and take(&given.W, W, self.n, self.n) and self.take_extras(&given, linear, G, h)
+            and armqp_controller_step(self.core, &given, command.values, &command.report)
+        )
 
     cdef inline Command run(self, q, target, twist, bint tool_frame, W, linear, G, h):
         cdef Command command = self.new_command()
@@ -176,34 +227,35 @@ cdef class ControllerCore:
         The command follows from the last one alone, so it is safe when q is the bad input.
         """
         cdef Command command = self.new_command()
-        controller_stop(&self.core, &command.report)
-        memcpy(command.values, self.core.qd, sizeof(double) * command.n)
+        armqp_controller_stop(self.core, command.values, &command.report)
         return command
 
     def _reset(self, qd):
-        controller_reset(self.ready(), data_of(qd, self.core.n, VECTOR))
+        armqp_controller_reset(self.ready(), data_of(qd, self.n, VECTOR))
 
     def _last_qp(self):
-        """(W, q, A, c, lb, ub, eps, number of equalities), or None before the first tick."""
-        cdef qp_problem *p = &self.ready().problem
-        cdef int n = self.core.variables, m = p.equalities + p.inequalities
-        if self.core.solver.m == 0 or not self.core.state.started:
+        """(W, q, J, b, lb, ub, G, h, eps), or None before the first tick."""
+        cdef qp_problem p
+        cdef int n = armqp_controller_qp(self.ready(), &p), stride = (n + 3) // 4 * 4
+        if n == 0:
             return None
         return (
-            new_array(p.W, n, VECTOR if p.W_is_vector else n), new_array(p.q, n, VECTOR),
-            new_array(p.J, m, n), new_array(p.b, m, VECTOR), new_array(p.lb, n, VECTOR),
-            new_array(p.ub, n, VECTOR), new_array(p.eps, m, VECTOR), p.equalities,
+            np.diag(new_array(p.W, n, VECTOR)) if p.W_is_vector else new_array(p.W, n, n),
+            new_array(p.q, n, VECTOR),
+            new_array(p.J, p.equalities, stride)[:, :n].copy(), new_array(p.b, p.equalities, VECTOR),
+            new_array(p.lb, n, VECTOR), new_array(p.ub, n, VECTOR),
+            new_array(p.G, p.inequalities, stride)[:, :n].copy(), new_array(p.h, p.inequalities, VECTOR),
+            new_array(p.eps, p.equalities, VECTOR),
         )
 
-    def _save(self):
-        cdef controller *c = self.ready()
-        qd, start = new_array(c.qd, c.n, VECTOR), new_array(c.start, c.n, VECTOR)
-        return c.state, qd, new_array(c.earlier_qd, c.n, VECTOR), start, warm_state(&c.solver)
+    def _save(self, bint with_hints):
+        cdef size_t state = 0, size = 0
+        cdef char *memory = armqp_controller_memory(self.ready(), &state, &size)
+        return memory[:size if with_hints else state]
 
-    def _restore(self, saved):
-        cdef controller *c = self.ready()
-        c.state, qd, earlier_qd, start, warm = saved
-        memcpy(c.earlier_qd, data_of(earlier_qd, c.n, VECTOR), sizeof(double) * c.n)
-        memcpy(c.qd, data_of(qd, c.n, VECTOR), sizeof(double) * c.n)
-        memcpy(c.start, data_of(start, c.n, VECTOR), sizeof(double) * c.n)
-        restore_warm_state(&c.solver, warm)
+    def _restore(self, bytes saved):
+        cdef size_t state = 0, size = 0
+        cdef char *memory = armqp_controller_memory(self.ready(), &state, &size)
+        if <size_t>len(saved) not in (state, size):
+            raise InputError("this controller was saved by another version of armqp")
+        memcpy(memory, <const char *>saved, len(saved))

@@ -2,7 +2,7 @@
 cdef class Plant:
     """A simulated arm. `state` holds its position, its velocity and the delayed commands."""
 
-    cdef plant core
+    cdef armqp_plant core
     cdef readonly object state
     cdef int n
 
@@ -26,24 +26,20 @@ cdef class Plant:
 
     def run(self, ControllerCore driver not None, samples, first, end, int mode, extras, noise, log):
         """Fill rows of `log`, and return how many. `extras` is (linear, G, h), each checked or None."""
-        cdef reference path
+        cdef armqp_reference path
         cdef int64_t ticks = len(log)
-        if driver.ready().n != self.n or first > self.core.clock:
+        cdef armqp_controller *controller = driver.ready()
+        if driver.n != self.n or first > self.core.clock:
             raise IndexError(first)
         path.samples = data_of(samples, len(samples), self.n if mode == FOLLOW_JOINTS else 16)
         path.mode, path.first, path.count, path.end = mode, first, len(samples), end
         cdef tick_input given
         memset(&given, 0, sizeof(given))
         linear, G, h = extras
-        given.extra_rows = plain_length(h)
-        if not (
-            take(&given.linear, linear, self.n, VECTOR)
-            and take_rows(&given.G, &given.h, G, h, given.extra_rows, self.n)
-            and given.extra_rows <= driver.core.settings.max_extra_rows
-        ):
+        if not driver.take_extras(&given, linear, G, h):
             raise TypeError("extras must come from Controller._convert")
         cdef double *errors = NULL if noise is None else data_of(noise, ticks, self.n)
         cdef double *rows = data_of(log, ticks, LOG_JOINTS + 2 * self.n)
         with nogil:
-            ticks = rollout(&driver.core, &self.core, &path, &given, errors, rows, ticks)
+            ticks = armqp_rollout(controller, &self.core, &path, &given, errors, rows, ticks)
         return ticks

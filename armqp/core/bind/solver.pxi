@@ -1,5 +1,6 @@
 cdef tuple STATUSES = tuple(Status)
 cdef Py_ssize_t MAX_SIZE = _problem.MAX_SIZE
+cdef double DOUBLE_ROUNDING = _problem.DOUBLE_ROUNDING
 # Up to this size, a face search takes less time than handing the GIL over.
 cdef int BRIEF_SIZE = 48
 
@@ -10,8 +11,7 @@ cdef int BRIEF_SIZE = 48
 cdef class Result:
     """The outcome of a solve."""
 
-    cdef readonly double residual
-    cdef readonly int64_t iterations, face_solves
+    cdef qp_outcome outcome
     cdef int code, n, m
     cdef object x_array, y_array
     cdef double *values  # x, then y
@@ -39,6 +39,18 @@ cdef class Result:
     def status(self):
         return STATUSES[self.code]
 
+    @property
+    def residual(self):
+        return self.outcome.residual
+
+    @property
+    def iterations(self):
+        return self.outcome.iterations
+
+    @property
+    def face_solves(self):
+        return self.outcome.face_solves
+
     def __repr__(self):
         return (
             f"Result(status='{self.status}', x={self.x!r}, residual={self.residual:.3g}, "
@@ -46,42 +58,17 @@ cdef class Result:
         )
 
     def __reduce__(self):
-        state = self.x, self.y, self.code, self.residual, self.iterations, self.face_solves
-        return Result, (), state
+        return Result, (), (self.x, self.y, self.code, self.outcome)
 
     def __setstate__(self, state):
-        self.x_array, self.y_array, self.code, self.residual, self.iterations, self.face_solves = state
-
-
-cdef inline Result result_of(const qp_solver *s, qp_status status):
-    cdef Result result = Result.__new__(Result)
-    result.values = hold_values(result.inline_values, 2 * s.n + s.m)
-    qp_get_x(s, result.values)
-    qp_get_y(s, result.values + s.n)
-    result.code, result.n, result.m, result.residual = status, s.n, s.m, s.residual
-    result.iterations, result.face_solves = s.work.iterations, s.work.face_solves
-    return result
-
-
-cdef tuple warm_state(const qp_solver *s):
-    cdef int length = qp_start_length(s.n, s.max_rows)
-    return new_array(s.start.y, QP_START_VECTORS, length), (<char *>s.face)[:length], s.start.warm
-
-
-cdef restore_warm_state(qp_solver *s, tuple state):
-    vectors, face, warm = state
-    cdef int length = qp_start_length(s.n, s.max_rows)
-    if len(face) == length:
-        memcpy(s.start.y, data_of(vectors, QP_START_VECTORS, length), vectors.nbytes)
-        memcpy(s.face, <const char *>face, length)
-        s.start.warm = warm
+        self.x_array, self.y_array, self.code, self.outcome = state
 
 
 cdef class SolverCore:
-    cdef qp_solver core
-    cdef qp_start start
+    cdef armqp_solver *core
     cdef qp_options options
     cdef char *block
+    cdef int n, m, equalities
     cdef bint busy, only_unique
 
     def __init__(self, options, only_unique=False):
@@ -96,65 +83,56 @@ cdef class SolverCore:
         return 0
 
     cdef int resize(self, int n, int equalities, int m) except -1:
-        cdef arena memory = arena(NULL, 0)
+        cdef char *block = allocate(armqp_solver_size(n, m))
         free(self.block)
-        self.block = NULL
-        qp_init(&self.core, &memory, n, m, False)
-        qp_start_init(&self.start, &memory, n, m)
-        self.block = allocate(&memory)
-        qp_init(&self.core, &memory, n, m, False)
-        qp_start_init(&self.start, &memory, n, m)
-        qp_use(&self.core, &self.start)
-        self.core.equalities, self.core.only_unique = equalities, self.only_unique
+        self.block, self.n, self.m, self.equalities = block, n, m, equalities
+        self.core = armqp_solver_init(block, n, m, self.only_unique)
         return 0
 
     cdef inline qp_status attempt(self, W, q, J, b, lb, ub, G, h, y0, double rounding) except *:
         """QP_BAD_INPUT also stands for input that only needs converting."""
         cdef qp_problem p
-        cdef qp_solver *s = &self.core
         cdef const double *start
         cdef Py_ssize_t n = plain_length(W), equalities = plain_length(b), others = plain_length(h)
         cdef Py_ssize_t m = equalities + others
-        p.W = plain_data(W, n, n)
+        memset(&p, 0, sizeof(p))
+        p.W, p.equalities, p.inequalities = plain_data(W, n, n), equalities, others
         if not (
             p.W != NULL and 0 < n and n + m <= MAX_SIZE
             and take(&p.q, q, n, VECTOR) and take(&p.lb, lb, n, VECTOR) and take(&p.ub, ub, n, VECTOR)
             and take_rows(&p.J, &p.b, J, b, equalities, n) and take_rows(&p.G, &p.h, G, h, others, n)
-            and take(&start, y0, n + m, VECTOR) and (start == NULL or all_finite(start, n + m))
+            and take(&start, y0, n + m, VECTOR)
         ):
             return QP_BAD_INPUT
-        p.equalities, p.inequalities, p.eps, p.W_is_vector = equalities, others, NULL, False
-        p.leeway = 0
 
         if self.busy:
             self.require_idle()
-        if self.block == NULL or n != s.n or m != s.max_rows or equalities != s.equalities:
+        if n != self.n or m != self.m or equalities != self.equalities:
             self.resize(n, equalities, m)
-        s.W.rounding = rounding
-        cdef qp_status status = qp_begin(s, &p, &self.options)
-        if status != QP_UNDECIDED:
-            return status
-        if start != NULL:
-            qp_set_y(s, start)
-        elif self.options.method == QP_PLAIN_94LVI:
-            qp_vet_start(s)
-
-        if n + m <= BRIEF_SIZE:
-            status = qp_try_briefly(s)
+        cdef qp_status status = armqp_solver_begin(self.core, &p, &self.options, start, rounding)
+        if status == QP_UNDECIDED and n + m <= BRIEF_SIZE:
+            status = armqp_solver_try_briefly(self.core)
         if status == QP_UNDECIDED:
             self.busy = True
             with nogil:
                 if n + m > BRIEF_SIZE:
-                    status = qp_try_briefly(s)
+                    status = armqp_solver_try_briefly(self.core)
                 if status == QP_UNDECIDED:
-                    status = qp_finish(s)
+                    status = armqp_solver_finish(self.core)
             self.busy = False
         return status
+
+    cdef inline Result result(self, qp_status status):
+        cdef Result result = Result.__new__(Result)
+        result.values = hold_values(result.inline_values, 2 * self.n + self.m)
+        armqp_solver_answer(self.core, result.values, &result.outcome)
+        result.code, result.n, result.m = status, self.n, self.m
+        return result
 
     cdef inline Result run(self, W, q, J, b, lb, ub, G, h, y0):
         cdef qp_status status = self.attempt(W, q, J, b, lb, ub, G, h, y0, DOUBLE_ROUNDING)
         if status == QP_SOLVED:
-            return result_of(&self.core, status)
+            return self.result(status)
         return self.conclude(status, (W, q, J, b, lb, ub, G, h), y0)
 
     cdef Result conclude(self, qp_status status, tuple arguments, y0):
@@ -165,9 +143,9 @@ cdef class SolverCore:
             if y0 is not None:
                 y0 = as_vector("y0", y0, len(q) + len(b) + len(h))
             status = self.attempt(W, q, J, b, lb, ub, G, h, y0, rounding)
-        cdef Result result = result_of(&self.core, status)
+        cdef Result result = self.result(status)
         if status != QP_SOLVED:
-            qp_reset(&self.core)
+            armqp_solver_reset(self.core)
         if status == QP_BAD_INPUT or status == QP_NOT_CONVEX:
             raise _problem.not_convex("W", W)
         return result
@@ -178,30 +156,34 @@ cdef class SolverCore:
 
     def _multipliers(self):
         """After a solve that ended "solved": the cost, and y, z and z_box as qpsolvers has them."""
-        cdef qp_solver *s = &self.core
         if self.block == NULL:
             raise RuntimeError("nothing has been solved")
-        rows, box = new_array(NULL, s.m, VECTOR), new_array(NULL, s.n, VECTOR)
-        cost = qp_multipliers(s, data_of(rows, s.m, VECTOR), data_of(box, s.n, VECTOR))
-        return cost, rows[:s.equalities], rows[s.equalities:], box
+        rows, box = new_array(NULL, self.m, VECTOR), new_array(NULL, self.n, VECTOR)
+        cost = armqp_solver_multipliers(self.core, data_of(rows, self.m, VECTOR), data_of(box, self.n, VECTOR))
+        return cost, rows[:self.equalities], rows[self.equalities:], box
 
     def reset(self):
         """Forget the last answer, so that the next solve starts cold."""
         self.require_idle()
         if self.block != NULL:
-            qp_reset(&self.core)
+            armqp_solver_reset(self.core)
 
     def __getstate__(self):
+        cdef size_t size = 0
         self.require_idle()
-        cdef qp_solver *s = &self.core
-        warm = (s.n, s.equalities, s.max_rows, warm_state(s)) if self.block != NULL else None
-        return self.options, warm
+        if self.block == NULL:
+            return self.options, None
+        cdef char *memory = armqp_solver_memory(self.core, &size)
+        return self.options, (self.n, self.equalities, self.m, memory[:size])
 
     def __setstate__(self, state):
+        cdef size_t size = 0
+        cdef char *memory
         self.options, warm = state
         if warm is not None:
             self.resize(warm[0], warm[1], warm[2])
-            restore_warm_state(&self.core, warm[3])
+            memory = armqp_solver_memory(self.core, &size)
+            memcpy(memory, <const char *>warm[3], min(size, <size_t>len(warm[3])))
 
 
 cdef object DEFAULT_METHOD = "accelerated", DEFAULT_TOL = 1e-9
@@ -234,9 +216,9 @@ def solve(
     if solver is None:
         solver = SolverCore.__new__(SolverCore)
     else:
-        qp_reset(&solver.core)
+        armqp_solver_reset(solver.core)
     solver.options = options
     result = solver.run(W, q, J, b, lb, ub, G, h, y0)
-    if solver.core.n + solver.core.m <= 200:
+    if solver.n + solver.m <= 200:
         spare = solver
     return result

@@ -1,254 +1,218 @@
-#include "control/tick.h"
+/* One control tick. settle_levels is the control law; the rest feeds it and keeps the books. */
+#include "control/caller_rows.h"
+#include "control/controller.h"
+#include "control/joint_limits.h"
 
-#include "control/escape.h"
-#include "control/joint_box.h"
-#include "control/objectives.h"
-#include "control/obstacles.h"
-#include "control/softness.h"
-#include "control/task.h"
+/* Rows are made only for the contacts and folds that a command comes near. If the new command comes
+ * near others, the levels are settled again, at most this often. */
+enum { MOST_PASSES = 4 };
 
-/* Strain comes quickly, so that a stretched arm has no time to shake, and goes slowly. */
-#define STRAIN_RISE_TIME 0.02
-#define STRAIN_FALL_TIME 0.2
-#define STANDSTILL_SCALE 0.02
-/* With a smaller error, in radians, an arm that has stalled in the slow-down mode stays put. */
-#define DETOUR_ERROR 1e-3
+static const tick_report BLANK_REPORT = {.closest = {-1, -1}, .scale = 1, .clearance = INFINITY};
 
-static const tick_report BLANK_REPORT = {.scale = 1, .clearance = INFINITY};
+INLINE tick_status first_of(tick_status higher, tick_status lower) {
+    return higher ? higher : lower;
+}
 
-void controller_init(controller *c, arena *a, const chain *arm,
-                     const controller_settings *settings) {
-    int n = arm->n;
-    *c = (controller){.arm = arm, .settings = *settings, .n = n, .variables = n};
-    c->shortfall = settings->slow_down ? c->variables++ : -1;
-    c->peak = settings->peak_weight > 0 ? c->variables++ : -1;
-    for (int axis = 0; axis < 6; axis++)
-        if (settings->task_weights[axis] > 0) c->task_axis[c->task_rows++] = axis;
-    c->peak_rows = c->peak >= 0 ? 2 * n : 0;
-    c->obstacle_rows = settings->avoid ? obstacle_row_count(arm, settings) : 0;
-    int rows = c->task_rows + c->peak_rows + c->obstacle_rows + settings->max_extra_rows;
+INLINE tick_status settle_levels(controller *c, const tick_input *in, const service *s,
+                                 int contacts_end, bool near_folds, double *scale) {
+    const motion *m = s->motion;
+    cascade *levels = s->cascade;
+    tick_status status = TICK_OK;
 
-    c->limits = TAKE(a, joint_limits, n);
-    c->spheres = TAKE(a, sphere, settings->spheres);
-    c->planes = TAKE(a, plane, settings->planes);
-    c->attractors = TAKE(a, attractor, settings->attractors);
-    for (int i = 0; i < settings->attractors; i++) {
-        attractor pull = {.goal = TAKE(a, double, n)};
-        pull.gain = TAKE(a, double, n);
-        if (c->attractors) c->attractors[i] = pull;
+    /* 1. The joints' limits. */
+    EACH_BLOCK(j, levels->stride)
+        AT(levels->lb + j) = AT(c->scratch.lb + j), AT(levels->ub + j) = AT(c->scratch.ub + j);
+    cascade_begin(levels, contacts_end);
+    /* 2. Obstacles, and the robot's own links. */
+    if (contacts_end > levels->first_row)
+        status = cascade_make_room(levels, STAGE_OBSTACLES,
+                                   (row_block){levels->first_row, TICK_OBSTACLE}, m);
+    /* 3. The caller's rows. */
+    if (in->extra_rows)
+        status = first_of(status, cascade_make_room(levels, STAGE_CALLER,
+                                                    caller_rows(in, m->n, &levels->rows), m));
+    if (in->joint_velocity) return serve_objectives_alone(s), status;
+    /* 4. The tasks by priority, each inside its edge of reach. 5. With the last, the objectives. */
+    for (const level *at = c->setup.levels; at < c->setup.levels + c->setup.level_count; at++) {
+        row_block folds = {levels->rows.count, TICK_SINGULAR};
+        for (int i = 0; near_folds && i < s->task_count; i++)
+            if (s->tasks[i].level == at->index) fold_rows(s->reach, i, m, &levels->rows);
+        if (near_folds) cascade_make_room(levels, at->first_stage + STAGE_FOLDS, folds, m);
+        double share = 1;
+        status = first_of(status, serve_level(s, *at, &share));
+        if (at->index == 0) *scale = share;
     }
-    double **vectors[] = {&c->qd,     &c->earlier_qd, &c->start, &c->preferred,
-                          &c->linear, &c->lb,         &c->ub};
-    for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
-        *vectors[i] = TAKE(a, double, padded(c->variables));
-    c->jacobian = TAKE(a, double, 6 * n);
-    c->scratch = TAKE(a, double, 6 * n);
-    c->c = TAKE(a, double, rows);
-    c->eps = TAKE(a, double, rows);
-    c->A = TAKE(a, double, rows * c->variables);
-    c->base_W = TAKE(a, double, settings->dense_W ? n * n : n);
-    c->W = TAKE(a, double, c->variables * c->variables);
-    chain_pose_init(&c->now, a, arm);
-    chain_pose_init(&c->midpoint, a, arm);
-    qp_init(&c->solver, a, c->variables, rows, true);
-    qp_start_init(&c->warm, a, c->variables, rows);
-    weighting_init(&c->given_W, a, n);
+    return levels->starved ? TICK_SOLVER_BUDGET : status;
 }
 
-void controller_prepare(controller *c) {
-    c->problem = (qp_problem){
-        .equalities = c->task_rows,
-        .W = c->W,
-        .q = c->linear,
-        .J = c->A,
-        .b = c->c,
-        .G = c->A + c->task_rows * c->variables,
-        .h = c->c + c->task_rows,
-        .lb = c->lb,
-        .ub = c->ub,
-        .eps = c->eps,
-        .leeway = 1e-9,
-    };
-    qp_use(&c->solver, &c->warm);
-    for (joint_limits *limit = c->limits; limit < c->limits + c->n; limit++) {
-        double v = limit->qd_max;
-        limit->free_distance =
-            isinf(v) ? v : v * c->settings.limit_time + v * v / (2 * limit->qdd_max);
-    }
-    if (c->peak >= 0) fill_peak_rows(c);
-}
-
-void controller_reset(controller *c, const double *qd) {
-    c->state = (controller_state){0};
-    for (int j = 0; j < c->n; j++) c->qd[j] = c->earlier_qd[j] = qd ? qd[j] : 0;
-    qp_reset(&c->solver);
-}
-
-static void append_extra_rows(controller *c, const tick_input *in) {
-    int first = c->task_rows + c->peak_rows + c->obstacle_rows;
-    for (int i = 0; i < in->extra_rows; i++) {
-        /* Unit rows, so that rows in conflict yield alike. */
-        double scale = normaliser(max_abs(in->G + i * c->n, c->n));
-        for (int j = 0; j < c->n; j++)
-            c->A[(first + i) * c->variables + j] = scale * in->G[i * c->n + j];
-        c->c[first + i] = larger(scale * in->h[i], -1e12);
+/* The tasks' rows and errors. J is taken where the joints are expected halfway through the tick. */
+INLINE void look_at_tasks(controller *c, const tick_input *in, const motion *m,
+                          tick_report *report) {
+    controller_scratch *w = &c->scratch;
+    int stride = w->cascade.stride;
+    double dt = m->settings->dt, halfway[stride];
+    EACH_BLOCK(j, m->n)
+        AT(halfway + j) = AT(m->q + j) + 0.5 * dt * (AT(m->qd + j) + dt * AT(c->state.trend + j));
+    tree_place(c->model, halfway, &w->midpoint);
+    for (int i = 0; i < c->setup.task_count; i++) {
+        const task *t = c->setup.tasks + i;
+        task_now *now = w->tasks + i;
+        chain_look(&t->chain, c->model, &w->midpoint, &now->view);
+        task_jacobian(t, &now->view, w->cascade.J + t->first_row * stride, stride);
+        task_demand(t, now, m, &w->now, in->targets ? in->targets + 16 * i : NULL,
+                    in->twists ? in->twists + 6 * i : NULL, in->tool_frame,
+                    w->demand + t->first_row);
+        report->position_error = larger(now->position_error, report->position_error);
+        report->orientation_error = larger(now->orientation_error, report->orientation_error);
     }
 }
 
-/* Returns whether a joint is outside its range. */
-INLINE bool build_problem(controller *c, const tick_input *in, tick_report *report) {
-    /* The Jacobian halfway through the tick makes the step accurate to second order. */
-    double half_tick = 0.5 * c->settings.dt, trend = 1 - c->state.strain;
-    for (int j = 0; j < c->n; j++) {
-        c->scratch[j] = in->q[j] + half_tick * (c->qd[j] + trend * (c->qd[j] - c->earlier_qd[j]));
-        c->earlier_qd[j] = c->qd[j];
+INLINE void fill_cost(controller *c, const tick_input *in, const motion *m) {
+    const controller_setup *setup = &c->setup;
+    controller_scratch *w = &c->scratch;
+    cost *goal = &w->cost;
+    if (in->W || !w->cost_is_own)
+        set_weighting(goal, m, in->W ? in->W : setup->W, in->W || setup->dense_W, setup->peak);
+    w->cost_is_own = !in->W, goal->pulls = false, goal->rate = 0;
+    EACH_BLOCK(j, goal->variables) AT(goal->linear + j) = AT(goal->pull + j) = (lanes){0};
+    goal->plain =
+        goal->is_vector && goal->heaviest == goal->lightest && !in->linear && setup->peak < 0;
+    if (in->joint_velocity) return pull_toward_velocity(goal, m->n, in->joint_velocity);
+    for (int j = 0; in->linear && j < m->n; j++) goal->linear[j] = clip(in->linear[j], -1e12, 1e12);
+    if (setup->attractor_count)
+        pull_toward_goals(goal, m, setup->attractors, setup->attractor_count, c->state.start);
+    for (int i = 0; m->settings->manipulability_gain > 0 && i < setup->task_count; i++)
+        pull_from_singularities(goal, m, setup->tasks + i, &w->tasks[i].view, w->rows);
+}
+
+/* Whether qd could need a fold's row. The folds are then found for this tick. */
+INLINE bool folds_matter(controller *c, const motion *m, const double *qd, bool *found) {
+    controller_hints *safe = &c->hints;
+    if (brakes_within(m, qd, safe->center, *safe->radius)) return false;
+    if (*found) return true;
+    *found = true, *safe->radius = INFINITY;
+    copy(safe->center, m->q, m->n);
+    for (int i = 0; i < c->setup.task_count; i++)
+        *safe->radius =
+            smaller(find_folds(&c->scratch.reach, i, c->setup.tasks + i, c->scratch.tasks + i,
+                               c->model, m, c->scratch.cascade.stride),
+                    *safe->radius);
+    return !brakes_within(m, qd, safe->center, *safe->radius);
+}
+
+INLINE void find_command(controller *c, const tick_input *in, const motion *m, bool avoid,
+                         tick_report *report) {
+    const controller_setup *setup = &c->setup;
+    controller_scratch *w = &c->scratch;
+    cascade *levels = &w->cascade;
+    service s = {levels,          m,         &w->cost,           setup->tasks,
+                 w->tasks,        &w->reach, setup->task_count,  setup->weight,
+                 setup->per_unit, w->demand, c->state.delivered, setup->shortfall,
+                 STAGE_OBJECTIVES};
+    levels->report = report, levels->tick = ++c->state.clocks->tick,
+    levels->rows.count = levels->first_row;
+    if (avoid) obstacle_rows(&w->survey, m, m->qd, &levels->rows, levels->first_row);
+    bool found = false, near_folds = *c->hints.was_near && !in->joint_velocity &&
+                                     folds_matter(c, m, m->qd, &found);
+    for (int pass = 1, contacts_end = levels->rows.count;; pass++) {
+        EACH_BLOCK(k, setup->task_rows) AT(levels->b + k) = AT(w->demand + k);
+        for (int k = 0; setup->shortfall >= 0 && k < setup->task_rows; k++)
+            levels->J[k * levels->stride + setup->shortfall] = 0;
+        report->status = settle_levels(c, in, &s, contacts_end, near_folds, &report->scale);
+        if (pass == MOST_PASSES || levels->starved) return;
+
+        bool again = !near_folds && !in->joint_velocity &&
+                     (near_folds = folds_matter(c, m, levels->best, &found));
+        if (avoid && needs_more_rows(&w->survey, m, levels->best)) {
+            levels->rows.count = contacts_end, again = true;
+            obstacle_rows(&w->survey, m, levels->best, &levels->rows, levels->first_row);
+            contacts_end = levels->rows.count;
+        }
+        *c->hints.was_near = near_folds;
+        if (!again) return;
     }
-    chain_forward(c->arm, c->scratch, &c->midpoint);
-    bool has_obstacles = c->settings.spheres + c->settings.planes > 0;
-    if (in->target || has_obstacles) chain_forward(c->arm, in->q, &c->now);
+}
 
-    if (in->joint_velocity) {
-        clear(c->A, c->task_rows * c->variables);
-        clear(c->c, c->task_rows);
-    } else {
-        fill_task_rows(c, in, report);
+INLINE void record_command(controller *c, const double *command) {
+    double rate = 1 / c->setup.settings.dt;
+    EACH_BLOCK(j, c->setup.n) {
+        lanes qd = only(lane_below(j, c->setup.n), AT(command + j));
+        lanes qdd = (qd - AT(c->state.qd + j)) * rate, before = AT(c->state.qdd + j);
+        /* Looking ahead along a jolt would feed it back into J. */
+        AT(c->state.trend + j) = only(lanes_abs(qdd - before) <= lanes_abs(before), qdd);
+        AT(c->state.qdd + j) = qdd, AT(c->state.qd + j) = qd;
     }
-    fill_cost(c, in);
-    if (has_obstacles) report->clearance = survey_obstacles(c, &c->now, c->settings.avoid);
-    if (in->extra_rows) append_extra_rows(c, in);
-    c->problem.inequalities = c->peak_rows + c->obstacle_rows + in->extra_rows;
-    return fill_joint_box(c, in->q);
-}
-
-/* The residual below which a row counts as met. */
-INLINE double leeway(const controller *c, double demand) {
-    return 1e-6 * (1 + fabs(demand)) + 10 * c->settings.options.tol;
-}
-
-INLINE double row_miss(const controller *c, int k) {
-    return c->solver.Fu[k] - c->eps[k] * c->solver.u[k];
-}
-
-INLINE bool task_rows_met(const controller *c) {
-    bool met = true;
-    for (int k = 0; k < c->task_rows; k++) met &= fabs(row_miss(c, k)) <= leeway(c, c->c[k]);
-    return met;
-}
-
-static tick_status row_owner(const controller *c, int k) {
-    return k < c->task_rows + c->peak_rows + c->obstacle_rows ? TICK_OBSTACLE : TICK_CONSTRAINT;
-}
-
-/* Who owns the first obstacle or caller's row that the solver's x breaks, or TICK_OK. */
-INLINE tick_status broken_row(const controller *c) {
-    for (int k = c->task_rows + c->peak_rows; k < c->solver.m; k++)
-        if (!(row_miss(c, k) <= leeway(c, c->solver.c[k]))) return row_owner(c, k);
-    return TICK_OK;
-}
-
-/* The constraint that pushes back hardest. If none does, the arm's own geometry is in the way. */
-static tick_status strongest_restraint(const controller *c, const double *q) {
-    const qp_solver *s = &c->solver;
-    tick_status status = TICK_SINGULAR;
-    double strongest = 1e-3 * max_abs(s->u, c->task_rows) * smaller(c->settings.reach, 1);
-    for (int j = 0; j < c->n; j++) {
-        if (fabs(s->Fx[j]) <= strongest) continue;
-        strongest = fabs(s->Fx[j]);
-        status = limit_behind(c, j, q[j], s->Fx[j] < 0);
-    }
-    for (int k = c->task_rows + c->peak_rows; k < s->m; k++) {
-        double push = s->u[k] == 0 ? 0 : -s->u[k] * max_abs(c->A + k * c->variables, c->n);
-        if (push > strongest) strongest = push, status = row_owner(c, k);
-    }
-    return status;
-}
-
-static double missed_share(const controller *c) {
-    double miss = 0;
-    for (int k = 0; k < c->task_rows; k++) miss = larger(fabs(row_miss(c, k)), miss);
-    return smaller(miss / max_abs(c->c, c->task_rows), 1);
-}
-
-INLINE void update_strain(controller *c, bool strained) {
-    double dt = c->settings.dt, strain = c->state.strain;
-    double rise = smaller(dt / STRAIN_RISE_TIME, 1), missed = c->state.missed;
-    c->state.missed = strained ? missed + (missed_share(c) - missed) * rise : 0;
-    c->state.strain =
-        strained ? strain + (1 - strain) * rise : larger(strain - dt / STRAIN_FALL_TIME, 0);
-}
-
-/* Stopping short, an unconverged x is still used, unless it is unsafe. */
-static void settle_for_less(controller *c, qp_status status, tick_report *report) {
-    bool inside = true;
-    for (int j = 0; j < c->n; j++) inside &= fabs(c->qd[j] - c->solver.x[j]) <= leeway(c, 0);
-    bool has_rows = c->problem.inequalities > c->peak_rows;
-    bool usable = (status == QP_MAX_ITER || status == QP_TIME_LIMIT) &&
-                  (!has_rows || (inside && broken_row(c) == TICK_OK));
-    for (int j = 0; !usable && j < c->n; j++) c->qd[j] = clip(0, c->lb[j], c->ub[j]);
-    if (!usable && c->shortfall >= 0) report->scale = 0;
-    report->status = TICK_SOLVER_BUDGET;
+    c->state.clocks->obstacle_time += c->setup.settings.dt;
 }
 
 HOT void controller_tick(controller *c, const tick_input *in, tick_report *report) {
+    const controller_setup *setup = &c->setup;
+    controller_scratch *w = &c->scratch;
+    cascade *levels = &w->cascade;
+    const motion *m = &c->motion;
     *report = BLANK_REPORT;
-    if (!c->state.started && !in->joint_velocity) {
-        copy(c->start, in->q, c->n);
-        c->state.started = true;
-    }
-    if (!in->target) c->state.detour = false;
-    bool outside = build_problem(c, in, report);
-    c->state.obstacle_time += c->settings.dt;
+    copy_padded(w->q, in->q, m->n);
+    if (!c->state.clocks->started && !in->joint_velocity)
+        copy(c->state.start, m->q, m->n), c->state.clocks->started = true;
 
-    double error = report->position_error / c->settings.reach + report->orientation_error;
-    qp_status status = solve_tick(c, error, report);
-    const double *x = c->solver.x;
-    for (int j = 0; j < c->n; j++) c->qd[j] = clip(x[j], c->lb[j], c->ub[j]);
-    if (c->shortfall >= 0 && c->ub[c->shortfall] > 0)
-        report->scale = clip(1 - x[c->shortfall] / c->ub[c->shortfall], 0, 1);
-    if (c->state.detour) report->scale = 0;
-    bool met = task_rows_met(c), standstill = report->scale < STANDSTILL_SCALE;
-    update_strain(c, !met || standstill);
+    bool outside = fill_joint_box(m, w->lb, w->ub), has_pairs = setup->scene.pair_count > 0;
+    if (setup->peak >= 0) w->lb[setup->peak] = -INFINITY, w->ub[setup->peak] = INFINITY;
+    if (in->targets || has_pairs) tree_place(c->model, m->q, &w->now);
+    look_at_tasks(c, in, m, report);
+    fill_cost(c, in, m);
+    if (has_pairs)
+        survey_measure(&w->survey, &w->now, c->state.clocks->obstacle_time),
+            survey_report(&w->survey, report);
+    bool avoid = has_pairs && m->settings->avoid_obstacles;
+    find_command(c, in, m, avoid, report);
 
-    if (status != QP_SOLVED) {
-        settle_for_less(c, status, report);
-        return;
+    if (avoid) {
+        double braking[m->n];
+        for (int j = 0; j < m->n; j++)
+            braking[j] = clip(stopping_command(m, j), w->lb[j], w->ub[j]);
+        double share = guard_command(&w->guard, &w->survey, m, braking, levels->best);
+        if (share < 1) {
+            for (int j = 0; j < m->n; j++)
+                levels->best[j] = clip(levels->best[j], w->lb[j], w->ub[j]);
+            report->status = TICK_OBSTACLE, levels->explained = false;
+            if (setup->shortfall >= 0) report->scale *= share;
+        }
     }
-    report->status = broken_row(c);
-    if (report->status == TICK_OK && !(met && report->scale > 1 - 1e-6)) {
-        report->status = strongest_restraint(c, in->q);
-        bool stuck = standstill && report->status == TICK_SINGULAR && error > DETOUR_ERROR;
-        if (c->shortfall < 0 || c->state.detour) escape_saddle(c, in->q, report);
-        c->state.detour = c->state.detour ? !met : stuck;
-    }
-    if (outside) report->status = TICK_RECOVERING;
+    if (outside && report->status != TICK_SOLVER_BUDGET) report->status = TICK_RECOVERING;
+    record_command(c, levels->best);
+    for (int k = 0; setup->shortfall >= 0 && k < setup->task_rows; k++)
+        c->state.delivered[k] = dot(levels->J + k * levels->stride, c->state.qd, padded(m->n));
 }
 
 static bool extras_valid(controller *c, const tick_input *in) {
-    budget unlimited = {0};
-    if (in->W && !(weighting_load(&c->given_W, in->W) && weighting_convex(&c->given_W, &unlimited)))
-        return false;
+    weighting *W = &c->scratch.given_W;
+    if (in->W && !(weighting_load(W, in->W) && weighting_convex(W, &(budget){0}))) return false;
     for (int i = 0; i < in->extra_rows; i++)
         if (!(in->h[i] > -INFINITY)) return false;
-    return (!in->linear || all_finite(in->linear, c->n)) &&
-           all_finite(in->G, in->extra_rows * c->n);
+    return (!in->linear || all_finite(in->linear, c->setup.n)) &&
+           all_finite(in->G, in->extra_rows * c->setup.n);
 }
 
-HOT bool controller_step(controller *c, tick_input *in, const double *target, tick_report *report) {
-    if (!all_finite(in->q, c->n) || (in->twist && !all_finite(in->twist, 6))) return false;
-    if (target && !is_rigid(target)) return false;
+HOT bool armqp_controller_step(armqp_controller *c, const tick_input *in, double *command,
+                               tick_report *report) {
+    int n = c->setup.n, count = c->setup.task_count;
+    if (!all_finite(in->q, n) || (in->twists && !all_finite(in->twists, 6 * count))) return false;
+    for (int i = 0; in->targets && i < count; i++)
+        if (!is_rigid(in->targets + 16 * i)) return false;
     if ((in->W || in->linear || in->extra_rows) && !extras_valid(c, in)) return false;
-    frame goal;
-    if (target) goal = frame_from(target);
-    in->target = target ? &goal : NULL;
     controller_tick(c, in, report);
-    in->target = NULL;
+    for (int j = 0; j < n; j++) command[j] = c->state.qd[j];
+    for (const task_now *now = c->scratch.tasks; now < c->scratch.tasks + count; now++)
+        command[n++] = now->position_error, command[n++] = now->orientation_error;
     return true;
 }
 
-void controller_stop(controller *c, tick_report *report) {
-    *report = BLANK_REPORT;
-    report->status = TICK_STOPPING;
-    report->scale = 0;
-    for (int j = 0; j < c->n; j++) c->qd[j] = within_one_tick(c, j, 0);
-    c->state.obstacle_time += c->settings.dt;
+void armqp_controller_stop(armqp_controller *c, double *command, tick_report *report) {
+    const motion *m = &c->motion;
+    double braking[padded(m->n)];
+    *report = BLANK_REPORT, report->status = TICK_STOPPING, report->scale = 0;
+    for (int j = 0; j < padded(m->n); j++) braking[j] = j < m->n ? stopping_command(m, j) : 0;
+    record_command(c, braking);
+    clear(c->state.delivered, c->setup.task_rows);
+    copy(command, braking, m->n), clear(command + m->n, 2 * c->setup.task_count);
 }

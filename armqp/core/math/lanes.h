@@ -78,6 +78,23 @@ INLINE void add_scaled(double *sum, double factor, const double *v, int count) {
     EACH_BLOCK(i, count) AT(sum + i) += factor * AT(v + i);
 }
 
+INLINE void turn_rows(double *restrict a, double *restrict b, double cosine, double sine,
+                      int count) {
+    EACH_BLOCK(j, count) {
+        lanes first = AT(a + j), second = AT(b + j);
+        AT(a + j) = cosine * first - sine * second, AT(b + j) = sine * first + cosine * second;
+    }
+}
+
+/* `from` needs no padding. Whole blocks are stored, because a load that straddles smaller stores
+ * has to wait for them. */
+INLINE void copy_padded(double *restrict to, const double *restrict from, int n) {
+    int whole = n & ~3, rest = n - whole;
+    EACH_BLOCK(j, whole) AT(to + j) = AT(from + j);
+    from += whole;
+    if (rest) AT(to + whole) = (lanes){from[0], rest > 1 ? from[1] : 0, rest > 2 ? from[2] : 0, 0};
+}
+
 /* The helpers below need no padding. */
 
 INLINE void copy(double *to, const double *from, int count) {
@@ -92,10 +109,13 @@ INLINE double max_abs(const double *v, int count) {
     return largest;
 }
 
+/* Zero times anything but a finite number is NaN. */
 INLINE bool all_finite(const double *v, int count) {
-    bool finite = true;
-    for (int i = 0; i < count; i++) finite &= isfinite(v[i]) != 0;
-    return finite;
+    lanes zeros = {0};
+    double zero = 0;
+    EACH_BLOCK(i, count & ~3) zeros += 0 * AT(v + i);
+    for (int i = count & ~3; i < count; i++) zero += 0 * v[i];
+    return lanes_sum(zeros) + zero == 0;
 }
 
 #endif

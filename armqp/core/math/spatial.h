@@ -2,7 +2,7 @@
 #ifndef ARMQP_SPATIAL_H
 #define ARMQP_SPATIAL_H
 
-#include "math/lanes.h"
+#include "math/matrix.h"
 
 typedef struct {
     lanes x, y, z, origin;
@@ -16,17 +16,45 @@ INLINE lanes cross(lanes a, lanes b) { return cycled(a * cycled(b) - cycled(a) *
 
 INLINE lanes rotated(const frame *f, lanes v) { return f->x * v[0] + f->y * v[1] + f->z * v[2]; }
 
+/* The same for a v in memory, whose entries can be loaded straight into all lanes. */
+INLINE lanes rotated_from(const frame *f, const lanes *v) {
+    const double *entry = (const double *)v;
+    return f->x * entry[0] + f->y * entry[1] + f->z * entry[2];
+}
+
 INLINE frame composed(const frame *f, const frame *g) {
-    return (frame){rotated(f, g->x), rotated(f, g->y), rotated(f, g->z),
-                   f->origin + rotated(f, g->origin)};
+    return (frame){rotated_from(f, &g->x), rotated_from(f, &g->y), rotated_from(f, &g->z),
+                   f->origin + rotated_from(f, &g->origin)};
+}
+
+INLINE lanes placed_point(const frame *f, lanes point) { return f->origin + rotated(f, point); }
+
+INLINE lanes in_axes_of(const frame *f, lanes v) {
+    return four_sums(f->x * v, f->y * v, f->z * v, (lanes){0});
+}
+
+/* g as seen from f. */
+INLINE frame relative(const frame *f, const frame *g) {
+    return (frame){in_axes_of(f, g->x), in_axes_of(f, g->y), in_axes_of(f, g->z),
+                   in_axes_of(f, g->origin - f->origin)};
+}
+
+/* Four vectors as their three rows of x, y and z. */
+INLINE void transpose_vectors(const lanes *v, lanes *rows) {
+    lanes xz_first = SHUFFLE(v[0], v[1], 0, 4, 2, 6), xz_last = SHUFFLE(v[2], v[3], 0, 4, 2, 6);
+    lanes y_first = SHUFFLE(v[0], v[1], 1, 5, 3, 7), y_last = SHUFFLE(v[2], v[3], 1, 5, 3, 7);
+    rows[0] = SHUFFLE(xz_first, xz_last, 0, 1, 4, 5),
+    rows[2] = SHUFFLE(xz_first, xz_last, 2, 3, 6, 7);
+    rows[1] = SHUFFLE(y_first, y_last, 0, 1, 4, 5);
 }
 
 /* T is a row-major 4x4 matrix. */
 INLINE frame frame_from(const double *T) {
-    return (frame){{T[0], T[4], T[8], 0},
-                   {T[1], T[5], T[9], 0},
-                   {T[2], T[6], T[10], 0},
-                   {T[3], T[7], T[11], 0}};
+    lanes a = AT(T), b = AT(T + 4), c = AT(T + 8), zero = {0};
+    lanes even = SHUFFLE(a, b, 0, 4, 2, 6), odd = SHUFFLE(a, b, 1, 5, 3, 7);
+    lanes c_even = SHUFFLE(c, zero, 0, 4, 2, 6), c_odd = SHUFFLE(c, zero, 1, 5, 3, 7);
+    return (frame){SHUFFLE(even, c_even, 0, 1, 4, 5), SHUFFLE(odd, c_odd, 0, 1, 4, 5),
+                   SHUFFLE(even, c_even, 2, 3, 6, 7), SHUFFLE(odd, c_odd, 2, 3, 6, 7)};
 }
 
 INLINE void frame_to(const frame *f, double *T) {
@@ -39,7 +67,7 @@ INLINE void frame_to(const frame *f, double *T) {
 
 INLINE bool is_rigid(const double *T) {
     frame f = frame_from(T);
-    lanes products = {inner(f.x, f.x) - 1, inner(f.y, f.y) - 1, inner(f.x, f.y), 0};
+    lanes products = four_sums(f.x * f.x, f.y * f.y, f.x * f.y, (lanes){0}) - (lanes){1, 1, 0, 0};
     lanes faults = cross(f.x, f.y) - f.z, last_row = AT(T + 12) - (lanes){0, 0, 0, 1};
     lanes squares = products * products + faults * faults + last_row * last_row + 0 * f.origin;
     return lanes_sum(squares) <= RIGID_TOLERANCE * RIGID_TOLERANCE;

@@ -1,72 +1,121 @@
 #include "model/chain.h"
 
-void chain_init(chain *c, arena *a, int n, int joint_count) {
-    *c = (chain){.n = n, .joint_count = joint_count, .joints = TAKE(a, joint, joint_count)};
+static int depth_below(const tree *t, int body, int above) {
+    int count = 0;
+    for (; body > above; body = t->joints[body].parent) count++;
+    return count;
 }
 
-void chain_set_joint(chain *c, int index, const double *placement, bool prismatic, int variable,
-                     double multiplier, double offset) {
-    c->joints[index] = (joint){frame_from(placement), prismatic, variable, multiplier, offset};
+void chain_init(chain *c, arena *a, const tree *t, const armqp_task *ends) {
+    *c = (chain){.body = (int)ends->body, .reference_body = (int)ends->reference_body};
+    c->tool = frame_from(ends->tool), c->reference = frame_from(ends->reference);
+    c->in_base = c->reference_body < 0;
+    for (int i = 0; i < 16; i++) c->in_base &= ends->reference[i] == (i % 5 == 0);
+    int common = tree_common_body(t, c->body, c->reference_body);
+    c->upward = depth_below(t, c->reference_body, common);
+    c->length = c->upward + depth_below(t, c->body, common);
+    c->joints = TAKE(a, int, c->length), c->variables = TAKE(a, int, c->length);
+    if (!c->joints) return;
+    for (int k = 0, i = c->reference_body; i > common; i = t->joints[i].parent) c->joints[k++] = i;
+    for (int k = c->length, i = c->body; i > common; i = t->joints[i].parent) c->joints[--k] = i;
+    for (int k = 0; k < c->length; k++) c->variables[k] = t->joints[c->joints[k]].variable;
 }
 
-void chain_set_tool(chain *c, const double *tool) { c->tool = frame_from(tool); }
-
-void chain_pose_init(chain_pose *pose, arena *a, const chain *c) {
-    pose->joints = TAKE(a, joint_pose, c->joint_count);
-    for (int i = 0; pose->joints && i < c->joint_count; i++) pose->joints[i].anchor_cosine = 1;
+void chain_view_init(chain_view *view, arena *a, const chain *c) {
+    view->spin = TAKE(a, lanes, c->length), view->sweep = TAKE(a, lanes, c->length);
+    view->lever = TAKE(a, lanes, c->length);
 }
 
-/* A joint moves little in a tick. The library gives sine and cosine on a grid of 1/16 rad, and a
- * series, exact to rounding over half a cell, gives the rest. The result has no memory of earlier
- * calls. */
-INLINE void sine_and_cosine(joint_pose *at, double angle, double *sine, double *cosine) {
-    if (!(fabs(angle - at->anchor) < 1. / 32)) {
-        at->anchor = fabs(angle) < 1e12 ? rint(16 * angle) / 16 : angle;
-        at->anchor_sine = sin(at->anchor);
-        at->anchor_cosine = cos(at->anchor);
+HOT void chain_look(const chain *c, const tree *t, const posture *p, chain_view *view) {
+    frame tip = composed(p->bodies + c->body, &c->tool);
+    lanes *restrict levers = view->lever, *restrict spins = view->spin,
+                    *restrict sweeps = view->sweep;
+    for (int k = 0, length = c->length; k < length; k++) {
+        const joint *j = t->joints + c->joints[k];
+        const frame *body = p->bodies + c->joints[k];
+        lanes axis = body->z * j->multiplier, lever = levers[k] = tip.origin - body->origin;
+        if (j->prismatic)
+            spins[k] = (lanes){0}, sweeps[k] = axis;
+        else
+            spins[k] = axis, sweeps[k] = cross(axis, lever);
     }
-    double d = angle - at->anchor, dd = d * d;
-    double small_sine = d - d * dd * (1. / 6 - dd * (1. / 120 - dd * (1. / 5040)));
-    double small_cosine = 1 - dd * (1. / 2 - dd * (1. / 24 - dd * (1. / 720)));
-    *sine = at->anchor_sine * small_cosine + at->anchor_cosine * small_sine;
-    *cosine = at->anchor_cosine * small_cosine - at->anchor_sine * small_sine;
-}
-
-HOT void chain_forward(const chain *c, const double *q, chain_pose *pose) {
-    frame f = {{1, 0, 0, 0}, {0, 1, 0, 0}, {0, 0, 1, 0}, {0}};
-    for (int i = 0; i < c->joint_count; i++) {
-        const joint *j = c->joints + i;
-        joint_pose *at = pose->joints + i;
-        double position = j->multiplier * q[j->variable] + j->offset, sine = 0, cosine = 1;
-        if (!j->prismatic) sine_and_cosine(at, position, &sine, &cosine);
-        f = composed(&f, &j->placement);
-        lanes x = f.x;
-        f.x = cosine * x + sine * f.y;
-        f.y = cosine * f.y - sine * x;
-        if (j->prismatic) f.origin += position * f.z;
-        at->axis = f.z;
-        at->origin = f.origin;
+    view->tip.x = tip.x, view->tip.y = tip.y, view->tip.z = tip.z, view->tip.origin = tip.origin;
+    if (c->in_base) return;
+    frame seen_from = composed(p->bodies + c->reference_body, &c->reference);
+    view->tip = relative(&seen_from, &tip);
+    for (int k = 0; k < c->length; k++) {
+        double sense = k < c->upward ? -1 : 1;
+        view->lever[k] = in_axes_of(&seen_from, view->lever[k]);
+        view->spin[k] = sense * in_axes_of(&seen_from, view->spin[k]);
+        view->sweep[k] = sense * in_axes_of(&seen_from, view->sweep[k]);
     }
-    pose->tip = composed(&f, &c->tool);
 }
 
-void chain_tip(const chain_pose *pose, double *T) { frame_to(&pose->tip, T); }
-
-void chain_skeleton(const chain *c, const chain_pose *pose, double *points) {
-    for (int i = 0; i <= c->joint_count; i++)
-        for (int k = 0; k < 3; k++) points[3 * i + k] = chain_point(c, pose, i)[k];
+HOT void chain_bend(const chain *c, const chain_view *view, const double *qd, screw *bend) {
+    lanes carried = {0}, linear = {0}, angular = {0};
+    for (int k = 0; k < c->length; k++) {
+        lanes spin = view->spin[k] * qd[c->variables[k]];
+        linear += cross(2 * carried + spin, view->sweep[k] * qd[c->variables[k]]);
+        angular += cross(carried, spin);
+        carried += spin;
+    }
+    *bend = (screw){linear, angular};
 }
 
-HOT void chain_jacobian(const chain *c, const chain_pose *pose, double *restrict J, int stride) {
-    bool shared = c->joint_count > c->n;
-    for (int k = 0; shared && k < 6; k++) clear(J + k * stride, c->n);
-    for (int i = 0; i < c->joint_count; i++) {
-        lanes linear = sweep_of(c, pose, i, pose->tip.origin), angular = spin_of(c, pose, i);
-        double *column = J + c->joints[i].variable;
-        for (int k = 0; k < 3; k++) {
-            double *top = column + k * stride, *bottom = top + 3 * stride;
-            *top = shared ? *top + linear[k] : linear[k];
-            *bottom = shared ? *bottom + angular[k] : angular[k];
+/* A joint turns the columns from its own on, and moves the tip that the earlier ones reach for. */
+HOT void chain_add_gradient(const chain *c, const chain_view *view, const screw *loads,
+                            double *gradient) {
+    lanes later = {0}, earlier = {0};
+    for (int k = c->length - 1; k >= 0; k--) {
+        later += cross(view->sweep[k], loads[k].linear) + cross(view->spin[k], loads[k].angular);
+        gradient[c->variables[k]] += inner(view->spin[k], later);
+    }
+    for (int k = 0; k < c->length; k++) {
+        gradient[c->variables[k]] += inner(view->sweep[k], earlier);
+        earlier += cross(loads[k].linear, view->spin[k]);
+    }
+}
+
+/* H[i][k] = spin[i] . turning(k), for i <= k. */
+INLINE lanes turning(const chain_view *view, const screw *load, int k) {
+    return cross(view->sweep[k], load->linear) + 0.5 * cross(view->spin[k], load->angular);
+}
+
+HOT double chain_stiffness(const chain *c, const chain_view *view, const screw *load,
+                           const double *unit) {
+    /* The sum of spin spin' over the joints so far, so that the whole takes one pass. */
+    frame spread = {{0}, {0}, {0}, {0}};
+    double square = 0;
+    for (int k = 0; k < c->length; k++) {
+        double scale = unit[c->variables[k]];
+        lanes spin = view->spin[k] * scale, turned = turning(view, load, k) * scale;
+        double own = inner(spin, turned);
+        square += own * own + 2 * inner(turned, rotated(&spread, turned));
+        spread.x += spin * spin[0], spread.y += spin * spin[1], spread.z += spin * spin[2];
+    }
+    return sqrt(larger(square, 0));
+}
+
+/* A link that the force pulls along itself resists turning, as a pendulum does. That part of H is a
+ * sum over the links of (pull * length) * spin^2, and is bounded link by link. On a planar arm it
+ * is all of H. Gershgorin's circles bound the rest. */
+HOT void chain_add_drag(const chain *c, const chain_view *view, const screw *load,
+                        const double *unit, double *drag, int n) {
+    double beyond = 0, tension = 0;
+    for (int k = c->length - 1; k >= 0; k--) {
+        int column = c->variables[k];
+        double pull = inner(load->linear, view->lever[k]);
+        tension += fabs(pull - beyond), beyond = pull;
+        lanes rest = turning(view, load, k) + pull * view->spin[k];
+        for (int i = 0; i <= k; i++) {
+            int row = c->variables[i];
+            double pendulum = tension * inner(view->spin[i], view->spin[k]);
+            double other = fabs(inner(view->spin[i], rest));
+            drag[row * n + column] += pendulum;
+            drag[row * n + row] += other * unit[column] / unit[row];
+            if (i == k) continue;
+            drag[column * n + row] += pendulum;
+            drag[column * n + column] += other * unit[row] / unit[column];
         }
     }
 }

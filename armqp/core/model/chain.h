@@ -1,61 +1,56 @@
-/* A serial chain. Every joint turns about, or slides along, the z axis of its placement. */
+/* The joints between two frames of the tree, seen as one serial chain from the first frame: its
+ * Jacobian, and how that bends. */
 #ifndef ARMQP_CHAIN_H
 #define ARMQP_CHAIN_H
 
-#include "math/arena.h"
-#include "math/spatial.h"
+#include "model/tree.h"
 
 typedef struct {
-    frame placement; /* in the frame of the joint before */
-    bool prismatic;
-    int variable; /* position = multiplier * q[variable] + offset; mimic joints share a variable */
-    double multiplier, offset;
-} joint;
-
-typedef struct {
-    int n, joint_count;
-    joint *joints;
-    frame tool;
+    int length, upward; /* the first `upward` joints are crossed from child to parent */
+    int *joints, *variables;
+    int body, reference_body;
+    frame tool, reference;
+    bool in_base; /* the reference frame is the base's own */
 } chain;
 
-typedef struct {
-    lanes axis, origin;
-    double anchor, anchor_sine, anchor_cosine; /* a nearby angle, kept from call to call */
-} joint_pose;
-
+/* A chain in one posture, in its reference frame. Per joint: what a unit of its variable does to
+ * the tip, and the way from the joint to the tip. */
 typedef struct {
     frame tip;
-    joint_pose *joints;
-} chain_pose;
+    lanes *spin, *sweep, *lever;
+} chain_view;
 
-void chain_init(chain *c, arena *a, int n, int joint_count);
-void chain_set_joint(chain *c, int index, const double *placement, bool prismatic, int variable,
-                     double multiplier, double offset);
-void chain_set_tool(chain *c, const double *tool);
-void chain_pose_init(chain_pose *pose, arena *a, const chain *c);
+/* A force on the tip and a moment, or the tip's linear and angular velocity or acceleration. */
+typedef struct {
+    lanes linear, angular;
+} screw;
 
-void chain_forward(const chain *c, const double *q, chain_pose *pose);
-void chain_tip(const chain_pose *pose, double *T);
+void chain_init(chain *c, arena *a, const tree *t, const armqp_task *ends);
+void chain_view_init(chain_view *view, arena *a, const chain *c);
 
-/* The arm's skeleton: point i is the origin of joint i, and point joint_count is the tip. */
-INLINE lanes chain_point(const chain *c, const chain_pose *pose, int i) {
-    return i < c->joint_count ? pose->joints[i].origin : pose->tip.origin;
+INLINE frame chain_tip(const chain *c, const posture *p) {
+    frame tip = composed(p->bodies + c->body, &c->tool);
+    if (c->in_base) return tip;
+    frame seen_from = composed(p->bodies + c->reference_body, &c->reference);
+    return relative(&seen_from, &tip);
 }
 
-void chain_skeleton(const chain *c, const chain_pose *pose, double *points);
+void chain_look(const chain *c, const tree *t, const posture *p, chain_view *view);
 
-/* What one unit of joint i's variable adds to the angular velocity, and to a point's velocity. */
-INLINE lanes spin_of(const chain *c, const chain_pose *pose, int i) {
-    return pose->joints[i].axis * (c->joints[i].prismatic ? 0 : c->joints[i].multiplier);
-}
+/* The tip's acceleration under the steady joint velocity qd: (dJ/dt) qd. */
+void chain_bend(const chain *c, const chain_view *view, const double *qd, screw *bend);
 
-INLINE lanes sweep_of(const chain *c, const chain_pose *pose, int i, lanes point) {
-    const joint_pose *at = pose->joints + i;
-    lanes velocity = c->joints[i].prismatic ? at->axis : cross(at->axis, point - at->origin);
-    return velocity * c->joints[i].multiplier;
-}
+/* Add to `gradient` that of the sum over the joints of loads[k] . (column k of J), by q. */
+void chain_add_gradient(const chain *c, const chain_view *view, const screw *loads,
+                        double *gradient);
 
-/* Six rows of n entries, `stride` apart. */
-void chain_jacobian(const chain *c, const chain_pose *pose, double *J, int stride);
+/* H is the second derivative of the work that `load` does on the tip. Returns its Frobenius norm,
+ * with each variable in its `unit`. */
+double chain_stiffness(const chain *c, const chain_view *view, const screw *load,
+                       const double *unit);
+
+/* Add to the n by n matrix `drag` a positive semidefinite one that is no smaller than H or -H. */
+void chain_add_drag(const chain *c, const chain_view *view, const screw *load, const double *unit,
+                    double *drag, int n);
 
 #endif

@@ -158,7 +158,7 @@ INLINE int most_broken(const qp_solver *s, dual_space *d, int stride) {
         size = lanes_max(lanes_abs(x), size), outside |= (x < AT(s->lb + j)) | (x > AT(s->ub + j));
     }
     double noise = BROKEN * largest_lane(size) + 0.01 * s->leeway, worst = 0;
-    double familiar = s->start->steady ? FAMILIAR : 1;
+    double familiar = s->start->is->steady ? FAMILIAR : 1;
     for (int j = 0; any_lane(outside) && j < n; j++) {
         double miss = larger(d->x[j] - s->ub[j], s->lb[j] - d->x[j]) - noise;
         if (d->was_held[j]) miss *= familiar;
@@ -227,7 +227,7 @@ INLINE bool search(qp_solver *s, int stride, bool soft) {
     s->dual = space;
     int strangers = 0;
     for (int i = kept; i < d->held; i++) strangers += !d->was_held[d->constraint[i]];
-    s->start->steady = strangers <= 1 + (d->held - kept) / 4;
+    s->start->is->steady = strangers <= 1 + (d->held - kept) / 4;
     return going;
 }
 

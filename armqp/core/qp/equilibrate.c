@@ -136,7 +136,9 @@ void balanced_load(balanced_qp *p, const qp_solver *s, bool trust_units) {
     for (int k = 0; k < p->m; k++) {
         double *row = p->A + k * stride;
         for (int j = 0; j < n; j++) row[j] *= p->unit[j];
-        double scale = p->row_scale[k] = normaliser(max_abs(row, n));
+        /* A row of zeros holds or not by the sign of its other side alone. */
+        double size = max_abs(row, n) > 0 ? max_abs(row, n) : fabs(p->high[n + k]);
+        double scale = p->row_scale[k] = normaliser(size);
         for (int j = 0; j < n; j++) row[j] *= scale;
         p->low[n + k] *= scale;
         p->high[n + k] *= scale;

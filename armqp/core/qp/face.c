@@ -136,7 +136,7 @@ HOT static bool search_by_dual(qp_solver *s) {
 INLINE bool search(qp_solver *s, int n, int m, bool all_rows) {
     /* Jumps do badly on general rows, and each one factors afresh. */
     bool bounds_only = all_rows || m == s->equalities;
-    int jumps_left = bounds_only ? n + m : !s->start->steady ? 0 : n <= SMALL ? 2 : 1;
+    int jumps_left = bounds_only ? n + m : !s->start->is->steady ? 0 : n <= SMALL ? 2 : 1;
     int fewest_faults = n + m + 1, idle_jumps = 0;
     fit_face(s, n, m);
     while (jumps_left-- > 0 && !spent(&s->work)) {

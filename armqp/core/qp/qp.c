@@ -34,6 +34,7 @@ void qp_start_init(qp_start *start, arena *a, int n, int max_rows) {
     int length = qp_start_length(n, max_rows);
     *start = (qp_start){.y = TAKE(a, double, QP_START_VECTORS *length)};
     start->face = TAKE(a, int8_t, length);
+    start->is = arena_take(a, sizeof *start->is);
     if (!start->y) return;
     start->last = start->y + length, start->first = start->last + length;
     start->second = start->first + length, start->lead = start->second + length;
@@ -43,21 +44,13 @@ void qp_reset(qp_solver *s) {
     int length = qp_start_length(s->n, s->max_rows);
     clear(s->start->y, QP_START_VECTORS * length);
     memset(s->face, FREE, (size_t)length);
-    s->start->warm = s->start->steady = false;
+    s->start->is->warm = s->start->is->steady = false, s->start->is->K_uses = 0;
 }
 
 static int64_t default_budget(const qp_solver *s) {
     int64_t size = s->n + s->m;
     if (s->options.method != QP_PLAIN_94LVI) return 2000 + 100 * size;
     return size <= 100 ? 1000000 : 10000000000 / (size * size);
-}
-
-/* Whole blocks are stored, because a load that straddles smaller stores has to wait for them. */
-INLINE void copy_padded(double *restrict to, const double *restrict from, int n) {
-    int whole = n & ~3, rest = n - whole;
-    EACH_BLOCK(j, whole) AT(to + j) = AT(from + j);
-    from += whole;
-    if (rest) AT(to + whole) = (lanes){from[0], rest > 1 ? from[1] : 0, rest > 2 ? from[2] : 0, 0};
 }
 
 INLINE bool load(qp_solver *s, const qp_problem *p, int n) {
@@ -67,7 +60,6 @@ INLINE bool load(qp_solver *s, const qp_problem *p, int n) {
         int in_G = k - p->equalities;
         copy_padded(s->A + k * stride, in_G < 0 ? p->J + k * n : p->G + in_G * n, n);
         s->c[k] = in_G < 0 ? p->b[k] : p->h[in_G];
-        s->eps[k] = p->eps ? p->eps[k] : 0;
         if (in_G >= 0 && s->c[k] == INFINITY && all_finite(s->A + k * stride, n)) {
             clear(s->A + k * stride, n); /* no limit: 0 <= 1 */
             s->c[k] = 1;
@@ -86,9 +78,27 @@ INLINE bool load(qp_solver *s, const qp_problem *p, int n) {
     return ordered;
 }
 
+INLINE void load_padded(qp_solver *s, const qp_problem *p) {
+    int stride = padded(s->n), m = s->equalities = p->equalities;
+    s->m = m + p->inequalities;
+    EACH_BLOCK(j, stride)
+        AT(s->q + j) = AT(p->q + j), AT(s->lb + j) = AT(p->lb + j), AT(s->ub + j) = AT(p->ub + j);
+    EACH_BLOCK(i, m * stride) AT(s->A + i) = AT(p->J + i);
+    EACH_BLOCK(k, m) AT(s->c + k) = AT(p->b + k), AT(s->eps + k) = AT(p->eps + k);
+    EACH_BLOCK(i, p->inequalities * stride) AT(s->A + m * stride + i) = AT(p->G + i);
+    EACH_BLOCK(k, p->inequalities) {
+        AT(s->c + m + k) = AT(p->h + k);
+        AT(s->eps + m + k) = p->eps_G ? AT(p->eps_G + k) : (lanes){0};
+    }
+}
+
 HOT qp_status qp_begin(qp_solver *s, const qp_problem *p, const qp_options *options) {
     s->options = *options, s->leeway = p->leeway;
-    bool valid = s->n == 7 ? load(s, p, 7) : s->n == 6 ? load(s, p, 6) : load(s, p, s->n);
+    bool valid = true;
+    if (p->leeway > 0)
+        load_padded(s, p);
+    else
+        valid = s->n == 7 ? load(s, p, 7) : s->n == 6 ? load(s, p, 6) : load(s, p, s->n);
     s->work = (budget){
         .limit = options->max_iter < 0 ? default_budget(s) : options->max_iter,
         .deadline = options->time_limit < 0 ? 0 : seconds_now() + options->time_limit,
@@ -122,7 +132,7 @@ static bool scaled_answer_stands(qp_solver *s) {
 
 static qp_status conclude(qp_solver *s, qp_status status) {
     if (s->options.method == QP_SCALED_94LVI) scaled_lvi_remember(s);
-    s->start->warm = true;
+    s->start->is->warm = true;
     return status;
 }
 
@@ -156,36 +166,21 @@ qp_status qp_finish(qp_solver *s) {
     return conclude(s, status);
 }
 
-qp_status qp_solve(qp_solver *s, const qp_problem *p, const qp_options *options) {
-    qp_status status = qp_begin(s, p, options);
-    if (status == QP_UNDECIDED) status = qp_try_briefly(s);
-    return status == QP_UNDECIDED ? qp_finish(s) : status;
-}
-
 void qp_set_y(qp_solver *s, const double *y) {
     qp_reset(s);
     copy(s->x, y, s->n);
     for (int k = 0; k < s->m; k++) s->u[k] = k < s->equalities ? y[s->n + k] : -y[s->n + k];
     if (s->options.method == QP_ACCELERATED) lvi_name_face(s);
-    s->start->warm = s->start->steady = true;
+    s->start->is->warm = s->start->is->steady = true;
 }
 
 void qp_vet_start(qp_solver *s) {
-    if (!s->start->warm) return;
+    if (!s->start->is->warm) return;
     double at_zero = 0;
     for (int j = 0; j < s->n; j++) at_zero += fabs(clip(-s->q[j], s->lb[j], s->ub[j]));
     for (int k = 0; k < s->m; k++)
         at_zero += k < s->equalities ? fabs(s->c[k]) : larger(-s->c[k], 0);
     if (!(lvi_residual(s) <= 10 * at_zero)) qp_reset(s);
-}
-
-void qp_get_y(const qp_solver *s, double *y) {
-    for (int j = 0; j < s->n; j++) y[j] = s->x[j];
-    for (int k = 0; k < s->m; k++) y[s->n + k] = k < s->equalities ? s->u[k] : 0 - s->u[k];
-}
-
-void qp_get_x(const qp_solver *s, double *x) {
-    for (int j = 0; j < s->n; j++) x[j] = clip(s->x[j], s->lb[j], s->ub[j]);
 }
 
 double qp_multipliers(qp_solver *s, double *of_rows, double *of_box) {

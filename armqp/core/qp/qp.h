@@ -4,43 +4,14 @@
  *
  *     y = [x; u]     H = [W -A'; A eps]     p = [q; -c]     F = Hy + p
  *
- * so a row of G has u <= 0. qp_get_y and qp_set_y turn that sign, for the caller's u >= 0. */
+ * so a row of G has u <= 0. The caller's y has that sign turned. */
 #ifndef ARMQP_QP_H
 #define ARMQP_QP_H
 
+#include "armqp.h"
 #include "qp/basis.h"
 #include "qp/dual.h"
 #include "qp/weighting.h"
-
-typedef enum {
-    QP_SOLVED,
-    QP_INFEASIBLE,
-    QP_UNBOUNDED,
-    QP_MAX_ITER,
-    QP_TIME_LIMIT,
-    QP_BAD_INPUT,
-    QP_NOT_CONVEX,
-    QP_UNDECIDED,
-} qp_status;
-
-typedef struct {
-    int equalities, inequalities;
-    const double *W, *q, *J, *b, *G, *h, *lb, *ub; /* row-major; NULL q, lb or ub for none */
-    const double *eps;                             /* softness of each row, or NULL */
-    bool W_is_vector;                              /* W holds just a positive diagonal */
-    /* If positive, the caller vouches that x and the rows are in units near 1, and that this much
-     * is no error in either. */
-    double leeway;
-} qp_problem;
-
-typedef enum { QP_ACCELERATED, QP_PLAIN_94LVI, QP_SCALED_94LVI } qp_method;
-
-typedef struct {
-    qp_method method;
-    double tol;
-    int64_t max_iter;  /* iterations plus face solves; negative for the default */
-    double time_limit; /* seconds; negative for none */
-} qp_options;
 
 /* Where a variable or a row stands. A row that binds is AT_UPPER. */
 enum { AT_LOWER = -1, FREE = 0, AT_UPPER = 1 };
@@ -51,8 +22,12 @@ typedef struct {
     double *y, *last, *first, *second; /* y, a copy, and its differences over the last solves */
     double *lead;                      /* how far the next y is expected to lie ahead */
     int8_t *face;
-    bool warm;
-    bool steady; /* the face has lately changed little, so it is worth trying */
+    struct {
+        double K[8 * 8]; /* scaled 94LVI's mixing of a few equalities, while no limit binds */
+        int K_uses;      /* how many more solves may use it */
+        bool warm;
+        bool steady; /* the face has lately changed little, so it is worth trying */
+    } *is;
 } qp_start;
 
 enum { QP_START_VECTORS = 5 };
@@ -100,18 +75,15 @@ INLINE int qp_start_length(int n, int max_rows) { return padded(n) + padded(max_
 void qp_reset(qp_solver *s);
 
 /* A solve has three parts, so that a caller can let other threads run during the last.
- * Each returns QP_UNDECIDED to ask for the next. qp_solve runs them all. */
+ * Each returns QP_UNDECIDED to ask for the next. */
 qp_status qp_begin(qp_solver *s, const qp_problem *p, const qp_options *options);
 qp_status qp_try_briefly(qp_solver *s);
 qp_status qp_finish(qp_solver *s);
-qp_status qp_solve(qp_solver *s, const qp_problem *p, const qp_options *options);
 
 /* Start from y, after qp_begin. */
 void qp_set_y(qp_solver *s, const double *y);
 /* After qp_begin, forget a kept 94LVI start that is much worse than zero on this problem. */
 void qp_vet_start(qp_solver *s);
-void qp_get_y(const qp_solver *s, double *y);
-void qp_get_x(const qp_solver *s, double *x);
 /* At a solution: multipliers with Wx + q + A' of_rows + of_box = 0. Returns the cost. */
 double qp_multipliers(qp_solver *s, double *of_rows, double *of_box);
 

@@ -12,15 +12,22 @@
 
 /* Iterations between two looks at the face. */
 #define RESCALE_EVERY 4
+/* A controller's J changes so little from tick to tick that one K serves this many of its solves.
+ */
+#define K_USES 8
 /* The share of a row's own size that keeps K finite when rows are dependent. */
 #define RIDGE 1e-13
 /* The idle inequality rows together get this squared norm, so that they do not hold up the rest. */
 #define IDLE_ROWS 0.0625
 
+/* Left to itself, the compiler keeps even the two blocks of a sized kernel as a loop. */
+#undef EACH_BLOCK
+#define EACH_BLOCK(i, count) _Pragma("GCC unroll 4") for (int i = 0; i < (count); i += 4)
+
 typedef struct {
     int stride, equalities, inequalities, binding;
     const double *J, *G;
-    double *natural, *unit, *per_unit, *K, *shadow, *row_unit;
+    double *weight, *natural, *unit, *per_unit, *K, *shadow, *row_unit;
     double *free;       /* 1 for a variable that the projection leaves alone, else 0 */
     double *row_square; /* of each inequality row, in natural units */
     int *binds;         /* the `binding` rows, which alone have a shadow */
@@ -75,22 +82,32 @@ INLINE void scale_inequalities(const qp_solver *s, scaling *D, double *column) {
     }
 }
 
+_Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "held_lanes reads bytes in order");
+
+INLINE lane_bits held_lanes(const qp_solver *s, int first) {
+    int32_t sides;
+    memcpy(&sides, s->face + first, sizeof sides);
+    return ((sides & (lane_bits){0xFF, 0xFF00, 0xFF0000, 0xFF000000}) != 0) &
+           lane_below(first, s->n);
+}
+
 /* Fit D to the solver's face. */
-INLINE void rescale(const qp_solver *s, scaling *D) {
+INLINE void rescale(const qp_solver *s, scaling *D, bool keep_K) {
     int stride = D->stride, m = D->equalities;
     double column[stride];
     lane_bits held = {0};
     EACH_BLOCK(j, stride) {
-        const int8_t *side = s->face + j;
-        lane_bits is_held = ((lane_bits){side[0], side[1], side[2], side[3]} != 0) &
-                            ((lane_bits){j, j + 1, j + 2, j + 3} < s->n);
+        lane_bits is_held = held_lanes(s, j);
         AT(D->free + j) = only(~is_held, all_lanes(1)), held |= is_held;
         AT(column + j) = (lanes){0};
     }
-    mix_equalities(s, D);
+    if (!keep_K || any_lane(held)) {
+        mix_equalities(s, D);
+        s->start->is->K_uses = any_lane(held) ? 0 : K_USES;
+    }
     scale_inequalities(s, D, column);
     EACH_BLOCK(j, stride) {
-        lanes weight = 1 / AT(D->natural + j);
+        lanes weight = AT(D->weight + j);
         AT(D->per_unit + j) = weight, AT(D->unit + j) = AT(D->natural + j);
         if (!any_lane(held)) continue;
         lanes square = AT(column + j);
@@ -220,7 +237,7 @@ INLINE double small_enough(const qp_solver *s, const scaling *D, parts eps, part
         EACH_BLOCK(k, D->inequalities) size += AT(eps.v + k) * AT(y.v + k) * AT(y.v + k);
         return tol * tol * (lightest + 1e-2 * lanes_sum(size));
     }
-    EACH_BLOCK(j, D->stride) size += AT(y.x + j) * AT(y.x + j) / AT(D->natural + j);
+    EACH_BLOCK(j, D->stride) size += AT(y.x + j) * AT(y.x + j) * AT(D->weight + j);
     return 1e-2 * tol * tol * lanes_sum(size);
 }
 
@@ -232,7 +249,8 @@ INLINE double natural_units(const qp_solver *s, scaling *D) {
     EACH_BLOCK(j, D->stride) {
         lanes weight = AT(s->W.diagonal + j);
         weight = choose(weight > 0, weight, all_lanes(heaviest));
-        AT(D->natural + j) = 1 / weight, least = lanes_min(weight, least);
+        AT(D->weight + j) = weight, AT(D->natural + j) = 1 / weight,
+                       least = lanes_min(weight, least);
     }
     for (int i = 0; i < padded(D->inequalities); i++) {
         lanes square = {0};
@@ -242,6 +260,12 @@ INLINE double natural_units(const qp_solver *s, scaling *D) {
         D->row_unit[i] = D->row_square[i] = lanes_sum(square) > 0 ? lanes_sum(square) : 1;
     }
     return -largest_lane(-least);
+}
+
+INLINE bool any_held(const qp_solver *s, int stride) {
+    lane_bits held = {0};
+    EACH_BLOCK(j, stride) held |= held_lanes(s, j);
+    return any_lane(held);
 }
 
 /* A vector over the rows, as two that are each padded. */
@@ -255,17 +279,19 @@ INLINE void split_rows(const double *rows, parts into, int m, int p) {
     parts name = {name##_x, name##_u, name##_v}
 
 INLINE bool iterate(qp_solver *s, int stride, int m, int p) {
-    double natural[stride], unit[stride], per_unit[stride], free[stride];
+    double weight[stride], natural[stride], unit[stride], per_unit[stride], free[stride];
     double row_unit[padded(p) + 1], row_square[padded(p) + 1];
+    bool may_keep = s->leeway > 0 && m <= 8 && p == 0;
     scaling D = {.stride = stride,
                  .equalities = m,
                  .inequalities = p,
                  .J = s->A,
                  .G = s->A + m * stride,
+                 .weight = weight,
                  .natural = natural,
                  .unit = unit,
                  .per_unit = per_unit,
-                 .K = s->S,
+                 .K = may_keep ? s->start->is->K : s->S,
                  .shadow = s->S + m * padded(m),
                  .row_unit = row_unit,
                  .free = free,
@@ -284,22 +310,23 @@ INLINE bool iterate(qp_solver *s, int stride, int m, int p) {
     EACH_BLOCK(j, stride) AT(y.x + j) = AT(s->x + j);
     split_rows(s->u, y, m, p);
     /* A variable that was on a bound starts on it, wherever the bound has moved. */
-    for (int j = 0; j < s->n; j++) {
+    for (int j = 0, any = any_held(s, stride); any && j < s->n; j++) {
         if (!s->face[j]) continue;
         double bound = s->face[j] == AT_LOWER ? s->lb[j] : s->ub[j];
         if (isfinite(bound)) y.x[j] = bound;
     }
 
     int64_t limit = s->work.limit < s->scaled_limit ? s->work.limit : s->scaled_limit;
+    bool kept = may_keep && s->start->is->K_uses-- > 0;
     bool done = false, stale = true;
     for (int k = 0, looks = 0;;) {
-        if (stale) rescale(s, &D);
+        if (stale) rescale(s, &D, kept &= k == 0 && looks == 0);
         double e_squared = error(s, &D, c, eps, y, F, e);
         done = e_squared <= small_enough(s, &D, eps, y, lightest);
         /* |e| is a fair measure only in a D that fits, so the end gets a look too. */
         if (done ? looks < 2 : looks == 0 && k % RESCALE_EVERY == 0) {
             looks++;
-            if ((stale = name_face(s, &D, y, F))) continue;
+            if ((stale = name_face(s, &D, y, F) || (kept && !done && k > 0))) continue;
         }
         stale = false, looks = 0;
         if (done || k == limit || out_of_time(&s->work)) break;
@@ -310,6 +337,7 @@ INLINE bool iterate(qp_solver *s, int stride, int m, int p) {
         add_scaled(y.v, -rho, d.v, p);
         s->work.iterations = ++k;
     }
+    if (!may_keep) s->start->is->K_uses = 0;
     EACH_BLOCK(j, stride) AT(s->x + j) = AT(y.x + j);
     EACH_BLOCK(k, m) AT(s->u + k) = AT(y.u + k);
     EACH_BLOCK(k, p) AT(s->u + m + k) = AT(y.v + k);

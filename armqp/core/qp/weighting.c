@@ -69,8 +69,8 @@ HOT bool weighting_load(weighting *w, const double *W) {
     }
 }
 
-void weighting_load_diagonal(weighting *w, const double *diagonal) {
-    for (int j = 0; j < w->n; j++) w->diagonal[j] = diagonal[j];
+HOT void weighting_load_diagonal(weighting *w, const double *diagonal) {
+    EACH_BLOCK(j, w->n) AT(w->diagonal + j) = AT(diagonal + j);
     w->has_given = w->has_root = false;
     w->is_diagonal = w->known_convex = true;
 }

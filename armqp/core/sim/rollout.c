@@ -1,9 +1,8 @@
-#include "sim/rollout.h"
+/* The simulation's tick: reference, controller, plant and one row of the log. */
+#include "control/controller.h"
 
-#include "control/joint_box.h"
-#include "control/obstacles.h"
-#include "control/task.h"
-#include "control/tick.h"
+typedef armqp_reference reference;
+typedef armqp_plant plant;
 
 /* The parabola through three samples; exact on a whole tick. */
 INLINE frame pose_at(const reference *path, double clock) {
@@ -15,10 +14,6 @@ INLINE frame pose_at(const reference *path, double clock) {
         AT(T + i) = a + t * ((b - a) + 0.5 * (t - 1) * (c - 2 * b + a));
     }
     return frame_from(T);
-}
-
-INLINE lanes in_axes_of(const frame *f, lanes v) {
-    return (lanes){inner(f->x, v), inner(f->y, v), inner(f->z, v), 0};
 }
 
 /* The mean twist over the stretch of path that this tick is expected to cover. */
@@ -50,29 +45,40 @@ INLINE void move(plant *arm, const double *command, int n, double dt, double dec
     arm->tick++;
 }
 
-INLINE void record(const controller *c, const chain_pose *truth, const frame *target,
-                   const tick_report *report, double *row) {
-    lanes error[2];
-    task_error(c, &truth->tip, target, error);
+/* The log holds the truth, which under noise is not what the controller sees. */
+INLINE void record_truth(controller *c, const plant *arm, const frame *target, double *row) {
+    controller_scratch *w = &c->scratch;
+    tree_place(c->model, arm->q, &w->now);
+    survey_measure(&w->survey, &w->now, c->state.clocks->obstacle_time);
+    row[LOG_CLEARANCE] = w->survey.clearance, row[LOG_PATH_TICK] = arm->clock;
+    frame tip = chain_tip(&c->setup.tasks->chain, &w->now);
+    screw error;
+    task_error(c->setup.tasks, &tip, target, &error);
     for (int i = 0; i < 3; i++)
-        row[LOG_TIP + i] = truth->tip.origin[i], row[LOG_REFERENCE + i] = target->origin[i];
-    row[LOG_POSITION_ERROR] = length_of(error[0]);
-    row[LOG_ORIENTATION_ERROR] = length_of(error[1]);
+        row[LOG_TIP + i] = tip.origin[i], row[LOG_REFERENCE + i] = target->origin[i];
+    row[LOG_POSITION_ERROR] = length_of(error.linear);
+    row[LOG_ORIENTATION_ERROR] = length_of(error.angular);
+    copy(row + LOG_JOINTS, arm->q, c->setup.n);
+}
+
+INLINE void record_command(const controller *c, const tick_report *report, double *row) {
     row[LOG_SOLVE_US] = 1e6 * report->solve_seconds;
     row[LOG_ITERATIONS] = (double)report->iterations;
     row[LOG_FACE_SOLVES] = (double)report->face_solves;
     row[LOG_STATUS] = report->status;
     row[LOG_SCALE] = report->scale;
-    copy(row + LOG_JOINTS + c->n, c->qd, c->n);
+    copy(row + LOG_JOINTS + c->setup.n, c->state.qd, c->setup.n);
 }
 
-HOT int64_t rollout(controller *c, plant *arm, const reference *path, const tick_input *extras,
-                    const double *noise, double *log, int64_t ticks) {
-    int n = c->n;
-    double dt = c->settings.dt, decay = arm->lag > 0 ? exp(-dt / arm->lag) : 0;
-    double measured[n], joint_velocity[n], twist[6];
+HOT int64_t armqp_rollout(controller *c, plant *arm, const reference *path,
+                          const tick_input *extras, const double *noise, double *log,
+                          int64_t ticks) {
+    const armqp_settings *settings = &c->setup.settings;
+    int n = c->setup.n;
+    double dt = settings->dt, decay = arm->lag > 0 ? exp(-dt / arm->lag) : 0;
+    double measured[n], joint_velocity[n], twist[6], pose[16];
     int64_t done = 0;
-    c->timed = true;
+    c->scratch.cascade.timed = true;
     for (; done < ticks && arm->clock <= path->end; done++) {
         if (arm->clock + 4 > (double)(path->first + path->count)) break;
         double *row = log + done * (LOG_JOINTS + 2 * n);
@@ -84,36 +90,32 @@ HOT int64_t rollout(controller *c, plant *arm, const reference *path, const tick
             const double *goal = path->samples + ((int64_t)arm->clock - path->first) * n;
             for (int j = 0; j < n; j++)
                 joint_velocity[j] = (goal[n + j] - goal[j]) / dt +
-                                    approach_speed(goal[j] - measured[j], c->settings.limit_time,
-                                                   0.5 * c->limits[j].qdd_max);
-            chain_forward(c->arm, goal, &c->now);
-            target = c->now.tip;
+                                    approach_speed(goal[j] - measured[j], settings->limit_time,
+                                                   0.5 * c->setup.limits[j].qdd_max);
+            tree_place(c->model, goal, &c->scratch.now);
+            target = chain_tip(&c->setup.tasks->chain, &c->scratch.now);
             in.joint_velocity = joint_velocity;
         } else {
             target = pose_at(path, arm->clock);
             twist_ahead(path, arm, &target, dt, twist);
+            frame_to(&target, pose);
             in.tool_frame = path->mode == FOLLOW_TOOL_TWIST;
-            in.target = path->mode <= FOLLOW_TARGETS ? &target : NULL;
-            in.twist = path->mode == FOLLOW_TARGETS ? NULL : twist;
+            in.targets = path->mode <= FOLLOW_TARGETS ? pose : NULL;
+            in.twists = path->mode == FOLLOW_TARGETS ? NULL : twist;
         }
-        /* The log holds the truth, which under noise is not what the controller sees. */
-        chain_forward(c->arm, arm->q, &c->now);
-        chain_pose truth = c->now;
-        row[LOG_CLEARANCE] = survey_obstacles(c, &truth, false);
+        record_truth(c, arm, &target, row);
 
         tick_report report;
         double start = seconds_now();
         controller_tick(c, &in, &report);
         row[LOG_STEP_US] = 1e6 * (seconds_now() - start);
 
-        record(c, &truth, &target, &report, row);
-        row[LOG_PATH_TICK] = arm->clock;
-        copy(row + LOG_JOINTS, arm->q, n);
-        move(arm, c->qd, n, dt, decay);
+        record_command(c, &report, row);
+        move(arm, c->state.qd, n, dt, decay);
         arm->scale = path->mode == FOLLOW_PATH ? report.scale : 1;
         arm->clock =
             arm->clock < path->end ? smaller(arm->clock + arm->scale, path->end) : INFINITY;
     }
-    c->timed = false;
+    c->scratch.cascade.timed = false;
     return done;
 }

@@ -1,7 +1,6 @@
 """A run's log, in memory and as CSV. Row k is the state at t_k and the command sent then."""
 
 import csv
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,20 +11,13 @@ from numpy.typing import NDArray
 from armqp._checks import Array
 from armqp._errors import FileError
 from armqp.core._status import CommandStatus
+from armqp.sim._loop import CORE_COLUMNS, CORE_NAMES, Progress, Trace
 
-# The core's row, ahead of q and qd.
-CORE_NAMES = (
-    "path_time", "x", "y", "z", "x_ref", "y_ref", "z_ref", "position_error", "orientation_error",
-    "solve_us", "step_us", "iterations", "face_solves", "status", "scale", "clearance",
-)  # fmt: skip
-CORE_COLUMNS = len(CORE_NAMES)
 PACED_NAMES = ("late_us", "finish_us")
 # Words are held as their index.
 WORDS = {"status": [str(status) for status in CommandStatus], "phase": ["approach", "track"]}
 COUNTS = ("iterations", "face_solves")
 BLOCK = 10_000
-
-Progress = Callable[[float], None]
 
 
 @dataclass(frozen=True)
@@ -65,9 +57,8 @@ def as_shown(name: str, column: Array) -> NDArray[Any]:
     return column.astype(int) if name in COUNTS else column
 
 
-def log_from_core(
-    rows: Array, dt: float, approach_ticks: int, lateness: list[tuple[float, float]]
-) -> Log:
+def log_from_core(trace: Trace, dt: float) -> Log:
+    rows, approach_ticks, lateness, _ = trace
     ticks = np.arange(len(rows))
     values = {"t": ticks * dt, "phase": (ticks >= approach_ticks).astype(float)}
     values |= zip(CORE_NAMES, rows.T, strict=False)

@@ -8,7 +8,7 @@ from scipy.interpolate import CubicHermiteSpline, CubicSpline
 from scipy.spatial.transform import Rotation
 
 from armqp._checks import Array
-from armqp.sim._path import Path, stack_poses
+from armqp.paths._path import Path, stack_poses
 
 # When waypoints are timed by distance, a radian of turning counts as this many metres.
 METRES_PER_RADIAN = 0.1

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from armqp._checks import Array
 from armqp.arms._arm import Arm
 from armqp.files._toml import FORMAT
-from armqp.sim._log import WORDS, Log
+from armqp.runs._log import WORDS, Log
 from armqp.sim._scenario import Scenario
 
 # A joint nears a position limit ever more slowly, so "on" it means within this.

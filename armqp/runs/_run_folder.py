@@ -14,11 +14,12 @@ from armqp.arms._model_file import model_data
 from armqp.files._folder import is_marked
 from armqp.files._text import read_text
 from armqp.files._toml import FORMAT, require_known_format
-from armqp.sim._log import Log, Progress, read_log, write_log
+from armqp.paths._shapes import SHAPES
+from armqp.runs._log import Log, read_log, write_log
+from armqp.runs._summary import share_94lvi
+from armqp.sim._loop import Progress
 from armqp.sim._objects import plain_values
 from armqp.sim._scenario import Scenario, load_scenario
-from armqp.sim._shapes import SHAPES
-from armqp.sim._summary import share_94lvi
 
 SUMMARY, LOG, SCENARIO, ARM, WAYPOINTS = DATA_FILES = (
     "summary.json", "log.csv", "scenario.toml", "arm.toml", "waypoints.csv"
@@ -50,7 +51,7 @@ def write_record(record: Record, folder: Path, progress: Progress | None) -> Non
         ARM: tomli_w.dumps(model_data(scenario.arm)),
     }
     if not scenario._shape:
-        from armqp.sim._waypoints import waypoints_csv
+        from armqp.paths._waypoints import waypoints_csv
 
         texts[WAYPOINTS] = waypoints_csv(scenario.path, scenario.dt)
     for name, text in texts.items():
@@ -124,6 +125,6 @@ def _resolved(scenario: Scenario) -> dict[str, Any]:
             "task": scenario._options["task"],
             "objective": plain_values(scenario._options["objective"]),
             "gain": controller.gain,
-            "limit_time": controller._settings["limit_time"],
+            "limit_time": controller._setup["settings"]["limit_time"],
         },
     }

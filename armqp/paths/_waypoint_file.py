@@ -10,8 +10,8 @@ from armqp._checks import Array, as_number
 from armqp._errors import FileError, InputError
 from armqp.files._sheet import Sheet, read_sheet
 from armqp.files._text import read_text
-from armqp.sim._path import Path
-from armqp.sim._waypoint_columns import (
+from armqp.paths._path import Path
+from armqp.paths._waypoint_columns import (
     ANGLES,
     ANY_UNIT,
     POSITION,
@@ -22,7 +22,7 @@ from armqp.sim._waypoint_columns import (
     find_columns,
     meaning,
 )
-from armqp.sim._waypoints import WaypointPath, leg_lengths
+from armqp.paths._waypoints import WaypointPath, leg_lengths
 
 MAX_MEGABYTES = 50
 # What rounding to two decimals can do to a quaternion's length, or to an angle.

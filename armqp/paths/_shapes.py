@@ -8,8 +8,8 @@ import numpy as np
 
 from armqp._checks import Array, as_name
 from armqp._errors import InputError, unknown_name
-from armqp.sim._path import Path, SampledPath, rest_to_rest, stack_poses
-from armqp.sim._schema import PathTable
+from armqp.paths._path import Path, SampledPath, rest_to_rest, stack_poses
+from armqp.paths._table import PathTable
 
 DEFAULT_DURATION = 5.0
 PLANE_AXES = dict(zip("xyz", np.eye(3), strict=True))

@@ -1,0 +1,94 @@
+"""Which of the tip's six axes a controller drives, and their weights."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from armqp._checks import Array, as_array, as_number, as_vector, refuse_where
+from armqp._errors import InputError, unknown_name
+from armqp.core._pose import as_matrix, as_pose
+
+AXES = ("x", "y", "z", "rx", "ry", "rz")
+NAMED = {
+    "pose": AXES,
+    "position": AXES[:3],
+    "xy": AXES[:2],
+    "orientation": AXES[3:],
+    "pointing": AXES[:5],
+}
+SYNONYMS = {"vx": "x", "vy": "y", "vz": "z", "wx": "rx", "wy": "ry", "wz": "rz"}
+WIDEST_WEIGHTS = 1e6
+
+TaskChoice: TypeAlias = str | Sequence[str] | Mapping[str, float]
+
+
+class Axes(NamedTuple):
+    weights: Array
+    """One per axis: zero outside the task, and the smallest other is 1."""
+    pointing: bool
+    weighted: bool
+    """Whether the caller gave the weights."""
+
+    def as_target(self, target: Any) -> Array:
+        """A pose. A task without orientation also takes a point."""
+        point = as_matrix("target", target)
+        needed = 3 if self.weights[2] else 2
+        if self.weights[3:].any() or point.size not in (needed, 3):
+            return as_pose("target", point)
+        pose = np.eye(4)
+        pose[: point.size, 3] = as_vector("target", point, point.size)
+        return pose
+
+    def as_twist(self, twist: Any) -> Array:
+        """Six numbers. A task without orientation also takes the linear velocity alone."""
+        given = as_array("twist", twist)
+        short = not self.weights[3:].any() and given.size in (3 if self.weights[2] else 2, 3)
+        size = given.size if short else 6
+        return np.concatenate([as_vector("twist", given, size), np.zeros(6 - size)])
+
+
+def parse_axes(task: TaskChoice, task_weights: Any) -> Axes:
+    if isinstance(task, Mapping):
+        if task_weights is not None:
+            raise InputError("task already gives weights, so task_weights must be None")
+        axes, task_weights = _axes(list(task)), list(task.values())
+    else:
+        axes = _axes(task)
+    weights = np.zeros(6)
+    if task_weights is None:
+        weights[axes] = 1
+    elif as_array("task_weights", task_weights).size == 6 > len(axes):
+        weights[axes] = as_vector("task_weights", task_weights, 6)[axes]
+    else:
+        weights[axes] = as_vector("task_weights", task_weights, len(axes))
+    refuse_where("task_weights", weights, weights < 0, "must not be negative")
+    as_number("the largest task weight", weights.max())
+    weights /= weights[weights > 0].min()
+    if weights.max() > WIDEST_WEIGHTS:
+        raise InputError(f"task_weights must lie within a factor {WIDEST_WEIGHTS:g} of each other")
+    pointing = isinstance(task, str) and task.lower() == "pointing"
+    if pointing and not weights[3:5].all():
+        raise InputError("the pointing task needs positive weights on both of its tilt axes")
+    return Axes(weights, pointing, task_weights is not None)
+
+
+def _axes(task: Any) -> list[int]:
+    names = task
+    if isinstance(task, str):
+        word = task.lower()
+        if not (word in NAMED or re.fullmatch(r"([rvw]?[xyz][ ,+]*)+", word)):
+            raise InputError(unknown_name("task", task, NAMED) + ", or axes such as 'x y rz'")
+        names = NAMED.get(word) or re.findall(r"[rvw]?[xyz]", word)
+    if not isinstance(names, list | tuple) or not names:
+        raise InputError(f"task must be a name or a list of axes, not {task!r:.60}")
+    axes = []
+    for name in names:
+        axis = SYNONYMS.get(str(name).lower(), str(name).lower())
+        if axis not in AXES:
+            raise InputError(unknown_name("task axis", name, AXES))
+        if AXES.index(axis) in axes:
+            raise InputError(f"task names the axis {axis!r} twice")
+        axes.append(AXES.index(axis))
+    return axes

@@ -1,0 +1,271 @@
+/* armqp's core: its whole interface.
+ *
+ * The core allocates nothing and has no globals. Each `_size` function tells the bytes that its
+ * `_init` needs, zeroed and aligned as by calloc; the handle lives in that block. Matrices are
+ * row-major, poses are 4x4, and units are SI. The tables that describe a robot hold doubles alone,
+ * so that a plain array can stand for each. */
+#ifndef ARMQP_H
+#define ARMQP_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* ---- Solver: minimise x'Wx/2 + q'x  subject to  Jx = b,  Gx <= h,  lb <= x <= ub ---- */
+
+typedef enum {
+    QP_SOLVED,
+    QP_INFEASIBLE,
+    QP_UNBOUNDED,
+    QP_MAX_ITER,
+    QP_TIME_LIMIT,
+    QP_BAD_INPUT,
+    QP_NOT_CONVEX,
+    QP_UNDECIDED,
+} qp_status;
+
+typedef enum { QP_ACCELERATED, QP_PLAIN_94LVI, QP_SCALED_94LVI } qp_method;
+
+typedef struct {
+    qp_method method;
+    double tol;
+    int64_t max_iter;  /* iterations plus face solves; negative for the default */
+    double time_limit; /* seconds; negative for none */
+} qp_options;
+
+typedef struct {
+    int equalities, inequalities;
+    const double *W, *q, *J, *b, *G, *h, *lb, *ub; /* NULL q, lb or ub for none */
+    /* The rest is for a controller's own QPs, and zero otherwise. */
+    const double *eps, *eps_G; /* each row's softness, or NULL: Jx + eps u = b */
+    bool W_is_vector;          /* W holds just a positive diagonal */
+    /* If positive: x and the rows are in units near 1, this much is no error in either, and all
+     * arrays but a dense W are checked, and padded to whole fours. */
+    double leeway;
+} qp_problem;
+
+typedef struct {
+    double residual;
+    int64_t iterations, face_solves;
+} qp_outcome;
+
+typedef struct armqp_solver armqp_solver;
+
+size_t armqp_solver_size(int n, int rows);
+/* With `only_unique`, a solve starts cold unless W is definite, so no history can show in x. */
+armqp_solver *armqp_solver_init(void *block, int n, int rows, bool only_unique);
+void armqp_solver_reset(armqp_solver *s);
+
+/* A solve has three parts, so that a caller can let other threads run during the long ones. Each
+ * returns QP_UNDECIDED to ask for the next. y0 may be NULL. `rounding` is the relative asymmetry
+ * and negative curvature of W that are forgiven. */
+qp_status armqp_solver_begin(armqp_solver *s, const qp_problem *p, const qp_options *options,
+                             const double *y0, double rounding);
+qp_status armqp_solver_try_briefly(armqp_solver *s);
+qp_status armqp_solver_finish(armqp_solver *s);
+
+/* Writes x, inside the box, and then y. */
+void armqp_solver_answer(const armqp_solver *s, double *x_then_y, qp_outcome *outcome);
+/* At a solution: multipliers with Wx + q + [J; G]' of_rows + of_box = 0. Returns the cost. */
+double armqp_solver_multipliers(armqp_solver *s, double *of_rows, double *of_box);
+/* What the next solve starts from, as bytes that may be saved and written back. */
+char *armqp_solver_memory(armqp_solver *s, size_t *bytes);
+
+/* ---- Model: a tree of joints. A body is the frame after a joint, and -1 is the base ---- */
+
+/* Turns about, or slides along, the z axis of its placement by multiplier * q[variable] + offset.
+ * A parent comes before its children. */
+typedef struct {
+    double parent, prismatic, variable, multiplier, offset, placement[16];
+} armqp_joint;
+
+typedef struct armqp_model armqp_model;
+
+size_t armqp_model_size(int joint_count);
+armqp_model *armqp_model_init(void *block, int n, const armqp_joint *joints, int joint_count);
+bool armqp_is_rigid(const double *pose);
+
+/* These place the model at q in scratch space of its own, which no controller uses. False if q is
+ * not finite. The next two then read that posture. */
+bool armqp_model_place(armqp_model *m, const double *q);
+void armqp_model_pose(const armqp_model *m, int body, const double *offset, double *pose);
+/* Six rows of n: the velocity of the frame at `offset` on `body`, in the base's axes. */
+void armqp_model_jacobian(const armqp_model *m, int body, const double *offset, double *J);
+
+/* ---- Controller ---- */
+
+/* Each is a double. The binding finds them by name, so this list is their one declaration. */
+#define ARMQP_SETTINGS(X)                                              \
+    X(dt)                                                              \
+    X(limit_time) /* the time constant of the approach to any limit */ \
+    X(length)     /* of the arm; it relates metres to radians */       \
+    X(slow_down)                                                       \
+    X(margin)              /* the clearance to keep */                 \
+    X(avoid_obstacles)     /* 0: only measure the clearance */         \
+    X(manipulability_gain) /* 0: off */                                \
+    X(peak_weight)         /* on the infinity norm; 0: off */
+
+typedef struct {
+#define X(name) double name;
+    ARMQP_SETTINGS(X)
+#undef X
+} armqp_settings;
+
+/* NULL if there is no such setting. */
+double *armqp_setting(armqp_settings *settings, const char *name);
+
+typedef struct {
+    double q_min, q_max, qd_max, qdd_max, locked;
+} armqp_limits;
+
+/* Drives the frame `tool` on `body`, as seen from the frame `reference` on `reference_body`. */
+typedef struct {
+    double body, tool[16], reference_body, reference[16];
+    double weights[6]; /* per metre and per radian; 0 for an axis outside the task */
+    double pointing;   /* the axes 3 and 4 are the tool's x and y */
+    double gain;
+    double level; /* 0 is served first; none is left out */
+    double rank;  /* of its rows, in most postures */
+} armqp_task;
+
+/* The two ends lie on one body, or on a body and its child. An end that never moves is `bolted`. */
+typedef struct {
+    double body[2], end[2][3], bolted[2], radius;
+} armqp_capsule;
+
+/* Two capsules to keep apart. */
+typedef struct {
+    double capsule[2];
+} armqp_pair;
+
+enum { ARMQP_ROUND, ARMQP_PLANE, ARMQP_BOX };
+
+/* Round: all within `radius` of the z axis of `pose`, out to `half[2]` either way. A plane's free
+ * side is that of its z axis. */
+typedef struct {
+    double kind, pose[16], half[3], radius, velocity[3];
+} armqp_obstacle;
+
+typedef struct {
+    const armqp_model *model; /* must outlive the controller; all else is copied */
+    armqp_settings settings;
+    qp_options options;
+    const armqp_limits *limits;
+    const double *W; /* n weights, or n by n */
+    bool dense_W;
+    const armqp_task *tasks;
+    /* Each is a share, whether the goal is the start, n goals and n gains. */
+    const double *attractors;
+    const armqp_capsule *capsules;
+    const armqp_pair *pairs;
+    int task_count, attractor_count, capsule_count, pair_count, obstacle_count, extra_rows;
+} armqp_setup;
+
+typedef enum {
+    TICK_OK,
+    TICK_POSITION_LIMIT,
+    TICK_VELOCITY_LIMIT,
+    TICK_ACCELERATION_LIMIT,
+    TICK_LOCKED_JOINT,
+    TICK_OBSTACLE,
+    TICK_CONSTRAINT,
+    TICK_SINGULAR,
+    TICK_RECOVERING,
+    TICK_SOLVER_BUDGET,
+    TICK_STOPPING,
+} tick_status;
+
+typedef struct {
+    const double *q;
+    const double *targets;        /* a pose per task, or NULL for no feedback */
+    const double *twists;         /* six numbers per task, or NULL for zero */
+    bool tool_frame;              /* of the twists */
+    const double *joint_velocity; /* if given, follow it and drop the tasks */
+    const double *W, *linear, *G, *h;
+    int extra_rows;
+} tick_input;
+
+typedef struct {
+    tick_status status;
+    int closest[2]; /* a capsule, and a capsule or capsule_count plus an obstacle; or -1 */
+    double position_error, orientation_error; /* the largest of any task */
+    double scale, clearance, solve_seconds;
+    int64_t iterations, face_solves;
+} tick_report;
+
+typedef struct armqp_controller armqp_controller;
+
+size_t armqp_controller_size(const armqp_setup *setup);
+armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup);
+/* As many as the set-up said. Their clock starts anew. */
+void armqp_controller_place(armqp_controller *c, const armqp_obstacle *obstacles);
+/* `qd` is the arm's present velocity. */
+void armqp_controller_reset(armqp_controller *c, const double *qd);
+
+/* Writes the n joint velocities, then each task's position and orientation error. On bad input,
+ * returns false and changes nothing. */
+bool armqp_controller_step(armqp_controller *c, const tick_input *in, double *command,
+                           tick_report *report);
+/* Brake every joint as hard as it may. */
+void armqp_controller_stop(armqp_controller *c, double *command, tick_report *report);
+
+/* A QP whose solution is the last command, valid until the next. Returns its number of variables,
+ * or 0 before the first tick. */
+int armqp_controller_qp(armqp_controller *c, qp_problem *qp);
+/* The state, then the warm starts, as bytes that may be saved and written back. The first `state`
+ * bytes keep their meaning when the numbers of obstacles and rows change. */
+char *armqp_controller_memory(armqp_controller *c, size_t *state, size_t *bytes);
+
+/* ---- Simulation ---- */
+
+/* A log row holds these, then q, then qd. */
+enum {
+    LOG_PATH_TICK,
+    LOG_TIP,
+    LOG_REFERENCE = LOG_TIP + 3,
+    LOG_POSITION_ERROR = LOG_REFERENCE + 3,
+    LOG_ORIENTATION_ERROR,
+    LOG_SOLVE_US,
+    LOG_STEP_US,
+    LOG_ITERATIONS,
+    LOG_FACE_SOLVES,
+    LOG_STATUS,
+    LOG_SCALE,
+    LOG_CLEARANCE,
+    LOG_JOINTS,
+};
+
+typedef struct {
+    double *q, *velocity;
+    double *queue; /* `delay` commands on their way to the servos */
+    int delay;
+    double lag; /* the servos' time constant; 0 for an ideal integrator */
+    int64_t tick;
+    double clock; /* the path's time in ticks, which falls behind in the slow-down mode */
+    double scale; /* its last rate */
+} armqp_plant;
+
+/* What the controller is given of the reference. */
+typedef enum {
+    FOLLOW_PATH,    /* pose and twist; the slow-down mode slows the clock */
+    FOLLOW_TARGETS, /* the pose alone */
+    FOLLOW_BASE_TWIST,
+    FOLLOW_TOOL_TWIST,
+    FOLLOW_JOINTS,
+} follow_mode;
+
+/* Samples one tick apart, from tick `first` on: a pose per task, or joint positions. */
+typedef struct {
+    const double *samples;
+    follow_mode mode;
+    int64_t first, count;
+    double end; /* the clock's last value */
+} armqp_reference;
+
+/* Run up to `ticks` ticks, or through the one at the reference's end. `noise` is NULL or holds a
+ * row of encoder errors per tick, and `extras` what every tick's input starts from. Returns the
+ * number of rows logged. */
+int64_t armqp_rollout(armqp_controller *c, armqp_plant *arm, const armqp_reference *path,
+                      const tick_input *extras, const double *noise, double *log, int64_t ticks);
+
+#endif

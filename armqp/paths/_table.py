@@ -1,0 +1,25 @@
+"""A scenario's [path] table."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from armqp.files._toml import NonNegative, Number, Positive, Table, Triple
+
+
+class PathTable(Table):
+    shape: str | None = None
+    file: str | None = None
+    duration: Positive | None = None
+    speed: Positive | None = None
+    hold: NonNegative = 0.0
+    radius: Positive = 0.1
+    plane: Literal["xy", "xz", "yz", "yx", "zx", "zy"] = "xy"
+    center: Triple | None = None
+    laps: Annotated[int, Field(ge=1, le=10**6)] = 1
+    rotate: Triple | None = None
+    offset: Triple | None = None
+    to: Triple | None = None
+    points: Annotated[list[Triple], Field(min_length=1)] | None = None
+    twist: Annotated[list[Number], Field(min_length=6, max_length=6)] | None = None
+    frame: Literal["base", "tool"] = "base"

@@ -1,0 +1,1 @@
+"""What a simulation leaves: its log, summary and folder."""

@@ -1,0 +1,257 @@
+"""The control law's promises, each measured apart from the core over many arms, rates and limits.
+
+`python tests/sweeps.py` runs them at full size; `python tests/sweeps.py rest 500` runs part of one.
+"""
+
+import functools
+import multiprocessing
+import sys
+import tempfile
+import warnings
+from collections import Counter
+from importlib.metadata import distribution
+from pathlib import Path
+
+import numpy as np
+
+import armqp
+
+VENDORS = {
+    "ur5_robot.urdf": "tool0",
+    "ur10_robot.urdf": "tool0",
+    "xarm7.urdf": "link_eef",
+    "so101.urdf": "gripper_frame_link",
+}
+SHIPPED = ("puma560", "panda", "planar3", "planar6")
+OBJECTIVES = (
+    "least-velocity",
+    "drift-free",
+    "posture",
+    "joint-centering",
+    "manipulability",
+    "bi-criteria",
+)
+RATES, RATE_SHARES = (30, 50, 100, 250, 1000), (0.3, 0.3, 0.25, 0.1, 0.05)
+
+
+@functools.cache
+def named_arm(name):
+    if name in SHIPPED:
+        return armqp.load_arm(name)
+    if name in VENDORS:
+        file = next(file for file in distribution("example-robot-data").files if file.name == name)
+        with warnings.catch_warnings(action="ignore"):
+            return armqp.load_arm(file.locate(), tip=VENDORS[name])
+    slide = '[[joint]]\ntype = "prismatic"\nq_min = -1\nq_max = 1\nqd_max = 1\norigin.rpy = {}\n'
+    turns = ([0, 0, 0], [0, np.pi / 2, 0], [np.pi / 2, 0, 0])
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "gantry.toml"
+        file.write_text('convention = "frames"\n' + "".join(map(slide.format, turns)))
+        return armqp.load_arm(file)
+
+
+class Case:
+    """A random arm with its limits, a tick length and a task."""
+
+    def __init__(self, kind, seed):
+        self.rng = rng = np.random.default_rng([kind, seed])
+        self.name = name = str(rng.choice([*SHIPPED, *VENDORS, "gantry", *["planar"] * 3]))
+        if name == "planar":
+            arm = armqp.planar_arm(rng.uniform(0.1, 0.6, rng.integers(2, 13)))
+            arm = arm.with_limits(qd_max=rng.choice([1, 2, 5, np.inf]))
+        else:
+            arm = named_arm(name)
+        self.arm = arm.with_limits(qdd_max=rng.choice([2, 5, 10, 30, np.inf, np.inf]))
+        self.dt = 1 / rng.choice(RATES, p=RATE_SHARES)
+        self.flat = name.startswith("planar")
+        self.task = "xy" if self.flat else "position"
+        if not self.flat and name != "gantry" and rng.random() < 0.6:
+            self.task = "pose" if arm.n > 5 else "position"
+        self.size = np.linalg.norm(np.diff(arm.skeleton(arm.home), axis=0), axis=1).sum() or 1.0
+
+    def posture(self, share=1.0):
+        low, high = np.maximum(self.arm.q_min, -np.pi), np.minimum(self.arm.q_max, np.pi)
+        return (low + high) / 2 + share * self.rng.uniform(-0.5, 0.5, self.arm.n) * (high - low)
+
+    def nimble_posture(self):
+        """One with room at every joint, and well away from singular poses."""
+        rows = {"xy": 2, "position": 3, "pose": 6}[self.task]
+        scale = np.array([1 / self.size] * 3 + [1] * 3)[:rows, None]
+        postures = [self.posture(0.7) for _ in range(8)]
+        return max(
+            postures, key=lambda q: np.linalg.svd(scale * self.arm.jacobian(q)[:rows])[1][-1]
+        )
+
+    def direction(self):
+        way = self.rng.normal(size=3) * [1, 1, not self.flat]
+        return way / np.linalg.norm(way)
+
+    def drive(self, q, seconds, step, done=None):
+        """The positions, the commands' velocities and the last command."""
+        positions, velocities, dt = [q], [], self.dt
+        for k in range(round(seconds / dt)):
+            command = step(k * dt, q)
+            q = q + dt * (qd := command.qd)
+            positions.append(q), velocities.append(qd)
+            if done and k % 8 == 7 and done(command):
+                break
+        return np.array(positions), np.array(velocities), command
+
+    def reversals(self, qd, speed):
+        """The most often that any joint goes from above +speed to below -speed, or back."""
+        senses = (np.sign(joint[abs(joint) > speed]) for joint in qd.T)
+        return max(np.count_nonzero(np.diff(sense)) for sense in senses)
+
+    def __str__(self):
+        arm = self.arm
+        limits = f"qd {arm.qd_max[0]:g} qdd {arm.qdd_max[0]:g}"
+        return f"{arm.name} {self.task} {1 / self.dt:.0f} Hz {limits}"
+
+
+def skeletons(arm, positions):
+    return np.array([arm.skeleton(q) for q in positions])
+
+
+def clearance(points, moving, obstacles, radius):
+    """Of the links that can move, from skeletons of shape (ticks, points, 3)."""
+    least = np.inf
+    starts, spans = points[:, :-1][:, moving[1:]], np.diff(points, axis=1)[:, moving[1:]]
+    for one in obstacles:
+        if isinstance(one, armqp.Plane):
+            heights = (points[:, moving] - one.point) @ one.normal / np.linalg.norm(one.normal)
+        else:
+            to_center = one.center - starts
+            part = ((to_center * spans).sum(-1) / ((spans**2).sum(-1) + 1e-30)).clip(0, 1)
+            heights = np.linalg.norm(to_center - part[..., None] * spans, axis=-1) - one.radius
+        least = min(least, heights.min() - radius)
+    return least
+
+
+def among_obstacles(seed):
+    case = Case(1, seed)
+    arm, rng, size = case.arm, case.rng, case.size
+    start, goal, radius = case.posture(), case.posture(), rng.choice([0, 0.03 * size])
+    moving = np.ptp(skeletons(arm, [case.posture() for _ in range(3)]), axis=0).max(axis=1) > 1e-9
+    obstacles, wanted = [], rng.integers(1, 5)
+    while len(obstacles) < wanted:
+        way = arm.skeleton(start + rng.random() * (goal - start))[rng.integers(-arm.n // 2, 0)]
+        place = way + 0.15 * size * case.direction()
+        one = armqp.Sphere(place, size * rng.uniform(0.01, 0.15))
+        if rng.random() < 0.25:
+            one = armqp.Plane(place, case.direction())
+        if clearance(skeletons(arm, [start]), moving, [one], radius) > 1e-3 * size:
+            obstacles.append(one)
+        else:
+            wanted -= rng.random() < 0.05
+    options = {
+        "link_radius": radius,
+        "margin": rng.choice([0, 0.01, 0.01]),
+        "slow_down": rng.random() < 0.1,
+    }
+    controller, target = (
+        armqp.Controller(arm, case.dt, case.task, obstacles=obstacles, **options),
+        arm.fk(goal),
+    )
+    q, _, last = case.drive(
+        start,
+        8,
+        lambda t, q: controller.step(q, target),
+        lambda c: c.error < 1e-4 or abs(c.qd).max() < 1e-5,
+    )
+    # Between ticks too, where those are long.
+    q = (
+        np.concatenate([q, (q[1:] + q[:-1]) / 2])
+        if case.dt > 0.005
+        else q[:: 1 + (case.dt < 0.002)]
+    )
+    depth = -clearance(skeletons(arm, q), moving, obstacles, radius)
+    return case, {
+        "entered": depth > 0,
+        "arrived": last.error < 1e-3,
+        "out of budget": last.status == "solver_budget",
+    }
+
+
+def on_a_fixed_target(seed):
+    case = Case(2, seed)
+    rng, target = case.rng, case.arm.fk(case.posture())
+    if rng.random() < 0.5:
+        target[:3, 3] += case.direction() * case.size * rng.choice([0.1, 1, 3])
+    objective, slow_down = OBJECTIVES[seed % len(OBJECTIVES)], rng.random() < 0.1
+    controller = armqp.Controller(
+        case.arm, case.dt, case.task, objective=objective, slow_down=slow_down
+    )
+    case.name += f" {objective}{' slow' * slow_down}"
+    _, qd, _ = case.drive(
+        case.posture(),
+        22,
+        lambda t, q: controller.step(q, target),
+        lambda c: abs(c.qd).max() < 1e-7,
+    )
+    late = qd[round(20 / case.dt) :]
+    return case, {
+        "shakes": case.reversals(late, 1e-3) > 1,
+        "creeps": abs(late).max(initial=0) > 0.02,
+    }
+
+
+def jog_to_the_edge(seed):
+    case = Case(3, seed)
+    speed, way = case.size * case.rng.uniform(0.1, 0.25), case.direction()
+    twist, slow_down = np.r_[speed * way, 0, 0, 0], seed % 2 == 0
+    case.name += " slow" * slow_down
+    controller = armqp.Controller(case.arm, case.dt, case.task, slow_down=slow_down)
+    seconds = 2.5 * case.size / speed
+    q, qd, _ = case.drive(
+        case.nimble_posture(), seconds, lambda t, q: controller.step_velocity(q, twist)
+    )
+    back, _, _ = case.drive(q[-1], 0.5, lambda t, q: controller.step_velocity(q, -twist))
+    retreat = (case.arm.fk(q[-1]) - case.arm.fk(back[-1]))[:3, 3] @ way
+    # Passing a singular pose turns a joint round a few times. Chatter does so again and again.
+    second = round(1 / case.dt)
+    chatter = max(case.reversals(qd[k : k + second], 0.02) for k in range(0, len(qd), second // 2))
+    return case, {"chatters": chatter > 4, "locked": retreat < 0.005 * case.size}
+
+
+def out_of_reach_and_back(seed):
+    case = Case(4, seed)
+    start, way, seconds = case.nimble_posture(), case.direction(), case.rng.uniform(3, 8)
+    home = case.arm.fk(start)
+    outward = home[:3, 3] - case.arm.skeleton(start)[1 - case.flat]
+    way = outward / (np.linalg.norm(outward) or 1) + 0.3 * way
+    controller, target = armqp.Controller(case.arm, case.dt, case.task), home.copy()
+
+    def step(t, q):
+        target[:3, 3] = home[:3, 3] + way * case.size * max(1 - abs(t / seconds - 1), 0)
+        return controller.step(q, target)
+
+    *_, last = case.drive(start, 2 * seconds + 6, step)
+    return case, {"trapped": last.error > 1e-4}
+
+
+SWEEPS = {
+    "obstacles": (among_obstacles, 20_000),
+    "rest": (on_a_fixed_target, 5000),
+    "jog": (jog_to_the_edge, 1000),
+    "return": (out_of_reach_and_back, 1000),
+}
+
+
+def _one(name, seed):
+    case, found = SWEEPS[name][0](seed)
+    return f"{seed}: {case.name} {case}", [key for key, value in found.items() if value]
+
+
+def sweep(name, count, each=map):
+    """How often each outcome came up, and the cases with any but arrival."""
+    results = list(each(functools.partial(_one, name), range(count)))
+    tally = Counter(key for _, keys in results for key in keys)
+    return tally, [(case, keys) for case, keys in results if set(keys) - {"arrived"}]
+
+
+if __name__ == "__main__":
+    with multiprocessing.Pool() as pool:
+        for name in sys.argv[1:2] or SWEEPS:
+            count = int(sys.argv[2]) if sys.argv[2:] else SWEEPS[name][1]
+            tally, cases = sweep(name, count, functools.partial(pool.imap, chunksize=10))
+            print(name, count, dict(tally), *cases[:400], sep="\n  ", flush=True)
