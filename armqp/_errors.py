@@ -1,5 +1,8 @@
 """What armqp raises and warns."""
 
+import os
+import sys
+import warnings
 from collections.abc import Iterable
 
 
@@ -16,7 +19,15 @@ class FileError(InputError):
 
 
 class ModelWarning(UserWarning):
-    """A robot file lacks something, and the message says what armqp assumes."""
+    """A file lacks something, and the message says what armqp assumes."""
+
+
+def warn(message: str) -> None:
+    """A ModelWarning, at the first caller outside armqp."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_code.co_filename.startswith(os.path.dirname(__file__)):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, ModelWarning, stacklevel=level)
 
 
 def unknown_name(kind: str, name: object, choices: Iterable[str]) -> str:

@@ -72,6 +72,18 @@ def _run(
     path: Annotated[str | None, typer.Option(help="A CSV file of waypoints.")] = None,
     duration: Annotated[float | None, typer.Option(help="The path's time, in seconds.")] = None,
     speed: Annotated[float | None, typer.Option(help="The waypoints' mean speed, in m/s.")] = None,
+    pose: Annotated[str | None, typer.Option(help="Which of the file's poses to follow.")] = None,
+    columns: Annotated[
+        str | None, typer.Option(help="The columns' roles, as t,x,y,z or t=Zeit,x=PX.")
+    ] = None,
+    units: Annotated[str | None, typer.Option(help="The file's units, such as mm,deg,ms.")] = None,
+    orientation: Annotated[
+        str | None,
+        typer.Option(help="xyzw, wxyz, rotvec, kuka, fanuc, ignore, or such as intrinsic-zyz."),
+    ] = None,
+    smooth: Annotated[
+        float | None, typer.Option(help="Pass within this many metres of each waypoint.")
+    ] = None,
     method: Annotated[str | None, typer.Option(help="94lvi-scaled, accelerated or 94lvi.")] = None,
     settings: Annotated[
         list[str] | None,
@@ -97,6 +109,11 @@ def _run(
         "path.file": path,
         "path.duration": duration,
         "path.speed": speed,
+        "path.pose": pose,
+        "path.columns": columns,
+        "path.units": units,
+        "path.orientation": orientation,
+        "path.smooth": smooth,
         "controller.method": method,
     }
     overrides: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}

@@ -131,7 +131,7 @@ def test_an_interrupt_amid_the_swap_is_undone(folder, monkeypatch, moves):
         ("log.csv", lambda text: text[: len(text) // 2], "log.csv.*damaged"),
         ("log.csv", lambda text: text.replace("q_2", "q2"), "q_2 is missing"),
         ("summary.json", lambda text: text[:99], "summary.json.*not valid JSON"),
-        ("summary.json", lambda text: text.replace('"format": 1', '"format": 2'), "newer armqp"),
+        ("summary.json", lambda text: text.replace('"format": 2', '"format": 3'), "newer armqp"),
     ],
 )
 def test_damaged_folders(folder, name, damage, message):
@@ -168,3 +168,13 @@ def test_long_curves_are_thinned_without_losing_a_spike():
     _, kept = thinned(np.arange(len(values)), values)
     assert (kept.max(), kept.min()) == (5, -7)
     assert len(kept) < 3000
+
+
+@pytest.mark.parametrize(("delimiter", "codec"), [(";", "utf-8-sig"), ("\t", "utf-16")])
+def test_a_log_that_a_spreadsheet_saved_again(folder, delimiter, codec):
+    before, file = armqp.load_run(folder), folder / "log.csv"
+    text = file.read_text().replace(",", delimiter).replace(".", ",").replace("e-", "E-")
+    file.write_bytes(
+        f"sep={delimiter}\n{text}{delimiter * 5}\n".replace("\n", "\r\n").encode(codec)
+    )
+    assert np.array_equal(armqp.load_run(folder).qd, before.qd)

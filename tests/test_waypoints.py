@@ -159,7 +159,7 @@ def test_timing_without_t(write):
         ),
         ("t,x,y,z\n0,0,0,0", "at least 2"),
         ("t,x,y,z", "at least 2"),
-        pytest.param(CLEAN + "\n" * 2_000_000, "too many lines", id="endless"),
+        pytest.param(CLEAN + "\n" * 11_000_000, "too many lines", id="endless"),
         (b"PK\x03\x04rest", "workbook"),
     ],
 )
@@ -171,5 +171,5 @@ def test_faulty_files(write, content, message):
 def test_an_oversized_file_is_refused(tmp_path):
     with open(tmp_path / "a.csv", "wb") as file:
         file.truncate(10**9)
-    with pytest.raises(armqp.FileError, match="limit is 50 MB"):
+    with pytest.raises(armqp.FileError, match="limit is 900 MB"):
         armqp.load_path(tmp_path / "a.csv")

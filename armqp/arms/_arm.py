@@ -11,7 +11,8 @@ from armqp._errors import InputError, unknown_name
 from armqp.core._native import Model
 
 MAX_JOINTS = 500
-LIMITS = {"q_min": -np.inf, "q_max": np.inf, "qd_max": np.inf, "qdd_max": np.inf}
+RATES = ("qd_max", "qdd_max", "qddd_max")
+LIMITS = {"q_min": -np.inf, "q_max": np.inf} | dict.fromkeys(RATES, np.inf)
 
 
 class Joint(NamedTuple):
@@ -47,6 +48,7 @@ class Arm:
     q_max: Array
     qd_max: Array
     qdd_max: Array
+    qddd_max: Array
     _joints: tuple[Joint, ...]
     tips: tuple[str, ...]
     _frames: dict[str, Frame]
@@ -58,7 +60,7 @@ class Arm:
         for name in LIMITS:
             limit = one_or_each(name, getattr(self, name), self.n, finite=False)
             object.__setattr__(self, name, frozen(limit))
-        for name in ("qd_max", "qdd_max"):
+        for name in RATES:
             limit = getattr(self, name)
             refuse_where(name, limit, limit <= 0, "must be positive. To hold a joint, lock it")
         for name, low, high in zip(self.joint_names, self.q_min, self.q_max, strict=True):
@@ -80,7 +82,8 @@ class Arm:
     @property
     def prismatic(self) -> tuple[bool, ...]:
         """For each joint, whether it is in metres instead of radians."""
-        return tuple(joint.prismatic for joint in self._joints if not joint.mimics)
+        kinds = {joint.variable: joint.prismatic for joint in self._joints if not joint.mimics}
+        return tuple(kinds[j] for j in range(self.n))
 
     def fk(self, q: ArrayLike, tip: str | None = None) -> Array:
         """The pose in the base frame, 4x4, of the first tip or of any link on the way to one."""
@@ -102,9 +105,11 @@ class Arm:
         q_max: ArrayLike | None = None,
         qd_max: ArrayLike | None = None,
         qdd_max: ArrayLike | None = None,
+        qddd_max: ArrayLike | None = None,
     ) -> "Arm":
         """A copy with other limits, each one number or one per joint. `home` moves into range."""
-        given: dict[str, Any] = dict(zip(LIMITS, (q_min, q_max, qd_max, qdd_max), strict=True))
+        limits = (q_min, q_max, qd_max, qdd_max, qddd_max)
+        given: dict[str, Any] = dict(zip(LIMITS, limits, strict=True))
         return replace(self, **{name: limit for name, limit in given.items() if limit is not None})
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,13 +1,15 @@
 """Assembling an Arm from base to tip. Every reader goes through here."""
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_vector
-from armqp._errors import InputError, unknown_name
-from armqp.arms._arm import LIMITS, Arm, Frame, Joint
+from armqp._errors import InputError, unknown_name, warn
+from armqp.arms._arm import LIMITS, RATES, Arm, Frame, Joint
 
 X, Y, Z = np.eye(3)
 
@@ -17,6 +19,12 @@ def turn(axis: Array, angle: float) -> Array:
     skew, pose = np.cross(np.eye(3), axis), np.eye(4)
     pose[:3, :3] += np.sin(angle) * skew + (1 - np.cos(angle)) * skew @ skew
     return pose
+
+
+def turn_by_quaternion(x: float, y: float, z: float, w: float) -> Array:
+    """Of any length but zero."""
+    sine = math.hypot(x, y, z)
+    return turn(np.array([x, y, z]) / (sine or 1), 2 * math.atan2(sine, w))
 
 
 def shift(offset: ArrayLike) -> Array:
@@ -95,37 +103,50 @@ class ChainBuilder:
         limits, own = self._limits[leader], LIMITS | own
         low, high = sorted((own[end] - offset) / multiplier for end in ("q_min", "q_max"))
         limits["q_min"], limits["q_max"] = max(limits["q_min"], low), min(limits["q_max"], high)
-        for rate in ("qd_max", "qdd_max"):
+        for rate in RATES:
             limits[rate] = min(limits[rate], own[rate] / abs(multiplier))
 
-    def arm(self, name: str, home: ArrayLike | None = None, tips: Sequence[str] = ()) -> Arm:
+    def arm(
+        self,
+        name: str,
+        home: ArrayLike | None = None,
+        tips: Sequence[str] = (),
+        order: Sequence[str] = (),
+    ) -> Arm:
         """Without a home, each joint's is the middle of its range, or zero. Without tips, the frame
-        that has been reached is the one, named "tool"."""
+        that has been reached is the one, named "tool". `order` names the joints as q holds them."""
         if not tips:
             self.mark((tips := ["tool"])[0])
-        variables = {joint: j for j, joint in enumerate(self._limits)}
+        if order and sorted(order) != sorted(self._limits):
+            raise InputError(f"order must name each joint once: {', '.join(self._limits)}")
+        variables = {joint: j for j, joint in enumerate(order or self._limits)}
         joints = []
         for leader, joint in self._joints:
             if leader not in variables:
                 raise InputError(unknown_name("joint to mimic", leader, variables))
             joints.append(joint._replace(variable=variables[leader]))
-        q_min, q_max, qd_max, qdd_max = (
-            np.array([limits[key] for limits in self._limits.values()]) for key in LIMITS
-        )
+        limits: dict[str, Any] = {
+            key: np.array([self._limits[joint][key] for joint in variables]) for key in LIMITS
+        }
         if home is None:
             # Vendors write ranges like 1e16 or 999999 for "none".
-            bounded = (abs(q_min) < 100) & (abs(q_max) < 100)
-            home = (np.where(bounded, q_min, 0) + np.where(bounded, q_max, 0)) / 2
-        home = as_vector("home", home, len(variables))
+            ends = np.array([limits["q_min"], limits["q_max"]])
+            home = np.where((abs(ends) < 100).all(axis=0), ends, 0).mean(axis=0)
         return Arm(
             name,
             tuple(variables),
-            home,
-            q_min,
-            q_max,
-            qd_max,
-            qdd_max,
-            tuple(joints),
-            tuple(tips),
-            self.frames,
+            as_vector("home", home, len(variables)),
+            _joints=tuple(joints),
+            tips=tuple(tips),
+            _frames=self.frames,
+            **limits,
+        )
+
+
+def warn_of_no_limit(source: object, kind: str, joints: Sequence[str]) -> None:
+    if joints:
+        remedy = "qd_max" if kind == "velocity" else "q_min and q_max"
+        warn(
+            f"{source}: the {kind} limit is missing or zero for {', '.join(joints)}. "
+            f"armqp treats it as unlimited: set {remedy} before you drive a real arm"
         )

@@ -1,13 +1,13 @@
 """The ways to get an Arm. Readers are imported when needed, which keeps `import armqp` quick."""
 
 import os
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armqp._checks import as_array, refuse_where
+from armqp._checks import as_array, as_list, refuse_where
 from armqp._errors import FileError, InputError
 from armqp.arms._arm import Arm
 from armqp.arms._builder import ChainBuilder, X, shift
@@ -17,34 +17,52 @@ from armqp.files._shipped import locate
 
 def load_arm(
     source: str | os.PathLike[str] | object,
-    tip: str | None = None,
+    tip: str | Sequence[str] | None = None,
     base: str | None = None,
     *,
     xacro_args: dict[str, Any] | None = None,
+    soft_limits: bool = True,
 ) -> Arm:
     """A shipped model by name, a .toml, .urdf or .xacro file, or a roboticstoolbox robot.
 
-    `tip` and `base` name the links at the ends of a chain in a tree; `base` defaults to the root.
+    tip, base: the links at the ends of a chain in a tree. Several tips give all their chains.
+    soft_limits: whether a URDF's <safety_controller> narrows the range.
     """
+    tips = _tip_names(tip)
     if is_toolbox_robot(source):
         _refuse_xacro_args(xacro_args)
-        return read_toolbox_robot(source, tip, base)
+        return read_toolbox_robot(source, tips, base)
     if isinstance(source, Arm):
         _refuse_xacro_args(xacro_args)
-        _refuse_ends(tip, base)
+        _refuse_ends(tips, base)
         return source
     file = locate("model", source)
     suffix = file.suffix.lower()
     if suffix != ".xacro":
         _refuse_xacro_args(xacro_args)
     if suffix in (".urdf", ".xacro", ".xml"):
-        return _read_xml(file, tip, base, xacro_args or {})
+        from armqp.arms._link_tree import LinkTree
+        from armqp.arms._urdf import read_urdf
+        from armqp.arms._xacro import read_robot_xml
+
+        tree = LinkTree(*read_robot_xml(file, xacro_args or {}))
+        return read_urdf(tree, file.stem, tips, base, soft_limits)
     if suffix != ".toml":
         raise FileError("a model file must end in .toml, .urdf or .xacro", file)
-    _refuse_ends(tip, base)
+    _refuse_ends(tips, base)
     from armqp.arms._model_file import read_model_file
 
     return read_model_file(file)
+
+
+def _tip_names(tip: Any) -> list[str]:
+    # The toolbox takes a link for its name.
+    tips = [getattr(one, "name", one) for one in as_list(tip)]
+    if not all(isinstance(one, str) for one in tips) or (tip is not None and not tips):
+        raise InputError(f"tip must be a link's name or a list of them, not {tip!r:.60}")
+    if len(set(tips)) < len(tips):
+        raise InputError(f"tip names a link twice: {', '.join(tips)}")
+    return tips
 
 
 def _refuse_xacro_args(xacro_args: dict[str, Any] | None) -> None:
@@ -52,25 +70,9 @@ def _refuse_xacro_args(xacro_args: dict[str, Any] | None) -> None:
         raise InputError("xacro_args has no meaning for a model that is not a .xacro file")
 
 
-def _refuse_ends(tip: str | None, base: str | None) -> None:
-    if tip is not None or base is not None:
+def _refuse_ends(tips: list[str], base: str | None) -> None:
+    if tips or base is not None:
         raise InputError("tip and base pick a chain out of a URDF; this model has only one")
-
-
-def _read_xml(file: Path, tip: str | None, base: str | None, xacro_args: dict[str, Any]) -> Arm:
-    from armqp.arms._urdf import read_urdf
-    from armqp.arms._xacro import expand_xacro, uses_xacro
-    from armqp.files._text import read_text
-    from armqp.files._xml import MAX_MEGABYTES, parse_xml
-
-    source: object = file
-    robot = parse_xml(read_text(file, MAX_MEGABYTES), source)
-    if file.suffix.lower() == ".xacro":
-        source = f"{file} (as xacro expands it)"
-        robot = parse_xml(expand_xacro(file, xacro_args), source)
-    elif (macro := uses_xacro(robot)) is not None:
-        raise FileError("this file uses xacro, so its name must end in .xacro", file, macro.line)
-    return read_urdf(robot, source, file, tip, base)
 
 
 def planar_arm(lengths: ArrayLike) -> Arm:

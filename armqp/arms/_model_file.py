@@ -63,6 +63,7 @@ class JointRow(Table):
     q_max: float = np.inf
     qd_max: Rate = np.inf
     qdd_max: Rate = np.inf
+    qddd_max: Rate = np.inf
 
     @pydantic.model_validator(mode="after")
     def _has_range(self) -> Self:
@@ -78,6 +79,7 @@ class Model(Table):
     convention: Literal["standard", "modified", "frames"]
     angles: Literal["rad", "deg"] = "rad"
     home: list[Number] | None = None
+    order: list[str] = pydantic.Field(default_factory=list)
     base: Frame = Frame()
     tool: Frame = Frame()
     joint: list[JointRow] = pydantic.Field(min_length=1)
@@ -87,7 +89,7 @@ def read_model_file(file: Path) -> Arm:
     data, text = read_toml(file)
     model = validate(Model, data, file, text)
     degree = np.pi / 180 if model.angles == "deg" else 1.0
-    builder, units, key = ChainBuilder(), [], ("base", 0)
+    builder, units, key = ChainBuilder(), dict[str, float](), ("base", 0)
     try:
         builder.fixed(model.base.pose(degree))
         for i, row in enumerate(model.joint):
@@ -95,15 +97,16 @@ def read_model_file(file: Path) -> Arm:
             unit = 1.0 if row.type == "prismatic" else degree
             _check_row(row, model)
             _add_row(builder, row, f"joint{i + 1}", model.convention, degree, unit)
-            units += [unit] * (row.mimic is None)
+            units |= {} if row.mimic else {row.name or f"joint{i + 1}": unit}
         key = ("tool", 0)
         builder.fixed(model.tool.pose(degree))
         key = ("home", 0)
         if model.home is not None and len(model.home) != len(units):
             raise InputError(f"home must hold {len(units)} numbers, not {len(model.home)}")
-        home = None if model.home is None else np.multiply(model.home, units)
+        in_order = [units.get(name, 1.0) for name in (*model.order, *units)[: len(units)]]
+        home = None if model.home is None else np.multiply(model.home, in_order)
         key = ("joint", 0)
-        return builder.arm(model.name or file.stem, home)
+        return builder.arm(model.name or file.stem, home, order=model.order)
     except InputError as error:
         raise FileError(str(error), file, line_of(key, text)) from None
 
@@ -156,6 +159,7 @@ def model_data(arm: Arm) -> dict[str, Any]:
         "name": arm.name,
         "convention": "frames",
         "home": arm.home.tolist(),
+        "order": list(arm.joint_names),
         "tool": {"matrix": arm._frames[arm.tips[0]].offset.tolist()},
         "joint": rows,
     }

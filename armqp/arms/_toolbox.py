@@ -1,5 +1,7 @@
 """Arms from roboticstoolbox's DH and ETS robots."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,7 +9,7 @@ import numpy as np
 from armqp._checks import Array
 from armqp._errors import InputError
 from armqp.arms._arm import Arm
-from armqp.arms._builder import ChainBuilder, X, Y, Z
+from armqp.arms._builder import ChainBuilder, X, Y, Z, shift, turn, warn_of_no_limit
 
 # A planar robot's rotation names no axis.
 AXES = {"x": X, "y": Y, "z": Z, "": Z}
@@ -18,42 +20,101 @@ def is_toolbox_robot(source: object) -> bool:
     return any(kind.__module__.startswith("roboticstoolbox") for kind in type(source).__mro__)
 
 
-def read_toolbox_robot(robot: Any, tip: str | None, base: str | None) -> Arm:
+def read_toolbox_robot(robot: Any, tips: Sequence[str], base: str | None) -> Arm:
     import roboticstoolbox as rtb
 
     if isinstance(robot, rtb.ETS):
         robot = rtb.Robot(robot, name="ets")
-    if isinstance(robot, rtb.DHRobot):
-        if tip is not None or base is not None:
-            raise InputError("a DH robot has one chain, so it takes no tip or base")
-        steps = [step for link in robot.links for step in link.ets]
-        indices, links = list(range(robot.n)), dict(enumerate(robot.links))
-    elif isinstance(robot, rtb.Robot | rtb.Robot2):
-        try:
-            steps = list(robot.ets(start=base, end=tip))
-        except (ValueError, KeyError) as error:
-            raise InputError(f"no chain from base {base!r} to tip {tip!r}: {error}") from None
-        indices = [step.jindex for step in steps if step.isjoint]
-        links = {link.jindex: link for link in robot.links if link.isjoint}
-    else:
+    if not isinstance(robot, rtb.DHRobot | rtb.Robot | rtb.Robot2):
         raise InputError(f"a toolbox robot must be a DH or ETS robot, not {type(robot).__name__}")
-
-    builder, remaining = ChainBuilder(), iter(indices)
-    names: set[str] = set()
+    reader = _Reader(robot)
     if base is None:
-        builder.fixed(_spatial(robot.base.A))
-    for step in steps:
-        builder.fixed(_spatial(step.A(0.0) if step.isjoint else step.A()))
-        if step.isjoint:
-            index = next(remaining)
-            name = getattr(links.get(index), "name", None)
-            name = name if name and name not in names else f"joint{len(names) + 1}"
-            names.add(name)
-            kind = step.kind if hasattr(step, "kind") else step.axis
-            axis = AXES[kind[1:]] * (-1 if step.isflip else 1)
-            builder.joint(name, kind[0] == "t", axis, **_limits(robot, links.get(index), index))
-    builder.fixed(_spatial(robot.tool.A))
-    return builder.arm(robot.name, _home(robot, indices))
+        reader.builder.fixed(_spatial(robot.base.A))
+    if isinstance(robot, rtb.DHRobot):
+        if tips or base is not None:
+            raise InputError("a DH robot has one chain, so it takes no tip or base")
+        reader.add_dh_links()
+    else:
+        reader.add_chains(tips, base)
+    order = sorted(reader.indices, key=reader.indices.__getitem__)
+    home = _home(robot, [reader.indices[name] for name in order])
+    warn_of_no_limit(robot.name, "velocity", reader.stalled)
+    return reader.builder.arm(robot.name, home, tips, order)
+
+
+class _Reader:
+    def __init__(self, robot: Any) -> None:
+        self.robot, self.builder = robot, ChainBuilder()
+        self.indices: dict[str, float] = {}
+        """Each joint's place in the toolbox's q. A gripper's joints have none, and go last."""
+        self.stalled: list[str] = []
+
+    def add_dh_links(self) -> None:
+        """From the parameters, since a link's ETS misses changes to them."""
+        for index, link in enumerate(self.robot.links):
+            d, theta = (link.offset, link.theta) if link.isprismatic else (link.d, link.offset)
+            along_x = shift(link.a * X) @ turn(X, link.alpha)
+            along_z = shift(d * Z) @ turn(Z, theta)
+            self.builder.fixed(*([along_x, along_z] if link.mdh else []))
+            self._add_joint(link, index, bool(link.isprismatic), -Z if link.isflip else Z)
+            self.builder.fixed(*([] if link.mdh else [along_z, along_x]))
+        self.builder.fixed(self.robot.tool.A)
+
+    def add_chains(self, tips: Sequence[str], base: str | None) -> None:
+        robot, builder = self.robot, self.builder
+        builder.mark("")
+        for tip in list[str | None](tips) or [None]:
+            try:
+                steps = list(robot.ets(start=base, end=tip))
+                links = _links_between(robot, base, tip)
+            except (ValueError, KeyError) as error:
+                raise InputError(f"no chain from base {base!r} to tip {tip!r}: {error}") from None
+            builder.go_to("")
+            for step in steps:
+                builder.fixed(_spatial(step.A(0.0) if step.isjoint else step.A()))
+                if step.isjoint:
+                    self._add_step(step, links.pop(0))
+            builder.fixed(_spatial(robot.tool.A))
+            builder.mark(tip or "")
+        builder.frames = {tip: builder.frames[tip] for tip in tips}
+
+    def _add_step(self, step: Any, link: Any) -> None:
+        if (place := f"after {id(link)}") in self.builder.frames:
+            return self.builder.go_to(place)
+        kind = step.kind if hasattr(step, "kind") else step.axis
+        index = step.jindex if any(link is one for one in self.robot.links) else math.inf
+        self._add_joint(link, index, kind[0] == "t", AXES[kind[1:]] * (-1 if step.isflip else 1))
+        self.builder.mark(place)
+
+    def _add_joint(self, link: Any, index: float, prismatic: bool, axis: Array) -> None:
+        name = link.name if link.name and link.name not in self.indices else None
+        name = name or f"joint{len(self.indices) + 1}"
+        self.indices[name] = index
+        limits: dict[str, float] = {}
+        span, speed = link.qlim, getattr(link, "qdlim", None)
+        if span is not None and span[0] < span[1]:
+            limits |= {"q_min": float(span[0]), "q_max": float(span[1])}
+        speeds = getattr(self.robot, "qdlim", None)
+        if not speed and speeds is not None and index < len(speeds):
+            speed = speeds[index]
+        if speed is not None and speed > 0:
+            limits["qd_max"] = float(speed)
+        elif speed is not None:
+            self.stalled.append(name)
+        self.builder.joint(name, prismatic, axis, **limits)
+
+
+def _links_between(robot: Any, base: str | None, tip: str | None) -> list[Any]:
+    """Those with a joint, in the order in which `robot.ets` crosses them."""
+    end, start, _ = robot._get_limit_links(end=tip, start=base)
+    up, down = _ancestry(start), _ancestry(end)
+    shared = [link for link in up if any(link is other for other in down)]
+    up, down = up[: len(up) - len(shared)], down[: len(down) - len(shared)]
+    return [link for link in (up or [start]) + down[::-1] if link.isjoint]
+
+
+def _ancestry(link: Any) -> list[Any]:
+    return [] if link is None else [link, *_ancestry(link.parent)]
 
 
 def _spatial(pose: Array) -> Array:
@@ -64,20 +125,9 @@ def _spatial(pose: Array) -> Array:
     return lifted
 
 
-def _limits(robot: Any, link: Any, index: int) -> dict[str, float]:
-    limits: dict[str, float] = {}
-    span, speed = getattr(link, "qlim", None), getattr(link, "qdlim", None)
-    if span is not None and span[0] < span[1]:
-        limits |= {"q_min": float(span[0]), "q_max": float(span[1])}
-    speeds = getattr(robot, "qdlim", None)
-    if not speed and speeds is not None and index < len(speeds):
-        speed = speeds[index]
-    return limits | ({"qd_max": float(speed)} if speed is not None and speed > 0 else {})
-
-
-def _home(robot: Any, indices: list[int]) -> Array | None:
+def _home(robot: Any, indices: list[float]) -> Array | None:
     for name in ("qn", "qr"):
         pose = robot.configs.get(name)
         if pose is not None and len(pose) > max(indices, default=0):
-            return np.asarray(pose, dtype=float)[indices]
+            return np.array([pose[int(index)] for index in indices], dtype=np.float64)
     return None

@@ -1,51 +1,59 @@
-"""One chain out of a URDF tree. Only links and joints are read, so meshes need not exist."""
+"""An Arm out of a URDF tree. Only links and joints are read, so meshes need not exist."""
 
 import math
-import warnings
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 
 from armqp._checks import Array
-from armqp._errors import FileError, InputError, ModelWarning, unknown_name
+from armqp._errors import FileError, InputError, unknown_name, warn
 from armqp.arms._arm import Arm
-from armqp.arms._builder import ChainBuilder, pose_from
+from armqp.arms._builder import ChainBuilder, warn_of_no_limit
 from armqp.arms._link_tree import LinkTree
 from armqp.files._xml import Element
 
 MOVING = ("revolute", "continuous", "prismatic")
+RATES = {
+    "velocity": "qd_max",
+    "acceleration": "qdd_max",
+    "deceleration": "qdd_max",
+    "jerk": "qddd_max",
+}
 
 
-def read_urdf(robot: Element, source: object, file: Path, tip: str | None, base: str | None) -> Arm:
-    tree = LinkTree(robot, source)
-    chain = tree.chain(base, tip)
-    moving = {joint.attributes["name"] for joint, _ in chain if _kind(tree, joint) != "fixed"}
+def read_urdf(tree: LinkTree, name: str, tips: Sequence[str], base: str | None, soft: bool) -> Arm:
+    if not tips:
+        tree.route(base, [])
+        tips = [tree.only_tip(base)]
+    route = tree.route(base, tips)
+    moving = {step.joint.attributes["name"] for step in route if _kind(tree, step.joint) != "fixed"}
     if not moving:
-        raise FileError("no joint moves between the base and the tip", source)
-    builder, followers, own = ChainBuilder(), [], []
-    for joint, forward in chain:
-        name, placement = joint.attributes["name"], _origin(tree, joint)
+        raise FileError("no joint moves between the base and the tip", tree.source)
+    builder, followers = ChainBuilder(), []
+    builder.mark(route[0].start)
+    for joint, forward, start, end in route:
+        own, placement = joint.attributes["name"], tree.origin(joint)
+        builder.go_to(start)
         if forward:
             builder.fixed(placement)
-        if name in moving:
-            prismatic, axis = _kind(tree, joint) == "prismatic", _axis(tree, joint)
+        if own in moving:
+            prismatic, axis = _kind(tree, joint) == "prismatic", joint_axis(tree, joint)
             leader, multiplier, offset = _leader(tree, joint, moving)
-            if not forward:
-                axis = -axis
-            if leader == name:
-                builder.joint(name, prismatic, axis, **_limits(tree, joint))
-                own.append(name)
+            axis, limits = axis if forward else -axis, joint_limits(tree, joint, soft)
+            if leader == own:
+                builder.joint(own, prismatic, axis, **limits)
             else:
                 builder.follower(leader, prismatic, axis, multiplier, offset)
-                followers.append((leader, multiplier, offset, _limits(tree, joint)))
+                followers.append((leader, multiplier, offset, limits))
         if not forward:
             builder.fixed(np.linalg.inv(placement).astype(float))
+        builder.mark(end)
     for leader, multiplier, offset, limits in followers:
         builder.narrow(leader, multiplier, offset, **limits)
     try:
-        arm = builder.arm(robot.attributes.get("name") or file.stem)
+        arm = builder.arm(tree.robot.attributes.get("name") or name, tips=tips)
     except InputError as error:
-        raise FileError(f"{error} (counting the limits of any mimic joints)", source) from None
+        raise FileError(f"{error} (counting the limits of any mimic joints)", tree.source) from None
     _warn_of_gaps(arm, tree)
     return arm
 
@@ -55,23 +63,12 @@ def _warn_of_gaps(arm: Arm, tree: LinkTree) -> None:
         if (mimic := tree.child(tree.joints[name], "mimic")) is not None:
             leader = mimic.attributes["joint"]
             message = f"joint {name!r} mimics {leader!r}, off the chain, so it is commanded itself"
-            warnings.warn(str(tree.fault(mimic, message)), ModelWarning, stacklevel=5)
-    for kind, limit, remedy in (
-        ("velocity", arm.qd_max, "qd_max"),
-        ("position", arm.q_max - arm.q_min, "q_min and q_max"),
-    ):
-        names = [
-            name for name, value in zip(arm.joint_names, limit, strict=True) if np.isinf(value)
-        ]
-        if kind == "position":
-            names = [name for name in names if _kind(tree, tree.joints[name]) != "continuous"]
-        if names:
-            warnings.warn(
-                f"{tree.source}: the {kind} limit is missing or zero for {', '.join(names)}. "
-                f"armqp treats it as unlimited: set {remedy} before you drive a real arm",
-                ModelWarning,
-                stacklevel=5,
-            )
+            warn(str(tree.fault(mimic, message)))
+    names = np.array(arm.joint_names)
+    warn_of_no_limit(tree.source, "velocity", names[np.isinf(arm.qd_max)].tolist())
+    endless = names[np.isinf(arm.q_max - arm.q_min)].tolist()
+    endless = [name for name in endless if _kind(tree, tree.joints[name]) != "continuous"]
+    warn_of_no_limit(tree.source, "position", endless)
 
 
 def _kind(tree: LinkTree, joint: Element) -> str:
@@ -88,34 +85,9 @@ def _kind(tree: LinkTree, joint: Element) -> str:
     raise tree.fault(joint, f"joint {name!r}: " + unknown_name("type", kind, (*MOVING, "fixed")))
 
 
-def _numbers(
-    tree: LinkTree, element: Element | None, key: str, default: list[float]
-) -> list[float]:
-    if element is None or key not in element.attributes:
-        return default
-    text = element.attributes[key]
-    try:
-        values = [float(word) for word in text.replace("_", "?").split()]
-    except ValueError:
-        values = []
-    allowed = (lambda value: not math.isnan(value)) if element.tag == "limit" else math.isfinite
-    if len(values) == len(default) and all(map(allowed, values)):
-        return values
-    wanted = "a number" if len(default) == 1 else f"{len(default)} numbers"
-    hint = ". Use a decimal point, and spaces between numbers" if "," in text else ""
-    raise tree.fault(element, f"<{element.tag}> {key} must be {wanted}, not {text!r:.60}{hint}")
-
-
-def _origin(tree: LinkTree, joint: Element) -> Array:
-    origin = tree.child(joint, "origin")
-    if origin is not None and (other := origin.attributes.keys() - {"xyz", "rpy"}):
-        raise tree.fault(origin, unknown_name("<origin> attribute", min(other), ("xyz", "rpy")))
-    return pose_from(*(_numbers(tree, origin, key, [0.0] * 3) for key in ("xyz", "rpy")))
-
-
-def _axis(tree: LinkTree, joint: Element) -> Array:
+def joint_axis(tree: LinkTree, joint: Element) -> Array:
     element = tree.child(joint, "axis")
-    axis = _numbers(tree, element, "xyz", [1.0, 0.0, 0.0])
+    axis = tree.numbers(element, "xyz", [1.0, 0.0, 0.0])
     if not any(axis):
         raise tree.fault(
             element or joint, f"the axis of joint {joint.attributes['name']!r} is zero"
@@ -123,19 +95,43 @@ def _axis(tree: LinkTree, joint: Element) -> Array:
     return np.array([entry / math.hypot(*axis) for entry in axis])
 
 
-def _limits(tree: LinkTree, joint: Element) -> dict[str, float]:
-    limit, found = tree.child(joint, "limit"), {}
-    for key, name in (("velocity", "qd_max"), ("acceleration", "qdd_max")):
-        (rate,) = _numbers(tree, limit, key, [0.0])
+def joint_limits(tree: LinkTree, joint: Element, soft: bool) -> dict[str, float]:
+    limit, name = tree.child(joint, "limit"), joint.attributes["name"]
+    found: dict[str, float] = {}
+    for key, own in RATES.items():
+        (rate,) = tree.numbers(limit, key, [0.0])
+        if rate < 0 and tree.version >= (1, 2):
+            raise tree.fault(limit or joint, f"the {key} limit of joint {name!r} is negative")
         if rate > 0:
-            found[name] = rate
-    (lower,), (upper,) = (_numbers(tree, limit, end, [0.0]) for end in ("lower", "upper"))
-    if limit is None or _kind(tree, joint) == "continuous" or lower == upper == 0:
+            found[own] = min(rate, found.get(own, rate))
+    if joint.attributes["type"].lower() == "continuous":
         return found
+    unstated = math.inf if tree.version >= (1, 2) else 0.0
+    lower, upper = _range(tree, limit, "lower", "upper", unstated)
     if lower > upper:
-        name = joint.attributes["name"]
-        raise tree.fault(limit, f"joint {name!r} has lower = {lower}, above upper = {upper}")
+        message = f"joint {name!r} has lower = {lower}, above upper = {upper}"
+        raise tree.fault(limit or joint, message)
+    if soft and (safety := tree.child(joint, "safety_controller")) is not None:
+        low, high = _range(tree, safety, "soft_lower_limit", "soft_upper_limit", math.inf)
+        lower, upper = max(lower, low), min(upper, high)
+        if lower > upper:
+            raise tree.fault(
+                safety,
+                f"the soft limits of joint {name!r} leave it no range. "
+                "Set soft_limits to false to ignore them",
+            )
     return found | {"q_min": lower, "q_max": upper}
+
+
+def _range(
+    tree: LinkTree, element: Element | None, low: str, high: str, unstated: float
+) -> tuple[float, float]:
+    """Exporters write two zeros for no range at all."""
+    (lower,), (upper,) = (
+        tree.numbers(element, low, [-unstated]),
+        tree.numbers(element, high, [unstated]),
+    )
+    return (-math.inf, math.inf) if lower == upper == 0 else (lower, upper)
 
 
 def _leader(tree: LinkTree, joint: Element, moving: set[str]) -> tuple[str, float, float]:
@@ -163,7 +159,7 @@ def _root(tree: LinkTree, joint: Element) -> tuple[str, float, float]:
         if name not in tree.joints:
             break
         seen.add(name)
-        offset += multiplier * _numbers(tree, mimic, "offset", [0.0])[0]
-        multiplier *= _numbers(tree, mimic, "multiplier", [1.0])[0]
+        offset += multiplier * tree.numbers(mimic, "offset", [0.0])[0]
+        multiplier *= tree.numbers(mimic, "multiplier", [1.0])[0]
         joint = tree.joints[name]
     return joint.attributes["name"], multiplier, offset

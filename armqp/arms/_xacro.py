@@ -4,14 +4,17 @@ Xacro is a programming language and keeps global state, so it runs in a child pr
 """
 
 import contextlib
+import functools
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 from typing import Any
 
-from armqp._errors import FileError
+from armqp._errors import FileError, unknown_name, warn
+from armqp.arms._packages import package_folders
 from armqp.files._text import MEGABYTE, read_text
 from armqp.files._xml import MAX_MEGABYTES, Element, parse_xml, plain_xml
 
@@ -19,8 +22,18 @@ MAX_SECONDS = 20
 MAX_HEAP_MEGABYTES = 1500
 
 
-def uses_xacro(robot: Element) -> Element | None:
-    return next((child for child in robot.children if child.tag.startswith("xacro:")), None)
+def read_robot_xml(file: Path, arguments: dict[str, Any]) -> tuple[Element, object]:
+    """The root element, expanded if the file is xacro, and what errors should call it."""
+    robot = parse_xml(read_text(file, MAX_MEGABYTES), file)
+    if file.suffix.lower() == ".xacro":
+        source = f"{file} (as xacro expands it)"
+        return parse_xml(expand_xacro(file, arguments), source), source
+    for child in robot.children:
+        if child.tag.startswith("xacro:"):
+            raise FileError(
+                "this file uses xacro, so its name must end in .xacro", file, child.line
+            )
+    return robot, file
 
 
 def expand_xacro(file: Path, arguments: dict[str, Any]) -> str:
@@ -38,27 +51,36 @@ def expand_xacro(file: Path, arguments: dict[str, Any]) -> str:
     if child.returncode != 0:
         cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise FileError(f"xacro failed: {cause:.600}", file)
-    return child.stdout.decode()
+    urdf, read = json.loads(child.stdout)
+    for name in arguments:
+        if name not in read:
+            choices = f": {unknown_name('argument', name, read)}" if read else ""
+            warn(f"{file} never reads the xacro argument {name!r}, so it has no effect{choices}")
+    return str(urdf)
 
 
-def _find_package(name: str, file: Path) -> str:
-    """Where ROS has it, or a folder of that name near the file.
+def _explained(message: str, text: str, missing: list[str]) -> str:
+    for name in missing:
+        if f"<missing ROS package {name}>" in message:
+            return (
+                f"the ROS package {name} was not found. Put it in a folder around this file, "
+                f"or in ROS_PACKAGE_PATH ({message})"
+            )
+    if "unknown macro name" in message and "xacro:include" not in text:
+        return f"{message}. This file may be a part of another, which defines that macro"
+    if blank := re.findall(r"<xacro:arg\s+name=[\"']([\w.-]+)[\"']\s+default=(?:\"\"|'')", text):
+        return (
+            f"{message}. These arguments are empty unless xacro_args gives them: {', '.join(blank)}"
+        )
+    return message
 
-    A package that is absent matters only if a file is included from it, and that error names it.
-    """
-    from xacrodoc import packages
 
-    with contextlib.suppress(packages.PackageNotFoundError, ValueError):
-        return str(packages.get_path(name))
-    nearby = (folder / name for folder in file.parents if (folder / name).is_dir())
-    return str(next(nearby, f"<missing ROS package {name}>"))
-
-
-def _expand(file: Path, arguments: dict[str, str]) -> str:
+def _expand(file: Path, arguments: dict[str, str], read: list[str]) -> str:
+    """Adds the arguments that the file reads to `read`."""
     import xacro
-    from xacrodoc import XacroDoc, packages
+    from xacrodoc import XacroDoc
 
-    parse_string = xacro.parse
+    parse_string, missing = xacro.parse, list[str]()
 
     def parse(text: str | None, filename: str | None = None) -> Any:
         """Included files get the same decoding and the same checks as the first."""
@@ -67,12 +89,38 @@ def _expand(file: Path, arguments: dict[str, str]) -> str:
         parse_xml(text, filename or file)
         return parse_string(plain_xml(text))
 
+    @functools.cache
+    def find(name: str) -> str:
+        """A package that is absent matters only if a file is read from it."""
+        folder = next(package_folders(name, file), None)
+        missing.extend([name] * (folder is None))
+        return str(folder or f"<missing ROS package {name}>")
+
+    def argument(name: str, args: dict[str, str]) -> str:
+        read.append(name)
+        if name not in args:
+            raise ValueError(
+                f"the argument {name!r} has no default. Give it in xacro_args, "
+                f"or with --set xacro_args.{name}=VALUE"
+            )
+        return args[name]
+
     xacro.parse = parse
-    xacro.substitution_args._eval_find = lambda name: _find_package(name, file)
+    xacro.substitution_args._eval_find = xacro.substitution_args._eval_dict["find"] = find
+    xacro.substitution_args._eval_arg = argument
     xacro.init_stacks(str(file))
-    packages.walk_up_from(file)
     text = read_text(file, MAX_MEGABYTES)
-    urdf = str(XacroDoc.from_string(text, arguments, resolve_packages=False).dom.toxml())
+    try:
+        document = XacroDoc.from_string(text, arguments, resolve_packages=False).dom
+    except Exception as error:
+        raise ValueError(_explained(str(error), text, missing) or type(error).__name__) from None
+    macros = re.findall(r"<xacro:macro\s[^>]*?name=[\"']([^\"']*)", plain_xml(text))
+    if macros and not document.getElementsByTagName("joint"):
+        raise ValueError(
+            f"this file only defines macros ({', '.join(macros[:8])}) and builds no robot. "
+            "Load the file that includes and calls them, often named *.urdf.xacro"
+        )
+    urdf = str(document.toxml())
     if len(urdf) > MAX_MEGABYTES * MEGABYTE:
         raise ValueError(f"the result is too large: the limit is {MAX_MEGABYTES} MB")
     return urdf
@@ -84,12 +132,13 @@ def _serve(request: str) -> None:
     with contextlib.suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_DATA, (MAX_HEAP_MEGABYTES * MEGABYTE,) * 2)
     file, arguments = json.loads(request)
+    read: list[str] = []
     try:
         with contextlib.redirect_stdout(sys.stderr):
-            urdf = _expand(Path(file), arguments)
+            urdf = _expand(Path(file), arguments, read)
     except Exception as error:  # a xacro file can raise anything
         sys.exit(" ".join(str(error).split()) or type(error).__name__)
-    sys.stdout.write(urdf)
+    json.dump([urdf, sorted(set(read))], sys.stdout)
 
 
 if __name__ == "__main__":

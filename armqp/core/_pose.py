@@ -2,9 +2,14 @@
 
 from typing import Any
 
+import numpy as np
+
 from armqp._checks import Array, as_array, require_finite
 from armqp._errors import InputError
 from armqp.core._native import is_rigid
+
+# The furthest that rounding nine entries to three decimals can take a rotation.
+ROUNDING = 3 * 5e-4
 
 
 def as_matrix(name: str, value: Any) -> Array:
@@ -13,11 +18,19 @@ def as_matrix(name: str, value: Any) -> Array:
 
 
 def as_pose(name: str, value: Any) -> Array:
-    """A rigid transform, from a 4x4 array or a spatialmath SE3."""
+    """A rigid transform, from a 4x4 array or a spatialmath SE3; the nearest, if rounded."""
     pose = as_matrix(name, value)
     if pose.shape != (4, 4):
         raise InputError(f"{name} must be a 4x4 pose or an SE3, but has shape {pose.shape}")
-    if not is_rigid(require_finite(name, pose)):
+    if is_rigid(require_finite(name, pose)):
+        return pose
+    left, stretches, right = np.linalg.svd(pose[:3, :3])
+    pose[:3, :3] = left @ right
+    if not (
+        abs(stretches - 1).max() < 1
+        and np.linalg.norm(stretches - 1) <= ROUNDING
+        and is_rigid(pose)
+    ):
         raise InputError(
             f"{name} is not a rigid transform: its upper left 3x3 block must be a rotation "
             "(orthonormal, determinant +1) and its last row 0 0 0 1"

@@ -115,7 +115,7 @@ typedef struct {
 double *armqp_setting(armqp_settings *settings, const char *name);
 
 typedef struct {
-    double q_min, q_max, qd_max, qdd_max, locked;
+    double q_min, q_max, qd_max, qdd_max, qddd_max, locked;
 } armqp_limits;
 
 /* Drives the frame `tool` on `body`, as seen from the frame `reference` on `reference_body`. */

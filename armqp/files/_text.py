@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 from pathlib import Path
+from typing import TextIO
 
 from armqp._errors import FileError
 
@@ -31,12 +32,13 @@ def read_text(file: Path, megabytes: int) -> str:
         if os.path.exists(file) and not os.path.isfile(file):
             raise FileError("this is not a file", file)
         with open(file, "rb") as stream:
-            data = stream.read(megabytes * MEGABYTE + 1)
+            size = os.fstat(stream.fileno()).st_size
+            data = stream.read(size) if size <= megabytes * MEGABYTE else b""
     except FileNotFoundError:
         raise FileError("no such file", file) from None
     except OSError as error:
         raise FileError(f"cannot be read: {error.strerror}", file) from None
-    if len(data) > megabytes * MEGABYTE:
+    if size > megabytes * MEGABYTE:
         raise FileError(f"the file is too large: the limit is {megabytes} MB", file)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise FileError("this is a workbook or an archive, not text. Export it as text", file)
@@ -51,13 +53,26 @@ def read_text(file: Path, megabytes: int) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytes) -> str:
+def open_text(file: Path) -> TextIO:
+    """For a file of numbers that is too long to hold."""
+    with open(file, "rb") as stream:
+        codec = _wide_codec(stream.read(4096))
+    return open(file, encoding=codec or "utf-8-sig", errors="replace")
+
+
+def _wide_codec(data: bytes) -> str | None:
     for mark, codec in _MARKS:
         if data.startswith(mark):
-            return data.decode(codec)
+            return codec
     even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
     if 8 * abs(even - odd) > len(data[:4096]):
-        return data.decode("utf-16-be" if even > odd else "utf-16-le")
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decode(data: bytes) -> str:
+    if codec := _wide_codec(data):
+        return data.decode(codec)
     try:
         return data.decode()
     except UnicodeError:

@@ -12,7 +12,8 @@ import pydantic
 from armqp._errors import FileError, unknown_name
 from armqp.files._text import MAX_NESTING, read_text
 
-FORMAT = 1
+# Format 2 only adds keys and columns to format 1, so one reader serves both.
+FORMAT = 2
 MAX_MEGABYTES = 2
 
 Key = tuple[str | int, ...]
@@ -84,9 +85,9 @@ def read_toml(file: Path) -> tuple[dict[str, Any], str]:
 def require_known_format(version: object, source: object) -> None:
     if not isinstance(version, int):
         raise FileError(f"format must be the number {FORMAT}, not {version!r:.40}", source)
-    if version != FORMAT:
+    if not 1 <= version <= FORMAT:
         raise FileError(
-            f"format {version!r} is unknown: this armqp reads format {FORMAT}. "
+            f"format {version!r} is unknown: this armqp reads formats 1 to {FORMAT}. "
             "A later one needs a newer armqp",
             source,
         )

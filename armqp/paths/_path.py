@@ -1,6 +1,7 @@
 """Where the tip should be, as a function of time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,11 @@ from armqp.core._pose import as_matrix, as_pose
 
 class Path:
     """`function(t)` gives a 4x4 pose, an SE3 or a point (x, y, z), for t from 0 to `duration`."""
+
+    notes: tuple[str, ...] = ()
+    """What was inferred or left out in making the path."""
+    _facts: Mapping[str, Any] = MappingProxyType({})
+    """Entries for the summary of a run."""
 
     def __init__(self, function: Callable[[float], Any], duration: float) -> None:
         if not callable(function):

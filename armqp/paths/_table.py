@@ -12,6 +12,11 @@ class PathTable(Table):
     file: str | None = None
     duration: Positive | None = None
     speed: Positive | None = None
+    pose: str | None = None
+    columns: dict[str, str | int] | list[str] | str | None = None
+    units: list[str] | str | None = None
+    orientation: str | None = None
+    smooth: Positive | list[Positive] | None = None
     hold: NonNegative = 0.0
     radius: Positive = 0.1
     plane: Literal["xy", "xz", "yz", "yx", "zx", "zy"] = "xy"

@@ -1,122 +1,225 @@
-"""What a waypoint file's column headers mean, and their units."""
+"""Which of a file's columns hold the time and the pose."""
 
-import math
-import re
-import unicodedata
 from typing import NamedTuple
 
-from armqp._errors import InputError
-
-POSITION, QUATERNION, ANGLES = ("x", "y", "z"), ("qx", "qy", "qz", "qw"), ("roll", "pitch", "yaw")
-
-
-def _units(*spellings: tuple[str, float]) -> dict[str, float]:
-    return {name: size for names, size in spellings for name in names.split()}
-
-
-SECONDS = _units(
-    ("s sec secs second seconds", 1.0),
-    ("ms msec millisecond milliseconds", 1e-3),
-    ("us μs usec microseconds", 1e-6),
-    ("ns nsec nanoseconds", 1e-9),
-    ("min minutes", 60.0),
+from armqp._errors import InputError, unknown_name
+from armqp.paths._column_groups import (
+    ANGLES,
+    POSITION,
+    QUATERNION,
+    Group,
+    find_groups,
+    hints_at_orientation,
+    plain_meaning,
 )
-METRES = _units(
-    ("m metre metres meter meters", 1.0),
-    ("cm centimetres centimeters", 1e-2),
-    ("mm millimetre millimetres millimeter millimeters", 1e-3),
-    ("um μm", 1e-6),
-    ("in inch inches", 0.0254),
-    ("ft feet", 0.3048),
-)
-RADIANS = _units(
-    ("rad radian radians", 1.0), ("mrad", 1e-3), ("deg degree degrees ° o", math.pi / 180)
-)
-UNITS = (
-    {"t": SECONDS}
-    | dict.fromkeys(POSITION, METRES)
-    | dict.fromkeys(QUATERNION, _units(("- 1", 1.0)))
-    | dict.fromkeys(ANGLES, RADIANS)
-)
-ANY_UNIT = {unit for units in UNITS.values() for unit in units}
+from armqp.paths._headers import UNITS, Header, split_header
+from armqp.paths._reading import HOW_TO_SAY, IGNORE, Reading
 
-_SPELLINGS = {
-    "t": "t|time|timestamp",
-    **{a: f"(p|pos|position|poseposition|tcp|tip|tool)?{a}|{a}(pos|position)" for a in POSITION},
-    **{q: f"(q|quat|quaternion|ori|orientation|poseorientation){q[1]}" for q in QUATERNION},
-    **{angle: f"(ori|orientation|tcp|tool)?{angle}(angle)?" for angle in ANGLES},
-}
-_NAMES = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _SPELLINGS.items()))
-# Orientations that vendors define in more than one way. Skipping them would drop the orientation.
-_AMBIGUOUS = ("rx ry rz", "rotx roty rotz", "a b c", "w p r", "q0 q1 q2 q3", "q1 q2 q3 q4")
+KNOWN = ("quaternion", "matrix", "rotvec", "rpy", "yaw")
+CLOCK_WORDS = {"t", "time", "stamp", "timestamp", "sec", "secs", "seconds"}
+CLOCK_KINDS = {"header", "field", "ros", "sim", "elapsed", "unix", "epoch", "utc", "since", "start"}
 
 
-class Column(NamedTuple):
-    place: int
-    header: str
-    unit: str
+class Layout(NamedTuple):
+    clocks: list[tuple[int, ...]]
+    """The best first. Each is one column, or those of seconds and nanoseconds."""
+    position: Group
+    orientations: list[Group]
+    """The first is used, and any other must agree with it."""
 
 
-def split_header(header: str) -> tuple[str, str]:
-    """The bare name and the unit, from "X [mm]", "x_mm", "x/mm" and the like."""
-    text = unicodedata.normalize("NFKC", header[:100]).lower().strip()
-    name, unit = text, ""
-    if bracketed := re.fullmatch(r"(.*?)[(\[{]\s*(?:in )?(.*?)\s*[)\]}]", text):
-        name, unit = bracketed.groups()
-    elif (tail := re.fullmatch(r"(.+?)(?: in |[\s_/.,-]+|(?=°))(\w+|°)", text)) and tail[
-        2
-    ] in ANY_UNIT:
-        name, unit = tail.groups()
-    return re.sub(r"[\W_]", "", name), unit
+def count_known(cells: list[str], reading: Reading) -> int:
+    """How many cells of a row look like the headers of a pose."""
+    headers = [split_header(cell) for cell in cells if not cell.lstrip("-+")[:1].isdecimal()]
+    known = {place for group in find_groups(headers) for place in group.places}
+    known |= {place for place, header in enumerate(headers) if plain_meaning(header)}
+    named = {str(column).lower() for column in reading.columns.values() if isinstance(column, str)}
+    return len(known) + sum(cell.lower() in named for cell in cells if not cell.isdecimal())
 
 
-def meaning(header: str) -> str | None:
-    found = _NAMES.fullmatch(split_header(header)[0])
-    return found.lastgroup if found else None
+class Columns:
+    def __init__(self, names: list[str], unit_row: list[str], reading: Reading) -> None:
+        self.names, self.unit_row, self.reading = names, unit_row, reading
+        self.headers = list(map(split_header, names))
+        self.told = {self._place(column): role for role, column in reading.columns.items()}
+        for place, header in enumerate(self.headers):
+            if place in self.told:
+                self.headers[place] = Header(split_header(self.told[place]).words, header.unit)
+            elif (plain_meaning(header) or header.name) in reading.columns:
+                self.headers[place] = Header((), "")
+        self.plain = list(map(plain_meaning, self.headers))
 
+    def layout(self, needs_time: bool) -> Layout:
+        groups = find_groups(self.headers)
+        positions = [group for group in groups if group.kind == "position"]
+        position = self._position(positions)
+        orientations = []
+        if self.reading.orientation != IGNORE:
+            others = {group.owner for group in positions} - {position.owner}
+            turns = [one for one in groups if one.kind != "position" and one.owner not in others]
+            orientations = self._orientations(turns, position)
+            if not orientations:
+                orientations = self._partial_orientation(groups, others)
+        for group in (position, *orientations):
+            self._require_single(group.places)
+        return Layout(self._clocks(position, needs_time), position, orientations)
 
-def find_columns(headers: list[str], unit_row: list[str]) -> dict[str, Column]:
-    columns: dict[str, Column] = {}
-    for place, header in enumerate(headers):
-        if (name := meaning(header)) is None:
-            continue
-        if name in columns:
-            raise InputError(f"columns {columns[name].header!r} and {header!r} both give {name}")
-        below = bare_unit(unit_row[place]) if place < len(unit_row) else ""
-        unit = split_header(header)[1] or below
-        if unit and unit not in UNITS[name]:
-            known = ", ".join(unit for unit in UNITS[name] if len(unit) <= 3)
-            raise InputError(f"column {header!r} has the unknown unit {unit!r}. Use one of {known}")
-        if below and UNITS[name].get(below) != UNITS[name][unit]:
-            raise InputError(f"column {header!r} has a second unit below it, {below!r}")
-        columns[name] = Column(place, header, unit)
-    _require_whole_groups(columns, {split_header(header)[0] for header in headers})
-    return columns
-
-
-def bare_unit(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).lower().strip("()[]- ")
-
-
-def _require_whole_groups(columns: dict[str, Column], names: set[str]) -> None:
-    for group in (POSITION, QUATERNION, ANGLES):
-        missing = [name for name in group if name not in columns]
-        # Yaw alone is a planar arm's heading. Any other gap is more likely a misspelt header.
-        optional = group is not POSITION and missing in (list(group), ["roll", "pitch"])
-        if missing and not optional:
-            raise InputError(f"column {missing[0]} is missing: {', '.join(group)} go together")
-    for group in (POSITION, ANGLES):
-        given = [(name, columns[name]) for name in group if name in columns]
-        bare = [column.header for _, column in given if not column.unit]
-        other = [column.header for name, column in given if UNITS[name].get(column.unit, 1) != 1]
-        if bare and other:
+    def unit(self, places: tuple[int, ...], kind: str) -> list[float | None]:
+        """Each column's unit in SI, or None if nothing states it."""
+        stated = [self._stated_unit(place, kind) for place in places]
+        default = self.reading.units.get(kind) or self.reading.usual_units.get(kind)
+        sizes = [UNITS[kind].get(unit or default or "") for unit in stated]
+        if None in sizes and set(sizes) - {None, 1}:
+            other = next(p for p, size in zip(places, sizes, strict=True) if size not in (None, 1))
+            bare = self.names[places[sizes.index(None)]]
             raise InputError(
-                f"column {other[0]!r} has a unit but {bare[0]!r} has none: give each one"
+                f"column {self.names[other]!r} has a unit but {bare!r} has none: give each one"
             )
-    if not columns.keys() & {*QUATERNION, *ANGLES} and "q5" not in names:
-        for spelling in _AMBIGUOUS:
-            if names >= set(spelling.split()):
-                raise InputError(
-                    f"columns {spelling.replace(' ', ', ')} are ambiguous as an orientation. Name "
-                    "them roll, pitch, yaw or qx, qy, qz, qw, or rename them to have them ignored"
-                )
+        return sizes
+
+    def listed(self, places: tuple[int, ...]) -> str:
+        return ", ".join(self.names[place] for place in places)
+
+    def _stated_unit(self, place: int, kind: str) -> str:
+        name, known = self.names[place], UNITS[kind]
+        below = self.unit_row[place] if place < len(self.unit_row) else ""
+        unit = self.headers[place].unit or below
+        if unit and unit not in known:
+            short = ", ".join(unit for unit in known if len(unit) <= 3)
+            raise InputError(f"column {name!r} has the unknown unit {unit!r}. Use one of {short}")
+        if below and known.get(below) != known[unit]:
+            raise InputError(f"column {name!r} has a second unit below it, {below!r}")
+        if unit and known[told := self.reading.units.get(kind, unit)] != known[unit]:
+            raise InputError(f"column {name!r} is in {unit}, but units says {told}")
+        return unit
+
+    def _place(self, column: str | int) -> int:
+        lowered = [name.lower() for name in self.names]
+        if isinstance(column, str) and lowered.count(column.lower()) == 1:
+            return lowered.index(column.lower())
+        if self.names.count(str(column)) == 1 and isinstance(column, str):
+            return self.names.index(column)
+        if str(column).isdecimal() and 1 <= int(column) <= len(self.names):
+            return int(column) - 1
+        if str(column).lower() in lowered:
+            raise InputError(f"several columns are named {column!r}: give its number instead")
+        raise InputError(unknown_name("column", column, self.names))
+
+    def _require_single(self, places: tuple[int, ...]) -> None:
+        for place in places:
+            for other, header in enumerate(self.headers):
+                if other != place and header.words == self.headers[place].words:
+                    raise InputError(
+                        f"columns {self.names[place]!r} and {self.names[other]!r} both give "
+                        f"{header.name}. Choose with columns"
+                    )
+
+    def _is_plain(self, group: Group) -> bool:
+        return all(self.plain[place] for place in group.places)
+
+    def _position(self, groups: list[Group]) -> Group:
+        if not groups:
+            missing = next((name for name in POSITION if name not in self.plain), "x")
+            raise InputError(
+                f"column {missing} is missing: x, y, z go together. Name others with columns"
+            )
+        chosen = [group for group in groups if self.told.keys() & group.places]
+        if not chosen and self.reading.pose is not None:
+            chosen = self._called(groups, self.reading.pose)
+        elif not chosen:
+            chosen = [group for group in groups if self._is_plain(group)] or groups
+        if len(chosen) != 1:
+            poses = "; ".join(
+                f"{'_'.join(one.owner) or self.names[one.places[0]]} ({self.listed(one.places)})"
+                for one in (chosen or groups)[:20]
+            )
+            cause = (
+                "the file holds several poses" if chosen else f"no pose is {self.reading.pose!r}"
+            )
+            raise InputError(f"{cause}. Choose one with pose: {poses}")
+        return chosen[0]
+
+    def _called(self, groups: list[Group], pose: str) -> list[Group]:
+        words = split_header(pose).words
+        first = {group: self.headers[group.places[0]].words for group in groups}
+        exact = [group for group in groups if words in (group.owner, first[group])]
+        return exact or [group for group in groups if set(words) <= set(first[group])]
+
+    def _orientations(self, groups: list[Group], position: Group) -> list[Group]:
+        told = [group for group in groups if self.told.keys() & group.places]
+        groups = told or [group for group in groups if group.owner == position.owner] or groups
+        known = [group for group in groups if group.kind in KNOWN]
+        if self.reading.orientation is not None:
+            size = 4 if len(self.reading.orientation) == 4 else 3
+            fitting = [group for group in groups if len(group.places) == size]
+            groups = [group for group in fitting if group not in known] or fitting or groups[:1]
+        elif groups and not known:
+            names = self.listed(groups[0].places)
+            raise InputError(f"columns {names} are ambiguous as an orientation. {HOW_TO_SAY}")
+        else:
+            groups = sorted(known, key=lambda group: KNOWN.index(group.kind))
+        if len(groups) > 1 and (self.reading.orientation or len({g.owner for g in groups}) > 1):
+            listed = "; ".join(self.listed(group.places) for group in groups)
+            raise InputError(f"there are several orientations: {listed}. Choose with columns")
+        if groups and "yaw" in self.plain and not {"roll", "pitch"} & set(self.plain):
+            groups.append(Group("yaw", (self.plain.index("yaw"),), ()))
+        return groups
+
+    def _partial_orientation(
+        self, groups: list[Group], others: set[tuple[str, ...]]
+    ) -> list[Group]:
+        """Yaw alone is a planar arm's heading. Any other gap is more likely a misspelt header."""
+        grouped = {place for group in groups for place in group.places}
+        loose = [
+            place
+            for place, header in enumerate(self.headers)
+            if place not in grouped
+            and (hints_at_orientation(header) or self.plain[place] in (*QUATERNION, *ANGLES))
+            and not any(owner and set(owner) <= set(header.words) for owner in others)
+        ]
+        if len(loose) == 1 and "yaw" in self.headers[loose[0]].name:
+            return [Group("yaw", (loose[0],), ())]
+        present = {self.plain[place] for place in loose}
+        for names in (QUATERNION, ANGLES):
+            if present & set(names) and (missing := [n for n in names if n not in present]):
+                raise InputError(f"column {missing[0]} is missing: {', '.join(names)} go together")
+        if loose:
+            raise InputError(
+                f"{self.listed(tuple(loose))} may be part of an orientation. Give each its role "
+                f"with columns, or set orientation to {IGNORE}"
+            )
+        if self.reading.orientation is not None:
+            raise InputError("no columns hold an orientation. Name them r1, r2, r3 with columns")
+        return []
+
+    def _clocks(self, position: Group, needs_time: bool) -> list[tuple[int, ...]]:
+        words = [set(header.words) for header in self.headers]
+        plain = [place for place, name in enumerate(self.plain) if name == "t"]
+        if len(plain) > 1:
+            first, second = (self.names[place] for place in plain[:2])
+            raise InputError(f"columns {first!r} and {second!r} both give t. Choose with columns")
+        timely = [place for place, own in enumerate(words) if own & CLOCK_WORDS]
+        timely = [place for place in timely if not words[place] & {*POSITION, "0", "1", "2"}]
+        usual = CLOCK_WORDS | CLOCK_KINDS | {"pose", *position.owner}
+        own = [place for place in timely if words[place] <= usual]
+        if plain:
+            # rostopic's first column is when a message arrived, and its stamp when it was true.
+            stamps = [
+                p for p in own if {"field", "stamp"} <= words[p] and plain[0] not in self.told
+            ]
+            return [(place,) for place in (*stamps, *plain)]
+        own = own or (timely if needs_time else [])
+        fine = [
+            place
+            for place, header in enumerate(self.headers)
+            if (header.unit or header.name) in ("nsec", "nsecs", "nanosec", "nanoseconds")
+            and (place in own or len(header.words) == 1)
+        ]
+        whole = [place for place in own if place not in fine]
+        if len(whole) == len(fine) == 1:
+            return [(whole[0], fine[0])]
+        if len(own) > 1:
+            raise InputError(
+                f"{self.listed(tuple(own))} could each be the time. Choose with columns"
+            )
+        return [(place,) for place in own]

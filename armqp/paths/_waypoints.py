@@ -26,7 +26,7 @@ class WaypointPath(Path):
         self._position = _spline(times, points)
         if quaternions is not None:
             self.table = np.column_stack([self.table, quaternions])
-            self._orientation = _spline(times, _aligned(quaternions))
+            self._orientation = _spline(times, aligned(quaternions))
 
     def _sample(self, times: Array) -> Array:
         if not self._oriented:
@@ -35,12 +35,11 @@ class WaypointPath(Path):
         return stack_poses(self._position(times), rotations)
 
 
-def _aligned(quaternions: Array) -> Array:
+def aligned(quaternions: Array) -> Array:
     """Unit length, each on the near side of the last, so that turns take the short way."""
     unit = quaternions / np.linalg.norm(quaternions, axis=1, keepdims=True)
     flips = np.where(np.sum(unit[1:] * unit[:-1], axis=1) < 0, -1.0, 1.0)
-    aligned: Array = unit * np.cumprod([1.0, *flips])[:, None]
-    return aligned
+    return np.asarray(unit * np.cumprod(np.r_[1.0, flips])[:, None])
 
 
 def _spline(times: Array, values: Array) -> Any:
@@ -59,7 +58,7 @@ def leg_lengths(points: Array, quaternions: Array | None) -> Array:
     lengths: Array = np.linalg.norm(np.diff(points, axis=0), axis=1)
     if quaternions is None:
         return lengths
-    chords = np.linalg.norm(np.diff(_aligned(quaternions), axis=0), axis=1)
+    chords = np.linalg.norm(np.diff(aligned(quaternions), axis=0), axis=1)
     return lengths.clip(min=METRES_PER_RADIAN * 4 * np.arcsin(chords / 2))
 
 

@@ -20,6 +20,9 @@ def overview(summary: Summary) -> dict[str, str]:
         "Method": s["method"],
         "Run": f"{s['duration']:.6g} s, {s['ticks']:,} ticks",
     }
+    for use, names in s.get("columns", {}).items():
+        more = f" and {len(names) - 12} more" if len(names) > 12 else ""
+        rows[f"Columns {use}"] = ", ".join(names[:12]) + more or "none"
     if s["approach"]:
         rows["Approach"] = f"the first {s['approach']['duration']:.3g} s, not counted in the errors"
     for kind, unit in (("position", "m"), ("orientation", "rad")):

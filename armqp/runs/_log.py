@@ -1,9 +1,10 @@
 """A run's log, in memory and as CSV. Row k is the state at t_k and the command sent then."""
 
 import csv
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 from armqp._checks import Array
 from armqp._errors import FileError
 from armqp.core._status import CommandStatus
+from armqp.files._sheet import DELIMITERS, LINES_ABOVE_HEADER
+from armqp.files._text import open_text
 from armqp.sim._loop import CORE_COLUMNS, CORE_NAMES, Progress, Trace
 
 PACED_NAMES = ("late_us", "finish_us")
@@ -84,27 +87,41 @@ def write_log(log: Log, file: Path, progress: Progress | None) -> None:
                 progress(min((first + BLOCK) / len(log.t), 1))
 
 
+def _find_header(stream: TextIO) -> tuple[int, str, list[str]]:
+    """Its line, the delimiter and the names. A spreadsheet may have saved the file again."""
+    for line, text in zip(range(1, LINES_ABOVE_HEADER), stream, strict=False):
+        for delimiter in DELIMITERS:
+            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+            if {"t", "phase"} <= set(names := [cell.strip().lower() for cell in cells]):
+                return line, delimiter, names
+    raise ValueError("no header names the columns t and phase")
+
+
+def _cell_reader(name: str) -> Callable[[str], float]:
+    if name in WORDS:
+        return lambda cell: WORDS[name].index(cell.strip().lower())
+    return lambda cell: float(cell.replace(",", ".").replace("\u2212", "-"))
+
+
 def read_log(file: Path, n: int, dt: float, ticks: int) -> Log:
     joints = [[f"{name}_{j + 1}" for j in range(n)] for name in ("q", "qd")]
+    above, reader = 0, csv.reader([])
     try:
-        with open(file, newline="", encoding="utf-8-sig", errors="replace") as stream:
-            reader = csv.reader(stream)
-            header = next(reader, [])
+        with open_text(file) as stream:
+            above, delimiter, header = _find_header(stream)
+            reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
             names = ["t", "phase", *CORE_NAMES, *(name for name in PACED_NAMES if name in header)]
             wanted = [*joints[0], *joints[1], *names]
             if missing := [name for name in wanted if name not in header]:
                 raise ValueError(f"column {missing[0]} is missing")
-            readers = [
-                (header.index(name), WORDS[name].index if name in WORDS else float)
-                for name in wanted
-            ]
-            cells = (read(row[place]) for row in filter(None, reader) for place, read in readers)
+            readers = [(header.index(name), _cell_reader(name)) for name in wanted]
+            cells = (read(row[place]) for row in filter(any, reader) for place, read in readers)
             table = np.fromiter(cells, float).reshape(-1, len(wanted))
     except OSError as error:
         raise FileError(f"cannot be read: {error.strerror}", file) from None
     except (ValueError, IndexError, csv.Error) as error:
         cause = "the row is cut short" if isinstance(error, IndexError) else error
-        raise FileError(f"the log is damaged: {cause}", file, reader.line_num) from None
+        raise FileError(f"the log is damaged: {cause}", file, above + reader.line_num) from None
     if len(table) != ticks:
         raise FileError(f"the log is damaged: it has {len(table)} rows, not {ticks}", file)
     values = dict(zip(names, table[:, 2 * n :].T, strict=True))

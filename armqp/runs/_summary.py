@@ -48,6 +48,7 @@ def summarize(scenario: Scenario, log: Log, notes: list[str]) -> dict[str, Any]:
         "joints": joints,
         "realtime": _pacing(log) if "late_us" in values else None,
         "notes": notes,
+        **scenario.path._facts,
     }
     plain: dict[str, Any] = _as_json(summary)
     return plain

@@ -48,7 +48,7 @@ class Follow(IntEnum):
 
 
 def run_scenario(scenario: Scenario, realtime: bool, progress: Progress | None) -> Trace:
-    table, path, notes = scenario._file.path, scenario.path, []
+    table, path, notes = scenario._file.path, scenario.path, list(scenario.path.notes)
     mode = Follow.TARGETS if scenario._shape == "targets" else Follow.PATH
     if scenario._shape == "jog":
         mode = Follow.TOOL_TWIST if table.frame == "tool" else Follow.BASE_TWIST

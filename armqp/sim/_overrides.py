@@ -2,6 +2,7 @@
 
 import copy
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,12 +13,17 @@ from armqp.paths._shapes import SHAPES
 from armqp.sim._objects import plain_values
 from armqp.sim._schema import SHORTHAND, TABLES, ScenarioFile
 
+# The names and values under it are xacro's, and go there as they are.
+XACRO_ARGS = "arm.xacro_args."
+
 
 def parse_override(text: str) -> tuple[str, Any]:
     """From "key=value". The value is TOML, or else plain text."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not (key and equals and value):
         raise InputError(f"--set takes key=value, not {text!r}")
+    if re.match(r"(arm\.)?xacro[-_]args\.", key, re.IGNORECASE) and value[0] not in "\"'":
+        return key, value
     try:
         return key, parse_toml(f"value = {value}", f"--set {key}")["value"]
     except InputError:
@@ -29,6 +35,9 @@ def parse_override(text: str) -> tuple[str, Any]:
 def full_key(key: str) -> list[str]:
     """A bare key such as "gain" finds its table by itself."""
     parts = key.lower().split(".")
+    if "xacro_args" in (tables := [part.replace("-", "_") for part in parts[:-1][:2]]):
+        depth = tables.index("xacro_args") + 1
+        parts = [*tables[:depth], key.split(".", depth)[depth]]
     name = parts[0].replace("-", "_")
     if name in ScenarioFile.model_fields:
         return [*parts, SHORTHAND[name]] if parts == [name] and name in SHORTHAND else parts
@@ -63,16 +72,17 @@ def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[st
 
 def _assign(node: Any, key: str, value: Any) -> None:
     """Items of a list count from 1. None, or "none", removes a key."""
-    *parents, last = key.split(".")
+    *parents, last = key.split(".", 2 if key.startswith(XACRO_ARGS) else -1)
     for part in parents:
         slot = _slot(node, part, key)
         if part == "objective" and isinstance(node, dict):
             name = node.get(slot, "least-velocity")
             node[slot] = {"name": name} if isinstance(name, str) else name
         node = node.setdefault(slot, {}) if isinstance(node, dict) else node[slot]
-    slot = _slot(node, last, key)
+    verbatim = key.startswith(XACRO_ARGS) and isinstance(node, dict)
+    slot = last if verbatim else _slot(node, last, key)
     node[slot] = value
-    if value is None or value == "none":
+    if value is None or (value == "none" and not verbatim and key != "path.orientation"):
         del node[slot]
 
 

@@ -111,7 +111,12 @@ class Scenario:
         with source.blame("arm"):
             table = file.arm
             model = locate("model", table.model, source.folder) if arm is None else arm
-            arm = load_arm(model, table.tip, table.base, xacro_args=table.xacro_args)
+            arm = load_arm(
+                model,
+                table.tip,
+                table.base,
+                **table.model_dump(include={"xacro_args", "soft_limits"}),
+            )
             self._arm = arm = arm.with_limits(**{key: getattr(table, key) for key in LIMITS})
             self._start = (
                 arm.home if table.start is None else frozen(as_vector("start", table.start, arm.n))
@@ -142,10 +147,12 @@ class Scenario:
     def _make_path(self, table: PathTable) -> Path:
         if self._shape is not None:
             return shape_path(table, self._shape, self._arm.fk(self._start))
-        from armqp.paths._waypoint_file import load_path
+        from armqp.paths._reading import parse_reading
+        from armqp.paths._waypoint_file import read_waypoints
 
         file = self._source.folder / os.path.expanduser(table.file or "")
-        return load_path(file, duration=table.duration, speed=table.speed)
+        said = (table.pose, table.columns, table.units, table.orientation, table.smooth)
+        return read_waypoints(file, table.duration, table.speed, parse_reading(*said))
 
     def _extras_for(self, controller: Controller) -> tuple[Any, ...]:
         """The linear term and the rows that every tick is given."""

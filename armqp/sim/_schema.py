@@ -15,11 +15,13 @@ class ArmTable(Table):
     tip: str | None = None
     base: str | None = None
     xacro_args: dict[str, str | bool | int | float] | None = None
+    soft_limits: bool = True
     start: list[Number] | None = None
     q_min: PerJoint | None = None
     q_max: PerJoint | None = None
     qd_max: PerJoint | None = None
     qdd_max: PerJoint | None = None
+    qddd_max: PerJoint | None = None
 
 
 class ObjectiveTable(Table):
