@@ -113,7 +113,7 @@ def _unglued(word: str) -> tuple[str, ...]:
     """ "tcpquat" is "tcp" and "quat"."""
     kinds = "position|pos|quaternion|quat|q|orientation|ori|rotation|rot|euler|angle|vel|force"
     ending = re.fullmatch(f"(.*?)({kinds})", word)
-    ending = ending or re.fullmatch(r"(tcp|ee|eef|tool|tip|actual|target)([a-z])", word)
+    ending = ending or re.fullmatch(r"(tcp|eef?+|tool|tip|actual|target)([a-z])", word)
     return tuple(filter(None, ending.groups())) if ending else (word,)
 
 
