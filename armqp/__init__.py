@@ -18,7 +18,8 @@ from armqp.control._objectives import (
     Manipulability,
     Posture,
 )
-from armqp.control._obstacles import Plane, Sphere
+from armqp.control._obstacles import Box, Capsule, Plane, Sphere
+from armqp.control._task import Task
 from armqp.control._tick_qp import TickQP
 from armqp.core._native import Command, Result, solve
 from armqp.core._status import CommandStatus, Status
@@ -28,16 +29,17 @@ from armqp.qp._solver import Solver
 if TYPE_CHECKING:
     from armqp._run import Run, load_run, simulate
     from armqp.paths._path import Path
+    from armqp.paths._retime import retime
     from armqp.paths._waypoint_file import load_path
     from armqp.sim._scenario import Scenario, load_scenario
 
 __version__ = "0.1.0"
 __all__ = [
-    "Arm", "BiCriteria", "Command", "CommandStatus", "Controller", "DriftFree", "FileError",
-    "InputError", "JointCentering", "LeastVelocity", "Manipulability", "ModelWarning", "Path",
-    "Plane", "Posture", "Result", "Run", "Scenario", "Solver", "Sphere", "Status", "TickQP",
-    "load_arm", "load_path", "load_run", "load_scenario", "planar_arm", "register_qpsolvers",
-    "simulate", "solve",
+    "Arm", "BiCriteria", "Box", "Capsule", "Command", "CommandStatus", "Controller", "DriftFree",
+    "FileError", "InputError", "JointCentering", "LeastVelocity", "Manipulability", "ModelWarning",
+    "Path", "Plane", "Posture", "Result", "Run", "Scenario", "Solver", "Sphere", "Status", "Task",
+    "TickQP", "load_arm", "load_path", "load_run", "load_scenario", "planar_arm",
+    "register_qpsolvers", "retime", "simulate", "solve",
 ]  # fmt: skip
 
 # Simulation needs SciPy and pydantic, which a control loop should not wait for.
@@ -48,6 +50,7 @@ _LAZY = {
     "Path": "paths._path",
     "Scenario": "sim._scenario",
     "load_scenario": "sim._scenario",
+    "retime": "paths._retime",
     "load_path": "paths._waypoint_file",
 }
 

@@ -50,7 +50,8 @@ class Run:
     @cached_property
     def log(self) -> dict[str, NDArray[Any]]:
         """The columns of log.csv, by name."""
-        return {name: as_shown(name, column) for name, column in self._record.log.columns().items()}
+        columns = self._record.log.columns(self.scenario.arm)
+        return {name: as_shown(name, column) for name, column in columns.items()}
 
     def plot(self, show: bool = True) -> dict[str, "Figure"]:
         """The report's figures by name. With `show`, pyplot displays them if it has a display."""
@@ -72,7 +73,11 @@ class Run:
 
         folder = Path(folder)
         require_room(folder, self.scenario)
-        earlier = [*_run_folder.DATA_FILES, *(f"{name}.png" for name in PLOTS)]
+        earlier = [
+            *_run_folder.DATA_FILES,
+            *(f.name for f in folder.glob("waypoints_*.csv")),
+            *(f"{name}.png" for name in PLOTS),
+        ]
         with writing_into(folder, _run_folder.written_by_armqp(folder), earlier) as staging:
             _run_folder.write_record(self._record, staging, progress)
             write_report(self._record, staging)
@@ -105,7 +110,7 @@ def simulate(
     elif overrides:
         scenario = scenario.with_overrides(overrides)
     trace = run_scenario(scenario, realtime, progress)
-    log = log_from_core(trace, scenario.dt)
+    log = log_from_core(trace, scenario)
     return Run(Record(scenario, log, summarize(scenario, log, trace.notes)))
 
 

@@ -13,7 +13,7 @@ from rich.table import Table
 from armqp import __version__
 from armqp._errors import InputError
 from armqp.files._folder import unused_folder, writing_into
-from armqp.report._tables import Rows, comparison, joint_table, overview, printable
+from armqp.report._tables import Rows, comparison, detail_tables, overview, printable
 
 __all__ = ["main"]
 
@@ -27,6 +27,48 @@ _app = typer.Typer(
 _Out = Annotated[
     Path | None, typer.Option(help="The folder to write. Default: a new one in runs/.")
 ]
+
+_Arm = Annotated[
+    str | None, typer.Option(help="A shipped model, or a URDF, xacro, MJCF or TOML file.")
+]
+_Tips = Annotated[
+    list[str] | None, typer.Option(help="The link that follows the path. Repeat it for a tree.")
+]
+_Base = Annotated[str | None, typer.Option(help="The link that the path is given in.")]
+_Collisions = Annotated[
+    bool, typer.Option("--collisions", help="Read the robot's shapes, and keep them apart.")
+]
+_Srdf = Annotated[
+    str | None, typer.Option(help="An SRDF file, for the pairs of links that may touch.")
+]
+_Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario value.")
+]
+_CHECK_FAILED = 3
+
+
+def _arm_flags(
+    arm: object, tips: list[str] | None, base: object, collisions: bool, srdf: object
+) -> dict[str, Any]:
+    return {
+        "arm.model": arm,
+        "arm.tip": tips or None,
+        "arm.base": base,
+        "arm.collisions": collisions or None,
+        "arm.srdf": srdf,
+        "controller.self_collision": collisions or None,
+    }
+
+
+def _overrides(flags: dict[str, Any], settings: list[str] | None) -> dict[str, Any]:
+    from armqp.sim._overrides import parse_override
+
+    given = {key: value for key, value in flags.items() if value is not None}
+    return given | dict(map(parse_override, settings or []))
+
+
+def _speed(text: str) -> float | str:
+    return text if text.lower() == "fastest" else float(text)
 
 
 def _console(stderr: bool = False) -> Console:
@@ -46,7 +88,7 @@ def _print_table(rows: Rows, header: bool = True) -> None:
 
 
 def _say(text: object, stderr: bool = False) -> None:
-    print(printable(text), file=sys.stderr if stderr else sys.stdout)
+    print(printable(text), file=sys.stderr if stderr else sys.stdout, flush=True)
 
 
 @_app.callback(invoke_without_command=True)
@@ -64,14 +106,19 @@ def _run(
     scenario: Annotated[
         str | None, typer.Argument(help="A shipped name, a TOML file or a run folder.")
     ] = None,
-    arm: Annotated[
-        str | None, typer.Option(help="A shipped model, or a URDF, xacro or TOML file.")
-    ] = None,
-    tip: Annotated[str | None, typer.Option(help="The link that follows the path.")] = None,
-    base: Annotated[str | None, typer.Option(help="The link that the path is given in.")] = None,
+    arm: _Arm = None,
+    tip: _Tips = None,
+    base: _Base = None,
+    collisions: _Collisions = False,
+    srdf: _Srdf = None,
     path: Annotated[str | None, typer.Option(help="A CSV file of waypoints.")] = None,
     duration: Annotated[float | None, typer.Option(help="The path's time, in seconds.")] = None,
-    speed: Annotated[float | None, typer.Option(help="The waypoints' mean speed, in m/s.")] = None,
+    speed: Annotated[
+        Any,
+        typer.Option(
+            parser=_speed, metavar="SPEED", help="The waypoints' mean speed in m/s, or fastest."
+        ),
+    ] = None,
     pose: Annotated[str | None, typer.Option(help="Which of the file's poses to follow.")] = None,
     columns: Annotated[
         str | None, typer.Option(help="The columns' roles, as t,x,y,z or t=Zeit,x=PX.")
@@ -85,13 +132,11 @@ def _run(
         float | None, typer.Option(help="Pass within this many metres of each waypoint.")
     ] = None,
     method: Annotated[str | None, typer.Option(help="94lvi-scaled, accelerated or 94lvi.")] = None,
-    settings: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario value."),
-    ] = None,
+    settings: _Settings = None,
     realtime: Annotated[
         bool, typer.Option("--realtime", help="Pace ticks on the wall clock.")
     ] = False,
+    check: Annotated[bool, typer.Option("--check", help="Exit with 3 if the run fails.")] = False,
     out: _Out = None,
 ) -> None:
     """Run a scenario, or an arm along waypoints, and write a report."""
@@ -99,13 +144,9 @@ def _run(
 
     from armqp._run import require_room, simulate
     from armqp.report._progress import ProgressDisplay
-    from armqp.sim._overrides import parse_override
     from armqp.sim._scenario import load_scenario, scenario_from
 
-    flags = {
-        "arm.model": arm,
-        "arm.tip": tip,
-        "arm.base": base,
+    flags = _arm_flags(arm, tip, base, collisions, srdf) | {
         "path.file": path,
         "path.duration": duration,
         "path.speed": speed,
@@ -116,8 +157,7 @@ def _run(
         "path.smooth": smooth,
         "controller.method": method,
     }
-    overrides: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}
-    overrides |= map(parse_override, settings or [])
+    overrides = _overrides(flags, settings)
     if scenario is not None:
         chosen = load_scenario(scenario, overrides)
     elif arm is not None and (path is not None or settings):
@@ -134,12 +174,37 @@ def _run(
         run = simulate(chosen, realtime=realtime, progress=progress)
         progress.begin("Saving")
         run.save(out, progress=progress)
+    _say(run.summary["verdict"]["text"])
     _say(chosen.name)
     _print_table([list(row) for row in overview(run.summary).items()], header=False)
-    _print_table(joint_table(run.summary))
+    for table in detail_tables(run.summary):
+        _print_table(table)
     for note in run.summary["notes"]:
         _say(f"Note: {note}")
     _say(f"Report: {out / 'report.html'}")
+    if check and not run.summary["verdict"]["passed"]:
+        raise typer.Exit(_CHECK_FAILED)
+
+
+@_app.command("view")
+def _view(
+    source: Annotated[
+        str | None, typer.Argument(help="A run folder to play, or a scenario to drive by hand.")
+    ] = None,
+    arm: _Arm = None,
+    tip: _Tips = None,
+    base: _Base = None,
+    collisions: _Collisions = False,
+    srdf: _Srdf = None,
+    settings: _Settings = None,
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The first port to try.")] = 8080,
+) -> None:
+    """Show the robot in a browser: play a run, or drag the targets of a live controller."""
+    from armqp.view._serve import open_view, serve
+
+    overrides = _overrides(_arm_flags(arm, tip, base, collisions, srdf), settings)
+    serve(open_view(source, overrides), host, port, _say)
 
 
 @_app.command("list")

@@ -53,7 +53,7 @@ def named_arm(name):
 class Case:
     """A random arm with its limits, a tick length and a task."""
 
-    def __init__(self, kind, seed):
+    def __init__(self, kind, seed, jerk=False):
         self.rng = rng = np.random.default_rng([kind, seed])
         self.name = name = str(rng.choice([*SHIPPED, *VENDORS, "gantry", *["planar"] * 3]))
         if name == "planar":
@@ -63,6 +63,8 @@ class Case:
             arm = named_arm(name)
         self.arm = arm.with_limits(qdd_max=rng.choice([2, 5, 10, 30, np.inf, np.inf]))
         self.dt = 1 / rng.choice(RATES, p=RATE_SHARES)
+        if jerk:
+            self.arm = self.arm.with_limits(qddd_max=10 ** (1 + seed * 0.618 % 3))
         self.flat = name.startswith("planar")
         self.task = "xy" if self.flat else "position"
         if not self.flat and name != "gantry" and rng.random() < 0.6:
@@ -104,7 +106,7 @@ class Case:
 
     def __str__(self):
         arm = self.arm
-        limits = f"qd {arm.qd_max[0]:g} qdd {arm.qdd_max[0]:g}"
+        limits = f"qd {arm.qd_max[0]:g} qdd {arm.qdd_max[0]:g} qddd {arm.qddd_max[0]:.0f}"
         return f"{arm.name} {self.task} {1 / self.dt:.0f} Hz {limits}"
 
 
@@ -127,8 +129,8 @@ def clearance(points, moving, obstacles, radius):
     return least
 
 
-def among_obstacles(seed):
-    case = Case(1, seed)
+def among_obstacles(seed, jerk=False):
+    case = Case(1, seed, jerk)
     arm, rng, size = case.arm, case.rng, case.size
     start, goal, radius = case.posture(), case.posture(), rng.choice([0, 0.03 * size])
     moving = np.ptp(skeletons(arm, [case.posture() for _ in range(3)]), axis=0).max(axis=1) > 1e-9
@@ -172,8 +174,8 @@ def among_obstacles(seed):
     }
 
 
-def on_a_fixed_target(seed):
-    case = Case(2, seed)
+def on_a_fixed_target(seed, jerk=False):
+    case = Case(2, seed, jerk)
     rng, target = case.rng, case.arm.fk(case.posture())
     if rng.random() < 0.5:
         target[:3, 3] += case.direction() * case.size * rng.choice([0.1, 1, 3])
@@ -195,8 +197,8 @@ def on_a_fixed_target(seed):
     }
 
 
-def jog_to_the_edge(seed):
-    case = Case(3, seed)
+def jog_to_the_edge(seed, jerk=False):
+    case = Case(3, seed, jerk)
     speed, way = case.size * case.rng.uniform(0.1, 0.25), case.direction()
     twist, slow_down = np.r_[speed * way, 0, 0, 0], seed % 2 == 0
     case.name += " slow" * slow_down
@@ -213,8 +215,8 @@ def jog_to_the_edge(seed):
     return case, {"chatters": chatter > 4, "locked": retreat < 0.005 * case.size}
 
 
-def out_of_reach_and_back(seed):
-    case = Case(4, seed)
+def out_of_reach_and_back(seed, jerk=False):
+    case = Case(4, seed, jerk)
     start, way, seconds = case.nimble_posture(), case.direction(), case.rng.uniform(3, 8)
     home = case.arm.fk(start)
     outward = home[:3, 3] - case.arm.skeleton(start)[1 - case.flat]
@@ -229,11 +231,37 @@ def out_of_reach_and_back(seed):
     return case, {"trapped": last.error > 1e-4}
 
 
+def under_speed_caps(seed, jerk=False):
+    case = Case(5, seed, jerk)
+    arm, rng, start, goal = case.arm, case.rng, case.nimble_posture(), case.nimble_posture()
+    caps = {"max_speed": case.size * rng.uniform(0.05, 0.3), "max_spin": rng.uniform(0.3, 1.5)}
+    objective, slow_down = OBJECTIVES[seed % len(OBJECTIVES)], rng.random() < 0.2
+    case.name += f" {objective}{' slow' * slow_down}"
+    if rng.random() < 0.2 and np.isfinite(arm.q_max[j := rng.integers(arm.n)]):
+        start[j], case.name = arm.q_max[j] + 0.3, case.name + " outside"
+    controller = armqp.Controller(
+        arm, case.dt, case.task, objective=objective, slow_down=slow_down, **caps
+    )
+    target, twist = arm.fk(goal), rng.normal(size=6) * (rng.random() < 0.2)
+    with warnings.catch_warnings(action="ignore"):
+        q, _, _ = case.drive(start, 5, lambda t, q: controller.step(q, target, twist))
+    poses = np.array([arm.fk(one) for one in q])
+    speed = np.linalg.norm(np.diff(poses[:, :3, 3], axis=0), axis=1).max() / case.dt
+    chord = np.linalg.norm(np.diff(poses[:, :3, :3], axis=0), axis=(1, 2)).max()
+    spin = 2 * np.arcsin(chord / 8**0.5) / case.dt
+    case.name += f" {(share := max(speed / caps['max_speed'], spin / caps['max_spin'])):.3f}"
+    return case, {"too fast": share > 1.01}
+
+
 SWEEPS = {
     "obstacles": (among_obstacles, 20_000),
     "rest": (on_a_fixed_target, 5000),
     "jog": (jog_to_the_edge, 1000),
     "return": (out_of_reach_and_back, 1000),
+    "speed": (under_speed_caps, 1000),
+}
+SWEEPS |= {
+    f"{name}-jerk": (functools.partial(run, jerk=True), 1000) for name, (run, _) in SWEEPS.items()
 }
 
 

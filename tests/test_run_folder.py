@@ -44,7 +44,7 @@ def test_the_log_comes_back_to_the_last_bit(saved):
     with open(folder / "log.csv") as file:
         last = list(csv.DictReader(file))[-1]
     assert (float(last["q_6"]), last["status"]) == (run.q[-1, 5], "ok")
-    assert json.loads((folder / "summary.json").read_text())["format"] == 1
+    assert json.loads((folder / "summary.json").read_text())["format"] == 2
     assert {f"{name}.png" for name in run.plot()} == {file.name for file in folder.glob("*.png")}
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from driving import assert_within_limits, assert_within_rates, circle, drive, moved
 from numpy.testing import assert_allclose, assert_array_equal
-from soak import episode, soak
+from soak import soak
 from spatialmath import SE3
 
 import armqp
@@ -15,19 +15,10 @@ PLANAR = armqp.planar_arm([0.5, 0.4, 0.3]).with_limits(qd_max=2, qdd_max=10)
 
 
 def test_soak():
-    (position, velocity, change), tally = soak(200_000)
-    assert position <= 1e-12
-    assert velocity <= 0
-    assert change <= 1e-9
-    assert len(tally) >= 6
+    _, faulty, tally = soak(200_000)
+    assert faulty == {}
+    assert len(tally) >= 10
     assert "solver_budget" not in tally
-
-
-@pytest.mark.parametrize("seed", [107, 246, 491, 1080])
-def test_obstacles_in_conflict_do_not_exhaust_the_budget(seed):
-    tally = dict.fromkeys(armqp.CommandStatus, 0)
-    episode(seed, tally)
-    assert tally["solver_budget"] == 0 < tally["obstacle"]
 
 
 @pytest.mark.parametrize("excess", [0.05, 1.0])

@@ -1,5 +1,6 @@
 """A chain or a tree of joints, with its limits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
@@ -9,8 +10,10 @@ from numpy.typing import ArrayLike
 from armqp._checks import Array, as_vector, frozen, one_or_each, refuse_where
 from armqp._errors import InputError, unknown_name
 from armqp.core._native import Model
+from armqp.core._pose import as_pose
 
 MAX_JOINTS = 500
+NO_HULL = np.empty((0, 3))
 RATES = ("qd_max", "qdd_max", "qddd_max")
 LIMITS = {"q_min": -np.inf, "q_max": np.inf} | dict.fromkeys(RATES, np.inf)
 
@@ -37,6 +40,26 @@ class Frame(NamedTuple):
 BASE = Frame(-1, np.eye(4))
 
 
+class LinkCapsule(NamedTuple):
+    """Each end is a point on a body. `link` is the name that reports give it."""
+
+    link: str
+    bodies: tuple[int, int]
+    ends: Array
+    radius: float
+    hull: Array = NO_HULL
+    """Corners on the first body. The link's part lies within `skin` of their convex hull, too."""
+    skin: float = 0.0
+
+
+class Shapes(NamedTuple):
+    capsules: tuple[LinkCapsule, ...]
+    pairs: Array
+    """To keep apart: a row for each of the core's armqp_pair."""
+    overhang: dict[str, float]
+    assumed_joints: dict[str, float]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Arm:
     """An immutable arm, from `load_arm` or `planar_arm`. Limits are infinite where absent."""
@@ -52,6 +75,9 @@ class Arm:
     _joints: tuple[Joint, ...]
     tips: tuple[str, ...]
     _frames: dict[str, Frame]
+    _shapes: Shapes | None = None
+    _source: dict[str, Any] | None = None
+    """The arguments of `load_arm`, from which the viewer finds the meshes."""
     _model: Model = field(init=False)
 
     def __post_init__(self) -> None:
@@ -85,6 +111,22 @@ class Arm:
         kinds = {joint.variable: joint.prismatic for joint in self._joints if not joint.mimics}
         return tuple(kinds[j] for j in range(self.n))
 
+    @property
+    def overhang(self) -> dict[str, float]:
+        """With `collisions=True`: how many metres each link's capsules stick out of it, at most."""
+        return dict(self._shapes.overhang) if self._shapes else {}
+
+    @property
+    def assumed_joints(self) -> dict[str, float]:
+        """With `collisions=True`: where joints off the chains, such as fingers, are taken to be."""
+        return dict(self._shapes.assumed_joints) if self._shapes else {}
+
+    def capsules(self, q: ArrayLike) -> list[tuple[str, Array, Array, float]]:
+        """The collision shapes in the base frame: each one's link, two ends and radius."""
+        own = self._shapes.capsules if self._shapes else ()
+        placed = zip(own, capsule_ends(self, own, q) if own else (), strict=True)
+        return [(one.link, ends[0], ends[1], one.radius) for one, ends in placed]
+
     def fk(self, q: ArrayLike, tip: str | None = None) -> Array:
         """The pose in the base frame, 4x4, of the first tip or of any link on the way to one."""
         return self._model.pose(q, *frame_named(self, tip))
@@ -112,6 +154,12 @@ class Arm:
         given: dict[str, Any] = dict(zip(LIMITS, limits, strict=True))
         return replace(self, **{name: limit for name, limit in given.items() if limit is not None})
 
+    def with_tool(self, pose: ArrayLike | object, tip: str | None = None) -> "Arm":
+        """A copy whose tip has moved to this pose, given in the present tip's frame."""
+        body, offset = frame_named(self, tip)
+        tool = Frame(body, offset @ as_pose("the tool's pose", pose))
+        return replace(self, _frames=self._frames | {tip or self.tips[0]: tool})
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Arm, tuple(getattr(self, f.name) for f in fields(self) if f.init)
 
@@ -124,6 +172,14 @@ def frame_named(arm: Arm, name: str | None) -> Frame:
         return arm._frames[arm.tips[0] if name is None else name]
     except (KeyError, TypeError):
         raise InputError(unknown_name("link", name, arm._frames)) from None
+
+
+def capsule_ends(arm: Arm, capsules: Sequence[LinkCapsule], q: ArrayLike) -> Array:
+    """In the base frame, of shape (capsules, 2, 3)."""
+    poses = arm._model.bodies(q)[np.array([one.bodies for one in capsules])]
+    local = np.array([one.ends for one in capsules])
+    ends: Array = np.einsum("ceij,cej->cei", poses[..., :3, :3], local) + poses[..., :3, 3]
+    return ends
 
 
 def joints_above(arm: Arm, body: int) -> list[int]:

@@ -55,13 +55,18 @@ class ChainBuilder:
         self._joints: list[tuple[str, Joint]] = []
         self._limits: dict[str, dict[str, float]] = {}
 
+    def here(self) -> Frame:
+        return Frame(self._body, np.ascontiguousarray(self._since_last_joint))
+
+    def carry_on(self, frame: Frame) -> None:
+        """From an earlier frame, for a branch."""
+        self._body, self._since_last_joint = frame
+
     def mark(self, link: str) -> None:
-        """Name the frame that has been reached."""
-        self.frames[link] = Frame(self._body, np.ascontiguousarray(self._since_last_joint))
+        self.frames[link] = self.here()
 
     def go_to(self, link: str) -> None:
-        """Carry on from a marked frame, for a branch."""
-        self._body, self._since_last_joint = self.frames[link]
+        self.carry_on(self.frames[link])
 
     def fixed(self, *poses: Array) -> None:
         for pose in poses:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,36 +23,44 @@ def load_arm(
     *,
     xacro_args: dict[str, Any] | None = None,
     soft_limits: bool = True,
+    collisions: bool = False,
+    srdf: str | os.PathLike[str] | None = None,
 ) -> Arm:
-    """A shipped model by name, a .toml, .urdf or .xacro file, or a roboticstoolbox robot.
+    """A shipped model by name, a .toml, URDF, xacro or MJCF file, or a roboticstoolbox robot.
 
     tip, base: the links at the ends of a chain in a tree. Several tips give all their chains.
     soft_limits: whether a URDF's <safety_controller> narrows the range.
+    collisions: cover the file's collision geometry with capsules. Only this needs the meshes.
+    srdf: a file that says which pairs of links may touch.
     """
     tips = _tip_names(tip)
-    if is_toolbox_robot(source):
-        _refuse_xacro_args(xacro_args)
-        return read_toolbox_robot(source, tips, base)
-    if isinstance(source, Arm):
-        _refuse_xacro_args(xacro_args)
-        _refuse_ends(tips, base)
-        return source
-    file = locate("model", source)
-    suffix = file.suffix.lower()
-    if suffix != ".xacro":
-        _refuse_xacro_args(xacro_args)
-    if suffix in (".urdf", ".xacro", ".xml"):
-        from armqp.arms._link_tree import LinkTree
-        from armqp.arms._urdf import read_urdf
-        from armqp.arms._xacro import read_robot_xml
+    if srdf is not None and not collisions:
+        raise InputError("srdf has no meaning without collisions=True")
+    file = None if is_toolbox_robot(source) or isinstance(source, Arm) else locate("model", source)
+    suffix = file.suffix.lower() if file else ""
+    if xacro_args and suffix != ".xacro":
+        raise InputError("xacro_args has no meaning for a model that is not a .xacro file")
+    if file and suffix in (".urdf", ".xacro", ".xml"):
+        from armqp.arms._robot_file import RobotFile
 
-        tree = LinkTree(*read_robot_xml(file, xacro_args or {}))
-        return read_urdf(tree, file.stem, tips, base, soft_limits)
-    if suffix != ".toml":
-        raise FileError("a model file must end in .toml, .urdf or .xacro", file)
-    _refuse_ends(tips, base)
+        robot = RobotFile(file, tips, base, xacro_args, soft_limits, collisions)
+        return robot.arm_with_shapes(srdf) if collisions else robot.arm
+    if is_toolbox_robot(source):
+        arm = read_toolbox_robot(source, tips, base)
+    else:
+        arm = source if isinstance(source, Arm) else _read_toml(file or Path())
+        if base is not None or tips not in ([], list(arm.tips)):
+            raise InputError("tip and base pick a chain out of a URDF; this model has only one")
+    if srdf is not None or (collisions and arm._shapes is None):
+        raise InputError("collisions and srdf need a URDF or MJCF file. Here, use link_radius")
+    return arm
+
+
+def _read_toml(file: Path) -> Arm:
     from armqp.arms._model_file import read_model_file
 
+    if file.suffix.lower() != ".toml":
+        raise FileError("a model file must end in .toml, .urdf, .xacro or .xml", file)
     return read_model_file(file)
 
 
@@ -63,16 +72,6 @@ def _tip_names(tip: Any) -> list[str]:
     if len(set(tips)) < len(tips):
         raise InputError(f"tip names a link twice: {', '.join(tips)}")
     return tips
-
-
-def _refuse_xacro_args(xacro_args: dict[str, Any] | None) -> None:
-    if xacro_args:
-        raise InputError("xacro_args has no meaning for a model that is not a .xacro file")
-
-
-def _refuse_ends(tips: list[str], base: str | None) -> None:
-    if tips or base is not None:
-        raise InputError("tip and base pick a chain out of a URDF; this model has only one")
 
 
 def planar_arm(lengths: ArrayLike) -> Arm:

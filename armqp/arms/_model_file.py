@@ -1,5 +1,6 @@
 """Model files: a DH table in TOML, or a list of joint frames, in which run folders keep an arm."""
 
+import dataclasses
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -7,13 +8,16 @@ import numpy as np
 import pydantic
 
 from armqp._checks import Array
-from armqp._errors import FileError, InputError
-from armqp.arms._arm import LIMITS, Arm
+from armqp._errors import FileError, InputError, unknown_name
+from armqp.arms._arm import LIMITS, Arm, LinkCapsule, Shapes
+from armqp.arms._arm import Frame as BodyFrame
 from armqp.arms._builder import ChainBuilder, X, Z, pose_from, shift, turn
+from armqp.arms._pairs import choose_pairs
 from armqp.core._pose import as_pose
 from armqp.files._toml import (
     FORMAT,
     BadKeyError,
+    NonNegative,
     Number,
     Table,
     Triple,
@@ -23,6 +27,7 @@ from armqp.files._toml import (
 )
 
 Rate = Annotated[float, pydantic.Field(gt=0)]
+Places = dict[str | int, BodyFrame]
 DH_KEYS = {"a", "alpha", "d", "theta"}
 
 
@@ -33,7 +38,7 @@ class Frame(Table):
 
     @pydantic.model_validator(mode="after")
     def _one_form(self) -> Self:
-        if self.matrix is not None and self.model_fields_set != {"matrix"}:
+        if self.matrix is not None and self.model_fields_set & {"xyz", "rpy"}:
             raise BadKeyError("matrix", "give either matrix, or xyz and rpy")
         return self
 
@@ -51,6 +56,7 @@ class Mimic(Table):
 
 class JointRow(Table):
     name: str | None = None
+    parent: str | int | None = None
     type: Literal["revolute", "prismatic"] = "revolute"
     a: Number = 0.0
     alpha: Number = 0.0
@@ -72,6 +78,28 @@ class JointRow(Table):
         return self
 
 
+class LinkRow(Frame):
+    name: str
+    joint: str | int
+
+
+class ShapeRow(Table):
+    link: str
+    joint: str | int
+    a: Triple
+    b: Triple
+    radius: NonNegative
+    hull: list[Triple] = pydantic.Field(default_factory=list, max_length=256)
+    skin: NonNegative = 0.0
+
+
+class SourceTable(Table):
+    file: str
+    tips: list[str]
+    base: str | None = None
+    xacro_args: dict[str, str] | None = None
+
+
 class Model(Table):
     format: int = FORMAT
     name: str | None = None
@@ -83,6 +111,13 @@ class Model(Table):
     base: Frame = Frame()
     tool: Frame = Frame()
     joint: list[JointRow] = pydantic.Field(min_length=1)
+    tips: list[str] = pydantic.Field(default_factory=list)
+    link: list[LinkRow] = pydantic.Field(default_factory=list)
+    shape: list[ShapeRow] = pydantic.Field(default_factory=list)
+    pairs: list[Annotated[list[int], pydantic.Field(min_length=2, max_length=2)]] | None = None
+    overhang: dict[str, NonNegative] = pydantic.Field(default_factory=dict)
+    assumed_joints: dict[str, Number] = pydantic.Field(default_factory=dict)
+    source: SourceTable | None = None
 
 
 def read_model_file(file: Path) -> Arm:
@@ -92,23 +127,74 @@ def read_model_file(file: Path) -> Arm:
     builder, units, key = ChainBuilder(), dict[str, float](), ("base", 0)
     try:
         builder.fixed(model.base.pose(degree))
+        places: Places = {"base": builder.here(), 0: builder.here()}
         for i, row in enumerate(model.joint):
             key = ("joint", i)
+            if row.parent is not None:
+                builder.carry_on(_place(places, row.parent))
             unit = 1.0 if row.type == "prismatic" else degree
             _check_row(row, model)
             _add_row(builder, row, f"joint{i + 1}", model.convention, degree, unit)
+            places[i + 1] = places[row.name or f"joint{i + 1}"] = builder.here()
             units |= {} if row.mimic else {row.name or f"joint{i + 1}": unit}
         key = ("tool", 0)
         builder.fixed(model.tool.pose(degree))
+        builder.mark("tool")
+        _add_links(builder, model, places, degree)
         key = ("home", 0)
         if model.home is not None and len(model.home) != len(units):
             raise InputError(f"home must hold {len(units)} numbers, not {len(model.home)}")
         in_order = [units.get(name, 1.0) for name in (*model.order, *units)[: len(units)]]
         home = None if model.home is None else np.multiply(model.home, in_order)
         key = ("joint", 0)
-        return builder.arm(model.name or file.stem, home, order=model.order)
+        arm = builder.arm(model.name or file.stem, home, model.tips or ["tool"], model.order)
+        key = ("shape", 0)
+        source = model.source.model_dump(exclude_none=True) if model.source else None
+        return dataclasses.replace(arm, _shapes=_shapes(arm, model, places), _source=source)
     except InputError as error:
         raise FileError(str(error), file, line_of(key, text)) from None
+
+
+def _place(places: Places, joint: str | int) -> BodyFrame:
+    """Where a joint's link ends, by the joint's name or its number from 1."""
+    if joint not in places:
+        raise InputError(unknown_name("earlier joint", joint, map(str, places)))
+    return places[joint]
+
+
+def _add_links(builder: ChainBuilder, model: Model, places: Places, degree: float) -> None:
+    if model.tips:
+        if "tool" in model.model_fields_set:
+            raise InputError("with tips, a link takes the place of tool")
+        builder.frames.clear()
+    for link in model.link:
+        if link.name in builder.frames:
+            raise InputError(f"two links are named {link.name!r}")
+        builder.carry_on(_place(places, link.joint))
+        builder.fixed(link.pose(degree))
+        builder.mark(link.name)
+    for tip in model.tips:
+        if tip not in builder.frames:
+            raise InputError(unknown_name("tip", tip, builder.frames))
+
+
+def _shapes(arm: Arm, model: Model, places: Places) -> Shapes | None:
+    capsules = []
+    for row in model.shape:
+        body, pose = _place(places, row.joint)
+        points = np.array([row.a, row.b, *row.hull]) @ pose[:3, :3].T + pose[:3, 3]
+        capsules.append(
+            LinkCapsule(row.link, (body, body), points[:2], row.radius, points[2:], row.skin)
+        )
+    if not capsules:
+        return None
+    if model.pairs is None:
+        pairs = choose_pairs(arm, capsules)
+    else:
+        pairs = np.reshape(model.pairs, (-1, 2)) - 1.0
+        if not np.isin(pairs, range(len(capsules))).all():
+            raise InputError(f"pairs must hold the numbers of shapes, from 1 to {len(capsules)}")
+    return Shapes(tuple(capsules), pairs, model.overhang, model.assumed_joints)
 
 
 def _check_row(row: JointRow, model: Model) -> None:
@@ -153,13 +239,35 @@ def model_data(arm: Arm) -> dict[str, Any]:
             }
         else:
             row["mimic"] = {"joint": name, "multiplier": joint.multiplier, "offset": joint.offset}
-        rows.append(row | {"origin": {"matrix": joint.placement.tolist()}})
-    return {
+        rows.append(
+            row | {"parent": joint.parent + 1, "origin": {"matrix": joint.placement.tolist()}}
+        )
+    data: dict[str, Any] = {
         "format": FORMAT,
         "name": arm.name,
         "convention": "frames",
         "home": arm.home.tolist(),
         "order": list(arm.joint_names),
-        "tool": {"matrix": arm._frames[arm.tips[0]].offset.tolist()},
+        "tips": list(arm.tips),
         "joint": rows,
+        "link": [
+            {"name": name, "joint": body + 1, "matrix": offset.tolist()}
+            for name, (body, offset) in arm._frames.items()
+        ],
     }
+    if arm._shapes:
+        capsules, pairs, data["overhang"], data["assumed_joints"] = arm._shapes
+        data["pairs"] = (pairs.astype(int) + 1).tolist()
+        data["shape"] = [
+            {
+                "link": link,
+                "joint": body + 1,
+                "radius": float(radius),
+                "a": a.tolist(),
+                "b": b.tolist(),
+                "hull": hull.tolist(),
+                "skin": float(skin),
+            }
+            for link, (body, _), (a, b), radius, hull, skin in capsules
+        ]
+    return data | ({"source": arm._source} if arm._source else {})

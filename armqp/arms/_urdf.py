@@ -139,18 +139,18 @@ def _leader(tree: LinkTree, joint: Element, moving: set[str]) -> tuple[str, floa
 
     Of several joints that follow one leader outside the chain, the first by name leads.
     """
-    root, multiplier, offset = _root(tree, joint)
+    root, multiplier, offset = mimic_root(tree, joint)
     if root in moving:
         return root, multiplier, offset
     for name in sorted(moving):
-        its_root, its_multiplier, its_offset = _root(tree, tree.joints[name])
+        its_root, its_multiplier, its_offset = mimic_root(tree, tree.joints[name])
         if its_root == root and its_multiplier != 0:
             ratio = multiplier / its_multiplier
             return name, ratio, offset - ratio * its_offset
     raise tree.fault(joint, f"joint {joint.attributes['name']!r} never moves: make it fixed")
 
 
-def _root(tree: LinkTree, joint: Element) -> tuple[str, float, float]:
+def mimic_root(tree: LinkTree, joint: Element) -> tuple[str, float, float]:
     multiplier, offset, seen = 1.0, 0.0, set()
     while (mimic := tree.child(joint, "mimic")) is not None:
         name = tree.attribute(mimic, "joint")

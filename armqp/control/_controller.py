@@ -1,5 +1,8 @@
 """The controller: its settings, and the conversion of a tick's arguments. The tick is in C."""
 
+import copy
+import dataclasses
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -7,13 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_number, as_vector
-from armqp._errors import InputError
-from armqp.arms._arm import Arm, reach_of
-from armqp.arms._capsules import capsule_table, skeleton_capsules
+from armqp._errors import InputError, warn
+from armqp.arms._arm import Arm, frame_named, reach_of
+from armqp.arms._capsules import capsule_table, capsules_of
+from armqp.arms._pairs import choose_pairs
 from armqp.control import _settings
 from armqp.control._axes import Axes, TaskChoice
 from armqp.control._objectives import Objectives, combine
 from armqp.control._obstacles import Obstacle, obstacle_table
+from armqp.control._start import likely_slip
 from armqp.control._task import Task, is_task_list, parse_tasks, task_table
 from armqp.control._tick_qp import TickQP
 from armqp.core._native import ControllerCore
@@ -26,14 +31,18 @@ SPARE_ROWS = 8
 class Controller(ControllerCore):
     """Turns tool motion into joint velocities inside the arm's limits, once every `dt` seconds.
 
-    task: "pose", "position", "xy", "orientation", "pointing", or axes such as "x y rz".
+    task: "pose", "position", "xy", "orientation", "pointing", axes such as "x y rz", or Tasks.
     objective: a name, an objective, a list of them, or names with weights.
     gain: feedback on the task error, per second. 20, or less where dt is long.
     weights: W, as one weight per joint or a full matrix.
     task_weights: one per task axis; heavier axes give way last.
     slow_down: when the arm cannot keep up, keep the direction and report `command.scale`.
     locked: joints held still, by name or index.
-    obstacles: kept `margin` metres clear of capsules of `link_radius` around the links.
+    obstacles: kept `margin` metres clear of the arm's collision shapes or, if it has none, of
+        capsules of `link_radius` around its links.
+    self_collision: keep those shapes clear of each other too.
+    max_speed, max_spin: caps on the tool's velocity, in m/s and rad/s.
+    servo_lag: the servos' lag plus delay. It sets the defaults of gain and limit_time.
     limit_time: the time constant of the approach to a limit; at least 4x the servos' lag.
     method, tol, max_iter, time_limit: as in `armqp.solve`, for each tick.
 
@@ -53,9 +62,13 @@ class Controller(ControllerCore):
         slow_down: bool = False,
         locked: Iterable[str | int] = (),
         obstacles: Iterable[Obstacle] = (),
+        self_collision: bool = False,
         link_radius: float = 0.0,
         margin: float = 0.01,
         avoid_obstacles: bool = True,
+        max_speed: float | None = None,
+        max_spin: float | None = None,
+        servo_lag: float = 0.0,
         limit_time: float | None = None,
         method: str = _settings.DEFAULT_METHOD,
         tol: float | None = None,
@@ -64,18 +77,26 @@ class Controller(ControllerCore):
     ) -> None:
         if not isinstance(arm, Arm):
             raise InputError(f"arm must be an Arm, as from load_arm, not {arm!r:.60}")
-        dt = as_number("dt", dt)
+        dt, lag = as_number("dt", dt), as_number("servo_lag", servo_lag, zero=True)
+        self._tooled = arm
         self._arm, self._drives = arm, parse_tasks(arm, task, task_weights)
         self._takes_lists, self._free = is_task_list(task), _settings.free_joints(arm, locked)
-        self._gain = _settings.feedback_gain(gain, dt)
+        self._gain = _settings.feedback_gain(gain, dt, lag)
         self._link_radius = as_number("link_radius", link_radius, zero=True)
+        self._self_collision = bool(self_collision)
+        if self_collision and not (arm._shapes or link_radius):
+            raise InputError(
+                "self_collision needs shapes: load the arm with collisions=True, "
+                "or give a link_radius"
+            )
         cost = combine(objective, arm, dt)
         self._obstacles = obstacle_table(obstacles)
         self._setup: dict[str, Any] = {
             "settings": {
                 "dt": dt,
-                "limit_time": _settings.limit_time_of(limit_time, dt),
-                "length": reach_of(arm),
+                "limit_time": _settings.limit_time_of(limit_time, dt, lag),
+                "max_speed": _settings.speed_cap("max_speed", max_speed),
+                "max_spin": _settings.speed_cap("max_spin", max_spin),
                 "slow_down": bool(slow_down),
                 "margin": as_number("margin", margin, zero=True),
                 "avoid_obstacles": bool(avoid_obstacles),
@@ -94,17 +115,29 @@ class Controller(ControllerCore):
         self._setup |= self._geometry(arm)
         self._rebuild(self._setup)
 
-    def _geometry(self, arm: Arm) -> dict[str, Any]:
-        """The parts of the set-up that depend on where the tools are."""
-        gains = [
+    def _gains(self) -> list[float]:
+        return [
             self._gain if drive.gain is None else _settings.feedback_gain(drive.gain, self.dt)
             for drive in self._drives
         ]
-        capsules = skeleton_capsules(arm, self._link_radius)
+
+    def _pulls(self) -> bool:
+        """Whether an objective moves the joints while the targets stand still."""
+        return bool(
+            len(self._setup["attractors"]) or self._setup["settings"]["manipulability_gain"]
+        )
+
+    def _geometry(self, arm: Arm) -> dict[str, Any]:
+        """The parts of the set-up that depend on where the tools are."""
+        capsules, pairs = capsules_of(arm, self._link_radius), np.empty((0, 2))
+        if self._self_collision:
+            pairs = arm._shapes.pairs if arm._shapes else choose_pairs(arm, capsules)
         return {
-            "tasks": task_table(arm, self._drives, gains, self._free),
+            "settings": self._setup["settings"] | {"length": reach_of(arm)},
+            "tasks": task_table(arm, self._drives, self._gains(), self._free),
             "capsules": capsule_table(arm, capsules),
-            "pairs": np.empty((0, 2)),
+            "corners": np.concatenate([capsule.hull for capsule in capsules]),
+            "pairs": pairs,
             "links": tuple(capsule.link for capsule in capsules),
         }
 
@@ -116,8 +149,10 @@ class Controller(ControllerCore):
             self._restore(saved)
 
     def _place_obstacles(self) -> None:
-        table, names = self._obstacles
-        self._place(table, self._setup["links"] + names)
+        self._place(self._obstacles[0], self._shape_names())
+
+    def _shape_names(self) -> tuple[str, ...]:
+        return (*self._setup["links"], *self._obstacles[1])
 
     @property
     def arm(self) -> Arm:
@@ -140,14 +175,46 @@ class Controller(ControllerCore):
         W, q, J, b, lb, ub, G, h, eps = parts
         return TickQP(W, q, J, b, lb, ub, G, h, eps, np.zeros(len(h)))
 
-    def reset(self, qd: ArrayLike | None = None) -> None:
-        """Start afresh, from rest or from the arm's present velocity `qd`.
+    def reset(self, qd: ArrayLike | None = None, qdd: ArrayLike | None = None) -> None:
+        """Start afresh, from rest or from the arm's present velocity and acceleration.
 
         The next tick's q becomes the start to which "drift-free" returns. Moving spheres go back
         to where they were last placed, so call `set_obstacles` too if time has run on for them.
         """
         n = self._arm.n
-        self._reset(np.zeros(n) if qd is None else as_vector("qd", qd, n))
+        self._reset(
+            np.zeros(n) if qd is None else as_vector("qd", qd, n),
+            np.zeros(n) if qdd is None else as_vector("qdd", qdd, n),
+        )
+
+    def set_tool(self, pose: ArrayLike | object, tip: str | None = None) -> None:
+        """Drive a tool at this pose in the frame of `arm`'s tip, in place of any earlier one.
+
+        The motion carries on. Targets are the tool's from the next tick. This allocates.
+        """
+        name = self._arm.tips[0] if tip is None else tip
+        frames = self._tooled._frames | {name: frame_named(self._arm, name)}
+        tooled = dataclasses.replace(self._tooled, _frames=frames).with_tool(pose, name)
+        self._rebuild(self._setup | self._geometry(tooled), self._save(False))
+        self._tooled = tooled
+
+    def _explain_start(self, q: Array) -> None:
+        if slip := likely_slip(self._arm, q):
+            warn(slip)
+
+    def _variant(self, arm: Arm, still: bool = False, **settings: float) -> "Controller":
+        """A fresh one with the limits of `arm` and other settings, and maybe no moving obstacle."""
+        other, (table, names) = copy.copy(self), self._obstacles
+        kept = np.asarray(~(still & table[:, -3:].any(axis=1)))
+        other._obstacles = table[kept], tuple(itertools.compress(names, kept))
+        changes = {
+            "limits": _settings.limit_table(arm, self._free),
+            "settings": self._setup["settings"] | settings,
+            "obstacle_count": int(kept.sum()),
+        }
+        other._takes_lists = True
+        other._rebuild(self._setup | changes)
+        return other
 
     def set_obstacles(self, obstacles: Iterable[Obstacle]) -> None:
         """Replace the obstacles. The core allocates only if their number changes."""

@@ -12,25 +12,26 @@ from armqp.core import _native
 from armqp.core._problem import Options, as_weighting, solver_options
 
 DEFAULT_GAIN = 20.0
-# The approach to a limit ends as a lag of this time. A servo four times as quick follows it
-# without overshoot.
+# The approach to a limit ends as a lag of this time.
 DEFAULT_LIMIT_TIME = 0.1
+# A loop that takes this many times its servos' lag is critically damped. A tick lags by dt / 2.
+LAGS = 4
 DEFAULT_METHOD = "94lvi-scaled"
 TOLERANCES = {"94lvi": 1e-6, "94lvi-scaled": 2e-8, "accelerated": 1e-9}
 PLAIN_BUDGET = 200_000
 
 
-def feedback_gain(gain: Any, dt: float) -> float:
+def feedback_gain(gain: Any, dt: float, lag: float = 0.0) -> float:
     if gain is None:
-        return min(DEFAULT_GAIN, 0.5 / dt)
+        return min(DEFAULT_GAIN, 1 / (2 * dt + LAGS * lag))
     if as_number("gain", gain, zero=True) * dt >= 2:
         raise InputError(f"gain is {gain}, but the loop is unstable from 2 / dt = {2 / dt:g} on")
     return float(gain)
 
 
-def limit_time_of(limit_time: Any, dt: float) -> float:
+def limit_time_of(limit_time: Any, dt: float, lag: float) -> float:
     if limit_time is None:
-        return max(DEFAULT_LIMIT_TIME, 2 * dt)
+        return max(DEFAULT_LIMIT_TIME, 2 * dt + LAGS * lag)
     if as_number("limit_time", limit_time) < dt:
         raise InputError(f"limit_time is {limit_time}, but must be at least one tick, {dt}")
     return float(limit_time)
@@ -89,4 +90,11 @@ def free_joints(arm: Arm, locked: Any) -> Array:
 
 def limit_table(arm: Arm, free: Array) -> Array:
     """A row for each of the core's armqp_limits."""
-    return np.column_stack([*(getattr(arm, name) for name in LIMITS), 1 - free])
+    wraps = np.isinf(arm.q_min) & np.isinf(arm.q_max)
+    for joint in arm._joints:
+        wraps[joint.variable] &= not joint.prismatic and joint.multiplier % 1 == 0
+    return np.column_stack([*(getattr(arm, name) for name in LIMITS), 1 - free, wraps])
+
+
+def speed_cap(name: str, cap: Any) -> float:
+    return np.inf if cap is None else as_number(name, cap, infinite=True)

@@ -69,8 +69,8 @@ def _reference(arm: Arm, name: str | None) -> Frame:
     return BASE if name is None else frame_named(arm, name)
 
 
-def task_pose(arm: Arm, drive: Drive, q: Array) -> Array:
-    """Where the task's frame is, as a target would give it."""
+def task_pose(arm: Arm, drive: Any, q: Array) -> Array:
+    """Where the frame `drive.tip` is, seen from `drive.relative_to`, as a target gives it."""
     pose = arm.fk(q, drive.tip)
     if drive.relative_to is None:
         return pose

@@ -27,3 +27,5 @@ class CommandStatus(StrEnum):
     RECOVERING = "recovering"
     SOLVER_BUDGET = "solver_budget"
     STOPPING = "stopping"
+    JERK_LIMIT = "jerk_limit"
+    TOOL_SPEED = "tool_speed"

@@ -92,6 +92,11 @@ void armqp_model_pose(const armqp_model *m, int body, const double *offset, doub
 /* Six rows of n: the velocity of the frame at `offset` on `body`, in the base's axes. */
 void armqp_model_jacobian(const armqp_model *m, int body, const double *offset, double *J);
 
+/* The distances between the convex hulls of two sets of points, with the second at each of `count`
+ * poses. Zero where they meet. */
+void armqp_hull_distances(const double *first, int first_count, const double *second,
+                          int second_count, const double *poses, int count, double *distances);
+
 /* ---- Controller ---- */
 
 /* Each is a double. The binding finds them by name, so this list is their one declaration. */
@@ -99,6 +104,8 @@ void armqp_model_jacobian(const armqp_model *m, int body, const double *offset, 
     X(dt)                                                              \
     X(limit_time) /* the time constant of the approach to any limit */ \
     X(length)     /* of the arm; it relates metres to radians */       \
+    X(max_speed)  /* of each task's tip */                             \
+    X(max_spin)                                                        \
     X(slow_down)                                                       \
     X(margin)              /* the clearance to keep */                 \
     X(avoid_obstacles)     /* 0: only measure the clearance */         \
@@ -116,6 +123,7 @@ double *armqp_setting(armqp_settings *settings, const char *name);
 
 typedef struct {
     double q_min, q_max, qd_max, qdd_max, qddd_max, locked;
+    double wraps; /* a whole turn more or less is the same position */
 } armqp_limits;
 
 /* Drives the frame `tool` on `body`, as seen from the frame `reference` on `reference_body`. */
@@ -128,9 +136,11 @@ typedef struct {
     double rank;  /* of its rows, in most postures */
 } armqp_task;
 
-/* The two ends lie on one body, or on a body and its child. An end that never moves is `bolted`. */
+/* The two ends lie on one body, or on a body and its child. An end that never moves is `bolted`.
+ * A capsule on one body may have a hull, which fits the link more closely: all within `skin` of the
+ * convex hull of the next `corners` rows of the set-up's table. */
 typedef struct {
-    double body[2], end[2][3], bolted[2], radius;
+    double body[2], end[2][3], bolted[2], radius, corners, skin;
 } armqp_capsule;
 
 /* Two capsules to keep apart. */
@@ -157,6 +167,7 @@ typedef struct {
     /* Each is a share, whether the goal is the start, n goals and n gains. */
     const double *attractors;
     const armqp_capsule *capsules;
+    const double *corners; /* three numbers each */
     const armqp_pair *pairs;
     int task_count, attractor_count, capsule_count, pair_count, obstacle_count, extra_rows;
 } armqp_setup;
@@ -173,6 +184,8 @@ typedef enum {
     TICK_RECOVERING,
     TICK_SOLVER_BUDGET,
     TICK_STOPPING,
+    TICK_JERK_LIMIT,
+    TICK_TOOL_SPEED,
 } tick_status;
 
 typedef struct {
@@ -183,6 +196,7 @@ typedef struct {
     const double *joint_velocity; /* if given, follow it and drop the tasks */
     const double *W, *linear, *G, *h;
     int extra_rows;
+    double elapsed; /* seconds since the last command; 0 for dt */
 } tick_input;
 
 typedef struct {
@@ -199,15 +213,16 @@ size_t armqp_controller_size(const armqp_setup *setup);
 armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup);
 /* As many as the set-up said. Their clock starts anew. */
 void armqp_controller_place(armqp_controller *c, const armqp_obstacle *obstacles);
-/* `qd` is the arm's present velocity. */
-void armqp_controller_reset(armqp_controller *c, const double *qd);
+/* From the arm's present velocity and acceleration. */
+void armqp_controller_reset(armqp_controller *c, const double *qd, const double *qdd);
 
 /* Writes the n joint velocities, then each task's position and orientation error. On bad input,
  * returns false and changes nothing. */
 bool armqp_controller_step(armqp_controller *c, const tick_input *in, double *command,
                            tick_report *report);
 /* Brake every joint as hard as it may. */
-void armqp_controller_stop(armqp_controller *c, double *command, tick_report *report);
+void armqp_controller_stop(armqp_controller *c, double elapsed, double *command,
+                           tick_report *report);
 
 /* A QP whose solution is the last command, valid until the next. Returns its number of variables,
  * or 0 before the first tick. */
@@ -218,13 +233,10 @@ char *armqp_controller_memory(armqp_controller *c, size_t *state, size_t *bytes)
 
 /* ---- Simulation ---- */
 
-/* A log row holds these, then q, then qd. */
+/* A log row holds these, then q, then qd, then LOG_PER_TASK numbers for each task: its tip, the
+ * tip's reference, and its two errors. */
 enum {
     LOG_PATH_TICK,
-    LOG_TIP,
-    LOG_REFERENCE = LOG_TIP + 3,
-    LOG_POSITION_ERROR = LOG_REFERENCE + 3,
-    LOG_ORIENTATION_ERROR,
     LOG_SOLVE_US,
     LOG_STEP_US,
     LOG_ITERATIONS,
@@ -232,14 +244,21 @@ enum {
     LOG_STATUS,
     LOG_SCALE,
     LOG_CLEARANCE,
+    LOG_CLOSEST,
+    LOG_ELAPSED = LOG_CLOSEST + 2,
+    LOG_TOOL_SPEED,
+    LOG_TOOL_SPIN,
     LOG_JOINTS,
+    LOG_PER_TASK = 8,
 };
 
 typedef struct {
     double *q, *velocity;
     double *queue; /* `delay` commands on their way to the servos */
     int delay;
-    double lag; /* the servos' time constant; 0 for an ideal integrator */
+    double lag;       /* the servos' time constant; 0 for an ideal integrator */
+    double wrap_from; /* encoders of endless joints read from here to a turn more; NaN if never */
+    double elapsed;   /* the last tick's length; 0 for dt */
     int64_t tick;
     double clock; /* the path's time in ticks, which falls behind in the slow-down mode */
     double scale; /* its last rate */
@@ -257,15 +276,16 @@ typedef enum {
 /* Samples one tick apart, from tick `first` on: a pose per task, or joint positions. */
 typedef struct {
     const double *samples;
-    follow_mode mode;
+    const int *modes; /* a follow_mode for each task. Twists and joints are for all or none */
     int64_t first, count;
     double end; /* the clock's last value */
 } armqp_reference;
 
 /* Run up to `ticks` ticks, or through the one at the reference's end. `noise` is NULL or holds a
- * row of encoder errors per tick, and `extras` what every tick's input starts from. Returns the
- * number of rows logged. */
+ * row of encoder errors per tick, `lengths` NULL or each tick's seconds, and `extras` what every
+ * tick's input starts from. Returns the number of rows logged. */
 int64_t armqp_rollout(armqp_controller *c, armqp_plant *arm, const armqp_reference *path,
-                      const tick_input *extras, const double *noise, double *log, int64_t ticks);
+                      const tick_input *extras, const double *noise, const double *lengths,
+                      double *log, int64_t ticks);
 
 #endif

@@ -124,7 +124,10 @@ def shape_name(table: PathTable) -> str | None:
             raise InputError(
                 f"a {name} path needs {'either ' * (len(needs) > 1)}{' or '.join(needs)}"
             )
-    if unused := sorted(table.model_fields_set - {"shape", "duration", "hold", *takes.split()}):
+    always = ["shape", "duration", "hold"]
+    if table.speed == "fastest" and name not in ("targets", "jog"):
+        always.append("speed")
+    if unused := sorted(table.model_fields_set - {*always, *takes.split()}):
         raise InputError(
             f"{unused[0]} has no meaning for {name or 'waypoints'}, which takes: {takes}"
         )

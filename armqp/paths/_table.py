@@ -1,8 +1,8 @@
 """A scenario's [path] table."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from armqp.files._toml import NonNegative, Number, Positive, Table, Triple
 
@@ -11,7 +11,7 @@ class PathTable(Table):
     shape: str | None = None
     file: str | None = None
     duration: Positive | None = None
-    speed: Positive | None = None
+    speed: Positive | Literal["fastest"] | None = None
     pose: str | None = None
     columns: dict[str, str | int] | list[str] | str | None = None
     units: list[str] | str | None = None
@@ -28,3 +28,10 @@ class PathTable(Table):
     points: Annotated[list[Triple], Field(min_length=1)] | None = None
     twist: Annotated[list[Number], Field(min_length=6, max_length=6)] | None = None
     frame: Literal["base", "tool"] = "base"
+
+    @field_validator("speed", mode="before")
+    @classmethod
+    def _number_or_word(cls, value: Any) -> Any:
+        if isinstance(value, str) and (value := value.strip().lower()) != "fastest":
+            raise ValueError(f'must be a number or "fastest", not {value!r:.60}')
+        return value

@@ -165,7 +165,8 @@ class _Log:
 
     def _take_unit_row(self) -> list[str]:
         units = [bare_unit(cell) for cell in self.sheet.head[0][1]] if self.sheet.head else []
-        if not ANY_UNIT.intersection(units) or sum(unit[:1].isdecimal() for unit in units) >= 3:
+        numbers = sum(unit[:1].isdecimal() for unit in units)
+        if not units or (any(units) and not ANY_UNIT.intersection(units)) or numbers >= 3:
             return []
         self.sheet.drop_first_row()
         return units

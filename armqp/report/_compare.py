@@ -26,9 +26,7 @@ def write_comparison(records: list[Record], labels: list[str], folder: Path) -> 
                 figure, records[0], order, " (limits of the first run)"
             ).items():
                 for i, record in enumerate(records):
-                    curve(
-                        axes, record.log.t, (record.log.q, record.log.qd)[order][:, j], **_style(i)
-                    )
+                    curve(axes, record.log.t, record.log.derivative(order, j), **_style(i))
     for figure in figures.values():
         _add_legend(figure, labels)
     table = comparison([record.summary for record in records], labels)

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from armqp.files._folder import MARK
 from armqp.report._drawing import as_png
 from armqp.report._plots import draw_plots
-from armqp.report._scene import animation_data
-from armqp.report._tables import joint_table, overview, printable
+from armqp.report._scene import animation_data, scene_of
+from armqp.report._tables import detail_tables, overview, printable
 from armqp.runs._run_folder import Record
 
 
@@ -42,6 +42,7 @@ def write_report(record: Record, folder: Path) -> None:
         description=record.scenario._file.description,
         notes=record.summary["notes"],
         overview=overview(record.summary),
-        tables=[joint_table(record.summary)],
-        scene=animation_data(record),
+        verdict=record.summary["verdict"],
+        tables=detail_tables(record.summary),
+        scene=animation_data(scene_of(record)),
     )

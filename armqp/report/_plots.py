@@ -7,18 +7,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from armqp.report._drawing import FAINT, LIMIT, SECOND, curve, label, panels, shade
-from armqp.report._scene import draw_arm
+from armqp.report._arm_picture import draw_arm
+from armqp.report._drawing import FAINT, LIMIT, LINE, SECOND, curve, label, panels, plain, shade
+from armqp.runs._limits import on_limit, rate_limit
 from armqp.runs._log import WORDS
 from armqp.runs._run_folder import Record
-from armqp.runs._summary import on_limit
 
 MOST_JOINTS = 12
 # Errors under this are rounding, and zero has no place on a logarithmic axis.
 ERROR_FLOOR = 1e-13
 # A joint that stands still is drawn as a line, not as its rounding noise.
 LEAST_SPAN = 0.01
-DERIVATIVES = (("positions", ""), ("velocities", "/s"), ("accelerations", "/s²"))
+DERIVATIVES = (("positions", ""), ("velocities", "/s"), ("accelerations", "/s²"), ("jerks", "/s³"))
 
 
 def shown_joints(record: Record) -> list[int]:
@@ -30,11 +30,11 @@ def shown_joints(record: Record) -> list[int]:
 
 
 def joint_panels(figure: Figure, record: Record, order: int, remark: str = "") -> dict[int, Axes]:
-    """A panel for each joint's position, velocity or acceleration, with its limits drawn."""
+    """A panel for each joint's position or one of its rates, with its limits drawn."""
     arm, joints, (name, per) = record.scenario.arm, shown_joints(record), DERIVATIVES[order]
     some = f", the busiest {len(joints)} of {arm.n}" if len(joints) < arm.n else ""
     made = panels(figure, len(joints), min(len(joints), 3), 1.9, f"Joint {name}{some}{remark}")
-    upper = (arm.q_max, arm.qd_max, arm.qdd_max)[order]
+    upper = rate_limit(arm, order) if order else arm.q_max
     lower = -upper if order else arm.q_min
     for j, axes in zip(joints, made, strict=True):
         label(axes, arm.joint_names[j], ("m" if arm.prismatic[j] else "rad") + per)
@@ -47,8 +47,8 @@ def joint_panels(figure: Figure, record: Record, order: int, remark: str = "") -
 def _draw_joints(order: int, figure: Figure, record: Record) -> None:
     log, remark = record.log, " (dashed: limits; amber: on a limit)"
     for j, axes in joint_panels(figure, record, order, remark).items():
-        curve(axes, log.t, log.acceleration(j) if order == 2 else (log.q, log.qd)[order][:, j])
-        shade(axes, log.t, on_limit(record.scenario.arm, log, j)[order])
+        curve(axes, log.t, log.derivative(order, j))
+        shade(axes, log.t, on_limit(record.scenario.arm, log, j, order))
         _mark_approach(axes, record)
         low, high = axes.get_ylim()
         if high - low < LEAST_SPAN:
@@ -69,7 +69,12 @@ def _draw_error(figure: Figure, record: Record) -> None:
     title = "Tracking error" + " (grey: the approach)" * bool(first)
     *errors, status = panels(figure, len(kinds) + 1, 1, 1.9, title)
     for axes, (kind, unit) in zip(errors, kinds, strict=True):
-        curve(axes, log.t[first:], np.maximum(log.values[f"{kind}_error"][first:], ERROR_FLOOR))
+        for k, track in enumerate(tracks := record.scenario._tracks):
+            if (values := log.of_task(f"{kind}_error", k)[first:]).any() or len(tracks) == 1:
+                style = {"color": f"C{k % 10}" if k else LINE, "label": " " + plain(track.task.tip)}
+                curve(axes, log.t[first:], np.maximum(values, ERROR_FLOOR), **style)
+        if len(tracks) > 1:
+            _legend(axes)
         axes.set_yscale("log")
         label(axes, kind, unit)
     seen = np.unique(log.values["status"])
@@ -106,13 +111,26 @@ def _draw_latency(figure: Figure, record: Record) -> None:
     curve(work, log.t, log.values["face_solves"], label="face solves", linewidth=0.9, color=SECOND)
     label(work, "work", "per tick")
     for axes in (timing, work, *lateness):
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=3, frameon=False, fontsize=8)
+        _legend(axes)
+
+
+def _legend(axes: Axes) -> None:
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=5, frameon=False, fontsize=8)
+
+
+def _draw_tool_speed(figure: Figure, record: Record) -> None:
+    kinds = (("speed", "m/s"), ("spin", "rad/s"))
+    made = panels(figure, 2, 2, 2.2, "The tool's commanded velocity (dashed: its cap)")
+    for axes, (kind, unit) in zip(made, kinds, strict=True):
+        curve(axes, record.log.t, record.log.values[f"tool_{kind}"])
+        if cap := record.scenario._options[f"max_{kind}"]:
+            axes.axhline(cap, color=LIMIT, linestyle="--", linewidth=0.9)
+        label(axes, kind, unit)
+        _mark_approach(axes, record)
 
 
 def _draw_clearance(figure: Figure, record: Record) -> None:
-    (axes,) = panels(
-        figure, 1, 1, 2.2, "Clearance from obstacles (dashed: contact; dotted: margin)"
-    )
+    (axes,) = panels(figure, 1, 1, 2.2, "Least clearance (dashed: contact; dotted: margin)")
     curve(axes, record.log.t, record.log.values["clearance"])
     axes.axhline(0, color=LIMIT, linestyle="--", linewidth=0.9)
     axes.axhline(record.scenario._options["margin"], color=FAINT, linestyle=":")
@@ -132,6 +150,7 @@ PLOTS: dict[str, Callable[[Figure, Record], None]] = {
     "tracking_error": _draw_error,
     "clearance": _draw_clearance,
     "scale": _draw_scale,
+    "tool_speed": _draw_tool_speed,
     **{
         f"joint_{name}": partial(_draw_joints, order) for order, (name, _) in enumerate(DERIVATIVES)
     },
@@ -141,7 +160,12 @@ PLOTS: dict[str, Callable[[Figure, Record], None]] = {
 
 def draw_plots(record: Record, new_figure: Callable[[], Figure] = Figure) -> dict[str, Figure]:
     options, figures = record.scenario._options, {}
-    wanted = {"clearance": options["obstacles"], "scale": options["slow_down"]}
+    wanted = {
+        "clearance": np.isfinite(record.log.values["clearance"]).any(),
+        "scale": options["slow_down"],
+        "tool_speed": options["max_speed"] or options["max_spin"],
+        "joint_jerks": np.isfinite(record.scenario.arm.qddd_max).any(),
+    }
     for name, draw in PLOTS.items():
         if wanted.get(name, True):
             figures[name] = new_figure()

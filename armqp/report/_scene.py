@@ -1,59 +1,97 @@
-"""The arm in space: the frames of its motion, and a picture of them."""
+"""The robot in space: the frames of its motion, and what stands around it."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.figure import Figure
-from matplotlib.patches import Circle
 
 from armqp._checks import Array
-from armqp.control._obstacles import Plane, Sphere, unit_normal
-from armqp.report._drawing import FAINT, LIMIT, SECOND, WIDTH, plain
+from armqp.arms._arm import Arm, capsule_ends
+from armqp.arms._capsules import capsules_of
+from armqp.control._obstacles import Box, Capsule, Plane, Sphere, unit_normal
 from armqp.runs._run_folder import Record
 
-FRAMES, TRAIL_POINTS, POSES_DRAWN = 240, 1500, 9
+FRAMES, TRAIL_POINTS = 240, 1500
+CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
+# Each face of a box, by the numbers of its corners.
+FACES = ((0, 1, 3, 2), (4, 5, 7, 6), (0, 1, 5, 4), (2, 3, 7, 6), (0, 2, 6, 4), (1, 3, 7, 5))
+
+
+class Thing(NamedTuple):
+    """An obstacle: flat faces, or else all within `radius` of a segment."""
+
+    points: Array
+    radius: float | None
+    velocity: Array
 
 
 class Scene(NamedTuple):
     times: Array
-    arms: Array
-    """Frames of points, from the base to the tip."""
-    tip: Array
-    reference: Array
-    spheres: list[tuple[Array, Array, float]]
-    walls: list[Array]
+    skeletons: list[Array]
+    """For each tip, frames of points from the base to it."""
+    shapes: Array
+    """Frames of each collision shape's two ends."""
+    radii: Array
+    traces: list[Array]
+    references: list[Array]
+    things: list[Thing]
     center: Array
     span: float
     flat: bool
 
 
-def scene_of(record: Record) -> Scene:
-    log, arm = record.log, record.scenario.arm
-    frames, trail = (_spaced(0, len(log.t), count) for count in (FRAMES, TRAIL_POINTS))
-    tracked = _spaced(log.approach_ticks, len(log.t), TRAIL_POINTS)
-    arms = np.array([np.vstack([np.zeros(3), arm.skeleton(log.q[k])]) for k in frames])
-    tip = np.column_stack([log.values[axis][trail] for axis in "xyz"])
-    reference = np.column_stack([log.values[f"{axis}_ref"][tracked] for axis in "xyz"])
-    points = arms.reshape(-1, 3)
-    # A target far out of reach would shrink the arm to a dot.
-    near = np.linalg.norm(reference, axis=1) < 2 * np.linalg.norm(points, axis=1).max()
-    points = np.vstack([points, reference[near]])
-    center = (points.min(axis=0) + points.max(axis=0)) / 2
-    span = max(1.15 * float(np.ptp(points, axis=0).max()), 1e-3)
-    obstacles = record.scenario._options["obstacles"]
-    spheres = [
-        (np.asarray(o.center), np.asarray(o.velocity), o.radius)
-        for o in obstacles
-        if isinstance(o, Sphere)
-    ]
-    walls = [_patch(o, center, span) for o in obstacles if isinstance(o, Plane)]
-    flat = bool(np.ptp(arms[:, :, 2]) < 1e-9)
-    return Scene(log.t[frames], arms, tip, reference, spheres, walls, center, span, flat)
-
-
-def _spaced(first: int, end: int, count: int) -> Any:
+def spaced(first: int, end: int, count: int) -> Any:
     return np.unique(np.linspace(first, end - 1, count).round().astype(int))
+
+
+def trail(record: Record, task: int, suffix: str, ticks: Any) -> Array:
+    """A task's tip, or with "_ref" its reference, in the base frame."""
+    log, arm = record.log, record.scenario.arm
+    points = np.column_stack([log.of_task(axis + suffix, task)[ticks] for axis in "xyz"])
+    if (link := record.scenario._tracks[task].task.relative_to) is None:
+        return points
+    poses = np.array([arm.fk(q, link) for q in log.q[ticks]])
+    return np.asarray(np.einsum("kij,kj->ki", poses[:, :3, :3], points) + poses[:, :3, 3])
+
+
+def _skeleton(arm: Arm, q: Array, tip: str) -> Array:
+    return np.vstack([np.zeros(3), arm.skeleton(q, tip)])
+
+
+def scene_of(record: Record) -> Scene:
+    log, arm, options = record.log, record.scenario.arm, record.scenario._options
+    frames, tasks = spaced(0, len(log.t), FRAMES), range(len(record.scenario._tracks))
+    skeletons = [np.array([_skeleton(arm, q, tip) for q in log.q[frames]]) for tip in arm.tips]
+    capsules = [one for one in capsules_of(arm, options["link_radius"]) if one.radius > 0]
+    shapes = np.array([capsule_ends(arm, capsules, q) if capsules else [] for q in log.q[frames]])
+    traces = [trail(record, k, "", spaced(0, len(log.t), TRAIL_POINTS)) for k in tasks]
+    tracked = spaced(log.approach_ticks, len(log.t), TRAIL_POINTS)
+    references = [trail(record, k, "_ref", tracked) for k in tasks]
+    points = np.vstack([one.reshape(-1, 3) for one in skeletons])
+    flat = bool(np.ptp(points[:, 2]) < 1e-9)
+    # A target far out of reach would shrink the arm to a dot.
+    wanted = np.vstack(references)
+    near = np.linalg.norm(wanted, axis=1) < 2 * np.linalg.norm(points, axis=1).max()
+    points = np.vstack([points, wanted[near], shapes.reshape(-1, 3)])
+    center = (points.min(axis=0) + points.max(axis=0)) / 2
+    radii = np.array([one.radius for one in capsules])
+    span = max(1.15 * float(np.ptp(points, axis=0).max()) + radii.max(initial=0), 1e-3)
+    things = [_thing(one, center, span) for one in options["obstacles"]]
+    return Scene(
+        log.t[frames], skeletons, shapes, radii, traces, references, things, center, span, flat
+    )
+
+
+def _thing(obstacle: Sphere | Plane | Capsule | Box, center: Array, span: float) -> Thing:
+    if isinstance(obstacle, Plane):
+        return Thing(_patch(obstacle, center, span)[None], None, np.zeros(3))
+    velocity = np.asarray(obstacle.velocity)
+    if isinstance(obstacle, Box):
+        pose = np.asarray(obstacle.pose)
+        corners = (CORNERS * obstacle.size) @ pose[:3, :3].T + pose[:3, 3]
+        return Thing(corners[np.array(FACES)], None, velocity)
+    ends = [obstacle.center] * 2 if isinstance(obstacle, Sphere) else [obstacle.a, obstacle.b]
+    return Thing(np.array(ends), obstacle.radius, velocity)
 
 
 def _patch(plane: Plane, center: Array, span: float) -> Array:
@@ -63,57 +101,16 @@ def _patch(plane: Plane, center: Array, span: float) -> Array:
     u = np.cross(normal, [0, 0, 1] if abs(normal[2]) < 0.9 else [1, 0, 0])
     u *= 0.45 * span / np.linalg.norm(u)
     v = np.cross(normal, u)
-    corners: Array = middle + np.array([u + v, u - v, -u - v, -u + v, u + v])
+    corners: Array = middle + np.array([u + v, u - v, -u - v, -u + v])
     return corners
 
 
-def draw_arm(figure: Figure, record: Record) -> None:
-    scene = scene_of(record)
-    figure.set_size_inches(WIDTH, 6)
-    title = f"{plain(record.scenario.name)}: the arm along its path, light to dark"
-    figure.suptitle(title, x=0.01, ha="left", fontsize=12, weight="bold")
-    size = 2 if scene.flat else 3
-    axes: Any = figure.add_subplot(projection=None if scene.flat else "3d")
-    figure.subplots_adjust(*((0.07, 0.09, 0.98, 0.92) if scene.flat else (0, 0.04, 1, 1)))
-    shown = _spaced(0, len(scene.arms), POSES_DRAWN)
-    for k, tone in zip(shown, np.linspace(0.3, 0.95, len(shown)), strict=True):
-        axes.plot(*scene.arms[k].T[:size], "-o", color=colormaps["Blues"](tone), lw=2.2, ms=4)
-    axes.plot(*scene.tip.T[:size], color=SECOND, lw=2, label="tip")
-    axes.plot(*scene.reference.T[:size], "k--", lw=0.9, label="reference")
-    for corners in scene.walls:
-        axes.plot(*corners.T[:size], color=LIMIT, alpha=0.6)
-    for center, velocity, radius in scene.spheres:
-        for t in np.linspace(0, scene.times[-1], 4 if velocity.any() else 1):
-            _draw_ball(axes, center + t * velocity, radius, scene.flat)
-    for name, middle in zip("xyz"[:size], scene.center, strict=False):
-        limits = (middle - scene.span / 2, middle + scene.span / 2)
-        axes.set(**{f"{name}lim": limits, f"{name}label": f"{name} (m)"})
-    if scene.flat:
-        axes.set_aspect("equal")
-        axes.grid(color=FAINT, alpha=0.25)
-    else:
-        axes.set_box_aspect((1, 1, 1))
-        axes.view_init(22, -55)
-    axes.tick_params(labelsize=8)
-    figure.legend(loc="upper right", frameon=False)
+def animation_data(scene: Scene) -> dict[str, Any]:
+    def rounded(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(rounded, value))
+        if isinstance(value, Thing | Scene):
+            return {name: rounded(part) for name, part in value._asdict().items()}
+        return np.round(value, 4).tolist() if isinstance(value, np.ndarray) else value
 
-
-def _draw_ball(axes: Any, center: Array, radius: float, flat: bool) -> None:
-    if flat:
-        axes.add_patch(Circle((center[0], center[1]), radius, color=LIMIT, alpha=0.25, lw=0))
-        return
-    around, up = np.meshgrid(np.linspace(0, 2 * np.pi, 17), np.linspace(0, np.pi, 11))
-    unit = np.array([np.cos(around) * np.sin(up), np.sin(around) * np.sin(up), np.cos(up)])
-    axes.plot_surface(*(center[:, None, None] + radius * unit), color=LIMIT, alpha=0.25, lw=0)
-
-
-def animation_data(record: Record) -> dict[str, Any]:
-    scene = scene_of(record)
-    data = {
-        name: np.round(getattr(scene, name), 4).tolist()
-        for name in ("times", "arms", "tip", "reference", "walls", "center")
-    }
-    spheres = [
-        [center.tolist(), velocity.tolist(), radius] for center, velocity, radius in scene.spheres
-    ]
-    return data | {"spheres": spheres, "span": scene.span, "flat": scene.flat}
+    return dict(rounded(scene))

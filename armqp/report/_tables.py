@@ -4,6 +4,7 @@ from typing import Any
 
 Summary = dict[str, Any]
 Rows = list[list[str]]
+MOST_LISTED = 12
 
 
 def printable(text: object) -> str:
@@ -15,14 +16,13 @@ def overview(summary: Summary) -> dict[str, str]:
     s, task = summary, summary["task"]
     rows = {
         "Arm": f"{s['arm']}, {len(s['joints'])} joints",
-        "Task": task if isinstance(task, str) else " ".join(task),
+        "Task": f"{len(s['tasks'])} tasks" if len(s.get("tasks", ())) > 1 else _axes(task),
         "Objective": " + ".join(s["objective"]),
         "Method": s["method"],
         "Run": f"{s['duration']:.6g} s, {s['ticks']:,} ticks",
     }
     for use, names in s.get("columns", {}).items():
-        more = f" and {len(names) - 12} more" if len(names) > 12 else ""
-        rows[f"Columns {use}"] = ", ".join(names[:12]) + more or "none"
+        rows[f"Columns {use}"] = _some(names) or "none"
     if s["approach"]:
         rows["Approach"] = f"the first {s['approach']['duration']:.3g} s, not counted in the errors"
     for kind, unit in (("position", "m"), ("orientation", "rad")):
@@ -31,10 +31,23 @@ def overview(summary: Summary) -> dict[str, str]:
             rows[f"{kind.title()} error"] = (
                 f"max {_number(largest)} {unit}, RMS {_number(rms)} {unit}"
             )
+    if "retimed" in s:
+        rows["Cycle time"] = f"{s['retimed']['cycle_time']:.4g} s, as fast as the limits allow"
+    if "peak_tool_speed" in s:
+        rows["Peak tool speed"] = f"{s['peak_tool_speed']:.3g} m/s, {s['peak_tool_spin']:.3g} rad/s"
     rows["Joint drift"] = f"{_number(s['drift'])} rad"
     rows["Limits"] = "CROSSED" if s["limits_crossed"] else "none crossed"
     if s["min_clearance"] is not None:
         rows["Least clearance"] = f"{s['min_clearance']:.4f} m"
+    if "closest" in s:
+        pair = " and ".join(s["closest"]["pair"])
+        rows["Closest pair"] = f"{pair}, at {s['closest']['time']:.4g} s"
+    if s.get("overhang"):
+        link = max(s["overhang"], key=s["overhang"].get)
+        rows["Shapes stick out"] = f"at most {1000 * s['overhang'][link]:.0f} mm, on {link}"
+    if s.get("assumed_joints"):
+        held = (f"{name} = {value:.3g}" for name, value in s["assumed_joints"].items())
+        rows["Assumed joints"] = _some(list(held))
     if s["min_scale"] < 1:
         rows["Least scale"] = f"{s['min_scale']:.3f}"
     rows["Tick latency"] = f"{_spread(s['step_us'])} µs, period {s['period_us']:g} µs"
@@ -51,19 +64,56 @@ def overview(summary: Summary) -> dict[str, str]:
     return {name: printable(text) for name, text in rows.items()}
 
 
-def joint_table(summary: Summary) -> Rows:
-    """The header, then how close each joint came to each limit."""
+def detail_tables(summary: Summary) -> list[Rows]:
+    """Each has its header first."""
+    tables = [_task_table(summary.get("tasks", [])), _joint_table(summary)]
+    if "retimed" in summary:
+        tables.append(_pace_table(summary["retimed"]["paced_by"]))
+    return [table for table in tables if len(table) > 1]
+
+
+def _task_table(tasks: list[Summary]) -> Rows:
+    rows = [["Task", "Axes", "Priority", "Max position error", "Max orientation error"]]
+    for task in tasks:
+        name = task["tip"] + (f" from {task['relative_to']}" if "relative_to" in task else "")
+        errors = [
+            f"{_number(task['max_position_error'])} m",
+            f"{_number(task['max_orientation_error'])} rad",
+        ]
+        rows.append([printable(name), _axes(task["axes"]), f"{task['priority']:g}", *errors])
+    return rows
+
+
+def _pace_table(spells: list[Summary]) -> Rows:
+    """The longest spells, in their order."""
+    longest = sorted(spells, key=lambda spell: spell["from"] - spell["to"])[:MOST_LISTED]
+    rows = [["Pace set by", "Limit", "From", "To"]]
+    for spell in sorted(longest, key=lambda spell: spell["from"]):
+        times = [f"{spell[end]:.3f} s" for end in ("from", "to")]
+        rows.append([printable(spell["by"]), spell["limit"], *times])
+    return rows
+
+
+def _joint_table(summary: Summary) -> Rows:
+    """How close each joint came to each limit."""
     rows = [
         ["Joint", "Nearest to range end", "Peak speed / limit", "Peak accel. / limit", "On a limit"]
     ]
+    if jerks := any(joint.get("jerk_margin") is not None for joint in summary["joints"]):
+        rows[0].insert(-1, "Peak jerk / limit")
     for joint in summary["joints"]:
-        ridden = [f"{kind[:3]}. {t:.3g} s" for kind, t in joint["seconds_on_limit"].items() if t]
+        ridden = [
+            f"{kind if kind == 'jerk' else kind[:3] + '.'} {t:.3g} s"
+            for kind, t in joint["seconds_on_limit"].items()
+            if t
+        ]
         rows.append(
             [
                 printable(joint["name"]),
                 _number(joint["position_margin"]),
                 _against(joint["peak_speed"], joint["velocity_margin"]),
                 _against(joint["peak_acceleration"], joint["acceleration_margin"]),
+                *([_against(joint["peak_jerk"], joint["jerk_margin"])] if jerks else []),
                 ", ".join(["CROSSED"] * joint["crossed"] + ridden),
             ]
         )
@@ -71,7 +121,10 @@ def joint_table(summary: Summary) -> Rows:
 
 
 def comparison(summaries: list[Summary], labels: list[str]) -> Rows:
-    views = [overview(summary) for summary in summaries]
+    views = [
+        {"Verdict": "passed" if summary["verdict"]["passed"] else "FAILED"} | overview(summary)
+        for summary in summaries
+    ]
     names = dict.fromkeys(name for view in sorted(views, key=len, reverse=True) for name in view)
     return [
         ["", *map(printable, labels)],
@@ -79,12 +132,23 @@ def comparison(summaries: list[Summary], labels: list[str]) -> Rows:
     ]
 
 
+def _axes(axes: Any) -> str:
+    return axes if isinstance(axes, str) else " ".join(axes)
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - MOST_LISTED
+    return ", ".join(names[:MOST_LISTED]) + f" and {more} more" * (more > 0)
+
+
 def _number(value: float | None) -> str:
-    return "none" if value is None else f"{value:.3g}"
+    if value is None:
+        return "none"
+    return f"{value:.0f}" if 1e3 <= round(value) < 1e6 else f"{value:.3g}"
 
 
 def _against(peak: float, margin: float | None) -> str:
-    return f"{round(peak, 9):.3g} / {_number(None if margin is None else peak + margin)}"
+    return f"{_number(round(peak, 9))} / {_number(None if margin is None else peak + margin)}"
 
 
 def _spread(spread: dict[str, float]) -> str:

@@ -31,6 +31,17 @@ function disc(point, radius, color) {
   pen.fill();
 }
 
+function capsule([a, b], radius, color) {
+  // A stroke of no length is not drawn, so a ball gets a hair of one.
+  line([a, b.map((value) => value + 1e-6 * scene.span)], color, 2 * zoom * radius);
+}
+
+function face(corners) {
+  line([...corners, corners[0]], "#c0392b99", 2);
+  pen.fillStyle = "#c0392b14";
+  pen.fill();
+}
+
 function draw() {
   const frame = Number(slider.value), now = scene.times[frame], [x, y] = scene.center;
   pen.clearRect(0, 0, view.width, view.height);
@@ -38,14 +49,20 @@ function draw() {
     line([[x + i * half / 4, y - half, 0], [x + i * half / 4, y + half, 0]], "#e3e6eb", 2);
     line([[x - half, y + i * half / 4, 0], [x + half, y + i * half / 4, 0]], "#e3e6eb", 2);
   }
-  scene.walls.forEach((corners) => line(corners, "#c0392b99", 3));
-  line(scene.reference, "#1d2330", 2, [8, 8]);
-  line(scene.tip.slice(0, 1 + Math.round(frame / slider.max * (scene.tip.length - 1))), "#d9822b", 5);
-  line(scene.arms[frame], "#1f5fa8", 12);
-  scene.arms[frame].forEach((point) => disc(point, 9, "#123a68"));
-  disc(scene.arms[frame].at(-1), 9, "#d9822b");
-  for (const [center, velocity, radius] of scene.spheres)
-    disc(center.map((value, i) => value + now * velocity[i]), zoom * radius, "#c0392b55");
+  scene.radii.forEach((radius, i) => capsule(scene.shapes[frame][i], radius, "#1f5fa826"));
+  scene.references.forEach((reference) => line(reference, "#1d2330", 2, [8, 8]));
+  for (const trace of scene.traces)
+    line(trace.slice(0, 1 + Math.round(frame / slider.max * (trace.length - 1))), "#d9822b", 5);
+  for (const { [frame]: points } of scene.skeletons) {
+    line(points, "#1f5fa8", 12);
+    points.forEach((point) => disc(point, 9, "#123a68"));
+    disc(points.at(-1), 9, "#d9822b");
+  }
+  for (const { points, radius, velocity } of scene.things) {
+    const moved = (point) => point.map((value, i) => value + now * velocity[i]);
+    if (radius === null) points.forEach((corners) => face(corners.map(moved)));
+    else capsule(points.map(moved), radius, "#c0392b55");
+  }
   clock.value = now.toFixed(2) + " s";
 }
 

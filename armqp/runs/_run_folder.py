@@ -15,11 +15,14 @@ from armqp.files._folder import is_marked
 from armqp.files._text import read_text
 from armqp.files._toml import FORMAT, require_known_format
 from armqp.paths._shapes import SHAPES
-from armqp.runs._log import Log, read_log, write_log
+from armqp.runs._log import Log
+from armqp.runs._log_file import read_log, write_log
 from armqp.runs._summary import share_94lvi
+from armqp.runs._verdict import verdict_of
 from armqp.sim._loop import Progress
 from armqp.sim._objects import plain_values
 from armqp.sim._scenario import Scenario, load_scenario
+from armqp.sim._tracks import Track, task_tables
 
 SUMMARY, LOG, SCENARIO, ARM, WAYPOINTS = DATA_FILES = (
     "summary.json", "log.csv", "scenario.toml", "arm.toml", "waypoints.csv"
@@ -40,20 +43,28 @@ class Record:
 
 
 def data_files(scenario: Scenario) -> tuple[str, ...]:
-    return DATA_FILES[:-1] if scenario._shape else DATA_FILES
+    return *DATA_FILES[:-1], *_waypoint_files(scenario)
+
+
+def _waypoints_name(task: int) -> str:
+    return f"waypoints_{task + 1}.csv" if task else WAYPOINTS
+
+
+def _waypoint_files(scenario: Scenario) -> dict[str, Track]:
+    return {_waypoints_name(k): one for k, one in enumerate(scenario._tracks) if not one.shape}
 
 
 def write_record(record: Record, folder: Path, progress: Progress | None) -> None:
     scenario = record.scenario
-    write_log(record.log, folder / LOG, progress)
+    write_log(record.log.columns(scenario.arm), folder / LOG, progress)
     texts = {
         SCENARIO: tomli_w.dumps(_resolved(scenario)),
         ARM: tomli_w.dumps(model_data(scenario.arm)),
     }
-    if not scenario._shape:
+    for name, track in _waypoint_files(scenario).items():
         from armqp.paths._waypoints import waypoints_csv
 
-        texts[WAYPOINTS] = waypoints_csv(scenario.path, scenario.dt)
+        texts[name] = waypoints_csv(track.path, scenario.dt)
     for name, text in texts.items():
         (folder / name).write_text(text, encoding="utf-8", errors="replace")
     # The digests tell a later run which files it may replace.
@@ -74,6 +85,8 @@ def read_record(folder: Path) -> Record:
     scenario = load_scenario(folder / SCENARIO)
     log = read_log(folder / LOG, scenario.arm.n, scenario.dt, summary["ticks"])
     summary.setdefault("share_94lvi", share_94lvi(log))
+    if "verdict" not in summary:
+        summary["verdict"] = verdict_of(scenario, log)
     return Record(scenario, log, summary)
 
 
@@ -110,21 +123,34 @@ def _digest(file: Path) -> str:
 def _resolved(scenario: Scenario) -> dict[str, Any]:
     """With the defaults written out, so that a later release repeats the run too."""
     file, controller = scenario._file, scenario.controller()
-    path: dict[str, Any] = {"file": WAYPOINTS}
-    if scenario._shape:
-        keys = set(SHAPES[scenario._shape].takes.split())
-        path = {"shape": scenario._shape, "duration": scenario.path.duration}
-        path |= file.path.model_dump(include=keys, exclude_none=True)
+    paths = [_resolved_path(track, k) for k, track in enumerate(scenario._tracks)]
+    task = scenario._options["task"]
+    if tables := task_tables(file):
+        task = [
+            table.model_dump(exclude_none=True) | {"axes": one.axes} | ({"path": path} if k else {})
+            for k, (table, one, path) in enumerate(zip(tables, task, paths, strict=True))
+        ]
     return file.model_dump(exclude_none=True) | {
         "format": FORMAT,
         "name": scenario.name,
         "arm": {"model": ARM, "start": scenario.start.tolist()},
-        "path": path | {"hold": file.path.hold},
+        "path": paths[0],
         "controller": file.controller.model_dump(exclude_none=True)
         | {
-            "task": scenario._options["task"],
+            "task": task,
             "objective": plain_values(scenario._options["objective"]),
             "gain": controller.gain,
             "limit_time": controller._setup["settings"]["limit_time"],
         },
     }
+
+
+def _resolved_path(track: Track, task: int) -> dict[str, Any]:
+    path: dict[str, Any] = {"file": _waypoints_name(task)}
+    if track.shape:
+        keys = set(SHAPES[track.shape].takes.split())
+        path = {"shape": track.shape, "duration": track.path.duration}
+        path |= track.table.model_dump(include=keys, exclude_none=True)
+    if track.table.speed == "fastest":
+        path["speed"] = "fastest"
+    return path | {"hold": track.table.hold}

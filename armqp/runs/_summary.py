@@ -4,39 +4,44 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from armqp._checks import Array
 from armqp.arms._arm import Arm
 from armqp.files._toml import FORMAT
+from armqp.runs._limits import KINDS, on_limit, past_limit, room
 from armqp.runs._log import WORDS, Log
+from armqp.runs._verdict import verdict_of
+from armqp.sim._objects import plain_values
 from armqp.sim._scenario import Scenario
-
-# A joint nears a position limit ever more slowly, so "on" it means within this.
-ON_POSITION_LIMIT = 1e-3
-ON_RATE_LIMIT = 1 - 1e-6
+from armqp.sim._tracks import task_tables
 
 
 def summarize(scenario: Scenario, log: Log, notes: list[str]) -> dict[str, Any]:
     values, first = log.values, log.approach_ticks
     counts = np.bincount(values["status"].astype(int))
     joints = [_joint(scenario.arm, log, j) for j in range(scenario.arm.n)]
+    several = bool(task_tables(scenario._file))
     summary = {
         "format": FORMAT,
+        "verdict": verdict_of(scenario, log),
         "scenario": scenario.name,
         "arm": scenario.arm.name,
-        "task": scenario._options["task"],
+        "task": scenario._tracks[0].task.axes if several else scenario._options["task"],
+        **({"tasks": _tasks(scenario, log)} if several else {}),
         "objective": [one.name for one in scenario._file.controller.objective],
         "method": scenario._options["method"],
         "dt": log.dt,
         "ticks": len(log.t),
         "duration": log.t[-1],
-        "approach": {"ticks": first, "duration": first * log.dt} if first else None,
+        "approach": {"ticks": first, "duration": log.t[first]} if first else None,
         **_errors("position_error", values["position_error"][first:]),
         **_errors("orientation_error", values["orientation_error"][first:]),
         "drift": abs(log.q[-1] - log.q[first]).max(),
         "min_scale": values["scale"][first:].min(),
         "min_clearance": values["clearance"].min(),
+        **_shapes(scenario, log),
+        "peak_tool_speed": values["tool_speed"].max(),
+        "peak_tool_spin": values["tool_spin"].max(),
         "period_us": 1e6 * log.dt,
         **{
             key: _spread(values[key])
@@ -60,41 +65,44 @@ def share_94lvi(log: Log) -> float:
     return float(np.mean((log.values["face_solves"] == 0) & ~spent))
 
 
-def on_limit(arm: Arm, log: Log, j: int) -> list[NDArray[np.bool_]]:
-    """The ticks that joint j spends on its position, its velocity and its acceleration limit."""
-    return [
-        _room(arm, log, j) <= ON_POSITION_LIMIT,
-        abs(log.qd[:, j]) >= ON_RATE_LIMIT * arm.qd_max[j],
-        abs(log.acceleration(j)) >= ON_RATE_LIMIT * arm.qdd_max[j],
-    ]
-
-
-def _room(arm: Arm, log: Log, j: int) -> Array:
-    room: Array = np.minimum(arm.q_max[j] - log.q[:, j], log.q[:, j] - arm.q_min[j])
-    return room
-
-
 def _joint(arm: Arm, log: Log, j: int) -> dict[str, Any]:
-    room = _room(arm, log, j)
-    speed, acceleration = abs(log.qd[:, j]).max(), abs(log.acceleration(j)).max()
-    # Starting outside the range is no crossing, but going further out, or out again, is.
-    allowed = np.minimum(np.maximum.accumulate(room), 0)
-    kinds = ("position", "velocity", "acceleration")
+    speed, acceleration, jerk = (abs(log.derivative(order, j)).max() for order in (1, 2, 3))
+    orders = range(3 + math.isfinite(arm.qddd_max[j]))
     return {
         "name": arm.joint_names[j],
-        "position_margin": room.min(),
+        "position_margin": room(arm, log, j).min(),
         "peak_speed": speed,
         "velocity_margin": arm.qd_max[j] - speed,
         "peak_acceleration": acceleration,
         "acceleration_margin": arm.qdd_max[j] - acceleration,
+        "peak_jerk": jerk,
+        "jerk_margin": arm.qddd_max[j] - jerk,
         "seconds_on_limit": {
-            kind: np.count_nonzero(ticks) * log.dt
-            for kind, ticks in zip(kinds, on_limit(arm, log, j), strict=True)
+            KINDS[order]: np.count_nonzero(on_limit(arm, log, j, order)) * log.dt
+            for order in orders
         },
-        "crossed": (room < allowed - 1e-12).any()
-        or speed > arm.qd_max[j]
-        or acceleration > arm.qdd_max[j] + 1e-9 / log.dt,
+        "crossed": any(past_limit(arm, log, j, order).any() for order in orders),
     }
+
+
+def _tasks(scenario: Scenario, log: Log) -> list[dict[str, Any]]:
+    return [
+        plain_values(track.task)
+        | _errors("position_error", log.of_task("position_error", k)[log.approach_ticks :])
+        | _errors("orientation_error", log.of_task("orientation_error", k)[log.approach_ticks :])
+        for k, track in enumerate(scenario._tracks)
+    ]
+
+
+def _shapes(scenario: Scenario, log: Log) -> dict[str, Any]:
+    arm, found = scenario.arm, dict[str, Any]()
+    if arm._shapes:
+        found |= {"overhang": arm.overhang, "assumed_joints": arm.assumed_joints}
+    if "closest_1" in log.values:
+        names, tick = scenario.controller()._shape_names(), log.values["clearance"].argmin()
+        pair = [names[int(log.values[f"closest_{i}"][tick]) - 1] for i in (1, 2)]
+        found |= {"shapes": list(names), "closest": {"pair": pair, "time": log.t[tick]}}
+    return found
 
 
 def _errors(name: str, errors: Array) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """Getting to a path that starts away from the tip: where to go, and the joint move there."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,9 @@ from armqp._checks import Array
 from armqp.arms._arm import Arm
 from armqp.control._controller import Controller
 from armqp.control._obstacles import is_moving
+from armqp.control._task import is_task_list
 from armqp.paths._path import rest_to_rest
+from armqp.sim._tracks import Track, poses_of
 
 ON_PATH = 1e-6
 SEEDS = 40
@@ -30,10 +33,16 @@ class JointMove(NamedTuple):
 
 
 def plan_approach(
-    arm: Arm, start: Array, poses: Array, options: dict[str, Any]
+    arm: Arm, start: Array, tracks: list[Track], options: dict[str, Any]
 ) -> JointMove | None:
-    """`poses` sketch the path. Of the joint positions that reach the first, take the nearest from
-    which the rest can be followed too. None if the tip is there already."""
+    """Of the joint positions that reach the start of the paths, take the nearest from which the
+    rest can be followed too. None if the tips are there already."""
+    paths = [track.path for track in tracks]
+    duration = max(path.duration for path in paths)
+    poses = poses_of(tracks, paths, np.linspace(0, duration, REHEARSED_POSES))
+    for k, track in enumerate(tracks):
+        if track.shape in ("targets", "jog"):
+            poses[:, k] = track.origin
     solver = _pose_solver(arm, options)
     if solver.step(start, poses[0]).error <= ON_PATH:
         return None
@@ -45,21 +54,30 @@ def plan_approach(
         goal, miss = _reach(solver, seed, poses[0], 300)
         worst = _rehearse(solver, goal, poses) if miss <= ON_PATH else miss
         if attempt == 0 and worst <= ON_PATH:
-            return _joint_move(arm, start, goal, miss)
+            return _joint_move(arm, start, goal, miss, options)
         # Errors within a millimetre of each other count alike, so that distance decides.
         tried.append(
             (round(miss, 3), round(worst, 3), abs(goal - start).max(), attempt, goal, miss)
         )
     *_, goal, miss = min(tried)
-    return _joint_move(arm, start, goal, miss)
+    return _joint_move(arm, start, goal, miss, options)
 
 
 def _pose_solver(arm: Arm, options: dict[str, Any]) -> Controller:
     """A controller with long ticks and no rate limits is an inverse kinematics solver."""
-    shared = ("task", "task_weights", "locked", "link_radius", "margin", "avoid_obstacles")
+    shared = (
+        "task_weights",
+        "locked",
+        "self_collision",
+        "link_radius",
+        "margin",
+        "avoid_obstacles",
+    )
     standing = [obstacle for obstacle in options["obstacles"] if not is_moving(obstacle)]
+    task = options["task"]
     return Controller(
-        arm.with_limits(qd_max=20.0, qdd_max=np.inf),
+        arm.with_limits(qd_max=20.0, qdd_max=np.inf, qddd_max=np.inf),
+        task=[replace(one, gain=None) for one in task] if is_task_list(task) else task,
         dt=0.01,
         gain=90.0,
         obstacles=standing,
@@ -87,9 +105,19 @@ def _rehearse(solver: Controller, q: Array, poses: Array) -> float:
     return worst
 
 
-def _joint_move(arm: Arm, start: Array, goal: Array, miss: float) -> JointMove:
-    distance = abs(goal - start)
-    # rest_to_rest peaks at 1.875 in speed and 5.78 in acceleration.
-    by_speed = 1.875 * distance / np.minimum(EFFORT * arm.qd_max, TOP_SPEED)
-    by_acceleration = np.sqrt(5.78 * distance / (EFFORT * arm.qdd_max))
-    return JointMove(start, goal, max(0.2, by_speed.max(), by_acceleration.max()), miss)
+def _joint_move(
+    arm: Arm, start: Array, goal: Array, miss: float, options: dict[str, Any]
+) -> JointMove:
+    way = goal - start
+    passed = np.linspace(start, goal, 20)
+    twists = np.array([arm.jacobian(q, tip) @ way for q in passed for tip in arm.tips])
+    caps = [options[name] or np.inf for name in ("max_speed", "max_spin")]
+    by_caps = np.linalg.norm(twists.reshape(-1, 2, 3), axis=2) / caps / EFFORT
+    # rest_to_rest peaks at 1.875 in speed, 5.78 in acceleration and 60 in jerk.
+    durations = [
+        1.875 * by_caps,
+        1.875 * abs(way) / np.minimum(EFFORT * arm.qd_max, TOP_SPEED),
+        np.sqrt(5.78 * abs(way) / (EFFORT * arm.qdd_max)),
+        np.cbrt(60 * abs(way) / (EFFORT * arm.qddd_max)),
+    ]
+    return JointMove(start, goal, max(0.2, *(one.max() for one in durations)), miss)

@@ -3,23 +3,26 @@
 import math
 from collections.abc import Callable
 from enum import IntEnum
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from armqp._checks import Array
 from armqp._errors import InputError
 from armqp.core._native import Plant
-from armqp.sim._approach import ON_PATH, REHEARSED_POSES, plan_approach
+from armqp.sim._approach import ON_PATH
 from armqp.sim._pacing import Pacer
 from armqp.sim._scenario import MAX_TICKS, Scenario
+from armqp.sim._tracks import Track, poses_of
 
-# The core's row, ahead of q and qd.
+# The core's row: these, q, qd, and TASK_NAMES for each task.
 CORE_NAMES = (
-    "path_time", "x", "y", "z", "x_ref", "y_ref", "z_ref", "position_error", "orientation_error",
-    "solve_us", "step_us", "iterations", "face_solves", "status", "scale", "clearance",
+    "path_time", "solve_us", "step_us", "iterations", "face_solves", "status", "scale",
+    "clearance", "closest_1", "closest_2", "elapsed", "tool_speed", "tool_spin",
 )  # fmt: skip
-CORE_COLUMNS = len(CORE_NAMES)
+TASK_NAMES = ("x", "y", "z", "x_ref", "y_ref", "z_ref", "position_error", "orientation_error")
+WRAP_FROM = {"unwrapped": math.nan, "signed": -math.pi, "positive": 0.0}
 CHUNK, PACED_CHUNK = 2048, 32
 MAX_LOG_BYTES = 4 << 30
 SETTLING_SECONDS = 0.5
@@ -47,37 +50,40 @@ class Follow(IntEnum):
     JOINTS = 4
 
 
+def _mode_of(track: Track) -> Follow:
+    if track.shape == "jog":
+        return Follow.TOOL_TWIST if track.table.frame == "tool" else Follow.BASE_TWIST
+    return Follow.TARGETS if track.shape == "targets" else Follow.PATH
+
+
+def duration_of(scenario: Scenario) -> float:
+    """Of the longest path with its hold."""
+    holds = (track.table.hold for track in scenario._tracks)
+    return max(path.duration + hold for path, hold in zip(scenario.paths, holds, strict=True))
+
+
 def run_scenario(scenario: Scenario, realtime: bool, progress: Progress | None) -> Trace:
-    table, path, notes = scenario._file.path, scenario.path, list(scenario.path.notes)
-    mode = Follow.TARGETS if scenario._shape == "targets" else Follow.PATH
-    if scenario._shape == "jog":
-        mode = Follow.TOOL_TWIST if table.frame == "tool" else Follow.BASE_TWIST
-    held_rotation = scenario.arm.fk(scenario.start)[:3, :3]
-
-    def poses(times: Array) -> Array:
-        sampled = path.poses(times)
-        if not path.has_orientation:
-            sampled[:, :3, :3] = held_rotation
-        return sampled
-
-    move = None
-    if mode == Follow.PATH:
-        sketch = poses(np.linspace(0, path.duration, REHEARSED_POSES))
-        move = plan_approach(scenario.arm, scenario.start, sketch, scenario._options)
+    tracks, move = scenario._tracks, scenario._approach
+    notes = [note for path in scenario.paths for note in path.notes]
+    poses, modes = partial(poses_of, tracks, scenario.paths), list(map(_mode_of, tracks))
     loop = _Loop(scenario, realtime)
     if move is not None:
-        loop.follow(move.sample, move.duration, Follow.JOINTS)
-        loop.follow(lambda times: poses(0 * times), SETTLING_SECONDS, Follow.TARGETS)
+        first = poses(np.zeros(1))
+        for k, track in enumerate(tracks):
+            first[:, k] = first[:, k] if modes[k] == Follow.PATH else track.origin
+        loop.follow(move.sample, move.duration, [Follow.JOINTS] * len(tracks))
+        settling = max(SETTLING_SECONDS, 5 * loop.controller._setup["settings"]["limit_time"])
+        loop.follow(lambda t: first.repeat(len(t), 0), settling, [Follow.TARGETS] * len(tracks))
         if move.miss > 100 * ON_PATH:
             notes.append(
                 f"No joint positions were found that reach the path's start: the nearest is "
                 f"{move.miss:.3g} (m and rad) away. Check the path's units and frame, and the tip."
             )
     approach_ticks = loop.ticks
-    if not loop.follow(poses, path.duration + table.hold, mode, progress):
+    if not loop.follow(poses, duration_of(scenario), modes, progress):
         notes.append(
             f"The path stalled {loop.plant.clock * scenario.dt:.3g} s into its "
-            f"{path.duration:.3g} s: the arm cannot follow it further without leaving it."
+            f"{scenario.path.duration:.3g} s: the arm cannot follow it further without leaving it."
         )
     return Trace(loop.rows[: loop.ticks], approach_ticks, loop.lateness, notes)
 
@@ -87,11 +93,12 @@ class _Loop:
         self.dt, self.n, self.errors = scenario.dt, scenario.arm.n, scenario._file.plant
         self.controller = scenario.controller()
         self.extras = scenario._extras_for(self.controller)
+        columns = len(CORE_NAMES) + 2 * self.n + len(TASK_NAMES) * len(scenario._tracks)
+        self.rows, self.ticks = np.empty((0, columns)), 0
         state = np.zeros((2 + self._within_limits(round(self.errors.delay / self.dt)), self.n))
         state[0] = scenario.start
-        self.plant = Plant(state, self.errors.lag)
+        self.plant = Plant(state, self.errors.lag, WRAP_FROM[self.errors.wrap])
         self.rng = np.random.default_rng(self.errors.seed)
-        self.rows, self.ticks = np.empty((0, CORE_COLUMNS + 2 * self.n)), 0
         self.pacer = Pacer(self.dt) if realtime else None
         self.lateness: list[tuple[float, float]] = []
 
@@ -99,12 +106,12 @@ class _Loop:
         self,
         sample: Callable[[Array], Array],
         duration: float,
-        mode: Follow,
+        modes: list[Follow],
         progress: Progress | None = None,
     ) -> bool:
         """False if the path stalls."""
         end = max(math.ceil(duration / self.dt - 1e-6), 1)
-        chunk = PACED_CHUNK if self.pacer else CHUNK
+        chunk, codes = PACED_CHUNK if self.pacer else CHUNK, np.array(modes, dtype=np.intc)
         self.plant.restart_clock()
         checked_tick, checked_clock = self.ticks, 0.0
         while (clock := self.plant.clock) <= end:
@@ -112,7 +119,7 @@ class _Loop:
             count = min(chunk, end - first + 1)
             self._reserve(end - first + 1)
             samples = sample(np.arange(first, first + count + 4, dtype=np.float64) * self.dt)
-            self._run(samples.reshape(count + 4, -1), first, end, mode, count)
+            self._run(samples.reshape(count + 4, -1), first, end, codes, count)
             if progress:
                 progress(min(self.plant.clock / end, 1))
             if (waited := self.ticks - checked_tick) * self.dt >= STALL_SECONDS:
@@ -121,21 +128,24 @@ class _Loop:
                 checked_tick, checked_clock = self.ticks, self.plant.clock
         return True
 
-    def _run(self, samples: Array, first: int, end: int, mode: Follow, count: int) -> None:
-        noise = (
-            self.rng.normal(0, self.errors.noise, (count, self.n)) if self.errors.noise else None
-        )
+    def _run(self, samples: Array, first: int, end: int, modes: Any, count: int) -> None:
+        noise, jitter = self.errors.noise, self.errors.jitter
+        errors = self.rng.normal(0, noise, (count, self.n)) if noise else None
+        lengths = self.dt + self.rng.uniform(-jitter, jitter, count) if jitter else None
         step = 1 if self.pacer else count
         for k in range(0, count, step):
             if self.pacer:
                 self.pacer.wait()
                 began = self.pacer.lateness()
             rows = self.rows[self.ticks : self.ticks + step]
-            errors = None if noise is None else noise[k : k + step]
-            self.ticks += self.plant.run(
-                self.controller, samples, first, end, mode, self.extras, errors, rows
-            )
-            if self.pacer:
+            done = self.plant.run(
+                self.controller, samples, first, end, modes, self.extras,
+                None if errors is None else errors[k : k + step],
+                None if lengths is None else lengths[k : k + step],
+                rows,
+            )  # fmt: skip
+            self.ticks += done
+            if self.pacer and done:
                 self.lateness.append((began, self.pacer.lateness()))
                 self.pacer.advance()
 
@@ -148,7 +158,7 @@ class _Loop:
             self.rows = grown
 
     def _within_limits(self, ticks: int) -> int:
-        most = min(MAX_TICKS + 1, MAX_LOG_BYTES // (8 * (CORE_COLUMNS + 2 * self.n)))
+        most = min(MAX_TICKS + 1, MAX_LOG_BYTES // (8 * self.rows.shape[1]))
         if ticks > most:
             raise InputError(
                 f"the run is too long: {ticks:,} ticks, and this arm's limit is {most:,}"

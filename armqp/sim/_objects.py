@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 
 from armqp._errors import InputError
+from armqp.arms._builder import pose_from
 from armqp.control._objectives import OBJECTIVES, objective_named
-from armqp.control._obstacles import Plane, Sphere
+from armqp.control._obstacles import Box, Capsule, Plane, Sphere
 from armqp.sim._schema import ObjectiveTable, ObstacleTable
+
+OBSTACLES = {"sphere": Sphere, "plane": Plane, "box": Box, "capsule": Capsule}
+TELLING_KEYS = {"point": "plane", "normal": "plane", "size": "box", "a": "capsule", "b": "capsule"}
 
 
 def objective_from(table: ObjectiveTable) -> Any:
@@ -19,9 +23,15 @@ def objective_from(table: ObjectiveTable) -> Any:
 
 
 def obstacle_from(table: ObstacleTable) -> Any:
-    kind = table.type or ("plane" if table.point or table.normal else "sphere")
     keys = table.model_dump(exclude={"type"}, exclude_none=True)
-    return _build({"sphere": Sphere, "plane": Plane}[kind], kind, keys)
+    kind: str = table.type or next(
+        (kind for key, kind in TELLING_KEYS.items() if key in keys), "sphere"
+    )
+    if kind == "box" and "pose" not in keys:
+        if "center" not in keys:
+            raise InputError("a box needs a center")
+        keys["pose"] = pose_from(keys.pop("center"), keys.pop("rpy", [0, 0, 0]))
+    return _build(OBSTACLES[kind], kind, keys)
 
 
 def _build(kind: type, name: str, keys: dict[str, Any]) -> Any:
@@ -30,7 +40,7 @@ def _build(kind: type, name: str, keys: dict[str, Any]) -> Any:
         raise InputError(f"{min(unused)} has no meaning for {name}")
     for field in fields:
         if field.default is dataclasses.MISSING and field.name not in keys:
-            raise InputError(f"a {name} needs a {field.name}")
+            raise InputError(f"a {name} needs {'a ' * (len(field.name) > 1)}{field.name}")
     return kind(**keys)
 
 

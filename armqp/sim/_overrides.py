@@ -52,7 +52,7 @@ def full_key(key: str) -> list[str]:
 def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """A file named in an override is relative to the working folder, and replaces a shape."""
     values = {".".join(full_key(key)): plain_values(value) for key, value in overrides.items()}
-    for key in ("arm.model", "path.file"):
+    for key in ("arm.model", "arm.srdf", "path.file"):
         if isinstance(name := values.get(key), str) and os.path.splitext(name)[1]:
             values[key] = os.path.abspath(os.path.expanduser(name))
     result = {key.lower(): value for key, value in copy.deepcopy(dict(data)).items()}
@@ -63,7 +63,9 @@ def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[st
         shape = SHAPES.get(as_name(values.get("path.shape")))
         kept = ["hold", *(["duration", *shape.takes.split()] if shape else [])]
         result["path"] = {
-            key: value for key, value in result["path"].items() if as_name(key) in kept
+            key: value
+            for key, value in result["path"].items()
+            if as_name(key) in kept or value == "fastest"
         }
     for key, value in values.items():
         _assign(result, key, value)

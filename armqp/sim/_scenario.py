@@ -3,7 +3,8 @@
 import dataclasses
 import os
 import pathlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, Self
 
 from armqp._checks import Array, as_vector, frozen
@@ -11,60 +12,73 @@ from armqp._errors import InputError
 from armqp.arms._arm import LIMITS, Arm
 from armqp.arms._load import load_arm
 from armqp.control._controller import Controller
-from armqp.control._obstacles import Plane, Sphere
+from armqp.control._obstacles import Obstacle
+from armqp.control._task import task_pose
 from armqp.files._shipped import locate
 from armqp.files._toml import read_toml, validate
 from armqp.paths._path import Path
-from armqp.paths._shapes import shape_name, shape_path
-from armqp.paths._table import PathTable
+from armqp.sim._approach import JointMove, plan_approach
 from armqp.sim._objects import objective_from, obstacle_from, plain_values
 from armqp.sim._overrides import full_key, overridden
-from armqp.sim._schema import ScenarioFile
+from armqp.sim._schema import ArmTable, ScenarioFile
 from armqp.sim._source import Source
+from armqp.sim._tracks import make_tracks, task_tables
 
 MAX_TICKS = 10_000_000
+# The shortest tick that the limits allow for is a tenth of dt.
+MOST_JITTER = 0.9
 EXTRAS = ("linear", "G", "h")
+
+PathSource = Path | Callable[[float], Any] | Mapping[str, Any] | str | os.PathLike[str]
 
 
 class Scenario:
     """A tracking task. The keywords are the tables of a scenario file, as dicts.
 
     `arm` is anything that `load_arm` takes, an Arm, or an [arm] table. `path` is a Path, a CSV
-    file, a [path] table, or a function of time with a `duration`.
+    file, a [path] table, or a function of time with a `duration`. With several tasks it may be a
+    list of those, one for each, in which None holds a task still.
     """
 
     def __init__(
         self,
         arm: object,
-        path: Path | Callable[[float], Any] | Mapping[str, Any] | str | os.PathLike[str],
+        path: PathSource | Sequence[PathSource | None],
         *,
         duration: float | None = None,
         start: object = None,
         name: str = "scenario",
         dt: float = 0.001,
         controller: Mapping[str, Any] | None = None,
-        obstacles: list[Sphere | Plane] | None = None,
+        obstacles: Sequence[Obstacle] | None = None,
         plant: Mapping[str, Any] | None = None,
+        check: Mapping[str, Any] | None = None,
     ) -> None:
         given_arm = None if isinstance(arm, Mapping | str | os.PathLike) else load_arm(arm)
-        if callable(path):
-            if duration is None:
-                raise InputError("a path given as a function needs a duration")
-            path, duration = Path(path, duration), None
-        given_path = path if isinstance(path, Path) else None
+        paths: list[Any] = list(path) if isinstance(path, list | tuple) else [path]
+        if not paths or paths[0] is None:
+            raise InputError("the first task needs a path")
+        if duration is None and any(map(callable, paths)):
+            raise InputError("a path given as a function needs a duration")
+        extra = {"path.duration": None if callable(paths[0]) else duration, "arm.start": start}
+        paths = [Path(one, duration or 0) if callable(one) else one for one in paths]
+        given_paths = {i: one for i, one in enumerate(paths) if isinstance(one, Path)}
         data = {
             "name": name,
             "dt": dt,
             "arm": given_arm.name if given_arm else arm,
-            "path": "function" if given_path else path,
+            "path": "function" if 0 in given_paths else paths[0],
             "controller": controller or {},
             "obstacle": list(obstacles or []),
             "plant": plant or {},
+            "check": check or {},
         }
-        extra = {"path.duration": duration, "arm.start": start}
+        for i, one in enumerate(paths[1:], 1):
+            if i not in given_paths:
+                extra[f"controller.task.{i + 1}.path"] = one
         data = overridden(plain_values(data), {k: v for k, v in extra.items() if v is not None})
         self._source = Source()
-        self._resolve(data, given_arm, given_path)
+        self._resolve(data, given_arm, given_paths)
 
     @property
     def name(self) -> str:
@@ -85,7 +99,26 @@ class Scenario:
 
     @property
     def path(self) -> Path:
-        return self._path
+        """The first task's."""
+        return self.paths[0]
+
+    @cached_property
+    def paths(self) -> tuple[Path, ...]:
+        """One for each task. With `speed = "fastest"`, they are timed when first asked for."""
+        given = [track.path for track in self._tracks]
+        if self._file.path.speed != "fastest":
+            return tuple(given)
+        from armqp.paths._retime import Retimer
+
+        q = self._start if self._approach is None else self._approach.goal
+        extras = {name: getattr(self._file.controller, name) for name in EXTRAS}
+        held = [track.origin[:3, :3] for track in self._tracks]
+        with self._source.blame("path"):
+            return tuple(Retimer(given, self.controller(), q, held, **extras).paths())
+
+    @cached_property
+    def _approach(self) -> JointMove | None:
+        return plan_approach(self._arm, self._start, self._tracks, self._options)
 
     def controller(self) -> Controller:
         """A fresh controller with the scenario's settings."""
@@ -97,39 +130,37 @@ class Scenario:
         changed._source = dataclasses.replace(self._source, overrides=tuple(overrides))
         keys = [full_key(key) for key in overrides]
         arm = None if ["arm", "model"] in keys else self._given[0]
-        path = None if ["path", "file"] in keys or ["path", "shape"] in keys else self._given[1]
-        changed._resolve(overridden(self._data, overrides), arm, path)
+        paths = dict(self._given[1])
+        if ["path", "file"] in keys or ["path", "shape"] in keys:
+            paths.pop(0, None)
+        changed._resolve(overridden(self._data, overrides), arm, paths)
         return changed
 
     def __repr__(self) -> str:
         return f"Scenario({self.name!r}, {self._arm!r})"
 
-    def _resolve(self, data: dict[str, Any], arm: Arm | None, path: Path | None) -> None:
+    def _resolve(self, data: dict[str, Any], arm: Arm | None, paths: dict[int, Path]) -> None:
         source = self._source
-        self._data, self._given = data, (arm, path)
+        self._data, self._given = data, (arm, paths)
         self._file = file = validate(ScenarioFile, data, source.label, source.text)
         with source.blame("arm"):
-            table = file.arm
-            model = locate("model", table.model, source.folder) if arm is None else arm
-            arm = load_arm(
-                model,
-                table.tip,
-                table.base,
-                **table.model_dump(include={"xacro_args", "soft_limits"}),
-            )
-            self._arm = arm = arm.with_limits(**{key: getattr(table, key) for key in LIMITS})
-            self._start = (
-                arm.home if table.start is None else frozen(as_vector("start", table.start, arm.n))
-            )
+            self._arm = arm = self._make_arm(file.arm, arm)
+            start = file.arm.start
+            self._start = arm.home if start is None else frozen(as_vector("start", start, arm.n))
+        with source.blame("controller"):
+            for table in task_tables(file):
+                task_pose(arm, table, self._start)
         with source.blame("path"):
-            self._shape = shape_name(file.path)
-            if path is not None and (file.path.duration or file.path.speed):
-                raise InputError("a Path has its own timing, so it takes no duration or speed")
-            self._path = path or self._make_path(file.path)
-            ticks = (self._path.duration + file.path.hold) / file.dt
+            self._tracks = tracks = make_tracks(file, arm, self._start, paths, source.folder)
+            ticks = max(track.path.duration + track.table.hold for track in tracks) / file.dt
             if not ticks <= MAX_TICKS:
                 raise InputError(
                     f"the run is too long: {ticks:.3g} ticks, and the limit is {MAX_TICKS:,}"
+                )
+        with source.blame("plant"):
+            if file.plant.jitter > MOST_JITTER * file.dt:
+                raise InputError(
+                    f"jitter must be at most {MOST_JITTER} dt, {MOST_JITTER * file.dt:g} s"
                 )
         obstacles = []
         for i, obstacle in enumerate(file.obstacle):
@@ -137,22 +168,24 @@ class Scenario:
                 obstacles.append(obstacle_from(obstacle))
         with source.blame("controller"):
             self._options: dict[str, Any] = file.controller.model_dump(exclude=set(EXTRAS)) | {
-                "task": file.controller.task
-                or ("pose" if self._path.has_orientation else "position"),
+                "task": [track.task for track in tracks]
+                if task_tables(file)
+                else file.controller.task or tracks[0].task.axes,
                 "objective": [objective_from(one) for one in file.controller.objective],
                 "obstacles": obstacles,
             }
             self._extras_for(self.controller())
 
-    def _make_path(self, table: PathTable) -> Path:
-        if self._shape is not None:
-            return shape_path(table, self._shape, self._arm.fk(self._start))
-        from armqp.paths._reading import parse_reading
-        from armqp.paths._waypoint_file import read_waypoints
-
-        file = self._source.folder / os.path.expanduser(table.file or "")
-        said = (table.pose, table.columns, table.units, table.orientation, table.smooth)
-        return read_waypoints(file, table.duration, table.speed, parse_reading(*said))
+    def _make_arm(self, table: ArmTable, given: Arm | None) -> Arm:
+        folder = self._source.folder
+        arm = load_arm(
+            locate("model", table.model, folder) if given is None else given,
+            srdf=table.srdf and folder / os.path.expanduser(table.srdf),
+            **table.model_dump(include={"tip", "base", "xacro_args", "soft_limits", "collisions"}),
+        )
+        if table.tool is not None:
+            arm = arm.with_tool(table.tool.pose(1))
+        return arm.with_limits(**{key: getattr(table, key) for key in LIMITS})
 
     def _extras_for(self, controller: Controller) -> tuple[Any, ...]:
         """The linear term and the rows that every tick is given."""
@@ -179,5 +212,5 @@ def scenario_from(
 ) -> Scenario:
     scenario = Scenario.__new__(Scenario)
     scenario._source = Source(file, text, tuple(overrides))
-    scenario._resolve(overridden(data, overrides), None, None)
+    scenario._resolve(overridden(data, overrides), None, {})
     return scenario

@@ -4,18 +4,23 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
+from armqp.arms._model_file import Frame
 from armqp.files._toml import FORMAT, NonNegative, Number, Positive, Table, Triple
 from armqp.paths._table import PathTable
 
 PerJoint = float | list[float]
+Tolerance = Annotated[float, Field(gt=0)]
 
 
 class ArmTable(Table):
     model: str
-    tip: str | None = None
+    tip: str | list[str] | None = None
     base: str | None = None
     xacro_args: dict[str, str | bool | int | float] | None = None
     soft_limits: bool = True
+    collisions: bool = False
+    srdf: str | None = None
+    tool: Frame | None = None
     start: list[Number] | None = None
     q_min: PerJoint | None = None
     q_max: PerJoint | None = None
@@ -32,8 +37,29 @@ class ObjectiveTable(Table):
     alpha: Positive | None = None
 
 
+class CheckTable(Table):
+    position_tolerance: Tolerance = 1e-3
+    orientation_tolerance: Tolerance = 0.01
+
+
+class TaskTable(Table):
+    tip: str
+    axes: str | list[str] | dict[str, NonNegative] | None = None
+    weights: list[NonNegative] | None = None
+    priority: Positive = 1
+    gain: NonNegative | None = None
+    relative_to: str | None = None
+    path: PathTable | None = None
+    check: CheckTable | None = None
+
+    @field_validator("path", mode="before")
+    @classmethod
+    def _as_table(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str) else value
+
+
 class ControllerTable(Table):
-    task: str | list[str] | None = None
+    task: str | list[str] | list[TaskTable] | None = None
     task_weights: list[NonNegative] | None = None
     objective: list[ObjectiveTable] = Field(
         default=[ObjectiveTable(name="least-velocity")], min_length=1
@@ -42,9 +68,13 @@ class ControllerTable(Table):
     weights: list[Number] | list[list[Number]] | None = None
     slow_down: bool = False
     locked: list[str | int] = Field(default_factory=list)
+    self_collision: bool = False
     link_radius: NonNegative = 0.0
     margin: NonNegative = 0.01
     avoid_obstacles: bool = True
+    max_speed: Positive | None = None
+    max_spin: Positive | None = None
+    servo_lag: NonNegative = 0.0
     limit_time: Positive | None = None
     method: Literal["94lvi-scaled", "accelerated", "94lvi"] = "94lvi-scaled"
     tol: Positive | None = None
@@ -53,6 +83,11 @@ class ControllerTable(Table):
     linear: list[Number] | None = None
     G: list[list[Number]] | None = None
     h: list[Number] | None = None
+
+    @field_validator("task", mode="before")
+    @classmethod
+    def _as_list(cls, value: Any) -> Any:
+        return [value] if isinstance(value, dict) else value
 
     @field_validator("objective", mode="before")
     @classmethod
@@ -65,18 +100,25 @@ class ControllerTable(Table):
 
 
 class ObstacleTable(Table):
-    type: Literal["sphere", "plane"] | None = None
+    type: Literal["sphere", "plane", "box", "capsule"] | None = None
     center: Triple | None = None
     radius: NonNegative | None = None
     velocity: Triple | None = None
     point: Triple | None = None
     normal: Triple | None = None
+    a: Triple | None = None
+    b: Triple | None = None
+    size: Triple | None = None
+    rpy: Triple | None = None
+    pose: list[list[Number]] | None = None
 
 
 class PlantTable(Table):
     lag: NonNegative = 0.0
     delay: Annotated[NonNegative, Field(le=10)] = 0.0
     noise: Annotated[NonNegative, Field(le=1)] = 0.0
+    jitter: NonNegative = 0.0
+    wrap: Literal["unwrapped", "signed", "positive"] = "unwrapped"
     seed: Annotated[int, Field(ge=0)] = 0
 
 
@@ -90,6 +132,7 @@ class ScenarioFile(Table):
     controller: ControllerTable = ControllerTable()
     obstacle: list[ObstacleTable] = Field(default_factory=list)
     plant: PlantTable = PlantTable()
+    check: CheckTable = CheckTable()
 
 
 TABLES: dict[str, type[Table]] = {
@@ -97,6 +140,7 @@ TABLES: dict[str, type[Table]] = {
     "path": PathTable,
     "controller": ControllerTable,
     "plant": PlantTable,
+    "check": CheckTable,
 }
 # `arm = "panda"` and `path = "waypoints.csv"` stand for tables with these keys.
 SHORTHAND = {"arm": "model", "path": "file"}

@@ -16,7 +16,7 @@ from c_core cimport *
 
 import numpy as np
 
-from armqp._checks import as_vector
+from armqp._checks import as_number, as_vector
 from armqp._errors import InputError, unknown_name
 from armqp.core import _problem
 from armqp.core._status import CommandStatus, Status

@@ -50,6 +50,8 @@ cdef extern from "armqp.h" nogil:
     void armqp_model_pose(const armqp_model *, int, const double *, double *)
     void armqp_model_jacobian(const armqp_model *, int, const double *, double *)
 
+    void armqp_hull_distances(const double *, int, const double *, int, const double *, int, double *)
+
     ctypedef struct armqp_settings:
         pass
     ctypedef struct armqp_limits:
@@ -72,6 +74,7 @@ cdef extern from "armqp.h" nogil:
         const armqp_task *tasks
         const double *attractors
         const armqp_capsule *capsules
+        const double *corners
         const armqp_pair *pairs
         int task_count, attractor_count, capsule_count, pair_count, obstacle_count, extra_rows
     ctypedef struct tick_input:
@@ -84,6 +87,7 @@ cdef extern from "armqp.h" nogil:
         const double *G
         const double *h
         int extra_rows
+        double elapsed
     ctypedef struct tick_report:
         int status
         int closest[2]
@@ -95,24 +99,24 @@ cdef extern from "armqp.h" nogil:
     size_t armqp_controller_size(const armqp_setup *)
     armqp_controller *armqp_controller_init(void *, const armqp_setup *)
     void armqp_controller_place(armqp_controller *, const armqp_obstacle *)
-    void armqp_controller_reset(armqp_controller *, const double *qd)
+    void armqp_controller_reset(armqp_controller *, const double *qd, const double *qdd)
     bint armqp_controller_step(armqp_controller *, const tick_input *, double *, tick_report *)
-    void armqp_controller_stop(armqp_controller *, double *, tick_report *)
+    void armqp_controller_stop(armqp_controller *, double, double *, tick_report *)
     int armqp_controller_qp(armqp_controller *, qp_problem *)
     char *armqp_controller_memory(armqp_controller *, size_t *, size_t *)
 
-    enum: LOG_JOINTS, FOLLOW_JOINTS
+    enum: LOG_JOINTS, LOG_PER_TASK, FOLLOW_JOINTS, TICK_RECOVERING
     ctypedef struct armqp_plant:
         double *q
         double *velocity
         double *queue
         int delay
-        double lag
+        double lag, wrap_from
         int64_t tick
         double clock, scale
     ctypedef struct armqp_reference:
         const double *samples
-        int mode
+        const int *modes
         int64_t first, count
         double end
-    int64_t armqp_rollout(armqp_controller *, armqp_plant *, const armqp_reference *, const tick_input *, const double *, double *, int64_t)
+    int64_t armqp_rollout(armqp_controller *, armqp_plant *, const armqp_reference *, const tick_input *, const double *, const double *, double *, int64_t)

@@ -90,13 +90,23 @@ cdef class Command:
         memcpy(self.values, data_of(values, len(values), VECTOR), values.nbytes)
 
 
+cdef inline double seconds_of(elapsed) except -1:
+    if elapsed is None:
+        return 0
+    if isinstance(elapsed, float) and 1e-9 <= <double>elapsed <= 1e9:
+        return elapsed
+    return min(max(as_number("elapsed", elapsed), 1e-9), 1e9)
+
+
 cdef class ControllerCore:
-    """A subclass supplies `_convert`, which checks and converts a tick's arguments."""
+    """A subclass supplies `_convert`, which checks and converts a tick's arguments, and
+    `_explain_start`, for a first q that is outside the limits."""
 
     cdef armqp_controller *core
     cdef Model model
     cdef char *block
     cdef int n, tasks, extra_rows, obstacles
+    cdef bint has_stepped
     cdef object names
     cdef double[::1] gathered  # the targets and the twists, where they come as lists
 
@@ -120,6 +130,7 @@ cdef class ControllerCore:
         given.limits = <armqp_limits *>data_of(setup["limits"], n, sizeof(armqp_limits) // sizeof(double))
         given.tasks = <armqp_task *>table_of(setup["tasks"], sizeof(armqp_task))
         given.capsules = <armqp_capsule *>table_of(setup["capsules"], sizeof(armqp_capsule))
+        given.corners = data_of(setup["corners"], len(setup["corners"]), 3)
         given.pairs = <armqp_pair *>table_of(setup["pairs"], sizeof(armqp_pair))
         given.attractors = data_of(attractors, len(attractors), 2 + 2 * n)
         given.task_count, given.attractor_count = len(setup["tasks"]), len(attractors)
@@ -181,11 +192,11 @@ cdef class ControllerCore:
         )
 
     cdef inline bint attempt(
-        self, Command command, q, target, twist, bint tool_frame, W, linear, G, h
+        self, Command command, q, target, twist, bint tool_frame, W, linear, G, h, double elapsed
     ) noexcept:
         cdef tick_input given
         memset(&given, 0, sizeof(given))
-        given.q, given.tool_frame = plain_data(q, self.n, VECTOR), tool_frame
+        given.q, given.tool_frame, given.elapsed = plain_data(q, self.n, VECTOR), tool_frame, elapsed
         return (
             given.q != NULL and self.take_each(&given.targets, target, 4, 4, 0)
             and self.take_each(&given.twists, twist, 6, VECTOR, 16)
@@ -193,45 +204,49 @@ cdef class ControllerCore:
             and armqp_controller_step(self.core, &given, command.values, &command.report)
         )
 
-    cdef inline Command run(self, q, target, twist, bint tool_frame, W, linear, G, h):
+    cdef inline Command run(self, q, target, twist, bint tool_frame, W, linear, G, h, double elapsed):
         cdef Command command = self.new_command()
-        if not self.attempt(command, q, target, twist, tool_frame, W, linear, G, h):
+        if not self.attempt(command, q, target, twist, tool_frame, W, linear, G, h, elapsed):
             q, target, twist, W, linear, G, h = self._convert(q, target, twist, W, linear, G, h)
-            if not self.attempt(command, q, target, twist, tool_frame, W, linear, G, h):
+            if not self.attempt(command, q, target, twist, tool_frame, W, linear, G, h, elapsed):
                 raise _problem.not_convex("W", W)
+        if not self.has_stepped:
+            self.has_stepped = True
+            if command.report.status == TICK_RECOVERING:
+                self._explain_start(q)
         return command
 
-    def step(self, q, target, twist=None, *, W=None, linear=None, G=None, h=None):
+    def step(self, q, target, twist=None, *, W=None, linear=None, G=None, h=None, elapsed=None):
         """The command that takes the tip from joint positions q toward `target`.
 
         `target` is where the tip should be now, and `twist` the target's mean twist over the coming
         tick. For this tick alone, W replaces the weighting, `linear` is added to the cost's linear
-        term, and G qd <= h is kept.
+        term, and G qd <= h is kept. `elapsed` is the seconds since the last command, if not dt.
         """
         if target is None:
             raise InputError("target is None; to move without a target, call step_velocity")
-        return self.run(q, target, twist, False, W, linear, G, h)
+        return self.run(q, target, twist, False, W, linear, G, h, seconds_of(elapsed))
 
-    def step_velocity(self, q, twist, frame="base", *, W=None, linear=None, G=None, h=None):
+    def step_velocity(self, q, twist, frame="base", *, W=None, linear=None, G=None, h=None, elapsed=None):
         """The command that gives the tip this twist, in "base" or "tool" axes. No pose feedback."""
         if twist is None:
             raise InputError("twist is None; to brake, call stop")
         cdef bint tool_frame = frame is not BASE_FRAME and frame == TOOL_FRAME
         if not (tool_frame or frame == BASE_FRAME):
             raise InputError(unknown_name("frame", frame, (BASE_FRAME, TOOL_FRAME)))
-        return self.run(q, None, twist, tool_frame, W, linear, G, h)
+        return self.run(q, None, twist, tool_frame, W, linear, G, h, seconds_of(elapsed))
 
-    def stop(self, q=None):
-        """Brake each joint as hard as its acceleration limit allows. Call it each tick until rest.
+    def stop(self, q=None, *, elapsed=None):
+        """Brake each joint as hard as its limits allow. Call it each tick until rest.
 
         The command follows from the last one alone, so it is safe when q is the bad input.
         """
         cdef Command command = self.new_command()
-        armqp_controller_stop(self.core, command.values, &command.report)
+        armqp_controller_stop(self.core, seconds_of(elapsed), command.values, &command.report)
         return command
 
-    def _reset(self, qd):
-        armqp_controller_reset(self.ready(), data_of(qd, self.n, VECTOR))
+    def _reset(self, qd, qdd):
+        armqp_controller_reset(self.ready(), data_of(qd, self.n, VECTOR), data_of(qdd, self.n, VECTOR))
 
     def _last_qp(self):
         """(W, q, J, b, lb, ub, G, h, eps), or None before the first tick."""

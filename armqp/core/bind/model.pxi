@@ -2,6 +2,18 @@ def is_rigid(pose):
     return armqp_is_rigid(data_of(pose, 4, 4))
 
 
+def hull_distances(first, second, poses):
+    """`poses` has a row of 16 for each."""
+    if not (0 < len(first) <= 256 and 0 < len(second) <= 256):
+        raise IndexError("a hull has 1 to 256 corners")
+    out = np.empty(len(poses))
+    armqp_hull_distances(
+        data_of(first, len(first), 3), len(first), data_of(second, len(second), 3), len(second),
+        data_of(poses, len(poses), 16), len(poses), data_of(out, len(poses), VECTOR),
+    )
+    return out
+
+
 @cython.final
 cdef class Model:
     """The kinematics of an Arm's joints. A frame is a body, or -1 for the base, and a pose on it."""

@@ -3,8 +3,10 @@
 #ifndef ARMQP_CONTROLLER_H
 #define ARMQP_CONTROLLER_H
 
+#include "control/follow.h"
 #include "control/guard.h"
 #include "control/serve.h"
+#include "control/speed_caps.h"
 
 typedef struct {
     armqp_settings settings;
@@ -16,18 +18,20 @@ typedef struct {
     level *levels;
     double *weight, *per_unit; /* of each task row */
     double *W, *attractors;
-    bool dense_W;
+    bool dense_W, capped, wraps;
     scene scene;
 } controller_setup;
 
 typedef struct {
     struct clocks {
         int64_t tick;
-        double obstacle_time;
-        bool started;
+        double obstacle_time, lag;
+        bool started, has_position, uneven;
     } *clocks;
-    double *qd, *qdd;  /* the last command, and its change per second */
-    double *trend;     /* the part of that change which has lasted two ticks */
+    double *qd, *qdd; /* the last command, and its change per second */
+    double *trend;    /* the part of that change which has lasted two ticks */
+    double *position; /* the last q, with endless joints followed across their wrap */
+    wish_history wish;
     double *start;     /* where drift-free returns to */
     double *delivered; /* the tool velocity that the last command gave, for the slow-down mode */
 } controller_state;
@@ -39,7 +43,11 @@ typedef struct {
 } controller_hints;
 
 typedef struct {
-    double *q, *demand, *lb, *ub, *rows;
+    double *q, *demand, *rows;
+    double *lb, *ub;           /* the box in which the levels are settled */
+    double *last_lb, *last_ub; /* the command's box. It is the same, but for jerk limits */
+    double *halfway;           /* the joint positions of `midpoint` */
+    tips tips;
     posture now, midpoint;
     task_now *tasks;
     cost cost;
@@ -62,7 +70,30 @@ typedef struct armqp_controller {
 } controller;
 
 /* The stages before those of the levels. */
-enum { STAGE_OBSTACLES, STAGE_CALLER, STAGE_OBJECTIVES, SHARED_STAGES = STAGE_OBJECTIVES + 2 };
+enum {
+    STAGE_OBSTACLES,
+    STAGE_CALLER,
+    STAGE_FOLLOW,
+    STAGE_CAPS,
+    STAGE_ROWS_AGAIN,
+    STAGE_OBJECTIVES,
+    SHARED_STAGES = STAGE_OBJECTIVES + 2
+};
+
+INLINE service service_of(controller *c) {
+    const controller_setup *setup = &c->setup;
+    controller_scratch *w = &c->scratch;
+    return (service){&w->cascade,     &c->motion, &w->cost,           setup->tasks,
+                     w->tasks,        &w->reach,  setup->task_count,  setup->weight,
+                     setup->per_unit, w->demand,  c->state.delivered, setup->shortfall,
+                     STAGE_OBJECTIVES};
+}
+
+/* Settles the levels, and leaves their wish as the cascade's best command. */
+void find_wish(controller *c, const tick_input *in, tick_report *report);
+
+/* Turns that wish into a command that keeps the speed caps and the jerk limits. */
+void shape_command(controller *c, const tick_input *in, tick_report *report);
 
 /* One tick, on input that is known to be good. The command is left in state.qd. */
 void controller_tick(controller *c, const tick_input *in, tick_report *report);

@@ -16,6 +16,9 @@ void guard_init(guard *g, arena *a, const tree *model, const scene *s) {
     g->q = TAKE(a, double, model->n), g->stroke = TAKE(a, double, model->n);
 }
 
+/* Distances are between cores, which are this much further apart than the shapes. */
+INLINE double rounding_of(const pair *two) { return two->close > 0 ? 0 : two->radii; }
+
 /* The watched pairs' distances at one time of the stop. False if one is under its floor. */
 HOT static bool look(guard *g, const survey *v, const motion *m, double time, double *distances) {
     for (int j = 0; j < m->n; j++) g->q[j] = m->q[j] + stop_offset(g->stops + j, time);
@@ -23,7 +26,13 @@ HOT static bool look(guard *g, const survey *v, const motion *m, double time, do
     scene_place(v->scene, &g->probe, g->cores);
     bool clear = g->looks_left-- > 0;
     for (int i = 0; clear && i < g->watched_count; i++) {
-        distances[i] = pair_gap(v->scene, v->scene->pairs + g->watched[i], g->cores, 0).distance;
+        const pair *two = v->scene->pairs + g->watched[i];
+        gap found = pair_gap(v->scene, two, g->cores, 0);
+        if (two->close > 0 && found.distance < two->close) {
+            hull_hint hint = v->hints[g->watched[i]];
+            hulls_apart(v->scene, two, &g->probe, &hint, &found, (lanes[2]){{0}});
+        }
+        distances[i] = found.distance - two->radii + rounding_of(two);
         clear = distances[i] > g->floors[i];
     }
     return clear;
@@ -45,7 +54,7 @@ HOT static bool bounded_clear(guard *g, const survey *v, const motion *m, double
     for (int j = 0; j < m->n; j++) {
         const stop_curve *stop = g->stops + j;
         moves[j] = fabs(stop_offset(stop, to) - stop_offset(stop, from));
-        bulges[j] = to > stop->hold ? stop_bulge(stop, from, to) : 0;
+        bulges[j] = to > stop->hold ? stop_bulge(stop, from, to) : stop->early_blur;
     }
     scene_reach(v->model, m->q, g->stroke, moves, g->moves);
     scene_reach(v->model, m->q, g->stroke, bulges, g->bulges);
@@ -82,8 +91,8 @@ HOT static void choose_watched(guard *g, const survey *v, const motion *m) {
             0.5 * smaller(clearance, larger(m->settings->margin, 1e-9 * m->settings->length));
         if (clearance <= 0 || (o && o->speed > 0)) continue;
         if (clearance - least > pair_travel(v->scene, two, g->moves, &turn)) continue;
-        g->floors[g->watched_count] = two->radii + least;
-        g->distances[g->watched_count] = two->radii + clearance;
+        g->floors[g->watched_count] = rounding_of(two) + least;
+        g->distances[g->watched_count] = rounding_of(two) + clearance;
         g->watched[g->watched_count++] = i;
     }
 }
@@ -92,7 +101,7 @@ static bool stop_clear(guard *g, const survey *v, const motion *m, const double 
     double hold = 0, end = 0;
     for (int j = 0; j < m->n; j++) {
         const stop_curve *stop = g->stops + j;
-        g->stops[j] = stop_after(m, j, command[j]), g->stroke[j] = stop_extent(stop);
+        g->stops[j] = stop_after(m, j, command[j]), g->stroke[j] = stop->extent;
         hold = stop->hold, end = larger(stop->hold + stop->duration, end);
     }
     choose_watched(g, v, m);

@@ -51,8 +51,8 @@ HOT void pull_toward_goals(cost *c, const motion *m, const double *attractors, i
         for (int j = 0; j < n; j++) {
             if (gain[j] == 0) continue;
             double way = clip(goal[j] - m->q[j], -1e3 * m->of.unit[j], 1e3 * m->of.unit[j]);
-            preferred[j] +=
-                one[0] * approach_speed(way, 1 / gain[j], BRAKING_SHARE * m->limits[j].qdd_max);
+            double speed = approach_speed(way, 1 / gain[j], BRAKING_SHARE * m->limits[j].qdd_max);
+            preferred[j] += one[0] * within_jerk(speed, way, BRAKING_SHARE * m->limits[j].qddd_max);
             rate = larger(gain[j], rate);
         }
     }

@@ -6,6 +6,12 @@
 #include "control/rows.h"
 #include "model/scene.h"
 
+/* Where a pair is nearest, or one more place where it is near. */
+typedef struct {
+    gap gap;
+    lanes point[2];
+} contact;
+
 /* The scene in one posture. */
 typedef struct {
     const tree *model;
@@ -15,6 +21,9 @@ typedef struct {
     segment *cores;
     double *clearances; /* of each pair */
     uint8_t *listed;    /* a bit for each contact of the pair that has been given its row */
+    hull_hint *hints;   /* of each pair */
+    contact
+        *by_hulls; /* of each pair of links; its distance is NaN unless hulls gave the clearance */
     body_twist *twists;
     reach *sums;
     double clearance;

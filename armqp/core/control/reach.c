@@ -133,22 +133,23 @@ row_block fold_rows(const reach_space *r, int index, const motion *m, row_list *
     for (int i = FOLDS * index; i < FOLDS * (index + 1); i++) {
         const fold *f = r->folds + i;
         if (isinf(f->distance)) continue;
-        double T = m->settings->limit_time, effort = 0, steepness = 0;
+        double T = m->settings->limit_time, effort = 0, jolt = 0, steepness = 0;
         for (int j = 0; j < m->n; j++) {
             effort = larger(fabs(f->away[j]) / m->limits[j].qdd_max, effort);
+            jolt = larger(fabs(f->away[j]) * m->of.per_qddd_max[j], jolt);
             steepness += f->slope[j] * f->slope[j] * m->of.unit[j] * m->of.unit[j];
         }
         double braking = BRAKING_SHARE / effort, *row = next_row(rows);
         for (int j = 0; j < m->n; j++) row[j] = -f->away[j] / (m->of.unit[j] * m->of.unit[j]);
         /* A tool that is kept on its line does not slide along the edge, and cannot be led back. */
         bool on_line = m->settings->slow_down && f->distance > SLIGHT;
-        keep_row(rows, block, 2 * i,
-                 approach_speed(larger(f->distance - on_line * f->standoff, 0), T, braking));
+        double room = larger(f->distance - on_line * f->standoff, 0), jerk = BRAKING_SHARE / jolt;
+        keep_row(rows, block, 2 * i, within_jerk(approach_speed(room, T, braking), room, jerk));
         if (on_line) continue;
 
         double unlike_a_fold = FOLDING * FOLDING * steepness, scale = 1 / sqrt(steepness);
-        double speed =
-            approach_speed(f->distance - f->standoff + unlike_a_fold * unlike_a_fold, T, braking);
+        room = f->distance - f->standoff + unlike_a_fold * unlike_a_fold;
+        double speed = within_jerk(approach_speed(room, T, braking), room, jerk);
         row = next_row(rows);
         for (int j = 0; j < m->n; j++) row[j] = -f->slope[j] * scale;
         /* Leading back out is no emergency, and takes no more than its share of acceleration. */

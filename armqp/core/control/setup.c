@@ -36,7 +36,9 @@ static void lay_out_setup(controller_setup *s, arena *a, const armqp_setup *give
     *s = (controller_setup){given->settings, n, given->task_count, .dense_W = given->dense_W};
     s->shortfall = s->settings.slow_down ? variables++ : -1;
     s->peak = s->settings.peak_weight > 0 ? variables++ : -1;
-    s->attractor_count = given->attractor_count;
+    s->attractor_count = given->attractor_count, s->capped = has_caps(&s->settings);
+    /* Only an objective can tell one turn from another. */
+    for (int j = 0; j < n; j++) s->wraps |= given->limits[j].wraps && s->attractor_count;
     s->limits = kept(a, given->limits, sizeof(armqp_limits) * (size_t)n);
     s->W = kept(a, given->W, sizeof(double) * (size_t)(given->dense_W ? n * n : n));
     s->attractors =
@@ -60,7 +62,8 @@ static void lay_out_scratch(controller *c, arena *a, int extra_rows, int stages)
     const controller_setup *s = &c->setup;
     controller_scratch *w = &c->scratch;
     int variables = s->n + (s->shortfall >= 0) + (s->peak >= 0), stride = padded(variables);
-    double **vectors[] = {&w->q, &w->lb, &w->ub, &w->cost.linear, &w->cost.pull};
+    double **vectors[] = {&w->q,       &w->lb,      &w->ub,          &w->last_lb,
+                          &w->last_ub, &w->halfway, &w->cost.linear, &w->cost.pull};
     for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
         *vectors[i] = TAKE(a, double, stride);
     w->demand = TAKE(a, double, padded(s->task_rows)), w->rows = TAKE(a, double, 6 * stride);
@@ -78,7 +81,7 @@ static void lay_out_scratch(controller *c, arena *a, int extra_rows, int stages)
     guard_init(&w->guard, a, c->model, &s->scene);
     reach_init(&w->reach, a, c->model, s->task_count, stride);
     int rows = (s->peak >= 0) * 2 * s->n + contact_room(&s->scene) + extra_rows +
-               ROWS_PER_FOLD * FOLDS * s->task_count;
+               (ROWS_PER_FOLD * FOLDS + s->capped * 2 * CUTS) * s->task_count;
     cascade_init(&w->cascade, a, s->n, variables, s->task_rows, rows, stages);
 }
 
@@ -91,7 +94,9 @@ static controller *lay_out(arena *a, const armqp_setup *given) {
 
     c->memory[0] = TAKE(a, char, 0);
     c->state.clocks = TAKE(a, struct clocks, 1);
-    double **vectors[] = {&c->state.qd, &c->state.qdd, &c->state.trend, &c->state.start};
+    double **vectors[] = {&c->state.qd,       &c->state.qdd,      &c->state.trend,
+                          &c->state.start,    &c->state.position, &c->state.wish.velocity,
+                          &c->state.wish.rate};
     for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
         *vectors[i] = TAKE(a, double, stride);
     c->state.delivered = TAKE(a, double, padded(c->setup.task_rows));
@@ -111,8 +116,13 @@ size_t armqp_controller_size(const armqp_setup *setup) {
 
 armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup) {
     controller *c = lay_out(&(arena){block, 0}, setup);
-    c->motion = (motion){c->setup.n,   &c->setup.settings, c->setup.limits, c->setup.vectors,
-                         c->scratch.q, c->state.qd,        c->state.qdd};
+    c->motion =
+        (motion){c->setup.n,   &c->setup.settings, c->setup.limits, c->setup.vectors,
+                 c->scratch.q, c->state.qd,        c->state.qdd,    .elapsed = setup->settings.dt};
+    controller_scratch *w = &c->scratch;
+    for (int j = 0; j < c->setup.n; j++) c->motion.smooth |= setup->limits[j].qddd_max < INFINITY;
+    if (!c->motion.smooth) w->last_lb = w->lb, w->last_ub = w->ub;
+    w->tips = (tips){c->model, &w->midpoint, c->setup.tasks, w->tasks, c->setup.task_count};
     cascade *levels = &c->scratch.cascade;
     levels->options = setup->options;
     /* A millionth of a radian a second, at the usual limit time. */
@@ -127,9 +137,11 @@ void armqp_controller_place(armqp_controller *c, const armqp_obstacle *obstacles
     c->state.clocks->obstacle_time = 0;
 }
 
-void armqp_controller_reset(armqp_controller *c, const double *qd) {
+void armqp_controller_reset(armqp_controller *c, const double *qd, const double *qdd) {
     memset(c->memory[0], 0, (size_t)(c->memory[2] - c->memory[0]));
     copy(c->state.qd, qd, c->setup.n);
+    for (int j = 0; j < c->setup.n; j++)
+        c->state.qdd[j] = clip(qdd[j], -c->setup.limits[j].qdd_max, c->setup.limits[j].qdd_max);
     c->scratch.cascade.report = NULL;
 }
 

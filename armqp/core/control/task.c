@@ -11,7 +11,7 @@
 
 void task_init(task *t, arena *a, const armqp_setup *setup, int index, const double *unit) {
     const armqp_task *given = setup->tasks + index;
-    double L = setup->settings.length, weakest = INFINITY;
+    double L = setup->settings.length, weakest = INFINITY, softest = INFINITY;
     *t = (task){.level = (int)given->level, .rank = (int)given->rank, .gain = given->gain};
     t->pointing = given->pointing != 0, t->alone = setup->task_count == 1;
     chain_init(&t->chain, a, setup->model, given);
@@ -27,11 +27,13 @@ void task_init(task *t, arena *a, const armqp_setup *setup, int index, const dou
     for (int k = 0; unit && k < t->chain.length; k++) {
         int j = t->chain.variables[k];
         weakest = smaller(setup->limits[j].qdd_max / unit[j], weakest);
+        softest = smaller(setup->limits[j].qddd_max / unit[j], softest);
         if (!setup->model->joints[t->chain.joints[k]].prismatic)
             t->top_spin = larger(setup->limits[j].qd_max, t->top_spin);
     }
     if (t->top_spin == 0) t->top_spin = INFINITY;
     t->braking[0] = LINEAR_BRAKING * weakest * L, t->braking[1] = ANGULAR_BRAKING * weakest;
+    t->jerk[0] = LINEAR_BRAKING * softest * L, t->jerk[1] = ANGULAR_BRAKING * softest;
 }
 
 INLINE void measure(const task *t, const frame *from, const frame *to, screw *error) {
@@ -74,9 +76,13 @@ INLINE double peak_of(lanes v) { return largest_lane(lanes_abs(v)); }
 
 /* gain * error, but no faster than the tip can brake from: without that, an arm with acceleration
  * limits swings through a distant target. */
-INLINE double feedback_gain(double gain, double error, double braking) {
-    if (error * gain * gain <= braking) return gain;
-    return sqrt(braking * (2 * error - braking / (gain * gain))) / error;
+INLINE double feedback_gain(double gain, double error, double braking, double jerk, double lag) {
+    if (error * gain * gain > braking)
+        gain = sqrt(braking * (2 * error - braking / (gain * gain))) / error;
+    /* Where the joints have little leverage, they need longer than the tip's share of jerk says. */
+    return jerk < INFINITY
+               ? gain / cube_root_near_1(gain * gain * gain * (error / jerk + lag * lag * lag))
+               : gain;
 }
 
 /* A half turn can go either way, and one may end at a joint limit. Go the way that centres the
@@ -109,9 +115,10 @@ INLINE screw feedback(const task *t, task_now *now, const motion *m, const postu
     }
     now->error.linear = error.linear, now->error.angular = error.angular;
     /* Asked for more spin than any joint has, all would add to it and drag the tip far off. */
-    double turning = feedback_gain(t->gain, angle, t->braking[1]);
+    double turning = feedback_gain(t->gain, angle, t->braking[1], t->jerk[1], m->lag);
     if (turning * angle > t->top_spin) turning = t->top_spin / angle;
-    return (screw){error.linear * feedback_gain(t->gain, distance, t->braking[0]),
+    return (screw){error.linear *
+                       feedback_gain(t->gain, distance, t->braking[0], t->jerk[0], m->lag),
                    error.angular * turning};
 }
 

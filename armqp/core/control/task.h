@@ -15,7 +15,8 @@ typedef struct {
     bool pointing, turns, alone;
     double gain;
     double braking[2]; /* the linear and angular deceleration that the tip can count on */
-    double top_spin;   /* the fastest joint's speed limit */
+    double jerk[2];
+    double top_spin; /* the fastest joint's speed limit */
 } task;
 
 /* A task in this tick. */

@@ -1,6 +1,7 @@
 /* One control tick. settle_levels is the control law; the rest feeds it and keeps the books. */
 #include "control/caller_rows.h"
 #include "control/controller.h"
+#include "control/jerk_box.h"
 #include "control/joint_limits.h"
 
 /* Rows are made only for the contacts and folds that a command comes near. If the new command comes
@@ -45,12 +46,13 @@ INLINE tick_status settle_levels(controller *c, const tick_input *in, const serv
     return levels->starved ? TICK_SOLVER_BUDGET : status;
 }
 
-/* The tasks' rows and errors. J is taken where the joints are expected halfway through the tick. */
-INLINE void look_at_tasks(controller *c, const tick_input *in, const motion *m,
-                          tick_report *report) {
+/* The tasks' rows and errors. J is taken where the joints are expected halfway through the tick.
+ * Returns the share of the first level's demand that the caps leave, and whether they cut any. */
+INLINE double look_at_tasks(controller *c, const tick_input *in, const motion *m,
+                            tick_report *report, bool *cut) {
     controller_scratch *w = &c->scratch;
     int stride = w->cascade.stride;
-    double dt = m->settings->dt, halfway[stride];
+    double dt = m->settings->dt, *halfway = w->halfway, left = 1;
     EACH_BLOCK(j, m->n)
         AT(halfway + j) = AT(m->q + j) + 0.5 * dt * (AT(m->qd + j) + dt * AT(c->state.trend + j));
     tree_place(c->model, halfway, &w->midpoint);
@@ -64,7 +66,11 @@ INLINE void look_at_tasks(controller *c, const tick_input *in, const motion *m,
                     w->demand + t->first_row);
         report->position_error = larger(now->position_error, report->position_error);
         report->orientation_error = larger(now->orientation_error, report->orientation_error);
+        if (!c->setup.capped) continue;
+        double share = cap_demand(t, m->settings, w->demand + t->first_row);
+        *cut |= share < 1, left = t->level ? left : smaller(share, left);
     }
+    return left;
 }
 
 INLINE void fill_cost(controller *c, const tick_input *in, const motion *m) {
@@ -100,15 +106,13 @@ INLINE bool folds_matter(controller *c, const motion *m, const double *qd, bool 
     return !brakes_within(m, qd, safe->center, *safe->radius);
 }
 
-INLINE void find_command(controller *c, const tick_input *in, const motion *m, bool avoid,
-                         tick_report *report) {
+HOT void find_wish(controller *c, const tick_input *in, tick_report *report) {
     const controller_setup *setup = &c->setup;
+    const motion *m = &c->motion;
     controller_scratch *w = &c->scratch;
     cascade *levels = &w->cascade;
-    service s = {levels,          m,         &w->cost,           setup->tasks,
-                 w->tasks,        &w->reach, setup->task_count,  setup->weight,
-                 setup->per_unit, w->demand, c->state.delivered, setup->shortfall,
-                 STAGE_OBJECTIVES};
+    service s = service_of(c);
+    bool avoid = setup->scene.pair_count > 0 && m->settings->avoid_obstacles;
     levels->report = report, levels->tick = ++c->state.clocks->tick,
     levels->rows.count = levels->first_row;
     if (avoid) obstacle_rows(&w->survey, m, m->qd, &levels->rows, levels->first_row);
@@ -133,8 +137,68 @@ INLINE void find_command(controller *c, const tick_input *in, const motion *m, b
     }
 }
 
+INLINE void start_clocks(controller *c, double elapsed) {
+    struct clocks *clocks = c->state.clocks;
+    double dt = c->setup.settings.dt;
+    c->motion.elapsed = elapsed > 0 ? elapsed : dt;
+    c->motion.uneven = clocks->uneven |= fabs(c->motion.elapsed - dt) > 1e-6 * dt;
+    c->motion.lag = clocks->lag;
+    /* The last tick moved the obstacles on by dt, unless they have been placed since. */
+    if (clocks->obstacle_time > 0) clocks->obstacle_time += c->motion.elapsed - dt;
+}
+
+/* An endless joint is taken at the turn nearest to where it was, or at first to its goal. */
+static void unwrap(controller *c) {
+    const controller_setup *setup = &c->setup;
+    double *q = c->scratch.q, *last = c->state.position;
+    int n = setup->n;
+    if (!c->state.clocks->has_position) {
+        copy(last, q, n), c->state.clocks->has_position = true;
+        for (int i = setup->attractor_count - 1; i >= 0; i--) {
+            const double *one = setup->attractors + i * (2 + 2 * n);
+            for (int j = 0; j < n; j++)
+                if (!one[1] && one[2 + n + j] > 0) last[j] = one[2 + j];
+        }
+    }
+    for (int j = 0; j < n; j++) {
+        double away = last[j] - q[j];
+        if (setup->limits[j].wraps && fabs(away) > M_PI && fabs(away) < 1e9)
+            q[j] += 2 * M_PI * rint(away / (2 * M_PI));
+        last[j] = q[j];
+    }
+}
+
+/* Returns whether a joint is outside its range. */
+INLINE bool fill_boxes(controller *c) {
+    controller_scratch *w = &c->scratch;
+    motion *m = &c->motion;
+    m->return_share = 1;
+    bool outside = (m->smooth ? fill_steady_box : fill_joint_box)(m, w->lb, w->ub);
+    if (outside && c->setup.capped) {
+        fill_steady_box(m, w->lb, w->ub);
+        m->return_share = return_share(&w->tips, m, w->lb, w->ub);
+        (m->smooth ? fill_steady_box : fill_joint_box)(m, w->lb, w->ub);
+    }
+    if (m->smooth) fill_jerk_box(m, w->lb, w->ub, w->last_lb, w->last_ub);
+    if (c->setup.peak >= 0) w->lb[c->setup.peak] = -INFINITY, w->ub[c->setup.peak] = INFINITY;
+    return outside;
+}
+
+INLINE void guard_best(controller *c, tick_report *report) {
+    const motion *m = &c->motion;
+    controller_scratch *w = &c->scratch;
+    double braking[m->n], *best = w->cascade.best;
+    for (int j = 0; j < m->n; j++)
+        braking[j] = clip(stopping_command(m, j), w->last_lb[j], w->last_ub[j]);
+    double share = guard_command(&w->guard, &w->survey, m, braking, best);
+    if (share == 1) return;
+    for (int j = 0; j < m->n; j++) best[j] = clip(best[j], w->last_lb[j], w->last_ub[j]);
+    report->status = TICK_OBSTACLE, w->cascade.explained = false;
+    if (c->setup.shortfall >= 0) report->scale *= share;
+}
+
 INLINE void record_command(controller *c, const double *command) {
-    double rate = 1 / c->setup.settings.dt;
+    double rate = 1 / c->motion.elapsed;
     EACH_BLOCK(j, c->setup.n) {
         lanes qd = only(lane_below(j, c->setup.n), AT(command + j));
         lanes qdd = (qd - AT(c->state.qd + j)) * rate, before = AT(c->state.qdd + j);
@@ -143,6 +207,11 @@ INLINE void record_command(controller *c, const double *command) {
         AT(c->state.qdd + j) = qdd, AT(c->state.qd + j) = qd;
     }
     c->state.clocks->obstacle_time += c->setup.settings.dt;
+    if (!c->motion.smooth) return;
+    double lag = larger(braking_time(&c->motion, c->state.qd),
+                        braking_time(&c->motion, c->state.wish.velocity));
+    /* The next wish falls as the lag grows, so the two would swing without this mean. */
+    c->state.clocks->lag = 0.5 * (c->state.clocks->lag + lag);
 }
 
 HOT void controller_tick(controller *c, const tick_input *in, tick_report *report) {
@@ -151,33 +220,25 @@ HOT void controller_tick(controller *c, const tick_input *in, tick_report *repor
     cascade *levels = &w->cascade;
     const motion *m = &c->motion;
     *report = BLANK_REPORT;
+    start_clocks(c, in->elapsed);
     copy_padded(w->q, in->q, m->n);
+    if (setup->wraps) unwrap(c);
     if (!c->state.clocks->started && !in->joint_velocity)
         copy(c->state.start, m->q, m->n), c->state.clocks->started = true;
 
-    bool outside = fill_joint_box(m, w->lb, w->ub), has_pairs = setup->scene.pair_count > 0;
-    if (setup->peak >= 0) w->lb[setup->peak] = -INFINITY, w->ub[setup->peak] = INFINITY;
+    bool has_pairs = setup->scene.pair_count > 0, cut = false;
     if (in->targets || has_pairs) tree_place(c->model, m->q, &w->now);
-    look_at_tasks(c, in, m, report);
+    double uncut = look_at_tasks(c, in, m, report, &cut);
+    bool outside = fill_boxes(c);
     fill_cost(c, in, m);
     if (has_pairs)
         survey_measure(&w->survey, &w->now, c->state.clocks->obstacle_time),
             survey_report(&w->survey, report);
-    bool avoid = has_pairs && m->settings->avoid_obstacles;
-    find_command(c, in, m, avoid, report);
-
-    if (avoid) {
-        double braking[m->n];
-        for (int j = 0; j < m->n; j++)
-            braking[j] = clip(stopping_command(m, j), w->lb[j], w->ub[j]);
-        double share = guard_command(&w->guard, &w->survey, m, braking, levels->best);
-        if (share < 1) {
-            for (int j = 0; j < m->n; j++)
-                levels->best[j] = clip(levels->best[j], w->lb[j], w->ub[j]);
-            report->status = TICK_OBSTACLE, levels->explained = false;
-            if (setup->shortfall >= 0) report->scale *= share;
-        }
-    }
+    find_wish(c, in, report);
+    if (m->smooth || setup->capped) shape_command(c, in, report);
+    if (cut && !report->status) report->status = TICK_TOOL_SPEED;
+    if (setup->shortfall >= 0) report->scale *= uncut;
+    if (has_pairs && m->settings->avoid_obstacles) guard_best(c, report);
     if (outside && report->status != TICK_SOLVER_BUDGET) report->status = TICK_RECOVERING;
     record_command(c, levels->best);
     for (int k = 0; setup->shortfall >= 0 && k < setup->task_rows; k++)
@@ -207,12 +268,17 @@ HOT bool armqp_controller_step(armqp_controller *c, const tick_input *in, double
     return true;
 }
 
-void armqp_controller_stop(armqp_controller *c, double *command, tick_report *report) {
+void armqp_controller_stop(armqp_controller *c, double elapsed, double *command,
+                           tick_report *report) {
     const motion *m = &c->motion;
     double braking[padded(m->n)];
+    start_clocks(c, elapsed);
     *report = BLANK_REPORT, report->status = TICK_STOPPING, report->scale = 0;
     for (int j = 0; j < padded(m->n); j++) braking[j] = j < m->n ? stopping_command(m, j) : 0;
     record_command(c, braking);
     clear(c->state.delivered, c->setup.task_rows);
+    clear(c->state.wish.velocity, m->n), clear(c->state.wish.rate, m->n);
+    /* The joints move on unseen, maybe by more than half a turn. */
+    for (int j = 0; j < m->n; j++) c->state.position[j] += braking[j] * m->elapsed;
     copy(command, braking, m->n), clear(command + m->n, 2 * c->setup.task_count);
 }

@@ -2,6 +2,7 @@
 #ifndef ARMQP_SCENE_H
 #define ARMQP_SCENE_H
 
+#include "model/hull.h"
 #include "model/shapes.h"
 #include "model/tree.h"
 
@@ -9,7 +10,9 @@ typedef struct {
     lanes end[2];
     int body[2];
     bool bolted[2];
-    double radius, extent; /* extent: of the ends from the origin of body[1] */
+    double radius, extent; /* extent: of the ends, or the hull, from the origin of body[1] */
+    hull hull;
+    double skin;
 } capsule;
 
 typedef struct {
@@ -17,10 +20,13 @@ typedef struct {
     int other;  /* a capsule, or capsule_count plus an obstacle */
     int common; /* joints above this body move both alike */
     double radii;
+    /* Within this distance of their cores, two capsules are measured by their hulls. Else 0. */
+    double close;
 } pair;
 
 typedef struct {
     int capsule_count, obstacle_count, pair_count;
+    int own_pairs; /* the first ones, between links */
     capsule *capsules;
     obstacle *obstacles;
     pair *pairs;
@@ -56,6 +62,11 @@ INLINE gap pair_gap(const scene *s, const pair *two, const segment *cores, doubl
         core = (segment){core.start + core.span, {0}};
     return gap_from(s, two, &core, cores, time);
 }
+
+/* The gap between a pair's hulls. `distance` is the clearance plus the pair's radii, as for its
+ * capsules. False if the hulls meet, and so tell no way out. */
+bool hulls_apart(const scene *s, const pair *two, const posture *at, hull_hint *hint, gap *found,
+                 lanes *points);
 
 /* Fills sums[-1] too. Sliding joints are taken to be as far out as `stroke` can bring them. */
 void scene_reach(const tree *t, const double *q, const double *stroke, const double *change,

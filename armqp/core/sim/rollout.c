@@ -5,25 +5,25 @@ typedef armqp_reference reference;
 typedef armqp_plant plant;
 
 /* The parabola through three samples; exact on a whole tick. */
-INLINE frame pose_at(const reference *path, double clock) {
+INLINE frame pose_at(const reference *path, int task, int tasks, double clock) {
     int64_t k = (int64_t)clock - path->first;
     double t = clock - (double)(k + path->first), T[12];
-    const double *sample = path->samples + 16 * k;
+    const double *sample = path->samples + 16 * (k * tasks + task);
     EACH_BLOCK(i, 12) {
-        lanes a = AT(sample + i), b = AT(sample + 16 + i), c = AT(sample + 32 + i);
+        lanes a = AT(sample + i), b = AT(sample + 16 * tasks + i), c = AT(sample + 32 * tasks + i);
         AT(T + i) = a + t * ((b - a) + 0.5 * (t - 1) * (c - 2 * b + a));
     }
     return frame_from(T);
 }
 
 /* The mean twist over the stretch of path that this tick is expected to cover. */
-INLINE void twist_ahead(const reference *path, const plant *arm, const frame *here, double dt,
-                        double *twist) {
+INLINE void twist_ahead(const reference *path, int task, int tasks, const plant *arm,
+                        const frame *here, double dt, double *twist) {
     double stretch = larger(arm->scale, 1e-3);
-    frame ahead = pose_at(path, arm->clock + stretch);
+    frame ahead = pose_at(path, task, tasks, arm->clock + stretch);
     lanes linear = ahead.origin - here->origin, angular = rotation_between(here, &ahead);
-    if (path->mode == FOLLOW_TOOL_TWIST) {
-        frame halfway = pose_at(path, arm->clock + 0.5 * stretch);
+    if (path->modes[task] == FOLLOW_TOOL_TWIST) {
+        frame halfway = pose_at(path, task, tasks, arm->clock + 0.5 * stretch);
         linear = in_axes_of(&halfway, linear), angular = in_axes_of(&halfway, angular);
     }
     for (int i = 0; i < 3; i++)
@@ -31,7 +31,8 @@ INLINE void twist_ahead(const reference *path, const plant *arm, const frame *he
 }
 
 /* A first-order servo behind a delay, integrated exactly over the tick. */
-INLINE void move(plant *arm, const double *command, int n, double dt, double decay) {
+INLINE void move(plant *arm, const double *command, int n, double dt) {
+    double decay = arm->lag > 0 ? exp(-dt / arm->lag) : 0;
     for (int j = 0; j < n; j++) {
         double goal = command[j];
         if (arm->delay) {
@@ -45,20 +46,57 @@ INLINE void move(plant *arm, const double *command, int n, double dt, double dec
     arm->tick++;
 }
 
+INLINE void read_encoders(const controller *c, const plant *arm, const double *noise, double *q) {
+    for (int j = 0; j < c->setup.n; j++) {
+        q[j] = arm->q[j] + (noise ? noise[j] : 0);
+        if (c->setup.limits[j].wraps && !isnan(arm->wrap_from))
+            q[j] -= 2 * M_PI * floor((q[j] - arm->wrap_from) / (2 * M_PI));
+    }
+}
+
+/* The joint velocity that follows a joint move, and the poses that it passes through. */
+INLINE void follow_joints(controller *c, const plant *arm, const reference *path, const double *q,
+                          double *velocity, double *poses) {
+    int n = c->setup.n;
+    const double *sample = path->samples + ((int64_t)arm->clock - path->first) * n;
+    double goal[n], part = arm->clock - floor(arm->clock);
+    for (int j = 0; j < n; j++) {
+        const armqp_limits *limit = c->setup.limits + j;
+        double step = sample[n + j] - sample[j], next = sample[2 * n + j] - sample[n + j];
+        goal[j] = sample[j] + part * (step + 0.5 * (part - 1) * (next - step));
+        double way = limit->wraps ? remainder(goal[j] - q[j], 2 * M_PI) : goal[j] - q[j];
+        double speed = approach_speed(way, c->setup.settings.limit_time, 0.5 * limit->qdd_max);
+        velocity[j] = (step + part * (next - step)) / c->setup.settings.dt +
+                      within_jerk(speed, way, 0.5 * limit->qddd_max);
+    }
+    tree_place(c->model, goal, &c->scratch.now);
+    for (int i = 0; i < c->setup.task_count; i++) {
+        frame tip = chain_tip(&c->setup.tasks[i].chain, &c->scratch.now);
+        frame_to(&tip, poses + 16 * i);
+    }
+}
+
 /* The log holds the truth, which under noise is not what the controller sees. */
-INLINE void record_truth(controller *c, const plant *arm, const frame *target, double *row) {
+INLINE void record_truth(controller *c, const plant *arm, const double *poses, double *row) {
     controller_scratch *w = &c->scratch;
+    double dt = c->setup.settings.dt, time = c->state.clocks->obstacle_time;
+    row[LOG_PATH_TICK] = arm->clock, row[LOG_ELAPSED] = arm->elapsed > 0 ? arm->elapsed : dt;
     tree_place(c->model, arm->q, &w->now);
-    survey_measure(&w->survey, &w->now, c->state.clocks->obstacle_time);
-    row[LOG_CLEARANCE] = w->survey.clearance, row[LOG_PATH_TICK] = arm->clock;
-    frame tip = chain_tip(&c->setup.tasks->chain, &w->now);
-    screw error;
-    task_error(c->setup.tasks, &tip, target, &error);
-    for (int i = 0; i < 3; i++)
-        row[LOG_TIP + i] = tip.origin[i], row[LOG_REFERENCE + i] = target->origin[i];
-    row[LOG_POSITION_ERROR] = length_of(error.linear);
-    row[LOG_ORIENTATION_ERROR] = length_of(error.angular);
+    survey_measure(&w->survey, &w->now, time > 0 ? time + (row[LOG_ELAPSED] - dt) : 0);
+    tick_report seen = {.closest = {-1, -1}};
+    survey_report(&w->survey, &seen);
+    row[LOG_CLEARANCE] = seen.clearance;
+    row[LOG_CLOSEST] = seen.closest[0], row[LOG_CLOSEST + 1] = seen.closest[1];
     copy(row + LOG_JOINTS, arm->q, c->setup.n);
+    row += LOG_JOINTS + 2 * c->setup.n;
+    for (int k = 0; k < c->setup.task_count; k++, row += LOG_PER_TASK) {
+        frame tip = chain_tip(&c->setup.tasks[k].chain, &w->now),
+              target = frame_from(poses + 16 * k);
+        screw error;
+        task_error(c->setup.tasks + k, &tip, &target, &error);
+        for (int i = 0; i < 3; i++) row[i] = tip.origin[i], row[3 + i] = target.origin[i];
+        row[6] = length_of(error.linear), row[7] = length_of(error.angular);
+    }
 }
 
 INLINE void record_command(const controller *c, const tick_report *report, double *row) {
@@ -67,43 +105,38 @@ INLINE void record_command(const controller *c, const tick_report *report, doubl
     row[LOG_FACE_SOLVES] = (double)report->face_solves;
     row[LOG_STATUS] = report->status;
     row[LOG_SCALE] = report->scale;
+    tip_speeds(&c->scratch.tips, c->state.qd, row + LOG_TOOL_SPEED);
     copy(row + LOG_JOINTS + c->setup.n, c->state.qd, c->setup.n);
 }
 
 HOT int64_t armqp_rollout(controller *c, plant *arm, const reference *path,
-                          const tick_input *extras, const double *noise, double *log,
-                          int64_t ticks) {
-    const armqp_settings *settings = &c->setup.settings;
-    int n = c->setup.n;
-    double dt = settings->dt, decay = arm->lag > 0 ? exp(-dt / arm->lag) : 0;
-    double measured[n], joint_velocity[n], twist[6], pose[16];
+                          const tick_input *extras, const double *noise, const double *lengths,
+                          double *log, int64_t ticks) {
+    int n = c->setup.n, tasks = c->setup.task_count, mode = path->modes[0];
+    double dt = c->setup.settings.dt;
+    double measured[n], joint_velocity[n], twists[6 * tasks], poses[16 * tasks];
     int64_t done = 0;
     c->scratch.cascade.timed = true;
     for (; done < ticks && arm->clock <= path->end; done++) {
         if (arm->clock + 4 > (double)(path->first + path->count)) break;
-        double *row = log + done * (LOG_JOINTS + 2 * n);
-        for (int j = 0; j < n; j++) measured[j] = arm->q[j] + (noise ? noise[done * n + j] : 0);
-        frame target;
+        double *row = log + done * (LOG_JOINTS + 2 * n + LOG_PER_TASK * tasks);
+        read_encoders(c, arm, noise ? noise + done * n : NULL, measured);
         tick_input in = *extras;
-        in.q = measured;
-        if (path->mode == FOLLOW_JOINTS) {
-            const double *goal = path->samples + ((int64_t)arm->clock - path->first) * n;
-            for (int j = 0; j < n; j++)
-                joint_velocity[j] = (goal[n + j] - goal[j]) / dt +
-                                    approach_speed(goal[j] - measured[j], settings->limit_time,
-                                                   0.5 * c->setup.limits[j].qdd_max);
-            tree_place(c->model, goal, &c->scratch.now);
-            target = chain_tip(&c->setup.tasks->chain, &c->scratch.now);
+        in.q = measured, in.elapsed = arm->elapsed;
+        if (mode == FOLLOW_JOINTS) {
+            follow_joints(c, arm, path, measured, joint_velocity, poses);
             in.joint_velocity = joint_velocity;
         } else {
-            target = pose_at(path, arm->clock);
-            twist_ahead(path, arm, &target, dt, twist);
-            frame_to(&target, pose);
-            in.tool_frame = path->mode == FOLLOW_TOOL_TWIST;
-            in.targets = path->mode <= FOLLOW_TARGETS ? pose : NULL;
-            in.twists = path->mode == FOLLOW_TARGETS ? NULL : twist;
+            for (int k = 0; k < tasks; k++) {
+                frame target = pose_at(path, k, tasks, arm->clock);
+                frame_to(&target, poses + 16 * k);
+                twist_ahead(path, k, tasks, arm, &target, dt, twists + 6 * k);
+                if (path->modes[k] == FOLLOW_TARGETS) clear(twists + 6 * k, 6);
+            }
+            in.tool_frame = mode == FOLLOW_TOOL_TWIST, in.twists = twists;
+            in.targets = mode <= FOLLOW_TARGETS ? poses : NULL;
         }
-        record_truth(c, arm, &target, row);
+        record_truth(c, arm, poses, row);
 
         tick_report report;
         double start = seconds_now();
@@ -111,10 +144,14 @@ HOT int64_t armqp_rollout(controller *c, plant *arm, const reference *path,
         row[LOG_STEP_US] = 1e6 * (seconds_now() - start);
 
         record_command(c, &report, row);
-        move(arm, c->state.qd, n, dt, decay);
-        arm->scale = path->mode == FOLLOW_PATH ? report.scale : 1;
-        arm->clock =
-            arm->clock < path->end ? smaller(arm->clock + arm->scale, path->end) : INFINITY;
+        arm->elapsed = lengths ? lengths[done] : dt;
+        move(arm, c->state.qd, n, arm->elapsed);
+        bool slows = true;
+        for (int k = 0; k < tasks; k++)
+            slows &= c->setup.tasks[k].level > 0 || path->modes[k] == FOLLOW_PATH;
+        arm->scale = slows ? report.scale : 1;
+        double advanced = arm->clock + arm->scale * (arm->elapsed / dt);
+        arm->clock = arm->clock < path->end ? smaller(advanced, path->end) : INFINITY;
     }
     c->scratch.cascade.timed = false;
     return done;

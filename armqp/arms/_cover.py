@@ -1,0 +1,172 @@
+"""A few capsules that contain a mesh: planes cut it, and each piece gets its least capsule."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial import ConvexHull, KDTree, QhullError
+
+from armqp._checks import Array
+
+MOST_CAPSULES = 12
+SURFACE_POINTS, SEARCH_POINTS = 4000, 200
+# Each further capsule must take this share of the tolerance off the overhang.
+WORTHWHILE = 0.15
+
+
+class Piece(NamedTuple):
+    ends: Array
+    radius: float
+    points: Array
+    """On its part of the surface."""
+    overhang: float
+    corners: Array
+    """Of its convex hull."""
+
+
+def _spread(count: int) -> Array:
+    """Directions, evenly over the sphere from its top down."""
+    height, angle = 1 - (2 * np.arange(count) + 1) / count, np.arange(count) * np.pi * (3 - 5**0.5)
+    ring = np.sqrt(1 - height**2)
+    return np.column_stack([ring * np.cos(angle), ring * np.sin(angle), height])
+
+
+AROUND, AXES = _spread(60), _spread(12)[:6]
+
+
+class _Surface:
+    def __init__(self, triangles: Array) -> None:
+        rng = np.random.default_rng(0)
+        normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+        areas = np.linalg.norm(normals, axis=1) + 1e-300
+        chosen = rng.choice(len(triangles), SURFACE_POINTS, p=areas / areas.sum())
+        self.points = np.einsum(
+            "nk,nkj->nj", rng.dirichlet([1, 1, 1], len(chosen)), triangles[chosen]
+        )
+        inside_out = np.sum(normals * (triangles[:, 0] - self.points.mean(axis=0))) < 0
+        self.normals = normals[chosen] * (-1 if inside_out else 1)
+        self.tree = KDTree(self.points)
+
+    def heights(self, ends: Array, radius: float) -> Array:
+        """Of points on a capsule, above the mesh. Zero inside it."""
+        along = np.where(AROUND @ (ends[1] - ends[0]) > 0, 1.0, 0.0)
+        side = AROUND[::2] - np.outer(AROUND[::2] @ (unit := _unit(ends[1] - ends[0])), unit)
+        shares = np.concatenate(
+            [along, np.linspace(0.1, 0.9, len(side))[np.arange(len(side)) * 7 % len(side)]]
+        )
+        probes = (
+            ends[0]
+            + np.outer(shares, ends[1] - ends[0])
+            + radius * np.vstack([AROUND, _unit(side)])
+        )
+        distances, nearest = self.tree.query(probes)
+        outside = np.sum((probes - self.points[nearest]) * self.normals[nearest], axis=1) > 0
+        return np.asarray(distances * outside)
+
+
+def cover(triangles: Array, tolerance: float) -> list[Piece]:
+    """Cuts the piece that sticks out most, until none does by more than the tolerance."""
+    surface = _Surface(triangles)
+    parts = [(triangles, _piece(triangles, surface.points, surface))]
+    best = [parts[0][1]]
+
+    def gain(overhang: float, count: int) -> float:
+        return _overhang(best) - overhang - WORTHWHILE * tolerance * (count - len(best))
+
+    while (
+        len(parts) < MOST_CAPSULES and gain(tolerance - WORTHWHILE * tolerance, len(parts) + 1) > 0
+    ):
+        parts.sort(key=lambda part: part[1].overhang)
+        own, piece = parts.pop()
+        if len(piece.points) < SEARCH_POINTS / 4:
+            break
+        for normal, level in _best_cut(piece.points, surface):
+            side = _clipped(own, normal, level)
+            parts.append(
+                (side, _piece(side, piece.points[piece.points @ normal <= level], surface))
+            )
+        if gain(_overhang(pieces := [piece for _, piece in parts]), len(parts)) > 0:
+            best = pieces
+    return best
+
+
+def _overhang(pieces: list[Piece]) -> float:
+    return max(piece.overhang for piece in pieces)
+
+
+def _unit(vectors: Array) -> Array:
+    return np.asarray(vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-300))
+
+
+def _principal_axes(points: Array) -> Array:
+    return np.asarray(np.linalg.eigh(np.cov(points.T))[1].T)
+
+
+def _piece(triangles: Array, points: Array, surface: _Surface) -> Piece:
+    corners = triangles.reshape(-1, 3)
+    try:
+        corners = corners[ConvexHull(corners).vertices]
+    except QhullError:  # a flat piece
+        corners = np.unique(corners, axis=0)
+    ends, radius, axis = _least_capsule(corners, np.vstack([_principal_axes(corners), AXES]), 30)
+    for spread in (0.3, 0.1):
+        ends, radius, axis = _least_capsule(
+            corners, _unit(np.vstack([axis, axis + spread * _spread(10)])), 60
+        )
+    return Piece(ends, radius, points, float(surface.heights(ends, radius).max()), corners)
+
+
+def _least_capsule(points: Array, axes: Array, steps: int) -> tuple[Array, float, Array]:
+    """By volume, of those along these axes. It holds every point, however few the steps."""
+    along = axes @ points.T
+    across = points - along[..., None] * axes[:, None]
+    squares, each = (across**2).sum(axis=2), np.arange(len(axes))
+    centers = (across.max(axis=1) + across.min(axis=1)) / 2
+    for step in range(steps):
+        farthest = (squares - 2 * (across @ centers[..., None])[..., 0]).argmax(axis=1)
+        centers += (across[each, farthest] - centers) / (step + 4)
+    off = ((across - centers[:, None]) ** 2).sum(axis=2)
+    # A little more radius rounds the ends in over the corners.
+    radii = np.sqrt(off.max(axis=1)) * np.array([[1 + 1e-9], [1.04], [1.1], [1.2]])
+    reach = np.sqrt(radii[..., None] ** 2 - off)
+    low, high = (along + reach).min(axis=2), (along - reach).max(axis=2)
+    volumes = radii**2 * (np.maximum(high - low, 0) + 4 / 3 * radii)
+    k, i = np.unravel_index(volumes.argmin(), volumes.shape)
+    places = (
+        [low[k, i], high[k, i]] if low[k, i] < high[k, i] else [(low[k, i] + high[k, i]) / 2] * 2
+    )
+    return centers[i] + np.outer(places, axes[i]), float(radii[k, i]), axes[i]
+
+
+def _best_cut(points: Array, surface: _Surface) -> list[tuple[Array, float]]:
+    """The two half-spaces, each as normal . x <= level."""
+    tried: list[Any] = []
+    for normal in _principal_axes(points):
+        heights = points @ normal
+        for level in np.quantile(heights, [0.33, 0.5, 0.67]):
+            sides = [points[heights < level], points[heights > level]]
+            if min(map(len, sides)) < 4:
+                continue
+            fits = (
+                _least_capsule(side[:SEARCH_POINTS], _principal_axes(side), 8)[:2] for side in sides
+            )
+            cost = sum(np.mean(surface.heights(*fit) ** 4) for fit in fits)
+            tried.append((cost, len(tried), normal, level))
+    *_, normal, level = min(tried)
+    return [(normal, level), (-normal, -level)]
+
+
+def _clipped(triangles: Array, normal: Array, level: float) -> Array:
+    """What lies on the near side of the plane."""
+    heights = triangles @ normal - level
+    beyond = (heights > 0).sum(axis=1)
+    kept = [triangles[beyond == 0]]
+    for count in (1, 2):
+        own, own_heights = triangles[beyond == count], heights[beyond == count]
+        # Begin each triangle at the corner that is alone on its side.
+        order = ((own_heights > 0) == (count == 1)).argmax(axis=1)[:, None] + np.arange(3)
+        a, b, c = np.take_along_axis(own, order[..., None] % 3, 1).transpose(1, 0, 2)
+        ha, hb, hc = np.take_along_axis(own_heights, order % 3, 1).T[..., None]
+        ab, ac = a + ha / (ha - hb) * (b - a), a + ha / (ha - hc) * (c - a)
+        parts = [(ab, b, c), (ab, c, ac)] if count == 1 else [(a, ab, ac)]
+        kept += [np.stack(part, axis=1) for part in parts]
+    return np.concatenate(kept)

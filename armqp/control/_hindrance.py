@@ -1,0 +1,53 @@
+"""A command's status in words: what holds the arm back, and the setting most likely to help."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp.arms._arm import Arm
+
+
+class Hindrance(NamedTuple):
+    cause: str
+    advice: str
+    subject: str | None = None
+    """The joint or link, if one is to blame."""
+
+
+FASTEST = 'path.speed = "fastest", which times the path for the limits'
+GENERAL = {
+    "singular": (
+        "the path is out of reach, or at a singular pose",
+        "a path nearer the base, or fewer axes in controller.task",
+    ),
+    "locked_joint": ("a locked joint is needed", "fewer joints in controller.locked"),
+    "constraint": ("the rows G and h hold the arm back", "a larger controller.h"),
+    "tool_speed": ("the tool is at its speed cap", FASTEST),
+    "solver_budget": ("the solver ran out of budget", "a larger controller.max_iter or time_limit"),
+    "ok": ("the ticks are too long for this pace", "a shorter dt, or a higher controller.gain"),
+}
+
+
+def hindrance(
+    arm: Arm, status: str, q: Array, commands: Array, closest: tuple[str, str] | None
+) -> Hindrance:
+    """`commands` are the last few, up to the one that had this status."""
+    rates = {"velocity": arm.qd_max, "acceleration": arm.qdd_max, "jerk": arm.qddd_max}
+    kind = status.removesuffix("_limit")
+    if kind in rates:
+        rate = np.diff(np.pad(commands, ((2, 0), (0, 0))), list(rates).index(kind), axis=0)[-1]
+        joint = arm.joint_names[int((abs(rate) / rates[kind]).argmax())]
+        return Hindrance(f"{joint} is at its {kind} limit", FASTEST, joint)
+    if kind in ("position", "recovering"):
+        # A joint brakes well ahead of its limit, so it is the time to get there that counts.
+        qd, room = commands[-1], np.minimum(arm.q_max - q, q - arm.q_min)
+        ahead = np.where(qd > 0, arm.q_max - q, q - arm.q_min)
+        soon = np.where(room < 1e-6, room - 1, ahead / (abs(qd) + 1e-12))
+        joint = arm.joint_names[int(soon.argmin())]
+        where = "at the end of" if kind == "position" else "outside"
+        return Hindrance(f"{joint} is {where} its range", "another arm.start", joint)
+    if status == "obstacle" and closest:
+        advice = "a path with more room, or a smaller controller.margin"
+        return Hindrance(f"{closest[0]} is kept clear of {closest[1]}", advice, closest[0])
+    return Hindrance(*GENERAL.get(status, GENERAL["ok"]))

@@ -1,0 +1,278 @@
+"""The same curve, as fast as a controller can follow it.
+
+The controller rehearses the curve without rate limits, which gives the joint path that it will
+choose. toppra times that. Then the controller itself follows the result, to prove it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+from scipy.spatial.transform import Rotation
+
+from armqp._checks import Array, as_vector
+from armqp._errors import InputError
+from armqp.arms._arm import reach_of
+from armqp.control._controller import Controller
+from armqp.control._hindrance import hindrance
+from armqp.control._task import task_jacobian, task_pose
+from armqp.paths._curve import Stretch, stretches_of
+from armqp.paths._path import Path, SampledPath
+from armqp.paths._timing import Timing, quickest_timing, steady_timing, usage_of
+
+# In metres and radians: the error that counts as on the path, and as at its start.
+TRACKED, AT_START = 5e-5, 1e-3
+PASSES, SAME_JOINT_PATH = 3, 1e-3
+SLOWNESSES = (1, 1.01, 1.025, 1.05, 1.1, 1.2, 1.4, 1.7, 2, 3, 5, 10, 30)
+# The first rehearsal is slow: this many limit times for each stretch, and for each arm length.
+LEISURE = 100
+TICKS_PER_KNOT = 3
+RATES = ("velocity", "acceleration", "jerk")
+
+
+class Course(NamedTuple):
+    stretches: list[Stretch]
+    timings: list[Timing]
+
+    @property
+    def starts(self) -> Array:
+        return np.cumsum([0.0, *(timing.duration for timing in self.timings)])
+
+    def locate(self, times: Array) -> list[tuple[Any, Stretch, Array]]:
+        """For each stretch: which of the times fall on it, and at what distances."""
+        starts = self.starts
+        which = np.searchsorted(starts[1:-1], times, side="right")
+        return [
+            (on := which == i, self.stretches[i], self.timings[i](times[on] - starts[i]))
+            for i in np.unique(which)
+        ]
+
+    def poses(self, times: Array) -> Array:
+        poses = np.empty((len(times), self.stretches[0].spline.c.shape[-1] // 7, 4, 4))
+        for on, stretch, distances in self.locate(times):
+            poses[on] = stretch.poses(distances)
+        return poses
+
+    def poses_of(self, task: int, times: Array) -> Array:
+        return self.poses(times)[:, task]
+
+    def slowed(self, factor: float) -> "Course":
+        return self._replace(
+            timings=[replace(t, slowness=factor * t.slowness) for t in self.timings]
+        )
+
+
+class Missed(Exception):
+    """The controller left the path."""
+
+
+@overload
+def retime(path: Path, controller: Controller, q: ArrayLike) -> Path: ...
+@overload
+def retime(path: Sequence[Path], controller: Controller, q: ArrayLike) -> list[Path]: ...
+def retime(path: Path | Sequence[Path], controller: Controller, q: ArrayLike) -> Path | list[Path]:
+    """The same curve from rest at q, as fast as the arm's limits and the speed caps allow.
+
+    Pauses are dropped, and corners are met at rest. With several tasks, give a path for each.
+    The controller's own state is not touched.
+    """
+    paths = list(path) if isinstance(path, list | tuple) else [path]
+    if not isinstance(controller, Controller):
+        raise InputError(f"controller must be a Controller, not {controller!r:.60}")
+    if not all(isinstance(one, Path) for one in paths):
+        raise InputError(f"path must be a Path, or one for each task, not {path!r:.60}")
+    if len(paths) != (count := len(controller._drives)):
+        raise InputError(f"there are {count} tasks, so path must hold {count}, one for each")
+    start = as_vector("q", q, controller.arm.n)
+    held = [task_pose(controller._tooled, drive, start)[:3, :3] for drive in controller._drives]
+    timed = Retimer(paths, controller, start, held).paths()
+    return timed[0] if isinstance(path, Path) else timed
+
+
+class Retimer:
+    def __init__(
+        self, paths: list[Any], controller: Controller, q: Array, held: list[Array], **extras: Any
+    ) -> None:
+        """`held` has the rotations for paths without one. `extras` go to each tick of the proof."""
+        self.given, self.controller, self.extras = paths, controller, extras
+        self.arm, self.settings = controller._tooled, controller._setup["settings"]
+        self.limits, self.held = self._limits(), held
+        self.start = self._settled(q)
+
+    def paths(self) -> list[Path]:
+        try:
+            course, joint_paths = self._quickest()
+        except Missed as missed:
+            raise InputError(f"the path cannot be followed at any speed: {missed}") from None
+        duration = float(course.starts[-1])
+        facts = {"cycle_time": duration, "paced_by": self._pace_setters(course, joint_paths)}
+        timed: list[Path] = []
+        for k, given in enumerate(self.given):
+            path = SampledPath(partial(course.poses_of, k), duration, given.has_orientation)
+            path.notes, path._facts = given.notes, {**given._facts, "retimed": facts}
+            timed.append(path)
+        return timed
+
+    def _quickest(self) -> tuple[Course, list[Any]]:
+        """Objectives and the approach to a limit take time, so the pace bends the joint path."""
+        length, leisure = reach_of(self.arm), LEISURE * self.settings["limit_time"]
+        stretches = stretches_of(self.given, length)
+        course = Course(
+            stretches,
+            [steady_timing(s.length, leisure * (0.1 + s.length / length)) for s in stretches],
+        )
+        proven, last = list[tuple[Course, list[Any]]](), np.array(np.inf)
+        for _ in range(PASSES):
+            try:
+                joint_paths, outline = self._rehearse(course)
+                if abs(outline - last).max() < SAME_JOINT_PATH:
+                    break
+                last = outline
+                timings = [quickest_timing(p.x, p(p.x), self.limits) for p in joint_paths]
+                course = self._proven(Course(stretches, timings))
+            except Missed:
+                if not proven:
+                    raise
+                break
+            proven.append((course, joint_paths))
+        return min(proven, key=lambda one: one[0].starts[-1])
+
+    def _limits(self) -> Array:
+        """Of the joints, then of each tool's way and turn. Where there is none, dt sets one."""
+        arm, dt = self.arm, self.controller.dt
+        caps = [self.settings["max_speed"], self.settings["max_spin"]] * len(self.given)
+        if np.isinf([*arm.qd_max, *arm.qdd_max, *arm.qddd_max, *caps]).all():
+            raise InputError("the arm has no velocity or acceleration limit to time the path for")
+        units = np.where(arm.prismatic, reach_of(arm), 1)
+        velocity = np.minimum(arm.qd_max, 0.1 * units / dt)
+        # Under jerk limits no more acceleration than this fits below the velocity limit.
+        acceleration = np.min(
+            [arm.qdd_max, velocity / dt, np.sqrt(velocity * arm.qddd_max)], axis=0
+        )
+        tools = [np.minimum(caps, 1e6), np.full(len(caps), 1e9), np.full(len(caps), np.inf)]
+        return np.hstack([[velocity, acceleration, arm.qddd_max], tools])
+
+    def _unhurried(self, dt: float) -> Controller:
+        free = self.arm.with_limits(qd_max=np.inf, qdd_max=np.inf, qddd_max=np.inf)
+        dt = min(dt, self.settings["limit_time"], 0.5 / max(*self.controller._gains(), 1e-9))
+        return self.controller._variant(
+            free, still=True, dt=dt, max_speed=np.inf, max_spin=np.inf, slow_down=False
+        )
+
+    def _targets(self, poses: Array) -> Array:
+        for k, path in enumerate(self.given):
+            if not path.has_orientation:
+                poses[:, k, :3, :3] = self.held[k]
+        return poses
+
+    def _settled(self, q: Array) -> Array:
+        controller = self._unhurried(self.controller.dt)
+        first = self._targets(np.array([[path.pose(0) for path in self.given]]))[0]
+        if (error := controller.step(q, first).error) > AT_START:
+            raise InputError(f"q leaves the tip {error:.3g} (m and rad) from the start of the path")
+        for _ in range(5000):
+            if (command := controller.step(q, first)).error < 1e-5 * TRACKED:
+                break
+            q = q + controller.dt * command.qd
+        return q
+
+    def _follow(self, controller: Controller, course: Course, **extras: Any) -> tuple[Array, Array]:
+        """The times and joint positions, to a tick past the end."""
+        dt = controller.dt
+        times = dt * np.arange(int(course.starts[-1] / dt) + 4)
+        poses = self._targets(course.poses(times))
+        turns = poses[1:, :, :3, :3] @ poses[:-1, :, :3, :3].swapaxes(-1, -2)
+        spins = (
+            Rotation.from_matrix(turns.reshape(-1, 3, 3)).as_rotvec().reshape(*turns.shape[:2], 3)
+        )
+        twists = np.concatenate([np.diff(poses[:, :, :3, 3], axis=0), spins], axis=2) / dt
+        q, hindered = np.tile(self.start, (len(times), 1)), None
+        for k, twist in enumerate(twists):
+            command = controller.step(q[k], poses[k], twist, **extras)
+            q[k + 1] = q[k] + dt * command.qd
+            hindered = hindered if command.status == "ok" else (command, k)
+            if command.error > TRACKED:
+                ((_, stretch, distance),) = course.locate(times[k : k + 1])
+                when = np.interp(distance, stretch.knots, stretch.times)[0]
+                place = ", ".join(f"{x:.3f}" for x in poses[k, command.errors.argmax(), :3, 3])
+                command, at = hindered or (command, k)
+                rates = np.diff(q[max(at - 2, 0) : at + 2], axis=0) / dt
+                cause = hindrance(self.arm, command.status, q[at], rates, command.closest).cause
+                raise Missed(f"{when:.3g} s into it, at ({place}), {cause}")
+        return times, q
+
+    def _rehearse(self, course: Course) -> tuple[list[Any], Array]:
+        """For each stretch, the columns of `limits` as a spline over distance. And an outline."""
+        ticks_per_second = TICKS_PER_KNOT * max(
+            len(s.knots) / t.duration for s, t in zip(course.stretches, course.timings, strict=True)
+        )
+        times, q = self._follow(self._unhurried(1 / ticks_per_second), course)
+        motion, splines, outline = CubicSpline(times, q), [], []
+        for stretch, timing, start in zip(*course, course.starts, strict=False):
+            fine = np.linspace(0, timing.duration, 8 * len(stretch.knots))
+            when = np.r_[0, np.interp(stretch.grid[1:-1], timing(fine), fine), timing.duration]
+            outline.append(passed := motion(start + when))
+            splines.append(CubicSpline(timing(when), self._columns(passed)))
+        return splines, np.vstack(outline)
+
+    def _columns(self, q: Array) -> Array:
+        steps, columns = np.diff(q, axis=0), []
+        middles = q[:-1] + steps / 2
+        for drive in self.controller._drives:
+            capped = np.isfinite([self.settings["max_speed"], self.settings["max_spin"]]).any()
+            moves = np.zeros((len(steps), 6))
+            if capped:
+                J = np.array([self.arm.jacobian(one, drive.tip) for one in middles])
+                moves = np.einsum("kij,kj->ki", J, steps)
+            columns.append(np.linalg.norm(moves.reshape(-1, 2, 3), axis=2))
+        if self.controller._pulls():
+            steps = np.array(list(map(self._needed, middles, steps)))
+        return np.cumsum(np.pad(np.hstack([steps, *columns]), ((1, 0), (0, 0))), axis=0)
+
+    def _needed(self, q: Array, step: Array) -> Array:
+        """The part of a step that the tasks need. Objectives give way, so they set no pace."""
+        controller, W = self.controller, self.controller._setup["W"]
+        J = np.vstack(
+            [task_jacobian(self.arm, d, q)[d.axes.weights > 0] for d in controller._drives]
+        )
+        free = np.flatnonzero(controller._free)
+        J, W = J[:, free], (W if W.ndim == 2 else np.diag(W))[np.ix_(free, free)]
+        spread, needed = np.linalg.lstsq(W, J.T)[0], np.zeros(len(q))
+        needed[free] = spread @ np.linalg.lstsq(J @ spread, J @ step[free])[0]
+        return needed
+
+    def _proven(self, course: Course) -> Course:
+        for factor in SLOWNESSES:
+            try:
+                controller = self.controller._variant(self.arm, slow_down=False)
+                self._follow(controller, course.slowed(factor), **self.extras)
+            except Missed:
+                if factor == SLOWNESSES[-1]:
+                    raise
+            else:
+                break
+        return course.slowed(factor)
+
+    def _pace_setters(self, course: Course, joint_paths: list[Any]) -> list[dict[str, Any]]:
+        """Which limit is nearest, from when to when. Spells under 1% of the time join the last."""
+        names = [*self.arm.joint_names, *["max_speed", "max_spin"] * len(self.given)]
+        spells: list[dict[str, Any]] = []
+        for timing, path, start in zip(course.timings, joint_paths, course.starts, strict=False):
+            times, usage = usage_of(timing, path, self.limits)
+            nearest = usage.reshape(len(times), -1).argmax(axis=1)
+            for run in np.split(np.arange(len(times)), np.flatnonzero(np.diff(nearest)) + 1):
+                order, column = divmod(int(nearest[run[0]]), len(names))
+                first, last = (start + times[run[[0, -1]]]).tolist()
+                setter = {"by": names[column], "limit": RATES[order]}
+                brief = last - first < 0.01 * course.starts[-1]
+                if spells and (brief or setter.items() <= spells[-1].items()):
+                    spells[-1]["to"] = last
+                elif not brief or run[-1] == len(times) - 1:
+                    spells.append(
+                        {"from": spells[-1]["to"] if spells else 0.0, "to": last} | setter
+                    )
+        return spells
