@@ -19,7 +19,7 @@ ROBOTS = {
     "panda": ("panda.urdf", ["panda_hand_tcp"], "panda.srdf"),
     "ur5": ("ur5_robot.urdf", ["tool0"], None),
     "xarm7": ("xarm7.urdf", ["link_eef"], None),
-    "baxter": ("baxter.urdf", ["left_gripper", "right_gripper"], None),
+    "baxter": ("baxter.urdf", ["left_gripper", "right_gripper"], "baxter_manipulation.srdf"),
 }
 DT, SECONDS = 0.01, 6
 
@@ -97,23 +97,23 @@ class Judge:
         return rng.uniform(np.maximum(self.arm.q_min, -np.pi), np.minimum(self.arm.q_max, np.pi))
 
     def case(self, seed):
-        """A clear start, and for each tip the nearest to the base's axis of a few random poses."""
+        """A clear start, and of a few random postures the one whose tips lie nearest to the base.
+        Two arms go only half of the way there, or they would hardly ever both arrive."""
         rng, arm = np.random.default_rng(seed), self.arm
         probe = armqp.Controller(arm, self_collision=True)
         while probe.step_velocity(
             start := self.posture(rng), np.zeros(6)
         ).clearance < 0 or self.touches(start):
             pass
-        goals = [self.posture(rng) for _ in range(8)]
-        poses = ([arm.fk(q, tip) for q in goals] for tip in arm.tips)
-        return start, [
-            min(own, key=lambda T: np.linalg.norm(T[:3, 3] - [0, 0, 0.25])) for own in poses
-        ]
+        goals = [goal for goal in (self.posture(rng) for _ in range(60)) if not self.touches(goal)]
+        goals = [start + 0.5 * (goal - start) if len(arm.tips) > 1 else goal for goal in goals[:8]]
+        poses = [np.array([arm.fk(q, tip) for tip in arm.tips]) for q in goals]
+        return start, list(min(poses, key=lambda T: np.linalg.norm(T[:, :3, 3] - [0, 0, 0.25])))
 
-    def run(self, seed, self_collision=True):
+    def run(self, seed, self_collision=True, **options):
         q, targets = self.case(seed)
         tasks = [armqp.Task(tip, ("position", "pose")[seed % 2]) for tip in self.arm.tips]
-        controller = armqp.Controller(self.arm, DT, tasks, self_collision=self_collision)
+        controller = armqp.Controller(self.arm, DT, tasks, self_collision=self_collision, **options)
         touched = False
         for tick in range(round(SECONDS / DT)):
             q = q + DT * (command := controller.step(q, targets)).qd

@@ -82,3 +82,13 @@ def test_one_clear_message(cli, write, tmp_path, words, message):
     assert message in done.stderr
     assert len(done.stderr.splitlines()) == 1
     assert [file.name for file in tmp_path.iterdir()] == ["mine.txt"]
+
+
+def test_check_exits_3_after_the_report(cli, tmp_path):
+    failing = ["run", "planar3-stretch", "--set", "dt=0.01", "--out", "run"]
+    assert cli(*failing).returncode == 0
+    checked = cli(*failing, "--check")
+    assert checked.returncode == 3 and checked.stdout.startswith("Failed at 6 s")
+    assert checked.stdout.splitlines()[0] in (tmp_path / "run" / "report.html").read_text()
+    passing = cli("run", "puma560-line", "--speed", "fastest", "--check")
+    assert passing.returncode == 0 and "Cycle time" in passing.stdout

@@ -9,7 +9,17 @@ from scipy.signal import lsim
 import armqp
 
 SHIPPED = sorted(file.stem for file in (Path(__file__).parents[1] / "scenarios").glob("*.toml"))
-LEAVES_ITS_PATH = ("jumps", "obstacles", "axes", "stretch", "half-turn", "singular", "servo")
+LEAVES_ITS_PATH = (
+    "jumps",
+    "obstacles",
+    "axes",
+    "stretch",
+    "half-turn",
+    "singular",
+    "servo",
+    "collision",
+    "teaching",
+)
 SMALL = (
     'arm = "planar3"\n\n[path]\nshape = "circle"\nduration = 0.5\nradius = 0.01\n\n[controller]\n'
 )
@@ -23,7 +33,9 @@ def true_error(run):
 @pytest.mark.parametrize("name", SHIPPED)
 def test_shipped_scenarios_keep_their_limits(name):
     run = armqp.simulate(name)
-    assert_within_limits(run.scenario.arm, run.scenario.dt, run.q, run.qd)
+    assert_within_limits(
+        run.scenario.arm, np.diff(run.t, prepend=-run.scenario.dt)[:, None], run.q, run.qd
+    )
     assert not run.summary["limits_crossed"]
     assert not run.summary["notes"]
     if not name.endswith(LEAVES_ITS_PATH):
@@ -200,3 +212,22 @@ def test_overrides_that_the_arm_cannot_take_are_refused(key):
 def test_faulty_scenarios(write, content, message):
     with pytest.raises(armqp.FileError, match=f"s.toml.*{message}"):
         armqp.simulate(write("s.toml", content))
+
+
+@pytest.mark.parametrize("wrap", ["signed", "positive"])
+def test_wrapped_encoders_change_nothing(wrap):
+    arm = armqp.planar_arm([0.5, 0.4, 0.3]).with_limits(qd_max=3)
+    tables = {"start": [3, -0.5, -0.5], "controller": {"task": "xy", "objective": "drift-free"}}
+    scenario = armqp.Scenario(arm, {"shape": "circle", "radius": 0.3}, **tables)
+    plain = armqp.simulate(scenario)
+    assert plain.q[:, 0].max() > np.pi
+    assert_allclose(armqp.simulate(scenario, {"wrap": wrap}).q, plain.q, atol=1e-7)
+
+
+def test_uneven_ticks_keep_the_limits_in_real_time():
+    run = armqp.simulate("panda-teaching", {"jitter": 0.0009, "lag": 0, "delay": 0})
+    steps, arm = np.diff(run.t)[:, None], run.scenario.arm
+    assert steps.min() < 0.00011 and steps.max() > 0.00189
+    assert_allclose(np.diff(run.q, axis=0), steps * run.qd[:-1], atol=1e-12)
+    jerks = np.diff(np.diff(run.qd, axis=0) / steps, axis=0) / steps[1:]
+    assert 0.99 < (abs(jerks) / arm.qddd_max).max() < 1 + 1e-6

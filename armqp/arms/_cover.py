@@ -121,6 +121,7 @@ def _least_capsule(points: Array, axes: Array, steps: int) -> tuple[Array, float
     across = points - along[..., None] * axes[:, None]
     squares, each = (across**2).sum(axis=2), np.arange(len(axes))
     centers = (across.max(axis=1) + across.min(axis=1)) / 2
+    centers -= axes * (centers * axes).sum(axis=1, keepdims=True)
     for step in range(steps):
         farthest = (squares - 2 * (across @ centers[..., None])[..., 0]).argmax(axis=1)
         centers += (across[each, farthest] - centers) / (step + 4)

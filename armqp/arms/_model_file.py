@@ -114,7 +114,7 @@ class Model(Table):
     tips: list[str] = pydantic.Field(default_factory=list)
     link: list[LinkRow] = pydantic.Field(default_factory=list)
     shape: list[ShapeRow] = pydantic.Field(default_factory=list)
-    pairs: list[Annotated[list[int], pydantic.Field(min_length=2, max_length=2)]] | None = None
+    pairs: list[Annotated[list[Rate], pydantic.Field(min_length=2, max_length=3)]] | None = None
     overhang: dict[str, NonNegative] = pydantic.Field(default_factory=dict)
     assumed_joints: dict[str, Number] = pydantic.Field(default_factory=dict)
     source: SourceTable | None = None
@@ -191,8 +191,8 @@ def _shapes(arm: Arm, model: Model, places: Places) -> Shapes | None:
     if model.pairs is None:
         pairs = choose_pairs(arm, capsules)
     else:
-        pairs = np.reshape(model.pairs, (-1, 2)) - 1.0
-        if not np.isin(pairs, range(len(capsules))).all():
+        pairs = np.reshape([[*row, np.inf][:3] for row in model.pairs], (-1, 3)) - [1, 1, 0]
+        if not np.isin(pairs[:, :2], range(len(capsules))).all():
             raise InputError(f"pairs must hold the numbers of shapes, from 1 to {len(capsules)}")
     return Shapes(tuple(capsules), pairs, model.overhang, model.assumed_joints)
 
@@ -257,7 +257,7 @@ def model_data(arm: Arm) -> dict[str, Any]:
     }
     if arm._shapes:
         capsules, pairs, data["overhang"], data["assumed_joints"] = arm._shapes
-        data["pairs"] = (pairs.astype(int) + 1).tolist()
+        data["pairs"] = [[int(i) + 1, int(k) + 1, margin] for i, k, margin in pairs.tolist()]
         data["shape"] = [
             {
                 "link": link,

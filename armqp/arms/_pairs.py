@@ -24,8 +24,8 @@ def choose_pairs(
     with_neighbours: bool = False,
     surfaces: Sequence[Array | None] | None = None,
 ) -> Array:
-    """Rows of two capsules. `surfaces` has points on the real link inside each
-    capsule, or None where the capsule is the real shape."""
+    """Rows of two capsules and the most margin between them. `surfaces` has points on the real
+    link inside each capsule, or None where the capsule is the real shape."""
     length, poses = reach_of(arm), _random_poses(arm)
     ends = [
         np.stack(
@@ -45,23 +45,26 @@ def choose_pairs(
         gaps = _between(ends[i], ends[k]) - radii
         if gaps.min() > NEVER * length:
             continue
-        close = np.flatnonzero(gaps < TOUCH * length)
+        between = set(joints_above(arm, one.bodies[0])) ^ set(joints_above(arm, other.bodies[0]))
+        near_kin = len(between) <= FEW_JOINTS
+        close = np.flatnonzero(gaps < (NEVER if near_kin else TOUCH) * length)
         seen = np.linalg.inv(poses[close, one.bodies[0]]) @ poses[close, other.bodies[0]]
         if len(one.hull) and len(other.hull):
             gaps[close] = (
                 hull_distances(one.hull, other.hull, seen.reshape(-1, 16)) - one.skin - other.skin
             )
         seen = seen[gaps[close] < TOUCH * length]
-        between = set(joints_above(arm, one.bodies[0])) ^ set(joints_above(arm, other.bodies[0]))
-        if np.mean(gaps <= 0) > ALWAYS or (len(between) <= FEW_JOINTS and not len(seen)):
+        if np.mean(gaps <= 0) > ALWAYS or (near_kin and not len(seen)):
             continue
         # A hull also fills a link's hollows, where another may nest.
         if len(seen) > OFTEN * POSTURES and surfaces:
             skins = _skin(one, surfaces[i]), _skin(other, surfaces[k])
             if not _ever_touch(seen, *skins, TOUCH * length):
                 continue
-        pairs.append((i, k))
-    return np.array(pairs, dtype=np.float64).reshape(-1, 2)
+        # Links that pass close by design would hold the arm back at the full margin.
+        usual = np.quantile(gaps[gaps > 0], 2 * OFTEN) if near_kin else np.inf
+        pairs.append((i, k, max(usual, TOUCH * length) / 2))
+    return np.array(pairs, dtype=np.float64).reshape(-1, 3)
 
 
 def _are_neighbours(arm: Arm, one: LinkCapsule, other: LinkCapsule) -> bool:

@@ -129,7 +129,7 @@ class Controller(ControllerCore):
 
     def _geometry(self, arm: Arm) -> dict[str, Any]:
         """The parts of the set-up that depend on where the tools are."""
-        capsules, pairs = capsules_of(arm, self._link_radius), np.empty((0, 2))
+        capsules, pairs = capsules_of(arm, self._link_radius), np.empty((0, 3))
         if self._self_collision:
             pairs = arm._shapes.pairs if arm._shapes else choose_pairs(arm, capsules)
         return {

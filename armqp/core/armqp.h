@@ -146,6 +146,7 @@ typedef struct {
 /* Two capsules to keep apart. */
 typedef struct {
     double capsule[2];
+    double most_margin; /* for links that are built close to each other */
 } armqp_pair;
 
 enum { ARMQP_ROUND, ARMQP_PLANE, ARMQP_BOX };

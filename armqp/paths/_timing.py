@@ -64,7 +64,9 @@ def _by_toppra(distances: Array, q: Array, velocity: Array, acceleration: Array)
     unit = distances[-1] / np.linalg.norm(np.diff(q / velocity, axis=0), axis=1).sum()
     rules = [
         toppra.constraint.JointVelocityConstraint(np.column_stack([-velocity, velocity])),
-        toppra.constraint.JointAccelerationConstraint(np.column_stack([-acceleration, acceleration])),
+        toppra.constraint.JointAccelerationConstraint(
+            np.column_stack([-acceleration, acceleration])
+        ),
     ]
     grid = distances / unit
     solver = toppra.algorithm.TOPPRA(rules, toppra.SplineInterpolator(grid, q), grid, "seidel")

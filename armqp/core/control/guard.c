@@ -87,8 +87,8 @@ HOT static void choose_watched(guard *g, const survey *v, const motion *m) {
         const pair *two = v->scene->pairs + i;
         const obstacle *o = obstacle_of(v->scene, two);
         double clearance = v->clearances[i], turn;
-        double least =
-            0.5 * smaller(clearance, larger(m->settings->margin, 1e-9 * m->settings->length));
+        double margin = smaller(m->settings->margin, two->most_margin);
+        double least = 0.5 * smaller(clearance, larger(margin, 1e-9 * m->settings->length));
         if (clearance <= 0 || (o && o->speed > 0)) continue;
         if (clearance - least > pair_travel(v->scene, two, g->moves, &turn)) continue;
         g->floors[g->watched_count] = rounding_of(two) + least;

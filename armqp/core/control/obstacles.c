@@ -100,7 +100,7 @@ INLINE bool fill_contact(const survey *v, const motion *m, const pair *two, cons
         jerk += BRAKING_SHARE * fabs(row[j]) * m->limits[j].qddd_max;
         lever = larger(effect, lever), square += effect * effect;
     }
-    double room = (near->distance - two->radii - margin_of(m)) / L;
+    double room = (near->distance - two->radii - smaller(margin_of(m), two->most_margin)) / L;
     double coming = o ? inner(near->away, o->velocity) / L : 0,
            speed = within_jerk(approach_speed(room, T, braking), room, jerk);
     if (coming > 0 && lever < FLEEING_LEVER)
@@ -218,7 +218,7 @@ HOT bool needs_more_rows(survey *v, const motion *m, const double *qd) {
     /* The rows were made with room to spare, which a command much like the last cannot use up. */
     sum_speeds(v, m, qd, m->qd);
     for (int i = 0; i < v->scene->capsule_count; i++) {
-        pair alone = {i, v->scene->capsule_count, -1, 0, 0};
+        pair alone = {i, v->scene->capsule_count, -1, 0, 0, 0};
         fastest = larger(pair_travel(v->scene, &alone, v->sums, &turn), fastest);
     }
     if (ahead <= 2 * horizon(m, m->qd) && 2 * fastest * ahead < NEAR * m->settings->length)

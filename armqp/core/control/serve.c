@@ -10,6 +10,8 @@
 #define LEAST_SOFTNESS 1e-6
 /* The damping from which on a missed task has no joint motion to spare for the objectives. */
 #define TAUT 1e-6
+/* Of the missed rows' multipliers. */
+#define TELLING 1e-4
 
 /* After a solve, in which each row missed by its softness times its multiplier. */
 INLINE bool is_met(const service *s, level at, double demand) {
@@ -140,6 +142,11 @@ static void spend_the_rest(const service *s, level at, const double *taut) {
     if (ease == 1 || cascade_solve(c, &ask)) cascade_accept(c);
 }
 
+/* A bound that pushes back with less than this serves the damping alone, and not the task. */
+static double least_telling_force(const service *s, level at) {
+    return TELLING * max_abs(s->cascade->solver.u + at.first_row, at.end_row - at.first_row);
+}
+
 /* After gauge_miss. */
 static tick_status fall_short(const service *s, level at, double *scale) {
     cascade *c = s->cascade;
@@ -160,7 +167,7 @@ static tick_status fall_short(const service *s, level at, double *scale) {
     }
     if (s->shortfall >= 0) *scale = delivered_share(s, at);
     if (at.last) return spend_the_rest(s, at, taut), status;
-    cascade_pin(c, 0, status);
+    cascade_pin(c, least_telling_force(s, at), status);
     if (s->shortfall >= 0) leave_line(s, at);
     cascade_hold(c, at.end_row);
     return status;

@@ -43,11 +43,12 @@ void scene_init(scene *s, arena *a, const armqp_setup *setup) {
                      setup->capsules[first].corners + setup->capsules[second].corners > 4;
         double radii = one->radius + other->radius;
         double close = radii + setup->settings.margin + CLOSE * setup->settings.length;
-        *two++ = (pair){first, second, common, radii, hulls ? close : 0};
+        *two++ = (pair){first, second, common, radii, hulls ? close : 0, given->most_margin};
     }
     for (int k = 0; k < s->obstacle_count; k++)
         for (int i = 0; i < s->capsule_count; i++)
-            if (can_move(setup->capsules + i)) *two++ = (pair){i, s->capsule_count + k, -1, 0, 0};
+            if (can_move(setup->capsules + i))
+                *two++ = (pair){i, s->capsule_count + k, -1, 0, 0, INFINITY};
 }
 
 void scene_set_obstacles(scene *s, const armqp_obstacle *obstacles) {

@@ -22,6 +22,7 @@ typedef struct {
     double radii;
     /* Within this distance of their cores, two capsules are measured by their hulls. Else 0. */
     double close;
+    double most_margin;
 } pair;
 
 typedef struct {
