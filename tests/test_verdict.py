@@ -14,7 +14,12 @@ SPOILT = [
     ("puma560-circle", {"qdd_max": 0.05}, "is at its acceleration limit", {"speed": "fastest"}),
     ("puma560-circle", {"qddd_max": 0.3}, "is at its jerk limit", {"speed": "fastest"}),
     ("puma560-circle", {"max_speed": 0.1}, "speed cap", {"speed": "fastest"}),
-    ("puma560-circle", {"q_min": [-0.02, -3, -4, -3, -3, -3]}, "is at the end of its range", None),
+    (
+        "puma560-circle",
+        {"q_min": [-0.02, -3, -4, -3, -3, -3], "task": "pose"},
+        "is at the end of its range",
+        None,
+    ),
     ("puma560-line", {"offset": [1, 0, 0]}, "out of reach", None),
     ("puma560-line", {"locked": [0]}, "locked joint", None),
     ("puma560-circle", {"G": [[1, 0, 0, 0, 0, 0]], "h": [0.01]}, "rows G and h", None),

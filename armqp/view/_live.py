@@ -1,0 +1,132 @@
+"""A controller that runs while the user drags its targets and obstacles."""
+
+from typing import Any
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp.control._controller import Controller
+from armqp.control._objectives import OBJECTIVES
+from armqp.control._obstacles import BOX, PLANE, Box, Capsule, Obstacle, Plane, Sphere
+from armqp.sim._scenario import EXTRAS, Scenario
+from armqp.view._stage import Stage, facts_of, place, pose_of
+
+AS_GIVEN = "as given"
+# Each switch, and the limit that it sets on an arm that has none.
+RATES = {"qd_max": ("Velocity", 2), "qdd_max": ("Acceleration", 10), "qddd_max": ("Jerk", 200)}
+SWITCHES = {
+    "avoid_obstacles": "Avoid obstacles",
+    "self_collision": "Avoid itself",
+    "slow_down": "Slow down",
+}
+# The handles' size, in arm lengths.
+HANDLE = 0.16
+
+
+class Live:
+    def __init__(self, server: Any, scenario: Scenario) -> None:
+        self._scenario, scene = scenario, server.scene
+        self.stage = stage = Stage(server, scenario, "Drag a target or an obstacle by its handles.")
+        size = {"scale": HANDLE * stage.length, "depth_test": False}
+        self._references, self.targets = [], []
+        for k, drive in enumerate(scenario.controller()._drives):
+            self._references.append(scene.add_frame(f"/task{k}", show_axes=False))
+            fixed = not drive.axes.weights[3:].any()
+            self.targets.append(
+                scene.add_transform_controls(f"/task{k}/target", disable_rotations=fixed, **size)
+            )
+        self.handles = [
+            scene.add_transform_controls(f"/handle{k}", disable_rotations=_is_ball(row), **size)
+            for k, row in enumerate(stage.obstacle_rows)
+        ]
+        self._add_controls(server.gui)
+        stage.panel = server.gui.add_html("")
+        self._restart()
+        self.advance(scenario.dt)
+
+    def _add_controls(self, gui: Any) -> None:
+        arm, options = self._scenario.arm, self._scenario._options
+        self.controls = {"objective": gui.add_dropdown("Objective", [AS_GIVEN, *OBJECTIVES])}
+        ranged = bool(np.isfinite([arm.q_min, arm.q_max]).any())
+        with gui.add_folder("Limits"):
+            self.controls["range"] = gui.add_checkbox("Position", ranged, disabled=not ranged)
+            for key, (label, stand_in) in RATES.items():
+                own = bool(np.isfinite(getattr(arm, key)).any())
+                hint = None if own else f"The arm has none, so this sets {stand_in}."
+                self.controls[key] = gui.add_checkbox(label, own, hint=hint)
+        idle = {
+            "avoid_obstacles": not self.handles,
+            "self_collision": not (arm._shapes or options["link_radius"]),
+        }
+        for key, label in SWITCHES.items():
+            self.controls[key] = gui.add_checkbox(label, options[key], visible=not idle.get(key))
+        gui.add_button("Back to the start").on_click(self._ask_to_restart)
+
+    def _ask_to_restart(self, _: Any) -> None:
+        # Callbacks come on other threads, and a controller belongs to one.
+        self._restart_asked = True
+
+    def _restart(self) -> None:
+        self._restart_asked, self._owed = False, 0.0
+        self._chosen: dict[str, Any] = {}
+        self.q, self.qd = self._scenario.start.copy(), np.zeros(self._scenario.arm.n)
+        for target, track in zip(self.targets, self._scenario._tracks, strict=True):
+            place(target, track.origin)
+        for handle, pose in zip(self.handles, self.stage.obstacle_poses(0), strict=True):
+            place(handle, pose)
+
+    def _rebuild(self, chosen: dict[str, Any]) -> None:
+        arm, options = self._scenario.arm, self._scenario._options
+        limits = {} if chosen["range"] else {"q_min": -np.inf, "q_max": np.inf}
+        for key, (_, stand_in) in RATES.items():
+            if not chosen[key] or np.isinf(getattr(arm, key)).all():
+                limits[key] = stand_in if chosen[key] else np.inf
+        options = options | {key: chosen[key] for key in SWITCHES}
+        if chosen["objective"] != AS_GIVEN:
+            options["objective"] = chosen["objective"]
+        self.controller = Controller(arm.with_limits(**limits), self._scenario.dt, **options)
+        self.controller.reset(self.qd)
+        self._chosen = chosen
+
+    def advance(self, seconds: float) -> None:
+        if self._restart_asked:
+            self._restart()
+        if (chosen := {key: one.value for key, one in self.controls.items()}) != self._chosen:
+            self._rebuild(chosen)
+        controller, stage = self.controller, self.stage
+        ticks, self._owed = divmod(self._owed + seconds, controller.dt)
+        if not ticks:
+            return
+        poses = list(map(pose_of, self.handles))
+        controller.set_obstacles(list(map(_standing, stage.obstacle_rows, poses)))
+        targets = list(map(pose_of, self.targets))
+        extras = {name: getattr(self._scenario._file.controller, name) for name in EXTRAS}
+        work = np.zeros(2)
+        for _ in range(int(ticks)):
+            command = controller.step(
+                self.q, targets if controller._takes_lists else targets[0], **extras
+            )
+            self.q, self.qd = self.q + controller.dt * command.qd, command.qd
+            work = np.maximum(work, [command.iterations, command.face_solves])
+        self.command, closest = command, command.closest or ()
+        errors = [command.position_error, command.orientation_error]
+        facts = facts_of(str(command.status), errors, work.tolist(), command.clearance, closest)
+        stage.place_obstacles(poses)
+        stage.show(controller.arm, self.q, self.qd, closest, facts)
+        for node, track in zip(self._references, self._scenario._tracks, strict=True):
+            if track.task.relative_to is not None:
+                place(node, stage.arm.fk(self.q, track.task.relative_to))
+
+
+def _is_ball(row: Array) -> bool:
+    return row[0] not in (BOX, PLANE) and not row[17:20].any()
+
+
+def _standing(row: Array, pose: Array) -> Obstacle:
+    """The obstacle of this row, at rest in that pose."""
+    kind, half, radius, center, axis = row[0], row[17:20], row[20], pose[:3, 3], pose[:3, 2]
+    if kind in (BOX, PLANE):
+        return Box(pose, 2 * half) if kind == BOX else Plane(center, axis)
+    if _is_ball(row):
+        return Sphere(center, radius)
+    return Capsule(center - half[2] * axis, center + half[2] * axis, radius)

@@ -1,0 +1,94 @@
+"""What a robot looks like: its own meshes, or else its collision shapes, or else its skeleton."""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+import trimesh
+
+from armqp._checks import Array
+from armqp._errors import InputError, warn
+from armqp.arms._arm import Arm, LinkCapsule, reach_of
+from armqp.arms._builder import z_onto
+from armqp.arms._capsules import capsules_of
+from armqp.arms._robot_file import RobotFile
+from armqp.arms._solids import Solid
+
+Colour = tuple[int, int, int]
+STEEL, SLATE = (176, 186, 200), (90, 104, 128)
+# Of a skeleton's links, in arm lengths.
+STICK_RADIUS = 0.018
+
+
+class Look(NamedTuple):
+    meshes: dict[tuple[int, Colour], trimesh.Trimesh]
+    """By body and colour, in the body's frame."""
+    sliders: list[LinkCapsule]
+    """Links whose length changes."""
+
+
+def capsule_mesh(ends: Array, radius: float) -> trimesh.Trimesh:
+    length = float(np.linalg.norm(span := ends[1] - ends[0]))
+    pose = z_onto(span / length) if length else np.eye(4)
+    pose[:3, 3] = ends.mean(axis=0)
+    return trimesh.creation.capsule(length, radius, [16, 24], pose)
+
+
+def look_of(arm: Arm, link_radius: float) -> Look:
+    parts, sliders = defaultdict[tuple[int, Colour], list[Any]](list), []
+    for solid in _solids(arm):
+        mesh = trimesh.Trimesh(solid.mesh.vertices, solid.mesh.faces, process=False)
+        parts[solid.frame.body, _colour(solid)].append(mesh.apply_transform(solid.frame.offset))
+    drawn, radius = {body for body, _ in parts}, max(link_radius, STICK_RADIUS * reach_of(arm))
+    for one in capsules_of(arm, radius):
+        if one.bodies[0] != one.bodies[1]:
+            sliders += [] if drawn else [one]
+        elif one.bodies[0] not in drawn and (arm._shapes or not drawn):
+            parts[one.bodies[0], STEEL].append(capsule_mesh(one.ends, one.radius))
+    if not (drawn or arm._shapes):
+        hub = trimesh.creation.cylinder(1.4 * radius, 2.6 * radius, 48)
+        for body, joint in enumerate(arm._joints):
+            parts[body, SLATE].append(trimesh.graph.smooth_shade(hub, 0.5))
+            if joint.parent < 0:
+                post = np.array([np.zeros(3), joint.placement[:3, 3]])
+                parts[-1, STEEL].append(capsule_mesh(post, radius))
+    return Look({key: trimesh.util.concatenate(some) for key, some in parts.items()}, sliders)
+
+
+def _solids(arm: Arm) -> list[Solid]:
+    """A link without a visual is drawn by its collision geometry."""
+    if not arm._source:
+        return []
+    try:
+        robot = RobotFile(**arm._source, needs_meshes=True)
+        if not _same_joints(robot.arm, arm):
+            raise InputError(f"{robot.file} has changed since this arm was read from it")
+        solids = robot.geometry(visual=True).solids
+    except InputError as error:
+        warn(f"the robot is drawn without its meshes: {error}")
+        return []
+    seen = {solid.link for solid in solids}
+    try:
+        return solids + [one for one in robot.geometry(visual=False).solids if one.link not in seen]
+    except InputError as error:
+        if not solids:
+            warn(f"the robot is drawn without its meshes: {error}")
+        return solids
+
+
+def _same_joints(a: Arm, b: Arm) -> bool:
+    return len(a._joints) == len(b._joints) and all(
+        np.allclose(one.placement, other.placement)
+        for one, other in zip(a._joints, b._joints, strict=True)
+    )
+
+
+def _colour(solid: Solid) -> Colour:
+    own = solid.mesh.visual
+    if own.kind == "texture":
+        found = own.material.main_color
+    elif solid.colour is not None:
+        found = 255 * np.clip(solid.colour, 0, 1)
+    else:
+        found = own.main_color if own.kind else STEEL
+    return int(found[0]), int(found[1]), int(found[2])

@@ -1,0 +1,76 @@
+"""A saved run, played back."""
+
+from typing import Any
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp.report._scene import TRAIL_POINTS, spaced, trail
+from armqp.runs._log import WORDS
+from armqp.runs._run_folder import Record
+from armqp.view._stage import Stage, facts_of
+
+PACES = {"1x": 1.0, "0.1x": 0.1, "0.25x": 0.25, "4x": 4.0, "16x": 16.0}
+
+
+def _segments(points: Array) -> Array:
+    return np.stack([points[:-1], points[1:]], axis=1).astype(np.float32)
+
+
+class Player:
+    def __init__(self, server: Any, record: Record) -> None:
+        self._record, log, gui = record, record.log, server.gui
+        self.stage = Stage(server, record.scenario, record.summary["verdict"]["text"])
+        self._names = record.scenario.controller()._shape_names()
+        self._ticks = spaced(0, len(log.t), TRAIL_POINTS)
+        tracked = spaced(log.approach_ticks, len(log.t), TRAIL_POINTS)
+        self._traces = []
+        for k in range(len(record.scenario._tracks)):
+            self._line(f"/path{k}", _segments(trail(record, k, "_ref", tracked)), (29, 35, 48), 1.5)
+            trace = _segments(trail(record, k, "", self._ticks))
+            self._traces.append((trace, self._line(f"/trace{k}", trace, (217, 130, 43), 4)))
+        self._end = max(float(log.t[-1]), log.dt)
+        self.playing = gui.add_checkbox("Play", True)
+        self.slider = gui.add_slider("Time (s)", 0.0, self._end, log.dt, 0.0)
+        self._pace = gui.add_dropdown("Pace", list(PACES))
+        self.stage.panel = gui.add_html("")
+        self.time, self.tick = 0.0, -1
+        self.slider.on_update(self._scrubbed)
+        self.advance(0)
+
+    def _line(self, name: str, segments: Array, colour: tuple[int, ...], pixels: float) -> Any:
+        return self.stage.scene.add_line_segments(
+            name, segments, colour, thickness=pixels, thickness_units="screen"
+        )
+
+    async def _scrubbed(self, event: Any) -> None:
+        if event.client is not None:
+            self.playing.value, self.time = False, event.target.value
+
+    def advance(self, seconds: float) -> None:
+        log = self._record.log
+        if self.playing.value:
+            later = self.time + seconds * PACES[self._pace.value]
+            self.time = 0.0 if self.time >= self._end else min(later, self._end)
+            self.slider.value = round(self.time, 3)
+        tick = min(int(np.searchsorted(log.t, self.time - log.dt / 2)), len(log.t) - 1)
+        if tick != self.tick:
+            self._show(tick)
+            self.tick = tick
+
+    def _show(self, tick: int) -> None:
+        log = self._record.log
+        now = {name: column[tick] for name, column in log.values.items()}
+        numbers = [int(now.get(f"closest_{i}", 0)) for i in (1, 2)]
+        closest = [self._names[i - 1] for i in numbers if 0 < i <= len(self._names)]
+        facts = facts_of(
+            WORDS["status"][int(now["status"])],
+            [now["position_error"], now["orientation_error"]],
+            [now["iterations"], now["face_solves"]],
+            now["clearance"],
+            closest,
+        )
+        self.stage.place_obstacles(self.stage.obstacle_poses(now["t"]))
+        self.stage.show(self.stage.arm, log.q[tick], log.qd[tick], closest, facts)
+        for trace, node in self._traces:
+            node.points = trace[: max(1, np.searchsorted(self._ticks, tick))]

@@ -1,0 +1,185 @@
+"""The robot and its obstacles in a viser scene, and the panel that describes them."""
+
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+import trimesh
+from scipy.spatial.transform import Rotation
+
+from armqp._checks import Array
+from armqp.arms._arm import Arm, capsule_ends, reach_of
+from armqp.arms._capsules import capsules_of
+from armqp.control._obstacles import BOX, PLANE, obstacle_table
+from armqp.report._tables import printable
+from armqp.sim._scenario import Scenario
+from armqp.view._meshes import STEEL, STICK_RADIUS, Colour, capsule_mesh, look_of
+
+AMBER, RED, VIOLET, CLAY, GREEN = (
+    (245, 170, 50), (220, 40, 30), (150, 70, 220), (200, 120, 100), (80, 160, 110)
+)  # fmt: skip
+# A joint changes colour over this last share of its range or its speed, in so many steps.
+NEAR, SHADES = 0.1, 8
+
+
+def place(node: Any, pose: Array) -> None:
+    node.position = pose[:3, 3]
+    node.wxyz = np.roll(Rotation.from_matrix(pose[:3, :3]).as_quat(), 1)
+
+
+def pose_of(node: Any) -> Array:
+    pose = np.eye(4)
+    pose[:3, :3] = Rotation.from_quat(np.roll(node.wxyz, -1)).as_matrix()
+    pose[:3, 3] = node.position
+    return pose
+
+
+def nearness(arm: Arm, q: Array, qd: Array) -> Array:
+    """For each joint, from 0 while it has room to 1 on its position or velocity limit."""
+    room = np.minimum(arm.q_max - q, q - arm.q_min)
+    turn = np.where(arm.prismatic, reach_of(arm), 2 * np.pi)
+    span = np.clip(arm.q_max - arm.q_min, 1e-12, turn)
+    left = np.minimum(room / span, 1 - abs(qd) / arm.qd_max)
+    return np.asarray(np.round(SHADES * np.clip(1 - left / NEAR, 0, 1)) / SHADES)
+
+
+def _tinted(colour: Colour, near: float) -> tuple[int, ...]:
+    stops = zip(colour, AMBER, RED, strict=True)
+    return tuple(int(np.interp(near, [0, 0.3, 1], channel)) for channel in stops)
+
+
+def _text(value: object) -> str:
+    return escape(printable(value))
+
+
+class Stage:
+    def __init__(self, server: Any, scenario: Scenario, heading: str = "") -> None:
+        self.scene, self.arm = server.scene, scenario.arm
+        self.length = length = reach_of(self.arm)
+        link_radius = scenario._options["link_radius"]
+        self.scene.add_grid(
+            "/floor", 3 * length, 3 * length, cell_size=0.1, section_size=0.5,
+            section_color=(185, 190, 198), cell_color=(222, 225, 230), position=(0, 0, -1e-3),
+        )  # fmt: skip
+        bodies = [*range(len(self.arm._joints)), -1]
+        self.bodies = [self.scene.add_frame(f"/body{i}", show_axes=False) for i in bodies]
+        look = look_of(self.arm, link_radius)
+        self.parts = [
+            (body, colour, self._add(f"/body{body}/part{k}", mesh, colour))
+            for k, ((body, colour), mesh) in enumerate(look.meshes.items())
+        ]
+        self._sliders = look.sliders
+        self._rods = self._sliders and self.scene.add_line_segments(
+            "/sliders",
+            np.zeros((len(look.sliders), 2, 3)),
+            STEEL,
+            thickness=2 * STICK_RADIUS * length,
+        )
+        self.marks = [
+            (one.link, self._mark(f"/body{one.bodies[0]}/mark{k}", one.ends, one.radius))
+            for k, one in enumerate(capsules_of(self.arm, max(link_radius, STICK_RADIUS * length)))
+            if one.bodies[0] == one.bodies[1]
+        ]
+        self.obstacle_rows, self._obstacle_names = obstacle_table(scenario._options["obstacles"])
+        self.obstacles = [
+            self._add(
+                f"/obstacle{k}",
+                self._obstacle_mesh(row),
+                CLAY,
+                opacity=0.25 if row[0] == PLANE else 0.7,
+                cast_shadow=bool(row[0] != PLANE),
+            )
+            for k, row in enumerate(self.obstacle_rows)
+        ]
+        self.place_obstacles(self.obstacle_poses(0))
+        server.gui.add_html(
+            f'<div style="padding:0 1em .5em;font-size:.85em"><b>{_text(scenario.name)}</b>'
+            f"<br>{_text(heading)}</div>"
+        )
+        self._aim(server.initial_camera, scenario.start)
+        self.panel: Any = None
+
+    def _add(self, name: str, mesh: trimesh.Trimesh, colour: Colour, **style: Any) -> Any:
+        return self.scene.add_mesh_simple(
+            name, mesh.vertices, mesh.faces, color=colour, side="double", **style
+        )
+
+    def _mark(self, name: str, ends: Array, radius: float) -> Any:
+        mesh = capsule_mesh(ends, 1.03 * radius)
+        return self._add(name, mesh, VIOLET, opacity=0.2, visible=False, cast_shadow=False)
+
+    def _obstacle_mesh(self, row: Array) -> trimesh.Trimesh:
+        kind, half, radius = row[0], row[17:20], row[20]
+        if kind in (BOX, PLANE):
+            size = 2 * half if kind == BOX else self.length * np.array([1.2, 1.2, 1e-3])
+            box = trimesh.creation.box(size)
+            box.unmerge_vertices()
+            return box
+        return capsule_mesh(np.array([-half, half]), max(radius, 0.003 * self.length))
+
+    def _aim(self, camera: Any, q: Array) -> None:
+        points = np.vstack([np.zeros(3), *(self.arm.skeleton(q, tip) for tip in self.arm.tips)])
+        center, flat = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points[:, 2]) < 1e-9
+        size = max(self.length, 1.3 * float(np.ptp(points, axis=0).max()))
+        camera.look_at, camera.fov = center, 0.7
+        camera.position = center + size * np.array([0, -0.4, 1.9] if flat else [1.1, -1.3, 0.65])
+
+    def obstacle_poses(self, time: float) -> Array:
+        poses = self.obstacle_rows[:, 1:17].reshape(-1, 4, 4).copy()
+        poses[:, :3, 3] += time * self.obstacle_rows[:, 21:]
+        return poses
+
+    def place_obstacles(self, poses: Array | Sequence[Array]) -> None:
+        for node, pose in zip(self.obstacles, poses, strict=True):
+            place(node, pose)
+
+    def show(
+        self, arm: Arm, q: Array, qd: Array, closest: Sequence[str], facts: Mapping[str, str]
+    ) -> None:
+        """`arm` has the limits now in force."""
+        near = nearness(arm, q, qd)
+        for node, pose in zip(self.bodies, arm._model.bodies(q), strict=True):
+            place(node, pose)
+        if self._rods:
+            self._rods.points = capsule_ends(arm, self._sliders, q).astype(np.float32)
+        for body, colour, node in self.parts:
+            node.color = _tinted(colour, near[arm._joints[body].variable] if body >= 0 else 0)
+        for link, node in self.marks:
+            node.visible = link in closest
+        for name, node in zip(self._obstacle_names, self.obstacles, strict=True):
+            node.color = VIOLET if name in closest else CLAY
+        self.panel.content = _panel(arm, q, near, facts)
+
+
+def facts_of(
+    status: str, errors: Sequence[float], work: Sequence[float], clearance: float,
+    closest: Sequence[str],
+) -> dict[str, str]:  # fmt: skip
+    facts = {
+        "Status": status,
+        "Error": f"{1e3 * errors[0]:.3f} mm, {errors[1]:.4f} rad",
+        "94LVI iterations": f"{work[0]:.0f}",
+        "Face solves": f"{work[1]:.0f}",
+    }
+    if closest:
+        facts |= {"Clearance": f"{1e3 * clearance:.1f} mm", "Closest pair": " and ".join(closest)}
+    return facts
+
+
+def _panel(arm: Arm, q: Array, near: Array, facts: Mapping[str, str]) -> str:
+    rows = {_text(name): _text(value) for name, value in facts.items()}.items()
+    ranged = np.isfinite(span := arm.q_max - arm.q_min) & (span > 0)
+    along = np.where(ranged, (q - arm.q_min) / np.where(ranged, span, 1), 0.5).clip(0, 1)
+    bars = [
+        (
+            _text(name),
+            '<div style="background:#e3e6eb;height:8px;padding-right:12px">'
+            f'<div style="margin-left:{share:.0%};width:12px;height:8px;'
+            f'background:rgb{_tinted(GREEN, close)}"></div></div>',
+        )
+        for name, share, close in zip(arm.joint_names, along, near, strict=True)
+    ]
+    cells = "".join(f"<tr><td>{name}</td><td>{value}</td></tr>" for name, value in [*rows, *bars])
+    style = "margin:.5em 4%;width:92%;font-size:.8em;table-layout:fixed;overflow-wrap:anywhere"
+    return f'<table id="facts" style="{style}">{cells}</table>'
