@@ -68,10 +68,12 @@ class Run:
 
     def save(self, folder: str | os.PathLike[str], *, progress: Progress | None = None) -> Path:
         """Write the run folder. An earlier run there is replaced whole, or not at all."""
+        return self._save(Path(folder), progress, may_fork=False)
+
+    def _save(self, folder: Path, progress: Progress | None, may_fork: bool) -> Path:
         from armqp.report._page import write_report
         from armqp.report._plots import PLOTS
 
-        folder = Path(folder)
         require_room(folder, self.scenario)
         earlier = [
             *_run_folder.DATA_FILES,
@@ -80,7 +82,7 @@ class Run:
         ]
         with writing_into(folder, _run_folder.written_by_armqp(folder), earlier) as staging:
             _run_folder.write_record(self._record, staging, progress)
-            write_report(self._record, staging)
+            write_report(self._record, staging, may_fork)
         return folder
 
     def __repr__(self) -> str:

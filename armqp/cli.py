@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs, so that help and errors come at once."""
 
+import atexit
+import gc
 import signal
 import sys
 import warnings
@@ -173,7 +175,7 @@ def _run(
         progress = ProgressDisplay(bar)
         run = simulate(chosen, realtime=realtime, progress=progress)
         progress.begin("Saving")
-        run.save(out, progress=progress)
+        run._save(out, progress, may_fork=True)
     _say(run.summary["verdict"]["text"])
     _say(chosen.name)
     _print_table([list(row) for row in overview(run.summary).items()], header=False)
@@ -231,7 +233,7 @@ def _plot(
 
     run = load_run(folder)
     with writing_into(folder) as staging:
-        write_report(run._record, staging)
+        write_report(run._record, staging, may_fork=True)
     _say(f"Report: {folder / 'report.html'}")
     if show:
         run.plot()
@@ -270,6 +272,9 @@ def _paper(out: _Out = None) -> None:
 
 
 def main() -> None:
+    # Imports and figures make many objects that last. Sifting them took a fifth of a short run.
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
     # As an exception, termination lets a half-written folder be cleared away.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}", stderr=True)

@@ -24,6 +24,8 @@ def draw_arm(figure: Figure, record: Record) -> None:
     size = 2 if scene.flat else 3
     axes: Any = figure.add_subplot(projection=None if scene.flat else "3d")
     figure.subplots_adjust(*((0.07, 0.09, 0.98, 0.92) if scene.flat else (0, 0.04, 1, 1)))
+    axes.tick_params(labelsize=8)
+    axes.locator_params(nbins=4)
     shown = spaced(0, len(scene.times), POSES_DRAWN)
     for k, tone in zip(shown, np.linspace(0.3, 0.95, len(shown)), strict=True):
         for frames in scene.skeletons:
@@ -47,7 +49,6 @@ def draw_arm(figure: Figure, record: Record) -> None:
     else:
         axes.set_box_aspect((1, 1, 1))
         axes.view_init(ELEVATION, AZIMUTH)
-    axes.tick_params(labelsize=8)
     figure.legend(loc="upper right", frameon=False)
 
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from armqp._checks import Array
-from armqp.report._drawing import curve, label, panels, plain
+from armqp.report._drawing import curve, label, log_scale, panels, plain
 from armqp.report._page import write_page
 from armqp.report._plots import ERROR_FLOOR, joint_panels
 from armqp.report._tables import comparison
@@ -68,7 +68,7 @@ def _overview(records: list[Record]) -> Figure:
             if kind in one:
                 curve(axes, record.log.t, one[kind], **_style(i))
         if kind[0].endswith(("error", "latency")):
-            axes.set_yscale("log")
+            log_scale(axes)
     return figure
 
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from armqp._checks import Array
 from armqp.files._folder import MARK
+from armqp.report._ruler import Ruler
 from armqp.report._tables import printable
 
 LINE, SECOND, LIMIT, SHADE, FAINT = "#1f5fa8", "#d9822b", "#c0392b", "#f6c26b", "#8a8f98"
@@ -59,16 +60,23 @@ def panels(figure: Figure, count: int, columns: int, height: float, title: str) 
         title, x=0.01, y=1 - 0.1 / tall, ha="left", va="top", fontsize=12, weight="bold"
     )
     margins = {"left": 0.075, "right": 0.985, "top": 1 - 0.68 / tall, "bottom": 0.5 / tall}
-    grid = figure.add_gridspec(rows, columns, hspace=0.62 / height + 0.08, wspace=0.27, **margins)
+    grid = figure.add_gridspec(rows, columns, hspace=0.62 / height + 0.08, wspace=0.3, **margins)
     made = [figure.add_subplot(grid[divmod(i, columns)]) for i in range(count)]
     for i, axes in enumerate(made):
-        axes.grid(alpha=0.25)
+        Ruler(axes)
         axes.margins(x=0)
-        axes.tick_params(labelsize=8)
         axes.spines[["top", "right"]].set_visible(False)
         if i >= count - columns:
             axes.set_xlabel("time (s)", fontsize=9)
     return made
+
+
+def log_scale(axes: Axes) -> None:
+    """With plain numbers, since matplotlib's typeset powers are slow to set up."""
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    axes.set_ylim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)))
+    axes.yaxis.set_major_formatter("{x:g}")
 
 
 def label(axes: Axes, title: str, unit: str) -> None:
@@ -80,5 +88,11 @@ def as_png(figure: Figure) -> bytes:
     stream = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(stream, format="png", dpi=DPI, metadata={"Software": MARK})
+        figure.savefig(
+            stream,
+            format="png",
+            dpi=DPI,
+            metadata={"Software": MARK},
+            pil_kwargs={"compress_level": 2},
+        )
     return stream.getvalue()

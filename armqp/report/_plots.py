@@ -8,7 +8,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from armqp.report._arm_picture import draw_arm
-from armqp.report._drawing import FAINT, LIMIT, LINE, SECOND, curve, label, panels, plain, shade
+from armqp.report._drawing import (
+    FAINT,
+    LIMIT,
+    LINE,
+    SECOND,
+    curve,
+    label,
+    log_scale,
+    panels,
+    plain,
+    shade,
+)
 from armqp.runs._limits import on_limit, rate_limit
 from armqp.runs._log import WORDS
 from armqp.runs._run_folder import Record
@@ -39,7 +50,7 @@ def joint_panels(figure: Figure, record: Record, order: int, remark: str = "") -
     for j, axes in zip(joints, made, strict=True):
         label(axes, arm.joint_names[j], ("m" if arm.prismatic[j] else "rad") + per)
         for limit in (lower[j], upper[j]):
-            if abs(limit) < 1e4:
+            if abs(limit) < 1e4 * 100 ** (order == 3):
                 axes.axhline(limit, color=LIMIT, linestyle="--", linewidth=0.9)
     return dict(zip(joints, made, strict=True))
 
@@ -75,7 +86,7 @@ def _draw_error(figure: Figure, record: Record) -> None:
                 curve(axes, log.t[first:], np.maximum(values, ERROR_FLOOR), **style)
         if len(tracks) > 1:
             _legend(axes)
-        axes.set_yscale("log")
+        log_scale(axes)
         label(axes, kind, unit)
     seen = np.unique(log.values["status"])
     curve(
@@ -88,7 +99,6 @@ def _draw_error(figure: Figure, record: Record) -> None:
         range(len(seen)), [WORDS["status"][int(code)].replace("_", "\n") for code in seen]
     )
     status.set_ylim(-0.5, len(seen) - 0.5)
-    status.tick_params(axis="y", labelsize=7)
     label(status, "status", "")
     for axes in (*errors, status):
         _mark_approach(axes, record)
@@ -106,7 +116,7 @@ def _draw_latency(figure: Figure, record: Record) -> None:
         label(axes, "wall clock, from when the tick was due", "µs")
     for axes in (timing, *lateness):
         axes.axhline(1e6 * log.dt, color=LIMIT, linestyle="--", linewidth=0.9, label="period")
-        axes.set_yscale("log")
+        log_scale(axes)
     curve(work, log.t, log.values["iterations"], label="94LVI iterations", linewidth=0.9)
     curve(work, log.t, log.values["face_solves"], label="face solves", linewidth=0.9, color=SECOND)
     label(work, "work", "per tick")
@@ -158,16 +168,22 @@ PLOTS: dict[str, Callable[[Figure, Record], None]] = {
 }
 
 
-def draw_plots(record: Record, new_figure: Callable[[], Figure] = Figure) -> dict[str, Figure]:
-    options, figures = record.scenario._options, {}
+def plot_names(record: Record) -> list[str]:
+    """Those that have something to show."""
+    options = record.scenario._options
     wanted = {
         "clearance": np.isfinite(record.log.values["clearance"]).any(),
         "scale": options["slow_down"],
         "tool_speed": options["max_speed"] or options["max_spin"],
         "joint_jerks": np.isfinite(record.scenario.arm.qddd_max).any(),
     }
-    for name, draw in PLOTS.items():
-        if wanted.get(name, True):
-            figures[name] = new_figure()
-            draw(figures[name], record)
-    return figures
+    return [name for name in PLOTS if wanted.get(name, True)]
+
+
+def draw_plot(record: Record, name: str, new_figure: Callable[[], Figure] = Figure) -> Figure:
+    PLOTS[name](figure := new_figure(), record)
+    return figure
+
+
+def draw_plots(record: Record, new_figure: Callable[[], Figure] = Figure) -> dict[str, Figure]:
+    return {name: draw_plot(record, name, new_figure) for name in plot_names(record)}
