@@ -100,7 +100,7 @@ def hands_on_circles(arm, start, far=False):
     """Each hand's errors, and the last command. With `far`, the second is sent out of reach."""
     tasks = [armqp.Task(tip, priority=1 + far * k) for k, tip in enumerate(arm.tips)]
     controller, q, errors = armqp.Controller(arm, task=tasks), np.array(start, float), []
-    share = np.minimum(np.arange(20_001 if far else 3001) / 3000, 1)
+    share = np.minimum(np.arange(30_001 if far else 3001) / 3000, 1)
     angle = 2 * np.pi * share**3 * (10 - 15 * share + 6 * share**2)
     poses = np.tile([arm.fk(q, tip) for tip in arm.tips], (len(angle), 1, 1, 1))
     poses[:, :, 1:3, 3] += 0.04 * np.c_[np.cos(angle) - 1, np.sin(angle)][:, None]

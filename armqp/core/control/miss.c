@@ -8,6 +8,9 @@
 /* A limit that takes under this share of the task's force is not what holds it back. */
 #define BYSTANDER 1e-2
 
+/* The drag bounds the curvature in all directions, and along one it is up to this many times it. */
+#define OVERSTATED 16
+
 bool gauge_miss(const service *s, level at, bool steady) {
     cascade *c = s->cascade;
     soften(s, at, GAUGE);
@@ -77,6 +80,14 @@ bool is_hemmed_in(const service *s, level at) {
     return hemmed;
 }
 
+bool is_gathering_speed(const service *s) {
+    for (int j = 0; j < s->motion->n; j++) {
+        int side = s->cascade->solver.face[j];
+        if (side && limit_behind(s->motion, j, side > 0) == TICK_ACCELERATION_LIMIT) return true;
+    }
+    return false;
+}
+
 HOT bool may_overreach(const service *s, level at, double demand) {
     const motion *m = s->motion;
     const qp_solver *solver = &s->cascade->solver;
@@ -129,7 +140,7 @@ HOT void fill_drag(const service *s, level at, double force, double time, double
     }
     for (int i = 0; i < c->n; i++)
         for (int j = 0; j < c->n; j++) resisted += x[i] * drag[i * size + j] * x[j];
-    double leaving = clip(4 * load_along(s, at, u, x) / resisted, 0, 1);
+    double leaving = clip(OVERSTATED * load_along(s, at, u, x) / resisted, 0, 1);
     if (leaving > 0) time = smaller(time * brief / ((1 - leaving) * brief + leaving * time), time);
     for (int i = 0; i < size * size; i++) drag[i] *= force * time;
 }

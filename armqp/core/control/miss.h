@@ -29,6 +29,9 @@ bool may_overreach(const service *s, level at, double demand);
 /* Whether something that lasts, unlike a limit on speed, bound in the last solve. */
 bool is_hemmed_in(const service *s, level at);
 
+/* Whether an acceleration limit bound in the last solve. */
+bool is_gathering_speed(const service *s);
+
 /* What the last solve's multipliers must be multiplied by to give the level's pull, if that solve
  * had this softness. */
 double missed_force(const service *s, level at, double softness);

@@ -94,7 +94,8 @@ static bool solve_damped(const service *s, level at, bool gathering_speed, doubl
     int size = c->variables;
     double steady[c->stride];
     if (gathering_speed && !gauge_miss(s, at, true)) return false;
-    fill_drag(s, at, missed_force(s, at, GAUGE), settling_time(s->motion), s->motion->settings->dt);
+    double brief = 0.25 * s->motion->settings->dt;
+    fill_drag(s, at, missed_force(s, at, GAUGE), settling_time(s->motion), brief);
     /* While the joints only need time to gather speed, a heavy one is not borrowed for the
      * meantime: it would have to be braked again. */
     bool spare_heavy = gathering_speed && goal->heaviest > goal->lightest &&
@@ -152,11 +153,7 @@ static tick_status fall_short(const service *s, level at, double *scale) {
     cascade *c = s->cascade;
     double taut[c->n];
     tick_status status = strongest_restraint(s, at);
-    bool gathering_speed = false;
-    for (int j = 0; j < c->n; j++) {
-        int side = c->solver.face[j];
-        gathering_speed |= side && limit_behind(s->motion, j, side > 0) == TICK_ACCELERATION_LIMIT;
-    }
+    bool gathering_speed = is_gathering_speed(s);
     bool on_line = s->shortfall >= 0 && keep_direction(s, at, &status);
     if (on_line) {
         for (int j = 0; j < c->n; j++) taut[j] = 0;

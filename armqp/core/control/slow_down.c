@@ -35,6 +35,17 @@ static void slide_calmly(const service *s, level at) {
     cascade *c = s->cascade;
     const motion *m = s->motion;
     int z = s->shortfall;
+    /* The pull that lasts is measured without the acceleration limits, or the last command would
+     * feed back into it. */
+    question lasting = {at.first_stage + STAGE_STEADY_EXACT,
+                        at.end_row,
+                        c->W,
+                        c->linear,
+                        true,
+                        .may_fail = true,
+                        .half_budget = true,
+                        .steady = m};
+    if (is_gathering_speed(s) && !cascade_solve(c, &lasting)) return;
     double time =
         is_hemmed_in(s, at) ? settling_time(m) : 3 * m->settings->dt + braking_time(m, m->qd);
     fill_drag(s, at, missed_force(s, at, 1 / SPEED_FIRST), time, 0);
