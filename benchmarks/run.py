@@ -3,15 +3,17 @@
 import argparse
 from pathlib import Path
 
+import contact_race
 import row_race
 import scaling
 import shares
 import solve_race
 import tick_race
+import tree_race
 from matplotlib.figure import Figure
 from timing import Timing
 
-PARTS = ("solve", "rows", "tick", "shares", "scaling")
+PARTS = ("solve", "rows", "tick", "trees", "contact", "shares", "scaling")
 
 
 def plot(races: dict[str, dict[str, Timing]], file: Path) -> None:
@@ -36,7 +38,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=PARTS)
     parser.add_argument("--rounds", type=int, default=5, help="passes over each stream")
-    parser.add_argument("--quick", action="store_true", help="leave out the slow solvers")
+    parser.add_argument("--quick", action="store_true", help="leave out the slow parts")
     parser.add_argument("--plot", type=Path, default=Path("runs/benchmarks.png"))
     options, races = parser.parse_args(), {}
     if options.only in (None, "solve"):
@@ -47,6 +49,11 @@ def main() -> None:
         row_race.run(options.rounds)
     if options.only in (None, "tick"):
         races["Whole tick: Panda, pose task"] = tick_race.run(options.rounds)
+    if options.only in (None, "trees"):
+        tree_race.run(options.rounds)
+    if options.only in (None, "contact"):
+        contact_race.run(options.rounds)
+        contact_race.arrivals(10 if options.quick else 200)
     if options.only in (None, "shares"):
         shares.run()
     if options.only in (None, "scaling"):

@@ -1,6 +1,6 @@
 """A whole tick against PlaCo, Pink and mink: one Panda URDF, one circle, its own joint limits."""
 
-import re
+import itertools
 import sys
 import tempfile
 from functools import partial
@@ -24,15 +24,29 @@ import armqp
 DT, SECONDS, RADIUS, TIP = 0.001, 3.0, 0.12, "panda_hand_tcp"
 START = np.array([0, -0.3, 0, -2.2, 0, 2.0, np.pi / 4])
 DAMPING = 1e-12
+OBSTACLES = [
+    armqp.Plane([0, 0, 0.15], [0, 0, 1]),
+    *(
+        armqp.Sphere(center, 0.08)
+        for center in ([0.3, 0.45, 0.5], [0.3, -0.45, 0.5], [0.8, 0, 0.7])
+    ),
+]
 
 
-def write_seven_joint_panda(folder: Path) -> Path:
-    """Without meshes and fingers, so that no peer carries joints that it does not need."""
+def write_bare_robot(folder: Path, name: str, tips: list[str]) -> Path:
+    """Without meshes and other limbs, so that no peer carries joints that it does not need."""
     files = distribution("example-robot-data").files or []
-    source = next(file for file in files if file.name == "panda.urdf")
-    robot = ElementTree.fromstring(source.read_text())
+    robot = ElementTree.fromstring(next(file for file in files if file.name == name).read_text())
+    above = {one.find("child").get("link"): one for one in robot.findall("joint")}
+    kept = set()
+    for link in tips:
+        kept.add(link)
+        while link in above:
+            kept.add(link := above[link].find("parent").get("link"))
     for part in list(robot):
-        if re.search("finger", part.get("name", "")):
+        child = part.find("child") if part.tag == "joint" else None
+        own = part.get("name") if part.tag == "link" else child is not None and child.get("link")
+        if own not in kept:
             robot.remove(part)
         for shape in part.findall("visual") + part.findall("collision"):
             part.remove(shape)
@@ -41,9 +55,17 @@ def write_seven_joint_panda(folder: Path) -> Path:
     return folder / "robot.urdf"
 
 
-def circle(arm: armqp.Arm) -> Array:
+def write_seven_joint_panda(folder: Path) -> Path:
+    return write_bare_robot(folder, "panda.urdf", [TIP])
+
+
+def _path(arm: armqp.Arm) -> armqp.Path:
     path = {"shape": "circle", "radius": RADIUS, "duration": SECONDS}
-    return armqp.Scenario(arm, path, start=START).path.poses(np.arange(0, SECONDS + DT / 2, DT))
+    return armqp.Scenario(arm, path, start=START).path
+
+
+def circle(arm: armqp.Arm) -> Array:
+    return _path(arm).poses(np.arange(0, SECONDS + DT / 2, DT))
 
 
 def empty_call(urdf: Path, poses: Array) -> Ticks:
@@ -62,6 +84,35 @@ def with_armqp(urdf: Path, poses: Array, **options: Any) -> Ticks:
         qd = step(q, target, twist).qd
         elapsed = clock() - began
         yield elapsed, (q := q + DT * qd)
+
+
+def ready_for_hardware(urdf: Path, poses: Array) -> Ticks:
+    """Jerk limits, speed caps, a tool, a servo lag, and ticks that differ by a tenth."""
+    rated, tool = armqp.load_arm("panda-rated"), np.eye(4)
+    arm = armqp.load_arm(urdf, TIP).with_limits(qdd_max=rated.qdd_max, qddd_max=rated.qddd_max)
+    controller = armqp.Controller(arm, DT, max_speed=1.0, max_spin=2.0, servo_lag=0.005)
+    tool[2, 3] = 0.05
+    controller.set_tool(tool)
+    lengths = DT * np.random.default_rng(0).uniform(0.9, 1.1, len(poses))
+    times = np.cumsum(lengths) - lengths[0]
+    path = _path(arm)
+    targets, ahead = path.poses(times), path.poses(times + DT)
+    twists = np.pad((ahead - targets)[:, :3, 3] / DT, ((0, 0), (0, 3)))
+    step, q = controller.step, START
+    for target, twist, (since, until) in zip(
+        targets @ tool, twists, itertools.pairwise(lengths.tolist()), strict=False
+    ):
+        began = clock()
+        qd = step(q, target, twist, elapsed=since).qd
+        yield clock() - began, None
+        q = q + until * qd
+
+
+def held_back(urdf: Path, poses: Array, shift: list[float], **options: Any) -> Ticks:
+    """The circle moved to where the arm cannot follow it."""
+    moved = poses.copy()
+    moved[:, :3, 3] += shift
+    return ((elapsed, None) for elapsed, _ in with_armqp(urdf, moved, **options))
 
 
 # The peers take no feed-forward twist. Each aims, with full gain, at the next tick's pose.
@@ -119,6 +170,12 @@ CONTROLLERS = {
     "empty call": empty_call,
     "armqp": with_armqp,
     "armqp, accelerated": partial(with_armqp, method="accelerated"),
+    "armqp, hardware settings": ready_for_hardware,
+    "armqp, 4 obstacles": partial(with_armqp, obstacles=OBSTACLES, link_radius=0.04),
+    "armqp, pressed on one": partial(
+        held_back, shift=[0, 0, -0.4], obstacles=OBSTACLES, link_radius=0.04
+    ),
+    "armqp, edge of reach": partial(held_back, shift=[0.8, 0, 0]),
     "PlaCo": with_placo,
     "Pink": with_pink,
     "mink": with_mink,

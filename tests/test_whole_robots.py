@@ -8,21 +8,12 @@ import pinocchio
 import pytest
 from mjcf_check import largest_difference
 from numpy.testing import assert_allclose, assert_array_equal
+from robots import HANDS
 from stacks import stacks
 
 import armqp
 
 DUO = armqp.load_arm("duo")
-HANDS = {
-    "talos_reduced.urdf": (
-        ["gripper_left_base_link", "gripper_right_base_link"],
-        [0, 0.1, 0.2, 0.4, -0.2, -1.4, 0, 0, 0, -0.2, -0.4, 0.2, -1.4, 0, 0, 0],
-    ),
-    "baxter.urdf": (
-        ["left_gripper", "right_gripper"],
-        [-0.3, -0.6, 0, 1.4, 0, 0.7, 0, 0.3, -0.6, 0, 1.4, 0, 0.7, 0],
-    ),
-}
 
 
 def quietly(*arguments, **options):
