@@ -26,10 +26,10 @@ void cascade_init(cascade *c, arena *a, int n, int variables, int task_rows, int
     c->spare = TAKE(a, double, (QP_START_VECTORS + 1) * most_rows);
 }
 
-void cascade_init_starts(cascade *c, arena *a, int stages) {
+void cascade_init_starts(cascade *c, arena *a, int stages, int task_rows) {
     for (int i = 0; i < stages; i++) {
         stage one = {.names = TAKE(a, int, c->solver.max_rows), .used = TAKE(a, int64_t, 3)};
-        qp_start_init(&one.start, a, c->variables, c->solver.max_rows);
+        qp_start_init(&one.start, a, c->variables, c->solver.max_rows, task_rows);
         if (c->stages) c->stages[i] = one;
     }
 }

@@ -54,7 +54,7 @@ typedef struct {
 void cascade_init(cascade *c, arena *a, int n, int variables, int task_rows, int most_rows,
                   int stages);
 /* Apart from the rest, so that the starts lie together. */
-void cascade_init_starts(cascade *c, arena *a, int stages);
+void cascade_init_starts(cascade *c, arena *a, int stages, int task_rows);
 
 /* Given the box: nothing is settled, and `best` brakes. */
 void cascade_begin(cascade *c, int row_count);

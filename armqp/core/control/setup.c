@@ -103,7 +103,7 @@ static controller *lay_out(arena *a, const armqp_setup *given) {
     c->memory[1] = TAKE(a, char, 0);
     c->hints.center = TAKE(a, double, stride), c->hints.radius = TAKE(a, double, 1);
     c->hints.was_near = TAKE(a, bool, 1);
-    cascade_init_starts(&c->scratch.cascade, a, stages);
+    cascade_init_starts(&c->scratch.cascade, a, stages, c->setup.task_rows);
     c->memory[2] = TAKE(a, char, 0);
     return placed;
 }

@@ -7,7 +7,8 @@
 /* A cap is judged in another posture if the expected one could be wrong by this share of it. */
 #define MISJUDGED 1e-3
 
-INLINE void look_halfway_along(controller *c, const double *qd) {
+/* Returns whether the expected posture was near enough. */
+INLINE bool look_halfway_along(controller *c, const double *qd) {
     const motion *m = &c->motion;
     controller_scratch *w = &c->scratch;
     double half = 0.5 * m->settings->dt;
@@ -18,9 +19,10 @@ INLINE void look_halfway_along(controller *c, const double *qd) {
         speed += lanes_abs(AT(qd + j)) * per_unit;
     }
     double cap = smaller(m->settings->max_speed / m->settings->length, m->settings->max_spin);
-    if (lanes_sum(off) * lanes_sum(speed) <= MISJUDGED * cap) return;
+    if (lanes_sum(off) * lanes_sum(speed) <= MISJUDGED * cap) return true;
     for (int j = 0; j < m->n; j++) w->halfway[j] = m->q[j] + half * qd[j];
     tree_place(c->model, w->halfway, &w->midpoint);
+    return false;
 }
 
 INLINE double allowed_share(const controller *c, const double *from, const double *to) {
@@ -88,8 +90,9 @@ HOT void shape_command(controller *c, const tick_input *in, tick_report *report)
     controller_scratch *w = &c->scratch;
     cascade *levels = &w->cascade;
     bool over = false, capped = false;
-    if (c->setup.capped) {
-        look_halfway_along(c, levels->best);
+    bool near_caps = c->setup.capped && !(look_halfway_along(c, levels->best) &&
+                                          well_under_caps(&w->tips, m, levels->best));
+    if (near_caps) {
         over = allowed_share(c, NULL, levels->best) < 1;
         if (over) capped = slow_to_caps(c, in, report), levels->explained = false;
     }
@@ -109,7 +112,7 @@ HOT void shape_command(controller *c, const tick_input *in, tick_report *report)
         if (restore_tasks(&s, c->setup.levels, STAGE_FOLLOW, wish)) behind = TICK_OK;
         levels->held = 0;
     }
-    if (c->setup.capped && keep_caps(c)) capped = changed = true;
+    if ((near_caps || (changed && c->setup.capped)) && keep_caps(c)) capped = changed = true;
     if (!changed) return;
 
     tick_status status = capped ? TICK_TOOL_SPEED : behind;

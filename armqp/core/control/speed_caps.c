@@ -91,15 +91,50 @@ double return_share(const tips *all, const motion *m, const double *lb, const do
                    1);
 }
 
+/* The velocity once the command's acceleration is ramped out, which adds `lead` times its change.
+ * Returns how far ahead that lies. */
+INLINE double drift_after(const motion *m, const double *command, double *drifting, double *lead) {
+    lanes ramp = {0};
+    EACH_BLOCK(j, m->n)
+        ramp = lanes_max(lanes_abs(AT(command + j) - AT(m->qd + j)) * AT(m->of.per_qddd_max + j),
+                         ramp);
+    double rate = 1 / m->elapsed, ahead = 0.5 * largest_lane(ramp) * rate;
+    *lead = ahead * rate;
+    EACH_BLOCK(j, m->n)
+        AT(drifting + j) = AT(command + j) + *lead * (AT(command + j) - AT(m->qd + j));
+    return ahead + (m->uneven ? 0.5 * (LONGEST_TICK - 1) * m->settings->dt : 0);
+}
+
+HOT bool well_under_caps(const tips *all, const motion *m, const double *qd) {
+    double lead, drifting[padded(m->n)], ahead = drift_after(m, qd, drifting, &lead);
+    double time = braking_time(m, qd) / HIDDEN;
+    for (int index = 0; index < all->task_count; index++) {
+        const chain *c = &all->tasks[index].chain;
+        const chain_view *view = &all->now[index].view;
+        if (!c->in_base) return false;
+        screw bend;
+        chain_bend(c, view, qd, &bend);
+        lanes now[2] = {{0}}, bends[2] = {bend.linear, bend.angular};
+        lanes coming[2] = {ahead * bend.linear, ahead * bend.angular};
+        for (int k = 0; k < c->length; k++) {
+            double speed = qd[c->variables[k]], later = drifting[c->variables[k]];
+            now[0] += speed * view->sweep[k], coming[0] += later * view->sweep[k];
+            now[1] += speed * view->spin[k], coming[1] += later * view->spin[k];
+        }
+        for (int i = 0; i < 2; i++) {
+            double cap = cap_of(m->settings, i), hidden = time * time * inner(bends[i], bends[i]);
+            if (larger(larger(inner(now[i], now[i]), inner(coming[i], coming[i])), hidden) >
+                cap * cap)
+                return false;
+        }
+    }
+    return true;
+}
+
 HOT row_block cap_rows(const tips *all, const motion *m, const double *command, int cut,
                        row_list *rows) {
     row_block block = {rows->count, TICK_TOOL_SPEED};
-    double ramp = 0, drifting[m->n];
-    for (int j = 0; j < m->n; j++)
-        ramp = larger(fabs(command[j] - m->qd[j]) * m->of.per_qddd_max[j], ramp);
-    double ahead = 0.5 * ramp / m->elapsed, lead = ahead / m->elapsed;
-    if (m->uneven) ahead += 0.5 * (LONGEST_TICK - 1) * m->settings->dt;
-    for (int j = 0; j < m->n; j++) drifting[j] = command[j] + lead * (command[j] - m->qd[j]);
+    double lead, drifting[padded(m->n)], ahead = drift_after(m, command, drifting, &lead);
 
     for (int index = 0; index < all->task_count; index++) {
         const chain *c = &all->tasks[index].chain;

@@ -37,6 +37,9 @@ double share_to_stop_under_caps(const tips *all, const motion *m, const double *
 /* The share of their speed at which the joints outside their range may all come back at once. */
 double return_share(const tips *all, const motion *m, const double *lb, const double *ub);
 
+/* One pass that shows, on most ticks, that none of the checks here would change qd. */
+bool well_under_caps(const tips *all, const motion *m, const double *qd);
+
 /* Appends a tangent to each cap that the command would pass before its acceleration is ramped out.
  * `cut` numbers the calls in one tick. */
 row_block cap_rows(const tips *all, const motion *m, const double *command, int cut,

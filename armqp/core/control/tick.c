@@ -142,7 +142,8 @@ INLINE void start_clocks(controller *c, double elapsed) {
     double dt = c->setup.settings.dt;
     c->motion.elapsed = elapsed > 0 ? elapsed : dt;
     c->motion.uneven = clocks->uneven |= fabs(c->motion.elapsed - dt) > 1e-6 * dt;
-    c->motion.lag = clocks->lag;
+    c->motion.lag = clocks->lag,
+    c->scratch.cascade.solver.span = clip(c->motion.elapsed / dt, SHORTEST_TICK, LONGEST_TICK);
     /* The last tick moved the obstacles on by dt, unless they have been placed since. */
     if (clocks->obstacle_time > 0) clocks->obstacle_time += c->motion.elapsed - dt;
 }

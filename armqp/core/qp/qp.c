@@ -10,8 +10,11 @@
 #define UNSCALED_MARGIN 20
 
 void qp_init(qp_solver *s, arena *a, int n, int max_rows, bool soft_rows) {
-    *s = (qp_solver){
-        .n = n, .max_rows = max_rows, .soft = soft_rows, .scaled_limit = SCALED_ITERATIONS};
+    *s = (qp_solver){.n = n,
+                     .max_rows = max_rows,
+                     .span = 1,
+                     .soft = soft_rows,
+                     .scaled_limit = SCALED_ITERATIONS};
     int stride = padded(n);
     double **by_variable[] = {&s->q, &s->lb, &s->ub, &s->Fx, &s->size_x, &s->free_inverse, &s->ex};
     double **by_row[] = {&s->c, &s->eps, &s->Fu, &s->size_u, &s->eu};
@@ -30,14 +33,15 @@ void qp_init(qp_solver *s, arena *a, int n, int max_rows, bool soft_rows) {
     basis_init(&s->basis, a, with_slacks, max_rows);
 }
 
-void qp_start_init(qp_start *start, arena *a, int n, int max_rows) {
+void qp_start_init(qp_start *start, arena *a, int n, int max_rows, int equalities) {
     int length = qp_start_length(n, max_rows);
     *start = (qp_start){.y = TAKE(a, double, QP_START_VECTORS *length)};
+    start->K = TAKE(a, double, equalities *padded(equalities));
     start->face = TAKE(a, int8_t, length);
     start->is = arena_take(a, sizeof *start->is);
     if (!start->y) return;
     start->last = start->y + length, start->first = start->last + length;
-    start->second = start->first + length, start->lead = start->second + length;
+    start->second = start->first + length, start->smooth = start->second + length;
 }
 
 void qp_reset(qp_solver *s) {

@@ -20,11 +20,12 @@ enum { AT_LOWER = -1, FREE = 0, AT_UPPER = 1 };
  * then the rows. */
 typedef struct {
     double *y, *last, *first, *second; /* y, a copy, and its differences over the last solves */
-    double *lead;                      /* how far the next y is expected to lie ahead */
+    double *smooth; /* 1 for an entry that is expected to go on along its parabola, else 0 */
+    double *K;      /* scaled 94LVI's mixing of the equalities, while no limit binds */
     int8_t *face;
     struct {
-        double K[8 * 8]; /* scaled 94LVI's mixing of a few equalities, while no limit binds */
-        int K_uses;      /* how many more solves may use it */
+        double span; /* that of the last solve */
+        int K_uses;  /* how many more solves may use K */
         bool warm;
         bool steady; /* the face has lately changed little, so it is worth trying */
     } *is;
@@ -38,7 +39,8 @@ typedef struct qp_solver {
     double *q, *lb, *ub, *A, *c, *eps;
 
     double leeway;
-    bool soft; /* rows may have an eps */
+    double span; /* the time since the last solve, where 1 is usual */
+    bool soft;   /* rows may have an eps */
 
     qp_start *start; /* x, u and face point into it */
     double *x, *u;
@@ -61,7 +63,8 @@ typedef struct qp_solver {
 } qp_solver;
 
 void qp_init(qp_solver *s, arena *a, int n, int max_rows, bool soft_rows);
-void qp_start_init(qp_start *start, arena *a, int n, int max_rows);
+/* K is kept only for callers that give a leeway, with up to this many equalities. */
+void qp_start_init(qp_start *start, arena *a, int n, int max_rows, int equalities);
 
 /* A solver needs a start, and may take turns among several. */
 INLINE void qp_use(qp_solver *s, qp_start *start) {

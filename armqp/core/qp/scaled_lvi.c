@@ -12,8 +12,8 @@
 
 /* Iterations between two looks at the face. */
 #define RESCALE_EVERY 4
-/* A controller's J changes so little from tick to tick that one K serves this many of its solves.
- */
+/* A controller's J changes so little from tick to tick that one K serves this many of its solves,
+ * or one for each row if that is more, since a new K costs about as much as that many steps. */
 #define K_USES 8
 /* The share of a row's own size that keeps K finite when rows are dependent. */
 #define RIDGE 1e-13
@@ -103,7 +103,7 @@ INLINE void rescale(const qp_solver *s, scaling *D, bool keep_K) {
     }
     if (!keep_K || any_lane(held)) {
         mix_equalities(s, D);
-        s->start->is->K_uses = any_lane(held) ? 0 : K_USES;
+        s->start->is->K_uses = any_lane(held) ? 0 : m > K_USES ? m : K_USES;
     }
     scale_inequalities(s, D, column);
     EACH_BLOCK(j, stride) {
@@ -281,7 +281,7 @@ INLINE void split_rows(const double *rows, parts into, int m, int p) {
 INLINE bool iterate(qp_solver *s, int stride, int m, int p) {
     double weight[stride], natural[stride], unit[stride], per_unit[stride], free[stride];
     double row_unit[padded(p) + 1], row_square[padded(p) + 1];
-    bool may_keep = s->leeway > 0 && m <= 8 && p == 0;
+    bool may_keep = s->leeway > 0 && p == 0;
     scaling D = {.stride = stride,
                  .equalities = m,
                  .inequalities = p,
@@ -291,7 +291,7 @@ INLINE bool iterate(qp_solver *s, int stride, int m, int p) {
                  .natural = natural,
                  .unit = unit,
                  .per_unit = per_unit,
-                 .K = may_keep ? s->start->is->K : s->S,
+                 .K = may_keep ? s->start->K : s->S,
                  .shadow = s->S + m * padded(m),
                  .row_unit = row_unit,
                  .free = free,
@@ -306,7 +306,11 @@ INLINE bool iterate(qp_solver *s, int stride, int m, int p) {
     split_rows(s->c, c, m, p), split_rows(s->eps, eps, m, p);
     double lightest = natural_units(s, &D);
 
-    EACH_BLOCK(j, stride + padded(m + p)) AT(s->x + j) += AT(s->start->lead + j);
+    const qp_start *at = s->start;
+    double mean_span = 0.5 * (s->span + at->is->span);
+    EACH_BLOCK(j, stride + padded(m + p))
+        AT(s->x + j) +=
+            AT(at->smooth + j) * s->span * (AT(at->first + j) + mean_span * AT(at->second + j));
     EACH_BLOCK(j, stride) AT(y.x + j) = AT(s->x + j);
     split_rows(s->u, y, m, p);
     /* A variable that was on a bound starts on it, wherever the bound has moved. */
@@ -365,15 +369,17 @@ bool scaled_lvi_iterate(qp_solver *s) {
     return iterate_any(s);
 }
 
-/* An entry is carried on along its parabola, 3 y[-1] - 3 y[-2] + y[-3], if that would have
- * foretold the last answer well. After a jump, or under noise, it stays where it is. */
+/* An entry is carried on along its parabola, which at even spans gives 3 y[-1] - 3 y[-2] + y[-3],
+ * if that would have foretold the last answer well. After a jump, or under noise, it stays put. */
 HOT void scaled_lvi_remember(qp_solver *s) {
     qp_start *at = s->start;
+    double per_span = 1 / s->span, per_mean = at->is->span > 0 ? 2 / (s->span + at->is->span) : 1;
     EACH_BLOCK(j, padded(s->n) + padded(s->m)) {
-        lanes first = AT(s->x + j) - AT(at->last + j), second = first - AT(at->first + j);
-        lanes third = second - AT(at->second + j);
+        lanes first = (AT(s->x + j) - AT(at->last + j)) * per_span;
+        lanes second = (first - AT(at->first + j)) * per_mean, third = second - AT(at->second + j);
         lane_bits smooth = 2 * lanes_abs(third) < lanes_max(lanes_abs(first), lanes_abs(second));
-        AT(at->last + j) = AT(s->x + j), AT(at->first + j) = first, AT(at->second + j) = second;
-        AT(at->lead + j) = only(smooth, first + second);
+        AT(at->last + j) = AT(s->x + j), AT(at->first + j) = first;
+        AT(at->second + j) = second, AT(at->smooth + j) = only(smooth, all_lanes(1));
     }
+    at->is->span = s->span;
 }

@@ -11,7 +11,7 @@ static armqp_solver *lay_out(arena *a, int n, int rows) {
     armqp_solver counted, *placed = TAKE(a, armqp_solver, 1), *s = placed ? placed : &counted;
     qp_init(&s->core, a, n, rows, false);
     s->memory = TAKE(a, char, 0);
-    qp_start_init(&s->start, a, n, rows);
+    qp_start_init(&s->start, a, n, rows, 0);
     s->memory_end = TAKE(a, char, 0);
     return placed;
 }
