@@ -86,14 +86,14 @@ def with_armqp(urdf: Path, poses: Array, **options: Any) -> Ticks:
         yield elapsed, (q := q + DT * qd)
 
 
-def ready_for_hardware(urdf: Path, poses: Array) -> Ticks:
-    """Jerk limits, speed caps, a tool, a servo lag, and ticks that differ by a tenth."""
+def ready_for_hardware(urdf: Path, poses: Array, jitter: float = 0.0) -> Ticks:
+    """Jerk limits, speed caps, a tool, a servo lag, and ticks that differ by `jitter` times dt."""
     rated, tool = armqp.load_arm("panda-rated"), np.eye(4)
     arm = armqp.load_arm(urdf, TIP).with_limits(qdd_max=rated.qdd_max, qddd_max=rated.qddd_max)
     controller = armqp.Controller(arm, DT, max_speed=1.0, max_spin=2.0, servo_lag=0.005)
     tool[2, 3] = 0.05
     controller.set_tool(tool)
-    lengths = DT * np.random.default_rng(0).uniform(0.9, 1.1, len(poses))
+    lengths = DT * np.random.default_rng(0).uniform(1 - jitter, 1 + jitter, len(poses))
     times = np.cumsum(lengths) - lengths[0]
     path = _path(arm)
     targets, ahead = path.poses(times), path.poses(times + DT)
@@ -171,6 +171,7 @@ CONTROLLERS = {
     "armqp": with_armqp,
     "armqp, accelerated": partial(with_armqp, method="accelerated"),
     "armqp, hardware settings": ready_for_hardware,
+    "armqp, those with jitter": partial(ready_for_hardware, jitter=0.1),
     "armqp, 4 obstacles": partial(with_armqp, obstacles=OBSTACLES, link_radius=0.04),
     "armqp, pressed on one": partial(
         held_back, shift=[0, 0, -0.4], obstacles=OBSTACLES, link_radius=0.04

@@ -1,7 +1,9 @@
 """Jerk, tool speed, tools, wrapped angles, uneven ticks and slow servos."""
 
 import warnings
+from pathlib import Path
 
+import mujoco
 import numpy as np
 import pytest
 import ruckig
@@ -184,3 +186,66 @@ def overshoot(arm, dt, lag, delay):
 @pytest.mark.parametrize("share", [0, 0.4, 1])
 def test_a_slow_servo_does_not_overshoot(arm, total, share):
     assert abs(overshoot(arm, 0.005, share * total, (1 - share) * total)) < 0.02
+
+
+class MujocoDrives:
+    """Velocity servos, sampled after one to six steps of the physics. Also the operator."""
+
+    def __init__(self, arm, urdf):
+        spec = mujoco.MjSpec.from_file(str(urdf))
+        spec.option.timestep, spec.option.integrator = (
+            0.001,
+            mujoco.mjtIntegrator.mjINT_IMPLICITFAST,
+        )
+        for body in spec.bodies:
+            body.gravcomp = 1
+        for name in arm.joint_names:
+            spec.joint(name).actfrclimited = mujoco.mjtLimited.mjLIMITED_FALSE
+            spec.add_actuator(target=name, trntype=mujoco.mjtTrn.mjTRN_JOINT).set_to_velocity(
+                kv=150
+            )
+        self.model = spec.compile()
+        self.data, self.rng = mujoco.MjData(self.model), np.random.default_rng(0)
+        self.data.qpos[:] = [0, 0, 0.3, 0, 0.8, 0]
+        self.data.qvel[0] = self.data.ctrl[0] = 0.2
+        self.start, self.log = arm.fk(self.data.qpos), []
+
+    def read(self):
+        mujoco.mj_step(self.model, self.data, self.rng.choice([1, 2, 2, 2, 3, 6]))
+        return self.data.time, self.data.qpos.copy(), self.data.qvel.copy()
+
+    def send(self, qd):
+        self.data.ctrl[:] = qd
+        self.log.append((self.data.time, self.data.qpos.copy(), qd))
+
+    def newest(self):
+        """Silent from 0.5 s, NaN from 1.5 s to 2 s, and done in the middle of a move at 5.5 s."""
+        now = self.data.time
+        target = moved(self.start, 0, 0.3 * (now < 5) if not 1.5 < now < 2 else np.nan)
+        return 0.5 if 0.5 < now < 1 else now, target
+
+    @property
+    def done(self):
+        return self.data.time > 5.5
+
+
+def test_the_loop_of_the_manual_on_mujocos_servos():
+    root, names = Path(__file__).parents[1], {"armqp": armqp}
+    page = (root / "docs" / "controller.md").read_text().split("## On a real arm")[1]
+    exec(page.split("```")[1].removeprefix("python"), names)
+    urdf = root / "examples" / "robot.urdf"
+    arm = armqp.load_arm(urdf, "tool0").with_limits(qdd_max=10, qddd_max=500)
+    drives = MujocoDrives(arm, urdf)
+    names["follow"](arm, drives, drives)
+
+    t, q, qd = map(np.array, zip(*drives.log, strict=True))
+    tips, elapsed = np.array([arm.fk(one)[:3, 3] for one in q]), np.diff(t)[:, None]
+    qdd = np.diff(qd, axis=0) / elapsed
+    assert qd[0, 0] == pytest.approx(0.2, abs=0.02)
+    assert abs(qdd).max() <= 10 + 1e-6 and abs(np.diff(qdd, axis=0) / elapsed[1:]).max() <= 500.001
+    assert 0.24 < np.linalg.norm(np.diff(tips, axis=0) / elapsed, axis=1).max() < 0.26
+    for start, end in ((0.8, 1), (1.7, 2)):
+        assert not qd[(start < t) & (t < end)].any() and qd[t > end + 0.1][0].any()
+    assert tips[t < 5][-1] == pytest.approx(moved(drives.start, 0, 0.3)[:3, 3], abs=1e-4)
+    assert tips[:, 1].max() - drives.start[1, 3] < 0.3 * 1.02
+    assert 5.52 < t[-1] < 5.8
