@@ -48,7 +48,9 @@ static void slide_calmly(const service *s, level at) {
     if (is_gathering_speed(s) && !cascade_solve(c, &lasting)) return;
     double time =
         is_hemmed_in(s, at) ? settling_time(m) : 3 * m->settings->dt + braking_time(m, m->qd);
-    fill_drag(s, at, missed_force(s, at, 1 / SPEED_FIRST), time, 0);
+    /* Not zero, or the least curvature in the tool's favour would take all damping away. */
+    double brief = 0.01 * m->settings->dt;
+    fill_drag(s, at, missed_force(s, at, 1 / SPEED_FIRST), time, brief);
     double weight = 1 / level_drag(s, 1 / SPEED_FIRST);
     c->W[z * (c->variables + 1)] = weight;
     if (cascade_solve(c, &(question){at.first_stage + STAGE_SLOWER, at.end_row, c->W, c->linear,
