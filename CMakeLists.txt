@@ -1,7 +1,8 @@
 cmake_minimum_required(VERSION 3.18...4.0)
 project(armqp LANGUAGES C)
 
-option(ARMQP_SANITIZE "Build with AddressSanitizer and UBSan, and without the AVX2 variants" OFF)
+option(ARMQP_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+option(ARMQP_BASELINE "Build without the AVX2 variants" OFF)
 
 if(NOT CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")
   message(FATAL_ERROR "armqp needs GCC or Clang: its core uses their vector extensions.")
@@ -18,8 +19,11 @@ set(CMAKE_C_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 add_compile_options(-fno-math-errno -ffp-contract=fast -Wno-psabi)
 if(ARMQP_SANITIZE)
-  add_compile_options(-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -DARMQP_BASELINE)
+  add_compile_options(-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all)
   add_link_options(-fsanitize=address,undefined)
+endif()
+if(ARMQP_BASELINE)
+  add_compile_definitions(ARMQP_BASELINE)
 endif()
 
 add_library(core STATIC ${CORE_SOURCES})

@@ -69,7 +69,8 @@ def viewer(shown: Record | Scenario, host: str, port: int) -> Iterator[tuple[Any
     with contextlib.redirect_stdout(io.StringIO()):
         server = viser.ViserServer(host, port, label="armqp", verbose=False)
     try:
-        server.gui.configure_theme(control_layout="fixed", show_logo=False, show_share_button=False)
+        server.gui.configure_theme(show_logo=False, show_share_button=False)
+        server.gui.main_panel.dock_right()
         yield server, Player(server, shown) if isinstance(shown, Record) else Live(server, shown)
     finally:
         with contextlib.redirect_stdout(io.StringIO()):

@@ -1,0 +1,31 @@
+# Shared by the checks: a scratch copy of the tree, and the core's tests on a given build.
+set -euo pipefail
+repo=$(cd "$(dirname "$0")/.." && pwd)
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+step() { printf '\n== %s (at %d s)\n' "$1" "$SECONDS"; }
+
+mkdir "$work/tree"
+git -C "$repo" ls-files -z --cached --others --exclude-standard |
+    tar -C "$repo" --null --ignore-failed-read -T - -c | tar -C "$work/tree" -x
+cd "$work/tree"
+
+core_tests=(tests/test_{paper,solver,safety,controller,simulation,law,real_arm,whole_robots,shapes}.py)
+
+# build NAME [pip's options]: the package alone, into $work/NAME.
+build() {
+    pip install --quiet --no-deps --target "$work/$1" . -Cinstall.strip=false \
+        -Cbuild-dir="$work/$1-build" "${@:2}"
+}
+
+# loaded_core PYTHON...: the file of the core that this Python imports.
+loaded_core() { "$@" -P -c 'from armqp.core import _native; print(_native.__file__)'; }
+
+# test_sanitized NAME: the core's tests on a build with ARMQP_SANITIZE.
+test_sanitized() (
+    # C++ exceptions in the test oracles need their runtime loaded right after the sanitizer's.
+    LD_PRELOAD="$(cc -print-file-name=libasan.so) $(cc -print-file-name=libstdc++.so.6)"
+    export LD_PRELOAD PYTHONPATH="$work/$1" ASAN_OPTIONS=detect_leaks=0
+    nm -D "$(loaded_core python)" | grep __asan_init
+    pytest -q -n auto --capture=sys "${core_tests[@]}"
+)
