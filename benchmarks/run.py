@@ -22,7 +22,7 @@ def plot(races: dict[str, dict[str, Timing]], file: Path) -> None:
         figure.subplots(1, len(races), squeeze=False)[0], races.items(), strict=True
     ):
         for row, name in enumerate(names := sorted(timings, key=lambda name: -timings[name].p50)):
-            color = "#d9822b" if name == "armqp" else "#1f5fa8"
+            color = "#d9822b" if name.startswith("armqp") else "#1f5fa8"
             axes.plot(timings[name][:3], [row] * 3, color=color, linewidth=1)
             for value, marker in zip(timings[name][:3], "o|x", strict=True):
                 axes.plot(value, row, marker, color=color)
