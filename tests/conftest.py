@@ -1,3 +1,5 @@
+import functools
+import gc
 import os
 from importlib.metadata import distribution
 from pathlib import Path
@@ -8,6 +10,15 @@ from hypothesis import settings
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_unconfigure():
+    # The toolbox's method caches keep its robots alive past the exit, which nanobind calls a leak.
+    cached_function = type(functools.cache(len))
+    for held in gc.get_objects():
+        if type(held) is cached_function:
+            held.cache_clear()
+    gc.collect()
 
 
 @pytest.fixture(scope="session")
