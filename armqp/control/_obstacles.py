@@ -82,7 +82,8 @@ class Capsule:
         half_span = np.subtract(self.b, self.a) / 2
         half = float(np.linalg.norm(half_span))
         axes = z_onto(half_span / half) if half else np.eye(4)
-        return _row(ROUND, axes, self.a + half_span, (0, 0, half), self.radius, self.velocity)
+        center = np.add(self.a, half_span)
+        return _row(ROUND, axes, center, (0, 0, half), self.radius, self.velocity)
 
 
 @dataclass(frozen=True, eq=False)

@@ -183,7 +183,7 @@ class Retimer:
     def _follow(self, controller: Controller, course: Course, **extras: Any) -> tuple[Array, Array]:
         """The times and joint positions, to a tick past the end."""
         dt = controller.dt
-        times = dt * np.arange(int(course.starts[-1] / dt) + 4)
+        times = dt * np.arange(int(course.starts[-1] / dt) + 4, dtype=np.float64)
         poses = self._targets(course.poses(times))
         turns = poses[1:, :, :3, :3] @ poses[:-1, :, :3, :3].swapaxes(-1, -2)
         spins = (

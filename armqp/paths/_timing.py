@@ -83,7 +83,7 @@ def usage_of(timing: Timing, path: Any, limits: Array) -> tuple[Array, Array]:
     """Times, and for each the slowness that each limit calls for: (times, 3, columns)."""
     count = int(np.clip(4 * timing.duration / (timing.window or np.inf), LOOKS, 100 * LOOKS))
     step = timing.duration / count
-    times = step * np.arange(-2, count + 3)
+    times = step * np.arange(-2, count + 3, dtype=np.float64)
     rates, usage = path(timing(times)), []
     for order, limit in enumerate(limits, 1):
         rates = np.diff(rates, axis=0) / step
