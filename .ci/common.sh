@@ -25,7 +25,7 @@ loaded_core() { "$@" -P -c 'from armqp.core import _native; print(_native.__file
 test_sanitized() (
     # C++ exceptions in the test oracles need their runtime loaded right after the sanitizer's.
     LD_PRELOAD="$(cc -print-file-name=libasan.so) $(cc -print-file-name=libstdc++.so.6)"
-    export LD_PRELOAD PYTHONPATH="$work/$1" ASAN_OPTIONS=detect_leaks=0
+    export LD_PRELOAD PYTHONPATH="$work/$1" ASAN_OPTIONS=detect_leaks=0:malloc_context_size=2
     nm -D "$(loaded_core python)" | grep __asan_init
     pytest -q -n auto --capture=sys "${core_tests[@]}"
 )
