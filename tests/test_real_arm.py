@@ -6,7 +6,6 @@ from pathlib import Path
 import mujoco
 import numpy as np
 import pytest
-import ruckig
 from driving import circle, drive, moved
 from numpy.testing import assert_allclose
 from spatialmath import SE3
@@ -27,6 +26,7 @@ def one_joint(top, acceleration, jerk, end=np.inf):
 
 def optimum(limits, distance=None, start=(0, 0)):
     """Ruckig's time and end point, to rest at a distance or anywhere."""
+    ruckig = pytest.importorskip("ruckig")  # It has no wheel for aarch64.
     given, found = ruckig.InputParameter(1), ruckig.Trajectory(1)
     given.max_velocity, given.max_acceleration, given.max_jerk = ([min(one, 1e6)] for one in limits)
     given.current_velocity, given.current_acceleration = [start[0]], [start[1]]
