@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that help and errors come at once."""
 
 import atexit
+import functools
 import gc
 import signal
 import sys
@@ -277,7 +278,9 @@ def main() -> None:
     atexit.register(gc.freeze)
     # As an exception, termination lets a half-written folder be cleared away.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}", stderr=True)
+    # A command may read one file twice, and each warning is worth saying once.
+    warn = functools.cache(lambda text: _say(f"warning: {text}", stderr=True))
+    warnings.showwarning = lambda message, *_, **__: warn(str(message))
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
