@@ -10,7 +10,7 @@ git -C "$repo" ls-files -z --cached --others --exclude-standard |
     tar -C "$repo" --null --ignore-failed-read -T - -c | tar -C "$work/tree" -x
 cd "$work/tree"
 
-core_tests=(tests/test_{paper,solver,safety,controller,simulation,law,real_arm,whole_robots,shapes}.py)
+core_tests=(tests/test_{paper,solver,solver_at_rest,safety,controller,simulation,law,real_arm,whole_robots,shapes}.py)
 
 # build NAME [pip's options]: the package alone, into $work/NAME.
 build() {

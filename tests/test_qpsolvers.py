@@ -1,14 +1,12 @@
 """armqp behind qpsolvers, Pink and mink."""
 
-from xml.etree import ElementTree
-
 import mink
-import mujoco
 import numpy as np
 import pink
 import pinocchio
 import pytest
 import qpsolvers
+from back_end_sweep import mujoco_model
 from numpy.testing import assert_allclose
 from scipy import sparse
 from test_solver import random_qp
@@ -81,12 +79,7 @@ def pink_gap(file, posture):
 
 
 def mink_gap(file, posture):
-    robot = ElementTree.parse(file).getroot()
-    for link in robot.iter("link"):
-        for shape in link.findall("visual") + link.findall("collision"):
-            link.remove(shape)
-    robot.append(ElementTree.fromstring('<mujoco><compiler fusestatic="false"/></mujoco>'))
-    model = mujoco.MjModel.from_xml_string(ElementTree.tostring(robot, encoding="unicode"))
+    model = mujoco_model(file)
     speeds = {f"panda_joint{j}": 2.0 for j in range(1, 8)}
     limits = [mink.ConfigurationLimit(model), mink.VelocityLimit(model, speeds)]
     configuration = mink.Configuration(model, HOME)

@@ -38,7 +38,7 @@ def by_daqp(W, q, J, b, lb, ub, G, h):
 def test_planted_answers_through_one_warm_solver(method, wild):
     faults, tally = sweep(range(3000), wild, method)
     assert faults == {}
-    assert tally["max_iter"] <= (6 if wild else 0)
+    assert tally["max_iter"] == 0
     assert min(tally["solved"], tally["infeasible"], tally["unbounded"]) > 100
 
 

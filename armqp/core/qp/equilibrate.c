@@ -2,6 +2,8 @@
 
 #include "qp/qp.h"
 
+#include <stdlib.h>
+
 void balanced_init(balanced_qp *p, arena *a, int max_n, int max_m) {
     int stride = padded(max_n);
     p->W = TAKE(a, double, max_n *stride);
@@ -79,50 +81,77 @@ INLINE double recentre(double *exponent, log_mean mean) {
     return fabs(change);
 }
 
-/* One pass over the rows, the cost and the variables. Returns the largest change of an exponent. */
-static double balance_exponents(balanced_qp *p, double *cost, double bound) {
+/* One pass over the rows, the cost and the variables. Returns the largest change of an exponent.
+ * The vectors are q, the bounds and the right-hand sides. */
+static double balance_exponents(balanced_qp *p, double *cost, double bound, bool vectors) {
     int n = p->n, stride = p->stride;
     double *unit = p->unit, *row = p->row_scale, change = 0;
     for (int k = 0; k < p->m; k++) {
         log_mean mean = {.bound = bound};
         for (int j = 0; j < n; j++) include(&mean, p->A[k * stride + j], row[k] + unit[j], 1);
-        include(&mean, p->high[n + k], row[k], 1);
+        if (vectors) include(&mean, p->high[n + k], row[k], 1);
         change = larger(recentre(row + k, mean), change);
     }
     log_mean of_cost = {.bound = bound};
     for (int j = 0; j < n; j++) {
         include(&of_cost, p->W[j * stride + j], *cost + 2 * unit[j], 1);
-        include(&of_cost, p->q[j], *cost + unit[j], 1);
+        if (vectors) include(&of_cost, p->q[j], *cost + unit[j], 1);
     }
     recentre(cost, of_cost);
     for (int j = 0; j < n; j++) {
         log_mean mean = {.bound = bound};
         for (int k = 0; k < p->m; k++) include(&mean, p->A[k * stride + j], row[k] + unit[j], 1);
         include(&mean, p->W[j * stride + j], *cost + 2 * unit[j], 2);
-        include(&mean, p->q[j], *cost + unit[j], 1);
-        include(&mean, p->low[j], -unit[j], -1);
-        include(&mean, p->high[j], -unit[j], -1);
+        if (vectors) {
+            include(&mean, p->q[j], *cost + unit[j], 1);
+            include(&mean, p->low[j], -unit[j], -1);
+            include(&mean, p->high[j], -unit[j], -1);
+        }
         change = larger(recentre(unit + j, mean), change);
     }
     return change;
 }
 
+static void balance(balanced_qp *p, double *cost, double bound, bool vectors) {
+    for (int pass = 0; pass < 40 && balance_exponents(p, cost, bound, vectors) > 0.1;) pass++;
+}
+
+/* A speck is 53 binary digits under its neighbours. Balancing shares those out, but not all. */
+#define SPECK_DIGITS 20
+
+static bool rows_hold_specks(const balanced_qp *p) {
+    for (int k = 0; k < p->m; k++)
+        for (int j = 0; j < p->n; j++) {
+            double entry = p->A[k * p->stride + j];
+            if (entry != 0 &&
+                abs(ilogb(entry) + (int)(p->row_scale[k] + p->unit[j])) > SPECK_DIGITS)
+                return true;
+        }
+    return false;
+}
+
 /* Bring all entries as near to 1 as they can be together (Curtis and Reid). Then again with
  * outliers held in check: rounding left in place of a zero, or 1e20 in place of no bound. */
-static void find_units(balanced_qp *p) {
-    double cost = 0, bounds[] = {INFINITY, 4};
+static void find_units(balanced_qp *p, unit_choice units) {
+    double cost = 0;
     clear(p->unit, p->n), clear(p->row_scale, p->m);
-    for (int stage = 0; stage < 2; stage++)
-        for (int pass = 0; pass < 40 && balance_exponents(p, &cost, bounds[stage]) > 0.1;) pass++;
+    balance(p, &cost, INFINITY, true);
+    balance(p, &cost, 4, true);
+    if (units != FROM_ALL_DATA) {
+        double from_all_data[p->n];
+        copy(from_all_data, p->unit, p->n);
+        balance(p, &cost, INFINITY, false);
+        if (units == FROM_EITHER && rows_hold_specks(p)) copy(p->unit, from_all_data, p->n);
+    }
     for (int j = 0; j < p->n; j++) p->unit[j] = ldexp(1, (int)clip(rint(p->unit[j]), -400, 400));
 }
 
-void balanced_load(balanced_qp *p, const qp_solver *s, bool trust_units) {
+void balanced_load(balanced_qp *p, const qp_solver *s, unit_choice units) {
     copy_with_slacks(p, s);
-    if (trust_units)
+    if (units == AS_GIVEN)
         choose_units(p);
     else
-        find_units(p);
+        find_units(p, units);
     int n = p->n, stride = p->stride;
     p->W_size = 0;
     for (int i = 0; i < n; i++) {

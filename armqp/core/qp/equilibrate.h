@@ -20,13 +20,33 @@ typedef struct {
 
 void balanced_init(balanced_qp *p, arena *a, int max_n, int max_m);
 
-/* With `trust_units`, variables keep their units unless those are plainly too small. Without, the
- * result is the same in whatever units the problem comes. */
-void balanced_load(balanced_qp *p, const struct qp_solver *s, bool trust_units);
+/* Where the variables' units come from. With all but the first, the result is the same in whatever
+ * units the problem comes. */
+typedef enum {
+    AS_GIVEN,      /* unless those are plainly too small */
+    FROM_ALL_DATA, /* which many specks in the vectors mislead */
+    FROM_MATRICES, /* and from the vectors what those leave open */
+    FROM_EITHER,   /* the matrices, unless the rows hold specks */
+} unit_choice;
+
+void balanced_load(balanced_qp *p, const struct qp_solver *s, unit_choice units);
 
 /* The normal of constraint k, dotted with v. */
 INLINE double along(const balanced_qp *p, int k, const double *v) {
     return k < p->n ? v[k] : dot(p->A + (k - p->n) * p->stride, v, p->stride);
+}
+
+/* The size of that product's terms. */
+INLINE double size_along(const balanced_qp *p, int k, const double *v) {
+    return k < p->n ? fabs(v[k]) : abs_dot(p->A + (k - p->n) * p->stride, v, p->stride);
+}
+
+/* v += factor times that normal. */
+INLINE void add_normal(const balanced_qp *p, int k, double factor, double *v) {
+    if (k < p->n)
+        v[k] += factor;
+    else
+        add_scaled(v, factor, p->A + (k - p->n) * p->stride, p->stride);
 }
 
 #endif

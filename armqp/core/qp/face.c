@@ -18,6 +18,7 @@ typedef struct {
     int outside;    /* free variables beyond a bound, and idle rows that are broken */
     int wrong_sign; /* bounds and rows that pull instead of push */
     int touching;   /* idle rows that rounding could have broken */
+    int swamped;    /* held rows whose right-hand side is lost in the rounding of their terms */
     bool exact;     /* the face's own equations hold */
 } faults;
 
@@ -53,6 +54,7 @@ INLINE faults find_faults(qp_solver *s, int n, int m) {
         if (s->face[n + k]) {
             found.wrong_sign += wrong_pull(s, n + k, n) > 0;
             found.exact &= fabs(error) <= tight * s->size_u[k] + 0.01 * s->leeway;
+            found.swamped += fabs(s->c[k]) < TIGHT * s->size_u[k];
         } else {
             found.outside += overshoot(s, n + k, n) > 0;
             found.touching += error > -TIGHT * s->size_u[k];
@@ -100,13 +102,29 @@ INLINE void fit_face(qp_solver *s, int n, int m) {
 
 INLINE bool faultless(const qp_solver *s, faults found) {
     if (found.outside || found.wrong_sign || !found.exact) return false;
-    return !found.touching || s->leeway > 0 || verdict_rows_clear(s, s->options.tol);
+    if (s->leeway > 0) return true;
+    bool in_doubt = found.touching || (found.swamped && !verdict_slack_is_clear(s));
+    return !in_doubt || verdict_rows_clear(s, s->options.tol);
+}
+
+/* A held row on one variable is a bound, as Pink and mink write their limits. At zero it has no
+ * terms to be small against, so no refinement is close enough: x must be exactly on it. */
+static void snap_to_limit_rows(qp_solver *s) {
+    for (int k = 0; s->leeway == 0 && k < s->m; k++) {
+        if (!s->face[s->n + k]) continue;
+        const double *row = s->A + k * padded(s->n);
+        int entries = 0, last = 0;
+        for (int j = 0; j < s->n; j++)
+            if (row[j] != 0) entries++, last = j;
+        if (entries == 1 && !s->face[last]) s->x[last] = s->c[k] / row[last];
+    }
 }
 
 HOT static faults refine(qp_solver *s, int rows) {
     faults found = {0};
     for (int round = 0; round < REFINEMENTS; round++) {
         newton_step(s, s->n, rows);
+        snap_to_limit_rows(s);
         lvi_evaluate(s);
         found = find_faults(s, s->n, s->m);
         if (found.outside || found.wrong_sign || found.exact) break;
@@ -126,10 +144,11 @@ HOT static bool search_by_dual(qp_solver *s) {
         if (faultless(s, found)) return true;
         if (round == REFINEMENTS) break;
         dual_refine(s);
+        snap_to_limit_rows(s);
     }
     /* Rounding at a degenerate corner can leave x a hair outside, or a multiplier a hair over. */
-    if (s->leeway > 0) return verdict_optimal(s, s->options.tol);
-    return verdict_optimal(s, SIGN_NOISE) && verdict_rows_clear(s, s->options.tol);
+    if (s->leeway > 0) return verdict_optimal(s, s->options.tol, NULL);
+    return verdict_optimal(s, SIGN_NOISE, NULL) && verdict_rows_clear(s, s->options.tol);
 }
 
 /* `all_rows` promises that every row is an equality, which fixes the size of S as well. */

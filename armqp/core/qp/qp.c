@@ -31,6 +31,7 @@ void qp_init(qp_solver *s, arena *a, int n, int max_rows, bool soft_rows) {
     int with_slacks = soft_rows ? n + max_rows : n;
     balanced_init(&s->balanced, a, with_slacks, max_rows);
     basis_init(&s->basis, a, with_slacks, max_rows);
+    refinement_init(&s->refinement, a, with_slacks, max_rows);
 }
 
 void qp_start_init(qp_start *start, arena *a, int n, int max_rows, int equalities) {
@@ -129,9 +130,9 @@ static bool scaled_answer_stands(qp_solver *s) {
         if (!s->face[s->n + k]) s->u[k] = 0;
     for (int j = 0; j < s->n; j++)
         if (s->face[j]) s->x[j] = s->face[j] == AT_LOWER ? s->lb[j] : s->ub[j];
-    if (!verdict_feasible(s, tol) || !verdict_rows_clear(s, tol)) return false;
+    if (!verdict_feasible(s, tol, NULL) || !verdict_rows_clear(s, tol)) return false;
     if (weighting_factor(&s->W, &s->work)) return verdict_settled(s, tol);
-    return all_finite(s->lb, s->n) && all_finite(s->ub, s->n) && verdict_optimal(s, tol);
+    return all_finite(s->lb, s->n) && all_finite(s->ub, s->n) && verdict_optimal(s, tol, NULL);
 }
 
 static qp_status conclude(qp_solver *s, qp_status status) {

@@ -11,6 +11,7 @@
 #include "armqp.h"
 #include "qp/basis.h"
 #include "qp/dual.h"
+#include "qp/refinement.h"
 #include "qp/weighting.h"
 
 /* Where a variable or a row stands. A row that binds is AT_UPPER. */
@@ -59,6 +60,7 @@ typedef struct qp_solver {
     double *ex, *eu;
     balanced_qp balanced;
     basis basis;
+    refinement refinement;
     dual_space dual;
 } qp_solver;
 

@@ -2,6 +2,9 @@
 
 /* A sum under this share of its terms is meant to cancel. */
 #define NEARLY 1e-7
+/* A sum that nearly depends on earlier ones magnifies their rounding, so such sums come last. */
+static const double PIVOTS[] = {1e-1, 1e-3, NEARLY};
+enum { ROUNDS = sizeof PIVOTS / sizeof *PIVOTS };
 
 /* Gram-Schmidt on the sums' terms. `done` holds an orthonormal row for each sum so far. */
 typedef struct {
@@ -9,7 +12,7 @@ typedef struct {
     int length, count, most;
 } sharpener;
 
-static void cancel(sharpener *h, const double *coefficients, int step) {
+static void cancel(sharpener *h, const double *coefficients, int step, double pivot) {
     int n = h->length;
     if (h->count == h->most) return;
     double *row = h->done + h->count * n, sum = 0, size = 0, square = 0;
@@ -24,7 +27,7 @@ static void cancel(sharpener *h, const double *coefficients, int step) {
         for (int j = 0; j < n; j++) row[j] -= overlap * earlier[j];
     }
     for (int j = 0; j < n; j++) square += row[j] * row[j];
-    if (square < NEARLY * NEARLY) return;
+    if (square < pivot * pivot) return;
     for (int j = 0; j < n; j++) {
         h->v[j] -= h->v[j] * row[j] * (sum / size) / square;
         row[j] /= sqrt(square);
@@ -34,13 +37,16 @@ static void cancel(sharpener *h, const double *coefficients, int step) {
 
 void sharpen_multipliers(qp_solver *s) {
     sharpener h = {s->u, s->B, s->m, .most = s->n};
-    for (int j = 0; j < s->n; j++) cancel(&h, s->A + j, padded(s->n));
+    for (int round = 0; round < ROUNDS; round++)
+        for (int j = 0; j < s->n; j++) cancel(&h, s->A + j, padded(s->n), PIVOTS[round]);
 }
 
 void sharpen_ray(qp_solver *s, double *ray) {
     sharpener h = {ray, s->W.inverse, s->n, .most = s->n};
     s->W.has_inverse = false;
-    for (int k = 0; k < s->m; k++) cancel(&h, s->A + k * padded(s->n), 1);
-    for (int j = 0; !s->W.is_diagonal && j < s->n; j++)
-        cancel(&h, s->W.matrix + j * padded(s->n), 1);
+    for (int round = 0; round < ROUNDS; round++) {
+        for (int k = 0; k < s->m; k++) cancel(&h, s->A + k * padded(s->n), 1, PIVOTS[round]);
+        for (int j = 0; !s->W.is_diagonal && j < s->n; j++)
+            cancel(&h, s->W.matrix + j * padded(s->n), 1, PIVOTS[round]);
+    }
 }

@@ -15,17 +15,20 @@ static double row_miss(const qp_solver *s, int k) {
     return k < s->equalities || s->u[k] != 0 ? fabs(s->Fu[k]) : s->Fu[k];
 }
 
-bool verdict_feasible(qp_solver *s, double tol) {
+bool verdict_feasible(qp_solver *s, double tol, const double *x_error) {
     for (int j = 0; j < s->n; j++) s->x[j] = clip(s->x[j], s->lb[j], s->ub[j]);
     for (int k = s->equalities; k < s->m; k++) s->u[k] = smaller(s->u[k], 0);
     s->residual = lvi_residual(s);
-    for (int k = 0; k < s->m; k++)
-        if (!within(row_miss(s, k), tol * s->size_u[k] + s->leeway)) return false;
+    for (int k = 0; k < s->m; k++) {
+        double allowed = tol * s->size_u[k] + s->leeway;
+        if (x_error) allowed += abs_dot(s->A + k * padded(s->n), x_error, padded(s->n));
+        if (!within(row_miss(s, k), allowed)) return false;
+    }
     return true;
 }
 
-bool verdict_optimal(qp_solver *s, double tol) {
-    if (!verdict_feasible(s, tol)) return false;
+bool verdict_optimal(qp_solver *s, double tol, const double *x_error) {
+    if (!verdict_feasible(s, tol, x_error)) return false;
     for (int j = 0; j < s->n; j++) {
         double miss = s->Fx[j];
         if (s->x[j] == s->lb[j]) miss = smaller(0, miss);
@@ -45,6 +48,22 @@ bool verdict_settled(const qp_solver *s, double tol) {
         left += s->W.inverse_diagonal[j] * miss * miss;
     }
     return within(left, tol * tol * size);
+}
+
+bool verdict_slack_is_clear(const qp_solver *s) {
+    int n = s->n, stride = padded(n);
+    double energy = 0, x_error[stride];
+    for (int j = 0; j < n; j++) energy += s->W.diagonal[j] * s->x[j] * s->x[j];
+    clear(x_error, stride);
+    for (int j = 0; j < n; j++) {
+        if (s->face[j]) continue;
+        x_error[j] = 10 * DECISIVE * sqrt(energy / s->W.diagonal[j]);
+        if (smaller(s->x[j] - s->lb[j], s->ub[j] - s->x[j]) < x_error[j]) return false;
+    }
+    for (int k = s->equalities; k < s->m; k++)
+        if (!s->face[n + k] && -s->Fu[k] < abs_dot(s->A + k * stride, x_error, stride))
+            return false;
+    return true;
 }
 
 bool verdict_rows_clear(const qp_solver *s, double tol) {

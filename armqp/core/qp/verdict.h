@@ -5,11 +5,15 @@
 
 #include "qp/qp.h"
 
-/* Project y, then check each row to `tol` times the size of its terms. */
-bool verdict_feasible(qp_solver *s, double tol);
+/* Project y, then check each row to `tol` times the size of its terms. `x_error` is NULL, or has
+ * how far each variable may be off beyond that (padded). */
+bool verdict_feasible(qp_solver *s, double tol, const double *x_error);
 
 /* The same, and each optimality condition too. */
-bool verdict_optimal(qp_solver *s, double tol);
+bool verdict_optimal(qp_solver *s, double tol, const double *x_error);
+
+/* Given F: whether x is further from each idle bound and row than its rounding error. */
+bool verdict_slack_is_clear(const qp_solver *s);
 
 /* Given F: whether the rows hold for reasons of their own. Where the cost has driven x far beyond
  * the rows' data, terms can cancel and hide rows that contradict each other. */

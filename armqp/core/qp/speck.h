@@ -1,0 +1,28 @@
+/* Data can hold a speck of rounding in place of a zero, as in 0 <= x <= -1e-17. Taken at its word,
+ * such a problem is infeasible. A speck is rounding against a size that the constraints give x:
+ *
+ *     what they force on the variable, or on one that shares binding rows with it
+ *     what they force on any variable, up to the typical size of the data
+ *     the width of the box, as far as the answer is that large
+ *
+ * The cost alone gives x no size, or a huge one would hide any contradiction. Sizes are compared in
+ * balanced units, which are the same whatever the caller's are. */
+#ifndef ARMQP_SPECK_H
+#define ARMQP_SPECK_H
+
+#include "qp/walker.h"
+
+/* No speck of this problem is larger. */
+double speck_limit(const walker *w);
+
+/* Note the forced sizes, before the cost has a say. */
+void speck_measure(walker *w);
+
+/* After a shift: let every row miss by a share of a speck, which grows with each call. Multipliers
+ * can magnify a contradiction beyond what the one row that is left with it may miss. */
+void speck_widen(walker *w);
+
+/* How far each variable may be off, in the caller's units (padded). */
+void speck_sizes(const walker *w, bool at_answer, double *x_error);
+
+#endif
