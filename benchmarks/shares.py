@@ -1,4 +1,4 @@
-"""The share of each shipped scenario's ticks that 94LVI finishes without a face solve."""
+"""Each shipped scenario's work, and the share of its ticks that need no face solve."""
 
 from pathlib import Path
 
@@ -8,12 +8,17 @@ import armqp
 
 
 def run() -> None:
-    rows, alone, ticks = [["Scenario", "94LVI alone", "Iterations: p50", "p99", "max"]], 0.0, 0
+    header = ["Scenario", "94LVI alone", "Iterations: p50", "p99", "Most", "Scalings: mean", "Most"]
+    rows, alone, scalings, ticks = [header], 0.0, 0, 0
     for file in sorted((Path(__file__).parents[1] / "scenarios").glob("*.toml")):
-        summary = armqp.simulate(file).summary
+        run = armqp.simulate(file)
+        summary, fits = run.summary, run.log["scalings"]
         if "solver_budget" in summary["statuses"]:
             raise SystemExit(f"{file.stem} ran out of budget")
-        counts = (f"{count:.0f}" for count in summary["iterations"].values())
-        rows.append([file.stem, f"{summary['share_94lvi']:.2%}", *counts])
-        alone, ticks = alone + summary["share_94lvi"] * summary["ticks"], ticks + summary["ticks"]
-    print_table("94LVI's share of the ticks", [*rows, ["all", f"{alone / ticks:.2%}", "", "", ""]])
+        counts = [f"{count:.0f}" for count in summary["iterations"].values()]
+        share = f"{summary['share_94lvi']:.2%}"
+        rows.append([file.stem, share, *counts, f"{fits.mean():.2f}", str(fits.max())])
+        alone += summary["share_94lvi"] * len(fits)
+        scalings, ticks = scalings + fits.sum(), ticks + len(fits)
+    rows.append(["all", f"{alone / ticks:.2%}", "", "", "", f"{scalings / ticks:.2f}", ""])
+    print_table("94LVI's share of the ticks", rows)

@@ -53,6 +53,7 @@ def shown(page, source, overrides=None):
         try:
             page.goto(f"http://127.0.0.1:{server.get_port()}")
             expect(page.locator("#facts")).to_contain_text("94LVI iterations")
+            expect(page.locator("#facts")).to_contain_text("Scalings")
             until(page, server.get_clients)
             yield next(iter(server.get_clients().values())).camera, view
         finally:

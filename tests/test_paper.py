@@ -91,11 +91,13 @@ def test_c_and_numpy_take_the_same_scaled_steps(seed, sizes):
     start = np.random.default_rng(seed).normal(size=sum(sizes)) * (seed % 2)
     # A face with fewer free variables than rows leaves only the ridge, and rounding then shows.
     qp |= {"lb": np.where(np.arange(sizes[0]) < 1, -0.9, -50), "ub": np.full(sizes[0], 50.0)}
-    traced = reference.solve_scaled(**qp, y0=start, max_iter=12, trace=True).trace
+    in_numpy = reference.solve_scaled(**qp, y0=start, max_iter=12, trace=True)
+    traced = in_numpy.trace
     for k, expected in enumerate(traced):
         result = armqp.solve(**qp, y0=start, method="94lvi-scaled", max_iter=k)
         assert (result.iterations, result.face_solves) == (k, 0)
         assert_allclose(result.y, expected, atol=1e-8 * abs(traced).max())
+    assert result.scalings == in_numpy.scalings
 
 
 @given(seeds)

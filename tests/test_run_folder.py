@@ -78,6 +78,32 @@ def test_a_folder_of_format_1_still_opens_and_repeats():
     assert_allclose(armqp.simulate(stored.scenario).log["y"], stored.log["y"], atol=1e-3)
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_folder_opens_whole(version, tmp_path):
+    source = STORED / f"format-{version}"
+    summary = json.loads((source / "summary.json").read_text())
+    with open(source / "log.csv") as file:
+        header, *rows = csv.reader(file)
+    assert summary["format"] == version
+    del summary["files"]
+    stored = armqp.load_run(source)
+    for run in (stored, armqp.load_run(stored.save(tmp_path))):
+        assert {key: run.summary[key] for key in summary} == summary
+        assert list(run.log) == header
+        for name, cells in zip(header, zip(*rows, strict=True), strict=True):
+            assert_array_equal(run.log[name], np.array(cells).astype(run.log[name].dtype), name)
+    # Work that was not counted is not shown as none.
+    assert "Scalings" not in (tmp_path / "report.html").read_text()
+
+
+def test_a_folder_of_format_2_repeats():
+    stored = armqp.load_run(STORED / "format-2")
+    again = armqp.simulate(stored.scenario)
+    assert list(again.log) == [*stored.log, "scalings"]
+    for name in ("x_1", "z_1", "z_2", "clearance", "elapsed"):
+        assert_allclose(again.log[name], stored.log[name], atol=1e-3)
+
+
 def test_a_new_run_replaces_the_old_one_and_nothing_else(folder):
     (folder / "notes.txt").write_text("mine")
     armqp.simulate("puma560-circle", BRIEF).save(folder)
@@ -160,6 +186,7 @@ def test_the_page_is_self_contained(saved):
     page = (saved[1] / "report.html").read_text()
     assert page.count(' src="') == page.count(' src="data:image/png') == 8
     assert "://" not in page
+    assert "Scalings" in page
 
 
 def test_long_curves_are_thinned_without_losing_a_spike():

@@ -1,3 +1,4 @@
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -54,6 +55,18 @@ def test_plain_94lvi_tracks_too(name):
     assert true_error(run).max() < 1e-5
     assert run.log["iterations"].any()
     assert not run.log["face_solves"].any()
+    assert not run.log["scalings"].any()
+
+
+def test_scalings_are_counted_apart():
+    """With nothing on a limit, one fit serves the tick that makes it and eight more."""
+    run = armqp.simulate("puma560-circle")
+    assert run.log["scalings"].mean() == pytest.approx(1 / 9, abs=0.01)
+    assert run.summary["scalings"]["max"] == run.log["scalings"].max()
+    assert not armqp.simulate("puma560-circle", {"method": "accelerated"}).log["scalings"].any()
+    arm = armqp.load_arm("puma560")
+    command = armqp.Controller(arm).step(arm.home, arm.fk(arm.home + 1e-4))
+    assert pickle.loads(pickle.dumps(command)).scalings == command.scalings == 1
 
 
 @pytest.mark.parametrize("name", ["puma560-limits", "planar6-limits"])

@@ -46,7 +46,7 @@ typedef struct {
 
 typedef struct {
     double residual;
-    int64_t iterations, face_solves;
+    int64_t iterations, scalings, face_solves;
 } qp_outcome;
 
 typedef struct armqp_solver armqp_solver;
@@ -205,7 +205,7 @@ typedef struct {
     int closest[2]; /* a capsule, and a capsule or capsule_count plus an obstacle; or -1 */
     double position_error, orientation_error; /* the largest of any task */
     double scale, clearance, solve_seconds;
-    int64_t iterations, face_solves;
+    int64_t iterations, scalings, face_solves;
 } tick_report;
 
 typedef struct armqp_controller armqp_controller;
@@ -241,6 +241,7 @@ enum {
     LOG_SOLVE_US,
     LOG_STEP_US,
     LOG_ITERATIONS,
+    LOG_SCALINGS,
     LOG_FACE_SOLVES,
     LOG_STATUS,
     LOG_SCALE,

@@ -79,6 +79,7 @@ def _solve_problem(
         "status": result.status,
         "residual": result.residual,
         "iterations": result.iterations,
+        "scalings": result.scalings,
         "face_solves": result.face_solves,
     }
     if verbose:

@@ -66,6 +66,7 @@ class ReferenceResult:
     iterations: int
     trace: Array | None
     """Row k is the iterate y^k, if it was asked for."""
+    scalings: int = 0
 
 
 def to_lvi(
@@ -122,7 +123,9 @@ def solve(
     return _result(lvi, y, residual < tol, k, iterates if trace else None)
 
 
-def _result(lvi: LVI, y: Array, solved: bool, k: int, trace: list[Array] | None) -> ReferenceResult:
+def _result(
+    lvi: LVI, y: Array, solved: bool, k: int, trace: list[Array] | None, scalings: int = 0
+) -> ReferenceResult:
     return ReferenceResult(
         x=lvi.project(y)[: lvi.n],
         y=y,
@@ -130,6 +133,7 @@ def _result(lvi: LVI, y: Array, solved: bool, k: int, trace: list[Array] | None)
         residual=float(np.linalg.norm(lvi.e(y))),
         iterations=k,
         trace=None if trace is None else np.array(trace),
+        scalings=scalings,
     )
 
 
@@ -199,7 +203,7 @@ def solve_scaled(
     lvi = to_lvi(W, q, J, b, lb, ub, G, h)
     y = np.zeros(len(lvi.p)) if y0 is None else as_vector("y0", y0, len(lvi.p))
     held = (np.arange(len(y)) >= lvi.n) & (lvi.y_lower == 0)
-    D, iterates, k, looks = scaling(lvi, held), [y], 0, 0
+    D, iterates, k, looks, scalings = scaling(lvi, held), [y], 0, 0, 1
     while True:
         scaled, z = lvi.scaled(D), np.linalg.solve(D, y).astype(np.float64)
         size = np.sqrt(_weights(lvi) @ y[: lvi.n] ** 2)
@@ -208,10 +212,10 @@ def solve_scaled(
         if looks < 2 if done else looks == 0 and k % _RESCALE_EVERY == 0:
             looks += 1
             if not np.array_equal(named := scaled.held(z), held):
-                held, D = named, scaling(lvi, named)
+                held, D, scalings = named, scaling(lvi, named), scalings + 1
                 continue
         if done or k == max_iter:
-            return _result(lvi, y, done, k, iterates if trace else None)
+            return _result(lvi, y, done, k, iterates if trace else None, scalings)
         y, k, looks = D @ scaled.step(z), k + 1, 0
         if trace:
             iterates.append(y)

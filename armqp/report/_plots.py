@@ -118,6 +118,8 @@ def _draw_latency(figure: Figure, record: Record) -> None:
         axes.axhline(1e6 * log.dt, color=LIMIT, linestyle="--", linewidth=0.9, label="period")
         log_scale(axes)
     curve(work, log.t, log.values["iterations"], label="94LVI iterations", linewidth=0.9)
+    if "scalings" in log.values:
+        curve(work, log.t, log.values["scalings"], label="scalings", linewidth=0.9, color=FAINT)
     curve(work, log.t, log.values["face_solves"], label="face solves", linewidth=0.9, color=SECOND)
     label(work, "work", "per tick")
     for axes in (timing, work, *lateness):

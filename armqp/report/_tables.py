@@ -54,6 +54,8 @@ def overview(summary: Summary) -> dict[str, str]:
     rows["Solve latency"] = f"{_spread(s['solve_us'])} µs"
     rows["94LVI alone"] = f"{100 * s['share_94lvi']:.5g}% of ticks, without a face solve"
     rows["94LVI iterations"] = _spread(s["iterations"])
+    if "scalings" in s:
+        rows["Scalings"] = _spread(s["scalings"])
     rows["Face solves"] = _spread(s["face_solves"])
     if s["realtime"]:
         rows["Jitter"] = f"{_spread(s['realtime']['jitter_us'])} µs"

@@ -18,9 +18,12 @@ ALWAYS = (
 )  # fmt: skip
 PACED_NAMES = ("late_us", "finish_us")
 SOMETIMES = (*PACED_NAMES, "tool_speed", "tool_spin", "elapsed", "closest_1", "closest_2")
+# Older logs lack these. They come last, so that every other column keeps its place.
+LAST = ("scalings",)
+WORK = ("iterations", "scalings", "face_solves")
 # Words are held as their index.
 WORDS = {"status": [str(status) for status in CommandStatus], "phase": ["approach", "track"]}
-COUNTS = ("iterations", "face_solves", "closest_1", "closest_2")
+COUNTS = (*WORK, "closest_1", "closest_2")
 
 
 @dataclass(frozen=True)
@@ -92,4 +95,4 @@ def log_from_core(trace: Trace, scenario: Scenario) -> Log:
     values = {name: found[name] for name in ALWAYS + SOMETIMES if name in found}
     for k, task in enumerate(tasks if len(tasks) > 1 else (), 1):
         values |= {f"{name}_{k}": column for name, column in zip(TASK_NAMES, task, strict=True)}
-    return Log(dt, q, qd, values)
+    return Log(dt, q, qd, values | {name: found[name] for name in LAST})

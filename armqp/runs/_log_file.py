@@ -14,7 +14,7 @@ from armqp._checks import Array
 from armqp._errors import FileError
 from armqp.files._sheet import DELIMITERS, LINES_ABOVE_HEADER
 from armqp.files._text import open_text
-from armqp.runs._log import ALWAYS, COUNTS, SOMETIMES, WORDS, Log
+from armqp.runs._log import ALWAYS, COUNTS, LAST, SOMETIMES, WORDS, Log
 from armqp.sim._loop import TASK_NAMES, Progress
 
 BLOCK = 10_000
@@ -74,7 +74,8 @@ def read_log(file: Path, n: int, dt: float, ticks: int) -> Log:
         with open_text(file) as stream:
             above, delimiter, header = _find_header(stream)
             reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
-            names = [*ALWAYS, *(n for n in header if n in SOMETIMES or OF_A_TASK.fullmatch(n))]
+            optional = (n for n in header if n in SOMETIMES + LAST or OF_A_TASK.fullmatch(n))
+            names = [*ALWAYS, *optional]
             wanted = [*joints[0], *joints[1], *names]
             if missing := [name for name in wanted if name not in header]:
                 raise ValueError(f"column {missing[0]} is missing")

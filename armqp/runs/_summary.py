@@ -9,7 +9,7 @@ from armqp._checks import Array
 from armqp.arms._arm import Arm
 from armqp.files._toml import FORMAT
 from armqp.runs._limits import KINDS, on_limit, past_limit, room
-from armqp.runs._log import WORDS, Log
+from armqp.runs._log import WORDS, WORK, Log
 from armqp.runs._verdict import verdict_of
 from armqp.sim._objects import plain_values
 from armqp.sim._scenario import Scenario
@@ -43,10 +43,7 @@ def summarize(scenario: Scenario, log: Log, notes: list[str]) -> dict[str, Any]:
         "peak_tool_speed": values["tool_speed"].max(),
         "peak_tool_spin": values["tool_spin"].max(),
         "period_us": 1e6 * log.dt,
-        **{
-            key: _spread(values[key])
-            for key in ("step_us", "solve_us", "iterations", "face_solves")
-        },
+        **{key: _spread(values[key]) for key in ("step_us", "solve_us", *WORK)},
         "share_94lvi": share_94lvi(log),
         "statuses": {word: n for word, n in zip(WORDS["status"], counts, strict=False) if n},
         "limits_crossed": any(joint["crossed"] for joint in joints),

@@ -18,8 +18,8 @@ from armqp.sim._tracks import Track, poses_of
 
 # The core's row: these, q, qd, and TASK_NAMES for each task.
 CORE_NAMES = (
-    "path_time", "solve_us", "step_us", "iterations", "face_solves", "status", "scale",
-    "clearance", "closest_1", "closest_2", "elapsed", "tool_speed", "tool_spin",
+    "path_time", "solve_us", "step_us", "iterations", "scalings", "face_solves", "status",
+    "scale", "clearance", "closest_1", "closest_2", "elapsed", "tool_speed", "tool_spin",
 )  # fmt: skip
 TASK_NAMES = ("x", "y", "z", "x_ref", "y_ref", "z_ref", "position_error", "orientation_error")
 WRAP_FROM = {"unwrapped": math.nan, "signed": -math.pi, "positive": 0.0}

@@ -9,7 +9,7 @@ from armqp.control._controller import Controller
 from armqp.control._objectives import OBJECTIVES
 from armqp.control._obstacles import BOX, PLANE, Box, Capsule, Obstacle, Plane, Sphere
 from armqp.sim._scenario import EXTRAS, Scenario
-from armqp.view._stage import Stage, facts_of, place, pose_of
+from armqp.view._stage import WORK_TITLES, Stage, facts_of, place, pose_of
 
 AS_GIVEN = "as given"
 # Each switch, and the limit that it sets on an arm that has none.
@@ -101,16 +101,16 @@ class Live:
         controller.set_obstacles(list(map(_standing, stage.obstacle_rows, poses)))
         targets = list(map(pose_of, self.targets))
         extras = {name: getattr(self._scenario._file.controller, name) for name in EXTRAS}
-        work = np.zeros(2)
+        work = dict.fromkeys(WORK_TITLES, 0)
         for _ in range(int(ticks)):
             command = controller.step(
                 self.q, targets if controller._takes_lists else targets[0], **extras
             )
             self.q, self.qd = self.q + controller.dt * command.qd, command.qd
-            work = np.maximum(work, [command.iterations, command.face_solves])
+            work = {name: max(getattr(command, name), most) for name, most in work.items()}
         self.command, closest = command, command.closest or ()
         errors = [command.position_error, command.orientation_error]
-        facts = facts_of(str(command.status), errors, work.tolist(), command.clearance, closest)
+        facts = facts_of(str(command.status), errors, work, command.clearance, closest)
         stage.place_obstacles(poses)
         stage.show(controller.arm, self.q, self.qd, closest, facts)
         for node, track in zip(self._references, self._scenario._tracks, strict=True):

@@ -66,7 +66,7 @@ class Player:
         facts = facts_of(
             WORDS["status"][int(now["status"])],
             [now["position_error"], now["orientation_error"]],
-            [now["iterations"], now["face_solves"]],
+            now,
             now["clearance"],
             closest,
         )

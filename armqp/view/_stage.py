@@ -152,15 +152,21 @@ class Stage:
         self.panel.content = _panel(arm, q, near, facts)
 
 
+WORK_TITLES = {
+    "iterations": "94LVI iterations",
+    "scalings": "Scalings",
+    "face_solves": "Face solves",
+}
+
+
 def facts_of(
-    status: str, errors: Sequence[float], work: Sequence[float], clearance: float,
+    status: str, errors: Sequence[float], work: Mapping[str, float], clearance: float,
     closest: Sequence[str],
 ) -> dict[str, str]:  # fmt: skip
     facts = {
         "Status": status,
         "Error": f"{1e3 * errors[0]:.3f} mm, {errors[1]:.4f} rad",
-        "94LVI iterations": f"{work[0]:.0f}",
-        "Face solves": f"{work[1]:.0f}",
+        **{title: f"{work[name]:.0f}" for name, title in WORK_TITLES.items() if name in work},
     }
     if closest:
         facts |= {"Clearance": f"{1e3 * clearance:.1f} mm", "Closest pair": " and ".join(closest)}

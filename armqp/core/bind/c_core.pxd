@@ -26,7 +26,7 @@ cdef extern from "armqp.h" nogil:
         bint W_is_vector
     ctypedef struct qp_outcome:
         double residual
-        int64_t iterations, face_solves
+        int64_t iterations, scalings, face_solves
     ctypedef struct armqp_solver:
         pass
     size_t armqp_solver_size(int n, int rows)
@@ -92,7 +92,7 @@ cdef extern from "armqp.h" nogil:
         int status
         int closest[2]
         double position_error, orientation_error, scale, clearance
-        int64_t iterations, face_solves
+        int64_t iterations, scalings, face_solves
     ctypedef struct armqp_controller:
         pass
     double *armqp_setting(armqp_settings *, const char *)

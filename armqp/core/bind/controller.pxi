@@ -73,6 +73,11 @@ cdef class Command:
         return self.report.iterations
 
     @property
+    def scalings(self):
+        """How often scaled 94LVI fitted its coordinates. Each fit inverts J inv(W) J'."""
+        return self.report.scalings
+
+    @property
     def face_solves(self):
         return self.report.face_solves
 
@@ -84,7 +89,8 @@ cdef class Command:
         return Command, (), (self.qd, values, self.report, self.names)
 
     def __setstate__(self, state):
-        self.qd_array, values, self.report, self.names = state
+        self.qd_array, values, report, self.names = state
+        self.report = with_scalings(report)
         self.n, self.tasks = len(self.qd_array), (len(values) - len(self.qd_array)) // 2
         self.values = hold_values(self.inline_values, len(values))
         memcpy(self.values, data_of(values, len(values), VECTOR), values.nbytes)

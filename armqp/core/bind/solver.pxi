@@ -5,6 +5,11 @@ cdef double DOUBLE_ROUNDING = _problem.DOUBLE_ROUNDING
 cdef int BRIEF_SIZE = 48
 
 
+cdef dict with_scalings(dict work):
+    """Older pickles have no such count."""
+    return {"scalings": 0} | work
+
+
 @cython.final
 @cython.no_gc
 @cython.freelist(8)
@@ -48,20 +53,26 @@ cdef class Result:
         return self.outcome.iterations
 
     @property
+    def scalings(self):
+        """How often scaled 94LVI fitted its coordinates. Each fit inverts J inv(W) J'."""
+        return self.outcome.scalings
+
+    @property
     def face_solves(self):
         return self.outcome.face_solves
 
     def __repr__(self):
         return (
             f"Result(status='{self.status}', x={self.x!r}, residual={self.residual:.3g}, "
-            f"iterations={self.iterations}, face_solves={self.face_solves})"
+            f"iterations={self.iterations}, scalings={self.scalings}, face_solves={self.face_solves})"
         )
 
     def __reduce__(self):
         return Result, (), (self.x, self.y, self.code, self.outcome)
 
     def __setstate__(self, state):
-        self.x_array, self.y_array, self.code, self.outcome = state
+        self.x_array, self.y_array, self.code, outcome = state
+        self.outcome = with_scalings(outcome)
 
 
 cdef class SolverCore:

@@ -128,7 +128,9 @@ HOT bool cascade_solve(cascade *c, const question *ask) {
         (!ask->may_fail || options.method == QP_PLAIN_94LVI || !weighting_factor(&s->W, &s->work)))
         status = qp_finish(s);
     if (timed) report->solve_seconds += seconds_now() - began;
-    report->iterations += s->work.iterations, report->face_solves += s->work.face_solves;
+    report->iterations += s->work.iterations;
+    report->scalings += s->work.scalings;
+    report->face_solves += s->work.face_solves;
     if (status == QP_SOLVED) return true;
     c->starved |= status == QP_TIME_LIMIT || s->work.timed_out ||
                   s->work.iterations + s->work.face_solves >= options.max_iter;

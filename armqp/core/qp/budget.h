@@ -7,7 +7,8 @@
 #include <time.h>
 
 typedef struct {
-    int64_t iterations, face_solves, limit;
+    int64_t iterations, scalings, face_solves;
+    int64_t limit;   /* on the iterations plus the face solves */
     double deadline; /* on seconds_now's clock; 0 for none */
     bool timed_out;
 } budget;

@@ -92,7 +92,7 @@ INLINE lane_bits held_lanes(const qp_solver *s, int first) {
 }
 
 /* Fit D to the solver's face. */
-INLINE void rescale(const qp_solver *s, scaling *D, bool keep_K) {
+INLINE void rescale(qp_solver *s, scaling *D, bool keep_K) {
     int stride = D->stride, m = D->equalities;
     double column[stride];
     lane_bits held = {0};
@@ -103,6 +103,7 @@ INLINE void rescale(const qp_solver *s, scaling *D, bool keep_K) {
     }
     if (!keep_K || any_lane(held)) {
         mix_equalities(s, D);
+        s->work.scalings++;
         s->start->is->K_uses = any_lane(held) ? 0 : m > K_USES ? m : K_USES;
     }
     scale_inequalities(s, D, column);

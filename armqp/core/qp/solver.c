@@ -53,7 +53,7 @@ void armqp_solver_answer(const armqp_solver *solver, double *x, qp_outcome *outc
     double *y = x + s->n;
     for (int j = 0; j < s->n; j++) x[j] = clip(y[j] = s->x[j], s->lb[j], s->ub[j]);
     for (int k = 0; k < s->m; k++) y[s->n + k] = k < s->equalities ? s->u[k] : 0 - s->u[k];
-    *outcome = (qp_outcome){s->residual, s->work.iterations, s->work.face_solves};
+    *outcome = (qp_outcome){s->residual, s->work.iterations, s->work.scalings, s->work.face_solves};
 }
 
 double armqp_solver_multipliers(armqp_solver *s, double *of_rows, double *of_box) {

@@ -102,6 +102,7 @@ INLINE void record_truth(controller *c, const plant *arm, const double *poses, d
 INLINE void record_command(const controller *c, const tick_report *report, double *row) {
     row[LOG_SOLVE_US] = 1e6 * report->solve_seconds;
     row[LOG_ITERATIONS] = (double)report->iterations;
+    row[LOG_SCALINGS] = (double)report->scalings;
     row[LOG_FACE_SOLVES] = (double)report->face_solves;
     row[LOG_STATUS] = report->status;
     row[LOG_SCALE] = report->scale;
