@@ -43,6 +43,13 @@ def read_problem(file: Path) -> dict[str, Array]:
     }
 
 
+def misses(qp: dict[str, Array], x: Array, best: float) -> tuple[float, float]:
+    """The most that x breaks a constraint by, and the relative error of its cost."""
+    broken = [abs(qp["J"] @ x - qp["b"]), qp["G"] @ x - qp["h"], qp["lb"] - x, x - qp["ub"]]
+    cost = x @ (qp["W"] @ x / 2 + qp["q"])
+    return np.concatenate(broken).max(initial=0), abs(cost - best) / (abs(best) or 1)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
@@ -58,9 +65,7 @@ def main() -> int:
         began = time.perf_counter()
         result = armqp.solve(**qp)
         seconds, x = time.perf_counter() - began, result.x
-        misses = [abs(qp["J"] @ x - qp["b"]), qp["G"] @ x - qp["h"], qp["lb"] - x, x - qp["ub"]]
-        violation = np.concatenate(misses).max(initial=0)
-        error = abs(x @ (qp["W"] @ x / 2 + qp["q"]) - best) / (abs(best) or 1)
+        violation, error = misses(qp, x, best)
         passed = result.status == "solved" and max(violation, error) < 1e-6 and seconds < 2
         failures += not passed
         print(

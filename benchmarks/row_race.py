@@ -14,7 +14,7 @@ import qpsolvers
 import quadprog
 import tick_race
 from streams import Array
-from timing import Ticks, print_table, race
+from timing import Ticks, Timing, print_table, race_net
 
 import armqp
 
@@ -114,30 +114,32 @@ def _costs(stream: list[QP], answers: list[Any]) -> Array:
     return np.array([x @ (qp.W @ x / 2 + qp.q) for qp, x in pairs])
 
 
-def run(rounds: int) -> None:
+def all_streams() -> dict[str, list[QP]]:
     armqp.register_qpsolvers()
     streams = {f"random, {n} variables": random_qps(n) for n in SIZES}
-    streams |= {"Pink": recorded(tick_race.with_pink), "mink": recorded(tick_race.with_mink)}
-    rows = [
-        [
-            "Stream",
-            "Rows",
-            "Binding",
-            "armqp cold p50 (µs)",
-            "Fastest peer",
-            "Cold p50",
-            "Cold p99",
-            "Warm p50",
-            "In qpsolvers, over DAQP",
-        ]
+    return streams | {"Pink": recorded(tick_race.with_pink), "mink": recorded(tick_race.with_mink)}
+
+
+def _ratios(timings: dict[str, Timing]) -> list[str]:
+    fastest = min(PEERS, key=lambda peer: timings[peer].p50)
+    ratios = [
+        timings[fastest].p50 / timings["cold"].p50,
+        min(timings[peer].p99 for peer in PEERS) / timings["cold"].p99,
+        timings[fastest].p50 / timings["warm"].p50,
+        timings["daqp"].p50 / timings["armqp"].p50,
     ]
-    for name, stream in streams.items():
-        entries = {peer: partial(solver, stream) for peer, solver in PEERS.items()}
-        entries |= {"cold": partial(with_armqp, stream), "warm": partial(with_armqp, stream, True)}
-        entries |= {
-            solver: partial(through_qpsolvers, stream, solver) for solver in ("armqp", "daqp")
-        }
-        timings = race(entries, rounds)
+    return [timings["cold"].cells()[0], fastest, *(f"{ratio:.1f}x" for ratio in ratios)]
+
+
+def run(rounds: int) -> None:
+    header = ["armqp cold p50 (µs)", "Fastest peer", "Cold p50", "Cold p99", "Warm p50"]
+    header.append("In qpsolvers, over DAQP")
+    rows, net_rows = [["Stream", "Rows", "Binding", *header]], [["Stream", *header]]
+    entries = PEERS | {"cold": with_armqp, "warm": partial(with_armqp, warm=True)}
+    entries |= {solver: partial(through_qpsolvers, solver=solver) for solver in ("armqp", "daqp")}
+    for name, stream in all_streams().items():
+        trivial = [QP(np.eye(1), np.ones(1), np.eye(1), np.ones(1)) for _ in stream]
+        timings, net = race_net(entries, stream, trivial, rounds)
         exact = _costs(stream, timings["quadprog"].answers)
         for ours in ("cold", "warm", "armqp"):
             gap = (_costs(stream, timings[ours].answers) - exact) / (1 + abs(exact))
@@ -145,21 +147,7 @@ def run(rounds: int) -> None:
                 raise SystemExit(f"armqp's cost is off by {abs(gap).max():.1e} on {name}")
         answers = zip(stream, timings["cold"].answers, strict=True)
         binding = np.mean([qp.G @ x > qp.h - 1e-10 for qp, x in answers])
-        fastest = min(PEERS, key=lambda peer: timings[peer].p50)
-        ratios = [
-            timings[fastest].p50 / timings["cold"].p50,
-            min(timings[peer].p99 for peer in PEERS) / timings["cold"].p99,
-            timings[fastest].p50 / timings["warm"].p50,
-            timings["daqp"].p50 / timings["armqp"].p50,
-        ]
-        rows.append(
-            [
-                name,
-                str(len(stream[0].h)),
-                f"{binding:.0%}",
-                timings["cold"].cells()[0],
-                fastest,
-                *(f"{r:.1f}x" for r in ratios),
-            ]
-        )
+        rows.append([name, str(len(stream[0].h)), f"{binding:.0%}", *_ratios(timings)])
+        net_rows.append([name, *_ratios(net)])
     print_table("Inequality rows: the fastest peer's time over armqp's", rows)
+    print_table("Inequality rows: the same, net of each solver's call", net_rows)

@@ -6,18 +6,31 @@ from functools import partial
 import numpy as np
 from solvers import FLOOR, OURS, PEERS, PLAIN, SOLVERS, with_quadprog
 from streams import ARMS, CONDITIONS, QP, Array, record
-from timing import Timing, print_table, race
+from timing import Timing, print_table, race_net
 
 SHOWN = ("panda", "bounds", True)
 # These can take far longer, so they run each stream once and the others several times.
 SLOW = (PLAIN, "OSQP", "ProxQP")
 RIGHT = 1e-7
+Timings = dict[str, Timing]
+RATIOS = ["Fastest peer", "Warm p50", "Warm p99", "Warm p99.9", "Cold p50", "Cold p99"]
 
 
-def _race_stream(stream: list[QP], warm: bool, rounds: int, quick: bool) -> dict[str, Timing]:
-    entries = {name: partial(solver, stream, warm) for name, solver in SOLVERS.items()}
-    fast = race({name: entry for name, entry in entries.items() if name not in SLOW}, rounds)
-    return fast if quick else fast | race({name: entries[name] for name in SLOW}, 1)
+def _trivial(stream: list[QP]) -> list[QP]:
+    """One variable and one row, with a W that changes if the stream's does."""
+    one = np.ones(1)
+    return [QP(qp.W[:1, :1].copy(), 0 * one, np.eye(1), one / 2, -one, one) for qp in stream]
+
+
+def _race_stream(stream: list[QP], warm: bool, rounds: int, quick: bool) -> tuple[Timings, Timings]:
+    """The times from Python, and net of the call."""
+    whole, net = Timings(), Timings()
+    for slow in (False,) if quick else (False, True):
+        names = [name for name in SOLVERS if (name in SLOW) == slow]
+        entries = {name: partial(SOLVERS[name], warm=warm) for name in names}
+        times, net_times = race_net(entries, stream, _trivial(stream), 1 if slow else rounds)
+        whole, net = whole | times, net | net_times
+    return whole, net
 
 
 def _error(timing: Timing, exact: Array) -> float:
@@ -29,12 +42,16 @@ def _ratio(timings: dict[str, Timing], percentile: int) -> float:
     return float(best / timings[OURS][percentile])
 
 
+def _ratios(warm: Timings, cold: Timings) -> list[str]:
+    fastest = min(PEERS.keys() & warm.keys(), key=lambda peer: warm[peer].p50)
+    factors = [_ratio(warm, i) for i in range(3)] + [_ratio(cold, i) for i in range(2)]
+    return [warm[OURS].cells()[0], fastest, *(f"{factor:.1f}x" for factor in factors)]
+
+
 def run(rounds: int, quick: bool) -> dict[str, Timing]:
     """Prints the tables, and returns the warm timings of one stream for the plot."""
-    header = ["Stream", "W", "On a bound", "armqp p50 (µs)", "Fastest peer"]
-    ratios = [
-        [*header, "Warm p50", "Warm p99", "Warm p99.9", "Cold p50", "Cold p99", "Plain 94LVI (µs)"]
-    ]
+    ratios = [["Stream", "W", "On a bound", "armqp p50 (µs)", *RATIOS, "Plain 94LVI (µs)"]]
+    net_ratios = [["Stream", "W", "armqp p50 (µs)", *RATIOS]]
     errors: dict[str, float] = {}
     for name, condition, dense in itertools.product(ARMS, CONDITIONS, (False, True)):
         stream = record(name, condition, dense)
@@ -42,26 +59,19 @@ def run(rounds: int, quick: bool) -> dict[str, Timing]:
         on_bound = np.mean(
             [min(*(x - qp.lb), *(qp.ub - x)) < 1e-9 for x, qp in zip(exact, stream, strict=True)]
         )
-        warm, cold = (_race_stream(stream, start, rounds, quick) for start in (True, False))
+        warm, net_warm = _race_stream(stream, True, rounds, quick)
+        cold, net_cold = _race_stream(stream, False, rounds, quick)
         for solver, timing in [*warm.items(), *cold.items()]:
             if solver != FLOOR:
                 errors[solver] = max(errors.get(solver, 0), _error(timing, exact))
-        fastest = min(PEERS.keys() & warm.keys(), key=lambda peer: warm[peer].p50)
-        factors = [_ratio(warm, i) for i in range(3)] + [_ratio(cold, i) for i in range(2)]
-        ratios.append(
-            [
-                f"{name} {condition}",
-                "dense" if dense else "diagonal",
-                f"{on_bound:.0%}",
-                warm[OURS].cells()[0],
-                fastest,
-                *(f"{factor:.1f}x" for factor in factors),
-                "" if quick else warm[PLAIN].cells()[0],
-            ]
-        )
+        label = [f"{name} {condition}", "dense" if dense else "diagonal"]
+        plain = "" if quick else warm[PLAIN].cells()[0]
+        ratios.append([*label, f"{on_bound:.0%}", *_ratios(warm, cold), plain])
+        net_ratios.append([*label, *_ratios(net_warm, net_cold)])
         if (name, condition, dense) == SHOWN:
-            shown = warm, cold
+            shown = warm, cold, net_warm
     print_table("Solve: the fastest peer's time over armqp's", ratios)
+    print_table("Solve: the same, net of each solver's call", net_ratios)
     rows = [
         [
             "Solver",
@@ -71,6 +81,7 @@ def run(rounds: int, quick: bool) -> dict[str, Timing]:
             "Cold p50",
             "p99",
             "p99.9",
+            "The call, warm",
             "Worst error, all streams",
         ]
     ]
@@ -80,6 +91,7 @@ def run(rounds: int, quick: bool) -> dict[str, Timing]:
                 name,
                 *shown[0][name].cells(),
                 *shown[1][name].cells(),
+                f"{shown[0][name].p50 - shown[2][name].p50:.2f}",
                 f"{errors[name]:.0e}" if name in errors else "",
             ]
         )

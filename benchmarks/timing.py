@@ -3,6 +3,7 @@
 import gc
 import itertools
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +43,21 @@ def race(contenders: dict[str, Callable[[], Ticks]], rounds: int) -> dict[str, T
     return {
         name: Timing(*np.percentile(times[name], [50, 99, 99.9]) / 1e3, answers[name])
         for name in contenders
+    }
+
+
+def race_net(
+    contenders: dict[str, Callable[[Any], Ticks]], stream: Any, trivial: Any, rounds: int
+) -> tuple[dict[str, Timing], dict[str, Timing]]:
+    """The times on `stream`, and those less the cost of the call: the median on `trivial`."""
+    entries = {}
+    for name, contender in contenders.items():
+        entries |= {name: partial(contender, stream), f"{name} call": partial(contender, trivial)}
+    timings = race(entries, rounds)
+    whole = {name: timings[name] for name in contenders}
+    calls = {name: timings[f"{name} call"].p50 for name in contenders}
+    return whole, {
+        name: Timing(*np.subtract(whole[name][:3], calls[name]), []) for name in contenders
     }
 
 
