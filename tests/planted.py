@@ -9,7 +9,7 @@ import multiprocessing
 import sys
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -254,12 +254,36 @@ def planted(seed, wild=False, family="general"):
     return rescale(rng, make(rng, n, m, p), wild)
 
 
-def planted_large(seed, exact=True):
+def planted_large(seed, exact=True, wild=False):
     rng = np.random.default_rng([3, seed])
     n = int(rng.integers(20, 100))
     m, p = int(rng.integers(0, 0.7 * n)), int(rng.choice([n // 2, n, 6 * n]))
     plan = partial(production_plan, exact=exact)
-    return rescale(rng, plan(rng, n, m, p) if seed % 4 else infeasible(rng, n, m, p, plan), False)
+    return rescale(rng, plan(rng, n, m, p) if seed % 4 else infeasible(rng, n, m, p, plan), wild)
+
+
+@cache
+def shipped_arms():
+    return [armqp.load_arm(name) for name in ("puma560", "panda", "planar3", "planar6")]
+
+
+def at_right_angles(seed):
+    """A real Jacobian, at a posture where many of its entries are specks such as cos(pi / 2)."""
+    rng, arm = np.random.default_rng([5, seed]), shipped_arms()[seed % 4]
+    n, square = arm.n, rng.random(arm.n) < rng.choice([0.5, 1])
+    J = arm.jacobian(np.where(square, rng.integers(-2, 3, n) * np.pi / 2, rng.normal(size=n)))
+    J = J[: rng.choice([2, 3, 6]) if seed % 4 < 2 else 2]
+    # Where the rank rests on specks alone, they decide the answer.
+    J = J[abs(np.diag(np.linalg.qr(J.T, mode="r"))) > 1e-6]
+    W, unique = weighting(rng, n)
+    x = rng.normal(size=n) * (rng.random(n) < rng.choice([0, 0.3, 1]))
+    on_bound = rng.random((2, n)) < rng.choice([0, 0.2, 0.4])
+    push = rng.uniform(0, 2, (3, n)) * (rng.random((3, n)) < 0.5)
+    q = -W @ x + J.T @ push[2, : len(J)] + on_bound[0] * push[0] - on_bound[1] * push[1]
+    room = ~on_bound * rng.uniform(0.1, 2, (2, n))
+    qp = {"W": W, "q": q, "J": J, "b": J @ x, "lb": x - room[0], "ub": x + room[1]}
+    qp |= {"G": np.zeros((0, n)), "h": np.zeros(0)}
+    return Planted("solved", qp, qp, x, np.ones(n), unique)
 
 
 def pressed_on_a_row(seed):

@@ -2,9 +2,11 @@
 
 import back_end_sweep
 import numpy as np
+import pink
+import pinocchio
 import pytest
 from numpy.testing import assert_allclose
-from planted import fault, planted, planted_large, pressed_on_a_row, sweep
+from planted import at_right_angles, fault, planted, planted_large, pressed_on_a_row, sweep
 
 import armqp
 
@@ -57,6 +59,57 @@ def test_large_degenerate_problems(exact):
         assert fault(case, armqp.solve(**case.given)) is None, seed
 
 
+@pytest.mark.parametrize("seed", [83, 174, 245, 331])
+def test_large_problems_whose_specks_contradict(seed):
+    case = planted_large(seed, exact=False)
+    assert fault(case, armqp.solve(**case.given)) is None
+
+
+def test_a_large_problem_is_met_to_rounding_and_not_just_to_the_tolerance():
+    case = planted_large(6)
+    qp, x = case.plain, armqp.solve(**case.given).x * case.unit
+    assert max(*abs(qp["J"] @ x - qp["b"]), *(qp["G"] @ x - qp["h"])) < 1.5e-10
+
+
+def test_a_degenerate_corner_does_not_stall_the_walk():
+    result = armqp.solve(**planted_large(548, wild=True).given)
+    assert result.status == "infeasible"
+    assert result.face_solves < 1500
+
+
+@pytest.mark.parametrize("seed", [920, 1064, 1340, 1609, 2376, 3980, 4024])
+def test_specks_in_a_jacobian(seed):
+    case = at_right_angles(seed)
+    assert fault(case, armqp.solve(**case.given)) is None
+
+
+@pytest.mark.parametrize("tiny", [1e-100, 1e-200, 1e-300, 1e-320])
+def test_a_gradient_may_fade_to_nothing(tiny):
+    cases = [case for seed in range(500) if (case := planted(seed, family="resting")).unique]
+    cases += [planted(seed, family="resting") for seed in (1421, 2171)]
+    at_zero = [case.plain for case in cases if case.status == "solved" and not case.x.any()]
+    assert len(at_zero) > 100
+    assert {armqp.solve(**qp | {"q": tiny * qp["q"]}).status for qp in at_zero} == {"solved"}
+
+
+def test_pink_holds_a_link_that_has_fewer_joints_than_rows():
+    """Six equalities on three joints agree only to the rounding of the link's pose."""
+    armqp.register_qpsolvers()
+    model = pinocchio.buildModelFromUrdf(str(back_end_sweep.urdf("ur10_robot.urdf")))
+    for seed in range(50):
+        start = np.random.default_rng(seed).uniform(-2, 2, 6)
+        state = pink.Configuration(model, model.createData(), start)
+        held, tool = (pink.FrameTask(link, 1.0, 1.0) for link in ("forearm_link", "tool0"))
+        for task in (held, tool):
+            task.set_target_from_configuration(state)
+        tool.transform_target_to_world.translation[2] += 0.05
+        for _ in range(15):
+            qd = pink.solve_ik(state, [tool], 0.01, "armqp", constraints=[held])
+            state.integrate_inplace(qd, 0.01)
+        assert_allclose(state.q[:3], start[:3], atol=1e-9)
+        assert abs(state.q - start)[3:].max() > 1e-6
+
+
 @pytest.mark.parametrize("library", [back_end_sweep.Pink, back_end_sweep.Mink])
 def test_pink_and_mink_come_to_rest_on_their_limits(library):
     tally = back_end_sweep.sweep(library, range(4))
@@ -67,17 +120,32 @@ def test_pink_and_mink_come_to_rest_on_their_limits(library):
 @pytest.mark.parametrize("method", FAST)
 @pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
 def test_a_speck_is_rounding_against_the_size_that_the_constraints_give(method, unit):
-    def solve(gap, **box):
-        box = {key: np.multiply(value, unit) for key, value in box.items()}
+    def solve(gap, **limits):
         rows = {"J": [[1, 1], [2, 2]], "b": [0, gap * unit]}
-        return armqp.solve(np.eye(2), [-unit, unit], **rows, **box, method=method)
+        return armqp.solve(np.eye(2), [-unit, unit], **rows, **limits, method=method)
 
-    moving = solve(1e-17, lb=-2, ub=2)
+    moving = solve(1e-17, lb=-2 * unit, ub=2 * unit)
     assert moving.status == "solved"
     assert_allclose(moving.x / unit, [1, -1])
-    assert solve(1e-9, lb=-2, ub=2).status == "infeasible"
-    # Without a box, this is a huge cost on rows that plainly contradict each other.
+    assert solve(1e-9, lb=-2 * unit, ub=2 * unit).status == "infeasible"
+    as_rows = {"G": np.vstack([np.eye(2), -np.eye(2)]), "h": np.full(4, 2 * unit)}
+    assert solve(1e-17, **as_rows).status == "solved"
+    # Without limits, this is a huge cost on rows that plainly contradict each other.
     assert solve(1e-17).status == "infeasible"
+
+
+@pytest.mark.parametrize("W", [np.zeros((2, 2)), np.eye(2)])
+@pytest.mark.parametrize(("q", "x"), [([2, 1], [0, -0.4]), ([0, 0], None)])
+def test_a_speck_is_rounding_against_plain_limits_even_at_rest(W, q, x):
+    result = armqp.solve(W, q, G=[[1, 0]], h=[-1e-17], lb=[0, -0.4], ub=2)
+    assert result.status == "solved"
+    assert_allclose(result.x, x or [0, 0], atol=1e-12)
+
+
+@pytest.mark.parametrize("large", [1e9, 1e15, 1e20])
+def test_limits_that_may_stand_for_none_hide_no_contradiction(large):
+    rows = {"G": [[1, 1], [-1, -1]], "h": [0, -1e-5], "lb": -large, "ub": large}
+    assert armqp.solve(np.eye(2), [1, -1], **rows).status == "infeasible"
 
 
 @pytest.mark.parametrize("far", [1e6, 1e13, 1e20])
@@ -113,6 +181,15 @@ def test_a_huge_force_on_one_row_leaves_the_rest_exact(huge):
         result = armqp.solve(np.zeros((5, 5)), [-huge, *q], lb=0, G=G, h=h)
         assert result.status == "solved"
         assert q @ result.x[1:] == pytest.approx(min(0.5 * (q / weights).min(), 0), abs=1e-12)
+
+
+def test_a_certificate_may_need_multipliers_of_all_sizes():
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        G = rng.normal(size=(30, 40)) * (rng.random((30, 40)) < 0.1)
+        weights = 10 ** rng.uniform(-12, 0, 30)
+        G, h = np.vstack([G, -weights @ G]), np.append(np.zeros(30), -1)
+        assert armqp.solve(np.eye(40), None, G=G, h=h).status == "infeasible", seed
 
 
 def test_rows_that_contradict_within_the_tolerance_are_met():

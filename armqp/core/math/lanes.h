@@ -109,6 +109,14 @@ INLINE double max_abs(const double *v, int count) {
     return largest;
 }
 
+/* The place of the only entry that is not zero, or -1. */
+INLINE int sole_entry(const double *v, int count) {
+    int entries = 0, last = -1;
+    for (int i = 0; i < count; i++)
+        if (v[i] != 0) entries++, last = i;
+    return entries == 1 ? last : -1;
+}
+
 /* Zero times anything but a finite number is NaN. */
 INLINE bool all_finite(const double *v, int count) {
     lanes zeros = {0};

@@ -104,15 +104,18 @@ HOT void basis_release(basis *b, const balanced_qp *p, int position) {
 
 HOT double basis_resolve(basis *b, const balanced_qp *p) {
     int n = p->n, count = n - b->free;
-    double squares = 0;
     for (int j = b->curved; j < n; j++) b->coordinates[j] = dot(Q(j), b->gradient, p->stride);
-    for (int j = b->curved; j < b->free; j++) squares += b->coordinates[j] * b->coordinates[j];
+    /* An arm that comes to rest takes its gradient down to where squares underflow. */
+    double scale = normaliser(max_abs(b->coordinates + b->curved, b->free - b->curved)),
+           squares = 0;
+    for (int j = b->curved; j < b->free; j++)
+        squares += (scale * b->coordinates[j]) * (scale * b->coordinates[j]);
     for (int i = 0; i < count; i++) b->multipliers[i] = b->coordinates[n - 1 - i];
     for (int i = count - 1; i >= 0; i--) {
         double multiplier = b->multipliers[i] /= T(i)[i];
         for (int j = 0; j < i; j++) b->multipliers[j] -= multiplier * T(i)[j];
     }
-    return sqrt(squares);
+    return sqrt(squares) / scale;
 }
 
 HOT void basis_turn_to_gradient(basis *b, const balanced_qp *p) {

@@ -113,10 +113,8 @@ static void snap_to_limit_rows(qp_solver *s) {
     for (int k = 0; s->leeway == 0 && k < s->m; k++) {
         if (!s->face[s->n + k]) continue;
         const double *row = s->A + k * padded(s->n);
-        int entries = 0, last = 0;
-        for (int j = 0; j < s->n; j++)
-            if (row[j] != 0) entries++, last = j;
-        if (entries == 1 && !s->face[last]) s->x[last] = s->c[k] / row[last];
+        int j = sole_entry(row, s->n);
+        if (j >= 0 && !s->face[j]) s->x[j] = s->c[k] / row[j];
     }
 }
 
@@ -141,6 +139,9 @@ HOT static bool search_by_dual(qp_solver *s) {
         for (int k = 0; k < s->equalities; k++)
             if (!s->face[s->n + k])
                 found.touching++, found.exact &= s->leeway == 0 || -s->Fu[k] <= s->leeway;
+        /* It also takes rows that are dependent but for rounding, and meets them far away. */
+        for (int k = 0; found.swamped && k < s->m; k++)
+            found.touching += s->c[k] != 0 && fabs(s->c[k]) < TIGHT * s->size_u[k];
         if (faultless(s, found)) return true;
         if (round == REFINEMENTS) break;
         dual_refine(s);

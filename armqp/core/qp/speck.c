@@ -2,9 +2,13 @@
 
 /* Of the size that it is the rounding of. */
 #define SPECK 1e-14
+/* Of the span of a variable's limits. A pose error at rest is the rounding of many operations. */
+#define SPAN_SPECK 1e-13
 /* In balanced units the data's typical size is 1. A variable far beyond that is an outlier. */
 #define MOST_TYPICAL 1e2
-/* Callers write 1e20 or more for no bound, which says nothing of the size of x. */
+/* Callers write a large number for no bound. One over the first of these may be such a number, and
+ * one over the second is. */
+#define PLAIN_BOUND 1e6
 #define NO_BOUND 1e19
 
 double speck_limit(const walker *w) {
@@ -14,6 +18,39 @@ double speck_limit(const walker *w) {
         if (isfinite(w->r->high[k])) size = larger(fabs(w->r->high[k]), size);
     }
     return BROKEN * size;
+}
+
+/* The span of each variable's limits in balanced units, or 0 if it lacks one on either side. Limits
+ * are bounds, and rows on one variable. True if none of them may stand for no bound. */
+static bool find_spans(const walker *w, double *span) {
+    const qp_solver *s = w->s;
+    double bottom[s->n], top[s->n];
+    for (int j = 0; j < s->n; j++) {
+        bottom[j] = fabs(s->lb[j]) < NO_BOUND ? s->lb[j] : INFINITY;
+        top[j] = fabs(s->ub[j]) < NO_BOUND ? s->ub[j] : -INFINITY;
+    }
+    for (int k = s->equalities; k < s->m; k++) {
+        const double *row = s->A + k * padded(s->n);
+        int j = sole_entry(row, s->n);
+        if (j < 0 || !(fabs(s->c[k] / row[j]) < NO_BOUND)) continue;
+        if (row[j] > 0)
+            top[j] = larger(s->c[k] / row[j], top[j]);
+        else
+            bottom[j] = smaller(s->c[k] / row[j], bottom[j]);
+    }
+    bool plain = true;
+    for (int j = 0; j < s->n; j++) {
+        span[j] = larger(top[j] - bottom[j], 0) / w->p->unit[j];
+        plain &= top[j] <= PLAIN_BOUND && bottom[j] >= -PLAIN_BOUND;
+    }
+    return plain;
+}
+
+void speck_of_spans(const walker *w, double *x_error) {
+    double span[w->s->n];
+    clear(x_error, padded(w->s->n));
+    if (!find_spans(w, span)) return;
+    for (int j = 0; j < w->s->n; j++) x_error[j] = SPAN_SPECK * span[j] * w->p->unit[j];
 }
 
 /* Give all variables of a row the largest of their sizes. True if one grew. */
@@ -30,14 +67,25 @@ static bool share_size(const double *row, double *size, int n) {
 void speck_measure(walker *w) {
     const balanced_qp *p = w->p;
     double typical = smaller(10 * refinement_size(w->r, p, w->b), MOST_TYPICAL);
-    clear(w->forced_size, p->stride);
-    for (int j = 0; j < p->n; j++)
-        w->forced_size[j] = larger(fabs(refinement_x(w->r, w->b, j)), typical);
+    double *size = w->forced_size;
+    clear(size, p->stride);
+    for (int j = 0; j < p->n; j++) size[j] = larger(fabs(refinement_x(w->r, w->b, j)), typical);
     for (bool grew = true; grew;) {
         grew = false;
         for (int k = 0; k < p->m; k++)
             if (w->b->side[p->n + k] || k < w->s->equalities)
-                grew |= share_size(p->A + k * p->stride, w->forced_size, p->n);
+                grew |= share_size(p->A + k * p->stride, size, p->n);
+    }
+}
+
+void speck_loosen(const walker *w) {
+    const qp_solver *s = w->s;
+    double x_error[padded(s->n)];
+    speck_of_spans(w, x_error);
+    for (int k = 0; k < s->m; k++) {
+        double allowed = abs_dot(s->A + k * padded(s->n), x_error, padded(s->n));
+        w->p->low[w->p->n + k] -= 0.5 * allowed * w->p->row_scale[k];
+        w->p->high[w->p->n + k] += 0.5 * allowed * w->p->row_scale[k];
     }
 }
 
@@ -51,21 +99,14 @@ void speck_widen(walker *w) {
     }
 }
 
-/* The size that the box gives x: its least width, or 0 if it has none. */
-static double box_size(const walker *w) {
-    double least = INFINITY;
-    for (int j = 0; j < w->s->n; j++) {
-        double width = w->s->ub[j] - w->s->lb[j];
-        if (width > 0 && width < NO_BOUND) least = smaller(width / w->p->unit[j], least);
-    }
-    return isfinite(least) ? least : 0;
-}
-
 void speck_sizes(const walker *w, bool at_answer, double *x_error) {
-    /* A definite W is sure to have an answer, so the box is believed until that is found. */
-    double size = box_size(w);
-    if (at_answer || !w->s->W.has_root) size = smaller(refinement_size(w->r, w->p, w->b), size);
-    clear(x_error, padded(w->s->n));
+    double span[w->s->n], size = 0;
+    find_spans(w, span);
     for (int j = 0; j < w->s->n; j++)
-        x_error[j] = SPECK * larger(size, w->forced_size[j]) * w->p->unit[j];
+        if (span[j] > 0 && (size == 0 || span[j] < size)) size = span[j];
+    /* A definite W is sure to have an answer, so the span is believed until that is found. */
+    if (at_answer || !w->s->W.has_root) size = smaller(refinement_size(w->r, w->p, w->b), size);
+    speck_of_spans(w, x_error);
+    for (int j = 0; j < w->s->n; j++)
+        x_error[j] += SPECK * larger(size, w->forced_size[j]) * w->p->unit[j];
 }

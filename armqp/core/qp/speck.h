@@ -1,9 +1,11 @@
 /* Data can hold a speck of rounding in place of a zero, as in 0 <= x <= -1e-17. Taken at its word,
  * such a problem is infeasible. A speck is rounding against a size that the constraints give x:
  *
+ *     the span of the variable's limits
  *     what they force on the variable, or on one that shares binding rows with it
  *     what they force on any variable, up to the typical size of the data
- *     the width of the box, as far as the answer is that large
+ *     the least span, where limits are so large that they could stand for none, but only as far as
+ *         the answer is that large
  *
  * The cost alone gives x no size, or a huge one would hide any contradiction. Sizes are compared in
  * balanced units, which are the same whatever the caller's are. */
@@ -14,6 +16,12 @@
 
 /* No speck of this problem is larger. */
 double speck_limit(const walker *w);
+
+/* How far each variable may be off by its span alone, in the caller's units (padded). */
+void speck_of_spans(const walker *w, double *x_error);
+
+/* Before the walk: let every row miss by half of that. */
+void speck_loosen(const walker *w);
 
 /* Note the forced sizes, before the cost has a say. */
 void speck_measure(walker *w);

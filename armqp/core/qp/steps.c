@@ -121,8 +121,9 @@ static qp_status concede(walker *w, int k, double excess) {
     double *x = w->b->x, value = along(p, k, x);
     double size = k < p->n ? 0 : refinement_terms(w->r, p, w->b, k);
     double noise = 10 * BROKEN * (1 + largest_multiplier(w)) * max_abs(x, p->n);
-    if (fabs(excess) > noise + 0.5 * w->s->options.tol * size) {
-        if (refinement_give_way(w->r, p, w->b, k, excess, w->s->options.tol)) return QP_SOLVED;
+    double tol = w->s->options.tol;
+    if (fabs(excess) > noise + 0.5 * tol * size) {
+        if (refinement_give_way(w->r, p, w->b, k, excess, tol)) return QP_SOLVED;
         if (fabs(excess) > w->forgivable) {
             w->blocked = k;
             w->excess = excess;

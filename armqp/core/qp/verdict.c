@@ -2,6 +2,8 @@
 
 #include "qp/lvi.h"
 
+#include <float.h>
+
 /* A sum under this share of its terms is their rounding, and counts as zero in a certificate. */
 #define CANCELLED 1e-14
 /* What a certificate gains must be this share of its terms, or rounding could be the cause. */
@@ -9,7 +11,12 @@
 /* How far beyond the rows' own data x may lie and still vouch for them. */
 #define FAR 1e2
 
-static bool within(double miss, double allowed) { return miss <= allowed && isfinite(allowed); }
+/* Under this, the rounding of a number underflows, and sums no longer cancel. */
+#define UNDERFLOW (DBL_MIN / DBL_EPSILON)
+
+static bool within(double miss, double allowed) {
+    return miss <= allowed + UNDERFLOW && isfinite(allowed);
+}
 
 static double row_miss(const qp_solver *s, int k) {
     return k < s->equalities || s->u[k] != 0 ? fabs(s->Fu[k]) : s->Fu[k];
@@ -47,7 +54,7 @@ bool verdict_settled(const qp_solver *s, double tol) {
         size += s->W.diagonal[j] * s->x[j] * s->x[j];
         left += s->W.inverse_diagonal[j] * miss * miss;
     }
-    return within(left, tol * tol * size);
+    return left <= tol * tol * size && isfinite(size);
 }
 
 bool verdict_slack_is_clear(const qp_solver *s) {
@@ -92,7 +99,7 @@ bool verdict_rows_clear(const qp_solver *s, double tol) {
 }
 
 /* Any feasible x has u'Ax >= u'c. Show that the box's largest u'Ax is smaller. */
-bool verdict_infeasible(const qp_solver *s) {
+bool verdict_infeasible(const qp_solver *s, const double *x_error) {
     int stride = padded(s->n);
     double gap = 0, gap_size = 0;
     for (int k = 0; k < s->m; k++) {
@@ -107,7 +114,7 @@ bool verdict_infeasible(const qp_solver *s) {
             entry += term, size += fabs(term);
         }
         double x = fabs(entry) <= CANCELLED * size ? s->x[j] : entry > 0 ? s->ub[j] : s->lb[j];
-        gap -= entry * x;
+        gap -= entry * x + (x_error ? size * x_error[j] : 0);
         gap_size += size * fabs(x);
     }
     return gap > DECISIVE * gap_size;

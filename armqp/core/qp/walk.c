@@ -20,21 +20,22 @@
 typedef struct {
     unit_choice units;
     double parallel;
-    bool patient, forgives_specks;
+    bool patient;
+    enum { AS_THEY_STAND, FORGIVING, LOOSENED } rows;
 } attempt;
 
 /* What rounding hides in one set of units may be plain in another, or to a finer eye. */
 static const attempt ATTEMPTS[] = {
-    {FROM_EITHER, 1e-11, true, false},    {AS_GIVEN, 1e-11, false, false},
-    {FROM_ALL_DATA, 1e-11, false, false}, {FROM_ALL_DATA, 1e-13, false, false},
-    {AS_GIVEN, 1e-13, false, false},      {FROM_MATRICES, 1e-11, false, false},
+    {FROM_EITHER, 1e-11, true, AS_THEY_STAND},    {AS_GIVEN, 1e-11, false, AS_THEY_STAND},
+    {FROM_ALL_DATA, 1e-11, false, AS_THEY_STAND}, {FROM_ALL_DATA, 1e-13, false, AS_THEY_STAND},
+    {AS_GIVEN, 1e-13, false, AS_THEY_STAND},      {FROM_MATRICES, 1e-11, false, AS_THEY_STAND},
 };
 enum { ATTEMPT_COUNT = sizeof ATTEMPTS / sizeof *ATTEMPTS };
 
 /* Far along a flat direction, the cost's own rounding swamps a slope that may have no end. */
 static bool lost_in_rounding(const walker *w, double feasible_size) {
     const balanced_qp *p = w->p;
-    if (w->s->W.has_root) return false;
+    if (w->s->W.has_root || w->s->W.is_diagonal) return false; /* no terms of Wx cancel that far */
     double x[p->stride], near = feasible_size;
     clear(x, p->stride);
     for (int j = 0; j < p->n; j++) x[j] = refinement_x(w->r, w->b, j);
@@ -109,18 +110,20 @@ static qp_status walk_once(qp_solver *s, attempt how, bool *by_a_speck) {
                 .parallel = how.parallel,
                 .steps_left = 200 + 30 * (p->n + p->m),
                 .forced_size = forced_size};
+    if (how.rows == LOOSENED) speck_loosen(&w);
     refinement_begin(w.r, p);
     basis_clear(w.b, p);
     for (int k = 0; k < p->n + p->m && !out_of_time(&s->work); k++)
         if (p->low[k] == p->high[k]) basis_hold(w.b, p, k, AT_UPPER, w.parallel);
     basis_snap(w.b, p);
-    if (how.forgives_specks) w.forgivable = speck_limit(&w);
+    if (how.rows != AS_THEY_STAND) w.forgivable = speck_limit(&w);
 
     qp_status status = find_feasible(&w);
     if (status == QP_SOLVED) status = find_optimal(&w, how.patient);
     *by_a_speck =
         status == QP_INFEASIBLE && fabs(w.excess) <= speck_limit(&w) * (1 + largest_multiplier(&w));
     if (status == QP_INFEASIBLE) status = prove_infeasible(&w);
+    if (status == QP_INFEASIBLE && !s->soft) *by_a_speck |= !certify_beyond_spans(&w);
     if (status == QP_UNDECIDED) certify_publish(&w);
     return status;
 }
@@ -135,10 +138,13 @@ qp_status walk(qp_solver *s) {
         how.patient &= s->leeway == 0;
         status = walk_once(s, how, &by_a_speck);
     }
-    bool stuck = status == QP_UNDECIDED || (status == QP_INFEASIBLE && by_a_speck);
-    if (!stuck || s->soft || spent(&s->work)) return status;
-
-    /* The data cannot be taken at their word. A controller's leeway has already seen to that. */
-    qp_status forgiving = walk_once(s, (attempt){FROM_EITHER, 1e-11, false, true}, &by_a_speck);
-    return forgiving == QP_UNDECIDED ? status : forgiving;
+    /* Perhaps the data cannot be taken at their word. A controller's leeway has seen to that. */
+    for (int rows = FORGIVING; rows <= LOOSENED && !s->soft && !spent(&s->work); rows++) {
+        if (status != QP_UNDECIDED && !(status == QP_INFEASIBLE && by_a_speck)) break;
+        bool again;
+        qp_status found = walk_once(s, (attempt){FROM_EITHER, 1e-11, false, rows}, &again);
+        if (found == QP_UNDECIDED) continue;
+        status = found, by_a_speck = again;
+    }
+    return status;
 }
