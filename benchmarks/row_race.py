@@ -139,7 +139,7 @@ def run(rounds: int) -> None:
     entries |= {solver: partial(through_qpsolvers, solver=solver) for solver in ("armqp", "daqp")}
     for name, stream in all_streams().items():
         trivial = [QP(np.eye(1), np.ones(1), np.eye(1), np.ones(1)) for _ in stream]
-        timings, net = race_net(entries, stream, trivial, rounds)
+        timings, net = race_net(entries, stream, [trivial], rounds)
         exact = _costs(stream, timings["quadprog"].answers)
         for ours in ("cold", "warm", "armqp"):
             gap = (_costs(stream, timings[ours].answers) - exact) / (1 + abs(exact))

@@ -16,19 +16,24 @@ Timings = dict[str, Timing]
 RATIOS = ["Fastest peer", "Warm p50", "Warm p99", "Warm p99.9", "Cold p50", "Cold p99"]
 
 
-def _trivial(stream: list[QP]) -> list[QP]:
-    """One variable and one row, with a W that changes if the stream's does."""
-    one = np.ones(1)
-    return [QP(qp.W[:1, :1].copy(), 0 * one, np.eye(1), one / 2, -one, one) for qp in stream]
+def _trivial(stream: list[QP], n: int) -> list[QP]:
+    """One row on n variables, with a W that changes if the stream's does."""
+    ones = np.ones(n)
+    return [
+        QP(qp.W[:n, :n].copy(), 0 * ones, np.ones((1, n)), np.full(1, 0.5), -ones, +ones)
+        for qp in stream
+    ]
 
 
 def _race_stream(stream: list[QP], warm: bool, rounds: int, quick: bool) -> tuple[Timings, Timings]:
     """The times from Python, and net of the call."""
     whole, net = Timings(), Timings()
+    # DAQP takes longer over one variable than over two.
+    trivial = [_trivial(stream, n) for n in (1, 2)]
     for slow in (False,) if quick else (False, True):
         names = [name for name in SOLVERS if (name in SLOW) == slow]
         entries = {name: partial(SOLVERS[name], warm=warm) for name in names}
-        times, net_times = race_net(entries, stream, _trivial(stream), 1 if slow else rounds)
+        times, net_times = race_net(entries, stream, trivial, 1 if slow else rounds)
         whole, net = whole | times, net | net_times
     return whole, net
 

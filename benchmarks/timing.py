@@ -19,9 +19,14 @@ class Timing(NamedTuple):
     p99: float
     p999: float
     answers: list[Any]
+    microseconds: Any
 
     def cells(self) -> list[str]:
         return [f"{value:.2f}" if value < 100 else f"{value:,.0f}" for value in self[:3]]
+
+
+def _timing(microseconds: Any, answers: list[Any]) -> Timing:
+    return Timing(*np.percentile(microseconds, [50, 99, 99.9]), answers, microseconds)
 
 
 def race(contenders: dict[str, Callable[[], Ticks]], rounds: int) -> dict[str, Timing]:
@@ -40,25 +45,27 @@ def race(contenders: dict[str, Callable[[], Ticks]], rounds: int) -> dict[str, T
                 if len(times[name]) - before < TURN:
                     del running[name]
     gc.enable()
-    return {
-        name: Timing(*np.percentile(times[name], [50, 99, 99.9]) / 1e3, answers[name])
-        for name in contenders
-    }
+    return {name: _timing(np.divide(times[name], 1e3), answers[name]) for name in contenders}
 
 
 def race_net(
-    contenders: dict[str, Callable[[Any], Ticks]], stream: Any, trivial: Any, rounds: int
+    contenders: dict[str, Callable[[Any], Ticks]], stream: Any, trivial: list[Any], rounds: int
 ) -> tuple[dict[str, Timing], dict[str, Timing]]:
-    """The times on `stream`, and those less the cost of the call: the median on `trivial`."""
+    """The times on `stream`, and those less the cost of each contender's call.
+
+    That cost is its median on the quickest of the `trivial` streams, taken turn by turn.
+    """
     entries = {}
     for name, contender in contenders.items():
-        entries |= {name: partial(contender, stream), f"{name} call": partial(contender, trivial)}
-    timings = race(entries, rounds)
-    whole = {name: timings[name] for name in contenders}
-    calls = {name: timings[f"{name} call"].p50 for name in contenders}
-    return whole, {
-        name: Timing(*np.subtract(whole[name][:3], calls[name]), []) for name in contenders
-    }
+        entries[name] = partial(contender, stream)
+        entries |= {f"{name} {k}": partial(contender, one) for k, one in enumerate(trivial)}
+    timings, net = race(entries, rounds), {}
+    for name in contenders:
+        call = min((timings[f"{name} {k}"] for k in range(len(trivial))), key=lambda one: one.p50)
+        turns = np.split(call.microseconds, range(TURN, len(call.microseconds), TURN))
+        costs = np.concatenate([np.full(len(turn), np.median(turn)) for turn in turns])
+        net[name] = _timing(timings[name].microseconds - costs, [])
+    return {name: timings[name] for name in contenders}, net
 
 
 def print_table(title: str, rows: list[list[str]]) -> None:
