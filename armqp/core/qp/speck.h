@@ -8,7 +8,7 @@
  *         the answer is that large
  *
  * The cost alone gives x no size, or a huge one would hide any contradiction. Sizes are compared in
- * balanced units, which are the same whatever the caller's are. */
+ * balanced units. The caller's units decide only which limits may stand for none. */
 #ifndef ARMQP_SPECK_H
 #define ARMQP_SPECK_H
 

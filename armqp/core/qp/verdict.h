@@ -1,5 +1,6 @@
 /* Every status is checked here, on the problem as the caller gave it. Each sum is judged against
- * its own terms alone, so no choice of units and no size of the cost can sway a check. */
+ * its own terms alone, so no choice of units and no size of the cost can sway a check.
+ * Only a problem that cannot be solved so is given an `x_error`: see speck.h. */
 #ifndef ARMQP_VERDICT_H
 #define ARMQP_VERDICT_H
 
