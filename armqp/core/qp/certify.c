@@ -60,17 +60,11 @@ bool certify_infeasible(walker *w) {
         certify_publish(w);
         clear_specks(s->u, p->row_scale, s->m, SPECKS[i] * w->strongest);
         if (row >= 0) s->u[row] = -copysign(p->row_scale[row], w->excess);
-        if (verdict_infeasible(s, NULL)) return true;
+        if (verdict_infeasible(s)) return true;
         sharpen_multipliers(s);
-        if (verdict_infeasible(s, NULL)) return true;
+        if (verdict_infeasible(s)) return true;
     }
     return false;
-}
-
-bool certify_beyond_spans(const walker *w) {
-    double x_error[padded(w->s->n)];
-    speck_of_spans(w, x_error);
-    return verdict_infeasible(w->s, x_error);
 }
 
 bool certify_unbounded(walker *w) {

@@ -13,9 +13,6 @@ bool certify_optimal(walker *w, double tol);
 /* By the multipliers with which the held constraints block `blocked`. */
 bool certify_infeasible(walker *w);
 
-/* After that: whether it would hold with the specks that the variables' limits allow. */
-bool certify_beyond_spans(const walker *w);
-
 /* By the walk's direction. */
 bool certify_unbounded(walker *w);
 

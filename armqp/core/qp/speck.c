@@ -46,7 +46,8 @@ static bool find_spans(const walker *w, double *span) {
     return plain;
 }
 
-void speck_of_spans(const walker *w, double *x_error) {
+/* How far each variable may be off by its span alone, in the caller's units (padded). */
+static void errors_of_spans(const walker *w, double *x_error) {
     double span[w->s->n];
     clear(x_error, padded(w->s->n));
     if (!find_spans(w, span)) return;
@@ -81,7 +82,7 @@ void speck_measure(walker *w) {
 void speck_loosen(const walker *w) {
     const qp_solver *s = w->s;
     double x_error[padded(s->n)];
-    speck_of_spans(w, x_error);
+    errors_of_spans(w, x_error);
     for (int k = 0; k < s->m; k++) {
         double allowed = abs_dot(s->A + k * padded(s->n), x_error, padded(s->n));
         w->p->low[w->p->n + k] -= 0.5 * allowed * w->p->row_scale[k];
@@ -106,7 +107,7 @@ void speck_sizes(const walker *w, bool at_answer, double *x_error) {
         if (span[j] > 0 && (size == 0 || span[j] < size)) size = span[j];
     /* A definite W is sure to have an answer, so the span is believed until that is found. */
     if (at_answer || !w->s->W.has_root) size = smaller(refinement_size(w->r, w->p, w->b), size);
-    speck_of_spans(w, x_error);
+    errors_of_spans(w, x_error);
     for (int j = 0; j < w->s->n; j++)
         x_error[j] += SPECK * larger(size, w->forced_size[j]) * w->p->unit[j];
 }

@@ -17,10 +17,7 @@
 /* No speck of this problem is larger. */
 double speck_limit(const walker *w);
 
-/* How far each variable may be off by its span alone, in the caller's units (padded). */
-void speck_of_spans(const walker *w, double *x_error);
-
-/* Before the walk: let every row miss by half of that. */
+/* Before the walk: let every row miss by half of what its variables' spans allow. */
 void speck_loosen(const walker *w);
 
 /* Note the forced sizes, before the cost has a say. */

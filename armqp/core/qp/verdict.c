@@ -99,7 +99,7 @@ bool verdict_rows_clear(const qp_solver *s, double tol) {
 }
 
 /* Any feasible x has u'Ax >= u'c. Show that the box's largest u'Ax is smaller. */
-bool verdict_infeasible(const qp_solver *s, const double *x_error) {
+bool verdict_infeasible(const qp_solver *s) {
     int stride = padded(s->n);
     double gap = 0, gap_size = 0;
     for (int k = 0; k < s->m; k++) {
@@ -114,7 +114,7 @@ bool verdict_infeasible(const qp_solver *s, const double *x_error) {
             entry += term, size += fabs(term);
         }
         double x = fabs(entry) <= CANCELLED * size ? s->x[j] : entry > 0 ? s->ub[j] : s->lb[j];
-        gap -= entry * x + (x_error ? size * x_error[j] : 0);
+        gap -= entry * x;
         gap_size += size * fabs(x);
     }
     return gap > DECISIVE * gap_size;

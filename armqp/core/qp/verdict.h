@@ -23,9 +23,8 @@ bool verdict_rows_clear(const qp_solver *s, double tol);
 /* Given F, and W's root: whether what is left of the gradient would move x by under `tol` of it. */
 bool verdict_settled(const qp_solver *s, double tol);
 
-/* Whether u combines the rows into one that no x in the box satisfies (Farkas' lemma), even if
- * each row may miss by what `x_error` causes in it. That may be NULL. */
-bool verdict_infeasible(const qp_solver *s, const double *x_error);
+/* Whether u combines the rows into one that no x in the box satisfies (Farkas' lemma). */
+bool verdict_infeasible(const qp_solver *s);
 
 /* Whether the cost falls without end along `ray` (padded), from any feasible x. */
 bool verdict_unbounded(const qp_solver *s, const double *ray);

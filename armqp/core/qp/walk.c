@@ -123,7 +123,6 @@ static qp_status walk_once(qp_solver *s, attempt how, bool *by_a_speck) {
     *by_a_speck =
         status == QP_INFEASIBLE && fabs(w.excess) <= speck_limit(&w) * (1 + largest_multiplier(&w));
     if (status == QP_INFEASIBLE) status = prove_infeasible(&w);
-    if (status == QP_INFEASIBLE && !s->soft) *by_a_speck |= !certify_beyond_spans(&w);
     if (status == QP_UNDECIDED) certify_publish(&w);
     return status;
 }
