@@ -10,7 +10,10 @@ git -C "$repo" ls-files -z --cached --others --exclude-standard |
     tar -C "$repo" --null --ignore-failed-read -T - -c | tar -C "$work/tree" -x
 cd "$work/tree"
 
-core_tests=(tests/test_{paper,solver,solver_at_rest,safety,controller,simulation,law,real_arm,whole_robots,shapes}.py)
+core_tests=(
+    tests/qp/test_{paper,solver,solver_at_rest}.py tests/control/test_*.py
+    tests/sim/test_simulation.py tests/arms/test_{trees,shapes}.py
+)
 
 # build NAME [pip's options]: the package alone, into $work/NAME.
 build() {

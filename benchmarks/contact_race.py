@@ -15,7 +15,7 @@ from timing import Ticks, print_table, race
 
 import armqp
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "sweeps"))
 import contact_sweep
 
 

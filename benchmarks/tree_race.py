@@ -16,7 +16,7 @@ from timing import Ticks, print_table, race
 
 import armqp
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "sweeps"))
 from robots import HANDS
 
 

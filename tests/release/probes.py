@@ -16,7 +16,7 @@ from pathlib import Path
 import back_end_sweep
 import numpy as np
 import planted
-import sweeps
+import promises
 
 import armqp
 
@@ -69,19 +69,19 @@ def back_end_run(library, seed):
 
 def toward_a_target(seed, jerk):
     """Past spheres, with any objective. The target is out of reach in one run of four."""
-    case = sweeps.Case(6, seed, jerk)
+    case = promises.Case(6, seed, jerk)
     arm, rng, start = case.arm, case.rng, case.posture()
     target = arm.fk(goal := case.posture())
     target[:3, 3] += case.direction() * case.size * (rng.random() < 0.25)
-    moving = np.ptp(sweeps.skeletons(arm, [start, goal]), axis=0).max(axis=1) > 1e-9
+    moving = np.ptp(promises.skeletons(arm, [start, goal]), axis=0).max(axis=1) > 1e-9
     way = arm.skeleton((start + goal) / 2)[-1]
     spheres = [
         armqp.Sphere(way + 0.2 * case.size * case.direction(), 0.08 * case.size)
         for _ in range(rng.integers(3))
     ]
-    at_start = sweeps.skeletons(arm, [start])
-    spheres = [one for one in spheres if sweeps.clearance(at_start, moving, [one], 0) > 0.02]
-    objective = sweeps.OBJECTIVES[seed % len(sweeps.OBJECTIVES)]
+    at_start = promises.skeletons(arm, [start])
+    spheres = [one for one in spheres if promises.clearance(at_start, moving, [one], 0) > 0.02]
+    objective = promises.OBJECTIVES[seed % len(promises.OBJECTIVES)]
     controller = armqp.Controller(arm, case.dt, case.task, objective=objective, obstacles=spheres)
     statuses = Counter()
 
@@ -92,7 +92,7 @@ def toward_a_target(seed, jerk):
 
     q, qd, _ = case.drive(start, 8, step, lambda command: abs(command.qd).max() < 1e-7)
     q = q[:: (every := max(round(0.02 / case.dt), 1))]
-    points = sweeps.skeletons(arm, q)
+    points = promises.skeletons(arm, q)
     rows = slice(2 if case.flat else 3)
     errors = np.linalg.norm([(arm.fk(one) - target)[rows, 3] for one in q], axis=1)
     (away,) = np.nonzero(errors > 1e-3)
@@ -103,7 +103,7 @@ def toward_a_target(seed, jerk):
         "status": run_status(not inside, statuses),
         "error": errors[-1],
         "arrival": np.inf if errors[-1] > 1e-3 else (away.max(initial=-1) + 1) * every * case.dt,
-        "clearance": min(sweeps.clearance(points, moving, spheres, 0), 0.01),
+        "clearance": min(promises.clearance(points, moving, spheres, 0), 0.01),
     }
 
 

@@ -1,6 +1,6 @@
 """Self-collision, judged on the real meshes by Pinocchio and coal.
 
-`python tests/contact_sweep.py 200` drives each robot to that many targets close to its body.
+`python tests/sweeps/contact_sweep.py 200` drives each robot to that many targets close to its body.
 """
 
 import functools

@@ -1,6 +1,6 @@
 """Random stacks of levels, against a cascade of DAQP solves.
 
-`python tests/stacks.py 10000` runs that many of each kind.
+`python tests/sweeps/stacks.py 10000` runs that many of each kind.
 """
 
 import functools

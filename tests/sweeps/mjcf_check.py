@@ -1,6 +1,6 @@
 """Poses, Jacobians and ranges against MuJoCo's.
 
-`python tests/mjcf_check.py FOLDER` checks each MJCF file under the folder, to all its ends.
+`python tests/sweeps/mjcf_check.py FOLDER` checks each MJCF file under the folder, to all its ends.
 """
 
 import sys

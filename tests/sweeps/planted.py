@@ -1,7 +1,7 @@
 """QPs whose answer is known by construction.
 
-`python tests/planted.py 100000` sends that many of each arm-sized family through both fast methods,
-warm and cold: as they are, and with every row, variable and the cost in wild units.
+`python tests/sweeps/planted.py 100000` sends that many of each arm-sized family through both fast
+methods, warm and cold: as they are, and with every row, variable and the cost in wild units.
 """
 
 import itertools

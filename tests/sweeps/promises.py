@@ -1,6 +1,7 @@
 """The control law's promises, each measured apart from the core over many arms, rates and limits.
 
-`python tests/sweeps.py` runs them at full size; `python tests/sweeps.py rest 500` runs part of one.
+`python tests/sweeps/promises.py` runs them at full size;
+`python tests/sweeps/promises.py rest 500` runs part of one.
 """
 
 import functools

@@ -1,5 +1,9 @@
 """Two-handed robots of example-robot-data: their tips, and a start with bent elbows."""
 
+import warnings
+
+import armqp
+
 HANDS = {
     "talos_reduced.urdf": (
         ["gripper_left_base_link", "gripper_right_base_link"],
@@ -10,3 +14,8 @@ HANDS = {
         [-0.3, -0.6, 0, 1.4, 0, 0.7, 0, 0.3, -0.6, 0, 1.4, 0, 0.7, 0],
     ),
 }
+
+
+def quietly(*arguments, **options):
+    with warnings.catch_warnings(action="ignore"):
+        return armqp.load_arm(*arguments, **options)

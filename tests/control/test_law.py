@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from driving import circle, drive, moved
 from numpy.testing import assert_allclose
+from promises import named_arm, sweep
 from spatialmath import SO3
-from sweeps import named_arm, sweep
 
 import armqp
 

@@ -9,7 +9,7 @@ from scipy.signal import lsim
 
 import armqp
 
-SHIPPED = sorted(file.stem for file in (Path(__file__).parents[1] / "scenarios").glob("*.toml"))
+SHIPPED = sorted(file.stem for file in (Path(__file__).parents[2] / "scenarios").glob("*.toml"))
 LEAVES_ITS_PATH = (
     "jumps",
     "obstacles",

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from driving import circle, drive, moved
 from numpy.testing import assert_allclose
+from promises import sweep
 from spatialmath import SE3
-from sweeps import sweep
 
 import armqp
 
@@ -230,7 +230,7 @@ class MujocoDrives:
 
 
 def test_the_loop_of_the_manual_on_mujocos_servos():
-    root, names = Path(__file__).parents[1], {"armqp": armqp}
+    root, names = Path(__file__).parents[2], {"armqp": armqp}
     page = (root / "docs" / "controller.md").read_text().split("## On a real arm")[1]
     exec(page.split("```")[1].removeprefix("python"), names)
     urdf = root / "examples" / "robot.urdf"

@@ -1,13 +1,13 @@
 """Random arms, limits, settings, tick lengths and targets, with every tick checked from outside.
 
-`python tests/soak.py 10000000` runs that many ticks.
+`python tests/sweeps/soak.py 10000000` runs that many ticks.
 """
 
 import sys
 from collections import Counter
 
 import numpy as np
-from sweeps import clearance, skeletons
+from promises import clearance, skeletons
 
 import armqp
 

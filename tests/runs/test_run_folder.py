@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from arms.test_urdf import LIMIT, joint, urdf
 from numpy.testing import assert_allclose, assert_array_equal
-from test_urdf import LIMIT, joint, urdf
 
 import armqp
 from armqp.report import _page
 from armqp.report._drawing import thinned
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 BRIEF = {"duration": 0.3, "radius": 0.005}
 
 

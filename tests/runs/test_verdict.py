@@ -7,7 +7,7 @@ import pytest
 
 import armqp
 
-SHIPPED = sorted((Path(__file__).parents[1] / "scenarios").glob("*.toml"))
+SHIPPED = sorted((Path(__file__).parents[2] / "scenarios").glob("*.toml"))
 WALL = [{"point": [0, -0.2, 0], "normal": [0, 1, 0]}]
 SPOILT = [
     ("puma560-circle", {"qd_max": 0.1}, "is at its velocity limit", {"speed": "fastest"}),
@@ -77,4 +77,5 @@ def test_a_jog_may_gather_speed_and_slow_down(overrides):
 
 
 def test_a_folder_of_format_1_gets_one():
-    assert armqp.load_run(Path(__file__).parent / "stored" / "format-1").summary["verdict"]["text"]
+    folder = Path(__file__).parents[1] / "stored" / "format-1"
+    assert armqp.load_run(folder).summary["verdict"]["text"]

@@ -1,6 +1,6 @@
 """Pink and mink on armqp, sent toward random targets in reach or not, until they rest on limits.
 
-`python tests/back_end_sweep.py 100000` runs that many ticks of each.
+`python tests/sweeps/back_end_sweep.py 100000` runs that many ticks of each.
 """
 
 import sys
