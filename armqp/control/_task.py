@@ -12,6 +12,10 @@ from armqp._errors import InputError
 from armqp.arms._arm import BASE, Arm, Frame, frame_named, reach_of, sample_postures
 from armqp.control._axes import Axes, TaskChoice, parse_axes
 
+# In arm lengths: what a radian counts for where a miss is shared. The second is for a task with
+# more axes than its joints can drive.
+RADIAN, RADIAN_AFTER_POSITION = 0.3, 0.01
+
 
 @dataclass(frozen=True, eq=False)
 class Task:
@@ -98,19 +102,26 @@ def _rank(arm: Arm, drive: Drive, free: Array) -> int:
     return int(np.linalg.matrix_rank(rows, 1e-4).max())
 
 
+def _weights(axes: Axes, rank: int, per_unit: Array) -> Array:
+    """The caller's, or ones that count in the arm's length, so that no unit matters."""
+    if axes.weighted:
+        return axes.weights
+    radian = RADIAN if rank == np.count_nonzero(axes.weights) else RADIAN_AFTER_POSITION
+    return axes.weights * per_unit * np.repeat([1, radian], 3)
+
+
 def task_table(arm: Arm, drives: Sequence[Drive], gains: Sequence[float], free: Array) -> Array:
     """A row for each of the core's armqp_task."""
     priorities = sorted({drive.priority for drive in drives})
-    # Without weights a radian counts as the arm's length, so that no unit matters.
-    per_unit = np.repeat([1 / reach_of(arm), 1], 3)
-    weights = np.array([d.axes.weights * (1 if d.axes.weighted else per_unit) for d in drives])
+    per_unit, ranks = np.repeat([1 / reach_of(arm), 1], 3), [_rank(arm, d, free) for d in drives]
+    weights = np.array([_weights(d.axes, rank, per_unit) for d, rank in zip(drives, ranks, strict=True)])
     for priority in priorities:
         level = np.array([drive.priority == priority for drive in drives])
         weights[level] /= (weights / per_unit)[level][weights[level] > 0].min()
     rows = []
-    for drive, own_weights, gain in zip(drives, weights, gains, strict=True):
+    for drive, own_weights, gain, rank in zip(drives, weights, gains, ranks, strict=True):
         tip, reference = frame_named(arm, drive.tip), _reference(arm, drive.relative_to)
         ends = [tip.body, *tip.offset.flat, reference.body, *reference.offset.flat]
-        level_index, rank = priorities.index(drive.priority), _rank(arm, drive, free)
+        level_index = priorities.index(drive.priority)
         rows.append([*ends, *own_weights, drive.axes.pointing, gain, level_index, rank])
     return np.array(rows, dtype=np.float64)

@@ -23,17 +23,16 @@ void chain_init(chain *c, arena *a, const tree *t, const armqp_task *ends) {
 
 void chain_view_init(chain_view *view, arena *a, const chain *c) {
     view->spin = TAKE(a, lanes, c->length), view->sweep = TAKE(a, lanes, c->length);
-    view->lever = TAKE(a, lanes, c->length);
 }
 
 HOT void chain_look(const chain *c, const tree *t, const posture *p, chain_view *view) {
     frame tip = composed(p->bodies + c->body, &c->tool);
-    lanes *restrict levers = view->lever, *restrict spins = view->spin,
+    lanes *restrict spins = view->spin,
                     *restrict sweeps = view->sweep;
     for (int k = 0, length = c->length; k < length; k++) {
         const joint *j = t->joints + c->joints[k];
         const frame *body = p->bodies + c->joints[k];
-        lanes axis = body->z * j->multiplier, lever = levers[k] = tip.origin - body->origin;
+        lanes axis = body->z * j->multiplier, lever = tip.origin - body->origin;
         if (j->prismatic)
             spins[k] = (lanes){0}, sweeps[k] = axis;
         else
@@ -45,34 +44,23 @@ HOT void chain_look(const chain *c, const tree *t, const posture *p, chain_view 
     view->tip = relative(&seen_from, &tip);
     for (int k = 0; k < c->length; k++) {
         double sense = k < c->upward ? -1 : 1;
-        view->lever[k] = in_axes_of(&seen_from, view->lever[k]);
         view->spin[k] = sense * in_axes_of(&seen_from, view->spin[k]);
         view->sweep[k] = sense * in_axes_of(&seen_from, view->sweep[k]);
     }
 }
 
-HOT void chain_bend(const chain *c, const chain_view *view, const double *qd, screw *bend) {
-    lanes carried = {0}, linear = {0}, angular = {0};
-    for (int k = 0; k < c->length; k++) {
-        lanes spin = view->spin[k] * qd[c->variables[k]];
-        linear += cross(2 * carried + spin, view->sweep[k] * qd[c->variables[k]]);
-        angular += cross(carried, spin);
-        carried += spin;
-    }
-    *bend = (screw){linear, angular};
-}
-
 /* A joint turns the columns from its own on, and moves the tip that the earlier ones reach for. */
-HOT void chain_add_gradient(const chain *c, const chain_view *view, const screw *loads,
-                            double *gradient) {
+HOT void chain_add_gradient(const chain *c, const chain_view *view, const screw *load,
+                            const double *v, double *gradient) {
     lanes later = {0}, earlier = {0};
     for (int k = c->length - 1; k >= 0; k--) {
-        later += cross(view->sweep[k], loads[k].linear) + cross(view->spin[k], loads[k].angular);
+        later += v[c->variables[k]] *
+                 (cross(view->sweep[k], load->linear) + cross(view->spin[k], load->angular));
         gradient[c->variables[k]] += inner(view->spin[k], later);
     }
     for (int k = 0; k < c->length; k++) {
         gradient[c->variables[k]] += inner(view->sweep[k], earlier);
-        earlier += cross(loads[k].linear, view->spin[k]);
+        earlier += v[c->variables[k]] * cross(load->linear, view->spin[k]);
     }
 }
 
@@ -94,28 +82,4 @@ HOT double chain_stiffness(const chain *c, const chain_view *view, const screw *
         spread.x += spin * spin[0], spread.y += spin * spin[1], spread.z += spin * spin[2];
     }
     return sqrt(larger(square, 0));
-}
-
-/* A link that the force pulls along itself resists turning, as a pendulum does. That part of H is a
- * sum over the links of (pull * length) * spin^2, and is bounded link by link. On a planar arm it
- * is all of H. Gershgorin's circles bound the rest. */
-HOT void chain_add_drag(const chain *c, const chain_view *view, const screw *load,
-                        const double *unit, double *drag, int n) {
-    double beyond = 0, tension = 0;
-    for (int k = c->length - 1; k >= 0; k--) {
-        int column = c->variables[k];
-        double pull = inner(load->linear, view->lever[k]);
-        tension += fabs(pull - beyond), beyond = pull;
-        lanes rest = turning(view, load, k) + pull * view->spin[k];
-        for (int i = 0; i <= k; i++) {
-            int row = c->variables[i];
-            double pendulum = tension * inner(view->spin[i], view->spin[k]);
-            double other = fabs(inner(view->spin[i], rest));
-            drag[row * n + column] += pendulum;
-            drag[row * n + row] += other * unit[column] / unit[row];
-            if (i == k) continue;
-            drag[column * n + row] += pendulum;
-            drag[column * n + column] += other * unit[row] / unit[column];
-        }
-    }
 }

@@ -14,10 +14,10 @@ typedef struct {
 } chain;
 
 /* A chain in one posture, in its reference frame. Per joint: what a unit of its variable does to
- * the tip, and the way from the joint to the tip. */
+ * the tip. */
 typedef struct {
     frame tip;
-    lanes *spin, *sweep, *lever;
+    lanes *spin, *sweep;
 } chain_view;
 
 /* A force on the tip and a moment, or the tip's linear and angular velocity or acceleration. */
@@ -37,20 +37,40 @@ INLINE frame chain_tip(const chain *c, const posture *p) {
 
 void chain_look(const chain *c, const tree *t, const posture *p, chain_view *view);
 
-/* The tip's acceleration under the steady joint velocity qd: (dJ/dt) qd. */
-void chain_bend(const chain *c, const chain_view *view, const double *qd, screw *bend);
+/* Row k of J is the tip's velocity on axis[k]. With `turning`, it spins about its own axes. */
+INLINE void fill_rows(const chain *c, const chain_view *view, const int *axis, int count,
+                      bool turning, double *restrict J, int stride) {
+    lanes linear[stride], angular[stride], rows[6];
+    EACH_BLOCK(j, stride)
+        for (int k = 0; k < 4; k++) linear[j + k] = angular[j + k] = (lanes){0};
+    for (int k = 0; k < c->length; k++) {
+        int j = c->variables[k];
+        linear[j] += view->sweep[k];
+        angular[j] += turning ? in_axes_of(&view->tip, view->spin[k]) : view->spin[k];
+    }
+    EACH_BLOCK(j, stride) {
+        transpose_vectors(linear + j, rows), transpose_vectors(angular + j, rows + 3);
+        for (int k = 0; count == 6 && k < 6; k++) AT(J + k * stride + j) = rows[k];
+        for (int k = 0; count < 6 && k < count; k++) AT(J + k * stride + j) = rows[axis[k]];
+    }
+}
 
-/* Add to `gradient` that of the sum over the joints of loads[k] . (column k of J), by q. */
-void chain_add_gradient(const chain *c, const chain_view *view, const screw *loads,
+/* The same, with the usual size unrolled. */
+INLINE void chain_rows(const chain *c, const chain_view *view, const int *axis, int count,
+                       bool turning, double *J, int stride) {
+    if (stride == 8 && !turning)
+        fill_rows(c, view, axis, count, false, J, 8);
+    else
+        fill_rows(c, view, axis, count, turning, J, stride);
+}
+
+/* Add to `gradient` that of load . (J v), by q. */
+void chain_add_gradient(const chain *c, const chain_view *view, const screw *load, const double *v,
                         double *gradient);
 
 /* H is the second derivative of the work that `load` does on the tip. Returns its Frobenius norm,
  * with each variable in its `unit`. */
 double chain_stiffness(const chain *c, const chain_view *view, const screw *load,
                        const double *unit);
-
-/* Add to the n by n matrix `drag` a positive semidefinite one that is no smaller than H or -H. */
-void chain_add_drag(const chain *c, const chain_view *view, const screw *load, const double *unit,
-                    double *drag, int n);
 
 #endif

@@ -1,5 +1,5 @@
 /* The simulation's tick: reference, controller, plant and one row of the log. */
-#include "control/controller.h"
+#include "law/controller.h"
 
 typedef armqp_reference reference;
 typedef armqp_plant plant;
@@ -49,7 +49,7 @@ INLINE void move(plant *arm, const double *command, int n, double dt) {
 INLINE void read_encoders(const controller *c, const plant *arm, const double *noise, double *q) {
     for (int j = 0; j < c->setup.n; j++) {
         q[j] = arm->q[j] + (noise ? noise[j] : 0);
-        if (c->setup.limits[j].wraps && !isnan(arm->wrap_from))
+        if (c->motion.limits[j].wraps && !isnan(arm->wrap_from))
             q[j] -= 2 * M_PI * floor((q[j] - arm->wrap_from) / (2 * M_PI));
     }
 }
@@ -61,17 +61,16 @@ INLINE void follow_joints(controller *c, const plant *arm, const reference *path
     const double *sample = path->samples + ((int64_t)arm->clock - path->first) * n;
     double goal[n], part = arm->clock - floor(arm->clock);
     for (int j = 0; j < n; j++) {
-        const armqp_limits *limit = c->setup.limits + j;
+        const armqp_limits *limit = c->motion.limits + j;
         double step = sample[n + j] - sample[j], next = sample[2 * n + j] - sample[n + j];
         goal[j] = sample[j] + part * (step + 0.5 * (part - 1) * (next - step));
         double way = limit->wraps ? remainder(goal[j] - q[j], 2 * M_PI) : goal[j] - q[j];
-        double speed = approach_speed(way, c->setup.settings.limit_time, 0.5 * limit->qdd_max);
-        velocity[j] = (step + part * (next - step)) / c->setup.settings.dt +
-                      within_jerk(speed, way, 0.5 * limit->qddd_max);
+        double speed = braking_speed(way, c->setup.settings.limit_time, BRAKING * limit->qdd_max, BRAKING * limit->qddd_max);
+        velocity[j] = (step + part * (next - step)) / c->setup.settings.dt + speed;
     }
-    tree_place(c->model, goal, &c->scratch.now);
+    tree_place(c->model, goal, &c->scratch.contacts.now.at);
     for (int i = 0; i < c->setup.task_count; i++) {
-        frame tip = chain_tip(&c->setup.tasks[i].chain, &c->scratch.now);
+        frame tip = chain_tip(&c->setup.frames[i].chain, &c->scratch.contacts.now.at);
         frame_to(&tip, poses + 16 * i);
     }
 }
@@ -81,19 +80,19 @@ INLINE void record_truth(controller *c, const plant *arm, const double *poses, d
     controller_scratch *w = &c->scratch;
     double dt = c->setup.settings.dt, time = c->state.clocks->obstacle_time;
     row[LOG_PATH_TICK] = arm->clock, row[LOG_ELAPSED] = arm->elapsed > 0 ? arm->elapsed : dt;
-    tree_place(c->model, arm->q, &w->now);
-    survey_measure(&w->survey, &w->now, time > 0 ? time + (row[LOG_ELAPSED] - dt) : 0);
+    tree_place(c->model, arm->q, &w->contacts.now.at);
+    survey_measure(&w->contacts.now, time > 0 ? time + (row[LOG_ELAPSED] - dt) : 0, NULL, 0);
     tick_report seen = {.closest = {-1, -1}};
-    survey_report(&w->survey, &seen);
+    survey_report(&w->contacts.now, &seen);
     row[LOG_CLEARANCE] = seen.clearance;
     row[LOG_CLOSEST] = seen.closest[0], row[LOG_CLOSEST + 1] = seen.closest[1];
     copy(row + LOG_JOINTS, arm->q, c->setup.n);
     row += LOG_JOINTS + 2 * c->setup.n;
     for (int k = 0; k < c->setup.task_count; k++, row += LOG_PER_TASK) {
-        frame tip = chain_tip(&c->setup.tasks[k].chain, &w->now),
+        frame tip = chain_tip(&c->setup.frames[k].chain, &w->contacts.now.at),
               target = frame_from(poses + 16 * k);
         screw error;
-        task_error(c->setup.tasks + k, &tip, &target, &error);
+        frame_error(c->setup.frames + k, &tip, &target, &error);
         for (int i = 0; i < 3; i++) row[i] = tip.origin[i], row[3 + i] = target.origin[i];
         row[6] = length_of(error.linear), row[7] = length_of(error.angular);
     }
@@ -149,7 +148,7 @@ HOT int64_t armqp_rollout(controller *c, plant *arm, const reference *path,
         move(arm, c->state.qd, n, arm->elapsed);
         bool slows = true;
         for (int k = 0; k < tasks; k++)
-            slows &= c->setup.tasks[k].level > 0 || path->modes[k] == FOLLOW_PATH;
+            slows &= c->setup.frames[k].task.level > 0 || path->modes[k] == FOLLOW_PATH;
         arm->scale = slows ? report.scale : 1;
         double advanced = arm->clock + arm->scale * (arm->elapsed / dt);
         arm->clock = arm->clock < path->end ? smaller(advanced, path->end) : INFINITY;

@@ -1,0 +1,66 @@
+/* Strict levels, as a chain of QPs. Each starts from `best`, which meets all the levels above as
+ * well as can be, and keeps what they achieved. */
+#ifndef ARMQP_CASCADE_H
+#define ARMQP_CASCADE_H
+
+#include "limits/rows.h"
+#include "qp/stream.h"
+
+typedef struct {
+    int n, variables, stride;
+    int first_row; /* the rows before it belong to the objectives */
+    qp_solver solver;
+    qp_stream *streams; /* each place in the chain has its own warm start */
+    qp_options options;
+    double slight; /* a velocity that is no miss, in radians or arm lengths a second */
+    bool timed;
+
+    row_list rows;
+    const double *lb, *ub;
+    double *J, *b, *eps, *best;
+    double *W, *linear, *bounds, *eps_G;
+
+    int64_t tick;
+    tick_report *report; /* of the running tick; after it, only a sign that there was one */
+    qp_problem last;     /* the QP that `best` solves, if `explained` */
+    bool explained, starved;
+} cascade;
+
+/* What one QP asks. Its linear term is the cascade's. */
+typedef struct {
+    int stream, equalities;
+    const double *W;
+    bool dense, with_objective_rows;
+    bool may_fail; /* a softer one can follow, so it is not worth the solver's slow route */
+    /* The inequality rows of this status, from `first` on, may give way. The others hold, or stay
+     * as near to it as `best` is. */
+    struct {
+        tick_status status;
+        int first;
+        double softness;
+    } soft;
+} subproblem;
+
+void cascade_init(cascade *c, arena *a, int n, int variables, int task_rows, int most_rows);
+
+/* With no rows, from the point of the box that is nearest to `start`. */
+void cascade_begin(cascade *c, const double *lb, const double *ub, const double *start);
+
+/* True if solved. The solver then holds x and the multipliers. */
+bool cascade_solve(cascade *c, const subproblem *ask);
+
+/* Makes the solver's x the best command. */
+void cascade_accept(cascade *c);
+
+/* Holds the task rows up to `end` at what `best` gives them. */
+void cascade_hold(cascade *c, int end, double softness);
+
+/* How far x breaks the worst of the rows from `first` on. */
+INLINE double worst_excess(const cascade *c, int first, const double *x) {
+    double worst = 0;
+    for (int i = first; i < c->rows.count; i++)
+        worst = larger(row_times(&c->rows, i, x) - c->rows.h[i], worst);
+    return worst;
+}
+
+#endif

@@ -1,0 +1,131 @@
+/* A controller is four separate things: the model and the set-up, which a tick only reads; the
+ * state, which is all that one tick tells the next; and scratch space. */
+#ifndef ARMQP_CONTROLLER_H
+#define ARMQP_CONTROLLER_H
+
+#include "collision/swept.h"
+#include "law/cascade.h"
+#include "limits/caps.h"
+#include "limits/contacts.h"
+#include "limits/folds.h"
+#include "limits/joints.h"
+
+/* The task rows of one priority. */
+typedef struct {
+    int index, first_row, end_row;
+} level;
+
+typedef struct {
+    armqp_settings settings;
+    int n, task_count, level_count, task_rows, attractor_count;
+    int shortfall, peak; /* the variables after the joints', or -1 */
+    frame_task *frames;
+    const task **tasks; /* by priority */
+    level *levels;
+    double *weight, *per_unit; /* of each task row */
+    double *W, *attractors;
+    bool dense_W, capped, avoids, wraps;
+    scene scene;
+} controller_setup;
+
+typedef struct {
+    struct clocks {
+        int64_t tick;
+        double obstacle_time;
+        bool started, has_position, has_delivered, uneven;
+    } *clocks;
+    double *qd, *qdd; /* the last command, and its change per second */
+    double *trend;    /* the part of that change which has lasted two ticks */
+    double *ideal;    /* the last ideal command */
+    double *position; /* the last q, with endless joints followed across their wrap */
+    double *start;    /* where drift-free returns to */
+    double *delivered; /* what the last command gave each task row */
+} controller_state;
+
+/* These only save time, as do the cascade's warm starts. */
+typedef struct {
+    double *center, *radius; /* of a ball of joint positions that is far from any fold */
+    double *damping;         /* of each level, or 0 if it had none */
+} controller_hints;
+
+typedef struct {
+    const tick_input *input;
+    double *steady_lb, *steady_ub, *lb, *ub, *halfway, *ideal;
+    posture midpoint;
+    task_rows rows;
+    double *demand, *lost; /* of each task row: twist plus feedback; see find_folds */
+    tick_status *causes;   /* of each level: what it fell short for */
+    tips tips;
+    cost cost;
+    bool cost_is_own; /* cost.W is the set-up's, not one passed for a tick */
+    weighting given_W;
+    contacts contacts;
+    swept_space swept;
+    row_list folds;
+    bool folds_found;
+    double *basis;
+    cascade cascade;
+    bool second_pass;
+    int open; /* how many sources of rows may add to the cascade; the levels' folds come last */
+} controller_scratch;
+
+typedef struct armqp_controller {
+    const tree *model;
+    controller_setup setup;
+    controller_state state;
+    motion motion; /* a view of the joints in all three */
+    controller_hints hints;
+    controller_scratch scratch;
+    char *memory[3]; /* where the state begins and ends, and where the hints end */
+} controller;
+
+/* The places in one pass of the cascade. Each level has two: for its folds, and for its tasks. */
+enum { STOP_PLACE, CAP_PLACE, CONTACT_PLACE, CALLER_PLACE, LEVEL_PLACES };
+
+INLINE int stream_at(const controller *c, int place) { return 2 * place + c->scratch.second_pass; }
+
+/* The norm of the level's part of the padded `rows`, without units. */
+INLINE double level_norm(const controller *c, level at, const double *rows) {
+    lanes square = {0};
+    EACH_BLOCK(k, at.end_row) {
+        lanes part = only(lane_below(k, at.end_row) & ~lane_below(k, at.first_row),
+                          AT(rows + k) * AT(c->setup.per_unit + k));
+        square += part * part;
+    }
+    return sqrt(lanes_sum(square));
+}
+
+/* demand.c: J, and b = twist + gain * error. Returns the share of the first level's demand that the
+ * caps leave, and marks each level that they cut. */
+double look_at_tasks(controller *c);
+/* The same for the folds, unless the joint velocity qd is known to be far from any. */
+void look_for_folds(controller *c, const double *qd);
+
+/* rows.c: settles the rows that outrank the tasks. Returns the status of one that cannot hold. */
+tick_status settle_limits(controller *c);
+void settle_folds(controller *c, level at);
+/* Rows are made only where a command comes near them. True if the solver's x breaks a new one. */
+bool add_missing_rows(controller *c);
+
+/* damping.c: the level's QP at one softness. With slow_down, its rows give way along `line`. */
+bool solve_level(controller *c, level at, double softness, const double *line);
+/* The same with the least damping that keeps the arm calm. */
+bool solve_damped(controller *c, level at, const double *line);
+/* The curvature that the solver's multipliers meet, per second. */
+double stiffness(const controller *c, int end_row);
+
+/* ideal.c and follow.c: the two passes. Each leaves its command as the cascade's best. */
+tick_status find_ideal(controller *c);
+tick_status follow_ideal(controller *c, tick_status status);
+
+/* stop_check.c: brakes the joints that it must. Returns whether there were any. */
+bool check_stop(controller *c, double *command);
+
+/* status.c: the limit that takes most of the level's force in the last solve. */
+tick_status strongest_limit(controller *c, level at);
+tick_status command_status(controller *c, tick_status of_rows);
+
+/* One tick, on input that is known to be good. The command is left in state.qd. */
+void controller_tick(controller *c, const tick_input *in, tick_report *report);
+
+#endif

@@ -1,0 +1,95 @@
+/* What the tasks ask of this tick. */
+#include "law/controller.h"
+#include "math/gram.h"
+
+/* How far the joints have to go for the level's error, over their acceleration and jerk limits. */
+HOT static void measure_way(controller *c, level at, double error, double *times) {
+    const motion *m = &c->motion;
+    controller_scratch *w = &c->scratch;
+    double damping[at.end_row], y[at.end_row], way[m->stride];
+    for (int k = 0; k < at.end_row; k++) {
+        damping[k] = STEP_DAMPING * error / (w->cost.lightest * c->setup.per_unit[k] * c->setup.per_unit[k]);
+        y[k] = k < at.first_row ? 0 : w->rows.error[k];
+    }
+    orthonormalise(w->rows.J, at.end_row, m->stride, w->cost.scale, damping, w->basis, y);
+    EACH_BLOCK(j, m->stride)
+        AT(way + j) = mixed(w->basis + j, at.end_row, m->stride, y) * AT(w->cost.scale + j);
+    times[0] = usage(m, way, m->per_qdd_max) / BRAKING;
+    times[1] = usage(m, way, m->per_qddd_max) / BRAKING;
+}
+
+/* No faster than the joints can brake from on that way, or they would swing through the target. */
+INLINE double braking_gain(double gain, const double *times) {
+    double excess = times[0] * gain * gain;
+    if (excess > 1) gain *= sqrt(2 * excess - 1) / excess;
+    excess = times[1] * gain * gain * gain;
+    return excess > FLAT ? gain / cbrt(1 - FLAT + excess) : gain;
+}
+
+HOT double look_at_tasks(controller *c) {
+    const motion *m = &c->motion;
+    const controller_setup *setup = &c->setup;
+    controller_scratch *w = &c->scratch;
+    double dt = m->settings->dt, gains[setup->task_count], uncut = 1;
+    EACH_BLOCK(j, m->n)
+        AT(w->halfway + j) = AT(m->q + j) + 0.5 * dt * (AT(m->qd + j) + dt * AT(c->state.trend + j));
+    tree_place(c->model, w->halfway, &w->midpoint);
+    for (int i = 0; i < setup->task_count; i++) gains[i] = setup->tasks[i]->look(setup->tasks[i], &w->rows);
+    for (int index = 0, i = 0; index < setup->level_count; index++) {
+        double times[2] = {0, 0};
+        double error = m->gradual ? level_norm(c, setup->levels[index], w->rows.error) : 0;
+        if (error > 0) measure_way(c, setup->levels[index], error, times);
+        w->causes[index] = w->causes[setup->level_count + index] = TICK_OK;
+        for (; i < setup->task_count && setup->tasks[i]->level == index; i++) {
+            const task *t = setup->tasks[i];
+            double gain = braking_gain(gains[i], times);
+            for (int k = t->first_row; k < t->first_row + t->rows; k += 4)
+                AT(w->demand + k) = AT(w->rows.twist + k) + gain * AT(w->rows.error + k);
+        }
+    }
+    for (const frame_task *t = setup->frames; setup->capped && t < setup->frames + setup->task_count; t++) {
+        double share = cap_demand(t, m->settings, w->demand + t->task.first_row);
+        if (share < 1) w->causes[t->task.level] = TICK_TOOL_SPEED;
+        if (t->task.level == 0) uncut = smaller(share, uncut);
+    }
+    return uncut;
+}
+
+/* Returns the least sigma. */
+static double find_all_folds(controller *c) {
+    controller_scratch *w = &c->scratch;
+    double sigma = *c->hints.radius = INFINITY;
+    w->folds.count = 0;
+    clear(w->lost, c->setup.task_rows);
+    for (int i = 0; i < c->setup.task_count; i++) {
+        fold_outlook found = find_folds(c->setup.tasks[i], &w->rows, w->demand, w->lost, &w->folds);
+        *c->hints.radius = smaller(found.radius, *c->hints.radius);
+        sigma = smaller(found.sigma, sigma);
+    }
+    return sigma;
+}
+
+static void look_from(controller *c, const double *q) {
+    tree_place(c->model, q, &c->scratch.midpoint);
+    for (int i = 0; i < c->setup.task_count; i++)
+        c->setup.tasks[i]->look(c->setup.tasks[i], &c->scratch.rows);
+}
+
+void look_for_folds(controller *c, const double *qd) {
+    const motion *m = &c->motion;
+    controller_scratch *w = &c->scratch;
+    if (w->folds_found) return;
+    if (!m->settings->slow_down && brakes_within(m, qd, c->hints.center, *c->hints.radius)) return;
+    w->folds_found = true;
+    copy(c->hints.center, m->q, m->n);
+    if (find_all_folds(c) > NUDGE * LOST) return;
+    /* Each joint a little toward the middle of its range, and no two alike. */
+    double q[m->n];
+    for (int j = 0; j < m->n; j++) {
+        double side = m->q[j] - m->limits[j].q_min > m->limits[j].q_max - m->q[j] ? -1 : 1;
+        q[j] = w->halfway[j] + !m->limits[j].locked * side * NUDGE * m->unit[j] * (1 + 0.5 * sin(j));
+    }
+    look_from(c, q);
+    find_all_folds(c);
+    look_from(c, w->halfway);
+}

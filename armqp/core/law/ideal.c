@@ -1,0 +1,82 @@
+/* The first pass: the ideal command, as if the joints could change speed at once. */
+#include "law/controller.h"
+
+/* The cost at the share `ease`, and staying at the best command for the rest. */
+static bool solve_cost(controller *c, int equalities, double ease, int stream) {
+    cascade *levels = &c->scratch.cascade;
+    const cost *goal = &c->scratch.cost;
+    int size = levels->variables, step = goal->is_vector ? 1 : size + 1;
+    for (int i = 0; i < (goal->is_vector ? size : size * size); i++) levels->W[i] = ease * goal->W[i];
+    for (int j = 0; j < size; j++) {
+        double staying = j < levels->n ? (1 - ease) * goal->metric[j] : 0;
+        levels->W[j * step] += staying;
+        levels->linear[j] = ease * goal->linear[j] - staying * levels->best[j];
+    }
+    subproblem ask = {2 * (LEVEL_PLACES + 2 * c->setup.level_count) + stream, equalities, levels->W,
+                      !goal->is_vector, .with_objective_rows = true, .may_fail = stream == 0};
+    for (int round = 0; cascade_solve(levels, &ask); round++)
+        if (round == ROW_ROUNDS || !add_missing_rows(c)) return true;
+    return false;
+}
+
+/* A cost that pulls against the tasks makes a spring of their curvature. This is the share of it
+ * that the arm can follow to rest. */
+static double ease_of(const controller *c) {
+    const motion *m = &c->motion;
+    double rate = c->scratch.cost.rate;
+    double time = rate > 0 ? settling_time(m) : settling_time(m) / KAPPA + 0.5 * m->settings->dt;
+    double lag = m->stopping_time + m->settings->dt;
+    return clip(1 / (time * stiffness(c, c->setup.task_rows) + lag * rate), LEAST_SQUARES, 1);
+}
+
+/* The paper's QP: the whole cost, with the last level's rows all but exact. It stands if nothing in
+ * it needs damping or easing. */
+static bool solve_at_once(controller *c, level at) {
+    cascade *levels = &c->scratch.cascade;
+    double miss[padded(at.end_row)];
+    for (int k = at.first_row; k < at.end_row; k++)
+        levels->eps[k] = FIRM / (c->scratch.cost.heaviest * c->setup.weight[k]);
+    if (c->hints.damping[at.index] > 0 || !solve_cost(c, at.end_row, 1, 0)) return false;
+    EACH_BLOCK(k, at.end_row) AT(miss + k) = AT(levels->eps + k) * AT(levels->solver.u + k);
+    return level_norm(c, at, miss) < levels->slight && ease_of(c) == 1;
+}
+
+static void spend_redundancy(controller *c, int held) {
+    cascade *levels = &c->scratch.cascade;
+    cascade_hold(levels, held, HELD / c->scratch.cost.heaviest);
+    if (!solve_cost(c, held, 1, 1)) return;
+    double ease = held ? ease_of(c) : 1;
+    if (ease == 1 || solve_cost(c, held, ease, 2)) cascade_accept(levels);
+}
+
+HOT tick_status find_ideal(controller *c) {
+    controller_scratch *w = &c->scratch;
+    cascade *levels = &w->cascade;
+    int count = w->input->joint_velocity ? 0 : c->setup.level_count;
+    w->second_pass = w->folds_found = false, w->open = CALLER_PLACE;
+    if (count) look_for_folds(c, c->state.ideal);
+    cascade_begin(levels, w->steady_lb, w->steady_ub, NULL);
+    tick_status status = settle_limits(c);
+    for (const level *at = c->setup.levels; at < c->setup.levels + count; at++) {
+        settle_folds(c, *at);
+        if (at->index) cascade_hold(levels, at->first_row, HELD / w->cost.heaviest);
+        for (int k = at->first_row; k < at->end_row; k += 4) AT(levels->b + k) = AT(w->demand + k);
+        /* Waiting for a direction that is lost would be for ever. */
+        for (int k = at->first_row; c->setup.shortfall >= 0 && k < at->end_row; k++)
+            levels->b[k] -= w->lost[k];
+        if (at->index == count - 1 && !w->cost.plain && solve_at_once(c, *at))
+            return cascade_accept(levels), status;
+        /* A lower level is damped toward what the higher ones need. */
+        EACH_BLOCK(j, levels->stride)
+            AT(levels->linear + j) = only(lane_below(j, at->index ? levels->n : 0),
+                                          -AT(w->cost.metric + j) * AT(levels->best + j));
+        if (!solve_damped(c, *at, levels->b)) {
+            for (int index = at->index; index < count; index++) w->causes[index] = TICK_SOLVER_BUDGET;
+            return status;
+        }
+        if (c->hints.damping[at->index] > 0) w->causes[at->index] = strongest_limit(c, *at);
+        cascade_accept(levels);
+    }
+    if (!w->cost.plain) spend_redundancy(c, count ? c->setup.task_rows : 0);
+    return status;
+}

@@ -1,0 +1,100 @@
+/* The inequality rows of a pass, in their order of rank. */
+#include "law/controller.h"
+
+/* Under jerk limits a row's bound is approached as a velocity is, without overshoot. */
+static void land_rows(controller *c, int first) {
+    const motion *m = &c->motion;
+    row_list *rows = &c->scratch.cascade.rows;
+    for (int i = first; c->scratch.second_pass && m->smooth && i < rows->count; i++) {
+        const double *row = rows->G + i * rows->stride;
+        double now = row_times(rows, i, m->qd), gap = rows->h[i] - now, jerk = 0;
+        for (int j = 0; j < m->n; j++)
+            if (row[j] != 0) jerk += BRAKING * fabs(row[j]) * m->qddd_max[j];
+        if (jerk > 0) rows->h[i] = now + gap * m->elapsed * landing_rate(gap, m->elapsed, jerk);
+    }
+}
+
+/* Those of the levels so far that qd comes near. A row that is taken is struck off. */
+static void add_folds(controller *c, const double *qd) {
+    controller_scratch *w = &c->scratch;
+    row_list *folds = &w->folds, *rows = &w->cascade.rows;
+    look_for_folds(c, qd);
+    for (int i = 0; w->folds_found && i < folds->count; i++) {
+        int number = folds->names[i] >> STATUS_BITS;
+        double near = 2 * larger(row_times(folds, i, qd), 0) + STANDOFF / c->setup.settings.limit_time;
+        if (folds->h[i] > near || LEVEL_PLACES + c->setup.frames[number / FOLD_ROWS].task.level > w->open)
+            continue;
+        copy(next_row(rows), folds->G + i * folds->stride, folds->stride);
+        keep_row(rows, TICK_SINGULAR, number, folds->h[i], 0);
+        folds->h[i] = INFINITY;
+    }
+}
+
+HOT bool add_missing_rows(controller *c) {
+    controller_scratch *w = &c->scratch;
+    row_list *rows = &w->cascade.rows;
+    const double *x = w->cascade.solver.x;
+    int before = rows->count;
+    if (c->setup.avoids && w->open >= CONTACT_PLACE) {
+        add_contacts(&w->contacts, &w->cost, x, rows);
+        land_rows(c, before);
+    }
+    if (c->setup.capped && w->open >= CAP_PLACE) cap_rows(&w->tips, x, rows);
+    if (w->open >= LEVEL_PLACES && !w->second_pass) add_folds(c, x);
+    return worst_excess(&w->cascade, before, x) > 0;
+}
+
+/* Moves the best command as little as makes the rows from `first` on hold, or miss by the least. */
+HOT static tick_status make_room(controller *c, int place, int held, int first, tick_status status) {
+    cascade *levels = &c->scratch.cascade;
+    const cost *weights = &c->scratch.cost;
+    if (worst_excess(levels, first, levels->best) == 0) return TICK_OK;
+    /* Leading back from a fold is no emergency, and is not worth a fast motion. */
+    double softness = (status == TICK_SINGULAR ? LOST : FIRM) / weights->heaviest;
+    subproblem ask = {stream_at(c, place), held, weights->metric, .soft = {status, first, softness}};
+    cascade_hold(levels, held, 0);
+    EACH_BLOCK(j, levels->stride)
+        AT(levels->linear + j) = -AT(weights->metric + j) * AT(levels->best + j);
+    bool solved;
+    for (int round = 0; (solved = cascade_solve(levels, &ask)); round++)
+        if (round == ROW_ROUNDS || !add_missing_rows(c)) break;
+    if (solved) cascade_accept(levels);
+    levels->explained = false;
+    return worst_excess(levels, first, levels->best) > levels->slight ? status : TICK_OK;
+}
+
+HOT tick_status settle_limits(controller *c) {
+    controller_scratch *w = &c->scratch;
+    cascade *levels = &w->cascade;
+    row_list *rows = &levels->rows;
+    tick_status status = TICK_OK;
+    if (!c->setup.avoids && !c->setup.capped && !w->input->extra_rows) return status;
+    w->contacts.count = 0;
+    for (w->open = STOP_PLACE; w->open < LEVEL_PLACES; w->open++) {
+        static const tick_status STATUSES[] = {TICK_OBSTACLE, TICK_TOOL_SPEED, TICK_OBSTACLE, TICK_CONSTRAINT};
+        int first = rows->count;
+        if (w->open == STOP_PLACE && c->setup.avoids && w->second_pass)
+            add_stop_rows(&w->contacts, levels->lb, levels->ub, rows);
+        if (w->open == CAP_PLACE && c->setup.capped)
+            cap_rows(&w->tips, w->second_pass ? levels->best : c->state.ideal, rows);
+        if (w->open == CONTACT_PLACE && c->setup.avoids) {
+            list_contacts(&w->contacts, &w->cost, !w->second_pass, rows);
+            add_contacts(&w->contacts, &w->cost, levels->best, rows);
+        }
+        if (w->open == CALLER_PLACE) caller_rows(w->input, levels->n, rows);
+        if (w->open >= CONTACT_PLACE) land_rows(c, first);
+        tick_status broken = make_room(c, w->open, 0, first, STATUSES[w->open]);
+        status = status ? status : broken;
+    }
+    w->open = CALLER_PLACE;
+    return status;
+}
+
+HOT void settle_folds(controller *c, level at) {
+    cascade *levels = &c->scratch.cascade;
+    int first = levels->rows.count;
+    c->scratch.open = LEVEL_PLACES + at.index;
+    if (c->scratch.folds_found) add_folds(c, c->state.ideal);
+    if (levels->rows.count > first)
+        make_room(c, LEVEL_PLACES + 2 * at.index, at.first_row, first, TICK_SINGULAR);
+}

@@ -1,0 +1,72 @@
+/* What holds a command back. */
+#include "law/controller.h"
+#include "qp/lvi.h"
+
+/* Whichever of the two the change from the last command to x uses more of. */
+static tick_status rate_limit(const motion *m, const double *x, int first, int end) {
+    double acceleration = 0, jerk = 0;
+    for (int j = first; j < end; j++) {
+        double qdd = (x[j] - m->qd[j]) / m->elapsed;
+        acceleration = larger(fabs(qdd) * m->per_qdd_max[j], acceleration);
+        jerk = larger(fabs(qdd - m->qdd[j]) / m->elapsed * m->per_qddd_max[j], jerk);
+    }
+    return jerk > acceleration ? TICK_JERK_LIMIT : TICK_ACCELERATION_LIMIT;
+}
+
+static tick_status joint_limit(const controller *c, int j, bool upper) {
+    const controller_scratch *w = &c->scratch;
+    double bound = (upper ? w->cascade.ub : w->cascade.lb)[j];
+    if (c->motion.limits[j].locked) return TICK_LOCKED_JOINT;
+    if (bound != (upper ? w->steady_ub : w->steady_lb)[j])
+        return rate_limit(&c->motion, w->cascade.solver.x, j, j + 1);
+    return (upper ? bound : -bound) < c->motion.qd_max[j] ? TICK_POSITION_LIMIT : TICK_VELOCITY_LIMIT;
+}
+
+tick_status strongest_limit(controller *c, level at) {
+    cascade *levels = &c->scratch.cascade;
+    qp_solver *s = &levels->solver;
+    tick_status status = TICK_SINGULAR;
+    double strongest = 0;
+    lvi_evaluate(s);
+    for (int k = at.first_row; k < at.end_row; k++)
+        strongest = larger(BYSTANDER * fabs(s->u[k]) / c->setup.per_unit[k], strongest);
+    for (int j = 0; j < levels->n; j++) {
+        double force = fabs(s->Fx[j]) * c->motion.unit[j];
+        if (force > strongest) strongest = force, status = joint_limit(c, j, s->Fx[j] < 0);
+    }
+    for (int k = s->equalities; k < s->m; k++) {
+        double force = -s->u[k] * max_abs(s->A + k * levels->stride, levels->n);
+        int name = levels->rows.names[levels->first_row + k - s->equalities];
+        if (force > strongest) strongest = force, status = status_of(name);
+    }
+    return status;
+}
+
+HOT tick_status command_status(controller *c, tick_status of_rows) {
+    const controller_scratch *w = &c->scratch;
+    const cascade *levels = &w->cascade;
+    const tick_input *in = w->input;
+    int rows = c->setup.task_rows, count = c->setup.level_count;
+    if (of_rows) return of_rows;
+    for (int i = 0; i < in->extra_rows; i++) {
+        double excess = -in->h[i];
+        for (int j = 0; j < levels->n; j++) excess += in->G[i * levels->n + j] * levels->best[j];
+        if (excess > levels->slight * max_abs(in->G + i * levels->n, levels->n)) return TICK_CONSTRAINT;
+    }
+    double miss[padded(rows)], behind[padded(rows)];
+    EACH_BLOCK(k, rows) AT(miss + k) = AT(w->demand + k) - AT(c->state.delivered + k);
+    for (const level *at = c->setup.levels; at < c->setup.levels + count && !in->joint_velocity; at++) {
+        tick_status ideal = w->causes[at->index], second = w->causes[count + at->index];
+        double none = LEAST_SQUARES * level_norm(c, *at, w->demand) + levels->slight;
+        if (level_norm(c, *at, miss) <= none) {
+            if (ideal == TICK_TOOL_SPEED) return ideal;
+            continue;
+        }
+        multiply(behind, levels->J, rows, levels->stride, w->ideal, levels->stride);
+        EACH_BLOCK(k, rows) AT(behind + k) -= AT(c->state.delivered + k);
+        if (w->second_pass && level_norm(c, *at, behind) > 0.5 * none)
+            return second && second != TICK_SINGULAR ? second : rate_limit(&c->motion, levels->best, 0, levels->n);
+        return ideal ? ideal : TICK_SINGULAR;
+    }
+    return TICK_OK;
+}

@@ -1,0 +1,46 @@
+/* The last resort behind the contacts' rows, which gives the guarantee: a command stands only if
+ * the stop that would follow it stays clear. Otherwise the joints that move the pair at fault go on
+ * with the stop that was found clear before, or as near to that as is needed. */
+#include "law/controller.h"
+
+static int blocked_pair(controller *c, const double *command, const bool *braking) {
+    const motion *m = &c->motion;
+    swept_space *swept = &c->scratch.swept;
+    double dt = m->settings->dt, margin = larger(m->settings->margin, LEAST_MARGIN * m->settings->length);
+    int pair = -1;
+    /* A late tick goes further along the command's own line, and an early one less far. */
+    for (int late = m->uneven; late >= 0 && pair < 0; late--) {
+        for (int j = 0; j < m->n; j++)
+            swept->stops[j] = stop_after(command[j], (command[j] - m->qd[j]) / m->elapsed, m->qdd_max[j],
+                                         m->qddd_max[j], late ? LONGEST_TICK * dt : dt, dt);
+        pair = first_blocked(swept, m->q, margin, braking);
+        if (swept->watched_count == 0 || !m->gradual) break;
+    }
+    return pair;
+}
+
+bool check_stop(controller *c, double *command) {
+    const motion *m = &c->motion;
+    controller_scratch *w = &c->scratch;
+    bool braking[m->n], movers[m->n], braked = false;
+    double wanted[m->n], stop[m->n];
+    memset(braking, 0, sizeof braking);
+    for (int pair; (pair = blocked_pair(c, command, braking)) >= 0; braked = true) {
+        memcpy(movers, braking, sizeof movers);
+        mark_movers(&w->contacts.now, c->setup.scene.pairs + pair, movers);
+        for (int j = 0; j < m->n; j++) {
+            wanted[j] = command[j];
+            stop[j] = movers[j] ? clip(stopping_command(m, j), w->lb[j], w->ub[j]) : command[j];
+        }
+        double good = 0, bad = 1;
+        for (int halving = 0; halving <= HALVINGS; halving++) {
+            double share = halving < HALVINGS ? 0.5 * (good + bad) : good;
+            for (int j = 0; j < m->n; j++)
+                command[j] = clip(stop[j] + share * (wanted[j] - stop[j]), w->lb[j], w->ub[j]);
+            if (halving < HALVINGS) *(blocked_pair(c, command, braking) < 0 ? &good : &bad) = share;
+        }
+        if (good > 0) return true;
+        memcpy(braking, movers, sizeof movers);
+    }
+    return braked;
+}

@@ -1,0 +1,185 @@
+/* One control tick. controller_tick shows the whole flow; the rest feeds it and keeps the books. */
+#include "law/controller.h"
+
+static const tick_report BLANK_REPORT = {.closest = {-1, -1}, .scale = 1, .clearance = INFINITY};
+
+INLINE void start_clocks(controller *c, double elapsed) {
+    struct clocks *clocks = c->state.clocks;
+    motion *m = &c->motion;
+    double dt = c->setup.settings.dt;
+    m->elapsed = elapsed > 0 ? elapsed : dt;
+    m->uneven = clocks->uneven |= elapsed > 0;
+    m->stopping_time = braking_time(m, m->qd);
+    c->scratch.cascade.solver.span = clip(m->elapsed / dt, SHORTEST_TICK, LONGEST_TICK);
+    /* The last tick moved the obstacles on by dt, unless they have been placed since. */
+    if (clocks->obstacle_time > 0) clocks->obstacle_time += m->elapsed - dt;
+}
+
+/* An endless joint is taken at the turn nearest to where it was, or at first to its goal. */
+static void unwrap(controller *c) {
+    double *q = c->motion.q, *last = c->state.position;
+    int n = c->setup.n;
+    if (!c->state.clocks->has_position) {
+        copy(last, q, n);
+        for (int i = c->setup.attractor_count - 1; i >= 0; i--) {
+            const double *one = c->setup.attractors + i * (2 + 2 * n);
+            for (int j = 0; j < n; j++)
+                if (!one[1] && one[2 + n + j] > 0) last[j] = one[2 + j];
+        }
+    }
+    for (int j = 0; j < n; j++) {
+        double away = last[j] - q[j];
+        if (c->motion.limits[j].wraps && fabs(away) > M_PI && fabs(away) < 1e9)
+            q[j] += 2 * M_PI * rint(away / (2 * M_PI));
+        last[j] = q[j];
+    }
+    c->state.clocks->has_position = true;
+}
+
+INLINE void fill_cost(controller *c, const tick_input *in) {
+    const controller_setup *setup = &c->setup;
+    const motion *m = &c->motion;
+    cost *goal = &c->scratch.cost;
+    EACH_BLOCK(j, goal->variables) AT(goal->linear + j) = (lanes){0};
+    goal->rate = 0;
+    goal->plain = goal->is_vector && !in->linear && setup->peak < 0;
+    if (in->joint_velocity) return pull_toward_velocity(goal, m->n, in->joint_velocity);
+    for (int j = 0; in->linear && j < m->n; j++) goal->linear[j] = clip(in->linear[j], -1e12, 1e12);
+    if (setup->attractor_count)
+        pull_toward_goals(goal, m, setup->attractors, setup->attractor_count, c->state.start);
+    for (int i = 0; m->settings->manipulability_gain > 0 && i < setup->task_count; i++)
+        pull_from_singularities(goal, m, setup->frames + i);
+}
+
+/* The caps' rows were made for the posture that the last command leads to. After a jump of the
+ * command, it is slowed by what that misjudged. Returns whether it was. */
+INLINE bool keep_caps(controller *c, double *command) {
+    const motion *m = &c->motion;
+    controller_scratch *w = &c->scratch;
+    double half = 0.5 * m->settings->dt, off = 0, speed = 0, speeds[2];
+    double cap = smaller(m->settings->max_speed / m->settings->length, m->settings->max_spin);
+    for (int j = 0; j < m->n; j++) {
+        off += fabs(m->q[j] + half * command[j] - w->halfway[j]) * m->per_unit[j];
+        speed += fabs(command[j]) * m->per_unit[j];
+        w->halfway[j] = m->q[j] + half * command[j];
+    }
+    if (off * speed < 0.5 * CAP_LEEWAY * cap) return false;
+    tree_place(c->model, w->halfway, &w->midpoint);
+    tip_speeds(&w->tips, command, speeds);
+    double share = (1 + CAP_LEEWAY) * smaller(m->settings->max_speed / speeds[0], m->settings->max_spin / speeds[1]);
+    for (int j = 0; share < 1 && j < m->n; j++) command[j] = clip(share * command[j], w->lb[j], w->ub[j]);
+    return share < 1;
+}
+
+/* The share of the first level's demand that the command delivers. */
+static double delivered_share(const controller *c) {
+    double along = 0, square = c->scratch.cascade.slight * c->scratch.cascade.slight * HELD;
+    along = square;
+    for (int k = 0; k < c->setup.levels->end_row; k++) {
+        double asked = c->scratch.demand[k] - c->scratch.lost[k];
+        along += c->setup.weight[k] * asked * c->state.delivered[k];
+        square += c->setup.weight[k] * asked * asked;
+    }
+    return clip(along / square, 0, 1);
+}
+
+INLINE void record_command(controller *c, const double *command, const double *ideal) {
+    double rate = 1 / c->motion.elapsed;
+    EACH_BLOCK(j, c->setup.n) {
+        lanes qdd = (AT(command + j) - AT(c->state.qd + j)) * rate, before = AT(c->state.qdd + j);
+        /* The median of the two and zero. Looking ahead along a jolt would feed it back into J. */
+        AT(c->state.trend + j) = lanes_max(lanes_min(qdd, before), lanes_min(lanes_max(qdd, before), (lanes){0}));
+        AT(c->state.qdd + j) = qdd;
+        AT(c->state.qd + j) = AT(command + j);
+        AT(c->state.ideal + j) = AT(ideal + j);
+    }
+    c->state.clocks->obstacle_time += c->setup.settings.dt;
+}
+
+HOT void controller_tick(controller *c, const tick_input *in, tick_report *report) {
+    const controller_setup *setup = &c->setup;
+    const motion *m = &c->motion;
+    controller_scratch *w = &c->scratch;
+    cascade *levels = &w->cascade;
+    struct clocks *clocks = c->state.clocks;
+    double *command = levels->best;
+    *report = BLANK_REPORT;
+    w->input = w->rows.input = in;
+    levels->report = report, levels->tick = ++clocks->tick, levels->starved = levels->explained = false;
+    start_clocks(c, in->elapsed);
+    copy_padded(m->q, in->q, m->n);
+    if (setup->wraps) unwrap(c);
+    if (!clocks->started && !in->joint_velocity) copy(c->state.start, m->q, m->n), clocks->started = true;
+    if (in->W || !w->cost_is_own)
+        set_weighting(&w->cost, m, in->W ? in->W : setup->W, in->W || setup->dense_W, setup->peak);
+    w->cost_is_own = !in->W;
+
+    /* The tasks, the objectives, the shapes and the joints' limits, as they stand. */
+    if (in->targets || setup->scene.pair_count) tree_place(c->model, m->q, &w->contacts.now.at);
+    double uncut = look_at_tasks(c);
+    fill_cost(c, in);
+    if (setup->scene.pair_count) {
+        survey_measure(&w->contacts.now, clocks->obstacle_time, NULL, 0);
+        survey_report(&w->contacts.now, report);
+    }
+    bool outside = fill_steady_box(m, w->steady_lb, w->steady_ub);
+    if (outside && setup->capped) cap_return(&w->tips, w->steady_lb, w->steady_ub);
+    if (m->gradual) fill_tick_box(m, w->steady_lb, w->steady_ub, w->lb, w->ub);
+
+    /* The two passes, and the two last resorts. */
+    tick_status status = find_ideal(c);
+    EACH_BLOCK(j, m->stride) AT(w->ideal + j) = AT(command + j) = only(lane_below(j, m->n), AT(command + j));
+    if (m->gradual) status = follow_ideal(c, status);
+    EACH_BLOCK(j, m->stride) AT(command + j) = only(lane_below(j, m->n), AT(command + j));
+    if (setup->capped && keep_caps(c, command)) status = TICK_TOOL_SPEED, levels->explained = false;
+    if (setup->avoids && check_stop(c, command)) status = TICK_OBSTACLE, levels->explained = false;
+
+    multiply(c->state.delivered, levels->J, setup->task_rows, m->stride, command, m->stride);
+    clocks->has_delivered = true;
+    report->status = levels->starved ? TICK_SOLVER_BUDGET : outside ? TICK_RECOVERING : command_status(c, status);
+    if (setup->shortfall >= 0 && !in->joint_velocity && report->status) report->scale = uncut * delivered_share(c);
+    for (const frame_task *t = setup->frames; t < setup->frames + setup->task_count; t++) {
+        report->position_error = larger(t->now->position_error, report->position_error);
+        report->orientation_error = larger(t->now->orientation_error, report->orientation_error);
+    }
+    record_command(c, command, w->ideal);
+}
+
+static bool extras_valid(controller *c, const tick_input *in) {
+    weighting *W = &c->scratch.given_W;
+    if (in->W && !(weighting_load(W, in->W) && weighting_convex(W, &(budget){0}))) return false;
+    for (int i = 0; i < in->extra_rows; i++)
+        if (!(in->h[i] > -INFINITY)) return false;
+    return (!in->linear || all_finite(in->linear, c->setup.n)) &&
+           all_finite(in->G, in->extra_rows * c->setup.n);
+}
+
+HOT bool armqp_controller_step(armqp_controller *c, const tick_input *in, double *command,
+                               tick_report *report) {
+    int n = c->setup.n, count = c->setup.task_count;
+    if (!all_finite(in->q, n) || (in->twists && !all_finite(in->twists, 6 * count))) return false;
+    for (int i = 0; in->targets && i < count; i++)
+        if (!is_rigid(in->targets + 16 * i)) return false;
+    if ((in->W || in->linear || in->extra_rows) && !extras_valid(c, in)) return false;
+    controller_tick(c, in, report);
+    for (int j = 0; j < n; j++) command[j] = c->state.qd[j];
+    for (const frame_task *t = c->setup.frames; t < c->setup.frames + count; t++)
+        command[n++] = t->now->position_error, command[n++] = t->now->orientation_error;
+    return true;
+}
+
+void armqp_controller_stop(armqp_controller *c, double elapsed, double *command,
+                           tick_report *report) {
+    const motion *m = &c->motion;
+    double *braking = c->scratch.cascade.best;
+    start_clocks(c, elapsed);
+    *report = BLANK_REPORT, report->status = TICK_STOPPING, report->scale = 0;
+    for (int j = 0; j < m->n; j++) {
+        command[j] = c->scratch.lb[j] = c->scratch.ub[j] = braking[j] = stopping_command(m, j);
+        /* The joints move on unseen, maybe by more than half a turn. */
+        c->state.position[j] += braking[j] * m->elapsed;
+    }
+    clear(command + m->n, 2 * c->setup.task_count);
+    record_command(c, braking, braking);
+    c->scratch.cascade.explained = c->state.clocks->has_delivered = false;
+}

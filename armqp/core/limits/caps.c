@@ -1,0 +1,95 @@
+#include "limits/caps.h"
+
+#include "law/constants.h"
+
+INLINE double cap_of(const armqp_settings *s, int angular) {
+    return angular ? s->max_spin : s->max_speed;
+}
+
+HOT double cap_demand(const frame_task *t, const armqp_settings *settings, double *b) {
+    double square[2] = {0, 0}, share[2];
+    for (int k = 0; k < t->task.rows; k++) square[t->axis[k] >= 3] += b[k] * b[k];
+    for (int i = 0; i < 2; i++) {
+        double cap = cap_of(settings, i);
+        share[i] = square[i] > cap * cap * (1 + FIRM) ? cap / sqrt(square[i]) : 1;
+    }
+    double least = smaller(share[0], share[1]);
+    for (int k = 0; least < 1 && k < t->task.rows; k++)
+        b[k] *= settings->slow_down ? least : share[t->axis[k] >= 3];
+    return least;
+}
+
+/* Joint i's part in the tip's velocity, in the base frame even if the task is relative. */
+INLINE lanes column(const tips *all, const chain *c, int i, int angular) {
+    lanes tip = placed_point(all->at->bodies + c->body, c->tool.origin);
+    return angular ? spin_of(all->model, all->at, i) : sweep_of(all->model, all->at, i, tip);
+}
+
+INLINE void tip_velocity(const tips *all, const chain *c, const double *qd, lanes *velocity) {
+    lanes linear = {0}, angular = {0};
+    for (int i = c->body; i >= 0; i = all->model->joints[i].parent) {
+        linear += qd[all->model->joints[i].variable] * column(all, c, i, 0);
+        angular += qd[all->model->joints[i].variable] * column(all, c, i, 1);
+    }
+    velocity[0] = linear, velocity[1] = angular;
+}
+
+HOT void tip_speeds(const tips *all, const double *qd, double *speeds) {
+    speeds[0] = speeds[1] = 0;
+    for (const frame_task *t = all->frames; t < all->frames + all->count; t++) {
+        lanes velocity[2];
+        tip_velocity(all, &t->chain, qd, velocity);
+        for (int i = 0; i < 2; i++) speeds[i] = larger(length_of(velocity[i]), speeds[i]);
+    }
+}
+
+void cap_return(const tips *all, double *lb, double *ub) {
+    const motion *m = all->motion;
+    double alone[m->n], usage = 0, speeds[2];
+    clear(alone, m->n);
+    for (int j = 0; j < m->n; j++) {
+        alone[j] = clip(0, lb[j], ub[j]);
+        tip_speeds(all, alone, speeds);
+        usage += 2 * larger(speeds[0] / m->settings->max_speed, speeds[1] / m->settings->max_spin);
+        alone[j] = 0;
+    }
+    for (int j = 0; usage > 1 && j < m->n; j++) {
+        if (lb[j] > 0) lb[j] /= usage;
+        if (ub[j] < 0) ub[j] /= usage;
+    }
+}
+
+/* `node` is the face's normal, as a point of the grid on a cube. */
+INLINE void add_face(const tips *all, int index, int angular, lanes node, row_list *rows) {
+    const chain *c = &all->frames[index].chain;
+    const armqp_settings *settings = all->motion->settings;
+    int number = 2 * index + angular, taken = 0;
+    for (int i = 0; i < 3; i++) number = number * (2 * CAP_GRID + 1) + (int)node[i] + CAP_GRID;
+    for (int i = 0; i < rows->count; i++) {
+        if (rows->names[i] == (number << STATUS_BITS | TICK_TOOL_SPEED)) return;
+        taken += status_of(rows->names[i]) == TICK_TOOL_SPEED;
+    }
+    if (taken == CAP_ROWS * all->count) return;
+    double per_unit = angular ? 1 : 1 / settings->length, *row = next_row(rows);
+    lanes normal = node * (per_unit / length_of(node));
+    for (int i = c->body; i >= 0; i = all->model->joints[i].parent)
+        row[all->model->joints[i].variable] += inner(normal, column(all, c, i, angular));
+    keep_row(rows, TICK_TOOL_SPEED, number, cap_of(settings, angular) * per_unit, 0);
+}
+
+HOT void cap_rows(const tips *all, const double *qd, row_list *rows) {
+    for (int index = 0; index < all->count; index++) {
+        lanes velocity[2];
+        tip_velocity(all, &all->frames[index].chain, qd, velocity);
+        for (int angular = 0; angular < 2; angular++) {
+            lanes v = velocity[angular];
+            double cap = cap_of(all->motion->settings, angular), peak = largest_lane(lanes_abs(v));
+            if (!(inner(v, v) > cap * cap * (1 + LEAST_SQUARES) && peak < INFINITY)) continue;
+            for (int corner = 0; corner < 8; corner++) {
+                lanes node = v / peak * CAP_GRID;
+                for (int i = 0; i < 3; i++) node[i] = corner >> i & 1 ? ceil(node[i]) : floor(node[i]);
+                add_face(all, index, angular, node, rows);
+            }
+        }
+    }
+}

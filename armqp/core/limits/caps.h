@@ -1,0 +1,29 @@
+/* Caps on the norms of each tip's linear and angular velocity. A cap's ball is taken as a fixed
+ * polyhedron around it, whose faces become rows when a command reaches them. */
+#ifndef ARMQP_CAPS_H
+#define ARMQP_CAPS_H
+
+#include "limits/rows.h"
+#include "tasks/frame.h"
+
+typedef struct {
+    const motion *motion;
+    const tree *model;
+    const posture *at; /* halfway through the tick */
+    const frame_task *frames;
+    int count;
+} tips;
+
+/* Cuts a task's entries of b to the caps. Returns the least share that is left. */
+double cap_demand(const frame_task *t, const armqp_settings *settings, double *b);
+
+/* The largest speed and spin of any tip under qd. */
+void tip_speeds(const tips *all, const double *qd, double *speeds);
+
+/* Slows the return of joints into their ranges, so that it takes at most half of each cap. */
+void cap_return(const tips *all, double *lb, double *ub);
+
+/* Adds the faces around each velocity that is over its cap, unless they are rows already. */
+void cap_rows(const tips *all, const double *qd, row_list *rows);
+
+#endif

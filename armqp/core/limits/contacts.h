@@ -1,0 +1,39 @@
+/* Rows that keep the robot's shapes off the obstacles and off each other. */
+#ifndef ARMQP_CONTACTS_H
+#define ARMQP_CONTACTS_H
+
+#include "collision/survey.h"
+#include "law/constants.h"
+#include "limits/rows.h"
+#include "tasks/objectives.h"
+
+typedef struct {
+    const motion *motion;
+    survey now, later; /* `later` is a posture of the stop */
+    uint8_t *listed;   /* of each pair: a bit for each contact that has its row */
+    int *chosen;       /* pairs that the stop may bring together */
+    int count;         /* of the rows so far */
+} contacts;
+
+INLINE int contact_room(const scene *s) {
+    int most = (1 + STOP_SAMPLES) * CONTACTS_PER_PAIR * s->pair_count;
+    return most < CONTACT_ROWS ? most : CONTACT_ROWS;
+}
+
+INLINE double margin_of(const motion *m, const pair *two) {
+    double margin = larger(m->settings->margin, LEAST_MARGIN * m->settings->length);
+    return smaller(margin, two->most_margin);
+}
+
+/* Begins a list, with the contacts that are near or that the last command brings near. With `pull`,
+ * those inside their margin add to the objectives. */
+void list_contacts(contacts *c, cost *weights, bool pull, row_list *rows);
+
+/* Adds those that the joint velocity qd brings near. */
+void add_contacts(contacts *c, const cost *weights, const double *qd, row_list *rows);
+
+/* A contact's row knows its present direction only, and the joints stop one by one, on a curve.
+ * These rows keep the stop after any command in the box from running into a margin. */
+void add_stop_rows(contacts *c, const double *lb, const double *ub, row_list *rows);
+
+#endif

@@ -1,0 +1,64 @@
+/* A tick's inequality rows, G qd <= h. */
+#ifndef ARMQP_ROWS_H
+#define ARMQP_ROWS_H
+
+#include "math/arena.h"
+#include "model/motion.h"
+
+typedef struct {
+    int count, stride;
+    double *G, *h;
+    double *curvature; /* the stiffness that a unit of the row's multiplier makes */
+    int *names;        /* the same from tick to tick. The low bits are the status that it gives */
+} row_list;
+
+enum { STATUS_BITS = 4 };
+
+INLINE void rows_init(row_list *rows, arena *a, int most, int stride) {
+    *rows = (row_list){.stride = stride};
+    rows->G = TAKE(a, double, (most + 1) * stride);
+    rows->h = TAKE(a, double, most);
+    rows->curvature = TAKE(a, double, most);
+    rows->names = TAKE(a, int, most);
+}
+
+INLINE tick_status status_of(int name) { return (tick_status)(name % (1 << STATUS_BITS)); }
+
+INLINE double row_times(const row_list *rows, int i, const double *x) {
+    return dot(rows->G + i * rows->stride, x, rows->stride);
+}
+
+/* A row of zeros, which counts once it is kept. */
+INLINE double *next_row(row_list *rows) {
+    double *row = rows->G + rows->count * rows->stride;
+    EACH_BLOCK(j, rows->stride) AT(row + j) = (lanes){0};
+    return row;
+}
+
+INLINE void keep_row(row_list *rows, tick_status status, int number, double h, double curvature) {
+    rows->names[rows->count] = number << STATUS_BITS | (int)status;
+    rows->curvature[rows->count] = curvature;
+    rows->h[rows->count++] = h;
+}
+
+/* The caller's. They are brought to about unit size, so that rows in conflict yield alike. */
+INLINE void caller_rows(const tick_input *in, int n, row_list *rows) {
+    for (int i = 0; i < in->extra_rows; i++) {
+        double scale = normaliser(max_abs(in->G + i * n, n)), *row = next_row(rows);
+        for (int j = 0; j < n; j++) row[j] = scale * in->G[i * n + j];
+        double h = larger(scale * in->h[i], -1e12);
+        if (h < INFINITY) keep_row(rows, TICK_CONSTRAINT, i, h, 0);
+    }
+}
+
+/* -peak <= qd <= peak */
+INLINE void peak_rows(int n, int peak, row_list *rows) {
+    for (int i = 0; i < 2 * n; i++) {
+        double *row = next_row(rows);
+        row[i / 2] = i % 2 ? -1 : 1;
+        row[peak] = -1;
+        keep_row(rows, TICK_OK, i, 0, 0);
+    }
+}
+
+#endif

@@ -1,0 +1,27 @@
+/* Damped Gram-Schmidt, for least-norm steps and for projections on the leading rows of a matrix. */
+#ifndef ARMQP_GRAM_H
+#define ARMQP_GRAM_H
+
+#include "math/lanes.h"
+
+/* With A = J diag(scale) and L L' = A A' + diag(damping): Q = inv(L) A, and y becomes inv(L) y. So
+ * Q'y is the damped least-norm solution of A x = y, and Q'Q projects on A's rows. y may be NULL. */
+INLINE void orthonormalise(const double *J, int rows, int stride, const double *scale,
+                           const double *damping, double *Q, double *y) {
+    for (int i = 0; i < rows; i++) {
+        double row[stride], *q = Q + i * stride;
+        EACH_BLOCK(j, stride) AT(q + j) = AT(row + j) = AT(J + i * stride + j) * AT(scale + j);
+        double square = dot(row, row, stride), whole = square;
+        for (int k = 0; k < i; k++) {
+            double overlap = dot(row, Q + k * stride, stride);
+            add_scaled(q, -overlap, Q + k * stride, stride);
+            square -= overlap * overlap;
+            if (y) y[i] -= overlap * y[k];
+        }
+        double per_length = 1 / sqrt(larger(square, 1e-14 * whole) + damping[i]);
+        EACH_BLOCK(j, stride) AT(q + j) *= per_length;
+        if (y) y[i] *= per_length;
+    }
+}
+
+#endif

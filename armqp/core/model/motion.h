@@ -1,0 +1,64 @@
+/* The joints as a tick finds them, and the braking law that every limit shares. */
+#ifndef ARMQP_MOTION_H
+#define ARMQP_MOTION_H
+
+#include "armqp.h"
+#include "math/lanes.h"
+
+typedef struct {
+    int n, stride;
+    const armqp_settings *settings;
+    const armqp_limits *limits;
+    /* These follow from the limits, and are padded. */
+    double *unit; /* 1 rad, or the arm's length for a joint that slides */
+    double *per_unit, *qd_max, *qdd_max, *qddd_max, *per_qdd_max, *per_qddd_max;
+    double *free_min, *free_max; /* between these, a joint may have its full speed either way */
+    bool gradual, smooth;        /* some joint has an acceleration or jerk limit; a jerk limit */
+
+    double *q;
+    const double *qd, *qdd; /* the last command, and its change per second */
+    double elapsed;         /* since that command */
+    double stopping_time;   /* from it */
+    bool uneven;            /* the caller measures the ticks, so they may be short or long */
+} motion;
+
+/* The speed v that solves  distance = v * time + v^2 / (2 * deceleration).  Following it never
+ * takes the full deceleration, and it ends as a lag of `time`, which a slow servo can follow.
+ * Under a jerk limit, the cube of the time to go grows by distance / jerk. */
+INLINE double braking_speed(double distance, double time, double deceleration, double jerk) {
+    double d = smaller(fabs(distance), 1e100);
+    double to_go = 0.5 * (time + sqrt(time * time + 2 * d / deceleration));
+    if (jerk < INFINITY) to_go = cbrt(to_go * to_go * to_go + d / jerk);
+    return copysign(d / to_go, distance);
+}
+
+/* The acceleration that closes a gap in velocity without overshoot, over the gap. */
+INLINE double landing_rate(double gap, double tick, double jerk) {
+    return 1 / larger(0.25 * tick + sqrt(tick * tick / 16 + 0.5 * fabs(gap) / jerk), tick);
+}
+
+/* The largest |v[j]| * per_limit[j]. */
+INLINE double usage(const motion *m, const double *v, const double *per_limit) {
+    lanes most = {0};
+    EACH_BLOCK(j, m->n) most = lanes_max(lanes_abs(AT(v + j)) * AT(per_limit + j), most);
+    return largest_lane(most);
+}
+
+/* How long the joints need to stop from qd. */
+INLINE double braking_time(const motion *m, const double *qd) {
+    if (!m->gradual) return 0;
+    lanes ramps = {0};
+    EACH_BLOCK(j, m->smooth * m->n) {
+        lanes ramp = AT(m->qdd_max + j) * AT(m->per_qddd_max + j);
+        lanes short_ramps = 4 * lanes_abs(AT(qd + j)) * AT(m->per_qddd_max + j);
+        ramps = lanes_max(lanes_min(ramp * ramp, short_ramps), ramps);
+    }
+    return usage(m, qd, m->per_qdd_max) + sqrt(largest_lane(ramps));
+}
+
+/* The arm can follow to rest whatever takes this long to settle. */
+INLINE double settling_time(const motion *m) {
+    return m->settings->limit_time + m->settings->dt + m->stopping_time;
+}
+
+#endif

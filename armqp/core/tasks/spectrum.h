@@ -1,0 +1,37 @@
+/* A task's singular values and vectors, with its rows and the joints in their units. */
+#ifndef ARMQP_SPECTRUM_H
+#define ARMQP_SPECTRUM_H
+
+#include "math/svd.h"
+#include "tasks/task.h"
+
+/* From the largest down: u[i]' J = sigma[i] v[i]' / unit^2. Locked joints are left out. */
+typedef struct {
+    double sigma[SVD_MOST_ROWS], u[SVD_MOST_ROWS][SVD_MOST_ROWS], *v[SVD_MOST_ROWS];
+} spectrum;
+
+/* `space` has room for the task's rows, and holds the vectors v. */
+INLINE void decompose(const task *t, const motion *m, const double *J, double *space,
+                      spectrum *found) {
+    double U[SVD_MOST_ROWS][SVD_MOST_ROWS], square[SVD_MOST_ROWS];
+    int stride = m->stride;
+    for (int k = 0; k < t->rows; k++)
+        EACH_BLOCK(j, stride)
+            AT(space + k * stride + j) =
+                only(AT(m->qd_max + j) > 0, AT(J + k * stride + j) * AT(m->unit + j)) *
+                t->per_unit[k];
+    if (stride == 8)
+        orthogonalise(space, t->rows, 8, U, square);
+    else
+        orthogonalise(space, t->rows, stride, U, square);
+    for (int i = 0; i < t->rows; i++) {
+        int place = 0;
+        for (int k = 0; k < t->rows; k++) place += k < i ? square[k] >= square[i] : square[k] > square[i];
+        double sigma = found->sigma[place] = sqrt(square[i]);
+        double *v = found->v[place] = space + i * stride;
+        for (int k = 0; k < t->rows; k++) found->u[place][k] = U[i][k] * t->per_unit[k];
+        EACH_BLOCK(j, stride) AT(v + j) *= AT(m->unit + j) / larger(sigma, 1e-100);
+    }
+}
+
+#endif

@@ -1,0 +1,34 @@
+/* A task is rows: J qd = twist + gain * error. This is all that the law knows of one. */
+#ifndef ARMQP_TASK_H
+#define ARMQP_TASK_H
+
+#include "model/motion.h"
+#include "model/tree.h"
+
+/* The tick, for a task to look at. Its rows go into J, error and twist from its `first_row` on. */
+typedef struct {
+    const motion *motion;
+    const tree *model;
+    const tick_input *input;
+    const posture *now;
+    const posture *midpoint; /* J is taken there, which makes a step accurate to second order */
+    double *J, *error, *twist;
+} task_rows;
+
+/* Each kind of task begins with this. A load u has an entry for each of the task's rows. */
+typedef struct task task;
+struct task {
+    int index, level, first_row, rows;
+    int rank; /* of its rows in most postures, of at most six; 0 for rows that cannot fold */
+    double gain;
+    const double *weight;   /* of each row, squared */
+    const double *per_unit; /* of each row: 1 per radian, or per arm length */
+    /* Fills its rows. Returns the highest gain that makes sense in this tick. */
+    double (*look)(const task *t, const task_rows *into);
+    /* The Frobenius norm of the Hessian of u . position, with joint j counted in scale[j]. */
+    double (*stiffness)(const task *t, const double *u, const double *scale);
+    /* Adds the gradient of u'J v, by q. */
+    void (*add_gradient)(const task *t, const double *u, const double *v, double *gradient);
+};
+
+#endif
