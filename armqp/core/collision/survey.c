@@ -12,25 +12,28 @@ void survey_init(survey *v, arena *a, const tree *model, const scene *s) {
     if (v->sums) v->twists++, v->sums++;
 }
 
-HOT void survey_measure(survey *v, double time, const int *chosen, int count) {
-    const scene *s = v->scene;
-    v->time = time, v->clearance = INFINITY, v->closest = -1;
-    scene_place(s, &v->at, v->cores);
-    for (int k = 0; k < (chosen ? count : s->pair_count); k++) {
-        int i = chosen ? chosen[k] : k;
-        const pair *two = s->pairs + i;
-        double distance = pair_gap(s, two, v->cores, time).distance;
-        if (two->close > 0) {
-            contact *own = v->by_hulls + i;
-            if (distance < two->close &&
-                hulls_apart(s, two, &v->at, v->hints + i, &own->gap, own->point))
-                distance = own->gap.distance;
-            else
-                own->gap.distance = NAN;
-        }
-        v->clearances[i] = distance - two->radii;
-        if (v->clearances[i] < v->clearance) v->clearance = v->clearances[i], v->closest = i;
+INLINE void measure_pair(survey *v, int i) {
+    const pair *two = v->scene->pairs + i;
+    double distance = pair_gap(v->scene, two, v->cores, v->time).distance;
+    if (two->close > 0) {
+        contact *own = v->by_hulls + i;
+        if (distance < two->close &&
+            hulls_apart(v->scene, two, &v->at, v->hints + i, &own->gap, own->point))
+            distance = own->gap.distance;
+        else
+            own->gap.distance = NAN;
     }
+    v->clearances[i] = distance - two->radii;
+    if (v->clearances[i] < v->clearance) v->clearance = v->clearances[i], v->closest = i;
+}
+
+HOT void survey_pair(survey *v, int index) { measure_pair(v, index); }
+
+HOT void survey_measure(survey *v, double time, const int *chosen, int count) {
+    v->time = time, v->clearance = INFINITY, v->closest = -1;
+    scene_place(v->scene, &v->at, v->cores);
+    for (int k = 0; k < (chosen ? count : v->scene->pair_count); k++)
+        measure_pair(v, chosen ? chosen[k] : k);
 }
 
 /* The closest points and the capsule's ends. Beside a flat or straight shape the closest point can

@@ -30,6 +30,9 @@ typedef struct {
 
 void survey_init(survey *v, arena *a, const tree *model, const scene *s);
 
+/* After survey_measure. */
+void survey_pair(survey *v, int index);
+
 /* At the posture v->at. Only the `count` chosen pairs are measured, or all if those are NULL. */
 void survey_measure(survey *v, double time, const int *chosen, int count);
 

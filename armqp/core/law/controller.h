@@ -31,7 +31,7 @@ typedef struct {
 typedef struct {
     struct clocks {
         int64_t tick;
-        double obstacle_time;
+        double obstacle_time, lag;
         bool started, has_position, has_delivered, uneven;
     } *clocks;
     double *qd, *qdd; /* the last command, and its change per second */
@@ -39,7 +39,9 @@ typedef struct {
     double *ideal;    /* the last ideal command */
     double *position; /* the last q, with endless joints followed across their wrap */
     double *start;    /* where drift-free returns to */
-    double *delivered; /* what the last command gave each task row */
+    /* For the slow-down mode: what the last command gave each task row, the change of that per
+     * second, and what the last ideal command gave it. */
+    double *delivered, *delivered_rate, *ideal_rows;
 } controller_state;
 
 /* These only save time, as do the cascade's warm starts. */
@@ -51,9 +53,8 @@ typedef struct {
 typedef struct {
     const tick_input *input;
     double *steady_lb, *steady_ub, *lb, *ub, *halfway, *ideal;
-    posture midpoint;
     task_rows rows;
-    double *demand, *lost; /* of each task row: twist plus feedback; see find_folds */
+    double *demand; /* of each task row: twist plus feedback */
     tick_status *causes;   /* of each level: what it fell short for */
     tips tips;
     cost cost;
@@ -61,7 +62,7 @@ typedef struct {
     weighting given_W;
     contacts contacts;
     swept_space swept;
-    row_list folds;
+    fold_space folds;
     bool folds_found;
     double *basis;
     cascade cascade;
@@ -112,7 +113,7 @@ bool solve_level(controller *c, level at, double softness, const double *line);
 /* The same with the least damping that keeps the arm calm. */
 bool solve_damped(controller *c, level at, const double *line);
 /* The curvature that the solver's multipliers meet, per second. */
-double stiffness(const controller *c, int end_row);
+double stiffness(const controller *c, int end_row, bool spare_folds);
 
 /* ideal.c and follow.c: the two passes. Each leaves its command as the cascade's best. */
 tick_status find_ideal(controller *c);

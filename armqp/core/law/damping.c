@@ -22,33 +22,41 @@ HOT bool solve_level(controller *c, level at, double softness, const double *lin
                                                weights->metric, .may_fail = softness < LEAST_SQUARES});
 }
 
-HOT double stiffness(const controller *c, int end_row) {
+HOT double stiffness(const controller *c, int end_row, bool spare_folds) {
     const cascade *levels = &c->scratch.cascade;
     const qp_solver *s = &levels->solver;
-    const double *curvature = levels->rows.curvature + (levels->last.G - levels->rows.G) / levels->stride;
+    const double *of_rows = levels->rows.curvature + (levels->last.G - levels->rows.G) / levels->stride;
     double sum = 0;
     /* Norms are added, since a load that cancels another would hide both. */
     for (int i = 0; i < c->setup.task_count && c->setup.tasks[i]->first_row < end_row; i++) {
         const task *t = c->setup.tasks[i];
-        sum += t->stiffness(t, s->u + t->first_row, c->scratch.cost.scale);
+        const double *u = s->u + t->first_row;
+        double rest[t->rows];
+        if (spare_folds) sum += take_leaving_load(t, &c->scratch.folds, u, rest) / c->scratch.cost.lightest;
+        sum += t->stiffness(t, spare_folds ? rest : u, c->scratch.cost.scale);
     }
-    for (int k = s->equalities; k < s->m; k++) sum += fabs(s->u[k]) * curvature[k - s->equalities];
+    for (int k = s->equalities; k < s->m; k++) sum += fabs(s->u[k]) * of_rows[k - s->equalities];
     return sum;
 }
 
 /* The stiffness that the arm can follow, over the one that it meets. It rises with the softness,
  * nearly in a straight line. Where there is no curvature, a bound on the force takes its place. */
-INLINE double calmness(const controller *c, level at) {
+INLINE double calmness(controller *c, level at) {
     const cascade *levels = &c->scratch.cascade;
     const motion *m = &c->motion;
-    double time = settling_time(m) / KAPPA + 0.5 * m->settings->dt;
+    double time = damping_time(m);
     lanes force = {0};
     EACH_BLOCK(k, at.end_row)
         force = lanes_max(only(lane_below(k, at.end_row) & ~lane_below(k, at.first_row),
                                lanes_abs(AT(levels->solver.u + k)) / AT(c->setup.per_unit + k)), force);
     double speed = level_norm(c, at, levels->b) + usage(m, levels->best, m->per_unit) + levels->slight;
     double bounded = LEAST_SQUARES * largest_lane(force) / (c->scratch.cost.heaviest * speed);
-    return 1 / larger(time * stiffness(c, at.end_row), bounded);
+    double stiff = time * stiffness(c, at.end_row, false);
+    if (stiff > 1 || c->hints.damping[at.index] > 0) {
+        look_for_folds(c, NULL);
+        stiff = smaller(time * stiffness(c, at.end_row, true), stiff);
+    }
+    return 1 / larger(stiff, bounded);
 }
 
 /* By secants within a bracket, from last tick's softness. */

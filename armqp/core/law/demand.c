@@ -33,12 +33,13 @@ HOT double look_at_tasks(controller *c) {
     double dt = m->settings->dt, gains[setup->task_count], uncut = 1;
     EACH_BLOCK(j, m->n)
         AT(w->halfway + j) = AT(m->q + j) + 0.5 * dt * (AT(m->qd + j) + dt * AT(c->state.trend + j));
-    tree_place(c->model, w->halfway, &w->midpoint);
+    tree_place(c->model, w->halfway, &w->contacts.midpoint.at);
     for (int i = 0; i < setup->task_count; i++) gains[i] = setup->tasks[i]->look(setup->tasks[i], &w->rows);
     for (int index = 0, i = 0; index < setup->level_count; index++) {
         double times[2] = {0, 0};
         double error = m->gradual ? level_norm(c, setup->levels[index], w->rows.error) : 0;
         if (error > 0) measure_way(c, setup->levels[index], error, times);
+        times[1] += pow(c->state.clocks->lag, 3);
         w->causes[index] = w->causes[setup->level_count + index] = TICK_OK;
         for (; i < setup->task_count && setup->tasks[i]->level == index; i++) {
             const task *t = setup->tasks[i];
@@ -59,10 +60,9 @@ HOT double look_at_tasks(controller *c) {
 static double find_all_folds(controller *c) {
     controller_scratch *w = &c->scratch;
     double sigma = *c->hints.radius = INFINITY;
-    w->folds.count = 0;
-    clear(w->lost, c->setup.task_rows);
+    w->folds.rows.count = 0;
     for (int i = 0; i < c->setup.task_count; i++) {
-        fold_outlook found = find_folds(c->setup.tasks[i], &w->rows, w->demand, w->lost, &w->folds);
+        fold_outlook found = find_folds(c->setup.tasks[i], &w->rows, w->demand, &w->folds);
         *c->hints.radius = smaller(found.radius, *c->hints.radius);
         sigma = smaller(found.sigma, sigma);
     }
@@ -70,7 +70,7 @@ static double find_all_folds(controller *c) {
 }
 
 static void look_from(controller *c, const double *q) {
-    tree_place(c->model, q, &c->scratch.midpoint);
+    tree_place(c->model, q, &c->scratch.contacts.midpoint.at);
     for (int i = 0; i < c->setup.task_count; i++)
         c->setup.tasks[i]->look(c->setup.tasks[i], &c->scratch.rows);
 }
@@ -79,7 +79,7 @@ void look_for_folds(controller *c, const double *qd) {
     const motion *m = &c->motion;
     controller_scratch *w = &c->scratch;
     if (w->folds_found) return;
-    if (!m->settings->slow_down && brakes_within(m, qd, c->hints.center, *c->hints.radius)) return;
+    if (qd && brakes_within(m, qd, c->hints.center, *c->hints.radius)) return;
     w->folds_found = true;
     copy(c->hints.center, m->q, m->n);
     if (find_all_folds(c) > NUDGE * LOST) return;

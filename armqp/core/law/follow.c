@@ -6,7 +6,7 @@
 #include "math/gram.h"
 
 typedef struct {
-    double landing, acceleration, jerk;
+    double landing, acceleration, jerk, lasting;
 } shares;
 
 /* The gap, the ideal's rate of change and the joints' acceleration, or one part of each. */
@@ -23,7 +23,7 @@ INLINE shares close_gap(const motion *m, const double *part, shares least, doubl
         AT(trend + j) = lasting * AT(rate + j);
         AT(v + j) = AT(part + j) - h * AT(trend + j);
     }
-    shares taken = {.landing = larger(h * landing_rate(usage(m, v, m->per_qddd_max), h, 1), least.landing)};
+    shares taken = {.lasting = lasting, .landing = larger(h * landing_rate(usage(m, v, m->per_qddd_max), h, 1), least.landing)};
     EACH_BLOCK(j, stride) AT(v + j) = AT(trend + j) + taken.landing / h * AT(v + j);
     taken.acceleration = clip(1 / usage(m, v, m->per_qdd_max), least.acceleration, 1);
     EACH_BLOCK(j, stride) AT(v + j) = taken.acceleration * AT(v + j) - AT(qdd + j);
@@ -33,7 +33,7 @@ INLINE shares close_gap(const motion *m, const double *part, shares least, doubl
 }
 
 /* Returns false if the proposal is the ideal command itself. */
-HOT static bool propose(controller *c, int level_count, double *proposal) {
+HOT static bool propose(controller *c, int level_count, double *proposal, shares *taken) {
     const motion *m = &c->motion;
     controller_scratch *w = &c->scratch;
     int stride = m->stride;
@@ -68,36 +68,35 @@ HOT static bool propose(controller *c, int level_count, double *proposal) {
                 AT(rest + i + j) -= AT(part + i + j);
             }
         }
-        close_gap(m, part, common, proposal);
+        taken[at->index] = close_gap(m, part, common, proposal);
     }
     close_gap(m, rest, common, proposal);
     return true;
 }
 
-/* A straight line of the joints' velocities is not quite one of the tool's, since J turns. This
- * moves the level's b onto the line from what it got in the last tick to what the ideal gives it. */
-static void keep_direction(controller *c, level at) {
+/* A straight line of the joints' velocities is not quite one of the tool's, since J turns. So the
+ * slow-down mode takes the same step as close_gap, but among the task's rows. */
+static void keep_direction(controller *c, level at, shares taken) {
     cascade *levels = &c->scratch.cascade;
-    double from[at.end_row], way[at.end_row], along = 0, square = 0;
+    double h = c->motion.elapsed;
     for (int k = at.first_row; k < at.end_row; k++) {
-        const double *row = levels->J + k * levels->stride;
-        from[k] = c->state.clocks->has_delivered ? c->state.delivered[k] : dot(row, c->state.qd, levels->stride);
-        way[k] = dot(row, c->scratch.ideal, levels->stride) - from[k];
-        along += c->setup.weight[k] * way[k] * (levels->b[k] - from[k]);
-        square += c->setup.weight[k] * way[k] * way[k];
+        double ideal = dot(levels->J + k * levels->stride, c->scratch.ideal, levels->stride);
+        double v = c->state.delivered[k], change = h * c->state.delivered_rate[k];
+        double trend = taken.lasting * (ideal - c->state.ideal_rows[k]);
+        double wanted = taken.acceleration * (trend + taken.landing * (ideal - v - trend));
+        levels->b[k] = v + change + taken.jerk * (wanted - change);
     }
-    for (int k = at.first_row; k < at.end_row; k++)
-        levels->b[k] = from[k] + (square > 0 ? along / square * way[k] : 0);
 }
 
 HOT tick_status follow_ideal(controller *c, tick_status status) {
     controller_scratch *w = &c->scratch;
     cascade *levels = &w->cascade;
     int count = w->input->joint_velocity ? 0 : c->setup.level_count, stride = levels->stride;
+    shares taken[count + 1];
     double proposal[stride], moved[stride], solved[stride];
-    bool behind = propose(c, count, proposal), explained = levels->explained && !behind;
+    bool behind = propose(c, count, proposal, taken), explained = levels->explained && !behind;
     /* The ideal command meets the first pass's rows, so only those of the stop can be new. */
-    bool has_rows = behind || c->setup.avoids || (c->motion.smooth && w->input->extra_rows);
+    bool has_rows = behind || c->setup.avoids || (c->motion.smooth && (w->input->extra_rows || c->setup.capped));
     EACH_BLOCK(j, stride) {
         AT(solved + j) = lanes_min(lanes_max(AT(proposal + j), AT(w->lb + j)), AT(w->ub + j));
         has_rows |= any_lane(AT(solved + j) != AT(proposal + j));
@@ -119,13 +118,14 @@ HOT tick_status follow_ideal(controller *c, tick_status status) {
         cascade_hold(levels, at->first_row, HELD / w->cost.heaviest);
         for (int k = at->first_row; k < at->end_row; k++)
             levels->b[k] = dot(levels->J + k * stride, proposal, stride);
-        if (on_line) keep_direction(c, *at);
+        if (on_line && c->state.clocks->has_delivered) keep_direction(c, *at, taken[at->index]);
+        double softness = LEAST_SQUARES + c->hints.damping[at->index];
         for (int round = 0;; round++) {
-            if (!solve_level(c, *at, LEAST_SQUARES, levels->b)) return status;
+            if (!solve_level(c, *at, softness, levels->b)) return status;
             if (round == ROW_ROUNDS || !add_missing_rows(c)) break;
         }
         double miss[padded(at->end_row)];
-        EACH_BLOCK(k, at->end_row) AT(miss + k) = AT(levels->solver.u + k) * LEAST_SQUARES / (w->cost.lightest * AT(c->setup.weight + k));
+        EACH_BLOCK(k, at->end_row) AT(miss + k) = AT(levels->solver.u + k) * softness / (w->cost.lightest * AT(c->setup.weight + k));
         if (level_norm(c, *at, miss) > 10 * levels->slight) w->causes[c->setup.level_count + at->index] = strongest_limit(c, *at);
         cascade_accept(levels);
     }

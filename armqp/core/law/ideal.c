@@ -24,9 +24,9 @@ static bool solve_cost(controller *c, int equalities, double ease, int stream) {
 static double ease_of(const controller *c) {
     const motion *m = &c->motion;
     double rate = c->scratch.cost.rate;
-    double time = rate > 0 ? settling_time(m) : settling_time(m) / KAPPA + 0.5 * m->settings->dt;
-    double lag = m->stopping_time + m->settings->dt;
-    return clip(1 / (time * stiffness(c, c->setup.task_rows) + lag * rate), LEAST_SQUARES, 1);
+    double time = rate > 0 ? settling_time(m) : damping_time(m);
+    double lag = m->stopping_time + m->lag + m->settings->dt;
+    return clip(1 / (time * stiffness(c, c->setup.task_rows, false) + lag * rate), LEAST_SQUARES, 1);
 }
 
 /* The paper's QP: the whole cost, with the last level's rows all but exact. It stands if nothing in
@@ -54,7 +54,7 @@ HOT tick_status find_ideal(controller *c) {
     cascade *levels = &w->cascade;
     int count = w->input->joint_velocity ? 0 : c->setup.level_count;
     w->second_pass = w->folds_found = false, w->open = CALLER_PLACE;
-    if (count) look_for_folds(c, c->state.ideal);
+    if (count) look_for_folds(c, c->setup.shortfall < 0 ? c->state.ideal : NULL);
     cascade_begin(levels, w->steady_lb, w->steady_ub, NULL);
     tick_status status = settle_limits(c);
     for (const level *at = c->setup.levels; at < c->setup.levels + count; at++) {
@@ -63,7 +63,7 @@ HOT tick_status find_ideal(controller *c) {
         for (int k = at->first_row; k < at->end_row; k += 4) AT(levels->b + k) = AT(w->demand + k);
         /* Waiting for a direction that is lost would be for ever. */
         for (int k = at->first_row; c->setup.shortfall >= 0 && k < at->end_row; k++)
-            levels->b[k] -= w->lost[k];
+            levels->b[k] -= w->folds.lost[k];
         if (at->index == count - 1 && !w->cost.plain && solve_at_once(c, *at))
             return cascade_accept(levels), status;
         /* A lower level is damped toward what the higher ones need. */

@@ -7,7 +7,7 @@ static void land_rows(controller *c, int first) {
     row_list *rows = &c->scratch.cascade.rows;
     for (int i = first; c->scratch.second_pass && m->smooth && i < rows->count; i++) {
         const double *row = rows->G + i * rows->stride;
-        double now = row_times(rows, i, m->qd), gap = rows->h[i] - now, jerk = 0;
+        double now = row_times(rows, i, m->qd) - rows->drift[i], gap = rows->h[i] - now, jerk = 0;
         for (int j = 0; j < m->n; j++)
             if (row[j] != 0) jerk += BRAKING * fabs(row[j]) * m->qddd_max[j];
         if (jerk > 0) rows->h[i] = now + gap * m->elapsed * landing_rate(gap, m->elapsed, jerk);
@@ -17,7 +17,7 @@ static void land_rows(controller *c, int first) {
 /* Those of the levels so far that qd comes near. A row that is taken is struck off. */
 static void add_folds(controller *c, const double *qd) {
     controller_scratch *w = &c->scratch;
-    row_list *folds = &w->folds, *rows = &w->cascade.rows;
+    row_list *folds = &w->folds.rows, *rows = &w->cascade.rows;
     look_for_folds(c, qd);
     for (int i = 0; w->folds_found && i < folds->count; i++) {
         int number = folds->names[i] >> STATUS_BITS;
@@ -30,16 +30,27 @@ static void add_folds(controller *c, const double *qd) {
     }
 }
 
+/* Under jerk limits, also for the velocity that the joints reach as their acceleration ramps out. */
+static void add_caps(controller *c, const double *qd) {
+    const motion *m = &c->motion;
+    controller_scratch *w = &c->scratch;
+    cap_rows(&w->tips, qd, &w->cascade.rows);
+    if (!w->second_pass || !m->smooth) return;
+    double later[m->stride];
+    EACH_BLOCK(j, m->stride) AT(later + j) = (AT(qd + j) - AT(m->qd + j)) / m->elapsed;
+    double time = usage(m, later, m->per_qddd_max) / BRAKING;
+    EACH_BLOCK(j, m->stride) AT(later + j) = AT(qd + j) + time * AT(later + j);
+    cap_rows(&w->tips, later, &w->cascade.rows);
+}
+
 HOT bool add_missing_rows(controller *c) {
     controller_scratch *w = &c->scratch;
     row_list *rows = &w->cascade.rows;
     const double *x = w->cascade.solver.x;
     int before = rows->count;
-    if (c->setup.avoids && w->open >= CONTACT_PLACE) {
-        add_contacts(&w->contacts, &w->cost, x, rows);
-        land_rows(c, before);
-    }
-    if (c->setup.capped && w->open >= CAP_PLACE) cap_rows(&w->tips, x, rows);
+    if (c->setup.avoids && w->open >= CONTACT_PLACE) add_contacts(&w->contacts, &w->cost, x, rows);
+    if (c->setup.capped && w->open >= CAP_PLACE) add_caps(c, x);
+    land_rows(c, before);
     if (w->open >= LEVEL_PLACES && !w->second_pass) add_folds(c, x);
     return worst_excess(&w->cascade, before, x) > 0;
 }
@@ -74,15 +85,15 @@ HOT tick_status settle_limits(controller *c) {
         static const tick_status STATUSES[] = {TICK_OBSTACLE, TICK_TOOL_SPEED, TICK_OBSTACLE, TICK_CONSTRAINT};
         int first = rows->count;
         if (w->open == STOP_PLACE && c->setup.avoids && w->second_pass)
-            add_stop_rows(&w->contacts, levels->lb, levels->ub, rows);
+            add_stop_rows(&w->contacts, levels->lb, levels->ub, levels->best, rows);
         if (w->open == CAP_PLACE && c->setup.capped)
-            cap_rows(&w->tips, w->second_pass ? levels->best : c->state.ideal, rows);
+            add_caps(c, w->second_pass ? levels->best : c->state.ideal);
         if (w->open == CONTACT_PLACE && c->setup.avoids) {
             list_contacts(&w->contacts, &w->cost, !w->second_pass, rows);
             add_contacts(&w->contacts, &w->cost, levels->best, rows);
         }
         if (w->open == CALLER_PLACE) caller_rows(w->input, levels->n, rows);
-        if (w->open >= CONTACT_PLACE) land_rows(c, first);
+        if (w->open > STOP_PLACE) land_rows(c, first);
         tick_status broken = make_room(c, w->open, 0, first, STATUSES[w->open]);
         status = status ? status : broken;
     }

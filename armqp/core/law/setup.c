@@ -67,19 +67,20 @@ static void lay_out_scratch(controller *c, arena *a, int variables, int extra_ro
     int stride = padded(variables), folds = FOLD_ROWS * s->task_count;
     take_each(a, stride, (double **[]){&w->steady_lb, &w->steady_ub, &w->lb, &w->ub, &w->halfway, &w->ideal,
                                        &w->cost.linear, &w->cost.metric, &w->cost.scale, NULL});
-    take_each(a, s->task_rows + 4, (double **[]){&w->demand, &w->lost, &w->rows.error, &w->rows.twist, NULL});
+    take_each(a, s->task_rows + 4, (double **[]){&w->demand, &w->folds.lost, &w->rows.error, &w->rows.twist, NULL});
     w->cost.variables = variables;
     w->cost.W = TAKE(a, double, variables *stride);
     w->basis = TAKE(a, double, s->task_rows *stride);
     w->causes = TAKE(a, tick_status, 2 * s->level_count);
-    posture_init(&w->midpoint, a, c->model->joint_count);
+    survey_init(&w->contacts.midpoint, a, c->model, &s->scene);
     weighting_init(&w->given_W, a, s->n);
     survey_init(&w->contacts.now, a, c->model, &s->scene);
     survey_init(&w->contacts.later, a, c->model, &s->scene);
     w->contacts.listed = TAKE(a, uint8_t, s->scene.pair_count);
     w->contacts.chosen = TAKE(a, int, s->scene.pair_count);
     swept_init(&w->swept, a, &w->contacts.now, &w->contacts.later);
-    rows_init(&w->folds, a, folds, stride);
+    rows_init(&w->folds.rows, a, folds, stride);
+    w->folds.exits = TAKE(a, fold_exit, FOLDS * s->task_count);
     int rows = (s->peak >= 0) * 2 * s->n + contact_room(&s->scene) + extra_rows + folds +
                s->capped * CAP_ROWS * s->task_count;
     cascade_init(&w->cascade, a, s->n, variables, s->task_rows, rows);
@@ -103,7 +104,7 @@ static controller *lay_out(arena *a, const armqp_setup *given) {
     c->state.clocks = TAKE(a, struct clocks, 1);
     take_each(a, stride, (double **[]){&c->state.qd, &c->state.qdd, &c->state.trend, &c->state.ideal,
                                        &c->state.start, &c->state.position, NULL});
-    c->state.delivered = TAKE(a, double, padded(s->task_rows));
+    take_each(a, s->task_rows + 4, (double **[]){&c->state.delivered, &c->state.delivered_rate, &c->state.ideal_rows, NULL});
     c->memory[1] = TAKE(a, char, 0);
     c->hints = (controller_hints){TAKE(a, double, stride), NULL, NULL};
     c->hints.radius = TAKE(a, double, 1);
@@ -131,9 +132,9 @@ armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup) {
         w->lb[j] = w->steady_lb[j] = -INFINITY;
         w->ub[j] = w->steady_ub[j] = INFINITY;
     }
-    w->rows = (task_rows){m, c->model, NULL, &w->contacts.now.at, &w->midpoint, levels->J, w->rows.error, w->rows.twist};
-    w->tips = (tips){m, c->model, &w->midpoint, c->setup.frames, c->setup.task_count};
-    w->contacts.motion = m;
+    w->rows = (task_rows){m, c->model, NULL, &w->contacts.now.at, &w->contacts.midpoint.at, levels->J, w->rows.error, w->rows.twist};
+    w->tips = (tips){m, c->model, &w->contacts.midpoint.at, &w->contacts.now.at, c->setup.frames, c->setup.task_count};
+    w->contacts.motion = m, w->contacts.halfway = w->halfway;
     levels->options = setup->options;
     /* A millionth of a radian a second, at the usual limit time. */
     levels->slight = larger(1e-7 / setup->settings.limit_time, 10 * setup->options.tol);

@@ -9,7 +9,7 @@ INLINE void start_clocks(controller *c, double elapsed) {
     double dt = c->setup.settings.dt;
     m->elapsed = elapsed > 0 ? elapsed : dt;
     m->uneven = clocks->uneven |= elapsed > 0;
-    m->stopping_time = braking_time(m, m->qd);
+    m->stopping_time = braking_time(m, m->qd), m->lag = clocks->lag;
     c->scratch.cascade.solver.span = clip(m->elapsed / dt, SHORTEST_TICK, LONGEST_TICK);
     /* The last tick moved the obstacles on by dt, unless they have been placed since. */
     if (clocks->obstacle_time > 0) clocks->obstacle_time += m->elapsed - dt;
@@ -64,7 +64,7 @@ INLINE bool keep_caps(controller *c, double *command) {
         w->halfway[j] = m->q[j] + half * command[j];
     }
     if (off * speed < 0.5 * CAP_LEEWAY * cap) return false;
-    tree_place(c->model, w->halfway, &w->midpoint);
+    tree_place(c->model, w->halfway, &w->contacts.midpoint.at);
     tip_speeds(&w->tips, command, speeds);
     double share = (1 + CAP_LEEWAY) * smaller(m->settings->max_speed / speeds[0], m->settings->max_spin / speeds[1]);
     for (int j = 0; share < 1 && j < m->n; j++) command[j] = clip(share * command[j], w->lb[j], w->ub[j]);
@@ -76,7 +76,7 @@ static double delivered_share(const controller *c) {
     double along = 0, square = c->scratch.cascade.slight * c->scratch.cascade.slight * HELD;
     along = square;
     for (int k = 0; k < c->setup.levels->end_row; k++) {
-        double asked = c->scratch.demand[k] - c->scratch.lost[k];
+        double asked = c->scratch.demand[k] - c->scratch.folds.lost[k];
         along += c->setup.weight[k] * asked * c->state.delivered[k];
         square += c->setup.weight[k] * asked * asked;
     }
@@ -94,6 +94,10 @@ INLINE void record_command(controller *c, const double *command, const double *i
         AT(c->state.ideal + j) = AT(ideal + j);
     }
     c->state.clocks->obstacle_time += c->setup.settings.dt;
+    if (!c->motion.smooth) return;
+    double gap[c->motion.stride], *lag = &c->state.clocks->lag;
+    EACH_BLOCK(j, c->setup.n) AT(gap + j) = AT(ideal + j) - AT(command + j);
+    *lag += (braking_time(&c->motion, gap) - *lag) * c->motion.elapsed / (c->setup.settings.limit_time + c->motion.elapsed);
 }
 
 HOT void controller_tick(controller *c, const tick_input *in, tick_report *report) {
@@ -115,7 +119,7 @@ HOT void controller_tick(controller *c, const tick_input *in, tick_report *repor
     w->cost_is_own = !in->W;
 
     /* The tasks, the objectives, the shapes and the joints' limits, as they stand. */
-    if (in->targets || setup->scene.pair_count) tree_place(c->model, m->q, &w->contacts.now.at);
+    if (in->targets || setup->scene.pair_count || setup->capped) tree_place(c->model, m->q, &w->contacts.now.at);
     double uncut = look_at_tasks(c);
     fill_cost(c, in);
     if (setup->scene.pair_count) {
@@ -134,6 +138,12 @@ HOT void controller_tick(controller *c, const tick_input *in, tick_report *repor
     if (setup->capped && keep_caps(c, command)) status = TICK_TOOL_SPEED, levels->explained = false;
     if (setup->avoids && check_stop(c, command)) status = TICK_OBSTACLE, levels->explained = false;
 
+    for (int k = 0; setup->shortfall >= 0 && k < setup->task_rows; k++) {
+        const double *row = levels->J + k * m->stride;
+        double before = clocks->has_delivered ? c->state.delivered[k] : dot(row, m->qd, m->stride);
+        c->state.delivered_rate[k] = (dot(row, command, m->stride) - before) / m->elapsed;
+        c->state.ideal_rows[k] = dot(row, w->ideal, m->stride);
+    }
     multiply(c->state.delivered, levels->J, setup->task_rows, m->stride, command, m->stride);
     clocks->has_delivered = true;
     report->status = levels->starved ? TICK_SOLVER_BUDGET : outside ? TICK_RECOVERING : command_status(c, status);

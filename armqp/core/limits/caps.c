@@ -75,6 +75,9 @@ INLINE void add_face(const tips *all, int index, int angular, lanes node, row_li
     for (int i = c->body; i >= 0; i = all->model->joints[i].parent)
         row[all->model->joints[i].variable] += inner(normal, column(all, c, i, angular));
     keep_row(rows, TICK_TOOL_SPEED, number, cap_of(settings, angular) * per_unit, 0);
+    lanes before[2];
+    tip_velocity(&(tips){.model = all->model, .at = all->now}, c, all->motion->qd, before);
+    rows->drift[rows->count - 1] = 2 * (row_times(rows, rows->count - 1, all->motion->qd) - inner(normal, before[angular]));
 }
 
 HOT void cap_rows(const tips *all, const double *qd, row_list *rows) {

@@ -9,7 +9,7 @@
 typedef struct {
     const motion *motion;
     const tree *model;
-    const posture *at; /* halfway through the tick */
+    const posture *at, *now; /* halfway through the tick, and at its start */
     const frame_task *frames;
     int count;
 } tips;

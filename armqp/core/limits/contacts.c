@@ -30,8 +30,8 @@ INLINE void add_contact(contacts *c, const cost *weights, int index, const conta
     const pair *two = c->now.scene->pairs + index;
     const obstacle *o = obstacle_of(c->now.scene, two);
     double L = m->settings->length, T = approach_time(m), *row = next_row(rows);
-    double radius = add_closing_row(&c->now, two, at, 1 / L, row) / L;
-    double a = 0, jerk = 0, square = 0, lightness = 0, speed = 0;
+    double radius = add_closing_row(&c->midpoint, two, at, 1 / L, row) / L;
+    double a = 0, jerk = 0, square = 0, lightness = 0, closed = 0;
     for (int j = 0; j < m->n; j++) {
         double lever = fabs(row[j]) * m->unit[j];
         if (!(lever > HELD)) row[j] = 0;
@@ -39,23 +39,22 @@ INLINE void add_contact(contacts *c, const cost *weights, int index, const conta
         a += CONTACT_BRAKING * fabs(row[j]) * m->qdd_max[j];
         jerk += CONTACT_BRAKING * fabs(row[j]) * m->qddd_max[j];
         square += lever * lever;
-        speed += m->qd[j] * m->qd[j] * m->per_unit[j] * m->per_unit[j];
+        closed += row[j] * (c->halfway[j] - m->q[j]);
         lightness = larger(weights->scale[j] * m->per_unit[j], lightness);
     }
     if (square == 0) return;
-    double clearance = (at->gap.distance - two->radii) / L, margin = margin_of(m, two) / L;
+    double clearance = (at->gap.distance - two->radii) / L + closed, margin = margin_of(m, two) / L;
     double h = braking_speed(clearance - margin, T, a, jerk);
     if (o && o->speed > 0) {
         double boost = larger(LEAST_LEVER / sqrt(square), 1), coming = inner(at->gap.away, o->velocity) / L;
         h = smaller(braking_speed(clearance - margin, T, boost * a, boost * jerk) - coming,
                     h - smaller(coming, 0));
     } else if (h < 0) {
-        /* Inside the margin, a pair is led out by what the tasks leave. The row makes up only for
-         * what a linear row loses on a curved way, and for contact itself. */
+        /* Inside the margin, a pair is led out by what the tasks leave, unless it touches. */
         for (int j = 0; goal && j < m->n; j++)
             goal[j] += h * row[j] * m->unit[j] * m->unit[j] / (square + LEAST_LEVER * LEAST_LEVER);
         double touching = braking_speed(clearance - smaller(margin, LEAST_MARGIN), T, a, jerk);
-        h = larger(h, smaller(touching, -T * radius * speed));
+        h = larger(h, smaller(touching, 0));
     }
     /* Backing off gains about lever^2 / radius before the lever is gone. It gets the time T. */
     h = clip(h, -smaller(square / (radius + two->radii / L), FARTHEST) / T, FARTHEST / T);
@@ -73,7 +72,7 @@ INLINE double horizon(const motion *m, const double *qd) {
 /* Gives a row to each contact that is within `near` of its margin after `ahead` seconds at qd. */
 INLINE void visit(contacts *c, const cost *weights, const double *qd, double near, double ahead,
                   double *goal, row_list *rows) {
-    survey *v = &c->now;
+    survey *v = &c->midpoint;
     const scene *s = v->scene;
     double turn;
     tree_twists(v->model, &v->at, qd, v->twists);
@@ -82,7 +81,8 @@ INLINE void visit(contacts *c, const cost *weights, const double *qd, double nea
     for (int i = 0; i < s->pair_count; i++) {
         const pair *two = s->pairs + i;
         bool still = !obstacle_of(s, two) || obstacle_of(s, two)->speed == 0;
-        if (still && v->clearances[i] - near > ahead * pair_travel(s, two, v->sums, &turn)) continue;
+        if (still && c->now.clearances[i] - near > ahead * pair_travel(s, two, v->sums, &turn)) continue;
+        if (two->close > 0) survey_pair(v, i);
         contact found[CONTACTS_PER_PAIR];
         for (int k = 0, count = survey_contacts(v, i, found); k < count; k++) {
             double room = found[k].gap.distance - two->radii - near;
@@ -98,6 +98,7 @@ HOT void list_contacts(contacts *c, cost *weights, bool pull, row_list *rows) {
     const motion *m = c->motion;
     double goal[m->n];
     clear(goal, m->n);
+    survey_measure(&c->midpoint, c->now.time, c->chosen, 0);
     memset(c->listed, 0, (size_t)c->now.scene->pair_count);
     visit(c, weights, m->qd, NEAR * m->settings->length, 2 * horizon(m, m->qd), goal, rows);
     if (pull && max_abs(goal, m->n) > 0) pull_toward_velocity(weights, m->n, goal);
@@ -118,28 +119,26 @@ HOT void add_contacts(contacts *c, const cost *weights, const double *qd, row_li
 }
 
 INLINE stop_curve stop_of(const motion *m, int j, double command) {
-    double dt = m->settings->dt, a = (command - m->qd[j]) / m->elapsed;
-    return stop_after(command, a, m->qdd_max[j], m->qddd_max[j], m->uneven ? LONGEST_TICK * dt : dt, dt);
+    double h = m->elapsed;
+    return stop_after(command, (command - m->qd[j]) / h, m->qdd_max[j], m->qddd_max[j], h, h);
 }
 
 /* The stop that the arm is already committed to has some room. A command moves each of its postures
  * by `effect` times its difference from braking, and may use the share dt / T of the room. */
-HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, row_list *rows) {
+HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const double *command, row_list *rows) {
     const motion *m = c->motion;
     const scene *s = c->now.scene;
     int n = m->n, count = 0;
-    double L = m->settings->length, share = 2 * m->settings->dt / approach_time(m), end = 0, turn;
-    double braking[n], low[n], high[n], reach[n], q[n], effect[n];
-    stop_curve stops[n], lows[n], highs[n];
+    double L = m->settings->length, share = 2 * m->elapsed / approach_time(m), end = 0, turn;
+    double braking[n], change[n], reach[n], q[n], effect[n];
+    stop_curve stops[n], others[n];
     for (int j = 0; j < n; j++) {
         braking[j] = clip(stopping_command(m, j), lb[j], ub[j]);
-        low[j] = larger(lb[j], braking[j] - FARTHEST * m->unit[j]);
-        high[j] = smaller(ub[j], braking[j] + FARTHEST * m->unit[j]);
+        change[j] = command[j] - braking[j];
+        change[j] = copysign(larger(fabs(change[j]), LEAST_SQUARES * m->unit[j] / approach_time(m)), change[j]);
         stops[j] = stop_of(m, j, braking[j]);
-        lows[j] = stop_of(m, j, low[j]);
-        highs[j] = stop_of(m, j, high[j]);
-        double spread = fabs(stop_offset(highs + j, FARTHEST) - stop_offset(lows + j, FARTHEST));
-        reach[j] = stops[j].extent + spread / share;
+        others[j] = stop_of(m, j, braking[j] + change[j]);
+        reach[j] = stops[j].extent + 2 * fabs(others[j].extent - stops[j].extent) / share;
         end = larger(stops[j].hold + stops[j].duration + m->settings->dt, end);
     }
     scene_reach(c->now.model, m->q, reach, reach, c->now.sums);
@@ -153,8 +152,7 @@ HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, row_list
         double time = end * sample / STOP_SAMPLES;
         for (int j = 0; j < n; j++) {
             q[j] = m->q[j] + stop_offset(stops + j, time);
-            double spread = stop_offset(highs + j, time) - stop_offset(lows + j, time);
-            effect[j] = high[j] > low[j] ? spread / ((high[j] - low[j]) * end) : 0;
+            effect[j] = (stop_offset(others + j, time) - stop_offset(stops + j, time)) / (change[j] * end);
         }
         tree_place(c->now.model, q, &c->later.at);
         survey_measure(&c->later, c->now.time, c->chosen, count);
@@ -168,7 +166,7 @@ HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, row_list
                 for (int j = 0; j < n; j++) {
                     row[j] *= effect[j];
                     h += row[j] * braking[j];
-                    most += row[j] * (row[j] > 0 ? high[j] : low[j]);
+                    if (row[j] != 0) most += row[j] * (row[j] > 0 ? ub[j] : lb[j]);
                 }
                 int number = CONTACTS_PER_PAIR * (sample * s->pair_count + *i) + found[k].number;
                 if (most > h) keep_contact(c, rows, number, h, 0);

@@ -9,7 +9,8 @@
 
 typedef struct {
     const motion *motion;
-    survey now, later; /* `later` is a posture of the stop */
+    survey now, midpoint, later; /* `later` is a posture of the stop */
+    const double *halfway; /* the joint positions of `midpoint` */
     uint8_t *listed;   /* of each pair: a bit for each contact that has its row */
     int *chosen;       /* pairs that the stop may bring together */
     int count;         /* of the rows so far */
@@ -33,7 +34,7 @@ void list_contacts(contacts *c, cost *weights, bool pull, row_list *rows);
 void add_contacts(contacts *c, const cost *weights, const double *qd, row_list *rows);
 
 /* A contact's row knows its present direction only, and the joints stop one by one, on a curve.
- * These rows keep the stop after any command in the box from running into a margin. */
-void add_stop_rows(contacts *c, const double *lb, const double *ub, row_list *rows);
+ * These rows keep the stop after a command like this one from running into a margin. */
+void add_stop_rows(contacts *c, const double *lb, const double *ub, const double *command, row_list *rows);
 
 #endif

@@ -15,18 +15,21 @@ INLINE void add_fold(const motion *m, int number, double sigma, double k, const 
     /* A tool that is kept on its line does not slide along the edge, and cannot be led back. */
     double room = larger(distance - m->settings->slow_down * standoff, 0);
     keep_row(rows, TICK_SINGULAR, 2 * number, braking_speed(room, T, a, jerk), 0);
-    if (m->settings->slow_down) standoff = smaller(standoff, FLAT);
 
     row = next_row(rows);
     add_scaled(row, -1 / steepness, slope, m->stride);
     double unlike_a_fold = FOLDING * FOLDING * steepness * steepness / (k * k);
     room = distance - standoff + unlike_a_fold * unlike_a_fold;
+    if (m->settings->slow_down) room = larger(room, smaller(distance - FLAT, 0));
     double speed = braking_speed(room, T, a, jerk) * fabs(k) / steepness;
     keep_row(rows, TICK_SINGULAR, 2 * number + 1, speed, 0);
 }
 
-HOT fold_outlook find_folds(const task *t, const task_rows *of, const double *demand, double *lost,
-                            row_list *rows) {
+HOT fold_outlook find_folds(const task *t, const task_rows *of, const double *demand, fold_space *into) {
+    double *lost = into->lost;
+    row_list *rows = &into->rows;
+    fold_exit *exits = memset(into->exits + FOLDS * t->index, 0, FOLDS * sizeof *exits);
+    clear(lost + t->first_row, t->rows);
     const motion *m = of->motion;
     int first = t->first_row;
     fold_outlook outlook = {INFINITY, FAR_FOLD / 4};
@@ -53,6 +56,10 @@ HOT fold_outlook find_folds(const task *t, const task_rows *of, const double *de
         for (int r = 0; r < t->rows; r++)
             lost[first + r] += share * asked * u[r] / (t->per_unit[r] * t->per_unit[r]);
         if (!(fabs(k) > FLAT && sigma < FAR_FOLD * fabs(k))) continue;
+        fold_exit *way = exits + t->rank - 1 - i;
+        for (int r = 0; r < t->rows; r++) way->u[r] = copysign(1, k) * u[r];
+        way->share = clip(folding - 1, 0, 1) * (1 - sigma / (FAR_FOLD * fabs(k)));
+        way->rate = fabs(k);
         add_fold(m, t->index * FOLDS + t->rank - 1 - i, sigma, k, v, slope, steepness, wanted, rows);
         /* The estimate of a fold's distance changes about as fast as q does; allow for twice that. */
         outlook.radius = smaller(0.5 * sigma / fabs(k), outlook.radius);

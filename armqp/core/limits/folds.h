@@ -17,9 +17,34 @@ typedef struct {
     double radius; /* around q, in which no fold need be looked for */
 } fold_outlook;
 
-/* Adds the task's rows. Adds the part of `demand` that the posture has no way to give to `lost`. */
-fold_outlook find_folds(const task *t, const task_rows *of, const double *demand, double *lost,
-                        row_list *rows);
+/* The load that takes a task away from a fold, the share of it that is no cause for damping, and
+ * the rate at which a unit of it makes the distance grow. */
+typedef struct {
+    double u[6], share, rate;
+} fold_exit;
+
+typedef struct {
+    row_list rows;
+    fold_exit *exits; /* FOLDS for each task */
+    double *lost;     /* of each task row: the demand that the posture has no way to give */
+} fold_space;
+
+/* Adds the task's rows, and sets its exits and what it has lost. */
+fold_outlook find_folds(const task *t, const task_rows *of, const double *demand, fold_space *into);
+
+/* An arm that leaves a fold buckles, and does not swing. `rest` is the load u without that part.
+ * Returns the rate at which the part makes it leave. */
+INLINE double take_leaving_load(const task *t, const fold_space *folds, const double *u, double *rest) {
+    double rate = 0;
+    copy(rest, u, t->rows);
+    for (const fold_exit *way = folds->exits + FOLDS * t->index; way < folds->exits + FOLDS * (t->index + 1); way++) {
+        double load = 0;
+        for (int k = 0; way->share > 0 && k < t->rows; k++) load += way->u[k] * u[k] / (t->per_unit[k] * t->per_unit[k]);
+        for (int k = 0; load > 0 && k < t->rows; k++) rest[k] -= way->share * load * way->u[k];
+        rate += way->share * way->rate * larger(load, 0);
+    }
+    return rate;
+}
 
 /* Whether the joint velocity qd could brake within that radius of `center`. */
 bool brakes_within(const motion *m, const double *qd, const double *center, double radius);

@@ -9,6 +9,7 @@ typedef struct {
     int count, stride;
     double *G, *h;
     double *curvature; /* the stiffness that a unit of the row's multiplier makes */
+    double *drift; /* how much the row gains in a tick as the arm moves on at its last command */
     int *names;        /* the same from tick to tick. The low bits are the status that it gives */
 } row_list;
 
@@ -19,6 +20,7 @@ INLINE void rows_init(row_list *rows, arena *a, int most, int stride) {
     rows->G = TAKE(a, double, (most + 1) * stride);
     rows->h = TAKE(a, double, most);
     rows->curvature = TAKE(a, double, most);
+    rows->drift = TAKE(a, double, most);
     rows->names = TAKE(a, int, most);
 }
 
@@ -38,6 +40,7 @@ INLINE double *next_row(row_list *rows) {
 INLINE void keep_row(row_list *rows, tick_status status, int number, double h, double curvature) {
     rows->names[rows->count] = number << STATUS_BITS | (int)status;
     rows->curvature[rows->count] = curvature;
+    rows->drift[rows->count] = 0;
     rows->h[rows->count++] = h;
 }
 

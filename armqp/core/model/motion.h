@@ -3,6 +3,7 @@
 #define ARMQP_MOTION_H
 
 #include "armqp.h"
+#include "law/constants.h"
 #include "math/lanes.h"
 
 typedef struct {
@@ -19,6 +20,7 @@ typedef struct {
     const double *qd, *qdd; /* the last command, and its change per second */
     double elapsed;         /* since that command */
     double stopping_time;   /* from it */
+    double lag;             /* under jerk limits: how long they take to catch up with the ideal */
     bool uneven;            /* the caller measures the ticks, so they may be short or long */
 } motion;
 
@@ -58,7 +60,11 @@ INLINE double braking_time(const motion *m, const double *qd) {
 
 /* The arm can follow to rest whatever takes this long to settle. */
 INLINE double settling_time(const motion *m) {
-    return m->settings->limit_time + m->settings->dt + m->stopping_time;
+    return m->settings->limit_time + m->settings->dt + m->stopping_time + m->lag;
+}
+
+INLINE double damping_time(const motion *m) {
+    return (m->settings->limit_time + m->stopping_time) / KAPPA + 0.5 * m->settings->dt + m->lag;
 }
 
 #endif
