@@ -14,7 +14,7 @@ from armqp.control._axes import Axes, TaskChoice, parse_axes
 
 # In arm lengths: what a radian counts for where a miss is shared. The second is for a task with
 # more axes than its joints can drive.
-RADIAN, RADIAN_AFTER_POSITION = 0.3, 0.01
+RADIAN, RADIAN_AFTER_POSITION = 0.2, 0.01
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ void cascade_init(cascade *c, arena *a, int n, int variables, int task_rows, int
 }
 
 HOT void cascade_begin(cascade *c, const double *lb, const double *ub, const double *start) {
-    c->lb = lb, c->ub = ub, c->rows.count = c->first_row;
+    c->holding = false, c->lb = lb, c->ub = ub, c->rows.count = c->first_row;
     EACH_BLOCK(j, c->stride)
         AT(c->best + j) = lanes_min(lanes_max(start ? AT(start + j) : (lanes){0}, AT(lb + j)), AT(ub + j));
 }
@@ -27,10 +27,11 @@ HOT bool cascade_solve(cascade *c, const subproblem *ask) {
     qp_solver *s = &c->solver;
     tick_report *report = c->report;
     int first = ask->with_objective_rows ? 0 : c->first_row;
+    double slack = (c->holding ? 5 : 0.1) * c->options.tol;
     for (int i = c->first_row; i < c->rows.count; i++) {
         bool soft = i >= ask->soft.first && status_of(c->rows.names[i]) == ask->soft.status;
         /* A row that the held ones imply gets a little slack, or it would share their multipliers. */
-        double admitted = soft ? -INFINITY : row_times(&c->rows, i, c->best) + 0.1 * c->slight;
+        double admitted = soft ? -INFINITY : row_times(&c->rows, i, c->best) + slack;
         c->bounds[i] = larger(admitted, c->rows.h[i]);
         c->eps_G[i] = soft * ask->soft.softness;
     }
@@ -64,12 +65,17 @@ HOT bool cascade_solve(cascade *c, const subproblem *ask) {
 }
 
 HOT void cascade_accept(cascade *c) {
-    EACH_BLOCK(j, c->stride)
-        AT(c->best + j) = lanes_min(lanes_max(AT(c->solver.x + j), AT(c->lb + j)), AT(c->ub + j));
+    /* What the solver cannot tell from a bound is on it. */
+    EACH_BLOCK(j, c->stride) {
+        lanes x = AT(c->solver.x + j), lb = AT(c->lb + j), ub = AT(c->ub + j);
+        lane_bits lower = x - lb < ub - x;
+        AT(c->best + j) = choose(choose(lower, x - lb, ub - x) < c->options.tol, choose(lower, lb, ub), x);
+    }
     c->explained = true;
 }
 
 HOT void cascade_hold(cascade *c, int end, double softness) {
+    c->holding = end > 0;
     for (int k = 0; k < end; k++) {
         double *row = c->J + k * c->stride;
         for (int j = c->n; j < c->variables; j++) row[j] = 0;

@@ -23,7 +23,7 @@ typedef struct {
     int64_t tick;
     tick_report *report; /* of the running tick; after it, only a sign that there was one */
     qp_problem last;     /* the QP that `best` solves, if `explained` */
-    bool explained, starved;
+    bool holding, explained, starved;
 } cascade;
 
 /* What one QP asks. Its linear term is the cascade's. */

@@ -6,14 +6,17 @@
 /* Damping. A softness is a row's miss over its multiplier, against a unit weight. */
 #define KAPPA 4.0          /* the stiffest curvature that is left undamped, in 1 / settling time */
 #define FIRM 1e-10         /* the softness of a row that is to hold wherever it can */
-#define HELD 1e-12         /* of a settled row; not zero, so that its multiplier is unique */
+#define HELD 1e-16         /* of a settled row; not zero, so that its multiplier is unique */
 #define LEAST_SQUARES 1e-6 /* of a row that misses without curvature; also a miss that is none */
 #define LATERAL 1e-9       /* in the slow-down mode, across the demand against along it */
+#define WEAK 1e-2          /* the sigma^2 under which a row no longer holds a direction */
+#define BUCKLING 30.0      /* how much stiffer a curvature may be that pushes away, and so cannot swing */
 #define BYSTANDER 1e-2     /* a limit that takes less of the task's force is not named */
 
 /* The shares of the joints' acceleration and jerk that a braking law counts on. */
 #define BRAKING 0.5
 #define CONTACT_BRAKING 0.2 /* contacts come several at once, and turn as the arm moves */
+#define RESERVE 0.25 /* the most that the second pass takes from the tasks, for each of two uses */
 #define STEP_DAMPING 0.1    /* per unit of error, in the step that tells how far the joints go */
 
 /* Folds: the edges of reach. */
@@ -21,7 +24,7 @@
 #define FOLDING 0.1   /* a singularity is a fold once k is this share of sigma's gradient */
 #define FAR_FOLD 2.0  /* further off, sigma / k says nothing of a real fold */
 #define FLAT 1e-3     /* a k under this is none */
-#define LOST 1e-2     /* a sigma under which the slow-down mode gives a direction up */
+#define LOST 4e-3     /* a sigma under which the slow-down mode gives a direction up */
 #define NUDGE 1e-5    /* exactly on a fold its side is undefined, so it is taken from this far off */
 
 /* Contacts. */

@@ -63,8 +63,10 @@ typedef struct {
     contacts contacts;
     swept_space swept;
     fold_space folds;
+    double *sigmas; /* of each level: the least of its tasks */
     bool folds_found;
-    double *basis;
+    double *basis, *yielding;
+    bool has_yielding;
     cascade cascade;
     bool second_pass;
     int open; /* how many sources of rows may add to the cascade; the levels' folds come last */
@@ -113,7 +115,7 @@ bool solve_level(controller *c, level at, double softness, const double *line);
 /* The same with the least damping that keeps the arm calm. */
 bool solve_damped(controller *c, level at, const double *line);
 /* The curvature that the solver's multipliers meet, per second. */
-double stiffness(const controller *c, int end_row, bool spare_folds);
+double stiffness(controller *c, level at, double time, double blocked, bool roughly);
 
 /* ideal.c and follow.c: the two passes. Each leaves its command as the cascade's best. */
 tick_status find_ideal(controller *c);

@@ -2,6 +2,7 @@
  * The QP leaves out the Newton term, the curvature that the multipliers meet, and the softness is
  * the least at which the arm can follow that term to rest. */
 #include "law/controller.h"
+#include "math/gram.h"
 
 HOT bool solve_level(controller *c, level at, double softness, const double *line) {
     cascade *levels = &c->scratch.cascade;
@@ -13,7 +14,8 @@ HOT bool solve_level(controller *c, level at, double softness, const double *lin
         for (int k = at.first_row; k < at.end_row; k++) square += weight[k] * line[k] * line[k];
         double along = sqrt(across * weights->metric[z] / (square + HELD * levels->slight * levels->slight));
         for (int k = at.first_row; k < at.end_row; k++) levels->J[k * levels->stride + z] = along * line[k];
-        across = FIRM / weights->heaviest + LATERAL * across;
+        double singular = larger(1 - c->scratch.sigmas[at.index] / LOST, 0);
+        across = FIRM / weights->heaviest + (LATERAL + singular * singular) * across;
     }
     EACH_BLOCK(k, at.end_row)
         AT(levels->eps + k) = choose(lane_below(k, at.first_row), AT(levels->eps + k),
@@ -22,41 +24,67 @@ HOT bool solve_level(controller *c, level at, double softness, const double *lin
                                                weights->metric, .may_fail = softness < LEAST_SQUARES});
 }
 
-HOT double stiffness(const controller *c, int end_row, bool spare_folds) {
-    const cascade *levels = &c->scratch.cascade;
-    const qp_solver *s = &levels->solver;
-    const double *of_rows = levels->rows.curvature + (levels->last.G - levels->rows.G) / levels->stride;
-    double sum = 0;
-    /* Norms are added, since a load that cancels another would hide both. */
-    for (int i = 0; i < c->setup.task_count && c->setup.tasks[i]->first_row < end_row; i++) {
-        const task *t = c->setup.tasks[i];
-        const double *u = s->u + t->first_row;
-        double rest[t->rows];
-        if (spare_folds) sum += take_leaving_load(t, &c->scratch.folds, u, rest) / c->scratch.cost.lightest;
-        sum += t->stiffness(t, spare_folds ? rest : u, c->scratch.cost.scale);
+/* For each joint, the motion that a force on it gives: along the null space of the rows so far, and
+ * along their weak directions. A row that may miss by its whole demand is that much weaker. */
+HOT static void find_yielding(controller *c, level at, double time) {
+    controller_scratch *w = &c->scratch;
+    const double *weight = c->setup.weight, *per_unit = c->setup.per_unit, *scale = w->cost.scale;
+    int stride = c->motion.stride, rows = at.end_row;
+    double damping[rows], overlaps[rows], load = 0;
+    for (int k = at.first_row; k < rows; k++) load = hypot(weight[k] * w->cascade.b[k] / per_unit[k], load);
+    for (int k = 0; k < rows; k++)
+        damping[k] = WEAK / (w->cost.heaviest * per_unit[k] * per_unit[k]) +
+                     (k >= at.first_row) * time * load / (w->cost.lightest * weight[k]);
+    orthonormalise(w->rows.J, rows, stride, scale, damping, w->basis, NULL);
+    for (int i = 0; i < c->setup.n; i++) {
+        for (int k = 0; k < rows; k++) overlaps[k] = w->basis[k * stride + i];
+        EACH_BLOCK(j, stride)
+            AT(w->yielding + i * stride + j) =
+                (only(lane_is(j, i), all_lanes(1)) - mixed(w->basis + j, rows, stride, overlaps)) * AT(scale + j);
     }
-    for (int k = s->equalities; k < s->m; k++) sum += fabs(s->u[k]) * of_rows[k - s->equalities];
-    return sum;
+    w->has_yielding = true;
+}
+
+HOT double stiffness(controller *c, level at, double time, double blocked, bool roughly) {
+    controller_scratch *w = &c->scratch;
+    const qp_solver *s = &w->cascade.solver;
+    const task *const *first = c->setup.tasks, *const *end = first;
+    int stride = c->motion.stride, skipped = (int)(w->cascade.last.G - w->cascade.rows.G) / stride;
+    double of_rows = 0, bound = 0, square = 0, trace = 0, gradient[stride];
+    for (int k = s->equalities; k < s->m; k++)
+        of_rows += blocked * fabs(s->u[k]) * w->cascade.rows.curvature[skipped + k - s->equalities];
+    for (; end < first + c->setup.task_count && (*end)->first_row < at.end_row; end++)
+        if (roughly) bound += (*end)->stiffness(*end, s->u + (*end)->first_row, w->cost.scale);
+    if (roughly && time * (of_rows + 2 * bound) < 1) return 0;
+    if (!w->has_yielding) find_yielding(c, at, time);
+    for (int i = 0; i < c->setup.n; i++) {
+        EACH_BLOCK(j, stride) AT(gradient + j) = (lanes){0};
+        for (const task *const *t = first; t < end; t++)
+            (*t)->add_gradient(*t, s->u + (*t)->first_row, w->yielding + i * stride, gradient);
+        trace += dot(gradient, w->yielding + i * stride, stride);
+        EACH_BLOCK(j, stride) AT(gradient + j) *= AT(w->cost.scale + j);
+        square += dot(gradient, gradient, stride);
+    }
+    double norm = sqrt(square), buckling = clip(trace / norm, 0, 1);
+    return time * (of_rows + norm / (1 + BUCKLING * buckling * buckling));
 }
 
 /* The stiffness that the arm can follow, over the one that it meets. It rises with the softness,
  * nearly in a straight line. Where there is no curvature, a bound on the force takes its place. */
-INLINE double calmness(controller *c, level at) {
+INLINE double calmness(controller *c, level at, bool roughly) {
     const cascade *levels = &c->scratch.cascade;
     const motion *m = &c->motion;
     double time = damping_time(m);
+    double miss[padded(at.end_row)];
+    EACH_BLOCK(k, at.end_row) AT(miss + k) = AT(levels->b + k) - AT(c->state.delivered + k);
+    double missed = level_norm(c, at, miss), blocked = missed / (missed + level_norm(c, at, c->state.delivered) + levels->slight);
     lanes force = {0};
     EACH_BLOCK(k, at.end_row)
         force = lanes_max(only(lane_below(k, at.end_row) & ~lane_below(k, at.first_row),
                                lanes_abs(AT(levels->solver.u + k)) / AT(c->setup.per_unit + k)), force);
     double speed = level_norm(c, at, levels->b) + usage(m, levels->best, m->per_unit) + levels->slight;
     double bounded = LEAST_SQUARES * largest_lane(force) / (c->scratch.cost.heaviest * speed);
-    double stiff = time * stiffness(c, at.end_row, false);
-    if (stiff > 1 || c->hints.damping[at.index] > 0) {
-        look_for_folds(c, NULL);
-        stiff = smaller(time * stiffness(c, at.end_row, true), stiff);
-    }
-    return 1 / larger(stiff, bounded);
+    return 1 / larger(stiffness(c, at, time, blocked, roughly), bounded);
 }
 
 /* By secants within a bracket, from last tick's softness. */
@@ -71,7 +99,7 @@ INLINE bool search(controller *c, level at, const double *line) {
             least = softness = 100 * softness;
             continue;
         }
-        double calm = calmness(c, at), moved = step ? 0 : INFINITY;
+        double calm = calmness(c, at, softness == least), moved = step ? 0 : INFINITY;
         *hint = softness > least || calm < 1 ? softness : 0;
         if (*hint == 0) return true;
         for (int j = 0; j < levels->n; j++) {
@@ -94,6 +122,7 @@ INLINE bool search(controller *c, level at, const double *line) {
 }
 
 HOT bool solve_damped(controller *c, level at, const double *line) {
+    c->scratch.has_yielding = false;
     for (int round = 0; search(c, at, line); round++)
         if (round == ROW_ROUNDS || !add_missing_rows(c)) return true;
     return false;

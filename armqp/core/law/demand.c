@@ -39,7 +39,7 @@ HOT double look_at_tasks(controller *c) {
         double times[2] = {0, 0};
         double error = m->gradual ? level_norm(c, setup->levels[index], w->rows.error) : 0;
         if (error > 0) measure_way(c, setup->levels[index], error, times);
-        times[1] += pow(c->state.clocks->lag, 3);
+        times[1] += m->smooth * pow(m->lag / BRAKING, 3);
         w->causes[index] = w->causes[setup->level_count + index] = TICK_OK;
         for (; i < setup->task_count && setup->tasks[i]->level == index; i++) {
             const task *t = setup->tasks[i];
@@ -65,6 +65,9 @@ static double find_all_folds(controller *c) {
         fold_outlook found = find_folds(c->setup.tasks[i], &w->rows, w->demand, &w->folds);
         *c->hints.radius = smaller(found.radius, *c->hints.radius);
         sigma = smaller(found.sigma, sigma);
+        int index = c->setup.tasks[i]->level;
+        bool first = c->setup.tasks[i]->first_row == c->setup.levels[index].first_row;
+        w->sigmas[index] = smaller(found.sigma, first ? INFINITY : w->sigmas[index]);
     }
     return sigma;
 }
@@ -82,7 +85,7 @@ void look_for_folds(controller *c, const double *qd) {
     if (qd && brakes_within(m, qd, c->hints.center, *c->hints.radius)) return;
     w->folds_found = true;
     copy(c->hints.center, m->q, m->n);
-    if (find_all_folds(c) > NUDGE * LOST) return;
+    if (find_all_folds(c) > NUDGE * WEAK) return;
     /* Each joint a little toward the middle of its range, and no two alike. */
     double q[m->n];
     for (int j = 0; j < m->n; j++) {

@@ -6,14 +6,14 @@
 #include "math/gram.h"
 
 typedef struct {
-    double landing, acceleration, jerk, lasting;
+    double landing, acceleration, jerk, jerk_used;
 } shares;
 
 /* The gap, the ideal's rate of change and the joints' acceleration, or one part of each. */
 enum { GAP, RATE, ACCELERATION, VECTORS };
 
 /* Adds the change of velocity for this tick to `command`. No share is less than in `least`. */
-INLINE shares close_gap(const motion *m, const double *part, shares least, double *command) {
+INLINE shares close_gap(const motion *m, const double *part, shares least, double room, double reserve, double *command) {
     int stride = m->stride;
     const double *rate = part + RATE * stride, *qdd = part + ACCELERATION * stride;
     double h = m->elapsed, v[stride], trend[stride], lasting = 0;
@@ -23,42 +23,75 @@ INLINE shares close_gap(const motion *m, const double *part, shares least, doubl
         AT(trend + j) = lasting * AT(rate + j);
         AT(v + j) = AT(part + j) - h * AT(trend + j);
     }
-    shares taken = {.lasting = lasting, .landing = larger(h * landing_rate(usage(m, v, m->per_qddd_max), h, 1), least.landing)};
+    double gap = usage(m, v, m->per_qddd_max);
+    shares taken = {.landing = larger(h * landing_rate(gap, h, 1), least.landing)};
     EACH_BLOCK(j, stride) AT(v + j) = AT(trend + j) + taken.landing / h * AT(v + j);
-    taken.acceleration = clip(1 / usage(m, v, m->per_qdd_max), least.acceleration, 1);
+    taken.acceleration = clip(room / usage(m, v, m->per_qdd_max), least.acceleration, 1);
     EACH_BLOCK(j, stride) AT(v + j) = taken.acceleration * AT(v + j) - AT(qdd + j);
-    taken.jerk = clip(h / usage(m, v, m->per_qddd_max), least.jerk, 1);
+    double asked = usage(m, v, m->per_qddd_max) / h;
+    taken.jerk = clip((room - reserve) / asked, 2 * least.jerk - 1, 1);
+    taken.jerk_used = taken.jerk * asked;
     EACH_BLOCK(j, stride) AT(command + j) += h * (AT(qdd + j) + taken.jerk * AT(v + j));
     return taken;
 }
 
+/* A straight line of the joints' velocities is not quite one of the tool's, since J turns. This makes
+ * up for that in the first level's part of `whole`, and in `command`. It takes a share of the
+ * joints' limits, so that they can always brake. Returns the share that it takes. */
+static double keep_direction(controller *c, const double *damping, double *whole, double *command) {
+    const motion *m = &c->motion;
+    controller_scratch *w = &c->scratch;
+    int rows = c->setup.levels->end_row, stride = m->stride;
+    const double *before[] = {c->state.delivered, c->state.ideal_rows, c->state.delivered_rate};
+    const double *vectors[] = {m->qd, c->state.ideal, m->qdd};
+    double h = m->elapsed, y[rows], turned[VECTORS][stride], step[stride];
+    for (int i = 0; i < VECTORS; i++) {
+        for (int k = 0; k < rows; k++) y[k] = before[i][k] - dot(w->rows.J + k * stride, vectors[i], stride);
+        orthonormalise(w->rows.J, rows, stride, w->cost.scale, damping, w->basis, y);
+        EACH_BLOCK(j, stride) AT(turned[i] + j) = mixed(w->basis + j, rows, stride, y) * AT(w->cost.scale + j);
+    }
+    EACH_BLOCK(j, stride) AT(step + j) = AT(turned[GAP] + j) + h * AT(turned[ACCELERATION] + j);
+    double used = larger(usage(m, turned[GAP], m->per_qdd_max) / h, usage(m, step, m->per_qddd_max) / (h * h));
+    double share = smaller(RESERVE / used, 1);
+    add_scaled(command, share, turned[GAP], stride);
+    add_scaled(whole + GAP * stride, -share, turned[GAP], stride);
+    add_scaled(whole + RATE * stride, -share / h, turned[RATE], stride);
+    add_scaled(whole + ACCELERATION * stride, share, turned[ACCELERATION], stride);
+    return share * used;
+}
+
 /* Returns false if the proposal is the ideal command itself. */
-HOT static bool propose(controller *c, int level_count, double *proposal, shares *taken) {
+HOT static bool propose(controller *c, int level_count, double *proposal) {
     const motion *m = &c->motion;
     controller_scratch *w = &c->scratch;
     int stride = m->stride;
-    double whole[VECTORS * stride], part[VECTORS * stride], rest[VECTORS * stride];
+    double whole[VECTORS * stride], parts[level_count + 1][VECTORS * stride], rest[VECTORS * stride];
     EACH_BLOCK(j, stride) {
         AT(whole + GAP * stride + j) = AT(w->ideal + j) - AT(m->qd + j);
         AT(whole + RATE * stride + j) = (AT(w->ideal + j) - AT(c->state.ideal + j)) / m->elapsed;
         AT(whole + ACCELERATION * stride + j) = AT(m->qdd + j);
         AT(proposal + j) = (lanes){0};
     }
-    shares common = close_gap(m, whole, (shares){0}, proposal);
-    bool behind = common.landing * common.acceleration * common.jerk < 1 - HELD;
+    shares common = close_gap(m, whole, (shares){0}, 1, 0, proposal);
+    bool behind = common.landing * common.acceleration * common.jerk < 1;
     EACH_BLOCK(j, stride) AT(proposal + j) = AT((behind ? m->qd : w->ideal) + j);
     if (!behind) return false;
 
+    cascade_hold(&w->cascade, c->setup.task_rows, 0);
     int rows = level_count ? c->setup.task_rows : 0;
     double damping[rows + 1];
     for (int k = 0; k < rows; k++)
         damping[k] = FIRM / (w->cost.heaviest * c->setup.per_unit[k] * c->setup.per_unit[k]);
+    double room = 1;
+    if (c->setup.shortfall >= 0 && rows && c->state.clocks->has_delivered)
+        room -= keep_direction(c, damping, whole, proposal);
     orthonormalise(w->rows.J, rows, stride, w->cost.scale, damping, w->basis, NULL);
     copy(rest, whole, VECTORS * stride);
     for (int i = 0; i < VECTORS * stride; i += stride)
         EACH_BLOCK(j, stride) AT(whole + i + j) *= AT(w->cost.metric + j) * AT(w->cost.scale + j);
     for (const level *at = c->setup.levels; at < c->setup.levels + level_count; at++) {
         const double *basis = w->basis + at->first_row * stride;
+        double *part = parts[at->index];
         int count = at->end_row - at->first_row;
         for (int i = 0; i < VECTORS * stride; i += stride) {
             double along[padded(count)];
@@ -68,33 +101,20 @@ HOT static bool propose(controller *c, int level_count, double *proposal, shares
                 AT(rest + i + j) -= AT(part + i + j);
             }
         }
-        taken[at->index] = close_gap(m, part, common, proposal);
     }
-    close_gap(m, rest, common, proposal);
+    double reserve = close_gap(m, rest, common, room, 0, proposal).jerk_used;
+    reserve = smaller(smaller(reserve, usage(m, rest + ACCELERATION * stride, m->per_qddd_max) / m->elapsed), RESERVE);
+    for (int index = 0; index < level_count; index++)
+        close_gap(m, parts[index], common, room, reserve, proposal);
     return true;
-}
-
-/* A straight line of the joints' velocities is not quite one of the tool's, since J turns. So the
- * slow-down mode takes the same step as close_gap, but among the task's rows. */
-static void keep_direction(controller *c, level at, shares taken) {
-    cascade *levels = &c->scratch.cascade;
-    double h = c->motion.elapsed;
-    for (int k = at.first_row; k < at.end_row; k++) {
-        double ideal = dot(levels->J + k * levels->stride, c->scratch.ideal, levels->stride);
-        double v = c->state.delivered[k], change = h * c->state.delivered_rate[k];
-        double trend = taken.lasting * (ideal - c->state.ideal_rows[k]);
-        double wanted = taken.acceleration * (trend + taken.landing * (ideal - v - trend));
-        levels->b[k] = v + change + taken.jerk * (wanted - change);
-    }
 }
 
 HOT tick_status follow_ideal(controller *c, tick_status status) {
     controller_scratch *w = &c->scratch;
     cascade *levels = &w->cascade;
     int count = w->input->joint_velocity ? 0 : c->setup.level_count, stride = levels->stride;
-    shares taken[count + 1];
     double proposal[stride], moved[stride], solved[stride];
-    bool behind = propose(c, count, proposal, taken), explained = levels->explained && !behind;
+    bool behind = propose(c, count, proposal), explained = levels->explained && !behind;
     /* The ideal command meets the first pass's rows, so only those of the stop can be new. */
     bool has_rows = behind || c->setup.avoids || (c->motion.smooth && (w->input->extra_rows || c->setup.capped));
     EACH_BLOCK(j, stride) {
@@ -111,14 +131,12 @@ HOT tick_status follow_ideal(controller *c, tick_status status) {
     (void)rows_before;
     levels->explained = false;
     (void)explained;
-    bool on_line = c->setup.shortfall >= 0 && behind;
-    if (usage(&c->motion, moved, c->motion.per_unit) <= FLAT * levels->slight && !on_line) return status;
+    if (usage(&c->motion, moved, c->motion.per_unit) <= FLAT * levels->slight) return status;
     EACH_BLOCK(j, stride) AT(levels->linear + j) = -AT(w->cost.metric + j) * AT(proposal + j);
     for (const level *at = c->setup.levels; at < c->setup.levels + count; at++) {
         cascade_hold(levels, at->first_row, HELD / w->cost.heaviest);
         for (int k = at->first_row; k < at->end_row; k++)
             levels->b[k] = dot(levels->J + k * stride, proposal, stride);
-        if (on_line && c->state.clocks->has_delivered) keep_direction(c, *at, taken[at->index]);
         double softness = LEAST_SQUARES + c->hints.damping[at->index];
         for (int round = 0;; round++) {
             if (!solve_level(c, *at, softness, levels->b)) return status;

@@ -21,12 +21,14 @@ static bool solve_cost(controller *c, int equalities, double ease, int stream) {
 
 /* A cost that pulls against the tasks makes a spring of their curvature. This is the share of it
  * that the arm can follow to rest. */
-static double ease_of(const controller *c) {
+static double ease_of(controller *c) {
     const motion *m = &c->motion;
     double rate = c->scratch.cost.rate;
     double time = rate > 0 ? settling_time(m) : damping_time(m);
     double lag = m->stopping_time + m->lag + m->settings->dt;
-    return clip(1 / (time * stiffness(c, c->setup.task_rows, false) + lag * rate), LEAST_SQUARES, 1);
+    c->scratch.has_yielding = false;
+    level all = {0, c->setup.task_rows, c->setup.task_rows};
+    return clip(1 / larger(stiffness(c, all, time, 1, true), lag * rate), LEAST_SQUARES, 1);
 }
 
 /* The paper's QP: the whole cost, with the last level's rows all but exact. It stands if nothing in

@@ -22,7 +22,7 @@ static void add_folds(controller *c, const double *qd) {
     for (int i = 0; w->folds_found && i < folds->count; i++) {
         int number = folds->names[i] >> STATUS_BITS;
         double near = 2 * larger(row_times(folds, i, qd), 0) + STANDOFF / c->setup.settings.limit_time;
-        if (folds->h[i] > near || LEVEL_PLACES + c->setup.frames[number / FOLD_ROWS].task.level > w->open)
+        if (folds->h[i] > near || LEVEL_PLACES + c->setup.frames[number / FOLDS].task.level > w->open)
             continue;
         copy(next_row(rows), folds->G + i * folds->stride, folds->stride);
         keep_row(rows, TICK_SINGULAR, number, folds->h[i], 0);
@@ -61,7 +61,7 @@ HOT static tick_status make_room(controller *c, int place, int held, int first, 
     const cost *weights = &c->scratch.cost;
     if (worst_excess(levels, first, levels->best) == 0) return TICK_OK;
     /* Leading back from a fold is no emergency, and is not worth a fast motion. */
-    double softness = (status == TICK_SINGULAR ? LOST : FIRM) / weights->heaviest;
+    double softness = (status == TICK_SINGULAR ? WEAK : FIRM) / weights->heaviest;
     subproblem ask = {stream_at(c, place), held, weights->metric, .soft = {status, first, softness}};
     cascade_hold(levels, held, 0);
     EACH_BLOCK(j, levels->stride)

@@ -64,13 +64,14 @@ static void take_each(arena *a, int length, double **vectors[]) {
 static void lay_out_scratch(controller *c, arena *a, int variables, int extra_rows) {
     const controller_setup *s = &c->setup;
     controller_scratch *w = &c->scratch;
-    int stride = padded(variables), folds = FOLD_ROWS * s->task_count;
+    int stride = padded(variables), folds = FOLDS * s->task_count;
     take_each(a, stride, (double **[]){&w->steady_lb, &w->steady_ub, &w->lb, &w->ub, &w->halfway, &w->ideal,
                                        &w->cost.linear, &w->cost.metric, &w->cost.scale, NULL});
     take_each(a, s->task_rows + 4, (double **[]){&w->demand, &w->folds.lost, &w->rows.error, &w->rows.twist, NULL});
     w->cost.variables = variables;
     w->cost.W = TAKE(a, double, variables *stride);
     w->basis = TAKE(a, double, s->task_rows *stride);
+    w->sigmas = TAKE(a, double, s->level_count);
     w->causes = TAKE(a, tick_status, 2 * s->level_count);
     survey_init(&w->contacts.midpoint, a, c->model, &s->scene);
     weighting_init(&w->given_W, a, s->n);
@@ -80,7 +81,7 @@ static void lay_out_scratch(controller *c, arena *a, int variables, int extra_ro
     w->contacts.chosen = TAKE(a, int, s->scene.pair_count);
     swept_init(&w->swept, a, &w->contacts.now, &w->contacts.later);
     rows_init(&w->folds.rows, a, folds, stride);
-    w->folds.exits = TAKE(a, fold_exit, FOLDS * s->task_count);
+    w->yielding = TAKE(a, double, s->n *stride);
     int rows = (s->peak >= 0) * 2 * s->n + contact_room(&s->scene) + extra_rows + folds +
                s->capped * CAP_ROWS * s->task_count;
     cascade_init(&w->cascade, a, s->n, variables, s->task_rows, rows);

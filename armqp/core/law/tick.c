@@ -94,7 +94,7 @@ INLINE void record_command(controller *c, const double *command, const double *i
         AT(c->state.ideal + j) = AT(ideal + j);
     }
     c->state.clocks->obstacle_time += c->setup.settings.dt;
-    if (!c->motion.smooth) return;
+    if (!c->motion.gradual) return;
     double gap[c->motion.stride], *lag = &c->state.clocks->lag;
     EACH_BLOCK(j, c->setup.n) AT(gap + j) = AT(ideal + j) - AT(command + j);
     *lag += (braking_time(&c->motion, gap) - *lag) * c->motion.elapsed / (c->setup.settings.limit_time + c->motion.elapsed);

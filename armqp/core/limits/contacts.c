@@ -34,7 +34,7 @@ INLINE void add_contact(contacts *c, const cost *weights, int index, const conta
     double a = 0, jerk = 0, square = 0, lightness = 0, closed = 0;
     for (int j = 0; j < m->n; j++) {
         double lever = fabs(row[j]) * m->unit[j];
-        if (!(lever > HELD)) row[j] = 0;
+        if (!(lever > FIRM)) row[j] = 0;
         if (row[j] == 0 || m->limits[j].locked) continue;
         a += CONTACT_BRAKING * fabs(row[j]) * m->qdd_max[j];
         jerk += CONTACT_BRAKING * fabs(row[j]) * m->qddd_max[j];
@@ -130,7 +130,7 @@ HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const do
     const scene *s = c->now.scene;
     int n = m->n, count = 0;
     double L = m->settings->length, share = 2 * m->elapsed / approach_time(m), end = 0, turn;
-    double braking[n], change[n], reach[n], q[n], effect[n];
+    double braking[n], change[n], reach[n], q[n], effect[n], advance[n];
     stop_curve stops[n], others[n];
     for (int j = 0; j < n; j++) {
         braking[j] = clip(stopping_command(m, j), lb[j], ub[j]);
@@ -152,6 +152,7 @@ HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const do
         double time = end * sample / STOP_SAMPLES;
         for (int j = 0; j < n; j++) {
             q[j] = m->q[j] + stop_offset(stops + j, time);
+            advance[j] = stop_offset(stops + j, time) - stop_offset(stops + j, time - m->elapsed);
             effect[j] = (stop_offset(others + j, time) - stop_offset(stops + j, time)) / (change[j] * end);
         }
         tree_place(c->now.model, q, &c->later.at);
@@ -161,13 +162,15 @@ HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const do
             contact found[CONTACTS_PER_PAIR];
             for (int k = 0, all = survey_contacts(&c->later, *i, found); k < all; k++) {
                 double room = found[k].gap.distance - two->radii - STOP_MARGIN * margin_of(m, two);
-                double h = share * larger(room, 0) / (L * end), most = 0, *row = next_row(rows);
+                double allowed = share * larger(room, 0) / L, h = 0, most = 0, *row = next_row(rows);
                 add_closing_row(&c->later, two, found + k, 1 / L, row);
                 for (int j = 0; j < n; j++) {
+                    allowed -= row[j] * advance[j];
                     row[j] *= effect[j];
                     h += row[j] * braking[j];
                     if (row[j] != 0) most += row[j] * (row[j] > 0 ? ub[j] : lb[j]);
                 }
+                h += larger(allowed, 0) / end;
                 int number = CONTACTS_PER_PAIR * (sample * s->pair_count + *i) + found[k].number;
                 if (most > h) keep_contact(c, rows, number, h, 0);
             }

@@ -5,30 +5,24 @@
 
 /* `slope` is the gradient of sigma, and `wanted` how far the task would move the tip along u. */
 INLINE void add_fold(const motion *m, int number, double sigma, double k, const double *v,
-                     const double *slope, double steepness, double wanted, row_list *rows) {
-    double T = m->settings->limit_time, distance = sigma / fabs(k);
-    double a = BRAKING / usage(m, v, m->per_qdd_max), jerk = BRAKING / usage(m, v, m->per_qddd_max);
+                     const double *slope, double wanted, row_list *rows) {
+    double distance = sigma / fabs(k), steepness = 0;
+    for (int j = 0; j < m->n; j++) steepness += slope[j] * slope[j] * m->unit[j] * m->unit[j];
+    steepness = sqrt(steepness);
     /* The tip is k distance^2 / 2 from the edge. A goal nearer to it shrinks the standoff. */
     double standoff = smaller(0.5 * sqrt(fabs(distance * distance + 2 * wanted / k)), STANDOFF);
-    double *row = next_row(rows);
-    for (int j = 0; j < m->n; j++) row[j] = -copysign(1, k) * v[j] * m->per_unit[j] * m->per_unit[j];
-    /* A tool that is kept on its line does not slide along the edge, and cannot be led back. */
-    double room = larger(distance - m->settings->slow_down * standoff, 0);
-    keep_row(rows, TICK_SINGULAR, 2 * number, braking_speed(room, T, a, jerk), 0);
-
-    row = next_row(rows);
-    add_scaled(row, -1 / steepness, slope, m->stride);
-    double unlike_a_fold = FOLDING * FOLDING * steepness * steepness / (k * k);
-    room = distance - standoff + unlike_a_fold * unlike_a_fold;
+    double room = distance - standoff + pow(FOLDING * steepness / k, 4);
+    /* A tool that is kept on its line does not slide along the edge, and cannot be led far back. */
     if (m->settings->slow_down) room = larger(room, smaller(distance - FLAT, 0));
-    double speed = braking_speed(room, T, a, jerk) * fabs(k) / steepness;
-    keep_row(rows, TICK_SINGULAR, 2 * number + 1, speed, 0);
+    double speed = braking_speed(room, m->settings->limit_time + m->lag, BRAKING / usage(m, v, m->per_qdd_max),
+                                 BRAKING / usage(m, v, m->per_qddd_max));
+    add_scaled(next_row(rows), -1 / steepness, slope, m->stride);
+    keep_row(rows, TICK_SINGULAR, number, speed * fabs(k) / steepness, 0);
 }
 
 HOT fold_outlook find_folds(const task *t, const task_rows *of, const double *demand, fold_space *into) {
     double *lost = into->lost;
     row_list *rows = &into->rows;
-    fold_exit *exits = memset(into->exits + FOLDS * t->index, 0, FOLDS * sizeof *exits);
     clear(lost + t->first_row, t->rows);
     const motion *m = of->motion;
     int first = t->first_row;
@@ -41,26 +35,18 @@ HOT fold_outlook find_folds(const task *t, const task_rows *of, const double *de
     outlook.radius = smaller(outlook.sigma / FOLDING, outlook.radius);
     for (int i = t->rank > FOLDS ? t->rank - FOLDS : 0; i < t->rows; i++) {
         const double *u = found.u[i], *v = found.v[i];
-        double sigma = found.sigma[i], wanted = 0, asked = 0, steepness = 0;
+        double sigma = found.sigma[i], wanted = 0, asked = 0;
         clear(slope, m->stride);
         if (i < t->rank) t->add_gradient(t, u, v, slope);
-        for (int j = 0; j < m->n; j++) steepness += slope[j] * slope[j] * m->unit[j] * m->unit[j];
-        steepness = sqrt(steepness);
         for (int r = 0; r < t->rows; r++) {
             wanted += u[r] * (of->error[first + r] + m->settings->limit_time * of->twist[first + r]);
             asked += u[r] * demand[first + r];
         }
-        /* The arm leaves a fold by itself, so no direction is lost there. */
-        double k = dot(slope, v, m->stride), folding = fabs(k) / (FOLDING * steepness + FLAT);
-        double share = clip(2 - larger(sigma / LOST, folding), 0, 1);
-        for (int r = 0; r < t->rows; r++)
-            lost[first + r] += share * asked * u[r] / (t->per_unit[r] * t->per_unit[r]);
+        for (int r = 0; i >= t->rank && r < t->rows; r++)
+            lost[first + r] += asked * u[r] / (t->per_unit[r] * t->per_unit[r]);
+        double k = dot(slope, v, m->stride);
         if (!(fabs(k) > FLAT && sigma < FAR_FOLD * fabs(k))) continue;
-        fold_exit *way = exits + t->rank - 1 - i;
-        for (int r = 0; r < t->rows; r++) way->u[r] = copysign(1, k) * u[r];
-        way->share = clip(folding - 1, 0, 1) * (1 - sigma / (FAR_FOLD * fabs(k)));
-        way->rate = fabs(k);
-        add_fold(m, t->index * FOLDS + t->rank - 1 - i, sigma, k, v, slope, steepness, wanted, rows);
+        add_fold(m, t->index * FOLDS + t->rank - 1 - i, sigma, k, v, slope, wanted, rows);
         /* The estimate of a fold's distance changes about as fast as q does; allow for twice that. */
         outlook.radius = smaller(0.5 * sigma / fabs(k), outlook.radius);
     }

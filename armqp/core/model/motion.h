@@ -20,7 +20,7 @@ typedef struct {
     const double *qd, *qdd; /* the last command, and its change per second */
     double elapsed;         /* since that command */
     double stopping_time;   /* from it */
-    double lag;             /* under jerk limits: how long they take to catch up with the ideal */
+    double lag;             /* how long the joints have lately needed to catch up with the ideal */
     bool uneven;            /* the caller measures the ticks, so they may be short or long */
 } motion;
 
@@ -63,6 +63,7 @@ INLINE double settling_time(const motion *m) {
     return m->settings->limit_time + m->settings->dt + m->stopping_time + m->lag;
 }
 
+/* The same for the tasks' curvature. Rows brake for the edges of reach, so it may be quicker. */
 INLINE double damping_time(const motion *m) {
     return (m->settings->limit_time + m->stopping_time) / KAPPA + 0.5 * m->settings->dt + m->lag;
 }
