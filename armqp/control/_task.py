@@ -114,7 +114,9 @@ def task_table(arm: Arm, drives: Sequence[Drive], gains: Sequence[float], free: 
     """A row for each of the core's armqp_task."""
     priorities = sorted({drive.priority for drive in drives})
     per_unit, ranks = np.repeat([1 / reach_of(arm), 1], 3), [_rank(arm, d, free) for d in drives]
-    weights = np.array([_weights(d.axes, rank, per_unit) for d, rank in zip(drives, ranks, strict=True)])
+    weights = np.array(
+        [_weights(d.axes, rank, per_unit) for d, rank in zip(drives, ranks, strict=True)]
+    )
     for priority in priorities:
         level = np.array([drive.priority == priority for drive in drives])
         weights[level] /= (weights / per_unit)[level][weights[level] > 0].min()

@@ -103,7 +103,9 @@ class Mix:
         if isinstance(shown.get("objective"), armqp.Posture):
             shown["objective"] = "posture"
         shown |= {k: v for k, v in vars(self.joints).items() if v and k != "lag"}
-        settings = [f"{k}={v:.2g}" if isinstance(v, float) else f"{k}={v}" for k, v in shown.items()]
+        settings = [
+            f"{k}={v:.2g}" if isinstance(v, float) else f"{k}={v}" for k, v in shown.items()
+        ]
         kinds = [type(one).__name__ for one in self.options.get("obstacles", [])]
         rates = f"{1 / self.dt:.0f} Hz qdd {arm.qdd_max[0]:g} qddd {arm.qddd_max[0]:g}"
         return " ".join([self.name, self.axes, rates, *settings, *kinds, *list(self.rows)[:1]])

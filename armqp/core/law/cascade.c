@@ -6,38 +6,52 @@ void cascade_init(cascade *c, arena *a, int n, int variables, int task_rows, int
     int stride = padded(variables);
     *c = (cascade){.n = n, .variables = variables, .stride = stride};
     qp_init(&c->solver, a, variables, task_rows + most_rows, true);
-    rows_init(&c->rows, a, most_rows, stride);
+    rows_init(&c->rows, a, 2 * most_rows, stride);
     c->best = TAKE(a, double, stride);
     c->linear = TAKE(a, double, stride);
     c->W = TAKE(a, double, variables *stride);
     c->J = TAKE(a, double, task_rows *stride);
     c->b = TAKE(a, double, task_rows + 4);
     c->eps = TAKE(a, double, task_rows + 4);
-    c->bounds = TAKE(a, double, most_rows + 4);
-    c->eps_G = TAKE(a, double, most_rows + 4);
+    c->bounds = TAKE(a, double, 2 * most_rows + 4);
+    c->eps_G = TAKE(a, double, 2 * most_rows + 4);
 }
 
-HOT void cascade_begin(cascade *c, const double *lb, const double *ub, const double *start) {
-    c->holding = false, c->lb = lb, c->ub = ub, c->rows.count = c->first_row;
+HOT void cascade_begin(cascade *c, const double *lb, const double *ub, const double *start,
+                       int first) {
+    c->holding = false, c->lb = lb, c->ub = ub, c->rows.count = c->rows.first = first;
     EACH_BLOCK(j, c->stride)
-        AT(c->best + j) = lanes_min(lanes_max(start ? AT(start + j) : (lanes){0}, AT(lb + j)), AT(ub + j));
+        AT(c->best + j) =
+            lanes_min(lanes_max(start ? AT(start + j) : (lanes){0}, AT(lb + j)), AT(ub + j));
 }
 
 HOT bool cascade_solve(cascade *c, const subproblem *ask) {
     qp_solver *s = &c->solver;
     tick_report *report = c->report;
-    int first = ask->with_objective_rows ? 0 : c->first_row;
+    int first = ask->with_objective_rows ? 0 : c->rows.first;
     double slack = (c->holding ? 5 : 0.1) * c->options.tol;
-    for (int i = c->first_row; i < c->rows.count; i++) {
+    for (int i = c->rows.first; i < c->rows.count; i++) {
         bool soft = i >= ask->soft.first && status_of(c->rows.names[i]) == ask->soft.status;
-        /* A row that the held ones imply gets a little slack, or it would share their multipliers. */
+        /* A row that the held ones imply gets a little slack, or it would share their multipliers.
+         */
         double admitted = soft ? -INFINITY : row_times(&c->rows, i, c->best) + slack;
         c->bounds[i] = larger(admitted, c->rows.h[i]);
         c->eps_G[i] = soft * ask->soft.softness;
     }
-    c->last = (qp_problem){
-        ask->equalities, c->rows.count - first, ask->W, c->linear, c->J, c->b, c->rows.G + first * c->stride,
-        c->bounds + first, c->lb, c->ub, c->eps, c->eps_G + first, !ask->dense, 1e-3 * c->slight};
+    c->last = (qp_problem){ask->equalities,
+                           c->rows.count - first,
+                           ask->W,
+                           c->linear,
+                           c->J,
+                           c->b,
+                           c->rows.G + first * c->stride,
+                           c->bounds + first,
+                           c->lb,
+                           c->ub,
+                           c->eps,
+                           c->eps_G + first,
+                           !ask->dense,
+                           1e-3 * c->slight};
     c->explained = false;
     qp_stream_enter(s, c->streams + ask->stream, c->tick, &c->last, c->rows.names + first);
 
@@ -45,7 +59,8 @@ HOT bool cascade_solve(cascade *c, const subproblem *ask) {
     bool plain = options.method == QP_PLAIN_94LVI, timed = c->timed || options.time_limit >= 0;
     options.max_iter -= report->iterations + report->face_solves;
     /* Leave face solves enough of a small budget to finish what 94LVI does not. */
-    s->scaled_limit = options.max_iter < 4 * SCALED_ITERATIONS ? options.max_iter / 4 : SCALED_ITERATIONS;
+    s->scaled_limit =
+        options.max_iter < 4 * SCALED_ITERATIONS ? options.max_iter / 4 : SCALED_ITERATIONS;
     if (plain && (ask->may_fail || ask->soft.status)) options.max_iter -= options.max_iter / 2;
     if (options.time_limit >= 0)
         options.time_limit = larger(options.time_limit - report->solve_seconds, 0);
@@ -58,7 +73,8 @@ HOT bool cascade_solve(cascade *c, const subproblem *ask) {
     report->scalings += s->work.scalings;
     report->face_solves += s->work.face_solves;
     if (status == QP_SOLVED) return true;
-    c->starved |= s->work.timed_out || report->iterations + report->face_solves >= c->options.max_iter;
+    c->starved |=
+        s->work.timed_out || report->iterations + report->face_solves >= c->options.max_iter;
     /* Only a solve that was cut short is worth going on from. */
     if (!c->starved) qp_reset(s);
     return false;
@@ -69,7 +85,8 @@ HOT void cascade_accept(cascade *c) {
     EACH_BLOCK(j, c->stride) {
         lanes x = AT(c->solver.x + j), lb = AT(c->lb + j), ub = AT(c->ub + j);
         lane_bits lower = x - lb < ub - x;
-        AT(c->best + j) = choose(choose(lower, x - lb, ub - x) < c->options.tol, choose(lower, lb, ub), x);
+        AT(c->best + j) =
+            choose(choose(lower, x - lb, ub - x) < c->options.tol, choose(lower, lb, ub), x);
     }
     c->explained = true;
 }

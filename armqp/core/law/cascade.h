@@ -8,7 +8,7 @@
 
 typedef struct {
     int n, variables, stride;
-    int first_row; /* the rows before it belong to the objectives */
+    int objective_rows; /* the first of the list */
     qp_solver solver;
     qp_stream *streams; /* each place in the chain has its own warm start */
     qp_options options;
@@ -43,8 +43,9 @@ typedef struct {
 
 void cascade_init(cascade *c, arena *a, int n, int variables, int task_rows, int most_rows);
 
-/* With no rows, from the point of the box that is nearest to `start`. */
-void cascade_begin(cascade *c, const double *lb, const double *ub, const double *start);
+/* From the point of the box that is nearest to `start`, with the list of rows going on at `first`.
+ */
+void cascade_begin(cascade *c, const double *lb, const double *ub, const double *start, int first);
 
 /* True if solved. The solver then holds x and the multipliers. */
 bool cascade_solve(cascade *c, const subproblem *ask);

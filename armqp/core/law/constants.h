@@ -10,14 +10,16 @@
 #define LEAST_SQUARES 1e-6 /* of a row that misses without curvature; also a miss that is none */
 #define LATERAL 1e-9       /* in the slow-down mode, across the demand against along it */
 #define WEAK 1e-2          /* the sigma^2 under which a row no longer holds a direction */
-#define BUCKLING 30.0      /* how much stiffer a curvature may be that pushes away, and so cannot swing */
-#define BYSTANDER 1e-2     /* a limit that takes less of the task's force is not named */
+#define BUCKLING \
+    30.0 /* how much stiffer a curvature may be that pushes away, and so cannot swing */
+#define BYSTANDER 1e-2 /* a limit that takes less of the task's force is not named */
 
 /* The shares of the joints' acceleration and jerk that a braking law counts on. */
 #define BRAKING 0.5
 #define CONTACT_BRAKING 0.2 /* contacts come several at once, and turn as the arm moves */
-#define RESERVE 0.25 /* the most that the second pass takes from the tasks, for each of two uses */
-#define STEP_DAMPING 0.1    /* per unit of error, in the step that tells how far the joints go */
+#define RESERVE 0.25 /* the most that the second pass takes from the tasks, for each of two uses \
+                      */
+#define STEP_DAMPING 0.1 /* per unit of error, in the step that tells how far the joints go */
 
 /* Folds: the edges of reach. */
 #define STANDOFF 0.05 /* keeps leverage for the way back; its cost in reach goes as its square */
@@ -25,7 +27,7 @@
 #define FAR_FOLD 2.0  /* further off, sigma / k says nothing of a real fold */
 #define FLAT 1e-3     /* a k under this is none */
 #define LOST 4e-3     /* a sigma under which the slow-down mode gives a direction up */
-#define NUDGE 1e-5    /* exactly on a fold its side is undefined, so it is taken from this far off */
+#define NUDGE 1e-5 /* exactly on a fold its side is undefined, so it is taken from this far off */
 
 /* Contacts. */
 #define NEAR 0.03         /* a pair this near its margin always has a row */
@@ -38,16 +40,17 @@
 #define CAP_GRID 12
 #define CAP_LEEWAY 5e-3 /* the share by which a misjudged posture may add to a cap */
 
-#define RETURN_DEPTH 1e-4 /* a joint outside its range aims this far in, to arrive in finite time */
-#define FARTHEST 1e3      /* beside a larger error, all that the joints can do is lost in rounding */
-#define FLATTEST 1e-5     /* the sigma^2 under which manipulability stops steepening */
+#define RETURN_DEPTH 1e-4 /* a joint outside its range aims this far in, to arrive in finite time \
+                           */
+#define FARTHEST 1e3  /* beside a larger error, all that the joints can do is lost in rounding */
+#define FLATTEST 1e-5 /* the sigma^2 under which manipulability stops steepening */
 #define SHORTEST_TICK 0.1 /* in dt: the guarantees cover ticks from this to the next */
 #define LONGEST_TICK 3.0
 
 /* Bounds on a tick's work. */
 enum {
-    DAMPING_STEPS = 30, /* solves in one search for the damping */
-    ROW_ROUNDS = 12,    /* times that one QP is given rows that it lacked */
+    ROOT_STEPS = 30, /* of a search for a root, such as the damping */
+    ROW_ROUNDS = 12, /* times that one QP is given rows that it lacked */
     CONTACT_ROWS = 192,
     CAP_ROWS = 32,    /* for each tip */
     STOP_SAMPLES = 2, /* postures of the stop that give rows */

@@ -15,6 +15,11 @@ typedef struct {
     int index, first_row, end_row;
 } level;
 
+/* What a level falls short for, in each pass. */
+typedef struct {
+    tick_status of_ideal, of_command;
+} cause;
+
 typedef struct {
     armqp_settings settings;
     int n, task_count, level_count, task_rows, attractor_count;
@@ -55,7 +60,7 @@ typedef struct {
     double *steady_lb, *steady_ub, *lb, *ub, *halfway, *ideal;
     task_rows rows;
     double *demand; /* of each task row: twist plus feedback */
-    tick_status *causes;   /* of each level: what it fell short for */
+    cause *causes;  /* of each level */
     tips tips;
     cost cost;
     bool cost_is_own; /* cost.W is the set-up's, not one passed for a tick */
@@ -63,10 +68,10 @@ typedef struct {
     contacts contacts;
     swept_space swept;
     fold_space folds;
-    double *sigmas; /* of each level: the least of its tasks */
     bool folds_found;
-    double *basis, *yielding;
-    bool has_yielding;
+    double fold_room; /* how far the joints may go before a fold could matter */
+    double *basis;
+    bool has_basis; /* it is the one that `stiffness` needs */
     cascade cascade;
     bool second_pass;
     int open; /* how many sources of rows may add to the cascade; the levels' folds come last */
@@ -98,6 +103,17 @@ INLINE double level_norm(const controller *c, level at, const double *rows) {
     return sqrt(lanes_sum(square));
 }
 
+/* The largest of the level's multipliers, likewise. */
+INLINE double level_force(const controller *c, level at) {
+    lanes force = {0};
+    EACH_BLOCK(k, at.end_row) {
+        lanes part = lanes_abs(AT(c->scratch.cascade.solver.u + k)) / AT(c->setup.per_unit + k);
+        force =
+            lanes_max(only(lane_below(k, at.end_row) & ~lane_below(k, at.first_row), part), force);
+    }
+    return largest_lane(force);
+}
+
 /* demand.c: J, and b = twist + gain * error. Returns the share of the first level's demand that the
  * caps leave, and marks each level that they cut. */
 double look_at_tasks(controller *c);
@@ -110,16 +126,18 @@ void settle_folds(controller *c, level at);
 /* Rows are made only where a command comes near them. True if the solver's x breaks a new one. */
 bool add_missing_rows(controller *c);
 
-/* damping.c: the level's QP at one softness. With slow_down, its rows give way along `line`. */
-bool solve_level(controller *c, level at, double softness, const double *line);
-/* The same with the least damping that keeps the arm calm. */
-bool solve_damped(controller *c, level at, const double *line);
-/* The curvature that the solver's multipliers meet, per second. */
-double stiffness(controller *c, level at, double time, double blocked, bool roughly);
+/* damping.c: the level's QP at one softness, and at the least that keeps the arm calm. */
+bool solve_level(controller *c, level at, double softness);
+bool solve_damped(controller *c, level at);
 
-/* ideal.c and follow.c: the two passes. Each leaves its command as the cascade's best. */
-tick_status find_ideal(controller *c);
-tick_status follow_ideal(controller *c, tick_status status);
+/* stiffness.c: of the last solve, per second. The quick test may say no to one that is under. */
+double stiffness(controller *c, level at, double time, double share_of_rows);
+bool stiffness_is_under(const controller *c, int end_row, double limit);
+
+/* ideal.c and follow.c: the two passes, over this many levels. Each leaves its command as the
+ * cascade's best, and returns the status of a row that cannot hold. */
+tick_status find_ideal(controller *c, int level_count);
+tick_status follow_ideal(controller *c, int level_count, tick_status status);
 
 /* stop_check.c: brakes the joints that it must. Returns whether there were any. */
 bool check_stop(controller *c, double *command);

@@ -8,12 +8,11 @@ HOT static void measure_way(controller *c, level at, double error, double *times
     controller_scratch *w = &c->scratch;
     double damping[at.end_row], y[at.end_row], way[m->stride];
     for (int k = 0; k < at.end_row; k++) {
-        damping[k] = STEP_DAMPING * error / (w->cost.lightest * c->setup.per_unit[k] * c->setup.per_unit[k]);
+        damping[k] =
+            STEP_DAMPING * error / (w->cost.lightest * c->setup.per_unit[k] * c->setup.per_unit[k]);
         y[k] = k < at.first_row ? 0 : w->rows.error[k];
     }
-    orthonormalise(w->rows.J, at.end_row, m->stride, w->cost.scale, damping, w->basis, y);
-    EACH_BLOCK(j, m->stride)
-        AT(way + j) = mixed(w->basis + j, at.end_row, m->stride, y) * AT(w->cost.scale + j);
+    least_norm(w->rows.J, at.end_row, m->stride, w->cost.scale, damping, w->basis, y, way);
     times[0] = usage(m, way, m->per_qdd_max) / BRAKING;
     times[1] = usage(m, way, m->per_qddd_max) / BRAKING;
 }
@@ -32,15 +31,17 @@ HOT double look_at_tasks(controller *c) {
     controller_scratch *w = &c->scratch;
     double dt = m->settings->dt, gains[setup->task_count], uncut = 1;
     EACH_BLOCK(j, m->n)
-        AT(w->halfway + j) = AT(m->q + j) + 0.5 * dt * (AT(m->qd + j) + dt * AT(c->state.trend + j));
+        AT(w->halfway + j) =
+            AT(m->q + j) + 0.5 * dt * (AT(m->qd + j) + dt * AT(c->state.trend + j));
     tree_place(c->model, w->halfway, &w->contacts.midpoint.at);
-    for (int i = 0; i < setup->task_count; i++) gains[i] = setup->tasks[i]->look(setup->tasks[i], &w->rows);
+    for (int i = 0; i < setup->task_count; i++)
+        gains[i] = setup->tasks[i]->look(setup->tasks[i], &w->rows);
     for (int index = 0, i = 0; index < setup->level_count; index++) {
         double times[2] = {0, 0};
         double error = m->gradual ? level_norm(c, setup->levels[index], w->rows.error) : 0;
         if (error > 0) measure_way(c, setup->levels[index], error, times);
-        times[1] += m->smooth * pow(m->lag / BRAKING, 3);
-        w->causes[index] = w->causes[setup->level_count + index] = TICK_OK;
+        times[1] += m->smooth * m->lag * m->lag * m->lag / (BRAKING * BRAKING * BRAKING);
+        w->causes[index] = (cause){TICK_OK, TICK_OK};
         for (; i < setup->task_count && setup->tasks[i]->level == index; i++) {
             const task *t = setup->tasks[i];
             double gain = braking_gain(gains[i], times);
@@ -48,9 +49,10 @@ HOT double look_at_tasks(controller *c) {
                 AT(w->demand + k) = AT(w->rows.twist + k) + gain * AT(w->rows.error + k);
         }
     }
-    for (const frame_task *t = setup->frames; setup->capped && t < setup->frames + setup->task_count; t++) {
+    for (const frame_task *t = setup->frames;
+         setup->capped && t < setup->frames + setup->task_count; t++) {
         double share = cap_demand(t, m->settings, w->demand + t->task.first_row);
-        if (share < 1) w->causes[t->task.level] = TICK_TOOL_SPEED;
+        if (share < 1) w->causes[t->task.level].of_ideal = TICK_TOOL_SPEED;
         if (t->task.level == 0) uncut = smaller(share, uncut);
     }
     return uncut;
@@ -61,13 +63,11 @@ static double find_all_folds(controller *c) {
     controller_scratch *w = &c->scratch;
     double sigma = *c->hints.radius = INFINITY;
     w->folds.rows.count = 0;
+    for (int i = 0; i < c->setup.level_count; i++) w->folds.sigmas[i] = INFINITY;
     for (int i = 0; i < c->setup.task_count; i++) {
-        fold_outlook found = find_folds(c->setup.tasks[i], &w->rows, w->demand, &w->folds);
-        *c->hints.radius = smaller(found.radius, *c->hints.radius);
-        sigma = smaller(found.sigma, sigma);
-        int index = c->setup.tasks[i]->level;
-        bool first = c->setup.tasks[i]->first_row == c->setup.levels[index].first_row;
-        w->sigmas[index] = smaller(found.sigma, first ? INFINITY : w->sigmas[index]);
+        const task *t = c->setup.tasks[i];
+        *c->hints.radius = smaller(find_folds(t, &w->rows, w->demand, &w->folds), *c->hints.radius);
+        sigma = smaller(w->folds.sigmas[t->level], sigma);
     }
     return sigma;
 }
@@ -82,7 +82,7 @@ void look_for_folds(controller *c, const double *qd) {
     const motion *m = &c->motion;
     controller_scratch *w = &c->scratch;
     if (w->folds_found) return;
-    if (qd && brakes_within(m, qd, c->hints.center, *c->hints.radius)) return;
+    if (qd && brakes_within(m, qd, w->fold_room)) return;
     w->folds_found = true;
     copy(c->hints.center, m->q, m->n);
     if (find_all_folds(c) > NUDGE * WEAK) return;
@@ -90,7 +90,8 @@ void look_for_folds(controller *c, const double *qd) {
     double q[m->n];
     for (int j = 0; j < m->n; j++) {
         double side = m->q[j] - m->limits[j].q_min > m->limits[j].q_max - m->q[j] ? -1 : 1;
-        q[j] = w->halfway[j] + !m->limits[j].locked * side * NUDGE * m->unit[j] * (1 + 0.5 * sin(j));
+        q[j] =
+            w->halfway[j] + !m->limits[j].locked * side * NUDGE * m->unit[j] * (1 + 0.5 * sin(j));
     }
     look_from(c, q);
     find_all_folds(c);

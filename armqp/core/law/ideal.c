@@ -6,14 +6,19 @@ static bool solve_cost(controller *c, int equalities, double ease, int stream) {
     cascade *levels = &c->scratch.cascade;
     const cost *goal = &c->scratch.cost;
     int size = levels->variables, step = goal->is_vector ? 1 : size + 1;
-    for (int i = 0; i < (goal->is_vector ? size : size * size); i++) levels->W[i] = ease * goal->W[i];
+    for (int i = 0; i < (goal->is_vector ? size : size * size); i++)
+        levels->W[i] = ease * goal->W[i];
     for (int j = 0; j < size; j++) {
         double staying = j < levels->n ? (1 - ease) * goal->metric[j] : 0;
         levels->W[j * step] += staying;
         levels->linear[j] = ease * goal->linear[j] - staying * levels->best[j];
     }
-    subproblem ask = {2 * (LEVEL_PLACES + 2 * c->setup.level_count) + stream, equalities, levels->W,
-                      !goal->is_vector, .with_objective_rows = true, .may_fail = stream == 0};
+    subproblem ask = {2 * (LEVEL_PLACES + 2 * c->setup.level_count) + stream,
+                      equalities,
+                      levels->W,
+                      !goal->is_vector,
+                      .with_objective_rows = true,
+                      .may_fail = stream == 0};
     for (int round = 0; cascade_solve(levels, &ask); round++)
         if (round == ROW_ROUNDS || !add_missing_rows(c)) return true;
     return false;
@@ -26,9 +31,11 @@ static double ease_of(controller *c) {
     double rate = c->scratch.cost.rate;
     double time = rate > 0 ? settling_time(m) : damping_time(m);
     double lag = m->stopping_time + m->lag + m->settings->dt;
-    c->scratch.has_yielding = false;
-    level all = {0, c->setup.task_rows, c->setup.task_rows};
-    return clip(1 / larger(stiffness(c, all, time, 1, true), lag * rate), LEAST_SQUARES, 1);
+    int rows = c->setup.task_rows;
+    c->scratch.has_basis = false;
+    double stiff =
+        stiffness_is_under(c, rows, 1 / time) ? 0 : stiffness(c, (level){0, rows, rows}, time, 1);
+    return clip(1 / larger(time * stiff, lag * rate), LEAST_SQUARES, 1);
 }
 
 /* The paper's QP: the whole cost, with the last level's rows all but exact. It stands if nothing in
@@ -51,13 +58,30 @@ static void spend_redundancy(controller *c, int held) {
     if (ease == 1 || solve_cost(c, held, ease, 2)) cascade_accept(levels);
 }
 
-HOT tick_status find_ideal(controller *c) {
+/* An iteration that was cut short is still taken, if it keeps the rows and helps the level. */
+static void salvage(controller *c, level at) {
+    cascade *levels = &c->scratch.cascade;
+    double before[levels->stride], misses[2][padded(at.end_row)];
+    copy(before, levels->best, levels->stride);
+    cascade_accept(levels);
+    clear(levels->best + levels->n, levels->variables - levels->n);
+    for (int k = 0; k < at.end_row; k++)
+        for (int i = 0; i < 2; i++)
+            misses[i][k] = levels->b[k] - dot(levels->J + k * levels->stride,
+                                              i ? levels->best : before, levels->stride);
+    if (!(level_norm(c, at, misses[1]) < level_norm(c, at, misses[0])) ||
+        worst_excess(levels, levels->rows.first, levels->best) > levels->slight)
+        copy(levels->best, before, levels->stride);
+    levels->explained = false;
+}
+
+HOT tick_status find_ideal(controller *c, int count) {
     controller_scratch *w = &c->scratch;
     cascade *levels = &w->cascade;
-    int count = w->input->joint_velocity ? 0 : c->setup.level_count;
     w->second_pass = w->folds_found = false, w->open = CALLER_PLACE;
+    w->fold_room = fold_room(&c->motion, c->hints.center, *c->hints.radius);
     if (count) look_for_folds(c, c->setup.shortfall < 0 ? c->state.ideal : NULL);
-    cascade_begin(levels, w->steady_lb, w->steady_ub, NULL);
+    cascade_begin(levels, w->steady_lb, w->steady_ub, NULL, levels->objective_rows);
     tick_status status = settle_limits(c);
     for (const level *at = c->setup.levels; at < c->setup.levels + count; at++) {
         settle_folds(c, *at);
@@ -72,11 +96,14 @@ HOT tick_status find_ideal(controller *c) {
         EACH_BLOCK(j, levels->stride)
             AT(levels->linear + j) = only(lane_below(j, at->index ? levels->n : 0),
                                           -AT(w->cost.metric + j) * AT(levels->best + j));
-        if (!solve_damped(c, *at, levels->b)) {
-            for (int index = at->index; index < count; index++) w->causes[index] = TICK_SOLVER_BUDGET;
+        if (!solve_damped(c, *at)) {
+            for (int index = at->index; index < count; index++)
+                w->causes[index].of_ideal = TICK_SOLVER_BUDGET;
+            if (at->index == 0 && levels->starved) salvage(c, *at);
             return status;
         }
-        if (c->hints.damping[at->index] > 0) w->causes[at->index] = strongest_limit(c, *at);
+        if (c->hints.damping[at->index] > 0)
+            w->causes[at->index].of_ideal = strongest_limit(c, *at);
         cascade_accept(levels);
     }
     if (!w->cost.plain) spend_redundancy(c, count ? c->setup.task_rows : 0);

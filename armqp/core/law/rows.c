@@ -10,7 +10,7 @@ static void land_rows(controller *c, int first) {
         double now = row_times(rows, i, m->qd) - rows->drift[i], gap = rows->h[i] - now, jerk = 0;
         for (int j = 0; j < m->n; j++)
             if (row[j] != 0) jerk += BRAKING * fabs(row[j]) * m->qddd_max[j];
-        if (jerk > 0) rows->h[i] = now + gap * m->elapsed * landing_rate(gap, m->elapsed, jerk);
+        if (jerk > 0) rows->h[i] = now + gap * landing_share(fabs(gap) / jerk, m->elapsed);
     }
 }
 
@@ -21,8 +21,10 @@ static void add_folds(controller *c, const double *qd) {
     look_for_folds(c, qd);
     for (int i = 0; w->folds_found && i < folds->count; i++) {
         int number = folds->names[i] >> STATUS_BITS;
-        double near = 2 * larger(row_times(folds, i, qd), 0) + STANDOFF / c->setup.settings.limit_time;
-        if (folds->h[i] > near || LEVEL_PLACES + c->setup.frames[number / FOLDS].task.level > w->open)
+        double near =
+            2 * larger(row_times(folds, i, qd), 0) + STANDOFF / c->setup.settings.limit_time;
+        if (folds->h[i] > near ||
+            LEVEL_PLACES + c->setup.frames[number / FOLDS].task.level > w->open)
             continue;
         copy(next_row(rows), folds->G + i * folds->stride, folds->stride);
         keep_row(rows, TICK_SINGULAR, number, folds->h[i], 0);
@@ -30,7 +32,8 @@ static void add_folds(controller *c, const double *qd) {
     }
 }
 
-/* Under jerk limits, also for the velocity that the joints reach as their acceleration ramps out. */
+/* Under jerk limits, also for the velocity that the joints reach as their acceleration ramps out.
+ */
 static void add_caps(controller *c, const double *qd) {
     const motion *m = &c->motion;
     controller_scratch *w = &c->scratch;
@@ -56,13 +59,15 @@ HOT bool add_missing_rows(controller *c) {
 }
 
 /* Moves the best command as little as makes the rows from `first` on hold, or miss by the least. */
-HOT static tick_status make_room(controller *c, int place, int held, int first, tick_status status) {
+HOT static tick_status make_room(controller *c, int place, int held, int first,
+                                 tick_status status) {
     cascade *levels = &c->scratch.cascade;
     const cost *weights = &c->scratch.cost;
     if (worst_excess(levels, first, levels->best) == 0) return TICK_OK;
     /* Leading back from a fold is no emergency, and is not worth a fast motion. */
     double softness = (status == TICK_SINGULAR ? WEAK : FIRM) / weights->heaviest;
-    subproblem ask = {stream_at(c, place), held, weights->metric, .soft = {status, first, softness}};
+    subproblem ask = {stream_at(c, place), held, weights->metric,
+                      .soft = {status, first, softness}};
     cascade_hold(levels, held, 0);
     EACH_BLOCK(j, levels->stride)
         AT(levels->linear + j) = -AT(weights->metric + j) * AT(levels->best + j);
@@ -82,7 +87,8 @@ HOT tick_status settle_limits(controller *c) {
     if (!c->setup.avoids && !c->setup.capped && !w->input->extra_rows) return status;
     w->contacts.count = 0;
     for (w->open = STOP_PLACE; w->open < LEVEL_PLACES; w->open++) {
-        static const tick_status STATUSES[] = {TICK_OBSTACLE, TICK_TOOL_SPEED, TICK_OBSTACLE, TICK_CONSTRAINT};
+        static const tick_status STATUSES[] = {TICK_OBSTACLE, TICK_TOOL_SPEED, TICK_OBSTACLE,
+                                               TICK_CONSTRAINT};
         int first = rows->count;
         if (w->open == STOP_PLACE && c->setup.avoids && w->second_pass)
             add_stop_rows(&w->contacts, levels->lb, levels->ub, levels->best, rows);

@@ -40,7 +40,8 @@ static void lay_out_setup(controller_setup *s, arena *a, const armqp_setup *give
     /* Only an objective can tell one turn from another. */
     for (int j = 0; j < n; j++) s->wraps |= given->limits[j].wraps && s->attractor_count;
     s->W = kept(a, given->W, sizeof(double) * (size_t)(given->dense_W ? n * n : n));
-    s->attractors = kept(a, given->attractors, sizeof(double) * (size_t)((2 + 2 * n) * s->attractor_count));
+    s->attractors =
+        kept(a, given->attractors, sizeof(double) * (size_t)((2 + 2 * n) * s->attractor_count));
     s->frames = TAKE(a, frame_task, s->task_count);
     for (int i = 0; i < s->task_count; i++) {
         frame_task counted, *t = s->frames ? s->frames + i : &counted;
@@ -65,14 +66,16 @@ static void lay_out_scratch(controller *c, arena *a, int variables, int extra_ro
     const controller_setup *s = &c->setup;
     controller_scratch *w = &c->scratch;
     int stride = padded(variables), folds = FOLDS * s->task_count;
-    take_each(a, stride, (double **[]){&w->steady_lb, &w->steady_ub, &w->lb, &w->ub, &w->halfway, &w->ideal,
-                                       &w->cost.linear, &w->cost.metric, &w->cost.scale, NULL});
-    take_each(a, s->task_rows + 4, (double **[]){&w->demand, &w->folds.lost, &w->rows.error, &w->rows.twist, NULL});
+    take_each(a, stride,
+              (double **[]){&w->steady_lb, &w->steady_ub, &w->lb, &w->ub, &w->halfway, &w->ideal,
+                            &w->cost.linear, &w->cost.metric, &w->cost.scale, NULL});
+    take_each(a, s->task_rows + 4,
+              (double **[]){&w->demand, &w->folds.lost, &w->rows.error, &w->rows.twist, NULL});
     w->cost.variables = variables;
     w->cost.W = TAKE(a, double, variables *stride);
     w->basis = TAKE(a, double, s->task_rows *stride);
-    w->sigmas = TAKE(a, double, s->level_count);
-    w->causes = TAKE(a, tick_status, 2 * s->level_count);
+    w->folds.sigmas = TAKE(a, double, s->level_count);
+    w->causes = TAKE(a, cause, s->level_count);
     survey_init(&w->contacts.midpoint, a, c->model, &s->scene);
     weighting_init(&w->given_W, a, s->n);
     survey_init(&w->contacts.now, a, c->model, &s->scene);
@@ -81,7 +84,7 @@ static void lay_out_scratch(controller *c, arena *a, int variables, int extra_ro
     w->contacts.chosen = TAKE(a, int, s->scene.pair_count);
     swept_init(&w->swept, a, &w->contacts.now, &w->contacts.later);
     rows_init(&w->folds.rows, a, folds, stride);
-    w->yielding = TAKE(a, double, s->n *stride);
+    w->rows.curvature = TAKE(a, double, s->n *stride);
     int rows = (s->peak >= 0) * 2 * s->n + contact_room(&s->scene) + extra_rows + folds +
                s->capped * CAP_ROWS * s->task_count;
     cascade_init(&w->cascade, a, s->n, variables, s->task_rows, rows);
@@ -103,15 +106,19 @@ static controller *lay_out(arena *a, const armqp_setup *given) {
 
     c->memory[0] = TAKE(a, char, 0);
     c->state.clocks = TAKE(a, struct clocks, 1);
-    take_each(a, stride, (double **[]){&c->state.qd, &c->state.qdd, &c->state.trend, &c->state.ideal,
-                                       &c->state.start, &c->state.position, NULL});
-    take_each(a, s->task_rows + 4, (double **[]){&c->state.delivered, &c->state.delivered_rate, &c->state.ideal_rows, NULL});
+    take_each(a, stride,
+              (double **[]){&c->state.qd, &c->state.qdd, &c->state.trend, &c->state.ideal,
+                            &c->state.start, &c->state.position, NULL});
+    take_each(
+        a, s->task_rows + 4,
+        (double **[]){&c->state.delivered, &c->state.delivered_rate, &c->state.ideal_rows, NULL});
     c->memory[1] = TAKE(a, char, 0);
     c->hints = (controller_hints){TAKE(a, double, stride), NULL, NULL};
     c->hints.radius = TAKE(a, double, 1);
     c->hints.damping = TAKE(a, double, s->level_count);
     for (int i = 0; i < streams; i++)
-        qp_stream_init(placed ? levels->streams + i : &(qp_stream){0}, a, &levels->solver, s->task_rows);
+        qp_stream_init(placed ? levels->streams + i : &(qp_stream){0}, a, &levels->solver,
+                       s->task_rows);
     c->memory[2] = TAKE(a, char, 0);
     return placed;
 }
@@ -133,14 +140,21 @@ armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup) {
         w->lb[j] = w->steady_lb[j] = -INFINITY;
         w->ub[j] = w->steady_ub[j] = INFINITY;
     }
-    w->rows = (task_rows){m, c->model, NULL, &w->contacts.now.at, &w->contacts.midpoint.at, levels->J, w->rows.error, w->rows.twist};
-    w->tips = (tips){m, c->model, &w->contacts.midpoint.at, &w->contacts.now.at, c->setup.frames, c->setup.task_count};
+    w->rows = (task_rows){
+        m,         c->model,      NULL,          &w->contacts.now.at, &w->contacts.midpoint.at,
+        levels->J, w->rows.error, w->rows.twist, w->rows.curvature};
+    w->tips = (tips){m,
+                     c->model,
+                     &w->contacts.midpoint.at,
+                     &w->contacts.now.at,
+                     c->setup.frames,
+                     c->setup.task_count};
     w->contacts.motion = m, w->contacts.halfway = w->halfway;
     levels->options = setup->options;
     /* A millionth of a radian a second, at the usual limit time. */
     levels->slight = larger(1e-7 / setup->settings.limit_time, 10 * setup->options.tol);
     if (c->setup.peak >= 0) peak_rows(m->n, c->setup.peak, &levels->rows);
-    levels->first_row = levels->rows.count;
+    levels->objective_rows = levels->rows.count;
     return c;
 }
 
@@ -166,9 +180,13 @@ int armqp_controller_qp(armqp_controller *c, qp_problem *qp) {
     if (!levels->explained) {
         /* No QP had the last word. This one asks for the command itself, in the tick's box. */
         cascade_hold(levels, c->setup.task_rows, FIRM);
-        for (int j = 0; j < levels->variables; j++) levels->linear[j] = -w->cost.metric[j] * levels->best[j];
-        *qp = (qp_problem){c->setup.task_rows, 0, w->cost.metric, levels->linear, levels->J, levels->b,
-                           levels->rows.G, levels->bounds, .eps = levels->eps, .W_is_vector = true};
+        for (int j = 0; j < levels->variables; j++)
+            levels->linear[j] = -w->cost.metric[j] * levels->best[j];
+        *qp = (qp_problem){c->setup.task_rows, 0,
+                           w->cost.metric,     levels->linear,
+                           levels->J,          levels->b,
+                           levels->rows.G,     levels->bounds,
+                           .eps = levels->eps, .W_is_vector = true};
     }
     qp->lb = w->lb, qp->ub = w->ub;
     return levels->variables;

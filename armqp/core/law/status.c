@@ -19,24 +19,23 @@ static tick_status joint_limit(const controller *c, int j, bool upper) {
     if (c->motion.limits[j].locked) return TICK_LOCKED_JOINT;
     if (bound != (upper ? w->steady_ub : w->steady_lb)[j])
         return rate_limit(&c->motion, w->cascade.solver.x, j, j + 1);
-    return (upper ? bound : -bound) < c->motion.qd_max[j] ? TICK_POSITION_LIMIT : TICK_VELOCITY_LIMIT;
+    return (upper ? bound : -bound) < c->motion.qd_max[j] ? TICK_POSITION_LIMIT
+                                                          : TICK_VELOCITY_LIMIT;
 }
 
 tick_status strongest_limit(controller *c, level at) {
     cascade *levels = &c->scratch.cascade;
     qp_solver *s = &levels->solver;
     tick_status status = TICK_SINGULAR;
-    double strongest = 0;
+    double strongest = BYSTANDER * level_force(c, at);
     lvi_evaluate(s);
-    for (int k = at.first_row; k < at.end_row; k++)
-        strongest = larger(BYSTANDER * fabs(s->u[k]) / c->setup.per_unit[k], strongest);
     for (int j = 0; j < levels->n; j++) {
         double force = fabs(s->Fx[j]) * c->motion.unit[j];
         if (force > strongest) strongest = force, status = joint_limit(c, j, s->Fx[j] < 0);
     }
     for (int k = s->equalities; k < s->m; k++) {
         double force = -s->u[k] * max_abs(s->A + k * levels->stride, levels->n);
-        int name = levels->rows.names[levels->first_row + k - s->equalities];
+        int name = levels->rows.names[levels->rows.first + k - s->equalities];
         if (force > strongest) strongest = force, status = status_of(name);
     }
     return status;
@@ -51,21 +50,30 @@ HOT tick_status command_status(controller *c, tick_status of_rows) {
     for (int i = 0; i < in->extra_rows; i++) {
         double excess = -in->h[i];
         for (int j = 0; j < levels->n; j++) excess += in->G[i * levels->n + j] * levels->best[j];
-        if (excess > levels->slight * max_abs(in->G + i * levels->n, levels->n)) return TICK_CONSTRAINT;
+        if (excess > levels->slight * max_abs(in->G + i * levels->n, levels->n))
+            return TICK_CONSTRAINT;
     }
     double miss[padded(rows)], behind[padded(rows)];
-    EACH_BLOCK(k, rows) AT(miss + k) = AT(w->demand + k) - AT(c->state.delivered + k);
-    for (const level *at = c->setup.levels; at < c->setup.levels + count && !in->joint_velocity; at++) {
-        tick_status ideal = w->causes[at->index], second = w->causes[count + at->index];
-        double none = LEAST_SQUARES * level_norm(c, *at, w->demand) + levels->slight;
-        if (level_norm(c, *at, miss) <= none) {
+    lane_bits any = {0};
+    EACH_BLOCK(k, rows) {
+        AT(miss + k) = AT(w->demand + k) - AT(c->state.delivered + k);
+        any |= (double)rows * lanes_abs(AT(miss + k) * AT(c->setup.per_unit + k)) > levels->slight;
+    }
+    if (!any_lane(any) && !c->setup.capped) return TICK_OK;
+    for (const level *at = c->setup.levels; at < c->setup.levels + count && !in->joint_velocity;
+         at++) {
+        tick_status ideal = w->causes[at->index].of_ideal, second = w->causes[at->index].of_command;
+        double missed = level_norm(c, *at, miss), none = levels->slight;
+        if (missed <= none || missed <= (none += LEAST_SQUARES * level_norm(c, *at, w->demand))) {
             if (ideal == TICK_TOOL_SPEED) return ideal;
             continue;
         }
         multiply(behind, levels->J, rows, levels->stride, w->ideal, levels->stride);
         EACH_BLOCK(k, rows) AT(behind + k) -= AT(c->state.delivered + k);
         if (w->second_pass && level_norm(c, *at, behind) > 0.5 * none)
-            return second && second != TICK_SINGULAR ? second : rate_limit(&c->motion, levels->best, 0, levels->n);
+            return second == TICK_OBSTACLE || second == TICK_CONSTRAINT || second == TICK_TOOL_SPEED
+                       ? second
+                       : rate_limit(&c->motion, levels->best, 0, levels->n);
         return ideal ? ideal : TICK_SINGULAR;
     }
     return TICK_OK;

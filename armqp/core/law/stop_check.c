@@ -6,13 +6,15 @@
 static int blocked_pair(controller *c, const double *command, const bool *braking) {
     const motion *m = &c->motion;
     swept_space *swept = &c->scratch.swept;
-    double dt = m->settings->dt, margin = larger(m->settings->margin, LEAST_MARGIN * m->settings->length);
+    double dt = m->settings->dt,
+           margin = larger(m->settings->margin, LEAST_MARGIN * m->settings->length);
     int pair = -1;
     /* A late tick goes further along the command's own line, and an early one less far. */
     for (int late = m->uneven; late >= 0 && pair < 0; late--) {
         for (int j = 0; j < m->n; j++)
-            swept->stops[j] = stop_after(command[j], (command[j] - m->qd[j]) / m->elapsed, m->qdd_max[j],
-                                         m->qddd_max[j], late ? LONGEST_TICK * dt : dt, dt);
+            swept->stops[j] =
+                stop_after(command[j], (command[j] - m->qd[j]) / m->elapsed, m->qdd_max[j],
+                           m->qddd_max[j], late ? LONGEST_TICK * dt : dt, dt);
         pair = first_blocked(swept, m->q, margin, braking);
         if (swept->watched_count == 0 || !m->gradual) break;
     }

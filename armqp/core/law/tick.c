@@ -48,7 +48,7 @@ INLINE void fill_cost(controller *c, const tick_input *in) {
     if (setup->attractor_count)
         pull_toward_goals(goal, m, setup->attractors, setup->attractor_count, c->state.start);
     for (int i = 0; m->settings->manipulability_gain > 0 && i < setup->task_count; i++)
-        pull_from_singularities(goal, m, setup->frames + i);
+        pull_from_singularities(goal, m, setup->frames + i, c->scratch.rows.curvature);
 }
 
 /* The caps' rows were made for the posture that the last command leads to. After a jump of the
@@ -66,8 +66,10 @@ INLINE bool keep_caps(controller *c, double *command) {
     if (off * speed < 0.5 * CAP_LEEWAY * cap) return false;
     tree_place(c->model, w->halfway, &w->contacts.midpoint.at);
     tip_speeds(&w->tips, command, speeds);
-    double share = (1 + CAP_LEEWAY) * smaller(m->settings->max_speed / speeds[0], m->settings->max_spin / speeds[1]);
-    for (int j = 0; share < 1 && j < m->n; j++) command[j] = clip(share * command[j], w->lb[j], w->ub[j]);
+    double share = (1 + CAP_LEEWAY) *
+                   smaller(m->settings->max_speed / speeds[0], m->settings->max_spin / speeds[1]);
+    for (int j = 0; share < 1 && j < m->n; j++)
+        command[j] = clip(share * command[j], w->lb[j], w->ub[j]);
     return share < 1;
 }
 
@@ -88,7 +90,8 @@ INLINE void record_command(controller *c, const double *command, const double *i
     EACH_BLOCK(j, c->setup.n) {
         lanes qdd = (AT(command + j) - AT(c->state.qd + j)) * rate, before = AT(c->state.qdd + j);
         /* The median of the two and zero. Looking ahead along a jolt would feed it back into J. */
-        AT(c->state.trend + j) = lanes_max(lanes_min(qdd, before), lanes_min(lanes_max(qdd, before), (lanes){0}));
+        AT(c->state.trend + j) =
+            lanes_max(lanes_min(qdd, before), lanes_min(lanes_max(qdd, before), (lanes){0}));
         AT(c->state.qdd + j) = qdd;
         AT(c->state.qd + j) = AT(command + j);
         AT(c->state.ideal + j) = AT(ideal + j);
@@ -97,7 +100,8 @@ INLINE void record_command(controller *c, const double *command, const double *i
     if (!c->motion.gradual) return;
     double gap[c->motion.stride], *lag = &c->state.clocks->lag;
     EACH_BLOCK(j, c->setup.n) AT(gap + j) = AT(ideal + j) - AT(command + j);
-    *lag += (braking_time(&c->motion, gap) - *lag) * c->motion.elapsed / (c->setup.settings.limit_time + c->motion.elapsed);
+    *lag += (braking_time(&c->motion, gap) - *lag) * c->motion.elapsed /
+            (c->setup.settings.limit_time + c->motion.elapsed);
 }
 
 HOT void controller_tick(controller *c, const tick_input *in, tick_report *report) {
@@ -109,17 +113,20 @@ HOT void controller_tick(controller *c, const tick_input *in, tick_report *repor
     double *command = levels->best;
     *report = BLANK_REPORT;
     w->input = w->rows.input = in;
-    levels->report = report, levels->tick = ++clocks->tick, levels->starved = levels->explained = false;
+    levels->report = report, levels->tick = ++clocks->tick,
+    levels->starved = levels->explained = false;
     start_clocks(c, in->elapsed);
     copy_padded(m->q, in->q, m->n);
     if (setup->wraps) unwrap(c);
-    if (!clocks->started && !in->joint_velocity) copy(c->state.start, m->q, m->n), clocks->started = true;
+    if (!clocks->started && !in->joint_velocity)
+        copy(c->state.start, m->q, m->n), clocks->started = true;
     if (in->W || !w->cost_is_own)
         set_weighting(&w->cost, m, in->W ? in->W : setup->W, in->W || setup->dense_W, setup->peak);
     w->cost_is_own = !in->W;
 
     /* The tasks, the objectives, the shapes and the joints' limits, as they stand. */
-    if (in->targets || setup->scene.pair_count || setup->capped) tree_place(c->model, m->q, &w->contacts.now.at);
+    if (in->targets || setup->scene.pair_count || setup->capped)
+        tree_place(c->model, m->q, &w->contacts.now.at);
     double uncut = look_at_tasks(c);
     fill_cost(c, in);
     if (setup->scene.pair_count) {
@@ -131,9 +138,11 @@ HOT void controller_tick(controller *c, const tick_input *in, tick_report *repor
     if (m->gradual) fill_tick_box(m, w->steady_lb, w->steady_ub, w->lb, w->ub);
 
     /* The two passes, and the two last resorts. */
-    tick_status status = find_ideal(c);
-    EACH_BLOCK(j, m->stride) AT(w->ideal + j) = AT(command + j) = only(lane_below(j, m->n), AT(command + j));
-    if (m->gradual) status = follow_ideal(c, status);
+    int level_count = in->joint_velocity ? 0 : setup->level_count;
+    tick_status status = find_ideal(c, level_count);
+    EACH_BLOCK(j, m->stride)
+        AT(w->ideal + j) = AT(command + j) = only(lane_below(j, m->n), AT(command + j));
+    if (m->gradual) status = follow_ideal(c, level_count, status);
     EACH_BLOCK(j, m->stride) AT(command + j) = only(lane_below(j, m->n), AT(command + j));
     if (setup->capped && keep_caps(c, command)) status = TICK_TOOL_SPEED, levels->explained = false;
     if (setup->avoids && check_stop(c, command)) status = TICK_OBSTACLE, levels->explained = false;
@@ -146,8 +155,11 @@ HOT void controller_tick(controller *c, const tick_input *in, tick_report *repor
     }
     multiply(c->state.delivered, levels->J, setup->task_rows, m->stride, command, m->stride);
     clocks->has_delivered = true;
-    report->status = levels->starved ? TICK_SOLVER_BUDGET : outside ? TICK_RECOVERING : command_status(c, status);
-    if (setup->shortfall >= 0 && !in->joint_velocity && report->status) report->scale = uncut * delivered_share(c);
+    report->status = levels->starved ? TICK_SOLVER_BUDGET
+                     : outside       ? TICK_RECOVERING
+                                     : command_status(c, status);
+    if (setup->shortfall >= 0 && !in->joint_velocity && report->status)
+        report->scale = uncut * delivered_share(c);
     for (const frame_task *t = setup->frames; t < setup->frames + setup->task_count; t++) {
         report->position_error = larger(t->now->position_error, report->position_error);
         report->orientation_error = larger(t->now->orientation_error, report->orientation_error);

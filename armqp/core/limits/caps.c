@@ -20,16 +20,16 @@ HOT double cap_demand(const frame_task *t, const armqp_settings *settings, doubl
 }
 
 /* Joint i's part in the tip's velocity, in the base frame even if the task is relative. */
-INLINE lanes column(const tips *all, const chain *c, int i, int angular) {
-    lanes tip = placed_point(all->at->bodies + c->body, c->tool.origin);
+INLINE lanes column(const tips *all, lanes tip, int i, int angular) {
     return angular ? spin_of(all->model, all->at, i) : sweep_of(all->model, all->at, i, tip);
 }
 
 INLINE void tip_velocity(const tips *all, const chain *c, const double *qd, lanes *velocity) {
-    lanes linear = {0}, angular = {0};
+    lanes tip = placed_point(all->at->bodies + c->body, c->tool.origin), linear = {0},
+          angular = {0};
     for (int i = c->body; i >= 0; i = all->model->joints[i].parent) {
-        linear += qd[all->model->joints[i].variable] * column(all, c, i, 0);
-        angular += qd[all->model->joints[i].variable] * column(all, c, i, 1);
+        linear += qd[all->model->joints[i].variable] * column(all, tip, i, 0);
+        angular += qd[all->model->joints[i].variable] * column(all, tip, i, 1);
     }
     velocity[0] = linear, velocity[1] = angular;
 }
@@ -65,19 +65,21 @@ INLINE void add_face(const tips *all, int index, int angular, lanes node, row_li
     const armqp_settings *settings = all->motion->settings;
     int number = 2 * index + angular, taken = 0;
     for (int i = 0; i < 3; i++) number = number * (2 * CAP_GRID + 1) + (int)node[i] + CAP_GRID;
-    for (int i = 0; i < rows->count; i++) {
+    for (int i = rows->first; i < rows->count; i++) {
         if (rows->names[i] == (number << STATUS_BITS | TICK_TOOL_SPEED)) return;
         taken += status_of(rows->names[i]) == TICK_TOOL_SPEED;
     }
     if (taken == CAP_ROWS * all->count) return;
     double per_unit = angular ? 1 : 1 / settings->length, *row = next_row(rows);
+    lanes tip = placed_point(all->at->bodies + c->body, c->tool.origin);
     lanes normal = node * (per_unit / length_of(node));
     for (int i = c->body; i >= 0; i = all->model->joints[i].parent)
-        row[all->model->joints[i].variable] += inner(normal, column(all, c, i, angular));
+        row[all->model->joints[i].variable] += inner(normal, column(all, tip, i, angular));
     keep_row(rows, TICK_TOOL_SPEED, number, cap_of(settings, angular) * per_unit, 0);
     lanes before[2];
     tip_velocity(&(tips){.model = all->model, .at = all->now}, c, all->motion->qd, before);
-    rows->drift[rows->count - 1] = 2 * (row_times(rows, rows->count - 1, all->motion->qd) - inner(normal, before[angular]));
+    rows->drift[rows->count - 1] =
+        2 * (row_times(rows, rows->count - 1, all->motion->qd) - inner(normal, before[angular]));
 }
 
 HOT void cap_rows(const tips *all, const double *qd, row_list *rows) {
@@ -90,7 +92,8 @@ HOT void cap_rows(const tips *all, const double *qd, row_list *rows) {
             if (!(inner(v, v) > cap * cap * (1 + LEAST_SQUARES) && peak < INFINITY)) continue;
             for (int corner = 0; corner < 8; corner++) {
                 lanes node = v / peak * CAP_GRID;
-                for (int i = 0; i < 3; i++) node[i] = corner >> i & 1 ? ceil(node[i]) : floor(node[i]);
+                for (int i = 0; i < 3; i++)
+                    node[i] = corner >> i & 1 ? ceil(node[i]) : floor(node[i]);
                 add_face(all, index, angular, node, rows);
             }
         }

@@ -7,12 +7,13 @@
 static void keep_contact(contacts *c, row_list *rows, int number, double h, double curvature) {
     int count = rows->count;
     bool full = c->count == contact_room(c->now.scene);
-    for (int i = 0; full && i < count; i++)
+    for (int i = rows->first; full && i < count; i++)
         if (status_of(rows->names[i]) == TICK_OBSTACLE &&
             rows->h[i] > (rows->count < count ? rows->h[rows->count] : h))
             rows->count = i;
     if (full && rows->count == count) return;
-    if (full) copy(rows->G + rows->count * rows->stride, rows->G + count * rows->stride, rows->stride);
+    if (full)
+        copy(rows->G + rows->count * rows->stride, rows->G + count * rows->stride, rows->stride);
     keep_row(rows, TICK_OBSTACLE, number, h, curvature);
     if (full) rows->count = count;
     c->count += !full;
@@ -46,7 +47,8 @@ INLINE void add_contact(contacts *c, const cost *weights, int index, const conta
     double clearance = (at->gap.distance - two->radii) / L + closed, margin = margin_of(m, two) / L;
     double h = braking_speed(clearance - margin, T, a, jerk);
     if (o && o->speed > 0) {
-        double boost = larger(LEAST_LEVER / sqrt(square), 1), coming = inner(at->gap.away, o->velocity) / L;
+        double boost = larger(LEAST_LEVER / sqrt(square), 1),
+               coming = inner(at->gap.away, o->velocity) / L;
         h = smaller(braking_speed(clearance - margin, T, boost * a, boost * jerk) - coming,
                     h - smaller(coming, 0));
     } else if (h < 0) {
@@ -81,7 +83,8 @@ INLINE void visit(contacts *c, const cost *weights, const double *qd, double nea
     for (int i = 0; i < s->pair_count; i++) {
         const pair *two = s->pairs + i;
         bool still = !obstacle_of(s, two) || obstacle_of(s, two)->speed == 0;
-        if (still && c->now.clearances[i] - near > ahead * pair_travel(s, two, v->sums, &turn)) continue;
+        if (still && c->now.clearances[i] - near > ahead * pair_travel(s, two, v->sums, &turn))
+            continue;
         if (two->close > 0) survey_pair(v, i);
         contact found[CONTACTS_PER_PAIR];
         for (int k = 0, count = survey_contacts(v, i, found); k < count; k++) {
@@ -125,7 +128,8 @@ INLINE stop_curve stop_of(const motion *m, int j, double command) {
 
 /* The stop that the arm is already committed to has some room. A command moves each of its postures
  * by `effect` times its difference from braking, and may use the share dt / T of the room. */
-HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const double *command, row_list *rows) {
+HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const double *command,
+                       row_list *rows) {
     const motion *m = c->motion;
     const scene *s = c->now.scene;
     int n = m->n, count = 0;
@@ -135,7 +139,8 @@ HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const do
     for (int j = 0; j < n; j++) {
         braking[j] = clip(stopping_command(m, j), lb[j], ub[j]);
         change[j] = command[j] - braking[j];
-        change[j] = copysign(larger(fabs(change[j]), LEAST_SQUARES * m->unit[j] / approach_time(m)), change[j]);
+        change[j] = copysign(larger(fabs(change[j]), LEAST_SQUARES * m->unit[j] / approach_time(m)),
+                             change[j]);
         stops[j] = stop_of(m, j, braking[j]);
         others[j] = stop_of(m, j, braking[j] + change[j]);
         reach[j] = stops[j].extent + 2 * fabs(others[j].extent - stops[j].extent) / share;
@@ -153,7 +158,8 @@ HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const do
         for (int j = 0; j < n; j++) {
             q[j] = m->q[j] + stop_offset(stops + j, time);
             advance[j] = stop_offset(stops + j, time) - stop_offset(stops + j, time - m->elapsed);
-            effect[j] = (stop_offset(others + j, time) - stop_offset(stops + j, time)) / (change[j] * end);
+            effect[j] =
+                (stop_offset(others + j, time) - stop_offset(stops + j, time)) / (change[j] * end);
         }
         tree_place(c->now.model, q, &c->later.at);
         survey_measure(&c->later, c->now.time, c->chosen, count);
@@ -162,7 +168,8 @@ HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const do
             contact found[CONTACTS_PER_PAIR];
             for (int k = 0, all = survey_contacts(&c->later, *i, found); k < all; k++) {
                 double room = found[k].gap.distance - two->radii - STOP_MARGIN * margin_of(m, two);
-                double allowed = share * larger(room, 0) / L, h = 0, most = 0, *row = next_row(rows);
+                double allowed = share * larger(room, 0) / L, h = 0, most = 0,
+                       *row = next_row(rows);
                 add_closing_row(&c->later, two, found + k, 1 / L, row);
                 for (int j = 0; j < n; j++) {
                     allowed -= row[j] * advance[j];

@@ -10,10 +10,10 @@
 typedef struct {
     const motion *motion;
     survey now, midpoint, later; /* `later` is a posture of the stop */
-    const double *halfway; /* the joint positions of `midpoint` */
-    uint8_t *listed;   /* of each pair: a bit for each contact that has its row */
-    int *chosen;       /* pairs that the stop may bring together */
-    int count;         /* of the rows so far */
+    const double *halfway;       /* the joint positions of `midpoint` */
+    uint8_t *listed;             /* of each pair: a bit for each contact that has its row */
+    int *chosen;                 /* pairs that the stop may bring together */
+    int count;                   /* of the rows so far */
 } contacts;
 
 INLINE int contact_room(const scene *s) {
@@ -35,6 +35,7 @@ void add_contacts(contacts *c, const cost *weights, const double *qd, row_list *
 
 /* A contact's row knows its present direction only, and the joints stop one by one, on a curve.
  * These rows keep the stop after a command like this one from running into a margin. */
-void add_stop_rows(contacts *c, const double *lb, const double *ub, const double *command, row_list *rows);
+void add_stop_rows(contacts *c, const double *lb, const double *ub, const double *command,
+                   row_list *rows);
 
 #endif

@@ -14,32 +14,33 @@ INLINE void add_fold(const motion *m, int number, double sigma, double k, const 
     double room = distance - standoff + pow(FOLDING * steepness / k, 4);
     /* A tool that is kept on its line does not slide along the edge, and cannot be led far back. */
     if (m->settings->slow_down) room = larger(room, smaller(distance - FLAT, 0));
-    double speed = braking_speed(room, m->settings->limit_time + m->lag, BRAKING / usage(m, v, m->per_qdd_max),
-                                 BRAKING / usage(m, v, m->per_qddd_max));
+    double speed =
+        braking_speed(room, m->settings->limit_time + m->lag, BRAKING / usage(m, v, m->per_qdd_max),
+                      BRAKING / usage(m, v, m->per_qddd_max));
     add_scaled(next_row(rows), -1 / steepness, slope, m->stride);
     keep_row(rows, TICK_SINGULAR, number, speed * fabs(k) / steepness, 0);
 }
 
-HOT fold_outlook find_folds(const task *t, const task_rows *of, const double *demand, fold_space *into) {
+HOT double find_folds(const task *t, const task_rows *of, const double *demand, fold_space *into) {
     double *lost = into->lost;
     row_list *rows = &into->rows;
     clear(lost + t->first_row, t->rows);
     const motion *m = of->motion;
     int first = t->first_row;
-    fold_outlook outlook = {INFINITY, FAR_FOLD / 4};
-    if (t->rank == 0) return outlook;
+    if (t->rank == 0) return INFINITY;
     double space[t->rows * m->stride], slope[m->stride];
     spectrum found;
     decompose(t, m, of->J + first * m->stride, space, &found);
-    outlook.sigma = found.sigma[t->rank - 1];
-    outlook.radius = smaller(outlook.sigma / FOLDING, outlook.radius);
+    into->sigmas[t->level] = smaller(found.sigma[t->rank - 1], into->sigmas[t->level]);
+    double radius = smaller(found.sigma[t->rank - 1] / FOLDING, FAR_FOLD / 4);
     for (int i = t->rank > FOLDS ? t->rank - FOLDS : 0; i < t->rows; i++) {
         const double *u = found.u[i], *v = found.v[i];
         double sigma = found.sigma[i], wanted = 0, asked = 0;
         clear(slope, m->stride);
-        if (i < t->rank) t->add_gradient(t, u, v, slope);
+        if (i < t->rank) task_gradient(t, m, u, v, of->curvature, slope);
         for (int r = 0; r < t->rows; r++) {
-            wanted += u[r] * (of->error[first + r] + m->settings->limit_time * of->twist[first + r]);
+            wanted +=
+                u[r] * (of->error[first + r] + m->settings->limit_time * of->twist[first + r]);
             asked += u[r] * demand[first + r];
         }
         for (int r = 0; i >= t->rank && r < t->rows; r++)
@@ -47,20 +48,9 @@ HOT fold_outlook find_folds(const task *t, const task_rows *of, const double *de
         double k = dot(slope, v, m->stride);
         if (!(fabs(k) > FLAT && sigma < FAR_FOLD * fabs(k))) continue;
         add_fold(m, t->index * FOLDS + t->rank - 1 - i, sigma, k, v, slope, wanted, rows);
-        /* The estimate of a fold's distance changes about as fast as q does; allow for twice that. */
-        outlook.radius = smaller(0.5 * sigma / fabs(k), outlook.radius);
+        /* The estimate of a fold's distance changes about as fast as q does; allow for twice that.
+         */
+        radius = smaller(0.5 * sigma / fabs(k), radius);
     }
-    return outlook;
-}
-
-HOT bool brakes_within(const motion *m, const double *qd, const double *center, double radius) {
-    lanes moved = {0}, speed = {0};
-    EACH_BLOCK(j, m->n) {
-        lanes offset = (AT(m->q + j) - AT(center + j)) * AT(m->per_unit + j);
-        lanes rate = AT(qd + j) * AT(m->per_unit + j);
-        moved += offset * offset;
-        speed += rate * rate;
-    }
-    double time = m->settings->limit_time + braking_time(m, qd) / (2 * BRAKING);
-    return sqrt(lanes_sum(moved)) + time * sqrt(lanes_sum(speed)) + STANDOFF < radius;
+    return radius;
 }

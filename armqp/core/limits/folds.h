@@ -11,19 +11,31 @@
 enum { FOLDS = 2 };
 
 typedef struct {
-    double sigma;  /* the smallest that the task has in most postures */
-    double radius; /* around q, in which no fold need be looked for */
-} fold_outlook;
-
-typedef struct {
     row_list rows;
-    double *lost;     /* of each task row: the demand that the posture has no way to give */
+    double *sigmas; /* of each level: the least of its tasks' */
+    double *lost;   /* of each task row: the demand that the posture has no way to give */
 } fold_space;
 
-/* Adds the task's rows, and sets what it has lost. */
-fold_outlook find_folds(const task *t, const task_rows *of, const double *demand, fold_space *into);
+/* Adds the task's rows, sets what it has lost, and lowers its level's sigma. Returns the radius
+ * around q in which none of its folds need be looked for. */
+double find_folds(const task *t, const task_rows *of, const double *demand, fold_space *into);
 
-/* Whether the joint velocity qd could brake within that radius of `center`. */
-bool brakes_within(const motion *m, const double *qd, const double *center, double radius);
+/* What is left of that radius around `center`, at the joints' present position. */
+INLINE double fold_room(const motion *m, const double *center, double radius) {
+    lanes moved = {0};
+    EACH_BLOCK(j, m->n) {
+        lanes offset = (AT(m->q + j) - AT(center + j)) * AT(m->per_unit + j);
+        moved += offset * offset;
+    }
+    return radius - STANDOFF - sqrt(lanes_sum(moved));
+}
+
+INLINE bool brakes_within(const motion *m, const double *qd, double room) {
+    lanes speed = {0};
+    EACH_BLOCK(j, m->n)
+        speed += AT(qd + j) * AT(m->per_unit + j) * AT(qd + j) * AT(m->per_unit + j);
+    double time = m->settings->limit_time + m->lag + braking_time(m, qd) / (2 * BRAKING);
+    return room > 0 && time * time * lanes_sum(speed) < room * room;
+}
 
 #endif

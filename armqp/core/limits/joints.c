@@ -6,8 +6,9 @@
 void motion_init(motion *m, arena *a, const armqp_setup *setup, int stride) {
     const tree *model = setup->model;
     *m = (motion){.n = model->n, .stride = stride};
-    double **vectors[] = {&m->unit,        &m->per_unit,     &m->qd_max,   &m->qdd_max,  &m->qddd_max,
-                          &m->per_qdd_max, &m->per_qddd_max, &m->free_min, &m->free_max, &m->q};
+    double **vectors[] = {
+        &m->unit,        &m->per_unit,     &m->qd_max,   &m->qdd_max,  &m->qddd_max,
+        &m->per_qdd_max, &m->per_qddd_max, &m->free_min, &m->free_max, &m->q};
     for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
         *vectors[i] = TAKE(a, double, stride);
     if (!m->unit) return;
@@ -51,7 +52,7 @@ HOT static double fastest_with_room(const motion *m, int j, double room, double 
     double at_high = room_to_stop(m, j, high, a + slope * high) - room;
     if (at_high <= 0) return high;
     double at_low = room_to_stop(m, j, low, a + slope * low) - room;
-    for (int step = 0, side = 0; step < DAMPING_STEPS && at_low < 0; step++) {
+    for (int step = 0, side = 0; step < ROOT_STEPS && at_low < 0; step++) {
         double v = low + (high - low) * at_low / (at_low - at_high);
         double found = room_to_stop(m, j, v, a + slope * v) - room;
         if (found <= 0 && found > -FIRM * room) return v;

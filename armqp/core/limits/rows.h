@@ -6,11 +6,11 @@
 #include "model/motion.h"
 
 typedef struct {
-    int count, stride;
+    int first, count, stride; /* the rows before `first` are not this pass's */
     double *G, *h;
     double *curvature; /* the stiffness that a unit of the row's multiplier makes */
     double *drift; /* how much the row gains in a tick as the arm moves on at its last command */
-    int *names;        /* the same from tick to tick. The low bits are the status that it gives */
+    int *names;    /* the same from tick to tick. The low bits are the status that it gives */
 } row_list;
 
 enum { STATUS_BITS = 4 };

@@ -66,7 +66,8 @@ INLINE stop_curve stop_after(double v, double a, double A, double J, double hold
     stop.early = braking_offset(p, stop.lead);
     stop.duration = larger(p->time[0] + p->time[1] + p->time[2] - stop.lead, 0);
     stop.acceleration = stop.duration > 0 ? larger(fabs(p->acceleration), p->peak) : 0;
-    stop.blur = (J < INFINITY ? 0.25 : 0.125) * stop.acceleration * tick * smaller(tick, 2 * stop.duration);
+    stop.blur =
+        (J < INFINITY ? 0.25 : 0.125) * stop.acceleration * tick * smaller(tick, 2 * stop.duration);
     double travel = fabs(braking_offset(p, INFINITY) - stop.early);
     if (p->velocity < 0) travel += 2 * forward_travel(-p->velocity, -p->acceleration, A, J);
     stop.extent = fabs(v) * hold + travel + stop.blur;

@@ -18,7 +18,12 @@ void chain_init(chain *c, arena *a, const tree *t, const armqp_task *ends) {
     if (!c->joints) return;
     for (int k = 0, i = c->reference_body; i > common; i = t->joints[i].parent) c->joints[k++] = i;
     for (int k = c->length, i = c->body; i > common; i = t->joints[i].parent) c->joints[--k] = i;
-    for (int k = 0; k < c->length; k++) c->variables[k] = t->joints[c->joints[k]].variable;
+    for (int k = 0; k < c->length; k++) {
+        int shared = 0;
+        c->variables[k] = t->joints[c->joints[k]].variable;
+        for (int i = 0; i <= k; i++) shared += c->variables[i] == c->variables[k];
+        if (shared > c->most_shared) c->most_shared = shared;
+    }
 }
 
 void chain_view_init(chain_view *view, arena *a, const chain *c) {
@@ -27,8 +32,7 @@ void chain_view_init(chain_view *view, arena *a, const chain *c) {
 
 HOT void chain_look(const chain *c, const tree *t, const posture *p, chain_view *view) {
     frame tip = composed(p->bodies + c->body, &c->tool);
-    lanes *restrict spins = view->spin,
-                    *restrict sweeps = view->sweep;
+    lanes *restrict spins = view->spin, *restrict sweeps = view->sweep;
     for (int k = 0, length = c->length; k < length; k++) {
         const joint *j = t->joints + c->joints[k];
         const frame *body = p->bodies + c->joints[k];
@@ -50,36 +54,32 @@ HOT void chain_look(const chain *c, const tree *t, const posture *p, chain_view 
 }
 
 /* A joint turns the columns from its own on, and moves the tip that the earlier ones reach for. */
-HOT void chain_add_gradient(const chain *c, const chain_view *view, const screw *load,
-                            const double *v, double *gradient) {
-    lanes later = {0}, earlier = {0};
-    for (int k = c->length - 1; k >= 0; k--) {
-        later += v[c->variables[k]] *
-                 (cross(view->sweep[k], load->linear) + cross(view->spin[k], load->angular));
-        gradient[c->variables[k]] += inner(view->spin[k], later);
-    }
+HOT void chain_add_curvature(const chain *c, const chain_view *view, const screw *load, double *C,
+                             int stride) {
     for (int k = 0; k < c->length; k++) {
-        gradient[c->variables[k]] += inner(view->sweep[k], earlier);
-        earlier += v[c->variables[k]] * cross(load->linear, view->spin[k]);
+        lanes of_force = cross(view->sweep[k], load->linear),
+              whole = of_force + cross(view->spin[k], load->angular);
+        int own = c->variables[k];
+        for (int i = 0; i <= k; i++) {
+            lanes sums =
+                four_sums(view->spin[i] * whole, view->spin[i] * of_force, (lanes){0}, (lanes){0});
+            C[own * stride + c->variables[i]] += sums[0];
+            if (i < k) C[c->variables[i] * stride + own] += sums[1];
+        }
     }
 }
 
-/* H[i][k] = spin[i] . turning(k), for i <= k. */
-INLINE lanes turning(const chain_view *view, const screw *load, int k) {
-    return cross(view->sweep[k], load->linear) + 0.5 * cross(view->spin[k], load->angular);
-}
-
-HOT double chain_stiffness(const chain *c, const chain_view *view, const screw *load,
-                           const double *unit) {
-    /* The sum of spin spin' over the joints so far, so that the whole takes one pass. */
-    frame spread = {{0}, {0}, {0}, {0}};
-    double square = 0;
+/* Entries (i, k) and (k, i), for i <= k, are at most |spin[i]| times what the load does to column
+ * k. */
+HOT double chain_curvature_bound(const chain *c, const chain_view *view, const screw *load,
+                                 const double *unit) {
+    lanes spins = {0}, sweeps = {0};
     for (int k = 0; k < c->length; k++) {
-        double scale = unit[c->variables[k]];
-        lanes spin = view->spin[k] * scale, turned = turning(view, load, k) * scale;
-        double own = inner(spin, turned);
-        square += own * own + 2 * inner(turned, rotated(&spread, turned));
-        spread.x += spin * spin[0], spread.y += spin * spin[1], spread.z += spin * spin[2];
+        double square = unit[c->variables[k]] * unit[c->variables[k]];
+        spins += square * view->spin[k] * view->spin[k];
+        sweeps += square * view->sweep[k] * view->sweep[k];
     }
-    return sqrt(larger(square, 0));
+    lanes sums =
+        four_sums(spins, sweeps, load->angular * load->angular, load->linear * load->linear);
+    return c->most_shared * sqrt(sums[0] * (3 * sums[1] * sums[3] + sums[0] * sums[2]));
 }

@@ -8,6 +8,7 @@
 typedef struct {
     int length, upward; /* the first `upward` joints are crossed from child to parent */
     int *joints, *variables;
+    int most_shared; /* the most joints that one variable moves */
     int body, reference_body;
     frame tool, reference;
     bool in_base; /* the reference frame is the base's own */
@@ -64,13 +65,13 @@ INLINE void chain_rows(const chain *c, const chain_view *view, const int *axis, 
         fill_rows(c, view, axis, count, turning, J, stride);
 }
 
-/* Add to `gradient` that of load . (J v), by q. */
-void chain_add_gradient(const chain *c, const chain_view *view, const screw *load, const double *v,
-                        double *gradient);
+/* Add to C the derivative of J' load by q. Row j is that of its entry j. */
+void chain_add_curvature(const chain *c, const chain_view *view, const screw *load, double *C,
+                         int stride);
 
-/* H is the second derivative of the work that `load` does on the tip. Returns its Frobenius norm,
- * with each variable in its `unit`. */
-double chain_stiffness(const chain *c, const chain_view *view, const screw *load,
-                       const double *unit);
+/* At least the Frobenius norm of the derivative of J' load by q, with each variable in its `unit`.
+ */
+double chain_curvature_bound(const chain *c, const chain_view *view, const screw *load,
+                             const double *unit);
 
 #endif

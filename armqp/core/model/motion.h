@@ -34,9 +34,10 @@ INLINE double braking_speed(double distance, double time, double deceleration, d
     return copysign(d / to_go, distance);
 }
 
-/* The acceleration that closes a gap in velocity without overshoot, over the gap. */
-INLINE double landing_rate(double gap, double tick, double jerk) {
-    return 1 / larger(0.25 * tick + sqrt(tick * tick / 16 + 0.5 * fabs(gap) / jerk), tick);
+/* The share of a gap in velocity to close in this tick, so that it is not overshot. The gap is
+ * given over the jerk limit. */
+INLINE double landing_share(double gap, double tick) {
+    return gap <= tick * tick ? 1 : tick / (0.25 * tick + sqrt(tick * tick / 16 + 0.5 * gap));
 }
 
 /* The largest |v[j]| * per_limit[j]. */

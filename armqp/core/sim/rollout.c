@@ -65,7 +65,8 @@ INLINE void follow_joints(controller *c, const plant *arm, const reference *path
         double step = sample[n + j] - sample[j], next = sample[2 * n + j] - sample[n + j];
         goal[j] = sample[j] + part * (step + 0.5 * (part - 1) * (next - step));
         double way = limit->wraps ? remainder(goal[j] - q[j], 2 * M_PI) : goal[j] - q[j];
-        double speed = braking_speed(way, c->setup.settings.limit_time, BRAKING * limit->qdd_max, BRAKING * limit->qddd_max);
+        double speed = braking_speed(way, c->setup.settings.limit_time, BRAKING * limit->qdd_max,
+                                     BRAKING * limit->qddd_max);
         velocity[j] = (step + part * (next - step)) / c->setup.settings.dt + speed;
     }
     tree_place(c->model, goal, &c->scratch.contacts.now.at);

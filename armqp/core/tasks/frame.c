@@ -100,22 +100,22 @@ HOT static double look(const task *base, const task_rows *in) {
     return spin > t->top_spin ? base->gain * t->top_spin / spin : base->gain;
 }
 
-HOT static double stiffness(const task *base, const double *u, const double *scale) {
+HOT static double curvature_bound(const task *base, const double *u, const double *scale) {
     const frame_task *t = (const frame_task *)base;
     screw load = load_of(t, u);
-    return chain_stiffness(&t->chain, &t->now->view, &load, scale);
+    return chain_curvature_bound(&t->chain, &t->now->view, &load, scale);
 }
 
-HOT static void add_gradient(const task *base, const double *u, const double *v, double *gradient) {
+HOT static void add_curvature(const task *base, const double *u, double *C, int stride) {
     const frame_task *t = (const frame_task *)base;
     screw load = load_of(t, u);
-    chain_add_gradient(&t->chain, &t->now->view, &load, v, gradient);
+    chain_add_curvature(&t->chain, &t->now->view, &load, C, stride);
 }
 
 void frame_task_init(frame_task *t, arena *a, const armqp_setup *setup, int index) {
     const armqp_task *given = setup->tasks + index;
     *t = (frame_task){{index, (int)given->level, 0, 0, (int)given->rank, given->gain, t->weight,
-                       t->per_unit, look, stiffness, add_gradient},
+                       t->per_unit, look, add_curvature, curvature_bound},
                       .pointing = given->pointing != 0};
     chain_init(&t->chain, a, setup->model, given);
     frame_scratch counted;

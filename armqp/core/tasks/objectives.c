@@ -52,15 +52,17 @@ HOT void pull_toward_goals(cost *c, const motion *m, const double *attractors, i
     if (rate > 0) pull_toward_velocity(c, n, preferred);
 }
 
-HOT void pull_from_singularities(cost *c, const motion *m, const frame_task *given) {
+HOT void pull_from_singularities(cost *c, const motion *m, const frame_task *given,
+                                 double *curvature) {
     frame_task t = *given;
     /* Rows that turn with the tool have no such gradient, so a pointing task takes all six. */
     if (t.pointing) {
         t.pointing = false, t.task.rows = 6, t.task.per_unit = t.per_unit;
         t.axis[5] = 5, t.per_unit[5] = 1;
-        for (int k = 0; k < 5; k++) t.axis[k] = k, t.per_unit[k] = k < 3 ? 1 / m->settings->length : 1;
+        for (int k = 0; k < 5; k++)
+            t.axis[k] = k, t.per_unit[k] = k < 3 ? 1 / m->settings->length : 1;
     }
-    double J[6 * m->stride], slope[m->stride], square = 0;
+    double J[6 * m->stride], slope[m->stride], part[m->stride], square = 0;
     spectrum found;
     frame_jacobian(&t, J, m->stride);
     decompose(&t.task, m, J, J, &found);
@@ -68,7 +70,8 @@ HOT void pull_from_singularities(cost *c, const motion *m, const frame_task *giv
     for (int i = 0; i < t.task.rows; i++) {
         double sigma = found.sigma[i];
         for (int k = 0; k < t.task.rows; k++) found.u[i][k] *= sigma / (sigma * sigma + FLATTEST);
-        t.task.add_gradient(&t.task, found.u[i], found.v[i], slope);
+        task_gradient(&t.task, m, found.u[i], found.v[i], curvature, part);
+        add_scaled(slope, 1, part, m->stride);
     }
     for (int j = 0; j < m->n; j++) square += slope[j] * slope[j] * m->unit[j] * m->unit[j];
     /* A logarithm bends by the square of its slope, and each joint adds about 1 to that. */

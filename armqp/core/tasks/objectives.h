@@ -24,7 +24,7 @@ void pull_toward_velocity(cost *c, int n, const double *preferred);
 void pull_toward_goals(cost *c, const motion *m, const double *attractors, int count,
                        const double *start);
 
-/* Up the gradient of log sqrt(det JJ'). */
-void pull_from_singularities(cost *c, const motion *m, const frame_task *t);
+/* Up the gradient of log sqrt(det JJ'). `curvature` is as in task_rows. */
+void pull_from_singularities(cost *c, const motion *m, const frame_task *t, double *curvature);
 
 #endif

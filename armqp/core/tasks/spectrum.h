@@ -26,7 +26,8 @@ INLINE void decompose(const task *t, const motion *m, const double *J, double *s
         orthogonalise(space, t->rows, stride, U, square);
     for (int i = 0; i < t->rows; i++) {
         int place = 0;
-        for (int k = 0; k < t->rows; k++) place += k < i ? square[k] >= square[i] : square[k] > square[i];
+        for (int k = 0; k < t->rows; k++)
+            place += k < i ? square[k] >= square[i] : square[k] > square[i];
         double sigma = found->sigma[place] = sqrt(square[i]);
         double *v = found->v[place] = space + i * stride;
         for (int k = 0; k < t->rows; k++) found->u[place][k] = U[i][k] * t->per_unit[k];

@@ -13,6 +13,7 @@ typedef struct {
     const posture *now;
     const posture *midpoint; /* J is taken there, which makes a step accurate to second order */
     double *J, *error, *twist;
+    double *curvature; /* scratch, with a row for each joint */
 } task_rows;
 
 /* Each kind of task begins with this. A load u has an entry for each of the task's rows. */
@@ -25,10 +26,18 @@ struct task {
     const double *per_unit; /* of each row: 1 per radian, or per arm length */
     /* Fills its rows. Returns the highest gain that makes sense in this tick. */
     double (*look)(const task *t, const task_rows *into);
-    /* The Frobenius norm of the Hessian of u . position, with joint j counted in scale[j]. */
-    double (*stiffness)(const task *t, const double *u, const double *scale);
-    /* Adds the gradient of u'J v, by q. */
-    void (*add_gradient)(const task *t, const double *u, const double *v, double *gradient);
+    /* Adds the derivative of J'u by q, with a row for each entry. */
+    void (*add_curvature)(const task *t, const double *u, double *C, int stride);
+    /* Quicker: at least its Frobenius norm, with joint j counted in scale[j]. */
+    double (*curvature_bound)(const task *t, const double *u, const double *scale);
 };
+
+/* The gradient of u'J v, by q. C is scratch for a row of each joint. */
+INLINE void task_gradient(const task *t, const motion *m, const double *u, const double *v,
+                          double *C, double *gradient) {
+    clear(C, m->n * m->stride);
+    t->add_curvature(t, u, C, m->stride);
+    EACH_BLOCK(j, m->stride) AT(gradient + j) = mixed(C + j, m->n, m->stride, v);
+}
 
 #endif
