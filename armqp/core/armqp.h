@@ -228,6 +228,9 @@ void armqp_controller_stop(armqp_controller *c, double elapsed, double *command,
 /* A QP whose solution is the last command, valid until the next. Returns its number of variables,
  * or 0 before the first tick. */
 int armqp_controller_qp(armqp_controller *c, qp_problem *qp);
+/* For the law in NumPy: every contact at q and at this time of the obstacles' clock, as a row of
+ * seven numbers and n more. Returns their number. With NULL, returns the most that there can be. */
+int armqp_controller_contacts(armqp_controller *c, const double *q, double time, double *table);
 /* The state, then the warm starts, as bytes that may be saved and written back. The first `state`
  * bytes keep their meaning when the numbers of obstacles and rows change. */
 char *armqp_controller_memory(armqp_controller *c, size_t *state, size_t *bytes);

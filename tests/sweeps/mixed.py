@@ -99,7 +99,10 @@ class Mix:
         return []
 
     def __str__(self):
-        arm, shown = self.arm, {k: v for k, v in self.options.items() if v and k != "obstacles"}
+        arm, shown = (
+            self.arm,
+            {k: v for k, v in self.options.items() if k not in ("obstacles", "weights") and v},
+        )
         if isinstance(shown.get("objective"), armqp.Posture):
             shown["objective"] = "posture"
         shown |= {k: v for k, v in vars(self.joints).items() if v and k != "lag"}

@@ -103,6 +103,7 @@ cdef extern from "armqp.h" nogil:
     bint armqp_controller_step(armqp_controller *, const tick_input *, double *, tick_report *)
     void armqp_controller_stop(armqp_controller *, double, double *, tick_report *)
     int armqp_controller_qp(armqp_controller *, qp_problem *)
+    int armqp_controller_contacts(armqp_controller *, const double *, double, double *)
     char *armqp_controller_memory(armqp_controller *, size_t *, size_t *)
 
     enum: LOG_JOINTS, LOG_PER_TASK, FOLLOW_JOINTS, TICK_RECOVERING

@@ -269,6 +269,13 @@ cdef class ControllerCore:
             new_array(p.eps, p.equalities, VECTOR),
         )
 
+    def _contacts(self, q, double time):
+        """A row for each `Contact` of armqp.control.reference."""
+        cdef int most = armqp_controller_contacts(self.ready(), NULL, 0, NULL)
+        table = np.zeros((most + 1, 7 + self.n))
+        cdef double *rows = <double *>data_of(table, most + 1, 7 + self.n)
+        return table[:armqp_controller_contacts(self.core, data_of(q, self.n, VECTOR), time, rows)]
+
     def _save(self, bint with_hints):
         cdef size_t state = 0, size = 0
         cdef char *memory = armqp_controller_memory(self.ready(), &state, &size)

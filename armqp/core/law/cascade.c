@@ -29,11 +29,9 @@ HOT bool cascade_solve(cascade *c, const subproblem *ask) {
     qp_solver *s = &c->solver;
     tick_report *report = c->report;
     int first = ask->with_objective_rows ? 0 : c->rows.first;
-    double slack = (c->holding ? 5 : 0.1) * c->options.tol;
+    double slack = c->holding ? SLACK : 0.1 * SLACK;
     for (int i = c->rows.first; i < c->rows.count; i++) {
         bool soft = i >= ask->soft.first && status_of(c->rows.names[i]) == ask->soft.status;
-        /* A row that the held ones imply gets a little slack, or it would share their multipliers.
-         */
         double admitted = soft ? -INFINITY : row_times(&c->rows, i, c->best) + slack;
         c->bounds[i] = larger(admitted, c->rows.h[i]);
         c->eps_G[i] = soft * ask->soft.softness;

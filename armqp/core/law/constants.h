@@ -4,9 +4,10 @@
 #define ARMQP_CONSTANTS_H
 
 /* Damping. A softness is a row's miss over its multiplier, against a unit weight. */
-#define KAPPA 4.0          /* the stiffest curvature that is left undamped, in 1 / settling time */
-#define FIRM 1e-10         /* the softness of a row that is to hold wherever it can */
-#define HELD 1e-16         /* of a settled row; not zero, so that its multiplier is unique */
+#define KAPPA 4.0  /* the stiffest curvature that is left undamped, in 1 / settling time */
+#define FIRM 1e-10 /* the softness of a row that is to hold wherever it can */
+#define HELD 1e-16 /* of a settled row; not zero, so that its multiplier is unique */
+#define SLACK 1e-7 /* of a row that settled ones imply, or it would share their multipliers */
 #define LEAST_SQUARES 1e-6 /* of a row that misses without curvature; also a miss that is none */
 #define LATERAL 1e-9       /* in the slow-down mode, across the demand against along it */
 #define WEAK 1e-2          /* the sigma^2 under which a row no longer holds a direction */
@@ -17,8 +18,9 @@
 /* The shares of the joints' acceleration and jerk that a braking law counts on. */
 #define BRAKING 0.5
 #define CONTACT_BRAKING 0.2 /* contacts come several at once, and turn as the arm moves */
-#define RESERVE 0.25 /* the most that the second pass takes from the tasks, for each of two uses \
-                      */
+#define RESERVE                                                                      \
+    0.25 /* the most that the second pass takes from the tasks, for each of two uses \
+          */
 #define STEP_DAMPING 0.1 /* per unit of error, in the step that tells how far the joints go */
 
 /* Folds: the edges of reach. */
@@ -40,8 +42,9 @@
 #define CAP_GRID 12
 #define CAP_LEEWAY 5e-3 /* the share by which a misjudged posture may add to a cap */
 
-#define RETURN_DEPTH 1e-4 /* a joint outside its range aims this far in, to arrive in finite time \
-                           */
+#define RETURN_DEPTH                                                                          \
+    1e-4              /* a joint outside its range aims this far in, to arrive in finite time \
+                       */
 #define FARTHEST 1e3  /* beside a larger error, all that the joints can do is lost in rounding */
 #define FLATTEST 1e-5 /* the sigma^2 under which manipulability stops steepening */
 #define SHORTEST_TICK 0.1 /* in dt: the guarantees cover ticks from this to the next */

@@ -37,6 +37,7 @@ typedef struct {
     struct clocks {
         int64_t tick;
         double obstacle_time, lag;
+        double restraint; /* the share of the objectives that has lately been held back */
         bool started, has_position, has_delivered, uneven;
     } *clocks;
     double *qd, *qdd; /* the last command, and its change per second */

@@ -38,6 +38,16 @@ static double ease_of(controller *c) {
     return clip(1 / larger(time * stiff, lag * rate), LEAST_SQUARES, 1);
 }
 
+/* Where a contact nearly repeats a task row, the multipliers leap. So the ease follows as a lag. */
+INLINE double settle_ease(controller *c, double wanted) {
+    struct clocks *clocks = c->state.clocks;
+    double h = c->motion.elapsed,
+           share = clocks->tick > 1 ? h / (c->setup.settings.limit_time + h) : 1;
+    clocks->restraint += share * (1 - wanted - clocks->restraint);
+    if (clocks->restraint < HELD) clocks->restraint = 0;
+    return (1 - clocks->restraint) / (1 - FLAT);
+}
+
 /* The paper's QP: the whole cost, with the last level's rows all but exact. It stands if nothing in
  * it needs damping or easing. */
 static bool solve_at_once(controller *c, level at) {
@@ -45,17 +55,21 @@ static bool solve_at_once(controller *c, level at) {
     double miss[padded(at.end_row)];
     for (int k = at.first_row; k < at.end_row; k++)
         levels->eps[k] = FIRM / (c->scratch.cost.heaviest * c->setup.weight[k]);
-    if (c->hints.damping[at.index] > 0 || !solve_cost(c, at.end_row, 1, 0)) return false;
+    if (c->hints.damping[at.index] > 0 || c->state.clocks->restraint > FLAT ||
+        !solve_cost(c, at.end_row, 1, 0))
+        return false;
     EACH_BLOCK(k, at.end_row) AT(miss + k) = AT(levels->eps + k) * AT(levels->solver.u + k);
-    return level_norm(c, at, miss) < levels->slight && ease_of(c) == 1;
+    double calm = BRAKING / damping_time(&c->motion);
+    return level_norm(c, at, miss) < levels->slight && stiffness_is_under(c, at.end_row, calm) &&
+           ease_of(c) == 1;
 }
 
 static void spend_redundancy(controller *c, int held) {
     cascade *levels = &c->scratch.cascade;
     cascade_hold(levels, held, HELD / c->scratch.cost.heaviest);
     if (!solve_cost(c, held, 1, 1)) return;
-    double ease = held ? ease_of(c) : 1;
-    if (ease == 1 || solve_cost(c, held, ease, 2)) cascade_accept(levels);
+    double ease = held ? settle_ease(c, ease_of(c)) : 1;
+    if (ease >= 1 || solve_cost(c, held, ease, 2)) cascade_accept(levels);
 }
 
 /* An iteration that was cut short is still taken, if it keeps the rows and helps the level. */
@@ -91,7 +105,7 @@ HOT tick_status find_ideal(controller *c, int count) {
         for (int k = at->first_row; c->setup.shortfall >= 0 && k < at->end_row; k++)
             levels->b[k] -= w->folds.lost[k];
         if (at->index == count - 1 && !w->cost.plain && solve_at_once(c, *at))
-            return cascade_accept(levels), status;
+            return settle_ease(c, 1), cascade_accept(levels), status;
         /* A lower level is damped toward what the higher ones need. */
         EACH_BLOCK(j, levels->stride)
             AT(levels->linear + j) = only(lane_below(j, at->index ? levels->n : 0),
@@ -106,6 +120,9 @@ HOT tick_status find_ideal(controller *c, int count) {
             w->causes[at->index].of_ideal = strongest_limit(c, *at);
         cascade_accept(levels);
     }
-    if (!w->cost.plain) spend_redundancy(c, count ? c->setup.task_rows : 0);
+    if (w->cost.plain)
+        settle_ease(c, 1);
+    else
+        spend_redundancy(c, count ? c->setup.task_rows : 0);
     return status;
 }

@@ -192,6 +192,23 @@ int armqp_controller_qp(armqp_controller *c, qp_problem *qp) {
     return levels->variables;
 }
 
+int armqp_controller_contacts(armqp_controller *c, const double *q, double time, double *table) {
+    survey *v = &c->scratch.contacts.later;
+    int count = 0, width = 7 + c->setup.n;
+    if (!q) return CONTACTS_PER_PAIR * v->scene->pair_count;
+    tree_place(c->model, q, &v->at);
+    survey_measure(v, time, NULL, 0);
+    for (int i = 0; i < v->scene->pair_count; i++) {
+        contact found[CONTACTS_PER_PAIR];
+        for (int k = 0, all = survey_contacts(v, i, found); k < all; k++, count++) {
+            double *row = table + count * width;
+            contact_facts facts = describe_contact(v, &c->motion, i, found + k, row + 7);
+            memcpy(row, &facts, sizeof facts);
+        }
+    }
+    return count;
+}
+
 char *armqp_controller_memory(armqp_controller *c, size_t *state, size_t *bytes) {
     *state = (size_t)(c->memory[1] - c->memory[0]), *bytes = (size_t)(c->memory[2] - c->memory[0]);
     return c->memory[0];

@@ -11,14 +11,31 @@ INLINE double stiffness_of_rows(const cascade *levels) {
     return sum;
 }
 
+/* In the metric. */
+INLINE double *fill_curvature(const controller *c, int end_row) {
+    const controller_scratch *w = &c->scratch;
+    int n = c->setup.n, stride = c->motion.stride;
+    double *C = w->rows.curvature;
+    clear(C, n * stride);
+    for (int i = 0; i < c->setup.task_count && c->setup.tasks[i]->first_row < end_row; i++) {
+        const task *t = c->setup.tasks[i];
+        t->add_curvature(t, w->cascade.solver.u + t->first_row, C, stride);
+    }
+    for (int i = 0; i < n; i++)
+        EACH_BLOCK(j, n) AT(C + i * stride + j) *= w->cost.scale[i] * AT(w->cost.scale + j);
+    return C;
+}
+
 HOT bool stiffness_is_under(const controller *c, int end_row, double limit) {
-    double bound = stiffness_of_rows(&c->scratch.cascade);
+    double of_rows = stiffness_of_rows(&c->scratch.cascade), bound = of_rows;
     for (int i = 0; i < c->setup.task_count && c->setup.tasks[i]->first_row < end_row; i++) {
         const task *t = c->setup.tasks[i];
         bound += t->curvature_bound(t, c->scratch.cascade.solver.u + t->first_row,
                                     c->scratch.cost.scale);
     }
-    return bound < limit;
+    if (bound < limit) return true;
+    const double *C = fill_curvature(c, end_row);
+    return of_rows + sqrt(dot(C, C, c->setup.n * c->motion.stride)) < limit;
 }
 
 /* The directions that the rows so far hold: not their null space, nor their weak directions. A
@@ -39,18 +56,11 @@ INLINE void find_basis(controller *c, level at, double time) {
 HOT double stiffness(controller *c, level at, double time, double share_of_rows) {
     controller_scratch *w = &c->scratch;
     int n = c->setup.n, stride = c->motion.stride, rows = at.end_row;
-    double *C = w->rows.curvature, *Q = w->basis, held[4 * rows];
+    double *C = fill_curvature(c, rows), *Q = w->basis, held[4 * rows];
     lanes square = {0}, trace = {0};
     if (!w->has_basis) find_basis(c, at, time);
-    clear(C, n * stride);
-    for (int i = 0; i < c->setup.task_count && c->setup.tasks[i]->first_row < rows; i++) {
-        const task *t = c->setup.tasks[i];
-        t->add_curvature(t, w->cascade.solver.u + t->first_row, C, stride);
-    }
     /* With P = I - Q'Q: the norm of P C and the trace of P C P, four columns at a time. */
     EACH_BLOCK(j, n) {
-        for (int i = 0; i < n; i++)
-            AT(C + i * stride + j) *= w->cost.scale[i] * AT(w->cost.scale + j);
         for (int k = 0; k < rows; k++) AT(held + 4 * k) = mixed(C + j, n, stride, Q + k * stride);
         for (int i = 0; i < n; i++) {
             lanes free = AT(C + i * stride + j), projector = only(lane_is(j, i), all_lanes(1));

@@ -102,6 +102,7 @@ INLINE void record_command(controller *c, const double *command, const double *i
     EACH_BLOCK(j, c->setup.n) AT(gap + j) = AT(ideal + j) - AT(command + j);
     *lag += (braking_time(&c->motion, gap) - *lag) * c->motion.elapsed /
             (c->setup.settings.limit_time + c->motion.elapsed);
+    if (*lag < HELD * c->motion.elapsed) *lag = 0;
 }
 
 HOT void controller_tick(controller *c, const tick_input *in, tick_report *report) {

@@ -28,10 +28,8 @@ INLINE double approach_time(const motion *m) {
 INLINE void add_contact(contacts *c, const cost *weights, int index, const contact *at,
                         double *goal, row_list *rows) {
     const motion *m = c->motion;
-    const pair *two = c->now.scene->pairs + index;
-    const obstacle *o = obstacle_of(c->now.scene, two);
-    double L = m->settings->length, T = approach_time(m), *row = next_row(rows);
-    double radius = add_closing_row(&c->midpoint, two, at, 1 / L, row) / L;
+    double T = approach_time(m), *row = next_row(rows);
+    contact_facts is = describe_contact(&c->midpoint, m, index, at, row);
     double a = 0, jerk = 0, square = 0, lightness = 0, closed = 0;
     for (int j = 0; j < m->n; j++) {
         double lever = fabs(row[j]) * m->unit[j];
@@ -44,25 +42,22 @@ INLINE void add_contact(contacts *c, const cost *weights, int index, const conta
         lightness = larger(weights->scale[j] * m->per_unit[j], lightness);
     }
     if (square == 0) return;
-    double clearance = (at->gap.distance - two->radii) / L + closed, margin = margin_of(m, two) / L;
-    double h = braking_speed(clearance - margin, T, a, jerk);
-    if (o && o->speed > 0) {
-        double boost = larger(LEAST_LEVER / sqrt(square), 1),
-               coming = inner(at->gap.away, o->velocity) / L;
-        h = smaller(braking_speed(clearance - margin, T, boost * a, boost * jerk) - coming,
-                    h - smaller(coming, 0));
+    double clearance = is.clearance + closed, h = braking_speed(clearance - is.margin, T, a, jerk);
+    if (is.moves) {
+        double boost = larger(LEAST_LEVER / sqrt(square), 1);
+        double fleeing = braking_speed(clearance - is.margin, T, boost * a, boost * jerk);
+        h = smaller(fleeing - is.coming, h - smaller(is.coming, 0));
     } else if (h < 0) {
         /* Inside the margin, a pair is led out by what the tasks leave, unless it touches. */
         for (int j = 0; goal && j < m->n; j++)
             goal[j] += h * row[j] * m->unit[j] * m->unit[j] / (square + LEAST_LEVER * LEAST_LEVER);
-        double touching = braking_speed(clearance - smaller(margin, LEAST_MARGIN), T, a, jerk);
+        double touching = braking_speed(clearance - smaller(is.margin, LEAST_MARGIN), T, a, jerk);
         h = larger(h, smaller(touching, 0));
     }
     /* Backing off gains about lever^2 / radius before the lever is gone. It gets the time T. */
-    h = clip(h, -smaller(square / (radius + two->radii / L), FARTHEST) / T, FARTHEST / T);
-    double bend = o && o->kind == ARMQP_PLANE ? 0 : L / larger(at->gap.distance, NEAR * L);
+    h = clip(h, -smaller(square / (is.lever + is.radii), FARTHEST) / T, FARTHEST / T);
     keep_contact(c, rows, CONTACTS_PER_PAIR * index + at->number, h,
-                 radius * (1 + bend * radius) * lightness * lightness);
+                 is.lever * (1 + is.bend * is.lever) * lightness * lightness);
 }
 
 /* A contact that closes at the speed v needs at most v times this much room. */

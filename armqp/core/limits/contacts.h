@@ -26,6 +26,24 @@ INLINE double margin_of(const motion *m, const pair *two) {
     return smaller(margin, two->most_margin);
 }
 
+/* In arm lengths. `lever` is how far the contact is from a joint that turns it, `bend` the shapes'
+ * curvature, and `coming` how fast an obstacle that `moves` approaches. */
+typedef struct {
+    double clearance, margin, lever, radii, bend, moves, coming;
+} contact_facts;
+
+/* Also adds each joint's part in the closing speed to `row`. */
+INLINE contact_facts describe_contact(const survey *v, const motion *m, int index,
+                                      const contact *at, double *row) {
+    const pair *two = v->scene->pairs + index;
+    const obstacle *o = obstacle_of(v->scene, two);
+    double L = m->settings->length, bend = L / larger(at->gap.distance, NEAR * L);
+    return (contact_facts){(at->gap.distance - two->radii) / L,         margin_of(m, two) / L,
+                           add_closing_row(v, two, at, 1 / L, row) / L, two->radii / L,
+                           o && o->kind == ARMQP_PLANE ? 0 : bend,      o && o->speed > 0,
+                           o ? inner(at->gap.away, o->velocity) / L : 0};
+}
+
 /* Begins a list, with the contacts that are near or that the last command brings near. With `pull`,
  * those inside their margin add to the objectives. */
 void list_contacts(contacts *c, cost *weights, bool pull, row_list *rows);

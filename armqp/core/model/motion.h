@@ -50,13 +50,15 @@ INLINE double usage(const motion *m, const double *v, const double *per_limit) {
 /* How long the joints need to stop from qd. */
 INLINE double braking_time(const motion *m, const double *qd) {
     if (!m->gradual) return 0;
+    double dt = m->settings->dt;
     lanes ramps = {0};
     EACH_BLOCK(j, m->smooth * m->n) {
         lanes ramp = AT(m->qdd_max + j) * AT(m->per_qddd_max + j);
         lanes short_ramps = 4 * lanes_abs(AT(qd + j)) * AT(m->per_qddd_max + j);
         ramps = lanes_max(lanes_min(ramp * ramp, short_ramps), ramps);
     }
-    return usage(m, qd, m->per_qdd_max) + sqrt(largest_lane(ramps));
+    /* A ramp within one tick takes next to no time. */
+    return usage(m, qd, m->per_qdd_max) + (sqrt(largest_lane(ramps) + dt * dt) - dt);
 }
 
 /* The arm can follow to rest whatever takes this long to settle. */

@@ -1,0 +1,77 @@
+"""A task as rows: J, an error, a twist, and the curvature that a load on the rows meets."""
+
+import numpy as np
+from numpy.linalg import norm
+from scipy.spatial.transform import Rotation
+
+from armqp._checks import Array
+from armqp.arms._arm import Arm, reach_of
+from armqp.control._task import Drive, task_jacobian, task_pose
+from armqp.control.reference._constants import FLATTEST
+from armqp.control.reference._joints import Joints
+
+STEP = 1e-5  # of the differences that give dJ/dq
+
+
+class FrameTask:
+    """Takes a frame to a pose. `settings` is its row of the core's table."""
+
+    def __init__(self, arm: Arm, drive: Drive, settings: Array) -> None:
+        self.arm, self.pointing = arm, drive.axes.pointing
+        self.drive = drive._replace(axes=drive.axes._replace(pointing=False))
+        self.axes = np.flatnonzero(settings[-10:-4])
+        self.weight = settings[-10:-4][self.axes] ** 2
+        self.gain, self.level, self.rank = settings[-3], int(settings[-2]), int(settings[-1])
+        self.units = np.repeat([1 / reach_of(arm), 1], 3)
+        self.per_unit = self.units[self.axes]
+        turning = task_jacobian(arm, self.drive, arm.home)[3:].any(axis=0)
+        self.top_spin = arm.qd_max[turning].max() if turning.any() else np.inf
+
+    def place(self, q: Array) -> None:
+        """J and its derivative. `rows` picks the task's own out of the frame's six."""
+        self.rows = np.eye(6)
+        if self.pointing:
+            self.rows[3:, 3:] = task_pose(self.arm, self.drive, q)[:3, :3].T
+        self.rows = self.rows[self.axes]
+        self.whole = task_jacobian(self.arm, self.drive, q)
+        self.J = self.rows @ self.whole
+        ahead, behind = (
+            np.array(
+                [task_jacobian(self.arm, self.drive, q + step) for step in sense * np.eye(len(q))]
+            )
+            for sense in (STEP, -STEP)
+        )
+        self.dJ = (ahead - behind) / (2 * STEP)
+
+    def aim(self, q: Array, target: Array | None, twist: Array) -> None:
+        pose, error = task_pose(self.arm, self.drive, q), np.zeros(6)
+        if target is not None:
+            error[:3] = target[:3, 3] - pose[:3, 3]
+            turn = Rotation.from_matrix(target[:3, :3] @ pose[:3, :3].T)
+            if self.pointing:
+                turn = Rotation.align_vectors(target[:3, 2], pose[:3, 2])[0]
+            error[3:] = turn.as_rotvec()
+        self.error, self.twist = self.rows @ error, self.rows @ twist
+        angle = norm(error[3:] if self.pointing else self.error[self.axes > 2])
+        # Asked for more spin than any joint has, all would add to it and drag the tip far off.
+        self.highest_gain = min(self.gain, self.top_spin / (angle + 1e-300))
+
+    def curvature(self, u: Array) -> Array:
+        """The derivative of J'u by q."""
+        return np.asarray(np.einsum("ikj,k->ji", self.dJ, u @ self.rows))
+
+    def spectrum(self, joints: Joints, whole: bool = False) -> tuple[Array, Array, Array]:
+        """sigma, and the vectors u and v as rows, with J and the joints in their units."""
+        J, per_unit = (self.whole, self.units) if whole else (self.J, self.per_unit)
+        U, sigma, V = np.linalg.svd(per_unit[:, None] * J * joints.unit * joints.free)
+        return sigma, U.T * per_unit, V * joints.unit
+
+    def manipulability_slope(self, joints: Joints) -> Array:
+        """The gradient of log sqrt(det JJ'). Rows that turn with the tool have none."""
+        rows = np.eye(6) if self.pointing else self.rows
+        return np.asarray(
+            sum(
+                sigma / (sigma**2 + FLATTEST) * np.einsum("ikj,k,j->i", self.dJ, u @ rows, v)
+                for sigma, u, v in zip(*self.spectrum(joints, self.pointing), strict=False)
+            )
+        )
