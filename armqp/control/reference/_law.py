@@ -159,7 +159,6 @@ class Law:
         joints, n = self._joints, self._arm.n
         self._linear, self._rate = np.zeros(n) if linear is None else linear.copy(), 0.0
         self._settling = joints.T + joints.dt + self._stopping + joints.lag
-        self._damping_time = (joints.T + self._stopping) / k.KAPPA + joints.dt / 2 + joints.lag
         for share, to_start, *rest in self._setup["attractors"]:
             way, gain = (self._start if to_start else rest[:n]) - joints.q, np.array(rest[n:])
             speed = braking_speed(
@@ -263,9 +262,7 @@ class Law:
         cascade = self._begin(self._steady)
         for index, level in enumerate(self._levels):
             cascade.make_room(self._folds(level), k.WEAK / self._heaviest)
-            # A lower level is damped toward what the higher ones need.
-            goal = cascade.best * (index > 0)
-            cascade.best = cascade.settle(functools.partial(self._damped, cascade, index, goal)).x
+            cascade.best = cascade.settle(functools.partial(self._damped, cascade, index)).x
             cascade.held = np.vstack([cascade.held, level.J])
         if self._plain:
             self._restraint *= self._joints.T / (self._joints.T + self._joints.elapsed)
@@ -274,7 +271,7 @@ class Law:
         eased = functools.partial(self._objectives, cascade)
         full, joints = cascade.settle(lambda: eased(1)), self._joints
         stiff = self._stiffness(len(self._levels), full, 0, 1)
-        stiff *= self._settling if self._rate else self._damping_time
+        stiff *= self._settling if self._rate else self._damping_time(k.BRAKING)
         stiff = max(stiff, (self._stopping + joints.lag + joints.dt) * self._rate, 1e-300)
         wanted = 1 - np.clip(1 / stiff, k.LEAST_SQUARES, 1)
         share = 1 if self._first_tick else joints.elapsed / (joints.T + joints.elapsed)
@@ -310,16 +307,28 @@ class Law:
         give = np.hstack([np.diag(np.sqrt(across / level.weight)), along])
         return cascade.solve(np.diag(self._metric), -self._metric * goal, level.J, b, give)
 
-    def _damped(self, cascade: Cascade, index: int, goal: Array) -> Solution:
+    def _damping_time(self, blocked: float) -> float:
+        joints = self._joints
+        return float(
+            joints.T / k.KAPPA + joints.dt / 2 + joints.lag + blocked * self._stopping / k.BRAKING
+        )
+
+    def _damped(self, cascade: Cascade, index: int) -> Solution:
         """The level, at the least softness at which the arm can follow its stiffness to rest."""
-        level, time = self._levels[index], self._damping_time
+        level = self._levels[index]
         gave = self._gave[0][len(cascade.held) :][: len(level.b)]
         blocked = level.size(level.b - gave)
         blocked /= blocked + level.size(gave) + self._slight
+        time = self._damping_time(blocked)
         speed = level.size(level.b) + usage(cascade.best, self._joints.unit) + self._slight
 
+        def solved(softness: float) -> Solution:
+            # Damping leads toward what the levels above need. Without it, the first has least norm.
+            goal = cascade.best * (1 if index else softness / (softness + k.WEAK))
+            return self._level(cascade, level, goal, level.b, softness)
+
         def excess(power: float) -> float:
-            found = self._level(cascade, level, goal, level.b, 10**power)
+            found = solved(10**power)
             # Where there is no curvature, a bound on the force takes its place.
             force = abs(found.u[len(cascade.held) :] / level.per_unit).max() / self._heaviest
             stiff = time * self._stiffness(index + 1, found, time, blocked)
@@ -328,7 +337,7 @@ class Law:
         least = np.log10(k.FIRM * self._lightest / self._heaviest)
         power = _first_root(excess, least, -np.log10(k.LATERAL))
         level.softness = 10**power * (power > least)
-        return self._level(cascade, level, goal, level.b, 10**power)
+        return solved(10**power)
 
     def _stiffness(self, count: int, found: Solution, time: float, share_of_rows: float) -> float:
         """The Newton term that the QP leaves out: the rate at which J'u, as a spring, drives the

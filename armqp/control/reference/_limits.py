@@ -42,7 +42,7 @@ class Contact(NamedTuple):
 def landed(row: Row, joints: Joints) -> Row:
     """Under jerk limits, a row's bound is approached without overshoot."""
     moving, now = row.g != 0, row.g @ joints.qd - row.drift
-    jerk = k.BRAKING * abs(row.g[moving]) @ joints.J[moving]
+    jerk = k.ROW_BRAKING * abs(row.g[moving]) @ joints.J[moving]
     if not (joints.smooth and jerk > 0):
         return row
     gap = row.h - now
@@ -64,7 +64,7 @@ def fold_rows(task: FrameTask, joints: Joints, on_line: bool) -> Iterator[Row]:
         if on_line:
             room = max(room, min(distance - k.FLAT, 0))
         a, jerk = (k.BRAKING / usage(v, limits) for limits in (joints.A, joints.J))
-        speed = braking_speed(room, joints.T + joints.lag, a, jerk)
+        speed = braking_speed(room, joints.T, a, jerk)
         yield Row(-slope / steepness, speed * abs(bend) / steepness)
 
 
@@ -76,9 +76,7 @@ def contact_row(at: Contact, joints: Joints, halfway: Array, scale: Array) -> tu
     """For a contact found at `halfway`. Also the joint velocity that leads it out of its margin."""
     g, T = at.closing, approach_time(joints)
     movers, clearance = (g != 0) & joints.free, at.clearance + g @ (halfway - joints.q)
-    a, jerk = (
-        k.CONTACT_BRAKING * abs(g[movers]) @ limits[movers] for limits in (joints.A, joints.J)
-    )
+    a, jerk = (k.ROW_BRAKING * abs(g[movers]) @ limits[movers] for limits in (joints.A, joints.J))
     square, way_out = norm((g * joints.unit)[movers]) ** 2, 0
     h = braking_speed(clearance - at.margin, T, a, jerk)
     if at.moves:

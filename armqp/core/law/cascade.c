@@ -56,9 +56,9 @@ HOT bool cascade_solve(cascade *c, const subproblem *ask) {
     qp_options options = c->options;
     bool plain = options.method == QP_PLAIN_94LVI, timed = c->timed || options.time_limit >= 0;
     options.max_iter -= report->iterations + report->face_solves;
-    /* Leave face solves enough of a small budget to finish what 94LVI does not. */
+    /* A hard tick has many QPs. Leave face solves enough of the budget to finish them. */
     s->scaled_limit =
-        options.max_iter < 4 * SCALED_ITERATIONS ? options.max_iter / 4 : SCALED_ITERATIONS;
+        options.max_iter < 20 * SCALED_ITERATIONS ? options.max_iter / 20 : SCALED_ITERATIONS;
     if (plain && (ask->may_fail || ask->soft.status)) options.max_iter -= options.max_iter / 2;
     if (options.time_limit >= 0)
         options.time_limit = larger(options.time_limit - report->solve_seconds, 0);

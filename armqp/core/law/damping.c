@@ -33,61 +33,83 @@ HOT bool solve_level(controller *c, level at, double softness) {
 HOT static double calmness(controller *c, level at, bool undamped) {
     const cascade *levels = &c->scratch.cascade;
     const motion *m = &c->motion;
-    double time = damping_time(m),
-           force = LEAST_SQUARES * level_force(c, at) / c->scratch.cost.heaviest;
-    bool gentle = undamped && stiffness_is_under(c, at.end_row, 1 / time);
+    double force = LEAST_SQUARES * level_force(c, at) / c->scratch.cost.heaviest;
+    bool gentle = undamped && stiffness_is_under(c, at.end_row, 1 / damping_time(m, 1));
     if (gentle &&
         force < fabs(levels->b[at.first_row]) * c->setup.per_unit[at.first_row] + levels->slight)
         return INFINITY;
     force /= level_norm(c, at, levels->b) + usage(m, levels->best, m->per_unit) + levels->slight;
     if (gentle && force < 1) return INFINITY;
-    /* A contact's curvature counts as far as the task has been held up. One that the null space
-     * slides around costs no accuracy. */
+    /* How far the last tick fell short. A contact that the null space slides around blocks nothing,
+     * and its curvature then costs no accuracy. */
     double miss[padded(at.end_row)];
     EACH_BLOCK(k, at.end_row) AT(miss + k) = AT(levels->b + k) - AT(c->state.delivered + k);
     double blocked = level_norm(c, at, miss);
     blocked /= blocked + level_norm(c, at, c->state.delivered) + levels->slight;
+    double time = damping_time(m, blocked);
     return 1 / larger(time * stiffness(c, at, time, blocked), force);
 }
 
-/* For a calmness of 1, by secants within a bracket, from last tick's softness. */
-INLINE bool search(controller *c, level at) {
+/* A search for the softness at which the calmness is 1. */
+typedef struct {
+    double low, high;          /* known to be too stiff, and calm enough */
+    double softness, calmness; /* of the last try */
+} bracket;
+
+static const bracket UNKNOWN = {0, INFINITY, NAN, NAN};
+
+/* By secants, and by halving where those stall. */
+static double next_softness(bracket *known, double softness, double calm) {
+    *(calm < 1 ? &known->low : &known->high) = softness;
+    double next = softness + (1 - calm) * (softness - known->softness) / (calm - known->calmness);
+    if (isnan(known->softness)) next = larger(softness / calm, calm < 1 ? LEAST_SQUARES : 0);
+    bool stalls =
+        known->low > 0 && known->high < INFINITY && 2 * fabs(calm - 1) > fabs(known->calmness - 1);
+    if (stalls || !(next > known->low && next < known->high))
+        next = isinf(known->high) ? known->low / WEAK : sqrt(known->low * known->high);
+    known->softness = softness, known->calmness = calm;
+    return next;
+}
+
+/* The search starts from last tick's softness. */
+HOT bool solve_damped(controller *c, level at) {
     cascade *levels = &c->scratch.cascade;
-    double least = FIRM * c->scratch.cost.lightest / c->scratch.cost.heaviest,
-           tol = levels->options.tol;
-    double *hint = c->hints.damping + at.index, softness = larger(*hint, least);
-    double low = 0, high = INFINITY, before = NAN, calm_before = NAN, x[levels->stride];
-    for (int step = 0; step < ROOT_STEPS; step++) {
+    const cost *weights = &c->scratch.cost;
+    double least = FIRM * weights->lightest / weights->heaviest, tol = levels->options.tol;
+    double *hint = c->hints.damping + at.index, softness = larger(*hint, least),
+           before[levels->stride];
+    bracket known = UNKNOWN;
+    c->scratch.has_basis = false;
+    for (int step = 0, round = 0;; step++) {
+        /* Damping leads toward what the levels above need. Without it, the first has least norm. */
+        double share = at.index ? 1 : softness / (softness + WEAK);
+        EACH_BLOCK(j, levels->stride)
+            AT(levels->linear + j) = only(lane_below(j, levels->n),
+                                          -share * AT(weights->metric + j) * AT(levels->best + j));
         if (!solve_level(c, at, softness)) {
-            if (levels->starved || softness >= LEAST_SQUARES) return false;
+            if (levels->starved || softness >= 1 / LATERAL) return false;
             least = softness = softness / WEAK;
             continue;
         }
         double calm = calmness(c, at, softness == least), off = fabs(calm - 1);
         *hint = softness > least || calm < 1 ? softness : 0;
-        if (*hint == 0 || off < 5 * tol) return true;
+        bool done = *hint == 0 || off < 5 * tol || step >= ROOT_STEPS * (1 + round);
         /* Near the root, it is enough that the next step would not move x. */
-        if (off < FLAT && !isnan(before)) {
-            add_scaled(x, -1, levels->solver.x, levels->stride);
-            if (usage(&c->motion, x, c->motion.per_unit) * off < tol * fabs(calm - calm_before))
-                return true;
+        if (!done && off < FLAT && !isnan(known.calmness)) {
+            add_scaled(before, -1, levels->solver.x, levels->stride);
+            done = usage(&c->motion, before, c->motion.per_unit) * off <
+                   tol * fabs(calm - known.calmness);
         }
-        *(calm < 1 ? &low : &high) = softness;
-        double next = softness + (1 - calm) * (softness - before) / (calm - calm_before);
-        if (isnan(before)) next = larger(softness / calm, softness > least ? 0 : LEAST_SQUARES);
-        if (!(next > low && next < high)) next = isinf(high) ? low / WEAK : sqrt(low * high);
-        next = clip(next, least, 1 / LATERAL);
-        if (fabs(next - softness) <= FIRM * softness) return true;
-        before = softness, calm_before = calm, softness = next;
-        copy(x, levels->solver.x, levels->stride);
+        double next =
+            done ? softness : clip(next_softness(&known, softness, calm), least, 1 / LATERAL);
+        done = fabs(next - softness) <= FIRM * softness;
+        if ((done || off < 0.5) && round < ROW_ROUNDS && add_missing_rows(c)) {
+            known = UNKNOWN, round++;
+            continue;
+        }
+        if (done) return true;
+        softness = next;
+        copy(before, levels->solver.x, levels->stride);
         levels->solver.start->is->K_uses = 0;
     }
-    return solve_level(c, at, isinf(high) ? softness : high);
-}
-
-HOT bool solve_damped(controller *c, level at) {
-    c->scratch.has_basis = false;
-    for (int round = 0; search(c, at); round++)
-        if (round == ROW_ROUNDS || !add_missing_rows(c)) return true;
-    return false;
 }

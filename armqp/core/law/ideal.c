@@ -29,7 +29,7 @@ static bool solve_cost(controller *c, int equalities, double ease, int stream) {
 static double ease_of(controller *c) {
     const motion *m = &c->motion;
     double rate = c->scratch.cost.rate;
-    double time = rate > 0 ? settling_time(m) : damping_time(m);
+    double time = rate > 0 ? settling_time(m) : damping_time(m, BRAKING);
     double lag = m->stopping_time + m->lag + m->settings->dt;
     int rows = c->setup.task_rows;
     c->scratch.has_basis = false;
@@ -59,7 +59,7 @@ static bool solve_at_once(controller *c, level at) {
         !solve_cost(c, at.end_row, 1, 0))
         return false;
     EACH_BLOCK(k, at.end_row) AT(miss + k) = AT(levels->eps + k) * AT(levels->solver.u + k);
-    double calm = BRAKING / damping_time(&c->motion);
+    double calm = 1 / damping_time(&c->motion, 1);
     return level_norm(c, at, miss) < levels->slight && stiffness_is_under(c, at.end_row, calm) &&
            ease_of(c) == 1;
 }
@@ -106,10 +106,6 @@ HOT tick_status find_ideal(controller *c, int count) {
             levels->b[k] -= w->folds.lost[k];
         if (at->index == count - 1 && !w->cost.plain && solve_at_once(c, *at))
             return settle_ease(c, 1), cascade_accept(levels), status;
-        /* A lower level is damped toward what the higher ones need. */
-        EACH_BLOCK(j, levels->stride)
-            AT(levels->linear + j) = only(lane_below(j, at->index ? levels->n : 0),
-                                          -AT(w->cost.metric + j) * AT(levels->best + j));
         if (!solve_damped(c, *at)) {
             for (int index = at->index; index < count; index++)
                 w->causes[index].of_ideal = TICK_SOLVER_BUDGET;

@@ -9,7 +9,7 @@ static void land_rows(controller *c, int first) {
         const double *row = rows->G + i * rows->stride;
         double now = row_times(rows, i, m->qd) - rows->drift[i], gap = rows->h[i] - now, jerk = 0;
         for (int j = 0; j < m->n; j++)
-            if (row[j] != 0) jerk += BRAKING * fabs(row[j]) * m->qddd_max[j];
+            if (row[j] != 0) jerk += ROW_BRAKING * fabs(row[j]) * m->qddd_max[j];
         if (jerk > 0) rows->h[i] = now + gap * landing_share(fabs(gap) / jerk, m->elapsed);
     }
 }

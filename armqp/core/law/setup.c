@@ -86,7 +86,7 @@ static void lay_out_scratch(controller *c, arena *a, int variables, int extra_ro
     rows_init(&w->folds.rows, a, folds, stride);
     w->rows.curvature = TAKE(a, double, s->n *stride);
     int rows = (s->peak >= 0) * 2 * s->n + contact_room(&s->scene) + extra_rows + folds +
-               s->capped * CAP_ROWS * s->task_count;
+               s->capped * CAP_ROWS * (s->task_count + 1);
     cascade_init(&w->cascade, a, s->n, variables, s->task_rows, rows);
 }
 

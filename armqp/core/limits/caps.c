@@ -69,7 +69,7 @@ INLINE void add_face(const tips *all, int index, int angular, lanes node, row_li
         if (rows->names[i] == (number << STATUS_BITS | TICK_TOOL_SPEED)) return;
         taken += status_of(rows->names[i]) == TICK_TOOL_SPEED;
     }
-    if (taken == CAP_ROWS * all->count) return;
+    if (taken == CAP_ROWS * (all->count + 1)) return;
     double per_unit = angular ? 1 : 1 / settings->length, *row = next_row(rows);
     lanes tip = placed_point(all->at->bodies + c->body, c->tool.origin);
     lanes normal = node * (per_unit / length_of(node));

@@ -35,8 +35,8 @@ INLINE void add_contact(contacts *c, const cost *weights, int index, const conta
         double lever = fabs(row[j]) * m->unit[j];
         if (!(lever > FIRM)) row[j] = 0;
         if (row[j] == 0 || m->limits[j].locked) continue;
-        a += CONTACT_BRAKING * fabs(row[j]) * m->qdd_max[j];
-        jerk += CONTACT_BRAKING * fabs(row[j]) * m->qddd_max[j];
+        a += ROW_BRAKING * fabs(row[j]) * m->qdd_max[j];
+        jerk += ROW_BRAKING * fabs(row[j]) * m->qddd_max[j];
         square += lever * lever;
         closed += row[j] * (c->halfway[j] - m->q[j]);
         lightness = larger(weights->scale[j] * m->per_unit[j], lightness);
@@ -62,8 +62,8 @@ INLINE void add_contact(contacts *c, const cost *weights, int index, const conta
 
 /* A contact that closes at the speed v needs at most v times this much room. */
 INLINE double horizon(const motion *m, const double *qd) {
-    return approach_time(m) + usage(m, qd, m->per_qdd_max) / (2 * CONTACT_BRAKING) +
-           sqrt(usage(m, qd, m->per_qddd_max) / CONTACT_BRAKING);
+    return approach_time(m) + usage(m, qd, m->per_qdd_max) / (2 * ROW_BRAKING) +
+           sqrt(usage(m, qd, m->per_qddd_max) / ROW_BRAKING);
 }
 
 /* Gives a row to each contact that is within `near` of its margin after `ahead` seconds at qd. */

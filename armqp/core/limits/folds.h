@@ -34,7 +34,7 @@ INLINE bool brakes_within(const motion *m, const double *qd, double room) {
     lanes speed = {0};
     EACH_BLOCK(j, m->n)
         speed += AT(qd + j) * AT(m->per_unit + j) * AT(qd + j) * AT(m->per_unit + j);
-    double time = m->settings->limit_time + m->lag + braking_time(m, qd) / (2 * BRAKING);
+    double time = m->settings->limit_time + braking_time(m, qd) / (2 * BRAKING);
     return room > 0 && time * time * lanes_sum(speed) < room * room;
 }
 
