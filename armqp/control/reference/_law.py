@@ -28,7 +28,7 @@ class Level:
             np.concatenate([getattr(task, name) for task in tasks])
             for name in ("error", "weight", "per_unit")
         )
-        self.b, self.sigma, self.softness = 0 * self.error, np.inf, 0.0
+        self.b, self.sigma, self.softness, self.cut = 0 * self.error, np.inf, 0.0, 0.0
 
     def size(self, rows: Array) -> float:
         return float(norm(rows * self.per_unit))
@@ -139,16 +139,19 @@ class Law:
             way = self._inverse(above.J, damping / self._lightest) @ error
             square = usage(way, joints.A) / k.BRAKING
             cube = usage(way, joints.J) / k.BRAKING + joints.smooth * (joints.lag / k.BRAKING) ** 3
-            level.b = np.concatenate([self._demand(task, square, cube) for task in level.tasks])
+            level.b = np.concatenate(
+                [self._demand(level, task, square, cube) for task in level.tasks]
+            )
             level.sigma = min(task.spectrum(joints)[0][task.rank - 1] for task in level.tasks)
 
-    def _demand(self, task: FrameTask, square: float, cube: float) -> Array:
+    def _demand(self, level: Level, task: FrameTask, square: float, cube: float) -> Array:
         gain, settings = task.highest_gain, self._settings
         if (excess := square * gain**2) > 1:
             gain *= np.sqrt(2 * excess - 1) / excess
         b = task.twist + gain / np.cbrt(max(1 - k.FLAT + cube * gain**3, 1)) * task.error
         turns, caps = task.axes > 2, (settings["max_speed"], settings["max_spin"])
         shares = np.minimum(np.divide(caps, np.add([norm(b[~turns]), norm(b[turns])], 1e-300)), 1)
+        level.cut = max(level.cut, 1 - shares.min())
         if not settings["slow_down"]:
             return np.asarray(b * shares[turns.astype(int)])
         # The slow-down mode does not wait for a direction that the arm never has.
@@ -271,7 +274,7 @@ class Law:
         eased = functools.partial(self._objectives, cascade)
         full, joints = cascade.settle(lambda: eased(1)), self._joints
         stiff = self._stiffness(len(self._levels), full, 0, 1)
-        stiff *= self._settling if self._rate else self._damping_time(k.BRAKING)
+        stiff *= self._settling if self._rate else self._damping_time(0)
         stiff = max(stiff, (self._stopping + joints.lag + joints.dt) * self._rate, 1e-300)
         wanted = 1 - np.clip(1 / stiff, k.LEAST_SQUARES, 1)
         share = 1 if self._first_tick else joints.elapsed / (joints.T + joints.elapsed)
@@ -308,9 +311,10 @@ class Law:
         return cascade.solve(np.diag(self._metric), -self._metric * goal, level.J, b, give)
 
     def _damping_time(self, blocked: float) -> float:
+        """The more a task is blocked, the more of the time to stop counts."""
         joints = self._joints
         return float(
-            joints.T / k.KAPPA + joints.dt / 2 + joints.lag + blocked * self._stopping / k.BRAKING
+            (joints.T + (1 + 2 * blocked) * self._stopping) / k.KAPPA + joints.dt / 2 + joints.lag
         )
 
     def _damped(self, cascade: Cascade, index: int) -> Solution:
@@ -319,7 +323,7 @@ class Law:
         gave = self._gave[0][len(cascade.held) :][: len(level.b)]
         blocked = level.size(level.b - gave)
         blocked /= blocked + level.size(gave) + self._slight
-        time = self._damping_time(blocked)
+        time = self._damping_time(blocked + level.cut)
         speed = level.size(level.b) + usage(cascade.best, self._joints.unit) + self._slight
 
         def solved(softness: float) -> Solution:
@@ -352,10 +356,11 @@ class Law:
         A = rows.J * self._scale
         free = np.eye(A.shape[1]) - A.T @ np.linalg.solve(A @ A.T + np.diag(damping), A)
         C = free @ (C * np.outer(self._scale, self._scale))
-        # A positive trace pushes the arm out of a fold. It buckles, and cannot swing.
+        # Near a singularity, a positive trace pushes the arm out. It buckles, and cannot swing.
         buckling = np.clip(np.trace(C @ free) / (norm(C) + 1e-300), 0, 1)
         return float(
-            norm(C) / (1 + k.BUCKLING * buckling**2) + share_of_rows * found.stiffness_of_rows
+            norm(C) / (1 + k.BUCKLING * buckling**2 / (1 + (own.sigma / k.SINGULAR) ** 4))
+            + share_of_rows * found.stiffness_of_rows
         )
 
     def _objectives(self, cascade: Cascade, ease: float) -> Solution:
@@ -392,9 +397,11 @@ class Law:
         if common.prod() >= 1:
             return self._ideal
         stacks = [self._stacked(count + 1) for count in range(len(self._levels))]
-        inverses = [
-            self._inverse(one.J, k.FIRM / (self._heaviest * one.per_unit**2)) for one in stacks
-        ]
+        damping = k.FIRM / (self._heaviest * stacks[-1].per_unit ** 2)
+        damping += (
+            np.concatenate([one.softness / one.weight for one in self._levels]) / self._lightest
+        )
+        inverses = [self._inverse(one.J, damping[: len(one.J)]) for one in stacks]
         proposal, room = joints.qd.copy(), 1.0
         if self._settings["slow_down"] and not self._first_tick:
             # J has turned since the last tick. Make up for that, so that the tool keeps its line.

@@ -63,7 +63,7 @@ def fold_rows(task: FrameTask, joints: Joints, on_line: bool) -> Iterator[Row]:
         room = distance - standoff + (k.FOLDING * steepness / bend) ** 4
         if on_line:
             room = max(room, min(distance - k.FLAT, 0))
-        a, jerk = (k.BRAKING / usage(v, limits) for limits in (joints.A, joints.J))
+        a, jerk = k.BRAKING / usage(v, joints.A), k.FOLD_JERK / usage(v, joints.J)
         speed = braking_speed(room, joints.T, a, jerk)
         yield Row(-slope / steepness, speed * abs(bend) / steepness)
 

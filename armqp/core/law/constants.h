@@ -5,7 +5,8 @@
 
 /* Damping. */
 #define KAPPA 4.0      /* the stiffest curvature that is left undamped, in 1 / limit_time */
-#define BUCKLING 100.0 /* how much stiffer one may be that pushes away, and so cannot swing */
+#define BUCKLING 300.0 /* how much stiffer one may be that pushes away, and so cannot swing */
+#define SINGULAR 0.03  /* the sigma under which that holds */
 #define WEAK 1e-2      /* the sigma^2 under which the rows no longer hold a direction */
 
 /* A softness is a row's miss over its multiplier, against a unit weight. */
@@ -19,6 +20,7 @@
 /* Shares of the joints' acceleration and jerk. */
 #define BRAKING 0.5     /* that a braking law counts on */
 #define ROW_BRAKING 0.2 /* rows bind several at once, and turn as the arm moves */
+#define FOLD_JERK 0.1   /* the joints gather speed toward a fold, and must first stop doing so */
 #define RESERVE 0.25    /* for keeping a line, and for calming the null space */
 
 /* Tasks. */

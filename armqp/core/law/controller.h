@@ -18,6 +18,7 @@ typedef struct {
 /* What a level falls short for, in each pass. */
 typedef struct {
     tick_status of_ideal, of_command;
+    double cut; /* the share of its demand that the caps took */
 } cause;
 
 typedef struct {
@@ -115,9 +116,8 @@ INLINE double level_force(const controller *c, level at) {
     return largest_lane(force);
 }
 
-/* demand.c: J, and b = twist + gain * error. Returns the share of the first level's demand that the
- * caps leave, and marks each level that they cut. */
-double look_at_tasks(controller *c);
+/* demand.c: J, and b = twist + gain * error. Marks each level that the caps cut. */
+void look_at_tasks(controller *c);
 /* The same for the folds, unless the joint velocity qd is known to be far from any. */
 void look_for_folds(controller *c, const double *qd);
 

@@ -34,7 +34,7 @@ HOT static double calmness(controller *c, level at, bool undamped) {
     const cascade *levels = &c->scratch.cascade;
     const motion *m = &c->motion;
     double force = LEAST_SQUARES * level_force(c, at) / c->scratch.cost.heaviest;
-    bool gentle = undamped && stiffness_is_under(c, at.end_row, 1 / damping_time(m, 1));
+    bool gentle = undamped && stiffness_is_under(c, at.end_row, 1 / damping_time(m, 2));
     if (gentle &&
         force < fabs(levels->b[at.first_row]) * c->setup.per_unit[at.first_row] + levels->slight)
         return INFINITY;
@@ -46,7 +46,7 @@ HOT static double calmness(controller *c, level at, bool undamped) {
     EACH_BLOCK(k, at.end_row) AT(miss + k) = AT(levels->b + k) - AT(c->state.delivered + k);
     double blocked = level_norm(c, at, miss);
     blocked /= blocked + level_norm(c, at, c->state.delivered) + levels->slight;
-    double time = damping_time(m, blocked);
+    double time = damping_time(m, blocked + c->scratch.causes[at.index].cut);
     return 1 / larger(time * stiffness(c, at, time, blocked), force);
 }
 

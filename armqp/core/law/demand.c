@@ -25,11 +25,11 @@ INLINE double braking_gain(double gain, const double *times) {
     return excess > FLAT ? gain / cbrt(1 - FLAT + excess) : gain;
 }
 
-HOT double look_at_tasks(controller *c) {
+HOT void look_at_tasks(controller *c) {
     const motion *m = &c->motion;
     const controller_setup *setup = &c->setup;
     controller_scratch *w = &c->scratch;
-    double dt = m->settings->dt, gains[setup->task_count], uncut = 1;
+    double dt = m->settings->dt, gains[setup->task_count];
     EACH_BLOCK(j, m->n)
         AT(w->halfway + j) =
             AT(m->q + j) + 0.5 * dt * (AT(m->qd + j) + dt * AT(c->state.trend + j));
@@ -41,7 +41,7 @@ HOT double look_at_tasks(controller *c) {
         double error = m->gradual ? level_norm(c, setup->levels[index], w->rows.error) : 0;
         if (error > 0) measure_way(c, setup->levels[index], error, times);
         times[1] += m->smooth * m->lag * m->lag * m->lag / (BRAKING * BRAKING * BRAKING);
-        w->causes[index] = (cause){TICK_OK, TICK_OK};
+        w->causes[index] = (cause){0};
         for (; i < setup->task_count && setup->tasks[i]->level == index; i++) {
             const task *t = setup->tasks[i];
             double gain = braking_gain(gains[i], times);
@@ -53,9 +53,8 @@ HOT double look_at_tasks(controller *c) {
          setup->capped && t < setup->frames + setup->task_count; t++) {
         double share = cap_demand(t, m->settings, w->demand + t->task.first_row);
         if (share < 1) w->causes[t->task.level].of_ideal = TICK_TOOL_SPEED;
-        if (t->task.level == 0) uncut = smaller(share, uncut);
+        w->causes[t->task.level].cut = larger(1 - share, w->causes[t->task.level].cut);
     }
-    return uncut;
 }
 
 /* Returns the least sigma. */

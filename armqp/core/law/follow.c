@@ -73,8 +73,10 @@ HOT static void close_parts(controller *c, int count, double *whole, shares comm
     int stride = m->stride, rows = count ? c->setup.task_rows : 0;
     double damping[rows + 1], parts[count + 1][VECTORS * stride], room = 1;
     cascade_hold(&w->cascade, rows, 0);
-    for (int k = 0; k < rows; k++)
-        damping[k] = FIRM / (w->cost.heaviest * pow(c->setup.per_unit[k], 2));
+    for (const level *at = c->setup.levels; at < c->setup.levels + count; at++)
+        for (int k = at->first_row; k < at->end_row; k++)
+            damping[k] = FIRM / (w->cost.heaviest * pow(c->setup.per_unit[k], 2)) +
+                         c->hints.damping[at->index] / (w->cost.lightest * c->setup.weight[k]);
     if (c->setup.shortfall >= 0 && rows && c->state.clocks->has_delivered)
         room -= keep_direction(c, damping, whole, command);
     orthonormalise(w->rows.J, rows, stride, w->cost.scale, damping, w->basis, NULL);

@@ -29,12 +29,13 @@ static bool solve_cost(controller *c, int equalities, double ease, int stream) {
 static double ease_of(controller *c) {
     const motion *m = &c->motion;
     double rate = c->scratch.cost.rate;
-    double time = rate > 0 ? settling_time(m) : damping_time(m, BRAKING);
+    double time = rate > 0 ? settling_time(m) : damping_time(m, 0);
     double lag = m->stopping_time + m->lag + m->settings->dt;
     int rows = c->setup.task_rows;
     c->scratch.has_basis = false;
-    double stiff =
-        stiffness_is_under(c, rows, 1 / time) ? 0 : stiffness(c, (level){0, rows, rows}, time, 1);
+    double stiff = stiffness_is_under(c, rows, 1 / time)
+                       ? 0
+                       : stiffness(c, (level){c->setup.level_count - 1, rows, rows}, time, 1);
     return clip(1 / larger(time * stiff, lag * rate), LEAST_SQUARES, 1);
 }
 
@@ -59,7 +60,7 @@ static bool solve_at_once(controller *c, level at) {
         !solve_cost(c, at.end_row, 1, 0))
         return false;
     EACH_BLOCK(k, at.end_row) AT(miss + k) = AT(levels->eps + k) * AT(levels->solver.u + k);
-    double calm = 1 / damping_time(&c->motion, 1);
+    double calm = 1 / damping_time(&c->motion, 2);
     return level_norm(c, at, miss) < levels->slight && stiffness_is_under(c, at.end_row, calm) &&
            ease_of(c) == 1;
 }

@@ -72,9 +72,13 @@ HOT double stiffness(controller *c, level at, double time, double share_of_rows)
             trace += free * projector;
         }
     }
-    /* A positive trace is a load that pushes the arm out of a fold. It buckles, and cannot swing.
-     */
     double norm = sqrt(lanes_sum(square)), buckling = clip(lanes_sum(trace) / norm, 0, 1);
-    return norm / (1 + BUCKLING * buckling * buckling) +
-           share_of_rows * stiffness_of_rows(&w->cascade);
+    if (buckling > 0) {
+        /* A positive trace near a singularity is a load that pushes the arm out of a fold. It
+         * buckles, and cannot swing. */
+        look_for_folds(c, NULL);
+        double far = w->folds.sigmas[at.index] / SINGULAR;
+        norm /= 1 + BUCKLING * buckling * buckling / (1 + far * far * far * far);
+    }
+    return norm + share_of_rows * stiffness_of_rows(&w->cascade);
 }

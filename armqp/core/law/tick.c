@@ -128,7 +128,7 @@ HOT void controller_tick(controller *c, const tick_input *in, tick_report *repor
     /* The tasks, the objectives, the shapes and the joints' limits, as they stand. */
     if (in->targets || setup->scene.pair_count || setup->capped)
         tree_place(c->model, m->q, &w->contacts.now.at);
-    double uncut = look_at_tasks(c);
+    look_at_tasks(c);
     fill_cost(c, in);
     if (setup->scene.pair_count) {
         survey_measure(&w->contacts.now, clocks->obstacle_time, NULL, 0);
@@ -160,7 +160,7 @@ HOT void controller_tick(controller *c, const tick_input *in, tick_report *repor
                      : outside       ? TICK_RECOVERING
                                      : command_status(c, status);
     if (setup->shortfall >= 0 && !in->joint_velocity && report->status)
-        report->scale = uncut * delivered_share(c);
+        report->scale = (1 - w->causes->cut) * delivered_share(c);
     for (const frame_task *t = setup->frames; t < setup->frames + setup->task_count; t++) {
         report->position_error = larger(t->now->position_error, report->position_error);
         report->orientation_error = larger(t->now->orientation_error, report->orientation_error);

@@ -16,7 +16,7 @@ INLINE void add_fold(const motion *m, int number, double sigma, double k, const 
     if (m->settings->slow_down) room = larger(room, smaller(distance - FLAT, 0));
     double speed =
         braking_speed(room, m->settings->limit_time, BRAKING / usage(m, v, m->per_qdd_max),
-                      BRAKING / usage(m, v, m->per_qddd_max));
+                      FOLD_JERK / usage(m, v, m->per_qddd_max));
     add_scaled(next_row(rows), -1 / steepness, slope, m->stride);
     keep_row(rows, TICK_SINGULAR, number, speed * fabs(k) / steepness, 0);
 }

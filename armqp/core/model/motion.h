@@ -66,11 +66,11 @@ INLINE double settling_time(const motion *m) {
     return m->settings->limit_time + m->settings->dt + m->stopping_time + m->lag;
 }
 
-/* The same for the tasks' curvature. Joints that give a task what it asks need no time to stop, so
- * that counts only as far as the task is `blocked`. */
+/* The same for the tasks' curvature. The more a task is `blocked`, the less there is to gain by
+ * speed, and the more of the time to stop counts. */
 INLINE double damping_time(const motion *m, double blocked) {
-    return m->settings->limit_time / KAPPA + 0.5 * m->settings->dt + m->lag +
-           blocked * m->stopping_time / BRAKING;
+    return (m->settings->limit_time + (1 + 2 * blocked) * m->stopping_time) / KAPPA +
+           0.5 * m->settings->dt + m->lag;
 }
 
 #endif
