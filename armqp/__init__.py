@@ -1,6 +1,7 @@
 """Real-time redundancy resolution for robot arms.
 
-The public interface is `__all__` and the module `armqp.qp.reference`. The rest is private.
+The public interface is `__all__`, `armqp.qp.reference` and `armqp.control.reference`. The rest is
+private.
 """
 
 import importlib

@@ -19,14 +19,9 @@ LAYERS = [
     "_errors", "_checks", "core", "files", "qp", "arms", "control", "paths", "sim", "runs",
     "report", "view", "_run", "cli", "__main__", "__init__",
 ]  # fmt: skip
-MAY_INCLUDE = {
-    "math": {"math"},
-    "qp": {"math", "qp"},
-    "model": {"math", "model"},
-    "control": {"math", "qp", "model", "control"},
-    "sim": {"math", "qp", "model", "control"},
-    "bind": set(),
-}
+CORE_LAYERS = ["math", "model", "collision", "tasks", "limits", "law", "sim"]
+MAY_INCLUDE = {name: set(CORE_LAYERS[: k + 1]) for k, name in enumerate(CORE_LAYERS)}
+MAY_INCLUDE |= {"qp": {"math", "qp"}, "law": {"qp", *MAY_INCLUDE["law"]}, "bind": set()}
 # A block that follows a line of just "`name`:" is that file.
 BLOCK = re.compile(r"(?:^`([\w.]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [
@@ -82,7 +77,7 @@ def test_imports_point_one_way():
 def test_includes_point_one_way():
     files = [file for file in (ROOT / "armqp" / "core").glob("*/*") if file.is_file()]
     for file in (file for file in files if file.parent.name != "__pycache__"):
-        folders = re.findall(r'(?:#include|extern from) "(\w+)/', file.read_text())
+        folders = re.findall(r'(?:#include|extern from) "(\w+)/(?!constants)', file.read_text())
         assert set(folders) <= MAY_INCLUDE[file.parent.name], file
         assert "Python.h" not in file.read_text()
 

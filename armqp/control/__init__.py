@@ -1,1 +1,1 @@
-"""The controller, its tasks, objectives and obstacles. Private."""
+"""The controller, its tasks, objectives and obstacles. Private, but for `reference`."""

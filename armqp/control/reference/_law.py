@@ -240,7 +240,9 @@ class Law:
 
         def new_faces(x: Array) -> list[Row]:
             qdd = (x - joints.qd) / joints.elapsed
-            ramped_out = x + second * joints.smooth * qdd * usage(qdd, joints.J) / k.BRAKING
+            ramped_out = x + second * joints.smooth * qdd * usage(qdd, joints.J) / (
+                2 * k.ROW_BRAKING
+            )
             found = {
                 (index, normal): row
                 for index, cap in enumerate(self._tip_caps)

@@ -32,30 +32,36 @@ static void add_folds(controller *c, const double *qd) {
     }
 }
 
-/* Under jerk limits, also for the velocity that the joints reach as their acceleration ramps out.
- */
-static void add_caps(controller *c, const double *qd) {
-    const motion *m = &c->motion;
+/* The caps' and the contacts' rows that qd comes near, as far as their places are open. */
+INLINE void add_rows_near(controller *c, const double *qd, int first_place) {
     controller_scratch *w = &c->scratch;
-    cap_rows(&w->tips, qd, &w->cascade.rows);
-    if (!w->second_pass || !m->smooth) return;
-    double later[m->stride];
-    EACH_BLOCK(j, m->stride) AT(later + j) = (AT(qd + j) - AT(m->qd + j)) / m->elapsed;
-    double time = usage(m, later, m->per_qddd_max) / BRAKING;
-    EACH_BLOCK(j, m->stride) AT(later + j) = AT(qd + j) + time * AT(later + j);
-    cap_rows(&w->tips, later, &w->cascade.rows);
+    if (c->setup.capped && first_place <= CAP_PLACE && w->open >= CAP_PLACE)
+        cap_rows(&w->tips, qd, &w->cascade.rows);
+    if (c->setup.avoids && w->open >= CONTACT_PLACE)
+        add_contacts(&w->contacts, &w->cost, qd, &w->cascade.rows);
+}
+
+/* A row that has to land matters also if the joints reach it as their acceleration ramps out. */
+static void add_rows(controller *c, const double *qd, int first_place) {
+    const motion *m = &c->motion;
+    add_rows_near(c, qd, first_place);
+    if (!c->scratch.second_pass || !m->smooth) return;
+    double qdd[m->stride], later[m->stride];
+    EACH_BLOCK(j, m->stride) AT(qdd + j) = (AT(qd + j) - AT(m->qd + j)) / m->elapsed;
+    double time = usage(m, qdd, m->per_qddd_max) / (2 * ROW_BRAKING);
+    EACH_BLOCK(j, m->stride) AT(later + j) = AT(qd + j) + time * AT(qdd + j);
+    add_rows_near(c, later, first_place);
 }
 
 HOT bool add_missing_rows(controller *c) {
     controller_scratch *w = &c->scratch;
-    row_list *rows = &w->cascade.rows;
-    const double *x = w->cascade.solver.x;
-    int before = rows->count;
-    if (c->setup.avoids && w->open >= CONTACT_PLACE) add_contacts(&w->contacts, &w->cost, x, rows);
-    if (c->setup.capped && w->open >= CAP_PLACE) add_caps(c, x);
-    land_rows(c, before);
-    if (w->open >= LEVEL_PLACES && !w->second_pass) add_folds(c, x);
-    return worst_excess(&w->cascade, before, x) > 0;
+    int before = w->cascade.rows.count;
+    if (c->setup.avoids || c->setup.capped) {
+        add_rows(c, w->cascade.solver.x, CAP_PLACE);
+        land_rows(c, before);
+    }
+    if (w->open >= LEVEL_PLACES && !w->second_pass) add_folds(c, w->cascade.solver.x);
+    return worst_excess(&w->cascade, before, w->cascade.solver.x) > 0;
 }
 
 /* Moves the best command as little as makes the rows from `first` on hold, or miss by the least. */
@@ -93,10 +99,10 @@ HOT tick_status settle_limits(controller *c) {
         if (w->open == STOP_PLACE && c->setup.avoids && w->second_pass)
             add_stop_rows(&w->contacts, levels->lb, levels->ub, levels->best, rows);
         if (w->open == CAP_PLACE && c->setup.capped)
-            add_caps(c, w->second_pass ? levels->best : c->state.ideal);
+            add_rows(c, w->second_pass ? levels->best : c->state.ideal, CAP_PLACE);
         if (w->open == CONTACT_PLACE && c->setup.avoids) {
             list_contacts(&w->contacts, &w->cost, !w->second_pass, rows);
-            add_contacts(&w->contacts, &w->cost, levels->best, rows);
+            add_rows(c, levels->best, CONTACT_PLACE);
         }
         if (w->open == CALLER_PLACE) caller_rows(w->input, levels->n, rows);
         if (w->open > STOP_PLACE) land_rows(c, first);
