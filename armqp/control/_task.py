@@ -107,7 +107,7 @@ def _weights(axes: Axes, rank: int, per_unit: Array) -> Array:
     if axes.weighted:
         return axes.weights
     radian = RADIAN if rank == np.count_nonzero(axes.weights) else RADIAN_AFTER_POSITION
-    return axes.weights * per_unit * np.repeat([1, radian], 3)
+    return np.asarray(axes.weights * per_unit * np.repeat([1, radian], 3))
 
 
 def task_table(arm: Arm, drives: Sequence[Drive], gains: Sequence[float], free: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from armqp._checks import Array
-from armqp.control.reference._constants import RETURN_DEPTH, SHORTEST_TICK
+from armqp.control.reference._constants import BRAKING, RETURN_DEPTH, SHORTEST_TICK
 
 
 def braking_speed(room: Any, lag: Any, acceleration: Any, jerk: Any) -> Any:
@@ -67,7 +67,7 @@ class Joints:
         qdd = (command - self.qd) / self.elapsed
         self.trend = np.median([qdd, self.qdd, 0 * qdd], axis=0)
         self.qd, self.qdd, self.ideal = command, qdd, ideal
-        catching_up = self.braking_time(ideal - command)
+        catching_up = self.braking_time(ideal - command) / BRAKING
         self.lag += (catching_up - self.lag) * self.elapsed / (self.T + self.elapsed)
 
     def braking_time(self, qd: Array) -> float:
@@ -140,7 +140,7 @@ class Joints:
     def _toward(self, j: int, velocity: float, shortest: float) -> float:
         """The command on the quickest way to a steady velocity, if no tick is under `shortest`."""
         h, A, J, gap = self.elapsed, self.A[j], self.J[j], velocity - self.qd[j]
-        a, free = gap / h, J * shortest / 2 if J < np.inf else np.inf
-        if h * free < abs(gap) < np.inf:
+        a, free = gap / h, J * shortest / 2 if np.inf > J else np.inf
+        if np.isfinite(gap) and abs(gap) > h * free:
             a = np.sign(gap) * (free + braking_speed(abs(gap) - h * free, h, J, np.inf))
         return float(self.qd[j] + h * np.clip(np.clip(a, *(self.qdd[j] + [-J * h, J * h])), -A, A))

@@ -47,7 +47,7 @@ class Law:
         rows = zip(controller._drives, setup["tasks"], strict=True)
         self._tasks = [FrameTask(arm, drive, row) for drive, row in rows]
         self._slight = max(1e-7 / settings["limit_time"], 10 * setup["options"]["tol"])
-        self._start: Array | None = None
+        self._start, self._first_tick = np.zeros(arm.n), True
         self._clock = self._restraint = 0.0
         # What the last command gave the task rows, what the last ideal did, and the first's rate.
         self._gave = np.zeros((3, sum(len(task.axes) for task in self._tasks)))
@@ -76,9 +76,8 @@ class Law:
             q, target, twist, W, linear, G, h
         )
         joints.elapsed, joints.uneven = elapsed or joints.dt, joints.uneven or elapsed is not None
-        self._first_tick = self._start is None
         self._clock += 0 if self._first_tick else joints.elapsed
-        self._start = joints.q if self._start is None else self._start
+        self._start = joints.q if self._first_tick else self._start
         self._stopping = joints.braking_time(joints.qd)
         self._halfway = joints.q + joints.dt / 2 * (joints.qd + joints.dt * joints.trend)
 
@@ -103,6 +102,7 @@ class Law:
         rate = (J @ command - self._gave[0]) / self._joints.elapsed
         self._gave = np.array([J @ command, J @ self._ideal, rate])
         self._joints.advance(command, self._ideal)
+        self._first_tick = False
 
     # What the tick is made of.
 
@@ -138,7 +138,7 @@ class Law:
             damping = k.STEP_DAMPING * (level.size(level.error) + 1e-14) / above.per_unit**2
             way = self._inverse(above.J, damping / self._lightest) @ error
             square = usage(way, joints.A) / k.BRAKING
-            cube = usage(way, joints.J) / k.BRAKING + joints.smooth * (joints.lag / k.BRAKING) ** 3
+            cube = usage(way, joints.J) / k.BRAKING + joints.smooth * joints.lag**3
             level.b = np.concatenate(
                 [self._demand(level, task, square, cube) for task in level.tasks]
             )
@@ -178,31 +178,24 @@ class Law:
         self._plain &= linear is None and not self._rate and not self._settings["peak_weight"]
 
     def _contacts(self, q: Array) -> list[Contact]:
-        found = (
-            self._controller._contacts(q, self._clock) if self._settings["avoid_obstacles"] else []
-        )
-        contacts = (
-            Contact(*row[:7], np.where(abs(row[7:] * self._joints.unit) > k.FIRM, row[7:], 0))
-            for row in found
-        )  # type: ignore[call-arg]
-        return [one for one in contacts if (one.closing * self._joints.free).any()]
+        if not self._settings["avoid_obstacles"]:
+            return []
+        table = self._controller._contacts(q, self._clock)
+        facts, closing = table[:, :7], table[:, 7:]
+        closing *= abs(closing * self._joints.unit) > k.FIRM
+        found = [Contact._make([*one, row]) for one, row in zip(facts, closing, strict=True)]
+        return [one for one in found if (one.closing * self._joints.free).any()]
 
     def _caps(self, halfway: Array) -> list[Cap]:
-        caps = self._settings["max_speed"], self._settings["max_spin"]
-        return [
-            Cap(
-                *(
-                    unit * self._arm.jacobian(q, task.drive.tip)[rows]
-                    for q in (halfway, self._joints.q)
-                ),
-                unit * cap,
-            )  # type: ignore[call-arg]
-            for task in self._tasks
-            for rows, unit, cap in zip(
-                (slice(3), slice(3, 6)), (1 / self._length, 1), caps, strict=True
+        caps = []
+        for task in self._tasks:
+            J, now = (
+                task.units[:, None] * self._arm.jacobian(q, task.drive.tip)
+                for q in (halfway, self._joints.q)
             )
-            if cap < np.inf
-        ]
+            caps.append(Cap(J[:3], now[:3], self._settings["max_speed"] / self._length))
+            caps.append(Cap(J[3:], now[3:], self._settings["max_spin"]))
+        return [cap for cap in caps if cap.limit < np.inf]
 
     def _look_at_limits(self, G: Array | None, h: Array | None) -> None:
         joints = self._joints
@@ -230,7 +223,7 @@ class Law:
     # The two passes.
 
     def _begin(self, box: Array, proposal: Array | None = None) -> Cascade:
-        """Settles the rows that outrank the tasks: the stop, the caps, contacts and the caller's."""
+        """Settles the rows that outrank the tasks: stop, caps, contacts and the caller's."""
         joints, second, firm = self._joints, proposal is not None, k.FIRM / self._heaviest
         cascade = Cascade(box, 0 * joints.q if proposal is None else proposal, self._metric)
         faces: set[Any] = set()
@@ -294,7 +287,7 @@ class Law:
         for task in level.tasks:
             if exactly_on:
                 task.place(self._halfway + nudge)
-            rows += limits.fold_rows(task, joints, self._settings["slow_down"])
+            rows += limits.fold_rows(task, joints, self._settings["slow_down"], self._lightest)
             if exactly_on:
                 task.place(self._halfway)
         return rows
@@ -316,7 +309,7 @@ class Law:
         """The more a task is blocked, the more of the time to stop counts."""
         joints = self._joints
         return float(
-            (joints.T + (1 + 2 * blocked) * self._stopping) / k.KAPPA + joints.dt / 2 + joints.lag
+            (joints.T + (1 + 2 * blocked) * self._stopping) / k.KAPPA + joints.dt + joints.lag
         )
 
     def _damped(self, cascade: Cascade, index: int) -> Solution:
@@ -353,7 +346,7 @@ class Law:
         C = sum(task.curvature(u) for task, u in zip(rows.tasks, loads, strict=True))
         # A weak direction counts as free, and so does one that a large miss makes soft.
         damping = k.WEAK / (self._heaviest * rows.per_unit**2)
-        load = time * norm(own.weight * own.b / own.per_unit)
+        load = time / k.KAPPA * norm(own.weight * own.b / own.per_unit)
         damping[-len(own.b) :] += load / (self._lightest * own.weight)
         A = rows.J * self._scale
         free = np.eye(A.shape[1]) - A.T @ np.linalg.solve(A @ A.T + np.diag(damping), A)
@@ -391,8 +384,8 @@ class Law:
         return cascade.best
 
     def _proposal(self) -> Array:
-        """The gap to the ideal has a part for each level and one in their null space. Each closes on
-        a straight line, so none borrows speed from another that it would have to give back."""
+        """The gap to the ideal has a part for each level and one in their null space. Each closes
+        on a straight line, so none borrows speed from another that it would have to give back."""
         joints, h = self._joints, self._joints.elapsed
         motion = np.array([self._ideal - joints.qd, (self._ideal - joints.ideal) / h, joints.qdd])
         _, common, _ = self._close_gap(motion, np.zeros(3), 1, 1)
@@ -418,19 +411,27 @@ class Law:
         seen = [motion @ (inverse @ one.J).T for one, inverse in zip(stacks, inverses, strict=True)]
         *parts, null = np.diff([0 * motion, *seen, motion], axis=0)
         # While the null space accelerates it keeps some jerk, or it would swing.
-        change, _, used = self._close_gap(null, common, room, room)
+        change, _, used = self._close_gap(null, common, room, room, k.RESERVE)
         jerk_room = room - min(used, usage(null[2], joints.J) / h, k.RESERVE)
         changes = [self._close_gap(part, common, room, jerk_room)[0] for part in parts]
         return np.asarray(proposal + change + sum(changes))
 
     def _close_gap(
-        self, motion: Array, least: Array, acceleration_room: float, jerk_room: float
+        self,
+        motion: Array,
+        least: Array,
+        acceleration_room: float,
+        jerk_room: float,
+        planned: float = 1,
     ) -> tuple[Array, Array, float]:
         """The change of velocity, the three shares that it took, and how much jerk it uses."""
         (gap, rate, qdd), joints, h = motion, self._joints, self._joints.elapsed
         # The ideal's rate is a trend as far as the joints already follow it. A jump is none.
         trend = joints.smooth * np.clip(rate @ qdd / (rate @ rate + 1e-300), 0, 1) * rate
-        landing = max(landing_share(usage(gap - h * trend, joints.J), h), least[0])
+        rest = usage(gap - h * trend, joints.J)
+        landing = max(
+            landing_share(rest + max(rest - h * h, 0) * (1 / planned - 1), h), 2 * least[0] - 1
+        )
         wanted = trend + landing * (gap / h - trend)
         acceleration = np.clip(acceleration_room / usage(wanted, joints.A), least[1], 1)
         change = acceleration * wanted - qdd

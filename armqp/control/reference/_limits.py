@@ -46,10 +46,10 @@ def landed(row: Row, joints: Joints) -> Row:
     if not (joints.smooth and jerk > 0):
         return row
     gap = row.h - now
-    return row._replace(h=now + gap * landing_share(abs(gap) / jerk, joints.elapsed))
+    return row._replace(h=float(now + gap * landing_share(abs(gap) / jerk, joints.elapsed)))
 
 
-def fold_rows(task: FrameTask, joints: Joints, on_line: bool) -> Iterator[Row]:
+def fold_rows(task: FrameTask, joints: Joints, on_line: bool, lightest: float) -> Iterator[Row]:
     """With a small singular value sigma, the arm folds after sigma / |u' (dJ/dv) v| radians."""
     for sigma, u, v in list(zip(*task.spectrum(joints), strict=False))[: task.rank][-2:]:
         slope = v @ task.curvature(u)
@@ -65,7 +65,11 @@ def fold_rows(task: FrameTask, joints: Joints, on_line: bool) -> Iterator[Row]:
             room = max(room, min(distance - k.FLAT, 0))
         a, jerk = k.BRAKING / usage(v, joints.A), k.FOLD_JERK / usage(v, joints.J)
         speed = braking_speed(room, joints.T, a, jerk)
-        yield Row(-slope / steepness, speed * abs(bend) / steepness)
+        yield Row(
+            -slope / steepness,
+            speed * abs(bend) / steepness,
+            1 / (lightest * (distance + k.STANDOFF)),
+        )
 
 
 def approach_time(joints: Joints) -> float:
@@ -116,7 +120,7 @@ def stop_rows(
 
 
 class Cap(NamedTuple):
-    """|J x| <= limit, as a fixed polyhedron around that ball. J is taken halfway through the tick."""
+    """|J x| <= limit, as a fixed polyhedron around that ball. J is that of the midpoint."""
 
     J: Array
     J_now: Array

@@ -40,7 +40,7 @@ HOT void look_at_tasks(controller *c) {
         double times[2] = {0, 0};
         double error = m->gradual ? level_norm(c, setup->levels[index], w->rows.error) : 0;
         if (error > 0) measure_way(c, setup->levels[index], error, times);
-        times[1] += m->smooth * m->lag * m->lag * m->lag / (BRAKING * BRAKING * BRAKING);
+        times[1] += m->smooth * m->lag * m->lag * m->lag;
         w->causes[index] = (cause){0};
         for (; i < setup->task_count && setup->tasks[i]->level == index; i++) {
             const task *t = setup->tasks[i];

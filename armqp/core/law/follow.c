@@ -15,9 +15,10 @@ typedef struct {
     double jerk_used; /* of the limit */
 } shares;
 
-/* Adds this tick's change of velocity to `command`, within these shares of the two limits. */
+/* Adds this tick's change of velocity to `command`, within these shares of the two limits. The
+ * landing is planned for the share `planned` of the jerk. */
 INLINE shares close_gap(const motion *m, const double *part, shares least, double acceleration_room,
-                        double jerk_room, double *command) {
+                        double jerk_room, double planned, double *command) {
     int stride = m->stride;
     const double *rate = part + RATE * stride, *qdd = part + ACCELERATION * stride;
     double h = m->elapsed, trend[stride], rest[stride], wanted[stride], change[stride];
@@ -27,8 +28,9 @@ INLINE shares close_gap(const motion *m, const double *part, shares least, doubl
         AT(trend + j) = lasting * AT(rate + j);
         AT(rest + j) = AT(part + j) - h * AT(trend + j);
     }
-    shares taken = {.landing =
-                        larger(landing_share(usage(m, rest, m->per_qddd_max), h), least.landing)};
+    double gap = usage(m, rest, m->per_qddd_max);
+    gap += larger(gap - h * h, 0) * (1 / planned - 1);
+    shares taken = {.landing = larger(landing_share(gap, h), 2 * least.landing - 1)};
     EACH_BLOCK(j, stride) AT(wanted + j) = AT(trend + j) + taken.landing / h * AT(rest + j);
     taken.acceleration =
         clip(acceleration_room / usage(m, wanted, m->per_qdd_max), least.acceleration, 1);
@@ -65,7 +67,8 @@ static double keep_direction(controller *c, const double *damping, double *whole
     return share * used;
 }
 
-/* No part gets less than the `common` shares, at which the whole gap could close on one line. */
+/* At the `common` shares the whole gap could close on one line. As those reach 1, so do all parts'.
+ */
 HOT static void close_parts(controller *c, int count, double *whole, shares common,
                             double *command) {
     const motion *m = &c->motion;
@@ -94,10 +97,10 @@ HOT static void close_parts(controller *c, int count, double *whole, shares comm
     }
     /* What is left is the null space. While it accelerates it keeps some jerk, or it would swing.
      */
-    double used = close_gap(m, whole, common, room, room, command).jerk_used;
+    double used = close_gap(m, whole, common, room, room, RESERVE, command).jerk_used;
     double needed = usage(m, whole + ACCELERATION * stride, m->per_qddd_max) / m->elapsed;
     for (int i = 0; i < count; i++)
-        close_gap(m, parts[i], common, room, room - smaller(smaller(used, needed), RESERVE),
+        close_gap(m, parts[i], common, room, room - smaller(smaller(used, needed), RESERVE), 1,
                   command);
 }
 
@@ -132,7 +135,7 @@ HOT tick_status follow_ideal(controller *c, int level_count, tick_status status)
         AT(moved + j) = (lanes){0};
         outside |= (AT(w->ideal + j) < AT(w->lb + j)) | (AT(w->ideal + j) > AT(w->ub + j));
     }
-    shares common = close_gap(m, whole, (shares){0}, 1, 1, moved);
+    shares common = close_gap(m, whole, (shares){0}, 1, 1, 1, moved);
     bool behind = common.landing * common.acceleration * common.jerk < 1;
     /* The ideal meets the first pass's rows. Those of the stop, and their landing, are new. */
     bool new_rows = c->setup.avoids || (m->smooth && (w->input->extra_rows || c->setup.capped));

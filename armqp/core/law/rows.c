@@ -27,7 +27,7 @@ static void add_folds(controller *c, const double *qd) {
             LEVEL_PLACES + c->setup.frames[number / FOLDS].task.level > w->open)
             continue;
         copy(next_row(rows), folds->G + i * folds->stride, folds->stride);
-        keep_row(rows, TICK_SINGULAR, number, folds->h[i], 0);
+        keep_row(rows, TICK_SINGULAR, number, folds->h[i], folds->curvature[i] / w->cost.lightest);
         folds->h[i] = INFINITY;
     }
 }

@@ -47,8 +47,9 @@ INLINE void find_basis(controller *c, level at, double time) {
     for (int k = at.first_row; k < at.end_row; k++)
         square += pow(weight[k] * w->cascade.b[k] / per_unit[k], 2);
     for (int k = 0; k < at.end_row; k++)
-        damping[k] = WEAK / (w->cost.heaviest * per_unit[k] * per_unit[k]) +
-                     (k >= at.first_row) * time * sqrt(square) / (w->cost.lightest * weight[k]);
+        damping[k] =
+            WEAK / (w->cost.heaviest * per_unit[k] * per_unit[k]) +
+            (k >= at.first_row) * time / KAPPA * sqrt(square) / (w->cost.lightest * weight[k]);
     orthonormalise(w->rows.J, at.end_row, c->motion.stride, w->cost.scale, damping, w->basis, NULL);
     w->has_basis = true;
 }

@@ -100,7 +100,7 @@ INLINE void record_command(controller *c, const double *command, const double *i
     if (!c->motion.gradual) return;
     double gap[c->motion.stride], *lag = &c->state.clocks->lag;
     EACH_BLOCK(j, c->setup.n) AT(gap + j) = AT(ideal + j) - AT(command + j);
-    *lag += (braking_time(&c->motion, gap) - *lag) * c->motion.elapsed /
+    *lag += (braking_time(&c->motion, gap) / BRAKING - *lag) * c->motion.elapsed /
             (c->setup.settings.limit_time + c->motion.elapsed);
     if (*lag < HELD * c->motion.elapsed) *lag = 0;
 }

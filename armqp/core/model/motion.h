@@ -20,7 +20,7 @@ typedef struct {
     const double *qd, *qdd; /* the last command, and its change per second */
     double elapsed;         /* since that command */
     double stopping_time;   /* from it */
-    double lag;             /* how long the joints have lately needed to catch up with the ideal */
+    double lag;             /* the time to allow for catching up with the ideal, as lately seen */
     bool uneven;            /* the caller measures the ticks, so they may be short or long */
 } motion;
 
@@ -70,7 +70,7 @@ INLINE double settling_time(const motion *m) {
  * speed, and the more of the time to stop counts. */
 INLINE double damping_time(const motion *m, double blocked) {
     return (m->settings->limit_time + (1 + 2 * blocked) * m->stopping_time) / KAPPA +
-           0.5 * m->settings->dt + m->lag;
+           m->settings->dt + m->lag;
 }
 
 #endif
