@@ -14,10 +14,8 @@ from rig import OBJECTIVES, Line, unit
 import armqp
 from armqp.control.reference import Law
 
-TICKS = 40
 
-
-def differences(seed):
+def differences(seed, ticks=40):
     """For each tick: how far the core's command is from the reference's, and from a cold one."""
     mix = Mix(14, seed, ("panda", "puma560", "xarm7", "so101", "planar6", "duo"), rates=(50, 100))
     arm, rng, options = mix.arm, mix.rng, mix.options
@@ -56,7 +54,7 @@ def differences(seed):
         law.advance(command.qd)
         return command
 
-    mix.run = mix.joints.drive(controller, mix.q, TICKS * mix.dt, step, rng)
+    mix.run = mix.joints.drive(controller, mix.q, ticks * mix.dt, step, rng)
     return np.array(found), str(mix)
 
 

@@ -9,7 +9,10 @@ void survey_init(survey *v, arena *a, const tree *model, const scene *s) {
     v->by_hulls = TAKE(a, contact, s->own_pairs);
     v->twists = TAKE(a, body_twist, model->joint_count + 1);
     v->sums = TAKE(a, reach, model->joint_count + 1);
-    if (v->sums) v->twists++, v->sums++;
+    if (v->sums) {
+        v->twists++;
+        v->sums++;
+    }
 }
 
 INLINE void measure_pair(survey *v, int i) {
@@ -24,13 +27,18 @@ INLINE void measure_pair(survey *v, int i) {
             own->gap.distance = NAN;
     }
     v->clearances[i] = distance - two->radii;
-    if (v->clearances[i] < v->clearance) v->clearance = v->clearances[i], v->closest = i;
+    if (v->clearances[i] < v->clearance) {
+        v->clearance = v->clearances[i];
+        v->closest = i;
+    }
 }
 
 HOT void survey_pair(survey *v, int index) { measure_pair(v, index); }
 
 HOT void survey_measure(survey *v, double time, const int *chosen, int count) {
-    v->time = time, v->clearance = INFINITY, v->closest = -1;
+    v->time = time;
+    v->clearance = INFINITY;
+    v->closest = -1;
     scene_place(v->scene, &v->at, v->cores);
     for (int k = 0; k < (chosen ? count : v->scene->pair_count); k++)
         measure_pair(v, chosen ? chosen[k] : k);

@@ -5,7 +5,8 @@
 void swept_init(swept_space *w, arena *a, survey *now, survey *later) {
     const tree *model = now->model;
     const scene *s = now->scene;
-    w->now = now, w->later = later;
+    w->now = now;
+    w->later = later;
     w->stops = TAKE(a, stop_curve, model->n);
     w->bulges = TAKE(a, reach, model->joint_count + 1);
     if (w->bulges) w->bulges++;
@@ -27,7 +28,8 @@ HOT static bool look(swept_space *w, double time, double *distances) {
     survey_measure(v, 0, w->watched, w->watched_count);
     for (int i = 0; i < w->watched_count; i++) {
         distances[i] = v->clearances[w->watched[i]] + rounding_of(v->scene->pairs + w->watched[i]);
-        if (!(distances[i] > w->floors[i])) return w->blocked = w->watched[i], false;
+        w->blocked = w->watched[i];
+        if (!(distances[i] > w->floors[i])) return false;
     }
     return true;
 }
@@ -59,8 +61,8 @@ HOT static bool bounded_clear(swept_space *w, double from, double to, const doub
         double travel = pair_travel(v->scene, two, v->sums, &turn);
         double astray = 0.25 * turn * travel + pair_travel(v->scene, two, w->bulges, &unused);
         double chord = o && o->kind == ARMQP_PLANE ? 0 : travel;
-        if (!(closest_on_chord(first[i], last[i], chord) - astray > w->floors[i]))
-            return w->blocked = w->watched[i], false;
+        w->blocked = w->watched[i];
+        if (!(closest_on_chord(first[i], last[i], chord) - astray > w->floors[i])) return false;
     }
     return true;
 }
@@ -99,7 +101,8 @@ int first_blocked(swept_space *w, const double *q, double margin, const bool *se
         w->stroke[j] = w->stops[j].extent;
         end = larger(hold + w->stops[j].duration, end);
     }
-    w->q = q, w->looks_left = LOOKS;
+    w->q = q;
+    w->looks_left = LOOKS;
     choose_watched(w, margin, settled);
     if (w->watched_count == 0) return -1;
     double *now = w->distances, *held = now + w->watched_count, *resting = held + w->watched_count;

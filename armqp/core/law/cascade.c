@@ -19,7 +19,10 @@ void cascade_init(cascade *c, arena *a, int n, int variables, int task_rows, int
 
 HOT void cascade_begin(cascade *c, const double *lb, const double *ub, const double *start,
                        int first) {
-    c->holding = false, c->lb = lb, c->ub = ub, c->rows.count = c->rows.first = first;
+    c->holding = false;
+    c->lb = lb;
+    c->ub = ub;
+    c->rows.count = c->rows.first = first;
     EACH_BLOCK(j, c->stride)
         AT(c->best + j) =
             lanes_min(lanes_max(start ? AT(start + j) : (lanes){0}, AT(lb + j)), AT(ub + j));

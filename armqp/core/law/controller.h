@@ -140,12 +140,15 @@ bool stiffness_is_under(const controller *c, int end_row, double limit);
 tick_status find_ideal(controller *c, int level_count);
 tick_status follow_ideal(controller *c, int level_count, tick_status status);
 
-/* stop_check.c: brakes the joints that it must. Returns whether there were any. */
+/* last_resorts.c: each returns whether it had to change the command. */
+bool keep_caps(controller *c, double *command);
 bool check_stop(controller *c, double *command);
 
 /* status.c: the limit that takes most of the level's force in the last solve. */
 tick_status strongest_limit(controller *c, level at);
 tick_status command_status(controller *c, tick_status of_rows);
+/* The share of the first level's demand that the command delivers. */
+double delivered_share(const controller *c);
 
 /* One tick, on input that is known to be good. The command is left in state.qd. */
 void controller_tick(controller *c, const tick_input *in, tick_report *report);

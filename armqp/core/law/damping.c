@@ -67,7 +67,8 @@ static double next_softness(bracket *known, double softness, double calm) {
         known->low > 0 && known->high < INFINITY && 2 * fabs(calm - 1) > fabs(known->calmness - 1);
     if (stalls || !(next > known->low && next < known->high))
         next = isinf(known->high) ? known->low / WEAK : sqrt(known->low * known->high);
-    known->softness = softness, known->calmness = calm;
+    known->softness = softness;
+    known->calmness = calm;
     return next;
 }
 
@@ -104,7 +105,8 @@ HOT bool solve_damped(controller *c, level at) {
             done ? softness : clip(next_softness(&known, softness, calm), least, 1 / LATERAL);
         done = fabs(next - softness) <= FIRM * softness;
         if ((done || off < 0.5) && round < ROW_ROUNDS && add_missing_rows(c)) {
-            known = UNKNOWN, round++;
+            known = UNKNOWN;
+            round++;
             continue;
         }
         if (done) return true;

@@ -93,7 +93,8 @@ static void salvage(controller *c, level at) {
 HOT tick_status find_ideal(controller *c, int count) {
     controller_scratch *w = &c->scratch;
     cascade *levels = &w->cascade;
-    w->second_pass = w->folds_found = false, w->open = CALLER_PLACE;
+    w->second_pass = w->folds_found = false;
+    w->open = CALLER_PLACE;
     w->fold_room = fold_room(&c->motion, c->hints.center, *c->hints.radius);
     if (count) look_for_folds(c, c->setup.shortfall < 0 ? c->state.ideal : NULL);
     cascade_begin(levels, w->steady_lb, w->steady_ub, NULL, levels->objective_rows);
@@ -105,8 +106,11 @@ HOT tick_status find_ideal(controller *c, int count) {
         /* Waiting for a direction that is lost would be for ever. */
         for (int k = at->first_row; c->setup.shortfall >= 0 && k < at->end_row; k++)
             levels->b[k] -= w->folds.lost[k];
-        if (at->index == count - 1 && !w->cost.plain && solve_at_once(c, *at))
-            return settle_ease(c, 1), cascade_accept(levels), status;
+        if (at->index == count - 1 && !w->cost.plain && solve_at_once(c, *at)) {
+            settle_ease(c, 1);
+            cascade_accept(levels);
+            return status;
+        }
         if (!solve_damped(c, *at)) {
             for (int index = at->index; index < count; index++)
                 w->causes[index].of_ideal = TICK_SOLVER_BUDGET;

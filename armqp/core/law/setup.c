@@ -134,8 +134,13 @@ armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup) {
     controller_scratch *w = &c->scratch;
     cascade *levels = &w->cascade;
     motion *m = &c->motion;
-    m->settings = &c->setup.settings, m->qd = c->state.qd, m->qdd = c->state.qdd;
-    if (!m->gradual) w->lb = w->steady_lb, w->ub = w->steady_ub;
+    m->settings = &c->setup.settings;
+    m->qd = c->state.qd;
+    m->qdd = c->state.qdd;
+    if (!m->gradual) {
+        w->lb = w->steady_lb;
+        w->ub = w->steady_ub;
+    }
     for (int j = m->n; j < levels->variables; j++) {
         w->lb[j] = w->steady_lb[j] = -INFINITY;
         w->ub[j] = w->steady_ub[j] = INFINITY;
@@ -149,7 +154,8 @@ armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup) {
                      &w->contacts.now.at,
                      c->setup.frames,
                      c->setup.task_count};
-    w->contacts.motion = m, w->contacts.halfway = w->halfway;
+    w->contacts.motion = m;
+    w->contacts.halfway = w->halfway;
     levels->options = setup->options;
     /* A millionth of a radian a second, at the usual limit time. */
     levels->slight = larger(1e-7 / setup->settings.limit_time, 10 * setup->options.tol);
@@ -188,7 +194,8 @@ int armqp_controller_qp(armqp_controller *c, qp_problem *qp) {
                            levels->rows.G,     levels->bounds,
                            .eps = levels->eps, .W_is_vector = true};
     }
-    qp->lb = w->lb, qp->ub = w->ub;
+    qp->lb = w->lb;
+    qp->ub = w->ub;
     return levels->variables;
 }
 

@@ -2,25 +2,26 @@
 #include "law/controller.h"
 #include "qp/lvi.h"
 
-/* Whichever of the two the change from the last command to x uses more of. */
-static tick_status rate_limit(const motion *m, const double *x, int first, int end) {
+/* Whichever of the two the change from the last command to x uses more of, if it uses that share.
+ */
+static tick_status rate_limit(const motion *m, const double *x, int first, int end, double share) {
     double acceleration = 0, jerk = 0;
     for (int j = first; j < end; j++) {
         double qdd = (x[j] - m->qd[j]) / m->elapsed;
         acceleration = larger(fabs(qdd) * m->per_qdd_max[j], acceleration);
         jerk = larger(fabs(qdd - m->qdd[j]) / m->elapsed * m->per_qddd_max[j], jerk);
     }
+    if (larger(jerk, acceleration) < share) return TICK_OK;
     return jerk > acceleration ? TICK_JERK_LIMIT : TICK_ACCELERATION_LIMIT;
 }
 
 static tick_status joint_limit(const controller *c, int j, bool upper) {
     const controller_scratch *w = &c->scratch;
-    double bound = (upper ? w->cascade.ub : w->cascade.lb)[j];
+    double steady = upper ? w->steady_ub[j] : -w->steady_lb[j];
     if (c->motion.limits[j].locked) return TICK_LOCKED_JOINT;
-    if (bound != (upper ? w->steady_ub : w->steady_lb)[j])
-        return rate_limit(&c->motion, w->cascade.solver.x, j, j + 1);
-    return (upper ? bound : -bound) < c->motion.qd_max[j] ? TICK_POSITION_LIMIT
-                                                          : TICK_VELOCITY_LIMIT;
+    tick_status rate =
+        w->second_pass ? rate_limit(&c->motion, w->cascade.solver.x, j, j + 1, 1 - FLAT) : TICK_OK;
+    return rate ? rate : steady < c->motion.qd_max[j] ? TICK_POSITION_LIMIT : TICK_VELOCITY_LIMIT;
 }
 
 tick_status strongest_limit(controller *c, level at) {
@@ -31,12 +32,18 @@ tick_status strongest_limit(controller *c, level at) {
     lvi_evaluate(s);
     for (int j = 0; j < levels->n; j++) {
         double force = fabs(s->Fx[j]) * c->motion.unit[j];
-        if (force > strongest) strongest = force, status = joint_limit(c, j, s->Fx[j] < 0);
+        if (force > strongest) {
+            strongest = force;
+            status = joint_limit(c, j, s->Fx[j] < 0);
+        }
     }
     for (int k = s->equalities; k < s->m; k++) {
         double force = -s->u[k] * max_abs(s->A + k * levels->stride, levels->n);
         int name = levels->rows.names[levels->rows.first + k - s->equalities];
-        if (force > strongest) strongest = force, status = status_of(name);
+        if (force > strongest) {
+            strongest = force;
+            status = status_of(name);
+        }
     }
     return status;
 }
@@ -70,11 +77,23 @@ HOT tick_status command_status(controller *c, tick_status of_rows) {
         }
         multiply(behind, levels->J, rows, levels->stride, w->ideal, levels->stride);
         EACH_BLOCK(k, rows) AT(behind + k) -= AT(c->state.delivered + k);
-        if (w->second_pass && level_norm(c, *at, behind) > 0.5 * none)
-            return second == TICK_OBSTACLE || second == TICK_CONSTRAINT || second == TICK_TOOL_SPEED
-                       ? second
-                       : rate_limit(&c->motion, levels->best, 0, levels->n);
-        return ideal ? ideal : TICK_SINGULAR;
+        if (!w->second_pass || level_norm(c, *at, behind) <= 0.5 * none)
+            return ideal ? ideal : TICK_SINGULAR;
+        /* The command is behind the ideal one. The two reserves can leave a level half of a limit.
+         */
+        tick_status rate = rate_limit(&c->motion, levels->best, 0, levels->n, 1 - 2 * RESERVE);
+        if (second && second != TICK_SINGULAR) return second;
+        return rate ? rate : ideal ? ideal : rate_limit(&c->motion, levels->best, 0, levels->n, 0);
     }
     return TICK_OK;
+}
+
+double delivered_share(const controller *c) {
+    double along = HELD * pow(c->scratch.cascade.slight, 2), square = along;
+    for (int k = 0; k < c->setup.levels->end_row; k++) {
+        double asked = c->scratch.demand[k] - c->scratch.folds.lost[k];
+        along += c->setup.weight[k] * asked * c->state.delivered[k];
+        square += c->setup.weight[k] * asked * asked;
+    }
+    return (1 - c->scratch.causes->cut) * clip(along / square, 0, 1);
 }

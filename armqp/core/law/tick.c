@@ -9,7 +9,8 @@ INLINE void start_clocks(controller *c, double elapsed) {
     double dt = c->setup.settings.dt;
     m->elapsed = elapsed > 0 ? elapsed : dt;
     m->uneven = clocks->uneven |= elapsed > 0;
-    m->stopping_time = braking_time(m, m->qd), m->lag = clocks->lag;
+    m->stopping_time = braking_time(m, m->qd);
+    m->lag = clocks->lag;
     c->scratch.cascade.solver.span = clip(m->elapsed / dt, SHORTEST_TICK, LONGEST_TICK);
     /* The last tick moved the obstacles on by dt, unless they have been placed since. */
     if (clocks->obstacle_time > 0) clocks->obstacle_time += m->elapsed - dt;
@@ -51,38 +52,19 @@ INLINE void fill_cost(controller *c, const tick_input *in) {
         pull_from_singularities(goal, m, setup->frames + i, c->scratch.rows.curvature);
 }
 
-/* The caps' rows were made for the posture that the last command leads to. After a jump of the
- * command, it is slowed by what that misjudged. Returns whether it was. */
-INLINE bool keep_caps(controller *c, double *command) {
+/* What the command gives the task rows. */
+INLINE void record_rows(controller *c, const double *command) {
     const motion *m = &c->motion;
-    controller_scratch *w = &c->scratch;
-    double half = 0.5 * m->settings->dt, off = 0, speed = 0, speeds[2];
-    double cap = smaller(m->settings->max_speed / m->settings->length, m->settings->max_spin);
-    for (int j = 0; j < m->n; j++) {
-        off += fabs(m->q[j] + half * command[j] - w->halfway[j]) * m->per_unit[j];
-        speed += fabs(command[j]) * m->per_unit[j];
-        w->halfway[j] = m->q[j] + half * command[j];
+    const double *J = c->scratch.rows.J;
+    for (int k = 0; c->setup.shortfall >= 0 && k < c->setup.task_rows; k++) {
+        const double *row = J + k * m->stride;
+        double before =
+            c->state.clocks->has_delivered ? c->state.delivered[k] : dot(row, m->qd, m->stride);
+        c->state.delivered_rate[k] = (dot(row, command, m->stride) - before) / m->elapsed;
+        c->state.ideal_rows[k] = dot(row, c->scratch.ideal, m->stride);
     }
-    if (off * speed < 0.5 * CAP_LEEWAY * cap) return false;
-    tree_place(c->model, w->halfway, &w->contacts.midpoint.at);
-    tip_speeds(&w->tips, command, speeds);
-    double share = (1 + CAP_LEEWAY) *
-                   smaller(m->settings->max_speed / speeds[0], m->settings->max_spin / speeds[1]);
-    for (int j = 0; share < 1 && j < m->n; j++)
-        command[j] = clip(share * command[j], w->lb[j], w->ub[j]);
-    return share < 1;
-}
-
-/* The share of the first level's demand that the command delivers. */
-static double delivered_share(const controller *c) {
-    double along = 0, square = c->scratch.cascade.slight * c->scratch.cascade.slight * HELD;
-    along = square;
-    for (int k = 0; k < c->setup.levels->end_row; k++) {
-        double asked = c->scratch.demand[k] - c->scratch.folds.lost[k];
-        along += c->setup.weight[k] * asked * c->state.delivered[k];
-        square += c->setup.weight[k] * asked * asked;
-    }
-    return clip(along / square, 0, 1);
+    multiply(c->state.delivered, J, c->setup.task_rows, m->stride, command, m->stride);
+    c->state.clocks->has_delivered = true;
 }
 
 INLINE void record_command(controller *c, const double *command, const double *ideal) {
@@ -114,13 +96,16 @@ HOT void controller_tick(controller *c, const tick_input *in, tick_report *repor
     double *command = levels->best;
     *report = BLANK_REPORT;
     w->input = w->rows.input = in;
-    levels->report = report, levels->tick = ++clocks->tick,
+    levels->report = report;
+    levels->tick = ++clocks->tick;
     levels->starved = levels->explained = false;
     start_clocks(c, in->elapsed);
     copy_padded(m->q, in->q, m->n);
     if (setup->wraps) unwrap(c);
-    if (!clocks->started && !in->joint_velocity)
-        copy(c->state.start, m->q, m->n), clocks->started = true;
+    if (!clocks->started && !in->joint_velocity) {
+        copy(c->state.start, m->q, m->n);
+        clocks->started = true;
+    }
     if (in->W || !w->cost_is_own)
         set_weighting(&w->cost, m, in->W ? in->W : setup->W, in->W || setup->dense_W, setup->peak);
     w->cost_is_own = !in->W;
@@ -145,22 +130,21 @@ HOT void controller_tick(controller *c, const tick_input *in, tick_report *repor
         AT(w->ideal + j) = AT(command + j) = only(lane_below(j, m->n), AT(command + j));
     if (m->gradual) status = follow_ideal(c, level_count, status);
     EACH_BLOCK(j, m->stride) AT(command + j) = only(lane_below(j, m->n), AT(command + j));
-    if (setup->capped && keep_caps(c, command)) status = TICK_TOOL_SPEED, levels->explained = false;
-    if (setup->avoids && check_stop(c, command)) status = TICK_OBSTACLE, levels->explained = false;
-
-    for (int k = 0; setup->shortfall >= 0 && k < setup->task_rows; k++) {
-        const double *row = levels->J + k * m->stride;
-        double before = clocks->has_delivered ? c->state.delivered[k] : dot(row, m->qd, m->stride);
-        c->state.delivered_rate[k] = (dot(row, command, m->stride) - before) / m->elapsed;
-        c->state.ideal_rows[k] = dot(row, w->ideal, m->stride);
+    if (setup->capped && keep_caps(c, command)) {
+        status = TICK_TOOL_SPEED;
+        levels->explained = false;
     }
-    multiply(c->state.delivered, levels->J, setup->task_rows, m->stride, command, m->stride);
-    clocks->has_delivered = true;
+    if (setup->avoids && check_stop(c, command)) {
+        status = TICK_OBSTACLE;
+        levels->explained = false;
+    }
+
+    record_rows(c, command);
     report->status = levels->starved ? TICK_SOLVER_BUDGET
                      : outside       ? TICK_RECOVERING
                                      : command_status(c, status);
     if (setup->shortfall >= 0 && !in->joint_velocity && report->status)
-        report->scale = (1 - w->causes->cut) * delivered_share(c);
+        report->scale = delivered_share(c);
     for (const frame_task *t = setup->frames; t < setup->frames + setup->task_count; t++) {
         report->position_error = larger(t->now->position_error, report->position_error);
         report->orientation_error = larger(t->now->orientation_error, report->orientation_error);
@@ -186,8 +170,10 @@ HOT bool armqp_controller_step(armqp_controller *c, const tick_input *in, double
     if ((in->W || in->linear || in->extra_rows) && !extras_valid(c, in)) return false;
     controller_tick(c, in, report);
     for (int j = 0; j < n; j++) command[j] = c->state.qd[j];
-    for (const frame_task *t = c->setup.frames; t < c->setup.frames + count; t++)
-        command[n++] = t->now->position_error, command[n++] = t->now->orientation_error;
+    for (const frame_task *t = c->setup.frames; t < c->setup.frames + count; t++) {
+        command[n++] = t->now->position_error;
+        command[n++] = t->now->orientation_error;
+    }
     return true;
 }
 

@@ -31,7 +31,8 @@ INLINE void tip_velocity(const tips *all, const chain *c, const double *qd, lane
         linear += qd[all->model->joints[i].variable] * column(all, tip, i, 0);
         angular += qd[all->model->joints[i].variable] * column(all, tip, i, 1);
     }
-    velocity[0] = linear, velocity[1] = angular;
+    velocity[0] = linear;
+    velocity[1] = angular;
 }
 
 HOT void tip_speeds(const tips *all, const double *qd, double *speeds) {

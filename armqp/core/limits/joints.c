@@ -56,10 +56,17 @@ HOT static double fastest_with_room(const motion *m, int j, double room, double 
         double v = low + (high - low) * at_low / (at_low - at_high);
         double found = room_to_stop(m, j, v, a + slope * v) - room;
         if (found <= 0 && found > -FIRM * room) return v;
-        if (found <= 0)
-            low = v, at_low = found, at_high *= side < 0 ? 0.5 : 1, side = -1;
-        else
-            high = v, at_high = found, at_low *= side > 0 ? 0.5 : 1, side = 1;
+        if (found <= 0) {
+            low = v;
+            at_low = found;
+            at_high *= side < 0 ? 0.5 : 1;
+            side = -1;
+        } else {
+            high = v;
+            at_high = found;
+            at_low *= side > 0 ? 0.5 : 1;
+            side = 1;
+        }
     }
     return low;
 }

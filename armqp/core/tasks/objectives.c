@@ -7,7 +7,9 @@ void set_weighting(cost *c, const motion *m, const double *W, bool dense, int pe
     int n = m->n, size = c->variables, step = dense ? n + 1 : 1;
     double most = 0;
     for (int j = 0; j < n; j++) most = larger(W[j * step], most);
-    c->heaviest = 0, c->lightest = INFINITY, c->is_vector = !dense;
+    c->heaviest = 0;
+    c->lightest = INFINITY;
+    c->is_vector = !dense;
     for (int j = 0; j < size; j++) {
         double weight = j < n ? W[j * step] : j == peak ? most * m->settings->peak_weight : 0;
         c->metric[j] = weight > 0 ? weight : most > 0 ? most : 1;
@@ -57,10 +59,15 @@ HOT void pull_from_singularities(cost *c, const motion *m, const frame_task *giv
     frame_task t = *given;
     /* Rows that turn with the tool have no such gradient, so a pointing task takes all six. */
     if (t.pointing) {
-        t.pointing = false, t.task.rows = 6, t.task.per_unit = t.per_unit;
-        t.axis[5] = 5, t.per_unit[5] = 1;
-        for (int k = 0; k < 5; k++)
-            t.axis[k] = k, t.per_unit[k] = k < 3 ? 1 / m->settings->length : 1;
+        t.pointing = false;
+        t.task.rows = 6;
+        t.task.per_unit = t.per_unit;
+        t.axis[5] = 5;
+        t.per_unit[5] = 1;
+        for (int k = 0; k < 5; k++) {
+            t.axis[k] = k;
+            t.per_unit[k] = k < 3 ? 1 / m->settings->length : 1;
+        }
     }
     double J[6 * m->stride], slope[m->stride], part[m->stride], square = 0;
     spectrum found;

@@ -1,7 +1,27 @@
-/* The last resort behind the contacts' rows, which gives the guarantee: a command stands only if
- * the stop that would follow it stays clear. Otherwise the joints that move the pair at fault go on
- * with the stop that was found clear before, or as near to that as is needed. */
+/* What the rows cannot promise, since they are linear and the arm is not. */
 #include "law/controller.h"
+
+/* The caps' rows were made for the posture that the last command leads to. After a jump of the
+ * command, it is slowed by what that misjudged. Returns whether it was. */
+HOT bool keep_caps(controller *c, double *command) {
+    const motion *m = &c->motion;
+    controller_scratch *w = &c->scratch;
+    double half = 0.5 * m->settings->dt, off = 0, speed = 0, speeds[2];
+    double cap = smaller(m->settings->max_speed / m->settings->length, m->settings->max_spin);
+    for (int j = 0; j < m->n; j++) {
+        off += fabs(m->q[j] + half * command[j] - w->halfway[j]) * m->per_unit[j];
+        speed += fabs(command[j]) * m->per_unit[j];
+        w->halfway[j] = m->q[j] + half * command[j];
+    }
+    if (off * speed < 0.5 * CAP_LEEWAY * cap) return false;
+    tree_place(c->model, w->halfway, &w->contacts.midpoint.at);
+    tip_speeds(&w->tips, command, speeds);
+    double share = (1 + CAP_LEEWAY) *
+                   smaller(m->settings->max_speed / speeds[0], m->settings->max_spin / speeds[1]);
+    for (int j = 0; share < 1 && j < m->n; j++)
+        command[j] = clip(share * command[j], w->lb[j], w->ub[j]);
+    return share < 1;
+}
 
 static int blocked_pair(controller *c, const double *command, const bool *braking) {
     const motion *m = &c->motion;
@@ -21,6 +41,9 @@ static int blocked_pair(controller *c, const double *command, const bool *brakin
     return pair;
 }
 
+/* The guarantee behind the contacts' rows: a command stands only if the stop that would follow it
+ * stays clear. Otherwise the joints that move the pair at fault go on with the stop that was found
+ * clear before, or come as near to that as is needed. */
 bool check_stop(controller *c, double *command) {
     const motion *m = &c->motion;
     controller_scratch *w = &c->scratch;

@@ -1,0 +1,37 @@
+"""A quick share of the sweeps with features mixed, and every seed of theirs that once failed."""
+
+import mixed
+import promises
+import pytest
+
+
+@pytest.mark.parametrize(("name", "count"), [("contact", 20), ("still", 20), ("hands", 10)])
+def test_a_share_of_each_sweep(name, count):
+    assert mixed.sweep(name, range(count)) == {}
+
+
+@pytest.mark.parametrize(
+    ("name", "seeds"),
+    [
+        ("contact", [28, 53, 69, 100, 125, 145, 156, 157, 217, 218, 249, 442, 446, 522, 556, 756]),
+        ("still", [26, 52, 58, 90, 96, 134, 182, 192, 198, 285]),
+        ("hands", [67, 100, 150]),
+    ],
+)
+def test_mixed_seeds_that_once_failed(name, seeds):
+    assert mixed.sweep(name, seeds) == {}
+
+
+@pytest.mark.parametrize(
+    ("name", "seeds"),
+    [
+        ("jog", [0, 16, 21, 24, 40, 52, 126, 194, 609]),
+        ("jog-jerk", [7, 55, 70, 152, 444, 468, 526, 900]),
+        ("rest-jerk", [21, 83, 267, 389, 408, 646, 709, 724, 777, 831, 923]),
+        ("speed-jerk", [25, 44, 55, 88, 200, 236, 326, 375, 472, 497, 501, 798, 982]),
+    ],
+)
+def test_promised_seeds_that_once_failed(name, seeds):
+    found = {seed: promises.SWEEPS[name][0](seed)[1] for seed in seeds}
+    faults = [(seed, key) for seed in seeds for key, bad in found[seed].items() if bad]
+    assert [fault for fault in faults if fault[1] != "creeps"] == []
