@@ -154,9 +154,10 @@ class Law:
         level.cut = max(level.cut, 1 - shares.min())
         if not settings["slow_down"]:
             return np.asarray(b * shares[turns.astype(int)])
-        # The slow-down mode does not wait for a direction that the arm never has.
-        never = task.spectrum(self._joints)[1][task.rank :]
-        return np.asarray(shares.min() * (b - never.T @ (never @ b) / task.per_unit**2))
+        # The slow-down mode does not wait for what too few joints can never give.
+        if task.rank < len(b):
+            b = task.J @ self._inverse(task.J, k.LEAST_SQUARES / (self._heaviest * task.weight)) @ b
+        return np.asarray(shares.min() * b)
 
     def _look_at_objectives(self, linear: Array | None) -> None:
         joints, n = self._joints, self._arm.n
@@ -317,7 +318,8 @@ class Law:
         level = self._levels[index]
         gave = self._gave[0][len(cascade.held) :][: len(level.b)]
         blocked = level.size(level.b - gave)
-        blocked /= blocked + level.size(gave) + self._slight
+        moving = k.LEAST_LEVER * usage(self._joints.qd, self._joints.unit)
+        blocked /= blocked + level.size(gave) + moving + self._slight
         time = self._damping_time(blocked + level.cut)
         speed = level.size(level.b) + usage(cascade.best, self._joints.unit) + self._slight
 

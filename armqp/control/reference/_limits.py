@@ -93,7 +93,9 @@ def contact_row(at: Contact, joints: Joints, halfway: Array, scale: Array) -> tu
         h = max(h, min(braking_speed(clearance - min(at.margin, k.LEAST_MARGIN), T, a, jerk), 0))
     h = np.clip(h, -min(square / (at.lever + at.radii + 1e-300), k.FARTHEST) / T, k.FARTHEST / T)
     lightness = (scale / joints.unit)[movers].max()
-    return Row(g, h, at.lever * (1 + at.bend * at.lever) * lightness**2), way_out
+    return Row(
+        g, h, np.sqrt(movers.sum()) * at.lever * (1 + at.bend * at.lever) * lightness**2
+    ), way_out
 
 
 def stop_rows(

@@ -44,24 +44,45 @@ HOT void survey_measure(survey *v, double time, const int *chosen, int count) {
         measure_pair(v, chosen ? chosen[k] : k);
 }
 
-/* The closest points and the capsule's ends. Beside a flat or straight shape the closest point can
- * leap from one end to the other, and a row for it alone would let the capsule rock. */
+/* Narrows `ends` to the stretch of the segment that lies over the box's face toward `away`. */
+INLINE void over_face(const segment *core, const obstacle *box, double time, lanes away,
+                      double *ends) {
+    lanes start = in_axes_of(&box->pose, core->start - box->pose.origin - time * box->velocity);
+    lanes span = in_axes_of(&box->pose, core->span),
+          normal = lanes_abs(in_axes_of(&box->pose, away));
+    double first = 0, last = 1;
+    for (int i = 0; i < 3; i++) {
+        if (normal[i] == largest_lane(normal)) continue;
+        double half = copysign(box->half[i], span[i]);
+        first = larger((-half - start[i]) / span[i], first);
+        last = smaller((half - start[i]) / span[i], last);
+    }
+    if (first >= last) return;
+    ends[0] = first;
+    ends[1] = last;
+}
+
+/* The closest points and the capsule's ends, or where it leaves a box's face. Beside a flat or
+ * straight shape the closest point can leap from one end to the other, and a row for it alone would
+ * let the capsule rock. */
 INLINE int find_gaps(const survey *v, const pair *two, contact *found) {
     const obstacle *o = obstacle_of(v->scene, two);
     const segment *core = v->cores + two->capsule;
     bool plane = o && o->kind == ARMQP_PLANE, ball = o && o->kind == ARMQP_ROUND && !o->half[2];
     int count = 0;
+    double ends[2] = {0, 1};
     if (!plane) {
         found->gap = gap_from(v->scene, two, core, v->cores, v->time);
         found->number = 2;
         if (ball || !(inner(core->span, core->span) > 0)) return 1;
-        count = found->gap.part > 0 && found->gap.part < 1;
+        if (o && o->kind == ARMQP_BOX) over_face(core, o, v->time, found->gap.away, ends);
+        count = found->gap.part != ends[0] && found->gap.part != ends[1];
     }
     for (int end = 0; end < 2; end++) {
         if (plane && v->scene->capsules[two->capsule].bolted[end]) continue;
-        segment point = {core->start + (double)end * core->span, {0}};
+        segment point = {core->start + ends[end] * core->span, {0}};
         found[count].gap = gap_from(v->scene, two, &point, v->cores, v->time);
-        found[count].gap.part = end;
+        found[count].gap.part = ends[end];
         found[count++].number = end;
     }
     return count;

@@ -62,6 +62,7 @@ typedef struct {
     double *steady_lb, *steady_ub, *lb, *ub, *halfway, *ideal;
     task_rows rows;
     double *demand; /* of each task row: twist plus feedback */
+    double *lost;   /* the part of it that the slow-down mode gives up */
     cause *causes;  /* of each level */
     tips tips;
     cost cost;

@@ -45,7 +45,8 @@ HOT static double calmness(controller *c, level at, bool undamped) {
     double miss[padded(at.end_row)];
     EACH_BLOCK(k, at.end_row) AT(miss + k) = AT(levels->b + k) - AT(c->state.delivered + k);
     double blocked = level_norm(c, at, miss);
-    blocked /= blocked + level_norm(c, at, c->state.delivered) + levels->slight;
+    blocked /= blocked + level_norm(c, at, c->state.delivered) +
+               LEAST_LEVER * usage(m, m->qd, m->per_unit) + levels->slight;
     double time = damping_time(m, blocked + c->scratch.causes[at.index].cut);
     return 1 / larger(time * stiffness(c, at, time, blocked), force);
 }

@@ -25,6 +25,21 @@ INLINE double braking_gain(double gain, const double *times) {
     return excess > FLAT ? gain / cbrt(1 - FLAT + excess) : gain;
 }
 
+/* The part of its demand that a task with too few joints cannot have, by its weights. The slow-down
+ * mode would wait for that for ever. */
+static void find_lost(controller *c, const task *t) {
+    controller_scratch *w = &c->scratch;
+    int stride = c->motion.stride;
+    const double *J = w->rows.J + t->first_row * stride, *b = w->demand + t->first_row;
+    double damping[t->rows], y[t->rows], x[stride];
+    for (int k = 0; k < t->rows; k++)
+        damping[k] = LEAST_SQUARES / (w->cost.heaviest * t->weight[k]);
+    copy(y, b, t->rows);
+    least_norm(J, t->rows, stride, w->cost.scale, damping, w->basis, y, x);
+    for (int k = 0; k < t->rows; k++)
+        w->lost[t->first_row + k] = b[k] - dot(J + k * stride, x, stride);
+}
+
 HOT void look_at_tasks(controller *c) {
     const motion *m = &c->motion;
     const controller_setup *setup = &c->setup;
@@ -55,6 +70,8 @@ HOT void look_at_tasks(controller *c) {
         if (share < 1) w->causes[t->task.level].of_ideal = TICK_TOOL_SPEED;
         w->causes[t->task.level].cut = larger(1 - share, w->causes[t->task.level].cut);
     }
+    for (int i = 0; setup->shortfall >= 0 && i < setup->task_count; i++)
+        if (setup->tasks[i]->rank < setup->tasks[i]->rows) find_lost(c, setup->tasks[i]);
 }
 
 /* Returns the least sigma. */
@@ -65,7 +82,7 @@ static double find_all_folds(controller *c) {
     for (int i = 0; i < c->setup.level_count; i++) w->folds.sigmas[i] = INFINITY;
     for (int i = 0; i < c->setup.task_count; i++) {
         const task *t = c->setup.tasks[i];
-        *c->hints.radius = smaller(find_folds(t, &w->rows, w->demand, &w->folds), *c->hints.radius);
+        *c->hints.radius = smaller(find_folds(t, &w->rows, &w->folds), *c->hints.radius);
         sigma = smaller(w->folds.sigmas[t->level], sigma);
     }
     return sigma;

@@ -103,9 +103,8 @@ HOT tick_status find_ideal(controller *c, int count) {
         settle_folds(c, *at);
         if (at->index) cascade_hold(levels, at->first_row, HELD / w->cost.heaviest);
         for (int k = at->first_row; k < at->end_row; k += 4) AT(levels->b + k) = AT(w->demand + k);
-        /* Waiting for a direction that is lost would be for ever. */
         for (int k = at->first_row; c->setup.shortfall >= 0 && k < at->end_row; k++)
-            levels->b[k] -= w->folds.lost[k];
+            levels->b[k] -= w->lost[k];
         if (at->index == count - 1 && !w->cost.plain && solve_at_once(c, *at)) {
             settle_ease(c, 1);
             cascade_accept(levels);

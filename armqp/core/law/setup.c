@@ -70,7 +70,7 @@ static void lay_out_scratch(controller *c, arena *a, int variables, int extra_ro
               (double **[]){&w->steady_lb, &w->steady_ub, &w->lb, &w->ub, &w->halfway, &w->ideal,
                             &w->cost.linear, &w->cost.metric, &w->cost.scale, NULL});
     take_each(a, s->task_rows + 4,
-              (double **[]){&w->demand, &w->folds.lost, &w->rows.error, &w->rows.twist, NULL});
+              (double **[]){&w->demand, &w->lost, &w->rows.error, &w->rows.twist, NULL});
     w->cost.variables = variables;
     w->cost.W = TAKE(a, double, variables *stride);
     w->basis = TAKE(a, double, s->task_rows *stride);

@@ -15,13 +15,17 @@ static tick_status rate_limit(const motion *m, const double *x, int first, int e
     return jerk > acceleration ? TICK_JERK_LIMIT : TICK_ACCELERATION_LIMIT;
 }
 
-static tick_status joint_limit(const controller *c, int j, bool upper) {
-    const controller_scratch *w = &c->scratch;
-    double steady = upper ? w->steady_ub[j] : -w->steady_lb[j];
-    if (c->motion.limits[j].locked) return TICK_LOCKED_JOINT;
-    tick_status rate =
-        w->second_pass ? rate_limit(&c->motion, w->cascade.solver.x, j, j + 1, 1 - FLAT) : TICK_OK;
-    return rate ? rate : steady < c->motion.qd_max[j] ? TICK_POSITION_LIMIT : TICK_VELOCITY_LIMIT;
+static tick_status joint_limit(const controller *c, int j, double sense) {
+    const motion *m = &c->motion;
+    const double *x = c->scratch.cascade.solver.x;
+    if (m->limits[j].locked) return TICK_LOCKED_JOINT;
+    bool second = c->scratch.second_pass;
+    tick_status rate = second ? rate_limit(m, x, j, j + 1, 1 - FLAT) : TICK_OK;
+    double qdd = second * sense * (x[j] - m->qd[j]) / m->elapsed;
+    double peak = forward_speed(sense * x[j], qdd, m->qddd_max[j]) + larger(qdd, 0) * m->elapsed;
+    return rate                               ? rate
+           : peak < (1 - FLAT) * m->qd_max[j] ? TICK_POSITION_LIMIT
+                                              : TICK_VELOCITY_LIMIT;
 }
 
 tick_status strongest_limit(controller *c, level at) {
@@ -31,10 +35,11 @@ tick_status strongest_limit(controller *c, level at) {
     double strongest = BYSTANDER * level_force(c, at);
     lvi_evaluate(s);
     for (int j = 0; j < levels->n; j++) {
-        double force = fabs(s->Fx[j]) * c->motion.unit[j];
+        double room = smaller(s->x[j] - s->lb[j], s->ub[j] - s->x[j]) * c->motion.per_unit[j];
+        double force = room < levels->slight ? fabs(s->Fx[j]) * c->motion.unit[j] : 0;
         if (force > strongest) {
             strongest = force;
-            status = joint_limit(c, j, s->Fx[j] < 0);
+            status = joint_limit(c, j, s->Fx[j] < 0 ? 1 : -1);
         }
     }
     for (int k = s->equalities; k < s->m; k++) {
@@ -77,11 +82,15 @@ HOT tick_status command_status(controller *c, tick_status of_rows) {
         }
         multiply(behind, levels->J, rows, levels->stride, w->ideal, levels->stride);
         EACH_BLOCK(k, rows) AT(behind + k) -= AT(c->state.delivered + k);
+        /* The two reserves can leave a level half of a limit. */
+        tick_status rate = w->second_pass
+                               ? rate_limit(&c->motion, levels->best, 0, levels->n, 1 - 2 * RESERVE)
+                               : TICK_OK;
+        if (ideal == TICK_VELOCITY_LIMIT &&
+            usage(&c->motion, levels->best, c->motion.per_qd_max) < 1 - FLAT)
+            ideal = rate;
         if (!w->second_pass || level_norm(c, *at, behind) <= 0.5 * none)
             return ideal ? ideal : TICK_SINGULAR;
-        /* The command is behind the ideal one. The two reserves can leave a level half of a limit.
-         */
-        tick_status rate = rate_limit(&c->motion, levels->best, 0, levels->n, 1 - 2 * RESERVE);
         if (second && second != TICK_SINGULAR) return second;
         return rate ? rate : ideal ? ideal : rate_limit(&c->motion, levels->best, 0, levels->n, 0);
     }
@@ -91,7 +100,7 @@ HOT tick_status command_status(controller *c, tick_status of_rows) {
 double delivered_share(const controller *c) {
     double along = HELD * pow(c->scratch.cascade.slight, 2), square = along;
     for (int k = 0; k < c->setup.levels->end_row; k++) {
-        double asked = c->scratch.demand[k] - c->scratch.folds.lost[k];
+        double asked = c->scratch.demand[k] - c->scratch.lost[k];
         along += c->setup.weight[k] * asked * c->state.delivered[k];
         square += c->setup.weight[k] * asked * asked;
     }

@@ -31,6 +31,7 @@ INLINE void add_contact(contacts *c, const cost *weights, int index, const conta
     double T = approach_time(m), *row = next_row(rows);
     contact_facts is = describe_contact(&c->midpoint, m, index, at, row);
     double a = 0, jerk = 0, square = 0, lightness = 0, closed = 0;
+    int movers = 0;
     for (int j = 0; j < m->n; j++) {
         double lever = fabs(row[j]) * m->unit[j];
         if (!(lever > FIRM)) row[j] = 0;
@@ -38,6 +39,7 @@ INLINE void add_contact(contacts *c, const cost *weights, int index, const conta
         a += ROW_BRAKING * fabs(row[j]) * m->qdd_max[j];
         jerk += ROW_BRAKING * fabs(row[j]) * m->qddd_max[j];
         square += lever * lever;
+        movers++;
         closed += row[j] * (c->halfway[j] - m->q[j]);
         lightness = larger(weights->scale[j] * m->per_unit[j], lightness);
     }
@@ -57,7 +59,7 @@ INLINE void add_contact(contacts *c, const cost *weights, int index, const conta
     /* Backing off gains about lever^2 / radius before the lever is gone. It gets the time T. */
     h = clip(h, -smaller(square / (is.lever + is.radii), FARTHEST) / T, FARTHEST / T);
     keep_contact(c, rows, CONTACTS_PER_PAIR * index + at->number, h,
-                 is.lever * (1 + is.bend * is.lever) * lightness * lightness);
+                 sqrt(movers) * is.lever * (1 + is.bend * is.lever) * lightness * lightness);
 }
 
 /* A contact that closes at the speed v needs at most v times this much room. */

@@ -21,35 +21,24 @@ INLINE void add_fold(const motion *m, int number, double sigma, double k, const 
     keep_row(rows, TICK_SINGULAR, number, speed * fabs(k) / steepness, 1 / (distance + STANDOFF));
 }
 
-HOT double find_folds(const task *t, const task_rows *of, const double *demand, fold_space *into) {
-    double *lost = into->lost;
-    row_list *rows = &into->rows;
-    clear(lost + t->first_row, t->rows);
+HOT double find_folds(const task *t, const task_rows *of, fold_space *into) {
     const motion *m = of->motion;
-    int first = t->first_row;
     if (t->rank == 0) return INFINITY;
+    const double *error = of->error + t->first_row, *twist = of->twist + t->first_row;
     double space[t->rows * m->stride], slope[m->stride];
     spectrum found;
-    decompose(t, m, of->J + first * m->stride, space, &found);
+    decompose(t, m, of->J + t->first_row * m->stride, space, &found);
     into->sigmas[t->level] = smaller(found.sigma[t->rank - 1], into->sigmas[t->level]);
     double radius = smaller(found.sigma[t->rank - 1] / FOLDING, FAR_FOLD / 4);
-    for (int i = t->rank > FOLDS ? t->rank - FOLDS : 0; i < t->rows; i++) {
+    for (int i = t->rank > FOLDS ? t->rank - FOLDS : 0; i < t->rank; i++) {
         const double *u = found.u[i], *v = found.v[i];
-        double sigma = found.sigma[i], wanted = 0, asked = 0;
-        clear(slope, m->stride);
-        if (i < t->rank) task_gradient(t, m, u, v, of->curvature, slope);
-        for (int r = 0; r < t->rows; r++) {
-            wanted +=
-                u[r] * (of->error[first + r] + m->settings->limit_time * of->twist[first + r]);
-            asked += u[r] * demand[first + r];
-        }
-        for (int r = 0; i >= t->rank && r < t->rows; r++)
-            lost[first + r] += asked * u[r] / (t->per_unit[r] * t->per_unit[r]);
-        double k = dot(slope, v, m->stride);
+        task_gradient(t, m, u, v, of->curvature, slope);
+        double sigma = found.sigma[i], k = dot(slope, v, m->stride), wanted = 0;
         if (!(fabs(k) > FLAT && sigma < FAR_FOLD * fabs(k))) continue;
-        add_fold(m, t->index * FOLDS + t->rank - 1 - i, sigma, k, v, slope, wanted, rows);
-        /* The estimate of a fold's distance changes about as fast as q does; allow for twice that.
-         */
+        for (int r = 0; r < t->rows; r++)
+            wanted += u[r] * (error[r] + m->settings->limit_time * twist[r]);
+        add_fold(m, t->index * FOLDS + t->rank - 1 - i, sigma, k, v, slope, wanted, &into->rows);
+        /* The estimate of a fold's distance changes about as fast as q does; allow twice that. */
         radius = smaller(0.5 * sigma / fabs(k), radius);
     }
     return radius;

@@ -13,12 +13,11 @@ enum { FOLDS = 2 };
 typedef struct {
     row_list rows;
     double *sigmas; /* of each level: the least of its tasks' */
-    double *lost;   /* of each task row: the demand that the posture has no way to give */
 } fold_space;
 
-/* Adds the task's rows, sets what it has lost, and lowers its level's sigma. Returns the radius
- * around q in which none of its folds need be looked for. */
-double find_folds(const task *t, const task_rows *of, const double *demand, fold_space *into);
+/* Adds the task's rows, and lowers its level's sigma. Returns the radius around q in which none of
+ * its folds need be looked for. */
+double find_folds(const task *t, const task_rows *of, fold_space *into);
 
 /* What is left of that radius around `center`, at the joints' present position. */
 INLINE double fold_room(const motion *m, const double *center, double radius) {

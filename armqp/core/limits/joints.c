@@ -7,7 +7,7 @@ void motion_init(motion *m, arena *a, const armqp_setup *setup, int stride) {
     const tree *model = setup->model;
     *m = (motion){.n = model->n, .stride = stride};
     double **vectors[] = {
-        &m->unit,        &m->per_unit,     &m->qd_max,   &m->qdd_max,  &m->qddd_max,
+        &m->unit,        &m->per_unit,     &m->qd_max,   &m->qdd_max,  &m->qddd_max, &m->per_qd_max,
         &m->per_qdd_max, &m->per_qddd_max, &m->free_min, &m->free_max, &m->q};
     for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
         *vectors[i] = TAKE(a, double, stride);
@@ -26,6 +26,7 @@ void motion_init(motion *m, arena *a, const armqp_setup *setup, int stride) {
         m->free_min[j] = isinf(limit->q_min) ? limit->q_min : limit->q_min + room;
         m->free_max[j] = isinf(limit->q_max) ? limit->q_max : limit->q_max - room;
         m->per_unit[j] = 1 / m->unit[j];
+        m->per_qd_max[j] = 1 / limit->qd_max;
         m->per_qdd_max[j] = 1 / A;
         m->per_qddd_max[j] = 1 / J;
         m->smooth |= J < INFINITY;

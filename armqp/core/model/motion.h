@@ -12,7 +12,7 @@ typedef struct {
     const armqp_limits *limits;
     /* These follow from the limits, and are padded. */
     double *unit; /* 1 rad, or the arm's length for a joint that slides */
-    double *per_unit, *qd_max, *qdd_max, *qddd_max, *per_qdd_max, *per_qddd_max;
+    double *per_unit, *qd_max, *qdd_max, *qddd_max, *per_qd_max, *per_qdd_max, *per_qddd_max;
     double *free_min, *free_max; /* between these, a joint may have its full speed either way */
     bool gradual, smooth;        /* some joint has an acceleration or jerk limit; a jerk limit */
 
