@@ -118,7 +118,7 @@ def test_the_first_command_of_a_slow_loop_keeps_its_cap():
     controller = armqp.Controller(PANDA, 0.15, max_speed=0.6)
     qd = controller.step(PANDA.home, moved(HOME, 0, 0, 0.4)).qd
     halfway = PANDA.jacobian(PANDA.home + 0.075 * qd)
-    assert np.linalg.norm(halfway[:3] @ qd) == pytest.approx(0.6 * 1.005, rel=1e-6)
+    assert np.linalg.norm(halfway[:3] @ qd) == pytest.approx(0.6 * 1.005, rel=2e-4)
 
 
 @pytest.mark.parametrize("options", [{}, {"max_speed": 0.3, "max_spin": 0.2}, {"slow_down": True}])

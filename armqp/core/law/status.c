@@ -43,7 +43,9 @@ tick_status strongest_limit(controller *c, level at) {
         }
     }
     for (int k = s->equalities; k < s->m; k++) {
-        double force = -s->u[k] * max_abs(s->A + k * levels->stride, levels->n);
+        double force = s->Fu[k] > -levels->slight
+                           ? -s->u[k] * max_abs(s->A + k * levels->stride, levels->n)
+                           : 0;
         int name = levels->rows.names[levels->rows.first + k - s->equalities];
         if (force > strongest) {
             strongest = force;
