@@ -15,7 +15,9 @@ from armqp.core._native import solve
 class Solution(NamedTuple):
     x: Array
     u: Array
-    """The multipliers of the task rows, held ones first."""
+    """The multipliers of the level's rows."""
+    left_over: Array
+    """The cost's gradient, less the force of those rows."""
     stiffness_of_rows: float
 
 
@@ -72,7 +74,13 @@ class Cascade:
         u, v = np.split(result.y[n + extra :], [tasks])
         if result.status != "solved":
             raise ArithmeticError(f"a QP of the cascade ended as {result.status}")
-        return Solution(result.x[:n], u, float(v[:count] @ [row.curvature for row in self.rows]))
+        u, gradient = u[len(self.held) :], W @ result.x[:size] + linear
+        return Solution(
+            result.x[:n],
+            u,
+            gradient[:n] - u @ J,
+            float(v[:count] @ [row.curvature for row in self.rows]),
+        )
 
     def settle(self, find: Callable[[], Solution]) -> Solution:
         """A cap has thousands of faces, so those that a solution breaks are added as they come."""

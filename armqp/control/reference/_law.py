@@ -261,7 +261,7 @@ class Law:
         cascade = self._begin(self._steady)
         for index, level in enumerate(self._levels):
             cascade.make_room(self._folds(level), k.WEAK / self._heaviest)
-            cascade.best = cascade.settle(functools.partial(self._damped, cascade, index)).x
+            cascade.best = self._damped(cascade, index).x
             cascade.held = np.vstack([cascade.held, level.J])
         if self._plain:
             self._restraint *= self._joints.T / (self._joints.T + self._joints.elapsed)
@@ -293,16 +293,19 @@ class Law:
                 task.place(self._halfway)
         return rows
 
+    def _lateral(self, level: Level) -> float:
+        """The slow-down mode is soft along b alone, but for this share. At a singularity it gives
+        up its line, since waiting would be for ever."""
+        return float(k.LATERAL + max(1 - level.sigma / k.LOST, 0) ** 2)
+
     def _level(
         self, cascade: Cascade, level: Level, goal: Array, b: Array, softness: float
     ) -> Solution:
         """Minimise |x - goal|^2 + |J x - b|^2 / softness."""
         across, along = softness / self._lightest, np.zeros((len(b), 0))
         if self._settings["slow_down"]:
-            # Soft along b alone, except at a singularity, where waiting would be for ever.
             along = b[:, None] * np.sqrt(across / (level.weight @ b**2 + k.HELD * self._slight**2))
-            singular = max(1 - level.sigma / k.LOST, 0)
-            across = k.FIRM / self._heaviest + (k.LATERAL + singular**2) * across
+            across = k.FIRM / self._heaviest + self._lateral(level) * across
         give = np.hstack([np.diag(np.sqrt(across / level.weight)), along])
         return cascade.solve(np.diag(self._metric), -self._metric * goal, level.J, b, give)
 
@@ -314,40 +317,52 @@ class Law:
         )
 
     def _damped(self, cascade: Cascade, index: int) -> Solution:
-        """The level, at the least softness at which the arm can follow its stiffness to rest."""
-        level = self._levels[index]
-        gave = self._gave[0][len(cascade.held) :][: len(level.b)]
-        blocked = level.size(level.b - gave)
-        moving = k.LEAST_LEVER * usage(self._joints.qd, self._joints.unit)
+        """The level, at the least softness at which the arm can bear its force."""
+        level, joints, held = self._levels[index], self._joints, len(cascade.held)
+
+        def solved(softness: float, goal: Array) -> Solution:
+            return cascade.settle(lambda: self._level(cascade, level, goal, level.b, softness))
+
+        def force(found: Solution) -> float:
+            """The miss over the softness. It falls as the softness rises."""
+            square = found.u @ (found.u / level.weight)
+            if self._settings["slow_down"]:
+                demand = level.weight @ level.b**2 + k.HELD * self._slight**2
+                square = self._lateral(level) * square + (found.u @ level.b) ** 2 / demand
+            return float(np.sqrt(square)) + 1e-300
+
+        # How far the last tick fell short.
+        gave = self._gave[0][held:][: len(level.b)]
+        blocked, moving = level.size(level.b - gave), k.LEAST_LEVER * usage(joints.qd, joints.unit)
         blocked /= blocked + level.size(gave) + moving + self._slight
-        time = self._damping_time(blocked + level.cut)
-        speed = level.size(level.b) + usage(cascade.best, self._joints.unit) + self._slight
+        # One solve at a fixed softness tells the direction of the force, and so its stiffness.
+        probe, time = solved(k.WEAK, cascade.best), self._damping_time(blocked + level.cut)
+        bearable = force(probe) / (time * self._stiffness(index + 1, probe, time, blocked) + 1e-300)
+        # Where there is no curvature, a plain bound takes its place.
+        speed = level.size(level.b) + usage(cascade.best, joints.unit) + self._slight
+        bearable = min(bearable, self._heaviest * speed / k.LEAST_SQUARES)
 
-        def solved(softness: float) -> Solution:
-            # Damping leads toward what the levels above need. Without it, the first has least norm.
-            goal = cascade.best * (1 if index else softness / (softness + k.WEAK))
-            return self._level(cascade, level, goal, level.b, softness)
-
-        def excess(power: float) -> float:
-            found = solved(10**power)
-            # Where there is no curvature, a bound on the force takes its place.
-            force = abs(found.u[len(cascade.held) :] / level.per_unit).max() / self._heaviest
-            stiff = time * self._stiffness(index + 1, found, time, blocked)
-            return float(np.log(max(stiff, k.LEAST_SQUARES * force / speed, 1e-300)))
-
+        # The first level has the least norm. A lower one stays near what the higher ones need.
+        goal = cascade.best * (index > 0)
         least = np.log10(k.FIRM * self._lightest / self._heaviest)
-        power = _first_root(excess, least, -np.log10(k.LATERAL))
+        power = _root(
+            lambda p: np.log(force(solved(10**p, goal)) / bearable), least, -np.log10(k.LATERAL)
+        )
         level.softness = 10**power * (power > least)
-        return solved(10**power)
+        return solved(10**power, goal)
 
     def _stiffness(self, count: int, found: Solution, time: float, share_of_rows: float) -> float:
         """The Newton term that the QP leaves out: the rate at which J'u, as a spring, drives the
         joints in the directions that the rows of the first `count` levels leave free."""
         rows, own = self._stacked(count), self._levels[count - 1]
-        loads = np.split(found.u, np.cumsum([len(task.axes) for task in rows.tasks])[:-1])
+        # The held rows bear what they can of the force that is left over.
+        held = len(rows.J) - len(found.u)
+        damping = k.WEAK / (self._heaviest * rows.per_unit**2)
+        borne = found.left_over @ self._inverse(rows.J[:held], k.WEAK * damping[:held])
+        ends = np.cumsum([len(task.axes) for task in rows.tasks])[:-1]
+        loads = np.split(np.r_[borne, found.u], ends)
         C = sum(task.curvature(u) for task, u in zip(rows.tasks, loads, strict=True))
         # A weak direction counts as free, and so does one that a large miss makes soft.
-        damping = k.WEAK / (self._heaviest * rows.per_unit**2)
         load = time / k.KAPPA * norm(own.weight * own.b / own.per_unit)
         damping[-len(own.b) :] += load / (self._lightest * own.weight)
         A = rows.J * self._scale
@@ -355,10 +370,8 @@ class Law:
         C = free @ (C * np.outer(self._scale, self._scale))
         # Near a singularity, a positive trace pushes the arm out. It buckles, and cannot swing.
         buckling = np.clip(np.trace(C @ free) / (norm(C) + 1e-300), 0, 1)
-        return float(
-            norm(C) / (1 + k.BUCKLING * buckling**2 / (1 + (own.sigma / k.SINGULAR) ** 4))
-            + share_of_rows * found.stiffness_of_rows
-        )
+        relief = 1 + k.BUCKLING * buckling**2 / (1 + (own.sigma / k.SINGULAR) ** 4)
+        return float(norm(C) / relief + share_of_rows * found.stiffness_of_rows)
 
     def _objectives(self, cascade: Cascade, ease: float) -> Solution:
         n, staying = self._arm.n, (1 - ease) * self._metric
@@ -442,9 +455,7 @@ class Law:
         return h * (qdd + jerk * change), np.array([landing, acceleration, jerk]), jerk * asked
 
 
-def _first_root(falling: Callable[[float], float], low: float, high: float) -> float:
+def _root(falling: Callable[[float], float], low: float, high: float) -> float:
     if falling(low) <= 0:
         return low
-    while (above := min(low + 2, high)) < high and falling(above) > 0:
-        low = above
-    return high if falling(above) > 0 else float(brentq(falling, low, above, xtol=1e-11))
+    return high if falling(high) > 0 else float(brentq(falling, low, high, xtol=1e-11))

@@ -73,8 +73,7 @@ typedef struct {
     fold_space folds;
     bool folds_found;
     double fold_room; /* how far the joints may go before a fold could matter */
-    double *basis;
-    bool has_basis; /* it is the one that `stiffness` needs */
+    double *basis, *gram;
     cascade cascade;
     bool second_pass;
     int open; /* how many sources of rows may add to the cascade; the levels' folds come last */
@@ -90,10 +89,24 @@ typedef struct armqp_controller {
     char *memory[3]; /* where the state begins and ends, and where the hints end */
 } controller;
 
-/* The places in one pass of the cascade. Each level has two: for its folds, and for its tasks. */
+/* The places in one pass of the cascade: the limits', and then these for each level. */
 enum { STOP_PLACE, CAP_PLACE, CONTACT_PLACE, CALLER_PLACE, LEVEL_PLACES };
+enum { FOLD_PLACE, PROBE_PLACE, TASK_PLACE, PLACES_PER_LEVEL };
 
 INLINE int stream_at(const controller *c, int place) { return 2 * place + c->scratch.second_pass; }
+
+INLINE int level_stream(const controller *c, level at, int place) {
+    return stream_at(c, LEVEL_PLACES + PLACES_PER_LEVEL * at.index + place);
+}
+
+/* Makes the next QPs' cost the distance from `goal`, or from rest. */
+INLINE void aim_at(controller *c, const double *goal) {
+    cascade *levels = &c->scratch.cascade;
+    EACH_BLOCK(j, levels->stride)
+        AT(levels->linear + j) =
+            goal ? only(lane_below(j, levels->n), -AT(c->scratch.cost.metric + j) * AT(goal + j))
+                 : (lanes){0};
+}
 
 /* The norm of the level's part of the padded `rows`, without units. */
 INLINE double level_norm(const controller *c, level at, const double *rows) {
@@ -129,12 +142,12 @@ void settle_folds(controller *c, level at);
 bool add_missing_rows(controller *c);
 
 /* damping.c: the level's QP at one softness, and at the least that keeps the arm calm. */
-bool solve_level(controller *c, level at, double softness);
+bool solve_level(controller *c, level at, int place, double softness);
 bool solve_damped(controller *c, level at);
 
 /* stiffness.c: of the last solve, per second. The quick test may say no to one that is under. */
 double stiffness(controller *c, level at, double time, double share_of_rows);
-bool stiffness_is_under(const controller *c, int end_row, double limit);
+bool stiffness_is_under(controller *c, level at, double limit);
 
 /* ideal.c and follow.c: the two passes, over this many levels. Each leaves its command as the
  * cascade's best, and returns the status of a row that cannot hold. */

@@ -1,45 +1,77 @@
 /* One level: minimise |x - goal|^2 + |J x - b|^2 / softness. This is Levenberg-Marquardt damping.
- * The QP leaves out the Newton term, and the softness is the least at which the arm can follow that
- * term to rest. */
+ * The softness is the least at which the level's force, the norm of its multipliers, is no more
+ * than the arm can bear. That force falls as the softness rises, so there is one such value. */
 #include "law/controller.h"
 
-HOT bool solve_level(controller *c, level at, double softness) {
+/* The slow-down mode's rows are soft along b. They are this much as soft across it. At a
+ * singularity keeping the line would mean waiting for ever, so there that grows to 1. */
+INLINE double lateral_share(const controller *c, level at) {
+    double singular = larger(1 - c->scratch.folds.sigmas[at.index] / LOST, 0);
+    return c->setup.shortfall < 0 ? 1 : LATERAL + singular * singular;
+}
+
+HOT bool solve_level(controller *c, level at, int place, double softness) {
     cascade *levels = &c->scratch.cascade;
     const cost *weights = &c->scratch.cost;
     const double *weight = c->setup.weight, *b = levels->b;
     int z = c->setup.shortfall;
     double across = softness / weights->lightest;
     if (z >= 0) {
-        /* The slow-down mode: the variable z makes the rows soft along b alone. At a singularity
-         * that would mean waiting for ever, so there they are soft across it too. */
         double square = HELD * levels->slight * levels->slight;
         for (int k = at.first_row; k < at.end_row; k++) square += weight[k] * b[k] * b[k];
         double along = sqrt(across * weights->metric[z] / square);
         for (int k = at.first_row; k < at.end_row; k++)
             levels->J[k * levels->stride + z] = along * b[k];
-        double singular = larger(1 - c->scratch.folds.sigmas[at.index] / LOST, 0);
-        across = FIRM / weights->heaviest + (LATERAL + singular * singular) * across;
+        across = FIRM / weights->heaviest + lateral_share(c, at) * across;
     }
     EACH_BLOCK(k, at.end_row)
         AT(levels->eps + k) = choose(lane_below(k, at.first_row), AT(levels->eps + k),
                                      only(lane_below(k, at.end_row), across / AT(weight + k)));
     return cascade_solve(levels,
-                         &(subproblem){stream_at(c, LEVEL_PLACES + 2 * at.index + 1), at.end_row,
-                                       weights->metric, .may_fail = softness < LEAST_SQUARES});
+                         &(subproblem){level_stream(c, at, place), at.end_row, weights->metric,
+                                       .may_fail = softness < LEAST_SQUARES});
 }
 
-/* The stiffness that the arm can follow, over the one that it meets. It rises with the softness,
- * nearly in a straight line. Where there is no curvature, a bound on the force takes its place. */
-HOT static double calmness(controller *c, level at, bool undamped) {
+/* Of the last solve. It is the miss over the softness, in the norm that the QP minimises. */
+static double force_of(const controller *c, level at) {
+    const double *u = c->scratch.cascade.solver.u, *b = c->scratch.cascade.b,
+                 *weight = c->setup.weight;
+    double square = 0, along = 0, demand = HELD * pow(c->scratch.cascade.slight, 2);
+    for (int k = at.first_row; k < at.end_row; k++) {
+        square += u[k] * u[k] / weight[k];
+        along += u[k] * b[k];
+        demand += weight[k] * b[k] * b[k];
+    }
+    return c->setup.shortfall < 0 ? sqrt(square)
+                                  : sqrt(lateral_share(c, at) * square + along * along / demand);
+}
+
+/* Where there is no curvature, this bounds the force instead. */
+static double greatest_force(const controller *c, level at) {
     const cascade *levels = &c->scratch.cascade;
+    double speed =
+        level_norm(c, at, levels->b) + usage(&c->motion, levels->best, c->motion.per_unit);
+    return c->scratch.cost.heaviest * (speed + levels->slight) / LEAST_SQUARES;
+}
+
+/* The quick test of an undamped solve, which most ticks pass. */
+INLINE bool is_gentle(controller *c, level at) {
+    double least = c->scratch.cost.heaviest * c->scratch.cascade.slight / LEAST_SQUARES;
+    double demand = fabs(c->scratch.cascade.b[at.first_row]) * c->setup.per_unit[at.first_row];
+    double force = level_force(c, at);
+    return (force < least * (1 + demand / c->scratch.cascade.slight) ||
+            force_of(c, at) < greatest_force(c, at)) &&
+           stiffness_is_under(c, at, BRAKING / damping_time(&c->motion, 2));
+}
+
+/* One solve at a fixed softness tells the direction of the force, and so its stiffness. The arm can
+ * bear the force at which that is as slow as it can follow to rest. */
+static double bearable_force(controller *c, level at) {
+    cascade *levels = &c->scratch.cascade;
     const motion *m = &c->motion;
-    double force = LEAST_SQUARES * level_force(c, at) / c->scratch.cost.heaviest;
-    bool gentle = undamped && stiffness_is_under(c, at.end_row, 1 / damping_time(m, 2));
-    if (gentle &&
-        force < fabs(levels->b[at.first_row]) * c->setup.per_unit[at.first_row] + levels->slight)
-        return INFINITY;
-    force /= level_norm(c, at, levels->b) + usage(m, levels->best, m->per_unit) + levels->slight;
-    if (gentle && force < 1) return INFINITY;
+    aim_at(c, levels->best);
+    for (int round = 0; round == 0 || (round <= ROW_ROUNDS && add_missing_rows(c)); round++)
+        if (!solve_level(c, at, PROBE_PLACE, WEAK)) return greatest_force(c, at);
     /* How far the last tick fell short. A contact that the null space slides around blocks nothing,
      * and its curvature then costs no accuracy. */
     double miss[padded(at.end_row)];
@@ -48,59 +80,53 @@ HOT static double calmness(controller *c, level at, bool undamped) {
     blocked /= blocked + level_norm(c, at, c->state.delivered) +
                LEAST_LEVER * usage(m, m->qd, m->per_unit) + levels->slight;
     double time = damping_time(m, blocked + c->scratch.causes[at.index].cut);
-    return 1 / larger(time * stiffness(c, at, time, blocked), force);
+    return smaller(force_of(c, at) / (time * stiffness(c, at, time, blocked)),
+                   greatest_force(c, at));
 }
 
-/* A search for the softness at which the calmness is 1. */
+/* The search for the softness. `calm` is the bearable force over the force: nearly a straight line.
+ */
 typedef struct {
-    double low, high;          /* known to be too stiff, and calm enough */
-    double softness, calmness; /* of the last try */
+    double low, high;      /* known to be too stiff, and calm enough */
+    double softness, calm; /* of the last try */
 } bracket;
-
-static const bracket UNKNOWN = {0, INFINITY, NAN, NAN};
 
 /* By secants, and by halving where those stall. */
 static double next_softness(bracket *known, double softness, double calm) {
     *(calm < 1 ? &known->low : &known->high) = softness;
-    double next = softness + (1 - calm) * (softness - known->softness) / (calm - known->calmness);
+    double next = softness + (1 - calm) * (softness - known->softness) / (calm - known->calm);
     if (isnan(known->softness)) next = larger(softness / calm, calm < 1 ? LEAST_SQUARES : 0);
     bool stalls =
-        known->low > 0 && known->high < INFINITY && 2 * fabs(calm - 1) > fabs(known->calmness - 1);
+        known->low > 0 && known->high < INFINITY && 2 * fabs(calm - 1) > fabs(known->calm - 1);
     if (stalls || !(next > known->low && next < known->high))
         next = isinf(known->high) ? known->low / WEAK : sqrt(known->low * known->high);
     known->softness = softness;
-    known->calmness = calm;
+    known->calm = calm;
     return next;
 }
 
 /* The search starts from last tick's softness. */
-HOT bool solve_damped(controller *c, level at) {
+static bool search(controller *c, level at, double least) {
+    const bracket UNKNOWN = {0, INFINITY, NAN, NAN};
     cascade *levels = &c->scratch.cascade;
-    const cost *weights = &c->scratch.cost;
-    double least = FIRM * weights->lightest / weights->heaviest, tol = levels->options.tol;
-    double *hint = c->hints.damping + at.index, softness = larger(*hint, least),
-           before[levels->stride];
+    double bearable = bearable_force(c, at), tol = levels->options.tol, before[levels->stride];
+    double *hint = c->hints.damping + at.index, softness = larger(*hint, least);
     bracket known = UNKNOWN;
-    c->scratch.has_basis = false;
+    aim_at(c, at.index ? levels->best : NULL);
     for (int step = 0, round = 0;; step++) {
-        /* Damping leads toward what the levels above need. Without it, the first has least norm. */
-        double share = at.index ? 1 : softness / (softness + WEAK);
-        EACH_BLOCK(j, levels->stride)
-            AT(levels->linear + j) = only(lane_below(j, levels->n),
-                                          -share * AT(weights->metric + j) * AT(levels->best + j));
-        if (!solve_level(c, at, softness)) {
+        if (!solve_level(c, at, TASK_PLACE, softness)) {
             if (levels->starved || softness >= 1 / LATERAL) return false;
             least = softness = softness / WEAK;
             continue;
         }
-        double calm = calmness(c, at, softness == least), off = fabs(calm - 1);
+        double calm = bearable / force_of(c, at), off = fabs(calm - 1);
         *hint = softness > least || calm < 1 ? softness : 0;
         bool done = *hint == 0 || off < 5 * tol || step >= ROOT_STEPS * (1 + round);
         /* Near the root, it is enough that the next step would not move x. */
-        if (!done && off < FLAT && !isnan(known.calmness)) {
+        if (!done && off < FLAT && !isnan(known.calm)) {
             add_scaled(before, -1, levels->solver.x, levels->stride);
-            done = usage(&c->motion, before, c->motion.per_unit) * off <
-                   tol * fabs(calm - known.calmness);
+            done =
+                usage(&c->motion, before, c->motion.per_unit) * off < tol * fabs(calm - known.calm);
         }
         double next =
             done ? softness : clip(next_softness(&known, softness, calm), least, 1 / LATERAL);
@@ -115,4 +141,19 @@ HOT bool solve_damped(controller *c, level at) {
         copy(before, levels->solver.x, levels->stride);
         levels->solver.start->is->K_uses = 0;
     }
+}
+
+/* The first level has the least norm. A lower one stays near what the higher ones need. */
+HOT bool solve_damped(controller *c, level at) {
+    double least = FIRM * c->scratch.cost.lightest / c->scratch.cost.heaviest;
+    aim_at(c, at.index ? c->scratch.cascade.best : NULL);
+    for (int round = 0; c->hints.damping[at.index] == 0 && round < ROW_ROUNDS; round++) {
+        if (!solve_level(c, at, TASK_PLACE, least)) {
+            c->hints.damping[at.index] = LEAST_SQUARES;
+            break;
+        }
+        if (!is_gentle(c, at)) break;
+        if (!add_missing_rows(c)) return true;
+    }
+    return !c->scratch.cascade.starved && search(c, at, least);
 }

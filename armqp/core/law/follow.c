@@ -108,14 +108,14 @@ HOT static void close_parts(controller *c, int count, double *whole, shares comm
 static void restore_levels(controller *c, int count, const double *proposal) {
     controller_scratch *w = &c->scratch;
     cascade *levels = &w->cascade;
-    EACH_BLOCK(j, levels->stride)
-        AT(levels->linear + j) = -AT(w->cost.metric + j) * AT(proposal + j);
+    aim_at(c, proposal);
     for (const level *at = c->setup.levels; at < c->setup.levels + count; at++) {
         cascade_hold(levels, at->first_row, HELD / w->cost.heaviest);
         for (int k = at->first_row; k < at->end_row; k++)
             levels->b[k] = dot(levels->J + k * levels->stride, proposal, levels->stride);
         for (int round = 0; round == 0 || (round <= ROW_ROUNDS && add_missing_rows(c)); round++)
-            if (!solve_level(c, *at, LEAST_SQUARES + c->hints.damping[at->index])) return;
+            if (!solve_level(c, *at, TASK_PLACE, LEAST_SQUARES + c->hints.damping[at->index]))
+                return;
         w->causes[at->index].of_command = strongest_limit(c, *at);
         cascade_accept(levels);
     }

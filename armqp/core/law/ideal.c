@@ -13,7 +13,7 @@ static bool solve_cost(controller *c, int equalities, double ease, int stream) {
         levels->W[j * step] += staying;
         levels->linear[j] = ease * goal->linear[j] - staying * levels->best[j];
     }
-    subproblem ask = {2 * (LEVEL_PLACES + 2 * c->setup.level_count) + stream,
+    subproblem ask = {2 * (LEVEL_PLACES + PLACES_PER_LEVEL * c->setup.level_count) + stream,
                       equalities,
                       levels->W,
                       !goal->is_vector,
@@ -26,16 +26,14 @@ static bool solve_cost(controller *c, int equalities, double ease, int stream) {
 
 /* A cost that pulls against the tasks makes a spring of their curvature. This is the share of it
  * that the arm can follow to rest. */
-static double ease_of(controller *c) {
+static double ease_of(controller *c, level last) {
     const motion *m = &c->motion;
     double rate = c->scratch.cost.rate;
     double time = rate > 0 ? settling_time(m) : damping_time(m, 0);
     double lag = m->stopping_time + m->lag + m->settings->dt;
-    int rows = c->setup.task_rows;
-    c->scratch.has_basis = false;
-    double stiff = stiffness_is_under(c, rows, 1 / time)
-                       ? 0
-                       : stiffness(c, (level){c->setup.level_count - 1, rows, rows}, time, 1);
+    level none = {last.index, last.end_row, last.end_row};
+    bool gentle = stiffness_is_under(c, none, 1 / time);
+    double stiff = gentle ? 0 : stiffness(c, none, time, 1);
     return clip(1 / larger(time * stiff, lag * rate), LEAST_SQUARES, 1);
 }
 
@@ -61,15 +59,15 @@ static bool solve_at_once(controller *c, level at) {
         return false;
     EACH_BLOCK(k, at.end_row) AT(miss + k) = AT(levels->eps + k) * AT(levels->solver.u + k);
     double calm = 1 / damping_time(&c->motion, 2);
-    return level_norm(c, at, miss) < levels->slight && stiffness_is_under(c, at.end_row, calm) &&
-           ease_of(c) == 1;
+    return level_norm(c, at, miss) < levels->slight && stiffness_is_under(c, at, calm) &&
+           ease_of(c, at) == 1;
 }
 
 static void spend_redundancy(controller *c, int held) {
     cascade *levels = &c->scratch.cascade;
     cascade_hold(levels, held, HELD / c->scratch.cost.heaviest);
     if (!solve_cost(c, held, 1, 1)) return;
-    double ease = held ? settle_ease(c, ease_of(c)) : 1;
+    double ease = held ? settle_ease(c, ease_of(c, c->setup.levels[c->setup.level_count - 1])) : 1;
     if (ease >= 1 || solve_cost(c, held, ease, 2)) cascade_accept(levels);
 }
 

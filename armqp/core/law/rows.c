@@ -75,8 +75,7 @@ HOT static tick_status make_room(controller *c, int place, int held, int first,
     subproblem ask = {stream_at(c, place), held, weights->metric,
                       .soft = {status, first, softness}};
     cascade_hold(levels, held, 0);
-    EACH_BLOCK(j, levels->stride)
-        AT(levels->linear + j) = -AT(weights->metric + j) * AT(levels->best + j);
+    aim_at(c, levels->best);
     bool solved;
     for (int round = 0; (solved = cascade_solve(levels, &ask)); round++)
         if (round == ROW_ROUNDS || !add_missing_rows(c)) break;
@@ -119,5 +118,6 @@ HOT void settle_folds(controller *c, level at) {
     c->scratch.open = LEVEL_PLACES + at.index;
     if (c->scratch.folds_found) add_folds(c, c->state.ideal);
     if (levels->rows.count > first)
-        make_room(c, LEVEL_PLACES + 2 * at.index, at.first_row, first, TICK_SINGULAR);
+        make_room(c, LEVEL_PLACES + PLACES_PER_LEVEL * at.index + FOLD_PLACE, at.first_row, first,
+                  TICK_SINGULAR);
 }

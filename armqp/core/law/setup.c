@@ -75,6 +75,7 @@ static void lay_out_scratch(controller *c, arena *a, int variables, int extra_ro
     w->cost.W = TAKE(a, double, variables *stride);
     w->basis = TAKE(a, double, s->task_rows *stride);
     w->folds.sigmas = TAKE(a, double, s->level_count);
+    w->gram = TAKE(a, double, s->task_rows *padded(s->task_rows));
     w->causes = TAKE(a, cause, s->level_count);
     survey_init(&w->contacts.midpoint, a, c->model, &s->scene);
     weighting_init(&w->given_W, a, s->n);
@@ -101,7 +102,7 @@ static controller *lay_out(arena *a, const armqp_setup *given) {
     c->motion.limits = kept(a, given->limits, sizeof(armqp_limits) * (size_t)s->n);
     lay_out_scratch(c, a, variables, given->extra_rows);
     /* Two for each place in a pass, and three for the objectives. */
-    int streams = 2 * (LEVEL_PLACES + 2 * s->level_count) + 3;
+    int streams = 2 * (LEVEL_PLACES + PLACES_PER_LEVEL * s->level_count) + 3;
     levels->streams = TAKE(a, qp_stream, streams);
 
     c->memory[0] = TAKE(a, char, 0);
