@@ -39,11 +39,12 @@ class Cascade:
         give: Array | None = None,
         soft: tuple[int, float] | None = None,
         more: Array | None = None,
+        yielding: float = 0.0,
     ) -> Solution:
         """Minimise x'Wx / 2 + linear'x + |s|^2 / 2 with J x + give s = b, keeping the held rows.
 
         A row g x <= h holds, or stays as near to that as `best` is. From the row soft[0] on they
-        give way, with the softness soft[1]. W may have more variables, with `more` y <= 0.
+        give way with the softness soft[1], and before it with `yielding`. W may have more variables, with `more` y <= 0.
         """
         n, size, count = len(self.best), len(W), len(self.rows)
         if J is None or b is None or give is None:
@@ -53,10 +54,11 @@ class Cascade:
         h = np.array([row.h for row in self.rows])
         slack = SLACK if len(self.held) else 0.1 * SLACK
         h[:first] = np.maximum(h, G @ self.best + slack)[:first]
+        each = np.where(np.arange(count) < first, yielding, softness)
         slacks = block_diag(
             np.sqrt(HELD) * np.eye(len(self.held)),
             give,
-            -np.sqrt(softness) * np.eye(count)[:, first:],
+            -np.diag(np.sqrt(each))[:, each > 0],
         )
         A = np.hstack([np.pad(np.vstack([self.held, J, G]), ((0, 0), (0, size - n))), slacks])
         tasks, extra = len(self.held) + len(J), A.shape[1] - n

@@ -155,7 +155,7 @@ class Law:
         if not settings["slow_down"]:
             return np.asarray(b * shares[turns.astype(int)])
         # The slow-down mode does not wait for what too few joints can never give.
-        if task.rank < len(b):
+        if task.rank < len(b) and task.level == 0:
             b = task.J @ self._inverse(task.J, k.LEAST_SQUARES / (self._heaviest * task.weight)) @ b
         return np.asarray(shares.min() * b)
 
@@ -293,21 +293,31 @@ class Law:
                 task.place(self._halfway)
         return rows
 
-    def _lateral(self, level: Level) -> float:
+    def _lateral(self, level: Level, probing: bool) -> float:
         """The slow-down mode is soft along b alone, but for this share. At a singularity it gives
         up its line, since waiting would be for ever."""
-        return float(k.LATERAL + max(1 - level.sigma / k.LOST, 0) ** 2)
+        return float((k.WEAK if probing else k.LATERAL) + max(1 - level.sigma / k.LOST, 0) ** 2)
 
     def _level(
-        self, cascade: Cascade, level: Level, goal: Array, b: Array, softness: float
+        self,
+        cascade: Cascade,
+        level: Level,
+        goal: Array,
+        b: Array,
+        softness: float,
+        probing: bool = False,
     ) -> Solution:
         """Minimise |x - goal|^2 + |J x - b|^2 / softness."""
         across, along = softness / self._lightest, np.zeros((len(b), 0))
-        if self._settings["slow_down"]:
+        if self._settings["slow_down"] and level is self._levels[0]:
             along = b[:, None] * np.sqrt(across / (level.weight @ b**2 + k.HELD * self._slight**2))
-            across = k.FIRM / self._heaviest + self._lateral(level) * across
+            across = k.FIRM / self._heaviest + self._lateral(level, probing) * across
         give = np.hstack([np.diag(np.sqrt(across / level.weight)), along])
-        return cascade.solve(np.diag(self._metric), -self._metric * goal, level.J, b, give)
+        # The multiplier of a hard row can leap, so a probe's rows yield a little.
+        yielding = probing * k.FLAT / self._heaviest
+        return cascade.solve(
+            np.diag(self._metric), -self._metric * goal, level.J, b, give, yielding=yielding
+        )
 
     def _damping_time(self, blocked: float) -> float:
         """The more a task is blocked, the more of the time to stop counts."""
@@ -320,15 +330,17 @@ class Law:
         """The level, at the least softness at which the arm can bear its force."""
         level, joints, held = self._levels[index], self._joints, len(cascade.held)
 
-        def solved(softness: float, goal: Array) -> Solution:
-            return cascade.settle(lambda: self._level(cascade, level, goal, level.b, softness))
+        def solved(softness: float, goal: Array, probing: bool = False) -> Solution:
+            return cascade.settle(
+                lambda: self._level(cascade, level, goal, level.b, softness, probing)
+            )
 
-        def force(found: Solution) -> float:
+        def force(found: Solution, probing: bool = False) -> float:
             """The miss over the softness. It falls as the softness rises."""
             square = found.u @ (found.u / level.weight)
-            if self._settings["slow_down"]:
+            if self._settings["slow_down"] and index == 0:
                 demand = level.weight @ level.b**2 + k.HELD * self._slight**2
-                square = self._lateral(level) * square + (found.u @ level.b) ** 2 / demand
+                square = self._lateral(level, probing) * square + (found.u @ level.b) ** 2 / demand
             return float(np.sqrt(square)) + 1e-300
 
         # How far the last tick fell short.
@@ -336,8 +348,12 @@ class Law:
         blocked, moving = level.size(level.b - gave), k.LEAST_LEVER * usage(joints.qd, joints.unit)
         blocked /= blocked + level.size(gave) + moving + self._slight
         # One solve at a fixed softness tells the direction of the force, and so its stiffness.
-        probe, time = solved(k.WEAK, cascade.best), self._damping_time(blocked + level.cut)
-        bearable = force(probe) / (time * self._stiffness(index + 1, probe, time, blocked) + 1e-300)
+        # A lower level counts as twice blocked, to leave acceleration for those above.
+        time = self._damping_time(blocked + level.cut + 2 * (index > 0))
+        probe = solved(k.WEAK, cascade.best, True)
+        bearable = force(probe, True) / (
+            time * self._stiffness(index + 1, probe, time, blocked) + 1e-300
+        )
         # Where there is no curvature, a plain bound takes its place.
         speed = level.size(level.b) + usage(cascade.best, joints.unit) + self._slight
         bearable = min(bearable, self._heaviest * speed / k.LEAST_SQUARES)

@@ -5,35 +5,40 @@
 
 /* The slow-down mode's rows are soft along b. They are this much as soft across it. At a
  * singularity keeping the line would mean waiting for ever, so there that grows to 1. */
-INLINE double lateral_share(const controller *c, level at) {
-    double singular = larger(1 - c->scratch.folds.sigmas[at.index] / LOST, 0);
-    return c->setup.shortfall < 0 ? 1 : LATERAL + singular * singular;
+INLINE double lateral_share(const controller *c, int place) {
+    double singular = larger(1 - *c->scratch.folds.sigmas / LOST, 0);
+    return (place == PROBE_PLACE ? WEAK : LATERAL) + singular * singular;
+}
+
+INLINE bool keeps_line(const controller *c, level at) {
+    return c->setup.shortfall >= 0 && at.index == 0;
 }
 
 HOT bool solve_level(controller *c, level at, int place, double softness) {
     cascade *levels = &c->scratch.cascade;
     const cost *weights = &c->scratch.cost;
     const double *weight = c->setup.weight, *b = levels->b;
-    int z = c->setup.shortfall;
     double across = softness / weights->lightest;
-    if (z >= 0) {
+    if (keeps_line(c, at)) {
+        int z = c->setup.shortfall;
         double square = HELD * levels->slight * levels->slight;
-        for (int k = at.first_row; k < at.end_row; k++) square += weight[k] * b[k] * b[k];
+        for (int k = 0; k < at.end_row; k++) square += weight[k] * b[k] * b[k];
         double along = sqrt(across * weights->metric[z] / square);
-        for (int k = at.first_row; k < at.end_row; k++)
-            levels->J[k * levels->stride + z] = along * b[k];
-        across = FIRM / weights->heaviest + lateral_share(c, at) * across;
+        for (int k = 0; k < at.end_row; k++) levels->J[k * levels->stride + z] = along * b[k];
+        across = FIRM / weights->heaviest + lateral_share(c, place) * across;
     }
     EACH_BLOCK(k, at.end_row)
         AT(levels->eps + k) = choose(lane_below(k, at.first_row), AT(levels->eps + k),
                                      only(lane_below(k, at.end_row), across / AT(weight + k)));
-    return cascade_solve(levels,
-                         &(subproblem){level_stream(c, at, place), at.end_row, weights->metric,
-                                       .may_fail = softness < LEAST_SQUARES});
+    subproblem ask = {level_stream(c, at, place), at.end_row, weights->metric,
+                      .may_fail = softness < LEAST_SQUARES};
+    /* The multiplier of a hard row can leap, where more rows bind than there are joints. */
+    ask.give = place == PROBE_PLACE ? FLAT / weights->heaviest : 0;
+    return cascade_solve(levels, &ask);
 }
 
 /* Of the last solve. It is the miss over the softness, in the norm that the QP minimises. */
-static double force_of(const controller *c, level at) {
+static double force_of(const controller *c, level at, int place) {
     const double *u = c->scratch.cascade.solver.u, *b = c->scratch.cascade.b,
                  *weight = c->setup.weight;
     double square = 0, along = 0, demand = HELD * pow(c->scratch.cascade.slight, 2);
@@ -42,8 +47,8 @@ static double force_of(const controller *c, level at) {
         along += u[k] * b[k];
         demand += weight[k] * b[k] * b[k];
     }
-    return c->setup.shortfall < 0 ? sqrt(square)
-                                  : sqrt(lateral_share(c, at) * square + along * along / demand);
+    return sqrt(keeps_line(c, at) ? lateral_share(c, place) * square + along * along / demand
+                                  : square);
 }
 
 /* Where there is no curvature, this bounds the force instead. */
@@ -54,14 +59,17 @@ static double greatest_force(const controller *c, level at) {
     return c->scratch.cost.heaviest * (speed + levels->slight) / LEAST_SQUARES;
 }
 
+/* A lower level counts as twice blocked: the joints must keep acceleration for those above. */
+INLINE double caution(level at) { return at.index ? 2 : 0; }
+
 /* The quick test of an undamped solve, which most ticks pass. */
 INLINE bool is_gentle(controller *c, level at) {
     double least = c->scratch.cost.heaviest * c->scratch.cascade.slight / LEAST_SQUARES;
     double demand = fabs(c->scratch.cascade.b[at.first_row]) * c->setup.per_unit[at.first_row];
     double force = level_force(c, at);
     return (force < least * (1 + demand / c->scratch.cascade.slight) ||
-            force_of(c, at) < greatest_force(c, at)) &&
-           stiffness_is_under(c, at, BRAKING / damping_time(&c->motion, 2));
+            force_of(c, at, TASK_PLACE) < greatest_force(c, at)) &&
+           stiffness_is_under(c, at, BRAKING / damping_time(&c->motion, 2 + caution(at)));
 }
 
 /* One solve at a fixed softness tells the direction of the force, and so its stiffness. The arm can
@@ -79,8 +87,8 @@ static double bearable_force(controller *c, level at) {
     double blocked = level_norm(c, at, miss);
     blocked /= blocked + level_norm(c, at, c->state.delivered) +
                LEAST_LEVER * usage(m, m->qd, m->per_unit) + levels->slight;
-    double time = damping_time(m, blocked + c->scratch.causes[at.index].cut);
-    return smaller(force_of(c, at) / (time * stiffness(c, at, time, blocked)),
+    double time = damping_time(m, blocked + c->scratch.causes[at.index].cut + caution(at));
+    return smaller(force_of(c, at, PROBE_PLACE) / (time * stiffness(c, at, time, blocked)),
                    greatest_force(c, at));
 }
 
@@ -119,7 +127,7 @@ static bool search(controller *c, level at, double least) {
             least = softness = softness / WEAK;
             continue;
         }
-        double calm = bearable / force_of(c, at), off = fabs(calm - 1);
+        double calm = bearable / force_of(c, at, TASK_PLACE), off = fabs(calm - 1);
         *hint = softness > least || calm < 1 ? softness : 0;
         bool done = *hint == 0 || off < 5 * tol || step >= ROOT_STEPS * (1 + round);
         /* Near the root, it is enough that the next step would not move x. */

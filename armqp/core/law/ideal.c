@@ -58,7 +58,7 @@ static bool solve_at_once(controller *c, level at) {
         !solve_cost(c, at.end_row, 1, 0))
         return false;
     EACH_BLOCK(k, at.end_row) AT(miss + k) = AT(levels->eps + k) * AT(levels->solver.u + k);
-    double calm = 1 / damping_time(&c->motion, 2);
+    double calm = 1 / damping_time(&c->motion, 4);
     return level_norm(c, at, miss) < levels->slight && stiffness_is_under(c, at, calm) &&
            ease_of(c, at) == 1;
 }
@@ -101,7 +101,7 @@ HOT tick_status find_ideal(controller *c, int count) {
         settle_folds(c, *at);
         if (at->index) cascade_hold(levels, at->first_row, HELD / w->cost.heaviest);
         for (int k = at->first_row; k < at->end_row; k += 4) AT(levels->b + k) = AT(w->demand + k);
-        for (int k = at->first_row; c->setup.shortfall >= 0 && k < at->end_row; k++)
+        for (int k = 0; c->setup.shortfall >= 0 && at->index == 0 && k < at->end_row; k++)
             levels->b[k] -= w->lost[k];
         if (at->index == count - 1 && !w->cost.plain && solve_at_once(c, *at)) {
             settle_ease(c, 1);
