@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from driving import drive, moved
 from numpy.testing import assert_allclose
+from promises import named_arm
 from rig import Joints, Line, reversals, robot, turned
 from statuses import untrue
 
@@ -29,6 +30,18 @@ def follow(controller, q, moves, seconds, total, joints=None):
     positions, qd, commands = (joints or Joints()).drive(controller, q, total, step, rng)
     path = line.start[0, :3, 3] + np.outer(line.shares, line.moves[0])
     return qd, commands, np.linalg.norm([arm.fk(q)[:3, 3] for q in positions] - path, axis=1).max()
+
+
+def largest_jump(command):
+    """What is left of the steepest change of command(share), across 1e-11 of the share."""
+    shares = np.linspace(0, 1, 60)
+    widest = np.argmax(abs(np.diff([command(share) for share in shares], axis=0)).max(axis=1))
+    low, high = shares[widest : widest + 2]
+    for _ in range(31):
+        ends, middle = (command(low), command(high)), command(split := (low + high) / 2)
+        left, right = (abs(middle - end).max() for end in ends)
+        low, high = (low, split) if left > right else (split, high)
+    return abs(command(low) - command(high)).max()
 
 
 @pytest.mark.parametrize("jerk", [np.inf, 300])
@@ -206,18 +219,45 @@ def test_the_command_is_continuous_in_the_target(seed):
     def command(share):
         return copy.copy(controller).step(q, moved(start, *((share + 0.01) * way))).qd
 
-    shares = np.linspace(0, 1, 60)
-    widest = np.argmax(abs(np.diff([command(share) for share in shares], axis=0)).max(axis=1))
-    low, high = shares[widest : widest + 2]
-    for _ in range(25):
-        ends, middle = (command(low), command(high)), command(split := (low + high) / 2)
-        left, right = (abs(middle - end).max() for end in ends)
-        low, high = (low, split) if left > right else (split, high)
-    assert abs(command(low) - command(high)).max() < 1e-5
+    assert largest_jump(command) < 1e-5
 
 
 @pytest.mark.parametrize("seed", [*range(10), 13, 19, 24])
 def test_statuses_are_true(seed):
     """As a landing turns from speeding up to easing off, the jerk passes through zero."""
-    _, wrong = untrue(seed)
-    assert wrong.keys() <= {"jerk_limit", "acceleration_limit"} and wrong.total() <= 10
+    seen, wrong = untrue(seed)
+    assert (
+        wrong.keys() <= {"jerk_limit", "acceleration_limit"}
+        and wrong.total() <= 0.02 * seen.total()
+    )
+
+
+def test_a_far_orientation_at_second_priority_leaves_the_position():
+    arm = named_arm("ur10_robot.urdf").with_limits(qdd_max=10)
+    q = np.array([-1.1, -1, 0.45, -1.37, 1.23, -1.08])
+    target = turned(np.eye(4), np.array([0.6, 0.94, 0.65]))
+    target[:3, 3] = arm.fk(q)[:3, 3]
+    tasks = [armqp.Task("tool0", "position"), armqp.Task("tool0", "orientation", priority=2)]
+    controller, errors = armqp.Controller(arm, 0.002, tasks), []
+    for _ in range(2000):
+        q = q + 0.002 * (command := controller.step(q, [target, target])).qd
+        errors.append(command.errors[0])
+    assert max(errors) < 1e-5
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_command_is_continuous_in_q(seed):
+    """With two priorities that both ask for more than the joints' speed."""
+    rng, arm = np.random.default_rng(seed), named_arm("ur10_robot.urdf")
+    start, way = rng.uniform(-2, 2, 6), rng.normal(0, 0.15, 6)
+    target = arm.fk(start + rng.normal(0, 0.7, 6))
+    tasks = [armqp.Task("tool0", "position"), armqp.Task("tool0", "orientation", priority=2)]
+    ball = armqp.Sphere((arm.fk(start) + target)[:3, 3] / 2, 0.04)
+    options = {"obstacles": [ball][: seed % 2], "link_radius": 0.03, "slow_down": seed % 3 == 0}
+    controller = armqp.Controller(arm, 0.004, tasks, objective="posture", **options)
+
+    def command(share):
+        controller.reset()
+        return controller.step(start + share * way, [target, target]).qd
+
+    assert largest_jump(command) < 1e-4

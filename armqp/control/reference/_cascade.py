@@ -16,8 +16,7 @@ class Solution(NamedTuple):
     x: Array
     u: Array
     """The multipliers of the level's rows."""
-    left_over: Array
-    """The cost's gradient, less the force of those rows."""
+    of_held: Array
     stiffness_of_rows: float
 
 
@@ -40,6 +39,7 @@ class Cascade:
         soft: tuple[int, float] | None = None,
         more: Array | None = None,
         yielding: float = 0.0,
+        held_softness: float = HELD,
     ) -> Solution:
         """Minimise x'Wx / 2 + linear'x + |s|^2 / 2 with J x + give s = b, keeping the held rows.
 
@@ -56,7 +56,7 @@ class Cascade:
         h[:first] = np.maximum(h, G @ self.best + slack)[:first]
         each = np.where(np.arange(count) < first, yielding, softness)
         slacks = block_diag(
-            np.sqrt(HELD) * np.eye(len(self.held)),
+            np.sqrt(held_softness) * np.eye(len(self.held)),
             give,
             -np.diag(np.sqrt(each))[:, each > 0],
         )
@@ -76,11 +76,11 @@ class Cascade:
         u, v = np.split(result.y[n + extra :], [tasks])
         if result.status != "solved":
             raise ArithmeticError(f"a QP of the cascade ended as {result.status}")
-        u, gradient = u[len(self.held) :], W @ result.x[:size] + linear
+        of_held, u = np.split(u, [len(self.held)])
         return Solution(
             result.x[:n],
             u,
-            gradient[:n] - u @ J,
+            of_held,
             float(v[:count] @ [row.curvature for row in self.rows]),
         )
 

@@ -314,9 +314,15 @@ class Law:
             across = k.FIRM / self._heaviest + self._lateral(level, probing) * across
         give = np.hstack([np.diag(np.sqrt(across / level.weight)), along])
         # The multiplier of a hard row can leap, so a probe's rows yield a little.
-        yielding = probing * k.FLAT / self._heaviest
+        yielding, held = np.divide((k.FLAT, k.FIRM) if probing else (0, k.HELD), self._heaviest)
         return cascade.solve(
-            np.diag(self._metric), -self._metric * goal, level.J, b, give, yielding=yielding
+            np.diag(self._metric),
+            -self._metric * goal,
+            level.J,
+            b,
+            give,
+            yielding=yielding,
+            held_softness=held,
         )
 
     def _damping_time(self, blocked: float) -> float:
@@ -371,14 +377,11 @@ class Law:
         """The Newton term that the QP leaves out: the rate at which J'u, as a spring, drives the
         joints in the directions that the rows of the first `count` levels leave free."""
         rows, own = self._stacked(count), self._levels[count - 1]
-        # The held rows bear what they can of the force that is left over.
-        held = len(rows.J) - len(found.u)
-        damping = k.WEAK / (self._heaviest * rows.per_unit**2)
-        borne = found.left_over @ self._inverse(rows.J[:held], k.WEAK * damping[:held])
         ends = np.cumsum([len(task.axes) for task in rows.tasks])[:-1]
-        loads = np.split(np.r_[borne, found.u], ends)
+        loads = np.split(np.r_[found.of_held, found.u], ends)
         C = sum(task.curvature(u) for task, u in zip(rows.tasks, loads, strict=True))
         # A weak direction counts as free, and so does one that a large miss makes soft.
+        damping = k.WEAK / (self._heaviest * rows.per_unit**2)
         load = time / k.KAPPA * norm(own.weight * own.b / own.per_unit)
         damping[-len(own.b) :] += load / (self._lightest * own.weight)
         A = rows.J * self._scale

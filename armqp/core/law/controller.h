@@ -73,7 +73,7 @@ typedef struct {
     fold_space folds;
     bool folds_found;
     double fold_room; /* how far the joints may go before a fold could matter */
-    double *basis, *gram;
+    double *basis;
     cascade cascade;
     bool second_pass;
     int open; /* how many sources of rows may add to the cascade; the levels' folds come last */

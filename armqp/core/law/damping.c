@@ -27,8 +27,9 @@ HOT bool solve_level(controller *c, level at, int place, double softness) {
         for (int k = 0; k < at.end_row; k++) levels->J[k * levels->stride + z] = along * b[k];
         across = FIRM / weights->heaviest + lateral_share(c, place) * across;
     }
+    lanes held = all_lanes((place == PROBE_PLACE ? FIRM : HELD) / weights->heaviest);
     EACH_BLOCK(k, at.end_row)
-        AT(levels->eps + k) = choose(lane_below(k, at.first_row), AT(levels->eps + k),
+        AT(levels->eps + k) = choose(lane_below(k, at.first_row), held,
                                      only(lane_below(k, at.end_row), across / AT(weight + k)));
     subproblem ask = {level_stream(c, at, place), at.end_row, weights->metric,
                       .may_fail = softness < LEAST_SQUARES};

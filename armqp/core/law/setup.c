@@ -75,7 +75,6 @@ static void lay_out_scratch(controller *c, arena *a, int variables, int extra_ro
     w->cost.W = TAKE(a, double, variables *stride);
     w->basis = TAKE(a, double, s->task_rows *stride);
     w->folds.sigmas = TAKE(a, double, s->level_count);
-    w->gram = TAKE(a, double, s->task_rows *padded(s->task_rows));
     w->causes = TAKE(a, cause, s->level_count);
     survey_init(&w->contacts.midpoint, a, c->model, &s->scene);
     weighting_init(&w->given_W, a, s->n);

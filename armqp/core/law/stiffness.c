@@ -11,40 +11,15 @@ INLINE double stiffness_of_rows(const cascade *levels) {
     return sum;
 }
 
-/* The level's own multipliers, and for the held rows the loads that come nearest to balancing the
- * rest. The solver's own are not unique for those, where a joint is on a bound. */
-HOT static void find_loads(controller *c, level at, double *loads) {
-    controller_scratch *w = &c->scratch;
-    const qp_solver *s = &w->cascade.solver;
-    const double *J = w->rows.J, *scale = w->cost.scale;
-    int stride = c->motion.stride, held = at.first_row, width = padded(held);
-    double rest[stride], row[stride], along[width + 4];
-    copy(loads + held, s->u + held, at.end_row - held);
-    EACH_BLOCK(j, stride) {
-        lanes weighed = s->W.is_diagonal ? AT(s->W.diagonal + j) * AT(s->x + j)
-                                         : mixed(s->W.matrix + j, s->n, stride, s->x);
-        lanes own = mixed(J + held * stride + j, at.end_row - held, stride, loads + held);
-        AT(rest + j) = (weighed + AT(s->q + j) - own) * AT(scale + j) * AT(scale + j);
-    }
-    for (int k = 0; k < held; k++) {
-        EACH_BLOCK(j, stride) AT(row + j) = AT(J + k * stride + j) * AT(scale + j) * AT(scale + j);
-        multiply(w->gram + k * width, J, held, stride, row, stride);
-        w->gram[k * width + k] += WEAK * WEAK / (w->cost.heaviest * pow(c->setup.per_unit[k], 2));
-    }
-    for (int k = 0; k < held; k++) sweep(w->gram, k, held);
-    multiply(along, J, held, stride, rest, stride);
-    for (int k = 0; k < held; k++) loads[k] = dot(w->gram + k * width, along, width);
-}
-
 /* In the metric. */
-INLINE double *fill_curvature(const controller *c, int end_row, const double *loads) {
+INLINE double *fill_curvature(const controller *c, int end_row) {
     const controller_scratch *w = &c->scratch;
     int n = c->setup.n, stride = c->motion.stride;
     double *C = w->rows.curvature;
     clear(C, n * stride);
     for (int i = 0; i < c->setup.task_count && c->setup.tasks[i]->first_row < end_row; i++) {
         const task *t = c->setup.tasks[i];
-        t->add_curvature(t, loads + t->first_row, C, stride);
+        t->add_curvature(t, w->cascade.solver.u + t->first_row, C, stride);
     }
     for (int i = 0; i < n; i++)
         EACH_BLOCK(j, n) AT(C + i * stride + j) *= w->cost.scale[i] * AT(w->cost.scale + j);
@@ -52,15 +27,14 @@ INLINE double *fill_curvature(const controller *c, int end_row, const double *lo
 }
 
 HOT bool stiffness_is_under(controller *c, level at, double limit) {
-    double of_rows = stiffness_of_rows(&c->scratch.cascade), bound = of_rows, found[at.end_row];
-    if (at.first_row) find_loads(c, at, found);
-    const double *loads = at.first_row ? found : c->scratch.cascade.solver.u;
+    double of_rows = stiffness_of_rows(&c->scratch.cascade), bound = of_rows;
+    const double *loads = c->scratch.cascade.solver.u;
     for (int i = 0; i < c->setup.task_count && c->setup.tasks[i]->first_row < at.end_row; i++) {
         const task *t = c->setup.tasks[i];
         bound += t->curvature_bound(t, loads + t->first_row, c->scratch.cost.scale);
     }
     if (bound < limit) return true;
-    const double *C = fill_curvature(c, at.end_row, loads);
+    const double *C = fill_curvature(c, at.end_row);
     return of_rows + sqrt(dot(C, C, c->setup.n * c->motion.stride)) < limit;
 }
 
@@ -82,9 +56,8 @@ INLINE void find_basis(controller *c, level at, double time) {
 HOT double stiffness(controller *c, level at, double time, double share_of_rows) {
     controller_scratch *w = &c->scratch;
     int n = c->setup.n, stride = c->motion.stride, rows = at.end_row;
-    double loads[rows], held[4 * rows];
-    find_loads(c, at, loads);
-    const double *C = fill_curvature(c, rows, loads), *Q = w->basis;
+    double held[4 * rows];
+    const double *C = fill_curvature(c, rows), *Q = w->basis;
     lanes square = {0}, trace = {0};
     find_basis(c, at, time);
     /* With P = I - Q'Q: the norm of P C and the trace of P C P, four columns at a time. */
