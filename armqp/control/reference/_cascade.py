@@ -44,7 +44,7 @@ class Cascade:
         """Minimise x'Wx / 2 + linear'x + |s|^2 / 2 with J x + give s = b, keeping the held rows.
 
         A row g x <= h holds, or stays as near to that as `best` is. From the row soft[0] on they
-        give way with the softness soft[1], and before it with `yielding`. W may have more variables, with `more` y <= 0.
+        give way with the softness soft[1], and curved ones before it with `yielding`. W may have more variables, with `more` y <= 0.
         """
         n, size, count = len(self.best), len(W), len(self.rows)
         if J is None or b is None or give is None:
@@ -54,7 +54,8 @@ class Cascade:
         h = np.array([row.h for row in self.rows])
         slack = SLACK if len(self.held) else 0.1 * SLACK
         h[:first] = np.maximum(h, G @ self.best + slack)[:first]
-        each = np.where(np.arange(count) < first, yielding, softness)
+        curvatures = np.array([row.curvature for row in self.rows])
+        each = np.where(np.arange(count) < first, yielding * (curvatures > 0), softness)
         slacks = block_diag(
             np.sqrt(held_softness) * np.eye(len(self.held)),
             give,

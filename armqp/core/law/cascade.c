@@ -37,7 +37,7 @@ HOT bool cascade_solve(cascade *c, const subproblem *ask) {
         bool soft = i >= ask->soft.first && status_of(c->rows.names[i]) == ask->soft.status;
         double admitted = soft ? -INFINITY : row_times(&c->rows, i, c->best) + slack;
         c->bounds[i] = larger(admitted, c->rows.h[i]);
-        c->eps_G[i] = soft ? ask->soft.softness : ask->give;
+        c->eps_G[i] = soft ? ask->soft.softness : (c->rows.curvature[i] > 0) * ask->give;
     }
     c->last = (qp_problem){ask->equalities,
                            c->rows.count - first,

@@ -39,7 +39,7 @@ typedef struct {
         int first;
         double softness;
     } soft;
-    double give; /* the softness of the other inequality rows */
+    double give; /* the softness of the other rows that have a curvature */
 } subproblem;
 
 void cascade_init(cascade *c, arena *a, int n, int variables, int task_rows, int most_rows);
