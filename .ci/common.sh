@@ -11,7 +11,7 @@ git -C "$repo" ls-files -z --cached --others --exclude-standard |
 cd "$work/tree"
 
 core_tests=(
-    tests/qp/test_{paper,solver,solver_at_rest}.py tests/control/test_*.py
+    tests/qp/test_{paper,solver,solver_at_rest}.py tests/control/test_{controller,features_together,law,priorities,real_arm,safety}.py
     tests/sim/test_simulation.py tests/arms/test_{trees,shapes}.py
 )
 

@@ -20,7 +20,7 @@ UR5 = robot("ur5")[0]
 
 
 def follow(controller, q, moves, seconds, total, joints=None):
-    """The commands' velocities, the commands, and the first tip's largest distance from its line."""
+    """The velocities, the commands, and the first tip's largest distance from its line."""
     arm, rng = controller.arm, np.random.default_rng(0)
     line = Line(arm, q, moves, seconds, controller.dt)
 

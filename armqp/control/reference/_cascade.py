@@ -20,6 +20,23 @@ class Solution(NamedTuple):
     stiffness_of_rows: float
 
 
+class Rows(NamedTuple):
+    """J x + give s = b, where the slack s costs |s|^2 / 2."""
+
+    J: Array
+    b: Array
+    give: Array
+
+
+class Softness(NamedTuple):
+    """Of the held task rows, of the inequality rows that have a curvature, and of the newest."""
+
+    of_held: float = HELD
+    of_curved: float = 0.0
+    of_newest: float = 0.0
+    newest: int = 0
+
+
 class Cascade:
     """A box, inequality rows, and `best`, which meets the levels so far as well as can be."""
 
@@ -33,34 +50,25 @@ class Cascade:
         self,
         W: Array,
         linear: Array,
-        J: Array | None = None,
-        b: Array | None = None,
-        give: Array | None = None,
-        soft: tuple[int, float] | None = None,
+        softness: Softness,
+        level: Rows | None = None,
         more: Array | None = None,
-        yielding: float = 0.0,
-        held_softness: float = HELD,
     ) -> Solution:
-        """Minimise x'Wx / 2 + linear'x + |s|^2 / 2 with J x + give s = b, keeping the held rows.
+        """Minimise x'Wx / 2 + linear'x + |s|^2 / 2 with the level's rows, keeping the held ones.
 
-        A row g x <= h holds, or stays as near to that as `best` is. From the row soft[0] on they
-        give way with the softness soft[1], and curved ones before it with `yielding`. W may have more variables, with `more` y <= 0.
+        A row g x <= h holds, or stays as near to that as `best` is. W may have more variables than
+        there are joints, with the rows `more` y <= 0.
         """
         n, size, count = len(self.best), len(W), len(self.rows)
-        if J is None or b is None or give is None:
-            J, b, give = np.zeros((0, n)), np.zeros(0), np.zeros((0, 0))
-        first, softness = soft or (count, 0)
+        J, b, give = level or (np.zeros((0, n)), np.zeros(0), np.zeros((0, 0)))
         G = np.reshape([row.g for row in self.rows], (count, n))
-        h = np.array([row.h for row in self.rows])
+        h, curvatures = np.reshape([(row.h, row.curvature) for row in self.rows], (count, 2)).T
+        firm = np.arange(count) < count - softness.newest
         slack = SLACK if len(self.held) else 0.1 * SLACK
-        h[:first] = np.maximum(h, G @ self.best + slack)[:first]
-        curvatures = np.array([row.curvature for row in self.rows])
-        each = np.where(np.arange(count) < first, yielding * (curvatures > 0), softness)
-        slacks = block_diag(
-            np.sqrt(held_softness) * np.eye(len(self.held)),
-            give,
-            -np.diag(np.sqrt(each))[:, each > 0],
-        )
+        h[firm] = np.maximum(h, G @ self.best + slack)[firm]
+        each = np.where(firm, softness.of_curved * (curvatures > 0), softness.of_newest)
+        held = np.sqrt(softness.of_held) * np.eye(len(self.held))
+        slacks = block_diag(held, give, -np.diag(np.sqrt(each))[:, each > 0])
         A = np.hstack([np.pad(np.vstack([self.held, J, G]), ((0, 0), (0, size - n))), slacks])
         tasks, extra = len(self.held) + len(J), A.shape[1] - n
         more = np.zeros((0, size)) if more is None else more
@@ -78,12 +86,7 @@ class Cascade:
         if result.status != "solved":
             raise ArithmeticError(f"a QP of the cascade ended as {result.status}")
         of_held, u = np.split(u, [len(self.held)])
-        return Solution(
-            result.x[:n],
-            u,
-            of_held,
-            float(v[:count] @ [row.curvature for row in self.rows]),
-        )
+        return Solution(result.x[:n], u, of_held, float(v[:count] @ curvatures))
 
     def settle(self, find: Callable[[], Solution]) -> Solution:
         """A cap has thousands of faces, so those that a solution breaks are added as they come."""
@@ -100,11 +103,10 @@ class Cascade:
             return
 
         def nearest() -> Solution:
-            firm = len(self.rows) if not grow else before
+            newest = len(rows) + grow * (len(self.rows) - before)
             self.rows += rows
-            found = self.solve(
-                np.diag(self.metric), -self.metric * self.best, soft=(firm, softness)
-            )
+            soft = Softness(of_newest=softness, newest=newest)
+            found = self.solve(np.diag(self.metric), -self.metric * self.best, soft)
             del self.rows[len(self.rows) - len(rows) :]
             return found
 
