@@ -261,3 +261,10 @@ def test_the_command_is_continuous_in_q(seed):
         return controller.step(start + share * way, [target, target]).qd
 
     assert largest_jump(command) < 1e-4
+
+
+def test_iterations_that_are_cut_short_still_move_the_arm():
+    run = drive(
+        armqp.Controller(PANDA, method="94lvi", max_iter=6), PANDA.home, moved(HOME, 0, 0.3), 2
+    )
+    assert "solver_budget" in run.statuses and run.last.error < 1e-5

@@ -13,9 +13,12 @@ def test_a_share_of_each_sweep(name, count):
 @pytest.mark.parametrize(
     ("name", "seeds"),
     [
-        ("contact", [28, 53, 69, 100, 125, 145, 156, 157, 217, 218, 249, 442, 446, 522, 556]),
+        (
+            "contact",
+            [28, 53, 69, 100, 105, 125, 145, 156, 157, 217, 218, 249, 442, 446, 522, 556, 965],
+        ),
         ("still", [26, 52, 58, 90, 96, 134, 182, 192, 198, 285]),
-        ("hands", [67, 100, 150]),
+        ("hands", [48, 67, 100, 150]),
     ],
 )
 def test_mixed_seeds_that_once_failed(name, seeds):
@@ -25,10 +28,11 @@ def test_mixed_seeds_that_once_failed(name, seeds):
 @pytest.mark.parametrize(
     ("name", "seeds"),
     [
-        ("jog", [0, 16, 21, 24, 40, 52, 126, 194]),
+        ("jog", [0, 16, 21, 24, 30, 40, 52, 126, 194, 609]),
+        ("rest", [1, 28, 52, 68, 173, 254]),
         ("jog-jerk", [7, 55, 70, 152, 444, 468, 526, 900]),
         ("rest-jerk", [21, 83, 267, 389, 408, 646, 709, 724, 777, 831, 923]),
-        ("speed-jerk", [25, 44, 55, 88, 200, 236, 326, 375, 472, 497, 501, 798, 982]),
+        ("speed-jerk", [25, 44, 55, 88, 200, 215, 236, 326, 375, 472, 497, 501, 798, 982]),
     ],
 )
 def test_promised_seeds_that_once_failed(name, seeds):

@@ -77,7 +77,7 @@ HOT bool cascade_solve(cascade *c, const subproblem *ask) {
     c->starved |=
         s->work.timed_out || report->iterations + report->face_solves >= c->options.max_iter;
     /* Only a solve that was cut short is worth going on from. */
-    if (!c->starved) qp_reset(s);
+    if (!c->starved && !plain) qp_reset(s);
     return false;
 }
 

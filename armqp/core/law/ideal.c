@@ -111,6 +111,8 @@ HOT tick_status find_ideal(controller *c, int count) {
         if (!solve_damped(c, *at)) {
             for (int index = at->index; index < count; index++)
                 w->causes[index].of_ideal = TICK_SOLVER_BUDGET;
+            /* Plain 94LVI gets further by going on with one QP, tick after tick. */
+            if (levels->options.method == QP_PLAIN_94LVI) c->hints.damping[at->index] = 0;
             if (at->index == 0 && levels->starved) salvage(c, *at);
             return status;
         }
