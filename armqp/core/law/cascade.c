@@ -17,17 +17,6 @@ void cascade_init(cascade *c, arena *a, int n, int variables, int task_rows, int
     c->eps_G = TAKE(a, double, 2 * most_rows + 4);
 }
 
-HOT void cascade_begin(cascade *c, const double *lb, const double *ub, const double *start,
-                       int first) {
-    c->holding = false;
-    c->lb = lb;
-    c->ub = ub;
-    c->rows.count = c->rows.first = first;
-    EACH_BLOCK(j, c->stride)
-        AT(c->best + j) =
-            lanes_min(lanes_max(start ? AT(start + j) : (lanes){0}, AT(lb + j)), AT(ub + j));
-}
-
 HOT bool cascade_solve(cascade *c, const subproblem *ask) {
     qp_solver *s = &c->solver;
     tick_report *report = c->report;
@@ -79,17 +68,6 @@ HOT bool cascade_solve(cascade *c, const subproblem *ask) {
     /* Only a solve that was cut short is worth going on from. */
     if (!c->starved && !plain) qp_reset(s);
     return false;
-}
-
-HOT void cascade_accept(cascade *c) {
-    /* What the solver cannot tell from a bound is on it. */
-    EACH_BLOCK(j, c->stride) {
-        lanes x = AT(c->solver.x + j), lb = AT(c->lb + j), ub = AT(c->ub + j);
-        lane_bits lower = x - lb < ub - x;
-        AT(c->best + j) =
-            choose(choose(lower, x - lb, ub - x) < c->options.tol, choose(lower, lb, ub), x);
-    }
-    c->explained = true;
 }
 
 HOT void cascade_hold(cascade *c, int end, double softness) {

@@ -46,13 +46,31 @@ void cascade_init(cascade *c, arena *a, int n, int variables, int task_rows, int
 
 /* From the point of the box that is nearest to `start`, with the list of rows going on at `first`.
  */
-void cascade_begin(cascade *c, const double *lb, const double *ub, const double *start, int first);
+INLINE void cascade_begin(cascade *c, const double *lb, const double *ub, const double *start,
+                          int first) {
+    c->holding = false;
+    c->lb = lb;
+    c->ub = ub;
+    c->rows.count = c->rows.first = first;
+    EACH_BLOCK(j, c->stride)
+        AT(c->best + j) =
+            lanes_min(lanes_max(start ? AT(start + j) : (lanes){0}, AT(lb + j)), AT(ub + j));
+}
 
 /* True if solved. The solver then holds x and the multipliers. */
 bool cascade_solve(cascade *c, const subproblem *ask);
 
 /* Makes the solver's x the best command. */
-void cascade_accept(cascade *c);
+INLINE void cascade_accept(cascade *c) {
+    /* What the solver cannot tell from a bound is on it. */
+    EACH_BLOCK(j, c->stride) {
+        lanes x = AT(c->solver.x + j), lb = AT(c->lb + j), ub = AT(c->ub + j);
+        lane_bits lower = x - lb < ub - x;
+        AT(c->best + j) =
+            choose(choose(lower, x - lb, ub - x) < c->options.tol, choose(lower, lb, ub), x);
+    }
+    c->explained = true;
+}
 
 /* Holds the task rows up to `end` at what `best` gives them. */
 void cascade_hold(cascade *c, int end, double softness);

@@ -132,8 +132,14 @@ INLINE double level_force(const controller *c, level at) {
 
 /* demand.c: J, and b = twist + gain * error. Marks each level that the caps cut. */
 void look_at_tasks(controller *c);
-/* The same for the folds, unless the joint velocity qd is known to be far from any. */
-void look_for_folds(controller *c, const double *qd);
+/* The same for the folds. */
+void survey_folds(controller *c);
+
+/* Unless the joint velocity qd, if given, is known to be far from any. */
+INLINE void look_for_folds(controller *c, const double *qd) {
+    if (!c->scratch.folds_found && !(qd && brakes_within(&c->motion, qd, c->scratch.fold_room)))
+        survey_folds(c);
+}
 
 /* rows.c: settles the rows that outrank the tasks. Returns the status of one that cannot hold. */
 tick_status settle_limits(controller *c);
@@ -145,9 +151,10 @@ bool add_missing_rows(controller *c);
 bool solve_level(controller *c, level at, int place, double softness);
 bool solve_damped(controller *c, level at);
 
-/* stiffness.c: of the last solve, per second. The quick test may say no to one that is under. */
+/* stiffness.c: of the last solve, per second. The quick test tries a loose bound against
+ * `limit`, then a tighter one against that share of it. It may say no to one that is under. */
 double stiffness(controller *c, level at, double time, double share_of_rows);
-bool stiffness_is_under(controller *c, level at, double limit);
+bool stiffness_is_under(controller *c, level at, double limit, double share);
 
 /* ideal.c and follow.c: the two passes, over this many levels. Each leaves its command as the
  * cascade's best, and returns the status of a row that cannot hold. */
@@ -160,7 +167,7 @@ bool check_stop(controller *c, double *command);
 
 /* status.c: the limit that takes most of the level's force in the last solve. */
 tick_status strongest_limit(controller *c, level at);
-tick_status command_status(controller *c, tick_status of_rows);
+tick_status command_status(controller *c);
 /* The share of the first level's demand that the command delivers. */
 double delivered_share(const controller *c);
 

@@ -14,7 +14,7 @@ INLINE bool keeps_line(const controller *c, level at) {
     return c->setup.shortfall >= 0 && at.index == 0;
 }
 
-HOT bool solve_level(controller *c, level at, int place, double softness) {
+INLINE bool solve_softly(controller *c, level at, int place, double softness) {
     cascade *levels = &c->scratch.cascade;
     const cost *weights = &c->scratch.cost;
     const double *weight = c->setup.weight, *b = levels->b;
@@ -36,6 +36,10 @@ HOT bool solve_level(controller *c, level at, int place, double softness) {
     /* The multiplier of a hard row can leap, where more rows bind than there are joints. */
     ask.give = place == PROBE_PLACE ? FLAT / weights->heaviest : 0;
     return cascade_solve(levels, &ask);
+}
+
+HOT bool solve_level(controller *c, level at, int place, double softness) {
+    return solve_softly(c, at, place, softness);
 }
 
 /* Of the last solve. It is the miss over the softness, in the norm that the QP minimises. */
@@ -70,7 +74,7 @@ INLINE bool is_gentle(controller *c, level at) {
     double force = level_force(c, at);
     return (force < least * (1 + demand / c->scratch.cascade.slight) ||
             force_of(c, at, TASK_PLACE) < greatest_force(c, at)) &&
-           stiffness_is_under(c, at, BRAKING / damping_time(&c->motion, 2 + caution(at)));
+           stiffness_is_under(c, at, 1 / damping_time(&c->motion, 2 + caution(at)), BRAKING);
 }
 
 /* One solve at a fixed softness tells the direction of the force, and so its stiffness. The arm can
@@ -157,7 +161,7 @@ HOT bool solve_damped(controller *c, level at) {
     double least = FIRM * c->scratch.cost.lightest / c->scratch.cost.heaviest;
     aim_at(c, at.index ? c->scratch.cascade.best : NULL);
     for (int round = 0; c->hints.damping[at.index] == 0 && round < ROW_ROUNDS; round++) {
-        if (!solve_level(c, at, TASK_PLACE, least)) {
+        if (!solve_softly(c, at, TASK_PLACE, least)) {
             c->hints.damping[at.index] = LEAST_SQUARES;
             break;
         }

@@ -94,11 +94,9 @@ static void look_from(controller *c, const double *q) {
         c->setup.tasks[i]->look(c->setup.tasks[i], &c->scratch.rows);
 }
 
-void look_for_folds(controller *c, const double *qd) {
+void survey_folds(controller *c) {
     const motion *m = &c->motion;
     controller_scratch *w = &c->scratch;
-    if (w->folds_found) return;
-    if (qd && brakes_within(m, qd, w->fold_room)) return;
     w->folds_found = true;
     copy(c->hints.center, m->q, m->n);
     if (find_all_folds(c) > NUDGE * WEAK) return;

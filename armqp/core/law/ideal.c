@@ -32,7 +32,7 @@ static double ease_of(controller *c, level last) {
     double time = rate > 0 ? settling_time(m) : damping_time(m, 0);
     double lag = m->stopping_time + m->lag + m->settings->dt;
     level none = {last.index, last.end_row, last.end_row};
-    bool gentle = stiffness_is_under(c, none, 1 / time);
+    bool gentle = stiffness_is_under(c, none, 1 / time, 1);
     double stiff = gentle ? 0 : stiffness(c, none, time, 1);
     return clip(1 / larger(time * stiff, lag * rate), LEAST_SQUARES, 1);
 }
@@ -40,6 +40,7 @@ static double ease_of(controller *c, level last) {
 /* Where a contact nearly repeats a task row, the multipliers leap. So the ease follows as a lag. */
 INLINE double settle_ease(controller *c, double wanted) {
     struct clocks *clocks = c->state.clocks;
+    if (wanted == 1 && clocks->restraint == 0) return 1;
     double h = c->motion.elapsed,
            share = clocks->tick > 1 ? h / (c->setup.settings.limit_time + h) : 1;
     clocks->restraint += share * (1 - wanted - clocks->restraint);
@@ -59,7 +60,7 @@ static bool solve_at_once(controller *c, level at) {
         return false;
     EACH_BLOCK(k, at.end_row) AT(miss + k) = AT(levels->eps + k) * AT(levels->solver.u + k);
     double calm = 1 / damping_time(&c->motion, 4);
-    return level_norm(c, at, miss) < levels->slight && stiffness_is_under(c, at, calm) &&
+    return level_norm(c, at, miss) < levels->slight && stiffness_is_under(c, at, calm, 1) &&
            ease_of(c, at) == 1;
 }
 
@@ -96,9 +97,11 @@ HOT tick_status find_ideal(controller *c, int count) {
     w->fold_room = fold_room(&c->motion, c->hints.center, *c->hints.radius);
     if (count) look_for_folds(c, c->setup.shortfall < 0 ? c->state.ideal : NULL);
     cascade_begin(levels, w->steady_lb, w->steady_ub, NULL, levels->objective_rows);
-    tick_status status = settle_limits(c);
+    bool has_rows = c->setup.avoids || c->setup.capped || w->input->extra_rows;
+    tick_status status = has_rows ? settle_limits(c) : TICK_OK;
     for (const level *at = c->setup.levels; at < c->setup.levels + count; at++) {
-        settle_folds(c, *at);
+        w->open = LEVEL_PLACES + at->index;
+        if (w->folds_found) settle_folds(c, *at);
         if (at->index) cascade_hold(levels, at->first_row, HELD / w->cost.heaviest);
         for (int k = at->first_row; k < at->end_row; k += 4) AT(levels->b + k) = AT(w->demand + k);
         for (int k = 0; c->setup.shortfall >= 0 && at->index == 0 && k < at->end_row; k++)

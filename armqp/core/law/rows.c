@@ -15,7 +15,7 @@ static void land_rows(controller *c, int first) {
 }
 
 /* Those of the levels so far that qd comes near. A row that is taken is struck off. */
-static void add_folds(controller *c, const double *qd) {
+INLINE void add_folds(controller *c, const double *qd) {
     controller_scratch *w = &c->scratch;
     row_list *folds = &w->folds.rows, *rows = &w->cascade.rows;
     look_for_folds(c, qd);
@@ -89,7 +89,6 @@ HOT tick_status settle_limits(controller *c) {
     cascade *levels = &w->cascade;
     row_list *rows = &levels->rows;
     tick_status status = TICK_OK;
-    if (!c->setup.avoids && !c->setup.capped && !w->input->extra_rows) return status;
     w->contacts.count = 0;
     for (w->open = STOP_PLACE; w->open < LEVEL_PLACES; w->open++) {
         static const tick_status STATUSES[] = {TICK_OBSTACLE, TICK_TOOL_SPEED, TICK_OBSTACLE,
@@ -115,8 +114,7 @@ HOT tick_status settle_limits(controller *c) {
 HOT void settle_folds(controller *c, level at) {
     cascade *levels = &c->scratch.cascade;
     int first = levels->rows.count;
-    c->scratch.open = LEVEL_PLACES + at.index;
-    if (c->scratch.folds_found) add_folds(c, c->state.ideal);
+    add_folds(c, c->state.ideal);
     if (levels->rows.count > first)
         make_room(c, LEVEL_PLACES + PLACES_PER_LEVEL * at.index + FOLD_PLACE, at.first_row, first,
                   TICK_SINGULAR);

@@ -55,12 +55,11 @@ tick_status strongest_limit(controller *c, level at) {
     return status;
 }
 
-HOT tick_status command_status(controller *c, tick_status of_rows) {
+HOT tick_status command_status(controller *c) {
     const controller_scratch *w = &c->scratch;
     const cascade *levels = &w->cascade;
     const tick_input *in = w->input;
     int rows = c->setup.task_rows, count = c->setup.level_count;
-    if (of_rows) return of_rows;
     for (int i = 0; i < in->extra_rows; i++) {
         double excess = -in->h[i];
         for (int j = 0; j < levels->n; j++) excess += in->G[i * levels->n + j] * levels->best[j];
@@ -68,12 +67,7 @@ HOT tick_status command_status(controller *c, tick_status of_rows) {
             return TICK_CONSTRAINT;
     }
     double miss[padded(rows)], behind[padded(rows)];
-    lane_bits any = {0};
-    EACH_BLOCK(k, rows) {
-        AT(miss + k) = AT(w->demand + k) - AT(c->state.delivered + k);
-        any |= (double)rows * lanes_abs(AT(miss + k) * AT(c->setup.per_unit + k)) > levels->slight;
-    }
-    if (!any_lane(any) && !c->setup.capped) return TICK_OK;
+    EACH_BLOCK(k, rows) AT(miss + k) = AT(w->demand + k) - AT(c->state.delivered + k);
     for (const level *at = c->setup.levels; at < c->setup.levels + count && !in->joint_velocity;
          at++) {
         tick_status ideal = w->causes[at->index].of_ideal, second = w->causes[at->index].of_command;

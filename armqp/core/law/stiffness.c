@@ -26,7 +26,7 @@ INLINE double *fill_curvature(const controller *c, int end_row) {
     return C;
 }
 
-HOT bool stiffness_is_under(controller *c, level at, double limit) {
+HOT bool stiffness_is_under(controller *c, level at, double limit, double share) {
     double of_rows = stiffness_of_rows(&c->scratch.cascade), bound = of_rows;
     const double *loads = c->scratch.cascade.solver.u;
     for (int i = 0; i < c->setup.task_count && c->setup.tasks[i]->first_row < at.end_row; i++) {
@@ -35,7 +35,7 @@ HOT bool stiffness_is_under(controller *c, level at, double limit) {
     }
     if (bound < limit) return true;
     const double *C = fill_curvature(c, at.end_row);
-    return of_rows + sqrt(dot(C, C, c->setup.n * c->motion.stride)) < limit;
+    return of_rows + sqrt(dot(C, C, c->setup.n * c->motion.stride)) < share * limit;
 }
 
 /* The directions that the rows so far hold: not their null space, nor their weak directions. A

@@ -87,6 +87,17 @@ INLINE void record_command(controller *c, const double *command, const double *i
     if (*lag < HELD * c->motion.elapsed) *lag = 0;
 }
 
+/* The quick way to a status, which most ticks take. */
+INLINE bool is_plainly_ok(const controller *c) {
+    const controller_scratch *w = &c->scratch;
+    lane_bits missed = {0};
+    EACH_BLOCK(k, c->setup.task_rows) {
+        lanes miss = (AT(w->demand + k) - AT(c->state.delivered + k)) * AT(c->setup.per_unit + k);
+        missed |= (double)c->setup.task_rows * lanes_abs(miss) > w->cascade.slight;
+    }
+    return !any_lane(missed) && !c->setup.capped && !w->input->extra_rows;
+}
+
 HOT void controller_tick(controller *c, const tick_input *in, tick_report *report) {
     const controller_setup *setup = &c->setup;
     const motion *m = &c->motion;
@@ -128,8 +139,10 @@ HOT void controller_tick(controller *c, const tick_input *in, tick_report *repor
     tick_status status = find_ideal(c, level_count);
     EACH_BLOCK(j, m->stride)
         AT(w->ideal + j) = AT(command + j) = only(lane_below(j, m->n), AT(command + j));
-    if (m->gradual) status = follow_ideal(c, level_count, status);
-    EACH_BLOCK(j, m->stride) AT(command + j) = only(lane_below(j, m->n), AT(command + j));
+    if (m->gradual) {
+        status = follow_ideal(c, level_count, status);
+        EACH_BLOCK(j, m->stride) AT(command + j) = only(lane_below(j, m->n), AT(command + j));
+    }
     if (setup->capped && keep_caps(c, command)) {
         status = TICK_TOOL_SPEED;
         levels->explained = false;
@@ -140,9 +153,10 @@ HOT void controller_tick(controller *c, const tick_input *in, tick_report *repor
     }
 
     record_rows(c, command);
-    report->status = levels->starved ? TICK_SOLVER_BUDGET
-                     : outside       ? TICK_RECOVERING
-                                     : command_status(c, status);
+    report->status = levels->starved              ? TICK_SOLVER_BUDGET
+                     : outside                    ? TICK_RECOVERING
+                     : status || is_plainly_ok(c) ? status
+                                                  : command_status(c);
     if (setup->shortfall >= 0 && !in->joint_velocity && report->status)
         report->scale = delivered_share(c);
     for (const frame_task *t = setup->frames; t < setup->frames + setup->task_count; t++) {

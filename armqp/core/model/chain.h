@@ -69,9 +69,19 @@ INLINE void chain_rows(const chain *c, const chain_view *view, const int *axis, 
 void chain_add_curvature(const chain *c, const chain_view *view, const screw *load, double *C,
                          int stride);
 
-/* At least the Frobenius norm of the derivative of J' load by q, with each variable in its `unit`.
- */
-double chain_curvature_bound(const chain *c, const chain_view *view, const screw *load,
-                             const double *unit);
+/* At least the Frobenius norm of that derivative, with each variable in its `unit`. Entries (i, k)
+ * and (k, i), for i <= k, are at most |spin[i]| times what the load does to column k. */
+INLINE double chain_curvature_bound(const chain *c, const chain_view *view, const screw *load,
+                                    const double *unit) {
+    lanes spins = {0}, sweeps = {0};
+    for (int k = 0; k < c->length; k++) {
+        double square = unit[c->variables[k]] * unit[c->variables[k]];
+        spins += square * view->spin[k] * view->spin[k];
+        sweeps += square * view->sweep[k] * view->sweep[k];
+    }
+    lanes sums =
+        four_sums(spins, sweeps, load->angular * load->angular, load->linear * load->linear);
+    return c->most_shared * sqrt(sums[0] * (3 * sums[1] * sums[3] + sums[0] * sums[2]));
+}
 
 #endif

@@ -14,10 +14,6 @@ HOT void frame_error(const frame_task *t, const frame *from, const frame *to, sc
     measure(t, from, to, error);
 }
 
-HOT void frame_jacobian(const frame_task *t, double *J, int stride) {
-    chain_rows(&t->chain, &t->now->view, t->axis, t->task.rows, t->pointing, J, stride);
-}
-
 INLINE void put_rows(const frame_task *t, screw s, double *rows) {
     if (t->pointing) s.angular = in_axes_of(&t->now->view.tip, s.angular);
     if (t->task.rows == 6) {
@@ -90,7 +86,8 @@ HOT static double look(const task *base, const task_rows *in) {
     int first = base->first_row, stride = in->motion->stride;
     screw none = {{0}, {0}};
     chain_look(&t->chain, in->model, in->midpoint, &t->now->view);
-    frame_jacobian(t, in->J + first * stride, stride);
+    chain_rows(&t->chain, &t->now->view, t->axis, base->rows, t->pointing, in->J + first * stride,
+               stride);
     t->now->position_error = t->now->orientation_error = 0;
     put_rows(t, twists ? twist_from(t, in, twists + 6 * base->index) : none, in->twist + first);
     screw error = targets ? error_to(t, in, targets + 16 * base->index) : none;

@@ -26,6 +26,4 @@ void frame_task_init(frame_task *t, arena *a, const armqp_setup *setup, int inde
 /* The displacement from one frame to another, on the task's axes and zero on the rest. */
 void frame_error(const frame_task *t, const frame *from, const frame *to, screw *error);
 
-void frame_jacobian(const frame_task *t, double *J, int stride);
-
 #endif
