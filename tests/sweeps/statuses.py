@@ -47,7 +47,8 @@ def untrue(seed):
         }
         seen[status := str(command.status)] += 1
         wrong[status] += not true.get(status, True)
-        q, qd, qdd, trend = q + dt * x, x, change, np.median([change, qdd, 0 * x], axis=0)
+        trend = np.clip(qdd, -abs(change), abs(change)) / (1 + (change * qdd < 0))
+        q, qd, qdd = q + dt * x, x, change
     return seen, +wrong
 
 

@@ -65,7 +65,8 @@ class Joints:
 
     def advance(self, command: Array, ideal: Array) -> None:
         qdd = (command - self.qd) / self.elapsed
-        self.trend = np.median([qdd, self.qdd, 0 * qdd], axis=0)
+        # The change that has lasted two ticks. Half of a swing is taken back, to leave its mean.
+        self.trend = np.clip(self.qdd, -abs(qdd), abs(qdd)) / (1 + (qdd * self.qdd < 0))
         self.qd, self.qdd, self.ideal = command, qdd, ideal
         catching_up = self.braking_time(ideal - command) / BRAKING
         self.lag += (catching_up - self.lag) * self.elapsed / (self.T + self.elapsed)

@@ -42,7 +42,7 @@ typedef struct {
         bool started, has_position, has_delivered, uneven;
     } *clocks;
     double *qd, *qdd; /* the last command, and its change per second */
-    double *trend;    /* the part of that change which has lasted two ticks */
+    double *trend;    /* the change to expect next, from the last two */
     double *ideal;    /* the last ideal command */
     double *position; /* the last q, with endless joints followed across their wrap */
     double *start;    /* where drift-free returns to */

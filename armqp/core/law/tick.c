@@ -71,9 +71,10 @@ INLINE void record_command(controller *c, const double *command, const double *i
     double rate = 1 / c->motion.elapsed;
     EACH_BLOCK(j, c->setup.n) {
         lanes qdd = (AT(command + j) - AT(c->state.qd + j)) * rate, before = AT(c->state.qdd + j);
-        /* The median of the two and zero. Looking ahead along a jolt would feed it back into J. */
-        AT(c->state.trend + j) =
-            lanes_max(lanes_min(qdd, before), lanes_min(lanes_max(qdd, before), (lanes){0}));
+        /* Looking ahead along a jolt or a swing would feed it back into J. So the lesser of the two
+         * counts, and half of a swing is taken back, which leaves its mean velocity. */
+        lanes lesser = lanes_max(lanes_min(before, lanes_abs(qdd)), -lanes_abs(qdd));
+        AT(c->state.trend + j) = choose(qdd * before < 0, 0.5 * lesser, lesser);
         AT(c->state.qdd + j) = qdd;
         AT(c->state.qd + j) = AT(command + j);
         AT(c->state.ideal + j) = AT(ideal + j);
