@@ -8,8 +8,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from armqp._errors import FileError, InputError, ModelWarning
+from armqp._load import load_arm
 from armqp.arms._arm import Arm
-from armqp.arms._load import load_arm, planar_arm
+from armqp.arms._planar import planar_arm
 from armqp.control._controller import Controller
 from armqp.control._objectives import (
     BiCriteria,
@@ -19,7 +20,7 @@ from armqp.control._objectives import (
     Manipulability,
     Posture,
 )
-from armqp.control._obstacles import Box, Capsule, Plane, Sphere
+from armqp.control._obstacles import Box, Capsule, Cylinder, Plane, Sphere
 from armqp.control._task import Task
 from armqp.control._tick_qp import TickQP
 from armqp.core._native import Command, Result, solve
@@ -36,10 +37,10 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "Arm", "BiCriteria", "Box", "Capsule", "Command", "CommandStatus", "Controller", "DriftFree",
-    "FileError", "InputError", "JointCentering", "LeastVelocity", "Manipulability", "ModelWarning",
-    "Path", "Plane", "Posture", "Result", "Run", "Scenario", "Solver", "Sphere", "Status", "Task",
-    "TickQP", "load_arm", "load_path", "load_run", "load_scenario", "planar_arm",
+    "Arm", "BiCriteria", "Box", "Capsule", "Command", "CommandStatus", "Controller", "Cylinder",
+    "DriftFree", "FileError", "InputError", "JointCentering", "LeastVelocity", "Manipulability",
+    "ModelWarning", "Path", "Plane", "Posture", "Result", "Run", "Scenario", "Solver", "Sphere",
+    "Status", "Task", "TickQP", "load_arm", "load_path", "load_run", "load_scenario", "planar_arm",
     "register_qpsolvers", "retime", "simulate", "solve",
 ]  # fmt: skip
 

@@ -44,6 +44,13 @@ _Collisions = Annotated[
 _Srdf = Annotated[
     str | None, typer.Option(help="An SRDF file, for the pairs of links that may touch.")
 ]
+_Fixed = Annotated[
+    list[str] | None,
+    typer.Option(metavar="JOINT=VALUE", help="Where a joint off the chains stands. Repeat it."),
+]
+_Packages = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=FOLDER", help="Where a ROS package is. Repeat it.")
+]
 _Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario value.")
 ]
@@ -51,7 +58,13 @@ _CHECK_FAILED = 3
 
 
 def _arm_flags(
-    arm: object, tips: list[str] | None, base: object, collisions: bool, srdf: object
+    arm: object,
+    tips: list[str] | None,
+    base: object,
+    collisions: bool,
+    srdf: object,
+    fixed: list[str] | None,
+    packages: list[str] | None,
 ) -> dict[str, Any]:
     return {
         "arm.model": arm,
@@ -59,8 +72,19 @@ def _arm_flags(
         "arm.base": base,
         "arm.collisions": collisions or None,
         "arm.srdf": srdf,
+        **_named("--fixed", "fixed", fixed),
+        **_named("--package", "packages", packages),
         "controller.self_collision": collisions or None,
     }
+
+
+def _named(flag: str, table: str, given: list[str] | None) -> dict[str, Any]:
+    from armqp.sim._overrides import parse_override
+
+    for text in given or []:
+        if not all(text.partition("=")):
+            raise InputError(f"{flag} takes a name, = and a value, not {text!r}")
+    return dict(parse_override(f"arm.{table}.{text}") for text in given or [])
 
 
 def _overrides(flags: dict[str, Any], settings: list[str] | None) -> dict[str, Any]:
@@ -114,6 +138,8 @@ def _run(
     base: _Base = None,
     collisions: _Collisions = False,
     srdf: _Srdf = None,
+    fixed: _Fixed = None,
+    package: _Packages = None,
     path: Annotated[str | None, typer.Option(help="A CSV file of waypoints.")] = None,
     duration: Annotated[float | None, typer.Option(help="The path's time, in seconds.")] = None,
     speed: Annotated[
@@ -145,11 +171,11 @@ def _run(
     """Run a scenario, or an arm along waypoints, and write a report."""
     from rich.progress import Progress
 
+    from armqp._progress import ProgressDisplay
     from armqp._run import require_room, simulate
-    from armqp.report._progress import ProgressDisplay
     from armqp.sim._scenario import load_scenario, scenario_from
 
-    flags = _arm_flags(arm, tip, base, collisions, srdf) | {
+    flags = _arm_flags(arm, tip, base, collisions, srdf, fixed, package) | {
         "path.file": path,
         "path.duration": duration,
         "path.speed": speed,
@@ -199,6 +225,8 @@ def _view(
     base: _Base = None,
     collisions: _Collisions = False,
     srdf: _Srdf = None,
+    fixed: _Fixed = None,
+    package: _Packages = None,
     settings: _Settings = None,
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="The first port to try.")] = 8080,
@@ -206,7 +234,7 @@ def _view(
     """Show the robot in a browser: play a run, or drag the targets of a live controller."""
     from armqp.view._serve import open_view, serve
 
-    overrides = _overrides(_arm_flags(arm, tip, base, collisions, srdf), settings)
+    overrides = _overrides(_arm_flags(arm, tip, base, collisions, srdf, fixed, package), settings)
     serve(open_view(source, overrides), host, port, _say)
 
 

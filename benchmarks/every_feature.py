@@ -7,7 +7,7 @@ from time import perf_counter_ns as clock
 import numpy as np
 from streams import Array
 from tick_race import DT, OBSTACLES, START, TIP, circle
-from timing import Ticks, print_table, race
+from timing import Ticks, Timing, print_table, race
 
 import armqp
 
@@ -68,7 +68,10 @@ def run(rounds: int) -> None:
         "Every feature": lambda: everything(arm, poses, []),
         "The same, into a ball": lambda: everything(arm, poses, [ball]),
     }
-    timings = race(contenders, rounds)
+    print_ticks("Tick: every feature at once", race(contenders, rounds), rounds)
+
+
+def print_ticks(title: str, timings: dict[str, Timing], rounds: int) -> None:
     rows = [["Tick", "p50 (µs)", "p99", "Worst", "Over the plain p50: p50", "Worst"]]
     # Each pass does the same work, so a tick's best time is free of the machine's interruptions.
     best = {name: one.microseconds.reshape(rounds, -1).min(axis=0) for name, one in timings.items()}
@@ -83,4 +86,4 @@ def run(rounds: int) -> None:
                 f"{worst / unit:.0f}x",
             ]
         )
-    print_table("Tick: every feature at once", rows)
+    print_table(title, rows)

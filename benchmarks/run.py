@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 import contact_race
+import crowded
 import every_feature
 import row_race
 import scaling
@@ -14,7 +15,7 @@ import tree_race
 from matplotlib.figure import Figure
 from timing import Timing
 
-PARTS = ("solve", "rows", "tick", "features", "trees", "contact", "shares", "scaling")
+PARTS = ("solve", "rows", "tick", "features", "crowded", "trees", "contact", "shares", "scaling")
 
 
 def plot(races: dict[str, dict[str, Timing]], file: Path) -> None:
@@ -52,6 +53,8 @@ def main() -> None:
         races["Whole tick: Panda, pose task"] = tick_race.run(options.rounds)
     if options.only in (None, "features"):
         every_feature.run(options.rounds)
+    if options.only in (None, "crowded"):
+        crowded.run(options.rounds)
     if options.only in (None, "trees"):
         tree_race.run(options.rounds)
     if options.only in (None, "contact"):

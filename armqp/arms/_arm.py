@@ -48,16 +48,37 @@ class LinkCapsule(NamedTuple):
     ends: Array
     radius: float
     hull: Array = NO_HULL
-    """Corners on the first body. The link's part lies within `skin` of their convex hull, too."""
+    """Corners on the first body. If there are any, the shape is all within `skin` of their hull."""
     skin: float = 0.0
+    flat: bool = False
+    """The shape is the cylinder between the ends."""
+
+
+class Pairs(NamedTuple):
+    """Of parts, by their numbers."""
+
+    kept: Array
+    """A row for each of the core's armqp_pair."""
+    apart: Any
+    """Left out, because they are proved to stay apart."""
+    nested: Any
+    """Left out, because they overlap by design."""
 
 
 class Shapes(NamedTuple):
     capsules: tuple[LinkCapsule, ...]
-    pairs: Array
-    """To keep apart: a row for each of the core's armqp_pair."""
+    parts: tuple[LinkCapsule, ...]
+    """Convex, and closer to the links than the capsules. These are what is kept clear."""
     overhang: dict[str, float]
     assumed_joints: dict[str, float]
+    length: float
+    """Of the arm as it was loaded."""
+    candidates: Any
+    """The pairs of parts that the file does not excuse, or None if it does not say."""
+    surfaces: tuple[Array, ...]
+    """For each part, points on the real link, unless the part is the real shape."""
+    chosen: dict[tuple[float, ...], Pairs]
+    """For each range of the joints that has been asked for."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,11 +115,7 @@ class Arm:
                 raise InputError(f"joint {name!r} has no range: q_min is {low} and q_max {high}")
         home = as_vector("home", self.home, self.n).clip(self.q_min, self.q_max)
         object.__setattr__(self, "home", frozen(home))
-        table = [
-            (j.parent, j.prismatic, j.variable, j.multiplier, j.offset, *j.placement.flat)
-            for j in self._joints
-        ]
-        object.__setattr__(self, "_model", Model(self.n, np.array(table, dtype=np.float64)))
+        object.__setattr__(self, "_model", Model(self.n, joint_table(self)))
 
     @property
     def n(self) -> int:
@@ -122,7 +139,7 @@ class Arm:
         return dict(self._shapes.assumed_joints) if self._shapes else {}
 
     def capsules(self, q: ArrayLike) -> list[tuple[str, Array, Array, float]]:
-        """The collision shapes in the base frame: each one's link, two ends and radius."""
+        """Capsules that contain the links, in the base frame: each one's link, ends and radius."""
         own = self._shapes.capsules if self._shapes else ()
         placed = zip(own, capsule_ends(self, own, q) if own else (), strict=True)
         return [(one.link, ends[0], ends[1], one.radius) for one, ends in placed]
@@ -165,6 +182,27 @@ class Arm:
 
     def __repr__(self) -> str:
         return f"Arm({self.name!r}, n={self.n})"
+
+
+def joint_table(arm: Arm) -> Array:
+    """A row for each of the core's armqp_joint."""
+    table = [
+        (j.parent, j.prismatic, j.variable, j.multiplier, j.offset, *j.placement.flat)
+        for j in arm._joints
+    ]
+    return np.array(table, dtype=np.float64)
+
+
+def range_of(arm: Arm) -> tuple[float, ...]:
+    return *arm.q_min.tolist(), *arm.q_max.tolist()
+
+
+def whole_turns(arm: Arm) -> Any:
+    """For each joint, whether a turn more or less is the same posture."""
+    same = np.ones(arm.n, bool)
+    for joint in arm._joints:
+        same[joint.variable] &= not joint.prismatic and joint.multiplier % 1 == 0
+    return same
 
 
 def frame_named(arm: Arm, name: str | None) -> Frame:

@@ -141,8 +141,8 @@ class LinkTree:
         return Crossing(joint, forward, ends[not forward], ends[forward])
 
     def _chain(self, base: str | None, tip: str) -> list[Crossing]:
-        down, root = self._joints_above(tip)
-        up, base_root = ([], root) if base is None else self._joints_above(base)
+        down, root = self.joints_above(tip)
+        up, base_root = ([], root) if base is None else self.joints_above(base)
         if base_root != root:
             raise FileError(f"no joints connect base {base!r} with tip {tip!r}", self.source)
         while up and down and up[-1] is down[-1]:
@@ -150,7 +150,7 @@ class LinkTree:
         steps = [(joint, False) for joint in up] + [(joint, True) for joint in reversed(down)]
         return [self._crossing(*step) for step in steps]
 
-    def _joints_above(self, link: str) -> tuple[list[Element], str]:
+    def joints_above(self, link: str) -> tuple[list[Element], str]:
         joints: list[Element] = []
         while link in self._above:
             joints.append(self._above[link])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,18 +10,18 @@ from armqp._checks import Array
 from armqp._errors import FileError, unknown_name, warn
 from armqp.arms._arm import Arm, Frame
 from armqp.arms._builder import ChainBuilder, shift, turn, turn_by_quaternion, warn_of_no_limit
+from armqp.arms._mjcf_limits import equalities, ignored_limits, linear_tie
+from armqp.arms._off_chain import Branch, Branches, Motion, Tie
 
-if TYPE_CHECKING:
-    from armqp.arms._solids import Geometry
-
-SLIDE, HINGE, JOINT_EQUALITY = 2, 3, 2
-GEOM_KINDS = {2: "sphere", 3: "capsule", 4: "ellipsoid", 5: "cylinder", 6: "box", 7: "mesh"}
+SLIDE, HINGE = 2, 3
 
 
 class Mjcf:
     def __init__(self, file: Path, needs_meshes: bool) -> None:
         self.file, self.model = file, _compile(file, needs_meshes)
-        self.names = [self.model.body(i).name or f"body{i}" for i in range(self.model.nbody)]
+        bodies, joints = range(self.model.nbody), range(self.model.njnt)
+        self.names = _with_stand_ins([self.model.body(i).name for i in bodies], "body", 0)
+        self.joint_names = _with_stand_ins([self.model.joint(j).name for j in joints], "joint", 1)
 
     def arm(self, tips: Sequence[str], base: str | None) -> Arm:
         model, builder = self.model, ChainBuilder()
@@ -39,76 +39,88 @@ class Mjcf:
             ends[tip] = Frame(carrier.body, carrier.offset @ offset)
         if not joints:
             raise FileError("no joint moves between the base and the tip", self.file)
-        self.frames = dict(builder.frames)
+        self.frames, self.joints = dict(builder.frames), joints
         builder.frames |= ends
         joints.sort()
-        names, places = [self._joint_name(j) for j in joints], model.jnt_qposadr[joints]
+        names, places = [self.joint_names[j] for j in joints], model.jnt_qposadr[joints]
         home = model.key("home").qpos[places] if "home" in self._key_names() else None
         warn_of_no_limit(self.file, "velocity", names)
-        tied = model.eq_type == JOINT_EQUALITY
-        for j in set(joints) & {*model.eq_obj1id[tied], *model.eq_obj2id[tied]}:
-            warn(
-                f"{self.file}: an equality ties joint {self._joint_name(j)!r}, which armqp ignores"
-            )
+        for message in ignored_limits(model, dict(zip(joints, names, strict=True))):
+            warn(f"{self.file}: {message}")
         return builder.arm(model.names.split(b"\0")[0].decode(), home, tips, names)
 
-    def geometry(self, visual: bool) -> "Geometry":
-        """After `arm`. Joints off the chains stand at their reference, or the nearest in range."""
-        import trimesh
-
-        from armqp.arms._solids import Geometry, Solid, primitive
-
-        model, (frames, assumed), solids = self.model, self._all_frames(), []
-        touches = (model.geom_contype | model.geom_conaffinity) != 0
-        wanted = touches
-        if visual:
-            dressed = np.isin(model.geom_bodyid, model.geom_bodyid[~touches])
-            wanted = (~touches | ~dressed) & (model.geom_rgba[:, 3] > 0)
-        for g in np.flatnonzero(wanted):
-            link, kind = self.names[model.geom_bodyid[g]], GEOM_KINDS.get(model.geom_type[g])
-            if link not in frames or kind is None:
-                continue
-            body, offset = frames[link]
-            frame = Frame(body, offset @ _pose(model.geom_pos[g], model.geom_quat[g]))
-            if kind == "mesh":
-                m = model.geom_dataid[g]
-                vertices = model.mesh_vert[model.mesh_vertadr[m] :][: model.mesh_vertnum[m]]
-                faces = model.mesh_face[model.mesh_faceadr[m] :][: model.mesh_facenum[m]]
-                mesh = trimesh.Trimesh(vertices, faces)
-                solid = Solid(link, frame, kind, mesh if visual else mesh.convex_hull)
-            else:
-                halves = {"box": [2, 2, 2], "ellipsoid": [1, 1, 1], "sphere": [1]}.get(kind, [1, 2])
-                solid = primitive(
-                    link, frame, kind, list(model.geom_size[g][: len(halves)] * halves)
+    def branches(self) -> Branches:
+        """After `arm`: to the other bodies of its tree. Their joints rest at their reference."""
+        model, branches, doubts = self.model, [], []
+        seen = {self.names.index(name) for name in self.frames} - {0}
+        moving = set(self.joints)
+        for body in (waiting := sorted(seen)):
+            below = np.flatnonzero(model.body_parentid == body).tolist()
+            for other in (one for one in (*below, int(model.body_parentid[body])) if one):
+                if other in seen:
+                    continue
+                seen.add(other)
+                waiting.append(other)
+                child = other if other in below else body
+                branch = self._branch(child)
+                branches.append(branch if child == other else branch.backward())
+                for j in self._joints_of(child):
+                    if model.jnt_type[j] in (SLIDE, HINGE):
+                        moving.add(j)
+                    else:
+                        doubts.append(
+                            f"the ball joint {self.joint_names[j]!r} is taken to stay put"
+                        )
+        for i, title, joints in equalities(model):
+            if (loose := joints & moving - set(self.joints)) and not linear_tie(model, i):
+                names = ", ".join(repr(self.joint_names[j]) for j in sorted(loose))
+                doubts.append(
+                    f"{title} ties joint {names}, which armqp ignores. Set each by fixed="
                 )
-            material = model.geom_matid[g]
-            colour = model.geom_rgba[g] if material < 0 else model.mat_rgba[material]
-            solids.append(solid._replace(colour=tuple(colour[:3].tolist())))
-        pairs = (divmod(int(signature), 1 << 16) for signature in model.exclude_signature)
-        return Geometry(solids, assumed, {frozenset(self.names[i] for i in two) for two in pairs})
+        return Branches(branches, self._ties(), [f"{self.file}: {one}" for one in doubts])
 
-    def _all_frames(self) -> tuple[dict[str, Frame], dict[str, float]]:
-        """The world's own geoms and its other bodies are the scene, and no part of the robot."""
-        model, frames, assumed = self.model, dict(self.frames), {}
-        frames.pop(self.names[0], None)
-        for body, name in enumerate(self.names):
-            parent = self.names[model.body_parentid[body]]
-            if name in frames or parent not in frames:
+    def _branch(self, body: int) -> Branch:
+        model = self.model
+        steps: list[Array | Motion] = [pose_of(model.body_pos[body], model.body_quat[body])]
+        for j in self._joints_of(body):
+            if model.jnt_type[j] in (SLIDE, HINGE):
+                motion = Motion(self.joint_names[j], model.jnt_type[j] == SLIDE, model.jnt_axis[j])
+                rest = self._moved(j, -model.qpos0[model.jnt_qposadr[j]])
+                steps += [rest, shift(model.jnt_pos[j]), motion, shift(-model.jnt_pos[j])]
+        return Branch(self.names[model.body_parentid[body]], self.names[body], steps)
+
+    def _ties(self) -> dict[str, Tie]:
+        model = self.model
+        ties = [
+            Tie(name, 1.0, 0.0, low, high, rest)
+            for name, (low, high), rest in zip(
+                self.joint_names,
+                np.where(model.jnt_limited[:, None], model.jnt_range, [-np.inf, np.inf]).tolist(),
+                model.qpos0[model.jnt_qposadr].tolist(),
+                strict=True,
+            )
+        ]
+        for i, _, joints in equalities(model):
+            # The arm's own joints are commanded one by one.
+            if (tie := linear_tie(model, i)) is None or joints <= set(self.joints):
                 continue
-            pose = frames[parent].offset @ _pose(model.body_pos[body], model.body_quat[body])
-            for j in self._joints_of(body):
-                if model.jnt_type[j] in (SLIDE, HINGE):
-                    rest = model.qpos0[model.jnt_qposadr[j]]
-                    q = rest.clip(*model.jnt_range[j]) if model.jnt_limited[j] else rest
-                    assumed[self._joint_name(j)], pose = float(q), pose @ self._moved(j, q - rest)
-            frames[name] = Frame(frames[parent].body, pose)
-        return frames, assumed
+            first, second = ties[model.eq_obj1id[i]], ties[model.eq_obj2id[i]]
+            if not first.multiplier or (tie[0] and first.root == second.root):
+                continue
+            # The first joint's root now follows the second's, and so does all that followed it.
+            ratio = tie[0] * second.multiplier / first.multiplier
+            offset = (tie[0] * second.offset + tie[1] - first.offset) / first.multiplier
+            for j, one in enumerate(ties):
+                if one.root == first.root:
+                    ties[j] = one._replace(
+                        root=second.root if ratio else one.root,
+                        multiplier=one.multiplier * ratio,
+                        offset=one.multiplier * offset + one.offset,
+                    )
+        return dict(zip(self.joint_names, ties, strict=True))
 
     def _key_names(self) -> list[str]:
         return [self.model.key(i).name for i in range(self.model.nkey)]
-
-    def _joint_name(self, j: int) -> str:
-        return str(self.model.joint(j).name or f"joint{j + 1}")
 
     def _joints_of(self, body: int) -> range:
         first = self.model.body_jntadr[body]
@@ -126,7 +138,7 @@ class Mjcf:
         sites = [model.site(i).name for i in range(model.nsite)]
         if tip and tip in sites:
             i = sites.index(tip)
-            return int(model.site_bodyid[i]), _pose(model.site_pos[i], model.site_quat[i])
+            return int(model.site_bodyid[i]), pose_of(model.site_pos[i], model.site_quat[i])
         if tip not in self.names:
             known = [*filter(None, sites), *self.names[1:]]
             raise FileError(unknown_name("tip site or body", tip, known), self.file)
@@ -160,11 +172,11 @@ class Mjcf:
     def _add_body(self, builder: ChainBuilder, body: int) -> range:
         model = self.model
         builder.go_to(self.names[model.body_parentid[body]])
-        builder.fixed(_pose(model.body_pos[body], model.body_quat[body]))
+        builder.fixed(pose_of(model.body_pos[body], model.body_quat[body]))
         for j in self._joints_of(body):
             if model.jnt_type[j] not in (SLIDE, HINGE):
                 raise FileError(
-                    f"joint {self._joint_name(j)!r} is free or a ball, and armqp takes hinges "
+                    f"joint {self.joint_names[j]!r} is free or a ball, and armqp takes hinges "
                     f"and slides. Choose a base past it, such as {self.names[body]!r}",
                     self.file,
                 )
@@ -173,7 +185,7 @@ class Mjcf:
                 self._moved(j, -model.qpos0[model.jnt_qposadr[j]]), shift(model.jnt_pos[j])
             )
             builder.joint(
-                self._joint_name(j),
+                self.joint_names[j],
                 bool(model.jnt_type[j] == SLIDE),
                 model.jnt_axis[j],
                 **(ends if model.jnt_limited[j] else {}),
@@ -183,7 +195,19 @@ class Mjcf:
         return self._joints_of(body)
 
 
-def _pose(position: Array, wxyz: Array) -> Array:
+def _with_stand_ins(names: list[str], kind: str, first: int) -> list[str]:
+    """One without a name gets its number, and never a name that another has."""
+    taken, found = set(names), []
+    for number, name in enumerate(names, first):
+        if not name:
+            name = f"{kind}{number}"
+            while name in taken:
+                name += "_"
+        found.append(name)
+    return found
+
+
+def pose_of(position: Array, wxyz: Array) -> Array:
     return shift(position) @ turn_by_quaternion(*np.roll(wxyz, -1))
 
 

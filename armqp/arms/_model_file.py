@@ -9,10 +9,9 @@ import pydantic
 
 from armqp._checks import Array
 from armqp._errors import FileError, InputError, unknown_name
-from armqp.arms._arm import LIMITS, Arm, LinkCapsule, Shapes
+from armqp.arms._arm import LIMITS, NO_HULL, Arm, LinkCapsule, Pairs, Shapes, range_of, reach_of
 from armqp.arms._arm import Frame as BodyFrame
 from armqp.arms._builder import ChainBuilder, X, Z, pose_from, shift, turn
-from armqp.arms._pairs import choose_pairs
 from armqp.core._pose import as_pose
 from armqp.files._toml import (
     FORMAT,
@@ -27,6 +26,7 @@ from armqp.files._toml import (
 )
 
 Rate = Annotated[float, pydantic.Field(gt=0)]
+Two = Annotated[list[int], pydantic.Field(min_length=2, max_length=2)]
 Places = dict[str | int, BodyFrame]
 DH_KEYS = {"a", "alpha", "d", "theta"}
 
@@ -91,6 +91,15 @@ class ShapeRow(Table):
     radius: NonNegative
     hull: list[Triple] = pydantic.Field(default_factory=list, max_length=256)
     skin: NonNegative = 0.0
+    flat: bool = False
+
+    @pydantic.model_validator(mode="after")
+    def _has_axis(self) -> Self:
+        if self.flat and (self.hull or self.a == self.b or not self.radius):
+            raise BadKeyError(
+                "flat", "a cylinder needs a radius, two ends that differ, and no hull"
+            )
+        return self
 
 
 class SourceTable(Table):
@@ -98,6 +107,8 @@ class SourceTable(Table):
     tips: list[str]
     base: str | None = None
     xacro_args: dict[str, str] | None = None
+    fixed: dict[str, Number] | None = None
+    packages: dict[str, str] | None = None
 
 
 class Model(Table):
@@ -115,6 +126,9 @@ class Model(Table):
     link: list[LinkRow] = pydantic.Field(default_factory=list)
     shape: list[ShapeRow] = pydantic.Field(default_factory=list)
     pairs: list[Annotated[list[Rate], pydantic.Field(min_length=2, max_length=3)]] | None = None
+    apart_pairs: list[Two] | None = None
+    nested_pairs: list[Two] = pydantic.Field(default_factory=list)
+    cover: list[ShapeRow] = pydantic.Field(default_factory=list)
     overhang: dict[str, NonNegative] = pydantic.Field(default_factory=dict)
     assumed_joints: dict[str, Number] = pydantic.Field(default_factory=dict)
     source: SourceTable | None = None
@@ -178,23 +192,37 @@ def _add_links(builder: ChainBuilder, model: Model, places: Places, degree: floa
             raise InputError(unknown_name("tip", tip, builder.frames))
 
 
+def _capsule(row: ShapeRow, places: Places) -> LinkCapsule:
+    body, pose = _place(places, row.joint)
+    points = np.array([row.a, row.b, *row.hull]) @ pose[:3, :3].T + pose[:3, 3]
+    is_capsule = row.hull == [row.a, row.b] and row.skin == row.radius
+    hull = NO_HULL if is_capsule else points[2:]
+    return LinkCapsule(row.link, (body, body), points[:2], row.radius, hull, row.skin, row.flat)
+
+
 def _shapes(arm: Arm, model: Model, places: Places) -> Shapes | None:
-    capsules = []
-    for row in model.shape:
-        body, pose = _place(places, row.joint)
-        points = np.array([row.a, row.b, *row.hull]) @ pose[:3, :3].T + pose[:3, 3]
-        capsules.append(
-            LinkCapsule(row.link, (body, body), points[:2], row.radius, points[2:], row.skin)
-        )
-    if not capsules:
+    parts, cover = (
+        tuple(_capsule(row, places) for row in one) for one in (model.shape, model.cover)
+    )
+    if not parts:
         return None
-    if model.pairs is None:
-        pairs = choose_pairs(arm, capsules)
-    else:
-        pairs = np.reshape([[*row, np.inf][:3] for row in model.pairs], (-1, 3)) - [1, 1, 0]
-        if not np.isin(pairs[:, :2], range(len(capsules))).all():
-            raise InputError(f"pairs must hold the numbers of shapes, from 1 to {len(capsules)}")
-    return Shapes(tuple(capsules), pairs, model.overhang, model.assumed_joints)
+    candidates, chosen = None, {}
+    if model.pairs is not None:
+        kept = np.reshape([[*row, np.inf][:3] for row in model.pairs], (-1, 3)) - [1, 1, 0]
+        apart, nested = (
+            np.array(rows or [], int).reshape(-1, 2) - 1
+            for rows in (model.apart_pairs, model.nested_pairs)
+        )
+        listed = np.vstack([kept[:, :2], apart, nested])
+        if not np.isin(listed, range(len(parts))).all():
+            raise InputError(f"pairs must hold the numbers of shapes, from 1 to {len(parts)}")
+        chosen[range_of(arm)] = Pairs(kept, apart, nested)
+        if model.apart_pairs is not None:
+            candidates = np.unique(listed.astype(int), axis=0)
+    return Shapes(
+        cover or parts, parts, model.overhang, model.assumed_joints, reach_of(arm), candidates, (),
+        chosen,
+    )  # fmt: skip
 
 
 def _check_row(row: JointRow, model: Model) -> None:
@@ -227,7 +255,7 @@ def _add_row(
         builder.fixed(along_z, along_x)
 
 
-def model_data(arm: Arm) -> dict[str, Any]:
+def model_data(arm: Arm, pairs: Pairs | None) -> dict[str, Any]:
     """What `read_model_file` turns into the same arm, to the last bit."""
     rows = []
     for joint in arm._joints:
@@ -255,19 +283,24 @@ def model_data(arm: Arm) -> dict[str, Any]:
             for name, (body, offset) in arm._frames.items()
         ],
     }
-    if arm._shapes:
-        capsules, pairs, data["overhang"], data["assumed_joints"] = arm._shapes
-        data["pairs"] = [[int(i) + 1, int(k) + 1, margin] for i, k, margin in pairs.tolist()]
-        data["shape"] = [
-            {
-                "link": link,
-                "joint": body + 1,
-                "radius": float(radius),
-                "a": a.tolist(),
-                "b": b.tolist(),
-                "hull": hull.tolist(),
-                "skin": float(skin),
-            }
-            for link, (body, _), (a, b), radius, hull, skin in capsules
-        ]
+    if (shapes := arm._shapes) and pairs:
+        data |= {
+            "overhang": shapes.overhang,
+            "assumed_joints": shapes.assumed_joints,
+            "pairs": [[int(i) + 1, int(k) + 1, margin] for i, k, margin in pairs.kept.tolist()],
+            "nested_pairs": (pairs.nested + 1).tolist(),
+            "shape": list(map(_shape_row, shapes.parts)),
+        }
+        if shapes.candidates is not None or not shapes.chosen:
+            data["apart_pairs"] = (pairs.apart + 1).tolist()
+        if shapes.capsules is not shapes.parts:
+            data["cover"] = list(map(_shape_row, shapes.capsules))
     return data | ({"source": arm._source} if arm._source else {})
+
+
+def _shape_row(one: LinkCapsule) -> dict[str, Any]:
+    row = {"link": one.link, "joint": one.bodies[0] + 1, "radius": float(one.radius)}
+    row |= {"a": one.ends[0].tolist(), "b": one.ends[1].tolist()}
+    if len(one.hull):
+        row |= {"hull": one.hull.tolist(), "skin": float(one.skin)}
+    return row | ({"flat": True} if one.flat else {})

@@ -14,23 +14,29 @@ DEPTH, MOST_FOLDERS = 3, 2000
 def package_folders(name: str, file: Path) -> Iterator[Path]:
     """The likeliest first: the file's own package, those that ROS's variables name, and those in
     the folders around the file. Failing a package.xml, a folder's own name counts."""
-    around = file.absolute().parents
-    yield from (folder for folder in around if _package_name(folder) == name)
+    around = folders_around(file)
+    yield from (folder for folder in around if package_name(folder) == name)
     for prefix in _listed("AMENT_PREFIX_PATH"):
         if os.path.isdir(folder := prefix / "share" / name):
             yield folder
     for top in (*_listed("ROS_PACKAGE_PATH"), *around):
         named_so = [top / name] if os.path.isdir(top / name) else []
         for folder in itertools.chain(named_so, itertools.islice(_below(top), MOST_FOLDERS)):
-            if (_package_name(folder) or folder.name) == name:
+            if (package_name(folder) or folder.name) == name:
                 yield folder
+
+
+def folders_around(file: Path) -> list[Path]:
+    """Nearest first. A symbolic link has its own and those of the file that it stands for."""
+    both = itertools.zip_longest(file.absolute().parents, file.resolve().parents)
+    return list(dict.fromkeys(filter(None, itertools.chain(*both))))
 
 
 def _listed(variable: str) -> list[Path]:
     return [Path(entry) for entry in os.environ.get(variable, "").split(os.pathsep) if entry]
 
 
-def _package_name(folder: Path) -> str | None:
+def package_name(folder: Path) -> str | None:
     try:
         if not os.path.isfile(manifest := folder / "package.xml"):
             return None

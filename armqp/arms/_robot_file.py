@@ -1,20 +1,17 @@
-"""A URDF, xacro or MJCF file: its Arm and, when asked for, its geometry."""
+"""A URDF, xacro or MJCF file: its Arm, and the links off that arm's chains."""
 
 import dataclasses
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from armqp._errors import FileError, InputError
+from armqp._errors import FileError
 from armqp.arms._link_tree import LinkTree
 from armqp.arms._mjcf import Mjcf
-from armqp.arms._urdf import read_urdf
+from armqp.arms._off_chain import AllLinks, place_links
+from armqp.arms._urdf import read_urdf, urdf_branches
 from armqp.arms._xacro import read_robot_xml
-
-if TYPE_CHECKING:
-    from armqp.arms._arm import Arm
-    from armqp.arms._solids import Geometry
 
 
 class RobotFile:
@@ -26,44 +23,40 @@ class RobotFile:
         xacro_args: dict[str, Any] | None = None,
         soft_limits: bool = True,
         needs_meshes: bool = False,
+        fixed: Mapping[str, float] | None = None,
+        packages: Mapping[str, str] | None = None,
     ) -> None:
-        self.file = Path(file)
-        robot, source = read_robot_xml(self.file, xacro_args or {})
-        self.reader: Mjcf | LinkTree
-        if robot.tag == "mujoco":
-            self.reader = Mjcf(self.file, needs_meshes)
-            arm = self.reader.arm(tips, base)
+        self.file, self.fixed, self.packages = Path(file), dict(fixed or {}), dict(packages or {})
+        try:
+            self.reader = self._read(self.file, xacro_args or {}, needs_meshes)
+        except FileError:
+            # What the file refers to may lie beside the link or beside the file itself.
+            if not self.file.is_symlink():
+                raise
+            self.reader = self._read(self.file.resolve(), xacro_args or {}, needs_meshes)
+        if isinstance(self.reader, Mjcf):
+            self.arm = self.reader.arm(tips, base)
         else:
-            self.reader = LinkTree(robot, source)
-            arm = read_urdf(self.reader, self.file.stem, tips, base, soft_limits)
-        arguments = {name: str(value) for name, value in (xacro_args or {}).items()}
+            self.arm = read_urdf(self.reader, self.file.stem, tips, base, soft_limits)
+        if self.fixed:
+            self.all_links(with_followers=False)
         given = {
             "file": os.path.abspath(file),
-            "tips": list(arm.tips),
+            "tips": list(self.arm.tips),
             "base": base,
-            "xacro_args": arguments,
+            "xacro_args": {name: str(value) for name, value in (xacro_args or {}).items()},
+            "fixed": {name: float(q) for name, q in self.fixed.items()},
+            "packages": self.packages,
         }
-        self.arm = dataclasses.replace(arm, _source={key: v for key, v in given.items() if v})
+        self.arm = dataclasses.replace(self.arm, _source={key: v for key, v in given.items() if v})
 
-    def geometry(self, visual: bool) -> "Geometry":
-        from armqp.arms._urdf_geometry import urdf_geometry
+    def _read(self, file: Path, arguments: dict[str, Any], needs_meshes: bool) -> Mjcf | LinkTree:
+        robot, source = read_robot_xml(file, arguments, self.packages)
+        return Mjcf(file, needs_meshes) if robot.tag == "mujoco" else LinkTree(robot, source)
 
+    def all_links(self, with_followers: bool) -> AllLinks:
         if isinstance(self.reader, Mjcf):
-            return self.reader.geometry(visual)
-        return urdf_geometry(self.reader, self.file, self.arm, "visual" if visual else "collision")
-
-    def arm_with_shapes(self, srdf: object) -> "Arm":
-        from armqp.arms._shapes import shapes_from
-        from armqp.arms._urdf_geometry import read_srdf
-
-        geometry = self.geometry(visual=False)
-        if not any(solid.frame.body >= 0 for solid in geometry.solids):
-            raise FileError("no link that moves has collision geometry", self.file)
-        if srdf is not None:
-            if not isinstance(srdf, str | os.PathLike):
-                raise InputError(f"srdf must be the path of a file, not {srdf!r:.60}")
-            links = self.reader.names if isinstance(self.reader, Mjcf) else self.reader.links
-            geometry.excluded.update(read_srdf(Path(srdf), set(links)))
-        return dataclasses.replace(
-            self.arm, _shapes=shapes_from(self.arm, geometry, srdf is not None)
-        )
+            frames, off = self.reader.frames, self.reader.branches()
+        else:
+            frames, off = self.arm._frames, urdf_branches(self.reader, self.arm)
+        return place_links(self.arm, frames, off, self.fixed, with_followers)

@@ -7,9 +7,10 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp._errors import FileError, InputError, unknown_name, warn
-from armqp.arms._arm import Arm
+from armqp.arms._arm import LIMITS, Arm
 from armqp.arms._builder import ChainBuilder, warn_of_no_limit
 from armqp.arms._link_tree import LinkTree
+from armqp.arms._off_chain import Branch, Branches, Motion, Tie
 from armqp.files._xml import Element
 
 MOVING = ("revolute", "continuous", "prismatic")
@@ -55,7 +56,70 @@ def read_urdf(tree: LinkTree, name: str, tips: Sequence[str], base: str | None, 
     except InputError as error:
         raise FileError(f"{error} (counting the limits of any mimic joints)", tree.source) from None
     _warn_of_gaps(arm, tree)
+    _warn_of_followers(arm, tree)
     return arm
+
+
+def urdf_branches(tree: LinkTree, arm: Arm) -> Branches:
+    """A joint off the chains rests at zero."""
+    branches, doubts, moving = [], [], set[str]()
+    for joint, forward, *_ in tree.beyond(arm._frames):
+        name, kind = joint.attributes["name"], joint.attributes.get("type", "").lower()
+        steps: list[Array | Motion] = [tree.origin(joint)]
+        if kind in MOVING:
+            steps.append(Motion(name, kind == "prismatic", joint_axis(tree, joint)))
+            moving.add(name)
+        elif kind != "fixed":
+            message = (
+                f"joint {name!r} is {kind or 'of no type'}, and its links are taken to stay put"
+            )
+            doubts.append(str(tree.fault(joint, message)))
+        branch = Branch(tree.link(joint, "parent"), tree.link(joint, "child"), steps)
+        branches.append(branch if forward else branch.backward())
+    moving |= {*arm.joint_names}
+    ties = {name: _tie(tree, name) for name in moving}
+    return Branches(
+        branches, ties | {one.root: _tie(tree, one.root) for one in ties.values()}, doubts
+    )
+
+
+def _tie(tree: LinkTree, name: str) -> Tie:
+    root, multiplier, offset = mimic_root(tree, tree.joints[name])
+    try:
+        limits = joint_limits(tree, tree.joints[name], soft=False)
+    except FileError:
+        # Nothing but a check of `fixed` depends on a follower's range.
+        if root == name:
+            raise
+        limits = {}
+    return Tie(
+        root, multiplier, offset, limits.get("q_min", -math.inf), limits.get("q_max", math.inf)
+    )
+
+
+def _warn_of_followers(arm: Arm, tree: LinkTree) -> None:
+    """Those on a chain narrow their leader's limits. Off the chains, files often get them wrong."""
+    for joint, *_ in tree.beyond(arm._frames):
+        try:
+            leader, multiplier, offset = mimic_root(tree, joint)
+            if leader not in arm.joint_names or not multiplier or _kind(tree, joint) == "fixed":
+                continue
+            own, j = LIMITS | joint_limits(tree, joint, soft=False), arm.joint_names.index(leader)
+        except FileError:
+            continue
+        low, high = sorted(multiplier * end[j] + offset for end in (arm.q_min, arm.q_max))
+        # Files round their limits, each in its own way.
+        leeway = 0.01 * (own["q_max"] - own["q_min"])
+        passed = ["range"] * bool(low < own["q_min"] - leeway or high > own["q_max"] + leeway)
+        for word, rate in RATES.items():
+            too_fast = abs(multiplier) * getattr(arm, rate)[j] > 1.01 * own[rate]
+            passed += [f"{word} limit"] * bool(too_fast and word != "deceleration")
+        if passed:
+            message = (
+                f"joint {joint.attributes['name']!r}, off the chains, mimics {leader!r}, which can "
+                f"take it past its {' and '.join(passed)}. Narrow the limits of {leader!r}"
+            )
+            warn(str(tree.fault(joint, message)))
 
 
 def _warn_of_gaps(arm: Arm, tree: LinkTree) -> None:

@@ -22,12 +22,14 @@ MAX_SECONDS = 20
 MAX_HEAP_MEGABYTES = 1500
 
 
-def read_robot_xml(file: Path, arguments: dict[str, Any]) -> tuple[Element, object]:
+def read_robot_xml(
+    file: Path, arguments: dict[str, Any], packages: dict[str, str]
+) -> tuple[Element, object]:
     """The root element, expanded if the file is xacro, and what errors should call it."""
     robot = parse_xml(read_text(file, MAX_MEGABYTES), file)
     if file.suffix.lower() == ".xacro":
         source = f"{file} (as xacro expands it)"
-        return parse_xml(expand_xacro(file, arguments), source), source
+        return parse_xml(expand_xacro(file, arguments, packages), source), source
     for child in robot.children:
         if child.tag.startswith("xacro:"):
             raise FileError(
@@ -36,8 +38,10 @@ def read_robot_xml(file: Path, arguments: dict[str, Any]) -> tuple[Element, obje
     return robot, file
 
 
-def expand_xacro(file: Path, arguments: dict[str, Any]) -> str:
-    request = json.dumps([str(file.absolute()), {k: str(v) for k, v in arguments.items()}])
+def expand_xacro(file: Path, arguments: dict[str, Any], packages: dict[str, str]) -> str:
+    request = json.dumps(
+        [str(file.absolute()), {k: str(v) for k, v in arguments.items()}, packages]
+    )
     try:
         child = subprocess.run(
             [sys.executable, "-P", "-X", "utf8", "-m", __name__, request],
@@ -63,8 +67,8 @@ def _explained(message: str, text: str, missing: list[str]) -> str:
     for name in missing:
         if f"<missing ROS package {name}>" in message:
             return (
-                f"the ROS package {name} was not found. Put it in a folder around this file, "
-                f"or in ROS_PACKAGE_PATH ({message})"
+                f"the ROS package {name} was not found. Say where it is with packages=, or put it "
+                f"in a folder around this file or in ROS_PACKAGE_PATH ({message})"
             )
     if "unknown macro name" in message and "xacro:include" not in text:
         return f"{message}. This file may be a part of another, which defines that macro"
@@ -75,7 +79,9 @@ def _explained(message: str, text: str, missing: list[str]) -> str:
     return message
 
 
-def _expand(file: Path, arguments: dict[str, str], read: list[str]) -> str:
+def _expand(
+    file: Path, arguments: dict[str, str], packages: dict[str, str], read: list[str]
+) -> str:
     """Adds the arguments that the file reads to `read`."""
     import xacro
     from xacrodoc import XacroDoc
@@ -92,7 +98,7 @@ def _expand(file: Path, arguments: dict[str, str], read: list[str]) -> str:
     @functools.cache
     def find(name: str) -> str:
         """A package that is absent matters only if a file is read from it."""
-        folder = next(package_folders(name, file), None)
+        folder = packages.get(name) or next(package_folders(name, file), None)
         missing.extend([name] * (folder is None))
         return str(folder or f"<missing ROS package {name}>")
 
@@ -131,11 +137,11 @@ def _serve(request: str) -> None:
 
     with contextlib.suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_DATA, (MAX_HEAP_MEGABYTES * MEGABYTE,) * 2)
-    file, arguments = json.loads(request)
+    file, arguments, packages = json.loads(request)
     read: list[str] = []
     try:
         with contextlib.redirect_stdout(sys.stderr):
-            urdf = _expand(Path(file), arguments, read)
+            urdf = _expand(Path(file), arguments, packages, read)
     except Exception as error:  # a xacro file can raise anything
         sys.exit(" ".join(str(error).split()) or type(error).__name__)
     json.dump([urdf, sorted(set(read))], sys.stdout)

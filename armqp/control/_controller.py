@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from armqp._checks import Array, as_number, as_vector
 from armqp._errors import InputError, warn
 from armqp.arms._arm import Arm, frame_named, reach_of
-from armqp.arms._capsules import capsule_table, capsules_of
-from armqp.arms._pairs import choose_pairs
 from armqp.control import _settings
 from armqp.control._axes import Axes, TaskChoice
+from armqp.control._carried import Carried, Load, loads_from
 from armqp.control._objectives import Objectives, combine
 from armqp.control._obstacles import Obstacle, obstacle_table
+from armqp.control._shape_tables import robot_shapes, with_loads
 from armqp.control._start import likely_slip
 from armqp.control._task import Task, is_task_list, parse_tasks, task_table
 from armqp.control._tick_qp import TickQP
@@ -112,6 +112,7 @@ class Controller(ControllerCore):
             "obstacle_count": len(self._obstacles[1]),
             "extra_rows": SPARE_ROWS,
         }
+        self._loads: list[Load] = []
         self._setup |= self._geometry(arm)
         self._rebuild(self._setup)
 
@@ -129,16 +130,10 @@ class Controller(ControllerCore):
 
     def _geometry(self, arm: Arm) -> dict[str, Any]:
         """The parts of the set-up that depend on where the tools are."""
-        capsules, pairs = capsules_of(arm, self._link_radius), np.empty((0, 3))
-        if self._self_collision:
-            pairs = arm._shapes.pairs if arm._shapes else choose_pairs(arm, capsules)
-        return {
+        self._robot = robot_shapes(arm, self._link_radius, self._self_collision)
+        return with_loads(self._arm, self._robot, self._loads) | {
             "settings": self._setup["settings"] | {"length": reach_of(arm)},
             "tasks": task_table(arm, self._drives, self._gains(), self._free),
-            "capsules": capsule_table(arm, capsules),
-            "corners": np.concatenate([capsule.hull for capsule in capsules]),
-            "pairs": pairs,
-            "links": tuple(capsule.link for capsule in capsules),
         }
 
     def _rebuild(self, setup: dict[str, Any], saved: bytes | None = None) -> None:
@@ -165,6 +160,11 @@ class Controller(ControllerCore):
     @property
     def gain(self) -> float:
         return self._gain
+
+    @property
+    def nested_pairs(self) -> tuple[tuple[str, str], ...]:
+        """With self_collision: the links that overlap by design, and are not kept apart there."""
+        return self._robot.nested
 
     @property
     def qp(self) -> TickQP | None:
@@ -197,6 +197,21 @@ class Controller(ControllerCore):
         tooled = dataclasses.replace(self._tooled, _frames=frames).with_tool(pose, name)
         self._rebuild(self._setup | self._geometry(tooled), self._save(False))
         self._tooled = tooled
+
+    def set_carried(
+        self, shapes: Iterable[Carried], tip: str | Sequence[str] | None = None
+    ) -> None:
+        """Attach these shapes to a tip of `arm`, in its frame, in place of what it carried.
+
+        They are kept clear of the obstacles and of the robot, but not of the hand that holds them.
+        Of several tips the first carries, and all hold. The motion carries on. This allocates.
+        """
+        tips, loads = loads_from(self._arm, shapes, tip)
+        self._carry([load for load in self._loads if load.tips[0] != tips[0]] + loads)
+
+    def _carry(self, loads: list[Load]) -> None:
+        self._rebuild(self._setup | with_loads(self._arm, self._robot, loads), self._save(False))
+        self._loads = loads
 
     def _explain_start(self, q: Array) -> None:
         if slip := likely_slip(self._arm, q):

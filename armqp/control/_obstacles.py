@@ -1,5 +1,6 @@
 """Obstacles, in the base frame."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -13,7 +14,8 @@ from armqp.core._pose import as_matrix, as_pose
 
 FARTHEST = 1e9
 # The kinds of armqp_obstacle, and its size in doubles.
-ROUND, PLANE, BOX, COLUMNS = 0, 1, 2, 24
+ROUND, PLANE, BOX, CYLINDER, COLUMNS = 0, 1, 2, 3, 24
+CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
 STILL = (0.0, 0.0, 0.0)
 
 
@@ -29,6 +31,13 @@ def _row(kind: int, axes: Array, center: Any, half: Any, radius: float, velocity
     row[0], row[1:17], row[17:20], row[20], row[21:] = kind, axes.flat, half, radius, velocity
     row[4:13:4] = center
     return row
+
+
+def _along(a: ArrayLike, b: ArrayLike) -> tuple[Array, Array, float]:
+    """Axes whose z leads from a to b, their middle, and half of their distance."""
+    half_span = np.subtract(b, a) / 2
+    half = float(np.linalg.norm(half_span))
+    return z_onto(half_span / half) if half else np.eye(4), np.add(a, half_span), half
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +88,29 @@ class Capsule:
         as_number("radius", self.radius, zero=True)
 
     def _row(self) -> Array:
-        half_span = np.subtract(self.b, self.a) / 2
-        half = float(np.linalg.norm(half_span))
-        axes = z_onto(half_span / half) if half else np.eye(4)
-        center = np.add(self.a, half_span)
+        axes, center, half = _along(self.a, self.b)
         return _row(ROUND, axes, center, (0, 0, half), self.radius, self.velocity)
+
+
+@dataclass(frozen=True, eq=False)
+class Cylinder:
+    """With flat ends, whose centres are `a` and `b`. It moves on as a Sphere does."""
+
+    a: ArrayLike
+    b: ArrayLike
+    radius: float
+    velocity: ArrayLike = STILL
+
+    def __post_init__(self) -> None:
+        for name in ("a", "b", "velocity"):
+            _set_vector(self, name)
+        as_number("radius", self.radius, zero=True)
+        if not _along(self.a, self.b)[2] > 0:
+            raise InputError("a and b must differ: they give the cylinder's axis")
+
+    def _row(self) -> Array:
+        axes, center, half = _along(self.a, self.b)
+        return _row(CYLINDER, axes, center, (self.radius, self.radius, half), 0, self.velocity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +137,7 @@ class Box:
         return _row(BOX, pose, pose[:3, 3], np.divide(self.size, 2), 0, self.velocity)
 
 
-Obstacle: TypeAlias = Sphere | Plane | Capsule | Box
+Obstacle: TypeAlias = Sphere | Plane | Capsule | Box | Cylinder
 
 
 def unit_normal(plane: Plane) -> Array:
@@ -130,7 +157,8 @@ def obstacle_table(obstacles: Any) -> tuple[Array, tuple[str, ...]]:
     for i, obstacle in enumerate(listed):
         if not isinstance(obstacle, Obstacle):
             raise InputError(
-                f"obstacles[{i}] must be a Sphere, Plane, Capsule or Box, not {obstacle!r:.60}"
+                f"obstacles[{i}] must be a Sphere, Plane, Capsule, Box or Cylinder, "
+                f"not {obstacle!r:.60}"
             )
         table[i] = obstacle._row()
     return table, tuple(

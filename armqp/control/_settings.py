@@ -7,7 +7,7 @@ import numpy as np
 
 from armqp._checks import Array, as_array, as_list, as_number, one_or_each, refuse_where
 from armqp._errors import InputError, unknown_name
-from armqp.arms._arm import LIMITS, Arm
+from armqp.arms._arm import LIMITS, Arm, whole_turns
 from armqp.core import _native
 from armqp.core._problem import Options, as_weighting, solver_options
 
@@ -90,9 +90,7 @@ def free_joints(arm: Arm, locked: Any) -> Array:
 
 def limit_table(arm: Arm, free: Array) -> Array:
     """A row for each of the core's armqp_limits."""
-    wraps = np.isinf(arm.q_min) & np.isinf(arm.q_max)
-    for joint in arm._joints:
-        wraps[joint.variable] &= not joint.prismatic and joint.multiplier % 1 == 0
+    wraps = np.isinf(arm.q_min) & np.isinf(arm.q_max) & whole_turns(arm)
     return np.column_stack([*(getattr(arm, name) for name in LIMITS), 1 - free, wraps])
 
 

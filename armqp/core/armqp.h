@@ -92,10 +92,25 @@ void armqp_model_pose(const armqp_model *m, int body, const double *offset, doub
 /* Six rows of n: the velocity of the frame at `offset` on `body`, in the base's axes. */
 void armqp_model_jacobian(const armqp_model *m, int body, const double *offset, double *J);
 
-/* The distances between the convex hulls of two sets of points, with the second at each of `count`
- * poses. Zero where they meet. */
-void armqp_hull_distances(const double *first, int first_count, const double *second,
-                          int second_count, const double *poses, int count, double *distances);
+/* ---- Collision shapes ---- */
+
+/* The two ends lie on one body, or on a body and its child. An end that never moves is `bolted`.
+ * On one body, the capsule may stand for another shape: if `flat`, for the cylinder between its
+ * ends; or for all within `skin` of the convex hull of the next `corners` rows of a table.
+ * Shapes of one `cluster` have the same bodies, and are bounded together in the broad phase. */
+typedef struct {
+    double body[2], end[2][3], bolted[2], radius, corners, skin, flat, cluster;
+} armqp_capsule;
+
+/* The distances between two shapes in each of `count` postures, negative where they overlap. A
+ * posture is the poses of so many `bodies`, of which the base comes last. */
+void armqp_shape_distances(const armqp_capsule *two, const double *corners, const double *poses,
+                           int bodies, int count, double *distances);
+
+/* Whether a bound shows that they are more than `floor` apart at every q from `low` to `high`. It
+ * gives up after that many looks. */
+bool armqp_shapes_stay_apart(armqp_model *m, const armqp_capsule *two, const double *corners,
+                             const double *low, const double *high, double floor, int looks);
 
 /* ---- Controller ---- */
 
@@ -136,23 +151,16 @@ typedef struct {
     double rank;  /* of its rows, in most postures */
 } armqp_task;
 
-/* The two ends lie on one body, or on a body and its child. An end that never moves is `bolted`.
- * A capsule on one body may have a hull, which fits the link more closely: all within `skin` of the
- * convex hull of the next `corners` rows of the set-up's table. */
-typedef struct {
-    double body[2], end[2][3], bolted[2], radius, corners, skin;
-} armqp_capsule;
-
-/* Two capsules to keep apart. */
+/* Two capsules to keep apart. Pairs of the same two clusters should follow each other. */
 typedef struct {
     double capsule[2];
     double most_margin; /* for links that are built close to each other */
 } armqp_pair;
 
-enum { ARMQP_ROUND, ARMQP_PLANE, ARMQP_BOX };
+enum { ARMQP_ROUND, ARMQP_PLANE, ARMQP_BOX, ARMQP_CYLINDER };
 
 /* Round: all within `radius` of the z axis of `pose`, out to `half[2]` either way. A plane's free
- * side is that of its z axis. */
+ * side is that of its z axis. A cylinder fills the box of `half`, along z. */
 typedef struct {
     double kind, pose[16], half[3], radius, velocity[3];
 } armqp_obstacle;
@@ -224,6 +232,9 @@ bool armqp_controller_step(armqp_controller *c, const tick_input *in, double *co
 /* Brake every joint as hard as it may. */
 void armqp_controller_stop(armqp_controller *c, double elapsed, double *command,
                            tick_report *report);
+
+/* The least clearance at q, with the obstacles where the next tick expects them. */
+double armqp_controller_clearance(armqp_controller *c, const double *q);
 
 /* A QP whose solution is the last command, valid until the next. Returns its number of variables,
  * or 0 before the first tick. */

@@ -12,7 +12,7 @@ from armqp.report._drawing import FAINT, LIMIT, LINE, SECOND, WIDTH, plain
 from armqp.report._scene import Scene, scene_of, spaced
 from armqp.runs._run_folder import Record
 
-POSES_DRAWN = 9
+POSES_DRAWN, LOAD = 9, "#2e8b57"
 ELEVATION, AZIMUTH = 22, -55
 
 
@@ -37,9 +37,9 @@ def draw_arm(figure: Figure, record: Record) -> None:
     _fill(axes, scene, outlines, LINE, 0.12)
     for points, radius, velocity in scene.things:
         for t in np.linspace(0, scene.times[-1], 4 if velocity.any() else 1):
-            moved = points + t * velocity
-            faces = list(moved) if radius is None else [_outline(scene, moved, radius)]
-            _fill(axes, scene, faces, LIMIT, 0.1 if radius is None else 0.25)
+            _draw_thing(axes, scene, points + t * velocity, radius, LIMIT)
+    for points, radius, _ in (load for k in shown for load in scene.carried[k]):
+        _draw_thing(axes, scene, points, radius, LOAD)
     for name, middle in zip("xyz"[:size], scene.center, strict=False):
         limits = (middle - scene.span / 2, middle + scene.span / 2)
         axes.set(**{f"{name}lim": limits, f"{name}label": f"{name} (m)"})
@@ -50,6 +50,11 @@ def draw_arm(figure: Figure, record: Record) -> None:
         axes.set_box_aspect((1, 1, 1))
         axes.view_init(ELEVATION, AZIMUTH)
     figure.legend(loc="upper right", frameon=False)
+
+
+def _draw_thing(axes: Any, scene: Scene, points: Array, radius: float | None, colour: str) -> None:
+    faces = list(points) if radius is None else [_outline(scene, points, radius)]
+    _fill(axes, scene, faces, colour, 0.1 if radius is None else 0.25)
 
 
 def _outline(scene: Scene, ends: Array, radius: float) -> Array:

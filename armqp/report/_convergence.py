@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from armqp._checks import Array
-from armqp.arms._load import load_arm
+from armqp._load import load_arm
 from armqp.core._native import solve
 from armqp.qp import reference
 from armqp.report._drawing import LINE, SECOND, label, panels

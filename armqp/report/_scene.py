@@ -1,24 +1,25 @@
 """The robot in space: the frames of its motion, and what stands around it."""
 
-import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from armqp._checks import Array
 from armqp.arms._arm import Arm, capsule_ends
-from armqp.arms._capsules import capsules_of
-from armqp.control._obstacles import Box, Capsule, Plane, Sphere, unit_normal
+from armqp.arms._builder import z_onto
+from armqp.control._obstacles import CORNERS, Box, Cylinder, Obstacle, Plane, Sphere, unit_normal
+from armqp.geometry._capsules import capsules_of
 from armqp.runs._run_folder import Record
+from armqp.sim._carrying import held_at
 
 FRAMES, TRAIL_POINTS = 240, 1500
-CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
+CYLINDER_SIDES = 16
 # Each face of a box, by the numbers of its corners.
 FACES = ((0, 1, 3, 2), (4, 5, 7, 6), (0, 1, 5, 4), (2, 3, 7, 6), (0, 2, 6, 4), (1, 3, 7, 5))
 
 
 class Thing(NamedTuple):
-    """An obstacle: flat faces, or else all within `radius` of a segment."""
+    """An obstacle or a load: flat faces, or else all within `radius` of a segment."""
 
     points: Array
     radius: float | None
@@ -35,6 +36,8 @@ class Scene(NamedTuple):
     traces: list[Array]
     references: list[Array]
     things: list[Thing]
+    carried: list[list[Thing]]
+    """Frames of what the tips hold."""
     center: Array
     span: float
     flat: bool
@@ -77,12 +80,23 @@ def scene_of(record: Record) -> Scene:
     radii = np.array([one.radius for one in capsules])
     span = max(1.15 * float(np.ptp(points, axis=0).max()) + radii.max(initial=0), 1e-3)
     things = [_thing(one, center, span) for one in options["obstacles"]]
+    carried = [_carried(record, tick) for tick in frames]
     return Scene(
-        log.t[frames], skeletons, shapes, radii, traces, references, things, center, span, flat
+        log.t[frames],
+        skeletons,
+        shapes,
+        radii,
+        traces,
+        references,
+        things,
+        carried,
+        center,
+        span,
+        flat,
     )
 
 
-def _thing(obstacle: Sphere | Plane | Capsule | Box, center: Array, span: float) -> Thing:
+def _thing(obstacle: Obstacle, center: Array, span: float) -> Thing:
     if isinstance(obstacle, Plane):
         return Thing(_patch(obstacle, center, span)[None], None, np.zeros(3))
     velocity = np.asarray(obstacle.velocity)
@@ -90,8 +104,30 @@ def _thing(obstacle: Sphere | Plane | Capsule | Box, center: Array, span: float)
         pose = np.asarray(obstacle.pose)
         corners = (CORNERS * obstacle.size) @ pose[:3, :3].T + pose[:3, 3]
         return Thing(corners[np.array(FACES)], None, velocity)
+    if isinstance(obstacle, Cylinder):
+        return Thing(_staves(obstacle), None, velocity)
     ends = [obstacle.center] * 2 if isinstance(obstacle, Sphere) else [obstacle.a, obstacle.b]
     return Thing(np.array(ends), obstacle.radius, velocity)
+
+
+def _staves(cylinder: Cylinder) -> Array:
+    """Its sides, each with four corners."""
+    span = np.subtract(cylinder.b, cylinder.a)
+    angles = np.linspace(0, 2 * np.pi, CYLINDER_SIDES + 1)
+    across = z_onto(span / np.linalg.norm(span))[:3, :2]
+    rim = (
+        cylinder.a + cylinder.radius * np.column_stack([np.cos(angles), np.sin(angles)]) @ across.T
+    )
+    return np.stack([rim[:-1], rim[1:], rim[1:] + span, rim[:-1] + span], axis=1)
+
+
+def _carried(record: Record, tick: int) -> list[Thing]:
+    log, things = record.log, []
+    for load in held_at(record.scenario._carries, log.path_time(tick)):
+        pose = record.scenario.arm.fk(log.q[tick], load.tips[0])
+        thing = _thing(load.shape, np.zeros(3), 0)
+        things.append(thing._replace(points=thing.points @ pose[:3, :3].T + pose[:3, 3]))
+    return things
 
 
 def _patch(plane: Plane, center: Array, span: float) -> Array:

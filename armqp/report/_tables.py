@@ -42,9 +42,8 @@ def overview(summary: Summary) -> dict[str, str]:
     if "closest" in s:
         pair = " and ".join(s["closest"]["pair"])
         rows["Closest pair"] = f"{pair}, at {s['closest']['time']:.4g} s"
-    if s.get("overhang"):
-        link = max(s["overhang"], key=s["overhang"].get)
-        rows["Shapes stick out"] = f"at most {1000 * s['overhang'][link]:.0f} mm, on {link}"
+    if s.get("nested_pairs"):
+        rows["Nested by design"] = _some([" and ".join(two) for two in s["nested_pairs"]])
     if s.get("assumed_joints"):
         held = (f"{name} = {value:.3g}" for name, value in s["assumed_joints"].items())
         rows["Assumed joints"] = _some(list(held))

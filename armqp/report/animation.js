@@ -36,10 +36,16 @@ function capsule([a, b], radius, color) {
   line([a, b.map((value) => value + 1e-6 * scene.span)], color, 2 * zoom * radius);
 }
 
-function face(corners) {
-  line([...corners, corners[0]], "#c0392b99", 2);
-  pen.fillStyle = "#c0392b14";
+function face(corners, color) {
+  line([...corners, corners[0]], color + "99", 2);
+  pen.fillStyle = color + "14";
   pen.fill();
+}
+
+function thing({ points, radius, velocity }, now, color) {
+  const moved = (point) => point.map((value, i) => value + now * velocity[i]);
+  if (radius === null) points.forEach((corners) => face(corners.map(moved), color));
+  else capsule(points.map(moved), radius, color + "55");
 }
 
 function draw() {
@@ -58,11 +64,8 @@ function draw() {
     points.forEach((point) => disc(point, 9, "#123a68"));
     disc(points.at(-1), 9, "#d9822b");
   }
-  for (const { points, radius, velocity } of scene.things) {
-    const moved = (point) => point.map((value, i) => value + now * velocity[i]);
-    if (radius === null) points.forEach((corners) => face(corners.map(moved)));
-    else capsule(points.map(moved), radius, "#c0392b55");
-  }
+  scene.things.forEach((one) => thing(one, now, "#c0392b"));
+  scene.carried[frame].forEach((one) => thing(one, now, "#2e8b57"));
   clock.value = now.toFixed(2) + " s";
 }
 

@@ -47,6 +47,10 @@ class Log:
         """The seconds since the tick before."""
         return self.values.get("elapsed", self.dt)
 
+    def path_time(self, tick: int) -> float:
+        """Minus infinity during the approach."""
+        return float(self.values["path_time"][tick]) if self.values["phase"][tick] else -np.inf
+
     def derivative(self, order: int, joint: int) -> Array:
         """From position, at 0, to jerk. The last two are changes over a tick, from rest."""
         if order < 2:

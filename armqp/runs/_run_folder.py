@@ -14,6 +14,7 @@ from armqp.arms._model_file import model_data
 from armqp.files._folder import is_marked
 from armqp.files._text import read_text
 from armqp.files._toml import FORMAT, require_known_format
+from armqp.geometry._pairs import pairs_of
 from armqp.paths._shapes import SHAPES
 from armqp.runs._log import Log
 from armqp.runs._log_file import read_log, write_log
@@ -55,11 +56,11 @@ def _waypoint_files(scenario: Scenario) -> dict[str, Track]:
 
 
 def write_record(record: Record, folder: Path, progress: Progress | None) -> None:
-    scenario = record.scenario
+    scenario, arm = record.scenario, record.scenario.arm
     write_log(record.log.columns(scenario.arm), folder / LOG, progress)
     texts = {
         SCENARIO: tomli_w.dumps(_resolved(scenario)),
-        ARM: tomli_w.dumps(model_data(scenario.arm)),
+        ARM: tomli_w.dumps(model_data(arm, pairs_of(arm, ()) if arm._shapes else None)),
     }
     for name, track in _waypoint_files(scenario).items():
         from armqp.paths._waypoints import waypoints_csv
@@ -130,7 +131,7 @@ def _resolved(scenario: Scenario) -> dict[str, Any]:
             table.model_dump(exclude_none=True) | {"axes": one.axes} | ({"path": path} if k else {})
             for k, (table, one, path) in enumerate(zip(tables, task, paths, strict=True))
         ]
-    return file.model_dump(exclude_none=True) | {
+    return file.model_dump(exclude_none=True, exclude=set() if file.carry else {"carry"}) | {
         "format": FORMAT,
         "name": scenario.name,
         "arm": {"model": ARM, "start": scenario.start.tolist()},

@@ -95,8 +95,10 @@ def _shapes(scenario: Scenario, log: Log) -> dict[str, Any]:
     arm, found = scenario.arm, dict[str, Any]()
     if arm._shapes:
         found |= {"overhang": arm.overhang, "assumed_joints": arm.assumed_joints}
+    if nested := scenario.controller().nested_pairs:
+        found["nested_pairs"] = list(map(list, nested))
     if "closest_1" in log.values:
-        names, tick = scenario.controller()._shape_names(), log.values["clearance"].argmin()
+        names, tick = scenario._shape_names(), log.values["clearance"].argmin()
         pair = [names[int(log.values[f"closest_{i}"][tick]) - 1] for i in (1, 2)]
         found |= {"shapes": list(names), "closest": {"pair": pair, "time": log.t[tick]}}
     return found

@@ -74,7 +74,7 @@ class _Judge:
         return "a longer controller.limit_time" if self.plant.jitter else otherwise
 
     def contacts(self) -> Iterator[Failure]:
-        for tick in _first(self.log.values["clearance"] < 0):
+        for tick in _first((self.log.values["clearance"] < 0) & ~self._lifting()):
             link, other = self._closest(tick) or ("the arm", "an obstacle")
             advice = self._against_the_plant("a larger controller.margin")
             if tick == 0 or not self.options["avoid_obstacles"]:
@@ -83,16 +83,31 @@ class _Judge:
         if self.arm._shapes and not self.options["self_collision"]:
             probe = Controller(self.arm, self_collision=True, avoid_obstacles=False)
             for tick, q in enumerate(np.ascontiguousarray(self.log.q)):
-                if (command := probe.step_velocity(q, np.zeros(6))).clearance < 0:
-                    link, other = command.closest or ("", "")
+                if probe.clearance(q) < 0:
+                    link, other = probe.step_velocity(q, np.zeros(6)).closest or ("", "")
                     advice = "controller.self_collision = true" if tick else "another arm.start"
                     yield Failure(tick, "contact", f"{link} touches {other}", advice, link)
                     return
 
+    def _lifting(self) -> Any:
+        """The ticks on which a load still rests, within the tolerance, where it was picked up."""
+        values, found = self.log.values, np.zeros(len(self.log.t), bool)
+        carries, tolerance = self.scenario._carries, self.scenario._file.check.position_tolerance
+        if not carries or "closest_1" not in values:
+            return found
+        first_number = len(self.scenario._shape_names()) - len(carries) + 1
+        resting = (values["clearance"] < 0) & (values["clearance"] > -tolerance)
+        resting &= values["closest_1"] >= first_number
+        times = np.where(self.tracking, values["path_time"], -np.inf)
+        for carry in carries:
+            tick = int(np.searchsorted(times, carry.pick_up - 1e-9))
+            found[tick:] |= np.logical_and.accumulate(resting[tick:])
+        return found
+
     def _closest(self, tick: int) -> tuple[str, str] | None:
         if "closest_1" not in self.log.values:
             return None
-        names = self.controller._shape_names()
+        names = self.scenario._shape_names()
         first, second = (names[int(self.log.values[f"closest_{i}"][tick]) - 1] for i in (1, 2))
         return first, second
 

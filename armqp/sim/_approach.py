@@ -7,6 +7,7 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp.arms._arm import Arm
+from armqp.control._carried import Load
 from armqp.control._controller import Controller
 from armqp.control._obstacles import is_moving
 from armqp.control._task import is_task_list
@@ -33,7 +34,7 @@ class JointMove(NamedTuple):
 
 
 def plan_approach(
-    arm: Arm, start: Array, tracks: list[Track], options: dict[str, Any]
+    arm: Arm, start: Array, tracks: list[Track], options: dict[str, Any], loads: list[Load]
 ) -> JointMove | None:
     """Of the joint positions that reach the start of the paths, take the nearest from which the
     rest can be followed too. None if the tips are there already."""
@@ -44,6 +45,8 @@ def plan_approach(
         if track.shape in ("targets", "jog"):
             poses[:, k] = track.origin
     solver = _pose_solver(arm, options)
+    if loads:
+        solver._carry(loads)
     if solver.step(start, poses[0]).error <= ON_PATH:
         return None
     rng, tried = np.random.default_rng(0), []

@@ -21,6 +21,7 @@ CORE_NAMES = (
     "path_time", "solve_us", "step_us", "iterations", "scalings", "face_solves", "status",
     "scale", "clearance", "closest_1", "closest_2", "elapsed", "tool_speed", "tool_spin",
 )  # fmt: skip
+CLOSEST = [CORE_NAMES.index("closest_1"), CORE_NAMES.index("closest_2")]
 TASK_NAMES = ("x", "y", "z", "x_ref", "y_ref", "z_ref", "position_error", "orientation_error")
 WRAP_FROM = {"unwrapped": math.nan, "signed": -math.pi, "positive": 0.0}
 CHUNK, PACED_CHUNK = 2048, 32
@@ -80,7 +81,7 @@ def run_scenario(scenario: Scenario, realtime: bool, progress: Progress | None) 
                 f"{move.miss:.3g} (m and rad) away. Check the path's units and frame, and the tip."
             )
     approach_ticks = loop.ticks
-    if not loop.follow(poses, duration_of(scenario), modes, progress):
+    if not loop.follow(poses, duration_of(scenario), modes, progress, on_path=True):
         notes.append(
             f"The path stalled {loop.plant.clock * scenario.dt:.3g} s into its "
             f"{scenario.path.duration:.3g} s: the arm cannot follow it further without leaving it."
@@ -101,6 +102,25 @@ class _Loop:
         self.rng = np.random.default_rng(self.errors.seed)
         self.pacer = Pacer(self.dt) if realtime else None
         self.lateness: list[tuple[float, float]] = []
+        self.carries = scenario._carries
+        self.held = [k for k, one in enumerate(self.carries) if one.is_held(-math.inf)]
+
+    def _change_loads(self, tick: int) -> int:
+        """To those of this tick of the path. Returns the ticks until the next change."""
+        held = [k for k, one in enumerate(self.carries) if one.is_held(tick * self.dt)]
+        if held != self.held:
+            self.controller._carry([self.carries[k].load for k in held])
+            self.held = held
+        times = np.array([(one.pick_up, one.put_down) for one in self.carries])
+        waits = np.ceil((times - 1e-9) / self.dt) - tick
+        return int(waits[waits > 0].min(initial=CHUNK))
+
+    def _renumber_shapes(self, rows: Array) -> None:
+        """The core has the loads now held before the obstacles. The log has all, after them."""
+        own, obstacles = len(self.controller._robot.parts), len(self.controller._obstacles[1])
+        loads = (own + obstacles + k for k in self.held)
+        numbers = np.array([*range(own), *loads, *range(own, own + obstacles), -1])
+        rows[:, CLOSEST] = numbers[rows[:, CLOSEST].astype(int)]
 
     def follow(
         self,
@@ -108,6 +128,7 @@ class _Loop:
         duration: float,
         modes: list[Follow],
         progress: Progress | None = None,
+        on_path: bool = False,
     ) -> bool:
         """False if the path stalls."""
         end = max(math.ceil(duration / self.dt - 1e-6), 1)
@@ -117,6 +138,8 @@ class _Loop:
         while (clock := self.plant.clock) <= end:
             first = int(clock)
             count = min(chunk, end - first + 1)
+            if on_path:
+                count = min(count, self._change_loads(first))
             self._reserve(end - first + 1)
             samples = sample(np.arange(first, first + count + 4, dtype=np.float64) * self.dt)
             self._run(samples.reshape(count + 4, -1), first, end, codes, count)
@@ -145,6 +168,8 @@ class _Loop:
                 rows,
             )  # fmt: skip
             self.ticks += done
+            if self.held:
+                self._renumber_shapes(rows[:done])
             if self.pacer and done:
                 self.lateness.append((began, self.pacer.lateness()))
                 self.pacer.advance()

@@ -10,10 +10,10 @@ import numpy as np
 from armqp._errors import InputError
 from armqp.arms._builder import pose_from
 from armqp.control._objectives import OBJECTIVES, objective_named
-from armqp.control._obstacles import Box, Capsule, Plane, Sphere
+from armqp.control._obstacles import Box, Capsule, Cylinder, Plane, Sphere
 from armqp.sim._schema import ObjectiveTable, ObstacleTable
 
-OBSTACLES = {"sphere": Sphere, "plane": Plane, "box": Box, "capsule": Capsule}
+OBSTACLES = {"sphere": Sphere, "plane": Plane, "box": Box, "capsule": Capsule, "cylinder": Cylinder}
 TELLING_KEYS = {"point": "plane", "normal": "plane", "size": "box", "a": "capsule", "b": "capsule"}
 
 
@@ -23,7 +23,7 @@ def objective_from(table: ObjectiveTable) -> Any:
 
 
 def obstacle_from(table: ObstacleTable) -> Any:
-    keys = table.model_dump(exclude={"type"}, exclude_none=True)
+    keys = table.model_dump(include={*ObstacleTable.model_fields} - {"type"}, exclude_none=True)
     kind: str = table.type or next(
         (kind for key, kind in TELLING_KEYS.items() if key in keys), "sphere"
     )
@@ -48,7 +48,9 @@ def plain_values(value: Any) -> Any:
     """Python objects as the values that a TOML file would hold."""
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         names: dict[type, str] = {kind: name for name, kind in OBJECTIVES.items()}
-        value = vars(value) | {"name": names.get(type(value))}
+        # Its keys alone would make a cylinder a capsule.
+        kind = "cylinder" if isinstance(value, Cylinder) else None
+        value = vars(value) | {"name": names.get(type(value)), "type": kind}
     if isinstance(value, Mapping):
         return {key: plain_values(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):

@@ -13,8 +13,9 @@ from armqp.paths._shapes import SHAPES
 from armqp.sim._objects import plain_values
 from armqp.sim._schema import SHORTHAND, TABLES, ScenarioFile
 
-# The names and values under it are xacro's, and go there as they are.
-XACRO_ARGS = "arm.xacro_args."
+# The names in these tables of [arm] are the robot file's, and go there as they are.
+NAMED_BY_FILE = ("xacro_args", "fixed", "packages")
+VERBATIM = tuple(f"arm.{table}." for table in NAMED_BY_FILE)
 
 
 def parse_override(text: str) -> tuple[str, Any]:
@@ -22,7 +23,10 @@ def parse_override(text: str) -> tuple[str, Any]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not (key and equals and value):
         raise InputError(f"--set takes key=value, not {text!r}")
-    if re.match(r"(arm\.)?xacro[-_]args\.", key, re.IGNORECASE) and value[0] not in "\"'":
+    if (
+        re.match(r"(arm\.)?(xacro[-_]args|packages)\.", key, re.IGNORECASE)
+        and value[0] not in "\"'"
+    ):
         return key, value
     try:
         return key, parse_toml(f"value = {value}", f"--set {key}")["value"]
@@ -35,8 +39,8 @@ def parse_override(text: str) -> tuple[str, Any]:
 def full_key(key: str) -> list[str]:
     """A bare key such as "gain" finds its table by itself."""
     parts = key.lower().split(".")
-    if "xacro_args" in (tables := [part.replace("-", "_") for part in parts[:-1][:2]]):
-        depth = tables.index("xacro_args") + 1
+    tables = [part.replace("-", "_") for part in parts[:-1][:2]]
+    if depth := next((k for k, table in enumerate(tables, 1) if table in NAMED_BY_FILE), 0):
         parts = [*tables[:depth], key.split(".", depth)[depth]]
     name = parts[0].replace("-", "_")
     if name in ScenarioFile.model_fields:
@@ -54,6 +58,9 @@ def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[st
     values = {".".join(full_key(key)): plain_values(value) for key, value in overrides.items()}
     for key in ("arm.model", "arm.srdf", "path.file"):
         if isinstance(name := values.get(key), str) and os.path.splitext(name)[1]:
+            values[key] = os.path.abspath(os.path.expanduser(name))
+    for key, name in values.items():
+        if key.startswith("arm.packages.") and isinstance(name, str):
             values[key] = os.path.abspath(os.path.expanduser(name))
     result = {key.lower(): value for key, value in copy.deepcopy(dict(data)).items()}
     for table, main_key in SHORTHAND.items():
@@ -74,14 +81,14 @@ def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[st
 
 def _assign(node: Any, key: str, value: Any) -> None:
     """Items of a list count from 1. None, or "none", removes a key."""
-    *parents, last = key.split(".", 2 if key.startswith(XACRO_ARGS) else -1)
+    *parents, last = key.split(".", 2 if key.startswith(VERBATIM) else -1)
     for part in parents:
         slot = _slot(node, part, key)
         if part == "objective" and isinstance(node, dict):
             name = node.get(slot, "least-velocity")
             node[slot] = {"name": name} if isinstance(name, str) else name
         node = node.setdefault(slot, {}) if isinstance(node, dict) else node[slot]
-    verbatim = key.startswith(XACRO_ARGS) and isinstance(node, dict)
+    verbatim = key.startswith(VERBATIM) and isinstance(node, dict)
     slot = last if verbatim else _slot(node, last, key)
     node[slot] = value
     if value is None or (value == "none" and not verbatim and key != "path.orientation"):

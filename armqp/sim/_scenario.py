@@ -9,8 +9,9 @@ from typing import Any, Self
 
 from armqp._checks import Array, as_vector, frozen
 from armqp._errors import InputError
+from armqp._load import load_arm
 from armqp.arms._arm import LIMITS, Arm
-from armqp.arms._load import load_arm
+from armqp.control._carried import Carried, load_name
 from armqp.control._controller import Controller
 from armqp.control._obstacles import Obstacle
 from armqp.control._task import task_pose
@@ -18,6 +19,7 @@ from armqp.files._shipped import locate
 from armqp.files._toml import read_toml, validate
 from armqp.paths._path import Path
 from armqp.sim._approach import JointMove, plan_approach
+from armqp.sim._carrying import carry_from, held_at
 from armqp.sim._objects import objective_from, obstacle_from, plain_values
 from armqp.sim._overrides import full_key, overridden
 from armqp.sim._schema import ArmTable, ScenarioFile
@@ -37,7 +39,8 @@ class Scenario:
 
     `arm` is anything that `load_arm` takes, an Arm, or an [arm] table. `path` is a Path, a CSV
     file, a [path] table, or a function of time with a `duration`. With several tasks it may be a
-    list of those, one for each, in which None holds a task still.
+    list of those, one for each, in which None holds a task still. `carry` has [[carry]] tables, or
+    shapes that the first tip carries throughout.
     """
 
     def __init__(
@@ -51,6 +54,7 @@ class Scenario:
         dt: float = 0.001,
         controller: Mapping[str, Any] | None = None,
         obstacles: Sequence[Obstacle] | None = None,
+        carry: Sequence[Carried | Mapping[str, Any]] | None = None,
         plant: Mapping[str, Any] | None = None,
         check: Mapping[str, Any] | None = None,
     ) -> None:
@@ -70,6 +74,7 @@ class Scenario:
             "path": "function" if 0 in given_paths else paths[0],
             "controller": controller or {},
             "obstacle": list(obstacles or []),
+            "carry": list(carry or []),
             "plant": plant or {},
             "check": check or {},
         }
@@ -118,11 +123,21 @@ class Scenario:
 
     @cached_property
     def _approach(self) -> JointMove | None:
-        return plan_approach(self._arm, self._start, self._tracks, self._options)
+        return plan_approach(
+            self._arm, self._start, self._tracks, self._options, held_at(self._carries)
+        )
 
     def controller(self) -> Controller:
-        """A fresh controller with the scenario's settings."""
-        return Controller(self._arm, self.dt, **self._options)
+        """A fresh controller with the scenario's settings, and what it carries at first."""
+        controller = Controller(self._arm, self.dt, **self._options)
+        if loads := held_at(self._carries):
+            controller._carry(loads)
+        return controller
+
+    def _shape_names(self) -> tuple[str, ...]:
+        """As the log numbers them: the robot's, the obstacles, and all that is ever carried."""
+        own = Controller(self._arm, self.dt, **self._options)._shape_names()
+        return *own, *(load_name(k, one.load) for k, one in enumerate(self._carries, 1))
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> Self:
         """A copy with values changed by dotted key, as `--set` does."""
@@ -166,6 +181,10 @@ class Scenario:
         for i, obstacle in enumerate(file.obstacle):
             with source.blame("obstacle", i):
                 obstacles.append(obstacle_from(obstacle))
+        self._carries = []
+        for i, carry in enumerate(file.carry):
+            with source.blame("carry", i):
+                self._carries.append(carry_from(carry, arm))
         with source.blame("controller"):
             self._options: dict[str, Any] = file.controller.model_dump(exclude=set(EXTRAS)) | {
                 "task": [track.task for track in tracks]
@@ -177,11 +196,14 @@ class Scenario:
             self._extras_for(self.controller())
 
     def _make_arm(self, table: ArmTable, given: Arm | None) -> Arm:
-        folder = self._source.folder
+        folder, packages = self._source.folder, table.packages or {}
         arm = load_arm(
             locate("model", table.model, folder) if given is None else given,
             srdf=table.srdf and folder / os.path.expanduser(table.srdf),
-            **table.model_dump(include={"tip", "base", "xacro_args", "soft_limits", "collisions"}),
+            packages={name: folder / os.path.expanduser(place) for name, place in packages.items()},
+            **table.model_dump(
+                include={"tip", "base", "xacro_args", "soft_limits", "collisions", "fixed"}
+            ),
         )
         if table.tool is not None:
             arm = arm.with_tool(table.tool.pose(1))

@@ -20,6 +20,8 @@ class ArmTable(Table):
     soft_limits: bool = True
     collisions: bool = False
     srdf: str | None = None
+    fixed: dict[str, Number] | None = None
+    packages: dict[str, str] | None = None
     tool: Frame | None = None
     start: list[Number] | None = None
     q_min: PerJoint | None = None
@@ -100,7 +102,7 @@ class ControllerTable(Table):
 
 
 class ObstacleTable(Table):
-    type: Literal["sphere", "plane", "box", "capsule"] | None = None
+    type: Literal["sphere", "plane", "box", "capsule", "cylinder"] | None = None
     center: Triple | None = None
     radius: NonNegative | None = None
     velocity: Triple | None = None
@@ -111,6 +113,12 @@ class ObstacleTable(Table):
     size: Triple | None = None
     rpy: Triple | None = None
     pose: list[list[Number]] | None = None
+
+
+class CarryTable(ObstacleTable):
+    tip: str | list[str] | None = None
+    pick_up: NonNegative | None = None
+    put_down: NonNegative | None = None
 
 
 class PlantTable(Table):
@@ -131,6 +139,7 @@ class ScenarioFile(Table):
     path: PathTable
     controller: ControllerTable = ControllerTable()
     obstacle: list[ObstacleTable] = Field(default_factory=list)
+    carry: list[CarryTable] = Field(default_factory=list)
     plant: PlantTable = PlantTable()
     check: CheckTable = CheckTable()
 

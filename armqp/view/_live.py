@@ -7,7 +7,18 @@ import numpy as np
 from armqp._checks import Array
 from armqp.control._controller import Controller
 from armqp.control._objectives import OBJECTIVES
-from armqp.control._obstacles import BOX, PLANE, Box, Capsule, Obstacle, Plane, Sphere
+from armqp.control._obstacles import (
+    BOX,
+    CYLINDER,
+    PLANE,
+    Box,
+    Capsule,
+    Cylinder,
+    Obstacle,
+    Plane,
+    Sphere,
+)
+from armqp.sim._carrying import held_at
 from armqp.sim._scenario import EXTRAS, Scenario
 from armqp.view._stage import WORK_TITLES, Stage, facts_of, place, pose_of
 
@@ -85,6 +96,7 @@ class Live:
         if chosen["objective"] != AS_GIVEN:
             options["objective"] = chosen["objective"]
         self.controller = Controller(arm.with_limits(**limits), self._scenario.dt, **options)
+        self.controller._carry(held_at(self._scenario._carries))
         self.controller.reset(self.qd)
         self._chosen = chosen
 
@@ -129,4 +141,5 @@ def _standing(row: Array, pose: Array) -> Obstacle:
         return Box(pose, 2 * half) if kind == BOX else Plane(center, axis)
     if _is_ball(row):
         return Sphere(center, radius)
-    return Capsule(center - half[2] * axis, center + half[2] * axis, radius)
+    ends = center - half[2] * axis, center + half[2] * axis
+    return Cylinder(*ends, half[0]) if kind == CYLINDER else Capsule(*ends, radius)

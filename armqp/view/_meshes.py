@@ -1,6 +1,8 @@
 """What a robot looks like: its own meshes, or else its collision shapes, or else its skeleton."""
 
+import re
 from collections import defaultdict
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +12,15 @@ from armqp._checks import Array
 from armqp._errors import InputError, warn
 from armqp.arms._arm import Arm, LinkCapsule, reach_of
 from armqp.arms._builder import z_onto
-from armqp.arms._capsules import capsules_of
 from armqp.arms._robot_file import RobotFile
-from armqp.arms._solids import Solid
+from armqp.geometry._capsules import capsules_of
+from armqp.geometry._meshes import mesh_bytes
+from armqp.geometry._robot import geometry_of
+from armqp.geometry._solids import Solid, primitive_mesh
 
 Colour = tuple[int, int, int]
+# A body, a colour, and a mesh in that body's frame.
+Piece = tuple[int, Colour, trimesh.Trimesh]
 STEEL, SLATE = (176, 186, 200), (90, 104, 128)
 # Of a skeleton's links, in arm lengths.
 STICK_RADIUS = 0.018
@@ -36,9 +42,8 @@ def capsule_mesh(ends: Array, radius: float) -> trimesh.Trimesh:
 
 def look_of(arm: Arm, link_radius: float) -> Look:
     parts, sliders = defaultdict[tuple[int, Colour], list[Any]](list), []
-    for solid in _solids(arm):
-        mesh = trimesh.Trimesh(solid.mesh.vertices, solid.mesh.faces, process=False)
-        parts[solid.frame.body, _colour(solid)].append(mesh.apply_transform(solid.frame.offset))
+    for body, colour, mesh in _pieces(arm):
+        parts[body, colour].append(mesh)
     drawn, radius = {body for body, _ in parts}, max(link_radius, STICK_RADIUS * reach_of(arm))
     for one in capsules_of(arm, radius):
         if one.bodies[0] != one.bodies[1]:
@@ -55,25 +60,53 @@ def look_of(arm: Arm, link_radius: float) -> Look:
     return Look({key: trimesh.util.concatenate(some) for key, some in parts.items()}, sliders)
 
 
-def _solids(arm: Arm) -> list[Solid]:
+def _pieces(arm: Arm) -> list[Piece]:
     """A link without a visual is drawn by its collision geometry."""
     if not arm._source:
         return []
     try:
         robot = RobotFile(**arm._source, needs_meshes=True)
-        if not _same_joints(robot.arm, arm):
+        whole = robot.all_links(with_followers=len(arm._joints) > len(robot.arm._joints))
+        if not _same_joints(whole.arm, arm):
             raise InputError(f"{robot.file} has changed since this arm was read from it")
-        solids = robot.geometry(visual=True).solids
     except InputError as error:
         warn(f"the robot is drawn without its meshes: {error}")
         return []
-    seen = {solid.link for solid in solids}
+    pieces, drawn, faults = [], set[str](), []
+    for visual in (True, False):
+        try:
+            solids = geometry_of(robot, whole.frames, visual).solids
+        except InputError as error:
+            solids, faults = [], [error]
+        for solid in [one for one in solids if one.link not in drawn]:
+            body, offset = whole.frames[solid.link]
+            for mesh in _meshes(solid):
+                plain = trimesh.Trimesh(mesh.vertices, mesh.faces, process=False)
+                pieces.append(
+                    (body, _colour(solid, mesh), plain.apply_transform(offset @ solid.pose))
+                )
+                drawn.add(solid.link)
+    if faults and not pieces:
+        warn(f"the robot is drawn without its meshes: {faults[0]}")
+    return pieces
+
+
+def _meshes(solid: Solid) -> list[trimesh.Trimesh]:
+    """With their colours, or none if the file cannot be read."""
+    if solid.mesh is None:
+        return [primitive_mesh(solid.kind, solid.size)]
+    if not isinstance(solid.mesh, Path):
+        return [trimesh.Trimesh(**trimesh.triangles.to_kwargs(solid.mesh))]
     try:
-        return solids + [one for one in robot.geometry(visual=False).solids if one.link not in seen]
-    except InputError as error:
-        if not solids:
-            warn(f"the robot is drawn without its meshes: {error}")
-        return solids
+        mesh_bytes(solid.mesh)  # for its limits
+        parts = trimesh.load_scene(solid.mesh, ignore_broken=True).dump()
+        meshes = [part for part in parts if isinstance(part, trimesh.Trimesh) and len(part.faces)]
+        unit = re.match(r"([\d.e+-]+) \* meters", meshes[0].units or "")
+    except Exception:  # a reader of a damaged mesh can raise anything
+        return []
+    metres = float(unit[1]) if unit else 1.0
+    meshes = [mesh for mesh in meshes if np.isfinite(mesh.vertices).all()]
+    return [one.apply_transform(np.diag([*np.multiply(solid.size, metres), 1])) for one in meshes]
 
 
 def _same_joints(a: Arm, b: Arm) -> bool:
@@ -83,8 +116,8 @@ def _same_joints(a: Arm, b: Arm) -> bool:
     )
 
 
-def _colour(solid: Solid) -> Colour:
-    own = solid.mesh.visual
+def _colour(solid: Solid, mesh: trimesh.Trimesh) -> Colour:
+    own = mesh.visual
     if own.kind == "texture":
         found = own.material.main_color
     elif solid.colour is not None:

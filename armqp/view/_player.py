@@ -21,7 +21,7 @@ class Player:
     def __init__(self, server: Any, record: Record) -> None:
         self._record, log, gui = record, record.log, server.gui
         self.stage = Stage(server, record.scenario, record.summary["verdict"]["text"])
-        self._names = record.scenario.controller()._shape_names()
+        self._names = record.scenario._shape_names()
         self._ticks = spaced(0, len(log.t), TRAIL_POINTS)
         tracked = spaced(log.approach_ticks, len(log.t), TRAIL_POINTS)
         self._traces = []
@@ -70,6 +70,7 @@ class Player:
             now["clearance"],
             closest,
         )
+        self.stage.show_loads(log.path_time(tick))
         self.stage.place_obstacles(self.stage.obstacle_poses(now["t"]))
         self.stage.show(self.stage.arm, log.q[tick], log.qd[tick], closest, facts)
         for trace, node in self._traces:

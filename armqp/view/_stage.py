@@ -9,9 +9,10 @@ import trimesh
 from scipy.spatial.transform import Rotation
 
 from armqp._checks import Array
-from armqp.arms._arm import Arm, capsule_ends, reach_of
-from armqp.arms._capsules import capsules_of
-from armqp.control._obstacles import BOX, PLANE, obstacle_table
+from armqp.arms._arm import Arm, capsule_ends, frame_named, reach_of
+from armqp.control._carried import Load
+from armqp.control._obstacles import BOX, CYLINDER, PLANE, obstacle_table
+from armqp.geometry._capsules import capsules_of
 from armqp.report._tables import printable
 from armqp.sim._scenario import Scenario
 from armqp.view._meshes import STEEL, STICK_RADIUS, Colour, capsule_mesh, look_of
@@ -93,6 +94,9 @@ class Stage:
             for k, row in enumerate(self.obstacle_rows)
         ]
         self.place_obstacles(self.obstacle_poses(0))
+        self._carries = scenario._carries
+        self.loads = [self._load(k, one.load) for k, one in enumerate(self._carries)]
+        self.show_loads(-np.inf)
         server.gui.add_html(
             f'<div style="padding:0 1em .5em;font-size:.85em"><b>{_text(scenario.name)}</b>'
             f"<br>{_text(heading)}</div>"
@@ -109,6 +113,15 @@ class Stage:
         mesh = capsule_mesh(ends, 1.03 * radius)
         return self._add(name, mesh, VIOLET, opacity=0.2, visible=False, cast_shadow=False)
 
+    def _load(self, number: int, load: Load) -> Any:
+        (body, offset), row = frame_named(self.arm, load.tips[0]), load.shape._row()
+        mesh = self._obstacle_mesh(row).apply_transform(offset @ row[1:17].reshape(4, 4))
+        return self._add(f"/body{body}/load{number}", mesh, GREEN)
+
+    def show_loads(self, path_time: float) -> None:
+        for node, carry in zip(self.loads, self._carries, strict=True):
+            node.visible = carry.is_held(path_time)
+
     def _obstacle_mesh(self, row: Array) -> trimesh.Trimesh:
         kind, half, radius = row[0], row[17:20], row[20]
         if kind in (BOX, PLANE):
@@ -116,6 +129,10 @@ class Stage:
             box = trimesh.creation.box(size)
             box.unmerge_vertices()
             return box
+        if kind == CYLINDER:
+            return trimesh.graph.smooth_shade(
+                trimesh.creation.cylinder(half[0], 2 * half[2], 48), 0.5
+            )
         return capsule_mesh(np.array([-half, half]), max(radius, 0.003 * self.length))
 
     def _aim(self, camera: Any, q: Array) -> None:

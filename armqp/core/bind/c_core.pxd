@@ -50,15 +50,19 @@ cdef extern from "armqp.h" nogil:
     void armqp_model_pose(const armqp_model *, int, const double *, double *)
     void armqp_model_jacobian(const armqp_model *, int, const double *, double *)
 
-    void armqp_hull_distances(const double *, int, const double *, int, const double *, int, double *)
+    ctypedef struct armqp_capsule:
+        double body[2]
+        double corners
+    void armqp_shape_distances(const armqp_capsule *, const double *, const double *, int, int, double *)
+    bint armqp_shapes_stay_apart(
+        armqp_model *, const armqp_capsule *, const double *, const double *, const double *, double, int
+    )
 
     ctypedef struct armqp_settings:
         pass
     ctypedef struct armqp_limits:
         pass
     ctypedef struct armqp_task:
-        pass
-    ctypedef struct armqp_capsule:
         pass
     ctypedef struct armqp_pair:
         pass
@@ -102,6 +106,7 @@ cdef extern from "armqp.h" nogil:
     void armqp_controller_reset(armqp_controller *, const double *qd, const double *qdd)
     bint armqp_controller_step(armqp_controller *, const tick_input *, double *, tick_report *)
     void armqp_controller_stop(armqp_controller *, double, double *, tick_report *)
+    double armqp_controller_clearance(armqp_controller *, const double *)
     int armqp_controller_qp(armqp_controller *, qp_problem *)
     int armqp_controller_contacts(armqp_controller *, const double *, double, double *)
     char *armqp_controller_memory(armqp_controller *, size_t *, size_t *)

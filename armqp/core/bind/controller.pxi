@@ -104,6 +104,14 @@ cdef inline double seconds_of(elapsed) except -1:
     return min(max(as_number("elapsed", elapsed), 1e-9), 1e9)
 
 
+cdef inline bint all_finite(const double *values, int count) noexcept:
+    cdef int i
+    for i in range(count):
+        if not isfinite(values[i]):
+            return False
+    return True
+
+
 cdef class ControllerCore:
     """A subclass supplies `_convert`, which checks and converts a tick's arguments, and
     `_explain_start`, for a first q that is outside the limits."""
@@ -250,6 +258,15 @@ cdef class ControllerCore:
         cdef Command command = self.new_command()
         armqp_controller_stop(self.core, seconds_of(elapsed), command.values, &command.report)
         return command
+
+    def clearance(self, q):
+        """Metres between the nearest two shapes at q, as a tick there would report. Negative where
+        they overlap. This changes nothing."""
+        cdef const double *angles = plain_data(q, self.n, VECTOR)
+        if angles == NULL or not all_finite(angles, self.n):
+            q = as_vector("q", q, self.n)
+            angles = data_of(q, self.n, VECTOR)
+        return armqp_controller_clearance(self.ready(), angles)
 
     def _reset(self, qd, qdd):
         armqp_controller_reset(self.ready(), data_of(qd, self.n, VECTOR), data_of(qdd, self.n, VECTOR))

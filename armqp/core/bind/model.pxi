@@ -2,14 +2,22 @@ def is_rigid(pose):
     return armqp_is_rigid(data_of(pose, 4, 4))
 
 
-def hull_distances(first, second, poses):
-    """`poses` has a row of 16 for each."""
-    if not (0 < len(first) <= 256 and 0 < len(second) <= 256):
-        raise IndexError("a hull has 1 to 256 corners")
-    out = np.empty(len(poses))
-    armqp_hull_distances(
-        data_of(first, len(first), 3), len(first), data_of(second, len(second), 3), len(second),
-        data_of(poses, len(poses), 16), len(poses), data_of(out, len(poses), VECTOR),
+cdef armqp_capsule *two_shapes(table, corners, int bodies) except NULL:
+    two = <armqp_capsule *>data_of(table, 2, sizeof(armqp_capsule) // sizeof(double))
+    for i in range(4):
+        if not (0 <= two[i // 2].corners <= 256 and -1 <= two[i // 2].body[i % 2] < bodies):
+            raise IndexError(i // 2)
+    data_of(corners, <int>(two[0].corners + two[1].corners), 3)
+    return two
+
+
+def shape_distances(table, corners, poses):
+    """`table` has two rows, each an armqp_capsule. `poses` has those of Model.bodies, stacked."""
+    count, bodies = poses.shape[:2]
+    out, flat = np.empty(count), np.ascontiguousarray(poses).reshape(count, 16 * bodies)
+    armqp_shape_distances(
+        two_shapes(table, corners, bodies - 1), data_of(corners, len(corners), 3),
+        data_of(flat, count, 16 * bodies), bodies, count, data_of(out, count, VECTOR),
     )
     return out
 
@@ -69,3 +77,10 @@ cdef class Model:
         for i in range(self.joint_count + 1):
             armqp_model_pose(self.core, i if i < self.joint_count else -1, offset, poses + 16 * i)
         return out
+
+    def stay_apart(self, table, corners, low, high, double floor, int looks):
+        """Whether the two shapes are proved more than `floor` apart over that range of q."""
+        return armqp_shapes_stay_apart(
+            self.core, two_shapes(table, corners, self.joint_count), data_of(corners, len(corners), 3),
+            data_of(low, self.n, VECTOR), data_of(high, self.n, VECTOR), floor, looks,
+        )

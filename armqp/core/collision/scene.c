@@ -1,88 +1,160 @@
 #include "collision/scene.h"
 
-/* In arm lengths, beyond the margin. Further off, a capsule is as good as a hull. */
-#define CLOSE 0.03
+INLINE double distance_from_core(const capsule *one, lanes point) {
+    return between_segments(&(segment){point, {0}},
+                            &(segment){one->end[0], one->end[1] - one->end[0]})
+        .distance;
+}
 
-static capsule capsule_from(const armqp_capsule *given) {
-    capsule one = {.radius = given->radius};
+static convex cylinder_within(const capsule *one) {
+    lanes z = 0.5 * (one->end[1] - one->end[0]);
+    lanes x = cross(z, fabs(z[0]) < fabs(z[1]) ? (lanes){1, 0, 0, 0} : (lanes){0, 1, 0, 0});
+    x *= one->radius / length_of(x);
+    return (convex){{x, cross(z, x) / length_of(z), z, one->end[0] + z}, .kind = CYLINDER};
+}
+
+void capsule_init(capsule *one, const armqp_capsule *given, const double *corners, double *room) {
+    *one = (capsule){.radius = given->radius, .skin = given->radius};
     for (int i = 0; i < 2; i++) {
-        one.end[i] = vector_from(given->end[i]);
-        one.body[i] = (int)given->body[i], one.bolted[i] = given->bolted[i] != 0;
-        one.extent = larger(length_of(one.end[i]), one.extent);
+        one->end[i] = vector_from(given->end[i]);
+        one->body[i] = (int)given->body[i];
+        one->bolted[i] = given->bolted[i] != 0;
+        one->extent = larger(length_of(one->end[i]), one->extent);
     }
-    one.skin = given->skin;
-    if (given->corners > 0) one.extent += one.radius;
-    return one;
+    one->is_bound = given->flat || given->corners > 0;
+    if (given->flat) {
+        one->solid = cylinder_within(one);
+        one->skin = 0;
+        one->extent += one->radius;
+    } else if (one->is_bound) {
+        one->solid = hull_of(corners, (int)given->corners, room);
+        one->skin = one->radius = given->skin;
+        for (int i = 0; i < one->solid.count; i++) {
+            lanes corner = corner_of(&one->solid, i);
+            one->radius = larger(distance_from_core(one, corner) + one->skin, one->radius);
+            one->extent = larger(length_of(corner), one->extent);
+        }
+    }
 }
 
 /* What is bolted down cannot avoid an obstacle, and may well stand on one. */
 static bool can_move(const armqp_capsule *given) { return !(given->bolted[0] && given->bolted[1]); }
 
-void scene_init(scene *s, arena *a, const armqp_setup *setup) {
-    *s = (scene){setup->capsule_count, setup->obstacle_count, setup->pair_count,
-                 .own_pairs = setup->pair_count};
-    for (int i = 0; i < s->capsule_count; i++)
-        s->pair_count += can_move(setup->capsules + i) * s->obstacle_count;
-    s->capsules = TAKE(a, capsule, s->capsule_count);
-    s->obstacles = TAKE(a, obstacle, s->obstacle_count);
-    pair *two = s->pairs = TAKE(a, pair, s->pair_count);
-    for (int i = 0, first = 0; i < s->capsule_count; i++) {
-        int count = (int)setup->capsules[i].corners;
-        double *room = TAKE(a, double, 3 * padded(count));
-        if (!two) continue;
-        s->capsules[i] = capsule_from(setup->capsules + i), s->capsules[i].hull.axis = room;
-        hull_fill(&s->capsules[i].hull, setup->corners + 3 * first, count), first += count;
+/* A capsule around all of the cluster's, between the two of their ends that are furthest apart. */
+static capsule bound_of(const scene *s, const armqp_capsule *given, int cluster) {
+    capsule bound = {.radius = -1};
+    for (int round = 0; round < 3; round++) {
+        double farthest = -1;
+        lanes from = bound.end[0];
+        for (int i = 0; i < s->capsule_count; i++) {
+            const capsule *one = s->capsules + i;
+            if (given[i].cluster != cluster) continue;
+            if (one->body[0] != one->body[1]) return *one;
+            bound.body[0] = bound.body[1] = one->body[0];
+            for (const lanes *end = one->end; end < one->end + 2; end++) {
+                if (round == 2) {
+                    bound.radius =
+                        larger(distance_from_core(&bound, *end) + one->radius, bound.radius);
+                    bound.extent = larger(one->extent, bound.extent);
+                } else if (length_of(*end - from) > farthest) {
+                    farthest = length_of(*end - from);
+                    bound.end[round] = *end;
+                }
+            }
+        }
     }
-    if (!two) return;
-    for (const armqp_pair *given = setup->pairs; given < setup->pairs + setup->pair_count;
-         given++) {
-        int first = (int)given->capsule[0], second = (int)given->capsule[1];
-        const capsule *one = s->capsules + first, *other = s->capsules + second;
-        int common = tree_common_body(setup->model, one->body[0], other->body[0]);
-        bool hulls = one->hull.count && other->hull.count &&
-                     setup->capsules[first].corners + setup->capsules[second].corners > 4;
-        double radii = one->radius + other->radius;
-        double close = radii + setup->settings.margin + CLOSE * setup->settings.length;
-        *two++ = (pair){first, second, common, radii, hulls ? close : 0, given->most_margin};
+    return bound;
+}
+
+static void measure_roundings(pair *two) {
+    const obstacle *o = two->obstacle;
+    two->radii = two->one->radius + (o ? o->radius : two->other->radius);
+    two->skins = two->one->skin + (o ? o->radius : two->other->skin);
+    two->by_solids = two->one->is_bound || (o ? o->kind == ARMQP_CYLINDER : two->other->is_bound);
+}
+
+static pair pair_of(const scene *s, const armqp_setup *setup, const capsule *capsules, int first,
+                    int second, int obstacle) {
+    pair two = {.one = capsules + first, .common = -1};
+    bool rigid = two.one->body[0] == two.one->body[1];
+    two.size = rigid && diameter_of(two.one) > 0 ? diameter_of(two.one) : setup->settings.length;
+    if (obstacle >= 0) {
+        two.obstacle = s->obstacles + obstacle;
+    } else {
+        two.other = capsules + second;
+        two.common = tree_common_body(setup->model, two.one->body[0], two.other->body[0]);
     }
+    measure_roundings(&two);
+    return two;
+}
+
+/* Counts one more pair, and a group if the last had other clusters. `last` holds those. */
+static void add_pair(scene *s, const armqp_setup *setup, int first, int second, int obstacle,
+                     double most_margin, int *last) {
+    int clusters[] = {(int)setup->capsules[first].cluster,
+                      obstacle < 0 ? (int)setup->capsules[second].cluster : -1 - obstacle};
+    bool fresh = clusters[0] != last[0] || clusters[1] != last[1];
+    memcpy(last, clusters, sizeof clusters);
+    s->group_count += fresh;
+    s->pair_count++;
+    if (!s->pairs) return;
+    pair *two = s->pairs + s->pair_count - 1;
+    pair_group *group = s->groups + s->group_count - 1;
+    *two = pair_of(s, setup, s->capsules, first, second, obstacle);
+    two->most_margin = most_margin;
+    if (fresh) {
+        group->bounds = pair_of(s, setup, s->clusters, clusters[0], clusters[1], obstacle);
+        group->first = s->pair_count - 1;
+    }
+    group->bounds.most_margin = larger(most_margin, group->bounds.most_margin);
+    group->end = s->pair_count;
+}
+
+static void list_pairs(scene *s, const armqp_setup *setup) {
+    int last[] = {-1, -1};
+    s->pair_count = s->group_count = 0;
+    for (const armqp_pair *two = setup->pairs; two < setup->pairs + setup->pair_count; two++)
+        add_pair(s, setup, (int)two->capsule[0], (int)two->capsule[1], -1, two->most_margin, last);
     for (int k = 0; k < s->obstacle_count; k++)
         for (int i = 0; i < s->capsule_count; i++)
-            if (can_move(setup->capsules + i))
-                *two++ = (pair){i, s->capsule_count + k, -1, 0, 0, INFINITY};
+            if (can_move(setup->capsules + i)) add_pair(s, setup, i, -1, k, INFINITY, last);
+}
+
+void scene_init(scene *s, arena *a, const armqp_setup *setup) {
+    *s = (scene){.capsule_count = setup->capsule_count, .obstacle_count = setup->obstacle_count};
+    list_pairs(s, setup);
+    s->capsules = TAKE(a, capsule, s->capsule_count);
+    s->clusters = TAKE(a, capsule, s->capsule_count);
+    s->obstacles = TAKE(a, obstacle, s->obstacle_count);
+    s->groups = TAKE(a, pair_group, s->group_count);
+    s->pairs = TAKE(a, pair, s->pair_count);
+    const double *corners = setup->corners;
+    for (int i = 0; i < s->capsule_count; i++) {
+        const armqp_capsule *given = setup->capsules + i;
+        double *room = TAKE(a, double, 3 * padded((int)given->corners));
+        if (s->pairs) capsule_init(s->capsules + i, given, corners, room);
+        if (given->corners > 0) corners += 3 * (int)given->corners;
+        if (given->cluster >= s->cluster_count) s->cluster_count = (int)given->cluster + 1;
+    }
+    if (!s->pairs) return;
+    for (int i = 0; i < s->cluster_count; i++) s->clusters[i] = bound_of(s, setup->capsules, i);
+    list_pairs(s, setup);
 }
 
 void scene_set_obstacles(scene *s, const armqp_obstacle *obstacles) {
+    s->fastest = 0;
     for (const armqp_obstacle *o = obstacles; o < obstacles + s->obstacle_count; o++) {
         lanes velocity = vector_from(o->velocity);
         s->obstacles[o - obstacles] =
             (obstacle){(int)o->kind, frame_from(o->pose), vector_from(o->half),
                        velocity,     o->radius,           length_of(velocity)};
+        s->fastest = larger(length_of(velocity), s->fastest);
     }
-    for (pair *two = s->pairs; two < s->pairs + s->pair_count; two++)
-        if (obstacle_of(s, two))
-            two->radii = s->capsules[two->capsule].radius + obstacle_of(s, two)->radius;
-}
-
-HOT void scene_place(const scene *s, const posture *p, segment *cores) {
-    for (int i = 0; i < s->capsule_count; i++) {
-        const capsule *one = s->capsules + i;
-        lanes start = cores[i].start = placed_point(p->bodies + one->body[0], one->end[0]);
-        cores[i].span = placed_point(p->bodies + one->body[1], one->end[1]) - start;
+    for (pair_group *group = s->groups; group < s->groups + s->group_count; group++) {
+        if (!group->bounds.obstacle) continue;
+        measure_roundings(&group->bounds);
+        for (int i = group->first; i < group->end; i++) measure_roundings(s->pairs + i);
     }
-}
-
-HOT bool hulls_apart(const scene *s, const pair *two, const posture *at, hull_hint *hint,
-                     gap *found, lanes *points) {
-    const capsule *one = s->capsules + two->capsule, *other = s->capsules + two->other;
-    const frame *body = at->bodies + one->body[0];
-    frame pose = relative(body, at->bodies + other->body[0]);
-    hull_gap near;
-    between_hulls(&one->hull, &other->hull, &pose, hint, &near);
-    if (!(near.distance > 0)) return false;
-    for (int i = 0; i < 2; i++) points[i] = placed_point(body, near.point[i]);
-    *found = gap_along(points[0] - points[1], 0, 0);
-    found->distance = near.distance - one->skin - other->skin + two->radii;
-    return true;
 }
 
 HOT void scene_reach(const tree *t, const double *q, const double *stroke, const double *change,
@@ -98,7 +170,8 @@ HOT void scene_reach(const tree *t, const double *q, const double *stroke, const
             at.length += stroke ? gear * stroke[j->variable] : 0;
             at.slide += moved;
         } else {
-            at.turn += moved, at.moment += moved * at.length;
+            at.turn += moved;
+            at.moment += moved * at.length;
         }
         sums[i] = at;
     }

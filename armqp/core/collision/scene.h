@@ -1,36 +1,45 @@
-/* The robot's capsules and the obstacles: every pair that must stay apart. */
+/* The robot's shapes and the obstacles: every pair that must stay apart. */
 #ifndef ARMQP_SCENE_H
 #define ARMQP_SCENE_H
 
-#include "collision/hull.h"
+#include "collision/convex.h"
 #include "collision/shapes.h"
 #include "model/tree.h"
 
+/* A shape of the robot, or a bound around a cluster of them. */
 typedef struct {
     lanes end[2];
     int body[2];
     bool bolted[2];
-    double radius, extent; /* extent: of the ends, or the hull, from the origin of body[1] */
-    hull hull;
+    double radius, extent; /* extent: of the shape from the origin of body[1] */
+    /* If the capsule is only a bound, the shape is all within `skin` of `solid`, on its body. */
+    bool is_bound;
+    convex solid;
     double skin;
 } capsule;
 
 typedef struct {
-    int capsule;
-    int other;  /* a capsule, or capsule_count plus an obstacle */
-    int common; /* joints above this body move both alike */
-    double radii;
-    /* Within this distance of their cores, two capsules are measured by their hulls. Else 0. */
-    double close;
-    double most_margin;
+    const capsule *one, *other; /* `other` is NULL for an obstacle */
+    const obstacle *obstacle;
+    int common;     /* joints above this body move both alike */
+    bool by_solids; /* the capsules' gap is only a lower bound */
+    double radii, skins, most_margin;
+    double size; /* of the first shape, or of the arm for one that has none */
 } pair;
 
+/* The broad phase: the pairs from `first` to `end` lie within the two shapes of `bounds`. */
 typedef struct {
-    int capsule_count, obstacle_count, pair_count;
-    int own_pairs; /* the first ones, between links */
-    capsule *capsules;
+    pair bounds;
+    int first, end;
+} pair_group;
+
+typedef struct {
+    int capsule_count, cluster_count, obstacle_count, pair_count, group_count;
+    capsule *capsules, *clusters;
     obstacle *obstacles;
     pair *pairs;
+    pair_group *groups;
+    double fastest; /* of the obstacles */
 } scene;
 
 /* Sums from the base down to a body, for a joint motion of at most `change` each. */
@@ -40,52 +49,86 @@ typedef struct {
     double slide;
 } reach;
 
+/* `room` is for a hull's corners, as in hull_of. */
+void capsule_init(capsule *one, const armqp_capsule *given, const double *corners, double *room);
 void scene_init(scene *s, arena *a, const armqp_setup *setup);
 void scene_set_obstacles(scene *s, const armqp_obstacle *obstacles);
-void scene_place(const scene *s, const posture *p, segment *cores);
 
-INLINE const obstacle *obstacle_of(const scene *s, const pair *two) {
-    return two->other < s->capsule_count ? NULL : s->obstacles + two->other - s->capsule_count;
+INLINE double diameter_of(const capsule *one) {
+    return length_of(one->end[1] - one->end[0]) + 2 * one->radius;
 }
 
-/* From `core`, which is the pair's capsule or a part of it. */
-INLINE gap gap_from(const scene *s, const pair *two, const segment *core, const segment *cores,
-                    double time) {
-    const obstacle *o = obstacle_of(s, two);
-    return o ? from_obstacle(core, o, time) : between_segments(core, cores + two->other);
+INLINE bool has_moving_obstacle(const pair *two) {
+    return two->obstacle && two->obstacle->speed > 0;
 }
 
-/* The same for the whole capsule, less a bolted end that lies behind a plane for good. */
-INLINE gap pair_gap(const scene *s, const pair *two, const segment *cores, double time) {
-    const obstacle *o = obstacle_of(s, two);
-    segment core = cores[two->capsule];
-    if (o && o->kind == ARMQP_PLANE && s->capsules[two->capsule].bolted[0])
-        core = (segment){core.start + core.span, {0}};
-    return gap_from(s, two, &core, cores, time);
+INLINE segment core_of(const capsule *one, const posture *p) {
+    lanes start = placed_point(p->bodies + one->body[0], one->end[0]);
+    return (segment){start, placed_point(p->bodies + one->body[1], one->end[1]) - start};
 }
 
-/* The gap between a pair's hulls. `distance` is the clearance plus the pair's radii, as for its
- * capsules. False if the hulls meet, and so tell no way out. */
-bool hulls_apart(const scene *s, const pair *two, const posture *at, hull_hint *hint, gap *found,
-                 lanes *points);
+/* The first capsule's, less a bolted end that lies behind a plane for good. */
+INLINE segment first_core(const pair *two, const posture *p) {
+    segment core = core_of(two->one, p);
+    if (two->one->bolted[0] && two->obstacle && two->obstacle->kind == ARMQP_PLANE)
+        return (segment){core.start + core.span, {0}};
+    return core;
+}
+
+/* From `core`, which is the pair's first capsule or a part of it. */
+INLINE gap gap_from(const pair *two, const segment *core, const posture *p, double time) {
+    if (two->obstacle) return from_obstacle(core, two->obstacle, time);
+    segment other = core_of(two->other, p);
+    return between_segments(core, &other);
+}
+
+INLINE gap capsule_gap(const pair *two, const posture *p, double time) {
+    segment core = first_core(two, p);
+    return gap_from(two, &core, p, time);
+}
+
+INLINE convex as_convex(segment core) {
+    return (convex){{.z = 0.5 * core.span, .origin = core.start + 0.5 * core.span}, .kind = CUBE};
+}
+
+INLINE convex solid_of(const capsule *one, const posture *p) {
+    if (!one->is_bound) return as_convex(core_of(one, p));
+    convex solid = one->solid;
+    solid.pose = composed(p->bodies + one->body[0], &one->solid.pose);
+    return solid;
+}
+
+INLINE convex obstacle_solid(const obstacle *o, double time) {
+    const frame *f = &o->pose;
+    lanes origin = f->origin + time * o->velocity;
+    if (o->kind == ARMQP_PLANE) return (convex){{f->x, f->y, f->z, origin}, .kind = HALF_SPACE};
+    return (convex){{o->half[0] * f->x, o->half[1] * f->y, o->half[2] * f->z, origin},
+                    .kind = o->kind == ARMQP_CYLINDER ? CYLINDER : CUBE};
+}
+
+/* The pair's shapes, less their skins. */
+INLINE void solids_of(const pair *two, const posture *p, double time, convex *solids) {
+    solids[0] = solid_of(two->one, p);
+    solids[1] = two->obstacle ? obstacle_solid(two->obstacle, time) : solid_of(two->other, p);
+}
 
 /* Fills sums[-1] too. Sliding joints are taken to be as far out as `stroke` can bring them,
  * if that is not NULL. */
 void scene_reach(const tree *t, const double *q, const double *stroke, const double *change,
                  reach *sums);
 
+INLINE double capsule_travel(const capsule *one, const reach *sums, int common, double *turn) {
+    const reach *at = sums + one->body[1], *above = sums + common;
+    *turn += at->turn - above->turn;
+    return (at->turn - above->turn) * (at->length + one->extent) - (at->moment - above->moment) +
+           (at->slide - above->slide);
+}
+
 /* No point of the pair travels further than this against the other. `turn` gets their angles. */
-INLINE double pair_travel(const scene *s, const pair *two, const reach *sums, double *turn) {
-    const reach *above = sums + two->common;
-    double travel = *turn = 0;
-    for (int side = 0; side < 1 + (two->other < s->capsule_count); side++) {
-        const capsule *one = s->capsules + (side ? two->other : two->capsule);
-        const reach *at = sums + one->body[1];
-        *turn += at->turn - above->turn;
-        travel += (at->turn - above->turn) * (at->length + one->extent) -
-                  (at->moment - above->moment) + (at->slide - above->slide);
-    }
-    return travel;
+INLINE double pair_travel(const pair *two, const reach *sums, double *turn) {
+    *turn = 0;
+    double travel = capsule_travel(two->one, sums, two->common, turn);
+    return two->other ? travel + capsule_travel(two->other, sums, two->common, turn) : travel;
 }
 
 #endif

@@ -68,13 +68,14 @@ INLINE gap from_box(const segment *a, lanes half) {
                  0};
 }
 
+/* A cylinder counts as the box around it. */
 INLINE gap from_obstacle(const segment *a, const obstacle *o, double time) {
     segment seen = {a->start - o->pose.origin - time * o->velocity, a->span};
     if (o->kind == ARMQP_PLANE) {
         double rise = inner(o->pose.z, seen.span);
         return (gap){o->pose.z, inner(o->pose.z, seen.start) + smaller(rise, 0), rise < 0, 0};
     }
-    if (o->kind == ARMQP_BOX) {
+    if (o->kind != ARMQP_ROUND) {
         seen = (segment){in_axes_of(&o->pose, seen.start), in_axes_of(&o->pose, seen.span)};
         gap found = from_box(&seen, o->half);
         found.away = rotated(&o->pose, found.away);

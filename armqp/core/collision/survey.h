@@ -1,60 +1,107 @@
-/* The scene in one posture: each pair's clearance, its contacts, and how the joints move them. */
+/* The scene in one posture. A pair is measured only when it matters: until then it has a lower
+ * bound, which is its last clearance less the way that the joints can have closed since. */
 #ifndef ARMQP_SURVEY_H
 #define ARMQP_SURVEY_H
 
 #include "collision/scene.h"
 
-/* Where a pair is nearest, or one more place where it is near. */
 typedef struct {
-    gap gap;
-    lanes point[2];
-    int number; /* under CONTACTS_PER_PAIR, and the same from tick to tick */
-} contact;
+    double clearance; /* at least this */
+    double odometer;  /* the most that its pairs can have closed, since its last reset */
+} group_bound;
 
-enum { CONTACTS_PER_PAIR = 3 };
+/* The last gap of a pair of solids. Pairs share these by their number. */
+typedef struct {
+    convex_hint hint;
+    convex_gap gap;
+    int pair;
+    convex_kind kind;
+    int64_t moves;
+} solid_memo;
+
+typedef struct {
+    int64_t moves; /* how many postures it has seen; 0 at first, when nothing is known */
+    double time;
+    int closest, closest_group;
+    bool obstacles_known;
+} survey_clock;
 
 typedef struct {
     const tree *model;
     const scene *scene;
     posture at;
-    double time;
-    segment *cores;
-    double *clearances; /* of each pair */
-    hull_hint *hints;
-    contact *by_hulls; /* of each pair of links; its distance is NaN unless hulls gave it */
     body_twist *twists;
     reach *sums;
-    double clearance;
-    int closest;
+    /* The rest is kept from posture to posture. It only saves time, and may be cleared to zero. */
+    survey_clock *clock;
+    double *q;
+    group_bound *groups;
+    double *marks; /* of each pair: its lower bound plus the odometer of its group */
+    solid_memo *memos;
+    int memo_count;
 } survey;
 
 void survey_init(survey *v, arena *a, const tree *model, const scene *s);
+void survey_take_hints(survey *v, arena *a);
+void survey_forget_obstacles(survey *v);
 
-/* After survey_measure. */
-void survey_pair(survey *v, int index);
+/* To the posture v->at, which is that of q, and to this time of the obstacles. */
+void survey_move(survey *v, const double *q, double time);
 
-/* At the posture v->at. Only the `count` chosen pairs are measured, or all if those are NULL. */
-void survey_measure(survey *v, double time, const int *chosen, int count);
+/* The least clearance and its pair. */
+void survey_report(survey *v, tick_report *report);
 
-INLINE void survey_report(const survey *v, tick_report *report) {
-    report->clearance = v->clearance;
-    if (v->closest < 0) return;
-    report->closest[0] = v->scene->pairs[v->closest].capsule;
-    report->closest[1] = v->scene->pairs[v->closest].other;
+/* `guess` is the capsules' direction. */
+const convex_gap *solid_gap(survey *v, int index, const posture *at, const lanes *guess);
+
+INLINE solid_memo *memo_of(const survey *v, int index) { return v->memos + index % v->memo_count; }
+
+INLINE double pair_bound(const survey *v, int group, int index) {
+    return v->marks[index] - v->groups[group].odometer;
 }
 
-/* Returns how many the pair has. */
-int survey_contacts(const survey *v, int index, contact *found);
+INLINE void raise_bound(survey *v, int group, int index, double clearance) {
+    v->marks[index] = larger(clearance + v->groups[group].odometer, v->marks[index]);
+}
 
-/* How fast a contact closes under v->twists, if obstacles stand still. */
-double closing_speed(const survey *v, const pair *two, const contact *at);
+/* Whether any of the group's pairs may have no more than this clearance. */
+INLINE bool group_within(survey *v, int group, double within) {
+    const pair_group *own = v->scene->groups + group;
+    double *bound = &v->groups[group].clearance;
+    if (*bound > within) return false;
+    double least = INFINITY;
+    for (int i = own->first; i < own->end; i++) least = smaller(v->marks[i], least);
+    *bound = larger(least - v->groups[group].odometer, *bound);
+    if (*bound > within) return false;
+    if (own->end - own->first == 1) return true;
+    double apart = capsule_gap(&own->bounds, &v->at, v->clock->time).distance;
+    *bound = larger(apart - own->bounds.radii, *bound);
+    return *bound <= within;
+}
 
-/* Adds `scale` times each joint's part in that speed to `row`. Returns how far the contact can be
- * from a joint that turns it. */
-double add_closing_row(const survey *v, const pair *two, const contact *at, double scale,
-                       double *row);
+/* The same for one pair, by its capsules. If true, their gap is in `found`. */
+INLINE bool capsules_within(survey *v, int group, int index, double within, gap *found) {
+    const pair *two = v->scene->pairs + index;
+    if (pair_bound(v, group, index) > within) return false;
+    *found = capsule_gap(two, &v->at, v->clock->time);
+    raise_bound(v, group, index, found->distance - two->radii);
+    return found->distance - two->radii <= within;
+}
 
-/* Sets `marks` for the variables that move the pair. Returns how many were not set before. */
-int mark_movers(const survey *v, const pair *two, bool *marks);
+/* After capsules_within. */
+INLINE double exact_clearance(survey *v, int group, int index, const gap *of_capsules) {
+    const pair *two = v->scene->pairs + index;
+    if (!two->by_solids) return of_capsules->distance - two->radii;
+    double clearance = solid_gap(v, index, &v->at, &of_capsules->away)->distance - two->skins;
+    raise_bound(v, group, index, clearance);
+    return clearance;
+}
+
+/* The pair's clearance, or infinity if that is known to be more than `within` and than zero. */
+INLINE double clearance_within(survey *v, int group, int index, double within) {
+    gap found;
+    if (!capsules_within(v, group, index, larger(within, 0), &found)) return INFINITY;
+    return exact_clearance(v, group, index, &found);
+}
 
 #endif

@@ -2,26 +2,36 @@
 #ifndef ARMQP_SWEPT_H
 #define ARMQP_SWEPT_H
 
-#include "collision/survey.h"
+#include "collision/contact.h"
 #include "model/braking.h"
 
+/* A part of the stop. It is halved only for the pairs that it does not prove clear. */
+typedef struct stretch {
+    double from, to;
+    const posture *first, *last;
+    reach *moves, *bulges; /* of the joints; and from moving evenly */
+    struct stretch *halves;
+    int depth;
+} stretch;
+
 typedef struct {
-    survey *now, *later;
-    stop_curve *stops; /* of each variable; the caller fills them */
-    reach *bulges;
-    int *watched, watched_count; /* the pairs that the stop might bring together */
-    double *floors;              /* the least distance that each may keep */
-    double *distances;           /* of each, at one time for each depth of halving */
+    survey *now, *later; /* `later` lends its hints */
+    stop_curve *stops;   /* of each variable; the caller fills them */
+    posture *postures;
+    stretch *stretches;
+    int looks, stretch_count;
     double *stroke;
     const double *q;
-    int looks_left, blocked;
+    double margin;
+    int blocked;
+    int first_group; /* to be tried. The one that blocked is likely to do so again */
 } swept_space;
 
 void swept_init(swept_space *w, arena *a, survey *now, survey *later);
 
-/* The first pair that is not proved to keep half of `margin`, or half of what it has if that is
- * less, or -1. Left out are pairs in contact already, moving obstacles, from which no stop is safe,
- * and pairs that only `settled` variables move. */
+/* A pair that is not proved to keep half of `margin`, or half of what it has if that is less, or
+ * -1. Left out are pairs in contact already, moving obstacles, from which no stop is safe, and
+ * pairs that only `settled` variables move. */
 int first_blocked(swept_space *w, const double *q, double margin, const bool *settled);
 
 #endif

@@ -40,7 +40,8 @@
 #define NEAR 0.03         /* a pair this near its margin always has a row */
 #define LEAST_MARGIN 1e-4 /* rows are linear and shapes are not */
 #define LEAST_LEVER 0.1   /* or a link at the base would flee from any distance */
-#define STOP_MARGIN 0.75  /* the share of the margin that a stop is planned to keep */
+#define RIM_SPEED 3e-3   /* per limit_time. A solid that may close no faster has rows for its rim */
+#define STOP_MARGIN 0.75 /* the share of the margin that a stop is planned to keep */
 
 /* Caps are polyhedra, whose normals are a grid of this many steps from the middle of a cube's face
  * to its edge. Their corners stick out by 1 / (4 CAP_GRID^2). */

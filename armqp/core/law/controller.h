@@ -51,7 +51,7 @@ typedef struct {
     double *delivered, *delivered_rate, *ideal_rows;
 } controller_state;
 
-/* These only save time, as do the cascade's warm starts. */
+/* These only save time, as do the cascade's warm starts and what the surveys remember. */
 typedef struct {
     double *center, *radius; /* of a ball of joint positions that is far from any fold */
     double *damping;         /* of each level, or 0 if it had none */
@@ -70,6 +70,7 @@ typedef struct {
     weighting given_W;
     contacts contacts;
     swept_space swept;
+    survey query; /* for questions between ticks, which must not touch the others' hints */
     fold_space folds;
     bool folds_found;
     double fold_room; /* how far the joints may go before a fold could matter */

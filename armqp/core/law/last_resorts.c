@@ -36,7 +36,7 @@ static int blocked_pair(controller *c, const double *command, const bool *brakin
                 stop_after(command[j], (command[j] - m->qd[j]) / m->elapsed, m->qdd_max[j],
                            m->qddd_max[j], late ? LONGEST_TICK * dt : dt, dt);
         pair = first_blocked(swept, m->q, margin, braking);
-        if (swept->watched_count == 0 || !m->gradual) break;
+        if (swept->looks == 0 || !m->gradual) break;
     }
     return pair;
 }
@@ -50,9 +50,10 @@ bool check_stop(controller *c, double *command) {
     bool braking[m->n], movers[m->n], braked = false;
     double wanted[m->n], stop[m->n];
     memset(braking, 0, sizeof braking);
+    w->swept.first_group = 0;
     for (int pair; (pair = blocked_pair(c, command, braking)) >= 0; braked = true) {
         memcpy(movers, braking, sizeof movers);
-        mark_movers(&w->contacts.now, c->setup.scene.pairs + pair, movers);
+        mark_movers(c->model, c->setup.scene.pairs + pair, movers);
         for (int j = 0; j < m->n; j++) {
             wanted[j] = command[j];
             stop[j] = movers[j] ? clip(stopping_command(m, j), w->lb[j], w->ub[j]) : command[j];

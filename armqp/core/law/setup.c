@@ -80,8 +80,10 @@ static void lay_out_scratch(controller *c, arena *a, int variables, int extra_ro
     weighting_init(&w->given_W, a, s->n);
     survey_init(&w->contacts.now, a, c->model, &s->scene);
     survey_init(&w->contacts.later, a, c->model, &s->scene);
+    survey_init(&w->query, a, c->model, &s->scene);
+    survey_take_hints(&w->query, a);
+    w->contacts.allowed = TAKE(a, double, s->scene.pair_count);
     w->contacts.listed = TAKE(a, uint8_t, s->scene.pair_count);
-    w->contacts.chosen = TAKE(a, int, s->scene.pair_count);
     swept_init(&w->swept, a, &w->contacts.now, &w->contacts.later);
     rows_init(&w->folds.rows, a, folds, stride);
     w->rows.curvature = TAKE(a, double, s->n *stride);
@@ -119,6 +121,9 @@ static controller *lay_out(arena *a, const armqp_setup *given) {
     for (int i = 0; i < streams; i++)
         qp_stream_init(placed ? levels->streams + i : &(qp_stream){0}, a, &levels->solver,
                        s->task_rows);
+    survey_take_hints(&c->scratch.contacts.now, a);
+    survey_take_hints(&c->scratch.contacts.midpoint, a);
+    survey_take_hints(&c->scratch.contacts.later, a);
     c->memory[2] = TAKE(a, char, 0);
     return placed;
 }
@@ -165,7 +170,10 @@ armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup) {
 }
 
 void armqp_controller_place(armqp_controller *c, const armqp_obstacle *obstacles) {
+    controller_scratch *w = &c->scratch;
+    survey *all[] = {&w->contacts.now, &w->contacts.midpoint, &w->contacts.later, &w->query};
     scene_set_obstacles(&c->setup.scene, obstacles);
+    for (size_t i = 0; i < sizeof all / sizeof *all; i++) survey_forget_obstacles(all[i]);
     c->state.clocks->obstacle_time = 0;
 }
 
@@ -199,15 +207,28 @@ int armqp_controller_qp(armqp_controller *c, qp_problem *qp) {
     return levels->variables;
 }
 
+double armqp_controller_clearance(armqp_controller *c, const double *q) {
+    survey *v = &c->scratch.query;
+    tick_report report;
+    tree_place(c->model, q, &v->at);
+    survey_move(v, q, c->state.clocks->obstacle_time);
+    survey_report(v, &report);
+    return report.clearance;
+}
+
 int armqp_controller_contacts(armqp_controller *c, const double *q, double time, double *table) {
-    survey *v = &c->scratch.contacts.later;
+    survey *v = &c->scratch.query;
     int count = 0, width = 7 + c->setup.n;
     if (!q) return CONTACTS_PER_PAIR * v->scene->pair_count;
     tree_place(c->model, q, &v->at);
-    survey_measure(v, time, NULL, 0);
+    survey_move(v, q, time);
     for (int i = 0; i < v->scene->pair_count; i++) {
         contact found[CONTACTS_PER_PAIR];
-        for (int k = 0, all = survey_contacts(v, i, found); k < all; k++, count++) {
+        gap closest = capsule_gap(v->scene->pairs + i, &v->at, time);
+        int all = main_contacts(v, i, &closest, found);
+        if (v->scene->pairs[i].by_solids)
+            all += rim_contacts(v, i, flatness(&c->motion), found + all);
+        for (int k = 0; k < all; k++, count++) {
             double *row = table + count * width;
             contact_facts facts = describe_contact(v, &c->motion, i, found + k, row + 7);
             memcpy(row, &facts, sizeof facts);

@@ -128,7 +128,7 @@ HOT void controller_tick(controller *c, const tick_input *in, tick_report *repor
     look_at_tasks(c);
     fill_cost(c, in);
     if (setup->scene.pair_count) {
-        survey_measure(&w->contacts.now, clocks->obstacle_time, NULL, 0);
+        survey_move(&w->contacts.now, m->q, clocks->obstacle_time);
         survey_report(&w->contacts.now, report);
     }
     bool outside = fill_steady_box(m, w->steady_lb, w->steady_ub);

@@ -1,10 +1,6 @@
 #include "limits/contacts.h"
 
-#include "limits/joints.h"
-#include "model/braking.h"
-
-/* With the list full, a row takes the place of the slackest. */
-static void keep_contact(contacts *c, row_list *rows, int number, double h, double curvature) {
+void keep_contact(contacts *c, row_list *rows, int number, double h, double curvature) {
     int count = rows->count;
     bool full = c->count == contact_room(c->now.scene);
     for (int i = rows->first; full && i < count; i++)
@@ -19,14 +15,10 @@ static void keep_contact(contacts *c, row_list *rows, int number, double h, doub
     c->count += !full;
 }
 
-/* A late tick must not use up the room. */
-INLINE double approach_time(const motion *m) {
-    return m->settings->limit_time + m->uneven * LONGEST_TICK * m->settings->dt;
-}
-
-/* closing speed <= the speed from which the arm can still stop at the margin, in arm lengths. */
-INLINE void add_contact(contacts *c, const cost *weights, int index, const contact *at,
-                        double *goal, row_list *rows) {
+/* closing speed <= the speed from which the arm can still stop at the margin, in arm lengths.
+ * Returns that speed. */
+HOT static double add_contact(contacts *c, const cost *weights, int index, const contact *at,
+                              double *goal, row_list *rows) {
     const motion *m = c->motion;
     double T = approach_time(m), *row = next_row(rows);
     contact_facts is = describe_contact(&c->midpoint, m, index, at, row);
@@ -43,7 +35,7 @@ INLINE void add_contact(contacts *c, const cost *weights, int index, const conta
         closed += row[j] * (c->halfway[j] - m->q[j]);
         lightness = larger(weights->scale[j] * m->per_unit[j], lightness);
     }
-    if (square == 0) return;
+    if (square == 0) return 0;
     double clearance = is.clearance + closed, h = braking_speed(clearance - is.margin, T, a, jerk);
     if (is.moves) {
         double boost = larger(LEAST_LEVER / sqrt(square), 1);
@@ -60,6 +52,7 @@ INLINE void add_contact(contacts *c, const cost *weights, int index, const conta
     h = clip(h, -smaller(square / (is.lever + is.radii), FARTHEST) / T, FARTHEST / T);
     keep_contact(c, rows, CONTACTS_PER_PAIR * index + at->number, h,
                  sqrt(movers) * is.lever * (1 + is.bend * is.lever) * lightness * lightness);
+    return h;
 }
 
 /* A contact that closes at the speed v needs at most v times this much room. */
@@ -68,116 +61,141 @@ INLINE double horizon(const motion *m, const double *qd) {
            sqrt(usage(m, qd, m->per_qddd_max) / ROW_BRAKING);
 }
 
-/* Gives a row to each contact that is within `near` of its margin after `ahead` seconds at qd. */
-INLINE void visit(contacts *c, const cost *weights, const double *qd, double near, double ahead,
-                  double *goal, row_list *rows) {
+/* A search for the contacts that are within `near` of their margin after `ahead` seconds at the
+ * midpoint's twists. */
+typedef struct {
+    const cost *weights;
+    double near, ahead;
+    double *goal;
+    row_list *rows;
+} search;
+
+INLINE double coming_at(const pair *two, const gap *at) {
+    return two->obstacle ? larger(inner(at->away, two->obstacle->velocity), 0) : 0;
+}
+
+INLINE double room_of(const search *ask, const motion *m, const pair *two, const gap *at) {
+    return at->distance - two->radii - margin_of(m, two) - ask->near;
+}
+
+INLINE bool comes_near(const search *ask, const contacts *c, const pair *two, const contact *at) {
+    double speed = larger(closing_speed(&c->midpoint, two, at), 0);
+    return room_of(ask, c->motion, two, &at->gap) < ask->ahead * (speed + coming_at(two, &at->gap));
+}
+
+INLINE void visit_capsules(contacts *c, const search *ask, int index, const gap *closest) {
+    const pair *two = c->midpoint.scene->pairs + index;
+    contact found[CONTACTS_PER_PAIR];
+    for (int k = 0, count = capsule_contacts(&c->midpoint, two, closest, found); k < count; k++) {
+        if (c->listed[index] & 1 << found[k].number) continue;
+        if (!comes_near(ask, c, two, found + k)) continue;
+        c->listed[index] |= (uint8_t)(1 << found[k].number);
+        add_contact(c, ask->weights, index, found + k, ask->goal, ask->rows);
+    }
+}
+
+/* No point of the capsule closes faster than this along `away`. */
+INLINE double fastest_closing(const survey *v, const pair *two, lanes away, double spin) {
+    body_twist twist = relative_twist(v, two);
+    segment core = core_of(two->one, &v->at);
+    double start = -inner(away, point_velocity(&twist, &core.start));
+    return start + larger(-inner(away, cross(twist.angular, core.span)), 0) +
+           spin * two->one->radius;
+}
+
+/* The closest points get a row as a capsule's do. The rim, which takes longer to find, gets its
+ * rows once some point of the shape could close at half the speed that this one may. */
+INLINE void visit_solids(contacts *c, const search *ask, int group, int index, const gap *closest,
+                         double spin) {
+    enum { CLOSEST = 1, RIM = 2 };
     survey *v = &c->midpoint;
+    const motion *m = c->motion;
+    const pair *two = v->scene->pairs + index;
+    contact found[CONTACTS_PER_PAIR];
+    if (c->listed[index] & RIM) return;
+    if (!c->listed[index] && is_rigid_pair(two)) {
+        double speed = larger(fastest_closing(v, two, closest->away, spin), 0);
+        if (room_of(ask, m, two, closest) >= ask->ahead * (speed + coming_at(two, closest))) return;
+    }
+    exact_clearance(v, group, index, closest);
+    solid_contact(v, index, closest, found);
+    double speed = is_rigid_pair(two) ? fastest_closing(v, two, found->gap.away, spin) : INFINITY;
+    if (!c->listed[index]) {
+        double room = room_of(ask, m, two, &found->gap);
+        if (room >= ask->ahead * (larger(speed, 0) + coming_at(two, &found->gap))) return;
+        c->listed[index] = CLOSEST;
+        c->allowed[index] = add_contact(c, ask->weights, index, found, ask->goal, ask->rows);
+    }
+    double least = RIM_SPEED / approach_time(m);
+    if (c->allowed[index] > larger(2 * speed / m->settings->length, least)) return;
+    c->listed[index] |= RIM;
+    for (int k = 0, count = rim_contacts(v, index, flatness(m), found); k < count; k++)
+        add_contact(c, ask->weights, index, found + k, ask->goal, ask->rows);
+}
+
+/* No point of the pair moves faster than this against the other. */
+INLINE double fastest_point(const survey *v, const pair *two, double *spin) {
+    body_twist twist = relative_twist(v, two);
+    segment core = core_of(two->one, &v->at);
+    lanes start = point_velocity(&twist, &core.start),
+          end = start + cross(twist.angular, core.span);
+    *spin = length_of(twist.angular);
+    return sqrt(larger(inner(start, start), inner(end, end))) + *spin * two->one->radius;
+}
+
+/* `ahead` is for what stands still. Fleeing from an obstacle takes the joints longer. */
+HOT static void visit(contacts *c, search ask, const double *qd) {
+    survey *v = &c->midpoint;
+    const motion *m = c->motion;
     const scene *s = v->scene;
-    double turn;
+    double ahead[2] = {ask.ahead, 0}, fleeing[m->stride], turn;
+    if (s->fastest > 0) {
+        double speed = s->fastest / (LEAST_LEVER * m->settings->length);
+        EACH_BLOCK(j, m->stride) AT(fleeing + j) = lanes_abs(AT(qd + j)) + speed * AT(m->unit + j);
+        ahead[1] = ask.ahead * horizon(m, fleeing) / horizon(m, qd);
+    }
     tree_twists(v->model, &v->at, qd, v->twists);
-    scene_reach(v->model, c->motion->q, NULL, qd, v->sums);
-    near += larger(c->motion->settings->margin, LEAST_MARGIN * c->motion->settings->length);
-    for (int i = 0; i < s->pair_count; i++) {
-        const pair *two = s->pairs + i;
-        bool still = !obstacle_of(s, two) || obstacle_of(s, two)->speed == 0;
-        if (still && c->now.clearances[i] - near > ahead * pair_travel(s, two, v->sums, &turn))
-            continue;
-        if (two->close > 0) survey_pair(v, i);
-        contact found[CONTACTS_PER_PAIR];
-        for (int k = 0, count = survey_contacts(v, i, found); k < count; k++) {
-            double room = found[k].gap.distance - two->radii - near;
-            if (c->listed[i] & 1 << found[k].number) continue;
-            if (still && room >= ahead * larger(closing_speed(v, two, found + k), 0)) continue;
-            c->listed[i] |= (uint8_t)(1 << found[k].number);
-            add_contact(c, weights, i, found + k, goal, rows);
+    scene_reach(v->model, c->halfway, NULL, qd, v->sums);
+    for (int g = 0; g < s->group_count; g++) {
+        const pair *bounds = &s->groups[g].bounds;
+        double coming = bounds->obstacle ? bounds->obstacle->speed : 0, spin = 0;
+        double near = ask.near + margin_of(m, bounds), speed = pair_travel(bounds, v->sums, &turn);
+        ask.ahead = ahead[coming > 0];
+        if (v->groups[g].clearance > near + ask.ahead * (speed + coming)) continue;
+        if (is_rigid_pair(bounds)) speed = smaller(fastest_point(v, bounds, &spin), speed);
+        double within = near + ask.ahead * (speed + coming);
+        if (!group_within(v, g, within)) continue;
+        for (int i = s->groups[g].first; i < s->groups[g].end; i++) {
+            gap closest;
+            if (!capsules_within(v, g, i, within, &closest)) continue;
+            if (s->pairs[i].by_solids)
+                visit_solids(c, &ask, g, i, &closest, spin);
+            else
+                visit_capsules(c, &ask, i, &closest);
         }
     }
 }
 
-HOT void list_contacts(contacts *c, cost *weights, bool pull, row_list *rows) {
+HOT void list_contacts(contacts *c, cost *weights, bool first_pass, row_list *rows) {
     const motion *m = c->motion;
     double goal[m->n];
     clear(goal, m->n);
-    survey_measure(&c->midpoint, c->now.time, c->chosen, 0);
+    if (first_pass) survey_move(&c->midpoint, c->halfway, c->now.clock->time);
     memset(c->listed, 0, (size_t)c->now.scene->pair_count);
-    visit(c, weights, m->qd, NEAR * m->settings->length, 2 * horizon(m, m->qd), goal, rows);
-    if (pull && max_abs(goal, m->n) > 0) pull_toward_velocity(weights, m->n, goal);
+    visit(c, (search){weights, NEAR * m->settings->length, 2 * horizon(m, m->qd), goal, rows},
+          m->qd);
+    if (first_pass && max_abs(goal, m->n) > 0) pull_toward_velocity(weights, m->n, goal);
 }
 
 HOT void add_contacts(contacts *c, const cost *weights, const double *qd, row_list *rows) {
     const motion *m = c->motion;
-    double ahead = horizon(m, qd), change[m->n], fastest = 0, turn;
+    double ahead = horizon(m, qd), change[m->n], fastest = 0, turn = 0;
     /* The list was begun with room to spare, which a command much like the last cannot use up. */
     for (int j = 0; j < m->n; j++) change[j] = qd[j] - m->qd[j];
     scene_reach(c->now.model, m->q, NULL, change, c->now.sums);
-    for (int i = 0; i < c->now.scene->capsule_count; i++) {
-        pair alone = {i, c->now.scene->capsule_count, -1, 0, 0, 0};
-        fastest = larger(pair_travel(c->now.scene, &alone, c->now.sums, &turn), fastest);
-    }
+    for (int i = 0; i < c->now.scene->cluster_count; i++)
+        fastest =
+            larger(capsule_travel(c->now.scene->clusters + i, c->now.sums, -1, &turn), fastest);
     if (ahead > 2 * horizon(m, m->qd) || 2 * fastest * ahead >= NEAR * m->settings->length)
-        visit(c, weights, qd, 0, ahead, NULL, rows);
-}
-
-INLINE stop_curve stop_of(const motion *m, int j, double command) {
-    double h = m->elapsed;
-    return stop_after(command, (command - m->qd[j]) / h, m->qdd_max[j], m->qddd_max[j], h, h);
-}
-
-/* The stop that the arm is already committed to has some room. A command moves each of its postures
- * by `effect` times its difference from braking, and may use the share dt / T of the room. */
-HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const double *command,
-                       row_list *rows) {
-    const motion *m = c->motion;
-    const scene *s = c->now.scene;
-    int n = m->n, count = 0;
-    double L = m->settings->length, share = 2 * m->elapsed / approach_time(m), end = 0, turn;
-    double braking[n], change[n], reach[n], q[n], effect[n], advance[n];
-    stop_curve stops[n], others[n];
-    for (int j = 0; j < n; j++) {
-        braking[j] = clip(stopping_command(m, j), lb[j], ub[j]);
-        change[j] = command[j] - braking[j];
-        change[j] = copysign(larger(fabs(change[j]), LEAST_SQUARES * m->unit[j] / approach_time(m)),
-                             change[j]);
-        stops[j] = stop_of(m, j, braking[j]);
-        others[j] = stop_of(m, j, braking[j] + change[j]);
-        reach[j] = stops[j].extent + 2 * fabs(others[j].extent - stops[j].extent) / share;
-        end = larger(stops[j].hold + stops[j].duration + m->settings->dt, end);
-    }
-    scene_reach(c->now.model, m->q, reach, reach, c->now.sums);
-    for (int i = 0; i < s->pair_count; i++) {
-        const obstacle *o = obstacle_of(s, s->pairs + i);
-        double room = c->now.clearances[i] - margin_of(m, s->pairs + i);
-        if (!(o && o->speed > 0) && room < pair_travel(s, s->pairs + i, c->now.sums, &turn))
-            c->chosen[count++] = i;
-    }
-    for (int sample = 1; count && sample <= STOP_SAMPLES; sample++) {
-        double time = end * sample / STOP_SAMPLES;
-        for (int j = 0; j < n; j++) {
-            q[j] = m->q[j] + stop_offset(stops + j, time);
-            advance[j] = stop_offset(stops + j, time) - stop_offset(stops + j, time - m->elapsed);
-            effect[j] =
-                (stop_offset(others + j, time) - stop_offset(stops + j, time)) / (change[j] * end);
-        }
-        tree_place(c->now.model, q, &c->later.at);
-        survey_measure(&c->later, c->now.time, c->chosen, count);
-        for (const int *i = c->chosen; i < c->chosen + count; i++) {
-            const pair *two = s->pairs + *i;
-            contact found[CONTACTS_PER_PAIR];
-            for (int k = 0, all = survey_contacts(&c->later, *i, found); k < all; k++) {
-                double room = found[k].gap.distance - two->radii - STOP_MARGIN * margin_of(m, two);
-                double allowed = share * larger(room, 0) / L, h = 0, most = 0,
-                       *row = next_row(rows);
-                add_closing_row(&c->later, two, found + k, 1 / L, row);
-                for (int j = 0; j < n; j++) {
-                    allowed -= row[j] * advance[j];
-                    row[j] *= effect[j];
-                    h += row[j] * braking[j];
-                    if (row[j] != 0) most += row[j] * (row[j] > 0 ? ub[j] : lb[j]);
-                }
-                h += larger(allowed, 0) / end;
-                int number = CONTACTS_PER_PAIR * (sample * s->pair_count + *i) + found[k].number;
-                if (most > h) keep_contact(c, rows, number, h, 0);
-            }
-        }
-    }
+        visit(c, (search){weights, 0, ahead, NULL, rows}, qd);
 }

@@ -2,7 +2,7 @@
 #ifndef ARMQP_CONTACTS_H
 #define ARMQP_CONTACTS_H
 
-#include "collision/survey.h"
+#include "collision/contact.h"
 #include "law/constants.h"
 #include "limits/rows.h"
 #include "tasks/objectives.h"
@@ -12,7 +12,7 @@ typedef struct {
     survey now, midpoint, later; /* `later` is a posture of the stop */
     const double *halfway;       /* the joint positions of `midpoint` */
     uint8_t *listed;             /* of each pair: a bit for each contact that has its row */
-    int *chosen;                 /* pairs that the stop may bring together */
+    double *allowed;             /* of each pair of solids that is listed: its closing speed */
     int count;                   /* of the rows so far */
 } contacts;
 
@@ -26,6 +26,14 @@ INLINE double margin_of(const motion *m, const pair *two) {
     return smaller(margin, two->most_margin);
 }
 
+/* A late tick must not use up the room. */
+INLINE double approach_time(const motion *m) {
+    return m->settings->limit_time + m->uneven * LONGEST_TICK * m->settings->dt;
+}
+
+/* Places whose gaps differ by less than this count as one flat face. */
+INLINE double flatness(const motion *m) { return LEAST_MARGIN * m->settings->length; }
+
 /* In arm lengths. `lever` is how far the contact is from a joint that turns it, `bend` the shapes'
  * curvature, and `coming` how fast an obstacle that `moves` approaches. */
 typedef struct {
@@ -36,7 +44,7 @@ typedef struct {
 INLINE contact_facts describe_contact(const survey *v, const motion *m, int index,
                                       const contact *at, double *row) {
     const pair *two = v->scene->pairs + index;
-    const obstacle *o = obstacle_of(v->scene, two);
+    const obstacle *o = two->obstacle;
     double L = m->settings->length, bend = L / larger(at->gap.distance, NEAR * L);
     return (contact_facts){(at->gap.distance - two->radii) / L,         margin_of(m, two) / L,
                            add_closing_row(v, two, at, 1 / L, row) / L, two->radii / L,
@@ -44,15 +52,18 @@ INLINE contact_facts describe_contact(const survey *v, const motion *m, int inde
                            o ? inner(at->gap.away, o->velocity) / L : 0};
 }
 
-/* Begins a list, with the contacts that are near or that the last command brings near. With `pull`,
- * those inside their margin add to the objectives. */
-void list_contacts(contacts *c, cost *weights, bool pull, row_list *rows);
+/* Keeps the row that was begun. With the list full, it takes the place of the slackest. */
+void keep_contact(contacts *c, row_list *rows, int number, double h, double curvature);
+
+/* Begins a list, with the contacts that are near or that the last command brings near. In a tick's
+ * `first_pass`, those inside their margin add to the objectives. */
+void list_contacts(contacts *c, cost *weights, bool first_pass, row_list *rows);
 
 /* Adds those that the joint velocity qd brings near. */
 void add_contacts(contacts *c, const cost *weights, const double *qd, row_list *rows);
 
-/* A contact's row knows its present direction only, and the joints stop one by one, on a curve.
- * These rows keep the stop after a command like this one from running into a margin. */
+/* stop_rows.c. A contact's row knows its present direction only, and the joints stop one by one, on
+ * a curve. These rows keep the stop after a command like this one from running into a margin. */
 void add_stop_rows(contacts *c, const double *lb, const double *ub, const double *command,
                    row_list *rows);
 

@@ -80,11 +80,15 @@ INLINE double stop_offset(const stop_curve *stop, double time) {
            braking_offset(&stop->braking, time - stop->hold + stop->lead);
 }
 
-/* Between two times after the hold: how far the joint can be from moving evenly. */
+/* Between two times: how far the joint can be from moving evenly. */
 INLINE double stop_bulge(const stop_curve *stop, double from, double to) {
+    if (to <= stop->hold) return 0;
     double braking =
         clip(to - stop->hold, 0, stop->duration) - clip(from - stop->hold, 0, stop->duration);
-    return 0.25 * (to - from) * stop->acceleration * braking + stop->blur;
+    double change = stop->acceleration * braking;
+    if (from < stop->hold)
+        change += stop->duration > 0 ? stop->acceleration * stop->lead : fabs(stop->command);
+    return 0.25 * (to - from) * change + stop->blur;
 }
 
 #endif

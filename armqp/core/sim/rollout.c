@@ -82,7 +82,7 @@ INLINE void record_truth(controller *c, const plant *arm, const double *poses, d
     double dt = c->setup.settings.dt, time = c->state.clocks->obstacle_time;
     row[LOG_PATH_TICK] = arm->clock, row[LOG_ELAPSED] = arm->elapsed > 0 ? arm->elapsed : dt;
     tree_place(c->model, arm->q, &w->contacts.now.at);
-    survey_measure(&w->contacts.now, time > 0 ? time + (row[LOG_ELAPSED] - dt) : 0, NULL, 0);
+    survey_move(&w->contacts.now, arm->q, time > 0 ? time + (row[LOG_ELAPSED] - dt) : 0);
     tick_report seen = {.closest = {-1, -1}};
     survey_report(&w->contacts.now, &seen);
     row[LOG_CLEARANCE] = seen.clearance;

@@ -3,9 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import ConvexHull, KDTree, QhullError
+from scipy.spatial import KDTree
 
 from armqp._checks import Array
+from armqp.geometry._hull import corners_of
+from armqp.geometry._surface import clipped, principal_axes, surface_points, unit
 
 MOST_CAPSULES = 12
 SURFACE_POINTS, SEARCH_POINTS = 4000, 200
@@ -19,8 +21,6 @@ class Piece(NamedTuple):
     points: Array
     """On its part of the surface."""
     overhang: float
-    corners: Array
-    """Of its convex hull."""
 
 
 def _spread(count: int) -> Array:
@@ -35,28 +35,18 @@ AROUND, AXES = _spread(60), _spread(12)[:6]
 
 class _Surface:
     def __init__(self, triangles: Array) -> None:
-        rng = np.random.default_rng(0)
-        normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-        areas = np.linalg.norm(normals, axis=1) + 1e-300
-        chosen = rng.choice(len(triangles), SURFACE_POINTS, p=areas / areas.sum())
-        self.points = np.einsum(
-            "nk,nkj->nj", rng.dirichlet([1, 1, 1], len(chosen)), triangles[chosen]
-        )
-        inside_out = np.sum(normals * (triangles[:, 0] - self.points.mean(axis=0))) < 0
-        self.normals = normals[chosen] * (-1 if inside_out else 1)
+        self.points, self.normals = surface_points(triangles, SURFACE_POINTS)
         self.tree = KDTree(self.points)
 
     def heights(self, ends: Array, radius: float) -> Array:
         """Of points on a capsule, above the mesh. Zero inside it."""
         along = np.where(AROUND @ (ends[1] - ends[0]) > 0, 1.0, 0.0)
-        side = AROUND[::2] - np.outer(AROUND[::2] @ (unit := _unit(ends[1] - ends[0])), unit)
+        side = AROUND[::2] - np.outer(AROUND[::2] @ (axis := unit(ends[1] - ends[0])), axis)
         shares = np.concatenate(
             [along, np.linspace(0.1, 0.9, len(side))[np.arange(len(side)) * 7 % len(side)]]
         )
         probes = (
-            ends[0]
-            + np.outer(shares, ends[1] - ends[0])
-            + radius * np.vstack([AROUND, _unit(side)])
+            ends[0] + np.outer(shares, ends[1] - ends[0]) + radius * np.vstack([AROUND, unit(side)])
         )
         distances, nearest = self.tree.query(probes)
         outside = np.sum((probes - self.points[nearest]) * self.normals[nearest], axis=1) > 0
@@ -80,7 +70,7 @@ def cover(triangles: Array, tolerance: float) -> list[Piece]:
         if len(piece.points) < SEARCH_POINTS / 4:
             break
         for normal, level in _best_cut(piece.points, surface):
-            side = _clipped(own, normal, level)
+            side = clipped(own, normal, level)
             parts.append(
                 (side, _piece(side, piece.points[piece.points @ normal <= level], surface))
             )
@@ -93,26 +83,21 @@ def _overhang(pieces: list[Piece]) -> float:
     return max(piece.overhang for piece in pieces)
 
 
-def _unit(vectors: Array) -> Array:
-    return np.asarray(vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-300))
-
-
-def _principal_axes(points: Array) -> Array:
-    return np.asarray(np.linalg.eigh(np.cov(points.T))[1].T)
-
-
 def _piece(triangles: Array, points: Array, surface: _Surface) -> Piece:
-    corners = triangles.reshape(-1, 3)
-    try:
-        corners = corners[ConvexHull(corners).vertices]
-    except QhullError:  # a flat piece
-        corners = np.unique(corners, axis=0)
-    ends, radius, axis = _least_capsule(corners, np.vstack([_principal_axes(corners), AXES]), 30)
+    ends, radius = least_capsule(corners_of(triangles.reshape(-1, 3)))
+    return Piece(ends, radius, points, float(surface.heights(ends, radius).max()))
+
+
+def least_capsule(corners: Array) -> tuple[Array, float]:
+    """Its axis is sought on a sample of many corners, and its size on all."""
+    some = corners[:: len(corners) // SURFACE_POINTS + 1]
+    ends, radius, axis = _least_capsule(some, np.vstack([principal_axes(some), AXES]), 30)
     for spread in (0.3, 0.1):
-        ends, radius, axis = _least_capsule(
-            corners, _unit(np.vstack([axis, axis + spread * _spread(10)])), 60
-        )
-    return Piece(ends, radius, points, float(surface.heights(ends, radius).max()), corners)
+        axes = unit(np.vstack([axis, axis + spread * _spread(10)]))
+        ends, radius, axis = _least_capsule(some, axes, 60)
+    return (
+        _least_capsule(corners, axis[None], 60)[:2] if len(some) < len(corners) else (ends, radius)
+    )
 
 
 def _least_capsule(points: Array, axes: Array, steps: int) -> tuple[Array, float, Array]:
@@ -141,33 +126,16 @@ def _least_capsule(points: Array, axes: Array, steps: int) -> tuple[Array, float
 def _best_cut(points: Array, surface: _Surface) -> list[tuple[Array, float]]:
     """The two half-spaces, each as normal . x <= level."""
     tried: list[Any] = []
-    for normal in _principal_axes(points):
+    for normal in principal_axes(points):
         heights = points @ normal
         for level in np.quantile(heights, [0.33, 0.5, 0.67]):
             sides = [points[heights < level], points[heights > level]]
             if min(map(len, sides)) < 4:
                 continue
             fits = (
-                _least_capsule(side[:SEARCH_POINTS], _principal_axes(side), 8)[:2] for side in sides
+                _least_capsule(side[:SEARCH_POINTS], principal_axes(side), 8)[:2] for side in sides
             )
             cost = sum(np.mean(surface.heights(*fit) ** 4) for fit in fits)
             tried.append((cost, len(tried), normal, level))
     *_, normal, level = min(tried)
     return [(normal, level), (-normal, -level)]
-
-
-def _clipped(triangles: Array, normal: Array, level: float) -> Array:
-    """What lies on the near side of the plane."""
-    heights = triangles @ normal - level
-    beyond = (heights > 0).sum(axis=1)
-    kept = [triangles[beyond == 0]]
-    for count in (1, 2):
-        own, own_heights = triangles[beyond == count], heights[beyond == count]
-        # Begin each triangle at the corner that is alone on its side.
-        order = ((own_heights > 0) == (count == 1)).argmax(axis=1)[:, None] + np.arange(3)
-        a, b, c = np.take_along_axis(own, order[..., None] % 3, 1).transpose(1, 0, 2)
-        ha, hb, hc = np.take_along_axis(own_heights, order % 3, 1).T[..., None]
-        ab, ac = a + ha / (ha - hb) * (b - a), a + ha / (ha - hc) * (c - a)
-        parts = [(ab, b, c), (ab, c, ac)] if count == 1 else [(a, ab, ac)]
-        kept += [np.stack(part, axis=1) for part in parts]
-    return np.concatenate(kept)

@@ -1,17 +1,13 @@
-"""The ways to get an Arm. Readers are imported when needed, which keeps `import armqp` quick."""
+"""Getting an Arm. Readers are imported when needed, which keeps `import armqp` quick."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from armqp._checks import as_array, as_list, refuse_where
+from armqp._checks import as_list
 from armqp._errors import FileError, InputError
 from armqp.arms._arm import Arm
-from armqp.arms._builder import ChainBuilder, X, shift
 from armqp.arms._toolbox import is_toolbox_robot, read_toolbox_robot
 from armqp.files._shipped import locate
 
@@ -25,17 +21,25 @@ def load_arm(
     soft_limits: bool = True,
     collisions: bool = False,
     srdf: str | os.PathLike[str] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    packages: Mapping[str, str | os.PathLike[str]] | None = None,
 ) -> Arm:
     """A shipped model by name, a .toml, URDF, xacro or MJCF file, or a roboticstoolbox robot.
 
     tip, base: the links at the ends of a chain in a tree. Several tips give all their chains.
     soft_limits: whether a URDF's <safety_controller> narrows the range.
-    collisions: cover the file's collision geometry with capsules. Only this needs the meshes.
+    collisions: read the file's collision geometry. Only this needs the meshes.
     srdf: a file that says which pairs of links may touch.
+    fixed: where joints off the chains, such as fingers, stand. Their mimics follow.
+    packages: the folder of each ROS package that is not found by itself.
     """
     tips = _tip_names(tip)
     if srdf is not None and not collisions:
         raise InputError("srdf has no meaning without collisions=True")
+    if not isinstance(srdf, str | os.PathLike | None):
+        raise InputError(f"srdf must be the path of a file, not {srdf!r:.60}")
+    if not isinstance(fixed, Mapping | None):
+        raise InputError(f"fixed must map the names of joints to positions, not {fixed!r:.60}")
     file = None if is_toolbox_robot(source) or isinstance(source, Arm) else locate("model", source)
     suffix = file.suffix.lower() if file else ""
     if xacro_args and suffix != ".xacro":
@@ -43,8 +47,15 @@ def load_arm(
     if file and suffix in (".urdf", ".xacro", ".xml"):
         from armqp.arms._robot_file import RobotFile
 
-        robot = RobotFile(file, tips, base, xacro_args, soft_limits, collisions)
-        return robot.arm_with_shapes(srdf) if collisions else robot.arm
+        folders = _package_folders(packages)
+        robot = RobotFile(file, tips, base, xacro_args, soft_limits, collisions, fixed, folders)
+        if not collisions:
+            return robot.arm
+        from armqp.geometry._robot import arm_with_shapes
+
+        return arm_with_shapes(robot, None if srdf is None else Path(srdf))
+    if fixed or packages:
+        raise InputError(f"{'fixed' if fixed else 'packages'} needs a URDF, xacro or MJCF file")
     if is_toolbox_robot(source):
         arm = read_toolbox_robot(source, tips, base)
     else:
@@ -64,6 +75,21 @@ def _read_toml(file: Path) -> Arm:
     return read_model_file(file)
 
 
+def _package_folders(packages: Any) -> dict[str, str]:
+    if not isinstance(packages, Mapping | None):
+        raise InputError(
+            f"packages must map the names of packages to folders, not {packages!r:.60}"
+        )
+    folders = {}
+    for name, folder in (packages or {}).items():
+        if not (
+            isinstance(folder, str | os.PathLike) and os.path.isdir(os.path.expanduser(folder))
+        ):
+            raise InputError(f"packages: {folder!s:.200}, given for {name}, is not a folder")
+        folders[str(name)] = os.path.abspath(os.path.expanduser(folder))
+    return folders
+
+
 def _tip_names(tip: Any) -> list[str]:
     # The toolbox takes a link for its name.
     tips = [getattr(one, "name", one) for one in as_list(tip)]
@@ -72,17 +98,3 @@ def _tip_names(tip: Any) -> list[str]:
     if len(set(tips)) < len(tips):
         raise InputError(f"tip names a link twice: {', '.join(tips)}")
     return tips
-
-
-def planar_arm(lengths: ArrayLike) -> Arm:
-    """Links of these lengths on joints about z, lying along x at q = 0, without limits."""
-    links = as_array("lengths", lengths)
-    if links.ndim != 1 or links.size == 0:
-        raise InputError(f"lengths must be a list of link lengths, but has shape {links.shape}")
-    refuse_where("lengths", links, ~(np.isfinite(links) & (links > 0)), "must be positive")
-    builder = ChainBuilder()
-    for j, length in enumerate(links):
-        builder.joint(f"joint{j + 1}", prismatic=False)
-        builder.fixed(shift(length * X))
-    # A quarter circle keeps the home pose clear of the singular straight one.
-    return builder.arm(f"planar{len(links)}", np.full(len(links), np.pi / 2 / len(links)))

@@ -1,0 +1,68 @@
+"""Shapes that a tip carries, and the parts of the robot that they are kept clear of."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from armqp._checks import Array, as_list
+from armqp._errors import InputError
+from armqp.arms._arm import Arm, LinkCapsule, frame_named
+from armqp.control._obstacles import CORNERS, Box, Capsule, Cylinder, Sphere, is_moving
+from armqp.geometry._pairs import load_pairs
+
+Carried = Sphere | Capsule | Box | Cylinder
+
+
+class Load(NamedTuple):
+    shape: Carried
+    tips: tuple[str, ...]
+    """It moves with the first. The others hold it too."""
+
+
+def loads_from(arm: Arm, shapes: Any, tip: Any) -> tuple[tuple[str, ...], list[Load]]:
+    tips = tuple(as_list(tip)) or arm.tips[:1]
+    for name in tips:
+        frame_named(arm, name)
+    listed = as_list(shapes)
+    for i, shape in enumerate(listed):
+        if not isinstance(shape, Carried):
+            raise InputError(
+                f"shapes[{i}] must be a Sphere, Capsule, Box or Cylinder, not {shape!r:.60}"
+            )
+        if is_moving(shape):
+            raise InputError(f"shapes[{i}] has a velocity, but a carried shape moves with its tip")
+    return tips, [Load(shape, tips) for shape in listed]
+
+
+def load_name(number: int, load: Load) -> str:
+    return f"carried {number} ({type(load.shape).__name__.lower()})"
+
+
+def part_of(arm: Arm, load: Load, name: str) -> LinkCapsule:
+    shape, (body, pose) = load.shape, frame_named(arm, load.tips[0])
+
+    def on_body(points: Any) -> Array:
+        return np.asarray(np.asarray(points) @ pose[:3, :3].T + pose[:3, 3])
+
+    if isinstance(shape, Box):
+        pose, size = pose @ np.asarray(shape.pose), np.asarray(shape.size)
+        longest = np.eye(3)[size.argmax()] * size
+        ends, radius = on_body([-longest / 2, longest / 2]), np.linalg.norm(size - longest) / 2
+        return LinkCapsule(name, (body, body), ends, float(radius), on_body(CORNERS * size))
+    ends = on_body([shape.center] * 2 if isinstance(shape, Sphere) else [shape.a, shape.b])
+    flat = isinstance(shape, Cylinder) and shape.radius > 0
+    return LinkCapsule(name, (body, body), ends, shape.radius, flat=flat)
+
+
+def carried_pairs(arm: Arm, parts: Sequence[LinkCapsule], loads: Sequence[Load]) -> Array:
+    """`parts` are the robot's and then the loads'. A row for each of the core's armqp_pair."""
+    first = len(parts) - len(loads)
+    hands = [{frame_named(arm, tip).body for tip in load.tips} for load in loads]
+    rows = [np.empty((0, 3))]
+    for k, hand in enumerate(hands, first):
+        rows.append(load_pairs(arm, parts[:first], parts[k], k, hand))
+    for (i, one), (k, other) in itertools.combinations(enumerate(hands, first), 2):
+        rows += [np.array([[i, k, np.inf]])] * (not one & other)
+    return np.vstack(rows)

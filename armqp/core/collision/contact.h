@@ -1,0 +1,55 @@
+/* The places where a pair is near, and how the joints move them. */
+#ifndef ARMQP_CONTACT_H
+#define ARMQP_CONTACT_H
+
+#include "collision/survey.h"
+
+/* Its distance is the clearance plus the pair's radii, for solids as for capsules. */
+typedef struct {
+    gap gap;
+    lanes point[2];
+    int number; /* under CONTACTS_PER_PAIR, and the same from tick to tick */
+} contact;
+
+enum { CONTACTS_PER_PAIR = 1 + RIM_POINTS };
+
+/* Of two capsules whose gap is given: that and up to two more. Returns how many. */
+int capsule_contacts(const survey *v, const pair *two, const gap *closest, contact *found);
+
+/* Of a pair of solids: where they are closest. */
+void solid_contact(survey *v, int index, const gap *of_capsules, contact *found);
+
+INLINE int main_contacts(survey *v, int index, const gap *of_capsules, contact *found) {
+    const pair *two = v->scene->pairs + index;
+    if (!two->by_solids) return capsule_contacts(v, two, of_capsules, found);
+    solid_contact(v, index, of_capsules, found);
+    return 1;
+}
+
+/* After solid_contact, the places around it. Returns how many. */
+int rim_contacts(const survey *v, int index, double flat, contact *found);
+
+/* How fast a contact closes under v->twists, if obstacles stand still. */
+double closing_speed(const survey *v, const pair *two, const contact *at);
+
+/* The twist of the pair's first shape as the second sees it. Not for a capsule on two bodies. */
+INLINE body_twist relative_twist(const survey *v, const pair *two) {
+    const body_twist *own = v->twists + two->one->body[1];
+    const body_twist *other = v->twists + (two->other ? two->other->body[1] : -1);
+    return (body_twist){own->linear - other->linear, own->angular - other->angular};
+}
+
+INLINE bool is_rigid_pair(const pair *two) {
+    return two->one->body[0] == two->one->body[1] &&
+           (!two->other || two->other->body[0] == two->other->body[1]);
+}
+
+/* Adds `scale` times each joint's part in the closing speed to `row`. Returns how far the contact
+ * can be from a joint that turns it. */
+double add_closing_row(const survey *v, const pair *two, const contact *at, double scale,
+                       double *row);
+
+/* Sets `marks` for the variables that move the pair. Returns how many were not set before. */
+int mark_movers(const tree *model, const pair *two, bool *marks);
+
+#endif

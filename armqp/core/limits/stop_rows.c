@@ -1,0 +1,109 @@
+/* The stop that the arm is already committed to has some room. A command moves each of its postures
+ * by `effect` times its difference from braking, and may use the share dt / T of the room. */
+#include "limits/contacts.h"
+#include "limits/joints.h"
+#include "model/braking.h"
+
+/* One posture of the stop. */
+typedef struct {
+    const double *lb, *ub, *braking;
+    double *effect, *advance; /* advance: how far each joint gets there in a tick */
+    double share, end;
+    int number;
+} stop_sample;
+
+INLINE stop_curve stop_of(const motion *m, int j, double command) {
+    double h = m->elapsed;
+    return stop_after(command, (command - m->qd[j]) / h, m->qdd_max[j], m->qddd_max[j], h, h);
+}
+
+/* Fills the next row and its bound. True if some command in the box would break it. */
+INLINE bool can_bind(contacts *c, const stop_sample *stop, const pair *two, const contact *at,
+                     row_list *rows, double *h) {
+    const motion *m = c->motion;
+    double L = m->settings->length, most = 0, *row = next_row(rows);
+    double room = at->gap.distance - two->radii - STOP_MARGIN * margin_of(m, two);
+    double allowed = stop->share * larger(room, 0) / L;
+    add_closing_row(&c->later, two, at, 1 / L, row);
+    *h = 0;
+    for (int j = 0; j < m->n; j++) {
+        if (row[j] == 0) continue;
+        allowed -= row[j] * stop->advance[j];
+        row[j] *= stop->effect[j];
+        *h += row[j] * stop->braking[j];
+        if (row[j] != 0) most += row[j] * (row[j] > 0 ? stop->ub[j] : stop->lb[j]);
+    }
+    *h += larger(allowed, 0) / stop->end;
+    return most > *h;
+}
+
+/* `c->now.sums` bounds how far the stop can take the joints. */
+HOT static void add_sample_rows(contacts *c, const stop_sample *stop, row_list *rows) {
+    const motion *m = c->motion;
+    survey *v = &c->later;
+    const scene *s = v->scene;
+    double pace[m->n], h, turn;
+    /* The room that a command can use up in a tick, over the share that it may. */
+    for (int j = 0; j < m->n; j++) {
+        double change = larger(stop->ub[j] - stop->braking[j], stop->braking[j] - stop->lb[j]);
+        change = smaller(change, 1e100) * fabs(stop->effect[j]) * stop->end;
+        pace[j] = (change + fabs(stop->advance[j])) / stop->share;
+    }
+    scene_reach(v->model, v->q, NULL, pace, v->sums);
+    for (int g = 0; g < s->group_count; g++) {
+        const pair *bounds = &s->groups[g].bounds;
+        if (has_moving_obstacle(bounds)) continue;
+        double margin = margin_of(m, bounds);
+        double within = margin + pair_travel(bounds, v->sums, &turn);
+        if (!group_within(&c->now, g, margin + pair_travel(bounds, c->now.sums, &turn))) continue;
+        if (!group_within(v, g, within)) continue;
+        for (int i = s->groups[g].first; i < s->groups[g].end; i++) {
+            const pair *two = s->pairs + i;
+            double reached = margin_of(m, two) + pair_travel(two, c->now.sums, &turn);
+            contact found[CONTACTS_PER_PAIR];
+            gap closest;
+            if (pair_bound(&c->now, g, i) >= reached) continue;
+            if (!capsules_within(v, g, i, within, &closest)) continue;
+            if (two->by_solids && exact_clearance(v, g, i, &closest) > within) continue;
+            for (int k = 0, all = main_contacts(v, i, &closest, found); k < all; k++) {
+                if (!can_bind(c, stop, two, found + k, rows, &h)) continue;
+                if (!(clearance_within(&c->now, g, i, reached) < reached)) break;
+                int number = CONTACTS_PER_PAIR * (stop->number * s->pair_count + i);
+                keep_contact(c, rows, number + found[k].number, h, 0);
+            }
+        }
+    }
+}
+
+HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const double *command,
+                       row_list *rows) {
+    const motion *m = c->motion;
+    int n = m->n;
+    double braking[n], change[n], reach[n], q[n], effect[n], advance[n];
+    stop_sample stop = {lb,     ub,      braking,
+                        effect, advance, .share = 2 * m->elapsed / approach_time(m)};
+    stop_curve stops[n], others[n];
+    for (int j = 0; j < n; j++) {
+        braking[j] = clip(stopping_command(m, j), lb[j], ub[j]);
+        change[j] = command[j] - braking[j];
+        change[j] = copysign(larger(fabs(change[j]), LEAST_SQUARES * m->unit[j] / approach_time(m)),
+                             change[j]);
+        stops[j] = stop_of(m, j, braking[j]);
+        others[j] = stop_of(m, j, braking[j] + change[j]);
+        reach[j] = stops[j].extent + 2 * fabs(others[j].extent - stops[j].extent) / stop.share;
+        stop.end = larger(stops[j].hold + stops[j].duration + m->settings->dt, stop.end);
+    }
+    scene_reach(c->now.model, m->q, reach, reach, c->now.sums);
+    for (stop.number = 1; stop.number <= STOP_SAMPLES; stop.number++) {
+        double time = stop.end * stop.number / STOP_SAMPLES;
+        for (int j = 0; j < n; j++) {
+            double offset = stop_offset(stops + j, time);
+            q[j] = m->q[j] + offset;
+            advance[j] = offset - stop_offset(stops + j, time - m->elapsed);
+            effect[j] = (stop_offset(others + j, time) - offset) / (change[j] * stop.end);
+        }
+        tree_place(c->now.model, q, &c->later.at);
+        survey_move(&c->later, q, c->now.clock->time);
+        add_sample_rows(c, &stop, rows);
+    }
+}

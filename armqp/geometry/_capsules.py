@@ -1,0 +1,94 @@
+"""The shapes that stand for an arm among obstacles, and their tables for the core."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp.arms._arm import Arm, LinkCapsule, capsule_ends, reach_of, sample_postures
+from armqp.core._native import shape_distances
+
+ORIGIN = np.zeros(3)
+
+
+def capsules_of(arm: Arm, link_radius: float) -> Sequence[LinkCapsule]:
+    return arm._shapes.capsules if arm._shapes else skeleton_capsules(arm, link_radius)
+
+
+def parts_of(arm: Arm, link_radius: float) -> Sequence[LinkCapsule]:
+    """What is kept clear. They fit more closely than the capsules."""
+    return arm._shapes.parts if arm._shapes else skeleton_capsules(arm, link_radius)
+
+
+def skeleton_capsules(arm: Arm, radius: float) -> list[LinkCapsule]:
+    """From each joint to the next, and on to the tips."""
+    capsules = []
+    for i, joint in enumerate(arm._joints):
+        if (parent := joint.parent) >= 0:
+            bodies, end = (
+                ((parent, i), ORIGIN)
+                if joint.prismatic
+                else ((parent, parent), joint.placement[:3, 3])
+            )
+            capsules.append(
+                LinkCapsule(_link_after(arm, parent), bodies, np.array([ORIGIN, end]), radius)
+            )
+    for tip in arm.tips:
+        body, offset = arm._frames[tip]
+        ends = np.array([ORIGIN, offset[:3, 3]])
+        capsules.append(LinkCapsule(_link_after(arm, body), (body, body), ends, radius))
+    # A link without length lies inside its neighbours, unless it has none.
+    long = [one for one in capsules if one.bodies[0] != one.bodies[1] or one.ends.any()]
+    return long or capsules
+
+
+def _link_after(arm: Arm, body: int) -> str:
+    named = (
+        name for name, frame in arm._frames.items() if frame.body == body and name not in arm.tips
+    )
+    return next(named, f"the link after {arm.joint_names[arm._joints[body].variable]}")
+
+
+def _row(
+    one: LinkCapsule, bolted: Sequence[bool] = (False, False), cluster: int = 0
+) -> list[float]:
+    """The core's armqp_capsule."""
+    return [
+        *one.bodies, *one.ends.ravel().tolist(), *bolted, one.radius, len(one.hull), one.skin,
+        one.flat, cluster,
+    ]  # fmt: skip
+
+
+def pair_table(*parts: LinkCapsule) -> tuple[Array, Array]:
+    """Their rows and their corners, for questions that need no scene."""
+    return np.array([_row(one) for one in parts], float), np.concatenate(
+        [one.hull for one in parts]
+    )
+
+
+def distances_from(part: LinkCapsule, points: Array) -> Array:
+    """Of points in the frame of its body."""
+    point = LinkCapsule("", (0, 0), np.array([ORIGIN, ORIGIN]), 0)
+    poses = np.tile(np.eye(4), (len(points), 2, 1, 1))
+    poses[:, 0, :3, 3] = points
+    return shape_distances(*pair_table(part._replace(bodies=(-1, -1)), point), poses)
+
+
+def _clusters_of(parts: Sequence[LinkCapsule]) -> list[int]:
+    """For the broad phase. The base's links may lie far apart, so each is a cluster of its own."""
+    keys = [
+        (one.bodies, one.link * (one.bodies[0] < 0), i * (one.bodies[0] != one.bodies[1]))
+        for i, one in enumerate(parts)
+    ]
+    numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+    return [numbers[key] for key in keys]
+
+
+def capsule_table(arm: Arm, parts: Sequence[LinkCapsule], first_cluster: int = 0) -> Array:
+    """A row for each part, with its cluster last."""
+    places = [capsule_ends(arm, parts, q) for q in sample_postures(arm)]
+    bolted = np.ptp(places, axis=0).max(axis=-1) < 1e-9 * reach_of(arm)
+    # A hull that turns about its capsule's axis still sweeps room.
+    bolted[[len(one.hull) > 0 and one.bodies[0] >= 0 for one in parts]] = False
+    clusters = (first_cluster + number for number in _clusters_of(parts))
+    return np.array(list(map(_row, parts, bolted.tolist(), clusters)), float)

@@ -1,0 +1,245 @@
+"""Which of a robot's parts to keep apart.
+
+A pair is left out only if a bound proves that it stays apart over the joints' whole range, or if it
+is nested by design. Random postures tell which pairs are worth the proof, and which are nested.
+"""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp._errors import warn
+from armqp._progress import progress_of
+from armqp.arms._arm import (
+    Arm,
+    LinkCapsule,
+    Pairs,
+    joint_table,
+    joints_above,
+    range_of,
+    reach_of,
+    whole_turns,
+)
+from armqp.core._native import shape_distances
+from armqp.geometry._cache import Arrays, remembered
+from armqp.geometry._capsules import distances_from, pair_table
+from armqp.geometry._solids import placed
+
+POSTURES, FIRST_LOOKS, CLOSE_LOOKS = 2000, 100, 150
+# Shares of the postures: what counts as always, and as often enough to hamper the arm.
+ALWAYS, OFTEN = 0.95, 0.05
+# In arm lengths: a gap too wide to matter, and one that counts as touching. Links with up to
+# FEW_JOINTS between them pass close by design, so any gap that is proved will do for them.
+FAR, TOUCH, FEW_JOINTS = 0.1, 0.004, 2
+# The postures that a proof may look at: for such links, and for others.
+LOOKS = {True: 100_000, False: 200}
+# The joints of a wrist, and the postures that tell how near a load is to its links.
+WRIST, WRIST_LOOKS = 3, 40
+KEPT, APART, NESTED = range(3)
+
+
+def pairs_of(arm: Arm, capsules: Sequence[LinkCapsule]) -> Pairs:
+    """For the arm's shapes and its present range. Without shapes, for those capsules."""
+    if (shapes := arm._shapes) is None:
+        candidates = all_but_neighbours(arm, capsules)
+        return _chosen(candidates, *_Chooser(arm, capsules, reach_of(arm)).judge_all(candidates))
+    if (span := range_of(arm)) in shapes.chosen:
+        return shapes.chosen[span]
+    if shapes.candidates is None and shapes.chosen:
+        (before, listed), *_ = shapes.chosen.items()
+        wider = (arm.q_min < before[: arm.n]).any() or (arm.q_max > before[arm.n :]).any()
+        if wider and arm._source:
+            warn(
+                f"the pairs of {arm.name} were chosen for a narrower range of its joints. "
+                f"Load {arm._source['file']} to have them chosen again"
+            )
+        return listed
+    parts, known = shapes.parts, shapes.candidates
+    candidates = all_but_neighbours(arm, parts) if known is None else known
+    inputs = [span, shapes.length, joint_table(arm), candidates, *pair_table(*parts)]
+    inputs += [[one.link for one in parts], *shapes.surfaces]
+
+    def work() -> Arrays:
+        return _Chooser(arm, parts, shapes.length, shapes.surfaces).judge_all(candidates)
+
+    pairs = _chosen(candidates, *remembered(inputs, work))
+    if known is not None:
+        shapes.chosen[span] = pairs
+    return pairs
+
+
+def _chosen(candidates: Any, verdicts: Any, margins: Array) -> Pairs:
+    kept = np.column_stack([candidates, margins])[verdicts == KEPT]
+    return Pairs(kept, candidates[verdicts == APART], candidates[verdicts == NESTED])
+
+
+def all_but_neighbours(arm: Arm, parts: Sequence[LinkCapsule]) -> Any:
+    found = []
+    for (i, one), (k, other) in itertools.combinations(enumerate(parts), 2):
+        above, below = sorted((one.bodies[0], other.bodies[0]))
+        if not ({*one.bodies} & {*other.bodies} or arm._joints[below].parent == above):
+            found.append((i, k))
+    return np.array(found, int).reshape(-1, 2)
+
+
+def sampled_poses(arm: Arm, length: float, count: int) -> Array:
+    """Of each body. The first posture is the one that the robot was drawn in, with its joints at
+    zero. Contacts are likeliest at the ends of a range, so those are drawn more often."""
+    half = np.where(arm.prismatic, length, np.pi)
+    # Vendors write ranges like 1e16 or 999999 for "none".
+    whole = arm.q_max - arm.q_min <= np.where(arm.prismatic, 1e5, 2 * np.pi)
+    zero = np.clip(0, arm.q_min, arm.q_max)
+    low = np.where(whole, arm.q_min, np.clip(zero - half, arm.q_min, arm.q_max - 2 * half))
+    high = np.where(whole, arm.q_max, low + 2 * half)
+    shares = np.random.default_rng(0).uniform(-0.05, 1.05, (count - 1, arm.n)).clip(0, 1)
+    return np.array([arm._model.bodies(q) for q in (zero, *(low + shares * (high - low)))])
+
+
+class _Chooser:
+    def __init__(
+        self, arm: Arm, parts: Sequence[LinkCapsule], length: float, surfaces: Sequence[Array] = ()
+    ) -> None:
+        self.arm, self.parts, self.length, self.surfaces = arm, parts, length, surfaces
+        self.poses = sampled_poses(arm, length, POSTURES)
+        self.whole_turn = whole_turns(arm) & (arm.q_max - arm.q_min > 2 * np.pi)
+
+    def judge_all(self, candidates: Any) -> Arrays:
+        """What becomes of each pair, and its most margin."""
+        verdicts, margins = np.full(len(candidates), KEPT), np.full(len(candidates), np.inf)
+        of_links: dict[Any, list[int]] = {}
+        for number, two in enumerate(candidates.tolist()):
+            key = tuple((self.parts[i].link, self.parts[i].bodies) for i in two)
+            of_links.setdefault(key, []).append(number)
+        with progress_of("Choosing pairs of links") as progress:
+            for done, numbers in enumerate(of_links.values(), 1):
+                verdicts[numbers], margins[numbers] = zip(
+                    *self._judge_links(candidates[numbers]), strict=True
+                )
+                progress(done / len(of_links))
+        return [verdicts, margins]
+
+    def _judge_links(self, pairs: Any) -> list[tuple[int, float]]:
+        """All of these are between the same two links."""
+        between = _joints_between(self.arm, *(self.parts[i] for i in pairs[0]))
+        if self._is_telescope(pairs, between):
+            return [(NESTED, np.inf)] * len(pairs)
+        return [self._judge(i, k, between) for i, k in pairs]
+
+    def _gaps(self, i: int, k: int, poses: Array) -> Array:
+        return shape_distances(*pair_table(self.parts[i], self.parts[k]), poses)
+
+    def _seen(self, i: int, k: int, postures: Any) -> Array:
+        """The second's body in the frame of the first's."""
+        first, second = (self.poses[postures, self.parts[j].bodies[0]] for j in (i, k))
+        return np.asarray(np.linalg.inv(first) @ second)
+
+    def _judge(self, i: int, k: int, between: list[int]) -> tuple[int, float]:
+        touch, far, kin = TOUCH * self.length, FAR * self.length, len(between) <= FEW_JOINTS
+        gaps = self._gaps(i, k, self.poses[:FIRST_LOOKS])
+        if np.mean(gaps < touch) > OFTEN / 2 or (kin and gaps.min() < far):
+            gaps = self._gaps(i, k, self.poses)
+        least, meeting = gaps.min(), np.mean(gaps <= 0)
+        if least > (0 if kin else far) and self._stay_apart(i, k, between, min(least, far) / 2):
+            return APART, np.inf
+        # Parts on the two sides of one joint that overlap as drawn are that joint.
+        if meeting > ALWAYS or (len(between) == 1 and gaps[0] <= 0):
+            return NESTED, np.inf
+        # A hull also fills a part's last hollows, where another may nest.
+        if meeting > OFTEN and not self._may_touch(i, k, np.flatnonzero(gaps < touch)):
+            return NESTED, np.inf
+        return KEPT, _most_margin(gaps, self.length) if kin else np.inf
+
+    def _stay_apart(self, i: int, k: int, between: list[int], floor: float) -> bool:
+        arm = self.arm
+        moves = np.isin(range(arm.n), [arm._joints[j].variable for j in between])
+        low = np.where(self.whole_turn, -np.pi, arm.q_min)
+        high = np.where(self.whole_turn, np.pi, arm.q_max)
+        low, high = np.where(moves, low, 0.0), np.where(moves, high, 0.0)
+        looks, two = LOOKS[len(between) <= FEW_JOINTS], pair_table(self.parts[i], self.parts[k])
+        return bool(np.isfinite(high - low).all()) and arm._model.stay_apart(
+            *two, low, high, floor, looks
+        )
+
+    def _is_telescope(self, pairs: Any, between: list[int]) -> bool:
+        """Whether one link slides along the other, and inside it for most of their length."""
+        bodies = [self.parts[i].bodies[0] for i in pairs[0]]
+        way = joints_above(self.arm, max(bodies))
+        if not between or not all(j in way and self.arm._joints[j].prismatic for j in between):
+            return False
+        axes = self.poses[0, between, :3, 2] @ self.poses[0, bodies[0], :3, :3]
+        if not np.allclose(np.cross(axes, axes[0]), 0, atol=1e-3):
+            return False
+        own, other = (
+            np.vstack([_outline(self.parts[i]) for i in np.unique(side)]) for side in pairs.T
+        )
+        seen, first = self._seen(pairs[0, 0], pairs[0, 1], slice(None)), own @ axes[0]
+        second = (other @ seen[0, :3, :3].T) @ axes[0]
+        slid = seen[:, :3, 3] @ axes[0]
+        shared = np.minimum(first.max(), second.max() + slid)
+        shared -= np.maximum(first.min(), second.min() + slid)
+        inside = self.poses[
+            np.flatnonzero(shared > max(np.ptp(first), np.ptp(second)) / 2)[:FIRST_LOOKS]
+        ]
+        if not len(inside):
+            return False
+        return bool((np.min([self._gaps(i, k, inside) for i, k in pairs], axis=0) <= 0).all())
+
+    def _may_touch(self, i: int, k: int, postures: Any) -> bool:
+        """Whether the real surfaces come near each other in one of these postures."""
+        if not (self.surfaces and (len(self.surfaces[i]) or len(self.surfaces[k]))):
+            return True
+        if not len(self.surfaces[k]):
+            i, k = k, i
+        touch, tree = TOUCH * self.length, None
+        if len(self.surfaces[i]):
+            from scipy.spatial import KDTree
+
+            tree = KDTree(self.surfaces[i])
+        for pose in self._seen(i, k, postures[:CLOSE_LOOKS]):
+            points = placed(pose, self.surfaces[k])
+            if tree is None:  # this part is its own hull
+                gaps = distances_from(self.parts[i], points)
+            else:
+                gaps = tree.query(points, distance_upper_bound=touch)[0]
+            if gaps.min() < touch:
+                return True
+        return False
+
+
+def _joints_between(arm: Arm, one: LinkCapsule, other: LinkCapsule) -> list[int]:
+    return sorted({*joints_above(arm, one.bodies[1])} ^ {*joints_above(arm, other.bodies[1])})
+
+
+def _most_margin(gaps: Array, length: float) -> float:
+    """Links that pass close by design would hold the arm back at the full margin."""
+    clear = np.sort(gaps[gaps > 0])
+    return max(float(clear[int(2 * OFTEN * len(clear))]), TOUCH * length) / 2
+
+
+def load_pairs(
+    arm: Arm, parts: Sequence[LinkCapsule], load: LinkCapsule, number: int, hands: set[int]
+) -> Array:
+    """Between a carried shape and all parts but the hands': those on these bodies or their mimic
+    joints, and those of the wrist that it always overlaps."""
+    holding = set(hands)
+    for body, joint in enumerate(arm._joints):
+        if joint.mimics and joint.parent in holding:
+            holding.add(body)
+    wrist = {body for hand in hands for body in [-1, *joints_above(arm, hand)][-WRIST - 1 :]}
+    length = reach_of(arm)
+    poses, rows = sampled_poses(arm, length, WRIST_LOOKS), []
+    for i, part in enumerate(parts):
+        if holding & {*part.bodies}:
+            continue
+        if part.bodies[1] not in wrist:
+            rows.append((i, number, np.inf))
+        elif np.mean((gaps := shape_distances(*pair_table(part, load), poses)) <= 0) <= ALWAYS:
+            rows.append((i, number, _most_margin(gaps, length)))
+    return np.array(rows, float).reshape(-1, 3)
+
+
+def _outline(part: LinkCapsule) -> Array:
+    return part.hull if len(part.hull) else part.ends

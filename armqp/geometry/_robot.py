@@ -1,0 +1,37 @@
+"""The geometry of a robot file of either kind."""
+
+import dataclasses
+from collections.abc import Collection
+from pathlib import Path
+
+from armqp._errors import FileError, warn
+from armqp.arms._arm import Arm
+from armqp.arms._mjcf import Mjcf
+from armqp.arms._robot_file import RobotFile
+from armqp.geometry._fit import fit_shapes
+from armqp.geometry._mjcf import mjcf_geometry
+from armqp.geometry._solids import Geometry
+from armqp.geometry._srdf import read_srdf
+from armqp.geometry._urdf import joined_links, urdf_geometry
+
+
+def geometry_of(robot: RobotFile, links: Collection[str], visual: bool) -> Geometry:
+    if isinstance(robot.reader, Mjcf):
+        return mjcf_geometry(robot.reader, links, visual)
+    return urdf_geometry(robot.reader, robot.file, robot.packages, links, visual)
+
+
+def arm_with_shapes(robot: RobotFile, srdf: Path | None) -> Arm:
+    whole, reader = robot.all_links(with_followers=True), robot.reader
+    geometry = geometry_of(robot, whole.frames, visual=False)
+    for message in (*whole.doubts, *geometry.left_out):
+        warn(message)
+    if not any(whole.frames[solid.link].body >= 0 for solid in geometry.solids):
+        raise FileError("no link that moves has collision geometry", robot.file)
+    if srdf is not None:
+        names = reader.names if isinstance(reader, Mjcf) else reader.links
+        geometry.excused |= read_srdf(srdf, set(names), robot.packages)
+    elif not isinstance(reader, Mjcf):
+        geometry.excused.update(joined_links(reader, {solid.link for solid in geometry.solids}))
+    shapes = fit_shapes(whole.arm, whole.frames, geometry, whole.assumed_joints)
+    return dataclasses.replace(whole.arm, _shapes=shapes)
