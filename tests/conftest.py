@@ -1,6 +1,7 @@
 import functools
 import gc
 import os
+import tempfile
 from importlib.metadata import distribution
 from pathlib import Path
 
@@ -10,6 +11,14 @@ from hypothesis import settings
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    # The workers inherit it, and the user's own cache is left alone.
+    if "ARMQP_CACHE" not in os.environ:
+        folder = tempfile.TemporaryDirectory()
+        os.environ["ARMQP_CACHE"] = folder.name
+        config.add_cleanup(folder.cleanup)
 
 
 def pytest_unconfigure():

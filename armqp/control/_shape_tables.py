@@ -8,13 +8,15 @@ import numpy as np
 from armqp._checks import Array
 from armqp.arms._arm import Arm, LinkCapsule
 from armqp.control._carried import Load, carried_pairs, load_name, part_of
-from armqp.geometry._capsules import capsule_table, parts_of
+from armqp.geometry._capsules import capsule_table, outline_table, parts_of
+from armqp.geometry._outlines import outlines_of
 from armqp.geometry._pairs import pairs_of
 
 
 class RobotShapes(NamedTuple):
     parts: Sequence[LinkCapsule]
     table: Array
+    outlines: dict[int, LinkCapsule]
     pairs: Array
     nested: tuple[tuple[str, str], ...]
 
@@ -24,7 +26,8 @@ def robot_shapes(arm: Arm, link_radius: float, self_collision: bool) -> RobotSha
     if self_collision:
         kept, _, nested = pairs_of(arm, parts)
         names = dict.fromkeys((parts[i].link, parts[k].link) for i, k in nested.tolist())
-    return RobotShapes(parts, capsule_table(arm, parts), kept, tuple(names))
+    outlines = outlines_of(parts, arm._shapes.length) if arm._shapes else {}
+    return RobotShapes(parts, capsule_table(arm, parts), outlines, kept, tuple(names))
 
 
 def with_loads(arm: Arm, robot: RobotShapes, loads: Sequence[Load]) -> dict[str, Any]:
@@ -39,7 +42,8 @@ def with_loads(arm: Arm, robot: RobotShapes, loads: Sequence[Load]) -> dict[str,
     clusters = table[pairs[:, :2].astype(int), -1]
     return {
         "capsules": table,
-        "corners": np.concatenate([part.hull for part in parts]),
+        "outlines": outline_table(robot.outlines),
+        "corners": np.concatenate([part.hull for part in (*parts, *robot.outlines.values())]),
         "pairs": pairs[np.lexsort(clusters.T)],
         "links": tuple(part.link for part in parts),
     }

@@ -176,9 +176,12 @@ typedef struct {
     /* Each is a share, whether the goal is the start, n goals and n gains. */
     const double *attractors;
     const armqp_capsule *capsules;
-    const double *corners; /* three numbers each */
+    /* Hulls that each contain a cluster of several shapes, and stand for it from afar. */
+    const armqp_capsule *outlines;
+    const double *corners; /* three numbers each: the capsules', and then the outlines' */
     const armqp_pair *pairs;
-    int task_count, attractor_count, capsule_count, pair_count, obstacle_count, extra_rows;
+    int task_count, attractor_count, capsule_count, outline_count, pair_count, obstacle_count,
+        extra_rows;
 } armqp_setup;
 
 typedef enum {

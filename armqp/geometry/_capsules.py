@@ -9,6 +9,8 @@ from armqp.arms._arm import Arm, LinkCapsule, capsule_ends, reach_of, sample_pos
 from armqp.core._native import shape_distances
 
 ORIGIN = np.zeros(3)
+# Of an armqp_capsule.
+COLUMNS = 15
 
 
 def capsules_of(arm: Arm, link_radius: float) -> Sequence[LinkCapsule]:
@@ -74,7 +76,7 @@ def distances_from(part: LinkCapsule, points: Array) -> Array:
     return shape_distances(*pair_table(part._replace(bodies=(-1, -1)), point), poses)
 
 
-def _clusters_of(parts: Sequence[LinkCapsule]) -> list[int]:
+def clusters_of(parts: Sequence[LinkCapsule]) -> list[int]:
     """For the broad phase. The base's links may lie far apart, so each is a cluster of its own."""
     keys = [
         (one.bodies, one.link * (one.bodies[0] < 0), i * (one.bodies[0] != one.bodies[1]))
@@ -84,11 +86,16 @@ def _clusters_of(parts: Sequence[LinkCapsule]) -> list[int]:
     return [numbers[key] for key in keys]
 
 
+def outline_table(outlines: dict[int, LinkCapsule]) -> Array:
+    rows = [_row(one, cluster=cluster) for cluster, one in outlines.items()]
+    return np.array(rows, float).reshape(-1, COLUMNS)
+
+
 def capsule_table(arm: Arm, parts: Sequence[LinkCapsule], first_cluster: int = 0) -> Array:
     """A row for each part, with its cluster last."""
     places = [capsule_ends(arm, parts, q) for q in sample_postures(arm)]
     bolted = np.ptp(places, axis=0).max(axis=-1) < 1e-9 * reach_of(arm)
     # A hull that turns about its capsule's axis still sweeps room.
     bolted[[len(one.hull) > 0 and one.bodies[0] >= 0 for one in parts]] = False
-    clusters = (first_cluster + number for number in _clusters_of(parts))
+    clusters = (first_cluster + number for number in clusters_of(parts))
     return np.array(list(map(_row, parts, bolted.tolist(), clusters)), float)

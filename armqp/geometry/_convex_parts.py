@@ -11,7 +11,7 @@ from armqp._checks import Array
 from armqp.geometry._hull import convex_hull, corners_of, heights_over, simplified_hull
 from armqp.geometry._surface import clipped, principal_axes, surface_points, unit
 
-MOST_PARTS, SURFACE_POINTS, SEARCH_POINTS = 12, 3000, 300
+MOST_PARTS, SURFACE_POINTS, SEARCH_POINTS = 8, 3000, 300
 
 
 @dataclass

@@ -14,7 +14,7 @@ from armqp.geometry._solids import Geometry, Solid, content_of, placed, triangle
 
 # In arm lengths: the overhang at which a link needs no more capsules, the depth at which a hollow
 # is left filled, and the skin at which a hull needs no more corners.
-SNUG, SHALLOW, SKIN = 0.02, 0.002, 0.0005
+SNUG, SHALLOW, SKIN = 0.02, 0.004, 0.0005
 KEPT_POINTS = 1000
 
 

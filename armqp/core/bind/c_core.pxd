@@ -78,9 +78,10 @@ cdef extern from "armqp.h" nogil:
         const armqp_task *tasks
         const double *attractors
         const armqp_capsule *capsules
+        const armqp_capsule *outlines
         const double *corners
         const armqp_pair *pairs
-        int task_count, attractor_count, capsule_count, pair_count, obstacle_count, extra_rows
+        int task_count, attractor_count, capsule_count, outline_count, pair_count, obstacle_count, extra_rows
     ctypedef struct tick_input:
         const double *q
         const double *targets

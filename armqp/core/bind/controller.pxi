@@ -144,6 +144,8 @@ cdef class ControllerCore:
         given.limits = <armqp_limits *>data_of(setup["limits"], n, sizeof(armqp_limits) // sizeof(double))
         given.tasks = <armqp_task *>table_of(setup["tasks"], sizeof(armqp_task))
         given.capsules = <armqp_capsule *>table_of(setup["capsules"], sizeof(armqp_capsule))
+        given.outlines = <armqp_capsule *>table_of(setup["outlines"], sizeof(armqp_capsule))
+        given.outline_count = len(setup["outlines"])
         given.corners = data_of(setup["corners"], len(setup["corners"]), 3)
         given.pairs = <armqp_pair *>table_of(setup["pairs"], sizeof(armqp_pair))
         given.attractors = data_of(attractors, len(attractors), 2 + 2 * n)

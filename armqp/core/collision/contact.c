@@ -23,12 +23,12 @@ INLINE void over_face(const segment *core, const obstacle *box, double time, lan
  * let the capsule rock. */
 INLINE int find_gaps(const survey *v, const pair *two, const segment *core, contact *found) {
     const obstacle *o = two->obstacle;
-    bool plane = o && o->kind == ARMQP_PLANE, ball = o && o->kind == ARMQP_ROUND && !o->half[2];
+    bool plane = o && o->kind == ARMQP_PLANE;
     int count = 0;
     double ends[2] = {0, 1}, time = v->clock->time;
     if (!plane) {
         found->number = 2;
-        if (ball || !(inner(core->span, core->span) > 0)) return 1;
+        if (is_ball(o) || !(inner(core->span, core->span) > 0)) return 1;
         if (o && o->kind == ARMQP_BOX) over_face(core, o, time, found->gap.away, ends);
         count = found->gap.part != ends[0] && found->gap.part != ends[1];
     }
@@ -42,9 +42,10 @@ INLINE int find_gaps(const survey *v, const pair *two, const segment *core, cont
     return count;
 }
 
-HOT int capsule_contacts(const survey *v, const pair *two, const gap *closest, contact *found) {
+HOT int capsule_contacts(survey *v, int index, contact *found) {
+    const pair *two = v->scene->pairs + index;
     segment own = core_of(two->one, &v->at), other = two->other ? core_of(two->other, &v->at) : own;
-    found->gap = *closest;
+    found->gap = *gap_of_capsules(v, index);
     int count = find_gaps(v, two, &own, found);
     for (contact *at = found; at < found + count; at++) {
         at->point[0] = own.start + at->gap.part * own.span;
@@ -66,8 +67,9 @@ INLINE contact contact_from(const survey *v, const pair *two, const convex_gap *
     return (contact){own, {at->point[0], at->point[1]}, number};
 }
 
-HOT void solid_contact(survey *v, int index, const gap *of_capsules, contact *found) {
-    const convex_gap *closest = solid_gap(v, index, &v->at, &of_capsules->away);
+HOT void solid_contact(survey *v, int index, contact *found) {
+    const convex_gap *closest = solid_gap(v, index, &v->at, &gap_of_capsules(v, index)->away);
+    raise_bound(v, index, closest->distance - v->scene->pairs[index].skins);
     *found = contact_from(v, v->scene->pairs + index, closest, 0);
 }
 
@@ -76,7 +78,7 @@ INLINE bool is_point(const convex *solid) {
            !any_lane((solid->pose.x != 0) | (solid->pose.y != 0) | (solid->pose.z != 0));
 }
 
-HOT int rim_contacts(const survey *v, int index, double flat, contact *found) {
+HOT int rim_contacts(const survey *v, int index, double flat, double steepest, contact *found) {
     const pair *two = v->scene->pairs + index;
     const solid_memo *memo = memo_of(v, index);
     convex solids[2];
@@ -84,7 +86,8 @@ HOT int rim_contacts(const survey *v, int index, double flat, contact *found) {
     solids_of(two, &v->at, v->clock->time, solids);
     if (is_point(solids) || is_point(solids + 1)) return 0;
     int count = 0;
-    int filled = contact_rim(solids, solids + 1, two->size, flat, &memo->hint, &memo->gap, rim);
+    int filled = contact_rim(solids, solids + 1, (rim_shape){two->size, flat, steepest},
+                             &memo->hint, &memo->gap, rim);
     for (int i = 0; i < RIM_POINTS; i++)
         if (filled >> i & 1) found[count++] = contact_from(v, two, rim + i, 1 + i);
     return count;

@@ -13,21 +13,31 @@ typedef struct {
 
 enum { CONTACTS_PER_PAIR = 1 + RIM_POINTS };
 
-/* Of two capsules whose gap is given: that and up to two more. Returns how many. */
-int capsule_contacts(const survey *v, const pair *two, const gap *closest, contact *found);
-
-/* Of a pair of solids: where they are closest. */
-void solid_contact(survey *v, int index, const gap *of_capsules, contact *found);
-
-INLINE int main_contacts(survey *v, int index, const gap *of_capsules, contact *found) {
+/* Where a pair's capsules are closest. */
+INLINE contact capsule_contact(survey *v, int index) {
     const pair *two = v->scene->pairs + index;
-    if (!two->by_solids) return capsule_contacts(v, two, of_capsules, found);
-    solid_contact(v, index, of_capsules, found);
+    const gap *closest = gap_of_capsules(v, index);
+    segment own = first_core(two, &v->at), other = two->other ? core_of(two->other, &v->at) : own;
+    return (contact){
+        *closest,
+        {own.start + closest->part * own.span, other.start + closest->other * other.span},
+        0};
+}
+
+/* That and up to two more. Returns how many. */
+int capsule_contacts(survey *v, int index, contact *found);
+
+/* Where a pair's solids are closest. */
+void solid_contact(survey *v, int index, contact *found);
+
+INLINE int main_contacts(survey *v, int index, contact *found) {
+    if (!v->scene->pairs[index].by_solids) return capsule_contacts(v, index, found);
+    solid_contact(v, index, found);
     return 1;
 }
 
 /* After solid_contact, the places around it. Returns how many. */
-int rim_contacts(const survey *v, int index, double flat, contact *found);
+int rim_contacts(const survey *v, int index, double flat, double steepest, contact *found);
 
 /* How fast a contact closes under v->twists, if obstacles stand still. */
 double closing_speed(const survey *v, const pair *two, const contact *at);

@@ -3,8 +3,7 @@
 
 enum { MOST_STEPS = 64, DEPTH_STEPS = 8, TILT_STEPS = 4 };
 
-#define EXACT 1e-9       /* the share of a distance that is not worth another step */
-#define STEEPEST_RIM 0.5 /* the slope beyond which a tilt is far from touching */
+#define EXACT 1e-9 /* the share of a distance that is not worth another step */
 
 /* Up to four points of the difference of the two shapes, and the mix of them nearest to zero. */
 typedef struct {
@@ -196,17 +195,17 @@ HOT static void tilted_points(const convex *a, const convex *b, const convex_gap
 }
 
 /* The place toward that side with the least (rise + flat) / run, by Dinkelbach's iteration. */
-INLINE bool rim_point(const convex *a, const convex *b, double size, double flat, convex_hint hint,
+INLINE bool rim_point(const convex *a, const convex *b, rim_shape ask, convex_hint hint,
                       const convex_gap *closest, lanes toward, convex_gap *found) {
-    double slope = STEEPEST_RIM;
+    double slope = ask.steepest;
     lanes offset = {0};
     for (int step = 0; step < TILT_STEPS; step++) {
-        tilted_points(a, b, closest, &toward, slope, flat + slope * size, &hint, found);
+        tilted_points(a, b, closest, &toward, slope, ask.flat + slope * ask.size, &hint, found);
         offset = found->point[0] - found->point[1] - closest->distance * closest->away;
         double run = smaller(inner(toward, found->point[0] - closest->point[0]),
                              inner(toward, found->point[1] - closest->point[1]));
-        double rise = inner(offset, closest->away) + flat, before = slope;
-        if (!(run > 0 && rise < STEEPEST_RIM * run)) return false;
+        double rise = inner(offset, closest->away) + ask.flat, before = slope;
+        if (!(run > 0 && rise < ask.steepest * run)) return false;
         slope = rise / run;
         if (slope > (1 - 1e-3) * before) break;
     }
@@ -215,8 +214,8 @@ INLINE bool rim_point(const convex *a, const convex *b, double size, double flat
     return true;
 }
 
-HOT int contact_rim(const convex *a, const convex *b, double size, double flat,
-                    const convex_hint *hint, const convex_gap *closest, convex_gap *rim) {
+HOT int contact_rim(const convex *a, const convex *b, rim_shape ask, const convex_hint *hint,
+                    const convex_gap *closest, convex_gap *rim) {
     /* The first two lie along a direction that no edge is likely to be square to, and the others
      * across the line between them. */
     lanes away = closest->away, odd = {0.48, 0.6, 0.64, 0}, line = cross(away, odd);
@@ -229,9 +228,9 @@ HOT int contact_rim(const convex *a, const convex *b, double size, double flat,
             line = cross(away, filled ? first - second : line);
         }
         lanes toward = (i % 2 ? -line : line) / length_of(line);
-        bool fresh = rim_point(a, b, size, flat, *hint, closest, toward, rim + i);
+        bool fresh = rim_point(a, b, ask, *hint, closest, toward, rim + i);
         for (int k = 0; fresh && k < i; k++)
-            fresh = !(filled >> k & 1) || length_of(rim[i].point[0] - rim[k].point[0]) > flat;
+            fresh = !(filled >> k & 1) || length_of(rim[i].point[0] - rim[k].point[0]) > ask.flat;
         filled |= fresh << i;
     }
     return filled;

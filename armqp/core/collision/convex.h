@@ -77,10 +77,16 @@ void between_convex(const convex *a, const convex *b, double size, convex_hint *
 
 enum { RIM_POINTS = 4 };
 
+typedef struct {
+    double size;     /* about that of the first shape */
+    double flat;     /* gaps within this of each other count alike */
+    double steepest; /* of the tilts to consider, as a slope */
+} rim_shape;
+
 /* Where faces or edges lie against each other, the closest points can leap. This finds the places
- * around them that would touch first if the shapes tilted, with gaps within `flat` of each other
- * counting alike. Returns a bit for each entry of `rim` that it filled. */
-int contact_rim(const convex *a, const convex *b, double size, double flat, const convex_hint *hint,
+ * around them that would touch first if the shapes tilted. Returns a bit for each entry of `rim`
+ * that it filled. */
+int contact_rim(const convex *a, const convex *b, rim_shape ask, const convex_hint *hint,
                 const convex_gap *closest, convex_gap *rim);
 
 #endif

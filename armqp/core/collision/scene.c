@@ -14,7 +14,7 @@ static convex cylinder_within(const capsule *one) {
 }
 
 void capsule_init(capsule *one, const armqp_capsule *given, const double *corners, double *room) {
-    *one = (capsule){.radius = given->radius, .skin = given->radius};
+    *one = (capsule){.radius = given->radius, .skin = given->radius, .members = 1};
     for (int i = 0; i < 2; i++) {
         one->end[i] = vector_from(given->end[i]);
         one->body[i] = (int)given->body[i];
@@ -40,6 +40,16 @@ void capsule_init(capsule *one, const armqp_capsule *given, const double *corner
 /* What is bolted down cannot avoid an obstacle, and may well stand on one. */
 static bool can_move(const armqp_capsule *given) { return !(given->bolted[0] && given->bolted[1]); }
 
+static int members_of(const armqp_setup *setup, int cluster, int *last) {
+    int count = 0;
+    for (int i = 0; i < setup->capsule_count; i++) {
+        if (setup->capsules[i].cluster != cluster) continue;
+        count++;
+        *last = i;
+    }
+    return count;
+}
+
 /* A capsule around all of the cluster's, between the two of their ends that are furthest apart. */
 static capsule bound_of(const scene *s, const armqp_capsule *given, int cluster) {
     capsule bound = {.radius = -1};
@@ -49,7 +59,6 @@ static capsule bound_of(const scene *s, const armqp_capsule *given, int cluster)
         for (int i = 0; i < s->capsule_count; i++) {
             const capsule *one = s->capsules + i;
             if (given[i].cluster != cluster) continue;
-            if (one->body[0] != one->body[1]) return *one;
             bound.body[0] = bound.body[1] = one->body[0];
             for (const lanes *end = one->end; end < one->end + 2; end++) {
                 if (round == 2) {
@@ -63,6 +72,7 @@ static capsule bound_of(const scene *s, const armqp_capsule *given, int cluster)
             }
         }
     }
+    bound.skin = bound.radius;
     return bound;
 }
 
@@ -90,7 +100,7 @@ static pair pair_of(const scene *s, const armqp_setup *setup, const capsule *cap
 
 /* Counts one more pair, and a group if the last had other clusters. `last` holds those. */
 static void add_pair(scene *s, const armqp_setup *setup, int first, int second, int obstacle,
-                     double most_margin, int *last) {
+                     double most_margin, pair *bounds, int *last) {
     int clusters[] = {(int)setup->capsules[first].cluster,
                       obstacle < 0 ? (int)setup->capsules[second].cluster : -1 - obstacle};
     bool fresh = clusters[0] != last[0] || clusters[1] != last[1];
@@ -103,21 +113,37 @@ static void add_pair(scene *s, const armqp_setup *setup, int first, int second, 
     *two = pair_of(s, setup, s->capsules, first, second, obstacle);
     two->most_margin = most_margin;
     if (fresh) {
-        group->bounds = pair_of(s, setup, s->clusters, clusters[0], clusters[1], obstacle);
-        group->first = s->pair_count - 1;
+        *group = (pair_group){bounds + s->group_count - 1, .first = s->pair_count - 1,
+                              .clusters = {clusters[0], clusters[1]}};
+        *group->bounds = pair_of(s, setup, s->clusters, clusters[0], clusters[1], obstacle);
     }
-    group->bounds.most_margin = larger(most_margin, group->bounds.most_margin);
+    pair *own = group->bounds;
+    two->group = own->group = s->group_count - 1;
+    own->most_margin = larger(most_margin, own->most_margin);
     group->end = s->pair_count;
+    group->outlined = !fresh && group->end - group->first ==
+                                    own->one->members * (own->other ? own->other->members : 1);
 }
 
+/* The first call only counts. */
 static void list_pairs(scene *s, const armqp_setup *setup) {
     int last[] = {-1, -1};
+    pair *bounds = s->pairs ? s->pairs + s->pair_count : NULL;
     s->pair_count = s->group_count = 0;
     for (const armqp_pair *two = setup->pairs; two < setup->pairs + setup->pair_count; two++)
-        add_pair(s, setup, (int)two->capsule[0], (int)two->capsule[1], -1, two->most_margin, last);
+        add_pair(s, setup, (int)two->capsule[0], (int)two->capsule[1], -1, two->most_margin, bounds,
+                 last);
     for (int k = 0; k < s->obstacle_count; k++)
         for (int i = 0; i < s->capsule_count; i++)
-            if (can_move(setup->capsules + i)) add_pair(s, setup, i, -1, k, INFINITY, last);
+            if (can_move(setup->capsules + i)) add_pair(s, setup, i, -1, k, INFINITY, bounds, last);
+}
+
+/* Moves `corners` on. `one` is NULL while the arena only counts. */
+static void take_capsule(capsule *one, arena *a, const armqp_capsule *given,
+                         const double **corners) {
+    double *room = TAKE(a, double, 3 * padded((int)given->corners));
+    if (one) capsule_init(one, given, *corners, room);
+    if (given->corners > 0) *corners += 3 * (int)given->corners;
 }
 
 void scene_init(scene *s, arena *a, const armqp_setup *setup) {
@@ -127,18 +153,22 @@ void scene_init(scene *s, arena *a, const armqp_setup *setup) {
     s->clusters = TAKE(a, capsule, s->capsule_count);
     s->obstacles = TAKE(a, obstacle, s->obstacle_count);
     s->groups = TAKE(a, pair_group, s->group_count);
-    s->pairs = TAKE(a, pair, s->pair_count);
+    s->pairs = TAKE(a, pair, pairs_and_bounds(s));
     const double *corners = setup->corners;
     for (int i = 0; i < s->capsule_count; i++) {
         const armqp_capsule *given = setup->capsules + i;
-        double *room = TAKE(a, double, 3 * padded((int)given->corners));
-        if (s->pairs) capsule_init(s->capsules + i, given, corners, room);
-        if (given->corners > 0) corners += 3 * (int)given->corners;
+        take_capsule(s->pairs ? s->capsules + i : NULL, a, given, &corners);
         if (given->cluster >= s->cluster_count) s->cluster_count = (int)given->cluster + 1;
     }
-    if (!s->pairs) return;
-    for (int i = 0; i < s->cluster_count; i++) s->clusters[i] = bound_of(s, setup->capsules, i);
-    list_pairs(s, setup);
+    for (int i = 0, last = 0; s->pairs && i < s->cluster_count; i++)
+        s->clusters[i] =
+            members_of(setup, i, &last) == 1 ? s->capsules[last] : bound_of(s, setup->capsules, i);
+    for (int i = 0, last; i < setup->outline_count; i++) {
+        int cluster = (int)setup->outlines[i].cluster;
+        take_capsule(s->pairs ? s->clusters + cluster : NULL, a, setup->outlines + i, &corners);
+        if (s->pairs) s->clusters[cluster].members = members_of(setup, cluster, &last);
+    }
+    if (s->pairs) list_pairs(s, setup);
 }
 
 void scene_set_obstacles(scene *s, const armqp_obstacle *obstacles) {
@@ -150,10 +180,15 @@ void scene_set_obstacles(scene *s, const armqp_obstacle *obstacles) {
                        velocity,     o->radius,           length_of(velocity)};
         s->fastest = larger(length_of(velocity), s->fastest);
     }
+    s->any_solids = false;
     for (pair_group *group = s->groups; group < s->groups + s->group_count; group++) {
-        if (!group->bounds.obstacle) continue;
-        measure_roundings(&group->bounds);
-        for (int i = group->first; i < group->end; i++) measure_roundings(s->pairs + i);
+        measure_roundings(group->bounds);
+        group->all_solids = true;
+        for (pair *two = s->pairs + group->first; two < s->pairs + group->end; two++) {
+            measure_roundings(two);
+            group->all_solids &= two->by_solids;
+            s->any_solids |= two->by_solids || group->outlined;
+        }
     }
 }
 

@@ -16,12 +16,14 @@ typedef struct {
     bool is_bound;
     convex solid;
     double skin;
+    int members; /* of a cluster that is known as one solid; else 0 */
 } capsule;
 
 typedef struct {
     const capsule *one, *other; /* `other` is NULL for an obstacle */
     const obstacle *obstacle;
-    int common;     /* joints above this body move both alike */
+    int common; /* joints above this body move both alike */
+    int group;
     bool by_solids; /* the capsules' gap is only a lower bound */
     double radii, skins, most_margin;
     double size; /* of the first shape, or of the arm for one that has none */
@@ -29,8 +31,11 @@ typedef struct {
 
 /* The broad phase: the pairs from `first` to `end` lie within the two shapes of `bounds`. */
 typedef struct {
-    pair bounds;
+    pair *bounds; /* these follow the scene's own pairs, in the same array */
     int first, end;
+    int clusters[2]; /* the second is negative for an obstacle */
+    bool all_solids;
+    bool outlined; /* the bounds are tight, and every pair of shapes within them is in the group */
 } pair_group;
 
 typedef struct {
@@ -40,6 +45,7 @@ typedef struct {
     pair *pairs;
     pair_group *groups;
     double fastest; /* of the obstacles */
+    bool any_solids;
 } scene;
 
 /* Sums from the base down to a body, for a joint motion of at most `change` each. */
@@ -53,6 +59,8 @@ typedef struct {
 void capsule_init(capsule *one, const armqp_capsule *given, const double *corners, double *room);
 void scene_init(scene *s, arena *a, const armqp_setup *setup);
 void scene_set_obstacles(scene *s, const armqp_obstacle *obstacles);
+
+INLINE int pairs_and_bounds(const scene *s) { return s->pair_count + s->group_count; }
 
 INLINE double diameter_of(const capsule *one) {
     return length_of(one->end[1] - one->end[0]) + 2 * one->radius;

@@ -22,6 +22,8 @@ typedef struct {
     double radius, speed;
 } obstacle;
 
+INLINE bool is_ball(const obstacle *o) { return o && o->kind == ARMQP_ROUND && !o->half[2]; }
+
 INLINE gap gap_along(lanes offset, double part, double other) {
     double distance = length_of(offset);
     /* Cores that cross have no direction between them, and any one will part them. */

@@ -1,7 +1,7 @@
 #include "collision/survey.h"
 
 /* More than are near at once, and a prime, so that no regular pattern of pairs shares one. */
-enum { MOST_MEMOS = 1021 };
+enum { MOST_MEMOS = 2039 };
 
 /* In metres. On a longer odometer, a tick's motion would begin to be lost in rounding. */
 #define LONGEST_WAY 1e3
@@ -23,7 +23,8 @@ void survey_take_hints(survey *v, arena *a) {
     v->q = TAKE(a, double, v->model->n);
     v->groups = TAKE(a, group_bound, s->group_count);
     v->marks = TAKE(a, double, s->pair_count);
-    v->memo_count = s->pair_count < MOST_MEMOS ? s->pair_count : MOST_MEMOS;
+    v->gaps = TAKE(a, capsule_memo, pairs_and_bounds(s));
+    v->memo_count = pairs_and_bounds(s) < MOST_MEMOS ? pairs_and_bounds(s) : MOST_MEMOS;
     v->memos = TAKE(a, solid_memo, v->memo_count);
 }
 
@@ -45,7 +46,7 @@ HOT void survey_move(survey *v, const double *q, double time) {
     }
     scene_reach(v->model, q, change, change, v->sums);
     for (int g = 0; g < s->group_count; g++) {
-        const pair *bounds = &s->groups[g].bounds;
+        const pair *bounds = s->groups[g].bounds;
         double travel = pair_travel(bounds, v->sums, &turn);
         if (bounds->obstacle) travel += waited * bounds->obstacle->speed;
         v->groups[g].clearance -= travel;
@@ -56,6 +57,12 @@ HOT void survey_move(survey *v, const double *q, double time) {
     clock->time = time;
     clock->obstacles_known = true;
     clock->moves++;
+}
+
+HOT void measure_capsules(survey *v, int index) {
+    const pair *two = v->scene->pairs + index;
+    v->gaps[index] = (capsule_memo){capsule_gap(two, &v->at, v->clock->time), v->clock->moves};
+    raise_bound(v, index, v->gaps[index].gap.distance - two->radii);
 }
 
 HOT const convex_gap *solid_gap(survey *v, int index, const posture *at, const lanes *guess) {
@@ -79,26 +86,25 @@ HOT const convex_gap *solid_gap(survey *v, int index, const posture *at, const l
 HOT void survey_report(survey *v, tick_report *report) {
     const scene *s = v->scene;
     double least = INFINITY;
-    int closest = -1, group = v->clock->closest_group;
+    int closest = -1;
     if (s->pair_count) {
         closest = v->clock->closest;
-        least = clearance_within(v, group, closest, least);
+        least = clearance_within(v, closest, least);
     }
     for (int g = 0; g < s->group_count; g++) {
         if (!group_within(v, g, larger(least, 0))) continue;
         for (int i = s->groups[g].first; i < s->groups[g].end; i++) {
             if (i == v->clock->closest) continue;
-            double clearance = clearance_within(v, g, i, least);
+            double clearance = clearance_within(v, i, least);
             if (!(clearance < least || (clearance == least && i < closest))) continue;
             least = clearance;
             closest = i;
-            group = g;
         }
+        close_group(v, g);
     }
     report->clearance = least;
     if (closest < 0) return;
     const pair *two = s->pairs + (v->clock->closest = closest);
-    v->clock->closest_group = group;
     report->closest[0] = (int)(two->one - s->capsules);
     report->closest[1] = two->other ? (int)(two->other - s->capsules)
                                     : s->capsule_count + (int)(two->obstacle - s->obstacles);

@@ -10,6 +10,11 @@ typedef struct {
     double odometer;  /* the most that its pairs can have closed, since its last reset */
 } group_bound;
 
+typedef struct {
+    gap gap;
+    int64_t moves; /* the survey's, when it was measured */
+} capsule_memo;
+
 /* The last gap of a pair of solids. Pairs share these by their number. */
 typedef struct {
     convex_hint hint;
@@ -22,7 +27,7 @@ typedef struct {
 typedef struct {
     int64_t moves; /* how many postures it has seen; 0 at first, when nothing is known */
     double time;
-    int closest, closest_group;
+    int closest;
     bool obstacles_known;
 } survey_clock;
 
@@ -36,7 +41,8 @@ typedef struct {
     survey_clock *clock;
     double *q;
     group_bound *groups;
-    double *marks; /* of each pair: its lower bound plus the odometer of its group */
+    double *marks;      /* of each pair: its lower bound plus the odometer of its group */
+    capsule_memo *gaps; /* of each pair, and of each group's bounds */
     solid_memo *memos;
     int memo_count;
 } survey;
@@ -51,17 +57,42 @@ void survey_move(survey *v, const double *q, double time);
 /* The least clearance and its pair. */
 void survey_report(survey *v, tick_report *report);
 
+void measure_capsules(survey *v, int index);
+
 /* `guess` is the capsules' direction. */
 const convex_gap *solid_gap(survey *v, int index, const posture *at, const lanes *guess);
 
 INLINE solid_memo *memo_of(const survey *v, int index) { return v->memos + index % v->memo_count; }
 
-INLINE double pair_bound(const survey *v, int group, int index) {
-    return v->marks[index] - v->groups[group].odometer;
+INLINE const gap *gap_of_capsules(survey *v, int index) {
+    capsule_memo *memo = v->gaps + index;
+    if (memo->moves != v->clock->moves) measure_capsules(v, index);
+    return &memo->gap;
 }
 
-INLINE void raise_bound(survey *v, int group, int index, double clearance) {
-    v->marks[index] = larger(clearance + v->groups[group].odometer, v->marks[index]);
+INLINE double pair_bound(const survey *v, int index) {
+    return v->marks[index] - v->groups[v->scene->pairs[index].group].odometer;
+}
+
+/* For a pair, or for a group's bounds. Returns the clearance. */
+INLINE double raise_bound(survey *v, int index, double clearance) {
+    group_bound *group = v->groups + v->scene->pairs[index].group;
+    if (index < v->scene->pair_count)
+        v->marks[index] = larger(clearance + group->odometer, v->marks[index]);
+    else
+        group->clearance = larger(clearance, group->clearance);
+    return clearance;
+}
+
+INLINE double capsule_clearance(survey *v, int index) {
+    return gap_of_capsules(v, index)->distance - v->scene->pairs[index].radii;
+}
+
+INLINE double exact_clearance(survey *v, int index) {
+    const pair *two = v->scene->pairs + index;
+    if (!two->by_solids) return capsule_clearance(v, index);
+    const convex_gap *found = solid_gap(v, index, &v->at, &gap_of_capsules(v, index)->away);
+    return raise_bound(v, index, found->distance - two->skins);
 }
 
 /* Whether any of the group's pairs may have no more than this clearance. */
@@ -69,39 +100,28 @@ INLINE bool group_within(survey *v, int group, double within) {
     const pair_group *own = v->scene->groups + group;
     double *bound = &v->groups[group].clearance;
     if (*bound > within) return false;
-    double least = INFINITY;
-    for (int i = own->first; i < own->end; i++) least = smaller(v->marks[i], least);
-    *bound = larger(least - v->groups[group].odometer, *bound);
-    if (*bound > within) return false;
-    if (own->end - own->first == 1) return true;
-    double apart = capsule_gap(&own->bounds, &v->at, v->clock->time).distance;
-    *bound = larger(apart - own->bounds.radii, *bound);
+    if (own->end - own->first > 1)
+        return capsule_clearance(v, v->scene->pair_count + group) <= within;
+    *bound = v->marks[own->first] - v->groups[group].odometer;
     return *bound <= within;
 }
 
-/* The same for one pair, by its capsules. If true, their gap is in `found`. */
-INLINE bool capsules_within(survey *v, int group, int index, double within, gap *found) {
-    const pair *two = v->scene->pairs + index;
-    if (pair_bound(v, group, index) > within) return false;
-    *found = capsule_gap(two, &v->at, v->clock->time);
-    raise_bound(v, group, index, found->distance - two->radii);
-    return found->distance - two->radii <= within;
+/* After a look at the group's pairs, their bounds may tell more than its own. */
+INLINE void close_group(survey *v, int group) {
+    const pair_group *own = v->scene->groups + group;
+    double least = INFINITY;
+    for (int i = own->first; i < own->end; i++) least = smaller(v->marks[i], least);
+    raise_bound(v, v->scene->pair_count + group, least - v->groups[group].odometer);
 }
 
-/* After capsules_within. */
-INLINE double exact_clearance(survey *v, int group, int index, const gap *of_capsules) {
-    const pair *two = v->scene->pairs + index;
-    if (!two->by_solids) return of_capsules->distance - two->radii;
-    double clearance = solid_gap(v, index, &v->at, &of_capsules->away)->distance - two->skins;
-    raise_bound(v, group, index, clearance);
-    return clearance;
+/* The same for one pair, by its capsules. */
+INLINE bool capsules_within(survey *v, int index, double within) {
+    return pair_bound(v, index) <= within && capsule_clearance(v, index) <= within;
 }
 
 /* The pair's clearance, or infinity if that is known to be more than `within` and than zero. */
-INLINE double clearance_within(survey *v, int group, int index, double within) {
-    gap found;
-    if (!capsules_within(v, group, index, larger(within, 0), &found)) return INFINITY;
-    return exact_clearance(v, group, index, &found);
+INLINE double clearance_within(survey *v, int index, double within) {
+    return capsules_within(v, index, larger(within, 0)) ? exact_clearance(v, index) : INFINITY;
 }
 
 #endif

@@ -79,17 +79,18 @@ INLINE double closest_on_chord(double first, double last, double travel) {
  * their cores. */
 typedef struct {
     const pair *two;
-    int group, index;
+    int index;
     bool by_solids;
     double floor;
 } watch;
 
 /* With `away` in the frame of the body that carries both. */
 HOT static void gap_at(swept_space *w, const watch *own, const posture *at, gap *found) {
-    *found = capsule_gap(own->two, at, 0);
+    int index = (int)(own->two - w->now->scene->pairs);
+    *found = at == &w->now->at ? *gap_of_capsules(w->now, index) : capsule_gap(own->two, at, 0);
     if (own->by_solids) {
         survey *v = at == &w->now->at ? w->now : w->later;
-        const convex_gap *apart = solid_gap(v, own->index, at, &found->away);
+        const convex_gap *apart = solid_gap(v, index, at, &found->away);
         found->distance = apart->distance;
         found->away = apart->away;
     }
@@ -151,20 +152,19 @@ HOT static bool finer_shapes_clear(swept_space *w, const watch *own, stretch *pa
     const pair *two = own->two;
     if (own->index >= 0) {
         double floor = own->floor - two->radii + two->skins;
-        return watch_over(w, &(watch){two, own->group, own->index, true, floor}, part);
+        return watch_over(w, &(watch){two, own->index, true, floor}, part);
     }
     survey *v = w->now;
-    const pair_group *group = v->scene->groups + own->group;
+    const pair_group *group = v->scene->groups + two->group;
     for (int i = group->first; i < group->end; i++) {
         two = v->scene->pairs + i;
         double margin = smaller(w->margin, two->most_margin), turn;
-        double clearance = clearance_within(v, own->group, i, margin);
+        double clearance = clearance_within(v, i, margin);
         double least = 0.5 * smaller(clearance, margin);
         if (clearance <= 0) continue;
-        if (pair_bound(v, own->group, i) - least > pair_travel(two, v->sums, &turn)) continue;
+        if (pair_bound(v, i) - least > pair_travel(two, v->sums, &turn)) continue;
         w->blocked = i;
-        if (!watch_over(w, &(watch){two, own->group, i, false, two->radii + least}, part))
-            return false;
+        if (!watch_over(w, &(watch){two, i, false, two->radii + least}, part)) return false;
     }
     return true;
 }
@@ -184,13 +184,13 @@ HOT int first_blocked(swept_space *w, const double *q, double margin, const bool
     w->looks = w->stretch_count = 0;
     for (int k = 0, g = w->first_group; k < s->group_count; k++, g++) {
         if (g == s->group_count) g = 0;
-        const pair *bounds = &s->groups[g].bounds;
+        const pair *bounds = s->groups[g].bounds;
         double least = 0.5 * smaller(margin, bounds->most_margin);
         if (has_moving_obstacle(bounds)) continue;
         if (!group_within(v, g, least + pair_travel(bounds, v->sums, &turn))) continue;
         if (!mark_movers(v->model, bounds, memcpy(marks, settled, sizeof marks))) continue;
         if (!w->looks) add_stretch(w, 0, end, &v->at, look(w, end), 0);
-        watch all = {bounds, g, -1, false, bounds->radii + least};
+        watch all = {bounds, -1, false, bounds->radii + least};
         bool alone = s->groups[g].end - s->groups[g].first == 1;
         if (alone ? finer_shapes_clear(w, &all, w->stretches) : watch_over(w, &all, w->stretches))
             continue;

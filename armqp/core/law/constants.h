@@ -37,11 +37,15 @@
 #define NUDGE 1e-5    /* exactly on a fold it has no side, so that is taken this far off */
 
 /* Contacts. */
-#define NEAR 0.03         /* a pair this near its margin always has a row */
+#define NEAR 0.03        /* capsules this near their margin always have a row */
+#define SOLID_NEAR 3e-3  /* the same for solids */
+#define SPARE 1.2        /* solids also get one if so many times their speed would be too fast */
+#define AFAR 0.02        /* further from its margin, a link of several parts counts as their hull */
+#define RIM_SLOPE 0.03   /* a rim that rises less has its rows at once, and one */
+#define STEEPEST_RIM 0.5 /* that rises more than this is far from touching */
 #define LEAST_MARGIN 1e-4 /* rows are linear and shapes are not */
 #define LEAST_LEVER 0.1   /* or a link at the base would flee from any distance */
-#define RIM_SPEED 3e-3   /* per limit_time. A solid that may close no faster has rows for its rim */
-#define STOP_MARGIN 0.75 /* the share of the margin that a stop is planned to keep */
+#define STOP_MARGIN 0.75  /* the share of the margin that a stop is planned to keep */
 
 /* Caps are polyhedra, whose normals are a grid of this many steps from the middle of a cube's face
  * to its edge. Their corners stick out by 1 / (4 CAP_GRID^2). */
@@ -55,8 +59,9 @@
 
 /* Bounds on a tick's work. */
 enum {
-    ROOT_STEPS = 50, /* of a search for a root, such as the damping */
-    ROW_ROUNDS = 30, /* times that one QP is given rows that it lacked */
+    ROOT_STEPS = 50,      /* of a search for a root, such as the damping */
+    ROW_ROUNDS = 30,      /* times that one QP is given rows that it lacked */
+    SOLIDS_PER_ROUND = 6, /* pairs that are given rows each time */
     CONTACT_ROWS = 192,
     CAP_ROWS = 64,    /* for each tip, and as many again */
     STOP_SAMPLES = 2, /* postures of the stop that give rows */

@@ -94,6 +94,13 @@ typedef struct armqp_controller {
 enum { STOP_PLACE, CAP_PLACE, CONTACT_PLACE, CALLER_PLACE, LEVEL_PLACES };
 enum { FOLD_PLACE, PROBE_PLACE, TASK_PLACE, PLACES_PER_LEVEL };
 
+enum { OBJECTIVE_STREAMS = 3 };
+
+/* Two for each place in a pass, and then the objectives'. */
+INLINE int stream_count(const controller_setup *s) {
+    return 2 * (LEVEL_PLACES + PLACES_PER_LEVEL * s->level_count) + OBJECTIVE_STREAMS;
+}
+
 INLINE int stream_at(const controller *c, int place) { return 2 * place + c->scratch.second_pass; }
 
 INLINE int level_stream(const controller *c, level at, int place) {

@@ -13,7 +13,7 @@ static bool solve_cost(controller *c, int equalities, double ease, int stream) {
         levels->W[j * step] += staying;
         levels->linear[j] = ease * goal->linear[j] - staying * levels->best[j];
     }
-    subproblem ask = {2 * (LEVEL_PLACES + PLACES_PER_LEVEL * c->setup.level_count) + stream,
+    subproblem ask = {stream_count(&c->setup) - OBJECTIVE_STREAMS + stream,
                       equalities,
                       levels->W,
                       !goal->is_vector,

@@ -84,6 +84,23 @@ HOT static tick_status make_room(controller *c, int place, int held, int first,
     return worst_excess(levels, first, levels->best) > levels->slight ? status : TICK_OK;
 }
 
+/* The contacts that bound in the last tick's QPs are likely to again. With their rows there from
+ * the start, those QPs keep their warm starts and are solved once. */
+static void recall_contacts(controller *c) {
+    controller_scratch *w = &c->scratch;
+    const cascade *levels = &w->cascade;
+    for (int k = 0; k < stream_count(&c->setup); k++) {
+        const qp_stream *stream = levels->streams + k;
+        bool second_pass = k % 2 && k < stream_count(&c->setup) - OBJECTIVE_STREAMS;
+        if (second_pass != w->second_pass || stream->last->tick != levels->tick - 1) continue;
+        const int8_t *face = stream->start.face + levels->variables + stream->last->equalities;
+        for (int i = 0; i < stream->last->inequalities; i++)
+            if (face[i] && status_of(stream->names[i]) == TICK_OBSTACLE)
+                recall_contact(&w->contacts, &w->cost, stream->names[i] >> STATUS_BITS,
+                               &w->cascade.rows);
+    }
+}
+
 HOT tick_status settle_limits(controller *c) {
     controller_scratch *w = &c->scratch;
     cascade *levels = &w->cascade;
@@ -99,7 +116,9 @@ HOT tick_status settle_limits(controller *c) {
         if (w->open == CAP_PLACE && c->setup.capped)
             add_rows(c, w->second_pass ? levels->best : c->state.ideal, CAP_PLACE);
         if (w->open == CONTACT_PLACE && c->setup.avoids) {
-            list_contacts(&w->contacts, &w->cost, !w->second_pass, rows);
+            list_contacts(&w->contacts, &w->cost, w->second_pass ? c->state.qd : c->state.ideal,
+                          !w->second_pass, rows);
+            if (c->setup.scene.any_solids) recall_contacts(c);
             add_rows(c, levels->best, CONTACT_PLACE);
         }
         if (w->open == CALLER_PLACE) caller_rows(w->input, levels->n, rows);

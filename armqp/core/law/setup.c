@@ -82,8 +82,10 @@ static void lay_out_scratch(controller *c, arena *a, int variables, int extra_ro
     survey_init(&w->contacts.later, a, c->model, &s->scene);
     survey_init(&w->query, a, c->model, &s->scene);
     survey_take_hints(&w->query, a);
-    w->contacts.allowed = TAKE(a, double, s->scene.pair_count);
-    w->contacts.listed = TAKE(a, uint8_t, s->scene.pair_count);
+    w->contacts.allowed = TAKE(a, double, pairs_and_bounds(&s->scene));
+    w->contacts.searched = TAKE(a, double, stride);
+    w->contacts.known = TAKE(a, uint8_t, pairs_and_bounds(&s->scene));
+    w->contacts.listed = TAKE(a, uint8_t, pairs_and_bounds(&s->scene));
     swept_init(&w->swept, a, &w->contacts.now, &w->contacts.later);
     rows_init(&w->folds.rows, a, folds, stride);
     w->rows.curvature = TAKE(a, double, s->n *stride);
@@ -102,8 +104,7 @@ static controller *lay_out(arena *a, const armqp_setup *given) {
     motion_init(&c->motion, a, given, stride);
     c->motion.limits = kept(a, given->limits, sizeof(armqp_limits) * (size_t)s->n);
     lay_out_scratch(c, a, variables, given->extra_rows);
-    /* Two for each place in a pass, and three for the objectives. */
-    int streams = 2 * (LEVEL_PLACES + PLACES_PER_LEVEL * s->level_count) + 3;
+    int streams = stream_count(s);
     levels->streams = TAKE(a, qp_stream, streams);
 
     c->memory[0] = TAKE(a, char, 0);
@@ -135,6 +136,8 @@ size_t armqp_controller_size(const armqp_setup *setup) {
 }
 
 armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup) {
+    /* A crowded scene needs many pages, and no tick should wait for the system to provide them. */
+    if (setup->pair_count || setup->obstacle_count) memset(block, 0, armqp_controller_size(setup));
     controller *c = lay_out(&(arena){block, 0}, setup);
     controller_scratch *w = &c->scratch;
     cascade *levels = &w->cascade;
@@ -216,23 +219,33 @@ double armqp_controller_clearance(armqp_controller *c, const double *q) {
     return report.clearance;
 }
 
+/* Returns how many rows it wrote. */
+static int describe_pair(controller *c, int index, double *table) {
+    survey *v = &c->scratch.query;
+    const pair *two = v->scene->pairs + index;
+    contact found[CONTACTS_PER_PAIR];
+    int count = main_contacts(v, index, found);
+    if (two->by_solids)
+        count += rim_contacts(v, index, flatness(&c->motion), STEEPEST_RIM, found + count);
+    for (int k = 0; k < count; k++, table += 7 + c->setup.n) {
+        contact_facts facts = describe_contact(v, &c->motion, index, found + k, table + 7);
+        memcpy(table, &facts, sizeof facts);
+    }
+    return count;
+}
+
 int armqp_controller_contacts(armqp_controller *c, const double *q, double time, double *table) {
     survey *v = &c->scratch.query;
+    const scene *s = v->scene;
     int count = 0, width = 7 + c->setup.n;
-    if (!q) return CONTACTS_PER_PAIR * v->scene->pair_count;
+    if (!q) return CONTACTS_PER_PAIR * s->pair_count;
     tree_place(c->model, q, &v->at);
     survey_move(v, q, time);
-    for (int i = 0; i < v->scene->pair_count; i++) {
-        contact found[CONTACTS_PER_PAIR];
-        gap closest = capsule_gap(v->scene->pairs + i, &v->at, time);
-        int all = main_contacts(v, i, &closest, found);
-        if (v->scene->pairs[i].by_solids)
-            all += rim_contacts(v, i, flatness(&c->motion), found + all);
-        for (int k = 0; k < all; k++, count++) {
-            double *row = table + count * width;
-            contact_facts facts = describe_contact(v, &c->motion, i, found + k, row + 7);
-            memcpy(row, &facts, sizeof facts);
-        }
+    for (int g = 0; g < s->group_count; g++) {
+        bool afar = seen_from_afar(v, &c->motion, g);
+        if (afar) count += describe_pair(c, s->pair_count + g, table + count * width);
+        for (int i = s->groups[g].first; !afar && i < s->groups[g].end; i++)
+            count += describe_pair(c, i, table + count * width);
     }
     return count;
 }

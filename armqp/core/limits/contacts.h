@@ -11,8 +11,10 @@ typedef struct {
     const motion *motion;
     survey now, midpoint, later; /* `later` is a posture of the stop */
     const double *halfway;       /* the joint positions of `midpoint` */
+    double *searched;            /* the joint velocity that the list was begun with */
     uint8_t *listed;             /* of each pair: a bit for each contact that has its row */
-    double *allowed;             /* of each pair of solids that is listed: its closing speed */
+    uint8_t *known;              /* of each pair of solids: how well `allowed` is known */
+    double *allowed;             /* its closing speed */
     int count;                   /* of the rows so far */
 } contacts;
 
@@ -29,6 +31,15 @@ INLINE double margin_of(const motion *m, const pair *two) {
 /* A late tick must not use up the room. */
 INLINE double approach_time(const motion *m) {
     return m->settings->limit_time + m->uneven * LONGEST_TICK * m->settings->dt;
+}
+
+/* From afar, an outlined group has the rows of its outlines, in place of many that are alike. */
+INLINE bool seen_from_afar(survey *v, const motion *m, int group) {
+    const pair_group *own = v->scene->groups + group;
+    int bounds = v->scene->pair_count + group;
+    if (!own->outlined) return false;
+    double far = margin_of(m, own->bounds) + AFAR * m->settings->length;
+    return capsule_clearance(v, bounds) > far || exact_clearance(v, bounds) > far;
 }
 
 /* Places whose gaps differ by less than this count as one flat face. */
@@ -52,12 +63,25 @@ INLINE contact_facts describe_contact(const survey *v, const motion *m, int inde
                            o ? inner(at->gap.away, o->velocity) / L : 0};
 }
 
+/* `way_out` times the row is the joint velocity that leads the contact out of its margin. */
+typedef struct {
+    double h, curvature, way_out;
+    bool moved; /* by some joint; the row is of no use otherwise */
+} contact_bound;
+
+/* Fills the next row, for a contact of the midpoint. */
+contact_bound begin_contact(contacts *c, const cost *weights, int index, const contact *at,
+                            row_list *rows);
+
 /* Keeps the row that was begun. With the list full, it takes the place of the slackest. */
 void keep_contact(contacts *c, row_list *rows, int number, double h, double curvature);
 
-/* Begins a list, with the contacts that are near or that the last command brings near. In a tick's
- * `first_pass`, those inside their margin add to the objectives. */
-void list_contacts(contacts *c, cost *weights, bool first_pass, row_list *rows);
+/* near_contacts.c. Begins a list, with the contacts that are near or that qd brings near. In a
+ * tick's `first_pass`, those inside their margin add to the objectives. */
+void list_contacts(contacts *c, cost *weights, const double *qd, bool first_pass, row_list *rows);
+
+/* Adds the pair of the row that had this number, if that is a pair of solids. */
+void recall_contact(contacts *c, const cost *weights, int number, row_list *rows);
 
 /* Adds those that the joint velocity qd brings near. */
 void add_contacts(contacts *c, const cost *weights, const double *qd, row_list *rows);

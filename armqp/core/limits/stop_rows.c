@@ -37,12 +37,29 @@ INLINE bool can_bind(contacts *c, const stop_sample *stop, const pair *two, cons
     return most > *h;
 }
 
-/* `c->now.sums` bounds how far the stop can take the joints. */
+/* For a pair, or a group's bounds. Its solids are measured only if its capsules come near. */
+HOT static void add_pair_rows(contacts *c, const stop_sample *stop, int index, row_list *rows) {
+    survey *v = &c->later;
+    const pair *two = v->scene->pairs + index;
+    contact found[CONTACTS_PER_PAIR];
+    double h;
+    if (two->by_solids) {
+        *found = capsule_contact(v, index);
+        found->gap.distance -= (1 - 1 / (SPARE * SPARE)) * capsule_clearance(v, index);
+        if (!can_bind(c, stop, two, found, rows, &h)) return;
+    }
+    for (int k = 0, count = main_contacts(v, index, found); k < count; k++) {
+        if (!can_bind(c, stop, two, found + k, rows, &h)) continue;
+        int number = CONTACTS_PER_PAIR * (stop->number * pairs_and_bounds(v->scene) + index);
+        keep_contact(c, rows, number + found[k].number, h, 0);
+    }
+}
+
 HOT static void add_sample_rows(contacts *c, const stop_sample *stop, row_list *rows) {
     const motion *m = c->motion;
     survey *v = &c->later;
     const scene *s = v->scene;
-    double pace[m->n], h, turn;
+    double pace[m->n], turn;
     /* The room that a command can use up in a tick, over the share that it may. */
     for (int j = 0; j < m->n; j++) {
         double change = larger(stop->ub[j] - stop->braking[j], stop->braking[j] - stop->lb[j]);
@@ -51,27 +68,16 @@ HOT static void add_sample_rows(contacts *c, const stop_sample *stop, row_list *
     }
     scene_reach(v->model, v->q, NULL, pace, v->sums);
     for (int g = 0; g < s->group_count; g++) {
-        const pair *bounds = &s->groups[g].bounds;
+        const pair *bounds = s->groups[g].bounds;
         if (has_moving_obstacle(bounds)) continue;
-        double margin = margin_of(m, bounds);
-        double within = margin + pair_travel(bounds, v->sums, &turn);
-        if (!group_within(&c->now, g, margin + pair_travel(bounds, c->now.sums, &turn))) continue;
+        double within = margin_of(m, bounds) + pair_travel(bounds, v->sums, &turn);
         if (!group_within(v, g, within)) continue;
-        for (int i = s->groups[g].first; i < s->groups[g].end; i++) {
-            const pair *two = s->pairs + i;
-            double reached = margin_of(m, two) + pair_travel(two, c->now.sums, &turn);
-            contact found[CONTACTS_PER_PAIR];
-            gap closest;
-            if (pair_bound(&c->now, g, i) >= reached) continue;
-            if (!capsules_within(v, g, i, within, &closest)) continue;
-            if (two->by_solids && exact_clearance(v, g, i, &closest) > within) continue;
-            for (int k = 0, all = main_contacts(v, i, &closest, found); k < all; k++) {
-                if (!can_bind(c, stop, two, found + k, rows, &h)) continue;
-                if (!(clearance_within(&c->now, g, i, reached) < reached)) break;
-                int number = CONTACTS_PER_PAIR * (stop->number * s->pair_count + i);
-                keep_contact(c, rows, number + found[k].number, h, 0);
-            }
+        if (seen_from_afar(v, m, g)) {
+            add_pair_rows(c, stop, s->pair_count + g, rows);
+            continue;
         }
+        for (int i = s->groups[g].first; i < s->groups[g].end; i++)
+            if (capsules_within(v, i, within)) add_pair_rows(c, stop, i, rows);
     }
 }
 
@@ -79,7 +85,7 @@ HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const do
                        row_list *rows) {
     const motion *m = c->motion;
     int n = m->n;
-    double braking[n], change[n], reach[n], q[n], effect[n], advance[n];
+    double braking[n], change[n], q[n], effect[n], advance[n];
     stop_sample stop = {lb,     ub,      braking,
                         effect, advance, .share = 2 * m->elapsed / approach_time(m)};
     stop_curve stops[n], others[n];
@@ -90,10 +96,8 @@ HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const do
                              change[j]);
         stops[j] = stop_of(m, j, braking[j]);
         others[j] = stop_of(m, j, braking[j] + change[j]);
-        reach[j] = stops[j].extent + 2 * fabs(others[j].extent - stops[j].extent) / stop.share;
         stop.end = larger(stops[j].hold + stops[j].duration + m->settings->dt, stop.end);
     }
-    scene_reach(c->now.model, m->q, reach, reach, c->now.sums);
     for (stop.number = 1; stop.number <= STOP_SAMPLES; stop.number++) {
         double time = stop.end * stop.number / STOP_SAMPLES;
         for (int j = 0; j < n; j++) {

@@ -358,6 +358,7 @@ SIZED(iterate_pose, 8, 6, 0)
 SIZED(iterate_position_with_rows, 8, 3, s->m - 3)
 SIZED(iterate_pose_with_rows, 8, 6, s->m - 6)
 SIZED(iterate_two_poses, 16, 12, 0)
+SIZED(iterate_two_poses_with_rows, 16, 12, s->m - 12)
 SIZED(iterate_any, padded(s->n), s->equalities, s->m - s->equalities)
 
 bool scaled_lvi_iterate(qp_solver *s) {
@@ -366,7 +367,8 @@ bool scaled_lvi_iterate(qp_solver *s) {
     if (stride == 8 && m == 3)
         return s->m == m ? iterate_position(s) : iterate_position_with_rows(s);
     if (stride == 8 && m == 2 && s->m == m) return iterate_planar(s);
-    if (stride == 16 && m == 12 && s->m == m) return iterate_two_poses(s);
+    if (stride == 16 && m == 12)
+        return s->m == m ? iterate_two_poses(s) : iterate_two_poses_with_rows(s);
     return iterate_any(s);
 }
 
