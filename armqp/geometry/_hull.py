@@ -7,8 +7,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
 from armqp._checks import Array
-from armqp.arms._arm import LinkCapsule
-from armqp.geometry._capsules import distances_from
+from armqp.core._native import hull_distances
 
 MOST_CORNERS, BLOCK = 128, 4096
 
@@ -59,6 +58,9 @@ def simplified_hull(corners: Array, tolerance: float) -> tuple[Array, float]:
         highest_of_each_face = order[np.sort(np.unique(faces[order], return_index=True)[1])]
         chosen = np.concatenate([chosen, highest_of_each_face])[:MOST_CORNERS]
     kept = np.ascontiguousarray(corners[chosen])
-    hull = LinkCapsule("", (-1, -1), kept[:2], 0, kept)
-    farthest = max(distances_from(hull, block).max() for block in _blocks(corners))
-    return kept, max(farthest, 0) + 1e-3 * tolerance
+    farthest = 0.0
+    for block in _blocks(corners):
+        poses = np.tile(np.eye(4).ravel(), (len(block), 1))
+        poses[:, 3:12:4] = block
+        farthest = max(farthest, hull_distances(kept, np.zeros((1, 3)), poses).max())
+    return kept, farthest + 1e-3 * tolerance

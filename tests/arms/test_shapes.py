@@ -11,9 +11,7 @@ from scipy.optimize import minimize
 from spatialmath import SE3
 
 import armqp
-from armqp.arms._arm import LinkCapsule
-from armqp.core._native import shape_distances
-from armqp.geometry._capsules import pair_table
+from armqp.core._native import hull_distances
 
 LINK = (
     '<link name="{}"><collision><origin xyz="0.2 0 0"/><geometry>{}</geometry></collision></link>'
@@ -86,9 +84,7 @@ def test_the_distance_of_two_hulls(seed):
     rule = {"type": "ineq", "fun": lambda w: differences @ w - 1, "jac": lambda w: differences}
     found = minimize(lambda w: w @ w, np.ones(3), jac=lambda w: 2 * w, constraints=rule, tol=1e-12)
     expected = found.fun**-0.5 if (differences @ found.x).min() > 0.999 else 0
-    hulls = (LinkCapsule("", (k, k), np.zeros((2, 3)), 0, h) for k, h in ((-1, one), (0, other)))
-    (distance,) = shape_distances(*pair_table(*hulls), np.array([[pose, np.eye(4)]]))
-    assert max(distance, 0) == pytest.approx(expected, abs=1e-6)
+    assert hull_distances(one, other, pose.reshape(1, 16))[0] == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("suffix", ["stl", "obj", "dae"])

@@ -9,6 +9,7 @@ import sys
 from collections import Counter
 
 import numpy as np
+from meshes import meshes_of
 from rig import (
     OBJECTIVES,
     Joints,
@@ -132,7 +133,10 @@ def into_obstacles(seed):
     mix.run = q, qd, commands = mix.follow(controller, line, 6)
     told = np.array([command.clearance for command in commands])
     closest = [*np.argsort(told)[:10], *range(0, len(q), len(q) // 20)]
-    least = min(told.min(), *(mix.clearance(q[k], obstacles) for k in closest))
+    judge = (
+        functools.partial(meshes_of(mix.name).clearance, mix.arm) if mix.shapes else mix.clearance
+    )
+    least = min(told.min(), *(judge(q[k], obstacles) for k in closest))
     # Feedback passes the encoders' spread on to the command, which is no reversal of the law's.
     turns = reversals(qd, mix.dt, 0.02 + 2 * controller.gain * mix.joints.spread)
     again = speed_after_rest(q, mix.dt)

@@ -22,6 +22,18 @@ def shape_distances(table, corners, poses):
     return out
 
 
+def hull_distances(first, second, poses):
+    """Between the hulls of two sets of points, with the second at each pose, a row of 16. Zero where
+    they meet."""
+    cdef armqp_capsule two[2]
+    memset(two, 0, sizeof(two))
+    two[0].body[0] = two[0].body[1] = -1
+    two[0].corners, two[1].corners = len(first), len(second)
+    table = new_array(<double *>two, 2, sizeof(armqp_capsule) // sizeof(double))
+    bodies = np.stack(np.broadcast_arrays(np.reshape(poses, (-1, 4, 4)), np.eye(4)), axis=1)
+    return shape_distances(table, np.vstack([first, second]), bodies).clip(0)
+
+
 @cython.final
 cdef class Model:
     """The kinematics of an Arm's joints. A frame is a body, or -1 for the base, and a pose on it."""
