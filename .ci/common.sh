@@ -3,6 +3,7 @@ set -euo pipefail
 repo=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
+export ARMQP_CACHE=$work/cache # Each robot is fitted once.
 step() { printf '\n== %s (at %d s)\n' "$1" "$SECONDS"; }
 
 mkdir "$work/tree"
@@ -12,7 +13,8 @@ cd "$work/tree"
 
 core_tests=(
     tests/qp/test_{paper,solver,solver_at_rest}.py tests/control/test_{controller,features_together,law,priorities,real_arm,safety}.py
-    tests/sim/test_simulation.py tests/arms/test_{trees,shapes}.py
+    tests/sim/test_simulation.py tests/arms/test_trees.py tests/geometry/test_{shapes,pairs}.py
+    tests/control/test_solids.py
 )
 
 # build NAME [pip's options]: the package alone, into $work/NAME.

@@ -34,6 +34,8 @@ ALWAYS, OFTEN = 0.95, 0.05
 # In arm lengths: a gap too wide to matter, and one that counts as touching. Links with up to
 # FEW_JOINTS between them pass close by design, so any gap that is proved will do for them.
 FAR, TOUCH, FEW_JOINTS = 0.1, 0.004, 2
+# Faces that slide on each other are this near, give or take rounding.
+FLUSH = 1e-6
 # The postures that a proof may look at: for such links, and for others.
 LOOKS = {True: 100_000, False: 200}
 # The joints of a wrist, and the postures that tell how near a load is to its links.
@@ -87,7 +89,8 @@ def all_but_neighbours(arm: Arm, parts: Sequence[LinkCapsule]) -> Any:
 
 def sampled_poses(arm: Arm, length: float, count: int) -> Array:
     """Of each body. The first posture is the one that the robot was drawn in, with its joints at
-    zero. Contacts are likeliest at the ends of a range, so those are drawn more often."""
+    zero, and the second the middle of the range. Contacts are likeliest at the ends of a range, so
+    those are drawn more often."""
     half = np.where(arm.prismatic, length, np.pi)
     # Vendors write ranges like 1e16 or 999999 for "none".
     whole = arm.q_max - arm.q_min <= np.where(arm.prismatic, 1e5, 2 * np.pi)
@@ -95,6 +98,7 @@ def sampled_poses(arm: Arm, length: float, count: int) -> Array:
     low = np.where(whole, arm.q_min, np.clip(zero - half, arm.q_min, arm.q_max - 2 * half))
     high = np.where(whole, arm.q_max, low + 2 * half)
     shares = np.random.default_rng(0).uniform(-0.05, 1.05, (count - 1, arm.n)).clip(0, 1)
+    shares[0] = 0.5
     return np.array([arm._model.bodies(q) for q in (zero, *(low + shares * (high - low)))])
 
 
@@ -126,26 +130,30 @@ class _Chooser:
         between = _joints_between(self.arm, *(self.parts[i] for i in pairs[0]))
         if self._is_telescope(pairs, between):
             return [(NESTED, np.inf)] * len(pairs)
-        return [self._judge(i, k, between) for i, k in pairs]
+        first = np.array([self._gaps(i, k, self.poses[:FIRST_LOOKS]) for i, k in pairs])
+        embedded = _embedded(pairs, first <= 0, len(between))
+        return [
+            (NESTED, np.inf) if is_embedded else self._judge(i, k, between, gaps)
+            for (i, k), gaps, is_embedded in zip(pairs, first, embedded, strict=True)
+        ]
 
     def _gaps(self, i: int, k: int, poses: Array) -> Array:
-        return shape_distances(*pair_table(self.parts[i], self.parts[k]), poses)
+        gaps = shape_distances(*pair_table(self.parts[i], self.parts[k]), poses)
+        return np.asarray(gaps - FLUSH * self.length)
 
     def _seen(self, i: int, k: int, postures: Any) -> Array:
         """The second's body in the frame of the first's."""
         first, second = (self.poses[postures, self.parts[j].bodies[0]] for j in (i, k))
         return np.asarray(np.linalg.inv(first) @ second)
 
-    def _judge(self, i: int, k: int, between: list[int]) -> tuple[int, float]:
+    def _judge(self, i: int, k: int, between: list[int], gaps: Array) -> tuple[int, float]:
         touch, far, kin = TOUCH * self.length, FAR * self.length, len(between) <= FEW_JOINTS
-        gaps = self._gaps(i, k, self.poses[:FIRST_LOOKS])
         if np.mean(gaps < touch) > OFTEN / 2 or (kin and gaps.min() < far):
             gaps = self._gaps(i, k, self.poses)
         least, meeting = gaps.min(), np.mean(gaps <= 0)
         if least > (0 if kin else far) and self._stay_apart(i, k, between, min(least, far) / 2):
             return APART, np.inf
-        # Parts on the two sides of one joint that overlap as drawn are that joint.
-        if meeting > ALWAYS or (len(between) == 1 and gaps[0] <= 0):
+        if meeting > ALWAYS:
             return NESTED, np.inf
         # A hull also fills a part's last hollows, where another may nest.
         if meeting > OFTEN and not self._may_touch(i, k, np.flatnonzero(gaps < touch)):
@@ -164,28 +172,36 @@ class _Chooser:
         )
 
     def _is_telescope(self, pairs: Any, between: list[int]) -> bool:
-        """Whether one link slides along the other, and inside it for most of their length."""
+        """Whether only parallel slides lie between the two links, each tube stays in the one
+        before, and somewhere the one link is inside the other for most of their length."""
         bodies = [self.parts[i].bodies[0] for i in pairs[0]]
-        way = joints_above(self.arm, max(bodies))
+        way, poses = joints_above(self.arm, max(bodies)), self.poses[:FIRST_LOOKS]
         if not between or not all(j in way and self.arm._joints[j].prismatic for j in between):
             return False
         axes = self.poses[0, between, :3, 2] @ self.poses[0, bodies[0], :3, :3]
         if not np.allclose(np.cross(axes, axes[0]), 0, atol=1e-3):
             return False
+        tubes = [
+            [i for i, part in enumerate(self.parts) if part.bodies == (body, body)]
+            for body in (min(bodies), *between)
+        ]
+        for outer, inner in itertools.pairwise(tubes):
+            gaps = self._least_gaps(itertools.product(outer, inner), poses)
+            if gaps.max() > TOUCH * self.length:
+                return False
         own, other = (
             np.vstack([_outline(self.parts[i]) for i in np.unique(side)]) for side in pairs.T
         )
         seen, first = self._seen(pairs[0, 0], pairs[0, 1], slice(None)), own @ axes[0]
-        second = (other @ seen[0, :3, :3].T) @ axes[0]
-        slid = seen[:, :3, 3] @ axes[0]
+        second, slid = other @ seen[0, :3, :3].T @ axes[0], seen[:, :3, 3] @ axes[0]
         shared = np.minimum(first.max(), second.max() + slid)
         shared -= np.maximum(first.min(), second.min() + slid)
-        inside = self.poses[
-            np.flatnonzero(shared > max(np.ptp(first), np.ptp(second)) / 2)[:FIRST_LOOKS]
-        ]
-        if not len(inside):
-            return False
-        return bool((np.min([self._gaps(i, k, inside) for i, k in pairs], axis=0) <= 0).all())
+        inside = self.poses[shared > max(np.ptp(first), np.ptp(second)) / 2][:FIRST_LOOKS]
+        return len(inside) > 0 and bool(self._least_gaps(pairs, inside).max() <= 0)
+
+    def _least_gaps(self, pairs: Any, poses: Array) -> Array:
+        gaps = [np.full(len(poses), np.inf), *(self._gaps(i, k, poses) for i, k in pairs)]
+        return np.asarray(np.min(gaps, axis=0))
 
     def _may_touch(self, i: int, k: int, postures: Any) -> bool:
         """Whether the real surfaces come near each other in one of these postures."""
@@ -211,6 +227,22 @@ class _Chooser:
 
 def _joints_between(arm: Arm, one: LinkCapsule, other: LinkCapsule) -> list[int]:
     return sorted({*joints_above(arm, one.bodies[1])} ^ {*joints_above(arm, other.bodies[1])})
+
+
+def _embedded(pairs: Any, meet: Any, joints: int) -> Any:
+    """Of two links that overlap by design, the pairs of the parts that do it. `meet` has a row of
+    postures for each pair. With one joint between the links, it is enough that they overlap as they
+    were drawn, or in the middle of the range that the maker gave that joint."""
+    overlap = meet.any(axis=0)
+    found = np.full(
+        len(pairs),
+        overlap.mean() > ALWAYS or (joints == 1 and (overlap[:2].any())),
+    )
+    for side in pairs.T if found.any() else ():
+        for part in np.unique(side):
+            own = meet[side == part].any(axis=0)
+            found[side == part] &= own.mean() > OFTEN or own[:2].any()
+    return found
 
 
 def _most_margin(gaps: Array, length: float) -> float:

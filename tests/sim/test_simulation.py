@@ -11,6 +11,7 @@ import armqp
 
 SHIPPED = sorted(file.stem for file in (Path(__file__).parents[2] / "scenarios").glob("*.toml"))
 LEAVES_ITS_PATH = (
+    "pick",
     "jumps",
     "obstacles",
     "axes",
@@ -244,3 +245,19 @@ def test_uneven_ticks_keep_the_limits_in_real_time():
     assert_allclose(np.diff(run.q, axis=0), steps * run.qd[:-1], atol=1e-12)
     jerks = np.diff(np.diff(run.qd, axis=0) / steps, axis=0) / steps[1:]
     assert 0.99 < (abs(jerks) / arm.qddd_max).max() < 1 + 1e-6
+
+
+def test_a_scenario_picks_up_and_puts_down(tmp_path):
+    run = armqp.simulate("panda-pick")
+    names, log = run.summary["shapes"], run.log
+    nearest = np.array([names[int(number) - 1] for number in log["closest_1"]])
+    held = (log["path_time"] > 1.5 - 1e-6) & (log["path_time"] < 6 - 1e-6)
+    assert run.summary["verdict"]["passed"] and "carried 1 (box)" not in nearest[~held]
+    assert list(nearest[held][[0, -1]]) == ["carried 1 (box)"] * 2
+    assert log["clearance"][held][[0, -1]] == pytest.approx([0, 0.003], abs=1e-5)
+    assert names[int(log["closest_2"][held][0]) - 1] == "obstacle 1 (box)"
+    np.testing.assert_array_equal(armqp.simulate(run.save(tmp_path / "run")).q, run.q)
+    sunk = armqp.simulate("panda-pick", {"carry.1.size": [0.1, 0.1, 0.11]})
+    assert "carried 1 (box) touches obstacle 1" in sunk.summary["verdict"]["text"]
+    with pytest.raises(armqp.FileError, match="not after pick_up"):
+        armqp.load_scenario("panda-pick", {"carry.1.put_down": 1})

@@ -89,7 +89,13 @@ class Urdf:
         return float(mimic.get("multiplier", 1)) * leader + float(mimic.get("offset", 0))
 
     def place(self, positions):
-        q = pinocchio.neutral(self.model)
+        q, positions = pinocchio.neutral(self.model), dict(positions)
+        for name, value in list(positions.items()):  # an arm may command a follower
+            while (mimic := self.mimics.get(name)) is not None and float(
+                mimic.get("multiplier", 1)
+            ):
+                value = (value - float(mimic.get("offset", 0))) / float(mimic.get("multiplier", 1))
+                positions.setdefault(name := mimic.get("joint"), value)
         for name, joint in zip(self.model.names[1:], self.model.joints[1:], strict=True):
             value = self._position(name, positions)
             if joint.nq <= 2:
@@ -204,7 +210,9 @@ def check(file, postures, whole=True):
         warnings.simplefilter("always")
         arm = load(collisions=True, **oracle.options)
         free = [name for name in arm.assumed_joints if name in oracle.ranges]
-        fixed = {name: rng.uniform(*np.clip(oracle.ranges[name], -3, 3)) for name in free}
+        fixed = {name: arm.assumed_joints[name] for name in free}
+        for name, (low, high) in ((name, oracle.ranges[name]) for name in free):
+            fixed[name] += 0.2 * (max(low, -3) + rng.random() * min(high - low, 6) - fixed[name])
         arm = load(collisions=True, fixed=fixed, **oracle.options)
     told = " ".join(str(one.message) for one in told)
     controller = armqp.Controller(arm, self_collision=True)
@@ -218,9 +226,17 @@ def check(file, postures, whole=True):
     )
     nested, found, outside = set(map(frozenset, controller.nested_pairs)), Counter(), 0.0
     low, high = np.maximum(arm.q_min, arm.home - np.pi), np.minimum(arm.q_max, arm.home + np.pi)
+    # On a robot of many joints nearly every posture touches, so some lie near one that does not.
+    middle = max([arm.home, np.clip(0, low, high)], key=controller.clearance)
+    for _ in range(2000):
+        other = np.where(rng.random(arm.n) < 0.2, rng.uniform(low, high), middle)
+        middle = (
+            other
+            if controller.clearance(middle) < min(controller.clearance(other), 0.005)
+            else middle
+        )
     for k in range(postures):
-        # On a robot of many joints nearly every posture touches, so some lie nearer to home.
-        q = arm.home + rng.choice([0.3, 0.6, 1, 1]) * (rng.uniform(low, high) - arm.home)
+        q = middle + rng.choice([0.1, 0.3, 1, 1]) * (rng.uniform(low, high) - middle)
         clear = controller.clearance(q) > 0
         if clear or k < 2:
             oracle.place(arm.assumed_joints | dict(zip(arm.joint_names, q, strict=True)))

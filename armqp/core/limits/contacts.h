@@ -56,7 +56,10 @@ INLINE contact_facts describe_contact(const survey *v, const motion *m, int inde
                                       const contact *at, double *row) {
     const pair *two = v->scene->pairs + index;
     const obstacle *o = two->obstacle;
-    double L = m->settings->length, bend = L / larger(at->gap.distance, NEAR * L);
+    double L = m->settings->length, cores = at->gap.distance;
+    /* A solid's capsule is only a bound, and says nothing of how it curves. */
+    if (two->by_solids) cores += two->skins - two->radii + 2 * NEAR * L;
+    double bend = L / larger(cores, NEAR * L);
     return (contact_facts){(at->gap.distance - two->radii) / L,         margin_of(m, two) / L,
                            add_closing_row(v, two, at, 1 / L, row) / L, two->radii / L,
                            o && o->kind == ARMQP_PLANE ? 0 : bend,      o && o->speed > 0,
