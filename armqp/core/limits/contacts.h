@@ -58,7 +58,7 @@ INLINE contact_facts describe_contact(const survey *v, const motion *m, int inde
     const obstacle *o = two->obstacle;
     double L = m->settings->length, cores = at->gap.distance;
     /* A solid's capsule is only a bound, and says nothing of how it curves. */
-    if (two->by_solids) cores += two->skins - two->radii + 2 * NEAR * L;
+    if (two->by_solids) cores += two->skins - two->radii + (two->other ? 2 : 1) * SOLID_RADIUS * L;
     double bend = L / larger(cores, NEAR * L);
     return (contact_facts){(at->gap.distance - two->radii) / L,         margin_of(m, two) / L,
                            add_closing_row(v, two, at, 1 / L, row) / L, two->radii / L,
