@@ -41,12 +41,8 @@ void armqp_shape_distances(const armqp_capsule *two, const double *corners, cons
  * the base outward, each has the lever that it has now, so this holds for motions of any size. */
 static void add_levers(const tree *t, const capsule *one, int common, double *levers) {
     segment core = core_of(one, &t->scratch);
-    for (int i = one->body[1]; i > common; i = t->joints[i].parent) {
-        double lever = larger(length_of(sweep_of(t, &t->scratch, i, core.start)),
-                              length_of(sweep_of(t, &t->scratch, i, core.start + core.span)));
-        levers[t->joints[i].variable] +=
-            lever + one->is_bound * one->radius * length_of(spin_of(t, &t->scratch, i));
-    }
+    for (int i = one->body[1]; i > common; i = t->joints[i].parent)
+        levers[t->joints[i].variable] += longest_lever(t, &t->scratch, i, &core, one->is_bound * one->radius);
 }
 
 typedef struct {

@@ -121,8 +121,8 @@ static void add_pair(scene *s, const armqp_setup *setup, int first, int second, 
     two->group = own->group = s->group_count - 1;
     own->most_margin = larger(most_margin, own->most_margin);
     group->end = s->pair_count;
-    group->outlined = !fresh && group->end - group->first ==
-                                    own->one->members * (own->other ? own->other->members : 1);
+    int all = own->one->members * (own->other ? own->other->members : 1);
+    group->outlined = !fresh && all > 0 && 2 * (group->end - group->first) > all;
 }
 
 /* The first call only counts. */

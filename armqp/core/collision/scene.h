@@ -33,9 +33,9 @@ typedef struct {
 typedef struct {
     pair *bounds; /* these follow the scene's own pairs, in the same array */
     int first, end;
-    int clusters[2]; /* the second is negative for an obstacle */
+    int clusters[2]; /* for an obstacle, the second is -1 less its number */
     bool all_solids;
-    bool outlined; /* the bounds are tight, and every pair of shapes within them is in the group */
+    bool outlined; /* the bounds are tight, and most pairs of shapes within them are in the group */
 } pair_group;
 
 typedef struct {
@@ -118,6 +118,13 @@ INLINE convex obstacle_solid(const obstacle *o, double time) {
 INLINE void solids_of(const pair *two, const posture *p, double time, convex *solids) {
     solids[0] = solid_of(two->one, p);
     solids[1] = two->obstacle ? obstacle_solid(two->obstacle, time) : solid_of(two->other, p);
+}
+
+/* How far a unit of joint i's variable moves any point within `radius` of the core. */
+INLINE double longest_lever(const tree *t, const posture *p, int i, const segment *core, double radius) {
+    lanes start = sweep_of(t, p, i, core->start), end = sweep_of(t, p, i, core->start + core->span);
+    double gear = t->joints[i].prismatic ? 0 : fabs(t->joints[i].multiplier);
+    return sqrt(larger(inner(start, start), inner(end, end))) + gear * radius;
 }
 
 /* Fills sums[-1] too. Sliding joints are taken to be as far out as `stroke` can bring them,

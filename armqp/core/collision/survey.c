@@ -21,6 +21,8 @@ void survey_take_hints(survey *v, arena *a) {
     const scene *s = v->scene;
     v->clock = TAKE(a, survey_clock, 1);
     v->q = TAKE(a, double, v->model->n);
+    v->bodies = TAKE(a, frame, v->model->joint_count + 1);
+    if (v->bodies) v->bodies++;
     v->groups = TAKE(a, group_bound, s->group_count);
     v->marks = TAKE(a, double, s->pair_count);
     v->gaps = TAKE(a, capsule_memo, pairs_and_bounds(s));
@@ -32,26 +34,43 @@ void survey_forget_obstacles(survey *v) { v->clock->obstacles_known = false; }
 
 static void forget_group(survey *v, int group) {
     const pair_group *own = v->scene->groups + group;
-    v->groups[group] = (group_bound){-INFINITY, 0};
+    v->groups[group] = (group_bound){-INFINITY, 0, v->clock->moves + 1};
     for (int i = own->first; i < own->end; i++) v->marks[i] = -INFINITY;
+}
+
+/* No point of the shape is further than this from where it was. */
+INLINE double displacement(const capsule *one, const frame *now, const frame *before) {
+    const frame *f = now + one->body[1], *g = before + one->body[1];
+    lanes start = placed_point(now + one->body[0], one->end[0]) -
+                  placed_point(before + one->body[0], one->end[0]);
+    lanes end = placed_point(f, one->end[1]) - placed_point(g, one->end[1]);
+    lanes x = f->x - g->x, y = f->y - g->y, z = f->z - g->z;
+    lanes squares = four_sums(start * start, end * end, x * x + y * y + z * z, (lanes){0});
+    return sqrt(larger(squares[0], squares[1])) + sqrt(0.5 * squares[2]) * one->radius;
 }
 
 HOT void survey_move(survey *v, const double *q, double time) {
     const scene *s = v->scene;
     survey_clock *clock = v->clock;
-    double change[v->model->n], waited = fabs(time - clock->time), turn;
+    double change[v->model->n], moved[s->cluster_count], waited = fabs(time - clock->time), turn;
     for (int j = 0; j < v->model->n; j++) {
         change[j] = fabs(q[j] - v->q[j]);
         v->q[j] = q[j];
     }
     scene_reach(v->model, q, change, change, v->sums);
+    for (int i = 0; i < s->cluster_count; i++)
+        moved[i] = s->clusters[i].body[1] < 0 ? 0 : displacement(s->clusters + i, v->at.bodies, v->bodies);
+    memcpy(v->bodies - 1, v->at.bodies - 1, sizeof(frame) * (size_t)(v->model->joint_count + 1));
     for (int g = 0; g < s->group_count; g++) {
-        const pair *bounds = s->groups[g].bounds;
-        double travel = pair_travel(bounds, v->sums, &turn);
-        if (bounds->obstacle) travel += waited * bounds->obstacle->speed;
+        const int *own = s->groups[g].clusters;
+        double travel = moved[own[0]];
+        if (own[1] < 0)
+            travel += waited * s->obstacles[-1 - own[1]].speed;
+        else /* links that move together close only by the joints between them */
+            travel = smaller(travel + moved[own[1]], pair_travel(s->groups[g].bounds, v->sums, &turn));
         v->groups[g].clearance -= travel;
         v->groups[g].odometer += travel;
-        bool known = bounds->obstacle ? clock->obstacles_known : clock->moves > 0;
+        bool known = own[1] < 0 ? clock->obstacles_known : clock->moves > 0;
         if (!(known && v->groups[g].odometer < LONGEST_WAY)) forget_group(v, g);
     }
     clock->time = time;

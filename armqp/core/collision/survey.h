@@ -7,7 +7,8 @@
 
 typedef struct {
     double clearance; /* at least this */
-    double odometer;  /* the most that its pairs can have closed, since its last reset */
+    double odometer;  /* the most that its pairs can have closed, since */
+    int64_t since; /* this move of the survey */
 } group_bound;
 
 typedef struct {
@@ -40,6 +41,7 @@ typedef struct {
     /* The rest is kept from posture to posture. It only saves time, and may be cleared to zero. */
     survey_clock *clock;
     double *q;
+    frame *bodies; /* as they were at that q */
     group_bound *groups;
     double *marks;      /* of each pair: its lower bound plus the odometer of its group */
     capsule_memo *gaps; /* of each pair, and of each group's bounds */

@@ -44,6 +44,7 @@
 #define RIM_SLOPE 0.03   /* a rim that rises less has its rows at once, and one */
 #define STEEPEST_RIM 0.5 /* that rises more than this is far from touching */
 #define SOLID_RADIUS 0.06 /* over its facets, a link curves about as a capsule of this radius */
+#define STALE 0.1 /* the share of its room that a solid may move before it is looked at anew */
 #define LEAST_MARGIN 1e-4 /* rows are linear and shapes are not */
 #define LEAST_LEVER 0.1   /* or a link at the base would flee from any distance */
 #define STOP_MARGIN 0.75  /* the share of the margin that a stop is planned to keep */

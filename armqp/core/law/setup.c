@@ -79,14 +79,12 @@ static void lay_out_scratch(controller *c, arena *a, int variables, int extra_ro
     survey_init(&w->contacts.midpoint, a, c->model, &s->scene);
     weighting_init(&w->given_W, a, s->n);
     survey_init(&w->contacts.now, a, c->model, &s->scene);
-    survey_init(&w->contacts.later, a, c->model, &s->scene);
+    for (int i = 0; i < STOP_SAMPLES; i++) survey_init(w->contacts.later + i, a, c->model, &s->scene);
     survey_init(&w->query, a, c->model, &s->scene);
     survey_take_hints(&w->query, a);
-    w->contacts.allowed = TAKE(a, double, pairs_and_bounds(&s->scene));
     w->contacts.searched = TAKE(a, double, stride);
-    w->contacts.known = TAKE(a, uint8_t, pairs_and_bounds(&s->scene));
     w->contacts.listed = TAKE(a, uint8_t, pairs_and_bounds(&s->scene));
-    swept_init(&w->swept, a, &w->contacts.now, &w->contacts.later);
+    swept_init(&w->swept, a, &w->contacts.now, w->contacts.later + STOP_SAMPLES - 1);
     rows_init(&w->folds.rows, a, folds, stride);
     w->rows.curvature = TAKE(a, double, s->n *stride);
     int rows = (s->peak >= 0) * 2 * s->n + contact_room(&s->scene) + extra_rows + folds +
@@ -124,7 +122,8 @@ static controller *lay_out(arena *a, const armqp_setup *given) {
                        s->task_rows);
     survey_take_hints(&c->scratch.contacts.now, a);
     survey_take_hints(&c->scratch.contacts.midpoint, a);
-    survey_take_hints(&c->scratch.contacts.later, a);
+    for (int i = 0; i < STOP_SAMPLES; i++) survey_take_hints(c->scratch.contacts.later + i, a);
+    c->scratch.contacts.allowances = TAKE(a, allowance, pairs_and_bounds(&s->scene));
     c->memory[2] = TAKE(a, char, 0);
     return placed;
 }
@@ -174,9 +173,10 @@ armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup) {
 
 void armqp_controller_place(armqp_controller *c, const armqp_obstacle *obstacles) {
     controller_scratch *w = &c->scratch;
-    survey *all[] = {&w->contacts.now, &w->contacts.midpoint, &w->contacts.later, &w->query};
+    survey *all[] = {&w->contacts.now, &w->contacts.midpoint, &w->query};
     scene_set_obstacles(&c->setup.scene, obstacles);
     for (size_t i = 0; i < sizeof all / sizeof *all; i++) survey_forget_obstacles(all[i]);
+    for (int i = 0; i < STOP_SAMPLES; i++) survey_forget_obstacles(w->contacts.later + i);
     c->state.clocks->obstacle_time = 0;
 }
 

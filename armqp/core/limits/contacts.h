@@ -7,15 +7,23 @@
 #include "limits/rows.h"
 #include "tasks/objectives.h"
 
+/* What a pair of solids was allowed, when it was last looked at. */
+typedef struct {
+    lanes away;
+    double speed;
+    double expires; /* at this odometer of its group */
+    int64_t moves;  /* of the midpoint's survey, then */
+    bool exact;     /* or else by its capsules */
+} allowance;
+
 typedef struct {
     const motion *motion;
-    survey now, midpoint, later; /* `later` is a posture of the stop */
-    const double *halfway;       /* the joint positions of `midpoint` */
-    double *searched;            /* the joint velocity that the list was begun with */
-    uint8_t *listed;             /* of each pair: a bit for each contact that has its row */
-    uint8_t *known;              /* of each pair of solids: how well `allowed` is known */
-    double *allowed;             /* its closing speed */
-    int count;                   /* of the rows so far */
+    survey now, midpoint, later[STOP_SAMPLES]; /* `later` are postures of the stop */
+    const double *halfway; /* the joint positions of `midpoint` */
+    double *searched;      /* the joint velocity that the list was begun with */
+    uint8_t *listed;       /* of each pair: a bit for each contact that has its row */
+    allowance *allowances; /* of each pair; these are hints */
+    int count;             /* of the rows so far */
 } contacts;
 
 INLINE int contact_room(const scene *s) {

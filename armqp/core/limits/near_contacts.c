@@ -5,8 +5,6 @@
  * into hundreds, most of which the first few rows then rule out, so it is given only those. */
 #include "limits/contacts.h"
 
-/* How well this tick knows the speed that a pair of solids is allowed. */
-enum { UNKNOWN, BY_CAPSULES, EXACTLY };
 /* In `listed`, above the contacts' own bits: the steep rim has been looked for. */
 enum { WHOLE_RIM = 1 << CONTACTS_PER_PAIR };
 
@@ -79,34 +77,65 @@ INLINE void visit_capsules(contacts *c, const search *ask, int index) {
     }
 }
 
-/* No point of the first shape closes faster than this along `away`. */
+/* A contact lies on both shapes, so what holds for all points of either holds for it. */
+INLINE const capsule *smaller_shape(const pair *two) {
+    return two->other && two->other->radius < two->one->radius ? two->other : two->one;
+}
+
+/* No contact of the pair closes faster than this along `away`. */
 INLINE double fastest_closing(const survey *v, const pair *two, lanes away, double speed) {
     if (!is_rigid_pair(two)) return speed;
     body_twist twist = relative_twist(v, two);
-    segment core = core_of(two->one, &v->at);
+    const capsule *one = smaller_shape(two);
+    segment core = core_of(one, &v->at);
     lanes tilt = cross(away, twist.angular);
-    return -inner(away, point_velocity(&twist, &core.start)) + larger(-inner(tilt, core.span), 0) +
-           length_of(tilt) * two->one->radius;
+    lanes sums = four_sums(away * point_velocity(&twist, &core.start), tilt * core.span, tilt * tilt, (lanes){0});
+    return larger(-sums[1], 0) - sums[0] + sqrt(sums[2]) * one->radius;
 }
 
 /* In arm lengths a second: what a solid within SOLID_NEAR of its margin is allowed. */
 INLINE double least_speed(const motion *m) { return SOLID_NEAR / approach_time(m); }
 
-INLINE bool nearly_binds(const contacts *c, int index, double closing) {
-    const motion *m = c->motion;
-    return SPARE * larger(closing, 0) / m->settings->length + least_speed(m) > c->allowed[index];
+INLINE bool nearly_binds(const motion *m, double allowed, double closing) {
+    return SPARE * larger(closing, 0) / m->settings->length + least_speed(m) > allowed;
 }
 
-/* How much faster than the closest points another point of the first shape closes, less what its
+INLINE void note_allowance(contacts *c, int index, const contact *at, double speed, bool exact) {
+    const survey *v = &c->midpoint;
+    const pair *two = v->scene->pairs + index;
+    double room = at->gap.distance - two->radii - margin_of(c->motion, two);
+    c->allowances[index] = (allowance){at->gap.away, speed, v->groups[two->group].odometer + STALE * room, v->clock->moves, exact};
+}
+
+INLINE void find_allowance(contacts *c, const search *ask, int index, const contact *at, bool exact) {
+    note_allowance(c, index, at, begin_contact(c, ask->weights, index, at, ask->rows).h, exact);
+}
+
+/* Whether the pair's allowance, of this tick or a recent one, shows that it needs no row. No point
+ * of it moves faster than `speed`. */
+INLINE bool is_slack(const contacts *c, int index, double speed) {
+    const survey *v = &c->midpoint;
+    const pair *two = v->scene->pairs + index;
+    const allowance *own = c->allowances + index;
+    const group_bound *group = v->groups + two->group;
+    double doubt = own->moves == v->clock->moves ? 0 : STALE, allowed = own->speed;
+    if (own->moves < group->since || (doubt && !(group->odometer < own->expires))) return false;
+    allowed -= doubt * (fabs(allowed) + (two->obstacle ? two->obstacle->speed : 0) / c->motion->settings->length);
+    return !nearly_binds(c->motion, allowed, speed) ||
+           !nearly_binds(c->motion, allowed, fastest_closing(v, two, own->away, speed) + doubt * speed);
+}
+
+/* How much faster than the closest points another point of the smaller shape closes, less what its
  * greater distance allows it. */
 INLINE double rim_excess(const contacts *c, const pair *two, const contact *at) {
     const survey *v = &c->midpoint;
     if (is_ball(two->obstacle)) return 0;
     if (!is_rigid_pair(two)) return INFINITY;
-    convex solid = solid_of(two->one, &v->at);
-    lanes gain = cross(relative_twist(v, two).angular, at->gap.away) -
-                 at->gap.away / (2 * approach_time(c->motion));
-    return inner(gain, placed_point(&solid.pose, support(&solid, gain)) - at->point[0]);
+    convex solid = solid_of(smaller_shape(two), &v->at);
+    int side = smaller_shape(two) != two->one;
+    lanes gain = cross(relative_twist(v, two).angular, at->gap.away) +
+                 at->gap.away * ((side ? 0.5 : -0.5) / approach_time(c->motion));
+    return inner(gain, placed_point(&solid.pose, support(&solid, gain)) - at->point[side]);
 }
 
 /* Adds the rows that the pair lacks: for its closest points, and for its `whole_rim`. A pair at its
@@ -128,9 +157,7 @@ HOT static void list_solids(contacts *c, const search *ask, int index, bool whol
         c->listed[index] |= (uint8_t)(1 << at->number);
         contact_bound bound = begin_contact(c, ask->weights, index, at, ask->rows);
         finish_contact(c, ask, index, at, bound);
-        if (at > found) continue;
-        c->allowed[index] = bound.h;
-        c->known[index] = EXACTLY;
+        if (at == found) note_allowance(c, index, at, bound.h, true);
     }
     c->listed[index] |= whole_rim * WHOLE_RIM;
 }
@@ -141,28 +168,20 @@ HOT static void visit_solids(contacts *c, const search *ask, int index, double s
     survey *v = &c->midpoint;
     const motion *m = c->motion;
     const pair *two = v->scene->pairs + index;
-    const gap *closest = gap_of_capsules(v, index);
-    double closing = fastest_closing(v, two, closest->away, speed);
-    if (c->listed[index] & WHOLE_RIM || !comes_near(ask, m, two, closest, closing)) return;
+    const allowance *own = c->allowances + index;
     contact at;
-    if (c->known[index] == UNKNOWN) {
+    if (c->listed[index] & WHOLE_RIM) return;
+    if (own->moves != v->clock->moves) {
         at = capsule_contact(v, index);
-        c->allowed[index] = begin_contact(c, ask->weights, index, &at, ask->rows).h;
-        c->known[index] = BY_CAPSULES;
+        find_allowance(c, ask, index, &at, false);
+        if (is_slack(c, index, speed)) return;
     }
-    if (c->known[index] == BY_CAPSULES && !nearly_binds(c, index, closing)) return;
     solid_contact(v, index, &at);
-    if (c->known[index] == EXACTLY &&
-        !nearly_binds(c, index, fastest_closing(v, two, at.gap.away, speed)))
+    if (!own->exact) find_allowance(c, ask, index, &at, true);
+    double closing = closing_speed(v, two, &at), more = rim_excess(c, two, &at);
+    if (!(comes_near(ask, m, two, &at.gap, closing + more) && nearly_binds(m, own->speed, closing + more)))
         return;
-    closing = closing_speed(v, two, &at);
-    double more = rim_excess(c, two, &at), L = m->settings->length;
-    if (!comes_near(ask, m, two, &at.gap, closing + more)) return;
-    if (c->known[index] != EXACTLY)
-        c->allowed[index] = begin_contact(c, ask->weights, index, &at, ask->rows).h;
-    c->known[index] = EXACTLY;
-    if (!nearly_binds(c, index, closing + more)) return;
-    double allowed = c->allowed[index], scale = fabs(allowed) + least_speed(m);
+    double allowed = own->speed, scale = fabs(allowed) + least_speed(m), L = m->settings->length;
     bool whole_rim = more > RIM_SLOPE * scale * L && (closing + more) / L > allowed;
     if (c->listed[index] && !whole_rim) return;
     if (!ask->worst) return list_solids(c, ask, index, whole_rim);
@@ -215,17 +234,15 @@ HOT static void visit_group(contacts *c, const search *ask, int g, double speed)
     const scene *s = v->scene;
     const pair_group *group = s->groups + g;
     const pair *bounds = group->bounds;
-    /* Once it has been measured in this tick, one pair may stand for the group. */
-    int only = group->end - group->first == 1 ? group->first : s->pair_count + g;
-    if (c->known[only] && !nearly_binds(c, only, speed)) return;
     if (bounds->common >= 0 && is_rigid_pair(bounds))
-        speed = fastest_point(v, bounds->one, relative_twist(v, bounds));
+        speed = fastest_point(v, smaller_shape(bounds), relative_twist(v, bounds));
+    if (group->outlined && is_slack(c, s->pair_count + g, speed)) return;
     double coming = bounds->obstacle ? bounds->obstacle->speed : 0;
     double within = ask->near + margin_of(c->motion, bounds) + ask->ahead * (speed + coming);
     if (!group_within(v, g, within)) return;
     if (seen_from_afar(v, c->motion, g)) return visit_solids(c, ask, s->pair_count + g, speed);
     for (int i = group->first; i < group->end; i++) {
-        if (c->known[i] && !nearly_binds(c, i, speed)) continue;
+        if (pair_bound(v, i) > within || is_slack(c, i, speed)) continue;
         if (!capsules_within(v, i, within)) continue;
         if (s->pairs[i].by_solids)
             visit_solids(c, ask, i, speed);
@@ -268,10 +285,7 @@ HOT void list_contacts(contacts *c, cost *weights, const double *qd, bool first_
     const motion *m = c->motion;
     double goal[m->n];
     clear(goal, m->n);
-    if (first_pass) {
-        survey_move(&c->midpoint, c->halfway, c->now.clock->time);
-        memset(c->known, UNKNOWN, (size_t)pairs_and_bounds(c->now.scene));
-    }
+    if (first_pass) survey_move(&c->midpoint, c->halfway, c->now.clock->time);
     memset(c->listed, 0, (size_t)pairs_and_bounds(c->now.scene));
     copy(c->searched, qd, m->stride);
     visit(c, (search){weights, .goal = goal, .rows = rows}, qd, true);

@@ -10,6 +10,7 @@ typedef struct {
     double *effect, *advance; /* advance: how far each joint gets there in a tick */
     double share, end;
     int number;
+    survey *survey;
 } stop_sample;
 
 INLINE stop_curve stop_of(const motion *m, int j, double command) {
@@ -24,7 +25,7 @@ INLINE bool can_bind(contacts *c, const stop_sample *stop, const pair *two, cons
     double L = m->settings->length, most = 0, *row = next_row(rows);
     double room = at->gap.distance - two->radii - STOP_MARGIN * margin_of(m, two);
     double allowed = stop->share * larger(room, 0) / L;
-    add_closing_row(&c->later, two, at, 1 / L, row);
+    add_closing_row(stop->survey, two, at, 1 / L, row);
     *h = 0;
     for (int j = 0; j < m->n; j++) {
         if (row[j] == 0) continue;
@@ -39,7 +40,7 @@ INLINE bool can_bind(contacts *c, const stop_sample *stop, const pair *two, cons
 
 /* For a pair, or a group's bounds. Its solids are measured only if its capsules come near. */
 HOT static void add_pair_rows(contacts *c, const stop_sample *stop, int index, row_list *rows) {
-    survey *v = &c->later;
+    survey *v = stop->survey;
     const pair *two = v->scene->pairs + index;
     contact found[CONTACTS_PER_PAIR];
     double h;
@@ -55,9 +56,18 @@ HOT static void add_pair_rows(contacts *c, const stop_sample *stop, int index, r
     }
 }
 
+/* No point of the shape moves further than this, if each joint moves by at most `change`. */
+INLINE double travel_at(const tree *t, const posture *at, const capsule *one, const double *change) {
+    segment core = core_of(one, at);
+    double travel = 0;
+    for (int i = one->body[1]; i >= 0; i = t->joints[i].parent)
+        travel += change[t->joints[i].variable] * longest_lever(t, at, i, &core, one->radius);
+    return travel;
+}
+
 HOT static void add_sample_rows(contacts *c, const stop_sample *stop, row_list *rows) {
     const motion *m = c->motion;
-    survey *v = &c->later;
+    survey *v = stop->survey;
     const scene *s = v->scene;
     double pace[m->n], turn;
     /* The room that a command can use up in a tick, over the share that it may. */
@@ -67,10 +77,15 @@ HOT static void add_sample_rows(contacts *c, const stop_sample *stop, row_list *
         pace[j] = (change + fabs(stop->advance[j])) / stop->share;
     }
     scene_reach(v->model, v->q, NULL, pace, v->sums);
+    double travels[s->cluster_count];
+    for (int i = 0; i < s->cluster_count; i++) travels[i] = travel_at(v->model, &v->at, s->clusters + i, pace);
     for (int g = 0; g < s->group_count; g++) {
         const pair *bounds = s->groups[g].bounds;
         if (has_moving_obstacle(bounds)) continue;
-        double within = margin_of(m, bounds) + pair_travel(bounds, v->sums, &turn);
+        const int *own = s->groups[g].clusters;
+        double travel = travels[own[0]];
+        if (own[1] >= 0) travel = smaller(travel + travels[own[1]], pair_travel(bounds, v->sums, &turn));
+        double within = margin_of(m, bounds) + travel;
         if (!group_within(v, g, within)) continue;
         if (seen_from_afar(v, m, g)) {
             add_pair_rows(c, stop, s->pair_count + g, rows);
@@ -106,8 +121,9 @@ HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const do
             advance[j] = offset - stop_offset(stops + j, time - m->elapsed);
             effect[j] = (stop_offset(others + j, time) - offset) / (change[j] * stop.end);
         }
-        tree_place(c->now.model, q, &c->later.at);
-        survey_move(&c->later, q, c->now.clock->time);
+        stop.survey = c->later + stop.number - 1;
+        tree_place(c->now.model, q, &stop.survey->at);
+        survey_move(stop.survey, q, c->now.clock->time);
         add_sample_rows(c, &stop, rows);
     }
 }
