@@ -55,7 +55,10 @@ def load_arm(
 
         return arm_with_shapes(robot, None if srdf is None else Path(srdf))
     if fixed or packages:
-        raise InputError(f"{'fixed' if fixed else 'packages'} needs a URDF, xacro or MJCF file")
+        raise InputError(
+            f"{'fixed' if fixed else 'packages'} needs a URDF, xacro or MJCF file. "
+            "A model file, a run folder or an Arm holds shapes that are already in place"
+        )
     if is_toolbox_robot(source):
         arm = read_toolbox_robot(source, tips, base)
     else:

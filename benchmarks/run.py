@@ -6,6 +6,7 @@ from pathlib import Path
 import contact_race
 import crowded
 import every_feature
+import loading
 import row_race
 import scaling
 import shares
@@ -15,7 +16,18 @@ import tree_race
 from matplotlib.figure import Figure
 from timing import Timing
 
-PARTS = ("solve", "rows", "tick", "features", "crowded", "trees", "contact", "shares", "scaling")
+PARTS = (
+    "solve",
+    "rows",
+    "tick",
+    "features",
+    "crowded",
+    "trees",
+    "contact",
+    "loading",
+    "shares",
+    "scaling",
+)
 
 
 def plot(races: dict[str, dict[str, Timing]], file: Path) -> None:
@@ -60,6 +72,8 @@ def main() -> None:
     if options.only in (None, "contact"):
         contact_race.run(options.rounds)
         contact_race.arrivals(10 if options.quick else 200)
+    if options.only in (None, "loading"):
+        loading.run()
     if options.only in (None, "shares"):
         shares.run()
     if options.only in (None, "scaling"):

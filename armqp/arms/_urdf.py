@@ -18,8 +18,10 @@ RATES = {
     "velocity": "qd_max",
     "acceleration": "qdd_max",
     "deceleration": "qdd_max",
+    "drake:acceleration": "qdd_max",
     "jerk": "qddd_max",
 }
+LIMIT_KEYS = {"lower", "upper", "effort", *RATES}
 
 
 def read_urdf(tree: LinkTree, name: str, tips: Sequence[str], base: str | None, soft: bool) -> Arm:
@@ -113,7 +115,9 @@ def _warn_of_followers(arm: Arm, tree: LinkTree) -> None:
         passed = ["range"] * bool(low < own["q_min"] - leeway or high > own["q_max"] + leeway)
         for word, rate in RATES.items():
             too_fast = abs(multiplier) * getattr(arm, rate)[j] > 1.01 * own[rate]
-            passed += [f"{word} limit"] * bool(too_fast and word != "deceleration")
+            passed += [f"{word} limit"] * bool(
+                too_fast and word in ("velocity", "acceleration", "jerk")
+            )
         if passed:
             message = (
                 f"joint {joint.attributes['name']!r}, off the chains, mimics {leader!r}, which can "
@@ -128,6 +132,14 @@ def _warn_of_gaps(arm: Arm, tree: LinkTree) -> None:
             leader = mimic.attributes["joint"]
             message = f"joint {name!r} mimics {leader!r}, off the chain, so it is commanded itself"
             warn(str(tree.fault(mimic, message)))
+    unread = {
+        key: limit
+        for name in reversed(arm.joint_names)
+        for limit in tree.joints[name].all("limit")
+        for key in sorted(limit.attributes.keys() - LIMIT_KEYS)
+    }
+    for key, limit in unread.items():
+        warn(str(tree.fault(limit, f"armqp does not know {key} in <limit>, and ignores it")))
     names = np.array(arm.joint_names)
     warn_of_no_limit(tree.source, "velocity", names[np.isinf(arm.qd_max)].tolist())
     endless = names[np.isinf(arm.q_max - arm.q_min)].tolist()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from armqp._checks import Array, as_list
-from armqp._errors import InputError
+from armqp._errors import InputError, warn
 from armqp.arms._arm import Arm, LinkCapsule, frame_named
 from armqp.control._obstacles import CORNERS, Box, Capsule, Cylinder, Sphere, is_moving
 from armqp.geometry._pairs import load_pairs
@@ -22,7 +22,8 @@ class Load(NamedTuple):
 
 
 def loads_from(arm: Arm, shapes: Any, tip: Any) -> tuple[tuple[str, ...], list[Load]]:
-    tips = tuple(as_list(tip)) or arm.tips[:1]
+    if not (tips := arm.tips[:1] if tip is None else tuple(as_list(tip))):
+        raise InputError("tip must name a link, but is empty")
     for name in tips:
         frame_named(arm, name)
     listed = as_list(shapes)
@@ -62,7 +63,14 @@ def carried_pairs(arm: Arm, parts: Sequence[LinkCapsule], loads: Sequence[Load])
     hands = [{frame_named(arm, tip).body for tip in load.tips} for load in loads]
     rows = [np.empty((0, 3))]
     for k, hand in enumerate(hands, first):
-        rows.append(load_pairs(arm, parts[:first], parts[k], k, hand))
+        pairs, overlapped = load_pairs(arm, parts[:first], parts[k], k, hand)
+        rows.append(pairs)
+        # A skeleton's links run right up to the tip, so there it means nothing.
+        if overlapped and arm._shapes:
+            warn(
+                f"{parts[k].link} always overlaps {', '.join(dict.fromkeys(overlapped))}, and is "
+                "not kept clear of that. Is it given in the tip's frame, and beyond the tip?"
+            )
     for (i, one), (k, other) in itertools.combinations(enumerate(hands, first), 2):
         rows += [np.array([[i, k, np.inf]])] * (not one & other)
     return np.vstack(rows)

@@ -6,6 +6,7 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp.arms._arm import Arm
+from armqp.geometry._capsules import parts_of
 
 
 class Hindrance(NamedTuple):
@@ -49,5 +50,7 @@ def hindrance(
         return Hindrance(f"{joint} is {where} its range", "another arm.start", joint)
     if status == "obstacle" and closest:
         advice = "a path with more room, or a smaller controller.margin"
+        if arm._source and {*closest} <= {part.link for part in parts_of(arm, 0)}:
+            advice += ", or an SRDF that excuses this pair if it overlaps by design"
         return Hindrance(f"{closest[0]} is kept clear of {closest[1]}", advice, closest[0])
     return Hindrance(*GENERAL.get(status, GENERAL["ok"]))

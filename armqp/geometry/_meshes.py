@@ -46,6 +46,8 @@ def read_triangles(file: Path) -> Array:
     from armqp.geometry._collada import collada_triangles
 
     data, kind = mesh_bytes(file), file.suffix.lower()
+    if data.startswith(b"version https://git-lfs"):
+        raise FileError("this is only Git LFS's pointer to a mesh. Run git lfs pull", file)
     try:
         if kind == ".dae":
             triangles = collada_triangles(data, file)
@@ -69,9 +71,9 @@ def as_ascii(text: bytes) -> bytes:
     return text.removeprefix(codecs.BOM_UTF8).translate(ASCII_ONLY)
 
 
-def is_binary_stl(data: bytes) -> bool:
-    """Its header may begin with "solid" too."""
-    return len(data) == 84 + 50 * int.from_bytes(data[80:84], "little")
+def _is_binary_stl(data: bytes) -> bool:
+    """Its header may begin with "solid" too, and a few bytes may follow its last face."""
+    return (len(data) - 84) // 50 == int.from_bytes(data[80:84], "little")
 
 
 def _counted_triangles(data: bytes, file: Path) -> Array:
@@ -81,8 +83,9 @@ def _counted_triangles(data: bytes, file: Path) -> Array:
     elif kind == "ply":
         found = re.search(rb"element\s+face\s+(\d+)", data.partition(b"end_header")[0])
         stated = int(found[1]) if found else 0
-    elif is_binary_stl(data):
+    elif _is_binary_stl(data):
         stated = (len(data) - 84) // 50
+        data = data[: 84 + 50 * stated]
     else:
         data = as_ascii(data)
         stated = len(re.findall(rb"(?i)\bouter\s+loop\b", data))

@@ -253,16 +253,16 @@ def _most_margin(gaps: Array, length: float) -> float:
 
 def load_pairs(
     arm: Arm, parts: Sequence[LinkCapsule], load: LinkCapsule, number: int, hands: set[int]
-) -> Array:
+) -> tuple[Array, list[str]]:
     """Between a carried shape and all parts but the hands': those on these bodies or their mimic
-    joints, and those of the wrist that it always overlaps."""
+    joints, and those of the wrist that it always overlaps. Also the links of the last kind."""
     holding = set(hands)
     for body, joint in enumerate(arm._joints):
         if joint.mimics and joint.parent in holding:
             holding.add(body)
     wrist = {body for hand in hands for body in [-1, *joints_above(arm, hand)][-WRIST - 1 :]}
     length = reach_of(arm)
-    poses, rows = sampled_poses(arm, length, WRIST_LOOKS), []
+    poses, rows, overlapped = sampled_poses(arm, length, WRIST_LOOKS), [], []
     for i, part in enumerate(parts):
         if holding & {*part.bodies}:
             continue
@@ -270,7 +270,9 @@ def load_pairs(
             rows.append((i, number, np.inf))
         elif np.mean((gaps := shape_distances(*pair_table(part, load), poses)) <= 0) <= ALWAYS:
             rows.append((i, number, _most_margin(gaps, length)))
-    return np.array(rows, float).reshape(-1, 3)
+        else:
+            overlapped.append(part.link)
+    return np.array(rows, float).reshape(-1, 3), overlapped
 
 
 def _outline(part: LinkCapsule) -> Array:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from armqp._errors import FileError
+from armqp._errors import FileError, warn
 from armqp.arms._xacro import read_robot_xml
 
 
@@ -23,6 +23,10 @@ def read_srdf(file: Path, links: set[str], packages: dict[str, str]) -> set[froz
     disabled = set(named("disable_collisions", "link1", "link2"))
     if disabled and not any(pair <= links for pair in disabled):
         raise FileError("none of its pairs names two links of this robot", source)
+    if 2 * sum(pair <= links for pair in disabled) < len(disabled):
+        warn(
+            f"{source}: most of its pairs name links that this robot lacks. Is it another robot's?"
+        )
     by_default = {
         one | {other} for one in named("disable_default_collisions", "link") for other in links
     }

@@ -5,7 +5,7 @@ import urllib.parse
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
-from armqp._errors import FileError, unknown_name
+from armqp._errors import FileError, unknown_name, warn
 from armqp.arms._link_tree import LinkTree
 from armqp.arms._packages import folders_around, package_folders, package_name
 from armqp.files._xml import Element
@@ -57,6 +57,8 @@ def _solid(
     pose, colour = tree.origin(holder), _colour(tree, holder) if holder.tag == "visual" else None
     if shape.tag == "mesh":
         scale = tuple(tree.numbers(shape, "scale", [1.0] * 3))
+        if holder.tag == "collision" and not any(scale):
+            warn(str(tree.fault(shape, f"the mesh of link {link!r} has scale 0, and is a point")))
         return Solid(link, pose, "mesh", scale, meshes.find(shape, link), colour)
     if shape.tag not in ("box", *SIZES):
         raise tree.fault(shape, unknown_name("geometry", shape.tag, ["mesh", "box", *SIZES]))

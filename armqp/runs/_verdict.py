@@ -79,6 +79,10 @@ class _Judge:
             advice = self._against_the_plant("a larger controller.margin")
             if tick == 0 or not self.options["avoid_obstacles"]:
                 advice = "controller.avoid_obstacles = true" if tick else "another arm.start"
+            if tick in self._pick_ups():
+                advice = (
+                    "another place, size or pick_up for the load, which overlaps as it is taken"
+                )
             yield Failure(tick, "contact", f"{link} touches {other}", advice, link)
         if self.arm._shapes and not self.options["self_collision"]:
             probe = Controller(self.arm, self_collision=True, avoid_obstacles=False)
@@ -89,6 +93,10 @@ class _Judge:
                     yield Failure(tick, "contact", f"{link} touches {other}", advice, link)
                     return
 
+    def _pick_ups(self) -> list[int]:
+        times = np.where(self.tracking, self.log.values["path_time"], -np.inf)
+        return [int(np.searchsorted(times, one.pick_up - 1e-9)) for one in self.scenario._carries]
+
     def _lifting(self) -> Any:
         """The ticks on which a load still rests, within the tolerance, where it was picked up."""
         values, found = self.log.values, np.zeros(len(self.log.t), bool)
@@ -98,9 +106,7 @@ class _Judge:
         first_number = len(self.scenario._shape_names()) - len(carries) + 1
         resting = (values["clearance"] < 0) & (values["clearance"] > -tolerance)
         resting &= values["closest_1"] >= first_number
-        times = np.where(self.tracking, values["path_time"], -np.inf)
-        for carry in carries:
-            tick = int(np.searchsorted(times, carry.pick_up - 1e-9))
+        for tick in self._pick_ups():
             found[tick:] |= np.logical_and.accumulate(resting[tick:])
         return found
 

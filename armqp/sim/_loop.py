@@ -86,6 +86,8 @@ def run_scenario(scenario: Scenario, realtime: bool, progress: Progress | None) 
             f"The path stalled {loop.plant.clock * scenario.dt:.3g} s into its "
             f"{scenario.path.duration:.3g} s: the arm cannot follow it further without leaving it."
         )
+    for k in sorted(set(range(len(loop.carries))) - loop.ever_held):
+        notes.append(f"Load {k + 1} was never picked up: the path's time did not reach pick_up.")
     return Trace(loop.rows[: loop.ticks], approach_ticks, loop.lateness, notes)
 
 
@@ -104,6 +106,7 @@ class _Loop:
         self.lateness: list[tuple[float, float]] = []
         self.carries = scenario._carries
         self.held = [k for k, one in enumerate(self.carries) if one.is_held(-math.inf)]
+        self.ever_held = set(self.held)
 
     def _change_loads(self, tick: int) -> int:
         """To those of this tick of the path. Returns the ticks until the next change."""
@@ -111,6 +114,7 @@ class _Loop:
         if held != self.held:
             self.controller._carry([self.carries[k].load for k in held])
             self.held = held
+            self.ever_held.update(held)
         times = np.array([(one.pick_up, one.put_down) for one in self.carries])
         waits = np.ceil((times - 1e-9) / self.dt) - tick
         return int(waits[waits > 0].min(initial=CHUNK))

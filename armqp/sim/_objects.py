@@ -11,7 +11,7 @@ from armqp._errors import InputError
 from armqp.arms._builder import pose_from
 from armqp.control._objectives import OBJECTIVES, objective_named
 from armqp.control._obstacles import Box, Capsule, Cylinder, Plane, Sphere
-from armqp.sim._schema import ObjectiveTable, ObstacleTable
+from armqp.sim._schema import ObjectiveTable, ObstacleTable, ShapeTable
 
 OBSTACLES = {"sphere": Sphere, "plane": Plane, "box": Box, "capsule": Capsule, "cylinder": Cylinder}
 TELLING_KEYS = {"point": "plane", "normal": "plane", "size": "box", "a": "capsule", "b": "capsule"}
@@ -22,7 +22,7 @@ def objective_from(table: ObjectiveTable) -> Any:
     return _build(objective_named(table.name), table.name, keys)
 
 
-def obstacle_from(table: ObstacleTable) -> Any:
+def obstacle_from(table: ShapeTable) -> Any:
     keys = table.model_dump(include={*ObstacleTable.model_fields} - {"type"}, exclude_none=True)
     kind: str = table.type or next(
         (kind for key, kind in TELLING_KEYS.items() if key in keys), "sphere"
@@ -51,6 +51,7 @@ def plain_values(value: Any) -> Any:
         # Its keys alone would make a cylinder a capsule.
         kind = "cylinder" if isinstance(value, Cylinder) else None
         value = vars(value) | {"name": names.get(type(value)), "type": kind}
+        value["velocity"] = value["velocity"] if np.any(value.get("velocity")) else None
     if isinstance(value, Mapping):
         return {key: plain_values(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):

@@ -101,13 +101,10 @@ class ControllerTable(Table):
         return [{"name": one} if isinstance(one, str) else one for one in listed]
 
 
-class ObstacleTable(Table):
+class ShapeTable(Table):
     type: Literal["sphere", "plane", "box", "capsule", "cylinder"] | None = None
     center: Triple | None = None
     radius: NonNegative | None = None
-    velocity: Triple | None = None
-    point: Triple | None = None
-    normal: Triple | None = None
     a: Triple | None = None
     b: Triple | None = None
     size: Triple | None = None
@@ -115,7 +112,13 @@ class ObstacleTable(Table):
     pose: list[list[Number]] | None = None
 
 
-class CarryTable(ObstacleTable):
+class ObstacleTable(ShapeTable):
+    velocity: Triple | None = None
+    point: Triple | None = None
+    normal: Triple | None = None
+
+
+class CarryTable(ShapeTable):
     tip: str | list[str] | None = None
     pick_up: NonNegative | None = None
     put_down: NonNegative | None = None

@@ -71,11 +71,17 @@ def test_clearance_is_the_meshes_whatever_came_before(name):
     obstacles = [obstacle_at(rng, 0.9 * unit(rng), np.eye(4), unit(rng), False) for _ in range(8)]
     obstacles = [one for one in obstacles if not isinstance(one, armqp.Plane)]
     controller, losses = armqp.Controller(arm, obstacles=obstacles), []
+    alone = armqp.Controller(arm, self_collision=True)
     for k in range(200):
         q = q + rng.normal(0, 10 ** rng.uniform(-3, -0.5), arm.n)
         told = controller.clearance(q)
         fresh = armqp.Controller(arm, obstacles=obstacles).clearance(q) if k % 5 == 0 else told
         assert told < 0 or told == pytest.approx(fresh, abs=1e-8)
+        itself = alone.clearance(q)
+        if k % 5 == 0 and itself > 0:
+            assert itself == pytest.approx(
+                armqp.Controller(arm, self_collision=True).clearance(q), abs=1e-8
+            )
         if k % 10 == 0 and told > 0:
             losses.append(meshes_of(name).clearance(arm, q, obstacles) - told)
     assert len(losses) > 5 and min(losses) > -1e-6 and np.median(losses) < 0.002
@@ -134,6 +140,11 @@ def test_a_load_is_kept_off_the_robot_but_not_off_its_hand():
     assert controller.clearance(q) == np.inf
 
 
+def test_a_load_that_swallows_the_wrist_is_warned_of():
+    with pytest.warns(armqp.ModelWarning, match="carried 1 .box. always overlaps .*wrist_2_link"):
+        armqp.Controller(robot("ur5", True)[0]).set_carried([armqp.Box([0, 0, 0], [0.3] * 3)])
+
+
 def test_each_tip_has_its_own_load_and_two_can_hold_one():
     arm = armqp.load_arm("duo")
     controller, hands = armqp.Controller(arm), ["left_hand", "right_hand"]
@@ -145,7 +156,8 @@ def test_each_tip_has_its_own_load_and_two_can_hold_one():
     assert controller.clearance(arm.home) > 0
     controller.set_carried([], hands[0])
     for hand in hands:
-        controller.set_carried([armqp.Sphere([0, 0, 0], np.linalg.norm(across))], hand)
+        with pytest.warns(armqp.ModelWarning, match="forearm"):
+            controller.set_carried([armqp.Sphere([0, 0, 0], np.linalg.norm(across))], hand)
     assert controller.clearance(arm.home) <= -np.linalg.norm(across) + 1e-9
 
 
@@ -170,6 +182,7 @@ def test_the_motion_carries_on_when_a_load_is_taken():
     [
         ([armqp.Plane([0, 0, 0], [0, 0, 1])], None, r"shapes\[0\] must be a Sphere"),
         ([PARCEL, armqp.Sphere([0, 0, 0], 0.1, [1, 0, 0])], None, r"shapes\[1\] has a velocity"),
+        ([PARCEL], [], "tip must name a link"),
         ([PARCEL], "panda_hnad", "Did you mean 'panda_hand'"),
     ],
 )

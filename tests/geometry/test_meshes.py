@@ -129,6 +129,7 @@ REFUSED = {
     "bomb.dae": (collada(FAN, '<node><instance_node url="#n0"/></node>', DOUBLING), "the limit"),
     "short.stl": (BOX_STL[:-30], "damaged|cannot be read"),
     "second.stl": (TEXT_STL + TEXT_STL[:900], "damaged|cannot be read"),
+    "pointer.stl": ("version https://git-lfs.github.com/spec/v1\nsize 9\n", "git lfs pull"),
     "many.ply": ("ply\nformat ascii 1.0\nelement face 9000000\nend_header\n", "the limit"),
     "draco.glb": (
         glb(lambda h: h.update(extensionsRequired=["KHR_draco_mesh_compression"])),
@@ -141,6 +142,10 @@ REFUSED = {
 def test_what_cannot_be_read_whole_is_refused(name, write):
     with pytest.raises(armqp.FileError, match=f"{name}.*({REFUSED[name][1]})"):
         read_triangles(write(name, REFUSED[name][0]))
+
+
+def test_a_binary_stl_may_end_in_a_line_break(write):
+    assert area(read_triangles(write("m.stl", b"solid" + BOX_STL[5:] + b"\r\n"))) == 6
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-8-sig", "utf-16"])

@@ -208,3 +208,15 @@ def test_stand_in_names_hide_no_real_one(write):
 def test_no_contact_of_coal_is_missed(whole, robot_file):
     found = check(robot_file("allegro_left_hand.urdf"), 100, whole)
     assert found["outside"] < 1e-7 and found["missed"] == 0 and found["clear"] > 20
+
+
+def test_other_spellings_of_a_limit(write):
+    text = robot(*HAND).replace('effort="1"', 'drake:acceleration="2" jerks="3"')
+    arm, told = load(write("r.urdf", text), collisions=False)
+    assert arm.qdd_max[0] == 2 and "does not know jerks in <limit>" in told
+
+
+def test_another_robots_srdf_is_doubted(write):
+    pairs = "".join(f'<disable_collisions link1="arm" link2="{b}"/>' for b in ("tip", "x", "y"))
+    srdf = write("r.srdf", f"<robot>{pairs}</robot>")
+    assert "another robot's" in load(write("r.urdf", robot(*HAND)), srdf=srdf)[1]

@@ -259,5 +259,8 @@ def test_a_scenario_picks_up_and_puts_down(tmp_path):
     np.testing.assert_array_equal(armqp.simulate(run.save(tmp_path / "run")).q, run.q)
     sunk = armqp.simulate("panda-pick", {"carry.1.size": [0.1, 0.1, 0.11]})
     assert "carried 1 (box) touches obstacle 1" in sunk.summary["verdict"]["text"]
+    assert "overlaps as it is taken" in sunk.summary["verdict"]["text"]
+    late = armqp.simulate("panda-pick", {"carry.1.pick_up": 8, "carry.1.put_down": 9})
+    assert "Load 1 was never picked up" in late.summary["notes"][0]
     with pytest.raises(armqp.FileError, match="not after pick_up"):
         armqp.load_scenario("panda-pick", {"carry.1.put_down": 1})

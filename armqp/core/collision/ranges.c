@@ -42,7 +42,8 @@ void armqp_shape_distances(const armqp_capsule *two, const double *corners, cons
 static void add_levers(const tree *t, const capsule *one, int common, double *levers) {
     segment core = core_of(one, &t->scratch);
     for (int i = one->body[1]; i > common; i = t->joints[i].parent)
-        levers[t->joints[i].variable] += longest_lever(t, &t->scratch, i, &core, one->is_bound * one->radius);
+        levers[t->joints[i].variable] +=
+            longest_lever(t, &t->scratch, i, &core, one->is_bound * one->radius);
 }
 
 typedef struct {

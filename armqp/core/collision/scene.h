@@ -121,7 +121,8 @@ INLINE void solids_of(const pair *two, const posture *p, double time, convex *so
 }
 
 /* How far a unit of joint i's variable moves any point within `radius` of the core. */
-INLINE double longest_lever(const tree *t, const posture *p, int i, const segment *core, double radius) {
+INLINE double longest_lever(const tree *t, const posture *p, int i, const segment *core,
+                            double radius) {
     lanes start = sweep_of(t, p, i, core->start), end = sweep_of(t, p, i, core->start + core->span);
     double gear = t->joints[i].prismatic ? 0 : fabs(t->joints[i].multiplier);
     return sqrt(larger(inner(start, start), inner(end, end))) + gear * radius;

@@ -59,7 +59,8 @@ HOT void survey_move(survey *v, const double *q, double time) {
     }
     scene_reach(v->model, q, change, change, v->sums);
     for (int i = 0; i < s->cluster_count; i++)
-        moved[i] = s->clusters[i].body[1] < 0 ? 0 : displacement(s->clusters + i, v->at.bodies, v->bodies);
+        moved[i] =
+            s->clusters[i].body[1] < 0 ? 0 : displacement(s->clusters + i, v->at.bodies, v->bodies);
     memcpy(v->bodies - 1, v->at.bodies - 1, sizeof(frame) * (size_t)(v->model->joint_count + 1));
     for (int g = 0; g < s->group_count; g++) {
         const int *own = s->groups[g].clusters;
@@ -67,7 +68,8 @@ HOT void survey_move(survey *v, const double *q, double time) {
         if (own[1] < 0)
             travel += waited * s->obstacles[-1 - own[1]].speed;
         else /* links that move together close only by the joints between them */
-            travel = smaller(travel + moved[own[1]], pair_travel(s->groups[g].bounds, v->sums, &turn));
+            travel =
+                smaller(travel + moved[own[1]], pair_travel(s->groups[g].bounds, v->sums, &turn));
         v->groups[g].clearance -= travel;
         v->groups[g].odometer += travel;
         bool known = own[1] < 0 ? clock->obstacles_known : clock->moves > 0;

@@ -8,7 +8,7 @@
 typedef struct {
     double clearance; /* at least this */
     double odometer;  /* the most that its pairs can have closed, since */
-    int64_t since; /* this move of the survey */
+    int64_t since;    /* this move of the survey */
 } group_bound;
 
 typedef struct {

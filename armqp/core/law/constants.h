@@ -37,17 +37,21 @@
 #define NUDGE 1e-5    /* exactly on a fold it has no side, so that is taken this far off */
 
 /* Contacts. */
-#define NEAR 0.03        /* capsules this near their margin always have a row */
-#define SOLID_NEAR 3e-3  /* the same for solids */
-#define SPARE 1.2        /* solids also get one if so many times their speed would be too fast */
-#define AFAR 0.02        /* further from its margin, a link of several parts counts as their hull */
-#define RIM_SLOPE 0.03   /* a rim that rises less has its rows at once, and one */
-#define STEEPEST_RIM 0.5 /* that rises more than this is far from touching */
-#define SOLID_RADIUS 0.06 /* over its facets, a link curves about as a capsule of this radius */
-#define STALE 0.1 /* the share of its room that a solid may move before it is looked at anew */
+#define NEAR 0.03         /* capsules this near their margin always have a row */
 #define LEAST_MARGIN 1e-4 /* rows are linear and shapes are not */
 #define LEAST_LEVER 0.1   /* or a link at the base would flee from any distance */
 #define STOP_MARGIN 0.75  /* the share of the margin that a stop is planned to keep */
+
+/* Contacts of solids: hulls and cylinders. */
+#define SOLID_RADIUS 0.06 /* over its facets, a link curves about as a capsule of this radius */
+#define AFAR 0.02         /* further from its margin, a link of several parts counts as one hull */
+#define STEEPEST_RIM 0.5  /* a place that rises more steeply from the closest is far from touching \
+                           */
+/* These say when rows are made, which saves time. The law in NumPy makes all of them. */
+#define SOLID_NEAR 3e-3 /* as NEAR */
+#define SPARE 1.2       /* a pair has a row if so many times its speed would be too fast */
+#define RIM_SLOPE 0.03  /* a rim that rises less counts as flat */
+#define STALE 0.1       /* the share of its room that a pair may move before it is looked at anew */
 
 /* Caps are polyhedra, whose normals are a grid of this many steps from the middle of a cube's face
  * to its edge. Their corners stick out by 1 / (4 CAP_GRID^2). */
@@ -63,7 +67,7 @@
 enum {
     ROOT_STEPS = 50,      /* of a search for a root, such as the damping */
     ROW_ROUNDS = 30,      /* times that one QP is given rows that it lacked */
-    SOLIDS_PER_ROUND = 6, /* pairs that are given rows each time */
+    SOLIDS_PER_ROUND = 4, /* pairs that are given rows each time */
     CONTACT_ROWS = 192,
     CAP_ROWS = 64,    /* for each tip, and as many again */
     STOP_SAMPLES = 2, /* postures of the stop that give rows */

@@ -79,7 +79,8 @@ static void lay_out_scratch(controller *c, arena *a, int variables, int extra_ro
     survey_init(&w->contacts.midpoint, a, c->model, &s->scene);
     weighting_init(&w->given_W, a, s->n);
     survey_init(&w->contacts.now, a, c->model, &s->scene);
-    for (int i = 0; i < STOP_SAMPLES; i++) survey_init(w->contacts.later + i, a, c->model, &s->scene);
+    for (int i = 0; i < STOP_SAMPLES; i++)
+        survey_init(w->contacts.later + i, a, c->model, &s->scene);
     survey_init(&w->query, a, c->model, &s->scene);
     survey_take_hints(&w->query, a);
     w->contacts.searched = TAKE(a, double, stride);

@@ -89,7 +89,8 @@ INLINE double fastest_closing(const survey *v, const pair *two, lanes away, doub
     const capsule *one = smaller_shape(two);
     segment core = core_of(one, &v->at);
     lanes tilt = cross(away, twist.angular);
-    lanes sums = four_sums(away * point_velocity(&twist, &core.start), tilt * core.span, tilt * tilt, (lanes){0});
+    lanes sums = four_sums(away * point_velocity(&twist, &core.start), tilt * core.span,
+                           tilt * tilt, (lanes){0});
     return larger(-sums[1], 0) - sums[0] + sqrt(sums[2]) * one->radius;
 }
 
@@ -104,10 +105,12 @@ INLINE void note_allowance(contacts *c, int index, const contact *at, double spe
     const survey *v = &c->midpoint;
     const pair *two = v->scene->pairs + index;
     double room = at->gap.distance - two->radii - margin_of(c->motion, two);
-    c->allowances[index] = (allowance){at->gap.away, speed, v->groups[two->group].odometer + STALE * room, v->clock->moves, exact};
+    c->allowances[index] = (allowance){
+        at->gap.away, speed, v->groups[two->group].odometer + STALE * room, v->clock->moves, exact};
 }
 
-INLINE void find_allowance(contacts *c, const search *ask, int index, const contact *at, bool exact) {
+INLINE void find_allowance(contacts *c, const search *ask, int index, const contact *at,
+                           bool exact) {
     note_allowance(c, index, at, begin_contact(c, ask->weights, index, at, ask->rows).h, exact);
 }
 
@@ -120,9 +123,11 @@ INLINE bool is_slack(const contacts *c, int index, double speed) {
     const group_bound *group = v->groups + two->group;
     double doubt = own->moves == v->clock->moves ? 0 : STALE, allowed = own->speed;
     if (own->moves < group->since || (doubt && !(group->odometer < own->expires))) return false;
-    allowed -= doubt * (fabs(allowed) + (two->obstacle ? two->obstacle->speed : 0) / c->motion->settings->length);
+    allowed -= doubt * (fabs(allowed) +
+                        (two->obstacle ? two->obstacle->speed : 0) / c->motion->settings->length);
     return !nearly_binds(c->motion, allowed, speed) ||
-           !nearly_binds(c->motion, allowed, fastest_closing(v, two, own->away, speed) + doubt * speed);
+           !nearly_binds(c->motion, allowed,
+                         fastest_closing(v, two, own->away, speed) + doubt * speed);
 }
 
 /* How much faster than the closest points another point of the smaller shape closes, less what its
@@ -179,7 +184,8 @@ HOT static void visit_solids(contacts *c, const search *ask, int index, double s
     solid_contact(v, index, &at);
     if (!own->exact) find_allowance(c, ask, index, &at, true);
     double closing = closing_speed(v, two, &at), more = rim_excess(c, two, &at);
-    if (!(comes_near(ask, m, two, &at.gap, closing + more) && nearly_binds(m, own->speed, closing + more)))
+    if (!(comes_near(ask, m, two, &at.gap, closing + more) &&
+          nearly_binds(m, own->speed, closing + more)))
         return;
     double allowed = own->speed, scale = fabs(allowed) + least_speed(m), L = m->settings->length;
     bool whole_rim = more > RIM_SLOPE * scale * L && (closing + more) / L > allowed;

@@ -57,7 +57,8 @@ HOT static void add_pair_rows(contacts *c, const stop_sample *stop, int index, r
 }
 
 /* No point of the shape moves further than this, if each joint moves by at most `change`. */
-INLINE double travel_at(const tree *t, const posture *at, const capsule *one, const double *change) {
+INLINE double travel_at(const tree *t, const posture *at, const capsule *one,
+                        const double *change) {
     segment core = core_of(one, at);
     double travel = 0;
     for (int i = one->body[1]; i >= 0; i = t->joints[i].parent)
@@ -78,13 +79,15 @@ HOT static void add_sample_rows(contacts *c, const stop_sample *stop, row_list *
     }
     scene_reach(v->model, v->q, NULL, pace, v->sums);
     double travels[s->cluster_count];
-    for (int i = 0; i < s->cluster_count; i++) travels[i] = travel_at(v->model, &v->at, s->clusters + i, pace);
+    for (int i = 0; i < s->cluster_count; i++)
+        travels[i] = travel_at(v->model, &v->at, s->clusters + i, pace);
     for (int g = 0; g < s->group_count; g++) {
         const pair *bounds = s->groups[g].bounds;
         if (has_moving_obstacle(bounds)) continue;
         const int *own = s->groups[g].clusters;
         double travel = travels[own[0]];
-        if (own[1] >= 0) travel = smaller(travel + travels[own[1]], pair_travel(bounds, v->sums, &turn));
+        if (own[1] >= 0)
+            travel = smaller(travel + travels[own[1]], pair_travel(bounds, v->sums, &turn));
         double within = margin_of(m, bounds) + travel;
         if (!group_within(v, g, within)) continue;
         if (seen_from_afar(v, m, g)) {

@@ -82,9 +82,11 @@ INLINE void record_truth(controller *c, const plant *arm, const double *poses, d
     double dt = c->setup.settings.dt, time = c->state.clocks->obstacle_time;
     row[LOG_PATH_TICK] = arm->clock, row[LOG_ELAPSED] = arm->elapsed > 0 ? arm->elapsed : dt;
     tree_place(c->model, arm->q, &w->contacts.now.at);
-    survey_move(&w->contacts.now, arm->q, time > 0 ? time + (row[LOG_ELAPSED] - dt) : 0);
-    tick_report seen = {.closest = {-1, -1}};
-    survey_report(&w->contacts.now, &seen);
+    tick_report seen = {.closest = {-1, -1}, .clearance = INFINITY};
+    if (c->setup.scene.pair_count) {
+        survey_move(&w->contacts.now, arm->q, time > 0 ? time + (row[LOG_ELAPSED] - dt) : 0);
+        survey_report(&w->contacts.now, &seen);
+    }
     row[LOG_CLEARANCE] = seen.clearance;
     row[LOG_CLOSEST] = seen.closest[0], row[LOG_CLOSEST + 1] = seen.closest[1];
     copy(row + LOG_JOINTS, arm->q, c->setup.n);
