@@ -21,6 +21,11 @@ def pytest_configure(config):
         config.add_cleanup(folder.cleanup)
 
 
+def pytest_collection_modifyitems(items):
+    # Begun last, the slow browser tests would leave the other workers idle.
+    items.sort(key=lambda item: item.path.parent.name != "view")
+
+
 def pytest_unconfigure():
     # The toolbox's method caches keep its robots alive past the exit, which nanobind calls a leak.
     cached_function = type(functools.cache(len))

@@ -13,8 +13,10 @@ from armqp.arms._arm import LIMITS, NO_HULL, Arm, LinkCapsule, Pairs, Shapes, ra
 from armqp.arms._arm import Frame as BodyFrame
 from armqp.arms._builder import ChainBuilder, X, Z, pose_from, shift, turn
 from armqp.core._pose import as_pose
+from armqp.files._text import read_text
 from armqp.files._toml import (
     FORMAT,
+    MAX_MEGABYTES,
     BadKeyError,
     NonNegative,
     Number,
@@ -28,6 +30,8 @@ from armqp.files._toml import (
 Rate = Annotated[float, pydantic.Field(gt=0)]
 Two = Annotated[list[int], pydantic.Field(min_length=2, max_length=2)]
 Places = dict[str | int, BodyFrame]
+# A humanoid's hulls and pairs take more room than any table that is typed.
+MEGABYTES_WITH_SHAPES = 50
 DH_KEYS = {"a", "alpha", "d", "theta"}
 
 
@@ -135,7 +139,9 @@ class Model(Table):
 
 
 def read_model_file(file: Path) -> Arm:
-    data, text = read_toml(file)
+    data, text = read_toml(file, MEGABYTES_WITH_SHAPES)
+    if "shape" not in data:
+        read_text(file, MAX_MEGABYTES)  # for its limit
     model = validate(Model, data, file, text)
     degree = np.pi / 180 if model.angles == "deg" else 1.0
     builder, units, key = ChainBuilder(), dict[str, float](), ("base", 0)

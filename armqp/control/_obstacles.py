@@ -74,9 +74,7 @@ class Plane:
 
 
 @dataclass(frozen=True, eq=False)
-class Capsule:
-    """All within `radius` of the segment from `a` to `b`. It moves on as a Sphere does."""
-
+class _Rod:
     a: ArrayLike
     b: ArrayLike
     radius: float
@@ -86,6 +84,11 @@ class Capsule:
         for name in ("a", "b", "velocity"):
             _set_vector(self, name)
         as_number("radius", self.radius, zero=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Capsule(_Rod):
+    """All within `radius` of the segment from `a` to `b`. It moves on as a Sphere does."""
 
     def _row(self) -> Array:
         axes, center, half = _along(self.a, self.b)
@@ -93,18 +96,11 @@ class Capsule:
 
 
 @dataclass(frozen=True, eq=False)
-class Cylinder:
+class Cylinder(_Rod):
     """With flat ends, whose centres are `a` and `b`. It moves on as a Sphere does."""
 
-    a: ArrayLike
-    b: ArrayLike
-    radius: float
-    velocity: ArrayLike = STILL
-
     def __post_init__(self) -> None:
-        for name in ("a", "b", "velocity"):
-            _set_vector(self, name)
-        as_number("radius", self.radius, zero=True)
+        super().__post_init__()
         if not _along(self.a, self.b)[2] > 0:
             raise InputError("a and b must differ: they give the cylinder's axis")
 

@@ -73,10 +73,10 @@ def parse_toml(text: str, source: object) -> dict[str, Any]:
     return data
 
 
-def read_toml(file: Path) -> tuple[dict[str, Any], str]:
+def read_toml(file: Path, megabytes: int = MAX_MEGABYTES) -> tuple[dict[str, Any], str]:
     """The data, and the text for finding lines in."""
     # Text pasted from a web page brings no-break spaces.
-    text = read_text(file, MAX_MEGABYTES).replace("\xa0", " ")
+    text = read_text(file, megabytes).replace("\xa0", " ")
     data = parse_toml(text, file)
     require_known_format(data.get("format", FORMAT), file)
     return data, text

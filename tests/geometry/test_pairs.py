@@ -169,3 +169,11 @@ def test_slow_fitting_shows_its_progress(boxes, monkeypatch, capsys):
     monkeypatch.setattr("armqp._progress.LINE_SECONDS", 0)
     armqp.load_arm(boxes, collisions=True)
     assert "Fitting collision shapes: 67%" in capsys.readouterr().err
+
+
+def test_a_model_with_shapes_may_be_large(boxes, write):
+    arm = armqp.load_arm(boxes, collisions=True)
+    text = (
+        tomli_w.dumps(model_data(arm, pairs_of(arm, ()))) + "# as long as a humanoid's\n" * 100_000
+    )
+    assert clearance(armqp.load_arm(write("m.toml", text)), [0.5, 0.25]) == pytest.approx(0.15)

@@ -45,8 +45,7 @@
 /* Contacts of solids: hulls and cylinders. */
 #define SOLID_RADIUS 0.06 /* over its facets, a link curves about as a capsule of this radius */
 #define AFAR 0.02         /* further from its margin, a link of several parts counts as one hull */
-#define STEEPEST_RIM 0.5  /* a place that rises more steeply from the closest is far from touching \
-                           */
+#define STEEPEST_RIM 0.5  /* a place that rises more steeply is far from touching */
 /* These say when rows are made, which saves time. The law in NumPy makes all of them. */
 #define SOLID_NEAR 3e-3 /* as NEAR */
 #define SPARE 1.2       /* a pair has a row if so many times its speed would be too fast */
