@@ -68,7 +68,8 @@ def as_ascii(text: bytes) -> bytes:
     """Only names and comments hold other letters, in whatever code page."""
     if text.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = text.decode("utf-16", "replace").encode()
-    return text.removeprefix(codecs.BOM_UTF8).translate(ASCII_ONLY)
+    text = text.removeprefix(codecs.BOM_UTF8).translate(ASCII_ONLY)
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def _is_binary_stl(data: bytes) -> bool:
@@ -123,9 +124,7 @@ def _glb_count(data: bytes, file: Path) -> int:
 def _obj_triangles(text: bytes, file: Path) -> Array:
     require_few(text.count(b"\nf "), file)
     vertices, corners, held = array.array("d"), array.array("q"), b""
-    for line, row in enumerate(
-        io.BytesIO(text if b"\n" in text else text.replace(b"\r", b"\n")), 1
-    ):
+    for line, row in enumerate(io.BytesIO(text), 1):
         row, held = held + row.partition(b"#")[0].rstrip(), b""
         if row.endswith(b"\\") and row.split()[0] in (b"v", b"f"):
             held = row[:-1] + b" "

@@ -151,7 +151,10 @@ def test_a_binary_stl_may_end_in_a_line_break(write):
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-8-sig", "utf-16"])
 def test_text_stl_in_any_code_page(encoding, write):
     text = TEXT_STL.replace("solid", "solid Träger")
-    assert area(read_triangles(write("m.stl", f"{text}\n{text}".encode(encoding)))) == 12
+    assert (
+        area(read_triangles(write("m.stl", f"{text}\n{text}".replace("\n", "\r").encode(encoding))))
+        == 12
+    )
 
 
 @pytest.mark.parametrize("kind", ["stl", "ply", "glb", "obj"])
