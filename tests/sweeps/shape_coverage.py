@@ -211,8 +211,9 @@ def check(file, postures, whole=True):
         arm = load(collisions=True, **oracle.options)
         free = [name for name in arm.assumed_joints if name in oracle.ranges]
         fixed = {name: arm.assumed_joints[name] for name in free}
-        for name, (low, high) in ((name, oracle.ranges[name]) for name in free):
-            fixed[name] += 0.2 * (max(low, -3) + rng.random() * min(high - low, 6) - fixed[name])
+        for name in free:
+            low, high = np.clip(oracle.ranges[name], -3, 3)
+            fixed[name] += 0.2 * (low + rng.random() * (high - low) - fixed[name])
         arm = load(collisions=True, fixed=fixed, **oracle.options)
     told = " ".join(str(one.message) for one in told)
     controller = armqp.Controller(arm, self_collision=True)
@@ -229,14 +230,16 @@ def check(file, postures, whole=True):
     # On a robot of many joints nearly every posture touches, so some lie near one that does not.
     middle = max([arm.home, np.clip(0, low, high)], key=controller.clearance)
     for _ in range(2000):
-        other = np.where(rng.random(arm.n) < 0.2, rng.uniform(low, high), middle)
+        other = np.where(rng.random(arm.n) < 0.2, (low + rng.random(arm.n) * (high - low)), middle)
         middle = (
             other
             if controller.clearance(middle) < min(controller.clearance(other), 0.005)
             else middle
         )
     for k in range(postures):
-        q = middle + rng.choice([0.1, 0.3, 1, 1]) * (rng.uniform(low, high) - middle)
+        q = middle + rng.choice([0.1, 0.3, 1, 1]) * (
+            (low + rng.random(arm.n) * (high - low)) - middle
+        )
         clear = controller.clearance(q) > 0
         if clear or k < 2:
             oracle.place(arm.assumed_joints | dict(zip(arm.joint_names, q, strict=True)))
