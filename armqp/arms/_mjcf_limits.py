@@ -63,11 +63,12 @@ def ignored_limits(model: Any, names: dict[int, str]) -> Iterator[str]:
         follows = model.eq_type[i] == JOINT_EQUALITY and len(joints - names.keys()) == 1
         if listed(joints) and not (follows and _ranges_agree(model, i, names)):
             yield f"{title} ties joint {listed(joints)}, which armqp ignores"
-    for tendon in np.flatnonzero(model.tendon_limited):
+    for tendon in np.flatnonzero(model.tendon_limited).tolist():
         if joints_named := listed(_tendon_joints(model, tendon)):
             title = repr(model.tendon(tendon).name or f"#{tendon}")
             yield f"the range of tendon {title} limits joint {joints_named}, which armqp ignores"
-    for i in np.flatnonzero(model.actuator_ctrllimited & (model.actuator_trntype == DRIVES_JOINT)):
+    drives = model.actuator_ctrllimited & (model.actuator_trntype == DRIVES_JOINT)
+    for i in np.flatnonzero(drives).tolist():
         j, gain, bias = (
             model.actuator_trnid[i, 0],
             model.actuator_gainprm[i],

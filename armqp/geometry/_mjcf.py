@@ -22,7 +22,7 @@ def mjcf_geometry(robot: Mjcf, links: Collection[str], visual: bool) -> Geometry
     if visual:
         dressed = np.isin(model.geom_bodyid, model.geom_bodyid[~wanted])
         wanted = (~wanted | ~dressed) & (model.geom_rgba[:, 3] > 0)
-    for g in np.flatnonzero(wanted):
+    for g in np.flatnonzero(wanted).tolist():
         link, name = robot.names[body := model.geom_bodyid[g]], model.geom(g).name or f"#{g}"
         if body == 0 or link not in links:
             scene.append(f"body {link}" if body else f"geom {name}")
