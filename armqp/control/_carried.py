@@ -11,6 +11,7 @@ from armqp._errors import InputError, warn
 from armqp.arms._arm import Arm, LinkCapsule, frame_named
 from armqp.control._obstacles import CORNERS, Box, Capsule, Cylinder, Sphere, is_moving
 from armqp.geometry._pairs import load_pairs
+from armqp.geometry._solids import placed
 
 Carried = Sphere | Capsule | Box | Cylinder
 
@@ -43,16 +44,14 @@ def load_name(number: int, load: Load) -> str:
 
 def part_of(arm: Arm, load: Load, name: str) -> LinkCapsule:
     shape, (body, pose) = load.shape, frame_named(arm, load.tips[0])
-
-    def on_body(points: Any) -> Array:
-        return np.asarray(np.asarray(points) @ pose[:3, :3].T + pose[:3, 3])
-
     if isinstance(shape, Box):
         pose, size = pose @ np.asarray(shape.pose), np.asarray(shape.size)
         longest = np.eye(3)[size.argmax()] * size
-        ends, radius = on_body([-longest / 2, longest / 2]), np.linalg.norm(size - longest) / 2
-        return LinkCapsule(name, (body, body), ends, float(radius), on_body(CORNERS * size))
-    ends = on_body([shape.center] * 2 if isinstance(shape, Sphere) else [shape.a, shape.b])
+        ends = placed(pose, np.array([-longest / 2, longest / 2]))
+        radius = np.linalg.norm(size - longest) / 2
+        return LinkCapsule(name, (body, body), ends, float(radius), placed(pose, CORNERS * size))
+    given = [shape.center] * 2 if isinstance(shape, Sphere) else [shape.a, shape.b]
+    ends = placed(pose, np.array(given))
     flat = isinstance(shape, Cylinder) and shape.radius > 0
     return LinkCapsule(name, (body, body), ends, shape.radius, flat=flat)
 

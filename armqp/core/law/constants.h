@@ -1,5 +1,6 @@
 /* Every constant of the control law. Lengths are in arm lengths, and angles in radians.
- * armqp.control.reference has the same ones. This file includes nothing, so any may include it. */
+ * armqp.control.reference has the same ones, but for those of solids, whose contacts it takes from
+ * the core. This file includes nothing, so any may include it. */
 #ifndef ARMQP_CONSTANTS_H
 #define ARMQP_CONSTANTS_H
 
