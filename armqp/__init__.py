@@ -31,8 +31,8 @@ from armqp.qp._solver import Solver
 if TYPE_CHECKING:
     from armqp._run import Run, load_run, simulate
     from armqp.paths._path import Path
-    from armqp.paths._retime import retime
-    from armqp.paths._waypoint_file import load_path
+    from armqp.planning._retime import retime
+    from armqp.recordings._waypoint_file import load_path
     from armqp.sim._scenario import Scenario, load_scenario
 
 __version__ = "0.1.0"
@@ -52,8 +52,8 @@ _LAZY = {
     "Path": "paths._path",
     "Scenario": "sim._scenario",
     "load_scenario": "sim._scenario",
-    "retime": "paths._retime",
-    "load_path": "paths._waypoint_file",
+    "retime": "planning._retime",
+    "load_path": "recordings._waypoint_file",
 }
 
 if not TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import Any
 from armqp._checks import as_list
 from armqp._errors import FileError, InputError
 from armqp.arms._arm import Arm
-from armqp.arms._toolbox import is_toolbox_robot, read_toolbox_robot
+from armqp.arms.readers._toolbox import is_toolbox_robot, read_toolbox_robot
 from armqp.files._shipped import locate
 
 
@@ -45,7 +45,7 @@ def load_arm(
     if xacro_args and suffix != ".xacro":
         raise InputError("xacro_args has no meaning for a model that is not a .xacro file")
     if file and suffix in (".urdf", ".xacro", ".xml"):
-        from armqp.arms._robot_file import RobotFile
+        from armqp.arms.readers._robot_file import RobotFile
 
         folders = _package_folders(packages)
         robot = RobotFile(file, tips, base, xacro_args, soft_limits, collisions, fixed, folders)
@@ -71,7 +71,7 @@ def load_arm(
 
 
 def _read_toml(file: Path) -> Arm:
-    from armqp.arms._model_file import read_model_file
+    from armqp.arms.readers._model_file import read_model_file
 
     if file.suffix.lower() != ".toml":
         raise FileError("a model file must end in .toml, .urdf, .xacro or .xml", file)

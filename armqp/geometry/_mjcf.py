@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from armqp.arms._mjcf import Mjcf, pose_of
+from armqp.arms.readers._mjcf import Mjcf, pose_of
 from armqp.geometry._solids import Geometry, Solid
 
 # By mjtGeom. MuJoCo collides a mesh as its hull, and a signed distance field as it is.

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from armqp._errors import FileError, warn
 from armqp.arms._arm import Arm
-from armqp.arms._mjcf import Mjcf
-from armqp.arms._robot_file import RobotFile
+from armqp.arms.readers._mjcf import Mjcf
+from armqp.arms.readers._robot_file import RobotFile
 from armqp.geometry._fit import fit_shapes
 from armqp.geometry._mjcf import mjcf_geometry
 from armqp.geometry._solids import Geometry

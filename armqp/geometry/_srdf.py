@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from armqp._errors import FileError, warn
-from armqp.arms._xacro import read_robot_xml
+from armqp.arms.readers._xacro import read_robot_xml
 
 
 def read_srdf(file: Path, links: set[str], packages: dict[str, str]) -> set[frozenset[str]]:

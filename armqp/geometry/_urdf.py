@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 from armqp._errors import FileError, unknown_name, warn
-from armqp.arms._link_tree import LinkTree
-from armqp.arms._packages import folders_around, package_folders, package_name
+from armqp.arms.readers._link_tree import LinkTree
+from armqp.arms.readers._packages import folders_around, package_folders, package_name
 from armqp.files._xml import Element
 from armqp.geometry._solids import Geometry, Solid
 

@@ -1,1 +1,1 @@
-"""Where a tip should be over time: shapes, waypoints and their timing."""
+"""Curves and their timing."""

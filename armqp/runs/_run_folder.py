@@ -10,7 +10,7 @@ from typing import Any
 import tomli_w
 
 from armqp._errors import FileError
-from armqp.arms._model_file import model_data
+from armqp.arms.readers._model_file import model_data
 from armqp.files._folder import is_marked
 from armqp.files._text import read_text
 from armqp.files._toml import FORMAT, require_known_format

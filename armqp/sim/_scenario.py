@@ -113,7 +113,7 @@ class Scenario:
         given = [track.path for track in self._tracks]
         if self._file.path.speed != "fastest":
             return tuple(given)
-        from armqp.paths._retime import Retimer
+        from armqp.planning._retime import Retimer
 
         q = self._start if self._approach is None else self._approach.goal
         extras = {name: getattr(self._file.controller, name) for name in EXTRAS}

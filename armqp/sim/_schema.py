@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from armqp.arms._model_file import Frame
+from armqp.arms.readers._model_file import Frame
 from armqp.files._toml import FORMAT, NonNegative, Number, Positive, Table, Triple
 from armqp.paths._table import PathTable
 

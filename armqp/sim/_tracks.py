@@ -83,8 +83,8 @@ def _holding(first: Track) -> PathTable:
 
 
 def _read(table: PathTable, folder: pathlib.Path, task_count: int) -> Path:
-    from armqp.paths._reading import parse_reading
-    from armqp.paths._waypoint_file import read_waypoints
+    from armqp.recordings._reading import parse_reading
+    from armqp.recordings._waypoint_file import read_waypoints
 
     file = folder / os.path.expanduser(table.file or "")
     reading = parse_reading(table.pose, table.columns, table.units, table.orientation, table.smooth)

@@ -12,7 +12,7 @@ from armqp._checks import Array
 from armqp._errors import InputError, warn
 from armqp.arms._arm import Arm, LinkCapsule, reach_of
 from armqp.arms._builder import z_onto
-from armqp.arms._robot_file import RobotFile
+from armqp.arms.readers._robot_file import RobotFile
 from armqp.geometry._capsules import capsules_of
 from armqp.geometry._meshes import mesh_bytes
 from armqp.geometry._robot import geometry_of

@@ -10,7 +10,7 @@ import tomli_w
 from urdf_text import ball, box, joint, link, robot
 
 import armqp
-from armqp.arms._model_file import model_data
+from armqp.arms.readers._model_file import model_data
 from armqp.geometry import _fit
 from armqp.geometry._pairs import pairs_of
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from armqp._checks import as_list, as_number
 from armqp._errors import InputError, unknown_name
-from armqp.paths._column_groups import ANGLES, POSITION, QUATERNION
-from armqp.paths._headers import ANY_UNIT, UNITS, bare_unit
+from armqp.recordings._column_groups import ANGLES, POSITION, QUATERNION
+from armqp.recordings._headers import ANY_UNIT, UNITS, bare_unit
 
 ROLES = ("t", *POSITION, *QUATERNION, *ANGLES, "r1", "r2", "r3")
 IGNORE = "ignore"

@@ -11,14 +11,14 @@ from armqp._checks import Array, as_number
 from armqp._errors import FileError, InputError, warn
 from armqp.files._sheet import Sheet, read_sheet
 from armqp.files._text import read_text
-from armqp.paths._headers import ANY_UNIT, bare_unit
-from armqp.paths._orientations import read_orientations
 from armqp.paths._path import Path
-from armqp.paths._reading import Reading, parse_reading
-from armqp.paths._recorders import PLAUSIBLE_DATES, implied_headers, unit_by_date
 from armqp.paths._smoothing import smoothed
-from armqp.paths._waypoint_columns import Columns, count_known
 from armqp.paths._waypoints import WaypointPath, leg_lengths
+from armqp.recordings._headers import ANY_UNIT, bare_unit
+from armqp.recordings._orientations import read_orientations
+from armqp.recordings._reading import Reading, parse_reading
+from armqp.recordings._recorders import PLAUSIBLE_DATES, implied_headers, unit_by_date
+from armqp.recordings._waypoint_columns import Columns, count_known
 
 MAX_MEGABYTES = 900
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from armqp._errors import FileError
-from armqp.arms._link_tree import LinkTree
-from armqp.arms._mjcf import Mjcf
-from armqp.arms._off_chain import AllLinks, place_links
-from armqp.arms._urdf import read_urdf, urdf_branches
-from armqp.arms._xacro import read_robot_xml
+from armqp.arms.readers._link_tree import LinkTree
+from armqp.arms.readers._mjcf import Mjcf
+from armqp.arms.readers._off_chain import AllLinks, place_links
+from armqp.arms.readers._urdf import read_urdf, urdf_branches
+from armqp.arms.readers._xacro import read_robot_xml
 
 
 class RobotFile:

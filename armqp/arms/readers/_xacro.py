@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from armqp._errors import FileError, unknown_name, warn
-from armqp.arms._packages import package_folders
+from armqp.arms.readers._packages import package_folders
 from armqp.files._text import MEGABYTE, read_text
 from armqp.files._xml import MAX_MEGABYTES, Element, parse_xml, plain_xml
 

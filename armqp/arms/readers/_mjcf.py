@@ -10,8 +10,8 @@ from armqp._checks import Array
 from armqp._errors import FileError, unknown_name, warn
 from armqp.arms._arm import Arm, Frame
 from armqp.arms._builder import ChainBuilder, shift, turn, turn_by_quaternion, warn_of_no_limit
-from armqp.arms._mjcf_limits import equalities, ignored_limits, linear_tie
-from armqp.arms._off_chain import Branch, Branches, Motion, Tie
+from armqp.arms.readers._mjcf_limits import equalities, ignored_limits, linear_tie
+from armqp.arms.readers._off_chain import Branch, Branches, Motion, Tie
 
 SLIDE, HINGE = 2, 3
 

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 from armqp._errors import InputError
 from armqp.files._sheet import SPACES, is_number
-from armqp.paths._headers import SECONDS
+from armqp.recordings._headers import SECONDS
 
 POSE = ["x", "y", "z", "qx", "qy", "qz", "qw"]
 # From 1990 to 2100, in seconds.

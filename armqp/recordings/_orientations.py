@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from armqp._checks import Array
 from armqp._errors import InputError
-from armqp.paths._column_groups import Group
-from armqp.paths._waypoint_columns import Columns
+from armqp.recordings._column_groups import Group
+from armqp.recordings._waypoint_columns import Columns
 
 # What rounding to two decimals can do to a quaternion's length, or to an angle.
 ROUNDING = 0.03

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from armqp._errors import InputError, unknown_name
-from armqp.paths._column_groups import (
+from armqp.recordings._column_groups import (
     ANGLES,
     POSITION,
     QUATERNION,
@@ -12,8 +12,8 @@ from armqp.paths._column_groups import (
     hints_at_orientation,
     plain_meaning,
 )
-from armqp.paths._headers import UNITS, Header, split_header
-from armqp.paths._reading import HOW_TO_SAY, IGNORE, Reading
+from armqp.recordings._headers import UNITS, Header, split_header
+from armqp.recordings._reading import HOW_TO_SAY, IGNORE, Reading
 
 KNOWN = ("quaternion", "matrix", "rotvec", "rpy", "yaw")
 CLOCK_WORDS = {"t", "time", "stamp", "timestamp", "sec", "secs", "seconds"}

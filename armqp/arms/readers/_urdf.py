@@ -9,8 +9,8 @@ from armqp._checks import Array
 from armqp._errors import FileError, InputError, unknown_name, warn
 from armqp.arms._arm import LIMITS, Arm
 from armqp.arms._builder import ChainBuilder, warn_of_no_limit
-from armqp.arms._link_tree import LinkTree
-from armqp.arms._off_chain import Branch, Branches, Motion, Tie
+from armqp.arms.readers._link_tree import LinkTree
+from armqp.arms.readers._off_chain import Branch, Branches, Motion, Tie
 from armqp.files._xml import Element
 
 MOVING = ("revolute", "continuous", "prismatic")

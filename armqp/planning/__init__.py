@@ -1,0 +1,1 @@
+"""What is worked out before the arm moves, by rehearsing with a controller."""

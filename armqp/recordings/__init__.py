@@ -1,0 +1,1 @@
+"""Pose logs and bags in, trajectories out."""
