@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from armqp._run import Run, load_run, simulate
     from armqp.paths._path import Path
     from armqp.planning._retime import retime
-    from armqp.recordings._waypoint_file import load_path
+    from armqp.recordings._load_path import load_path
     from armqp.sim._scenario import Scenario, load_scenario
 
 __version__ = "0.1.0"
@@ -53,7 +53,7 @@ _LAZY = {
     "Scenario": "sim._scenario",
     "load_scenario": "sim._scenario",
     "retime": "planning._retime",
-    "load_path": "recordings._waypoint_file",
+    "load_path": "recordings._load_path",
 }
 
 if not TYPE_CHECKING:

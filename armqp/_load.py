@@ -1,12 +1,13 @@
 """Getting an Arm. Readers are imported when needed, which keeps `import armqp` quick."""
 
+import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from armqp._checks import as_list
-from armqp._errors import FileError, InputError
+from armqp._errors import FileError, InputError, warn
 from armqp.arms._arm import Arm
 from armqp.arms.readers._toolbox import is_toolbox_robot, read_toolbox_robot
 from armqp.files._shipped import locate
@@ -23,51 +24,75 @@ def load_arm(
     srdf: str | os.PathLike[str] | None = None,
     fixed: Mapping[str, float] | None = None,
     packages: Mapping[str, str | os.PathLike[str]] | None = None,
+    limits: str | os.PathLike[str] | None = None,
 ) -> Arm:
-    """A shipped model by name, a .toml, URDF, xacro or MJCF file, or a roboticstoolbox robot.
+    """Read an arm.
 
-    tip, base: the links at the ends of a chain in a tree. Several tips give all their chains.
-    soft_limits: whether a URDF's <safety_controller> narrows the range.
-    collisions: read the file's collision geometry. Only this needs the meshes.
-    srdf: a file that says which pairs of links may touch.
-    fixed: where joints off the chains, such as fingers, stand. Their mimics follow.
-    packages: the folder of each ROS package that is not found by itself.
+    Args:
+        source: A shipped model's name, a URDF, xacro, MJCF or TOML file, or a roboticstoolbox
+            robot.
+        tip: The link at the end of the chain. Several tips give all their chains.
+        base: The link that poses are given in. The default is the root.
+        xacro_args: The arguments of a xacro file.
+        soft_limits: Whether the soft limits of a URDF, or of `limits`, narrow the range.
+        collisions: Read the file's collision geometry. Only this needs the meshes.
+        srdf: An SRDF file. Its group states become `arm.poses`. With `collisions`, it also says
+            which pairs of links may touch.
+        fixed: Where joints off the chains, such as fingers, stand. Their mimics follow.
+        packages: The folder of each ROS package that is not found by itself.
+        limits: A MoveIt joint_limits.yaml, whose limits replace those of `source`.
     """
-    tips = _tip_names(tip)
-    if srdf is not None and not collisions:
-        raise InputError("srdf has no meaning without collisions=True")
-    if not isinstance(srdf, str | os.PathLike | None):
-        raise InputError(f"srdf must be the path of a file, not {srdf!r:.60}")
+    tips, folders = _tip_names(tip), _package_folders(packages)
+    srdf_file, limits_file = _side_file("srdf", srdf), _side_file("limits", limits)
     if not isinstance(fixed, Mapping | None):
         raise InputError(f"fixed must map the names of joints to positions, not {fixed!r:.60}")
     file = None if is_toolbox_robot(source) or isinstance(source, Arm) else locate("model", source)
-    suffix = file.suffix.lower() if file else ""
+    suffix, robot = file.suffix.lower() if file else "", None
     if xacro_args and suffix != ".xacro":
         raise InputError("xacro_args has no meaning for a model that is not a .xacro file")
     if file and suffix in (".urdf", ".xacro", ".xml"):
         from armqp.arms.readers._robot_file import RobotFile
 
-        folders = _package_folders(packages)
         robot = RobotFile(file, tips, base, xacro_args, soft_limits, collisions, fixed, folders)
-        if not collisions:
-            return robot.arm
-        from armqp.geometry._robot import arm_with_shapes
-
-        return arm_with_shapes(robot, None if srdf is None else Path(srdf))
-    if fixed or packages:
+        arm = robot.arm
+    elif fixed or packages:
         raise InputError(
             f"{'fixed' if fixed else 'packages'} needs a URDF, xacro or MJCF file. "
             "A model file, a run folder or an Arm holds shapes that are already in place"
         )
-    if is_toolbox_robot(source):
+    elif is_toolbox_robot(source):
         arm = read_toolbox_robot(source, tips, base)
     else:
         arm = source if isinstance(source, Arm) else _read_toml(file or Path())
         if base is not None or tips not in ([], list(arm.tips)):
             raise InputError("tip and base pick a chain out of a URDF; this model has only one")
-    if srdf is not None or (collisions and arm._shapes is None):
+    if collisions and robot is None and (srdf_file or arm._shapes is None):
         raise InputError("collisions and srdf need a URDF or MJCF file. Here, use link_radius")
+    semantics = None
+    if srdf_file:
+        from armqp.arms.readers._srdf import Srdf
+
+        semantics = Srdf(srdf_file, folders)
+    if collisions and robot:
+        from armqp.geometry._robot import arm_with_shapes
+
+        arm = arm_with_shapes(robot, semantics)
+    if limits_file:
+        from armqp.arms.readers._joint_limits import with_limits_from
+
+        known, followers = (robot.joint_names(), robot.followers()) if robot else (None, {})
+        arm = with_limits_from(limits_file, arm, known, followers, soft_limits)
+    if semantics:
+        if not (poses := semantics.poses(arm)) and not collisions:
+            warn(f"{srdf_file} has no effect: it has no pose of this arm, and no shapes were read")
+        arm = dataclasses.replace(arm, _poses=arm._poses | poses)
     return arm
+
+
+def _side_file(name: str, given: Any) -> Path | None:
+    if not isinstance(given, str | os.PathLike | None):
+        raise InputError(f"{name} must be the path of a file, not {given!r:.60}")
+    return None if given is None else Path(os.path.expanduser(given))
 
 
 def _read_toml(file: Path) -> Arm:

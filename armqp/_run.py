@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
-from armqp._checks import Array
-from armqp.files._folder import require_replaceable, writing_into
+from armqp._checks import Array, as_number
+from armqp._errors import InputError, warn
+from armqp.files._folder import require_free, require_replaceable, writing_file, writing_into
 from armqp.runs import _run_folder
 from armqp.runs._log import as_shown, log_from_core
 from armqp.runs._run_folder import Record
@@ -19,6 +20,10 @@ from armqp.sim._scenario import Scenario, load_scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from armqp.recordings._export import Writer
+
+SLOWEST_RATE, FASTEST_RATE = 0.01, 1_000_000
 
 
 class Run:
@@ -70,6 +75,32 @@ class Run:
         """Write the run folder. An earlier run there is replaced whole, or not at all."""
         return self._save(Path(folder), progress, may_fork=False)
 
+    def export(
+        self, file: str | os.PathLike[str], rate: float | None = None, *, overwrite: bool = False
+    ) -> Path:
+        """Write the joints' motion for a robot, from the run's time 0 until they are at rest.
+
+        The motion keeps the arm's limits at any rate. Exporting a failed run warns.
+
+        Args:
+            file: Its ending chooses the format: .csv, .yaml or .mcap.
+            rate: Points per second. The default is one for each tick.
+            overwrite: Replace the file if it exists. Otherwise that is an error.
+        """
+        from armqp.recordings._trajectory import resampled
+
+        write, arm, dt = (
+            require_exportable(file, rate, overwrite),
+            self.scenario.arm,
+            self.scenario.dt,
+        )
+        if not (verdict := self.summary["verdict"])["passed"]:
+            warn(f"the run that is exported has failed. {verdict['text']}")
+        trajectory = resampled(arm, self.t, self.q, dt, 1 / dt if rate is None else float(rate))
+        with writing_file(file := Path(file).expanduser(), overwrite) as staged:
+            write(staged, arm, trajectory)
+        return file
+
     def _save(self, folder: Path, progress: Progress | None, may_fork: bool) -> Path:
         from armqp.report._page import write_report
         from armqp.report._plots import PLOTS
@@ -95,17 +126,36 @@ def require_room(folder: Path, scenario: Scenario) -> None:
     require_replaceable(folder, names, _run_folder.written_by_armqp(folder))
 
 
+def require_exportable(file: Any, rate: Any, overwrite: bool) -> "Writer":
+    from armqp.recordings._export import writer_for
+
+    if not isinstance(file, str | os.PathLike):
+        raise InputError(f"file must be the path of a file, not {file!r:.60}")
+    if rate is not None and not SLOWEST_RATE <= as_number("rate", rate) <= FASTEST_RATE:
+        raise InputError(
+            f"rate must lie between {SLOWEST_RATE} and {FASTEST_RATE:,} Hz, not {rate}"
+        )
+    write = writer_for(Path(file))
+    require_free(Path(file).expanduser(), overwrite)
+    return write
+
+
 def simulate(
     scenario: Scenario | str | os.PathLike[str],
     overrides: Mapping[str, Any] | None = None,
     *,
     realtime: bool = False,
     progress: Progress | None = None,
+    advise: bool = True,
 ) -> Run:
-    """Run a Scenario, a shipped one by name, or a TOML file.
+    """Run a scenario, and judge the run.
 
-    `overrides` changes values by dotted key, as `--set` does. `realtime` paces the ticks on the
-    wall clock. `progress` is called now and then with the share of the path that is done.
+    Args:
+        scenario: A Scenario, a shipped one's name, a TOML file or a run folder.
+        overrides: Values to change by dotted key, as `--set` does.
+        realtime: Pace the ticks on the wall clock.
+        progress: Called now and then with the share of the path that is done.
+        advise: If the run fails, search for settings with which it passes. That takes more runs.
     """
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario, overrides)
@@ -113,8 +163,9 @@ def simulate(
         scenario = scenario.with_overrides(overrides)
     trace = run_scenario(scenario, realtime, progress)
     log = log_from_core(trace, scenario)
-    return Run(Record(scenario, log, summarize(scenario, log, trace.notes)))
+    return Run(Record(scenario, log, summarize(scenario, log, trace.notes, advise)))
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
+    """Read a folder that `Run.save` or `armqp run` wrote."""
     return Run(_run_folder.read_record(Path(folder)))

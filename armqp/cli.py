@@ -6,6 +6,7 @@ import gc
 import signal
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,7 +15,7 @@ from rich.console import Console
 from rich.table import Table
 
 from armqp import __version__
-from armqp._errors import InputError
+from armqp._errors import InputError, warn
 from armqp.files._folder import unused_folder, writing_into
 from armqp.report._tables import Rows, comparison, detail_tables, overview, printable
 
@@ -42,8 +43,19 @@ _Collisions = Annotated[
     bool, typer.Option("--collisions", help="Read the robot's shapes, and keep them apart.")
 ]
 _Srdf = Annotated[
-    str | None, typer.Option(help="An SRDF file, for the pairs of links that may touch.")
+    str | None, typer.Option(help="An SRDF file: named poses, and the links that may touch.")
 ]
+_Limits = Annotated[str | None, typer.Option(help="A MoveIt joint_limits.yaml.")]
+_Start = Annotated[
+    str | None, typer.Option(help="One of the arm's named poses, or joint positions as 0,-0.5,1.")
+]
+_Posture = Annotated[
+    str | None, typer.Option(help="A pose that spare joints keep to, given as for --start.")
+]
+_Rate = Annotated[
+    float | None, typer.Option(metavar="HZ", help="The export's rate. Default: the run's own.")
+]
+_Force = Annotated[bool, typer.Option("--force", help="Let the export replace a file.")]
 _Fixed = Annotated[
     list[str] | None,
     typer.Option(metavar="JOINT=VALUE", help="Where a joint off the chains stands. Repeat it."),
@@ -76,6 +88,18 @@ def _arm_flags(
         **_named("--package", "packages", packages),
         "controller.self_collision": collisions or None,
     }
+
+
+def _joint_flags(limits: str | None, start: str | None, posture: str | None) -> dict[str, Any]:
+    objective = posture and {"name": "posture", "q": _pose(posture)}
+    return {"arm.limits": limits, "arm.start": start and _pose(start), "objective": objective}
+
+
+def _pose(text: str) -> list[float] | str:
+    try:
+        return [float(word) for word in text.strip("[] ").replace(",", " ").split()]
+    except ValueError:
+        return text
 
 
 def _named(flag: str, table: str, given: list[str] | None) -> dict[str, Any]:
@@ -140,7 +164,16 @@ def _run(
     srdf: _Srdf = None,
     fixed: _Fixed = None,
     package: _Packages = None,
-    path: Annotated[str | None, typer.Option(help="A CSV file of waypoints.")] = None,
+    limits: _Limits = None,
+    start: _Start = None,
+    posture: _Posture = None,
+    path: Annotated[str | None, typer.Option(help="A CSV file of waypoints, or a bag.")] = None,
+    interpolation: Annotated[
+        str | None, typer.Option(help="spline, or linear for straight lines between waypoints.")
+    ] = None,
+    blend: Annotated[
+        float | None, typer.Option(help="Round the corners of lines within this many metres.")
+    ] = None,
     duration: Annotated[float | None, typer.Option(help="The path's time, in seconds.")] = None,
     speed: Annotated[
         Any,
@@ -167,12 +200,17 @@ def _run(
     ] = False,
     check: Annotated[bool, typer.Option("--check", help="Exit with 3 if the run fails.")] = False,
     out: _Out = None,
+    export: Annotated[
+        Path | None, typer.Option(help="Also write the motion to this .csv, .yaml or .mcap file.")
+    ] = None,
+    rate: _Rate = None,
+    force: _Force = False,
 ) -> None:
     """Run a scenario, or an arm along waypoints, and write a report."""
     from rich.progress import Progress
 
     from armqp._progress import ProgressDisplay
-    from armqp._run import require_room, simulate
+    from armqp._run import require_exportable, require_room, simulate
     from armqp.sim._scenario import load_scenario, scenario_from
 
     flags = _arm_flags(arm, tip, base, collisions, srdf, fixed, package) | {
@@ -184,15 +222,23 @@ def _run(
         "path.units": units,
         "path.orientation": orientation,
         "path.smooth": smooth,
+        "path.interpolation": interpolation,
+        "path.blend": blend,
         "controller.method": method,
     }
-    overrides = _overrides(flags, settings)
+    overrides = _overrides(flags | _joint_flags(limits, start, posture), settings)
     if scenario is not None:
-        chosen = load_scenario(scenario, overrides)
+        load = functools.partial(load_scenario, scenario)
     elif arm is not None and (path is not None or settings):
-        chosen = scenario_from({"name": f"{Path(arm).stem}-{Path(path or 'path').stem}"}, overrides)
+        name = f"{Path(arm).stem}-{Path(path or 'path').stem}"
+        load = functools.partial(scenario_from, {"name": name})
     else:
         raise InputError("name a scenario (see armqp list), or give both --arm and --path")
+    if export:
+        require_exportable(export, rate, force)
+    elif rate is not None or force:
+        raise InputError("--rate and --force have no meaning without --export")
+    chosen = _with_shapes_if_any(load, overrides) if srdf else load(overrides)
     out = out or unused_folder(_RUNS, chosen.name)
     require_room(out, chosen)
     errors = _console(stderr=True)
@@ -209,10 +255,39 @@ def _run(
     for table in detail_tables(run.summary):
         _print_table(table)
     for note in run.summary["notes"]:
-        _say(f"Note: {note}")
+        if note not in run.summary["verdict"]["text"]:
+            _say(f"Note: {note}")
     _say(f"Report: {out / 'report.html'}")
+    if export and (run.summary["verdict"]["passed"] or not check):
+        _say(f"Exported: {run.export(export, rate, overwrite=force)}")
     if check and not run.summary["verdict"]["passed"]:
         raise typer.Exit(_CHECK_FAILED)
+
+
+def _with_shapes_if_any(load: Callable[[dict[str, Any]], Any], overrides: dict[str, Any]) -> Any:
+    """An SRDF is mostly about collisions. Its poses still serve where no shapes can be read."""
+    if overrides.keys() & {"collisions", "arm.collisions"}:
+        return load(overrides)
+    try:
+        return load({"arm.collisions": True, "controller.self_collision": True} | overrides)
+    except InputError as error:
+        scenario = load(overrides)
+        warn(f"the robot is not kept from hitting itself: {error}")
+        return scenario
+
+
+@_app.command("export")
+def _export(
+    folder: Annotated[Path, typer.Argument(help="A run folder.")],
+    file: Annotated[Path, typer.Argument(help="The .csv, .yaml or .mcap file to write.")],
+    rate: _Rate = None,
+    force: _Force = False,
+) -> None:
+    """Write a run's joint motion as a trajectory for a robot."""
+    from armqp._run import load_run, require_exportable
+
+    require_exportable(file, rate, force)
+    _say(f"Exported: {load_run(folder).export(file, rate, overwrite=force)}")
 
 
 @_app.command("view")
@@ -227,6 +302,9 @@ def _view(
     srdf: _Srdf = None,
     fixed: _Fixed = None,
     package: _Packages = None,
+    limits: _Limits = None,
+    start: _Start = None,
+    posture: _Posture = None,
     settings: _Settings = None,
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="The first port to try.")] = 8080,
@@ -234,7 +312,8 @@ def _view(
     """Show the robot in a browser: play a run, or drag the targets of a live controller."""
     from armqp.view._serve import open_view, serve
 
-    overrides = _overrides(_arm_flags(arm, tip, base, collisions, srdf, fixed, package), settings)
+    flags = _arm_flags(arm, tip, base, collisions, srdf, fixed, package)
+    overrides = _overrides(flags | _joint_flags(limits, start, posture), settings)
     serve(open_view(source, overrides), host, port, _say)
 
 

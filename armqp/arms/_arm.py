@@ -1,8 +1,8 @@
 """A chain or a tree of joints, with its limits."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,10 @@ MAX_JOINTS = 500
 NO_HULL = np.empty((0, 3))
 RATES = ("qd_max", "qdd_max", "qddd_max")
 LIMITS = {"q_min": -np.inf, "q_max": np.inf} | dict.fromkeys(RATES, np.inf)
+# Among joints' names, it stands for all that are not named.
+THE_REST = "*"
+
+PerJoint: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 
 
 class Joint(NamedTuple):
@@ -99,6 +103,7 @@ class Arm:
     _shapes: Shapes | None = None
     _source: dict[str, Any] | None = None
     """The arguments of `load_arm`, from which the viewer finds the meshes."""
+    _poses: dict[str, Array] = field(default_factory=dict)
     _model: Model = field(init=False)
 
     def __post_init__(self) -> None:
@@ -109,7 +114,8 @@ class Arm:
             object.__setattr__(self, name, frozen(limit))
         for name in RATES:
             limit = getattr(self, name)
-            refuse_where(name, limit, limit <= 0, "must be positive. To hold a joint, lock it")
+            joint = self.joint_names[int(limit.argmin())]
+            refuse_where(name, limit, limit <= 0, f"must be positive. To hold {joint!r}, lock it")
         for name, low, high in zip(self.joint_names, self.q_min, self.q_max, strict=True):
             if not (low <= high and low < np.inf and high > -np.inf):
                 raise InputError(f"joint {name!r} has no range: q_min is {low} and q_max {high}")
@@ -127,6 +133,11 @@ class Arm:
         """For each joint, whether it is in metres instead of radians."""
         kinds = {joint.variable: joint.prismatic for joint in self._joints if not joint.mimics}
         return tuple(kinds[j] for j in range(self.n))
+
+    @property
+    def poses(self) -> dict[str, Array]:
+        """Joint positions by name, such as an SRDF's group states or an MJCF's keyframes."""
+        return {name: q.copy() for name, q in self._poses.items()}
 
     @property
     def overhang(self) -> dict[str, float]:
@@ -160,16 +171,24 @@ class Arm:
     def with_limits(
         self,
         *,
-        q_min: ArrayLike | None = None,
-        q_max: ArrayLike | None = None,
-        qd_max: ArrayLike | None = None,
-        qdd_max: ArrayLike | None = None,
-        qddd_max: ArrayLike | None = None,
+        q_min: PerJoint | None = None,
+        q_max: PerJoint | None = None,
+        qd_max: PerJoint | None = None,
+        qdd_max: PerJoint | None = None,
+        qddd_max: PerJoint | None = None,
     ) -> "Arm":
-        """A copy with other limits, each one number or one per joint. `home` moves into range."""
-        limits = (q_min, q_max, qd_max, qdd_max, qddd_max)
-        given: dict[str, Any] = dict(zip(LIMITS, limits, strict=True))
-        return replace(self, **{name: limit for name, limit in given.items() if limit is not None})
+        """A copy with other limits. `home` moves into the new range.
+
+        Each limit is one number for all joints, a list with one per joint, or a mapping from
+        joints' names. Joints that a mapping leaves out keep their limit, or take that of `"*"`.
+        """
+        limits = zip(LIMITS, (q_min, q_max, qd_max, qdd_max, qddd_max), strict=True)
+        given = {
+            name: by_joint(self, name, limit, getattr(self, name))
+            for name, limit in limits
+            if limit is not None
+        }
+        return replace(self, **given)
 
     def with_tool(self, pose: ArrayLike | object, tip: str | None = None) -> "Arm":
         """A copy whose tip has moved to this pose, given in the present tip's frame."""
@@ -182,6 +201,39 @@ class Arm:
 
     def __repr__(self) -> str:
         return f"Arm({self.name!r}, n={self.n})"
+
+
+def by_joint(arm: Arm, name: str, given: Any, present: Array) -> Any:
+    """A mapping from joints' names as a value for each joint. Anything else passes through."""
+    if not isinstance(given, Mapping):
+        return given
+    values = one_or_each(name, given.get(THE_REST, present), arm.n, finite=False)
+    for joint, value in given.items():
+        if joint in arm.joint_names:
+            number = as_vector(f"{name} of {joint!r}", value, 1, finite=False)
+            values[arm.joint_names.index(joint)] = number[0]
+        elif joint != THE_REST:
+            raise InputError(f"{name}: {unknown_name('joint', joint, arm.joint_names)}")
+    return values
+
+
+def joint_positions(arm: Arm, name: str, given: Any) -> Array:
+    """From a pose's name, from positions by joint with the rest at home, or from n numbers."""
+    if isinstance(given, Mapping) and isinstance(rest := given.get(THE_REST), str):
+        given = {**given, THE_REST: joint_positions(arm, name, rest)}
+    if not isinstance(given, str):
+        return as_vector(name, by_joint(arm, name, given, arm.home), arm.n)
+    poses = {"home": arm.home} | arm._poses
+    if given not in poses:
+        hint = "" if arm._poses else ". An SRDF's group states are read if srdf names the file"
+        raise InputError(f"{name}: {unknown_name('pose', given, poses)}{hint}")
+    return poses[given].copy()
+
+
+def base_name(arm: Arm) -> str | None:
+    """The link that poses are given in. A DH table names none."""
+    name, (body, offset) = next(iter(arm._frames.items()))
+    return name if body < 0 and np.array_equal(offset, BASE.offset) else None
 
 
 def joint_table(arm: Arm) -> Array:

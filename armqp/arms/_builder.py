@@ -48,6 +48,18 @@ def z_onto(axis: Array) -> Array:
     return pose
 
 
+def narrowed(
+    limits: dict[str, float], multiplier: float, offset: float, own: dict[str, float]
+) -> dict[str, float]:
+    """A leader's limits, tightened so that a follower keeps its own."""
+    if multiplier == 0:
+        return limits
+    own = LIMITS | own
+    low, high = sorted((own[end] - offset) / multiplier for end in ("q_min", "q_max"))
+    rates = {rate: min(limits[rate], own[rate] / abs(multiplier)) for rate in RATES}
+    return rates | {"q_min": max(limits["q_min"], low), "q_max": min(limits["q_max"], high)}
+
+
 class ChainBuilder:
     def __init__(self) -> None:
         self._body, self._since_last_joint = -1, np.eye(4)
@@ -102,14 +114,7 @@ class ChainBuilder:
         self._body = len(self._joints) - 1
 
     def narrow(self, leader: str, multiplier: float, offset: float, **own: float) -> None:
-        """Tighten a leader's limits so that a follower keeps its own."""
-        if multiplier == 0:
-            return
-        limits, own = self._limits[leader], LIMITS | own
-        low, high = sorted((own[end] - offset) / multiplier for end in ("q_min", "q_max"))
-        limits["q_min"], limits["q_max"] = max(limits["q_min"], low), min(limits["q_max"], high)
-        for rate in RATES:
-            limits[rate] = min(limits[rate], own[rate] / abs(multiplier))
+        self._limits[leader] = narrowed(self._limits[leader], multiplier, offset, own)
 
     def arm(
         self,

@@ -1,4 +1,4 @@
-"""A command's status in words: what holds the arm back, and the setting most likely to help."""
+"""A command's status in words: what holds the arm back."""
 
 from typing import NamedTuple
 
@@ -6,27 +6,22 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp.arms._arm import Arm
-from armqp.geometry._capsules import parts_of
 
 
 class Hindrance(NamedTuple):
     cause: str
-    advice: str
     subject: str | None = None
     """The joint or link, if one is to blame."""
 
 
-FASTEST = 'path.speed = "fastest", which times the path for the limits'
+RATE_STATUSES = ("velocity_limit", "acceleration_limit", "jerk_limit")
 GENERAL = {
-    "singular": (
-        "the path is out of reach, or at a singular pose",
-        "a path nearer the base, or fewer axes in controller.task",
-    ),
-    "locked_joint": ("a locked joint is needed", "fewer joints in controller.locked"),
-    "constraint": ("the rows G and h hold the arm back", "a larger controller.h"),
-    "tool_speed": ("the tool is at its speed cap", FASTEST),
-    "solver_budget": ("the solver ran out of budget", "a larger controller.max_iter or time_limit"),
-    "ok": ("the ticks are too long for this pace", "a shorter dt, or a higher controller.gain"),
+    "singular": "the path is out of reach, or at a singular pose",
+    "locked_joint": "a locked joint is needed",
+    "constraint": "the rows G and h hold the arm back",
+    "tool_speed": "the tool is at its speed cap",
+    "solver_budget": "the solver ran out of budget",
+    "ok": "the ticks are too long for this pace",
 }
 
 
@@ -39,7 +34,7 @@ def hindrance(
     if kind in rates:
         rate = np.diff(np.pad(commands, ((2, 0), (0, 0))), list(rates).index(kind), axis=0)[-1]
         joint = arm.joint_names[int((abs(rate) / rates[kind]).argmax())]
-        return Hindrance(f"{joint} is at its {kind} limit", FASTEST, joint)
+        return Hindrance(f"{joint} is at its {kind} limit", joint)
     if kind in ("position", "recovering"):
         # A joint brakes well ahead of its limit, so it is the time to get there that counts.
         qd, room = commands[-1], np.minimum(arm.q_max - q, q - arm.q_min)
@@ -47,10 +42,7 @@ def hindrance(
         soon = np.where(room < 1e-6, room - 1, ahead / (abs(qd) + 1e-12))
         joint = arm.joint_names[int(soon.argmin())]
         where = "at the end of" if kind == "position" else "outside"
-        return Hindrance(f"{joint} is {where} its range", "another arm.start", joint)
+        return Hindrance(f"{joint} is {where} its range", joint)
     if status == "obstacle" and closest:
-        advice = "a path with more room, or a smaller controller.margin"
-        if arm._source and {*closest} <= {part.link for part in parts_of(arm, 0)}:
-            advice += ", or an SRDF that excuses this pair if it overlaps by design"
-        return Hindrance(f"{closest[0]} is kept clear of {closest[1]}", advice, closest[0])
-    return Hindrance(*GENERAL.get(status, GENERAL["ok"]))
+        return Hindrance(f"{closest[0]} is kept clear of {closest[1]}", closest[0])
+    return Hindrance(GENERAL.get(status, GENERAL["ok"]))

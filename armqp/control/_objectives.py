@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from armqp._checks import Array, as_list, as_name, as_number, as_vector
+from armqp._checks import Array, as_list, as_name, as_number
 from armqp._errors import InputError, unknown_name
-from armqp.arms._arm import Arm
+from armqp.arms._arm import Arm, PerJoint, joint_positions
 
 
 class Attractor(NamedTuple):
@@ -66,16 +65,19 @@ class DriftFree:
 
 @dataclass(frozen=True)
 class Posture:
-    """Prefer gain * (posture - q). The posture is `q`, or the arm's home."""
+    """Prefer gain * (posture - q).
 
-    q: ArrayLike | None = None
+    The posture `q` is joint positions, or the name of one of `arm.poses`. The default is home.
+    """
+
+    q: PerJoint | str | None = None
     weight: float = 1.0
     gain: float = 2.0
 
     def _add_to(self, cost: Cost, share: float) -> None:
         arm = cost.arm
         goal = arm.home if self.q is None else self.q
-        cost.attract(share, as_vector("the posture's q", goal, arm.n), self.gain)
+        cost.attract(share, joint_positions(arm, "the posture's q", goal), self.gain)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Writing a set of files into a folder: all of them or none, and never over someone else's."""
+"""Writing a file or a set of files: all or nothing, and never over someone else's."""
 
 import contextlib
 import os
@@ -62,6 +62,34 @@ def writing_into(
                 shutil.rmtree(work, ignore_errors=True)
             if is_new and not os.listdir(folder):
                 folder.rmdir()
+
+
+def require_free(file: Path, overwrite: bool) -> None:
+    require_replaceable(file.parent, (), is_marked)
+    if file.is_dir():
+        raise FileError("this is a folder", file)
+    if os.path.lexists(file) and not overwrite:
+        raise FileError(
+            "the file exists, and is left as it is. To replace it, use overwrite=True or --force",
+            file,
+        )
+
+
+@contextlib.contextmanager
+def writing_file(file: Path, overwrite: bool) -> Iterator[Path]:
+    """Yields a path in a scratch folder. What is written there then becomes `file`, whole."""
+    require_free(file, overwrite)
+    with _as_file_error(file):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".armqp-", dir=file.parent) as scratch:
+            yield (staged := Path(scratch, "staged"))
+            with open(staged, "rb") as stream:
+                os.fsync(stream.fileno())
+            # Unlike a rename, a link fails on a file that has appeared meanwhile. FAT has no links.
+            with contextlib.suppress(OSError):
+                return os.link(staged, file)
+            require_free(file, overwrite)
+            os.replace(staged, file)
 
 
 def _swap(folder: Path, fresh: Path, earlier: Path, names: list[str], leaving: list[str]) -> None:

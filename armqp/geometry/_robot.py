@@ -2,16 +2,15 @@
 
 import dataclasses
 from collections.abc import Collection
-from pathlib import Path
 
 from armqp._errors import FileError, warn
 from armqp.arms._arm import Arm
 from armqp.arms.readers._mjcf import Mjcf
 from armqp.arms.readers._robot_file import RobotFile
+from armqp.arms.readers._srdf import Srdf
 from armqp.geometry._fit import fit_shapes
 from armqp.geometry._mjcf import mjcf_geometry
 from armqp.geometry._solids import Geometry
-from armqp.geometry._srdf import read_srdf
 from armqp.geometry._urdf import joined_links, urdf_geometry
 
 
@@ -21,7 +20,7 @@ def geometry_of(robot: RobotFile, links: Collection[str], visual: bool) -> Geome
     return urdf_geometry(robot.reader, robot.file, robot.packages, links, visual)
 
 
-def arm_with_shapes(robot: RobotFile, srdf: Path | None) -> Arm:
+def arm_with_shapes(robot: RobotFile, srdf: Srdf | None) -> Arm:
     whole, reader = robot.all_links(with_followers=True), robot.reader
     geometry = geometry_of(robot, whole.frames, visual=False)
     for message in (*whole.doubts, *geometry.left_out):
@@ -30,7 +29,7 @@ def arm_with_shapes(robot: RobotFile, srdf: Path | None) -> Arm:
         raise FileError("no link that moves has collision geometry", robot.file)
     if srdf is not None:
         names = reader.names if isinstance(reader, Mjcf) else reader.links
-        geometry.excused |= read_srdf(srdf, set(names), robot.packages)
+        geometry.excused |= srdf.excused_pairs(set(names))
     elif not isinstance(reader, Mjcf):
         geometry.excused.update(joined_links(reader, {solid.link for solid in geometry.solids}))
     shapes = fit_shapes(whole.arm, whole.frames, geometry, whole.assumed_joints)

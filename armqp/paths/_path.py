@@ -11,6 +11,9 @@ from armqp._checks import Array, as_array, as_number, as_vector, require_finite
 from armqp._errors import InputError
 from armqp.core._pose import as_matrix, as_pose
 
+# The peaks of rest_to_rest's derivatives, rounded up.
+PEAK_SPEED, PEAK_ACCELERATION, PEAK_JERK = 1.875, 5.78, 60.0
+
 
 class Path:
     """`function(t)` gives a 4x4 pose, an SE3 or a point (x, y, z), for t from 0 to `duration`."""
@@ -19,6 +22,8 @@ class Path:
     """What was inferred or left out in making the path."""
     _facts: Mapping[str, Any] = MappingProxyType({})
     """Entries for the summary of a run."""
+    _swing: str | None = None
+    """The note that a verdict repeats, if a spline swings wide."""
 
     def __init__(self, function: Callable[[float], Any], duration: float) -> None:
         if not callable(function):

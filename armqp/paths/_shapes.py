@@ -114,7 +114,7 @@ def shape_name(table: PathTable) -> str | None:
     """None for waypoints. Refuses keys that the shape would ignore."""
     if (table.shape is None) == (table.file is None):
         raise InputError(f"give either a waypoint file or a shape: {', '.join(SHAPES)}")
-    name, takes = None, "file speed pose columns units orientation smooth"
+    name, takes = None, "file speed pose columns units orientation smooth interpolation blend"
     if table.shape is not None:
         name = as_name(table.shape)
         if name not in SHAPES:

@@ -4,21 +4,23 @@ import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
 from scipy.sparse.linalg import spsolve
+from scipy.spatial.transform import Rotation
 
 from armqp._checks import Array
-from armqp.paths._waypoints import METRES_PER_RADIAN, WaypointPath, aligned
+from armqp.paths._spline import SplinePath
+from armqp.paths._waypoints import METRES_PER_RADIAN, aligned, off_the_line
 
 
 def smoothed(
     times: Array, points: Array, quaternions: Array | None, tolerances: tuple[float, ...]
-) -> WaypointPath:
+) -> SplinePath:
     """A least-squares spline, whose pieces are halved until no row is too far from it."""
-    metres, radians = (*tolerances, tolerances[0] / METRES_PER_RADIAN)[:2]
+    metres, radians = _both(tolerances)
     values = points if quaternions is None else np.hstack([points, aligned(quaternions)])
     knots = np.array([0, len(times) - 1])
     while True:
         fitted = _fit(times, values, times[knots])
-        path = WaypointPath(
+        path = SplinePath(
             times[knots], fitted[:, :3], None if quaternions is None else fitted[:, 3:]
         )
         far = np.linalg.norm(path._position(times) - points, axis=1) > metres
@@ -33,6 +35,30 @@ def smoothed(
         after = np.searchsorted(wide, pieces).clip(max=len(wide) - 1)
         pieces = wide[np.union1d(after, (after - (wide[after] != pieces)).clip(0))]
         knots = np.union1d(knots, (knots[pieces] + knots[pieces + 1]) // 2)
+
+
+def corner_rows(
+    points: Array, quaternions: Array | None, tolerances: tuple[float, ...]
+) -> list[int]:
+    """The rows whose lines pass near enough to all the others, by Douglas and Peucker's method."""
+    (metres, radians), kept = _both(tolerances), [0]
+    rotations = None if quaternions is None else Rotation.from_quat(quaternions)
+    ends = [len(points) - 1]
+    while ends:
+        rows = slice(kept[-1], ends[-1] + 1)
+        scaled = points[rows] / metres
+        if rotations is not None:
+            turns = (rotations[kept[-1]].inv() * rotations[rows]).as_rotvec()
+            scaled = np.hstack([scaled, turns / radians])
+        if (distances := off_the_line(scaled)[1:-1]).max(initial=0) > 1:
+            ends.append(kept[-1] + 1 + int(distances.argmax()))
+        else:
+            kept.append(ends.pop())
+    return kept
+
+
+def _both(tolerances: tuple[float, ...]) -> tuple[float, ...]:
+    return (*tolerances, tolerances[0] / METRES_PER_RADIAN)[:2]
 
 
 def _fit(times: Array, values: Array, knots: Array) -> Array:

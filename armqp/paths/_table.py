@@ -17,6 +17,8 @@ class PathTable(Table):
     units: list[str] | str | None = None
     orientation: str | None = None
     smooth: Positive | list[Positive] | None = None
+    interpolation: Literal["spline", "linear"] = "spline"
+    blend: Annotated[float, Field(ge=0)] | None = None
     hold: NonNegative = 0.0
     radius: Positive = 0.1
     plane: Literal["xy", "xz", "yz", "yx", "zx", "zy"] = "xy"

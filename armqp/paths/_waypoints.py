@@ -1,38 +1,32 @@
-"""A smooth path through timed waypoints."""
+"""Timed waypoints, and measures of the legs between them."""
 
-import itertools
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline, CubicSpline
 from scipy.spatial.transform import Rotation
 
 from armqp._checks import Array
-from armqp.paths._path import Path, stack_poses
+from armqp.paths._path import Path
 
 # When waypoints are timed by distance, a radian of turning counts as this many metres.
 METRES_PER_RADIAN = 0.1
+# Waypoints this close are one, repeated.
+STILL = 1e-12
 MOST_SAVED_SAMPLES = 20_001
 
 
 class WaypointPath(Path):
-    """Cubic splines, at rest at both ends and wherever a waypoint repeats."""
+    """A path that its waypoints and `joining`, as keys of a [path] table, describe exactly."""
 
     def __init__(self, times: Array, points: Array, quaternions: Array | None) -> None:
         """Quaternions are (x, y, z, w), of either sign."""
-        times = times - times[0]
-        self._duration, self._oriented = float(times[-1]), quaternions is not None
-        self.table = np.column_stack([times, points])
-        self._position = _spline(times, points)
-        if quaternions is not None:
-            self.table = np.column_stack([self.table, quaternions])
-            self._orientation = _spline(times, aligned(quaternions))
+        self._duration, self._oriented = float(times[-1] - times[0]), quaternions is not None
+        turns = [] if quaternions is None else [quaternions]
+        self.table = np.column_stack([times - times[0], points, *turns])
+        self.joining: dict[str, Any] = {}
 
-    def _sample(self, times: Array) -> Array:
-        if not self._oriented:
-            return stack_poses(self._position(times), np.eye(3))
-        rotations = Rotation.from_quat(self._orientation(times)).as_matrix()
-        return stack_poses(self._position(times), rotations)
+    def columns(self) -> tuple[Array, Array, Array | None]:
+        return self.table[:, 0], self.table[:, 1:4], self.table[:, 4:] if self._oriented else None
 
 
 def aligned(quaternions: Array) -> Array:
@@ -42,16 +36,11 @@ def aligned(quaternions: Array) -> Array:
     return np.asarray(unit * np.cumprod(np.r_[1.0, flips])[:, None])
 
 
-def _spline(times: Array, values: Array) -> Any:
-    """One spline through a pause would wander during it, so each stretch of motion has its own."""
-    pauses = np.flatnonzero(abs(np.diff(values, axis=0)).max(axis=1) < 1e-12)
-    slopes = np.zeros_like(values)
-    for first, end in itertools.pairwise([0, *(pauses + 1), len(times)]):
-        if end - first > 2:
-            stretch = slice(first, end)
-            spline = CubicSpline(times[stretch], values[stretch], bc_type="clamped")
-            slopes[stretch] = spline(times[stretch], 1)
-    return CubicHermiteSpline(times, values, slopes)
+def off_the_line(points: Array) -> Array:
+    """How far each point lies from the segment between the first and the last."""
+    offsets, way = points - points[0], points[-1] - points[0]
+    shares = (offsets @ way / (way @ way or 1.0)).clip(0, 1)
+    return np.asarray(np.linalg.norm(offsets - np.outer(shares, way), axis=1))
 
 
 def leg_lengths(points: Array, quaternions: Array | None) -> Array:

@@ -114,6 +114,7 @@ class Retimer:
         for k, given in enumerate(self.given):
             path = SampledPath(partial(course.poses_of, k), duration, given.has_orientation)
             path.notes, path._facts = given.notes, {**given._facts, "retimed": facts}
+            path._swing = given._swing
             timed.append(path)
         return timed
 

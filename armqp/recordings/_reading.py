@@ -4,13 +4,14 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from armqp._checks import as_list, as_number
+from armqp._checks import as_list
 from armqp._errors import InputError, unknown_name
 from armqp.recordings._column_groups import ANGLES, POSITION, QUATERNION
 from armqp.recordings._headers import ANY_UNIT, UNITS, bare_unit
 
 ROLES = ("t", *POSITION, *QUATERNION, *ANGLES, "r1", "r2", "r3")
 IGNORE = "ignore"
+NO_ROLE = ("", "-", "_")
 # Their Euler sequences. Both write millimetres and degrees.
 VENDORS = {"kuka": "ZYX", "fanuc": "xyz"}
 CONVENTIONS = ("xyzw", "wxyz", "rotvec", "rpy", *VENDORS, IGNORE)
@@ -29,19 +30,18 @@ class Reading(NamedTuple):
     """The vendor's, for columns that state none."""
     orientation: str | None
     """A convention, or an Euler sequence as SciPy spells it."""
-    smooth: tuple[float, ...]
+    unused: frozenset[int]
+    """The places, from 0, of the columns that were given no role."""
 
 
-def parse_reading(pose: Any, columns: Any, units: Any, orientation: Any, smooth: Any) -> Reading:
+def parse_reading(pose: Any, columns: Any, units: Any, orientation: Any) -> Reading:
     if not isinstance(pose, str | None):
-        raise InputError(f"pose must be a part of a column's name, not {pose!r:.60}")
+        raise InputError(f"pose must be a name, not {pose!r:.60}")
     usual = {"length": "mm", "angle": "deg"} if str(orientation).lower() in VENDORS else {}
-    tolerances = tuple(as_number("smooth", one) for one in as_list(smooth))
-    if len(tolerances) > 2:
-        raise InputError("smooth must be a tolerance in metres, or that and one in radians")
-    return Reading(
-        pose, _roles(columns), _units(units), usual, _convention(orientation), tolerances
-    )
+    listed = [] if isinstance(columns, Mapping) else _items(columns)
+    by_place = not any("=" in str(item) for item in listed)
+    unused = frozenset(p for p, item in enumerate(listed) if by_place and item in NO_ROLE)
+    return Reading(pose, _roles(columns), _units(units), usual, _convention(orientation), unused)
 
 
 def _items(given: Any) -> list[Any]:
@@ -55,7 +55,7 @@ def _roles(columns: Any) -> dict[str, str | int]:
         pairs = list(columns.items())
     for number, item in enumerate([] if pairs else _items(columns), 1):
         role, named, header = str(item).partition("=")
-        if item not in ("", "-", "_"):
+        if item not in NO_ROLE:
             pairs.append((role, header.strip() if named else number))
     roles: dict[str, str | int] = {}
     for given, column in pairs:

@@ -1,5 +1,6 @@
 """What recorders write: rows without a header, and times since 1970."""
 
+import re
 from datetime import UTC, datetime
 
 from armqp._errors import InputError
@@ -39,3 +40,13 @@ def unit_by_date(first: float) -> tuple[float, str | None]:
             f"the first time, {first:.6g}, is no likely date in any unit: give the units"
         )
     return 1.0, None
+
+
+def frame_notes(used: list[str]) -> list[str]:
+    """For a recorder whose frame is not the one that a robot's file begins with."""
+    if not any(re.match(r"(actual|target)_tcp_pose", name.lower()) for name in used):
+        return []
+    return [
+        "RTDE gives poses in UR's frame base, which is half a turn about z from the URDF's root "
+        'link. Load the arm with base = "base".'
+    ]

@@ -13,7 +13,7 @@ from armqp.recordings._column_groups import (
     plain_meaning,
 )
 from armqp.recordings._headers import UNITS, Header, split_header
-from armqp.recordings._reading import HOW_TO_SAY, IGNORE, Reading
+from armqp.recordings._reading import HOW_TO_SAY, IGNORE, VENDORS, Reading
 
 KNOWN = ("quaternion", "matrix", "rotvec", "rpy", "yaw")
 CLOCK_WORDS = {"t", "time", "stamp", "timestamp", "sec", "secs", "seconds"}
@@ -37,15 +37,26 @@ def count_known(cells: list[str], reading: Reading) -> int:
     return len(known) + sum(cell.lower() in named for cell in cells if not cell.isdecimal())
 
 
+def _status_and_turn(headers: list[Header], reading: Reading) -> set[int]:
+    """A KUKA position is X, Y, Z, A, B, C, S and T, and that T is no time."""
+    letters = [header.words[-1] if header.words else "" for header in headers]
+    if reading.orientation not in (VENDORS["kuka"], IGNORE) or not {*"abcst"} <= {*letters}:
+        return set()
+    status = letters.index("s")
+    turn = min((p for p, one in enumerate(letters) if one == "t"), key=lambda p: abs(p - status))
+    return set() if headers[turn].unit else {status, turn}
+
+
 class Columns:
     def __init__(self, names: list[str], unit_row: list[str], reading: Reading) -> None:
         self.names, self.unit_row, self.reading = names, unit_row, reading
         self.headers = list(map(split_header, names))
         self.told = {self._place(column): role for role, column in reading.columns.items()}
+        unused = reading.unused | _status_and_turn(self.headers, reading)
         for place, header in enumerate(self.headers):
             if place in self.told:
                 self.headers[place] = Header(split_header(self.told[place]).words, header.unit)
-            elif (plain_meaning(header) or header.name) in reading.columns:
+            elif place in unused or (plain_meaning(header) or header.name) in reading.columns:
                 self.headers[place] = Header((), "")
         self.plain = list(map(plain_meaning, self.headers))
 
@@ -199,7 +210,8 @@ class Columns:
             first, second = (self.names[place] for place in plain[:2])
             raise InputError(f"columns {first!r} and {second!r} both give t. Choose with columns")
         timely = [place for place, own in enumerate(words) if own & CLOCK_WORDS]
-        timely = [place for place in timely if not words[place] & {*POSITION, "0", "1", "2"}]
+        parts = {*POSITION, "0", "1", "2"} - {*position.owner}
+        timely = [place for place in timely if not words[place] & parts]
         usual = CLOCK_WORDS | CLOCK_KINDS | {"pose", *position.owner}
         own = [place for place in timely if words[place] <= usual]
         if plain:

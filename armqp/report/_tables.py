@@ -23,6 +23,10 @@ def overview(summary: Summary) -> dict[str, str]:
     }
     for use, names in s.get("columns", {}).items():
         rows[f"Columns {use}"] = _some(names) or "none"
+    if "pose" in s:
+        rows["Pose followed"] = s["pose"]
+    if "frame" in s:
+        rows["Recorded in frame"] = s["frame"]
     if s["approach"]:
         rows["Approach"] = f"the first {s['approach']['duration']:.3g} s, not counted in the errors"
     for kind, unit in (("position", "m"), ("orientation", "rad")):

@@ -87,7 +87,7 @@ def read_record(folder: Path) -> Record:
     log = read_log(folder / LOG, scenario.arm.n, scenario.dt, summary["ticks"])
     summary.setdefault("share_94lvi", share_94lvi(log))
     if "verdict" not in summary:
-        summary["verdict"] = verdict_of(scenario, log)
+        summary["verdict"] = verdict_of(scenario, log, advise=False)
     return Record(scenario, log, summary)
 
 
@@ -147,7 +147,7 @@ def _resolved(scenario: Scenario) -> dict[str, Any]:
 
 
 def _resolved_path(track: Track, task: int) -> dict[str, Any]:
-    path: dict[str, Any] = {"file": _waypoints_name(task)}
+    path: dict[str, Any] = {"file": _waypoints_name(task)} | getattr(track.path, "joining", {})
     if track.shape:
         keys = set(SHAPES[track.shape].takes.split())
         path = {"shape": track.shape, "duration": track.path.duration}

@@ -16,14 +16,14 @@ from armqp.sim._scenario import Scenario
 from armqp.sim._tracks import task_tables
 
 
-def summarize(scenario: Scenario, log: Log, notes: list[str]) -> dict[str, Any]:
+def summarize(scenario: Scenario, log: Log, notes: list[str], advise: bool) -> dict[str, Any]:
     values, first = log.values, log.approach_ticks
     counts = np.bincount(values["status"].astype(int))
     joints = [_joint(scenario.arm, log, j) for j in range(scenario.arm.n)]
     several = bool(task_tables(scenario._file))
     summary = {
         "format": FORMAT,
-        "verdict": verdict_of(scenario, log),
+        "verdict": verdict_of(scenario, log, advise),
         "scenario": scenario.name,
         "arm": scenario.arm.name,
         "task": scenario._tracks[0].task.axes if several else scenario._options["task"],

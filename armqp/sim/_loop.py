@@ -11,8 +11,9 @@ import numpy as np
 from armqp._checks import Array
 from armqp._errors import InputError
 from armqp.core._native import Plant
-from armqp.sim._approach import ON_PATH
+from armqp.planning._reach import ON_PATH
 from armqp.sim._pacing import Pacer
+from armqp.sim._remarks import remarks_on
 from armqp.sim._scenario import MAX_TICKS, Scenario
 from armqp.sim._tracks import Track, poses_of
 
@@ -63,7 +64,12 @@ def duration_of(scenario: Scenario) -> float:
     return max(path.duration + hold for path, hold in zip(scenario.paths, holds, strict=True))
 
 
-def run_scenario(scenario: Scenario, realtime: bool, progress: Progress | None) -> Trace:
+def run_scenario(
+    scenario: Scenario,
+    realtime: bool = False,
+    progress: Progress | None = None,
+    until_it_misses: bool = False,
+) -> Trace:
     tracks, move = scenario._tracks, scenario._approach
     notes = [note for path in scenario.paths for note in path.notes]
     poses, modes = partial(poses_of, tracks, scenario.paths), list(map(_mode_of, tracks))
@@ -81,6 +87,13 @@ def run_scenario(scenario: Scenario, realtime: bool, progress: Progress | None) 
                 f"{move.miss:.3g} (m and rad) away. Check the path's units and frame, and the tip."
             )
     approach_ticks = loop.ticks
+    if until_it_misses:
+        loop.tolerances = [
+            (track.check.position_tolerance, track.check.orientation_tolerance)
+            if mode == Follow.PATH
+            else (math.inf, math.inf)
+            for track, mode in zip(tracks, modes, strict=True)
+        ]
     if not loop.follow(poses, duration_of(scenario), modes, progress, on_path=True):
         notes.append(
             f"The path stalled {loop.plant.clock * scenario.dt:.3g} s into its "
@@ -88,6 +101,7 @@ def run_scenario(scenario: Scenario, realtime: bool, progress: Progress | None) 
         )
     for k in sorted(set(range(len(loop.carries))) - loop.ever_held):
         notes.append(f"Load {k + 1} was never picked up: the path's time did not reach pick_up.")
+    notes += [] if until_it_misses else remarks_on(scenario)
     return Trace(loop.rows[: loop.ticks], approach_ticks, loop.lateness, notes)
 
 
@@ -107,6 +121,8 @@ class _Loop:
         self.carries = scenario._carries
         self.held = [k for k, one in enumerate(self.carries) if one.is_held(-math.inf)]
         self.ever_held = set(self.held)
+        self.tolerances: list[tuple[float, float]] = []
+        """For each task, the errors past which the run may end early."""
 
     def _change_loads(self, tick: int) -> int:
         """To those of this tick of the path. Returns the ticks until the next change."""
@@ -146,7 +162,10 @@ class _Loop:
                 count = min(count, self._change_loads(first))
             self._reserve(end - first + 1)
             samples = sample(np.arange(first, first + count + 4, dtype=np.float64) * self.dt)
+            before = self.ticks
             self._run(samples.reshape(count + 4, -1), first, end, codes, count)
+            if self.tolerances and self._has_missed(self.rows[before : self.ticks]):
+                break
             if progress:
                 progress(min(self.plant.clock / end, 1))
             if (waited := self.ticks - checked_tick) * self.dt >= STALL_SECONDS:
@@ -154,6 +173,11 @@ class _Loop:
                     return False
                 checked_tick, checked_clock = self.ticks, self.plant.clock
         return True
+
+    def _has_missed(self, rows: Array) -> bool:
+        shape = (len(rows), len(self.tolerances), len(TASK_NAMES))
+        errors = rows[:, len(CORE_NAMES) + 2 * self.n :].reshape(shape)[..., -2:]
+        return bool((errors > self.tolerances).any())
 
     def _run(self, samples: Array, first: int, end: int, modes: Any, count: int) -> None:
         noise, jitter = self.errors.noise, self.errors.jitter

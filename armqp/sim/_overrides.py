@@ -8,13 +8,15 @@ from typing import Any
 
 from armqp._checks import as_name
 from armqp._errors import InputError, unknown_name
+from armqp.arms._arm import LIMITS, THE_REST
 from armqp.files._toml import parse_toml
 from armqp.paths._shapes import SHAPES
 from armqp.sim._objects import plain_values
 from armqp.sim._schema import SHORTHAND, TABLES, ScenarioFile
 
 # The names in these tables of [arm] are the robot file's, and go there as they are.
-NAMED_BY_FILE = ("xacro_args", "fixed", "packages")
+BY_JOINT = (*LIMITS, "start")
+NAMED_BY_FILE = ("xacro_args", "fixed", "packages", *BY_JOINT)
 VERBATIM = tuple(f"arm.{table}." for table in NAMED_BY_FILE)
 
 
@@ -56,7 +58,7 @@ def full_key(key: str) -> list[str]:
 def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """A file named in an override is relative to the working folder, and replaces a shape."""
     values = {".".join(full_key(key)): plain_values(value) for key, value in overrides.items()}
-    for key in ("arm.model", "arm.srdf", "path.file"):
+    for key in ("arm.model", "arm.srdf", "arm.limits", "path.file"):
         if isinstance(name := values.get(key), str) and os.path.splitext(name)[1]:
             values[key] = os.path.abspath(os.path.expanduser(name))
     for key, name in values.items():
@@ -75,8 +77,26 @@ def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[st
             if as_name(key) in kept or value == "fastest"
         }
     for key, value in values.items():
-        _assign(result, key, value)
+        if not _assign_by_joint(result, key, value):
+            _assign(result, key, value)
     return result
+
+
+def _assign_by_joint(data: dict[str, Any], key: str, value: Any) -> bool:
+    """Values for some joints leave the others with what the scenario gave them."""
+    if not key.startswith("arm."):
+        return False
+    _, name, *joint = key.split(".", 2)
+    arm, named = data.get("arm"), {joint[0]: value} if joint else value
+    if not (isinstance(arm, dict) and isinstance(named, dict)):
+        return False
+    earlier = arm.get(slot := _slot(arm, name, key))
+    by_number = isinstance(earlier, list) and joint and joint[0].isdecimal()
+    if name.replace("-", "_") not in BY_JOINT or earlier is None or by_number:
+        return False
+    merged = (earlier if isinstance(earlier, dict) else {THE_REST: earlier}) | named
+    arm[slot] = {joint: one for joint, one in merged.items() if one is not None}
+    return True
 
 
 def _assign(node: Any, key: str, value: Any) -> None:

@@ -7,10 +7,10 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
-from armqp._checks import Array, as_vector, frozen
+from armqp._checks import Array, frozen
 from armqp._errors import InputError
 from armqp._load import load_arm
-from armqp.arms._arm import LIMITS, Arm
+from armqp.arms._arm import LIMITS, Arm, joint_positions
 from armqp.control._carried import Carried, load_name
 from armqp.control._controller import Controller
 from armqp.control._obstacles import Obstacle
@@ -141,8 +141,11 @@ class Scenario:
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> Self:
         """A copy with values changed by dotted key, as `--set` does."""
+        return self._variant(overrides, read={})
+
+    def _variant(self, overrides: Mapping[str, Any], **source: Any) -> Self:
         changed = type(self).__new__(type(self))
-        changed._source = dataclasses.replace(self._source, overrides=tuple(overrides))
+        changed._source = dataclasses.replace(self._source, overrides=tuple(overrides), **source)
         keys = [full_key(key) for key in overrides]
         arm = None if ["arm", "model"] in keys else self._given[0]
         paths = dict(self._given[1])
@@ -161,12 +164,14 @@ class Scenario:
         with source.blame("arm"):
             self._arm = arm = self._make_arm(file.arm, arm)
             start = file.arm.start
-            self._start = arm.home if start is None else frozen(as_vector("start", start, arm.n))
+            self._start = (
+                arm.home if start is None else frozen(joint_positions(arm, "start", start))
+            )
         with source.blame("controller"):
             for table in task_tables(file):
                 task_pose(arm, table, self._start)
         with source.blame("path"):
-            self._tracks = tracks = make_tracks(file, arm, self._start, paths, source.folder)
+            self._tracks = tracks = make_tracks(file, arm, self._start, paths, source)
             ticks = max(track.path.duration + track.table.hold for track in tracks) / file.dt
             if not ticks <= MAX_TICKS:
                 raise InputError(
@@ -196,18 +201,27 @@ class Scenario:
             self._extras_for(self.controller())
 
     def _make_arm(self, table: ArmTable, given: Arm | None) -> Arm:
-        folder, packages = self._source.folder, table.packages or {}
-        arm = load_arm(
-            locate("model", table.model, folder) if given is None else given,
-            srdf=table.srdf and folder / os.path.expanduser(table.srdf),
-            packages={name: folder / os.path.expanduser(place) for name, place in packages.items()},
+        key = repr(table.model_dump(exclude={"start", "tool", *LIMITS}))
+        if key not in self._source.read:
+            self._source.read[key] = self._load_arm(table, given)
+        arm: Arm = self._source.read[key]
+        if table.tool is not None:
+            arm = arm.with_tool(table.tool.pose(1))
+        return arm.with_limits(**{key: getattr(table, key) for key in LIMITS})
+
+    def _load_arm(self, table: ArmTable, given: Arm | None) -> Arm:
+        def beside(name: str) -> pathlib.Path:
+            return self._source.folder / os.path.expanduser(name)
+
+        return load_arm(
+            locate("model", table.model, self._source.folder) if given is None else given,
+            srdf=beside(table.srdf) if table.srdf else None,
+            limits=beside(table.limits) if table.limits else None,
+            packages={name: beside(place) for name, place in (table.packages or {}).items()},
             **table.model_dump(
                 include={"tip", "base", "xacro_args", "soft_limits", "collisions", "fixed"}
             ),
         )
-        if table.tool is not None:
-            arm = arm.with_tool(table.tool.pose(1))
-        return arm.with_limits(**{key: getattr(table, key) for key in LIMITS})
 
     def _extras_for(self, controller: Controller) -> tuple[Any, ...]:
         """The linear term and the rows that every tick is given."""

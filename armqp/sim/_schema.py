@@ -8,7 +8,8 @@ from armqp.arms.readers._model_file import Frame
 from armqp.files._toml import FORMAT, NonNegative, Number, Positive, Table, Triple
 from armqp.paths._table import PathTable
 
-PerJoint = float | list[float]
+PerJoint = float | list[float] | dict[str, float | list[float]]
+Positions = list[Number] | str | dict[str, Number | list[Number] | str]
 Tolerance = Annotated[float, Field(gt=0)]
 
 
@@ -23,7 +24,8 @@ class ArmTable(Table):
     fixed: dict[str, Number] | None = None
     packages: dict[str, str] | None = None
     tool: Frame | None = None
-    start: list[Number] | None = None
+    limits: str | None = None
+    start: Positions | None = None
     q_min: PerJoint | None = None
     q_max: PerJoint | None = None
     qd_max: PerJoint | None = None
@@ -35,7 +37,7 @@ class ObjectiveTable(Table):
     name: str
     weight: NonNegative | None = None
     gain: NonNegative | None = None
-    q: list[Number] | None = None
+    q: Positions | None = None
     alpha: Positive | None = None
 
 

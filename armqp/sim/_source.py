@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import pathlib
 from collections.abc import Iterator
+from typing import Any
 
 from armqp._errors import FileError, InputError
 from armqp.files._toml import Key, line_of
@@ -14,6 +15,8 @@ class Source:
     file: pathlib.Path | None = None
     text: str = ""
     overrides: tuple[str, ...] = ()
+    read: dict[Any, Any] = dataclasses.field(default_factory=dict)
+    """What the files held, so that trying other settings does not read them again."""
 
     @property
     def folder(self) -> pathlib.Path:

@@ -1,7 +1,6 @@
 """Each task of a scenario, with the path that it follows."""
 
 import os
-import pathlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -15,6 +14,7 @@ from armqp.paths._path import Path
 from armqp.paths._shapes import DEFAULT_DURATION, shape_name, shape_path
 from armqp.paths._table import PathTable
 from armqp.sim._schema import CheckTable, ScenarioFile, TaskTable
+from armqp.sim._source import Source
 
 
 class Track(NamedTuple):
@@ -36,7 +36,7 @@ def task_tables(file: ScenarioFile) -> list[TaskTable]:
 
 
 def make_tracks(
-    file: ScenarioFile, arm: Arm, start: Array, given: dict[int, Path], folder: pathlib.Path
+    file: ScenarioFile, arm: Arm, start: Array, given: dict[int, Path], source: Source
 ) -> list[Track]:
     """[path] is the first task's. A later task without a path holds its pose."""
     tables = task_tables(file) or [TaskTable(tip=arm.tips[0])]
@@ -49,18 +49,18 @@ def make_tracks(
         try:
             origin = task_pose(arm, own, start)
             table = own.path if i else file.path
-            if table is None and i in given:
-                table = PathTable(file="function")
+            if i in given and not (table and (table.file or table.shape)):
+                table = (table or PathTable()).model_copy(update={"file": "function"})
             if table is None:
                 table = _holding(tracks[0])
             shape, path = shape_name(table), given.get(i)
-            if path is not None and (table.duration or isinstance(table.speed, float)):
-                raise InputError("a Path has its own timing, so it takes no duration or speed")
+            if path is not None:
+                path = _changed(path, table)
             if i and table.speed == "fastest":
                 raise InputError('speed = "fastest" belongs in [path], and times all the paths')
             if path is None:
                 path = (
-                    shape_path(table, shape, origin) if shape else _read(table, folder, len(tables))
+                    shape_path(table, shape, origin) if shape else _read(table, source, len(tables))
                 )
         except InputError as error:
             raise type(error)(f"task {i + 1}: {error}") if i else error from None
@@ -82,17 +82,32 @@ def _holding(first: Track) -> PathTable:
     return PathTable(shape="line", offset=still, rotate=still, duration=duration)
 
 
-def _read(table: PathTable, folder: pathlib.Path, task_count: int) -> Path:
-    from armqp.recordings._reading import parse_reading
-    from armqp.recordings._waypoint_file import read_waypoints
+def _changed(path: Path, table: PathTable) -> Path:
+    if isinstance(table.speed, float):
+        raise InputError("a Path has its own timing, so it takes a duration but no speed")
+    keys = table.model_fields_set & {"duration", "interpolation", "blend"}
+    if not keys:
+        return path
+    from armqp.paths._joining import rejoined
 
-    file = folder / os.path.expanduser(table.file or "")
-    reading = parse_reading(table.pose, table.columns, table.units, table.orientation, table.smooth)
-    if table.speed != "fastest":
-        return read_waypoints(file, table.duration, table.speed, reading)
-    # The timing only has to keep several paths in step.
-    duration = table.duration or (DEFAULT_DURATION if task_count == 1 else None)
-    return read_waypoints(file, duration, None, reading)
+    return rejoined(path, table.model_dump(include=keys))
+
+
+def _read(table: PathTable, source: Source, task_count: int) -> Path:
+    from armqp.paths._joining import parse_joining
+    from armqp.recordings._load_path import read_path
+    from armqp.recordings._reading import parse_reading
+
+    duration, speed = table.duration, table.speed
+    if speed == "fastest":
+        # The timing only has to keep several paths in step.
+        duration, speed = duration or (DEFAULT_DURATION if task_count == 1 else None), None
+    return read_path(
+        source.folder / os.path.expanduser(table.file or ""),
+        parse_reading(table.pose, table.columns, table.units, table.orientation),
+        parse_joining(duration, speed, table.smooth, table.interpolation, table.blend),
+        source.read,
+    )
 
 
 def poses_of(tracks: list[Track], paths: Sequence[Path], times: Array) -> Array:

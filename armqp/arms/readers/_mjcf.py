@@ -1,5 +1,6 @@
 """MuJoCo models, read through the mujoco package."""
 
+import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -43,11 +44,13 @@ class Mjcf:
         builder.frames |= ends
         joints.sort()
         names, places = [self.joint_names[j] for j in joints], model.jnt_qposadr[joints]
-        home = model.key("home").qpos[places] if "home" in self._key_names() else None
+        keys = _with_stand_ins([model.key(i).name for i in range(model.nkey)], "key", 0)
+        poses = dict(zip(keys, model.key_qpos[:, places], strict=True))
         warn_of_no_limit(self.file, "velocity", names)
         for message in ignored_limits(model, dict(zip(joints, names, strict=True))):
             warn(f"{self.file}: {message}")
-        return builder.arm(model.names.split(b"\0")[0].decode(), home, tips, names)
+        arm = builder.arm(model.names.split(b"\0")[0].decode(), poses.get("home"), tips, names)
+        return dataclasses.replace(arm, _poses=poses)
 
     def branches(self) -> Branches:
         """After `arm`: to the other bodies of its tree. Their joints rest at their reference."""
@@ -118,9 +121,6 @@ class Mjcf:
                         offset=one.multiplier * offset + one.offset,
                     )
         return dict(zip(self.joint_names, ties, strict=True))
-
-    def _key_names(self) -> list[str]:
-        return [self.model.key(i).name for i in range(self.model.nkey)]
 
     def _joints_of(self, body: int) -> range:
         first = self.model.body_jntadr[body]

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 import pydantic
 
-from armqp._checks import Array
+from armqp._checks import Array, as_vector
 from armqp._errors import FileError, InputError, unknown_name
 from armqp.arms._arm import LIMITS, NO_HULL, Arm, LinkCapsule, Pairs, Shapes, range_of, reach_of
 from armqp.arms._arm import Frame as BodyFrame
@@ -122,6 +122,7 @@ class Model(Table):
     convention: Literal["standard", "modified", "frames"]
     angles: Literal["rad", "deg"] = "rad"
     home: list[Number] | None = None
+    poses: dict[str, list[Number]] = pydantic.Field(default_factory=dict)
     order: list[str] = pydantic.Field(default_factory=list)
     base: Frame = Frame()
     tool: Frame = Frame()
@@ -166,11 +167,15 @@ def read_model_file(file: Path) -> Arm:
             raise InputError(f"home must hold {len(units)} numbers, not {len(model.home)}")
         in_order = [units.get(name, 1.0) for name in (*model.order, *units)[: len(units)]]
         home = None if model.home is None else np.multiply(model.home, in_order)
+        key, poses = ("poses", 0), {}
+        for name, q in model.poses.items():
+            poses[name] = as_vector(f"the pose {name!r}", q, len(units)) * in_order
         key = ("joint", 0)
         arm = builder.arm(model.name or file.stem, home, model.tips or ["tool"], model.order)
         key = ("shape", 0)
         source = model.source.model_dump(exclude_none=True) if model.source else None
-        return dataclasses.replace(arm, _shapes=_shapes(arm, model, places), _source=source)
+        shapes = _shapes(arm, model, places)
+        return dataclasses.replace(arm, _shapes=shapes, _source=source, _poses=poses)
     except InputError as error:
         raise FileError(str(error), file, line_of(key, text)) from None
 
@@ -289,6 +294,8 @@ def model_data(arm: Arm, pairs: Pairs | None) -> dict[str, Any]:
             for name, (body, offset) in arm._frames.items()
         ],
     }
+    if arm._poses:
+        data["poses"] = {name: q.tolist() for name, q in arm._poses.items()}
     if (shapes := arm._shapes) and pairs:
         data |= {
             "overhang": shapes.overhang,

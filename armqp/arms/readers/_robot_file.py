@@ -10,7 +10,7 @@ from armqp._errors import FileError
 from armqp.arms.readers._link_tree import LinkTree
 from armqp.arms.readers._mjcf import Mjcf
 from armqp.arms.readers._off_chain import AllLinks, place_links
-from armqp.arms.readers._urdf import read_urdf, urdf_branches
+from armqp.arms.readers._urdf import read_urdf, urdf_branches, urdf_followers
 from armqp.arms.readers._xacro import read_robot_xml
 
 
@@ -53,6 +53,14 @@ class RobotFile:
     def _read(self, file: Path, arguments: dict[str, Any], needs_meshes: bool) -> Mjcf | LinkTree:
         robot, source = read_robot_xml(file, arguments, self.packages)
         return Mjcf(file, needs_meshes) if robot.tag == "mujoco" else LinkTree(robot, source)
+
+    def joint_names(self) -> list[str]:
+        """Of the whole robot."""
+        return self.reader.joint_names if isinstance(self.reader, Mjcf) else [*self.reader.joints]
+
+    def followers(self) -> dict[str, tuple[str, float, float]]:
+        """The leader, multiplier and offset of each mimic joint on the chains."""
+        return {} if isinstance(self.reader, Mjcf) else urdf_followers(self.reader, self.arm)
 
     def all_links(self, with_followers: bool) -> AllLinks:
         if isinstance(self.reader, Mjcf):

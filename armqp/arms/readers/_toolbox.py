@@ -1,5 +1,6 @@
 """Arms from roboticstoolbox's DH and ETS robots."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -37,9 +38,10 @@ def read_toolbox_robot(robot: Any, tips: Sequence[str], base: str | None) -> Arm
     else:
         reader.add_chains(tips, base)
     order = sorted(reader.indices, key=reader.indices.__getitem__)
-    home = _home(robot, [reader.indices[name] for name in order])
+    poses = _poses(robot, [reader.indices[name] for name in order])
     warn_of_no_limit(robot.name, "velocity", reader.stalled)
-    return reader.builder.arm(robot.name, home, tips, order)
+    arm = reader.builder.arm(robot.name, poses.get("qn", poses.get("qr")), tips, order)
+    return dataclasses.replace(arm, _poses=poses)
 
 
 class _Reader:
@@ -125,9 +127,9 @@ def _spatial(pose: Array) -> Array:
     return lifted
 
 
-def _home(robot: Any, indices: list[float]) -> Array | None:
-    for name in ("qn", "qr"):
-        pose = robot.configs.get(name)
-        if pose is not None and len(pose) > max(indices, default=0):
-            return np.array([pose[int(index)] for index in indices], dtype=np.float64)
-    return None
+def _poses(robot: Any, indices: list[float]) -> dict[str, Array]:
+    return {
+        name: np.array([pose[int(index)] for index in indices], dtype=np.float64)
+        for name, pose in robot.configs.items()
+        if pose is not None and len(pose) > max(indices, default=0)
+    }

@@ -62,6 +62,16 @@ def read_urdf(tree: LinkTree, name: str, tips: Sequence[str], base: str | None, 
     return arm
 
 
+def urdf_followers(tree: LinkTree, arm: Arm) -> dict[str, tuple[str, float, float]]:
+    moving = {
+        name
+        for name, joint in tree.joints.items()
+        if {tree.link(joint, "parent"), tree.link(joint, "child")} <= arm._frames.keys()
+        and _kind(tree, joint) != "fixed"
+    }
+    return {name: _leader(tree, tree.joints[name], moving) for name in moving - {*arm.joint_names}}
+
+
 def urdf_branches(tree: LinkTree, arm: Arm) -> Branches:
     """A joint off the chains rests at zero."""
     branches, doubts, moving = [], [], set[str]()

@@ -63,6 +63,14 @@ def expand_xacro(file: Path, arguments: dict[str, Any], packages: dict[str, str]
     return str(urdf)
 
 
+def _cause(error: BaseException) -> str:
+    """Xacro wraps an error in layers, some of which repeat it with the name of its class."""
+    message, inner = str(error), error
+    while (below := getattr(inner, "exc", None)) is not None:
+        message = message.replace(f"{type(below)}: {below} {below}", str(inner := below))
+    return re.sub(r"<class '(?:\w+\.)*(\w+)'>", r"\1", message)
+
+
 def _explained(message: str, text: str, missing: list[str]) -> str:
     for name in missing:
         if f"<missing ROS package {name}>" in message:
@@ -119,7 +127,7 @@ def _expand(
     try:
         document = XacroDoc.from_string(text, arguments, resolve_packages=False).dom
     except Exception as error:
-        raise ValueError(_explained(str(error), text, missing) or type(error).__name__) from None
+        raise ValueError(_explained(_cause(error), text, missing) or type(error).__name__) from None
     macros = re.findall(r"<xacro:macro\s[^>]*?name=[\"']([^\"']*)", plain_xml(text))
     if macros and not document.getElementsByTagName("joint"):
         raise ValueError(

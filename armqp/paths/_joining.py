@@ -1,0 +1,103 @@
+"""From waypoints to a path: their timing, and the choice of curve."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from armqp._checks import Array, as_list, as_number
+from armqp._errors import InputError, unknown_name
+from armqp.paths._linear import LinearPath
+from armqp.paths._path import Path, SampledPath
+from armqp.paths._smoothing import corner_rows, smoothed
+from armqp.paths._spline import SplinePath
+from armqp.paths._waypoints import WaypointPath, leg_lengths
+
+INTERPOLATIONS = ("spline", "linear")
+
+
+class Joining(NamedTuple):
+    duration: float | None
+    speed: float | None
+    smooth: tuple[float, ...]
+    blend: float | None
+    """None for a spline."""
+
+    @property
+    def needs_time(self) -> bool:
+        return self.duration is None and self.speed is None
+
+
+def parse_joining(
+    duration: Any, speed: Any, smooth: Any, interpolation: Any, blend: Any
+) -> Joining:
+    if duration is not None and speed is not None:
+        raise InputError("give a duration or a speed, not both")
+    tolerances = tuple(as_number("smooth", one) for one in as_list(smooth))
+    if len(tolerances) > 2:
+        raise InputError("smooth must be a tolerance in metres, or that and one in radians")
+    if (kind := str(interpolation).strip().lower()) not in INTERPOLATIONS:
+        raise InputError(unknown_name("interpolation", interpolation, INTERPOLATIONS))
+    blend = 0.0 if blend is None else as_number("blend", blend, zero=True, infinite=True)
+    if blend and kind != "linear":
+        raise InputError('blend rounds the corners of lines, so it needs interpolation = "linear"')
+    return Joining(
+        None if duration is None else as_number("duration", duration),
+        None if speed is None else as_number("speed", speed),
+        tolerances,
+        blend if kind == "linear" else None,
+    )
+
+
+def join(
+    times: Array | None, points: Array, quaternions: Array | None, joining: Joining
+) -> WaypointPath:
+    """Times must increase. Without them, the waypoints are timed by distance."""
+    duration, speed, smooth, blend = joining
+    legs = leg_lengths(points, quaternions)
+    if times is None and joining.needs_time:
+        raise InputError("there is no time column t, so give the path a duration or a speed")
+    if legs.sum() == 0 and (speed is not None or times is None):
+        raise InputError("all waypoints are the same, so distance cannot time them")
+    rows: Any = slice(None)
+    if times is None:
+        times, rows = np.cumsum(np.r_[0, legs]), np.r_[True, legs > 1e-12 * legs.sum()]
+    times, points, quaternions = _rows(rows, times - times[0], points, quaternions)
+    if smooth and blend is None:
+        times, points, quaternions = smoothed(times, points, quaternions, smooth).columns()
+    elif smooth:
+        rows = corner_rows(points, quaternions, smooth)
+        times, points, quaternions = _rows(rows, times, points, quaternions)
+    if speed is not None:
+        duration = leg_lengths(points, quaternions).sum() / speed
+    if duration is not None:
+        times = times / times[-1] * duration
+    if blend is not None:
+        return LinearPath(times, points, quaternions, blend)
+    path = SplinePath(times, points, quaternions)
+    # The knots of a smoothed curve are not the user's waypoints.
+    if not smooth and (swing := path.swing()):
+        path.notes, path._swing = (swing,), swing
+    return path
+
+
+def _rows(
+    rows: Any, times: Array, points: Array, quaternions: Array | None
+) -> tuple[Array, Array, Array | None]:
+    return times[rows], points[rows], None if quaternions is None else quaternions[rows]
+
+
+def rejoined(path: Path, changes: dict[str, Any]) -> Path:
+    """A path with another duration, and one from waypoints also another interpolation or blend."""
+    other: Path
+    if isinstance(path, WaypointPath):
+        wanted = {"duration": None, "interpolation": "spline", "blend": None}
+        wanted |= (path.joining if changes.get("interpolation") != "spline" else {}) | changes
+        other = join(*path.columns(), parse_joining(speed=None, smooth=None, **wanted))
+    elif changes.keys() == {"duration"}:
+        pace = path.duration / changes["duration"]
+        other = SampledPath(lambda t: path.poses(pace * t), changes["duration"], path._oriented)
+    else:
+        raise InputError("interpolation and blend join waypoints, and this Path has none")
+    other.notes += tuple(note for note in path.notes if note != path._swing)
+    other._facts = {key: fact for key, fact in path._facts.items() if key != "retimed"}
+    return other

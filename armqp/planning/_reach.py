@@ -1,0 +1,107 @@
+"""What an arm can reach and follow, if it may take all the time that it needs."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp.arms._arm import Arm, reach_of
+from armqp.control._controller import Controller
+from armqp.control._obstacles import is_moving
+from armqp.control._task import is_task_list, task_jacobian
+
+ON_PATH = 1e-6
+# Ticks of the pose solver, from anywhere and from a pose close by.
+FROM_AFAR, FROM_NEARBY = 300, 15
+SHAPE_SETTINGS = ("self_collision", "link_radius", "margin", "avoid_obstacles")
+# The dexterity below which a posture counts as singular.
+SINGULAR = 0.05
+
+
+def pose_solver(arm: Arm, options: dict[str, Any], with_shapes: bool = True) -> Controller:
+    """A controller with long ticks and no rate limits is an inverse kinematics solver."""
+    task, shapes = options["task"], dict[str, Any]()
+    if with_shapes:
+        shapes = {key: options[key] for key in SHAPE_SETTINGS}
+        shapes["obstacles"] = [one for one in options["obstacles"] if not is_moving(one)]
+    else:
+        arm = replace(arm, _shapes=None)
+    return Controller(
+        arm.with_limits(qd_max=20.0, qdd_max=np.inf, qddd_max=np.inf),
+        task=[replace(one, gain=None) for one in task] if is_task_list(task) else task,
+        dt=0.01,
+        gain=90.0,
+        limit_time=0.02,
+        task_weights=options["task_weights"],
+        locked=options["locked"],
+        **shapes,
+    )
+
+
+def reach(solver: Controller, q: Array, pose: Array, ticks: int) -> tuple[Array, Any]:
+    """Where the solver gets to from q, and its last command."""
+    solver.reset()
+    for _ in range(ticks):
+        command = solver.step(q, pose)
+        q = q + solver.dt * command.qd
+        if command.error < 1e-3 * ON_PATH:
+            break
+    return q, command
+
+
+def rehearse(solver: Controller, q: Array, poses: Array) -> tuple[float, Array]:
+    """The largest error along the path, and the postures. A joint that leaps has changed branch,
+    which is an error too."""
+    worst, postures = 0.0, [q]
+    for pose in poses[1:]:
+        q, command = reach(solver, q, pose, FROM_NEARBY)
+        worst = max(worst, command.error, abs(q - postures[-1]).max() - 0.5)
+        postures.append(q)
+    return worst, np.array(postures)
+
+
+def seeds(solver: Controller, first: Array, count: int) -> Iterator[Array]:
+    """`first`, and then the same random postures every time. Locked joints stay."""
+    arm, rng = solver.arm, np.random.default_rng(0)
+    low, high = np.maximum(arm.q_min, arm.home - np.pi), np.minimum(arm.q_max, arm.home + np.pi)
+    yield first
+    for _ in range(count - 1):
+        yield np.where(solver._free == 0, first, rng.uniform(low, high))
+
+
+class Dexterity:
+    """How well the joints move one task's frame, as a share of what is usual for this arm."""
+
+    def __init__(self, controller: Controller, task: int, start: Array) -> None:
+        self.arm, self.drive = controller.arm, controller._drives[task]
+        length = reach_of(self.arm)
+        self.joint_units = np.where(self.arm.prismatic, length, 1.0)
+        self.units = np.outer([1 / length] * 3 + [1] * 3, self.joint_units * controller._free)
+        spectra = np.array([self._spectrum(q) for q in seeds(controller, start, 32)][1:])
+        usual = np.median(spectra, axis=0)
+        # Files round their right angles, which leaves a planar arm a hair short of planar.
+        self.rank = int(np.count_nonzero(usual > 1e-4))
+        self.usual = float(usual[self.rank - 1])
+
+    def of(self, q: Array) -> float:
+        """In the weakest direction. Zero at a singular posture."""
+        return float(self._spectrum(q)[self.rank - 1] / self.usual) if self.rank else 1.0
+
+    def along(self, q: Array, qd: Array) -> float:
+        """In the direction in which qd moves the frame."""
+        _, gains, directions = np.linalg.svd(self._jacobian(q), full_matrices=False)
+        parts = directions[: self.rank] @ (qd / self.joint_units)
+        if not parts.any():
+            return self.of(q)
+        return float(
+            np.linalg.norm(gains[: self.rank] * parts) / np.linalg.norm(parts) / self.usual
+        )
+
+    def _jacobian(self, q: Array) -> Array:
+        J = task_jacobian(self.arm, self.drive, q) * self.units
+        return np.asarray(J[self.drive.axes.weights > 0])
+
+    def _spectrum(self, q: Array) -> Array:
+        return np.asarray(np.linalg.svd(self._jacobian(q), compute_uv=False), np.float64)

@@ -1,0 +1,235 @@
+"""One pose over time, out of a bag's topics or its tree of transforms."""
+
+from collections import defaultdict
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from armqp._checks import Array
+from armqp._errors import FileError, InputError
+from armqp.paths._waypoints import leg_lengths
+from armqp.recordings._bag import TF_TYPES, Bag, Topic
+from armqp.recordings._headers import METRES
+from armqp.recordings._reading import IGNORE, Reading
+from armqp.recordings._recorders import PLAUSIBLE_DATES
+from armqp.recordings._recording import (
+    Recording,
+    choice_needed,
+    frame_name,
+    listed,
+    with_rising_times,
+)
+from armqp.recordings._stamped import StampedPoses, Stamps, require_few
+from armqp.recordings._tf import STATIC, TfTree
+
+PATH = "nav_msgs/msg/Path"
+# The fields that lead from each type of message to its point, pose or transform.
+BODIES = {
+    "geometry_msgs/msg/PointStamped": ("point",),
+    "geometry_msgs/msg/PoseStamped": ("pose",),
+    "geometry_msgs/msg/PoseWithCovarianceStamped": ("pose", "pose"),
+    "geometry_msgs/msg/TransformStamped": ("transform",),
+    "nav_msgs/msg/Odometry": ("pose", "pose"),
+}
+
+
+class TfFrame(NamedTuple):
+    tree: str
+    frame: str
+
+
+class Found(NamedTuple):
+    rows: StampedPoses
+    """For the times."""
+    points: Array
+    quaternions: Array | None
+    frame: str
+    covered: np.ndarray
+    """The rows for which every transform on the way is known."""
+
+
+def read_bag(source: Path, reading: Reading, needs_time: bool) -> Recording:
+    try:
+        if reading.columns or reading.orientation not in (None, IGNORE, "xyzw"):
+            what = "columns has" if reading.columns else f"an orientation other than {IGNORE} has"
+            raise InputError(f"{what} no meaning for a bag, whose messages name their fields")
+        with Bag(source) as bag:
+            recording, name = _Reader(bag, reading).recording(needs_time)
+    except FileError:
+        raise
+    except InputError as error:
+        raise FileError(str(error), source) from None
+    return with_rising_times(
+        recording,
+        lambda row, cause: FileError(
+            f"pose {row + 1} of {name}: {cause.partition(':')[0]}", source
+        ),
+        lambda row: f"pose {row + 1}",
+    )
+
+
+class _Reader:
+    def __init__(self, bag: Bag, reading: Reading) -> None:
+        self.bag, self.reading, self.notes = bag, reading, list(bag.notes)
+        self.oriented = reading.orientation != IGNORE
+        self.topics = sorted(topic for topic, count in bag.counts.items() if count)
+        pose, _, reference = f" {reading.pose or ''}".partition(" in ")
+        self.pose, self.reference = pose.strip() or None, frame_name(reference)
+
+    @cached_property
+    def trees(self) -> dict[str, TfTree]:
+        groups = defaultdict(list)
+        for topic in self.topics:
+            if topic.type in TF_TYPES:
+                groups[topic.name.removesuffix(STATIC)].append(topic)
+        return {name: TfTree(self.bag, topics) for name, topics in groups.items()}
+
+    def recording(self, needs_time: bool) -> tuple[Recording, str]:
+        name, chosen = self._choice()
+        found = self._topic(chosen) if isinstance(chosen, Topic) else self._frame(chosen)
+        is_plan = isinstance(chosen, Topic) and chosen.type == PATH
+        stamps = self._clock(found.rows, is_plan, needs_time)
+        times = None if stamps is None else 1e-9 * (stamps - stamps.min())
+        points = found.points * METRES[self.reading.units.get("length", "m")]
+        facts = {"pose": name} | ({"frame": found.frame} if found.frame else {})
+        recording = Recording(times, points, found.quaternions, tuple(self.notes), facts)
+        if left_out := np.count_nonzero(~found.covered):
+            recording = recording.rows(found.covered).noting(
+                f"Poses from before or after the transforms on their way were left out: {left_out}."
+            )
+        if (count := len(recording.points)) < 2:
+            raise InputError(f"a path needs at least 2 waypoints, but {name} has {count}")
+        return _in_order(recording), name
+
+    def _choice(self) -> tuple[str, Topic | TfFrame]:
+        wanted = frame_name(self.pose or "")
+        candidates: dict[str, Topic | TfFrame] = {
+            topic.name: topic for topic in self.topics if topic.type in (*BODIES, PATH)
+        }
+        if self.pose in candidates:
+            return self.pose, candidates[self.pose]
+        for tree_name, tree in self.trees.items():
+            for frame in tree.moving_frames():
+                shared = len(self.trees) > 1 or frame in candidates
+                candidates[f"{tree_name}:{frame}" if shared else frame] = TfFrame(tree_name, frame)
+        if not candidates:
+            held = [f"{topic.name} ({topic.type})" for topic in self.topics]
+            raise InputError(
+                "no topic holds stamped poses or points, odometry, a Path or TF frames that move. "
+                + (f"The bag has {listed(held)}" if held else "The bag has no messages")
+            )
+        chosen = (
+            [name for name in candidates if name == self.pose]
+            or [name for name in candidates if frame_name(name.rpartition(":")[2]) == wanted]
+            or [name for name, one in candidates.items() if frame_name(one[0]) == wanted]
+            or [name for name in candidates if wanted in name]
+        )
+        if len(chosen) != 1:
+            raise choice_needed(None if chosen else self.pose, chosen or candidates)
+        return chosen[0], candidates[chosen[0]]
+
+    def _topic(self, topic: Topic) -> Found:
+        require_few(self.bag.counts[topic], topic.name)
+        rows = self._plan(topic) if topic.type == PATH else self._messages(topic)
+        points, quaternions = rows.poses(self.oriented)
+        if quaternions is None and self.oriented and "Point" not in topic.type:
+            self.notes.append("The quaternions are all zero, so only the positions are used.")
+        frames, covered = [name for name in rows.frames if name], np.ones(len(rows), bool)
+        if not self.reference:
+            if len(frames) > 1:
+                rows.refuse(
+                    rows.are_in(frames[1]),
+                    f"it is in the frame {frames[1]!r}, but the first is in {frames[0]!r}. A path "
+                    f"needs all its poses in one frame. If the bag's TF joins them, choose the "
+                    f"pose '{topic.name} in {frames[0]}'",
+                )
+            return Found(rows, points, quaternions, "".join(frames), covered)
+        for frame in rows.frames.keys() - {self.reference}:
+            own = rows.are_in(frame)
+            chain = self._tree_with(frame).chain(frame, self.reference)
+            covered[own], poses = chain.covers(rows.stamps[own]), chain.at(rows.stamps[own])
+            turns = Rotation.from_matrix(poses[:, :3, :3])
+            points[own] = turns.apply(points[own]) + poses[:, :3, 3]
+            if quaternions is not None:
+                quaternions[own] = (turns * Rotation.from_quat(quaternions[own])).as_quat()
+        return Found(rows, points, quaternions, self.reference, covered)
+
+    def _tree_with(self, frame: str) -> TfTree:
+        if not self.trees:
+            raise InputError(f"the bag has no TF to lead from {frame!r} to {self.reference!r}")
+        return max(self.trees.values(), key=lambda tree: tree.root_of(frame) != frame)
+
+    def _messages(self, topic: Topic) -> StampedPoses:
+        rows, children = StampedPoses(topic.name), dict[str, None]()
+        for _, arrival, message in self.bag.messages([topic]):
+            body = message
+            for field in BODIES[topic.type]:
+                body = getattr(body, field)
+            rows.add(message.header, arrival, body)
+            children[frame_name(getattr(message, "child_frame_id", ""))] = None
+            if len(children) > 1:
+                raise InputError(
+                    f"pose {len(rows)} of {topic.name}: the topic takes turns between the child "
+                    f"frames {listed(children)}, so it is not one path"
+                )
+        return rows
+
+    def _plan(self, topic: Topic) -> StampedPoses:
+        """Each message is a whole path. Publishers repeat it, let it grow, or end with none."""
+        poses, frame, rows = [], "", StampedPoses(topic.name)
+        for _, _, message in self.bag.messages([topic]):
+            if message.poses:
+                poses, frame = message.poses, message.header.frame_id
+        for pose in poses:
+            rows.add(pose.header, 0, pose.pose, frame)
+        if (count := self.bag.counts[topic]) > 1:
+            self.notes.append(f"{topic.name} has {count:,} paths. The last with poses was used.")
+        return rows
+
+    def _frame(self, chosen: TfFrame) -> Found:
+        tree = self.trees[chosen.tree]
+        reference = self.reference or tree.root_of(chosen.frame)
+        chain = tree.chain(chosen.frame, reference)
+        if not chain.moving:
+            raise InputError(f"the frame {chosen.frame!r} does not move in {reference!r}")
+        leader = max(reversed(chain.moving), key=len)
+        if len(chain.moving) > 1 and not np.ptp(leader.stamps):
+            raise InputError(f"{leader.name} has no stamps to match the other transforms by")
+        if not self.reference and len(chain.edges) > 1:
+            self.notes.append(
+                f"The poses of {chosen.frame} are in {reference}, the root of the TF tree. "
+                f"For another frame, choose the pose '{chosen.frame} in FRAME'."
+            )
+        poses = chain.at(leader.stamps, leader)
+        quaternions = Rotation.from_matrix(poses[:, :3, :3]).as_quat() if self.oriented else None
+        return Found(leader, poses[:, :3, 3], quaternions, reference, chain.covers(leader.stamps))
+
+    def _clock(self, rows: StampedPoses, is_plan: bool, needs_time: bool) -> Stamps | None:
+        stamps = rows.stamps
+        if len(stamps) < 2:
+            return None
+        if np.ptp(stamps):
+            dated = stamps.max() > 1e9 * PLAUSIBLE_DATES[0]
+            rows.refuse(dated & (stamps == 0), "its stamp is not set, but others are")
+            return stamps
+        if not is_plan:
+            self.notes.append("The stamps do not advance, so the times of recording were used.")
+            return rows.arrivals
+        if needs_time:
+            raise InputError(f"{rows.name} has no times, so give the path a duration or a speed")
+        return None
+
+
+def _in_order(recording: Recording) -> Recording:
+    """Messages can overtake each other. Sorting then shortens the path. If the clock was set
+    back, it would shuffle two paths together instead."""
+    if recording.times is None or not (late := np.count_nonzero(np.diff(recording.times) < 0)):
+        return recording
+    ordered = recording.rows(np.argsort(recording.times, kind="stable"))
+    lengths = [leg_lengths(one.points, one.quaternions).sum() for one in (ordered, recording)]
+    if lengths[0] > lengths[1]:
+        return recording
+    return ordered.noting(f"Poses that arrived late were put in the order of their stamps: {late}.")

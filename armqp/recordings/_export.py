@@ -1,0 +1,81 @@
+"""A trajectory as a file for a robot: CSV, or ROS 2's JointTrajectory as YAML or MCAP."""
+
+import csv
+import json
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from armqp._errors import FileError
+from armqp.arms._arm import Arm, base_name
+from armqp.recordings._trajectory import Trajectory
+
+Writer = Callable[[Path, Arm, Trajectory], None]
+
+
+def writer_for(file: Path) -> Writer:
+    writers = {".csv": write_csv, ".yaml": write_yaml, ".yml": write_yaml, ".mcap": write_mcap}
+    if file.suffix.lower() not in writers:
+        raise FileError("the name of an export must end in .csv, .yaml or .mcap", file)
+    return writers[file.suffix.lower()]
+
+
+def write_csv(file: Path, arm: Arm, trajectory: Trajectory) -> None:
+    names = [_as_text(name) for name in arm.joint_names]
+    clock = "time"
+    while clock in names:
+        clock += "_"
+    with open(file, "w", encoding="utf-8", errors="replace", newline="") as stream:
+        # Where a spreadsheet parts cells at semicolons, an unquoted name would fall apart.
+        plain = all(re.fullmatch(r"[\w./:-]+", name) for name in names)
+        quoting: Any = csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL
+        csv.writer(stream, lineterminator="\n", quoting=quoting).writerow([clock, *names])
+        for t, q in zip(trajectory.times.tolist(), trajectory.q, strict=True):
+            stream.write(",".join(map(repr, [t, *q.tolist()])) + "\n")
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would run what begins like a formula, also after a semicolon or a tab."""
+    return re.sub(r"(^|[;\t\r\n])(?=\s*[=+\-@])", r"\1'", name)
+
+
+def write_yaml(file: Path, arm: Arm, trajectory: Trajectory) -> None:
+    """Written line by line, since a YAML library takes a minute for a long run."""
+    with open(file, "w", encoding="utf-8") as stream:
+        stream.write(
+            "header:\n  stamp: {sec: 0, nanosec: 0}\n"
+            f"  frame_id: {_quoted(base_name(arm) or '')}\n"
+            f"joint_names: [{', '.join(map(_quoted, arm.joint_names))}]\npoints:\n"
+        )
+        for stamp, *rows in zip(_nanoseconds(trajectory), *trajectory[1:], strict=True):
+            positions, velocities, accelerations = (_floats(row.tolist()) for row in rows)
+            sec, nanosec = divmod(stamp, 10**9)
+            stream.write(
+                f"- positions: {positions}\n  velocities: {velocities}\n"
+                f"  accelerations: {accelerations}\n"
+                f"  time_from_start: {{sec: {sec}, nanosec: {nanosec}}}\n"
+            )
+
+
+def _quoted(name: str) -> str:
+    return (
+        '"' + "".join(json.dumps(c)[1:-1] if c < "\x7f" else f"\\U{ord(c):08x}" for c in name) + '"'
+    )
+
+
+def _floats(values: list[float]) -> str:
+    """ROS reads YAML 1.1, in which 1e-05 is text and 1.0e-05 a number."""
+    return re.sub(r"(?<![.\d])(\d)e", r"\1.0e", repr(values))
+
+
+def _nanoseconds(trajectory: Trajectory) -> list[int]:
+    return list(np.rint(1e9 * trajectory.times).astype(np.int64).tolist())
+
+
+def write_mcap(file: Path, arm: Arm, trajectory: Trajectory) -> None:
+    from armqp.recordings._mcap import write_messages
+
+    write_messages(file, arm, trajectory, _nanoseconds(trajectory))

@@ -1,0 +1,78 @@
+"""Paths from waypoint files, pose logs and bags."""
+
+import os
+import pathlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from armqp._errors import FileError, InputError, warn
+from armqp.paths._joining import Joining, join, parse_joining
+from armqp.paths._path import Path
+from armqp.recordings._bag_files import is_bag
+from armqp.recordings._pose_log import read_pose_log
+from armqp.recordings._reading import Reading, parse_reading
+from armqp.recordings._recording import Recording
+
+
+def load_path(
+    file: str | os.PathLike[str],
+    *,
+    duration: float | None = None,
+    speed: float | None = None,
+    pose: str | None = None,
+    columns: Mapping[str, str | int] | Sequence[str] | None = None,
+    units: Sequence[str] | None = None,
+    orientation: str | None = None,
+    smooth: float | Sequence[float] | None = None,
+    interpolation: str = "spline",
+    blend: float | None = None,
+) -> Path:
+    """Read waypoints in the arm's base frame. Each of the path's `notes` is also a warning.
+
+    Args:
+        file: A CSV file of t, x, y, z and perhaps an orientation, or a bag's file or folder.
+        duration: In seconds. It times a file without times, or stretches the file's timing.
+        speed: The mean speed in m/s, in place of `duration`.
+        pose: Which pose, if there are several: a part of its columns' names, a topic, or a TF
+            frame. In a bag, `"tool0 in base_link"` also names the frame to express it in.
+        columns: The header or number of each role, such as `{"t": "Zeit", "x": 2}`.
+        units: For columns that state none, such as `"mm, deg, ms"`.
+        orientation: `"xyzw"`, `"wxyz"`, `"rotvec"`, `"kuka"`, `"fanuc"`, an Euler sequence, or
+            `"ignore"`.
+        smooth: Pass within this many metres of each row instead of through it. A second number
+            is the same in radians.
+        interpolation: `"spline"`, or `"linear"` for straight lines and shortest turns.
+        blend: With `"linear"`, round each corner within this many metres. Without it, the path
+            rests at corners.
+    """
+    reading = parse_reading(pose, columns, units, orientation)
+    joining = parse_joining(duration, speed, smooth, interpolation, blend)
+    if not isinstance(file, str | os.PathLike):
+        raise InputError(f"file must be the path of a CSV file or a bag, not {file!r:.60}")
+    path = read_path(pathlib.Path(file), reading, joining, {})
+    for note in path.notes:
+        warn(f"{file}: {note}")
+    return path
+
+
+def read_path(
+    file: pathlib.Path, reading: Reading, joining: Joining, read: dict[Any, Recording]
+) -> Path:
+    """`read` keeps the recordings, for a caller that joins one in several ways."""
+    recording = read.get(key := (file, repr(reading)))
+    if recording is None or (recording.times is None and joining.needs_time):
+        read[key] = recording = _read(file, reading, joining.needs_time)
+    try:
+        path = join(recording.times, recording.points, recording.quaternions, joining)
+    except InputError as error:
+        raise FileError(str(error), file, recording.line) from None
+    path.notes, path._facts = (*recording.notes, *path.notes), recording.facts
+    return path
+
+
+def _read(file: pathlib.Path, reading: Reading, needs_time: bool) -> Recording:
+    if not is_bag(file):
+        return read_pose_log(file, reading, needs_time)
+    from armqp.recordings._bag_poses import read_bag
+
+    return read_bag(file, reading, needs_time)

@@ -1,0 +1,65 @@
+"""A trajectory as ROS 2 messages in one MCAP file."""
+
+import re
+from pathlib import Path
+from typing import Any, Final
+
+import numpy as np
+from rosbags.rosbag2 import StoragePlugin, Writer
+from scipy.spatial.transform import Rotation
+
+from armqp.arms._arm import Arm, base_name
+from armqp.recordings._bag import typestore
+from armqp.recordings._trajectory import Trajectory
+
+TRAJECTORY = "trajectory_msgs/msg/JointTrajectory"
+STATE, POSE = "sensor_msgs/msg/JointState", "geometry_msgs/msg/PoseStamped"
+# Of the bag's metadata: the oldest that rosbags writes.
+BAG_VERSION: Final = 8
+
+
+def write_messages(file: Path, arm: Arm, trajectory: Trajectory, stamps: list[int]) -> None:
+    """`file` lies in a scratch folder, in which rosbags may make its own."""
+    store, names, none = typestore(is_ros1=False), list(arm.joint_names), np.empty(0)
+
+    def make(kind: str, *fields: Any) -> Any:
+        return store.types[kind](*fields)
+
+    def header(stamp: int) -> Any:
+        time = make("builtin_interfaces/msg/Time", *divmod(stamp, 10**9))
+        return make("std_msgs/msg/Header", time, base_name(arm) or "base")
+
+    def point(stamp: int, *rows: Any) -> Any:
+        since = make("builtin_interfaces/msg/Duration", *divmod(stamp, 10**9))
+        return make(f"{TRAJECTORY}Point", *rows, none, since)
+
+    folder, rows = file.parent / "bag", [np.ascontiguousarray(one) for one in trajectory[1:]]
+    with Writer(folder, version=BAG_VERSION, storage_plugin=StoragePlugin.MCAP) as writer:
+        topics = {"/joint_trajectory": TRAJECTORY, "/joint_states": STATE}
+        whole, states, *tips = (
+            writer.add_connection(topic, kind, typestore=store)
+            for topic, kind in (topics | dict.fromkeys(_pose_topics(arm), POSE)).items()
+        )
+
+        def write(connection: Any, stamp: int, *fields: Any) -> None:
+            message = make(connection.msgtype, header(stamp), *fields)
+            writer.write(connection, stamp, store.serialize_cdr(message, connection.msgtype))
+
+        write(whole, 0, names, list(map(point, stamps, *rows)))
+        poses = [np.array([arm.fk(q, tip) for q in rows[0]]) for tip in arm.tips]
+        turns = [Rotation.from_matrix(one[:, :3, :3]).as_quat() for one in poses]
+        for k, stamp in enumerate(stamps):
+            write(states, stamp, names, rows[0][k], rows[1][k], none)
+            for connection, own, quaternions in zip(tips, poses, turns, strict=True):
+                position = make("geometry_msgs/msg/Point", *own[k, :3, 3].tolist())
+                orientation = make("geometry_msgs/msg/Quaternion", *quaternions[k].tolist())
+                write(connection, stamp, make("geometry_msgs/msg/Pose", position, orientation))
+    next(folder.glob("*.mcap")).rename(file)
+
+
+def _pose_topics(arm: Arm) -> list[str]:
+    """A topic's name takes only letters, digits and underscores, and no digit first."""
+    if len(arm.tips) == 1:
+        return ["/tip_pose"]
+    usable = all(re.fullmatch(r"[A-Za-z]\w*", tip, re.ASCII) for tip in arm.tips)
+    return [f"/tip_pose/{tip if usable else f'tip_{k}'}" for k, tip in enumerate(arm.tips, 1)]

@@ -1,0 +1,149 @@
+"""Waypoints and pose logs, as text with a row for each pose."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from armqp._checks import Array
+from armqp._errors import FileError, InputError
+from armqp.files._sheet import Sheet, is_number, read_sheet
+from armqp.files._text import read_text
+from armqp.recordings._headers import ANY_UNIT, bare_unit, split_header
+from armqp.recordings._orientations import read_orientations
+from armqp.recordings._reading import Reading
+from armqp.recordings._recorders import (
+    PLAUSIBLE_DATES,
+    frame_notes,
+    implied_headers,
+    unit_by_date,
+)
+from armqp.recordings._recording import Recording, choice_needed, frame_name, with_rising_times
+from armqp.recordings._waypoint_columns import Columns, count_known
+
+MAX_MEGABYTES = 900
+
+
+def read_pose_log(file: Path, reading: Reading, needs_time: bool) -> Recording:
+    sheet = read_sheet(read_text(file, MAX_MEGABYTES), file, lambda row: count_known(row, reading))
+    try:
+        log = _Log(sheet, reading, needs_time)
+    except FileError:
+        raise
+    except InputError as error:
+        raise FileError(str(error), file, sheet.header_line) from None
+    used = [sheet.headers[place] for place in log.used]
+    ignored = [name for place, name in enumerate(sheet.headers) if name and place not in log.used]
+    facts = {"columns": {"used": used, "ignored": ignored}} | log.frame()
+    notes = (*log.notes, *frame_notes(used))
+    return with_rising_times(
+        Recording(log.times, log.points, log.quaternions, notes, facts, sheet.header_line),
+        lambda row, cause: FileError(cause, file, int(log.lines[row])),
+        lambda row: f"line {log.lines[row]}",
+    )
+
+
+class _Log:
+    """A sheet's times and poses, in SI units."""
+
+    def __init__(self, sheet: Sheet, reading: Reading, needs_time: bool) -> None:
+        self.sheet, self.notes = sheet, list[str]()
+        if not sheet.headers:
+            self._imply_headers(reading)
+        frames = next((p for p, name in enumerate(sheet.headers) if "child_frame" in name), None)
+        by_name = reading if frames is None else reading._replace(pose=None)
+        self.columns = columns = Columns(sheet.headers, self._take_unit_row(), by_name)
+        clocks, position, orientations = columns.layout(needs_time)
+        self.position_words = columns.headers[position.places[0]].words
+        self.used = [place for group in (position, *orientations) for place in group.places]
+        places = [place for clock in clocks for place in clock] + self.used
+        table, self.lines = sheet.numbers(places, sparse=len(self.used))
+        self.chosen = slice(None) if frames is None else self._rows_of(frames, reading.pose)
+        self.all_lines, self.lines = self.lines, self.lines[self.chosen]
+        if len(self.lines) < 2:
+            raise InputError(f"a path needs at least 2 waypoints, but there are {len(self.lines)}")
+        values = dict(zip(places, table[self.chosen].T, strict=True))
+        metres = [unit or 1.0 for unit in columns.unit(position.places, "length")]
+        self.points = np.column_stack([values[place] for place in position.places]) * metres
+        self.quaternions = read_orientations(orientations, values, columns, self.refuse)
+        running = [clock for clock in clocks if any(np.ptp(values[place]) for place in clock)]
+        self.times = self._times((running or clocks)[0], values) if clocks else None
+
+    def refuse(self, wrong: NDArray[np.bool_], message: str) -> None:
+        if wrong.any():
+            raise FileError(message, self.sheet.file, int(self.lines[np.argmax(wrong)]))
+
+    def frame(self) -> dict[str, str]:
+        """The frame that the rows say they are in. Rows in two frames are no path."""
+        words = [split_header(name).words for name in self.sheet.headers]
+        places = [
+            place
+            for place, own in enumerate(words)
+            if own[-2:] in (("frame", "id"), ("frameid",))
+            and "child" not in own
+            and set(own) <= {"frame", "id", "frameid", "header", "field", *self.position_words}
+            and place not in self.columns.reading.unused
+        ]
+        if not places:
+            return {}
+        wanted, first_lines = set(self.lines.tolist()), dict[str, int]()
+        for line, row in self.sheet.rows():
+            # A number there counts a camera's pictures.
+            if line in wanted and (name := frame_name(row[places[0]])) and not is_number(name):
+                first_lines.setdefault(name, line)
+            if len(first_lines) > 1:
+                first, second = first_lines
+                raise FileError(
+                    f"this pose is in the frame {second!r}, but the first is in {first!r}. "
+                    "A path needs all its poses in one frame",
+                    self.sheet.file,
+                    line,
+                )
+        return {"frame": min(first_lines)} if first_lines else {}
+
+    def _imply_headers(self, reading: Reading) -> None:
+        sheet = self.sheet
+        row = sheet.head[0][1] if sheet.head else []
+        implied = None if reading.columns else implied_headers(row, sheet.delimiter)
+        if not (implied or reading.columns):
+            raise FileError(
+                "no header row names the columns x, y and z. Give their roles with columns, "
+                "such as t,x,y,z",
+                sheet.file,
+                1,
+            )
+        sheet.headers = implied or [f"#{place + 1}" for place in range(len(row))]
+
+    def _take_unit_row(self) -> list[str]:
+        units = [bare_unit(cell) for cell in self.sheet.head[0][1]] if self.sheet.head else []
+        numbers = sum(unit[:1].isdecimal() for unit in units)
+        if not units or (any(units) and not ANY_UNIT.intersection(units)) or numbers >= 3:
+            return []
+        self.sheet.drop_first_row()
+        return units
+
+    def _rows_of(self, place: int, pose: str | None) -> slice | NDArray[np.bool_]:
+        """A log of transforms takes turns between its frames."""
+        frames = {line: row[place] for line, row in self.sheet.rows()}
+        names = sorted(set(frames.values()))
+        if pose is None and len(names) <= 1:
+            return slice(None)
+        if pose not in names:
+            raise choice_needed(pose, names)
+        return np.array([frames[line] == pose for line in self.lines.tolist()])
+
+    def _times(self, clock: tuple[int, ...], values: dict[int, Array]) -> Array:
+        self.used[:0] = clock
+        stamps = values[clock[0]]
+        elapsed: Array = stamps - stamps[0]
+        if len(clock) == 2:
+            return np.asarray(elapsed + 1e-9 * (values[clock[1]] - values[clock[1]][0]))
+        (unit,) = self.columns.unit(clock, "time")
+        if unit is None and any(name.startswith("field.") for name in self.sheet.headers):
+            unit = 1e-9  # rostopic, even in simulated time
+        if unit is None:
+            unit, note = unit_by_date(stamps[0])
+            self.notes += filter(None, [note])
+        if stamps[0] > PLAUSIBLE_DATES[0]:
+            elapsed = self.sheet.offsets(clock[0], self.all_lines)[self.chosen]
+        return np.asarray((elapsed - elapsed[0]) * unit)

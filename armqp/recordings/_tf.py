@@ -1,0 +1,117 @@
+"""A bag's tree of transforms, and where one frame is in another over time."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection
+
+import numpy as np
+from scipy.spatial.transform import Rotation, Slerp
+
+from armqp._checks import Array
+from armqp._errors import InputError, unknown_name
+from armqp.paths._path import stack_poses
+from armqp.recordings._bag import Bag, Topic
+from armqp.recordings._recording import frame_name, listed
+from armqp.recordings._stamped import StampedPoses, Stamps
+
+STATIC = "_static"
+MOST_FRAMES = 100_000
+
+
+class TfTree:
+    """Of one /tf topic and its /tf_static. Transforms are kept only once a chain needs them."""
+
+    def __init__(self, bag: Bag, topics: Collection[Topic]) -> None:
+        self.bag, self.topics = bag, topics
+        self.parents: dict[str, dict[str, None]] = defaultdict(dict)
+        self.counts: Counter[str] = Counter()
+        """Of each child's transforms that are not static."""
+        for topic, _, message in bag.messages(topics):
+            for one in message.transforms:
+                child = frame_name(one.child_frame_id)
+                self.parents[child][frame_name(one.header.frame_id)] = None
+                self.counts[child] += not topic.name.endswith(STATIC)
+            if len(self.parents) > MOST_FRAMES:
+                raise InputError(f"{topic.name} has too many frames: the limit is {MOST_FRAMES:,}")
+
+    def moving_frames(self) -> list[str]:
+        return sorted(
+            frame
+            for frame in self.parents
+            if any(self.counts[one] > 1 for one in self._above(frame)[:-1])
+        )
+
+    def root_of(self, frame: str) -> str:
+        return self._above(frame)[-1]
+
+    def _above(self, frame: str) -> list[str]:
+        """From the frame to its root, or once round a loop."""
+        way = dict.fromkeys([frame])
+        while frame in self.parents and (frame := next(iter(self.parents[frame]))) not in way:
+            way[frame] = None
+        return list(way)
+
+    def chain(self, frame: str, reference: str) -> "Chain":
+        known = {*self.parents, *(parent for own in self.parents.values() for parent in own)}
+        for name in {frame, reference} - known:
+            raise InputError(unknown_name("TF frame", name, sorted(known)))
+        down, up = self._above(frame), self._above(reference)
+        if down[-1] != up[-1]:
+            raise InputError(f"no transforms join the frame {frame!r} to {reference!r}")
+        while down and up and down[-1] == up[-1]:
+            down.pop(), up.pop()
+        for child in (*down, *up):
+            if len(parents := self.parents[child]) > 1:
+                raise InputError(
+                    f"the frame {child!r} is given in several frames: {listed(parents)}. "
+                    "A path needs all its poses in one frame"
+                )
+        edges = {child: StampedPoses(f"the frame {child!r}") for child in (*up, *down)}
+        for topic, arrival, message in self.bag.messages(self.topics):
+            for one in message.transforms:
+                if (child := frame_name(one.child_frame_id)) in edges:
+                    if topic.name.endswith(STATIC):
+                        if self.counts[child]:
+                            continue
+                        edges[child] = StampedPoses(edges[child].name)
+                    edges[child].add(one.header, arrival, one.transform)
+        return Chain([(edges[c], True) for c in up] + [(edges[c], False) for c in down[::-1]])
+
+
+class Chain:
+    """Transforms in order from the reference to the frame, each with whether it is inverted."""
+
+    def __init__(self, edges: list[tuple[StampedPoses, bool]]) -> None:
+        self.edges = edges
+        self.moving = [edge for edge, _ in edges if len(edge) > 1]
+
+    def covers(self, stamps: Stamps) -> np.ndarray:
+        """TF does not extrapolate."""
+        inside = np.ones(len(stamps), bool)
+        for own in (edge.stamps for edge in self.moving):
+            inside &= (own.min() <= stamps) & (stamps <= own.max())
+        return inside
+
+    def at(self, stamps: Stamps, leader: StampedPoses | None = None) -> Array:
+        """4x4 poses. If the stamps are those of a `leader`, its rows stand as they are."""
+        poses = np.tile(np.eye(4), (len(stamps), 1, 1))
+        for edge, inverted in self.edges:
+            points, quaternions = edge.poses(oriented=True)
+            rotations = Rotation.from_quat(
+                np.tile([0.0, 0, 0, 1], (len(edge), 1)) if quaternions is None else quaternions
+            )
+            if edge is not leader:
+                points, rotations = _interpolated(edge.stamps, points, rotations, stamps)
+            step = stack_poses(points, rotations.as_matrix())
+            poses = poses @ (np.linalg.inv(step) if inverted else step)
+        return poses
+
+
+def _interpolated(
+    own: Stamps, points: Array, rotations: Rotation, stamps: Stamps
+) -> tuple[Array, Rotation]:
+    own, rows = np.unique(own, return_index=True)
+    if len(rows) == 1:
+        return points[-1:], rotations[-1:]
+    known, wanted = 1e-9 * (own - own[0]), 1e-9 * (stamps.clip(own[0], own[-1]) - own[0])
+    moved = np.column_stack([np.interp(wanted, known, column) for column in points[rows].T])
+    return moved, Slerp(known, rotations[rows])(wanted)

@@ -1,0 +1,137 @@
+"""What failed first in a run."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp.control._controller import Controller
+from armqp.runs._limits import KINDS, past_limit
+from armqp.runs._log import WORDS, Log
+from armqp.sim._loop import STALL_SCALE, duration_of
+from armqp.sim._scenario import Scenario
+
+CAP_LEEWAY = 1.01
+OK, *RAMPING = map(WORDS["status"].index, ("ok", "acceleration_limit", "jerk_limit"))
+
+
+class Failure(NamedTuple):
+    tick: int
+    kind: str
+    what: str
+    subject: str
+    task: int = 0
+    not_avoided: str = ""
+    """For a contact: the setting that would have guarded against it, if that is off."""
+    at_pick_up: bool = False
+
+
+def first_failure(scenario: Scenario, log: Log) -> Failure | None:
+    judge = _Judge(scenario, log)
+    failures = [*judge.crossings(), *judge.contacts(), *judge.misses(), *judge.stall()]
+    return min(failures, key=lambda failure: failure.tick, default=None)
+
+
+def closest_pair(scenario: Scenario, log: Log, tick: int) -> tuple[str, str] | None:
+    if "closest_1" not in log.values:
+        return None
+    names = scenario._shape_names()
+    first, second = (names[int(log.values[f"closest_{i}"][tick]) - 1] for i in (1, 2))
+    return first, second
+
+
+def _first(where: Any) -> list[int]:
+    return [int(where.argmax())] if where.any() else []
+
+
+class _Judge:
+    def __init__(self, scenario: Scenario, log: Log) -> None:
+        self.scenario, self.log, self.arm = scenario, log, scenario.arm
+        self.options, self.tracking = scenario._options, log.values["phase"] == 1
+        self.status = log.values["status"].astype(int)
+
+    def crossings(self) -> Iterator[Failure]:
+        for j, joint in enumerate(self.arm.joint_names):
+            for order, kind in enumerate(KINDS):
+                for tick in _first(past_limit(self.arm, self.log, j, order)):
+                    yield Failure(tick, "limit", f"{joint} crosses its {kind} limit", joint)
+        for name, column in (("max_speed", "tool_speed"), ("max_spin", "tool_spin")):
+            if cap := self.options[name]:
+                for tick in _first(self.log.values[column] > CAP_LEEWAY * cap):
+                    yield Failure(tick, "limit", f"the tool passes {name}", self.arm.tips[0])
+
+    def contacts(self) -> Iterator[Failure]:
+        for tick in _first((self.log.values["clearance"] < 0) & ~self._lifting()):
+            link, other = closest_pair(self.scenario, self.log, tick) or ("the arm", "an obstacle")
+            off = "" if self.options["avoid_obstacles"] else "controller.avoid_obstacles"
+            what = f"{link} touches {other}"
+            yield Failure(tick, "contact", what, link, 0, off, tick in self._pick_ups())
+        if self.arm._shapes and not self.options["self_collision"]:
+            probe = Controller(self.arm, self_collision=True, avoid_obstacles=False)
+            for tick, q in enumerate(np.ascontiguousarray(self.log.q)):
+                if probe.clearance(q) < 0:
+                    link, other = probe.step_velocity(q, np.zeros(6)).closest or ("", "")
+                    what = f"{link} touches {other}"
+                    yield Failure(tick, "contact", what, link, 0, "controller.self_collision")
+                    return
+
+    def _pick_ups(self) -> list[int]:
+        times = np.where(self.tracking, self.log.values["path_time"], -np.inf)
+        return [int(np.searchsorted(times, one.pick_up - 1e-9)) for one in self.scenario._carries]
+
+    def _lifting(self) -> Any:
+        """The ticks on which a load still rests, within the tolerance, where it was picked up."""
+        values, found = self.log.values, np.zeros(len(self.log.t), bool)
+        carries, tolerance = self.scenario._carries, self.scenario._file.check.position_tolerance
+        if not carries or "closest_1" not in values:
+            return found
+        first_number = len(self.scenario._shape_names()) - len(carries) + 1
+        resting = (values["clearance"] < 0) & (values["clearance"] > -tolerance)
+        resting &= values["closest_1"] >= first_number
+        for tick in self._pick_ups():
+            found[tick:] |= np.logical_and.accumulate(resting[tick:])
+        return found
+
+    def misses(self) -> Iterator[Failure]:
+        tracks = self.scenario._tracks
+        for k, track in enumerate(tracks):
+            who = track.task.tip if len(tracks) > 1 else "the tip"
+            for kind, unit in (("position", "m"), ("orientation", "rad")):
+                errors = self.log.of_task(f"{kind}_error", k)
+                tolerance = getattr(track.check, f"{kind}_tolerance")
+                if track.shape == "jog":
+                    wrong, deed = self._jog_misses(errors, tolerance, k), "falls behind the jog"
+                else:
+                    wrong, deed = self.tracking & (errors > tolerance), "leaves its path"
+                if track.shape == "targets":
+                    wrong, deed = wrong & self._last_chances(k), "misses its target"
+                for tick in _first(wrong):
+                    what = f"{who} {deed} by more than {tolerance:g} {unit}"
+                    yield Failure(tick, "miss", what, track.task.tip, k)
+
+    def _last_chances(self, k: int) -> Any:
+        """The last tick of each target's time."""
+        track = self.scenario._tracks[k]
+        count, clock = len(track.table.points or ()), self.log.values["path_time"]
+        # Between ticks the reference blends into the next target, up to two ticks ahead.
+        ahead = 0 if np.allclose(clock / self.log.dt, np.round(clock / self.log.dt)) else 2
+        index = np.minimum((clock + ahead * self.log.dt) / track.path.duration * count, count - 1)
+        return np.diff(index.astype(int), append=count) > 0
+
+    def _jog_misses(self, errors: Array, tolerance: float, k: int) -> Any:
+        """A jog asks for a speed, so what is lost while it speeds up or stops is no miss."""
+        asked = self.log.values["path_time"] < self.scenario._tracks[k].path.duration - self.log.dt
+        under_way = asked & np.logical_or.accumulate(~np.isin(self.status, RAMPING))
+        if not under_way.any():
+            return asked & ~np.roll(asked, -1)
+        if self.options["slow_down"]:
+            return under_way & (self.log.values["scale"] < STALL_SCALE)
+        hindered = np.logical_or.accumulate(under_way & (self.status != OK))
+        return under_way & hindered & (abs(errors - errors[under_way.argmax()]) > tolerance)
+
+    def stall(self) -> Iterator[Failure]:
+        clock = self.log.values["path_time"]
+        if clock[-1] < duration_of(self.scenario) - 2 * self.log.dt:
+            tick = int(np.searchsorted(clock, clock[-1] - self.log.dt))
+            yield Failure(tick, "stall", "the path stalls", self.scenario._tracks[0].task.tip)

@@ -1,0 +1,40 @@
+"""What is worth saying about a scenario, whether or not its run passes."""
+
+import numpy as np
+
+from armqp.arms._arm import BASE, base_name
+from armqp.planning._reach import SINGULAR, Dexterity
+from armqp.sim._scenario import Scenario
+
+
+def remarks_on(scenario: Scenario) -> list[str]:
+    return [*filter(None, [singular_start(scenario)]), *_foreign_frames(scenario)]
+
+
+def singular_start(scenario: Scenario) -> str | None:
+    """Only of the default start. One that was chosen may be singular on purpose."""
+    if scenario._file.arm.start is not None:
+        return None
+    controller, start = scenario.controller(), scenario.start
+    tasks = range(len(scenario._tracks))
+    if min(Dexterity(controller, task, start).of(start) for task in tasks) >= SINGULAR:
+        return None
+    poses = ", ".join(list(scenario.arm.poses)[:12])
+    return (
+        "The default start, the arm's home, is a singular pose. "
+        f"Set arm.start to a bent one{f' (the named poses are {poses})' if poses else ''}."
+    )
+
+
+def _foreign_frames(scenario: Scenario) -> list[str]:
+    arm, notes = scenario.arm, []
+    for track in scenario._tracks:
+        frame, wanted = track.path._facts.get("frame"), track.task.relative_to or base_name(arm)
+        body, offset = arm._frames.get(frame or "", (0, BASE.offset))
+        at_base = track.task.relative_to is None and body < 0 and np.allclose(offset, BASE.offset)
+        if frame and wanted and frame != wanted and not at_base:
+            notes.append(
+                f"The poses were recorded in the frame {frame}, and are followed as if they were "
+                f"in {wanted}. If those differ, load the arm with that base."
+            )
+    return notes
