@@ -17,7 +17,7 @@ ON_PATH = 1e-6
 FROM_AFAR, FROM_NEARBY = 300, 15
 SHAPE_SETTINGS = ("self_collision", "link_radius", "margin", "avoid_obstacles")
 # The dexterity below which a posture counts as singular.
-SINGULAR = 0.05
+SINGULAR = 0.025
 
 
 def pose_solver(arm: Arm, options: dict[str, Any], with_shapes: bool = True) -> Controller:
@@ -72,7 +72,7 @@ def seeds(solver: Controller, first: Array, count: int) -> Iterator[Array]:
 
 
 class Dexterity:
-    """How well the joints move one task's frame, as a share of what is usual for this arm."""
+    """How well the joints move one task's frame, as a share of how well a good posture does."""
 
     def __init__(self, controller: Controller, task: int, start: Array) -> None:
         self.arm, self.drive = controller.arm, controller._drives[task]
@@ -80,14 +80,14 @@ class Dexterity:
         self.joint_units = np.where(self.arm.prismatic, length, 1.0)
         self.units = np.outer([1 / length] * 3 + [1] * 3, self.joint_units * controller._free)
         spectra = np.array([self._spectrum(q) for q in seeds(controller, start, 32)][1:])
-        usual = np.median(spectra, axis=0)
+        good = np.quantile(spectra, 0.9, axis=0)
         # Files round their right angles, which leaves a planar arm a hair short of planar.
-        self.rank = int(np.count_nonzero(usual > 1e-4))
-        self.usual = float(usual[self.rank - 1])
+        self.rank = int(np.count_nonzero(good > 1e-4))
+        self.good = float(good[self.rank - 1])
 
     def of(self, q: Array) -> float:
         """In the weakest direction. Zero at a singular posture."""
-        return float(self._spectrum(q)[self.rank - 1] / self.usual) if self.rank else 1.0
+        return float(self._spectrum(q)[self.rank - 1] / self.good) if self.rank else 1.0
 
     def along(self, q: Array, qd: Array) -> float:
         """In the direction in which qd moves the frame."""
@@ -95,9 +95,7 @@ class Dexterity:
         parts = directions[: self.rank] @ (qd / self.joint_units)
         if not parts.any():
             return self.of(q)
-        return float(
-            np.linalg.norm(gains[: self.rank] * parts) / np.linalg.norm(parts) / self.usual
-        )
+        return float(np.linalg.norm(gains[: self.rank] * parts) / np.linalg.norm(parts) / self.good)
 
     def _jacobian(self, q: Array) -> Array:
         J = task_jacobian(self.arm, self.drive, q) * self.units

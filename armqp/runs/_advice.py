@@ -13,7 +13,8 @@ from armqp.sim._scenario import Scenario
 # All the trials together get this many ticks, or this many times the run's own if that is more.
 # Counting ticks instead of seconds gives the same advice on every machine.
 TICKS, RUNS = 1_000_000, 4
-MOST_CAUSES = 3
+MOST_STEPS = 4
+DANGERS = ("limit", "contact")
 
 
 class Advice(NamedTuple):
@@ -31,49 +32,47 @@ class _Trial(NamedTuple):
 
 def find_advice(scenario: Scenario, log: Log, failure: Failure, why: Diagnosis) -> Advice | None:
     """A run can fail for several causes, one behind the other. The settings then add up."""
-    search, found = _Search(scenario, max(TICKS, RUNS * len(log.t))), None
-    settings: Settings = {}
-    for _ in range(MOST_CAUSES):
-        step = search.past(scenario, settings, failure, why)
-        if step is None:
+    search, partial = _Search(scenario, max(TICKS, RUNS * len(log.t))), None
+    trial, steps = _Trial({}, scenario, log, failure), list[Settings]()
+    for _ in range(MOST_STEPS):
+        if (step := search.step(trial, why)) is None:
             break
-        trial, next_why = step
-        settings, scenario = trial.settings, trial.scenario
-        if trial.failure is None or next_why is None:
-            return Advice(settings, None)
+        remedy, trial, why = step
+        steps.append(remedy)
+        if trial.failure is None:
+            return Advice(search.pruned(steps), None)
         # A crossing or a contact is worth preventing, even if the run then fails more gently.
-        if (
-            found is None
-            and failure.kind in ("limit", "contact")
-            and trial.failure.kind != failure.kind
-        ):
-            found = Advice(settings, trial.failure)
-        failure, why = trial.failure, next_why
-    return found
+        if failure.kind in DANGERS and trial.failure.kind not in DANGERS:
+            partial = partial or Advice(trial.settings, trial.failure)
+    return partial
 
 
 class _Search:
     def __init__(self, scenario: Scenario, ticks: int) -> None:
         self.given, self.ticks_left = scenario, ticks
 
-    def past(
-        self, scenario: Scenario, settings: Settings, failure: Failure, why: Diagnosis
-    ) -> tuple[_Trial, Diagnosis | None] | None:
-        """The first trial that passes. Failing that, the first that fails for another cause."""
-        failed = []
-        for remedy in Remedies(scenario, failure, why):
-            if trial := self._try(settings | remedy):
+    def step(self, last: _Trial, why: Diagnosis) -> tuple[Settings, _Trial, Diagnosis] | None:
+        """The first remedy that passes. Failing that, the likeliest of a kind not yet used."""
+        assert last.failure
+        fallback = None
+        for remedy in Remedies(last.scenario, last.failure, why):
+            if trial := self._try(last.settings | remedy):
                 if trial.failure is None:
-                    return trial, None
-                failed.append(trial)
-        for trial in failed[:2] + failed[2:][-1:]:
-            assert trial.failure
-            other = diagnose(trial.scenario, trial.log, trial.failure)
-            if (trial.failure.kind, other.cause) != (failure.kind, why.cause) or (
-                trial is failed[0] and why.cause == "servos"
-            ):
-                return trial, other
-        return None
+                    return remedy, trial, why
+                if not (fallback or remedy.keys() <= last.settings.keys()):
+                    fallback = remedy, trial, trial.failure
+        if fallback is None:
+            return None
+        remedy, trial, failure = fallback
+        return remedy, trial, diagnose(trial.scenario, trial.log, failure)
+
+    def pruned(self, steps: list[Settings]) -> Settings:
+        """Without the steps that a later one has made needless."""
+        for step in steps[:-1]:
+            others = [other for other in steps if other is not step]
+            if (trial := self._try(_merged(others))) and trial.failure is None:
+                steps = others
+        return _merged(steps)
 
     def _try(self, settings: Settings) -> _Trial | None:
         if self.ticks_left <= 0:
@@ -87,3 +86,7 @@ class _Search:
             return None
         self.ticks_left -= len(log.t)
         return _Trial(settings, scenario, log, first_failure(scenario, log))
+
+
+def _merged(steps: list[Settings]) -> Settings:
+    return {key: value for step in steps for key, value in step.items()}

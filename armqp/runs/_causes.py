@@ -5,6 +5,7 @@ velocity limits on the way out of reach, or past a singular pose. So the path is
 rate limits, and what the rehearsal cannot follow is searched for from many postures.
 """
 
+import itertools
 from enum import StrEnum
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -25,8 +26,8 @@ from armqp.sim._tracks import poses_of
 
 # A status explains a miss for this many time constants of the feedback.
 MEMORY = 3
-# The joints work this much harder than usual near a singular pose.
-NEARLY_SINGULAR = 0.4
+# Below this dexterity the joints work four times as hard as in a good posture.
+NEARLY_SINGULAR = 0.25
 # In arm lengths or radians: between the poses of the rehearsal, and from a joint's range end.
 STRIDE, AT_RANGE_END = 0.02, 0.02
 MOST_POSES, TICKS_PER_POSE, SEARCHED_POSES, SEEDS = 2000, 40, 5, 24
@@ -56,7 +57,6 @@ BY_STATUS = {
     "obstacle": Cause.OBSTACLE,
     "constraint": Cause.CONSTRAINT,
     "solver_budget": Cause.SOLVER_BUDGET,
-    "recovering": Cause.BAD_START,
 }
 
 
@@ -75,9 +75,13 @@ class Block(NamedTuple):
     place: int
     """In the outline."""
     q: Array
-    command: Any
     miss: float
     """In tolerances."""
+
+
+class Rehearsal(NamedTuple):
+    postures: Array
+    blocks: list[Block]
 
 
 def diagnose(scenario: Scenario, log: Log, failure: Failure) -> Diagnosis:
@@ -120,6 +124,7 @@ class _Miss:
         self.scenario, self.log, self.tick, self.task = scenario, log, tick, task
         self.arm, self.track, self.options = scenario.arm, scenario._tracks[task], scenario._options
         self.controller = scenario.controller()
+        self.axes = self.controller._drives[task].axes.weights
         self.memory = MEMORY / max(self.controller._gains()[task], 1e-9)
         self.at = self._most_hindered()
         self.status = WORDS["status"][int(log.values["status"][self.at])]
@@ -129,19 +134,19 @@ class _Miss:
         )
 
     def diagnosis(self) -> Diagnosis:
-        if self.status in BY_STATUS and self.status != "recovering":
+        if outside := self._outside_at_the_start():
+            return outside
+        if self.status in BY_STATUS:
             return self._felt(BY_STATUS[self.status])
-        stuck = self._never_left_a_singular_start()
+        stuck = self._singular_from_the_start()
         if stuck and moves_with_the_start(self.scenario, self.task):
             return stuck
-        blocks = self._rehearsal()
-        if unreachable := blocks and self._unreachable(blocks):
+        blocks = self.rehearsal.blocks
+        unreachable = self._unreachable(blocks) if blocks else None
+        if unreachable and unreachable.cause == Cause.OUT_OF_REACH:
             return unreachable
-        return (
-            stuck
-            or self._outside_at_the_start()
-            or (self._blocked(blocks[0]) if blocks else self._hurried())
-        )
+        local = stuck or self._near_a_singularity()
+        return local or unreachable or (self._blocked(blocks[0]) if blocks else self._hurried())
 
     def _most_hindered(self) -> int:
         """What hinders most, until the arm is free again, says more than what came first."""
@@ -166,21 +171,24 @@ class _Miss:
     def dexterity(self) -> Dexterity:
         return Dexterity(self.controller, self.task, self.scenario.start)
 
-    def _never_left_a_singular_start(self) -> Diagnosis | None:
-        since = self.log.q[np.linspace(0, self.tick, 20).astype(int)]
+    def _singular_from_the_start(self) -> Diagnosis | None:
+        """A path that begins at the tip may also come back to that pose."""
+        returns = moves_with_the_start(self.scenario, self.task)
+        since = self.log.q[np.linspace(self.tick * returns, self.tick, 20).astype(int)]
         if (
-            self.dexterity.of(since[0]) < SINGULAR
+            self.dexterity.of(self.scenario.start) < SINGULAR
             and max(map(self.dexterity.of, since)) < NEARLY_SINGULAR
         ):
             return Diagnosis(Cause.BAD_START, ", as the start is a singular pose")
         return None
 
     def _outside_at_the_start(self) -> Diagnosis | None:
-        rooms = np.array([room(self.arm, self.log, j)[[0, self.at]] for j in range(self.arm.n)])
-        if not (outside := (rooms[:, 0] < 0) & (rooms[:, 1] < AT_RANGE_END)).any():
-            return None
-        joint = self.arm.joint_names[int(outside.argmax())]
-        return Diagnosis(Cause.BAD_START, f", as the start puts {joint} outside its range", joint)
+        for j, joint in enumerate(self.arm.joint_names):
+            rooms = room(self.arm, self.log, j)[: self.tick + 1]
+            if rooms[0] < 0 and rooms.max() < AT_RANGE_END:
+                why = f", as the start puts {joint} outside its range"
+                return Diagnosis(Cause.BAD_START, why, joint)
+        return None
 
     @cached_property
     def outline(self) -> tuple[Array, Array]:
@@ -202,24 +210,26 @@ class _Miss:
     def _target(self, index: int) -> Array:
         return np.asarray(self.outline[1][index, self.task])
 
-    def _rehearsal(self) -> list[Block]:
-        solver, blocks = pose_solver(self.arm, self.options, with_shapes=False), []
+    @cached_property
+    def rehearsal(self) -> Rehearsal:
+        solver, blocks, postures = pose_solver(self.arm, self.options, with_shapes=False), [], []
         q = self.log.q[self.log.approach_ticks].copy()
         for index, poses in enumerate(self.outline[1]):
             afar = index == 0 or self.track.shape == "targets"
             targets = poses if is_task_list(self.options["task"]) else poses[0]
-            q, command = reach(solver, q, targets, FROM_AFAR if afar else TICKS_PER_POSE)
+            q = reach(solver, q, targets, FROM_AFAR if afar else TICKS_PER_POSE)[0]
             if (miss := (self._errors(q, index) / self.tolerances).max()) > 1:
-                blocks.append(Block(index, q, command, miss))
-        return blocks
+                blocks.append(Block(index, q, miss))
+            postures.append(q)
+        return Rehearsal(np.array(postures), blocks)
 
     def _nearest(self, solver: Controller, block: Block) -> Block:
         """The best of many tries at that pose."""
         best = block._replace(miss=np.inf)
         for seed in seeds(solver, block.q, SEEDS):
-            q, command = reach(solver, seed, self._target(block.place), FROM_AFAR)
+            q = reach(solver, seed, self._target(block.place), FROM_AFAR)[0]
             miss = (self._errors(q, block.place) / self.tolerances).max()
-            best = min(best, Block(block.place, q, command, miss), key=lambda one: one.miss)
+            best = min(best, Block(block.place, q, miss), key=lambda one: one.miss)
             if miss <= 1:
                 break
         return best
@@ -242,6 +252,8 @@ class _Miss:
         for block in missed:
             if (nearest := self._nearest(free, block)).miss > 1:
                 why = f". The path goes out of reach: {self._where(block)}, {self._gap(nearest, free)}"
+                if (rank := self.dexterity.rank) < (axes := np.count_nonzero(self.axes)):
+                    why += f". The joints can drive only {rank} of the task's {axes} axes"
                 return Diagnosis(Cause.OUT_OF_REACH, why, no_start_helps=True)
         joint = self._nearest_to_its_end(missed[0].q, self._nearest(free, missed[0]).q)
         why = (
@@ -251,7 +263,7 @@ class _Miss:
         return Diagnosis(Cause.JOINT_LIMIT, why, joint, no_start_helps=True)
 
     def _gap(self, nearest: Block, free: Controller) -> str:
-        axes = self.controller._drives[self.task].axes.weights
+        axes = self.axes
         if axes[:3].any() and axes[3:].any():
             point = [axis for axis, weight in zip("xyz", axes, strict=False) if weight]
             task = self.track.task
@@ -294,8 +306,8 @@ class _Miss:
             return Diagnosis(Cause.OTHER_TASK, ", as another task needs the same joints")
         if self._rooms(block.q).min() < AT_RANGE_END:
             joint = self._nearest_to_its_end(block.q)
-            why = f". A joint limit is in the way {self._where(block)}"
-            return Diagnosis(Cause.JOINT_LIMIT, f"{why}: {joint} is at the end of its range", joint)
+            why = f". A joint limit is in the way {self._where(block)}: {joint}"
+            return Diagnosis(Cause.JOINT_LIMIT, f"{why} is at the end of its range", joint)
         return Diagnosis(Cause.SINGULARITY, f". The arm meets a singularity {self._where(block)}")
 
     def _hurried(self) -> Diagnosis:
@@ -304,12 +316,9 @@ class _Miss:
         if self.status == "tool_speed":
             return self._felt(Cause.TOO_FAST, "the path is too fast: ")
         if self.status == "ok" and (plant.lag or plant.delay):
-            return Diagnosis(Cause.SERVOS, ", as the servos lag")
+            return Diagnosis(Cause.SERVOS, ", as the servos lag: the path is too fast for them")
         if plant.noise and (self.status == "ok" or self._noise_explains()):
             return Diagnosis(Cause.NOISE, ", as the encoders are noisy")
-        if self.status != "ok" and self._is_nearly_singular():
-            why = ", as it passes close to a singularity, where the joints would have to race"
-            return Diagnosis(Cause.SINGULARITY, why)
         if self.status != "ok" and self._rooms(q).min() < AT_RANGE_END:
             joint = self._nearest_to_its_end(q)
             return Diagnosis(Cause.JOINT_LIMIT, f", as {joint} is at the end of its range", joint)
@@ -317,6 +326,9 @@ class _Miss:
             return self._felt(Cause.TOO_FAST, "the path is too fast: ")
         if self.status == "position_limit":
             felt = self._felt(Cause.TOO_FAST)
+            j = self.arm.joint_names.index(str(felt.subject))
+            if min(self._rooms(one)[j] for one in self.rehearsal.postures) < AT_RANGE_END:
+                return felt._replace(cause=Cause.JOINT_LIMIT)
             why = f", as the path is too fast: {felt.subject} has to brake before its range ends"
             return felt._replace(why=why)
         if self.status != "ok" or self.track.shape == "targets":
@@ -328,8 +340,21 @@ class _Miss:
         swing = self.controller._gains()[self.task] * self.scenario._file.plant.noise
         return bool(swing / self.log.dt > self.arm.qdd_max.min())
 
-    def _is_nearly_singular(self) -> bool:
-        log, now = self.log, self.log.t[self.tick]
-        times = np.linspace(now - self.memory, now + self.memory, 21)
-        ticks = np.unique(np.searchsorted(log.t, times).clip(log.approach_ticks, len(log.t) - 1))
-        return min(self.dexterity.along(log.q[k], log.qd[k]) for k in ticks) < NEARLY_SINGULAR
+    def _near_a_singularity(self) -> Diagnosis | None:
+        """Joints at a rate limit count only if the path leads in the weak direction. The rehearsal
+        tells that, since the run's own motion is damped there."""
+        if (
+            self.status in ("ok", "tool_speed")
+            or self._rooms(self.log.q[self.at]).min() < AT_RANGE_END
+        ):
+            return None
+        now, postures = self.log.values["path_time"][self.tick], self.rehearsal.postures
+        first, last = np.searchsorted(self.outline[0], [now - self.memory, now + self.memory])
+        near = postures[max(first - 1, 0) : last + 1]
+        gains = [self.dexterity.along(a, b - a) for a, b in itertools.pairwise(near)]
+        if self.status not in (*RATE_STATUSES, "position_limit"):
+            gains += map(self.dexterity.of, [self.log.q[self.tick], *near])
+        if min(gains, default=1) >= NEARLY_SINGULAR:
+            return None
+        why = ", as it passes close to a singularity, where the joints would have to race"
+        return Diagnosis(Cause.SINGULARITY, why)

@@ -80,7 +80,7 @@ class Remedies:
             Cause.OUT_OF_REACH: [self._units, straight, self._planes, resized, moved, axes],
             Cause.JOINT_LIMIT: [straight, starts, self._centred, slower, moved, axes, resized],
             Cause.TOO_FAST: [slower],
-            Cause.SINGULARITY: [straight, slower, starts, moved, axes, resized],
+            Cause.SINGULARITY: [straight, self._slowing, slower, starts, moved, axes, resized],
             Cause.BAD_START: [self._into_range, self._moving_starts, starts],
             Cause.OBSTACLE: [straight, self._margins, slower, starts],
             Cause.LOCKED_JOINT: [self._unlocked],
@@ -140,6 +140,10 @@ class Remedies:
             is_fewer = count < np.count_nonzero(weights) and weights[:count].all()
             if is_fewer and (count > 2 or self._dexterity().rank < 3):
                 yield {key: name}
+
+    def _slowing(self) -> Options:
+        if not self.options["slow_down"] and self.track.shape != "targets":
+            yield {"controller.slow_down": True}
 
     def _slower(self) -> Options:
         tracks = self.scenario._tracks

@@ -19,14 +19,15 @@ from armqp.sim._scenario import Scenario
 
 def verdict_of(scenario: Scenario, log: Log, advise: bool = True) -> dict[str, Any]:
     remarks = [path._swing for path in scenario.paths if path._swing]
+    singular = [*filter(None, [singular_start(scenario)])]
     if (failure := first_failure(scenario, log)) is None:
         done, unchecked = _what_was_checked(scenario, log)
-        remarks += filter(None, [singular_start(scenario)])
         gaps = [f"Not checked: {'; '.join(unchecked)}."] * bool(unchecked)
-        text = " ".join([f"Passed: {', '.join(done)}.", *remarks, *gaps])
+        text = " ".join([f"Passed: {', '.join(done)}.", *remarks, *singular, *gaps])
         return {"passed": True, "text": text}
     why, time = diagnose(scenario, log, failure), float(log.t[failure.tick])
     advice, settings = _advice(scenario, log, failure, why) if advise else ("", {})
+    remarks += singular * (why.cause != Cause.BAD_START)
     sentences = [f"Failed at {time:.4g} s: {failure.what}{why.why}.", advice, *remarks]
     return {
         "passed": False,
