@@ -6,7 +6,6 @@ import gc
 import signal
 import sys
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,8 +13,8 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
-from armqp import __version__
-from armqp._errors import InputError, warn
+from armqp import __version__, _flags
+from armqp._errors import InputError
 from armqp.files._folder import unused_folder, writing_into
 from armqp.report._tables import Rows, comparison, detail_tables, overview, printable
 
@@ -28,98 +27,7 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_Out = Annotated[
-    Path | None, typer.Option(help="The folder to write. Default: a new one in runs/.")
-]
-
-_Arm = Annotated[
-    str | None, typer.Option(help="A shipped model, or a URDF, xacro, MJCF or TOML file.")
-]
-_Tips = Annotated[
-    list[str] | None, typer.Option(help="The link that follows the path. Repeat it for a tree.")
-]
-_Base = Annotated[str | None, typer.Option(help="The link that the path is given in.")]
-_Collisions = Annotated[
-    bool, typer.Option("--collisions", help="Read the robot's shapes, and keep them apart.")
-]
-_Srdf = Annotated[
-    str | None, typer.Option(help="An SRDF file: named poses, and the links that may touch.")
-]
-_Limits = Annotated[str | None, typer.Option(help="A MoveIt joint_limits.yaml.")]
-_Start = Annotated[
-    str | None, typer.Option(help="One of the arm's named poses, or joint positions as 0,-0.5,1.")
-]
-_Posture = Annotated[
-    str | None, typer.Option(help="A pose that spare joints keep to, given as for --start.")
-]
-_Rate = Annotated[
-    float | None, typer.Option(metavar="HZ", help="The export's rate. Default: the run's own.")
-]
-_Force = Annotated[bool, typer.Option("--force", help="Let the export replace a file.")]
-_Fixed = Annotated[
-    list[str] | None,
-    typer.Option(metavar="JOINT=VALUE", help="Where a joint off the chains stands. Repeat it."),
-]
-_Packages = Annotated[
-    list[str] | None, typer.Option(metavar="NAME=FOLDER", help="Where a ROS package is. Repeat it.")
-]
-_Settings = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario value.")
-]
 _CHECK_FAILED = 3
-
-
-def _arm_flags(
-    arm: object,
-    tips: list[str] | None,
-    base: object,
-    collisions: bool,
-    srdf: object,
-    fixed: list[str] | None,
-    packages: list[str] | None,
-) -> dict[str, Any]:
-    return {
-        "arm.model": arm,
-        "arm.tip": tips or None,
-        "arm.base": base,
-        "arm.collisions": collisions or None,
-        "arm.srdf": srdf,
-        **_named("--fixed", "fixed", fixed),
-        **_named("--package", "packages", packages),
-        "controller.self_collision": collisions or None,
-    }
-
-
-def _joint_flags(limits: str | None, start: str | None, posture: str | None) -> dict[str, Any]:
-    objective = posture and {"name": "posture", "q": _pose(posture)}
-    return {"arm.limits": limits, "arm.start": start and _pose(start), "objective": objective}
-
-
-def _pose(text: str) -> list[float] | str:
-    try:
-        return [float(word) for word in text.strip("[] ").replace(",", " ").split()]
-    except ValueError:
-        return text
-
-
-def _named(flag: str, table: str, given: list[str] | None) -> dict[str, Any]:
-    from armqp.sim._overrides import parse_override
-
-    for text in given or []:
-        if not all(text.partition("=")):
-            raise InputError(f"{flag} takes a name, = and a value, not {text!r}")
-    return dict(parse_override(f"arm.{table}.{text}") for text in given or [])
-
-
-def _overrides(flags: dict[str, Any], settings: list[str] | None) -> dict[str, Any]:
-    from armqp.sim._overrides import parse_override
-
-    given = {key: value for key, value in flags.items() if value is not None}
-    return given | dict(map(parse_override, settings or []))
-
-
-def _speed(text: str) -> float | str:
-    return text if text.lower() == "fastest" else float(text)
 
 
 def _console(stderr: bool = False) -> Console:
@@ -157,16 +65,16 @@ def _run(
     scenario: Annotated[
         str | None, typer.Argument(help="A shipped name, a TOML file or a run folder.")
     ] = None,
-    arm: _Arm = None,
-    tip: _Tips = None,
-    base: _Base = None,
-    collisions: _Collisions = False,
-    srdf: _Srdf = None,
-    fixed: _Fixed = None,
-    package: _Packages = None,
-    limits: _Limits = None,
-    start: _Start = None,
-    posture: _Posture = None,
+    arm: _flags.Arm = None,
+    tip: _flags.Tips = None,
+    base: _flags.Base = None,
+    collisions: _flags.Collisions = False,
+    srdf: _flags.Srdf = None,
+    fixed: _flags.Fixed = None,
+    package: _flags.Packages = None,
+    limits: _flags.Limits = None,
+    start: _flags.Start = None,
+    posture: _flags.Posture = None,
     path: Annotated[str | None, typer.Option(help="A CSV file of waypoints, or a bag.")] = None,
     interpolation: Annotated[
         str | None, typer.Option(help="spline, or linear for straight lines between waypoints.")
@@ -178,7 +86,9 @@ def _run(
     speed: Annotated[
         Any,
         typer.Option(
-            parser=_speed, metavar="SPEED", help="The waypoints' mean speed in m/s, or fastest."
+            parser=_flags.speed,
+            metavar="SPEED",
+            help="The waypoints' mean speed in m/s, or fastest.",
         ),
     ] = None,
     pose: Annotated[str | None, typer.Option(help="Which of the file's poses to follow.")] = None,
@@ -194,17 +104,17 @@ def _run(
         float | None, typer.Option(help="Pass within this many metres of each waypoint.")
     ] = None,
     method: Annotated[str | None, typer.Option(help="94lvi-scaled, accelerated or 94lvi.")] = None,
-    settings: _Settings = None,
+    settings: _flags.Settings = None,
     realtime: Annotated[
         bool, typer.Option("--realtime", help="Pace ticks on the wall clock.")
     ] = False,
     check: Annotated[bool, typer.Option("--check", help="Exit with 3 if the run fails.")] = False,
-    out: _Out = None,
+    out: _flags.Out = None,
     export: Annotated[
         Path | None, typer.Option(help="Also write the motion to this .csv, .yaml or .mcap file.")
     ] = None,
-    rate: _Rate = None,
-    force: _Force = False,
+    rate: _flags.Rate = None,
+    force: _flags.Force = False,
 ) -> None:
     """Run a scenario, or an arm along waypoints, and write a report."""
     from rich.progress import Progress
@@ -213,7 +123,7 @@ def _run(
     from armqp._run import require_exportable, require_room, simulate
     from armqp.sim._scenario import load_scenario, scenario_from
 
-    flags = _arm_flags(arm, tip, base, collisions, srdf, fixed, package) | {
+    flags = _flags.arm_overrides(arm, tip, base, collisions, srdf, fixed, package) | {
         "path.file": path,
         "path.duration": duration,
         "path.speed": speed,
@@ -226,7 +136,9 @@ def _run(
         "path.blend": blend,
         "controller.method": method,
     }
-    overrides = _overrides(flags | _joint_flags(limits, start, posture), settings)
+    overrides = _flags.all_overrides(
+        flags | _flags.joint_overrides(limits, start, posture), settings
+    )
     if scenario is not None:
         load = functools.partial(load_scenario, scenario)
     elif arm is not None and (path is not None or settings):
@@ -238,7 +150,7 @@ def _run(
         require_exportable(export, rate, force)
     elif rate is not None or force:
         raise InputError("--rate and --force have no meaning without --export")
-    chosen = _with_shapes_if_any(load, overrides) if srdf else load(overrides)
+    chosen = _flags.with_shapes_if_any(load, overrides) if srdf else load(overrides)
     out = out or unused_folder(_RUNS, chosen.name)
     require_room(out, chosen)
     errors = _console(stderr=True)
@@ -264,24 +176,12 @@ def _run(
         raise typer.Exit(_CHECK_FAILED)
 
 
-def _with_shapes_if_any(load: Callable[[dict[str, Any]], Any], overrides: dict[str, Any]) -> Any:
-    """An SRDF is mostly about collisions. Its poses still serve where no shapes can be read."""
-    if overrides.keys() & {"collisions", "arm.collisions"}:
-        return load(overrides)
-    try:
-        return load({"arm.collisions": True, "controller.self_collision": True} | overrides)
-    except InputError as error:
-        scenario = load(overrides)
-        warn(f"the robot is not kept from hitting itself: {error}")
-        return scenario
-
-
 @_app.command("export")
 def _export(
     folder: Annotated[Path, typer.Argument(help="A run folder.")],
     file: Annotated[Path, typer.Argument(help="The .csv, .yaml or .mcap file to write.")],
-    rate: _Rate = None,
-    force: _Force = False,
+    rate: _flags.Rate = None,
+    force: _flags.Force = False,
 ) -> None:
     """Write a run's joint motion as a trajectory for a robot."""
     from armqp._run import load_run, require_exportable
@@ -295,25 +195,27 @@ def _view(
     source: Annotated[
         str | None, typer.Argument(help="A run folder to play, or a scenario to drive by hand.")
     ] = None,
-    arm: _Arm = None,
-    tip: _Tips = None,
-    base: _Base = None,
-    collisions: _Collisions = False,
-    srdf: _Srdf = None,
-    fixed: _Fixed = None,
-    package: _Packages = None,
-    limits: _Limits = None,
-    start: _Start = None,
-    posture: _Posture = None,
-    settings: _Settings = None,
+    arm: _flags.Arm = None,
+    tip: _flags.Tips = None,
+    base: _flags.Base = None,
+    collisions: _flags.Collisions = False,
+    srdf: _flags.Srdf = None,
+    fixed: _flags.Fixed = None,
+    package: _flags.Packages = None,
+    limits: _flags.Limits = None,
+    start: _flags.Start = None,
+    posture: _flags.Posture = None,
+    settings: _flags.Settings = None,
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="The first port to try.")] = 8080,
 ) -> None:
     """Show the robot in a browser: play a run, or drag the targets of a live controller."""
     from armqp.view._serve import open_view, serve
 
-    flags = _arm_flags(arm, tip, base, collisions, srdf, fixed, package)
-    overrides = _overrides(flags | _joint_flags(limits, start, posture), settings)
+    flags = _flags.arm_overrides(arm, tip, base, collisions, srdf, fixed, package)
+    overrides = _flags.all_overrides(
+        flags | _flags.joint_overrides(limits, start, posture), settings
+    )
     serve(open_view(source, overrides), host, port, _say)
 
 
@@ -349,7 +251,7 @@ def _plot(
 
 @_app.command("compare")
 def _compare(
-    folders: Annotated[list[Path], typer.Argument(help="Run folders.")], out: _Out = None
+    folders: Annotated[list[Path], typer.Argument(help="Run folders.")], out: _flags.Out = None
 ) -> None:
     """Compare runs in one table and one page of overlaid plots."""
     from armqp.report._compare import PAGE, write_comparison
@@ -366,7 +268,7 @@ def _compare(
 
 
 @_app.command("paper")
-def _paper(out: _Out = None) -> None:
+def _paper(out: _flags.Out = None) -> None:
     """Redo the 94LVI paper's Figures 1 to 4 and Table 1."""
     from armqp.report._paper import redo_paper
 

@@ -92,3 +92,20 @@ def test_check_exits_3_after_the_report(cli, tmp_path):
     assert checked.stdout.splitlines()[0] in (tmp_path / "run" / "report.html").read_text()
     passing = cli("run", "puma560-line", "--speed", "fastest", "--check")
     assert passing.returncode == 0 and "Cycle time" in passing.stdout
+
+
+def test_an_srdf_alone_gives_poses_and_shapes_and_a_run_is_exported(
+    cli, write, tmp_path, robot_file
+):
+    urdf = robot_file("panda.urdf")
+    write("limits.yaml", "joint_limits:\n  panda_joint2: {max_acceleration: 1.875}")
+    words = "--tip panda_hand_tcp --limits limits.yaml --start default --posture default --out run"
+    words += " --set path.shape=circle --set dt=0.01 --export a.csv --rate 10"
+    done = cli("run", "--arm", urdf, "--srdf", urdf.parents[1] / "srdf/panda.srdf", *words.split())
+    assert "nothing touched" in done.stdout, done.stderr
+    scenario = armqp.load_run(tmp_path / "run").scenario
+    assert scenario.arm.qdd_max[1] == 1.875
+    table = np.loadtxt(tmp_path / "a.csv", delimiter=",", skiprows=1)
+    assert table[1, 0] == 0.1 and np.array_equal(table[0, 1:], scenario.arm.poses["default"])
+    refused = cli("export", "run", "a.csv")
+    assert refused.returncode == 1 and "--force" in refused.stderr

@@ -41,19 +41,27 @@ def corner_rows(
     points: Array, quaternions: Array | None, tolerances: tuple[float, ...]
 ) -> list[int]:
     """The rows whose lines pass near enough to all the others, by Douglas and Peucker's method."""
-    (metres, radians), kept = _both(tolerances), [0]
+    metres, radians = _both(tolerances)
     rotations = None if quaternions is None else Rotation.from_quat(quaternions)
-    ends = [len(points) - 1]
-    while ends:
-        rows = slice(kept[-1], ends[-1] + 1)
-        scaled = points[rows] / metres
+
+    def furthest(first: int, last: int) -> int | None:
+        """The row that is furthest from the line between those two, if it is too far."""
+        scaled = points[first : last + 1] / metres
         if rotations is not None:
-            turns = (rotations[kept[-1]].inv() * rotations[rows]).as_rotvec()
+            turns = (rotations[first].inv() * rotations[first : last + 1]).as_rotvec()
             scaled = np.hstack([scaled, turns / radians])
-        if (distances := off_the_line(scaled)[1:-1]).max(initial=0) > 1:
-            ends.append(kept[-1] + 1 + int(distances.argmax()))
-        else:
-            kept.append(ends.pop())
+        distances = off_the_line(scaled)[1:-1]
+        return first + 1 + int(distances.argmax()) if distances.max(initial=0) > 1 else None
+
+    kept, ends = [0], [len(points) - 1]
+    while ends:
+        if (row := furthest(kept[-1], ends[-1])) is not None:
+            ends.append(row)
+            continue
+        # A leg that runs parallel to the chord is split anywhere, which leaves a false corner.
+        if len(kept) > 1 and furthest(kept[-2], ends[-1]) is None:
+            kept.pop()
+        kept.append(ends.pop())
     return kept
 
 

@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 
 from armqp._checks import Array
-from armqp.arms._arm import Arm, reach_of
+from armqp.arms._arm import Arm
 from armqp.control._controller import Controller
 from armqp.control._obstacles import is_moving
-from armqp.control._task import is_task_list, task_jacobian
+from armqp.control._task import is_task_list
 
 ON_PATH = 1e-6
 # Ticks of the pose solver, from anywhere and from a pose close by.
 FROM_AFAR, FROM_NEARBY = 300, 15
+CANNOT_BE_FOLLOWED = "the path cannot be followed at any speed"
 SHAPE_SETTINGS = ("self_collision", "link_radius", "margin", "avoid_obstacles")
-# The dexterity below which a posture counts as singular.
-SINGULAR = 0.025
 
 
 def pose_solver(arm: Arm, options: dict[str, Any], with_shapes: bool = True) -> Controller:
@@ -51,7 +50,9 @@ def reach(solver: Controller, q: Array, pose: Array, ticks: int) -> tuple[Array,
     return q, command
 
 
-def rehearse(solver: Controller, q: Array, poses: Array) -> tuple[float, Array]:
+def rehearse(
+    solver: Controller, q: Array, poses: Array, give_up_at: float = np.inf
+) -> tuple[float, Array]:
     """The largest error along the path, and the postures. A joint that leaps has changed branch,
     which is an error too."""
     worst, postures = 0.0, [q]
@@ -59,6 +60,8 @@ def rehearse(solver: Controller, q: Array, poses: Array) -> tuple[float, Array]:
         q, command = reach(solver, q, pose, FROM_NEARBY)
         worst = max(worst, command.error, abs(q - postures[-1]).max() - 0.5)
         postures.append(q)
+        if worst > give_up_at:
+            break
     return worst, np.array(postures)
 
 
@@ -69,37 +72,3 @@ def seeds(solver: Controller, first: Array, count: int) -> Iterator[Array]:
     yield first
     for _ in range(count - 1):
         yield np.where(solver._free == 0, first, rng.uniform(low, high))
-
-
-class Dexterity:
-    """How well the joints move one task's frame, as a share of how well a good posture does."""
-
-    def __init__(self, controller: Controller, task: int, start: Array) -> None:
-        self.arm, self.drive = controller.arm, controller._drives[task]
-        length = reach_of(self.arm)
-        self.joint_units = np.where(self.arm.prismatic, length, 1.0)
-        self.units = np.outer([1 / length] * 3 + [1] * 3, self.joint_units * controller._free)
-        spectra = np.array([self._spectrum(q) for q in seeds(controller, start, 32)][1:])
-        good = np.quantile(spectra, 0.9, axis=0)
-        # Files round their right angles, which leaves a planar arm a hair short of planar.
-        self.rank = int(np.count_nonzero(good > 1e-4))
-        self.good = float(good[self.rank - 1])
-
-    def of(self, q: Array) -> float:
-        """In the weakest direction. Zero at a singular posture."""
-        return float(self._spectrum(q)[self.rank - 1] / self.good) if self.rank else 1.0
-
-    def along(self, q: Array, qd: Array) -> float:
-        """In the direction in which qd moves the frame."""
-        _, gains, directions = np.linalg.svd(self._jacobian(q), full_matrices=False)
-        parts = directions[: self.rank] @ (qd / self.joint_units)
-        if not parts.any():
-            return self.of(q)
-        return float(np.linalg.norm(gains[: self.rank] * parts) / np.linalg.norm(parts) / self.good)
-
-    def _jacobian(self, q: Array) -> Array:
-        J = task_jacobian(self.arm, self.drive, q) * self.units
-        return np.asarray(J[self.drive.axes.weights > 0])
-
-    def _spectrum(self, q: Array) -> Array:
-        return np.asarray(np.linalg.svd(self._jacobian(q), compute_uv=False), np.float64)

@@ -19,7 +19,7 @@ from armqp.paths._shapes import SHAPES
 from armqp.runs._log import Log
 from armqp.runs._log_file import read_log, write_log
 from armqp.runs._summary import share_94lvi
-from armqp.runs._verdict import verdict_of
+from armqp.runs.verdict._text import verdict_of
 from armqp.sim._loop import Progress
 from armqp.sim._objects import plain_values
 from armqp.sim._scenario import Scenario, load_scenario
@@ -123,7 +123,7 @@ def _digest(file: Path) -> str:
 
 def _resolved(scenario: Scenario) -> dict[str, Any]:
     """With the defaults written out, so that a later release repeats the run too."""
-    file, controller = scenario._file, scenario.controller()
+    file, controller = scenario._file, scenario._probe
     paths = [_resolved_path(track, k) for k, track in enumerate(scenario._tracks)]
     task = scenario._options["task"]
     if tables := task_tables(file):

@@ -10,7 +10,7 @@ from armqp.arms._arm import Arm
 from armqp.files._toml import FORMAT
 from armqp.runs._limits import KINDS, on_limit, past_limit, room
 from armqp.runs._log import WORDS, WORK, Log
-from armqp.runs._verdict import verdict_of
+from armqp.runs.verdict._text import verdict_of
 from armqp.sim._objects import plain_values
 from armqp.sim._scenario import Scenario
 from armqp.sim._tracks import task_tables
@@ -95,7 +95,7 @@ def _shapes(scenario: Scenario, log: Log) -> dict[str, Any]:
     arm, found = scenario.arm, dict[str, Any]()
     if arm._shapes:
         found |= {"overhang": arm.overhang, "assumed_joints": arm.assumed_joints}
-    if nested := scenario.controller().nested_pairs:
+    if nested := scenario._probe.nested_pairs:
         found["nested_pairs"] = list(map(list, nested))
     if "closest_1" in log.values:
         names, tick = scenario._shape_names(), log.values["clearance"].argmin()

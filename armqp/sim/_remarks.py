@@ -3,21 +3,22 @@
 import numpy as np
 
 from armqp.arms._arm import BASE, base_name
-from armqp.planning._reach import SINGULAR, Dexterity
+from armqp.planning._dexterity import Dexterity
 from armqp.sim._scenario import Scenario
 
 
 def remarks_on(scenario: Scenario) -> list[str]:
-    return [*filter(None, [singular_start(scenario)]), *_foreign_frames(scenario)]
+    return [*filter(None, [singular_default(scenario)]), *_foreign_frames(scenario)]
 
 
-def singular_start(scenario: Scenario) -> str | None:
-    """Only of the default start. One that was chosen may be singular on purpose."""
-    if scenario._file.arm.start is not None:
-        return None
-    controller, start = scenario.controller(), scenario.start
-    tasks = range(len(scenario._tracks))
-    if min(Dexterity(controller, task, start).of(start) for task in tasks) >= SINGULAR:
+def starts_singular(scenario: Scenario) -> bool:
+    start, tasks = scenario.start, range(len(scenario._tracks))
+    return any(Dexterity(scenario._probe, task, start).is_singular(start) for task in tasks)
+
+
+def singular_default(scenario: Scenario) -> str | None:
+    """A start that was chosen may be singular on purpose."""
+    if scenario._file.arm.start is not None or not starts_singular(scenario):
         return None
     poses = ", ".join(list(scenario.arm.poses)[:12])
     return (

@@ -136,7 +136,7 @@ class Scenario:
 
     def _shape_names(self) -> tuple[str, ...]:
         """As the log numbers them: the robot's, the obstacles, and all that is ever carried."""
-        own = Controller(self._arm, self.dt, **self._options)._shape_names()
+        own = *(part.link for part in self._probe._robot.parts), *self._probe._obstacles[1]
         return *own, *(load_name(k, one.load) for k, one in enumerate(self._carries, 1))
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> Self:
@@ -198,7 +198,9 @@ class Scenario:
                 "objective": [objective_from(one) for one in file.controller.objective],
                 "obstacles": obstacles,
             }
-            self._extras_for(self.controller())
+            # For reading the settings as checked. It is never stepped.
+            self._probe = self.controller()
+            self._extras_for(self._probe)
 
     def _make_arm(self, table: ArmTable, given: Arm | None) -> Arm:
         key = repr(table.model_dump(exclude={"start", "tool", *LIMITS}))

@@ -28,6 +28,12 @@ class Track(NamedTuple):
     """The task's pose at the start of the run."""
     check: CheckTable
 
+    @property
+    def begins_at_the_tip(self) -> bool:
+        """If so, another start moves the whole path."""
+        fixed = self.table.center is not None or self.table.to is not None
+        return not (fixed or self.shape in (None, "targets"))
+
 
 def task_tables(file: ScenarioFile) -> list[TaskTable]:
     """Empty if the task is given by its axes alone."""

@@ -237,3 +237,59 @@ def test_a_rounded_pose_is_its_nearest_rigid_one(seed):
     for wrong in (pose.T, pose * [1, 1, -1, 1], pose * [1.003, 1.003, 1.003, 1]):
         with pytest.raises(armqp.InputError, match="not a rigid"):
             armqp.Path(lambda t, wrong=wrong: wrong.round(3), 1).pose(0)
+
+
+KUKA = "".join(f"{400 + 10 * i},100,300,10,20,30,2,{35 - i % 2}\n" for i in range(4))
+
+
+@pytest.mark.parametrize(
+    ("header", "options"),
+    [
+        ("X,Y,Z,A,B,C,S,T", {"orientation": "kuka"}),
+        ("X,Y,Z,A,B,C,S,T", {"orientation": "ignore", "units": "mm"}),
+        ("X,Y,Z,qx,qy,qz,time,T", {"columns": "x,y,z,-,-,-,-,-", "units": "mm"}),
+    ],
+)
+def test_a_column_named_t_that_is_no_clock(write, header, options):
+    path = armqp.load_path(write("a.csv", f"{header}\n{KUKA}"), duration=3, **options)
+    assert_allclose(path.poses(range(4))[:, 0, 3], [0.4, 0.41, 0.42, 0.43])
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("", "1700000000,{k}00000000,{frame},0.4{k},0.1,0.3,0,0,0,1"),
+        (
+            "%time,field.header.frame_id,field.point.x,field.point.y,field.point.z\n",
+            "{k}00000000,{frame},0.4{k},0.1,0.3",
+        ),
+        ("t,frame_id,x,y,z\n", "{k},{frame},0.4{k},0.1,0.3"),
+    ],
+)
+def test_rows_in_two_frames_are_no_path(write, header, row):
+    def load(*frames):
+        rows = (row.format(k=k, frame=frame) for k, frame in enumerate(frames))
+        return armqp.load_path(write("a.csv", header + "\n".join(rows)))
+
+    assert load("base", "/base", "base").pose(9)[0, 3] == pytest.approx(0.42)
+    with pytest.raises(armqp.FileError, match=f"line {3 + bool(header)}: .*'camera'.*'base'"):
+        load("base", "base", "camera")
+
+
+def test_rostopics_tf_is_timed_by_its_stamp(write):
+    keys = ["header.stamp", "header.frame_id", "child_frame_id"]
+    keys += [f"transform.translation.{axis}" for axis in "xyz"]
+    rows = [f"{2 * k * 10**8},{k * 10**8},base,tool,0.4{k},0.1,0.3" for k in range(4)]
+    header = "%time," + ",".join(f"field.transforms0.{key}" for key in keys)
+    assert armqp.load_path(write("a.csv", "\n".join([header, *rows]))).duration == pytest.approx(
+        0.3
+    )
+
+
+def test_rtdes_frame_is_pointed_out(write, robot_file):
+    header = "timestamp " + " ".join(f"actual_TCP_pose_{k}" for k in range(6))
+    path = armqp.load_path(write("a.csv", f"{header}\n0 0.4 0 0.3 0 3 0\n1 0.5 0 0.3 0 3 0"))
+    assert 'base = "base"' in path.notes[0]
+    from_root = armqp.load_arm(robot_file("ur5_robot.urdf"), "tool0").fk(np.ones(6))
+    from_base = armqp.load_arm(robot_file("ur5_robot.urdf"), "tool0", "base").fk(np.ones(6))
+    assert_allclose(from_base, SE3.Rz(np.pi).A @ from_root, atol=1e-9)

@@ -3,67 +3,73 @@
 import re
 from pathlib import Path
 
+import default_circle
+import numpy as np
 import pytest
+import spoilt_runs
 
 import armqp
 
 SHIPPED = sorted((Path(__file__).parents[2] / "scenarios").glob("*.toml"))
 WALL = [{"point": [0, -0.2, 0], "normal": [0, 1, 0]}]
 SPOILT = [
-    ("puma560-circle", {"qd_max": 0.1}, "is at its velocity limit", {"speed": "fastest"}),
-    ("puma560-circle", {"qdd_max": 0.05}, "is at its acceleration limit", {"speed": "fastest"}),
-    ("puma560-circle", {"qddd_max": 0.3}, "is at its jerk limit", {"speed": "fastest"}),
-    ("puma560-circle", {"max_speed": 0.1}, "speed cap", {"speed": "fastest"}),
+    ("puma560-circle", {"qd_max": 0.1}, "is at its velocity limit", "path.speed"),
+    ("puma560-circle", {"qdd_max": 0.05}, "is at its acceleration limit", "path.speed"),
+    ("puma560-circle", {"qddd_max": 0.3}, "is at its jerk limit", "path.speed"),
+    ("puma560-circle", {"max_speed": 0.1}, "speed cap", "path.speed"),
     (
         "puma560-circle",
         {"q_min": [-0.02, -3, -4, -3, -3, -3], "task": "pose"},
         "is at the end of its range",
-        None,
+        "arm.start",
     ),
-    ("puma560-line", {"offset": [1, 0, 0]}, "out of reach", None),
-    ("puma560-line", {"locked": [0]}, "locked joint", None),
-    ("puma560-circle", {"G": [[1, 0, 0, 0, 0, 0]], "h": [0.01]}, "rows G and h", None),
-    ("puma560-circle", {"method": "94lvi", "max_iter": 0}, "out of budget", None),
-    ("puma560-circle", {"obstacle": WALL}, r"kept clear of obstacle 1 \(plane\)", None),
-    ("puma560-circle", {"obstacle": WALL, "avoid_obstacles": False}, "touches obstacle 1", None),
-    ("puma560-circle", {"lag": 0.1}, "the servos lag", None),
-    ("puma560-circle", {"noise": 0.02}, "noisy", None),
-    ("puma560-circle", {"position_tolerance": 1e-12}, "1e-12 m.*shorter dt", None),
-    ("duo-self-collision", {"self_collision": False}, "torso touches left_hand", None),
-    ("puma560-line", {"offset": [1, 0, 0], "slow_down": True}, "stalls", None),
+    ("puma560-line", {"offset": [1, 0, 0]}, "out of reach", "path.offset"),
+    ("puma560-line", {"locked": [0]}, "locked joint", "controller.locked"),
+    ("puma560-circle", {"G": [[1, 0, 0, 0, 0, 0]], "h": [0.01]}, "rows G and h", ""),
+    ("puma560-circle", {"method": "94lvi", "max_iter": 0}, "out of budget", "controller.max_iter"),
+    ("puma560-circle", {"obstacle": WALL}, r"kept clear of obstacle 1 \(plane\)", ""),
+    ("puma560-circle", {"obstacle": WALL, "avoid_obstacles": False}, "touches obstacle 1", ""),
+    ("puma560-circle", {"lag": 0.1}, "the servos lag", "path.duration"),
+    ("puma560-circle", {"noise": 0.02}, "noisy", ""),
+    ("puma560-circle", {"position_tolerance": 1e-12}, "1e-12 m.*shorter dt", ""),
+    ("duo-self-collision", {"self_collision": False}, "torso touches left_hand", ""),
+    ("puma560-line", {"offset": [1, 0, 0], "slow_down": True}, "stalls", "path.offset"),
     (
         "puma560-half-turn",
         {"duration": 0.3},
         "misses its target.*longer path.duration",
-        {"duration": 3},
+        "path.duration",
     ),
-    ("panda-jog", {"twist": [0.3, 0, 0, 0, 0, 0]}, "falls behind the jog", None),
-    ("panda-jog", {"qdd_max": 0.01}, "falls behind the jog.*acceleration", None),
+    ("panda-jog", {"twist": [0.3, 0, 0, 0, 0, 0]}, "falls behind the jog", "path.twist"),
+    ("panda-jog", {"qdd_max": 0.01}, "falls behind the jog.*acceleration", ""),
     (
         "planar3-stretch",
         {"q_max": 1, "points": [[-0.9, 0.3, 0]], "lag": 0.15},
         r"joint\d crosses its position limit.*servo_lag = 0.15",
-        None,
+        "",
     ),
 ]
 
 
 @pytest.mark.parametrize("file", SHIPPED, ids=lambda file: file.stem)
 def test_a_shipped_scenario_passes_unless_it_says_that_it_fails(file):
-    run = armqp.simulate(file)
+    run = armqp.simulate(file, advise=False)
     assert run.summary["verdict"]["passed"] == ("fails" not in run.scenario._file.description)
     assert "solver_budget" not in run.summary["statuses"]
 
 
 @pytest.mark.parametrize(("name", "spoil", "cause", "cure"), SPOILT)
 def test_the_cause_is_named(name, spoil, cause, cure):
+    spoil = {"dt": 0.004} | spoil
     verdict = armqp.simulate(name, spoil).summary["verdict"]
     assert not verdict["passed"] and re.search(cause, verdict["text"]), verdict["text"]
-    assert cure is None or armqp.simulate(name, spoil | cure).summary["verdict"]["passed"]
+    assert verdict["settings"].keys() == set(cure.split()), verdict["text"]
+    if cure:
+        assert armqp.simulate(name, spoil | verdict["settings"]).summary["verdict"]["passed"]
 
 
 def test_the_time_and_the_joint_are_those_of_the_log():
-    run = armqp.simulate("puma560-circle", {"qd_max": [9, 9, 0.2, 9, 9, 9]})
+    run = armqp.simulate("puma560-circle", {"qd_max": [9, 9, 0.2, 9, 9, 9]}, advise=False)
     verdict = run.summary["verdict"]
     assert verdict["subject"] == run.scenario.arm.joint_names[2]
     assert verdict["time"] == run.t[(run.log["position_error"] > 1e-3).argmax()] > 0
@@ -79,3 +85,61 @@ def test_a_jog_may_gather_speed_and_slow_down(overrides):
 def test_a_folder_of_format_1_gets_one():
     folder = Path(__file__).parents[1] / "stored" / "format-1"
     assert armqp.load_run(folder).summary["verdict"]["text"]
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 6, 7, 9, 11, 14, 28, 43, 53, 251])
+def test_a_planted_cause_is_named_and_the_advice_works(seed):
+    _, named, works, text, _ = spoilt_runs.trial(seed)
+    assert named and works is not False, text
+
+
+@pytest.mark.parametrize("name", ["kinova.urdf", "solo.urdf", "talos_left_arm.urdf"])
+def test_a_chain_that_cannot_draw_the_default_circle_is_told_what_to_change(robot_file, name):
+    file = robot_file(name)
+    outcome, text = default_circle.outcome(file, default_circle.deepest_ends(file)[-1])
+    assert outcome == "cured", text
+
+
+def test_it_claims_only_what_was_checked(robot_file):
+    def text(arm, path=None, **settings):
+        path = {"shape": "circle", "radius": 0.01, "duration": 1.0} | (path or {})
+        run = armqp.simulate(armqp.Scenario(arm, path, dt=0.01, **settings))
+        return run.summary["verdict"]["text"].partition("Not checked")[::2]
+
+    claimed, unchecked = text("panda")
+    assert "no position or velocity limit" in claimed and "touched" not in claimed
+    assert "acceleration and jerk limits" in unchecked and "collisions" in unchecked
+    claimed, unchecked = text("panda-rated", obstacles=[armqp.Plane([0, 0, -1], [0, 0, 1])])
+    assert "or jerk limit" in claimed and "centre lines" in claimed and "real shapes" in unchecked
+    panda = armqp.load_arm("panda").with_limits(qdd_max={"*": 9, "panda_joint3": np.inf})
+    unchecked = text(panda, {"rotate": [0, 0, 1]}, controller={"task": "xy"})[1]
+    assert "z position and the orientation" in unchecked and "of panda_joint3" in unchecked
+    claimed, unchecked = text("duo")
+    assert "nothing touched" in claimed and "surroundings" in unchecked
+
+
+def test_a_singular_default_start_is_pointed_out_even_if_the_run_passes():
+    arm = armqp.planar_arm([0.4, 0.3, 0.2]).with_limits(q_max=0)
+    path = {"shape": "line", "offset": [0, 0, 0], "duration": 0.1}
+    for start, count in ((None, 1), ([0, 0, 0], 0)):
+        summary = armqp.simulate(armqp.Scenario(arm, path, start=start)).summary
+        assert summary["verdict"]["passed"] and len(summary["notes"]) == count
+        assert summary["verdict"]["text"].count("singular") == count
+
+
+def test_waypoints_in_millimetres_and_a_spline_that_dips_into_the_table(write):
+    file = write("a.csv", "t,x,y,z\n0,400,-100,200\n1,400,-100,30\n3,400,100,30\n4,400,100,200")
+    scenario = armqp.Scenario("panda", file, dt=0.01, obstacles=[armqp.Plane([0, 0, 0], [0, 0, 1])])
+    verdict = armqp.simulate(scenario).summary["verdict"]
+    assert verdict["settings"] == {"path.units": "mm", "path.interpolation": "linear"}
+
+
+def test_a_path_that_cannot_be_timed_gets_its_cause_and_a_cure():
+    settings = {"offset": [1, 0, 0], "speed": "fastest", "dt": 0.01}
+    with pytest.raises(
+        armqp.InputError, match=r"any speed.*goes out of reach.*Try path.offset"
+    ) as told:
+        armqp.simulate("puma560-line", settings)
+    assert "singular" not in str(told.value)
+    cure = spoilt_runs.advised(str(told.value))
+    assert armqp.simulate("puma560-line", settings | cure).summary["verdict"]["passed"]

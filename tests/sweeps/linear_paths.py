@@ -30,7 +30,14 @@ def waypoints(rng, first, size, flat, oriented):
         kind = rng.choice(6, p=[0.6, 0.08, 0.08, 0.08, 0.08, 0.08])
         goal = first[:3, 3] + size * rng.uniform(0.3, 1) * unit(rng, flat)
         bent = 0.3 * way + 10 ** rng.uniform(-4, -1) * np.linalg.norm(way) * unit(rng, flat)
-        ways = [goal - poses[-1][:3, 3], 0 * way, -way, bent, 0.02 * size * unit(rng, flat), 0 * way]
+        ways = [
+            goal - poses[-1][:3, 3],
+            0 * way,
+            -way,
+            bent,
+            0.02 * size * unit(rng, flat),
+            0 * way,
+        ]
         way = ways[kind if len(poses) > 1 else 0]
         pose = poses[-1].copy()
         if oriented and kind in (0, 5):
@@ -41,7 +48,7 @@ def waypoints(rng, first, size, flat, oriented):
 
 
 def trial(seed):
-    """Whether it passed, and by how much the tip left the lines and missed a corner, less the blend."""
+    """Whether it passed, and how far beyond the blend the tip left a line and missed a corner."""
     rng = np.random.default_rng([21, seed])
     name = str(rng.choice(["panda", "puma560", "ur5", "xarm7", "planar6"]))
     (arm, start), flat = robot(name), name == "planar6"
@@ -76,4 +83,6 @@ if __name__ == "__main__":
         if not (passed and max(wide, short) <= 1e-3):
             print(seed, passed, wide, short, words)
     print("passed", sum(result[0] for result in results), "of", count)
-    print("beyond the blend, from a line and from a corner:", np.nanmax([r[1:3] for r in results], 0))
+    print(
+        "beyond the blend, from a line and from a corner:", np.nanmax([r[1:3] for r in results], 0)
+    )

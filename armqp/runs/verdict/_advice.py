@@ -2,19 +2,24 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from armqp._errors import InputError
-from armqp.runs._causes import Diagnosis, diagnose
-from armqp.runs._failures import Failure, first_failure
 from armqp.runs._log import Log, log_from_core
-from armqp.runs._remedies import Remedies, Settings
+from armqp.runs.verdict._causes import Cause, Diagnosis
+from armqp.runs.verdict._diagnosis import diagnose
+from armqp.runs.verdict._failures import Failure, first_failure
+from armqp.runs.verdict._remedies import Remedies, Settings
 from armqp.sim._loop import duration_of, run_scenario
 from armqp.sim._scenario import Scenario
 
 # All the trials together get this many ticks, or this many times the run's own if that is more.
 # Counting ticks instead of seconds gives the same advice on every machine.
-TICKS, RUNS = 1_000_000, 4
+TICKS, TICKS_WITH_SHAPES, RUNS = 1_000_000, 200_000, 4
 MOST_STEPS = 4
 DANGERS = ("limit", "contact")
+# These may take several settings together, such as a start, a plane and a size.
+COMPOUND = (Cause.OUT_OF_REACH, Cause.BAD_START, Cause.SERVOS)
 
 
 class Advice(NamedTuple):
@@ -23,17 +28,30 @@ class Advice(NamedTuple):
     """What still fails with them."""
 
 
-class _Trial(NamedTuple):
+class Trial(NamedTuple):
     settings: Settings
     scenario: Scenario
     log: Log
     failure: Failure | None
 
 
-def find_advice(scenario: Scenario, log: Log, failure: Failure, why: Diagnosis) -> Advice | None:
+def try_out(scenario: Scenario, settings: Settings, most_ticks: float) -> Trial | None:
+    """None if the settings are refused, or the run would be too long."""
+    try:
+        scenario = scenario._variant(settings)
+        if duration_of(scenario) / scenario.dt > most_ticks:
+            return None
+        log = log_from_core(run_scenario(scenario, until_it_misses=True), scenario)
+    except InputError:
+        return None
+    return Trial(settings, scenario, log, first_failure(scenario, log))
+
+
+def find_advice(given: Scenario, failed: Trial, why: Diagnosis) -> Advice | None:
     """A run can fail for several causes, one behind the other. The settings then add up."""
-    search, partial = _Search(scenario, max(TICKS, RUNS * len(log.t))), None
-    trial, steps = _Trial({}, scenario, log, failure), list[Settings]()
+    ticks = TICKS_WITH_SHAPES if np.isfinite(failed.log.values["clearance"][0]) else TICKS
+    search = _Search(given, max(ticks, RUNS * len(failed.log.t)))
+    trial, steps, partial = failed._replace(settings={}), list[Settings](), None
     for _ in range(MOST_STEPS):
         if (step := search.step(trial, why)) is None:
             break
@@ -42,7 +60,7 @@ def find_advice(scenario: Scenario, log: Log, failure: Failure, why: Diagnosis) 
         if trial.failure is None:
             return Advice(search.pruned(steps), None)
         # A crossing or a contact is worth preventing, even if the run then fails more gently.
-        if failure.kind in DANGERS and trial.failure.kind not in DANGERS:
+        if failed.failure and failed.failure.kind in DANGERS and trial.failure.kind not in DANGERS:
             partial = partial or Advice(trial.settings, trial.failure)
     return partial
 
@@ -51,8 +69,8 @@ class _Search:
     def __init__(self, scenario: Scenario, ticks: int) -> None:
         self.given, self.ticks_left = scenario, ticks
 
-    def step(self, last: _Trial, why: Diagnosis) -> tuple[Settings, _Trial, Diagnosis] | None:
-        """The first remedy that passes. Failing that, the likeliest of a kind not yet used."""
+    def step(self, last: Trial, why: Diagnosis) -> tuple[Settings, Trial, Diagnosis] | None:
+        """The first remedy that passes. Failing that, the likeliest, if it gets anywhere."""
         assert last.failure
         fallback = None
         for remedy in Remedies(last.scenario, last.failure, why):
@@ -64,7 +82,9 @@ class _Search:
         if fallback is None:
             return None
         remedy, trial, failure = fallback
-        return remedy, trial, diagnose(trial.scenario, trial.log, failure)
+        then = diagnose(trial.scenario, trial.log, failure)
+        is_new = (failure.kind, then.cause) != (last.failure.kind, why.cause)
+        return (remedy, trial, then) if is_new or why.cause in COMPOUND else None
 
     def pruned(self, steps: list[Settings]) -> Settings:
         """Without the steps that a later one has made needless."""
@@ -74,18 +94,10 @@ class _Search:
                 steps = others
         return _merged(steps)
 
-    def _try(self, settings: Settings) -> _Trial | None:
-        if self.ticks_left <= 0:
-            return None
-        try:
-            scenario = self.given._variant(settings)
-            if duration_of(scenario) / scenario.dt > self.ticks_left:
-                return None
-            log = log_from_core(run_scenario(scenario, until_it_misses=True), scenario)
-        except InputError:
-            return None
-        self.ticks_left -= len(log.t)
-        return _Trial(settings, scenario, log, first_failure(scenario, log))
+    def _try(self, settings: Settings) -> Trial | None:
+        trial = try_out(self.given, settings, self.ticks_left) if self.ticks_left > 0 else None
+        self.ticks_left -= len(trial.log.t) if trial else 0
+        return trial
 
 
 def _merged(steps: list[Settings]) -> Settings:

@@ -8,6 +8,8 @@ from spatialmath import SE3
 
 import armqp
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*The spline swings")
+
 TABLE = np.array(
     [[0, 0.4, -0.1, 0.3], [0.5, 0.45, 0.0, 0.35], [1.5, 0.425, 0.125, 0.3], [2, 0.3, 0.2, 0.25]]
 )

@@ -1,0 +1,111 @@
+"""The flags that several commands share, and the scenario values that they stand for."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from armqp._errors import InputError, warn
+
+Out = Annotated[Path | None, typer.Option(help="The folder to write. Default: a new one in runs/.")]
+
+Arm = Annotated[
+    str | None, typer.Option(help="A shipped model, or a URDF, xacro, MJCF or TOML file.")
+]
+Tips = Annotated[
+    list[str] | None, typer.Option(help="The link that follows the path. Repeat it for a tree.")
+]
+Base = Annotated[str | None, typer.Option(help="The link that the path is given in.")]
+Collisions = Annotated[
+    bool, typer.Option("--collisions", help="Read the robot's shapes, and keep them apart.")
+]
+Srdf = Annotated[
+    str | None, typer.Option(help="An SRDF file: named poses, and the links that may touch.")
+]
+Limits = Annotated[str | None, typer.Option(help="A MoveIt joint_limits.yaml.")]
+Start = Annotated[
+    str | None, typer.Option(help="One of the arm's named poses, or joint positions as 0,-0.5,1.")
+]
+Posture = Annotated[
+    str | None, typer.Option(help="A pose that spare joints keep to, given as for --start.")
+]
+Rate = Annotated[
+    float | None, typer.Option(metavar="HZ", help="The export's rate. Default: the run's own.")
+]
+Force = Annotated[bool, typer.Option("--force", help="Let the export replace a file.")]
+Fixed = Annotated[
+    list[str] | None,
+    typer.Option(metavar="JOINT=VALUE", help="Where a joint off the chains stands. Repeat it."),
+]
+Packages = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=FOLDER", help="Where a ROS package is. Repeat it.")
+]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario value.")
+]
+
+
+def arm_overrides(
+    arm: object,
+    tips: list[str] | None,
+    base: object,
+    collisions: bool,
+    srdf: object,
+    fixed: list[str] | None,
+    packages: list[str] | None,
+) -> dict[str, Any]:
+    return {
+        "arm.model": arm,
+        "arm.tip": tips or None,
+        "arm.base": base,
+        "arm.collisions": collisions or None,
+        "arm.srdf": srdf,
+        **_named("--fixed", "fixed", fixed),
+        **_named("--package", "packages", packages),
+        "controller.self_collision": collisions or None,
+    }
+
+
+def joint_overrides(limits: str | None, start: str | None, posture: str | None) -> dict[str, Any]:
+    objective = posture and {"name": "posture", "q": _pose(posture)}
+    return {"arm.limits": limits, "arm.start": start and _pose(start), "objective": objective}
+
+
+def _pose(text: str) -> list[float] | str:
+    try:
+        return [float(word) for word in text.strip("[] ").replace(",", " ").split()]
+    except ValueError:
+        return text
+
+
+def _named(flag: str, table: str, given: list[str] | None) -> dict[str, Any]:
+    from armqp.sim._overrides import parse_override
+
+    for text in given or []:
+        if not all(text.partition("=")):
+            raise InputError(f"{flag} takes a name, = and a value, not {text!r}")
+    return dict(parse_override(f"arm.{table}.{text}") for text in given or [])
+
+
+def all_overrides(flags: dict[str, Any], settings: list[str] | None) -> dict[str, Any]:
+    from armqp.sim._overrides import parse_override
+
+    given = {key: value for key, value in flags.items() if value is not None}
+    return given | dict(map(parse_override, settings or []))
+
+
+def speed(text: str) -> float | str:
+    return text if text.lower() == "fastest" else float(text)
+
+
+def with_shapes_if_any(load: Callable[[dict[str, Any]], Any], overrides: dict[str, Any]) -> Any:
+    """An SRDF is mostly about collisions. Its poses still serve where no shapes can be read."""
+    if overrides.keys() & {"collisions", "arm.collisions"}:
+        return load(overrides)
+    try:
+        return load({"arm.collisions": True, "controller.self_collision": True} | overrides)
+    except InputError as error:
+        scenario = load(overrides)
+        warn(f"the robot is not kept from hitting itself: {error}")
+        return scenario

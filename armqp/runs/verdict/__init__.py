@@ -1,0 +1,1 @@
+"""The verdict of a run: what failed, why, and which settings cure it."""

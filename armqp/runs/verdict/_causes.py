@@ -1,0 +1,51 @@
+"""The causes that a verdict tells apart."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Cause(StrEnum):
+    OUT_OF_REACH = "out_of_reach"
+    JOINT_LIMIT = "joint_limit"
+    TOO_FAST = "too_fast"
+    SINGULARITY = "singularity"
+    BAD_START = "bad_start"
+    OBSTACLE = "obstacle"
+    LOCKED_JOINT = "locked_joint"
+    CONSTRAINT = "constraint"
+    OTHER_TASK = "other_task"
+    SOLVER_BUDGET = "solver_budget"
+    SERVOS = "servos"
+    NOISE = "noise"
+    LONG_TICKS = "long_ticks"
+    NOT_AVOIDED = "not_avoided"
+    LOAD = "load"
+
+
+class Diagnosis(NamedTuple):
+    cause: Cause
+    why: str = ""
+    """It carries on the sentence that says what failed."""
+    subject: str | None = None
+    no_start_helps: bool = False
+    """Unless it moves the path."""
+
+
+# What to say when no setting that was tried helps.
+HINTS = {
+    Cause.OUT_OF_REACH: "Move that part of the path, and check its units, its frame and the tip",
+    Cause.JOINT_LIMIT: "Move or turn that part of the path",
+    Cause.TOO_FAST: "Slow the path down, and smooth it if it is a noisy record",
+    Cause.SINGULARITY: "Move or turn that part of the path",
+    Cause.BAD_START: "Choose a start that is bent, clear and inside the ranges",
+    Cause.OBSTACLE: "Give the path more room",
+    Cause.LOCKED_JOINT: "Lock fewer joints",
+    Cause.CONSTRAINT: "Loosen those rows",
+    Cause.OTHER_TASK: "Change one of the paths, or let one task fall short",
+    Cause.SOLVER_BUDGET: "Give the solver more iterations or time",
+    Cause.SERVOS: "Slow the path down",
+    Cause.NOISE: "Leave more room for the noise",
+    Cause.LONG_TICKS: "It may take a shorter dt, or a wider tolerance",
+    Cause.NOT_AVOIDED: "Give the path more room",
+    Cause.LOAD: "Change the load's place, its size, or when it is picked up",
+}

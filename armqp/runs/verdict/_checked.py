@@ -1,0 +1,61 @@
+"""What a run that passed has shown, and what it cannot show."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from armqp.control._axes import AXES
+from armqp.runs._limits import KINDS, rate_limit
+from armqp.runs._log import Log
+from armqp.sim._scenario import Scenario
+
+
+def what_was_checked(scenario: Scenario, log: Log) -> tuple[list[str], list[str]]:
+    """What held, and what the run cannot tell."""
+    arm, shapes = scenario.arm, {track.shape for track in scenario._tracks}
+    deed = "the jog delivered" if "jog" in shapes else "on the path throughout"
+    done = ["each target reached" if "targets" in shapes else deed]
+    unchecked = list(_unchecked_axes(scenario))
+    limited = [np.isfinite(arm.q_min) | np.isfinite(arm.q_max)]
+    limited += [np.isfinite(rate_limit(arm, order)) for order in (1, 2, 3)]
+    if known := [kind for kind, has in zip(KINDS, limited, strict=True) if has.any()]:
+        done.append(f"no {_joined(known, 'or')} limit crossed")
+    if absent := [kind for kind in KINDS if kind not in known]:
+        unchecked.append(f"{_joined(absent, 'and')} limits, as the arm has none")
+    for kind, has in zip(KINDS[1:], limited[1:], strict=True):
+        if has.any() and not has.all():
+            joints = _joined(np.array(arm.joint_names)[~has].tolist(), "and")
+            unchecked.append(f"the {kind} of {joints}, without a limit")
+    measured = np.isfinite(log.values["clearance"]).any()
+    if arm._shapes:
+        done.append("nothing touched")
+        if not scenario._options["obstacles"]:
+            unchecked.append("the surroundings, as no obstacles were given")
+    elif measured:
+        kind = "capsules around" if scenario._options["link_radius"] else "centre lines of"
+        done.append(f"the {kind} the links stayed clear")
+        unchecked.append("the links' real shapes, which were not read")
+    else:
+        unchecked.append("collisions, as no shapes were read")
+    return done, unchecked
+
+
+def _unchecked_axes(scenario: Scenario) -> Iterator[str]:
+    """Those that the path gives, but the task or an endless tolerance leaves out."""
+    drives = scenario._probe._drives
+    for track, drive in zip(scenario._tracks, drives, strict=True):
+        tolerances = [track.check.position_tolerance, track.check.orientation_tolerance]
+        checked = (drive.axes.weights > 0) & np.isfinite(tolerances).repeat(3)
+        missing = [
+            f"the {axis} position" for axis, has in zip(AXES[:3], checked, strict=False) if not has
+        ]
+        missing = ["the position"] if len(missing) == 3 else missing
+        if track.path.has_orientation and not checked[3:].all():
+            missing.append("the full orientation" if checked[3:].any() else "the orientation")
+        if missing:
+            who = track.task.tip if len(drives) > 1 else "the tip"
+            yield f"{_joined(missing, 'and')} of {who}"
+
+
+def _joined(words: list[str], last: str) -> str:
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

@@ -1,0 +1,216 @@
+"""Why a run failed.
+
+A tick's status names the limit that was felt. That is often a symptom: joints also hit their
+velocity limits on the way out of reach, or past a singular pose. So the path is rehearsed without
+rate limits, and what the rehearsal cannot follow is searched for from many postures.
+"""
+
+import itertools
+from functools import cached_property
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp.control._hindrance import RATE_STATUSES, hindrance
+from armqp.planning._dexterity import Dexterity
+from armqp.runs._limits import room
+from armqp.runs._log import WORDS, Log
+from armqp.runs.verdict._causes import Cause, Diagnosis
+from armqp.runs.verdict._failures import OK, Failure, closest_pair
+from armqp.runs.verdict._rehearsal import Attempt, Rehearsal, without_ranges
+from armqp.sim._scenario import Scenario
+
+# A status explains a miss for this many time constants of the feedback.
+MEMORY = 3
+# Below this dexterity the joints work four times as hard as in a good posture.
+NEARLY_SINGULAR = 0.25
+# In radians or arm lengths. A joint nears the end of its range ever more slowly.
+AT_RANGE_END = 0.02
+BY_STATUS = {
+    "obstacle": Cause.OBSTACLE,
+    "constraint": Cause.CONSTRAINT,
+    "solver_budget": Cause.SOLVER_BUDGET,
+}
+
+
+def diagnose(scenario: Scenario, log: Log, failure: Failure) -> Diagnosis:
+    if failure.kind in ("miss", "stall"):
+        tick = failure.tick if failure.kind == "miss" else len(log.t) - 1
+        return _Miss(scenario, log, tick, failure.task).diagnosis()
+    plant = scenario._file.plant
+    if failure.kind == "contact" and failure.tick == 0:
+        return Diagnosis(Cause.BAD_START, ", as the arm starts there")
+    if failure.at_pick_up:
+        return Diagnosis(Cause.LOAD, ": the load overlaps as it is taken")
+    if failure.not_avoided:
+        return Diagnosis(Cause.NOT_AVOIDED, f", as {failure.not_avoided} is off")
+    if plant.lag + plant.delay > scenario._options["servo_lag"]:
+        return Diagnosis(Cause.SERVOS, ", as the servos lag more than the controller allows for")
+    if plant.noise or plant.jitter:
+        return Diagnosis(Cause.NOISE)
+    return Diagnosis(Cause.OBSTACLE if failure.kind == "contact" else Cause.LONG_TICKS)
+
+
+class _Miss:
+    def __init__(self, scenario: Scenario, log: Log, tick: int, task: int) -> None:
+        self.scenario, self.log, self.tick, self.task = scenario, log, tick, task
+        self.arm, self.track, self.controller = (
+            scenario.arm,
+            scenario._tracks[task],
+            scenario._probe,
+        )
+        self.gain = self.controller._gains()[task]
+        self.memory = MEMORY / max(self.gain, 1e-9)
+        self.at = self._most_hindered()
+        self.status = WORDS["status"][int(log.values["status"][self.at])]
+        self.dexterity = Dexterity(self.controller, task, scenario.start)
+
+    @cached_property
+    def rehearsal(self) -> Rehearsal:
+        return Rehearsal(self.scenario, self.task, self.log.q[self.log.approach_ticks].copy())
+
+    def diagnosis(self) -> Diagnosis:
+        if outside := self._outside_at_the_start():
+            return outside
+        if self.status in BY_STATUS:
+            return self._felt(BY_STATUS[self.status])
+        stuck = self._singular_from_the_start()
+        if stuck and self.track.begins_at_the_tip:
+            return stuck
+        unreachable = self._unreachable()
+        if unreachable and unreachable.cause == Cause.OUT_OF_REACH:
+            return unreachable
+        return stuck or self._near_a_singularity() or unreachable or self._blocked() or self._late()
+
+    def _most_hindered(self) -> int:
+        """What hinders most around the miss says more than what came first."""
+        status, t = self.log.values["status"].astype(int), self.log.t
+        freed = self.tick + np.append(status[self.tick :] == OK, True).argmax()
+        until = min(freed, np.searchsorted(t, t[self.tick] + self.memory) + 1)
+        ticks = np.arange(np.searchsorted(t, t[self.tick] - self.memory), until)
+        if not len(ticks := ticks[status[ticks] != OK]):
+            return self.tick
+        ticks = ticks[status[ticks] == np.bincount(status[ticks]).argmax()]
+        return int(ticks[abs(ticks - self.tick).argmin()])
+
+    def _felt(self, cause: Cause, lead: str = "") -> Diagnosis:
+        """In the words of the status."""
+        commands = self.log.qd[max(self.at - 2, 0) : self.at + 1]
+        closest = closest_pair(self.scenario, self.log, self.at)
+        found = hindrance(self.arm, self.status, self.log.q[self.at], commands, closest)
+        return Diagnosis(cause, f", as {lead}{found.cause}", found.subject)
+
+    def _rooms(self, q: Array) -> Array:
+        rooms = np.minimum(self.arm.q_max - q, q - self.arm.q_min) / self.dexterity.joint_units
+        return np.where(self.controller._free, rooms, np.inf)
+
+    def _joint_at_its_end(self, q: Array) -> str | None:
+        rooms = self._rooms(q)
+        return self.arm.joint_names[int(rooms.argmin())] if rooms.min() < AT_RANGE_END else None
+
+    def _outside_at_the_start(self) -> Diagnosis | None:
+        for j, joint in enumerate(self.arm.joint_names):
+            rooms = room(self.arm, self.log, j)[: self.tick + 1]
+            if rooms[0] < 0 and rooms.max() < AT_RANGE_END:
+                why = f", as the start puts {joint} outside its range"
+                return Diagnosis(Cause.BAD_START, why, joint)
+        return None
+
+    def _singular_from_the_start(self) -> Diagnosis | None:
+        """A path that begins at the tip may also leave that pose, and come back to it."""
+        if not self.dexterity.is_singular(self.scenario.start):
+            return None
+        first = self.tick if self.track.begins_at_the_tip else 0
+        since = self.log.q[np.linspace(first, self.tick, 20).astype(int)]
+        if max(map(self.dexterity.of, since)) >= NEARLY_SINGULAR:
+            return None
+        return Diagnosis(Cause.BAD_START, ", as the start is a singular pose")
+
+    def _unreachable(self) -> Diagnosis | None:
+        rehearsal = self.rehearsal
+        if not (unreached := rehearsal.unreached()):
+            return None
+        free, postures = rehearsal.solver(without_ranges(self.arm), locked=[]), []
+        for attempt in unreached:
+            if (best := rehearsal.retried(free, attempt)).failed:
+                why = f". The path goes out of reach: {rehearsal.where(best)}, {self._gap(best)}"
+                return Diagnosis(Cause.OUT_OF_REACH, why, no_start_helps=True)
+            postures.append(best.q)
+        # Of the joints at the end of their range, the one that would have to go furthest past it.
+        rooms = self._rooms(unreached[0].q)
+        rooms = np.where(rooms < AT_RANGE_END, np.minimum(self._rooms(postures[0]), rooms), rooms)
+        joint = self.arm.joint_names[int(rooms.argmin())]
+        why = (
+            f". A joint limit is in the way {rehearsal.where(unreached[0])}: in the nearest "
+            f"posture that was found, {joint} is at the end of its range"
+        )
+        return Diagnosis(Cause.JOINT_LIMIT, why, joint, no_start_helps=True)
+
+    def _gap(self, attempt: Attempt) -> str:
+        weights, gap = self.controller._drives[self.task].axes.weights, 0.0
+        if axes := [axis for axis, weight in zip("xyz", weights, strict=False) if weight]:
+            gap = self.rehearsal.distance(without_ranges(self.arm), attempt, axes)
+        words = f"the tip stays {gap:.2g} m short"
+        if weights[3:].any() and gap <= self.rehearsal.tolerances[0]:
+            words = "the tip can get there, but not with that orientation"
+        if (rank := self.dexterity.rank) < (count := np.count_nonzero(weights)):
+            words += f". The joints can drive only {rank} of the task's {count} axes"
+        return words
+
+    def _near_a_singularity(self) -> Diagnosis | None:
+        """Joints at a limit count only if the path leads in the weak direction. The rehearsal
+        tells that, since the run's own motion is damped there."""
+        if self.status in ("ok", "tool_speed") or self._joint_at_its_end(self.log.q[self.at]):
+            return None
+        now = self.log.values["path_time"][self.tick]
+        first, last = np.searchsorted(self.rehearsal.times, [now - self.memory, now + self.memory])
+        near = self.rehearsal.postures[max(first - 1, 0) : last + 1]
+        gains = [self.dexterity.along(a, b - a) for a, b in itertools.pairwise(near)]
+        if self.status not in (*RATE_STATUSES, "position_limit"):
+            gains += map(self.dexterity.of, [self.log.q[self.tick], *near])
+        if min(gains, default=1) >= NEARLY_SINGULAR:
+            return None
+        why = ", as it passes close to a singularity, where the joints would have to race"
+        return Diagnosis(Cause.SINGULARITY, why)
+
+    def _blocked(self) -> Diagnosis | None:
+        """Each pose can be reached, but not by following the path from where the arm was."""
+        rehearsal = self.rehearsal
+        if not rehearsal.failures:
+            return None
+        first, alone = rehearsal.failures[0], rehearsal.alone
+        if self.scenario._options["locked"] and rehearsal.retried(alone, first).failed:
+            return Diagnosis(Cause.LOCKED_JOINT, ", as a locked joint is needed")
+        if len(self.scenario._tracks) > 1 and not rehearsal.retried(alone, first, 1).failed:
+            return Diagnosis(Cause.OTHER_TASK, ", as another task needs the same joints")
+        if joint := self._joint_at_its_end(first.q):
+            why = f". A joint limit is in the way {rehearsal.where(first)}: {joint}"
+            return Diagnosis(Cause.JOINT_LIMIT, f"{why} is at the end of its range", joint)
+        why = f". The path leads into a singularity {rehearsal.where(first)}"
+        return Diagnosis(Cause.SINGULARITY, why)
+
+    def _late(self) -> Diagnosis:
+        """Given time, the arm would follow the path."""
+        plant, hindered = self.scenario._file.plant, self.status != "ok"
+        if self.status == "tool_speed":
+            return self._felt(Cause.TOO_FAST, "the path is too fast: ")
+        if not hindered and (plant.lag or plant.delay):
+            return Diagnosis(Cause.SERVOS, ", as the servos lag: the path is too fast for them")
+        # Feedback on the noise alone can take the joints to their acceleration limits.
+        shaken = self.gain * plant.noise / self.log.dt > self.arm.qdd_max.min()
+        if plant.noise and (shaken or not hindered):
+            return Diagnosis(Cause.NOISE, ", as the encoders are noisy")
+        if hindered and (joint := self._joint_at_its_end(self.log.q[self.at])):
+            return Diagnosis(Cause.JOINT_LIMIT, f", as {joint} is at the end of its range", joint)
+        if self.status in RATE_STATUSES:
+            return self._felt(Cause.TOO_FAST, "the path is too fast: ")
+        if self.status == "position_limit":
+            felt = self._felt(Cause.JOINT_LIMIT)
+            j = self.arm.joint_names.index(str(felt.subject))
+            if self._rooms(self.rehearsal.postures)[:, j].min() < AT_RANGE_END:
+                return felt
+            why = f", as the path is too fast: {felt.subject} has to brake before its range ends"
+            return Diagnosis(Cause.TOO_FAST, why, felt.subject)
+        if hindered or self.track.shape == "targets":
+            return Diagnosis(Cause.TOO_FAST, ", as the path is too fast for the arm to follow")
+        return self._felt(Cause.LONG_TICKS)

@@ -1,0 +1,115 @@
+"""A scenario's path, followed without rate limits or shapes, and searches for what that misses."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp.arms._arm import Arm, reach_of
+from armqp.control._controller import Controller
+from armqp.control._task import is_task_list
+from armqp.planning._reach import FROM_AFAR, pose_solver, reach, seeds
+from armqp.sim._scenario import Scenario
+from armqp.sim._tracks import poses_of
+
+# In arm lengths or radians, between two poses of the outline.
+STRIDE = 0.02
+MOST_POSES, TICKS_PER_POSE, SEARCHED_POSES, SEEDS = 2000, 40, 5, 24
+# In metres and radians. A tighter tolerance is no question of reach.
+LEAST_MISS = 1e-4
+
+
+class Attempt(NamedTuple):
+    """At one pose of the outline."""
+
+    place: int
+    q: Array
+    miss: float
+    """In tolerances."""
+
+    @property
+    def failed(self) -> bool:
+        return self.miss > 1
+
+
+def path_outline(scenario: Scenario) -> tuple[Array, Array]:
+    """Times, and the tasks' poses at them, a short stride apart."""
+    duration = max(path.duration for path in scenario.paths)
+    times = np.linspace(0, duration, int(np.clip(duration / scenario.dt, 2, 10 * MOST_POSES)) + 1)
+    poses = poses_of(scenario._tracks, scenario.paths, times)
+    steps = np.diff(poses[..., :3, :], axis=0) / [1, 1, 1, reach_of(scenario.arm)]
+    way = np.cumsum(np.r_[0, np.linalg.norm(steps, axis=(2, 3)).max(axis=1)])
+    strides = np.floor(way / max(STRIDE, way[-1] / MOST_POSES))
+    kept = np.union1d(np.unique(strides, return_index=True)[1], len(times) - 1)
+    return times[kept], poses[kept]
+
+
+def without_ranges(arm: Arm) -> Arm:
+    """The stroke of a lift or a rail stays, as it is a part of the arm's length."""
+    kept = np.array(arm.prismatic) & (not all(arm.prismatic))
+    return arm.with_limits(
+        q_min=np.where(kept, arm.q_min, -np.inf), q_max=np.where(kept, arm.q_max, np.inf)
+    )
+
+
+class Rehearsal:
+    """All the tasks take part, and one of them is judged."""
+
+    def __init__(self, scenario: Scenario, task: int, q: Array) -> None:
+        self.scenario, self.track = scenario, scenario._tracks[task]
+        self.times, poses = path_outline(scenario)
+        self.targets, check = np.ascontiguousarray(poses[:, task]), self.track.check
+        tolerances = [check.position_tolerance, check.orientation_tolerance]
+        self.tolerances = np.maximum(tolerances, LEAST_MISS)
+        self.alone = self.solver(scenario.arm)
+        together = pose_solver(scenario.arm, scenario._options, with_shapes=False)
+        self.attempts: list[Attempt] = []
+        for place, targets in enumerate(poses if together._takes_lists else poses[:, 0]):
+            afar = place == 0 or self.track.shape == "targets"
+            q = reach(together, q, targets, FROM_AFAR if afar else TICKS_PER_POSE)[0]
+            self.attempts.append(self._judged(place, q))
+        self.postures = np.array([attempt.q for attempt in self.attempts])
+        self.failures = [attempt for attempt in self.attempts if attempt.failed]
+
+    def solver(self, arm: Arm, **changes: Any) -> Controller:
+        """For the judged task alone."""
+        options = self.scenario._options
+        alone = {"task": [self.track.task]} if is_task_list(options["task"]) else {}
+        return pose_solver(arm, options | alone | changes, with_shapes=False)
+
+    def _judged(self, place: int, q: Array) -> Attempt:
+        command = self.alone.step(q, self.targets[place])
+        errors = [command.position_error, command.orientation_error]
+        return Attempt(place, q, float((errors / self.tolerances).max()))
+
+    def retried(self, solver: Controller, attempt: Attempt, count: int = SEEDS) -> Attempt:
+        """The best of so many tries, the first of them from where the attempt ended."""
+        tries = []
+        for seed in seeds(solver, attempt.q, count):
+            q = reach(solver, seed, self.targets[attempt.place], FROM_AFAR)[0]
+            tries.append(self._judged(attempt.place, q))
+            if not tries[-1].failed:
+                break
+        return min(tries, key=lambda one: one.miss)
+
+    def unreached(self) -> list[Attempt]:
+        """Of the worst failure and a few others, those that no posture in the ranges mends."""
+        if not self.failures:
+            return []
+        worst = max(self.failures, key=lambda one: one.miss)
+        spread = np.unique(np.linspace(0, len(self.failures) - 1, SEARCHED_POSES).astype(int))
+        searched = [worst, *(self.failures[k] for k in spread if self.failures[k] is not worst)]
+        unlocked = self.solver(self.scenario.arm, locked=[])
+        return [best for one in searched if (best := self.retried(unlocked, one)).failed]
+
+    def distance(self, arm: Arm, attempt: Attempt, axes: list[str]) -> float:
+        """How near the tip gets on these axes, with its orientation left free."""
+        task = replace(self.track.task, axes=axes, weights=None)
+        solver = self.solver(arm, locked=[], task=[task], task_weights=None)
+        starts, target = seeds(solver, attempt.q, SEEDS // 4), self.targets[attempt.place]
+        return float(min(reach(solver, q, target, FROM_AFAR)[1].error for q in starts))
+
+    def where(self, attempt: Attempt) -> str:
+        point = ", ".join(f"{round(x, 3) + 0:g}" for x in self.targets[attempt.place, :3, 3])
+        return f"{self.times[attempt.place]:.3g} s into it, at ({point})"

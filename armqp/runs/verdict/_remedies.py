@@ -1,0 +1,216 @@
+"""Settings that might cure a failure, the likeliest and mildest first. None loosens a limit."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from armqp.arms._arm import reach_of
+from armqp.paths._waypoints import STILL, WaypointPath, leg_lengths
+from armqp.planning._dexterity import Dexterity
+from armqp.runs.verdict import _starts
+from armqp.runs.verdict._causes import Cause, Diagnosis
+from armqp.runs.verdict._failures import Failure
+from armqp.sim._scenario import Scenario
+from armqp.sim._tracks import task_tables
+
+Settings = dict[str, Any]
+Options = Iterator[Settings]
+
+SLOWER = (1.5, 2, 3, 5, 10, 30)
+SMALLER = (0.7, 0.5, 0.3, 0.2, 0.1)
+
+
+def _two_digits(value: float, way: Callable[[float], int] = round) -> float:
+    unit = 10.0 ** (math.floor(math.log10(abs(value))) - 1) if value else 1.0
+    return float(f"{way(value / unit) * unit:.3g}")
+
+
+class Remedies:
+    def __init__(self, scenario: Scenario, failure: Failure, diagnosis: Diagnosis) -> None:
+        self.scenario, self.failure, self.diagnosis = scenario, failure, diagnosis
+        self.options, self.task = scenario._options, failure.task
+        self.track = scenario._tracks[self.task]
+        self.given_keys = self.track.table.model_fields_set
+
+    def __iter__(self) -> Options:
+        lines, slower, axes = self._lines, self._slower, self._fewer_axes
+        branches, moved, smaller = self._other_branches, self._other_starts, self._smaller
+        # What the user chose is the last to be changed.
+        chosen = self.given_keys & {"radius", "offset", "twist"} or self.scenario._file.arm.start
+        refitted = [smaller, moved] if chosen else [moved, smaller]
+        ways: dict[Cause, list[Callable[[], Options]]] = {
+            Cause.OUT_OF_REACH: [self._units, lines, self._planes, *refitted, axes],
+            Cause.JOINT_LIMIT: [lines, branches, self._centred, slower, moved, axes, smaller],
+            Cause.TOO_FAST: [slower],
+            Cause.SINGULARITY: [lines, self._slowing, slower, branches, moved, axes, smaller],
+            Cause.BAD_START: [self._into_range, moved, branches],
+            Cause.OBSTACLE: [lines, self._a_little_slower, self._margins, branches],
+            Cause.LOCKED_JOINT: [self._unlocked],
+            Cause.CONSTRAINT: [self._a_little_slower],
+            Cause.OTHER_TASK: [branches],
+            Cause.SOLVER_BUDGET: [self._budget],
+            Cause.SERVOS: [self._stretched, self._servo_lag],
+            Cause.NOISE: [self._calmer, self._margins],
+            Cause.LONG_TICKS: [self._shorter_ticks, self._stretched],
+            Cause.NOT_AVOIDED: [self._avoiding],
+        }
+        for way in ways.get(self.diagnosis.cause, []):
+            yield from way()
+
+    def _key(self, name: str, task: int | None = None) -> str:
+        task = self.task if task is None else task
+        return f"controller.task.{task + 1}.path.{name}" if task else f"path.{name}"
+
+    def _lines(self) -> Options:
+        if self.track.path._swing:
+            yield {self._key("interpolation"): "linear"}
+
+    def _units(self) -> Options:
+        far = abs(self.track.path.pose(0)[:3, 3]).max() > 3 * reach_of(self.scenario.arm)
+        if far and not self.track.shape and self.task not in self.scenario._given[1]:
+            unit = {"mm": 1e-3, "cm": 1e-2}
+            # Too small a unit shrinks the path into the base, where it may well be in reach.
+            fits = abs(self.track.path.pose(0)[:3, 3]).max() / reach_of(self.scenario.arm)
+            yield from ({self._key("units"): u} for u in unit if 0.15 < fits * unit[u] < 1.5)
+
+    def _planes(self) -> Options:
+        """For an arm that moves in an upright plane."""
+        if (
+            self.track.shape in ("circle", "figure-eight", "star")
+            and "plane" not in self.given_keys
+        ):
+            J = abs(self.scenario.arm.jacobian(self.scenario.start + 0.1, self.track.task.tip))
+            for plane, row in zip(("yz", "xz"), J, strict=False):
+                if row.max() < 1e-3 * J[:3].max():
+                    yield {self._key("plane"): plane}
+
+    def _smaller(self) -> Options:
+        table = self.track.table
+        for share in SMALLER if self.track.begins_at_the_tip else ():
+            if sizes := table.offset or table.twist:
+                name = "offset" if table.offset else "twist"
+                yield {self._key(name): [_two_digits(share * size) for size in sizes]}
+            else:
+                yield {self._key("radius"): _two_digits(share * table.radius)}
+
+    def _fewer_axes(self) -> Options:
+        controller = self.scenario._probe
+        weights = controller._drives[self.task].axes.weights
+        key = (
+            f"controller.task.{self.task + 1}.axes"
+            if controller._takes_lists
+            else "controller.task"
+        )
+        # Two axes serve only an arm that has no third to give.
+        is_flat = Dexterity(controller, self.task, self.scenario.start).rank < 3
+        for name, count in [("pointing", 5), ("position", 3), *[("xy", 2)] * is_flat]:
+            if count < np.count_nonzero(weights) and weights[:count].all():
+                yield {key: name}
+
+    def _slowing(self) -> Options:
+        if not self.options["slow_down"] and self.track.shape != "targets":
+            yield {"controller.slow_down": True}
+
+    def _slower(self) -> Options:
+        tracks = self.scenario._tracks
+        if self.track.shape == "jog":
+            yield from self._smaller()
+            return
+        timed = any(np.isfinite([c.pick_up, c.put_down]).any() for c in self.scenario._carries)
+        may_retime = not (timed or any(one.shape == "targets" for one in tracks))
+        fastest = [{"path.speed": "fastest"}] * (may_retime and tracks[0].table.speed != "fastest")
+        # Retiming drops pauses, which were put there for a reason.
+        paths = [one.path for one in tracks if isinstance(one.path, WaypointPath)]
+        pauses = any((leg_lengths(*path.columns()[1:]) < STILL).any() for path in paths)
+        for way in (self._stretched(), fastest)[:: 1 if pauses else -1]:
+            yield from way
+
+    def _a_little_slower(self) -> Options:
+        return self._stretched(SLOWER[1:4:2])
+
+    def _stretched(self, factors: tuple[float, ...] = SLOWER) -> Options:
+        """All the paths by one factor, and the times of the loads with them."""
+        scenario, tables = self.scenario, task_tables(self.scenario._file)
+        if self.track.shape == "jog" or self.failure.kind in ("limit", "contact"):
+            return
+        for factor in factors:
+            factor = (
+                _two_digits(factor * scenario.path.duration, math.ceil) / scenario.path.duration
+            )
+            retimed = scenario._file.path.speed == "fastest"
+            settings: Settings = {"path.speed": None} if retimed else {}
+            for k, (track, path) in enumerate(zip(scenario._tracks, scenario.paths, strict=True)):
+                if isinstance(track.table.speed, float):
+                    settings[self._key("speed", k)] = float(f"{track.table.speed / factor:.3g}")
+                elif not k or k in scenario._given[1] or tables[k].path:
+                    settings[self._key("duration", k)] = float(f"{factor * path.duration:.6g}")
+            for k, carry in enumerate(scenario._carries, 1):
+                for name in ("pick_up", "put_down"):
+                    if math.isfinite(time := getattr(carry, name)):
+                        settings[f"carry.{k}.{name}"] = float(f"{factor * time:.6g}")
+            yield settings
+
+    def _into_range(self) -> Options:
+        return ({"arm.start": start} for start in _starts.into_range(self.scenario))
+
+    def _other_branches(self) -> Options:
+        if not (self.diagnosis.no_start_helps or self.track.shape in ("targets", "jog")):
+            yield from (
+                {"arm.start": q} for q in _starts.at_the_same_pose(self.scenario, self.task)
+            )
+
+    def _other_starts(self) -> Options:
+        if self.track.begins_at_the_tip or self.diagnosis.cause == Cause.BAD_START:
+            yield from ({"arm.start": q} for q in _starts.anywhere(self.scenario, self.task))
+
+    def _centred(self) -> Options:
+        axes = sum(np.count_nonzero(drive.axes.weights) for drive in self.scenario._probe._drives)
+        plain = [one.name for one in self.scenario._file.controller.objective] == ["least-velocity"]
+        if plain and self.scenario.arm.n > axes and not self.diagnosis.no_start_helps:
+            yield {"controller.objective": "joint-centering"}
+
+    def _margins(self) -> Options:
+        margin = self.options["margin"]
+        if self.failure.kind == "contact":
+            yield from ({"controller.margin": _two_digits(k * margin or 0.01)} for k in (2, 5))
+        elif self.diagnosis.cause == Cause.OBSTACLE and margin:
+            yield from ({"controller.margin": _two_digits(k * margin)} for k in (0.5, 0.2))
+
+    def _avoiding(self) -> Options:
+        yield {self.failure.not_avoided: True}
+
+    def _unlocked(self) -> Options:
+        locked = self.options["locked"]
+        for joint in locked[:8] if len(locked) > 1 else ():
+            yield {"controller.locked": [other for other in locked if other != joint]}
+        yield {"controller.locked": []}
+
+    def _defaults(self, *keys: str) -> Settings:
+        return {f"controller.{key}": None for key in keys if self.options[key] is not None}
+
+    def _budget(self) -> Options:
+        if settings := self._defaults("max_iter", "time_limit"):
+            yield settings
+        yield settings | {"controller.method": "accelerated"}
+
+    def _servo_lag(self) -> Options:
+        plant = self.scenario._file.plant
+        if (lag := plant.lag + plant.delay) > self.options["servo_lag"]:
+            allowed = {"controller.servo_lag": _two_digits(lag * (1 - 1e-9), math.ceil)}
+            yield allowed | self._defaults("gain", "limit_time")
+
+    def _calmer(self) -> Options:
+        controller = self.scenario._probe
+        for share in (0.3, 0.1, 0.03):
+            if self.failure.kind == "limit":
+                limit_time = controller._setup["settings"]["limit_time"]
+                yield {"controller.limit_time": _two_digits(limit_time / share)}
+            else:
+                yield {"controller.gain": _two_digits(share * controller.gain)}
+
+    def _shorter_ticks(self) -> Options:
+        if settings := self._defaults("gain"):
+            yield settings
+        yield from ({"dt": _two_digits(share * self.scenario.dt)} for share in (0.5, 0.2))

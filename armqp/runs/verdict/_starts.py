@@ -1,0 +1,70 @@
+"""Other starts to try for a run that failed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp.planning._dexterity import Dexterity
+from armqp.planning._reach import FROM_AFAR, ON_PATH, pose_solver, reach, rehearse, seeds
+from armqp.runs.verdict._rehearsal import path_outline
+from armqp.sim._carrying import held_at
+from armqp.sim._scenario import Scenario
+
+SEARCHED, OFFERED = 48, 4
+# In radians. Postures that differ by less are one.
+ALIKE = 0.1
+# How far toward a random posture each round of the search goes.
+SHARES = (0.3, 0.6, 0.85)
+
+Start = list[float] | str
+
+
+def into_range(scenario: Scenario) -> Iterator[Start]:
+    arm, start = scenario.arm, scenario.start
+    if ((start < arm.q_min) | (start > arm.q_max)).any():
+        yield _as_typed(scenario, start, 3)
+
+
+def at_the_same_pose(scenario: Scenario, task: int) -> Iterator[Start]:
+    """Postures at the path's first pose from which it can be followed, the most dexterous first."""
+    solver, poses = pose_solver(scenario.arm, scenario._options), path_outline(scenario)[1]
+    solver._carry(held_at(scenario._carries))
+    dexterity = Dexterity(scenario._probe, task, scenario.start)
+    seen, good = list[Array](), list[tuple[float, Array]]()
+    for seed in seeds(solver, scenario.start, SEARCHED):
+        q, command = reach(solver, seed, poses[0], FROM_AFAR)
+        if command.error > ON_PATH or any(abs(q - other).max() < ALIKE for other in seen):
+            continue
+        seen.append(q)
+        tolerance = scenario._tracks[task].check.position_tolerance
+        worst, postures = rehearse(solver, q, poses, tolerance)
+        if worst <= tolerance:
+            good.append((min(map(dexterity.of, postures[::4])), q))
+        if len(good) == 2 * OFFERED:
+            break
+    for _, q in sorted(good, key=lambda one: -one[0])[:OFFERED]:
+        yield _as_typed(scenario, q, 4)
+
+
+def anywhere(scenario: Scenario, task: int) -> Iterator[Start]:
+    """The arm's named poses, then clear and dexterous postures ever further from the start."""
+    arm, controller = scenario.arm, scenario.controller()
+    dexterity, poses = Dexterity(controller, task, scenario.start), arm.poses
+    inside = [n for n, q in poses.items() if ((arm.q_min <= q) & (q <= arm.q_max)).all()]
+    named = [name for name in inside if not np.allclose(poses[name], scenario.start)]
+    yield from sorted(named, key=lambda name: -dexterity.of(poses[name]))[: OFFERED // 2]
+    centre = scenario.start.clip(arm.q_min, arm.q_max)
+    ways = np.array(list(seeds(controller, centre, SEARCHED))[1:]) - centre
+    for share in SHARES:
+        clear = [q for q in centre + share * ways if controller.clearance(q) > 0]
+        for q in sorted(clear, key=lambda q: -dexterity.of(q))[:OFFERED]:
+            yield _as_typed(scenario, q, 2)
+
+
+def _as_typed(scenario: Scenario, q: Array, decimals: int) -> list[float]:
+    """Rounded, and still inside the ranges."""
+    arm, step = scenario.arm, 10.0**-decimals
+    inside = np.round(q.clip(arm.q_min + step, arm.q_max - step), decimals)
+    free = (scenario._probe._free > 0) & (arm.q_max - arm.q_min > 2 * step)
+    return list((np.where(free, inside, scenario.start) + 0.0).tolist())

@@ -1,0 +1,88 @@
+"""A run in a few sentences: what was checked, or what failed first, why, and what cures it."""
+
+import json
+from typing import Any
+
+from armqp._errors import InputError
+from armqp.planning._reach import CANNOT_BE_FOLLOWED
+from armqp.runs._log import Log
+from armqp.runs.verdict._advice import TICKS, Trial, find_advice, try_out
+from armqp.runs.verdict._causes import HINTS, Cause, Diagnosis
+from armqp.runs.verdict._checked import what_was_checked
+from armqp.runs.verdict._diagnosis import diagnose
+from armqp.runs.verdict._failures import first_failure
+from armqp.runs.verdict._remedies import Settings
+from armqp.sim._remarks import singular_default, starts_singular
+from armqp.sim._scenario import Scenario
+
+# In seconds: so long for a path that its pace is seldom what fails.
+LEISURELY = 30.0
+GEOMETRIC = (Cause.OUT_OF_REACH, Cause.JOINT_LIMIT, Cause.SINGULARITY, Cause.BAD_START)
+
+
+def verdict_of(scenario: Scenario, log: Log, advise: bool) -> dict[str, Any]:
+    remarks = [path._swing for path in scenario.paths if path._swing]
+    if (failure := first_failure(scenario, log)) is None:
+        done, unchecked = what_was_checked(scenario, log)
+        remarks += filter(None, [singular_default(scenario)])
+        remarks += [f"Not checked: {'; '.join(unchecked)}."] * bool(unchecked)
+        return {"passed": True, "text": " ".join([f"Passed: {', '.join(done)}.", *remarks])}
+    why, time = diagnose(scenario, log, failure), float(log.t[failure.tick])
+    advice, settings = "", Settings()
+    if advise:
+        advice, settings = _advice(scenario, Trial({}, scenario, log, failure), why)
+    if why.cause != Cause.BAD_START and starts_singular(scenario):
+        remarks.append(singular_default(scenario) or "The start is also a singular pose.")
+    sentences = [f"Failed at {time:.4g} s: {failure.what}{why.why}.", advice, *remarks]
+    return {
+        "passed": False,
+        "text": " ".join(filter(None, sentences)),
+        "kind": failure.kind,
+        "time": time,
+        "subject": why.subject or failure.subject,
+        "cause": str(why.cause),
+        "settings": settings,
+    }
+
+
+def why_it_cannot_be_timed(scenario: Scenario, error: InputError, advise: bool) -> InputError:
+    """Retiming knows only the status at which it lost the path. A slow run tells the cause."""
+    slowly = {"path.speed": None} | (
+        {"path.duration": LEISURELY} if len(scenario._tracks) == 1 else {}
+    )
+    trial = try_out(scenario, slowly, TICKS)
+    if trial is None or trial.failure is None:
+        return error
+    if (why := diagnose(trial.scenario, trial.log, trial.failure)).cause not in GEOMETRIC:
+        return error
+    advice = _advice(scenario, trial, why)[0] if advise else ""
+    lead = "".join(str(error).partition(CANNOT_BE_FOLLOWED)[:2])
+    slow_run = f"Taking {trial.scenario.path.duration:.3g} s for it, {trial.failure.what}{why.why}"
+    return type(error)(f"{lead}. {slow_run}. {advice}".strip())
+
+
+def _advice(given: Scenario, failed: Trial, why: Diagnosis) -> tuple[str, Settings]:
+    """The sentences, and the settings in them if the run passes with those."""
+    assert failed.failure
+    if (advice := find_advice(given, failed, why)) is None:
+        hint = HINTS[why.cause]
+        own = given.arm._source and "obstacle" not in why.why + failed.failure.what
+        if why.cause == Cause.OBSTACLE and own:
+            hint += ", or excuse the pair in an SRDF if it overlaps by design"
+        return f"No setting was found that makes it pass. {hint}.", {}
+    listed = " and ".join(_as_typed(*setting) for setting in advice.settings.items())
+    if advice.then:
+        return f"{listed} prevents that, but the run still fails: {advice.then.what}.", {}
+    text = f"Try {listed}, with which the run passes."
+    track = given._tracks[failed.failure.task]
+    if "arm.start" in advice.settings and track.begins_at_the_tip:
+        moved = given._variant(advice.settings)._tracks[failed.failure.task].origin - track.origin
+        if abs(moved[:3, 3]).max() > track.check.position_tolerance:
+            text += " The path begins at the tip, so that moves it too."
+    return text, advice.settings
+
+
+def _as_typed(key: str, value: Any) -> str:
+    """As `--set` takes it."""
+    longer = "a longer " * (key == "path.duration")
+    return f"{longer}{key} = {json.dumps('none' if value is None else value, ensure_ascii=False)}"
