@@ -29,29 +29,34 @@ SLOWEST_RATE, FASTEST_RATE = 0.01, 1_000_000
 
 
 class Run:
-    """From `simulate` or `load_run`. Row k is the state at t[k] and the command sent then."""
+    """The result of `simulate` or `load_run`. Row k is the state at t[k] and the command sent then."""
 
     def __init__(self, record: Record) -> None:
         self._record = record
 
     @property
     def scenario(self) -> Scenario:
+        """What was run."""
         return self._record.scenario
 
     @property
     def t(self) -> Array:
+        """The time of each tick, from 0."""
         return self._record.log.t
 
     @property
     def q(self) -> Array:
+        """The true joint positions, a row for each tick."""
         return self._record.log.q
 
     @property
     def qd(self) -> Array:
+        """The commanded joint velocities, a row for each tick."""
         return self._record.log.qd
 
     @property
     def summary(self) -> dict[str, Any]:
+        """The figures of summary.json, with the `verdict` and the `notes`."""
         return self._record.summary
 
     @cached_property

@@ -44,7 +44,7 @@ def test_samples_in_the_docs_run(page, tmp_path, monkeypatch):
             exec(compile(text, page.name, "exec"), names)
             ran += 1
         elif language == "sh":
-            for line in re.findall("^armqp .*", text, re.MULTILINE):
+            for line in re.findall("^armqp .*", text.replace("\\\n", ""), re.MULTILINE):
                 subprocess.run(
                     [sys.executable, "-m", *shlex.split(line, comments=True)], check=True
                 )
@@ -62,6 +62,22 @@ def test_samples_in_the_docs_run(page, tmp_path, monkeypatch):
 )
 def test_examples(name, claim):
     assert claim(runpy.run_path(str(ROOT / "examples" / f"{name}.py")))
+
+
+def test_the_api_reference_is_current():
+    build = runpy.run_path(str(ROOT / "docs" / "reference" / "build.py"))
+    assert build["page"]() == build["PAGE"].read_text("utf-8"), "run docs/reference/build.py"
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for file, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
+            if anchor:
+                headings = re.findall("^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings]
+                assert anchor in anchors, (page.name, file, anchor)
 
 
 def test_imports_point_one_way():

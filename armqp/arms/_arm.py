@@ -90,15 +90,24 @@ class Arm:
     """An immutable arm, from `load_arm` or `planar_arm`. Limits are infinite where absent."""
 
     name: str
+    """The robot's, from its file."""
     joint_names: tuple[str, ...]
+    """In the order of q."""
     home: Array
+    """The default start and posture: the model's own, or else the middle of each range."""
     q_min: Array
+    """The lower end of each joint's range."""
     q_max: Array
+    """The upper end of each joint's range."""
     qd_max: Array
+    """Each joint's velocity limit."""
     qdd_max: Array
+    """Each joint's acceleration limit."""
     qddd_max: Array
+    """Each joint's jerk limit."""
     _joints: tuple[Joint, ...]
     tips: tuple[str, ...]
+    """The links at the ends of the chains."""
     _frames: dict[str, Frame]
     _shapes: Shapes | None = None
     _source: dict[str, Any] | None = None
@@ -160,7 +169,7 @@ class Arm:
         return self._model.pose(q, *frame_named(self, tip))
 
     def jacobian(self, q: ArrayLike, tip: str | None = None) -> Array:
-        """6 x n. The rows are the tip's (vx, vy, vz, wx, wy, wz), in the base frame's axes."""
+        """The 6 x n Jacobian. Its rows are the tip's vx, vy, vz, wx, wy, wz in the base's axes."""
         return self._model.jacobian(q, *frame_named(self, tip))
 
     def skeleton(self, q: ArrayLike, tip: str | None = None) -> Array:

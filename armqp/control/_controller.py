@@ -31,22 +31,31 @@ SPARE_ROWS = 8
 class Controller(ControllerCore):
     """Turns tool motion into joint velocities inside the arm's limits, once every `dt` seconds.
 
-    task: "pose", "position", "xy", "orientation", "pointing", axes such as "x y rz", or Tasks.
-    objective: a name, an objective, a list of them, or names with weights.
-    gain: feedback on the task error, per second. 20, or less where dt is long.
-    weights: W, as one weight per joint or a full matrix.
-    task_weights: one per task axis; heavier axes give way last.
-    slow_down: when the arm cannot keep up, keep the direction and report `command.scale`.
-    locked: joints held still, by name or index.
-    obstacles: kept `margin` metres clear of the arm's collision shapes or, if it has none, of
-        capsules of `link_radius` around its links.
-    self_collision: keep those shapes clear of each other too.
-    max_speed, max_spin: caps on the tool's velocity, in m/s and rad/s.
-    servo_lag: the servos' lag plus delay. It sets the defaults of gain and limit_time.
-    limit_time: the time constant of the approach to a limit; at least 4x the servos' lag.
-    method, tol, max_iter, time_limit: as in `armqp.solve`, for each tick.
-
     Use one Controller per thread.
+
+    Args:
+        arm: From `load_arm` or `planar_arm`.
+        dt: The seconds between two ticks.
+        task: "pose", "position", "xy", "orientation", "pointing", axes such as "x y rz", or Tasks.
+        objective: A name, an objective, a list of them, or names with weights.
+        gain: Feedback on the task error, per second. The default is 20, or less if dt is long.
+        weights: W, as one weight per joint or a full matrix.
+        task_weights: One per task axis. Heavier axes give way last.
+        slow_down: When the arm cannot keep up, keep the direction and report `command.scale`.
+        locked: Joints to hold still, by name or index.
+        obstacles: Shapes to keep the arm clear of.
+        self_collision: Keep the arm's own shapes clear of each other too.
+        link_radius: If the arm has no collision shapes, its links are capsules of this radius.
+        margin: The clearance to keep, in metres.
+        avoid_obstacles: If False, the clearance is only measured.
+        max_speed: A cap on the tool's speed, in m/s.
+        max_spin: A cap on the tool's angular speed, in rad/s.
+        servo_lag: The servos' lag plus delay. It sets the defaults of `gain` and `limit_time`.
+        limit_time: The time constant of the approach to a limit. Keep it over four servo lags.
+        method: As in `solve`.
+        tol: As in `solve`.
+        max_iter: As in `solve`, for a whole tick.
+        time_limit: As in `solve`, for a whole tick.
     """
 
     def __init__(
@@ -151,14 +160,17 @@ class Controller(ControllerCore):
 
     @property
     def arm(self) -> Arm:
+        """The arm that was given, without the tool of `set_tool`."""
         return self._arm
 
     @property
     def dt(self) -> float:
+        """The seconds between two ticks."""
         return float(self._setup["settings"]["dt"])
 
     @property
     def gain(self) -> float:
+        """The feedback gain in use, per second."""
         return self._gain
 
     @property

@@ -16,7 +16,10 @@ PEAK_SPEED, PEAK_ACCELERATION, PEAK_JERK = 1.875, 5.78, 60.0
 
 
 class Path:
-    """`function(t)` gives a 4x4 pose, an SE3 or a point (x, y, z), for t from 0 to `duration`."""
+    """Where the tip should be over time. `load_path` and `retime` also return one.
+
+    `function(t)` gives a 4x4 pose, an SE3 or a point (x, y, z), for t from 0 to `duration`.
+    """
 
     notes: tuple[str, ...] = ()
     """What was inferred or left out in making the path."""
@@ -33,15 +36,16 @@ class Path:
 
     @property
     def duration(self) -> float:
+        """In seconds."""
         return self._duration
 
     @property
     def has_orientation(self) -> bool:
-        """If not, `pose` holds the identity rotation, and a run keeps the tool's own."""
+        """If False, poses hold the identity rotation, and a run keeps the tool's own."""
         return self._oriented
 
     def pose(self, t: float) -> Array:
-        """4x4. Before 0 and after `duration`, the path rests at its ends."""
+        """The 4x4 pose at time t. Before 0 and after `duration`, the path rests at its ends."""
         pose: Array = self.poses(as_vector("t", t, 1))[0]
         return pose
 

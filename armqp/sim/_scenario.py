@@ -35,12 +35,21 @@ PathSource = Path | Callable[[float], Any] | Mapping[str, Any] | str | os.PathLi
 
 
 class Scenario:
-    """A tracking task. The keywords are the tables of a scenario file, as dicts.
+    """A tracking task, checked and ready for `simulate`.
 
-    `arm` is anything that `load_arm` takes, an Arm, or an [arm] table. `path` is a Path, a CSV
-    file, a [path] table, or a function of time with a `duration`. With several tasks it may be a
-    list of those, one for each, in which None holds a task still. `carry` has [[carry]] tables, or
-    shapes that the first tip carries throughout.
+    Args:
+        arm: An Arm, anything that `load_arm` takes, or an `[arm]` table as a dict.
+        path: A Path, a CSV file or a bag, a `[path]` table, or a function of time. With several
+            tasks it may be a list of those, in which None holds a task still.
+        duration: The path's time in seconds. A function needs it.
+        start: Joint positions, a pose's name, or positions by joint. The default is `arm.home`.
+        name: For reports and run folders.
+        dt: The seconds between two ticks.
+        controller: The arguments of `Controller`.
+        obstacles: Shapes to keep clear of.
+        carry: `[[carry]]` tables, or shapes that the first tip carries throughout.
+        plant: A `[plant]` table, for joints that lag or are noisy.
+        check: A `[check]` table, with the verdict's tolerances.
     """
 
     def __init__(
@@ -87,29 +96,32 @@ class Scenario:
 
     @property
     def name(self) -> str:
+        """For reports and run folders."""
         return self._file.name or self._source.default_name
 
     @property
     def dt(self) -> float:
+        """The seconds between two ticks."""
         return self._file.dt
 
     @property
     def arm(self) -> Arm:
-        """With the scenario's limits."""
+        """The arm, with the scenario's limits and tool."""
         return self._arm
 
     @property
     def start(self) -> Array:
+        """The joint positions at time 0."""
         return self._start
 
     @property
     def path(self) -> Path:
-        """The first task's."""
+        """The first task's path."""
         return self.paths[0]
 
     @cached_property
     def paths(self) -> tuple[Path, ...]:
-        """One for each task. With `speed = "fastest"`, they are timed when first asked for."""
+        """A path for each task. With `speed = "fastest"`, they are timed when first asked for."""
         given = [track.path for track in self._tracks]
         if self._file.path.speed != "fastest":
             return tuple(given)

@@ -27,6 +27,7 @@ cdef class Command:
 
     @property
     def status(self):
+        """A CommandStatus: "ok", or what holds the task back."""
         return COMMAND_STATUSES[self.report.status]
 
     @property
@@ -40,15 +41,17 @@ cdef class Command:
 
     @property
     def errors(self):
-        """That norm for each task. Zero without a target."""
+        """The norm of the error for each task. Zero without a target."""
         return np.hypot(*new_array(self.values + self.n, self.tasks, 2).T)
 
     @property
     def position_error(self):
+        """In metres, on the task's axes; the largest of any task."""
         return self.report.position_error
 
     @property
     def orientation_error(self):
+        """In radians, on the task's axes; the largest of any task."""
         return self.report.orientation_error
 
     @property
@@ -70,6 +73,7 @@ cdef class Command:
 
     @property
     def iterations(self):
+        """The 94LVI iterations of this tick."""
         return self.report.iterations
 
     @property
@@ -79,6 +83,7 @@ cdef class Command:
 
     @property
     def face_solves(self):
+        """The face solves of this tick."""
         return self.report.face_solves
 
     def __repr__(self):

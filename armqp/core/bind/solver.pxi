@@ -42,14 +42,17 @@ cdef class Result:
 
     @property
     def status(self):
+        """A Status: "solved", or why not."""
         return STATUSES[self.code]
 
     @property
     def residual(self):
+        """The paper's |e(y)| at the last iterate."""
         return self.outcome.residual
 
     @property
     def iterations(self):
+        """The number of 94LVI iterations."""
         return self.outcome.iterations
 
     @property
@@ -59,6 +62,7 @@ cdef class Result:
 
     @property
     def face_solves(self):
+        """The number of face solves."""
         return self.outcome.face_solves
 
     def __repr__(self):
