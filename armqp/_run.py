@@ -29,7 +29,10 @@ SLOWEST_RATE, FASTEST_RATE = 0.01, 1_000_000
 
 
 class Run:
-    """The result of `simulate` or `load_run`. Row k is the state at t[k] and the command sent then."""
+    """What `simulate` and `load_run` return.
+
+    Row k of each array is the state at t[k], and the command that was sent then.
+    """
 
     def __init__(self, record: Record) -> None:
         self._record = record
