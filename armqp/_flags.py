@@ -107,5 +107,6 @@ def with_shapes_if_any(load: Callable[[dict[str, Any]], Any], overrides: dict[st
         return load({"arm.collisions": True, "controller.self_collision": True} | overrides)
     except InputError as error:
         scenario = load(overrides)
-        warn(f"the robot is not kept from hitting itself: {error}")
+        if not scenario._options["self_collision"]:
+            warn(f"the robot is not kept from hitting itself: {error}")
         return scenario

@@ -11,12 +11,11 @@ from numpy.typing import NDArray
 from armqp._checks import Array, as_number
 from armqp._errors import InputError, warn
 from armqp.files._folder import require_free, require_replaceable, writing_file, writing_into
-from armqp.planning._reach import CANNOT_BE_FOLLOWED
 from armqp.runs import _run_folder
 from armqp.runs._log import as_shown, log_from_core
 from armqp.runs._run_folder import Record
 from armqp.runs._summary import summarize
-from armqp.runs.verdict._text import why_it_cannot_be_timed
+from armqp.runs.verdict._text import require_timing
 from armqp.sim._loop import Progress, run_scenario
 from armqp.sim._scenario import Scenario, load_scenario
 
@@ -171,12 +170,8 @@ def simulate(
         scenario = load_scenario(scenario, overrides)
     elif overrides:
         scenario = scenario.with_overrides(overrides)
-    try:
-        trace = run_scenario(scenario, realtime, progress)
-    except InputError as error:
-        if CANNOT_BE_FOLLOWED not in str(error):
-            raise
-        raise why_it_cannot_be_timed(scenario, error, advise) from None
+    require_timing(scenario, advise)
+    trace = run_scenario(scenario, realtime, progress)
     log = log_from_core(trace, scenario)
     return Run(Record(scenario, log, summarize(scenario, log, trace.notes, advise)))
 

@@ -11,7 +11,7 @@ def run() -> None:
     header = ["Scenario", "94LVI alone", "Iterations: p50", "p99", "Most", "Scalings: mean", "Most"]
     rows, alone, scalings, ticks = [header], 0.0, 0, 0
     for file in sorted((Path(__file__).parents[1] / "scenarios").glob("*.toml")):
-        run = armqp.simulate(file)
+        run = armqp.simulate(file, advise=False)
         summary, fits = run.summary, run.log["scalings"]
         if "solver_budget" in summary["statuses"]:
             raise SystemExit(f"{file.stem} ran out of budget")

@@ -1,5 +1,6 @@
 """YAML as a tree of nodes that remember their lines. No tag runs code, and no alias is copied."""
 
+import re
 import textwrap
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,8 @@ MAX_MEGABYTES = 2
 class YamlFile:
     def __init__(self, file: Path) -> None:
         self.file = file
-        # Text pasted from a web page brings no-break spaces, and editors bring tabs.
-        text = read_text(file, MAX_MEGABYTES).replace("\xa0", " ").expandtabs(2)
+        # Text pasted from a web page brings no-break spaces.
+        text = _without_tabs(read_text(file, MAX_MEGABYTES).replace("\xa0", " "), file)
         try:
             documents = list(YAML(typ="safe", pure=True).compose_all(textwrap.dedent(text)))
         except YAMLError as error:
@@ -66,3 +67,12 @@ class YamlFile:
                 return found
             level = [value for _, value in pairs]
         return []
+
+
+def _without_tabs(text: str, file: Path) -> str:
+    """YAML forbids them. They are still clear where no line is indented by spaces."""
+    indents = [re.match(r"[ \t]*(?=[^\s#])", line) for line in text.split("\n")]
+    tabbed = [number for number, one in enumerate(indents, 1) if one and "\t" in one[0]]
+    if tabbed and any(one and " " in one[0] for one in indents):
+        raise FileError("this line is indented by a tab, but others by spaces", file, tabbed[0])
+    return text.expandtabs(2)

@@ -15,7 +15,6 @@ from armqp.control._task import is_task_list
 ON_PATH = 1e-6
 # Ticks of the pose solver, from anywhere and from a pose close by.
 FROM_AFAR, FROM_NEARBY = 300, 15
-CANNOT_BE_FOLLOWED = "the path cannot be followed at any speed"
 SHAPE_SETTINGS = ("self_collision", "link_radius", "margin", "avoid_obstacles")
 
 

@@ -23,7 +23,6 @@ from armqp.control._task import task_jacobian, task_pose
 from armqp.paths._curve import Stretch, stretches_of
 from armqp.paths._path import Path, SampledPath
 from armqp.paths._timing import Timing, quickest_timing, steady_timing, usage_of
-from armqp.planning._reach import CANNOT_BE_FOLLOWED
 
 # In metres and radians: the error that counts as on the path, and as at its start.
 TRACKED, AT_START = 5e-5, 1e-3
@@ -108,7 +107,7 @@ class Retimer:
         try:
             course, joint_paths = self._quickest()
         except Missed as missed:
-            raise InputError(f"{CANNOT_BE_FOLLOWED}: {missed}") from None
+            raise InputError(f"the path cannot be followed at any speed: {missed}") from None
         duration = float(course.starts[-1])
         facts = {"cycle_time": duration, "paced_by": self._pace_setters(course, joint_paths)}
         timed: list[Path] = []

@@ -131,16 +131,17 @@ class Bag:
         except TooLarge as error:
             raise FileError(str(error), part) from None
         except Exception as error:  # damaged bytes can make rosbags raise anything
-            raise FileError(_explained(error, REPAIRS[magic]), part) from None
+            raise FileError(_explained(error, magic), part) from None
 
 
-def _explained(error: Exception, repair: str) -> str:
+def _explained(error: Exception, magic: bytes) -> str:
     cause = " ".join(str(error).split()).rstrip(".")[:300] or "a length or a count is wrong"
-    if "Profile is not" in cause or (isinstance(error, KeyError) and cause.strip("'").isalnum()):
+    foreign = ("Profile is not ros2", "'ros1msg'", "'jsonschema'", "'protobuf'", "'flatbuffer'")
+    if magic == MCAP and cause in foreign:
         return "this MCAP file holds other messages than ROS 2's. Use the bag that it was made from"
     if "not supported" in cause or "Unsupported" in cause:
         return f"rosbags cannot read it: {cause}"
-    return f"the bag is cut short or damaged ({cause}). {repair} may save what is left"
+    return f"the bag is cut short or damaged ({cause}). {REPAIRS[magic]} may save what is left"
 
 
 class _Ros1Reader(ros1.Reader):

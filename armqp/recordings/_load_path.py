@@ -59,9 +59,9 @@ def read_path(
     file: pathlib.Path, reading: Reading, joining: Joining, read: dict[Any, Recording]
 ) -> Path:
     """`read` keeps the recordings, for a caller that joins one in several ways."""
-    recording = read.get(key := (file, repr(reading)))
-    if recording is None or (recording.times is None and joining.needs_time):
-        read[key] = recording = _read(file, reading, joining.needs_time)
+    if (key := (file, repr(reading), joining.needs_time)) not in read:
+        read[key] = _read(file, reading, joining.needs_time)
+    recording = read[key]
     try:
         path = join(recording.times, recording.points, recording.quaternions, joining)
     except InputError as error:

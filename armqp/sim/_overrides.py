@@ -59,7 +59,13 @@ def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[st
     """A file named in an override is relative to the working folder, and replaces a shape."""
     values = {".".join(full_key(key)): plain_values(value) for key, value in overrides.items()}
     for key in ("arm.model", "arm.srdf", "arm.limits", "path.file"):
-        if isinstance(name := values.get(key), str) and os.path.splitext(name)[1]:
+        name = values.get(key)
+        # A model without an ending is a shipped one. A bag's folder has none either.
+        if (
+            isinstance(name, str)
+            and name != "none"
+            and (key != "arm.model" or os.path.splitext(name)[1])
+        ):
             values[key] = os.path.abspath(os.path.expanduser(name))
     for key, name in values.items():
         if key.startswith("arm.packages.") and isinstance(name, str):

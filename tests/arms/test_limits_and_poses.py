@@ -79,6 +79,7 @@ def test_limit_files_as_people_save_them(write, form):
         ("limits: true", "limits: maybe", "line .*must be true or false"),
         ("-1.0", "2.5", "'pan' has no range"),
         ("joint_limits:", "limits:", "no joint_limits key"),
+        ("    max_jerk", "\tmax_jerk", "line 10: this line is indented by a tab"),
         ("  pan:", " pan:", "line 11: not valid YAML"),
         (LIMITS, "joint_limits:\n  - lift", "line 2: joint_limits must be a mapping"),
         (LIMITS, "joint_limits:", "names none of the joints pan"),

@@ -53,7 +53,11 @@ def test_urdf_1_1_and_1_2(write):
         ("r.urdf", urdf(origin='quat_xyzw="0 0 0 1"'), 'needs version="1.1"'),
         ("r.urdf", urdf("", 'rpy="0 0 0" quat_xyzw="0 0 0 1"', "1.1"), "both"),
         ("r.urdf", urdf('<safety_controller soft_lower_limit="4"/>'), "no range"),
-        ("r.xacro", urdf(origin='xyz="0 0 $(arg h)"'), "'h' has no default.*xacro_args.h="),
+        (
+            "r.xacro",
+            urdf(origin='xyz="0 0 $(arg h)"'),
+            "failed: the argument 'h' has no default[^']*xacro_args.h=VALUE[^']*$",
+        ),
         (
             "r.xacro",
             urdf(above='<xacro:macro name="m">').replace("</robot>", "</xacro:macro></robot>"),

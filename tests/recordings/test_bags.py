@@ -3,6 +3,7 @@ import contextlib
 import struct
 import tracemalloc
 
+import mcap.writer
 import numpy as np
 import pytest
 from bag_writing import EPOCH, FORMS, POSE, TF, header, pose, store_of, transform, write_bag, xyzw
@@ -49,9 +50,9 @@ def test_every_form_as_a_folder_or_a_file(tmp_path, form):
 
 @pytest.mark.parametrize("compression", ["NONE", "LZ4", "ZSTD"])
 def test_mcap_by_its_makers_own_writer(tmp_path, compression):
-    from mcap.writer import CompressionType
-
-    with McapWriter(str(tmp_path / "a.mcap"), 300, CompressionType[compression]) as writer:
+    with McapWriter(
+        str(tmp_path / "a.mcap"), 300, mcap.writer.CompressionType[compression]
+    ) as writer:
         schema = writer.register_msgdef(POSE, store_of(False).generate_msgdef(POSE, 2)[0])
         for k, message in enumerate(STAMPED):
             writer.write_message("/tool", schema, message, log_time=EPOCH + k)
@@ -288,3 +289,18 @@ def test_too_many_poses(tmp_path, monkeypatch):
     for form, messages in (("db3", TOOL), ("mcap", [("/tf", TF, {"transforms": MOVES})])):
         with pytest.raises(armqp.FileError, match="too many poses: the limit is 10"):
             armqp.load_path(write_bag(tmp_path, form, messages))
+
+
+def test_an_mcap_of_other_messages_is_not_called_damaged(tmp_path):
+    for profile, encoding in (("ros1", "ros1msg"), ("ros2", "jsonschema")):
+        with open(tmp_path / "a.mcap", "wb") as stream:
+            (writer := mcap.writer.Writer(stream)).start(profile)
+            writer.register_channel("/a", "json", writer.register_schema("A", encoding, b"{}"))
+            writer.finish()
+        with pytest.raises(armqp.FileError, match="other messages than ROS 2's"):
+            armqp.load_path(tmp_path / "a.mcap")
+
+
+def test_a_folder_in_an_override_is_found_from_the_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(write_bag(tmp_path, "db3", TOOL).parent)
+    assert_is_the_path(armqp.load_scenario("panda-pose", {"path.file": "db3"}).path)

@@ -132,6 +132,8 @@ def test_waypoints_in_millimetres_and_a_spline_that_dips_into_the_table(write):
     scenario = armqp.Scenario("panda", file, dt=0.01, obstacles=[armqp.Plane([0, 0, 0], [0, 0, 1])])
     verdict = armqp.simulate(scenario).summary["verdict"]
     assert verdict["settings"] == {"path.units": "mm", "path.interpolation": "linear"}
+    with pytest.raises(armqp.FileError, match=r'out of reach.*Try path.units = "mm"'):
+        armqp.simulate(scenario, {"speed": "fastest", "interpolation": "linear"})
 
 
 def test_a_path_that_cannot_be_timed_gets_its_cause_and_a_cure():

@@ -27,6 +27,11 @@ SMALL = (
 )
 
 
+def simulate(*arguments):
+    """Many of these runs fail by design, and need no cure."""
+    return armqp.simulate(*arguments, advise=False)
+
+
 def true_error(run):
     tips = np.array([run.scenario.arm.fk(q)[:3, 3] for q in run.q])
     return np.linalg.norm(tips - run.scenario.path.poses(run.log["path_time"])[:, :3, 3], axis=1)
@@ -34,7 +39,7 @@ def true_error(run):
 
 @pytest.mark.parametrize("name", SHIPPED)
 def test_shipped_scenarios_keep_their_limits(name):
-    run = armqp.simulate(name)
+    run = simulate(name)
     assert_within_limits(
         run.scenario.arm, np.diff(run.t, prepend=-run.scenario.dt)[:, None], run.q, run.qd
     )
@@ -46,13 +51,13 @@ def test_shipped_scenarios_keep_their_limits(name):
 
 @pytest.mark.parametrize("name", ["puma560-singular", "puma560-half-turn", "panda-jumps"])
 def test_shipped_targets_are_reached(name):
-    log = armqp.simulate(name).log
+    log = simulate(name).log
     assert log["position_error"][-1] + log["orientation_error"][-1] < 1e-6
 
 
 @pytest.mark.parametrize("name", ["puma560-circle", "planar6-circle"])
 def test_plain_94lvi_tracks_too(name):
-    run = armqp.simulate(name, {"method": "94lvi"})
+    run = simulate(name, {"method": "94lvi"})
     assert true_error(run).max() < 1e-5
     assert run.log["iterations"].any()
     assert not run.log["face_solves"].any()
@@ -61,10 +66,10 @@ def test_plain_94lvi_tracks_too(name):
 
 def test_scalings_are_counted_apart():
     """With nothing on a limit, one fit serves the tick that makes it and eight more."""
-    run = armqp.simulate("puma560-circle")
+    run = simulate("puma560-circle")
     assert run.log["scalings"].mean() == pytest.approx(1 / 9, abs=0.01)
     assert run.summary["scalings"]["max"] == run.log["scalings"].max()
-    assert not armqp.simulate("puma560-circle", {"method": "accelerated"}).log["scalings"].any()
+    assert not simulate("puma560-circle", {"method": "accelerated"}).log["scalings"].any()
     arm = armqp.load_arm("puma560")
     command = armqp.Controller(arm).step(arm.home, arm.fk(arm.home + 1e-4))
     assert pickle.loads(pickle.dumps(command)).scalings == command.scalings == 1
@@ -72,29 +77,29 @@ def test_scalings_are_counted_apart():
 
 @pytest.mark.parametrize("name", ["puma560-limits", "planar6-limits"])
 def test_joints_ride_their_limits(name):
-    joints = armqp.simulate(name).summary["joints"]
+    joints = simulate(name).summary["joints"]
     for kind in ("position", "velocity"):
         assert max(joint["seconds_on_limit"][kind] for joint in joints) > 0.1
 
 
 def test_drift_with_and_without_drift_free():
-    drifting, free = (armqp.simulate(name).q for name in ("planar6-drift", "planar6-drift-free"))
+    drifting, free = (simulate(name).q for name in ("planar6-drift", "planar6-drift-free"))
     assert abs(free[-1] - free[0]).max() < 1e-4 < 1e-2 < abs(drifting[-1] - drifting[0]).max()
 
 
 @pytest.mark.parametrize("name", ["planar6-obstacle", "panda-obstacles"])
 def test_clearance_with_and_without_avoidance(name):
-    assert armqp.simulate(name).summary["min_clearance"] > 0
-    assert armqp.simulate(name, {"avoid_obstacles": False}).summary["min_clearance"] < 0
+    assert simulate(name).summary["min_clearance"] > 0
+    assert simulate(name, {"avoid_obstacles": False}).summary["min_clearance"] < 0
 
 
 @pytest.mark.parametrize(
     ("name", "too_fast"), [("puma560-circle", 3), ("panda-pose", 3), ("planar6-circle", 10)]
 )
 def test_slowing_down_keeps_the_tip_on_the_path(name, too_fast):
-    limit = {"qd_max": abs(armqp.simulate(name).qd).max() / too_fast}
-    slowed = armqp.simulate(name, limit | {"slow_down": True})
-    assert true_error(slowed).max() < 1e-4 < 1e-2 < true_error(armqp.simulate(name, limit)).max()
+    limit = {"qd_max": abs(simulate(name).qd).max() / too_fast}
+    slowed = simulate(name, limit | {"slow_down": True})
+    assert true_error(slowed).max() < 1e-4 < 1e-2 < true_error(simulate(name, limit)).max()
     assert (
         slowed.t[-1] > slowed.log["path_time"][-1] == pytest.approx(slowed.scenario.path.duration)
     )

@@ -147,7 +147,7 @@ def test_obstacles_are_dragged_and_objectives_switched(page):
 
 def test_a_run_plays_and_scrubs(page, tmp_path):
     name = "<img src=x onerror=throw(1)> *a*"
-    run = armqp.simulate("panda-obstacles", {"name": name, "arm.qd_max": 0.3})
+    run = armqp.simulate("panda-obstacles", {"name": name, "arm.qd_max": 0.3}, advise=False)
     with shown(page, str(run.save(tmp_path / "run"))) as (_, player):
         expect(page.get_by_text(name)).to_be_visible()
         until(page, lambda: player.tick > 0)

@@ -17,6 +17,8 @@ from armqp.sim._scenario import Scenario
 # Counting ticks instead of seconds gives the same advice on every machine.
 TICKS, TICKS_WITH_SHAPES, RUNS = 1_000_000, 200_000, 4
 MOST_STEPS = 4
+# Retiming sets the pace by itself.
+PACES = {"path.duration", "controller.slow_down"}
 DANGERS = ("limit", "contact")
 # These may take several settings together, such as a start, a plane and a size.
 COMPOUND = (Cause.OUT_OF_REACH, Cause.BAD_START, Cause.SERVOS)
@@ -74,6 +76,9 @@ class _Search:
         assert last.failure
         fallback = None
         for remedy in Remedies(last.scenario, last.failure, why):
+            retimed = self.given._file.path.speed == "fastest" and "path.speed" not in last.settings
+            if retimed and remedy.keys() <= PACES:
+                continue
             if trial := self._try(last.settings | remedy):
                 if trial.failure is None:
                     return remedy, trial, why

@@ -4,7 +4,6 @@ import json
 from typing import Any
 
 from armqp._errors import InputError
-from armqp.planning._reach import CANNOT_BE_FOLLOWED
 from armqp.runs._log import Log
 from armqp.runs.verdict._advice import TICKS, Trial, find_advice, try_out
 from armqp.runs.verdict._causes import HINTS, Cause, Diagnosis
@@ -12,6 +11,7 @@ from armqp.runs.verdict._checked import what_was_checked
 from armqp.runs.verdict._diagnosis import diagnose
 from armqp.runs.verdict._failures import first_failure
 from armqp.runs.verdict._remedies import Settings
+from armqp.sim._loop import duration_of
 from armqp.sim._remarks import singular_default, starts_singular
 from armqp.sim._scenario import Scenario
 
@@ -45,20 +45,29 @@ def verdict_of(scenario: Scenario, log: Log, advise: bool) -> dict[str, Any]:
     }
 
 
-def why_it_cannot_be_timed(scenario: Scenario, error: InputError, advise: bool) -> InputError:
+def require_timing(scenario: Scenario, advise: bool) -> None:
     """Retiming knows only the status at which it lost the path. A slow run tells the cause."""
+    try:
+        duration_of(scenario)
+    except InputError as error:
+        with scenario._source.blame("path"):
+            raise _explained(scenario, error, advise) from None
+
+
+def _explained(scenario: Scenario, error: InputError, advise: bool) -> InputError:
     slowly = {"path.speed": None} | (
         {"path.duration": LEISURELY} if len(scenario._tracks) == 1 else {}
     )
     trial = try_out(scenario, slowly, TICKS)
-    if trial is None or trial.failure is None:
+    if trial is None:
         return error
+    if trial.failure is None:
+        return type(error)(f"{error}. Try {_listed(slowly)}, with which the run passes.")
     if (why := diagnose(trial.scenario, trial.log, trial.failure)).cause not in GEOMETRIC:
         return error
     advice = _advice(scenario, trial, why)[0] if advise else ""
-    lead = "".join(str(error).partition(CANNOT_BE_FOLLOWED)[:2])
     slow_run = f"Taking {trial.scenario.path.duration:.3g} s for it, {trial.failure.what}{why.why}"
-    return type(error)(f"{lead}. {slow_run}. {advice}".strip())
+    return InputError(f"the path cannot be followed at any speed. {slow_run}. {advice}".strip())
 
 
 def _advice(given: Scenario, failed: Trial, why: Diagnosis) -> tuple[str, Settings]:
@@ -70,7 +79,7 @@ def _advice(given: Scenario, failed: Trial, why: Diagnosis) -> tuple[str, Settin
         if why.cause == Cause.OBSTACLE and own:
             hint += ", or excuse the pair in an SRDF if it overlaps by design"
         return f"No setting was found that makes it pass. {hint}.", {}
-    listed = " and ".join(_as_typed(*setting) for setting in advice.settings.items())
+    listed = _listed(advice.settings)
     if advice.then:
         return f"{listed} prevents that, but the run still fails: {advice.then.what}.", {}
     text = f"Try {listed}, with which the run passes."
@@ -80,6 +89,10 @@ def _advice(given: Scenario, failed: Trial, why: Diagnosis) -> tuple[str, Settin
         if abs(moved[:3, 3]).max() > track.check.position_tolerance:
             text += " The path begins at the tip, so that moves it too."
     return text, advice.settings
+
+
+def _listed(settings: Settings) -> str:
+    return " and ".join(_as_typed(key, value) for key, value in settings.items())
 
 
 def _as_typed(key: str, value: Any) -> str:
