@@ -4,6 +4,7 @@ repo=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 export ARMQP_CACHE=$work/cache # Each robot is fitted once.
+export PIP_COMPILE=0 # Most of what is installed is never imported.
 step() { printf '\n== %s (at %d s)\n' "$1" "$SECONDS"; }
 
 mkdir "$work/tree"

@@ -1,5 +1,7 @@
 """The flags that several commands share, and the scenario values that they stand for."""
 
+import json
+import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -93,6 +95,13 @@ def all_overrides(flags: dict[str, Any], settings: list[str] | None) -> dict[str
 
     given = {key: value for key, value in flags.items() if value is not None}
     return given | dict(map(parse_override, settings or []))
+
+
+def as_flags(settings: dict[str, Any]) -> str:
+    """Ready for a shell."""
+    values = ("none" if value is None else json.dumps(value) for value in settings.values())
+    pairs = (f"{key}={value}" for key, value in zip(settings, values, strict=True))
+    return " ".join(f"--set {shlex.quote(pair)}" for pair in pairs)
 
 
 def speed(text: str) -> float | str:

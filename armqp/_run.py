@@ -105,7 +105,8 @@ class Run:
         )
         if not (verdict := self.summary["verdict"])["passed"]:
             warn(f"the run that is exported has failed. {verdict['text']}")
-        trajectory = resampled(arm, self.t, self.q, dt, 1 / dt if rate is None else float(rate))
+        rate, tolerance = float(rate or 1 / dt), self.scenario._file.check.position_tolerance
+        trajectory = resampled(arm, self.t, self.q, dt, rate, tolerance)
         with writing_file(file := Path(file).expanduser(), overwrite) as staged:
             write(staged, arm, trajectory)
         return file

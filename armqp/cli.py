@@ -162,6 +162,8 @@ def _run(
         progress.begin("Saving")
         run._save(out, progress, may_fork=True)
     _say(run.summary["verdict"]["text"])
+    if advised := run.summary["verdict"].get("settings"):
+        _say(f"As flags: {_flags.as_flags(advised)}")
     _say(chosen.name)
     _print_table([list(row) for row in overview(run.summary).items()], header=False)
     for table in detail_tables(run.summary):

@@ -1,3 +1,4 @@
+import shlex
 import subprocess
 import sys
 
@@ -92,6 +93,12 @@ def test_check_exits_3_after_the_report(cli, tmp_path):
     assert checked.stdout.splitlines()[0] in (tmp_path / "run" / "report.html").read_text()
     passing = cli("run", "puma560-line", "--speed", "fastest", "--check")
     assert passing.returncode == 0 and "Cycle time" in passing.stdout
+
+
+def test_the_advice_is_printed_as_flags_that_work(cli):
+    failing = ["run", "planar6-circle", "--set", "dt=0.01", "--set", "locked=[0, 1, 2, 3, 4]"]
+    flags = cli(*failing).stdout.splitlines()[1].removeprefix("As flags: ")
+    assert cli(*failing, *shlex.split(flags), "--check").returncode == 0
 
 
 def test_an_srdf_alone_gives_poses_and_shapes_and_a_run_is_exported(

@@ -25,5 +25,5 @@ def likely_slip(arm: Arm, q: Array) -> str | None:
     turned = q - 2 * np.pi * (outside > FAR) * np.sign(q - arm.home)
     as_degrees = excess(np.radians(q)).max() <= 1e-3
     if excess(turned).max() <= 1e-3 and not (as_degrees and abs(q).max() > 2 * np.pi):
-        return f"{found} It would fit with a turn of 2 pi taken off: does the driver wrap angles?"
+        return f"{found} It would fit after a turn of 2 pi: are the angles wrapped?"
     return f"{found} q would fit as degrees, but armqp takes radians" if as_degrees else None

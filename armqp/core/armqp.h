@@ -239,6 +239,10 @@ void armqp_controller_stop(armqp_controller *c, double elapsed, double *command,
 /* The least clearance at q, with the obstacles where the next tick expects them. */
 double armqp_controller_clearance(armqp_controller *c, const double *q);
 
+/* Every pair at q and at this time of the obstacles' clock, as a row of four numbers: its two
+ * shapes, its clearance and its margin. Returns their number. With NULL, it only counts. */
+int armqp_controller_pairs(armqp_controller *c, const double *q, double time, double *table);
+
 /* A QP whose solution is the last command, valid until the next. Returns its number of variables,
  * or 0 before the first tick. */
 int armqp_controller_qp(armqp_controller *c, qp_problem *qp);

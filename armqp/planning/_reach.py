@@ -15,6 +15,8 @@ from armqp.control._task import is_task_list
 ON_PATH = 1e-6
 # Ticks of the pose solver, from anywhere and from a pose close by.
 FROM_AFAR, FROM_NEARBY = 300, 15
+# The solver is held up if, at its present pace, all its ticks would gain under this share.
+HELD = 0.15
 SHAPE_SETTINGS = ("self_collision", "link_radius", "margin", "avoid_obstacles")
 
 
@@ -41,11 +43,16 @@ def pose_solver(arm: Arm, options: dict[str, Any], with_shapes: bool = True) -> 
 def reach(solver: Controller, q: Array, pose: Array, ticks: int) -> tuple[Array, Any]:
     """Where the solver gets to from q, and its last command."""
     solver.reset()
+    before = np.inf
     for _ in range(ticks):
         command = solver.step(q, pose)
         q = q + solver.dt * command.qd
-        if command.error < 1e-3 * ON_PATH:
+        # Ticks against an obstacle are dear, so it is not worth pressing on there.
+        is_slow = ticks * abs(before - command.error) < HELD * command.error
+        is_held = is_slow and command.status == "obstacle"
+        if command.error < 1e-3 * ON_PATH or is_held:
             break
+        before = command.error
     return q, command
 
 

@@ -16,6 +16,7 @@ from armqp.arms._arm import RATES, Arm
 from armqp.control._controller import Controller
 
 MOST_VALUES = 100_000_000
+LOOKS = 500
 LONGEST_STOP = 60.0
 # Ticks of rest that pin the spline's ends.
 PADDING = 4
@@ -30,7 +31,9 @@ class Trajectory(NamedTuple):
     qdd: Array
 
 
-def resampled(arm: Arm, times: Array, q: Array, dt: float, rate: float) -> Trajectory:
+def resampled(
+    arm: Arm, times: Array, q: Array, dt: float, rate: float, tolerance: float
+) -> Trajectory:
     ticks = np.arange(math.ceil(times[-1] / dt - 1e-6) + 1) * dt
     if len(ticks) != len(times) or abs(ticks - times).max() > 1e-6 * dt:
         q = _on_even_ticks(times, q, ticks)
@@ -38,9 +41,28 @@ def resampled(arm: Arm, times: Array, q: Array, dt: float, rate: float) -> Traje
     # The spline sets out one tick before the run. That shows only between the first two ticks.
     for delay in (0.0, dt):
         if (slowness := _slowness(arm, trajectory := motion.sampled(delay, 1), rate)) <= 1:
-            return trajectory
-    warn(f"the run's ticks are uneven, so it is {slowness:.3g} times as slow, to keep the limits")
-    return motion.sampled(dt, max(slowness, motion.slowness()))
+            slowness = 1
+            break
+    else:
+        trajectory = motion.sampled(delay, slowness := max(slowness, motion.slowness()))
+        warn(
+            f"the run's ticks are uneven. To keep the limits, the export takes {slowness:.3g} "
+            "times as long"
+        )
+    if (way := _straying(arm, q, trajectory, (ticks + delay) * slowness)) > tolerance:
+        warn(
+            f"at {rate:g} Hz, straight moves between the points take the tip up to "
+            f"{1e3 * way:.3g} mm from the motion that was checked. Raise the rate"
+        )
+    return trajectory
+
+
+def _straying(arm: Arm, q: Array, trajectory: Trajectory, times: Array) -> float:
+    """Looked at where the joints stray most."""
+    joined = np.column_stack([np.interp(times, trajectory.times, one) for one in trajectory.q.T])
+    worst = np.argsort(-abs(joined - q).max(axis=1))[:LOOKS]
+    ways = [(arm.fk(joined[k], tip) - arm.fk(q[k], tip))[:3, 3] for k in worst for tip in arm.tips]
+    return float(np.linalg.norm(ways, axis=1).max())
 
 
 def _on_even_ticks(times: Array, q: Array, ticks: Array) -> Array:

@@ -8,7 +8,15 @@ from armqp._checks import Array
 from armqp.arms._arm import Arm
 from armqp.control._carried import Load
 from armqp.paths._path import PEAK_ACCELERATION, PEAK_JERK, PEAK_SPEED, rest_to_rest
-from armqp.planning._reach import FROM_AFAR, ON_PATH, pose_solver, reach, rehearse, seeds
+from armqp.planning._reach import (
+    FROM_AFAR,
+    FROM_NEARBY,
+    ON_PATH,
+    pose_solver,
+    reach,
+    rehearse,
+    seeds,
+)
 from armqp.sim._tracks import Track, poses_of
 
 SEEDS = 40
@@ -21,8 +29,10 @@ class JointMove(NamedTuple):
     start: Array
     goal: Array
     duration: float
-    miss: float
+    miss: float = 0.0
     """The task error that is left at the goal."""
+    searched_ticks: int = 0
+    """Roughly, of the pose solver."""
 
     def sample(self, times: Array) -> Array:
         share = rest_to_rest(np.minimum(times / self.duration, 1))
@@ -45,24 +55,26 @@ def plan_approach(
         solver._carry(loads)
     if solver.step(start, poses[0]).error <= ON_PATH:
         return None
-    tried = []
+    tried: list[tuple[Any, ...]] = []
+    ticks = 0
     for attempt, seed in enumerate(seeds(solver, start, SEEDS)):
         goal, command = reach(solver, seed, poses[0], FROM_AFAR)
-        miss = command.error
-        worst = rehearse(solver, goal, poses)[0] if miss <= ON_PATH else miss
+        miss = worst = command.error
+        if miss <= ON_PATH:
+            best = min((one[1] for one in tried if one[-1] <= ON_PATH), default=np.inf)
+            worst, postures = rehearse(solver, goal, poses, give_up_at=best + 1e-3)
+            ticks += len(postures) * FROM_NEARBY // 2
         if attempt == 0 and worst <= ON_PATH:
-            return _joint_move(arm, start, goal, miss, options)
+            return _joint_move(arm, start, goal, options)._replace(miss=miss)
         # Errors within a millimetre of each other count alike, so that distance decides.
         tried.append(
             (round(miss, 3), round(worst, 3), abs(goal - start).max(), attempt, goal, miss)
         )
     *_, goal, miss = min(tried)
-    return _joint_move(arm, start, goal, miss, options)
+    return _joint_move(arm, start, goal, options)._replace(miss=miss, searched_ticks=ticks)
 
 
-def _joint_move(
-    arm: Arm, start: Array, goal: Array, miss: float, options: dict[str, Any]
-) -> JointMove:
+def _joint_move(arm: Arm, start: Array, goal: Array, options: dict[str, Any]) -> JointMove:
     way = goal - start
     passed = np.linspace(start, goal, 20)
     twists = np.array([arm.jacobian(q, tip) @ way for q in passed for tip in arm.tips])
@@ -74,4 +86,4 @@ def _joint_move(
         np.sqrt(PEAK_ACCELERATION * abs(way) / (EFFORT * arm.qdd_max)),
         np.cbrt(PEAK_JERK * abs(way) / (EFFORT * arm.qddd_max)),
     ]
-    return JointMove(start, goal, max(0.2, *(one.max() for one in durations)), miss)
+    return JointMove(start, goal, max(0.2, *(one.max() for one in durations)))

@@ -84,7 +84,8 @@ def run_scenario(
         if move.miss > 100 * ON_PATH:
             notes.append(
                 f"No joint positions were found that reach the path's start: the nearest is "
-                f"{move.miss:.3g} (m and rad) away. Check the path's units and frame, and the tip."
+                f"{move.miss:.3g} away, in metres and radians together. The verdict says why. "
+                "Often the path's units or frame are wrong, or the tip is."
             )
     approach_ticks = loop.ticks
     if until_it_misses:

@@ -4,11 +4,17 @@ import numpy as np
 
 from armqp.arms._arm import BASE, base_name
 from armqp.planning._dexterity import Dexterity
+from armqp.sim._overrides import full_key
 from armqp.sim._scenario import Scenario
 
 
 def remarks_on(scenario: Scenario) -> list[str]:
-    return [*filter(None, [singular_default(scenario)]), *_foreign_frames(scenario)]
+    return [*filter(None, [singular_default(scenario)]), *doubts_on(scenario)]
+
+
+def doubts_on(scenario: Scenario) -> list[str]:
+    """Signs that the run is not the one that was meant. The verdict repeats them."""
+    return [*_foreign_frames(scenario), *_loads_out_of_step(scenario)]
 
 
 def starts_singular(scenario: Scenario) -> bool:
@@ -39,3 +45,15 @@ def _foreign_frames(scenario: Scenario) -> list[str]:
                 f"in {wanted}. If those differ, load the arm with that base."
             )
     return notes
+
+
+def _loads_out_of_step(scenario: Scenario) -> list[str]:
+    keys = [full_key(key) for key in scenario._source.overrides]
+    is_timed = any(np.isfinite([one.pick_up, one.put_down]).any() for one in scenario._carries)
+    is_retimed = ["path", "duration"] in keys or ["path", "speed"] in keys
+    if not (is_timed and is_retimed) or any(key[0] == "carry" for key in keys):
+        return []
+    return [
+        "The path's timing was changed, but not the loads' pick_up and put_down. "
+        "So the loads are held on another part of the path."
+    ]

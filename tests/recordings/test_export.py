@@ -1,5 +1,6 @@
 import csv
 import os
+import warnings
 from pathlib import Path
 
 import exports
@@ -15,6 +16,7 @@ from scipy.spatial.transform import Rotation
 import armqp
 from armqp.recordings import _export
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*Raise the rate")
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
@@ -127,6 +129,13 @@ def test_a_saved_run_exports_the_same(run, tmp_path):
     assert_allclose(
         again.scenario._tracks[0].path.pose(1.3), run.scenario._tracks[0].path.pose(1.3)
     )
+
+
+def test_a_rate_that_cuts_corners_warns(run, tmp_path):
+    with warnings.catch_warnings(action="error"):
+        run.export(tmp_path / "a.csv", 50)
+    with pytest.warns(armqp.ModelWarning, match=r"at 4 Hz.*up to [\d.]+ mm"):
+        run.export(tmp_path / "b.csv", 4)
 
 
 def test_a_failed_run_warns(tmp_path):

@@ -145,3 +145,56 @@ def test_a_path_that_cannot_be_timed_gets_its_cause_and_a_cure():
     assert "singular" not in str(told.value)
     cure = spoilt_runs.advised(str(told.value))
     assert armqp.simulate("puma560-line", settings | cure).summary["verdict"]["passed"]
+
+
+@pytest.mark.filterwarnings("ignore::armqp.ModelWarning")
+@pytest.mark.parametrize("slip", [np.degrees, lambda q: q + np.eye(7)[3] * 2 * np.pi])
+def test_a_start_outside_the_ranges_fails_even_if_the_approach_mends_it(slip):
+    home, path = armqp.load_arm("panda").home, {"shape": "circle", "center": [0.4, 0, 0.4]}
+    run = armqp.simulate(armqp.Scenario("panda", path, start=slip(home), dt=0.02))
+    verdict = run.summary["verdict"]
+    assert (verdict["cause"], verdict["time"]) == ("bad_start", 0)
+    assert np.allclose(verdict["settings"]["arm.start"], home, atol=1e-4)
+
+
+def test_the_pair_that_blocks_is_named_and_not_the_nearest():
+    """The first link stands 2 mm from a post all the time, and the tip ends 4 mm from a wall."""
+    tip = armqp.load_arm("planar3").fk(armqp.load_arm("planar3").home)[:3, 3]
+    post, wall = (
+        armqp.Sphere([-0.052, 0, 0], 0.05),
+        armqp.Plane(tip + np.array([0, 0.054, 0]), [0, -1, 0]),
+    )
+    path = {"shape": "line", "offset": [0, 0.05, 0], "duration": 2.0}
+    run = armqp.simulate(armqp.Scenario("planar3", path, dt=0.004, obstacles=[post, wall]))
+    verdict = run.summary["verdict"]
+    assert run.summary["closest"]["pair"][1] == "obstacle 1 (sphere)"
+    assert "obstacle 2 (plane)" in verdict["text"] and "the margin is 10 mm" in verdict["text"]
+
+
+def test_the_hand_whose_path_is_wrong_is_named(write):
+    duo = armqp.load_arm("duo")
+    points = 1000 * duo.fk(duo.home, duo.tips[1])[:3, 3] + [[0, 0, 0], [0, 0, 20]]
+    file = write(
+        "a.csv", "t,x,y,z\n" + "".join(f"{t},{x},{y},{z}\n" for t, (x, y, z) in enumerate(points))
+    )
+    paths = [{"shape": "line", "offset": [0, 0, 0.02], "duration": 1.0}, file]
+    tasks = [armqp.Task(tip, "position") for tip in duo.tips]
+    scenario = armqp.Scenario(duo, paths, dt=0.01, controller={"task": tasks})
+    verdict = armqp.simulate(scenario).summary["verdict"]
+    assert verdict["subject"] == duo.tips[1], verdict["text"]
+    assert verdict["settings"] == {"controller.task.2.path.units": "mm"}
+
+
+def test_a_path_that_is_too_fast_and_also_blocked():
+    spoil = {"qd_max": 0.1, "obstacle": WALL, "dt": 0.01}
+    text = armqp.simulate("puma560-circle", spoil).summary["verdict"]["text"]
+    assert re.search("too fast.*slower pace is not enough.*obstacle 1", text), text
+
+
+def test_a_new_duration_does_not_move_the_loads_in_silence():
+    def text(overrides):
+        run = armqp.simulate("panda-pick", {"dt": 0.01} | overrides, advise=False)
+        return run.summary["verdict"]["text"]
+
+    assert "pick_up" in text({"duration": 9})
+    assert "pick_up" not in text({"duration": 9, "carry.1.pick_up": 2})

@@ -4,6 +4,7 @@
 """
 
 import multiprocessing
+import re
 import sys
 import tempfile
 import warnings
@@ -57,13 +58,15 @@ def trial(seed):
     arm, times, q = run.scenario.arm, table[:, 0], table[:, 1:]
     assert np.allclose(times, np.arange(len(times)) / rate) and times[-1] > run.t[-1] - 1e-9
     assert np.array_equal(q[0], run.q[0])
-    during = times <= run.t[-1]
-    logged = np.column_stack([np.interp(times[during], run.t, one) for one in run.q.T])
-    apart = abs(q[during] - logged).max() / (abs(run.qd).max() * run.scenario.dt)
-    slowed = any("uneven" in str(one.message) for one in told)
+    factors = re.findall(r"takes ([\d.]+) times", " ".join(str(one.message) for one in told))
+    slowed, factor = bool(factors), float(factors[0]) if factors else 1
+    during = times / factor <= run.t[-1]
+    logged = np.column_stack([np.interp(times[during] / factor, run.t, one) for one in run.q.T])
+    # The warning gives the factor to three digits.
+    ticks = abs(q[during] - logged).max() / abs(run.qd).max() - slowed * 0.005 * run.t[-1]
     assert run.scenario._file.plant.jitter or not slowed
     outside = max((q - arm.q_max).max(), (arm.q_min - q).max())
-    return usage(arm, q, rate), outside, 0 if slowed else apart
+    return usage(arm, q, rate), outside, ticks / run.scenario.dt
 
 
 if __name__ == "__main__":

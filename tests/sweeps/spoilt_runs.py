@@ -25,7 +25,7 @@ WORDS = {
     "joint_limit": "end of its range",
     "too_fast": "too fast",
     "singularity": "singularity",
-    "bad_start": "the start (is|puts)|starts there",
+    "bad_start": "the start (is a|puts)",
 }
 # Postures with the arm stretched, or the wrist straight.
 SINGULAR = {

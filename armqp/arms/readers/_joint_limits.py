@@ -51,7 +51,10 @@ def with_limits_from(
         own = _Entry(yaml, name, joints[name][1], soft).limits(None)
         after[leader] = narrowed(after[leader], multiplier, offset, own)
     if looser := [f"{key} of {j}" for j in after for key in _loosened(before[j], after[j])]:
-        warn(f"{file} allows more than the robot's own file does, and counts: {', '.join(looser)}")
+        warn(
+            f"{file} allows more than the robot's own file does, and its values are used. "
+            f"Check that they are in radians and metres: {', '.join(looser)}"
+        )
     try:
         return arm.with_limits(**{key: [one[key] for one in after.values()] for key in LIMITS})
     except InputError as error:

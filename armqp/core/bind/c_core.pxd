@@ -110,6 +110,7 @@ cdef extern from "armqp.h" nogil:
     double armqp_controller_clearance(armqp_controller *, const double *)
     int armqp_controller_qp(armqp_controller *, qp_problem *)
     int armqp_controller_contacts(armqp_controller *, const double *, double, double *)
+    int armqp_controller_pairs(armqp_controller *, const double *, double, double *)
     char *armqp_controller_memory(armqp_controller *, size_t *, size_t *)
 
     enum: LOG_JOINTS, LOG_PER_TASK, FOLLOW_JOINTS, TICK_RECOVERING

@@ -293,6 +293,13 @@ cdef class ControllerCore:
             new_array(p.eps, p.equalities, VECTOR),
         )
 
+    def _pairs(self, q, double time):
+        """A row for each pair: the numbers of its two shapes, its clearance and its margin."""
+        cdef int count = armqp_controller_pairs(self.ready(), NULL, 0, NULL)
+        table = np.zeros((count + 1, 4))
+        cdef double *rows = <double *>data_of(table, count + 1, 4)
+        return table[:armqp_controller_pairs(self.core, data_of(q, self.n, VECTOR), time, rows)]
+
     def _contacts(self, q, double time):
         """A row for each `Contact` of armqp.control.reference."""
         cdef int most = armqp_controller_contacts(self.ready(), NULL, 0, NULL)

@@ -62,6 +62,14 @@ void scene_set_obstacles(scene *s, const armqp_obstacle *obstacles);
 
 INLINE int pairs_and_bounds(const scene *s) { return s->pair_count + s->group_count; }
 
+/* As a report numbers them: the robot's shapes, then the obstacles. */
+INLINE int first_shape(const scene *s, const pair *two) { return (int)(two->one - s->capsules); }
+
+INLINE int second_shape(const scene *s, const pair *two) {
+    return two->other ? (int)(two->other - s->capsules)
+                      : s->capsule_count + (int)(two->obstacle - s->obstacles);
+}
+
 INLINE double diameter_of(const capsule *one) {
     return length_of(one->end[1] - one->end[0]) + 2 * one->radius;
 }

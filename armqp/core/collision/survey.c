@@ -126,7 +126,6 @@ HOT void survey_report(survey *v, tick_report *report) {
     report->clearance = least;
     if (closest < 0) return;
     const pair *two = s->pairs + (v->clock->closest = closest);
-    report->closest[0] = (int)(two->one - s->capsules);
-    report->closest[1] = two->other ? (int)(two->other - s->capsules)
-                                    : s->capsule_count + (int)(two->obstacle - s->obstacles);
+    report->closest[0] = first_shape(s, two);
+    report->closest[1] = second_shape(s, two);
 }

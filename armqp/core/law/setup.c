@@ -220,6 +220,21 @@ double armqp_controller_clearance(armqp_controller *c, const double *q) {
     return report.clearance;
 }
 
+int armqp_controller_pairs(armqp_controller *c, const double *q, double time, double *table) {
+    survey *v = &c->scratch.query;
+    const scene *s = v->scene;
+    if (!q) return s->pair_count;
+    tree_place(c->model, q, &v->at);
+    survey_move(v, q, time);
+    for (int i = 0; i < s->pair_count; i++, table += 4) {
+        table[0] = first_shape(s, s->pairs + i);
+        table[1] = second_shape(s, s->pairs + i);
+        table[2] = exact_clearance(v, i);
+        table[3] = margin_of(&c->motion, s->pairs + i);
+    }
+    return s->pair_count;
+}
+
 /* Returns how many rows it wrote. */
 static int describe_pair(controller *c, int index, double *table) {
     survey *v = &c->scratch.query;

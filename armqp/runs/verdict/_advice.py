@@ -28,6 +28,7 @@ class Advice(NamedTuple):
     settings: Settings
     then: Failure | None
     """What still fails with them."""
+    why: Diagnosis
 
 
 class Trial(NamedTuple):
@@ -51,6 +52,8 @@ def try_out(scenario: Scenario, settings: Settings, most_ticks: float) -> Trial 
 
 def find_advice(given: Scenario, failed: Trial, why: Diagnosis) -> Advice | None:
     """A run can fail for several causes, one behind the other. The settings then add up."""
+    assert failed.failure
+    first_cause = why.cause
     ticks = TICKS_WITH_SHAPES if np.isfinite(failed.log.values["clearance"][0]) else TICKS
     search = _Search(given, max(ticks, RUNS * len(failed.log.t)))
     trial, steps, partial = failed._replace(settings={}), list[Settings](), None
@@ -60,10 +63,12 @@ def find_advice(given: Scenario, failed: Trial, why: Diagnosis) -> Advice | None
         remedy, trial, why = step
         steps.append(remedy)
         if trial.failure is None:
-            return Advice(search.pruned(steps), None)
+            return Advice(search.pruned(steps), None, why)
         # A crossing or a contact is worth preventing, even if the run then fails more gently.
-        if failed.failure and failed.failure.kind in DANGERS and trial.failure.kind not in DANGERS:
-            partial = partial or Advice(trial.settings, trial.failure)
+        # And a user should not be sent to slow down a path that fails at any pace.
+        is_safer = failed.failure.kind in DANGERS and trial.failure.kind not in DANGERS
+        if is_safer or first_cause == Cause.TOO_FAST:
+            partial = partial or Advice(trial.settings, trial.failure, why)
     return partial
 
 
@@ -74,7 +79,7 @@ class _Search:
     def step(self, last: Trial, why: Diagnosis) -> tuple[Settings, Trial, Diagnosis] | None:
         """The first remedy that passes. Failing that, the likeliest, if it gets anywhere."""
         assert last.failure
-        fallback = None
+        fresh = []
         for remedy in Remedies(last.scenario, last.failure, why):
             retimed = self.given._file.path.speed == "fastest" and "path.speed" not in last.settings
             if retimed and remedy.keys() <= PACES:
@@ -82,14 +87,15 @@ class _Search:
             if trial := self._try(last.settings | remedy):
                 if trial.failure is None:
                     return remedy, trial, why
-                if not (fallback or remedy.keys() <= last.settings.keys()):
-                    fallback = remedy, trial, trial.failure
-        if fallback is None:
-            return None
-        remedy, trial, failure = fallback
-        then = diagnose(trial.scenario, trial.log, failure)
-        is_new = (failure.kind, then.cause) != (last.failure.kind, why.cause)
-        return (remedy, trial, then) if is_new or why.cause in COMPOUND else None
+                if not remedy.keys() <= last.settings.keys():
+                    fresh.append((remedy, trial, trial.failure))
+        # Only of paces is the next one a stronger dose of the same cure.
+        for remedy, trial, failure in fresh if why.cause == Cause.TOO_FAST else fresh[:1]:
+            then = diagnose(trial.scenario, trial.log, failure)
+            is_new = (failure.kind, then.cause) != (last.failure.kind, why.cause)
+            if is_new or why.cause in COMPOUND or "controller.margin" in remedy:
+                return remedy, trial, then
+        return None
 
     def pruned(self, steps: list[Settings]) -> Settings:
         """Without the steps that a later one has made needless."""
@@ -101,7 +107,9 @@ class _Search:
 
     def _try(self, settings: Settings) -> Trial | None:
         trial = try_out(self.given, settings, self.ticks_left) if self.ticks_left > 0 else None
-        self.ticks_left -= len(trial.log.t) if trial else 0
+        if trial:
+            approach = trial.scenario._approach
+            self.ticks_left -= len(trial.log.t) + (approach.searched_ticks if approach else 0)
         return trial
 
 

@@ -29,6 +29,10 @@ class Diagnosis(NamedTuple):
     subject: str | None = None
     no_start_helps: bool = False
     """Unless it moves the path."""
+    task: int | None = None
+    """Whose path is at fault, if not that of the task that missed."""
+    gap: float | None = None
+    """The clearance that the path would leave, where that is under the margin."""
 
 
 # What to say when no setting that was tried helps.

@@ -13,8 +13,8 @@ import numpy as np
 from armqp._checks import Array
 from armqp.control._hindrance import RATE_STATUSES, hindrance
 from armqp.planning._dexterity import Dexterity
-from armqp.runs._limits import room
 from armqp.runs._log import WORDS, Log
+from armqp.runs.verdict._blocker import find_blocker
 from armqp.runs.verdict._causes import Cause, Diagnosis
 from armqp.runs.verdict._failures import OK, Failure, closest_pair
 from armqp.runs.verdict._rehearsal import Attempt, Rehearsal, without_ranges
@@ -36,10 +36,13 @@ BY_STATUS = {
 def diagnose(scenario: Scenario, log: Log, failure: Failure) -> Diagnosis:
     if failure.kind in ("miss", "stall"):
         tick = failure.tick if failure.kind == "miss" else len(log.t) - 1
-        return _Miss(scenario, log, tick, failure.task).diagnosis()
+        own = _Miss(scenario, log, tick, failure.task).diagnosis()
+        if own.cause == Cause.OUT_OF_REACH:
+            return own
+        return _dragged_along(scenario, log, tick, failure.task) or own
     plant = scenario._file.plant
-    if failure.kind == "contact" and failure.tick == 0:
-        return Diagnosis(Cause.BAD_START, ", as the arm starts there")
+    if failure.at_the_start:
+        return Diagnosis(Cause.BAD_START, ", as the start puts it there")
     if failure.at_pick_up:
         return Diagnosis(Cause.LOAD, ": the load overlaps as it is taken")
     if failure.not_avoided:
@@ -49,6 +52,17 @@ def diagnose(scenario: Scenario, log: Log, failure: Failure) -> Diagnosis:
     if plant.noise or plant.jitter:
         return Diagnosis(Cause.NOISE)
     return Diagnosis(Cause.OBSTACLE if failure.kind == "contact" else Cause.LONG_TICKS)
+
+
+def _dragged_along(scenario: Scenario, log: Log, tick: int, task: int) -> Diagnosis | None:
+    """By another task that is out of reach at that time, and does not rank lower."""
+    for k, other in enumerate(scenario._tracks):
+        misses = log.of_task("position_error", k)[tick] > other.check.position_tolerance
+        if k != task and misses and other.task.priority <= scenario._tracks[task].task.priority:
+            found = _Miss(scenario, log, tick, k).unreachable()
+            if found and found.cause == Cause.OUT_OF_REACH:
+                return found._replace(task=k, subject=other.task.tip)
+    return None
 
 
 class _Miss:
@@ -70,14 +84,14 @@ class _Miss:
         return Rehearsal(self.scenario, self.task, self.log.q[self.log.approach_ticks].copy())
 
     def diagnosis(self) -> Diagnosis:
-        if outside := self._outside_at_the_start():
-            return outside
+        if self.status == "obstacle" and (blocked := self._kept_clear()):
+            return blocked
         if self.status in BY_STATUS:
             return self._felt(BY_STATUS[self.status])
         stuck = self._singular_from_the_start()
         if stuck and self.track.begins_at_the_tip:
             return stuck
-        unreachable = self._unreachable()
+        unreachable = self.unreachable()
         if unreachable and unreachable.cause == Cause.OUT_OF_REACH:
             return unreachable
         return stuck or self._near_a_singularity() or unreachable or self._blocked() or self._late()
@@ -108,13 +122,14 @@ class _Miss:
         rooms = self._rooms(q)
         return self.arm.joint_names[int(rooms.argmin())] if rooms.min() < AT_RANGE_END else None
 
-    def _outside_at_the_start(self) -> Diagnosis | None:
-        for j, joint in enumerate(self.arm.joint_names):
-            rooms = room(self.arm, self.log, j)[: self.tick + 1]
-            if rooms[0] < 0 and rooms.max() < AT_RANGE_END:
-                why = f", as the start puts {joint} outside its range"
-                return Diagnosis(Cause.BAD_START, why, joint)
-        return None
+    def _kept_clear(self) -> Diagnosis | None:
+        if (blocker := find_blocker(self.scenario, self.log, self.tick)) is None:
+            return None
+        (link, other), margin, gap = blocker
+        why = f", as {link} is kept clear of {other}"
+        if gap is not None and gap > 0:
+            why += f": the path leaves {1e3 * gap:.2g} mm, and the margin is {1e3 * margin:.3g} mm"
+        return Diagnosis(Cause.OBSTACLE, why, link, gap=gap)
 
     def _singular_from_the_start(self) -> Diagnosis | None:
         """A path that begins at the tip may also leave that pose, and come back to it."""
@@ -126,14 +141,16 @@ class _Miss:
             return None
         return Diagnosis(Cause.BAD_START, ", as the start is a singular pose")
 
-    def _unreachable(self) -> Diagnosis | None:
+    def unreachable(self) -> Diagnosis | None:
         rehearsal = self.rehearsal
         if not (unreached := rehearsal.unreached()):
             return None
         free, postures = rehearsal.solver(without_ranges(self.arm), locked=[]), []
         for attempt in unreached:
             if (best := rehearsal.retried(free, attempt)).failed:
-                why = f". The path goes out of reach: {rehearsal.where(best)}, {self._gap(best)}"
+                whose = f" of {self.track.task.tip}" * (len(self.scenario._tracks) > 1)
+                why = f". The path{whose} goes out of reach: {rehearsal.where(best)}"
+                why += f", {self._gap(best)}"
                 return Diagnosis(Cause.OUT_OF_REACH, why, no_start_helps=True)
             postures.append(best.q)
         # Of the joints at the end of their range, the one that would have to go furthest past it.
@@ -150,7 +167,7 @@ class _Miss:
         weights, gap = self.controller._drives[self.task].axes.weights, 0.0
         if axes := [axis for axis, weight in zip("xyz", weights, strict=False) if weight]:
             gap = self.rehearsal.distance(without_ranges(self.arm), attempt, axes)
-        words = f"the tip stays {gap:.2g} m short"
+        words = f"the tip stays {gap:.{2 if gap < 10 else 4}g} m short"
         if weights[3:].any() and gap <= self.rehearsal.tolerances[0]:
             words = "the tip can get there, but not with that orientation"
         if (rank := self.dexterity.rank) < (count := np.count_nonzero(weights)):
@@ -180,7 +197,9 @@ class _Miss:
             return None
         first, alone = rehearsal.failures[0], rehearsal.alone
         if self.scenario._options["locked"] and rehearsal.retried(alone, first).failed:
-            return Diagnosis(Cause.LOCKED_JOINT, ", as a locked joint is needed")
+            locked = np.array(self.arm.joint_names)[self.controller._free == 0].tolist()
+            why = f", as a locked joint is needed ({', '.join(locked)})"
+            return Diagnosis(Cause.LOCKED_JOINT, why, locked[0] if len(locked) == 1 else None)
         if len(self.scenario._tracks) > 1 and not rehearsal.retried(alone, first, 1).failed:
             return Diagnosis(Cause.OTHER_TASK, ", as another task needs the same joints")
         if joint := self._joint_at_its_end(first.q):

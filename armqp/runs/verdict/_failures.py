@@ -7,12 +7,14 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp.control._controller import Controller
-from armqp.runs._limits import KINDS, past_limit
+from armqp.runs._limits import KINDS, past_limit, room
 from armqp.runs._log import WORDS, Log
 from armqp.sim._loop import STALL_SCALE, duration_of
 from armqp.sim._scenario import Scenario
 
 CAP_LEEWAY = 1.01
+# Files round their poses and their ranges, each in its own way.
+START_LEEWAY = 1e-4
 OK, *RAMPING = map(WORDS["status"].index, ("ok", "acceleration_limit", "jerk_limit"))
 
 
@@ -25,6 +27,7 @@ class Failure(NamedTuple):
     not_avoided: str = ""
     """For a contact: the setting that would have guarded against it, if that is off."""
     at_pick_up: bool = False
+    at_the_start: bool = False
 
 
 def first_failure(scenario: Scenario, log: Log) -> Failure | None:
@@ -53,6 +56,8 @@ class _Judge:
 
     def crossings(self) -> Iterator[Failure]:
         for j, joint in enumerate(self.arm.joint_names):
+            if room(self.arm, self.log, j)[0] < -START_LEEWAY:
+                yield Failure(0, "limit", f"{joint} is outside its range", joint, at_the_start=True)
             for order, kind in enumerate(KINDS):
                 for tick in _first(past_limit(self.arm, self.log, j, order)):
                     yield Failure(tick, "limit", f"{joint} crosses its {kind} limit", joint)
@@ -66,14 +71,23 @@ class _Judge:
             link, other = closest_pair(self.scenario, self.log, tick) or ("the arm", "an obstacle")
             off = "" if self.options["avoid_obstacles"] else "controller.avoid_obstacles"
             what = f"{link} touches {other}"
-            yield Failure(tick, "contact", what, link, 0, off, tick in self._pick_ups())
+            yield Failure(tick, "contact", what, link, 0, off, tick in self._pick_ups(), tick == 0)
         if self.arm._shapes and not self.options["self_collision"]:
             probe = Controller(self.arm, self_collision=True, avoid_obstacles=False)
             for tick, q in enumerate(np.ascontiguousarray(self.log.q)):
                 if probe.clearance(q) < 0:
                     link, other = probe.step_velocity(q, np.zeros(6)).closest or ("", "")
                     what = f"{link} touches {other}"
-                    yield Failure(tick, "contact", what, link, 0, "controller.self_collision")
+                    yield Failure(
+                        tick,
+                        "contact",
+                        what,
+                        link,
+                        0,
+                        "controller.self_collision",
+                        False,
+                        tick == 0,
+                    )
                     return
 
     def _pick_ups(self) -> list[int]:

@@ -9,6 +9,7 @@ import numpy as np
 from armqp.arms._arm import reach_of
 from armqp.paths._waypoints import STILL, WaypointPath, leg_lengths
 from armqp.planning._dexterity import Dexterity
+from armqp.recordings._headers import METRES
 from armqp.runs.verdict import _starts
 from armqp.runs.verdict._causes import Cause, Diagnosis
 from armqp.runs.verdict._failures import Failure
@@ -31,6 +32,8 @@ class Remedies:
     def __init__(self, scenario: Scenario, failure: Failure, diagnosis: Diagnosis) -> None:
         self.scenario, self.failure, self.diagnosis = scenario, failure, diagnosis
         self.options, self.task = scenario._options, failure.task
+        if diagnosis.task is not None:
+            self.task = diagnosis.task
         self.track = scenario._tracks[self.task]
         self.given_keys = self.track.table.model_fields_set
 
@@ -46,7 +49,7 @@ class Remedies:
             Cause.TOO_FAST: [slower],
             Cause.SINGULARITY: [lines, self._slowing, slower, branches, moved, axes, smaller],
             Cause.BAD_START: [self._into_range, moved, branches],
-            Cause.OBSTACLE: [lines, self._a_little_slower, self._margins, branches],
+            Cause.OBSTACLE: [lines, self._margins, self._past_the_obstacle, branches],
             Cause.LOCKED_JOINT: [self._unlocked],
             Cause.CONSTRAINT: [self._a_little_slower],
             Cause.OTHER_TASK: [branches],
@@ -68,12 +71,12 @@ class Remedies:
             yield {self._key("interpolation"): "linear"}
 
     def _units(self) -> Options:
-        far = abs(self.track.path.pose(0)[:3, 3]).max() > 3 * reach_of(self.scenario.arm)
-        if far and not self.track.shape and self.task not in self.scenario._given[1]:
-            unit = {"mm": 1e-3, "cm": 1e-2}
+        far = abs(self.track.path.pose(0)[:3, 3]).max() / reach_of(self.scenario.arm)
+        if far > 3 and not self.track.shape and self.task not in self.scenario._given[1]:
             # Too small a unit shrinks the path into the base, where it may well be in reach.
-            fits = abs(self.track.path.pose(0)[:3, 3]).max() / reach_of(self.scenario.arm)
-            yield from ({self._key("units"): u} for u in unit if 0.15 < fits * unit[u] < 1.5)
+            # So only the one that puts it nearest to half of the arm's length is tried.
+            unit = min(("mm", "cm", "in"), key=lambda one: abs(math.log(2 * far * METRES[one])))
+            yield {self._key("units"): unit}
 
     def _planes(self) -> Options:
         """For an arm that moves in an upright plane."""
@@ -127,6 +130,11 @@ class Remedies:
         for way in (self._stretched(), fastest)[:: 1 if pauses else -1]:
             yield from way
 
+    def _past_the_obstacle(self) -> Options:
+        """The arm brakes for a shape that the path itself stays clear of."""
+        if self.diagnosis.gap is None:
+            yield from self._stretched(SLOWER[1:5])
+
     def _a_little_slower(self) -> Options:
         return self._stretched(SLOWER[1:4:2])
 
@@ -175,8 +183,8 @@ class Remedies:
         margin = self.options["margin"]
         if self.failure.kind == "contact":
             yield from ({"controller.margin": _two_digits(k * margin or 0.01)} for k in (2, 5))
-        elif self.diagnosis.cause == Cause.OBSTACLE and margin:
-            yield from ({"controller.margin": _two_digits(k * margin)} for k in (0.5, 0.2))
+        elif (gap := self.diagnosis.gap or 0) > 0:
+            yield {"controller.margin": _two_digits(gap / 2)}
 
     def _avoiding(self) -> Options:
         yield {self.failure.not_avoided: True}

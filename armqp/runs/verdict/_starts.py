@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from armqp._checks import Array
+from armqp.arms._arm import whole_turns
 from armqp.planning._dexterity import Dexterity
 from armqp.planning._reach import FROM_AFAR, ON_PATH, pose_solver, reach, rehearse, seeds
 from armqp.runs.verdict._rehearsal import path_outline
@@ -21,9 +22,17 @@ Start = list[float] | str
 
 
 def into_range(scenario: Scenario) -> Iterator[Start]:
+    """With whole turns added or taken off, as degrees, or at the nearest ends of the ranges."""
     arm, start = scenario.arm, scenario.start
-    if ((start < arm.q_min) | (start > arm.q_max)).any():
-        yield _as_typed(scenario, start, 3)
+    sides = (start < arm.q_min).astype(int) - (start > arm.q_max)
+    if not sides.any():
+        return
+    turned = start + 2 * np.pi * sides * whole_turns(arm)
+    as_degrees = np.where(arm.prismatic, start, np.radians(start))
+    for q in [turned, *[as_degrees] * bool(abs(start).max() > 2 * np.pi)]:
+        if ((arm.q_min <= q) & (q <= arm.q_max)).all():
+            yield _as_typed(scenario, q, 4)
+    yield _as_typed(scenario, start, 3)
 
 
 def at_the_same_pose(scenario: Scenario, task: int) -> Iterator[Start]:

@@ -12,16 +12,16 @@ from armqp.runs.verdict._diagnosis import diagnose
 from armqp.runs.verdict._failures import first_failure
 from armqp.runs.verdict._remedies import Settings
 from armqp.sim._loop import duration_of
-from armqp.sim._remarks import singular_default, starts_singular
+from armqp.sim._remarks import doubts_on, singular_default, starts_singular
 from armqp.sim._scenario import Scenario
 
 # In seconds: so long for a path that its pace is seldom what fails.
 LEISURELY = 30.0
-GEOMETRIC = (Cause.OUT_OF_REACH, Cause.JOINT_LIMIT, Cause.SINGULARITY, Cause.BAD_START)
+TOO_LATE = (Cause.TOO_FAST, Cause.SERVOS, Cause.NOISE, Cause.LONG_TICKS)
 
 
 def verdict_of(scenario: Scenario, log: Log, advise: bool) -> dict[str, Any]:
-    remarks = [path._swing for path in scenario.paths if path._swing]
+    remarks = [path._swing for path in scenario.paths if path._swing] + doubts_on(scenario)
     if (failure := first_failure(scenario, log)) is None:
         done, unchecked = what_was_checked(scenario, log)
         remarks += filter(None, [singular_default(scenario)])
@@ -55,19 +55,19 @@ def require_timing(scenario: Scenario, advise: bool) -> None:
 
 
 def _explained(scenario: Scenario, error: InputError, advise: bool) -> InputError:
-    slowly = {"path.speed": None} | (
-        {"path.duration": LEISURELY} if len(scenario._tracks) == 1 else {}
-    )
-    trial = try_out(scenario, slowly, TICKS)
-    if trial is None:
-        return error
-    if trial.failure is None:
-        return type(error)(f"{error}. Try {_listed(slowly)}, with which the run passes.")
-    if (why := diagnose(trial.scenario, trial.log, trial.failure)).cause not in GEOMETRIC:
-        return error
-    advice = _advice(scenario, trial, why)[0] if advise else ""
-    slow_run = f"Taking {trial.scenario.path.duration:.3g} s for it, {trial.failure.what}{why.why}"
-    return InputError(f"the path cannot be followed at any speed. {slow_run}. {advice}".strip())
+    as_given: Settings = {"path.speed": None}
+    paces = [as_given, *[as_given | {"path.duration": LEISURELY}] * (len(scenario._tracks) == 1)]
+    for settings in paces:
+        if (trial := try_out(scenario, settings, TICKS)) is None:
+            continue
+        if trial.failure is None:
+            return type(error)(f"{error}. Try {_listed(settings)}, with which the run passes.")
+        if (why := diagnose(trial.scenario, trial.log, trial.failure)).cause in TOO_LATE:
+            continue
+        advice = _advice(scenario, trial, why)[0] if advise else ""
+        run = f"In a run of {trial.scenario.path.duration:.3g} s, {trial.failure.what}{why.why}"
+        return InputError(f"the path cannot be followed at any speed. {run}. {advice}".strip())
+    return error
 
 
 def _advice(given: Scenario, failed: Trial, why: Diagnosis) -> tuple[str, Settings]:
@@ -81,7 +81,10 @@ def _advice(given: Scenario, failed: Trial, why: Diagnosis) -> tuple[str, Settin
         return f"No setting was found that makes it pass. {hint}.", {}
     listed = _listed(advice.settings)
     if advice.then:
-        return f"{listed} prevents that, but the run still fails: {advice.then.what}.", {}
+        then = f"{advice.then.what}{advice.why.why}. {HINTS[advice.why.cause]}."
+        if why.cause == Cause.TOO_FAST:
+            return f"A slower pace is not enough, for then {then}", {}
+        return f"{listed} prevents that, but then {then}", {}
     text = f"Try {listed}, with which the run passes."
     track = given._tracks[failed.failure.task]
     if "arm.start" in advice.settings and track.begins_at_the_tip:

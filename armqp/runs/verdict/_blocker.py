@@ -1,0 +1,55 @@
+"""Which two shapes hold a tip back. The nearest two often just pass close by."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp.control._carried import load_name
+from armqp.planning._reach import FROM_NEARBY, pose_solver, reach
+from armqp.runs._log import Log
+from armqp.runs.verdict._failures import OK
+from armqp.runs.verdict._rehearsal import path_outline
+from armqp.sim._scenario import Scenario
+from armqp.sim._tracks import poses_of
+
+
+class Blocker(NamedTuple):
+    pair: tuple[str, str]
+    margin: float
+    gap: float | None
+    """What the path would leave between them, if that is under their margin."""
+
+
+def find_blocker(scenario: Scenario, log: Log, tick: int) -> Blocker | None:
+    """The pair that the path would close in on most, if the arm went on through everything."""
+    probe, now = scenario.controller(), log.path_time(tick)
+    held = [(k, one.load) for k, one in enumerate(scenario._carries, 1) if one.is_held(now)]
+    probe._carry([load for _, load in held])
+    solver, q = pose_solver(scenario.arm, scenario._options, with_shapes=False), log.q[tick].copy()
+    *shapes, first, margins = probe._pairs(q, log.t[tick]).T
+    if not len(first):
+        return None
+    # A pair that is inside its margin already may stay as close as it is.
+    floors, least, blocking = np.minimum(margins, first), first, None
+    rooms = np.maximum(first - floors, 0.1 * scenario._file.check.position_tolerance)
+    times = _times_ahead(scenario, log, tick)
+    for time, poses in zip(times, poses_of(scenario._tracks, scenario.paths, times), strict=True):
+        q = reach(solver, q, poses if solver._takes_lists else poses[0], FROM_NEARBY)[0]
+        least = np.minimum(least, probe._pairs(q, log.t[tick] + time - now)[:, 2])
+        # Other links follow the first one in.
+        if blocking is None and ((first - least) / rooms).max() > 1:
+            blocking = int(((first - least) / rooms).argmax())
+    nearest = int(((first - least) / rooms).argmax()) if blocking is None else blocking
+    numbered = {load_name(i, load): load_name(k, load) for i, (k, load) in enumerate(held, 1)}
+    one, other = (probe._shape_names()[int(column[nearest])] for column in shapes)
+    pair = numbered.get(one, one), numbered.get(other, other)
+    return Blocker(pair, margins[nearest], None if blocking is None else float(least[nearest]))
+
+
+def _times_ahead(scenario: Scenario, log: Log, tick: int) -> Array:
+    """On the path, from the miss until the arm is free again. A path that stalls would go on."""
+    free = np.flatnonzero(log.values["status"][tick + 1 :] == OK)
+    first, last = log.path_time(tick), log.path_time(tick + 1 + free[0]) if len(free) else np.inf
+    times = path_outline(scenario)[0]
+    return np.r_[first, times[(first < times) & (times <= last)]]
