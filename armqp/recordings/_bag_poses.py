@@ -26,6 +26,8 @@ from armqp.recordings._stamped import StampedPoses, Stamps, require_few
 from armqp.recordings._tf import STATIC, TfTree
 
 PATH = "nav_msgs/msg/Path"
+# In nanoseconds. Many planners stamp each pose with the moment at which they made it.
+SHORTEST_PLANNED_STEP = 100_000
 # The fields that lead from each type of message to its point, pose or transform.
 BODIES = {
     "geometry_msgs/msg/PointStamped": ("point",),
@@ -211,7 +213,7 @@ class _Reader:
         stamps = rows.stamps
         if len(stamps) < 2:
             return None
-        if np.ptp(stamps):
+        if np.ptp(stamps) > is_plan * SHORTEST_PLANNED_STEP * (len(stamps) - 1):
             dated = stamps.max() > 1e9 * PLAUSIBLE_DATES[0]
             rows.refuse(dated & (stamps == 0), "its stamp is not set, but others are")
             return stamps

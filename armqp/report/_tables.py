@@ -23,6 +23,10 @@ def overview(summary: Summary) -> dict[str, str]:
     }
     for use, names in s.get("columns", {}).items():
         rows[f"Columns {use}"] = _some(names) or "none"
+    if "interpolation" in s:
+        blends = {0: "at rest in corners", None: "blended as far as they reach"}
+        blend = blends.get(s["blend"]) or f"blended within {1e3 * s['blend']:g} mm"
+        rows["Waypoints"] = f"joined by lines, {blend}"
     if "pose" in s:
         rows["Pose followed"] = s["pose"]
     if "frame" in s:

@@ -50,6 +50,7 @@ def summarize(scenario: Scenario, log: Log, notes: list[str], advise: bool) -> d
         "joints": joints,
         "realtime": _pacing(log) if "late_us" in values else None,
         "notes": notes,
+        **getattr(scenario._tracks[0].path, "joining", {}),
         **scenario.path._facts,
     }
     plain: dict[str, Any] = _as_json(summary)

@@ -107,6 +107,7 @@ def test_a_wide_swing_is_noted_and_the_cure_works_on_a_loaded_path(write):
     assert "58.8 mm" in armqp.simulate(scenario).summary["verdict"]["text"]
     cured = armqp.simulate(scenario, {"interpolation": "linear", "duration": 5})
     assert "swings" not in cured.summary["verdict"]["text"] and cured.summary["notes"] == []
+    assert (cured.summary["interpolation"], cured.summary["blend"]) == ("linear", 0)
     assert cured.log["z"].min() > 0.0019 and cured.scenario.path.duration == 5
 
 

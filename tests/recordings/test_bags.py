@@ -189,6 +189,14 @@ def test_what_is_no_path(tmp_path, messages, message):
         armqp.load_path(write_bag(tmp_path, "mcap", messages))
 
 
+def test_a_planners_stamps_are_not_its_timing(tmp_path):
+    poses = [one | {"header": header(1e-6 * k**2)} for k, one in enumerate(STAMPED[::10])]
+    bag = write_bag(tmp_path, "db3", [("/plan", "nav_msgs/msg/Path", {"poses": poses})])
+    with pytest.raises(armqp.FileError, match="no times"):
+        armqp.load_path(bag)
+    assert armqp.load_path(bag, duration=2).pose(1)[0, 3] == pytest.approx(0.425, abs=0.01)
+
+
 def test_late_repeated_and_unstamped_messages(tmp_path):
     muddled = [*TOOL[:4], TOOL[5], TOOL[4], TOOL[6], *changed(9, header=header(0.45, "/base"))[6:]]
     assert_is_the_path(path := armqp.load_path(write_bag(tmp_path, "db3", muddled)))

@@ -44,6 +44,11 @@ def closest_pair(scenario: Scenario, log: Log, tick: int) -> tuple[str, str] | N
     return first, second
 
 
+def _contact(tick: int, pair: tuple[str, str], not_avoided: str) -> Failure:
+    what = " touches ".join(pair)
+    return Failure(tick, "contact", what, pair[0], not_avoided=not_avoided, at_the_start=tick == 0)
+
+
 def _first(where: Any) -> list[int]:
     return [int(where.argmax())] if where.any() else []
 
@@ -68,26 +73,15 @@ class _Judge:
 
     def contacts(self) -> Iterator[Failure]:
         for tick in _first((self.log.values["clearance"] < 0) & ~self._lifting()):
-            link, other = closest_pair(self.scenario, self.log, tick) or ("the arm", "an obstacle")
+            pair = closest_pair(self.scenario, self.log, tick) or ("the arm", "an obstacle")
             off = "" if self.options["avoid_obstacles"] else "controller.avoid_obstacles"
-            what = f"{link} touches {other}"
-            yield Failure(tick, "contact", what, link, 0, off, tick in self._pick_ups(), tick == 0)
+            yield _contact(tick, pair, off)._replace(at_pick_up=tick in self._pick_ups())
         if self.arm._shapes and not self.options["self_collision"]:
             probe = Controller(self.arm, self_collision=True, avoid_obstacles=False)
             for tick, q in enumerate(np.ascontiguousarray(self.log.q)):
                 if probe.clearance(q) < 0:
-                    link, other = probe.step_velocity(q, np.zeros(6)).closest or ("", "")
-                    what = f"{link} touches {other}"
-                    yield Failure(
-                        tick,
-                        "contact",
-                        what,
-                        link,
-                        0,
-                        "controller.self_collision",
-                        False,
-                        tick == 0,
-                    )
+                    pair = probe.step_velocity(q, np.zeros(6)).closest or ("", "")
+                    yield _contact(tick, pair, "controller.self_collision")
                     return
 
     def _pick_ups(self) -> list[int]:
