@@ -33,5 +33,5 @@ test_sanitized() (
     LD_PRELOAD="$(cc -print-file-name=libasan.so) $(cc -print-file-name=libstdc++.so.6)"
     export LD_PRELOAD PYTHONPATH="$work/$1" ASAN_OPTIONS=detect_leaks=0:malloc_context_size=2
     nm -D "$(loaded_core python)" | grep __asan_init
-    pytest -q -n auto --capture=sys "${core_tests[@]}"
+    pytest -q -n auto --capture=sys --durations=10 "${core_tests[@]}"
 )

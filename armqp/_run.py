@@ -98,11 +98,8 @@ class Run:
         """
         from armqp.recordings._trajectory import resampled
 
-        write, arm, dt = (
-            require_exportable(file, rate, overwrite),
-            self.scenario.arm,
-            self.scenario.dt,
-        )
+        write = require_exportable(file, rate, overwrite)
+        arm, dt = self.scenario.arm, self.scenario.dt
         if not (verdict := self.summary["verdict"])["passed"]:
             warn(f"the run that is exported has failed. {verdict['text']}")
         rate, tolerance = float(rate or 1 / dt), self.scenario._file.check.position_tolerance

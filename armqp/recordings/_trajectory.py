@@ -49,7 +49,8 @@ def resampled(
             f"the run's ticks are uneven. To keep the limits, the export takes {slowness:.3g} "
             "times as long"
         )
-    if (way := _straying(arm, q, trajectory, (ticks + delay) * slowness)) > tolerance:
+    way = _straying(arm, q, trajectory, (ticks + delay) * slowness) if rate * dt < 1 else 0
+    if way > tolerance:
         warn(
             f"at {rate:g} Hz, straight moves between the points take the tip up to "
             f"{1e3 * way:.3g} mm from the motion that was checked. Raise the rate"

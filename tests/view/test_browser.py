@@ -20,6 +20,8 @@ from armqp.view._stage import RED, VIOLET, pose_of
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 WIDTH, HEIGHT = 1100, 700
+# Drawing in software is most of the cost, so the scene is coarse unless someone is to look at it.
+IS_FINE = "ARMQP_SCREENSHOTS" in os.environ
 PANDA = {"arm.model": str(data_file("panda.urdf")), "arm.tip": "panda_hand_tcp"}
 READY = [0, -0.3, 0, -2.2, 0, 2.0, 0.79]
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
@@ -47,11 +49,12 @@ def page():
 @contextlib.contextmanager
 def shown(page, source, overrides=None):
     with viewer(open_view(source, overrides or {}), "127.0.0.1", 0) as (server, view):
+        server.scene.configure_default_lights(cast_shadow=IS_FINE)
         done = threading.Event()
         loop = threading.Thread(target=animate, args=(server, view, done.is_set))
         loop.start()
         try:
-            page.goto(f"http://127.0.0.1:{server.get_port()}")
+            page.goto(f"http://127.0.0.1:{server.get_port()}/?fixedDpr={1 if IS_FINE else 0.25}")
             expect(page.locator("#facts")).to_contain_text("94LVI iterations")
             expect(page.locator("#facts")).to_contain_text("Scalings")
             until(page, server.get_clients)
