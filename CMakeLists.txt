@@ -19,7 +19,7 @@ set(CMAKE_C_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 add_compile_options(-fno-math-errno -ffp-contract=fast -Wno-psabi)
 if(ARMQP_SANITIZE)
-  add_compile_options(-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all)
+  add_compile_options(-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all)
   add_link_options(-fsanitize=address,undefined)
 endif()
 if(ARMQP_BASELINE)
@@ -31,8 +31,10 @@ target_include_directories(core PUBLIC ${CORE})
 # The core is vectorised by hand. The compiler's own attempts on rows this short stall on loads that
 # straddle earlier stores, and cost a sixth of a solve. Its calls to memset cost likewise.
 target_compile_options(core PRIVATE -Wall -Wextra -fno-trapping-math -fno-tree-vectorize
-                       $<$<C_COMPILER_ID:GNU>:--param=max-completely-peeled-insns=3000>
                        $<$<C_COMPILER_ID:GNU>:-fno-tree-loop-distribute-patterns>)
+if(NOT ARMQP_SANITIZE) # With their checks, the unrolled loops take minutes to compile.
+  target_compile_options(core PRIVATE $<$<C_COMPILER_ID:GNU>:--param=max-completely-peeled-insns=3000>)
+endif()
 
 add_custom_command(
   OUTPUT _native.c

@@ -5,6 +5,7 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 export ARMQP_CACHE=$work/cache # Each robot is fitted once.
 export PIP_COMPILE=0 # Most of what is installed is never imported.
+export OPENBLAS_NUM_THREADS=1 # The tests already keep every core busy.
 step() { printf '\n== %s (at %d s)\n' "$1" "$SECONDS"; }
 
 mkdir "$work/tree"
@@ -31,7 +32,8 @@ loaded_core() { "$@" -P -c 'from armqp.core import _native; print(_native.__file
 test_sanitized() (
     # C++ exceptions in the test oracles need their runtime loaded right after the sanitizer's.
     LD_PRELOAD="$(cc -print-file-name=libasan.so) $(cc -print-file-name=libstdc++.so.6)"
-    export LD_PRELOAD PYTHONPATH="$work/$1" ASAN_OPTIONS=detect_leaks=0:malloc_context_size=2
+    export LD_PRELOAD PYTHONPATH="$work/$1" ASAN_OPTIONS=detect_leaks=0:malloc_context_size=2:quarantine_size_mb=32
     nm -D "$(loaded_core python)" | grep __asan_init
-    pytest -q -n auto --capture=sys --durations=10 "${core_tests[@]}"
+    # These two spend their time on files, and run the core as the others do.
+    pytest -q -n auto --capture=sys -k 'not (processes_share or saved_whole)' "${core_tests[@]}"
 )

@@ -128,7 +128,9 @@ def test_jindex_sets_the_order_and_a_run_folder_keeps_it(tmp_path):
         * rtb.ET.tz(1)
     )
     robot, q = rtb.Robot(ets), [0.1, 0.5, 0.9]
-    armqp.simulate(armqp.Scenario(robot, {"shape": "circle"}, duration=0.01)).save(tmp_path)
+    armqp.simulate(armqp.Scenario(robot, {"shape": "circle"}, duration=0.01), advise=False).save(
+        tmp_path
+    )
     for arm in (armqp.load_arm(robot), armqp.load_run(tmp_path).scenario.arm):
         assert_allclose(arm.fk(q), ets.eval(q), atol=1e-12)
         assert arm.prismatic == (True, False, False)

@@ -76,7 +76,7 @@ def test_an_elbow_is_steered_by_what_the_hand_leaves():
 
 def test_slowing_down_keeps_both_hands_on_their_paths():
     overrides = {"duration": 0.5, "slow_down": True, "qdd_max": np.inf, "task.1.priority": 1}
-    summary = armqp.simulate("duo-carry", overrides).summary
+    summary = armqp.simulate("duo-carry", overrides, advise=False).summary
     assert summary["min_scale"] < 0.8 and summary["max_position_error"] < 1e-5
 
 

@@ -107,7 +107,7 @@ def test_slowing_down_keeps_the_tip_on_the_path(name, too_fast):
 
 def test_a_path_that_leaves_the_workspace_stalls_and_says_so():
     path = {"shape": "line", "offset": [2, 0, 0]}
-    run = armqp.simulate(armqp.Scenario("planar3", path, controller={"slow_down": True}))
+    run = simulate(armqp.Scenario("planar3", path, controller={"slow_down": True}))
     assert "stalled" in run.summary["notes"][0]
     assert run.summary["max_position_error"] < 2e-3
 
@@ -168,11 +168,11 @@ def test_realtime_changes_only_the_pace(write):
 
 
 def test_starting_outside_is_no_crossing_but_overshooting_is():
-    assert not armqp.simulate("planar6-circle", {"start": [3.1, 0.4, 0.4, 0.4, 0.4, 0.4]}).summary[
+    assert not simulate("planar6-circle", {"start": [3.1, 0.4, 0.4, 0.4, 0.4, 0.4]}).summary[
         "limits_crossed"
     ]
     sluggish = {"q_max": [3, 3, 0.5], "start": [0, 0, 0.1], "lag": 0.2, "points": [[-1, 0.5, 0]]}
-    assert armqp.simulate("planar3-stretch", sluggish).summary["limits_crossed"]
+    assert simulate("planar3-stretch", sluggish).summary["limits_crossed"]
 
 
 def test_overrides():
@@ -238,9 +238,9 @@ def test_wrapped_encoders_change_nothing(wrap):
     arm = armqp.planar_arm([0.5, 0.4, 0.3]).with_limits(qd_max=3)
     tables = {"start": [3, -0.5, -0.5], "controller": {"task": "xy", "objective": "drift-free"}}
     scenario = armqp.Scenario(arm, {"shape": "circle", "radius": 0.3}, **tables)
-    plain = armqp.simulate(scenario)
+    plain = simulate(scenario)
     assert plain.q[:, 0].max() > np.pi
-    assert_allclose(armqp.simulate(scenario, {"wrap": wrap}).q, plain.q, atol=1e-7)
+    assert_allclose(simulate(scenario, {"wrap": wrap}).q, plain.q, atol=1e-7)
 
 
 def test_uneven_ticks_keep_the_limits_in_real_time():
@@ -262,7 +262,7 @@ def test_a_scenario_picks_up_and_puts_down(tmp_path):
     assert log["clearance"][held][[0, -1]] == pytest.approx([0, 0.003], abs=1e-5)
     assert names[int(log["closest_2"][held][0]) - 1] == "obstacle 1 (box)"
     np.testing.assert_array_equal(armqp.simulate(run.save(tmp_path / "run")).q, run.q)
-    sunk = armqp.simulate("panda-pick", {"carry.1.size": [0.1, 0.1, 0.11]})
+    sunk = simulate("panda-pick", {"carry.1.size": [0.1, 0.1, 0.11]})
     assert "carried 1 (box) touches obstacle 1" in sunk.summary["verdict"]["text"]
     assert "overlaps as it is taken" in sunk.summary["verdict"]["text"]
     late = armqp.simulate("panda-pick", {"carry.1.pick_up": 8, "carry.1.put_down": 9})

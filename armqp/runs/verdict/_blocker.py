@@ -52,4 +52,4 @@ def _times_ahead(scenario: Scenario, log: Log, tick: int) -> Array:
     free = np.flatnonzero(log.values["status"][tick + 1 :] == OK)
     first, last = log.path_time(tick), log.path_time(tick + 1 + free[0]) if len(free) else np.inf
     times = path_outline(scenario)[0]
-    return np.r_[first, times[(first < times) & (times <= last)]]
+    return np.append(first, times[(first < times) & (times <= last)])
