@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -115,7 +116,10 @@ def with_shapes_if_any(load: Callable[[dict[str, Any]], Any], overrides: dict[st
     try:
         return load({"arm.collisions": True, "controller.self_collision": True} | overrides)
     except InputError as error:
-        scenario = load(overrides)
+        with warnings.catch_warnings():
+            # The warning below says the same, with its cause.
+            warnings.filterwarnings("ignore", ".*and no shapes were read")
+            scenario = load(overrides)
         if not scenario._options["self_collision"]:
             warn(f"the robot is not kept from hitting itself: {error}")
         return scenario
