@@ -92,9 +92,14 @@ def task_jacobian(arm: Arm, drive: Drive, q: Array) -> Array:
     return np.vstack([axes.T @ J[:3], (pose[:3, :3] if drive.axes.pointing else axes).T @ J[3:]])
 
 
-def _rank(arm: Arm, drive: Drive, free: Array) -> int:
+def jacobian_units(arm: Arm, free: Array) -> Array:
+    """The factors that put a Jacobian into arm lengths, and zero its locked joints."""
     length = reach_of(arm)
-    units = np.outer([1 / length] * 3 + [1] * 3, np.where(arm.prismatic, length, 1) * free)
+    return np.outer([1 / length] * 3 + [1] * 3, np.where(arm.prismatic, length, 1.0) * free)
+
+
+def _rank(arm: Arm, drive: Drive, free: Array) -> int:
+    units = jacobian_units(arm, free)
     rows = [
         (task_jacobian(arm, drive, q) * units)[drive.axes.weights > 0] for q in sample_postures(arm)
     ]

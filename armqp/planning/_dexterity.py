@@ -7,7 +7,7 @@ import numpy as np
 from armqp._checks import Array
 from armqp.arms._arm import reach_of
 from armqp.control._controller import Controller
-from armqp.control._task import task_jacobian
+from armqp.control._task import jacobian_units, task_jacobian
 from armqp.planning._reach import seeds
 
 # The dexterity below which a posture counts as singular.
@@ -19,9 +19,8 @@ class Dexterity:
 
     def __init__(self, controller: Controller, task: int, start: Array) -> None:
         self.arm, self.drive = controller.arm, controller._drives[task]
-        length = reach_of(self.arm)
-        self.joint_units = np.where(self.arm.prismatic, length, 1.0)
-        self.units = np.outer([1 / length] * 3 + [1] * 3, self.joint_units * controller._free)
+        self.joint_units = np.where(self.arm.prismatic, reach_of(self.arm), 1.0)
+        self.units = jacobian_units(self.arm, controller._free)
         self._postures = seeds(controller, start, 32)
 
     @cached_property

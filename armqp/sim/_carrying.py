@@ -18,6 +18,11 @@ class Carry(NamedTuple):
     put_down: float
     """In the path's time, which is minus infinity during the approach."""
 
+    @property
+    def is_timed(self) -> bool:
+        """Whether it is held for only a part of the run."""
+        return bool(np.isfinite([self.pick_up, self.put_down]).any())
+
     def is_held(self, time: float) -> bool:
         # A time on a tick counts as reached there, however it was rounded.
         return self.pick_up <= time + 1e-9 < self.put_down

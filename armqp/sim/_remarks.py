@@ -49,7 +49,7 @@ def _foreign_frames(scenario: Scenario) -> list[str]:
 
 def _loads_out_of_step(scenario: Scenario) -> list[str]:
     keys = [full_key(key) for key in scenario._source.overrides]
-    is_timed = any(np.isfinite([one.pick_up, one.put_down]).any() for one in scenario._carries)
+    is_timed = any(carry.is_timed for carry in scenario._carries)
     is_retimed = ["path", "duration"] in keys or ["path", "speed"] in keys
     if not (is_timed and is_retimed) or any(key[0] == "carry" for key in keys):
         return []

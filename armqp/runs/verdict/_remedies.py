@@ -121,7 +121,7 @@ class Remedies:
         if self.track.shape == "jog":
             yield from self._smaller()
             return
-        timed = any(np.isfinite([c.pick_up, c.put_down]).any() for c in self.scenario._carries)
+        timed = any(carry.is_timed for carry in self.scenario._carries)
         may_retime = not (timed or any(one.shape == "targets" for one in tracks))
         fastest = [{"path.speed": "fastest"}] * (may_retime and tracks[0].table.speed != "fastest")
         # Retiming drops pauses, which were put there for a reason.
