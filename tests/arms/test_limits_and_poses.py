@@ -97,6 +97,13 @@ def test_a_limit_file_that_allows_more_is_pointed_out(write):
     assert arm.qd_max[1] == 90
 
 
+def test_soft_limits_and_a_deceleration_only_tighten(write):
+    entry = "pan: {soft_lower_limit: -9, soft_upper_limit: 1, max_deceleration: -50}"
+    braked = armqp.load_arm(DEMO, "tool0").with_limits(qdd_max=4)
+    arm = armqp.load_arm(braked, limits=write("a.yaml", f"joint_limits:\n  {entry}"))
+    assert (arm.q_min[0], arm.q_max[0], arm.qdd_max[0]) == (-3, 1, 4)
+
+
 def test_joints_off_the_chain_and_mimics(write, robot_file):
     names = [*(f"panda_joint{k}" for k in range(1, 8)), "panda_finger_joint1"]
     entries = "".join(f"  {name}: {{max_acceleration: {k}}}\n" for k, name in enumerate(names, 1))

@@ -20,6 +20,7 @@ FLAGS = {
     "has_jerk_limits": {"max_jerk": "qddd_max"},
     "has_soft_limits": {"soft_lower_limit": "q_min", "soft_upper_limit": "q_max"},
 }
+ONLY_TIGHTEN = ("has_deceleration_limits", "has_soft_limits")
 UNUSED_KEYS = ("has_effort_limits", "max_effort", "angle_wraparound", "k_position", "k_velocity")
 KEYS = (*FLAGS, *(key for keys in FLAGS.values() for key in keys), *UNUSED_KEYS)
 TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
@@ -113,7 +114,8 @@ class _Entry:
                 if key in self.nodes:
                     value = self._limit(key, limit)
                     tighter = max if limit == "q_min" else min
-                    found[limit] = tighter(value, found.get(limit, value))
+                    prior = earlier[limit] if earlier and flag in ONLY_TIGHTEN else value
+                    found[limit] = tighter(value, found.get(limit, prior))
                 elif (
                     flag in self.nodes and earlier and math.isinf(found.get(limit, earlier[limit]))
                 ):
