@@ -21,6 +21,7 @@ from armqp.control._objectives import (
     Posture,
 )
 from armqp.control._obstacles import Box, Capsule, Cylinder, Plane, Sphere
+from armqp.control._stream import Stream
 from armqp.control._task import Task
 from armqp.control._tick_qp import TickQP
 from armqp.core._native import Command, Result, solve
@@ -40,8 +41,8 @@ __all__ = [
     "Arm", "BiCriteria", "Box", "Capsule", "Command", "CommandStatus", "Controller", "Cylinder",
     "DriftFree", "FileError", "InputError", "JointCentering", "LeastVelocity", "Manipulability",
     "ModelWarning", "Path", "Plane", "Posture", "Result", "Run", "Scenario", "Solver", "Sphere",
-    "Status", "Task", "TickQP", "load_arm", "load_path", "load_run", "load_scenario", "planar_arm",
-    "register_qpsolvers", "retime", "simulate", "solve",
+    "Status", "Stream", "Task", "TickQP", "load_arm", "load_path", "load_run", "load_scenario",
+    "planar_arm", "register_qpsolvers", "retime", "simulate", "solve",
 ]  # fmt: skip
 
 # Simulation needs SciPy and pydantic, which a control loop should not wait for.

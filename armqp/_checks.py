@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from armqp._errors import InputError
 
 Array = NDArray[np.float64]
+# In seconds. A stamp in milliseconds or nanoseconds since 1970 is larger.
+LATEST_TIME = 1e11
 
 
 def as_array(name: str, value: Any) -> Array:
@@ -62,6 +64,14 @@ def as_number(name: str, value: Any, *, zero: bool = False, infinite: bool = Fal
             return number
     kind = "zero or a positive number" if zero else "a positive number"
     raise InputError(f"{name} must be {kind}, not {value!r:.60}")
+
+
+def as_time(name: str, value: Any) -> float:
+    """A clock's reading, of either sign."""
+    time = as_array(name, value)
+    if time.ndim or isinstance(value, bool) or not abs(time) <= LATEST_TIME:
+        raise InputError(f"{name} must be a time in seconds, not {value!r:.60}")
+    return float(time)
 
 
 def as_name(value: Any) -> str:

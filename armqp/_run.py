@@ -103,7 +103,7 @@ class Run:
         if not (verdict := self.summary["verdict"])["passed"]:
             warn(f"the run that is exported has failed. {verdict['text']}")
         rate, tolerance = float(rate or 1 / dt), self.scenario._file.check.position_tolerance
-        trajectory = resampled(arm, self.t, self.q, dt, rate, tolerance)
+        trajectory = resampled(arm, self.t, self._record.log.commanded_q, dt, rate, tolerance)
         with writing_file(file := Path(file).expanduser(), overwrite) as staged:
             write(staged, arm, trajectory)
         return file

@@ -23,6 +23,7 @@ LAYERS = [
 CORE_LAYERS = ["math", "model", "collision", "tasks", "limits", "law", "sim"]
 MAY_INCLUDE = {name: set(CORE_LAYERS[: k + 1]) for k, name in enumerate(CORE_LAYERS)}
 MAY_INCLUDE |= {"qp": {"math", "qp"}, "law": {"qp", *MAY_INCLUDE["law"]}, "bind": set()}
+MAY_INCLUDE |= {"stream": {"math", "stream"}, "file": {"file", *MAY_INCLUDE["law"]}}
 # A block that follows a line of just "`name`:" is that file.
 BLOCK = re.compile(r"(?:^`([\w.]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [
@@ -110,7 +111,7 @@ def test_every_setting_is_a_scenario_key_with_the_same_default():
 
 
 def test_every_setting_of_the_core_is_given():
-    header = (ROOT / "armqp" / "core" / "armqp.h").read_text()
+    header = (ROOT / "armqp" / "core" / "internal.h").read_text()
     declared = re.findall(r"X\((\w+)\)", header.split("ARMQP_SETTINGS(X)")[1].split("\n\n")[0])
     given = armqp.Controller(armqp.planar_arm([1]))._setup["settings"]
     assert sorted(declared) == sorted(given)

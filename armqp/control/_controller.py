@@ -3,8 +3,10 @@
 import copy
 import dataclasses
 import itertools
+import os
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,7 +31,7 @@ SPARE_ROWS = 8
 
 
 class Controller(ControllerCore):
-    """Turns tool motion into joint velocities inside the arm's limits, once every `dt` seconds.
+    """Turns tool motion into joint commands inside the arm's limits, once every `dt` seconds.
 
     Use one Controller per thread.
 
@@ -50,8 +52,12 @@ class Controller(ControllerCore):
         avoid_obstacles: If False, the clearance is only measured.
         max_speed: A cap on the tool's speed, in m/s.
         max_spin: A cap on the tool's angular speed, in rad/s.
+        drive: "velocity" if the robot takes `command.qd`, or "position" if it takes `command.q`.
         servo_lag: The servos' lag plus delay. It sets the defaults of `gain` and `limit_time`.
-        limit_time: The time constant of the approach to a limit. Keep it over four servo lags.
+        max_lead: How far a position drive's set-point may stay ahead of a joint that is blocked.
+            One number, or one per joint. The default is 0.08 rad, or arm lengths.
+        limit_time: The time constant of the approach to a limit. With a velocity drive, keep it
+            over four servo lags.
         method: As in `solve`.
         tol: As in `solve`.
         max_iter: As in `solve`, for a whole tick.
@@ -77,7 +83,9 @@ class Controller(ControllerCore):
         avoid_obstacles: bool = True,
         max_speed: float | None = None,
         max_spin: float | None = None,
+        drive: Literal["velocity", "position"] = "velocity",
         servo_lag: float = 0.0,
+        max_lead: ArrayLike | None = None,
         limit_time: float | None = None,
         method: str = _settings.DEFAULT_METHOD,
         tol: float | None = None,
@@ -90,7 +98,10 @@ class Controller(ControllerCore):
         self._tooled = arm
         self._arm, self._drives = arm, parse_tasks(arm, task, task_weights)
         self._takes_lists, self._free = is_task_list(task), _settings.free_joints(arm, locked)
-        self._gain = _settings.feedback_gain(gain, dt, lag)
+        response = _settings.response_time(drive, dt, lag)
+        usual_gain = min(_settings.DEFAULT_GAIN, 1 / response)
+        self._gain = usual_gain if gain is None else _settings.feedback_gain(gain, dt)
+        self._leads = _settings.joint_leads(max_lead, arm, drive)
         self._link_radius = as_number("link_radius", link_radius, zero=True)
         self._self_collision = bool(self_collision)
         if self_collision and not (arm._shapes or link_radius):
@@ -103,7 +114,7 @@ class Controller(ControllerCore):
         self._setup: dict[str, Any] = {
             "settings": {
                 "dt": dt,
-                "limit_time": _settings.limit_time_of(limit_time, dt, lag),
+                "limit_time": _settings.limit_time_of(limit_time, dt, response),
                 "max_speed": _settings.speed_cap("max_speed", max_speed),
                 "max_spin": _settings.speed_cap("max_spin", max_spin),
                 "slow_down": bool(slow_down),
@@ -111,9 +122,10 @@ class Controller(ControllerCore):
                 "avoid_obstacles": bool(avoid_obstacles),
                 "manipulability_gain": cost.manipulability_gain,
                 "peak_weight": cost.peak_share / (1 - cost.peak_share),
+                "position_drive": drive == "position",
+                "servo_lag": lag,
             },
             "options": _settings.tick_options(method, tol, max_iter, time_limit, arm.n),
-            "limits": _settings.limit_table(arm, self._free),
             "W": _settings.joint_weights(weights, arm.n),
             "attractors": np.reshape(
                 [one.as_row() for one in cost.attractors], (-1, 2 + 2 * arm.n)
@@ -121,9 +133,13 @@ class Controller(ControllerCore):
             "obstacle_count": len(self._obstacles[1]),
             "extra_rows": SPARE_ROWS,
         }
+        self._setup["limits"] = self._limits(arm, self._setup["settings"])
         self._loads: list[Load] = []
         self._setup |= self._geometry(arm)
         self._rebuild(self._setup)
+
+    def _limits(self, arm: Arm, settings: dict[str, Any]) -> Array:
+        return _settings.limit_table(arm, self._free, self._leads, settings)
 
     def _gains(self) -> list[float]:
         return [
@@ -169,6 +185,11 @@ class Controller(ControllerCore):
         return float(self._setup["settings"]["dt"])
 
     @property
+    def drive(self) -> str:
+        """The kind of command that the robot takes: "velocity" or "position"."""
+        return "position" if self._setup["settings"]["position_drive"] else "velocity"
+
+    @property
     def gain(self) -> float:
         """The feedback gain in use, per second."""
         return self._gain
@@ -187,17 +208,30 @@ class Controller(ControllerCore):
         W, q, J, b, lb, ub, G, h, eps = parts
         return TickQP(W, q, J, b, lb, ub, G, h, eps, np.zeros(len(h)))
 
-    def reset(self, qd: ArrayLike | None = None, qdd: ArrayLike | None = None) -> None:
+    def reset(
+        self, qd: ArrayLike | None = None, qdd: ArrayLike | None = None, q: ArrayLike | None = None
+    ) -> None:
         """Start afresh, from rest or from the arm's present velocity and acceleration.
 
-        The next tick's q becomes the start to which "drift-free" returns. Moving spheres go back
+        A position drive goes on from the set-point `q`, or else from the next tick's measured q.
+        That tick's posture becomes the start to which "drift-free" returns. Moving spheres go back
         to where they were last placed, so call `set_obstacles` too if time has run on for them.
         """
-        n = self._arm.n
-        self._reset(
-            np.zeros(n) if qd is None else as_vector("qd", qd, n),
-            np.zeros(n) if qdd is None else as_vector("qdd", qdd, n),
-        )
+        if q is not None and self.drive != "position":
+            raise InputError('q is a set-point, so it has no meaning unless drive is "position"')
+        given = {"qd": qd, "qdd": qdd, "q": q}.items()
+        self._reset(*(one if one is None else as_vector(k, one, self._arm.n) for k, one in given))
+
+    def export(self, file: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write the whole set-up for the C library: the arm, its shapes, the tasks, the settings,
+        and the present tool, load and obstacles. The motion is not a part of it.
+
+        An earlier export is replaced. Any other file is left alone, unless `overwrite` is set.
+        """
+        from armqp.control._export import setup_bytes, write_setup
+
+        content = setup_bytes(self._arm, self._setup, self._obstacles[0], self._shape_names())
+        return write_setup(file, content, overwrite)
 
     def set_tool(self, pose: ArrayLike | object, tip: str | None = None) -> None:
         """Drive a tool at this pose in the frame of `arm`'s tip, in place of any earlier one.
@@ -230,13 +264,15 @@ class Controller(ControllerCore):
             warn(slip)
 
     def _variant(self, arm: Arm, still: bool = False, **settings: float) -> "Controller":
-        """A fresh one with the limits of `arm` and other settings, and maybe no moving obstacle."""
+        """A fresh one for ideal joints, with the limits of `arm` and other settings, and maybe no
+        moving obstacle."""
         other, (table, names) = copy.copy(self), self._obstacles
         kept = np.asarray(~(still & table[:, -3:].any(axis=1)))
         other._obstacles = table[kept], tuple(itertools.compress(names, kept))
+        settings = self._setup["settings"] | settings | {"position_drive": False}
         changes = {
-            "limits": _settings.limit_table(arm, self._free),
-            "settings": self._setup["settings"] | settings,
+            "limits": self._limits(arm, settings),
+            "settings": settings,
             "obstacle_count": int(kept.sum()),
         }
         other._takes_lists = True

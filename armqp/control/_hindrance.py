@@ -20,6 +20,7 @@ GENERAL = {
     "locked_joint": "a locked joint is needed",
     "constraint": "the rows G and h hold the arm back",
     "tool_speed": "the tool is at its speed cap",
+    "blocked": "a servo is too far behind its set-point",
     "solver_budget": "the solver ran out of budget",
     "ok": "the ticks are too long for this pace",
 }

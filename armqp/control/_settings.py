@@ -7,31 +7,41 @@ import numpy as np
 
 from armqp._checks import Array, as_array, as_list, as_number, one_or_each, refuse_where
 from armqp._errors import InputError, unknown_name
-from armqp.arms._arm import LIMITS, Arm, whole_turns
+from armqp.arms._arm import LIMITS, RATES, Arm, reach_of, whole_turns
 from armqp.core import _native
 from armqp.core._problem import Options, as_weighting, solver_options
 
 DEFAULT_GAIN = 20.0
 # The approach to a limit ends as a lag of this time.
 DEFAULT_LIMIT_TIME = 0.1
-# A loop that takes this many times its servos' lag is critically damped. A tick lags by dt / 2.
-LAGS = 4
+# Feedback takes at least this many times the servos' lag. With velocity servos in the loop, that
+# damps it critically. Position servos are outside it, and only must not be made to ring.
+LAGS = {"velocity": 4, "position": 2}
+# In radians or arm lengths. Half of it is more than a hobby servo's sag and dead band together.
+DEFAULT_LEAD = 0.08
+# In radians or metres: how far a joint without a range is taken to go, for its rounding.
+FAR_OUT = 100.0
 DEFAULT_METHOD = "94lvi-scaled"
 TOLERANCES = {"94lvi": 1e-6, "94lvi-scaled": 2e-8, "accelerated": 1e-9}
 PLAIN_BUDGET = 200_000
 
 
-def feedback_gain(gain: Any, dt: float, lag: float = 0.0) -> float:
-    if gain is None:
-        return min(DEFAULT_GAIN, 1 / (2 * dt + LAGS * lag))
+def response_time(drive: Any, dt: float, lag: float) -> float:
+    """The time constant that the ticks and the servos call for. A tick lags by dt / 2."""
+    if not isinstance(drive, str) or drive not in LAGS:
+        raise InputError(unknown_name("drive", drive, LAGS))
+    return 2 * dt + LAGS[drive] * lag
+
+
+def feedback_gain(gain: Any, dt: float) -> float:
     if as_number("gain", gain, zero=True) * dt >= 2:
         raise InputError(f"gain is {gain}, but the loop is unstable from 2 / dt = {2 / dt:g} on")
     return float(gain)
 
 
-def limit_time_of(limit_time: Any, dt: float, lag: float) -> float:
+def limit_time_of(limit_time: Any, dt: float, response: float) -> float:
     if limit_time is None:
-        return max(DEFAULT_LIMIT_TIME, 2 * dt + LAGS * lag)
+        return max(DEFAULT_LIMIT_TIME, response)
     if as_number("limit_time", limit_time) < dt:
         raise InputError(f"limit_time is {limit_time}, but must be at least one tick, {dt}")
     return float(limit_time)
@@ -88,10 +98,26 @@ def free_joints(arm: Arm, locked: Any) -> Array:
     return np.array([j not in indices for j in range(arm.n)], dtype=np.float64)
 
 
-def limit_table(arm: Arm, free: Array) -> Array:
+def joint_leads(max_lead: Any, arm: Arm, drive: str) -> Array:
+    if max_lead is None:
+        return np.asarray(DEFAULT_LEAD * np.where(arm.prismatic, reach_of(arm), 1))
+    if drive != "position":
+        raise InputError('max_lead has no meaning unless drive is "position"')
+    leads = one_or_each("max_lead", max_lead, arm.n, finite=False)
+    refuse_where("max_lead", leads, leads <= 0, "must be positive")
+    return leads
+
+
+def limit_table(arm: Arm, free: Array, leads: Array, settings: dict[str, Any]) -> Array:
     """A row for each of the core's armqp_limits."""
     wraps = np.isinf(arm.q_min) & np.isinf(arm.q_max) & whole_turns(arm)
-    return np.column_stack([*(getattr(arm, name) for name in LIMITS), 1 - free, wraps])
+    limits = {name: getattr(arm, name) for name in LIMITS}
+    # Set-points are rounded, and a robot that checks their finite differences forgives nothing.
+    farthest = np.minimum(np.maximum(abs(arm.q_min), abs(arm.q_max)), FAR_OUT)
+    for order, name in enumerate(RATES if settings["position_drive"] else (), 1):
+        rounding = np.spacing(farthest) * (2 / settings["dt"]) ** order
+        limits[name] = np.maximum(limits[name] - rounding, limits[name] / 2)
+    return np.column_stack([*limits.values(), 1 - free, wraps, leads])
 
 
 def speed_cap(name: str, cap: Any) -> float:

@@ -17,7 +17,7 @@ from armqp._checks import (
 from armqp._errors import InputError, unknown_name
 
 MAX_SIZE = 2000
-# In the order of the core's qp_method.
+# In the order of the core's armqp_method.
 METHODS = ("accelerated", "94lvi", "94lvi-scaled")
 DOUBLE_ROUNDING = 1e-10
 SINGLE_ROUNDING = 2e-6

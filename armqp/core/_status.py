@@ -29,3 +29,4 @@ class CommandStatus(StrEnum):
     STOPPING = "stopping"
     JERK_LIMIT = "jerk_limit"
     TOOL_SPEED = "tool_speed"
+    BLOCKED = "blocked"

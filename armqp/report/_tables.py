@@ -21,6 +21,11 @@ def overview(summary: Summary) -> dict[str, str]:
         "Method": s["method"],
         "Run": f"{s['duration']:.6g} s, {s['ticks']:,} ticks",
     }
+    if s.get("drive") == "position":
+        joint = max(s["joints"], key=lambda one: one["peak_lead"])
+        rows["Drive"] = f"position, up to {joint['peak_lead']:.3g} ahead of {joint['name']}"
+    if "stream" in s:
+        rows["Targets"] = f"a stream at {s['stream']['rate']:g} Hz"
     for use, names in s.get("columns", {}).items():
         rows[f"Columns {use}"] = _some(names) or "none"
     if "interpolation" in s:

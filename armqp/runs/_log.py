@@ -57,6 +57,18 @@ class Log:
             return (self.q, self.qd)[order][:, joint]
         return np.asarray(np.diff(self.derivative(order - 1, joint), prepend=0) / self.elapsed)
 
+    def set_point(self, joint: int) -> Array | None:
+        """What was sent to a position drive."""
+        return self.values.get(f"q_set_{joint + 1}")
+
+    @property
+    def commanded_q(self) -> Array:
+        """The joints' motion, or with a position drive the set-point that each tick found."""
+        if self.set_point(0) is None:
+            return self.q
+        sent = np.column_stack([self.values[f"q_set_{j + 1}"] for j in range(self.q.shape[1])])
+        return np.asarray(sent - np.reshape(self.elapsed, (-1, 1)) * self.qd)
+
     def of_task(self, name: str, task: int) -> Array:
         return self.values.get(f"{name}_{task + 1}", self.values[name])
 
@@ -79,7 +91,8 @@ def as_shown(name: str, column: Array) -> NDArray[Any]:
 def log_from_core(trace: Trace, scenario: Scenario) -> Log:
     rows, approach_ticks, lateness, _ = trace
     dt, n, ticks = scenario.dt, scenario.arm.n, np.arange(len(rows))
-    head, q, qd, tail = np.hsplit(rows, len(CORE_NAMES) + n * np.arange(3))
+    widths = [len(CORE_NAMES), n, n, len(TASK_NAMES) * len(scenario._tracks)]
+    head, q, qd, tail, set_points = np.hsplit(rows, np.cumsum(widths))
     tasks = tail.reshape(len(rows), -1, len(TASK_NAMES)).transpose(1, 2, 0)
     found = dict(zip(CORE_NAMES, head.T, strict=True)) | dict(
         zip(TASK_NAMES, tasks[0], strict=True)
@@ -99,4 +112,5 @@ def log_from_core(trace: Trace, scenario: Scenario) -> Log:
     values = {name: found[name] for name in ALWAYS + SOMETIMES if name in found}
     for k, task in enumerate(tasks if len(tasks) > 1 else (), 1):
         values |= {f"{name}_{k}": column for name, column in zip(TASK_NAMES, task, strict=True)}
-    return Log(dt, q, qd, values | {name: found[name] for name in LAST})
+    values |= {name: found[name] for name in LAST}
+    return Log(dt, q, qd, values | {f"q_set_{j}": one for j, one in enumerate(set_points.T, 1)})

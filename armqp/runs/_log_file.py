@@ -18,7 +18,7 @@ from armqp.runs._log import ALWAYS, COUNTS, LAST, SOMETIMES, WORDS, Log
 from armqp.sim._loop import TASK_NAMES, Progress
 
 BLOCK = 10_000
-OF_A_TASK = re.compile(rf"({'|'.join(TASK_NAMES)})_\d+")
+NUMBERED = re.compile(rf"(q_set|{'|'.join(TASK_NAMES)})_\d+")
 
 
 def write_log(columns: dict[str, Array], file: Path, progress: Progress | None) -> None:
@@ -74,7 +74,7 @@ def read_log(file: Path, n: int, dt: float, ticks: int) -> Log:
         with open_text(file) as stream:
             above, delimiter, header = _find_header(stream)
             reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
-            optional = (n for n in header if n in SOMETIMES + LAST or OF_A_TASK.fullmatch(n))
+            optional = (n for n in header if n in SOMETIMES + LAST or NUMBERED.fullmatch(n))
             names = [*ALWAYS, *optional]
             wanted = [*joints[0], *joints[1], *names]
             if missing := [name for name in wanted if name not in header]:

@@ -30,6 +30,8 @@ def summarize(scenario: Scenario, log: Log, notes: list[str], advise: bool) -> d
         **({"tasks": _tasks(scenario, log)} if several else {}),
         "objective": [one.name for one in scenario._file.controller.objective],
         "method": scenario._options["method"],
+        "drive": scenario._options["drive"],
+        **({"stream": stream.model_dump()} if (stream := scenario._file.stream) else {}),
         "dt": log.dt,
         "ticks": len(log.t),
         "duration": log.t[-1],
@@ -65,7 +67,7 @@ def share_94lvi(log: Log) -> float:
 
 def _joint(arm: Arm, log: Log, j: int) -> dict[str, Any]:
     speed, acceleration, jerk = (abs(log.derivative(order, j)).max() for order in (1, 2, 3))
-    orders = range(3 + math.isfinite(arm.qddd_max[j]))
+    orders, sent = range(3 + math.isfinite(arm.qddd_max[j])), log.set_point(j)
     return {
         "name": arm.joint_names[j],
         "position_margin": room(arm, log, j).min(),
@@ -79,6 +81,7 @@ def _joint(arm: Arm, log: Log, j: int) -> dict[str, Any]:
             KINDS[order]: np.count_nonzero(on_limit(arm, log, j, order)) * log.dt
             for order in orders
         },
+        **({} if sent is None else {"peak_lead": abs(sent - log.q[:, j]).max()}),
         "crossed": any(past_limit(arm, log, j, order).any() for order in orders),
     }
 

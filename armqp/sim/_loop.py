@@ -10,21 +10,21 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp._errors import InputError
-from armqp.core._native import Plant
 from armqp.planning._reach import ON_PATH
+from armqp.sim._aims import Aims, Sampler
 from armqp.sim._pacing import Pacer
+from armqp.sim._plant import make_plant
 from armqp.sim._remarks import remarks_on
 from armqp.sim._scenario import MAX_TICKS, Scenario
 from armqp.sim._tracks import Track, poses_of
 
-# The core's row: these, q, qd, and TASK_NAMES for each task.
+# The core's row: these, q, qd, TASK_NAMES for each task, and a position drive's set-point.
 CORE_NAMES = (
     "path_time", "solve_us", "step_us", "iterations", "scalings", "face_solves", "status",
     "scale", "clearance", "closest_1", "closest_2", "elapsed", "tool_speed", "tool_spin",
 )  # fmt: skip
 CLOSEST = [CORE_NAMES.index("closest_1"), CORE_NAMES.index("closest_2")]
 TASK_NAMES = ("x", "y", "z", "x_ref", "y_ref", "z_ref", "position_error", "orientation_error")
-WRAP_FROM = {"unwrapped": math.nan, "signed": -math.pi, "positive": 0.0}
 CHUNK, PACED_CHUNK = 2048, 32
 MAX_LOG_BYTES = 4 << 30
 SETTLING_SECONDS = 0.5
@@ -87,6 +87,16 @@ def run_scenario(
                 f"{move.miss:.3g} away, in metres and radians together. The verdict says why. "
                 "Often the path's units or frame are wrong, or the tip is."
             )
+    aims = Aims(scenario, poses)
+    if aims.head_start:
+        lead_in = max(math.ceil(aims.head_start / loop.dt - 1e-6), 2) * loop.dt
+        loop.follow(
+            lambda t: poses(0 * t), lead_in - loop.dt, modes, aims=lambda t: aims.at(t - lead_in)
+        )
+        notes.append(
+            f"The arm runs {1e3 * aims.head_start:.3g} ms behind the source of its targets. "
+            "The errors leave that delay out."
+        )
     approach_ticks = loop.ticks
     if until_it_misses:
         loop.tolerances = [
@@ -95,7 +105,8 @@ def run_scenario(
             else (math.inf, math.inf)
             for track, mode in zip(tracks, modes, strict=True)
         ]
-    if not loop.follow(poses, duration_of(scenario), modes, progress, on_path=True):
+    given = aims.at if aims.differ else None
+    if not loop.follow(poses, duration_of(scenario), modes, progress, on_path=True, aims=given):
         notes.append(
             f"The path stalled {loop.plant.clock * scenario.dt:.3g} s into its "
             f"{scenario.path.duration:.3g} s: the arm cannot follow it further without leaving it."
@@ -112,10 +123,10 @@ class _Loop:
         self.controller = scenario.controller()
         self.extras = scenario._extras_for(self.controller)
         columns = len(CORE_NAMES) + 2 * self.n + len(TASK_NAMES) * len(scenario._tracks)
+        columns += self.n * (self.controller.drive == "position")
         self.rows, self.ticks = np.empty((0, columns)), 0
-        state = np.zeros((2 + self._within_limits(round(self.errors.delay / self.dt)), self.n))
-        state[0] = scenario.start
-        self.plant = Plant(state, self.errors.lag, WRAP_FROM[self.errors.wrap])
+        delay_ticks = self._within_limits(round(self.errors.delay / self.dt))
+        self.plant = make_plant(scenario._file, scenario.arm, scenario.start, delay_ticks)
         self.rng = np.random.default_rng(self.errors.seed)
         self.pacer = Pacer(self.dt) if realtime else None
         self.lateness: list[tuple[float, float]] = []
@@ -145,13 +156,14 @@ class _Loop:
 
     def follow(
         self,
-        sample: Callable[[Array], Array],
+        sample: Sampler,
         duration: float,
         modes: list[Follow],
         progress: Progress | None = None,
         on_path: bool = False,
+        aims: Sampler | None = None,
     ) -> bool:
-        """False if the path stalls."""
+        """False if the path stalls. The controller is given `aims`, if they differ."""
         end = max(math.ceil(duration / self.dt - 1e-6), 1)
         chunk, codes = PACED_CHUNK if self.pacer else CHUNK, np.array(modes, dtype=np.intc)
         self.plant.restart_clock()
@@ -162,9 +174,10 @@ class _Loop:
             if on_path:
                 count = min(count, self._change_loads(first))
             self._reserve(end - first + 1)
-            samples = sample(np.arange(first, first + count + 4, dtype=np.float64) * self.dt)
+            times = np.arange(first, first + count + 4, dtype=np.float64) * self.dt
+            samples = [one and one(times).reshape(count + 4, -1) for one in (sample, aims)]
             before = self.ticks
-            self._run(samples.reshape(count + 4, -1), first, end, codes, count)
+            self._run(samples, first, end, codes, count)
             if self.tolerances and self._has_missed(self.rows[before : self.ticks]):
                 break
             if progress:
@@ -177,10 +190,11 @@ class _Loop:
 
     def _has_missed(self, rows: Array) -> bool:
         shape = (len(rows), len(self.tolerances), len(TASK_NAMES))
-        errors = rows[:, len(CORE_NAMES) + 2 * self.n :].reshape(shape)[..., -2:]
+        tasks = rows[:, len(CORE_NAMES) + 2 * self.n :][:, : shape[1] * shape[2]]
+        errors = tasks.reshape(shape)[..., -2:]
         return bool((errors > self.tolerances).any())
 
-    def _run(self, samples: Array, first: int, end: int, modes: Any, count: int) -> None:
+    def _run(self, samples: list[Any], first: int, end: int, modes: Any, count: int) -> None:
         noise, jitter = self.errors.noise, self.errors.jitter
         errors = self.rng.normal(0, noise, (count, self.n)) if noise else None
         lengths = self.dt + self.rng.uniform(-jitter, jitter, count) if jitter else None
@@ -191,7 +205,7 @@ class _Loop:
                 began = self.pacer.lateness()
             rows = self.rows[self.ticks : self.ticks + step]
             done = self.plant.run(
-                self.controller, samples, first, end, modes, self.extras,
+                self.controller, samples[0], samples[1], first, end, modes, self.extras,
                 None if errors is None else errors[k : k + step],
                 None if lengths is None else lengths[k : k + step],
                 rows,

@@ -22,13 +22,12 @@ from armqp.sim._approach import JointMove, plan_approach
 from armqp.sim._carrying import carry_from, held_at
 from armqp.sim._objects import objective_from, obstacle_from, plain_values
 from armqp.sim._overrides import full_key, overridden
+from armqp.sim._plant import joint_flaws
 from armqp.sim._schema import ArmTable, ScenarioFile
 from armqp.sim._source import Source
-from armqp.sim._tracks import make_tracks, task_tables
+from armqp.sim._tracks import Track, make_tracks, task_tables
 
 MAX_TICKS = 10_000_000
-# The shortest tick that the limits allow for is a tenth of dt.
-MOST_JITTER = 0.9
 EXTRAS = ("linear", "G", "h")
 
 PathSource = Path | Callable[[float], Any] | Mapping[str, Any] | str | os.PathLike[str]
@@ -48,7 +47,8 @@ class Scenario:
         controller: The arguments of `Controller`.
         obstacles: Shapes to keep clear of.
         carry: `[[carry]]` tables, or shapes that the first tip carries throughout.
-        plant: A `[plant]` table, for joints that lag or are noisy.
+        plant: A `[plant]` table, for joints that lag, sag or are noisy.
+        stream: A `[stream]` table, for targets that come at a low rate.
         check: A `[check]` table, with the verdict's tolerances.
     """
 
@@ -65,6 +65,7 @@ class Scenario:
         obstacles: Sequence[Obstacle] | None = None,
         carry: Sequence[Carried | Mapping[str, Any]] | None = None,
         plant: Mapping[str, Any] | None = None,
+        stream: Mapping[str, Any] | None = None,
         check: Mapping[str, Any] | None = None,
     ) -> None:
         given_arm = None if isinstance(arm, Mapping | str | os.PathLike) else load_arm(arm)
@@ -85,6 +86,7 @@ class Scenario:
             "obstacle": list(obstacles or []),
             "carry": list(carry or []),
             "plant": plant or {},
+            "stream": stream,
             "check": check or {},
         }
         for i, one in enumerate(paths[1:], 1):
@@ -190,10 +192,9 @@ class Scenario:
                     f"the run is too long: {ticks:.3g} ticks, and the limit is {MAX_TICKS:,}"
                 )
         with source.blame("plant"):
-            if file.plant.jitter > MOST_JITTER * file.dt:
-                raise InputError(
-                    f"jitter must be at most {MOST_JITTER} dt, {MOST_JITTER * file.dt:g} s"
-                )
+            joint_flaws(file, arm)
+        with source.blame("stream"):
+            _check_stream(file, tracks)
         obstacles = []
         for i, obstacle in enumerate(file.obstacle):
             with source.blame("obstacle", i):
@@ -241,6 +242,17 @@ class Scenario:
         """The linear term and the rows that every tick is given."""
         extras = (getattr(self._file.controller, name) for name in EXTRAS)
         return controller._convert(self._start, None, None, None, *extras)[4:]
+
+
+def _check_stream(file: ScenarioFile, tracks: list[Track]) -> None:
+    if (stream := file.stream) is None:
+        return
+    if any(track.shape in ("targets", "jog") for track in tracks):
+        raise InputError("a stream samples a path, so it cannot carry a jog or targets")
+    if stream.rate * file.dt > 1 + 1e-9:
+        raise InputError(f"rate must be at most that of the ticks, {1 / file.dt:g} Hz")
+    if stream.jitter >= 0.5 / stream.rate:
+        raise InputError(f"jitter must be under half a period, {0.5 / stream.rate:.3g} s")
 
 
 def load_scenario(

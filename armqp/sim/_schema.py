@@ -11,6 +11,8 @@ from armqp.paths._table import PathTable
 PerJoint = float | list[float] | dict[str, float | list[float]]
 Positions = list[Number] | str | dict[str, Number | list[Number] | str]
 Tolerance = Annotated[float, Field(gt=0)]
+Slight = Annotated[NonNegative, Field(le=1)]
+Counts = Annotated[int, Field(ge=0, le=2**40)]
 
 
 class ArmTable(Table):
@@ -78,7 +80,9 @@ class ControllerTable(Table):
     avoid_obstacles: bool = True
     max_speed: Positive | None = None
     max_spin: Positive | None = None
+    drive: Literal["velocity", "position"] = "velocity"
     servo_lag: NonNegative = 0.0
+    max_lead: Tolerance | list[Tolerance] | None = None
     limit_time: Positive | None = None
     method: Literal["94lvi-scaled", "accelerated", "94lvi"] = "94lvi-scaled"
     tol: Positive | None = None
@@ -129,10 +133,20 @@ class CarryTable(ShapeTable):
 class PlantTable(Table):
     lag: NonNegative = 0.0
     delay: Annotated[NonNegative, Field(le=10)] = 0.0
-    noise: Annotated[NonNegative, Field(le=1)] = 0.0
+    sag: Slight | list[Slight] = 0.0
+    dead_band: Slight | list[Slight] = 0.0
+    counts: Counts | list[Counts] = 0
+    noise: Slight = 0.0
     jitter: NonNegative = 0.0
     wrap: Literal["unwrapped", "signed", "positive"] = "unwrapped"
     seed: Annotated[int, Field(ge=0)] = 0
+
+
+class StreamTable(Table):
+    rate: Annotated[float, Field(ge=0.01)]
+    jitter: NonNegative = 0.0
+    delay: Annotated[NonNegative, Field(le=100)] | None = None
+    smoothing: Annotated[NonNegative, Field(le=100)] | None = None
 
 
 class ScenarioFile(Table):
@@ -146,10 +160,13 @@ class ScenarioFile(Table):
     obstacle: list[ObstacleTable] = Field(default_factory=list)
     carry: list[CarryTable] = Field(default_factory=list)
     plant: PlantTable = PlantTable()
+    stream: StreamTable | None = None
     check: CheckTable = CheckTable()
 
 
+# A bare key that two tables have is the later one's.
 TABLES: dict[str, type[Table]] = {
+    "stream": StreamTable,
     "arm": ArmTable,
     "path": PathTable,
     "controller": ControllerTable,

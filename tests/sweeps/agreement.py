@@ -15,7 +15,7 @@ import armqp
 from armqp.control.reference import Law
 
 
-def differences(seed, ticks=40):
+def differences(seed, ticks=40, by_position=False):
     """For each tick: how far the core's command is from the reference's, and from a cold one."""
     mix = Mix(14, seed, ("panda", "puma560", "xarm7", "so101", "planar6", "duo"), rates=(50, 100))
     arm, rng, options = mix.arm, mix.rng, mix.options
@@ -39,6 +39,9 @@ def differences(seed, ticks=40):
     tasks = [armqp.Task(tip, mix.axes, priority=k + 1) for k, tip in enumerate(arm.tips)]
     # Scaled 94LVI's default tolerance would be a twentieth of the bound, in each of several solves.
     options["tol"] = 1e-10
+    # The joints below then drift from the set-point, and are held up by a lead this short.
+    if by_position:
+        options |= {"drive": "position", "max_lead": rng.choice([1e-3, 0.08])}
     controller, line = mix.controller(tasks), Line(arm, mix.q, moves, 0.6, mix.dt)
     law, found = Law(controller), []
 
@@ -60,7 +63,7 @@ def differences(seed, ticks=40):
 
 if __name__ == "__main__":
     with multiprocessing.Pool() as pool:
-        runs = pool.map(differences, range(int(sys.argv[1])))
+        runs = pool.starmap(differences, [(k, 40, k % 3 == 2) for k in range(int(sys.argv[1]))])
     for name, gaps in zip(
         ("reference", "cold"), np.vstack([run[0] for run in runs]).T, strict=True
     ):

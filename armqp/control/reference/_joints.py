@@ -55,7 +55,7 @@ class Joints:
     """The limits, and what one tick tells the next of the motion."""
 
     def __init__(self, limits: Array, unit: Array, dt: float, limit_time: float) -> None:
-        self.q_min, self.q_max, top, self.A, self.J, locked, _ = limits.T
+        self.q_min, self.q_max, top, self.A, self.J, locked, self.wraps, self.lead = limits.T
         self.free, self.unit, self.dt, self.T = locked == 0, unit, dt, limit_time
         self.top = np.where(self.free, top, 0)
         self.smooth = bool(np.isfinite(self.J).any())

@@ -46,6 +46,8 @@ class Law(Tick):
         box = joints.tick_box(self._steady)
         if joints.gradual:
             command = self._second_pass(box)
+        if self._set_point:
+            command = np.clip(self._set_point.late_share() * command, *box)
         # After a jump of the command, the caps' rows were made for another posture than it meets.
         over = [
             norm(cap.J @ command) / cap.limit
@@ -60,6 +62,13 @@ class Law(Tick):
         self._gave = np.array([J @ command, J @ self._ideal, rate])
         self._joints.advance(command, self._ideal)
         self._first_tick = False
+        if self._set_point:
+            self._set_point.advance(command)
+
+    @property
+    def q(self) -> Array | None:
+        """With a position drive, the set-point after the last step."""
+        return self._set_point.q if self._set_point else None
 
     def _begin(self, box: Array, proposal: Array | None = None) -> Cascade:
         """Settles the rows that outrank the tasks: stop, caps, contacts and the caller's."""
@@ -96,7 +105,7 @@ class Law(Tick):
 
     def _first_pass(self) -> Array:
         """The ideal command, as if the joints could change speed at once."""
-        cascade = self._begin(self._steady)
+        cascade = self._begin(self._ideal_box)
         for index, level in enumerate(self._levels):
             cascade.make_room(self._folds(level), k.WEAK / self._heaviest)
             cascade.best = self._damped(cascade, index).x
@@ -279,7 +288,7 @@ class Law(Tick):
         # While the null space accelerates it keeps some jerk, or it would swing.
         change, _, used = self._close_gap(null, common, room, room, k.RESERVE)
         jerk_room = room - min(used, usage(null[2], joints.J) / h, k.RESERVE)
-        changes = [self._close_gap(part, common, room, jerk_room)[0] for part in parts]
+        changes = [self._close_gap(part, common, room, jerk_room, room)[0] for part in parts]
         return np.asarray(proposal + change + sum(changes))
 
     def _close_gap(

@@ -11,6 +11,7 @@ from armqp.control.reference import _constants as k
 from armqp.control.reference import _limits as limits
 from armqp.control.reference._joints import Joints, braking_speed, usage
 from armqp.control.reference._limits import Cap, Contact, Row
+from armqp.control.reference._set_point import SetPoint
 from armqp.control.reference._tasks import FrameTask
 
 
@@ -44,6 +45,7 @@ class Tick:
         self._slight = max(1e-7 / settings["limit_time"], 10 * setup["options"]["tol"])
         self._start, self._first_tick = np.zeros(arm.n), True
         self._clock = self._restraint = 0.0
+        self._set_point: SetPoint | None = None
         # What the last command gave the task rows, what the last ideal did, and the first's rate.
         self._gave = np.zeros((3, sum(len(task.axes) for task in self._tasks)))
 
@@ -59,9 +61,12 @@ class Tick:
         elapsed: float | None,
     ) -> None:
         joints = self._joints
-        joints.q, targets, twists, W, linear, G, h = self._controller._convert(
+        measured, targets, twists, W, linear, G, h = self._controller._convert(
             q, target, twist, W, linear, G, h
         )
+        if self._first_tick and self._settings["position_drive"]:
+            self._set_point = SetPoint(joints, measured, self._settings["servo_lag"])
+        joints.q = self._set_point.q if self._set_point else measured
         joints.elapsed, joints.uneven = elapsed or joints.dt, joints.uneven or elapsed is not None
         self._clock += 0 if self._first_tick else joints.elapsed
         self._start = joints.q if self._first_tick else self._start
@@ -71,7 +76,7 @@ class Tick:
         self._weigh(self._setup["W"] if W is None else W)
         self._look_at_tasks(targets, twists)
         self._look_at_objectives(linear)
-        self._look_at_limits(G, h)
+        self._look_at_limits(measured, G, h)
 
     def _weigh(self, W: Array) -> None:
         self._W, self._plain = W if W.ndim == 2 else np.diag(W), W.ndim == 1
@@ -165,18 +170,20 @@ class Tick:
             caps.append(Cap(J[3:], now[3:], self._settings["max_spin"]))
         return [cap for cap in caps if cap.limit < np.inf]
 
-    def _look_at_limits(self, G: Array | None, h: Array | None) -> None:
-        joints = self._joints
-        self._steady, self._tip_caps = joints.steady_box(), self._caps(self._halfway)
-        # Joints return into their ranges with at most half of each cap.
-        back = np.clip(0, *self._steady)
+    def _capped(self, box: Array) -> Array:
+        """Joints that are led back take at most half of each cap."""
+        back = np.clip(0, *box)
         if self._tip_caps and back.any():
-            taken = (
-                2
-                * np.max([norm(cap.J, axis=0) / cap.limit for cap in self._tip_caps], axis=0)
-                @ abs(back)
-            )
-            self._steady[np.array([back > 0, back < 0])] /= max(taken, 1)
+            shares = np.max([norm(cap.J, axis=0) / cap.limit for cap in self._tip_caps], axis=0)
+            box[np.array([back > 0, back < 0])] /= max(2 * shares @ abs(back), 1)
+        return box
+
+    def _look_at_limits(self, measured: Array, G: Array | None, h: Array | None) -> None:
+        joints = self._joints
+        self._tip_caps = self._caps(self._halfway)
+        self._steady = self._ideal_box = self._capped(joints.steady_box())
+        if self._set_point:
+            self._ideal_box = self._capped(self._set_point.narrowed(self._steady, measured))
         self._contact_rows = []
         for contact in self._contacts(self._halfway):
             row, way_out = limits.contact_row(contact, joints, self._halfway, self._scale)

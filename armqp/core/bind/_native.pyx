@@ -7,7 +7,7 @@ cimport numpy as cnp
 from cpython.list cimport PyList_GET_ITEM
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.object cimport PyObject
-from libc.math cimport hypot, isfinite
+from libc.math cimport fabs, hypot, isfinite
 from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
@@ -16,7 +16,8 @@ from c_core cimport *
 
 import numpy as np
 
-from armqp._checks import as_number, as_vector
+from armqp import _checks
+from armqp._checks import as_number, as_time, as_vector
 from armqp._errors import InputError, unknown_name
 from armqp.core import _problem
 from armqp.core._status import CommandStatus, Status
@@ -27,4 +28,5 @@ include "arrays.pxi"
 include "solver.pxi"
 include "model.pxi"
 include "controller.pxi"
+include "stream.pxi"
 include "plant.pxi"

@@ -1,18 +1,18 @@
-# armqp.h, as far as the binding uses it.
+# armqp.h and internal.h, as far as the binding uses them.
 from libc.stdint cimport int64_t
 
-cdef extern from "armqp.h" nogil:
-    ctypedef enum qp_status:
-        QP_SOLVED
-        QP_BAD_INPUT
-        QP_NOT_CONVEX
-        QP_UNDECIDED
-    ctypedef struct qp_options:
+cdef extern from "internal.h" nogil:
+    ctypedef enum armqp_status:
+        ARMQP_SOLVED
+        ARMQP_BAD_INPUT
+        ARMQP_NOT_CONVEX
+        ARMQP_UNDECIDED
+    ctypedef struct armqp_options:
         int method
         double tol
         int64_t max_iter
         double time_limit
-    ctypedef struct qp_problem:
+    ctypedef struct armqp_problem:
         int equalities, inequalities
         const double *W
         const double *q
@@ -24,18 +24,18 @@ cdef extern from "armqp.h" nogil:
         const double *ub
         const double *eps
         bint W_is_vector
-    ctypedef struct qp_outcome:
+    ctypedef struct armqp_outcome:
         double residual
         int64_t iterations, scalings, face_solves
     ctypedef struct armqp_solver:
         pass
     size_t armqp_solver_size(int n, int rows)
-    armqp_solver *armqp_solver_init(void *, int n, int rows, bint only_unique)
+    armqp_solver *armqp_solver_in_zeroed(void *, int n, int rows, bint only_unique)
     void armqp_solver_reset(armqp_solver *)
-    qp_status armqp_solver_begin(armqp_solver *, const qp_problem *, const qp_options *, const double *, double)
-    qp_status armqp_solver_try_briefly(armqp_solver *)
-    qp_status armqp_solver_finish(armqp_solver *)
-    void armqp_solver_answer(const armqp_solver *, double *, qp_outcome *)
+    armqp_status armqp_solver_begin(armqp_solver *, const armqp_problem *, const armqp_options *, const double *, double)
+    armqp_status armqp_solver_try_briefly(armqp_solver *)
+    armqp_status armqp_solver_finish(armqp_solver *)
+    void armqp_solver_answer(const armqp_solver *, double *, armqp_outcome *)
     double armqp_solver_multipliers(armqp_solver *, double *, double *)
     char *armqp_solver_memory(armqp_solver *, size_t *)
 
@@ -71,7 +71,7 @@ cdef extern from "armqp.h" nogil:
     ctypedef struct armqp_setup:
         const armqp_model *model
         armqp_settings settings
-        qp_options options
+        armqp_options options
         const armqp_limits *limits
         const double *W
         bint dense_W
@@ -82,7 +82,7 @@ cdef extern from "armqp.h" nogil:
         const double *corners
         const armqp_pair *pairs
         int task_count, attractor_count, capsule_count, outline_count, pair_count, obstacle_count, extra_rows
-    ctypedef struct tick_input:
+    ctypedef struct armqp_input:
         const double *q
         const double *targets
         const double *twists
@@ -93,38 +93,62 @@ cdef extern from "armqp.h" nogil:
         const double *h
         int extra_rows
         double elapsed
-    ctypedef struct tick_report:
+    ctypedef struct armqp_report:
         int status
         int closest[2]
         double position_error, orientation_error, scale, clearance
         int64_t iterations, scalings, face_solves
     ctypedef struct armqp_controller:
         pass
-    double *armqp_setting(armqp_settings *, const char *)
+    const char *ARMQP_SETTING_NAMES
     size_t armqp_controller_size(const armqp_setup *)
     armqp_controller *armqp_controller_init(void *, const armqp_setup *)
     void armqp_controller_place(armqp_controller *, const armqp_obstacle *)
-    void armqp_controller_reset(armqp_controller *, const double *qd, const double *qdd)
-    bint armqp_controller_step(armqp_controller *, const tick_input *, double *, tick_report *)
-    void armqp_controller_stop(armqp_controller *, double, double *, tick_report *)
+    bint armqp_controller_reset(armqp_controller *, const double *qd, const double *qdd, const double *q)
+    bint armqp_controller_step(armqp_controller *, const armqp_input *, double *, double *, armqp_report *)
+    bint armqp_controller_stop(armqp_controller *, const double *, double, double *, double *, armqp_report *)
+    void armqp_controller_errors(const armqp_controller *, double *)
     double armqp_controller_clearance(armqp_controller *, const double *)
-    int armqp_controller_qp(armqp_controller *, qp_problem *)
+    int armqp_controller_qp(armqp_controller *, armqp_problem *)
     int armqp_controller_contacts(armqp_controller *, const double *, double, double *)
     int armqp_controller_pairs(armqp_controller *, const double *, double, double *)
     char *armqp_controller_memory(armqp_controller *, size_t *, size_t *)
 
-    enum: LOG_JOINTS, LOG_PER_TASK, FOLLOW_JOINTS, TICK_RECOVERING
+    ctypedef enum armqp_error:
+        ARMQP_OK
+    armqp_error armqp_load_size(const void *, size_t, size_t *)
+    const char *armqp_error_text(armqp_error)
+
+    enum: ARMQP_STREAM_SAMPLES
+    ctypedef struct armqp_stream_settings:
+        int tasks
+        double rate, delay, smoothing
+    ctypedef struct armqp_stream:
+        pass
+    size_t armqp_stream_size(const armqp_stream_settings *)
+    armqp_stream *armqp_stream_init(void *, const armqp_stream_settings *)
+    double armqp_stream_delay(const armqp_stream *)
+    void armqp_stream_clear(armqp_stream *)
+    bint armqp_stream_push(armqp_stream *, const double *, const double *, int)
+    bint armqp_stream_at(armqp_stream *, double, double *, double *)
+    double armqp_stream_age(const armqp_stream *, double)
+
+    enum: LOG_JOINTS, LOG_PER_TASK, FOLLOW_JOINTS, ARMQP_TICK_RECOVERING
     ctypedef struct armqp_plant:
         double *q
         double *velocity
         double *queue
         int delay
         double lag, wrap_from
+        const double *sag
+        const double *dead_band
+        const double *resolution
         int64_t tick
         double clock, scale
     ctypedef struct armqp_reference:
         const double *samples
+        const double *aims
         const int *modes
         int64_t first, count
         double end
-    int64_t armqp_rollout(armqp_controller *, armqp_plant *, const armqp_reference *, const tick_input *, const double *, const double *, double *, int64_t)
+    int64_t armqp_rollout(armqp_controller *, armqp_plant *, const armqp_reference *, const armqp_input *, const double *, const double *, double *, int64_t)

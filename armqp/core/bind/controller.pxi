@@ -1,17 +1,27 @@
 cdef tuple COMMAND_STATUSES = tuple(CommandStatus)
 cdef object BASE_FRAME = "base", TOOL_FRAME = "tool"
+SETTINGS = tuple(ARMQP_SETTING_NAMES.decode().split())
+
+
+def load_error(bytes content):
+    """Why the C library would not load this file, or None."""
+    cdef size_t needed = 0
+    aligned = np.frombuffer(content + bytes(-len(content) % 8)).copy()
+    cdef armqp_error error = armqp_load_size(data_of(aligned, len(aligned), VECTOR), len(content), &needed)
+    return None if error == ARMQP_OK else armqp_error_text(error).decode()
 
 
 @cython.final
 @cython.no_gc
 @cython.freelist(8)
 cdef class Command:
-    """One tick's joint velocities, and how well they serve the task."""
+    """One tick's joint velocities or set-point, and how well it serves the task."""
 
-    cdef tick_report report
+    cdef armqp_report report
     cdef int n, tasks
-    cdef object qd_array, names
-    cdef double *values  # qd, then the position and orientation error of each task
+    cdef bint has_q
+    cdef object qd_array, q_array, names
+    cdef double *values  # qd, the position and orientation error of each task, and maybe q
     cdef double inline_values[INLINE_VALUES]
 
     def __dealloc__(self):
@@ -24,6 +34,16 @@ cdef class Command:
         if self.qd_array is None:
             self.qd_array = new_vector(self.values, self.n)
         return self.qd_array
+
+    cdef inline double *set_point(self) noexcept:
+        return self.values + self.n + 2 * self.tasks
+
+    @property
+    def q(self):
+        """The set-point to send to position servos. None unless the drive is "position"."""
+        if self.q_array is None and self.has_q:
+            self.q_array = new_vector(self.set_point(), self.n)
+        return self.q_array
 
     @property
     def status(self):
@@ -61,7 +81,7 @@ cdef class Command:
 
     @property
     def clearance(self):
-        """Metres from the arm at q to the nearest obstacle."""
+        """Metres from the arm at q, or at a position drive's last set-point, to the nearest obstacle."""
         return self.report.clearance
 
     @property
@@ -87,14 +107,17 @@ cdef class Command:
         return self.report.face_solves
 
     def __repr__(self):
-        return f"Command(status='{self.status}', qd={self.qd!r}, error={self.error:.3g})"
+        q = f"q={self.q!r}, " if self.has_q else ""
+        return f"Command(status='{self.status}', {q}qd={self.qd!r}, error={self.error:.3g})"
 
     def __reduce__(self):
         values = new_array(self.values, self.n + 2 * self.tasks, VECTOR)
-        return Command, (), (self.qd, values, self.report, self.names)
+        return Command, (), (self.qd, values, self.report, self.names, self.q)
 
     def __setstate__(self, state):
-        self.qd_array, values, report, self.names = state
+        self.qd_array, values, report, self.names, *rest = state
+        self.q_array = rest[0] if rest else None  # Older pickles have none.
+        self.has_q = self.q_array is not None
         self.report = with_scalings(report)
         self.n, self.tasks = len(self.qd_array), (len(values) - len(self.qd_array)) // 2
         self.values = hold_values(self.inline_values, len(values))
@@ -125,7 +148,7 @@ cdef class ControllerCore:
     cdef Model model
     cdef char *block
     cdef int n, tasks, extra_rows, obstacles
-    cdef bint has_stepped
+    cdef bint has_stepped, position_drive
     cdef object names
     cdef double[::1] gathered  # the targets and the twists, where they come as lists
 
@@ -133,16 +156,12 @@ cdef class ControllerCore:
         free(self.block)
 
     def _configure(self, Model model not None, dict setup):
-        """Start afresh. The tables hold the structs of armqp.h; obstacles come by `_place`."""
+        """Start afresh. The tables hold the structs of internal.h; obstacles come by `_place`."""
         cdef armqp_setup given
-        cdef double *setting
         cdef int n = model.n
         memset(&given, 0, sizeof(given))
-        for name, value in setup["settings"].items():
-            setting = armqp_setting(&given.settings, name.encode())
-            if setting == NULL:
-                raise KeyError(name)
-            setting[0] = value
+        for i, name in enumerate(SETTINGS):
+            (<double *>&given.settings)[i] = setup["settings"][name]
         W, attractors = setup["W"], setup["attractors"]
         given.model, given.options, given.dense_W = model.core, setup["options"], W.ndim == 2
         given.W = data_of(W, n, n if given.dense_W else VECTOR)
@@ -165,6 +184,7 @@ cdef class ControllerCore:
         self.block, self.model, self.gathered = block, model, gathered
         self.core = armqp_controller_init(block, &given)
         self.n, self.tasks = n, given.task_count
+        self.position_drive = setup["settings"]["position_drive"]
         self.extra_rows, self.obstacles = given.extra_rows, given.obstacle_count
 
     def _place(self, obstacles, names):
@@ -182,7 +202,8 @@ cdef class ControllerCore:
         self.ready()
         cdef Command command = Command.__new__(Command)
         command.n, command.tasks, command.names = self.n, self.tasks, self.names
-        command.values = hold_values(command.inline_values, self.n + 2 * self.tasks)
+        command.has_q = self.position_drive
+        command.values = hold_values(command.inline_values, (1 + command.has_q) * self.n + 2 * self.tasks)
         return command
 
     cdef inline bint take_each(self, const double **into, value, int rows, int columns, int place) noexcept:
@@ -204,7 +225,7 @@ cdef class ControllerCore:
             memcpy(<double *>into[0] + i * size, one, sizeof(double) * size)
         return True
 
-    cdef inline bint take_extras(self, tick_input *given, linear, G, h) noexcept:
+    cdef inline bint take_extras(self, armqp_input *given, linear, G, h) noexcept:
         cdef Py_ssize_t rows = plain_length(h)
         given.extra_rows = rows
         return (
@@ -215,14 +236,14 @@ cdef class ControllerCore:
     cdef inline bint attempt(
         self, Command command, q, target, twist, bint tool_frame, W, linear, G, h, double elapsed
     ) noexcept:
-        cdef tick_input given
+        cdef armqp_input given
         memset(&given, 0, sizeof(given))
         given.q, given.tool_frame, given.elapsed = plain_data(q, self.n, VECTOR), tool_frame, elapsed
         return (
             given.q != NULL and self.take_each(&given.targets, target, 4, 4, 0)
             and self.take_each(&given.twists, twist, 6, VECTOR, 16)
             and take(&given.W, W, self.n, self.n) and self.take_extras(&given, linear, G, h)
-            and armqp_controller_step(self.core, &given, command.values, &command.report)
+            and armqp_controller_step(self.core, &given, command.values, command.set_point(), &command.report)
         )
 
     cdef inline Command run(self, q, target, twist, bint tool_frame, W, linear, G, h, double elapsed):
@@ -231,9 +252,10 @@ cdef class ControllerCore:
             q, target, twist, W, linear, G, h = self._convert(q, target, twist, W, linear, G, h)
             if not self.attempt(command, q, target, twist, tool_frame, W, linear, G, h, elapsed):
                 raise _problem.not_convex("W", W)
+        armqp_controller_errors(self.core, command.values + self.n)
         if not self.has_stepped:
             self.has_stepped = True
-            if command.report.status == TICK_RECOVERING:
+            if command.report.status == ARMQP_TICK_RECOVERING:
                 self._explain_start(q)
         return command
 
@@ -260,10 +282,21 @@ cdef class ControllerCore:
     def stop(self, q=None, *, elapsed=None):
         """Brake each joint as hard as its limits allow. Call it each tick until rest.
 
-        The command follows from the last one alone, so it is safe when q is the bad input.
+        It is safe when q is the bad input, or None. Only a position drive looks at q: for its first
+        set-point, and to lead one back that has run ahead of a blocked joint.
         """
+        cdef double seconds = seconds_of(elapsed)
+        if self.position_drive and q is not None and plain_data(q, self.n, VECTOR) == NULL:
+            try:
+                q = as_vector("q", q, self.n)
+            except InputError:
+                q = None
         cdef Command command = self.new_command()
-        armqp_controller_stop(self.core, seconds_of(elapsed), command.values, &command.report)
+        if not armqp_controller_stop(
+            self.core, plain_data(q, self.n, VECTOR), seconds, command.values, command.set_point(), &command.report
+        ):
+            raise InputError(f"there is no set-point yet, so stop needs q: {self.n} finite numbers")
+        armqp_controller_errors(self.core, command.values + self.n)
         return command
 
     def clearance(self, q):
@@ -275,12 +308,14 @@ cdef class ControllerCore:
             angles = data_of(q, self.n, VECTOR)
         return armqp_controller_clearance(self.ready(), angles)
 
-    def _reset(self, qd, qdd):
-        armqp_controller_reset(self.ready(), data_of(qd, self.n, VECTOR), data_of(qdd, self.n, VECTOR))
+    def _reset(self, qd, qdd, q):
+        """Each is checked, or None."""
+        cdef int n = self.n
+        armqp_controller_reset(self.ready(), plain_data(qd, n, VECTOR), plain_data(qdd, n, VECTOR), plain_data(q, n, VECTOR))
 
     def _last_qp(self):
         """(W, q, J, b, lb, ub, G, h, eps), or None before the first tick."""
-        cdef qp_problem p
+        cdef armqp_problem p
         cdef int n = armqp_controller_qp(self.ready(), &p), stride = (n + 3) // 4 * 4
         if n == 0:
             return None

@@ -1,16 +1,20 @@
 @cython.final
 cdef class Plant:
-    """A simulated arm. `state` holds its position, its velocity and the delayed commands."""
+    """A simulated arm. `state` holds its position, its velocity and the delayed commands.
+    `flaws` holds each joint's sag, dead band and resolution."""
 
     cdef armqp_plant core
     cdef readonly object state
+    cdef object flaws
     cdef int n
 
-    def __cinit__(self, state, double lag, double wrap_from):
+    def __cinit__(self, state, flaws, double lag, double wrap_from):
         rows, self.n = state.shape
         if rows < 2:
             raise IndexError(rows)
-        self.state = state
+        self.state, self.flaws = state, flaws
+        self.core.sag = data_of(flaws, 3, self.n)
+        self.core.dead_band, self.core.resolution = self.core.sag + self.n, self.core.sag + 2 * self.n
         self.core.q = data_of(state, rows, self.n)
         self.core.velocity, self.core.queue = self.core.q + self.n, self.core.q + 2 * self.n
         self.core.delay, self.core.lag, self.core.wrap_from = rows - 2, lag, wrap_from
@@ -24,7 +28,7 @@ cdef class Plant:
         """The reference's time in ticks; infinite once its last tick has run."""
         return self.core.clock
 
-    def run(self, ControllerCore driver not None, samples, first, end, const int[::1] modes, extras, noise, lengths, log):
+    def run(self, ControllerCore driver not None, samples, aims, first, end, const int[::1] modes, extras, noise, lengths, log):
         """Fill rows of `log`, and return how many. `extras` is (linear, G, h), each checked or None."""
         cdef armqp_reference path
         cdef int64_t ticks = len(log)
@@ -32,15 +36,16 @@ cdef class Plant:
         if driver.n != self.n or first > self.core.clock or len(modes) != driver.tasks:
             raise IndexError(first)
         path.samples = data_of(samples, len(samples), self.n if modes[0] == FOLLOW_JOINTS else 16 * driver.tasks)
+        path.aims = NULL if aims is None else data_of(aims, len(samples), 16 * driver.tasks)
         path.modes, path.first, path.count, path.end = &modes[0], first, len(samples), end
-        cdef tick_input given
+        cdef armqp_input given
         memset(&given, 0, sizeof(given))
         linear, G, h = extras
         if not driver.take_extras(&given, linear, G, h):
             raise TypeError("extras must come from Controller._convert")
         cdef double *errors = NULL if noise is None else data_of(noise, ticks, self.n)
         cdef double *seconds = NULL if lengths is None else data_of(lengths, ticks, VECTOR)
-        cdef double *rows = data_of(log, ticks, LOG_JOINTS + 2 * self.n + LOG_PER_TASK * driver.tasks)
+        cdef double *rows = data_of(log, ticks, LOG_JOINTS + (2 + driver.position_drive) * self.n + LOG_PER_TASK * driver.tasks)
         with nogil:
             ticks = armqp_rollout(controller, &self.core, &path, &given, errors, seconds, rows, ticks)
         return ticks

@@ -16,7 +16,7 @@ cdef dict with_scalings(dict work):
 cdef class Result:
     """The outcome of a solve."""
 
-    cdef qp_outcome outcome
+    cdef armqp_outcome outcome
     cdef int code, n, m
     cdef object x_array, y_array
     cdef double *values  # x, then y
@@ -81,7 +81,7 @@ cdef class Result:
 
 cdef class SolverCore:
     cdef armqp_solver *core
-    cdef qp_options options
+    cdef armqp_options options
     cdef char *block
     cdef int n, m, equalities
     cdef bint busy, only_unique
@@ -101,12 +101,12 @@ cdef class SolverCore:
         cdef char *block = allocate(armqp_solver_size(n, m))
         free(self.block)
         self.block, self.n, self.m, self.equalities = block, n, m, equalities
-        self.core = armqp_solver_init(block, n, m, self.only_unique)
+        self.core = armqp_solver_in_zeroed(block, n, m, self.only_unique)
         return 0
 
-    cdef inline qp_status attempt(self, W, q, J, b, lb, ub, G, h, y0, double rounding) except *:
-        """QP_BAD_INPUT also stands for input that only needs converting."""
-        cdef qp_problem p
+    cdef inline armqp_status attempt(self, W, q, J, b, lb, ub, G, h, y0, double rounding) except *:
+        """ARMQP_BAD_INPUT also stands for input that only needs converting."""
+        cdef armqp_problem p
         cdef const double *start
         cdef Py_ssize_t n = plain_length(W), equalities = plain_length(b), others = plain_length(h)
         cdef Py_ssize_t m = equalities + others
@@ -118,26 +118,26 @@ cdef class SolverCore:
             and take_rows(&p.J, &p.b, J, b, equalities, n) and take_rows(&p.G, &p.h, G, h, others, n)
             and take(&start, y0, n + m, VECTOR)
         ):
-            return QP_BAD_INPUT
+            return ARMQP_BAD_INPUT
 
         if self.busy:
             self.require_idle()
         if n != self.n or m != self.m or equalities != self.equalities:
             self.resize(n, equalities, m)
-        cdef qp_status status = armqp_solver_begin(self.core, &p, &self.options, start, rounding)
-        if status == QP_UNDECIDED and n + m <= BRIEF_SIZE:
+        cdef armqp_status status = armqp_solver_begin(self.core, &p, &self.options, start, rounding)
+        if status == ARMQP_UNDECIDED and n + m <= BRIEF_SIZE:
             status = armqp_solver_try_briefly(self.core)
-        if status == QP_UNDECIDED:
+        if status == ARMQP_UNDECIDED:
             self.busy = True
             with nogil:
                 if n + m > BRIEF_SIZE:
                     status = armqp_solver_try_briefly(self.core)
-                if status == QP_UNDECIDED:
+                if status == ARMQP_UNDECIDED:
                     status = armqp_solver_finish(self.core)
             self.busy = False
         return status
 
-    cdef inline Result result(self, qp_status status):
+    cdef inline Result result(self, armqp_status status):
         cdef Result result = Result.__new__(Result)
         result.values = hold_values(result.inline_values, 2 * self.n + self.m)
         armqp_solver_answer(self.core, result.values, &result.outcome)
@@ -145,23 +145,23 @@ cdef class SolverCore:
         return result
 
     cdef inline Result run(self, W, q, J, b, lb, ub, G, h, y0):
-        cdef qp_status status = self.attempt(W, q, J, b, lb, ub, G, h, y0, DOUBLE_ROUNDING)
-        if status == QP_SOLVED:
+        cdef armqp_status status = self.attempt(W, q, J, b, lb, ub, G, h, y0, DOUBLE_ROUNDING)
+        if status == ARMQP_SOLVED:
             return self.result(status)
         return self.conclude(status, (W, q, J, b, lb, ub, G, h), y0)
 
-    cdef Result conclude(self, qp_status status, tuple arguments, y0):
+    cdef Result conclude(self, armqp_status status, tuple arguments, y0):
         W = arguments[0]
-        if status == QP_BAD_INPUT:
+        if status == ARMQP_BAD_INPUT:
             rounding = _problem.rounding_of(W)
             W, q, J, b, lb, ub, G, h = _problem.as_problem(*arguments)
             if y0 is not None:
                 y0 = as_vector("y0", y0, len(q) + len(b) + len(h))
             status = self.attempt(W, q, J, b, lb, ub, G, h, y0, rounding)
         cdef Result result = self.result(status)
-        if status != QP_SOLVED:
+        if status != ARMQP_SOLVED:
             armqp_solver_reset(self.core)
-        if status == QP_BAD_INPUT or status == QP_NOT_CONVEX:
+        if status == ARMQP_BAD_INPUT or status == ARMQP_NOT_CONVEX:
             raise _problem.not_convex("W", W)
         return result
 
@@ -202,7 +202,7 @@ cdef class SolverCore:
 
 
 cdef object DEFAULT_METHOD = "accelerated", DEFAULT_TOL = 1e-9
-cdef qp_options DEFAULT_OPTIONS = _problem.solver_options(DEFAULT_METHOD, DEFAULT_TOL, None, None)
+cdef armqp_options DEFAULT_OPTIONS = _problem.solver_options(DEFAULT_METHOD, DEFAULT_TOL, None, None)
 # Work space left by the last small solve. Taking it is atomic under the GIL.
 cdef SolverCore spare = None
 
@@ -223,7 +223,7 @@ def solve(
     in seconds.
     """
     global spare
-    cdef qp_options options = DEFAULT_OPTIONS
+    cdef armqp_options options = DEFAULT_OPTIONS
     if not (method is DEFAULT_METHOD and tol is DEFAULT_TOL and max_iter is None is time_limit):
         options = _problem.solver_options(method, tol, max_iter, time_limit)
     cdef SolverCore solver = spare

@@ -1,5 +1,7 @@
 #include "collision/scene.h"
 
+#include "math/checks.h"
+
 INLINE double distance_from_core(const capsule *one, lanes point) {
     return between_segments(&(segment){point, {0}},
                             &(segment){one->end[0], one->end[1] - one->end[0]})
@@ -169,6 +171,16 @@ void scene_init(scene *s, arena *a, const armqp_setup *setup) {
         if (s->pairs) s->clusters[cluster].members = members_of(setup, cluster, &last);
     }
     if (s->pairs) list_pairs(s, setup);
+}
+
+bool obstacle_is_valid(const armqp_obstacle *o) {
+    bool valid = is_whole_in(o->kind, ARMQP_ROUND, ARMQP_CYLINDER) && is_placement(o->pose) &&
+                 is_in(o->radius, 0, LARGEST_LENGTH);
+    for (int i = 0; i < 3; i++) {
+        valid &= is_in(o->half[i], 0, LARGEST_LENGTH);
+        valid &= is_in(o->velocity[i], -LARGEST_LENGTH, LARGEST_LENGTH);
+    }
+    return valid;
 }
 
 void scene_set_obstacles(scene *s, const armqp_obstacle *obstacles) {

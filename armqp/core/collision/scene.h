@@ -58,6 +58,7 @@ typedef struct {
 /* `room` is for a hull's corners, as in hull_of. */
 void capsule_init(capsule *one, const armqp_capsule *given, const double *corners, double *room);
 void scene_init(scene *s, arena *a, const armqp_setup *setup);
+bool obstacle_is_valid(const armqp_obstacle *o);
 void scene_set_obstacles(scene *s, const armqp_obstacle *obstacles);
 
 INLINE int pairs_and_bounds(const scene *s) { return s->pair_count + s->group_count; }

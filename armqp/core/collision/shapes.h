@@ -2,7 +2,7 @@
 #ifndef ARMQP_SHAPES_H
 #define ARMQP_SHAPES_H
 
-#include "armqp.h"
+#include "internal.h"
 #include "math/spatial.h"
 
 typedef struct {

@@ -104,7 +104,7 @@ HOT const convex_gap *solid_gap(survey *v, int index, const posture *at, const l
 }
 
 /* The pair that was closest goes first, since it will rule most others out. */
-HOT void survey_report(survey *v, tick_report *report) {
+HOT void survey_report(survey *v, armqp_report *report) {
     const scene *s = v->scene;
     double least = INFINITY;
     int closest = -1;

@@ -57,7 +57,7 @@ void survey_forget_obstacles(survey *v);
 void survey_move(survey *v, const double *q, double time);
 
 /* The least clearance and its pair. */
-void survey_report(survey *v, tick_report *report);
+void survey_report(survey *v, armqp_report *report);
 
 void measure_capsules(survey *v, int index);
 

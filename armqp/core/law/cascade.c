@@ -19,7 +19,7 @@ void cascade_init(cascade *c, arena *a, int n, int variables, int task_rows, int
 
 HOT bool cascade_solve(cascade *c, const subproblem *ask) {
     qp_solver *s = &c->solver;
-    tick_report *report = c->report;
+    armqp_report *report = c->report;
     int first = ask->with_objective_rows ? 0 : c->rows.first;
     double slack = c->holding ? SLACK : 0.1 * SLACK;
     for (int i = c->rows.first; i < c->rows.count; i++) {
@@ -28,25 +28,25 @@ HOT bool cascade_solve(cascade *c, const subproblem *ask) {
         c->bounds[i] = larger(admitted, c->rows.h[i]);
         c->eps_G[i] = soft ? ask->soft.softness : (c->rows.curvature[i] > 0) * ask->give;
     }
-    c->last = (qp_problem){ask->equalities,
-                           c->rows.count - first,
-                           ask->W,
-                           c->linear,
-                           c->J,
-                           c->b,
-                           c->rows.G + first * c->stride,
-                           c->bounds + first,
-                           c->lb,
-                           c->ub,
-                           c->eps,
-                           c->eps_G + first,
-                           !ask->dense,
-                           1e-3 * c->slight};
+    c->last = (armqp_problem){ask->equalities,
+                              c->rows.count - first,
+                              ask->W,
+                              c->linear,
+                              c->J,
+                              c->b,
+                              c->rows.G + first * c->stride,
+                              c->bounds + first,
+                              c->lb,
+                              c->ub,
+                              c->eps,
+                              c->eps_G + first,
+                              !ask->dense,
+                              1e-3 * c->slight};
     c->explained = false;
     qp_stream_enter(s, c->streams + ask->stream, c->tick, &c->last, c->rows.names + first);
 
-    qp_options options = c->options;
-    bool plain = options.method == QP_PLAIN_94LVI, timed = c->timed || options.time_limit >= 0;
+    armqp_options options = c->options;
+    bool plain = options.method == ARMQP_PLAIN_94LVI, timed = c->timed || options.time_limit >= 0;
     options.max_iter -= report->iterations + report->face_solves;
     /* A hard tick has many QPs. Leave face solves enough of the budget to finish them. */
     s->scaled_limit =
@@ -55,14 +55,14 @@ HOT bool cascade_solve(cascade *c, const subproblem *ask) {
     if (options.time_limit >= 0)
         options.time_limit = larger(options.time_limit - report->solve_seconds, 0);
     double began = timed ? seconds_now() : 0;
-    qp_status status = qp_begin(s, &c->last, &options);
-    if (status == QP_UNDECIDED) status = qp_try_briefly(s);
-    if (status == QP_UNDECIDED && (plain || !ask->may_fail)) status = qp_finish(s);
+    armqp_status status = qp_begin(s, &c->last, &options);
+    if (status == ARMQP_UNDECIDED) status = qp_try_briefly(s);
+    if (status == ARMQP_UNDECIDED && (plain || !ask->may_fail)) status = qp_finish(s);
     if (timed) report->solve_seconds += seconds_now() - began;
     report->iterations += s->work.iterations;
     report->scalings += s->work.scalings;
     report->face_solves += s->work.face_solves;
-    if (status == QP_SOLVED) return true;
+    if (status == ARMQP_SOLVED) return true;
     c->starved |=
         s->work.timed_out || report->iterations + report->face_solves >= c->options.max_iter;
     /* Only a solve that was cut short is worth going on from. */

@@ -11,7 +11,7 @@ typedef struct {
     int objective_rows; /* the first of the list */
     qp_solver solver;
     qp_stream *streams; /* each place in the chain has its own warm start */
-    qp_options options;
+    armqp_options options;
     double slight; /* a velocity that is no miss, in radians or arm lengths a second */
     bool timed;
 
@@ -21,8 +21,8 @@ typedef struct {
     double *W, *linear, *bounds, *eps_G;
 
     int64_t tick;
-    tick_report *report; /* of the running tick; after it, only a sign that there was one */
-    qp_problem last;     /* the QP that `best` solves, if `explained` */
+    armqp_report *report; /* of the running tick; after it, only a sign that there was one */
+    armqp_problem last;   /* the QP that `best` solves, if `explained` */
     bool holding, explained, starved;
 } cascade;
 
@@ -35,7 +35,7 @@ typedef struct {
     /* The inequality rows of this status, from `first` on, may give way. The others hold, or stay
      * as near to it as `best` is. */
     struct {
-        tick_status status;
+        armqp_tick_status status;
         int first;
         double softness;
     } soft;

@@ -25,9 +25,10 @@
 #define RESERVE 0.25    /* for keeping a line, and for calming the null space */
 
 /* Tasks. */
-#define STEP_DAMPING 0.1 /* per unit of error, in the step that tells how far the joints go */
-#define FARTHEST 1e3     /* beside a larger error, the joints' part is lost in rounding */
-#define FLATTEST 1e-5    /* the sigma^2 under which manipulability stops steepening */
+#define STEP_DAMPING 0.1  /* per unit of error, in the step that tells how far the joints go */
+#define FARTHEST 1e3      /* beside a larger error, the joints' part is lost in rounding */
+#define LARGEST_PULL 1e12 /* of a linear term or a joint velocity that the caller asks for */
+#define FLATTEST 1e-5     /* the sigma^2 under which manipulability stops steepening */
 
 /* Folds: the edges of reach. */
 #define STANDOFF 0.08 /* keeps leverage for the way back; it costs reach as its square */
@@ -62,6 +63,12 @@
 #define RETURN_DEPTH 1e-4 /* a joint outside its range aims this far in, so that it arrives */
 #define SHORTEST_TICK 0.1 /* in dt: the guarantees cover ticks from this to the next */
 #define LONGEST_TICK 3.0
+
+/* Position drives. */
+#define FREE_LEAD 0.5 /* the share of max_lead that sag and noise may take unremarked */
+/* A set-point's travel, fading with the servos' lag, is how far a pure lag trails. A pure delay of
+ * that time trails by up to e / (e - 1) times as much. */
+#define TRAILING 2.0
 
 /* Bounds on a tick's work. */
 enum {

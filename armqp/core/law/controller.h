@@ -9,6 +9,7 @@
 #include "limits/contacts.h"
 #include "limits/folds.h"
 #include "limits/joints.h"
+#include "limits/lead.h"
 
 /* The task rows of one priority. */
 typedef struct {
@@ -17,20 +18,21 @@ typedef struct {
 
 /* What a level falls short for, in each pass. */
 typedef struct {
-    tick_status of_ideal, of_command;
+    armqp_tick_status of_ideal, of_command;
     double cut; /* the share of its demand that the caps took */
 } cause;
 
 typedef struct {
     armqp_settings settings;
-    int n, task_count, level_count, task_rows, attractor_count;
+    int n, task_count, level_count, task_rows, attractor_count, extra_rows;
     int shortfall, peak; /* the variables after the joints', or -1 */
     frame_task *frames;
     const task **tasks; /* by priority */
     level *levels;
     double *weight, *per_unit; /* of each task row */
     double *W, *attractors;
-    bool dense_W, capped, avoids, wraps;
+    bool dense_W, capped, avoids, wraps, position_drive;
+    const char *names;
     scene scene;
 } controller_setup;
 
@@ -39,7 +41,7 @@ typedef struct {
         int64_t tick;
         double obstacle_time, lag;
         double restraint; /* the share of the objectives that has lately been held back */
-        bool started, has_position, has_delivered, uneven;
+        bool started, has_position, has_delivered, uneven, has_set_point;
     } *clocks;
     double *qd, *qdd; /* the last command, and its change per second */
     double *trend;    /* the change to expect next, from the last two */
@@ -49,6 +51,7 @@ typedef struct {
     /* For the slow-down mode: what the last command gave each task row, the change of that per
      * second, and what the last ideal command gave it. */
     double *delivered, *delivered_rate, *ideal_rows;
+    set_point set_point;
 } controller_state;
 
 /* These only save time, as do the cascade's warm starts and what the surveys remember. */
@@ -58,7 +61,7 @@ typedef struct {
 } controller_hints;
 
 typedef struct {
-    const tick_input *input;
+    const armqp_input *input;
     double *steady_lb, *steady_ub, *lb, *ub, *halfway, *ideal;
     task_rows rows;
     double *demand; /* of each task row: twist plus feedback */
@@ -150,7 +153,7 @@ INLINE void look_for_folds(controller *c, const double *qd) {
 }
 
 /* rows.c: settles the rows that outrank the tasks. Returns the status of one that cannot hold. */
-tick_status settle_limits(controller *c);
+armqp_tick_status settle_limits(controller *c);
 void settle_folds(controller *c, level at);
 /* Rows are made only where a command comes near them. True if the solver's x breaks a new one. */
 bool add_missing_rows(controller *c);
@@ -166,20 +169,32 @@ bool stiffness_is_under(controller *c, level at, double limit, double share);
 
 /* ideal.c and follow.c: the two passes, over this many levels. Each leaves its command as the
  * cascade's best, and returns the status of a row that cannot hold. */
-tick_status find_ideal(controller *c, int level_count);
-tick_status follow_ideal(controller *c, int level_count, tick_status status);
+armqp_tick_status find_ideal(controller *c, int level_count);
+armqp_tick_status follow_ideal(controller *c, int level_count, armqp_tick_status status);
 
 /* last_resorts.c: each returns whether it had to change the command. */
+bool shorten_late_step(controller *c, double *command);
 bool keep_caps(controller *c, double *command);
 bool check_stop(controller *c, double *command);
 
 /* status.c: the limit that takes most of the level's force in the last solve. */
-tick_status strongest_limit(controller *c, level at);
-tick_status command_status(controller *c);
+armqp_tick_status strongest_limit(controller *c, level at);
+armqp_tick_status command_status(controller *c);
 /* The share of the first level's demand that the command delivers. */
 double delivered_share(const controller *c);
 
-/* One tick, on input that is known to be good. The command is left in state.qd. */
-void controller_tick(controller *c, const tick_input *in, tick_report *report);
+/* Where the law takes the joints to be. A position drive's set-point starts at the first reading.
+ */
+INLINE const double *commanded_posture(controller *c, const double *measured) {
+    if (!c->setup.position_drive) return measured;
+    if (!c->state.clocks->has_set_point) set_point_start(&c->state.set_point, measured, c->setup.n);
+    c->state.clocks->has_set_point = true;
+    return c->state.set_point.q;
+}
+
+/* tick.c: one tick, on input that is known to be good, and one of the quickest stop. The command
+ * is left in the state. */
+void controller_tick(controller *c, const armqp_input *in, armqp_report *report);
+void controller_brake(controller *c, double elapsed, armqp_report *report);
 
 #endif

@@ -67,7 +67,7 @@ HOT void look_at_tasks(controller *c) {
     for (const frame_task *t = setup->frames;
          setup->capped && t < setup->frames + setup->task_count; t++) {
         double share = cap_demand(t, m->settings, w->demand + t->task.first_row);
-        if (share < 1) w->causes[t->task.level].of_ideal = TICK_TOOL_SPEED;
+        if (share < 1) w->causes[t->task.level].of_ideal = ARMQP_TICK_TOOL_SPEED;
         w->causes[t->task.level].cut = larger(1 - share, w->causes[t->task.level].cut);
     }
     for (int i = 0; setup->shortfall >= 0 && i < setup->task_count; i++)

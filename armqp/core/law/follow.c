@@ -99,9 +99,9 @@ HOT static void close_parts(controller *c, int count, double *whole, shares comm
      */
     double used = close_gap(m, whole, common, room, room, RESERVE, command).jerk_used;
     double needed = usage(m, whole + ACCELERATION * stride, m->per_qddd_max) / m->elapsed;
-    for (int i = 0; i < count; i++)
-        close_gap(m, parts[i], common, room, room - smaller(smaller(used, needed), RESERVE), 1,
-                  command);
+    /* A landing that counted on the jerk which keeping the line takes would overshoot. */
+    double jerk_room = room - smaller(smaller(used, needed), RESERVE);
+    for (int i = 0; i < count; i++) close_gap(m, parts[i], common, room, jerk_room, room, command);
 }
 
 /* Where the box or a row turns the proposal down, the levels get its velocities in their order. */
@@ -121,7 +121,7 @@ static void restore_levels(controller *c, int count, const double *proposal) {
     }
 }
 
-HOT tick_status follow_ideal(controller *c, int level_count, tick_status status) {
+HOT armqp_tick_status follow_ideal(controller *c, int level_count, armqp_tick_status status) {
     const motion *m = &c->motion;
     controller_scratch *w = &c->scratch;
     cascade *levels = &w->cascade;

@@ -89,7 +89,7 @@ static void salvage(controller *c, level at) {
     levels->explained = false;
 }
 
-HOT tick_status find_ideal(controller *c, int count) {
+HOT armqp_tick_status find_ideal(controller *c, int count) {
     controller_scratch *w = &c->scratch;
     cascade *levels = &w->cascade;
     w->second_pass = w->folds_found = false;
@@ -98,7 +98,7 @@ HOT tick_status find_ideal(controller *c, int count) {
     if (count) look_for_folds(c, c->setup.shortfall < 0 ? c->state.ideal : NULL);
     cascade_begin(levels, w->steady_lb, w->steady_ub, NULL, levels->objective_rows);
     bool has_rows = c->setup.avoids || c->setup.capped || w->input->extra_rows;
-    tick_status status = has_rows ? settle_limits(c) : TICK_OK;
+    armqp_tick_status status = has_rows ? settle_limits(c) : ARMQP_TICK_OK;
     for (const level *at = c->setup.levels; at < c->setup.levels + count; at++) {
         w->open = LEVEL_PLACES + at->index;
         if (w->folds_found) settle_folds(c, *at);
@@ -113,9 +113,9 @@ HOT tick_status find_ideal(controller *c, int count) {
         }
         if (!solve_damped(c, *at)) {
             for (int index = at->index; index < count; index++)
-                w->causes[index].of_ideal = TICK_SOLVER_BUDGET;
+                w->causes[index].of_ideal = ARMQP_TICK_SOLVER_BUDGET;
             /* Plain 94LVI gets further by going on with one QP, tick after tick. */
-            if (levels->options.method == QP_PLAIN_94LVI) c->hints.damping[at->index] = 0;
+            if (levels->options.method == ARMQP_PLAIN_94LVI) c->hints.damping[at->index] = 0;
             if (at->index == 0 && levels->starved) salvage(c, *at);
             return status;
         }

@@ -1,6 +1,16 @@
 /* What the rows cannot promise, since they are linear and the arm is not. */
 #include "law/controller.h"
 
+/* A set-point moves by the command times the length of the tick. While a late one was awaited the
+ * servos stood still, so it makes up no more way than it has to for the limits' sake. */
+bool shorten_late_step(controller *c, double *command) {
+    const motion *m = &c->motion;
+    double share = smaller(LONGEST_TICK * m->settings->dt, m->settings->limit_time) / m->elapsed;
+    for (int j = 0; share < 1 && j < m->n; j++)
+        command[j] = clip(share * command[j], c->scratch.lb[j], c->scratch.ub[j]);
+    return share < 1;
+}
+
 /* The caps' rows were made for the posture that the last command leads to. After a jump of the
  * command, it is slowed by what that misjudged. Returns whether it was. */
 HOT bool keep_caps(controller *c, double *command) {
@@ -28,13 +38,13 @@ static int blocked_pair(controller *c, const double *command, const bool *brakin
     swept_space *swept = &c->scratch.swept;
     double dt = m->settings->dt,
            margin = larger(m->settings->margin, LEAST_MARGIN * m->settings->length);
+    double longest = larger(c->setup.position_drive * m->elapsed, LONGEST_TICK * dt);
     int pair = -1;
     /* A late tick goes further along the command's own line, and an early one less far. */
     for (int late = m->uneven; late >= 0 && pair < 0; late--) {
         for (int j = 0; j < m->n; j++)
-            swept->stops[j] =
-                stop_after(command[j], (command[j] - m->qd[j]) / m->elapsed, m->qdd_max[j],
-                           m->qddd_max[j], late ? LONGEST_TICK * dt : dt, dt);
+            swept->stops[j] = stop_after(command[j], (command[j] - m->qd[j]) / m->elapsed,
+                                         m->qdd_max[j], m->qddd_max[j], late ? longest : dt, dt);
         pair = first_blocked(swept, m->q, margin, braking);
         if (swept->looks == 0 || !m->gradual) break;
     }

@@ -27,7 +27,8 @@ INLINE void add_folds(controller *c, const double *qd) {
             LEVEL_PLACES + c->setup.frames[number / FOLDS].task.level > w->open)
             continue;
         copy(next_row(rows), folds->G + i * folds->stride, folds->stride);
-        keep_row(rows, TICK_SINGULAR, number, folds->h[i], folds->curvature[i] / w->cost.lightest);
+        keep_row(rows, ARMQP_TICK_SINGULAR, number, folds->h[i],
+                 folds->curvature[i] / w->cost.lightest);
         folds->h[i] = INFINITY;
     }
 }
@@ -65,13 +66,13 @@ HOT bool add_missing_rows(controller *c) {
 }
 
 /* Moves the best command as little as makes the rows from `first` on hold, or miss by the least. */
-HOT static tick_status make_room(controller *c, int place, int held, int first,
-                                 tick_status status) {
+HOT static armqp_tick_status make_room(controller *c, int place, int held, int first,
+                                       armqp_tick_status status) {
     cascade *levels = &c->scratch.cascade;
     const cost *weights = &c->scratch.cost;
-    if (worst_excess(levels, first, levels->best) == 0) return TICK_OK;
+    if (worst_excess(levels, first, levels->best) == 0) return ARMQP_TICK_OK;
     /* Leading back from a fold is no emergency, and is not worth a fast motion. */
-    double softness = (status == TICK_SINGULAR ? WEAK : FIRM) / weights->heaviest;
+    double softness = (status == ARMQP_TICK_SINGULAR ? WEAK : FIRM) / weights->heaviest;
     subproblem ask = {stream_at(c, place), held, weights->metric,
                       .soft = {status, first, softness}};
     cascade_hold(levels, held, 0);
@@ -81,7 +82,7 @@ HOT static tick_status make_room(controller *c, int place, int held, int first,
         if (round == ROW_ROUNDS || !add_missing_rows(c)) break;
     if (solved) cascade_accept(levels);
     levels->explained = false;
-    return worst_excess(levels, first, levels->best) > levels->slight ? status : TICK_OK;
+    return worst_excess(levels, first, levels->best) > levels->slight ? status : ARMQP_TICK_OK;
 }
 
 /* The contacts that bound in the last tick's QPs are likely to again. With their rows there from
@@ -95,21 +96,21 @@ static void recall_contacts(controller *c) {
         if (second_pass != w->second_pass || stream->last->tick != levels->tick - 1) continue;
         const int8_t *face = stream->start.face + levels->variables + stream->last->equalities;
         for (int i = 0; i < stream->last->inequalities; i++)
-            if (face[i] && status_of(stream->names[i]) == TICK_OBSTACLE)
+            if (face[i] && status_of(stream->names[i]) == ARMQP_TICK_OBSTACLE)
                 recall_contact(&w->contacts, &w->cost, stream->names[i] >> STATUS_BITS,
                                &w->cascade.rows);
     }
 }
 
-HOT tick_status settle_limits(controller *c) {
+HOT armqp_tick_status settle_limits(controller *c) {
     controller_scratch *w = &c->scratch;
     cascade *levels = &w->cascade;
     row_list *rows = &levels->rows;
-    tick_status status = TICK_OK;
+    armqp_tick_status status = ARMQP_TICK_OK;
     w->contacts.count = 0;
     for (w->open = STOP_PLACE; w->open < LEVEL_PLACES; w->open++) {
-        static const tick_status STATUSES[] = {TICK_OBSTACLE, TICK_TOOL_SPEED, TICK_OBSTACLE,
-                                               TICK_CONSTRAINT};
+        static const armqp_tick_status STATUSES[] = {ARMQP_TICK_OBSTACLE, ARMQP_TICK_TOOL_SPEED,
+                                                     ARMQP_TICK_OBSTACLE, ARMQP_TICK_CONSTRAINT};
         int first = rows->count;
         if (w->open == STOP_PLACE && c->setup.avoids && w->second_pass)
             add_stop_rows(&w->contacts, levels->lb, levels->ub, levels->best, rows);
@@ -123,7 +124,7 @@ HOT tick_status settle_limits(controller *c) {
         }
         if (w->open == CALLER_PLACE) caller_rows(w->input, levels->n, rows);
         if (w->open > STOP_PLACE) land_rows(c, first);
-        tick_status broken = make_room(c, w->open, 0, first, STATUSES[w->open]);
+        armqp_tick_status broken = make_room(c, w->open, 0, first, STATUSES[w->open]);
         status = status ? status : broken;
     }
     w->open = CALLER_PLACE;
@@ -136,5 +137,5 @@ HOT void settle_folds(controller *c, level at) {
     add_folds(c, c->state.ideal);
     if (levels->rows.count > first)
         make_room(c, LEVEL_PLACES + PLACES_PER_LEVEL * at.index + FOLD_PLACE, at.first_row, first,
-                  TICK_SINGULAR);
+                  ARMQP_TICK_SINGULAR);
 }

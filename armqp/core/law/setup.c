@@ -1,14 +1,6 @@
 /* Laying a controller out in its block, and what is done to it between ticks. */
 #include "law/controller.h"
 
-double *armqp_setting(armqp_settings *settings, const char *name) {
-#define X(field) \
-    if (strcmp(name, #field) == 0) return &settings->field;
-    ARMQP_SETTINGS(X)
-#undef X
-    return NULL;
-}
-
 static void *kept(arena *a, const void *given, size_t bytes) {
     void *place = arena_take(a, bytes);
     return place && bytes ? memcpy(place, given, bytes) : place;
@@ -36,6 +28,9 @@ static void lay_out_setup(controller_setup *s, arena *a, const armqp_setup *give
     s->shortfall = s->settings.slow_down ? n : -1;
     s->peak = s->settings.peak_weight > 0 ? n + (s->shortfall >= 0) : -1;
     s->attractor_count = given->attractor_count;
+    s->extra_rows = given->extra_rows;
+    s->position_drive = s->settings.position_drive != 0;
+    s->names = given->names;
     s->capped = s->settings.max_speed < INFINITY || s->settings.max_spin < INFINITY;
     /* Only an objective can tell one turn from another. */
     for (int j = 0; j < n; j++) s->wraps |= given->limits[j].wraps && s->attractor_count;
@@ -114,6 +109,9 @@ static controller *lay_out(arena *a, const armqp_setup *given) {
     take_each(
         a, s->task_rows + 4,
         (double **[]){&c->state.delivered, &c->state.delivered_rate, &c->state.ideal_rows, NULL});
+    set_point *held = &c->state.set_point;
+    take_each(a, s->position_drive * s->n,
+              (double **[]){&held->q, &held->confirmed, &held->risen, &held->fallen, NULL});
     c->memory[1] = TAKE(a, char, 0);
     c->hints = (controller_hints){TAKE(a, double, stride), NULL, NULL};
     c->hints.radius = TAKE(a, double, 1);
@@ -145,7 +143,7 @@ armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup) {
     m->settings = &c->setup.settings;
     m->qd = c->state.qd;
     m->qdd = c->state.qdd;
-    if (!m->gradual) {
+    if (!m->gradual && !c->setup.position_drive) {
         w->lb = w->steady_lb;
         w->ub = w->steady_ub;
     }
@@ -181,89 +179,28 @@ void armqp_controller_place(armqp_controller *c, const armqp_obstacle *obstacles
     c->state.clocks->obstacle_time = 0;
 }
 
-void armqp_controller_reset(armqp_controller *c, const double *qd, const double *qdd) {
+bool armqp_controller_set_obstacles(armqp_controller *c, const armqp_obstacle *obstacles,
+                                    int count) {
+    if (count != c->setup.scene.obstacle_count) return false;
+    for (int i = 0; i < count; i++)
+        if (!obstacle_is_valid(obstacles + i)) return false;
+    if (count) armqp_controller_place(c, obstacles);
+    return true;
+}
+
+bool armqp_controller_reset(armqp_controller *c, const double *qd, const double *qdd,
+                            const double *q) {
+    int n = c->setup.n;
+    if ((qd && !all_finite(qd, n)) || (qdd && !all_finite(qdd, n)) || (q && !all_finite(q, n)))
+        return false;
     memset(c->memory[0], 0, (size_t)(c->memory[2] - c->memory[0]));
-    for (int j = 0; j < c->setup.n; j++) {
-        c->state.qd[j] = c->state.ideal[j] = qd[j];
-        c->state.qdd[j] = clip(qdd[j], -c->motion.qdd_max[j], c->motion.qdd_max[j]);
+    for (int j = 0; j < n; j++) {
+        c->state.qd[j] = c->state.ideal[j] = qd ? qd[j] : 0;
+        c->state.qdd[j] = qdd ? clip(qdd[j], -c->motion.qdd_max[j], c->motion.qdd_max[j]) : 0;
     }
+    if (q) commanded_posture(c, q);
     c->scratch.cascade.report = NULL;
-}
-
-int armqp_controller_qp(armqp_controller *c, qp_problem *qp) {
-    controller_scratch *w = &c->scratch;
-    cascade *levels = &w->cascade;
-    if (!levels->report) return 0;
-    *qp = levels->last;
-    if (!levels->explained) {
-        /* No QP had the last word. This one asks for the command itself, in the tick's box. */
-        cascade_hold(levels, c->setup.task_rows, FIRM);
-        for (int j = 0; j < levels->variables; j++)
-            levels->linear[j] = -w->cost.metric[j] * levels->best[j];
-        *qp = (qp_problem){c->setup.task_rows, 0,
-                           w->cost.metric,     levels->linear,
-                           levels->J,          levels->b,
-                           levels->rows.G,     levels->bounds,
-                           .eps = levels->eps, .W_is_vector = true};
-    }
-    qp->lb = w->lb;
-    qp->ub = w->ub;
-    return levels->variables;
-}
-
-double armqp_controller_clearance(armqp_controller *c, const double *q) {
-    survey *v = &c->scratch.query;
-    tick_report report;
-    tree_place(c->model, q, &v->at);
-    survey_move(v, q, c->state.clocks->obstacle_time);
-    survey_report(v, &report);
-    return report.clearance;
-}
-
-int armqp_controller_pairs(armqp_controller *c, const double *q, double time, double *table) {
-    survey *v = &c->scratch.query;
-    const scene *s = v->scene;
-    if (!q) return s->pair_count;
-    tree_place(c->model, q, &v->at);
-    survey_move(v, q, time);
-    for (int i = 0; i < s->pair_count; i++, table += 4) {
-        table[0] = first_shape(s, s->pairs + i);
-        table[1] = second_shape(s, s->pairs + i);
-        table[2] = exact_clearance(v, i);
-        table[3] = margin_of(&c->motion, s->pairs + i);
-    }
-    return s->pair_count;
-}
-
-/* Returns how many rows it wrote. */
-static int describe_pair(controller *c, int index, double *table) {
-    survey *v = &c->scratch.query;
-    const pair *two = v->scene->pairs + index;
-    contact found[CONTACTS_PER_PAIR];
-    int count = main_contacts(v, index, found);
-    if (two->by_solids)
-        count += rim_contacts(v, index, flatness(&c->motion), STEEPEST_RIM, found + count);
-    for (int k = 0; k < count; k++, table += 7 + c->setup.n) {
-        contact_facts facts = describe_contact(v, &c->motion, index, found + k, table + 7);
-        memcpy(table, &facts, sizeof facts);
-    }
-    return count;
-}
-
-int armqp_controller_contacts(armqp_controller *c, const double *q, double time, double *table) {
-    survey *v = &c->scratch.query;
-    const scene *s = v->scene;
-    int count = 0, width = 7 + c->setup.n;
-    if (!q) return CONTACTS_PER_PAIR * s->pair_count;
-    tree_place(c->model, q, &v->at);
-    survey_move(v, q, time);
-    for (int g = 0; g < s->group_count; g++) {
-        bool afar = seen_from_afar(v, &c->motion, g);
-        if (afar) count += describe_pair(c, s->pair_count + g, table + count * width);
-        for (int i = s->groups[g].first; !afar && i < s->groups[g].end; i++)
-            count += describe_pair(c, i, table + count * width);
-    }
-    return count;
+    return true;
 }
 
 char *armqp_controller_memory(armqp_controller *c, size_t *state, size_t *bytes) {

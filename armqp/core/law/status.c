@@ -4,34 +4,35 @@
 
 /* Whichever of the two the change from the last command to x uses more of, if it uses that share.
  */
-static tick_status rate_limit(const motion *m, const double *x, int first, int end, double share) {
+static armqp_tick_status rate_limit(const motion *m, const double *x, int first, int end,
+                                    double share) {
     double acceleration = 0, jerk = 0;
     for (int j = first; j < end; j++) {
         double qdd = (x[j] - m->qd[j]) / m->elapsed;
         acceleration = larger(fabs(qdd) * m->per_qdd_max[j], acceleration);
         jerk = larger(fabs(qdd - m->qdd[j]) / m->elapsed * m->per_qddd_max[j], jerk);
     }
-    if (larger(jerk, acceleration) < share) return TICK_OK;
-    return jerk > acceleration ? TICK_JERK_LIMIT : TICK_ACCELERATION_LIMIT;
+    if (larger(jerk, acceleration) < share) return ARMQP_TICK_OK;
+    return jerk > acceleration ? ARMQP_TICK_JERK_LIMIT : ARMQP_TICK_ACCELERATION_LIMIT;
 }
 
-static tick_status joint_limit(const controller *c, int j, double sense) {
+static armqp_tick_status joint_limit(const controller *c, int j, double sense) {
     const motion *m = &c->motion;
     const double *x = c->scratch.cascade.solver.x;
-    if (m->limits[j].locked) return TICK_LOCKED_JOINT;
+    if (m->limits[j].locked) return ARMQP_TICK_LOCKED_JOINT;
     bool second = c->scratch.second_pass;
-    tick_status rate = second ? rate_limit(m, x, j, j + 1, 1 - FLAT) : TICK_OK;
+    armqp_tick_status rate = second ? rate_limit(m, x, j, j + 1, 1 - FLAT) : ARMQP_TICK_OK;
     double qdd = second * sense * (x[j] - m->qd[j]) / m->elapsed;
     double peak = forward_speed(sense * x[j], qdd, m->qddd_max[j]) + larger(qdd, 0) * m->elapsed;
     return rate                               ? rate
-           : peak < (1 - FLAT) * m->qd_max[j] ? TICK_POSITION_LIMIT
-                                              : TICK_VELOCITY_LIMIT;
+           : peak < (1 - FLAT) * m->qd_max[j] ? ARMQP_TICK_POSITION_LIMIT
+                                              : ARMQP_TICK_VELOCITY_LIMIT;
 }
 
-tick_status strongest_limit(controller *c, level at) {
+armqp_tick_status strongest_limit(controller *c, level at) {
     cascade *levels = &c->scratch.cascade;
     qp_solver *s = &levels->solver;
-    tick_status status = TICK_SINGULAR;
+    armqp_tick_status status = ARMQP_TICK_SINGULAR;
     double strongest = BYSTANDER * level_force(c, at);
     lvi_evaluate(s);
     for (int j = 0; j < levels->n; j++) {
@@ -55,42 +56,43 @@ tick_status strongest_limit(controller *c, level at) {
     return status;
 }
 
-HOT tick_status command_status(controller *c) {
+HOT armqp_tick_status command_status(controller *c) {
     const controller_scratch *w = &c->scratch;
     const cascade *levels = &w->cascade;
-    const tick_input *in = w->input;
+    const armqp_input *in = w->input;
     int rows = c->setup.task_rows, count = c->setup.level_count;
     for (int i = 0; i < in->extra_rows; i++) {
         double excess = -in->h[i];
         for (int j = 0; j < levels->n; j++) excess += in->G[i * levels->n + j] * levels->best[j];
         if (excess > levels->slight * max_abs(in->G + i * levels->n, levels->n))
-            return TICK_CONSTRAINT;
+            return ARMQP_TICK_CONSTRAINT;
     }
     double miss[padded(rows)], behind[padded(rows)];
     EACH_BLOCK(k, rows) AT(miss + k) = AT(w->demand + k) - AT(c->state.delivered + k);
     for (const level *at = c->setup.levels; at < c->setup.levels + count && !in->joint_velocity;
          at++) {
-        tick_status ideal = w->causes[at->index].of_ideal, second = w->causes[at->index].of_command;
+        armqp_tick_status ideal = w->causes[at->index].of_ideal,
+                          second = w->causes[at->index].of_command;
         double missed = level_norm(c, *at, miss), none = levels->slight;
         if (missed <= none || missed <= (none += LEAST_SQUARES * level_norm(c, *at, w->demand))) {
-            if (ideal == TICK_TOOL_SPEED) return ideal;
+            if (ideal == ARMQP_TICK_TOOL_SPEED) return ideal;
             continue;
         }
         multiply(behind, levels->J, rows, levels->stride, w->ideal, levels->stride);
         EACH_BLOCK(k, rows) AT(behind + k) -= AT(c->state.delivered + k);
         /* The two reserves can leave a level half of a limit. */
-        tick_status rate = w->second_pass
-                               ? rate_limit(&c->motion, levels->best, 0, levels->n, 1 - 2 * RESERVE)
-                               : TICK_OK;
-        if (ideal == TICK_VELOCITY_LIMIT &&
+        armqp_tick_status rate =
+            w->second_pass ? rate_limit(&c->motion, levels->best, 0, levels->n, 1 - 2 * RESERVE)
+                           : ARMQP_TICK_OK;
+        if (ideal == ARMQP_TICK_VELOCITY_LIMIT &&
             usage(&c->motion, levels->best, c->motion.per_qd_max) < 1 - FLAT)
             ideal = rate;
         if (!w->second_pass || level_norm(c, *at, behind) <= 0.5 * none)
-            return ideal ? ideal : TICK_SINGULAR;
-        if (second && second != TICK_SINGULAR) return second;
+            return ideal ? ideal : ARMQP_TICK_SINGULAR;
+        if (second && second != ARMQP_TICK_SINGULAR) return second;
         return rate ? rate : ideal ? ideal : rate_limit(&c->motion, levels->best, 0, levels->n, 0);
     }
-    return TICK_OK;
+    return ARMQP_TICK_OK;
 }
 
 double delivered_share(const controller *c) {

@@ -1,13 +1,13 @@
 /* One control tick. controller_tick shows the whole flow; the rest feeds it and keeps the books. */
 #include "law/controller.h"
 
-static const tick_report BLANK_REPORT = {.closest = {-1, -1}, .scale = 1, .clearance = INFINITY};
+static const armqp_report BLANK_REPORT = {.closest = {-1, -1}, .scale = 1, .clearance = INFINITY};
 
 INLINE void start_clocks(controller *c, double elapsed) {
     struct clocks *clocks = c->state.clocks;
     motion *m = &c->motion;
     double dt = c->setup.settings.dt;
-    m->elapsed = elapsed > 0 ? elapsed : dt;
+    m->elapsed = elapsed > 0 ? clip(elapsed, 1e-9, 1e9) : dt;
     m->uneven = clocks->uneven |= elapsed > 0;
     m->stopping_time = braking_time(m, m->qd);
     m->lag = clocks->lag;
@@ -37,7 +37,7 @@ static void unwrap(controller *c) {
     c->state.clocks->has_position = true;
 }
 
-INLINE void fill_cost(controller *c, const tick_input *in) {
+INLINE void fill_cost(controller *c, const armqp_input *in) {
     const controller_setup *setup = &c->setup;
     const motion *m = &c->motion;
     cost *goal = &c->scratch.cost;
@@ -45,11 +45,34 @@ INLINE void fill_cost(controller *c, const tick_input *in) {
     goal->rate = 0;
     goal->plain = goal->is_vector && !in->linear && setup->peak < 0;
     if (in->joint_velocity) return pull_toward_velocity(goal, m->n, in->joint_velocity);
-    for (int j = 0; in->linear && j < m->n; j++) goal->linear[j] = clip(in->linear[j], -1e12, 1e12);
+    for (int j = 0; in->linear && j < m->n; j++)
+        goal->linear[j] = clip(in->linear[j], -LARGEST_PULL, LARGEST_PULL);
     if (setup->attractor_count)
         pull_toward_goals(goal, m, setup->attractors, setup->attractor_count, c->state.start);
     for (int i = 0; m->settings->manipulability_gain > 0 && i < setup->task_count; i++)
         pull_from_singularities(goal, m, setup->frames + i, c->scratch.rows.curvature);
+}
+
+/* Only the ideal command waits for joints that trail. The tick's box stays that of the limits, so
+ * that the stop check has the last word. Returns whether one does trail. */
+static bool wait_for_servos(controller *c, const double *measured) {
+    const motion *m = &c->motion;
+    controller_scratch *w = &c->scratch;
+    if (!m->gradual) {
+        copy(w->lb, w->steady_lb, m->n);
+        copy(w->ub, w->steady_ub, m->n);
+    }
+    if (watch_servos(&c->state.set_point, m, measured) == FOLLOWING) return false;
+    bound_lead(&c->state.set_point, m, measured, w->steady_lb, w->steady_ub);
+    if (c->setup.capped) cap_return(&w->tips, w->steady_lb, w->steady_ub);
+    return true;
+}
+
+/* The law steers the set-point, but the caller is told how far off the arm itself is. */
+static void measure_errors(controller *c, const armqp_input *in) {
+    tree_place(c->model, in->q, &c->scratch.query.at);
+    for (int i = 0; i < c->setup.task_count; i++)
+        frame_note_errors(c->setup.frames + i, &c->scratch.query.at, in->targets + 16 * i);
 }
 
 /* What the command gives the task rows. */
@@ -80,6 +103,7 @@ INLINE void record_command(controller *c, const double *command, const double *i
         AT(c->state.ideal + j) = AT(ideal + j);
     }
     c->state.clocks->obstacle_time += c->setup.settings.dt;
+    if (c->setup.position_drive) set_point_advance(&c->state.set_point, &c->motion, command);
     if (!c->motion.gradual) return;
     double gap[c->motion.stride], *lag = &c->state.clocks->lag;
     EACH_BLOCK(j, c->setup.n) AT(gap + j) = AT(ideal + j) - AT(command + j);
@@ -99,7 +123,7 @@ INLINE bool is_plainly_ok(const controller *c) {
     return !any_lane(missed) && !c->setup.capped && !w->input->extra_rows;
 }
 
-HOT void controller_tick(controller *c, const tick_input *in, tick_report *report) {
+HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *report) {
     const controller_setup *setup = &c->setup;
     const motion *m = &c->motion;
     controller_scratch *w = &c->scratch;
@@ -112,7 +136,7 @@ HOT void controller_tick(controller *c, const tick_input *in, tick_report *repor
     levels->tick = ++clocks->tick;
     levels->starved = levels->explained = false;
     start_clocks(c, in->elapsed);
-    copy_padded(m->q, in->q, m->n);
+    copy_padded(m->q, commanded_posture(c, in->q), m->n);
     if (setup->wraps) unwrap(c);
     if (!clocks->started && !in->joint_velocity) {
         copy(c->state.start, m->q, m->n);
@@ -134,32 +158,37 @@ HOT void controller_tick(controller *c, const tick_input *in, tick_report *repor
     bool outside = fill_steady_box(m, w->steady_lb, w->steady_ub);
     if (outside && setup->capped) cap_return(&w->tips, w->steady_lb, w->steady_ub);
     if (m->gradual) fill_tick_box(m, w->steady_lb, w->steady_ub, w->lb, w->ub);
+    bool blocked = setup->position_drive && wait_for_servos(c, in->q);
 
     /* The two passes, and the two last resorts. */
     int level_count = in->joint_velocity ? 0 : setup->level_count;
-    tick_status status = find_ideal(c, level_count);
+    armqp_tick_status status = find_ideal(c, level_count);
     EACH_BLOCK(j, m->stride)
         AT(w->ideal + j) = AT(command + j) = only(lane_below(j, m->n), AT(command + j));
     if (m->gradual) {
         status = follow_ideal(c, level_count, status);
         EACH_BLOCK(j, m->stride) AT(command + j) = only(lane_below(j, m->n), AT(command + j));
     }
+    if (setup->position_drive && (shorten_late_step(c, command) || blocked))
+        levels->explained = false;
     if (setup->capped && keep_caps(c, command)) {
-        status = TICK_TOOL_SPEED;
+        status = ARMQP_TICK_TOOL_SPEED;
         levels->explained = false;
     }
     if (setup->avoids && check_stop(c, command)) {
-        status = TICK_OBSTACLE;
+        status = ARMQP_TICK_OBSTACLE;
         levels->explained = false;
     }
 
     record_rows(c, command);
-    report->status = levels->starved              ? TICK_SOLVER_BUDGET
-                     : outside                    ? TICK_RECOVERING
+    report->status = blocked                      ? ARMQP_TICK_BLOCKED
+                     : levels->starved            ? ARMQP_TICK_SOLVER_BUDGET
+                     : outside                    ? ARMQP_TICK_RECOVERING
                      : status || is_plainly_ok(c) ? status
                                                   : command_status(c);
     if (setup->shortfall >= 0 && !in->joint_velocity && report->status)
         report->scale = delivered_share(c);
+    if (setup->position_drive && in->targets) measure_errors(c, in);
     for (const frame_task *t = setup->frames; t < setup->frames + setup->task_count; t++) {
         report->position_error = larger(t->now->position_error, report->position_error);
         report->orientation_error = larger(t->now->orientation_error, report->orientation_error);
@@ -167,43 +196,18 @@ HOT void controller_tick(controller *c, const tick_input *in, tick_report *repor
     record_command(c, command, w->ideal);
 }
 
-static bool extras_valid(controller *c, const tick_input *in) {
-    weighting *W = &c->scratch.given_W;
-    if (in->W && !(weighting_load(W, in->W) && weighting_convex(W, &(budget){0}))) return false;
-    for (int i = 0; i < in->extra_rows; i++)
-        if (!(in->h[i] > -INFINITY)) return false;
-    return (!in->linear || all_finite(in->linear, c->setup.n)) &&
-           all_finite(in->G, in->extra_rows * c->setup.n);
-}
-
-HOT bool armqp_controller_step(armqp_controller *c, const tick_input *in, double *command,
-                               tick_report *report) {
-    int n = c->setup.n, count = c->setup.task_count;
-    if (!all_finite(in->q, n) || (in->twists && !all_finite(in->twists, 6 * count))) return false;
-    for (int i = 0; in->targets && i < count; i++)
-        if (!is_rigid(in->targets + 16 * i)) return false;
-    if ((in->W || in->linear || in->extra_rows) && !extras_valid(c, in)) return false;
-    controller_tick(c, in, report);
-    for (int j = 0; j < n; j++) command[j] = c->state.qd[j];
-    for (const frame_task *t = c->setup.frames; t < c->setup.frames + count; t++) {
-        command[n++] = t->now->position_error;
-        command[n++] = t->now->orientation_error;
-    }
-    return true;
-}
-
-void armqp_controller_stop(armqp_controller *c, double elapsed, double *command,
-                           tick_report *report) {
+void controller_brake(controller *c, double elapsed, armqp_report *report) {
     const motion *m = &c->motion;
     double *braking = c->scratch.cascade.best;
     start_clocks(c, elapsed);
-    *report = BLANK_REPORT, report->status = TICK_STOPPING, report->scale = 0;
+    *report = BLANK_REPORT, report->status = ARMQP_TICK_STOPPING, report->scale = 0;
     for (int j = 0; j < m->n; j++) {
-        command[j] = c->scratch.lb[j] = c->scratch.ub[j] = braking[j] = stopping_command(m, j);
+        c->scratch.lb[j] = c->scratch.ub[j] = braking[j] = stopping_command(m, j);
         /* The joints move on unseen, maybe by more than half a turn. */
         c->state.position[j] += braking[j] * m->elapsed;
     }
-    clear(command + m->n, 2 * c->setup.task_count);
+    for (const frame_task *t = c->setup.frames; t < c->setup.frames + c->setup.task_count; t++)
+        t->now->position_error = t->now->orientation_error = 0;
     record_command(c, braking, braking);
     c->scratch.cascade.explained = c->state.clocks->has_delivered = false;
 }

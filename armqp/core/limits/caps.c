@@ -67,8 +67,8 @@ INLINE void add_face(const tips *all, int index, int angular, lanes node, row_li
     int number = 2 * index + angular, taken = 0;
     for (int i = 0; i < 3; i++) number = number * (2 * CAP_GRID + 1) + (int)node[i] + CAP_GRID;
     for (int i = rows->first; i < rows->count; i++) {
-        if (rows->names[i] == (number << STATUS_BITS | TICK_TOOL_SPEED)) return;
-        taken += status_of(rows->names[i]) == TICK_TOOL_SPEED;
+        if (rows->names[i] == (number << STATUS_BITS | ARMQP_TICK_TOOL_SPEED)) return;
+        taken += status_of(rows->names[i]) == ARMQP_TICK_TOOL_SPEED;
     }
     if (taken == CAP_ROWS * (all->count + 1)) return;
     double per_unit = angular ? 1 : 1 / settings->length, *row = next_row(rows);
@@ -76,7 +76,7 @@ INLINE void add_face(const tips *all, int index, int angular, lanes node, row_li
     lanes normal = node * (per_unit / length_of(node));
     for (int i = c->body; i >= 0; i = all->model->joints[i].parent)
         row[all->model->joints[i].variable] += inner(normal, column(all, tip, i, angular));
-    keep_row(rows, TICK_TOOL_SPEED, number, cap_of(settings, angular) * per_unit, 0);
+    keep_row(rows, ARMQP_TICK_TOOL_SPEED, number, cap_of(settings, angular) * per_unit, 0);
     lanes before[2];
     tip_velocity(&(tips){.model = all->model, .at = all->now}, c, all->motion->qd, before);
     rows->drift[rows->count - 1] =

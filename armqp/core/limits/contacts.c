@@ -4,13 +4,13 @@ void keep_contact(contacts *c, row_list *rows, int number, double h, double curv
     int count = rows->count;
     bool full = c->count == contact_room(c->now.scene);
     for (int i = rows->first; full && i < count; i++)
-        if (status_of(rows->names[i]) == TICK_OBSTACLE &&
+        if (status_of(rows->names[i]) == ARMQP_TICK_OBSTACLE &&
             rows->h[i] > (rows->count < count ? rows->h[rows->count] : h))
             rows->count = i;
     if (full && rows->count == count) return;
     if (full)
         copy(rows->G + rows->count * rows->stride, rows->G + count * rows->stride, rows->stride);
-    keep_row(rows, TICK_OBSTACLE, number, h, curvature);
+    keep_row(rows, ARMQP_TICK_OBSTACLE, number, h, curvature);
     if (full) rows->count = count;
     c->count += !full;
 }

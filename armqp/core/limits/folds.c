@@ -18,7 +18,8 @@ INLINE void add_fold(const motion *m, int number, double sigma, double k, const 
         braking_speed(room, m->settings->limit_time, BRAKING / usage(m, v, m->per_qdd_max),
                       FOLD_JERK / usage(m, v, m->per_qddd_max));
     add_scaled(next_row(rows), -1 / steepness, slope, m->stride);
-    keep_row(rows, TICK_SINGULAR, number, speed * fabs(k) / steepness, 1 / (distance + STANDOFF));
+    keep_row(rows, ARMQP_TICK_SINGULAR, number, speed * fabs(k) / steepness,
+             1 / (distance + STANDOFF));
 }
 
 HOT double find_folds(const task *t, const task_rows *of, fold_space *into) {

@@ -24,7 +24,9 @@ INLINE void rows_init(row_list *rows, arena *a, int most, int stride) {
     rows->names = TAKE(a, int, most);
 }
 
-INLINE tick_status status_of(int name) { return (tick_status)(name % (1 << STATUS_BITS)); }
+INLINE armqp_tick_status status_of(int name) {
+    return (armqp_tick_status)(name % (1 << STATUS_BITS));
+}
 
 INLINE double row_times(const row_list *rows, int i, const double *x) {
     return dot(rows->G + i * rows->stride, x, rows->stride);
@@ -37,7 +39,8 @@ INLINE double *next_row(row_list *rows) {
     return row;
 }
 
-INLINE void keep_row(row_list *rows, tick_status status, int number, double h, double curvature) {
+INLINE void keep_row(row_list *rows, armqp_tick_status status, int number, double h,
+                     double curvature) {
     rows->names[rows->count] = number << STATUS_BITS | (int)status;
     rows->curvature[rows->count] = curvature;
     rows->drift[rows->count] = 0;
@@ -45,12 +48,12 @@ INLINE void keep_row(row_list *rows, tick_status status, int number, double h, d
 }
 
 /* The caller's. They are brought to about unit size, so that rows in conflict yield alike. */
-INLINE void caller_rows(const tick_input *in, int n, row_list *rows) {
+INLINE void caller_rows(const armqp_input *in, int n, row_list *rows) {
     for (int i = 0; i < in->extra_rows; i++) {
         double scale = normaliser(max_abs(in->G + i * n, n)), *row = next_row(rows);
         for (int j = 0; j < n; j++) row[j] = scale * in->G[i * n + j];
         double h = larger(scale * in->h[i], -1e12);
-        if (h < INFINITY) keep_row(rows, TICK_CONSTRAINT, i, h, 0);
+        if (h < INFINITY) keep_row(rows, ARMQP_TICK_CONSTRAINT, i, h, 0);
     }
 }
 
@@ -60,7 +63,7 @@ INLINE void peak_rows(int n, int peak, row_list *rows) {
         double *row = next_row(rows);
         row[i / 2] = i % 2 ? -1 : 1;
         row[peak] = -1;
-        keep_row(rows, TICK_OK, i, 0, 0);
+        keep_row(rows, ARMQP_TICK_OK, i, 0, 0);
     }
 }
 

@@ -2,7 +2,7 @@
 #ifndef ARMQP_MOTION_H
 #define ARMQP_MOTION_H
 
-#include "armqp.h"
+#include "internal.h"
 #include "law/constants.h"
 #include "math/lanes.h"
 

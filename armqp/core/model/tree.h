@@ -2,7 +2,7 @@
 #ifndef ARMQP_TREE_H
 #define ARMQP_TREE_H
 
-#include "armqp.h"
+#include "internal.h"
 #include "math/arena.h"
 #include "math/spatial.h"
 

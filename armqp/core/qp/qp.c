@@ -54,11 +54,11 @@ void qp_reset(qp_solver *s) {
 
 static int64_t default_budget(const qp_solver *s) {
     int64_t size = s->n + s->m;
-    if (s->options.method != QP_PLAIN_94LVI) return 2000 + 100 * size;
+    if (s->options.method != ARMQP_PLAIN_94LVI) return 2000 + 100 * size;
     return size <= 100 ? 1000000 : 10000000000 / (size * size);
 }
 
-INLINE bool load(qp_solver *s, const qp_problem *p, int n) {
+INLINE bool load(qp_solver *s, const armqp_problem *p, int n) {
     int stride = padded(n), m = p->equalities + p->inequalities;
     s->m = m, s->equalities = p->equalities;
     for (int k = 0; k < m; k++) {
@@ -83,7 +83,7 @@ INLINE bool load(qp_solver *s, const qp_problem *p, int n) {
     return ordered;
 }
 
-INLINE void load_padded(qp_solver *s, const qp_problem *p) {
+INLINE void load_padded(qp_solver *s, const armqp_problem *p) {
     int stride = padded(s->n), m = s->equalities = p->equalities;
     s->m = m + p->inequalities;
     EACH_BLOCK(j, stride)
@@ -97,7 +97,7 @@ INLINE void load_padded(qp_solver *s, const qp_problem *p) {
     }
 }
 
-HOT qp_status qp_begin(qp_solver *s, const qp_problem *p, const qp_options *options) {
+HOT armqp_status qp_begin(qp_solver *s, const armqp_problem *p, const armqp_options *options) {
     s->options = *options, s->leeway = p->leeway;
     bool valid = true;
     if (p->leeway > 0)
@@ -112,7 +112,7 @@ HOT qp_status qp_begin(qp_solver *s, const qp_problem *p, const qp_options *opti
         weighting_load_diagonal(&s->W, p->W);
     else
         valid = valid && weighting_load(&s->W, p->W);
-    return valid ? QP_UNDECIDED : QP_BAD_INPUT;
+    return valid ? ARMQP_UNDECIDED : ARMQP_BAD_INPUT;
 }
 
 static bool y_is_finite(const qp_solver *s) {
@@ -135,39 +135,39 @@ static bool scaled_answer_stands(qp_solver *s) {
     return all_finite(s->lb, s->n) && all_finite(s->ub, s->n) && verdict_optimal(s, tol, NULL);
 }
 
-static qp_status conclude(qp_solver *s, qp_status status) {
-    if (s->options.method == QP_SCALED_94LVI) scaled_lvi_remember(s);
+static armqp_status conclude(qp_solver *s, armqp_status status) {
+    if (s->options.method == ARMQP_SCALED_94LVI) scaled_lvi_remember(s);
     s->start->is->warm = true;
     return status;
 }
 
-qp_status qp_try_briefly(qp_solver *s) {
-    if (s->options.method == QP_PLAIN_94LVI) return QP_UNDECIDED;
+armqp_status qp_try_briefly(qp_solver *s) {
+    if (s->options.method == ARMQP_PLAIN_94LVI) return ARMQP_UNDECIDED;
     if (s->only_unique && !weighting_factor(&s->W, &s->work)) qp_reset(s);
-    if (s->options.method == QP_SCALED_94LVI) {
-        if (!is_convex(s)) return QP_UNDECIDED;
+    if (s->options.method == ARMQP_SCALED_94LVI) {
+        if (!is_convex(s)) return ARMQP_UNDECIDED;
         if (scaled_lvi_iterate(s) && (s->leeway > 0 || scaled_answer_stands(s)))
-            return conclude(s, QP_SOLVED);
+            return conclude(s, ARMQP_SOLVED);
     }
-    return face_search(s) && is_convex(s) ? conclude(s, QP_SOLVED) : QP_UNDECIDED;
+    return face_search(s) && is_convex(s) ? conclude(s, ARMQP_SOLVED) : ARMQP_UNDECIDED;
 }
 
-qp_status qp_finish(qp_solver *s) {
+armqp_status qp_finish(qp_solver *s) {
     bool finite =
         all_finite(s->q, s->n) && all_finite(s->A, s->m * padded(s->n)) && all_finite(s->c, s->m);
-    qp_status status = QP_UNDECIDED;
+    armqp_status status = ARMQP_UNDECIDED;
     if (!finite)
-        status = QP_BAD_INPUT;
+        status = ARMQP_BAD_INPUT;
     else if (!weighting_convex(&s->W, &s->work))
-        status = s->work.timed_out ? QP_UNDECIDED : QP_NOT_CONVEX;
-    else if (s->options.method != QP_PLAIN_94LVI)
+        status = s->work.timed_out ? ARMQP_UNDECIDED : ARMQP_NOT_CONVEX;
+    else if (s->options.method != ARMQP_PLAIN_94LVI)
         status = walk(s);
     else if (lvi_iterate(s, INT64_MAX, s->options.tol))
-        status = QP_SOLVED;
+        status = ARMQP_SOLVED;
 
-    if (status == QP_UNDECIDED) status = s->work.timed_out ? QP_TIME_LIMIT : QP_MAX_ITER;
+    if (status == ARMQP_UNDECIDED) status = s->work.timed_out ? ARMQP_TIME_LIMIT : ARMQP_MAX_ITER;
     if (!y_is_finite(s)) qp_reset(s);
-    if (status != QP_SOLVED) s->residual = lvi_residual(s);
+    if (status != ARMQP_SOLVED) s->residual = lvi_residual(s);
     return conclude(s, status);
 }
 
@@ -175,7 +175,7 @@ void qp_set_y(qp_solver *s, const double *y) {
     qp_reset(s);
     copy(s->x, y, s->n);
     for (int k = 0; k < s->m; k++) s->u[k] = k < s->equalities ? y[s->n + k] : -y[s->n + k];
-    if (s->options.method == QP_ACCELERATED) lvi_name_face(s);
+    if (s->options.method == ARMQP_ACCELERATED) lvi_name_face(s);
     s->start->is->warm = s->start->is->steady = true;
 }
 

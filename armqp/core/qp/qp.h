@@ -8,7 +8,7 @@
 #ifndef ARMQP_QP_H
 #define ARMQP_QP_H
 
-#include "armqp.h"
+#include "internal.h"
 #include "qp/basis.h"
 #include "qp/dual.h"
 #include "qp/refinement.h"
@@ -33,6 +33,12 @@ typedef struct {
 } qp_start;
 
 enum { QP_START_VECTORS = 5 };
+enum { MOST_UNKNOWNS = 2000 }; /* variables and a caller's rows together */
+
+INLINE bool options_are_valid(const armqp_options *o) {
+    return (unsigned)o->method <= ARMQP_SCALED_94LVI && o->tol > 0 && o->tol < INFINITY &&
+           !isnan(o->time_limit);
+}
 
 typedef struct qp_solver {
     int n, m, equalities, max_rows;
@@ -49,7 +55,7 @@ typedef struct qp_solver {
     double *Fx, *Fu;         /* Hy + p */
     double *size_x, *size_u; /* |H||y| + |p|: what F is small against */
     double residual;         /* |e(y)| */
-    qp_options options;
+    armqp_options options;
     int64_t scaled_limit; /* on the iterations of scaled 94LVI */
     bool only_unique;     /* start cold unless W is definite, so that no history can show in x */
     budget work;
@@ -80,10 +86,10 @@ INLINE int qp_start_length(int n, int max_rows) { return padded(n) + padded(max_
 void qp_reset(qp_solver *s);
 
 /* A solve has three parts, so that a caller can let other threads run during the last.
- * Each returns QP_UNDECIDED to ask for the next. */
-qp_status qp_begin(qp_solver *s, const qp_problem *p, const qp_options *options);
-qp_status qp_try_briefly(qp_solver *s);
-qp_status qp_finish(qp_solver *s);
+ * Each returns ARMQP_UNDECIDED to ask for the next. */
+armqp_status qp_begin(qp_solver *s, const armqp_problem *p, const armqp_options *options);
+armqp_status qp_try_briefly(qp_solver *s);
+armqp_status qp_finish(qp_solver *s);
 
 /* Start from y, after qp_begin. */
 void qp_set_y(qp_solver *s, const double *y);

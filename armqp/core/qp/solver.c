@@ -1,9 +1,13 @@
 /* The solver as armqp.h offers it. */
 #include "qp/qp.h"
 
+/* The relative asymmetry and negative curvature of W that rounding explains. */
+#define DOUBLE_ROUNDING 1e-10
+
 struct armqp_solver {
     qp_solver core;
     qp_start start;
+    int equalities, inequalities; /* that the start is for */
     char *memory, *memory_end;
 };
 
@@ -17,43 +21,80 @@ static armqp_solver *lay_out(arena *a, int n, int rows) {
 }
 
 size_t armqp_solver_size(int n, int rows) {
+    if (n < 1 || rows < 0 || n > MOST_UNKNOWNS - rows) return 0;
     arena a = {0};
     lay_out(&a, n, rows);
     return a.used + ARENA_ALIGNMENT;
 }
 
-armqp_solver *armqp_solver_init(void *block, int n, int rows, bool only_unique) {
+armqp_solver *armqp_solver_in_zeroed(void *block, int n, int rows, bool only_unique) {
     armqp_solver *s = lay_out(&(arena){block, 0}, n, rows);
     s->core.only_unique = only_unique;
     qp_use(&s->core, &s->start);
     return s;
 }
 
+armqp_solver *armqp_solver_init(void *block, int n, int rows, bool only_unique) {
+    size_t bytes = armqp_solver_size(n, rows);
+    if (!block || !bytes) return NULL;
+    return armqp_solver_in_zeroed(memset(block, 0, bytes), n, rows, only_unique);
+}
+
 void armqp_solver_reset(armqp_solver *s) { qp_reset(&s->core); }
 
-qp_status armqp_solver_begin(armqp_solver *s, const qp_problem *p, const qp_options *options,
-                             const double *y0, double rounding) {
+armqp_status armqp_solver_begin(armqp_solver *s, const armqp_problem *p,
+                                const armqp_options *options, const double *y0, double rounding) {
     s->core.W.rounding = rounding;
-    if (y0 && !all_finite(y0, s->core.n + s->core.max_rows)) return QP_BAD_INPUT;
-    qp_status status = qp_begin(&s->core, p, options);
-    if (status != QP_UNDECIDED) return status;
+    if (y0 && !all_finite(y0, s->core.n + s->core.max_rows)) return ARMQP_BAD_INPUT;
+    armqp_status status = qp_begin(&s->core, p, options);
+    if (status != ARMQP_UNDECIDED) return status;
     if (y0)
         qp_set_y(&s->core, y0);
-    else if (options->method == QP_PLAIN_94LVI)
+    else if (options->method == ARMQP_PLAIN_94LVI)
         qp_vet_start(&s->core);
     return status;
 }
 
-qp_status armqp_solver_try_briefly(armqp_solver *s) { return qp_try_briefly(&s->core); }
+armqp_status armqp_solver_try_briefly(armqp_solver *s) { return qp_try_briefly(&s->core); }
 
-qp_status armqp_solver_finish(armqp_solver *s) { return qp_finish(&s->core); }
+armqp_status armqp_solver_finish(armqp_solver *s) { return qp_finish(&s->core); }
 
-void armqp_solver_answer(const armqp_solver *solver, double *x, qp_outcome *outcome) {
+void armqp_solver_answer(const armqp_solver *solver, double *x, armqp_outcome *outcome) {
     const qp_solver *s = &solver->core;
     double *y = x + s->n;
     for (int j = 0; j < s->n; j++) x[j] = clip(y[j] = s->x[j], s->lb[j], s->ub[j]);
     for (int k = 0; k < s->m; k++) y[s->n + k] = k < s->equalities ? s->u[k] : 0 - s->u[k];
-    *outcome = (qp_outcome){s->residual, s->work.iterations, s->work.scalings, s->work.face_solves};
+    *outcome =
+        (armqp_outcome){s->residual, s->work.iterations, s->work.scalings, s->work.face_solves};
+}
+
+armqp_options armqp_default_options(void) {
+    return (armqp_options){ARMQP_ACCELERATED, 1e-9, -1, -1};
+}
+
+/* The numbers are checked as they are loaded. */
+static bool is_well_formed(const armqp_problem *p, int most_rows) {
+    if (p->equalities < 0 || p->inequalities < 0 || p->equalities > most_rows - p->inequalities)
+        return false;
+    if ((p->equalities && !(p->J && p->b)) || (p->inequalities && !(p->G && p->h))) return false;
+    return p->W && !p->eps && !p->eps_G && !p->W_is_vector && p->leeway == 0;
+}
+
+armqp_status armqp_solver_solve(armqp_solver *s, const armqp_problem *p,
+                                const armqp_options *options, double *x_then_y,
+                                armqp_outcome *outcome) {
+    armqp_options chosen = options ? *options : armqp_default_options();
+    if (!is_well_formed(p, s->core.max_rows) || !options_are_valid(&chosen)) return ARMQP_BAD_INPUT;
+    if (p->equalities != s->equalities || p->inequalities != s->inequalities) armqp_solver_reset(s);
+    s->equalities = p->equalities;
+    s->inequalities = p->inequalities;
+    armqp_status status = armqp_solver_begin(s, p, &chosen, NULL, DOUBLE_ROUNDING);
+    if (status == ARMQP_UNDECIDED) status = armqp_solver_try_briefly(s);
+    if (status == ARMQP_UNDECIDED) status = armqp_solver_finish(s);
+    if (status != ARMQP_BAD_INPUT && status != ARMQP_NOT_CONVEX)
+        armqp_solver_answer(s, x_then_y, outcome ? outcome : &(armqp_outcome){0});
+    if (status != ARMQP_SOLVED) armqp_solver_reset(s);
+    return status;
 }
 
 double armqp_solver_multipliers(armqp_solver *s, double *of_rows, double *of_box) {

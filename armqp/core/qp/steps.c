@@ -116,33 +116,33 @@ static double turn_downhill(walker *w) {
 }
 
 /* Constraint k can get no closer to its range. Within the tolerance, widen the range to meet it. */
-static qp_status concede(walker *w, int k, double excess) {
+static armqp_status concede(walker *w, int k, double excess) {
     balanced_qp *p = w->p;
     double *x = w->b->x, value = along(p, k, x);
     double size = k < p->n ? 0 : refinement_terms(w->r, p, w->b, k);
     double noise = 10 * BROKEN * (1 + largest_multiplier(w)) * max_abs(x, p->n);
     double tol = w->s->options.tol;
     if (fabs(excess) > noise + 0.5 * tol * size) {
-        if (refinement_give_way(w->r, p, w->b, k, excess, tol)) return QP_SOLVED;
+        if (refinement_give_way(w->r, p, w->b, k, excess, tol)) return ARMQP_SOLVED;
         if (fabs(excess) > w->forgivable) {
             w->blocked = k;
             w->excess = excess;
-            return QP_INFEASIBLE;
+            return ARMQP_INFEASIBLE;
         }
     }
     p->low[k] = smaller(value, p->low[k]);
     p->high[k] = larger(value, p->high[k]);
-    return QP_SOLVED;
+    return ARMQP_SOLVED;
 }
 
-/* Bring constraint k into its range, breaking none that holds. QP_SOLVED means done. */
-static qp_status repair(walker *w, int k) {
+/* Bring constraint k into its range, breaking none that holds. ARMQP_SOLVED means done. */
+static armqp_status repair(walker *w, int k) {
     balanced_qp *p = w->p;
     basis *b = w->b;
     b->curved = 0;
     while (take_turn(w)) {
         double excess = violation(w, k, max_abs(b->x, p->n));
-        if (excess == 0) return QP_SOLVED;
+        if (excess == 0) return ARMQP_SOLVED;
         clear(b->gradient, p->stride);
         add_normal(p, k, copysign(1, excess), b->gradient);
 
@@ -161,14 +161,14 @@ static qp_status repair(walker *w, int k) {
         obstruction ahead = look_ahead(w, fabs(excess) / slope, true);
         advance(w, ahead);
         if (ahead.constraint < 0) basis_hold(b, p, k, excess > 0 ? AT_UPPER : AT_LOWER, 0);
-        if (b->side[k]) return QP_SOLVED;
+        if (b->side[k]) return ARMQP_SOLVED;
     }
-    return QP_UNDECIDED;
+    return ARMQP_UNDECIDED;
 }
 
-qp_status steps_repair(walker *w) {
-    qp_status status = QP_SOLVED;
-    for (int k; status == QP_SOLVED && (k = most_broken(w)) >= 0;) status = repair(w, k);
+armqp_status steps_repair(walker *w) {
+    armqp_status status = ARMQP_SOLVED;
+    for (int k; status == ARMQP_SOLVED && (k = most_broken(w)) >= 0;) status = repair(w, k);
     return status;
 }
 
@@ -200,7 +200,7 @@ static bool open_direction(walker *w, double free_slope, double threshold) {
     return true;
 }
 
-qp_status steps_descend(walker *w) {
+armqp_status steps_descend(walker *w) {
     balanced_qp *p = w->p;
     basis *b = w->b;
     /* Faint slopes matter when W is nearly singular, but may be noise: follow only so many. */
@@ -224,7 +224,7 @@ qp_status steps_descend(walker *w) {
         int free_before = b->free;
         if (!open_direction(w, free_slope, firm) &&
             !(faint_left-- > 0 && open_direction(w, free_slope, FAINT * size)))
-            return QP_SOLVED;
+            return ARMQP_SOLVED;
 
         double curvature = basis_explore(b, p), slope = turn_downhill(w);
         if (curvature == 0 && slope <= firm) {
@@ -237,12 +237,12 @@ qp_status steps_descend(walker *w) {
         }
         obstruction ahead = look_ahead(w, curvature > 0 ? slope / curvature : INFINITY, false);
         if (curvature == 0) {
-            if (ahead.steepest < 1e2 * w->parallel && certify_unbounded(w)) return QP_UNBOUNDED;
-            if (ahead.constraint < 0) return QP_UNDECIDED;
+            if (ahead.steepest < 1e2 * w->parallel && certify_unbounded(w)) return ARMQP_UNBOUNDED;
+            if (ahead.constraint < 0) return ARMQP_UNDECIDED;
         }
         advance(w, ahead);
         at_minimum = ahead.constraint < 0;
         only_noise_is_free = false;
     }
-    return QP_UNDECIDED;
+    return ARMQP_UNDECIDED;
 }

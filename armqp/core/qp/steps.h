@@ -4,12 +4,12 @@
 
 #include "qp/walker.h"
 
-/* Repair the broken constraints one at a time, keeping those that hold. QP_SOLVED means done, and
- * QP_INFEASIBLE that `blocked` can get no closer to its range, which is not yet a proof. */
-qp_status steps_repair(walker *w);
+/* Repair the broken constraints one at a time, keeping those that hold. ARMQP_SOLVED means done,
+ * and ARMQP_INFEASIBLE that `blocked` can get no closer to its range, which is not yet a proof. */
+armqp_status steps_repair(walker *w);
 
-/* From a feasible x, lower the cost until no face is better. QP_SOLVED means done, and
- * QP_UNBOUNDED is proved. */
-qp_status steps_descend(walker *w);
+/* From a feasible x, lower the cost until no face is better. ARMQP_SOLVED means done, and
+ * ARMQP_UNBOUNDED is proved. */
+armqp_status steps_descend(walker *w);
 
 #endif

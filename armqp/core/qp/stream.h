@@ -19,7 +19,7 @@ void qp_stream_init(qp_stream *stream, arena *a, const qp_solver *s, int equalit
 void qp_stream_rename(qp_solver *s, qp_stream *stream, const int *names, int count);
 
 /* Give the solver this start. It is cold unless it was used in this tick or the one before. */
-INLINE void qp_stream_enter(qp_solver *s, qp_stream *stream, int64_t tick, const qp_problem *p,
+INLINE void qp_stream_enter(qp_solver *s, qp_stream *stream, int64_t tick, const armqp_problem *p,
                             const int *names) {
     qp_use(s, &stream->start);
     if (stream->last->tick < tick - 1 || stream->last->equalities != p->equalities) {

@@ -56,50 +56,50 @@ static void refine(walker *w, bool has_multipliers) {
 
 /* The proof is the multipliers of a linear program: to bring `blocked` as near its range as the
  * constraints that hold allow. So they are refined as those of any other cost are. */
-static qp_status prove_infeasible(walker *w) {
+static armqp_status prove_infeasible(walker *w) {
     refinement_aim_at(w->r, w->p, w->b, w->blocked, w->excess > 0 ? AT_UPPER : AT_LOWER);
     w->strongest = larger(largest_multiplier(w), 1);
     for (int pass = 0; !certify_infeasible(w); pass++) {
-        if (pass == REFINEMENTS) return QP_UNDECIDED;
+        if (pass == REFINEMENTS) return ARMQP_UNDECIDED;
         refine(w, true);
-        if (steps_descend(w) != QP_SOLVED) return QP_UNDECIDED;
+        if (steps_descend(w) != ARMQP_SOLVED) return ARMQP_UNDECIDED;
     }
-    return QP_INFEASIBLE;
+    return ARMQP_INFEASIBLE;
 }
 
-static qp_status find_feasible(walker *w) {
+static armqp_status find_feasible(walker *w) {
     for (int pass = 0;; pass++) {
-        qp_status status = steps_repair(w);
-        if (status != QP_SOLVED || w->s->soft) return status;
+        armqp_status status = steps_repair(w);
+        if (status != ARMQP_SOLVED || w->s->soft) return status;
         if (w->forgivable > 0) speck_measure(w);
-        if (certify_feasible(w)) return QP_SOLVED;
-        if (pass == 2 * REFINEMENTS) return QP_UNDECIDED; /* half of them may go on widening */
+        if (certify_feasible(w)) return ARMQP_SOLVED;
+        if (pass == 2 * REFINEMENTS) return ARMQP_UNDECIDED; /* half of them may go on widening */
         refine(w, false);
     }
 }
 
-static qp_status find_optimal(walker *w, bool patient) {
+static armqp_status find_optimal(walker *w, bool patient) {
     double feasible_size = refinement_size(w->r, w->p, w->b);
     for (int pass = 0;; pass++) {
-        qp_status status = steps_descend(w);
-        if (status != QP_SOLVED) return status;
-        if (lost_in_rounding(w, feasible_size)) return QP_UNDECIDED;
+        armqp_status status = steps_descend(w);
+        if (status != ARMQP_SOLVED) return status;
+        if (lost_in_rounding(w, feasible_size)) return ARMQP_UNDECIDED;
         double tol = w->s->options.tol;
         if (patient && pass < PATIENT_PASSES) tol = smaller(TIGHT, tol);
-        if (pass > 0 && certify_optimal(w, tol)) return QP_SOLVED;
-        if (pass == DESCENTS) return QP_UNDECIDED;
+        if (pass > 0 && certify_optimal(w, tol)) return ARMQP_SOLVED;
+        if (pass == DESCENTS) return ARMQP_UNDECIDED;
         /* The first time, it is mostly enough to clear the rounding that the steps gathered. */
         if (pass == 0 && !w->perturbed)
             basis_snap(w->b, w->p);
         else
             refine(w, true);
         /* A feasible point has been seen, so what cannot be repaired now is rounding. */
-        if (steps_repair(w) != QP_SOLVED) return QP_UNDECIDED;
+        if (steps_repair(w) != ARMQP_SOLVED) return ARMQP_UNDECIDED;
     }
 }
 
 /* `by_a_speck` says whether what stopped the walk could be a speck. */
-static qp_status walk_once(qp_solver *s, attempt how, bool *by_a_speck) {
+static armqp_status walk_once(qp_solver *s, attempt how, bool *by_a_speck) {
     balanced_qp *p = &s->balanced;
     balanced_load(p, s, how.units);
     double forced_size[p->stride];
@@ -118,19 +118,19 @@ static qp_status walk_once(qp_solver *s, attempt how, bool *by_a_speck) {
     basis_snap(w.b, p);
     if (how.rows != AS_THEY_STAND) w.forgivable = speck_limit(&w);
 
-    qp_status status = find_feasible(&w);
-    if (status == QP_SOLVED) status = find_optimal(&w, how.patient);
-    *by_a_speck =
-        status == QP_INFEASIBLE && fabs(w.excess) <= speck_limit(&w) * (1 + largest_multiplier(&w));
-    if (status == QP_INFEASIBLE) status = prove_infeasible(&w);
-    if (status == QP_UNDECIDED) certify_publish(&w);
+    armqp_status status = find_feasible(&w);
+    if (status == ARMQP_SOLVED) status = find_optimal(&w, how.patient);
+    *by_a_speck = status == ARMQP_INFEASIBLE &&
+                  fabs(w.excess) <= speck_limit(&w) * (1 + largest_multiplier(&w));
+    if (status == ARMQP_INFEASIBLE) status = prove_infeasible(&w);
+    if (status == ARMQP_UNDECIDED) certify_publish(&w);
     return status;
 }
 
-qp_status walk(qp_solver *s) {
-    qp_status status = QP_UNDECIDED;
+armqp_status walk(qp_solver *s) {
+    armqp_status status = ARMQP_UNDECIDED;
     bool by_a_speck = false;
-    for (int i = 0; i < ATTEMPT_COUNT && status == QP_UNDECIDED && !spent(&s->work); i++) {
+    for (int i = 0; i < ATTEMPT_COUNT && status == ARMQP_UNDECIDED && !spent(&s->work); i++) {
         /* A caller that gives a leeway vouches for its units, so those come first. */
         bool swapped = s->leeway > 0 && i < 2;
         attempt how = ATTEMPTS[swapped ? i ^ 1 : i];
@@ -139,10 +139,10 @@ qp_status walk(qp_solver *s) {
     }
     /* Perhaps the data cannot be taken at their word. A controller's leeway has seen to that. */
     for (int rows = FORGIVING; rows <= LOOSENED && !s->soft && !spent(&s->work); rows++) {
-        if (status != QP_UNDECIDED && !(status == QP_INFEASIBLE && by_a_speck)) break;
+        if (status != ARMQP_UNDECIDED && !(status == ARMQP_INFEASIBLE && by_a_speck)) break;
         bool again;
-        qp_status found = walk_once(s, (attempt){FROM_EITHER, 1e-11, false, rows}, &again);
-        if (found == QP_UNDECIDED) continue;
+        armqp_status found = walk_once(s, (attempt){FROM_EITHER, 1e-11, false, rows}, &again);
+        if (found == ARMQP_UNDECIDED) continue;
         status = found, by_a_speck = again;
     }
     return status;

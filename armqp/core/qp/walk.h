@@ -4,8 +4,8 @@
 
 #include "qp/qp.h"
 
-/* Returns a checked QP_SOLVED, QP_INFEASIBLE or QP_UNBOUNDED, or else QP_UNDECIDED. It always
- * starts cold, and settles feasibility before it looks at the cost. */
-qp_status walk(qp_solver *s);
+/* Returns a checked ARMQP_SOLVED, ARMQP_INFEASIBLE or ARMQP_UNBOUNDED, or else ARMQP_UNDECIDED. It
+ * always starts cold, and settles feasibility before it looks at the cost. */
+armqp_status walk(qp_solver *s);
 
 #endif

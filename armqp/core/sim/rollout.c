@@ -1,8 +1,7 @@
 /* The simulation's tick: reference, controller, plant and one row of the log. */
-#include "law/controller.h"
+#include "sim/plant.h"
 
 typedef armqp_reference reference;
-typedef armqp_plant plant;
 
 /* The parabola through three samples; exact on a whole tick. */
 INLINE frame pose_at(const reference *path, int task, int tasks, double clock) {
@@ -28,30 +27,6 @@ INLINE void twist_ahead(const reference *path, int task, int tasks, const plant 
     }
     for (int i = 0; i < 3; i++)
         twist[i] = linear[i] / (stretch * dt), twist[3 + i] = angular[i] / (stretch * dt);
-}
-
-/* A first-order servo behind a delay, integrated exactly over the tick. */
-INLINE void move(plant *arm, const double *command, int n, double dt) {
-    double decay = arm->lag > 0 ? exp(-dt / arm->lag) : 0;
-    for (int j = 0; j < n; j++) {
-        double goal = command[j];
-        if (arm->delay) {
-            double *slot = arm->queue + arm->tick % arm->delay * n + j;
-            goal = *slot, *slot = command[j];
-        }
-        double behind = arm->velocity[j] - goal;
-        arm->q[j] += goal * dt + behind * arm->lag * (1 - decay);
-        arm->velocity[j] = goal + behind * decay;
-    }
-    arm->tick++;
-}
-
-INLINE void read_encoders(const controller *c, const plant *arm, const double *noise, double *q) {
-    for (int j = 0; j < c->setup.n; j++) {
-        q[j] = arm->q[j] + (noise ? noise[j] : 0);
-        if (c->motion.limits[j].wraps && !isnan(arm->wrap_from))
-            q[j] -= 2 * M_PI * floor((q[j] - arm->wrap_from) / (2 * M_PI));
-    }
 }
 
 /* The joint velocity that follows a joint move, and the poses that it passes through. */
@@ -82,7 +57,7 @@ INLINE void record_truth(controller *c, const plant *arm, const double *poses, d
     double dt = c->setup.settings.dt, time = c->state.clocks->obstacle_time;
     row[LOG_PATH_TICK] = arm->clock, row[LOG_ELAPSED] = arm->elapsed > 0 ? arm->elapsed : dt;
     tree_place(c->model, arm->q, &w->contacts.now.at);
-    tick_report seen = {.closest = {-1, -1}, .clearance = INFINITY};
+    armqp_report seen = {.closest = {-1, -1}, .clearance = INFINITY};
     if (c->setup.scene.pair_count) {
         survey_move(&w->contacts.now, arm->q, time > 0 ? time + (row[LOG_ELAPSED] - dt) : 0);
         survey_report(&w->contacts.now, &seen);
@@ -101,7 +76,7 @@ INLINE void record_truth(controller *c, const plant *arm, const double *poses, d
     }
 }
 
-INLINE void record_command(const controller *c, const tick_report *report, double *row) {
+INLINE void record_command(const controller *c, const armqp_report *report, double *row) {
     row[LOG_SOLVE_US] = 1e6 * report->solve_seconds;
     row[LOG_ITERATIONS] = (double)report->iterations;
     row[LOG_SCALINGS] = (double)report->scalings;
@@ -113,42 +88,49 @@ INLINE void record_command(const controller *c, const tick_report *report, doubl
 }
 
 HOT int64_t armqp_rollout(controller *c, plant *arm, const reference *path,
-                          const tick_input *extras, const double *noise, const double *lengths,
+                          const armqp_input *extras, const double *noise, const double *lengths,
                           double *log, int64_t ticks) {
     int n = c->setup.n, tasks = c->setup.task_count, mode = path->modes[0];
     double dt = c->setup.settings.dt;
     double measured[n], joint_velocity[n], twists[6 * tasks], poses[16 * tasks];
+    double aimed[16 * tasks];
+    int per_row = LOG_JOINTS + (2 + c->setup.position_drive) * n + LOG_PER_TASK * tasks;
+    reference aims = *path;
+    if (path->aims) aims.samples = path->aims;
     int64_t done = 0;
     c->scratch.cascade.timed = true;
     for (; done < ticks && arm->clock <= path->end; done++) {
         if (arm->clock + 4 > (double)(path->first + path->count)) break;
-        double *row = log + done * (LOG_JOINTS + 2 * n + LOG_PER_TASK * tasks);
+        double *row = log + done * per_row;
         read_encoders(c, arm, noise ? noise + done * n : NULL, measured);
-        tick_input in = *extras;
+        armqp_input in = *extras;
         in.q = measured, in.elapsed = arm->elapsed;
         if (mode == FOLLOW_JOINTS) {
-            follow_joints(c, arm, path, measured, joint_velocity, poses);
+            follow_joints(c, arm, path, commanded_posture(c, measured), joint_velocity, poses);
             in.joint_velocity = joint_velocity;
         } else {
             for (int k = 0; k < tasks; k++) {
-                frame target = pose_at(path, k, tasks, arm->clock);
-                frame_to(&target, poses + 16 * k);
-                twist_ahead(path, k, tasks, arm, &target, dt, twists + 6 * k);
+                frame target = pose_at(&aims, k, tasks, arm->clock);
+                frame truth = path->aims ? pose_at(path, k, tasks, arm->clock) : target;
+                frame_to(&target, aimed + 16 * k);
+                frame_to(&truth, poses + 16 * k);
+                twist_ahead(&aims, k, tasks, arm, &target, dt, twists + 6 * k);
                 if (path->modes[k] == FOLLOW_TARGETS) clear(twists + 6 * k, 6);
             }
             in.tool_frame = mode == FOLLOW_TOOL_TWIST, in.twists = twists;
-            in.targets = mode <= FOLLOW_TARGETS ? poses : NULL;
+            in.targets = mode <= FOLLOW_TARGETS ? aimed : NULL;
         }
         record_truth(c, arm, poses, row);
 
-        tick_report report;
+        armqp_report report;
         double start = seconds_now();
         controller_tick(c, &in, &report);
         row[LOG_STEP_US] = 1e6 * (seconds_now() - start);
 
         record_command(c, &report, row);
         arm->elapsed = lengths ? lengths[done] : dt;
-        move(arm, c->state.qd, n, arm->elapsed);
+        if (c->setup.position_drive) copy(row + per_row - n, c->state.set_point.q, n);
+        move_plant(c, arm);
         bool slows = true;
         for (int k = 0; k < tasks; k++)
             slows &= c->setup.frames[k].task.level > 0 || path->modes[k] == FOLLOW_PATH;

@@ -50,17 +50,27 @@ INLINE double half_turn_sense(const frame_task *t, const motion *m, lanes turn) 
 
 INLINE double peak_of(lanes v) { return largest_lane(lanes_abs(v)); }
 
-INLINE screw error_to(const frame_task *t, const task_rows *in, const double *target) {
-    frame tip = chain_tip(&t->chain, in->now), goal = frame_from(target);
-    double farthest = FARTHEST * in->motion->settings->length;
+INLINE screw noted_error(const frame_task *t, const posture *at, const double *target) {
+    frame tip = chain_tip(&t->chain, at), goal = frame_from(target);
     screw error;
     measure(t, &tip, &goal, &error);
     t->now->position_error = length_of(error.linear);
     t->now->orientation_error = length_of(error.angular);
+    if (t->now->position_error == INFINITY) /* maybe only its square is */
+        t->now->position_error = hypot(hypot(error.linear[0], error.linear[1]), error.linear[2]);
+    return error;
+}
+
+HOT void frame_note_errors(const frame_task *t, const posture *at, const double *target) {
+    noted_error(t, at, target);
+}
+
+INLINE screw error_to(const frame_task *t, const task_rows *in, const double *target) {
+    double farthest = FARTHEST * in->motion->settings->length;
+    screw error = noted_error(t, in->now, target);
     if (t->now->orientation_error > M_PI - FLAT)
         error.angular *= half_turn_sense(t, in->motion, error.angular);
     if (t->now->position_error <= farthest) return error;
-    t->now->position_error = hypot(hypot(error.linear[0], error.linear[1]), error.linear[2]);
     error.linear /= peak_of(error.linear);
     error.linear *= farthest / length_of(error.linear);
     return error;

@@ -25,5 +25,7 @@ void frame_task_init(frame_task *t, arena *a, const armqp_setup *setup, int inde
 
 /* The displacement from one frame to another, on the task's axes and zero on the rest. */
 void frame_error(const frame_task *t, const frame *from, const frame *to, screw *error);
+/* Sets the task's two errors to those of this posture. */
+void frame_note_errors(const frame_task *t, const posture *at, const double *target);
 
 #endif

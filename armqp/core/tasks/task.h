@@ -9,7 +9,7 @@
 typedef struct {
     const motion *motion;
     const tree *model;
-    const tick_input *input;
+    const armqp_input *input;
     const posture *now;
     const posture *midpoint; /* J is taken there, which makes a step accurate to second order */
     double *J, *error, *twist;

@@ -16,6 +16,8 @@ class Cause(StrEnum):
     OTHER_TASK = "other_task"
     SOLVER_BUDGET = "solver_budget"
     SERVOS = "servos"
+    SAG = "sag"
+    STREAM = "stream"
     NOISE = "noise"
     LONG_TICKS = "long_ticks"
     NOT_AVOIDED = "not_avoided"
@@ -48,6 +50,8 @@ HINTS = {
     Cause.OTHER_TASK: "Change one of the paths, or let one task fall short",
     Cause.SOLVER_BUDGET: "Give the solver more iterations or time",
     Cause.SERVOS: "Slow the path down",
+    Cause.SAG: "Leave more room for that, or use stiffer servos",
+    Cause.STREAM: "Send the targets more often, or slow the path down",
     Cause.NOISE: "Leave more room for the noise",
     Cause.LONG_TICKS: "It may take a shorter dt, or a wider tolerance",
     Cause.NOT_AVOIDED: "Give the path more room",

@@ -12,12 +12,14 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp.control._hindrance import RATE_STATUSES, hindrance
+from armqp.control._task import task_pose
 from armqp.planning._dexterity import Dexterity
 from armqp.runs._log import WORDS, Log
 from armqp.runs.verdict._blocker import find_blocker
 from armqp.runs.verdict._causes import Cause, Diagnosis
 from armqp.runs.verdict._failures import OK, Failure, closest_pair
 from armqp.runs.verdict._rehearsal import Attempt, Rehearsal, without_ranges
+from armqp.runs.verdict._servos import blame_servos, expected_posture
 from armqp.sim._scenario import Scenario
 
 # A status explains a miss for this many time constants of the feedback.
@@ -47,7 +49,10 @@ def diagnose(scenario: Scenario, log: Log, failure: Failure) -> Diagnosis:
         return Diagnosis(Cause.LOAD, ": the load overlaps as it is taken")
     if failure.not_avoided:
         return Diagnosis(Cause.NOT_AVOIDED, f", as {failure.not_avoided} is off")
-    if plant.lag + plant.delay > scenario._options["servo_lag"]:
+    if scenario._probe.drive == "position":
+        if servos := blame_servos(scenario, log, failure.tick):
+            return servos
+    elif plant.lag + plant.delay > scenario._options["servo_lag"]:
         return Diagnosis(Cause.SERVOS, ", as the servos lag more than the controller allows for")
     if plant.noise or plant.jitter:
         return Diagnosis(Cause.NOISE)
@@ -84,6 +89,10 @@ class _Miss:
         return Rehearsal(self.scenario, self.task, self.log.q[self.log.approach_ticks].copy())
 
     def diagnosis(self) -> Diagnosis:
+        if self._is_off_its_set_point() and (
+            servos := blame_servos(self.scenario, self.log, self.at)
+        ):
+            return servos
         if self.status == "obstacle" and (blocked := self._kept_clear()):
             return blocked
         if self.status in BY_STATUS:
@@ -95,6 +104,20 @@ class _Miss:
         if unreachable and unreachable.cause == Cause.OUT_OF_REACH:
             return unreachable
         return stuck or self._near_a_singularity() or unreachable or self._blocked() or self._late()
+
+    def _is_off_its_set_point(self) -> bool:
+        """By enough to make up most of the miss."""
+        if self.controller.drive != "position":
+            return False
+        postures = self.log.q[self.tick], expected_posture(self.scenario, self.log, self.tick)
+        actual, expected = (task_pose(self.arm, self.track.task, q) for q in postures)
+        apart = actual - expected
+        offs = np.linalg.norm(apart[:3, 3]), np.linalg.norm(apart[:3, :3]) / np.sqrt(2)
+        for kind, off in zip(("position", "orientation"), offs, strict=True):
+            error = self.log.of_task(f"{kind}_error", self.task)[self.tick]
+            if getattr(self.track.check, f"{kind}_tolerance") < error < 2 * off:
+                return True
+        return self.status == "blocked"
 
     def _most_hindered(self) -> int:
         """What hinders most around the miss says more than what came first."""
@@ -213,11 +236,16 @@ class _Miss:
         plant, hindered = self.scenario._file.plant, self.status != "ok"
         if self.status == "tool_speed":
             return self._felt(Cause.TOO_FAST, "the path is too fast: ")
-        if not hindered and (plant.lag or plant.delay):
+        in_the_loop = self.controller.drive == "velocity"
+        if not hindered and self.scenario._file.stream:
+            return Diagnosis(
+                Cause.STREAM, ", as the stream's targets are too far apart for the path"
+            )
+        if in_the_loop and not hindered and (plant.lag or plant.delay):
             return Diagnosis(Cause.SERVOS, ", as the servos lag: the path is too fast for them")
         # Feedback on the noise alone can take the joints to their acceleration limits.
         shaken = self.gain * plant.noise / self.log.dt > self.arm.qdd_max.min()
-        if plant.noise and (shaken or not hindered):
+        if in_the_loop and plant.noise and (shaken or not hindered):
             return Diagnosis(Cause.NOISE, ", as the encoders are noisy")
         if hindered and (joint := self._joint_at_its_end(self.log.q[self.at])):
             return Diagnosis(Cause.JOINT_LIMIT, f", as {joint} is at the end of its range", joint)

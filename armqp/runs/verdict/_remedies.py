@@ -43,6 +43,7 @@ class Remedies:
         # What the user chose is the last to be changed.
         chosen = self.given_keys & {"radius", "offset", "twist"} or self.scenario._file.arm.start
         refitted = [smaller, moved] if chosen else [moved, smaller]
+        by_position = self.options["drive"] == "position"
         ways: dict[Cause, list[Callable[[], Options]]] = {
             Cause.OUT_OF_REACH: [self._units, lines, self._planes, *refitted, axes],
             Cause.JOINT_LIMIT: [lines, branches, self._centred, slower, moved, axes, smaller],
@@ -54,7 +55,9 @@ class Remedies:
             Cause.CONSTRAINT: [self._a_little_slower],
             Cause.OTHER_TASK: [branches],
             Cause.SOLVER_BUDGET: [self._budget],
-            Cause.SERVOS: [self._stretched, self._servo_lag],
+            Cause.SERVOS: [self._stretched, self._servo_lag][:: -1 if by_position else 1],
+            Cause.SAG: [self._margins],
+            Cause.STREAM: [self._stretched],
             Cause.NOISE: [self._calmer, self._margins],
             Cause.LONG_TICKS: [self._shorter_ticks, self._stretched],
             Cause.NOT_AVOIDED: [self._avoiding],
@@ -205,9 +208,13 @@ class Remedies:
 
     def _servo_lag(self) -> Options:
         plant = self.scenario._file.plant
-        if (lag := plant.lag + plant.delay) > self.options["servo_lag"]:
+        lag, told = plant.lag + plant.delay, self.options["servo_lag"]
+        # Position servos are sent their targets that much early, so too much does harm as well.
+        if lag > told or (lag < told and self.options["drive"] == "position"):
             allowed = {"controller.servo_lag": _two_digits(lag * (1 - 1e-9), math.ceil)}
             yield allowed | self._defaults("gain", "limit_time")
+        elif self.options["drive"] == "position":
+            yield from self._margins()
 
     def _calmer(self) -> Options:
         controller = self.scenario._probe

@@ -17,7 +17,7 @@ from armqp.sim._scenario import Scenario
 
 # In seconds: so long for a path that its pace is seldom what fails.
 LEISURELY = 30.0
-TOO_LATE = (Cause.TOO_FAST, Cause.SERVOS, Cause.NOISE, Cause.LONG_TICKS)
+TOO_LATE = (Cause.TOO_FAST, Cause.SERVOS, Cause.STREAM, Cause.NOISE, Cause.LONG_TICKS)
 
 
 def verdict_of(scenario: Scenario, log: Log, advise: bool) -> dict[str, Any]:

@@ -1,0 +1,52 @@
+"""A position drive's set-point, and how far it may lead the joints."""
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp.control.reference._constants import BRAKING, FREE_LEAD, LONGEST_TICK, TRAILING
+from armqp.control.reference._joints import Joints, braking_speed
+
+DOWN_AND_UP = np.array([[-1], [1]])
+
+
+class SetPoint:
+    def __init__(self, joints: Joints, q: Array, servo_lag: float) -> None:
+        self._joints, self._time = joints, servo_lag + joints.dt
+        self.q = q
+        # It follows the set-point, but only while it is within max_lead of the joint.
+        self._confirmed = q
+        # The set-point's recent travel, down and up, which the servos cannot yet have made.
+        self._travel = np.zeros((2, len(q)))
+
+    def narrowed(self, box: Array, measured: Array) -> Array:
+        """The box, for joints that trail."""
+        joints, gap = self._joints, measured - self.q
+        q = measured - joints.wraps * 2 * np.pi * np.rint(gap / (2 * np.pi))
+        ends = np.array(
+            [
+                np.minimum(q - joints.lead, self._confirmed),
+                np.maximum(q + joints.lead, self._confirmed),
+            ]
+        )
+        self._confirmed = np.clip(self.q, *ends)
+        room, free = (
+            DOWN_AND_UP * (ends - self.q) + TRAILING * self._travel,
+            FREE_LEAD * joints.lead,
+        )
+        # The braking law of any limit, stretched so that it lets go of a joint that follows.
+        held = np.where(room < free, room, 0)
+        time = max(joints.T, TRAILING * self._time)
+        speed = braking_speed(
+            held / (1 - held.clip(0) / free), time, BRAKING * joints.A, BRAKING * joints.J
+        )
+        return np.asarray(np.clip(DOWN_AND_UP * np.where(room < free, speed, np.inf), *box))
+
+    def late_share(self) -> float:
+        """Of its command, what a tick that came too late may keep."""
+        joints = self._joints
+        return min(min(LONGEST_TICK * joints.dt, joints.T) / joints.elapsed, 1)
+
+    def advance(self, command: Array) -> None:
+        step = self._joints.elapsed * command
+        fading = np.exp(-self._joints.elapsed / self._time)
+        self.q, self._travel = self.q + step, fading * self._travel + (DOWN_AND_UP * step).clip(0)

@@ -1,0 +1,224 @@
+/* What the Python binding uses beside armqp.h. It is not installed, and may change at any time.
+ *
+ * Here each `_init` needs a zeroed block. The tables that describe a robot hold doubles alone, so
+ * that a plain array can stand for each. An exported file stores them as they are: to change one,
+ * raise its version in file/format.h, and keep reading the old one. */
+#ifndef ARMQP_INTERNAL_H
+#define ARMQP_INTERNAL_H
+
+#include "armqp.h"
+
+/* ---- Solver ---- */
+
+/* Unlike armqp_solver_init, this leaves the pages of a large block untouched. */
+armqp_solver *armqp_solver_in_zeroed(void *block, int n, int rows, bool only_unique);
+
+/* A solve has three parts, so that a caller can let other threads run during the long ones. Each
+ * returns ARMQP_UNDECIDED to ask for the next. y0 may be NULL. `rounding` is the relative asymmetry
+ * and negative curvature of W that are forgiven. */
+armqp_status armqp_solver_begin(armqp_solver *s, const armqp_problem *p,
+                                const armqp_options *options, const double *y0, double rounding);
+armqp_status armqp_solver_try_briefly(armqp_solver *s);
+armqp_status armqp_solver_finish(armqp_solver *s);
+
+/* Writes x, inside the box, and then y. */
+void armqp_solver_answer(const armqp_solver *s, double *x_then_y, armqp_outcome *outcome);
+/* At a solution: multipliers with Wx + q + [J; G]' of_rows + of_box = 0. Returns the cost. */
+double armqp_solver_multipliers(armqp_solver *s, double *of_rows, double *of_box);
+/* What the next solve starts from, as bytes that may be saved and written back. */
+char *armqp_solver_memory(armqp_solver *s, size_t *bytes);
+
+/* ---- Model: a tree of joints. A body is the frame after a joint, and -1 is the base ---- */
+
+/* Turns about, or slides along, the z axis of its placement by multiplier * q[variable] + offset.
+ * A parent comes before its children. */
+typedef struct {
+    double parent, prismatic, variable, multiplier, offset, placement[16];
+} armqp_joint;
+
+typedef struct armqp_model armqp_model;
+
+size_t armqp_model_size(int joint_count);
+armqp_model *armqp_model_init(void *block, int n, const armqp_joint *joints, int joint_count);
+bool armqp_is_rigid(const double *pose);
+
+/* These place the model at q in scratch space of its own, which no controller uses. False if q is
+ * not finite. The next two then read that posture. */
+bool armqp_model_place(armqp_model *m, const double *q);
+void armqp_model_pose(const armqp_model *m, int body, const double *offset, double *pose);
+/* Six rows of n: the velocity of the frame at `offset` on `body`, in the base's axes. */
+void armqp_model_jacobian(const armqp_model *m, int body, const double *offset, double *J);
+
+/* ---- Collision shapes ---- */
+
+/* The two ends lie on one body, or on a body and its child. An end that never moves is `bolted`.
+ * On one body, the capsule may stand for another shape: if `flat`, for the cylinder between its
+ * ends; or for all within `skin` of the convex hull of the next `corners` rows of a table.
+ * Shapes of one `cluster` have the same bodies, and are bounded together in the broad phase. */
+typedef struct {
+    double body[2], end[2][3], bolted[2], radius, corners, skin, flat, cluster;
+} armqp_capsule;
+
+/* The distances between two shapes in each of `count` postures, negative where they overlap. A
+ * posture is the poses of so many `bodies`, of which the base comes last. */
+void armqp_shape_distances(const armqp_capsule *two, const double *corners, const double *poses,
+                           int bodies, int count, double *distances);
+
+/* Whether a bound shows that they are more than `floor` apart at every q from `low` to `high`. It
+ * gives up after that many looks. */
+bool armqp_shapes_stay_apart(armqp_model *m, const armqp_capsule *two, const double *corners,
+                             const double *low, const double *high, double floor, int looks);
+
+/* ---- Controller ---- */
+
+/* Each is a double. The binding finds them by name, so this list is their one declaration. */
+#define ARMQP_SETTINGS(X)                                              \
+    X(dt)                                                              \
+    X(limit_time) /* the time constant of the approach to any limit */ \
+    X(length)     /* of the arm; it relates metres to radians */       \
+    X(max_speed)  /* of each task's tip */                             \
+    X(max_spin)                                                        \
+    X(slow_down)                                                       \
+    X(margin)              /* the clearance to keep */                 \
+    X(avoid_obstacles)     /* 0: only measure the clearance */         \
+    X(manipulability_gain) /* 0: off */                                \
+    X(peak_weight)         /* on the infinity norm; 0: off */          \
+    X(position_drive)                                                  \
+    X(servo_lag)
+
+typedef struct {
+#define X(name) double name;
+    ARMQP_SETTINGS(X)
+#undef X
+} armqp_settings;
+
+/* Their names, in order, each followed by a space. */
+#define ARMQP_SETTING_NAME(name) #name " "
+#define ARMQP_SETTING_NAMES ARMQP_SETTINGS(ARMQP_SETTING_NAME)
+
+typedef struct {
+    double q_min, q_max, qd_max, qdd_max, qddd_max, locked;
+    double wraps;    /* a whole turn more or less is the same position */
+    double max_lead; /* of a position drive's set-point over the joint */
+} armqp_limits;
+
+/* Drives the frame `tool` on `body`, as seen from the frame `reference` on `reference_body`. */
+typedef struct {
+    double body, tool[16], reference_body, reference[16];
+    double weights[6]; /* per metre and per radian; 0 for an axis outside the task */
+    double pointing;   /* the axes 3 and 4 are the tool's x and y */
+    double gain;
+    double level; /* 0 is served first; none is left out */
+    double rank;  /* of its rows, in most postures */
+} armqp_task;
+
+/* Two capsules to keep apart. Pairs of the same two clusters should follow each other. */
+typedef struct {
+    double capsule[2];
+    double most_margin; /* for links that are built close to each other */
+} armqp_pair;
+
+typedef struct {
+    const armqp_model *model; /* must outlive the controller; all else is copied */
+    armqp_settings settings;
+    armqp_options options;
+    const armqp_limits *limits;
+    const double *W; /* n weights, or n by n */
+    bool dense_W;
+    const armqp_task *tasks;
+    /* Each is a share, whether the goal is the start, n goals and n gains. */
+    const double *attractors;
+    const armqp_capsule *capsules;
+    /* Hulls that each contain a cluster of several shapes, and stand for it from afar. */
+    const armqp_capsule *outlines;
+    const double *corners; /* three numbers each: the capsules', and then the outlines' */
+    const armqp_pair *pairs;
+    /* Or NULL. The joints', the capsules' and the obstacles', each ending in a zero. They must
+     * outlive the controller. */
+    const char *names;
+    int task_count, attractor_count, capsule_count, outline_count, pair_count, obstacle_count,
+        extra_rows;
+} armqp_setup;
+
+size_t armqp_controller_size(const armqp_setup *setup);
+armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup);
+/* As many as the set-up said, unchecked. Their clock starts anew. */
+void armqp_controller_place(armqp_controller *c, const armqp_obstacle *obstacles);
+
+/* Every pair at q and at this time of the obstacles' clock, as a row of four numbers: its two
+ * shapes, its clearance and its margin. Returns their number. With NULL, it only counts. */
+int armqp_controller_pairs(armqp_controller *c, const double *q, double time, double *table);
+
+/* A QP whose solution is the last command, valid until the next. Returns its number of variables,
+ * or 0 before the first tick. */
+int armqp_controller_qp(armqp_controller *c, armqp_problem *qp);
+/* For the law in NumPy: every contact at q and at this time of the obstacles' clock, as a row of
+ * seven numbers and n more. Returns their number. With NULL, returns the most that there can be. */
+int armqp_controller_contacts(armqp_controller *c, const double *q, double time, double *table);
+/* The state, then the warm starts, as bytes that may be saved and written back. The first `state`
+ * bytes keep their meaning when the numbers of obstacles and rows change. */
+char *armqp_controller_memory(armqp_controller *c, size_t *state, size_t *bytes);
+
+/* ---- Simulation ---- */
+
+/* A log row holds these, then q, then qd, then LOG_PER_TASK numbers for each task: its tip, the
+ * tip's reference, and its two errors. With a position drive, the set-point comes last. */
+enum {
+    LOG_PATH_TICK,
+    LOG_SOLVE_US,
+    LOG_STEP_US,
+    LOG_ITERATIONS,
+    LOG_SCALINGS,
+    LOG_FACE_SOLVES,
+    LOG_STATUS,
+    LOG_SCALE,
+    LOG_CLEARANCE,
+    LOG_CLOSEST,
+    LOG_ELAPSED = LOG_CLOSEST + 2,
+    LOG_TOOL_SPEED,
+    LOG_TOOL_SPIN,
+    LOG_JOINTS,
+    LOG_PER_TASK = 8,
+};
+
+typedef struct {
+    double *q, *velocity;
+    double *queue; /* `delay` commands on their way to the servos */
+    int delay;
+    double lag;                    /* the servos' time constant; 0 for ideal ones */
+    const double *sag, *dead_band; /* of each position servo */
+    const double *resolution;      /* of each encoder, or 0 */
+    double wrap_from; /* encoders of endless joints read from here to a turn more; NaN if never */
+    double elapsed;   /* the last tick's length; 0 for dt */
+    int64_t tick;
+    double clock; /* the path's time in ticks, which falls behind in the slow-down mode */
+    double scale; /* its last rate */
+} armqp_plant;
+
+/* What the controller is given of the reference. */
+typedef enum {
+    FOLLOW_PATH,    /* pose and twist; the slow-down mode slows the clock */
+    FOLLOW_TARGETS, /* the pose alone */
+    FOLLOW_BASE_TWIST,
+    FOLLOW_TOOL_TWIST,
+    FOLLOW_JOINTS,
+} follow_mode;
+
+/* Samples one tick apart, from tick `first` on: a pose per task, or joint positions. */
+typedef struct {
+    const double *samples;
+    /* What the controller is given in their place, or NULL. The log's errors are not from these. */
+    const double *aims;
+    const int *modes; /* a follow_mode for each task. Twists and joints are for all or none */
+    int64_t first, count;
+    double end; /* the clock's last value */
+} armqp_reference;
+
+/* Run up to `ticks` ticks, or through the one at the reference's end. `noise` is NULL or holds a
+ * row of encoder errors per tick, `lengths` NULL or each tick's seconds, and `extras` what every
+ * tick's input starts from. Returns the number of rows logged. */
+int64_t armqp_rollout(armqp_controller *c, armqp_plant *arm, const armqp_reference *path,
+                      const armqp_input *extras, const double *noise, const double *lengths,
+                      double *log, int64_t ticks);
+
+#endif

@@ -1,0 +1,69 @@
+#include "sim/plant.h"
+
+INLINE double in_counts(const plant *arm, int j, double q) {
+    return arm->resolution[j] > 0 ? rint(q / arm->resolution[j]) * arm->resolution[j] : q;
+}
+
+void read_encoders(const controller *c, const plant *arm, const double *noise, double *q) {
+    for (int j = 0; j < c->setup.n; j++) {
+        q[j] = in_counts(arm, j, arm->q[j] + (noise ? noise[j] : 0));
+        if (c->motion.limits[j].wraps && !isnan(arm->wrap_from))
+            q[j] -= 2 * M_PI * floor((q[j] - arm->wrap_from) / (2 * M_PI));
+    }
+}
+
+/* The command that reaches servo j as this one is sent. */
+INLINE double delayed(plant *arm, int n, int j, double command) {
+    if (!arm->delay) return command;
+    double *slot = arm->queue + arm->tick % arm->delay * n + j, oldest = *slot;
+    *slot = command;
+    return oldest;
+}
+
+/* A first-order lag, integrated exactly over the tick. */
+INLINE void move_velocity_servos(const controller *c, plant *arm, double decay) {
+    for (int j = 0; j < c->setup.n; j++) {
+        double goal = delayed(arm, c->setup.n, j, c->state.qd[j]), behind = arm->velocity[j] - goal;
+        arm->q[j] += goal * arm->elapsed + behind * arm->lag * (1 - decay);
+        arm->velocity[j] = goal + behind * decay;
+    }
+}
+
+/* For each joint, from -1 to 1: how a weight at the tips turns it. It is greatest where the joint
+ * moves a tip straight down, and zero for an upright axis. */
+static void find_loads(controller *c, const plant *arm, double *load) {
+    posture *at = &c->scratch.query.at;
+    tree_place(c->model, arm->q, at);
+    clear(load, c->setup.n);
+    for (const frame_task *t = c->setup.frames; t < c->setup.frames + c->setup.task_count; t++) {
+        lanes tip = placed_point(at->bodies + t->chain.body, t->chain.tool.origin);
+        for (int i = t->chain.body; i >= 0; i = c->model->joints[i].parent) {
+            int j = c->model->joints[i].variable;
+            lanes sweep = sweep_of(c->model, at, i, tip);
+            double least = LEAST_LEVER * c->setup.settings.length * c->motion.per_unit[j];
+            load[j] = clip(load[j] - sweep[2] / larger(length_of(sweep), least), -1, 1);
+        }
+    }
+}
+
+/* A servo does not move for an error within its dead band. */
+static void move_position_servos(controller *c, plant *arm, double decay) {
+    int n = c->setup.n;
+    double load[n];
+    find_loads(c, arm, load);
+    for (int j = 0; j < n; j++) {
+        double sent = delayed(arm, n, j, in_counts(arm, j, c->state.set_point.q[j]));
+        double aim = sent + arm->sag[j] * load[j];
+        double goal = clip(arm->q[j], aim - arm->dead_band[j], aim + arm->dead_band[j]);
+        arm->q[j] = goal + (arm->q[j] - goal) * decay;
+    }
+}
+
+void move_plant(controller *c, plant *arm) {
+    double decay = arm->lag > 0 ? exp(-arm->elapsed / arm->lag) : 0;
+    if (c->setup.position_drive)
+        move_position_servos(c, arm, decay);
+    else
+        move_velocity_servos(c, arm, decay);
+    arm->tick++;
+}

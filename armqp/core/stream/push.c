@@ -1,0 +1,207 @@
+/* Setting a stream up, and fitting samples into its line. */
+#include "math/arena.h"
+#include "math/checks.h"
+#include "stream/stream.h"
+
+/* The defaults, in periods. The head must not catch up with a sample that is late by jitter. */
+#define SETBACK 1.3
+#define WINDOW 0.8
+#define SHORTEST_WINDOW 1e-3
+#define LONGEST_INTERVAL 1.4 /* between two samples that are each off by a fifth of a period */
+
+enum {
+    MOST_TASKS = 256,
+    KNOTS = 2 * ARMQP_STREAM_SAMPLES, /* so that room has to be made only now and then */
+    BEAT_MEMORY = 8,                  /* samples over which the source's beat is judged */
+    SPEED_MEMORY = 3,
+};
+
+static armqp_stream *lay_out(arena *a, int tasks) {
+    armqp_stream *s = TAKE(a, armqp_stream, 1);
+    size_t knot_bytes = sizeof(knot) + (size_t)tasks * sizeof(placing);
+    char *knots = arena_take(a, KNOTS * knot_bytes);
+    if (s) *s = (armqp_stream){.tasks = tasks, .knot_bytes = knot_bytes, .knots = knots};
+    return s;
+}
+
+size_t armqp_stream_size(const armqp_stream_settings *given) {
+    if (!(is_in(given->tasks, 1, MOST_TASKS) && is_in(given->rate, 1e-6, 1e9) &&
+          given->delay <= LATEST_TIME && given->smoothing <= LATEST_TIME))
+        return 0;
+    arena a = {0};
+    lay_out(&a, given->tasks);
+    return a.used + ARENA_ALIGNMENT;
+}
+
+armqp_stream *armqp_stream_init(void *block, const armqp_stream_settings *given) {
+    size_t bytes = armqp_stream_size(given);
+    if (!block || !bytes) return NULL;
+    armqp_stream *s = lay_out(&(arena){memset(block, 0, bytes), 0}, given->tasks);
+    s->period = 1 / given->rate;
+    s->window = given->smoothing < 0 ? WINDOW * s->period
+                                     : larger(given->smoothing, SHORTEST_WINDOW * s->period);
+    s->setback = given->delay < 0 ? SETBACK * s->period : given->delay - 0.5 * s->window;
+    armqp_stream_clear(s);
+    return s;
+}
+
+double armqp_stream_delay(const armqp_stream *s) {
+    return s->setback + s->latency + 0.5 * s->window;
+}
+
+void armqp_stream_clear(armqp_stream *s) {
+    s->count = s->pace.samples = 0;
+    s->head = s->newest = -INFINITY;
+    s->latency = 0;
+}
+
+/* Replaces the knots from `first` to `end` by so many blank ones. */
+static void splice(armqp_stream *s, int first, int end, int blanks) {
+    memmove(knot_at(s, first + blanks), knot_at(s, end), (size_t)(s->count - end) * s->knot_bytes);
+    s->count += blanks - (end - first);
+}
+
+static void insert(armqp_stream *s, int index, double time, double stamp, const placing *of_task) {
+    splice(s, index, index, 1);
+    knot *added = knot_at(s, index);
+    added->time = time;
+    added->stamp = stamp;
+    memcpy(added->of_task, of_task, (size_t)s->tasks * sizeof(placing));
+}
+
+/* What has been played goes first, and then the oldest of the samples that are still waiting. */
+static void make_room(armqp_stream *s, int samples) {
+    if (s->count + samples < KNOTS) return;
+    int played = knots_until(s, s->head), needed = knots_until(s, s->head - s->window) - 1;
+    int waiting = ARMQP_STREAM_SAMPLES - samples;
+    if (s->count - played > waiting) splice(s, played, s->count - waiting, 0);
+    if (needed < played - ARMQP_STREAM_SAMPLES / 2) needed = played - ARMQP_STREAM_SAMPLES / 2;
+    if (needed > 0) splice(s, 0, needed, 0);
+}
+
+/* A knot at the head pins all that has been played. */
+static void pin_head(armqp_stream *s) {
+    int next = knots_until(s, s->head);
+    if (s->head == -INFINITY || (next && knot_at(s, next - 1)->time == s->head)) return;
+    placing here[s->tasks];
+    for (int task = 0; task < s->tasks; task++) here[task] = line_at(s, task, next, s->head);
+    insert(s, next, s->head, NAN, here);
+}
+
+/* Two radians count as a metre. */
+static double distance_to(const armqp_stream *s, const knot *from, const placing *to) {
+    double square = 0;
+    for (const placing *a = from->of_task; a < from->of_task + s->tasks; a++, to++) {
+        lanes moved = to->position - a->position, turned = on_side_of(to->turn, a->turn) - a->turn;
+        square += inner(moved, moved) + inner(turned, turned);
+    }
+    return sqrt(square);
+}
+
+/* An uneven stamp may be true, or be the time at which a regular sample arrived. So the sample's
+ * time lies between its stamp and the source's beat, where it best keeps the line's speed. */
+static double time_of(armqp_stream *s, double stamp, const placing *sample) {
+    double beats = s->pace.samples ? rint((stamp - s->pace.beat) / s->period) : 0, time = stamp;
+    int known = s->pace.samples = beats < 1 ? 1 : s->pace.samples + (s->pace.samples < BEAT_MEMORY);
+    double due = s->pace.beat + beats * s->period, beat = due + (stamp - due) / known;
+    if (known > 1) {
+        double way = distance_to(s, knot_at(s, s->count - 1), sample);
+        if (known > 2 && s->pace.speed > 0)
+            time =
+                clip(s->pace.time + way / s->pace.speed, smaller(stamp, beat), larger(stamp, beat));
+        double speed = way / larger(time - s->pace.time, 0.5 * s->period);
+        s->pace.speed += (speed - s->pace.speed) / smaller(known - 1, SPEED_MEMORY);
+    }
+    s->pace.beat = known > 1 ? beat : stamp;
+    return s->pace.time = time;
+}
+
+/* Samples that come too late for their times are all played later, so that the line need not leap.
+ * That latency changes only when a sample would be reached too soon, or later than jitter needs. */
+static void append(armqp_stream *s, double time, double stamp, const placing *sample) {
+    double soonest = s->head + clip(stamp - s->newest, 0.5 * s->period, SETBACK * s->period);
+    double latest = s->head + LONGEST_INTERVAL * s->period;
+    s->latency = larger(clip(s->latency, soonest - stamp, latest - stamp), 0);
+    time += s->latency;
+    while (s->count && knot_at(s, s->count - 1)->time >= time) s->count--;
+    insert(s, s->count, time, stamp, sample);
+    s->newest = stamp;
+}
+
+/* Takes back the samples from this stamp on, as far as they have not been played. */
+static void withdraw_from(armqp_stream *s, double stamp) {
+    int played = knots_until(s, s->head);
+    while (s->count > played && knot_at(s, s->count - 1)->stamp >= stamp) s->count--;
+    s->newest = -INFINITY;
+    s->pace.samples = 0;
+}
+
+/* The sample that has the same place in the sequence as this stamp, or -1. */
+static int rival_of(const armqp_stream *s, double stamp) {
+    double nearest = 0.51 * s->period; /* halfway between two, rounding must not miss both */
+    int rival = -1;
+    for (int i = s->count - 1; i >= 0 && !(knot_at(s, i)->stamp < stamp - s->period); i--) {
+        if (!(fabs(knot_at(s, i)->stamp - stamp) < nearest)) continue;
+        nearest = fabs(knot_at(s, i)->stamp - stamp);
+        rival = i;
+    }
+    return rival;
+}
+
+/* A sample out of order takes its place, unless the head is too near to go there calmly. */
+static void fill_in(armqp_stream *s, double stamp, const placing *sample, int rival) {
+    double time = stamp + s->latency;
+    if (time < s->head + 0.5 * s->period) return;
+    if (rival >= 0) {
+        if (knot_at(s, rival)->time <= s->head || rival == s->count - 1) return;
+        splice(s, rival, rival + 1, 0);
+    }
+    int next = knots_until(s, time);
+    const knot *before = next ? knot_at(s, next - 1) : NULL;
+    if (next == s->count || knot_at(s, next)->stamp < stamp) return;
+    if (before && (before->time == time || before->stamp > stamp)) return;
+    insert(s, next, time, stamp, sample);
+}
+
+static void push_one(armqp_stream *s, double stamp, const placing *sample) {
+    if (stamp <= s->newest) {
+        int rival = rival_of(s, stamp);
+        const knot *held = rival < 0 ? NULL : knot_at(s, rival);
+        if (held && distance_to(s, held, sample) == 0) return;
+        /* Another target for a time that has not yet come begins a new plan. */
+        bool revises = stamp == s->newest || (held && held->stamp > s->head + s->setback);
+        if (!revises) return fill_in(s, stamp, sample, rival);
+        withdraw_from(s, held ? smaller(held->stamp, stamp) : stamp);
+    }
+    append(s, time_of(s, stamp, sample), stamp, sample);
+}
+
+static bool is_chunk(const armqp_stream *s, const double *poses, const double *times, int count) {
+    if (count < 1 || count > ARMQP_STREAM_SAMPLES) return false;
+    for (int i = 0; i < count * s->tasks; i++)
+        if (!is_placement(poses + 16 * i)) return false;
+    for (int i = 1; i < count; i++)
+        if (!(times[i] > times[i - 1])) return false;
+    return all_in(times, count, -LATEST_TIME, LATEST_TIME);
+}
+
+bool armqp_stream_push(armqp_stream *s, const double *poses, const double *times, int count) {
+    if (!is_chunk(s, poses, times, count)) return false;
+    if (!s->count) s->origin = times[0];
+    pin_head(s);
+    make_room(s, count);
+    if (count > 1) withdraw_from(s, times[0] - s->origin - 0.5 * s->period);
+    for (int i = 0; i < count; i++) {
+        placing sample[s->tasks];
+        for (int task = 0; task < s->tasks; task++, poses += 16) {
+            frame pose = frame_from(poses);
+            sample[task] = (placing){pose.origin, quaternion_of(&pose)};
+        }
+        double stamp = times[i] - s->origin;
+        if (count > 1)
+            append(s, stamp, stamp, sample);
+        else
+            push_one(s, stamp, sample);
+    }
+    return true;
+}

@@ -1,0 +1,58 @@
+"""What the controller is given of a path: early for servos that trail, and maybe as a stream."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp.control._stream import Stream
+from armqp.sim._scenario import Scenario
+
+Sampler = Callable[[Array], Array]
+
+
+class Aims:
+    """Targets by the path's time. They are sent `head_start` seconds early, so that the log's
+    errors leave out a delay that is known and only makes the arm late."""
+
+    def __init__(self, scenario: Scenario, poses: Sampler) -> None:
+        self._poses, self._table = poses, scenario._file.stream
+        self._early = np.array(
+            [track.shape not in ("targets", "jog") for track in scenario._tracks]
+        )
+        trails = scenario._probe.drive == "position" and self._early.any()
+        self.head_start: float = trails * scenario._options["servo_lag"]
+        if self._table is not None:
+            self._stream = Stream(**self._table.model_dump(exclude={"jitter"}))
+            self._rng = np.random.default_rng([scenario._file.plant.seed, 1])
+            self._sent, self._next_stamp = 0, 0.0
+            self.head_start += self._stream.delay
+            # The loop asks for some times twice, and a stream cannot go back on its samples.
+            self._known: dict[int, Array] = {}
+        self._dt = scenario.dt
+
+    @property
+    def differ(self) -> bool:
+        """From the path itself."""
+        return bool(self.head_start) or self._table is not None
+
+    def at(self, times: Array) -> Array:
+        """At whole ticks, which may be negative."""
+        if self._table is None:
+            early = self._poses((times + self.head_start).clip(0))
+            return np.where(self._early[:, None, None], early, self._poses(times.clip(0)))
+        ticks = np.rint(times / self._dt).astype(int).tolist()
+        self._known = {k: self._known[k] if k in self._known else self._played(k) for k in ticks}
+        return np.array(list(self._known.values()))
+
+    def _played(self, tick: int) -> Array:
+        assert self._table
+        now, (rate, jitter) = (
+            tick * self._dt + self.head_start,
+            (self._table.rate, self._table.jitter),
+        )
+        while self._next_stamp <= max(now, 0):
+            self._stream.push(self._poses(np.array([self._next_stamp]))[0], self._next_stamp)
+            self._sent += 1
+            self._next_stamp = self._sent / rate + self._rng.uniform(-jitter, jitter)
+        return np.reshape(self._stream.at(now)[0], (-1, 4, 4))
