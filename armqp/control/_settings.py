@@ -17,7 +17,7 @@ DEFAULT_LIMIT_TIME = 0.1
 # Feedback takes at least this many times the servos' lag. With velocity servos in the loop, that
 # damps it critically. Position servos are outside it, and only must not be made to ring.
 LAGS = {"velocity": 4, "position": 2}
-# In radians or arm lengths. Half of it is more than a hobby servo's sag and dead band together.
+# In radians or arm lengths. That is about twice a hobby servo's sag and dead band together.
 DEFAULT_LEAD = 0.08
 # In radians or metres: how far a joint without a range is taken to go, for its rounding.
 FAR_OUT = 100.0

@@ -23,7 +23,7 @@ def overview(summary: Summary) -> dict[str, str]:
     }
     if s.get("drive") == "position":
         joint = max(s["joints"], key=lambda one: one["peak_lead"])
-        rows["Drive"] = f"position, up to {joint['peak_lead']:.3g} ahead of {joint['name']}"
+        rows["Drive"] = f"position, up to {joint['peak_lead']:.3g} rad ahead of {joint['name']}"
     if "stream" in s:
         rows["Targets"] = f"a stream at {s['stream']['rate']:g} Hz"
     for use, names in s.get("columns", {}).items():

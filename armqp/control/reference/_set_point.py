@@ -3,7 +3,7 @@
 import numpy as np
 
 from armqp._checks import Array
-from armqp.control.reference._constants import BRAKING, FREE_LEAD, LONGEST_TICK, TRAILING
+from armqp.control.reference._constants import BRAKING, LAST_LEAD, LONGEST_TICK, TRAILING
 from armqp.control.reference._joints import Joints, braking_speed
 
 DOWN_AND_UP = np.array([[-1], [1]])
@@ -31,7 +31,7 @@ class SetPoint:
         self._confirmed = np.clip(self.q, *ends)
         room, free = (
             DOWN_AND_UP * (ends - self.q) + TRAILING * self._travel,
-            FREE_LEAD * joints.lead,
+            LAST_LEAD * joints.lead,
         )
         # The braking law of any limit, stretched so that it lets go of a joint that follows.
         held = np.where(room < free, room, 0)

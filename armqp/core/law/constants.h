@@ -65,7 +65,7 @@
 #define LONGEST_TICK 3.0
 
 /* Position drives. */
-#define FREE_LEAD 0.5 /* the share of max_lead that sag and noise may take unremarked */
+#define LAST_LEAD 0.25 /* the share of max_lead in which a joint counts as blocked */
 /* A set-point's travel, fading with the servos' lag, is how far a pure lag trails. A pure delay of
  * that time trails by up to e / (e - 1) times as much. */
 #define TRAILING 2.0

@@ -41,7 +41,7 @@ following watch_servos(const set_point *s, const motion *m, const double *measur
         borne_out(s, m, j, measured[j], ends);
         s->confirmed[j] = clip(s->q[j], ends[0], ends[1]);
         room_left(s, j, ends, room);
-        held_up |= smaller(room[0], room[1]) < FREE_LEAD * m->limits[j].max_lead;
+        held_up |= smaller(room[0], room[1]) < LAST_LEAD * m->limits[j].max_lead;
         overrun |= smaller(room[0], room[1]) < -RETURN_DEPTH * m->unit[j];
     }
     return overrun ? OVERRUN : held_up ? HELD_UP : FOLLOWING;
@@ -49,7 +49,7 @@ following watch_servos(const set_point *s, const motion *m, const double *measur
 
 /* The braking law of any limit, stretched so that it lets go of a joint that follows. */
 INLINE double speed_within(const motion *m, int j, double room) {
-    double free = FREE_LEAD * m->limits[j].max_lead;
+    double free = LAST_LEAD * m->limits[j].max_lead;
     if (room >= free) return INFINITY;
     double time = larger(m->settings->limit_time, TRAILING * servo_time(m));
     return braking_speed(room / (1 - larger(room, 0) / free), time, BRAKING * m->qdd_max[j],

@@ -50,7 +50,7 @@ HINTS = {
     Cause.OTHER_TASK: "Change one of the paths, or let one task fall short",
     Cause.SOLVER_BUDGET: "Give the solver more iterations or time",
     Cause.SERVOS: "Slow the path down",
-    Cause.SAG: "Leave more room for that, or use stiffer servos",
+    Cause.SAG: "Leave more room for that, or use better servos",
     Cause.STREAM: "Send the targets more often, or slow the path down",
     Cause.NOISE: "Leave more room for the noise",
     Cause.LONG_TICKS: "It may take a shorter dt, or a wider tolerance",

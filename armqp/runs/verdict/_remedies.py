@@ -55,7 +55,7 @@ class Remedies:
             Cause.CONSTRAINT: [self._a_little_slower],
             Cause.OTHER_TASK: [branches],
             Cause.SOLVER_BUDGET: [self._budget],
-            Cause.SERVOS: [self._stretched, self._servo_lag][:: -1 if by_position else 1],
+            Cause.SERVOS: [self._true_lag] if by_position else [self._stretched, self._servo_lag],
             Cause.SAG: [self._margins],
             Cause.STREAM: [self._stretched],
             Cause.NOISE: [self._calmer, self._margins],
@@ -208,13 +208,20 @@ class Remedies:
 
     def _servo_lag(self) -> Options:
         plant = self.scenario._file.plant
-        lag, told = plant.lag + plant.delay, self.options["servo_lag"]
-        # Position servos are sent their targets that much early, so too much does harm as well.
-        if lag > told or (lag < told and self.options["drive"] == "position"):
+        lag = plant.lag + plant.delay
+        if lag > self.options["servo_lag"]:
             allowed = {"controller.servo_lag": _two_digits(lag * (1 - 1e-9), math.ceil)}
             yield allowed | self._defaults("gain", "limit_time")
-        elif self.options["drive"] == "position":
-            yield from self._margins()
+
+    def _true_lag(self) -> Options:
+        """Position servos are sent their targets that much early, so too much does harm as well."""
+        plant = self.scenario._file.plant
+        lag, told = round(plant.lag + plant.delay, 6), {}
+        if lag != self.options["servo_lag"]:
+            told = {"controller.servo_lag": lag} | self._defaults("gain", "limit_time")
+            yield told
+        for way in (self._margins, self._stretched):
+            yield from (told | settings for settings in way())
 
     def _calmer(self) -> Options:
         controller = self.scenario._probe

@@ -24,7 +24,7 @@ def blame_servos(scenario: Scenario, log: Log, tick: int) -> Diagnosis | None:
     unexpected = abs(log.q[tick] - expected_posture(scenario, log, tick)).max()
     if flaws.any() and 2 * flaws.sum(axis=0).max() > unexpected:
         why = f", as {FLAWS[int(flaws.max(axis=1).argmax())]}"
-        return Diagnosis(Cause.SAG, why + ", by more than half of max_lead" * blocked)
+        return Diagnosis(Cause.SAG, why + ", by too much for max_lead" * blocked)
     excess = round(plant.lag + plant.delay - scenario._options["servo_lag"], 9)
     if excess:
         more = "more" if excess > 0 else "less"
