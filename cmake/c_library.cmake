@@ -6,6 +6,7 @@ option(BUILD_SHARED_LIBS "Build a shared library. OFF builds a static one" ON)
 # The core's own names, such as `walk`, must not meet those of the program that links it.
 if(BUILD_SHARED_LIBS)
   add_library(armqp SHARED $<TARGET_OBJECTS:core>)
+  target_compile_definitions(core PRIVATE ARMQP_EXPORTING)
   set_target_properties(armqp PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
   if(NOT APPLE)
     # The AVX2 variants escape hidden visibility. And no tick should wait for a symbol's look-up.

@@ -1,7 +1,6 @@
 # armqp.core._native: the core and its Cython binding.
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module NumPy)
 file(GLOB BINDING_SOURCES CONFIGURE_DEPENDS ${CORE}/bind/*)
-target_compile_definitions(core PUBLIC ARMQP_HIDDEN)
 
 add_custom_command(
   OUTPUT _native.c

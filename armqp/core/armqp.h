@@ -16,7 +16,7 @@
 #ifdef __cplusplus
 extern "C" {
 #endif
-#ifndef ARMQP_HIDDEN /* as inside the Python module */
+#ifdef ARMQP_EXPORTING /* while the shared library is built */
 #pragma GCC visibility push(default)
 #endif
 
@@ -225,7 +225,7 @@ bool armqp_stream_at(armqp_stream *s, double now, double *poses, double *twists)
 /* Seconds since the newest stamp: negative while it lies ahead, and infinite if there is none. */
 double armqp_stream_age(const armqp_stream *s, double now);
 
-#ifndef ARMQP_HIDDEN
+#ifdef ARMQP_EXPORTING
 #pragma GCC visibility pop
 #endif
 #ifdef __cplusplus

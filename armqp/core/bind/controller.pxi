@@ -6,7 +6,7 @@ SETTINGS = tuple(ARMQP_SETTING_NAMES.decode().split())
 def load_error(bytes content):
     """Why the C library would not load this file, or None."""
     cdef size_t needed = 0
-    aligned = np.frombuffer(content + bytes(-len(content) % 8)).copy()
+    aligned = np.frombuffer(content + bytes(8 - len(content) % 8)).copy()
     cdef armqp_error error = armqp_load_size(data_of(aligned, len(aligned), VECTOR), len(content), &needed)
     return None if error == ARMQP_OK else armqp_error_text(error).decode()
 

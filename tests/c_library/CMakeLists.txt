@@ -1,0 +1,16 @@
+# Programs that know armqp only as an installed library.
+cmake_minimum_required(VERSION 3.16)
+project(armqp_clients C CXX)
+
+find_package(armqp REQUIRED)
+find_package(Threads REQUIRED)
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_CXX_STANDARD 11)
+add_compile_options(-Wall -Wextra -Wpedantic -Werror)
+
+foreach(source replay.cpp fuzz.cpp interface.c)
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(${name} ${source})
+  target_link_libraries(${name} PRIVATE armqp::armqp Threads::Threads m)
+endforeach()
+add_subdirectory(../../examples/cpp example)

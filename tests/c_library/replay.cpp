@@ -1,0 +1,78 @@
+// replay CONTROLLER INPUTS OUTPUTS: one tick for each row of doubles. replaying.py has the columns.
+// It prints the bytes of the controller's block, and those of the stack that the ticks reached.
+#include <algorithm>
+#include <chrono>
+#include <cstdio>
+#include <pthread.h>
+
+#include <armqp.h>
+
+#include "files.h"
+
+namespace {
+
+constexpr char PAINT = 0x5a;
+armqp_controller *controller;
+std::vector<double> inputs, outputs;
+
+void *replay(void *) {
+    const armqp_info info = armqp_controller_info(controller);
+    const int n = info.joints, width = 3 + n + 22 * info.tasks;
+    double *out = outputs.data();
+    for (const double *row = inputs.data(); row < inputs.data() + inputs.size();) {
+        const bool stops = row[0] != 0;
+        armqp_input in{};
+        in.elapsed = row[1];
+        in.extra_rows = static_cast<int>(row[2]);
+        in.q = row + 3;
+        in.targets = in.q + n;
+        in.twists = in.targets + 16 * info.tasks;
+        in.G = row + width;
+        in.h = in.G + in.extra_rows * n;
+        row = in.h + in.extra_rows;
+
+        armqp_report report{};
+        double *qd = out + 5, *q = qd + n;
+        const auto began = std::chrono::steady_clock::now();
+        const bool taken = stops ? armqp_controller_stop(controller, in.q, in.elapsed, qd, q, &report)
+                                 : armqp_controller_step(controller, &in, qd, q, &report);
+        const std::chrono::duration<double, std::micro> took =
+            std::chrono::steady_clock::now() - began;
+        const double facts[] = {took.count(), double(taken), double(report.status),
+                                report.position_error, report.clearance};
+        std::copy(facts, facts + 5, out);
+        out = q + n;
+    }
+    outputs.resize(out - outputs.data());
+    return nullptr;
+}
+
+} // namespace
+
+int main(int, char **argv) {
+    size_t bytes = 0;
+    std::vector<char> block;
+    {
+        const auto file = read_file<char>(argv[1]);
+        armqp_load_size(file.data(), file.size(), &bytes);
+        block.assign(bytes + 1, PAINT); // The block is odd and dirty, and the file goes.
+        const armqp_error error =
+            armqp_load(file.data(), file.size(), block.data() + 1, bytes, &controller);
+        if (error) return std::puts(armqp_error_text(error)), 1;
+    }
+    inputs = read_file<double>(argv[2]);
+    outputs.resize(2 * inputs.size());
+
+    std::vector<char> stack(8 << 20, PAINT);
+    pthread_attr_t attributes;
+    pthread_t thread;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstack(&attributes, stack.data(), stack.size());
+    if (pthread_create(&thread, &attributes, replay, nullptr)) return 1;
+    pthread_join(thread, nullptr);
+
+    std::ofstream(argv[3], std::ios::binary)
+        .write(reinterpret_cast<const char *>(outputs.data()), outputs.size() * sizeof(double));
+    const auto deepest = std::find_if(stack.begin(), stack.end(), [](char c) { return c != PAINT; });
+    std::printf("%zu %td\n", bytes, stack.end() - deepest);
+}
