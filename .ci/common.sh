@@ -16,13 +16,20 @@ cd "$work/tree"
 core_tests=(
     tests/qp/test_{paper,solver,solver_at_rest}.py tests/control/test_{controller,features_together,law,priorities,real_arm,safety}.py
     tests/sim/test_simulation.py tests/arms/test_trees.py tests/geometry/test_{shapes,pairs}.py
-    tests/control/test_solids.py
+    tests/control/test_{position_drive,solids,stream}.py
 )
 
 # build NAME [pip's options]: the package alone, into $work/NAME.
 build() {
     pip install --quiet --no-deps --target "$work/$1" . -Cinstall.strip=false \
         -Cbuild-dir="$work/$1-build" "${@:2}"
+}
+
+# c_library BUILD_FOLDER PREFIX [CMake's options]: builds and installs the C library.
+c_library() {
+    cmake -S . -B "$1" -DARMQP_PYTHON=OFF "${@:3}" >/dev/null
+    cmake --build "$1" --parallel "$(nproc)" >/dev/null
+    cmake --install "$1" --prefix "$2" >/dev/null
 }
 
 # loaded_core PYTHON...: the file of the core that this Python imports.

@@ -30,23 +30,26 @@ template <class T> void put(Bytes &file, size_t at, T value) {
 }
 
 double odd_number(double old) {
-    const double sizes[] = {0,    1,    2,     3,      7,      0.5,   1e-320, 1e-300,   1e-30, 1e-12,
-                            1e-6, 1e6,  1e9,   0x1p31, 0x1p63, 1e12,  1e30,   INFINITY, 1e300, NAN,
-                            old,  old + 1, old - 1, old * 1.001, old * 100, old / 100};
+    const double sizes[] = {0,       1,       2,           3,         7,        0.5, 1e-320,
+                            1e-300,  1e-30,   1e-12,       1e-6,      1e6,      1e9, 0x1p31,
+                            0x1p63,  1e12,    1e30,        INFINITY,  1e300,    NAN, old,
+                            old + 1, old - 1, old * 1.001, old * 100, old / 100};
     return sizes[below(sizeof sizes / sizeof *sizes)] * (below(5) ? 1 : -1);
 }
 
 void spoil(Bytes &file) {
     // Half of the changes fall on the first tables, which the corners would otherwise outnumber.
     const size_t doubles = (file.size() - BODY) / 8;
-    const size_t place = BODY + 8 * below(below(2) ? doubles : 1 + below(std::min<size_t>(doubles, 400)));
+    const size_t place =
+        BODY + 8 * below(below(2) ? doubles : 1 + below(std::min<size_t>(doubles, 400)));
     const size_t count = COUNTS + 4 * below(12), length = 8 * (1 + below(32));
     switch (below(12)) {
     case 0: file[below(file.size())] ^= char(1 << below(8)); break;
     case 1: put<int32_t>(file, count, int32_t(dice()) >> below(32)); break;
     case 2: // a row more or less, if the length happens to be that of the table's rows
         if (below(2)) {
-            const Bytes row(file.begin() + place, file.begin() + std::min(place + length, file.size()));
+            const Bytes row(file.begin() + place,
+                            file.begin() + std::min(place + length, file.size()));
             file.insert(file.begin() + place, row.begin(), row.end());
             put<uint32_t>(file, count, get<uint32_t>(file, count) + 1);
         } else if (place + length + 8 < file.size()) {

@@ -1,4 +1,5 @@
-/* interface FILE: the header from C, and what the calls answer to misuse. FILE is the stored one. */
+/* interface FILE: the header from C, and what the calls answer to misuse. FILE is the stored one.
+ */
 #undef NDEBUG
 #include <assert.h>
 #include <math.h>

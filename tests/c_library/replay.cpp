@@ -34,8 +34,9 @@ void *replay(void *) {
         armqp_report report{};
         double *qd = out + 5, *q = qd + n;
         const auto began = std::chrono::steady_clock::now();
-        const bool taken = stops ? armqp_controller_stop(controller, in.q, in.elapsed, qd, q, &report)
-                                 : armqp_controller_step(controller, &in, qd, q, &report);
+        const bool taken = stops
+                               ? armqp_controller_stop(controller, in.q, in.elapsed, qd, q, &report)
+                               : armqp_controller_step(controller, &in, qd, q, &report);
         const std::chrono::duration<double, std::micro> took =
             std::chrono::steady_clock::now() - began;
         const double facts[] = {took.count(), double(taken), double(report.status),
@@ -73,6 +74,7 @@ int main(int, char **argv) {
 
     std::ofstream(argv[3], std::ios::binary)
         .write(reinterpret_cast<const char *>(outputs.data()), outputs.size() * sizeof(double));
-    const auto deepest = std::find_if(stack.begin(), stack.end(), [](char c) { return c != PAINT; });
+    const auto deepest =
+        std::find_if(stack.begin(), stack.end(), [](char c) { return c != PAINT; });
     std::printf("%zu %td\n", bytes, stack.end() - deepest);
 }

@@ -1,4 +1,4 @@
-"""The installed C library, from a C++ project of its own. `.ci/c-library` installs it and runs these.
+"""The installed C library, from a C++ project of its own.
 
 ARMQP_PREFIX names the installation, and ARMQP_SPOILT_FILES how many files the fuzzer tries.
 """
@@ -114,7 +114,9 @@ def test_spoilt_files_are_refused_or_harmless(programs, tmp_path):
     files = [crowded(seed)[1].export(tmp_path / f"{seed}.armqp") for seed in range(12)]
     files.append(armqp.Controller(robot("so101")[0]).export(tmp_path / "plain.armqp"))
     count = int(os.environ.get("ARMQP_SPOILT_FILES", 3000))
-    ran = subprocess.run([programs / "fuzz", "0", str(count), *files], capture_output=True, text=True)
+    ran = subprocess.run(
+        [programs / "fuzz", "0", str(count), *files], capture_output=True, text=True
+    )
     assert ran.returncode == 0, ran.stderr[ran.stderr.rfind("seed ") :]
     print("loaded, foreign, newer, damaged, invalid:", ran.stdout)
     loaded, _, _, damaged, invalid, *_ = map(int, ran.stdout.split())

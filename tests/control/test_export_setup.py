@@ -15,6 +15,7 @@ from armqp.core._native import load_error
 
 ROOT = Path(__file__).parents[2]
 STORED = STORED_FILE.read_bytes()
+LAST_CLUSTER = STORED.index(b"joint1") - 8 * 25  # One obstacle lies between it and the names.
 
 
 def rewritten(at, code, value):
@@ -51,8 +52,9 @@ def test_any_changed_byte_or_cut_is_damage(at, change):
         (rewritten(12, "<I", 2), "newer"),
         (rewritten(24, "<i", -1), "out of range"),
         (rewritten(72, "<d", float("nan")), "out of range"),
+        (rewritten(LAST_CLUSTER, "<d", 0), "out of range"),
     ],
-    ids=["empty", "a URDF", "sent as text", "version 2", "no joints", "dt is NaN"],
+    ids=["empty", "a URDF", "sent as text", "version 2", "no joints", "NaN", "a torn cluster"],
 )
 def test_other_files_get_their_own_errors(content, word):
     assert word in load_error(content)

@@ -15,6 +15,12 @@ def test_the_reference_and_a_cold_start_give_the_same_commands(seed):
     assert gaps.max() < 1e-6, case
 
 
+@pytest.mark.parametrize("seed", [2, 5, 8])
+def test_they_do_so_for_a_position_drive_that_is_held_up(seed):
+    gaps, case = differences(seed, ticks=25, by_position=True)
+    assert gaps.max() < 1e-6, case
+
+
 def test_the_reference_has_the_cores_constants():
     header = (Path(__file__).parents[2] / "armqp/core/law/constants.h").read_text()
     in_core = dict(re.findall(r"\b([A-Z_]+) (?:= )?(\d[\d.e-]*)", header))

@@ -157,6 +157,20 @@ def _unsettled(arm, run, target, servos):
     return sum(np.linalg.norm(way[:3, 3]) for way in ways)
 
 
+def sagging_so101(seconds):
+    """At 30 Hz, told to hold its tip, with every joint giving way downward: the tip's distances
+    from there, and the set-points."""
+    arm, q = robot("so101")
+    sag = -np.radians(1.5) * np.sign(arm.jacobian(q)[2].round(6))
+    servos = Servos(q, 0.06, dead_band=np.radians(0.5), counts=4096)
+    servos.sag = sag
+    controller = armqp.Controller(arm, 1 / 30, "position", drive="position", servo_lag=0.06)
+    controller.reset(q=q)
+    run = follow(controller, servos, arm.fk(q), seconds)
+    looked = run.q[:: max(len(run.q) // 1000, 1)]
+    return np.array([np.linalg.norm((arm.fk(one) - arm.fk(q))[:3, 3]) for one in looked]), run.sent
+
+
 def faults(found):
     missed = [name for name, bound in TARGETS.items() if not found[name] < bound]
     return missed + [name for name in ("false alarm", "unreported", "past a limit") if found[name]]

@@ -4,7 +4,7 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp.control.reference._constants import BRAKING, LAST_LEAD, LONGEST_TICK, TRAILING
-from armqp.control.reference._joints import Joints, braking_speed
+from armqp.control.reference._joints import Joints, Stop, braking_speed
 
 DOWN_AND_UP = np.array([[-1], [1]])
 
@@ -33,12 +33,15 @@ class SetPoint:
             DOWN_AND_UP * (ends - self.q) + TRAILING * self._travel,
             LAST_LEAD * joints.lead,
         )
+        held, A, J = np.where(room < free, room, 0), BRAKING * joints.A, BRAKING * joints.J
+        # A set-point that swung back too far would count as free, and charge again.
+        for side, j in np.argwhere((held < 0) & np.isfinite(J)):
+            back = -DOWN_AND_UP[side, 0]
+            swing = Stop(back * joints.qd[j], back * joints.qdd[j], A[j], J[j]).furthest()
+            held[side, j] = min(held[side, j] + swing, 0)
         # The braking law of any limit, stretched so that it lets go of a joint that follows.
-        held = np.where(room < free, room, 0)
         time = max(joints.T, TRAILING * self._time)
-        speed = braking_speed(
-            held / (1 - held.clip(0) / free), time, BRAKING * joints.A, BRAKING * joints.J
-        )
+        speed = braking_speed(held / (1 - held.clip(0) / free), time, A, J)
         return np.asarray(np.clip(DOWN_AND_UP * np.where(room < free, speed, np.inf), *box))
 
     def late_share(self) -> float:

@@ -108,17 +108,26 @@ static bool capsule_is_valid(const armqp_capsule *one, const contents *file, int
            is_whole_in(one->cluster, 0, clusters - 1);
 }
 
+/* The stop check relies on it that a cluster's shapes move as one. */
+static bool fits_its_cluster(const armqp_capsule *one, const armqp_capsule *first) {
+    while (first->cluster != one->cluster) first++;
+    return first == one || (first->body[0] == first->body[1] && one->body[0] == first->body[0] &&
+                            one->body[1] == first->body[0]);
+}
+
 static bool shapes_are_valid(const contents *file) {
     const armqp_setup *s = &file->setup;
     int clusters = 0, corners = 0;
     /* Clusters are numbered as they first appear, so none is empty. */
     for (const armqp_capsule *one = s->capsules; one < s->capsules + s->capsule_count; one++) {
-        if (!capsule_is_valid(one, file, clusters + 1)) return false;
+        if (!capsule_is_valid(one, file, clusters + 1) || !fits_its_cluster(one, s->capsules))
+            return false;
         clusters += one->cluster == clusters;
         corners += (int)one->corners;
     }
     for (const armqp_capsule *one = s->outlines; one < s->outlines + s->outline_count; one++) {
-        if (!capsule_is_valid(one, file, clusters)) return false;
+        if (!capsule_is_valid(one, file, clusters) || !fits_its_cluster(one, s->capsules))
+            return false;
         corners += (int)one->corners;
     }
     for (const armqp_pair *two = s->pairs; two < s->pairs + s->pair_count; two++)

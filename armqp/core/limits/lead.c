@@ -1,5 +1,7 @@
 #include "limits/lead.h"
 
+#include "model/braking.h"
+
 /* A reading may be a tick old. */
 INLINE double servo_time(const motion *m) { return m->settings->servo_lag + m->settings->dt; }
 
@@ -48,12 +50,15 @@ following watch_servos(const set_point *s, const motion *m, const double *measur
 }
 
 /* The braking law of any limit, stretched so that it lets go of a joint that follows. */
-INLINE double speed_within(const motion *m, int j, double room) {
+INLINE double speed_within(const motion *m, int j, double room, double sense) {
     double free = LAST_LEAD * m->limits[j].max_lead;
     if (room >= free) return INFINITY;
     double time = larger(m->settings->limit_time, TRAILING * servo_time(m));
-    return braking_speed(room / (1 - larger(room, 0) / free), time, BRAKING * m->qdd_max[j],
-                         BRAKING * m->qddd_max[j]);
+    double A = BRAKING * m->qdd_max[j], J = BRAKING * m->qddd_max[j];
+    /* A set-point that swung back too far would count as free, and charge again. */
+    if (room < 0 && J < INFINITY)
+        room = smaller(room + forward_travel(-sense * m->qd[j], -sense * m->qdd[j], A, J), 0);
+    return braking_speed(room / (1 - larger(room, 0) / free), time, A, J);
 }
 
 void bound_lead(const set_point *s, const motion *m, const double *measured, double *lb,
@@ -62,7 +67,7 @@ void bound_lead(const set_point *s, const motion *m, const double *measured, dou
         double ends[2], room[2];
         borne_out(s, m, j, measured[j], ends);
         room_left(s, j, ends, room);
-        ub[j] = clip(speed_within(m, j, room[1]), lb[j], ub[j]);
-        lb[j] = clip(-speed_within(m, j, room[0]), lb[j], ub[j]);
+        ub[j] = clip(speed_within(m, j, room[1], 1), lb[j], ub[j]);
+        lb[j] = clip(-speed_within(m, j, room[0], -1), lb[j], ub[j]);
     }
 }

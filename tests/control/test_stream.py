@@ -1,0 +1,222 @@
+"""Slow and uneven targets in, a smooth one out."""
+
+import sys
+import threading
+import tracemalloc
+
+import numpy as np
+import pytest
+import slow_targets
+from driving import moved
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.transform import Rotation
+from spatialmath import SE3
+
+import armqp
+
+TICK = 0.002
+
+
+def at_x(x):
+    return moved(np.eye(4), x)
+
+
+def played(stream, samples, until):
+    """Each sample is (arrival, stamp, x). Gives the times, x and its rate."""
+    samples, rows = sorted(samples), []
+    for now in np.arange(samples[0][0], until, TICK).tolist():
+        while samples and samples[0][0] <= now:
+            _, stamp, x = samples.pop(0)
+            stream.push(at_x(x), stamp)
+        pose, twist = stream.at(now)
+        rows.append((now, pose[0, 3], twist[0]))
+    return np.transpose(rows)
+
+
+def ramp(count=30):
+    """1 m/s at 10 Hz."""
+    return [(k / 10,) * 3 for k in range(count)]
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("kind", slow_targets.KINDS)
+def test_an_arm_follows_a_jittering_stream(kind, seed):
+    found, case = slow_targets.one_run(kind, seed)
+    assert not slow_targets.faults(found), (found, case)
+
+
+@pytest.mark.parametrize("options", [{}, {"delay": 0.3}, {"delay": 0.5, "smoothing": 0.4}])
+def test_a_steady_motion_comes_out_exactly_but_later(options):
+    stream = armqp.Stream(10, **options)
+    t, x, speed = played(stream, ramp(), 2.9)
+    assert stream.delay == pytest.approx(options.get("delay", 0.17))
+    assert_allclose(x[t > 1], t[t > 1] - stream.delay, atol=1e-9)
+    assert_allclose(speed[t > 1], 1, atol=1e-9)
+
+
+sample = st.tuples(st.floats(0, 2), st.floats(-0.5, 0.5), st.floats(-1, 1))
+
+
+@given(st.lists(sample, min_size=1, max_size=30))
+def test_whatever_comes_the_target_is_smooth_stays_among_the_samples_and_rests(drawn):
+    samples = [(arrival, arrival + skew, x) for arrival, skew, x in drawn]
+    _, x, speed = played(armqp.Stream(10), samples, 6)
+    pushed = [one[2] for one in samples]
+    assert min(pushed) - 1e-12 <= x.min() and x.max() <= max(pushed) + 1e-12
+    # The twist is the rate of the pose, and no faster than the whole span in one smoothing.
+    top = np.ptp(pushed) / 0.08 + 1e-9
+    assert abs(speed).max() <= top and abs(np.diff(x)).max() <= top * TICK
+    assert abs(x[0] + TICK * np.cumsum(speed) - x).max() <= 8 * top * TICK
+    assert speed[-1] == 0 and abs(np.subtract(pushed, x[-1])).min() < 1e-12
+
+
+def test_repeats_and_late_copies_change_nothing():
+    copies = [(arrival + late, stamp, x) for arrival, stamp, x in ramp() for late in (0.03, 0.5)]
+    plain, repeated = (played(armqp.Stream(10), one, 4) for one in (ramp(), ramp() + copies))
+    assert_allclose(repeated, plain, atol=1e-9)
+
+
+def test_samples_out_of_order_take_their_places():
+    curve = [(t, t, np.sin(3 * t)) for t, _, _ in ramp()]
+    swapped = [(arrival + 0.15 * (k % 4 == 2), *rest) for k, (arrival, *rest) in enumerate(curve)]
+    plain, mixed = (played(armqp.Stream(10, delay=0.4), one, 4) for one in (curve, swapped))
+    assert_allclose(mixed[1], plain[1], atol=1e-6)
+
+
+def test_after_a_gap_it_catches_up_without_a_leap():
+    stream = armqp.Stream(10)
+    t, x, speed = played(stream, [one for one in ramp(40) if not 1.05 < one[0] < 1.55], 3.9)
+    assert x[(t > 1.3) & (t < 1.59)] == pytest.approx(1) and speed.min() > -1e-9
+    assert speed.max() < 6 and x[-1] == pytest.approx(t[-1] - 0.17)
+
+
+def test_a_chunk_replaces_the_plan_from_its_first_time_on():
+    stream, times = armqp.Stream(10, delay=0), np.arange(30) / 10
+    stream.push([at_x(t) for t in times], times)
+    before = stream.at(1.0)
+    assert before[0][0, 3] == pytest.approx(1) and stream.age(1.0) == pytest.approx(-1.9)
+    stream.push([at_x(1.2)] * 3, [1.2, 1.3, 1.4])
+    assert_allclose(stream.at(1.0)[0], before[0])
+    assert_allclose(stream.at(1.0)[1], before[1])
+    assert_array_equal(stream.at(2.5)[0], at_x(1.2))
+    assert stream.age(2.5) == pytest.approx(1.1)
+
+
+def test_a_plan_pushed_sample_by_sample_replaces_the_old_one_too():
+    stream = armqp.Stream(10, delay=0)
+    for now, offset, count in ((0.0, 0, 30), (1.0, 0.05, 5)):
+        for t in now + np.arange(1, count + 1) / 10:
+            stream.push(at_x(t + offset), t)
+        stream.at(now + 0.9 * (not now))
+    assert stream.at(1.3)[0][0, 3] == pytest.approx(1.35)
+    assert stream.at(5.0)[0][0, 3] == pytest.approx(1.55)
+
+
+def test_a_spin_through_whole_turns():
+    stream, spin, start = armqp.Stream(30), np.array([1, -2, 2.0]), Rotation.from_euler("x", 2)
+    for t in np.arange(200) / 30:
+        pose = np.eye(4)
+        pose[:3, :3] = (Rotation.from_rotvec(t * spin) * start).as_matrix()
+        stream.push(pose, t)
+        pose, twist = stream.at(t)
+        expected = Rotation.from_rotvec((t - stream.delay) * spin) * start
+        assert t < 0.2 or abs(pose[:3, :3] - expected.as_matrix()).max() < 1e-4
+        assert t < 0.2 or abs(twist[3:] - spin).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("target", "tasks"),
+    [
+        (SE3(0.3, 0.1, 0.5), "pose"),
+        ([0.3, 0.1, 0.5], "position"),
+        ((0.3, 0.1), "xy"),
+        ([at_x(0.4)], ["pose"]),
+        ([at_x(0.4), [0, 0, 0.5]], ["pose", "position"]),
+        (np.array([at_x(0.4), at_x(0.1)]), ["pose", "position"]),
+    ],
+)
+def test_it_gives_what_step_takes(target, tasks):
+    arm, stream = armqp.load_arm("panda"), armqp.Stream(10)
+    if isinstance(tasks, list):
+        tasks = [armqp.Task(arm.tips[0], axes) for axes in tasks]
+    stream.push(target, 0)
+    streamed, direct = (
+        armqp.Controller(arm, task=tasks).step(arm.home, *one) for one in (stream.at(1), [target])
+    )
+    assert_allclose(streamed.qd, direct.qd, atol=1e-9)
+
+
+def test_threads_push_while_another_reads():
+    stream, interval, seen = armqp.Stream(1000), sys.getswitchinterval(), []
+    stream.push([0, 0, 0], 0)
+
+    def source(first):
+        for k in range(first, 3000, 3):
+            stream.push([k, k, k], k / 1000)
+
+    threads = [threading.Thread(target=source, args=(k,)) for k in range(3)]
+    sys.setswitchinterval(1e-6)
+    try:
+        for thread in threads:
+            thread.start()
+        while any(thread.is_alive() for thread in threads):
+            seen.append(stream.at(-stream.age(0))[0])
+    finally:
+        sys.setswitchinterval(interval)
+    assert not np.ptp(seen, axis=1).any()
+    assert_array_equal(stream.at(100)[0], [2999] * 3)
+
+
+@pytest.mark.parametrize("reads", [False, True])
+def test_its_memory_is_bounded(reads):
+    stream, pose = armqp.Stream(100), at_x(0)
+    stream.push(pose, 0.0)
+    tracemalloc.start()
+    for k in range(1, 30_000):
+        pose[0, 3] = k
+        stream.push(pose, k / 100)
+        assert not reads or k < 5 or abs(stream.at(k / 100)[1][0] - 100) < 1e-6
+    grown = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert grown < 10_000 and stream.at(299.0)[0][0, 3] == pytest.approx(29_898.3)
+    assert stream.at(1.0)[0][0, 3] > 20_000
+
+
+def test_an_empty_stream_is_stale_and_has_no_target():
+    stream = armqp.Stream(10)
+    stream.push(at_x(1), 5.0)
+    stream.clear()
+    assert stream.age(0) == np.inf
+    with pytest.raises(armqp.InputError, match="no target yet"):
+        stream.at(0)
+    stream.push(at_x(2), 0.0)
+    assert_array_equal(stream.at(0)[0], at_x(2))
+
+
+@pytest.mark.parametrize(
+    ("target", "time", "words"),
+    [
+        (at_x(np.nan), 1.0, "target"),
+        (2 * np.eye(4), 1.0, "target"),
+        ([1, 2, 3], 1.0, "each a pose, but this is a point"),
+        (at_x(0), np.inf, "time"),
+        (at_x(0), 1.7e18, "seconds"),
+        ([at_x(0)] * 2, [1, 2, 3], "3 times"),
+        ([at_x(0)] * 2, [2, 1], "must rise"),
+        ([at_x(0), at_x(np.inf)], [1, 2], r"target\[1\]"),
+    ],
+)
+def test_a_bad_sample_is_refused_and_changes_nothing(target, time, words):
+    stream = armqp.Stream(10)
+    stream.push(at_x(1), 0.0)
+    with pytest.raises(armqp.InputError, match=words):
+        stream.push(target, time)
+    assert_array_equal(stream.at(9)[0], at_x(1))
+
+
+@pytest.mark.parametrize("options", [{"rate": 0}, {"delay": -1}, {"smoothing": np.nan}])
+def test_bad_settings(options):
+    with pytest.raises(armqp.InputError, match=min(options)):
+        armqp.Stream(**{"rate": 10} | options)
