@@ -1,8 +1,10 @@
 """The Panda's tick with every feature on at once, and its worst case."""
 
 import itertools
+from collections.abc import Callable
 from importlib.metadata import distribution
 from time import perf_counter_ns as clock
+from typing import Any
 
 import numpy as np
 from streams import Array
@@ -10,6 +12,9 @@ from tick_race import DT, OBSTACLES, START, TIP, circle
 from timing import Ticks, Timing, print_table, race
 
 import armqp
+
+# Gives what is stepped in a controller's place.
+Wrapper = Callable[[armqp.Controller], Any]
 
 
 def panda_with_shapes() -> armqp.Arm:
@@ -20,8 +25,9 @@ def panda_with_shapes() -> armqp.Arm:
     return arm.with_limits(qdd_max=rated.qdd_max, qddd_max=rated.qddd_max)
 
 
-def plain(arm: armqp.Arm, poses: Array) -> Ticks:
-    step, q = armqp.Controller(arm.with_limits(qdd_max=np.inf, qddd_max=np.inf), DT).step, START
+def plain(arm: armqp.Arm, poses: Array, wrap: Wrapper = lambda one: one) -> Ticks:
+    controller = armqp.Controller(arm.with_limits(qdd_max=np.inf, qddd_max=np.inf), DT)
+    step, q = wrap(controller).step, START
     for target, twist in zip(poses, _twists(poses), strict=False):
         began = clock()
         qd = step(q, target, twist).qd
@@ -29,7 +35,20 @@ def plain(arm: armqp.Arm, poses: Array) -> Ticks:
         q = q + DT * qd
 
 
-def everything(arm: armqp.Arm, poses: Array, ball: list[armqp.Sphere]) -> Ticks:
+def jumping(arm: armqp.Arm, wrap: Wrapper = lambda one: one) -> Ticks:
+    """A position drive, and a target that jumps anywhere in reach every half second."""
+    step = wrap(armqp.Controller(arm, DT, drive="position", servo_lag=0.01)).step
+    rng, q, twist = np.random.default_rng(0), START, np.zeros(6)
+    for target in [arm.fk(rng.uniform(arm.q_min, arm.q_max)) for _ in range(40)]:
+        for _ in range(500):
+            began = clock()
+            q = step(q, target, twist).q
+            yield clock() - began, None
+
+
+def everything(
+    arm: armqp.Arm, poses: Array, ball: list[armqp.Sphere], wrap: Wrapper = lambda one: one
+) -> Ticks:
     tasks = [armqp.Task(TIP), armqp.Task("panda_link4", "y", priority=2)]
     controller = armqp.Controller(
         arm,
@@ -46,11 +65,12 @@ def everything(arm: armqp.Arm, poses: Array, ball: list[armqp.Sphere]) -> Ticks:
     targets = np.stack([poses, np.broadcast_to(arm.fk(START, "panda_link4"), poses.shape)], axis=1)
     twists = np.stack([twists := _twists(poses), 0 * twists], axis=1)
     rng, q, G, h = np.random.default_rng(0), START, np.eye(7)[:1], np.array([0.8])
+    step = wrap(controller).step
     lengths = itertools.pairwise((DT * rng.uniform(0.9, 1.1, len(poses))).tolist())
     for target, twist, (since, until) in zip(targets, twists, lengths, strict=False):
         read = q + rng.normal(0, 1e-5, 7)
         began = clock()
-        qd = controller.step(read, target, twist, G=G, h=h, elapsed=since).qd
+        qd = step(read, target, twist, G=G, h=h, elapsed=since).qd
         yield clock() - began, None
         q = q + until * qd
 

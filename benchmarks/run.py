@@ -6,6 +6,7 @@ from pathlib import Path
 import contact_race
 import crowded
 import every_feature
+import from_c
 import loading
 import row_race
 import scaling
@@ -21,6 +22,7 @@ PARTS = (
     "rows",
     "tick",
     "features",
+    "c",
     "crowded",
     "trees",
     "contact",
@@ -65,6 +67,8 @@ def main() -> None:
         races["Whole tick: Panda, pose task"] = tick_race.run(options.rounds)
     if options.only in (None, "features"):
         every_feature.run(options.rounds)
+    if options.only in (None, "c"):
+        from_c.run(options.rounds)
     if options.only in (None, "crowded"):
         crowded.run(options.rounds)
     if options.only in (None, "trees"):

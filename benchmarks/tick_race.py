@@ -108,6 +108,26 @@ def ready_for_hardware(urdf: Path, poses: Array, jitter: float = 0.0) -> Ticks:
         q = q + until * qd
 
 
+def by_position(urdf: Path, poses: Array) -> Ticks:
+    step, q = armqp.Controller(armqp.load_arm(urdf, TIP), DT, drive="position").step, START
+    twists = np.pad(np.diff(poses[:, :3, 3], axis=0) / DT, ((0, 0), (0, 3)))
+    for target, twist in zip(poses, twists, strict=False):
+        began = clock()
+        q = step(q, target, twist).q
+        yield clock() - began, q
+
+
+def stream_at(urdf: Path, poses: Array) -> Ticks:
+    """No tick: only what a stream of 30 Hz adds to one."""
+    stream = armqp.Stream(30)
+    for k, target in enumerate(poses[1:]):
+        if k % 33 == 0:
+            stream.push(target, k * DT)
+        now, began = k * DT, clock()
+        stream.at(now)
+        yield clock() - began, None
+
+
 def held_back(urdf: Path, poses: Array, shift: list[float], **options: Any) -> Ticks:
     """The circle moved to where the arm cannot follow it."""
     moved = poses.copy()
@@ -170,6 +190,8 @@ CONTROLLERS = {
     "empty call": empty_call,
     "armqp": with_armqp,
     "armqp, accelerated": partial(with_armqp, method="accelerated"),
+    "armqp, position drive": by_position,
+    "armqp, Stream.at alone": stream_at,
     "armqp, hardware settings": ready_for_hardware,
     "armqp, those with jitter": partial(ready_for_hardware, jitter=0.1),
     "armqp, 4 obstacles": partial(with_armqp, obstacles=OBSTACLES, link_radius=0.04),

@@ -27,7 +27,7 @@ def reach(robot, arm, point, interrupted) -> str:
         task="position",
         drive="position",
         servo_lag=0.1,  # assumed: measure yours
-        max_lead=0.15,  # half of it is for the servos' sag, which must not count as blocked
+        max_lead=0.15,  # well over the servos' sag, which must not count as blocked
         max_speed=0.15,
         locked=["wrist_roll"],  # its zero is wherever it stood in calibration
     )

@@ -102,7 +102,8 @@ def test_the_stored_file_gives_the_commands_of_its_controller(programs, tmp_path
     target = recorder.controller.arm.fk(q + 0.4)
     for _ in range(300):
         q = recorder.step(q, target, np.zeros(6)).q
-    assert "obstacle" in (found := recorder.replay(programs / "replay")).status
+    found = recorder.replay(programs / "replay")
+    assert "obstacle" in found.status
     assert_allclose(found.q, [command.q for command in recorder.commands], atol=1e-6)
 
 

@@ -71,7 +71,7 @@ def test_the_file_has_the_setup_and_not_the_motion(tmp_path):
 
 def test_only_an_earlier_export_is_replaced_unasked(write):
     file = write("robot.urdf", "mine")
-    with pytest.raises(armqp.InputError, match="robot.urdf"):
+    with pytest.raises(armqp.InputError, match=r"robot\.urdf"):
         stored_controller().export(file)
     assert file.read_text() == "mine"
     assert load_error(stored_controller().export(file, overwrite=True).read_bytes()) is None
