@@ -31,9 +31,9 @@ class Stream(StreamCore):
 
     Args:
         rate: The samples per second, roughly.
-        delay: The seconds by which the target trails the samples' times. The default, 1.3 periods
+        delay: The seconds by which the target trails the samples' times. The default, 1.4 periods
             and half of `smoothing`, lets the next sample arrive. Samples that lie ahead need none.
-        smoothing: The seconds over which the target is averaged. The default is 0.8 periods.
+        smoothing: The seconds over which the target is averaged. The default is 0.6 periods.
     """
 
     def __init__(

@@ -66,10 +66,18 @@ def test_whatever_comes_the_target_is_smooth_stays_among_the_samples_and_rests(d
     pushed = [one[2] for one in samples]
     assert min(pushed) - 1e-12 <= x.min() and x.max() <= max(pushed) + 1e-12
     # The twist is the rate of the pose, and no faster than the whole span in one smoothing.
-    top = np.ptp(pushed) / 0.08 + 1e-9
+    top = np.ptp(pushed) / 0.06 + 1e-9
     assert abs(speed).max() <= top and abs(np.diff(x)).max() <= top * TICK
     assert abs(x[0] + TICK * np.cumsum(speed) - x).max() <= 8 * top * TICK
     assert speed[-1] == 0 and abs(np.subtract(pushed, x[-1])).min() < 1e-12
+
+
+@pytest.mark.parametrize("kind", ["uneven intervals", "stamped on arrival"])
+def test_it_tells_true_stamps_from_times_of_arrival_while_the_speed_changes(kind):
+    taken, stamps, arrivals = slow_targets.schedule(kind, 10, np.random.default_rng(0))
+    samples = zip(arrivals, stamps, taken + np.sin(2 * taken) / 4, strict=True)
+    t, _, speed = played(armqp.Stream(10), samples, 2.3)
+    assert abs(speed - 1 - np.cos(2 * (t - 0.17)) / 2)[t > 0.8].max() < 0.06
 
 
 def test_repeats_and_late_copies_change_nothing():

@@ -3,17 +3,16 @@
 #include "math/checks.h"
 #include "stream/stream.h"
 
-/* The defaults, in periods. The head must not catch up with a sample that is late by jitter. */
-#define SETBACK 1.3
-#define WINDOW 0.8
+/* In periods. The head must not catch up with a sample that is late by jitter, so by default it
+ * trails by the longest interval: that between two samples that are each off by a fifth. */
+#define LONGEST_INTERVAL 1.4
+#define WINDOW 0.6
 #define SHORTEST_WINDOW 1e-3
-#define LONGEST_INTERVAL 1.4 /* between two samples that are each off by a fifth of a period */
 
 enum {
     MOST_TASKS = 256,
     KNOTS = 2 * ARMQP_STREAM_SAMPLES, /* so that room has to be made only now and then */
     BEAT_MEMORY = 8,                  /* samples over which the source's beat is judged */
-    SPEED_MEMORY = 3,
 };
 
 static armqp_stream *lay_out(arena *a, int tasks) {
@@ -40,7 +39,7 @@ armqp_stream *armqp_stream_init(void *block, const armqp_stream_settings *given)
     s->period = 1 / given->rate;
     s->window = given->smoothing < 0 ? WINDOW * s->period
                                      : larger(given->smoothing, SHORTEST_WINDOW * s->period);
-    s->setback = given->delay < 0 ? SETBACK * s->period : given->delay - 0.5 * s->window;
+    s->setback = given->delay < 0 ? LONGEST_INTERVAL * s->period : given->delay - 0.5 * s->window;
     armqp_stream_clear(s);
     return s;
 }
@@ -50,7 +49,8 @@ double armqp_stream_delay(const armqp_stream *s) {
 }
 
 void armqp_stream_clear(armqp_stream *s) {
-    s->count = s->pace.samples = 0;
+    s->count = 0;
+    s->pace = (struct pace){0};
     s->head = s->newest = -INFINITY;
     s->latency = 0;
 }
@@ -98,28 +98,38 @@ static double distance_to(const armqp_stream *s, const knot *from, const placing
     return sqrt(square);
 }
 
-/* An uneven stamp may be true, or be the time at which a regular sample arrived. So the sample's
- * time lies between its stamp and the source's beat, where it best keeps the line's speed. */
+/* The square of how far a speed is from what a steady speed, or a steady rise, would have given. */
+static double surprise(trend *past, double speed) {
+    double rise = speed - past->speed, off = smaller(fabs(rise), fabs(rise - past->rise));
+    *past = (trend){speed, rise};
+    return off * off;
+}
+
+/* An uneven stamp may be true, or be the time at which a regular sample arrived. So the sample
+ * takes its stamp or the source's beat, whichever has lately made the motion the smoother. */
 static double time_of(armqp_stream *s, double stamp, const placing *sample) {
-    double beats = s->pace.samples ? rint((stamp - s->pace.beat) / s->period) : 0, time = stamp;
-    int known = s->pace.samples = beats < 1 ? 1 : s->pace.samples + (s->pace.samples < BEAT_MEMORY);
-    double due = s->pace.beat + beats * s->period, beat = due + (stamp - due) / known;
-    if (known > 1) {
-        double way = distance_to(s, knot_at(s, s->count - 1), sample);
-        if (known > 2 && s->pace.speed > 0)
-            time =
-                clip(s->pace.time + way / s->pace.speed, smaller(stamp, beat), larger(stamp, beat));
-        double speed = way / larger(time - s->pace.time, 0.5 * s->period);
-        s->pace.speed += (speed - s->pace.speed) / smaller(known - 1, SPEED_MEMORY);
+    struct pace *p = &s->pace;
+    double beats = p->samples ? rint((stamp - p->beat) / s->period) : 0;
+    int known = p->samples = beats < 1 ? 1 : p->samples + (p->samples < BEAT_MEMORY);
+    double due = p->beat + beats * s->period;
+    p->beat = known > 1 ? due + (stamp - due) / known : stamp;
+    if (known == 1) return stamp;
+    double way = distance_to(s, knot_at(s, s->count - 1), sample) / s->period;
+    double by_stamps = surprise(&p->by_stamps, way / larger((stamp - s->newest) / s->period, 1e-9));
+    double both = by_stamps + surprise(&p->by_beat, way / beats);
+    if (known > 2 && both > 0) {
+        p->votes += p->votes < BEAT_MEMORY;
+        p->for_beat += (by_stamps / both - p->for_beat) / p->votes;
     }
-    s->pace.beat = known > 1 ? beat : stamp;
-    return s->pace.time = time;
+    /* Three quarters of the votes settle it. */
+    return stamp + clip(2 * p->for_beat - 0.5, 0, 1) * (p->beat - stamp);
 }
 
 /* Samples that come too late for their times are all played later, so that the line need not leap.
  * That latency changes only when a sample would be reached too soon, or later than jitter needs. */
 static void append(armqp_stream *s, double time, double stamp, const placing *sample) {
-    double soonest = s->head + clip(stamp - s->newest, 0.5 * s->period, SETBACK * s->period);
+    double soonest =
+        s->head + clip(stamp - s->newest, 0.5 * s->period, LONGEST_INTERVAL * s->period);
     double latest = s->head + LONGEST_INTERVAL * s->period;
     s->latency = larger(clip(s->latency, soonest - stamp, latest - stamp), 0);
     time += s->latency;

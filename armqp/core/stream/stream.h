@@ -19,6 +19,11 @@ typedef struct {
     placing of_task[];
 } knot;
 
+/* The speed along the line over its last leg, and how much that had risen. */
+typedef struct {
+    double speed, rise;
+} trend;
+
 /* Times count from `origin`, the first stamp, which keeps the digits of a clock that reads 1e9. */
 struct armqp_stream {
     int tasks, count;
@@ -28,10 +33,11 @@ struct armqp_stream {
     double setback;              /* of the head behind the clock */
     double latency;              /* of the samples, as far as the setback does not cover it */
     double origin, head, newest; /* the last is a stamp */
-    struct {
-        int samples;
-        double beat;        /* the newest stamp, if the source were perfectly regular */
-        double time, speed; /* that the newest sample was given; and along the line, lately */
+    struct pace {
+        int samples, votes;
+        double beat;     /* the newest stamp, if the source were perfectly regular */
+        double for_beat; /* the share of the recent votes */
+        trend by_stamps, by_beat;
     } pace;
 };
 
