@@ -40,7 +40,18 @@ def run(rounds: int) -> None:
         "Every feature": partial(every_feature.everything, arm, poses, []),
         "The same, into a ball": partial(every_feature.everything, arm, poses, [ball]),
     }
-    rows = [["Tick", "p50 (µs)", "p99", "Worst", "Worst seen", "Python p50", "Block (kB)", "Stack"]]
+    rows = [
+        [
+            "Tick",
+            "p50 (µs)",
+            "p99",
+            "Worst",
+            "Worst seen",
+            "Python over C",
+            "Block (kB)",
+            "Stack (kB)",
+        ]
+    ]
     with tempfile.TemporaryDirectory() as folder:
         program, recorders = build(Path(folder)), []
 
@@ -50,16 +61,18 @@ def run(rounds: int) -> None:
 
         for name, ticks in cases.items():
             deque(ticks(recording), 0)
-            passes = [recorders[-1].replay(program) for _ in range(rounds)]
+            passes, python = [], []
+            for _ in range(rounds):
+                passes.append(recorders[-1].replay(program))
+                python.append(race({name: ticks}, 1)[name].microseconds)
             assert np.allclose(passes[0].qd, [one.qd for one in recorders[-1].commands], atol=1e-6)
             times = np.array([one.microseconds for one in passes])
-            python = race({name: ticks}, rounds)[name].microseconds.reshape(rounds, -1)
             figures = *np.percentile(times.min(axis=0), [50, 99, 100]), times.max()
             rows.append(
                 [
                     name,
                     *(f"{one:.2f}" if one < 10 else f"{one:.0f}" for one in figures),
-                    f"{np.median(python.min(axis=0)) / figures[0]:.2f}x",
+                    f"{np.median(np.min(python, axis=0)) / figures[0]:.2f}x",
                     *(f"{size / 1000:.0f}" for size in (passes[0].block, passes[0].stack)),
                 ]
             )

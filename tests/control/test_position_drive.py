@@ -1,6 +1,7 @@
 """The set-point of a position drive, on servos that lag, sag and jam."""
 
 import pickle
+from pathlib import Path
 
 import jammed
 import mujoco_arms
@@ -151,6 +152,53 @@ def test_changing_a_commands_array_leaves_the_set_point_alone():
     controller = by_position(arm, task="position")
     controller.step(q, arm.fk(q)).q[:] = 0
     assert_allclose(controller.step(q, arm.fk(q)).q, q)
+
+
+class Cell:
+    """MuJoCo's Panda, read after one to six steps of the physics. Also the operator and a camera.
+
+    That is silent from 1 s to 1.6 s, the reading is NaN from 2.2 s to 2.4 s, and all ends at 3 s.
+    """
+
+    def __init__(self):
+        self.arm, self.set_point = robot("franka")
+        self.servos, self.stream = (
+            mujoco_arms.MujocoServos("franka", self.set_point),
+            armqp.Stream(30),
+        )
+        self.now, self.frames, self.log, self.rng = 0.0, 0, [], np.random.default_rng(0)
+        self.lengths = []
+
+    def read(self):
+        length = self.rng.choice([1, 2, 2, 2, 3, 6]) / 1000
+        self.servos.send(self.log[-1][1] if self.log else self.set_point, length)
+        self.lengths.append(length)
+        self.now, self.done = self.now + length, self.now > 3
+        if self.now > self.frames / 30:
+            self.frames += 1
+            if not 1 < self.now < 1.6:
+                self.stream.push(moved(self.arm.fk(self.set_point), 0, 0.1 * self.now), self.now)
+        return self.now, self.servos.q * (np.nan if 2.2 < self.now < 2.4 else 1)
+
+    def send(self, q):
+        self.log.append((self.now, q, self.arm.fk(self.servos.q)[1, 3]))
+
+
+def test_the_loop_of_the_manual_on_mujocos_servos():
+    page, names = (Path(__file__).parents[2] / "docs" / "controller.md").read_text(), {}
+    loop = page.split("### Position drives")[1].split("```")[1].removeprefix("python")
+    exec("import contextlib, armqp" + loop, names)
+    cell = Cell()
+    arm = cell.arm.with_limits(qdd_max=10, qddd_max=500)
+    names["follow_by_position"](arm, cell, cell.stream, cell)
+
+    t, sent, y = map(np.array, zip(*cell.log, strict=True))
+    outside, *shares = limit_shares(arm, cell.set_point, sent, cell.lengths[1:])
+    assert outside <= 0 and 0.9 < max(shares) <= 1 + 1e-6
+    for start, end in ((1.3, 1.6), (2.35, 2.4)):
+        assert not np.ptp(sent[(start < t) & (t < end)], axis=0).any()
+    assert y[t < 3][-1] == pytest.approx(0.1 * (3 - 0.057 - 0.1), abs=0.003)
+    assert 3 < t[-1] < 3.2
 
 
 @pytest.mark.parametrize(
