@@ -18,6 +18,7 @@ from lerobot.robots.so_follower import SO101Follower, SO101FollowerConfig
 import armqp
 
 DT, CLOSE_ENOUGH, TIMEOUT = 1 / 30, 0.001, 10.0
+LAG = 0.1  # assumed: measure yours
 
 
 def reach(robot, arm, point, interrupted) -> str:
@@ -26,13 +27,13 @@ def reach(robot, arm, point, interrupted) -> str:
         DT,
         task="position",
         drive="position",
-        servo_lag=0.1,  # assumed: measure yours
+        servo_lag=LAG,
         max_lead=0.15,  # well over the servos' sag, which must not count as blocked
         max_speed=0.15,
         locked=["wrist_roll"],  # its zero is wherever it stood in calibration
     )
     keys = [f"{name}.pos" for name in arm.joint_names]  # without the gripper, which stays as it is
-    outcome, began = "", time.monotonic()
+    outcome, at_rest, began = "", 0.0, time.monotonic()
     before = began - DT
     while True:
         now, observation = time.monotonic(), robot.get_observation()
@@ -47,7 +48,8 @@ def reach(robot, arm, point, interrupted) -> str:
         # Of the set-point: sag is not made up for, and shows only in command.position_error.
         miss = np.linalg.norm(arm.fk(command.q)[:3, 3] - point)
         if outcome:
-            if not command.qd.any():
+            at_rest = 0 if command.qd.any() else at_rest + elapsed
+            if at_rest > 4 * LAG:  # the joints trail their set-point
                 return outcome
         elif interrupted.is_set():
             outcome = "interrupted"

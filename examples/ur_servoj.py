@@ -34,7 +34,7 @@ def draw_circle(stream, start) -> None:
 
 
 def follow(control, receive, controller, stream, interrupted) -> str:
-    dt, outcome = controller.dt, ""
+    dt, outcome, at_rest = controller.dt, "", 0.0
     before = time.monotonic() - dt
     while True:
         period = control.initPeriod()
@@ -54,8 +54,8 @@ def follow(control, receive, controller, stream, interrupted) -> str:
         if not control.servoJ(command.q.tolist(), 0.0, 0.0, dt, LOOKAHEAD, GAIN):
             return "the robot has stopped its program"
         control.waitPeriod(period)
-        if outcome and not command.qd.any():
-            time.sleep(4 * LOOKAHEAD)  # the joints trail their set-point
+        at_rest = at_rest + elapsed if outcome and not command.qd.any() else 0
+        if at_rest > 4 * LOOKAHEAD:  # the joints trail their set-point
             return outcome
 
 

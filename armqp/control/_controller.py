@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import itertools
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -55,7 +55,8 @@ class Controller(ControllerCore):
         drive: "velocity" if the robot takes `command.qd`, or "position" if it takes `command.q`.
         servo_lag: The servos' lag plus delay. It sets the defaults of `gain` and `limit_time`.
         max_lead: How far a position drive's set-point may stay ahead of a joint that is blocked.
-            One number, or one per joint. The default is 0.08 rad, or arm lengths.
+            One number, one per joint, or by name. The default is 0.08 rad, and 8% of the arm's
+            length for a sliding joint.
         limit_time: The time constant of the approach to a limit. With a velocity drive, keep it
             over four servo lags.
         method: As in `solve`.
@@ -85,7 +86,7 @@ class Controller(ControllerCore):
         max_spin: float | None = None,
         drive: Literal["velocity", "position"] = "velocity",
         servo_lag: float = 0.0,
-        max_lead: ArrayLike | None = None,
+        max_lead: ArrayLike | Mapping[str, float] | None = None,
         limit_time: float | None = None,
         method: str = _settings.DEFAULT_METHOD,
         tol: float | None = None,
@@ -209,7 +210,11 @@ class Controller(ControllerCore):
         return TickQP(W, q, J, b, lb, ub, G, h, eps, np.zeros(len(h)))
 
     def reset(
-        self, qd: ArrayLike | None = None, qdd: ArrayLike | None = None, q: ArrayLike | None = None
+        self,
+        qd: ArrayLike | None = None,
+        qdd: ArrayLike | None = None,
+        *,
+        q: ArrayLike | None = None,
     ) -> None:
         """Start afresh, from rest or from the arm's present velocity and acceleration.
 

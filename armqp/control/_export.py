@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from armqp._checks import Array
-from armqp._errors import InputError
+from armqp._errors import FileError, InputError
 from armqp.arms._arm import Arm, joint_table
 from armqp.core._native import SETTINGS, load_error
 from armqp.files._folder import writing_file
@@ -48,6 +48,8 @@ def write_setup(file: Any, content: bytes, overwrite: bool) -> Path:
     if cause := load_error(content):
         raise InputError(f"the C library could not load this controller: {cause}")
     path = Path(file).expanduser()
+    if path.is_file() and not (overwrite or _is_setup(path)):
+        raise FileError("this is no earlier export. To replace it, use overwrite=True", path)
     with writing_file(path, overwrite or _is_setup(path)) as staged:
         staged.write_bytes(content)
     return path

@@ -7,7 +7,7 @@ import numpy as np
 
 from armqp._checks import Array, as_array, as_list, as_number, one_or_each, refuse_where
 from armqp._errors import InputError, unknown_name
-from armqp.arms._arm import LIMITS, RATES, Arm, reach_of, whole_turns
+from armqp.arms._arm import LIMITS, RATES, Arm, by_joint, reach_of, whole_turns
 from armqp.core import _native
 from armqp.core._problem import Options, as_weighting, solver_options
 
@@ -99,11 +99,12 @@ def free_joints(arm: Arm, locked: Any) -> Array:
 
 
 def joint_leads(max_lead: Any, arm: Arm, drive: str) -> Array:
+    usual = np.asarray(DEFAULT_LEAD * np.where(arm.prismatic, reach_of(arm), 1))
     if max_lead is None:
-        return np.asarray(DEFAULT_LEAD * np.where(arm.prismatic, reach_of(arm), 1))
+        return usual
     if drive != "position":
         raise InputError('max_lead has no meaning unless drive is "position"')
-    leads = one_or_each("max_lead", max_lead, arm.n, finite=False)
+    leads = one_or_each("max_lead", by_joint(arm, "max_lead", max_lead, usual), arm.n, finite=False)
     refuse_where("max_lead", leads, leads <= 0, "must be positive")
     return leads
 

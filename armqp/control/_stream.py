@@ -30,7 +30,7 @@ class Stream(StreamCore):
     Any thread may push while another reads. All times are in seconds, on one clock of your choice.
 
     Args:
-        rate: The samples per second, roughly.
+        rate: The samples per second. If that varies, give the lowest.
         delay: The seconds by which the target trails the samples' times. The default, 1.4 periods
             and half of `smoothing`, lets the next sample arrive. Samples that lie ahead need none.
         smoothing: The seconds over which the target is averaged. The default is 0.6 periods.

@@ -162,6 +162,7 @@ class Plant:
         driver: ControllerCore,
         samples: Array,
         aims: Array | None,
+        early: float,
         first: int,
         end: int,
         modes: Any,

@@ -5,7 +5,8 @@
  * is, and freeing it is all the cleaning up. Use each object from one thread at a time.
  *
  * Matrices are row-major, a pose is a row-major 4x4 matrix, and units are SI and radians. A twist
- * is (vx, vy, vz, wx, wy, wz). Begin every struct that you fill with zeros. */
+ * is (vx, vy, vz, wx, wy, wz). Begin an armqp_problem, an armqp_input or an armqp_obstacle with
+ * zeros, and fill in what you need. */
 #ifndef ARMQP_H
 #define ARMQP_H
 
@@ -145,7 +146,7 @@ typedef struct {
     const double *joint_velocity; /* if given, follow it and drop the tasks */
     /* For this tick alone, or NULL: an n by n weighting, a linear term, and rows G qd <= h. */
     const double *W, *linear, *G, *h;
-    int extra_rows; /* of G */
+    int extra_rows; /* of G; without it, G and h are not read */
     double elapsed; /* seconds since the last command; 0 for dt */
 } armqp_input;
 
@@ -159,8 +160,8 @@ typedef struct {
 } armqp_report;
 
 /* Writes the command: joint velocities to `qd`, and with a position drive the set-point to `q`.
- * Either may be NULL. On bad input, such as a NaN or a pose that is not rigid, it returns false and
- * changes nothing. */
+ * Each, and `report`, may be NULL. On bad input, such as a NaN or a pose that is not rigid, it
+ * returns false and changes nothing. */
 bool armqp_controller_step(armqp_controller *c, const armqp_input *in, double *qd, double *q,
                            armqp_report *report);
 /* Brakes every joint as hard as it may. Call it each tick until qd is zero. `measured` may be NULL
@@ -187,7 +188,7 @@ enum { ARMQP_ROUND, ARMQP_PLANE, ARMQP_BOX, ARMQP_CYLINDER };
 
 /* Round: all within `radius` of the z axis of `pose`, out to `half[2]` either way. A plane's free
  * side is that of its z axis. A box reaches `half` along each axis, and a cylinder fills such a box
- * along z. */
+ * along z. A `radius` adds to either on all sides. */
 typedef struct {
     double kind, pose[16], half[3], radius, velocity[3];
 } armqp_obstacle;
@@ -200,10 +201,10 @@ bool armqp_controller_set_obstacles(armqp_controller *c, const armqp_obstacle *o
 /* ---- Streams: stamped poses in, a smooth pose and twist out ---- */
 
 typedef struct {
-    int tasks;    /* the poses in one sample */
-    double rate;  /* of the samples, in Hz */
-    double delay; /* by which the output trails the stamps, in seconds; negative for the default */
-    double smoothing; /* the seconds over which it is averaged; negative for the default */
+    int tasks;        /* the poses in one sample */
+    double rate;      /* of the samples, in Hz */
+    double delay;     /* by which the output trails the stamps, in seconds; -1 for the default */
+    double smoothing; /* the seconds over which it is averaged; -1 for the default */
 } armqp_stream_settings;
 
 typedef struct armqp_stream armqp_stream;
@@ -220,9 +221,11 @@ void armqp_stream_clear(armqp_stream *s);
 /* One sample, or a chunk of them in rising order of time, which replaces all from its first time
  * on. False, with nothing changed, on bad input. */
 bool armqp_stream_push(armqp_stream *s, const double *poses, const double *times, int count);
-/* Writes a pose and a twist for each task. False before the first sample, or for a bad time. */
+/* Writes a pose and a twist for each task; `twists` may be NULL. False before the first sample, and
+ * for a time that is not finite or is over an hour before every sample. */
 bool armqp_stream_at(armqp_stream *s, double now, double *poses, double *twists);
-/* Seconds since the newest stamp: negative while it lies ahead, and infinite if there is none. */
+/* Seconds since the newest stamp: negative while it lies ahead, and infinite if there is none
+ * or all lie over an hour ahead. */
 double armqp_stream_age(const armqp_stream *s, double now);
 
 #ifdef ARMQP_EXPORTING

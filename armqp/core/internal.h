@@ -193,6 +193,7 @@ typedef struct {
     int64_t tick;
     double clock; /* the path's time in ticks, which falls behind in the slow-down mode */
     double scale; /* its last rate */
+    double lost;  /* the ticks that it has lost within the servos' lag */
 } armqp_plant;
 
 /* What the controller is given of the reference. */
@@ -209,6 +210,7 @@ typedef struct {
     const double *samples;
     /* What the controller is given in their place, or NULL. The log's errors are not from these. */
     const double *aims;
+    double early;     /* the ticks by which they lead; `samples` goes on for that many more */
     const int *modes; /* a follow_mode for each task. Twists and joints are for all or none */
     int64_t first, count;
     double end; /* the clock's last value */

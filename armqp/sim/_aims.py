@@ -21,7 +21,8 @@ class Aims:
             [track.shape not in ("targets", "jog") for track in scenario._tracks]
         )
         trails = scenario._probe.drive == "position" and self._early.any()
-        self.head_start: float = trails * scenario._options["servo_lag"]
+        self.lag: float = trails * scenario._options["servo_lag"]
+        self.head_start = self.lag
         if self._table is not None:
             self._stream = Stream(**self._table.model_dump(exclude={"jitter"}))
             self._rng = np.random.default_rng([scenario._file.plant.seed, 1])

@@ -105,8 +105,8 @@ def run_scenario(
             else (math.inf, math.inf)
             for track, mode in zip(tracks, modes, strict=True)
         ]
-    given = aims.at if aims.differ else None
-    if not loop.follow(poses, duration_of(scenario), modes, progress, on_path=True, aims=given):
+    given, early = aims.at if aims.differ else None, aims.lag / loop.dt
+    if not loop.follow(poses, duration_of(scenario), modes, progress, True, given, early):
         notes.append(
             f"The path stalled {loop.plant.clock * scenario.dt:.3g} s into its "
             f"{scenario.path.duration:.3g} s: the arm cannot follow it further without leaving it."
@@ -162,8 +162,10 @@ class _Loop:
         progress: Progress | None = None,
         on_path: bool = False,
         aims: Sampler | None = None,
+        early: float = 0.0,
     ) -> bool:
-        """False if the path stalls. The controller is given `aims`, if they differ."""
+        """False if the path stalls. The controller is given `aims`, if they differ. They lead the
+        path by `early` ticks."""
         end = max(math.ceil(duration / self.dt - 1e-6), 1)
         chunk, codes = PACED_CHUNK if self.pacer else CHUNK, np.array(modes, dtype=np.intc)
         self.plant.restart_clock()
@@ -174,10 +176,11 @@ class _Loop:
             if on_path:
                 count = min(count, self._change_loads(first))
             self._reserve(end - first + 1)
-            times = np.arange(first, first + count + 4, dtype=np.float64) * self.dt
-            samples = [one and one(times).reshape(count + 4, -1) for one in (sample, aims)]
+            times = np.arange(first, first + count + 4 + math.ceil(early), dtype=float) * self.dt
+            given = aims and aims(times[: count + 4]).reshape(count + 4, -1)
+            reference = sample(times).reshape(len(times), -1), given, early
             before = self.ticks
-            self._run(samples, first, end, codes, count)
+            self._run(reference, first, end, codes, count)
             if self.tolerances and self._has_missed(self.rows[before : self.ticks]):
                 break
             if progress:
@@ -194,7 +197,9 @@ class _Loop:
         errors = tasks.reshape(shape)[..., -2:]
         return bool((errors > self.tolerances).any())
 
-    def _run(self, samples: list[Any], first: int, end: int, modes: Any, count: int) -> None:
+    def _run(
+        self, reference: tuple[Array, Any, float], first: int, end: int, modes: Any, count: int
+    ) -> None:
         noise, jitter = self.errors.noise, self.errors.jitter
         errors = self.rng.normal(0, noise, (count, self.n)) if noise else None
         lengths = self.dt + self.rng.uniform(-jitter, jitter, count) if jitter else None
@@ -205,7 +210,7 @@ class _Loop:
                 began = self.pacer.lateness()
             rows = self.rows[self.ticks : self.ticks + step]
             done = self.plant.run(
-                self.controller, samples[0], samples[1], first, end, modes, self.extras,
+                self.controller, *reference, first, end, modes, self.extras,
                 None if errors is None else errors[k : k + step],
                 None if lengths is None else lengths[k : k + step],
                 rows,

@@ -82,7 +82,7 @@ class ControllerTable(Table):
     max_spin: Positive | None = None
     drive: Literal["velocity", "position"] = "velocity"
     servo_lag: NonNegative = 0.0
-    max_lead: Tolerance | list[Tolerance] | None = None
+    max_lead: Tolerance | list[Tolerance] | dict[str, Tolerance] | None = None
     limit_time: Positive | None = None
     method: Literal["94lvi-scaled", "accelerated", "94lvi"] = "94lvi-scaled"
     tol: Positive | None = None

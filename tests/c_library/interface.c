@@ -41,6 +41,7 @@ static void check_a_stream(void) {
         assert(armqp_stream_push(s, pose, &(double){0.1 * k}, 1));
     }
     assert(!armqp_stream_push(s, (double[16]){0}, &(double){3}, 1));
+    assert(armqp_stream_at(s, 0.9, pose, NULL));
     assert(armqp_stream_at(s, 1, pose, twist) && fabs(twist[0] - 0.1) < 1e-12);
     assert(fabs(pose[3] - 0.1 * (1 - armqp_stream_delay(s))) < 1e-12);
     free(block);
@@ -60,6 +61,8 @@ static void check_a_controller(armqp_controller *c) {
     assert(!armqp_controller_reset(c, bad, NULL, NULL) && !armqp_controller_pose(c, 1, q, pose));
     assert(armqp_controller_reset(c, NULL, NULL, q) && armqp_controller_pose(c, 0, q, pose));
     assert(armqp_controller_stop(c, NULL, 0, NULL, sent, &report) && !memcmp(sent, q, sizeof q));
+    assert(armqp_controller_step(c, &(armqp_input){.q = q}, NULL, NULL, NULL));
+    assert(armqp_controller_stop(c, q, 0, NULL, NULL, NULL));
     assert(!strcmp(armqp_tick_status_name(report.status), "stopping"));
 
     /* A ball that the tip lies 5 cm inside of, with its link's radius. */

@@ -35,7 +35,7 @@ def test_steps_and_blocks_on_mujocos_servos(name):
     assert not servos.faults(found), found
 
 
-@pytest.mark.parametrize("seed", [0, 104, 165, 370])
+@pytest.mark.parametrize("seed", [0, 104, 147, 370, 585])
 def test_single_joints_jam_among_obstacles(seed):
     found, case = jammed.one_run(seed)
     assert not jammed.faults(found), (found, case)
@@ -77,6 +77,27 @@ def test_the_errors_are_the_arms_and_the_clearance_is_the_set_points():
     assert controller.step(low, HOME).clearance > controller.clearance(low) + 0.005
 
 
+def test_the_other_joints_wait_for_one_that_is_jammed():
+    arm, q = robot("xarm7")
+    controller, jam = by_position(arm, servo_lag=0.03), Servos(q, 0.03, held=np.arange(7) == 1)
+    run = follow(controller, jam, moved(arm.fk(q), 0.15, 0.03, -0.1), 8)
+    assert set(run.statuses[250:]) == {"blocked"} and np.ptp(run.sent[500:], axis=0).max() < 1e-3
+    assert abs(run.sent - q).max() < 0.5
+
+
+def test_a_hand_that_is_pushed_aside_does_not_hold_up_the_other():
+    arm, q = robot("baxter")
+    controller = by_position(arm, task=[armqp.Task(tip, "position") for tip in arm.tips])
+    targets = [moved(arm.fk(q, tip), 0, 0, 0.05 * k) for k, tip in enumerate(arm.tips)]
+    own = arm.jacobian(q, arm.tips[0]).any(axis=0)
+    targets[0][2, 3] += 1e-6
+    controller.reset(q=q)
+    for _ in range(500):
+        q = (command := controller.step(q + 0.1 * own, targets)).q
+    assert command.status == "blocked"
+    assert_allclose(arm.fk(q, arm.tips[1])[:3, 3], targets[1][:3, 3], atol=1e-4)
+
+
 def test_a_push_does_not_drag_the_set_point():
     controller = by_position()
     controller.step(PANDA.home, HOME)
@@ -86,16 +107,16 @@ def test_a_push_does_not_drag_the_set_point():
     assert_allclose(command.q, PANDA.home, atol=1e-9)
 
 
-@pytest.mark.parametrize("lead", [0.02, [0.2] * 7])
+@pytest.mark.parametrize("lead", [0.2, [0.2] * 7, {"*": 0.2}])
 def test_stop_leads_a_set_point_back_that_has_run_ahead(lead):
     controller = by_position(servo_lag=0.1, max_lead=lead)
     stuck = Servos(PANDA.home, held=np.ones(7, bool))
     sent = list(follow(controller, stuck, moved(HOME, 0, 0.6), 0.4).sent)
-    assert abs(sent[-1] - PANDA.home).max() > 1.2 * np.max(lead)
+    assert abs(sent[-1] - PANDA.home).max() > 0.24
     while (command := controller.stop(stuck.q)).qd.any() or len(sent) < 200:
         sent.append(command.q)
         assert len(sent) < 1000
-    assert abs(command.q - PANDA.home).max() < np.max(lead) + 2e-4
+    assert abs(command.q - PANDA.home).max() < 0.2002
     outside, *shares = limit_shares(PANDA, PANDA.home, np.array(sent), 0.004)
     assert outside <= 0 and max(shares) <= 1
 
@@ -198,7 +219,7 @@ def test_the_loop_of_the_manual_on_mujocos_servos():
     for start, end in ((1.3, 1.6), (2.35, 2.4)):
         assert not np.ptp(sent[(start < t) & (t < end)], axis=0).any()
     assert y[t < 3][-1] == pytest.approx(0.1 * (3 - 0.057 - 0.1), abs=0.003)
-    assert 3 < t[-1] < 3.2
+    assert 3.2 < t[-1] < 3.4
 
 
 @pytest.mark.parametrize(

@@ -112,6 +112,40 @@ def test_a_chunk_replaces_the_plan_from_its_first_time_on():
     assert stream.age(2.5) == pytest.approx(1.1)
 
 
+@pytest.mark.parametrize(("late", "ahead", "delay"), [(0, 16, 0), (0.02, 16, 0), (0.4, 5, None)])
+def test_chunks_on_one_line_leave_the_speed_steady(late, ahead, delay):
+    """The last case is a record of the past, sent in batches."""
+    stream, speeds = armqp.Stream(10, delay=delay), []
+    for tick in range(2000):
+        if tick % 250 == 0:
+            times = tick * TICK - late + np.arange(ahead) / 10
+            stream.push([at_x(t) for t in times], times)
+        speeds.append(stream.at(tick * TICK)[1][0])
+    assert_allclose(speeds[500:], 1, atol=0.03 if delay is None else 1e-9)
+
+
+@pytest.mark.parametrize("strays", [1, 3])
+def test_a_stamp_far_ahead_does_not_keep_the_stream_fresh(strays):
+    stream = armqp.Stream(10)
+    wrong = [(1.01 + k / 100, 1000.0 + k, -5.0) for k in range(strays)]
+    _, x, _ = played(stream, ramp() + wrong, 6)
+    assert stream.age(6) == pytest.approx(3.1) and x[-1] == 2.9 and x.min() >= 0
+
+
+def test_stamps_from_another_clock_are_stale_and_named():
+    stream = armqp.Stream(10)
+    stream.push(at_x(1), 1.7e9)
+    assert stream.age(500.0) == np.inf
+    with pytest.raises(armqp.InputError, match="one clock"):
+        stream.at(500.0)
+
+
+def test_a_backlog_that_is_stamped_on_arrival_makes_no_step_in_the_twist():
+    piled = [(1.45 + 1e-5 * x,) * 2 + (x,) if 1 < x < 1.45 else (t, t, x) for t, _, x in ramp()]
+    _, x, speed = played(armqp.Stream(10), piled, 3.5)
+    assert abs(np.diff(speed)).max() < 0.4 and x[-1] == 2.9
+
+
 def test_a_plan_pushed_sample_by_sample_replaces_the_old_one_too():
     stream = armqp.Stream(10, delay=0)
     for now, offset, count in ((0.0, 0, 30), (1.0, 0.05, 5)):

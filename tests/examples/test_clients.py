@@ -105,7 +105,7 @@ def test_the_so101_brakes_on_ctrl_c(so101, clock):
     clock.events = [(0.7, ctrl_c)]
     assert reach(POINT) == "interrupted"
     speed = abs(rates(servos)[0]).max(axis=1)
-    assert speed[20] > 0.3 and speed[-1] == 0 and np.diff(speed).min() > -0.3 and clock.now < 1.1
+    assert speed[20] > 0.3 and speed[-1] == 0 and np.diff(speed).min() > -0.3 and clock.now < 1.5
 
 
 @pytest.mark.parametrize("rate", [125, 500])
@@ -136,7 +136,9 @@ def test_the_ur_brakes_in_mid_circle(ur5, clock, outcome):
     assert draw() == outcome
     qd, qdd = rates(servos)
     assert abs(qd[300]).max() > 0.1 and not qd[-1].any() and abs(qdd).max() < 4.001
-    assert clock.now < 3.5 and not state.servoing and not state.running
+    assert not state.servoing and not state.running
+    assert abs(servos.goal - servos.read()).max() < 0.081
+    assert clock.now < 3.5 + (outcome == "blocked")  # Its set-point is led back first.
     assert outcome == "blocked" or state.speed_at_stop < 0.01
 
 

@@ -33,6 +33,12 @@ def test_the_set_point_starts_at_a_whole_count():
     assert_allclose(np.sin(50 * first), 0, atol=1e-3)  # It has made one tick.
 
 
+@pytest.mark.parametrize("name", [SERVOS, CAMERA])
+def test_a_path_that_is_slowed_down_still_passes(name):
+    run = armqp.simulate(name, {"slow_down": True, "max_speed": 0.05})
+    assert run.summary["verdict"]["passed"] and run.log["scale"].min() < 0.4
+
+
 def test_the_run_folder_and_the_export_hold_the_set_points(tmp_path):
     run = armqp.simulate(
         CAMERA,
@@ -53,6 +59,8 @@ def test_the_run_folder_and_the_export_hold_the_set_points(tmp_path):
         (SERVOS, {"plant.lag": 0.1}, "servos", {"controller.servo_lag", "path.duration"}),
         (SERVOS, {"plant.sag": 0.01}, "sag", set()),
         (CAMERA, {"stream.rate": 2}, "stream", {"path.duration"}),
+        (CAMERA, {"stream.delay": 0}, "stream", {"stream.delay"}),
+        (CAMERA, {"counts": 1024}, "sag", set()),
         (CAMERA, {"radius": 0.6}, "out_of_reach", {"path.radius"}),
     ],
 )

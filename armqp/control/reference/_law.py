@@ -42,7 +42,12 @@ class Law(Tick):
         """The first half of `step`."""
         joints = self._joints
         self._look(q, target, twist, W, linear, G, h, elapsed)
-        self._ideal = command = self._first_pass()
+        command = self._first_pass()
+        if self._set_point:
+            waiting = self._set_point.waiting(command, self._lead_box)
+            if not np.array_equal(waiting, command):
+                command = self._begin(self._lead_box, waiting).best
+        self._ideal = command
         box = joints.tick_box(self._steady)
         if joints.gradual:
             command = self._second_pass(box)
@@ -70,10 +75,10 @@ class Law(Tick):
         """With a position drive, the set-point after the last step."""
         return self._set_point.q if self._set_point else None
 
-    def _begin(self, box: Array, proposal: Array | None = None) -> Cascade:
+    def _begin(self, box: Array, start: Array, second: bool = False) -> Cascade:
         """Settles the rows that outrank the tasks: stop, caps, contacts and the caller's."""
-        joints, second, firm = self._joints, proposal is not None, k.FIRM / self._heaviest
-        cascade = Cascade(box, 0 * joints.q if proposal is None else proposal, self._metric)
+        joints, firm = self._joints, k.FIRM / self._heaviest
+        cascade = Cascade(box, start, self._metric)
         faces: set[Any] = set()
 
         def prepared(rows: list[Row]) -> list[Row]:
@@ -105,7 +110,7 @@ class Law(Tick):
 
     def _first_pass(self) -> Array:
         """The ideal command, as if the joints could change speed at once."""
-        cascade = self._begin(self._ideal_box)
+        cascade = self._begin(self._steady, 0 * self._joints.q)
         for index, level in enumerate(self._levels):
             cascade.make_room(self._folds(level), k.WEAK / self._heaviest)
             cascade.best = self._damped(cascade, index).x
@@ -246,7 +251,7 @@ class Law(Tick):
     def _second_pass(self, box: Array) -> Array:
         """The same levels in this tick's box, each asked for what the proposal gives it."""
         proposal = self._proposal()
-        cascade = self._begin(box, proposal)
+        cascade = self._begin(box, proposal, second=True)
         if usage(cascade.best - proposal, self._joints.unit) <= k.FLAT * self._slight:
             return cascade.best
         for level in self._levels:

@@ -3,8 +3,15 @@
 import numpy as np
 
 from armqp._checks import Array
-from armqp.control.reference._constants import BRAKING, LAST_LEAD, LONGEST_TICK, TRAILING
-from armqp.control.reference._joints import Joints, Stop, braking_speed
+from armqp.control.reference._constants import (
+    BRAKING,
+    HELD,
+    LAST_LEAD,
+    LONGEST_TICK,
+    MINOR_PART,
+    TRAILING,
+)
+from armqp.control.reference._joints import Joints, Stop, braking_speed, usage
 
 DOWN_AND_UP = np.array([[-1], [1]])
 
@@ -43,6 +50,14 @@ class SetPoint:
         time = max(joints.T, TRAILING * self._time)
         speed = braking_speed(held / (1 - held.clip(0) / free), time, A, J)
         return np.asarray(np.clip(DOWN_AND_UP * np.where(room < free, speed, np.inf), *box))
+
+    def waiting(self, command: Array, box: Array) -> Array:
+        """The whole command, slowed until it fits that box. Only a joint with a minor part in the
+        motion is left behind."""
+        allowed, unit = np.clip(command, *box), self._joints.unit
+        lost = abs(command - allowed) / unit / (MINOR_PART * usage(command, unit) + HELD)
+        kept = np.divide(allowed, command, out=0 * command, where=allowed * command > 0)
+        return np.asarray(np.clip(min(np.maximum(kept, 1 - lost).min(), 1) * command, *box))
 
     def late_share(self) -> float:
         """Of its command, what a tick that came too late may keep."""

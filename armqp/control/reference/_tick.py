@@ -181,9 +181,9 @@ class Tick:
     def _look_at_limits(self, measured: Array, G: Array | None, h: Array | None) -> None:
         joints = self._joints
         self._tip_caps = self._caps(self._halfway)
-        self._steady = self._ideal_box = self._capped(joints.steady_box())
+        self._steady = self._capped(joints.steady_box())
         if self._set_point:
-            self._ideal_box = self._capped(self._set_point.narrowed(self._steady, measured))
+            self._lead_box = self._capped(self._set_point.narrowed(self._steady, measured))
         self._contact_rows = []
         for contact in self._contacts(self._halfway):
             row, way_out = limits.contact_row(contact, joints, self._halfway, self._scale)

@@ -144,11 +144,11 @@ cdef extern from "internal.h" nogil:
         const double *dead_band
         const double *resolution
         int64_t tick
-        double clock, scale
+        double clock, scale, lost
     ctypedef struct armqp_reference:
         const double *samples
         const double *aims
         const int *modes
         int64_t first, count
-        double end
+        double early, end
     int64_t armqp_rollout(armqp_controller *, armqp_plant *, const armqp_reference *, const armqp_input *, const double *, const double *, double *, int64_t)

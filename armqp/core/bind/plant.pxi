@@ -21,14 +21,14 @@ cdef class Plant:
         self.restart_clock()
 
     def restart_clock(self):
-        self.core.clock, self.core.scale = 0, 1
+        self.core.clock, self.core.scale, self.core.lost = 0, 1, 0
 
     @property
     def clock(self):
         """The reference's time in ticks; infinite once its last tick has run."""
         return self.core.clock
 
-    def run(self, ControllerCore driver not None, samples, aims, first, end, const int[::1] modes, extras, noise, lengths, log):
+    def run(self, ControllerCore driver not None, samples, aims, double early, first, end, const int[::1] modes, extras, noise, lengths, log):
         """Fill rows of `log`, and return how many. `extras` is (linear, G, h), each checked or None."""
         cdef armqp_reference path
         cdef int64_t ticks = len(log)
@@ -36,8 +36,9 @@ cdef class Plant:
         if driver.n != self.n or first > self.core.clock or len(modes) != driver.tasks:
             raise IndexError(first)
         path.samples = data_of(samples, len(samples), self.n if modes[0] == FOLLOW_JOINTS else 16 * driver.tasks)
-        path.aims = NULL if aims is None else data_of(aims, len(samples), 16 * driver.tasks)
-        path.modes, path.first, path.count, path.end = &modes[0], first, len(samples), end
+        path.early, path.count = early, len(samples) - int(np.ceil(early))
+        path.aims = NULL if aims is None else data_of(aims, path.count, 16 * driver.tasks)
+        path.modes, path.first, path.end = &modes[0], first, end
         cdef armqp_input given
         memset(&given, 0, sizeof(given))
         linear, G, h = extras

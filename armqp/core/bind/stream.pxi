@@ -65,6 +65,8 @@ cdef class StreamCore:
             self.ready(), time, <double *>cnp.PyArray_DATA(poses), <double *>cnp.PyArray_DATA(twists)
         ):
             as_time("now", now)
+            if isfinite(armqp_stream_age(self.core, LATEST_TIME)):
+                raise InputError(f"now is {now}, over an hour before every sample. Use one clock for both")
             raise InputError("the stream has no target yet. Until then, its age is infinite")
         return (poses, twists) if as_it_is else self._as_pushed(poses, twists)
 

@@ -65,6 +65,8 @@
 #define LONGEST_TICK 3.0
 
 /* Position drives. */
+/* The arm goes on without a joint that loses less than this share of the fastest one's speed. */
+#define MINOR_PART 0.1
 #define LAST_LEAD 0.25 /* the share of max_lead in which a joint counts as blocked */
 /* A set-point's travel, fading with the servos' lag, is how far a pure lag trails. A pure delay of
  * that time trails by up to e / (e - 1) times as much. */

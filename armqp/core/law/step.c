@@ -22,6 +22,8 @@ INLINE void write_command(const controller *c, double *qd, double *q) {
 HOT bool armqp_controller_step(armqp_controller *c, const armqp_input *in, double *qd, double *q,
                                armqp_report *report) {
     int count = c->setup.task_count;
+    armqp_report unwanted;
+    if (!report) report = &unwanted;
     if (!in->q || !all_finite(in->q, c->setup.n)) return false;
     if (!(in->elapsed >= 0 && in->elapsed < INFINITY)) return false;
     if (in->twists && !all_finite(in->twists, 6 * count)) return false;
@@ -37,6 +39,8 @@ HOT bool armqp_controller_step(armqp_controller *c, const armqp_input *in, doubl
 bool armqp_controller_stop(armqp_controller *c, const double *measured, double elapsed, double *qd,
                            double *q, armqp_report *report) {
     int n = c->setup.n;
+    armqp_report unwanted;
+    if (!report) report = &unwanted;
     bool watches = c->setup.position_drive && measured && all_finite(measured, n);
     if (watches) commanded_posture(c, measured);
     if (c->setup.position_drive && !c->state.clocks->has_set_point) return false;

@@ -55,7 +55,7 @@ INLINE void fill_cost(controller *c, const armqp_input *in) {
 
 /* Only the ideal command waits for joints that trail. The tick's box stays that of the limits, so
  * that the stop check has the last word. Returns whether one does trail. */
-static bool wait_for_servos(controller *c, const double *measured) {
+static bool wait_for_servos(controller *c, const double *measured, double *ideal) {
     const motion *m = &c->motion;
     controller_scratch *w = &c->scratch;
     if (!m->gradual) {
@@ -65,6 +65,10 @@ static bool wait_for_servos(controller *c, const double *measured) {
     if (watch_servos(&c->state.set_point, m, measured) == FOLLOWING) return false;
     bound_lead(&c->state.set_point, m, measured, w->steady_lb, w->steady_ub);
     if (c->setup.capped) cap_return(&w->tips, w->steady_lb, w->steady_ub);
+    wait_together(m, w->steady_lb, w->steady_ub, ideal);
+    /* A joint that is led back may need the others to make room. */
+    cascade_begin(&w->cascade, w->steady_lb, w->steady_ub, ideal, w->cascade.objective_rows);
+    settle_limits(c);
     return true;
 }
 
@@ -158,11 +162,11 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
     bool outside = fill_steady_box(m, w->steady_lb, w->steady_ub);
     if (outside && setup->capped) cap_return(&w->tips, w->steady_lb, w->steady_ub);
     if (m->gradual) fill_tick_box(m, w->steady_lb, w->steady_ub, w->lb, w->ub);
-    bool blocked = setup->position_drive && wait_for_servos(c, in->q);
 
     /* The two passes, and the two last resorts. */
     int level_count = in->joint_velocity ? 0 : setup->level_count;
     armqp_tick_status status = find_ideal(c, level_count);
+    bool blocked = setup->position_drive && wait_for_servos(c, in->q, command);
     EACH_BLOCK(j, m->stride)
         AT(w->ideal + j) = AT(command + j) = only(lane_below(j, m->n), AT(command + j));
     if (m->gradual) {

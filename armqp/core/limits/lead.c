@@ -71,3 +71,14 @@ void bound_lead(const set_point *s, const motion *m, const double *measured, dou
         lb[j] = clip(-speed_within(m, j, room[0], -1), lb[j], ub[j]);
     }
 }
+
+void wait_together(const motion *m, const double *lb, const double *ub, double *command) {
+    double minor = MINOR_PART * usage(m, command, m->per_unit) + HELD, share = 1;
+    for (int j = 0; j < m->n; j++) {
+        double allowed = clip(command[j], lb[j], ub[j]);
+        double lost = fabs(command[j] - allowed) * m->per_unit[j];
+        double kept = allowed * command[j] > 0 ? smaller(allowed / command[j], 1) : 0;
+        share = smaller(larger(kept, 1 - lost / minor), share);
+    }
+    for (int j = 0; j < m->n; j++) command[j] = clip(share * command[j], lb[j], ub[j]);
+}

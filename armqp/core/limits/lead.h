@@ -24,5 +24,8 @@ following watch_servos(const set_point *s, const motion *m, const double *measur
 /* Narrows the box for the joints that trail, as far as it allows. */
 void bound_lead(const set_point *s, const motion *m, const double *measured, double *lb,
                 double *ub);
+/* Slows the whole command until it fits that box. If the other joints made up for one that is
+ * blocked, they could swing far. Only a joint with a minor part in the motion is left behind. */
+void wait_together(const motion *m, const double *lb, const double *ub, double *command);
 
 #endif

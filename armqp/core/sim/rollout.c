@@ -111,7 +111,7 @@ HOT int64_t armqp_rollout(controller *c, plant *arm, const reference *path,
         } else {
             for (int k = 0; k < tasks; k++) {
                 frame target = pose_at(&aims, k, tasks, arm->clock);
-                frame truth = path->aims ? pose_at(path, k, tasks, arm->clock) : target;
+                frame truth = path->aims ? pose_at(path, k, tasks, arm->clock + arm->lost) : target;
                 frame_to(&target, aimed + 16 * k);
                 frame_to(&truth, poses + 16 * k);
                 twist_ahead(&aims, k, tasks, arm, &target, dt, twists + 6 * k);
@@ -135,6 +135,9 @@ HOT int64_t armqp_rollout(controller *c, plant *arm, const reference *path,
         for (int k = 0; k < tasks; k++)
             slows &= c->setup.frames[k].task.level > 0 || path->modes[k] == FOLLOW_PATH;
         arm->scale = slows ? report.scale : 1;
+        /* Servos trail by a time. While the clock is slowed, that is less of the path. */
+        if (path->early > 0)
+            arm->lost += (path->early * (1 - arm->scale) - arm->lost) * -expm1(-1 / path->early);
         double advanced = arm->clock + arm->scale * (arm->elapsed / dt);
         arm->clock = arm->clock < path->end ? smaller(advanced, path->end) : INFINITY;
     }

@@ -8,6 +8,7 @@
 #define LONGEST_INTERVAL 1.4
 #define WINDOW 0.6
 #define SHORTEST_WINDOW 1e-3
+#define BURST 0.1 /* samples this close have piled up, and only the last of them counts */
 
 enum {
     MOST_TASKS = 256,
@@ -127,11 +128,13 @@ static double time_of(armqp_stream *s, double stamp, const placing *sample) {
 
 /* Samples that come too late for their times are all played later, so that the line need not leap.
  * That latency changes only when a sample would be reached too soon, or later than jitter needs. */
+static void adapt_latency(armqp_stream *s, double stamp) {
+    double longest = LONGEST_INTERVAL * s->period;
+    double soonest = s->head + clip(stamp - s->newest, 0.5 * s->period, longest);
+    s->latency = larger(clip(s->latency, soonest - stamp, s->head + longest - stamp), 0);
+}
+
 static void append(armqp_stream *s, double time, double stamp, const placing *sample) {
-    double soonest =
-        s->head + clip(stamp - s->newest, 0.5 * s->period, LONGEST_INTERVAL * s->period);
-    double latest = s->head + LONGEST_INTERVAL * s->period;
-    s->latency = larger(clip(s->latency, soonest - stamp, latest - stamp), 0);
     time += s->latency;
     while (s->count && knot_at(s, s->count - 1)->time >= time) s->count--;
     insert(s, s->count, time, stamp, sample);
@@ -142,8 +145,23 @@ static void append(armqp_stream *s, double time, double stamp, const placing *sa
 static void withdraw_from(armqp_stream *s, double stamp) {
     int played = knots_until(s, s->head);
     while (s->count > played && knot_at(s, s->count - 1)->stamp >= stamp) s->count--;
-    s->newest = -INFINITY;
+    s->newest = stamp;
     s->pace.samples = 0;
+}
+
+/* As far as the last reading of the stream tells the time. */
+INLINE bool lies_ahead(const armqp_stream *s, double stamp) {
+    return stamp > s->head + s->setback + 0.5 * s->period;
+}
+
+/* Whether all that follows this sample lies far ahead, while this one carries on in the present.
+ * Those were stamped wrongly, and would keep the stream from ever going stale. */
+static bool later_are_astray(const armqp_stream *s, double stamp) {
+    double far = larger(stamp, s->head + s->setback) + BEAT_MEMORY * s->period;
+    if (s->newest < far || lies_ahead(s, stamp) || stamp < s->head) return false;
+    int near = s->count;
+    while (near && knot_at(s, near - 1)->stamp >= far) near--;
+    return !(near && knot_at(s, near - 1)->stamp >= stamp);
 }
 
 /* The sample that has the same place in the sequence as this stamp, or -1. */
@@ -174,7 +192,9 @@ static void fill_in(armqp_stream *s, double stamp, const placing *sample, int ri
 }
 
 static void push_one(armqp_stream *s, double stamp, const placing *sample) {
-    if (stamp <= s->newest) {
+    if (later_are_astray(s, stamp)) {
+        withdraw_from(s, stamp);
+    } else if (stamp <= s->newest) {
         int rival = rival_of(s, stamp);
         const knot *held = rival < 0 ? NULL : knot_at(s, rival);
         if (held && distance_to(s, held, sample) == 0) return;
@@ -182,8 +202,26 @@ static void push_one(armqp_stream *s, double stamp, const placing *sample) {
         bool revises = stamp == s->newest || (held && held->stamp > s->head + s->setback);
         if (!revises) return fill_in(s, stamp, sample, rival);
         withdraw_from(s, held ? smaller(held->stamp, stamp) : stamp);
+    } else if (stamp < s->newest + BURST * s->period && !lies_ahead(s, stamp)) {
+        withdraw_from(s, s->newest);
     }
-    append(s, time_of(s, stamp, sample), stamp, sample);
+    double time = time_of(s, stamp, sample);
+    adapt_latency(s, stamp);
+    append(s, time, stamp, sample);
+}
+
+/* A plan keeps its times, and loses the samples that come too late to be reached calmly. A record
+ * of the past is played whole, and later. Returns the first sample to take. */
+static int begin_chunk(armqp_stream *s, const double *times, int count) {
+    int first = 0;
+    if (lies_ahead(s, times[count - 1] - s->origin)) {
+        s->latency = 0;
+        while (first < count - 1 && times[first] - s->origin < s->head + 0.5 * s->period) first++;
+    } else {
+        adapt_latency(s, times[0] - s->origin);
+    }
+    withdraw_from(s, times[0] - s->origin - 0.5 * s->period);
+    return first;
 }
 
 static bool is_chunk(const armqp_stream *s, const double *poses, const double *times, int count) {
@@ -200,11 +238,10 @@ bool armqp_stream_push(armqp_stream *s, const double *poses, const double *times
     if (!s->count) s->origin = times[0];
     pin_head(s);
     make_room(s, count);
-    if (count > 1) withdraw_from(s, times[0] - s->origin - 0.5 * s->period);
-    for (int i = 0; i < count; i++) {
+    for (int i = count > 1 ? begin_chunk(s, times, count) : 0; i < count; i++) {
         placing sample[s->tasks];
-        for (int task = 0; task < s->tasks; task++, poses += 16) {
-            frame pose = frame_from(poses);
+        for (int task = 0; task < s->tasks; task++) {
+            frame pose = frame_from(poses + 16 * (i * s->tasks + task));
             sample[task] = (placing){pose.origin, quaternion_of(&pose)};
         }
         double stamp = times[i] - s->origin;

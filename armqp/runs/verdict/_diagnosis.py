@@ -12,6 +12,7 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp.control._hindrance import RATE_STATUSES, hindrance
+from armqp.control._stream import Stream
 from armqp.control._task import task_pose
 from armqp.planning._dexterity import Dexterity
 from armqp.runs._log import WORDS, Log
@@ -106,18 +107,24 @@ class _Miss:
         return stuck or self._near_a_singularity() or unreachable or self._blocked() or self._late()
 
     def _is_off_its_set_point(self) -> bool:
-        """By enough to make up most of the miss."""
+        """By enough to make up most of the miss, as that begins or soon after."""
         if self.controller.drive != "position":
             return False
-        postures = self.log.q[self.tick], expected_posture(self.scenario, self.log, self.tick)
+        last = np.searchsorted(self.log.t, self.log.t[self.tick] + self.memory) - 1
+        ticks = np.unique(np.linspace(self.tick, max(last, self.tick), 20).astype(int))
+        return self.status == "blocked" or any(map(self._servos_explain, ticks))
+
+    def _servos_explain(self, tick: int) -> bool:
+        postures = self.log.q[tick], expected_posture(self.scenario, self.log, tick)
         actual, expected = (task_pose(self.arm, self.track.task, q) for q in postures)
         apart = actual - expected
         offs = np.linalg.norm(apart[:3, 3]), np.linalg.norm(apart[:3, :3]) / np.sqrt(2)
-        for kind, off in zip(("position", "orientation"), offs, strict=True):
-            error = self.log.of_task(f"{kind}_error", self.task)[self.tick]
-            if getattr(self.track.check, f"{kind}_tolerance") < error < 2 * off:
-                return True
-        return self.status == "blocked"
+        return any(
+            getattr(self.track.check, f"{kind}_tolerance")
+            < self.log.of_task(f"{kind}_error", self.task)[tick]
+            < 2 * off
+            for kind, off in zip(("position", "orientation"), offs, strict=True)
+        )
 
     def _most_hindered(self) -> int:
         """What hinders most around the miss says more than what came first."""
@@ -237,10 +244,12 @@ class _Miss:
         if self.status == "tool_speed":
             return self._felt(Cause.TOO_FAST, "the path is too fast: ")
         in_the_loop = self.controller.drive == "velocity"
-        if not hindered and self.scenario._file.stream:
-            return Diagnosis(
-                Cause.STREAM, ", as the stream's targets are too far apart for the path"
-            )
+        if not hindered and (stream := self.scenario._file.stream):
+            usual = Stream(stream.rate, smoothing=stream.smoothing).delay
+            if stream.delay is not None and stream.delay < usual:
+                return Diagnosis(Cause.STREAM, ", as the stream's delay is too short for its rate")
+            why = ", as the stream's targets are too far apart for the path"
+            return Diagnosis(Cause.STREAM, why)
         if in_the_loop and not hindered and (plant.lag or plant.delay):
             return Diagnosis(Cause.SERVOS, ", as the servos lag: the path is too fast for them")
         # Feedback on the noise alone can take the joints to their acceleration limits.

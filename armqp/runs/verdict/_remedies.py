@@ -57,7 +57,7 @@ class Remedies:
             Cause.SOLVER_BUDGET: [self._budget],
             Cause.SERVOS: [self._true_lag] if by_position else [self._stretched, self._servo_lag],
             Cause.SAG: [self._margins],
-            Cause.STREAM: [self._stretched],
+            Cause.STREAM: [self._usual_stream, self._stretched],
             Cause.NOISE: [self._calmer, self._margins],
             Cause.LONG_TICKS: [self._shorter_ticks, self._stretched],
             Cause.NOT_AVOIDED: [self._avoiding],
@@ -222,6 +222,11 @@ class Remedies:
             yield told
         for way in (self._margins, self._stretched):
             yield from (told | settings for settings in way())
+
+    def _usual_stream(self) -> Options:
+        stream = self.scenario._file.stream
+        if given := [key for key in ("delay", "smoothing") if getattr(stream, key) is not None]:
+            yield {f"stream.{key}": None for key in given}
 
     def _calmer(self) -> Options:
         controller = self.scenario._probe
