@@ -85,6 +85,21 @@ def test_the_other_joints_wait_for_one_that_is_jammed():
     assert abs(run.sent - q).max() < 0.5
 
 
+def test_under_a_low_jerk_limit_the_set_point_does_not_hammer_a_jammed_joint():
+    controller = by_position(PANDA.with_limits(qddd_max=30), 0.01, servo_lag=0.01)
+    jam = Servos(PANDA.home, 0.01, held=np.arange(7) == 1)
+    sent = follow(controller, jam, moved(HOME, -0.05, 0.1, 0.05), 4).sent[:, 1]
+    assert abs(sent - PANDA.home[1]).max() > 0.1 and np.ptp(sent[200:]) < 0.002
+
+
+def test_servos_that_are_slower_than_stated_slow_the_tool_on_its_line():
+    controller = by_position(armqp.load_arm("panda"), task="position", slow_down=True)
+    run = follow(controller, Servos(PANDA.home, lag=0.5), moved(HOME, 0.1, 0.3), 6)
+    offsets = np.array([(PANDA.fk(q) - HOME)[:3, 3] for q in run.sent])
+    assert "blocked" in run.statuses and offsets[-1] == pytest.approx([0.1, 0.3, 0], abs=1e-4)
+    assert abs(np.cross(offsets, [0.1, 0.3, 0])).max() / np.hypot(0.1, 0.3) < 0.001
+
+
 def test_a_hand_that_is_pushed_aside_does_not_hold_up_the_other():
     arm, q = robot("baxter")
     controller = by_position(arm, task=[armqp.Task(tip, "position") for tip in arm.tips])

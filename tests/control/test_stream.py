@@ -226,6 +226,20 @@ def test_its_memory_is_bounded(reads):
     assert stream.at(1.0)[0][0, 3] > 20_000
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_any_mix_of_calls_leaves_it_among_its_samples(seed):
+    rng, stream, now = np.random.default_rng(seed), armqp.Stream(100, delay=[None, 0][seed % 2]), 0
+    for _ in range(400):
+        count, start = rng.choice([1, 2, 4096], p=[0.7, 0.28, 0.02]), rng.normal(0, 0.1)
+        times = now + start * rng.choice([1, 100]) + np.cumsum(rng.uniform(1e-4, 0.02, count))
+        poses = np.tile(np.eye(4), (count, 1, 1))
+        poses[:, 0, 3] = rng.random(count)
+        stream.push(*((poses, times) if count > 1 else (poses[0], times[0])))
+        now += rng.choice([0, 0.001, 0.03, -0.01, 20])
+        pose, twist = stream.at(now)
+        assert -1e-9 < pose[0, 3] < 1 + 1e-9 and abs(twist[0]) < 1.001 / 0.006
+
+
 def test_an_empty_stream_is_stale_and_has_no_target():
     stream = armqp.Stream(10)
     stream.push(at_x(1), 5.0)
