@@ -41,6 +41,6 @@ test_sanitized() (
     LD_PRELOAD="$(cc -print-file-name=libasan.so) $(cc -print-file-name=libstdc++.so.6)"
     export LD_PRELOAD PYTHONPATH="$work/$1" ASAN_OPTIONS=detect_leaks=0:malloc_context_size=2:quarantine_size_mb=32
     nm -D "$(loaded_core python)" | grep __asan_init
-    # These two spend their time on files, and run the core as the others do.
-    pytest -q -n auto --capture=sys -k 'not (processes_share or saved_whole)' "${core_tests[@]}"
+    # These spend their time on files or physics, and run the core as the others do.
+    pytest -q -n auto --capture=sys -k 'not (processes_share or saved_whole or mujocos)' "${core_tests[@]}"
 )

@@ -26,6 +26,8 @@ def overview(summary: Summary) -> dict[str, str]:
         rows["Drive"] = f"position, up to {joint['peak_lead']:.3g} rad ahead of {joint['name']}"
     if "stream" in s:
         rows["Targets"] = f"a stream at {s['stream']['rate']:g} Hz"
+    if "delay" in s:
+        rows["Delay"] = f"{1e3 * s['delay']:.3g} ms behind the targets, not counted in the errors"
     for use, names in s.get("columns", {}).items():
         rows[f"Columns {use}"] = _some(names) or "none"
     if "interpolation" in s:

@@ -11,6 +11,7 @@ from armqp.files._toml import FORMAT
 from armqp.runs._limits import KINDS, on_limit, past_limit, room
 from armqp.runs._log import WORDS, WORK, Log
 from armqp.runs.verdict._text import verdict_of
+from armqp.sim._aims import Aims
 from armqp.sim._objects import plain_values
 from armqp.sim._scenario import Scenario
 from armqp.sim._tracks import task_tables
@@ -32,6 +33,7 @@ def summarize(scenario: Scenario, log: Log, notes: list[str], advise: bool) -> d
         "method": scenario._options["method"],
         "drive": scenario._options["drive"],
         **({"stream": stream.model_dump()} if (stream := scenario._file.stream) else {}),
+        **({"delay": delay} if (delay := Aims(scenario).head_start) else {}),
         "dt": log.dt,
         "ticks": len(log.t),
         "duration": log.t[-1],

@@ -1,12 +1,14 @@
 """What the controller is given of a path: early for servos that trail, and maybe as a stream."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from armqp._checks import Array
 from armqp.control._stream import Stream
 from armqp.sim._scenario import Scenario
+from armqp.sim._tracks import poses_of
 
 Sampler = Callable[[Array], Array]
 
@@ -15,8 +17,9 @@ class Aims:
     """Targets by the path's time. They are sent `head_start` seconds early, so that the log's
     errors leave out a delay that is known and only makes the arm late."""
 
-    def __init__(self, scenario: Scenario, poses: Sampler) -> None:
-        self._poses, self._table = poses, scenario._file.stream
+    def __init__(self, scenario: Scenario) -> None:
+        self._poses = partial(poses_of, scenario._tracks, scenario.paths)
+        self._table = scenario._file.stream
         self._early = np.array(
             [track.shape not in ("targets", "jog") for track in scenario._tracks]
         )

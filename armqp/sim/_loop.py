@@ -87,15 +87,11 @@ def run_scenario(
                 f"{move.miss:.3g} away, in metres and radians together. The verdict says why. "
                 "Often the path's units or frame are wrong, or the tip is."
             )
-    aims = Aims(scenario, poses)
+    aims = Aims(scenario)
     if aims.head_start:
         lead_in = max(math.ceil(aims.head_start / loop.dt - 1e-6), 2) * loop.dt
         loop.follow(
             lambda t: poses(0 * t), lead_in - loop.dt, modes, aims=lambda t: aims.at(t - lead_in)
-        )
-        notes.append(
-            f"The arm runs {1e3 * aims.head_start:.3g} ms behind the source of its targets. "
-            "The errors leave that delay out."
         )
     approach_ticks = loop.ticks
     if until_it_misses:

@@ -45,6 +45,7 @@ def test_the_run_folder_and_the_export_hold_the_set_points(tmp_path):
         {"duration": 3, "plant.sag": 0.01, "position_tolerance": 0.1, "orientation_tolerance": 0.1},
     )
     saved = armqp.load_run(run.save(tmp_path / "run"))
+    assert saved.summary["delay"] == pytest.approx(0.02 + 1.7 / 15)
     assert_array_equal(set_points(saved), set_points(run))
     assert_array_equal(armqp.simulate(saved.scenario).q, run.q)
     rows = np.loadtxt(saved.export(tmp_path / "motion.csv"), delimiter=",", skiprows=1)
