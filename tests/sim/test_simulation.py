@@ -22,6 +22,8 @@ LEAVES_ITS_PATH = (
     "collision",
     "teaching",
 )
+# The others have ideal joints, and a fresh target on every tick.
+WITHIN = {"panda-camera": 1e-3, "panda-position-servos": 1e-3, "puma560-hobby-servos": 0.05}
 SMALL = (
     'arm = "planar3"\n\n[path]\nshape = "circle"\nduration = 0.5\nradius = 0.01\n\n[controller]\n'
 )
@@ -46,7 +48,7 @@ def test_shipped_scenarios_keep_their_limits(name):
     assert not run.summary["limits_crossed"]
     assert not run.summary["notes"]
     if not name.endswith(LEAVES_ITS_PATH):
-        assert true_error(run).max() < 1e-5
+        assert true_error(run).max() < WITHIN.get(name, 1e-5)
 
 
 @pytest.mark.parametrize("name", ["puma560-singular", "puma560-half-turn", "panda-jumps"])
