@@ -48,9 +48,10 @@ def write_setup(file: Any, content: bytes, overwrite: bool) -> Path:
     if cause := load_error(content):
         raise InputError(f"the C library could not load this controller: {cause}")
     path = Path(file).expanduser()
-    if path.is_file() and not (overwrite or _is_setup(path)):
+    overwrite = overwrite or _is_setup(path)
+    if path.is_file() and not overwrite:
         raise FileError("this is no earlier export. To replace it, use overwrite=True", path)
-    with writing_file(path, overwrite or _is_setup(path)) as staged:
+    with writing_file(path, overwrite) as staged:
         staged.write_bytes(content)
     return path
 

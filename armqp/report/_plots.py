@@ -56,13 +56,13 @@ def joint_panels(figure: Figure, record: Record, order: int, remark: str = "") -
 
 
 def _draw_joints(order: int, figure: Figure, record: Record) -> None:
-    log, remark = record.log, " (dashed: limits; amber: on a limit)"
-    if with_set_points := order == 0 and log.set_point(0) is not None:
-        remark = " (black: set-points;" + remark.replace("(", "")
+    log = record.log
+    with_set_points = order == 0 and log.set_point(0) is not None
+    remark = f" ({'black: set-points; ' * with_set_points}dashed: limits; amber: on a limit)"
     for j, axes in joint_panels(figure, record, order, remark).items():
         curve(axes, log.t, log.derivative(order, j))
-        if with_set_points:
-            curve(axes, log.t, log.values[f"q_set_{j + 1}"], color="black", linewidth=0.5)
+        if order == 0 and (sent := log.set_point(j)) is not None:
+            curve(axes, log.t, sent, color="black", linewidth=0.5)
         shade(axes, log.t, on_limit(record.scenario.arm, log, j, order))
         _mark_approach(axes, record)
         low, high = axes.get_ylim()

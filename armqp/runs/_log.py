@@ -1,6 +1,7 @@
 """A run's log. Row k is the state at t_k and the command sent then."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,7 @@ class Log:
         """What was sent to a position drive."""
         return self.values.get(f"q_set_{joint + 1}")
 
-    @property
+    @cached_property
     def commanded_q(self) -> Array:
         """The joints' motion, or with a position drive the set-point that each tick found."""
         if self.set_point(0) is None:

@@ -51,10 +51,8 @@ class Aims:
 
     def _played(self, tick: int) -> Array:
         assert self._table
-        now, (rate, jitter) = (
-            tick * self._dt + self.head_start,
-            (self._table.rate, self._table.jitter),
-        )
+        now = tick * self._dt + self.head_start
+        rate, jitter = self._table.rate, self._table.jitter
         while self._next_stamp <= max(now, 0):
             self._stream.push(self._poses(np.array([self._next_stamp]))[0], self._next_stamp)
             self._sent += 1

@@ -11,15 +11,11 @@ from armqp.core._native import Plant
 from armqp.sim._schema import ScenarioFile
 
 WRAP_FROM = {"unwrapped": math.nan, "signed": -math.pi, "positive": 0.0}
-# The shortest tick that the limits allow for is a tenth of dt.
-MOST_JITTER = 0.9
 
 
 def joint_flaws(file: ScenarioFile, arm: Arm) -> Array:
     """Each joint's sag, dead band and resolution."""
     plant = file.plant
-    if plant.jitter > MOST_JITTER * file.dt:
-        raise InputError(f"jitter must be at most {MOST_JITTER} dt, {MOST_JITTER * file.dt:g} s")
     names = ("sag", "dead_band", "counts")
     sag, dead_band, counts = (one_or_each(name, getattr(plant, name), arm.n) for name in names)
     if (sag.any() or dead_band.any()) and file.controller.drive != "position":

@@ -28,6 +28,8 @@ from armqp.sim._source import Source
 from armqp.sim._tracks import Track, make_tracks, task_tables
 
 MAX_TICKS = 10_000_000
+# The shortest tick that the limits allow for is a tenth of dt.
+MOST_JITTER = 0.9
 EXTRAS = ("linear", "G", "h")
 
 PathSource = Path | Callable[[float], Any] | Mapping[str, Any] | str | os.PathLike[str]
@@ -192,6 +194,10 @@ class Scenario:
                     f"the run is too long: {ticks:.3g} ticks, and the limit is {MAX_TICKS:,}"
                 )
         with source.blame("plant"):
+            if file.plant.jitter > MOST_JITTER * file.dt:
+                raise InputError(
+                    f"jitter must be at most {MOST_JITTER} dt, {MOST_JITTER * file.dt:g} s"
+                )
             joint_flaws(file, arm)
         with source.blame("stream"):
             _check_stream(file, tracks)

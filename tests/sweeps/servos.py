@@ -187,3 +187,4 @@ if __name__ == "__main__":
     for name in results[0][0]:
         values = np.array([found[name] for found, _ in results])
         print(name, values.sum() if values.dtype == bool else f"worst {values.max():.3g}")
+    print(f"a sagging SO-101 holds its tip for an hour within {sagging_so101(3600)[0].max():.3g}")

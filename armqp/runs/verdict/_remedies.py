@@ -208,8 +208,7 @@ class Remedies:
 
     def _servo_lag(self) -> Options:
         plant = self.scenario._file.plant
-        lag = plant.lag + plant.delay
-        if lag > self.options["servo_lag"]:
+        if (lag := plant.lag + plant.delay) > self.options["servo_lag"]:
             allowed = {"controller.servo_lag": _two_digits(lag * (1 - 1e-9), math.ceil)}
             yield allowed | self._defaults("gain", "limit_time")
 
