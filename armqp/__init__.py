@@ -12,6 +12,8 @@ from armqp._load import load_arm
 from armqp.arms._arm import Arm
 from armqp.arms._planar import planar_arm
 from armqp.control._controller import Controller
+from armqp.control._joint_task import JointTask
+from armqp.control._look_at import LookAt
 from armqp.control._objectives import (
     BiCriteria,
     DriftFree,
@@ -21,6 +23,7 @@ from armqp.control._objectives import (
     Posture,
 )
 from armqp.control._obstacles import Box, Capsule, Cylinder, Plane, Sphere
+from armqp.control._row_task import RowTask
 from armqp.control._stream import Stream
 from armqp.control._task import Task
 from armqp.control._tick_qp import TickQP
@@ -39,10 +42,11 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Arm", "BiCriteria", "Box", "Capsule", "Command", "CommandStatus", "Controller", "Cylinder",
-    "DriftFree", "FileError", "InputError", "JointCentering", "LeastVelocity", "Manipulability",
-    "ModelWarning", "Path", "Plane", "Posture", "Result", "Run", "Scenario", "Solver", "Sphere",
-    "Status", "Stream", "Task", "TickQP", "load_arm", "load_path", "load_run", "load_scenario",
-    "planar_arm", "register_qpsolvers", "retime", "simulate", "solve",
+    "DriftFree", "FileError", "InputError", "JointCentering", "JointTask", "LeastVelocity",
+    "LookAt", "Manipulability", "ModelWarning", "Path", "Plane", "Posture", "Result", "RowTask",
+    "Run", "Scenario", "Solver", "Sphere", "Status", "Stream", "Task", "TickQP", "load_arm",
+    "load_path", "load_run", "load_scenario", "planar_arm", "register_qpsolvers", "retime",
+    "simulate", "solve",
 ]  # fmt: skip
 
 # Simulation needs SciPy and pydantic, which a control loop should not wait for.

@@ -1,6 +1,8 @@
 """A chain or a tree of joints, with its limits."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -18,6 +20,11 @@ RATES = ("qd_max", "qdd_max", "qddd_max")
 LIMITS = {"q_min": -np.inf, "q_max": np.inf} | dict.fromkeys(RATES, np.inf)
 # Among joints' names, it stands for all that are not named.
 THE_REST = "*"
+
+BASE_JOINTS, BASE_LINK = ("base_x", "base_y", "base_yaw"), "mobile_base"
+# In the order of the core's numbers, from 1.
+BASE_KINDS = ("planar", "differential")
+BASE_WEIGHT = 100.0
 
 PerJoint: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 
@@ -85,6 +92,18 @@ class Shapes(NamedTuple):
     """For each range of the joints that has been asked for."""
 
 
+class MobileBase(NamedTuple):
+    """The arm's first three joints are this."""
+
+    kind: str
+    max_speed: float
+    max_spin: float
+    weight: float
+    size: tuple[float, ...] | None
+    mount: tuple[tuple[float, ...], ...] = ()
+    """The pose of the arm's own base on it."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Arm:
     """An immutable arm, from `load_arm` or `planar_arm`. Limits are infinite where absent."""
@@ -113,6 +132,7 @@ class Arm:
     _source: dict[str, Any] | None = None
     """The arguments of `load_arm`, from which the viewer finds the meshes."""
     _poses: dict[str, Array] = field(default_factory=dict)
+    _base: MobileBase | None = None
     _model: Model = field(init=False)
 
     def __post_init__(self) -> None:
@@ -128,6 +148,11 @@ class Arm:
         for name, low, high in zip(self.joint_names, self.q_min, self.q_max, strict=True):
             if not (low <= high and low < np.inf and high > -np.inf):
                 raise InputError(f"joint {name!r} has no range: q_min is {low} and q_max {high}")
+        if is_differential(self) and np.isfinite([self.q_min[:2], self.q_max[:2]]).any():
+            raise InputError(
+                "a differential base cannot keep a range of base_x or base_y. "
+                "Give q_min and q_max for the other joints by name, and fence it in with obstacles"
+            )
         home = as_vector("home", self.home, self.n).clip(self.q_min, self.q_max)
         object.__setattr__(self, "home", frozen(home))
         object.__setattr__(self, "_model", Model(self.n, joint_table(self)))
@@ -174,7 +199,8 @@ class Arm:
 
     def skeleton(self, q: ArrayLike, tip: str | None = None) -> Array:
         """The joints' origins on the way to the tip and then the tip, one per row."""
-        way = joints_above(self, frame_named(self, tip).body)
+        # A mobile base's slides begin at the world's origin, which is no part of the robot.
+        way = joints_above(self, frame_named(self, tip).body)[max(base_joint_count(self) - 1, 0) :]
         return np.vstack([self._model.bodies(q)[way, :3, 3], self.fk(q, tip)[:3, 3]])
 
     def with_limits(
@@ -205,6 +231,32 @@ class Arm:
         tool = Frame(body, offset @ as_pose("the tool's pose", pose))
         return replace(self, _frames=self._frames | {tip or self.tips[0]: tool})
 
+    def with_mobile_base(
+        self,
+        kind: str = "differential",
+        max_speed: float = 0.5,
+        max_spin: float = 1.0,
+        *,
+        size: ArrayLike | None = None,
+        mount: ArrayLike | object = None,
+        weight: float = BASE_WEIGHT,
+    ) -> "Arm":
+        """A copy that rides on wheels. Its q begins with the base's x, y and yaw in the world.
+
+        Args:
+            kind: "differential" drives along its x axis and turns. "planar" also slides sideways.
+            max_speed: A cap on the base's speed, in m/s.
+            max_spin: A cap on its turning, in rad/s.
+            size: The length, width and height of a box that is kept clear, as the links are.
+            mount: Where the arm stands on the base, as a point or a pose. The default is the middle
+                of the box's top.
+            weight: How many times the base's motion counts against that of a joint.
+        """
+        from armqp.arms._mobile_base import checked_base, mount_pose, on_base
+
+        base = checked_base(kind, max_speed, max_spin, weight, size)
+        return on_base(self, base, mount_pose(base, mount))
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Arm, tuple(getattr(self, f.name) for f in fields(self) if f.init)
 
@@ -224,6 +276,41 @@ def by_joint(arm: Arm, name: str, given: Any, present: Array) -> Any:
         elif joint != THE_REST:
             raise InputError(f"{name}: {unknown_name('joint', joint, arm.joint_names)}")
     return values
+
+
+def joint_indices(arm: Arm, name: str, joints: Iterable[Any]) -> list[int]:
+    """From names, or indices from 0."""
+    indices = []
+    for joint in joints:
+        if isinstance(joint, str):
+            if joint not in arm.joint_names:
+                kind = "joint" if name == "joints" else f"{name} joint"
+                raise InputError(unknown_name(kind, joint, arm.joint_names))
+            joint = arm.joint_names.index(joint)
+        whole = isinstance(joint, numbers.Integral) and not isinstance(joint, bool)
+        if not (whole and 0 <= joint < arm.n):
+            raise InputError(f"{name} must hold joint names or 0 to {arm.n - 1}, not {joint!r:.60}")
+        indices.append(int(joint))
+    return indices
+
+
+def is_differential(arm: Arm) -> bool:
+    return arm._base is not None and arm._base.kind == "differential"
+
+
+def base_joint_count(arm: Arm) -> int:
+    return len(BASE_JOINTS) if arm._base else 0
+
+
+def chassis_of(base: MobileBase | None) -> list[LinkCapsule]:
+    """The box of a mobile base, if it has one."""
+    if base is None or base.size is None:
+        return []
+    size, body = np.array(base.size), len(BASE_JOINTS) - 1
+    middle, longest = size * [0, 0, 0.5], np.eye(3)[size.argmax()] * size
+    corners = middle + size * np.array(list(itertools.product([-0.5, 0.5], repeat=3)))
+    ends, radius = middle + np.outer([-0.5, 0.5], longest), np.linalg.norm(size - longest) / 2
+    return [LinkCapsule(BASE_LINK, (body, body), ends, float(radius), corners)]
 
 
 def joint_positions(arm: Arm, name: str, given: Any) -> Array:
@@ -297,7 +384,7 @@ def reach_of(arm: Arm) -> float:
     strokes = np.where(strokes < 1e5, strokes, abs(arm.home))
     longest = 0.0
     for body, offset in (arm._frames[tip] for tip in arm.tips):
-        joints = [arm._joints[i] for i in joints_above(arm, body)]
+        joints = [arm._joints[i] for i in joints_above(arm, body)[base_joint_count(arm) :]]
         turning = [i for i, joint in enumerate(joints) if not joint.prismatic]
         below = joints[turning[0] + 1 :] if turning else joints
         length = sum(

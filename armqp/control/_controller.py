@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import itertools
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,21 +13,23 @@ from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_number, as_vector
 from armqp._errors import InputError, warn
-from armqp.arms._arm import Arm, frame_named, reach_of
+from armqp.arms._arm import BASE_KINDS, Arm, frame_named, reach_of
 from armqp.control import _settings
-from armqp.control._axes import Axes, TaskChoice
+from armqp.control._axes import TaskChoice
 from armqp.control._carried import Carried, Load, loads_from
 from armqp.control._objectives import Objectives, combine
 from armqp.control._obstacles import Obstacle, obstacle_table
 from armqp.control._shape_tables import robot_shapes, with_loads
 from armqp.control._start import likely_slip
-from armqp.control._task import Task, is_task_list, parse_tasks, task_table
+from armqp.control._task_list import ENABLED, AnyDrive, AnyTask, for_each_task, is_task_list, needs_input, parse_tasks, task_tables
 from armqp.control._tick_qp import TickQP
 from armqp.core._native import ControllerCore
 from armqp.core._problem import as_rows
 
 # Rows that `step(G=, h=)` can bring before the work space has to grow.
 SPARE_ROWS = 8
+# How much of the core's memory to save. Each includes the one before.
+MOTION, STATE, WARM_STARTS = range(3)
 
 
 class Controller(ControllerCore):
@@ -38,7 +40,8 @@ class Controller(ControllerCore):
     Args:
         arm: From `load_arm` or `planar_arm`.
         dt: The seconds between two ticks.
-        task: "pose", "position", "xy", "orientation", "pointing", axes such as "x y rz", or Tasks.
+        task: "pose", "position", "xy", "orientation", "pointing", axes such as "x y rz", or one or
+            more of Task, JointTask, LookAt and RowTask.
         objective: A name, an objective, a list of them, or names with weights.
         gain: Feedback on the task error, per second. The default is 20, or less if dt is long.
         weights: W, as one weight per joint or a full matrix.
@@ -69,7 +72,7 @@ class Controller(ControllerCore):
         self,
         arm: Arm,
         dt: float = 0.001,
-        task: TaskChoice | Task | Sequence[Task] = "pose",
+        task: TaskChoice | AnyTask | Sequence[AnyTask] = "pose",
         *,
         objective: Objectives = "least-velocity",
         gain: float | None = None,
@@ -96,8 +99,8 @@ class Controller(ControllerCore):
         if not isinstance(arm, Arm):
             raise InputError(f"arm must be an Arm, as from load_arm, not {arm!r:.60}")
         dt, lag = as_number("dt", dt), as_number("servo_lag", servo_lag, zero=True)
-        self._tooled = arm
-        self._arm, self._drives = arm, parse_tasks(arm, task, task_weights)
+        self._arm = self._tooled = arm
+        self._tasks, self._drives = parse_tasks(arm, task, task_weights)
         self._takes_lists, self._free = is_task_list(task), _settings.free_joints(arm, locked)
         response = _settings.response_time(drive, dt, lag)
         usual_gain = min(_settings.DEFAULT_GAIN, 1 / response)
@@ -127,7 +130,8 @@ class Controller(ControllerCore):
                 "servo_lag": lag,
             },
             "options": _settings.tick_options(method, tol, max_iter, time_limit, arm.n),
-            "W": _settings.joint_weights(weights, arm.n),
+            "W": _settings.joint_weights(weights, arm),
+            "base": BASE_KINDS.index(arm._base.kind) + 1 if arm._base else 0,
             "attractors": np.reshape(
                 [one.as_row() for one in cost.attractors], (-1, 2 + 2 * arm.n)
             ),
@@ -136,16 +140,16 @@ class Controller(ControllerCore):
         }
         self._setup["limits"] = self._limits(arm, self._setup["settings"])
         self._loads: list[Load] = []
-        self._setup |= self._geometry(arm)
+        self._setup |= self._geometry(arm, [True] * len(self._drives))
         self._rebuild(self._setup)
 
     def _limits(self, arm: Arm, settings: dict[str, Any]) -> Array:
         return _settings.limit_table(arm, self._free, self._leads, settings)
 
-    def _gains(self) -> list[float]:
+    def _gains(self, drives: Sequence[AnyDrive] = ()) -> list[float]:
         return [
             self._gain if drive.gain is None else _settings.feedback_gain(drive.gain, self.dt)
-            for drive in self._drives
+            for drive in drives or self._drives
         ]
 
     def _pulls(self) -> bool:
@@ -154,12 +158,12 @@ class Controller(ControllerCore):
             len(self._setup["attractors"]) or self._setup["settings"]["manipulability_gain"]
         )
 
-    def _geometry(self, arm: Arm) -> dict[str, Any]:
+    def _geometry(self, arm: Arm, enabled: Sequence[bool]) -> dict[str, Any]:
         """The parts of the set-up that depend on where the tools are."""
         self._robot = robot_shapes(arm, self._link_radius, self._self_collision)
         return with_loads(self._arm, self._robot, self._loads) | {
             "settings": self._setup["settings"] | {"length": reach_of(arm)},
-            "tasks": task_table(arm, self._drives, self._gains(), self._free),
+            **task_tables(arm, self._drives, self._gains(), self._free, enabled),
         }
 
     def _rebuild(self, setup: dict[str, Any], saved: bytes | None = None) -> None:
@@ -194,6 +198,16 @@ class Controller(ControllerCore):
     def gain(self) -> float:
         """The feedback gain in use, per second."""
         return self._gain
+
+    @property
+    def tasks(self) -> tuple[AnyTask, ...]:
+        """The tasks, in the order of their targets."""
+        return tuple(self._tasks)
+
+    @property
+    def enabled(self) -> tuple[bool, ...]:
+        """For each task, whether it is switched on."""
+        return tuple(map(bool, self._setup["details"][:, ENABLED]))
 
     @property
     def nested_pairs(self) -> tuple[tuple[str, str], ...]:
@@ -238,6 +252,44 @@ class Controller(ControllerCore):
         content = setup_bytes(self._arm, self._setup, self._obstacles[0], self._shape_names())
         return write_setup(file, content, overwrite)
 
+    def set_tasks(self, task: TaskChoice | AnyTask | Sequence[AnyTask]) -> None:
+        """Replace the tasks with these, all switched on. The motion carries on. This allocates."""
+        tasks, drives = parse_tasks(self._arm, task, None)
+        enabled = [True] * len(drives)
+        tables = task_tables(self._tooled, drives, self._gains(drives), self._free, enabled)
+        self._rebuild(self._setup | tables, self._save(MOTION))
+        self._tasks, self._drives, self._takes_lists = tasks, drives, is_task_list(task)
+
+    def enable(self, *tasks: AnyTask | int) -> None:
+        """Switch these tasks on, each given as itself or by its index. The motion carries on."""
+        self._switch(self._indices(tasks), True)
+
+    def disable(self, *tasks: AnyTask | int) -> None:
+        """Switch these tasks off. Their targets are then not read, and may be None."""
+        self._switch(self._indices(tasks), False)
+
+    def _indices(self, tasks: Sequence[Any]) -> list[int]:
+        indices, count = [], len(self._tasks)
+        for task in tasks:
+            if isinstance(task, int | np.integer) and not isinstance(task, bool):
+                found = [int(task)] * (0 <= int(task) < count)
+            else:
+                found = [i for i, own in enumerate(self._tasks) if own is task]
+            if not found:
+                raise InputError(
+                    f"{task!r:.80} is not one of controller.tasks, nor an index from 0 to {count - 1}"
+                )
+            indices += found
+        return indices
+
+    def _switch(self, indices: list[int], on: bool) -> None:
+        # Copies of this controller share its tables.
+        details = self._setup["details"].copy()
+        for i in indices:
+            self._enable(i, on)
+            details[i, ENABLED] = on
+        self._setup = self._setup | {"details": details}
+
     def set_tool(self, pose: ArrayLike | object, tip: str | None = None) -> None:
         """Drive a tool at this pose in the frame of `arm`'s tip, in place of any earlier one.
 
@@ -246,7 +298,7 @@ class Controller(ControllerCore):
         name = self._arm.tips[0] if tip is None else tip
         frames = self._tooled._frames | {name: frame_named(self._arm, name)}
         tooled = dataclasses.replace(self._tooled, _frames=frames).with_tool(pose, name)
-        self._rebuild(self._setup | self._geometry(tooled), self._save(False))
+        self._rebuild(self._setup | self._geometry(tooled, self.enabled), self._save(STATE))
         self._tooled = tooled
 
     def set_carried(
@@ -261,7 +313,7 @@ class Controller(ControllerCore):
         self._carry([load for load in self._loads if load.tips[0] != tips[0]] + loads)
 
     def _carry(self, loads: list[Load]) -> None:
-        self._rebuild(self._setup | with_loads(self._arm, self._robot, loads), self._save(False))
+        self._rebuild(self._setup | with_loads(self._arm, self._robot, loads), self._save(STATE))
         self._loads = loads
 
     def _explain_start(self, q: Array) -> None:
@@ -288,28 +340,27 @@ class Controller(ControllerCore):
         """Replace the obstacles. The core allocates only if their number changes."""
         self._obstacles = obstacle_table(obstacles)
         if (count := len(self._obstacles[1])) != self._setup["obstacle_count"]:
-            self._rebuild(self._setup | {"obstacle_count": count}, self._save(False))
+            self._rebuild(self._setup | {"obstacle_count": count}, self._save(STATE))
         self._place_obstacles()
 
-    def _for_each_task(
-        self, name: str, given: Any, convert: Callable[[Axes, Any], Array]
-    ) -> Array | None:
-        if given is None or not self._takes_lists:
-            return None if given is None else convert(self._drives[0].axes, given)
-        count = len(self._drives)
-        if count == 1 and not (hasattr(given, "__len__") and len(given) == 1):
-            given = [given]
-        if not hasattr(given, "__len__") or len(given) != count:
-            raise InputError(f"there are {count} tasks, so {name} must hold {count}, one for each")
-        converted = []
-        for i, (drive, one) in enumerate(zip(self._drives, given, strict=True)):
+    def _for_each_task(self, name: str, given: Any, jog: bool) -> Any:
+        if given is None:
+            return None
+        listed = for_each_task(name, given, len(self._drives)) if self._takes_lists else [given]
+        converted: list[Any] = []
+        for i, (drive, on, one) in enumerate(zip(self._drives, self.enabled, listed, strict=True)):
             try:
-                converted.append(
-                    np.zeros(6) if one is None and name == "twist" else convert(drive.axes, one)
-                )
+                if not on or (one is None and name == "twist" and not (jog and needs_input(drive))):
+                    converted.append(None)
+                elif one is None:
+                    raise InputError(f"its {name} is None. To do without it, call disable({i})")
+                elif name == "target":
+                    converted.append(drive.as_target(self._arm, one))
+                else:
+                    converted.append(drive.as_twist(self._arm, one, jog))
             except InputError as error:
-                raise InputError(f"task[{i}]: {error}") from None
-        return np.array(converted)
+                raise (InputError(f"task[{i}]: {error}") if self._takes_lists else error) from None
+        return converted
 
     def _convert(
         self, q: Any, target: Any, twist: Any, W: Any, linear: Any, G: Any, h: Any
@@ -318,8 +369,8 @@ class Controller(ControllerCore):
         n = self._arm.n
         converted = (
             as_vector("q", q, n),
-            self._for_each_task("target", target, Axes.as_target),
-            self._for_each_task("twist", twist, Axes.as_twist),
+            self._for_each_task("target", target, False),
+            self._for_each_task("twist", twist, target is None),
             None if W is None else _settings.tick_weighting("W", W, n),
             None if linear is None else as_vector("linear", linear, n),
         )
@@ -327,11 +378,11 @@ class Controller(ControllerCore):
             return *converted, None, None
         G, h = as_rows(("G", "h"), G, h, n)
         if len(h) > self._setup["extra_rows"]:
-            self._rebuild(self._setup | {"extra_rows": len(h)}, self._save(False))
+            self._rebuild(self._setup | {"extra_rows": len(h)}, self._save(STATE))
         return *converted, G, h
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return vars(self), self._save(True)
+        return vars(self), self._save(WARM_STARTS)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         vars(self).update(state[0])

@@ -15,7 +15,7 @@ from armqp.arms._arm import Arm, joint_table
 from armqp.core._native import SETTINGS, load_error
 from armqp.files._folder import writing_file
 
-MAGIC, VERSION = b"\x89ARMQP\r\n", 1
+MAGIC, VERSION = b"\x89ARMQP\r\n", 2
 # After the magic and the checksum: the version, the file's length, and twelve counts.
 HEADER = struct.Struct("<IQ12i")
 OPTIONS = ("method", "tol", "max_iter", "time_limit")
@@ -30,6 +30,8 @@ def setup_bytes(arm: Arm, setup: dict[str, Any], obstacles: Array, shapes: Seque
         joints,
         *(setup[name] for name in ("limits", "W", *COUNTED)),
         obstacles,
+        [setup["base"], len(setup["tips"])],
+        *(setup[name] for name in ("details", "task_joints", "tips")),
     ]
     names = b"".join(
         name.replace("\0", " ").encode(errors="replace") + b"\0"

@@ -8,7 +8,7 @@ import numpy as np
 
 from armqp._checks import Array, as_list, as_name, as_number
 from armqp._errors import InputError, unknown_name
-from armqp.arms._arm import Arm, PerJoint, joint_positions
+from armqp.arms._arm import Arm, PerJoint, base_joint_count, joint_positions
 
 
 class Attractor(NamedTuple):
@@ -37,6 +37,8 @@ class Cost:
         """Toward `goal`, or without one toward where the joints started."""
         rate = min(as_number("the objective's gain", gain, zero=True), self.fastest_gain)
         rates, zero = rate * np.ones(self.arm.n) * joints, np.zeros(self.arm.n)
+        # A mobile base goes where the tasks need it, and has no posture to keep.
+        rates[: base_joint_count(self.arm)] = 0
         self.attractors.append(
             Attractor(share, goal is None, zero if goal is None else goal, rates)
         )

@@ -1,13 +1,12 @@
 """A controller's arguments, checked and put as the core takes them."""
 
-import numbers
 from typing import Any
 
 import numpy as np
 
 from armqp._checks import Array, as_array, as_list, as_number, one_or_each, refuse_where
 from armqp._errors import InputError, unknown_name
-from armqp.arms._arm import LIMITS, RATES, Arm, by_joint, reach_of, whole_turns
+from armqp.arms._arm import LIMITS, RATES, Arm, by_joint, is_differential, joint_indices, reach_of, whole_turns
 from armqp.core import _native
 from armqp.core._problem import Options, as_weighting, solver_options
 
@@ -56,8 +55,13 @@ def tick_options(method: Any, tol: Any, max_iter: Any, time_limit: Any, n: int) 
     return solver_options(method, tol, max_iter, time_limit)
 
 
-def joint_weights(weights: Any, n: int) -> Array:
+def joint_weights(weights: Any, arm: Arm) -> Array:
     """n positive weights, or a full W if it has entries off its diagonal."""
+    n = arm.n
+    if arm._base and (weights is None or as_array("weights", weights).ndim == 0):
+        per_unit = [1 / reach_of(arm) ** 2] * 2 + [1]
+        heavier = np.r_[np.multiply(arm._base.weight, per_unit), np.ones(n - 3)]
+        weights = one_or_each("weights", 1.0 if weights is None else weights, n) * heavier
     if weights is None or as_array("weights", weights).ndim < 2:
         diagonal = one_or_each("weights", 1.0 if weights is None else weights, n)
         refuse_where("weights", diagonal, diagonal <= 0, "a joint's weight must be positive")
@@ -82,19 +86,9 @@ def tick_weighting(name: str, value: Any, n: int) -> Array:
 
 def free_joints(arm: Arm, locked: Any) -> Array:
     """1 for a joint that may move, else 0. `locked` holds joint names, or indices from 0."""
-    indices = set()
-    for joint in as_list(locked):
-        if isinstance(joint, str):
-            if joint not in arm.joint_names:
-                raise InputError(unknown_name("locked joint", joint, arm.joint_names))
-            joint = arm.joint_names.index(joint)
-        if (
-            isinstance(joint, bool)
-            or not isinstance(joint, numbers.Integral)
-            or not 0 <= int(joint) < arm.n
-        ):
-            raise InputError(f"locked must hold joint names or 0 to {arm.n - 1}, not {joint!r:.60}")
-        indices.add(int(joint))
+    indices = joint_indices(arm, "locked", as_list(locked))
+    if is_differential(arm) and {0, 1} & {*indices}:
+        indices += [0, 1]
     return np.array([j not in indices for j in range(arm.n)], dtype=np.float64)
 
 
@@ -118,7 +112,32 @@ def limit_table(arm: Arm, free: Array, leads: Array, settings: dict[str, Any]) -
     for order, name in enumerate(RATES if settings["position_drive"] else (), 1):
         rounding = np.spacing(farthest) * (2 / settings["dt"]) ** order
         limits[name] = np.maximum(limits[name] - rounding, limits[name] / 2)
-    return np.column_stack([*limits.values(), 1 - free, wraps, leads])
+    locked = 1 - free
+    if arm._base:
+        limits |= _base_limits(arm, limits)
+        locked[1] += is_differential(arm) * free[1]
+    return np.column_stack([*limits.values(), locked, wraps, leads])
+
+
+def _base_limits(arm: Arm, limits: dict[str, Array]) -> dict[str, Array]:
+    """With the base's caps. A differential base has the limits of x and y on its forward motion,
+    less what its turns add sideways, so that they hold in the world's axes too."""
+    assert arm._base
+    speeds, accelerations, jerks = (limits[name].copy() for name in RATES)
+    speed = speeds[:2] = min(arm._base.max_speed, *speeds[:2])
+    spin = speeds[2] = min(arm._base.max_spin, speeds[2])
+    if is_differential(arm):
+        accelerations[:2] = _left(accelerations[:2].min(), speed * spin)
+        jerk = jerks[:2].min()
+        sideways = 2 * spin * min(accelerations[0], 2 * np.sqrt(jerk * speed))
+        sideways += speed * min(accelerations[2], 2 * np.sqrt(jerks[2] * spin))
+        jerks[:2] = max(_left(jerk, sideways) - speed * spin**2, jerk / 2)
+    return dict(zip(RATES, (speeds, accelerations, jerks), strict=True))
+
+
+def _left(limit: float, across: float) -> float:
+    """Of a limit on a vector's length. At least half, or the base could hardly start."""
+    return limit if np.isinf(limit) else float(np.sqrt(max(limit**2 - across**2, limit**2 / 4)))
 
 
 def speed_cap(name: str, cap: Any) -> float:

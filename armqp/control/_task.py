@@ -1,6 +1,5 @@
-"""What a controller drives: for each task a frame, its axes and their weights."""
+"""The task that takes a frame to a pose: its axes, their weights, and its Jacobian."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -32,6 +31,14 @@ class Task:
     gain: float | None = None
     relative_to: str | None = None
 
+    def _checked(self, arm: Arm) -> "Drive":
+        if frame_named(arm, self.tip).body == reference_of(arm, self.relative_to).body:
+            raise InputError(
+                f"no joint moves {self.tip!r} against {self.relative_to or 'the base'}"
+            )
+        axes, priority = parse_axes(self.axes, self.weights), as_number("priority", self.priority)
+        return Drive(self.tip, axes, priority, self.gain, self.relative_to)
+
 
 class Drive(NamedTuple):
     """A Task, checked."""
@@ -42,34 +49,14 @@ class Drive(NamedTuple):
     gain: Any
     relative_to: str | None
 
+    def as_target(self, arm: Arm, target: Any) -> Array:
+        return self.axes.as_target(target)
 
-def is_task_list(task: Any) -> bool:
-    listed = task if isinstance(task, list | tuple) else [task]
-    return any(isinstance(one, Task) for one in listed)
-
-
-def parse_tasks(arm: Arm, task: Any, task_weights: Any) -> list[Drive]:
-    if not is_task_list(task):
-        return [Drive(arm.tips[0], parse_axes(task, task_weights), 1, None, None)]
-    if task_weights is not None:
-        raise InputError("each Task has its own weights, so task_weights must be None")
-    drives = []
-    for i, one in enumerate([task] if isinstance(task, Task) else task):
-        if not isinstance(one, Task):
-            raise InputError(f"task[{i}] must be a Task, as the others are, not {one!r:.60}")
-        try:
-            if frame_named(arm, one.tip).body == _reference(arm, one.relative_to).body:
-                raise InputError(
-                    f"no joint moves {one.tip!r} against {one.relative_to or 'the base'}"
-                )
-            axes, priority = parse_axes(one.axes, one.weights), as_number("priority", one.priority)
-        except InputError as error:
-            raise InputError(f"task[{i}]: {error}") from None
-        drives.append(Drive(one.tip, axes, priority, one.gain, one.relative_to))
-    return drives
+    def as_twist(self, arm: Arm, twist: Any, jog: bool) -> Array:
+        return self.axes.as_twist(twist)
 
 
-def _reference(arm: Arm, name: str | None) -> Frame:
+def reference_of(arm: Arm, name: str | None) -> Frame:
     return BASE if name is None else frame_named(arm, name)
 
 
@@ -98,7 +85,7 @@ def jacobian_units(arm: Arm, free: Array) -> Array:
     return np.outer([1 / length] * 3 + [1] * 3, np.where(arm.prismatic, length, 1.0) * free)
 
 
-def _rank(arm: Arm, drive: Drive, free: Array) -> int:
+def rank_of(arm: Arm, drive: Drive, free: Array) -> int:
     units = jacobian_units(arm, free)
     rows = [
         (task_jacobian(arm, drive, q) * units)[drive.axes.weights > 0] for q in sample_postures(arm)
@@ -107,28 +94,9 @@ def _rank(arm: Arm, drive: Drive, free: Array) -> int:
     return int(np.linalg.matrix_rank(rows, 1e-4).max())
 
 
-def _weights(axes: Axes, rank: int, per_unit: Array) -> Array:
+def frame_weights(axes: Axes, rank: int, per_unit: Array) -> Array:
     """The caller's, or ones that count in the arm's length, so that no unit matters."""
     if axes.weighted:
         return axes.weights
     radian = RADIAN if rank == np.count_nonzero(axes.weights) else RADIAN_AFTER_POSITION
     return np.asarray(axes.weights * per_unit * np.repeat([1, radian], 3))
-
-
-def task_table(arm: Arm, drives: Sequence[Drive], gains: Sequence[float], free: Array) -> Array:
-    """A row for each of the core's armqp_task."""
-    priorities = sorted({drive.priority for drive in drives})
-    per_unit, ranks = np.repeat([1 / reach_of(arm), 1], 3), [_rank(arm, d, free) for d in drives]
-    weights = np.array(
-        [_weights(d.axes, rank, per_unit) for d, rank in zip(drives, ranks, strict=True)]
-    )
-    for priority in priorities:
-        level = np.array([drive.priority == priority for drive in drives])
-        weights[level] /= (weights / per_unit)[level][weights[level] > 0].min()
-    rows = []
-    for drive, own_weights, gain, rank in zip(drives, weights, gains, ranks, strict=True):
-        tip, reference = frame_named(arm, drive.tip), _reference(arm, drive.relative_to)
-        ends = [tip.body, *tip.offset.flat, reference.body, *reference.offset.flat]
-        level_index = priorities.index(drive.priority)
-        rows.append([*ends, *own_weights, drive.axes.pointing, gain, level_index, rank])
-    return np.array(rows, dtype=np.float64)

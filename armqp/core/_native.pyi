@@ -81,6 +81,8 @@ class Command:
     @property
     def q(self) -> Array | Any: ...  # None for a velocity drive
     @property
+    def base_twist(self) -> Array | Any: ...  # None without a mobile base
+    @property
     def status(self) -> CommandStatus: ...
     @property
     def error(self) -> float: ...
@@ -108,7 +110,7 @@ class ControllerCore:
         self,
         q: ArrayLike,
         target: ArrayLike | object,
-        twist: ArrayLike | None = None,
+        twist: ArrayLike | object | None = None,
         *,
         W: ArrayLike | None = None,
         linear: ArrayLike | None = None,
@@ -119,7 +121,7 @@ class ControllerCore:
     def step_velocity(
         self,
         q: ArrayLike,
-        twist: ArrayLike,
+        twist: ArrayLike | object,
         frame: Literal["base", "tool"] = "base",
         *,
         W: ArrayLike | None = None,
@@ -136,7 +138,8 @@ class ControllerCore:
     def _last_qp(self) -> tuple[Array, ...] | None: ...
     def _pairs(self, q: Array, time: float) -> Array: ...
     def _contacts(self, q: Array, time: float) -> Array: ...
-    def _save(self, with_hints: bool) -> bytes: ...
+    def _enable(self, task: int, enabled: bool) -> None: ...
+    def _save(self, part: int) -> bytes: ...
     def _restore(self, saved: bytes) -> None: ...
 
 class StreamCore:

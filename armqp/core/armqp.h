@@ -112,6 +112,34 @@ typedef struct {
 } armqp_info;
 
 armqp_info armqp_controller_info(const armqp_controller *c);
+
+/* What each kind takes as its target, and as its twist:
+ *   a frame   a pose                           a twist
+ *   joints    their positions                  their velocities
+ *   a gaze    a pose, whose origin is looked   six numbers, of which the first three are that
+ *             at                               point's velocity; without targets, the point itself
+ *   rows      nothing                          J, with a column for each joint, and then b */
+typedef enum {
+    ARMQP_FRAME_TASK,
+    ARMQP_JOINT_TASK,
+    ARMQP_GAZE_TASK,
+    ARMQP_ROW_TASK,
+} armqp_task_kind;
+
+/* Where a task's numbers lie among the `targets` and `twists` of a tick. They follow each other in
+ * the order of the tasks, and keep their places while a task is off. */
+typedef struct {
+    armqp_task_kind kind;
+    int first_target, target_size, first_twist, twist_size;
+    bool enabled;
+} armqp_task_info;
+
+/* False if there is no task of that number. */
+bool armqp_controller_task(const armqp_controller *c, int task, armqp_task_info *info);
+/* Switches a task off or on, between ticks. The motion carries on, and the numbers of a task that
+ * is off are not read. False if there is no task of that number. */
+bool armqp_controller_enable(armqp_controller *c, int task, bool enabled);
+
 /* In UTF-8. NULL if there is none of that number. The obstacles follow the robot's shapes. */
 const char *armqp_controller_joint_name(const armqp_controller *c, int joint);
 const char *armqp_controller_shape_name(const armqp_controller *c, int shape);
@@ -140,8 +168,8 @@ const char *armqp_tick_status_name(armqp_tick_status status);
 
 typedef struct {
     const double *q;              /* as measured */
-    const double *targets;        /* a pose per task, or NULL for no feedback */
-    const double *twists;         /* six numbers per task, or NULL for zero */
+    const double *targets;        /* each task's in turn, or NULL for no feedback */
+    const double *twists;         /* likewise, or NULL for zero */
     bool tool_frame;              /* of the twists */
     const double *joint_velocity; /* if given, follow it and drop the tasks */
     /* For this tick alone, or NULL: an n by n weighting, a linear term, and rows G qd <= h. */
@@ -176,7 +204,11 @@ bool armqp_controller_reset(armqp_controller *c, const double *qd, const double 
 
 /* Writes the last tick's position error and orientation error, for each task in turn. */
 void armqp_controller_errors(const armqp_controller *c, double *errors);
-/* Writes the pose that a task has at q, as its targets are given. False on bad input. */
+/* Writes the last command for a mobile base in the base's own axes: forward, to the left, and its
+ * spin. False, with nothing written, if the arm has no such base. */
+bool armqp_controller_base_twist(const armqp_controller *c, double *twist);
+/* Writes the pose that a frame or a gaze has at q, as its targets are given. A gaze looks along that
+ * pose's z axis. False on bad input, and for the other kinds of task. */
 bool armqp_controller_pose(armqp_controller *c, int task, const double *q, double *pose);
 /* The least clearance at q, with the obstacles where the next tick expects them. NaN if q is not
  * finite. */

@@ -51,13 +51,16 @@ void armqp_model_jacobian(const armqp_model *m, int body, const double *offset, 
 
 /* ---- Collision shapes ---- */
 
-/* The two ends lie on one body, or on a body and its child. An end that never moves is `bolted`.
+/* The two ends lie on one body, or on a body and its child. An end that never moves is `bolted`;
+ * that is LEVEL_END for one that rides on a mobile base at a fixed height.
  * On one body, the capsule may stand for another shape: if `flat`, for the cylinder between its
  * ends; or for all within `skin` of the convex hull of the next `corners` rows of a table.
  * Shapes of one `cluster` have the same bodies, and are bounded together in the broad phase. */
 typedef struct {
     double body[2], end[2][3], bolted[2], radius, corners, skin, flat, cluster;
 } armqp_capsule;
+
+enum { BOLTED_END = 1, LEVEL_END };
 
 /* The distances between two shapes in each of `count` postures, negative where they overlap. A
  * posture is the poses of so many `bodies`, of which the base comes last. */
@@ -102,7 +105,8 @@ typedef struct {
     double max_lead; /* of a position drive's set-point over the joint */
 } armqp_limits;
 
-/* Drives the frame `tool` on `body`, as seen from the frame `reference` on `reference_body`. */
+/* Drives the frame `tool` on `body`, as seen from the frame `reference` on `reference_body`. A gaze
+ * points that frame's z axis. Joints and rows use no frame, and only the first weight. */
 typedef struct {
     double body, tool[16], reference_body, reference[16];
     double weights[6]; /* per metre and per radian; 0 for an axis outside the task */
@@ -111,6 +115,21 @@ typedef struct {
     double level; /* 0 is served first; none is left out */
     double rank;  /* of its rows, in most postures */
 } armqp_task;
+
+typedef struct {
+    double kind, enabled;
+    double rows; /* of joints, or of the caller's */
+    /* A mobile base keeps a frame's target from `near` to `far` away from the point `shoulder` of
+     * its own. `far` is 0 for a task that does not lead the base. */
+    double shoulder[3], near, far;
+} armqp_task_details;
+
+/* A point whose speed is capped, besides those of the frames and the gazes. */
+typedef struct {
+    double body, point[3];
+} armqp_tip;
+
+enum { FIXED_BASE, PLANAR_BASE, DIFFERENTIAL_BASE };
 
 /* Two capsules to keep apart. Pairs of the same two clusters should follow each other. */
 typedef struct {
@@ -126,6 +145,10 @@ typedef struct {
     const double *W; /* n weights, or n by n */
     bool dense_W;
     const armqp_task *tasks;
+    const armqp_task_details *details; /* or NULL, if all are frames and switched on */
+    const double *task_joints;         /* n numbers for each task: the joints of its rows */
+    const armqp_tip *tips;
+    int base;
     /* Each is a share, whether the goal is the start, n goals and n gains. */
     const double *attractors;
     const armqp_capsule *capsules;
@@ -137,7 +160,7 @@ typedef struct {
      * outlive the controller. */
     const char *names;
     int task_count, attractor_count, capsule_count, outline_count, pair_count, obstacle_count,
-        extra_rows;
+        extra_rows, tip_count;
 } armqp_setup;
 
 size_t armqp_controller_size(const armqp_setup *setup);
@@ -155,14 +178,18 @@ int armqp_controller_qp(armqp_controller *c, armqp_problem *qp);
 /* For the law in NumPy: every contact at q and at this time of the obstacles' clock, as a row of
  * seven numbers and n more. Returns their number. With NULL, returns the most that there can be. */
 int armqp_controller_contacts(armqp_controller *c, const double *q, double time, double *table);
-/* The state, then the warm starts, as bytes that may be saved and written back. The first `state`
- * bytes keep their meaning when the numbers of obstacles and rows change. */
-char *armqp_controller_memory(armqp_controller *c, size_t *state, size_t *bytes);
+/* The state, then the warm starts, as bytes that may be saved and written back. `ends` gets three
+ * lengths: of what keeps its meaning for other tasks, of what does so for other numbers of obstacles
+ * and rows, and of the whole. */
+char *armqp_controller_memory(armqp_controller *c, size_t *ends);
+/* After writing back only the first of those parts. */
+void armqp_controller_change_tasks(armqp_controller *c);
 
 /* ---- Simulation ---- */
 
 /* A log row holds these, then q, then qd, then LOG_PER_TASK numbers for each task: its tip, the
- * tip's reference, and its two errors. With a position drive, the set-point comes last. */
+ * tip's reference, and its two errors. Then come a position drive's set-point, and the twist
+ * of a mobile base. */
 enum {
     LOG_PATH_TICK,
     LOG_SOLVE_US,
@@ -205,7 +232,9 @@ typedef enum {
     FOLLOW_JOINTS,
 } follow_mode;
 
-/* Samples one tick apart, from tick `first` on: a pose per task, or joint positions. */
+/* Samples one tick apart, from tick `first` on: those of each task in turn, or joint
+ * positions. A frame and a gaze have a pose, joints have their positions, and the caller's rows have
+ * J and then the values that J q should have. */
 typedef struct {
     const double *samples;
     /* What the controller is given in their place, or NULL. The log's errors are not from these. */
@@ -215,6 +244,8 @@ typedef struct {
     int64_t first, count;
     double end; /* the clock's last value */
 } armqp_reference;
+
+int armqp_sample_size(const armqp_controller *c);
 
 /* Run up to `ticks` ticks, or through the one at the reference's end. `noise` is NULL or holds a
  * row of encoder errors per tick, `lengths` NULL or each tick's seconds, and `extras` what every

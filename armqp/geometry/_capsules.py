@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from armqp._checks import Array
-from armqp.arms._arm import Arm, LinkCapsule, capsule_ends, reach_of, sample_postures
+from armqp.arms._arm import Arm, LinkCapsule, base_joint_count, capsule_ends, chassis_of, reach_of, sample_postures
 from armqp.core._native import shape_distances
 
 ORIGIN = np.zeros(3)
 # Of an armqp_capsule.
-COLUMNS = 15
+COLUMNS, LEVEL_END = 15, 2
 
 
 def capsules_of(arm: Arm, link_radius: float) -> Sequence[LinkCapsule]:
@@ -26,7 +26,7 @@ def skeleton_capsules(arm: Arm, radius: float) -> list[LinkCapsule]:
     """From each joint to the next, and on to the tips."""
     capsules = []
     for i, joint in enumerate(arm._joints):
-        if (parent := joint.parent) >= 0:
+        if (parent := joint.parent) >= max(base_joint_count(arm) - 1, 0):
             bodies, end = (
                 ((parent, i), ORIGIN)
                 if joint.prismatic
@@ -41,7 +41,7 @@ def skeleton_capsules(arm: Arm, radius: float) -> list[LinkCapsule]:
         capsules.append(LinkCapsule(_link_after(arm, body), (body, body), ends, radius))
     # A link without length lies inside its neighbours, unless it has none.
     long = [one for one in capsules if one.bodies[0] != one.bodies[1] or one.ends.any()]
-    return long or capsules
+    return (long or capsules) + chassis_of(arm._base)
 
 
 def _link_after(arm: Arm, body: int) -> str:
@@ -52,7 +52,7 @@ def _link_after(arm: Arm, body: int) -> str:
 
 
 def _row(
-    one: LinkCapsule, bolted: Sequence[bool] = (False, False), cluster: int = 0
+    one: LinkCapsule, bolted: Sequence[int] = (0, 0), cluster: int = 0
 ) -> list[float]:
     """The core's armqp_capsule."""
     return [
@@ -97,5 +97,9 @@ def capsule_table(arm: Arm, parts: Sequence[LinkCapsule], first_cluster: int = 0
     bolted = np.ptp(places, axis=0).max(axis=-1) < 1e-9 * reach_of(arm)
     # A hull that turns about its capsule's axis still sweeps room.
     bolted[[len(one.hull) > 0 and one.bodies[0] >= 0 for one in parts]] = False
+    if arm._base:
+        level = np.ptp(places, axis=0)[..., 2] < 1e-9 * reach_of(arm)
+        level[[bool(len(one.hull) or one.flat) and one.bodies[0] > 2 for one in parts]] = False
+        bolted = LEVEL_END * level
     clusters = (first_cluster + number for number in clusters_of(parts))
     return np.array(list(map(_row, parts, bolted.tolist(), clusters)), float)

@@ -10,7 +10,7 @@ from armqp._checks import Array
 from armqp.arms._arm import Arm
 from armqp.control._controller import Controller
 from armqp.control._obstacles import is_moving
-from armqp.control._task import is_task_list
+from armqp.control._task_list import is_task_list
 
 ON_PATH = 1e-6
 # Ticks of the pose solver, from anywhere and from a pose close by.

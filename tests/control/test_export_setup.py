@@ -49,12 +49,12 @@ def test_any_changed_byte_or_cut_is_damage(at, change):
         (b"", "not a file that"),
         (b"<robot name='arm'/>" * 9, "not a file that"),
         (STORED.replace(b"\r\n", b"\n"), "not a file that"),
-        (rewritten(12, "<I", 2), "newer"),
+        (rewritten(12, "<I", 3), "newer"),
         (rewritten(24, "<i", -1), "out of range"),
         (rewritten(72, "<d", float("nan")), "out of range"),
         (rewritten(LAST_CLUSTER, "<d", 0), "out of range"),
     ],
-    ids=["empty", "a URDF", "sent as text", "version 2", "no joints", "NaN", "a torn cluster"],
+    ids=["empty", "a URDF", "sent as text", "version 3", "no joints", "NaN", "a torn cluster"],
 )
 def test_other_files_get_their_own_errors(content, word):
     assert word in load_error(content)

@@ -96,8 +96,8 @@ class Tick:
 
     def _look_at_tasks(self, targets: Any, twists: Any) -> None:
         joints, count = self._joints, len(self._tasks)
-        targets = [None] * count if targets is None else np.reshape(targets, (count, 4, 4))
-        twists = np.zeros((count, 6)) if twists is None else np.reshape(twists, (count, 6))
+        targets = [None] * count if targets is None else targets
+        twists = [np.zeros(6) if one is None else one for one in twists or [None] * count]
         for task, target, twist in zip(self._tasks, targets, twists, strict=True):
             task.place(self._halfway)
             task.aim(joints.q, target, twist)

@@ -7,6 +7,7 @@ cimport numpy as cnp
 from cpython.list cimport PyList_GET_ITEM
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.object cimport PyObject
+from cpython.tuple cimport PyTuple_GET_ITEM
 from libc.math cimport fabs, hypot, isfinite
 from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free
@@ -27,6 +28,8 @@ cnp.import_array()
 include "arrays.pxi"
 include "solver.pxi"
 include "model.pxi"
+include "command.pxi"
+include "targets.pxi"
 include "controller.pxi"
 include "stream.pxi"
 include "plant.pxi"

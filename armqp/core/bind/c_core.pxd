@@ -64,6 +64,14 @@ cdef extern from "internal.h" nogil:
         pass
     ctypedef struct armqp_task:
         pass
+    ctypedef struct armqp_task_details:
+        pass
+    ctypedef struct armqp_tip:
+        pass
+    enum: ARMQP_FRAME_TASK, ARMQP_JOINT_TASK, ARMQP_GAZE_TASK, ARMQP_ROW_TASK
+    ctypedef struct armqp_task_info:
+        int kind, first_target, target_size, first_twist, twist_size
+        bint enabled
     ctypedef struct armqp_pair:
         pass
     ctypedef struct armqp_obstacle:
@@ -76,6 +84,10 @@ cdef extern from "internal.h" nogil:
         const double *W
         bint dense_W
         const armqp_task *tasks
+        const armqp_task_details *details
+        const double *task_joints
+        const armqp_tip *tips
+        int base, tip_count
         const double *attractors
         const armqp_capsule *capsules
         const armqp_capsule *outlines
@@ -112,7 +124,12 @@ cdef extern from "internal.h" nogil:
     int armqp_controller_qp(armqp_controller *, armqp_problem *)
     int armqp_controller_contacts(armqp_controller *, const double *, double, double *)
     int armqp_controller_pairs(armqp_controller *, const double *, double, double *)
-    char *armqp_controller_memory(armqp_controller *, size_t *, size_t *)
+    char *armqp_controller_memory(armqp_controller *, size_t *)
+    void armqp_controller_change_tasks(armqp_controller *)
+    bint armqp_controller_task(const armqp_controller *, int, armqp_task_info *)
+    bint armqp_controller_enable(armqp_controller *, int, bint)
+    bint armqp_controller_base_twist(const armqp_controller *, double *)
+    int armqp_sample_size(const armqp_controller *)
 
     ctypedef enum armqp_error:
         ARMQP_OK

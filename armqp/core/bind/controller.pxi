@@ -1,4 +1,3 @@
-cdef tuple COMMAND_STATUSES = tuple(CommandStatus)
 cdef object BASE_FRAME = "base", TOOL_FRAME = "tool"
 SETTINGS = tuple(ARMQP_SETTING_NAMES.decode().split())
 
@@ -9,119 +8,6 @@ def load_error(bytes content):
     aligned = np.frombuffer(content + bytes(8 - len(content) % 8)).copy()
     cdef armqp_error error = armqp_load_size(data_of(aligned, len(aligned), VECTOR), len(content), &needed)
     return None if error == ARMQP_OK else armqp_error_text(error).decode()
-
-
-@cython.final
-@cython.no_gc
-@cython.freelist(8)
-cdef class Command:
-    """One tick's joint velocities or set-point, and how well it serves the task."""
-
-    cdef armqp_report report
-    cdef int n, tasks
-    cdef bint has_q
-    cdef object qd_array, q_array, names
-    cdef double *values  # qd, the position and orientation error of each task, and maybe q
-    cdef double inline_values[INLINE_VALUES]
-
-    def __dealloc__(self):
-        if self.values != self.inline_values:
-            PyMem_Free(self.values)
-
-    @property
-    def qd(self):
-        """Joint velocities, inside the limits."""
-        if self.qd_array is None:
-            self.qd_array = new_vector(self.values, self.n)
-        return self.qd_array
-
-    cdef inline double *set_point(self) noexcept:
-        return self.values + self.n + 2 * self.tasks
-
-    @property
-    def q(self):
-        """The set-point to send to position servos. None unless the drive is "position"."""
-        if self.q_array is None and self.has_q:
-            self.q_array = new_vector(self.set_point(), self.n)
-        return self.q_array
-
-    @property
-    def status(self):
-        """A CommandStatus: "ok", or what holds the task back."""
-        return COMMAND_STATUSES[self.report.status]
-
-    @property
-    def error(self):
-        """The norm of the task error at q, metres and radians together; the largest of any task."""
-        cdef double largest = 0
-        cdef int i
-        for i in range(self.n, self.n + 2 * self.tasks, 2):
-            largest = max(largest, hypot(self.values[i], self.values[i + 1]))
-        return largest
-
-    @property
-    def errors(self):
-        """The norm of the error for each task. Zero without a target."""
-        return np.hypot(*new_array(self.values + self.n, self.tasks, 2).T)
-
-    @property
-    def position_error(self):
-        """In metres, on the task's axes; the largest of any task."""
-        return self.report.position_error
-
-    @property
-    def orientation_error(self):
-        """In radians, on the task's axes; the largest of any task."""
-        return self.report.orientation_error
-
-    @property
-    def scale(self):
-        """The share of the demanded tool velocity that the slow-down mode delivers."""
-        return self.report.scale
-
-    @property
-    def clearance(self):
-        """Metres from the arm at q, or at a position drive's last set-point, to the nearest obstacle."""
-        return self.report.clearance
-
-    @property
-    def closest(self):
-        """The names of the two shapes that `clearance` is between, or None."""
-        if self.report.closest[0] < 0:
-            return None
-        return self.names[self.report.closest[0]], self.names[self.report.closest[1]]
-
-    @property
-    def iterations(self):
-        """The 94LVI iterations of this tick."""
-        return self.report.iterations
-
-    @property
-    def scalings(self):
-        """How often scaled 94LVI fitted its coordinates. Each fit inverts J inv(W) J'."""
-        return self.report.scalings
-
-    @property
-    def face_solves(self):
-        """The face solves of this tick."""
-        return self.report.face_solves
-
-    def __repr__(self):
-        q = f"q={self.q!r}, " if self.has_q else ""
-        return f"Command(status='{self.status}', {q}qd={self.qd!r}, error={self.error:.3g})"
-
-    def __reduce__(self):
-        values = new_array(self.values, self.n + 2 * self.tasks, VECTOR)
-        return Command, (), (self.qd, values, self.report, self.names, self.q)
-
-    def __setstate__(self, state):
-        self.qd_array, values, report, self.names, *rest = state
-        self.q_array = rest[0] if rest else None  # Older pickles have none.
-        self.has_q = self.q_array is not None
-        self.report = with_scalings(report)
-        self.n, self.tasks = len(self.qd_array), (len(values) - len(self.qd_array)) // 2
-        self.values = hold_values(self.inline_values, len(values))
-        memcpy(self.values, data_of(values, len(values), VECTOR), values.nbytes)
 
 
 cdef inline double seconds_of(elapsed) except -1:
@@ -148,9 +34,9 @@ cdef class ControllerCore:
     cdef Model model
     cdef char *block
     cdef int n, tasks, extra_rows, obstacles
-    cdef bint has_stepped, position_drive
+    cdef bint has_stepped, position_drive, has_base
     cdef object names
-    cdef double[::1] gathered  # the targets and the twists, where they come as lists
+    cdef Targets targets
 
     def __dealloc__(self):
         free(self.block)
@@ -167,6 +53,10 @@ cdef class ControllerCore:
         given.W = data_of(W, n, n if given.dense_W else VECTOR)
         given.limits = <armqp_limits *>data_of(setup["limits"], n, sizeof(armqp_limits) // sizeof(double))
         given.tasks = <armqp_task *>table_of(setup["tasks"], sizeof(armqp_task))
+        given.details = <armqp_task_details *>table_of(setup["details"], sizeof(armqp_task_details))
+        given.task_joints = data_of(setup["task_joints"], len(setup["tasks"]), n)
+        given.tips, given.tip_count = <armqp_tip *>table_of(setup["tips"], sizeof(armqp_tip)), len(setup["tips"])
+        given.base = setup["base"]
         given.capsules = <armqp_capsule *>table_of(setup["capsules"], sizeof(armqp_capsule))
         given.outlines = <armqp_capsule *>table_of(setup["outlines"], sizeof(armqp_capsule))
         given.outline_count = len(setup["outlines"])
@@ -176,13 +66,19 @@ cdef class ControllerCore:
         given.task_count, given.attractor_count = len(setup["tasks"]), len(attractors)
         given.capsule_count, given.pair_count = len(setup["capsules"]), len(setup["pairs"])
         given.obstacle_count, given.extra_rows = setup["obstacle_count"], setup["extra_rows"]
-        _problem.require_size(n, given.extra_rows)
+        _problem.require_size(n, given.extra_rows + int(setup["details"][:, 2].sum()))
 
-        gathered = np.empty(22 * given.task_count)
         cdef char *block = allocate(armqp_controller_size(&given))
+        cdef armqp_controller *core = armqp_controller_init(block, &given)
+        cdef Targets targets
+        try:
+            targets = targets_for(core, given.task_count, n)
+        except MemoryError:
+            free(block)
+            raise
         free(self.block)
-        self.block, self.model, self.gathered = block, model, gathered
-        self.core = armqp_controller_init(block, &given)
+        self.block, self.model, self.core, self.targets = block, model, core, targets
+        self.has_base = given.base != 0
         self.n, self.tasks = n, given.task_count
         self.position_drive = setup["settings"]["position_drive"]
         self.extra_rows, self.obstacles = given.extra_rows, given.obstacle_count
@@ -206,25 +102,6 @@ cdef class ControllerCore:
         command.values = hold_values(command.inline_values, (1 + command.has_q) * self.n + 2 * self.tasks)
         return command
 
-    cdef inline bint take_each(self, const double **into, value, int rows, int columns, int place) noexcept:
-        """One array for each task: stacked, in a list, or for a single task as it is."""
-        cdef int i, size = rows * max(columns, 1)
-        cdef const double *one
-        if self.tasks == 1 and take(into, value, rows, columns):
-            return True
-        into[0] = stacked_data(value, self.tasks, rows, columns)
-        if into[0] != NULL or value is None:
-            return True
-        if type(value) is not list or len(<list>value) != self.tasks:
-            return False
-        into[0] = &self.gathered[place * self.tasks]
-        for i in range(self.tasks):
-            one = plain_data(<object>PyList_GET_ITEM(value, i), rows, columns)
-            if one == NULL:
-                return False
-            memcpy(<double *>into[0] + i * size, one, sizeof(double) * size)
-        return True
-
     cdef inline bint take_extras(self, armqp_input *given, linear, G, h) noexcept:
         cdef Py_ssize_t rows = plain_length(h)
         given.extra_rows = rows
@@ -240,11 +117,21 @@ cdef class ControllerCore:
         memset(&given, 0, sizeof(given))
         given.q, given.tool_frame, given.elapsed = plain_data(q, self.n, VECTOR), tool_frame, elapsed
         return (
-            given.q != NULL and self.take_each(&given.targets, target, 4, 4, 0)
-            and self.take_each(&given.twists, twist, 6, VECTOR, 16)
+            given.q != NULL and self.targets.take(&given, target, twist)
             and take(&given.W, W, self.n, self.n) and self.take_extras(&given, linear, G, h)
             and armqp_controller_step(self.core, &given, command.values, command.set_point(), &command.report)
         )
+
+    cdef list no_targets(self):
+        self.ready()
+        for i in range(self.tasks):
+            if self.targets.tasks[<int>i].enabled:
+                raise InputError("target is None; to move without a target, call step_velocity")
+        return [None] * self.tasks
+
+    cdef inline void finish(self, Command command) noexcept:
+        armqp_controller_errors(self.core, command.values + self.n)
+        command.has_base = self.has_base and armqp_controller_base_twist(self.core, command.base)
 
     cdef inline Command run(self, q, target, twist, bint tool_frame, W, linear, G, h, double elapsed):
         cdef Command command = self.new_command()
@@ -252,7 +139,7 @@ cdef class ControllerCore:
             q, target, twist, W, linear, G, h = self._convert(q, target, twist, W, linear, G, h)
             if not self.attempt(command, q, target, twist, tool_frame, W, linear, G, h, elapsed):
                 raise _problem.not_convex("W", W)
-        armqp_controller_errors(self.core, command.values + self.n)
+        self.finish(command)
         if not self.has_stepped:
             self.has_stepped = True
             if command.report.status == ARMQP_TICK_RECOVERING:
@@ -267,7 +154,7 @@ cdef class ControllerCore:
         term, and G qd <= h is kept. `elapsed` is the seconds since the last command, if not dt.
         """
         if target is None:
-            raise InputError("target is None; to move without a target, call step_velocity")
+            target = self.no_targets()
         return self.run(q, target, twist, False, W, linear, G, h, seconds_of(elapsed))
 
     def step_velocity(self, q, twist, frame="base", *, W=None, linear=None, G=None, h=None, elapsed=None):
@@ -282,11 +169,12 @@ cdef class ControllerCore:
     def stop(self, q=None, *, elapsed=None):
         """Brake each joint as hard as its limits allow. Call it each tick until rest.
 
-        It is safe when q is the bad input, or None. Only a position drive looks at q: for its first
-        set-point, and to lead one back that has run ahead of a blocked joint.
+        It is safe when q is the bad input, or None. A position drive looks at q for its first
+        set-point, and to lead one back that has run ahead of a blocked joint. A mobile base takes
+        its heading from it.
         """
         cdef double seconds = seconds_of(elapsed)
-        if self.position_drive and q is not None and plain_data(q, self.n, VECTOR) == NULL:
+        if (self.position_drive or self.has_base) and q is not None and plain_data(q, self.n, VECTOR) == NULL:
             try:
                 q = as_vector("q", q, self.n)
             except InputError:
@@ -296,7 +184,7 @@ cdef class ControllerCore:
             self.core, plain_data(q, self.n, VECTOR), seconds, command.values, command.set_point(), &command.report
         ):
             raise InputError(f"there is no set-point yet, so stop needs q: {self.n} finite numbers")
-        armqp_controller_errors(self.core, command.values + self.n)
+        self.finish(command)
         return command
 
     def clearance(self, q):
@@ -312,6 +200,11 @@ cdef class ControllerCore:
         """Each is checked, or None."""
         cdef int n = self.n
         armqp_controller_reset(self.ready(), plain_data(qd, n, VECTOR), plain_data(qdd, n, VECTOR), plain_data(q, n, VECTOR))
+
+    def _enable(self, int task, bint enabled):
+        if not armqp_controller_enable(self.ready(), task, enabled):
+            raise IndexError(task)
+        self.targets.tasks[task].enabled = enabled
 
     def _last_qp(self):
         """(W, q, J, b, lb, ub, G, h, eps), or None before the first tick."""
@@ -342,14 +235,17 @@ cdef class ControllerCore:
         cdef double *rows = <double *>data_of(table, most + 1, 7 + self.n)
         return table[:armqp_controller_contacts(self.core, data_of(q, self.n, VECTOR), time, rows)]
 
-    def _save(self, bint with_hints):
-        cdef size_t state = 0, size = 0
-        cdef char *memory = armqp_controller_memory(self.ready(), &state, &size)
-        return memory[:size if with_hints else state]
+    def _save(self, int part):
+        """Up to the end of the motion at 0, of the whole state at 1, and of the warm starts at 2."""
+        cdef size_t ends[3]
+        cdef char *memory = armqp_controller_memory(self.ready(), ends)
+        return memory[:ends[min(max(part, 0), 2)]]
 
     def _restore(self, bytes saved):
-        cdef size_t state = 0, size = 0
-        cdef char *memory = armqp_controller_memory(self.ready(), &state, &size)
-        if <size_t>len(saved) not in (state, size):
+        cdef size_t ends[3]
+        cdef char *memory = armqp_controller_memory(self.ready(), ends)
+        if <size_t>len(saved) not in (ends[0], ends[1], ends[2]):
             raise InputError("this controller was saved by another version of armqp")
         memcpy(memory, <const char *>saved, len(saved))
+        if <size_t>len(saved) == ends[0]:
+            armqp_controller_change_tasks(self.core)

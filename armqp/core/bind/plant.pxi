@@ -35,9 +35,10 @@ cdef class Plant:
         cdef armqp_controller *controller = driver.ready()
         if driver.n != self.n or first > self.core.clock or len(modes) != driver.tasks:
             raise IndexError(first)
-        path.samples = data_of(samples, len(samples), self.n if modes[0] == FOLLOW_JOINTS else 16 * driver.tasks)
+        cdef int width = armqp_sample_size(controller)
+        path.samples = data_of(samples, len(samples), self.n if modes[0] == FOLLOW_JOINTS else width)
         path.early, path.count = early, len(samples) - int(np.ceil(early))
-        path.aims = NULL if aims is None else data_of(aims, path.count, 16 * driver.tasks)
+        path.aims = NULL if aims is None else data_of(aims, path.count, width)
         path.modes, path.first, path.end = &modes[0], first, end
         cdef armqp_input given
         memset(&given, 0, sizeof(given))
@@ -46,7 +47,9 @@ cdef class Plant:
             raise TypeError("extras must come from Controller._convert")
         cdef double *errors = NULL if noise is None else data_of(noise, ticks, self.n)
         cdef double *seconds = NULL if lengths is None else data_of(lengths, ticks, VECTOR)
-        cdef double *rows = data_of(log, ticks, LOG_JOINTS + (2 + driver.position_drive) * self.n + LOG_PER_TASK * driver.tasks)
+        cdef double *rows = data_of(
+            log, ticks, LOG_JOINTS + (2 + driver.position_drive) * self.n + LOG_PER_TASK * driver.tasks + 3 * driver.has_base
+        )
         with nogil:
             ticks = armqp_rollout(controller, &self.core, &path, &given, errors, seconds, rows, ticks)
         return ticks

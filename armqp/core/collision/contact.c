@@ -33,7 +33,7 @@ INLINE int find_gaps(const survey *v, const pair *two, const segment *core, cont
         count = found->gap.part != ends[0] && found->gap.part != ends[1];
     }
     for (int end = 0; end < 2; end++) {
-        if (plane && two->one->bolted[end]) continue;
+        if (two->skips[end]) continue;
         segment point = {core->start + ends[end] * core->span, {0}};
         found[count].gap = gap_from(two, &point, &v->at, time);
         found[count].gap.part = ends[end];

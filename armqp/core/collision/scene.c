@@ -20,7 +20,7 @@ void capsule_init(capsule *one, const armqp_capsule *given, const double *corner
     for (int i = 0; i < 2; i++) {
         one->end[i] = vector_from(given->end[i]);
         one->body[i] = (int)given->body[i];
-        one->bolted[i] = given->bolted[i] != 0;
+        one->bolted[i] = (int)given->bolted[i];
         one->extent = larger(length_of(one->end[i]), one->extent);
     }
     one->is_bound = given->flat || given->corners > 0;
@@ -40,7 +40,9 @@ void capsule_init(capsule *one, const armqp_capsule *given, const double *corner
 }
 
 /* What is bolted down cannot avoid an obstacle, and may well stand on one. */
-static bool can_move(const armqp_capsule *given) { return !(given->bolted[0] && given->bolted[1]); }
+static bool can_move(const armqp_capsule *given) {
+    return given->bolted[0] != BOLTED_END || given->bolted[1] != BOLTED_END;
+}
 
 static int members_of(const armqp_setup *setup, int cluster, int *last) {
     int count = 0;
@@ -83,6 +85,11 @@ static void measure_roundings(pair *two) {
     two->radii = two->one->radius + (o ? o->radius : two->other->radius);
     two->skins = two->one->skin + (o ? o->radius : two->other->skin);
     two->by_solids = two->one->is_bound || (o ? o->kind == ARMQP_CYLINDER : two->other->is_bound);
+    bool plane = o && o->kind == ARMQP_PLANE, floor = plane && o->pose.z[2] > 1 - 1e-12;
+    for (int end = 0; end < 2; end++)
+        two->skips[end] = two->one->bolted[end] == LEVEL_END ? floor : two->one->bolted[end] && plane;
+    /* A mobile base stands on the floor, so the two count as far apart. */
+    if (two->skips[0] && two->skips[1]) two->radii = two->skins = -LARGEST_LENGTH;
 }
 
 static pair pair_of(const scene *s, const armqp_setup *setup, const capsule *capsules, int first,

@@ -10,7 +10,7 @@
 typedef struct {
     lanes end[2];
     int body[2];
-    bool bolted[2];
+    int bolted[2];
     double radius, extent; /* extent: of the shape from the origin of body[1] */
     /* If the capsule is only a bound, the shape is all within `skin` of `solid`, on its body. */
     bool is_bound;
@@ -25,6 +25,7 @@ typedef struct {
     int common; /* joints above this body move both alike */
     int group;
     bool by_solids; /* the capsules' gap is only a lower bound */
+    bool skips[2];  /* an end of the first that keeps its distance from the plane for good */
     double radii, skins, most_margin;
     double size; /* of the first shape, or of the arm for one that has none */
 } pair;
@@ -87,9 +88,7 @@ INLINE segment core_of(const capsule *one, const posture *p) {
 /* The first capsule's, less a bolted end that lies behind a plane for good. */
 INLINE segment first_core(const pair *two, const posture *p) {
     segment core = core_of(two->one, p);
-    if (two->one->bolted[0] && two->obstacle && two->obstacle->kind == ARMQP_PLANE)
-        return (segment){core.start + core.span, {0}};
-    return core;
+    return two->skips[0] ? (segment){core.start + core.span, {0}} : core;
 }
 
 /* From `core`, which is the pair's first capsule or a part of it. */

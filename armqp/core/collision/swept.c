@@ -4,6 +4,7 @@
 #include "collision/swept.h"
 
 #include "law/constants.h"
+#include "model/base.h"
 
 void swept_init(swept_space *w, arena *a, survey *now, survey *later) {
     const tree *model = now->model;
@@ -24,10 +25,30 @@ void swept_init(swept_space *w, arena *a, survey *now, survey *later) {
     }
 }
 
+/* A differential base stops on a curve, which is summed in so many chords. */
+enum { CHORDS = 16 };
+
+static void follow_curve(const swept_space *w, double time, double *q) {
+    const stop_curve *travel = w->stops + BASE_X, *turn = w->stops + BASE_YAW;
+    double end = smaller(time, travel->hold + travel->duration), gone = 0, turned = 0;
+    q[BASE_X] = w->q[BASE_X];
+    q[BASE_Y] = w->q[BASE_Y];
+    for (int i = 1; i <= CHORDS; i++) {
+        double step[] = {stop_offset(travel, end * i / CHORDS) - gone, 0};
+        double more = stop_offset(turn, end * i / CHORDS) - turned;
+        gone += step[BASE_X];
+        into_world_axes(w->q[BASE_YAW] + turned, more, step);
+        turned += more;
+        q[BASE_X] += step[BASE_X];
+        q[BASE_Y] += step[BASE_Y];
+    }
+}
+
 HOT static const posture *look(swept_space *w, double time) {
     const tree *model = w->now->model;
     double q[model->n];
     for (int j = 0; j < model->n; j++) q[j] = w->q[j] + stop_offset(w->stops + j, time);
+    if (model->steered) follow_curve(w, time, q);
     tree_place(model, q, w->postures + w->looks);
     return w->postures + w->looks++;
 }
@@ -42,6 +63,12 @@ HOT static stretch *add_stretch(swept_space *w, double from, double to, const po
         const stop_curve *stop = w->stops + j;
         moves[j] = stop_offset(stop, to) - stop_offset(stop, from);
         bulges[j] = stop_bulge(stop, from, to);
+    }
+    if (model->steered) {
+        double aside = 0.5 * (fabs(moves[BASE_X]) + 2 * bulges[BASE_X]) *
+                       (fabs(moves[BASE_YAW]) + 2 * bulges[BASE_YAW]);
+        bulges[BASE_Y] = aside;
+        moves[BASE_Y] = 2 * bulges[BASE_X] * (fabs(moves[BASE_YAW]) + 2 * bulges[BASE_YAW]);
     }
     scene_reach(model, w->q, w->stroke, moves, part->moves);
     scene_reach(model, w->q, w->stroke, bulges, part->bulges);

@@ -2,14 +2,15 @@
  *
  * All is little-endian. After the header come, as doubles: the settings, the options, and the
  * tables of joints, limits, W, tasks, attractors, capsules, outlines, corners, pairs and obstacles.
- * Last come the names. */
+ * From version 2 on, file_additions follows, and the tables of details, task joints and tips. Last
+ * come the names. */
 #ifndef ARMQP_FORMAT_H
 #define ARMQP_FORMAT_H
 
 #include "internal.h"
 
 #define FILE_MAGIC "\211ARMQP\r\n" /* a transfer as text would change it */
-enum { FILE_VERSION = 1 };
+enum { FILE_VERSION = 2 };
 
 /* The fields up to `bytes` keep their place and meaning in every version. */
 typedef struct {
@@ -25,6 +26,10 @@ typedef struct {
     double method, tol, max_iter, time_limit;
 } file_options;
 
+typedef struct {
+    double base, tips;
+} file_additions;
+
 /* A file, as pointers into it. The set-up lacks its model. */
 typedef struct {
     const file_header *header;
@@ -39,6 +44,6 @@ bool counts_are_valid(const file_header *h);
 /* Whether every number is one that a controller can have, so that no index can lead astray. */
 bool contents_are_valid(const contents *file);
 
-enum { MOST_JOINTS = 500 };
+enum { MOST_JOINTS = 500, MOST_TIPS = 256 };
 
 #endif

@@ -1,5 +1,6 @@
 /* From a file's bytes to a controller in the caller's block. */
 #include "file/format.h"
+#include "math/checks.h"
 #include "model/tree.h"
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "files are read in place");
@@ -28,6 +29,19 @@ static const void *next_table(cursor *at, size_t row_bytes, int rows) {
 
 #define NEXT(at, type, rows) ((const type *)next_table(at, sizeof(type), rows))
 
+static bool find_additions(cursor *at, const file_header *h, armqp_setup *s) {
+    const file_additions *more = NEXT(at, file_additions, 1);
+    if (!more || !is_whole_in(more->base, FIXED_BASE, DIFFERENTIAL_BASE) ||
+        !is_whole_in(more->tips, 0, MOST_TIPS))
+        return false;
+    s->base = (int)more->base;
+    s->tip_count = (int)more->tips;
+    s->details = NEXT(at, armqp_task_details, h->tasks);
+    s->task_joints = NEXT(at, double, h->n * h->tasks);
+    s->tips = NEXT(at, armqp_tip, s->tip_count);
+    return true;
+}
+
 /* False unless the tables fill the file exactly. */
 static bool find_tables(const file_header *h, contents *found) {
     cursor *at = &(cursor){(const char *)h, sizeof *h, h->bytes};
@@ -53,6 +67,7 @@ static bool find_tables(const file_header *h, contents *found) {
     s->corners = NEXT(at, double, 3 * h->corners);
     s->pairs = NEXT(at, armqp_pair, h->pairs);
     found->obstacles = NEXT(at, armqp_obstacle, h->obstacles);
+    if (h->version > 1 && !find_additions(at, h, s)) return false;
     s->names = NEXT(at, char, h->name_bytes);
     if (at->used != at->bytes) return false;
     s->settings = *settings;
@@ -83,7 +98,7 @@ static size_t bytes_for(const contents *file) {
     joint joints[h->joints];
     for (int i = 0; i < h->joints; i++) joints[i] = (joint){.parent = (int)file->joints[i].parent};
     armqp_setup setup = file->setup;
-    setup.model = &(tree){h->n, h->joints, joints, {0}};
+    setup.model = &(tree){h->n, h->joints, joints, {0}, false};
     return (size_t)h->name_bytes + armqp_model_size(h->joints) + armqp_controller_size(&setup);
 }
 

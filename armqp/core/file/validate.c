@@ -2,6 +2,7 @@
 #include "collision/scene.h"
 #include "file/format.h"
 #include "math/checks.h"
+#include "model/base.h"
 #include "qp/qp.h"
 
 /* The first three bound arrays on the stack, and MOST_PAIRS the integers that count contacts. */
@@ -88,6 +89,52 @@ static bool tasks_are_valid(const armqp_task *tasks, int count, int bodies) {
     return true;
 }
 
+static bool details_are_valid(const armqp_task_details *d, const armqp_task *t, const double *joints,
+                              const contents *file) {
+    int n = file->header->n;
+    if (!(is_whole_in(d->kind, ARMQP_FRAME_TASK, ARMQP_ROW_TASK) && is_flag(d->enabled) &&
+          all_in(d->shoulder, 3, -LARGEST_LENGTH, LARGEST_LENGTH) && is_in(d->near, 0, d->far) &&
+          is_in(d->far, 0, file->setup.base && d->kind == ARMQP_FRAME_TASK ? LARGEST_LENGTH : 0)))
+        return false;
+    if (d->kind == ARMQP_FRAME_TASK) return true;
+    for (int axis = 0; d->kind == ARMQP_GAZE_TASK && axis < 6; axis++)
+        if ((t->weights[axis] != 0) != (axis == 3 || axis == 4)) return false;
+    if (d->kind == ARMQP_GAZE_TASK) return true;
+    if (!(t->weights[0] > 0 && is_whole_in(d->rows, 1, d->kind == ARMQP_ROW_TASK ? MOST_JOINTS : n)))
+        return false;
+    for (int k = 0; d->kind == ARMQP_JOINT_TASK && k < d->rows; k++)
+        if (!is_whole_in(joints[k], 0, n - 1)) return false;
+    return true;
+}
+
+/* Each of its joints has a variable to itself, and a differential one does not slide sideways. */
+static bool base_is_valid(const contents *file) {
+    const armqp_limits *limits = file->setup.limits;
+    if (file->header->n < BASE_JOINTS) return false;
+    for (int i = 0; i < file->header->joints; i++) {
+        const armqp_joint *j = file->joints + i;
+        bool own = j->variable == i && j->parent == i - 1 && j->prismatic == (i < BASE_YAW);
+        if (i < BASE_JOINTS ? !own : j->variable < BASE_JOINTS || j->parent < BASE_YAW) return false;
+    }
+    return file->setup.base == PLANAR_BASE || limits[BASE_Y].locked;
+}
+
+static bool additions_are_valid(const contents *file) {
+    const armqp_setup *s = &file->setup;
+    int n = file->header->n, rows = 0;
+    for (int i = 0; i < s->task_count; i++) {
+        if (!details_are_valid(s->details + i, s->tasks + i, s->task_joints + i * n, file))
+            return false;
+        bool counted = s->details[i].kind == ARMQP_JOINT_TASK || s->details[i].kind == ARMQP_ROW_TASK;
+        rows += counted ? (int)s->details[i].rows : 0;
+    }
+    for (const armqp_tip *one = s->tips; one < s->tips + s->tip_count; one++)
+        if (!(is_whole_in(one->body, -1, file->header->joints - 1) &&
+              all_in(one->point, 3, -LARGEST_LENGTH, LARGEST_LENGTH)))
+            return false;
+    return n + rows + s->extra_rows <= MOST_UNKNOWNS && (!s->base || base_is_valid(file));
+}
+
 static bool attractor_is_valid(const double *one, int n) {
     return is_in(one[0], 0, VAST) && is_flag(one[1]) && all_in(one + 2, n, -VAST, VAST) &&
            all_in(one + 2 + n, n, 0, VAST);
@@ -95,7 +142,7 @@ static bool attractor_is_valid(const double *one, int n) {
 
 static bool capsule_is_valid(const armqp_capsule *one, const contents *file, int clusters) {
     for (int i = 0; i < 2; i++)
-        if (!(is_whole_in(one->body[i], -1, file->header->joints - 1) && is_flag(one->bolted[i]) &&
+        if (!(is_whole_in(one->body[i], -1, file->header->joints - 1) && is_whole_in(one->bolted[i], 0, LEVEL_END) &&
               all_in(one->end[i], 3, -LARGEST_LENGTH, LARGEST_LENGTH)))
             return false;
     bool rigid = one->body[0] == one->body[1];
@@ -156,5 +203,5 @@ bool contents_are_valid(const contents *file) {
     return settings_are_valid(&s->settings) && solver_is_valid(file->options) &&
            joints_are_valid(file->joints, bodies, n) && weights_are_valid(s->W, n, s->dense_W) &&
            tasks_are_valid(s->tasks, s->task_count, bodies) && shapes_are_valid(file) &&
-           names_are_valid(s->names, file->header);
+           names_are_valid(s->names, file->header) && (!s->details || additions_are_valid(file));
 }

@@ -28,7 +28,13 @@
 #define STEP_DAMPING 0.1  /* per unit of error, in the step that tells how far the joints go */
 #define FARTHEST 1e3      /* beside a larger error, the joints' part is lost in rounding */
 #define LARGEST_PULL 1e12 /* of a linear term or a joint velocity that the caller asks for */
+#define LARGEST_ROW 1e100 /* of an entry of the caller's rows, so that its square is finite */
 #define FLATTEST 1e-5     /* the sigma^2 under which manipulability stops steepening */
+#define BLIND 0.02        /* a point this near to a gaze's link has no steady direction */
+
+/* Mobile bases. */
+#define PARKED 0.01  /* an offset to the side that a differential base does not turn round for */
+#define STEERING 3.0 /* how much faster it closes its bearing than its distance */
 
 /* Folds: the edges of reach. */
 #define STANDOFF 0.08 /* keeps leverage for the way back; it costs reach as its square */

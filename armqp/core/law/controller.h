@@ -10,6 +10,9 @@
 #include "limits/folds.h"
 #include "limits/joints.h"
 #include "limits/lead.h"
+#include "model/base.h"
+#include "tasks/guide.h"
+#include "tasks/kinds.h"
 
 /* The task rows of one priority. */
 typedef struct {
@@ -18,16 +21,26 @@ typedef struct {
 
 /* What a level falls short for, in each pass. */
 typedef struct {
+    armqp_tick_status of_demand; /* it was asked for less than its targets call for */
     armqp_tick_status of_ideal, of_command;
     double cut; /* the share of its demand that the caps took */
 } cause;
 
 typedef struct {
     armqp_settings settings;
-    int n, task_count, level_count, task_rows, attractor_count, extra_rows;
-    int shortfall, peak; /* the variables after the joints', or -1 */
-    frame_task *frames;
-    const task **tasks; /* by priority */
+    int n, task_count, attractor_count, extra_rows;
+    int most_levels, most_rows; /* with every task on */
+    int shortfall, peak;        /* the variables after the joints', or -1 */
+    int base;
+    any_task *all;
+    zone *zones; /* of each task */
+    tip *tips;
+    int tool_count, tip_count;
+    /* The tasks that are on, by priority. They change only between ticks. */
+    int active, level_count, task_rows;
+    const task **tasks;
+    const frame_task *leader; /* the one that leads a mobile base, or NULL */
+    bool placed;              /* something needs the bodies' poses */
     level *levels;
     double *weight, *per_unit; /* of each task row */
     double *W, *attractors;
@@ -42,6 +55,11 @@ typedef struct {
         double obstacle_time, lag;
         double restraint; /* the share of the objectives that has lately been held back */
         bool started, has_position, has_delivered, uneven, has_set_point;
+        bool knows_rows; /* `delivered` is of the tasks that are now on */
+        /* A mobile base's yaw as the last command began. Until that is known, the motion that a
+         * reset gave a differential one waits here, in the world's axes. */
+        bool has_yaw;
+        double yaw, world_qd[2], world_qdd[2];
     } *clocks;
     double *qd, *qdd; /* the last command, and its change per second */
     double *trend;    /* the change to expect next, from the last two */
@@ -62,7 +80,10 @@ typedef struct {
 
 typedef struct {
     const armqp_input *input;
-    double *steady_lb, *steady_ub, *lb, *ub, *halfway, *ideal;
+    double *steady_lb, *steady_ub, *lb, *ub, *half_step, *halfway, *ideal;
+    double *guide; /* the velocity that a mobile base should have, and zero for the arm */
+    armqp_input turned; /* the input in the axes of a differential base */
+    double *turned_numbers;
     task_rows rows;
     double *demand; /* of each task row: twist plus feedback */
     double *lost;   /* the part of it that the slow-down mode gives up */
@@ -85,12 +106,13 @@ typedef struct {
 
 typedef struct armqp_controller {
     const tree *model;
+    tree own_model; /* what that points to: the arm's, maybe with a steered base */
     controller_setup setup;
     controller_state state;
     motion motion; /* a view of the joints in all three */
     controller_hints hints;
     controller_scratch scratch;
-    char *memory[3]; /* where the state begins and ends, and where the hints end */
+    char *memory[4]; /* the state's start, that of the tasks' part of it, its end, and the hints' */
 } controller;
 
 /* The places in one pass of the cascade: the limits', and then these for each level. */
@@ -101,7 +123,7 @@ enum { OBJECTIVE_STREAMS = 3 };
 
 /* Two for each place in a pass, and then the objectives'. */
 INLINE int stream_count(const controller_setup *s) {
-    return 2 * (LEVEL_PLACES + PLACES_PER_LEVEL * s->level_count) + OBJECTIVE_STREAMS;
+    return 2 * (LEVEL_PLACES + PLACES_PER_LEVEL * s->most_levels) + OBJECTIVE_STREAMS;
 }
 
 INLINE int stream_at(const controller *c, int place) { return 2 * place + c->scratch.second_pass; }
@@ -184,13 +206,29 @@ armqp_tick_status command_status(controller *c);
 double delivered_share(const controller *c);
 
 /* Where the law takes the joints to be. A position drive's set-point starts at the first reading.
- */
+ * Wheels take velocities, so a mobile base is always where it is measured. */
 INLINE const double *commanded_posture(controller *c, const double *measured) {
     if (!c->setup.position_drive) return measured;
     if (!c->state.clocks->has_set_point) set_point_start(&c->state.set_point, measured, c->setup.n);
+    if (c->setup.base) set_point_start(&c->state.set_point, measured, BASE_JOINTS);
     c->state.clocks->has_set_point = true;
     return c->state.set_point.q;
 }
+
+/* steering.c: a mobile base's yaw as a command begins, or NaN if unmeasured, and halfway through the
+ * last command. */
+void note_yaw(controller *c, double yaw, double elapsed);
+double middle_yaw(const controller *c);
+/* For a differential base: the caller's numbers in its axes, and the last command in the world's. */
+const armqp_input *in_base_axes(controller *c, const armqp_input *in);
+const double *weighting_in_base_axes(controller *c, const double *W);
+void world_velocity(const controller *c, double *qd);
+/* After a reset, which gives the motion in the world's axes but may not tell the yaw. */
+void await_yaw(controller *c);
+
+/* task_list.c: the tasks, and the rows of those that are on. */
+void lay_out_tasks(controller *c, arena *a, const armqp_setup *given);
+void take_task_state(controller *c, arena *a, const armqp_setup *given);
 
 /* tick.c: one tick, on input that is known to be good, and one of the quickest stop. The command
  * is left in the state. */

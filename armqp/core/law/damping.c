@@ -118,6 +118,12 @@ static double next_softness(bracket *known, double softness, double calm) {
     return next;
 }
 
+/* The first level has the least norm, but for a mobile base's own motion. A lower one stays near
+ * what the higher ones need. */
+INLINE const double *goal_of(const controller *c, level at) {
+    return at.index ? c->scratch.cascade.best : c->setup.leader ? c->scratch.guide : NULL;
+}
+
 /* The search starts from last tick's softness. */
 static bool search(controller *c, level at, double least) {
     const bracket UNKNOWN = {0, INFINITY, NAN, NAN};
@@ -125,7 +131,7 @@ static bool search(controller *c, level at, double least) {
     double bearable = bearable_force(c, at), tol = levels->options.tol, before[levels->stride];
     double *hint = c->hints.damping + at.index, softness = larger(*hint, least);
     bracket known = UNKNOWN;
-    aim_at(c, at.index ? levels->best : NULL);
+    aim_at(c, goal_of(c, at));
     for (int step = 0, round = 0;; step++) {
         if (!solve_level(c, at, TASK_PLACE, softness)) {
             if (levels->starved || softness >= 1 / LATERAL) return false;
@@ -156,10 +162,9 @@ static bool search(controller *c, level at, double least) {
     }
 }
 
-/* The first level has the least norm. A lower one stays near what the higher ones need. */
 HOT bool solve_damped(controller *c, level at) {
     double least = FIRM * c->scratch.cost.lightest / c->scratch.cost.heaviest;
-    aim_at(c, at.index ? c->scratch.cascade.best : NULL);
+    aim_at(c, goal_of(c, at));
     for (int round = 0; c->hints.damping[at.index] == 0 && round < ROW_ROUNDS; round++) {
         if (!solve_softly(c, at, TASK_PLACE, least)) {
             c->hints.damping[at.index] = LEAST_SQUARES;

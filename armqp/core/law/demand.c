@@ -44,34 +44,39 @@ HOT void look_at_tasks(controller *c) {
     const motion *m = &c->motion;
     const controller_setup *setup = &c->setup;
     controller_scratch *w = &c->scratch;
-    double dt = m->settings->dt, gains[setup->task_count];
-    EACH_BLOCK(j, m->n)
-        AT(w->halfway + j) =
-            AT(m->q + j) + 0.5 * dt * (AT(m->qd + j) + dt * AT(c->state.trend + j));
-    tree_place(c->model, w->halfway, &w->contacts.midpoint.at);
-    for (int i = 0; i < setup->task_count; i++)
+    double gains[setup->active + 1];
+    if (setup->placed) tree_place(c->model, w->halfway, &w->contacts.midpoint.at);
+    for (int i = 0; i < setup->active; i++)
         gains[i] = setup->tasks[i]->look(setup->tasks[i], &w->rows);
+    const frame_task *leader = w->input->joint_velocity ? NULL : setup->leader;
+    journey trip = {0};
+    if (leader) plan_journey(leader, setup->zones + leader->task.index, &w->rows, &trip);
     for (int index = 0, i = 0; index < setup->level_count; index++) {
         double times[2] = {0, 0};
         double error = m->gradual ? level_norm(c, setup->levels[index], w->rows.error) : 0;
         if (error > 0) measure_way(c, setup->levels[index], error, times);
         times[1] += m->smooth * m->lag * m->lag * m->lag;
         w->causes[index] = (cause){0};
-        for (; i < setup->task_count && setup->tasks[i]->level == index; i++) {
+        for (; i < setup->active && setup->tasks[i]->level == index; i++) {
             const task *t = setup->tasks[i];
             double gain = braking_gain(gains[i], times);
+            if (t == (const task *)leader) gain /= 1 + gain * trip.time;
+            if (t->errors->unmet) w->causes[index].of_demand = t->errors->unmet;
             for (int k = t->first_row; k < t->first_row + t->rows; k += 4)
                 AT(w->demand + k) = AT(w->rows.twist + k) + gain * AT(w->rows.error + k);
         }
     }
-    for (const frame_task *t = setup->frames;
-         setup->capped && t < setup->frames + setup->task_count; t++) {
-        double share = cap_demand(t, m->settings, w->demand + t->task.first_row);
-        if (share < 1) w->causes[t->task.level].of_ideal = ARMQP_TICK_TOOL_SPEED;
-        w->causes[t->task.level].cut = larger(1 - share, w->causes[t->task.level].cut);
+    for (int i = 0; setup->capped && i < setup->active; i++) {
+        const task *t = setup->tasks[i];
+        cause *why = w->causes + t->level;
+        double share = cap_demand(&w->tips, t, w->demand + t->first_row);
+        if (share < 1) why->of_demand = why->of_ideal = ARMQP_TICK_TOOL_SPEED;
+        why->cut = larger(1 - share, why->cut);
     }
-    for (int i = 0; setup->shortfall >= 0 && i < setup->task_count; i++)
+    for (int i = 0; setup->shortfall >= 0 && i < setup->active; i++)
         if (setup->tasks[i]->rank < setup->tasks[i]->rows) find_lost(c, setup->tasks[i]);
+    if (setup->base) AT(w->guide) = (lanes){0};
+    if (leader) guide_base(leader, &trip, &w->rows, w->demand, w->guide);
 }
 
 /* Returns the least sigma. */
@@ -80,7 +85,7 @@ static double find_all_folds(controller *c) {
     double sigma = *c->hints.radius = INFINITY;
     w->folds.rows.count = 0;
     for (int i = 0; i < c->setup.level_count; i++) w->folds.sigmas[i] = INFINITY;
-    for (int i = 0; i < c->setup.task_count; i++) {
+    for (int i = 0; i < c->setup.active; i++) {
         const task *t = c->setup.tasks[i];
         *c->hints.radius = smaller(find_folds(t, &w->rows, &w->folds), *c->hints.radius);
         sigma = smaller(w->folds.sigmas[t->level], sigma);
@@ -90,7 +95,7 @@ static double find_all_folds(controller *c) {
 
 static void look_from(controller *c, const double *q) {
     tree_place(c->model, q, &c->scratch.contacts.midpoint.at);
-    for (int i = 0; i < c->setup.task_count; i++)
+    for (int i = 0; i < c->setup.active; i++)
         c->setup.tasks[i]->look(c->setup.tasks[i], &c->scratch.rows);
 }
 

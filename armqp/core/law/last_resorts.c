@@ -16,18 +16,17 @@ bool shorten_late_step(controller *c, double *command) {
 HOT bool keep_caps(controller *c, double *command) {
     const motion *m = &c->motion;
     controller_scratch *w = &c->scratch;
-    double half = 0.5 * m->settings->dt, off = 0, speed = 0, speeds[2];
+    double half = 0.5 * m->settings->dt, off = 0, speed = 0;
     double cap = smaller(m->settings->max_speed / m->settings->length, m->settings->max_spin);
     for (int j = 0; j < m->n; j++) {
-        off += fabs(m->q[j] + half * command[j] - w->halfway[j]) * m->per_unit[j];
+        off += fabs(half * command[j] - w->half_step[j]) * m->per_unit[j];
         speed += fabs(command[j]) * m->per_unit[j];
-        w->halfway[j] = m->q[j] + half * command[j];
+        w->half_step[j] = half * command[j];
     }
     if (off * speed < 0.5 * CAP_LEEWAY * cap) return false;
+    stepped(m, w->half_step, w->halfway);
     tree_place(c->model, w->halfway, &w->contacts.midpoint.at);
-    tip_speeds(&w->tips, command, speeds);
-    double share = (1 + CAP_LEEWAY) *
-                   smaller(m->settings->max_speed / speeds[0], m->settings->max_spin / speeds[1]);
+    double share = (1 + CAP_LEEWAY) / cap_usage(&w->tips, command);
     for (int j = 0; share < 1 && j < m->n; j++)
         command[j] = clip(share * command[j], w->lb[j], w->ub[j]);
     return share < 1;

@@ -8,6 +8,12 @@ armqp_info armqp_controller_info(const armqp_controller *c) {
         s->extra_rows, s->settings.dt, s->position_drive};
 }
 
+bool armqp_controller_task(const armqp_controller *c, int task, armqp_task_info *info) {
+    if (task < 0 || task >= c->setup.task_count) return false;
+    *info = c->setup.all[task].task.info;
+    return true;
+}
+
 static const char *name_at(const armqp_controller *c, int index) {
     const char *name = c->setup.names;
     while (name && index-- > 0) name += strlen(name) + 1;
@@ -25,9 +31,10 @@ const char *armqp_controller_shape_name(const armqp_controller *c, int shape) {
 
 bool armqp_controller_pose(armqp_controller *c, int task, const double *q, double *pose) {
     if (task < 0 || task >= c->setup.task_count || !all_finite(q, c->setup.n)) return false;
+    if (!c->setup.all[task].task.chain) return false;
     tree_place(c->model, q, &c->scratch.query.at);
-    frame tip = chain_tip(&c->setup.frames[task].chain, &c->scratch.query.at);
-    frame_to(&tip, pose);
+    frame link = chain_tip(c->setup.all[task].task.chain, &c->scratch.query.at);
+    frame_to(&link, pose);
     return true;
 }
 

@@ -6,22 +6,6 @@ static void *kept(arena *a, const void *given, size_t bytes) {
     return place && bytes ? memcpy(place, given, bytes) : place;
 }
 
-/* The tasks and their rows go level by level. */
-static void order_rows(controller_setup *s) {
-    for (int index = 0, row = 0, count = 0; index < s->level_count; index++) {
-        s->levels[index] = (level){index, row, row};
-        for (int i = 0; i < s->task_count; i++) {
-            task *t = &s->frames[i].task;
-            if (t->level != index) continue;
-            s->tasks[count++] = t;
-            t->first_row = row;
-            copy(s->weight + row, t->weight, t->rows);
-            copy(s->per_unit + row, t->per_unit, t->rows);
-            s->levels[index].end_row = row += t->rows;
-        }
-    }
-}
-
 static void lay_out_setup(controller_setup *s, arena *a, const armqp_setup *given) {
     int n = given->model->n;
     *s = (controller_setup){given->settings, n, given->task_count, .dense_W = given->dense_W};
@@ -31,24 +15,14 @@ static void lay_out_setup(controller_setup *s, arena *a, const armqp_setup *give
     s->extra_rows = given->extra_rows;
     s->position_drive = s->settings.position_drive != 0;
     s->names = given->names;
-    s->capped = s->settings.max_speed < INFINITY || s->settings.max_spin < INFINITY;
+    s->base = given->base;
+    s->capped = s->settings.max_speed < INFINITY || s->settings.max_spin < INFINITY ||
+                s->base == PLANAR_BASE;
     /* Only an objective can tell one turn from another. */
     for (int j = 0; j < n; j++) s->wraps |= given->limits[j].wraps && s->attractor_count;
     s->W = kept(a, given->W, sizeof(double) * (size_t)(given->dense_W ? n * n : n));
     s->attractors =
         kept(a, given->attractors, sizeof(double) * (size_t)((2 + 2 * n) * s->attractor_count));
-    s->frames = TAKE(a, frame_task, s->task_count);
-    for (int i = 0; i < s->task_count; i++) {
-        frame_task counted, *t = s->frames ? s->frames + i : &counted;
-        frame_task_init(t, a, given, i);
-        s->task_rows += t->task.rows;
-        if (t->task.level >= s->level_count) s->level_count = t->task.level + 1;
-    }
-    s->tasks = TAKE(a, const task *, s->task_count);
-    s->levels = TAKE(a, level, s->level_count);
-    s->weight = TAKE(a, double, s->task_rows + 4);
-    s->per_unit = TAKE(a, double, s->task_rows + 4);
-    if (s->levels) order_rows(s);
     scene_init(&s->scene, a, given);
     s->avoids = s->scene.pair_count && s->settings.avoid_obstacles;
 }
@@ -62,15 +36,16 @@ static void lay_out_scratch(controller *c, arena *a, int variables, int extra_ro
     controller_scratch *w = &c->scratch;
     int stride = padded(variables), folds = FOLDS * s->task_count;
     take_each(a, stride,
-              (double **[]){&w->steady_lb, &w->steady_ub, &w->lb, &w->ub, &w->halfway, &w->ideal,
+              (double **[]){&w->steady_lb, &w->steady_ub, &w->lb, &w->ub, &w->half_step, &w->halfway, &w->guide, &w->ideal,
                             &w->cost.linear, &w->cost.metric, &w->cost.scale, NULL});
-    take_each(a, s->task_rows + 4,
+    take_each(a, s->most_rows + 4,
               (double **[]){&w->demand, &w->lost, &w->rows.error, &w->rows.twist, NULL});
+    w->turned_numbers = TAKE(a, double, c->motion.steered * s->n * (s->n + extra_rows + 2));
     w->cost.variables = variables;
     w->cost.W = TAKE(a, double, variables *stride);
-    w->basis = TAKE(a, double, s->task_rows *stride);
-    w->folds.sigmas = TAKE(a, double, s->level_count);
-    w->causes = TAKE(a, cause, s->level_count);
+    w->basis = TAKE(a, double, s->most_rows *stride);
+    w->folds.sigmas = TAKE(a, double, s->most_levels);
+    w->causes = TAKE(a, cause, s->most_levels);
     survey_init(&w->contacts.midpoint, a, c->model, &s->scene);
     weighting_init(&w->given_W, a, s->n);
     survey_init(&w->contacts.now, a, c->model, &s->scene);
@@ -84,19 +59,22 @@ static void lay_out_scratch(controller *c, arena *a, int variables, int extra_ro
     rows_init(&w->folds.rows, a, folds, stride);
     w->rows.curvature = TAKE(a, double, s->n *stride);
     int rows = (s->peak >= 0) * 2 * s->n + contact_room(&s->scene) + extra_rows + folds +
-               s->capped * CAP_ROWS * (s->task_count + 1);
-    cascade_init(&w->cascade, a, s->n, variables, s->task_rows, rows);
+               s->capped * CAP_ROWS * (s->tip_count + 1);
+    cascade_init(&w->cascade, a, s->n, variables, s->most_rows, rows);
 }
 
 static controller *lay_out(arena *a, const armqp_setup *given) {
     controller counted, *placed = TAKE(a, controller, 1), *c = placed ? placed : &counted;
     const controller_setup *s = &c->setup;
     cascade *levels = &c->scratch.cascade;
-    c->model = given->model;
+    c->own_model = *given->model;
+    c->own_model.steered = given->base == DIFFERENTIAL_BASE;
+    c->model = &c->own_model;
     lay_out_setup(&c->setup, a, given);
     int variables = s->n + (s->shortfall >= 0) + (s->peak >= 0), stride = padded(variables);
     motion_init(&c->motion, a, given, stride);
     c->motion.limits = kept(a, given->limits, sizeof(armqp_limits) * (size_t)s->n);
+    lay_out_tasks(c, a, given);
     lay_out_scratch(c, a, variables, given->extra_rows);
     int streams = stream_count(s);
     levels->streams = TAKE(a, qp_stream, streams);
@@ -106,24 +84,23 @@ static controller *lay_out(arena *a, const armqp_setup *given) {
     take_each(a, stride,
               (double **[]){&c->state.qd, &c->state.qdd, &c->state.trend, &c->state.ideal,
                             &c->state.start, &c->state.position, NULL});
-    take_each(
-        a, s->task_rows + 4,
-        (double **[]){&c->state.delivered, &c->state.delivered_rate, &c->state.ideal_rows, NULL});
     set_point *held = &c->state.set_point;
     take_each(a, s->position_drive * s->n,
               (double **[]){&held->q, &held->confirmed, &held->risen, &held->fallen, NULL});
     c->memory[1] = TAKE(a, char, 0);
+    take_task_state(c, a, given);
+    c->memory[2] = TAKE(a, char, 0);
     c->hints = (controller_hints){TAKE(a, double, stride), NULL, NULL};
     c->hints.radius = TAKE(a, double, 1);
-    c->hints.damping = TAKE(a, double, s->level_count);
+    c->hints.damping = TAKE(a, double, s->most_levels);
     for (int i = 0; i < streams; i++)
         qp_stream_init(placed ? levels->streams + i : &(qp_stream){0}, a, &levels->solver,
-                       s->task_rows);
+                       s->most_rows);
     survey_take_hints(&c->scratch.contacts.now, a);
     survey_take_hints(&c->scratch.contacts.midpoint, a);
     for (int i = 0; i < STOP_SAMPLES; i++) survey_take_hints(c->scratch.contacts.later + i, a);
     c->scratch.contacts.allowances = TAKE(a, allowance, pairs_and_bounds(&s->scene));
-    c->memory[2] = TAKE(a, char, 0);
+    c->memory[3] = TAKE(a, char, 0);
     return placed;
 }
 
@@ -153,15 +130,17 @@ armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup) {
     }
     w->rows = (task_rows){
         m,         c->model,      NULL,          &w->contacts.now.at, &w->contacts.midpoint.at,
-        levels->J, w->rows.error, w->rows.twist, w->rows.curvature};
+        levels->J, w->rows.error, w->rows.twist, w->rows.curvature, w->steady_lb, w->steady_ub};
     w->tips = (tips){m,
                      c->model,
                      &w->contacts.midpoint.at,
                      &w->contacts.now.at,
-                     c->setup.frames,
-                     c->setup.task_count};
+                     c->setup.tips,
+                     c->setup.tool_count,
+                     c->setup.tip_count};
     w->contacts.motion = m;
     w->contacts.halfway = w->halfway;
+    w->contacts.half_step = w->half_step;
     levels->options = setup->options;
     /* A millionth of a radian a second, at the usual limit time. */
     levels->slight = larger(1e-7 / setup->settings.limit_time, 10 * setup->options.tol);
@@ -193,17 +172,20 @@ bool armqp_controller_reset(armqp_controller *c, const double *qd, const double 
     int n = c->setup.n;
     if ((qd && !all_finite(qd, n)) || (qdd && !all_finite(qdd, n)) || (q && !all_finite(q, n)))
         return false;
-    memset(c->memory[0], 0, (size_t)(c->memory[2] - c->memory[0]));
+    memset(c->memory[0], 0, (size_t)(c->memory[3] - c->memory[0]));
     for (int j = 0; j < n; j++) {
         c->state.qd[j] = c->state.ideal[j] = qd ? qd[j] : 0;
         c->state.qdd[j] = qdd ? clip(qdd[j], -c->motion.qdd_max[j], c->motion.qdd_max[j]) : 0;
     }
+    if (c->motion.steered) await_yaw(c);
     if (q) commanded_posture(c, q);
+    if (q && c->setup.base) note_yaw(c, q[BASE_YAW], 0);
     c->scratch.cascade.report = NULL;
     return true;
 }
 
-char *armqp_controller_memory(armqp_controller *c, size_t *state, size_t *bytes) {
-    *state = (size_t)(c->memory[1] - c->memory[0]), *bytes = (size_t)(c->memory[2] - c->memory[0]);
+char *armqp_controller_memory(armqp_controller *c, size_t *ends) {
+    for (int i = 0; i < 3; i++) ends[i] = (size_t)(c->memory[i + 1] - c->memory[0]);
     return c->memory[0];
 }
+

@@ -67,7 +67,7 @@ HOT armqp_tick_status command_status(controller *c) {
         if (excess > levels->slight * max_abs(in->G + i * levels->n, levels->n))
             return ARMQP_TICK_CONSTRAINT;
     }
-    double miss[padded(rows)], behind[padded(rows)];
+    double miss[rows + 4], behind[rows + 4];
     EACH_BLOCK(k, rows) AT(miss + k) = AT(w->demand + k) - AT(c->state.delivered + k);
     for (const level *at = c->setup.levels; at < c->setup.levels + count && !in->joint_velocity;
          at++) {
@@ -75,7 +75,7 @@ HOT armqp_tick_status command_status(controller *c) {
                           second = w->causes[at->index].of_command;
         double missed = level_norm(c, *at, miss), none = levels->slight;
         if (missed <= none || missed <= (none += LEAST_SQUARES * level_norm(c, *at, w->demand))) {
-            if (ideal == ARMQP_TICK_TOOL_SPEED) return ideal;
+            if (w->causes[at->index].of_demand) return w->causes[at->index].of_demand;
             continue;
         }
         multiply(behind, levels->J, rows, levels->stride, w->ideal, levels->stride);
@@ -97,7 +97,7 @@ HOT armqp_tick_status command_status(controller *c) {
 
 double delivered_share(const controller *c) {
     double along = HELD * pow(c->scratch.cascade.slight, 2), square = along;
-    for (int k = 0; k < c->setup.levels->end_row; k++) {
+    for (int k = 0; c->setup.active && k < c->setup.levels->end_row; k++) {
         double asked = c->scratch.demand[k] - c->scratch.lost[k];
         along += c->setup.weight[k] * asked * c->state.delivered[k];
         square += c->setup.weight[k] * asked * asked;

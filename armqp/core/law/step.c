@@ -1,5 +1,6 @@
 /* A tick as armqp.h offers it: the input is checked, and the command written out. */
 #include "law/controller.h"
+#include "math/checks.h"
 
 static bool extras_valid(controller *c, const armqp_input *in) {
     int n = c->setup.n;
@@ -14,21 +15,28 @@ static bool extras_valid(controller *c, const armqp_input *in) {
     return !in->linear || all_finite(in->linear, n);
 }
 
+INLINE bool task_input_valid(const task *t, const armqp_input *in) {
+    const double *target = target_of(t, in), *twist = twist_of(t, in);
+    if (t->info.kind == ARMQP_ROW_TASK)
+        return !twist || all_in(twist, t->info.twist_size, -LARGEST_ROW, LARGEST_ROW);
+    if (twist && !all_finite(twist, t->info.twist_size)) return false;
+    return !target || (t->chain ? is_rigid(target) : all_finite(target, t->info.target_size));
+}
+
 INLINE void write_command(const controller *c, double *qd, double *q) {
     for (int j = 0; qd && j < c->setup.n; j++) qd[j] = c->state.qd[j];
+    if (qd && c->motion.steered) world_velocity(c, qd);
     if (q && c->setup.position_drive) copy(q, c->state.set_point.q, c->setup.n);
 }
 
 HOT bool armqp_controller_step(armqp_controller *c, const armqp_input *in, double *qd, double *q,
                                armqp_report *report) {
-    int count = c->setup.task_count;
     armqp_report unwanted;
     if (!report) report = &unwanted;
     if (!in->q || !all_finite(in->q, c->setup.n)) return false;
     if (!(in->elapsed >= 0 && in->elapsed < INFINITY)) return false;
-    if (in->twists && !all_finite(in->twists, 6 * count)) return false;
-    for (int i = 0; in->targets && i < count; i++)
-        if (!is_rigid(in->targets + 16 * i)) return false;
+    for (int i = 0; i < c->setup.active; i++)
+        if (!task_input_valid(c->setup.tasks[i], in)) return false;
     bool has_extras = in->W || in->linear || in->extra_rows || in->joint_velocity;
     if (has_extras && !extras_valid(c, in)) return false;
     controller_tick(c, in, report);
@@ -41,7 +49,7 @@ bool armqp_controller_stop(armqp_controller *c, const double *measured, double e
     int n = c->setup.n;
     armqp_report unwanted;
     if (!report) report = &unwanted;
-    bool watches = c->setup.position_drive && measured && all_finite(measured, n);
+    bool seen = measured && all_finite(measured, n), watches = seen && c->setup.position_drive;
     if (watches) commanded_posture(c, measured);
     if (c->setup.position_drive && !c->state.clocks->has_set_point) return false;
     if (watches && watch_servos(&c->state.set_point, &c->motion, measured) == OVERRUN) {
@@ -53,6 +61,7 @@ bool armqp_controller_stop(armqp_controller *c, const double *measured, double e
                         report);
         report->scale = 0;
     } else {
+        if (c->setup.base) note_yaw(c, seen ? measured[BASE_YAW] : NAN, elapsed);
         controller_brake(c, elapsed, report);
     }
     write_command(c, qd, q);
@@ -60,10 +69,19 @@ bool armqp_controller_stop(armqp_controller *c, const double *measured, double e
 }
 
 void armqp_controller_errors(const armqp_controller *c, double *errors) {
-    for (const frame_task *t = c->setup.frames; t < c->setup.frames + c->setup.task_count; t++) {
-        *errors++ = t->now->position_error;
-        *errors++ = t->now->orientation_error;
+    for (int i = 0; i < c->setup.task_count; i++) {
+        *errors++ = c->setup.all[i].task.errors->position;
+        *errors++ = c->setup.all[i].task.errors->orientation;
     }
+}
+
+bool armqp_controller_base_twist(const armqp_controller *c, double *twist) {
+    if (!c->setup.base) return false;
+    copy(twist, c->state.qd, BASE_JOINTS);
+    if (c->motion.steered) return true;
+    double yaw = middle_yaw(c);
+    into_base_axes(&(motion){.heading = {cos(yaw), sin(yaw)}}, twist);
+    return true;
 }
 
 const char *armqp_tick_status_name(armqp_tick_status status) {

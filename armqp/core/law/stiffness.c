@@ -17,7 +17,7 @@ INLINE double *fill_curvature(const controller *c, int end_row) {
     int n = c->setup.n, stride = c->motion.stride;
     double *C = w->rows.curvature;
     clear(C, n * stride);
-    for (int i = 0; i < c->setup.task_count && c->setup.tasks[i]->first_row < end_row; i++) {
+    for (int i = 0; i < c->setup.active && c->setup.tasks[i]->first_row < end_row; i++) {
         const task *t = c->setup.tasks[i];
         t->add_curvature(t, w->cascade.solver.u + t->first_row, C, stride);
     }
@@ -29,7 +29,7 @@ INLINE double *fill_curvature(const controller *c, int end_row) {
 HOT bool stiffness_is_under(controller *c, level at, double limit, double share) {
     double of_rows = stiffness_of_rows(&c->scratch.cascade), bound = of_rows;
     const double *loads = c->scratch.cascade.solver.u;
-    for (int i = 0; i < c->setup.task_count && c->setup.tasks[i]->first_row < at.end_row; i++) {
+    for (int i = 0; i < c->setup.active && c->setup.tasks[i]->first_row < at.end_row; i++) {
         const task *t = c->setup.tasks[i];
         bound += t->curvature_bound(t, loads + t->first_row, c->scratch.cost.scale);
     }

@@ -50,7 +50,35 @@ INLINE void fill_cost(controller *c, const armqp_input *in) {
     if (setup->attractor_count)
         pull_toward_goals(goal, m, setup->attractors, setup->attractor_count, c->state.start);
     for (int i = 0; m->settings->manipulability_gain > 0 && i < setup->task_count; i++)
-        pull_from_singularities(goal, m, setup->frames + i, c->scratch.rows.curvature);
+        if (setup->all[i].task.info.enabled && setup->all[i].task.info.kind == ARMQP_FRAME_TASK)
+            pull_from_singularities(goal, m, &setup->all[i].frame, c->scratch.rows.curvature);
+    /* The levels aim at the guide too, so it alone calls for no QP of the objectives. */
+    bool plain = goal->plain;
+    if (setup->leader) pull_toward_velocity(goal, m->n, c->scratch.guide);
+    goal->plain = plain;
+}
+
+/* Where the joints are expected to be in the middle of the tick. */
+INLINE void look_ahead(controller *c) {
+    motion *m = &c->motion;
+    controller_scratch *w = &c->scratch;
+    double dt = m->settings->dt;
+    EACH_BLOCK(j, m->n)
+        AT(w->half_step + j) = 0.5 * dt * (AT(m->qd + j) + dt * AT(c->state.trend + j));
+    stepped(m, w->half_step, w->halfway);
+    if (!m->steered) return;
+    m->heading[0] = cos(w->halfway[BASE_YAW]);
+    m->heading[1] = sin(w->halfway[BASE_YAW]);
+}
+
+INLINE void weigh(controller *c, const armqp_input *in) {
+    const controller_setup *setup = &c->setup;
+    controller_scratch *w = &c->scratch;
+    const double *W = in->W ? in->W : setup->W;
+    bool dense = in->W || setup->dense_W, turns = dense && c->motion.steered;
+    if (turns) W = weighting_in_base_axes(c, W);
+    if (in->W || !w->cost_is_own) set_weighting(&w->cost, &c->motion, W, dense, setup->peak);
+    w->cost_is_own = !in->W && !turns;
 }
 
 /* Only the ideal command waits for joints that trail. The tick's box stays that of the limits, so
@@ -75,8 +103,16 @@ static bool wait_for_servos(controller *c, const double *measured, double *ideal
 /* The law steers the set-point, but the caller is told how far off the arm itself is. */
 static void measure_errors(controller *c, const armqp_input *in) {
     tree_place(c->model, in->q, &c->scratch.query.at);
-    for (int i = 0; i < c->setup.task_count; i++)
-        frame_note_errors(c->setup.frames + i, &c->scratch.query.at, in->targets + 16 * i);
+    for (const task **t = c->setup.tasks; t < c->setup.tasks + c->setup.active; t++)
+        (*t)->measure(*t, &c->motion, in->q, &c->scratch.query.at, target_of(*t, in));
+}
+
+/* After a change of tasks, or at the start: what the motion so far gives the rows. */
+static void recall_rows(controller *c) {
+    const motion *m = &c->motion;
+    multiply(c->state.delivered, c->scratch.rows.J, c->setup.task_rows, m->stride, m->qd, m->stride);
+    c->state.clocks->knows_rows = true;
+    c->state.clocks->has_delivered = false;
 }
 
 /* What the command gives the task rows. */
@@ -94,6 +130,13 @@ INLINE void record_rows(controller *c, const double *command) {
     c->state.clocks->has_delivered = true;
 }
 
+static void move_set_point(controller *c, const double *command) {
+    double velocity[c->setup.n];
+    copy(velocity, command, c->setup.n);
+    if (c->motion.steered) world_velocity(c, velocity);
+    set_point_advance(&c->state.set_point, &c->motion, velocity);
+}
+
 INLINE void record_command(controller *c, const double *command, const double *ideal) {
     double rate = 1 / c->motion.elapsed;
     EACH_BLOCK(j, c->setup.n) {
@@ -107,7 +150,7 @@ INLINE void record_command(controller *c, const double *command, const double *i
         AT(c->state.ideal + j) = AT(ideal + j);
     }
     c->state.clocks->obstacle_time += c->setup.settings.dt;
-    if (c->setup.position_drive) set_point_advance(&c->state.set_point, &c->motion, command);
+    if (c->setup.position_drive) move_set_point(c, command);
     if (!c->motion.gradual) return;
     double gap[c->motion.stride], *lag = &c->state.clocks->lag;
     EACH_BLOCK(j, c->setup.n) AT(gap + j) = AT(ideal + j) - AT(command + j);
@@ -124,7 +167,9 @@ INLINE bool is_plainly_ok(const controller *c) {
         lanes miss = (AT(w->demand + k) - AT(c->state.delivered + k)) * AT(c->setup.per_unit + k);
         missed |= (double)c->setup.task_rows * lanes_abs(miss) > w->cascade.slight;
     }
-    return !any_lane(missed) && !c->setup.capped && !w->input->extra_rows;
+    bool cut = false;
+    for (int i = 0; i < c->setup.level_count; i++) cut |= w->causes[i].of_demand;
+    return !any_lane(missed) && !cut && !w->input->extra_rows;
 }
 
 HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *report) {
@@ -135,10 +180,10 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
     struct clocks *clocks = c->state.clocks;
     double *command = levels->best;
     *report = BLANK_REPORT;
-    w->input = w->rows.input = in;
     levels->report = report;
     levels->tick = ++clocks->tick;
     levels->starved = levels->explained = false;
+    if (setup->base) note_yaw(c, in->q[BASE_YAW], in->elapsed);
     start_clocks(c, in->elapsed);
     copy_padded(m->q, commanded_posture(c, in->q), m->n);
     if (setup->wraps) unwrap(c);
@@ -146,20 +191,21 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
         copy(c->state.start, m->q, m->n);
         clocks->started = true;
     }
-    if (in->W || !w->cost_is_own)
-        set_weighting(&w->cost, m, in->W ? in->W : setup->W, in->W || setup->dense_W, setup->peak);
-    w->cost_is_own = !in->W;
+    look_ahead(c);
+    if (m->steered) in = in_base_axes(c, in);
+    w->input = w->rows.input = in;
+    weigh(c, in);
 
-    /* The tasks, the objectives, the shapes and the joints' limits, as they stand. */
-    if (in->targets || setup->scene.pair_count || setup->capped)
-        tree_place(c->model, m->q, &w->contacts.now.at);
+    /* The joints' limits, the tasks, the objectives and the shapes, as they stand. */
+    bool outside = fill_steady_box(m, w->steady_lb, w->steady_ub);
+    if (setup->placed) tree_place(c->model, m->q, &w->contacts.now.at);
     look_at_tasks(c);
+    if (!clocks->knows_rows) recall_rows(c);
     fill_cost(c, in);
     if (setup->scene.pair_count) {
         survey_move(&w->contacts.now, m->q, clocks->obstacle_time);
         survey_report(&w->contacts.now, report);
     }
-    bool outside = fill_steady_box(m, w->steady_lb, w->steady_ub);
     if (outside && setup->capped) cap_return(&w->tips, w->steady_lb, w->steady_ub);
     if (m->gradual) fill_tick_box(m, w->steady_lb, w->steady_ub, w->lb, w->ub);
 
@@ -193,9 +239,9 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
     if (setup->shortfall >= 0 && !in->joint_velocity && report->status)
         report->scale = delivered_share(c);
     if (setup->position_drive && in->targets) measure_errors(c, in);
-    for (const frame_task *t = setup->frames; t < setup->frames + setup->task_count; t++) {
-        report->position_error = larger(t->now->position_error, report->position_error);
-        report->orientation_error = larger(t->now->orientation_error, report->orientation_error);
+    for (const task **t = setup->tasks; t < setup->tasks + setup->active; t++) {
+        report->position_error = larger((*t)->errors->position, report->position_error);
+        report->orientation_error = larger((*t)->errors->orientation, report->orientation_error);
     }
     record_command(c, command, w->ideal);
 }
@@ -210,8 +256,7 @@ void controller_brake(controller *c, double elapsed, armqp_report *report) {
         /* The joints move on unseen, maybe by more than half a turn. */
         c->state.position[j] += braking[j] * m->elapsed;
     }
-    for (const frame_task *t = c->setup.frames; t < c->setup.frames + c->setup.task_count; t++)
-        t->now->position_error = t->now->orientation_error = 0;
+    for (int i = 0; i < c->setup.task_count; i++) *c->setup.all[i].task.errors = (task_errors){0};
     record_command(c, braking, braking);
     c->scratch.cascade.explained = c->state.clocks->has_delivered = false;
 }

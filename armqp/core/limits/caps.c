@@ -2,56 +2,74 @@
 
 #include "law/constants.h"
 
-INLINE double cap_of(const armqp_settings *s, int angular) {
-    return angular ? s->max_spin : s->max_speed;
+/* Joints keep their line, so all are cut alike. */
+static double cap_joints(const tips *all, const task *t, double *b) {
+    double qd[all->motion->n];
+    clear(qd, all->motion->n);
+    for (int k = 0; k < t->rows; k++) qd[t->joints[k]] = b[k];
+    double used = cap_usage(all, qd), share = used > 1 + FIRM ? 1 / used : 1;
+    for (int k = 0; k < t->rows; k++) b[k] *= share;
+    return share;
 }
 
-HOT double cap_demand(const frame_task *t, const armqp_settings *settings, double *b) {
+HOT double cap_demand(const tips *all, const task *t, double *b) {
+    if (t->joints) return cap_joints(all, t, b);
+    const armqp_settings *settings = all->motion->settings;
+    int rows = t->linear_rows + t->angular_rows;
     double square[2] = {0, 0}, share[2];
-    for (int k = 0; k < t->task.rows; k++) square[t->axis[k] >= 3] += b[k] * b[k];
+    for (int k = 0; k < rows; k++) square[k >= t->linear_rows] += b[k] * b[k];
     for (int i = 0; i < 2; i++) {
-        double cap = cap_of(settings, i);
+        double cap = i ? settings->max_spin : settings->max_speed;
         share[i] = square[i] > cap * cap * (1 + FIRM) ? cap / sqrt(square[i]) : 1;
     }
     double least = smaller(share[0], share[1]);
-    for (int k = 0; least < 1 && k < t->task.rows; k++)
-        b[k] *= settings->slow_down ? least : share[t->axis[k] >= 3];
+    for (int k = 0; least < 1 && k < rows; k++)
+        b[k] *= settings->slow_down ? least : share[k >= t->linear_rows];
     return least;
 }
 
 /* Joint i's part in the tip's velocity, in the base frame even if the task is relative. */
-INLINE lanes column(const tips *all, lanes tip, int i, int angular) {
-    return angular ? spin_of(all->model, all->at, i) : sweep_of(all->model, all->at, i, tip);
+INLINE lanes column(const tips *all, lanes point, int i, int angular) {
+    return angular ? spin_of(all->model, all->at, i) : sweep_of(all->model, all->at, i, point);
 }
 
-INLINE void tip_velocity(const tips *all, const chain *c, const double *qd, lanes *velocity) {
-    lanes tip = placed_point(all->at->bodies + c->body, c->tool.origin), linear = {0},
+INLINE void tip_velocity(const tips *all, const tip *c, const double *qd, lanes *velocity) {
+    lanes point = placed_point(all->at->bodies + c->body, c->point), linear = {0},
           angular = {0};
     for (int i = c->body; i >= 0; i = all->model->joints[i].parent) {
-        linear += qd[all->model->joints[i].variable] * column(all, tip, i, 0);
-        angular += qd[all->model->joints[i].variable] * column(all, tip, i, 1);
+        linear += qd[all->model->joints[i].variable] * column(all, point, i, 0);
+        angular += qd[all->model->joints[i].variable] * column(all, point, i, 1);
     }
     velocity[0] = linear;
     velocity[1] = angular;
 }
 
-HOT void tip_speeds(const tips *all, const double *qd, double *speeds) {
+HOT void tool_speeds(const tips *all, const double *qd, double *speeds) {
     speeds[0] = speeds[1] = 0;
-    for (const frame_task *t = all->frames; t < all->frames + all->count; t++) {
+    for (const tip *one = all->each; one < all->each + all->tools; one++) {
         lanes velocity[2];
-        tip_velocity(all, &t->chain, qd, velocity);
+        tip_velocity(all, one, qd, velocity);
         for (int i = 0; i < 2; i++) speeds[i] = larger(length_of(velocity[i]), speeds[i]);
     }
 }
 
+HOT double cap_usage(const tips *all, const double *qd) {
+    double most = 0;
+    for (const tip *one = all->each; one < all->each + all->count; one++) {
+        lanes velocity[2];
+        tip_velocity(all, one, qd, velocity);
+        for (int i = 0; i < 2; i++) most = larger(length_of(velocity[i]) / one->cap[i], most);
+    }
+    return most;
+}
+
 void cap_return(const tips *all, double *lb, double *ub) {
     const motion *m = all->motion;
-    double alone[m->n], usage = 0, speeds[2];
+    double alone[m->n], usage = 0;
     clear(alone, m->n);
     for (int j = 0; j < m->n; j++) {
         alone[j] = clip(0, lb[j], ub[j]);
-        tip_speeds(all, alone, speeds);
-        usage += 2 * larger(speeds[0] / m->settings->max_speed, speeds[1] / m->settings->max_spin);
+        usage += 2 * cap_usage(all, alone);
         alone[j] = 0;
     }
     for (int j = 0; usage > 1 && j < m->n; j++) {
@@ -62,7 +80,7 @@ void cap_return(const tips *all, double *lb, double *ub) {
 
 /* `node` is the face's normal, as a point of the grid on a cube. */
 INLINE void add_face(const tips *all, int index, int angular, lanes node, row_list *rows) {
-    const chain *c = &all->frames[index].chain;
+    const tip *c = all->each + index;
     const armqp_settings *settings = all->motion->settings;
     int number = 2 * index + angular, taken = 0;
     for (int i = 0; i < 3; i++) number = number * (2 * CAP_GRID + 1) + (int)node[i] + CAP_GRID;
@@ -72,11 +90,11 @@ INLINE void add_face(const tips *all, int index, int angular, lanes node, row_li
     }
     if (taken == CAP_ROWS * (all->count + 1)) return;
     double per_unit = angular ? 1 : 1 / settings->length, *row = next_row(rows);
-    lanes tip = placed_point(all->at->bodies + c->body, c->tool.origin);
+    lanes point = placed_point(all->at->bodies + c->body, c->point);
     lanes normal = node * (per_unit / length_of(node));
     for (int i = c->body; i >= 0; i = all->model->joints[i].parent)
-        row[all->model->joints[i].variable] += inner(normal, column(all, tip, i, angular));
-    keep_row(rows, ARMQP_TICK_TOOL_SPEED, number, cap_of(settings, angular) * per_unit, 0);
+        row[all->model->joints[i].variable] += inner(normal, column(all, point, i, angular));
+    keep_row(rows, ARMQP_TICK_TOOL_SPEED, number, c->cap[angular] * per_unit, 0);
     lanes before[2];
     tip_velocity(&(tips){.model = all->model, .at = all->now}, c, all->motion->qd, before);
     rows->drift[rows->count - 1] =
@@ -86,10 +104,11 @@ INLINE void add_face(const tips *all, int index, int angular, lanes node, row_li
 HOT void cap_rows(const tips *all, const double *qd, row_list *rows) {
     for (int index = 0; index < all->count; index++) {
         lanes velocity[2];
-        tip_velocity(all, &all->frames[index].chain, qd, velocity);
+        if (isinf(all->each[index].cap[0]) && isinf(all->each[index].cap[1])) continue;
+        tip_velocity(all, all->each + index, qd, velocity);
         for (int angular = 0; angular < 2; angular++) {
             lanes v = velocity[angular];
-            double cap = cap_of(all->motion->settings, angular), peak = largest_lane(lanes_abs(v));
+            double cap = all->each[index].cap[angular], peak = largest_lane(lanes_abs(v));
             if (!(inner(v, v) > cap * cap * (1 + LEAST_SQUARES) && peak < INFINITY)) continue;
             for (int corner = 0; corner < 8; corner++) {
                 lanes node = v / peak * CAP_GRID;

@@ -4,21 +4,29 @@
 #define ARMQP_CAPS_H
 
 #include "limits/rows.h"
-#include "tasks/frame.h"
+#include "tasks/task.h"
+
+typedef struct {
+    lanes point;
+    int body;
+    double cap[2]; /* on its speed, and on its spin */
+} tip;
 
 typedef struct {
     const motion *motion;
     const tree *model;
     const posture *at, *now; /* halfway through the tick, and at its start */
-    const frame_task *frames;
-    int count;
+    const tip *each;
+    int tools, count; /* after the tools may come a planar base */
 } tips;
 
 /* Cuts a task's entries of b to the caps. Returns the least share that is left. */
-double cap_demand(const frame_task *t, const armqp_settings *settings, double *b);
+double cap_demand(const tips *all, const task *t, double *b);
 
-/* The largest speed and spin of any tip under qd. */
-void tip_speeds(const tips *all, const double *qd, double *speeds);
+/* The largest speed and spin of any tool under qd. */
+void tool_speeds(const tips *all, const double *qd, double *speeds);
+/* The largest share of any cap that qd takes. */
+double cap_usage(const tips *all, const double *qd);
 
 /* Slows the return of joints into their ranges, so that it takes at most half of each cap. */
 void cap_return(const tips *all, double *lb, double *ub);

@@ -31,7 +31,7 @@ HOT contact_bound begin_contact(contacts *c, const cost *weights, int index, con
         jerk += ROW_BRAKING * fabs(row[j]) * m->qddd_max[j];
         square += lever * lever;
         movers++;
-        closed += row[j] * (c->halfway[j] - m->q[j]);
+        closed += row[j] * c->half_step[j];
         lightness = larger(weights->scale[j] * m->per_unit[j], lightness);
     }
     if (square == 0) return (contact_bound){.moved = false};

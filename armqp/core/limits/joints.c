@@ -1,23 +1,25 @@
 #include "limits/joints.h"
 
 #include "law/constants.h"
+#include "model/base.h"
 #include "model/braking.h"
 
 void motion_init(motion *m, arena *a, const armqp_setup *setup, int stride) {
     const tree *model = setup->model;
-    *m = (motion){.n = model->n, .stride = stride};
+    *m = (motion){.n = model->n, .stride = stride, .steered = setup->base == DIFFERENTIAL_BASE};
+    m->slides = TAKE(a, bool, m->n);
     double **vectors[] = {
         &m->unit,        &m->per_unit,     &m->qd_max,   &m->qdd_max,  &m->qddd_max, &m->per_qd_max,
-        &m->per_qdd_max, &m->per_qddd_max, &m->free_min, &m->free_max, &m->q};
+        &m->per_qdd_max, &m->per_qddd_max, &m->free_min, &m->free_max, &m->q, &m->arm_unit};
     for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
         *vectors[i] = TAKE(a, double, stride);
     if (!m->unit) return;
     /* A mimic joint of another kind does not change its leader's unit. */
     for (const joint *j = model->joints + model->joint_count; j-- > model->joints;)
-        if (j->multiplier == 1 && j->offset == 0)
-            m->unit[j->variable] = j->prismatic ? setup->settings.length : 1;
+        if (j->multiplier == 1 && j->offset == 0) m->slides[j->variable] = j->prismatic;
     for (int j = 0; j < m->n; j++) {
         const armqp_limits *limit = setup->limits + j;
+        m->unit[j] = m->slides[j] ? setup->settings.length : 1;
         double top = m->qd_max[j] = limit->locked ? 0 : limit->qd_max;
         double A = m->qdd_max[j] = limit->qdd_max, J = m->qddd_max[j] = limit->qddd_max;
         double room = isinf(top) ? top : top * (setup->settings.limit_time + 0.5 * top / A);
@@ -25,6 +27,7 @@ void motion_init(motion *m, arena *a, const armqp_setup *setup, int stride) {
         if (J < INFINITY && top > 0) room += 2 * top * smaller(A / J, 2 * sqrt(top / J));
         m->free_min[j] = isinf(limit->q_min) ? limit->q_min : limit->q_min + room;
         m->free_max[j] = isinf(limit->q_max) ? limit->q_max : limit->q_max - room;
+        m->arm_unit[j] = limit->locked || (setup->base && j < BASE_JOINTS) ? 0 : m->unit[j];
         m->per_unit[j] = 1 / m->unit[j];
         m->per_qd_max[j] = 1 / limit->qd_max;
         m->per_qdd_max[j] = 1 / A;

@@ -2,6 +2,7 @@
  * by `effect` times its difference from braking, and may use the share dt / T of the room. */
 #include "limits/contacts.h"
 #include "limits/joints.h"
+#include "model/base.h"
 #include "model/braking.h"
 
 /* One posture of the stop. */
@@ -103,7 +104,8 @@ HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const do
                        row_list *rows) {
     const motion *m = c->motion;
     int n = m->n;
-    double braking[n], change[n], q[n], effect[n], advance[n];
+    double braking[n], change[n], effect[n], advance[n], offsets[m->stride], q[m->stride];
+    clear(offsets, m->stride);
     stop_sample stop = {lb,     ub,      braking,
                         effect, advance, .share = 2 * m->elapsed / approach_time(m)};
     stop_curve stops[n], others[n];
@@ -119,11 +121,11 @@ HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const do
     for (stop.number = 1; stop.number <= STOP_SAMPLES; stop.number++) {
         double time = stop.end * stop.number / STOP_SAMPLES;
         for (int j = 0; j < n; j++) {
-            double offset = stop_offset(stops + j, time);
-            q[j] = m->q[j] + offset;
+            double offset = offsets[j] = stop_offset(stops + j, time);
             advance[j] = offset - stop_offset(stops + j, time - m->elapsed);
             effect[j] = (stop_offset(others + j, time) - offset) / (change[j] * stop.end);
         }
+        stepped(m, offsets, q);
         stop.survey = c->later + stop.number - 1;
         tree_place(c->now.model, q, &stop.survey->at);
         survey_move(stop.survey, q, c->now.clock->time);

@@ -20,13 +20,16 @@ INLINE double delayed(plant *arm, int n, int j, double command) {
     return oldest;
 }
 
-/* A first-order lag, integrated exactly over the tick. */
-INLINE void move_velocity_servos(const controller *c, plant *arm, double decay) {
-    for (int j = 0; j < c->setup.n; j++) {
+/* Of the first so many joints: a first-order lag, integrated exactly over the tick. */
+INLINE void move_velocity_servos(const controller *c, plant *arm, int count, double decay) {
+    double steps[c->setup.n];
+    for (int j = 0; j < count; j++) {
         double goal = delayed(arm, c->setup.n, j, c->state.qd[j]), behind = arm->velocity[j] - goal;
-        arm->q[j] += goal * arm->elapsed + behind * arm->lag * (1 - decay);
+        steps[j] = goal * arm->elapsed + behind * arm->lag * (1 - decay);
         arm->velocity[j] = goal + behind * decay;
     }
+    if (c->motion.steered) into_world_axes(arm->q[BASE_YAW], steps[BASE_YAW], steps);
+    for (int j = 0; j < count; j++) arm->q[j] += steps[j];
 }
 
 /* For each joint, from -1 to 1: how a weight at the tips turns it. It is greatest where the joint
@@ -35,11 +38,11 @@ static void find_loads(controller *c, const plant *arm, double *load) {
     posture *at = &c->scratch.query.at;
     tree_place(c->model, arm->q, at);
     clear(load, c->setup.n);
-    for (const frame_task *t = c->setup.frames; t < c->setup.frames + c->setup.task_count; t++) {
-        lanes tip = placed_point(at->bodies + t->chain.body, t->chain.tool.origin);
-        for (int i = t->chain.body; i >= 0; i = c->model->joints[i].parent) {
+    for (const tip *tool = c->setup.tips; tool < c->setup.tips + c->setup.tool_count; tool++) {
+        lanes point = placed_point(at->bodies + tool->body, tool->point);
+        for (int i = tool->body; i >= 0; i = c->model->joints[i].parent) {
             int j = c->model->joints[i].variable;
-            lanes sweep = sweep_of(c->model, at, i, tip);
+            lanes sweep = sweep_of(c->model, at, i, point);
             double least = LEAST_LEVER * c->setup.settings.length * c->motion.per_unit[j];
             load[j] = clip(load[j] - sweep[2] / larger(length_of(sweep), least), -1, 1);
         }
@@ -47,11 +50,11 @@ static void find_loads(controller *c, const plant *arm, double *load) {
 }
 
 /* A servo does not move for an error within its dead band. */
-static void move_position_servos(controller *c, plant *arm, double decay) {
+static void move_position_servos(controller *c, plant *arm, int first, double decay) {
     int n = c->setup.n;
     double load[n];
     find_loads(c, arm, load);
-    for (int j = 0; j < n; j++) {
+    for (int j = first; j < n; j++) {
         double sent = delayed(arm, n, j, in_counts(arm, j, c->state.set_point.q[j]));
         double aim = sent + arm->sag[j] * load[j];
         double goal = clip(arm->q[j], aim - arm->dead_band[j], aim + arm->dead_band[j]);
@@ -61,9 +64,8 @@ static void move_position_servos(controller *c, plant *arm, double decay) {
 
 void move_plant(controller *c, plant *arm) {
     double decay = arm->lag > 0 ? exp(-arm->elapsed / arm->lag) : 0;
-    if (c->setup.position_drive)
-        move_position_servos(c, arm, decay);
-    else
-        move_velocity_servos(c, arm, decay);
+    int by_velocity = !c->setup.position_drive ? c->setup.n : c->setup.base ? BASE_JOINTS : 0;
+    if (c->setup.position_drive) move_position_servos(c, arm, by_velocity, decay);
+    move_velocity_servos(c, arm, by_velocity, decay);
     arm->tick++;
 }

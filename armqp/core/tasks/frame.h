@@ -2,13 +2,7 @@
 #ifndef ARMQP_FRAME_H
 #define ARMQP_FRAME_H
 
-#include "model/chain.h"
 #include "tasks/task.h"
-
-typedef struct {
-    chain_view view;
-    double position_error, orientation_error;
-} frame_scratch;
 
 typedef struct {
     task task;
@@ -18,14 +12,30 @@ typedef struct {
     screw on_axes; /* 1 on the task's axes, else 0 */
     bool pointing, turns;
     double top_spin; /* the fastest joint's speed limit */
-    frame_scratch *now;
+    chain_view *view;
 } frame_task;
 
-void frame_task_init(frame_task *t, arena *a, const armqp_setup *setup, int index);
+void frame_task_init(frame_task *t, arena *a, const armqp_setup *setup);
 
-/* The displacement from one frame to another, on the task's axes and zero on the rest. */
-void frame_error(const frame_task *t, const frame *from, const frame *to, screw *error);
-/* Sets the task's two errors to those of this posture. */
-void frame_note_errors(const frame_task *t, const posture *at, const double *target);
+/* Asked for more spin than any joint has, all would add to it and drag the tip far off. */
+INLINE double gain_for_turn(const frame_task *t, double angle) {
+    double spin = t->task.gain * angle;
+    return spin > t->top_spin ? t->task.gain * t->top_spin / spin : t->task.gain;
+}
+
+/* A half turn can go more than one way, and one may end at a joint limit. This is the way that
+ * centres the joints that turn the tool without moving it, or on as the tool is already turning. */
+INLINE lanes preferred_spin(const frame_task *t, const motion *m) {
+    lanes spin = {0};
+    for (int k = 0; k < t->chain.length; k++) {
+        int j = t->chain.variables[k];
+        double to_middle = 0.5 * (m->limits[j].q_min + m->limits[j].q_max) - m->q[j];
+        double lever = length_of(t->view->sweep[k]) / (2 * LEAST_LEVER * m->settings->length);
+        double preferred = (isfinite(to_middle) ? to_middle : 0) / (1 + lever * lever) +
+                           100 * m->settings->limit_time * m->qd[j];
+        if (!m->limits[j].locked) spin += preferred * t->view->spin[k];
+    }
+    return spin;
+}
 
 #endif

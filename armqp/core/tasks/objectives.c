@@ -71,7 +71,7 @@ HOT void pull_from_singularities(cost *c, const motion *m, const frame_task *giv
     }
     double J[6 * m->stride], slope[m->stride], part[m->stride], square = 0;
     spectrum found;
-    chain_rows(&t.chain, &t.now->view, t.axis, t.task.rows, false, J, m->stride);
+    chain_rows(&t.chain, t.view, t.axis, t.task.rows, false, J, m->stride);
     decompose(&t.task, m, J, J, &found);
     clear(slope, m->stride);
     for (int i = 0; i < t.task.rows; i++) {

@@ -5,7 +5,8 @@
 #include "math/svd.h"
 #include "tasks/task.h"
 
-/* From the largest down: u[i]' J = sigma[i] v[i]' / unit^2. Locked joints are left out. */
+/* From the largest down: u[i]' J = sigma[i] v[i]' / unit^2. Locked joints are left out, and so is
+ * a mobile base, which would hide that the arm itself is stretched. */
 typedef struct {
     double sigma[SVD_MOST_ROWS], u[SVD_MOST_ROWS][SVD_MOST_ROWS], *v[SVD_MOST_ROWS];
 } spectrum;
@@ -18,8 +19,7 @@ INLINE void decompose(const task *t, const motion *m, const double *J, double *s
     for (int k = 0; k < t->rows; k++)
         EACH_BLOCK(j, stride)
             AT(space + k * stride + j) =
-                only(AT(m->qd_max + j) > 0, AT(J + k * stride + j) * AT(m->unit + j)) *
-                t->per_unit[k];
+                AT(J + k * stride + j) * AT(m->arm_unit + j) * t->per_unit[k];
     if (stride == 8)
         orthogonalise(space, t->rows, 8, U, square);
     else

@@ -8,7 +8,7 @@ import numpy as np
 from armqp._checks import Array
 from armqp.arms._arm import Arm, reach_of
 from armqp.control._controller import Controller
-from armqp.control._task import is_task_list
+from armqp.control._task_list import is_task_list
 from armqp.planning._reach import FROM_AFAR, pose_solver, reach, seeds
 from armqp.sim._scenario import Scenario
 from armqp.sim._tracks import poses_of

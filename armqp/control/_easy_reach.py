@@ -1,0 +1,37 @@
+"""Where, seen from a mobile base, an arm reaches with ease."""
+
+import os
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp.arms._arm import BASE_JOINTS, Arm, frame_named, joints_above, reach_of
+from armqp.control._task import Drive, reference_of
+
+POSTURES = 200
+# Of the tip's distances from the shoulder in random postures: the share that lie within easy reach.
+EASY = float(os.environ.get("EASY", 0.5))
+# The nearest that a target should come to the shoulder's upright line, as a share of that reach.
+NEAREST = float(os.environ.get("NEAREST", 0.5))
+
+
+def easy_reach(arm: Arm, drive: Drive, free: Array) -> list[float]:
+    """The shoulder, `near` and `far` of the core's armqp_task_details."""
+    count, body = len(BASE_JOINTS), frame_named(arm, drive.tip).body
+    if reference_of(arm, drive.relative_to).body >= 0 or not drive.axes.weights[:2].any():
+        return [0.0] * 5
+    half = np.where(arm.prismatic, reach_of(arm), np.pi) * (np.arange(arm.n) >= count) * free
+    home = np.r_[np.zeros(count), arm.home[count:]]
+    low, high = (np.clip(home + way, arm.q_min, arm.q_max) for way in (-half, half))
+    low[:count] = high[:count] = 0
+    postures = np.random.default_rng(0).uniform(low, high, (POSTURES, arm.n))
+    points = np.array([arm.fk(q, drive.tip)[:3, 3] for q in postures])
+    # The shoulder is on the first axis that is not upright. A planar arm has only its first joint.
+    joints = arm._model.bodies(home)[joints_above(arm, body)[count:]]
+    shoulder = points[0]
+    if len(joints):
+        tilted = [pose[2, 3] for pose in joints if abs(pose[2, 2]) < 0.5]
+        shoulder = np.array([*joints[0, :2, 3], tilted[0] if tilted else points[:, 2].mean()])
+    distances = np.linalg.norm(points - shoulder, axis=1)
+    far = max(float(np.quantile(distances, EASY)), 1e-9)
+    return [*shoulder, NEAREST * far, far]

@@ -1,0 +1,120 @@
+@cython.final
+@cython.no_gc
+cdef class Targets:
+    """Takes a tick's targets and twists, as far as they are in the core's layout.
+
+    They are stacked, or in a list with one for each task, or for a single task as they are.
+    """
+
+    cdef armqp_task_info *tasks
+    cdef int count, n
+    cdef bint all_frames, all_poses, has_rows
+    cdef double *targets
+    cdef double *twists
+
+    def __dealloc__(self):
+        PyMem_Free(self.tasks)
+        PyMem_Free(self.targets)
+
+    cdef inline bint take(self, armqp_input *given, target, twist) noexcept:
+        if self.count == 1 and self.all_frames:
+            if take(&given.targets, target, 4, 4) and take(&given.twists, twist, 6, VECTOR):
+                return True
+        return self.take_each(given, target, twist)
+
+    cdef bint take_each(self, armqp_input *given, target, twist) noexcept:
+        cdef int i
+        cdef bint jog = target is None
+        given.targets = given.twists = NULL
+        if self.all_poses:
+            given.targets = stacked_data(target, self.count, 4, 4)
+        if self.all_frames or self.all_poses and not jog:
+            given.twists = stacked_data(twist, self.count, 6, VECTOR)
+        if given.twists == NULL and (twist is not None or self.has_rows):
+            given.twists = self.twists
+            for i in range(self.count):
+                if self.tasks[i].enabled and not self.take_twist(self.tasks + i, self.entry(twist, i), jog):
+                    return False
+        if given.targets == NULL and not jog:
+            given.targets = self.targets
+            for i in range(self.count):
+                if self.tasks[i].enabled and not self.take_target(self.tasks + i, self.entry(target, i)):
+                    return False
+        return True
+
+    cdef inline PyObject *entry(self, value, int task) noexcept:
+        """NULL if the value is no list of the right length."""
+        if type(value) is list:
+            return PyList_GET_ITEM(value, task) if len(<list>value) == self.count else NULL
+        return <PyObject *>value if self.count == 1 or value is None else NULL
+
+    cdef inline bint take_target(self, const armqp_task_info *task, PyObject *value) noexcept:
+        cdef double *place = self.targets + task.first_target
+        cdef const double *point
+        if value == NULL:
+            return False
+        if task.kind == ARMQP_ROW_TASK:
+            return self.take_rows(task, <object>value)
+        if task.kind == ARMQP_JOINT_TASK:
+            return copied(place, <object>value, task.target_size, VECTOR)
+        point = plain_data(<object>value, 3, VECTOR) if task.kind == ARMQP_GAZE_TASK else NULL
+        if point == NULL:
+            return copied(place, <object>value, 4, 4)
+        memset(place, 0, 16 * sizeof(double))
+        place[0] = place[5] = place[10] = place[15] = 1
+        place[3], place[7], place[11] = point[0], point[1], point[2]
+        return True
+
+    cdef inline bint take_twist(self, const armqp_task_info *task, PyObject *value, bint jog) noexcept:
+        cdef double *place = self.twists + task.first_twist
+        if value == NULL:
+            return False
+        if task.kind == ARMQP_ROW_TASK:
+            return self.take_rows(task, <object>value) if jog else <object>value is None
+        if task.kind == ARMQP_GAZE_TASK:
+            if copied(place, <object>value, 3, VECTOR):
+                memset(place + 3, 0, 3 * sizeof(double))
+                return True
+            if jog:
+                return False
+        if <object>value is None:
+            memset(place, 0, task.twist_size * sizeof(double))
+            return True
+        return copied(place, <object>value, task.twist_size, VECTOR)
+
+    cdef inline bint take_rows(self, const armqp_task_info *task, value) noexcept:
+        cdef int rows = task.twist_size // (self.n + 1)
+        cdef double *place = self.twists + task.first_twist
+        return (
+            type(value) is tuple and len(<tuple>value) == 2
+            and copied(place, <object>PyTuple_GET_ITEM(value, 0), rows, self.n)
+            and copied(place + rows * self.n, <object>PyTuple_GET_ITEM(value, 1), rows, VECTOR)
+        )
+
+
+cdef inline bint copied(double *place, value, int rows, int columns) noexcept:
+    cdef const double *data = plain_data(value, rows, columns)
+    if data != NULL:
+        memcpy(place, data, sizeof(double) * rows * max(columns, 1))
+    return data != NULL
+
+
+cdef Targets targets_for(const armqp_controller *core, int count, int n):
+    cdef Targets made = Targets.__new__(Targets)
+    cdef armqp_task_info *task = NULL
+    made.count, made.n, made.all_frames, made.all_poses = count, n, True, True
+    made.tasks = <armqp_task_info *>PyMem_Malloc(sizeof(armqp_task_info) * count)
+    if made.tasks == NULL:
+        raise MemoryError
+    for i in range(count):
+        task = made.tasks + <int>i
+        armqp_controller_task(core, i, task)
+        made.all_frames &= task.kind == ARMQP_FRAME_TASK
+        made.all_poses &= task.kind in (ARMQP_FRAME_TASK, ARMQP_GAZE_TASK)
+        made.has_rows |= task.kind == ARMQP_ROW_TASK
+    cdef int targets = task.first_target + task.target_size
+    made.targets = <double *>PyMem_Malloc(sizeof(double) * (targets + task.first_twist + task.twist_size))
+    if made.targets == NULL:
+        raise MemoryError
+    made.twists = made.targets + targets
+    return made

@@ -1,0 +1,43 @@
+/* A mobile base is the first three joints: two slides and a turn about z.
+ *
+ * The law steers a differential base in its own axes. Its positions are the world's x and y, but its
+ * velocities are forward and sideways, and the sideways one is locked. So it cannot slip, whatever
+ * else gives way, and its limits and its stop are those of its wheels. */
+#ifndef ARMQP_BASE_H
+#define ARMQP_BASE_H
+
+#include "model/motion.h"
+
+enum { BASE_X, BASE_Y, BASE_YAW, BASE_JOINTS };
+
+/* The first two entries of v, from the world's axes into those of the base in this tick. */
+INLINE void into_base_axes(const motion *m, double *v) {
+    double forward = m->heading[0] * v[BASE_X] + m->heading[1] * v[BASE_Y];
+    v[BASE_Y] = m->heading[0] * v[BASE_Y] - m->heading[1] * v[BASE_X];
+    v[BASE_X] = forward;
+}
+
+INLINE void row_in_base_axes(const motion *m, double *row) {
+    into_base_axes(m, row);
+    row[BASE_Y] = 0;
+}
+
+/* A step of a differential base that begins at this yaw becomes one in the world: its arc's chord.
+ */
+INLINE void into_world_axes(double yaw, double turn, double *step) {
+    double forward = step[BASE_X];
+    step[BASE_X] = forward * cos(yaw + 0.5 * turn);
+    step[BASE_Y] = forward * sin(yaw + 0.5 * turn);
+}
+
+/* Where a step of the law's variables leads from the present q. */
+INLINE void stepped(const motion *m, const double *step, double *q) {
+    EACH_BLOCK(j, m->n) AT(q + j) = AT(m->q + j) + AT(step + j);
+    if (!m->steered) return;
+    double chord[] = {step[BASE_X], 0};
+    into_world_axes(m->q[BASE_YAW], step[BASE_YAW], chord);
+    q[BASE_X] = m->q[BASE_X] + chord[BASE_X];
+    q[BASE_Y] = m->q[BASE_Y] + chord[BASE_Y];
+}
+
+#endif

@@ -1,0 +1,29 @@
+/* What a simulated tick is given of the reference, and what the log holds it against. */
+#ifndef ARMQP_REFERENCE_H
+#define ARMQP_REFERENCE_H
+
+#include "sim/plant.h"
+
+typedef armqp_reference reference;
+
+/* Fills the input's targets and twists. `truth` gets each task's own sample, which is where it
+ * should be. */
+void aim_at_reference(const controller *c, const plant *arm, const reference *path, const double *q,
+                      double *targets, double *twists, double *truth);
+
+/* The joint velocity that follows a joint move. `truth` gets the samples that it passes through. */
+void follow_joints(controller *c, const plant *arm, const reference *path, const double *q,
+                   double *velocity, double *truth);
+
+INLINE int sample_size(const task *t) {
+    return t->info.kind == ARMQP_ROW_TASK ? t->info.twist_size : t->info.target_size;
+}
+
+/* How far J q is from the value that row k of a sample should have. */
+INLINE double row_error(const task *t, int n, const double *sample, int k, const double *q) {
+    double error = sample[t->rows * n + k];
+    for (int j = 0; j < n; j++) error -= sample[k * n + j] * q[j];
+    return error;
+}
+
+#endif

@@ -1,0 +1,28 @@
+/* Where a mobile base should go, so that the arm has its target within easy reach. The base is
+ * heavy, so it keeps to this guide, and the arm makes up the difference. */
+#ifndef ARMQP_GUIDE_H
+#define ARMQP_GUIDE_H
+
+#include "tasks/frame.h"
+
+/* The easy reach: further than `near` from the upright line through the shoulder, and within `far`
+ * of the shoulder itself. That is a point of the base. */
+typedef struct {
+    lanes shoulder;
+    double near, far;
+} zone;
+
+typedef struct {
+    double toward[2]; /* the target's direction, along the base's two sliding joints */
+    double distance;  /* to drive that way; negative for a target that is too near */
+    double turn;
+    double time; /* that both take. The tip is not to hurry ahead of it */
+} journey;
+
+void plan_journey(const frame_task *t, const zone *easy, const task_rows *in, journey *trip);
+
+/* Writes the base's three velocities. They are none unless the task's `demand` moves the tip. */
+void guide_base(const frame_task *t, const journey *trip, const task_rows *in, const double *demand,
+                double *guide);
+
+#endif
