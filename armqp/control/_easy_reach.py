@@ -1,7 +1,5 @@
 """Where, seen from a mobile base, an arm reaches with ease."""
 
-import os
-
 import numpy as np
 
 from armqp._checks import Array
@@ -10,9 +8,9 @@ from armqp.control._task import Drive, reference_of
 
 POSTURES = 200
 # Of the tip's distances from the shoulder in random postures: the share that lie within easy reach.
-EASY = float(os.environ.get("EASY", 0.5))
+EASY = 0.5
 # The nearest that a target should come to the shoulder's upright line, as a share of that reach.
-NEAREST = float(os.environ.get("NEAREST", 0.5))
+NEAREST = 0.3
 
 
 def easy_reach(arm: Arm, drive: Drive, free: Array) -> list[float]:
@@ -25,7 +23,9 @@ def easy_reach(arm: Arm, drive: Drive, free: Array) -> list[float]:
     low, high = (np.clip(home + way, arm.q_min, arm.q_max) for way in (-half, half))
     low[:count] = high[:count] = 0
     postures = np.random.default_rng(0).uniform(low, high, (POSTURES, arm.n))
-    points = np.array([arm.fk(q, drive.tip)[:3, 3] for q in postures])
+    # With a whole orientation to meet, it is the last joint that has to get there.
+    offset = np.eye(4) if drive.axes.weights[3:].all() else frame_named(arm, drive.tip).offset
+    points = np.array([arm._model.pose(q, body, offset)[:3, 3] for q in postures])
     # The shoulder is on the first axis that is not upright. A planar arm has only its first joint.
     joints = arm._model.bodies(home)[joints_above(arm, body)[count:]]
     shoulder = points[0]

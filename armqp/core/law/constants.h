@@ -33,6 +33,8 @@
 #define BLIND 0.02        /* a point this near to a gaze's link has no steady direction */
 
 /* Mobile bases. */
+#define CATCHING_UP 2.0 /* how much faster than the tip it may go, to get the target within reach */
+#define UNWINDING 2.5 /* the most that a wrist's unwinding counts; half a turn has no direction */
 #define PARKED 0.01  /* an offset to the side that a differential base does not turn round for */
 #define STEERING 3.0 /* how much faster it closes its bearing than its distance */
 

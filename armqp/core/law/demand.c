@@ -12,7 +12,12 @@ HOT static void measure_way(controller *c, level at, double error, double *times
             STEP_DAMPING * error / (w->cost.lightest * c->setup.per_unit[k] * c->setup.per_unit[k]);
         y[k] = k < at.first_row ? 0 : w->rows.error[k];
     }
-    least_norm(w->rows.J, at.end_row, m->stride, w->cost.scale, damping, w->basis, y, way);
+    /* The joints' own error is their way, if no other task has a say. */
+    const task *first = c->setup.tasks[0];
+    if (first->joints && first->rows == at.end_row)
+        EACH_BLOCK(j, m->stride) AT(way + j) = mixed(w->rows.J + j, at.end_row, m->stride, y);
+    else
+        least_norm(w->rows.J, at.end_row, m->stride, w->cost.scale, damping, w->basis, y, way);
     times[0] = usage(m, way, m->per_qdd_max) / BRAKING;
     times[1] = usage(m, way, m->per_qddd_max) / BRAKING;
 }
@@ -76,7 +81,7 @@ HOT void look_at_tasks(controller *c) {
     for (int i = 0; setup->shortfall >= 0 && i < setup->active; i++)
         if (setup->tasks[i]->rank < setup->tasks[i]->rows) find_lost(c, setup->tasks[i]);
     if (setup->base) AT(w->guide) = (lanes){0};
-    if (leader) guide_base(leader, &trip, &w->rows, w->demand, w->guide);
+    if (leader) guide_base(leader, &trip, m, w->demand, w->guide);
 }
 
 /* Returns the least sigma. */

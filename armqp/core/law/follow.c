@@ -104,6 +104,17 @@ HOT static void close_parts(controller *c, int count, double *whole, shares comm
     for (int i = 0; i < count; i++) close_gap(m, parts[i], common, room, jerk_room, room, command);
 }
 
+/* The caps' rows are approached gently, and would bend the joints' straight line as they are. */
+static void slow_for_caps(const row_list *rows, double *proposal) {
+    double share = 1;
+    for (int i = rows->first; i < rows->count; i++) {
+        double speed = row_times(rows, i, proposal);
+        if (status_of(rows->names[i]) == ARMQP_TICK_TOOL_SPEED && speed > larger(rows->h[i], 0))
+            share = smaller(larger(rows->h[i], 0) / speed, share);
+    }
+    EACH_BLOCK(j, rows->stride) AT(proposal + j) *= share;
+}
+
 /* Where the box or a row turns the proposal down, the levels get its velocities in their order. */
 static void restore_levels(controller *c, int count, const double *proposal) {
     controller_scratch *w = &c->scratch;
@@ -148,7 +159,9 @@ HOT armqp_tick_status follow_ideal(controller *c, int level_count, armqp_tick_st
     cascade_begin(levels, w->lb, w->ub, proposal, levels->rows.count);
     status = settle_limits(c);
     EACH_BLOCK(j, stride) AT(moved + j) = AT(levels->best + j) - AT(proposal + j);
-    if (usage(m, moved, m->per_unit) > FLAT * levels->slight)
-        restore_levels(c, level_count, proposal);
+    if (usage(m, moved, m->per_unit) <= FLAT * levels->slight) return status;
+    if (level_count && c->setup.active == 1 && c->setup.tasks[0]->joints)
+        slow_for_caps(&levels->rows, proposal);
+    restore_levels(c, level_count, proposal);
     return status;
 }

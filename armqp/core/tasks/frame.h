@@ -23,15 +23,20 @@ INLINE double gain_for_turn(const frame_task *t, double angle) {
     return spin > t->top_spin ? t->task.gain * t->top_spin / spin : t->task.gain;
 }
 
+/* Near 1 for a joint of the chain that turns the tool without moving it. */
+INLINE double wrist_share(const frame_task *t, const motion *m, int k) {
+    double lever = length_of(t->view->sweep[k]) / (2 * LEAST_LEVER * m->settings->length);
+    return 1 / (1 + lever * lever);
+}
+
 /* A half turn can go more than one way, and one may end at a joint limit. This is the way that
- * centres the joints that turn the tool without moving it, or on as the tool is already turning. */
+ * centres the wrist, or on as the tool is already turning. */
 INLINE lanes preferred_spin(const frame_task *t, const motion *m) {
     lanes spin = {0};
     for (int k = 0; k < t->chain.length; k++) {
         int j = t->chain.variables[k];
         double to_middle = 0.5 * (m->limits[j].q_min + m->limits[j].q_max) - m->q[j];
-        double lever = length_of(t->view->sweep[k]) / (2 * LEAST_LEVER * m->settings->length);
-        double preferred = (isfinite(to_middle) ? to_middle : 0) / (1 + lever * lever) +
+        double preferred = (isfinite(to_middle) ? to_middle : 0) * wrist_share(t, m, k) +
                            100 * m->settings->limit_time * m->qd[j];
         if (!m->limits[j].locked) spin += preferred * t->view->spin[k];
     }

@@ -2,8 +2,6 @@
 
 #include "law/constants.h"
 #include "model/base.h"
-#include <stdlib.h>
-static double P(const char *n, double d) { const char *s = getenv(n); return s ? atof(s) : d; }
 
 INLINE lanes linear_part(const frame_task *t, const double *rows) {
     lanes part = {0};
@@ -11,45 +9,89 @@ INLINE lanes linear_part(const frame_task *t, const double *rows) {
     return part;
 }
 
-void plan_journey(const frame_task *t, const zone *easy, const task_rows *in, journey *trip) {
+/* The rotation of this vector. */
+INLINE frame turn_of(lanes turn) {
+    double angle = length_of(turn) + 1e-300, sine = sin(angle), versine = 1 - cos(angle);
+    lanes axis = turn / angle, columns[] = {{1}, {0, 1}, {0, 0, 1}};
+    for (int i = 0; i < 3; i++) {
+        lanes across = cross(axis, columns[i]);
+        columns[i] += sine * across + versine * cross(axis, across);
+    }
+    return (frame){columns[0], columns[1], columns[2], {0}};
+}
+
+/* What the wrist would have to turn, to have half a turn of room either way, or the most it can. */
+INLINE lanes unwinding(const frame_task *t, const motion *m) {
+    lanes turn = {0};
+    for (int k = BASE_JOINTS; k < t->chain.length; k++) {
+        int j = t->chain.variables[k];
+        const armqp_limits *limit = m->limits + j;
+        double room = smaller(0.5 * (limit->q_max - limit->q_min), M_PI);
+        double way = clip(m->q[j], limit->q_min + room, limit->q_max - room) - m->q[j];
+        if (!limit->locked) turn += way * wrist_share(t, m, k) * t->view->spin[k];
+    }
+    return turn / larger(length_of(turn) / UNWINDING, 1);
+}
+
+/* The tool's shortest turn may end at a limit of the wrist, since the base turns too. So the turn is
+ * taken by way of that and of the wrist's unwinding. Near the target `share` fades, and it is the
+ * shortest again. */
+INLINE lanes way_round(const frame_task *t, const motion *m, const frame *wanted, double base_turn,
+                       double share) {
+    lanes of_base = {0, 0, share * base_turn}, of_wrist = share * unwinding(t, m);
+    frame turned = turn_of(of_base), unwound = turn_of(of_wrist), left = relative(&turned, wanted);
+    return of_base + of_wrist + rotation_between(&unwound, &left);
+}
+
+HOT void plan_journey(const frame_task *t, const zone *easy, const task_rows *in, journey *trip) {
     const motion *m = in->motion;
     const frame *base = in->midpoint->bodies + BASE_YAW;
-    double L = m->settings->length;
-    lanes error = linear_part(t, in->error);
-    lanes target = in_axes_of(base, t->view->tip.origin + error - base->origin);
-    lanes away = target - easy->shoulder;
-    double radius = hypot(away[0], away[1]), bearing = atan2(target[1], target[0]);
+    double *turn_rows = in->error + t->task.first_row + t->task.linear_rows;
+    bool oriented = t->task.angular_rows == 3;
+    lanes error = linear_part(t, in->error), place = t->view->tip.origin + error;
+    frame wanted;
+    if (oriented) {
+        /* Then it is the last joint that has to be within reach. */
+        wanted = turn_of(vector_from(turn_rows));
+        place += rotated(&wanted, in->midpoint->bodies[t->chain.body].origin - t->view->tip.origin);
+    }
+    place = in_axes_of(base, place - base->origin);
+    lanes away = place - easy->shoulder;
+    double radius = sqrt(away[0] * away[0] + away[1] * away[1]) + FIRM * m->settings->length;
     double outer = sqrt(larger(easy->far * easy->far - away[2] * away[2], easy->near * easy->near));
     trip->distance = radius - clip(radius, easy->near, outer);
-    double urge = clip(trip->distance / (P("URGE", 0.1) * L), 0, 1), side = P("SIDE", M_PI / 2);
-    trip->turn = bearing - (1 - urge) * clip(bearing, -side, side);
-    lanes toward = (lanes){away[0], away[1]} / (radius + FIRM * L);
-    if (!m->steered) toward = rotated(base, toward);
-    trip->toward[0] = toward[0];
-    trip->toward[1] = m->steered ? 0 : toward[1];
-    if (m->steered && trip->distance > 0) trip->toward[0] = larger(toward[0], 0);
+    double urge = clip(trip->distance / (LEAST_LEVER * m->settings->length), 0, 1);
+    trip->turn = urge > 0 && m->qd_max[BASE_YAW] > 0 ? urge * atan2(place[1], place[0]) : 0;
+    trip->lever = easy->far;
 
-    double way = length_of(error);
-    trip->time = 0;
-    if (m->qd_max[BASE_X] > 0) trip->time += smaller(fabs(trip->distance), way) / m->qd_max[BASE_X];
-    if (m->qd_max[BASE_YAW] > 0)
-        trip->time += smaller(fabs(trip->turn), P("TW", 2) * way / L) / m->qd_max[BASE_YAW];
-    trip->time *= P("TIME", 1);
+    lanes toward = (lanes){away[0], away[1]} / radius;
+    if (!m->steered) toward = rotated(base, toward);
+    /* A differential base turns toward what lies behind it, and does not back up to it. */
+    trip->toward[0] = m->steered && trip->distance > 0 ? larger(toward[0], 0) : toward[0];
+    trip->toward[1] = m->steered ? 0 : toward[1];
+
+    double way = length_of(error), swing = way / easy->far;
+    trip->time = smaller(fabs(trip->distance), way) * m->per_qd_max[BASE_X] +
+                 smaller(fabs(trip->turn), swing) * m->per_qd_max[BASE_YAW];
+    double share = smaller(swing + t->task.errors->orientation / M_PI_2, 1);
+    if (!oriented || share < FLAT) return;
+    lanes turn = way_round(t, m, &wanted, trip->turn, share);
+    for (int k = 0; k < 3; k++) turn_rows[k] = turn[k];
 }
 
 INLINE double speed_for(const motion *m, int j, double way, double most) {
-    double speed = braking_speed(way, P("TB", 2) * m->settings->limit_time, BRAKING * m->qdd_max[j],
+    if (way == 0) return 0;
+    double speed = braking_speed(way, m->settings->limit_time, BRAKING * m->qdd_max[j],
                                  BRAKING * m->qddd_max[j]);
     most = smaller(most, m->qd_max[j]);
     return clip(speed, -most, most);
 }
 
-void guide_base(const frame_task *t, const journey *trip, const task_rows *in, const double *demand,
-                double *guide) {
-    const motion *m = in->motion;
-    double pace = P("PACE", 2) * length_of(linear_part(t, demand));
+HOT void guide_base(const frame_task *t, const journey *trip, const motion *m, const double *demand,
+                    double *guide) {
+    double pace = CATCHING_UP * length_of(linear_part(t, demand));
     double speed = speed_for(m, BASE_X, trip->distance, pace);
     guide[BASE_X] = speed * trip->toward[0];
     guide[BASE_Y] = speed * trip->toward[1];
-    guide[BASE_YAW] = speed_for(m, BASE_YAW, trip->turn, P("TP", 2) * pace / m->settings->length);
+    guide[BASE_YAW] = speed_for(m, BASE_YAW, trip->turn, pace / trip->lever);
 }

@@ -15,14 +15,15 @@ typedef struct {
 typedef struct {
     double toward[2]; /* the target's direction, along the base's two sliding joints */
     double distance;  /* to drive that way; negative for a target that is too near */
-    double turn;
+    double turn, lever; /* toward the target; the arm's reach, which makes a length of that */
     double time; /* that both take. The tip is not to hurry ahead of it */
 } journey;
 
+/* It may also change the way round that the task's error takes. */
 void plan_journey(const frame_task *t, const zone *easy, const task_rows *in, journey *trip);
 
 /* Writes the base's three velocities. They are none unless the task's `demand` moves the tip. */
-void guide_base(const frame_task *t, const journey *trip, const task_rows *in, const double *demand,
+void guide_base(const frame_task *t, const journey *trip, const motion *m, const double *demand,
                 double *guide);
 
 #endif
