@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_array, as_number, as_vector
 from armqp._errors import InputError, unknown_name
-from armqp.arms._arm import Arm, Frame, frame_named
+from armqp.arms._arm import Arm, Frame, frame_named, sample_postures
 from armqp.arms._builder import shift, z_onto
+from armqp.control._task import jacobian_units
 from armqp.core._pose import as_matrix, as_pose
 
 AXES = {
@@ -57,6 +58,15 @@ class GazeDrive(NamedTuple):
     def frame(self, arm: Arm) -> Frame:
         body, offset = frame_named(arm, self.tip)
         return Frame(body, offset @ self.turn)
+
+    def rank(self, arm: Arm, free: Array) -> int:
+        """In how many directions the joints can move a point on the axis across it."""
+        rows = []
+        for q in sample_postures(arm):
+            x, y, _ = (arm.fk(q, self.tip) @ self.turn)[:3, :3].T
+            J = arm.jacobian(q, self.tip) * jacobian_units(arm, free)
+            rows.append([x @ J[3:] - y @ J[:3], y @ J[3:] + x @ J[:3]])
+        return int(np.linalg.matrix_rank(rows, 1e-4).max())
 
     def as_target(self, arm: Arm, target: Any) -> Array:
         point = as_matrix("target", target)

@@ -79,7 +79,7 @@ def task_tables(
                 rank = rank_of(arm, drive, free * (np.arange(arm.n) >= 3))
                 zone = easy_reach(arm, drive, free)
         elif isinstance(drive, GazeDrive):
-            tip = drive.frame(arm)
+            tip, rank = drive.frame(arm), drive.rank(arm, free)
         elif isinstance(drive, JointDrive):
             joints[i, : (rows := len(drive.joints))] = drive.joints
         else:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from exported import STORED_FILE, stored_controller
-from mixed import ONE_HAND, TWO_HANDS, Mix
+from mix import ONE_HAND, TWO_HANDS, Mix
 from numpy.testing import assert_allclose
 from replaying import Recorder, build_clients
 from rig import Line, robot, unit

@@ -8,7 +8,7 @@ import multiprocessing
 import sys
 
 import numpy as np
-from mixed import Mix
+from mix import Mix
 from rig import OBJECTIVES, Line, unit
 
 import armqp

@@ -9,7 +9,7 @@ from collections import Counter
 
 import numpy as np
 from meshes import meshes_of
-from mixed import WITH_SHAPES, Mix
+from mix import WITH_SHAPES, Mix
 from rig import Line, reversals, robot, turned, unit
 
 import armqp

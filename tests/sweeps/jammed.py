@@ -7,7 +7,7 @@ import multiprocessing
 import sys
 
 import numpy as np
-from mixed import ONE_HAND, TWO_HANDS, Mix
+from mix import ONE_HAND, TWO_HANDS, Mix
 from rig import Line, reversals, unit
 from servos import Servos, limit_shares
 

@@ -96,6 +96,7 @@ class Joints:
         errors = self.noise * rng.standard_normal((ticks, len(q)))
         lengths = (dt * (1 + self.jitter * rng.uniform(-1, 1, ticks + 1))).tolist()
         positions, commands, velocity, clock = [], [], 0 * q, 0.0
+        self.lengths = np.array(lengths[:ticks])
         count = 2 * np.pi / (self.counts or 1)
         for k in range(ticks):
             read = np.rint(q / count) * count if self.counts else q + errors[k]

@@ -5,7 +5,7 @@ import sys
 from collections import Counter
 
 import numpy as np
-from mixed import Mix
+from mix import Mix
 from rig import unit
 
 

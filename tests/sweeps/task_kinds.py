@@ -9,7 +9,7 @@ import multiprocessing
 import sys
 
 import numpy as np
-from mixed import ONE_HAND, TWO_HANDS, Mix
+from mix import ONE_HAND, TWO_HANDS, Mix
 from rig import Joints, reversals, unit
 
 import armqp

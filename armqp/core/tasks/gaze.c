@@ -24,6 +24,18 @@ INLINE lanes turn_toward(const motion *m, const frame *link, lanes point) {
            (square / sight_square(m, way));
 }
 
+/* A point off its plane looks nearer to it from afar, and an arm that cannot tilt would flee. */
+static void flatten(const gaze_task *t, const motion *m, const frame *link, lanes *point, lanes *velocity) {
+    for (int k = 0; k < t->frame.chain.length; k++) {
+        lanes axis = t->frame.view->spin[k];
+        double square = inner(axis, axis);
+        if (square == 0 || m->limits[t->frame.chain.variables[k]].locked) continue;
+        *point -= axis * (inner(axis, *point - link->origin) / square);
+        *velocity -= axis * (inner(axis, *velocity) / square);
+        return;
+    }
+}
+
 INLINE lanes point_in(const double *pose) { return (lanes){pose[3], pose[7], pose[11], 0}; }
 
 HOT static void measure(const task *base, const motion *m, const double *q, const posture *at,
@@ -46,6 +58,13 @@ HOT static double look(const task *base, const task_rows *in) {
     lanes velocity = target && twist ? vector_from(twist) : (lanes){0};
     double fastest = FARTHEST * m->settings->length / m->settings->limit_time;
     velocity /= larger(largest_lane(lanes_abs(velocity)) / fastest, 1);
+    lanes turn = turn_toward(m, &link, point);
+    double angle = length_of(turn);
+    *base->errors = (task_errors){0, angle};
+    if (t->flat) {
+        flatten(t, m, &link, &point, &velocity);
+        angle = length_of(turn = turn_toward(m, &link, point));
+    }
 
     lanes way = way_to(m, &view->tip, point + 0.5 * m->settings->dt * velocity);
     *t->sight = (struct sight){way, sight_square(m, way)};
@@ -59,14 +78,11 @@ HOT static double look(const task *base, const task_rows *in) {
         J[m->stride + base->chain->variables[k]] += sums[1];
     }
 
-    lanes turn = turn_toward(m, &link, point);
-    double angle = length_of(turn);
     if (angle > M_PI - FLAT) {
         lanes preferred = preferred_spin(&t->frame, m);
         preferred -= inner(preferred, link.z) * link.z;
         if (length_of(preferred) > FLAT) turn = preferred * (angle / length_of(preferred));
     }
-    *base->errors = (task_errors){0, angle};
     lanes sums = four_sums(x * turn, y * turn, of_x * velocity, of_y * velocity);
     for (int k = 0; k < 2; k++) {
         in->error[base->first_row + k] = sums[k];
@@ -112,6 +128,7 @@ void gaze_task_init(gaze_task *t, arena *a, const armqp_setup *setup) {
     task *base = &t->frame.task;
     frame_task_init(&t->frame, a, setup);
     t->sight = TAKE(a, struct sight, 1);
+    t->flat = base->rank == 1;
     base->rank = 0;
     base->look = look;
     base->measure = measure;

@@ -71,6 +71,8 @@ HOT void plan_journey(const frame_task *t, const zone *easy, const task_rows *in
     trip->toward[1] = m->steered ? 0 : toward[1];
 
     double way = length_of(error), swing = way / easy->far;
+    trip->twist = length_of(linear_part(t, in->twist));
+    trip->in_earnest = pow(way / (LEAST_LEVER * m->settings->length), 2);
     trip->time = smaller(fabs(trip->distance), way) * m->per_qd_max[BASE_X] +
                  smaller(fabs(trip->turn), swing) * m->per_qd_max[BASE_YAW];
     double share = smaller(swing + t->task.errors->orientation / M_PI_2, 1);
@@ -89,7 +91,8 @@ INLINE double speed_for(const motion *m, int j, double way, double most) {
 
 HOT void guide_base(const frame_task *t, const journey *trip, const motion *m, const double *demand,
                     double *guide) {
-    double pace = CATCHING_UP * length_of(linear_part(t, demand));
+    double asked = length_of(linear_part(t, demand));
+    double pace = CATCHING_UP * smaller(trip->twist + trip->in_earnest * asked, asked);
     double speed = speed_for(m, BASE_X, trip->distance, pace);
     guide[BASE_X] = speed * trip->toward[0];
     guide[BASE_Y] = speed * trip->toward[1];

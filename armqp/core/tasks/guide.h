@@ -17,6 +17,8 @@ typedef struct {
     double distance;  /* to drive that way; negative for a target that is too near */
     double turn, lever; /* toward the target; the arm's reach, which makes a length of that */
     double time; /* that both take. The tip is not to hurry ahead of it */
+    /* The target's speed, and how far its error counts as well. Noise is no reason to drive. */
+    double twist, in_earnest;
 } journey;
 
 /* It may also change the way round that the task's error takes. */

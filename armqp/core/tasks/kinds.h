@@ -7,6 +7,7 @@
 
 typedef struct {
     frame_task frame; /* points its z axis */
+    bool flat;        /* the joints can swing that axis only in a plane */
     struct sight {
         lanes way;     /* from the link to the point, at the middle of the tick */
         double square; /* of that distance, or of the least that counts */
