@@ -87,26 +87,22 @@ def task_tables(
         ends = [tip.body, *tip.offset.flat, reference.body, *reference.offset.flat]
         tasks.append([*ends, *weights[i], pointing, gains[i], levels[i], rank])
         details.append([KINDS.index(type(drive)), enabled[i], rows, *zone])
+    with_links = sum(isinstance(drive, Drive | GazeDrive) for drive in drives)
+    others = [frame_named(arm, tip) for tip in capped_tips(arm, drives)[with_links:]]
     return {
         "tasks": np.array(tasks, float),
         "details": np.array(details, float),
         "task_joints": joints,
-        "tips": np.array(
-            [
-                [(frame := frame_named(arm, tip)).body, *frame.offset[:3, 3]]
-                for tip in other_capped_tips(arm, drives)
-            ],
-            float,
-        ).reshape(-1, 4),
+        "tips": np.reshape([[body, *offset[:3, 3]] for body, offset in others], (-1, 4)),
     }
 
 
-def other_capped_tips(arm: Arm, drives: Sequence[AnyDrive]) -> list[str]:
-    """Any kind of task but a frame may swing the arm's tips, so the speed caps hold them too."""
+def capped_tips(arm: Arm, drives: Sequence[AnyDrive]) -> list[str]:
+    """The tasks' own. Any kind of task but a frame may swing the arm's tips, so then those too."""
+    own = [drive.tip for drive in drives if isinstance(drive, Drive | GazeDrive)]
     if all(isinstance(drive, Drive) for drive in drives):
-        return []
-    own = {drive.tip for drive in drives if isinstance(drive, Drive | GazeDrive)}
-    return [tip for tip in arm.tips if tip not in own]
+        return own
+    return own + [tip for tip in arm.tips if tip not in own]
 
 
 def needs_input(drive: AnyDrive) -> bool:

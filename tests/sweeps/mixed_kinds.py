@@ -89,7 +89,7 @@ def over_the_rates(mix, qd, commands):
     return max(shares) - 1
 
 
-def _some_chores(mix, far, first_priority=1):
+def some_chores(mix, far, first_priority=1):
     rng = mix.rng
     kinds = rng.choice(KINDS, rng.integers(1, 4), False)
     priorities = first_priority + rng.integers(0, len(kinds), len(kinds))
@@ -111,7 +111,7 @@ def changing_among_obstacles(seed):
         move = unit(rng, mix.flat) * mix.size * rng.uniform(0.1, 0.4)
         obstacles += mix.obstacle_near(mix.arm.fk(mix.q)[:3, 3] + move, move)
     mix.options["obstacles"] = obstacles
-    changes = Changes(mix, _some_chores(mix, 1 + 2 * on_wheels), 2)
+    changes = Changes(mix, some_chores(mix, 1 + 2 * on_wheels), 2)
     controller = changes.controller
 
     def step(t, q, elapsed):
@@ -144,7 +144,7 @@ def holding_under_noise(seed):
         mix.joints.noise, mix.joints.counts = 10 ** rng.uniform(-4, -3.3), 0
     if mix.options.get("objective") in ("posture", "joint-centering", "manipulability"):
         mix.options["objective"] = armqp.Posture(mix.q)
-    changes = Changes(mix, _some_chores(mix, 0), 5)
+    changes = Changes(mix, some_chores(mix, 0), 5)
     shakes = on_target * 0.001 * rng.normal(size=(330, mix.arm.n + 3))
 
     def step(t, q, elapsed):
@@ -184,7 +184,7 @@ def below_a_tracked_line(seed):
     )
     if max(command.position_error for command in commands) > 3e-4:
         return mix, {}
-    lower = [one for one in _some_chores(mix, 1, 2) if one.kind != "frame"]
+    lower = [one for one in some_chores(mix, 1, 2) if one.kind != "frame"]
     changes, line = Changes(mix, [first, *lower], 3, 1), Line(arm, mix.q, move, seconds, mix.dt)
 
     def step(t, q, elapsed):

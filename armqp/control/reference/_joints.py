@@ -8,6 +8,9 @@ from scipy.optimize import brentq
 from armqp._checks import Array
 from armqp.control.reference._constants import BRAKING, RETURN_DEPTH, SHORTEST_TICK
 
+# The core's number for that kind of base.
+DIFFERENTIAL = 2
+
 
 def braking_speed(room: Any, lag: Any, acceleration: Any, jerk: Any) -> Any:
     """The v with room = v lag + v^2 / 2 acceleration. Jerk adds room / jerk to (room / v)^3."""
@@ -54,21 +57,44 @@ class Stop:
 class Joints:
     """The limits, and what one tick tells the next of the motion."""
 
-    def __init__(self, limits: Array, unit: Array, dt: float, limit_time: float) -> None:
+    def __init__(self, limits: Array, unit: Array, dt: float, limit_time: float, base: int) -> None:
         self.q_min, self.q_max, top, self.A, self.J, locked, self.wraps, self.lead = limits.T
         self.free, self.unit, self.dt, self.T = locked == 0, unit, dt, limit_time
-        self.top = np.where(self.free, top, 0)
+        self.base_joints, self.differential = 3 * (base > 0), base == DIFFERENTIAL
+        self.of_arm = self.free & (np.arange(len(unit)) >= self.base_joints)
+        self.heading, self.felt = np.eye(2), np.ones(len(unit))
+        self.rated, self.top = top, np.where(self.free, top, 0)
         self.smooth = bool(np.isfinite(self.J).any())
         self.gradual = self.smooth or bool(np.isfinite(self.A).any())
         self.q, self.qd, self.qdd, self.trend, self.ideal = np.zeros((5, len(unit)))
+        self.measured = self.q
         self.lag, self.elapsed, self.uneven = 0.0, dt, False
+
+    def steered(self, rows: Array) -> Array:
+        """Rows for the world's velocities, as rows for the law's. Those of a differential base are
+        its forward speed, and a sideways one that is locked."""
+        if not self.differential:
+            return rows
+        forward = rows[..., :2] @ self.heading[:, :1]
+        return np.concatenate([forward, 0 * forward, rows[..., 2:]], axis=-1)
+
+    def stepped(self, step: Array) -> Array:
+        """Where a step of the law's variables leads."""
+        return self.q + self.in_world(step, step[2] / 2 if self.differential else 0)
+
+    def in_world(self, velocity: Array, turn: float) -> Array:
+        """With a differential base turned that much further than it is."""
+        if not self.differential:
+            return velocity
+        yaw = self.q[2] + turn
+        return np.r_[velocity[0] * np.cos(yaw), velocity[0] * np.sin(yaw), velocity[2:]]
 
     def advance(self, command: Array, ideal: Array) -> None:
         qdd = (command - self.qd) / self.elapsed
         # The change that has lasted two ticks. Half of a swing is taken back, to leave its mean.
         self.trend = np.clip(self.qdd, -abs(qdd), abs(qdd)) / (1 + (qdd * self.qdd < 0))
         self.qd, self.qdd, self.ideal = command, qdd, ideal
-        catching_up = self.braking_time(ideal - command) / BRAKING
+        catching_up = self.braking_time(self.felt * (ideal - command)) / BRAKING
         self.lag += (catching_up - self.lag) * self.elapsed / (self.T + self.elapsed)
 
     def braking_time(self, qd: Array) -> float:

@@ -16,6 +16,8 @@ from armqp.control.reference._cascade import Cascade, Rows, Softness, Solution
 from armqp.control.reference._joints import landing_share, usage
 from armqp.control.reference._limits import Row
 from armqp.control.reference._tick import Level, Tick
+from armqp.control.reference._tasks import FrameTask
+from armqp.control.reference._kinds import JointRows
 
 
 class Law(Tick):
@@ -56,19 +58,24 @@ class Law(Tick):
         # After a jump of the command, the caps' rows were made for another posture than it meets.
         over = [
             norm(cap.J @ command) / cap.limit
-            for cap in self._caps(joints.q + joints.dt / 2 * command)
+            for cap in self._caps(joints.stepped(joints.dt / 2 * command))
         ]
-        return np.clip(command / max(1, max(over, default=0) / (1 + k.CAP_LEEWAY)), *box)
+        command = np.clip(command / max(1, max(over, default=0) / (1 + k.CAP_LEEWAY)), *box)
+        return joints.in_world(command, joints.dt / 2 * command[2] if joints.differential else 0)
 
     def advance(self, sent: ArrayLike) -> None:
         """The second half: takes note of the command that the joints were given."""
-        command, J = np.array(sent, np.float64), np.vstack([level.J for level in self._levels])
+        joints, J = self._joints, self._rows()
+        command = np.array(sent, np.float64)
+        if joints.differential:
+            yaw = joints.q[2] + joints.dt / 2 * command[2]
+            command[:2] = command[:2] @ [np.cos(yaw), np.sin(yaw)], 0
         rate = (J @ command - self._gave[0]) / self._joints.elapsed
         self._gave = np.array([J @ command, J @ self._ideal, rate])
         self._joints.advance(command, self._ideal)
-        self._first_tick = False
+        self._first_tick, self._knows_rows = False, True
         if self._set_point:
-            self._set_point.advance(command)
+            self._set_point.advance(np.array(sent, np.float64))
 
     @property
     def q(self) -> Array | None:
@@ -121,6 +128,8 @@ class Law(Tick):
         # The objectives are eased, toward no change, until the arm can follow them to rest.
         eased = functools.partial(self._objectives, cascade)
         full, joints = cascade.settle(lambda: eased(1)), self._joints
+        if not self._levels:
+            return full.x
         stiff = self._stiffness(len(self._levels), full, 0, 1)
         stiff *= self._settling if self._rate else self._damping_time(0)
         stiff = max(stiff, (self._stopping + joints.lag + joints.dt) * self._rate, 1e-300)
@@ -137,7 +146,7 @@ class Law(Tick):
             sides = np.where(joints.q - joints.q_min > joints.q_max - joints.q, -1, 1) * joints.free
             nudge = sides * k.NUDGE * joints.unit * (1 + np.sin(np.arange(len(sides))) / 2)
         rows: list[Row] = []
-        for task in level.tasks:
+        for task in (one for one in level.tasks if isinstance(one, FrameTask) and one.rank):
             if exactly_on:
                 task.place(self._halfway + nudge)
             rows += limits.fold_rows(task, joints, self._settings["slow_down"], self._lightest)
@@ -195,6 +204,9 @@ class Law(Tick):
                 square = self._lateral(level, probing) * square + (found.u @ level.b) ** 2 / demand
             return float(np.sqrt(square)) + 1e-300
 
+        # The first level has the least norm, but for a mobile base's own motion. A lower one stays
+        # near what the higher ones need.
+        goal = cascade.best if index else self._guide
         # How far the last tick fell short.
         gave = self._gave[0][held:][: len(level.b)]
         blocked, moving = level.size(level.b - gave), k.LEAST_LEVER * usage(joints.qd, joints.unit)
@@ -202,7 +214,7 @@ class Law(Tick):
         # One solve at a fixed softness tells the direction of the force, and so its stiffness.
         # A lower level counts as twice blocked, to leave acceleration for those above.
         time = self._damping_time(blocked + level.cut + 2 * (index > 0))
-        probe = solved(k.WEAK, cascade.best, True)
+        probe = solved(k.WEAK, goal if self._journey else cascade.best, True)
         bearable = force(probe, True) / (
             time * self._stiffness(index + 1, probe, time, blocked) + 1e-300
         )
@@ -210,8 +222,6 @@ class Law(Tick):
         speed = level.size(level.b) + usage(cascade.best, joints.unit) + self._slight
         bearable = min(bearable, self._heaviest * speed / k.LEAST_SQUARES)
 
-        # The first level has the least norm. A lower one stays near what the higher ones need.
-        goal = cascade.best * (index > 0)
         least = np.log10(k.FIRM * self._lightest / self._heaviest)
         power = _root(
             lambda p: np.log(force(solved(10**p, goal)) / bearable), least, -np.log10(k.LATERAL)
@@ -223,7 +233,7 @@ class Law(Tick):
         """The Newton term that the QP leaves out: the rate at which J'u, as a spring, drives the
         joints in the directions that the rows of the first `count` levels leave free."""
         rows, own = self._stacked(count), self._levels[count - 1]
-        ends = np.cumsum([len(task.axes) for task in rows.tasks])[:-1]
+        ends = np.cumsum([len(task.J) for task in rows.tasks])[:-1]
         loads = np.split(np.r_[found.of_held, found.u], ends)
         C = sum(task.curvature(u) for task, u in zip(rows.tasks, loads, strict=True))
         # A weak direction counts as free, and so does one that a large miss makes soft.
@@ -254,6 +264,10 @@ class Law(Tick):
         cascade = self._begin(box, proposal, second=True)
         if usage(cascade.best - proposal, self._joints.unit) <= k.FLAT * self._slight:
             return cascade.best
+        if len(self._tasks) == 1 and isinstance(self._tasks[0], JointRows):
+            # The caps' rows are approached gently, and would bend the joints' line as they are.
+            faces = [(max(row.h, 0), row.g @ proposal) for row in cascade.rows if row.is_cap]
+            proposal = proposal * min((h / speed for h, speed in faces if speed > h), default=1)
         for level in self._levels:
             softness = k.LEAST_SQUARES + level.softness
             nearest = functools.partial(
@@ -272,13 +286,14 @@ class Law(Tick):
         if common.prod() >= 1:
             return self._ideal
         stacks = [self._stacked(count + 1) for count in range(len(self._levels))]
-        damping = k.FIRM / (self._heaviest * stacks[-1].per_unit ** 2)
-        damping += (
-            np.concatenate([one.softness / one.weight for one in self._levels]) / self._lightest
-        )
+        each = [
+            k.FIRM / (self._heaviest * one.per_unit**2) + one.softness / (self._lightest * one.weight)
+            for one in self._levels
+        ]
+        damping = np.concatenate([np.zeros(0), *each])
         inverses = [self._inverse(one.J, damping[: len(one.J)]) for one in stacks]
         proposal, room = joints.qd.copy(), 1.0
-        if self._settings["slow_down"] and not self._first_tick:
+        if self._settings["slow_down"] and self._knows_rows and stacks:
             # J has turned since the last tick. Make up for that, so that the tool keeps its line.
             J = stacks[0].J
             turned = (

@@ -20,6 +20,7 @@ class Row(NamedTuple):
     """The stiffness that a unit of its multiplier makes."""
     drift: float = 0.0
     """How much g x gains in a tick, as the arm moves on at its last command."""
+    is_cap: bool = False
 
 
 class Contact(NamedTuple):
@@ -76,10 +77,10 @@ def approach_time(joints: Joints) -> float:
     return joints.T + joints.uneven * k.LONGEST_TICK * joints.dt
 
 
-def contact_row(at: Contact, joints: Joints, halfway: Array, scale: Array) -> tuple[Row, Any]:
-    """For a contact found at `halfway`. Also the joint velocity that leads it out of its margin."""
+def contact_row(at: Contact, joints: Joints, half_step: Array, scale: Array) -> tuple[Row, Any]:
+    """For a contact found half a step ahead. Also the joint velocity that leads it out of its margin."""
     g, T = at.closing, approach_time(joints)
-    movers, clearance = (g != 0) & joints.free, at.clearance + g @ (halfway - joints.q)
+    movers, clearance = (g != 0) & joints.free, at.clearance + g @ half_step
     a, jerk = (k.ROW_BRAKING * abs(g[movers]) @ limits[movers] for limits in (joints.A, joints.J))
     square, way_out = norm((g * joints.unit)[movers]) ** 2, 0
     h = braking_speed(clearance - at.margin, T, a, jerk)
@@ -112,7 +113,7 @@ def stop_rows(
     for time in end * np.arange(1, k.STOP_SAMPLES + 1) / k.STOP_SAMPLES:
         offset, before = (np.array([stop(t) for stop in stops]) for t in (time, time - h))
         effect = (np.array([stop(time) for stop in others]) - offset) / change
-        for at in contacts_at(joints.q + offset):
+        for at in contacts_at(joints.stepped(offset)):
             allowed = 2 * h / T * max(at.clearance - k.STOP_MARGIN * at.margin, 0)
             allowed = max(allowed - at.closing @ (offset - before), 0)
             if not at.moves:
@@ -136,5 +137,5 @@ class Cap(NamedTuple):
             for node in itertools.product(*zip(np.floor(on_cube), np.ceil(on_cube), strict=True)):
                 normal = np.divide(node, norm(node))
                 drift = 2 * normal @ (self.J - self.J_now) @ joints.qd
-                rows[node] = Row(normal @ self.J, self.limit, drift=drift)
+                rows[node] = Row(normal @ self.J, self.limit, drift=drift, is_cap=True)
         return rows

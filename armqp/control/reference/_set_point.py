@@ -25,6 +25,12 @@ class SetPoint:
         # The set-point's recent travel, down and up, which the servos cannot yet have made.
         self._travel = np.zeros((2, len(q)))
 
+    def put_base_at(self, measured: Array) -> None:
+        """Wheels take velocities, so a mobile base is always where it is measured."""
+        self.q, self._confirmed = (
+            np.r_[measured, q[len(measured) :]] for q in (self.q, self._confirmed)
+        )
+
     def narrowed(self, box: Array, measured: Array) -> Array:
         """The box, for joints that trail."""
         joints, gap = self._joints, measured - self.q

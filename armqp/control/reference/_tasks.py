@@ -1,5 +1,7 @@
 """A task as rows: J, an error, a twist, and the curvature that a load on the rows meets."""
 
+from typing import Any
+
 import numpy as np
 from numpy.linalg import norm
 from scipy.spatial.transform import Rotation
@@ -13,15 +15,43 @@ from armqp.control.reference._joints import Joints
 STEP = 1e-5  # of the differences that give dJ/dq
 
 
-class FrameTask:
-    """Takes a frame to a pose. `settings` is its row of the core's table."""
+class RowsOfTask:
+    """What the law knows of any task. `settings` is its row of the core's table."""
 
-    def __init__(self, arm: Arm, drive: Drive, settings: Array) -> None:
-        self.arm, self.pointing = arm, drive.axes.pointing
+    J: Array
+    error: Array
+    twist: Array
+    weight: Array
+    per_unit: Array
+    highest_gain: float
+    turns: Any = None
+    """For the speed caps: which of a link's rows are its spin."""
+
+    def __init__(self, arm: Arm, joints: Joints, settings: Array) -> None:
+        self.arm, self.joints = arm, joints
+        self.gain, self.priority, self.rank = settings[-3], int(settings[-2]), int(settings[-1])
+
+    def place(self, q: Array) -> None:
+        """Takes J at the middle of the tick."""
+
+    def aim(self, target: Any, twist: Any, box: Array) -> None:
+        """Takes the error and the twist. `box` is what the joints' ranges and speeds allow."""
+        raise NotImplementedError
+
+    def curvature(self, u: Array) -> Array:
+        """The derivative of J'u by q."""
+        return np.zeros((self.arm.n, self.arm.n))
+
+
+class FrameTask(RowsOfTask):
+    """Takes a frame to a pose."""
+
+    def __init__(self, arm: Arm, joints: Joints, settings: Array, drive: Drive) -> None:
+        super().__init__(arm, joints, settings)
+        self.pointing = drive.axes.pointing
         self.drive = drive._replace(axes=drive.axes._replace(pointing=False))
         self.axes = np.flatnonzero(settings[-10:-4])
-        self.weight = settings[-10:-4][self.axes] ** 2
-        self.gain, self.level, self.rank = settings[-3], int(settings[-2]), int(settings[-1])
+        self.weight, self.turns = settings[-10:-4][self.axes] ** 2, self.axes > 2
         self.units = np.repeat([1 / reach_of(arm), 1], 3)
         self.per_unit = self.units[self.axes]
         turning = task_jacobian(arm, self.drive, arm.home)[3:].any(axis=0)
@@ -33,7 +63,7 @@ class FrameTask:
         if self.pointing:
             self.rows[3:, 3:] = task_pose(self.arm, self.drive, q)[:3, :3].T
         self.rows = self.rows[self.axes]
-        self.whole = task_jacobian(self.arm, self.drive, q)
+        self.whole = self.joints.steered(task_jacobian(self.arm, self.drive, q))
         self.J = self.rows @ self.whole
         ahead, behind = (
             np.array(
@@ -41,10 +71,11 @@ class FrameTask:
             )
             for sense in (STEP, -STEP)
         )
-        self.dJ = (ahead - behind) / (2 * STEP)
+        self.dJ = self.joints.steered((ahead - behind) / (2 * STEP))
 
-    def aim(self, q: Array, target: Array | None, twist: Array) -> None:
-        pose, error = task_pose(self.arm, self.drive, q), np.zeros(6)
+    def aim(self, target: Any, twist: Any, box: Array) -> None:
+        pose, error = task_pose(self.arm, self.drive, self.joints.q), np.zeros(6)
+        twist = np.zeros(6) if twist is None else twist
         if target is not None:
             error[:3] = target[:3, 3] - pose[:3, 3]
             turn = Rotation.from_matrix(target[:3, :3] @ pose[:3, :3].T)
@@ -57,13 +88,12 @@ class FrameTask:
         self.highest_gain = min(self.gain, self.top_spin / (angle + 1e-300))
 
     def curvature(self, u: Array) -> Array:
-        """The derivative of J'u by q."""
         return np.asarray(np.einsum("ikj,k->ji", self.dJ, u @ self.rows))
 
     def spectrum(self, joints: Joints, whole: bool = False) -> tuple[Array, Array, Array]:
         """sigma, and the vectors u and v as rows, with J and the joints in their units."""
         J, per_unit = (self.whole, self.units) if whole else (self.J, self.per_unit)
-        U, sigma, V = np.linalg.svd(per_unit[:, None] * J * joints.unit * joints.free)
+        U, sigma, V = np.linalg.svd(per_unit[:, None] * J * joints.unit * joints.of_arm)
         return sigma, U.T * per_unit, V * joints.unit
 
     def manipulability_slope(self, joints: Joints) -> Array:

@@ -1,5 +1,6 @@
 """What a tick is made of: the tasks' demands, the objectives' pull, and the limits' rows."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,16 @@ from armqp.control.reference import _limits as limits
 from armqp.control.reference._joints import Joints, braking_speed, usage
 from armqp.control.reference._limits import Cap, Contact, Row
 from armqp.control.reference._set_point import SetPoint
-from armqp.control.reference._tasks import FrameTask
+from armqp.control.reference._tasks import FrameTask, RowsOfTask
+from armqp.control.reference._guide import Journey
+from armqp.control.reference._kinds import JointRows, task_of
+from armqp.control._task_list import capped_tips
 
 
 class Level:
     """The tasks of one priority, stacked."""
 
-    def __init__(self, tasks: list[FrameTask]) -> None:
+    def __init__(self, tasks: list[RowsOfTask]) -> None:
         self.tasks, self.J = tasks, np.vstack([task.J for task in tasks])
         self.error, self.weight, self.per_unit = (
             np.concatenate([getattr(task, name) for task in tasks])
@@ -39,15 +43,27 @@ class Tick:
         self._settings = settings = setup["settings"]
         self._length = settings["length"]
         unit = np.where(arm.prismatic, self._length, 1)
-        self._joints = Joints(setup["limits"], unit, settings["dt"], settings["limit_time"])
-        rows = zip(controller._drives, setup["tasks"], strict=True)
-        self._tasks = [FrameTask(arm, drive, row) for drive, row in rows]
+        times = settings["dt"], settings["limit_time"]
+        self._joints = Joints(setup["limits"], unit, *times, setup["base"])
+        self._drives: Any = None
+        self._tasks: list[RowsOfTask] = []
         self._slight = max(1e-7 / settings["limit_time"], 10 * setup["options"]["tol"])
         self._start, self._first_tick = np.zeros(arm.n), True
         self._clock = self._restraint = 0.0
         self._set_point: SetPoint | None = None
         # What the last command gave the task rows, what the last ideal did, and the first's rate.
-        self._gave = np.zeros((3, sum(len(task.axes) for task in self._tasks)))
+        self._gave, self._knows_rows = np.zeros((3, 0)), False
+
+    def _follow_changes(self) -> None:
+        """The tasks are those that the controller has, and has switched on, at each tick."""
+        controller, arm = self._controller, self._arm
+        if controller._drives is not self._drives:
+            self._drives, self._setup = controller._drives, controller._setup
+            both = zip(self._drives, self._setup["tasks"], strict=True)
+            self._all = [task_of(arm, self._joints, row, drive) for drive, row in both]
+        on = list(itertools.compress(self._all, controller.enabled))
+        self._knows_rows &= on == self._tasks
+        self._tasks = on
 
     def _look(
         self,
@@ -66,14 +82,25 @@ class Tick:
         )
         if self._first_tick and self._settings["position_drive"]:
             self._set_point = SetPoint(joints, measured, self._settings["servo_lag"])
-        joints.q = self._set_point.q if self._set_point else measured
+        if self._set_point:
+            self._set_point.put_base_at(measured[: joints.base_joints])
+        joints.q, joints.measured = self._set_point.q if self._set_point else measured, measured
+        self._follow_changes()
         joints.elapsed, joints.uneven = elapsed or joints.dt, joints.uneven or elapsed is not None
         self._clock += 0 if self._first_tick else joints.elapsed
         self._start = joints.q if self._first_tick else self._start
-        self._stopping = joints.braking_time(joints.qd)
-        self._halfway = joints.q + joints.dt / 2 * (joints.qd + joints.dt * joints.trend)
+        self._half_step = joints.dt / 2 * (joints.qd + joints.dt * joints.trend)
+        self._halfway, W = joints.stepped(self._half_step), self._setup["W"] if W is None else W
+        if joints.differential:
+            cosine, sine = np.cos(self._halfway[2]), np.sin(self._halfway[2])
+            joints.heading, turn = np.array([[cosine, -sine], [sine, cosine]]), np.eye(len(measured))
+            turn[:2, :2] = joints.heading
+            W = turn.T @ W @ turn if W.ndim == 2 else W
+            linear, G = (rows if rows is None else joints.steered(rows) for rows in (linear, G))
 
-        self._weigh(self._setup["W"] if W is None else W)
+        self._weigh(W)
+        self._stopping = joints.braking_time(joints.felt * joints.qd)
+        self._tip_caps = self._caps(self._halfway)
         self._look_at_tasks(targets, twists)
         self._look_at_objectives(linear)
         self._look_at_limits(measured, G, h)
@@ -85,6 +112,9 @@ class Tick:
         self._scale = self._joints.free / np.sqrt(self._metric)
         weights = self._metric * self._joints.unit**2
         self._lightest, self._heaviest = weights.min(), weights.max()
+        # A heavy base feels little of the tasks' curvature, so its slow stop counts as little.
+        base = slice(self._joints.base_joints)
+        self._joints.felt[base] = (self._lightest / weights * self._joints.free)[base]
 
     def _inverse(self, J: Array, damping: Array) -> Array:
         """The damped pseudo-inverse, in the metric."""
@@ -95,41 +125,69 @@ class Tick:
         return Level([task for level in self._levels[:count] for task in level.tasks])
 
     def _look_at_tasks(self, targets: Any, twists: Any) -> None:
-        joints, count = self._joints, len(self._tasks)
-        targets = [None] * count if targets is None else targets
-        twists = [np.zeros(6) if one is None else one for one in twists or [None] * count]
-        for task, target, twist in zip(self._tasks, targets, twists, strict=True):
-            task.place(self._halfway)
-            task.aim(joints.q, target, twist)
-        priorities = sorted({task.level for task in self._tasks})
-        self._levels = [Level([t for t in self._tasks if t.level == one]) for one in priorities]
+        joints, none = self._joints, [None] * len(self._all)
+        box, self._guide, self._journey = joints.steady_box(), 0 * joints.q, None
+        for task, target, twist in zip(self._all, targets or none, twists or none, strict=True):
+            if task in self._tasks:
+                task.place(self._halfway)
+                task.aim(target, twist, box)
+        priorities = sorted({task.priority for task in self._tasks})
+        ranked = [[task for task in self._tasks if task.priority == one] for one in priorities]
+        for task in itertools.chain(*ranked):
+            zone = self._setup["details"][self._all.index(task), -5:]
+            if isinstance(task, FrameTask) and zone[-1] and not self._journey:
+                self._journey = Journey(task, zone, self._halfway)
+        self._levels = list(map(Level, ranked))
         for index, level in enumerate(self._levels):
             # The gain is no higher than the joints can brake from, on the way that they have to go.
             above = self._stacked(index + 1)
             error = np.pad(level.error, (len(above.error) - len(level.error), 0))
             damping = k.STEP_DAMPING * (level.size(level.error) + 1e-14) / above.per_unit**2
             way = self._inverse(above.J, damping / self._lightest) @ error
+            if len(above.tasks) == 1 and isinstance(level.tasks[0], JointRows):
+                way = level.J.T @ error
             square = usage(way, joints.A) / k.BRAKING
             cube = usage(way, joints.J) / k.BRAKING + joints.smooth * joints.lag**3
             level.b = np.concatenate(
                 [self._demand(level, task, square, cube) for task in level.tasks]
             )
-            level.sigma = min(task.spectrum(joints)[0][task.rank - 1] for task in level.tasks)
+            frames = [task for task in level.tasks if isinstance(task, FrameTask) and task.rank]
+            level.sigma = min((t.spectrum(joints)[0][t.rank - 1] for t in frames), default=np.inf)
+        if not self._knows_rows:
+            self._gave = np.array([self._rows() @ joints.qd] * 3)
 
-    def _demand(self, level: Level, task: FrameTask, square: float, cube: float) -> Array:
-        gain, settings = task.highest_gain, self._settings
+    def _rows(self) -> Array:
+        return np.vstack([np.zeros((0, self._arm.n)), *(level.J for level in self._levels)])
+
+    def _demand(self, level: Level, task: RowsOfTask, square: float, cube: float) -> Array:
+        gain, settings, journey = task.highest_gain, self._settings, self._journey
         if (excess := square * gain**2) > 1:
             gain *= np.sqrt(2 * excess - 1) / excess
-        b = task.twist + gain / np.cbrt(max(1 - k.FLAT + cube * gain**3, 1)) * task.error
-        turns, caps = task.axes > 2, (settings["max_speed"], settings["max_spin"])
-        shares = np.minimum(np.divide(caps, np.add([norm(b[~turns]), norm(b[turns])], 1e-300)), 1)
+        gain /= np.cbrt(max(1 - k.FLAT + cube * gain**3, 1))
+        if journey and journey.task is task:
+            gain /= 1 + gain * journey.time
+        b = task.twist + gain * task.error
+        shares = self._shares_under_caps(task, b)
         level.cut = max(level.cut, 1 - shares.min())
-        if not settings["slow_down"]:
-            return np.asarray(b * shares[turns.astype(int)])
+        b = b * (shares.min() if settings["slow_down"] else shares)
+        if journey and journey.task is task:
+            self._guide = journey.guide(b)
         # The slow-down mode does not wait for what too few joints can never give.
-        if task.rank < len(b) and task.level == 0:
+        if settings["slow_down"] and task.rank < len(b) and level is self._levels[0]:
             b = task.J @ self._inverse(task.J, k.LEAST_SQUARES / (self._heaviest * task.weight)) @ b
-        return np.asarray(shares.min() * b)
+        return np.asarray(b)
+
+    def _shares_under_caps(self, task: RowsOfTask, b: Array) -> Array:
+        """Of each row's demand. Joints keep their line, so theirs are all alike."""
+        if isinstance(task, JointRows):
+            qd = task.picked.T @ b
+            used = max((norm(cap.J @ qd) / cap.limit for cap in self._tip_caps), default=0)
+            return np.full(len(b), 1 / max(used, 1))
+        if task.turns is None:
+            return np.ones(len(b))
+        caps = self._settings["max_speed"], self._settings["max_spin"]
+        speeds = np.add([norm(b[~task.turns]), norm(b[task.turns])], 1e-300)
+        return np.asarray(np.minimum(np.divide(caps, speeds), 1)[task.turns.astype(int)])
 
     def _look_at_objectives(self, linear: Array | None) -> None:
         joints, n = self._joints, self._arm.n
@@ -142,13 +200,15 @@ class Tick:
             )
             self._linear -= share * self._W @ speed
             self._rate = max(self._rate, gain.max())
-        for task in self._tasks if self._settings["manipulability_gain"] else []:
+        frames = [task for task in self._tasks if type(task) is FrameTask]
+        for task in frames if self._settings["manipulability_gain"] else []:
             slope = task.manipulability_slope(joints)
             square = norm(slope * joints.unit) ** 2
             gain = min(self._settings["manipulability_gain"], 1 / (self._settling * square))
             self._linear -= gain * self._lightest * slope
-            self._rate += gain * (square + np.count_nonzero(task.whole.any(axis=0)))
+            self._rate += gain * (square + np.count_nonzero(task.whole.any(axis=0)) + joints.differential)
         self._plain &= linear is None and not self._rate and not self._settings["peak_weight"]
+        self._linear -= self._W @ self._guide
 
     def _contacts(self, q: Array) -> list[Contact]:
         if not self._settings["avoid_obstacles"]:
@@ -160,15 +220,23 @@ class Tick:
         return [one for one in found if (one.closing * self._joints.free).any()]
 
     def _caps(self, halfway: Array) -> list[Cap]:
-        caps = []
-        for task in self._tasks:
-            J, now = (
-                task.units[:, None] * self._arm.jacobian(q, task.drive.tip)
-                for q in (halfway, self._joints.q)
-            )
+        joints, caps = self._joints, []
+        units = np.repeat([1 / self._length, 1], 3)[:, None]
+        for tip in capped_tips(self._arm, self._drives):
+            J, now = (units * self._jacobian(q, tip) for q in (halfway, joints.q))
             caps.append(Cap(J[:3], now[:3], self._settings["max_speed"] / self._length))
             caps.append(Cap(J[3:], now[3:], self._settings["max_spin"]))
+        if joints.base_joints and not joints.differential:
+            J = np.eye(3, self._arm.n) * [[1], [1], [0]] / self._length
+            top = self._setup["limits"][0, 2] / (1 + 2 * k.CAP_LEEWAY)
+            caps.append(Cap(J, J, top / self._length))
         return [cap for cap in caps if cap.limit < np.inf]
+
+    def _jacobian(self, q: Array, tip: str) -> Array:
+        J = self._arm.jacobian(q, tip)
+        if self._joints.differential:
+            J[:, :2] = J[:, :2] @ [[np.cos(q[2]), 0], [np.sin(q[2]), 0]]
+        return J
 
     def _capped(self, box: Array) -> Array:
         """Joints that are led back take at most half of each cap."""
@@ -180,13 +248,12 @@ class Tick:
 
     def _look_at_limits(self, measured: Array, G: Array | None, h: Array | None) -> None:
         joints = self._joints
-        self._tip_caps = self._caps(self._halfway)
         self._steady = self._capped(joints.steady_box())
         if self._set_point:
             self._lead_box = self._capped(self._set_point.narrowed(self._steady, measured))
         self._contact_rows = []
         for contact in self._contacts(self._halfway):
-            row, way_out = limits.contact_row(contact, joints, self._halfway, self._scale)
+            row, way_out = limits.contact_row(contact, joints, self._half_step, self._scale)
             self._contact_rows.append(row)
             if np.any(way_out):
                 self._linear, self._plain = self._linear - self._W @ way_out, False

@@ -110,7 +110,7 @@ static bool details_are_valid(const armqp_task_details *d, const armqp_task *t, 
 /* Each of its joints has a variable to itself, and a differential one does not slide sideways. */
 static bool base_is_valid(const contents *file) {
     const armqp_limits *limits = file->setup.limits;
-    if (file->header->n < BASE_JOINTS) return false;
+    if (file->header->n <= BASE_JOINTS) return false;
     for (int i = 0; i < file->header->joints; i++) {
         const armqp_joint *j = file->joints + i;
         bool own = j->variable == i && j->parent == i - 1 && j->prismatic == (i < BASE_YAW);

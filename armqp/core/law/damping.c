@@ -77,12 +77,18 @@ INLINE bool is_gentle(controller *c, level at) {
            stiffness_is_under(c, at, 1 / damping_time(&c->motion, 2 + caution(at)), BRAKING);
 }
 
+/* The first level has the least norm, but for a mobile base's own motion. A lower one stays near
+ * what the higher ones need. */
+INLINE const double *goal_of(const controller *c, level at) {
+    return at.index ? c->scratch.cascade.best : c->setup.leader ? c->scratch.guide : NULL;
+}
+
 /* One solve at a fixed softness tells the direction of the force, and so its stiffness. The arm can
  * bear the force at which that is as slow as it can follow to rest. */
 static double bearable_force(controller *c, level at) {
     cascade *levels = &c->scratch.cascade;
     const motion *m = &c->motion;
-    aim_at(c, levels->best);
+    aim_at(c, c->setup.leader ? goal_of(c, at) : levels->best);
     for (int round = 0; round == 0 || (round <= ROW_ROUNDS && add_missing_rows(c)); round++)
         if (!solve_level(c, at, PROBE_PLACE, WEAK)) return greatest_force(c, at);
     /* How far the last tick fell short. A contact that the null space slides around blocks nothing,
@@ -116,12 +122,6 @@ static double next_softness(bracket *known, double softness, double calm) {
     known->softness = softness;
     known->calm = calm;
     return next;
-}
-
-/* The first level has the least norm, but for a mobile base's own motion. A lower one stays near
- * what the higher ones need. */
-INLINE const double *goal_of(const controller *c, level at) {
-    return at.index ? c->scratch.cascade.best : c->setup.leader ? c->scratch.guide : NULL;
 }
 
 /* The search starts from last tick's softness. */

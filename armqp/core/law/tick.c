@@ -3,13 +3,24 @@
 
 static const armqp_report BLANK_REPORT = {.closest = {-1, -1}, .scale = 1, .clearance = INFINITY};
 
+/* A heavy base feels little of the tasks' curvature, so its slow stop counts as little. */
+INLINE double felt_braking_time(const controller *c, const double *qd) {
+    const motion *m = &c->motion;
+    const cost *weights = &c->scratch.cost;
+    if (!m->base_joints) return braking_time(m, qd);
+    double felt[m->stride];
+    copy(felt, qd, m->stride);
+    for (int j = 0; j < m->base_joints; j++)
+        felt[j] *= weights->lightest * pow(weights->scale[j] * m->per_unit[j], 2);
+    return braking_time(m, felt);
+}
+
 INLINE void start_clocks(controller *c, double elapsed) {
     struct clocks *clocks = c->state.clocks;
     motion *m = &c->motion;
     double dt = c->setup.settings.dt;
     m->elapsed = elapsed > 0 ? clip(elapsed, 1e-9, 1e9) : dt;
     m->uneven = clocks->uneven |= elapsed > 0;
-    m->stopping_time = braking_time(m, m->qd);
     m->lag = clocks->lag;
     c->scratch.cascade.solver.span = clip(m->elapsed / dt, SHORTEST_TICK, LONGEST_TICK);
     /* The last tick moved the obstacles on by dt, unless they have been placed since. */
@@ -154,7 +165,7 @@ INLINE void record_command(controller *c, const double *command, const double *i
     if (!c->motion.gradual) return;
     double gap[c->motion.stride], *lag = &c->state.clocks->lag;
     EACH_BLOCK(j, c->setup.n) AT(gap + j) = AT(ideal + j) - AT(command + j);
-    *lag += (braking_time(&c->motion, gap) / BRAKING - *lag) * c->motion.elapsed /
+    *lag += (felt_braking_time(c, gap) / BRAKING - *lag) * c->motion.elapsed /
             (c->setup.settings.limit_time + c->motion.elapsed);
     if (*lag < HELD * c->motion.elapsed) *lag = 0;
 }
@@ -195,6 +206,7 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
     if (m->steered) in = in_base_axes(c, in);
     w->input = w->rows.input = in;
     weigh(c, in);
+    c->motion.stopping_time = felt_braking_time(c, m->qd);
 
     /* The joints' limits, the tasks, the objectives and the shapes, as they stand. */
     bool outside = fill_steady_box(m, w->steady_lb, w->steady_ub);

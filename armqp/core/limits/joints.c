@@ -7,6 +7,7 @@
 void motion_init(motion *m, arena *a, const armqp_setup *setup, int stride) {
     const tree *model = setup->model;
     *m = (motion){.n = model->n, .stride = stride, .steered = setup->base == DIFFERENTIAL_BASE};
+    m->base_joints = setup->base ? BASE_JOINTS : 0;
     m->slides = TAKE(a, bool, m->n);
     double **vectors[] = {
         &m->unit,        &m->per_unit,     &m->qd_max,   &m->qdd_max,  &m->qddd_max, &m->per_qd_max,
@@ -27,7 +28,7 @@ void motion_init(motion *m, arena *a, const armqp_setup *setup, int stride) {
         if (J < INFINITY && top > 0) room += 2 * top * smaller(A / J, 2 * sqrt(top / J));
         m->free_min[j] = isinf(limit->q_min) ? limit->q_min : limit->q_min + room;
         m->free_max[j] = isinf(limit->q_max) ? limit->q_max : limit->q_max - room;
-        m->arm_unit[j] = limit->locked || (setup->base && j < BASE_JOINTS) ? 0 : m->unit[j];
+        m->arm_unit[j] = limit->locked || j < m->base_joints ? 0 : m->unit[j];
         m->per_unit[j] = 1 / m->unit[j];
         m->per_qd_max[j] = 1 / limit->qd_max;
         m->per_qdd_max[j] = 1 / A;

@@ -16,6 +16,7 @@ typedef struct {
     double *per_unit, *qd_max, *qdd_max, *qddd_max, *per_qd_max, *per_qdd_max, *per_qddd_max;
     double *free_min, *free_max; /* between these, a joint may have its full speed either way */
     bool *slides;
+    int base_joints;             /* 3 with a mobile base */
     bool steered;                /* the base is a differential one */
     bool gradual, smooth;        /* some joint has an acceleration or jerk limit; a jerk limit */
 

@@ -64,7 +64,7 @@ static void move_position_servos(controller *c, plant *arm, int first, double de
 
 void move_plant(controller *c, plant *arm) {
     double decay = arm->lag > 0 ? exp(-arm->elapsed / arm->lag) : 0;
-    int by_velocity = !c->setup.position_drive ? c->setup.n : c->setup.base ? BASE_JOINTS : 0;
+    int by_velocity = c->setup.position_drive ? c->motion.base_joints : c->setup.n;
     if (c->setup.position_drive) move_position_servos(c, arm, by_velocity, decay);
     move_velocity_servos(c, arm, by_velocity, decay);
     arm->tick++;

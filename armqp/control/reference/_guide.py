@@ -1,0 +1,72 @@
+"""Where a mobile base should go, so that the arm has its target within easy reach."""
+
+import numpy as np
+from numpy.linalg import norm
+from scipy.spatial.transform import Rotation
+
+from armqp._checks import Array
+from armqp.arms._arm import BASE_LINK, frame_named, reach_of
+from armqp.control.reference import _constants as k
+from armqp.control.reference._joints import braking_speed
+from armqp.control.reference._tasks import FrameTask
+
+
+class Journey:
+    """It may also change the way round that the task's error takes."""
+
+    def __init__(self, task: FrameTask, zone: Array, halfway: Array) -> None:
+        arm, joints, self.length = task.arm, task.joints, reach_of(task.arm)
+        self.task, (*shoulder, near, self.far) = task, zone
+        base, tip = arm.fk(halfway, BASE_LINK), arm.fk(halfway, task.drive.tip)[:3, 3]
+        error, oriented = self._linear(task.error), task.turns.sum() == 3
+        place = tip + error
+        if oriented:
+            # Then it is the last joint that has to be within reach.
+            wrist = arm._model.bodies(halfway)[frame_named(arm, task.drive.tip).body, :3, 3]
+            place += Rotation.from_rotvec(task.error[-3:]).apply(wrist - tip)
+        place = (place - base[:3, 3]) @ base[:3, :3]
+        away = place - shoulder
+        radius = norm(away[:2]) + k.FIRM * self.length
+        outer = np.sqrt(max(self.far**2 - away[2] ** 2, near**2))
+        self.distance = radius - np.clip(radius, near, outer)
+        urge = np.clip(self.distance / (k.LEAST_LEVER * self.length), 0, 1)
+        self.turn = urge * np.arctan2(place[1], place[0]) * joints.free[2]
+        self.toward = base[:2, :2] @ away[:2] / radius
+        if joints.differential:
+            # It turns toward what lies behind it, and does not back up to it.
+            ahead = away[0] / radius
+            self.toward = np.array([max(ahead, 0) if self.distance > 0 else ahead, 0])
+        self.way = norm(error)
+        swing = self.way / self.far
+        self.time = min(abs(self.distance), self.way) / joints.rated[0]
+        self.time += min(abs(self.turn), swing) / joints.rated[2]
+        if oriented and (share := min(swing + norm(task.error[-3:]) / (np.pi / 2), 1)) >= k.FLAT:
+            task.error[-3:] = self._way_round(share)
+
+    def _linear(self, rows: Array) -> Array:
+        return np.asarray(rows @ np.eye(6)[self.task.axes, :3])
+
+    def _way_round(self, share: float) -> Array:
+        """By way of the base's turn, and of what gives the wrist half a turn of room."""
+        task, joints = self.task, self.task.joints
+        room = np.minimum((joints.q_max - joints.q_min) / 2, np.pi)
+        ways = np.clip(joints.q, joints.q_min + room, joints.q_max - room) - joints.q
+        levers = norm(task.whole[:3], axis=0) / (2 * k.LEAST_LEVER * self.length)
+        of_wrist = task.whole[3:] @ (ways * joints.of_arm / (1 + levers**2))
+        of_wrist *= share / max(norm(of_wrist) / k.UNWINDING, 1)
+        of_base = np.array([0, 0, share * self.turn])
+        base, wrist, wanted = map(Rotation.from_rotvec, (of_base, of_wrist, task.error[-3:]))
+        return np.asarray(of_base + of_wrist + (base.inv() * wanted * wrist.inv()).as_rotvec())
+
+    def guide(self, demand: Array) -> Array:
+        """The joint velocities to aim at. They are none unless the demand moves the tip."""
+        joints, asked = self.task.joints, norm(self._linear(demand))
+        # Noise is no reason to drive.
+        in_earnest = (self.way / (k.LEAST_LEVER * self.length)) ** 2
+        pace = k.CATCHING_UP * min(norm(self._linear(self.task.twist)) + in_earnest * asked, asked)
+        own = [0, 2]
+        rates = k.BRAKING * joints.A[own], k.BRAKING * joints.J[own]
+        speeds = braking_speed(np.array([self.distance, self.turn]), joints.T, *rates)
+        most = np.minimum([pace, pace / self.far], joints.top[own])
+        speed, spin = np.clip(speeds, -most, most)
+        return np.r_[speed * self.toward, spin, np.zeros(len(joints.q) - 3)]
