@@ -313,6 +313,10 @@ def chassis_of(base: MobileBase | None) -> list[LinkCapsule]:
     return [LinkCapsule(BASE_LINK, (body, body), ends, float(radius), corners)]
 
 
+def is_chassis(shape: LinkCapsule) -> bool:
+    return shape.link == BASE_LINK and len(shape.hull) > 0
+
+
 def joint_positions(arm: Arm, name: str, given: Any) -> Array:
     """From a pose's name, from positions by joint with the rest at home, or from n numbers."""
     if isinstance(given, Mapping) and isinstance(rest := given.get(THE_REST), str):

@@ -50,6 +50,10 @@ def mount_pose(base: MobileBase, mount: Any) -> Array:
     return as_pose("mount", mount)
 
 
+def with_mount(base: MobileBase, mount: Array) -> MobileBase:
+    return base._replace(mount=tuple(map(tuple, mount.tolist())))
+
+
 def base_joints() -> list[Joint]:
     """The last one's frame is the base's own."""
     builder = ChainBuilder()
@@ -86,7 +90,7 @@ def on_base(arm: Arm, base: MobileBase, mount: Array) -> Arm:
         _frames=frames,
         _shapes=arm._shapes and _mounted_shapes(arm, arm._shapes, base, mount),
         _poses={name: np.pad(q, (COUNT, 0)) for name, q in arm._poses.items()},
-        _base=base._replace(mount=tuple(map(tuple, mount.tolist()))),
+        _base=with_mount(base, mount),
         **limits,
     )
 

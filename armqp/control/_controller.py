@@ -21,7 +21,16 @@ from armqp.control._objectives import Objectives, combine
 from armqp.control._obstacles import Obstacle, obstacle_table
 from armqp.control._shape_tables import robot_shapes, with_loads
 from armqp.control._start import likely_slip
-from armqp.control._task_list import ENABLED, AnyDrive, AnyTask, for_each_task, is_task_list, needs_input, parse_tasks, task_tables
+from armqp.control._task_list import (
+    ENABLED,
+    AnyDrive,
+    AnyTask,
+    for_each_task,
+    is_task_list,
+    needs_input,
+    parse_tasks,
+    task_tables,
+)
 from armqp.control._tick_qp import TickQP
 from armqp.core._native import ControllerCore
 from armqp.core._problem import as_rows

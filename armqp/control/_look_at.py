@@ -70,7 +70,9 @@ class GazeDrive(NamedTuple):
 
     def as_target(self, arm: Arm, target: Any) -> Array:
         point = as_matrix("target", target)
-        return as_pose("target", point) if point.size == 16 else shift(as_vector("target", point, 3))
+        return (
+            as_pose("target", point) if point.size == 16 else shift(as_vector("target", point, 3))
+        )
 
     def as_twist(self, arm: Arm, twist: Any, jog: bool) -> Array:
         """A jog has no targets, so there this is the point."""

@@ -6,7 +6,16 @@ import numpy as np
 
 from armqp._checks import Array, as_array, as_list, as_number, one_or_each, refuse_where
 from armqp._errors import InputError, unknown_name
-from armqp.arms._arm import LIMITS, RATES, Arm, by_joint, is_differential, joint_indices, reach_of, whole_turns
+from armqp.arms._arm import (
+    LIMITS,
+    RATES,
+    Arm,
+    by_joint,
+    is_differential,
+    joint_indices,
+    reach_of,
+    whole_turns,
+)
 from armqp.core import _native
 from armqp.core._problem import Options, as_weighting, solver_options
 

@@ -65,7 +65,9 @@ def task_tables(
     priorities = sorted({drive.priority for drive in drives})
     levels = np.array([priorities.index(drive.priority) for drive in drives])
     ranks = [rank_of(arm, one, free) if isinstance(one, Drive) else 0 for one in drives]
-    weights, per_unit = np.stack([_weights(arm, *two) for two in zip(drives, ranks, strict=True)], 1)
+    weights, per_unit = np.stack(
+        [_weights(arm, *two) for two in zip(drives, ranks, strict=True)], 1
+    )
     for level in (levels == index for index in range(len(priorities))):
         weights[level] /= (weights / per_unit)[level][weights[level] > 0].min()
     tasks, details, joints = [], [], np.zeros((len(drives), arm.n))

@@ -5,7 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from armqp._checks import Array
-from armqp.arms._arm import Arm, LinkCapsule, base_joint_count, capsule_ends, chassis_of, reach_of, sample_postures
+from armqp.arms._arm import (
+    Arm,
+    LinkCapsule,
+    base_joint_count,
+    capsule_ends,
+    chassis_of,
+    reach_of,
+    sample_postures,
+)
 from armqp.core._native import shape_distances
 
 ORIGIN = np.zeros(3)
@@ -51,9 +59,7 @@ def _link_after(arm: Arm, body: int) -> str:
     return next(named, f"the link after {arm.joint_names[arm._joints[body].variable]}")
 
 
-def _row(
-    one: LinkCapsule, bolted: Sequence[int] = (0, 0), cluster: int = 0
-) -> list[float]:
+def _row(one: LinkCapsule, bolted: Sequence[int] = (0, 0), cluster: int = 0) -> list[float]:
     """The core's armqp_capsule."""
     return [
         *one.bodies, *one.ends.ravel().tolist(), *bolted, one.radius, len(one.hull), one.skin,

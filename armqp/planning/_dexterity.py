@@ -7,7 +7,7 @@ import numpy as np
 from armqp._checks import Array
 from armqp.arms._arm import reach_of
 from armqp.control._controller import Controller
-from armqp.control._task import jacobian_units, task_jacobian
+from armqp.control._task import Drive, jacobian_units, task_jacobian
 from armqp.planning._reach import seeds
 
 # The dexterity below which a posture counts as singular.
@@ -18,7 +18,9 @@ class Dexterity:
     """How well the joints move one task's frame, as a share of how well a good posture does."""
 
     def __init__(self, controller: Controller, task: int, start: Array) -> None:
-        self.arm, self.drive = controller.arm, controller._drives[task]
+        drive = controller._drives[task]
+        assert isinstance(drive, Drive)
+        self.arm, self.drive = controller.arm, drive
         self.joint_units = np.where(self.arm.prismatic, reach_of(self.arm), 1.0)
         self.units = jacobian_units(self.arm, controller._free)
         self._postures = seeds(controller, start, 32)

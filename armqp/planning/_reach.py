@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from armqp._checks import Array
 from armqp.arms._arm import Arm
 from armqp.control._controller import Controller
 from armqp.control._obstacles import is_moving
+from armqp.control._row_task import RowTask
 from armqp.control._task_list import is_task_list
 
 ON_PATH = 1e-6
@@ -20,6 +21,26 @@ HELD = 0.15
 SHAPE_SETTINGS = ("self_collision", "link_radius", "margin", "avoid_obstacles")
 
 
+class Linear(NamedTuple):
+    """The target J q = values, for a RowTask."""
+
+    J: Array
+    values: Array
+
+
+def step_toward(controller: Controller, q: Array, targets: Any, **extras: Any) -> Any:
+    """In a list of targets, None switches its task off, and a Linear gets the feedback it lacks."""
+    if isinstance(targets, list):
+        if (wanted := tuple(one is not None for one in targets)) != controller.enabled:
+            for k, on in enumerate(wanted):
+                (controller.enable if on else controller.disable)(k)
+        targets = [
+            (one.J, controller.gain * (one.values - one.J @ q)) if isinstance(one, Linear) else one
+            for one in targets
+        ]
+    return controller.step(q, targets, **extras)
+
+
 def pose_solver(arm: Arm, options: dict[str, Any], with_shapes: bool = True) -> Controller:
     """A controller with long ticks and no rate limits is an inverse kinematics solver."""
     task, shapes = options["task"], dict[str, Any]()
@@ -28,9 +49,14 @@ def pose_solver(arm: Arm, options: dict[str, Any], with_shapes: bool = True) -> 
         shapes["obstacles"] = [one for one in options["obstacles"] if not is_moving(one)]
     else:
         arm = replace(arm, _shapes=None)
+    if arm._base:
+        # Given time, a differential base gets to wherever one that slides can.
+        arm = replace(arm, _base=arm._base._replace(kind="planar", max_speed=20.0, max_spin=20.0))
+    if is_task_list(task):
+        task = [one if isinstance(one, RowTask) else replace(one, gain=None) for one in task]
     return Controller(
         arm.with_limits(qd_max=20.0, qdd_max=np.inf, qddd_max=np.inf),
-        task=[replace(one, gain=None) for one in task] if is_task_list(task) else task,
+        task=task,
         dt=0.01,
         gain=90.0,
         limit_time=0.02,
@@ -40,12 +66,12 @@ def pose_solver(arm: Arm, options: dict[str, Any], with_shapes: bool = True) -> 
     )
 
 
-def reach(solver: Controller, q: Array, pose: Array, ticks: int) -> tuple[Array, Any]:
+def reach(solver: Controller, q: Array, pose: Any, ticks: int) -> tuple[Array, Any]:
     """Where the solver gets to from q, and its last command."""
     solver.reset()
     before = np.inf
     for _ in range(ticks):
-        command = solver.step(q, pose)
+        command = step_toward(solver, q, pose)
         q = q + solver.dt * command.qd
         # Ticks against an obstacle are dear, so it is not worth pressing on there.
         is_slow = ticks * abs(before - command.error) < HELD * command.error
@@ -57,7 +83,7 @@ def reach(solver: Controller, q: Array, pose: Array, ticks: int) -> tuple[Array,
 
 
 def rehearse(
-    solver: Controller, q: Array, poses: Array, give_up_at: float = np.inf
+    solver: Controller, q: Array, poses: Any, give_up_at: float = np.inf
 ) -> tuple[float, Array]:
     """The largest error along the path, and the postures. A joint that leaps has changed branch,
     which is an error too."""

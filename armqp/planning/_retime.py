@@ -19,7 +19,7 @@ from armqp._errors import InputError
 from armqp.arms._arm import reach_of
 from armqp.control._controller import Controller
 from armqp.control._hindrance import hindrance
-from armqp.control._task import task_jacobian, task_pose
+from armqp.control._task import Drive, task_jacobian, task_pose
 from armqp.paths._curve import Stretch, stretches_of
 from armqp.paths._path import Path, SampledPath
 from armqp.paths._timing import Timing, quickest_timing, steady_timing, usage_of
@@ -87,6 +87,8 @@ def retime(path: Path | Sequence[Path], controller: Controller, q: ArrayLike) ->
         raise InputError(f"path must be a Path, or one for each task, not {path!r:.60}")
     if len(paths) != (count := len(controller._drives)):
         raise InputError(f"there are {count} tasks, so path must hold {count}, one for each")
+    if not (all(isinstance(one, Drive) for one in controller._drives) and all(controller.enabled)):
+        raise InputError("retime times only Tasks, and only if all are switched on")
     start = as_vector("q", q, controller.arm.n)
     held = [task_pose(controller._tooled, drive, start)[:3, :3] for drive in controller._drives]
     timed = Retimer(paths, controller, start, held).paths()
@@ -98,6 +100,10 @@ class Retimer:
         self, paths: list[Any], controller: Controller, q: Array, held: list[Array], **extras: Any
     ) -> None:
         """`held` has the rotations for paths without one. `extras` go to each tick of the proof."""
+        if controller.arm._base:
+            raise InputError(
+                "a path cannot be retimed for a mobile base, whose way depends on the pace"
+            )
         self.given, self.controller, self.extras = paths, controller, extras
         self.arm, self.settings = controller._tooled, controller._setup["settings"]
         self.limits, self.held = self._limits(), held

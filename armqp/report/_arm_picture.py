@@ -12,7 +12,7 @@ from armqp.report._drawing import FAINT, LIMIT, LINE, SECOND, WIDTH, plain
 from armqp.report._scene import Scene, scene_of, spaced
 from armqp.runs._run_folder import Record
 
-POSES_DRAWN, LOAD = 9, "#2e8b57"
+POSES_DRAWN, LOAD, SIGHT = 9, "#2e8b57", "#7d3fb5"
 ELEVATION, AZIMUTH = 22, -55
 
 
@@ -30,8 +30,12 @@ def draw_arm(figure: Figure, record: Record) -> None:
     for k, tone in zip(shown, np.linspace(0.3, 0.95, len(shown)), strict=True):
         for frames in scene.skeletons:
             axes.plot(*frames[k].T[:size], "-o", color=colormaps["Blues"](tone), lw=2.2, ms=4)
-    for k, (trace, reference) in enumerate(zip(scene.traces, scene.references, strict=True)):
+        _fill(axes, scene, list(scene.chassis[k]), LINE, 0.04)
+        for ends in scene.sights[k]:
+            axes.plot(*ends.T[:size], ":o", color=SIGHT, lw=1, ms=4, markevery=[1])
+    for k, trace in enumerate(scene.traces):
         axes.plot(*trace.T[:size], color=SECOND, lw=2, label=None if k else "tip")
+    for k, reference in enumerate(scene.references):
         axes.plot(*reference.T[:size], "k--", lw=0.9, label=None if k else "reference")
     outlines = [_outline(scene, *one) for one in zip(scene.shapes[-1], scene.radii, strict=True)]
     _fill(axes, scene, outlines, LINE, 0.12)

@@ -86,8 +86,9 @@ def _draw_error(figure: Figure, record: Record) -> None:
     for axes, (kind, unit) in zip(errors, kinds, strict=True):
         for k, track in enumerate(tracks := record.scenario._tracks):
             if (values := log.of_task(f"{kind}_error", k)[first:]).any() or len(tracks) == 1:
-                style = {"color": f"C{k % 10}" if k else LINE, "label": " " + plain(track.task.tip)}
-                curve(axes, log.t[first:], np.maximum(values, ERROR_FLOOR), **style)
+                style = {"color": f"C{k % 10}" if k else LINE, "label": " " + plain(track.name)}
+                on = track.is_on(log.values["path_time"][first:])
+                curve(axes, log.t[first:][on], np.maximum(values, ERROR_FLOOR)[on], **style)
         if len(tracks) > 1:
             _legend(axes)
         log_scale(axes)
@@ -145,6 +146,21 @@ def _draw_tool_speed(figure: Figure, record: Record) -> None:
         _mark_approach(axes, record)
 
 
+def _draw_base(figure: Figure, record: Record) -> None:
+    base, log = record.scenario.arm._base, record.log
+    assert base
+    speed, spin = panels(figure, 2, 2, 2.2, "The base's command, in its own axes (dashed: caps)")
+    curve(speed, log.t, log.values["base_forward"], label="forward")
+    curve(speed, log.t, log.values["base_sideways"], label="sideways", color=SECOND)
+    curve(spin, log.t, log.values["base_spin"])
+    _legend(speed)
+    for axes, cap, name in ((speed, base.max_speed, "m/s"), (spin, base.max_spin, "rad/s")):
+        for limit in (-cap, cap):
+            axes.axhline(limit, color=LIMIT, linestyle="--", linewidth=0.9)
+        label(axes, "speed" if axes is speed else "spin", name)
+        _mark_approach(axes, record)
+
+
 def _draw_clearance(figure: Figure, record: Record) -> None:
     (axes,) = panels(figure, 1, 1, 2.2, "Least clearance (dashed: contact; dotted: margin)")
     curve(axes, record.log.t, record.log.values["clearance"])
@@ -167,6 +183,7 @@ PLOTS: dict[str, Callable[[Figure, Record], None]] = {
     "clearance": _draw_clearance,
     "scale": _draw_scale,
     "tool_speed": _draw_tool_speed,
+    "mobile_base": _draw_base,
     **{
         f"joint_{name}": partial(_draw_joints, order) for order, (name, _) in enumerate(DERIVATIVES)
     },
@@ -181,6 +198,7 @@ def plot_names(record: Record) -> list[str]:
         "clearance": np.isfinite(record.log.values["clearance"]).any(),
         "scale": options["slow_down"],
         "tool_speed": options["max_speed"] or options["max_spin"],
+        "mobile_base": record.scenario.arm._base,
         "joint_jerks": np.isfinite(record.scenario.arm.qddd_max).any(),
     }
     return [name for name in PLOTS if wanted.get(name, True)]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from armqp._checks import Array
-from armqp.arms._arm import Arm, capsule_ends
+from armqp.arms._arm import BASE_LINK, Arm, capsule_ends, is_chassis, reach_of
 from armqp.arms._builder import z_onto
 from armqp.control._obstacles import CORNERS, Box, Cylinder, Obstacle, Plane, Sphere, unit_normal
 from armqp.geometry._capsules import capsules_of
@@ -41,6 +41,10 @@ class Scene(NamedTuple):
     center: Array
     span: float
     flat: bool
+    sights: list[Array]
+    """Frames of each gaze's two ends."""
+    chassis: list[Array]
+    """Frames of a mobile base's faces."""
 
 
 def spaced(first: int, end: int, count: int) -> Any:
@@ -51,31 +55,56 @@ def trail(record: Record, task: int, suffix: str, ticks: Any) -> Array:
     """A task's tip, or with "_ref" its reference, in the base frame."""
     log, arm = record.log, record.scenario.arm
     points = np.column_stack([log.of_task(axis + suffix, task)[ticks] for axis in "xyz"])
-    if (link := record.scenario._tracks[task].task.relative_to) is None:
+    if (link := record.scenario._tracks[task].relative_to) is None:
         return points
     poses = np.array([arm.fk(q, link) for q in log.q[ticks]])
     return np.asarray(np.einsum("kij,kj->ki", poses[:, :3, :3], points) + poses[:, :3, 3])
 
 
 def _skeleton(arm: Arm, q: Array, tip: str) -> Array:
-    return np.vstack([np.zeros(3), arm.skeleton(q, tip)])
+    return np.vstack([np.zeros((int(not arm._base), 3)), arm.skeleton(q, tip)])
+
+
+def traced_tasks(record: Record) -> list[int]:
+    """Those whose own point is worth a trace. Failing frames, the first shows the arm's tip."""
+    return [k for k, track in enumerate(record.scenario._tracks) if track.is_frame] or [0]
+
+
+def reference_trails(record: Record) -> list[Array]:
+    """Of each frame and each gaze, while it is on."""
+    log, trails = record.log, []
+    tracked = spaced(log.approach_ticks, len(log.t), TRAIL_POINTS)
+    for k, track in enumerate(record.scenario._tracks):
+        if not track.own and len(ticks := tracked[track.is_on(log.values["path_time"][tracked])]):
+            trails.append(trail(record, k, "_ref", ticks))
+    return trails
+
+
+def sight_lines(record: Record, tick: int) -> Array:
+    """From the link of each gaze that is on to its point."""
+    time, lines = np.array(record.log.path_time(tick)), []
+    for k, track in enumerate(record.scenario._tracks):
+        if not (track.is_frame or track.own) and track.is_on(time):
+            lines.append([trail(record, k, end, [tick])[0] for end in ("", "_ref")])
+    return np.reshape(lines, (-1, 2, 3))
 
 
 def scene_of(record: Record) -> Scene:
     log, arm, options = record.log, record.scenario.arm, record.scenario._options
-    frames, tasks = spaced(0, len(log.t), FRAMES), range(len(record.scenario._tracks))
+    frames, tasks = spaced(0, len(log.t), FRAMES), traced_tasks(record)
     skeletons = [np.array([_skeleton(arm, q, tip) for q in log.q[frames]]) for tip in arm.tips]
-    capsules = [one for one in capsules_of(arm, options["link_radius"]) if one.radius > 0]
+    capsules = capsules_of(arm, options["link_radius"])
+    capsules = [one for one in capsules if one.radius > 0 and not is_chassis(one)]
     shapes = np.array([capsule_ends(arm, capsules, q) if capsules else [] for q in log.q[frames]])
     traces = [trail(record, k, "", spaced(0, len(log.t), TRAIL_POINTS)) for k in tasks]
-    tracked = spaced(log.approach_ticks, len(log.t), TRAIL_POINTS)
-    references = [trail(record, k, "_ref", tracked) for k in tasks]
+    references = reference_trails(record)
     points = np.vstack([one.reshape(-1, 3) for one in skeletons])
     flat = bool(np.ptp(points[:, 2]) < 1e-9)
     # A target far out of reach would shrink the arm to a dot.
-    wanted = np.vstack(references)
+    wanted = np.vstack([np.zeros((0, 3)), *references])
     near = np.linalg.norm(wanted, axis=1) < 2 * np.linalg.norm(points, axis=1).max()
-    points = np.vstack([points, wanted[near], shapes.reshape(-1, 3)])
+    chassis = [_chassis(arm, q) for q in log.q[frames]]
+    points = np.vstack([points, wanted[near], shapes.reshape(-1, 3), np.reshape(chassis, (-1, 3))])
     center = (points.min(axis=0) + points.max(axis=0)) / 2
     radii = np.array([one.radius for one in capsules])
     span = max(1.15 * float(np.ptp(points, axis=0).max()) + radii.max(initial=0), 1e-3)
@@ -93,7 +122,20 @@ def scene_of(record: Record) -> Scene:
         center,
         span,
         flat,
+        [sight_lines(record, tick) for tick in frames],
+        chassis,
     )
+
+
+def _chassis(arm: Arm, q: Array) -> Array:
+    """Its box, and on the floor an arrowhead that shows which way it faces."""
+    if not arm._base:
+        return np.zeros((0, 4, 3))
+    size = arm._base.size or np.multiply([0.3, 0.2, 0], reach_of(arm))
+    faces = [np.multiply([[0.5, 0, 0], [-0.4, 0.4, 0], [-0.2, 0, 0], [-0.4, -0.4, 0]], size)]
+    faces += list(((CORNERS + np.array([0, 0, 0.5])) * size)[np.array(FACES)]) if size[2] else []
+    pose = arm.fk(q, BASE_LINK)
+    return np.asarray(np.array(faces) @ pose[:3, :3].T + pose[:3, 3])
 
 
 def _thing(obstacle: Obstacle, center: Array, span: float) -> Thing:

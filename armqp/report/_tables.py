@@ -24,6 +24,11 @@ def overview(summary: Summary) -> dict[str, str]:
     if s.get("drive") == "position":
         joint = max(s["joints"], key=lambda one: one["peak_lead"])
         rows["Drive"] = f"position, up to {joint['peak_lead']:.3g} rad ahead of {joint['name']}"
+    if base := s.get("mobile_base"):
+        rows["Mobile base"] = (
+            f"{base['kind']}, {base['distance']:.3g} m at up to {base['peak_speed']:.3g} m/s "
+            f"and {base['peak_spin']:.3g} rad/s"
+        )
     if "stream" in s:
         rows["Targets"] = f"a stream at {s['stream']['rate']:g} Hz"
     if "delay" in s:
@@ -91,7 +96,9 @@ def detail_tables(summary: Summary) -> list[Rows]:
 def _task_table(tasks: list[Summary]) -> Rows:
     rows = [["Task", "Axes", "Priority", "Max position error", "Max orientation error"]]
     for task in tasks:
-        name = task["tip"] + (f" from {task['relative_to']}" if "relative_to" in task else "")
+        name = task["name"] if "name" in task else task["tip"]
+        name += f" from {task['relative_to']}" if "relative_to" in task else ""
+        name += "".join(f", {key} at {task[key]:g} s" for key in ("on", "off") if key in task)
         errors = [
             f"{_number(task['max_position_error'])} m",
             f"{_number(task['max_orientation_error'])} rad",

@@ -56,6 +56,11 @@ function draw() {
     line([[x - half, y + i * half / 4, 0], [x + half, y + i * half / 4, 0]], "#e3e6eb", 2);
   }
   scene.radii.forEach((radius, i) => capsule(scene.shapes[frame][i], radius, "#1f5fa826"));
+  scene.chassis[frame].forEach((corners) => face(corners, "#1f5fa8"));
+  for (const ends of scene.sights[frame]) {
+    line(ends, "#7d3fb5", 2, [3, 6]);
+    disc(ends[1], 7, "#7d3fb5");
+  }
   scene.references.forEach((reference) => line(reference, "#1d2330", 2, [8, 8]));
   for (const trace of scene.traces)
     line(trace.slice(0, 1 + Math.round(frame / slider.max * (trace.length - 1))), "#d9822b", 5);

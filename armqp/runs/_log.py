@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from armqp._checks import Array
 from armqp.arms._arm import Arm
 from armqp.core._status import CommandStatus
-from armqp.sim._loop import CORE_NAMES, TASK_NAMES, Trace
+from armqp.sim._loop import BASE_NAMES, CORE_NAMES, TASK_NAMES, Trace
 from armqp.sim._scenario import Scenario
 
 ALWAYS = (
@@ -18,7 +18,15 @@ ALWAYS = (
     "status", "scale", "clearance",
 )  # fmt: skip
 PACED_NAMES = ("late_us", "finish_us")
-SOMETIMES = (*PACED_NAMES, "tool_speed", "tool_spin", "elapsed", "closest_1", "closest_2")
+SOMETIMES: tuple[str, ...] = (
+    *PACED_NAMES,
+    "tool_speed",
+    "tool_spin",
+    "elapsed",
+    "closest_1",
+    "closest_2",
+)
+SOMETIMES += BASE_NAMES
 # Older logs lack these. They come last, so that every other column keeps its place.
 LAST = ("scalings",)
 WORK = ("iterations", "scalings", "face_solves")
@@ -93,11 +101,13 @@ def log_from_core(trace: Trace, scenario: Scenario) -> Log:
     rows, approach_ticks, lateness, _ = trace
     dt, n, ticks = scenario.dt, scenario.arm.n, np.arange(len(rows))
     widths = [len(CORE_NAMES), n, n, len(TASK_NAMES) * len(scenario._tracks)]
-    head, q, qd, tail, set_points = np.hsplit(rows, np.cumsum(widths))
+    widths.append(n * (scenario._probe.drive == "position"))
+    head, q, qd, tail, set_points, base = np.hsplit(rows, np.cumsum(widths))
     tasks = tail.reshape(len(rows), -1, len(TASK_NAMES)).transpose(1, 2, 0)
     found = dict(zip(CORE_NAMES, head.T, strict=True)) | dict(
         zip(TASK_NAMES, tasks[0], strict=True)
     )
+    found |= zip(BASE_NAMES, base.T, strict=False)
     found |= {"t": ticks * dt, "phase": (ticks >= approach_ticks).astype(float)}
     found["position_error"], found["orientation_error"] = tasks[:, -2:].max(axis=0)
     found["path_time"] = found["path_time"] * dt * found["phase"]

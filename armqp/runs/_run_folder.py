@@ -23,7 +23,7 @@ from armqp.runs.verdict._text import verdict_of
 from armqp.sim._loop import Progress
 from armqp.sim._objects import plain_values
 from armqp.sim._scenario import Scenario, load_scenario
-from armqp.sim._tracks import Track, task_tables
+from armqp.sim._tracks import OWN_SHAPES, Track, task_tables
 
 SUMMARY, LOG, SCENARIO, ARM, WAYPOINTS = DATA_FILES = (
     "summary.json", "log.csv", "scenario.toml", "arm.toml", "waypoints.csv"
@@ -128,8 +128,12 @@ def _resolved(scenario: Scenario) -> dict[str, Any]:
     task = scenario._options["task"]
     if tables := task_tables(file):
         task = [
-            table.model_dump(exclude_none=True) | {"axes": one.axes} | ({"path": path} if k else {})
-            for k, (table, one, path) in enumerate(zip(tables, task, paths, strict=True))
+            table.model_dump(exclude_none=True, exclude=set() if table.on else {"on"})
+            | ({"axes": one.task.axes} if one.is_frame else {})
+            | ({"path": path} if k else {})
+            for k, (table, one, path) in enumerate(
+                zip(tables, scenario._tracks, paths, strict=True)
+            )
         ]
     return file.model_dump(exclude_none=True, exclude=set() if file.carry else {"carry"}) | {
         "format": FORMAT,
@@ -148,7 +152,9 @@ def _resolved(scenario: Scenario) -> dict[str, Any]:
 
 def _resolved_path(track: Track, task: int) -> dict[str, Any]:
     path: dict[str, Any] = {"file": _waypoints_name(task)} | getattr(track.path, "joining", {})
-    if track.shape:
+    if track.shape in OWN_SHAPES.values():
+        path = {"duration": track.path.duration}
+    elif track.shape:
         keys = set(SHAPES[track.shape].takes.split())
         path = {"shape": track.shape, "duration": track.path.duration}
         path |= track.table.model_dump(include=keys, exclude_none=True)

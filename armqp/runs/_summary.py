@@ -8,13 +8,14 @@ import numpy as np
 from armqp._checks import Array
 from armqp.arms._arm import Arm
 from armqp.files._toml import FORMAT
-from armqp.runs._limits import KINDS, on_limit, past_limit, room
+from armqp.runs._limits import KINDS, limited_rate, on_limit, past_limit, room
 from armqp.runs._log import WORDS, WORK, Log
 from armqp.runs.verdict._text import verdict_of
 from armqp.sim._aims import Aims
+from armqp.sim._loop import BASE_NAMES
 from armqp.sim._objects import plain_values
 from armqp.sim._scenario import Scenario
-from armqp.sim._tracks import task_tables
+from armqp.sim._tracks import Track, task_tables
 
 
 def summarize(scenario: Scenario, log: Log, notes: list[str], advise: bool) -> dict[str, Any]:
@@ -27,7 +28,7 @@ def summarize(scenario: Scenario, log: Log, notes: list[str], advise: bool) -> d
         "verdict": verdict_of(scenario, log, advise),
         "scenario": scenario.name,
         "arm": scenario.arm.name,
-        "task": scenario._tracks[0].task.axes if several else scenario._options["task"],
+        "task": _axes_of(scenario._tracks[0]) if several else scenario._options["task"],
         **({"tasks": _tasks(scenario, log)} if several else {}),
         "objective": [one.name for one in scenario._file.controller.objective],
         "method": scenario._options["method"],
@@ -44,6 +45,7 @@ def summarize(scenario: Scenario, log: Log, notes: list[str], advise: bool) -> d
         "min_scale": values["scale"][first:].min(),
         "min_clearance": values["clearance"].min(),
         **_shapes(scenario, log),
+        **({"mobile_base": _base(scenario.arm, log)} if scenario.arm._base else {}),
         "peak_tool_speed": values["tool_speed"].max(),
         "peak_tool_spin": values["tool_spin"].max(),
         "period_us": 1e6 * log.dt,
@@ -68,7 +70,7 @@ def share_94lvi(log: Log) -> float:
 
 
 def _joint(arm: Arm, log: Log, j: int) -> dict[str, Any]:
-    speed, acceleration, jerk = (abs(log.derivative(order, j)).max() for order in (1, 2, 3))
+    speed, acceleration, jerk = (abs(limited_rate(arm, log, j, order)).max() for order in (1, 2, 3))
     orders, sent = range(3 + math.isfinite(arm.qddd_max[j])), log.set_point(j)
     return {
         "name": arm.joint_names[j],
@@ -88,9 +90,27 @@ def _joint(arm: Arm, log: Log, j: int) -> dict[str, Any]:
     }
 
 
+def _axes_of(track: Track) -> Any:
+    return track.task.axes if track.is_frame else plain_values(track.task)["type"]
+
+
+def _base(arm: Arm, log: Log) -> dict[str, Any]:
+    assert arm._base
+    forward, sideways, spin = (log.values[name] for name in BASE_NAMES)
+    return {
+        **{key: getattr(arm._base, key) for key in ("kind", "max_speed", "max_spin")},
+        "distance": np.hypot(*np.diff(log.q[:, :2], axis=0).T).sum(),
+        "peak_speed": np.hypot(forward, sideways).max(),
+        "peak_spin": abs(spin).max(),
+    }
+
+
 def _tasks(scenario: Scenario, log: Log) -> list[dict[str, Any]]:
     return [
         plain_values(track.task)
+        | ({} if track.is_frame else {"name": track.name, "axes": _axes_of(track)})
+        | ({"on": track.on} if track.on else {})
+        | ({"off": track.off} if track.off < math.inf else {})
         | _errors("position_error", log.of_task("position_error", k)[log.approach_ticks :])
         | _errors("orientation_error", log.of_task("orientation_error", k)[log.approach_ticks :])
         for k, track in enumerate(scenario._tracks)

@@ -21,7 +21,7 @@ class Aims:
         self._poses = partial(poses_of, scenario._tracks, scenario.paths)
         self._table = scenario._file.stream
         self._early = np.array(
-            [track.shape not in ("targets", "jog") for track in scenario._tracks]
+            [not (track.jumps or track.shape in ("jog", "rows")) for track in scenario._tracks]
         )
         trails = scenario._probe.drive == "position" and self._early.any()
         self.lag: float = trails * scenario._options["servo_lag"]

@@ -7,6 +7,7 @@ import numpy as np
 from armqp._checks import Array
 from armqp.arms._arm import Arm
 from armqp.control._carried import Load
+from armqp.control._controller import Controller
 from armqp.paths._path import PEAK_ACCELERATION, PEAK_JERK, PEAK_SPEED, rest_to_rest
 from armqp.planning._reach import (
     FROM_AFAR,
@@ -16,13 +17,17 @@ from armqp.planning._reach import (
     reach,
     rehearse,
     seeds,
+    step_toward,
 )
+from armqp.sim._targets import targets_of
 from armqp.sim._tracks import Track, poses_of
 
 SEEDS = 40
 REHEARSED_POSES = 150
 # The joint move uses this share of each limit, and stays under this speed where there is none.
 EFFORT, TOP_SPEED = 0.5, 1.5
+# For a mobile base: the seconds that it gets, and the speed at which it has given up.
+LONGEST_DRIVE, AT_REST = 120.0, 1e-5
 
 
 class JointMove(NamedTuple):
@@ -33,10 +38,37 @@ class JointMove(NamedTuple):
     """The task error that is left at the goal."""
     searched_ticks: int = 0
     """Roughly, of the pose solver."""
+    by_tasks: bool = False
+    """The controller drives there itself, in this time."""
 
     def sample(self, times: Array) -> Array:
         share = rest_to_rest(np.minimum(times / self.duration, 1))
         return self.start + np.outer(share, self.goal - self.start)
+
+
+def _early_targets(tracks: list[Track], count: int) -> Any:
+    """Along the paths, until the first task is switched. Targets that jump wait at the start."""
+    paths = [track.path for track in tracks]
+    end = min(min(track.on or track.off for track in tracks), max(p.duration for p in paths) + 1e-8)
+    poses = poses_of(tracks, paths, times := np.linspace(0, end - 1e-8, count))
+    for k, track in enumerate(tracks):
+        if track.shape in ("targets", "jog"):
+            poses[:, k] = track.origin
+    return targets_of(tracks, poses, times, before_the_start=True)
+
+
+def drive_up(controller: Controller, start: Array, tracks: list[Track]) -> JointMove | None:
+    """Wheels cannot take a straight line in joint space, so a rehearsal tells how long they need."""
+    targets, q, dt = _early_targets(tracks, 1)[0], start, controller.dt
+    targets = targets if controller._takes_lists else targets[0]
+    for tick in range(round(LONGEST_DRIVE / dt)):
+        command = step_toward(controller, q, targets)
+        if command.error <= ON_PATH and not tick:
+            return None
+        if command.error <= ON_PATH or (tick * dt > 1 and abs(command.qd).max() < AT_REST):
+            break
+        q = q + dt * command.qd if command.q is None else command.q
+    return JointMove(start, q, (tick + 1) * dt, command.error, tick, by_tasks=True)
 
 
 def plan_approach(
@@ -44,16 +76,11 @@ def plan_approach(
 ) -> JointMove | None:
     """Of the joint positions that reach the start of the paths, take the nearest from which the
     rest can be followed too. None if the tips are there already."""
-    paths = [track.path for track in tracks]
-    duration = max(path.duration for path in paths)
-    poses = poses_of(tracks, paths, np.linspace(0, duration, REHEARSED_POSES))
-    for k, track in enumerate(tracks):
-        if track.shape in ("targets", "jog"):
-            poses[:, k] = track.origin
+    poses = _early_targets(tracks, REHEARSED_POSES)
     solver = pose_solver(arm, options)
     if loads:
         solver._carry(loads)
-    if solver.step(start, poses[0]).error <= ON_PATH:
+    if step_toward(solver, start, poses[0]).error <= ON_PATH:
         return None
     tried: list[tuple[Any, ...]] = []
     ticks = 0

@@ -16,15 +16,18 @@ from armqp.sim._pacing import Pacer
 from armqp.sim._plant import make_plant
 from armqp.sim._remarks import remarks_on
 from armqp.sim._scenario import MAX_TICKS, Scenario
+from armqp.sim._targets import samples_of
 from armqp.sim._tracks import Track, poses_of
 
-# The core's row: these, q, qd, TASK_NAMES for each task, and a position drive's set-point.
+# The core's row: these, q, qd, TASK_NAMES for each task, a position drive's set-point, and
+# BASE_NAMES for a mobile base.
 CORE_NAMES = (
     "path_time", "solve_us", "step_us", "iterations", "scalings", "face_solves", "status",
     "scale", "clearance", "closest_1", "closest_2", "elapsed", "tool_speed", "tool_spin",
 )  # fmt: skip
 CLOSEST = [CORE_NAMES.index("closest_1"), CORE_NAMES.index("closest_2")]
 TASK_NAMES = ("x", "y", "z", "x_ref", "y_ref", "z_ref", "position_error", "orientation_error")
+BASE_NAMES = ("base_forward", "base_sideways", "base_spin")
 CHUNK, PACED_CHUNK = 2048, 32
 MAX_LOG_BYTES = 4 << 30
 SETTLING_SECONDS = 0.5
@@ -55,12 +58,12 @@ class Follow(IntEnum):
 def _mode_of(track: Track) -> Follow:
     if track.shape == "jog":
         return Follow.TOOL_TWIST if track.table.frame == "tool" else Follow.BASE_TWIST
-    return Follow.TARGETS if track.shape == "targets" else Follow.PATH
+    return Follow.TARGETS if track.jumps else Follow.PATH
 
 
 def duration_of(scenario: Scenario) -> float:
-    """Of the longest path with its hold."""
-    holds = (track.table.hold for track in scenario._tracks)
+    """Until the last path has ended, with its hold."""
+    holds = (track.on + track.table.hold for track in scenario._tracks)
     return max(path.duration + hold for path, hold in zip(scenario.paths, holds, strict=True))
 
 
@@ -74,13 +77,24 @@ def run_scenario(
     notes = [note for path in scenario.paths for note in path.notes]
     poses, modes = partial(poses_of, tracks, scenario.paths), list(map(_mode_of, tracks))
     loop = _Loop(scenario, realtime)
+
+    def waiting_at(given: Sampler) -> Sampler:
+        return lambda t: samples_of(tracks, given(t), 0 * t, before_the_start=True)
+
+    def along(given: Sampler) -> Sampler:
+        return lambda t: samples_of(tracks, given(t), t)
+
     if move is not None:
         first = poses(np.zeros(1))
         for k, track in enumerate(tracks):
             first[:, k] = first[:, k] if modes[k] == Follow.PATH else track.origin
-        loop.follow(move.sample, move.duration, [Follow.JOINTS] * len(tracks))
         settling = max(SETTLING_SECONDS, 5 * loop.controller._setup["settings"]["limit_time"])
-        loop.follow(lambda t: first.repeat(len(t), 0), settling, [Follow.TARGETS] * len(tracks))
+        if move.by_tasks:
+            settling += move.duration
+        else:
+            loop.follow(move.sample, move.duration, [Follow.JOINTS] * len(tracks))
+        held = waiting_at(lambda t: first.repeat(len(t), 0))
+        loop.follow(held, settling, [Follow.TARGETS] * len(tracks))
         if move.miss > 100 * ON_PATH:
             notes.append(
                 f"No joint positions were found that reach the path's start: the nearest is "
@@ -90,19 +104,18 @@ def run_scenario(
     aims = Aims(scenario)
     if aims.head_start:
         lead_in = max(math.ceil(aims.head_start / loop.dt - 1e-6), 2) * loop.dt
-        loop.follow(
-            lambda t: poses(0 * t), lead_in - loop.dt, modes, aims=lambda t: aims.at(t - lead_in)
-        )
+        early_aims = waiting_at(lambda t: aims.at(t - lead_in))
+        loop.follow(waiting_at(lambda t: poses(0 * t)), lead_in - loop.dt, modes, aims=early_aims)
     approach_ticks = loop.ticks
     if until_it_misses:
         loop.tolerances = [
             (track.check.position_tolerance, track.check.orientation_tolerance)
-            if mode == Follow.PATH
+            if mode == Follow.PATH and not track.on
             else (math.inf, math.inf)
             for track, mode in zip(tracks, modes, strict=True)
         ]
-    given, early = aims.at if aims.differ else None, aims.lag / loop.dt
-    if not loop.follow(poses, duration_of(scenario), modes, progress, True, given, early):
+    given, early = along(aims.at) if aims.differ else None, aims.lag / loop.dt
+    if not loop.follow(along(poses), duration_of(scenario), modes, progress, True, given, early):
         notes.append(
             f"The path stalled {loop.plant.clock * scenario.dt:.3g} s into its "
             f"{scenario.path.duration:.3g} s: the arm cannot follow it further without leaving it."
@@ -120,6 +133,9 @@ class _Loop:
         self.extras = scenario._extras_for(self.controller)
         columns = len(CORE_NAMES) + 2 * self.n + len(TASK_NAMES) * len(scenario._tracks)
         columns += self.n * (self.controller.drive == "position")
+        columns += len(BASE_NAMES) * bool(scenario.arm._base)
+        self.tracks = scenario._tracks
+        self.switches = any(track.on or track.off < math.inf for track in self.tracks)
         self.rows, self.ticks = np.empty((0, columns)), 0
         delay_ticks = self._within_limits(round(self.errors.delay / self.dt))
         self.plant = make_plant(scenario._file, scenario.arm, scenario.start, delay_ticks)
@@ -139,8 +155,17 @@ class _Loop:
             self.controller._carry([self.carries[k].load for k in held])
             self.held = held
             self.ever_held.update(held)
-        times = np.array([(one.pick_up, one.put_down) for one in self.carries])
-        waits = np.ceil((times - 1e-9) / self.dt) - tick
+        return self._ticks_until([(one.pick_up, one.put_down) for one in self.carries], tick)
+
+    def _change_tasks(self, tick: int) -> int:
+        """Likewise."""
+        for k, track in enumerate(self.tracks):
+            if (on := track.is_on(np.array(tick * self.dt))) != self.controller.enabled[k]:
+                (self.controller.enable if on else self.controller.disable)(k)
+        return self._ticks_until([(track.on, track.off) for track in self.tracks], tick)
+
+    def _ticks_until(self, times: list[tuple[float, float]], tick: int) -> int:
+        waits = np.ceil((np.array(times) - 1e-9) / self.dt) - tick
         return int(waits[waits > 0].min(initial=CHUNK))
 
     def _renumber_shapes(self, rows: Array) -> None:
@@ -171,6 +196,8 @@ class _Loop:
             count = min(chunk, end - first + 1)
             if on_path:
                 count = min(count, self._change_loads(first))
+            if on_path and self.switches:
+                count = min(count, self._change_tasks(first))
             self._reserve(end - first + 1)
             times = np.arange(first, first + count + 4 + math.ceil(early), dtype=float) * self.dt
             given = aims and aims(times[: count + 4]).reshape(count + 4, -1)

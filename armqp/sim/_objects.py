@@ -9,8 +9,11 @@ import numpy as np
 
 from armqp._errors import InputError
 from armqp.arms._builder import pose_from
+from armqp.control._joint_task import JointTask
+from armqp.control._look_at import LookAt
 from armqp.control._objectives import OBJECTIVES, objective_named
 from armqp.control._obstacles import Box, Capsule, Cylinder, Plane, Sphere
+from armqp.control._row_task import RowTask
 from armqp.sim._schema import ObjectiveTable, ObstacleTable, ShapeTable
 
 OBSTACLES = {"sphere": Sphere, "plane": Plane, "box": Box, "capsule": Capsule, "cylinder": Cylinder}
@@ -49,7 +52,8 @@ def plain_values(value: Any) -> Any:
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         names: dict[type, str] = {kind: name for name, kind in OBJECTIVES.items()}
         # Its keys alone would make a cylinder a capsule.
-        kind = "cylinder" if isinstance(value, Cylinder) else None
+        told = {Cylinder: "cylinder", JointTask: "joints", LookAt: "look-at", RowTask: "rows"}
+        kind = told.get(type(value))
         value = vars(value) | {"name": names.get(type(value)), "type": kind}
         value["velocity"] = value["velocity"] if np.any(value.get("velocity")) else None
     if isinstance(value, Mapping):

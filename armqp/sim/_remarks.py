@@ -18,7 +18,8 @@ def doubts_on(scenario: Scenario) -> list[str]:
 
 
 def starts_singular(scenario: Scenario) -> bool:
-    start, tasks = scenario.start, range(len(scenario._tracks))
+    start = scenario.start
+    tasks = [k for k, track in enumerate(scenario._tracks) if track.is_frame and not track.on]
     return any(Dexterity(scenario._probe, task, start).is_singular(start) for task in tasks)
 
 
@@ -36,9 +37,9 @@ def singular_default(scenario: Scenario) -> str | None:
 def _foreign_frames(scenario: Scenario) -> list[str]:
     arm, notes = scenario.arm, []
     for track in scenario._tracks:
-        frame, wanted = track.path._facts.get("frame"), track.task.relative_to or base_name(arm)
+        frame, wanted = track.path._facts.get("frame"), track.relative_to or base_name(arm)
         body, offset = arm._frames.get(frame or "", (0, BASE.offset))
-        at_base = track.task.relative_to is None and body < 0 and np.allclose(offset, BASE.offset)
+        at_base = track.relative_to is None and body < 0 and np.allclose(offset, BASE.offset)
         if frame and wanted and frame != wanted and not at_base:
             notes.append(
                 f"The poses were recorded in the frame {frame}, and are followed as if they were "

@@ -14,17 +14,17 @@ from armqp.arms._arm import LIMITS, Arm, joint_positions
 from armqp.control._carried import Carried, load_name
 from armqp.control._controller import Controller
 from armqp.control._obstacles import Obstacle
-from armqp.control._task import task_pose
 from armqp.files._shipped import locate
 from armqp.files._toml import read_toml, validate
 from armqp.paths._path import Path
-from armqp.sim._approach import JointMove, plan_approach
+from armqp.sim._approach import JointMove, drive_up, plan_approach
 from armqp.sim._carrying import carry_from, held_at
 from armqp.sim._objects import objective_from, obstacle_from, plain_values
 from armqp.sim._overrides import full_key, overridden
 from armqp.sim._plant import joint_flaws
 from armqp.sim._schema import ArmTable, ScenarioFile
 from armqp.sim._source import Source
+from armqp.sim._task_tables import origin_of, own_target
 from armqp.sim._tracks import Track, make_tracks, task_tables
 
 MAX_TICKS = 10_000_000
@@ -139,15 +139,18 @@ class Scenario:
 
     @cached_property
     def _approach(self) -> JointMove | None:
+        if self._arm._base:
+            return drive_up(self.controller(), self._start, self._tracks)
         return plan_approach(
             self._arm, self._start, self._tracks, self._options, held_at(self._carries)
         )
 
     def controller(self) -> Controller:
-        """A fresh controller with the scenario's settings, and what it carries at first."""
+        """A fresh controller with the scenario's settings, and the tasks and loads of its start."""
         controller = Controller(self._arm, self.dt, **self._options)
         if loads := held_at(self._carries):
             controller._carry(loads)
+        controller.disable(*(k for k, track in enumerate(self._tracks) if track.on > 0))
         return controller
 
     def _shape_names(self) -> tuple[str, ...]:
@@ -183,12 +186,14 @@ class Scenario:
             self._start = (
                 arm.home if start is None else frozen(joint_positions(arm, "start", start))
             )
-        with source.blame("controller"):
-            for table in task_tables(file):
-                task_pose(arm, table, self._start)
+        for i, table in enumerate(task_tables(file)):
+            with source.blame("controller", "task", i):
+                origin_of(table, arm, self._start), own_target(table, arm, self._start)
         with source.blame("path"):
             self._tracks = tracks = make_tracks(file, arm, self._start, paths, source)
-            ticks = max(track.path.duration + track.table.hold for track in tracks) / file.dt
+            ticks = (
+                max(track.on + track.path.duration + track.table.hold for track in tracks) / file.dt
+            )
             if not ticks <= MAX_TICKS:
                 raise InputError(
                     f"the run is too long: {ticks:.3g} ticks, and the limit is {MAX_TICKS:,}"
@@ -222,12 +227,15 @@ class Scenario:
             self._extras_for(self._probe)
 
     def _make_arm(self, table: ArmTable, given: Arm | None) -> Arm:
-        key = repr(table.model_dump(exclude={"start", "tool", *LIMITS}))
+        key = repr(table.model_dump(exclude={"start", "tool", "mobile_base", *LIMITS}))
         if key not in self._source.read:
             self._source.read[key] = self._load_arm(table, given)
         arm: Arm = self._source.read[key]
         if table.tool is not None:
             arm = arm.with_tool(table.tool.pose(1))
+        if base := table.mobile_base:
+            mount = None if base.mount is None else base.mount.pose(1)
+            arm = arm.with_mobile_base(**base.model_dump(exclude={"mount"}), mount=mount)
         return arm.with_limits(**{key: getattr(table, key) for key in LIMITS})
 
     def _load_arm(self, table: ArmTable, given: Arm | None) -> Arm:
@@ -253,8 +261,10 @@ class Scenario:
 def _check_stream(file: ScenarioFile, tracks: list[Track]) -> None:
     if (stream := file.stream) is None:
         return
-    if any(track.shape in ("targets", "jog") for track in tracks):
-        raise InputError("a stream samples a path, so it cannot carry a jog or targets")
+    if any(track.shape in ("targets", "jog") for track in tracks) or all(t.own for t in tracks):
+        raise InputError(
+            "a stream samples a path, so it cannot carry a jog, targets or joint goals"
+        )
     if stream.rate * file.dt > 1 + 1e-9:
         raise InputError(f"rate must be at most that of the ticks, {1 / file.dt:g} Hz")
     if stream.jitter >= 0.5 / stream.rate:

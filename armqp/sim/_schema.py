@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
+from armqp.arms._arm import BASE_WEIGHT
 from armqp.arms.readers._model_file import Frame
 from armqp.files._toml import FORMAT, NonNegative, Number, Positive, Table, Triple
 from armqp.paths._table import PathTable
@@ -13,6 +14,20 @@ Positions = list[Number] | str | dict[str, Number | list[Number] | str]
 Tolerance = Annotated[float, Field(gt=0)]
 Slight = Annotated[NonNegative, Field(le=1)]
 Counts = Annotated[int, Field(ge=0, le=2**40)]
+
+
+class BaseTable(Table):
+    kind: Literal["differential", "planar"] = "differential"
+    max_speed: Positive = 0.5
+    max_spin: Positive = 1.0
+    size: Triple | None = None
+    mount: Frame | None = None
+    weight: Positive = BASE_WEIGHT
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_table(cls, value: Any) -> Any:
+        return {"kind": value} if isinstance(value, str) else value
 
 
 class ArmTable(Table):
@@ -27,6 +42,7 @@ class ArmTable(Table):
     packages: dict[str, str] | None = None
     tool: Frame | None = None
     limits: str | None = None
+    mobile_base: BaseTable | None = None
     start: Positions | None = None
     q_min: PerJoint | None = None
     q_max: PerJoint | None = None
@@ -49,12 +65,23 @@ class CheckTable(Table):
 
 
 class TaskTable(Table):
-    tip: str
+    type: Literal["frame", "joints", "look-at", "rows"] | None = None
+    tip: str | None = None
     axes: str | list[str] | dict[str, NonNegative] | None = None
     weights: list[NonNegative] | None = None
     priority: Positive = 1
     gain: NonNegative | None = None
     relative_to: str | None = None
+    joints: list[str | int] | str | int | None = None
+    goal: Positions | Number | None = None
+    goals: Annotated[list[Positions | Number], Field(min_length=1)] | None = None
+    axis: str | Triple | None = None
+    point: Triple | None = None
+    count: Annotated[int, Field(ge=1)] | None = None
+    J: list[list[Number]] | None = None
+    b: list[Number] | None = None
+    on: NonNegative = 0.0
+    off: Positive | None = None
     path: PathTable | None = None
     check: CheckTable | None = None
 

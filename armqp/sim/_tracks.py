@@ -1,5 +1,6 @@
 """Each task of a scenario, with the path that it follows."""
 
+import math
 import os
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,30 +10,68 @@ import numpy as np
 from armqp._checks import Array
 from armqp._errors import InputError
 from armqp.arms._arm import Arm
-from armqp.control._task import Task, task_pose
+from armqp.control._joint_task import JointTask
+from armqp.control._task import Task
 from armqp.paths._path import Path
 from armqp.paths._shapes import DEFAULT_DURATION, shape_name, shape_path
 from armqp.paths._table import PathTable
 from armqp.sim._schema import CheckTable, ScenarioFile, TaskTable
 from armqp.sim._source import Source
+from armqp.sim._task_tables import Coupling, Goals, kind_of, origin_of, own_target, task_from
+
+OWN_SHAPES = {"joints": "goals", "look-at": "point", "rows": "rows"}
 
 
 class Track(NamedTuple):
-    task: Task
+    task: Any
     table: PathTable
     shape: str | None
-    """None for waypoints, or a function."""
+    """None for waypoints, or a function. A task that names its own target has one of OWN_SHAPES."""
     path: Path
     """As given, before any retiming."""
     origin: Array
     """The task's pose at the start of the run."""
     check: CheckTable
+    own: Goals | Coupling | None = None
+    """With one, the path stands still, and only tells the time."""
+    on: float = 0.0
+    off: float = math.inf
+    """In the path's time. The task's own path begins when it is switched on."""
 
     @property
     def begins_at_the_tip(self) -> bool:
         """If so, another start moves the whole path."""
         fixed = self.table.center is not None or self.table.to is not None
-        return not (fixed or self.shape in (None, "targets"))
+        return not (fixed or self.shape in (None, "targets", *OWN_SHAPES.values()))
+
+    @property
+    def is_frame(self) -> bool:
+        return isinstance(self.task, Task)
+
+    @property
+    def is_plain(self) -> bool:
+        """A frame that is never switched."""
+        return self.is_frame and self.on == 0 and self.off == math.inf
+
+    @property
+    def jumps(self) -> bool:
+        """From target to target, with no path between them."""
+        return self.shape in ("targets", "goals")
+
+    @property
+    def relative_to(self) -> str | None:
+        return self.task.relative_to if self.is_frame else None
+
+    @property
+    def name(self) -> str:
+        if self.own:
+            return "the joints" if isinstance(self.task, JointTask) else "the rows"
+        return str(self.task.tip) if self.is_frame else f"the gaze of {self.task.tip}"
+
+    def is_on(self, times: Array) -> Any:
+        # The approach counts as time 0. A time on a tick is reached there, however it was rounded.
+        times = times.clip(0) + 1e-9
+        return (self.on <= times) & (times < self.off)
 
 
 def task_tables(file: ScenarioFile) -> list[TaskTable]:
@@ -44,7 +83,7 @@ def task_tables(file: ScenarioFile) -> list[TaskTable]:
 def make_tracks(
     file: ScenarioFile, arm: Arm, start: Array, given: dict[int, Path], source: Source
 ) -> list[Track]:
-    """[path] is the first task's. A later task without a path holds its pose."""
+    """[path] is the first task's. A later task without a path or a target holds what it has."""
     tables = task_tables(file) or [TaskTable(tip=arm.tips[0])]
     if tables[0].path is not None:
         raise InputError("the first task follows [path], so it takes no path of its own")
@@ -53,39 +92,79 @@ def make_tracks(
     tracks: list[Track] = []
     for i, own in enumerate(tables):
         try:
-            origin = task_pose(arm, own, start)
-            table = own.path if i else file.path
-            if i in given and not (table and (table.file or table.shape)):
-                table = (table or PathTable()).model_copy(update={"file": "function"})
-            if table is None:
-                table = _holding(tracks[0])
-            shape, path = shape_name(table), given.get(i)
-            if path is not None:
-                path = _changed(path, table)
-            if i and table.speed == "fastest":
-                raise InputError('speed = "fastest" belongs in [path], and times all the paths')
-            if path is None:
-                path = (
-                    shape_path(table, shape, origin) if shape else _read(table, source, len(tables))
-                )
+            tracks.append(_track(file, own, arm, start, given.get(i), source, tracks))
         except InputError as error:
             raise type(error)(f"task {i + 1}: {error}") if i else error from None
-        axes: Any = own.axes or ("pose" if path.has_orientation else "position")
-        task = Task(own.tip, axes, own.weights, own.priority, own.gain, own.relative_to)  # type: ignore[arg-type]
-        tracks.append(Track(task, table, shape, path, origin, own.check or file.check))
-    jogs = {track.table.frame if track.shape == "jog" else None for track in tracks}
-    if len(jogs) > 1:
+    moved = [track for track in tracks if track.is_frame]
+    if len({track.table.frame if track.shape == "jog" else None for track in moved}) > 1:
         raise InputError("if one task is a jog, all must be, and in the same frame")
+    if any(track.shape == "jog" for track in tracks) and not all(
+        track.shape == "jog" if track.is_frame else not track.jumps for track in tracks
+    ):
+        raise InputError("a jog has no feedback, so it cannot go with joint goals or targets")
     if file.path.speed == "fastest" and any(track.shape == "targets" for track in tracks):
         raise InputError('speed = "fastest" cannot time targets, which have no path between them')
+    if file.path.speed == "fastest" and not all(track.is_plain for track in tracks):
+        raise InputError('speed = "fastest" times only frames, and only if none is switched')
     return tracks
 
 
+def _track(
+    file: ScenarioFile,
+    own: TaskTable,
+    arm: Arm,
+    start: Array,
+    path: Path | None,
+    source: Source,
+    earlier: list[Track],
+) -> Track:
+    kind, origin = kind_of(own), origin_of(own, arm, start)
+    table = own.path if earlier else file.path
+    rest = own.check or file.check, own_target(own, arm, start), own.on, own.off or math.inf
+    if (
+        kind in ("joints", "rows")
+        or own.point
+        or (kind == "look-at" and not (path or (table and (table.shape or table.file))))
+    ):
+        if path or (table and table.model_fields_set - {"duration", "hold"}):
+            raise InputError("this task names its own target, so its path takes only a duration")
+        whole = earlier[0].on + earlier[0].path.duration if earlier else None
+        # It lasts until it is switched off, or else as long as the first task. Failing that, as
+        # when it comes on later, it gets the usual time.
+        left = (own.off or whole or 0) - own.on
+        duration = (table and table.duration) or (left if left > 0 else DEFAULT_DURATION)
+        duration = min(duration, (own.off or math.inf) - own.on)
+        still = shape_path(_still(duration), "line", origin)
+        return Track(task_from(own), table or PathTable(), OWN_SHAPES[kind], still, origin, *rest)
+    if path is not None and not (table and (table.file or table.shape)):
+        table = (table or PathTable()).model_copy(update={"file": "function"})
+    if earlier and not (table and table.model_fields_set - {"duration", "hold"}):
+        given = table.model_dump(exclude_unset=True) if table else {}
+        table = _holding(earlier[0]).model_copy(update=given)
+    assert table
+    shape = shape_name(table)
+    if path is not None:
+        path = _changed(path, table)
+    if earlier and table.speed == "fastest":
+        raise InputError('speed = "fastest" belongs in [path], and times all the paths')
+    if kind == "look-at" and shape == "jog":
+        raise InputError("a gaze cannot be jogged. Give it a point, or a path for that point")
+    if path is None:
+        count = len(task_tables(file))
+        path = shape_path(table, shape, origin) if shape else _read(table, source, count or 1)
+    task = task_from(own, "pose" if path.has_orientation else "position")
+    return Track(task, table, shape, path, origin, *rest)
+
+
+def _still(duration: float) -> PathTable:
+    return PathTable(shape="line", offset=[0.0] * 3, rotate=[0.0] * 3, duration=duration)
+
+
 def _holding(first: Track) -> PathTable:
-    still, duration = [0.0] * 3, first.path.duration
+    duration = first.path.duration
     if first.shape == "jog":
-        return PathTable(shape="jog", twist=2 * still, frame=first.table.frame, duration=duration)
-    return PathTable(shape="line", offset=still, rotate=still, duration=duration)
+        return PathTable(shape="jog", twist=[0.0] * 6, frame=first.table.frame, duration=duration)
+    return _still(duration)
 
 
 def _changed(path: Path, table: PathTable) -> Path:
@@ -118,7 +197,9 @@ def _read(table: PathTable, source: Source, task_count: int) -> Path:
 
 def poses_of(tracks: list[Track], paths: Sequence[Path], times: Array) -> Array:
     """Of shape (times, tasks, 4, 4). A path without orientation keeps that of the start."""
-    poses = np.stack([path.poses(times) for path in paths], axis=1)
+    poses = np.stack(
+        [path.poses(times - track.on) for track, path in zip(tracks, paths, strict=True)], axis=1
+    )
     for k, (track, path) in enumerate(zip(tracks, paths, strict=True)):
         if not path.has_orientation:
             poses[:, k, :3, :3] = track.origin[:3, :3]

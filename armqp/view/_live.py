@@ -18,9 +18,11 @@ from armqp.control._obstacles import (
     Plane,
     Sphere,
 )
+from armqp.planning._reach import step_toward
 from armqp.sim._carrying import held_at
 from armqp.sim._scenario import EXTRAS, Scenario
 from armqp.view._stage import WORK_TITLES, Stage, facts_of, place, pose_of
+from armqp.view._task_controls import TaskControls
 
 AS_GIVEN = "as given"
 # Each switch, and the limit that it sets on an arm that has none.
@@ -39,13 +41,8 @@ class Live:
         self._scenario, scene = scenario, server.scene
         self.stage = stage = Stage(server, scenario, "Drag a target or an obstacle by its handles.")
         size = {"scale": HANDLE * stage.length, "depth_test": False}
-        self._references, self.targets = [], []
-        for k, drive in enumerate(scenario.controller()._drives):
-            self._references.append(scene.add_frame(f"/task{k}", show_axes=False))
-            fixed = not drive.axes.weights[3:].any()
-            self.targets.append(
-                scene.add_transform_controls(f"/task{k}/target", disable_rotations=fixed, **size)
-            )
+        self.tasks = TaskControls(server, scenario, size)
+        self.targets = self.tasks.handles
         self.handles = [
             scene.add_transform_controls(f"/handle{k}", disable_rotations=_is_ball(row), **size)
             for k, row in enumerate(stage.obstacle_rows)
@@ -81,8 +78,7 @@ class Live:
         self._restart_asked, self._owed = False, 0.0
         self._chosen: dict[str, Any] = {}
         self.q, self.qd = self._scenario.start.copy(), np.zeros(self._scenario.arm.n)
-        for target, track in zip(self.targets, self._scenario._tracks, strict=True):
-            place(target, track.origin)
+        self.tasks.restart()
         for handle, pose in zip(self.handles, self.stage.obstacle_poses(0), strict=True):
             place(handle, pose)
 
@@ -111,12 +107,12 @@ class Live:
             return
         poses = list(map(pose_of, self.handles))
         controller.set_obstacles(list(map(_standing, stage.obstacle_rows, poses)))
-        targets = list(map(pose_of, self.targets))
+        targets = self.tasks.targets()
         extras = {name: getattr(self._scenario._file.controller, name) for name in EXTRAS}
         work = dict.fromkeys(WORK_TITLES, 0)
         for _ in range(int(ticks)):
-            command = controller.step(
-                self.q, targets if controller._takes_lists else targets[0], **extras
+            command = step_toward(
+                controller, self.q, targets if controller._takes_lists else targets[0], **extras
             )
             self.q, self.qd = self.q + controller.dt * command.qd, command.qd
             work = {name: max(getattr(command, name), most) for name, most in work.items()}
@@ -125,9 +121,7 @@ class Live:
         facts = facts_of(str(command.status), errors, work, command.clearance, closest)
         stage.place_obstacles(poses)
         stage.show(controller.arm, self.q, self.qd, closest, facts)
-        for node, track in zip(self._references, self._scenario._tracks, strict=True):
-            if track.task.relative_to is not None:
-                place(node, stage.arm.fk(self.q, track.task.relative_to))
+        stage.show_sights(self.tasks.follow(self.q))
 
 
 def _is_ball(row: Array) -> bool:

@@ -10,8 +10,9 @@ import trimesh
 
 from armqp._checks import Array
 from armqp._errors import InputError, warn
-from armqp.arms._arm import Arm, LinkCapsule, reach_of
-from armqp.arms._builder import z_onto
+from armqp.arms._arm import BASE_JOINTS, Arm, LinkCapsule, base_joint_count, is_chassis, reach_of
+from armqp.arms._builder import X, shift, z_onto
+from armqp.arms._mobile_base import mounted, on_base
 from armqp.arms.readers._robot_file import RobotFile
 from armqp.geometry._capsules import capsules_of
 from armqp.geometry._meshes import mesh_bytes
@@ -46,18 +47,34 @@ def look_of(arm: Arm, link_radius: float) -> Look:
         parts[body, colour].append(mesh)
     drawn, radius = {body for body, _ in parts}, max(link_radius, STICK_RADIUS * reach_of(arm))
     for one in capsules_of(arm, radius):
+        if is_chassis(one):
+            continue
         if one.bodies[0] != one.bodies[1]:
             sliders += [] if drawn else [one]
         elif one.bodies[0] not in drawn and (arm._shapes or not drawn):
             parts[one.bodies[0], STEEL].append(capsule_mesh(one.ends, one.radius))
     if not (drawn or arm._shapes):
         hub = trimesh.creation.cylinder(1.4 * radius, 2.6 * radius, 48)
-        for body, joint in enumerate(arm._joints):
+        for body, joint in list(enumerate(arm._joints))[base_joint_count(arm) :]:
             parts[body, SLATE].append(trimesh.graph.smooth_shade(hub, 0.5))
             if joint.parent < 0:
                 post = np.array([np.zeros(3), joint.placement[:3, 3]])
                 parts[-1, STEEL].append(capsule_mesh(post, radius))
+    if arm._base:
+        parts[len(BASE_JOINTS) - 1, SLATE].extend(_chassis(arm))
     return Look({key: trimesh.util.concatenate(some) for key, some in parts.items()}, sliders)
+
+
+def _chassis(arm: Arm) -> list[trimesh.Trimesh]:
+    """Its box, or else a plate, with a nose that shows which way it faces."""
+    assert arm._base
+    size = np.array(arm._base.size or np.multiply([0.3, 0.2, 0.01], reach_of(arm)))
+    box = trimesh.creation.box(size, shift(size * [0, 0, 0.5]))
+    nose = trimesh.creation.cone(
+        size[1] / 8, size[0] / 6, 24, shift(size * [0.5, 0, 0.5]) @ z_onto(X)
+    )
+    box.unmerge_vertices()
+    return [box, nose]
 
 
 def _pieces(arm: Arm) -> list[Piece]:
@@ -66,8 +83,13 @@ def _pieces(arm: Arm) -> list[Piece]:
         return []
     try:
         robot = RobotFile(**arm._source, needs_meshes=True)
-        whole = robot.all_links(with_followers=len(arm._joints) > len(robot.arm._joints))
-        if not _same_joints(whole.arm, arm):
+        own_joints = len(arm._joints) - base_joint_count(arm)
+        whole = robot.all_links(with_followers=own_joints > len(robot.arm._joints))
+        read, frames = whole.arm, whole.frames
+        if arm._base:
+            read = on_base(read, arm._base, mount := np.array(arm._base.mount))
+            frames = {link: mounted(frame, mount) for link, frame in frames.items()}
+        if not _same_joints(read, arm):
             raise InputError(f"{robot.file} has changed since this arm was read from it")
     except InputError as error:
         warn(f"the robot is drawn without its meshes: {error}")
@@ -79,7 +101,7 @@ def _pieces(arm: Arm) -> list[Piece]:
         except InputError as error:
             solids, faults = [], [error]
         for solid in [one for one in solids if one.link not in drawn]:
-            body, offset = whole.frames[solid.link]
+            body, offset = frames[solid.link]
             for mesh in _meshes(solid):
                 plain = trimesh.Trimesh(mesh.vertices, mesh.faces, process=False)
                 pieces.append(

@@ -5,7 +5,14 @@ from typing import Any
 import numpy as np
 
 from armqp._checks import Array
-from armqp.report._scene import TRAIL_POINTS, spaced, trail
+from armqp.report._scene import (
+    TRAIL_POINTS,
+    reference_trails,
+    sight_lines,
+    spaced,
+    traced_tasks,
+    trail,
+)
 from armqp.runs._log import WORDS
 from armqp.runs._run_folder import Record
 from armqp.view._stage import Stage, facts_of
@@ -23,10 +30,10 @@ class Player:
         self.stage = Stage(server, record.scenario, record.summary["verdict"]["text"])
         self._names = record.scenario._shape_names()
         self._ticks = spaced(0, len(log.t), TRAIL_POINTS)
-        tracked = spaced(log.approach_ticks, len(log.t), TRAIL_POINTS)
+        for k, points in enumerate(reference_trails(record)):
+            self._line(f"/path{k}", _segments(points), (29, 35, 48), 1.5)
         self._traces = []
-        for k in range(len(record.scenario._tracks)):
-            self._line(f"/path{k}", _segments(trail(record, k, "_ref", tracked)), (29, 35, 48), 1.5)
+        for k in traced_tasks(record):
             trace = _segments(trail(record, k, "", self._ticks))
             self._traces.append((trace, self._line(f"/trace{k}", trace, (217, 130, 43), 4)))
         self._end = max(float(log.t[-1]), log.dt)
@@ -70,6 +77,7 @@ class Player:
             now["clearance"],
             closest,
         )
+        self.stage.show_sights(sight_lines(self._record, tick))
         self.stage.show_loads(log.path_time(tick))
         self.stage.place_obstacles(self.stage.obstacle_poses(now["t"]))
         self.stage.show(self.stage.arm, log.q[tick], log.qd[tick], closest, facts)

@@ -59,8 +59,9 @@ class Stage:
         self.scene, self.arm = server.scene, scenario.arm
         self.length = length = reach_of(self.arm)
         link_radius = scenario._options["link_radius"]
+        floor = (10 if self.arm._base else 3) * length
         self.scene.add_grid(
-            "/floor", 3 * length, 3 * length, cell_size=0.1, section_size=0.5,
+            "/floor", floor, floor, cell_size=0.1, section_size=0.5,
             section_color=(185, 190, 198), cell_color=(222, 225, 230), position=(0, 0, -1e-3),
         )  # fmt: skip
         bodies = [*range(len(self.arm._joints)), -1]
@@ -94,6 +95,7 @@ class Stage:
             for k, row in enumerate(self.obstacle_rows)
         ]
         self.place_obstacles(self.obstacle_poses(0))
+        self._sights: Any = None
         self._carries = scenario._carries
         self.loads = [self._load(k, one.load) for k, one in enumerate(self._carries)]
         self.show_loads(-np.inf)
@@ -122,6 +124,17 @@ class Stage:
         for node, carry in zip(self.loads, self._carries, strict=True):
             node.visible = carry.is_held(path_time)
 
+    def show_sights(self, lines: Array) -> None:
+        """From the link of each gaze to its point."""
+        if len(lines) and self._sights is None:
+            self._sights = self.scene.add_line_segments(
+                "/sights", lines, VIOLET, thickness=2, thickness_units="screen"
+            )
+        if self._sights is not None:
+            self._sights.visible = len(lines) > 0
+        if len(lines):
+            self._sights.points = lines.astype(np.float32)
+
     def _obstacle_mesh(self, row: Array) -> trimesh.Trimesh:
         kind, half, radius = row[0], row[17:20], row[20]
         if kind in (BOX, PLANE):
@@ -139,6 +152,7 @@ class Stage:
         points = np.vstack([np.zeros(3), *(self.arm.skeleton(q, tip) for tip in self.arm.tips)])
         center, flat = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points[:, 2]) < 1e-9
         size = max(self.length, 1.3 * float(np.ptp(points, axis=0).max()))
+        size *= 3 if self.arm._base else 1
         camera.look_at, camera.fov = center, 0.7
         camera.position = center + size * np.array([0, -0.4, 1.9] if flat else [1.1, -1.3, 0.65])
 

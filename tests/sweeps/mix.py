@@ -107,4 +107,6 @@ class Mix:
         ]
         kinds = [type(one).__name__ for one in self.options.get("obstacles", [])]
         rates = f"{1 / self.dt:.0f} Hz qdd {arm.qdd_max[-1]:g} qddd {arm.qddd_max[-1]:g}"
-        return " ".join([self.name, self.axes, rates, *settings, *kinds, *list(self.rows)[:1], *self.notes])
+        return " ".join(
+            [self.name, self.axes, rates, *settings, *kinds, *list(self.rows)[:1], *self.notes]
+        )

@@ -12,6 +12,7 @@ from armqp._errors import FileError, InputError, unknown_name
 from armqp.arms._arm import LIMITS, NO_HULL, Arm, LinkCapsule, Pairs, Shapes, range_of, reach_of
 from armqp.arms._arm import Frame as BodyFrame
 from armqp.arms._builder import ChainBuilder, X, Z, pose_from, shift, turn
+from armqp.arms._mobile_base import checked_base, require_base_joints, with_mount
 from armqp.core._pose import as_pose
 from armqp.files._text import read_text
 from armqp.files._toml import (
@@ -115,6 +116,17 @@ class SourceTable(Table):
     packages: dict[str, str] | None = None
 
 
+class BaseRow(Table):
+    """It says that the first three joints are a mobile base."""
+
+    kind: str
+    max_speed: Number
+    max_spin: Number
+    weight: Number
+    size: Triple | None = None
+    mount: list[list[Number]]
+
+
 class Model(Table):
     format: int = FORMAT
     name: str | None = None
@@ -137,6 +149,7 @@ class Model(Table):
     overhang: dict[str, NonNegative] = pydantic.Field(default_factory=dict)
     assumed_joints: dict[str, Number] = pydantic.Field(default_factory=dict)
     source: SourceTable | None = None
+    mobile_base: BaseRow | None = None
 
 
 def read_model_file(file: Path) -> Arm:
@@ -172,6 +185,11 @@ def read_model_file(file: Path) -> Arm:
             poses[name] = as_vector(f"the pose {name!r}", q, len(units)) * in_order
         key = ("joint", 0)
         arm = builder.arm(model.name or file.stem, home, model.tips or ["tool"], model.order)
+        if base := model.mobile_base:
+            key = ("mobile_base", 0)
+            require_base_joints(arm)
+            checked = checked_base(**base.model_dump(exclude={"mount"}))
+            arm = dataclasses.replace(arm, _base=with_mount(checked, as_pose("mount", base.mount)))
         key = ("shape", 0)
         source = model.source.model_dump(exclude_none=True) if model.source else None
         shapes = _shapes(arm, model, places)
@@ -294,6 +312,8 @@ def model_data(arm: Arm, pairs: Pairs | None) -> dict[str, Any]:
             for name, (body, offset) in arm._frames.items()
         ],
     }
+    if arm._base:
+        data["mobile_base"] = {k: v for k, v in arm._base._asdict().items() if v is not None}
     if arm._poses:
         data["poses"] = {name: q.tolist() for name, q in arm._poses.items()}
     if (shapes := arm._shapes) and pairs:

@@ -14,10 +14,10 @@ from armqp.control.reference import _constants as k
 from armqp.control.reference import _limits as limits
 from armqp.control.reference._cascade import Cascade, Rows, Softness, Solution
 from armqp.control.reference._joints import landing_share, usage
-from armqp.control.reference._limits import Row
-from armqp.control.reference._tick import Level, Tick
-from armqp.control.reference._tasks import FrameTask
 from armqp.control.reference._kinds import JointRows
+from armqp.control.reference._limits import Row
+from armqp.control.reference._tasks import FrameTask
+from armqp.control.reference._tick import Level, Tick
 
 
 class Law(Tick):
@@ -287,7 +287,8 @@ class Law(Tick):
             return self._ideal
         stacks = [self._stacked(count + 1) for count in range(len(self._levels))]
         each = [
-            k.FIRM / (self._heaviest * one.per_unit**2) + one.softness / (self._lightest * one.weight)
+            k.FIRM / (self._heaviest * one.per_unit**2)
+            + one.softness / (self._lightest * one.weight)
             for one in self._levels
         ]
         damping = np.concatenate([np.zeros(0), *each])

@@ -8,15 +8,15 @@ from numpy.linalg import norm
 
 from armqp._checks import Array
 from armqp.control._controller import Controller
+from armqp.control._task_list import capped_tips
 from armqp.control.reference import _constants as k
 from armqp.control.reference import _limits as limits
+from armqp.control.reference._guide import Journey
 from armqp.control.reference._joints import Joints, braking_speed, usage
+from armqp.control.reference._kinds import JointRows, task_of
 from armqp.control.reference._limits import Cap, Contact, Row
 from armqp.control.reference._set_point import SetPoint
 from armqp.control.reference._tasks import FrameTask, RowsOfTask
-from armqp.control.reference._guide import Journey
-from armqp.control.reference._kinds import JointRows, task_of
-from armqp.control._task_list import capped_tips
 
 
 class Level:
@@ -93,7 +93,10 @@ class Tick:
         self._halfway, W = joints.stepped(self._half_step), self._setup["W"] if W is None else W
         if joints.differential:
             cosine, sine = np.cos(self._halfway[2]), np.sin(self._halfway[2])
-            joints.heading, turn = np.array([[cosine, -sine], [sine, cosine]]), np.eye(len(measured))
+            joints.heading, turn = (
+                np.array([[cosine, -sine], [sine, cosine]]),
+                np.eye(len(measured)),
+            )
             turn[:2, :2] = joints.heading
             W = turn.T @ W @ turn if W.ndim == 2 else W
             linear, G = (rows if rows is None else joints.steered(rows) for rows in (linear, G))
@@ -206,7 +209,9 @@ class Tick:
             square = norm(slope * joints.unit) ** 2
             gain = min(self._settings["manipulability_gain"], 1 / (self._settling * square))
             self._linear -= gain * self._lightest * slope
-            self._rate += gain * (square + np.count_nonzero(task.whole.any(axis=0)) + joints.differential)
+            self._rate += gain * (
+                square + np.count_nonzero(task.whole.any(axis=0)) + joints.differential
+            )
         self._plain &= linear is None and not self._rate and not self._settings["peak_weight"]
         self._linear -= self._W @ self._guide
 

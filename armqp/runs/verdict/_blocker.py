@@ -11,6 +11,7 @@ from armqp.runs._log import Log
 from armqp.runs.verdict._failures import OK
 from armqp.runs.verdict._rehearsal import path_outline
 from armqp.sim._scenario import Scenario
+from armqp.sim._targets import targets_of
 from armqp.sim._tracks import poses_of
 
 
@@ -34,7 +35,8 @@ def find_blocker(scenario: Scenario, log: Log, tick: int) -> Blocker | None:
     floors, least, blocking = np.minimum(margins, first), first, None
     rooms = np.maximum(first - floors, 0.1 * scenario._file.check.position_tolerance)
     times = _times_ahead(scenario, log, tick)
-    for time, poses in zip(times, poses_of(scenario._tracks, scenario.paths, times), strict=True):
+    along = targets_of(scenario._tracks, poses_of(scenario._tracks, scenario.paths, times), times)
+    for time, poses in zip(times, along, strict=True):
         q = reach(solver, q, poses if solver._takes_lists else poses[0], FROM_NEARBY)[0]
         least = np.minimum(least, probe._pairs(q, log.t[tick] + time - now)[:, 2])
         # Other links follow the first one in.

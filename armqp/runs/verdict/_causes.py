@@ -22,6 +22,7 @@ class Cause(StrEnum):
     LONG_TICKS = "long_ticks"
     NOT_AVOIDED = "not_avoided"
     LOAD = "load"
+    PARKED = "parked"
 
 
 class Diagnosis(NamedTuple):
@@ -56,4 +57,5 @@ HINTS = {
     Cause.LONG_TICKS: "It may take a shorter dt, or a wider tolerance",
     Cause.NOT_AVOIDED: "Give the path more room",
     Cause.LOAD: "Change the load's place, its size, or when it is picked up",
+    Cause.PARKED: "Allow the base a position_tolerance of 1% of the arm's length",
 }

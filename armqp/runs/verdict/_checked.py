@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from armqp.control._axes import AXES
+from armqp.control._task import Drive
 from armqp.runs._limits import KINDS, rate_limit
 from armqp.runs._log import Log
 from armqp.sim._scenario import Scenario
@@ -14,7 +15,7 @@ def what_was_checked(scenario: Scenario, log: Log) -> tuple[list[str], list[str]
     """What held, and what the run cannot tell."""
     arm, shapes = scenario.arm, {track.shape for track in scenario._tracks}
     deed = "the jog delivered" if "jog" in shapes else "on the path throughout"
-    done = ["each target reached" if "targets" in shapes else deed]
+    done = ["each target reached" if shapes & {"targets", "goals"} else deed]
     unchecked = list(_unchecked_axes(scenario))
     limited = [np.isfinite(arm.q_min) | np.isfinite(arm.q_max)]
     limited += [np.isfinite(rate_limit(arm, order)) for order in (1, 2, 3)]
@@ -22,6 +23,8 @@ def what_was_checked(scenario: Scenario, log: Log) -> tuple[list[str], list[str]
         done.append(f"no {_joined(known, 'or')} limit crossed")
     if absent := [kind for kind in KINDS if kind not in known]:
         unchecked.append(f"{_joined(absent, 'and')} limits, as the arm has none")
+    if arm._base and not arm._base.size:
+        unchecked.append("the base's own body, as it has no size")
     for kind, has in zip(KINDS[1:], limited[1:], strict=True):
         if has.any() and not has.all():
             joints = _joined(np.array(arm.joint_names)[~has].tolist(), "and")
@@ -44,6 +47,8 @@ def _unchecked_axes(scenario: Scenario) -> Iterator[str]:
     """Those that the path gives, but the task or an endless tolerance leaves out."""
     drives = scenario._probe._drives
     for track, drive in zip(scenario._tracks, drives, strict=True):
+        if not isinstance(drive, Drive):
+            continue
         tolerances = [track.check.position_tolerance, track.check.orientation_tolerance]
         checked = (drive.axes.weights > 0) & np.isfinite(tolerances).repeat(3)
         missing = [

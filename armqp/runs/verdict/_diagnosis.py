@@ -19,6 +19,7 @@ from armqp.runs._log import WORDS, Log
 from armqp.runs.verdict._blocker import find_blocker
 from armqp.runs.verdict._causes import Cause, Diagnosis
 from armqp.runs.verdict._failures import OK, Failure, closest_pair
+from armqp.runs.verdict._other_kinds import diagnose_other_kind
 from armqp.runs.verdict._rehearsal import Attempt, Rehearsal, without_ranges
 from armqp.runs.verdict._servos import blame_servos, expected_posture
 from armqp.sim._scenario import Scenario
@@ -39,6 +40,8 @@ BY_STATUS = {
 def diagnose(scenario: Scenario, log: Log, failure: Failure) -> Diagnosis:
     if failure.kind in ("miss", "stall"):
         tick = failure.tick if failure.kind == "miss" else len(log.t) - 1
+        if not scenario._tracks[failure.task].is_frame:
+            return diagnose_other_kind(scenario, log, tick, failure.task)
         own = _Miss(scenario, log, tick, failure.task).diagnosis()
         if own.cause == Cause.OUT_OF_REACH:
             return own
@@ -64,7 +67,12 @@ def _dragged_along(scenario: Scenario, log: Log, tick: int, task: int) -> Diagno
     """By another task that is out of reach at that time, and does not rank lower."""
     for k, other in enumerate(scenario._tracks):
         misses = log.of_task("position_error", k)[tick] > other.check.position_tolerance
-        if k != task and misses and other.task.priority <= scenario._tracks[task].task.priority:
+        if (
+            k != task
+            and other.is_frame
+            and misses
+            and other.task.priority <= scenario._tracks[task].task.priority
+        ):
             found = _Miss(scenario, log, tick, k).unreachable()
             if found and found.cause == Cause.OUT_OF_REACH:
                 return found._replace(task=k, subject=other.task.tip)
@@ -194,7 +202,7 @@ class _Miss:
         return Diagnosis(Cause.JOINT_LIMIT, why, joint, no_start_helps=True)
 
     def _gap(self, attempt: Attempt) -> str:
-        weights, gap = self.controller._drives[self.task].axes.weights, 0.0
+        weights, gap = self.dexterity.drive.axes.weights, 0.0
         if axes := [axis for axis, weight in zip("xyz", weights, strict=False) if weight]:
             gap = self.rehearsal.distance(without_ranges(self.arm), attempt, axes)
         words = f"the tip stays {gap:.{2 if gap < 10 else 4}g} m short"
@@ -267,6 +275,6 @@ class _Miss:
                 return felt
             why = f", as the path is too fast: {felt.subject} has to brake before its range ends"
             return Diagnosis(Cause.TOO_FAST, why, felt.subject)
-        if hindered or self.track.shape == "targets":
+        if hindered or self.track.jumps or self.track.on:
             return Diagnosis(Cause.TOO_FAST, ", as the path is too fast for the arm to follow")
         return self._felt(Cause.LONG_TICKS)

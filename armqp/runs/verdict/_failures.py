@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from armqp._checks import Array
+from armqp.arms._arm import BASE_LINK
 from armqp.control._controller import Controller
 from armqp.runs._limits import KINDS, past_limit, room
 from armqp.runs._log import WORDS, Log
-from armqp.sim._loop import STALL_SCALE, duration_of
+from armqp.sim._loop import BASE_NAMES, STALL_SCALE, duration_of
 from armqp.sim._scenario import Scenario
+from armqp.sim._targets import goal_numbers
 
 CAP_LEEWAY = 1.01
 # Files round their poses and their ranges, each in its own way.
@@ -70,6 +72,12 @@ class _Judge:
             if cap := self.options[name]:
                 for tick in _first(self.log.values[column] > CAP_LEEWAY * cap):
                     yield Failure(tick, "limit", f"the tool passes {name}", self.arm.tips[0])
+        if base := self.arm._base:
+            forward, sideways, spin = (self.log.values[name] for name in BASE_NAMES)
+            shares = np.hypot(forward, sideways) / base.max_speed, abs(spin) / base.max_spin
+            for name, share in zip(("max_speed", "max_spin"), shares, strict=True):
+                for tick in _first(share > 1 + 1e-9):
+                    yield Failure(tick, "limit", f"the base passes its {name}", BASE_LINK)
 
     def contacts(self) -> Iterator[Failure]:
         for tick in _first((self.log.values["clearance"] < 0) & ~self._lifting()):
@@ -104,28 +112,39 @@ class _Judge:
     def misses(self) -> Iterator[Failure]:
         tracks = self.scenario._tracks
         for k, track in enumerate(tracks):
-            who = track.task.tip if len(tracks) > 1 else "the tip"
+            who = track.name if len(tracks) > 1 or not track.is_frame else "the tip"
+            judged, deed = self._judged_ticks(k)
             for kind, unit in (("position", "m"), ("orientation", "rad")):
                 errors = self.log.of_task(f"{kind}_error", k)
                 tolerance = getattr(track.check, f"{kind}_tolerance")
+                wrong = judged & (errors > tolerance)
                 if track.shape == "jog":
-                    wrong, deed = self._jog_misses(errors, tolerance, k), "falls behind the jog"
-                else:
-                    wrong, deed = self.tracking & (errors > tolerance), "leaves its path"
-                if track.shape == "targets":
-                    wrong, deed = wrong & self._last_chances(k), "misses its target"
+                    wrong = self._jog_misses(errors, tolerance, k)
                 for tick in _first(wrong):
-                    what = f"{who} {deed} by more than {tolerance:g} {unit}"
-                    yield Failure(tick, "miss", what, track.task.tip, k)
+                    size = f"{tolerance:g}" if track.shape == "rows" else f"{tolerance:g} {unit}"
+                    subject = track.task.tip if track.own is None else track.name
+                    yield Failure(tick, "miss", f"{who} {deed} by more than {size}", subject, k)
 
-    def _last_chances(self, k: int) -> Any:
-        """The last tick of each target's time."""
-        track = self.scenario._tracks[k]
-        count, clock = len(track.table.points or ()), self.log.values["path_time"]
+    def _judged_ticks(self, k: int) -> tuple[Any, str]:
+        """And what it is to miss on one of them."""
+        track, clock, dt = self.scenario._tracks[k], self.log.values["path_time"], self.log.dt
         # Between ticks the reference blends into the next target, up to two ticks ahead.
-        ahead = 0 if np.allclose(clock / self.log.dt, np.round(clock / self.log.dt)) else 2
-        index = np.minimum((clock + ahead * self.log.dt) / track.path.duration * count, count - 1)
-        return np.diff(index.astype(int), append=count) > 0
+        ahead = clock + (0 if np.allclose(clock / dt, np.round(clock / dt)) else 2 * dt)
+        on = self.tracking & track.is_on(clock) & track.is_on(ahead)
+        last_on = on & ~np.append(on[1:], False)
+        if track.jumps:
+            numbers = goal_numbers(track, ahead)
+            last_chances = last_on | (on & (np.diff(numbers, append=numbers[-1]) > 0))
+            return last_chances, "miss their goal" if track.own else "misses its target"
+        if track.on:
+            # It is switched on away from its path, and has until it is switched off to get there.
+            there = on.copy()
+            for kind in ("position", "orientation"):
+                tolerance = getattr(track.check, f"{kind}_tolerance")
+                there &= self.log.of_task(f"{kind}_error", k) <= tolerance
+            on = last_on | (on & np.logical_or.accumulate(there))
+        deeds = {"jog": "falls behind the jog", "rows": "drift", "point": "misses its point"}
+        return on, deeds.get(track.shape or "", "leaves its path")
 
     def _jog_misses(self, errors: Array, tolerance: float, k: int) -> Any:
         """A jog asks for a speed, so what is lost while it speeds up or stops is no miss."""
@@ -142,4 +161,4 @@ class _Judge:
         clock = self.log.values["path_time"]
         if clock[-1] < duration_of(self.scenario) - 2 * self.log.dt:
             tick = int(np.searchsorted(clock, clock[-1] - self.log.dt))
-            yield Failure(tick, "stall", "the path stalls", self.scenario._tracks[0].task.tip)
+            yield Failure(tick, "stall", "the path stalls", self.scenario._tracks[0].name)

@@ -11,11 +11,13 @@ from armqp.control._controller import Controller
 from armqp.control._task_list import is_task_list
 from armqp.planning._reach import FROM_AFAR, pose_solver, reach, seeds
 from armqp.sim._scenario import Scenario
+from armqp.sim._targets import targets_of
 from armqp.sim._tracks import poses_of
 
 # In arm lengths or radians, between two poses of the outline.
 STRIDE = 0.02
 MOST_POSES, TICKS_PER_POSE, SEARCHED_POSES, SEEDS = 2000, 40, 5, 24
+TIMES_WITH_CHANGES = 100
 # In metres and radians. A tighter tolerance is no question of reach.
 LEAST_MISS = 1e-4
 
@@ -35,13 +37,17 @@ class Attempt(NamedTuple):
 
 def path_outline(scenario: Scenario) -> tuple[Array, Array]:
     """Times, and the tasks' poses at them, a short stride apart."""
-    duration = max(path.duration for path in scenario.paths)
+    both = zip(scenario._tracks, scenario.paths, strict=True)
+    duration = max(track.on + path.duration for track, path in both)
     times = np.linspace(0, duration, int(np.clip(duration / scenario.dt, 2, 10 * MOST_POSES)) + 1)
     poses = poses_of(scenario._tracks, scenario.paths, times)
     steps = np.diff(poses[..., :3, :], axis=0) / [1, 1, 1, reach_of(scenario.arm)]
     way = np.cumsum(np.r_[0, np.linalg.norm(steps, axis=(2, 3)).max(axis=1)])
     strides = np.floor(way / max(STRIDE, way[-1] / MOST_POSES))
     kept = np.union1d(np.unique(strides, return_index=True)[1], len(times) - 1)
+    # A task that stands still may yet be switched, or have another goal.
+    if not all(track.is_plain for track in scenario._tracks):
+        kept = np.union1d(kept, np.linspace(0, len(times) - 1, TIMES_WITH_CHANGES).astype(int))
     return times[kept], poses[kept]
 
 
@@ -65,10 +71,12 @@ class Rehearsal:
         self.alone = self.solver(scenario.arm)
         together = pose_solver(scenario.arm, scenario._options, with_shapes=False)
         self.attempts: list[Attempt] = []
-        for place, targets in enumerate(poses if together._takes_lists else poses[:, 0]):
-            afar = place == 0 or self.track.shape == "targets"
-            q = reach(together, q, targets, FROM_AFAR if afar else TICKS_PER_POSE)[0]
-            self.attempts.append(self._judged(place, q))
+        targets = targets_of(scenario._tracks, poses, self.times)
+        is_on, is_plain = self.track.is_on(self.times), targets is poses
+        for place, each in enumerate(targets if together._takes_lists else poses[:, 0]):
+            afar = place == 0 or self.track.jumps or not is_plain
+            q = reach(together, q, each, FROM_AFAR if afar else TICKS_PER_POSE)[0]
+            self.attempts.append(self._judged(place, q) if is_on[place] else Attempt(place, q, 0))
         self.postures = np.array([attempt.q for attempt in self.attempts])
         self.failures = [attempt for attempt in self.attempts if attempt.failed]
 

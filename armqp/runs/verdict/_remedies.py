@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from armqp.arms._arm import reach_of
+from armqp.control._task import Drive
 from armqp.paths._waypoints import STILL, WaypointPath, leg_lengths
 from armqp.planning._dexterity import Dexterity
 from armqp.recordings._headers import METRES
@@ -62,8 +63,10 @@ class Remedies:
             Cause.LONG_TICKS: [self._shorter_ticks, self._stretched],
             Cause.NOT_AVOIDED: [self._avoiding],
         }
+        of_frames = [lines, axes, branches, moved, smaller, self._units, self._planes]
         for way in ways.get(self.diagnosis.cause, []):
-            yield from way()
+            if self.track.is_frame or way not in of_frames:
+                yield from way()
 
     def _key(self, name: str, task: int | None = None) -> str:
         task = self.task if task is None else task
@@ -103,20 +106,21 @@ class Remedies:
 
     def _fewer_axes(self) -> Options:
         controller = self.scenario._probe
-        weights = controller._drives[self.task].axes.weights
+        dexterity = Dexterity(controller, self.task, self.scenario.start)
+        weights = dexterity.drive.axes.weights
         key = (
             f"controller.task.{self.task + 1}.axes"
             if controller._takes_lists
             else "controller.task"
         )
         # Two axes serve only an arm that has no third to give.
-        is_flat = Dexterity(controller, self.task, self.scenario.start).rank < 3
+        is_flat = dexterity.rank < 3
         for name, count in [("pointing", 5), ("position", 3), *[("xy", 2)] * is_flat]:
             if count < np.count_nonzero(weights) and weights[:count].all():
                 yield {key: name}
 
     def _slowing(self) -> Options:
-        if not self.options["slow_down"] and self.track.shape != "targets":
+        if not self.options["slow_down"] and not self.track.jumps:
             yield {"controller.slow_down": True}
 
     def _slower(self) -> Options:
@@ -125,7 +129,8 @@ class Remedies:
             yield from self._smaller()
             return
         timed = any(carry.is_timed for carry in self.scenario._carries)
-        may_retime = not (timed or any(one.shape == "targets" for one in tracks))
+        may_retime = not (timed or any(one.jumps or not one.is_plain for one in tracks))
+        may_retime &= not self.scenario.arm._base
         fastest = [{"path.speed": "fastest"}] * (may_retime and tracks[0].table.speed != "fastest")
         # Retiming drops pauses, which were put there for a reason.
         paths = [one.path for one in tracks if isinstance(one.path, WaypointPath)]
@@ -142,7 +147,7 @@ class Remedies:
         return self._stretched(SLOWER[1:4:2])
 
     def _stretched(self, factors: tuple[float, ...] = SLOWER) -> Options:
-        """All the paths by one factor, and the times of the loads with them."""
+        """All the paths by one factor, and the times of the loads and the switches with them."""
         scenario, tables = self.scenario, task_tables(self.scenario._file)
         if self.track.shape == "jog" or self.failure.kind in ("limit", "contact"):
             return
@@ -155,8 +160,11 @@ class Remedies:
             for k, (track, path) in enumerate(zip(scenario._tracks, scenario.paths, strict=True)):
                 if isinstance(track.table.speed, float):
                     settings[self._key("speed", k)] = float(f"{track.table.speed / factor:.3g}")
-                elif not k or k in scenario._given[1] or tables[k].path:
+                elif not k or k in scenario._given[1] or tables[k].path or track.on:
                     settings[self._key("duration", k)] = float(f"{factor * path.duration:.6g}")
+                for name in ("on", "off"):
+                    if 0 < (time := getattr(track, name)) < math.inf:
+                        settings[f"controller.task.{k + 1}.{name}"] = float(f"{factor * time:.6g}")
             for k, carry in enumerate(scenario._carries, 1):
                 for name in ("pick_up", "put_down"):
                     if math.isfinite(time := getattr(carry, name)):
@@ -177,7 +185,8 @@ class Remedies:
             yield from ({"arm.start": q} for q in _starts.anywhere(self.scenario, self.task))
 
     def _centred(self) -> Options:
-        axes = sum(np.count_nonzero(drive.axes.weights) for drive in self.scenario._probe._drives)
+        drives = [one for one in self.scenario._probe._drives if isinstance(one, Drive)]
+        axes = sum(np.count_nonzero(drive.axes.weights) for drive in drives)
         plain = [one.name for one in self.scenario._file.controller.objective] == ["least-velocity"]
         if plain and self.scenario.arm.n > axes and not self.diagnosis.no_start_helps:
             yield {"controller.objective": "joint-centering"}

@@ -11,6 +11,7 @@ from armqp.planning._reach import FROM_AFAR, ON_PATH, pose_solver, reach, rehear
 from armqp.runs.verdict._rehearsal import path_outline
 from armqp.sim._carrying import held_at
 from armqp.sim._scenario import Scenario
+from armqp.sim._targets import targets_of
 
 SEARCHED, OFFERED = 48, 4
 # In radians. Postures that differ by less are one.
@@ -37,7 +38,8 @@ def into_range(scenario: Scenario) -> Iterator[Start]:
 
 def at_the_same_pose(scenario: Scenario, task: int) -> Iterator[Start]:
     """Postures at the path's first pose from which it can be followed, the most dexterous first."""
-    solver, poses = pose_solver(scenario.arm, scenario._options), path_outline(scenario)[1]
+    solver, (times, poses) = pose_solver(scenario.arm, scenario._options), path_outline(scenario)
+    poses = targets_of(scenario._tracks, poses, times)
     solver._carry(held_at(scenario._carries))
     dexterity = Dexterity(scenario._probe, task, scenario.start)
     seen, good = list[Array](), list[tuple[float, Array]]()

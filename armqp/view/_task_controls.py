@@ -1,0 +1,87 @@
+"""What the user moves each task by: a handle or sliders, and a switch."""
+
+from typing import Any
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp.arms._arm import reach_of
+from armqp.control._joint_task import JointDrive
+from armqp.control._task import Drive
+from armqp.planning._reach import Linear
+from armqp.report._tables import printable
+from armqp.sim._scenario import Scenario
+from armqp.sim._task_tables import Coupling, Goals
+from armqp.view._stage import place, pose_of
+
+
+class TaskControls:
+    def __init__(self, server: Any, scenario: Scenario, size: dict[str, Any]) -> None:
+        self._arm, self._tracks, scene, gui = (
+            scenario.arm,
+            scenario._tracks,
+            server.scene,
+            server.gui,
+        )
+        self._references, self._by_task = {}, dict[int, Any]()
+        self.switches, self.sliders = [], dict[int, list[Any]]()
+        for k, (track, drive) in enumerate(zip(self._tracks, scenario._probe._drives, strict=True)):
+            if len(self._tracks) > 1:
+                self.switches.append(
+                    gui.add_checkbox(f"Task {k + 1}: {printable(track.name)}", True)
+                )
+            if isinstance(drive, JointDrive):
+                with gui.add_folder(f"Goal of task {k + 1}"):
+                    self.sliders[k] = [
+                        self._slider(gui, j, scenario.start[j]) for j in drive.joints
+                    ]
+            elif not track.own:
+                self._references[k] = scene.add_frame(f"/task{k}", show_axes=False)
+                turns = isinstance(drive, Drive) and drive.axes.weights[3:].any()
+                self._by_task[k] = scene.add_transform_controls(
+                    f"/task{k}/target", disable_rotations=not turns, **size
+                )
+        self.handles = list(self._by_task.values())
+
+    def _slider(self, gui: Any, j: int, start: float) -> Any:
+        arm = self._arm
+        half = 3 * reach_of(arm) if arm.prismatic[j] else 2 * np.pi
+        low, high = max(arm.q_min[j], start - half), min(arm.q_max[j], start + half)
+        low, high = float(min(low, start)), float(max(high, start))
+        return gui.add_slider(printable(arm.joint_names[j]), low, high, 1e-3, float(start))
+
+    def restart(self) -> None:
+        for k, track in enumerate(self._tracks):
+            if self.switches:
+                self.switches[k].value = not track.on
+            if isinstance(track.own, Goals):
+                for slider, start in zip(self.sliders[k], track.own.start, strict=True):
+                    slider.value = float(start)
+            elif not track.own:
+                place(self._by_task[k], track.origin)
+
+    def targets(self) -> list[Any]:
+        """As `step_toward` takes them."""
+        return [
+            self._target(k) if not self.switches or self.switches[k].value else None
+            for k in range(len(self._tracks))
+        ]
+
+    def _target(self, k: int) -> Any:
+        if isinstance(own := self._tracks[k].own, Coupling):
+            return Linear(own.J, own.start)
+        return (
+            np.array([one.value for one in self.sliders[k]], float)
+            if own
+            else pose_of(self._by_task[k])
+        )
+
+    def follow(self, q: Array) -> Array:
+        """Carries relative targets along with their links. Returns the gazes' lines of sight."""
+        lines = []
+        for k, (track, target) in enumerate(zip(self._tracks, self.targets(), strict=True)):
+            if track.relative_to is not None:
+                place(self._references[k], self._arm.fk(q, track.relative_to))
+            if not (track.is_frame or track.own or target is None):
+                lines.append([self._arm.fk(q, track.task.tip)[:3, 3], target[:3, 3]])
+        return np.reshape(lines, (-1, 2, 3))
