@@ -24,7 +24,7 @@ THE_REST = "*"
 BASE_JOINTS, BASE_LINK = ("base_x", "base_y", "base_yaw"), "mobile_base"
 # In the order of the core's numbers, from 1.
 BASE_KINDS = ("planar", "differential")
-BASE_WEIGHT = 100.0
+BASE_WEIGHT = 1000.0
 
 PerJoint: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 

@@ -106,6 +106,7 @@ def _draw_error(figure: Figure, record: Record) -> None:
     status.set_ylim(-0.5, len(seen) - 0.5)
     label(status, "status", "")
     for axes in (*errors, status):
+        axes.set_xlim(0, log.t[-1] or None)
         _mark_approach(axes, record)
 
 

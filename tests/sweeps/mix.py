@@ -46,11 +46,11 @@ class Mix:
             row = rng.normal(size=arm.n)
             self.rows = {"G": np.array([row, -row]) / np.linalg.norm(row), "h": np.full(2, 0.5)}
 
-    def put_on_wheels(self):
+    def put_on_wheels(self, **options):
         rng, arm = self.rng, self.arm
         self.notes.append(kind := str(rng.choice(["differential", "planar"])))
         self.base_caps = rng.uniform(0.3, 1), rng.uniform(0.5, 1.5)
-        self.arm = arm.with_mobile_base(kind, *self.base_caps).with_limits(
+        self.arm = arm.with_mobile_base(kind, *self.base_caps, **options).with_limits(
             qdd_max=np.r_[[rng.choice([1, 3, np.inf])] * 3, arm.qdd_max],
             qddd_max=np.r_[[arm.qddd_max[0] / 3] * 3, arm.qddd_max],
         )

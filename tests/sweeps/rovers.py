@@ -6,7 +6,9 @@
 import functools
 
 import numpy as np
-from rig import robot, turned, unit
+from mix import ONE_HAND, Mix
+from mixed_kinds import over_the_rates
+from rig import Joints, Line, robot, turned, unit
 from task_kinds import main, posture_in, run_until
 
 import armqp
@@ -61,9 +63,109 @@ def panda_reaches(upright, seed, kind="differential"):
     }
 
 
+def on_wheels(kind, seed, names=ONE_HAND, **options):
+    mix = Mix(kind, seed, names, rates=(50, 100, 100, 250, 500), **options)
+    mix.put_on_wheels()
+    mix.rows = {}
+    if mix.options.get("objective") in ("posture", "joint-centering", "manipulability"):
+        del mix.options["objective"]  # those are meant to move the joints
+    return mix
+
+
+def to_a_target(mix, controller, target, seconds, twist=None):
+    def step(t, q, elapsed):
+        return controller.step(q, [target], twist, elapsed=elapsed)
+
+    mix.run = q, qd, commands = mix.joints.drive(controller, mix.q, seconds, step, mix.rng)
+    return q, qd, commands
+
+
+def far_then_near(seed):
+    """Any arm, with features mixed: the same pose up to 2 m away, and then a small move."""
+    mix = on_wheels(32, seed)
+    arm, rng, controller = mix.arm, mix.rng, mix.controller()
+    target = arm.fk(mix.q + np.r_[2 * np.sqrt(rng.random()) * unit(rng, True), np.zeros(arm.n - 3)])
+    q, qd, commands = to_a_target(mix, controller, target, 30)
+    miss, over = commands[-1].position_error, over_the_rates(mix, qd, commands)
+    slip = max(abs(command.base_twist[1]) for command in commands) * ("differential" in mix.notes)
+    creep = np.linalg.norm(q[-1, :2] - q[-round(5 / mix.dt), :2])
+    mix.q, step = q[-1], 0.05 * mix.size
+    target[:3, 3] += step * unit(rng, mix.flat)
+    q, _, _ = to_a_target(mix, controller, target, 3)
+    return mix, {
+        "miss": (miss, 1e-3 + 2 * mix.joints.spread),
+        "limits": (over, 1e-6),
+        "slip": (slip, 0),
+        "creep in the last 5 s": (creep, 0.005),
+        "share of the small move": (np.linalg.norm(q[:, :2] - q[0, :2], axis=1).max() / step, 0.25),
+    }
+
+
+def along_a_line(seed):
+    """The tip follows a line of 2 m in any direction, at up to half of the base's speed."""
+    mix = on_wheels(33, seed)
+    mix.joints, mix.options["servo_lag"] = Joints(), 0.0
+    mix.options["max_speed"] = mix.options["max_spin"] = None
+    seconds = 2 * 1.875 / (mix.base_caps[0] * mix.rng.uniform(0.2, 0.5))
+    line = Line(mix.arm, mix.q, 2 * unit(mix.rng, True), seconds, mix.dt)
+    mix.run = q, _, _ = mix.follow(mix.controller(), line, seconds)
+    path = line.start[0, :3, 3] + np.outer(line.shares[::10], line.moves[0])
+    stray = np.linalg.norm([mix.arm.fk(one)[:3, 3] for one in q[::10]] - path, axis=1).max()
+    return mix, {"stray": (stray, 1e-3)}
+
+
+def parking(seed):
+    """A JointTask sends the base to a place and a yaw."""
+    mix = on_wheels(34, seed)
+    rng, goal = mix.rng, mix.q.copy()
+    mix.options["max_speed"] = mix.options["max_spin"] = None
+    goal[:3] += [*10 ** rng.uniform(-1.5, 0.3) * unit(rng, True)[:2], rng.uniform(-3, 3)]
+    q, qd, commands = to_a_target(mix, mix.controller([armqp.JointTask()]), goal, 30)
+    return mix, {
+        "place, in arm lengths": (np.linalg.norm(q[-1, :2] - goal[:2]) / mix.size, 0.012),
+        "yaw": (abs((q[-1, 2] - goal[2] + np.pi) % (2 * np.pi) - np.pi), 1e-6 + mix.joints.spread),
+        "limits": (over_the_rates(mix, qd, commands), 1e-6),
+    }
+
+
+def past_posts(seed):
+    """A base with a body drives at full speed among balls on the floor. Its box is judged here."""
+    mix = Mix(35, seed, ONE_HAND, rates=(50, 100, 100, 250))
+    rng, size = mix.rng, mix.size * np.array([0.6, 0.4, 0.25])
+    mix.put_on_wheels(size=size)
+    mix.rows, mix.options["link_radius"] = {}, 0.03 * mix.size
+    mix.options["margin"] = 0.01 + mix.joints.lag * sum(mix.base_caps) / 2
+    move, balls = rng.uniform(1.5, 3) * unit(rng, True), []
+
+    def gap(q, ball):
+        local = (np.asarray(ball.center) - [*q[:2], size[2] / 2]) @ turned(np.eye(4), [0, 0, 1.0] * q[:3])[:3, :3]
+        return np.linalg.norm((abs(local) - size / 2).clip(0)) - ball.radius
+
+    while len(balls) < 3:
+        center = [*mix.q[:2], 0] + rng.uniform(0.3, 0.8) * move + 0.3 * unit(rng, True)
+        ball = armqp.Sphere(center, size[2] * rng.uniform(0.3, 0.8))
+        balls += [ball] * bool(gap(mix.q, ball) > 0.05 and mix.clearance(mix.q, [ball]) > 0.05)
+    mix.options["obstacles"] = [*balls, armqp.Plane([0, 0, 0], [0, 0, 1])]
+    target = mix.arm.fk(mix.q + np.r_[move, np.zeros(mix.arm.n - 3)])
+    if mix.controller().clearance(mix.q) < 0.02:
+        del mix.options["obstacles"][-1]
+    q, qd, commands = to_a_target(mix, mix.controller(), target, 12)
+    closest = np.argsort([command.clearance for command in commands])[:20]
+    ticks = [*closest, *range(0, len(q), 10)]
+    return mix, {
+        "overlap": (-min(gap(q[k], ball) for k in ticks for ball in balls), 0),
+        "limits": (over_the_rates(mix, qd, commands), 1e-6),
+        "miss": (commands[-1].position_error, np.inf),
+    }
+
+
 SWEEPS = {
     "any-pose": (functools.partial(panda_reaches, False), 500),
     "upright": (functools.partial(panda_reaches, True), 500),
+    "far-near": (far_then_near, 500),
+    "line": (along_a_line, 500),
+    "parking": (parking, 500),
+    "posts": (past_posts, 500),
 }
 
 if __name__ == "__main__":

@@ -160,7 +160,7 @@ def main(sweeps):
             over = sum(not figures[key][0] <= figures[key][1] for _, figures in runs)
             spread = f"median {np.median(values):.3g}, worst {values.max():.3g}"
             print(f"  {key}: {spread}; {over} over {bound:g}")
-        print(*list(_over(runs).items())[:25], sep="\n", flush=True)
+        print(*list(_over(runs).items())[:12], sep="\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -28,6 +28,11 @@ class Journey:
         away = place - shoulder
         radius = norm(away[:2]) + k.FIRM * self.length
         outer = np.sqrt(max(self.far**2 - away[2] ** 2, near**2))
+        # A small move, or noise, does not set the base off, but under way it finishes a long one.
+        # It then parks with room to spare for the next small move.
+        swing, under_way = norm(error) / self.far, norm(joints.qd[:2]) / joints.rated[0]
+        self.in_earnest = np.clip(swing * (1 + under_way / k.LEAST_LEVER) / k.SMALL_MOVE - 1, 0, 1)
+        outer += k.SMALL_MOVE / 2 * self.far * (1 - self.in_earnest)
         self.distance = radius - np.clip(radius, near, outer)
         urge = np.clip(self.distance / (k.LEAST_LEVER * self.length), 0, 1)
         self.turn = urge * np.arctan2(place[1], place[0]) * joints.free[2]
@@ -36,11 +41,12 @@ class Journey:
             # It turns toward what lies behind it, and does not back up to it.
             ahead = away[0] / radius
             self.toward = np.array([max(ahead, 0) if self.distance > 0 else ahead, 0])
-        self.way = norm(error)
-        swing = self.way / self.far
-        self.time = min(abs(self.distance), self.way) / joints.rated[0]
-        self.time += min(abs(self.turn), swing) / joints.rated[2]
-        if oriented and (share := min(swing + norm(task.error[-3:]) / (np.pi / 2), 1)) >= k.FLAT:
+        driving = min(abs(self.distance), norm(error)) / joints.rated[0]
+        self.time = self.in_earnest * (driving + min(abs(self.turn), swing) / joints.rated[2])
+        share = min(swing + task.angle / (np.pi / 2), 1)
+        # Far from the target the base is lighter, and helps more.
+        self.lightness = 1 + (k.EAGER - 1) * min(share / k.SMALL_MOVE, 1) ** 2
+        if oriented and share >= k.FLAT:
             task.error[-3:] = self._way_round(share)
 
     def _linear(self, rows: Array) -> Array:
@@ -61,9 +67,8 @@ class Journey:
     def guide(self, demand: Array) -> Array:
         """The joint velocities to aim at. They are none unless the demand moves the tip."""
         joints, asked = self.task.joints, norm(self._linear(demand))
-        # Noise is no reason to drive.
-        in_earnest = (self.way / (k.LEAST_LEVER * self.length)) ** 2
-        pace = k.CATCHING_UP * min(norm(self._linear(self.task.twist)) + in_earnest * asked, asked)
+        twist = norm(self._linear(self.task.twist))
+        pace = k.CATCHING_UP * min(twist + self.in_earnest * asked, asked)
         own = [0, 2]
         rates = k.BRAKING * joints.A[own], k.BRAKING * joints.J[own]
         speeds = braking_speed(np.array([self.distance, self.turn]), joints.T, *rates)

@@ -55,7 +55,7 @@ class JointRows(RowsOfTask):
         stopping = joints.braking_time(joints.felt * joints.qd)
         time = 1 / joints.rated[2] + joints.T + joints.dt + stopping + joints.lag
         ahead, aside = way[:2] + time * velocity[:2]
-        if np.hypot(ahead, aside) > k.PARKED * length * max(1 - abs(way[2]), k.LEAST_LEVER):
+        if np.hypot(ahead, aside) > k.PARKED * length / (1 + min(abs(way[2]), 2)):
             way[2] = np.arctan2(-aside if ahead < 0 else aside, abs(ahead))
         way[0] /= k.STEERING
         self.J[self.own.index(1)] = np.eye(len(way))[2] * length * (2 not in self.own)

@@ -83,9 +83,9 @@ class FrameTask(RowsOfTask):
                 turn = Rotation.align_vectors(target[:3, 2], pose[:3, 2])[0]
             error[3:] = turn.as_rotvec()
         self.error, self.twist = self.rows @ error, self.rows @ twist
-        angle = norm(error[3:] if self.pointing else self.error[self.axes > 2])
+        self.angle = norm(error[3:] if self.pointing else self.error[self.axes > 2])
         # Asked for more spin than any joint has, all would add to it and drag the tip far off.
-        self.highest_gain = min(self.gain, self.top_spin / (angle + 1e-300))
+        self.highest_gain = min(self.gain, self.top_spin / (self.angle + 1e-300))
 
     def curvature(self, u: Array) -> Array:
         return np.asarray(np.einsum("ikj,k->ji", self.dJ, u @ self.rows))

@@ -140,6 +140,9 @@ class Tick:
             zone = self._setup["details"][self._all.index(task), -5:]
             if isinstance(task, FrameTask) and zone[-1] and not self._journey:
                 self._journey = Journey(task, zone, self._halfway)
+        if self._journey and self._plain:
+            lightness = np.where(np.arange(self._arm.n) < 3, self._journey.lightness, 1)
+            self._weigh(self._metric / lightness)
         self._levels = list(map(Level, ranked))
         for index, level in enumerate(self._levels):
             # The gain is no higher than the joints can brake from, on the way that they have to go.

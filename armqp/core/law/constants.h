@@ -34,6 +34,8 @@
 
 /* Mobile bases. */
 #define CATCHING_UP 2.0 /* how much faster than the tip it may go, to get the target within reach */
+#define SMALL_MOVE 0.3 /* the share of its easy reach that an arm moves alone */
+#define EAGER 10.0 /* how much lighter it is for a larger move */
 #define UNWINDING 2.5 /* the most that a wrist's unwinding counts; half a turn has no direction */
 #define PARKED 0.01  /* an offset to the side that a differential base does not turn round for */
 #define STEERING 3.0 /* how much faster it closes its bearing than its distance */

@@ -45,6 +45,14 @@ static void find_lost(controller *c, const task *t) {
         w->lost[t->first_row + k] = b[k] - dot(J + k * stride, x, stride);
 }
 
+static void lighten_base(controller *c, double lightness) {
+    double W[c->setup.n];
+    copy(W, c->setup.W, c->setup.n);
+    for (int j = 0; j < BASE_JOINTS; j++) W[j] /= lightness;
+    set_weighting(&c->scratch.cost, &c->motion, W, false, c->setup.peak);
+    c->scratch.cost_is_own = false;
+}
+
 HOT void look_at_tasks(controller *c) {
     const motion *m = &c->motion;
     const controller_setup *setup = &c->setup;
@@ -56,6 +64,7 @@ HOT void look_at_tasks(controller *c) {
     const frame_task *leader = w->input->joint_velocity ? NULL : setup->leader;
     journey trip = {0};
     if (leader) plan_journey(leader, setup->zones + leader->task.index, &w->rows, &trip);
+    if (leader && w->cost.is_vector) lighten_base(c, trip.lightness);
     for (int index = 0, i = 0; index < setup->level_count; index++) {
         double times[2] = {0, 0};
         double error = m->gradual ? level_norm(c, setup->levels[index], w->rows.error) : 0;

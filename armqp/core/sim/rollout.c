@@ -39,13 +39,14 @@ INLINE void record_truth(controller *c, const plant *arm, const double *truth, d
     }
 }
 
-INLINE void record_command(const controller *c, const armqp_report *report, double *row) {
+INLINE void record_command(controller *c, const armqp_report *report, double *row) {
     row[LOG_SOLVE_US] = 1e6 * report->solve_seconds;
     row[LOG_ITERATIONS] = (double)report->iterations;
     row[LOG_SCALINGS] = (double)report->scalings;
     row[LOG_FACE_SOLVES] = (double)report->face_solves;
     row[LOG_STATUS] = report->status;
     row[LOG_SCALE] = report->scale;
+    if (!c->setup.placed) tree_place(c->model, c->scratch.halfway, &c->scratch.contacts.midpoint.at);
     tool_speeds(&c->scratch.tips, c->state.qd, row + LOG_TOOL_SPEED);
     copy(row + LOG_JOINTS + c->setup.n, c->state.qd, c->setup.n);
     if (c->motion.steered) world_velocity(c, row + LOG_JOINTS + c->setup.n);

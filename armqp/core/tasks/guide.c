@@ -59,6 +59,12 @@ HOT void plan_journey(const frame_task *t, const zone *easy, const task_rows *in
     lanes away = place - easy->shoulder;
     double radius = sqrt(away[0] * away[0] + away[1] * away[1]) + FIRM * m->settings->length;
     double outer = sqrt(larger(easy->far * easy->far - away[2] * away[2], easy->near * easy->near));
+    /* A small move, or noise, does not set the base off, but under way it finishes a long one. It
+     * then parks with room to spare for the next small move. */
+    double way = length_of(error), swing = way / easy->far;
+    double under_way = hypot(m->qd[BASE_X], m->qd[BASE_Y]) * m->per_qd_max[BASE_X];
+    trip->in_earnest = clip(swing * (1 + under_way / LEAST_LEVER) / SMALL_MOVE - 1, 0, 1);
+    outer += 0.5 * SMALL_MOVE * easy->far * (1 - trip->in_earnest);
     trip->distance = radius - clip(radius, easy->near, outer);
     double urge = clip(trip->distance / (LEAST_LEVER * m->settings->length), 0, 1);
     trip->turn = urge > 0 && m->qd_max[BASE_YAW] > 0 ? urge * atan2(place[1], place[0]) : 0;
@@ -70,12 +76,12 @@ HOT void plan_journey(const frame_task *t, const zone *easy, const task_rows *in
     trip->toward[0] = m->steered && trip->distance > 0 ? larger(toward[0], 0) : toward[0];
     trip->toward[1] = m->steered ? 0 : toward[1];
 
-    double way = length_of(error), swing = way / easy->far;
     trip->twist = length_of(linear_part(t, in->twist));
-    trip->in_earnest = pow(way / (LEAST_LEVER * m->settings->length), 2);
     trip->time = smaller(fabs(trip->distance), way) * m->per_qd_max[BASE_X] +
                  smaller(fabs(trip->turn), swing) * m->per_qd_max[BASE_YAW];
+    trip->time *= trip->in_earnest;
     double share = smaller(swing + t->task.errors->orientation / M_PI_2, 1);
+    trip->lightness = 1 + (EAGER - 1) * pow(smaller(share / SMALL_MOVE, 1), 2);
     if (!oriented || share < FLAT) return;
     lanes turn = way_round(t, m, &wanted, trip->turn, share);
     for (int k = 0; k < 3; k++) turn_rows[k] = turn[k];

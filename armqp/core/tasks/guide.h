@@ -17,8 +17,9 @@ typedef struct {
     double distance;  /* to drive that way; negative for a target that is too near */
     double turn, lever; /* toward the target; the arm's reach, which makes a length of that */
     double time; /* that both take. The tip is not to hurry ahead of it */
-    /* The target's speed, and how far its error counts as well. Noise is no reason to drive. */
+    /* The target's speed, and from 0 to 1, how far its error is a reason to drive too. */
     double twist, in_earnest;
+    double lightness; /* what the base's weight is divided by. Far from the target, it helps more */
 } journey;
 
 /* It may also change the way round that the task's error takes. */

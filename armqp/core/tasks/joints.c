@@ -38,7 +38,7 @@ static void park(const joint_task *t, const motion *m, double *J, double *error,
     double time = m->per_qd_max[BASE_YAW] + settling_time(m);
     double ahead = way[0] + time * velocity[0], aside = way[1] + time * velocity[1];
     /* Once it has begun its last turn, a slight offset no longer calls it back. */
-    double near = PARKED * L * larger(1 - fabs(yaw), LEAST_LEVER);
+    double near = PARKED * L / (1 + smaller(fabs(yaw), 2));
     if (hypot(ahead, aside) > near) yaw = atan2(ahead < 0 ? -aside : aside, fabs(ahead));
     /* It must turn faster than it drives, or it would circle the place. */
     error[t->forward] = way[0] / STEERING;
