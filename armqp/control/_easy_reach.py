@@ -8,7 +8,7 @@ from armqp.control._task import Drive, reference_of
 
 POSTURES = 200
 # Of the tip's distances from the shoulder in random postures: the share that lie within easy reach.
-EASY = 0.5
+EASY = 0.35
 # The nearest that a target should come to the shoulder's upright line, as a share of that reach.
 NEAREST = 0.3
 

@@ -51,7 +51,8 @@ def _weights(arm: Arm, drive: AnyDrive, rank: int) -> tuple[Array, Array]:
     if isinstance(drive, Drive):
         per_unit = np.repeat([1 / reach_of(arm), 1], 3)
         return frame_weights(drive.axes, rank, per_unit), per_unit
-    return RADIAN * np.isin(range(6), (3, 4) if isinstance(drive, GazeDrive) else 0), np.ones(6)
+    used = np.isin(range(6), (3, 4) if isinstance(drive, GazeDrive) else 0)
+    return np.where(used, RADIAN, 0.0), np.ones(6)
 
 
 def task_tables(

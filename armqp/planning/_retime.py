@@ -106,6 +106,7 @@ class Retimer:
             )
         self.given, self.controller, self.extras = paths, controller, extras
         self.arm, self.settings = controller._tooled, controller._setup["settings"]
+        self.drives = [drive for drive in controller._drives if isinstance(drive, Drive)]
         self.limits, self.held = self._limits(), held
         self.start = self._settled(q)
 
@@ -229,7 +230,7 @@ class Retimer:
     def _columns(self, q: Array) -> Array:
         steps, columns = np.diff(q, axis=0), []
         middles = q[:-1] + steps / 2
-        for drive in self.controller._drives:
+        for drive in self.drives:
             capped = np.isfinite([self.settings["max_speed"], self.settings["max_spin"]]).any()
             moves = np.zeros((len(steps), 6))
             if capped:
@@ -244,7 +245,7 @@ class Retimer:
         """The part of a step that the tasks need. Objectives give way, so they set no pace."""
         controller, W = self.controller, self.controller._setup["W"]
         J = np.vstack(
-            [task_jacobian(self.arm, d, q)[d.axes.weights > 0] for d in controller._drives]
+            [task_jacobian(self.arm, d, q)[d.axes.weights > 0] for d in self.drives]
         )
         free = np.flatnonzero(controller._free)
         J, W = J[:, free], (W if W.ndim == 2 else np.diag(W))[np.ix_(free, free)]

@@ -15,7 +15,7 @@ from armqp.control._task import Task, task_pose
 from armqp.control._task_list import AnyTask
 from armqp.sim._schema import TaskTable
 
-KINDS: dict[str, type] = {"frame": Task, "joints": JointTask, "look-at": LookAt, "rows": RowTask}
+KINDS: dict[str, Any] = {"frame": Task, "joints": JointTask, "look-at": LookAt, "rows": RowTask}
 KEYS = {
     "frame": ("tip", "axes", "weights", "relative_to", "gain", "path"),
     "joints": ("joints", "goal", "goals", "gain", "path"),
@@ -87,9 +87,10 @@ def own_target(table: TaskTable, arm: Arm, start: Array) -> Goals | Coupling | N
     task = task_from(table)
     if isinstance(task, JointTask):
         drive = task._checked(arm)
-        first, goals = start[list(drive.joints)], table.goals or [table.goal]
+        first = start[list(drive.joints)]
+        goals = table.goals or [first.tolist() if table.goal is None else table.goal]
         try:
-            each = [first if one is None else drive.as_target(arm, one) for one in goals]
+            each = [drive.as_target(arm, one) for one in goals]
         except InputError as error:
             raise InputError(str(error).replace("target", "goal", 1)) from None
         return Goals(first, np.array(each))

@@ -25,6 +25,9 @@ class Journey:
             wrist = arm._model.bodies(halfway)[frame_named(arm, task.drive.tip).body, :3, 3]
             place += Rotation.from_rotvec(task.error[-3:]).apply(wrist - tip)
         place = (place - base[:3, 3]) @ base[:3, :3]
+        # A target that moves goes on while the base turns toward it and catches up.
+        turning = abs(np.arctan2(place[1], place[0])) / joints.rated[2]
+        place += k.CATCHING_UP * turning * self._linear(task.twist) @ base[:3, :3]
         away = place - shoulder
         radius = norm(away[:2]) + k.FIRM * self.length
         outer = np.sqrt(max(self.far**2 - away[2] ** 2, near**2))
@@ -42,12 +45,13 @@ class Journey:
             ahead = away[0] / radius
             self.toward = np.array([max(ahead, 0) if self.distance > 0 else ahead, 0])
         driving = min(abs(self.distance), norm(error)) / joints.rated[0]
-        self.time = self.in_earnest * (driving + min(abs(self.turn), swing) / joints.rated[2])
-        share = min(swing + task.angle / (np.pi / 2), 1)
+        self.time = driving + min(abs(self.turn), swing) / joints.rated[2]
+        self.time *= k.PATIENCE * np.clip(swing / k.SMALL_MOVE - 1, 0, 1)
         # Far from the target the base is lighter, and helps more.
-        self.lightness = 1 + (k.EAGER - 1) * min(share / k.SMALL_MOVE, 1) ** 2
-        if oriented and share >= k.FLAT:
-            task.error[-3:] = self._way_round(share)
+        need = min((swing + task.angle / (np.pi / 2)) / k.SMALL_MOVE + urge, 1)
+        self.lightness = 1 + (k.EAGER - 1) * need**2
+        if oriented and swing >= k.FLAT:
+            task.error[-3:] = self._way_round(min(swing, 1))
 
     def _linear(self, rows: Array) -> Array:
         return np.asarray(rows @ np.eye(6)[self.task.axes, :3])
@@ -62,7 +66,11 @@ class Journey:
         of_wrist *= share / max(norm(of_wrist) / k.UNWINDING, 1)
         of_base = np.array([0, 0, share * self.turn])
         base, wrist, wanted = map(Rotation.from_rotvec, (of_base, of_wrist, task.error[-3:]))
-        return np.asarray(of_base + of_wrist + (base.inv() * wanted * wrist.inv()).as_rotvec())
+        rest = (base.inv() * wanted * wrist.inv()).as_rotvec()
+        one, other = of_wrist + rest, of_wrist + rest * (1 - 2 * np.pi / (norm(rest) + k.FIRM))
+        # Where the two ways end about alike, it keeps to the one that it is further along.
+        keeps_on = 2 * (np.pi - norm(rest)) < k.COMMITMENT * (norm(one) - norm(other))
+        return np.asarray(of_base + (other if keeps_on else one))
 
     def guide(self, demand: Array) -> Array:
         """The joint velocities to aim at. They are none unless the demand moves the tip."""
@@ -74,4 +82,4 @@ class Journey:
         speeds = braking_speed(np.array([self.distance, self.turn]), joints.T, *rates)
         most = np.minimum([pace, pace / self.far], joints.top[own])
         speed, spin = np.clip(speeds, -most, most)
-        return np.r_[speed * self.toward, spin, np.zeros(len(joints.q) - 3)]
+        return np.concatenate([speed * self.toward, [spin], np.zeros(len(joints.q) - 3)])

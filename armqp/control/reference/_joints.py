@@ -87,7 +87,7 @@ class Joints:
         if not self.differential:
             return velocity
         yaw = self.q[2] + turn
-        return np.r_[velocity[0] * np.cos(yaw), velocity[0] * np.sin(yaw), velocity[2:]]
+        return np.append(velocity[0] * np.array([np.cos(yaw), np.sin(yaw)]), velocity[2:])
 
     def advance(self, command: Array, ideal: Array) -> None:
         qdd = (command - self.qd) / self.elapsed

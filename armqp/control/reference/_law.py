@@ -212,8 +212,10 @@ class Law(Tick):
         blocked, moving = level.size(level.b - gave), k.LEAST_LEVER * usage(joints.qd, joints.unit)
         blocked /= blocked + level.size(gave) + moving + self._slight
         # One solve at a fixed softness tells the direction of the force, and so its stiffness.
-        # A lower level counts as twice blocked, to leave acceleration for those above.
-        time = self._damping_time(blocked + level.cut + 2 * (index > 0))
+        # A lower level that falls short counts as twice blocked, to leave acceleration for those
+        # above.
+        wary = 2 * (index > 0) * min(blocked / k.MINOR_PART, 1)
+        time = self._damping_time(blocked + level.cut + wary)
         probe = solved(k.WEAK, goal if self._journey else cascade.best, True)
         bearable = force(probe, True) / (
             time * self._stiffness(index + 1, probe, time, blocked) + 1e-300

@@ -140,9 +140,8 @@ class Tick:
             zone = self._setup["details"][self._all.index(task), -5:]
             if isinstance(task, FrameTask) and zone[-1] and not self._journey:
                 self._journey = Journey(task, zone, self._halfway)
-        if self._journey and self._plain:
-            lightness = np.where(np.arange(self._arm.n) < 3, self._journey.lightness, 1)
-            self._weigh(self._metric / lightness)
+        if joints.base_joints and self._plain:
+            self._lighten_base()
         self._levels = list(map(Level, ranked))
         for index, level in enumerate(self._levels):
             # The gain is no higher than the joints can brake from, on the way that they have to go.
@@ -161,6 +160,15 @@ class Tick:
             level.sigma = min((t.spectrum(joints)[0][t.rank - 1] for t in frames), default=np.inf)
         if not self._knows_rows:
             self._gave = np.array([self._rows() @ joints.qd] * 3)
+
+    def _lighten_base(self) -> None:
+        """Its weight is to leave small moves to the arm. A joint that a task names needs none."""
+        W = self._metric.copy()
+        W[:3] /= self._journey.lightness if self._journey else 1
+        named = {j for task in self._tasks if isinstance(task, JointRows) for j in task.own if j < 3}
+        for j in named | ({2} if 0 in named and self._joints.differential else set()):
+            W[j] = self._lightest / self._joints.unit[j] ** 2
+        self._weigh(W)
 
     def _rows(self) -> Array:
         return np.vstack([np.zeros((0, self._arm.n)), *(level.J for level in self._levels)])

@@ -10,6 +10,10 @@
 #define SINGULAR 0.03  /* the sigma under which that holds */
 #define WEAK 1e-2      /* the sigma^2 under which the rows no longer hold a direction */
 
+/* A shortfall under this share is a minor one: of a level's demand, or for a joint of a position
+ * drive, of the fastest one's speed. */
+#define MINOR_PART 0.1
+
 /* A softness is a row's miss over its multiplier, against a unit weight. */
 #define FIRM 1e-10         /* of a row that is to hold wherever it can */
 #define HELD 1e-16         /* of a settled row; not zero, so that its multiplier is unique */
@@ -36,6 +40,8 @@
 #define CATCHING_UP 2.0 /* how much faster than the tip it may go, to get the target within reach */
 #define SMALL_MOVE 0.3 /* the share of its easy reach that an arm moves alone */
 #define EAGER 10.0 /* how much lighter it is for a larger move */
+#define PATIENCE 1.5 /* how much longer than its journey the tip takes */
+#define COMMITMENT 0.3 /* what the turn still to go counts for, in choosing the way round */
 #define UNWINDING 2.5 /* the most that a wrist's unwinding counts; half a turn has no direction */
 #define PARKED 0.01  /* an offset to the side that a differential base does not turn round for */
 #define STEERING 3.0 /* how much faster it closes its bearing than its distance */
@@ -75,8 +81,6 @@
 #define LONGEST_TICK 3.0
 
 /* Position drives. */
-/* The arm goes on without a joint that loses less than this share of the fastest one's speed. */
-#define MINOR_PART 0.1
 #define LAST_LEAD 0.25 /* the share of max_lead in which a joint counts as blocked */
 /* A set-point's travel, fading with the servos' lag, is how far a pure lag trails. A pure delay of
  * that time trails by up to e / (e - 1) times as much. */

@@ -40,6 +40,7 @@ typedef struct {
     int active, level_count, task_rows;
     const task **tasks;
     const frame_task *leader; /* the one that leads a mobile base, or NULL */
+    bool named[BASE_JOINTS];  /* those of its joints that a joint task drives */
     bool placed;              /* something needs the bodies' poses */
     level *levels;
     double *weight, *per_unit; /* of each task row */

@@ -64,7 +64,8 @@ static double greatest_force(const controller *c, level at) {
     return c->scratch.cost.heaviest * (speed + levels->slight) / LEAST_SQUARES;
 }
 
-/* A lower level counts as twice blocked: the joints must keep acceleration for those above. */
+/* A lower level that falls short counts as twice blocked: the joints must keep acceleration for
+ * those above. */
 INLINE double caution(level at) { return at.index ? 2 : 0; }
 
 /* The quick test of an undamped solve, which most ticks pass. */
@@ -98,7 +99,8 @@ static double bearable_force(controller *c, level at) {
     double blocked = level_norm(c, at, miss);
     blocked /= blocked + level_norm(c, at, c->state.delivered) +
                LEAST_LEVER * usage(m, m->qd, m->per_unit) + levels->slight;
-    double time = damping_time(m, blocked + c->scratch.causes[at.index].cut + caution(at));
+    double wary = caution(at) * smaller(blocked / MINOR_PART, 1);
+    double time = damping_time(m, blocked + c->scratch.causes[at.index].cut + wary);
     return smaller(force_of(c, at, PROBE_PLACE) / (time * stiffness(c, at, time, blocked)),
                    greatest_force(c, at));
 }

@@ -45,11 +45,14 @@ static void find_lost(controller *c, const task *t) {
         w->lost[t->first_row + k] = b[k] - dot(J + k * stride, x, stride);
 }
 
+/* A base's weight is to leave small moves to the arm. A joint that a task names has no use for it. */
 static void lighten_base(controller *c, double lightness) {
-    double W[c->setup.n];
-    copy(W, c->setup.W, c->setup.n);
-    for (int j = 0; j < BASE_JOINTS; j++) W[j] /= lightness;
-    set_weighting(&c->scratch.cost, &c->motion, W, false, c->setup.peak);
+    const motion *m = &c->motion;
+    double W[m->n];
+    copy(W, c->setup.W, m->n);
+    for (int j = 0; j < BASE_JOINTS; j++)
+        W[j] = c->setup.named[j] ? c->scratch.cost.lightest * pow(m->per_unit[j], 2) : W[j] / lightness;
+    set_weighting(&c->scratch.cost, m, W, false, c->setup.peak);
     c->scratch.cost_is_own = false;
 }
 
@@ -62,9 +65,9 @@ HOT void look_at_tasks(controller *c) {
     for (int i = 0; i < setup->active; i++)
         gains[i] = setup->tasks[i]->look(setup->tasks[i], &w->rows);
     const frame_task *leader = w->input->joint_velocity ? NULL : setup->leader;
-    journey trip = {0};
+    journey trip = {.lightness = 1};
     if (leader) plan_journey(leader, setup->zones + leader->task.index, &w->rows, &trip);
-    if (leader && w->cost.is_vector) lighten_base(c, trip.lightness);
+    if (setup->base && w->cost.is_vector) lighten_base(c, trip.lightness);
     for (int index = 0, i = 0; index < setup->level_count; index++) {
         double times[2] = {0, 0};
         double error = m->gradual ? level_norm(c, setup->levels[index], w->rows.error) : 0;

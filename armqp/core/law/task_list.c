@@ -27,6 +27,7 @@ static void make_task(any_task *t, arena *a, const armqp_setup *given, int index
 static void order_rows(controller_setup *s) {
     s->active = s->level_count = s->task_rows = 0;
     s->leader = NULL;
+    memset(s->named, 0, sizeof s->named);
     s->placed = s->scene.pair_count || s->capped;
     clear(s->weight, s->most_rows);
     clear(s->per_unit, s->most_rows);
@@ -42,6 +43,9 @@ static void order_rows(controller_setup *s) {
             copy(s->per_unit + t->first_row, t->per_unit, t->rows);
             s->task_rows += t->rows;
             s->placed |= t->chain != NULL;
+            for (int k = 0; t->joints && k < t->rows; k++)
+                if (t->joints[k] < BASE_JOINTS) s->named[t->joints[k]] = true;
+            s->named[BASE_YAW] |= s->named[BASE_X] && s->base == DIFFERENTIAL_BASE;
             if (!s->leader && s->zones[i].far > 0) s->leader = &s->all[i].frame;
         }
         if (s->task_rows == first_row) continue;

@@ -11,7 +11,8 @@ INLINE lanes linear_part(const frame_task *t, const double *rows) {
 
 /* The rotation of this vector. */
 INLINE frame turn_of(lanes turn) {
-    double angle = length_of(turn) + 1e-300, sine = sin(angle), versine = 1 - cos(angle);
+    double angle = length_of(turn) + 1e-300, sine = angle, versine = 0.5 * angle * angle;
+    if (angle > LEAST_SQUARES) sine = sin(angle), versine = 1 - cos(angle);
     lanes axis = turn / angle, columns[] = {{1}, {0, 1}, {0, 0, 1}};
     for (int i = 0; i < 3; i++) {
         lanes across = cross(axis, columns[i]);
@@ -40,50 +41,63 @@ INLINE lanes way_round(const frame_task *t, const motion *m, const frame *wanted
                        double share) {
     lanes of_base = {0, 0, share * base_turn}, of_wrist = share * unwinding(t, m);
     frame turned = turn_of(of_base), unwound = turn_of(of_wrist), left = relative(&turned, wanted);
-    return of_base + of_wrist + rotation_between(&unwound, &left);
+    lanes rest = rotation_between(&unwound, &left);
+    double angle = length_of(rest);
+    lanes one = of_wrist + rest, other = one - rest * (2 * M_PI / (angle + FIRM));
+    /* Where the two ways end about alike, it keeps to the one that it is further along. */
+    bool keeps_on = 2 * (M_PI - angle) < COMMITMENT * (length_of(one) - length_of(other));
+    return of_base + (keeps_on ? other : one);
+}
+
+/* In the base's axes: the point that the arm has to reach. With a whole orientation to meet, that is
+ * its last joint. `wanted` is the turn that the tool lacks, or NULL. */
+INLINE lanes place_to_reach(const frame_task *t, const task_rows *in, const frame *wanted) {
+    const frame *bodies = in->midpoint->bodies, *base = bodies + BASE_YAW;
+    lanes tip = t->view->tip.origin, place = tip + linear_part(t, in->error);
+    if (wanted) place += rotated(wanted, bodies[t->chain.body].origin - tip);
+    place = in_axes_of(base, place - base->origin);
+    /* A target that moves goes on while the base turns toward it and catches up. */
+    lanes velocity = in_axes_of(base, linear_part(t, in->twist));
+    if (!any_lane(velocity != 0)) return place;
+    double turning = fabs(atan2(place[1], place[0])) * in->motion->per_qd_max[BASE_YAW];
+    return place + CATCHING_UP * turning * velocity;
 }
 
 HOT void plan_journey(const frame_task *t, const zone *easy, const task_rows *in, journey *trip) {
     const motion *m = in->motion;
-    const frame *base = in->midpoint->bodies + BASE_YAW;
     double *turn_rows = in->error + t->task.first_row + t->task.linear_rows;
+    double way = length_of(linear_part(t, in->error)), swing = way / easy->far;
     bool oriented = t->task.angular_rows == 3;
-    lanes error = linear_part(t, in->error), place = t->view->tip.origin + error;
-    frame wanted;
-    if (oriented) {
-        /* Then it is the last joint that has to be within reach. */
-        wanted = turn_of(vector_from(turn_rows));
-        place += rotated(&wanted, in->midpoint->bodies[t->chain.body].origin - t->view->tip.origin);
-    }
-    place = in_axes_of(base, place - base->origin);
-    lanes away = place - easy->shoulder;
-    double radius = sqrt(away[0] * away[0] + away[1] * away[1]) + FIRM * m->settings->length;
-    double outer = sqrt(larger(easy->far * easy->far - away[2] * away[2], easy->near * easy->near));
+    frame wanted = turn_of(oriented ? vector_from(turn_rows) : (lanes){0});
+    lanes place = place_to_reach(t, in, oriented ? &wanted : NULL), away = place - easy->shoulder;
+
     /* A small move, or noise, does not set the base off, but under way it finishes a long one. It
      * then parks with room to spare for the next small move. */
-    double way = length_of(error), swing = way / easy->far;
-    double under_way = hypot(m->qd[BASE_X], m->qd[BASE_Y]) * m->per_qd_max[BASE_X];
-    trip->in_earnest = clip(swing * (1 + under_way / LEAST_LEVER) / SMALL_MOVE - 1, 0, 1);
+    double speed = sqrt(m->qd[BASE_X] * m->qd[BASE_X] + m->qd[BASE_Y] * m->qd[BASE_Y]);
+    double under_way = speed * m->per_qd_max[BASE_X] / LEAST_LEVER;
+    trip->in_earnest = clip(swing * (1 + under_way) / SMALL_MOVE - 1, 0, 1);
+    double outer = sqrt(larger(easy->far * easy->far - away[2] * away[2], easy->near * easy->near));
     outer += 0.5 * SMALL_MOVE * easy->far * (1 - trip->in_earnest);
+    double radius = sqrt(away[0] * away[0] + away[1] * away[1]) + FIRM * m->settings->length;
     trip->distance = radius - clip(radius, easy->near, outer);
     double urge = clip(trip->distance / (LEAST_LEVER * m->settings->length), 0, 1);
     trip->turn = urge > 0 && m->qd_max[BASE_YAW] > 0 ? urge * atan2(place[1], place[0]) : 0;
     trip->lever = easy->far;
 
     lanes toward = (lanes){away[0], away[1]} / radius;
-    if (!m->steered) toward = rotated(base, toward);
+    if (!m->steered) toward = rotated(in->midpoint->bodies + BASE_YAW, toward);
     /* A differential base turns toward what lies behind it, and does not back up to it. */
     trip->toward[0] = m->steered && trip->distance > 0 ? larger(toward[0], 0) : toward[0];
     trip->toward[1] = m->steered ? 0 : toward[1];
 
     trip->twist = length_of(linear_part(t, in->twist));
-    trip->time = smaller(fabs(trip->distance), way) * m->per_qd_max[BASE_X] +
-                 smaller(fabs(trip->turn), swing) * m->per_qd_max[BASE_YAW];
-    trip->time *= trip->in_earnest;
-    double share = smaller(swing + t->task.errors->orientation / M_PI_2, 1);
-    trip->lightness = 1 + (EAGER - 1) * pow(smaller(share / SMALL_MOVE, 1), 2);
-    if (!oriented || share < FLAT) return;
-    lanes turn = way_round(t, m, &wanted, trip->turn, share);
+    trip->time = PATIENCE * clip(swing / SMALL_MOVE - 1, 0, 1) *
+                 (smaller(fabs(trip->distance), way) * m->per_qd_max[BASE_X] +
+                  smaller(fabs(trip->turn), swing) * m->per_qd_max[BASE_YAW]);
+    double need = smaller((swing + t->task.errors->orientation / M_PI_2) / SMALL_MOVE + urge, 1);
+    trip->lightness = 1 + (EAGER - 1) * need * need;
+    if (!oriented || swing < FLAT) return;
+    lanes turn = way_round(t, m, &wanted, trip->turn, smaller(swing, 1));
     for (int k = 0; k < 3; k++) turn_rows[k] = turn[k];
 }
 
