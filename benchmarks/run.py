@@ -7,6 +7,7 @@ import contact_race
 import crowded
 import every_feature
 import from_c
+import kinds_race
 import loading
 import row_race
 import scaling
@@ -21,6 +22,7 @@ PARTS = (
     "solve",
     "rows",
     "tick",
+    "kinds",
     "features",
     "c",
     "crowded",
@@ -65,6 +67,8 @@ def main() -> None:
         row_race.run(options.rounds)
     if options.only in (None, "tick"):
         races["Whole tick: Panda, pose task"] = tick_race.run(options.rounds)
+    if options.only in (None, "kinds"):
+        kinds_race.run(options.rounds)
     if options.only in (None, "features"):
         every_feature.run(options.rounds)
     if options.only in (None, "c"):
