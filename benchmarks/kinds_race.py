@@ -1,7 +1,7 @@
 """Each kind of task against the peers that have it, on the Panda of the plain tick's race."""
 
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from time import perf_counter_ns as clock
@@ -25,6 +25,11 @@ JOINT_PATH = START + np.outer(SHARES, [0.8, 0.5, -0.6, 0.7, 0.5, -0.4, -1.0])
 # The third joint turns half as fast as the first.
 COUPLING = np.array([[0.5, 0, -1, 0, 0, 0, 0]])
 DRIVE, WHEEL_RADIUS, TRACK = np.array([0.7, 0.2, 0]), 0.1, 0.4
+
+
+def fresh(values: Array) -> Iterator[Array]:
+    """A loop has just worked its target out. Reading a long table would add a cache miss to all."""
+    return (value.copy() for value in values)
 
 
 def ours(arm: armqp.Arm, tasks: Any, start: Array, targets: Any, twists: Any) -> Ticks:
@@ -92,7 +97,7 @@ def joints(urdf: Path, arm: armqp.Arm) -> Race:
         task = solver.add_joints_task()
         task.configure("joints", "soft", 1.0)
         aim, solve = task.set_joints, solver.solve
-        for goal in [dict(zip(arm.joint_names, q, strict=True)) for q in JOINT_PATH[1:].tolist()]:
+        for goal in (dict(zip(arm.joint_names, q.tolist(), strict=True)) for q in JOINT_PATH[1:]):
             began = clock()
             aim(goal)
             solve(True)
@@ -100,7 +105,7 @@ def joints(urdf: Path, arm: armqp.Arm) -> Race:
 
     speeds, goals = np.diff(JOINT_PATH, axis=0) / DT, JOINT_PATH[1:]
     return {
-        "armqp": partial(ours, arm, armqp.JointTask(), START, JOINT_PATH, speeds),
+        "armqp": lambda: ours(arm, armqp.JointTask(), START, fresh(JOINT_PATH), fresh(speeds)),
         "PlaCo": with_placo,
         "Pink": partial(with_pink, urdf, START, lambda _: [pink.PostureTask(1.0)], goals),
         "mink": partial(with_mink, urdf, START, lambda m: [mink.PostureTask(m, 1.0)], goals),
@@ -120,7 +125,7 @@ def gaze(urdf: Path, arm: armqp.Arm) -> Race:
         ways = point - poses[1:, :3, 3]
         ways /= np.linalg.norm(ways, axis=1, keepdims=True)
         update, solve = robot.update_kinematics, solver.solve
-        for target, way in zip(poses[1:, :3, 3].copy(), ways, strict=True):
+        for target, way in zip(fresh(poses[1:, :3, 3]), fresh(ways), strict=True):
             began = clock()
             place.target_world, look.targetAxis_world = target, way
             update()
@@ -134,8 +139,8 @@ def gaze(urdf: Path, arm: armqp.Arm) -> Race:
 
     def of_armqp(priority: int) -> Ticks:
         tasks = [armqp.Task(TIP, "position"), armqp.LookAt(TIP, priority=priority)]
-        twists = ([twist, None] for twist in twists_of(poses))
-        return ours(arm, tasks, START, ([pose, point] for pose in poses), twists)
+        twists = ([twist, None] for twist in fresh(twists_of(poses)))
+        return ours(arm, tasks, START, ([pose, point] for pose in fresh(poses)), twists)
 
     def error(motion: Array) -> float:
         reached = np.array([arm.fk(q) for q in motion])
@@ -155,7 +160,7 @@ def with_placo_frame(robot: Any, solver: Any, poses: Array, answer: Callable[[],
     task = solver.add_frame_task(TIP, poses[0])
     task.configure("tip", "soft", 1.0, 1.0)
     update, solve = robot.update_kinematics, solver.solve
-    for target in poses[1:]:
+    for target in fresh(poses[1:]):
         began = clock()
         task.T_world_frame = target
         update()
@@ -183,8 +188,8 @@ def rows(urdf: Path, arm: armqp.Arm) -> Race:
 
     def of_armqp(priority: int) -> Ticks:
         tasks, pair = [armqp.Task(TIP), armqp.RowTask(1, priority)], (COUPLING, np.zeros(1))
-        twists = ([twist, None] for twist in twists_of(poses))
-        return ours(arm, tasks, START, ([pose, pair] for pose in poses), twists)
+        twists = ([twist, None] for twist in fresh(twists_of(poses)))
+        return ours(arm, tasks, START, ([pose, pair] for pose in fresh(poses)), twists)
 
     return {
         "armqp": partial(of_armqp, 1),
@@ -229,7 +234,7 @@ def planar_base(urdf: Path, arm: armqp.Arm) -> Race:
         return with_placo_frame(robot, solver, poses, lambda: robot.state.q[7:])
 
     return {
-        "armqp": partial(ours, rover, "pose", start, poses, twists_of(poses)),
+        "armqp": lambda: ours(rover, "pose", start, fresh(poses), fresh(twists_of(poses))),
         "PlaCo": with_placo,
         "Pink": partial(
             with_pink,
@@ -276,7 +281,7 @@ def differential_base(urdf: Path, arm: armqp.Arm) -> Race:
         return with_placo_frame(robot, solver, poses, answer)
 
     return {
-        "armqp": partial(ours, rover, "pose", np.r_[0, 0, 0, START], poses, twists_of(poses)),
+        "armqp": lambda: ours(rover, "pose", np.r_[0, 0, 0, START], fresh(poses), fresh(twists_of(poses))),
         "PlaCo": with_placo,
     }, partial(tip_error, rover, poses)
 

@@ -121,11 +121,9 @@ def limit_table(arm: Arm, free: Array, leads: Array, settings: dict[str, Any]) -
     for order, name in enumerate(RATES if settings["position_drive"] else (), 1):
         rounding = np.spacing(farthest) * (2 / settings["dt"]) ** order
         limits[name] = np.maximum(limits[name] - rounding, limits[name] / 2)
-    locked = 1 - free
     if arm._base:
         limits |= _base_limits(arm, limits)
-        locked[1] += is_differential(arm) * free[1]
-    return np.column_stack([*limits.values(), locked, wraps, leads])
+    return np.column_stack([*limits.values(), 1 - free, wraps, leads])
 
 
 def _base_limits(arm: Arm, limits: dict[str, Array]) -> dict[str, Array]:

@@ -26,7 +26,7 @@ class Journey:
             place += Rotation.from_rotvec(task.error[-3:]).apply(wrist - tip)
         place = (place - base[:3, 3]) @ base[:3, :3]
         # A target that moves goes on while the base turns toward it and catches up.
-        turning = abs(np.arctan2(place[1], place[0])) / joints.rated[2]
+        turning = norm(place[:2] / (norm(place[:2]) + 1e-300) - [1, 0]) / joints.rated[2]
         place += k.CATCHING_UP * turning * self._linear(task.twist) @ base[:3, :3]
         away = place - shoulder
         radius = norm(away[:2]) + k.FIRM * self.length

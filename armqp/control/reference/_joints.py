@@ -72,7 +72,7 @@ class Joints:
 
     def steered(self, rows: Array) -> Array:
         """Rows for the world's velocities, as rows for the law's. Those of a differential base are
-        its forward speed, and a sideways one that is locked."""
+        its forward speed, and a sideways one that nothing acts on."""
         if not self.differential:
             return rows
         forward = rows[..., :2] @ self.heading[:, :1]

@@ -36,8 +36,7 @@ class JointRows(RowsOfTask):
         velocity = np.zeros(len(goal)) if twist is None else self.picked.T @ twist
         if target is not None:
             goal[self.own] = np.clip(target, joints.q_min[self.own], joints.q_max[self.own])
-        free = joints.free[[0, 0, *range(2, len(goal))]] if joints.differential else joints.free
-        way = (goal - joints.q) * free
+        way = (goal - joints.q) * joints.free
         way = np.where(joints.wraps, (way + np.pi) % (2 * np.pi) - np.pi, way)
         self.J = self.picked.copy()
         if joints.differential and 0 in self.own:

@@ -98,10 +98,15 @@ class Tick:
                 np.eye(len(measured)),
             )
             turn[:2, :2] = joints.heading
-            W = turn.T @ W @ turn if W.ndim == 2 else W
+            if W.ndim == 2:
+                W, sideways = turn.T @ W @ turn, np.arange(len(W)) == 1
+                W = np.where(sideways ^ sideways[:, None], 0, W)
             linear, G = (rows if rows is None else joints.steered(rows) for rows in (linear, G))
 
         self._weigh(W)
+        # A heavy base feels little of the tasks' curvature, so its slow stop counts as little.
+        base = slice(joints.base_joints)
+        joints.felt[base] = (self._lightest * (self._scale / joints.unit) ** 2)[base]
         self._stopping = joints.braking_time(joints.felt * joints.qd)
         self._tip_caps = self._caps(self._halfway)
         self._look_at_tasks(targets, twists)
@@ -115,9 +120,6 @@ class Tick:
         self._scale = self._joints.free / np.sqrt(self._metric)
         weights = self._metric * self._joints.unit**2
         self._lightest, self._heaviest = weights.min(), weights.max()
-        # A heavy base feels little of the tasks' curvature, so its slow stop counts as little.
-        base = slice(self._joints.base_joints)
-        self._joints.felt[base] = (self._lightest / weights * self._joints.free)[base]
 
     def _inverse(self, J: Array, damping: Array) -> Array:
         """The damped pseudo-inverse, in the metric."""

@@ -1,3 +1,25 @@
+cdef extern from *:
+    """
+    /* Zeros if `from` is NULL. For a few numbers, a call to memcpy costs more than the copying. */
+    static inline void copy_numbers(double *restrict to, const double *restrict from, int count) {
+        int i = 0;
+        for (; i + 2 <= count; i += 2) {
+            double pair[2] = {0, 0};
+            if (from) memcpy(pair, from + i, sizeof pair);
+            memcpy(to + i, pair, sizeof pair);
+            __asm__("" ::: "memory"); /* or the compiler would make that call */
+        }
+        if (i < count) to[i] = from ? from[i] : 0;
+    }
+
+    static inline void set_point_pose(double *pose, const double *p) {
+        memcpy(pose, (double[]){1, 0, 0, p[0], 0, 1, 0, p[1], 0, 0, 1, p[2], 0, 0, 0, 1}, 16 * sizeof *p);
+    }
+    """
+    void copy_numbers(double *to, const double *source, int count) noexcept
+    void set_point_pose(double *pose, const double *point) noexcept
+
+
 @cython.final
 @cython.no_gc
 cdef class Targets:
@@ -60,9 +82,7 @@ cdef class Targets:
         point = plain_data(<object>value, 3, VECTOR) if task.kind == ARMQP_GAZE_TASK else NULL
         if point == NULL:
             return copied(place, <object>value, 4, 4)
-        memset(place, 0, 16 * sizeof(double))
-        place[0] = place[5] = place[10] = place[15] = 1
-        place[3], place[7], place[11] = point[0], point[1], point[2]
+        set_point_pose(place, point)
         return True
 
     cdef inline bint take_twist(self, const armqp_task_info *task, PyObject *value, bint jog) noexcept:
@@ -73,12 +93,12 @@ cdef class Targets:
             return self.take_rows(task, <object>value) if jog else <object>value is None
         if task.kind == ARMQP_GAZE_TASK:
             if copied(place, <object>value, 3, VECTOR):
-                memset(place + 3, 0, 3 * sizeof(double))
+                place[3] = place[4] = place[5] = 0
                 return True
             if jog:
                 return False
         if <object>value is None:
-            memset(place, 0, task.twist_size * sizeof(double))
+            copy_numbers(place, NULL, task.twist_size)
             return True
         return copied(place, <object>value, task.twist_size, VECTOR)
 
@@ -95,7 +115,7 @@ cdef class Targets:
 cdef inline bint copied(double *place, value, int rows, int columns) noexcept:
     cdef const double *data = plain_data(value, rows, columns)
     if data != NULL:
-        memcpy(place, data, sizeof(double) * rows * max(columns, 1))
+        copy_numbers(place, data, rows * max(columns, 1))
     return data != NULL
 
 

@@ -107,16 +107,15 @@ static bool details_are_valid(const armqp_task_details *d, const armqp_task *t, 
     return true;
 }
 
-/* Each of its joints has a variable to itself, and a differential one does not slide sideways. */
+/* Each of its joints has a variable to itself, and all other joints ride on it. */
 static bool base_is_valid(const contents *file) {
-    const armqp_limits *limits = file->setup.limits;
     if (file->header->n <= BASE_JOINTS) return false;
     for (int i = 0; i < file->header->joints; i++) {
         const armqp_joint *j = file->joints + i;
         bool own = j->variable == i && j->parent == i - 1 && j->prismatic == (i < BASE_YAW);
         if (i < BASE_JOINTS ? !own : j->variable < BASE_JOINTS || j->parent < BASE_YAW) return false;
     }
-    return file->setup.base == PLANAR_BASE || limits[BASE_Y].locked;
+    return true;
 }
 
 static bool additions_are_valid(const contents *file) {

@@ -92,6 +92,8 @@ typedef struct {
     tips tips;
     cost cost;
     bool cost_is_own; /* cost.W is the set-up's, not one passed for a tick */
+    double lightness; /* by which the base's weight in it is divided; 0 if that is yet to be done */
+    double felt[BASE_JOINTS]; /* how much of the arm's springs the base feels, by its whole weight */
     weighting given_W;
     contacts contacts;
     swept_space swept;

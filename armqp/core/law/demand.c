@@ -46,14 +46,16 @@ static void find_lost(controller *c, const task *t) {
 }
 
 /* A base's weight is to leave small moves to the arm. A joint that a task names has no use for it. */
-static void lighten_base(controller *c, double lightness) {
-    const motion *m = &c->motion;
-    double W[m->n];
-    copy(W, c->setup.W, m->n);
+INLINE void lighten_base(controller *c, double lightness) {
+    controller_scratch *w = &c->scratch;
+    if (lightness == w->lightness) return;
+    double W[c->setup.n], least = INFINITY;
+    copy(W, c->setup.W, c->setup.n);
+    for (int j = 0; j < c->setup.n; j++) least = smaller(W[j] * pow(c->motion.unit[j], 2), least);
     for (int j = 0; j < BASE_JOINTS; j++)
-        W[j] = c->setup.named[j] ? c->scratch.cost.lightest * pow(m->per_unit[j], 2) : W[j] / lightness;
-    set_weighting(&c->scratch.cost, m, W, false, c->setup.peak);
-    c->scratch.cost_is_own = false;
+        W[j] = c->setup.named[j] ? least * pow(c->motion.per_unit[j], 2) : W[j] / lightness;
+    set_weighting(&w->cost, &c->motion, W, false, c->setup.peak);
+    w->lightness = lightness;
 }
 
 HOT void look_at_tasks(controller *c) {

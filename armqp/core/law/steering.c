@@ -47,6 +47,7 @@ const armqp_input *in_base_axes(controller *c, const armqp_input *in) {
     const motion *m = &c->motion;
     armqp_input *turned = &c->scratch.turned;
     double *room = c->scratch.turned_numbers + m->n * m->n;
+    if (!(in->linear || in->joint_velocity || in->extra_rows)) return in;
     *turned = *in;
     turned->linear = turned_rows(m, in->linear, 1, &room);
     turned->joint_velocity = turned_rows(m, in->joint_velocity, 1, &room);
@@ -65,5 +66,7 @@ const double *weighting_in_base_axes(controller *c, const double *W) {
         turned[j] = column[BASE_X];
         turned[m->n + j] = column[BASE_Y];
     }
+    for (int j = 0; j < m->n; j++)
+        if (j != BASE_Y) turned[j * m->n + BASE_Y] = turned[BASE_Y * m->n + j] = 0;
     return turned;
 }

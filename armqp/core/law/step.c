@@ -17,8 +17,10 @@ static bool extras_valid(controller *c, const armqp_input *in) {
 
 INLINE bool task_input_valid(const task *t, const armqp_input *in) {
     const double *target = target_of(t, in), *twist = twist_of(t, in);
+    if (t->info.kind == ARMQP_FRAME_TASK)
+        return (!twist || all_finite(twist, 6)) && (!target || is_rigid(target));
     if (t->info.kind == ARMQP_ROW_TASK)
-        return !twist || all_in(twist, t->info.twist_size, -LARGEST_ROW, LARGEST_ROW);
+        return !twist || all_within(twist, t->info.twist_size, LARGEST_ROW);
     if (twist && !all_finite(twist, t->info.twist_size)) return false;
     return !target || (t->chain ? is_rigid(target) : all_finite(target, t->info.target_size));
 }

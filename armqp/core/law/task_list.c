@@ -120,7 +120,7 @@ bool armqp_controller_enable(armqp_controller *c, int index, bool enabled) {
 void armqp_controller_change_tasks(armqp_controller *c) {
     c->state.clocks->knows_rows = false;
     c->scratch.cascade.report = NULL;
-    *c->hints.radius = 0;
+    *c->hints.radius = c->scratch.lightness = 0;
     clear(c->hints.damping, c->setup.most_levels);
     clear(c->scratch.lost, c->setup.most_rows);
 }

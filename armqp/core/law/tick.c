@@ -6,12 +6,10 @@ static const armqp_report BLANK_REPORT = {.closest = {-1, -1}, .scale = 1, .clea
 /* A heavy base feels little of the tasks' curvature, so its slow stop counts as little. */
 INLINE double felt_braking_time(const controller *c, const double *qd) {
     const motion *m = &c->motion;
-    const cost *weights = &c->scratch.cost;
-    if (!m->base_joints) return braking_time(m, qd);
+    if (!m->base_joints || !m->gradual) return braking_time(m, qd);
     double felt[m->stride];
     copy(felt, qd, m->stride);
-    for (int j = 0; j < m->base_joints; j++)
-        felt[j] *= weights->lightest * pow(weights->scale[j] * m->per_unit[j], 2);
+    for (int j = 0; j < m->base_joints; j++) felt[j] *= c->scratch.felt[j];
     return braking_time(m, felt);
 }
 
@@ -88,8 +86,12 @@ INLINE void weigh(controller *c, const armqp_input *in) {
     const double *W = in->W ? in->W : setup->W;
     bool dense = in->W || setup->dense_W, turns = dense && c->motion.steered;
     if (turns) W = weighting_in_base_axes(c, W);
-    if (in->W || !w->cost_is_own) set_weighting(&w->cost, &c->motion, W, dense, setup->peak);
+    if (w->cost_is_own && !in->W) return;
+    set_weighting(&w->cost, &c->motion, W, dense, setup->peak);
     w->cost_is_own = !in->W && !turns;
+    w->lightness = 0;
+    for (int j = 0; j < c->motion.base_joints; j++)
+        w->felt[j] = w->cost.lightest * pow(w->cost.scale[j] * c->motion.per_unit[j], 2);
 }
 
 /* Only the ideal command waits for joints that trail. The tick's box stays that of the limits, so

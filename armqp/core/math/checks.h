@@ -15,6 +15,12 @@ INLINE bool all_in(const double *v, int count, double low, double high) {
     return true;
 }
 
+INLINE bool all_within(const double *v, int count, double most) {
+    lane_bits beyond = {0};
+    EACH_BLOCK(i, count & ~3) beyond |= ~(lanes_abs(AT(v + i)) <= most);
+    return !any_lane(beyond) && all_in(v + (count & ~3), count & 3, -most, most);
+}
+
 INLINE bool is_placement(const double *pose) {
     return all_in(pose, 16, -LARGEST_LENGTH, LARGEST_LENGTH) && is_rigid(pose);
 }

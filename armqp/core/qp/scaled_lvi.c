@@ -355,6 +355,9 @@ INLINE bool iterate(qp_solver *s, int stride, int m, int p) {
 SIZED(iterate_planar, 8, 2, 0)
 SIZED(iterate_position, 8, 3, 0)
 SIZED(iterate_pose, 8, 6, 0)
+SIZED(iterate_five_rows, 8, 5, 0)
+SIZED(iterate_seven_rows, 8, 7, 0)
+SIZED(iterate_pose_on_wheels, 12, 6, 0)
 SIZED(iterate_position_with_rows, 8, 3, s->m - 3)
 SIZED(iterate_pose_with_rows, 8, 6, s->m - 6)
 SIZED(iterate_two_poses, 16, 12, 0)
@@ -367,6 +370,9 @@ bool scaled_lvi_iterate(qp_solver *s) {
     if (stride == 8 && m == 3)
         return s->m == m ? iterate_position(s) : iterate_position_with_rows(s);
     if (stride == 8 && m == 2 && s->m == m) return iterate_planar(s);
+    if (stride == 8 && m == 5 && s->m == m) return iterate_five_rows(s);
+    if (stride == 8 && m == 7 && s->m == m) return iterate_seven_rows(s);
+    if (stride == 12 && m == 6 && s->m == m) return iterate_pose_on_wheels(s);
     if (stride == 16 && m == 12)
         return s->m == m ? iterate_two_poses(s) : iterate_two_poses_with_rows(s);
     return iterate_any(s);

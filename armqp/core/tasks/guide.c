@@ -58,9 +58,9 @@ INLINE lanes place_to_reach(const frame_task *t, const task_rows *in, const fram
     place = in_axes_of(base, place - base->origin);
     /* A target that moves goes on while the base turns toward it and catches up. */
     lanes velocity = in_axes_of(base, linear_part(t, in->twist));
-    if (!any_lane(velocity != 0)) return place;
-    double turning = fabs(atan2(place[1], place[0])) * in->motion->per_qd_max[BASE_YAW];
-    return place + CATCHING_UP * turning * velocity;
+    double cosine = place[0] / (sqrt(place[0] * place[0] + place[1] * place[1]) + 1e-300);
+    double chord = sqrt(larger(2 - 2 * cosine, 0)); /* nearly the angle */
+    return place + CATCHING_UP * chord * in->motion->per_qd_max[BASE_YAW] * velocity;
 }
 
 HOT void plan_journey(const frame_task *t, const zone *easy, const task_rows *in, journey *trip) {
@@ -102,7 +102,6 @@ HOT void plan_journey(const frame_task *t, const zone *easy, const task_rows *in
 }
 
 INLINE double speed_for(const motion *m, int j, double way, double most) {
-    if (way == 0) return 0;
     double speed = braking_speed(way, m->settings->limit_time, BRAKING * m->qdd_max[j],
                                  BRAKING * m->qddd_max[j]);
     most = smaller(most, m->qd_max[j]);
@@ -111,6 +110,7 @@ INLINE double speed_for(const motion *m, int j, double way, double most) {
 
 HOT void guide_base(const frame_task *t, const journey *trip, const motion *m, const double *demand,
                     double *guide) {
+    if (trip->distance == 0) return;
     double asked = length_of(linear_part(t, demand));
     double pace = CATCHING_UP * smaller(trip->twist + trip->in_earnest * asked, asked);
     double speed = speed_for(m, BASE_X, trip->distance, pace);

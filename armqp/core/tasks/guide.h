@@ -25,7 +25,7 @@ typedef struct {
 /* It may also change the way round that the task's error takes. */
 void plan_journey(const frame_task *t, const zone *easy, const task_rows *in, journey *trip);
 
-/* Writes the base's three velocities. They are none unless the task's `demand` moves the tip. */
+/* Writes the base's three velocities into a guide of zeros. They are none unless the task's `demand` moves the tip. */
 void guide_base(const frame_task *t, const journey *trip, const motion *m, const double *demand,
                 double *guide);
 

@@ -68,7 +68,7 @@ HOT static double look(const task *base, const task_rows *in) {
         error[k] = 0;
         if (!goal) continue;
         /* Were a joint to stall on its way, the others would wait for it for ever. */
-        bool locked = m->limits[k == t->sideways ? BASE_X : j].locked;
+        bool locked = limit->locked;
         double nearest = locked ? m->q[j] : clip(goal[k], limit->q_min, limit->q_max);
         if (nearest != goal[k] && fabs(way_to(m, j, nearest, goal[k])) > FLAT * FLAT * m->unit[j])
             base->errors->unmet = locked ? ARMQP_TICK_LOCKED_JOINT : ARMQP_TICK_POSITION_LIMIT;

@@ -22,19 +22,23 @@ INLINE double size_of(const motion *m, const double *J, int rows) {
 INLINE void watch_rows(const row_task *t, const motion *m, const double *q, const double *J,
                        double size) {
     int entries = t->task.rows * m->stride;
-    double change[entries], moved = 0;
+    double change[entries], now[m->stride];
+    lane_bits changed = {0};
+    lanes moved = {0};
     EACH_BLOCK(i, entries) {
-        AT(change + i) = AT(J + i) - AT(t->last_J + i);
+        changed |= (AT(change + i) = AT(J + i) - AT(t->last_J + i)) != 0;
         AT(t->last_J + i) = AT(J + i);
     }
-    for (int j = 0; j < m->n; j++) {
-        double step = (q[j] - t->last_q[j]) * m->per_unit[j];
+    copy_padded(now, q, m->n);
+    EACH_BLOCK(j, m->n) {
+        lanes step = (AT(now + j) - AT(t->last_q + j)) * AT(m->per_unit + j);
         moved += step * step;
-        t->last_q[j] = q[j];
+        AT(t->last_q + j) = AT(now + j);
     }
-    double changed = t->seen->any ? size_of(m, change, t->task.rows) : 0;
+    if (t->seen->any && any_lane(changed))
+        t->seen->bend =
+            larger(size_of(m, change, t->task.rows) / sqrt(lanes_sum(moved)), t->seen->bend);
     /* Rows may also change with time. Those of an arm bend by no more than their own size. */
-    if (changed > 0) t->seen->bend = larger(changed / sqrt(moved), t->seen->bend);
     t->seen->bend = smaller(t->seen->bend, larger(size, 1));
     t->seen->any = true;
 }
@@ -87,6 +91,7 @@ static void add_curvature(const task *base, const double *u, double *C, int stri
 
 HOT static double curvature_bound(const task *base, const double *u, const double *scale) {
     const row_task *t = (const row_task *)base;
+    if (t->scaled->bend == 0) return 0;
     lanes sum = {0};
     EACH_BLOCK(j, t->motion->n) {
         lanes entry = AT(scale + j) * AT(t->motion->per_unit + j);
@@ -116,6 +121,6 @@ void row_task_init(row_task *t, arena *a, const armqp_setup *setup, const motion
 
 void row_task_take_state(row_task *t, arena *a, int rows, const motion *m) {
     t->seen = TAKE(a, struct seen, 1);
-    t->last_q = TAKE(a, double, m->n);
+    t->last_q = TAKE(a, double, m->stride);
     t->last_J = TAKE(a, double, rows * m->stride);
 }
