@@ -56,6 +56,11 @@ def test_samples_in_the_docs_run(page, tmp_path, monkeypatch):
     ("name", "claim"),
     [
         ("numpy_loop", lambda found: found["worst"] < 1e-5),
+        ("go_home", lambda found: found["error"] < 1e-6),
+        ("look_at", lambda found: max(found["metres"], found["radians"]) < 1e-5),
+        ("remote_centre", lambda found: found["error"] < 1e-6 and found["worst"] < 1e-4),
+        ("pick", lambda found: found["error"] < 1e-4),
+        ("mobile_base", lambda found: found["error"] < 1e-6),
         ("pink_backend", lambda found: found["error"] < 1e-6),
         ("inertia_weighting", lambda found: found["weighted"] < 0.9 * found["plain"]),
         ("mujoco_servos", lambda found: max(found["errors"]) < 2e-3 and found["inside"]),

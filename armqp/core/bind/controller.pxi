@@ -150,15 +150,19 @@ cdef class ControllerCore:
         """The command that takes the tip from joint positions q toward `target`.
 
         `target` is where the tip should be now, and `twist` the target's mean twist over the coming
-        tick. For this tick alone, W replaces the weighting, `linear` is added to the cost's linear
-        term, and G qd <= h is kept. `elapsed` is the seconds since the last command, if not dt.
+        tick. Several tasks take a list of each. For this tick alone, W replaces the weighting,
+        `linear` is added to the cost's linear term, and G qd <= h is kept.
+        `elapsed` is the seconds since the last command, if not dt.
         """
         if target is None:
             target = self.no_targets()
         return self.run(q, target, twist, False, W, linear, G, h, seconds_of(elapsed))
 
     def step_velocity(self, q, twist, frame="base", *, W=None, linear=None, G=None, h=None, elapsed=None):
-        """The command that gives the tip this twist, in "base" or "tool" axes. No pose feedback."""
+        """The command that gives the tip this twist, in "base" or "tool" axes. No pose feedback.
+
+        A JointTask takes velocities, a LookAt its point, and a RowTask its (J, b).
+        """
         if twist is None:
             raise InputError("twist is None; to brake, call stop")
         cdef bint tool_frame = frame is not BASE_FRAME and frame == TOOL_FRAME
