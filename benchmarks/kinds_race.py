@@ -209,7 +209,9 @@ def _with_more(urdf: Path, name: str, joints: list[tuple[str, ...]]) -> Path:
         f'<limit lower="-99" upper="99" effort="1" velocity="{speed}"/></joint>'
         for joint, kind, parent, child, axis, origin, roll, speed in joints
     )
-    (file := urdf.with_name(name)).write_text(urdf.read_text().replace("<mujoco>", text + "<mujoco>"))
+    (file := urdf.with_name(name)).write_text(
+        urdf.read_text().replace("<mujoco>", text + "<mujoco>")
+    )
     return file
 
 
@@ -281,7 +283,9 @@ def differential_base(urdf: Path, arm: armqp.Arm) -> Race:
         return with_placo_frame(robot, solver, poses, answer)
 
     return {
-        "armqp": lambda: ours(rover, "pose", np.r_[0, 0, 0, START], fresh(poses), fresh(twists_of(poses))),
+        "armqp": lambda: ours(
+            rover, "pose", np.r_[0, 0, 0, START], fresh(poses), fresh(twists_of(poses))
+        ),
         "PlaCo": with_placo,
     }, partial(tip_error, rover, poses)
 

@@ -8,7 +8,9 @@ DT, SHAFT = 0.001, 0.25
 tool = np.eye(4)
 tool[2, 3] = SHAFT
 arm = armqp.load_arm("panda-rated").with_tool(tool)
-controller = armqp.Controller(arm, DT, [armqp.RowTask(2), armqp.Task("tool", "position", priority=2)])
+controller = armqp.Controller(
+    arm, DT, [armqp.RowTask(2), armqp.Task("tool", "position", priority=2)]
+)
 
 q, start = arm.home, arm.fk(arm.home)
 port, goal = start[:3, 3] - 0.15 * start[:3, 2], start[:3, 3] + [0.05, 0.04, -0.02]

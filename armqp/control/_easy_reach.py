@@ -7,10 +7,10 @@ from armqp.arms._arm import BASE_JOINTS, Arm, frame_named, joints_above, reach_o
 from armqp.control._task import Drive, reference_of
 
 POSTURES = 200
-# Of the tip's distances from the shoulder in random postures: the share that lie within easy reach.
-EASY = 0.35
+# The share of its longest reach from the shoulder that an arm has with ease.
+EASY = 2 / 3
 # The nearest that a target should come to the shoulder's upright line, as a share of that reach.
-NEAREST = 0.3
+NEAREST = 0.5
 
 
 def easy_reach(arm: Arm, drive: Drive, free: Array) -> list[float]:
@@ -33,5 +33,5 @@ def easy_reach(arm: Arm, drive: Drive, free: Array) -> list[float]:
         tilted = [pose[2, 3] for pose in joints if abs(pose[2, 2]) < 0.5]
         shoulder = np.array([*joints[0, :2, 3], tilted[0] if tilted else points[:, 2].mean()])
     distances = np.linalg.norm(points - shoulder, axis=1)
-    far = max(float(np.quantile(distances, EASY)), 1e-9)
+    far = max(EASY * float(distances.max()), 1e-9)
     return [*shoulder, NEAREST * far, far]

@@ -244,9 +244,7 @@ class Retimer:
     def _needed(self, q: Array, step: Array) -> Array:
         """The part of a step that the tasks need. Objectives give way, so they set no pace."""
         controller, W = self.controller, self.controller._setup["W"]
-        J = np.vstack(
-            [task_jacobian(self.arm, d, q)[d.axes.weights > 0] for d in self.drives]
-        )
+        J = np.vstack([task_jacobian(self.arm, d, q)[d.axes.weights > 0] for d in self.drives])
         free = np.flatnonzero(controller._free)
         J, W = J[:, free], (W if W.ndim == 2 else np.diag(W))[np.ix_(free, free)]
         spread, needed = np.linalg.lstsq(W, J.T)[0], np.zeros(len(q))

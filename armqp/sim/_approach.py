@@ -83,7 +83,7 @@ def plan_approach(
     if step_toward(solver, start, poses[0]).error <= ON_PATH:
         return None
     tried: list[tuple[Any, ...]] = []
-    ticks = 0
+    ticks, priorities = 0, np.array([track.task.priority for track in tracks])
     for attempt, seed in enumerate(seeds(solver, start, SEEDS)):
         goal, command = reach(solver, seed, poses[0], FROM_AFAR)
         miss = worst = command.error
@@ -93,10 +93,10 @@ def plan_approach(
             ticks += len(postures) * FROM_NEARBY // 2
         if attempt == 0 and worst <= ON_PATH:
             return _joint_move(arm, start, goal, options)._replace(miss=miss)
-        # Errors within a millimetre of each other count alike, so that distance decides.
-        tried.append(
-            (round(miss, 3), round(worst, 3), abs(goal - start).max(), attempt, goal, miss)
-        )
+        # A higher priority is not given up for a lower one. Errors within a millimetre of each
+        # other count alike, so that distance decides.
+        misses = [command.errors[priorities == one].max().round(3) for one in np.unique(priorities)]
+        tried.append((misses, round(worst, 3), abs(goal - start).max(), attempt, goal, miss))
     *_, goal, miss = min(tried)
     return _joint_move(arm, start, goal, options)._replace(miss=miss, searched_ticks=ticks)
 

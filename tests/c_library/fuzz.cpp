@@ -38,10 +38,10 @@ double odd_number(double old) {
 }
 
 void spoil(Bytes &file) {
-    // Half of the changes fall on the first tables, which the corners would otherwise outnumber.
+    // Most changes fall on the first and the last tables, which the corners would outnumber.
     const size_t doubles = (file.size() - BODY) / 8;
-    const size_t place =
-        BODY + 8 * below(below(2) ? doubles : 1 + below(std::min<size_t>(doubles, 400)));
+    const size_t near = below(below(3) ? 1 + below(std::min<size_t>(doubles, 400)) : doubles);
+    const size_t place = BODY + 8 * (below(3) ? near : doubles - 1 - near);
     const size_t count = COUNTS + 4 * below(12), length = 8 * (1 + below(32));
     switch (below(12)) {
     case 0: file[below(file.size())] ^= char(1 << below(8)); break;
@@ -85,17 +85,23 @@ void exercise(armqp_controller *c) {
     for (int j = 0; j < info.joints; j++) require(armqp_controller_joint_name(c, j), "no name");
     for (int k = 0; k < info.shapes + info.obstacles; k++)
         require(armqp_controller_shape_name(c, k), "no name");
-    std::vector<double> q(info.joints), qd(q), sent(q), targets(16 * info.tasks);
+    std::vector<double> q(info.joints), qd(q), sent(q), targets, twists;
     for (double &angle : q) angle = 0.01 * below(300) - 1.5;
-    for (int task = 0; task < info.tasks; task++)
-        armqp_controller_pose(c, task, q.data(), &targets[16 * task]);
-    targets[3] += 0.2;
+    armqp_task_info own{};
+    for (int task = 0; armqp_controller_task(c, task, &own); task++) {
+        targets.resize(own.first_target + own.target_size, 0.3);
+        twists.resize(own.first_twist + own.twist_size, own.kind == ARMQP_ROW_TASK ? 0.1 : 0);
+        if (armqp_controller_pose(c, task, q.data(), targets.data() + own.first_target))
+            targets[own.first_target + 3] += task % 2 ? 2 : 0.2;
+    }
     armqp_input in{};
     in.q = q.data();
     in.targets = targets.data();
+    in.twists = twists.data();
     armqp_report report{};
     armqp_controller_clearance(c, q.data());
     for (int tick = 0; tick < 4; tick++) {
+        if (tick == 2) armqp_controller_enable(c, below(info.tasks), below(2));
         if (tick < 3)
             armqp_controller_step(c, &in, qd.data(), sent.data(), &report);
         else

@@ -65,6 +65,13 @@ static void check_a_controller(armqp_controller *c) {
     assert(armqp_controller_stop(c, q, 0, NULL, NULL, NULL));
     assert(!strcmp(armqp_tick_status_name(report.status), "stopping"));
 
+    armqp_task_info task;
+    assert(armqp_controller_enable(c, 0, false) && !armqp_controller_enable(c, 1, false));
+    assert(armqp_controller_task(c, 0, &task) && !armqp_controller_task(c, -1, &task));
+    assert(task.kind == ARMQP_FRAME_TASK && task.target_size == 16 && !task.enabled);
+    assert(armqp_controller_step(c, &(armqp_input){q, (double[16]){NAN}}, qd, NULL, NULL));
+    assert(!armqp_controller_base_twist(c, qd));
+
     /* A ball that the tip lies 5 cm inside of, with its link's radius. */
     armqp_obstacle ball = {.kind = ARMQP_ROUND, .radius = 0.03};
     assert(!armqp_controller_set_obstacles(c, &ball, 1));

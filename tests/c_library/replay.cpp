@@ -17,16 +17,21 @@ std::vector<double> inputs, outputs;
 
 void *replay(void *) {
     const armqp_info info = armqp_controller_info(controller);
-    const int n = info.joints, width = 3 + n + 22 * info.tasks;
+    armqp_task_info last{};
+    armqp_controller_task(controller, info.tasks - 1, &last);
+    const int n = info.joints, targets = last.first_target + last.target_size;
+    const int width = 3 + info.tasks + n + targets + last.first_twist + last.twist_size;
     double *out = outputs.data();
     for (const double *row = inputs.data(); row < inputs.data() + inputs.size();) {
         const bool stops = row[0] != 0;
         armqp_input in{};
         in.elapsed = row[1];
         in.extra_rows = static_cast<int>(row[2]);
-        in.q = row + 3;
+        for (int task = 0; task < info.tasks; task++)
+            armqp_controller_enable(controller, task, row[3 + task] != 0);
+        in.q = row + 3 + info.tasks;
         in.targets = in.q + n;
-        in.twists = in.targets + 16 * info.tasks;
+        in.twists = in.targets + targets;
         in.G = row + width;
         in.h = in.G + in.extra_rows * n;
         row = in.h + in.extra_rows;

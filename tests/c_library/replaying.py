@@ -30,7 +30,8 @@ class Recorder:
 
     def step(self, q, target, twist, G=None, h=None, elapsed=None, stop=False):
         rows = [] if h is None else [G, h]
-        given = [stop, elapsed or 0, len(h) if rows else 0], q, target, twist, *rows
+        head = [stop, elapsed or 0, len(h) if rows else 0, *self.controller.enabled]
+        given = head, q, *self._numbers(target, twist), *rows
         self.inputs += map(np.ravel, map(np.array, given))
         self.commands.append(
             self.controller.stop(q, elapsed=elapsed)
@@ -38,6 +39,29 @@ class Recorder:
             else self.controller.step(q, target, twist, G=G, h=h, elapsed=elapsed)
         )
         return self.commands[-1]
+
+    def _numbers(self, targets, twists):
+        """As armqp.h lays them out. Those of a task that is off must not be read."""
+        tasks, n, found = self.controller.tasks, self.controller.arm.n, ([], [])
+        if np.shape(twists) in ((6,), (len(tasks), 6)):
+            return targets, twists
+        for task, target in zip(tasks, targets, strict=True):
+            if isinstance(task, armqp.RowTask):
+                off = np.full(task.count * (n + 1), np.nan)
+                parts = [], off if target is None else np.append(*target)
+            elif isinstance(task, armqp.JointTask):
+                parts = (
+                    np.full(len(task.joints), np.nan if target is None else target),
+                    np.zeros(len(task.joints)),
+                )
+            else:
+                pose = np.full((4, 4), np.nan) if target is None else np.eye(4)
+                if target is not None:
+                    pose[(slice(3), 3) if np.size(target) == 3 else ...] = target
+                parts = pose.ravel(), np.zeros(6)
+            for numbers, part in zip(found, parts, strict=True):
+                numbers.extend(part)
+        return found
 
     def replay(self, program):
         files = [self.folder / name for name in ("arm.armqp", "inputs", "outputs")]

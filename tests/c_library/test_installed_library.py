@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from exported import STORED_FILE, stored_controller
+from exported import STORED_FILE, STORED_ROVER, stored_controller, stored_rover
 from mix import ONE_HAND, TWO_HANDS, Mix
+from mixed_kinds import KINDS, Chore
 from numpy.testing import assert_allclose
 from replaying import Recorder, build_clients
 from rig import Line, robot, unit
@@ -68,6 +69,20 @@ def crowded(seed):
     return mix, controller, Line(arm, mix.q, moves, 0.6, mix.dt)
 
 
+def of_other_kinds(seed):
+    mix = Mix(25, seed, ONE_HAND)
+    if seed % 2:
+        mix.put_on_wheels(size=[0.3, 0.2, 0.1])
+    if seed % 3 == 0:
+        mix.options["drive"] = "position"
+    move = 0.2 * mix.size * unit(mix.rng, mix.flat)
+    mix.options["obstacles"] = mix.obstacle_near(mix.arm.fk(mix.q)[:3, 3] + move, move)
+    chores = [Chore(mix, kind, 1 + (seed + k) % 3, 2) for k, kind in enumerate(KINDS)]
+    controller = mix.controller([one.task for one in chores])
+    controller.disable(seed % 4)
+    return mix, controller, chores
+
+
 def test_the_example_solves_the_papers_qp_and_moves_an_arm(programs, tmp_path):
     arm = armqp.load_arm("panda-rated")
     file = armqp.Controller(arm, drive="position").export(tmp_path / "arm.armqp")
@@ -96,6 +111,36 @@ def test_the_commands_are_pythons(programs, sanitized, tmp_path, seed):
     assert abs(found.qd).max() > 0.05 and "stopping" in found.status
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_so_are_those_of_the_other_kinds_as_they_are_switched(programs, sanitized, tmp_path, seed):
+    mix, controller, chores = of_other_kinds(seed)
+    recorder = Recorder(controller, tmp_path)
+
+    def step(t, q, elapsed):
+        if len(recorder.commands) % 15 == 14:
+            (controller.enable, controller.disable)[mix.rng.integers(2)](int(mix.rng.integers(4)))
+        targets = [
+            one.at(q) if on else None for one, on in zip(chores, controller.enabled, strict=True)
+        ]
+        return recorder.step(q, targets, None, elapsed=elapsed, **mix.rows)
+
+    mix.joints.drive(recorder, mix.q, 80 * mix.dt, step, mix.rng)
+    found, expected = recorder.replay(programs / "replay"), [one.qd for one in recorder.commands]
+    assert_allclose(found.qd, expected, rtol=0, atol=1e-4 * sanitized)
+    assert abs(found.qd).max() > 0.05
+
+
+def test_the_stored_file_of_version_2_gives_the_commands_of_its_controller(programs, tmp_path):
+    recorder, q = Recorder(stored_rover(), tmp_path), np.array([0, 0, 0, 0.3, 0.5, 0.5])
+    (tmp_path / "arm.armqp").write_bytes(STORED_ROVER.read_bytes())
+    targets = [(np.array([[0, 0, 0, 0, 1.0, -1]]), np.zeros(1)), [0.5, 1.5, 0], [1, 3, 0], None]
+    for _ in range(300):
+        q = q + recorder.dt * recorder.step(q, targets, None).qd
+    assert q[2] > 0.5
+    expected = [command.qd for command in recorder.commands]
+    assert_allclose(recorder.replay(programs / "replay").qd, expected, atol=1e-6)
+
+
 def test_the_stored_file_gives_the_commands_of_its_controller(programs, tmp_path):
     recorder, q = Recorder(stored_controller(), tmp_path), np.array([0.3, 0.5, 0.5])
     (tmp_path / "arm.armqp").write_bytes(STORED_FILE.read_bytes())
@@ -113,6 +158,8 @@ def test_the_interface_from_c(programs):
 
 def test_spoilt_files_are_refused_or_harmless(programs, tmp_path):
     files = [crowded(seed)[1].export(tmp_path / f"{seed}.armqp") for seed in range(12)]
+    files += [of_other_kinds(seed)[1].export(tmp_path / f"k{seed}.armqp") for seed in range(8)]
+    files.append(STORED_FILE)
     files.append(armqp.Controller(robot("so101")[0]).export(tmp_path / "plain.armqp"))
     count = int(os.environ.get("ARMQP_SPOILT_FILES", 3000))
     ran = subprocess.run(

@@ -6,7 +6,7 @@ import zlib
 from pathlib import Path
 
 import pytest
-from exported import STORED_FILE, stored_controller
+from exported import STORED_FILE, STORED_ROVER, stored_controller
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -25,8 +25,10 @@ def rewritten(at, code, value):
     return bytes(content)
 
 
-def test_a_file_of_version_1_loads():
-    assert load_error(STORED) is None
+@pytest.mark.parametrize(("file", "version"), [(STORED_FILE, 1), (STORED_ROVER, 2)])
+def test_a_file_of_each_version_loads(file, version):
+    assert file.read_bytes()[12] == version
+    assert load_error(file.read_bytes()) is None
 
 
 @pytest.mark.parametrize("file", sorted(ROOT.glob("scenarios/*.toml")), ids=lambda file: file.stem)

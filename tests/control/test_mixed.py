@@ -5,7 +5,10 @@ import promises
 import pytest
 
 
-@pytest.mark.parametrize(("name", "count"), [("contact", 20), ("still", 20), ("hands", 10)])
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [("contact", 20), ("still", 20), ("hands", 10), ("kinds-still", 12), ("kinds-below", 12)],
+)
 def test_a_share_of_each_sweep(name, count):
     assert mixed.sweep(name, range(count)) == {}
 
@@ -19,6 +22,8 @@ def test_a_share_of_each_sweep(name, count):
         ),
         ("still", [26, 52, 58, 90, 96, 134, 182, 192, 198, 285]),
         ("hands", [48, 67, 100, 150]),
+        ("kinds-contact", range(1, 21)),
+        ("kinds-still", [28, 58, 78, 84, 87, 224, 300, 363, 396]),
     ],
 )
 def test_mixed_seeds_that_once_failed(name, seeds):

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
-from agreement import differences
+from agreement import differences, differences_with_other_kinds
 
 from armqp.control.reference import _constants
 
@@ -18,6 +18,12 @@ def test_the_reference_and_a_cold_start_give_the_same_commands(seed):
 @pytest.mark.parametrize("seed", [2, 5, 8])
 def test_they_do_so_for_a_position_drive_that_is_held_up(seed):
     gaps, case = differences(seed, ticks=25, by_position=True)
+    assert gaps.max() < 1e-6, case
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 7, 9, 11, 13, 21, 51, 87])
+def test_they_do_so_for_the_other_kinds_of_task_and_on_wheels(seed):
+    gaps, case = differences_with_other_kinds(seed)
     assert gaps.max() < 1e-6, case
 
 

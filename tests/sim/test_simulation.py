@@ -21,6 +21,10 @@ LEAVES_ITS_PATH = (
     "servo",
     "collision",
     "teaching",
+    "home",
+    "errand",
+    "rover",
+    "look-at",
 )
 # The others have ideal joints, and a fresh target on every tick.
 WITHIN = {"panda-camera": 1e-3, "panda-position-servos": 1e-3, "puma560-hobby-servos": 0.05}

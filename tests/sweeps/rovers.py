@@ -67,8 +67,10 @@ def on_wheels(kind, seed, names=ONE_HAND, **options):
     mix = Mix(kind, seed, names, rates=(50, 100, 100, 250, 500), **options)
     mix.put_on_wheels()
     mix.rows = {}
-    if mix.options.get("objective") in ("posture", "joint-centering", "manipulability"):
-        del mix.options["objective"]  # those are meant to move the joints
+    if mix.options.get("objective") != "bi-criteria":
+        mix.options.pop("objective", None)  # those move the joints, and slowly the base with them
+    if mix.name == "so101":
+        mix.axes = "position"  # for more, its five joints need the base even in a small move
     return mix
 
 
@@ -138,7 +140,9 @@ def past_posts(seed):
     move, balls = rng.uniform(1.5, 3) * unit(rng, True), []
 
     def gap(q, ball):
-        local = (np.asarray(ball.center) - [*q[:2], size[2] / 2]) @ turned(np.eye(4), [0, 0, 1.0] * q[:3])[:3, :3]
+        local = (np.asarray(ball.center) - [*q[:2], size[2] / 2]) @ turned(
+            np.eye(4), [0, 0, 1.0] * q[:3]
+        )[:3, :3]
         return np.linalg.norm((abs(local) - size / 2).clip(0)) - ball.radius
 
     while len(balls) < 3:

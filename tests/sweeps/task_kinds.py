@@ -48,7 +48,7 @@ def run_until(controller, q, targets, seconds, done, **rows):
     return np.array(positions), np.array(velocities)
 
 
-def joint_goal(seed):
+def joint_goal(capped, seed):
     """From any posture to any other, under acceleration and jerk limits."""
     mix = Mix(21, seed, (*ONE_HAND, *TWO_HANDS))
     rng = mix.rng
@@ -57,6 +57,9 @@ def joint_goal(seed):
         qddd_max=rng.choice([30, 100, 1000, 5000]) * rng.uniform(0.5, 1.5, mix.arm.n),
     )
     mix.joints, mix.options["servo_lag"], mix.rows = Joints(), 0.0, {}
+    mix.options |= (
+        {"max_speed": 0.4, "max_spin": 1.5} if capped else {"max_speed": None, "max_spin": None}
+    )
     start, goal = posture_in(arm, rng), posture_in(arm, rng)
     if rng.random() < 0.2:
         goal = start + (goal - start) * 10 ** rng.uniform(-2, 0)
@@ -124,7 +127,8 @@ def rows_below_a_pose(seed):
 
 
 SWEEPS = {
-    "line": (joint_goal, 1000),
+    "line": (functools.partial(joint_goal, False), 1000),
+    "capped-line": (functools.partial(joint_goal, True), 500),
     "gaze": (gaze_below_a_position, 1000),
     "behind": (gaze_behind, 500),
     "rows": (rows_below_a_pose, 1000),

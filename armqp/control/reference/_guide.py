@@ -48,8 +48,9 @@ class Journey:
         self.time = driving + min(abs(self.turn), swing) / joints.rated[2]
         self.time *= k.PATIENCE * np.clip(swing / k.SMALL_MOVE - 1, 0, 1)
         # Far from the target the base is lighter, and helps more.
-        need = min((swing + task.angle / (np.pi / 2)) / k.SMALL_MOVE + urge, 1)
-        self.lightness = 1 + (k.EAGER - 1) * need**2
+        need = ((swing + task.angle / (np.pi / 2)) / k.SMALL_MOVE) ** 2
+        need += urge * min(norm(self._linear(task.twist)) / joints.rated[0] / k.LEAST_LEVER, 1)
+        self.lightness = 1 + (k.EAGER - 1) * min(need**2, 1)
         if oriented and swing >= k.FLAT:
             task.error[-3:] = self._way_round(min(swing, 1))
 

@@ -28,6 +28,7 @@ class Level:
             np.concatenate([getattr(task, name) for task in tasks])
             for name in ("error", "weight", "per_unit")
         )
+        self.weight = self.weight / (self.weight / self.per_unit**2).min()
         self.b, self.sigma, self.softness, self.cut = 0 * self.error, np.inf, 0.0, 0.0
 
     def size(self, rows: Array) -> float:
@@ -167,7 +168,9 @@ class Tick:
         """Its weight is to leave small moves to the arm. A joint that a task names needs none."""
         W = self._metric.copy()
         W[:3] /= self._journey.lightness if self._journey else 1
-        named = {j for task in self._tasks if isinstance(task, JointRows) for j in task.own if j < 3}
+        named = {
+            j for task in self._tasks if isinstance(task, JointRows) for j in task.own if j < 3
+        }
         for j in named | ({2} if 0 in named and self._joints.differential else set()):
             W[j] = self._lightest / self._joints.unit[j] ** 2
         self._weigh(W)

@@ -23,6 +23,14 @@ static void make_task(any_task *t, arena *a, const armqp_setup *given, int index
     }
 }
 
+/* A level's lightest row weighs 1, also while the task that it came from is off. */
+static void even_out(controller_setup *s, int first_row) {
+    double least = INFINITY;
+    for (int k = first_row; k < s->task_rows; k++)
+        least = smaller(s->weight[k] / (s->per_unit[k] * s->per_unit[k]), least);
+    for (int k = first_row; least > 1 + FLAT && k < s->task_rows; k++) s->weight[k] /= least;
+}
+
 /* Level by level. A priority whose tasks are all off has no level. */
 static void order_rows(controller_setup *s) {
     s->active = s->level_count = s->task_rows = 0;
@@ -49,6 +57,7 @@ static void order_rows(controller_setup *s) {
             if (!s->leader && s->zones[i].far > 0) s->leader = &s->all[i].frame;
         }
         if (s->task_rows == first_row) continue;
+        even_out(s, first_row);
         s->levels[s->level_count] = (level){s->level_count, first_row, s->task_rows};
         s->level_count++;
     }

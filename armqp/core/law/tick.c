@@ -244,6 +244,7 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
         levels->explained = false;
     }
 
+    if (m->steered) command[BASE_Y] = 0; /* the solver may leave a speck there */
     record_rows(c, command);
     report->status = blocked                      ? ARMQP_TICK_BLOCKED
                      : levels->starved            ? ARMQP_TICK_SOLVER_BUDGET

@@ -94,8 +94,9 @@ HOT void plan_journey(const frame_task *t, const zone *easy, const task_rows *in
     trip->time = PATIENCE * clip(swing / SMALL_MOVE - 1, 0, 1) *
                  (smaller(fabs(trip->distance), way) * m->per_qd_max[BASE_X] +
                   smaller(fabs(trip->turn), swing) * m->per_qd_max[BASE_YAW]);
-    double need = smaller((swing + t->task.errors->orientation / M_PI_2) / SMALL_MOVE + urge, 1);
-    trip->lightness = 1 + (EAGER - 1) * need * need;
+    double need = (swing + t->task.errors->orientation / M_PI_2) / SMALL_MOVE;
+    need = need * need + urge * smaller(trip->twist * m->per_qd_max[BASE_X] / LEAST_LEVER, 1);
+    trip->lightness = 1 + (EAGER - 1) * smaller(need * need, 1);
     if (!oriented || swing < FLAT) return;
     lanes turn = way_round(t, m, &wanted, trip->turn, smaller(swing, 1));
     for (int k = 0; k < 3; k++) turn_rows[k] = turn[k];
