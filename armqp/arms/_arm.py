@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armqp._checks import Array, as_vector, frozen, one_or_each, refuse_where
+from armqp._checks import Array, as_array, as_vector, frozen, one_or_each, refuse_where
 from armqp._errors import InputError, unknown_name
 from armqp.core._native import Model
 from armqp.core._pose import as_pose
@@ -141,6 +141,9 @@ class Arm:
         for name in LIMITS:
             limit = one_or_each(name, getattr(self, name), self.n, finite=False)
             object.__setattr__(self, name, frozen(limit))
+        if base := self._base:
+            caps = [base.max_speed, base.max_speed, base.max_spin, *[np.inf] * (self.n - 3)]
+            object.__setattr__(self, "qd_max", frozen(np.minimum(self.qd_max, caps)))
         for name in RATES:
             limit = getattr(self, name)
             joint = self.joint_names[int(limit.argmin())]
@@ -317,12 +320,18 @@ def is_chassis(shape: LinkCapsule) -> bool:
     return shape.link == BASE_LINK and len(shape.hull) > 0
 
 
+def as_joint_vector(arm: Arm, name: str, given: Any) -> Array:
+    if arm._base and as_array(name, given).size == arm.n - len(BASE_JOINTS):
+        raise InputError(f"{name} must hold {arm.n} numbers: the base's x, y and yaw come first")
+    return as_vector(name, given, arm.n)
+
+
 def joint_positions(arm: Arm, name: str, given: Any) -> Array:
     """From a pose's name, from positions by joint with the rest at home, or from n numbers."""
     if isinstance(given, Mapping) and isinstance(rest := given.get(THE_REST), str):
         given = {**given, THE_REST: joint_positions(arm, name, rest)}
     if not isinstance(given, str):
-        return as_vector(name, by_joint(arm, name, given, arm.home), arm.n)
+        return as_joint_vector(arm, name, by_joint(arm, name, given, arm.home))
     poses = {"home": arm.home} | arm._poses
     if given not in poses:
         hint = "" if arm._poses else ". An SRDF's group states are read if srdf names the file"

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_number, as_vector
 from armqp._errors import InputError, warn
-from armqp.arms._arm import BASE_KINDS, Arm, frame_named, reach_of
+from armqp.arms._arm import BASE_KINDS, Arm, as_joint_vector, frame_named, reach_of
 from armqp.control import _settings
 from armqp.control._axes import TaskChoice
 from armqp.control._carried import Carried, Load, loads_from
@@ -286,7 +286,7 @@ class Controller(ControllerCore):
                 found = [i for i, own in enumerate(self._tasks) if own is task]
             if not found:
                 raise InputError(
-                    f"{task!r:.80} is not one of controller.tasks, nor an index from 0 to {count - 1}"
+                    f"{task!r:.80} is not in controller.tasks, nor an index from 0 to {count - 1}"
                 )
             indices += found
         return indices
@@ -377,7 +377,7 @@ class Controller(ControllerCore):
         """The core calls this for arguments that it cannot take as they are."""
         n = self._arm.n
         converted = (
-            as_vector("q", q, n),
+            as_joint_vector(self._arm, "q", q),
             self._for_each_task("target", target, False),
             self._for_each_task("twist", twist, target is None),
             None if W is None else _settings.tick_weighting("W", W, n),

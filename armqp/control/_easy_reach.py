@@ -33,5 +33,8 @@ def easy_reach(arm: Arm, drive: Drive, free: Array) -> list[float]:
         tilted = [pose[2, 3] for pose in joints if abs(pose[2, 2]) < 0.5]
         shoulder = np.array([*joints[0, :2, 3], tilted[0] if tilted else points[:, 2].mean()])
     distances = np.linalg.norm(points - shoulder, axis=1)
+    if len(arm.tips) > 1:
+        # Each of several hands is to stay on its own side.
+        shoulder[1] = arm.fk(home, drive.tip)[1, 3]
     far = max(EASY * float(distances.max()), 1e-9)
     return [*shoulder, NEAREST * far, far]

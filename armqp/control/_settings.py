@@ -127,12 +127,11 @@ def limit_table(arm: Arm, free: Array, leads: Array, settings: dict[str, Any]) -
 
 
 def _base_limits(arm: Arm, limits: dict[str, Array]) -> dict[str, Array]:
-    """With the base's caps. A differential base has the limits of x and y on its forward motion,
+    """x and y share one top speed. A differential base has their limits on its forward motion,
     less what its turns add sideways, so that they hold in the world's axes too."""
-    assert arm._base
     speeds, accelerations, jerks = (limits[name].copy() for name in RATES)
-    speed = speeds[:2] = min(arm._base.max_speed, *speeds[:2])
-    spin = speeds[2] = min(arm._base.max_spin, speeds[2])
+    speed = speeds[:2] = speeds[:2].min()
+    spin = speeds[2]
     if is_differential(arm):
         accelerations[:2] = _left(accelerations[:2].min(), speed * spin)
         jerk = jerks[:2].min()

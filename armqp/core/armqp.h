@@ -207,8 +207,8 @@ void armqp_controller_errors(const armqp_controller *c, double *errors);
 /* Writes the last command for a mobile base in the base's own axes: forward, to the left, and its
  * spin. False, with nothing written, if the arm has no such base. */
 bool armqp_controller_base_twist(const armqp_controller *c, double *twist);
-/* Writes the pose that a frame or a gaze has at q, as its targets are given. A gaze looks along that
- * pose's z axis. False on bad input, and for the other kinds of task. */
+/* Writes the pose that a frame or a gaze has at q, as its targets are given. A gaze looks along
+ * that pose's z axis. False on bad input, and for the other kinds of task. */
 bool armqp_controller_pose(armqp_controller *c, int task, const double *q, double *pose);
 /* The least clearance at q, with the obstacles where the next tick expects them. NaN if q is not
  * finite. */

@@ -179,8 +179,8 @@ int armqp_controller_qp(armqp_controller *c, armqp_problem *qp);
  * seven numbers and n more. Returns their number. With NULL, returns the most that there can be. */
 int armqp_controller_contacts(armqp_controller *c, const double *q, double time, double *table);
 /* The state, then the warm starts, as bytes that may be saved and written back. `ends` gets three
- * lengths: of what keeps its meaning for other tasks, of what does so for other numbers of obstacles
- * and rows, and of the whole. */
+ * lengths: of what keeps its meaning for other tasks, of what does so for other numbers of
+ * obstacles and rows, and of the whole. */
 char *armqp_controller_memory(armqp_controller *c, size_t *ends);
 /* After writing back only the first of those parts. */
 void armqp_controller_change_tasks(armqp_controller *c);
@@ -233,8 +233,8 @@ typedef enum {
 } follow_mode;
 
 /* Samples one tick apart, from tick `first` on: those of each task in turn, or joint
- * positions. A frame and a gaze have a pose, joints have their positions, and the caller's rows have
- * J and then the values that J q should have. */
+ * positions. A frame and a gaze have a pose, joints have their positions, and the caller's rows
+ * have J and then the values that J q should have. */
 typedef struct {
     const double *samples;
     /* What the controller is given in their place, or NULL. The log's errors are not from these. */

@@ -33,6 +33,9 @@ def draw_arm(figure: Figure, record: Record) -> None:
         _fill(axes, scene, list(scene.chassis[k]), LINE, 0.04)
         for ends in scene.sights[k]:
             axes.plot(*ends.T[:size], ":o", color=SIGHT, lw=1, ms=4, markevery=[1])
+    if scene.chassis[0].size:
+        route = np.array([frames[0] for frames in scene.skeletons[0]])
+        axes.plot(*route.T[:size], color=LOAD, lw=2, label="base")
     for k, trace in enumerate(scene.traces):
         axes.plot(*trace.T[:size], color=SECOND, lw=2, label=None if k else "tip")
     for k, reference in enumerate(scene.references):

@@ -58,7 +58,7 @@ def _early_targets(tracks: list[Track], count: int) -> Any:
 
 
 def drive_up(controller: Controller, start: Array, tracks: list[Track]) -> JointMove | None:
-    """Wheels cannot take a straight line in joint space, so a rehearsal tells how long they need."""
+    """Wheels cannot take a straight line in joint space, so a rehearsal tells their time."""
     targets, q, dt = _early_targets(tracks, 1)[0], start, controller.dt
     targets = targets if controller._takes_lists else targets[0]
     for tick in range(round(LONGEST_DRIVE / dt)):
@@ -67,7 +67,7 @@ def drive_up(controller: Controller, start: Array, tracks: list[Track]) -> Joint
             return None
         if command.error <= ON_PATH or (tick * dt > 1 and abs(command.qd).max() < AT_REST):
             break
-        q = q + dt * command.qd if command.q is None else command.q
+        q = q + dt * command.qd
     return JointMove(start, q, (tick + 1) * dt, command.error, tick, by_tasks=True)
 
 

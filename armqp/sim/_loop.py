@@ -62,9 +62,7 @@ def _mode_of(track: Track) -> Follow:
 
 
 def duration_of(scenario: Scenario) -> float:
-    """Until the last path has ended, with its hold."""
-    holds = (track.on + track.table.hold for track in scenario._tracks)
-    return max(path.duration + hold for path, hold in zip(scenario.paths, holds, strict=True))
+    return max(map(Track.end, scenario._tracks, scenario.paths))
 
 
 def run_scenario(
@@ -99,7 +97,8 @@ def run_scenario(
             notes.append(
                 f"No joint positions were found that reach the path's start: the nearest is "
                 f"{move.miss:.3g} away, in metres and radians together. The verdict says why. "
-                "Often the path's units or frame are wrong, or the tip is."
+                "Often the path's units or frame are wrong, or the tip is"
+                f"{', or the tasks conflict' * (len(tracks) > 1)}."
             )
     aims = Aims(scenario)
     if aims.head_start:

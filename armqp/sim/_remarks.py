@@ -14,7 +14,7 @@ def remarks_on(scenario: Scenario) -> list[str]:
 
 def doubts_on(scenario: Scenario) -> list[str]:
     """Signs that the run is not the one that was meant. The verdict repeats them."""
-    return [*_foreign_frames(scenario), *_loads_out_of_step(scenario)]
+    return [*_foreign_frames(scenario), *_loads_out_of_step(scenario), *_paths_cut_short(scenario)]
 
 
 def starts_singular(scenario: Scenario) -> bool:
@@ -46,6 +46,14 @@ def _foreign_frames(scenario: Scenario) -> list[str]:
                 f"in {wanted}. If those differ, load the arm with that base."
             )
     return notes
+
+
+def _paths_cut_short(scenario: Scenario) -> list[str]:
+    return [
+        f"Task {k} is switched off {left:.3g} s before its path ends, so the rest was not tried."
+        for k, track in enumerate(scenario._tracks, 1)
+        if (left := track.on + track.path.duration - track.off) > scenario.dt
+    ]
 
 
 def _loads_out_of_step(scenario: Scenario) -> list[str]:

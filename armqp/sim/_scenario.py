@@ -191,9 +191,7 @@ class Scenario:
                 origin_of(table, arm, self._start), own_target(table, arm, self._start)
         with source.blame("path"):
             self._tracks = tracks = make_tracks(file, arm, self._start, paths, source)
-            ticks = (
-                max(track.on + track.path.duration + track.table.hold for track in tracks) / file.dt
-            )
+            ticks = max(track.end(track.path) for track in tracks) / file.dt
             if not ticks <= MAX_TICKS:
                 raise InputError(
                     f"the run is too long: {ticks:.3g} ticks, and the limit is {MAX_TICKS:,}"

@@ -1,4 +1,4 @@
-"""A scenario's [[controller.task]] tables: their kinds, and the targets that they name themselves."""
+"""A scenario's [[controller.task]] tables: their kinds, and the targets that they name."""
 
 from typing import Any, NamedTuple
 

@@ -68,6 +68,11 @@ class Track(NamedTuple):
             return "the joints" if isinstance(self.task, JointTask) else "the rows"
         return str(self.task.tip) if self.is_frame else f"the gaze of {self.task.tip}"
 
+    def end(self, path: Path) -> float:
+        """The time that a run needs for this task, on that timing of its path."""
+        ended = self.on + path.duration + self.table.hold
+        return max(ended, self.off) if self.off < math.inf else ended
+
     def is_on(self, times: Array) -> Any:
         # The approach counts as time 0. A time on a tick is reached there, however it was rounded.
         times = times.clip(0) + 1e-9
@@ -93,6 +98,7 @@ def make_tracks(
     for i, own in enumerate(tables):
         try:
             tracks.append(_track(file, own, arm, start, given.get(i), source, tracks))
+            _require_own_place(tracks[-1], own)
         except InputError as error:
             raise type(error)(f"task {i + 1}: {error}") if i else error from None
     moved = [track for track in tracks if track.is_frame]
@@ -154,6 +160,17 @@ def _track(
         path = shape_path(table, shape, origin) if shape else _read(table, source, count or 1)
     task = task_from(own, "pose" if path.has_orientation else "position")
     return Track(task, table, shape, path, origin, *rest)
+
+
+def _require_own_place(track: Track, table: TaskTable) -> None:
+    """Where the arm is when a task comes on is not known before the run."""
+    holds = {"goals": table.goal is None and not table.goals, "point": not table.point}
+    from_the_tip = track.shape == "line" or (track.begins_at_the_tip and track.shape != "jog")
+    if track.on and holds.get(track.shape or "", from_the_tip):
+        raise InputError(
+            "a task that is switched on later cannot begin from where the arm then is. Give it a "
+            "goal, a point, targets, waypoints, or a shape with a center"
+        )
 
 
 def _still(duration: float) -> PathTable:

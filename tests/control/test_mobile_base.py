@@ -57,7 +57,7 @@ def test_the_rows_are_finite_differences_along_what_the_base_can_do(kind):
     [
         # The first few end at a limit of the wrist if the tool takes its shortest turn.
         ("upright", [19, 39, 43, 57, 91, 113, 212, 453]),
-        ("any-pose", [0, 3, 13, 48, 195, 198, 219, 263]),
+        ("any-pose", [0, 3, 13, 48, 195, 219, 263]),
         ("far-near", [0, 1, 2, 3, 12, 19]),
         ("line", [0, 1, 2, 7, 27, 37, 44]),
         ("parking", [0, 1, 2, 3, 71]),
@@ -172,6 +172,53 @@ def test_the_base_keeps_up_with_a_path_and_objectives_leave_it_alone():
     assert q[0] > 2.5
 
 
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("name", ["panda", "xarm7", "ur5"])
+def test_on_a_long_way_the_hand_stays_ahead_of_the_base(name, kind):
+    arm, bent = robot(name)
+    rover = arm.with_mobile_base(kind).with_limits(qdd_max=[0.5, 0.5, 1] + [5] * arm.n)
+    start = np.r_[0, 0, 0, bent]
+    q, _ = run(armqp.Controller(rover, 0.01), start, target := moved(rover.fk(start), 10), 30)
+    ahead = [rover.fk(one)[0, 3] - one[0] for one in q[::20]]
+    assert min(ahead) > 0.5 * ahead[0]
+    assert_allclose(rover.fk(q[-1]), target, atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_jog_out_of_reach_upward_does_not_drive_the_base_away(kind):
+    rover = PANDA.with_mobile_base(kind).with_limits(**RATES)
+    controller, q = armqp.Controller(rover, 0.02), rover.home
+    for _ in range(3000):
+        q = q + 0.02 * (qd := controller.step_velocity(q, [0, 0, 0.2, 0, 0, 0]).qd)
+    assert abs(q[:2]).max() < 0.6 and abs(qd[:2]).max() < 0.005
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_base_that_no_task_calls_for_stands_still(kind):
+    rover, wall = PANDA.with_mobile_base(kind), armqp.Plane([0.6, 0, 0], [-1, 0, 0])
+    stretched = [0, 1, 0, -0.8, 0, 2, 0.8]
+    tasks = [armqp.JointTask(PANDA.joint_names), armqp.LookAt("mobile_base", "x")]
+    controller = armqp.Controller(rover, 0.01, tasks, obstacles=[wall])
+    controller.disable(1)
+    q, _ = run(controller, rover.home, [stretched, None], 3)
+    assert not q[:, :3].any()
+    assert controller.step(q[-1], [stretched, None]).status == "obstacle"
+    controller.set_tasks(tasks[1])
+    q, _ = run(controller, rover.home, [-3, 1, 1], 6)
+    assert not q[:, :2].any()
+    assert q[-1, 2] == pytest.approx(np.arctan2(1, -3))
+    assert controller.step(q[-1], [-3, 1, 1]).status == "singular"
+
+
+def test_two_hands_drive_straight_ahead():
+    duo = armqp.load_arm("duo").with_mobile_base()
+    controller = armqp.Controller(duo, 0.01, [armqp.Task(tip) for tip in duo.tips])
+    targets = [moved(duo.fk(duo.home, tip), 3) for tip in duo.tips]
+    q, _ = run(controller, duo.home, targets, 12)
+    assert controller.step(q[-1], targets).error < 1e-6
+    assert abs(q[:, 1:3]).max() < 0.02
+
+
 @pytest.mark.parametrize(
     ("make", "words"),
     [
@@ -180,6 +227,7 @@ def test_the_base_keeps_up_with_a_path_and_objectives_leave_it_alone():
         (lambda: PANDA.with_mobile_base(max_spin=np.inf), "max_spin"),
         (lambda: PANDA.with_mobile_base(size=[1, 0, 1]), r"size\[1\]"),
         (lambda: PANDA.with_mobile_base(mount=np.zeros((4, 4))), "mount"),
+        (lambda: armqp.Controller(PANDA.with_mobile_base()).step(PANDA.home, np.eye(4)), "yaw"),
         (lambda: PANDA.with_mobile_base().with_mobile_base(), "already"),
         (lambda: PANDA.with_mobile_base().with_limits(q_max=3), "range of base_x"),
         (lambda: armqp.Controller(PANDA.with_mobile_base(), task=armqp.JointTask([0])), "both"),

@@ -88,7 +88,7 @@ def test_a_share_of_each_sweep(name, seeds):
 
 
 def test_a_goal_past_a_limit_or_a_lock_holds_no_other_joint_back():
-    goal = RATED.home + [5, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3]
+    goal = RATED.home + np.r_[5, [0.3] * 6]
     for locked, first, status in (([], RATED.q_max[0], "position_limit"), ([0], 0, "locked_joint")):
         controller = armqp.Controller(RATED, 0.004, armqp.JointTask(), locked=locked)
         q, qd = run(controller, RATED.home, goal, 5)
@@ -106,7 +106,7 @@ def test_an_endless_joint_takes_the_short_way():
 
 @pytest.mark.parametrize("slow_down", [False, True])
 def test_joints_keep_clear_of_an_obstacle_on_their_line(slow_down):
-    goal = RATED.home + [1.5, 0, 0, 0, 0, 0, 0]
+    goal = RATED.home + 1.5 * np.eye(7)[0]
     ball = armqp.Sphere(RATED.fk((RATED.home + goal) / 2)[:3, 3] + [0.03, 0, 0], 0.05)
     options = {"obstacles": [ball], "link_radius": 0.03, "slow_down": slow_down}
     controller = armqp.Controller(RATED, 0.004, armqp.JointTask(), **options)

@@ -88,6 +88,28 @@ def test_a_rover_drives_up_to_a_far_path_on_lagging_wheels_without_slip(drive):
     assert "mobile_base" in run.plot(show=False)
 
 
+def test_a_position_drive_on_lagging_wheels_keeps_to_a_long_line():
+    lagging = {"controller": {"drive": "position", "servo_lag": 0.05}, "plant": {"lag": 0.05}}
+    path = {"shape": "line", "offset": [2, 1, 0], "duration": 20.0}
+    arm = {"model": "panda", "mobile_base": "differential", "qdd_max": 3}
+    run = armqp.simulate(scenario(TIP, path=path, arm=arm, **lagging), advise=False)
+    assert run.summary["max_position_error"] < 2e-3
+
+
+def test_a_run_lasts_until_the_last_switch_and_says_what_that_cut_short():
+    run = armqp.simulate(scenario(TIP | {"off": 1.0}, {"goal": "home", "on": 1.0, "off": 5.0}))
+    assert run.t[-1] == pytest.approx(5)
+    assert "Task 1 is switched off 2 s before its path ends" in run.summary["verdict"]["text"]
+
+
+@pytest.mark.parametrize(
+    "late", [TIP, TIP | {"path": CIRCLE}, {"joints": [0]}, {"tip": "tool", "axis": "z"}]
+)
+def test_a_late_task_cannot_begin_from_where_the_arm_was_at_the_start(late):
+    with pytest.raises(armqp.InputError, match=r"task 2: .*switched on later"):
+        scenario(TIP | {"off": 3.0}, late | {"on": 3.0})
+
+
 BALL = armqp.Sphere([0.36, 0.33, 0.42], 0.06)
 TURN = {"joints": [0], "goal": 1.5}
 
@@ -98,12 +120,40 @@ TURN = {"joints": [0], "goal": 1.5}
         ([TURN], {"path": {"duration": 0.5}}, "too_fast", True),
         ([TURN | {"goal": 3.5}], {"path": {"duration": 3.0}}, "joint_limit", False),
         ([TURN], {"path": {"duration": 3.0}, "controller": {"locked": [0]}}, "locked_joint", True),
-        ([{"goal": [1.5, -0.3, 0, -2.2, 0, 2, 0.8]}], {"path": {"duration": 3.0}, "obstacles": [BALL], "controller": {"slow_down": True}}, "obstacle", False),
-        ([{"tip": "tool", "axes": "pose"}, {"tip": "tool", "point": [2, 0, 0], "priority": 2}], {}, "other_task", False),
+        (
+            [{"goal": [1.5, -0.3, 0, -2.2, 0, 2, 0.8]}],
+            {"path": {"duration": 3.0}, "obstacles": [BALL], "controller": {"slow_down": True}},
+            "obstacle",
+            False,
+        ),
+        (
+            [{"tip": "tool", "axes": "pose"}, {"tip": "tool", "point": [2, 0, 0], "priority": 2}],
+            {},
+            "other_task",
+            False,
+        ),
+        ([TURN], {"path": {"duration": 3.0}, "plant": {"lag": 0.5}}, "servos", True),
+        (
+            [{"tip": "mobile_base", "axes": "x y rz"}],
+            {
+                "arm": {"model": "panda", "mobile_base": "differential"},
+                "path": {"shape": "targets", "points": [[0, 1, 0]]},
+            },
+            "parked",
+            False,
+        ),
         ([TIP | {"off": 3.0}, TURN | {"on": 3.0, "off": 3.5}], {}, "too_fast", True),
-        ([TURN | {"off": 2.0}, TIP | {"on": 2.0, "path": {"shape": "targets", "points": [[2, 0, 0]]}}], {"path": {"duration": 2.0}}, "out_of_reach", False),
+        (
+            [
+                TURN | {"off": 2.0},
+                TIP | {"on": 2.0, "path": {"shape": "targets", "points": [[2, 0, 0]]}},
+            ],
+            {"path": {"duration": 2.0}},
+            "out_of_reach",
+            False,
+        ),
     ],
-)  # fmt: skip
+)
 def test_the_verdict_names_the_cause_and_its_advice_cures(tasks, more, cause, cured):
     given = scenario(*tasks, **more)
     verdict = armqp.simulate(given).summary["verdict"]

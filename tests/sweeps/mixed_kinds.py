@@ -77,7 +77,7 @@ class Changes:
 
 
 def over_the_rates(mix, qd, commands):
-    """By what share the commands pass a limit on velocity, acceleration or jerk, or a base's cap."""
+    """By what share the commands pass a limit on speed, acceleration or jerk, or a base's cap."""
     arm, lengths, shares = mix.arm, mix.joints.lengths[:, None], []
     if caps := getattr(mix, "base_caps", None):
         shares += [np.hypot(*qd[:, :2].T).max() / caps[0], abs(qd[:, 2]).max() / caps[1]]
@@ -173,15 +173,13 @@ def below_a_tracked_line(seed):
         mix.put_on_wheels()
     arm, first = mix.arm, Chore(mix, "frame", 1, 0)
     move, seconds = 0.08 * unit(rng, mix.flat), rng.uniform(2, 3)
-    *_, commands = Joints().drive(
-        alone := mix.controller([first.task]),
-        mix.q,
-        seconds,
-        lambda t, q, _, line=Line(arm, mix.q, move, seconds, mix.dt): alone.step(  # noqa: B008
-            q, *line.at(t), **mix.rows
-        ),
-        rng,
-    )
+    alone, rehearsed = mix.controller([first.task]), Line(arm, mix.q, move, seconds, mix.dt)
+
+    def rehearse(t, q, _):
+        return alone.step(q, *rehearsed.at(t), **mix.rows)
+
+    # The move counts as easy if the tip can make it alone, to a third of the bound.
+    *_, commands = Joints().drive(alone, mix.q, seconds, rehearse, rng)
     if max(command.position_error for command in commands) > 3e-4:
         return mix, {}
     lower = [one for one in some_chores(mix, 1, 2) if one.kind != "frame"]

@@ -38,7 +38,7 @@ def over_the_limits(arm, q, qd, dt):
 
 
 def run_until(controller, q, targets, seconds, done, **rows):
-    """On ideal joints: the positions and the velocities, until `done(command)` has held for 0.3 s."""
+    """On ideal joints: positions and velocities, until `done(command)` has held for 0.3 s."""
     positions, velocities, held = [], [], 0
     for _ in range(round(seconds / controller.dt)):
         command = controller.step(q, targets(q) if callable(targets) else targets, **rows)

@@ -38,18 +38,21 @@ class Journey:
         outer += k.SMALL_MOVE / 2 * self.far * (1 - self.in_earnest)
         self.distance = radius - np.clip(radius, near, outer)
         urge = np.clip(self.distance / (k.LEAST_LEVER * self.length), 0, 1)
-        self.turn = urge * np.arctan2(place[1], place[0]) * joints.free[2]
+        self.turn = urge * np.arctan2(away[1], place[0]) * joints.free[2]
         self.toward = base[:2, :2] @ away[:2] / radius
         if joints.differential:
             # It turns toward what lies behind it, and does not back up to it.
             ahead = away[0] / radius
             self.toward = np.array([max(ahead, 0) if self.distance > 0 else ahead, 0])
-        driving = min(abs(self.distance), norm(error)) / joints.rated[0]
-        self.time = driving + min(abs(self.turn), swing) / joints.rated[2]
-        self.time *= k.PATIENCE * np.clip(swing / k.SMALL_MOVE - 1, 0, 1)
+        # The tip comes a little after the base, but on a long way must not be left behind it.
+        drive = min(abs(self.distance), norm(error))
+        self.time = (drive + (k.PATIENCE - 1) * min(drive, self.far)) / joints.rated[0]
+        self.time += k.PATIENCE * min(abs(self.turn), swing) / joints.rated[2]
+        self.time *= np.clip(swing / k.SMALL_MOVE - 1, 0, 1)
+        self.twist = norm(self._linear(task.twist)[:2])
         # Far from the target the base is lighter, and helps more.
         need = ((swing + task.angle / (np.pi / 2)) / k.SMALL_MOVE) ** 2
-        need += urge * min(norm(self._linear(task.twist)) / joints.rated[0] / k.LEAST_LEVER, 1)
+        need += urge * min(self.twist / joints.rated[0] / k.LEAST_LEVER, 1)
         self.lightness = 1 + (k.EAGER - 1) * min(need**2, 1)
         if oriented and swing >= k.FLAT:
             task.error[-3:] = self._way_round(min(swing, 1))
@@ -73,14 +76,32 @@ class Journey:
         keeps_on = 2 * (np.pi - norm(rest)) < k.COMMITMENT * (norm(one) - norm(other))
         return np.asarray(of_base + (other if keeps_on else one))
 
-    def guide(self, demand: Array) -> Array:
+    def guide(self, demand: Array, stalled: float) -> Array:
         """The joint velocities to aim at. They are none unless the demand moves the tip."""
         joints, asked = self.task.joints, norm(self._linear(demand))
-        twist = norm(self._linear(self.task.twist))
-        pace = k.CATCHING_UP * min(twist + self.in_earnest * asked, asked)
+        self.demand = demand
+        pace = k.CATCHING_UP * min(self.twist + self.in_earnest * asked, asked)
         own = [0, 2]
         rates = k.BRAKING * joints.A[own], k.BRAKING * joints.J[own]
         speeds = braking_speed(np.array([self.distance, self.turn]), joints.T, *rates)
         most = np.minimum([pace, pace / self.far], joints.top[own])
         speed, spin = np.clip(speeds, -most, most)
+        spin += stalled * self._lining_up(demand)
         return np.concatenate([speed * self.toward, [spin], np.zeros(len(joints.q) - 3)])
+
+    def _lining_up(self, demand: Array) -> float:
+        """A differential base cannot give way to a pull from its side, so it turns toward that."""
+        joints = self.task.joints
+        ahead, aside = pull = self._linear(demand)[:2] @ joints.heading
+        way = np.arctan2(-aside if ahead < 0 else aside, abs(ahead))
+        spin = braking_speed(way, joints.T, k.BRAKING * joints.A[2], k.BRAKING * joints.J[2])
+        most = min(norm(pull) / self.far, joints.top[2])
+        return float(np.clip(spin, -most, most))
+
+    def stall(self, ideal: Array) -> float:
+        """From 0 to 1: how far that command gives the task nothing, while it is off its target."""
+        task = self.task
+        if not task.joints.differential or norm(self._linear(task.error)) <= k.FLAT * self.length:
+            return 0.0
+        asked, given = (norm(rows * task.per_unit) for rows in (self.demand, task.J @ ideal))
+        return float(max(1 - given / (asked + 1e-300) / k.MINOR_PART, 0))

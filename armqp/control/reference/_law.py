@@ -50,7 +50,7 @@ class Law(Tick):
             if not np.array_equal(waiting, command):
                 command = self._begin(self._lead_box, waiting).best
         self._ideal = command
-        box = joints.tick_box(self._steady)
+        box = self._box
         if joints.gradual:
             command = self._second_pass(box)
         if self._set_point:
@@ -72,6 +72,8 @@ class Law(Tick):
             command[:2] = command[:2] @ [np.cos(yaw), np.sin(yaw)], 0
         rate = (J @ command - self._gave[0]) / self._joints.elapsed
         self._gave = np.array([J @ command, J @ self._ideal, rate])
+        stall = self._journey.stall(self._ideal) if self._journey else 0.0
+        self._stalled += (stall - self._stalled) * joints.elapsed / (joints.T + joints.elapsed)
         self._joints.advance(command, self._ideal)
         self._first_tick, self._knows_rows = False, True
         if self._set_point:

@@ -78,7 +78,7 @@ def approach_time(joints: Joints) -> float:
 
 
 def contact_row(at: Contact, joints: Joints, half_step: Array, scale: Array) -> tuple[Row, Any]:
-    """For a contact found half a step ahead. Also the joint velocity that leads it out of its margin."""
+    """For a contact half a step ahead. Also the joint velocity that leads it out of its margin."""
     g, T = at.closing, approach_time(joints)
     movers, clearance = (g != 0) & joints.free, at.clearance + g @ half_step
     a, jerk = (k.ROW_BRAKING * abs(g[movers]) @ limits[movers] for limits in (joints.A, joints.J))

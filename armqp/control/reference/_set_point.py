@@ -25,11 +25,15 @@ class SetPoint:
         # The set-point's recent travel, down and up, which the servos cannot yet have made.
         self._travel = np.zeros((2, len(q)))
 
-    def put_base_at(self, measured: Array) -> None:
-        """Wheels take velocities, so a mobile base is always where it is measured."""
+    def posture(self, measured: Array) -> Array:
+        """What the law steers. Wheels take velocities, so a mobile base is where it is measured,
+        plus the travel that its lag has yet to make."""
+        dt, of_base = self._joints.dt, np.arange(len(measured)) < self._joints.base_joints
         self.q, self._confirmed = (
-            np.r_[measured, q[len(measured) :]] for q in (self.q, self._confirmed)
+            np.where(of_base, measured, q) for q in (self.q, self._confirmed)
         )
+        share = of_base * (self._time - dt) / (self._time + dt / 2)
+        return np.asarray(self.q + share * (self._travel[1] - self._travel[0]))
 
     def narrowed(self, box: Array, measured: Array) -> Array:
         """The box, for joints that trail."""

@@ -48,6 +48,7 @@ class FrameTask(RowsOfTask):
 
     def __init__(self, arm: Arm, joints: Joints, settings: Array, drive: Drive) -> None:
         super().__init__(arm, joints, settings)
+        self.in_world = min(settings[0], settings[17]) < 0
         self.pointing = drive.axes.pointing
         self.drive = drive._replace(axes=drive.axes._replace(pointing=False))
         self.axes = np.flatnonzero(settings[-10:-4])

@@ -13,7 +13,7 @@ from armqp.control.reference import _constants as k
 from armqp.control.reference import _limits as limits
 from armqp.control.reference._guide import Journey
 from armqp.control.reference._joints import Joints, braking_speed, usage
-from armqp.control.reference._kinds import JointRows, task_of
+from armqp.control.reference._kinds import CallerRows, GazeRows, JointRows, task_of
 from armqp.control.reference._limits import Cap, Contact, Row
 from armqp.control.reference._set_point import SetPoint
 from armqp.control.reference._tasks import FrameTask, RowsOfTask
@@ -50,7 +50,7 @@ class Tick:
         self._tasks: list[RowsOfTask] = []
         self._slight = max(1e-7 / settings["limit_time"], 10 * setup["options"]["tol"])
         self._start, self._first_tick = np.zeros(arm.n), True
-        self._clock = self._restraint = 0.0
+        self._clock = self._restraint = self._stalled = 0.0
         self._set_point: SetPoint | None = None
         # What the last command gave the task rows, what the last ideal did, and the first's rate.
         self._gave, self._knows_rows = np.zeros((3, 0)), False
@@ -83,9 +83,8 @@ class Tick:
         )
         if self._first_tick and self._settings["position_drive"]:
             self._set_point = SetPoint(joints, measured, self._settings["servo_lag"])
-        if self._set_point:
-            self._set_point.put_base_at(measured[: joints.base_joints])
-        joints.q, joints.measured = self._set_point.q if self._set_point else measured, measured
+        joints.q = self._set_point.posture(measured) if self._set_point else measured
+        joints.measured = measured
         self._follow_changes()
         joints.elapsed, joints.uneven = elapsed or joints.dt, joints.uneven or elapsed is not None
         self._clock += 0 if self._first_tick else joints.elapsed
@@ -164,14 +163,27 @@ class Tick:
         if not self._knows_rows:
             self._gave = np.array([self._rows() @ joints.qd] * 3)
 
+    def _named(self) -> set[int]:
+        """The joints of a mobile base that a joint task drives."""
+        tasks = [task for task in self._tasks if isinstance(task, JointRows)]
+        named = {j for task in tasks for j in task.own if j < self._joints.base_joints}
+        return named | ({2} if 0 in named and self._joints.differential else set())
+
+    def _hold_idle_base(self) -> None:
+        """A base that no task calls for stands still. A gaze calls only for its turn."""
+        box, used = self._steady, self._named()
+        for task in self._tasks:
+            used |= {2} if isinstance(task, GazeRows) else set()
+            in_world = isinstance(task, FrameTask) and task.in_world
+            used |= {0, 1, 2} if in_world or isinstance(task, CallerRows) else set()
+        for j in set(range(self._joints.base_joints)) - used:
+            box[:, j] = np.clip(0, *box[:, j])
+
     def _lighten_base(self) -> None:
         """Its weight is to leave small moves to the arm. A joint that a task names needs none."""
         W = self._metric.copy()
         W[:3] /= self._journey.lightness if self._journey else 1
-        named = {
-            j for task in self._tasks if isinstance(task, JointRows) for j in task.own if j < 3
-        }
-        for j in named | ({2} if 0 in named and self._joints.differential else set()):
+        for j in self._named():
             W[j] = self._lightest / self._joints.unit[j] ** 2
         self._weigh(W)
 
@@ -184,13 +196,13 @@ class Tick:
             gain *= np.sqrt(2 * excess - 1) / excess
         gain /= np.cbrt(max(1 - k.FLAT + cube * gain**3, 1))
         if journey and journey.task is task:
-            gain /= 1 + gain * journey.time
+            gain /= max(gain * journey.time, 1)
         b = task.twist + gain * task.error
         shares = self._shares_under_caps(task, b)
         level.cut = max(level.cut, 1 - shares.min())
         b = b * (shares.min() if settings["slow_down"] else shares)
         if journey and journey.task is task:
-            self._guide = journey.guide(b)
+            self._guide = journey.guide(b, self._stalled)
         # The slow-down mode does not wait for what too few joints can never give.
         if settings["slow_down"] and task.rank < len(b) and level is self._levels[0]:
             b = task.J @ self._inverse(task.J, k.LEAST_SQUARES / (self._heaviest * task.weight)) @ b
@@ -270,6 +282,9 @@ class Tick:
     def _look_at_limits(self, measured: Array, G: Array | None, h: Array | None) -> None:
         joints = self._joints
         self._steady = self._capped(joints.steady_box())
+        self._box = joints.tick_box(self._steady)
+        self._hold_idle_base()
+        self._box = self._box if joints.gradual else self._steady
         if self._set_point:
             self._lead_box = self._capped(self._set_point.narrowed(self._steady, measured))
         self._contact_rows = []

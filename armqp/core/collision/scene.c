@@ -87,7 +87,8 @@ static void measure_roundings(pair *two) {
     two->by_solids = two->one->is_bound || (o ? o->kind == ARMQP_CYLINDER : two->other->is_bound);
     bool plane = o && o->kind == ARMQP_PLANE, floor = plane && o->pose.z[2] > 1 - 1e-12;
     for (int end = 0; end < 2; end++)
-        two->skips[end] = two->one->bolted[end] == LEVEL_END ? floor : two->one->bolted[end] && plane;
+        two->skips[end] =
+            two->one->bolted[end] == LEVEL_END ? floor : two->one->bolted[end] && plane;
     /* A mobile base stands on the floor, so the two count as far apart. */
     if (two->skips[0] && two->skips[1]) two->radii = two->skins = -LARGEST_LENGTH;
 }

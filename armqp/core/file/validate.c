@@ -89,8 +89,8 @@ static bool tasks_are_valid(const armqp_task *tasks, int count, int bodies) {
     return true;
 }
 
-static bool details_are_valid(const armqp_task_details *d, const armqp_task *t, const double *joints,
-                              const contents *file) {
+static bool details_are_valid(const armqp_task_details *d, const armqp_task *t,
+                              const double *joints, const contents *file) {
     int n = file->header->n;
     if (!(is_whole_in(d->kind, ARMQP_FRAME_TASK, ARMQP_ROW_TASK) && is_flag(d->enabled) &&
           all_in(d->shoulder, 3, -LARGEST_LENGTH, LARGEST_LENGTH) && is_in(d->near, 0, d->far) &&
@@ -100,7 +100,8 @@ static bool details_are_valid(const armqp_task_details *d, const armqp_task *t, 
     for (int axis = 0; d->kind == ARMQP_GAZE_TASK && axis < 6; axis++)
         if ((t->weights[axis] != 0) != (axis == 3 || axis == 4)) return false;
     if (d->kind == ARMQP_GAZE_TASK) return true;
-    if (!(t->weights[0] > 0 && is_whole_in(d->rows, 1, d->kind == ARMQP_ROW_TASK ? MOST_JOINTS : n)))
+    if (!(t->weights[0] > 0 &&
+          is_whole_in(d->rows, 1, d->kind == ARMQP_ROW_TASK ? MOST_JOINTS : n)))
         return false;
     for (int k = 0; d->kind == ARMQP_JOINT_TASK && k < d->rows; k++)
         if (!is_whole_in(joints[k], 0, n - 1)) return false;
@@ -113,7 +114,8 @@ static bool base_is_valid(const contents *file) {
     for (int i = 0; i < file->header->joints; i++) {
         const armqp_joint *j = file->joints + i;
         bool own = j->variable == i && j->parent == i - 1 && j->prismatic == (i < BASE_YAW);
-        if (i < BASE_JOINTS ? !own : j->variable < BASE_JOINTS || j->parent < BASE_YAW) return false;
+        if (i < BASE_JOINTS ? !own : j->variable < BASE_JOINTS || j->parent < BASE_YAW)
+            return false;
     }
     return true;
 }
@@ -124,7 +126,8 @@ static bool additions_are_valid(const contents *file) {
     for (int i = 0; i < s->task_count; i++) {
         if (!details_are_valid(s->details + i, s->tasks + i, s->task_joints + i * n, file))
             return false;
-        bool counted = s->details[i].kind == ARMQP_JOINT_TASK || s->details[i].kind == ARMQP_ROW_TASK;
+        bool counted =
+            s->details[i].kind == ARMQP_JOINT_TASK || s->details[i].kind == ARMQP_ROW_TASK;
         rows += counted ? (int)s->details[i].rows : 0;
     }
     for (const armqp_tip *one = s->tips; one < s->tips + s->tip_count; one++)
@@ -141,7 +144,8 @@ static bool attractor_is_valid(const double *one, int n) {
 
 static bool capsule_is_valid(const armqp_capsule *one, const contents *file, int clusters) {
     for (int i = 0; i < 2; i++)
-        if (!(is_whole_in(one->body[i], -1, file->header->joints - 1) && is_whole_in(one->bolted[i], 0, LEVEL_END) &&
+        if (!(is_whole_in(one->body[i], -1, file->header->joints - 1) &&
+              is_whole_in(one->bolted[i], 0, LEVEL_END) &&
               all_in(one->end[i], 3, -LARGEST_LENGTH, LARGEST_LENGTH)))
             return false;
     bool rigid = one->body[0] == one->body[1];

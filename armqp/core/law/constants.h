@@ -37,14 +37,14 @@
 #define BLIND 0.02        /* a point this near to a gaze's link has no steady direction */
 
 /* Mobile bases. */
-#define CATCHING_UP 2.0 /* how much faster than the tip it may go, to get the target within reach */
-#define SMALL_MOVE 0.3 /* the share of its easy reach that an arm moves alone */
-#define EAGER 10.0 /* how much lighter it is for a larger move */
-#define PATIENCE 1.5 /* how much longer than its journey the tip takes */
-#define COMMITMENT 0.3 /* what the turn still to go counts for, in choosing the way round */
-#define UNWINDING 2.5 /* the most that a wrist's unwinding counts; half a turn has no direction */
-#define PARKED 0.01  /* an offset to the side that a differential base does not turn round for */
-#define STEERING 3.0 /* how much faster it closes its bearing than its distance */
+#define CATCHING_UP 2.0 /* how much faster than the tip it may go, to bring the target near */
+#define SMALL_MOVE 0.3  /* the share of its easy reach that an arm moves alone */
+#define EAGER 10.0      /* how much lighter it is for a larger move */
+#define PATIENCE 1.5    /* how much longer than its journey the tip takes */
+#define COMMITMENT 0.3  /* what the turn still to go counts for, in choosing the way round */
+#define UNWINDING 2.5   /* the most that a wrist's unwinding counts; half a turn has no direction */
+#define PARKED 0.01     /* an offset to the side that a differential base does not turn round for */
+#define STEERING 3.0    /* how much faster it closes its bearing than its distance */
 
 /* Folds: the edges of reach. */
 #define STANDOFF 0.08 /* keeps leverage for the way back; it costs reach as its square */

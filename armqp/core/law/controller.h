@@ -40,6 +40,7 @@ typedef struct {
     int active, level_count, task_rows;
     const task **tasks;
     const frame_task *leader; /* the one that leads a mobile base, or NULL */
+    bool idle[BASE_JOINTS];   /* those of its joints that no task calls for. They stand still */
     bool named[BASE_JOINTS];  /* those of its joints that a joint task drives */
     bool placed;              /* something needs the bodies' poses */
     level *levels;
@@ -55,6 +56,7 @@ typedef struct {
         int64_t tick;
         double obstacle_time, lag;
         double restraint; /* the share of the objectives that has lately been held back */
+        double stalled; /* how far the task that leads a differential base has lately got nothing */
         bool started, has_position, has_delivered, uneven, has_set_point;
         bool knows_rows; /* `delivered` is of the tasks that are now on */
         /* A mobile base's yaw as the last command began. Until that is known, the motion that a
@@ -82,7 +84,7 @@ typedef struct {
 typedef struct {
     const armqp_input *input;
     double *steady_lb, *steady_ub, *lb, *ub, *half_step, *halfway, *ideal;
-    double *guide; /* the velocity that a mobile base should have, and zero for the arm */
+    double *guide;      /* the velocity that a mobile base should have, and zero for the arm */
     armqp_input turned; /* the input in the axes of a differential base */
     double *turned_numbers;
     task_rows rows;
@@ -93,7 +95,8 @@ typedef struct {
     cost cost;
     bool cost_is_own; /* cost.W is the set-up's, not one passed for a tick */
     double lightness; /* by which the base's weight in it is divided; 0 if that is yet to be done */
-    double felt[BASE_JOINTS]; /* how much of the arm's springs the base feels, by its whole weight */
+    double
+        felt[BASE_JOINTS]; /* how much of the arm's springs the base feels, by its whole weight */
     weighting given_W;
     contacts contacts;
     swept_space swept;
@@ -209,7 +212,7 @@ armqp_tick_status command_status(controller *c);
 double delivered_share(const controller *c);
 
 /* Where the law takes the joints to be. A position drive's set-point starts at the first reading.
- * Wheels take velocities, so a mobile base is always where it is measured. */
+ * Wheels take velocities, so a mobile base's starts anew at every reading. */
 INLINE const double *commanded_posture(controller *c, const double *measured) {
     if (!c->setup.position_drive) return measured;
     if (!c->state.clocks->has_set_point) set_point_start(&c->state.set_point, measured, c->setup.n);
@@ -218,16 +221,23 @@ INLINE const double *commanded_posture(controller *c, const double *measured) {
     return c->state.set_point.q;
 }
 
-/* steering.c: a mobile base's yaw as a command begins, or NaN if unmeasured, and halfway through the
- * last command. */
+/* steering.c: a mobile base's yaw as a command begins, or NaN if unmeasured, and halfway through
+ * the last command. */
 void note_yaw(controller *c, double yaw, double elapsed);
 double middle_yaw(const controller *c);
-/* For a differential base: the caller's numbers in its axes, and the last command in the world's. */
+/* For a differential base: the caller's numbers in its axes, and the last command in the world's.
+ */
 const armqp_input *in_base_axes(controller *c, const armqp_input *in);
 const double *weighting_in_base_axes(controller *c, const double *W);
 void world_velocity(const controller *c, double *qd);
 /* After a reset, which gives the motion in the world's axes but may not tell the yaw. */
 void await_yaw(controller *c);
+
+/* wheels.c: divides a mobile base's weight; holds its joints that no task calls for; and notes how
+ * far the ideal command has left its task stuck. */
+void lighten_base(controller *c, double lightness);
+void hold_idle_base(controller *c);
+void record_stall(controller *c);
 
 /* task_list.c: the tasks, and the rows of those that are on. */
 void lay_out_tasks(controller *c, arena *a, const armqp_setup *given);

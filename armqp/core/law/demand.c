@@ -45,19 +45,6 @@ static void find_lost(controller *c, const task *t) {
         w->lost[t->first_row + k] = b[k] - dot(J + k * stride, x, stride);
 }
 
-/* A base's weight is to leave small moves to the arm. A joint that a task names has no use for it. */
-INLINE void lighten_base(controller *c, double lightness) {
-    controller_scratch *w = &c->scratch;
-    if (lightness == w->lightness) return;
-    double W[c->setup.n], least = INFINITY;
-    copy(W, c->setup.W, c->setup.n);
-    for (int j = 0; j < c->setup.n; j++) least = smaller(W[j] * pow(c->motion.unit[j], 2), least);
-    for (int j = 0; j < BASE_JOINTS; j++)
-        W[j] = c->setup.named[j] ? least * pow(c->motion.per_unit[j], 2) : W[j] / lightness;
-    set_weighting(&w->cost, &c->motion, W, false, c->setup.peak);
-    w->lightness = lightness;
-}
-
 HOT void look_at_tasks(controller *c) {
     const motion *m = &c->motion;
     const controller_setup *setup = &c->setup;
@@ -79,7 +66,7 @@ HOT void look_at_tasks(controller *c) {
         for (; i < setup->active && setup->tasks[i]->level == index; i++) {
             const task *t = setup->tasks[i];
             double gain = braking_gain(gains[i], times);
-            if (t == (const task *)leader) gain /= 1 + gain * trip.time;
+            if (t == (const task *)leader) gain /= larger(gain * trip.time, 1);
             if (t->errors->unmet) w->causes[index].of_demand = t->errors->unmet;
             for (int k = t->first_row; k < t->first_row + t->rows; k += 4)
                 AT(w->demand + k) = AT(w->rows.twist + k) + gain * AT(w->rows.error + k);
@@ -96,6 +83,9 @@ HOT void look_at_tasks(controller *c) {
         if (setup->tasks[i]->rank < setup->tasks[i]->rows) find_lost(c, setup->tasks[i]);
     if (setup->base) AT(w->guide) = (lanes){0};
     if (leader) guide_base(leader, &trip, m, w->demand, w->guide);
+    double stalled = c->state.clocks->stalled;
+    if (leader && stalled > 0)
+        w->guide[BASE_YAW] += stalled * line_up(leader, &trip, &w->rows, w->demand);
 }
 
 /* Returns the least sigma. */

@@ -23,8 +23,7 @@ INLINE void add_folds(controller *c, const double *qd) {
         int number = folds->names[i] >> STATUS_BITS;
         double near =
             2 * larger(row_times(folds, i, qd), 0) + STANDOFF / c->setup.settings.limit_time;
-        if (folds->h[i] > near ||
-            LEVEL_PLACES + c->setup.all[number / FOLDS].task.level > w->open)
+        if (folds->h[i] > near || LEVEL_PLACES + c->setup.all[number / FOLDS].task.level > w->open)
             continue;
         copy(next_row(rows), folds->G + i * folds->stride, folds->stride);
         keep_row(rows, ARMQP_TICK_SINGULAR, number, folds->h[i],

@@ -36,8 +36,9 @@ static void lay_out_scratch(controller *c, arena *a, int variables, int extra_ro
     controller_scratch *w = &c->scratch;
     int stride = padded(variables), folds = FOLDS * s->task_count;
     take_each(a, stride,
-              (double **[]){&w->steady_lb, &w->steady_ub, &w->lb, &w->ub, &w->half_step, &w->halfway, &w->guide, &w->ideal,
-                            &w->cost.linear, &w->cost.metric, &w->cost.scale, NULL});
+              (double **[]){&w->steady_lb, &w->steady_ub, &w->lb, &w->ub, &w->half_step,
+                            &w->halfway, &w->guide, &w->ideal, &w->cost.linear, &w->cost.metric,
+                            &w->cost.scale, NULL});
     take_each(a, s->most_rows + 4,
               (double **[]){&w->demand, &w->lost, &w->rows.error, &w->rows.twist, NULL});
     w->turned_numbers = TAKE(a, double, c->motion.steered * s->n * (s->n + extra_rows + 2));
@@ -129,8 +130,9 @@ armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup) {
         w->ub[j] = w->steady_ub[j] = INFINITY;
     }
     w->rows = (task_rows){
-        m,         c->model,      NULL,          &w->contacts.now.at, &w->contacts.midpoint.at,
-        levels->J, w->rows.error, w->rows.twist, w->rows.curvature, w->steady_lb, w->steady_ub};
+        m,           c->model,      NULL,          &w->contacts.now.at, &w->contacts.midpoint.at,
+        levels->J,   w->rows.error, w->rows.twist, w->rows.curvature,   w->steady_lb,
+        w->steady_ub};
     w->tips = (tips){m,
                      c->model,
                      &w->contacts.midpoint.at,
@@ -188,4 +190,3 @@ char *armqp_controller_memory(armqp_controller *c, size_t *ends) {
     for (int i = 0; i < 3; i++) ends[i] = (size_t)(c->memory[i + 1] - c->memory[0]);
     return c->memory[0];
 }
-

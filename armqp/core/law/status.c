@@ -38,7 +38,7 @@ armqp_tick_status strongest_limit(controller *c, level at) {
     for (int j = 0; j < levels->n; j++) {
         double room = smaller(s->x[j] - s->lb[j], s->ub[j] - s->x[j]) * c->motion.per_unit[j];
         double force = room < levels->slight ? fabs(s->Fx[j]) * c->motion.unit[j] : 0;
-        if (force > strongest) {
+        if (force > strongest && !(j < BASE_JOINTS && c->setup.idle[j])) {
             strongest = force;
             status = joint_limit(c, j, s->Fx[j] < 0 ? 1 : -1);
         }

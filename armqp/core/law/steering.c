@@ -17,7 +17,8 @@ void note_yaw(controller *c, double yaw, double elapsed) {
         yaw = clocks->yaw + c->state.qd[BASE_YAW] * (elapsed > 0 ? elapsed : c->setup.settings.dt);
     if (first && c->motion.steered) {
         double A = c->motion.qdd_max[BASE_X], *qd = clocks->world_qd, *qdd = clocks->world_qdd;
-        c->state.qd[BASE_X] = c->state.ideal[BASE_X] = cos(yaw) * qd[BASE_X] + sin(yaw) * qd[BASE_Y];
+        c->state.qd[BASE_X] = c->state.ideal[BASE_X] =
+            cos(yaw) * qd[BASE_X] + sin(yaw) * qd[BASE_Y];
         c->state.qdd[BASE_X] = clip(cos(yaw) * qdd[BASE_X] + sin(yaw) * qdd[BASE_Y], -A, A);
     }
     /* A stop that cannot tell forward from backward leaves the wheels at rest. */

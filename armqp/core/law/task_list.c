@@ -23,6 +23,17 @@ static void make_task(any_task *t, arena *a, const armqp_setup *given, int index
     }
 }
 
+/* A gaze may turn the base, but is no reason to drive it. Nor is an obstacle or an objective. */
+static void claim_base(controller_setup *s, const task *t) {
+    for (int k = 0; t->joints && k < t->rows; k++)
+        if (t->joints[k] < BASE_JOINTS) s->named[t->joints[k]] = true;
+    s->named[BASE_YAW] |= s->named[BASE_X] && s->base == DIFFERENTIAL_BASE;
+    bool in_world = t->chain && (t->chain->reference_body < 0 || t->chain->body < 0);
+    bool drives = t->info.kind == ARMQP_ROW_TASK || (in_world && t->info.kind == ARMQP_FRAME_TASK);
+    for (int j = 0; j < BASE_JOINTS; j++)
+        s->idle[j] &= !(s->named[j] || drives || (in_world && j == BASE_YAW));
+}
+
 /* A level's lightest row weighs 1, also while the task that it came from is off. */
 static void even_out(controller_setup *s, int first_row) {
     double least = INFINITY;
@@ -35,7 +46,7 @@ static void even_out(controller_setup *s, int first_row) {
 static void order_rows(controller_setup *s) {
     s->active = s->level_count = s->task_rows = 0;
     s->leader = NULL;
-    memset(s->named, 0, sizeof s->named);
+    for (int j = 0; j < BASE_JOINTS; j++) s->named[j] = false, s->idle[j] = s->base;
     s->placed = s->scene.pair_count || s->capped;
     clear(s->weight, s->most_rows);
     clear(s->per_unit, s->most_rows);
@@ -51,9 +62,7 @@ static void order_rows(controller_setup *s) {
             copy(s->per_unit + t->first_row, t->per_unit, t->rows);
             s->task_rows += t->rows;
             s->placed |= t->chain != NULL;
-            for (int k = 0; t->joints && k < t->rows; k++)
-                if (t->joints[k] < BASE_JOINTS) s->named[t->joints[k]] = true;
-            s->named[BASE_YAW] |= s->named[BASE_X] && s->base == DIFFERENTIAL_BASE;
+            if (s->base) claim_base(s, t);
             if (!s->leader && s->zones[i].far > 0) s->leader = &s->all[i].frame;
         }
         if (s->task_rows == first_row) continue;
@@ -94,7 +103,8 @@ void lay_out_tasks(controller *c, arena *a, const armqp_setup *given) {
     s->tool_count = s->tip_count;
     /* The corners of a cap's polyhedron stick out, and a base's cap is never to be passed. */
     if (s->base == PLANAR_BASE)
-        add_tip(s, BASE_Y, (lanes){0}, given->limits[BASE_X].qd_max / (1 + 2 * CAP_LEEWAY), INFINITY);
+        add_tip(s, BASE_Y, (lanes){0}, given->limits[BASE_X].qd_max / (1 + 2 * CAP_LEEWAY),
+                INFINITY);
     s->tasks = TAKE(a, const task *, s->task_count);
     s->levels = TAKE(a, level, s->most_levels);
     s->weight = TAKE(a, double, s->most_rows + 4);

@@ -123,7 +123,8 @@ static void measure_errors(controller *c, const armqp_input *in) {
 /* After a change of tasks, or at the start: what the motion so far gives the rows. */
 static void recall_rows(controller *c) {
     const motion *m = &c->motion;
-    multiply(c->state.delivered, c->scratch.rows.J, c->setup.task_rows, m->stride, m->qd, m->stride);
+    multiply(c->state.delivered, c->scratch.rows.J, c->setup.task_rows, m->stride, m->qd,
+             m->stride);
     c->state.clocks->knows_rows = true;
     c->state.clocks->has_delivered = false;
 }
@@ -196,9 +197,10 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
     levels->report = report;
     levels->tick = ++clocks->tick;
     levels->starved = levels->explained = false;
-    if (setup->base) note_yaw(c, in->q[BASE_YAW], in->elapsed);
     start_clocks(c, in->elapsed);
     copy_padded(m->q, commanded_posture(c, in->q), m->n);
+    if (setup->base && setup->position_drive) lead_base(&c->state.set_point, m);
+    if (setup->base) note_yaw(c, m->q[BASE_YAW], in->elapsed);
     if (setup->wraps) unwrap(c);
     if (!clocks->started && !in->joint_velocity) {
         copy(c->state.start, m->q, m->n);
@@ -222,6 +224,7 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
     }
     if (outside && setup->capped) cap_return(&w->tips, w->steady_lb, w->steady_ub);
     if (m->gradual) fill_tick_box(m, w->steady_lb, w->steady_ub, w->lb, w->ub);
+    if (setup->base && !in->joint_velocity) hold_idle_base(c);
 
     /* The two passes, and the two last resorts. */
     int level_count = in->joint_velocity ? 0 : setup->level_count;
@@ -245,6 +248,7 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
     }
 
     if (m->steered) command[BASE_Y] = 0; /* the solver may leave a speck there */
+    if (m->steered) record_stall(c);
     record_rows(c, command);
     report->status = blocked                      ? ARMQP_TICK_BLOCKED
                      : levels->starved            ? ARMQP_TICK_SOLVER_BUDGET

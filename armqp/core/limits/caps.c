@@ -34,8 +34,7 @@ INLINE lanes column(const tips *all, lanes point, int i, int angular) {
 }
 
 INLINE void tip_velocity(const tips *all, const tip *c, const double *qd, lanes *velocity) {
-    lanes point = placed_point(all->at->bodies + c->body, c->point), linear = {0},
-          angular = {0};
+    lanes point = placed_point(all->at->bodies + c->body, c->point), linear = {0}, angular = {0};
     for (int i = c->body; i >= 0; i = all->model->joints[i].parent) {
         linear += qd[all->model->joints[i].variable] * column(all, point, i, 0);
         angular += qd[all->model->joints[i].variable] * column(all, point, i, 1);

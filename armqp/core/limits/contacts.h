@@ -19,11 +19,11 @@ typedef struct {
 typedef struct {
     const motion *motion;
     survey now, midpoint, later[STOP_SAMPLES]; /* `later` are postures of the stop */
-    const double *halfway, *half_step;         /* the joint positions of `midpoint`; the way there */
-    double *searched;                          /* the joint velocity that the list was begun with */
-    uint8_t *listed;       /* of each pair: a bit for each contact that has its row */
-    allowance *allowances; /* of each pair; these are hints */
-    int count;             /* of the rows so far */
+    const double *halfway, *half_step; /* the joint positions of `midpoint`; the way there */
+    double *searched;                  /* the joint velocity that the list was begun with */
+    uint8_t *listed;                   /* of each pair: a bit for each contact that has its row */
+    allowance *allowances;             /* of each pair; these are hints */
+    int count;                         /* of the rows so far */
 } contacts;
 
 INLINE int contact_room(const scene *s) {

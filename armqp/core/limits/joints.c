@@ -9,9 +9,9 @@ void motion_init(motion *m, arena *a, const armqp_setup *setup, int stride) {
     *m = (motion){.n = model->n, .stride = stride, .steered = setup->base == DIFFERENTIAL_BASE};
     m->base_joints = setup->base ? BASE_JOINTS : 0;
     m->slides = TAKE(a, bool, m->n);
-    double **vectors[] = {
-        &m->unit,        &m->per_unit,     &m->qd_max,   &m->qdd_max,  &m->qddd_max, &m->per_qd_max,
-        &m->per_qdd_max, &m->per_qddd_max, &m->free_min, &m->free_max, &m->q, &m->arm_unit};
+    double **vectors[] = {&m->unit,     &m->per_unit,   &m->qd_max,      &m->qdd_max,
+                          &m->qddd_max, &m->per_qd_max, &m->per_qdd_max, &m->per_qddd_max,
+                          &m->free_min, &m->free_max,   &m->q,           &m->arm_unit};
     for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
         *vectors[i] = TAKE(a, double, stride);
     if (!m->unit) return;

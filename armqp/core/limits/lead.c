@@ -10,6 +10,12 @@ void set_point_start(const set_point *s, const double *q, int n) {
     copy(s->confirmed, q, n);
 }
 
+void lead_base(const set_point *s, const motion *m) {
+    /* The recent travel fades over a tick more than the lag, and holds its last step whole. */
+    double share = m->settings->servo_lag / (servo_time(m) + 0.5 * m->settings->dt);
+    for (int j = 0; j < m->base_joints; j++) m->q[j] += share * (s->risen[j] - s->fallen[j]);
+}
+
 void set_point_advance(const set_point *s, const motion *m, const double *command) {
     double fading = exp(-m->elapsed / servo_time(m));
     for (int j = 0; j < m->n; j++) {

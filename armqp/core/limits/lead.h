@@ -16,6 +16,9 @@ typedef struct {
 typedef enum { FOLLOWING, HELD_UP, OVERRUN } following;
 
 void set_point_start(const set_point *s, const double *q, int n);
+/* Moves a mobile base in m->q on by the travel that its lag has yet to make. The arm's set-points
+ * lead its joints by as much. */
+void lead_base(const set_point *s, const motion *m);
 /* By this tick's command. */
 void set_point_advance(const set_point *s, const motion *m, const double *command);
 

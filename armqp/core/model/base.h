@@ -1,8 +1,8 @@
 /* A mobile base is the first three joints: two slides and a turn about z.
  *
- * The law steers a differential base in its own axes. Its positions are the world's x and y, but its
- * velocities are forward and sideways, and the sideways one moves nothing and stays zero. So it cannot slip, whatever
- * else gives way, and its limits and its stop are those of its wheels. */
+ * The law steers a differential base in its own axes. Its positions are the world's x and y, but
+ * its velocities are forward and sideways, and the sideways one moves nothing and stays zero. So it
+ * cannot slip, whatever else gives way, and its limits and its stop are those of its wheels. */
 #ifndef ARMQP_BASE_H
 #define ARMQP_BASE_H
 

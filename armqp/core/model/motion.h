@@ -11,14 +11,14 @@ typedef struct {
     const armqp_settings *settings;
     const armqp_limits *limits;
     /* These follow from the limits, and are padded. */
-    double *unit; /* 1 rad, or the arm's length for a joint that slides */
+    double *unit;     /* 1 rad, or the arm's length for a joint that slides */
     double *arm_unit; /* the same, but 0 for a locked joint and for a mobile base */
     double *per_unit, *qd_max, *qdd_max, *qddd_max, *per_qd_max, *per_qdd_max, *per_qddd_max;
     double *free_min, *free_max; /* between these, a joint may have its full speed either way */
     bool *slides;
-    int base_joints;             /* 3 with a mobile base */
-    bool steered;                /* the base is a differential one */
-    bool gradual, smooth;        /* some joint has an acceleration or jerk limit; a jerk limit */
+    int base_joints;      /* 3 with a mobile base */
+    bool steered;         /* the base is a differential one */
+    bool gradual, smooth; /* some joint has an acceleration or jerk limit; a jerk limit */
 
     double *q;
     const double *qd, *qdd; /* the last command, and its change per second */

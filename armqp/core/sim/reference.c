@@ -22,7 +22,8 @@ INLINE frame pose_at(track own, double clock) {
     const double *sample = sample_at(own, clock);
     double t = clock - floor(clock), T[12];
     EACH_BLOCK(i, 12) {
-        lanes a = AT(sample + i), b = AT(sample + own.width + i), c = AT(sample + 2 * own.width + i);
+        lanes a = AT(sample + i), b = AT(sample + own.width + i),
+              c = AT(sample + 2 * own.width + i);
         AT(T + i) = a + t * ((b - a) + 0.5 * (t - 1) * (c - 2 * b + a));
     }
     return frame_from(T);

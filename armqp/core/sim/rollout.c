@@ -9,7 +9,8 @@ INLINE void record_task(controller *c, const task *t, const double *q, const dou
     lanes place = t->chain              ? chain_tip(t->chain, at).origin
                   : c->setup.tool_count ? placed_point(at->bodies + tool->body, tool->point)
                                         : (lanes){0};
-    for (int i = 0; i < 3; i++) row[i] = place[i], row[3 + i] = t->chain ? truth[4 * i + 3] : place[i];
+    for (int i = 0; i < 3; i++)
+        row[i] = place[i], row[3 + i] = t->chain ? truth[4 * i + 3] : place[i];
     row[6] = row[7] = 0;
     if (!t->info.enabled) return;
     t->measure(t, &c->motion, q, at, truth);
@@ -46,7 +47,8 @@ INLINE void record_command(controller *c, const armqp_report *report, double *ro
     row[LOG_FACE_SOLVES] = (double)report->face_solves;
     row[LOG_STATUS] = report->status;
     row[LOG_SCALE] = report->scale;
-    if (!c->setup.placed) tree_place(c->model, c->scratch.halfway, &c->scratch.contacts.midpoint.at);
+    if (!c->setup.placed)
+        tree_place(c->model, c->scratch.halfway, &c->scratch.contacts.midpoint.at);
     tool_speeds(&c->scratch.tips, c->state.qd, row + LOG_TOOL_SPEED);
     copy(row + LOG_JOINTS + c->setup.n, c->state.qd, c->setup.n);
     if (c->motion.steered) world_velocity(c, row + LOG_JOINTS + c->setup.n);

@@ -25,7 +25,8 @@ INLINE lanes turn_toward(const motion *m, const frame *link, lanes point) {
 }
 
 /* A point off its plane looks nearer to it from afar, and an arm that cannot tilt would flee. */
-static void flatten(const gaze_task *t, const motion *m, const frame *link, lanes *point, lanes *velocity) {
+static void flatten(const gaze_task *t, const motion *m, const frame *link, lanes *point,
+                    lanes *velocity) {
     for (int k = 0; k < t->frame.chain.length; k++) {
         lanes axis = t->frame.view->spin[k];
         double square = inner(axis, axis);
@@ -64,6 +65,7 @@ HOT static double look(const task *base, const task_rows *in) {
     if (t->flat) {
         flatten(t, m, &link, &point, &velocity);
         angle = length_of(turn = turn_toward(m, &link, point));
+        if (base->errors->orientation > angle + FLAT) base->errors->unmet = ARMQP_TICK_SINGULAR;
     }
 
     lanes way = way_to(m, &view->tip, point + 0.5 * m->settings->dt * velocity);

@@ -34,9 +34,9 @@ INLINE lanes unwinding(const frame_task *t, const motion *m) {
     return turn / larger(length_of(turn) / UNWINDING, 1);
 }
 
-/* The tool's shortest turn may end at a limit of the wrist, since the base turns too. So the turn is
- * taken by way of that and of the wrist's unwinding. Near the target `share` fades, and it is the
- * shortest again. */
+/* The tool's shortest turn may end at a limit of the wrist, since the base turns too. So the turn
+ * is taken by way of that and of the wrist's unwinding. Near the target `share` fades, and it is
+ * the shortest again. */
 INLINE lanes way_round(const frame_task *t, const motion *m, const frame *wanted, double base_turn,
                        double share) {
     lanes of_base = {0, 0, share * base_turn}, of_wrist = share * unwinding(t, m);
@@ -49,8 +49,8 @@ INLINE lanes way_round(const frame_task *t, const motion *m, const frame *wanted
     return of_base + (keeps_on ? other : one);
 }
 
-/* In the base's axes: the point that the arm has to reach. With a whole orientation to meet, that is
- * its last joint. `wanted` is the turn that the tool lacks, or NULL. */
+/* In the base's axes: the point that the arm has to reach. With a whole orientation to meet, that
+ * is its last joint. `wanted` is the turn that the tool lacks, or NULL. */
 INLINE lanes place_to_reach(const frame_task *t, const task_rows *in, const frame *wanted) {
     const frame *bodies = in->midpoint->bodies, *base = bodies + BASE_YAW;
     lanes tip = t->view->tip.origin, place = tip + linear_part(t, in->error);
@@ -81,7 +81,7 @@ HOT void plan_journey(const frame_task *t, const zone *easy, const task_rows *in
     double radius = sqrt(away[0] * away[0] + away[1] * away[1]) + FIRM * m->settings->length;
     trip->distance = radius - clip(radius, easy->near, outer);
     double urge = clip(trip->distance / (LEAST_LEVER * m->settings->length), 0, 1);
-    trip->turn = urge > 0 && m->qd_max[BASE_YAW] > 0 ? urge * atan2(place[1], place[0]) : 0;
+    trip->turn = urge > 0 && m->qd_max[BASE_YAW] > 0 ? urge * atan2(away[1], place[0]) : 0;
     trip->lever = easy->far;
 
     lanes toward = (lanes){away[0], away[1]} / radius;
@@ -90,10 +90,14 @@ HOT void plan_journey(const frame_task *t, const zone *easy, const task_rows *in
     trip->toward[0] = m->steered && trip->distance > 0 ? larger(toward[0], 0) : toward[0];
     trip->toward[1] = m->steered ? 0 : toward[1];
 
-    trip->twist = length_of(linear_part(t, in->twist));
-    trip->time = PATIENCE * clip(swing / SMALL_MOVE - 1, 0, 1) *
-                 (smaller(fabs(trip->distance), way) * m->per_qd_max[BASE_X] +
-                  smaller(fabs(trip->turn), swing) * m->per_qd_max[BASE_YAW]);
+    lanes twist = linear_part(t, in->twist);
+    trip->twist = sqrt(twist[0] * twist[0] + twist[1] * twist[1]);
+    /* The tip comes a little after the base, but on a long way must not be left behind it. */
+    double drive = smaller(fabs(trip->distance), way);
+    drive += (PATIENCE - 1) * smaller(drive, easy->far);
+    trip->time = clip(swing / SMALL_MOVE - 1, 0, 1) *
+                 (drive * m->per_qd_max[BASE_X] +
+                  PATIENCE * smaller(fabs(trip->turn), swing) * m->per_qd_max[BASE_YAW]);
     double need = (swing + t->task.errors->orientation / M_PI_2) / SMALL_MOVE;
     need = need * need + urge * smaller(trip->twist * m->per_qd_max[BASE_X] / LEAST_LEVER, 1);
     trip->lightness = 1 + (EAGER - 1) * smaller(need * need, 1);
@@ -118,4 +122,11 @@ HOT void guide_base(const frame_task *t, const journey *trip, const motion *m, c
     guide[BASE_X] = speed * trip->toward[0];
     guide[BASE_Y] = speed * trip->toward[1];
     guide[BASE_YAW] = speed_for(m, BASE_YAW, trip->turn, pace / trip->lever);
+}
+
+HOT double line_up(const frame_task *t, const journey *trip, const task_rows *in,
+                   const double *demand) {
+    lanes pull = in_axes_of(in->midpoint->bodies + BASE_YAW, linear_part(t, demand));
+    double aside = atan2(pull[0] < 0 ? -pull[1] : pull[1], fabs(pull[0]));
+    return speed_for(in->motion, BASE_YAW, aside, hypot(pull[0], pull[1]) / trip->lever);
 }

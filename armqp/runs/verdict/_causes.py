@@ -36,6 +36,8 @@ class Diagnosis(NamedTuple):
     """Whose path is at fault, if not that of the task that missed."""
     gap: float | None = None
     """The clearance that the path would leave, where that is under the margin."""
+    hint: str | None = None
+    """In place of the cause's usual one."""
 
 
 # What to say when no setting that was tried helps.

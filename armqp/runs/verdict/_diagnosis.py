@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from armqp._checks import Array
+from armqp.arms._arm import BASE_JOINTS, frame_named, is_differential
 from armqp.control._hindrance import RATE_STATUSES, hindrance
 from armqp.control._stream import Stream
 from armqp.control._task import task_pose
@@ -106,6 +107,9 @@ class _Miss:
             return blocked
         if self.status in BY_STATUS:
             return self._felt(BY_STATUS[self.status])
+        if self._is_beside_its_target():
+            why = ", as a differential base cannot slide sideways to it"
+            return Diagnosis(Cause.PARKED, why, hint="Send the base there with a joints task")
         stuck = self._singular_from_the_start()
         if stuck and self.track.begins_at_the_tip:
             return stuck
@@ -113,6 +117,10 @@ class _Miss:
         if unreachable and unreachable.cause == Cause.OUT_OF_REACH:
             return unreachable
         return stuck or self._near_a_singularity() or unreachable or self._blocked() or self._late()
+
+    def _is_beside_its_target(self) -> bool:
+        on_the_base = frame_named(self.arm, self.track.task.tip).body < len(BASE_JOINTS)
+        return is_differential(self.arm) and on_the_base and self.status == "singular"
 
     def _is_off_its_set_point(self) -> bool:
         """By enough to make up most of the miss, as that begins or soon after."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from armqp._checks import Array
 from armqp.control._hindrance import RATE_STATUSES, hindrance
 from armqp.control._joint_task import JointDrive
 from armqp.runs._log import WORDS, Log
@@ -23,23 +24,33 @@ BY_STATUS = {
 }
 # Of its error in a second: a task that gains less has come to rest short of its target.
 STALLED = 0.05
+# An error under so many times the encoders' noise may be that noise.
+NOISES = 3
 
 
 def diagnose_other_kind(scenario: Scenario, log: Log, tick: int, task: int) -> Diagnosis:
     if beyond := _goal_beyond_a_joint(scenario, log, tick, task):
         return beyond
     status, track = WORDS["status"][int(log.values["status"][tick])], scenario._tracks[task]
-    errors = np.hypot(*(log.of_task(f"{kind}_error", task) for kind in ("position", "orientation")))
-    rate = (errors[max(tick - 1, 0)] - errors[tick]) / log.dt
-    if (
-        track.jumps
-        and rate > STALLED * errors[tick]
-        and status in ("ok", *RATE_STATUSES, "tool_speed")
-    ):
-        return Diagnosis(Cause.TOO_FAST, ", as it is still on its way when its time is up")
-    if scenario._probe.drive == "position" and status in ("ok", "blocked"):
-        if servos := blame_servos(scenario, log, tick):
-            return servos
+    plant, free = scenario._file.plant, status in ("ok", *RATE_STATUSES, "tool_speed")
+    if free and scenario._probe.drive == "velocity":
+        if plant.lag + plant.delay > 2 * scenario._options["servo_lag"] and _has_passed(
+            log, tick, task
+        ):
+            return Diagnosis(
+                Cause.SERVOS, ", as the servos lag more than the controller allows for"
+            )
+        if _errors(log, task)[tick] < NOISES * plant.noise:
+            return Diagnosis(Cause.NOISE, ", as the encoders are noisy")
+    if free and track.shape == "rows" and status != "ok":
+        why = ", as b asks for more speed or acceleration than the joints have"
+        return Diagnosis(Cause.TOO_FAST, why, hint="Make b smaller, or widen position_tolerance")
+    before, error = _errors(log, task)[[max(tick - 1, 0), tick]]
+    if free and track.jumps and before - error > STALLED * error * log.dt:
+        return Diagnosis(Cause.TOO_FAST, ", as the time is up while they are on their way")
+    by_position = scenario._probe.drive == "position" and status in ("ok", "blocked")
+    if by_position and (servos := blame_servos(scenario, log, tick)):
+        return servos
     now = np.array([log.path_time(tick)])
     others = [one for one in scenario._tracks if one is not track and one.is_on(now)[0]]
     if status == "singular" and others:
@@ -50,7 +61,6 @@ def diagnose_other_kind(scenario: Scenario, log: Log, tick: int, task: int) -> D
         commands, closest = log.qd[max(tick - 2, 0) : tick + 1], closest_pair(scenario, log, tick)
         found = hindrance(scenario.arm, status, log.q[tick], commands, closest)
         return Diagnosis(BY_STATUS[status], f", as {found.cause}", found.subject)
-    plant = scenario._file.plant
     if plant.lag or plant.delay:
         return Diagnosis(Cause.SERVOS, ", as the servos lag: the path is too fast for them")
     if plant.noise or np.any(plant.counts):
@@ -59,6 +69,16 @@ def diagnose_other_kind(scenario: Scenario, log: Log, tick: int, task: int) -> D
         why = ", as a differential base does not turn round for a slight offset to its side"
         return Diagnosis(Cause.PARKED, why)
     return Diagnosis(Cause.LONG_TICKS, ", as the ticks are too long for this pace")
+
+
+def _errors(log: Log, task: int) -> Array:
+    return np.hypot(*(log.of_task(f"{kind}_error", task) for kind in ("position", "orientation")))
+
+
+def _has_passed(log: Log, tick: int, task: int) -> bool:
+    """Whether the joints have swung through their target: the error fell, and then grew again."""
+    steps = np.diff(_errors(log, task)[log.approach_ticks : tick + 1])
+    return bool(((steps[:-1] < 0) & (steps[1:] > 0)).sum() > 1)
 
 
 def _goal_beyond_a_joint(scenario: Scenario, log: Log, tick: int, task: int) -> Diagnosis | None:
@@ -72,6 +92,9 @@ def _goal_beyond_a_joint(scenario: Scenario, log: Log, tick: int, task: int) -> 
         if not scenario._probe._free[j] and abs(wanted - log.q[tick, j]) > slack:
             return Diagnosis(Cause.LOCKED_JOINT, f", as {name} is locked", name)
         if not arm.q_min[j] - slack <= wanted <= arm.q_max[j] + slack:
-            why = f", as {wanted:g} is outside the range of {name}, {arm.q_min[j]:g} to {arm.q_max[j]:g}"
-            return Diagnosis(Cause.JOINT_LIMIT, why, name, no_start_helps=True)
+            ends = f"{arm.q_min[j]:g} to {arm.q_max[j]:g}"
+            why = f", as {wanted:g} is outside the range of {name}, {ends}"
+            return Diagnosis(
+                Cause.JOINT_LIMIT, why, name, no_start_helps=True, hint="Change that goal"
+            )
     return None

@@ -74,14 +74,14 @@ def _advice(given: Scenario, failed: Trial, why: Diagnosis) -> tuple[str, Settin
     """The sentences, and the settings in them if the run passes with those."""
     assert failed.failure
     if (advice := find_advice(given, failed, why)) is None:
-        hint = HINTS[why.cause]
+        hint = why.hint or HINTS[why.cause]
         own = given.arm._source and "obstacle" not in why.why + failed.failure.what
         if why.cause == Cause.OBSTACLE and own:
             hint += ", or excuse the pair in an SRDF if it overlaps by design"
         return f"No setting was found that makes it pass. {hint}.", {}
     listed = _listed(advice.settings)
     if advice.then:
-        then = f"{advice.then.what}{advice.why.why}. {HINTS[advice.why.cause]}."
+        then = f"{advice.then.what}{advice.why.why}. {advice.why.hint or HINTS[advice.why.cause]}."
         if why.cause == Cause.TOO_FAST:
             return f"A slower pace is not enough, for then {then}", {}
         return f"{listed} prevents that, but then {then}", {}
