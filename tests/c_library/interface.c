@@ -69,7 +69,8 @@ static void check_a_controller(armqp_controller *c) {
     assert(armqp_controller_enable(c, 0, false) && !armqp_controller_enable(c, 1, false));
     assert(armqp_controller_task(c, 0, &task) && !armqp_controller_task(c, -1, &task));
     assert(task.kind == ARMQP_FRAME_TASK && task.target_size == 16 && !task.enabled);
-    assert(armqp_controller_step(c, &(armqp_input){q, (double[16]){NAN}}, qd, NULL, NULL));
+    assert(armqp_controller_step(c, &(armqp_input){.q = q, .targets = (double[16]){NAN}}, qd, NULL,
+                                 NULL));
     assert(!armqp_controller_base_twist(c, qd));
 
     /* A ball that the tip lies 5 cm inside of, with its link's radius. */

@@ -148,28 +148,21 @@ def test_obstacles_are_dragged_and_objectives_switched(page):
         until(page, lambda: np.allclose(live.q, start))
 
 
-def test_tasks_are_switched_and_a_joint_goal_is_set(page):
-    with shown(page, "panda-errand") as (_, live):
-        page.get_by_role("slider").first.press("Home")
-        until(page, lambda: live.q[0] < 0)
-        page.get_by_label("Task 1: the joints").click()
-        page.get_by_label("Task 2: tool").click()
-        page.get_by_label("Task 3: the gaze of tool").click()
-        until(page, lambda: live.controller.enabled == (False, True, True, False))
-        until(page, lambda: live.command.error < 1e-3)
-        picture(page, "live-tasks")
-        assert live.stage._sights.visible
-
-
-def test_a_rover_drives_after_its_handle(page):
-    on_wheels = {"arm.mobile_base": {"size": [0.5, 0.4, 0.25]}}
-    with shown(page, None, PANDA | on_wheels | {"arm.start": [0, 0, 0, *READY]}) as (_, live):
-        live.targets[0].position += np.array([0, 1.5, 0])
-        until(page, lambda: live.q[1] > 0.5 and live.command.error < 1e-3)
+def test_a_rover_with_tasks_that_are_switched(page):
+    hand = PANDA["arm.tip"]
+    tasks = [{"tip": hand, "axes": "position"}, {"tip": hand, "point": [1, 1.5, 0], "priority": 2}]
+    given = {"arm.mobile_base": {"size": [0.5, 0.4, 0.25]}, "arm.start": [0, 0, 0, *READY]}
+    given["controller.task"] = [*tasks, {"joints": ["panda_joint7"]}]
+    with shown(page, None, PANDA | given) as (_, live):
+        live.targets[0].position += np.array([0, 1.2, 0])
+        page.get_by_role("slider").press("Home")
+        until(page, lambda: live.q[1] > 0.3 and live.q[-1] < -2.8 and live.command.error < 1e-3)
         picture(page, "live-rover")
         base = live.stage.arm.fk(live.q, "mobile_base")
         assert pose_of(live.stage.bodies[2]) == pytest.approx(base, abs=0.01)
-        assert sum(body == 2 for body, *_ in live.stage.parts) > 1
+        assert sum(body == 2 for body, *_ in live.stage.parts) > 1 and live.stage._sights.visible
+        page.get_by_label(f"Task 2: the gaze of {hand}").click()
+        until(page, lambda: live.controller.enabled == (True, False, True))
 
 
 def test_a_run_plays_and_scrubs(page, tmp_path):

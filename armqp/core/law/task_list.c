@@ -72,7 +72,7 @@ static void order_rows(controller_setup *s) {
     }
 }
 
-static void add_tip(controller_setup *s, int body, lanes point, double speed, double spin) {
+INLINE void add_tip(controller_setup *s, int body, lanes point, double speed, double spin) {
     if (s->tips) s->tips[s->tip_count] = (tip){point, body, {speed, spin}};
     s->tip_count++;
 }

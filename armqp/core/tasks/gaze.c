@@ -43,7 +43,8 @@ HOT static void measure(const task *base, const motion *m, const double *q, cons
                         const double *target) {
     (void)q;
     frame link = chain_tip(base->chain, at);
-    *base->errors = (task_errors){0, length_of(turn_toward(m, &link, point_in(target)))};
+    *base->errors =
+        (task_errors){.orientation = length_of(turn_toward(m, &link, point_in(target)))};
 }
 
 HOT static double look(const task *base, const task_rows *in) {
@@ -61,7 +62,7 @@ HOT static double look(const task *base, const task_rows *in) {
     velocity /= larger(largest_lane(lanes_abs(velocity)) / fastest, 1);
     lanes turn = turn_toward(m, &link, point);
     double angle = length_of(turn);
-    *base->errors = (task_errors){0, angle};
+    *base->errors = (task_errors){.orientation = angle};
     if (t->flat) {
         flatten(t, m, &link, &point, &velocity);
         angle = length_of(turn = turn_toward(m, &link, point));
