@@ -16,7 +16,7 @@ cd "$work/tree"
 core_tests=(
     tests/qp/test_{paper,solver,solver_at_rest}.py tests/control/test_{controller,features_together,law,priorities,real_arm,safety}.py
     tests/sim/test_simulation.py tests/arms/test_trees.py tests/geometry/test_{shapes,pairs}.py
-    tests/control/test_{position_drive,solids,stream}.py
+    tests/control/test_{mobile_base,position_drive,solids,stream,task_kinds}.py
 )
 
 # build NAME [pip's options]: the package alone, into $work/NAME.
@@ -41,6 +41,8 @@ test_sanitized() (
     LD_PRELOAD="$(cc -print-file-name=libasan.so) $(cc -print-file-name=libstdc++.so.6)"
     export LD_PRELOAD PYTHONPATH="$work/$1" ASAN_OPTIONS=detect_leaks=0:malloc_context_size=2:quarantine_size_mb=32
     nm -D "$(loaded_core python)" | grep __asan_init
-    # These spend their time on files or physics, and run the core as the others do.
-    pytest -q -n auto --capture=sys -k 'not (processes_share or saved_whole or mujocos)' "${core_tests[@]}"
+    # These spend their time on files, physics or an oracle, or run the core just as others do.
+    local slow="processes_share or saved_whole or mujocos or cache_is_used or daqps or panda-fastest"
+    slow+=" or (touch_itself and ur5) or (out_of_reach and baxter) or wrapped_encoders_change"
+    pytest -q -n auto --capture=sys -k "not ($slow)" "${core_tests[@]}"
 )
