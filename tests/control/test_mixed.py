@@ -23,6 +23,7 @@ def test_a_share_of_each_sweep(name, count):
         ("still", [26, 52, 58, 90, 96, 134, 182, 192, 198, 285]),
         ("hands", [48, 67, 100, 150]),
         ("kinds-contact", range(1, 21)),
+        ("wheels-contact", [31, 149, 198, 317, 359, 415, 822]),
         ("kinds-still", [28, 58, 78, 84, 87, 224, 300, 363, 396]),
     ],
 )

@@ -112,6 +112,7 @@ SWEEPS = {
     "still": (on_a_noisy_still_target, 1000),
     "hands": (with_the_second_hand_held_up, 1000),
     "kinds-contact": (changing_among_obstacles, 2000),
+    "wheels-contact": (lambda seed: changing_among_obstacles(4 * seed), 3000),
     "kinds-still": (holding_under_noise, 1000),
     "kinds-below": (below_a_tracked_line, 1000),
 }

@@ -33,7 +33,7 @@ class Journey:
         outer = np.sqrt(max(self.far**2 - away[2] ** 2, near**2))
         # A small move, or noise, does not set the base off, but under way it finishes a long one.
         # It then parks with room to spare for the next small move.
-        swing, under_way = norm(error) / self.far, norm(joints.qd[:2]) / joints.rated[0]
+        swing, under_way = norm(error) / self.far, joints.base_speed / joints.rated[0]
         self.in_earnest = np.clip(swing * (1 + under_way / k.LEAST_LEVER) / k.SMALL_MOVE - 1, 0, 1)
         outer += k.SMALL_MOVE / 2 * self.far * (1 - self.in_earnest)
         self.distance = radius - np.clip(radius, near, outer)

@@ -68,7 +68,8 @@ class Joints:
         self.gradual = self.smooth or bool(np.isfinite(self.A).any())
         self.q, self.qd, self.qdd, self.trend, self.ideal = np.zeros((5, len(unit)))
         self.measured = self.q
-        self.lag, self.elapsed, self.uneven = 0.0, dt, False
+        self.trailing = 0.0  # how long the measured joints run behind their commands
+        self.lag, self.base_speed, self.elapsed, self.uneven = 0.0, 0.0, dt, False
 
     def steered(self, rows: Array) -> Array:
         """Rows for the world's velocities, as rows for the law's. Those of a differential base are

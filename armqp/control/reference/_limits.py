@@ -113,7 +113,7 @@ def stop_rows(
     for time in end * np.arange(1, k.STOP_SAMPLES + 1) / k.STOP_SAMPLES:
         offset, before = (np.array([stop(t) for stop in stops]) for t in (time, time - h))
         effect = (np.array([stop(time) for stop in others]) - offset) / change
-        for at in contacts_at(joints.stepped(offset)):
+        for at in contacts_at(joints.stepped(offset + joints.trailing * joints.qd)):
             allowed = 2 * h / T * max(at.clearance - k.STOP_MARGIN * at.margin, 0)
             allowed = max(allowed - at.closing @ (offset - before), 0)
             if not at.moves:

@@ -46,11 +46,12 @@ class Tick:
         unit = np.where(arm.prismatic, self._length, 1)
         times = settings["dt"], settings["limit_time"]
         self._joints = Joints(setup["limits"], unit, *times, setup["base"])
+        self._joints.trailing = 0 if settings["position_drive"] else settings["servo_lag"]
         self._drives: Any = None
         self._tasks: list[RowsOfTask] = []
         self._slight = max(1e-7 / settings["limit_time"], 10 * setup["options"]["tol"])
         self._start, self._first_tick = np.zeros(arm.n), True
-        self._clock = self._restraint = self._stalled = 0.0
+        self._clock = self._restraint = self._stalled = self._stopping = 0.0
         self._set_point: SetPoint | None = None
         # What the last command gave the task rows, what the last ideal did, and the first's rate.
         self._gave, self._knows_rows = np.zeros((3, 0)), False
@@ -107,7 +108,11 @@ class Tick:
         # A heavy base feels little of the tasks' curvature, so its slow stop counts as little.
         base = slice(joints.base_joints)
         joints.felt[base] = (self._lightest * (self._scale / joints.unit) ** 2)[base]
-        self._stopping = joints.braking_time(joints.felt * joints.qd)
+        # A base's guide pulls against its task. Both see the last commands smoothed.
+        smoothed = joints.base_joints and not self._first_tick
+        share = joints.elapsed / (joints.T + joints.elapsed) if smoothed else 1
+        self._stopping += share * (joints.braking_time(joints.felt * joints.qd) - self._stopping)
+        joints.base_speed += share * (np.hypot.reduce(joints.qd[base][:2]) - joints.base_speed)
         self._tip_caps = self._caps(self._halfway)
         self._look_at_tasks(targets, twists)
         self._look_at_objectives(linear)

@@ -57,6 +57,7 @@ typedef struct {
         double obstacle_time, lag;
         double restraint; /* the share of the objectives that has lately been held back */
         double stalled; /* how far the task that leads a differential base has lately got nothing */
+        double base_speed, stopping_time; /* smoothed, for a mobile base */
         bool started, has_position, has_delivered, uneven, has_set_point;
         bool knows_rows; /* `delivered` is of the tasks that are now on */
         /* A mobile base's yaw as the last command began. Until that is known, the motion that a

@@ -25,6 +25,18 @@ INLINE void start_clocks(controller *c, double elapsed) {
     if (clocks->obstacle_time > 0) clocks->obstacle_time += m->elapsed - dt;
 }
 
+/* Where a base's guide pulls against its task, the command is the small difference of the two.
+ * Both depend on the last command, and would flip it on every tick. So they see that smoothed. */
+INLINE void smooth_pace(controller *c) {
+    struct clocks *clocks = c->state.clocks;
+    motion *m = &c->motion;
+    double share = clocks->tick > 1 ? m->elapsed / (m->settings->limit_time + m->elapsed) : 1;
+    double speed = sqrt(m->qd[BASE_X] * m->qd[BASE_X] + m->qd[BASE_Y] * m->qd[BASE_Y]);
+    m->base_speed = clocks->base_speed += share * (speed - clocks->base_speed);
+    clocks->stopping_time += share * (felt_braking_time(c, m->qd) - clocks->stopping_time);
+    m->stopping_time = clocks->stopping_time;
+}
+
 /* An endless joint is taken at the turn nearest to where it was, or at first to its goal. */
 static void unwrap(controller *c) {
     double *q = c->motion.q, *last = c->state.position;
@@ -210,7 +222,10 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
     if (m->steered) in = in_base_axes(c, in);
     w->input = w->rows.input = in;
     weigh(c, in);
-    c->motion.stopping_time = felt_braking_time(c, m->qd);
+    if (setup->base)
+        smooth_pace(c);
+    else
+        c->motion.stopping_time = braking_time(m, m->qd);
 
     /* The joints' limits, the tasks, the objectives and the shapes, as they stand. */
     bool outside = fill_steady_box(m, w->steady_lb, w->steady_ub);
@@ -269,6 +284,7 @@ void controller_brake(controller *c, double elapsed, armqp_report *report) {
     const motion *m = &c->motion;
     double *braking = c->scratch.cascade.best;
     start_clocks(c, elapsed);
+    if (c->setup.base) smooth_pace(c);
     *report = BLANK_REPORT, report->status = ARMQP_TICK_STOPPING, report->scale = 0;
     for (int j = 0; j < m->n; j++) {
         c->scratch.lb[j] = c->scratch.ub[j] = braking[j] = stopping_command(m, j);

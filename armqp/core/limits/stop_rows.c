@@ -118,6 +118,8 @@ HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const do
         others[j] = stop_of(m, j, braking[j] + change[j]);
         stop.end = larger(stops[j].hold + stops[j].duration + m->settings->dt, stop.end);
     }
+    /* Lagging joints have some of their travel still to come. A set-point has made it already. */
+    double trailing = m->settings->position_drive ? 0 : m->settings->servo_lag;
     for (stop.number = 1; stop.number <= STOP_SAMPLES; stop.number++) {
         double time = stop.end * stop.number / STOP_SAMPLES;
         for (int j = 0; j < n; j++) {
@@ -125,6 +127,7 @@ HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const do
             advance[j] = offset - stop_offset(stops + j, time - m->elapsed);
             effect[j] = (stop_offset(others + j, time) - offset) / (change[j] * stop.end);
         }
+        add_scaled(offsets, trailing, m->qd, m->stride);
         stepped(m, offsets, q);
         stop.survey = c->later + stop.number - 1;
         tree_place(c->now.model, q, &stop.survey->at);

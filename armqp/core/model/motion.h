@@ -25,6 +25,7 @@ typedef struct {
     double heading[2];      /* the cosine and sine of that base's yaw, halfway through the tick */
     double elapsed;         /* since that command */
     double stopping_time;   /* from it */
+    double base_speed;      /* of a mobile base over the floor, as lately seen */
     double lag;             /* the time to allow for catching up with the ideal, as lately seen */
     bool uneven;            /* the caller measures the ticks, so they may be short or long */
 } motion;

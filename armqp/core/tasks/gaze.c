@@ -130,11 +130,11 @@ HOT static double curvature_bound(const task *base, const double *u, const doubl
 void gaze_task_init(gaze_task *t, arena *a, const armqp_setup *setup) {
     task *base = &t->frame.task;
     frame_task_init(&t->frame, a, setup);
-    t->sight = TAKE(a, struct sight, 1);
-    t->flat = base->rank == 1;
-    base->rank = 0;
     base->look = look;
     base->measure = measure;
     base->add_curvature = add_curvature;
     base->curvature_bound = curvature_bound;
+    t->sight = TAKE(a, struct sight, 1);
+    t->flat = base->rank == 1;
+    base->rank = 0;
 }

@@ -73,8 +73,7 @@ HOT void plan_journey(const frame_task *t, const zone *easy, const task_rows *in
 
     /* A small move, or noise, does not set the base off, but under way it finishes a long one. It
      * then parks with room to spare for the next small move. */
-    double speed = sqrt(m->qd[BASE_X] * m->qd[BASE_X] + m->qd[BASE_Y] * m->qd[BASE_Y]);
-    double under_way = speed * m->per_qd_max[BASE_X] / LEAST_LEVER;
+    double under_way = m->base_speed * m->per_qd_max[BASE_X] / LEAST_LEVER;
     trip->in_earnest = clip(swing * (1 + under_way) / SMALL_MOVE - 1, 0, 1);
     double outer = sqrt(larger(easy->far * easy->far - away[2] * away[2], easy->near * easy->near));
     outer += 0.5 * SMALL_MOVE * easy->far * (1 - trip->in_earnest);
