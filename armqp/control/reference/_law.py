@@ -214,9 +214,11 @@ class Law(Tick):
         blocked, moving = level.size(level.b - gave), k.LEAST_LEVER * usage(joints.qd, joints.unit)
         blocked /= blocked + level.size(gave) + moving + self._slight
         # One solve at a fixed softness tells the direction of the force, and so its stiffness.
-        # A lower level that falls short counts as twice blocked, to leave acceleration for those
-        # above.
-        wary = 2 * (index > 0) * min(blocked / k.MINOR_PART, 1)
+        # A lower level that falls short, or that drives the motion itself, counts as twice blocked,
+        # to leave acceleration for those above.
+        own = level.size(level.b)
+        own /= own + usage(cascade.best[: len(joints.qd)], joints.unit) + self._slight
+        wary = 2 * (index > 0) * np.clip(blocked / k.MINOR_PART, own, 1)
         time = self._damping_time(blocked + level.cut + wary)
         probe = solved(k.WEAK, goal if self._journey else cascade.best, True)
         bearable = force(probe, True) / (
@@ -259,7 +261,7 @@ class Law(Tick):
             return cascade.solve(W, linear, Softness())
         # One more variable bounds every joint's speed.
         W, bounds = np.pad(W, (0, 1)), np.c_[np.vstack([np.eye(n), -np.eye(n)]), -np.ones(2 * n)]
-        W[n, n] = ease * weight * np.diag(self._W).max()
+        W[n, n] = ease * weight * np.diag(self._W)[self._joints.base_joints :].max()
         return cascade.solve(W, np.append(linear, 0), Softness(), more=bounds)
 
     def _second_pass(self, box: Array) -> Array:

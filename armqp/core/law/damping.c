@@ -64,8 +64,8 @@ static double greatest_force(const controller *c, level at) {
     return c->scratch.cost.heaviest * (speed + levels->slight) / LEAST_SQUARES;
 }
 
-/* A lower level that falls short counts as twice blocked: the joints must keep acceleration for
- * those above. */
+/* A lower level that falls short, or that drives the motion itself, counts as twice blocked: the
+ * joints must keep acceleration for those above. */
 INLINE double caution(level at) { return at.index ? 2 : 0; }
 
 /* The quick test of an undamped solve, which most ticks pass. */
@@ -99,7 +99,9 @@ static double bearable_force(controller *c, level at) {
     double blocked = level_norm(c, at, miss);
     blocked /= blocked + level_norm(c, at, c->state.delivered) +
                LEAST_LEVER * usage(m, m->qd, m->per_unit) + levels->slight;
-    double wary = caution(at) * smaller(blocked / MINOR_PART, 1);
+    double own = level_norm(c, at, levels->b);
+    own /= own + usage(m, levels->best, m->per_unit) + levels->slight;
+    double wary = caution(at) * clip(blocked / MINOR_PART, own, 1);
     double time = damping_time(m, blocked + c->scratch.causes[at.index].cut + wary);
     return smaller(force_of(c, at, PROBE_PLACE) / (time * stiffness(c, at, time, blocked)),
                    greatest_force(c, at));

@@ -5,13 +5,15 @@
 
 void set_weighting(cost *c, const motion *m, const double *W, bool dense, int peak) {
     int n = m->n, size = c->variables, step = dense ? n + 1 : 1;
-    double most = 0;
+    /* With a mobile base's weight, the peak would be worth moving the base for. */
+    double most = 0, of_arm = 0;
     for (int j = 0; j < n; j++) most = larger(W[j * step], most);
+    for (int j = m->base_joints; j < n; j++) of_arm = larger(W[j * step], of_arm);
     c->heaviest = 0;
     c->lightest = INFINITY;
     c->is_vector = !dense;
     for (int j = 0; j < size; j++) {
-        double weight = j < n ? W[j * step] : j == peak ? most * m->settings->peak_weight : 0;
+        double weight = j < n ? W[j * step] : j == peak ? of_arm * m->settings->peak_weight : 0;
         c->metric[j] = weight > 0 ? weight : most > 0 ? most : 1;
         if (j >= n) continue;
         c->scale[j] = m->limits[j].locked ? 0 : 1 / sqrt(c->metric[j]);
