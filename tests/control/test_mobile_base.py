@@ -58,7 +58,7 @@ def test_the_rows_are_finite_differences_along_what_the_base_can_do(kind):
         # The first few end at a limit of the wrist if the tool takes its shortest turn.
         ("upright", [19, 39, 43, 57, 91, 113, 212, 453]),
         ("any-pose", [0, 3, 13, 48, 195, 219, 263]),
-        ("far-near", [0, 1, 2, 12, 19, 69, 78]),
+        ("far-near", [0, 1, 2, 3, 12, 19, 69, 78]),
         ("line", [0, 1, 2, 7, 27, 37, 44]),
         ("parking", [0, 1, 2, 3, 71]),
         ("posts", range(6)),

@@ -80,7 +80,7 @@ def test_the_rows_of_joints_and_of_the_caller_are_as_given():
         ("capped-line", [0, 24]),
         ("gaze", range(10)),
         ("behind", range(10)),
-        ("rows", [*range(6), 241, 368, 491, 578, 766, 887]),
+        ("rows", [*range(10), 241, 368, 491, 578, 766, 887]),
     ],
 )
 def test_a_share_of_each_sweep(name, seeds):

@@ -139,6 +139,12 @@ INLINE int level_stream(const controller *c, level at, int place) {
     return stream_at(c, LEVEL_PLACES + PLACES_PER_LEVEL * at.index + place);
 }
 
+/* The share of a change that a lag of limit_time takes up in this tick. The first takes it all. */
+INLINE double smoothing_share(const controller *c) {
+    double h = c->motion.elapsed;
+    return c->state.clocks->tick > 1 ? h / (c->setup.settings.limit_time + h) : 1;
+}
+
 /* Makes the next QPs' cost the distance from `goal`, or from rest. */
 INLINE void aim_at(controller *c, const double *goal) {
     cascade *levels = &c->scratch.cascade;

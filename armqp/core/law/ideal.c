@@ -41,9 +41,7 @@ static double ease_of(controller *c, level last) {
 INLINE double settle_ease(controller *c, double wanted) {
     struct clocks *clocks = c->state.clocks;
     if (wanted == 1 && clocks->restraint == 0) return 1;
-    double h = c->motion.elapsed,
-           share = clocks->tick > 1 ? h / (c->setup.settings.limit_time + h) : 1;
-    clocks->restraint += share * (1 - wanted - clocks->restraint);
+    clocks->restraint += smoothing_share(c) * (1 - wanted - clocks->restraint);
     if (clocks->restraint < HELD) clocks->restraint = 0;
     return (1 - clocks->restraint) / (1 - FLAT);
 }

@@ -30,7 +30,7 @@ INLINE void start_clocks(controller *c, double elapsed) {
 INLINE void smooth_pace(controller *c) {
     struct clocks *clocks = c->state.clocks;
     motion *m = &c->motion;
-    double share = clocks->tick > 1 ? m->elapsed / (m->settings->limit_time + m->elapsed) : 1;
+    double share = smoothing_share(c);
     double speed = sqrt(m->qd[BASE_X] * m->qd[BASE_X] + m->qd[BASE_Y] * m->qd[BASE_Y]);
     m->base_speed = clocks->base_speed += share * (speed - clocks->base_speed);
     clocks->stopping_time += share * (felt_braking_time(c, m->qd) - clocks->stopping_time);

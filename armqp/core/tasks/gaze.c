@@ -133,7 +133,7 @@ void gaze_task_init(gaze_task *t, arena *a, const armqp_setup *setup) {
     base->look = look;
     base->measure = measure;
     base->add_curvature = add_curvature;
-    base->curvature_bound = curvature_bound;
+    base->curvature_bound = curvature_bound; /* if last, GCC 12 calls this pointer dangling */
     t->sight = TAKE(a, struct sight, 1);
     t->flat = base->rank == 1;
     base->rank = 0;
