@@ -17,7 +17,7 @@ endif()
 set(CORE ${CMAKE_CURRENT_SOURCE_DIR}/armqp/core)
 file(GLOB CORE_SOURCES CONFIGURE_DEPENDS ${CORE}/*/*.c)
 if(NOT ARMQP_PYTHON)
-  list(FILTER CORE_SOURCES EXCLUDE REGEX "/sim/[^/]*$")
+  list(FILTER CORE_SOURCES EXCLUDE REGEX "/(plan|sim)/[^/]*$")
 endif()
 
 set(CMAKE_C_STANDARD 11)

@@ -7,7 +7,16 @@ private.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from armqp._errors import FileError, InputError, ModelWarning
+from armqp._errors import (
+    FileError,
+    GoalInContact,
+    GoalOutOfReach,
+    InputError,
+    ModelWarning,
+    PlanError,
+    PlanTimeout,
+    StartInContact,
+)
 from armqp._load import load_arm
 from armqp.arms._arm import Arm
 from armqp.arms._planar import planar_arm
@@ -27,7 +36,7 @@ from armqp.control._row_task import RowTask
 from armqp.control._stream import Stream
 from armqp.control._task import Task
 from armqp.control._tick_qp import TickQP
-from armqp.core._native import Command, Result, solve
+from armqp.core._native import Command, IKResult, Result, solve
 from armqp.core._status import CommandStatus, Status
 from armqp.qp._qpsolvers import register_qpsolvers
 from armqp.qp._solver import Solver
@@ -35,6 +44,8 @@ from armqp.qp._solver import Solver
 if TYPE_CHECKING:
     from armqp._run import Run, load_run, simulate
     from armqp.paths._path import Path
+    from armqp.planning._motion import Motion
+    from armqp.planning._plan import plan
     from armqp.planning._retime import retime
     from armqp.recordings._load_path import load_path
     from armqp.sim._scenario import Scenario, load_scenario
@@ -42,11 +53,12 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Arm", "BiCriteria", "Box", "Capsule", "Command", "CommandStatus", "Controller", "Cylinder",
-    "DriftFree", "FileError", "InputError", "JointCentering", "JointTask", "LeastVelocity",
-    "LookAt", "Manipulability", "ModelWarning", "Path", "Plane", "Posture", "Result", "RowTask",
-    "Run", "Scenario", "Solver", "Sphere", "Status", "Stream", "Task", "TickQP", "load_arm",
-    "load_path", "load_run", "load_scenario", "planar_arm", "register_qpsolvers", "retime",
-    "simulate", "solve",
+    "DriftFree", "FileError", "GoalInContact", "GoalOutOfReach", "IKResult", "InputError",
+    "JointCentering", "JointTask", "LeastVelocity", "LookAt", "Manipulability", "ModelWarning",
+    "Motion", "Path", "PlanError", "PlanTimeout", "Plane", "Posture", "Result", "RowTask", "Run",
+    "Scenario", "Solver", "Sphere", "StartInContact", "Status", "Stream", "Task", "TickQP",
+    "load_arm", "load_path", "load_run", "load_scenario", "plan", "planar_arm",
+    "register_qpsolvers", "retime", "simulate", "solve",
 ]  # fmt: skip
 
 # Simulation needs SciPy and pydantic, which a control loop should not wait for.
@@ -57,6 +69,8 @@ _LAZY = {
     "Path": "paths._path",
     "Scenario": "sim._scenario",
     "load_scenario": "sim._scenario",
+    "Motion": "planning._motion",
+    "plan": "planning._plan",
     "retime": "planning._retime",
     "load_path": "recordings._load_path",
 }

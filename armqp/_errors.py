@@ -18,6 +18,30 @@ class FileError(InputError):
         super().__init__(place + message)
 
 
+class PlanError(InputError):
+    """`plan` found no motion. `pair` names the two shapes that are the cause, or is None."""
+
+    def __init__(self, message: str, pair: tuple[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.pair = pair
+
+
+class StartInContact(PlanError):
+    """Two shapes touch at the start."""
+
+
+class GoalInContact(PlanError):
+    """At the goal, two shapes touch or are inside the margin."""
+
+
+class GoalOutOfReach(PlanError):
+    """No posture inside the joint limits meets the goal."""
+
+
+class PlanTimeout(PlanError):
+    """The search ran out of time. There may be no way, or a narrow one."""
+
+
 class ModelWarning(UserWarning):
     """A file lacks something, and the message says what armqp assumes."""
 

@@ -24,6 +24,7 @@ CORE_LAYERS = ["math", "model", "collision", "tasks", "limits", "law", "sim"]
 MAY_INCLUDE = {name: set(CORE_LAYERS[: k + 1]) for k, name in enumerate(CORE_LAYERS)}
 MAY_INCLUDE |= {"qp": {"math", "qp"}, "law": {"qp", *MAY_INCLUDE["law"]}, "bind": set()}
 MAY_INCLUDE |= {"stream": {"math", "stream"}, "file": {"file", *MAY_INCLUDE["law"]}}
+MAY_INCLUDE |= {name: {name, *MAY_INCLUDE["law"]} for name in ("ik", "plan")}
 # A block that follows a line of just "`name`:" is that file.
 BLOCK = re.compile(r"(?:^`([\w.]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_array, as_vector, frozen, one_or_each, refuse_where
 from armqp._errors import InputError, unknown_name
-from armqp.core._native import Model
+from armqp.arms._axes import TaskChoice
+from armqp.core._native import IKCore, IKResult, Model
 from armqp.core._pose import as_pose
 
 MAX_JOINTS = 500
@@ -134,6 +135,7 @@ class Arm:
     _poses: dict[str, Array] = field(default_factory=dict)
     _base: MobileBase | None = None
     _model: Model = field(init=False)
+    _solvers: dict[Any, IKCore] = field(init=False, default_factory=dict)
 
     def __post_init__(self) -> None:
         if not 0 < self.n <= len(self._joints) <= MAX_JOINTS:
@@ -199,6 +201,39 @@ class Arm:
     def jacobian(self, q: ArrayLike, tip: str | None = None) -> Array:
         """The 6 x n Jacobian. Its rows are the tip's vx, vy, vz, wx, wy, wz in the base's axes."""
         return self._model.jacobian(q, *frame_named(self, tip))
+
+    def ik(
+        self,
+        target: ArrayLike | object,
+        q0: PerJoint | None = None,
+        task: TaskChoice = "pose",
+        tol: float = 1e-6,
+        *,
+        tip: str | None = None,
+        relative_to: str | None = None,
+        threads: int | None = None,
+    ) -> IKResult:
+        """Joint positions that put the tip on a target. Shapes are ignored: see `Controller.ik`.
+
+        Args:
+            target: A pose, or a point for a task without orientation. A stack of k is a batch.
+            q0: The seed, which is tried first. The default is `home`. A batch takes one, or k.
+            task: The axes to meet, as for a Controller.
+            tol: The error that counts as solved, in metres and radians together.
+            tip: Any link. The default is the first tip.
+            relative_to: The link in whose frame the target is given, if not the base.
+            threads: The most that a large batch uses. The default is one for each core.
+        """
+        q0 = self.home if q0 is None else q0
+        try:
+            found = self._solvers[task, tip, relative_to].solve(target, q0, tol)
+        except (KeyError, TypeError):
+            found = None
+        if found is not None:
+            return found
+        from armqp.arms._chain_ik import chain_ik
+
+        return chain_ik(self, target, q0, task, tol, tip, relative_to, threads)
 
     def skeleton(self, q: ArrayLike, tip: str | None = None) -> Array:
         """The joints' origins on the way to the tip and then the tip, one per row."""
@@ -364,6 +399,11 @@ def whole_turns(arm: Arm) -> Any:
     for joint in arm._joints:
         same[joint.variable] &= not joint.prismatic and joint.multiplier % 1 == 0
     return same
+
+
+def endless_joints(arm: Arm) -> Any:
+    """Those that turn for ever, so that a turn more or less is the same position too."""
+    return np.isinf(arm.q_min) & np.isinf(arm.q_max) & whole_turns(arm)
 
 
 def frame_named(arm: Arm, name: str | None) -> Frame:

@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,10 +14,20 @@ from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_number, as_vector
 from armqp._errors import InputError, warn
-from armqp.arms._arm import BASE_KINDS, Arm, as_joint_vector, frame_named, reach_of
+from armqp.arms._arm import (
+    BASE_KINDS,
+    Arm,
+    PerJoint,
+    as_joint_vector,
+    frame_named,
+    joint_positions,
+    reach_of,
+)
+from armqp.arms._axes import TaskChoice
+from armqp.arms._ik import answer_rows, as_result, as_seeds
 from armqp.control import _settings
-from armqp.control._axes import TaskChoice
 from armqp.control._carried import Carried, Load, loads_from
+from armqp.control._ik import ik_targets
 from armqp.control._objectives import Objectives, combine
 from armqp.control._obstacles import Obstacle, obstacle_table
 from armqp.control._shape_tables import robot_shapes, with_loads
@@ -32,7 +43,7 @@ from armqp.control._task_list import (
     task_tables,
 )
 from armqp.control._tick_qp import TickQP
-from armqp.core._native import ControllerCore
+from armqp.core._native import ControllerCore, IKResult
 from armqp.core._problem import as_rows
 
 # Rows that `step(G=, h=)` can bring before the work space has to grow.
@@ -250,6 +261,30 @@ class Controller(ControllerCore):
         given = {"qd": qd, "qdd": qdd, "q": q}.items()
         self._reset(*(one if one is None else as_vector(k, one, self._arm.n) for k, one in given))
 
+    def ik(
+        self,
+        targets: Any,
+        q0: PerJoint | None = None,
+        tol: float = 1e-6,
+        *,
+        threads: int | None = None,
+    ) -> IKResult:
+        """Joint positions that meet the tasks and keep the margin. This changes nothing.
+
+        `targets` are as for `step`, and None leaves a task out. A list of k such is a batch. Locked
+        joints stay as in `q0`. The other arguments are as for `Arm.ik`.
+        """
+        arm = self._arm
+        rows, left_out, batch = ik_targets(
+            arm, self._drives, self.enabled, self._takes_lists, targets
+        )
+        as_seed, count = partial(joint_positions, arm, "q0"), len(rows) if batch else None
+        seeds = as_seeds(arm.home if q0 is None else q0, as_seed, arm.n, count)
+        answers = answer_rows(
+            self._ik_rows, lambda: copy.copy(self)._ik_rows, rows, seeds, left_out, tol, threads
+        )
+        return as_result(answers, arm.n, batch, self._shape_names())
+
     def export(self, file: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the whole set-up for the C library: the arm, its shapes, the tasks, the settings,
         and the present tool, load and obstacles. The motion is not a part of it.
@@ -343,6 +378,14 @@ class Controller(ControllerCore):
         }
         other._takes_lists = True
         other._rebuild(self._setup | changes)
+        return other
+
+    def _locking(self, joints: Iterable[int]) -> "Controller":
+        """A copy with these locked too."""
+        other = copy.copy(self)
+        other._free = self._free * ~np.isin(range(self._arm.n), list(joints))
+        limits = other._limits(self._arm, self._setup["settings"])
+        other._rebuild(self._setup | {"limits": limits}, self._save(STATE))
         return other
 
     def set_obstacles(self, obstacles: Iterable[Obstacle]) -> None:

@@ -11,10 +11,10 @@ from armqp.arms._arm import (
     RATES,
     Arm,
     by_joint,
+    endless_joints,
     is_differential,
     joint_indices,
     reach_of,
-    whole_turns,
 )
 from armqp.core import _native
 from armqp.core._problem import Options, as_weighting, solver_options
@@ -114,7 +114,6 @@ def joint_leads(max_lead: Any, arm: Arm, drive: str) -> Array:
 
 def limit_table(arm: Arm, free: Array, leads: Array, settings: dict[str, Any]) -> Array:
     """A row for each of the core's armqp_limits."""
-    wraps = np.isinf(arm.q_min) & np.isinf(arm.q_max) & whole_turns(arm)
     limits = {name: getattr(arm, name) for name in LIMITS}
     # Set-points are rounded, and a robot that checks their finite differences forgives nothing.
     farthest = np.minimum(np.maximum(abs(arm.q_min), abs(arm.q_max)), FAR_OUT)
@@ -123,7 +122,7 @@ def limit_table(arm: Arm, free: Array, leads: Array, settings: dict[str, Any]) -
         limits[name] = np.maximum(limits[name] - rounding, limits[name] / 2)
     if arm._base:
         limits |= _base_limits(arm, limits)
-    return np.column_stack([*limits.values(), 1 - free, wraps, leads])
+    return np.column_stack([*limits.values(), 1 - free, endless_joints(arm), leads])
 
 
 def _base_limits(arm: Arm, limits: dict[str, Array]) -> dict[str, Array]:

@@ -9,11 +9,7 @@ from numpy.typing import ArrayLike
 from armqp._checks import Array, as_number
 from armqp._errors import InputError
 from armqp.arms._arm import BASE, Arm, Frame, frame_named, reach_of, sample_postures
-from armqp.control._axes import Axes, TaskChoice, parse_axes
-
-# In arm lengths: what a radian counts for where a miss is shared. The second is for a task with
-# more axes than its joints can drive.
-RADIAN, RADIAN_AFTER_POSITION = 0.2, 0.01
+from armqp.arms._axes import Axes, TaskChoice, parse_axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,11 +88,3 @@ def rank_of(arm: Arm, drive: Drive, free: Array) -> int:
     ]
     # Files round their right angles, which leaves a planar arm a hair short of planar.
     return int(np.linalg.matrix_rank(rows, 1e-4).max())
-
-
-def frame_weights(axes: Axes, rank: int, per_unit: Array) -> Array:
-    """The caller's, or ones that count in the arm's length, so that no unit matters."""
-    if axes.weighted:
-        return axes.weights
-    radian = RADIAN if rank == np.count_nonzero(axes.weights) else RADIAN_AFTER_POSITION
-    return np.asarray(axes.weights * per_unit * np.repeat([1, radian], 3))

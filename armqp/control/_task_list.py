@@ -8,12 +8,12 @@ import numpy as np
 from armqp._checks import Array
 from armqp._errors import InputError
 from armqp.arms._arm import BASE, Arm, frame_named, reach_of
-from armqp.control._axes import parse_axes
+from armqp.arms._axes import RADIAN, frame_weights, parse_axes
 from armqp.control._easy_reach import easy_reach
 from armqp.control._joint_task import JointDrive, JointTask
 from armqp.control._look_at import GazeDrive, LookAt
 from armqp.control._row_task import RowDrive, RowTask
-from armqp.control._task import RADIAN, Drive, Task, frame_weights, rank_of, reference_of
+from armqp.control._task import Drive, Task, rank_of, reference_of
 
 AnyTask: TypeAlias = Task | JointTask | LookAt | RowTask
 AnyDrive: TypeAlias = Drive | JointDrive | GazeDrive | RowDrive

@@ -230,6 +230,30 @@ typedef struct {
 bool armqp_controller_set_obstacles(armqp_controller *c, const armqp_obstacle *obstacles,
                                     int count);
 
+/* ---- Position IK: joint positions that meet a controller's tasks ---- */
+
+typedef struct armqp_ik armqp_ik;
+
+typedef struct {
+    bool solved;        /* every task is met within `tol`, and every pair keeps its margin */
+    double error;       /* metres and radians together; the largest of any task */
+    int blocking[2];    /* if not solved: two shapes that are too near on the targets, or -1 */
+    int64_t iterations; /* each takes a step from four starts at once */
+} armqp_ik_report;
+
+/* The controller must outlive the solver, which reads its tasks, locks, shapes and obstacles as
+ * they are at each solve. So use the two from one thread at a time, or load a second controller. */
+size_t armqp_ik_size(const armqp_controller *c);
+armqp_ik *armqp_ik_init(void *block, const armqp_controller *c);
+/* Writes joint positions inside the limits to `q`: an answer, or else the closest posture found.
+ * The seed `q0` is tried first, and locked joints stay there. `targets` are as a tick's. Tasks that
+ * are off and rows of your own are left out. `report` may be NULL. False, with nothing written, on
+ * bad input. */
+bool armqp_ik_solve(armqp_ik *ik, const double *targets, const double *q0, double tol, double *q,
+                    armqp_ik_report *report);
+/* Writes the last answer's error for each task. */
+void armqp_ik_errors(const armqp_ik *ik, double *errors);
+
 /* ---- Streams: stamped poses in, a smooth pose and twist out ---- */
 
 typedef struct {

@@ -185,6 +185,42 @@ char *armqp_controller_memory(armqp_controller *c, size_t *ends);
 /* After writing back only the first of those parts. */
 void armqp_controller_change_tasks(armqp_controller *c);
 
+/* ---- Position IK ---- */
+
+/* For the one frame task of a set-up, of which only the model, the limits and the length count. */
+size_t armqp_chain_ik_size(const armqp_setup *setup);
+armqp_ik *armqp_chain_ik_init(void *block, const armqp_setup *setup);
+
+typedef struct {
+    const double *targets, *q0;
+    const char *left_out; /* a flag for each task, or NULL */
+    double tol;
+    /* For more answers than one. Unless this is 0, it picks the starts, and the seed is none. */
+    int64_t first_draw;
+    int rounds; /* unless this is 0, it gives up after so many, and seeks no closest posture */
+} armqp_ik_request;
+
+bool armqp_ik_answer(armqp_ik *ik, const armqp_ik_request *ask, double *q, armqp_ik_report *report);
+
+/* ---- Planning ---- */
+
+/* The controller must outlive it. Near `start`, a pair may stay as close as it is there. */
+typedef struct armqp_route armqp_route;
+size_t armqp_route_size(const armqp_controller *c);
+armqp_route *armqp_route_init(void *block, const armqp_controller *c, const double *start);
+/* From now on, clear means this far beyond the margins, or less toward the start and the goal. */
+void armqp_route_keep_room(armqp_route *r, const double *goal, double room);
+bool armqp_route_posture_is_clear(armqp_route *r, const double *q);
+/* A piece is a cubic in a time from 0 to 1: four rows of n, with the constant first. If its end is
+ * `doubted`, that is looked at first. */
+bool armqp_route_piece_is_clear(armqp_route *r, const double *powers, bool doubted);
+/* The clearance of the pair that is furthest inside this share of its margin. If there is none, it
+ * is infinite and nothing is written. */
+double armqp_route_intruder(armqp_route *r, const double *q, double share, double *margin,
+                            int *shapes);
+/* The seconds that the controller needs at q for the joint step `way`, and at least `least`. */
+double armqp_route_pace(armqp_route *r, const double *q, const double *way, double least);
+
 /* ---- Simulation ---- */
 
 /* A log row holds these, then q, then qd, then LOG_PER_TASK numbers for each task: its tip, the

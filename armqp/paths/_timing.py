@@ -45,19 +45,22 @@ def quickest_timing(distances: Array, q: Array, limits: Array) -> Timing:
     """`limits` has rows of velocity, acceleration and jerk. Only jerk may be infinite."""
     velocity, acceleration, jerk = SHARE * limits
     if np.isinf(jerk).all():
-        return _by_toppra(distances, q, velocity, acceleration)
+        return by_toppra(distances, q, velocity, acceleration)
     # toppra knows no jerk. Averaging over the time that a swing of acceleration takes bounds it,
     # and less acceleration bounds it in the bends.
     path, tried = CubicSpline(distances, q), []
     for share in (1, 0.6, 0.3):
-        timing = _by_toppra(distances, q, velocity, share * acceleration)
+        timing = by_toppra(distances, q, velocity, share * acceleration)
         for window in (share * acceleration / jerk).max() * 2.0 ** np.arange(-1, 4.1, 0.5):
             usage = usage_of(smooth := replace(timing, window=window), path, SHARE * limits)[1]
             tried.append(replace(smooth, slowness=max(1, usage.max())))
     return min(tried, key=lambda one: one.duration)
 
 
-def _by_toppra(distances: Array, q: Array, velocity: Array, acceleration: Array) -> Timing:
+def by_toppra(
+    distances: Array, q: Array, velocity: Array, acceleration: Array, paces: Array | None = None
+) -> Timing:
+    """`paces` are the least seconds per unit of distance, at each of the distances."""
     import toppra
 
     # The solver's tolerances suit a path that takes about a second.
@@ -69,6 +72,8 @@ def _by_toppra(distances: Array, q: Array, velocity: Array, acceleration: Array)
         ),
     ]
     grid = distances / unit
+    if paces is not None:
+        rules.append(_speed_rule(1 / (unit * paces), q.shape[1]))
     solver = toppra.algorithm.TOPPRA(rules, toppra.SplineInterpolator(grid, q), grid, "seidel")
     found = solver.compute_parameterization(0, 0)[1]
     if found is None or not np.isfinite(found).all() or not (found[1:] + found[:-1]).all():
@@ -77,6 +82,18 @@ def _by_toppra(distances: Array, q: Array, velocity: Array, acceleration: Array)
     seconds = 2 * np.diff(distances) / (speeds[1:] + speeds[:-1])
     parabolas = [np.diff(speeds) / (2 * seconds), speeds[:-1], distances[:-1]]
     return Timing(PPoly(parabolas, np.r_[0, np.cumsum(seconds)]))
+
+
+def _speed_rule(speeds: Array, joints: int) -> Any:
+    from toppra.constraint import LinearConstraint
+
+    class PathSpeed(LinearConstraint):  # type: ignore[misc]
+        def compute_constraint_params(self, path: Any, grid: Array) -> tuple[Any, ...]:
+            return *[None] * 6, np.column_stack([0 * speeds, speeds**2])
+
+    rule = PathSpeed()
+    rule.dof = joints
+    return rule
 
 
 def usage_of(timing: Timing, path: Any, limits: Array) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ import armqp
 HERE = Path(__file__).parent
 PAGE = HERE.parent / "api.md"
 # These come only from armqp's own functions.
-NOT_BUILT_BY_USERS = ("Arm", "Command", "Result", "Run", "TickQP")
+NOT_BUILT_BY_USERS = ("Arm", "Command", "IKResult", "Motion", "Result", "Run", "TickQP")
 
 
 def call(doc) -> str:

@@ -59,7 +59,7 @@ cdef extern from "internal.h" nogil:
     )
 
     ctypedef struct armqp_settings:
-        pass
+        double length
     ctypedef struct armqp_limits:
         pass
     ctypedef struct armqp_task:
@@ -130,6 +130,38 @@ cdef extern from "internal.h" nogil:
     bint armqp_controller_enable(armqp_controller *, int, bint)
     bint armqp_controller_base_twist(const armqp_controller *, double *)
     int armqp_sample_size(const armqp_controller *)
+
+    ctypedef struct armqp_ik:
+        pass
+    ctypedef struct armqp_ik_report:
+        bint solved
+        double error
+        int blocking[2]
+        int64_t iterations
+    ctypedef struct armqp_ik_request:
+        const double *targets
+        const double *q0
+        const char *left_out
+        double tol
+        int64_t first_draw
+        int rounds
+    size_t armqp_ik_size(const armqp_controller *)
+    armqp_ik *armqp_ik_init(void *, const armqp_controller *)
+    size_t armqp_chain_ik_size(const armqp_setup *)
+    armqp_ik *armqp_chain_ik_init(void *, const armqp_setup *)
+    bint armqp_ik_solve(armqp_ik *, const double *, const double *, double, double *, armqp_ik_report *)
+    bint armqp_ik_answer(armqp_ik *, const armqp_ik_request *, double *, armqp_ik_report *)
+    void armqp_ik_errors(const armqp_ik *, double *)
+
+    ctypedef struct armqp_route:
+        pass
+    size_t armqp_route_size(const armqp_controller *)
+    armqp_route *armqp_route_init(void *, const armqp_controller *, const double *)
+    void armqp_route_keep_room(armqp_route *, const double *, double)
+    bint armqp_route_posture_is_clear(armqp_route *, const double *)
+    bint armqp_route_piece_is_clear(armqp_route *, const double *, bint)
+    double armqp_route_intruder(armqp_route *, const double *, double, double *, int *)
+    double armqp_route_pace(armqp_route *, const double *, const double *, double)
 
     ctypedef enum armqp_error:
         ARMQP_OK

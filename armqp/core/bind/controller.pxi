@@ -37,6 +37,7 @@ cdef class ControllerCore:
     cdef bint has_stepped, position_drive, has_base
     cdef object names
     cdef Targets targets
+    cdef IKCore solver  # made when it is first needed, and never handed out
 
     def __dealloc__(self):
         free(self.block)
@@ -76,6 +77,7 @@ cdef class ControllerCore:
         except MemoryError:
             free(block)
             raise
+        self.solver = None
         free(self.block)
         self.block, self.model, self.core, self.targets = block, model, core, targets
         self.has_base = given.base != 0
@@ -199,6 +201,12 @@ cdef class ControllerCore:
             q = as_vector("q", q, self.n)
             angles = data_of(q, self.n, VECTOR)
         return armqp_controller_clearance(self.ready(), angles)
+
+    def _ik_rows(self, *arguments):
+        """As IKCore.solve_rows."""
+        if self.solver is None:
+            self.solver = ik_for(self.ready(), self.n, self.tasks)
+        return self.solver.solve_rows(*arguments)
 
     def _reset(self, qd, qdd, q):
         """Each is checked, or None."""

@@ -67,6 +67,10 @@ INLINE contact contact_from(const survey *v, const pair *two, const convex_gap *
     return (contact){own, {at->point[0], at->point[1]}, number};
 }
 
+void contact_at(const survey *v, const pair *two, const convex_gap *at, contact *found) {
+    *found = contact_from(v, two, at, 0);
+}
+
 HOT void solid_contact(survey *v, int index, contact *found) {
     const convex_gap *closest = solid_gap(v, index, &v->at, &gap_of_capsules(v, index)->away);
     raise_bound(v, index, closest->distance - v->scene->pairs[index].skins);

@@ -30,6 +30,9 @@ int capsule_contacts(survey *v, int index, contact *found);
 /* Where a pair's solids are closest. */
 void solid_contact(survey *v, int index, contact *found);
 
+/* The contact at a gap that was found without the survey. */
+void contact_at(const survey *v, const pair *two, const convex_gap *at, contact *found);
+
 INLINE int main_contacts(survey *v, int index, contact *found) {
     if (!v->scene->pairs[index].by_solids) return capsule_contacts(v, index, found);
     solid_contact(v, index, found);

@@ -87,8 +87,10 @@ INLINE void add_point(simplex *s, const convex *a, const convex *b, lanes on_a, 
     s->own[s->count++][1] = on_b;
 }
 
-/* The points come out in the shapes' own frames. The distance is the widest separation seen. */
-HOT static void gjk(const convex *a, const convex *b, convex_hint *hint, convex_gap *found) {
+/* The points come out in the shapes' own frames. The distance is the widest separation seen, and
+ * the search ends once that is over `enough`. */
+HOT static void gjk(const convex *a, const convex *b, double enough, convex_hint *hint,
+                    convex_gap *found) {
     simplex s;
     s.count = 0;
     for (int i = 0; i < hint->count; i++) add_point(&s, a, b, hint->point[i][0], hint->point[i][1]);
@@ -118,7 +120,7 @@ HOT static void gjk(const convex *a, const convex *b, convex_hint *hint, convex_
             found->distance = width;
             found->away = away;
         }
-        if (width >= (1 - EXACT) * distance) break;
+        if (width >= (1 - EXACT) * distance || width > enough) break;
     }
 }
 
@@ -151,7 +153,7 @@ HOT static void find_way_out(const convex *a, const convex *b, double clear, con
     for (int step = 0; step < DEPTH_STEPS; step++) {
         double before = found->distance;
         pulled.pose.origin = a->pose.origin + (clear - before) * found->away;
-        gjk(&pulled, b, hint, found);
+        gjk(&pulled, b, INFINITY, hint, found);
         found->distance = separation(a, b, found->away);
         if (found->distance - before < EXACT * clear) break;
     }
@@ -167,9 +169,15 @@ HOT void between_convex(const convex *a, const convex *b, double size, convex_hi
         return;
     }
     lanes guess = found->away;
-    gjk(a, b, hint, found);
+    gjk(a, b, INFINITY, hint, found);
     /* A gap near rounding has no direction either. */
     if (!(found->distance > 1e-6 * size)) find_way_out(a, b, 1e-3 * size, &guess, hint, found);
+    place_points(a, b, found);
+}
+
+HOT void convex_gap_up_to(const convex *a, const convex *b, double enough, convex_hint *hint,
+                          convex_gap *found) {
+    gjk(a, b, enough, hint, found);
     place_points(a, b, found);
 }
 
@@ -190,7 +198,7 @@ HOT static void tilted_points(const convex *a, const convex *b, const convex_gap
         found->point[1] = point - inner(away, point - b->pose.origin) * away;
         return;
     }
-    gjk(&tilted, b, hint, found);
+    gjk(&tilted, b, INFINITY, hint, found);
     place_points(a, b, found);
 }
 

@@ -75,6 +75,11 @@ INLINE double separation(const convex *a, const convex *b, lanes away) {
 void between_convex(const convex *a, const convex *b, double size, convex_hint *hint,
                     convex_gap *found);
 
+/* Quicker, and not for a half-space. Over `enough` the distance is only a lower bound, and where
+ * they overlap it is just not positive. */
+void convex_gap_up_to(const convex *a, const convex *b, double enough, convex_hint *hint,
+                      convex_gap *found);
+
 enum { RIM_POINTS = 4 };
 
 typedef struct {

@@ -3,6 +3,7 @@
 #ifndef ARMQP_CONTROLLER_H
 #define ARMQP_CONTROLLER_H
 
+#include "collision/probe.h"
 #include "collision/swept.h"
 #include "law/cascade.h"
 #include "limits/caps.h"
@@ -249,6 +250,9 @@ void record_stall(controller *c);
 /* task_list.c: the tasks, and the rows of those that are on. */
 void lay_out_tasks(controller *c, arena *a, const armqp_setup *given);
 void take_task_state(controller *c, arena *a, const armqp_setup *given);
+
+/* queries.c: a probe of the controller's scene, as the next tick expects it. */
+void controller_probe(const controller *c, const tree *model, arena *a, probe *p);
 
 /* tick.c: one tick, on input that is known to be good, and one of the quickest stop. The command
  * is left in the state. */

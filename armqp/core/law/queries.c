@@ -69,6 +69,12 @@ double armqp_controller_clearance(armqp_controller *c, const double *q) {
     return report.clearance;
 }
 
+void controller_probe(const controller *c, const tree *model, arena *a, probe *p) {
+    *p = (probe){model, &c->setup.scene, c->state.clocks->obstacle_time,
+                 .margin = margin_of(&c->motion, &(pair){.most_margin = INFINITY})};
+    posture_init(&p->at, a, model->joint_count);
+}
+
 int armqp_controller_pairs(armqp_controller *c, const double *q, double time, double *table) {
     survey *v = &c->scratch.query;
     const scene *s = v->scene;

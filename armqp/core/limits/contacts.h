@@ -41,6 +41,11 @@ INLINE double approach_time(const motion *m) {
     return m->settings->limit_time + m->uneven * LONGEST_TICK * m->settings->dt;
 }
 
+/* A contact that closes at the speed v needs at most v times this much room. */
+INLINE double horizon_of(const motion *m, double of_acceleration, double of_jerk) {
+    return approach_time(m) + of_acceleration / (2 * ROW_BRAKING) + sqrt(of_jerk / ROW_BRAKING);
+}
+
 /* From afar, an outlined group has the rows of its outlines, in place of many that are alike. */
 INLINE bool seen_from_afar(survey *v, const motion *m, int group) {
     const pair_group *own = v->scene->groups + group;

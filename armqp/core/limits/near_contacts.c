@@ -2,11 +2,6 @@
  * and get theirs with much room to spare. */
 #include "limits/solid_contacts.h"
 
-/* A contact that closes at the speed v needs at most v times this much room. */
-INLINE double horizon_of(const motion *m, double of_acceleration, double of_jerk) {
-    return approach_time(m) + of_acceleration / (2 * ROW_BRAKING) + sqrt(of_jerk / ROW_BRAKING);
-}
-
 INLINE double horizon(const motion *m, const double *qd) {
     return horizon_of(m, usage(m, qd, m->per_qdd_max), usage(m, qd, m->per_qddd_max));
 }

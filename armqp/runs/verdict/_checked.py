@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from armqp.control._axes import AXES
+from armqp.arms._axes import AXES
 from armqp.control._task import Drive
 from armqp.runs._limits import KINDS, rate_limit
 from armqp.runs._log import Log

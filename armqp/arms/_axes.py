@@ -1,4 +1,4 @@
-"""Which of the tip's six axes a controller drives, and their weights."""
+"""Which of the tip's six axes a task drives, and their weights."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -20,6 +20,9 @@ NAMED = {
 }
 SYNONYMS = {"vx": "x", "vy": "y", "vz": "z", "wx": "rx", "wy": "ry", "wz": "rz"}
 WIDEST_WEIGHTS = 1e6
+# In arm lengths: what a radian counts for where a miss is shared. The second is for a task with
+# more axes than its joints can drive.
+RADIAN, RADIAN_AFTER_POSITION = 0.2, 0.01
 
 TaskChoice: TypeAlias = str | Sequence[str] | Mapping[str, float]
 
@@ -72,6 +75,14 @@ def parse_axes(task: TaskChoice, task_weights: Any) -> Axes:
     if pointing and not weights[3:5].all():
         raise InputError("the pointing task needs positive weights on both of its tilt axes")
     return Axes(weights, pointing, task_weights is not None)
+
+
+def frame_weights(axes: Axes, rank: int, per_unit: Array) -> Array:
+    """The caller's, or ones that count in the arm's length, so that no unit matters."""
+    if axes.weighted:
+        return axes.weights
+    radian = RADIAN if rank == np.count_nonzero(axes.weights) else RADIAN_AFTER_POSITION
+    return np.asarray(axes.weights * per_unit * np.repeat([1, radian], 3))
 
 
 def _axes(task: Any) -> list[int]:

@@ -1,0 +1,56 @@
+"""IK for one chain of an arm, which knows nothing of shapes."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from armqp._errors import InputError
+from armqp.arms._arm import BASE, Arm, frame_named, joint_positions, joints_above, reach_of
+from armqp.arms._axes import Axes, frame_weights, parse_axes
+from armqp.arms._ik import answer_rows, as_poses, as_result, as_seeds
+from armqp.core._native import IKCore, IKResult
+
+# Of the solvers that an arm keeps, one for each task and chain.
+MOST_KEPT = 64
+
+
+def _solver(arm: Arm, axes: Axes, tip: str | None, relative_to: str | None) -> IKCore:
+    ends = frame_named(arm, tip), BASE if relative_to is None else frame_named(arm, relative_to)
+    between = set(joints_above(arm, ends[0].body)) ^ set(joints_above(arm, ends[1].body))
+    if not between:
+        raise InputError(
+            f"no joint moves {tip or arm.tips[0]!r} against {relative_to or 'the base'}"
+        )
+    length, limits = reach_of(arm), np.zeros((arm.n, 8))
+    limits[:, 0], limits[:, 1] = arm.q_min, arm.q_max
+    rank = min(len({arm._joints[i].variable for i in between}), np.count_nonzero(axes.weights))
+    weights = frame_weights(axes, int(rank), np.repeat([1 / length, 1], 3))
+    task = [*(x for body, pose in ends for x in (body, *pose.flat)), *weights, axes.pointing]
+    return IKCore.for_chain(arm._model, limits, np.array([[*task, 0, 0, 0]], float), length)
+
+
+def chain_ik(
+    arm: Arm, target: Any, q0: Any, task: Any, tol: Any, tip: Any, relative_to: Any, threads: Any
+) -> IKResult:
+    axes = parse_axes(task, None)
+    new_solver = partial(_solver, arm, axes, tip, relative_to)
+    for name in (tip, relative_to):
+        frame_named(arm, name)
+    key = task if isinstance(task, str) else (*axes.weights, axes.weighted), tip, relative_to
+    if (solver := arm._solvers.get(key)) is None:
+        if len(arm._solvers) >= MOST_KEPT:
+            arm._solvers.clear()
+        solver = arm._solvers[key] = new_solver()
+    poses, batch = as_poses(axes, target)
+    seeds = as_seeds(q0, partial(joint_positions, arm, "q0"), arm.n, len(poses) if batch else None)
+    answers = answer_rows(
+        solver.solve_rows,
+        lambda: new_solver().solve_rows,
+        poses.reshape(-1, 16),
+        seeds,
+        [False],
+        tol,
+        threads,
+    )
+    return as_result(answers, arm.n, batch)

@@ -1,0 +1,88 @@
+"""A controller's targets as IK takes them: a row of numbers for each set of them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp._errors import InputError
+from armqp.arms._arm import Arm
+from armqp.arms._ik import as_poses
+from armqp.control._joint_task import JointDrive
+from armqp.control._look_at import GazeDrive
+from armqp.control._row_task import RowDrive
+from armqp.control._task import Drive
+from armqp.control._task_list import AnyDrive, for_each_task
+
+
+class IKTargets(NamedTuple):
+    rows: Array
+    left_out: list[bool]
+    batch: bool
+
+
+def ik_targets(
+    arm: Arm, drives: Sequence[AnyDrive], enabled: Sequence[bool], takes_lists: bool, given: Any
+) -> IKTargets:
+    first = drives[0]
+    one_frame = len(drives) == 1 and isinstance(first, Drive | GazeDrive) and enabled[0]
+    if one_frame and not (takes_lists and _is_list(given) and len(given) == 1):
+        poses, batch = as_poses(first.axes if isinstance(first, Drive) else None, given)
+        return IKTargets(poses.reshape(-1, 16), [False], batch)
+    if not _is_batch(drives, given):
+        row, left_out = _row(arm, drives, enabled, given)
+        return IKTargets(row[None], left_out, False)
+    rows, left_out = [], []
+    for i, one in enumerate(given):
+        try:
+            row, absent = _row(arm, drives, enabled, one)
+        except InputError as error:
+            raise InputError(f"targets[{i}]: {error}") from None
+        if rows and absent != left_out:
+            raise InputError(f"targets[{i}] leaves out other tasks than targets[0] does")
+        rows.append(row)
+        left_out = absent
+    return IKTargets(np.array(rows), left_out, True)
+
+
+def _is_list(given: Any) -> bool:
+    return isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0
+
+
+def _is_batch(drives: Sequence[AnyDrive], given: Any) -> bool:
+    """Whether the first entry is itself a target for each task."""
+    if not (_is_list(given) and len(given)) or isinstance(drives[0], RowDrive):
+        return False
+    first = given[0]
+    if len(drives) == 1 and len(given) > 1:
+        return _is_list(first) or isinstance(first, str | Mapping)
+    if not (_is_list(first) and len(first) == len(drives)):
+        return False
+    is_pose = len(first) == 4 and all(_is_list(row) and np.shape(row) == (4,) for row in first)
+    return not is_pose and not any(isinstance(one, float | int | np.number) for one in first)
+
+
+def _row(
+    arm: Arm, drives: Sequence[AnyDrive], enabled: Sequence[bool], given: Any
+) -> tuple[Array, list[bool]]:
+    parts, left_out = [np.empty(0)], []
+    listed = for_each_task("targets", given, len(drives))
+    for i, (drive, on, one) in enumerate(zip(drives, enabled, listed, strict=True)):
+        left_out.append(not on or one is None)
+        if isinstance(drive, RowDrive):
+            if not left_out[-1]:
+                raise InputError(
+                    f"task[{i}] is a RowTask, whose rows say how to move and not where to be. "
+                    "Give None for it"
+                )
+        elif left_out[-1]:
+            parts.append(np.zeros(len(drive.joints) if isinstance(drive, JointDrive) else 16))
+        else:
+            try:
+                parts.append(drive.as_target(arm, one).ravel())
+            except InputError as error:
+                raise InputError(f"task[{i}]: {error}") from None
+    if all(left_out):
+        raise InputError("there is nothing to reach: every task is off, or its target is None")
+    return np.concatenate(parts), left_out

@@ -1,0 +1,25 @@
+#include "collision/probe.h"
+
+#include "collision/contact.h"
+
+HOT bool solids_are_beyond(const probe *p, const pair *two, const posture *at, double enough,
+                           bool deep, convex_gap *found) {
+    convex solids[2];
+    convex_hint hint = {.count = 0};
+    solids_of(two, at, p->time, solids);
+    if (solids[1].kind != HALF_SPACE)
+        convex_gap_up_to(solids, solids + 1, enough + two->skins, &hint, found);
+    bool touches = !(found->distance > 1e-6 * two->size);
+    if (solids[1].kind == HALF_SPACE || (deep && touches))
+        between_convex(solids, solids + 1, two->size, &hint, found);
+    found->distance -= two->skins;
+    return found->distance > enough;
+}
+
+void add_parting_row(const probe *p, const pair *two, const posture *at, const convex_gap *found,
+                     double scale, double *row) {
+    const survey view = {.model = p->model, .at = *at};
+    contact where;
+    contact_at(&view, two, found, &where);
+    add_closing_row(&view, two, &where, -scale, row);
+}

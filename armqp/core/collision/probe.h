@@ -1,0 +1,51 @@
+/* Questions about the scene in postures far from each other, for IK and for planning. Unlike a
+ * survey, a probe remembers nothing, so the same question always gets the same answer. */
+#ifndef ARMQP_PROBE_H
+#define ARMQP_PROBE_H
+
+#include "collision/scene.h"
+
+typedef struct {
+    const tree *model;
+    const scene *scene;
+    double time; /* of the obstacles */
+    double margin;
+    posture at;
+} probe;
+
+INLINE double probe_margin(const probe *p, const pair *two) {
+    return smaller(p->margin, two->most_margin);
+}
+
+/* As is_beyond, for a pair of solids whose capsules are `found->away` from each other. */
+bool solids_are_beyond(const probe *p, const pair *two, const posture *at, double enough, bool deep,
+                       convex_gap *found);
+
+/* Whether the pair's clearance is over `enough`. If it is, found->distance is only a lower bound,
+ * across found->away. If not, it is the clearance, though below zero only if `deep` asks for that.
+ */
+INLINE bool is_beyond(const probe *p, const pair *two, const posture *at, double enough, bool deep,
+                      convex_gap *found) {
+    gap cores = capsule_gap(two, at, p->time);
+    found->distance = cores.distance - two->radii;
+    found->away = cores.away;
+    if (found->distance > enough) return true;
+    if (two->by_solids) return solids_are_beyond(p, two, at, enough, deep, found);
+    segment own = first_core(two, at), other = two->other ? core_of(two->other, at) : own;
+    found->point[0] = own.start + cores.part * own.span;
+    found->point[1] = other.start + cores.other * other.span;
+    return false;
+}
+
+/* Whether its bounds show that of all its pairs. */
+INLINE bool group_is_beyond(const probe *p, const pair_group *group, const posture *at,
+                            double enough) {
+    convex_gap found;
+    return group->end - group->first > 1 && is_beyond(p, group->bounds, at, enough, false, &found);
+}
+
+/* Adds `scale` times each joint's part in widening the gap to `row`. */
+void add_parting_row(const probe *p, const pair *two, const posture *at, const convex_gap *found,
+                     double scale, double *row);
+
+#endif

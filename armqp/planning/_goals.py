@@ -1,0 +1,199 @@
+"""The ends of a plan: a start that it can leave, and the postures at which it may end."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from armqp._checks import Array, as_array
+from armqp._errors import GoalInContact, GoalOutOfReach, InputError, StartInContact
+from armqp.arms._arm import (
+    as_joint_vector,
+    endless_joints,
+    is_differential,
+    joint_positions,
+    whole_turns,
+)
+from armqp.arms._ik import as_result
+from armqp.control._controller import Controller
+from armqp.control._ik import ik_targets
+from armqp.control._task import Drive
+from armqp.planning._space import Space, joint_units
+
+TOLERANCE = 1e-6
+# In radians or arm lengths: a measured joint may be this far from where it should be.
+SENSOR_ERROR = 0.01
+# IK answers that are looked for at a time, and the iterations that each may take.
+ANSWERS, ITERATIONS = 16, 40
+# Starts that one IK solve is sure not to use up.
+DRAWS = 1 << 16
+NO_DRIVING = "a plan turns a differential base and does not drive it"
+
+
+def checked_start(controller: Controller, q: Any) -> Array:
+    arm = controller.arm
+    named = isinstance(q, str | Mapping)
+    start = joint_positions(arm, "q", q) if named else as_joint_vector(arm, "q", q)
+    inside = start.clip(arm.q_min, arm.q_max)
+    if (outside := abs(start - inside) / joint_units(arm)).max() > SENSOR_ERROR:
+        j = int(outside.argmax())
+        raise InputError(
+            f"q has {_outside(controller, start, j)}. Let the controller bring it back first"
+        )
+    return inside
+
+
+def _outside(controller: Controller, q: Array, j: int) -> str:
+    arm = controller.arm
+    return (
+        f"{arm.joint_names[j]!r} at {q[j]:.4g}, outside its range of "
+        f"{arm.q_min[j]:.4g} to {arm.q_max[j]:.4g}"
+    )
+
+
+def _how_near(pair: tuple[str, str], clearance: float, margin: float) -> str:
+    if clearance <= 0:
+        return f"{pair[0]} is in contact with {pair[1]}, {abs(1e3 * clearance):.1f} mm deep"
+    return (
+        f"{pair[0]} is {1e3 * clearance:.2f} mm from {pair[1]}, "
+        f"which is inside the margin of {1e3 * margin:.3g} mm"
+    )
+
+
+def require_free_start(space: Space) -> None:
+    """A start inside a margin will do, since that is where a blocked controller comes to rest."""
+    if found := space.route.intruder(space.start, 0):
+        raise StartInContact(f"at the start, {_how_near(*found)}", found[0])
+
+
+def goal_postures(space: Space, goal: Any) -> Iterator[Array]:
+    """Stacks of them, without end, the nearest first. Later ones may be empty."""
+    arm = space.controller.arm
+    if _is_joint_goal(space.controller, goal):
+        first = _as_given(space, joint_positions(arm, "goal", goal))[None]
+        # Where a joint has a range, its position means that very turn.
+        turning = endless_joints(arm)
+        others: Iterator[Array] = itertools.repeat(first[:0])
+    else:
+        others, turning = _by_ik(space, goal), whole_turns(arm)
+        first = next(others)
+    yield first
+    for more in others:
+        yield np.vstack([more, _other_turn(space, first, turning)])
+
+
+def _is_joint_goal(controller: Controller, goal: Any) -> bool:
+    if goal is None:
+        raise InputError("goal is None, but must be targets or joint positions")
+    if isinstance(goal, str | Mapping):
+        return True
+    try:
+        shape = as_array("goal", getattr(goal, "A", goal)).shape
+    except InputError:
+        return False
+    drive, n = controller._drives[0], controller.arm.n
+    if len(shape) != 1:
+        return False
+    if len(controller._drives) > 1 or not isinstance(drive, Drive):
+        return shape == (n,)
+    if drive.axes.weights[3:].any():
+        return True
+    point = 3 if drive.axes.weights[2] else 2
+    if shape == (n,) == (point,):
+        raise InputError(
+            f"goal has {n} numbers, which could be a point or joint positions. "
+            "Give a point as a 4x4 pose, or joint positions as a mapping by name"
+        )
+    return shape == (n,) or shape[0] not in (point, 3)
+
+
+def _as_given(space: Space, goal: Array) -> Array:
+    arm, start = space.controller.arm, space.start
+    inside = goal.clip(arm.q_min, arm.q_max)
+    if (outside := abs(goal - inside) / space.units).max() > TOLERANCE:
+        raise GoalOutOfReach(
+            f"the goal has {_outside(space.controller, goal, int(outside.argmax()))}"
+        )
+    goal = inside - endless_joints(arm) * 2 * np.pi * np.rint((inside - start) / (2 * np.pi))
+    held = ~np.isin(range(arm.n), space.free)
+    if (asked := held * abs(goal - start) / space.units).max() > SENSOR_ERROR:
+        j = int(asked.argmax())
+        why = NO_DRIVING if is_differential(arm) and j < 2 else "it is locked"
+        raise GoalOutOfReach(
+            f"the goal has {arm.joint_names[j]!r} at {goal[j]:.4g} and the start at "
+            f"{start[j]:.4g}, but {why}"
+        )
+    goal = np.where(held, start, goal)
+    if not space.is_clear(goal) and (found := space.route.intruder(goal, 1)):
+        raise GoalInContact(f"at the goal, {_how_near(*found)}", found[0])
+    return goal
+
+
+def _by_ik(space: Space, goal: Any) -> Iterator[Array]:
+    controller, n = space.controller, space.controller.arm.n
+    drives = controller._drives
+    try:
+        targets, left_out, batch = ik_targets(
+            controller.arm, drives, controller.enabled, controller._takes_lists, goal
+        )
+    except InputError as error:
+        raise InputError(f"goal is neither {n} joint positions nor targets: {error}") from None
+    if batch:
+        raise InputError(f"goal holds {len(targets)} sets of targets, but a plan has one goal")
+    priorities = np.where(left_out, np.inf, [drive.priority for drive in drives])
+    binding, answer = priorities == priorities.min(), np.empty((1, n + len(drives) + 4))
+
+    def solve(first_draw: int, iterations: int) -> Any:
+        controller._ik_rows(
+            targets, space.start[None], bytes(left_out), TOLERANCE, answer, False, first_draw,
+            iterations,
+        )  # fmt: skip
+        return as_result(answer, n, False, controller._shape_names())
+
+    def will_do(found: Any) -> bool:
+        """Lower priorities are met as far as they can be."""
+        return found.solved or (
+            found.errors[binding].max() <= TOLERANCE and space.is_clear(found.q)
+        )
+
+    first = controller.ik(goal, space.start, TOLERANCE)
+    # Shapes may leave so little room that it takes more starts to find it.
+    for _ in range(ANSWERS // 4):
+        if first.blocking and not will_do(first):
+            first = solve(DRAWS * space.draw(), 0)
+    if not will_do(first):
+        raise _unreached(controller, first, binding)
+    count, iterations = (ANSWERS, ITERATIONS) if first.solved else (ANSWERS // 4, 0)
+    postures = [first.q]
+    while True:
+        others = (solve(DRAWS * space.draw(), iterations) for _ in range(count))
+        postures += [one.q for one in others if one.solved or (not iterations and will_do(one))]
+        yield space.nearest_first(np.reshape(postures, (-1, n)))
+        postures = []
+
+
+def _unreached(controller: Controller, found: Any, binding: Any) -> InputError:
+    if pair := found.blocking:
+        return GoalInContact(
+            "every posture that was found at the goal is in contact or inside the margin. "
+            f"The best has {pair[0]} against {pair[1]}",
+            pair,
+        )
+    task = int((found.errors * binding).argmax())
+    which = f"task[{task}]" if len(binding) > 1 else "it"
+    hints = [NO_DRIVING] if is_differential(controller.arm) else []
+    hints += ["some joints are locked"] * (not hints and not controller._free.all())
+    return GoalOutOfReach(
+        f"the goal is out of reach: the closest posture found misses {which} by "
+        f"{found.errors[task]:.3g}, in metres and radians together"
+        + "".join(f". Note that {hint}" for hint in hints)
+    )
+
+
+def _other_turn(space: Space, postures: Array, turning: Any) -> Array:
+    """One of them with a joint a whole turn away, since the long way may be the only free one."""
+    arm, q = space.controller.arm, postures[space.draw() % len(postures)].copy()
+    j = space.free[space.draw() % len(space.free)]
+    q[j] += np.copysign(2 * np.pi, space.start[j] - q[j])
+    return q[None][: int(turning[j] and arm.q_min[j] <= q[j] <= arm.q_max[j])]

@@ -1,0 +1,120 @@
+"""OMPL's RRT-Connect and its path simplifier, on armqp's check of an edge."""
+
+import contextlib
+import itertools
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from ompl import base, geometric, util
+
+from armqp._checks import Array
+from armqp.planning._space import Space
+
+# In radians: the longest edge that a tree grows by.
+RANGE = 1.0
+# The goals that the search begins with. It gets more when its iterations have doubled.
+FIRST_GOALS, FIRST_ITERATIONS = 4, 64
+SHORTCUTS = 100
+
+# OMPL's random seed and its log level belong to the whole process.
+_ompl = threading.RLock()
+
+
+@contextlib.contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """Each object that OMPL makes takes its own seed from this one."""
+    with _ompl:
+        level = util.getLogLevel()
+        util.setLogLevel(util.LogLevel.LOG_NONE)
+        try:
+            util.RNG.setSeed(seed)
+            yield
+        finally:
+            util.setLogLevel(level)
+
+
+class _Edges(base.MotionValidator):  # type: ignore[misc]
+    def __init__(self, information: Any, space: Space) -> None:
+        super().__init__(information)
+        self._is_clear, self._all = space.route.edge_is_clear, slice(0, len(space.free))
+
+    def checkMotion(self, first: Any, last: Any) -> bool:
+        return self._is_clear(first[self._all], last[self._all])
+
+
+@contextlib.contextmanager
+def _information(space: Space, postures: Array) -> Iterator[Any]:
+    count, is_clear = len(space.free), space.route.state_is_clear
+    with _seeded(space.draw()):
+        states, bounds = base.RealVectorStateSpace(count), base.RealVectorBounds(count)
+        for j, (low, high) in enumerate(zip(*space.bounds(postures), strict=True)):
+            bounds.setLow(j, low)
+            bounds.setHigh(j, high)
+        states.setBounds(bounds)
+        information = base.SpaceInformation(states)
+        information.setStateValidityChecker(lambda state: is_clear(state[0:count]))
+        information.setMotionValidator(_Edges(information, space))
+        information.setup()
+        yield information
+
+
+def _state(information: Any, space: Space, q: Array) -> Any:
+    state = information.allocState()
+    state[0 : len(space.free)] = space.state(q)
+    return state
+
+
+def _postures(space: Space, path: Any) -> Array:
+    states = (path.getState(i)[0 : len(space.free)] for i in range(path.getStateCount()))
+    return np.array([space.posture(state) for state in states])
+
+
+def search(space: Space, first: Array, more: Iterator[Array], deadline: float) -> Array | None:
+    """The corners of a clear way to one of the goals, or None at the deadline."""
+    with _information(space, first) as information:
+        goals, problem = base.GoalStates(information), base.ProblemDefinition(information)
+        waiting = itertools.chain([first[:FIRST_GOALS], first[FIRST_GOALS:]], more)
+        iterations, due = itertools.count(1), FIRST_ITERATIONS
+
+        def add_goals() -> None:
+            for q in next(waiting):
+                goals.addState(_state(information, space, q))
+
+        def must_end() -> bool:
+            """Python runs this on every iteration, and so notices Ctrl-C."""
+            nonlocal due
+            if next(iterations) == due:
+                due *= 2
+                add_goals()
+            return time.perf_counter() > deadline
+
+        add_goals()
+        problem.addStartState(_state(information, space, space.start))
+        problem.setGoal(goals)
+        planner = geometric.RRTConnect(information)
+        planner.setRange(RANGE)
+        planner.setProblemDefinition(problem)
+        planner.setup()
+        planner.solve(base.PlannerTerminationCondition(must_end))
+        return _postures(space, problem.getSolutionPath()) if problem.hasExactSolution() else None
+
+
+def shortened(space: Space, corners: Array, room: float) -> Array:
+    """Its work is counted and not timed, so that a seed always gives the same way."""
+    with _information(space, corners) as information:
+        path, simplifier = (
+            geometric.PathGeometric(information),
+            geometric.PathSimplifier(information),
+        )
+        for q in corners:
+            path.append(_state(information, space, q))
+        space.route.keep_room(corners[-1], room)
+        simplifier.reduceVertices(path, SHORTCUTS, SHORTCUTS // 4, 1.0)
+        simplifier.partialShortcutPath(path, SHORTCUTS, SHORTCUTS // 2, 1.0, 0.02)
+        # Fewer corners are worth some of the room.
+        space.route.keep_room(corners[-1], room / 2)
+        simplifier.reduceVertices(path, SHORTCUTS, SHORTCUTS // 4, 1.0)
+        return np.vstack([corners[0], _postures(space, path)[1:-1], corners[-1]])

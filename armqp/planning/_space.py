@@ -1,0 +1,68 @@
+"""The space that a plan is searched in: the free joints, counted in radians or arm lengths."""
+
+import copy
+import random
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp.arms._arm import Arm, is_differential, reach_of
+from armqp.control._controller import Controller
+from armqp.core._native import RouteCore
+
+
+def joint_units(arm: Arm) -> Array:
+    return np.asarray(np.where(arm.prismatic, reach_of(arm), 1.0))
+
+
+class Space:
+    """It works on a copy of the controller, so the original may tick or change meanwhile."""
+
+    def __init__(self, controller: Controller, start: Array, seed: int) -> None:
+        arm = controller.arm
+        # A straight line in joint space would make such a base slip sideways.
+        self.controller = (
+            controller._locking([0, 1]) if is_differential(arm) else copy.copy(controller)
+        )
+        self.start, self.units, self._random = start, joint_units(arm), random.Random(seed)
+        self.length: float = controller._setup["settings"]["length"]
+        self.free = np.flatnonzero(self.controller._free * (arm.q_max > arm.q_min))
+        self.route = RouteCore(self.controller, start, self.free, self.units[self.free])
+
+    def draw(self) -> int:
+        """The next of the plan's random numbers. It is never zero."""
+        return self._random.randrange(1, 2**31)
+
+    def state(self, q: Array) -> list[float]:
+        state: list[float] = (q / self.units)[self.free].tolist()
+        return state
+
+    def posture(self, state: list[float]) -> Array:
+        q, arm = self.start.copy(), self.controller.arm
+        q[self.free] = state * self.units[self.free]
+        return q.clip(arm.q_min, arm.q_max)
+
+    def is_clear(self, q: Array) -> bool:
+        return self.route.state_is_clear(self.state(q))
+
+    def distances(self, first: Array, others: Array) -> Array:
+        return np.asarray(np.linalg.norm((others - first) / self.units, axis=-1))
+
+    def nearest_first(self, postures: Array) -> Array:
+        """Of those that are the same, it keeps one."""
+        distances = self.distances(self.start, postures)
+        return postures[np.unique(distances.round(4), return_index=True)[1]]
+
+    def bounds(self, goals: Array) -> tuple[list[float], list[float]]:
+        """A joint without ends may go a turn beyond the start and the goals. A slide without ends
+        may go round all the obstacles that lie between those."""
+        arm, ends = self.controller.arm, np.vstack([self.start, goals])
+        way = np.ptp(ends / self.units, axis=0)[list(arm.prismatic)].max(initial=0)
+        beyond = self.units * np.where(arm.prismatic, 2 + way, 2 * np.pi)
+        low, high = ends.min(axis=0) - beyond, ends.max(axis=0) + beyond
+        # Vendors write ranges like 999999 for "none".
+        endless = ~(arm.q_max - arm.q_min < 1e5)
+        return (
+            self.state(np.maximum(arm.q_min, np.where(endless, low, -np.inf))),
+            self.state(np.minimum(arm.q_max, np.where(endless, high, np.inf))),
+        )
