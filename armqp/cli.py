@@ -3,7 +3,6 @@
 import atexit
 import functools
 import gc
-import signal
 import sys
 import warnings
 from pathlib import Path
@@ -15,6 +14,7 @@ from rich.table import Table
 
 from armqp import __version__, _flags
 from armqp._errors import InputError
+from armqp._signals import exit_on_signals, interrupt_on_signals
 from armqp.files._folder import unused_folder, writing_into
 from armqp.report._tables import Rows, comparison, detail_tables, overview, printable
 
@@ -212,13 +212,14 @@ def _view(
     port: Annotated[int, typer.Option(min=0, max=65535, help="The first port to try.")] = 8080,
 ) -> None:
     """Show the robot in a browser: play a run, or drag the targets of a live controller."""
-    from armqp.view._serve import open_view, serve
+    with exit_on_signals():
+        from armqp.view._serve import open_view, serve
 
-    flags = _flags.arm_overrides(arm, tip, base, collisions, srdf, fixed, package)
-    overrides = _flags.all_overrides(
-        flags | _flags.joint_overrides(limits, start, posture), settings
-    )
-    serve(open_view(source, overrides), host, port, _say)
+        flags = _flags.arm_overrides(arm, tip, base, collisions, srdf, fixed, package)
+        overrides = _flags.all_overrides(
+            flags | _flags.joint_overrides(limits, start, posture), settings
+        )
+        serve(open_view(source, overrides), host, port, _say)
 
 
 @_app.command("list")
@@ -286,9 +287,9 @@ def _paper(out: _flags.Out = None) -> None:
 def main() -> None:
     # Imports and figures make many objects that last. Sifting them took a fifth of a short run.
     gc.set_threshold(500_000)
-    atexit.register(gc.freeze)
-    # As an exception, termination lets a half-written folder be cleared away.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # OMPL complains at length of whatever is left unsifted at the end.
+    atexit.register(lambda: "ompl" in sys.modules or gc.freeze())
+    interrupt_on_signals()
     # A command may read one file twice, and each warning is worth saying once.
     warn = functools.cache(lambda text: _say(f"warning: {text}", stderr=True))
     warnings.showwarning = lambda message, *_, **__: warn(str(message))

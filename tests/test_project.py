@@ -16,9 +16,9 @@ import armqp
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    "_errors", "_checks", "_progress", "core", "files", "qp", "arms", "geometry", "_load",
-    "control", "paths", "recordings", "planning", "sim", "runs", "report", "view", "_run",
-    "_flags", "cli", "__main__", "__init__",
+    "_errors", "_checks", "_progress", "_signals", "core", "files", "qp", "arms", "geometry",
+    "_load", "control", "paths", "recordings", "planning", "sim", "runs", "report", "view",
+    "_run", "_flags", "cli", "__main__", "__init__",
 ]  # fmt: skip
 CORE_LAYERS = ["math", "model", "collision", "tasks", "limits", "law", "sim"]
 MAY_INCLUDE = {name: set(CORE_LAYERS[: k + 1]) for k, name in enumerate(CORE_LAYERS)}

@@ -24,8 +24,8 @@ def _solver(arm: Arm, axes: Axes, tip: str | None, relative_to: str | None) -> I
         )
     length, limits = reach_of(arm), np.zeros((arm.n, 8))
     limits[:, 0], limits[:, 1] = arm.q_min, arm.q_max
-    rank = min(len({arm._joints[i].variable for i in between}), np.count_nonzero(axes.weights))
-    weights = frame_weights(axes, int(rank), np.repeat([1 / length, 1], 3))
+    rank = min(len({arm._joints[i].variable for i in between}), int((axes.weights > 0).sum()))
+    weights = frame_weights(axes, rank, np.repeat([1 / length, 1], 3))
     task = [*(x for body, pose in ends for x in (body, *pose.flat)), *weights, axes.pointing]
     return IKCore.for_chain(arm._model, limits, np.array([[*task, 0, 0, 0]], float), length)
 

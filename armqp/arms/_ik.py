@@ -60,7 +60,9 @@ def _thread_count(threads: Any, targets: int) -> int:
     if threads is None:
         has_affinity = hasattr(os, "sched_getaffinity")
         threads = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
-    elif isinstance(threads, bool) or not (isinstance(threads, numbers.Integral) and threads > 0):
+    elif isinstance(threads, bool) or not (
+        isinstance(threads, numbers.Integral) and int(threads) > 0
+    ):
         raise InputError(f"threads must be a whole number from 1, or None, not {threads!r:.60}")
     return int(max(min(threads, targets // PER_THREAD), 1))
 

@@ -33,7 +33,7 @@ def ik_targets(
     if not _is_batch(drives, given):
         row, left_out = _row(arm, drives, enabled, given)
         return IKTargets(row[None], left_out, False)
-    rows, left_out = [], []
+    rows, left_out = list[Array](), list[bool]()
     for i, one in enumerate(given):
         try:
             row, absent = _row(arm, drives, enabled, one)

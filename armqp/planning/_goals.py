@@ -196,4 +196,4 @@ def _other_turn(space: Space, postures: Array, turning: Any) -> Array:
     arm, q = space.controller.arm, postures[space.draw() % len(postures)].copy()
     j = space.free[space.draw() % len(space.free)]
     q[j] += np.copysign(2 * np.pi, space.start[j] - q[j])
-    return q[None][: int(turning[j] and arm.q_min[j] <= q[j] <= arm.q_max[j])]
+    return np.array([q]) if turning[j] and arm.q_min[j] <= q[j] <= arm.q_max[j] else postures[:0]

@@ -16,6 +16,8 @@ from armqp.planning._space import Space
 USUAL_SPEED = 1.5
 # The points of the timing's grid, and the least on each piece of the way.
 GRID, PER_PIECE = 100, 4
+# In limit times: how long the speed takes to grow by its own size, between two narrow places.
+CALM = 4
 KNOTS_PER_WINDOW, MOST_KNOTS = 4, 20_000
 # From four control points of a uniform cubic B-spline to the powers of its piece.
 B_SPLINE = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
@@ -107,6 +109,13 @@ def short_motion(space: Space, corners: Array, effort: float) -> Motion:
     return Motion(points, _within(points, space.controller.dt, rate_limits(space, effort)), corners)
 
 
+def _calmed(speeds: Array, ramp: Array) -> Array:
+    """The highest speeds under these that change no faster than the ramp, so that none surges."""
+    rising = ramp + np.minimum.accumulate(speeds - ramp)
+    falling = np.minimum.accumulate((speeds + ramp)[::-1])[::-1] - ramp
+    return np.asarray(np.minimum(rising, falling))
+
+
 def timed(space: Space, way: Any, corners: Array, effort: float) -> Motion | None:
     """toppra keeps velocity and acceleration, and a moving average then bounds the jerk. That cuts
     the bends a little, so the result is proved clear again, or else made with less acceleration."""
@@ -119,12 +128,13 @@ def timed(space: Space, way: Any, corners: Array, effort: float) -> Motion | Non
     grid = np.concatenate([*parts, [length]])
     q, slopes = np.ascontiguousarray(way(grid)), np.ascontiguousarray(way(grid, 1))
     paces = space.route.paces(q, slopes, effort * (abs(slopes) / limits[0]).max(axis=1)) / effort
-    space.route.keep_room(corners[-1], 0)
     limit_time = space.controller._setup["settings"]["limit_time"]
+    paces = 1 / _calmed(1 / paces, grid / (CALM * limit_time))
+    space.route.keep_room(corners[-1], 0)
     for share in 0.5 ** np.arange(8):
         velocity, acceleration, jerk = limits * [[1], [share], [1]]
         timing = by_toppra(grid, q, SHARE * velocity, SHARE * acceleration, paces)
-        window = max(2 * (acceleration / jerk)[space.free].max(), share * limit_time / 2)
+        window = max(2 * (acceleration / jerk)[space.free].max(), share * limit_time)
         interval = max(window / KNOTS_PER_WINDOW, timing.duration / MOST_KNOTS)
         points = way(timing(interval * np.arange(np.ceil(timing.duration / interval) + 1)))
         points = _held(points, KNOTS_PER_WINDOW // 2)

@@ -42,7 +42,7 @@ def step_toward(controller: Controller, q: Array, targets: Any, **extras: Any) -
 
 
 def pose_solver(arm: Arm, options: dict[str, Any], with_shapes: bool = True) -> Controller:
-    """A controller with long ticks and no rate limits is an inverse kinematics solver."""
+    """A controller with long ticks and no rate limits shows where the law itself can go."""
     task, shapes = options["task"], dict[str, Any]()
     if with_shapes:
         shapes = {key: options[key] for key in SHAPE_SETTINGS}
@@ -83,14 +83,14 @@ def reach(solver: Controller, q: Array, pose: Any, ticks: int) -> tuple[Array, A
 
 
 def rehearse(
-    solver: Controller, q: Array, poses: Any, give_up_at: float = np.inf
+    solver: Controller, q: Array, poses: Any, give_up_at: float = np.inf, jumps: bool = False
 ) -> tuple[float, Array]:
     """The largest error along the path, and the postures. A joint that leaps has changed branch,
-    which is an error too."""
+    which is an error too, unless the path `jumps`."""
     worst, postures = 0.0, [q]
     for pose in poses[1:]:
-        q, command = reach(solver, q, pose, FROM_NEARBY)
-        worst = max(worst, command.error, abs(q - postures[-1]).max() - 0.5)
+        q, command = reach(solver, q, pose, FROM_AFAR if jumps else FROM_NEARBY)
+        worst = max(worst, command.error, 0 if jumps else abs(q - postures[-1]).max() - 0.5)
         postures.append(q)
         if worst > give_up_at:
             break

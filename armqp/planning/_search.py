@@ -14,7 +14,7 @@ from armqp._checks import Array
 from armqp.planning._space import Space
 
 # In radians: the longest edge that a tree grows by.
-RANGE = 1.0
+RANGE = 0.4
 # The goals that the search begins with. It gets more when its iterations have doubled.
 FIRST_GOALS, FIRST_ITERATIONS = 4, 64
 SHORTCUTS = 100
@@ -115,6 +115,7 @@ def shortened(space: Space, corners: Array, room: float) -> Array:
         simplifier.reduceVertices(path, SHORTCUTS, SHORTCUTS // 4, 1.0)
         simplifier.partialShortcutPath(path, SHORTCUTS, SHORTCUTS // 2, 1.0, 0.02)
         # Fewer corners are worth some of the room.
-        space.route.keep_room(corners[-1], room / 2)
-        simplifier.reduceVertices(path, SHORTCUTS, SHORTCUTS // 4, 1.0)
+        for share in (1 / 2, 1 / 8):
+            space.route.keep_room(corners[-1], share * room)
+            simplifier.reduceVertices(path, SHORTCUTS, SHORTCUTS // 4, 1.0)
         return np.vstack([corners[0], _postures(space, path)[1:-1], corners[-1]])

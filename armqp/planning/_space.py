@@ -10,6 +10,9 @@ from armqp.arms._arm import Arm, is_differential, reach_of
 from armqp.control._controller import Controller
 from armqp.core._native import RouteCore
 
+# In radians or arm lengths.
+AT_RANGE_END = 0.02
+
 
 def joint_units(arm: Arm) -> Array:
     return np.asarray(np.where(arm.prismatic, reach_of(arm), 1.0))
@@ -49,8 +52,11 @@ class Space:
         return np.asarray(np.linalg.norm((others - first) / self.units, axis=-1))
 
     def nearest_first(self, postures: Array) -> Array:
-        """Of those that are the same, it keeps one."""
-        distances = self.distances(self.start, postures)
+        """Of those that are the same, it keeps one. IK often ends on a joint's limit, from where
+        the arm is less free to go on, so that counts as further off."""
+        arm, distances = self.controller.arm, self.distances(self.start, postures)
+        rooms = np.minimum(arm.q_max - postures, postures - arm.q_min) / self.units
+        distances *= 1 + (rooms[:, self.free] < AT_RANGE_END).any(axis=1)
         return postures[np.unique(distances.round(4), return_index=True)[1]]
 
     def bounds(self, goals: Array) -> tuple[list[float], list[float]]:

@@ -73,6 +73,8 @@ def _draw_joints(order: int, figure: Figure, record: Record) -> None:
 def _mark_approach(axes: Axes, record: Record) -> None:
     if first := record.log.approach_ticks:
         axes.axvspan(0, record.log.t[first], color=FAINT, alpha=0.15, linewidth=0)
+    for ticks in record.log.planned_moves():
+        axes.axvspan(*record.log.t[ticks[[0, -1]]], color="#7a4fc0", alpha=0.08, linewidth=0)
 
 
 def _draw_error(figure: Figure, record: Record) -> None:
@@ -81,7 +83,8 @@ def _draw_error(figure: Figure, record: Record) -> None:
         ("position", "m"),
         *[("orientation", "rad")] * bool(log.values["orientation_error"].any()),
     ]
-    title = "Tracking error" + " (grey: the approach)" * bool(first)
+    shades = ["grey: the approach"] * bool(first) + ["violet: planned"] * bool(log.planned_moves())
+    title = "Tracking error" + f" ({'; '.join(shades)})" * bool(shades)
     *errors, status = panels(figure, len(kinds) + 1, 1, 1.9, title)
     for axes, (kind, unit) in zip(errors, kinds, strict=True):
         for k, track in enumerate(tracks := record.scenario._tracks):

@@ -45,6 +45,10 @@ def overview(summary: Summary) -> dict[str, str]:
         rows["Recorded in frame"] = s["frame"]
     if s["approach"]:
         rows["Approach"] = f"the first {s['approach']['duration']:.3g} s, not counted in the errors"
+    if "planned" in s:
+        rows["Planned moves"] = (
+            _some([f"{one['duration']:.3g} s" for one in s["planned"]]) or "none"
+        )
     for kind, unit in (("position", "m"), ("orientation", "rad")):
         largest, rms = s[f"max_{kind}_error"], s[f"rms_{kind}_error"]
         if largest or kind == "position":

@@ -27,12 +27,12 @@ SOMETIMES: tuple[str, ...] = (
     "closest_2",
 )
 SOMETIMES += BASE_NAMES
-# Older logs lack these. They come last, so that every other column keeps its place.
-LAST = ("scalings",)
+# Not every log has these. They come last, so that every other column keeps its place.
+LAST = ("scalings", "planned")
 WORK = ("iterations", "scalings", "face_solves")
 # Words are held as their index.
 WORDS = {"status": [str(status) for status in CommandStatus], "phase": ["approach", "track"]}
-COUNTS = (*WORK, "closest_1", "closest_2")
+COUNTS = (*WORK, "closest_1", "closest_2", "planned")
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,11 @@ class Log:
     def elapsed(self) -> Array | float:
         """The seconds since the tick before."""
         return self.values.get("elapsed", self.dt)
+
+    def planned_moves(self) -> list[Any]:
+        """The ticks of each."""
+        numbers = self.values.get("planned", np.zeros(0))
+        return [np.flatnonzero(numbers == number) for number in np.unique(numbers[numbers > 0])]
 
     def path_time(self, tick: int) -> float:
         """Minus infinity during the approach."""
@@ -98,7 +103,7 @@ def as_shown(name: str, column: Array) -> NDArray[Any]:
 
 
 def log_from_core(trace: Trace, scenario: Scenario) -> Log:
-    rows, approach_ticks, lateness, _ = trace
+    rows, approach_ticks, lateness, _, planned = trace
     dt, n, ticks = scenario.dt, scenario.arm.n, np.arange(len(rows))
     widths = [len(CORE_NAMES), n, n, len(TASK_NAMES) * len(scenario._tracks)]
     widths.append(n * (scenario._probe.drive == "position"))
@@ -123,5 +128,9 @@ def log_from_core(trace: Trace, scenario: Scenario) -> Log:
     values = {name: found[name] for name in ALWAYS + SOMETIMES if name in found}
     for k, task in enumerate(tasks if len(tasks) > 1 else (), 1):
         values |= {f"{name}_{k}": column for name, column in zip(TASK_NAMES, task, strict=True)}
-    values |= {name: found[name] for name in LAST}
+    if planned is not None:
+        found["planned"] = np.zeros(len(rows))
+        for number, (first, end) in enumerate(planned, 1):
+            found["planned"][first:end] = number
+    values |= {name: found[name] for name in LAST if name in found}
     return Log(dt, q, qd, values | {f"q_set_{j}": one for j, one in enumerate(set_points.T, 1)})

@@ -39,6 +39,7 @@ def summarize(scenario: Scenario, log: Log, notes: list[str], advise: bool) -> d
         "ticks": len(log.t),
         "duration": log.t[-1],
         "approach": {"ticks": first, "duration": log.t[first]} if first else None,
+        **({"planned": _planned(log)} if scenario._file.plan else {}),
         **_errors("position_error", values["position_error"][first:]),
         **_errors("orientation_error", values["orientation_error"][first:]),
         "drift": abs(log.q[-1] - log.q[first]).max(),
@@ -88,6 +89,17 @@ def _joint(arm: Arm, log: Log, j: int) -> dict[str, Any]:
         **({} if sent is None else {"peak_lead": abs(sent - log.q[:, j]).max()}),
         "crossed": any(past_limit(arm, log, j, order).any() for order in orders),
     }
+
+
+def _planned(log: Log) -> list[dict[str, float]]:
+    return [
+        {
+            "time": log.t[ticks[0]],
+            "duration": log.t[ticks[-1]] - log.t[ticks[0]],
+            "min_clearance": log.values["clearance"][ticks].min(),
+        }
+        for ticks in log.planned_moves()
+    ]
 
 
 def _axes_of(track: Track) -> Any:

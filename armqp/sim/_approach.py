@@ -1,12 +1,13 @@
 """Getting to a path that starts away from the tip: where to go, and the joint move there."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from armqp._checks import Array
+from armqp._errors import PlanError
 from armqp.arms._arm import Arm
-from armqp.control._carried import Load
 from armqp.control._controller import Controller
 from armqp.paths._path import PEAK_ACCELERATION, PEAK_JERK, PEAK_SPEED, rest_to_rest
 from armqp.planning._reach import (
@@ -19,10 +20,12 @@ from armqp.planning._reach import (
     seeds,
     step_toward,
 )
+from armqp.sim._planned import as_goal, planned_motion
+from armqp.sim._schema import PlanTable
 from armqp.sim._targets import targets_of
 from armqp.sim._tracks import Track, poses_of
 
-SEEDS = 40
+SEEDS, PLANNED_ENDS = 40, 3
 REHEARSED_POSES = 150
 # The joint move uses this share of each limit, and stays under this speed where there is none.
 EFFORT, TOP_SPEED = 0.5, 1.5
@@ -41,7 +44,14 @@ class JointMove(NamedTuple):
     by_tasks: bool = False
     """The controller drives there itself, in this time."""
 
+    motion: Any = None
+    """A planned one, in place of the straight line."""
+    failure: str = ""
+    """Why there is none, though the scenario asks for one."""
+
     def sample(self, times: Array) -> Array:
+        if self.motion:
+            return np.asarray(self.motion.q(times))
         share = rest_to_rest(np.minimum(times / self.duration, 1))
         return self.start + np.outer(share, self.goal - self.start)
 
@@ -72,19 +82,48 @@ def drive_up(controller: Controller, start: Array, tracks: list[Track]) -> Joint
 
 
 def plan_approach(
-    arm: Arm, start: Array, tracks: list[Track], options: dict[str, Any], loads: list[Load]
+    controller: Controller,
+    start: Array,
+    tracks: list[Track],
+    options: dict[str, Any],
+    plan: PlanTable | None,
 ) -> JointMove | None:
     """Of the joint positions that reach the start of the paths, take the nearest from which the
     rest can be followed too. None if the tips are there already."""
-    poses = _early_targets(tracks, REHEARSED_POSES)
+    arm, poses = controller.arm, _early_targets(tracks, REHEARSED_POSES)
     solver = pose_solver(arm, options)
-    if loads:
-        solver._carry(loads)
+    if controller._loads:
+        solver._carry(controller._loads)
     if step_toward(solver, start, poses[0]).error <= ON_PATH:
         return None
+    starts = seeds(solver, start, SEEDS)
+    if plan:
+        # Among obstacles, the pose solver seldom finds its own way to the path.
+        starts = (controller.ik(as_goal(controller, poses[0]), seed).q for seed in starts)
+    ends, ticks = _ends(solver, start, starts, poses, tracks)
+    failure = ""
+    for goal, miss in ends[:PLANNED_ENDS] if plan else ():
+        assert plan
+        try:
+            motion = planned_motion(
+                controller, start, dict(zip(arm.joint_names, goal, strict=True)), plan
+            )
+        except PlanError as error:
+            failure = failure or str(error)
+        else:
+            return JointMove(start, motion.q(np.inf), motion.duration, miss, ticks, motion=motion)
+    goal, miss = ends[0]
+    move = _joint_move(arm, start, goal, options)
+    return move._replace(miss=miss, searched_ticks=ticks, failure=failure)
+
+
+def _ends(
+    solver: Controller, start: Array, starts: Iterable[Array], poses: Any, tracks: list[Track]
+) -> tuple[list[tuple[Array, float]], int]:
+    """Postures with their errors, the best first, and the ticks that the search took."""
     tried: list[tuple[Any, ...]] = []
     ticks, priorities = 0, np.array([track.task.priority for track in tracks])
-    for attempt, seed in enumerate(seeds(solver, start, SEEDS)):
+    for attempt, seed in enumerate(starts):
         goal, command = reach(solver, seed, poses[0], FROM_AFAR)
         miss = worst = command.error
         if miss <= ON_PATH:
@@ -92,13 +131,12 @@ def plan_approach(
             worst, postures = rehearse(solver, goal, poses, give_up_at=best + 1e-3)
             ticks += len(postures) * FROM_NEARBY // 2
         if attempt == 0 and worst <= ON_PATH:
-            return _joint_move(arm, start, goal, options)._replace(miss=miss)
+            return [(goal, miss)], 0
         # A higher priority is not given up for a lower one. Errors within a millimetre of each
         # other count alike, so that distance decides.
         misses = [command.errors[priorities == one].max().round(3) for one in np.unique(priorities)]
         tried.append((misses, round(worst, 3), abs(goal - start).max(), attempt, goal, miss))
-    *_, goal, miss = min(tried)
-    return _joint_move(arm, start, goal, options)._replace(miss=miss, searched_ticks=ticks)
+    return [one[-2:] for one in sorted(tried)], ticks
 
 
 def _joint_move(arm: Arm, start: Array, goal: Array, options: dict[str, Any]) -> JointMove:

@@ -1,5 +1,6 @@
 """The simulation: Python samples the reference in chunks, and the core runs their ticks."""
 
+import itertools
 import math
 from collections.abc import Callable
 from enum import IntEnum
@@ -9,14 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from armqp._checks import Array
-from armqp._errors import InputError
+from armqp._errors import InputError, PlanError
 from armqp.planning._reach import ON_PATH
 from armqp.sim._aims import Aims, Sampler
 from armqp.sim._pacing import Pacer
+from armqp.sim._planned import Planned, as_goal, jump_ticks, planned_motion
 from armqp.sim._plant import make_plant
 from armqp.sim._remarks import remarks_on
 from armqp.sim._scenario import MAX_TICKS, Scenario
-from armqp.sim._targets import samples_of
+from armqp.sim._targets import samples_of, targets_of
 from armqp.sim._tracks import Track, poses_of
 
 # The core's row: these, q, qd, TASK_NAMES for each task, a position drive's set-point, and
@@ -43,6 +45,8 @@ class Trace(NamedTuple):
     lateness: list[tuple[float, float]]
     notes: list[str]
     """Remarks for the summary."""
+    planned: list[Planned] | None = None
+    """None without a [plan] table."""
 
 
 class Follow(IntEnum):
@@ -91,6 +95,9 @@ def run_scenario(
             settling += move.duration
         else:
             loop.follow(move.sample, move.duration, [Follow.JOINTS] * len(tracks))
+            loop.planned += [Planned(0, loop.ticks)] * bool(move.motion)
+        if move.failure:
+            notes.append(f"The approach was not planned, and is a straight line: {move.failure}.")
         held = waiting_at(lambda t: first.repeat(len(t), 0))
         loop.follow(held, settling, [Follow.TARGETS] * len(tracks))
         if move.miss > 100 * ON_PATH:
@@ -114,15 +121,31 @@ def run_scenario(
             for track, mode in zip(tracks, modes, strict=True)
         ]
     given, early = along(aims.at) if aims.differ else None, aims.lag / loop.dt
-    if not loop.follow(along(poses), duration_of(scenario), modes, progress, True, given, early):
+    end = loop.ticks_of(duration_of(scenario))
+    jumps = jump_ticks(tracks, loop.dt, end) if scenario._file.plan else []
+    for begin, following in itertools.pairwise(sorted({0, *jumps, end + 1})):
+        # The next target must not show before the move to it has been planned.
+        until = (following - 1) * loop.dt if following <= end else math.inf
+        if begin in jumps:
+            now = np.array([begin * loop.dt])
+            notes += loop.move_to(scenario, targets_of(tracks, poses(now), now)[0], begin)
+        sample, aim = _until(along(poses), until), given and _until(given, until)
+        if loop.follow_path(sample, range(begin, following), end, modes, progress, aim, early):
+            continue
         notes.append(
             f"The path stalled {loop.plant.clock * scenario.dt:.3g} s into its "
             f"{scenario.path.duration:.3g} s: the arm cannot follow it further without leaving it."
         )
+        break
     for k in sorted(set(range(len(loop.carries))) - loop.ever_held):
         notes.append(f"Load {k + 1} was never picked up: the path's time did not reach pick_up.")
     notes += [] if until_it_misses else remarks_on(scenario)
-    return Trace(loop.rows[: loop.ticks], approach_ticks, loop.lateness, notes)
+    planned = loop.planned if scenario._file.plan else None
+    return Trace(loop.rows[: loop.ticks], approach_ticks, loop.lateness, notes, planned)
+
+
+def _until(sample: Sampler, time: float) -> Sampler:
+    return lambda t: sample(t.clip(max=time))
 
 
 class _Loop:
@@ -131,6 +154,7 @@ class _Loop:
         self.controller = scenario.controller()
         self.extras = scenario._extras_for(self.controller)
         columns = len(CORE_NAMES) + 2 * self.n + len(TASK_NAMES) * len(scenario._tracks)
+        self.first_set_point = columns
         columns += self.n * (self.controller.drive == "position")
         columns += len(BASE_NAMES) * bool(scenario.arm._base)
         self.tracks = scenario._tracks
@@ -141,6 +165,7 @@ class _Loop:
         self.rng = np.random.default_rng(self.errors.seed)
         self.pacer = Pacer(self.dt) if realtime else None
         self.lateness: list[tuple[float, float]] = []
+        self.planned: list[Planned] = []
         self.carries = scenario._carries
         self.held = [k for k, one in enumerate(self.carries) if one.is_held(-math.inf)]
         self.ever_held = set(self.held)
@@ -174,22 +199,56 @@ class _Loop:
         numbers = np.array([*range(own), *loads, *range(own, own + obstacles), -1])
         rows[:, CLOSEST] = numbers[rows[:, CLOSEST].astype(int)]
 
+    def ticks_of(self, duration: float) -> int:
+        return max(math.ceil(duration / self.dt - 1e-6), 1)
+
+    def move_to(self, scenario: Scenario, targets: Any, tick: int) -> list[str]:
+        """Plans and follows a motion, while the path's clock stands at this tick. Returns notes."""
+        assert scenario._file.plan
+        self._change_loads(tick)
+        self._change_tasks(tick)
+        q, first = self.plant.state[0].copy(), self.ticks
+        if first and self.controller.drive == "position":
+            q = self.rows[first - 1, self.first_set_point :][: self.n].copy()
+        try:
+            motion = planned_motion(
+                self.controller, q, as_goal(self.controller, targets), scenario._file.plan
+            )
+        except PlanError as error:
+            return [
+                f"The move at {tick * self.dt:.4g} s of the path was not planned, so the "
+                f"controller went on by itself: {error}."
+            ]
+        finally:
+            if self.pacer:
+                self.pacer.resume()
+        self.follow(motion.q, motion.duration, [Follow.JOINTS] * len(self.tracks))
+        self.rows[first : self.ticks, CORE_NAMES.index("path_time")] = tick
+        self.planned.append(Planned(first, self.ticks))
+        return []
+
     def follow(
+        self, sample: Sampler, duration: float, modes: list[Follow], aims: Sampler | None = None
+    ) -> None:
+        """Off the path, so no load and no task changes."""
+        self.follow_path(sample, range(self.ticks_of(duration) + 1), None, modes, aims=aims)
+
+    def follow_path(
         self,
         sample: Sampler,
-        duration: float,
+        ticks: range,
+        whole: int | None,
         modes: list[Follow],
         progress: Progress | None = None,
-        on_path: bool = False,
         aims: Sampler | None = None,
         early: float = 0.0,
     ) -> bool:
-        """False if the path stalls. The controller is given `aims`, if they differ. They lead the
-        path by `early` ticks."""
-        end = max(math.ceil(duration / self.dt - 1e-6), 1)
+        """These ticks of a path that has `whole`. False if it stalls. The controller is given
+        `aims`, if they differ. They lead the path by `early` ticks."""
+        end, on_path = ticks[-1], whole is not None
         chunk, codes = PACED_CHUNK if self.pacer else CHUNK, np.array(modes, dtype=np.intc)
-        self.plant.restart_clock()
-        checked_tick, checked_clock = self.ticks, 0.0
+        self.plant.restart_clock(ticks[0])
+        checked_tick, checked_clock = self.ticks, float(ticks[0])
         while (clock := self.plant.clock) <= end:
             first = int(clock)
             count = min(chunk, end - first + 1)
@@ -203,10 +262,10 @@ class _Loop:
             reference = sample(times).reshape(len(times), -1), given, early
             before = self.ticks
             self._run(reference, first, end, codes, count)
-            if self.tolerances and self._has_missed(self.rows[before : self.ticks]):
+            if on_path and self.tolerances and self._has_missed(self.rows[before : self.ticks]):
                 break
             if progress:
-                progress(min(self.plant.clock / end, 1))
+                progress(min(self.plant.clock, end) / (whole or end))
             if (waited := self.ticks - checked_tick) * self.dt >= STALL_SECONDS:
                 if self.plant.clock - checked_clock < STALL_SCALE * waited:
                     return False

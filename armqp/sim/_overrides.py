@@ -115,6 +115,8 @@ def _assign(node: Any, key: str, value: Any) -> None:
             node[slot] = {"name": name} if isinstance(name, str) else name
         if part == "path" and isinstance(node, dict) and isinstance(node.get(slot), str):
             node[slot] = {SHORTHAND[part]: node[slot]}
+        if part == "plan" and isinstance(node, dict) and isinstance(node.get(slot), bool):
+            node[slot] = {}
         node = node.setdefault(slot, {}) if isinstance(node, dict) else node[slot]
     verbatim = key.startswith(VERBATIM) and isinstance(node, dict)
     slot = last if verbatim else _slot(node, last, key)

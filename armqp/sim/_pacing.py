@@ -24,5 +24,9 @@ class Pacer:
         """Seconds since the present tick was due."""
         return time.perf_counter() - self._began - self._ticks * self._dt
 
+    def resume(self) -> None:
+        """After a pause that is no lateness: the present tick is due now."""
+        self._began += self.lateness()
+
     def advance(self) -> None:
         self._ticks += 1

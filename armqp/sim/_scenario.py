@@ -10,7 +10,7 @@ from typing import Any, Self
 from armqp._checks import Array, frozen
 from armqp._errors import InputError
 from armqp._load import load_arm
-from armqp.arms._arm import LIMITS, Arm, joint_positions
+from armqp.arms._arm import LIMITS, Arm, is_differential, joint_positions
 from armqp.control._carried import Carried, load_name
 from armqp.control._controller import Controller
 from armqp.control._obstacles import Obstacle
@@ -51,6 +51,7 @@ class Scenario:
         carry: `[[carry]]` tables, or shapes that the first tip carries throughout.
         plant: A `[plant]` table, for joints that lag, sag or are noisy.
         stream: A `[stream]` table, for targets that come at a low rate.
+        plan: True or a `[plan]` table, to plan the approach and each move to a target or a goal.
         check: A `[check]` table, with the verdict's tolerances.
     """
 
@@ -68,6 +69,7 @@ class Scenario:
         carry: Sequence[Carried | Mapping[str, Any]] | None = None,
         plant: Mapping[str, Any] | None = None,
         stream: Mapping[str, Any] | None = None,
+        plan: Mapping[str, Any] | bool | None = None,
         check: Mapping[str, Any] | None = None,
     ) -> None:
         given_arm = None if isinstance(arm, Mapping | str | os.PathLike) else load_arm(arm)
@@ -89,6 +91,7 @@ class Scenario:
             "carry": list(carry or []),
             "plant": plant or {},
             "stream": stream,
+            "plan": plan,
             "check": check or {},
         }
         for i, one in enumerate(paths[1:], 1):
@@ -139,11 +142,10 @@ class Scenario:
 
     @cached_property
     def _approach(self) -> JointMove | None:
-        if self._arm._base:
+        plan = self._file.plan
+        if self._arm._base and (plan is None or is_differential(self._arm)):
             return drive_up(self.controller(), self._start, self._tracks)
-        return plan_approach(
-            self._arm, self._start, self._tracks, self._options, held_at(self._carries)
-        )
+        return plan_approach(self.controller(), self._start, self._tracks, self._options, plan)
 
     def controller(self) -> Controller:
         """A fresh controller with the scenario's settings, and the tasks and loads of its start."""

@@ -176,6 +176,12 @@ class StreamTable(Table):
     smoothing: Annotated[NonNegative, Field(le=100)] | None = None
 
 
+class PlanTable(Table):
+    time_limit: Positive = 2.0
+    seed: int = 0
+    effort: Annotated[float, Field(gt=0, le=1)] = 0.8
+
+
 class ScenarioFile(Table):
     format: int = FORMAT
     name: str | None = None
@@ -188,11 +194,18 @@ class ScenarioFile(Table):
     carry: list[CarryTable] = Field(default_factory=list)
     plant: PlantTable = PlantTable()
     stream: StreamTable | None = None
+    plan: PlanTable | None = None
     check: CheckTable = CheckTable()
+
+    @field_validator("plan", mode="before")
+    @classmethod
+    def _as_table(cls, value: Any) -> Any:
+        return ({} if value else None) if isinstance(value, bool) else value
 
 
 # A bare key that two tables have is the later one's.
 TABLES: dict[str, type[Table]] = {
+    "plan": PlanTable,
     "stream": StreamTable,
     "arm": ArmTable,
     "path": PathTable,

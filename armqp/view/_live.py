@@ -21,6 +21,7 @@ from armqp.control._obstacles import (
 from armqp.planning._reach import step_toward
 from armqp.sim._carrying import held_at
 from armqp.sim._scenario import EXTRAS, Scenario
+from armqp.view._planning import Planning
 from armqp.view._stage import WORK_TITLES, Stage, facts_of, place, pose_of
 from armqp.view._task_controls import TaskControls
 
@@ -48,6 +49,7 @@ class Live:
             for k, row in enumerate(stage.obstacle_rows)
         ]
         self._add_controls(server.gui)
+        self.planning = Planning(server, scenario._file.plan)
         stage.panel = server.gui.add_html("")
         self._restart()
         self.advance(scenario.dt)
@@ -95,6 +97,7 @@ class Live:
         self.controller._carry(held_at(self._scenario._carries))
         self.controller.reset(self.qd)
         self._chosen = chosen
+        self.planning.cancel()
 
     def advance(self, seconds: float) -> None:
         if self._restart_asked:
@@ -106,12 +109,15 @@ class Live:
         if not ticks:
             return
         poses = list(map(pose_of, self.handles))
-        controller.set_obstacles(list(map(_standing, stage.obstacle_rows, poses)))
+        obstacles = list(map(_standing, stage.obstacle_rows, poses))
+        controller.set_obstacles(obstacles)
+        self.planning.set_obstacles(obstacles)
         targets = self.tasks.targets()
         extras = {name: getattr(self._scenario._file.controller, name) for name in EXTRAS}
         work = dict.fromkeys(WORK_TITLES, 0)
         for _ in range(int(ticks)):
-            command = step_toward(
+            command = self.planning.step(controller, self.q, self.qd, targets, extras)
+            command = command or step_toward(
                 controller, self.q, targets if controller._takes_lists else targets[0], **extras
             )
             self.q, self.qd = self.q + controller.dt * command.qd, command.qd
@@ -119,6 +125,8 @@ class Live:
         self.command, closest = command, command.closest or ()
         errors = [command.position_error, command.orientation_error]
         facts = facts_of(str(command.status), errors, work, command.clearance, closest)
+        if self.planning.news:
+            facts["Plan"] = self.planning.news
         stage.place_obstacles(poses)
         stage.show(controller.arm, self.q, self.qd, closest, facts)
         stage.show_sights(self.tasks.follow(self.q))

@@ -77,6 +77,8 @@ class Player:
             now["clearance"],
             closest,
         )
+        if move := int(now.get("planned", 0)):
+            facts["Plan"] = f"move {move}"
         self.stage.show_sights(sight_lines(self._record, tick))
         self.stage.show_loads(log.path_time(tick))
         self.stage.place_obstacles(self.stage.obstacle_poses(now["t"]))

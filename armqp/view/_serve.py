@@ -97,7 +97,7 @@ def animate(server: Any, view: Live | Player, stopped: Callable[[], bool] = lamb
 
 
 def serve(shown: Record | Scenario, host: str, port: int, say: Callable[[str], None]) -> None:
-    with viewer(shown, host, port) as (server, view), contextlib.suppress(KeyboardInterrupt):
+    with viewer(shown, host, port) as (server, view):
         address = f"[{host}]" if ":" in host else host
         say(f"Open http://{address}:{server.get_port()} in a browser. Ctrl-C ends the viewer.")
         animate(server, view)

@@ -20,8 +20,8 @@ cdef class Plant:
         self.core.delay, self.core.lag, self.core.wrap_from = rows - 2, lag, wrap_from
         self.restart_clock()
 
-    def restart_clock(self):
-        self.core.clock, self.core.scale, self.core.lost = 0, 1, 0
+    def restart_clock(self, tick=0):
+        self.core.clock, self.core.scale, self.core.lost = tick, 1, 0
 
     @property
     def clock(self):

@@ -4,6 +4,7 @@
 enum { MOST_STEPS = 64, DEPTH_STEPS = 8, TILT_STEPS = 4 };
 
 #define EXACT 1e-9 /* the share of a distance that is not worth another step */
+#define ANY_DISTANCE ((distance_range){0, INFINITY})
 
 /* Up to four points of the difference of the two shapes, and the mix of them nearest to zero. */
 typedef struct {
@@ -88,8 +89,8 @@ INLINE void add_point(simplex *s, const convex *a, const convex *b, lanes on_a, 
 }
 
 /* The points come out in the shapes' own frames. The distance is the widest separation seen, and
- * the search ends once that is over `enough`. */
-HOT static void gjk(const convex *a, const convex *b, double enough, convex_hint *hint,
+ * the search ends once the distance is known to lie outside `wanted`. */
+HOT static void gjk(const convex *a, const convex *b, distance_range wanted, convex_hint *hint,
                     convex_gap *found) {
     simplex s;
     s.count = 0;
@@ -111,7 +112,7 @@ HOT static void gjk(const convex *a, const convex *b, double enough, convex_hint
         hint->count = s.count;
         found->point[0] = first;
         found->point[1] = second;
-        if (!(distance > 0)) break;
+        if (!(distance > wanted.low && distance > 0)) break;
         lanes away = direction_of(&s, nearest);
         away /= length_of(away);
         add_point(&s, a, b, support(a, -away), support(b, away));
@@ -120,7 +121,7 @@ HOT static void gjk(const convex *a, const convex *b, double enough, convex_hint
             found->distance = width;
             found->away = away;
         }
-        if (width >= (1 - EXACT) * distance || width > enough) break;
+        if (width >= (1 - EXACT) * distance || width > wanted.high) break;
     }
 }
 
@@ -153,7 +154,7 @@ HOT static void find_way_out(const convex *a, const convex *b, double clear, con
     for (int step = 0; step < DEPTH_STEPS; step++) {
         double before = found->distance;
         pulled.pose.origin = a->pose.origin + (clear - before) * found->away;
-        gjk(&pulled, b, INFINITY, hint, found);
+        gjk(&pulled, b, ANY_DISTANCE, hint, found);
         found->distance = separation(a, b, found->away);
         if (found->distance - before < EXACT * clear) break;
     }
@@ -169,15 +170,15 @@ HOT void between_convex(const convex *a, const convex *b, double size, convex_hi
         return;
     }
     lanes guess = found->away;
-    gjk(a, b, INFINITY, hint, found);
+    gjk(a, b, ANY_DISTANCE, hint, found);
     /* A gap near rounding has no direction either. */
     if (!(found->distance > 1e-6 * size)) find_way_out(a, b, 1e-3 * size, &guess, hint, found);
     place_points(a, b, found);
 }
 
-HOT void convex_gap_up_to(const convex *a, const convex *b, double enough, convex_hint *hint,
-                          convex_gap *found) {
-    gjk(a, b, enough, hint, found);
+HOT void convex_gap_within(const convex *a, const convex *b, distance_range wanted,
+                           convex_hint *hint, convex_gap *found) {
+    gjk(a, b, wanted, hint, found);
     place_points(a, b, found);
 }
 
@@ -198,7 +199,7 @@ HOT static void tilted_points(const convex *a, const convex *b, const convex_gap
         found->point[1] = point - inner(away, point - b->pose.origin) * away;
         return;
     }
-    gjk(&tilted, b, INFINITY, hint, found);
+    gjk(&tilted, b, ANY_DISTANCE, hint, found);
     place_points(a, b, found);
 }
 

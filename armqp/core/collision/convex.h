@@ -75,10 +75,14 @@ INLINE double separation(const convex *a, const convex *b, lanes away) {
 void between_convex(const convex *a, const convex *b, double size, convex_hint *hint,
                     convex_gap *found);
 
-/* Quicker, and not for a half-space. Over `enough` the distance is only a lower bound, and where
- * they overlap it is just not positive. */
-void convex_gap_up_to(const convex *a, const convex *b, double enough, convex_hint *hint,
-                      convex_gap *found);
+typedef struct {
+    double low, high;
+} distance_range;
+
+/* Quicker, and not for a half-space. Outside `wanted`, and where they overlap, the distance is only
+ * a lower bound, on the same side of that range. */
+void convex_gap_within(const convex *a, const convex *b, distance_range wanted, convex_hint *hint,
+                       convex_gap *found);
 
 enum { RIM_POINTS = 4 };
 

@@ -2,18 +2,18 @@
 
 #include "collision/contact.h"
 
-HOT bool solids_are_beyond(const probe *p, const pair *two, const posture *at, double enough,
-                           bool deep, convex_gap *found) {
+HOT bool solids_are_beyond(const probe *p, const pair *two, const posture *at,
+                           distance_range wanted, convex_gap *found) {
     convex solids[2];
     convex_hint hint = {.count = 0};
+    distance_range cores = {wanted.low + two->skins, wanted.high + two->skins};
     solids_of(two, at, p->time, solids);
-    if (solids[1].kind != HALF_SPACE)
-        convex_gap_up_to(solids, solids + 1, enough + two->skins, &hint, found);
+    if (solids[1].kind != HALF_SPACE) convex_gap_within(solids, solids + 1, cores, &hint, found);
     bool touches = !(found->distance > 1e-6 * two->size);
-    if (solids[1].kind == HALF_SPACE || (deep && touches))
+    if (solids[1].kind == HALF_SPACE || (wanted.low == -INFINITY && touches))
         between_convex(solids, solids + 1, two->size, &hint, found);
     found->distance -= two->skins;
-    return found->distance > enough;
+    return found->distance > wanted.high;
 }
 
 void add_parting_row(const probe *p, const pair *two, const posture *at, const convex_gap *found,

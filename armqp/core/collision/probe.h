@@ -18,19 +18,21 @@ INLINE double probe_margin(const probe *p, const pair *two) {
 }
 
 /* As is_beyond, for a pair of solids whose capsules are `found->away` from each other. */
-bool solids_are_beyond(const probe *p, const pair *two, const posture *at, double enough, bool deep,
+bool solids_are_beyond(const probe *p, const pair *two, const posture *at, distance_range wanted,
                        convex_gap *found);
 
-/* Whether the pair's clearance is over `enough`. If it is, found->distance is only a lower bound,
- * across found->away. If not, it is the clearance, though below zero only if `deep` asks for that.
- */
-INLINE bool is_beyond(const probe *p, const pair *two, const posture *at, double enough, bool deep,
+INLINE distance_range only_whether(double over) { return (distance_range){over, over}; }
+INLINE distance_range exactly_up_to(double high) { return (distance_range){-INFINITY, high}; }
+
+/* Whether the pair's clearance is above the range. Within it, found->distance is the clearance.
+ * Outside, it is only a lower bound on the same side. Above, it holds across found->away. */
+INLINE bool is_beyond(const probe *p, const pair *two, const posture *at, distance_range wanted,
                       convex_gap *found) {
     gap cores = capsule_gap(two, at, p->time);
     found->distance = cores.distance - two->radii;
     found->away = cores.away;
-    if (found->distance > enough) return true;
-    if (two->by_solids) return solids_are_beyond(p, two, at, enough, deep, found);
+    if (found->distance > wanted.high) return true;
+    if (two->by_solids) return solids_are_beyond(p, two, at, wanted, found);
     segment own = first_core(two, at), other = two->other ? core_of(two->other, at) : own;
     found->point[0] = own.start + cores.part * own.span;
     found->point[1] = other.start + cores.other * other.span;
@@ -41,7 +43,8 @@ INLINE bool is_beyond(const probe *p, const pair *two, const posture *at, double
 INLINE bool group_is_beyond(const probe *p, const pair_group *group, const posture *at,
                             double enough) {
     convex_gap found;
-    return group->end - group->first > 1 && is_beyond(p, group->bounds, at, enough, false, &found);
+    return group->end - group->first > 1 &&
+           is_beyond(p, group->bounds, at, only_whether(enough), &found);
 }
 
 /* Adds `scale` times each joint's part in widening the gap to `row`. */

@@ -49,13 +49,13 @@ INLINE double pace_of_scene(route *r, const double *q, const double *way, double
         double horizon = horizon_of(m, of_acceleration / pace, of_jerk / pace);
         double within = p->margin + horizon * pair_travel(group->bounds, r->speeds, &turn) / pace;
         convex_gap found;
-        if (is_beyond(p, group->bounds, &p->at, within, false, &found)) continue;
+        if (is_beyond(p, group->bounds, &p->at, (distance_range){0, within}, &found)) continue;
         if (group->end - group->first == 1 || found.distance > p->margin + AFAR * r->length) {
             pace = larger(pace_of_gap(r, group->bounds, &found, way), pace);
             continue;
         }
         for (const pair *two = s->pairs + group->first; two < s->pairs + group->end; two++)
-            if (!is_beyond(p, two, &p->at, within, false, &found))
+            if (!is_beyond(p, two, &p->at, (distance_range){0, within}, &found))
                 pace = larger(pace_of_gap(r, two, &found, way), pace);
     }
     return pace;

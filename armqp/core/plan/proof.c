@@ -63,7 +63,7 @@ INLINE verdict look_at(route *r, const interval *s, int index, double slack) {
     double astray = half * half * (turn * travel + 0.5 * pair_travel(two, r->bends, &unused));
     double enough = larger(floor + smaller(travel * half, 2 * astray), hit);
     convex_gap found;
-    is_beyond(&r->probe, two, s->at[1], enough, false, &found);
+    is_beyond(&r->probe, two, s->at[1], (distance_range){hit, enough}, &found);
     if (!(found.distance > hit)) return HIT;
     bool proved = found.distance - floor >= travel * half;
     if (!proved && found.distance - floor > astray) {
@@ -125,7 +125,7 @@ INLINE bool group_is_hit(route *r, const interval *s, const pair_group *group, c
     for (int i = group->first; i < group->end; i++) {
         convex_gap found;
         double hit = floor_of(r, s, i, 0) - 0.5 * FORGIVEN * r->length;
-        if (is_beyond(&r->probe, shapes->pairs + i, at, hit, false, &found)) continue;
+        if (is_beyond(&r->probe, shapes->pairs + i, at, only_whether(hit), &found)) continue;
         r->last_hit = group;
         return true;
     }

@@ -34,7 +34,7 @@ armqp_route *armqp_route_init(void *block, const armqp_controller *c, const doub
     for (int i = 0; i < s->pair_count; i++) {
         convex_gap found;
         r->least[i] = probe_margin(&r->probe, s->pairs + i);
-        if (!is_beyond(&r->probe, s->pairs + i, &r->probe.at, r->least[i], false, &found))
+        if (!is_beyond(&r->probe, s->pairs + i, &r->probe.at, exactly_up_to(r->least[i]), &found))
             r->least[i] = larger(found.distance, 0);
     }
     return r;
@@ -54,7 +54,8 @@ double armqp_route_intruder(armqp_route *r, const double *q, double share, doubl
     for (const pair *two = s->pairs; two < s->pairs + s->pair_count; two++) {
         double floor = share * probe_margin(p, two);
         convex_gap found;
-        if (is_beyond(p, two, &p->at, floor, true, &found) || floor - found.distance < deepest)
+        if (is_beyond(p, two, &p->at, exactly_up_to(floor), &found) ||
+            floor - found.distance < deepest)
             continue;
         deepest = floor - (clearance = found.distance);
         *margin = probe_margin(p, two);

@@ -2,7 +2,7 @@
 
 A tick's status names the limit that was felt. That is often a symptom: joints also hit their
 velocity limits on the way out of reach, or past a singular pose. So the path is rehearsed without
-rate limits, and what the rehearsal cannot follow is searched for from many postures.
+rate limits, and IK tells whether any posture reaches what the rehearsal cannot follow.
 """
 
 import itertools
@@ -31,6 +31,7 @@ MEMORY = 3
 NEARLY_SINGULAR = 0.25
 # In radians or arm lengths. A joint nears the end of its range ever more slowly.
 AT_RANGE_END = 0.02
+REACHABLE = ". Each pose is reachable, but not from this start"
 BY_STATUS = {
     "obstacle": Cause.OBSTACLE,
     "constraint": Cause.CONSTRAINT,
@@ -246,12 +247,12 @@ class _Miss:
             locked = np.array(self.arm.joint_names)[self.controller._free == 0].tolist()
             why = f", as a locked joint is needed ({', '.join(locked)})"
             return Diagnosis(Cause.LOCKED_JOINT, why, locked[0] if len(locked) == 1 else None)
-        if len(self.scenario._tracks) > 1 and not rehearsal.retried(alone, first, 1).failed:
+        if len(self.scenario._tracks) > 1 and not rehearsal.continued(alone, first).failed:
             return Diagnosis(Cause.OTHER_TASK, ", as another task needs the same joints")
         if joint := self._joint_at_its_end(first.q):
-            why = f". A joint limit is in the way {rehearsal.where(first)}: {joint}"
+            why = f"{REACHABLE}. A joint limit is in the way {rehearsal.where(first)}: {joint}"
             return Diagnosis(Cause.JOINT_LIMIT, f"{why} is at the end of its range", joint)
-        why = f". The path leads into a singularity {rehearsal.where(first)}"
+        why = f"{REACHABLE}. The path leads into a singularity {rehearsal.where(first)}"
         return Diagnosis(Cause.SINGULARITY, why)
 
     def _late(self) -> Diagnosis:

@@ -131,6 +131,9 @@ class _Judge:
         # Between ticks the reference blends into the next target, up to two ticks ahead.
         ahead = clock + (0 if np.allclose(clock / dt, np.round(clock / dt)) else 2 * dt)
         on = self.tracking & track.is_on(clock) & track.is_on(ahead)
+        if "planned" in self.log.values:
+            # The joints then follow a plan, and no task is served.
+            on &= self.log.values["planned"] == 0
         last_on = on & ~np.append(on[1:], False)
         if track.jumps:
             numbers = goal_numbers(track, ahead)

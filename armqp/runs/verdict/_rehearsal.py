@@ -1,6 +1,6 @@
 """A scenario's path, followed without rate limits or shapes, and searches for what that misses."""
 
-from dataclasses import replace
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,14 +9,14 @@ from armqp._checks import Array
 from armqp.arms._arm import Arm, reach_of
 from armqp.control._controller import Controller
 from armqp.control._task_list import is_task_list
-from armqp.planning._reach import FROM_AFAR, pose_solver, reach, seeds
+from armqp.planning._reach import FROM_AFAR, pose_solver, reach
 from armqp.sim._scenario import Scenario
 from armqp.sim._targets import targets_of
 from armqp.sim._tracks import poses_of
 
 # In arm lengths or radians, between two poses of the outline.
 STRIDE = 0.02
-MOST_POSES, TICKS_PER_POSE, SEARCHED_POSES, SEEDS = 2000, 40, 5, 24
+MOST_POSES, TICKS_PER_POSE, SEARCHED_POSES = 2000, 40, 5
 TIMES_WITH_CHANGES = 100
 # In metres and radians. A tighter tolerance is no question of reach.
 LEAST_MISS = 1e-4
@@ -91,32 +91,39 @@ class Rehearsal:
         errors = [command.position_error, command.orientation_error]
         return Attempt(place, q, float((errors / self.tolerances).max()))
 
-    def retried(self, solver: Controller, attempt: Attempt, count: int = SEEDS) -> Attempt:
-        """The best of so many tries, the first of them from where the attempt ended."""
-        tries = []
-        for seed in seeds(solver, attempt.q, count):
-            q = reach(solver, seed, self.targets[attempt.place], FROM_AFAR)[0]
-            tries.append(self._judged(attempt.place, q))
-            if not tries[-1].failed:
-                break
-        return min(tries, key=lambda one: one.miss)
+    def continued(self, solver: Controller, attempt: Attempt) -> Attempt:
+        """Where the solver gets to from where the attempt ended."""
+        q = reach(solver, attempt.q, self.targets[attempt.place], FROM_AFAR)[0]
+        return self._judged(attempt.place, q)
+
+    def retried(self, solver: Controller, attempt: Attempt) -> Attempt:
+        """That, or else the best that IK finds in any posture."""
+        if not (nearby := self.continued(solver, attempt)).failed:
+            return nearby
+        anywhere = attempt._replace(q=solver.ik(self.targets[attempt.place], attempt.q).q)
+        return min(nearby, self.continued(solver, anywhere), key=lambda one: one.miss)
 
     def unreached(self) -> list[Attempt]:
-        """Of the worst failure and a few others, those that no posture in the ranges mends."""
+        """The worst failure and a few others, of those that no posture in the ranges mends."""
         if not self.failures:
             return []
-        worst = max(self.failures, key=lambda one: one.miss)
-        spread = np.unique(np.linspace(0, len(self.failures) - 1, SEARCHED_POSES).astype(int))
-        searched = [worst, *(self.failures[k] for k in spread if self.failures[k] is not worst)]
         unlocked = self.solver(self.scenario.arm, locked=[])
+        places, postures, _ = zip(*self.failures, strict=True)
+        solved = unlocked.ik(self.targets[list(places)], np.array(postures)).solved
+        if not (left := list(itertools.compress(self.failures, ~solved))):
+            return []
+        worst = max(left, key=lambda one: one.miss)
+        spread = np.unique(np.linspace(0, len(left) - 1, SEARCHED_POSES).astype(int))
+        searched = [worst, *(left[k] for k in spread if left[k] is not worst)]
         return [best for one in searched if (best := self.retried(unlocked, one)).failed]
 
     def distance(self, arm: Arm, attempt: Attempt, axes: list[str]) -> float:
         """How near the tip gets on these axes, with its orientation left free."""
-        task = replace(self.track.task, axes=axes, weights=None)
-        solver = self.solver(arm, locked=[], task=[task], task_weights=None)
-        starts, target = seeds(solver, attempt.q, SEEDS // 4), self.targets[attempt.place]
-        return float(min(reach(solver, q, target, FROM_AFAR)[1].error for q in starts))
+        task = self.track.task
+        found = arm.ik(
+            self.targets[attempt.place], attempt.q, axes, tip=task.tip, relative_to=task.relative_to
+        )
+        return float(found.error)
 
     def where(self, attempt: Attempt) -> str:
         point = ", ".join(f"{round(x, 3) + 0:g}" for x in self.targets[attempt.place, :3, 3])

@@ -1,5 +1,6 @@
 """Settings that might cure a failure, the likeliest and mildest first. None loosens a limit."""
 
+import importlib.util
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -21,6 +22,7 @@ Settings = dict[str, Any]
 Options = Iterator[Settings]
 
 SLOWER = (1.5, 2, 3, 5, 10, 30)
+PLANNED_ROUND = (Cause.OBSTACLE, Cause.JOINT_LIMIT, Cause.SINGULARITY)
 SMALLER = (0.7, 0.5, 0.3, 0.2, 0.1)
 
 
@@ -67,10 +69,18 @@ class Remedies:
         for way in ways.get(self.diagnosis.cause, []):
             if self.track.is_frame or way not in of_frames:
                 yield from way()
+        if self.diagnosis.cause in PLANNED_ROUND:
+            yield from self._planning()
 
     def _key(self, name: str, task: int | None = None) -> str:
         task = self.task if task is None else task
         return f"controller.task.{task + 1}.path.{name}" if task else f"path.{name}"
+
+    def _planning(self) -> Options:
+        scenario = self.scenario
+        has_moves = self.track.jumps or scenario._approach is not None
+        if has_moves and not scenario._file.plan and importlib.util.find_spec("ompl"):
+            yield {"plan": True}
 
     def _lines(self) -> Options:
         if self.track.path._swing:
@@ -175,7 +185,7 @@ class Remedies:
         return ({"arm.start": start} for start in _starts.into_range(self.scenario))
 
     def _other_branches(self) -> Options:
-        if not (self.diagnosis.no_start_helps or self.track.shape in ("targets", "jog")):
+        if not (self.diagnosis.no_start_helps or self.track.shape == "jog"):
             yield from (
                 {"arm.start": q} for q in _starts.at_the_same_pose(self.scenario, self.task)
             )

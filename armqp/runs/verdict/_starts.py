@@ -10,6 +10,7 @@ from armqp.planning._dexterity import Dexterity
 from armqp.planning._reach import FROM_AFAR, ON_PATH, pose_solver, reach, rehearse, seeds
 from armqp.runs.verdict._rehearsal import path_outline
 from armqp.sim._carrying import held_at
+from armqp.sim._planned import as_goal
 from armqp.sim._scenario import Scenario
 from armqp.sim._targets import targets_of
 
@@ -37,19 +38,24 @@ def into_range(scenario: Scenario) -> Iterator[Start]:
 
 
 def at_the_same_pose(scenario: Scenario, task: int) -> Iterator[Start]:
-    """Postures at the path's first pose from which it can be followed, the most dexterous first."""
+    """Postures at the path's first pose from which it can be followed, the most dexterous first.
+    For targets that jump, that pose is the start's own."""
     solver, (times, poses) = pose_solver(scenario.arm, scenario._options), path_outline(scenario)
-    poses = targets_of(scenario._tracks, poses, times)
+    for k, track in enumerate(scenario._tracks):
+        if track.shape == "targets":
+            poses[0, k] = track.origin
+    poses, jumps = targets_of(scenario._tracks, poses, times), scenario._tracks[task].jumps
     solver._carry(held_at(scenario._carries))
     dexterity = Dexterity(scenario._probe, task, scenario.start)
     seen, good = list[Array](), list[tuple[float, Array]]()
     for seed in seeds(solver, scenario.start, SEARCHED):
+        seed = solver.ik(as_goal(solver, poses[0]), seed).q
         q, command = reach(solver, seed, poses[0], FROM_AFAR)
         if command.error > ON_PATH or any(abs(q - other).max() < ALIKE for other in seen):
             continue
         seen.append(q)
         tolerance = scenario._tracks[task].check.position_tolerance
-        worst, postures = rehearse(solver, q, poses, tolerance)
+        worst, postures = rehearse(solver, q, poses, tolerance, jumps)
         if worst <= tolerance:
             good.append((min(map(dexterity.of, postures[::4])), q))
         if len(good) == 2 * OFFERED:

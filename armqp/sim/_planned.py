@@ -1,0 +1,40 @@
+"""With a [plan] table: when a scenario's targets jump, and the planned move to each."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp.control._controller import Controller
+from armqp.planning._reach import Linear
+from armqp.sim._schema import PlanTable
+from armqp.sim._targets import goal_numbers
+from armqp.sim._tracks import Track
+
+
+class Planned(NamedTuple):
+    """The ticks of the run on which a planned motion was followed."""
+
+    first: int
+    end: int
+
+
+def jump_ticks(tracks: list[Track], dt: float, end: int) -> list[int]:
+    """Of the path, on which a task gets a new target or goal."""
+    times, jumps = dt * np.arange(end + 1.0), np.zeros(end + 1, bool)
+    for track in filter(lambda track: track.jumps, tracks):
+        numbers = np.where(on := track.is_on(times), goal_numbers(track, times), -1)
+        jumps |= on & (np.diff(numbers, prepend=-1) != 0)
+    return np.flatnonzero(jumps).tolist()  # type: ignore[no-any-return]
+
+
+def as_goal(controller: Controller, targets: Any) -> Any:
+    """One entry of `targets_of`, as IK takes it. Rows say nothing of where to be."""
+    listed = [None if isinstance(one, Linear) else one for one in targets]
+    return listed if controller._takes_lists else listed[0]
+
+
+def planned_motion(controller: Controller, q: Array, goal: Any, table: PlanTable) -> Any:
+    from armqp.planning._plan import plan
+
+    return plan(controller, q, goal, **table.model_dump())
