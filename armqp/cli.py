@@ -284,11 +284,16 @@ def _paper(out: _flags.Out = None) -> None:
         _say(line)
 
 
+def _skip_the_last_collection() -> None:
+    # OMPL complains at length of any of its objects that are left.
+    if "ompl" not in sys.modules:
+        gc.freeze()
+
+
 def main() -> None:
     # Imports and figures make many objects that last. Sifting them took a fifth of a short run.
     gc.set_threshold(500_000)
-    # OMPL complains at length of whatever is left unsifted at the end.
-    atexit.register(lambda: "ompl" in sys.modules or gc.freeze())
+    atexit.register(_skip_the_last_collection)
     interrupt_on_signals()
     # A command may read one file twice, and each warning is worth saying once.
     warn = functools.cache(lambda text: _say(f"warning: {text}", stderr=True))

@@ -127,7 +127,8 @@ def timed(space: Space, way: Any, corners: Array, effort: float) -> Motion | Non
     )
     grid = np.concatenate([*parts, [length]])
     q, slopes = np.ascontiguousarray(way(grid)), np.ascontiguousarray(way(grid, 1))
-    paces = space.route.paces(q, slopes, effort * (abs(slopes) / limits[0]).max(axis=1)) / effort
+    paces = space.route.paces(q, slopes, effort * (abs(slopes) / limits[0]).max(axis=1))
+    paces /= SHARE * effort
     limit_time = space.controller._setup["settings"]["limit_time"]
     paces = 1 / _calmed(1 / paces, grid / (CALM * limit_time))
     space.route.keep_room(corners[-1], 0)

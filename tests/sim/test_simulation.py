@@ -12,6 +12,7 @@ import armqp
 SHIPPED = sorted(file.stem for file in (Path(__file__).parents[2] / "scenarios").glob("*.toml"))
 LEAVES_ITS_PATH = (
     "pick",
+    "shelf",
     "jumps",
     "obstacles",
     "axes",

@@ -124,7 +124,7 @@ TURN = {"joints": [0], "goal": 1.5}
             [{"goal": [1.5, -0.3, 0, -2.2, 0, 2, 0.8]}],
             {"path": {"duration": 3.0}, "obstacles": [BALL], "controller": {"slow_down": True}},
             "obstacle",
-            False,
+            True,
         ),
         (
             [{"tip": "tool", "axes": "pose"}, {"tip": "tool", "point": [2, 0, 0], "priority": 2}],

@@ -67,6 +67,46 @@ class Meshes:
         return min(distance(*two) for two in pairs)
 
 
+class Contacts:
+    """Whether the real meshes touch an obstacle, a load or each other. Far quicker than distances.
+
+    The pairs of links are those that the robot's SRDF leaves.
+    """
+
+    def __init__(self, name, arm, obstacles, loads=(), itself=False, margin=0.0):
+        own = meshes_of(name)
+        self.model, self.shapes = model, shapes = own.model, own.shapes.copy()
+        if itself:
+            shapes.addAllCollisionPairs()
+            pinocchio.removeCollisionPairs(model, shapes, str(_located(FILES[name][1])))
+        self.q = pinocchio.neutral(model)
+        for joint, value in arm.assumed_joints.items():
+            self.q[model.idx_qs[model.getJointId(joint)]] = value
+        self.places = [model.idx_qs[model.getJointId(joint)] for joint in arm.joint_names]
+        hand, links = model.getJointId(arm.joint_names[-1]), list(enumerate(own.objects))
+        on_hand = model.frames[model.getFrameId(arm.tips[0])].placement.homogeneous
+        things = [self._added(0, *as_coal(one)) for one in obstacles]
+        carried = [self._added(hand, *as_coal(one, on_hand)) for one in loads]
+        pairs = [(k, thing) for k, (joint, _) in links if joint for thing in things]
+        pairs += [(k, load) for k, (joint, _) in links if joint < hand for load in carried]
+        for two in pairs + [(load, thing) for load in carried for thing in things]:
+            shapes.addCollisionPair(pinocchio.CollisionPair(*two))
+        self.data = model.createData(), pinocchio.GeometryData(shapes)
+        for request in self.data[1].collisionRequests:
+            request.security_margin = margin
+
+    def _added(self, joint, geometry, place):
+        pose = pinocchio.SE3(place.getRotation(), place.getTranslation())
+        name = f"thing {self.shapes.ngeoms}"
+        return self.shapes.addGeometryObject(pinocchio.GeometryObject(name, joint, pose, geometry))
+
+    def touch(self, q):
+        self.q[self.places] = q
+        return pinocchio.computeCollisions(
+            self.model, self.data[0], self.shapes, self.data[1], self.q, True
+        )
+
+
 @functools.cache
 def meshes_of(name):
     return Meshes(_located(FILES[name][0]))

@@ -44,7 +44,7 @@ def robot(name, shapes=False):
         arm = armqp.load_arm(name)
         return arm, arm.home
     urdf, srdf, tips, start = FILES[name]
-    options = {"collisions": True, "srdf": _located(srdf)} if shapes else {}
+    options = {"collisions": True, "srdf": srdf and _located(srdf)} if shapes else {}
     with warnings.catch_warnings(action="ignore"):
         tip = tips if isinstance(tips, str) else list(tips)
         return armqp.load_arm(_located(urdf), tip=tip, **options), np.array(start, float)

@@ -98,7 +98,10 @@ class _Search:
         return None
 
     def pruned(self, steps: list[Settings]) -> Settings:
-        """Without the steps that a later one has made needless."""
+        """Without the steps that a later one has made needless. A plan is gentler than a
+        jump, and so can hide a fault of the servos that it does not cure."""
+        if {"plan": True} in steps:
+            return _merged(steps)
         for step in steps[:-1]:
             others = [other for other in steps if other is not step]
             if (trial := self._try(_merged(others))) and trial.failure is None:
