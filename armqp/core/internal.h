@@ -218,8 +218,10 @@ bool armqp_route_piece_is_clear(armqp_route *r, const double *powers, bool doubt
  * is infinite and nothing is written. */
 double armqp_route_intruder(armqp_route *r, const double *q, double share, double *margin,
                             int *shapes);
-/* The seconds that the controller needs at q for the joint step `way`, and at least `least`. */
-double armqp_route_pace(armqp_route *r, const double *q, const double *way, double least);
+/* The seconds that the controller needs at q for the joint step `way`, and at least `least`. That
+ * tells of the next `stride` such steps. */
+double armqp_route_pace(armqp_route *r, const double *q, const double *way, double least,
+                        double *stride);
 
 /* ---- Simulation ---- */
 

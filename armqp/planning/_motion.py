@@ -1,6 +1,5 @@
 """A planned motion, and the timing that makes one from a way."""
 
-import itertools
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,11 @@ from scipy.ndimage import uniform_filter1d
 
 from armqp._checks import Array, as_array, frozen, refuse_where
 from armqp.paths._timing import SHARE, by_toppra
+from armqp.planning._paces import paced_grid
 from armqp.planning._space import Space
 
 # In radians or arm lengths a second, for a joint without a velocity limit.
 USUAL_SPEED = 1.5
-# The points of the timing's grid, and the least on each piece of the way.
-GRID, PER_PIECE = 100, 4
-# In limit times: how long the speed takes to grow by its own size, between two narrow places.
-CALM = 4
 KNOTS_PER_WINDOW, MOST_KNOTS = 4, 20_000
 # From four control points of a uniform cubic B-spline to the powers of its piece.
 B_SPLINE = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
@@ -109,28 +105,12 @@ def short_motion(space: Space, corners: Array, effort: float) -> Motion:
     return Motion(points, _within(points, space.controller.dt, rate_limits(space, effort)), corners)
 
 
-def _calmed(speeds: Array, ramp: Array) -> Array:
-    """The highest speeds under these that change no faster than the ramp, so that none surges."""
-    rising = ramp + np.minimum.accumulate(speeds - ramp)
-    falling = np.minimum.accumulate((speeds + ramp)[::-1])[::-1] - ramp
-    return np.asarray(np.minimum(rising, falling))
-
-
 def timed(space: Space, way: Any, corners: Array, effort: float) -> Motion | None:
     """toppra keeps velocity and acceleration, and a moving average then bounds the jerk. That cuts
     the bends a little, so the result is proved clear again, or else made with less acceleration."""
-    limits, length = rate_limits(space, effort), way.x[-1]
-    counts = np.maximum(np.ceil(GRID * np.diff(way.x) / length), PER_PIECE).astype(int)
-    parts = (
-        np.linspace(*ends, k, False)
-        for ends, k in zip(itertools.pairwise(way.x), counts, strict=True)
-    )
-    grid = np.concatenate([*parts, [length]])
-    q, slopes = np.ascontiguousarray(way(grid)), np.ascontiguousarray(way(grid, 1))
-    paces = space.route.paces(q, slopes, effort * (abs(slopes) / limits[0]).max(axis=1))
-    paces /= SHARE * effort
-    limit_time = space.controller._setup["settings"]["limit_time"]
-    paces = 1 / _calmed(1 / paces, grid / (CALM * limit_time))
+    limits = rate_limits(space, effort)
+    grid, paces = paced_grid(space, way, limits[0] / effort, SHARE * effort)
+    q, limit_time = way(grid), space.controller._setup["settings"]["limit_time"]
     space.route.keep_room(corners[-1], 0)
     for share in 0.5 ** np.arange(8):
         velocity, acceleration, jerk = limits * [[1], [share], [1]]

@@ -115,7 +115,7 @@ def shortened(space: Space, corners: Array, room: float) -> Array:
         simplifier.reduceVertices(path, SHORTCUTS, SHORTCUTS // 4, 1.0)
         simplifier.partialShortcutPath(path, SHORTCUTS, SHORTCUTS // 2, 1.0, 0.02)
         # Fewer corners are worth some of the room.
-        for share in (1 / 2, 1 / 8):
+        for share in (1 / 2, 1 / 4):
             space.route.keep_room(corners[-1], share * room)
             simplifier.reduceVertices(path, SHORTCUTS, SHORTCUTS // 4, 1.0)
         return np.vstack([corners[0], _postures(space, path)[1:-1], corners[-1]])

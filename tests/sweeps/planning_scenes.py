@@ -76,19 +76,17 @@ def room_given_up(arm, everything):
 
 def plan_and_follow(arm, clear, seeds):
     counts, strays = collections.Counter(), []
-    for seed, one in itertools.product(range(seeds), clear):
+    for seed, (k, one) in itertools.product(range(seeds), enumerate(clear)):
+        rng = np.random.default_rng([seed, k])
+        joints = Joints(lag=rng.uniform(0.01, 0.05), noise=rng.choice([0, 2e-5]))
+        options = one.options | {"dt": 0.002, "servo_lag": joints.lag}
         try:
-            controller = armqp.Controller(arm, **one.options)
+            controller = armqp.Controller(arm, **options)
             motion = armqp.plan(controller, one.start, arm.fk(one.goal), 1.0, seed=seed)
         except armqp.PlanError as error:
             print(f"{one.name}, seed {seed}: {error}")
             continue
-        rng, touch = (
-            np.random.default_rng(len(strays)),
-            Contacts("franka", arm, one.obstacles, itself=True).touch,
-        )
-        joints = Joints(lag=rng.uniform(0.01, 0.05), noise=rng.choice([0, 2e-5]))
-        options = one.options | {"dt": 0.002, "servo_lag": joints.lag}
+        touch = Contacts("franka", arm, one.obstacles, itself=True).touch
         followed = follow(arm, options, [], motion, joints, rng)
         strays.append(abs(followed - motion.q(0.002 * np.arange(len(followed)))).max())
         counts["solved"] += 1

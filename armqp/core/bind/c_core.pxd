@@ -161,7 +161,7 @@ cdef extern from "internal.h" nogil:
     bint armqp_route_posture_is_clear(armqp_route *, const double *)
     bint armqp_route_piece_is_clear(armqp_route *, const double *, bint)
     double armqp_route_intruder(armqp_route *, const double *, double, double *, int *)
-    double armqp_route_pace(armqp_route *, const double *, const double *, double)
+    double armqp_route_pace(armqp_route *, const double *, const double *, double, double *)
 
     ctypedef enum armqp_error:
         ARMQP_OK

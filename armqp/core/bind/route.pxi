@@ -73,12 +73,14 @@ cdef class RouteCore:
         return (self.controller.names[shapes[0]], self.controller.names[shapes[1]]), clearance, margin
 
     def paces(self, q, ways, least):
-        """For each row: the seconds that the controller needs for that step of the joints."""
+        """For each row: the seconds that the controller needs for that step of the joints, and
+        the steps after which that should be asked again."""
         cdef Py_ssize_t i, count = len(q)
-        paces = np.array(least, float)
+        paces, strides = np.array(least, float), np.empty(count)
         cdef double *at = data_of(q, count, self.n)
         cdef double *way = data_of(ways, count, self.n)
         cdef double *pace = data_of(paces, count, VECTOR)
+        cdef double *stride = data_of(strides, count, VECTOR)
         for i in range(count):
-            pace[i] = armqp_route_pace(self.core, at + i * self.n, way + i * self.n, pace[i])
-        return paces
+            pace[i] = armqp_route_pace(self.core, at + i * self.n, way + i * self.n, pace[i], stride + i)
+        return paces, strides

@@ -3,7 +3,7 @@
 
 /* In arm lengths or radians: how far the controller may be left behind. With nothing, a way that
  * ends on a limit would take for ever. */
-#define BEHIND 1e-3
+#define BEHIND 2e-4
 
 INLINE double pace_of_ranges(const route *r, const double *q, const double *way) {
     const motion *m = &r->controller->motion;
@@ -18,9 +18,15 @@ INLINE double pace_of_ranges(const route *r, const double *q, const double *way)
     return pace;
 }
 
-INLINE double pace_of_gap(route *r, const pair *two, const convex_gap *found, const double *way) {
+/* A shape that passes an edge closes on it fastest, for its room, at the geometric mean of that
+ * room and the distance. The stride is shortened so as not to step over that place. */
+INLINE double pace_of_gap(route *r, const pair *two, const convex_gap *found, const double *way,
+                          double *stride) {
     const motion *m = &r->controller->motion;
-    double row[r->n], closing = 0, deceleration = 0, jerk = 0;
+    double row[r->n], closing = 0, deceleration = 0, jerk = 0, turn;
+    double margin = probe_margin(&r->probe, two);
+    double room = larger(found->distance - margin, 0) + BEHIND * r->length;
+    *stride = smaller(sqrt(room * (room + margin)) / pair_travel(two, r->speeds, &turn), *stride);
     clear(row, r->n);
     add_parting_row(&r->probe, two, &r->probe.at, found, -1, row);
     for (int j = 0; j < r->n; j++) {
@@ -30,12 +36,12 @@ INLINE double pace_of_gap(route *r, const pair *two, const convex_gap *found, co
         jerk += ROW_BRAKING * fabs(row[j]) * m->qddd_max[j];
     }
     if (!(closing > 0)) return 0;
-    double room = larger(found->distance - probe_margin(&r->probe, two), 0) + BEHIND * r->length;
     return closing / braking_speed(room, m->settings->limit_time, deceleration, jerk);
 }
 
 /* Pairs that are too far off to hold the arm back at the pace so far are not measured. */
-INLINE double pace_of_scene(route *r, const double *q, const double *way, double pace) {
+INLINE double pace_of_scene(route *r, const double *q, const double *way, double pace,
+                            double *stride) {
     const motion *m = &r->controller->motion;
     probe *p = &r->probe;
     const scene *s = p->scene;
@@ -51,22 +57,24 @@ INLINE double pace_of_scene(route *r, const double *q, const double *way, double
         convex_gap found;
         if (is_beyond(p, group->bounds, &p->at, (distance_range){0, within}, &found)) continue;
         if (group->end - group->first == 1 || found.distance > p->margin + AFAR * r->length) {
-            pace = larger(pace_of_gap(r, group->bounds, &found, way), pace);
+            pace = larger(pace_of_gap(r, group->bounds, &found, way, stride), pace);
             continue;
         }
         for (const pair *two = s->pairs + group->first; two < s->pairs + group->end; two++)
             if (!is_beyond(p, two, &p->at, (distance_range){0, within}, &found))
-                pace = larger(pace_of_gap(r, two, &found, way), pace);
+                pace = larger(pace_of_gap(r, two, &found, way, stride), pace);
     }
     return pace;
 }
 
-HOT double armqp_route_pace(armqp_route *r, const double *q, const double *way, double least) {
+HOT double armqp_route_pace(armqp_route *r, const double *q, const double *way, double least,
+                            double *stride) {
     const controller *c = r->controller;
     tips all = c->scratch.tips;
     all.model = &r->model;
     all.at = all.now = &r->probe.at;
     tree_place(&r->model, q, &r->probe.at);
     double pace = larger(larger(cap_usage(&all, way), pace_of_ranges(r, q, way)), least);
-    return c->setup.avoids ? pace_of_scene(r, q, way, pace) : pace;
+    *stride = INFINITY;
+    return c->setup.avoids ? pace_of_scene(r, q, way, pace, stride) : pace;
 }

@@ -6,8 +6,8 @@
  * That falls with the square of the stretch. Otherwise the stretch is halved. */
 #include "plan/route.h"
 
-#define FORGIVEN 1e-7 /* in arm lengths: or a way that just meets a margin would have no proof */
-#define FULL_ROOM 0.5 /* the radians from an end at which the whole room is kept */
+#define FORGIVEN 1e-7  /* in arm lengths: or a way that just meets a margin would have no proof */
+#define FULL_ROOM 0.25 /* the radians from an end at which the whole room is kept */
 
 typedef struct {
     double from, to;
