@@ -7,8 +7,10 @@ import contact_race
 import crowded
 import every_feature
 import from_c
+import ik_race
 import kinds_race
 import loading
+import plan_race
 import row_race
 import scaling
 import shares
@@ -28,6 +30,8 @@ PARTS = (
     "crowded",
     "trees",
     "contact",
+    "ik",
+    "planning",
     "loading",
     "shares",
     "scaling",
@@ -58,7 +62,10 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5, help="passes over each stream")
     parser.add_argument("--quick", action="store_true", help="leave out the slow parts")
     parser.add_argument("--plot", type=Path, default=Path("runs/benchmarks.png"))
+    parser.add_argument("--scenes", type=Path, help="MotionBenchMaker problems, for planning")
     options, races = parser.parse_args(), {}
+    if options.only == "planning" and not options.scenes:
+        parser.error("planning needs --scenes")
     if options.only in (None, "solve"):
         races["Warm solve: Panda, dense W, on bounds"] = solve_race.run(
             options.rounds, options.quick
@@ -80,6 +87,10 @@ def main() -> None:
     if options.only in (None, "contact"):
         contact_race.run(options.rounds)
         contact_race.arrivals(10 if options.quick else 200)
+    if options.only in (None, "ik"):
+        ik_race.run(options.rounds, 1000 if options.quick else 10_000)
+    if options.only in (None, "planning") and options.scenes:
+        plan_race.run(options.scenes, 1 if options.quick else options.rounds)
     if options.only in (None, "loading"):
         loading.run()
     if options.only in (None, "shares"):
