@@ -15,8 +15,9 @@ cd "$work/tree"
 
 core_tests=(
     tests/qp/test_{paper,solver,solver_at_rest}.py tests/control/test_{controller,features_together,law,priorities,real_arm,safety}.py
-    tests/sim/test_simulation.py tests/arms/test_trees.py tests/geometry/test_{shapes,pairs}.py
-    tests/control/test_{mobile_base,position_drive,solids,stream,task_kinds}.py
+    tests/sim/test_simulation.py tests/arms/test_{ik,trees}.py tests/geometry/test_{shapes,pairs}.py
+    tests/control/test_{ik_among_shapes,mobile_base,position_drive,solids,stream,task_kinds}.py
+    tests/planning/test_plan.py
 )
 
 # build NAME [pip's options]: the package alone, into $work/NAME.

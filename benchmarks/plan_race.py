@@ -150,6 +150,7 @@ def run(file: Path, seeds: int) -> None:
     require_planner()
     arm = panda()
     cases = [one for one in problems(file, arm) if min(one.real) >= CLEAR]
+    cases = [one for one in cases if (one.goal == one.goal.clip(arm.q_min, arm.q_max)).all()]
     contenders: dict[str, Contender] = {"armqp, search": partial(search, arm, False)}
     contenders |= ompl_at_its_best(arm, cases[::4])
     if importlib.util.find_spec("vamp"):

@@ -29,6 +29,45 @@ def test_run_plot_and_compare(cli, tmp_path):
     assert (tmp_path / "both" / "compare.html").read_text().count("<img") == 3
 
 
+# Raises the signal as a module is imported, inside a finalizer, where Python drops exceptions.
+SIGNAL_AT_IMPORT = """
+import signal, sys
+from armqp.cli import main
+
+class Dropped:
+    def __del__(self):
+        signal.raise_signal(signal.{signal})
+
+def hook(event, arguments):
+    if event == "import" and arguments[0] == "{module}":
+        Dropped()
+
+sys.addaudithook(hook)
+main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "module"), [("SIGTERM", "viser"), ("SIGINT", "armqp.view._serve")]
+)
+def test_a_signal_ends_the_viewer_as_it_starts(name, module):
+    program = SIGNAL_AT_IMPORT.format(signal=name, module=module)
+    command = [sys.executable, "-c", program, "view", "planar6-circle", "--port", "0"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+def test_sigterm_ends_the_viewer_as_it_serves():
+    command = [sys.executable, "-m", "armqp", "view", "planar6-circle", "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as viewer:
+        try:
+            assert any("Open http" in line for line in viewer.stdout)
+            viewer.terminate()
+            assert viewer.wait(30) == 0
+        finally:
+            viewer.kill()
+
+
 def test_list(cli):
     assert {"puma560-circle", "planar3"} <= set(cli("list").stdout.split())
 

@@ -47,6 +47,29 @@ static void check_a_stream(void) {
     free(block);
 }
 
+static void check_ik(armqp_controller *c) {
+    void *block = malloc(armqp_ik_size(c));
+    armqp_ik *ik = armqp_ik_init(block, c);
+    armqp_ik_report report;
+    double there[] = {0.3, 0.5, 0.5}, seed[] = {-1, 1, -1}, q[3], target[16], pose[16], error;
+    assert(armqp_controller_pose(c, 0, there, target));
+    assert(armqp_ik_solve(ik, target, seed, 1e-9, q, &report) && report.solved);
+    assert(armqp_controller_pose(c, 0, q, pose) && armqp_controller_clearance(c, q) > 0);
+    assert(hypot(pose[3] - target[3], pose[7] - target[7]) <= 1e-9 && report.blocking[0] == -1);
+
+    /* The links are 1.2 m long together. */
+    target[3] = -3, target[7] = 0;
+    assert(armqp_ik_solve(ik, target, seed, 1e-9, q, &report) && !report.solved);
+    armqp_ik_errors(ik, &error);
+    assert(error == report.error && error > 1.8 - 1e-9 && error < 4);
+
+    memcpy(there, q, sizeof q);
+    assert(!armqp_ik_solve(ik, target, (double[]){0, NAN, 0}, 1e-6, q, NULL));
+    assert(!armqp_ik_solve(ik, (double[16]){NAN}, seed, 1e-6, q, NULL));
+    assert(!armqp_ik_solve(ik, target, seed, -1, q, NULL) && !memcmp(there, q, sizeof q));
+    free(block);
+}
+
 static void check_a_controller(armqp_controller *c) {
     armqp_info info = armqp_controller_info(c);
     assert(info.joints == 3 && info.tasks == 1 && info.obstacles == 1 && info.position_drive);
@@ -100,6 +123,7 @@ int main(int argc, char **argv) {
     memmove(file + 1, file, length);
     assert(armqp_load_size(file + 1, length, &bytes) == ARMQP_MISALIGNED_FILE);
     free(file);
+    check_ik(c);
     check_a_controller(c);
     free(block);
 }

@@ -165,6 +165,17 @@ def test_a_rover_with_tasks_that_are_switched(page):
         until(page, lambda: live.controller.enabled == (True, False, True))
 
 
+def test_the_arm_plans_its_way_to_a_handle_that_it_cannot_get_to(page):
+    with shown(page, "panda-shelf", {"dt": 0.01}) as (_, live):
+        live.targets[0].position = place = np.array([0.6, -0.15, 0.385])
+        until(page, lambda: live.command.status == "obstacle" and abs(live.qd).max() < 0.05)
+        assert live.command.position_error > 0.05
+        page.get_by_role("button", name="Plan to the handle").click()
+        expect(page.locator("#facts")).to_contain_text("a motion of")
+        picture(page, "live-planned")
+        until(page, lambda: np.allclose(live.stage.arm.fk(live.q)[:3, 3], place, atol=1e-4))
+
+
 def test_a_run_plays_and_scrubs(page, tmp_path):
     name = "<img src=x onerror=throw(1)> *a*"
     run = armqp.simulate("panda-obstacles", {"name": name, "arm.qd_max": 0.3}, advise=False)
