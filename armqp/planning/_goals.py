@@ -9,7 +9,9 @@ import numpy as np
 from armqp._checks import Array, as_array
 from armqp._errors import GoalInContact, GoalOutOfReach, InputError, StartInContact
 from armqp.arms._arm import (
+    THE_REST,
     as_joint_vector,
+    base_joint_count,
     endless_joints,
     is_differential,
     joint_positions,
@@ -28,6 +30,8 @@ SENSOR_ERROR = 0.01
 ANSWERS, ITERATIONS = 16, 40
 # Starts that one IK solve is sure not to use up.
 DRAWS = 1 << 16
+# The share of a margin under which shapes touch. Else rounding would decide for a load on a table.
+TOUCHING = 1e-3
 NO_DRIVING = "a plan turns a differential base and does not drive it"
 
 
@@ -53,8 +57,8 @@ def _outside(controller: Controller, q: Array, j: int) -> str:
 
 
 def _how_near(pair: tuple[str, str], clearance: float, margin: float) -> str:
-    if clearance <= 0:
-        return f"{pair[0]} is in contact with {pair[1]}, {abs(1e3 * clearance):.1f} mm deep"
+    if clearance <= TOUCHING * margin:
+        return f"{pair[0]} is in contact with {pair[1]}, {max(0.0, -1e3 * clearance):.1f} mm deep"
     return (
         f"{pair[0]} is {1e3 * clearance:.2f} mm from {pair[1]}, "
         f"which is inside the margin of {1e3 * margin:.3g} mm"
@@ -63,7 +67,7 @@ def _how_near(pair: tuple[str, str], clearance: float, margin: float) -> str:
 
 def require_free_start(space: Space) -> None:
     """A start inside a margin will do, since that is where a blocked controller comes to rest."""
-    if found := space.route.intruder(space.start, 0):
+    if found := space.route.intruder(space.start, TOUCHING):
         raise StartInContact(f"at the start, {_how_near(*found)}", found[0])
 
 
@@ -71,7 +75,7 @@ def goal_postures(space: Space, goal: Any) -> Iterator[Array]:
     """Stacks of them, without end, the nearest first. Later ones may be empty."""
     arm = space.controller.arm
     if _is_joint_goal(space.controller, goal):
-        first = _as_given(space, joint_positions(arm, "goal", goal))[None]
+        first = _as_given(space, _joint_goal(space, goal))[None]
         # Where a joint has a range, its position means that very turn.
         turning = endless_joints(arm)
         others: Iterator[Array] = itertools.repeat(first[:0])
@@ -98,7 +102,7 @@ def _is_joint_goal(controller: Controller, goal: Any) -> bool:
     if len(controller._drives) > 1 or not isinstance(drive, Drive):
         return shape == (n,)
     if drive.axes.weights[3:].any():
-        return True
+        return shape == (n,) or shape != (3,)
     point = 3 if drive.axes.weights[2] else 2
     if shape == (n,) == (point,):
         raise InputError(
@@ -106,6 +110,21 @@ def _is_joint_goal(controller: Controller, goal: Any) -> bool:
             "Give a point as a 4x4 pose, or joint positions as a mapping by name"
         )
     return shape == (n,) or shape[0] not in (point, 3)
+
+
+def _joint_goal(space: Space, goal: Any) -> Array:
+    """What the goal does not name stays. A pose's name moves no base and no locked joint."""
+    arm, start = space.controller.arm, space.start
+    if isinstance(goal, str):
+        goal = {THE_REST: goal}
+    if not isinstance(goal, Mapping):
+        return joint_positions(arm, "goal", goal)
+    rest = start
+    if THE_REST in goal:
+        moved = space.free[space.free >= base_joint_count(arm)]
+        given = joint_positions(arm, "goal", {THE_REST: goal[THE_REST]})
+        rest = np.where(np.isin(range(arm.n), moved), given, start)
+    return joint_positions(arm, "goal", {**goal, THE_REST: rest})
 
 
 def _as_given(space: Space, goal: Array) -> Array:
@@ -139,7 +158,7 @@ def _by_ik(space: Space, goal: Any) -> Iterator[Array]:
         )
     except InputError as error:
         raise InputError(f"goal is neither {n} joint positions nor targets: {error}") from None
-    if batch:
+    if batch and len(targets) != 1:
         raise InputError(f"goal holds {len(targets)} sets of targets, but a plan has one goal")
     priorities = np.where(left_out, np.inf, [drive.priority for drive in drives])
     binding, answer = priorities == priorities.min(), np.empty((1, n + len(drives) + 4))
@@ -157,7 +176,7 @@ def _by_ik(space: Space, goal: Any) -> Iterator[Array]:
             found.errors[binding].max() <= TOLERANCE and space.is_clear(found.q)
         )
 
-    first = controller.ik(goal, space.start, TOLERANCE)
+    first = solve(0, 0)
     # Shapes may leave so little room that it takes more starts to find it.
     for _ in range(ANSWERS // 4):
         if first.blocking and not will_do(first):
@@ -182,12 +201,14 @@ def _unreached(controller: Controller, found: Any, binding: Any) -> InputError:
         )
     task = int((found.errors * binding).argmax())
     which = f"task[{task}]" if len(binding) > 1 else "it"
-    hints = [NO_DRIVING] if is_differential(controller.arm) else []
-    hints += ["some joints are locked"] * (not hints and not controller._free.all())
+    cause = "the goal is out of reach" + " of the joints that are not locked" * (
+        not controller._free.all()
+    )
+    if is_differential(controller.arm):
+        cause = f"{NO_DRIVING}, and the goal is out of reach from where the base stands"
     return GoalOutOfReach(
-        f"the goal is out of reach: the closest posture found misses {which} by "
+        f"{cause}: the closest posture found misses {which} by "
         f"{found.errors[task]:.3g}, in metres and radians together"
-        + "".join(f". Note that {hint}" for hint in hints)
     )
 
 

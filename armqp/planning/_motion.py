@@ -9,12 +9,14 @@ from scipy.ndimage import uniform_filter1d
 
 from armqp._checks import Array, as_array, frozen, refuse_where
 from armqp.paths._timing import SHARE, by_toppra
-from armqp.planning._paces import paced_grid
+from armqp.planning._follower import Follower
+from armqp.planning._paces import paced_grid, slowed
 from armqp.planning._space import Space
 
 # In radians or arm lengths a second, for a joint without a velocity limit.
 USUAL_SPEED = 1.5
 KNOTS_PER_WINDOW, MOST_KNOTS = 4, 20_000
+REHEARSALS = 8
 # From four control points of a uniform cubic B-spline to the powers of its piece.
 B_SPLINE = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
@@ -78,7 +80,7 @@ def powers_of(points: Array) -> Array:
 def rate_limits(space: Space, effort: float) -> Array:
     """Rows of velocity, acceleration and jerk. Where the arm has none, a joint gathers its speed as
     gently as the controller slows down to a limit."""
-    arm, time = space.controller.arm, space.controller._setup["settings"]["limit_time"]
+    arm, time = space.controller.arm, space.limit_time
     velocity = effort * np.where(arm.qd_max < 1e5, arm.qd_max, USUAL_SPEED * space.units)
     acceleration = np.where(np.isfinite(arm.qdd_max), effort * arm.qdd_max, velocity / (2 * time))
     jerk = effort * arm.qddd_max
@@ -106,16 +108,32 @@ def short_motion(space: Space, corners: Array, effort: float) -> Motion:
 
 
 def timed(space: Space, way: Any, corners: Array, effort: float) -> Motion | None:
-    """toppra keeps velocity and acceleration, and a moving average then bounds the jerk. That cuts
-    the bends a little, so the result is proved clear again, or else made with less acceleration."""
-    limits = rate_limits(space, effort)
+    """The paces foresee most of what would hold the controller back. A rehearsal finds the rest,
+    and the motion is slowed down there."""
+    limits, follower = rate_limits(space, effort), Follower(space)
     grid, paces = paced_grid(space, way, limits[0] / effort, SHARE * effort)
-    q, limit_time = way(grid), space.controller._setup["settings"]["limit_time"]
     space.route.keep_room(corners[-1], 0)
+    motion = None
+    for _ in range(REHEARSALS):
+        if not (found := _smoothed(space, way, corners, limits, grid, paces)):
+            break
+        motion, times = found
+        if not (spells := follower.hindered(motion)):
+            break
+        paces = slowed(space, grid, paces, times, spells)
+    return motion
+
+
+def _smoothed(
+    space: Space, way: Any, corners: Array, limits: Array, grid: Array, paces: Array
+) -> tuple[Motion, Array] | None:
+    """toppra keeps velocity and acceleration, and a moving average then bounds the jerk. That cuts
+    the bends a little, so the result is proved clear again, or else made with less acceleration.
+    With the motion come the times at which it passes the grid."""
     for share in 0.5 ** np.arange(8):
         velocity, acceleration, jerk = limits * [[1], [share], [1]]
-        timing = by_toppra(grid, q, SHARE * velocity, SHARE * acceleration, paces)
-        window = max(2 * (acceleration / jerk)[space.free].max(), share * limit_time)
+        timing = by_toppra(grid, way(grid), SHARE * velocity, SHARE * acceleration, paces)
+        window = max(2 * (acceleration / jerk)[space.free].max(), share * space.limit_time)
         interval = max(window / KNOTS_PER_WINDOW, timing.duration / MOST_KNOTS)
         points = way(timing(interval * np.arange(np.ceil(timing.duration / interval) + 1)))
         points = _held(points, KNOTS_PER_WINDOW // 2)
@@ -124,5 +142,7 @@ def timed(space: Space, way: Any, corners: Array, effort: float) -> Motion | Non
         points[0], points[-1] = corners[0], corners[-1]
         points = _held(points, 2)
         if space.route.pieces_are_clear(powers_of(points)):
-            return Motion(points, _within(points, interval, limits), corners)
+            motion = Motion(points, _within(points, interval, limits), corners)
+            lead = (interval * (len(points) - 3) - timing.duration) / 2
+            return motion, (timing.pieces.x + lead) * motion._interval / interval
     return None

@@ -14,6 +14,7 @@ GRID, PER_PIECE, HALVINGS = 100, 4, 8
 CALM = 4
 # The share by which the speed changes before a finer point is worth toppra's time.
 NOTABLE = 0.1
+SLOWER = 0.75
 
 
 def paced_grid(space: Space, way: Any, velocity: Array, share: float) -> tuple[Array, Array]:
@@ -30,11 +31,23 @@ def paced_grid(space: Space, way: Any, velocity: Array, share: float) -> tuple[A
         if not len(wide):
             break
         found = np.insert(found, wide + 1, measured((grid[wide] + grid[wide + 1]) / 2), axis=1)
-    grid, limit_time = found[0], space.controller._setup["settings"]["limit_time"]
-    speeds = _calmed(share / found[1], grid / (CALM * limit_time))
+    speeds = _calmed(space, grid := found[0], share / found[1])
     changes = np.cumsum(abs(np.diff(np.log(speeds)))) // NOTABLE
     kept = np.isin(grid, first) | np.r_[True, np.diff(changes, prepend=0) > 0]
     return grid[kept], 1 / speeds[kept]
+
+
+def slowed(
+    space: Space, grid: Array, paces: Array, times: Array, spells: list[tuple[float, float]]
+) -> Array:
+    """Paces under which a motion that passed the grid at `times` is slower in these spells."""
+    speeds, cells = 1 / paces, np.diff(grid) / np.diff(times)
+    was = np.maximum(np.r_[cells, 0], np.r_[0, cells])
+    for begin, end in spells:
+        first, last = np.searchsorted(times, [begin, end])
+        during = slice(max(first - 1, 0), last + 1)
+        speeds[during] = np.minimum(speeds[during], SLOWER * was[during])
+    return 1 / _calmed(space, grid, speeds)
 
 
 def _even_grid(joins: Array) -> Array:
@@ -43,8 +56,9 @@ def _even_grid(joins: Array) -> Array:
     return np.concatenate([*(np.linspace(*ends, k, False) for ends, k in pieces), joins[-1:]])
 
 
-def _calmed(speeds: Array, ramp: Array) -> Array:
-    """The highest speeds under these that change no faster than the ramp, so that none surges."""
+def _calmed(space: Space, grid: Array, speeds: Array) -> Array:
+    """The highest speeds under these that nowhere surge."""
+    ramp = grid / (CALM * space.limit_time)
     rising = ramp + np.minimum.accumulate(speeds - ramp)
     falling = np.minimum.accumulate((speeds + ramp)[::-1])[::-1] - ramp
     return np.asarray(np.minimum(rising, falling))

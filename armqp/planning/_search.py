@@ -17,6 +17,8 @@ from armqp.planning._space import Space
 RANGE = 0.4
 # The goals that the search begins with. It gets more when its iterations have doubled.
 FIRST_GOALS, FIRST_ITERATIONS = 4, 64
+# A floor without ends is searched ever more widely, with this power of the iterations.
+WIDENING = 1 / 4
 SHORTCUTS = 100
 
 # OMPL's random seed and its log level belong to the whole process.
@@ -45,15 +47,20 @@ class _Edges(base.MotionValidator):  # type: ignore[misc]
         return self._is_clear(first[self._all], last[self._all])
 
 
+def _set_bounds(states: Any, lows: list[float], highs: list[float]) -> None:
+    bounds = base.RealVectorBounds(len(lows))
+    for j, (low, high) in enumerate(zip(lows, highs, strict=True)):
+        bounds.setLow(j, low)
+        bounds.setHigh(j, high)
+    states.setBounds(bounds)
+
+
 @contextlib.contextmanager
 def _information(space: Space, postures: Array) -> Iterator[Any]:
     count, is_clear = len(space.free), space.route.state_is_clear
     with _seeded(space.draw()):
-        states, bounds = base.RealVectorStateSpace(count), base.RealVectorBounds(count)
-        for j, (low, high) in enumerate(zip(*space.bounds(postures), strict=True)):
-            bounds.setLow(j, low)
-            bounds.setHigh(j, high)
-        states.setBounds(bounds)
+        states = base.RealVectorStateSpace(count)
+        _set_bounds(states, *space.bounds(postures))
         information = base.SpaceInformation(states)
         information.setStateValidityChecker(lambda state: is_clear(state[0:count]))
         information.setMotionValidator(_Edges(information, space))
@@ -88,6 +95,8 @@ def search(space: Space, first: Array, more: Iterator[Array], deadline: float) -
             nonlocal due
             if next(iterations) == due:
                 due *= 2
+                wider = (due / FIRST_ITERATIONS) ** WIDENING
+                _set_bounds(information.getStateSpace(), *space.bounds(first, wider))
                 add_goals()
             return time.perf_counter() > deadline
 
@@ -118,4 +127,16 @@ def shortened(space: Space, corners: Array, room: float) -> Array:
         for share in (1 / 2, 1 / 4):
             space.route.keep_room(corners[-1], share * room)
             simplifier.reduceVertices(path, SHORTCUTS, SHORTCUTS // 4, 1.0)
-        return np.vstack([corners[0], _postures(space, path)[1:-1], corners[-1]])
+        return _stilled(space, np.vstack([corners[0], _postures(space, path)[1:-1], corners[-1]]))
+
+
+def _stilled(space: Space, corners: Array) -> Array:
+    """A joint that ends where it began stays there, unless it has to make way."""
+    idle = [j for j in space.free if corners[0, j] == corners[-1, j]]
+    for joints in [idle, *([j] for j in idle)]:
+        still = corners.copy()
+        still[:, joints] = corners[0, joints]
+        edges = itertools.pairwise(map(space.state, still))
+        if (still != corners).any() and all(itertools.starmap(space.route.edge_is_clear, edges)):
+            corners = still
+    return corners

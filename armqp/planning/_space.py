@@ -29,6 +29,7 @@ class Space:
         )
         self.start, self.units, self._random = start, joint_units(arm), random.Random(seed)
         self.length: float = controller._setup["settings"]["length"]
+        self.limit_time: float = controller._setup["settings"]["limit_time"]
         self.free = np.flatnonzero(self.controller._free * (arm.q_max > arm.q_min))
         self.route = RouteCore(self.controller, start, self.free, self.units[self.free])
 
@@ -59,12 +60,12 @@ class Space:
         distances *= 1 + (rooms[:, self.free] < AT_RANGE_END).any(axis=1)
         return postures[np.unique(distances.round(4), return_index=True)[1]]
 
-    def bounds(self, goals: Array) -> tuple[list[float], list[float]]:
+    def bounds(self, goals: Array, wider: float = 1.0) -> tuple[list[float], list[float]]:
         """A joint without ends may go a turn beyond the start and the goals. A slide without ends
-        may go round all the obstacles that lie between those."""
+        may go round all the obstacles that lie between those, and so many times further."""
         arm, ends = self.controller.arm, np.vstack([self.start, goals])
         way = np.ptp(ends / self.units, axis=0)[list(arm.prismatic)].max(initial=0)
-        beyond = self.units * np.where(arm.prismatic, 2 + way, 2 * np.pi)
+        beyond = self.units * np.where(arm.prismatic, wider * (2 + way), 2 * np.pi)
         low, high = ends.min(axis=0) - beyond, ends.max(axis=0) + beyond
         # Vendors write ranges like 999999 for "none".
         endless = ~(arm.q_max - arm.q_min < 1e5)

@@ -1,10 +1,12 @@
 """With a [plan] table: when a scenario's targets jump, and the planned move to each."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from armqp._checks import Array
+from armqp._errors import PlanTimeout
 from armqp.control._controller import Controller
 from armqp.planning._reach import Linear
 from armqp.sim._schema import PlanTable
@@ -37,4 +39,8 @@ def as_goal(controller: Controller, targets: Any) -> Any:
 def planned_motion(controller: Controller, q: Array, goal: Any, table: PlanTable) -> Any:
     from armqp.planning._plan import plan
 
-    return plan(controller, q, goal, **table.model_dump())
+    try:
+        return plan(controller, q, goal, **table.model_dump())
+    except PlanTimeout as error:
+        # In a scenario, the bare names are keys of other tables.
+        raise PlanTimeout(re.sub(r"\b(time_limit|seed)\b", r"plan.\1", str(error))) from None

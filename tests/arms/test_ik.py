@@ -90,6 +90,24 @@ def test_slides_endless_joints_and_mimics(write):
     assert found.q == pytest.approx(np.add(postures, [0, 0, 20 * np.pi]), abs=1e-5)
 
 
+def test_an_endless_joint_with_gears_is_searched_over_several_turns(write):
+    parts = [
+        joint("turn", "continuous", "a", "b"),
+        joint(
+            "follow",
+            "continuous",
+            "b",
+            "c",
+            "0.5 0 0",
+            more='<mimic joint="turn" multiplier="0.5"/>',
+        ),
+        joint("mount", "fixed", "c", "d", "0.4 0 0"),
+    ]
+    arm = armqp.load_arm(write("r.urdf", urdf(*map(link, "abcd"), *parts)), "d")
+    assert arm.ik(np.array([arm.fk([q]) for q in np.linspace(-7, 7, 200)]))
+    assert not arm.ik(np.eye(4))
+
+
 def test_one_hand_against_another_and_the_rest_stays():
     arm, start = robot("talos")
     left, right = TALOS_HANDS

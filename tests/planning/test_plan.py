@@ -9,7 +9,7 @@ import plans
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from rig import Joints
+from rig import Joints, robot
 
 import armqp
 
@@ -98,6 +98,69 @@ def test_the_controller_keeps_up_past_an_edge():
         motion = armqp.plan(armqp.Controller(PLANAR, task="xy", **options), LEFT, RIGHT)
         followed = plans.follow(PLANAR, options, [], motion, Joints(), np.random.default_rng(0))
         assert abs(followed - motion.q(0.002 * np.arange(len(followed)))).max() < 1e-3
+
+
+def test_the_motion_is_slow_enough_for_the_controllers_stop():
+    arm = robot("ur5")[0].with_limits(qdd_max=5)
+    options = {"dt": 0.004, "link_radius": 0.03, "self_collision": True}
+    start, goal = [1.95, 5.2, -2.73, 4.21, -1.49, -2.19], [6.21, 3.53, -0.09, -0.97, 4.74, -5.19]
+    motion = armqp.plan(armqp.Controller(arm, **options), start, goal)
+    followed = plans.follow(arm, options, [], motion, Joints(), np.random.default_rng(0))
+    assert abs(followed - motion.q(0.004 * np.arange(len(followed)))).max() < 2e-3
+    assert motion.duration < 6
+
+
+ROVER = armqp.load_arm("panda").with_mobile_base("planar", size=[0.5, 0.4, 0.25])
+
+
+def test_a_base_drives_past_a_post_at_speed_and_round_a_long_wall():
+    def duration(*obstacles):
+        controller = armqp.Controller(ROVER, obstacles=obstacles, link_radius=0.04)
+        return armqp.plan(controller, ROVER.home, {"base_x": 3}, 30).duration
+
+    assert duration(armqp.Box([1.5, 0.4, 1], [0.1, 0.2, 2])) < 1.1 * duration()
+    assert 2 * 7 / 0.4 < duration(armqp.Box([1.5, 0, 1], [0.1, 14, 4])) < 90
+
+
+def test_what_a_goal_does_not_name_stays():
+    controller, start = armqp.Controller(ROVER, locked=[4]), ROVER.home + 0.3
+    named = armqp.plan(controller, start, {"panda_joint1": 1}).q(np.inf)
+    assert named[3] == 1 and (np.delete(named - start, 3) == 0).all()
+    home = armqp.plan(controller, start, "home").q(np.inf)
+    assert (home == np.where(np.isin(range(10), [0, 1, 2, 4]), start, ROVER.home)).all()
+
+
+def test_an_arm_without_a_goal_stands_still():
+    arm = armqp.load_arm("duo")
+    left = [j for j, name in enumerate(arm.joint_names) if "left" in name]
+    goal = arm.home + 1.2 * np.eye(arm.n)[left[0]]
+    ball = armqp.Sphere(arm.fk((arm.home + goal) / 2, "left_hand")[:3, 3], 0.05)
+    controller = armqp.Controller(arm, task=armqp.JointTask(), obstacles=[ball])
+    moved = np.ptp(finely(armqp.plan(controller, arm.home, goal, 30)), axis=0) > 0
+    assert moved.sum() > 1
+    assert not any("right" in name for name in np.array(arm.joint_names)[moved])
+
+
+@pytest.mark.parametrize("goal", [[1.2, 1, -1], PLANAR.fk([1.2, 1, -1])])
+def test_a_locked_link_may_stay_inside_the_margin(goal):
+    post = armqp.Sphere([0.2 * np.cos(1.3), 0.2 * np.sin(1.3), 0], 0.015)
+    assert 0 < among(post).clearance(LEFT) < 0.01
+    end = armqp.plan(among(post, locked=[0]), LEFT, goal).q(np.inf)
+    assert PLANAR.fk(end)[:2, 3] == pytest.approx(PLANAR.fk([1.2, 1, -1])[:2, 3], abs=1e-6)
+
+
+def test_a_link_that_is_always_near_does_not_spoil_the_way():
+    floor = armqp.Plane([0, 0, -0.0105], [0, 0, 1])
+    free, low = (armqp.plan(among(BALL, *more), LEFT, RIGHT, 30) for more in ([], [floor]))
+    assert low.duration < 1.2 * free.duration
+
+
+@pytest.mark.parametrize("gap", [-1e-9, 0, 1e-9])
+def test_a_load_that_stands_on_a_table_is_in_contact(gap):
+    controller = among(armqp.Plane([0, 0, -0.1 - gap], [0, 0, 1]))
+    controller.set_carried([armqp.Box([0.1, 0, 0], [0.2] * 3)])
+    with pytest.raises(armqp.StartInContact, match="carried 1.* 0.0 mm deep"):
+        armqp.plan(controller, LEFT, RIGHT)
 
 
 def test_an_endless_joint_goes_the_long_way_if_it_must():

@@ -22,7 +22,7 @@ center = [0.85, 0, 0]
 radius = 0.2
 """
 PATHS = {
-    "approach": '[path]\npoints = [[0.4, -1, 0], [0.2, -1, 0]]\nduration = 1',
+    "approach": "[path]\npoints = [[0.4, -1, 0], [0.2, -1, 0]]\nduration = 1",
     "targets": '[path]\nshape = "targets"\npoints = [[0.4, -1, 0], [0.4, 1, 0]]\nduration = 1',
 }
 FEATURES = [
@@ -69,6 +69,13 @@ def test_a_move_that_cannot_be_planned_leaves_a_note(write):
     summary = armqp.simulate(file, {"plan": True, "points": [[0.85, 0, 0]]}, advise=False).summary
     assert not summary["verdict"]["passed"] and not summary["planned"]
     assert any("not planned" in note and "obstacle 1" in note for note in summary["notes"])
+
+
+def test_the_advice_is_to_plan_and_a_timeout_names_the_scenarios_keys(write):
+    file = write("blocked.toml", BLOCKED + PATHS["approach"])
+    assert armqp.simulate(file).summary["verdict"]["settings"] == {"plan": True}
+    notes = armqp.simulate(file, {"plan.time_limit": 1e-9}, advise=False).summary["notes"]
+    assert any("a longer plan.time_limit, another plan.seed" in note for note in notes)
 
 
 def test_out_of_reach_is_told_from_a_start_that_does_not_lead_there(write):

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from meshes import Contacts
 from rig import Joints, capsules, clearances, robot
+from scipy.spatial import KDTree
 
 import armqp
 
@@ -38,7 +39,7 @@ def _arm(name, rng):
     rates = [
         {},
         {"qdd_max": rng.uniform(2, 20)},
-        {"qdd_max": 10, "qddd_max": 10 ** rng.uniform(1.5, 3.7)},
+        {"qdd_max": 10, "qddd_max": 10 ** rng.uniform(1.2, 3.7)},
     ]
     return arm.with_limits(**rates[rng.integers(3)])
 
@@ -72,7 +73,7 @@ def case(seed):
             "dt": rng.choice([0.002, 0.004, 0.01]),
             "obstacles": _obstacles(arm, length, rng),
             "margin": length * rng.choice([0.002, 0.01]),
-            "self_collision": name in WITH_MESHES[:3] and rng.random() < 0.7,
+            "self_collision": name in (*WITH_MESHES[:3], "panda") and rng.random() < 0.7,
             "link_radius": 0.0 if name in WITH_MESHES else 0.03,
             "locked": [arm.n - 2] * (rng.random() < 0.15),
             "max_speed": rng.choice([None, 0.3], p=[0.8, 0.2]),
@@ -157,6 +158,7 @@ def faults(seed, thorough=True):
     speeds = [np.linalg.norm(arm.jacobian(motion.q(t))[:3] @ motion.qd(t)) for t in times[::100]]
     # Links that are built close to each other have a smaller margin of their own.
     apart = armqp.Controller(arm, **one.options | {"self_collision": False})
+    leeway = 0.01 + one.joints.spread + one.joints.lag
     found = {
         "start": (motion.q(0) != one.start).any() or motion.qd(0).any(),
         "goal": miss > 1e-6,
@@ -166,6 +168,7 @@ def faults(seed, thorough=True):
         "margin": min(map(apart.clearance, planned)) < margin - 1e-6,
         "contact": any(map(touch, planned[::every])),
         "contact when followed": any(map(touch, spaced(followed)[::every])),
+        "stray": KDTree(planned).query(followed, p=np.inf)[0].max() > leeway,
         "arrival": abs(followed[-1] - end).max() > 1e-3 + one.joints.spread,
     }
     return [name for name, broken in found.items() if broken]

@@ -47,6 +47,10 @@ cdef class IKResult:
         """The Newton steps. Each moves four starts at once. IK uses no 94LVI."""
         return self._iterations
 
+    def __bool__(self):
+        """Whether every target is solved."""
+        return bool(np.all(self._solved))
+
     def __repr__(self):
         if isinstance(self._solved, np.ndarray):
             return f"IKResult({self._solved.sum()} of {len(self._solved)} solved)"

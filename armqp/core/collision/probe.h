@@ -10,11 +10,21 @@ typedef struct {
     const scene *scene;
     double time; /* of the obstacles */
     double margin;
+    const armqp_limits *limits;
     posture at;
 } probe;
 
 INLINE double probe_margin(const probe *p, const pair *two) {
     return smaller(p->margin, two->most_margin);
+}
+
+/* Whether every joint between its two shapes is locked, so that nothing can part them. */
+INLINE bool is_held(const probe *p, const pair *two) {
+    const joint *joints = p->model->joints;
+    for (int side = 0; side < (two->other ? 2 : 1); side++)
+        for (int i = (side ? two->other : two->one)->body[1]; i > two->common; i = joints[i].parent)
+            if (!p->limits[joints[i].variable].locked) return false;
+    return true;
 }
 
 /* As is_beyond, for a pair of solids whose capsules are `found->away` from each other. */

@@ -17,6 +17,7 @@ HOT double ik_guard(ik_solver *s, int lane, double within, double weight, const 
             double margin = probe_margin(p, two);
             convex_gap found;
             if (is_beyond(p, two, at, exactly_up_to(margin + within), &found)) continue;
+            if (found.distance > 0 && is_held(p, two)) continue;
             double push = (margin + IK_SLACK * s->length - found.distance) / s->length;
             add_parting_row(p, two, at, &found, push / s->length, s->row);
             square += push * push;

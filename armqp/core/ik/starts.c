@@ -16,7 +16,8 @@ INLINE void draw(const ik_solver *s, int64_t number, const double *around, doubl
         double low = own->low, high = own->high;
         if (is_endless(own)) {
             double middle = own->slides ? around[j] : clip(0, low + M_PI, high - M_PI);
-            double half = own->slides ? own->unit : M_PI;
+            /* A joint that others mimic through gears repeats only after several turns. */
+            double half = own->slides ? own->unit : own->periodic ? M_PI : 4 * M_PI;
             low = larger(middle - half, low), high = smaller(middle + half, high);
         }
         double share = uniform((uint64_t)number * (uint64_t)s->n + (uint64_t)j + 1);

@@ -71,7 +71,8 @@ double armqp_controller_clearance(armqp_controller *c, const double *q) {
 
 void controller_probe(const controller *c, const tree *model, arena *a, probe *p) {
     *p = (probe){model, &c->setup.scene, c->state.clocks->obstacle_time,
-                 .margin = margin_of(&c->motion, &(pair){.most_margin = INFINITY})};
+                 .margin = margin_of(&c->motion, &(pair){.most_margin = INFINITY}),
+                 .limits = c->motion.limits};
     posture_init(&p->at, a, model->joint_count);
 }
 

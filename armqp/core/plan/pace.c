@@ -56,7 +56,7 @@ INLINE double pace_of_scene(route *r, const double *q, const double *way, double
         double within = p->margin + horizon * pair_travel(group->bounds, r->speeds, &turn) / pace;
         convex_gap found;
         if (is_beyond(p, group->bounds, &p->at, (distance_range){0, within}, &found)) continue;
-        if (group->end - group->first == 1 || found.distance > p->margin + AFAR * r->length) {
+        if (group->outlined && found.distance > p->margin + AFAR * r->length) {
             pace = larger(pace_of_gap(r, group->bounds, &found, way, stride), pace);
             continue;
         }

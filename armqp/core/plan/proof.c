@@ -41,7 +41,7 @@ INLINE double floor_of(const route *r, const interval *s, int index, int whole) 
     const scene *shapes = r->probe.scene;
     bool excused = s->excused[whole] && index < shapes->pair_count;
     double least = excused ? r->least[index] : r->probe.margin;
-    return smaller(least + s->room[whole], shapes->pairs[index].most_margin);
+    return smaller(least + s->room[whole], r->most[index]);
 }
 
 /* `away` is in the axes of the body that carries both shapes. */
@@ -73,7 +73,7 @@ INLINE verdict look_at(route *r, const interval *s, int index, double slack) {
     }
     if (!proved) return OPEN;
     /* Its room may last beyond this stretch, where the floor may be the highest. */
-    double highest = smaller(r->probe.margin + r->room, two->most_margin);
+    double highest = smaller(r->probe.margin + r->room, r->most[index]);
     r->proved[index] = larger(s->from + half + (found.distance - highest) / travel, s->to);
     return PROVED;
 }

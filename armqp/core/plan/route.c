@@ -10,6 +10,7 @@ static route *lay_out(arena *a, const controller *c) {
     controller_probe(c, &r->model, a, &r->probe);
     r->start = TAKE(a, double, n), r->goal = TAKE(a, double, n), r->q = TAKE(a, double, n);
     r->least = TAKE(a, double, s->pair_count), r->proved = TAKE(a, double, pairs_and_bounds(s));
+    r->most = TAKE(a, double, pairs_and_bounds(s));
     r->speeds = TAKE(a, reach, joints + 1), r->bends = TAKE(a, reach, joints + 1);
     r->middles = TAKE(a, posture, MOST_HALVINGS + 1);
     for (int i = 0; i < 2; i++) posture_init(r->ends + i, a, joints);
@@ -25,24 +26,42 @@ size_t armqp_route_size(const armqp_controller *c) {
     return a.used + ARENA_ALIGNMENT;
 }
 
+/* Of the pair in this posture, from zero up to `enough`. */
+static double clearance_at(const route *r, const pair *two, const posture *at, double enough) {
+    convex_gap found;
+    if (is_beyond(&r->probe, two, at, exactly_up_to(enough), &found)) return enough;
+    return larger(found.distance, 0);
+}
+
 armqp_route *armqp_route_init(void *block, const armqp_controller *c, const double *start) {
     route *r = lay_out(&(arena){block, 0}, c);
     const scene *s = r->probe.scene;
     copy(r->start, start, r->n);
-    copy(r->goal, start, r->n);
     tree_place(&r->model, start, &r->probe.at);
-    for (int i = 0; i < s->pair_count; i++) {
-        convex_gap found;
-        r->least[i] = probe_margin(&r->probe, s->pairs + i);
-        if (!is_beyond(&r->probe, s->pairs + i, &r->probe.at, exactly_up_to(r->least[i]), &found))
-            r->least[i] = larger(found.distance, 0);
-    }
+    for (int i = 0; i < s->pair_count; i++)
+        r->least[i] =
+            clearance_at(r, s->pairs + i, &r->probe.at, probe_margin(&r->probe, s->pairs + i));
+    armqp_route_keep_room(r, start, 0);
     return r;
 }
 
+/* A pair that is near at both ends may be so everywhere, as a shoulder is to its table. It keeps
+ * half of the room that it has at the better end. */
 void armqp_route_keep_room(armqp_route *r, const double *goal, double room) {
+    const scene *s = r->probe.scene;
     copy(r->goal, goal, r->n);
     r->room = room;
+    tree_place(&r->model, r->start, r->ends);
+    tree_place(&r->model, r->goal, r->ends + 1);
+    for (int i = 0; i < pairs_and_bounds(s); i++) r->most[i] = s->pairs[i].most_margin;
+    for (int i = 0; i < s->pair_count; i++) {
+        const pair *two = s->pairs + i;
+        double margin = probe_margin(&r->probe, two), enough = margin + 2 * room, best = margin;
+        for (int end = 0; end < 2 && best < enough; end++)
+            best = larger(clearance_at(r, two, r->ends + end, enough), best);
+        r->most[i] = smaller(0.5 * (margin + best), r->most[i]);
+        if (r->least[i] < margin && is_held(&r->probe, two)) r->most[i] = r->least[i];
+    }
 }
 
 double armqp_route_intruder(armqp_route *r, const double *q, double share, double *margin,
@@ -57,6 +76,7 @@ double armqp_route_intruder(armqp_route *r, const double *q, double share, doubl
         if (is_beyond(p, two, &p->at, exactly_up_to(floor), &found) ||
             floor - found.distance < deepest)
             continue;
+        if (found.distance > 0 && is_held(p, two)) continue;
         deepest = floor - (clearance = found.distance);
         *margin = probe_margin(p, two);
         shapes[0] = first_shape(s, two), shapes[1] = second_shape(s, two);

@@ -18,6 +18,7 @@ typedef struct armqp_route {
     double *start, *goal;
     double room;   /* to keep beyond the margins, away from those two */
     double *least; /* of each pair: its margin, or the less that it has at the start */
+    double *most;  /* of each pair and each group: the highest clearance that is asked of it */
 
     /* The piece in hand. */
     const double *powers;

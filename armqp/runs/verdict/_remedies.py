@@ -22,7 +22,6 @@ Settings = dict[str, Any]
 Options = Iterator[Settings]
 
 SLOWER = (1.5, 2, 3, 5, 10, 30)
-PLANNED_ROUND = (Cause.OBSTACLE, Cause.JOINT_LIMIT, Cause.SINGULARITY)
 SMALLER = (0.7, 0.5, 0.3, 0.2, 0.1)
 
 
@@ -46,14 +45,21 @@ class Remedies:
         # What the user chose is the last to be changed.
         chosen = self.given_keys & {"radius", "offset", "twist"} or self.scenario._file.arm.start
         refitted = [smaller, moved] if chosen else [moved, smaller]
+        last = [self._planning, moved, axes, smaller]
         by_position = self.options["drive"] == "position"
         ways: dict[Cause, list[Callable[[], Options]]] = {
             Cause.OUT_OF_REACH: [self._units, lines, self._planes, *refitted, axes],
-            Cause.JOINT_LIMIT: [lines, branches, self._centred, slower, moved, axes, smaller],
+            Cause.JOINT_LIMIT: [lines, branches, self._centred, slower, *last],
             Cause.TOO_FAST: [slower],
-            Cause.SINGULARITY: [lines, self._slowing, slower, branches, moved, axes, smaller],
+            Cause.SINGULARITY: [lines, self._slowing, slower, branches, *last],
             Cause.BAD_START: [self._into_range, moved, branches],
-            Cause.OBSTACLE: [lines, self._margins, self._past_the_obstacle, branches],
+            Cause.OBSTACLE: [
+                lines,
+                self._margins,
+                self._past_the_obstacle,
+                self._planning,
+                branches,
+            ],
             Cause.LOCKED_JOINT: [self._unlocked],
             Cause.CONSTRAINT: [self._a_little_slower],
             Cause.OTHER_TASK: [branches],
@@ -69,8 +75,6 @@ class Remedies:
         for way in ways.get(self.diagnosis.cause, []):
             if self.track.is_frame or way not in of_frames:
                 yield from way()
-        if self.diagnosis.cause in PLANNED_ROUND:
-            yield from self._planning()
 
     def _key(self, name: str, task: int | None = None) -> str:
         task = self.task if task is None else task
