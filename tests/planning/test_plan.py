@@ -34,7 +34,7 @@ def distance_to(point, postures):
     return abs(offsets - links * (offsets / links).real.clip(0, 1)).min(axis=1)
 
 
-@pytest.mark.parametrize("seed", [1, 4, 7, 8, 12, 48, 61, 70, 85, 110])
+@pytest.mark.parametrize("seed", [1, 4, 7, 8, 12, 48, 61, 70, 85, 93, 110])
 def test_random_plans_keep_every_promise(seed):
     assert not plans.faults(seed, thorough=False)
 
@@ -159,7 +159,7 @@ def test_a_link_that_is_always_near_does_not_spoil_the_way():
 def test_a_load_that_stands_on_a_table_is_in_contact(gap):
     controller = among(armqp.Plane([0, 0, -0.1 - gap], [0, 0, 1]))
     controller.set_carried([armqp.Box([0.1, 0, 0], [0.2] * 3)])
-    with pytest.raises(armqp.StartInContact, match="carried 1.* 0.0 mm deep"):
+    with pytest.raises(armqp.StartInContact, match=r"carried 1.* 0\.0 mm deep"):
         armqp.plan(controller, LEFT, RIGHT)
 
 

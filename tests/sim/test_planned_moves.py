@@ -22,7 +22,7 @@ center = [0.85, 0, 0]
 radius = 0.2
 """
 PATHS = {
-    "approach": "[path]\npoints = [[0.4, -1, 0], [0.2, -1, 0]]\nduration = 1",
+    "approach": '[path]\nshape = "circle"\ncenter = [0.3, -1, 0]\nradius = 0.05\nduration = 3',
     "targets": '[path]\nshape = "targets"\npoints = [[0.4, -1, 0], [0.4, 1, 0]]\nduration = 1',
 }
 FEATURES = [

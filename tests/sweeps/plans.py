@@ -158,7 +158,9 @@ def faults(seed, thorough=True):
     speeds = [np.linalg.norm(arm.jacobian(motion.q(t))[:3] @ motion.qd(t)) for t in times[::100]]
     # Links that are built close to each other have a smaller margin of their own.
     apart = armqp.Controller(arm, **one.options | {"self_collision": False})
-    leeway = 0.01 + one.joints.spread + one.joints.lag
+    # Under feedback, a lagging joint is off by its lag times its acceleration, over the gain.
+    trailing = one.joints.lag * abs(motion.qdd(times)).max() / controller._gain
+    leeway = 0.01 + one.joints.spread + trailing
     found = {
         "start": (motion.q(0) != one.start).any() or motion.qd(0).any(),
         "goal": miss > 1e-6,

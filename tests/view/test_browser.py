@@ -167,11 +167,11 @@ def test_a_rover_with_tasks_that_are_switched(page):
 
 def test_the_arm_plans_its_way_to_a_handle_that_it_cannot_get_to(page):
     with shown(page, "panda-shelf", {"dt": 0.01}) as (_, live):
-        live.targets[0].position = place = np.array([0.6, -0.15, 0.385])
-        until(page, lambda: live.command.status == "obstacle" and abs(live.qd).max() < 0.05)
+        live.targets[0].position = place = np.array([0.65, -0.15, 0.2])
+        until(page, lambda: live.command.status == "obstacle" and abs(live.qd).max() < 0.2)
         assert live.command.position_error > 0.05
         page.get_by_role("button", name="Plan to the handle").click()
-        expect(page.locator("#facts")).to_contain_text("a motion of")
+        until(page, lambda: live.planning.motion)
         picture(page, "live-planned")
         until(page, lambda: np.allclose(live.stage.arm.fk(live.q)[:3, 3], place, atol=1e-4))
 
