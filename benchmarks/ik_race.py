@@ -130,7 +130,7 @@ def batch_row(chain: Chain, targets: Array, seeds: Array, rounds: int) -> list[s
         chain.arm.ik(targets, seeds, threads=threads)
         return (clock() - start) / 1e3 / len(targets)
 
-    one, two = np.median([(batch(1), batch(2)) for _ in range(4 * rounds)], axis=0)
+    one, two = np.median([(batch(1), batch(2)) for _ in range(20 * rounds)], axis=0)
     far = targets[:200] + np.outer([3, 0, 0, 0], [0, 0, 0, 1])
     missed = race({"far": partial(by_armqp, chain, far, seeds[:200])}, 1)["far"]
     return [f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}x", missed.cells()[0]]

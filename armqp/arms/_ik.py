@@ -44,10 +44,13 @@ def as_poses(axes: Axes | None, target: Any) -> tuple[Array, bool]:
 
 def as_seeds(q0: Any, as_seed: Callable[[Any], Array], n: int, count: int | None) -> Array:
     """One for each target. `count` is None for a single one."""
-    if count is not None and not isinstance(q0, str | dict) and as_array("q0", q0).ndim == 2:
-        seeds = require_finite("q0", as_array("q0", q0))
+    if (
+        count is not None
+        and not isinstance(q0, str | dict)
+        and (seeds := as_array("q0", q0)).ndim == 2
+    ):
         if seeds.shape == (count, n):
-            return seeds
+            return require_finite("q0", seeds)
         if seeds.size != n:
             raise InputError(
                 f"q0 must hold {n} numbers, or have a row of {n} for each of the {count} targets, "
