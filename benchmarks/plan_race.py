@@ -109,6 +109,7 @@ def by_vamp(given: dict[str, Any], one: Problem, seed: int) -> Callable[[], bool
     import vamp
 
     robot, planner, settings, _ = vamp.configure_robot_and_planner_with_kwargs("panda", "rrtc")
+    settings.max_samples = 10_000  # Clearing room for the usual million takes longer than a search.
     shapes: dict[str, Any] = {"sphere": [], "cylinder": [], "box": []}
     for shape in given[one.name]["obstacles"]:
         size, angles = shape["size"], Rotation.from_quat(shape["xyzw"]).as_euler("xyz")
@@ -141,7 +142,7 @@ def ompl_at_its_best(arm: Any, pilot: list[Problem]) -> dict[str, Contender]:
         return min(choices, key=lambda one: np.log(times[str(one)][:, 0]).mean())
 
     hulls, tree, _ = best([(hulls, tree, 0.4) for hulls in (True, False) for tree in (True, False)])
-    reach = best([(hulls, tree, reach) for reach in (0.25, 0.5, 1, 2)])[2]
+    reach = best([(hulls, tree, reach) for reach in (0.125, 0.25, 0.5, 1)])[2]
     settings = f"{'hulls' if hulls else 'meshes'}, {'broad phase, ' * tree}range {reach:g}"
     return {f"OMPL, Pinocchio and coal ({settings})": partial(by_ompl, arm, hulls, tree, reach)}
 

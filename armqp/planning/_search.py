@@ -75,8 +75,8 @@ def _state(information: Any, space: Space, q: Array) -> Any:
 
 
 def _postures(space: Space, path: Any) -> Array:
-    states = (path.getState(i)[0 : len(space.free)] for i in range(path.getStateCount()))
-    return np.array([space.posture(state) for state in states])
+    count = len(space.free)
+    return space.postures([path.getState(i)[0:count] for i in range(path.getStateCount())])
 
 
 def search(space: Space, first: Array, more: Iterator[Array], deadline: float) -> Array | None:

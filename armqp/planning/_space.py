@@ -41,9 +41,9 @@ class Space:
         state: list[float] = (q / self.units)[self.free].tolist()
         return state
 
-    def posture(self, state: list[float]) -> Array:
-        q, arm = self.start.copy(), self.controller.arm
-        q[self.free] = state * self.units[self.free]
+    def postures(self, states: list[list[float]]) -> Array:
+        q, arm = np.tile(self.start, (len(states), 1)), self.controller.arm
+        q[:, self.free] = states * self.units[self.free]
         return q.clip(arm.q_min, arm.q_max)
 
     def is_clear(self, q: Array) -> bool:
