@@ -44,13 +44,17 @@ def chain_ik(
         solver = arm._solvers[key] = new_solver()
     poses, batch = as_poses(axes, target)
     seeds = as_seeds(q0, partial(joint_positions, arm, "q0"), arm.n, len(poses) if batch else None)
-    answers = answer_rows(
-        solver.solve_rows,
-        lambda: new_solver().solve_rows,
-        poses.reshape(-1, 16),
-        seeds,
-        [False],
-        tol,
-        threads,
-    )
+    # A batch borrows a solver for each thread. Making one takes as long as 200 targets.
+    spares, lent = arm._solvers.setdefault((key,), []), list[IKCore]()
+
+    def borrow() -> Any:
+        try:
+            lent.append(spares.pop())
+        except IndexError:
+            lent.append(new_solver())
+        return lent[-1].solve_rows
+
+    rows = poses.reshape(-1, 16)
+    answers = answer_rows(solver.solve_rows, borrow, rows, seeds, [False], tol, threads)
+    spares += lent
     return as_result(answers, arm.n, batch)

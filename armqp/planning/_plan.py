@@ -50,7 +50,7 @@ def plan(
         controller: Its tasks, locks, shapes, load and obstacles count, as they are now.
         q: The joint positions to start from.
         goal: Targets as for `Controller.ik`, or joint positions: one number for each joint, a
-            mapping by name, or the name of a pose.
+            mapping by name, or the name of a pose. Joints that a mapping leaves out stay.
         time_limit: The seconds that the search may take. Shortening and timing come after it.
         seed: The same seed gives the same motion, and another may give another way.
         effort: The share of each limit that the motion may use. The rest is for feedback.
