@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from armqp._checks import Array, as_array, as_vector, frozen, one_or_each, refuse_where
 from armqp._errors import InputError, unknown_name
 from armqp.arms._axes import TaskChoice
-from armqp.core._native import IKCore, IKResult, Model
+from armqp.core._native import IKResult, Model
 from armqp.core._pose import as_pose
 
 MAX_JOINTS = 500
@@ -135,7 +135,7 @@ class Arm:
     _poses: dict[str, Array] = field(default_factory=dict)
     _base: MobileBase | None = None
     _model: Model = field(init=False)
-    _solvers: dict[Any, IKCore] = field(init=False, default_factory=dict)
+    _solvers: dict[Any, Any] = field(init=False, default_factory=dict)
 
     def __post_init__(self) -> None:
         if not 0 < self.n <= len(self._joints) <= MAX_JOINTS:
@@ -226,7 +226,7 @@ class Arm:
         """
         q0 = self.home if q0 is None else q0
         try:
-            found = self._solvers[task, tip, relative_to].solve(target, q0, tol)
+            found: IKResult | None = self._solvers[task, tip, relative_to].solve(target, q0, tol)
         except (KeyError, TypeError):
             found = None
         if found is not None:
