@@ -39,6 +39,11 @@ def test_random_plans_keep_every_promise(seed):
     assert not plans.faults(seed, thorough=False)
 
 
+@pytest.mark.parametrize("seed", [276, 338, 563, 655, 784])
+def test_a_follower_without_room_for_feedback_may_stray_or_be_late_but_stays_safe(seed):
+    assert set(plans.faults(seed, thorough=False)) <= {"stray", "arrival"}
+
+
 @given(st.floats(0.6, 1.19), st.floats(-1, 1), st.sampled_from([1e-5, 1e-3, 0.02]))
 def test_no_obstacle_is_too_thin(radius, angle, margin):
     speck = radius * np.array([np.cos(angle), np.sin(angle), 0])
