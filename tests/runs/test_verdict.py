@@ -46,7 +46,7 @@ SPOILT = [
         "planar3-stretch",
         {"q_max": 1, "points": [[-0.9, 0.3, 0]], "lag": 0.15},
         r"joint\d crosses its position limit.*servo_lag = 0.15",
-        "",
+        "controller.servo_lag plan",
     ),
 ]
 
