@@ -45,5 +45,6 @@ test_sanitized() (
     # These spend their time on files, physics or an oracle, or run the core just as others do.
     local slow="processes_share or saved_whole or mujocos or cache_is_used or daqps or panda-fastest"
     slow+=" or (touch_itself and ur5) or (out_of_reach and baxter) or wrapped_encoders_change"
+    slow+=" or (test_ik.py and puma560) or (test_plan.py and (random_plans or without_room))"
     pytest -q -n auto --capture=sys -k "not ($slow)" "${core_tests[@]}"
 )

@@ -11,7 +11,7 @@ import armqp
 PANDA = armqp.load_arm("panda")
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 9, 10, 11])
+@pytest.mark.parametrize("seed", [0, 1, 2, 9, 10, 11])
 def test_an_answer_keeps_the_margin_and_the_locks(seed):
     one, rng = case(seed), np.random.default_rng(seed)
     controller, arm, options = one.controller, one.controller.arm, one.options

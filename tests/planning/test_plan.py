@@ -34,7 +34,8 @@ def distance_to(point, postures):
     return abs(offsets - links * (offsets / links).real.clip(0, 1)).min(axis=1)
 
 
-@pytest.mark.parametrize("seed", [1, 4, 7, 8, 12, 48, 61, 70, 85, 93, 110])
+# The SO-101 is left to the sweep, since its shapes take half a minute to fit.
+@pytest.mark.parametrize("seed", [1, 4, 7, 8, 61, 70, 85, 110])
 def test_random_plans_keep_every_promise(seed):
     assert not plans.faults(seed, thorough=False)
 

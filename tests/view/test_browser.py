@@ -146,6 +146,10 @@ def test_obstacles_are_dragged_and_objectives_switched(page):
         page.get_by_role("option", name="as given").click()
         page.get_by_role("button", name="Back to the start").click()
         until(page, lambda: np.allclose(live.q, start))
+        live.targets[0].position = np.array([3.0, 0, 0])
+        page.get_by_role("button", name="Plan to the handle").click()
+        expect(page.locator("#facts")).to_contain_text("the goal is out of reach")
+        picture(page, "live-no-plan")
 
 
 def test_a_rover_with_tasks_that_are_switched(page):
@@ -165,15 +169,18 @@ def test_a_rover_with_tasks_that_are_switched(page):
         until(page, lambda: live.controller.enabled == (True, False, True))
 
 
-def test_the_arm_plans_its_way_to_a_handle_that_it_cannot_get_to(page):
-    with shown(page, "panda-shelf", {"dt": 0.01}) as (_, live):
+def test_the_arm_plans_its_way_to_a_handle_that_it_cannot_get_to():
+    def run(seconds):
+        for _ in range(10 * seconds):
+            live.advance(0.1)
+
+    with viewer(open_view("panda-shelf", {"dt": 0.01}), "127.0.0.1", 0) as (_, live):
         live.targets[0].position = place = np.array([0.65, -0.15, 0.2])
-        until(page, lambda: live.command.status == "obstacle" and abs(live.qd).max() < 0.2)
-        assert live.command.position_error > 0.05
-        page.get_by_role("button", name="Plan to the handle").click()
-        until(page, lambda: live.planning.motion)
-        picture(page, "live-planned")
-        until(page, lambda: np.allclose(live.stage.arm.fk(live.q)[:3, 3], place, atol=1e-4))
+        run(3)
+        assert live.command.status == "obstacle" and live.command.position_error > 0.05
+        live.planning.ask()
+        run(8)
+        assert live.stage.arm.fk(live.q)[:3, 3] == pytest.approx(place, abs=1e-6)
 
 
 def test_a_run_plays_and_scrubs(page, tmp_path):
