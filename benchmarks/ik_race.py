@@ -1,8 +1,10 @@
 """Position IK against the toolbox, OptIK, TRAC-IK and EAIK, and a batch on one core and on two."""
 
 import itertools
+import multiprocessing
 import sys
 import tempfile
+import timeit
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -25,7 +27,7 @@ from poses import NAMES, TOLERANCE, Chain
 
 TITLES = {"franka": "Panda", "ur5": "UR5", "xarm7": "xArm7", "puma560": "PUMA560"}
 # The poses on which each peer's settings are chosen.
-PILOT = 300
+PILOT, PILOT_PASSES = 300, 5
 Contender = Callable[[Array, Array], Ticks]
 
 
@@ -94,12 +96,18 @@ def solved(chain: Chain, timing: Timing, targets: Array) -> Array:
     return np.array(list(map(chain.solves, answers, targets)))
 
 
+def _least_median(timing: Timing, successes: Array) -> float:
+    """Of the passes, so that a busy moment does not choose the settings."""
+    passes = timing.microseconds.reshape(PILOT_PASSES, -1)
+    return float(np.median(np.where(successes, passes, np.inf), axis=1).min())
+
+
 def at_its_best(chain: Chain, settings: dict[str, Contender]) -> tuple[str, Contender]:
     """The settings with the least median, in which a failure counts as endless."""
     pilot = chain.problems(PILOT, seed=1)
-    timings = race({name: partial(one, *pilot) for name, one in settings.items()}, 1)
+    timings = race({name: partial(one, *pilot) for name, one in settings.items()}, PILOT_PASSES)
     medians = {
-        name: np.median(np.where(solved(chain, timing, pilot[0]), timing.microseconds, np.inf))
+        name: _least_median(timing, solved(chain, timing, pilot[0]))
         for name, timing in timings.items()
     }
     return (best := min(medians, key=medians.__getitem__)), settings[best]
@@ -124,21 +132,42 @@ def peers(name: str, chain: Chain, file: str) -> dict[str, Contender]:
     return found | ({"EAIK": partial(by_eaik, file, chain)} if name == "ur5" else {})
 
 
-def batch_row(chain: Chain, targets: Array, seeds: Array, rounds: int) -> list[str]:
-    def batch(threads: int) -> float:
-        start = clock()
-        chain.arm.ik(targets, seeds, threads=threads)
-        return (clock() - start) / 1e3 / len(targets)
+def _solve_when_told(arm: Any, targets: Array, seeds: Array, pipe: Any) -> None:
+    while pipe.recv():
+        pipe.send(bool(arm.ik(targets, seeds, threads=1)))
 
-    one, two = np.median([(batch(1), batch(2)) for _ in range(20 * rounds)], axis=0)
+
+def batch_row(chain: Chain, targets: Array, seeds: Array, rounds: int) -> list[str]:
+    """Two processes with half each share nothing, and so show what the machine's two cores give."""
+    arm, half, (pipe, its_end) = chain.arm, len(targets) // 2, multiprocessing.Pipe()
+    share = arm, targets[half:], seeds[half:], its_end
+    multiprocessing.Process(target=_solve_when_told, args=share, daemon=True).start()
+
+    def in_two_processes() -> None:
+        pipe.send(True)
+        arm.ik(targets[:half], seeds[:half], threads=1)
+        pipe.recv()
+
+    ways = [*(partial(arm.ik, targets, seeds, threads=k) for k in (1, 2)), in_two_processes]
+    seconds = [[timeit.timeit(way, number=1) for way in ways] for _ in range(20 * rounds)]
+    pipe.send(False)
+    one, two, apart = 1e6 * np.median(seconds, axis=0) / len(targets)
     far = targets[:200] + np.outer([3, 0, 0, 0], [0, 0, 0, 1])
     missed = race({"far": partial(by_armqp, chain, far, seeds[:200])}, 1)["far"]
-    return [f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}x", missed.cells()[0]]
+    return [
+        f"{one:.2f}",
+        f"{two:.2f}",
+        f"{one / two:.2f}x",
+        f"{one / apart:.2f}x",
+        missed.cells()[0],
+    ]
 
 
 def run(rounds: int, count: int) -> None:
     rows = [["Arm", "Solver", "Solved", "p50 (µs)", "p99", "Over armqp: p50", "p99"]]
-    batches = [["Arm", "Batch on one core (µs a pose)", "On two", "Gain", "Out of reach (µs)"]]
+    batches = [
+        ["Arm", "One core (µs a pose)", "Two", "Gain", "Gain of two processes", "Out of reach (µs)"]
+    ]
     for name in NAMES:
         chain = Chain(name)
         problems = chain.problems(count)

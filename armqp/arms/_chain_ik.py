@@ -1,10 +1,12 @@
 """IK for one chain of an arm, which knows nothing of shapes."""
 
+import contextlib
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from armqp._checks import Array
 from armqp._errors import InputError
 from armqp.arms._arm import BASE, Arm, frame_named, joint_positions, joints_above, reach_of
 from armqp.arms._axes import Axes, frame_weights, parse_axes
@@ -42,9 +44,7 @@ def chain_ik(
         if len(arm._solvers) >= MOST_KEPT:
             arm._solvers.clear()
         solver = arm._solvers[key] = new_solver()
-    poses, batch = as_poses(axes, target)
-    seeds = as_seeds(q0, partial(joint_positions, arm, "q0"), arm.n, len(poses) if batch else None)
-    # A batch borrows a solver for each thread. Making one takes as long as 200 targets.
+    # A batch borrows a solver for each thread, since making one takes as long as many targets.
     spares, lent = arm._solvers.setdefault((key,), []), list[IKCore]()
 
     def borrow() -> Any:
@@ -54,7 +54,15 @@ def chain_ik(
             lent.append(new_solver())
         return lent[-1].solve_rows
 
-    rows = poses.reshape(-1, 16)
-    answers = answer_rows(solver.solve_rows, borrow, rows, seeds, [False], tol, threads)
-    spares += lent
-    return as_result(answers, arm.n, batch)
+    def solved(poses: Array, batch: bool) -> IKResult:
+        count, rows = len(poses) if batch else None, poses.reshape(-1, 16)
+        seeds = as_seeds(q0, partial(joint_positions, arm, "q0"), arm.n, count)
+        answers = answer_rows(solver.solve_rows, borrow, rows, seeds, [False], tol, threads)
+        spares.extend(lent)
+        return as_result(answers, arm.n, batch)
+
+    # The threads check each pose themselves. One core looks at them all only if one is refused.
+    if type(target) is np.ndarray and target.shape[1:] == (4, 4) and target.dtype == float:
+        with contextlib.suppress(InputError):
+            return solved(np.require(target, requirements=["C", "ALIGNED", "WRITEABLE"]), True)
+    return solved(*as_poses(axes, target))

@@ -90,6 +90,7 @@ def answer_rows(
             good = solve(targets[own], seeds[own], bytes(left_out), tol, answers[own], release_gil)
             if good < len(targets[own]):
                 refused.append(first + good)
+                stop.set()
             if stop.is_set():
                 break
 

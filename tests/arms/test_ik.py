@@ -131,6 +131,20 @@ def test_the_same_call_gives_the_same_answer():
         assert all((one.q == alone).all() for one in pool.map(arm.ik, [targets] * 3, [seeds] * 3))
 
 
+def test_a_batch_may_be_rounded_strided_or_read_only():
+    chain = chain_of("ur5")
+    targets, seeds = chain.problems(600)
+    targets[-1] = targets[-1].round(4)
+    given = targets.copy()
+    targets.flags.writeable = False
+    for step in (1, -1):
+        found = chain.arm.ik(targets[::step], seeds, threads=2)
+        assert found and np.array(list(map(chain.pose, found.q))) == pytest.approx(
+            given[::step], abs=2e-4
+        )
+    assert chain.arm.ik(given, seeds) and (given == targets).all()
+
+
 def test_an_empty_batch():
     assert PANDA.ik(np.empty((0, 4, 4))).q.shape == (0, 7)
 
