@@ -44,7 +44,9 @@ test_sanitized() (
     nm -D "$(loaded_core python)" | grep __asan_init
     # These spend their time on files, physics or an oracle, or run the core just as others do.
     local slow="processes_share or saved_whole or mujocos or cache_is_used or daqps or panda-fastest"
-    slow+=" or (touch_itself and ur5) or (out_of_reach and baxter) or wrapped_encoders_change"
+    slow+=" or touch_itself or (out_of_reach and baxter) or wrapped_encoders_change or sliding_fast"
+    slow+=" or planted_answers_at_rest or never_changes_a_higher or stretched_arm_rests or saved_with"
+    slow+=" or targets_that_return or arms_come_to_rest or no_link_enters or rows_are_pinocchios"
     slow+=" or (test_ik.py and puma560) or (test_plan.py and (random_plans or without_room))"
     pytest -q -n auto --capture=sys -k "not ($slow)" "${core_tests[@]}"
 )

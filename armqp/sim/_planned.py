@@ -27,7 +27,7 @@ def jump_ticks(tracks: list[Track], dt: float, end: int) -> list[int]:
     for track in filter(lambda track: track.jumps, tracks):
         numbers = np.where(on := track.is_on(times), goal_numbers(track, times), -1)
         jumps |= on & (np.diff(numbers, prepend=-1) != 0)
-    return np.flatnonzero(jumps).tolist()  # type: ignore[no-any-return]
+    return [int(tick) for tick in np.flatnonzero(jumps)]
 
 
 def as_goal(controller: Controller, targets: Any) -> Any:
