@@ -47,6 +47,6 @@ test_sanitized() (
     slow+=" or touch_itself or (out_of_reach and baxter) or wrapped_encoders_change or sliding_fast"
     slow+=" or planted_answers_at_rest or never_changes_a_higher or stretched_arm_rests or saved_with"
     slow+=" or targets_that_return or arms_come_to_rest or no_link_enters or rows_are_pinocchios"
-    slow+=" or (test_ik.py and puma560) or (test_plan.py and (random_plans or without_room))"
+    slow+=" or random_poses or one_branch or random_plans or without_room or too_thin"
     pytest -q -n auto --capture=sys -k "not ($slow)" "${core_tests[@]}"
 )
