@@ -201,11 +201,11 @@ def _unreached(controller: Controller, found: Any, binding: Any) -> InputError:
         )
     task = int((found.errors * binding).argmax())
     which = f"task[{task}]" if len(binding) > 1 else "it"
-    cause = "the goal is out of reach" + " of the joints that are not locked" * (
-        not controller._free.all()
-    )
+    cause = "the goal is out of reach"
     if is_differential(controller.arm):
-        cause = f"{NO_DRIVING}, and the goal is out of reach from where the base stands"
+        cause = f"{NO_DRIVING}, and {cause} from where the base stands"
+    elif not controller._free.all():
+        cause += " of the joints that are not locked"
     return GoalOutOfReach(
         f"{cause}: the closest posture found misses {which} by "
         f"{found.errors[task]:.3g}, in metres and radians together"
