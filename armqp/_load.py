@@ -9,6 +9,13 @@ from typing import Any
 from armqp._checks import as_list
 from armqp._errors import FileError, InputError, warn
 from armqp.arms._arm import Arm
+from armqp.arms._assumed import (
+    SLIDING_SPEED,
+    assumed_joints,
+    with_assumed_limits,
+    without_assumed_limits,
+    without_placeholders,
+)
 from armqp.arms.readers._toolbox import is_toolbox_robot, read_toolbox_robot
 from armqp.files._shipped import locate
 
@@ -77,11 +84,21 @@ def load_arm(
         from armqp.geometry._robot import arm_with_shapes
 
         arm = arm_with_shapes(robot, semantics)
+    assumed = None if robot else arm._assumed
+    arm = without_placeholders(arm) if robot else arm
     if limits_file:
         from armqp.arms.readers._joint_limits import with_limits_from
 
         known, followers = (robot.joint_names(), robot.followers()) if robot else (None, {})
+        arm = without_assumed_limits(arm)
         arm = with_limits_from(limits_file, arm, known, followers, soft_limits)
+    if robot or (limits_file and assumed):
+        arm = with_assumed_limits(arm, assumed)
+    if robot and (joints := assumed_joints(arm, "qd_max")):
+        warn(
+            f"{file}: the velocity limit is missing or zero for {', '.join(joints)}. "
+            f"armqp assumes pi rad/s, or {SLIDING_SPEED} m/s. Give the maker's as qd_max"
+        )
     if semantics:
         if not (poses := semantics.poses(arm)) and not collisions:
             warn(f"{srdf_file} has no effect: it has no pose of this arm, and no shapes were read")

@@ -19,6 +19,7 @@ MAX_JOINTS = 500
 NO_HULL = np.empty((0, 3))
 RATES = ("qd_max", "qdd_max", "qddd_max")
 LIMITS = {"q_min": -np.inf, "q_max": np.inf} | dict.fromkeys(RATES, np.inf)
+ASSUMABLE = ("qd_max", "qdd_max")
 # Among joints' names, it stands for all that are not named.
 THE_REST = "*"
 
@@ -134,6 +135,8 @@ class Arm:
     """The arguments of `load_arm`, from which the viewer finds the meshes."""
     _poses: dict[str, Array] = field(default_factory=dict)
     _base: MobileBase | None = None
+    _assumed: frozenset[tuple[str, str]] | None = None
+    """Each (limit, joint) that is assumed. None for a textbook's arm, which assumes nothing."""
     _model: Model = field(init=False)
     _solvers: dict[Any, Any] = field(init=False, default_factory=dict)
 
@@ -254,14 +257,16 @@ class Arm:
 
         Each limit is one number for all joints, a list with one per joint, or a mapping from
         joints' names. Joints that a mapping leaves out keep their limit, or take that of `"*"`.
+        `inf` lifts a limit, an assumed one too. An assumed acceleration limit follows `qd_max`.
         """
         limits = zip(LIMITS, (q_min, q_max, qd_max, qdd_max, qddd_max), strict=True)
-        given = {
-            name: by_joint(self, name, limit, getattr(self, name))
-            for name, limit in limits
-            if limit is not None
-        }
-        return replace(self, **given)
+        given = {name: limit for name, limit in limits if limit is not None}
+        values = {key: by_joint(self, key, one, getattr(self, key)) for key, one in given.items()}
+        if not self._assumed:
+            return replace(self, **values)
+        from armqp.arms._assumed import after_giving
+
+        return after_giving(replace(self, **values), given)
 
     def with_tool(self, pose: ArrayLike | object, tip: str | None = None) -> "Arm":
         """A copy whose tip has moved to this pose, given in the present tip's frame."""

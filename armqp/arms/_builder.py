@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_vector
-from armqp._errors import InputError, unknown_name, warn
+from armqp._errors import InputError, unknown_name
 from armqp.arms._arm import LIMITS, RATES, Arm, Frame, Joint
 
 X, Y, Z = np.eye(3)
@@ -150,13 +150,4 @@ class ChainBuilder:
             tips=tuple(tips),
             _frames=self.frames,
             **limits,
-        )
-
-
-def warn_of_no_limit(source: object, kind: str, joints: Sequence[str]) -> None:
-    if joints:
-        remedy = "qd_max" if kind == "velocity" else "q_min and q_max"
-        warn(
-            f"{source}: the {kind} limit is missing or zero for {', '.join(joints)}. "
-            f"armqp treats it as unlimited: set {remedy} before you drive a real arm"
         )

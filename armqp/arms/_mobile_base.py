@@ -22,6 +22,7 @@ from armqp.arms._arm import (
     Shapes,
     chassis_of,
 )
+from armqp.arms._assumed import with_assumed_limits
 from armqp.arms._builder import ChainBuilder, X, Y, Z, shift
 from armqp.core._pose import as_matrix, as_pose
 
@@ -82,7 +83,7 @@ def on_base(arm: Arm, base: MobileBase, mount: Array) -> Arm:
     own = {name: [none] * COUNT for name, none in LIMITS.items()}
     own["qd_max"] = [base.max_speed, base.max_speed, base.max_spin]
     limits: dict[str, Any] = {name: np.r_[own[name], getattr(arm, name)] for name in LIMITS}
-    return replace(
+    riding = replace(
         arm,
         joint_names=(*BASE_JOINTS, *arm.joint_names),
         home=np.pad(arm.home, (COUNT, 0)),
@@ -93,6 +94,9 @@ def on_base(arm: Arm, base: MobileBase, mount: Array) -> Arm:
         _base=with_mount(base, mount),
         **limits,
     )
+    if arm._assumed is None or np.isinf(arm.qdd_max).all():
+        return riding
+    return with_assumed_limits(riding, [("qdd_max", joint) for joint in BASE_JOINTS])
 
 
 def mounted(frame: Frame, mount: Array) -> Frame:

@@ -10,7 +10,7 @@ import numpy as np
 from armqp._checks import Array
 from armqp._errors import FileError, unknown_name, warn
 from armqp.arms._arm import Arm, Frame
-from armqp.arms._builder import ChainBuilder, shift, turn, turn_by_quaternion, warn_of_no_limit
+from armqp.arms._builder import ChainBuilder, shift, turn, turn_by_quaternion
 from armqp.arms.readers._mjcf_limits import equalities, ignored_limits, linear_tie
 from armqp.arms.readers._off_chain import Branch, Branches, Motion, Tie
 
@@ -46,7 +46,6 @@ class Mjcf:
         names, places = [self.joint_names[j] for j in joints], model.jnt_qposadr[joints]
         keys = _with_stand_ins([model.key(i).name for i in range(model.nkey)], "key", 0)
         poses = dict(zip(keys, model.key_qpos[:, places], strict=True))
-        warn_of_no_limit(self.file, "velocity", names)
         for message in ignored_limits(model, dict(zip(joints, names, strict=True))):
             warn(f"{self.file}: {message}")
         arm = builder.arm(model.names.split(b"\0")[0].decode(), poses.get("home"), tips, names)

@@ -9,8 +9,20 @@ import pydantic
 
 from armqp._checks import Array, as_vector
 from armqp._errors import FileError, InputError, unknown_name
-from armqp.arms._arm import LIMITS, NO_HULL, Arm, LinkCapsule, Pairs, Shapes, range_of, reach_of
+from armqp.arms._arm import (
+    ASSUMABLE,
+    LIMITS,
+    NO_HULL,
+    Arm,
+    LinkCapsule,
+    Pairs,
+    Shapes,
+    joint_indices,
+    range_of,
+    reach_of,
+)
 from armqp.arms._arm import Frame as BodyFrame
+from armqp.arms._assumed import assumed_joints
 from armqp.arms._builder import ChainBuilder, X, Z, pose_from, shift, turn
 from armqp.arms._mobile_base import checked_base, require_base_joints, with_mount
 from armqp.core._pose import as_pose
@@ -148,6 +160,7 @@ class Model(Table):
     cover: list[ShapeRow] = pydantic.Field(default_factory=list)
     overhang: dict[str, NonNegative] = pydantic.Field(default_factory=dict)
     assumed_joints: dict[str, Number] = pydantic.Field(default_factory=dict)
+    assumed_limits: dict[Literal["qd_max", "qdd_max"], list[str]] | None = None
     source: SourceTable | None = None
     mobile_base: BaseRow | None = None
 
@@ -190,12 +203,24 @@ def read_model_file(file: Path) -> Arm:
             require_base_joints(arm)
             checked = checked_base(**base.model_dump(exclude={"mount"}))
             arm = dataclasses.replace(arm, _base=with_mount(checked, as_pose("mount", base.mount)))
+        key = ("assumed_limits", 0)
+        arm = dataclasses.replace(arm, _assumed=_assumed(arm, model))
         key = ("shape", 0)
         source = model.source.model_dump(exclude_none=True) if model.source else None
         shapes = _shapes(arm, model, places)
         return dataclasses.replace(arm, _shapes=shapes, _source=source, _poses=poses)
     except InputError as error:
         raise FileError(str(error), file, line_of(key, text)) from None
+
+
+def _assumed(arm: Arm, model: Model) -> frozenset[tuple[str, str]] | None:
+    if model.assumed_limits is None:
+        return None
+    return frozenset(
+        (limit, arm.joint_names[j])
+        for limit, joints in model.assumed_limits.items()
+        for j in joint_indices(arm, "joints", joints)
+    )
 
 
 def _place(places: Places, joint: str | int) -> BodyFrame:
@@ -314,6 +339,8 @@ def model_data(arm: Arm, pairs: Pairs | None) -> dict[str, Any]:
     }
     if arm._base:
         data["mobile_base"] = {k: v for k, v in arm._base._asdict().items() if v is not None}
+    if arm._assumed is not None:
+        data["assumed_limits"] = {limit: assumed_joints(arm, limit) for limit in ASSUMABLE}
     if arm._poses:
         data["poses"] = {name: q.tolist() for name, q in arm._poses.items()}
     if (shapes := arm._shapes) and pairs:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from armqp._checks import Array
-from armqp._errors import InputError
+from armqp._errors import InputError, warn
 from armqp.arms._arm import Arm
-from armqp.arms._builder import ChainBuilder, X, Y, Z, shift, turn, warn_of_no_limit
+from armqp.arms._builder import ChainBuilder, X, Y, Z, shift, turn
 
 # A planar robot's rotation names no axis.
 AXES = {"x": X, "y": Y, "z": Z, "": Z}
@@ -39,7 +39,11 @@ def read_toolbox_robot(robot: Any, tips: Sequence[str], base: str | None) -> Arm
         reader.add_chains(tips, base)
     order = sorted(reader.indices, key=reader.indices.__getitem__)
     poses = _poses(robot, [reader.indices[name] for name in order])
-    warn_of_no_limit(robot.name, "velocity", reader.stalled)
+    if reader.stalled:
+        warn(
+            f"{robot.name}: the velocity limit is missing or zero for {', '.join(reader.stalled)}. "
+            "armqp treats it as unlimited: set qd_max before you drive a real arm"
+        )
     arm = reader.builder.arm(robot.name, poses.get("qn", poses.get("qr")), tips, order)
     return dataclasses.replace(arm, _poses=poses)
 

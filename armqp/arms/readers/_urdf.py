@@ -8,7 +8,7 @@ import numpy as np
 from armqp._checks import Array
 from armqp._errors import FileError, InputError, unknown_name, warn
 from armqp.arms._arm import LIMITS, Arm
-from armqp.arms._builder import ChainBuilder, warn_of_no_limit
+from armqp.arms._builder import ChainBuilder
 from armqp.arms.readers._link_tree import LinkTree
 from armqp.arms.readers._off_chain import Branch, Branches, Motion, Tie
 from armqp.files._xml import Element
@@ -151,10 +151,13 @@ def _warn_of_gaps(arm: Arm, tree: LinkTree) -> None:
     for key, limit in unread.items():
         warn(str(tree.fault(limit, f"armqp does not know {key} in <limit>, and ignores it")))
     names = np.array(arm.joint_names)
-    warn_of_no_limit(tree.source, "velocity", names[np.isinf(arm.qd_max)].tolist())
     endless = names[np.isinf(arm.q_max - arm.q_min)].tolist()
     endless = [name for name in endless if _kind(tree, tree.joints[name]) != "continuous"]
-    warn_of_no_limit(tree.source, "position", endless)
+    if endless:
+        warn(
+            f"{tree.source}: the position limit is missing for {', '.join(endless)}. "
+            "armqp treats it as unlimited: set q_min and q_max before you drive a real arm"
+        )
 
 
 def _kind(tree: LinkTree, joint: Element) -> str:

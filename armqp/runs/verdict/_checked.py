@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from armqp.arms._arm import ASSUMABLE
+from armqp.arms._assumed import assumed_joints
 from armqp.arms._axes import AXES
 from armqp.control._task import Drive
 from armqp.runs._limits import KINDS, rate_limit
@@ -23,12 +25,16 @@ def what_was_checked(scenario: Scenario, log: Log) -> tuple[list[str], list[str]
         done.append(f"no {_joined(known, 'or')} limit crossed")
     if absent := [kind for kind in KINDS if kind not in known]:
         unchecked.append(f"{_joined(absent, 'and')} limits, as the arm has none")
+    for kind, limit in zip(KINDS[1:], ASSUMABLE, strict=False):
+        if joints := assumed_joints(arm, limit):
+            whose = "" if len(joints) == arm.n else f" of {_joined(joints, 'and')}"
+            unchecked.append(f"the maker's {kind} limits{whose}, as they are assumed")
     if arm._base and not arm._base.size:
         unchecked.append("the base's own body, as it has no size")
     for kind, has in zip(KINDS[1:], limited[1:], strict=True):
         if has.any() and not has.all():
-            joints = _joined(np.array(arm.joint_names)[~has].tolist(), "and")
-            unchecked.append(f"the {kind} of {joints}, without a limit")
+            lacking = _joined(np.array(arm.joint_names)[~has].tolist(), "and")
+            unchecked.append(f"the {kind} of {lacking}, without a limit")
     measured = np.isfinite(log.values["clearance"]).any()
     if arm._shapes:
         done.append("nothing touched")
