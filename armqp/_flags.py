@@ -2,7 +2,6 @@
 
 import json
 import shlex
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -21,7 +20,8 @@ Tips = Annotated[
 ]
 Base = Annotated[str | None, typer.Option(help="The link that the path is given in.")]
 Collisions = Annotated[
-    bool, typer.Option("--collisions", help="Read the robot's shapes, and keep them apart.")
+    bool,
+    typer.Option("--collisions", help="Avoid self-collision even without obstacles."),
 ]
 Srdf = Annotated[
     str | None, typer.Option(help="An SRDF file: named poses, and the links that may touch.")
@@ -66,7 +66,6 @@ def arm_overrides(
         "arm.srdf": srdf,
         **_named("--fixed", "fixed", fixed),
         **_named("--package", "packages", packages),
-        "controller.self_collision": collisions or None,
     }
 
 
@@ -114,12 +113,9 @@ def with_shapes_if_any(load: Callable[[dict[str, Any]], Any], overrides: dict[st
     if overrides.keys() & {"collisions", "arm.collisions"}:
         return load(overrides)
     try:
-        return load({"arm.collisions": True, "controller.self_collision": True} | overrides)
+        return load({"arm.collisions": True} | overrides)
     except InputError as error:
-        with warnings.catch_warnings():
-            # The warning below says the same, with its cause.
-            warnings.filterwarnings("ignore", ".*and no shapes were read")
-            scenario = load(overrides)
+        scenario = load(overrides)
         if not scenario._options["self_collision"]:
             warn(f"the robot is not kept from hitting itself: {error}")
         return scenario

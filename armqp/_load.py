@@ -1,14 +1,18 @@
 """Getting an Arm. Readers are imported when needed, which keeps `import armqp` quick."""
 
 import dataclasses
+import functools
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from armqp._checks import as_list
-from armqp._errors import FileError, InputError, warn
-from armqp.arms._arm import Arm
+from armqp._errors import FileError, InputError, ModelWarning, warn
+from armqp.arms._arm import Arm, joint_table
 from armqp.arms._assumed import (
     SLIDING_SPEED,
     assumed_joints,
@@ -16,8 +20,12 @@ from armqp.arms._assumed import (
     without_assumed_limits,
     without_placeholders,
 )
+from armqp.arms._unread import UnreadShapes, with_shapes
 from armqp.arms.readers._toolbox import is_toolbox_robot, read_toolbox_robot
 from armqp.files._shipped import locate
+
+if TYPE_CHECKING:
+    from armqp.arms.readers._srdf import Srdf
 
 
 def load_arm(
@@ -42,10 +50,12 @@ def load_arm(
         base: The link that poses are given in. The default is the root.
         xacro_args: The arguments of a xacro file.
         soft_limits: Whether the soft limits of a URDF, or of `limits`, narrow the range.
-        collisions: Read the file's collision geometry. Only this needs the meshes.
-        srdf: An SRDF file. Its group states become `arm.poses`. With `collisions`, it also says
-            which pairs of links may touch.
-        fixed: Where joints off the chains, such as fingers, stand. Their mimics follow.
+        collisions: Read the collision geometry now, so that the arm is kept clear of itself even
+            without obstacles. Otherwise it is read when a controller first needs it.
+        srdf: An SRDF file. Its group states become `arm.poses`, and it says which pairs of links
+            may touch.
+        fixed: Where joints off the chains stand. Their mimics follow. Fingers that it does not
+            name are covered over their whole travel.
         packages: The folder of each ROS package that is not found by itself.
         limits: A MoveIt joint_limits.yaml, whose limits replace those of `source`.
     """
@@ -73,7 +83,7 @@ def load_arm(
         arm = source if isinstance(source, Arm) else _read_toml(file or Path())
         if base is not None or tips not in ([], list(arm.tips)):
             raise InputError("tip and base pick a chain out of a URDF; this model has only one")
-    if collisions and robot is None and (srdf_file or arm._shapes is None):
+    if collisions and robot is None and (srdf_file or not (arm._shapes or arm._unread)):
         raise InputError("collisions and srdf need a URDF or MJCF file. Here, use link_radius")
     semantics = None
     if srdf_file:
@@ -84,6 +94,11 @@ def load_arm(
         from armqp.geometry._robot import arm_with_shapes
 
         arm = arm_with_shapes(robot, semantics)
+    elif collisions:
+        arm = with_shapes(arm)
+    elif robot:
+        read = functools.partial(_read_again, arm, soft_limits, semantics)
+        arm = dataclasses.replace(arm, _unread=UnreadShapes(read))
     assumed = None if robot else arm._assumed
     arm = without_placeholders(arm) if robot else arm
     if limits_file:
@@ -100,10 +115,23 @@ def load_arm(
             f"armqp assumes pi rad/s, or {SLIDING_SPEED} m/s. Give the maker's as qd_max"
         )
     if semantics:
-        if not (poses := semantics.poses(arm)) and not collisions:
-            warn(f"{srdf_file} has no effect: it has no pose of this arm, and no shapes were read")
+        if not (poses := semantics.poses(arm)) and not robot:
+            warn(f"{srdf_file} has no effect: it has no pose of this arm")
         arm = dataclasses.replace(arm, _poses=arm._poses | poses)
     return arm
+
+
+def _read_again(arm: Arm, soft_limits: bool, srdf: "Srdf | None") -> Arm:
+    """With its shapes."""
+    from armqp.arms.readers._robot_file import RobotFile
+    from armqp.geometry._robot import arm_with_shapes
+
+    assert arm._source
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):  # as they were given
+        robot = RobotFile(**arm._source, soft_limits=soft_limits, needs_meshes=True)
+    if not np.array_equal(joint_table(robot.arm), joint_table(arm)):
+        raise FileError("it has changed since this arm was read from it. Load it again", robot.file)
+    return arm_with_shapes(robot, srdf)
 
 
 def _side_file(name: str, given: Any) -> Path | None:

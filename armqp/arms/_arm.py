@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from armqp._checks import Array, as_array, as_vector, frozen, one_or_each, refuse_where
 from armqp._errors import InputError, unknown_name
 from armqp.arms._axes import TaskChoice
+from armqp.arms._unread import UnreadShapes
 from armqp.core._native import IKResult, Model
 from armqp.core._pose import as_pose
 
@@ -137,6 +138,9 @@ class Arm:
     _base: MobileBase | None = None
     _assumed: frozenset[tuple[str, str]] | None = None
     """Each (limit, joint) that is assumed. None for a textbook's arm, which assumes nothing."""
+    _unread: UnreadShapes | None = None
+    _link_radius: float | None = None
+    """The thickness of its links, if the model says so in place of shapes."""
     _model: Model = field(init=False)
     _solvers: dict[Any, Any] = field(init=False, default_factory=dict)
 
@@ -188,7 +192,8 @@ class Arm:
 
     @property
     def assumed_joints(self) -> dict[str, float]:
-        """With `collisions=True`: where joints off the chains, such as fingers, are taken to be."""
+        """With `collisions=True`: where joints off the chains are taken to be. A finger is among
+        them only if `fixed` names it."""
         return dict(self._shapes.assumed_joints) if self._shapes else {}
 
     def capsules(self, q: ArrayLike) -> list[tuple[str, Array, Array, float]]:
@@ -268,11 +273,17 @@ class Arm:
 
         return after_giving(replace(self, **values), given)
 
-    def with_tool(self, pose: ArrayLike | object, tip: str | None = None) -> "Arm":
-        """A copy whose tip has moved to this pose, given in the present tip's frame."""
-        body, offset = frame_named(self, tip)
-        tool = Frame(body, offset @ as_pose("the tool's pose", pose))
-        return replace(self, _frames=self._frames | {tip or self.tips[0]: tool})
+    def with_tool(
+        self, pose: ArrayLike | object, tip: str | None = None, *, solid: bool = True
+    ) -> "Arm":
+        """A copy whose tip has moved to this pose, given in the present tip's frame.
+
+        The line to the new tip joins the arm's collision shapes, unless `solid` is False.
+        """
+        from armqp.arms._tool import with_tool
+
+        pose, tip = as_pose("the tool's pose", pose), self.tips[0] if tip is None else tip
+        return with_tool(self, pose, tip, bool(solid))
 
     def with_mobile_base(
         self,
@@ -354,6 +365,22 @@ def chassis_of(base: MobileBase | None) -> list[LinkCapsule]:
     corners = middle + size * np.array(list(itertools.product([-0.5, 0.5], repeat=3)))
     ends, radius = middle + np.outer([-0.5, 0.5], longest), np.linalg.norm(size - longest) / 2
     return [LinkCapsule(BASE_LINK, (body, body), ends, float(radius), corners)]
+
+
+def with_part(shapes: Shapes, part: LinkCapsule, kept_from: Sequence[int]) -> Shapes:
+    """One more, to keep clear of those parts. The other pairs stay as they were chosen."""
+    added = np.array([(i, len(shapes.parts)) for i in kept_from], int).reshape(-1, 2)
+    kept, parts = np.column_stack([added, np.full(len(added), np.inf)]), (*shapes.parts, part)
+    return shapes._replace(
+        capsules=parts if shapes.capsules is shapes.parts else (*shapes.capsules, part),
+        parts=parts,
+        candidates=None if shapes.candidates is None else np.vstack([shapes.candidates, added]),
+        surfaces=shapes.surfaces and (*shapes.surfaces, NO_HULL),
+        chosen={
+            span: pairs._replace(kept=np.vstack([pairs.kept, kept]))
+            for span, pairs in shapes.chosen.items()
+        },
+    )
 
 
 def is_chassis(shape: LinkCapsule) -> bool:

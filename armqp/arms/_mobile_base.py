@@ -18,9 +18,9 @@ from armqp.arms._arm import (
     Joint,
     LinkCapsule,
     MobileBase,
-    Pairs,
     Shapes,
     chassis_of,
+    with_part,
 )
 from armqp.arms._assumed import with_assumed_limits
 from armqp.arms._builder import ChainBuilder, X, Y, Z, shift
@@ -90,6 +90,7 @@ def on_base(arm: Arm, base: MobileBase, mount: Array) -> Arm:
         _joints=(*base_joints(), *joints),
         _frames=frames,
         _shapes=arm._shapes and _mounted_shapes(arm, arm._shapes, base, mount),
+        _unread=arm._unread and arm._unread.then(on_base, base, mount),
         _poses={name: np.pad(q, (COUNT, 0)) for name, q in arm._poses.items()},
         _base=with_mount(base, mount),
         **limits,
@@ -113,26 +114,21 @@ def _mounted_part(part: LinkCapsule, mount: Array) -> LinkCapsule:
 
 
 def _mounted_shapes(arm: Arm, shapes: Shapes, base: MobileBase, mount: Array) -> Shapes:
-    """The arm's pairs stay as they were chosen. The chassis is kept from all but its neighbours."""
-    chassis, number = chassis_of(base), len(shapes.parts)
-    parts = (*(_mounted_part(part, mount) for part in shapes.parts), *chassis)
-    cover = (*(_mounted_part(part, mount) for part in shapes.capsules), *chassis)
-    far = [i for i, part in enumerate(shapes.parts) if part.bodies[0] >= 0]
-    far = [i for i in far if chassis and arm._joints[shapes.parts[i].bodies[0]].parent >= 0]
-    added = np.array([(i, number) for i in far], int).reshape(-1, 2)
-    kept, free = np.column_stack([added, np.full(len(added), np.inf)]), (np.inf,) * COUNT
-    return shapes._replace(
+    """The chassis is kept from all but its neighbours."""
+    parts = tuple(_mounted_part(part, mount) for part in shapes.parts)
+    cover = tuple(_mounted_part(part, mount) for part in shapes.capsules)
+    free = (np.inf,) * COUNT
+    riding = shapes._replace(
         capsules=parts if shapes.capsules is shapes.parts else cover,
         parts=parts,
-        candidates=None if shapes.candidates is None else np.vstack([shapes.candidates, added]),
-        surfaces=shapes.surfaces and (*shapes.surfaces, *(one.hull[:0] for one in chassis)),
         chosen={
-            (*np.negative(free).tolist(), *span[: arm.n], *free, *span[arm.n :]): Pairs(
-                np.vstack([pairs.kept, kept]), pairs.apart, pairs.nested
-            )
+            (*np.negative(free).tolist(), *span[: arm.n], *free, *span[arm.n :]): pairs
             for span, pairs in shapes.chosen.items()
         },
     )
+    bodies = [part.bodies[0] for part in shapes.parts]
+    far = [i for i, body in enumerate(bodies) if body >= 0 and arm._joints[body].parent >= 0]
+    return with_part(riding, chassis[0], far) if (chassis := chassis_of(base)) else riding
 
 
 def require_base_joints(arm: Arm) -> None:

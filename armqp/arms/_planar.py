@@ -1,5 +1,7 @@
 """An arm in a plane, from the lengths of its links."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,7 +12,7 @@ from armqp.arms._builder import ChainBuilder, X, shift
 
 
 def planar_arm(lengths: ArrayLike) -> Arm:
-    """Links of these lengths on joints about z, lying along x at q = 0, without limits."""
+    """Lines of these lengths on joints about z, lying along x at q = 0, without limits."""
     links = as_array("lengths", lengths)
     if links.ndim != 1 or links.size == 0:
         raise InputError(f"lengths must be a list of link lengths, but has shape {links.shape}")
@@ -20,4 +22,5 @@ def planar_arm(lengths: ArrayLike) -> Arm:
         builder.joint(f"joint{j + 1}", prismatic=False)
         builder.fixed(shift(length * X))
     # A quarter circle keeps the home pose clear of the singular straight one.
-    return builder.arm(f"planar{len(links)}", np.full(len(links), np.pi / 2 / len(links)))
+    arm = builder.arm(f"planar{len(links)}", np.full(len(links), np.pi / 2 / len(links)))
+    return replace(arm, _link_radius=0.0)

@@ -1,7 +1,6 @@
 """The controller: its settings, and the conversion of a tick's arguments. The tick is in C."""
 
 import copy
-import dataclasses
 import itertools
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_number, as_vector
-from armqp._errors import InputError, warn
+from armqp._errors import InputError
 from armqp.arms._arm import (
     BASE_KINDS,
     Arm,
@@ -30,8 +29,14 @@ from armqp.control._carried import Carried, Load, loads_from
 from armqp.control._ik import ik_targets
 from armqp.control._objectives import Objectives, combine
 from armqp.control._obstacles import Obstacle, obstacle_table
-from armqp.control._shape_tables import robot_shapes, with_loads
-from armqp.control._start import likely_slip
+from armqp.control._shape_tables import (
+    has_thickness,
+    radius_of,
+    robot_shapes,
+    with_loads,
+    with_thickness,
+)
+from armqp.control._start import misread_error
 from armqp.control._task_list import (
     ENABLED,
     AnyDrive,
@@ -44,7 +49,9 @@ from armqp.control._task_list import (
 )
 from armqp.control._tick_qp import TickQP
 from armqp.core._native import ControllerCore, IKResult
+from armqp.core._pose import as_pose
 from armqp.core._problem import as_rows
+from armqp.geometry._pairs import with_chosen_pairs
 
 # Rows that `step(G=, h=)` can bring before the work space has to grow.
 SPARE_ROWS = 8
@@ -68,9 +75,10 @@ class Controller(ControllerCore):
         task_weights: One per task axis. Heavier axes give way last.
         slow_down: When the arm cannot keep up, keep the direction and report `command.scale`.
         locked: Joints to hold still, by name or index.
-        obstacles: Shapes to keep the arm clear of.
-        self_collision: Keep the arm's own shapes clear of each other too.
-        link_radius: If the arm has no collision shapes, its links are capsules of this radius.
+        obstacles: Shapes to keep the arm clear of. The arm's own are read for that, if need be.
+        self_collision: Keep the arm's own shapes clear of each other too. By default that is on
+            whenever it has read them.
+        link_radius: Take the links as capsules of this radius, unless the arm has read its shapes.
         margin: The clearance to keep, in metres.
         avoid_obstacles: If False, the clearance is only measured.
         max_speed: A cap on the tool's speed, in m/s.
@@ -101,8 +109,8 @@ class Controller(ControllerCore):
         slow_down: bool = False,
         locked: Iterable[str | int] = (),
         obstacles: Iterable[Obstacle] = (),
-        self_collision: bool = False,
-        link_radius: float = 0.0,
+        self_collision: bool | None = None,
+        link_radius: float | None = None,
         margin: float = 0.01,
         avoid_obstacles: bool = True,
         max_speed: float | None = None,
@@ -119,22 +127,24 @@ class Controller(ControllerCore):
         if not isinstance(arm, Arm):
             raise InputError(f"arm must be an Arm, as from load_arm, not {arm!r:.60}")
         dt, lag = as_number("dt", dt), as_number("servo_lag", servo_lag, zero=True)
+        self._obstacles = obstacle_table(obstacles)
+        if link_radius is not None:
+            link_radius = as_number("link_radius", link_radius, zero=True)
+        if self._obstacles[1] or self_collision:
+            needed_by = "An obstacle" if self._obstacles[1] else "self_collision"
+            arm = with_thickness(arm, link_radius, needed_by)
         self._arm = self._tooled = arm
+        self._tools: dict[str, tuple[Array, bool]] = {}
         self._tasks, self._drives = parse_tasks(arm, task, task_weights)
         self._takes_lists, self._free = is_task_list(task), _settings.free_joints(arm, locked)
         response = _settings.response_time(drive, dt, lag)
         usual_gain = min(_settings.DEFAULT_GAIN, 1 / response)
         self._gain = usual_gain if gain is None else _settings.feedback_gain(gain, dt)
         self._leads = _settings.joint_leads(max_lead, arm, drive)
-        self._link_radius = as_number("link_radius", link_radius, zero=True)
-        self._self_collision = bool(self_collision)
-        if self_collision and not (arm._shapes or link_radius):
-            raise InputError(
-                "self_collision needs shapes: load the arm with collisions=True, "
-                "or give a link_radius"
-            )
+        self._link_radius, self._self_collision = link_radius, self_collision
+        if self_collision and not (arm._shapes or radius_of(arm, link_radius)):
+            raise InputError("self_collision needs shapes, or a link_radius above zero")
         cost = combine(objective, arm, dt)
-        self._obstacles = obstacle_table(obstacles)
         self._setup: dict[str, Any] = {
             "settings": {
                 "dt": dt,
@@ -180,11 +190,28 @@ class Controller(ControllerCore):
 
     def _geometry(self, arm: Arm, enabled: Sequence[bool]) -> dict[str, Any]:
         """The parts of the set-up that depend on where the tools are."""
-        self._robot = robot_shapes(arm, self._link_radius, self._self_collision)
+        radius = radius_of(arm, self._link_radius)
+        self._robot = robot_shapes(arm, radius, self._avoids_itself)
         return with_loads(self._arm, self._robot, self._loads) | {
             "settings": self._setup["settings"] | {"length": reach_of(arm)},
             **task_tables(arm, self._drives, self._gains(), self._free, enabled),
         }
+
+    @property
+    def _avoids_itself(self) -> bool:
+        return bool(self._arm._shapes if self._self_collision is None else self._self_collision)
+
+    def _require_thickness(self, needed_by: str) -> None:
+        if has_thickness(self._arm, self._link_radius):
+            return
+        if self._arm._unread and self._is_running:
+            raise InputError(
+                f"{needed_by} needs the arm's shapes, and reading them would stall the loop for "
+                "seconds. Load the arm with collisions=True, or give the Controller its obstacles "
+                "or a link_radius from the start"
+            )
+        self._arm = with_thickness(self._arm, None, needed_by)
+        self._fit_tools(self._tools)
 
     def _rebuild(self, setup: dict[str, Any], saved: bytes | None = None) -> None:
         self._configure(self._arm._model, setup)
@@ -201,7 +228,8 @@ class Controller(ControllerCore):
 
     @property
     def arm(self) -> Arm:
-        """The arm that was given, without the tool of `set_tool`."""
+        """The arm that was given, with any shapes that were read for it. It has no tool of
+        `set_tool`."""
         return self._arm
 
     @property
@@ -259,7 +287,9 @@ class Controller(ControllerCore):
         if q is not None and self.drive != "position":
             raise InputError('q is a set-point, so it has no meaning unless drive is "position"')
         given = {"qd": qd, "qdd": qdd, "q": q}.items()
-        self._reset(*(one if one is None else as_vector(k, one, self._arm.n) for k, one in given))
+        motion = [one if one is None else as_vector(k, one, self._arm.n) for k, one in given]
+        self._reset(*motion)
+        self._is_running = motion[0] is not None and bool(motion[0].any())
 
     def ik(
         self,
@@ -334,16 +364,23 @@ class Controller(ControllerCore):
             details[i, ENABLED] = on
         self._setup = self._setup | {"details": details}
 
-    def set_tool(self, pose: ArrayLike | object, tip: str | None = None) -> None:
+    def set_tool(
+        self, pose: ArrayLike | object, tip: str | None = None, *, solid: bool = True
+    ) -> None:
         """Drive a tool at this pose in the frame of `arm`'s tip, in place of any earlier one.
 
-        The motion carries on. Targets are the tool's from the next tick. This allocates.
+        The motion carries on. Targets are the tool's from the next tick. This allocates. `solid` is
+        as for `Arm.with_tool`.
         """
-        name = self._arm.tips[0] if tip is None else tip
-        frames = self._tooled._frames | {name: frame_named(self._arm, name)}
-        tooled = dataclasses.replace(self._tooled, _frames=frames).with_tool(pose, name)
+        frame_named(self._arm, name := self._arm.tips[0] if tip is None else tip)
+        self._fit_tools(self._tools | {name: (as_pose("the tool's pose", pose).copy(), solid)})
+
+    def _fit_tools(self, tools: dict[str, tuple[Array, bool]]) -> None:
+        tooled = with_chosen_pairs(self._arm) if self._avoids_itself else self._arm
+        for tip, (pose, solid) in tools.items():
+            tooled = tooled.with_tool(pose, tip, solid=solid)
         self._rebuild(self._setup | self._geometry(tooled, self.enabled), self._save(STATE))
-        self._tooled = tooled
+        self._tooled, self._tools = tooled, tools
 
     def set_carried(
         self, shapes: Iterable[Carried], tip: str | Sequence[str] | None = None
@@ -357,12 +394,13 @@ class Controller(ControllerCore):
         self._carry([load for load in self._loads if load.tips[0] != tips[0]] + loads)
 
     def _carry(self, loads: list[Load]) -> None:
+        if loads:
+            self._require_thickness("A load")
         self._rebuild(self._setup | with_loads(self._arm, self._robot, loads), self._save(STATE))
         self._loads = loads
 
-    def _explain_start(self, q: Array) -> None:
-        if slip := likely_slip(self._arm, q):
-            warn(slip)
+    def _misread(self, name: str, q: Array, joint: int, in_degrees: bool) -> InputError:
+        return misread_error(self._arm, name, q, joint, in_degrees)
 
     def _variant(self, arm: Arm, still: bool = False, **settings: float) -> "Controller":
         """A fresh one for ideal joints, with the limits of `arm` and other settings, and maybe no
@@ -389,8 +427,13 @@ class Controller(ControllerCore):
         return other
 
     def set_obstacles(self, obstacles: Iterable[Obstacle]) -> None:
-        """Replace the obstacles. The core allocates only if their number changes."""
-        self._obstacles = obstacle_table(obstacles)
+        """Replace the obstacles. The core allocates only if their number changes.
+
+        The first obstacle needs the arm's shapes, which are read only before the first tick.
+        """
+        if (table := obstacle_table(obstacles))[1]:
+            self._require_thickness("An obstacle")
+        self._obstacles = table
         if (count := len(self._obstacles[1])) != self._setup["obstacle_count"]:
             self._rebuild(self._setup | {"obstacle_count": count}, self._save(STATE))
         self._place_obstacles()

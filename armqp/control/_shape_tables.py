@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from armqp._checks import Array
+from armqp._errors import InputError
 from armqp.arms._arm import Arm, LinkCapsule
+from armqp.arms._unread import with_shapes
 from armqp.control._carried import Load, carried_pairs, load_name, part_of
 from armqp.geometry._capsules import capsule_table, outline_table, parts_of
 from armqp.geometry._outlines import outlines_of
@@ -19,6 +21,30 @@ class RobotShapes(NamedTuple):
     outlines: dict[int, LinkCapsule]
     pairs: Array
     nested: tuple[tuple[str, str], ...]
+
+
+def with_thickness(arm: Arm, link_radius: float | None, needed_by: str) -> Arm:
+    """An arm that can be kept clear of things: its shapes are read, unless it has a radius."""
+    if has_thickness(arm, link_radius):
+        return arm
+    cure = "the links can be capsules: give link_radius, or link_radius=0 for their centre lines"
+    if arm._unread is None:
+        raise InputError(
+            f"{needed_by} needs the links' thickness, but {arm.name} has no shapes. Instead, {cure}"
+        )
+    try:
+        return with_shapes(arm)
+    except InputError as error:
+        raise type(error)(f"{error}. {needed_by} needs the shapes. Without them, {cure}") from None
+
+
+def has_thickness(arm: Arm, link_radius: float | None) -> bool:
+    return bool(arm._shapes) or link_radius is not None or arm._link_radius is not None
+
+
+def radius_of(arm: Arm, link_radius: float | None) -> float:
+    """Of the capsules that stand for an arm without shapes."""
+    return (arm._link_radius if link_radius is None else link_radius) or 0.0
 
 
 def robot_shapes(arm: Arm, link_radius: float, self_collision: bool) -> RobotShapes:

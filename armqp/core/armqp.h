@@ -188,8 +188,8 @@ typedef struct {
 } armqp_report;
 
 /* Writes the command: joint velocities to `qd`, and with a position drive the set-point to `q`.
- * Each, and `report`, may be NULL. On bad input, such as a NaN or a pose that is not rigid, it
- * returns false and changes nothing. */
+ * Each, and `report`, may be NULL. On bad input, such as a NaN, a pose that is not rigid or a first
+ * q that is misread, it returns false and changes nothing. */
 bool armqp_controller_step(armqp_controller *c, const armqp_input *in, double *qd, double *q,
                            armqp_report *report);
 /* Brakes every joint as hard as it may. Call it each tick until qd is zero. `measured` may be NULL
@@ -198,9 +198,18 @@ bool armqp_controller_step(armqp_controller *c, const armqp_input *in, double *q
 bool armqp_controller_stop(armqp_controller *c, const double *measured, double elapsed, double *qd,
                            double *q, armqp_report *report);
 /* Starts afresh from this motion; NULL is zero. A position drive goes on from the set-point `q`, or
- * if that is NULL from the next measured one. False, with nothing changed, unless all is finite. */
+ * if that is NULL from the next measured one. False, with nothing changed, unless all is finite
+ * and `q` is well read. */
 bool armqp_controller_reset(armqp_controller *c, const double *qd, const double *qdd,
                             const double *q);
+
+typedef enum { ARMQP_WELL_READ, ARMQP_IN_DEGREES, ARMQP_WRAPPED } armqp_misreading;
+
+/* Whether q is far outside the limits, but would fit as degrees or with a turn taken off. If so,
+ * `joint` gets the one that is furthest out. The first q after a load or a reset must be well read.
+ */
+armqp_misreading armqp_controller_misreading(const armqp_controller *c, const double *q,
+                                             int *joint);
 
 /* Writes the last tick's position error and orientation error, for each task in turn. */
 void armqp_controller_errors(const armqp_controller *c, double *errors);

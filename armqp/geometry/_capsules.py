@@ -83,9 +83,12 @@ def distances_from(part: LinkCapsule, points: Array) -> Array:
 
 
 def clusters_of(parts: Sequence[LinkCapsule]) -> list[int]:
-    """For the broad phase. The base's links may lie far apart, so each is a cluster of its own."""
+    """For the broad phase. The base's links may lie far apart, so each is a cluster of its own.
+    So is a bare line, so that a tool can change without a new fit of the hand's outline."""
     keys = [
-        (one.bodies, one.link * (one.bodies[0] < 0), i * (one.bodies[0] != one.bodies[1]))
+        (one.bodies, one.link * (one.bodies[0] < 0), i)
+        if one.bodies[0] != one.bodies[1] or not (one.radius or len(one.hull))
+        else (one.bodies, one.link * (one.bodies[0] < 0))
         for i, one in enumerate(parts)
     ]
     numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
@@ -103,6 +106,10 @@ def capsule_table(arm: Arm, parts: Sequence[LinkCapsule], first_cluster: int = 0
     bolted = np.ptp(places, axis=0).max(axis=-1) < 1e-9 * reach_of(arm)
     # A hull that turns about its capsule's axis still sweeps room.
     bolted[[len(one.hull) > 0 and one.bodies[0] >= 0 for one in parts]] = False
+    if arm._shapes:
+        # So does a round link on the first axis take up room, though it may stand on the floor.
+        spins = bolted.all(axis=1) & [one.bodies[0] >= 0 for one in parts]
+        bolted = np.where(spins[:, None], LEVEL_END, bolted)
     if arm._base:
         level = np.ptp(places, axis=0)[..., 2] < 1e-9 * reach_of(arm)
         level[[bool(len(one.hull) or one.flat) and one.bodies[0] > 2 for one in parts]] = False

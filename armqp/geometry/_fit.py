@@ -75,6 +75,10 @@ def _fit_link(solids: list[Solid], length: float) -> Arrays:
     """A row for each capsule, a row for each part, and then each part's corners and surface."""
     capsules, rows, clouds, rough = [], [], [], []
     for number, solid in _with_capsules(solids):
+        if solid.travel:
+            from armqp.geometry._travel import swept
+
+            solid = swept(solid, SKIN * length / 2)
         if solid.kind in ("sphere", "capsule", "cylinder"):
             row = [*_ends(solid).flat, solid.size[0], 0]
             flat = solid.kind == "cylinder"

@@ -6,6 +6,7 @@ is nested by design. Random postures tell which pairs are worth the proof, and w
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from armqp.arms._arm import (
     reach_of,
     whole_turns,
 )
+from armqp.arms._tool import WRIST
 from armqp.core._native import shape_distances
 from armqp.geometry._cache import Arrays, remembered
 from armqp.geometry._capsules import distances_from, pair_table
@@ -38,8 +40,8 @@ FAR, TOUCH, FEW_JOINTS = 0.1, 0.004, 2
 FLUSH = 1e-6
 # The postures that a proof may look at: for such links, and for others.
 LOOKS = {True: 100_000, False: 200}
-# The joints of a wrist, and the postures that tell how near a load is to its links.
-WRIST, WRIST_LOOKS = 3, 40
+# The postures that tell how near a load is to the links of the wrist.
+WRIST_LOOKS = 40
 KEPT, APART, NESTED = range(3)
 
 
@@ -71,6 +73,13 @@ def pairs_of(arm: Arm, capsules: Sequence[LinkCapsule]) -> Pairs:
     if known is not None:
         shapes.chosen[span] = pairs
     return pairs
+
+
+def with_chosen_pairs(arm: Arm) -> Arm:
+    """So that a part can be added without choosing them again."""
+    if arm._shapes is None:
+        return arm
+    return replace(arm, _shapes=arm._shapes._replace(chosen={range_of(arm): pairs_of(arm, ())}))
 
 
 def _chosen(candidates: Any, verdicts: Any, margins: Array) -> Pairs:

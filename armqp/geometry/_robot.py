@@ -6,6 +6,7 @@ from collections.abc import Collection
 from armqp._errors import FileError, warn
 from armqp.arms._arm import Arm
 from armqp.arms.readers._mjcf import Mjcf
+from armqp.arms.readers._off_chain import AllLinks
 from armqp.arms.readers._robot_file import RobotFile
 from armqp.arms.readers._srdf import Srdf
 from armqp.geometry._fit import fit_shapes
@@ -32,5 +33,17 @@ def arm_with_shapes(robot: RobotFile, srdf: Srdf | None) -> Arm:
         geometry.excused |= srdf.excused_pairs(set(names))
     elif not isinstance(reader, Mjcf):
         geometry.excused.update(joined_links(reader, {solid.link for solid in geometry.solids}))
+    _cover_bare_links(robot, whole, geometry)
+    geometry.solids = [one._replace(travel=whole.travel(one.link)) for one in geometry.solids]
     shapes = fit_shapes(whole.arm, whole.frames, geometry, whole.assumed_joints)
     return dataclasses.replace(whole.arm, _shapes=shapes)
+
+
+def _cover_bare_links(robot: RobotFile, whole: AllLinks, geometry: Geometry) -> None:
+    """A moving part with no collision geometry at all is kept from obstacles by its visuals. The
+    file does not say which links that may touch, so it may touch them all."""
+    covered = {-1, *(whole.frames[solid.link].body for solid in geometry.solids)}
+    bare = {link for link, frame in whole.frames.items() if frame.body not in covered}
+    if bare:
+        geometry.solids += geometry_of(robot, bare, visual=True).solids
+        geometry.excused |= {frozenset((one, other)) for one in bare for other in whole.frames}

@@ -24,6 +24,8 @@ class Solid(NamedTuple):
     mesh: Path | Array | None = None
     """A file, or triangles."""
     colour: tuple[float, ...] | None = None
+    travel: tuple[Array, ...] = ()
+    """On a finger: its link's poses, as AllLinks.travel has them."""
 
 
 @dataclass
@@ -74,4 +76,4 @@ def content_of(solid: Solid) -> list[Any]:
     mesh: Any = solid.mesh
     if isinstance(mesh, Path):
         mesh = mesh.suffix.lower(), hashlib.sha256(mesh_bytes(mesh)).hexdigest()
-    return [solid.kind, solid.size, solid.pose, mesh]
+    return [solid.kind, solid.size, solid.pose, mesh, *solid.travel]

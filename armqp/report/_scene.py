@@ -8,6 +8,7 @@ from armqp._checks import Array
 from armqp.arms._arm import BASE_LINK, Arm, capsule_ends, is_chassis, reach_of
 from armqp.arms._builder import z_onto
 from armqp.control._obstacles import CORNERS, Box, Cylinder, Obstacle, Plane, Sphere, unit_normal
+from armqp.control._shape_tables import radius_of
 from armqp.geometry._capsules import capsules_of
 from armqp.runs._run_folder import Record
 from armqp.sim._carrying import held_at
@@ -93,7 +94,7 @@ def scene_of(record: Record) -> Scene:
     log, arm, options = record.log, record.scenario.arm, record.scenario._options
     frames, tasks = spaced(0, len(log.t), FRAMES), traced_tasks(record)
     skeletons = [np.array([_skeleton(arm, q, tip) for q in log.q[frames]]) for tip in arm.tips]
-    capsules = capsules_of(arm, options["link_radius"])
+    capsules = capsules_of(arm, radius_of(arm, options["link_radius"]))
     capsules = [one for one in capsules if one.radius > 0 and not is_chassis(one)]
     shapes = np.array([capsule_ends(arm, capsules, q) if capsules else [] for q in log.q[frames]])
     traces = [trail(record, k, "", spaced(0, len(log.t), TRAIL_POINTS)) for k in tasks]

@@ -144,6 +144,7 @@ def _resolved(scenario: Scenario) -> dict[str, Any]:
         | {
             "task": task,
             "objective": plain_values(scenario._options["objective"]),
+            **({"self_collision": controller._avoids_itself} if scenario.arm._shapes else {}),
             "gain": controller.gain,
             "limit_time": controller._setup["settings"]["limit_time"],
         },

@@ -14,6 +14,7 @@ from armqp.arms._arm import LIMITS, Arm, is_differential, joint_positions
 from armqp.control._carried import Carried, load_name
 from armqp.control._controller import Controller
 from armqp.control._obstacles import Obstacle
+from armqp.control._shape_tables import with_thickness
 from armqp.files._shipped import locate
 from armqp.files._toml import read_toml, validate
 from armqp.paths._path import Path
@@ -183,7 +184,10 @@ class Scenario:
         self._data, self._given = data, (arm, paths)
         self._file = file = validate(ScenarioFile, data, source.label, source.text)
         with source.blame("arm"):
-            self._arm = arm = self._make_arm(file.arm, arm)
+            arm = self._make_arm(file.arm, arm)
+        with source.blame("controller"):
+            self._arm = arm = _with_shapes_if_needed(arm, file)
+        with source.blame("arm"):
             start = file.arm.start
             self._start = (
                 arm.home if start is None else frozen(joint_positions(arm, "start", start))
@@ -222,6 +226,8 @@ class Scenario:
                 "objective": [objective_from(one) for one in file.controller.objective],
                 "obstacles": obstacles,
             }
+            if arm._shapes and file.controller.self_collision is None:
+                self._options["self_collision"] = True
             # For reading the settings as checked. It is never stepped.
             self._probe = self.controller()
             self._extras_for(self._probe)
@@ -232,7 +238,7 @@ class Scenario:
             self._source.read[key] = self._load_arm(table, given)
         arm: Arm = self._source.read[key]
         if table.tool is not None:
-            arm = arm.with_tool(table.tool.pose(1))
+            arm = arm.with_tool(table.tool.pose(1), solid=table.tool.solid)
         if base := table.mobile_base:
             mount = None if base.mount is None else base.mount.pose(1)
             arm = arm.with_mobile_base(**base.model_dump(exclude={"mount"}), mount=mount)
@@ -256,6 +262,17 @@ class Scenario:
         """The linear term and the rows that every tick is given."""
         extras = (getattr(self._file.controller, name) for name in EXTRAS)
         return controller._convert(self._start, None, None, None, *extras)[4:]
+
+
+def _with_shapes_if_needed(arm: Arm, file: ScenarioFile) -> Arm:
+    needs = {
+        "An obstacle": file.obstacle,
+        "A load": file.carry,
+        "self_collision": file.controller.self_collision,
+    }
+    for needed_by in filter(needs.get, needs):
+        arm = with_thickness(arm, file.controller.link_radius, needed_by)
+    return arm
 
 
 def _check_stream(file: ScenarioFile, tracks: list[Track]) -> None:

@@ -30,6 +30,10 @@ class BaseTable(Table):
         return {"kind": value} if isinstance(value, str) else value
 
 
+class ToolTable(Frame):
+    solid: bool = True
+
+
 class ArmTable(Table):
     model: str
     tip: str | list[str] | None = None
@@ -40,7 +44,7 @@ class ArmTable(Table):
     srdf: str | None = None
     fixed: dict[str, Number] | None = None
     packages: dict[str, str] | None = None
-    tool: Frame | None = None
+    tool: ToolTable | None = None
     limits: str | None = None
     mobile_base: BaseTable | None = None
     start: Positions | None = None
@@ -101,8 +105,8 @@ class ControllerTable(Table):
     weights: list[Number] | list[list[Number]] | None = None
     slow_down: bool = False
     locked: list[str | int] = Field(default_factory=list)
-    self_collision: bool = False
-    link_radius: NonNegative = 0.0
+    self_collision: bool | None = None
+    link_radius: NonNegative | None = None
     margin: NonNegative = 0.01
     avoid_obstacles: bool = True
     max_speed: Positive | None = None

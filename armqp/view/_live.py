@@ -69,7 +69,9 @@ class Live:
             "self_collision": not (arm._shapes or options["link_radius"]),
         }
         for key, label in SWITCHES.items():
-            self.controls[key] = gui.add_checkbox(label, options[key], visible=not idle.get(key))
+            self.controls[key] = gui.add_checkbox(
+                label, bool(options[key]), visible=not idle.get(key)
+            )
         gui.add_button("Back to the start").on_click(self._ask_to_restart)
 
     def _ask_to_restart(self, _: Any) -> None:

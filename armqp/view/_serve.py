@@ -48,12 +48,9 @@ def _arm_alone(overrides: Mapping[str, Any]) -> Scenario:
             {"tip": tip, "axes": "pose" if depth >= 6 and not flat else "position"}
             for tip, depth in depths.items()
         ]
-    if arm._shapes:
-        defaults["controller.self_collision"] = True
-    elif arm._source and "collisions" not in scenario._file.arm.model_fields_set:
-        shapes = {"arm.collisions": True, "controller.self_collision": True}
+    if arm._unread and "collisions" not in scenario._file.arm.model_fields_set:
         try:
-            return scenario_from(data, defaults | shapes | dict(overrides))
+            return scenario_from(data, defaults | {"arm.collisions": True} | dict(overrides))
         except InputError as error:
             warn(f"the robot is not kept from hitting itself: {error}")
     return scenario_from(data, defaults | dict(overrides))

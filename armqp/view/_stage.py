@@ -12,6 +12,7 @@ from armqp._checks import Array
 from armqp.arms._arm import Arm, capsule_ends, frame_named, reach_of
 from armqp.control._carried import Load
 from armqp.control._obstacles import BOX, CYLINDER, PLANE, obstacle_table
+from armqp.control._shape_tables import radius_of
 from armqp.geometry._capsules import capsules_of
 from armqp.report._tables import printable
 from armqp.sim._scenario import Scenario
@@ -58,7 +59,7 @@ class Stage:
     def __init__(self, server: Any, scenario: Scenario, heading: str = "") -> None:
         self.scene, self.arm = server.scene, scenario.arm
         self.length = length = reach_of(self.arm)
-        link_radius = scenario._options["link_radius"]
+        link_radius = radius_of(self.arm, scenario._options["link_radius"])
         floor = (10 if self.arm._base else 3) * length
         self.scene.add_grid(
             "/floor", floor, floor, cell_size=0.1, section_size=0.5,

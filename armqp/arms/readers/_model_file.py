@@ -1,6 +1,7 @@
 """Model files: a DH table in TOML, or a list of joint frames, in which run folders keep an arm."""
 
 import dataclasses
+import functools
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -25,6 +26,7 @@ from armqp.arms._arm import Frame as BodyFrame
 from armqp.arms._assumed import assumed_joints
 from armqp.arms._builder import ChainBuilder, X, Z, pose_from, shift, turn
 from armqp.arms._mobile_base import checked_base, require_base_joints, with_mount
+from armqp.arms._unread import UnreadShapes
 from armqp.core._pose import as_pose
 from armqp.files._text import read_text
 from armqp.files._toml import (
@@ -139,8 +141,18 @@ class BaseRow(Table):
     mount: list[list[Number]]
 
 
-class Model(Table):
+class ShapeTables(Table):
     format: int = FORMAT
+    shape: list[ShapeRow] = pydantic.Field(default_factory=list)
+    pairs: list[Annotated[list[Rate], pydantic.Field(min_length=2, max_length=3)]] | None = None
+    apart_pairs: list[Two] | None = None
+    nested_pairs: list[Two] = pydantic.Field(default_factory=list)
+    cover: list[ShapeRow] = pydantic.Field(default_factory=list)
+    overhang: dict[str, NonNegative] = pydantic.Field(default_factory=dict)
+    assumed_joints: dict[str, Number] = pydantic.Field(default_factory=dict)
+
+
+class Model(ShapeTables):
     name: str | None = None
     description: str = ""
     convention: Literal["standard", "modified", "frames"]
@@ -153,13 +165,8 @@ class Model(Table):
     joint: list[JointRow] = pydantic.Field(min_length=1)
     tips: list[str] = pydantic.Field(default_factory=list)
     link: list[LinkRow] = pydantic.Field(default_factory=list)
-    shape: list[ShapeRow] = pydantic.Field(default_factory=list)
-    pairs: list[Annotated[list[Rate], pydantic.Field(min_length=2, max_length=3)]] | None = None
-    apart_pairs: list[Two] | None = None
-    nested_pairs: list[Two] = pydantic.Field(default_factory=list)
-    cover: list[ShapeRow] = pydantic.Field(default_factory=list)
-    overhang: dict[str, NonNegative] = pydantic.Field(default_factory=dict)
-    assumed_joints: dict[str, Number] = pydantic.Field(default_factory=dict)
+    shapes_file: str | None = None
+    link_radius: NonNegative | None = None
     assumed_limits: dict[Literal["qd_max", "qdd_max"], list[str]] | None = None
     source: SourceTable | None = None
     mobile_base: BaseRow | None = None
@@ -208,9 +215,31 @@ def read_model_file(file: Path) -> Arm:
         key = ("shape", 0)
         source = model.source.model_dump(exclude_none=True) if model.source else None
         shapes = _shapes(arm, model, places)
-        return dataclasses.replace(arm, _shapes=shapes, _source=source, _poses=poses)
+        arm = dataclasses.replace(
+            arm, _shapes=shapes, _source=source, _poses=poses, _link_radius=model.link_radius
+        )
+        if model.shapes_file is None:
+            return arm
+        key = ("shapes_file", 0)
+        if shapes or model.link_radius is not None:
+            raise InputError("shapes_file takes the place of shape and of link_radius")
+        beside = file.absolute().parent / model.shapes_file
+        return dataclasses.replace(
+            arm, _unread=UnreadShapes(functools.partial(_with_shapes_from, beside, arm, places))
+        )
     except InputError as error:
         raise FileError(str(error), file, line_of(key, text)) from None
+
+
+def _with_shapes_from(file: Path, arm: Arm, places: Places) -> Arm:
+    data, text = read_toml(file, MEGABYTES_WITH_SHAPES)
+    tables = validate(ShapeTables, data, file, text)
+    try:
+        if (shapes := _shapes(arm, tables, places)) is None:
+            raise InputError("it has no [[shape]]")
+    except InputError as error:
+        raise FileError(str(error), file, line_of(("shape", 0), text)) from None
+    return dataclasses.replace(arm, _shapes=shapes)
 
 
 def _assumed(arm: Arm, model: Model) -> frozenset[tuple[str, str]] | None:
@@ -254,7 +283,7 @@ def _capsule(row: ShapeRow, places: Places) -> LinkCapsule:
     return LinkCapsule(row.link, (body, body), points[:2], row.radius, hull, row.skin, row.flat)
 
 
-def _shapes(arm: Arm, model: Model, places: Places) -> Shapes | None:
+def _shapes(arm: Arm, model: ShapeTables, places: Places) -> Shapes | None:
     parts, cover = (
         tuple(_capsule(row, places) for row in one) for one in (model.shape, model.cover)
     )
@@ -341,6 +370,8 @@ def model_data(arm: Arm, pairs: Pairs | None) -> dict[str, Any]:
         data["mobile_base"] = {k: v for k, v in arm._base._asdict().items() if v is not None}
     if arm._assumed is not None:
         data["assumed_limits"] = {limit: assumed_joints(arm, limit) for limit in ASSUMABLE}
+    if arm._link_radius is not None:
+        data["link_radius"] = arm._link_radius
     if arm._poses:
         data["poses"] = {name: q.tolist() for name, q in arm._poses.items()}
     if (shapes := arm._shapes) and pairs:

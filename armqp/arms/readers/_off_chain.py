@@ -1,6 +1,8 @@
 """The links that hang off an arm's chains, such as fingers, and where their joints stand."""
 
 import dataclasses
+import functools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -53,18 +55,66 @@ class Branches(NamedTuple):
     """A warning for each joint that armqp cannot move."""
 
 
+# From a body's frame to a link on it: poses, and the fingers' joints, which may stand anywhere.
+Way = list[Array | tuple[Motion, Tie]]
+# The most that a finger turns between two samples of its travel, in radians.
+TRAVEL_STEP = 0.05
+
+
 class AllLinks(NamedTuple):
     arm: Arm
     frames: dict[str, Frame]
     assumed_joints: dict[str, float]
     doubts: list[str]
+    ways: dict[str, Way]
+    ties: dict[str, Tie]
+
+    def travel(self, link: str) -> tuple[Array, ...]:
+        """A stack of poses for each joint that moves a finger, with its mimics, from the fingertip
+        inward. One pose of each, applied in turn, takes the link from its frame to a place that it
+        may have."""
+        stages: list[Way] = []
+        start: Way = [np.linalg.inv(self.frames[link].offset)]
+        root = None
+        for step in self.ways[link]:
+            if isinstance(step, tuple) and step[1].root != root:
+                root = step[1].root
+                stages.append([] if stages else start)
+            (stages[-1] if stages else start).append(step)
+        return tuple(self._samples(stage) for stage in reversed(stages))
+
+    def _samples(self, stage: Way) -> Array:
+        joints = [step for step in stage if isinstance(step, tuple)]
+        root = self.ties[name := joints[0][1].root]
+        turning = sum(abs(tie.multiplier) for motion, tie in joints if not motion.prismatic)
+        low, high = root.low, root.high
+        if not high - low < 1e5:
+            if any(motion.prismatic for motion, _ in joints):
+                raise InputError(f"the finger joint {name!r} has no range. Place it with fixed")
+            low, high = 0.0, 2 * np.pi / min(abs(tie.multiplier) for _, tie in joints)
+        count = min(math.ceil(turning * (high - low) / TRAVEL_STEP), 2000) + 3
+        poses = []
+        for q in np.linspace(low, high, count):
+            steps = [
+                _moved(one[0], one[1].multiplier * q + one[1].offset)
+                if isinstance(one, tuple)
+                else one
+                for one in stage
+            ]
+            poses.append(functools.reduce(np.matmul, steps))
+        return np.array(poses)
+
+
+def _moved(motion: Motion, q: float) -> Array:
+    return shift(q * motion.axis) if motion.prismatic else turn(motion.axis, q)
 
 
 def place_links(
     arm: Arm, frames: Mapping[str, Frame], off: Branches, fixed: Any, with_followers: bool
 ) -> AllLinks:
     """A joint that mimics one of the arm's becomes a joint of the arm, or else stands as it does at
-    `home`. The others stand as `fixed` says, or at rest."""
+    `home`. The others stand as `fixed` says, or at rest. Those beyond the last joint of a chain
+    are fingers, which may also stand anywhere else."""
     leaders = {
         off.ties[name].root: j
         for j, name in reversed(list(enumerate(arm.joint_names)))
@@ -73,11 +123,13 @@ def place_links(
     names = [one.joint for way in off.branches for one in way.steps if isinstance(one, Motion)]
     roots = _fixed_roots(arm, off.ties, fixed, names, leaders)
     placed, joints, assumed = dict(frames), list(arm._joints), {}
+    hands = set(range(len(joints))) - {joint.parent for joint in joints}
+    ways: dict[str, Way] = {link: [frame.offset] for link, frame in frames.items()}
     for start, end, steps in off.branches:
-        body, pose = placed[start]
+        (body, pose), way = placed[start], list(ways[start])
         for step in steps:
             if not isinstance(step, Motion):
-                pose = pose @ step
+                pose, way = pose @ step, [*way, step]
                 continue
             tie = off.ties[step.joint]
             if tie.root in leaders:
@@ -89,17 +141,24 @@ def place_links(
                     joints.append(
                         Joint(pose @ aligned, step.prismatic, j, ratio, offset, True, body)
                     )
-                    body, pose = len(joints) - 1, aligned.T
+                    hands |= {len(joints) - 1} if body in hands else set()
+                    body, pose, way = len(joints) - 1, aligned.T, [aligned.T]
                     continue
                 q = ratio * arm.home[j] + offset
             else:
                 root = off.ties[tie.root]
                 rest = min(max(root.rest, root.low), root.high)
                 q = tie.multiplier * roots.get(tie.root, rest) + tie.offset
-            assumed[step.joint] = float(q)
-            pose = pose @ (shift(q * step.axis) if step.prismatic else turn(step.axis, q))
-        placed[end] = Frame(body, pose)
-    return AllLinks(dataclasses.replace(arm, _joints=tuple(joints)), placed, assumed, off.doubts)
+            is_free = tie.multiplier and tie.root not in roots and tie.root not in leaders
+            if is_free and body in hands:
+                way.append((step, tie))
+            else:
+                assumed[step.joint] = float(q)
+                way.append(_moved(step, q))
+            pose = pose @ _moved(step, q)
+        placed[end], ways[end] = Frame(body, pose), way
+    whole = dataclasses.replace(arm, _joints=tuple(joints))
+    return AllLinks(whole, placed, assumed, off.doubts, ways, off.ties)
 
 
 def _fixed_roots(

@@ -119,6 +119,8 @@ cdef extern from "internal.h" nogil:
     bint armqp_controller_reset(armqp_controller *, const double *qd, const double *qdd, const double *q)
     bint armqp_controller_step(armqp_controller *, const armqp_input *, double *, double *, armqp_report *)
     bint armqp_controller_stop(armqp_controller *, const double *, double, double *, double *, armqp_report *)
+    enum: ARMQP_IN_DEGREES
+    int armqp_controller_misreading(const armqp_controller *, const double *q, int *joint)
     void armqp_controller_errors(const armqp_controller *, double *)
     double armqp_controller_clearance(armqp_controller *, const double *)
     int armqp_controller_qp(armqp_controller *, armqp_problem *)
@@ -182,7 +184,7 @@ cdef extern from "internal.h" nogil:
     bint armqp_stream_at(armqp_stream *, double, double *, double *)
     double armqp_stream_age(const armqp_stream *, double)
 
-    enum: LOG_JOINTS, LOG_PER_TASK, FOLLOW_JOINTS, ARMQP_TICK_RECOVERING
+    enum: LOG_JOINTS, LOG_PER_TASK, FOLLOW_JOINTS
     ctypedef struct armqp_plant:
         double *q
         double *velocity

@@ -28,13 +28,14 @@ cdef inline bint all_finite(const double *values, int count) noexcept:
 
 cdef class ControllerCore:
     """A subclass supplies `_convert`, which checks and converts a tick's arguments, and
-    `_explain_start`, for a first q that is outside the limits."""
+    `_misread`, the error for a first q in the wrong units."""
 
     cdef armqp_controller *core
     cdef Model model
     cdef char *block
     cdef int n, tasks, extra_rows, obstacles
-    cdef bint has_stepped, position_drive, has_base
+    cdef bint position_drive, has_base
+    cdef public bint _is_running
     cdef object names
     cdef Targets targets
     cdef IKCore solver  # made when it is first needed, and never handed out
@@ -140,13 +141,17 @@ cdef class ControllerCore:
         if not self.attempt(command, q, target, twist, tool_frame, W, linear, G, h, elapsed):
             q, target, twist, W, linear, G, h = self._convert(q, target, twist, W, linear, G, h)
             if not self.attempt(command, q, target, twist, tool_frame, W, linear, G, h, elapsed):
+                self._require_radians("q", q)
                 raise _problem.not_convex("W", W)
         self.finish(command)
-        if not self.has_stepped:
-            self.has_stepped = True
-            if command.report.status == ARMQP_TICK_RECOVERING:
-                self._explain_start(q)
+        self._is_running = True
         return command
+
+    def _require_radians(self, name, q):
+        cdef int joint
+        cdef int fault = armqp_controller_misreading(self.ready(), data_of(q, self.n, VECTOR), &joint)
+        if fault:
+            raise self._misread(name, q, joint, fault == ARMQP_IN_DEGREES)
 
     def step(self, q, target, twist=None, *, W=None, linear=None, G=None, h=None, elapsed=None):
         """The command that takes the tip from joint positions q toward `target`.
@@ -189,6 +194,8 @@ cdef class ControllerCore:
         if not armqp_controller_stop(
             self.core, plain_data(q, self.n, VECTOR), seconds, command.values, command.set_point(), &command.report
         ):
+            if q is not None and np.isfinite(q).all():
+                self._require_radians("q", q)
             raise InputError(f"there is no set-point yet, so stop needs q: {self.n} finite numbers")
         self.finish(command)
         return command
@@ -211,7 +218,10 @@ cdef class ControllerCore:
     def _reset(self, qd, qdd, q):
         """Each is checked, or None."""
         cdef int n = self.n
-        armqp_controller_reset(self.ready(), plain_data(qd, n, VECTOR), plain_data(qdd, n, VECTOR), plain_data(q, n, VECTOR))
+        if not armqp_controller_reset(
+            self.ready(), plain_data(qd, n, VECTOR), plain_data(qdd, n, VECTOR), plain_data(q, n, VECTOR)
+        ):
+            self._require_radians("q", q)
 
     def _enable(self, int task, bint enabled):
         if not armqp_controller_enable(self.ready(), task, enabled):

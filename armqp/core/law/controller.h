@@ -60,7 +60,8 @@ typedef struct {
         double stalled; /* how far the task that leads a differential base has lately got nothing */
         double base_speed, stopping_time; /* smoothed, for a mobile base */
         bool started, has_position, has_delivered, uneven, has_set_point;
-        bool knows_rows; /* `delivered` is of the tasks that are now on */
+        bool has_reading; /* a tick has taken a q, so its units are taken to be right */
+        bool knows_rows;  /* `delivered` is of the tasks that are now on */
         /* A mobile base's yaw as the last command began. Until that is known, the motion that a
          * reset gave a differential one waits here, in the world's axes. */
         bool has_yaw;
@@ -227,6 +228,11 @@ INLINE const double *commanded_posture(controller *c, const double *measured) {
     if (c->setup.base) set_point_start(&c->state.set_point, measured, BASE_JOINTS);
     c->state.clocks->has_set_point = true;
     return c->state.set_point.q;
+}
+
+/* Whether a first q is in the wrong units. Later ones are the joints' own word. */
+INLINE bool is_misread(const controller *c, const double *q) {
+    return !c->state.clocks->has_reading && armqp_controller_misreading(c, q, &(int){0});
 }
 
 /* steering.c: a mobile base's yaw as a command begins, or NaN if unmeasured, and halfway through

@@ -174,6 +174,7 @@ bool armqp_controller_reset(armqp_controller *c, const double *qd, const double 
     int n = c->setup.n;
     if ((qd && !all_finite(qd, n)) || (qdd && !all_finite(qdd, n)) || (q && !all_finite(q, n)))
         return false;
+    if (q && armqp_controller_misreading(c, q, &(int){0})) return false;
     memset(c->memory[0], 0, (size_t)(c->memory[3] - c->memory[0]));
     for (int j = 0; j < n; j++) {
         c->state.qd[j] = c->state.ideal[j] = qd ? qd[j] : 0;

@@ -36,12 +36,14 @@ HOT bool armqp_controller_step(armqp_controller *c, const armqp_input *in, doubl
     armqp_report unwanted;
     if (!report) report = &unwanted;
     if (!in->q || !all_finite(in->q, c->setup.n)) return false;
+    if (is_misread(c, in->q)) return false;
     if (!(in->elapsed >= 0 && in->elapsed < INFINITY)) return false;
     for (int i = 0; i < c->setup.active; i++)
         if (!task_input_valid(c->setup.tasks[i], in)) return false;
     bool has_extras = in->W || in->linear || in->extra_rows || in->joint_velocity;
     if (has_extras && !extras_valid(c, in)) return false;
     controller_tick(c, in, report);
+    c->state.clocks->has_reading = true;
     write_command(c, qd, q);
     return true;
 }
@@ -51,7 +53,8 @@ bool armqp_controller_stop(armqp_controller *c, const double *measured, double e
     int n = c->setup.n;
     armqp_report unwanted;
     if (!report) report = &unwanted;
-    bool seen = measured && all_finite(measured, n), watches = seen && c->setup.position_drive;
+    bool seen = measured && all_finite(measured, n) && !is_misread(c, measured);
+    bool watches = seen && c->setup.position_drive;
     if (watches) commanded_posture(c, measured);
     if (c->setup.position_drive && !c->state.clocks->has_set_point) return false;
     if (watches && watch_servos(&c->state.set_point, &c->motion, measured) == OVERRUN) {

@@ -7,6 +7,7 @@ import numpy as np
 from armqp.arms._arm import ASSUMABLE
 from armqp.arms._assumed import assumed_joints
 from armqp.arms._axes import AXES
+from armqp.control._shape_tables import radius_of
 from armqp.control._task import Drive
 from armqp.runs._limits import KINDS, rate_limit
 from armqp.runs._log import Log
@@ -41,7 +42,8 @@ def what_was_checked(scenario: Scenario, log: Log) -> tuple[list[str], list[str]
         if not scenario._options["obstacles"]:
             unchecked.append("the surroundings, as no obstacles were given")
     elif measured:
-        kind = "capsules around" if scenario._options["link_radius"] else "centre lines of"
+        radius = radius_of(arm, scenario._options["link_radius"])
+        kind = "capsules around" if radius else "centre lines of"
         done.append(f"the {kind} the links stayed clear")
         unchecked.append("the links' real shapes, which were not read")
     else:
