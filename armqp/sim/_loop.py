@@ -75,6 +75,8 @@ def run_scenario(
     progress: Progress | None = None,
     until_it_misses: bool = False,
 ) -> Trace:
+    with scenario._source.blame("arm"):
+        scenario._probe._require_radians("start", scenario.start)
     tracks, move = scenario._tracks, scenario._approach
     notes = [note for path in scenario.paths for note in path.notes]
     poses, modes = partial(poses_of, tracks, scenario.paths), list(map(_mode_of, tracks))

@@ -74,7 +74,7 @@ class AllLinks(NamedTuple):
         inward. One pose of each, applied in turn, takes the link from its frame to a place that it
         may have."""
         stages: list[Way] = []
-        start: Way = [np.linalg.inv(self.frames[link].offset)]
+        start: Way = [np.linalg.inv(self.frames[link].offset).astype(float)]
         root = None
         for step in self.ways[link]:
             if isinstance(step, tuple) and step[1].root != root:
