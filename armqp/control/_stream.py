@@ -8,7 +8,7 @@ import numpy as np
 from armqp._checks import LATEST_TIME, Array, as_array, as_number, as_time, as_vector, refuse_where
 from armqp._errors import InputError
 from armqp.control._obstacles import FARTHEST
-from armqp.core._native import STREAM_SAMPLES, StreamCore
+from armqp.core._native import MAX_SOURCE_SPEED, STREAM_SAMPLES, StreamCore
 from armqp.core._pose import as_matrix, as_pose
 
 POSE = 16
@@ -34,15 +34,19 @@ class Stream(StreamCore):
         delay: The seconds by which the target trails the samples' times. The default, 1.4 periods
             and half of `smoothing`, lets the next sample arrive. Samples that lie ahead need none.
         smoothing: The seconds over which the target is averaged. The default is 0.6 periods.
+        max_source_speed: In m/s, with a radian as 0.25 m. A sample that needs more, or gains it
+            too suddenly, is held back. If the leap lasts, or after a gap, the target goes there
+            gently. Infinity believes every sample and every stamp.
     """
 
     def __init__(
-        self, rate: float, *, delay: float | None = None, smoothing: float | None = None
+        self, rate: float, *, delay: float | None = None, smoothing: float | None = None, max_source_speed: float = MAX_SOURCE_SPEED,
     ) -> None:
         self._settings = (
             as_number("rate", rate),
             _seconds("delay", delay),
             _seconds("smoothing", smoothing),
+            as_number("max_source_speed", max_source_speed, infinite=True),
         )
         self._form: Form | None = None
         self._choosing_form = threading.Lock()

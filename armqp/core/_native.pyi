@@ -8,6 +8,7 @@ from armqp.core._status import CommandStatus, Status
 
 SETTINGS: tuple[str, ...]
 STREAM_SAMPLES: int
+MAX_SOURCE_SPEED: float
 
 @final
 class Result:
@@ -205,7 +206,7 @@ class StreamCore:
     @property
     def delay(self) -> float: ...
     def _configure(
-        self, tasks: int, rate: float, delay: float, smoothing: float, takes_one_pose: bool
+        self, tasks: int, rate: float, delay: float, smoothing: float, speed: float, takes_one_pose: bool
     ) -> None: ...
     def _push(self, poses: Array, times: Array) -> bool: ...
 

@@ -90,6 +90,7 @@ typedef enum {
     ARMQP_INVALID_FILE, /* whole, but no controller has such values */
     ARMQP_MISALIGNED_FILE,
     ARMQP_BLOCK_TOO_SMALL,
+    ARMQP_OLDER_FILE,
 } armqp_error;
 
 typedef struct armqp_controller armqp_controller;
@@ -275,10 +276,15 @@ typedef struct {
 typedef struct armqp_stream armqp_stream;
 
 enum { ARMQP_STREAM_SAMPLES = 4096 }; /* that a stream holds */
+#define ARMQP_MAX_SOURCE_SPEED 3.0    /* m/s: the default, which a quick hand stays under */
 
 /* 0, and NULL, for settings that make no sense. */
 size_t armqp_stream_size(const armqp_stream_settings *settings);
 armqp_stream *armqp_stream_init(void *block, const armqp_stream_settings *settings);
+/* A sample that needs more speed than this, or gains it too suddenly, is held back. If the leap
+ * lasts, or after a gap, the output goes there gently. A radian counts as 0.25 m. INFINITY believes
+ * every sample and every stamp. False unless the stream is empty and the speed at least 1e-6. */
+bool armqp_stream_set_max_source_speed(armqp_stream *s, double speed);
 /* The delay in use. It grows while samples come too late for the one that was set. */
 double armqp_stream_delay(const armqp_stream *s);
 /* Forgets every sample. */
@@ -289,8 +295,9 @@ bool armqp_stream_push(armqp_stream *s, const double *poses, const double *times
 /* Writes a pose and a twist for each task; `twists` may be NULL. False before the first sample, and
  * for a time that is not finite or is over an hour before every sample. */
 bool armqp_stream_at(armqp_stream *s, double now, double *poses, double *twists);
-/* Seconds since the newest stamp: negative while it lies ahead, and infinite if there is none
- * or all lie over an hour ahead. */
+/* Seconds since the newest stamp: negative while a plan lies ahead, and infinite if there is none
+ * or all lie over an hour ahead. Other stamps that lie ahead count from the first call after their
+ * push, of this or of armqp_stream_at. So give both the present time. */
 double armqp_stream_age(const armqp_stream *s, double now);
 
 #ifdef ARMQP_EXPORTING

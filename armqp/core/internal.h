@@ -145,7 +145,7 @@ typedef struct {
     const double *W; /* n weights, or n by n */
     bool dense_W;
     const armqp_task *tasks;
-    const armqp_task_details *details; /* or NULL, if all are frames and switched on */
+    const armqp_task_details *details;
     const double *task_joints;         /* n numbers for each task: the joints of its rows */
     const armqp_tip *tips;
     int base;

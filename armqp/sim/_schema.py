@@ -6,6 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from armqp.arms._arm import BASE_WEIGHT
 from armqp.arms.readers._model_file import Frame
+from armqp.core._native import MAX_SOURCE_SPEED
 from armqp.files._toml import FORMAT, NonNegative, Number, Positive, Table, Triple
 from armqp.paths._table import PathTable
 
@@ -178,6 +179,7 @@ class StreamTable(Table):
     jitter: NonNegative = 0.0
     delay: Annotated[NonNegative, Field(le=100)] | None = None
     smoothing: Annotated[NonNegative, Field(le=100)] | None = None
+    max_source_speed: Annotated[float, Field(ge=1e-6)] = MAX_SOURCE_SPEED
 
 
 class PlanTable(Table):

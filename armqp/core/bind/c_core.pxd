@@ -178,6 +178,8 @@ cdef extern from "internal.h" nogil:
         pass
     size_t armqp_stream_size(const armqp_stream_settings *)
     armqp_stream *armqp_stream_init(void *, const armqp_stream_settings *)
+    const double ARMQP_MAX_SOURCE_SPEED
+    bint armqp_stream_set_max_source_speed(armqp_stream *, double)
     double armqp_stream_delay(const armqp_stream *)
     void armqp_stream_clear(armqp_stream *)
     bint armqp_stream_push(armqp_stream *, const double *, const double *, int)

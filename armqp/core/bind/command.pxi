@@ -111,13 +111,11 @@ cdef class Command:
         return Command, (), (self.qd, values, self.report, self.names, self.q, self.base_twist)
 
     def __setstate__(self, state):
-        self.qd_array, values, report, self.names, *rest = state
-        self.q_array, base = (*rest, None, None)[:2]  # Older pickles have neither.
+        self.qd_array, values, self.report, self.names, self.q_array, base = state
         self.has_base = base is not None
         if self.has_base:
             self.base = base
         self.has_q = self.q_array is not None
-        self.report = with_scalings(report)
         self.n, self.tasks = len(self.qd_array), (len(values) - len(self.qd_array)) // 2
         self.values = hold_values(self.inline_values, len(values))
         memcpy(self.values, data_of(values, len(values), VECTOR), values.nbytes)

@@ -5,11 +5,6 @@ cdef double DOUBLE_ROUNDING = _problem.DOUBLE_ROUNDING
 cdef int BRIEF_SIZE = 48
 
 
-cdef dict with_scalings(dict work):
-    """Older pickles have no such count."""
-    return {"scalings": 0} | work
-
-
 @cython.final
 @cython.no_gc
 @cython.freelist(8)
@@ -75,8 +70,7 @@ cdef class Result:
         return Result, (), (self.x, self.y, self.code, self.outcome)
 
     def __setstate__(self, state):
-        self.x_array, self.y_array, self.code, outcome = state
-        self.outcome = with_scalings(outcome)
+        self.x_array, self.y_array, self.code, self.outcome = state
 
 
 cdef class SolverCore:

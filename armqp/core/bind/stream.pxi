@@ -1,4 +1,5 @@
 STREAM_SAMPLES = ARMQP_STREAM_SAMPLES
+MAX_SOURCE_SPEED = ARMQP_MAX_SOURCE_SPEED
 cdef double LATEST_TIME = _checks.LATEST_TIME
 
 
@@ -12,12 +13,14 @@ cdef class StreamCore:
     cdef armqp_stream *core
     cdef char *block
     cdef int tasks
-    cdef bint takes_one_pose
+    cdef bint takes_one_pose, has_samples
 
     def __dealloc__(self):
         free(self.block)
 
-    def _configure(self, int tasks, double rate, double delay, double smoothing, bint takes_one_pose):
+    def _configure(
+        self, int tasks, double rate, double delay, double smoothing, double speed, bint takes_one_pose
+    ):
         cdef armqp_stream_settings settings = [tasks, rate, delay, smoothing]
         cdef size_t size = armqp_stream_size(&settings)
         if size == 0:
@@ -26,6 +29,8 @@ cdef class StreamCore:
         free(self.block)
         self.block, self.core = block, armqp_stream_init(block, &settings)
         self.tasks, self.takes_one_pose = tasks, takes_one_pose
+        if not armqp_stream_set_max_source_speed(self.core, speed):
+            raise InputError(f"max_source_speed must be at least 1e-6 m/s, not {speed}")
 
     cdef inline armqp_stream *ready(self) except NULL:
         if self.block == NULL:
@@ -43,14 +48,17 @@ cdef class StreamCore:
         if self.takes_one_pose and pose != NULL and isinstance(time, float):
             stamp = time
             if armqp_stream_push(self.core, pose, &stamp, 1):
+                self.has_samples = True
                 return
         self._push_converted(target, time)
 
     def _push(self, poses, times):
         cdef int count = len(times)
-        return armqp_stream_push(
+        cdef bint taken = armqp_stream_push(
             self.ready(), data_of(poses, count, 16 * self.tasks), data_of(times, count, VECTOR), count
         )
+        self.has_samples |= taken
+        return taken
 
     def at(self, now):
         """The target and its twist at this time, for `step`. Before the first sample it raises."""
@@ -65,20 +73,22 @@ cdef class StreamCore:
             self.ready(), time, <double *>cnp.PyArray_DATA(poses), <double *>cnp.PyArray_DATA(twists)
         ):
             as_time("now", now)
-            if isfinite(armqp_stream_age(self.core, LATEST_TIME)):
+            if self.has_samples:
                 raise InputError(f"now is {now}, over an hour before every sample. Use one clock for both")
             raise InputError("the stream has no target yet. Until then, its age is infinite")
         return (poses, twists) if as_it_is else self._as_pushed(poses, twists)
 
     def age(self, now):
-        """Seconds since the newest sample's time: negative if it lies ahead, infinite if there is
-        none. Stop the arm when this grows too large."""
+        """Seconds since the newest sample's time: negative while a plan lies ahead, infinite if
+        there is none. Stop the arm when this grows too large. A time that lies ahead and is no
+        part of a plan counts from its arrival."""
         cdef double time = now if isinstance(now, float) and fabs(now) <= LATEST_TIME else as_time("now", now)
         return armqp_stream_age(self.ready(), time)
 
     def clear(self):
         """Forget every sample, as when the source or its clock starts anew."""
         armqp_stream_clear(self.ready())
+        self.has_samples = False
 
     @property
     def delay(self):

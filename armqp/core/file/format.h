@@ -2,8 +2,7 @@
  *
  * All is little-endian. After the header come, as doubles: the settings, the options, and the
  * tables of joints, limits, W, tasks, attractors, capsules, outlines, corners, pairs and obstacles.
- * From version 2 on, file_additions follows, and the tables of details, task joints and tips. Last
- * come the names. */
+ * Then come file_additions, the tables of details, task joints and tips, and last the names. */
 #ifndef ARMQP_FORMAT_H
 #define ARMQP_FORMAT_H
 

@@ -67,7 +67,7 @@ static bool find_tables(const file_header *h, contents *found) {
     s->corners = NEXT(at, double, 3 * h->corners);
     s->pairs = NEXT(at, armqp_pair, h->pairs);
     found->obstacles = NEXT(at, armqp_obstacle, h->obstacles);
-    if (h->version > 1 && !find_additions(at, h, s)) return false;
+    if (!find_additions(at, h, s)) return false;
     s->names = NEXT(at, char, h->name_bytes);
     if (at->used != at->bytes) return false;
     s->settings = *settings;
@@ -83,7 +83,8 @@ static armqp_error read_file(const void *file, size_t bytes, contents *found) {
         h->checksum != checksum_of((const unsigned char *)file + unsummed, bytes - unsummed))
         return ARMQP_DAMAGED_FILE;
     if (h->version > FILE_VERSION) return ARMQP_NEWER_FILE;
-    if (!(h->version && counts_are_valid(h) && find_tables(h, found) && contents_are_valid(found)))
+    if (h->version < FILE_VERSION) return ARMQP_OLDER_FILE;
+    if (!(counts_are_valid(h) && find_tables(h, found) && contents_are_valid(found)))
         return ARMQP_INVALID_FILE;
     const file_options *o = found->options;
     found->setup.options =
@@ -133,6 +134,8 @@ const char *armqp_error_text(armqp_error error) {
     case ARMQP_OK: return "no error";
     case ARMQP_FOREIGN_FILE: return "this is not a file that Controller.export wrote";
     case ARMQP_NEWER_FILE: return "the file is from a newer armqp than this library";
+    case ARMQP_OLDER_FILE:
+        return "the file is of version 1, which is no longer read: export the controller again";
     case ARMQP_DAMAGED_FILE: return "the file is damaged: its length or its checksum is wrong";
     case ARMQP_INVALID_FILE: return "the file holds a size or a value that is out of range";
     case ARMQP_MISALIGNED_FILE: return "the file's bytes are not aligned to 8 in memory";

@@ -206,5 +206,5 @@ bool contents_are_valid(const contents *file) {
     return settings_are_valid(&s->settings) && solver_is_valid(file->options) &&
            joints_are_valid(file->joints, bodies, n) && weights_are_valid(s->W, n, s->dense_W) &&
            tasks_are_valid(s->tasks, s->task_count, bodies) && shapes_are_valid(file) &&
-           names_are_valid(s->names, file->header) && (!s->details || additions_are_valid(file));
+           names_are_valid(s->names, file->header) && additions_are_valid(file);
 }

@@ -1,14 +1,8 @@
 /* A controller's tasks: making each of its kind, and ordering the rows of those that are on. */
 #include "law/controller.h"
 
-static const armqp_task_details A_FRAME = {ARMQP_FRAME_TASK, .enabled = true};
-
-INLINE const armqp_task_details *details_of(const armqp_setup *given, int index) {
-    return given->details ? given->details + index : &A_FRAME;
-}
-
 static void make_task(any_task *t, arena *a, const armqp_setup *given, int index, const motion *m) {
-    const armqp_task_details *details = details_of(given, index);
+    const armqp_task_details *details = given->details + index;
     memset(t, 0, sizeof *t);
     t->task.info = (armqp_task_info){(armqp_task_kind)details->kind, .enabled = details->enabled};
     t->task.index = index;
@@ -85,7 +79,7 @@ void lay_out_tasks(controller *c, arena *a, const armqp_setup *given) {
     s->tips = TAKE(a, tip, s->task_count + given->tip_count + 1);
     for (int i = 0, targets = 0, twists = 0; i < s->task_count; i++) {
         any_task counted, *made = s->all ? s->all + i : &counted;
-        const armqp_task_details *details = details_of(given, i);
+        const armqp_task_details *details = given->details + i;
         task *t = &made->task;
         make_task(made, a, given, i, &c->motion);
         t->info.first_target = targets;
@@ -118,7 +112,7 @@ void take_task_state(controller *c, arena *a, const armqp_setup *given) {
     c->state.delivered_rate = TAKE(a, double, s->most_rows + 4);
     c->state.ideal_rows = TAKE(a, double, s->most_rows + 4);
     for (int i = 0; i < s->task_count; i++)
-        if (details_of(given, i)->kind == ARMQP_ROW_TASK)
+        if (given->details[i].kind == ARMQP_ROW_TASK)
             row_task_take_state(s->all ? &s->all[i].rows : &(row_task){0}, a,
                                 (int)given->details[i].rows, &c->motion);
 }

@@ -1,8 +1,6 @@
 /* Reading a stream. */
 #include "stream/stream.h"
 
-#define FURTHEST_START 3600.0 /* seconds by which the first sample may lie ahead */
-
 /* Sums are taken from the window's start, so a line that stands still gives exactly its pose. */
 INLINE void average(const armqp_stream *s, int task, double *pose, double *twist) {
     double time = s->head - s->window;
@@ -32,20 +30,12 @@ INLINE void average(const armqp_stream *s, int task, double *pose, double *twist
     }
 }
 
-/* Else a loop would wait for such samples for ever, and never find them stale. */
-INLINE bool is_on_another_clock(const armqp_stream *s, double now) {
-    return knot_at(s, 0)->time - (now - s->origin) > FURTHEST_START + fabs(s->setback);
-}
-
 HOT bool armqp_stream_at(armqp_stream *s, double now, double *poses, double *twists) {
     if (!s->count || !(fabs(now) <= LATEST_TIME) || is_on_another_clock(s, now)) return false;
     double unwanted[6];
+    note_reading(s, now - s->origin);
     s->head = (now - s->origin) - s->setback;
     for (int task = 0; task < s->tasks; task++)
         average(s, task, poses + 16 * task, twists ? twists + 6 * task : unwanted);
     return true;
-}
-
-double armqp_stream_age(const armqp_stream *s, double now) {
-    return s->count && !is_on_another_clock(s, now) ? (now - s->origin) - s->newest : INFINITY;
 }

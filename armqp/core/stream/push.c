@@ -3,24 +3,24 @@
 #include "math/checks.h"
 #include "stream/stream.h"
 
-/* In periods. The head must not catch up with a sample that is late by jitter, so by default it
- * trails by the longest interval: that between two samples that are each off by a fifth. */
-#define LONGEST_INTERVAL 1.4
+/* In periods. */
 #define WINDOW 0.6
 #define SHORTEST_WINDOW 1e-3
-#define BURST 0.1 /* samples this close have piled up, and only the last of them counts */
 
 enum {
     MOST_TASKS = 256,
     KNOTS = 2 * ARMQP_STREAM_SAMPLES, /* so that room has to be made only now and then */
+    TAIL_KNOTS = 2,
     BEAT_MEMORY = 8,                  /* samples over which the source's beat is judged */
 };
 
 static armqp_stream *lay_out(arena *a, int tasks) {
     armqp_stream *s = TAKE(a, armqp_stream, 1);
-    size_t knot_bytes = sizeof(knot) + (size_t)tasks * sizeof(placing);
-    char *knots = arena_take(a, KNOTS * knot_bytes);
-    if (s) *s = (armqp_stream){.tasks = tasks, .knot_bytes = knot_bytes, .knots = knots};
+    size_t knot_bytes = sizeof(knot) + 2 * (size_t)tasks * sizeof(placing);
+    char *knots = arena_take(a, (KNOTS + TAIL_KNOTS + 1) * knot_bytes);
+    delivery *d = TAKE(a, delivery, 1);
+    if (s)
+        *s = (armqp_stream){.tasks = tasks, .knot_bytes = knot_bytes, .knots = knots, .delivery = d};
     return s;
 }
 
@@ -41,8 +41,15 @@ armqp_stream *armqp_stream_init(void *block, const armqp_stream_settings *given)
     s->window = given->smoothing < 0 ? WINDOW * s->period
                                      : larger(given->smoothing, SHORTEST_WINDOW * s->period);
     s->setback = given->delay < 0 ? LONGEST_INTERVAL * s->period : given->delay - 0.5 * s->window;
+    s->max_speed = ARMQP_MAX_SOURCE_SPEED;
     armqp_stream_clear(s);
     return s;
+}
+
+bool armqp_stream_set_max_source_speed(armqp_stream *s, double speed) {
+    if (s->count || !(speed >= 1e-6)) return false;
+    s->max_speed = speed;
+    return true;
 }
 
 double armqp_stream_delay(const armqp_stream *s) {
@@ -52,28 +59,19 @@ double armqp_stream_delay(const armqp_stream *s) {
 void armqp_stream_clear(armqp_stream *s) {
     s->count = 0;
     s->pace = (struct pace){0};
-    s->head = s->newest = -INFINITY;
+    s->head = s->newest = s->pile = -INFINITY;
     s->latency = 0;
-}
-
-/* Replaces the knots from `first` to `end` by so many blank ones. */
-static void splice(armqp_stream *s, int first, int end, int blanks) {
-    memmove(knot_at(s, first + blanks), knot_at(s, end), (size_t)(s->count - end) * s->knot_bytes);
-    s->count += blanks - (end - first);
-}
-
-static void insert(armqp_stream *s, int index, double time, double stamp, const placing *of_task) {
-    splice(s, index, index, 1);
-    knot *added = knot_at(s, index);
-    added->time = time;
-    added->stamp = stamp;
-    memcpy(added->of_task, of_task, (size_t)s->tasks * sizeof(placing));
+    *s->delivery = (delivery){.fresh_until = -INFINITY};
 }
 
 /* What has been played goes first, and then the oldest of the samples that are still waiting. */
 static void make_room(armqp_stream *s, int samples) {
     if (s->count + samples < KNOTS) return;
     int played = knots_until(s, s->head), needed = knots_until(s, s->head - s->window) - 1;
+    /* The gate looks back from the last sample that was played. */
+    int last = is_guarded(s) ? sample_before(s, played) : -1;
+    while (last >= 0 && needed > 0 && knot_at(s, needed)->time >= knot_at(s, last)->time - PATIENCE)
+        needed--;
     int waiting = ARMQP_STREAM_SAMPLES - samples;
     if (s->count - played > waiting) splice(s, played, s->count - waiting, 0);
     if (needed < played - ARMQP_STREAM_SAMPLES / 2) needed = played - ARMQP_STREAM_SAMPLES / 2;
@@ -92,7 +90,7 @@ static void pin_head(armqp_stream *s) {
 /* Two radians count as a metre. */
 static double distance_to(const armqp_stream *s, const knot *from, const placing *to) {
     double square = 0;
-    for (const placing *a = from->of_task; a < from->of_task + s->tasks; a++, to++) {
+    for (const placing *a = sample_in(s, from); a < sample_in(s, from) + s->tasks; a++, to++) {
         lanes moved = to->position - a->position, turned = on_side_of(to->turn, a->turn) - a->turn;
         square += inner(moved, moved) + inner(turned, turned);
     }
@@ -138,13 +136,18 @@ static void append(armqp_stream *s, double time, double stamp, const placing *sa
     time += s->latency;
     while (s->count && knot_at(s, s->count - 1)->time >= time) s->count--;
     insert(s, s->count, time, stamp, sample);
-    s->newest = stamp;
+    s->newest = s->pile = stamp;
 }
 
 /* Takes back the samples from this stamp on, as far as they have not been played. */
 static void withdraw_from(armqp_stream *s, double stamp) {
     int played = knots_until(s, s->head);
     while (s->count > played && knot_at(s, s->count - 1)->stamp >= stamp) s->count--;
+    if (!s->count && s->newest > -INFINITY && is_guarded(s)) {
+        /* The line still begins at the first sample, which may be where the tool is. */
+        knot *first = knot_at(s, s->count++);
+        *first = (knot){.time = smaller(first->time, stamp - s->period), .stamp = NAN};
+    }
     s->newest = stamp;
     s->pace.samples = 0;
 }
@@ -180,6 +183,8 @@ static int rival_of(const armqp_stream *s, double stamp) {
 static void fill_in(armqp_stream *s, double stamp, const placing *sample, int rival) {
     double time = stamp + s->latency;
     if (time < s->head + 0.5 * s->period) return;
+    int later = knots_until(s, time);
+    if (!fits_between(s, later < s->count ? later : later - 1, stamp, sample)) return;
     if (rival >= 0) {
         if (knot_at(s, rival)->time <= s->head || rival == s->count - 1) return;
         splice(s, rival, rival + 1, 0);
@@ -188,10 +193,12 @@ static void fill_in(armqp_stream *s, double stamp, const placing *sample, int ri
     const knot *before = next ? knot_at(s, next - 1) : NULL;
     if (next == s->count || knot_at(s, next)->stamp < stamp) return;
     if (before && (before->time == time || before->stamp > stamp)) return;
-    insert(s, next, time, stamp, sample);
+    double speed = knot_at(s, next)->speed;
+    insert(s, next, time, stamp, sample)->speed = speed;
 }
 
 static void push_one(armqp_stream *s, double stamp, const placing *sample) {
+    double pile = stamp;
     if (later_are_astray(s, stamp)) {
         withdraw_from(s, stamp);
     } else if (stamp <= s->newest) {
@@ -202,12 +209,16 @@ static void push_one(armqp_stream *s, double stamp, const placing *sample) {
         bool revises = stamp == s->newest || (held && held->stamp > s->head + s->setback);
         if (!revises) return fill_in(s, stamp, sample, rival);
         withdraw_from(s, held ? smaller(held->stamp, stamp) : stamp);
-    } else if (stamp < s->newest + BURST * s->period && !lies_ahead(s, stamp)) {
+    } else if (stamp < s->pile + BURST * s->period && !lies_ahead(s, stamp)) {
         withdraw_from(s, s->newest);
+        /* The gate needs some samples to stay, even of a source that is always this quick. */
+        if (is_guarded(s)) pile = s->pile;
     }
     double time = time_of(s, stamp, sample);
     adapt_latency(s, stamp);
     append(s, time, stamp, sample);
+    s->pile = pile;
+    screen_last(s, 0, PATIENCE);
 }
 
 /* A plan keeps its times, and loses the samples that come too late to be reached calmly. A record
@@ -233,22 +244,45 @@ static bool is_chunk(const armqp_stream *s, const double *poses, const double *t
     return all_in(times, count, -LATEST_TIME, LATEST_TIME);
 }
 
+static void read_sample(const armqp_stream *s, const double *poses, placing *sample) {
+    for (int task = 0; task < s->tasks; task++) {
+        frame pose = frame_from(poses + 16 * task);
+        sample[task] = (placing){pose.origin, quaternion_of(&pose)};
+    }
+}
+
+static void push_chunk(armqp_stream *s, const double *poses, const double *times, int count) {
+    double planned_until = s->newest;
+    int first = begin_chunk(s, times, count);
+    /* A short plan is believed if all of it agrees. */
+    double span = times[count - 1] - times[first] - BURST * s->period;
+    double patience = span > 0 && lies_ahead(s, times[count - 1] - s->origin) ? span : PATIENCE;
+    for (int i = first; i < count; i++) {
+        placing sample[s->tasks];
+        read_sample(s, poses + 16 * i * s->tasks, sample);
+        double stamp = times[i] - s->origin, leg = 0;
+        int before = sample_before(s, s->count);
+        if (before >= 0 && (i > first || stamp <= planned_until))
+            leg = stamp - knot_at(s, before)->stamp;
+        append(s, stamp, stamp, sample);
+        screen_last(s, leg, smaller(patience, PATIENCE));
+    }
+}
+
 bool armqp_stream_push(armqp_stream *s, const double *poses, const double *times, int count) {
     if (!is_chunk(s, poses, times, count)) return false;
     if (!s->count) s->origin = times[0];
+    note_delivery(s, times[0] - s->origin, times[count - 1] - s->origin);
     pin_head(s);
+    drop_tail(s);
     make_room(s, count);
-    for (int i = count > 1 ? begin_chunk(s, times, count) : 0; i < count; i++) {
+    if (count > 1) {
+        push_chunk(s, poses, times, count);
+    } else {
         placing sample[s->tasks];
-        for (int task = 0; task < s->tasks; task++) {
-            frame pose = frame_from(poses + 16 * (i * s->tasks + task));
-            sample[task] = (placing){pose.origin, quaternion_of(&pose)};
-        }
-        double stamp = times[i] - s->origin;
-        if (count > 1)
-            append(s, stamp, stamp, sample);
-        else
-            push_one(s, stamp, sample);
+        read_sample(s, poses, sample);
+        push_one(s, times[0] - s->origin, sample);
     }
+    add_tail(s);
     return true;
 }

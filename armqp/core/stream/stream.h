@@ -16,8 +16,24 @@ typedef struct {
 typedef struct {
     double time;  /* at which the head passes it */
     double stamp; /* as it was pushed; NaN if it is no sample */
-    placing of_task[];
+    /* The sample's track: its speed, and the seconds of samples that it has had. */
+    double speed, lasted;
+    /* By how much the line may trail the sample. The leash shortens gently, the arrears at `pace`. */
+    double leash, arrears, pace;
+    bool held;      /* the line does not go to this sample */
+    bool follows;   /* it continues the sample just before it */
+    bool after_gap; /* its track began after a gap, where a hand could have got to */
+    bool tail;      /* no sample, but the way to the last one in case no more come */
+    placing of_task[]; /* on the line, and then as they were pushed */
 } knot;
+
+/* The samples that arrived together. */
+typedef struct {
+    double began, span;   /* when they did, and the time that they cover */
+    double joint, unread; /* of those since the last reading: the leg to the first, and the rest */
+    bool is_unread;
+    double fresh_until;
+} delivery;
 
 /* The speed along the line over its last leg, and how much that had risen. */
 typedef struct {
@@ -30,9 +46,12 @@ struct armqp_stream {
     size_t knot_bytes;
     char *knots;
     double period, window;
+    double max_speed;            /* of the source; infinite if every sample is believed */
+    delivery *delivery;          /* apart, since asking a const stream's age tells it the time */
     double setback;              /* of the head behind the clock */
     double latency;              /* of the samples, as far as the setback does not cover it */
     double origin, head, newest; /* the last is a stamp */
+    double pile;                 /* the stamp at which the newest pile of samples began */
     struct pace {
         int samples, votes;
         double beat;     /* the newest stamp, if the source were perfectly regular */
@@ -43,9 +62,43 @@ struct armqp_stream {
 
 /* In seconds. A stamp in milliseconds or nanoseconds since 1970 is larger. */
 #define LATEST_TIME 1e11
+/* In seconds: how long a leap must last to be believed, and a dropout to be a gap. */
+#define PATIENCE 0.25
+
+/* In periods. The head must not catch up with a sample that is late by jitter, so by default it
+ * trails by the longest interval: that between two samples that are each off by a fifth. */
+#define LONGEST_INTERVAL 1.4
+#define BURST 0.1 /* samples this close have piled up, and only the last of them counts */
+
+INLINE bool is_guarded(const armqp_stream *s) { return s->max_speed < INFINITY; }
 
 INLINE knot *knot_at(const armqp_stream *s, int index) {
     return (knot *)(s->knots + (size_t)index * s->knot_bytes);
+}
+
+INLINE const placing *sample_in(const armqp_stream *s, const knot *k) {
+    return k->of_task + s->tasks;
+}
+
+/* The last knot before this index that is a sample, or -1. */
+INLINE int sample_before(const armqp_stream *s, int index) {
+    while (--index >= 0 && isnan(knot_at(s, index)->stamp)) continue;
+    return index;
+}
+
+/* Replaces the knots from `first` to `end` by so many blank ones. */
+INLINE void splice(armqp_stream *s, int first, int end, int blanks) {
+    memmove(knot_at(s, first + blanks), knot_at(s, end), (size_t)(s->count - end) * s->knot_bytes);
+    s->count += blanks - (end - first);
+}
+
+INLINE knot *insert(armqp_stream *s, int index, double time, double stamp, const placing *of_task) {
+    splice(s, index, index, 1);
+    knot *added = knot_at(s, index);
+    *added = (knot){.time = time, .stamp = stamp};
+    for (int task = 0; task < s->tasks; task++)
+        added->of_task[task] = added->of_task[s->tasks + task] = of_task[task];
+    return added;
 }
 
 /* How many knots the head has reached at this time. */
@@ -70,5 +123,30 @@ INLINE placing line_at(const armqp_stream *s, int task, int next, double time) {
     return (placing){a->position + share * (b->position - a->position),
                      a->turn + share * (on_side_of(b->turn, a->turn) - a->turn)};
 }
+
+/* gate.c */
+
+/* Holds the last knot back, or leads the line toward it. `leg` is the time since the sample before,
+ * if a plan covers that, and else 0. A leap is believed once it has lasted for `patience`. */
+void screen_last(armqp_stream *s, double leg, double patience);
+/* Whether a sample that came out of order may take its place before knot `next`. */
+bool fits_between(const armqp_stream *s, int next, double stamp, const placing *sample);
+
+/* approach.c */
+
+/* In metres: the most that any task has moved or turned. */
+double separation(const armqp_stream *s, const placing *a, const placing *b);
+/* Puts a knot on the way to its sample, which continues that of knot `parent`, or none if -1. */
+void approach(armqp_stream *s, int index, int parent);
+/* A line that trails its last sample gets a tail to it. The next push replaces that. */
+void add_tail(armqp_stream *s);
+void drop_tail(armqp_stream *s);
+
+/* age.c */
+
+/* Before samples with these first and last stamps are taken. */
+void note_delivery(armqp_stream *s, double first, double last);
+void note_reading(const armqp_stream *s, double now);
+bool is_on_another_clock(const armqp_stream *s, double now);
 
 #endif
