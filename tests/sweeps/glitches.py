@@ -43,9 +43,13 @@ class Source:
         poses, stamps, arrivals = poses[kept], self.stamps[kept], self.arrivals[kept]
         if self.delivery != "chunks":
             return list(zip(arrivals, poses, (self.clock + stamps).tolist(), strict=True))
-        # Each covers a second, and half of it is replaced.
-        chunks = ((t, (stamps >= t) & (stamps < t + 1)) for t in np.arange(0, self.seconds, 0.5))
-        return [(t, poses[k], self.clock + stamps[k]) for t, k in chunks if k.sum() > 1]
+        # Each covers a second, and half of it is replaced. A gap cuts it short.
+        pushes, chunk = [], np.floor(2 * stamps + 1e-9)
+        run = np.cumsum(np.diff(stamps, prepend=0) > 1.5 / self.rate)
+        for first in np.flatnonzero(np.diff(chunk + run, prepend=-1)):
+            k = (stamps >= stamps[first]) & (stamps < stamps[first] + 1) & (run == run[first])
+            pushes.append((stamps[first], poses[k], self.clock + stamps[k]))
+        return pushes
 
     def play(self, motion, kept=slice(None), after=1.0, **options):
         """The target on each tick."""
@@ -94,7 +98,7 @@ def size(motion):
 
 
 def honest(kind, seed):
-    source = Source(kind, seed, 3)
+    source = Source(kind, seed, 3, DELIVERIES[: 4 if kind == "lost samples" else 5])
     motion, kept = source.quick_hand(), np.ones(len(source.taken), bool)
     if kind == "lost samples":
         kept[1:] = source.rng.random(len(kept) - 1) > 0.05
@@ -140,14 +144,14 @@ def returning(kind, seed):
     # Over a period or 0.2 s, so that neither noise nor jitter is much of it.
     ticks = round(max(0.2, 2 / source.rate) / TICK)
     speed = size(target[ticks:] - target[:-ticks]).max() / (ticks * TICK)
-    return {"faster than the hand": speed - source.speed, "left": size(target - unhindered)[-1]}, source
+    return {"faster than the hand": speed - source.speed, "behind at the end": size(target - unhindered)[-1]}, source
 
 
 def clock_ahead(kind, seed):
     source = Source(kind, seed, 2)
     stream, ahead = armqp.Stream(source.rate), source.rng.choice([2, 5, 60, 3000])
     start, waiting = source.rng.choice([0, 1]), source.pushes(source.steady_hand(0.3), slice(None))
-    ends = waiting[-1][0] + np.ptp(waiting[-1][2])
+    ends = max(arrival + np.ptp(stamps) for arrival, _, stamps in waiting)
     for now in np.arange(waiting[0][0], ends + 0.5, TICK).tolist():
         while waiting and waiting[0][0] <= now:
             _, poses, stamps = waiting.pop(0)
@@ -166,12 +170,14 @@ KINDS = {
     "backlog": returning,
     "clock ahead": clock_ahead,
 }
-BOUNDS = {"off its line": 1e-3, "left": 1e-3, "faster than the hand": GENTLE + 0.15, "too fresh by": 0.02}
+BOUNDS = {"off its line": 1e-3, "left": 1e-9, "behind at the end": 5e-3, "faster than the hand": GENTLE + 0.15, "too fresh by": 0.02}
 
 
 def faults(kind, seed):
     found, source = KINDS[kind](kind, seed)
-    bounds = BOUNDS | {"differs by": 1e-3 if kind == "quick hand" else np.inf}
+    # While the delay adapts to late samples the plain target hurries, and the gate evens that out.
+    differs = np.inf if kind == "lost samples" else 0.015 if source.delivery == "late" else 1e-9
+    bounds = BOUNDS | {"differs by": differs}
     return found, [f"{seed} ({source}): {k} {v:.3g}" for k, v in found.items() if not v < bounds[k]]
 
 

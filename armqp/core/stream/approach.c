@@ -38,14 +38,14 @@ static void inherit_lag(const armqp_stream *s, knot *new, const knot *old, doubl
                         double time) {
     double gentle = gentle_speed(s), elapsed = new->time - old->time;
     double way = separation(s, sample_in(s, old), sample_in(s, new));
-    double source = way / larger(new->stamp - old->stamp, elapsed);
+    double source = way / larger(larger(new->stamp - old->stamp, elapsed), BURST * s->period);
     new->pace = old->pace;
     new->arrears = larger(old->arrears - old->pace * elapsed, 0);
     /* A source that comes to meet the line takes up the slack. */
     new->leash = clip(old->leash - gentle * elapsed, 0, away + way);
     double fastest = 2 * source + gentle + (old->arrears > 0) * old->pace;
     if (away - new->leash - new->arrears <= fastest * time) return;
-    new->pace = smaller(old->speed, new->speed);
+    new->pace = new->stamp > s->backlog_end ? smaller(old->speed, new->speed) : 0;
     double lag = larger(away - larger(2 * new->pace, gentle) * time, 0);
     new->arrears = clip(lag - new->leash, 0, new->pace * (PATIENCE + s->period));
     new->leash = lag - new->arrears;

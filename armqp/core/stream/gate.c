@@ -76,7 +76,7 @@ static void continue_track(const armqp_stream *s, knot *new, int parent, double 
     new->after_gap = old->after_gap;
     double covered = larger(covered_since(s, old, new, leg), BASELINE);
     new->lasted = old->lasted + smaller(new->stamp - old->stamp, covered);
-    new->speed = way_of(s, far, new) / interval_of(s, far, new);
+    new->speed = way_of(s, far, new) / larger(new->stamp - far->stamp, smaller(s->period, BASELINE));
 }
 
 /* Whether a track that set off too suddenly carries on that way. A glitch stays, or goes back. */
@@ -84,8 +84,11 @@ static bool has_set_off(const armqp_stream *s, const knot *new, int parent) {
     int before = sample_before(s, parent);
     if (before < 0 || knot_at(s, before)->held) return false;
     const knot *from = knot_at(s, before), *first = knot_at(s, parent);
-    return first->stamp - from->stamp <= 2 * s->period && is_within_top_speed(s, from, first) &&
-           way_of(s, from, new) > LONGEST_INTERVAL * way_of(s, from, first);
+    double interval = interval_of(s, from, first), way = way_of(s, from, first);
+    /* Jitter can make this leg less than half as long as that one. */
+    double least = larger(0.4 * way * s->period / interval, NOISE);
+    return !is_gap(s, interval) && is_within_top_speed(s, from, first) &&
+           way_of(s, from, new) > way + least;
 }
 
 /* Believes the last knot's track, as far back as it has not been played. */

@@ -34,7 +34,9 @@ HOT bool armqp_stream_at(armqp_stream *s, double now, double *poses, double *twi
     if (!s->count || !(fabs(now) <= LATEST_TIME) || is_on_another_clock(s, now)) return false;
     double unwanted[6];
     note_reading(s, now - s->origin);
-    s->head = (now - s->origin) - s->setback;
+    double head = (now - s->origin) - s->setback;
+    if (head > s->head && head - s->head < PATIENCE) s->tick = head - s->head;
+    s->head = head;
     for (int task = 0; task < s->tasks; task++)
         average(s, task, poses + 16 * task, twists ? twists + 6 * task : unwanted);
     return true;

@@ -59,8 +59,8 @@ double armqp_stream_delay(const armqp_stream *s) {
 void armqp_stream_clear(armqp_stream *s) {
     s->count = 0;
     s->pace = (struct pace){0};
-    s->head = s->newest = s->pile = -INFINITY;
-    s->latency = 0;
+    s->head = s->newest = s->pile = s->backlog_end = -INFINITY;
+    s->latency = s->tick = 0;
     *s->delivery = (delivery){.fresh_until = -INFINITY};
 }
 
@@ -129,6 +129,11 @@ static double time_of(armqp_stream *s, double stamp, const placing *sample) {
 static void adapt_latency(armqp_stream *s, double stamp) {
     double longest = LONGEST_INTERVAL * s->period;
     double soonest = s->head + clip(stamp - s->newest, 0.5 * s->period, longest);
+    if (is_gap(s, stamp - s->newest)) s->backlog_end = stamp + s->period;
+    if (soonest - stamp > s->latency + PATIENCE) s->backlog_end = soonest + s->setback;
+    /* A reader that is slower than the source needs several samples in hand. Else the line hurries
+     * on every tick, which the gate would hold back. */
+    if (is_guarded(s)) longest = larger(longest, s->tick + s->period);
     s->latency = larger(clip(s->latency, soonest - stamp, s->head + longest - stamp), 0);
 }
 
@@ -256,16 +261,17 @@ static void push_chunk(armqp_stream *s, const double *poses, const double *times
     int first = begin_chunk(s, times, count);
     /* A short plan is believed if all of it agrees. */
     double span = times[count - 1] - times[first] - BURST * s->period;
-    double patience = span > 0 && lies_ahead(s, times[count - 1] - s->origin) ? span : PATIENCE;
+    bool is_plan = lies_ahead(s, times[count - 1] - s->origin);
+    double patience = is_plan && span > 0 ? smaller(span, PATIENCE) : PATIENCE;
     for (int i = first; i < count; i++) {
         placing sample[s->tasks];
         read_sample(s, poses + 16 * i * s->tasks, sample);
         double stamp = times[i] - s->origin, leg = 0;
         int before = sample_before(s, s->count);
-        if (before >= 0 && (i > first || stamp <= planned_until))
+        if (is_plan && before >= 0 && (i > first || stamp <= planned_until))
             leg = stamp - knot_at(s, before)->stamp;
         append(s, stamp, stamp, sample);
-        screen_last(s, leg, smaller(patience, PATIENCE));
+        screen_last(s, leg, patience);
     }
 }
 

@@ -51,7 +51,9 @@ struct armqp_stream {
     double setback;              /* of the head behind the clock */
     double latency;              /* of the samples, as far as the setback does not cover it */
     double origin, head, newest; /* the last is a stamp */
+    double tick;                 /* the time between the last two readings */
     double pile;                 /* the stamp at which the newest pile of samples began */
+    double backlog_end;          /* the stamp up to which samples may have waited out a gap */
     struct pace {
         int samples, votes;
         double beat;     /* the newest stamp, if the source were perfectly regular */
@@ -69,6 +71,10 @@ struct armqp_stream {
  * trails by the longest interval: that between two samples that are each off by a fifth. */
 #define LONGEST_INTERVAL 1.4
 #define BURST 0.1 /* samples this close have piled up, and only the last of them counts */
+
+INLINE bool is_gap(const armqp_stream *s, double interval) {
+    return interval > PATIENCE + LONGEST_INTERVAL * s->period;
+}
 
 INLINE bool is_guarded(const armqp_stream *s) { return s->max_speed < INFINITY; }
 
