@@ -2,6 +2,7 @@
 
     python so101_lerobot.py so101.urdf PORT ID 0.25 0 0.15
 
+What arrives is the point of the wrist's roll axis that is level with the jaws' tips.
 Not run on hardware. Read against LeRobot 0.4.4 and 0.7.1. LeRobot's zero is the middle of the range
 that was swept in calibration, so take a URDF with that zero, such as so101_new_calib.urdf.
 Start with the arm resting: connecting turns the torque off for a moment. At the end it stays on.
@@ -21,6 +22,16 @@ DT, CLOSE_ENOUGH, TIMEOUT = 1 / 30, 0.001, 10.0
 LAG = 0.1  # assumed: measure yours
 
 
+def on_the_roll_axis(arm: armqp.Arm) -> armqp.Arm:
+    """The roll's zero is wherever it stood in calibration, so its true angle is unknown. The URDF's
+    tip lies 8 mm off that axis, and could be anywhere on a circle round it."""
+    roll, pose, tool = arm.joint_names.index("wrist_roll"), arm.fk(arm.home), np.eye(4)
+    velocity, axis = arm.jacobian(arm.home)[:, roll].reshape(2, 3)
+    tool[:3, 3] = pose[:3, :3].T @ np.cross(axis, velocity)
+    any_reading = {"q_min": {"wrist_roll": -np.pi}, "q_max": {"wrist_roll": np.pi}}
+    return arm.with_tool(tool, solid=False).with_limits(**any_reading)
+
+
 def reach(robot, arm, point, interrupted) -> str:
     controller = armqp.Controller(
         arm,
@@ -30,7 +41,7 @@ def reach(robot, arm, point, interrupted) -> str:
         servo_lag=LAG,
         max_lead=0.15,  # well over the servos' sag, which must not count as blocked
         max_speed=0.15,
-        locked=["wrist_roll"],  # its zero is wherever it stood in calibration
+        locked=["wrist_roll"],  # it cannot move the tip, and its true range is unknown
     )
     keys = [f"{name}.pos" for name in arm.joint_names]  # without the gripper, which stays as it is
     outcome, at_rest, began = "", 0.0, time.monotonic()
@@ -70,8 +81,8 @@ def main() -> None:
     parser.add_argument("point", type=float, nargs=3, help="x, y and z in metres, from the base")
     args = parser.parse_args()
 
-    # The URDF allows 10 rad/s and any acceleration.
-    arm = armqp.load_arm(args.urdf, tip="gripper_frame_link").with_limits(qd_max=1.0, qdd_max=6.0)
+    arm = on_the_roll_axis(armqp.load_arm(args.urdf, tip="gripper_frame_link"))
+    arm = arm.with_limits(qd_max=1.0, qdd_max=6.0)  # the URDF allows 10 rad/s
     config = SO101FollowerConfig(
         port=args.port,
         id=args.id,

@@ -3,7 +3,8 @@
     python ur_servoj.py ur5_robot.urdf ADDRESS
 
 The flange draws a level circle of 10 cm across, from where it is. The arm brakes when the poses
-cease, when it is blocked, and on Ctrl-C. Not run on hardware. Read against ur_rtde 1.6.5.
+cease, when it is blocked, and on Ctrl-C. The pendant's speed slider slows all of it down.
+Not run on hardware. Read against ur_rtde 1.6.5.
 """
 
 import argparse
@@ -22,39 +23,54 @@ POSE_RATE, STALE_AFTER = 30, 0.2
 RADIUS, SECONDS = 0.05, 6.0
 
 
-def draw_circle(stream, start) -> None:
+class RobotClock:
+    """The speed slider and the safety limits slow the robot's time, and so must slow ours. Else the
+    set-point runs away from the joints. The stream and the controller both keep this time."""
+
+    def __init__(self, receive, dt) -> None:
+        self.receive, self.dt, self.now, self.before = receive, dt, 0.0, time.monotonic() - dt
+
+    def tick(self) -> float:
+        """The robot's seconds since the last tick."""
+        wall = time.monotonic()
+        # The robot held the last set-point through a long pause, so the next must not leap over it.
+        elapsed = min(wall - self.before, 3 * self.dt) * self.receive.getSpeedScalingCombined()
+        self.now, self.before = self.now + elapsed, wall
+        return elapsed
+
+
+def draw_circle(stream, start, clock) -> None:
     """Where a teleoperation device or a policy would be."""
-    began = time.monotonic()
-    while (now := time.monotonic()) < began + SECONDS:
-        angle = np.pi * (1 - np.cos(np.pi * (now - began) / SECONDS))
+    while (now := clock.now) < SECONDS:
+        angle = np.pi * (1 - np.cos(np.pi * now / SECONDS))
         pose = start.copy()
         pose[:2, 3] += RADIUS * np.array([1 - np.cos(angle), np.sin(angle)])
         stream.push(pose, now)
         time.sleep(1 / POSE_RATE)
 
 
-def follow(control, receive, controller, stream, interrupted) -> str:
+def follow(control, receive, controller, stream, clock, interrupted) -> str:
     dt, outcome, at_rest = controller.dt, "", 0.0
-    before = time.monotonic() - dt
+    set_point = receive.getTargetQ()
     while True:
         period = control.initPeriod()
-        now, q = time.monotonic(), receive.getActualQ()
-        # The robot held the last set-point through a long pause, so the next must not leap over it.
-        elapsed, before = min(now - before, 3 * dt), now
+        elapsed, q = clock.tick(), receive.getActualQ()
         if not outcome and interrupted.is_set():
             outcome = "interrupted"
-        if not outcome and stream.age(now) > STALE_AFTER:
+        if not outcome and stream.age(clock.now) > STALE_AFTER:
             outcome = "stale"
+        if outcome and not elapsed:  # The robot stands still, and cannot be braked any further.
+            return outcome
         if outcome:
             command = controller.stop(q, elapsed=elapsed)
-        else:
-            command = controller.step(q, *stream.at(now), elapsed=elapsed)
-            outcome = "blocked" if command.status == "blocked" else ""
+            set_point, at_rest = command.q.tolist(), 0 if command.qd.any() else at_rest + elapsed
+        elif elapsed:
+            command = controller.step(q, *stream.at(clock.now), elapsed=elapsed)
+            set_point, outcome = command.q.tolist(), "blocked" * (command.status == "blocked")
         # No keywords are accepted. The zeros are a speed and an acceleration that go unused.
-        if not control.servoJ(command.q.tolist(), 0.0, 0.0, dt, LOOKAHEAD, GAIN):
+        if not control.servoJ(set_point, 0.0, 0.0, dt, LOOKAHEAD, GAIN):
             return "the robot has stopped its program"
         control.waitPeriod(period)
-        at_rest = at_rest + elapsed if outcome and not command.qd.any() else 0
         if at_rest > 4 * LOOKAHEAD:  # the joints trail their set-point
             return outcome
 
@@ -79,11 +95,11 @@ def main() -> None:
         signal.signal(signal.SIGINT, lambda *_: interrupted.set())
         q = receive.getTargetQ()
         controller.reset(q=q)
-        stream, start = armqp.Stream(POSE_RATE), arm.fk(q)
-        stream.push(start, time.monotonic())  # an empty stream is stale
-        source = threading.Thread(target=draw_circle, args=(stream, start), daemon=True)
+        stream, start, clock = armqp.Stream(POSE_RATE), arm.fk(q), RobotClock(receive, dt)
+        stream.push(start, clock.now)  # From here it goes gently, wherever the source begins.
+        source = threading.Thread(target=draw_circle, args=(stream, start, clock), daemon=True)
         source.start()
-        outcome = follow(control, receive, controller, stream, interrupted)
+        outcome = follow(control, receive, controller, stream, clock, interrupted)
     finally:
         control.servoStop()
         control.stopScript()

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import armqp
 
-STORED_FILE = Path(__file__).parent / "stored" / "export-1" / "arm.armqp"
-STORED_ROVER = STORED_FILE.parents[1] / "export-2" / "rover.armqp"
+STORED_FILE = Path(__file__).parent / "stored" / "export-2" / "arm.armqp"
+STORED_ROVER = STORED_FILE.with_name("rover.armqp")
 
 
 def stored_controller():

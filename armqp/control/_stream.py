@@ -40,7 +40,12 @@ class Stream(StreamCore):
     """
 
     def __init__(
-        self, rate: float, *, delay: float | None = None, smoothing: float | None = None, max_source_speed: float = MAX_SOURCE_SPEED,
+        self,
+        rate: float,
+        *,
+        delay: float | None = None,
+        smoothing: float | None = None,
+        max_source_speed: float = MAX_SOURCE_SPEED,
     ) -> None:
         self._settings = (
             as_number("rate", rate),

@@ -206,7 +206,13 @@ class StreamCore:
     @property
     def delay(self) -> float: ...
     def _configure(
-        self, tasks: int, rate: float, delay: float, smoothing: float, speed: float, takes_one_pose: bool
+        self,
+        tasks: int,
+        rate: float,
+        delay: float,
+        smoothing: float,
+        speed: float,
+        takes_one_pose: bool,
     ) -> None: ...
     def _push(self, poses: Array, times: Array) -> bool: ...
 

@@ -17,7 +17,7 @@ class Aims:
     """Targets by the path's time. They are sent `head_start` seconds early, so that the log's
     errors leave out a delay that is known and only makes the arm late."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, **stream: float) -> None:
         self._poses = partial(poses_of, scenario._tracks, scenario.paths)
         self._table = scenario._file.stream
         self._early = np.array(
@@ -27,7 +27,7 @@ class Aims:
         self.lag: float = trails * scenario._options["servo_lag"]
         self.head_start = self.lag
         if self._table is not None:
-            self._stream = Stream(**self._table.model_dump(exclude={"jitter"}))
+            self._stream = Stream(**self._table.model_dump(exclude={"jitter"}) | stream)
             self._rng = np.random.default_rng([scenario._file.plant.seed, 1])
             self._sent, self._next_stamp = 0, 0.0
             self.head_start += self._stream.delay
@@ -58,3 +58,10 @@ class Aims:
             self._sent += 1
             self._next_stamp = self._sent / rate + self._rng.uniform(-jitter, jitter)
         return np.reshape(self._stream.at(now)[0], (-1, 4, 4))
+
+
+def is_held_back(scenario: Scenario) -> bool:
+    """Whether the scenario's stream takes some of the path for glitches."""
+    times = np.arange(0, max(path.duration for path in scenario.paths), scenario.dt)
+    gated, plain = Aims(scenario), Aims(scenario, max_source_speed=np.inf)
+    return not np.allclose(gated.at(times), plain.at(times))

@@ -47,13 +47,16 @@ std::array<double, 16> circle(std::array<double, 16> pose, double time) {
     return pose;
 }
 
+bool is_zero(const std::array<double, 7> &values, double tolerance) {
+    return std::all_of(values.begin(), values.end(), [=](double v) { return std::abs(v) <= tolerance; });
+}
+
 // Why the motion ended early, or null.
 const char *run(franka::Robot &robot, armqp_controller *controller) {
     std::array<double, 16> start{};
     std::array<double, 7> q{}, qd{};
     const char *fault = nullptr;
     double time = 0;
-    int ticks_at_rest = 0;
 
     // This has about 300 microseconds, so it neither allocates nor prints.
     auto tick = [&](const franka::RobotState &state, franka::Duration period) {
@@ -88,10 +91,9 @@ const char *run(franka::Robot &robot, armqp_controller *controller) {
             fault = "The controller refused its input.";
         }
         armqp_controller_stop(controller, input.q, 0, qd.data(), q.data(), &report);
-        // Velocity, acceleration and jerk are all zero only on the third tick at rest.
-        ticks_at_rest = qd == std::array<double, 7>{} ? ticks_at_rest + 1 : 0;
-        return ticks_at_rest < 3 ? franka::JointPositions(q)
-                                 : franka::MotionFinished(franka::JointPositions(q));
+        // A command may be dropped, so only the robot can tell that it has come to rest.
+        const bool at_rest = is_zero(qd, 0) && is_zero(state.dq_d, 1e-6) && is_zero(state.ddq_d, 1e-3);
+        return at_rest ? franka::MotionFinished(franka::JointPositions(q)) : franka::JointPositions(q);
     };
     // The rate limiter is only a backstop. The low-pass filter would alter every command: it is
     // off.

@@ -13,4 +13,7 @@ foreach(source replay.cpp fuzz.cpp interface.c)
   add_executable(${name} ${source})
   target_link_libraries(${name} PRIVATE armqp::armqp Threads::Threads m)
 endforeach()
+add_executable(franka ../../examples/franka/main.cpp)
+target_include_directories(franka PRIVATE ../examples) # the stand-in for libfranka
+target_link_libraries(franka PRIVATE armqp::armqp)
 add_subdirectory(../../examples/cpp example)

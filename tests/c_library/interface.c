@@ -1,5 +1,5 @@
-/* interface FILE: the header from C, and what the calls answer to misuse. FILE is the stored one.
- */
+/* interface STORED PANDA: the header from C, and what the calls answer to misuse. The arguments are
+ * the stored export, and one of a Panda on a position drive. */
 #undef NDEBUG
 #include <assert.h>
 #include <math.h>
@@ -45,6 +45,66 @@ static void check_a_stream(void) {
     assert(armqp_stream_at(s, 1, pose, twist) && fabs(twist[0] - 0.1) < 1e-12);
     assert(fabs(pose[3] - 0.1 * (1 - armqp_stream_delay(s))) < 1e-12);
     free(block);
+}
+
+/* The furthest that the target goes, when one sample of a source at rest is half a metre off. */
+static double swerve(armqp_stream *s) {
+    double pose[16], furthest = 0;
+    for (int k = 0; k < 30; k++) {
+        memcpy(pose, IDENTITY, sizeof pose);
+        pose[3] = k == 10 ? 0.5 : 0;
+        assert(armqp_stream_push(s, pose, &(double){k / 30.0}, 1));
+        assert(armqp_stream_at(s, k / 30.0, pose, NULL));
+        furthest = fmax(furthest, pose[3]);
+    }
+    return furthest;
+}
+
+static void check_the_gate(void) {
+    armqp_stream_settings settings = {1, 30, -1, -1};
+    void *block = malloc(armqp_stream_size(&settings));
+    armqp_stream *s = armqp_stream_init(block, &settings);
+    assert(swerve(s) == 0 && !armqp_stream_set_max_source_speed(s, INFINITY));
+
+    armqp_stream_clear(s);
+    const armqp_stream *watched = s;
+    assert(armqp_stream_push(s, IDENTITY, &(double){5}, 1));
+    assert(armqp_stream_age(watched, 0) == 0 && armqp_stream_age(watched, 1) == 1);
+
+    armqp_stream_clear(s);
+    assert(!armqp_stream_set_max_source_speed(s, 0) && !armqp_stream_set_max_source_speed(s, NAN));
+    assert(armqp_stream_set_max_source_speed(s, INFINITY) && swerve(s) > 0.3);
+    free(block);
+}
+
+static void check_a_first_reading(const char *path) {
+    char *file = malloc(1 << 20);
+    FILE *in = fopen(path, "rb");
+    size_t length = fread(file, 1, 1 << 20, in), bytes;
+    fclose(in);
+    assert(armqp_load_size(file, length, &bytes) == ARMQP_OK);
+    void *block = malloc(bytes);
+    armqp_controller *c;
+    assert(armqp_load(file, length, block, bytes, &c) == ARMQP_OK);
+
+    double radians[] = {0, -0.3, 0, -2.2, 0, 2, 0.8}, degrees[] = {0, -17, 0, -126, 0, 115, 46};
+    double wrapped[] = {0, 5.98, 0, 4.08, 0, 2, 0.8}, sent[7] = {0};
+    int joint;
+    assert(armqp_controller_misreading(c, radians, &joint) == ARMQP_WELL_READ);
+    assert(armqp_controller_misreading(c, degrees, &joint) == ARMQP_IN_DEGREES && joint == 3);
+    assert(armqp_controller_misreading(c, wrapped, &joint) == ARMQP_WRAPPED && joint == 1);
+    for (int round = 0; round < 2; round++) { /* after a load, and after a reset */
+        memset(sent, 0, sizeof sent);
+        assert(!armqp_controller_step(c, &(armqp_input){.q = degrees}, NULL, sent, NULL));
+        assert(!armqp_controller_step(c, &(armqp_input){.q = wrapped}, NULL, sent, NULL));
+        /* A loop falls back on this, and must not get a set-point in degrees from it. */
+        assert(!armqp_controller_stop(c, degrees, 0, NULL, sent, NULL));
+        assert(!armqp_controller_reset(c, NULL, NULL, degrees) && sent[3] == 0);
+        assert(armqp_controller_step(c, &(armqp_input){.q = radians}, NULL, sent, NULL));
+        assert(fabs(sent[3] - radians[3]) < 1e-4 && armqp_controller_reset(c, NULL, NULL, NULL));
+    }
+    free(block);
+    free(file);
 }
 
 static void check_ik(armqp_controller *c) {
@@ -108,9 +168,12 @@ static void check_a_controller(armqp_controller *c) {
 int main(int argc, char **argv) {
     check_the_solver();
     check_a_stream();
+    check_the_gate();
+    assert(argc == 3);
+    check_a_first_reading(argv[2]);
 
     char *file = malloc(1 << 16);
-    FILE *in = fopen(argv[argc - 1], "rb");
+    FILE *in = fopen(argv[1], "rb");
     size_t length = fread(file, 1, 1 << 16, in), bytes;
     fclose(in);
     assert(armqp_load_size(NULL, 0, &bytes) == ARMQP_FOREIGN_FILE);

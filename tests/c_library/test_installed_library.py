@@ -6,6 +6,7 @@ ARMQP_PREFIX names the installation, and ARMQP_SPOILT_FILES how many files the f
 import os
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -130,7 +131,7 @@ def test_so_are_those_of_the_other_kinds_as_they_are_switched(programs, sanitize
     assert abs(found.qd).max() > 0.05
 
 
-def test_the_stored_file_of_version_2_gives_the_commands_of_its_controller(programs, tmp_path):
+def test_the_stored_rover_gives_the_commands_of_its_controller(programs, tmp_path):
     recorder, q = Recorder(stored_rover(), tmp_path), np.array([0, 0, 0, 0.3, 0.5, 0.5])
     (tmp_path / "arm.armqp").write_bytes(STORED_ROVER.read_bytes())
     targets = [(np.array([[0, 0, 0, 0, 1.0, -1]]), np.zeros(1)), [0.5, 1.5, 0], [1, 3, 0], None]
@@ -152,8 +153,17 @@ def test_the_stored_file_gives_the_commands_of_its_controller(programs, tmp_path
     assert_allclose(found.q, [command.q for command in recorder.commands], atol=1e-6)
 
 
-def test_the_interface_from_c(programs):
-    subprocess.run([programs / "interface", STORED_FILE], check=True)
+def test_the_interface_from_c(programs, tmp_path):
+    panda = armqp.Controller(armqp.load_arm("panda"), drive="position").export(tmp_path / "p.armqp")
+    subprocess.run([programs / "interface", STORED_FILE, panda], check=True)
+
+
+def test_the_franka_example_ends_at_rest_though_packets_are_lost(programs, tmp_path):
+    export, file = Path(__file__).parents[2] / "examples/franka/export.py", tmp_path / "fr3.armqp"
+    subprocess.run([sys.executable, export, "fr3", file], check=True)
+    for seed in range(30):
+        ran = subprocess.run([programs / "franka", file, str(seed)], capture_output=True, text=True)
+        assert ran.stderr == "Interrupted.\n" and int(ran.stdout) < 5000, seed
 
 
 def test_spoilt_files_are_refused_or_harmless(programs, tmp_path):

@@ -15,7 +15,11 @@ from armqp.core._native import load_error
 
 ROOT = Path(__file__).parents[2]
 STORED = STORED_FILE.read_bytes()
-LAST_CLUSTER = STORED.index(b"joint1") - 8 * 25  # One obstacle lies between it and the names.
+# Between it and the names lie an obstacle, two counts, a task's details and joints, and the tips.
+SETUP = stored_controller()._setup
+LAST_CLUSTER = STORED.index(b"joint1") - 8 * (
+    25 + 2 + sum(SETUP[name].size for name in ("details", "task_joints", "tips"))
+)
 
 
 def rewritten(at, code, value):
@@ -25,9 +29,9 @@ def rewritten(at, code, value):
     return bytes(content)
 
 
-@pytest.mark.parametrize(("file", "version"), [(STORED_FILE, 1), (STORED_ROVER, 2)])
-def test_a_file_of_each_version_loads(file, version):
-    assert file.read_bytes()[12] == version
+@pytest.mark.parametrize("file", [STORED_FILE, STORED_ROVER], ids=lambda file: file.stem)
+def test_a_stored_file_of_version_2_loads(file):
+    assert file.read_bytes()[12] == 2
     assert load_error(file.read_bytes()) is None
 
 
@@ -52,11 +56,21 @@ def test_any_changed_byte_or_cut_is_damage(at, change):
         (b"<robot name='arm'/>" * 9, "not a file that"),
         (STORED.replace(b"\r\n", b"\n"), "not a file that"),
         (rewritten(12, "<I", 3), "newer"),
+        (rewritten(12, "<I", 1), "version 1, which is no longer read: export the controller again"),
         (rewritten(24, "<i", -1), "out of range"),
         (rewritten(72, "<d", float("nan")), "out of range"),
         (rewritten(LAST_CLUSTER, "<d", 0), "out of range"),
     ],
-    ids=["empty", "a URDF", "sent as text", "version 3", "no joints", "NaN", "a torn cluster"],
+    ids=[
+        "empty",
+        "a URDF",
+        "sent as text",
+        "version 3",
+        "version 1",
+        "no joints",
+        "NaN",
+        "a torn cluster",
+    ],
 )
 def test_other_files_get_their_own_errors(content, word):
     assert word in load_error(content)

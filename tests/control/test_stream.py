@@ -4,6 +4,7 @@ import sys
 import threading
 import tracemalloc
 
+import glitches
 import numpy as np
 import pytest
 import slow_targets
@@ -62,7 +63,7 @@ sample = st.tuples(st.floats(0, 2), st.floats(-0.5, 0.5), st.floats(-1, 1))
 @given(st.lists(sample, min_size=1, max_size=30))
 def test_whatever_comes_the_target_is_smooth_stays_among_the_samples_and_rests(drawn):
     samples = [(arrival, arrival + skew, x) for arrival, skew, x in drawn]
-    _, x, speed = played(armqp.Stream(10), samples, 6)
+    _, x, speed = played(armqp.Stream(10, max_source_speed=np.inf), samples, 6)
     pushed = [one[2] for one in samples]
     assert min(pushed) - 1e-12 <= x.min() and x.max() <= max(pushed) + 1e-12
     # The twist is the rate of the pose, and no faster than the whole span in one smoothing.
@@ -70,6 +71,135 @@ def test_whatever_comes_the_target_is_smooth_stays_among_the_samples_and_rests(d
     assert abs(speed).max() <= top and abs(np.diff(x)).max() <= top * TICK
     assert abs(x[0] + TICK * np.cumsum(speed) - x).max() <= 8 * top * TICK
     assert speed[-1] == 0 and abs(np.subtract(pushed, x[-1])).min() < 1e-12
+
+
+@given(st.lists(sample, min_size=1, max_size=30))
+def test_whatever_comes_the_gate_keeps_the_target_among_the_samples_and_lets_it_rest(drawn):
+    samples = [(arrival, arrival + skew, x / 4) for arrival, skew, x in drawn]
+    _, x, speed = played(armqp.Stream(10), samples, 6)
+    pushed = [one[2] for one in samples]
+    assert min(pushed) - 1e-12 <= x.min() and x.max() <= max(pushed) + 1e-12
+    assert abs(np.diff(x)).max() <= (np.ptp(pushed) / 0.06 + 1e-9) * TICK and speed[-1] == 0
+
+
+@pytest.mark.parametrize("kind", glitches.KINDS)
+def test_the_gate_on_random_sources(kind):
+    assert [line for seed in range(12) for line in glitches.faults(kind, seed)[1]] == []
+
+
+def at_rate(rate, seconds, x):
+    return [(t, t, x(t)) for t in (np.arange(round(rate * seconds)) / rate).tolist()]
+
+
+@pytest.mark.parametrize(
+    ("rate", "far"), [(5, 0.45), (10, 0.17), (30, 0.05), (90, 0.03), (1000, 0.02)]
+)
+def test_the_least_glitch_that_the_manual_names_is_held_back(rate, far):
+    samples = at_rate(rate, 2, lambda t: far * (t == 1))
+    assert not played(armqp.Stream(rate), samples, 3)[1].any()
+    assert played(armqp.Stream(rate, max_source_speed=np.inf), samples, 3)[1].max() > far / 10
+
+
+def test_a_glitch_that_a_filter_has_smeared_is_held_back():
+    """Each of its steps is no more than noise."""
+    samples = at_rate(1000, 2, lambda t: np.interp(t, [1, 1.05, 1.1], [0, 0.5, 0]))
+    assert played(armqp.Stream(1000), samples, 3)[1].max() < 0.14
+
+
+def test_a_glitch_that_comes_out_of_order_is_held_back():
+    samples = [(t + 0.15 * (t == 1), t, 0.5 * (t == 1)) for t, _, _ in ramp()]
+    assert not played(armqp.Stream(10, delay=0.4), samples, 4)[1].any()
+
+
+def test_a_glitch_just_before_the_source_dies_is_never_followed():
+    assert not played(armqp.Stream(30), at_rate(30, 1, lambda t: 0.5 * (t > 0.9)), 5)[1].any()
+
+
+@pytest.mark.parametrize(
+    "samples", [at_rate(30, 1, lambda t: 0.5 * (t > 0.5)), [(0, 0, 0), (1, 1, 0.5)]]
+)
+def test_it_gets_there_gently_though_no_more_samples_come(samples):
+    _, x, speed = played(armqp.Stream(30), samples, 4)
+    assert x[-1] == 0.5 and speed.max() == pytest.approx(0.25)
+
+
+def test_a_leap_that_lasts_is_believed_among_glitches():
+    samples = at_rate(30, 8, lambda t: 0.3 * (t > 1) + 0.4 * t + 5 * (round(30 * t) % 5 == 4))
+    t, x, speed = played(armqp.Stream(30), samples, 7.9)
+    assert abs(x - 0.3 - 0.4 * t)[t > 7].max() < 0.05 and speed.max() < 1.1
+
+
+def test_a_wrong_first_sample_does_not_lock_the_source_out():
+    _, x, speed = played(armqp.Stream(30), at_rate(30, 3, lambda t: 0.5 * (t == 0)), 3)
+    assert x[-1] == 0 and speed.min() == pytest.approx(-0.25)
+
+
+@pytest.mark.parametrize("times", [1e-4, np.arange(16) / 30], ids=["a sample", "a chunk"])
+def test_the_tools_pose_as_the_first_sample_leads_gently_to_the_source(times):
+    stream = armqp.Stream(30)
+    stream.push(at_x(0), 0.0)
+    stream.push([at_x(0.5)] * 16 if np.ndim(times) else at_x(0.5), times)
+    x = [stream.at(now)[0][0, 3] for now in np.arange(0, 3, TICK)]
+    assert x[0] < 0.01 and x[-1] == 0.5 and np.diff(x).max() < 0.2501 * TICK
+
+
+def test_a_loop_that_does_not_read_a_stale_stream_sees_no_leap():
+    stream, seen = armqp.Stream(30), []
+    for tick in range(3000):
+        now = tick * TICK
+        if tick % 16 == 0 and not 1 < now < 3:
+            stream.push(at_x(0.4 * (now > 2)), now)
+        if stream.age(now) < 0.2:
+            seen.append(stream.at(now)[0][0, 3])
+    assert np.diff(seen).max() < 0.2501 * TICK and seen[-1] == 0.4
+
+
+@pytest.mark.parametrize(("rate", "sent"), [(30, 30), (90, 90), (10, 200), (30, 12)])
+def test_a_source_that_begins_at_speed_is_followed_whatever_its_true_rate(rate, sent):
+    stream = armqp.Stream(rate)
+    t, x, _ = played(stream, at_rate(sent, 2, lambda t: 2 * t), 1.9)
+    assert abs(x - 2 * (t - stream.delay))[t > 0.4].max() < 2 * 1.4 / sent
+
+
+def test_samples_that_always_come_in_bursts_are_kept_up_with():
+    samples = [(t, t, k / 30) for k in range(150) for t in [-(-k // 3) / 10 + 1e-6 * k]]
+    t, x, speed = played(armqp.Stream(30), samples, 4.9)
+    assert (t - x)[t > 2].max() < 0.2 and speed.max() < 2.01
+
+
+@pytest.mark.parametrize("count", [8, 50])
+def test_a_new_plan_that_begins_elsewhere_is_joined_without_a_wait(count):
+    stream, x = armqp.Stream(50, delay=0), []
+    for tick in range(500):
+        if tick % 50 == 0:
+            times = tick * TICK + np.arange(count) / 50
+            stream.push([at_x(0.1 * (tick >= 100))] * count, times)
+        x.append(stream.at(tick * TICK)[0][0, 3])
+    assert np.diff(x).max() < 0.2501 * TICK and x[320] == 0.1
+
+
+def test_a_plan_may_have_long_legs():
+    stream = armqp.Stream(30, delay=0)
+    stream.push([at_x(0), at_x(1), at_x(0)], [0, 1, 3])
+    assert [stream.at(now)[0][0, 3] for now in (0.5, 2)] == pytest.approx([0.5, 0.5])
+
+
+@pytest.mark.parametrize("one_by_one", [False, True])
+def test_a_plan_is_fresh_until_its_end(one_by_one):
+    stream, times = armqp.Stream(10, delay=0), 0.3 + np.arange(16) / 10
+    for k, chunk in enumerate(times if one_by_one else [times]):
+        stream.push(at_x(0) if one_by_one else [at_x(0)] * 16, chunk)
+        stream.at(0.001 * k)
+    assert stream.age(1) == pytest.approx(-0.8)
+
+
+def test_the_gate_works_on_when_the_memory_has_filled():
+    stream, pose = armqp.Stream(100), at_x(0)
+    for k in range(20_000):
+        pose[:2, 3] = k / 1000, 0.5 * (k % 16 > 0 and k > 16)
+        stream.push(pose, k / 100)
+        assert stream.at(k / 100)[0][1, 3] == 0
+    assert stream.at(200.0)[0][0, 3] > 19.9
 
 
 @pytest.mark.parametrize("kind", ["uneven intervals", "stamped on arrival"])
@@ -87,14 +217,14 @@ def test_repeats_and_late_copies_change_nothing():
 
 
 def test_samples_out_of_order_take_their_places():
-    curve = [(t, t, np.sin(3 * t)) for t, _, _ in ramp()]
+    curve = [(t, t, 0.3 * np.sin(3 * t)) for t, _, _ in ramp()]
     swapped = [(arrival + 0.15 * (k % 4 == 2), *rest) for k, (arrival, *rest) in enumerate(curve)]
     plain, mixed = (played(armqp.Stream(10, delay=0.4), one, 4) for one in (curve, swapped))
     assert_allclose(mixed[1], plain[1], atol=1e-6)
 
 
-def test_after_a_gap_it_catches_up_without_a_leap():
-    stream = armqp.Stream(10)
+def test_without_a_bound_it_catches_up_at_once_after_a_gap():
+    stream = armqp.Stream(10, max_source_speed=np.inf)
     t, x, speed = played(stream, [one for one in ramp(40) if not 1.05 < one[0] < 1.55], 3.9)
     assert x[(t > 1.3) & (t < 1.59)] == pytest.approx(1) and speed.min() > -1e-9
     assert speed.max() < 6 and x[-1] == pytest.approx(t[-1] - 0.17)
@@ -142,7 +272,7 @@ def test_stamps_from_another_clock_are_stale_and_named():
 
 def test_a_backlog_that_is_stamped_on_arrival_makes_no_step_in_the_twist():
     piled = [(1.45 + 1e-5 * x,) * 2 + (x,) if 1 < x < 1.45 else (t, t, x) for t, _, x in ramp()]
-    _, x, speed = played(armqp.Stream(10), piled, 3.5)
+    _, x, speed = played(armqp.Stream(10), piled, 5)
     assert abs(np.diff(speed)).max() < 0.4 and x[-1] == 2.9
 
 
@@ -191,7 +321,7 @@ def test_it_gives_what_step_takes(target, tasks):
 
 
 def test_threads_push_while_another_reads():
-    stream, interval, seen = armqp.Stream(1000), sys.getswitchinterval(), []
+    stream, interval, seen = armqp.Stream(1000, max_source_speed=1e4), sys.getswitchinterval(), []
     stream.push([0, 0, 0], 0)
 
     def source(first):
@@ -213,7 +343,7 @@ def test_threads_push_while_another_reads():
 
 @pytest.mark.parametrize("reads", [False, True])
 def test_its_memory_is_bounded(reads):
-    stream, pose = armqp.Stream(100), at_x(0)
+    stream, pose = armqp.Stream(100, max_source_speed=1e3), at_x(0)
     stream.push(pose, 0.0)
     tracemalloc.start()
     for k in range(1, 30_000):
@@ -272,7 +402,15 @@ def test_a_bad_sample_is_refused_and_changes_nothing(target, time, words):
     assert_array_equal(stream.at(9)[0], at_x(1))
 
 
-@pytest.mark.parametrize("options", [{"rate": 0}, {"delay": -1}, {"smoothing": np.nan}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"rate": 0},
+        {"delay": -1},
+        {"smoothing": np.nan},
+        *({"max_source_speed": v} for v in (0, 1e-9, np.nan)),
+    ],
+)
 def test_bad_settings(options):
     with pytest.raises(armqp.InputError, match=min(options)):
         armqp.Stream(**{"rate": 10} | options)

@@ -28,6 +28,8 @@ class Clock:
                 self._alarms[thread] = until
                 self._changed.notify_all()
                 self._changed.wait_for(lambda: self.now >= until)
+                if self.now == np.inf:
+                    raise SystemExit  # as a daemon thread ends with its program
                 return
             self._let_others_run()
             self.now = until
@@ -38,7 +40,7 @@ class Clock:
 
     def close(self):
         with self._changed:
-            self.now = 1e9
+            self.now = np.inf
             self._changed.notify_all()
         for thread in self._alarms:
             thread.join()
@@ -58,12 +60,12 @@ class Servos:
     def __init__(self, clock, q, lag, sag=0.0):
         self.clock, self.lag, self.sag, self.jammed = clock, lag, np.array(sag), False
         self._q, self._time = np.array(q, float), clock.now
-        self.goal = self._q - self.sag
+        self.goal, self.speed = self._q - self.sag, 1.0  # the second is that of their own time
         self.times, self.goals, self.positions = [], [], []
 
     def read(self):
         if not self.jammed:
-            share = 1 - np.exp((self._time - self.clock.now) / self.lag)
+            share = 1 - np.exp(self.speed * (self._time - self.clock.now) / self.lag)
             self._q = self._q + share * (self.goal + self.sag - self._q)
         self._time = self.clock.now
         return self._q
@@ -131,6 +133,10 @@ def ur_rtde(servos):
 
         def getTargetQ(self):
             return servos.goal.tolist()
+
+        def getSpeedScalingCombined(self):
+            """The slider's fraction, times the scaling that the safety limits ask for."""
+            return servos.speed
 
     class RTDEControlInterface:
         def __init__(self, hostname, frequency=-1.0):

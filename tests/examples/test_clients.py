@@ -79,13 +79,28 @@ def rates(servos):
     return qd, np.diff(qd, axis=0) / steps[1:]
 
 
+def middle_of_the_roll(q):
+    """Of the circle that the URDF's tip draws as the wrist rolls."""
+    arm = rig.robot("so101")[0]
+    return np.mean([arm.fk([*q[:4], roll])[:3, 3] for roll in (-np.pi / 2, np.pi / 2)], axis=0)
+
+
 def test_the_so101_arrives_despite_its_sag(so101, clock):
     (servos, reach), arm = so101, rig.robot("so101")[0]
     assert reach(POINT) is None
     assert np.allclose(np.diff(servos.times), 1 / 30)
     assert 0.3 < abs(rates(servos)[0]).max() < 1.05  # one count a tick is 0.046 rad/s
     assert np.all((arm.q_min < servos.goals) & (servos.goals < arm.q_max))
-    assert np.linalg.norm(arm.fk(servos.goal)[:3, 3] - POINT) < 0.002 and clock.now < 4
+    assert np.linalg.norm(middle_of_the_roll(servos.goal) - POINT) < 0.002 and clock.now < 4
+
+
+@pytest.mark.parametrize("reading", [-3.1, -1.5, 3.1])
+def test_the_so101_arrives_wherever_its_roll_was_calibrated(so101, reading):
+    servos, reach = so101
+    servos.__init__(servos.clock, [*FOLDED[:4], reading], servos.lag, servos.sag)
+    assert reach(POINT) is None
+    assert np.linalg.norm(middle_of_the_roll(servos.goal) - POINT) < 0.002
+    assert abs(np.array(servos.goals)[:, 4] - reading).max() < 0.002
 
 
 def test_the_so101_gives_up_on_a_point_out_of_reach(so101):
@@ -140,6 +155,24 @@ def test_the_ur_brakes_in_mid_circle(ur5, clock, outcome):
     assert abs(servos.goal - servos.read()).max() < 0.081
     assert clock.now < 3.5 + (outcome == "blocked")  # Its set-point is led back first.
     assert outcome == "blocked" or state.speed_at_stop < 0.01
+
+
+@pytest.mark.parametrize("slider", [[(0, 0.3)], [(2.5, 0.02), (3.5, 0), (4.5, 1)]])
+def test_the_speed_slider_slows_the_ur_on_the_same_circle(ur5, clock, slider):
+    (servos, _, draw), (arm, start) = ur5, rig.robot("ur5")
+    clock.events = [(t, functools.partial(setattr, servos, "speed", to)) for t, to in slider]
+    assert draw() is None
+    moved = np.array([arm.fk(q)[:3, 3] for q in servos.positions[::5]]) - arm.fk(start)[:3, 3]
+    assert abs(np.linalg.norm(moved - [-0.05, 0, 0], axis=1) - 0.05).max() < 0.001
+    assert moved[:, 0].min() < -0.099 and np.linalg.norm(moved[-1]) < 0.001
+    assert clock.now == pytest.approx(6.4 / 0.3 if len(slider) == 1 else 8.4, rel=0.03)
+
+
+def test_ctrl_c_ends_the_ur_example_while_the_slider_is_at_zero(ur5, clock):
+    servos, state, draw = ur5
+    clock.events = [(1, lambda: setattr(servos, "speed", 0)), (1.5, ctrl_c)]
+    assert draw() == "interrupted" and clock.now < 1.6 and not state.running
+    assert not np.ptp(servos.goals[-50:], axis=0).any()
 
 
 def test_the_ur_does_not_leap_after_a_pause(ur5, clock):

@@ -39,6 +39,13 @@ def test_a_path_that_is_slowed_down_still_passes(name):
     assert run.summary["verdict"]["passed"] and run.log["scale"].min() < 0.4
 
 
+def test_a_stream_without_a_bound_is_saved_as_such(tmp_path):
+    run = armqp.simulate(CAMERA, {"stream.max_source_speed": np.inf})
+    saved = armqp.load_run(run.save(tmp_path / "run"))
+    assert saved.scenario._file.stream.max_source_speed == np.inf
+    assert_array_equal(armqp.simulate(CAMERA).q, run.q)  # The gate leaves such a path alone.
+
+
 def test_the_run_folder_and_the_export_hold_the_set_points(tmp_path):
     run = armqp.simulate(
         CAMERA,
@@ -61,6 +68,12 @@ def test_the_run_folder_and_the_export_hold_the_set_points(tmp_path):
         (SERVOS, {"plant.sag": 0.01}, "sag", set()),
         (CAMERA, {"stream.rate": 2}, "stream", {"path.duration"}),
         (CAMERA, {"stream.delay": 0}, "stream", {"stream.delay"}),
+        (
+            CAMERA,
+            {"max_source_speed": 0.01, "radius": 0.1, "duration": 1.5},
+            "stream",
+            {"stream.max_source_speed"},
+        ),
         (CAMERA, {"counts": 1024}, "sag", set()),
         (CAMERA, {"radius": 0.6}, "out_of_reach", {"path.radius"}),
     ],
@@ -76,6 +89,7 @@ def test_the_verdict_names_the_cause(name, changes, cause, advice):
         (HOBBY, {"drive": "velocity"}, "sag is of position servos"),
         (HOBBY, {"dead_band": [0.1, 0.2]}, "dead_band"),
         (CAMERA, {"stream.jitter": 0.1}, "half a period"),
+        (CAMERA, {"stream.max_source_speed": 0}, "max_source_speed"),
         ("panda-jog", {"stream.rate": 30}, "cannot carry a jog"),
     ],
 )

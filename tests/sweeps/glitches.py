@@ -83,7 +83,10 @@ class Source:
     def leap(self):
         """Across the hand's way, in position or orientation, and too far for it."""
         least = 1.2 * (0.03 + 1.4 * (1 + 2 * self.speed + 7 / self.rate) / self.rate)
-        far, turns = min(least + self.rng.uniform(0, 0.4), 1), least < 0.7 and self.rng.random() < 0.5
+        far, turns = (
+            min(least + self.rng.uniform(0, 0.4), 1),
+            least < 0.7 and self.rng.random() < 0.5,
+        )
         return min(far, 0.75) * np.eye(6)[self.rng.integers(3, 6)] if turns else far * np.eye(6)[2]
 
     def during(self, start, seconds):
@@ -138,13 +141,21 @@ def returning(kind, seed):
         else:  # They are held up, and come all at once.
             source.delivery = rng.choice(["even", "stamped on arrival"])
             source.arrivals = source.arrivals.copy()
-            source.arrivals[missing] = source.arrivals[missing][-1] + 1e-7 * np.arange(missing.sum())
+            source.arrivals[missing] = source.arrivals[missing][-1] + 1e-7 * np.arange(
+                missing.sum()
+            )
             source.stamps = source.taken if source.delivery == "even" else source.arrivals
-    target, unhindered = source.play(motion, kept, 0), source.play(motion, kept, 0, max_source_speed=np.inf)
+    target, unhindered = (
+        source.play(motion, kept, 0),
+        source.play(motion, kept, 0, max_source_speed=np.inf),
+    )
     # Over a period or 0.2 s, so that neither noise nor jitter is much of it.
     ticks = round(max(0.2, 2 / source.rate) / TICK)
     speed = size(target[ticks:] - target[:-ticks]).max() / (ticks * TICK)
-    return {"faster than the hand": speed - source.speed, "behind at the end": size(target - unhindered)[-1]}, source
+    return {
+        "faster than the hand": speed - source.speed,
+        "behind at the end": size(target - unhindered)[-1],
+    }, source
 
 
 def clock_ahead(kind, seed):
@@ -170,7 +181,13 @@ KINDS = {
     "backlog": returning,
     "clock ahead": clock_ahead,
 }
-BOUNDS = {"off its line": 1e-3, "left": 1e-9, "behind at the end": 5e-3, "faster than the hand": GENTLE + 0.15, "too fresh by": 0.02}
+BOUNDS = {
+    "off its line": 1e-3,
+    "left": 1e-9,
+    "behind at the end": 5e-3,
+    "faster than the hand": GENTLE + 0.15,
+    "too fresh by": 0.02,
+}
 
 
 def faults(kind, seed):

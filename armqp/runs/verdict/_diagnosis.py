@@ -23,6 +23,7 @@ from armqp.runs.verdict._failures import OK, Failure, closest_pair
 from armqp.runs.verdict._other_kinds import diagnose_other_kind
 from armqp.runs.verdict._rehearsal import Attempt, Rehearsal, without_ranges
 from armqp.runs.verdict._servos import blame_servos, expected_posture
+from armqp.sim._aims import is_held_back
 from armqp.sim._scenario import Scenario
 
 # A status explains a miss for this many time constants of the feedback.
@@ -262,6 +263,8 @@ class _Miss:
             return self._felt(Cause.TOO_FAST, "the path is too fast: ")
         in_the_loop = self.controller.drive == "velocity"
         if not hindered and (stream := self.scenario._file.stream):
+            if is_held_back(self.scenario):
+                return Diagnosis(Cause.STREAM, ", as the path is quicker than max_source_speed")
             usual = Stream(stream.rate, smoothing=stream.smoothing).delay
             if stream.delay is not None and stream.delay < usual:
                 return Diagnosis(Cause.STREAM, ", as the stream's delay is too short for its rate")

@@ -15,6 +15,7 @@ from armqp.recordings._headers import METRES
 from armqp.runs.verdict import _starts
 from armqp.runs.verdict._causes import Cause, Diagnosis
 from armqp.runs.verdict._failures import Failure
+from armqp.sim._aims import is_held_back
 from armqp.sim._scenario import Scenario
 from armqp.sim._tracks import task_tables
 
@@ -249,6 +250,8 @@ class Remedies:
         stream = self.scenario._file.stream
         if given := [key for key in ("delay", "smoothing") if getattr(stream, key) is not None]:
             yield {f"stream.{key}": None for key in given}
+        if is_held_back(self.scenario):
+            yield {"stream.max_source_speed": 10 * max(stream.max_source_speed, 1)}
 
     def _calmer(self) -> Options:
         controller = self.scenario._probe
