@@ -90,21 +90,23 @@ def main() -> None:
 
     receive = RTDEReceiveInterface(args.address)
     control = RTDEControlInterface(args.address, args.rate)  # the rate that waitPeriod keeps
+    clock = RobotClock(receive, dt)
     try:
         interrupted = threading.Event()
         signal.signal(signal.SIGINT, lambda *_: interrupted.set())
         q = receive.getTargetQ()
         controller.reset(q=q)
-        stream, start, clock = armqp.Stream(POSE_RATE), arm.fk(q), RobotClock(receive, dt)
+        stream, start = armqp.Stream(POSE_RATE), arm.fk(q)
         stream.push(start, clock.now)  # From here it goes gently, wherever the source begins.
         source = threading.Thread(target=draw_circle, args=(stream, start, clock), daemon=True)
         source.start()
         outcome = follow(control, receive, controller, stream, clock, interrupted)
+        if outcome != "stale" or source.is_alive():
+            raise SystemExit(outcome)
     finally:
+        clock.now = np.inf  # ends the source
         control.servoStop()
         control.stopScript()
-    if outcome != "stale" or source.is_alive():
-        raise SystemExit(outcome)
 
 
 if __name__ == "__main__":

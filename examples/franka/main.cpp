@@ -21,6 +21,7 @@
 namespace {
 
 constexpr double DT = 0.001, RADIUS = 0.05, SECONDS = 6;
+constexpr int MOST_LOST = 20;
 std::atomic<bool> interrupted{false};
 
 armqp_controller *load(const char *path, std::vector<char> &block) {
@@ -48,7 +49,8 @@ std::array<double, 16> circle(std::array<double, 16> pose, double time) {
 }
 
 bool is_zero(const std::array<double, 7> &values, double tolerance) {
-    return std::all_of(values.begin(), values.end(), [=](double v) { return std::abs(v) <= tolerance; });
+    return std::all_of(values.begin(), values.end(),
+                       [=](double v) { return std::abs(v) <= tolerance; });
 }
 
 // Why the motion ended early, or null.
@@ -57,6 +59,7 @@ const char *run(franka::Robot &robot, armqp_controller *controller) {
     std::array<double, 7> q{}, qd{};
     const char *fault = nullptr;
     double time = 0;
+    int ticks_at_rest = 0;
 
     // This has about 300 microseconds, so it neither allocates nor prints.
     auto tick = [&](const franka::RobotState &state, franka::Duration period) {
@@ -66,6 +69,7 @@ const char *run(franka::Robot &robot, armqp_controller *controller) {
             armqp_controller_pose(controller, 0, q.data(), start.data());
             return franka::JointPositions(q);
         }
+        const auto last_sent = q;
         // The robot fills in for a lost packet at constant acceleration, and judges the next
         // command as 1 ms after that. So go on from its values, and never pass `elapsed`.
         auto same = [](double a, double b) { return std::abs(a - b) < 3e-7; }; // a float's rounding
@@ -91,9 +95,13 @@ const char *run(franka::Robot &robot, armqp_controller *controller) {
             fault = "The controller refused its input.";
         }
         armqp_controller_stop(controller, input.q, 0, qd.data(), q.data(), &report);
-        // A command may be dropped, so only the robot can tell that it has come to rest.
-        const bool at_rest = is_zero(qd, 0) && is_zero(state.dq_d, 1e-6) && is_zero(state.ddq_d, 1e-3);
-        return at_rest ? franka::MotionFinished(franka::JointPositions(q)) : franka::JointPositions(q);
+        // A command may be dropped, so only the robot can tell that it is at rest. It drops fewer
+        // than MOST_LOST in a row, so by then it has also taken this very set-point.
+        const bool at_rest =
+            q == last_sent && is_zero(state.dq_d, 1e-6) && is_zero(state.ddq_d, 1e-3);
+        ticks_at_rest = at_rest ? ticks_at_rest + 1 : 0;
+        return ticks_at_rest <= MOST_LOST ? franka::JointPositions(q)
+                                          : franka::MotionFinished(franka::JointPositions(q));
     };
     // The rate limiter is only a backstop. The low-pass filter would alter every command: it is
     // off.

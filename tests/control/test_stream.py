@@ -92,7 +92,7 @@ def at_rate(rate, seconds, x):
 
 
 @pytest.mark.parametrize(
-    ("rate", "far"), [(5, 0.45), (10, 0.17), (30, 0.05), (90, 0.03), (1000, 0.02)]
+    ("rate", "far"), [(5, 0.45), (10, 0.17), (30, 0.06), (90, 0.03), (1000, 0.02)]
 )
 def test_the_least_glitch_that_the_manual_names_is_held_back(rate, far):
     samples = at_rate(rate, 2, lambda t: far * (t == 1))
@@ -134,11 +134,12 @@ def test_a_wrong_first_sample_does_not_lock_the_source_out():
     assert x[-1] == 0 and speed.min() == pytest.approx(-0.25)
 
 
-@pytest.mark.parametrize("times", [1e-4, np.arange(16) / 30], ids=["a sample", "a chunk"])
-def test_the_tools_pose_as_the_first_sample_leads_gently_to_the_source(times):
-    stream = armqp.Stream(30)
+@pytest.mark.parametrize("one_by_one", [False, True])
+def test_the_tools_pose_as_the_first_sample_leads_gently_to_the_source(one_by_one):
+    stream, times = armqp.Stream(30), np.arange(16) / 30
     stream.push(at_x(0), 0.0)
-    stream.push([at_x(0.5)] * 16 if np.ndim(times) else at_x(0.5), times)
+    for chunk in times if one_by_one else [times]:
+        stream.push(at_x(0.5) if one_by_one else [at_x(0.5)] * 16, chunk)
     x = [stream.at(now)[0][0, 3] for now in np.arange(0, 3, TICK)]
     assert x[0] < 0.01 and x[-1] == 0.5 and np.diff(x).max() < 0.2501 * TICK
 
@@ -164,7 +165,8 @@ def test_a_source_that_begins_at_speed_is_followed_whatever_its_true_rate(rate, 
 def test_samples_that_always_come_in_bursts_are_kept_up_with():
     samples = [(t, t, k / 30) for k in range(150) for t in [-(-k // 3) / 10 + 1e-6 * k]]
     t, x, speed = played(armqp.Stream(30), samples, 4.9)
-    assert (t - x)[t > 2].max() < 0.2 and speed.max() < 2.01
+    plain = played(armqp.Stream(30, max_source_speed=np.inf), samples, 4.9)[2]
+    assert (t - x)[t > 2].max() < 0.12 and speed.max() <= plain.max() + 1e-9
 
 
 @pytest.mark.parametrize("count", [8, 50])
@@ -196,7 +198,7 @@ def test_a_plan_is_fresh_until_its_end(one_by_one):
 def test_the_gate_works_on_when_the_memory_has_filled():
     stream, pose = armqp.Stream(100), at_x(0)
     for k in range(20_000):
-        pose[:2, 3] = k / 1000, 0.5 * (k % 16 > 0 and k > 16)
+        pose[:2, 3] = k / 1000, 0.5 * (k % 16 > 8)
         stream.push(pose, k / 100)
         assert stream.at(k / 100)[0][1, 3] == 0
     assert stream.at(200.0)[0][0, 3] > 19.9

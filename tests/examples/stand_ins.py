@@ -28,8 +28,6 @@ class Clock:
                 self._alarms[thread] = until
                 self._changed.notify_all()
                 self._changed.wait_for(lambda: self.now >= until)
-                if self.now == np.inf:
-                    raise SystemExit  # as a daemon thread ends with its program
                 return
             self._let_others_run()
             self.now = until
@@ -40,7 +38,7 @@ class Clock:
 
     def close(self):
         with self._changed:
-            self.now = np.inf
+            self.now = 1e9
             self._changed.notify_all()
         for thread in self._alarms:
             thread.join()

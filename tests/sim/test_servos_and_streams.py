@@ -70,7 +70,7 @@ def test_the_run_folder_and_the_export_hold_the_set_points(tmp_path):
         (CAMERA, {"stream.delay": 0}, "stream", {"stream.delay"}),
         (
             CAMERA,
-            {"max_source_speed": 0.01, "radius": 0.1, "duration": 1.5},
+            {"max_source_speed": 0.01, "duration": 4, "position_tolerance": 0.01},
             "stream",
             {"stream.max_source_speed"},
         ),

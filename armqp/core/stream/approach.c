@@ -43,7 +43,7 @@ static void inherit_lag(const armqp_stream *s, knot *new, const knot *old, doubl
     new->arrears = larger(old->arrears - old->pace * elapsed, 0);
     /* A source that comes to meet the line takes up the slack. */
     new->leash = clip(old->leash - gentle * elapsed, 0, away + way);
-    double fastest = 2 * source + gentle + (old->arrears > 0) * old->pace;
+    double fastest = source + larger(source, (old->arrears > 0) * old->pace) + gentle;
     if (away - new->leash - new->arrears <= fastest * time) return;
     new->pace = new->stamp > s->backlog_end ? smaller(old->speed, new->speed) : 0;
     double lag = larger(away - larger(2 * new->pace, gentle) * time, 0);

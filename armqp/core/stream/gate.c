@@ -6,8 +6,8 @@
 #include "stream/stream.h"
 
 /* In metres and seconds. */
-#define NOISE 0.015     /* by which a tracker's samples may scatter */
-#define BASELINE 0.03   /* over which a speed is measured, so that noise is little of it */
+#define NOISE 0.015            /* by which a tracker's samples may scatter */
+#define BASELINE 0.03          /* over which a speed is measured, so that noise is little of it */
 #define SUDDEN_SHARE (1.0 / 3) /* of the top speed, which a source may gain at once */
 #define RISE_TIME 0.2          /* in which it may gain as much again */
 
@@ -76,7 +76,8 @@ static void continue_track(const armqp_stream *s, knot *new, int parent, double 
     new->after_gap = old->after_gap;
     double covered = larger(covered_since(s, old, new, leg), BASELINE);
     new->lasted = old->lasted + smaller(new->stamp - old->stamp, covered);
-    new->speed = way_of(s, far, new) / larger(new->stamp - far->stamp, smaller(s->period, BASELINE));
+    new->speed =
+        way_of(s, far, new) / larger(new->stamp - far->stamp, smaller(s->period, BASELINE));
 }
 
 /* Whether a track that set off too suddenly carries on that way. A glitch stays, or goes back. */
@@ -144,7 +145,8 @@ bool fits_between(const armqp_stream *s, int next, double stamp, const placing *
     for (int i = 0; i < 2; i++) {
         double interval = larger(fabs(stamp - ends[i]->stamp), s->period);
         if (ends[i]->held || ends[i]->leash + ends[i]->arrears > 0 ||
-            separation(s, sample_in(s, ends[i]), sample) > reach_from(s, ends[i], interval, s->period))
+            separation(s, sample_in(s, ends[i]), sample) >
+                reach_from(s, ends[i], interval, s->period))
             return false;
     }
     return true;

@@ -11,7 +11,7 @@ enum {
     MOST_TASKS = 256,
     KNOTS = 2 * ARMQP_STREAM_SAMPLES, /* so that room has to be made only now and then */
     TAIL_KNOTS = 2,
-    BEAT_MEMORY = 8,                  /* samples over which the source's beat is judged */
+    BEAT_MEMORY = 8, /* samples over which the source's beat is judged */
 };
 
 static armqp_stream *lay_out(arena *a, int tasks) {
@@ -20,7 +20,8 @@ static armqp_stream *lay_out(arena *a, int tasks) {
     char *knots = arena_take(a, (KNOTS + TAIL_KNOTS + 1) * knot_bytes);
     delivery *d = TAKE(a, delivery, 1);
     if (s)
-        *s = (armqp_stream){.tasks = tasks, .knot_bytes = knot_bytes, .knots = knots, .delivery = d};
+        *s =
+            (armqp_stream){.tasks = tasks, .knot_bytes = knot_bytes, .knots = knots, .delivery = d};
     return s;
 }
 

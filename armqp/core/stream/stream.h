@@ -18,12 +18,13 @@ typedef struct {
     double stamp; /* as it was pushed; NaN if it is no sample */
     /* The sample's track: its speed, and the seconds of samples that it has had. */
     double speed, lasted;
-    /* By how much the line may trail the sample. The leash shortens gently, the arrears at `pace`. */
+    /* By how much the line may trail the sample. The leash shortens gently, the arrears at `pace`.
+     */
     double leash, arrears, pace;
-    bool held;      /* the line does not go to this sample */
-    bool follows;   /* it continues the sample just before it */
-    bool after_gap; /* its track began after a gap, where a hand could have got to */
-    bool tail;      /* no sample, but the way to the last one in case no more come */
+    bool held;         /* the line does not go to this sample */
+    bool follows;      /* it continues the sample just before it */
+    bool after_gap;    /* its track began after a gap, where a hand could have got to */
+    bool tail;         /* no sample, but the way to the last one in case no more come */
     placing of_task[]; /* on the line, and then as they were pushed */
 } knot;
 

@@ -101,6 +101,8 @@ class _Miss:
         return Rehearsal(self.scenario, self.task, self.log.q[self.log.approach_ticks].copy())
 
     def diagnosis(self) -> Diagnosis:
+        if self.scenario._file.stream and is_held_back(self.scenario):
+            return Diagnosis(Cause.STREAM, ", as the path is quicker than max_source_speed")
         if self._is_off_its_set_point() and (
             servos := blame_servos(self.scenario, self.log, self.at)
         ):
@@ -263,8 +265,6 @@ class _Miss:
             return self._felt(Cause.TOO_FAST, "the path is too fast: ")
         in_the_loop = self.controller.drive == "velocity"
         if not hindered and (stream := self.scenario._file.stream):
-            if is_held_back(self.scenario):
-                return Diagnosis(Cause.STREAM, ", as the path is quicker than max_source_speed")
             usual = Stream(stream.rate, smoothing=stream.smoothing).delay
             if stream.delay is not None and stream.delay < usual:
                 return Diagnosis(Cause.STREAM, ", as the stream's delay is too short for its rate")

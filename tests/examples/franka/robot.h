@@ -94,7 +94,8 @@ class Robot {
         take(q);
         for (int j = 0; j < 7; j++)
             if (std::abs(state.dq_d[j]) > 1e-6 || std::abs(state.ddq_d[j]) > 1e-3)
-                throw std::runtime_error("Motion finished commanded, but the robot is still moving!");
+                throw std::runtime_error(
+                    "Motion finished commanded, but the robot is still moving!");
         std::printf("%u\n", tick);
     }
 
