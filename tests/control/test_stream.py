@@ -7,6 +7,7 @@ import tracemalloc
 import glitches
 import numpy as np
 import pytest
+import rig
 import slow_targets
 from driving import moved
 from hypothesis import given
@@ -98,6 +99,21 @@ def test_the_least_glitch_that_the_manual_names_is_held_back(rate, far):
     samples = at_rate(rate, 2, lambda t: far * (t == 1))
     assert not played(armqp.Stream(rate), samples, 3)[1].any()
     assert played(armqp.Stream(rate, max_source_speed=np.inf), samples, 3)[1].max() > far / 10
+
+
+@pytest.mark.parametrize(("lasts", "end"), [(0.08, 0), (9, -0.35)])
+def test_a_ur5_ignores_a_glitch_and_goes_gently_to_a_leap(lasts, end):
+    (arm, q), stream, heights = rig.robot("ur5"), armqp.Stream(50), []
+    controller, rest = armqp.Controller(arm, TICK), arm.fk(q)
+    for tick in range(1500):
+        if tick % 10 == 0:
+            target = rest.copy()
+            target[2, 3] -= 0.35 * (0 <= tick * TICK - 0.5 < lasts)
+            stream.push(target, tick * TICK)
+        q = q + TICK * controller.step(q, *stream.at(tick * TICK)).qd
+        heights.append(arm.fk(q)[2, 3] - rest[2, 3])
+    assert abs(np.diff(heights)).max() / TICK < (0.35 if end else 1e-6)
+    assert heights[-1] == pytest.approx(end, abs=1e-4)
 
 
 def test_a_glitch_that_a_filter_has_smeared_is_held_back():
