@@ -139,6 +139,39 @@ def test_it_gets_there_gently_though_no_more_samples_come(samples):
     assert x[-1] == 0.5 and speed.max() == pytest.approx(0.25)
 
 
+@pytest.mark.parametrize("rate", [5, 30])
+def test_a_sample_after_a_gap_waits_for_the_next(rate):
+    samples = [(0, 0, 0), (1, 1, 0.3), (1.2, 1.2, 0)]
+    assert not played(armqp.Stream(rate), samples, 3)[1].any()
+
+
+def test_a_source_that_comes_back_for_the_target_takes_it_along():
+    samples = at_rate(30, 3, lambda t: (t > 0.5) - max(t - 1, 0))
+    t, x, _ = played(stream := armqp.Stream(30), samples, 2.9)
+    assert abs(x - (2 - t + stream.delay))[t > 2.3].max() < 1e-9
+
+
+def test_a_sudden_start_does_not_hurry_a_target_that_is_on_its_way():
+    samples = at_rate(30, 2, lambda t: (t > 0.5) + 2 * max(t - 1, 0))
+    t, x, _ = played(armqp.Stream(30), samples, 1.5)
+    assert x[-1] < 2 * (t[-1] - 1) + 0.25 * (t[-1] - 0.75)
+
+
+def test_a_late_source_that_is_quicker_than_the_loop_gives_a_steady_twist():
+    stream = armqp.Stream(1000)
+    for k in range(1000):
+        stream.push(at_x(k / 1000), k / 1000)
+        if k % 8 == 0:
+            speed = stream.at(k / 1000 + 0.05)[1][0]
+            assert k < 500 or speed == pytest.approx(1)
+
+
+def test_a_source_far_above_its_rate_is_gated_and_followed():
+    samples = at_rate(400, 3, lambda t: 0.5 * t + (1.5 < t < 1.6))
+    t, x, _ = played(armqp.Stream(10), samples, 2.9)
+    assert -0.18 < (x - 0.5 * t).min() and (x - 0.5 * t).max() <= 0
+
+
 def test_a_leap_that_lasts_is_believed_among_glitches():
     samples = at_rate(30, 8, lambda t: 0.3 * (t > 1) + 0.4 * t + 5 * (round(30 * t) % 5 == 4))
     t, x, speed = played(armqp.Stream(30), samples, 7.9)
@@ -200,6 +233,22 @@ def test_a_plan_may_have_long_legs():
     stream = armqp.Stream(30, delay=0)
     stream.push([at_x(0), at_x(1), at_x(0)], [0, 1, 3])
     assert [stream.at(now)[0][0, 3] for now in (0.5, 2)] == pytest.approx([0.5, 0.5])
+    stream.push([at_x(0.45), at_x(0)], [2.1, 3])
+    assert stream.at(2.2)[0][0, 3] == pytest.approx(0.4)
+
+
+def test_a_plan_runs_straight_past_its_glitch():
+    stream, times = armqp.Stream(30, delay=0), np.arange(30) / 30
+    stream.push([at_x(t + 0.5 * (t == 0.5)) for t in times], times)
+    assert_allclose([stream.at(now)[1][0] for now in np.arange(0.1, 0.9, TICK)], 1)
+
+
+def test_a_hole_in_a_record_of_the_past_is_a_gap():
+    stream, times = armqp.Stream(30), np.array([1, 2, 30, 31, 32]) / 30
+    stream.push(at_x(0), 0.0)
+    stream.at(1.2)
+    stream.push([at_x(0.5 * (t == 1)) for t in times], times)
+    assert not any(stream.at(now)[0][0, 3] for now in np.arange(1.2, 3, TICK))
 
 
 @pytest.mark.parametrize("one_by_one", [False, True])
@@ -209,15 +258,17 @@ def test_a_plan_is_fresh_until_its_end(one_by_one):
         stream.push(at_x(0) if one_by_one else [at_x(0)] * 16, chunk)
         stream.at(0.001 * k)
     assert stream.age(1) == pytest.approx(-0.8)
+    stream.push(at_x(0), 1.9)  # Alone, it might be from a clock that is ahead.
+    assert stream.age(1.2) == pytest.approx(-0.6)
 
 
 def test_the_gate_works_on_when_the_memory_has_filled():
     stream, pose = armqp.Stream(100), at_x(0)
     for k in range(20_000):
-        pose[:2, 3] = k / 1000, 0.5 * (k % 16 > 8)
+        pose[:2, 3] = k / 1000, 0.5 * (k % 17 > 9)
         stream.push(pose, k / 100)
-        assert stream.at(k / 100)[0][1, 3] == 0
-    assert stream.at(200.0)[0][0, 3] > 19.9
+        x, y = stream.at(k / 100)[0][:2, 3]
+        assert y == 0 and x > k / 1000 - 0.011
 
 
 @pytest.mark.parametrize("kind", ["uneven intervals", "stamped on arrival"])

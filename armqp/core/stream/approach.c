@@ -79,12 +79,10 @@ void add_tail(armqp_stream *s) {
     int newest = sample_before(s, s->count);
     if (newest < 0) return;
     const knot *goal = knot_at(s, newest);
-    double lag = goal->leash + goal->arrears, speed = gentle_speed(s);
-    if (goal->held ? !goal->after_gap : lag == 0) return;
+    if (goal->held ? !goal->after_gap : goal->leash + goal->arrears == 0) return;
     /* The samples that follow get the time to contradict it. */
     if (goal->held) extend_tail(s, goal->time + PATIENCE, goal->of_task);
-    if (goal->arrears > 0) speed = lag / (goal->leash / speed + goal->arrears / goal->pace);
     const knot *end = knot_at(s, s->count - 1);
     double away = separation(s, end->of_task, sample_in(s, goal));
-    extend_tail(s, end->time + away / speed, sample_in(s, goal));
+    extend_tail(s, end->time + away / gentle_speed(s), sample_in(s, goal));
 }
