@@ -218,15 +218,15 @@ def test_samples_that_always_come_in_bursts_are_kept_up_with():
     assert (t - x)[t > 2].max() < 0.12 and speed.max() <= plain.max() + 1e-9
 
 
-@pytest.mark.parametrize("count", [8, 50])
-def test_a_new_plan_that_begins_elsewhere_is_joined_without_a_wait(count):
+@pytest.mark.parametrize(("count", "wait"), [(8, 0.2), (50, 0)])
+def test_a_new_plan_that_begins_elsewhere_is_joined_once_it_has_lasted(count, wait):
     stream, x = armqp.Stream(50, delay=0), []
     for tick in range(500):
         if tick % 50 == 0:
             times = tick * TICK + np.arange(count) / 50
             stream.push([at_x(0.1 * (tick >= 100))] * count, times)
         x.append(stream.at(tick * TICK)[0][0, 3])
-    assert np.diff(x).max() < 0.2501 * TICK and x[320] == 0.1
+    assert np.diff(x).max() < 0.2501 * TICK and x[320 + round(wait / TICK)] == 0.1
 
 
 def test_a_plan_may_have_long_legs():
@@ -241,6 +241,14 @@ def test_a_plan_runs_straight_past_its_glitch():
     stream, times = armqp.Stream(30, delay=0), np.arange(30) / 30
     stream.push([at_x(t + 0.5 * (t == 0.5)) for t in times], times)
     assert_allclose([stream.at(now)[1][0] for now in np.arange(0.1, 0.9, TICK)], 1)
+
+
+def test_a_new_plan_may_begin_in_the_middle_of_a_glitch():
+    stream, times = armqp.Stream(60, delay=0), np.arange(60) / 60
+    for now in np.arange(500) * TICK:
+        if now in (0, 0.5):
+            stream.push([at_x(0.2 * (0.38 < t < 0.58)) for t in now + times], now + times)
+        assert stream.at(now)[0][0, 3] == 0
 
 
 def test_a_hole_in_a_record_of_the_past_is_a_gap():

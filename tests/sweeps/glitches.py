@@ -149,12 +149,13 @@ def returning(kind, seed):
         source.play(motion, kept, 0),
         source.play(motion, kept, 0, max_source_speed=np.inf),
     )
-    # Over a period or 0.2 s, so that neither noise nor jitter is much of it.
+    noise = size(source.scatter).max()  # The two may be on different samples.
+    # Over two periods or 0.2 s, so that neither noise nor jitter is much of it.
     ticks = round(max(0.2, 2 / source.rate) / TICK)
     speed = size(target[ticks:] - target[:-ticks]).max() / (ticks * TICK)
     return {
         "faster than the hand": speed - source.speed,
-        "behind at the end": size(target - unhindered)[-1],
+        "behind at the end": size(target - unhindered)[-1] - noise,
     }, source
 
 

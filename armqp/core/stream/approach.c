@@ -51,9 +51,9 @@ static void inherit_lag(const armqp_stream *s, knot *new, const knot *old, doubl
     new->leash = lag - new->arrears;
 }
 
-void approach(armqp_stream *s, int index, int parent) {
-    knot *new = knot_at(s, index);
-    const knot *before = knot_at(s, index - 1);
+void approach(armqp_stream *s, int start, int end, int parent) {
+    knot *new = knot_at(s, end);
+    const knot *before = knot_at(s, start);
     const placing *sample = sample_in(s, new);
     double away = separation(s, before->of_task, sample), time = new->time - before->time;
     if (parent < 0)
@@ -64,6 +64,10 @@ void approach(armqp_stream *s, int index, int parent) {
     for (int task = 0; task < s->tasks; task++)
         new->of_task[task] =
             lag > 0 ? between(before->of_task + task, sample + task, share) : sample[task];
+    for (int i = start + 1; i < end; i++)
+        for (int task = 0; task < s->tasks; task++)
+            knot_at(s, i)->of_task[task] = between(before->of_task + task, new->of_task + task,
+                                                   (knot_at(s, i)->time - before->time) / time);
 }
 
 void drop_tail(armqp_stream *s) {

@@ -100,39 +100,37 @@ static void believe_track(armqp_stream *s) {
         first--;
     for (int i = first; i < s->count; i++) {
         knot_at(s, i)->held = false;
-        approach(s, i, i == first ? -1 : i - 1);
+        approach(s, i - 1, i, i == first ? -1 : i - 1);
     }
 }
 
-/* The line runs straight past those held samples that have not been played. */
-static void bridge_held(armqp_stream *s) {
-    int last = s->count - 1, first = last;
-    while (knot_at(s, first - 1)->held && knot_at(s, first - 1)->time > s->head) first--;
-    splice(s, first, last, 0);
+/* The line runs straight past the held samples before this knot that have not been played. */
+static int start_of_leg(const armqp_stream *s, int end) {
+    int start = end - 1;
+    while (start > 0 && knot_at(s, start)->held && knot_at(s, start)->time > s->head) start--;
+    return start;
 }
 
-void screen_last(armqp_stream *s, double leg, double patience) {
+void screen_last(armqp_stream *s, double leg) {
     int last = s->count - 1, before = sample_before(s, last);
     knot *new = knot_at(s, last);
     if (!is_guarded(s) || last == 0) return;
     /* All earlier samples were taken back, but the target already stands somewhere. */
-    if (before < 0) return approach(s, last, -1);
+    if (before < 0) return approach(s, last - 1, last, -1);
     int parent = parent_of(s, last, leg);
     if (parent < 0)
         begin_track(s, new, knot_at(s, before), leg);
     else
         continue_track(s, new, parent, leg);
-    if (!new->held) bridge_held(s);
     if (new->held && parent == before && has_set_off(s, new, parent)) {
         const knot *from = knot_at(s, sample_before(s, parent));
         knot_at(s, parent)->leash = from->leash + from->arrears;
         new->held = false;
     }
-    new = knot_at(s, last = s->count - 1);
-    new->follows = parent == sample_before(s, last);
+    new->follows = parent == before;
     if (!new->held)
-        approach(s, last, parent);
-    else if (new->lasted >= patience)
+        approach(s, start_of_leg(s, last), last, parent);
+    else if (new->lasted >= PATIENCE)
         believe_track(s);
     else
         memcpy(new->of_task, knot_at(s, last - 1)->of_task, (size_t)s->tasks * sizeof(placing));

@@ -224,7 +224,7 @@ static void push_one(armqp_stream *s, double stamp, const placing *sample) {
     adapt_latency(s, stamp);
     append(s, time, stamp, sample);
     s->pile = pile;
-    screen_last(s, 0, PATIENCE);
+    screen_last(s, 0);
 }
 
 /* A plan keeps its times, and loses the samples that come too late to be reached calmly. A record
@@ -260,10 +260,7 @@ static void read_sample(const armqp_stream *s, const double *poses, placing *sam
 static void push_chunk(armqp_stream *s, const double *poses, const double *times, int count) {
     double planned_until = s->newest;
     int first = begin_chunk(s, times, count);
-    /* A short plan is believed if all of it agrees. */
-    double span = times[count - 1] - times[first] - BURST * s->period;
     bool is_plan = lies_ahead(s, times[count - 1] - s->origin);
-    double patience = is_plan && span > 0 ? smaller(span, PATIENCE) : PATIENCE;
     for (int i = first; i < count; i++) {
         placing sample[s->tasks];
         read_sample(s, poses + 16 * i * s->tasks, sample);
@@ -272,7 +269,7 @@ static void push_chunk(armqp_stream *s, const double *poses, const double *times
         if (is_plan && before >= 0 && (i > first || stamp <= planned_until))
             leg = stamp - knot_at(s, before)->stamp;
         append(s, stamp, stamp, sample);
-        screen_last(s, leg, patience);
+        screen_last(s, leg);
     }
 }
 

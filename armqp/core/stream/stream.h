@@ -134,8 +134,8 @@ INLINE placing line_at(const armqp_stream *s, int task, int next, double time) {
 /* gate.c */
 
 /* Holds the last knot back, or leads the line toward it. `leg` is the time since the sample before,
- * if a plan covers that, and else 0. A leap is believed once it has lasted for `patience`. */
-void screen_last(armqp_stream *s, double leg, double patience);
+ * if a plan covers that, and else 0. */
+void screen_last(armqp_stream *s, double leg);
 /* Whether a sample that came out of order may take its place before knot `next`. */
 bool fits_between(const armqp_stream *s, int next, double stamp, const placing *sample);
 
@@ -143,8 +143,9 @@ bool fits_between(const armqp_stream *s, int next, double stamp, const placing *
 
 /* In metres: the most that any task has moved or turned. */
 double separation(const armqp_stream *s, const placing *a, const placing *b);
-/* Puts a knot on the way to its sample, which continues that of knot `parent`, or none if -1. */
-void approach(armqp_stream *s, int index, int parent);
+/* Lays the knots after `start` on a straight way toward the sample of knot `end`. That sample
+ * continues the one of knot `parent`, or none if -1. */
+void approach(armqp_stream *s, int start, int end, int parent);
 /* A line that trails its last sample gets a tail to it. The next push replaces that. */
 void add_tail(armqp_stream *s);
 void drop_tail(armqp_stream *s);
