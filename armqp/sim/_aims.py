@@ -62,6 +62,6 @@ class Aims:
 
 def is_held_back(scenario: Scenario) -> bool:
     """Whether the scenario's stream takes some of the path for glitches."""
-    times = np.arange(0, max(path.duration for path in scenario.paths), scenario.dt)
+    times = np.arange(0, max(path.duration for path in scenario.paths), scenario.dt, dtype=float)
     gated, plain = Aims(scenario), Aims(scenario, max_source_speed=np.inf)
     return not np.allclose(gated.at(times), plain.at(times))

@@ -169,7 +169,7 @@ def test_a_late_source_that_is_quicker_than_the_loop_gives_a_steady_twist():
 def test_a_source_far_above_its_rate_is_gated_and_followed():
     samples = at_rate(400, 3, lambda t: 0.5 * t + (1.5 < t < 1.6))
     t, x, _ = played(armqp.Stream(10), samples, 2.9)
-    assert -0.18 < (x - 0.5 * t).min() and (x - 0.5 * t).max() <= 0
+    assert (x - 0.5 * t).min() > -0.18 and (x - 0.5 * t).max() <= 0
 
 
 def test_a_leap_that_lasts_is_believed_among_glitches():

@@ -250,7 +250,7 @@ class Remedies:
         stream = self.scenario._file.stream
         if given := [key for key in ("delay", "smoothing") if getattr(stream, key) is not None]:
             yield {f"stream.{key}": None for key in given}
-        if is_held_back(self.scenario):
+        if stream and is_held_back(self.scenario):
             yield {"stream.max_source_speed": 10 * max(stream.max_source_speed, 1)}
 
     def _calmer(self) -> Options:
