@@ -8,7 +8,7 @@ DT = 0.01
 rover = armqp.load_arm("panda").with_mobile_base("differential", size=[0.5, 0.4, 0.25])
 rover = rover.with_limits(qdd_max={"base_x": 1, "base_y": 1, "base_yaw": 2, "*": 10})
 bin_ = armqp.Cylinder([0.9, 0.7, 0], [0.9, 0.7, 0.4], radius=0.15)
-controller = armqp.Controller(rover, DT, obstacles=[bin_], link_radius=0.06, margin=0.03)
+controller = armqp.Controller(rover, DT, obstacles=[bin_], margin=0.03)
 
 q, target = rover.home.copy(), rover.fk(rover.home)
 target[:3, 3] = 0.2, 1.8, 0.5

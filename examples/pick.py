@@ -9,7 +9,7 @@ arm = armqp.load_arm("panda-rated")
 home, reach = armqp.JointTask(), armqp.Task("tool", "position")
 look = armqp.LookAt("tool", priority=2)
 table = armqp.Plane([0, 0, 0.08], [0, 0, 1])
-controller = armqp.Controller(arm, DT, [home, reach, look], obstacles=[table], link_radius=0.04)
+controller = armqp.Controller(arm, DT, [home, reach, look], obstacles=[table])
 
 
 def move(q, targets):

@@ -11,7 +11,7 @@ from spatialmath import SE3
 
 import armqp
 
-PANDA = armqp.load_arm("panda")
+PANDA = armqp.load_arm("panda").with_limits(qdd_max=np.inf)
 HOME = PANDA.fk(PANDA.home)
 TWIST = np.array([0.05, -0.04, 0.03, 0.1, -0.2, 0.15])
 
@@ -203,7 +203,7 @@ def test_limits_outrank_an_obstacle_that_cannot_be_escaped():
 
 
 def test_obstacles_can_be_replaced_in_mid_motion():
-    controller = armqp.Controller(PANDA.with_limits(qdd_max=1))
+    controller = armqp.Controller(PANDA.with_limits(qdd_max=1), link_radius=0)
     controller.reset(np.ones(7))
     controller.set_obstacles([armqp.Plane([0, 0, -1], [0, 0, 2])])
     command = controller.step(PANDA.home, HOME)

@@ -12,7 +12,7 @@ from statuses import untrue
 
 import armqp
 
-PANDA = armqp.load_arm("panda")
+PANDA = armqp.load_arm("panda").with_limits(qdd_max=np.inf)
 BRAKED, HOME = PANDA.with_limits(qdd_max=8), PANDA.fk(PANDA.home)
 DUO = armqp.load_arm("duo")
 RANKED = [armqp.Task(tip, priority=k + 1) for k, tip in enumerate(DUO.tips)]
@@ -160,7 +160,7 @@ def test_a_second_hand_out_of_reach_or_blocked_leaves_the_first_on_its_line(jerk
 @pytest.mark.parametrize("late", range(8))
 def test_one_late_tick_stays_above_a_table(late):
     table = armqp.Plane(HOME[:3, 3] - [0, 0, 0.2], [0, 0, 1])
-    controller = armqp.Controller(PANDA, 0.05, "position", obstacles=[table])
+    controller = armqp.Controller(PANDA, 0.05, "position", obstacles=[table], link_radius=0)
     q, elapsed, heights = PANDA.home, 0.05, []
     for tick in range(20):
         qd = controller.step(q, moved(HOME, 0, 0, -0.7), elapsed=elapsed).qd
@@ -171,7 +171,8 @@ def test_one_late_tick_stays_above_a_table(late):
 
 def test_uneven_ticks_cost_no_pace_along_a_table():
     table = armqp.Plane(HOME[:3, 3] - [0, 0, 0.016], [0, 0, 1])
-    controller = armqp.Controller(BRAKED, 0.01, [armqp.Task(PANDA.tips[0])], obstacles=[table])
+    tasks = [armqp.Task(PANDA.tips[0])]
+    controller = armqp.Controller(BRAKED, 0.01, tasks, obstacles=[table], link_radius=0)
     assert follow(controller, PANDA.home, [0, 0.3, 0], 1.3, 1.5, Joints(jitter=0.05))[2] < 1e-3
 
 
@@ -248,7 +249,7 @@ def test_a_far_orientation_at_second_priority_leaves_the_position():
 @pytest.mark.parametrize("seed", range(40))
 def test_the_command_is_continuous_in_q(seed):
     """With two priorities that both ask for more than the joints' speed."""
-    rng, arm = np.random.default_rng(seed), named_arm("ur10_robot.urdf")
+    rng, arm = np.random.default_rng(seed), named_arm("ur10_robot.urdf").with_limits(qdd_max=np.inf)
     start, way = rng.uniform(-2, 2, 6), rng.normal(0, 0.15, 6)
     target = arm.fk(start + rng.normal(0, 0.7, 6))
     tasks = [armqp.Task("tool0", "position"), armqp.Task("tool0", "orientation", priority=2)]

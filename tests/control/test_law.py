@@ -9,7 +9,7 @@ from spatialmath import SO3
 
 import armqp
 
-PANDA = armqp.load_arm("panda")
+PANDA = armqp.load_arm("panda").with_limits(qdd_max=np.inf)
 BRAKED = PANDA.with_limits(qdd_max=10)
 
 

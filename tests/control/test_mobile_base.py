@@ -18,7 +18,7 @@ from task_kinds import over_the_limits, run_until
 
 import armqp
 
-PANDA = armqp.load_arm("panda")
+PANDA = armqp.load_arm("panda").with_limits(qdd_max=np.inf)
 KINDS = ("differential", "planar")
 RATES = {"qdd_max": [1, 1, 2] + [10] * 7, "qddd_max": [20, 20, 40] + [500] * 7}
 

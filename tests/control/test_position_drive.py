@@ -67,7 +67,10 @@ def test_on_ideal_joints_the_two_drives_move_alike():
 
 def test_the_errors_are_the_arms_and_the_clearance_is_the_set_points():
     floor = armqp.Plane([0, 0, 0.1], [0, 0, 1])
-    controller, low = by_position(obstacles=[floor]), PANDA.home + 0.03 * np.eye(7)[1]
+    controller, low = (
+        by_position(obstacles=[floor], link_radius=0),
+        PANDA.home + 0.03 * np.eye(7)[1],
+    )
     controller.reset(q=PANDA.home)
     command = controller.step(low, HOME)
     assert command.position_error == pytest.approx(np.linalg.norm((PANDA.fk(low) - HOME)[:3, 3]))
@@ -93,7 +96,7 @@ def test_under_a_low_jerk_limit_the_set_point_does_not_hammer_a_jammed_joint():
 
 
 def test_servos_that_are_slower_than_stated_slow_the_tool_on_its_line():
-    controller = by_position(armqp.load_arm("panda"), task="position", slow_down=True)
+    controller = by_position(robot("panda")[0], task="position", slow_down=True)
     run = follow(controller, Servos(PANDA.home, lag=0.5), moved(HOME, 0.1, 0.3), 6)
     offsets = np.array([(PANDA.fk(q) - HOME)[:3, 3] for q in run.sent])
     assert "blocked" in run.statuses and offsets[-1] == pytest.approx([0.1, 0.3, 0], abs=1e-4)

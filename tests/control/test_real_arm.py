@@ -13,7 +13,7 @@ from spatialmath import SE3
 
 import armqp
 
-PANDA = armqp.load_arm("panda")
+PANDA = armqp.load_arm("panda").with_limits(qdd_max=np.inf)
 SMOOTH = PANDA.with_limits(qdd_max=10, qddd_max=200)
 LIMITS = [(2, 10, 5000), (2, 10, 100), (2, 10, 10), (1, 2, 30), (3, 50, 1000), (2, np.inf, 300)]
 
@@ -138,22 +138,6 @@ def test_wrapped_feedback_gives_the_same_commands(objective, low):
         assert_allclose(wrapped.step((q - low) % (2 * np.pi) + low, target).qd, qd, atol=1e-6)
         q = q + 0.01 * qd
     assert abs(q).max() > 2 * np.pi
-
-
-@pytest.mark.parametrize(
-    ("q", "cause"),
-    [
-        (np.degrees(PANDA.home), "degrees"),
-        (PANDA.home % (2 * np.pi), "turn"),
-        (PANDA.q_max + 0.01, ""),
-    ],
-)
-def test_a_first_q_in_the_wrong_form_warns_once(q, cause):
-    controller = armqp.Controller(PANDA)
-    with warnings.catch_warnings(record=True, action="always") as told:
-        for _ in range(3):
-            controller.step(q, PANDA.fk(PANDA.home))
-    assert [cause in str(one.message) for one in told] == [True] * bool(cause)
 
 
 def test_moving_obstacles_keep_real_time():

@@ -191,7 +191,7 @@ def test_forms_of_a_pose(form):
 
 
 def test_the_panda_circle_to_a_tenth_of_a_micrometre():
-    arm = armqp.load_arm("panda")
+    arm = PANDA.with_limits(qdd_max=np.inf)
     path = circle(arm.fk(arm.home), 0.12, 3)
     run = drive(armqp.Controller(arm), arm.home, path, 3)
     misses = [np.linalg.norm((arm.fk(q) - path(k * 0.001))[:3, 3]) for k, q in enumerate(run.q)]

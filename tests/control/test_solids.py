@@ -1,6 +1,7 @@
 """Hulls, cylinders and carried shapes, judged by coal."""
 
 import copy
+import functools
 
 import numpy as np
 import pytest
@@ -36,7 +37,7 @@ def test_any_two_shapes_are_measured_as_coal_does(slider, seed):
     )
     if isinstance(one, armqp.Plane):
         return
-    controller = armqp.Controller(slider, task="z", obstacles=[other])
+    controller = armqp.Controller(slider, task="z", obstacles=[other], link_radius=0)
     controller.set_carried([one])
     told, real = controller.clearance([0]), distance(as_coal(one), as_coal(other))
     if real > 0:
@@ -60,7 +61,8 @@ def test_clearance_is_a_ticks_and_changes_nothing():
         assert told == pytest.approx(command.clearance, abs=1e-8)
         assert_array_equal(command.qd, plain.step(q, target).qd)
         q = q + 0.01 * command.qd
-    assert command.status == "obstacle" and armqp.Controller(arm).clearance(q) == np.inf
+    assert command.status == "obstacle"
+    assert armqp.Controller(arm, self_collision=False).clearance(q) == np.inf
     with pytest.raises(armqp.InputError, match="NaN"):
         asked.clearance(q * np.nan)
 
@@ -70,12 +72,15 @@ def test_clearance_is_the_meshes_whatever_came_before(name):
     (arm, q), rng = robot(name, True), np.random.default_rng(0)
     obstacles = [obstacle_at(rng, 0.9 * unit(rng), np.eye(4), unit(rng), False) for _ in range(8)]
     obstacles = [one for one in obstacles if not isinstance(one, armqp.Plane)]
-    controller, losses = armqp.Controller(arm, obstacles=obstacles), []
+    among_obstacles = functools.partial(
+        armqp.Controller, arm, obstacles=obstacles, self_collision=False
+    )
+    controller, losses = among_obstacles(), []
     alone = armqp.Controller(arm, self_collision=True)
     for k in range(200):
         q = q + rng.normal(0, 10 ** rng.uniform(-3, -0.5), arm.n)
         told = controller.clearance(q)
-        fresh = armqp.Controller(arm, obstacles=obstacles).clearance(q) if k % 5 == 0 else told
+        fresh = among_obstacles().clearance(q) if k % 5 == 0 else told
         assert told < 0 or told == pytest.approx(fresh, abs=1e-8)
         itself = alone.clearance(q)
         if k % 5 == 0 and itself > 0:
@@ -128,7 +133,7 @@ def test_a_load_is_lifted_gently_off_what_it_rests_on(depth):
 def test_a_load_is_kept_off_the_robot_but_not_off_its_hand():
     arm, q = robot("franka", True)
     rod, least = armqp.Cylinder([-0.3, 0, 0], [0.3, 0, 0], 0.03), np.inf
-    controller, target = armqp.Controller(arm, 0.01), arm.fk(q)
+    controller, target = armqp.Controller(arm, 0.01, self_collision=False), arm.fk(q)
     controller.set_carried([rod, armqp.Sphere([0, 0, -0.03], 0.04)])
     target[0, 3] -= 0.3
     for _ in range(300):

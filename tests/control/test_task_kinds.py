@@ -15,7 +15,7 @@ from task_kinds import angle_to, off_the_line, run_until
 
 import armqp
 
-PANDA = armqp.load_arm("panda")
+PANDA = armqp.load_arm("panda").with_limits(qdd_max=np.inf)
 RATED = armqp.load_arm("panda-rated")
 
 

@@ -139,15 +139,15 @@ def test_boxes_and_capsules_are_measured_and_kept_clear(make):
             thing = coal.Box(*one.size), coal.Transform3s(one.pose[:3, :3], one.pose[:3, 3])
         else:
             thing = as_coal(one.a, one.b, one.radius)
-        # The first shape is the torso's, which only turns about its own axis.
-        links = (as_coal(*shape[1:]) for shape in arm.capsules(q)[1:])
+        links = (as_coal(*shape[1:]) for shape in arm.capsules(q))
         return min(
             coal.distance(*link, *thing, coal.DistanceRequest(), coal.DistanceResult())
             for link in links
         )
 
     for one in (make(rng) for _ in range(60)):
-        controller, q = armqp.Controller(arm, 0.02, "position", obstacles=[one]), arm.home
+        controller = armqp.Controller(arm, 0.02, "position", obstacles=[one], self_collision=False)
+        q = arm.home
         center = one.pose[:3, 3] if isinstance(one, armqp.Box) else one.a
         for tick in range(150 * (distance(q, one) > 0)):
             command = controller.step(q, center)

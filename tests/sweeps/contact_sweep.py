@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pinocchio
+from rig import CLOSED_FINGERS
 
 import armqp
 
@@ -37,7 +38,9 @@ class Judge:
         urdf, tips, srdf = ROBOTS[name]
         self.urdf, srdf = data_file(urdf), srdf and data_file(srdf)
         with warnings.catch_warnings(action="ignore"):
-            arm = armqp.load_arm(self.urdf, tips, collisions=True, srdf=srdf)
+            arm = armqp.load_arm(
+                self.urdf, tips, collisions=True, srdf=srdf, fixed=CLOSED_FINGERS.get(urdf)
+            )
         self.arm = arm = arm.with_limits(qdd_max=10)
         self.model = model = pinocchio.buildModelFromUrdf(str(self.urdf))
         self.folder = next(f for f in self.urdf.parents if f.name == "example-robot-data")

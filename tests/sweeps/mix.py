@@ -35,7 +35,7 @@ class Mix:
         )
         axes = "xy" if self.flat else str(rng.choice(["pose", "pose", "position", "pointing"]))
         self.axes, self.rows, self.notes = axes, {}, []
-        self.options = {"servo_lag": self.joints.lag}
+        self.options = {"servo_lag": self.joints.lag, "link_radius": 0.0, "self_collision": False}
         if rng.random() < 0.25:
             self.options |= {"max_speed": rng.uniform(0.2, 0.5), "max_spin": rng.uniform(0.5, 2)}
         if rng.random() < 0.25:

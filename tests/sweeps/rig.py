@@ -29,6 +29,8 @@ FILES = {
         [0, -0.55, 0, 1.3, 0, 0.8, 0] * 2,
     ),
 }
+# As the oracles have them.
+CLOSED_FINGERS = {"panda.urdf": {"panda_finger_joint1": 0.0}}
 OBJECTIVES = ("drift-free", "posture", "joint-centering", "manipulability", "bi-criteria")
 
 
@@ -39,15 +41,18 @@ def _located(name):
 
 @functools.cache
 def robot(name, shapes=False):
-    """An arm, and a posture of it with bent elbows."""
+    """An arm, and a posture of it with bent elbows. The sweeps set their own acceleration
+    limits, or none, so none is assumed."""
     if name not in FILES:
         arm = armqp.load_arm(name)
-        return arm, arm.home
+        return arm.with_limits(qdd_max=np.inf) if name == "panda" else arm, arm.home
     urdf, srdf, tips, start = FILES[name]
     options = {"collisions": True, "srdf": srdf and _located(srdf)} if shapes else {}
+    options["fixed"] = CLOSED_FINGERS.get(urdf)
     with warnings.catch_warnings(action="ignore"):
         tip = tips if isinstance(tips, str) else list(tips)
-        return armqp.load_arm(_located(urdf), tip=tip, **options), np.array(start, float)
+        arm = armqp.load_arm(_located(urdf), tip=tip, **options)
+    return arm.with_limits(qdd_max=np.inf), np.array(start, float)
 
 
 def unit(rng, flat=False):
