@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from armqp._checks import Array
-from armqp._errors import warn
 from armqp._progress import progress_of
 from armqp.arms._arm import (
     Arm,
@@ -55,12 +54,9 @@ def pairs_of(arm: Arm, capsules: Sequence[LinkCapsule]) -> Pairs:
     if shapes.candidates is None and shapes.chosen:
         (before, listed), *_ = shapes.chosen.items()
         wider = (arm.q_min < before[: arm.n]).any() or (arm.q_max > before[arm.n :]).any()
-        if wider and arm._source:
-            warn(
-                f"the pairs of {arm.name} were chosen for a narrower range of its joints. "
-                f"Load {arm._source['file']} to have them chosen again"
-            )
-        return listed
+        # A saved model's list holds only for its own range. One that was typed is the user's word.
+        if not (wider and arm._source):
+            return listed
     parts, known = shapes.parts, shapes.candidates
     candidates = all_but_neighbours(arm, parts) if known is None else known
     inputs = [span, shapes.length, joint_table(arm), candidates, *pair_table(*parts)]

@@ -149,7 +149,9 @@ def test_boxes_and_capsules_are_measured_and_kept_clear(make):
         controller = armqp.Controller(arm, 0.02, "position", obstacles=[one], self_collision=False)
         q = arm.home
         center = one.pose[:3, 3] if isinstance(one, armqp.Box) else one.a
-        for tick in range(150 * (distance(q, one) > 0)):
+        if distance(q, one) <= 0:
+            continue
+        for tick in range(150):
             command = controller.step(q, center)
             if tick % 10 == 0:
                 assert 0 < command.clearance == pytest.approx(distance(q, one), abs=1e-5)
