@@ -1,6 +1,5 @@
 """Jerk, tool speed, tools, wrapped angles, uneven ticks and slow servos."""
 
-import warnings
 from pathlib import Path
 
 import mujoco

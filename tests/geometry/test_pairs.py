@@ -35,8 +35,10 @@ def test_a_contact_that_no_sample_finds_is_kept(write):
 
 def test_a_range_that_changes_chooses_the_pairs_again(write):
     arm = armqp.load_arm(write("r.urdf", two_joints(0.05, "-.6 0 0")), collisions=True)
-    saved = armqp.load_arm(write("m.toml", tomli_w.dumps(model_data(arm, pairs_of(arm, ())))))
-    for one in (arm, saved):
+    data = model_data(arm, pairs_of(arm, ()))
+    saved = armqp.load_arm(write("m.toml", tomli_w.dumps(data)))
+    del data["apart_pairs"]  # which format 2 may lack
+    for one in (arm, saved, armqp.load_arm(write("older.toml", tomli_w.dumps(data)))):
         assert clearance(one, [0, 0]) == np.inf
         for most in (3.2, np.inf):
             wider = one.with_limits(q_min=-most, q_max=most)
