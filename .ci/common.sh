@@ -14,7 +14,7 @@ git -C "$repo" ls-files -z --cached --others --exclude-standard |
 cd "$work/tree"
 
 core_tests=(
-    tests/qp/test_{paper,solver,solver_at_rest}.py tests/control/test_{controller,features_together,law,priorities,real_arm,safety}.py
+    tests/qp/test_{paper,solver,solver_at_rest}.py tests/control/test_{controller,defaults,features_together,law,priorities,real_arm,safety}.py
     tests/sim/test_simulation.py tests/arms/test_{ik,trees}.py tests/geometry/test_{shapes,pairs}.py
     tests/control/test_{ik_among_shapes,mobile_base,position_drive,solids,stream,task_kinds}.py
     tests/planning/test_plan.py
@@ -42,11 +42,5 @@ test_sanitized() (
     LD_PRELOAD="$(cc -print-file-name=libasan.so) $(cc -print-file-name=libstdc++.so.6)"
     export LD_PRELOAD PYTHONPATH="$work/$1" ASAN_OPTIONS=detect_leaks=0:malloc_context_size=2:quarantine_size_mb=32
     nm -D "$(loaded_core python)" | grep __asan_init
-    # These spend their time on files, physics or an oracle, or run the core just as others do.
-    local slow="processes_share or saved_whole or mujocos or cache_is_used or daqps or panda-fastest"
-    slow+=" or touch_itself or (out_of_reach and baxter) or wrapped_encoders_change or sliding_fast"
-    slow+=" or planted_answers_at_rest or never_changes_a_higher or stretched_arm_rests or saved_with"
-    slow+=" or targets_that_return or arms_come_to_rest or no_link_enters or rows_are_pinocchios"
-    slow+=" or random_poses or one_branch or random_plans or without_room or too_thin"
-    pytest -q -n auto --capture=sys -k "not ($slow)" "${core_tests[@]}"
+    pytest -q -n auto --capture=sys "${core_tests[@]}"
 )

@@ -33,7 +33,8 @@ def obstacles_around(arm: armqp.Arm, seed: int) -> list[armqp.Sphere | armqp.Box
         center = arm.fk(START, TIPS[len(found) // 5])[:3, 3] + rng.uniform(-0.35, 0.35, 3)
         ball, box = armqp.Sphere(center, 0.05), armqp.Box(center, rng.uniform(0.05, 0.2, 3))
         one = box if len(found) % 2 else ball
-        found += [one] * (0.02 < armqp.Controller(arm, obstacles=[one]).clearance(START) < 0.15)
+        probe = armqp.Controller(arm, obstacles=[one], self_collision=False)
+        found += [one] * (0.02 < probe.clearance(START) < 0.15)
     return found
 
 

@@ -26,7 +26,8 @@ def panda_with_shapes() -> armqp.Arm:
 
 
 def plain(arm: armqp.Arm, poses: Array, wrap: Wrapper = lambda one: one) -> Ticks:
-    controller = armqp.Controller(arm.with_limits(qdd_max=np.inf, qddd_max=np.inf), DT)
+    unlimited = arm.with_limits(qdd_max=np.inf, qddd_max=np.inf)
+    controller = armqp.Controller(unlimited, DT, self_collision=False)
     step, q = wrap(controller).step, START
     for target, twist in zip(poses, _twists(poses), strict=False):
         began = clock()
@@ -37,7 +38,8 @@ def plain(arm: armqp.Arm, poses: Array, wrap: Wrapper = lambda one: one) -> Tick
 
 def jumping(arm: armqp.Arm, wrap: Wrapper = lambda one: one) -> Ticks:
     """A position drive, and a target that jumps anywhere in reach every half second."""
-    step = wrap(armqp.Controller(arm, DT, drive="position", servo_lag=0.01)).step
+    options = {"drive": "position", "servo_lag": 0.01, "self_collision": False}
+    step = wrap(armqp.Controller(arm, DT, **options)).step
     rng, q, twist = np.random.default_rng(0), START, np.zeros(6)
     for target in [arm.fk(rng.uniform(arm.q_min, arm.q_max)) for _ in range(40)]:
         for _ in range(500):

@@ -14,7 +14,16 @@ import pink
 import pinocchio
 import placo
 from streams import Array
-from tick_race import DAMPING, DT, SECONDS, START, TIP, circle, write_seven_joint_panda
+from tick_race import (
+    DAMPING,
+    DT,
+    SECONDS,
+    START,
+    TIP,
+    circle,
+    with_the_peers_limits,
+    write_seven_joint_panda,
+)
 from timing import Ticks, print_table, race
 
 import armqp
@@ -304,7 +313,7 @@ def run(rounds: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         urdf = write_seven_joint_panda(Path(folder))
         for title, make in RACES.items():
-            contenders, error = make(urdf, armqp.load_arm(urdf, TIP))
+            contenders, error = make(urdf, with_the_peers_limits(urdf))
             timings = race(contenders, rounds)
             for name, timing in timings.items():
                 ratio, worst = timing.p50 / timings["armqp"].p50, error(np.array(timing.answers))

@@ -7,6 +7,7 @@ import contact_race
 import crowded
 import every_feature
 import from_c
+import hard_race
 import ik_race
 import kinds_race
 import loading
@@ -24,6 +25,7 @@ PARTS = (
     "solve",
     "rows",
     "tick",
+    "hard",
     "kinds",
     "features",
     "c",
@@ -74,6 +76,8 @@ def main() -> None:
         row_race.run(options.rounds)
     if options.only in (None, "tick"):
         races["Whole tick: Panda, pose task"] = tick_race.run(options.rounds)
+    if options.only in (None, "hard"):
+        hard_race.run(options.rounds)
     if options.only in (None, "kinds"):
         kinds_race.run(options.rounds)
     if options.only in (None, "features"):

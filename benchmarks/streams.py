@@ -32,7 +32,7 @@ class QP(NamedTuple):
 
 def record(name: str, condition: str, dense: bool) -> list[QP]:
     """Every QP is feasible. Under "bounds", a swinging preferred velocity presses on the limits."""
-    arm = armqp.load_arm(name)
+    arm = armqp.load_arm(name).with_limits(qdd_max=np.inf)
     singular = condition == "singular"
     task = {"puma560": "pose" if singular else "position", "panda": "pose", "planar6": "xy"}[name]
     if condition == "bounds":

@@ -59,6 +59,11 @@ def write_seven_joint_panda(folder: Path) -> Path:
     return write_bare_robot(folder, "panda.urdf", [TIP])
 
 
+def with_the_peers_limits(urdf: Path, tips: Any = TIP) -> armqp.Arm:
+    """Position and velocity limits, and no assumed acceleration limit."""
+    return armqp.load_arm(urdf, tips).with_limits(qdd_max=np.inf)
+
+
 def _path(arm: armqp.Arm) -> armqp.Path:
     path = {"shape": "circle", "radius": RADIUS, "duration": SECONDS}
     return armqp.Scenario(arm, path, start=START).path
@@ -77,7 +82,7 @@ def empty_call(urdf: Path, poses: Array) -> Ticks:
 
 
 def with_armqp(urdf: Path, poses: Array, **options: Any) -> Ticks:
-    step, q = armqp.Controller(armqp.load_arm(urdf, TIP), DT, **options).step, START
+    step, q = armqp.Controller(with_the_peers_limits(urdf), DT, **options).step, START
     twists = np.pad(np.diff(poses[:, :3, 3], axis=0) / DT, ((0, 0), (0, 3)))
     for target, twist in zip(poses, twists, strict=False):
         began = clock()
@@ -109,7 +114,7 @@ def ready_for_hardware(urdf: Path, poses: Array, jitter: float = 0.0) -> Ticks:
 
 
 def by_position(urdf: Path, poses: Array) -> Ticks:
-    step, q = armqp.Controller(armqp.load_arm(urdf, TIP), DT, drive="position").step, START
+    step, q = armqp.Controller(with_the_peers_limits(urdf), DT, drive="position").step, START
     twists = np.pad(np.diff(poses[:, :3, 3], axis=0) / DT, ((0, 0), (0, 3)))
     for target, twist in zip(poses, twists, strict=False):
         began = clock()

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import placo
 from streams import Array
-from tick_race import DT, SECONDS, START, write_bare_robot
+from tick_race import DT, SECONDS, START, with_the_peers_limits, write_bare_robot
 from timing import Ticks, print_table, race
 
 import armqp
@@ -67,7 +67,7 @@ def _two_hands(rounds: int) -> None:
     for name, (tips, start) in HANDS.items():
         with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
             urdf, q = write_bare_robot(Path(folder), name, tips), np.array(start, float)
-            arm = armqp.load_arm(urdf, tips)
+            arm = with_the_peers_limits(urdf, tips)
             entries = {
                 "armqp": partial(with_armqp, arm, q),
                 "armqp, accelerated": partial(with_armqp, arm, q, method="accelerated"),
@@ -104,13 +104,13 @@ def _octopus(folder: Path, limbs: int) -> armqp.Arm:
             add(f"{k}_{j - 1}", f"{k}_{j}", "0.2 0 0", "0 1 0")
         parts[-1] = parts[-1].replace("revolute", "fixed")
     (file := folder / "octopus.urdf").write_text(f'<robot name="octopus">{"".join(parts)}</robot>')
-    return armqp.load_arm(file, [f"{k}_4" for k in range(limbs)])
+    return with_the_peers_limits(file, [f"{k}_4" for k in range(limbs)])
 
 
 def _growth(rounds: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         arms = [_octopus(Path(folder), limbs) for limbs in (1, 10)]
-    panda, rng = armqp.load_arm("panda"), np.random.default_rng(0)
+    panda, rng = armqp.load_arm("panda").with_limits(qdd_max=np.inf), np.random.default_rng(0)
     probe = armqp.Controller(panda, link_radius=0.04)
     balls = []
     while len(balls) < 100:

@@ -82,7 +82,8 @@ def toward_a_target(seed, jerk):
     at_start = promises.skeletons(arm, [start])
     spheres = [one for one in spheres if promises.clearance(at_start, moving, [one], 0) > 0.02]
     objective = promises.OBJECTIVES[seed % len(promises.OBJECTIVES)]
-    controller = armqp.Controller(arm, case.dt, case.task, objective=objective, obstacles=spheres)
+    options = {"objective": objective, "obstacles": spheres, "link_radius": 0}
+    controller = armqp.Controller(arm, case.dt, case.task, **options)
     statuses = Counter()
 
     def step(t, q):

@@ -66,7 +66,9 @@ def problems(file, arm):
 
 def room_given_up(arm, everything):
     real = np.ravel([one.real for one in everything])
-    controllers = [armqp.Controller(arm, obstacles=one.obstacles) for one in everything]
+    controllers = [
+        armqp.Controller(arm, obstacles=one.obstacles, self_collision=False) for one in everything
+    ]
     both = zip(controllers, everything, strict=True)
     told = np.ravel([[own.clearance(one.start), own.clearance(one.goal)] for own, one in both])
     print(f"{np.sum(real >= CLEAR)} of {len(real)} postures are 4 mm clear.")

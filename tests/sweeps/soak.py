@@ -46,7 +46,7 @@ def moving_points(arm):
 
 
 def random_controller(rng, arm, still):
-    options = {"obstacles": still}
+    options = {"obstacles": still, "link_radius": 0}
     if rng.random() < 0.2:
         options |= {
             "max_speed": 10 ** rng.uniform(-1, 0.3),

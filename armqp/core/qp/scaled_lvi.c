@@ -353,11 +353,6 @@ INLINE bool iterate(qp_solver *s, int stride, int m, int p) {
     HOT static bool name(qp_solver *s) { return iterate(s, stride, m, p); }
 
 SIZED(iterate_any, padded(s->n), s->equalities, s->m - s->equalities)
-
-/* The sized kernels only save time, and take a third of a build's. */
-#if !defined(__OPTIMIZE__) || defined(__SANITIZE_ADDRESS__)
-bool scaled_lvi_iterate(qp_solver *s) { return iterate_any(s); }
-#else
 SIZED(iterate_planar, 8, 2, 0)
 SIZED(iterate_position, 8, 3, 0)
 SIZED(iterate_pose, 8, 6, 0)
@@ -382,7 +377,6 @@ bool scaled_lvi_iterate(qp_solver *s) {
         return s->m == m ? iterate_two_poses(s) : iterate_two_poses_with_rows(s);
     return iterate_any(s);
 }
-#endif
 
 /* An entry is carried on along its parabola, which at even spans gives 3 y[-1] - 3 y[-2] + y[-3],
  * if that would have foretold the last answer well. After a jump, or under noise, it stays put. */
