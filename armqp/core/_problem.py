@@ -11,7 +11,6 @@ from armqp._checks import (
     as_number,
     as_vector,
     one_or_each,
-    refuse_where,
     require_finite,
 )
 from armqp._errors import InputError, unknown_name
@@ -21,6 +20,10 @@ MAX_SIZE = 2000
 METHODS = ("accelerated", "94lvi", "94lvi-scaled")
 DOUBLE_ROUNDING = 1e-10
 SINGLE_ROUNDING = 2e-6
+
+
+class NoSolution(InputError):
+    """A bound or a row that no x satisfies. To qpsolvers that is an outcome, and no mistake."""
 
 
 class Options(TypedDict):
@@ -91,24 +94,29 @@ def as_rows(names: tuple[str, str], matrix: Any, vector: Any, n: int) -> tuple[A
     rows = np.atleast_2d(as_array(matrix_name, matrix))
     if rows.ndim != 2 or rows.shape[1] != n:
         raise InputError(f"{matrix_name} must have {n} columns, but has shape {rows.shape}")
-    sides = as_vector(vector_name, vector, len(rows), finite=vector_name != "h")
-    refuse_where(vector_name, sides, sides == -np.inf, "no x satisfies such a row")
-    return require_finite(matrix_name, rows), sides
+    sides = as_vector(vector_name, vector, len(rows), finite=False)
+    require_finite(matrix_name, rows)
+    _refuse_impossible(
+        vector_name, sides, sides == -np.inf if vector_name == "h" else np.isinf(sides)
+    )
+    return rows, sides
 
 
-def rounding_of(W: Any) -> float:
-    """How much asymmetry and negative curvature W's number type explains."""
-    single = getattr(W, "dtype", None) in (np.float32, np.float16)
-    return SINGLE_ROUNDING if single else DOUBLE_ROUNDING
+def _refuse_impossible(name: str, limits: Array, impossible: Any) -> None:
+    if impossible.any():
+        k = int(impossible.argmax())
+        raise NoSolution(f"{name}[{k}] is {limits[k]}, but no x satisfies such a limit")
 
 
-def as_weighting(name: str, value: Any) -> Array:
-    """A finite square matrix, symmetric to rounding."""
+def as_weighting(name: str, value: Any, rounding: float = DOUBLE_ROUNDING) -> Array:
+    """A finite square matrix, symmetric to `rounding`, or to that of its own number type."""
+    if getattr(value, "dtype", None) in (np.float32, np.float16):
+        rounding = SINGLE_ROUNDING
     W = np.atleast_2d(as_array(name, value))
     if W.ndim != 2 or W.shape[0] != W.shape[1] or W.size == 0:
         raise InputError(f"{name} must be a square matrix, but has shape {_shape(value)}")
     roots = np.sqrt(np.abs(np.diag(require_finite(name, W))))
-    allowed = 10 * rounding_of(value) * (np.outer(roots, roots) + 1e-4 * np.abs(W).max())
+    allowed = 10 * rounding * (np.outer(roots, roots) + 1e-4 * np.abs(W).max())
     skewed = np.abs(W / 2 - W.T / 2) > allowed / 2
     if skewed.any():
         i, j = np.argwhere(skewed)[0]
@@ -128,22 +136,25 @@ def not_convex(name: str, W: Array) -> InputError:
 
 def _as_bound(name: str, value: Any, n: int, absent: float) -> Array:
     bound = np.full(n, absent) if _is_absent(value) else one_or_each(name, value, n, finite=False)
-    refuse_where(name, bound, bound == -absent, "no x satisfies such a bound")
+    _refuse_impossible(name, bound, bound == -absent)
     return bound
 
 
 def as_problem(W: Any, q: Any, J: Any, b: Any, lb: Any, ub: Any, G: Any, h: Any) -> Problem:
-    """Check everything but W's definiteness, which the core finds out as it factors."""
+    """Check everything but W's definiteness and the bounds' order, which the core judges."""
     row_counts = [shape[0] for shape in map(_shape, (J, G)) if len(shape) > 1]
     require_size(max(_shape(W), default=1), sum(row_counts))
-    W = as_weighting("W", W)
+    W = as_weighting("W", W, SINGLE_ROUNDING)
     n = len(W)
     q = np.zeros(n) if q is None else as_vector("q", q, n)
     J, b = as_rows(("J", "b"), J, b, n)
     G, h = as_rows(("G", "h"), G, h, n)
     require_size(n, len(b) + len(h))
     lb, ub = _as_bound("lb", lb, n, -np.inf), _as_bound("ub", ub, n, np.inf)
-    if (lb > ub).any():
-        j = int(np.argmax(lb > ub))
-        raise InputError(f"lb must not exceed ub, but lb[{j}] is {lb[j]} and ub[{j}] is {ub[j]}")
     return Problem(W, q, J, b, lb, ub, G, h)
+
+
+def require_ordered(lb: Array, ub: Array) -> None:
+    if (lb > ub).any():
+        j = int(np.argmax(lb - ub))
+        raise NoSolution(f"lb must not exceed ub, but lb[{j}] is {lb[j]} and ub[{j}] is {ub[j]}")

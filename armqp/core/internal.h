@@ -14,10 +14,9 @@
 armqp_solver *armqp_solver_in_zeroed(void *block, int n, int rows, bool only_unique);
 
 /* A solve has three parts, so that a caller can let other threads run during the long ones. Each
- * returns ARMQP_UNDECIDED to ask for the next. y0 may be NULL. `rounding` is the relative asymmetry
- * and negative curvature of W that are forgiven. */
+ * returns ARMQP_UNDECIDED to ask for the next. y0 may be NULL. */
 armqp_status armqp_solver_begin(armqp_solver *s, const armqp_problem *p,
-                                const armqp_options *options, const double *y0, double rounding);
+                                const armqp_options *options, const double *y0);
 armqp_status armqp_solver_try_briefly(armqp_solver *s);
 armqp_status armqp_solver_finish(armqp_solver *s);
 

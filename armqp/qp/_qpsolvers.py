@@ -10,7 +10,7 @@ import numpy as np
 from armqp._checks import as_vector
 from armqp._errors import InputError
 from armqp.core._native import SolverCore
-from armqp.core._problem import as_problem, solver_options
+from armqp.core._problem import NoSolution, as_problem, solver_options
 from armqp.core._status import Status
 
 _DEFAULTS: dict[str, Any] = {
@@ -69,11 +69,11 @@ def _solve_problem(
             y0 = np.pad(as_vector("initvals", initvals, len(qp.q)), (0, len(qp.b) + len(qp.h)))
         built = time.perf_counter()
         result = solver.solve(P, q, A, b, lb, ub, G, h, y0)
-    except InputError as error:
-        if not _box_is_empty(lb, ub):
-            raise ProblemError(f"{error} (armqp calls P W, and A J)") from error
+    except NoSolution:
         solution.extras = {"status": Status.INFEASIBLE}
         return solution
+    except InputError as error:
+        raise ProblemError(f"{error} (armqp calls P W, and A J)") from error
     solution.build_time, solution.solve_time = built - began, time.perf_counter() - built
     solution.extras = {
         "status": result.status,
@@ -89,10 +89,3 @@ def _solve_problem(
         solution.obj, solution.y, solution.z, z_box = solver._multipliers()
         solution.z_box = z_box[:0] if lb is None and ub is None else z_box
     return solution
-
-
-def _box_is_empty(lb: Any, ub: Any) -> bool:
-    """To qpsolvers this is a problem without a solution, not a mistake."""
-    if lb is None or ub is None or np.shape(lb) != np.shape(ub):
-        return False
-    return bool(np.any(np.greater(lb, ub)))

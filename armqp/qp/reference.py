@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from armqp._checks import Array, as_vector
 from armqp.core import _native
-from armqp.core._problem import as_problem, solver_options
+from armqp.core._problem import as_problem, require_ordered, solver_options
 from armqp.core._status import Status
 
 __all__ = ["LVI", "ReferenceResult", "scaling", "solve", "solve_scaled", "to_lvi"]
@@ -81,6 +81,7 @@ def to_lvi(
 ) -> LVI:
     """QP (1) as LVI (2), with the bounds of (3)."""
     qp = as_problem(W, q, J, b, lb, ub, G, h)
+    require_ordered(qp.lb, qp.ub)
     _native.solve(W, None, max_iter=0)  # refuses an indefinite W
     rows = np.vstack([qp.J, -qp.G])
     m = len(rows)

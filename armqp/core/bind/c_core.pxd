@@ -32,7 +32,7 @@ cdef extern from "internal.h" nogil:
     size_t armqp_solver_size(int n, int rows)
     armqp_solver *armqp_solver_in_zeroed(void *, int n, int rows, bint only_unique)
     void armqp_solver_reset(armqp_solver *)
-    armqp_status armqp_solver_begin(armqp_solver *, const armqp_problem *, const armqp_options *, const double *, double)
+    armqp_status armqp_solver_begin(armqp_solver *, const armqp_problem *, const armqp_options *, const double *)
     armqp_status armqp_solver_try_briefly(armqp_solver *)
     armqp_status armqp_solver_finish(armqp_solver *)
     void armqp_solver_answer(const armqp_solver *, double *, armqp_outcome *)

@@ -1,6 +1,5 @@
 cdef tuple STATUSES = tuple(Status)
 cdef Py_ssize_t MAX_SIZE = _problem.MAX_SIZE
-cdef double DOUBLE_ROUNDING = _problem.DOUBLE_ROUNDING
 # Up to this size, a face search takes less time than handing the GIL over.
 cdef int BRIEF_SIZE = 48
 
@@ -104,7 +103,7 @@ cdef class SolverCore:
         self.core = armqp_solver_in_zeroed(block, n, m, self.only_unique)
         return 0
 
-    cdef inline armqp_status attempt(self, W, q, J, b, lb, ub, G, h, y0, double rounding) except *:
+    cdef inline armqp_status attempt(self, W, q, J, b, lb, ub, G, h, y0) except *:
         """ARMQP_BAD_INPUT also stands for input that only needs converting."""
         cdef armqp_problem p
         cdef const double *start
@@ -124,7 +123,7 @@ cdef class SolverCore:
             self.require_idle()
         if n != self.n or m != self.m or equalities != self.equalities:
             self.resize(n, equalities, m)
-        cdef armqp_status status = armqp_solver_begin(self.core, &p, &self.options, start, rounding)
+        cdef armqp_status status = armqp_solver_begin(self.core, &p, &self.options, start)
         if status == ARMQP_UNDECIDED and n + m <= BRIEF_SIZE:
             status = armqp_solver_try_briefly(self.core)
         if status == ARMQP_UNDECIDED:
@@ -145,7 +144,7 @@ cdef class SolverCore:
         return result
 
     cdef inline Result run(self, W, q, J, b, lb, ub, G, h, y0):
-        cdef armqp_status status = self.attempt(W, q, J, b, lb, ub, G, h, y0, DOUBLE_ROUNDING)
+        cdef armqp_status status = self.attempt(W, q, J, b, lb, ub, G, h, y0)
         if status == ARMQP_SOLVED:
             return self.result(status)
         return self.conclude(status, (W, q, J, b, lb, ub, G, h), y0)
@@ -153,11 +152,13 @@ cdef class SolverCore:
     cdef Result conclude(self, armqp_status status, tuple arguments, y0):
         W = arguments[0]
         if status == ARMQP_BAD_INPUT:
-            rounding = _problem.rounding_of(W)
             W, q, J, b, lb, ub, G, h = _problem.as_problem(*arguments)
             if y0 is not None:
                 y0 = as_vector("y0", y0, len(q) + len(b) + len(h))
-            status = self.attempt(W, q, J, b, lb, ub, G, h, y0, rounding)
+            status = self.attempt(W, q, J, b, lb, ub, G, h, y0)
+            if status == ARMQP_BAD_INPUT:
+                armqp_solver_reset(self.core)
+                _problem.require_ordered(lb, ub)
         cdef Result result = self.result(status)
         if status != ARMQP_SOLVED:
             armqp_solver_reset(self.core)

@@ -2,6 +2,7 @@
 
 #include "qp/face.h"
 #include "qp/lvi.h"
+#include "qp/round_off.h"
 #include "qp/scaled_lvi.h"
 #include "qp/verdict.h"
 #include "qp/walk.h"
@@ -99,20 +100,20 @@ INLINE void load_padded(qp_solver *s, const armqp_problem *p) {
 
 HOT armqp_status qp_begin(qp_solver *s, const armqp_problem *p, const armqp_options *options) {
     s->options = *options, s->leeway = p->leeway;
-    bool valid = true;
+    bool ordered = true;
     if (p->leeway > 0)
         load_padded(s, p);
     else
-        valid = s->n == 7 ? load(s, p, 7) : s->n == 6 ? load(s, p, 6) : load(s, p, s->n);
+        ordered = s->n == 7 ? load(s, p, 7) : s->n == 6 ? load(s, p, 6) : load(s, p, s->n);
     s->work = (budget){
         .limit = options->max_iter < 0 ? default_budget(s) : options->max_iter,
         .deadline = options->time_limit < 0 ? 0 : seconds_now() + options->time_limit,
     };
     if (p->W_is_vector)
         weighting_load_diagonal(&s->W, p->W);
-    else
-        valid = valid && weighting_load(&s->W, p->W);
-    return valid ? ARMQP_UNDECIDED : ARMQP_BAD_INPUT;
+    else if (!weighting_load(&s->W, p->W))
+        return ARMQP_BAD_INPUT;
+    return ordered || round_off_join_bounds(s) ? ARMQP_UNDECIDED : ARMQP_BAD_INPUT;
 }
 
 static bool y_is_finite(const qp_solver *s) {

@@ -1,8 +1,7 @@
 /* The solver as armqp.h offers it. */
 #include "qp/qp.h"
 
-/* The relative asymmetry and negative curvature of W that rounding explains. */
-#define DOUBLE_ROUNDING 1e-10
+#include "qp/round_off.h"
 
 struct armqp_solver {
     qp_solver core;
@@ -30,6 +29,7 @@ size_t armqp_solver_size(int n, int rows) {
 armqp_solver *armqp_solver_in_zeroed(void *block, int n, int rows, bool only_unique) {
     armqp_solver *s = lay_out(&(arena){block, 0}, n, rows);
     s->core.only_unique = only_unique;
+    s->core.W.skew = SINGLE_ROUNDING;
     qp_use(&s->core, &s->start);
     return s;
 }
@@ -43,8 +43,7 @@ armqp_solver *armqp_solver_init(void *block, int n, int rows, bool only_unique) 
 void armqp_solver_reset(armqp_solver *s) { qp_reset(&s->core); }
 
 armqp_status armqp_solver_begin(armqp_solver *s, const armqp_problem *p,
-                                const armqp_options *options, const double *y0, double rounding) {
-    s->core.W.rounding = rounding;
+                                const armqp_options *options, const double *y0) {
     if (y0 && !all_finite(y0, s->core.n + s->core.max_rows)) return ARMQP_BAD_INPUT;
     armqp_status status = qp_begin(&s->core, p, options);
     if (status != ARMQP_UNDECIDED) return status;
@@ -57,7 +56,19 @@ armqp_status armqp_solver_begin(armqp_solver *s, const armqp_problem *p,
 
 armqp_status armqp_solver_try_briefly(armqp_solver *s) { return qp_try_briefly(&s->core); }
 
-armqp_status armqp_solver_finish(armqp_solver *s) { return qp_finish(&s->core); }
+static armqp_status solve_again(qp_solver *s) {
+    if (s->options.method != ARMQP_PLAIN_94LVI) qp_reset(s);
+    return qp_try_briefly(s) == ARMQP_SOLVED ? ARMQP_SOLVED : qp_finish(s);
+}
+
+/* Round-off is looked for only here, so a problem that a face search solves pays nothing for it. */
+armqp_status armqp_solver_finish(armqp_solver *solver) {
+    qp_solver *s = &solver->core;
+    bool mended = round_off_clear_rows(s);
+    mended |= weighting_make_convex(&s->W, &s->work);
+    armqp_status status = mended ? solve_again(s) : qp_finish(s);
+    return status == ARMQP_INFEASIBLE && round_off_join_rows(s) ? solve_again(s) : status;
+}
 
 void armqp_solver_answer(const armqp_solver *solver, double *x, armqp_outcome *outcome) {
     const qp_solver *s = &solver->core;
@@ -88,7 +99,7 @@ armqp_status armqp_solver_solve(armqp_solver *s, const armqp_problem *p,
     if (p->equalities != s->equalities || p->inequalities != s->inequalities) armqp_solver_reset(s);
     s->equalities = p->equalities;
     s->inequalities = p->inequalities;
-    armqp_status status = armqp_solver_begin(s, p, &chosen, NULL, DOUBLE_ROUNDING);
+    armqp_status status = armqp_solver_begin(s, p, &chosen, NULL);
     if (status == ARMQP_UNDECIDED) status = armqp_solver_try_briefly(s);
     if (status == ARMQP_UNDECIDED) status = armqp_solver_finish(s);
     if (status != ARMQP_BAD_INPUT && status != ARMQP_NOT_CONVEX)

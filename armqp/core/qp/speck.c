@@ -1,15 +1,7 @@
 #include "qp/speck.h"
 
-/* Of the size that it is the rounding of. */
-#define SPECK 1e-14
-/* Of the span of a variable's limits. A pose error at rest is the rounding of many operations. */
-#define SPAN_SPECK 1e-13
 /* In balanced units the data's typical size is 1. A variable far beyond that is an outlier. */
 #define MOST_TYPICAL 1e2
-/* Callers write a large number for no bound. One over the first of these may be such a number, and
- * one over the second is. */
-#define PLAIN_BOUND 1e6
-#define NO_BOUND 1e19
 
 double speck_limit(const walker *w) {
     double size = refinement_size(w->r, w->p, w->b);

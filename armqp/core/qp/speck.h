@@ -14,6 +14,15 @@
 
 #include "qp/walker.h"
 
+/* Of the size that it is the rounding of. */
+#define SPECK 1e-14
+/* Of the span of a variable's limits. A pose error at rest is the rounding of many operations. */
+#define SPAN_SPECK 1e-13
+/* Callers write a large number for no bound. One over the first of these may be such a number, and
+ * one over the second is. */
+#define PLAIN_BOUND 1e6
+#define NO_BOUND 1e19
+
 /* No speck of this problem is larger. */
 double speck_limit(const walker *w);
 

@@ -2,6 +2,8 @@
 
 #include "math/matrix.h"
 
+#include <float.h>
+
 /* Below this pivot, relative to its diagonal entry, an explicit inverse is too inexact to refine.
  */
 #define SMALLEST_PIVOT 1e-8
@@ -11,7 +13,7 @@
 #define LARGE 64
 
 void weighting_init(weighting *w, arena *a, int n) {
-    *w = (weighting){.n = n, .rounding = DOUBLE_ROUNDING};
+    *w = (weighting){.n = n, .skew = DOUBLE_ROUNDING};
     w->given = TAKE(a, double, n *n);
     w->matrix = TAKE(a, double, n *padded(n));
     w->diagonal = TAKE(a, double, padded(n));
@@ -27,7 +29,7 @@ static bool symmetric_to_rounding(const weighting *w, const double *W) {
     for (int i = 0; i < n; i++)
         for (int j = 0; j < i; j++) {
             double size = sqrt(fabs(w->diagonal[i])) * sqrt(fabs(w->diagonal[j])) + floor;
-            if (fabs(W[i * n + j] - W[j * n + i]) > 10 * w->rounding * size) return false;
+            if (fabs(W[i * n + j] - W[j * n + i]) > 10 * w->skew * size) return false;
         }
     return true;
 }
@@ -54,7 +56,7 @@ INLINE bool load(weighting *w, const double *restrict W, int n) {
         coupling += row_coupling;
         skew += row_skew;
     }
-    bool plainly_fine = trace == 0 && skew <= w->rounding * lightest;
+    bool plainly_fine = trace == 0 && skew <= w->skew * lightest;
     if (!plainly_fine && !(all_finite(W, n * n) && symmetric_to_rounding(w, W))) return false;
     w->is_diagonal = coupling == 0;
     memcpy(w->given, W, bytes);
@@ -75,22 +77,21 @@ HOT void weighting_load_diagonal(weighting *w, const double *diagonal) {
     w->is_diagonal = w->known_convex = true;
 }
 
-/* Eliminate on W plus a rounding-sized diagonal: every pivot is positive if W is semidefinite. */
-HOT bool weighting_convex(weighting *w, budget *work) {
-    if (w->known_convex) return true;
+/* Eliminate on W + ridge diag(W): every pivot is positive if that is semidefinite. */
+HOT static bool convex_with_ridge(weighting *w, double ridge, budget *work) {
     int n = w->n, stride = padded(n);
-    double floor = 1e-5 * w->rounding * n * max_abs(w->diagonal, n) + 1e-300;
+    double floor = 1e-5 * DOUBLE_ROUNDING * n * max_abs(w->diagonal, n) + 1e-300;
     if (w->is_diagonal) {
         for (int i = 0; i < n; i++)
             if (w->diagonal[i] < -floor) return false;
-        return w->known_convex = true;
+        return true;
     }
     double *K = w->inverse;
     w->has_inverse = false;
     copy(K, w->matrix, n * stride);
     for (int k = 0; k < n; k++) {
         const double *row = K + k * stride;
-        double pivot = row[k] + w->rounding * w->diagonal[k] + floor;
+        double pivot = row[k] + ridge * w->diagonal[k] + floor;
         if (!(pivot > 0) || (n > LARGE && out_of_time(work))) return false;
         for (int i = k + 1; i < n; i++) {
             int from = i & ~3;
@@ -98,6 +99,21 @@ HOT bool weighting_convex(weighting *w, budget *work) {
             add_scaled(K + i * stride + from, -row[i] / pivot, row + from, stride - from);
         }
     }
+    return true;
+}
+
+bool weighting_convex(weighting *w, budget *work) {
+    return w->known_convex || (w->known_convex = convex_with_ridge(w, DOUBLE_ROUNDING, work));
+}
+
+bool weighting_make_convex(weighting *w, budget *work) {
+    if (weighting_convex(w, work)) return false;
+    /* The errors of n entries add up in an eigenvalue as a random walk does. */
+    double most = larger(SINGLE_ROUNDING, 4 * FLT_EPSILON * sqrt(w->n)), ridge = most;
+    if (!convex_with_ridge(w, most, work)) return false;
+    while (ridge > FLT_EPSILON && convex_with_ridge(w, ridge / 2, work)) ridge /= 2;
+    for (int j = 0; j < w->n; j++)
+        w->matrix[j * padded(w->n) + j] = w->diagonal[j] *= 1 + 2 * ridge;
     return w->known_convex = true;
 }
 

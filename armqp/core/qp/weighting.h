@@ -16,11 +16,13 @@ typedef struct {
     double *root;             /* inv(L), where LL' = W */
     double *inverse_diagonal; /* of the whole of inv(W); comes with the root */
     int8_t *inverted_face;
-    double rounding; /* relative asymmetry and negative curvature that count as rounding */
+    double skew; /* the relative asymmetry that counts as rounding */
     bool has_given, is_diagonal, known_convex, has_inverse, has_root;
 } weighting;
 
+/* The relative error of a W that was computed in each precision. */
 #define DOUBLE_ROUNDING 1e-10
+#define SINGLE_ROUNDING 2e-6
 
 void weighting_init(weighting *w, arena *a, int n);
 
@@ -30,6 +32,10 @@ void weighting_load_diagonal(weighting *w, const double *diagonal);
 
 /* Whether W is positive semidefinite. Also false if time ran out. */
 bool weighting_convex(weighting *w, budget *work);
+
+/* If W is indefinite only by single precision's rounding, as a float32 J'J is, raise its diagonal
+ * until it is definite. True if it was changed. */
+bool weighting_make_convex(weighting *w, budget *work);
 
 /* Invert a dense W on the variables whose face is 0. False if that block is close to singular. */
 bool weighting_invert(weighting *w, const int8_t *face, budget *work);
