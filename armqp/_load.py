@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from armqp._checks import as_list
-from armqp._errors import FileError, InputError, ModelWarning, warn
+from armqp._errors import FileError, InputError, ModelWarning, unknown_name, warn
 from armqp.arms._arm import Arm, joint_table
 from armqp.arms._assumed import (
     SLIDING_SPEED,
@@ -48,8 +48,9 @@ def load_arm(
             robot.
         tip: The link at the end of the chain. Several tips give all their chains.
         base: The link that poses are given in. The default is the root.
-        xacro_args: The arguments of a xacro file.
-        soft_limits: Whether the soft limits of a URDF, or of `limits`, narrow the range.
+        xacro_args: The arguments of a xacro file, and of an SRDF that is one.
+        soft_limits: Whether to keep the limits that the robot's controller adds to those of its
+            joints: soft limits, ros2_control's, Franka's, and an MJCF's servos' and tendons'.
         collisions: Read the collision geometry now, so that the arm is kept clear of itself even
             without obstacles. Otherwise it is read when a controller first needs it.
         srdf: An SRDF file. Its group states become `arm.poses`, and it says which pairs of links
@@ -65,7 +66,7 @@ def load_arm(
         raise InputError(f"fixed must map the names of joints to positions, not {fixed!r:.60}")
     file = None if is_toolbox_robot(source) or isinstance(source, Arm) else locate("model", source)
     suffix, robot = file.suffix.lower() if file else "", None
-    if xacro_args and suffix != ".xacro":
+    if xacro_args and ".xacro" not in (suffix, srdf_file and srdf_file.suffix.lower()):
         raise InputError("xacro_args has no meaning for a model that is not a .xacro file")
     if file and suffix in (".urdf", ".xacro", ".xml"):
         from armqp.arms.readers._robot_file import RobotFile
@@ -89,7 +90,10 @@ def load_arm(
     if srdf_file:
         from armqp.arms.readers._srdf import Srdf
 
-        semantics = Srdf(srdf_file, folders)
+        semantics = Srdf(srdf_file, xacro_args or {}, folders)
+    _require_known(
+        xacro_args or {}, [name for one in (robot, semantics) if one for name in one.xacro_names]
+    )
     if collisions and robot:
         from armqp.geometry._robot import arm_with_shapes
 
@@ -132,6 +136,15 @@ def _read_again(arm: Arm, soft_limits: bool, srdf: "Srdf | None") -> Arm:
     if not np.array_equal(joint_table(robot.arm), joint_table(arm)):
         raise FileError("it has changed since this arm was read from it. Load it again", robot.file)
     return arm_with_shapes(robot, srdf)
+
+
+def _require_known(xacro_args: Mapping[str, Any], known: list[str]) -> None:
+    """A misspelt argument would give the default robot."""
+    for name in xacro_args:
+        if not known:
+            raise InputError(f"xacro_args gives {name!r}, but the file has no arguments")
+        if name not in known:
+            raise InputError("xacro_args: " + unknown_name("argument", name, sorted({*known})))
 
 
 def _side_file(name: str, given: Any) -> Path | None:

@@ -141,6 +141,8 @@ class Arm:
     _unread: UnreadShapes | None = None
     _link_radius: float | None = None
     """The thickness of its links, if the model says so in place of shapes."""
+    _enforced: dict[str, dict[str, float]] = field(default_factory=dict)
+    """By joint, the limits that the robot faults on. No other limit lifts these."""
     _model: Model = field(init=False)
     _solvers: dict[Any, Any] = field(init=False, default_factory=dict)
 
@@ -149,6 +151,9 @@ class Arm:
             raise InputError(f"an arm has 1 to {MAX_JOINTS} moving joints, not {len(self._joints)}")
         for name in LIMITS:
             limit = one_or_each(name, getattr(self, name), self.n, finite=False)
+            if self._enforced:
+                most = [self._enforced.get(j, {}).get(name, LIMITS[name]) for j in self.joint_names]
+                limit = (np.maximum if name == "q_min" else np.minimum)(limit, most)
             object.__setattr__(self, name, frozen(limit))
         if base := self._base:
             caps = [base.max_speed, base.max_speed, base.max_spin, *[np.inf] * (self.n - 3)]

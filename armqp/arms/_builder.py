@@ -60,6 +60,25 @@ def narrowed(
     return rates | {"q_min": max(limits["q_min"], low), "q_max": min(limits["q_max"], high)}
 
 
+def with_follower(
+    arm: Arm, leader: str, multiplier: float, offset: float, own: dict[str, float]
+) -> Arm | None:
+    """The arm, narrowed for a follower that is on no chain. None if that would leave no range."""
+    j = arm.joint_names.index(leader)
+    before = {key: float(getattr(arm, key)[j]) for key in LIMITS}
+    after = narrowed(before, multiplier, offset, own)
+    if after["q_min"] >= after["q_max"] and after != before:
+        return None
+    return arm.with_limits(**{key: {leader: value} for key, value in after.items()})
+
+
+def middle_of(q_min: Array, q_max: Array) -> Array:
+    # Vendors write ranges like 1e16 or 999999 for "none".
+    ends = np.array([q_min, q_max])
+    middle: Array = np.where((abs(ends) < 100).all(axis=0), ends, 0).mean(axis=0)
+    return middle
+
+
 class ChainBuilder:
     def __init__(self) -> None:
         self._body, self._since_last_joint = -1, np.eye(4)
@@ -139,9 +158,7 @@ class ChainBuilder:
             key: np.array([self._limits[joint][key] for joint in variables]) for key in LIMITS
         }
         if home is None:
-            # Vendors write ranges like 1e16 or 999999 for "none".
-            ends = np.array([limits["q_min"], limits["q_max"]])
-            home = np.where((abs(ends) < 100).all(axis=0), ends, 0).mean(axis=0)
+            home = middle_of(limits["q_min"], limits["q_max"])
         return Arm(
             name,
             tuple(variables),

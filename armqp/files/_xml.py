@@ -23,6 +23,7 @@ class Element:
     attributes: dict[str, str]
     line: int
     children: list["Element"] = field(default_factory=list)
+    text: str = ""
 
     def all(self, tag: str) -> list["Element"]:
         return [child for child in self.children if child.tag == tag]
@@ -44,6 +45,11 @@ class _TreeBuilder(ContentHandler):
             raise FileError(message, self.source, element.line)
         self.open[-1].children.append(element)
         self.open.append(element)
+
+    def characters(self, content: str) -> None:
+        # Only short values are ever read, and a long text would be copied again and again.
+        if len(self.open[-1].text) < 1000:
+            self.open[-1].text += content
 
     def endElement(self, name: str) -> None:
         self.open.pop()

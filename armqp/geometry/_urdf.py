@@ -5,7 +5,7 @@ import urllib.parse
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
-from armqp._errors import FileError, unknown_name, warn
+from armqp._errors import FileError, unknown_name
 from armqp.arms.readers._link_tree import LinkTree
 from armqp.arms.readers._packages import folders_around, package_folders, package_name
 from armqp.files._xml import Element
@@ -35,7 +35,6 @@ def urdf_geometry(
                     raise
     # Exporters write a size of zero for "no shape".
     found.solids = [solid for solid in found.solids if solid.mesh or any(solid.size)]
-    found.left_out += meshes.doubts()
     return found
 
 
@@ -58,7 +57,10 @@ def _solid(
     if shape.tag == "mesh":
         scale = tuple(tree.numbers(shape, "scale", [1.0] * 3))
         if holder.tag == "collision" and not any(scale):
-            warn(str(tree.fault(shape, f"the mesh of link {link!r} has scale 0, and is a point")))
+            message = (
+                f"the mesh of link {link!r} has scale 0. Give its scale, or delete its <collision>"
+            )
+            raise tree.fault(shape, message)
         return Solid(link, pose, "mesh", scale, meshes.find(shape, link), colour)
     if shape.tag not in ("box", *SIZES):
         raise tree.fault(shape, unknown_name("geometry", shape.tag, ["mesh", "box", *SIZES]))
@@ -73,60 +75,75 @@ def _solid(
 class _MeshFinder:
     def __init__(self, tree: LinkTree, file: Path, packages: Mapping[str, str]) -> None:
         self.tree, self.file, self.packages = tree, file, packages
-        self.homes: dict[Path, set[str]] = {}
-        self.guesses: dict[str, tuple[Path, Element]] = {}
+        holders = (one for link in tree.robot.all("link") for one in link.children)
+        shapes = (
+            one for holder in holders for part in holder.all("geometry") for one in part.all("mesh")
+        )
+        self.named = {_split(shape.attributes.get("filename", "")) for shape in shapes}
 
     def find(self, shape: Element, link: str) -> Path:
         given = self.tree.attribute(shape, "filename")
-        scheme, found, rest = given.replace("\\", "/").partition("://")
-        if found and scheme in ("package", "model"):
-            package, _, inside = rest.partition("/")
-            place = self._in_package(package, inside, shape)
+        package, inside = _split(given)
+        if package:
+            place = self._in_package(package, inside)
             advice = (
-                f"Say where the package is with packages={{{package!r}: folder}}, "
+                f"Say where the package {package} is with packages={{{package!r}: folder}}, "
                 "or put it in a folder around the robot file or in ROS_PACKAGE_PATH"
             )
             if package in self.packages:
                 advice = f"It is not in {self.packages[package]}, which packages= names"
         else:
-            name = rest if found and scheme == "file" else given
-            folders = self.file.parent, self.file.resolve().parent
-            place = next(filter(None, (_file_in(folder, name) for folder in folders)), None)
+            place = self._beside(inside)
             advice = "Give its path from the robot file's folder"
         if place is None:
             message = f"the mesh {given} of link {link!r} was not found. {advice}"
             raise self.tree.fault(shape, message)
         return place
 
-    def _in_package(self, package: str, inside: str, shape: Element) -> Path | None:
-        for folder, is_guess in self._folders(package):
-            if place := _file_in(folder, inside):
-                self.homes.setdefault(folder, set()).add(package)
-                if is_guess:
-                    self.guesses.setdefault(package, (folder, shape))
-                return place
-        return None
+    def _beside(self, name: str) -> Path | None:
+        folders = self.file.parent, self.file.resolve().parent
+        return next(filter(None, (_file_in(folder, name) for folder in folders)), None)
 
-    def _folders(self, package: str) -> Iterator[tuple[Path, bool]]:
+    def _in_package(self, package: str, inside: str) -> Path | None:
+        places = (_file_in(folder, inside) for folder in self._folders(package, inside))
+        return next(filter(None, places), None)
+
+    def _folders(self, package: str, inside: str) -> Iterator[Path]:
         """The file's own folders come last: a package is often unpacked under another name."""
         if package in self.packages:
-            yield Path(self.packages[package]), False
+            yield Path(self.packages[package])
             return
         around = folders_around(self.file)
-        yield from ((folder, False) for folder in around if folder.name == package)
-        yield from ((folder, False) for folder in package_folders(package, self.file))
-        yield from ((folder, True) for folder in around)
+        yield from (folder for folder in around if folder.name == package)
+        yield from package_folders(package, self.file)
+        yield from (
+            one
+            for one in around
+            if _file_in(one, inside) and not self._is_anothers(one, package, inside)
+        )
 
-    def doubts(self) -> Iterator[str]:
-        """For each guess at a folder that is known to be another package's."""
-        for package, (folder, shape) in self.guesses.items():
-            if others := (self.homes[folder] | {package_name(folder) or package}) - {package}:
-                message = (
-                    f"the package {package} was not found, so its meshes are taken from {folder}, "
-                    f"which is that of {min(others)}. They may be other parts of the same name. "
-                    f"Say where it is with packages={{{package!r}: folder}}"
-                )
-                yield str(self.tree.fault(shape, message))
+    def _is_anothers(self, folder: Path, package: str, inside: str) -> bool:
+        """By its manifest, or since the file takes meshes from it under another name too."""
+        if (package_name(folder) or package) != package:
+            return True
+        return any(
+            other != package
+            and (_file_in(folder, name) if other else self._is_same(name, folder / inside))
+            for other, name in self.named
+        )
+
+    def _is_same(self, name: str, mesh: Path) -> bool:
+        place = self._beside(name)
+        return place is not None and place.resolve() == mesh.resolve()
+
+
+def _split(given: str) -> tuple[str, str]:
+    """A mesh's package, or "" if it has none, and its path."""
+    scheme, found, rest = given.replace("\\", "/").partition("://")
+    if found and scheme in ("package", "model"):
+        package, _, inside = rest.lstrip("/").partition("/")
+        return package, inside
+    return "", rest if found and scheme == "file" else given
 
 
 def _file_in(folder: Path, name: str) -> Path | None:

@@ -49,6 +49,8 @@ FORMS = {
     ),
     "anchors": "usual: &usual {max_acceleration: 3, max_velocity: 9}\n"
     + LIMITS.replace("max_acceleration: 3", "<<: *usual"),
+    "makers' keys": LIMITS
+    + "    has_jerk: false\n    max_torque: 3\n    home_position: 0\n    min_velocity: -1\n",
     "a fixed joint": LIMITS + "  tool_mount:\n    max_velocity: 0\n  elbow:\n",
 }
 
@@ -58,7 +60,7 @@ FORMS = {
 def test_limit_files_as_people_save_them(write, form):
     arm = armqp.load_arm(DEMO, "tool0", limits=write("joint_limits.yaml", FORMS[form]))
     assert_allclose(arm.qd_max, [2, 1.5, 2.5, 3.5, 3.5, 4])
-    assert_array_equal(arm.qdd_max, [np.inf, 3, *[np.inf] * 4])
+    assert_allclose(arm.qdd_max, np.where(np.arange(6) == 1, 3, arm.qd_max / 0.3))
     assert_allclose([arm.q_min[:2], arm.q_max[:2]], [[-1, -2], [2, 2]])
     assert np.isinf(arm.qddd_max).all()
 
@@ -69,6 +71,9 @@ def test_limit_files_as_people_save_them(write, form):
         ("lift:", "lfit:", "line 4: unknown joint 'lfit'.*'lift'.*pan, lift, elbow"),
         ("pan:", "lift:", "line 11: lift is given twice"),
         ("max_velocity: 1.5", "max_velocty: 1.5", "line 6.*Did you mean 'max_velocity'"),
+        ("max_velocity: 1.5", "maxVel: 1.5", "line 6.*Did you mean 'max_velocity'"),
+        ("1.5", "90", "line 4: qd_max of joint 'lift' is 90.*radians"),
+        ("2.0", "120", "line 11: q_max of joint 'pan' is 120.*radians"),
         ("1.5", "1,5", "line 6: max_velocity of joint 'lift' must be a number.*decimal point"),
         ("1.5", ".nan", "line 6.*must be a number"),
         ("1.5", "[1.5]", "line 6.*must be a number"),
@@ -93,8 +98,26 @@ def test_faulty_limit_files(write, old, new, message):
 
 def test_a_limit_file_that_allows_more_is_pointed_out(write):
     with pytest.warns(armqp.ModelWarning, match="allows more.*: qd_max of lift$"):
-        arm = armqp.load_arm(DEMO, "tool0", limits=write("a.yaml", LIMITS.replace("1.5", "90")))
-    assert arm.qd_max[1] == 90
+        arm = armqp.load_arm(DEMO, "tool0", limits=write("a.yaml", LIMITS.replace("1.5", "3")))
+    assert arm.qd_max[1] == 3
+
+
+@pytest.mark.parametrize(
+    ("kind", "low", "high", "expected"),
+    [
+        ("revolute", -1, 1, (-1, 1)),
+        ("revolute", -6, 1, (-3, 1)),
+        ("revolute", 0, 0, (-3, 3)),
+        ("continuous", -6, 6, (-np.inf, np.inf)),
+    ],
+)
+def test_a_range_counts_whatever_its_flag(write, kind, low, high, expected):
+    urdf = write(
+        "a.urdf", DEMO.read_text().replace('"pan" type="revolute"', f'"pan" type="{kind}"')
+    )
+    entry = f"pan: {{has_position_limits: false, min_position: {low}, max_position: {high}}}"
+    arm = armqp.load_arm(urdf, "tool0", limits=write("a.yaml", f"joint_limits:\n  {entry}"))
+    assert (arm.q_min[0], arm.q_max[0]) == expected
 
 
 def test_soft_limits_and_a_deceleration_only_tighten(write):
@@ -133,7 +156,7 @@ def test_limits_by_name(write):
         ),
         {"qddd_max.Lift.1": 20, "qdd_max": {"pan": 9}, "q_max.2": 0.5, "arm.q_max.bend": 0.2},
     )
-    assert_array_equal(scenario.arm.qdd_max[:4], [9, 3, 7, np.inf])
+    assert_array_equal(scenario.arm.qdd_max[:4], [9, 3, 7, 3.5 / 0.3])
     assert_array_equal(scenario.arm.qddd_max[:3], [50, 20, 50])
     assert_array_equal(scenario.arm.q_max, [1, 0.5, 1, 1, 0.2, 1])
     with pytest.raises(armqp.FileError, match=r"qd_max: unknown joint 'lift'.*Lift.1"):

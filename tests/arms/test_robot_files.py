@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 import roboticstoolbox as rtb
+import trimesh
 from numpy.testing import assert_allclose
 from spatialmath import UnitQuaternion
+from urdf_text import distance_to, joint, link, robot
 
 import armqp
 from armqp.sim._overrides import parse_override
@@ -82,8 +84,75 @@ def test_xacro_arguments_pass_as_typed(write):
     changed = scenario.with_overrides(dict([parse_override("xacro_args.Tool=none")]))
     assert changed.arm.fk([0])[2, 3] == 0.1
     assert parse_override("arm.xacro_args.v=1.10") == ("arm.xacro_args.v", "1.10")
-    with pytest.warns(armqp.ModelWarning, match="never reads.*'tool'.*Did you mean 'Tool'"):
+    with pytest.raises(armqp.InputError, match="unknown argument 'tool'.*Did you mean 'Tool'"):
         armqp.load_arm(file, xacro_args={"tool": "none"})
+
+
+def test_an_srdf_shares_the_xacro_arguments(write):
+    state = '<group_state name="p" group="g"><joint name="j" value="$(arg bend)"/></group_state>'
+    srdf = write("r.srdf.xacro", f'<robot xmlns:xacro="http://x">{state}</robot>')
+    unread = write("r.xacro", urdf(above='<xacro:arg name="spare" default="0"/>'))
+    for file, more in (write("r.urdf", urdf()), {}), (unread, {"spare": 1}):
+        assert armqp.load_arm(file, srdf=srdf, xacro_args={"bend": 2} | more).poses["p"] == [2]
+
+
+def interface(kind, low="", high="", inside="", tag="command_interface"):
+    ends = f'<param name="min">{low}</param><param name="max">{high}</param>'
+    return f'<{tag} name="{kind}">{ends}{inside}</{tag}>'
+
+
+def ros2_control(inside):
+    return urdf(above=f'<ros2_control><joint name="j">{inside}</joint></ros2_control>')
+
+
+@pytest.mark.parametrize(
+    ("inside", "changed"),
+    [
+        (interface("position", -4, "\n 1e0 "), {"q_max": 1}),
+        (interface("position", low=-1) + interface("effort", -0.1, 0.1), {"q_min": -1}),
+        (interface("velocity", -0.6, 1.5), {"qd_max": 0.6, "qdd_max": 2}),
+        (
+            interface("acceleration", low=-4) + interface("jerk", high=9),
+            {"qdd_max": 4, "qddd_max": 9},
+        ),
+        (interface("velocity", -9, 9), {}),
+        (interface("position", -1, 1, tag="state_interface"), {}),
+        (interface("position", -1, 1, '<limits enable="false"/>'), {}),
+        (interface("position", -1, 1) + '<limits enable="False"/>', {}),
+        (interface("position", "{-2*pi}", 1), {"q_max": 1}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*ros2_control skips it too")
+def test_ros2_control_only_tightens(write, inside, changed):
+    expected = {"q_min": -3, "q_max": 3, "qd_max": 2, "qdd_max": 2 / 0.3, "qddd_max": np.inf}
+    arm = armqp.load_arm(write("r.urdf", ros2_control(inside)))
+    assert {key: getattr(arm, key)[0] for key in expected} == pytest.approx(expected | changed)
+
+
+@pytest.mark.parametrize(("low", "message"), [("-1,5", "line 2.*decimal point"), (4, "no range")])
+def test_faulty_ros2_control_limits(write, low, message):
+    with pytest.raises(armqp.FileError, match=message):
+        armqp.load_arm(write("r.urdf", ros2_control(interface("position", low))))
+
+
+@pytest.mark.parametrize("own", ["package://arm/m.stl", "m.stl", None])
+def test_a_mesh_comes_from_a_renamed_package_but_not_from_another(write, own):
+    write("unpacked/m.stl", trimesh.creation.box().export(file_type="stl"))
+    base = link("base", f'<mesh filename="{own}"/>' if own else "")
+    hand = link("tip", '<mesh filename="package://gripper/m.stl"/>')
+    file = write("unpacked/r.urdf", robot(hand, base, joint("j", "revolute", "base", "tip")))
+    if own:
+        with pytest.raises(armqp.FileError, match="where the package gripper is"):
+            armqp.load_arm(file, collisions=True)
+    else:
+        assert distance_to(armqp.load_arm(file), [0], [0, 0, 1]) == pytest.approx(0.5)
+
+
+def test_a_mesh_of_scale_zero_is_refused(write):
+    hand = link("tip", '<mesh filename="m.stl" scale="0 0 0"/>')
+    file = write("r.urdf", robot(link("base"), hand, joint("j", "revolute", "base", "tip")))
+    with pytest.raises(armqp.FileError, match="'tip' has scale 0"):
+        armqp.load_arm(file, collisions=True)
 
 
 def test_packages_are_found_by_their_manifest(write):

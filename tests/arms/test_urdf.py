@@ -113,13 +113,24 @@ def test_a_follower_narrows_its_leaders_limits(write):
     assert (arm.n, arm.q_min[0], arm.q_max[0], arm.qd_max[0]) == (1, -0.5, 1.5, 1.5)
 
 
+def test_so_does_one_off_the_chain(write):
+    follower = joint(3, body=LIMIT + '<mimic joint="j1" multiplier="-2" offset="1"/>', parent=0)
+    arm = armqp.load_arm(write("r.urdf", urdf(joint(1), follower)), "l1")
+    assert (arm.q_min[0], arm.q_max[0], arm.qd_max[0], arm.home[0]) == (-0.5, 1.5, 1.5, 0.5)
+    wrong = write("r.urdf", urdf(joint(1), follower.replace('offset="1"', 'offset="9"')))
+    with pytest.warns(
+        armqp.ModelWarning, match="'j3' moves with 'j1', and their ranges contradict"
+    ):
+        assert armqp.load_arm(wrong, "l1").q_max[0] == 2
+
+
 @pytest.mark.parametrize("velocity", ["", 'velocity="0"'])
 def test_a_missing_velocity_limit_warns_and_does_not_freeze(write, velocity):
     file = write(
         "r.urdf", urdf(joint(1), joint(2, body=f'<limit lower="-1" upper="1" {velocity}/>'))
     )
     with pytest.warns(armqp.ModelWarning, match="velocity limit is missing or zero for j2"):
-        assert list(armqp.load_arm(file).qd_max) == [3, np.inf]
+        assert list(armqp.load_arm(file).qd_max) == [3, np.pi]
 
 
 @pytest.mark.parametrize("leader", ["j3", "absent"])
@@ -169,6 +180,21 @@ BOMB = f'<!DOCTYPE robot [<!ENTITY e0 "ha">{ENTITIES}]>' + urdf(joint(1), name="
         (urdf(joint(1, origin='ryp="1 0 0"')), "line 2.*Did you mean 'rpy'"),
         (urdf(joint(1, body='<limit lower="1" upper="0"/>')), "line 2.*above upper"),
         (urdf(joint(1, body='<mimic joint="j1"/>')), "line 2.*loop"),
+        (
+            urdf(joint(1, body=LIMIT.replace("velocity", "velocty"))),
+            "line 2.*Did you mean 'velocity'",
+        ),
+        (
+            urdf(joint(1, body=LIMIT.replace("velocity", "max_vel"))),
+            "line 2.*Did you mean 'velocity'",
+        ),
+        (urdf(joint(1, body=LIMIT.replace("upper", "uper"))), "line 2.*Did you mean 'upper'"),
+        (urdf(joint(1, body=LIMIT.replace("limit", "limits"))), "line 2.*Did you mean <limit>"),
+        (urdf(joint(1, body='<axes xyz="0 0 1"/>')), "line 2.*Did you mean <axis>"),
+        (
+            urdf(joint(1), joint(2, body='<mimic joint="j1" mult="2"/>')),
+            "Did you mean 'multiplier'",
+        ),
         (urdf(joint(1, parent=7)), "line 2: unknown link 'l7'"),
         (urdf(joint(1), joint(1)), "line 3: two joints"),
         (urdf(joint(1), "<xacro:include/>"), "line 3.*xacro"),

@@ -63,7 +63,7 @@ def test_a_link_off_the_chain_moves_with_its_leader(write, tmp_path):
         joint("r", "revolute", "base", "rod", "0 0 .2", more=follows),
     )
     arm, told = load(write("r.urdf", robot(*HAND, *rod)))
-    assert "'r', off the chains, mimics 'j', which can take it past its range" in told
+    assert not told and (arm.q_min[0], arm.q_max[0]) == (-2, 2.5)
     scenario = armqp.Scenario(arm, {"shape": "line", "offset": [0, 0, 0], "duration": 0.01})
     write_record(armqp.simulate(scenario)._record, tmp_path, None)
     for one in (arm, armqp.load_arm(tmp_path / "arm.toml")):
@@ -93,7 +93,8 @@ def test_packages(write, tmp_path):
     hand = link("tip", '<mesh filename="package://gripper/m.stl"/>')
     text = robot(link("base"), hand, joint("j", "revolute", "base", "tip"))
     file, packages = write("a/b/c/arm/r.urdf", text), {"gripper": tmp_path / folder}
-    assert "package gripper was not found" in load(file)[1]
+    with pytest.raises(armqp.FileError, match="where the package gripper is"):
+        load(file)
     write(f"{folder}/hand.xacro", f'<robot xmlns:xacro="http://x">{hand}</robot>')
     included = text.replace(hand, '<xacro:include filename="$(find gripper)/hand.xacro"/>')
     xacro = write("a/b/c/arm/r.xacro", included.replace("<robot", '<robot xmlns:xacro="http://x"'))
@@ -133,7 +134,6 @@ FINGERS = "".join(
     'range="0 .04"/><geom size=".01"/></body>'
     for name, sense in (("left", 1), ("right", -1))
 )
-TENDON = '<tendon><fixed name="t" {}><joint joint="j2" coef="1"/></fixed></tendon>'
 BOX = " ".join(f"{x} {y} {z}" for x in (0.05, 0.3) for y in (-0.03, 0.03) for z in (-0.03, 0.03))
 PAIR, MESH = '<pair geom1="g1" geom2="g3"/>', f'<asset><mesh name="m" vertex="{BOX}"/></asset>'
 CONTACTS = {
@@ -161,12 +161,6 @@ def equality(text, more=""):
 
 
 LOSSES = {
-    "<connect>, ties joint 'j1', 'j2', 'j3'": equality('<connect body1="l3" anchor=".3 0 0"/>'),
-    "<weld> 'w', ties joint 'j3'": equality('<weld name="w" body1="l2" body2="l3"/>'),
-    "<joint>, ties joint 'j2', 'j3'": equality('<joint joint1="j2" joint2="j3"/>'),
-    "<tendon>, ties joint 'j2'": equality('<tendon tendon1="t"/>', TENDON.format("")),
-    "range of tendon 't' limits joint 'j2'": mjcf(TENDON.format('range="-.5 .5"')),
-    "'j1' takes only -1 to 2": mjcf('<actuator><position joint="j1" ctrlrange="-1 2"/></actuator>'),
     "not kept clear of: geom floor": mjcf(world='<geom name="floor" type="plane" size="1 1 1"/>'),
     "ball joint 'b'": mjcf(
         last='<geom size="1"/><body><joint name="b" type="ball"/><geom size="1"/></body>'

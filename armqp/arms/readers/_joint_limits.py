@@ -1,5 +1,7 @@
-"""MoveIt's joint_limits.yaml, which ros2_control and makers' description packages use too."""
+"""MoveIt's joint_limits.yaml, which ros2_control and makers' description packages use too, and
+franka_description's file of the same name."""
 
+import dataclasses
 import math
 import re
 from collections.abc import Collection, Iterator
@@ -9,6 +11,8 @@ from typing import Any
 from armqp._errors import FileError, InputError, unknown_name, warn
 from armqp.arms._arm import LIMITS, RATES, Arm
 from armqp.arms._builder import narrowed
+from armqp.arms.readers._franka import FRANKA_KEYS, FRANKA_TAG, inside_franka_curve
+from armqp.arms.readers._spelling import meant_key
 from armqp.files._yaml import YamlFile
 
 # Each flag, and the limit that each of its keys sets. Where two set one limit, the tighter counts.
@@ -21,13 +25,16 @@ FLAGS = {
     "has_soft_limits": {"soft_lower_limit": "q_min", "soft_upper_limit": "q_max"},
 }
 ONLY_TIGHTEN = ("has_deceleration_limits", "has_soft_limits")
-UNUSED_KEYS = ("has_effort_limits", "max_effort", "angle_wraparound", "k_position", "k_velocity")
-KEYS = (*FLAGS, *(key for keys in FLAGS.values() for key in keys), *UNUSED_KEYS)
+VALUE_KEYS = (*(key for keys in FLAGS.values() for key in keys), FRANKA_TAG)
+# Those under `limit` in Franka's file.
+FRANKA_NAMES = {"lower": "min_position", "upper": "max_position", "velocity": "max_velocity"}
 TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "0"), False
 )
 # Files round their limits, each in its own way.
 ROUNDING = 0.01
+# A limit this many times that of the robot's file is in degrees or millimetres, or a placeholder.
+OTHER_UNITS = 10
 
 Followers = dict[str, tuple[str, float, float]]
 
@@ -38,32 +45,50 @@ def with_limits_from(
     """`known` has the names of all the robot's joints, if its file says. `followers` has the
     leader, multiplier and offset of each mimic joint on the chains."""
     yaml = YamlFile(file)
-    joints = _joint_entries(yaml)
+    joints = _joint_entries(yaml, arm)
     _require_known(yaml, joints, arm, known)
     before = {
         name: {key: float(getattr(arm, key)[j]) for key in LIMITS}
         for j, name in enumerate(arm.joint_names)
     }
-    after = dict(before)
+    after, enforced = dict(before), dict(arm._enforced)
     for name in joints.keys() & before.keys():
-        after[name] = before[name] | _Entry(yaml, name, joints[name][1], soft).limits(before[name])
+        entry = _Entry(yaml, name, joints[name][1], soft)
+        after[name] = before[name] | entry.limits(before[name])
+        if curve := entry.franka_limits(after[name]):
+            enforced[name] = narrowed(LIMITS | enforced.get(name, {}), 1, 0, curve)
+        after[name] = narrowed(after[name], 1, 0, enforced.get(name, {}))
     for name in joints.keys() & followers.keys():
         leader, multiplier, offset = followers[name]
         own = _Entry(yaml, name, joints[name][1], soft).limits(None)
         after[leader] = narrowed(after[leader], multiplier, offset, own)
+    for name in after:
+        if key := _in_other_units(before[name], after[name]):
+            raise yaml.fault(
+                joints[name][0],
+                f"{key} of joint {name!r} is {after[name][key]:g}, and the robot's own file has "
+                f"{before[name][key]:g}. Write it in radians and metres, or with !degrees. "
+                "If it is meant, give it to with_limits",
+            )
     if looser := [f"{key} of {j}" for j in after for key in _loosened(before[j], after[j])]:
         warn(
             f"{file} allows more than the robot's own file does, and its values are used. "
             f"Check that they are in radians and metres: {', '.join(looser)}"
         )
     try:
+        arm = dataclasses.replace(arm, _enforced=enforced)
         return arm.with_limits(**{key: [one[key] for one in after.values()] for key in LIMITS})
     except InputError as error:
         raise FileError(str(error), file) from None
 
 
-def _joint_entries(yaml: YamlFile) -> dict[str, tuple[Any, Any]]:
+def _joint_entries(yaml: YamlFile, arm: Arm) -> dict[str, tuple[Any, Any]]:
     tables = yaml.find("joint_limits")
+    if not tables and yaml.find("limit") and yaml.find("joint1"):
+        # Franka's file leaves the robot's prefix out of each name.
+        entries = yaml.entries(yaml.root, "the file").items()
+        names = [name for name in arm.joint_names if "finger" not in name]
+        return {name: entry for key, entry in entries for name in names if name.endswith(key)}
     if not tables:
         raise FileError("there is no joint_limits key, as in MoveIt's joint_limits.yaml", yaml.file)
     joints: dict[str, tuple[Any, Any]] = {}
@@ -94,33 +119,78 @@ def _loosened(before: dict[str, float], after: dict[str, float]) -> Iterator[str
             yield key
 
 
+def _in_other_units(before: dict[str, float], after: dict[str, float]) -> str | None:
+    span = max(abs(before["q_min"]), abs(before["q_max"])) or math.inf
+    sizes = {"q_min": span, "q_max": span, "qd_max": before["qd_max"]}
+    return next(
+        (key for key in sizes if OTHER_UNITS * sizes[key] < abs(after[key]) < math.inf), None
+    )
+
+
 class _Entry:
     """One joint's keys."""
 
     def __init__(self, yaml: YamlFile, joint: str, node: Any, soft: bool) -> None:
         self.yaml, self.joint, self.soft, self.nodes = yaml, joint, soft, dict[str, Any]()
-        for key, (at, value) in yaml.entries(node, f"joint {joint!r}").items():
-            if key.lower() not in KEYS:
-                raise yaml.fault(at, f"joint {joint!r}: {unknown_name('key', key, KEYS)}")
+        entries = yaml.entries(node, f"joint {joint!r}")
+        if "limit" in entries:
+            inner = yaml.entries(entries.pop("limit")[1], "limit")
+            entries |= {FRANKA_NAMES.get(key, key): one for key, one in inner.items()}
+        for key, (at, value) in entries.items():
+            # Makers add keys of their own. A misspelt flag loses no limit, but a value would.
+            if key.lower() not in VALUE_KEYS and (meant := meant_key(key, VALUE_KEYS)):
+                raise yaml.fault(
+                    at, f"joint {joint!r}: unknown key {key!r}. Did you mean {meant!r}?"
+                )
             self.nodes[key.lower()] = value
 
     def limits(self, earlier: dict[str, float] | None) -> dict[str, float]:
-        """A flag that is false sets nothing, so that it never lifts a limit of the robot's file."""
+        """A flag that is false never lifts a limit of the robot's file."""
         found: dict[str, float] = {}
         for flag, keys in FLAGS.items():
-            if not self._is_on(flag) or (flag == "has_soft_limits" and not self.soft):
+            is_on = self._is_on(flag)
+            if not (is_on or self._range_counts(flag, earlier)) or (
+                flag == "has_soft_limits" and not self.soft
+            ):
                 continue
             for key, limit in keys.items():
                 if key in self.nodes:
                     value = self._limit(key, limit)
                     tighter = max if limit == "q_min" else min
-                    prior = earlier[limit] if earlier and flag in ONLY_TIGHTEN else value
+                    prior = (
+                        earlier[limit] if earlier and (flag in ONLY_TIGHTEN or not is_on) else value
+                    )
                     found[limit] = tighter(value, found.get(limit, prior))
                 elif (
-                    flag in self.nodes and earlier and math.isinf(found.get(limit, earlier[limit]))
+                    is_on
+                    and flag in self.nodes
+                    and earlier
+                    and math.isinf(found.get(limit, earlier[limit]))
                 ):
                     raise self._fault(flag, f"is true, but {key} is missing")
         return found
+
+    def franka_limits(self, limits: dict[str, float]) -> dict[str, float]:
+        if not self.soft or FRANKA_TAG not in self.nodes:
+            return {}
+        inner = self.yaml.entries(self.nodes[FRANKA_TAG], FRANKA_TAG)
+        self.nodes |= {key: inner[key][1] for key in FRANKA_KEYS if key in inner}
+        numbers = [self._limit(key, key) if key in inner else -1 for key in FRANKA_KEYS]
+        try:
+            return inside_franka_curve(limits, *numbers)
+        except InputError as error:
+            raise self.yaml.fault(self.nodes[FRANKA_TAG], str(error)) from None
+
+    def _range_counts(self, flag: str, earlier: dict[str, float] | None) -> bool:
+        """MoveIt never reads has_position_limits, but gives a continuous joint no range. Two zeros
+        are a template's blanks."""
+        if flag != "has_position_limits" or (
+            earlier and earlier["q_max"] == -earlier["q_min"] == math.inf
+        ):
+            return False
+        return any(
+            self._limit(key, limit) for key, limit in FLAGS[flag].items() if key in self.nodes
+        )
 
     def _is_on(self, flag: str) -> bool:
         text = self.nodes[flag].value if flag in self.nodes else "true"

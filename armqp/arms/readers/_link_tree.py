@@ -59,7 +59,7 @@ class LinkTree:
             values = [float(word) for word in text.replace("_", "?").split()]
         except ValueError:
             values = []
-        endless = element.tag in ("limit", "safety_controller")
+        endless = element.tag in ("limit", "safety_controller", "param")
         usable = all(math.isfinite(value) or (endless and math.isinf(value)) for value in values)
         if len(values) == len(default) and usable:
             return values

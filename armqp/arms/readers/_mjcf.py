@@ -8,13 +8,27 @@ from typing import Any
 import numpy as np
 
 from armqp._checks import Array
-from armqp._errors import FileError, unknown_name, warn
+from armqp._errors import FileError, InputError, unknown_name
 from armqp.arms._arm import Arm, Frame
-from armqp.arms._builder import ChainBuilder, shift, turn, turn_by_quaternion
-from armqp.arms.readers._mjcf_limits import equalities, ignored_limits, linear_tie
+from armqp.arms._builder import (
+    ChainBuilder,
+    middle_of,
+    shift,
+    turn,
+    turn_by_quaternion,
+    with_follower,
+)
+from armqp.arms.readers._mjcf_limits import Transmissions
+from armqp.arms.readers._mjcf_ties import (
+    HINGE,
+    SLIDE,
+    closed_loop,
+    equalities,
+    joint_ties,
+    leaders,
+    linear_tie,
+)
 from armqp.arms.readers._off_chain import Branch, Branches, Motion, Tie
-
-SLIDE, HINGE = 2, 3
 
 
 class Mjcf:
@@ -24,32 +38,89 @@ class Mjcf:
         self.names = _with_stand_ins([self.model.body(i).name for i in bodies], "body", 0)
         self.joint_names = _with_stand_ins([self.model.joint(j).name for j in joints], "joint", 1)
 
-    def arm(self, tips: Sequence[str], base: str | None) -> Arm:
+    def arm(self, tips: Sequence[str], base: str | None, soft: bool) -> Arm:
         model, builder = self.model, ChainBuilder()
         if base is not None and base not in self.names:
             raise FileError(unknown_name("base body", base, self.names), self.file)
         root = 0 if base is None else self.names.index(base)
-        tips, joints, ends = tips or [self._only_tip()], list[int](), {}
+        tips, ends = tips or [self._only_tip()], {}
+        found = {tip: self._find(tip) for tip in tips}
+        bodies = dict.fromkeys(one for tip in tips for one in self._way(root, found[tip][0], tip))
+        self.joints = [j for body in bodies for j in self._joints_of(body)]
+        self.ties = self._led_by_the_chain(joint_ties(model, self.joint_names))
         builder.mark(self.names[root])
-        for tip in tips:
-            body, offset = self._find(tip)
-            for step in self._way(root, body, tip):
-                if self.names[step] not in builder.frames:
-                    joints += self._add_body(builder, step)
+        for body in bodies:
+            self._add_body(builder, body)
+        for tip, (body, offset) in found.items():
             carrier = builder.frames[self.names[body]]
             ends[tip] = Frame(carrier.body, carrier.offset @ offset)
-        if not joints:
+        own = sorted(j for j in self.joints if self._is_commanded(j))
+        if not own:
             raise FileError("no joint moves between the base and the tip", self.file)
-        self.frames, self.joints = dict(builder.frames), joints
+        self._refuse_loops()
+        self.frames = dict(builder.frames)
         builder.frames |= ends
-        joints.sort()
-        names, places = [self.joint_names[j] for j in joints], model.jnt_qposadr[joints]
+        for leader, multiplier, offset, low, high, _ in (self.ties[j] for j in self.joints):
+            if multiplier:
+                builder.narrow(leader, multiplier, offset, q_min=low, q_max=high)
+        names, places = [self.joint_names[j] for j in own], model.jnt_qposadr[own]
         keys = _with_stand_ins([model.key(i).name for i in range(model.nkey)], "key", 0)
         poses = dict(zip(keys, model.key_qpos[:, places], strict=True))
-        for message in ignored_limits(model, dict(zip(joints, names, strict=True))):
-            warn(f"{self.file}: {message}")
-        arm = builder.arm(model.names.split(b"\0")[0].decode(), poses.get("home"), tips, names)
-        return dataclasses.replace(arm, _poses=poses)
+        try:
+            arm = builder.arm(model.names.split(b"\0")[0].decode(), poses.get("home"), tips, names)
+            arm = self._with_followers_off_the_chains(dataclasses.replace(arm, _poses=poses))
+            if soft:
+                arm = Transmissions(
+                    model, arm, self.ties, self.joint_names, self.file
+                ).limited_arm()
+        except InputError as error:
+            raise FileError(str(error), self.file) from None
+        return (
+            arm
+            if "home" in poses
+            else dataclasses.replace(arm, home=middle_of(arm.q_min, arm.q_max))
+        )
+
+    def followers(self) -> dict[str, tuple[str, float, float]]:
+        """After `arm`: the leader, multiplier and offset of each mimic joint on the chains."""
+        moving = (j for j in self.joints if self.ties[j].multiplier and not self._is_commanded(j))
+        return {self.joint_names[j]: self.ties[j][:3] for j in moving}
+
+    def _is_commanded(self, j: int) -> bool:
+        return self.ties[j].root == self.joint_names[j] and self.ties[j].multiplier != 0
+
+    def _led_by_the_chain(self, ties: list[Tie]) -> list[Tie]:
+        """A joint that moves with the chains gets a commanded joint for its root."""
+        led, chosen = list(ties), leaders(self.model, ties, self.joints)
+        for j, tie in enumerate(ties):
+            if tie.root in chosen:
+                leader = ties[k := chosen[tie.root]]
+                ratio = tie.multiplier / leader.multiplier
+                offset = tie.offset - ratio * leader.offset
+                led[j] = tie._replace(root=self.joint_names[k], multiplier=ratio, offset=offset)
+        return led
+
+    def _refuse_loops(self) -> None:
+        if loop := closed_loop(self.model, self.ties, self.joints):
+            names = ", ".join(repr(self.joint_names[j]) for j in sorted(loop[1]))
+            raise FileError(
+                f"{loop[0]} ties joint {names}, and armqp keeps only linear <joint> equalities. "
+                'Write it as those, choose a tip before it, or give it active="false"',
+                self.file,
+            )
+
+    def _with_followers_off_the_chains(self, arm: Arm) -> Arm:
+        for j, (leader, multiplier, offset, low, high, _) in enumerate(self.ties):
+            if j in self.joints or leader not in arm.joint_names:
+                continue
+            narrower = with_follower(arm, leader, multiplier, offset, {"q_min": low, "q_max": high})
+            if narrower is None:
+                message = (
+                    f"joint {self.joint_names[j]!r} moves with {leader!r}, and leaves it no range"
+                )
+                raise InputError(message)
+            arm = narrower
+        return arm
 
     def branches(self) -> Branches:
         """After `arm`: to the other bodies of its tree. Their joints rest at their reference."""
@@ -79,7 +150,8 @@ class Mjcf:
                 doubts.append(
                     f"{title} ties joint {names}, which armqp ignores. Set each by fixed="
                 )
-        return Branches(branches, self._ties(), [f"{self.file}: {one}" for one in doubts])
+        ties = dict(zip(self.joint_names, self.ties, strict=True))
+        return Branches(branches, ties, [f"{self.file}: {one}" for one in doubts])
 
     def _branch(self, body: int) -> Branch:
         model = self.model
@@ -90,36 +162,6 @@ class Mjcf:
                 rest = self._moved(j, -model.qpos0[model.jnt_qposadr[j]])
                 steps += [rest, shift(model.jnt_pos[j]), motion, shift(-model.jnt_pos[j])]
         return Branch(self.names[model.body_parentid[body]], self.names[body], steps)
-
-    def _ties(self) -> dict[str, Tie]:
-        model = self.model
-        ties = [
-            Tie(name, 1.0, 0.0, low, high, rest)
-            for name, (low, high), rest in zip(
-                self.joint_names,
-                np.where(model.jnt_limited[:, None], model.jnt_range, [-np.inf, np.inf]).tolist(),
-                model.qpos0[model.jnt_qposadr].tolist(),
-                strict=True,
-            )
-        ]
-        for i, _, joints in equalities(model):
-            # The arm's own joints are commanded one by one.
-            if (tie := linear_tie(model, i)) is None or joints <= set(self.joints):
-                continue
-            first, second = ties[model.eq_obj1id[i]], ties[model.eq_obj2id[i]]
-            if not first.multiplier or (tie[0] and first.root == second.root):
-                continue
-            # The first joint's root now follows the second's, and so does all that followed it.
-            ratio = tie[0] * second.multiplier / first.multiplier
-            offset = (tie[0] * second.offset + tie[1] - first.offset) / first.multiplier
-            for j, one in enumerate(ties):
-                if one.root == first.root:
-                    ties[j] = one._replace(
-                        root=second.root if ratio else one.root,
-                        multiplier=one.multiplier * ratio,
-                        offset=one.multiplier * offset + one.offset,
-                    )
-        return dict(zip(self.joint_names, ties, strict=True))
 
     def _joints_of(self, body: int) -> range:
         first = self.model.body_jntadr[body]
@@ -168,7 +210,7 @@ class Mjcf:
             body = self.model.body_parentid[body]
         return way[::-1]
 
-    def _add_body(self, builder: ChainBuilder, body: int) -> range:
+    def _add_body(self, builder: ChainBuilder, body: int) -> None:
         model = self.model
         builder.go_to(self.names[model.body_parentid[body]])
         builder.fixed(pose_of(model.body_pos[body], model.body_quat[body]))
@@ -179,19 +221,18 @@ class Mjcf:
                     f"and slides. Choose a base past it, such as {self.names[body]!r}",
                     self.file,
                 )
-            ends = dict(zip(("q_min", "q_max"), model.jnt_range[j].tolist(), strict=True))
-            builder.fixed(
-                self._moved(j, -model.qpos0[model.jnt_qposadr[j]]), shift(model.jnt_pos[j])
-            )
-            builder.joint(
-                self.joint_names[j],
-                bool(model.jnt_type[j] == SLIDE),
-                model.jnt_axis[j],
-                **(ends if model.jnt_limited[j] else {}),
-            )
+            (leader, multiplier, offset, *_), rest = self.ties[j], model.qpos0[model.jnt_qposadr[j]]
+            if not multiplier:
+                builder.fixed(self._moved(j, offset - rest))
+                continue
+            prismatic, axis = bool(model.jnt_type[j] == SLIDE), model.jnt_axis[j]
+            builder.fixed(self._moved(j, -rest), shift(model.jnt_pos[j]))
+            if self._is_commanded(j):
+                builder.joint(leader, prismatic, axis)
+            else:
+                builder.follower(leader, prismatic, axis, multiplier, offset)
             builder.fixed(shift(-model.jnt_pos[j]))
         builder.mark(self.names[body])
-        return self._joints_of(body)
 
 
 def _with_stand_ins(names: list[str], kind: str, first: int) -> list[str]:

@@ -1,116 +1,174 @@
-"""What an MJCF asks of the arm's joints beyond their ranges, and armqp does not keep."""
+"""The limits that an MJCF's tendons and servos put on an arm's joints."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-# Of mjtEq, mjtObj, mjtWrap and mjtTrn.
-CONNECT, WELD, JOINT_EQUALITY, TENDON_EQUALITY = range(4)
-SITE = 6
-WRAPS_JOINT, WRAPS_PULLEY, WRAPS_SITE = 1, 2, 3
-DRIVES_JOINT = 0
+from armqp._checks import Array
+from armqp._errors import InputError, warn
+from armqp.arms._arm import Arm
+from armqp.arms.readers._mjcf_servos import Ranges, output_of, servo_ranges
+from armqp.arms.readers._mjcf_ties import DRIVES_JOINT, HINGE, SLIDE, WRAPS_JOINT
+from armqp.arms.readers._off_chain import Tie
+
+# Of mjtTrn. An actuator on a site takes Cartesian commands, and the arm's never pass through it.
+DRIVES_CRANK, DRIVES_TENDON = 2, 3
+CURE = "Set soft_limits to false to ignore that, and keep it by q_min and q_max or by rows of G"
+SAMPLES = 500
+# Files round their limits, each in its own way.
+ROUNDING = 0.01
 
 
-def joints_moving(model: Any, bodies: Sequence[int]) -> set[int]:
-    """Those that move some of these bodies against the others."""
-    ways = []
-    for body in bodies:
-        ways.append(way := set[int]())
-        while body:
-            way.update(np.flatnonzero(model.jnt_bodyid == body).tolist())
-            body = model.body_parentid[body]
-    return set.union(*ways) - set.intersection(*ways) if ways else set()
+class Transmissions:
+    """Its vectors have an entry for each of the model's joints."""
 
+    def __init__(
+        self, model: Any, arm: Arm, ties: Sequence[Tie], names: Sequence[str], file: object
+    ) -> None:
+        """The root of each tie is one of the arm's joints, if the joint moves with one."""
+        self.model, self.arm, self.names, self.file = model, arm, names, file
+        self.own = [names.index(name) for name in arm.joint_names]
+        self.roots = [names.index(tie.root) for tie in ties]
+        self.multipliers, self.offsets, self.low, self.high, self.rest = np.array(
+            [tie[1:] for tie in ties]
+        ).T
+        self.low[self.own], self.high[self.own] = arm.q_min, arm.q_max
+        if "home" in arm._poses:
+            self.rest[self.own] = arm._poses["home"]
+        self.rates = {key: np.full(len(ties), np.inf) for key in ("qd_max", "qdd_max")}
 
-def _tendon_joints(model: Any, tendon: int) -> set[int]:
-    joints, bodies = set(), []
-    for k in model.tendon_adr[tendon] + np.arange(model.tendon_num[tendon]):
-        kind, number = model.wrap_type[k], int(model.wrap_objid[k])
-        if kind == WRAPS_JOINT:
-            joints.add(number)
-        elif kind != WRAPS_PULLEY:
-            bodies.append((model.site_bodyid if kind == WRAPS_SITE else model.geom_bodyid)[number])
-    return joints | joints_moving(model, bodies)
+    def limited_arm(self) -> Arm:
+        found = list(self._all())
+        linear = [
+            (title, self._reduced(terms), ranges)
+            for title, terms, ranges in found
+            if isinstance(terms, Mapping)
+        ]
+        # Those on one joint come first, and may leave the others nothing to do.
+        for title, (weights, constant), ranges in sorted(
+            linear, key=lambda one: np.count_nonzero(one[1][0])
+        ):
+            if weights[self.own].any():
+                self._keep_range(title, weights, ranges.length - constant)
+                self._keep_rate(title, weights, "qd_max", ranges.speed)
+                self._keep_rate(title, weights, "qdd_max", ranges.acceleration)
+        curved = [
+            (title, terms, ranges.length)
+            for title, terms, ranges in found
+            if isinstance(terms, tuple)
+        ]
+        self._require_kept([one for one in curved if np.isfinite(one[2]).any()])
+        limits: dict[str, Any] = {"q_min": self.low, "q_max": self.high, **self.rates}
+        limits = {key: values[self.own] for key, values in limits.items()}
+        return replace(self.arm, **limits)
 
+    def _all(self) -> Iterator[tuple[str, Mapping[int, float] | tuple[str, int], Ranges]]:
+        """A length is a weighted sum of joints, or else an entry of one of mjData's arrays."""
+        model = self.model
+        for t in np.flatnonzero(model.tendon_limited).tolist():
+            title = f"tendon {model.tendon(t).name or f'#{t}'!r}"
+            yield title, self._tendon(t, 1.0) or ("ten_length", t), Ranges(model.tendon_range[t])
+        for i, (kind, target) in enumerate(
+            zip(model.actuator_trntype, model.actuator_trnid[:, 0], strict=True)
+        ):
+            title, output = f"servo {model.actuator(i).name or f'#{i}'!r}", output_of(model, i)
+            gear, length = model.actuator_gear[output, 0], ("actuator_length", output)
+            if kind in DRIVES_JOINT:
+                yield title, {target: gear}, servo_ranges(model, i)
+            elif kind == DRIVES_TENDON:
+                yield title, self._tendon(target, gear) or length, servo_ranges(model, i)
+            elif kind == DRIVES_CRANK:
+                yield title, length, servo_ranges(model, i)
 
-def equalities(model: Any) -> Iterator[tuple[int, str, set[int]]]:
-    """Each active one's number, its description, and the joints that it ties."""
-    for i in np.flatnonzero(model.eq_active0).tolist():
-        kind, name = model.eq_type[i], model.equality(i).name
-        ends = [int(one) for one in (model.eq_obj1id[i], model.eq_obj2id[i]) if one >= 0]
-        if kind in (CONNECT, WELD):
-            bodies = model.site_bodyid[ends] if model.eq_objtype[i] == SITE else ends
-            joints = joints_moving(model, bodies)
-        elif kind == JOINT_EQUALITY:
-            joints = set(ends)
-        elif kind == TENDON_EQUALITY:
-            joints = set().union(*(_tendon_joints(model, one) for one in ends))
+    def _tendon(self, t: int, gear: float) -> dict[int, float]:
+        model, terms = self.model, dict[int, float]()
+        for k in model.tendon_adr[t] + np.arange(model.tendon_num[t]):
+            if model.wrap_type[k] == WRAPS_JOINT:
+                j = model.wrap_objid[k]
+                terms[j] = terms.get(j, 0) + gear * model.wrap_prm[k]
+        return terms
+
+    def _reduced(self, terms: Mapping[int, float]) -> tuple[Array, float]:
+        """In the joints that follow no other."""
+        weights = np.zeros(len(self.roots))
+        for j, weight in terms.items():
+            weights[self.roots[j]] += weight * self.multipliers[j]
+        return weights, sum(weight * self.offsets[j] for j, weight in terms.items())
+
+    def _keep_range(self, title: str, weights: Array, allowed: Array) -> None:
+        joints = np.flatnonzero(weights)
+        weights, low, high = weights[joints], self.low[joints], self.high[joints]
+        if len(joints) == 1:
+            ends = np.sort(allowed / weights)
+            new_low, new_high = np.maximum(low, ends[0]), np.minimum(high, ends[1])
         else:
+            new_low, new_high = _box_within(
+                weights, allowed, low, high, self.rest[joints].clip(low, high)
+            )
+        if ((new_low >= new_high) & (low < high)).any():
+            raise InputError(
+                f"the range of {title} leaves joint {self._listed(joints)} none. {CURE}"
+            )
+        if len(joints) > 1 and (new_high - new_low < (1 - ROUNDING) * (high - low)).any():
+            warn(
+                f"{self.file}: the range of {title} limits joint {self._listed(joints)} together, "
+                f"so the range of each is narrowed until no posture passes it. {CURE}"
+            )
+        self.low[joints], self.high[joints] = new_low, new_high
+
+    def _keep_rate(self, title: str, weights: Array, key: str, allowed: Array) -> None:
+        joints, most = np.flatnonzero(weights), min(-allowed[0], allowed[1])
+        if most <= 0:
+            raise InputError(f"{title} drives joint {self._listed(joints)} only one way. {CURE}")
+        self.rates[key][joints] = np.minimum(self.rates[key][joints], most / abs(weights).sum())
+
+    def _require_kept(self, lengths: Sequence[tuple[str, tuple[str, int], Array]]) -> None:
+        """For lengths that are not linear in q, over a sample of postures, with corners."""
+        import mujoco
+
+        if not lengths:
+            return
+        model, data, rng = self.model, mujoco.MjData(self.model), np.random.default_rng(0)
+        scalar, q = np.isin(model.jnt_type, (SLIDE, HINGE)), self.rest.copy()
+        low = np.where(np.isinf(self.low), np.minimum(self.high, np.pi) - 2 * np.pi, self.low)[
+            self.own
+        ]
+        high = np.where(np.isinf(self.high[self.own]), low + 2 * np.pi, self.high[self.own])
+        seen = np.empty((SAMPLES, len(lengths)))
+        for row, shares in zip(
+            seen, rng.uniform(-0.2, 1.2, (SAMPLES, len(low))).clip(0, 1), strict=True
+        ):
+            q[self.own] = low + shares * (high - low)
+            data.qpos[model.jnt_qposadr[scalar]] = (
+                self.multipliers * q[self.roots] + self.offsets
+            )[scalar]
+            for stage in ("kinematics", "comPos", "tendon", "transmission"):
+                getattr(mujoco, f"mj_{stage}")(model, data)
+            row[:] = [getattr(data, array)[k] for _, (array, k), _ in lengths]
+        for (title, _, allowed), found in zip(lengths, seen.T, strict=True):
+            swing = np.ptp(found)
+            if swing > 1e-9 and abs(found - found.clip(*allowed)).max() > ROUNDING * swing:
+                raise InputError(f"the joints' ranges let {title} pass its own. {CURE}")
+
+    def _listed(self, joints: Any) -> str:
+        return ", ".join(repr(self.names[j]) for j in joints)
+
+
+def _box_within(
+    weights: Array, allowed: Array, low: Array, high: Array, centre: Array
+) -> tuple[Array, Array]:
+    """Ranges round `centre` that keep weights @ q allowed. They cross if `centre` does not."""
+    low, high = low.copy(), high.copy()
+    for sense, limit in zip((-1, 1), allowed, strict=True):
+        if np.isinf(room := sense * (limit - weights @ centre)):
             continue
-        tag = ("connect", "weld", "joint", "tendon")[kind]
-        yield i, f"an equality, <{tag}>{f' {name!r}' * bool(name)},", joints
-
-
-def ignored_limits(model: Any, names: dict[int, str]) -> Iterator[str]:
-    """`names` has those of the arm's joints, by their numbers."""
-
-    def listed(joints: set[int]) -> str:
-        return ", ".join(repr(names[j]) for j in sorted(joints & names.keys()))
-
-    for i, title, joints in equalities(model):
-        # A follower off the chains asks nothing of its leader.
-        follows = model.eq_type[i] == JOINT_EQUALITY and len(joints - names.keys()) == 1
-        if listed(joints) and not (follows and _ranges_agree(model, i, names)):
-            yield f"{title} ties joint {listed(joints)}, which armqp ignores"
-    for tendon in np.flatnonzero(model.tendon_limited).tolist():
-        if joints_named := listed(_tendon_joints(model, tendon)):
-            title = repr(model.tendon(tendon).name or f"#{tendon}")
-            yield f"the range of tendon {title} limits joint {joints_named}, which armqp ignores"
-    drives = model.actuator_ctrllimited & (model.actuator_trntype == DRIVES_JOINT)
-    for i in np.flatnonzero(drives).tolist():
-        j, gain, bias = (
-            model.actuator_trnid[i, 0],
-            model.actuator_gainprm[i],
-            model.actuator_biasprm[i],
-        )
-        is_servo = (
-            model.actuator_biastype[i] and not model.actuator_dyntype[i] and gain[0] and bias[1]
-        )
-        if j in names and is_servo:
-            goals = -(gain[0] * model.actuator_ctrlrange[i] + bias[0]) / bias[1]
-            low, high = np.sort(goals / model.actuator_gear[i, 0])
-            if not _within(_range_of(model, j), low, high):
-                yield (
-                    f"the servo of joint {names[j]!r} takes only {low:.4g} to {high:.4g}, which is "
-                    "less than the joint's range. Set q_min and q_max to keep to that"
-                )
-
-
-def linear_tie(model: Any, i: int) -> tuple[float, float] | None:
-    """For a joint equality: the multiplier and offset that give its first joint from the second."""
-    if model.eq_type[i] != JOINT_EQUALITY or (
-        model.eq_obj2id[i] >= 0 and model.eq_data[i, 2:5].any()
-    ):
-        return None
-    first, second = model.qpos0[model.jnt_qposadr[[model.eq_obj1id[i], model.eq_obj2id[i]]]]
-    multiplier = float(model.eq_data[i, 1]) * bool(model.eq_obj2id[i] >= 0)
-    return multiplier, float(first + model.eq_data[i, 0] - multiplier * second)
-
-
-def _range_of(model: Any, j: int) -> Any:
-    return model.jnt_range[j] if model.jnt_limited[j] else np.array([-np.inf, np.inf])
-
-
-def _within(span: Any, low: float, high: float) -> bool:
-    """Files round their limits, each in its own way."""
-    leeway = 0.01 * (high - low)
-    return bool(min(span) >= low - leeway and max(span) <= high + leeway)
-
-
-def _ranges_agree(model: Any, i: int, names: dict[int, str]) -> bool:
-    if (tie := linear_tie(model, i)) is None or not tie[0]:
-        return False
-    first, second = _range_of(model, model.eq_obj1id[i]), _range_of(model, model.eq_obj2id[i])
-    second = np.sort(tie[0] * second + tie[1])
-    return _within(first, *second) if model.eq_obj1id[i] in names else _within(second, *first)
+        if room < 0:
+            return high, low
+        rises = sense * weights > 0
+        shares = np.minimum(abs(weights * (np.where(rises, high, low) - centre)), room)
+        shares *= room / shares.sum() if shares.sum() > room else 1
+        ends = (centre + sense * shares / weights).clip(low, high)
+        low, high = np.where(rises, low, ends), np.where(rises, ends, high)
+    return low, high

@@ -35,7 +35,7 @@ class RobotFile:
                 raise
             self.reader = self._read(self.file.resolve(), xacro_args or {}, needs_meshes)
         if isinstance(self.reader, Mjcf):
-            self.arm = self.reader.arm(tips, base)
+            self.arm = self.reader.arm(tips, base, soft_limits)
         else:
             self.arm = read_urdf(self.reader, self.file.stem, tips, base, soft_limits)
         if self.fixed:
@@ -51,7 +51,7 @@ class RobotFile:
         self.arm = dataclasses.replace(self.arm, _source={key: v for key, v in given.items() if v})
 
     def _read(self, file: Path, arguments: dict[str, Any], needs_meshes: bool) -> Mjcf | LinkTree:
-        robot, source = read_robot_xml(file, arguments, self.packages)
+        robot, source, self.xacro_names = read_robot_xml(file, arguments, self.packages)
         return Mjcf(file, needs_meshes) if robot.tag == "mujoco" else LinkTree(robot, source)
 
     def joint_names(self) -> list[str]:
@@ -60,7 +60,9 @@ class RobotFile:
 
     def followers(self) -> dict[str, tuple[str, float, float]]:
         """The leader, multiplier and offset of each mimic joint on the chains."""
-        return {} if isinstance(self.reader, Mjcf) else urdf_followers(self.reader, self.arm)
+        if isinstance(self.reader, Mjcf):
+            return self.reader.followers()
+        return urdf_followers(self.reader, self.arm)
 
     def all_links(self, with_followers: bool) -> AllLinks:
         if isinstance(self.reader, Mjcf):

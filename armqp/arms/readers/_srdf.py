@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from pathlib import Path
+from typing import Any
 
 from armqp._checks import Array
 from armqp._errors import FileError, warn
@@ -12,8 +13,8 @@ from armqp.files._xml import Element
 
 
 class Srdf:
-    def __init__(self, file: Path, packages: dict[str, str]) -> None:
-        self.robot, self.source = read_robot_xml(file, {}, packages)
+    def __init__(self, file: Path, xacro_args: dict[str, Any], packages: dict[str, str]) -> None:
+        self.robot, self.source, self.xacro_names = read_robot_xml(file, xacro_args, packages)
         if self.robot.tag != "robot" or self.robot.all("link"):
             message = "this is not SRDF, whose <robot> lists pairs and no links"
             raise FileError(message, self.source, self.robot.line)

@@ -1,5 +1,6 @@
 """An Arm out of a URDF tree. Only links and joints are read, so meshes need not exist."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 
@@ -8,20 +9,24 @@ import numpy as np
 from armqp._checks import Array
 from armqp._errors import FileError, InputError, unknown_name, warn
 from armqp.arms._arm import LIMITS, Arm
-from armqp.arms._builder import ChainBuilder
+from armqp.arms._builder import ChainBuilder, middle_of, with_follower
+from armqp.arms.readers._franka import FRANKA_KEYS, FRANKA_TAG
 from armqp.arms.readers._link_tree import LinkTree
 from armqp.arms.readers._off_chain import Branch, Branches, Motion, Tie
+from armqp.arms.readers._spelling import meant_key
+from armqp.arms.readers._urdf_limits import LIMIT_KEYS, franka_limits, joint_limits
 from armqp.files._xml import Element
 
 MOVING = ("revolute", "continuous", "prismatic")
-RATES = {
-    "velocity": "qd_max",
-    "acceleration": "qdd_max",
-    "deceleration": "qdd_max",
-    "drake:acceleration": "qdd_max",
-    "jerk": "qddd_max",
+# What armqp reads of a joint. <origin> checks its own attributes.
+ATTRIBUTES: dict[str, Sequence[str]] = {
+    "origin": (),
+    "axis": ("xyz",),
+    "limit": LIMIT_KEYS,
+    "mimic": ("joint", "multiplier", "offset"),
+    "safety_controller": ("soft_lower_limit", "soft_upper_limit"),
+    FRANKA_TAG: FRANKA_KEYS,
 }
-LIMIT_KEYS = {"lower", "upper", "effort", *RATES}
 
 
 def read_urdf(tree: LinkTree, name: str, tips: Sequence[str], base: str | None, soft: bool) -> Arm:
@@ -36,6 +41,7 @@ def read_urdf(tree: LinkTree, name: str, tips: Sequence[str], base: str | None, 
     builder.mark(route[0].start)
     for joint, forward, start, end in route:
         own, placement = joint.attributes["name"], tree.origin(joint)
+        _refuse_slips(tree, joint)
         builder.go_to(start)
         if forward:
             builder.fixed(placement)
@@ -58,8 +64,23 @@ def read_urdf(tree: LinkTree, name: str, tips: Sequence[str], base: str | None, 
     except InputError as error:
         raise FileError(f"{error} (counting the limits of any mimic joints)", tree.source) from None
     _warn_of_gaps(arm, tree)
-    _warn_of_followers(arm, tree)
-    return arm
+    arm = _with_followers_off_the_chains(arm, tree, soft)
+    enforced = {name: franka_limits(tree, tree.joints[name]) for name in arm.joint_names if soft}
+    enforced = {name: own for name, own in enforced.items() if own}
+    return dataclasses.replace(arm, home=middle_of(arm.q_min, arm.q_max), _enforced=enforced)
+
+
+def _refuse_slips(tree: LinkTree, joint: Element) -> None:
+    """A misspelt tag or attribute would leave its default in place."""
+    for child in joint.children:
+        if child.tag not in ATTRIBUTES:
+            if (meant := meant_key(child.tag, ATTRIBUTES)) and not joint.all(meant):
+                raise tree.fault(child, f"unknown tag <{child.tag}>. Did you mean <{meant}>?")
+            continue
+        for key in sorted(child.attributes.keys() - {*ATTRIBUTES[child.tag]}):
+            if meant := meant_key(key, ATTRIBUTES[child.tag]):
+                message = f"unknown <{child.tag}> attribute {key!r}. Did you mean {meant!r}?"
+                raise tree.fault(child, message)
 
 
 def urdf_followers(tree: LinkTree, arm: Arm) -> dict[str, tuple[str, float, float]]:
@@ -103,37 +124,29 @@ def _tie(tree: LinkTree, name: str) -> Tie:
         # Nothing but a check of `fixed` depends on a follower's range.
         if root == name:
             raise
-        limits = {}
-    return Tie(
-        root, multiplier, offset, limits.get("q_min", -math.inf), limits.get("q_max", math.inf)
-    )
+        limits = LIMITS
+    return Tie(root, multiplier, offset, limits["q_min"], limits["q_max"])
 
 
-def _warn_of_followers(arm: Arm, tree: LinkTree) -> None:
-    """Those on a chain narrow their leader's limits. Off the chains, files often get them wrong."""
+def _with_followers_off_the_chains(arm: Arm, tree: LinkTree, soft: bool) -> Arm:
+    """Each joint that moves with one of the arm's keeps its own limits too."""
+    own = {mimic_root(tree, tree.joints[name])[0] for name in arm.joint_names}
     for joint, *_ in tree.beyond(arm._frames):
         try:
-            leader, multiplier, offset = mimic_root(tree, joint)
-            if leader not in arm.joint_names or not multiplier or _kind(tree, joint) == "fixed":
+            if mimic_root(tree, joint)[0] not in own or _kind(tree, joint) == "fixed":
                 continue
-            own, j = LIMITS | joint_limits(tree, joint, soft=False), arm.joint_names.index(leader)
+            leader, multiplier, offset = _leader(tree, joint, {*arm.joint_names})
+            limits = joint_limits(tree, joint, soft)
         except FileError:
             continue
-        low, high = sorted(multiplier * end[j] + offset for end in (arm.q_min, arm.q_max))
-        # Files round their limits, each in its own way.
-        leeway = 0.01 * (own["q_max"] - own["q_min"])
-        passed = ["range"] * bool(low < own["q_min"] - leeway or high > own["q_max"] + leeway)
-        for word, rate in RATES.items():
-            too_fast = abs(multiplier) * getattr(arm, rate)[j] > 1.01 * own[rate]
-            passed += [f"{word} limit"] * bool(
-                too_fast and word in ("velocity", "acceleration", "jerk")
-            )
-        if passed:
+        if (narrower := with_follower(arm, leader, multiplier, offset, limits)) is None:
             message = (
-                f"joint {joint.attributes['name']!r}, off the chains, mimics {leader!r}, which can "
-                f"take it past its {' and '.join(passed)}. Narrow the limits of {leader!r}"
+                f"joint {joint.attributes['name']!r} moves with {leader!r}, and their ranges "
+                f"contradict each other. That of {leader!r} is used"
             )
             warn(str(tree.fault(joint, message)))
+        arm = narrower or arm
+    return arm
 
 
 def _warn_of_gaps(arm: Arm, tree: LinkTree) -> None:
@@ -146,7 +159,7 @@ def _warn_of_gaps(arm: Arm, tree: LinkTree) -> None:
         key: limit
         for name in reversed(arm.joint_names)
         for limit in tree.joints[name].all("limit")
-        for key in sorted(limit.attributes.keys() - LIMIT_KEYS)
+        for key in sorted(limit.attributes.keys() - {*LIMIT_KEYS})
     }
     for key, limit in unread.items():
         warn(str(tree.fault(limit, f"armqp does not know {key} in <limit>, and ignores it")))
@@ -182,45 +195,6 @@ def joint_axis(tree: LinkTree, joint: Element) -> Array:
             element or joint, f"the axis of joint {joint.attributes['name']!r} is zero"
         )
     return np.array([entry / math.hypot(*axis) for entry in axis])
-
-
-def joint_limits(tree: LinkTree, joint: Element, soft: bool) -> dict[str, float]:
-    limit, name = tree.child(joint, "limit"), joint.attributes["name"]
-    found: dict[str, float] = {}
-    for key, own in RATES.items():
-        (rate,) = tree.numbers(limit, key, [0.0])
-        if rate < 0 and tree.version >= (1, 2):
-            raise tree.fault(limit or joint, f"the {key} limit of joint {name!r} is negative")
-        if rate > 0:
-            found[own] = min(rate, found.get(own, rate))
-    if joint.attributes["type"].lower() == "continuous":
-        return found
-    unstated = math.inf if tree.version >= (1, 2) else 0.0
-    lower, upper = _range(tree, limit, "lower", "upper", unstated)
-    if lower > upper:
-        message = f"joint {name!r} has lower = {lower}, above upper = {upper}"
-        raise tree.fault(limit or joint, message)
-    if soft and (safety := tree.child(joint, "safety_controller")) is not None:
-        low, high = _range(tree, safety, "soft_lower_limit", "soft_upper_limit", math.inf)
-        lower, upper = max(lower, low), min(upper, high)
-        if lower > upper:
-            raise tree.fault(
-                safety,
-                f"the soft limits of joint {name!r} leave it no range. "
-                "Set soft_limits to false to ignore them",
-            )
-    return found | {"q_min": lower, "q_max": upper}
-
-
-def _range(
-    tree: LinkTree, element: Element | None, low: str, high: str, unstated: float
-) -> tuple[float, float]:
-    """Exporters write two zeros for no range at all."""
-    (lower,), (upper,) = (
-        tree.numbers(element, low, [-unstated]),
-        tree.numbers(element, high, [unstated]),
-    )
-    return (-math.inf, math.inf) if lower == upper == 0 else (lower, upper)
 
 
 def _leader(tree: LinkTree, joint: Element, moving: set[str]) -> tuple[str, float, float]:

@@ -13,32 +13,38 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from armqp._errors import FileError, unknown_name, warn
+from armqp._errors import FileError
 from armqp.arms.readers._packages import package_folders
 from armqp.files._text import MEGABYTE, read_text
 from armqp.files._xml import MAX_MEGABYTES, Element, parse_xml, plain_xml
 
 MAX_SECONDS = 20
 MAX_HEAP_MEGABYTES = 1500
+# A URDF, an MJCF or an SRDF has one of these.
+ROBOT_TAGS = ("joint", "group", "disable_collisions", "disable_default_collisions")
 
 
 def read_robot_xml(
     file: Path, arguments: dict[str, Any], packages: dict[str, str]
-) -> tuple[Element, object]:
-    """The root element, expanded if the file is xacro, and what errors should call it."""
+) -> tuple[Element, object, list[str]]:
+    """The root element, expanded if the file is xacro, what errors should call it, and the names
+    of its xacro arguments."""
     robot = parse_xml(read_text(file, MAX_MEGABYTES), file)
     if file.suffix.lower() == ".xacro":
         source = f"{file} (as xacro expands it)"
-        return parse_xml(expand_xacro(file, arguments, packages), source), source
+        text, names = expand_xacro(file, arguments, packages)
+        return parse_xml(text, source), source, names
     for child in robot.children:
         if child.tag.startswith("xacro:"):
             raise FileError(
                 "this file uses xacro, so its name must end in .xacro", file, child.line
             )
-    return robot, file
+    return robot, file, []
 
 
-def expand_xacro(file: Path, arguments: dict[str, Any], packages: dict[str, str]) -> str:
+def expand_xacro(
+    file: Path, arguments: dict[str, Any], packages: dict[str, str]
+) -> tuple[str, list[str]]:
     request = json.dumps(
         [str(file.absolute()), {k: str(v) for k, v in arguments.items()}, packages]
     )
@@ -56,11 +62,7 @@ def expand_xacro(file: Path, arguments: dict[str, Any], packages: dict[str, str]
         cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise FileError(f"xacro failed: {cause:.600}", file)
     urdf, read = json.loads(child.stdout)
-    for name in arguments:
-        if name not in read:
-            choices = f": {unknown_name('argument', name, read)}" if read else ""
-            warn(f"{file} never reads the xacro argument {name!r}, so it has no effect{choices}")
-    return str(urdf)
+    return urdf, read
 
 
 def _cause(error: BaseException) -> str:
@@ -90,7 +92,7 @@ def _explained(message: str, text: str, missing: list[str]) -> str:
 def _expand(
     file: Path, arguments: dict[str, str], packages: dict[str, str], read: list[str]
 ) -> str:
-    """Adds the arguments that the file reads to `read`."""
+    """Adds the arguments that the file declares or reads to `read`."""
     import xacro
     from xacrodoc import XacroDoc
 
@@ -101,6 +103,7 @@ def _expand(
         if text is None:
             text = read_text(Path(str(filename)), MAX_MEGABYTES)
         parse_xml(text, filename or file)
+        read.extend(re.findall(r"<xacro:arg\s[^>]*?name\s*=\s*[\"']([^\"']*)", plain_xml(text)))
         return parse_string(plain_xml(text))
 
     @functools.cache
@@ -129,7 +132,7 @@ def _expand(
     except Exception as error:
         raise ValueError(_explained(_cause(error), text, missing) or type(error).__name__) from None
     macros = re.findall(r"<xacro:macro\s[^>]*?name=[\"']([^\"']*)", plain_xml(text))
-    if macros and not document.getElementsByTagName("joint"):
+    if macros and not any(document.getElementsByTagName(tag) for tag in ROBOT_TAGS):
         raise ValueError(
             f"this file only defines macros ({', '.join(macros[:8])}) and builds no robot. "
             "Load the file that includes and calls them, often named *.urdf.xacro"
