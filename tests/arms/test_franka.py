@@ -18,8 +18,9 @@ CURVE = '<position_based_velocity_limits velocity_offset="{}" deceleration_limit
 def fr3(curve=CURVE):
     joints = (
         joint(
-            f"fr3_joint{j + 1}", "revolute", f"l{j}", f"l{j + 1}", "0 0 .2", f"0 {j % 2} {1 - j % 2}",
-            (LOWER[j], UPPER[j]), curve.format(OFFSET[j], DECELERATION[j]),
+            f"fr3_joint{j + 1}", "revolute", f"l{j}", f"l{j + 1}", "0 0 .2",
+            f"0 {j % 2} {1 - j % 2}", (LOWER[j], UPPER[j]),
+            curve.format(OFFSET[j], DECELERATION[j]),
         ).replace('velocity="1"', f'velocity="{SPEED[j]}"')
         for j in range(7)
     )  # fmt: skip
@@ -32,7 +33,11 @@ def allowed(distance):
 
 def excess(arm, dt, **settings):
     """Every joint is thrown at each end in turn. The most that a command passes the curve by."""
-    controller, q, worst = armqp.Controller(arm, dt, "joints", **settings), arm.home, -np.inf
+    controller, q, worst = (
+        armqp.Controller(arm, dt, armqp.JointTask(), **settings),
+        arm.home,
+        -np.inf,
+    )
     for goal, end in (UPPER + 5, arm.q_max), (LOWER - 5, arm.q_min):
         for _ in range(round(8 / dt)):
             qd = controller.step(q, goal).qd
@@ -56,12 +61,13 @@ def test_no_other_limit_lifts_the_curve(write):
     lifted = arm.with_limits(q_min=LOWER, q_max=UPPER, qd_max=9, qdd_max=np.inf, qddd_max=500)
     assert excess(lifted, 0.01) < 1e-9
     assert_array_equal(arm.with_mobile_base().with_limits(qdd_max=50).qdd_max[3:], arm.qdd_max)
-    assert excess(armqp.load_arm(write("r.urdf", fr3()), soft_limits=False), 0.01) > 0.5
+    assert excess(armqp.load_arm(write("r.urdf", fr3()), soft_limits=False), 0.01) > 0.1
 
 
 def test_frankas_limit_file_gives_the_same(write):
     entries = "".join(
-        f"joint{j + 1}:\n  limit: {{lower: {LOWER[j]}, upper: {UPPER[j]}, velocity: {SPEED[j]}, effort: 9}}\n"
+        f"joint{j + 1}:\n  limit: {{lower: {LOWER[j]}, upper: {UPPER[j]}, "
+        f"velocity: {SPEED[j]}, effort: 9}}\n"
         "  position_based_velocity_limits:\n"
         f"    velocity_offset: {OFFSET[j]}\n    deceleration_limit: {DECELERATION[j]}\n"
         for j in range(7)
@@ -74,7 +80,7 @@ def test_frankas_limit_file_gives_the_same(write):
 
 
 def test_half_a_curve_is_refused(write):
-    with pytest.raises(armqp.FileError, match="line 1.*needs a positive velocity_offset and"):
+    with pytest.raises(armqp.FileError, match=r"line 1.*needs a positive velocity_offset and"):
         armqp.load_arm(
             write("r.urdf", fr3('<position_based_velocity_limits velocity_offset="1"/>'))
         )

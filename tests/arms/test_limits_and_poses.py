@@ -50,7 +50,8 @@ FORMS = {
     "anchors": "usual: &usual {max_acceleration: 3, max_velocity: 9}\n"
     + LIMITS.replace("max_acceleration: 3", "<<: *usual"),
     "makers' keys": LIMITS
-    + "    has_jerk: false\n    max_torque: 3\n    home_position: 0\n    min_velocity: -1\n",
+    + "    has_jerk: false\n    max_torque: 3\n    home_position: 0\n    min_velocity: -1\n"
+    + "    k_velocity: 9\n    k_position: 9\n    angle_wraparound: true\n",
     "a fixed joint": LIMITS + "  tool_mount:\n    max_velocity: 0\n  elbow:\n",
 }
 

@@ -12,6 +12,7 @@ import armqp
 pytestmark = pytest.mark.filterwarnings("ignore:.*velocity limit is missing")
 PLUGIN = '<extension><plugin plugin="mujoco.pid"/></extension>'
 TENDON = '<tendon><fixed name="t"><joint joint="b" coef="-0.5"/></fixed></tendon>'
+CABLE = '<tendon><spatial range="0 {}"><site site="post"/><site site="tip"/></spatial></tendon>'
 AFFINE = 'general joint="b" biastype="affine"'
 MOTOR = 'dcmotor joint="b" motorconst="1 1" resistance="1"'
 
@@ -21,20 +22,21 @@ def mjcf(extra, inside=""):
     <default><geom size=".1" mass="1" contype="0"/><joint range="-3 3" armature=".1"/></default>
     <worldbody><site name="post" pos="0 .3 0"/><body name="hook" mocap="true"/>
     <body name="upper"><joint name="a"/><geom/>{inside}
-    <body name="lower" pos=".3 0 0"><joint name="b" ref="0.1"/><geom/><site name="tip" pos=".3 0 0"/>
-    </body></body></worldbody>{extra}</mujoco>"""
+    <body name="lower" pos=".3 0 0"><joint name="b" ref="0.1"/><geom/>
+    <site name="tip" pos=".3 0 0"/></body></body></worldbody>{extra}</mujoco>"""
 
 
 def servos(text, more=""):
     return mjcf(f"{more}<actuator><pid joint='a' input='pos vel ff'/>{text}</actuator>")
 
 
-def flat_out(text, sense, control=0):
-    """Joint b's positions and speeds, with one of its controls held far beyond its range."""
+def flat_out(text, sense):
+    """Joint b's positions and speeds, with its first control held far beyond its range."""
     model = mujoco.MjModel.from_xml_string(text)
     model.dof_armature[0], model.dof_damping[1] = 1e9, 1e-9
     data, states = mujoco.MjData(model), []
-    data.ctrl[3 + control] = 50 * sense
+    mujoco.mj_step(model, data)
+    data.ctrl[3] = 50 * sense
     for _ in range(3000):
         mujoco.mj_step(model, data)
         states.append((data.qpos[1], data.qvel[1]))
@@ -116,9 +118,7 @@ def test_the_velocity_limit_is_the_servos(kind, write):
         ),
         mjcf('<equality><weld body1="hook" body2="lower"/></equality>'),
         mjcf('<equality><weld body1="upper" body2="lower" active="false"/></equality>'),
-        mjcf(
-            '<tendon><spatial range="0 2"><site site="post"/><site site="tip"/></spatial></tendon>'
-        ),
+        mjcf(CABLE.format(2)),
         mjcf(
             '<equality><connect body1="rod" body2="lower" anchor=".3 0 0"/></equality>',
             '<body><joint/><geom/><body name="rod" pos="0 .1 0"><joint/><geom/></body></body>',
@@ -139,9 +139,7 @@ def test_what_limits_nothing(text, write):
         ),
         (servos('<velocity joint="b" ctrlrange="0 1"/>'), "joint 'b' only one way"),
         (
-            mjcf(
-                '<tendon><spatial range="0 .7"><site site="post"/><site site="tip"/></spatial></tendon>'
-            ),
+            mjcf(CABLE.format(0.7)),
             "let tendon '#0' pass its own.*soft_limits",
         ),
         (
@@ -180,8 +178,8 @@ def test_tied_joints_move_as_in_mujoco(tmp_path_factory, seed):
     def body(j):
         kind, (x, y, z, ref) = rng.choice(["hinge", "slide"]), rng.uniform(-0.1, 0.1, 4)
         return (
-            f'<body pos=".1 {y} {x}"><geom size=".01" contype="0"/><joint name="j{j}" type="{kind}" '
-            f'axis="{x} {y} {z}" pos="{z} 0 {y}" ref="{ref}" range="-1 {1 + x}"/>'
+            f'<body pos=".1 {y} {x}"><geom size=".01" contype="0"/><joint name="j{j}" '
+            f'type="{kind}" axis="{x} {y} {z}" pos="{z} 0 {y}" ref="{ref}" range="-1 {1 + x}"/>'
         )
 
     ties = ""
@@ -192,8 +190,8 @@ def test_tied_joints_move_as_in_mujoco(tmp_path_factory, seed):
     file = tmp_path_factory.mktemp("mjcf") / "m.xml"
     file.write_text(
         f'<mujoco><compiler angle="radian"/><option jacobian="dense"/><worldbody>'
-        f'{"".join(map(body, range(5)))}<site name="tip"/>{"</body>" * 5}{body(5)}</body></worldbody>'
-        f"<equality>{ties}</equality></mujoco>"
+        f'{"".join(map(body, range(5)))}<site name="tip"/>{"</body>" * 5}{body(5)}</body>'
+        f"</worldbody><equality>{ties}</equality></mujoco>"
     )
     arm, model = armqp.load_arm(file, "tip"), mujoco.MjModel.from_xml_path(str(file))
     data, own = mujoco.MjData(model), [model.joint(name).id for name in arm.joint_names]

@@ -84,7 +84,7 @@ def test_xacro_arguments_pass_as_typed(write):
     changed = scenario.with_overrides(dict([parse_override("xacro_args.Tool=none")]))
     assert changed.arm.fk([0])[2, 3] == 0.1
     assert parse_override("arm.xacro_args.v=1.10") == ("arm.xacro_args.v", "1.10")
-    with pytest.raises(armqp.InputError, match="unknown argument 'tool'.*Did you mean 'Tool'"):
+    with pytest.raises(armqp.InputError, match=r"unknown argument 'tool'.*Did you mean 'Tool'"):
         armqp.load_arm(file, xacro_args={"tool": "none"})
 
 
@@ -181,9 +181,9 @@ def test_a_gripper_joint_has_its_own_limits():
 @pytest.mark.parametrize("name", ["Puma560", "Panda", "Stanford"])
 def test_dh_parameters_edited_after_construction(name):
     robot, rng = getattr(rtb.models.DH, name)(), np.random.default_rng(0)
-    for link in robot.links:
-        link.a, link.alpha, link.offset, other = rng.uniform(-1, 1, 4)
-        setattr(link, "theta" if link.isprismatic else "d", other)
+    for one in robot.links:
+        one.a, one.alpha, one.offset, other = rng.uniform(-1, 1, 4)
+        setattr(one, "theta" if one.isprismatic else "d", other)
     q = rng.uniform(0, 1, robot.n)
     assert_allclose(armqp.load_arm(robot).fk(q), robot.fkine(q).A, atol=1e-12)
 

@@ -205,9 +205,9 @@ def test_no_contact_of_coal_is_missed(whole, robot_file):
 
 
 def test_other_spellings_of_a_limit(write):
-    text = robot(*HAND).replace('effort="1"', 'drake:acceleration="2" jerks="3"')
+    text = robot(*HAND).replace('effort="1"', 'drake:acceleration="2" gear_velocity="3"')
     arm, told = load(write("r.urdf", text), collisions=False)
-    assert arm.qdd_max[0] == 2 and "does not know jerks in <limit>" in told
+    assert arm.qdd_max[0] == 2 and "does not know gear_velocity in <limit>" in told
 
 
 def test_another_robots_srdf_is_doubted(write):

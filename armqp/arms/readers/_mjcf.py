@@ -60,9 +60,8 @@ class Mjcf:
         self._refuse_loops()
         self.frames = dict(builder.frames)
         builder.frames |= ends
-        for leader, multiplier, offset, low, high, _ in (self.ties[j] for j in self.joints):
-            if multiplier:
-                builder.narrow(leader, multiplier, offset, q_min=low, q_max=high)
+        for tie in (self.ties[j] for j in self.joints if self.ties[j].multiplier):
+            builder.narrow(tie.root, tie.multiplier, tie.offset, q_min=tie.low, q_max=tie.high)
         names, places = [self.joint_names[j] for j in own], model.jnt_qposadr[own]
         keys = _with_stand_ins([model.key(i).name for i in range(model.nkey)], "key", 0)
         poses = dict(zip(keys, model.key_qpos[:, places], strict=True))

@@ -14,8 +14,9 @@ def meant_key(key: str, known: Collection[str]) -> str | None:
     given = stem(key)
     for name in known:
         right = stem(name)
-        likeness = difflib.SequenceMatcher(None, given, right).ratio()
-        is_slip = likeness >= 0.75 and abs(len(given) - len(right)) <= 2
+        blocks = difflib.SequenceMatcher(None, given, right).get_matching_blocks()
+        wrong = max(len(given), len(right)) - sum(block.size for block in blocks)
+        is_slip = given[:1] == right[0] and wrong <= 1 + len(right) // 8
         if is_slip or (len(given) >= 3 and right.startswith(given)):
             return name
     return None
