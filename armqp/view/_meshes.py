@@ -82,7 +82,7 @@ def _pieces(arm: Arm) -> list[Piece]:
     if not arm._source:
         return []
     try:
-        robot = RobotFile(**arm._source, needs_meshes=True)
+        robot = RobotFile(**arm._source, soft_limits=False, needs_meshes=True)
         own_joints = len(arm._joints) - base_joint_count(arm)
         whole = robot.all_links(with_followers=own_joints > len(robot.arm._joints))
         read, frames = whole.arm, whole.frames

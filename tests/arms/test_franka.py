@@ -50,7 +50,7 @@ def excess(arm, dt, **settings):
 
 @pytest.mark.parametrize("dt", [0.001, 0.004, 0.02, 0.05])
 def test_no_command_passes_the_curve(dt, write):
-    arm = armqp.load_arm(write("r.urdf", fr3()))
+    arm = armqp.load_arm(write("r.urdf", fr3().replace("fr3_", "arm_")))
     assert excess(arm, dt) < 1e-9
     assert excess(arm, dt, limit_time=dt) < 1e-9
     assert max(*(UPPER - arm.q_max), *(arm.q_min - LOWER)) < 0.046
@@ -73,10 +73,20 @@ def test_frankas_limit_file_gives_the_same(write):
         for j in range(7)
     )
     tagged = armqp.load_arm(write("a.urdf", fr3()))
-    for text in fr3(""), fr3():
+    for text in fr3("").replace("fr3_", "arm_"), fr3():
         arm = armqp.load_arm(write("b.urdf", text), limits=write("joint_limits.yaml", entries))
         for key in ("q_min", "q_max", "qd_max", "qdd_max"):
             assert_array_equal(getattr(arm.with_limits(qdd_max=99), key), getattr(tagged, key))
+
+
+def test_an_fr3_is_known_by_its_joints_names(write):
+    bodies = "".join(
+        f'<body pos=".1 0 0"><geom size=".01"/><joint name="left_fr3_joint{j}"/>'
+        for j in range(1, 8)
+    )
+    mjcf = f"<mujoco><worldbody>{bodies}{'</body>' * 7}</worldbody></mujoco>"
+    for file in write("r.urdf", fr3("")), write("r.xml", mjcf):
+        assert excess(armqp.load_arm(file), 0.01) < 1e-9
 
 
 def test_half_a_curve_is_refused(write):

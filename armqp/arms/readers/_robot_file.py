@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from armqp._errors import FileError
+from armqp.arms.readers._franka import with_fr3_curves
 from armqp.arms.readers._link_tree import LinkTree
 from armqp.arms.readers._mjcf import Mjcf
 from armqp.arms.readers._off_chain import AllLinks, place_links
@@ -38,6 +39,8 @@ class RobotFile:
             self.arm = self.reader.arm(tips, base, soft_limits)
         else:
             self.arm = read_urdf(self.reader, self.file.stem, tips, base, soft_limits)
+        if soft_limits:
+            self.arm = with_fr3_curves(self.arm)
         if self.fixed:
             self.all_links(with_followers=False)
         given = {
