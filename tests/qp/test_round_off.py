@@ -1,4 +1,4 @@
-"""Round-off in a caller's data is forgiven at any scale, and real faults are still reported."""
+"""Round-off in a caller's data is forgiven at its own scale, and real faults are still reported."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ from scipy.optimize import lsq_linear
 import armqp
 
 armqp.register_qpsolvers()
-SCALES = [1e-12, 1e-6, 1, 1e6, 1e12]
+SCALES = [1e-12, 1e-6, 1, 1e6]
 FAST = ["accelerated", "94lvi-scaled"]
 EYE, ONES = np.eye(2), np.ones(2)
 
@@ -31,7 +31,7 @@ def answer(W, q, J=None, b=None, **rest):
 
 @pytest.mark.parametrize("method", FAST)
 @pytest.mark.parametrize("row_unit", SCALES)
-@pytest.mark.parametrize("unit", SCALES[1:-1])
+@pytest.mark.parametrize("unit", [1e-6, 1, 10])
 def test_a_row_of_zeros(unit, row_unit, method):
     G = row_unit * np.array([[0.0, 0], [1, 0], [0, -1]])
 
@@ -44,6 +44,12 @@ def test_a_row_of_zeros(unit, row_unit, method):
         assert_allclose(result.x / unit, [-1, -0.05])
     assert solve(-1e-10).status == "infeasible"
     assert solve(0, J=[0, 0], b=[1e-10 * unit * row_unit]).status == "infeasible"
+
+
+def test_a_large_miss_is_no_round_off_however_large_the_rest_is():
+    G, h = np.array([[0.0, 0], [1e20, 0]]), np.array([-1e-6, 1e20])
+    assert answer(EYE, ONES, G=G, h=h) is None
+    assert answer(EYE, 1e12 * ONES, lb=np.array([1e-6, -1e12]), ub=np.array([0, 1e12])) is None
 
 
 def test_a_row_of_zeros_alone():

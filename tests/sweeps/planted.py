@@ -220,6 +220,8 @@ def rescale(rng, case, wild):
     qp, span = case.plain, 12 if wild else rng.choice([0, 4])
     n = len(qp["q"])
     equalities, others = (10 ** rng.uniform(-span, span, len(qp[side])) for side in "bh")
+    # A row of zeros has no unit. Scaled down, its contradiction would be round-off.
+    equalities[~qp["J"].any(axis=1)] = others[~qp["G"].any(axis=1)] = 1
     cost = 10 ** rng.uniform(-span, span)
     unit = 10 ** (rng.uniform(-span, span) + rng.uniform(-2, 2, n) * (rng.random() < span / 16))
     case.unit = unit = 10 ** rng.uniform(-span, span, n) if wild else unit

@@ -5,6 +5,8 @@
 /* Of the answer's size, up to 1: what counts as round-off even if no limit gives a size. */
 #define BARE_SPECK 1e-15
 #define ONE_UNIT 1e3
+/* No miss over this is round-off, however large the problem's other numbers are. */
+#define LARGEST_SPECK 1e-9
 
 /* How far from zero the cost or a limit takes the answer. */
 static double reach_of(const qp_solver *s) {
@@ -69,7 +71,8 @@ static double tolerance(const qp_solver *s, bool of_rows) {
     double typical = count ? sizes[3 * count / 4] : 0;
     double longest = of_rows ? max_abs(rows, s->m) : 0, x_size = larger(max_abs(box, s->n), reach);
     double bare = BARE_SPECK * smaller(longest > 0 ? longest * x_size : x_size, 1);
-    return larger(SPECK * typical, bare) * trust_in(rows, s->m) * trust_in(columns, s->n);
+    double trust = trust_in(rows, s->m) * trust_in(columns, s->n);
+    return smaller(larger(SPECK * typical, bare) * trust, LARGEST_SPECK);
 }
 
 static bool is_round_off(double low, double high, double allowed) {
