@@ -77,7 +77,7 @@ def _run(
     posture: _flags.Posture = None,
     path: Annotated[str | None, typer.Option(help="A CSV file of waypoints, or a bag.")] = None,
     interpolation: Annotated[
-        str | None, typer.Option(help="spline, or linear for straight lines between waypoints.")
+        str | None, typer.Option(help="How waypoints are joined: auto, linear or spline.")
     ] = None,
     blend: Annotated[
         float | None, typer.Option(help="Round the corners of lines within this many metres.")

@@ -3,24 +3,26 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from armqp._checks import Array, as_list, as_number
 from armqp._errors import InputError, unknown_name
+from armqp.paths._auto import AutoPath
 from armqp.paths._linear import LinearPath
 from armqp.paths._path import Path, SampledPath
 from armqp.paths._smoothing import corner_rows, smoothed
 from armqp.paths._spline import SplinePath
 from armqp.paths._waypoints import WaypointPath, leg_lengths
 
-INTERPOLATIONS = ("spline", "linear")
+INTERPOLATIONS = ("auto", "linear", "spline")
 
 
 class Joining(NamedTuple):
     duration: float | None
     speed: float | None
     smooth: tuple[float, ...]
-    blend: float | None
-    """None for a spline."""
+    interpolation: str
+    blend: float
 
     @property
     def needs_time(self) -> bool:
@@ -44,7 +46,8 @@ def parse_joining(
         None if duration is None else as_number("duration", duration),
         None if speed is None else as_number("speed", speed),
         tolerances,
-        blend if kind == "linear" else None,
+        kind,
+        blend,
     )
 
 
@@ -52,7 +55,7 @@ def join(
     times: Array | None, points: Array, quaternions: Array | None, joining: Joining
 ) -> WaypointPath:
     """Times must increase. Without them, the waypoints are timed by distance."""
-    duration, speed, smooth, blend = joining
+    duration, speed, smooth, kind, blend = joining
     legs = leg_lengths(points, quaternions)
     if times is None and joining.needs_time:
         raise InputError("there is no time column t, so give the path a duration or a speed")
@@ -62,8 +65,14 @@ def join(
     if times is None:
         times, rows = np.cumsum(np.r_[0, legs]), np.r_[True, legs > 1e-12 * legs.sum()]
     times, points, quaternions = _rows(rows, times - times[0], points, quaternions)
-    if smooth and blend is None:
+    if smooth and kind == "spline":
         times, points, quaternions = smoothed(times, points, quaternions, smooth).columns()
+    elif smooth and kind == "auto":
+        # The fit only moves the rows. Between rows that lie far apart it would swing wide.
+        poses = smoothed(times, points, quaternions, smooth).poses(times)
+        points = poses[:, :3, 3]
+        if quaternions is not None:
+            quaternions = Rotation.from_matrix(poses[:, :3, :3]).as_quat()
     elif smooth:
         rows = corner_rows(points, quaternions, smooth)
         times, points, quaternions = _rows(rows, times, points, quaternions)
@@ -71,7 +80,9 @@ def join(
         duration = leg_lengths(points, quaternions).sum() / speed
     if duration is not None:
         times = times / times[-1] * duration
-    if blend is not None:
+    if kind == "auto":
+        return AutoPath(times, points, quaternions)
+    if kind == "linear":
         return LinearPath(times, points, quaternions, blend)
     path = SplinePath(times, points, quaternions)
     # The knots of a smoothed curve are not the user's waypoints.
@@ -90,8 +101,8 @@ def rejoined(path: Path, changes: dict[str, Any]) -> Path:
     """A path with another duration, and one from waypoints also another interpolation or blend."""
     other: Path
     if isinstance(path, WaypointPath):
-        wanted = {"duration": None, "interpolation": "spline", "blend": None}
-        wanted |= (path.joining if changes.get("interpolation") != "spline" else {}) | changes
+        wanted: dict[str, Any] = {"duration": None, "blend": None}
+        wanted |= (path.joining if changes.get("interpolation") in (None, "linear") else {}) | changes
         other = join(*path.columns(), parse_joining(speed=None, smooth=None, **wanted))
     elif changes.keys() == {"duration"}:
         pace = path.duration / changes["duration"]

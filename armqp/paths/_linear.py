@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from armqp._checks import Array
-from armqp.paths._path import PEAK_ACCELERATION, rest_to_rest, stack_poses
+from armqp.paths._path import PEAK_ACCELERATION, rest_to_rest, setting_out, stack_poses
 from armqp.paths._waypoints import METRES_PER_RADIAN, STILL, WaypointPath, leg_lengths
 
 # In radians. Two legs that differ by less are one line, up to rounding.
@@ -53,8 +53,8 @@ class LinearPath(WaypointPath):
         seconds, length = knots[leg + 1] - knots[leg], self._lengths[leg]
         share = (times - knots[leg]) / seconds
         along = length * rest_to_rest(share) + seconds * (
-            self._speeds[leg] * _setting_out(share)
-            - self._speeds[leg + 1] * _setting_out(1 - share)
+            self._speeds[leg] * setting_out(share)
+            - self._speeds[leg + 1] * setting_out(1 - share)
         )
         second_half = along > length / 2
         corner, past = leg + second_half, along - length * second_half
@@ -71,11 +71,6 @@ class LinearPath(WaypointPath):
 def _lesser_side(of_legs: Array) -> Array:
     """For each waypoint, the lesser of its two legs' values. Zero at the ends."""
     return np.pad(np.minimum(of_legs[:-1], of_legs[1:]), 1)
-
-
-def _setting_out(share: Array) -> Array:
-    """The quintic that leaves 0 at unit speed and is back at rest at 1."""
-    return np.asarray(share * (1 - share) ** 3 * (1 + 3 * share))
 
 
 def _rounded_ramp(x: Array, width: Array) -> Array:

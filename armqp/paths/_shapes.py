@@ -99,6 +99,7 @@ class Shape(NamedTuple):
     needs_one_of: str = ""
 
 
+_FILE_KEYS = "file speed pose columns units orientation same_frame smooth interpolation blend"
 _CLOSED_KEYS = "radius plane center laps rotate"
 SHAPES = {
     "line": Shape(line, "offset to laps rotate", "offset to"),
@@ -114,7 +115,7 @@ def shape_name(table: PathTable) -> str | None:
     """None for waypoints. Refuses keys that the shape would ignore."""
     if (table.shape is None) == (table.file is None):
         raise InputError(f"give either a waypoint file or a shape: {', '.join(SHAPES)}")
-    name, takes = None, "file speed pose columns units orientation smooth interpolation blend"
+    name, takes = None, _FILE_KEYS
     if table.shape is not None:
         name = as_name(table.shape)
         if name not in SHAPES:

@@ -29,6 +29,7 @@ class SplinePath(WaypointPath):
 
     def __init__(self, times: Array, points: Array, quaternions: Array | None) -> None:
         super().__init__(times, points, quaternions)
+        self.joining = {"interpolation": "spline"}
         self._position = _spline(self.table[:, 0], points)
         if quaternions is not None:
             self._orientation = _spline(self.table[:, 0], aligned(quaternions))

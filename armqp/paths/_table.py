@@ -16,8 +16,9 @@ class PathTable(Table):
     columns: dict[str, str | int] | list[str] | str | None = None
     units: list[str] | str | None = None
     orientation: str | None = None
+    same_frame: bool = False
     smooth: Positive | list[Positive] | None = None
-    interpolation: Literal["spline", "linear"] = "spline"
+    interpolation: Literal["auto", "linear", "spline"] = "auto"
     blend: Annotated[float, Field(ge=0)] | None = None
     hold: NonNegative = 0.0
     radius: Positive = 0.1

@@ -24,7 +24,7 @@ def load_path(
     units: Sequence[str] | None = None,
     orientation: str | None = None,
     smooth: float | Sequence[float] | None = None,
-    interpolation: str = "spline",
+    interpolation: str = "auto",
     blend: float | None = None,
 ) -> Path:
     """Read waypoints in the arm's base frame. Each of the path's `notes` is also a warning.
@@ -41,7 +41,9 @@ def load_path(
             `"ignore"`.
         smooth: Pass within this many metres of each row instead of through it. A second number
             is the same in radians.
-        interpolation: `"spline"`, or `"linear"` for straight lines and shortest turns.
+        interpolation: `"auto"` keeps within 1 mm of the straight lines between waypoints, except
+            where they are samples of a smooth curve. `"linear"` keeps to the lines everywhere, and
+            `"spline"` is one cubic spline, which swings wide of corners.
         blend: With `"linear"`, round each corner within this many metres. Without it, the path
             rests at corners.
     """

@@ -35,7 +35,7 @@ def overview(summary: Summary) -> dict[str, str]:
         rows["Delay"] = f"{1e3 * s['delay']:.3g} ms behind the targets, not counted in the errors"
     for use, names in s.get("columns", {}).items():
         rows[f"Columns {use}"] = _some(names) or "none"
-    if "interpolation" in s:
+    if "blend" in s:
         blends = {0: "at rest in corners", None: "blended as far as they reach"}
         blend = blends.get(s["blend"]) or f"blended within {1e3 * s['blend']:g} mm"
         rows["Waypoints"] = f"joined by lines, {blend}"
