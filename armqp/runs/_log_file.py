@@ -54,6 +54,7 @@ def _cells(name: str, table: Array) -> list[bytes]:
 def _find_header(stream: TextIO) -> tuple[int, str, list[str]]:
     """Its line, the delimiter and the names. A spreadsheet may have saved the file again."""
     for line, text in zip(range(1, LINES_ABOVE_HEADER), stream, strict=False):
+        text = text.lstrip("\ufeff")
         for delimiter in DELIMITERS:
             cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
             if {"t", "phase"} <= set(names := [cell.strip().lower() for cell in cells]):

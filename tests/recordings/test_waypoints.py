@@ -8,8 +8,6 @@ from spatialmath import SE3
 
 import armqp
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*The spline swings")
-
 TABLE = np.array(
     [[0, 0.4, -0.1, 0.3], [0.5, 0.45, 0.0, 0.35], [1.5, 0.425, 0.125, 0.3], [2, 0.3, 0.2, 0.25]]
 )
@@ -84,10 +82,7 @@ def test_files_as_people_save_them(write, form):
         ("QW,QX,QY,QZ", np.roll(QUATERNIONS, 1, axis=1) * [[1], [-1], [1], [-1]], "utf-8"),
         ("roll,pitch,yaw", RPY, "utf-8"),
         ("yaw (deg),pitch (deg),roll (deg)", np.degrees(RPY[:, ::-1]), "utf-8"),
-        *(
-            ("Roll [°],Pitch [°],Yaw [°]", np.degrees(RPY), codec)
-            for codec in ("cp1252", "cp437", "mac_roman", "gbk")
-        ),
+        ("Roll [°],Pitch [°],Yaw [°]", np.degrees(RPY), "cp1252"),
     ],
 )
 def test_orientations(write, header, values, codec):
@@ -97,6 +92,14 @@ def test_orientations(write, header, values, codec):
     assert_allclose(path.poses(TABLE[:, 0]), POSES, atol=1e-12)
     turns = Rotation.from_matrix(path.poses(np.linspace(0, 2, 201))[:, :3, :3])
     assert (turns[:-1].inv() * turns[1:]).magnitude().sum() < 2.2
+
+
+@pytest.mark.parametrize("codec", ["cp437", "mac_roman", "gbk", "shift_jis"])
+@pytest.mark.parametrize("header", ["Roll [°],Pitch [°],Yaw [°]", "roll°,pitch°,yaw°"])
+def test_a_degree_sign_of_another_code_page_is_not_read_as_radians(write, header, codec):
+    content = sheet("t,x,y,z," + header, np.hstack([TABLE, RPY])).encode(codec)
+    with pytest.raises(armqp.FileError, match=r"line 1.*the file as UTF-8"):
+        armqp.load_path(write("a.csv", content))
 
 
 @given(seed=st.integers(0, 2**32))
