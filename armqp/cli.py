@@ -100,6 +100,9 @@ def _run(
         str | None,
         typer.Option(help="xyzw, wxyz, rotvec, kuka, fanuc, ignore, or such as intrinsic-zyz."),
     ] = None,
+    same_frame: Annotated[
+        bool, typer.Option("--same-frame", help="Take the file's frame to be the arm's base.")
+    ] = False,
     smooth: Annotated[
         float | None, typer.Option(help="Pass within this many metres of each waypoint.")
     ] = None,
@@ -131,6 +134,7 @@ def _run(
         "path.columns": columns,
         "path.units": units,
         "path.orientation": orientation,
+        "path.same_frame": same_frame or None,
         "path.smooth": smooth,
         "path.interpolation": interpolation,
         "path.blend": blend,

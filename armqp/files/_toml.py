@@ -12,8 +12,9 @@ import pydantic
 from armqp._errors import FileError, unknown_name
 from armqp.files._text import MAX_NESTING, read_text
 
-# Format 2 only adds keys and columns to format 1, so one reader serves both.
-FORMAT = 2
+# Each format only adds keys and columns, so one reader serves all. Format 3 also changed defaults,
+# which sim/_migration.py writes out for an older run folder.
+FORMAT = 3
 MAX_MEGABYTES = 2
 
 Key = tuple[str | int, ...]

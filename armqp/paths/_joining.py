@@ -1,5 +1,6 @@
 """From waypoints to a path: their timing, and the choice of curve."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,7 +103,9 @@ def rejoined(path: Path, changes: dict[str, Any]) -> Path:
     other: Path
     if isinstance(path, WaypointPath):
         wanted: dict[str, Any] = {"duration": None, "blend": None}
-        wanted |= (path.joining if changes.get("interpolation") in (None, "linear") else {}) | changes
+        wanted |= (
+            path.joining if changes.get("interpolation") in (None, "linear") else {}
+        ) | changes
         other = join(*path.columns(), parse_joining(speed=None, smooth=None, **wanted))
     elif changes.keys() == {"duration"}:
         pace = path.duration / changes["duration"]
@@ -111,4 +114,36 @@ def rejoined(path: Path, changes: dict[str, Any]) -> Path:
         raise InputError("interpolation and blend join waypoints, and this Path has none")
     other.notes += tuple(note for note in path.notes if note != path._swing)
     other._facts = {key: fact for key, fact in path._facts.items() if key != "retimed"}
+    return other
+
+
+def transformed(path: Path, pose: Array) -> Path:
+    """A path in a frame that has this pose."""
+    if np.allclose(pose, np.eye(4), rtol=0, atol=1e-12):
+        return path
+    turn = Rotation.from_matrix(pose[:3, :3])
+    return _with_poses(path, lambda points: turn.apply(points) + pose[:3, 3], lambda r: turn * r)
+
+
+def rolled_to(path: Path, rotation: Array) -> Path:
+    """Turned about its tool axis, so that it begins as near to that rotation as it can."""
+    left = path.pose(0)[:3, :3].T @ rotation
+    angle = np.arctan2(left[1, 0] - left[0, 1], left[0, 0] + left[1, 1])
+    return _with_poses(
+        path, lambda points: points, lambda r: r * Rotation.from_rotvec([0, 0, angle])
+    )
+
+
+def _with_poses(
+    path: Path, moved: Callable[[Array], Array], turned: Callable[[Rotation], Rotation]
+) -> Path:
+    assert isinstance(path, WaypointPath)
+    times, points, quaternions = path.columns()
+    if quaternions is not None:
+        quaternions = turned(Rotation.from_quat(quaternions)).as_quat()
+    joining = parse_joining(
+        None, None, None, path.joining["interpolation"], path.joining.get("blend")
+    )
+    other = join(times, moved(points), quaternions, joining)
+    other.notes, other._swing, other._facts = path.notes, path._swing, path._facts
     return other

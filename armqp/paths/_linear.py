@@ -53,8 +53,7 @@ class LinearPath(WaypointPath):
         seconds, length = knots[leg + 1] - knots[leg], self._lengths[leg]
         share = (times - knots[leg]) / seconds
         along = length * rest_to_rest(share) + seconds * (
-            self._speeds[leg] * setting_out(share)
-            - self._speeds[leg + 1] * setting_out(1 - share)
+            self._speeds[leg] * setting_out(share) - self._speeds[leg + 1] * setting_out(1 - share)
         )
         second_half = along > length / 2
         corner, past = leg + second_half, along - length * second_half

@@ -25,6 +25,8 @@ class Path:
     """What was inferred or left out in making the path."""
     _facts: Mapping[str, Any] = MappingProxyType({})
     """Entries for the summary of a run."""
+    _origin: Any = None
+    """The file and how it was read, for reading it again in another frame."""
     _swing: str | None = None
     """The note that a verdict repeats, if a spline swings wide."""
 

@@ -22,7 +22,7 @@ def tangents_of(steps: Array) -> Array:
     # Curves are sampled at even steps of some parameter, or at any distances.
     spacings = np.stack([np.ones(len(steps)), lengths.clip(min=STILL)])
     roughness = np.stack([_roughness(steps, spacing) for spacing in spacings])
-    smooth = binary_opening(np.pad(roughness.min(axis=0) <= 1, 2), np.ones(WINDOWS))
+    smooth = np.pad(binary_opening(roughness <= 1, np.ones((1, WINDOWS))).any(axis=0), 2)
     for (inner,) in find_objects(label(binary_dilation(smooth))[0]):
         legs, windows = slice(inner.start - 1, inner.stop), slice(inner.start - 1, inner.stop - 3)
         spacing = spacings[roughness[:, windows].max(axis=1).argmin(), legs]
@@ -39,7 +39,10 @@ def _roughness(steps: Array, spacing: Array) -> Array:
     h = spacing[:, None]
     curvature = (2 * np.diff(steps / h, axis=0) / (h[:-1] + h[1:])).reshape(-1, 2, 3)
     share = (h[1:-2] / (h[1:-2] + h[2:-1]))[..., None]
-    change = 2 * (curvature[1:-1] - (1 - share) * curvature[:-2] - share * curvature[2:])
+    # The second difference, as it would be if the middle one lay halfway between the others.
+    change = (curvature[1:-1] - (1 - share) * curvature[:-2] - share * curvature[2:]) / (
+        2 * share * (1 - share)
+    ).clip(STILL)
     windows = np.lib.stride_tricks.sliding_window_view
     largest = windows(np.linalg.norm(curvature, axis=2), 3, axis=0).max(axis=2)
     # The cubic through four neighbours misses the fifth by a sixth of the fourth difference.

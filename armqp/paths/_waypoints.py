@@ -1,6 +1,5 @@
 """Timed waypoints, and measures of the legs between them."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -64,7 +63,4 @@ def waypoints_csv(path: Path, dt: float) -> str:
         if path.has_orientation:
             table = np.column_stack([table, Rotation.from_matrix(poses[:, :3, :3]).as_quat()])
     header = "t,x,y,z,qx,qy,qz,qw" if path.has_orientation else "t,x,y,z"
-    # The frame is kept for the note on it, if its name is plain text to a spreadsheet.
-    frame = re.fullmatch(r"[^\W\d][\w/.-]*", path._facts.get("frame", ""))
-    header, end = (f"{header},frame_id", f",{frame[0]}") if frame else (header, "")
-    return "\n".join([header, *(",".join(map(repr, row)) + end for row in table.tolist()), ""])
+    return "\n".join([header, *(",".join(map(repr, row)) for row in table.tolist()), ""])

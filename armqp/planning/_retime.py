@@ -23,6 +23,7 @@ from armqp.control._task import Drive, task_jacobian, task_pose
 from armqp.paths._curve import Stretch, stretches_of
 from armqp.paths._path import Path, SampledPath
 from armqp.paths._timing import Timing, quickest_timing, steady_timing, usage_of
+from armqp.recordings._frames import placed
 
 # In metres and radians: the error that counts as on the path, and as at its start.
 TRACKED, AT_START = 5e-5, 1e-3
@@ -91,6 +92,11 @@ def retime(path: Path | Sequence[Path], controller: Controller, q: ArrayLike) ->
         raise InputError("retime times only Tasks, and only if all are switched on")
     start = as_vector("q", q, controller.arm.n)
     held = [task_pose(controller._tooled, drive, start)[:3, :3] for drive in controller._drives]
+    paths = [
+        placed(one, controller._tooled, drive.relative_to, rotation)
+        for one, drive, rotation in zip(paths, controller._drives, held, strict=True)
+        if isinstance(drive, Drive)
+    ]
     timed = Retimer(paths, controller, start, held).paths()
     return timed[0] if isinstance(path, Path) else timed
 

@@ -28,6 +28,8 @@ from armqp.recordings._tf import STATIC, TfTree
 PATH = "nav_msgs/msg/Path"
 # In nanoseconds. Many planners stamp each pose with the moment at which they made it.
 SHORTEST_PLANNED_STEP = 100_000
+# In metres: the verdict's usual tolerance.
+MOTIONLESS = 1e-3
 # The fields that lead from each type of message to its point, pose or transform.
 BODIES = {
     "geometry_msgs/msg/PointStamped": ("point",),
@@ -49,8 +51,8 @@ class Found(NamedTuple):
     points: Array
     quaternions: Array | None
     frame: str
-    covered: np.ndarray
-    """The rows for which every transform on the way is known."""
+    beyond: Array
+    """How far each row lies outside the time of the transforms on its way, in their steps."""
 
 
 def read_bag(source: Path, reading: Reading, needs_time: bool) -> Recording:
@@ -79,7 +81,7 @@ class _Reader:
         self.oriented = reading.orientation != IGNORE
         self.topics = sorted(topic for topic, count in bag.counts.items() if count)
         pose, _, reference = f" {reading.pose or ''}".partition(" in ")
-        self.pose, self.reference = pose.strip() or None, frame_name(reference)
+        self.pose, self.reference = pose.strip() or None, reading.reference or frame_name(reference)
 
     @cached_property
     def trees(self) -> dict[str, TfTree]:
@@ -97,9 +99,12 @@ class _Reader:
         times = None if stamps is None else 1e-9 * (stamps - stamps.min())
         points = found.points * METRES[self.reading.units.get("length", "m")]
         facts = {"pose": name} | ({"frame": found.frame} if found.frame else {})
-        recording = Recording(times, points, found.quaternions, tuple(self.notes), facts)
-        if left_out := np.count_nonzero(~found.covered):
-            recording = recording.rows(found.covered).noting(
+        joined = self._tree_with(found.frame).joined_to(found.frame) if self.trees else frozenset()
+        notes = tuple(self.notes)
+        recording = Recording(times, points, found.quaternions, notes, facts, joined=joined)
+        if left_out := np.count_nonzero(found.beyond):
+            _require_still(found, points)
+            recording = recording.rows(found.beyond == 0).noting(
                 f"Poses from before or after the transforms on their way were left out: {left_out}."
             )
         if (count := len(recording.points)) < 2:
@@ -139,7 +144,7 @@ class _Reader:
         points, quaternions = rows.poses(self.oriented)
         if quaternions is None and self.oriented and "Point" not in topic.type:
             self.notes.append("The quaternions are all zero, so only the positions are used.")
-        frames, covered = [name for name in rows.frames if name], np.ones(len(rows), bool)
+        frames, beyond = [name for name in rows.frames if name], np.zeros(len(rows))
         if not self.reference:
             if len(frames) > 1:
                 rows.refuse(
@@ -148,16 +153,17 @@ class _Reader:
                     f"needs all its poses in one frame. If the bag's TF joins them, choose the "
                     f"pose '{topic.name} in {frames[0]}'",
                 )
-            return Found(rows, points, quaternions, "".join(frames), covered)
+            return Found(rows, points, quaternions, "".join(frames), beyond)
         for frame in rows.frames.keys() - {self.reference}:
             own = rows.are_in(frame)
             chain = self._tree_with(frame).chain(frame, self.reference)
-            covered[own], poses = chain.covers(rows.stamps[own]), chain.at(rows.stamps[own])
+            stamps = rows.stamps[own]
+            beyond[own], poses = chain.beyond(stamps), chain.at(stamps, rows.arrivals[own])
             turns = Rotation.from_matrix(poses[:, :3, :3])
             points[own] = turns.apply(points[own]) + poses[:, :3, 3]
             if quaternions is not None:
                 quaternions[own] = (turns * Rotation.from_quat(quaternions[own])).as_quat()
-        return Found(rows, points, quaternions, self.reference, covered)
+        return Found(rows, points, quaternions, self.reference, beyond)
 
     def _tree_with(self, frame: str) -> TfTree:
         if not self.trees:
@@ -181,12 +187,12 @@ class _Reader:
 
     def _plan(self, topic: Topic) -> StampedPoses:
         """Each message is a whole path. Publishers repeat it, let it grow, or end with none."""
-        poses, frame, rows = [], "", StampedPoses(topic.name)
-        for _, _, message in self.bag.messages([topic]):
+        poses, frame, sent, rows = [], "", 0, StampedPoses(topic.name)
+        for _, arrival, message in self.bag.messages([topic]):
             if message.poses:
-                poses, frame = message.poses, message.header.frame_id
+                poses, frame, sent = message.poses, message.header.frame_id, arrival
         for pose in poses:
-            rows.add(pose.header, 0, pose.pose, frame)
+            rows.add(pose.header, sent, pose.pose, frame)
         if (count := self.bag.counts[topic]) > 1:
             self.notes.append(f"{topic.name} has {count:,} paths. The last with poses was used.")
         return rows
@@ -205,9 +211,9 @@ class _Reader:
                 f"The poses of {chosen.frame} are in {reference}, the root of the TF tree. "
                 f"For another frame, choose the pose '{chosen.frame} in FRAME'."
             )
-        poses = chain.at(leader.stamps, leader)
+        poses = chain.at(leader.stamps, leader.arrivals, leader)
         quaternions = Rotation.from_matrix(poses[:, :3, :3]).as_quat() if self.oriented else None
-        return Found(leader, poses[:, :3, 3], quaternions, reference, chain.covers(leader.stamps))
+        return Found(leader, poses[:, :3, 3], quaternions, reference, chain.beyond(leader.stamps))
 
     def _clock(self, rows: StampedPoses, is_plan: bool, needs_time: bool) -> Stamps | None:
         stamps = rows.stamps
@@ -223,6 +229,22 @@ class _Reader:
         if needs_time:
             raise InputError(f"{rows.name} has no times, so give the path a duration or a speed")
         return None
+
+
+def _require_still(found: Found, points: Array) -> None:
+    """TF does not extrapolate. Topics never begin and end together, so a step's worth of poses
+    may be left out, and any number in which nothing moves."""
+    wrong = found.beyond > 1
+    if wrong.any() and len(near := np.flatnonzero(~wrong)):
+        nearest = near[np.searchsorted(near, np.flatnonzero(wrong)).clip(max=len(near) - 1)]
+        pairs, turns = np.column_stack([np.flatnonzero(wrong), nearest]).ravel(), found.quaternions
+        apart = leg_lengths(points[pairs], None if turns is None else turns[pairs])[::2]
+        wrong[wrong.copy()] = apart > MOTIONLESS
+    found.rows.refuse(
+        wrong,
+        f"at its stamp, the bag has no transform to {found.frame!r}. Cut the bag to the time that "
+        "its TF covers, or set same_frame = true to follow the poses as they are",
+    )
 
 
 def _in_order(recording: Recording) -> Recording:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from armqp.recordings._headers import METRES, RADIANS, Header
 
 POSITION, QUATERNION, ANGLES = ("x", "y", "z"), ("qx", "qy", "qz", "qw"), ("roll", "pitch", "yaw")
+TOOL_AXIS = ("i", "j", "k")
 
 _SPELLINGS = {
     "t": "t|time|timestamp",
@@ -30,6 +31,7 @@ _PLACE = re.compile(r"p|t|pos|position|trans|translation|loc|location|point|xyz|
 _TURN = re.compile(r"r|o|rot|rotation|ori|orient|orientation|att|attitude|eul|euler|rpy|theta|aa")
 _TURN_OR_JOINT = re.compile(r"ang|angles?|axis")
 _QUATERNION = re.compile(r"q|quat|quaternion")
+_NORMAL = re.compile(r"n|nrm|norm|normals?")
 _VECTOR = re.compile(r"rv|rvec|rotvec|vec|vector")
 # Of a rate, a force or a doubt, and so no part of a pose.
 _OTHER = re.compile(
@@ -42,8 +44,8 @@ _KINDS = (_PLACE, _TURN, _TURN_OR_JOINT, _QUATERNION, _VECTOR)
 
 class Group(NamedTuple):
     kind: str
-    """"position", "quaternion" (x, y, z, w), "rpy", "rotvec" or "matrix"; or, with the convention
-    unknown, "xyz angles", "three" or "four"."""
+    """"position", "quaternion" (x, y, z, w), "rpy", "rotvec", "matrix" or the tool's "axis"; or,
+    with the convention unknown, "xyz angles", "three" or "four"."""
     places: tuple[int, ...]
     owner: tuple[str, ...]
     """The words that say whose pose it is."""
@@ -144,6 +146,19 @@ def _groups_in(
             if not _is_other(template, headers[places[0]].unit):
                 yield Group(kind, places, owner_of(template))
 
+    def axis(names: Sequence[str]) -> Iterator[Group]:
+        own = [word for word in template if not _NORMAL.fullmatch(word) and word != "axis"]
+        if all(name in parts for name in names):
+            places = tuple(parts[name] for name in names)
+            if not _is_other(own, headers[places[0]].unit):
+                yield Group("axis", places, owner_of(own))
+
+    if says(_NORMAL) and not says(_PLACE) and headers[min(parts.values())].unit not in METRES:
+        yield from axis(POSITION if "x" in parts else TOOL_AXIS)
+        return
+    if not says(_QUATERNION) and "i" in parts:
+        # With a fourth part, they are a quaternion's.
+        yield from group("quaternion", "ijkw") if "w" in parts else axis(TOOL_AXIS)
     turns, vector = says(_TURN, _QUATERNION), says(_VECTOR)
     vector = vector and (turns or not {"vec", "vector"} & set(template))
     unit = headers[parts["x"]].unit if "x" in parts else ""

@@ -3,7 +3,7 @@
 import os
 import pathlib
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from armqp._errors import FileError, InputError, warn
 from armqp.paths._joining import Joining, join, parse_joining
@@ -12,6 +12,14 @@ from armqp.recordings._bag_files import is_bag
 from armqp.recordings._pose_log import read_pose_log
 from armqp.recordings._reading import Reading, parse_reading
 from armqp.recordings._recording import Recording
+
+
+class Origin(NamedTuple):
+    file: pathlib.Path
+    reading: Reading
+    joining: Joining
+    joined: frozenset[str]
+    """The frames to which the bag's TF leads from that of the poses."""
 
 
 def load_path(
@@ -23,11 +31,15 @@ def load_path(
     columns: Mapping[str, str | int] | Sequence[str] | None = None,
     units: Sequence[str] | None = None,
     orientation: str | None = None,
+    same_frame: bool = False,
     smooth: float | Sequence[float] | None = None,
     interpolation: str = "auto",
     blend: float | None = None,
 ) -> Path:
-    """Read waypoints in the arm's base frame. Each of the path's `notes` is also a warning.
+    """Read waypoints. Each of the path's `notes` is also a warning.
+
+    If the file names its frame, a `Scenario` and `retime` carry the poses to the arm's base, or
+    refuse them. For a loop of your own, name the base in `pose`.
 
     Args:
         file: A CSV file of t, x, y, z and perhaps an orientation, or a bag's file or folder.
@@ -39,6 +51,7 @@ def load_path(
         units: For columns that state none, such as `"mm, deg, ms"`.
         orientation: `"xyzw"`, `"wxyz"`, `"rotvec"`, `"kuka"`, `"fanuc"`, an Euler sequence, or
             `"ignore"`.
+        same_frame: Take the frame that the file names to be the arm's base.
         smooth: Pass within this many metres of each row instead of through it. A second number
             is the same in radians.
         interpolation: `"auto"` keeps within 1 mm of the straight lines between waypoints, except
@@ -47,7 +60,7 @@ def load_path(
         blend: With `"linear"`, round each corner within this many metres. Without it, the path
             rests at corners.
     """
-    reading = parse_reading(pose, columns, units, orientation)
+    reading = parse_reading(pose, columns, units, orientation, same_frame)
     joining = parse_joining(duration, speed, smooth, interpolation, blend)
     if not isinstance(file, str | os.PathLike):
         raise InputError(f"file must be the path of a CSV file or a bag, not {file!r:.60}")
@@ -69,6 +82,7 @@ def read_path(
     except InputError as error:
         raise FileError(str(error), file, recording.line) from None
     path.notes, path._facts = (*recording.notes, *path.notes), recording.facts
+    path._origin = Origin(file.absolute(), reading, joining, recording.joined)
     return path
 
 

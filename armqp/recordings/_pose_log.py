@@ -1,6 +1,7 @@
 """Waypoints and pose logs, as text with a row for each pose."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,17 +12,21 @@ from armqp.files._sheet import Sheet, is_number, read_sheet
 from armqp.files._text import read_text
 from armqp.recordings._headers import ANY_UNIT, bare_unit, split_header
 from armqp.recordings._orientations import read_orientations
-from armqp.recordings._reading import Reading
+from armqp.recordings._reading import IGNORE, Reading
 from armqp.recordings._recorders import (
     PLAUSIBLE_DATES,
-    frame_notes,
+    implied_frame,
     implied_headers,
     unit_by_date,
 )
 from armqp.recordings._recording import Recording, choice_needed, frame_name, with_rising_times
+from armqp.recordings._unread_columns import named_as_angles, unit_vectors
 from armqp.recordings._waypoint_columns import Columns, count_known
 
 MAX_MEGABYTES = 900
+FRAME_WORDS = (
+    "frame", "id", "frameid", "header", "field", "parent", "ref", "reference", "coordinate", "base",
+)  # fmt: skip
 
 
 def read_pose_log(file: Path, reading: Reading, needs_time: bool) -> Recording:
@@ -34,8 +39,12 @@ def read_pose_log(file: Path, reading: Reading, needs_time: bool) -> Recording:
         raise FileError(str(error), file, sheet.header_line) from None
     used = [sheet.headers[place] for place in log.used]
     ignored = [name for place, name in enumerate(sheet.headers) if name and place not in log.used]
-    facts = {"columns": {"used": used, "ignored": ignored}} | log.frame()
-    notes = (*log.notes, *frame_notes(used))
+    facts: dict[str, Any] = (
+        {"columns": {"used": used, "ignored": ignored}} | implied_frame(used) | log.frame()
+    )
+    if log.axis_only:
+        facts["tool_axis"] = True
+    notes = tuple(log.notes)
     return with_rising_times(
         Recording(log.times, log.points, log.quaternions, notes, facts, sheet.header_line),
         lambda row, cause: FileError(cause, file, int(log.lines[row])),
@@ -57,6 +66,10 @@ class _Log:
         self.position_words = columns.headers[position.places[0]].words
         self.used = [place for group in (position, *orientations) for place in group.places]
         places = [place for clock in clocks for place in clock] + self.used
+        self.axis_only = bool(orientations) and orientations[0].kind == "axis"
+        is_partial = not orientations or orientations[0].kind in ("axis", "yaw")
+        if is_partial and reading.orientation != IGNORE:
+            self._require_no_orientation(columns.unread(position, places))
         table, self.lines = sheet.numbers(places, sparse=len(self.used))
         self.chosen = slice(None) if frames is None else self._rows_of(frames, reading.pose)
         self.all_lines, self.lines = self.lines, self.lines[self.chosen]
@@ -79,17 +92,19 @@ class _Log:
         places = [
             place
             for place, own in enumerate(words)
-            if own[-2:] in (("frame", "id"), ("frameid",))
+            if (own[-2:] == ("frame", "id") or own[-1:] in (("frame",), ("frameid",)))
             and "child" not in own
-            and set(own) <= {"frame", "id", "frameid", "header", "field", *self.position_words}
+            and set(own) <= {*FRAME_WORDS, *self.position_words}
             and place not in self.columns.reading.unused
         ]
         if not places:
             return {}
+        places.sort(key=lambda place: words[place][-1] == "frame")
         wanted, first_lines = set(self.lines.tolist()), dict[str, int]()
         for line, row in self.sheet.rows():
-            # A number there counts a camera's pictures.
-            if line in wanted and (name := frame_name(row[places[0]])) and not is_number(name):
+            # A number there counts a camera's pictures, and a file's name is one of them.
+            name = frame_name(row[places[0]])
+            if line in wanted and name and not is_number(name) and "." not in name:
                 first_lines.setdefault(name, line)
             if len(first_lines) > 1:
                 first, second = first_lines
@@ -100,6 +115,11 @@ class _Log:
                     line,
                 )
         return {"frame": min(first_lines)} if first_lines else {}
+
+    def _require_no_orientation(self, places: list[int]) -> None:
+        headers = {place: self.columns.headers[place] for place in places}
+        if found := named_as_angles(headers) or unit_vectors(self.sheet, places):
+            raise self.columns.doubt(found)
 
     def _imply_headers(self, reading: Reading) -> None:
         sheet = self.sheet

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from armqp._checks import as_list
 from armqp._errors import InputError, unknown_name
-from armqp.recordings._column_groups import ANGLES, POSITION, QUATERNION
+from armqp.recordings._column_groups import ANGLES, POSITION, QUATERNION, TOOL_AXIS
 from armqp.recordings._headers import ANY_UNIT, UNITS, bare_unit
 
-ROLES = ("t", *POSITION, *QUATERNION, *ANGLES, "r1", "r2", "r3")
+ROLES = ("t", *POSITION, *QUATERNION, *ANGLES, *TOOL_AXIS, "r1", "r2", "r3")
 IGNORE = "ignore"
 NO_ROLE = ("", "-", "_")
 # Their Euler sequences. Both write millimetres and degrees.
@@ -32,16 +32,24 @@ class Reading(NamedTuple):
     """A convention, or an Euler sequence as SciPy spells it."""
     unused: frozenset[int]
     """The places, from 0, of the columns that were given no role."""
+    same_frame: bool
+    reference: str | None = None
+    """The frame of a bag's TF to carry the poses into, whatever `pose` says."""
 
 
-def parse_reading(pose: Any, columns: Any, units: Any, orientation: Any) -> Reading:
+def parse_reading(
+    pose: Any, columns: Any, units: Any, orientation: Any, same_frame: Any
+) -> Reading:
+    if not isinstance(same_frame, bool):
+        raise InputError(f"same_frame must be True or False, not {same_frame!r:.60}")
     if not isinstance(pose, str | None):
         raise InputError(f"pose must be a name, not {pose!r:.60}")
     usual = {"length": "mm", "angle": "deg"} if str(orientation).lower() in VENDORS else {}
     listed = [] if isinstance(columns, Mapping) else _items(columns)
     by_place = not any("=" in str(item) for item in listed)
     unused = frozenset(p for p, item in enumerate(listed) if by_place and item in NO_ROLE)
-    return Reading(pose, _roles(columns), _units(units), usual, _convention(orientation), unused)
+    roles, convention = _roles(columns), _convention(orientation)
+    return Reading(pose, roles, _units(units), usual, convention, unused, same_frame)
 
 
 def _items(given: Any) -> list[Any]:

@@ -8,12 +8,16 @@ from armqp.files._sheet import SPACES, is_number
 from armqp.recordings._headers import SECONDS
 
 POSE = ["x", "y", "z", "qx", "qy", "qz", "qw"]
+KITTI = ["r11", "r12", "r13", "x", "r21", "r22", "r23", "y", "r31", "r32", "r33", "z"]
+UR_BASE = "UR's base"
 # From 1990 to 2100, in seconds.
 PLAUSIBLE_DATES = (6.3e8, 4.1e9)
 
 
 def implied_headers(row: list[str], delimiter: str) -> list[str] | None:
-    """For TUM, or a stamped point, pose, transform or odometry of `ros2 topic echo`."""
+    """For TUM, KITTI, or a stamped point, pose, transform or odometry of `ros2 topic echo`."""
+    if delimiter in (SPACES, "\t") and len(row) == len(KITTI) and all(map(is_number, row)):
+        return list(KITTI)
     if delimiter in (SPACES, "\t") and len(row) == 8 and all(map(is_number, row)):
         return ["t", *POSE]
     if delimiter != "," or len(row) < 6 or not "".join(row[:2]).isdecimal() or is_number(row[2]):
@@ -42,11 +46,7 @@ def unit_by_date(first: float) -> tuple[float, str | None]:
     return 1.0, None
 
 
-def frame_notes(used: list[str]) -> list[str]:
-    """For a recorder whose frame is not the one that a robot's file begins with."""
-    if not any(re.match(r"(actual|target)_tcp_pose", name.lower()) for name in used):
-        return []
-    return [
-        "RTDE gives poses in UR's frame base, which is half a turn about z from the URDF's root "
-        'link. Load the arm with base = "base".'
-    ]
+def implied_frame(used: list[str]) -> dict[str, str]:
+    """Of a recorder whose rows do not name it."""
+    is_rtde = any(re.match(r"(actual|target)_tcp_pose", name.lower()) for name in used)
+    return {"frame": UR_BASE} if is_rtde else {}

@@ -26,6 +26,8 @@ class Recording:
     """Entries for the summary of a run."""
     line: int | None = None
     """Where to point at a fault of the whole."""
+    joined: frozenset[str] = frozenset()
+    """The frames to which a bag's TF leads from that of the poses."""
 
     def rows(self, kept: Any) -> "Recording":
         return replace(

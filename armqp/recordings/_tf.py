@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
@@ -43,6 +44,16 @@ class TfTree:
     def root_of(self, frame: str) -> str:
         return self._above(frame)[-1]
 
+    def joined_to(self, frame: str) -> frozenset[str]:
+        """The other frames of its tree."""
+        children, found = defaultdict(list), {self.root_of(frame)}
+        for child, parents in self.parents.items():
+            children[next(iter(parents))].append(child)
+        for parent in (waiting := list(found)):
+            waiting += (fresh := set(children[parent]) - found)
+            found |= fresh
+        return frozenset(found - {frame})
+
     def _above(self, frame: str) -> list[str]:
         """From the frame to its root, or once round a loop."""
         way = dict.fromkeys([frame])
@@ -68,42 +79,60 @@ class TfTree:
         edges = {child: StampedPoses(f"the frame {child!r}") for child in (*up, *down)}
         for topic, arrival, message in self.bag.messages(self.topics):
             for one in message.transforms:
-                if (child := frame_name(one.child_frame_id)) in edges:
-                    if topic.name.endswith(STATIC):
-                        if self.counts[child]:
-                            continue
-                        edges[child] = StampedPoses(edges[child].name)
+                child = frame_name(one.child_frame_id)
+                if child in edges and not (topic.name.endswith(STATIC) and self.counts[child]):
                     edges[child].add(one.header, arrival, one.transform)
-        return Chain([(edges[c], True) for c in up] + [(edges[c], False) for c in down[::-1]])
+        return Chain([Edge(edges[c], c in up, not self.counts[c]) for c in (*up, *down[::-1])])
+
+
+class Edge(NamedTuple):
+    rows: StampedPoses
+    inverted: bool
+    static: bool
 
 
 class Chain:
-    """Transforms in order from the reference to the frame, each with whether it is inverted."""
+    """Transforms in order from the reference to the frame."""
 
-    def __init__(self, edges: list[tuple[StampedPoses, bool]]) -> None:
+    def __init__(self, edges: list[Edge]) -> None:
         self.edges = edges
-        self.moving = [edge for edge, _ in edges if len(edge) > 1]
+        self.moving = [edge.rows for edge in edges if len(edge.rows) > 1 and not edge.static]
 
-    def covers(self, stamps: Stamps) -> np.ndarray:
-        """TF does not extrapolate."""
-        inside = np.ones(len(stamps), bool)
-        for own in (edge.stamps for edge in self.moving):
-            inside &= (own.min() <= stamps) & (stamps <= own.max())
-        return inside
+    def beyond(self, stamps: Stamps) -> Array:
+        """How far each stamp lies outside a changing transform's, in that one's longest steps."""
+        beyond = np.zeros(len(stamps))
+        for rows in self.moving:
+            if np.ptp(np.hstack([one for one in rows.poses(True) if one is not None]), 0).any():
+                own = np.sort(rows.stamps)
+                outside = abs(stamps - stamps.clip(own[0], own[-1]))
+                beyond = np.maximum(beyond, outside / max(np.diff(own).max(), 1))
+        return beyond
 
-    def at(self, stamps: Stamps, leader: StampedPoses | None = None) -> Array:
+    def at(self, stamps: Stamps, arrivals: Stamps, leader: StampedPoses | None = None) -> Array:
         """4x4 poses. If the stamps are those of a `leader`, its rows stand as they are."""
         poses = np.tile(np.eye(4), (len(stamps), 1, 1))
-        for edge, inverted in self.edges:
-            points, quaternions = edge.poses(oriented=True)
+        for rows, inverted, static in self.edges:
+            points, quaternions = rows.poses(oriented=True)
             rotations = Rotation.from_quat(
-                np.tile([0.0, 0, 0, 1], (len(edge), 1)) if quaternions is None else quaternions
+                np.tile([0.0, 0, 0, 1], (len(rows), 1)) if quaternions is None else quaternions
             )
-            if edge is not leader:
-                points, rotations = _interpolated(edge.stamps, points, rotations, stamps)
+            if static:
+                valid = _in_force(rows, stamps, arrivals)
+                points, rotations = points[valid], rotations[valid]
+            elif rows is not leader:
+                points, rotations = _interpolated(rows.stamps, points, rotations, stamps)
             step = stack_poses(points, rotations.as_matrix())
             poses = poses @ (np.linalg.inv(step) if inverted else step)
         return poses
+
+
+def _in_force(rows: StampedPoses, stamps: Stamps, arrivals: Stamps) -> Stamps:
+    """The row of a static transform at each time. The first also holds before it was sent.
+    TF ignores their stamps, so these count only if they tell when each was sent."""
+    own, sent = rows.stamps, rows.arrivals
+    if (np.diff(own) > 0).all() and len(own) > 1 and stamps.min() <= own[-1] <= stamps.max():
+        return np.searchsorted(own[1:], stamps, side="right")
+    return np.searchsorted(np.maximum.accumulate(sent)[1:], arrivals, side="right")
 
 
 def _interpolated(

@@ -15,7 +15,7 @@ from armqp.recordings._column_groups import (
 from armqp.recordings._headers import UNITS, Header, split_header
 from armqp.recordings._reading import HOW_TO_SAY, IGNORE, VENDORS, Reading
 
-KNOWN = ("quaternion", "matrix", "rotvec", "rpy", "yaw")
+KNOWN = ("quaternion", "matrix", "rotvec", "rpy", "yaw", "axis")
 CLOCK_WORDS = {"t", "time", "stamp", "timestamp", "sec", "secs", "seconds"}
 CLOCK_KINDS = {"header", "field", "ros", "sim", "elapsed", "unix", "epoch", "utc", "since", "start"}
 
@@ -52,7 +52,7 @@ class Columns:
         self.names, self.unit_row, self.reading = names, unit_row, reading
         self.headers = list(map(split_header, names))
         self.told = {self._place(column): role for role, column in reading.columns.items()}
-        unused = reading.unused | _status_and_turn(self.headers, reading)
+        self.unused = unused = reading.unused | _status_and_turn(self.headers, reading)
         for place, header in enumerate(self.headers):
             if place in self.told:
                 self.headers[place] = Header(split_header(self.told[place]).words, header.unit)
@@ -71,9 +71,25 @@ class Columns:
             orientations = self._orientations(turns, position)
             if not orientations:
                 orientations = self._partial_orientation(groups, others)
+            elif orientations[0].kind == "axis" and (loose := self._hints(groups, others)):
+                raise self.doubt(loose)
         for group in (position, *orientations):
             self._require_single(group.places)
         return Layout(self._clocks(position, needs_time), position, orientations)
+
+    def unread(self, position: Group, used: list[int]) -> list[int]:
+        """The other columns, but for those that were set aside or turn another pose."""
+        groups = find_groups(self.headers)
+        others = {one.owner for one in groups if one.kind == "position"} - {position.owner}
+        foreign = [one for one in groups if one.kind != "position" and one.owner in others]
+        taken = {*used, *self.unused, *(place for one in foreign for place in one.places)}
+        return [place for place in range(len(self.headers)) if place not in taken]
+
+    def doubt(self, places: list[int]) -> InputError:
+        return InputError(
+            f"{self.listed(tuple(places))} may be part of an orientation. Give each its role "
+            f"with columns, where - is none, or set orientation to {IGNORE}"
+        )
 
     def unit(self, places: tuple[int, ...], kind: str) -> list[float | None]:
         """Each column's unit in SI, or None if nothing states it."""
@@ -97,7 +113,10 @@ class Columns:
         unit = self.headers[place].unit or below
         if unit and unit not in known:
             short = ", ".join(unit for unit in known if len(unit) <= 3)
-            raise InputError(f"column {name!r} has the unknown unit {unit!r}. Use one of {short}")
+            garbled = ", or save the file as UTF-8" * (not unit.isascii())
+            raise InputError(
+                f"column {name!r} has the unknown unit {unit!r}. Use one of {short}{garbled}"
+            )
         if below and known.get(below) != known[unit]:
             raise InputError(f"column {name!r} has a second unit below it, {below!r}")
         if unit and known[told := self.reading.units.get(kind, unit)] != known[unit]:
@@ -160,9 +179,13 @@ class Columns:
         told = [group for group in groups if self.told.keys() & group.places]
         groups = told or [group for group in groups if group.owner == position.owner] or groups
         known = [group for group in groups if group.kind in KNOWN]
+        if len(known) < len(groups):
+            # Beside other such columns, nx, ny and nz may be the n of a matrix's n, o and a.
+            known = [group for group in known if group.kind != "axis"]
+            groups = sorted(groups, key=lambda group: group.kind == "axis")
         if self.reading.orientation is not None:
             size = 4 if len(self.reading.orientation) == 4 else 3
-            fitting = [group for group in groups if len(group.places) == size]
+            fitting = [one for one in groups if len(one.places) == size and one.kind != "axis"]
             groups = [group for group in fitting if group not in known] or fitting or groups[:1]
         elif groups and not known:
             names = self.listed(groups[0].places)
@@ -173,6 +196,8 @@ class Columns:
             listed = "; ".join(self.listed(group.places) for group in groups)
             raise InputError(f"there are several orientations: {listed}. Choose with columns")
         if groups and "yaw" in self.plain and not {"roll", "pitch"} & set(self.plain):
+            if groups[0].kind == "axis":
+                raise self.doubt([self.plain.index("yaw")])
             groups.append(Group("yaw", (self.plain.index("yaw"),), ()))
         return groups
 
@@ -180,14 +205,7 @@ class Columns:
         self, groups: list[Group], others: set[tuple[str, ...]]
     ) -> list[Group]:
         """Yaw alone is a planar arm's heading. Any other gap is more likely a misspelt header."""
-        grouped = {place for group in groups for place in group.places}
-        loose = [
-            place
-            for place, header in enumerate(self.headers)
-            if place not in grouped
-            and (hints_at_orientation(header) or self.plain[place] in (*QUATERNION, *ANGLES))
-            and not any(owner and set(owner) <= set(header.words) for owner in others)
-        ]
+        loose = self._hints(groups, others)
         if len(loose) == 1 and "yaw" in self.headers[loose[0]].name:
             return [Group("yaw", (loose[0],), ())]
         present = {self.plain[place] for place in loose}
@@ -195,13 +213,20 @@ class Columns:
             if present & set(names) and (missing := [n for n in names if n not in present]):
                 raise InputError(f"column {missing[0]} is missing: {', '.join(names)} go together")
         if loose:
-            raise InputError(
-                f"{self.listed(tuple(loose))} may be part of an orientation. Give each its role "
-                f"with columns, or set orientation to {IGNORE}"
-            )
+            raise self.doubt(loose)
         if self.reading.orientation is not None:
             raise InputError("no columns hold an orientation. Name them r1, r2, r3 with columns")
         return []
+
+    def _hints(self, groups: list[Group], others: set[tuple[str, ...]]) -> list[int]:
+        grouped = {place for group in groups for place in group.places}
+        return [
+            place
+            for place, header in enumerate(self.headers)
+            if place not in grouped
+            and (hints_at_orientation(header) or self.plain[place] in (*QUATERNION, *ANGLES))
+            and not any(owner and set(owner) <= set(header.words) for owner in others)
+        ]
 
     def _clocks(self, position: Group, needs_time: bool) -> list[tuple[int, ...]]:
         words = [set(header.words) for header in self.headers]

@@ -152,7 +152,8 @@ def _resolved(scenario: Scenario) -> dict[str, Any]:
 
 
 def _resolved_path(track: Track, task: int) -> dict[str, Any]:
-    path: dict[str, Any] = {"file": _waypoints_name(task)} | getattr(track.path, "joining", {})
+    path: dict[str, Any] = {"file": _waypoints_name(task)}
+    path |= getattr(track.path, "joining", {"interpolation": "spline"})
     if track.shape in OWN_SHAPES.values():
         path = {"duration": track.path.duration}
     elif track.shape:

@@ -1,8 +1,5 @@
 """What is worth saying about a scenario, whether or not its run passes."""
 
-import numpy as np
-
-from armqp.arms._arm import BASE, base_name
 from armqp.planning._dexterity import Dexterity
 from armqp.sim._overrides import full_key
 from armqp.sim._scenario import Scenario
@@ -14,7 +11,7 @@ def remarks_on(scenario: Scenario) -> list[str]:
 
 def doubts_on(scenario: Scenario) -> list[str]:
     """Signs that the run is not the one that was meant. The verdict repeats them."""
-    return [*_foreign_frames(scenario), *_loads_out_of_step(scenario), *_paths_cut_short(scenario)]
+    return [*_loads_out_of_step(scenario), *_paths_cut_short(scenario)]
 
 
 def starts_singular(scenario: Scenario) -> bool:
@@ -32,20 +29,6 @@ def singular_default(scenario: Scenario) -> str | None:
         "The default start, the arm's home, is a singular pose. "
         f"Set arm.start to a bent one{f' (the named poses are {poses})' if poses else ''}."
     )
-
-
-def _foreign_frames(scenario: Scenario) -> list[str]:
-    arm, notes = scenario.arm, []
-    for track in scenario._tracks:
-        frame, wanted = track.path._facts.get("frame"), track.relative_to or base_name(arm)
-        body, offset = arm._frames.get(frame or "", (0, BASE.offset))
-        at_base = track.relative_to is None and body < 0 and np.allclose(offset, BASE.offset)
-        if frame and wanted and frame != wanted and not at_base:
-            notes.append(
-                f"The poses were recorded in the frame {frame}, and are followed as if they were "
-                f"in {wanted}. If those differ, load the arm with that base."
-            )
-    return notes
 
 
 def _paths_cut_short(scenario: Scenario) -> list[str]:

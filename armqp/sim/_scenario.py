@@ -20,6 +20,7 @@ from armqp.files._toml import read_toml, validate
 from armqp.paths._path import Path
 from armqp.sim._approach import JointMove, drive_up, plan_approach
 from armqp.sim._carrying import carry_from, held_at
+from armqp.sim._migration import migrated
 from armqp.sim._objects import objective_from, obstacle_from, plain_values
 from armqp.sim._overrides import full_key, overridden
 from armqp.sim._plant import joint_flaws
@@ -296,7 +297,7 @@ def load_scenario(
     if file.is_dir():
         file /= "scenario.toml"
     data, text = read_toml(file)
-    return scenario_from(data, overrides or {}, file, text)
+    return scenario_from(migrated(data), overrides or {}, file, text)
 
 
 def scenario_from(

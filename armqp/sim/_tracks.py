@@ -150,7 +150,7 @@ def _track(
     assert table
     shape = shape_name(table)
     if path is not None:
-        path = _changed(path, table)
+        path = _changed(_placed(path, table, own, arm, origin, source), table)
     if earlier and table.speed == "fastest":
         raise InputError('speed = "fastest" belongs in [path], and times all the paths')
     if kind == "look-at" and shape == "jog":
@@ -158,7 +158,9 @@ def _track(
     if path is None:
         count = len(task_tables(file))
         path = shape_path(table, shape, origin) if shape else _read(table, source, count or 1)
-    task = task_from(own, "pose" if path.has_orientation else "position")
+        path = _placed(path, table, own, arm, origin, source)
+    axes = "pointing" if path._facts.get("tool_axis") else "pose"
+    task = task_from(own, axes if path.has_orientation else "position")
     return Track(task, table, shape, path, origin, *rest)
 
 
@@ -184,6 +186,16 @@ def _holding(first: Track) -> PathTable:
     return _still(duration)
 
 
+def _placed(
+    path: Path, table: PathTable, own: TaskTable, arm: Arm, origin: Array, source: Source
+) -> Path:
+    if path._origin is None:
+        return path
+    from armqp.recordings._frames import placed
+
+    return placed(path, arm, own.relative_to, origin[:3, :3], table.same_frame, source.read)
+
+
 def _changed(path: Path, table: PathTable) -> Path:
     if isinstance(table.speed, float):
         raise InputError("a Path has its own timing, so it takes a duration but no speed")
@@ -206,7 +218,7 @@ def _read(table: PathTable, source: Source, task_count: int) -> Path:
         duration, speed = duration or (DEFAULT_DURATION if task_count == 1 else None), None
     return read_path(
         source.folder / os.path.expanduser(table.file or ""),
-        parse_reading(table.pose, table.columns, table.units, table.orientation),
+        parse_reading(table.pose, table.columns, table.units, table.orientation, table.same_frame),
         parse_joining(duration, speed, table.smooth, table.interpolation, table.blend),
         source.read,
     )

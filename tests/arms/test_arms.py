@@ -157,7 +157,7 @@ def test_model_files_as_people_save_them(write, content):
         (TABLE + "q_min = 1\nq_max = 0", "line 9.*q_min"),
         (TABLE + 'type = "revolut"', "line 9.*Did you mean 'revolute'"),
         ("home = [1]\n" + TABLE, "line 1: home must hold 2"),
-        ("format = 3\n" + TABLE, "newer armqp"),
+        ("format = 4\n" + TABLE, "newer armqp"),
         (TABLE.partition("\n")[2], "convention.*missing"),
         ("x = " + "[" * 5000, "nested too deeply"),
         ("x" + ".x" * 5000 + " = 1", "nested too deeply"),
@@ -170,6 +170,6 @@ def test_faulty_model_files(write, content, message):
         armqp.load_arm(write("arm.toml", content))
 
 
-def test_a_japanese_code_page(write):
-    content = ('name = "ソフトの表"\n' + TABLE.replace("ü", "")).encode("cp932")
-    assert armqp.load_arm(write("arm.toml", content)).name == "ソフトの表"
+def test_a_comment_in_a_japanese_code_page(write):
+    content = ("# ソフトの表\n" + TABLE.replace("ü", "")).encode("cp932")
+    assert armqp.load_arm(write("arm.toml", content)).n == 2

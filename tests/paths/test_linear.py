@@ -99,7 +99,7 @@ def test_a_wide_swing_is_noted_and_the_cure_works_on_a_loaded_path(write):
     with pytest.warns(
         armqp.ModelWarning, match='58.8 mm wide.*1 s and 3 s.*interpolation = "linear"'
     ):
-        path = armqp.load_path(write("a.csv", PEN))
+        path = armqp.load_path(write("a.csv", PEN), interpolation="spline")
     assert off_the_lines(
         points_of(path)[1000:3000], path.poses([1, 3])[:, :3, 3]
     ).max() == pytest.approx(0.0588, abs=1e-4)
@@ -115,7 +115,7 @@ def test_what_swings_and_what_does_not(write):
     def notes(header, rows):
         with warnings.catch_warnings(action="ignore"):
             text = "\n".join([header, *(",".join(map(str, row)) for row in rows)])
-            return "".join(armqp.load_path(write("a.csv", text)).notes)
+            return "".join(armqp.load_path(write("a.csv", text), interpolation="spline").notes)
 
     angles, noise = (
         np.linspace(0, 2 * np.pi, 17),

@@ -14,7 +14,6 @@ from spatialmath import SE3
 
 import armqp
 from armqp.recordings import _bag, _stamped
-from armqp.runs._run_folder import write_record
 
 pytestmark = pytest.mark.filterwarnings("ignore::armqp.ModelWarning")
 
@@ -139,16 +138,6 @@ def test_tf_is_followed_through_its_tree(arm_on_a_cart):
     for name, message in (("tool in bas", "Did you mean 'base'"), ("tool in wrist", "not move")):
         with pytest.raises(armqp.FileError, match=message):
             armqp.load_path(bag, pose=name)
-
-
-def test_a_run_says_when_the_poses_are_not_in_the_arms_base(arm_on_a_cart, robot_file, tmp_path):
-    arm = armqp.load_arm(robot_file("ur5_robot.urdf"), "tool0", base="base")
-    for name, count in (("tool in base", 0), ("tool in cart", 1)):
-        scenario = armqp.Scenario(arm, {"file": arm_on_a_cart[0], "pose": name}, dt=0.01)
-        run = armqp.simulate(scenario, advise=False)
-        assert run.summary["verdict"]["text"].count("recorded in the frame cart") == count
-    write_record(run._record, tmp_path, None)
-    assert "frame cart" in armqp.simulate(tmp_path, advise=False).summary["verdict"]["text"]
 
 
 def changed(k, **fields):

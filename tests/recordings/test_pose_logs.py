@@ -284,12 +284,3 @@ def test_rostopics_tf_is_timed_by_its_stamp(write):
     assert armqp.load_path(write("a.csv", "\n".join([header, *rows]))).duration == pytest.approx(
         0.3
     )
-
-
-def test_rtdes_frame_is_pointed_out(write, robot_file):
-    header = "timestamp " + " ".join(f"actual_TCP_pose_{k}" for k in range(6))
-    path = armqp.load_path(write("a.csv", f"{header}\n0 0.4 0 0.3 0 3 0\n1 0.5 0 0.3 0 3 0"))
-    assert 'base = "base"' in path.notes[0]
-    from_root = armqp.load_arm(robot_file("ur5_robot.urdf"), "tool0").fk(np.ones(6))
-    from_base = armqp.load_arm(robot_file("ur5_robot.urdf"), "tool0", "base").fk(np.ones(6))
-    assert_allclose(from_base, SE3.Rz(np.pi).A @ from_root, atol=1e-9)

@@ -44,7 +44,7 @@ def test_the_log_comes_back_to_the_last_bit(saved):
     with open(folder / "log.csv") as file:
         last = list(csv.DictReader(file))[-1]
     assert (float(last["q_6"]), last["status"]) == (run.q[-1, 5], "ok")
-    assert json.loads((folder / "summary.json").read_text())["format"] == 2
+    assert json.loads((folder / "summary.json").read_text())["format"] == 3
     assert {f"{name}.png" for name in run.plot()} == {file.name for file in folder.glob("*.png")}
 
 
@@ -157,7 +157,7 @@ def test_an_interrupt_amid_the_swap_is_undone(folder, monkeypatch, moves):
         ("log.csv", lambda text: text[: len(text) // 2], "log.csv.*damaged"),
         ("log.csv", lambda text: text.replace("q_2", "q2"), "q_2 is missing"),
         ("summary.json", lambda text: text[:99], "summary.json.*not valid JSON"),
-        ("summary.json", lambda text: text.replace('"format": 2', '"format": 3'), "newer armqp"),
+        ("summary.json", lambda text: text.replace('"format": 3', '"format": 4'), "newer armqp"),
     ],
 )
 def test_damaged_folders(folder, name, damage, message):

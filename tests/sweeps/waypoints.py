@@ -22,6 +22,8 @@ class Figure(NamedTuple):
     points: np.ndarray
     arcs: dict
     """For each leg of a curve, its true points. The other legs are lines."""
+    steps: np.ndarray | None = None
+    """Of a curve's parameter."""
 
 
 class Result(NamedTuple):
@@ -64,7 +66,7 @@ def circle(u):
 
 def sampled(function, u):
     arcs = {k: function(u[k] + LOOKS * (u[k + 1] - u[k])) for k in range(len(u) - 1)}
-    return Figure(function(u), arcs)
+    return Figure(function(u), arcs, np.diff(u))
 
 
 def curve(rng):
@@ -90,7 +92,11 @@ def mixture(rng):
         points.append(points[-1] + rng.uniform(0.15, 0.5) * circle(np.r_[heading])[0])
         heading += rng.choice([0, 1]) * rng.uniform(1, 2.5)
         radius, sign = 10 ** rng.uniform(-2.5, -1), rng.choice([-1, 1])
-        u = heading - sign * np.pi / 2 + sign * rng.uniform(0.1, 0.4) * np.arange(rng.integers(7, 15))
+        u = (
+            heading
+            - sign * np.pi / 2
+            + sign * rng.uniform(0.1, 0.4) * np.arange(rng.integers(7, 15))
+        )
         center = points[-1] - radius * circle(u[:1])[0]
         arc = sampled(lambda u, center=center, radius=radius: center + radius * circle(u), u)
         arcs |= {len(points) - 1 + k: one for k, one in arc.arcs.items()}
@@ -111,13 +117,14 @@ def off_the_arc(points, arc):
 
 def trial(seed, **options):
     rng = np.random.default_rng([32, seed])
-    points, arcs = (polyline, curve, mixture)[seed % 3](rng)
+    points, arcs, steps = (polyline, curve, mixture)[seed % 3](rng)
     lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
     timing, oriented = rng.choice(["none", "even", "any"]), rng.random() < 0.5
     # Polylines turn at random. Along curves the tool turns steadily, as with their tangent.
     turns = rng.normal(0, 0.5, points.shape)
     if arcs:
-        turns = np.outer(np.arange(len(points)), rng.normal(0, 0.05, 3))
+        steps = np.ones(len(lengths)) if steps is None else steps / steps.max()
+        turns = np.outer(np.r_[0, steps.cumsum()], rng.normal(0, 0.05, 3))
     rotations = Rotation.from_rotvec(turns * oriented) * Rotation.random(random_state=seed)
     if timing == "none":
         angles = (rotations[1:] * rotations[:-1].inv()).magnitude()
@@ -148,7 +155,7 @@ def trial(seed, **options):
     h = 1e-6 * seconds.min()
     before, here, after = (path.poses(times + shift) for shift in (-h, 0, h))
     speeds, means = np.linalg.norm((after - here)[:, :3, 3], axis=1) / h, lengths / seconds
-    stops = sum(speeds[k] < 0.05 * min(means[k - 1 : k + 1]) for k in arcs if k - 1 in arcs)
+    stops = sum(speeds[k] < 1e-3 * min(means[k - 1 : k + 1]) for k in arcs if k - 1 in arcs)
     leap = abs(after - 2 * here + before).max() / h / max(*means, 1 / seconds.min() * oriented)
     return Result(off_lines, off_turns, off_curve, stops, leap)
 

@@ -1,0 +1,44 @@
+"""The scenario of an older run folder, with the settings written out that it ran with.
+
+A user's own scenario is left alone, whatever its format, and gets today's defaults.
+"""
+
+import copy
+from typing import Any
+
+# Every release has written these defaults out in a run folder. No one types them all.
+WRITTEN_OUT = {"slow_down", "locked", "avoid_obstacles", "method", "limit_time"}
+
+
+def migrated(data: dict[str, Any]) -> dict[str, Any]:
+    if data.get("format") not in (1, 2) or not _is_recorded(data):
+        return data
+    data = copy.deepcopy(data)
+    controller = data["controller"]
+    tasks = controller["task"] if isinstance(controller.get("task"), list) else []
+    for owner in (data, *tasks):
+        path = owner.get("path") if isinstance(owner, dict) else None
+        if isinstance(path, dict) and "file" in path:
+            _set_defaults(path, interpolation="spline", same_frame=True)
+    _set_defaults(controller, self_collision=False)
+    needs_links = data.get("obstacle") or data.get("carry") or controller["self_collision"]
+    if controller.get("link_radius") == 0 and not needs_links:
+        # It had no effect, and must not make lines of the links if an obstacle is added.
+        del controller["link_radius"]
+    _set_defaults(data.get("stream"))  # the keys that a [stream] table has gained since
+    return data
+
+
+def _is_recorded(data: dict[str, Any]) -> bool:
+    arm, controller = data.get("arm"), data.get("controller")
+    return (
+        isinstance(arm, dict)
+        and isinstance(controller, dict)
+        and arm.get("model") == "arm.toml"
+        and controller.keys() >= WRITTEN_OUT
+    )
+
+
+def _set_defaults(table: Any, **values: Any) -> None:
+    if isinstance(table, dict):
+        table.update(values | table)
