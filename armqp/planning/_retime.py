@@ -81,7 +81,7 @@ def retime(path: Path | Sequence[Path], controller: Controller, q: ArrayLike) ->
     Pauses are dropped, and corners are met at rest. With several tasks, give a path for each.
     The controller's own state is not touched.
     """
-    paths = list(path) if isinstance(path, list | tuple) else [path]
+    paths: list[Any] = list(path) if isinstance(path, list | tuple) else [path]
     if not isinstance(controller, Controller):
         raise InputError(f"controller must be a Controller, not {controller!r:.60}")
     if not all(isinstance(one, Path) for one in paths):

@@ -59,7 +59,7 @@ class Bag:
     """A context manager, since a part that was compressed as a file is unpacked to disk."""
 
     def __init__(self, source: Path) -> None:
-        self.parts, self.notes = parts_of(source), list[str]()
+        self.parts = parts_of(source)
         self.counts: Counter[Topic] = Counter()
         self._plain: dict[Path, Path] = {}
 
@@ -75,12 +75,12 @@ class Bag:
                             if isinstance(reader, _Ros1Reader)
                             else connection.msgcount
                         )
-                if (
-                    journal := part.with_name(f"{part.name}-wal")
-                ).exists() and journal.stat().st_size:
-                    self.notes.append(
-                        f"{journal.name} holds messages that were left out, as the recorder did "
-                        "not close the bag. Open the file with sqlite3 once to bring them in."
+                journal = part.with_name(f"{part.name}-wal")
+                if journal.exists() and journal.stat().st_size:
+                    raise FileError(
+                        f"the recorder did not close the bag, so some messages are still in "
+                        f"{journal.name}. To bring them in, run: sqlite3 {part.name} VACUUM",
+                        part,
                     )
             self._stack = stack.pop_all()
         return self

@@ -16,6 +16,7 @@ from armqp.recordings._headers import METRES
 from armqp.recordings._reading import IGNORE, Reading
 from armqp.recordings._recorders import PLAUSIBLE_DATES
 from armqp.recordings._recording import (
+    NEGLIGIBLE,
     Recording,
     choice_needed,
     frame_name,
@@ -28,8 +29,6 @@ from armqp.recordings._tf import STATIC, TfTree
 PATH = "nav_msgs/msg/Path"
 # In nanoseconds. Many planners stamp each pose with the moment at which they made it.
 SHORTEST_PLANNED_STEP = 100_000
-# In metres: the verdict's usual tolerance.
-MOTIONLESS = 1e-3
 # The fields that lead from each type of message to its point, pose or transform.
 BODIES = {
     "geometry_msgs/msg/PointStamped": ("point",),
@@ -77,7 +76,7 @@ def read_bag(source: Path, reading: Reading, needs_time: bool) -> Recording:
 
 class _Reader:
     def __init__(self, bag: Bag, reading: Reading) -> None:
-        self.bag, self.reading, self.notes = bag, reading, list(bag.notes)
+        self.bag, self.reading, self.notes = bag, reading, list[str]()
         self.oriented = reading.orientation != IGNORE
         self.topics = sorted(topic for topic, count in bag.counts.items() if count)
         pose, _, reference = f" {reading.pose or ''}".partition(" in ")
@@ -239,7 +238,7 @@ def _require_still(found: Found, points: Array) -> None:
         nearest = near[np.searchsorted(near, np.flatnonzero(wrong)).clip(max=len(near) - 1)]
         pairs, turns = np.column_stack([np.flatnonzero(wrong), nearest]).ravel(), found.quaternions
         apart = leg_lengths(points[pairs], None if turns is None else turns[pairs])[::2]
-        wrong[wrong.copy()] = apart > MOTIONLESS
+        wrong[wrong.copy()] = apart > NEGLIGIBLE
     found.rows.refuse(
         wrong,
         f"at its stamp, the bag has no transform to {found.frame!r}. Cut the bag to the time that "

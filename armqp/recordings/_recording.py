@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from armqp._checks import Array
 from armqp._errors import FileError, InputError
-from armqp.paths._waypoints import leg_lengths
+from armqp.paths._waypoints import METRES_PER_RADIAN, STILL, aligned, leg_lengths
 
 MOST_LISTED = 40
+# In metres. Rows may be left out if the path changes by less, as the verdict would not see that.
+NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -58,10 +60,36 @@ def with_rising_times(
     refuse(repeats & (legs > 2 * legs[~repeats].max(initial=-1)), "time stands still")
     if not repeats.any():
         return recording
-    return recording.rows(np.append(~repeats, True)).noting(
-        f"Rows that repeat a time: {repeats.sum():,}, from {place(1 + int(repeats.argmax()))} on. "
-        "The last row of each time was used."
+    note = (
+        f"Rows that repeat a time: {repeats.sum():,}, from {place(1 + int(repeats.argmax()))} on."
     )
+    way, last = np.r_[0, legs.cumsum()], np.append(~repeats, True)
+    if not _cuts_a_corner(recording, np.flatnonzero(last)):
+        return recording.rows(last).noting(f"{note} The last row of each time was used.")
+    # Each row but the last of its time is passed on the way there. The first time has only one.
+    last[: last.argmax() + 1] = np.arange(last.argmax() + 1) == 0
+    before, after = _neighbours(np.flatnonzero(last), len(way))
+    share = (way - way[before]) / (way[after] - way[before]).clip(STILL)
+    times, kept = recording.times, last | (np.r_[False, legs > STILL] & (share < 1 - 1e-9))
+    times = np.where(last, times, times[before] + share * (times[after] - times[before]))
+    return replace(recording, times=times).rows(kept).noting(f"{note} They were timed by distance.")
+
+
+def _neighbours(rows: NDArray[np.intp], count: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Of those rows, the nearest above each row of all, and the nearest from it on."""
+    following = np.searchsorted(rows, np.arange(count))
+    return rows[(following - 1).clip(0)], rows[following]
+
+
+def _cuts_a_corner(recording: Recording, kept: NDArray[np.intp]) -> bool:
+    """Whether a row lies off the line between the kept rows on either side."""
+    poses = recording.points
+    if recording.quaternions is not None:
+        poses = np.hstack([poses, 2 * METRES_PER_RADIAN * aligned(recording.quaternions)])
+    before, after = _neighbours(kept, len(poses))
+    offsets, ways = poses - poses[before], poses[after] - poses[before]
+    shares = ((offsets * ways).sum(axis=1) / (ways**2).sum(axis=1).clip(STILL**2)).clip(0, 1)
+    return bool(np.linalg.norm(offsets - shares[:, None] * ways, axis=1).max() > NEGLIGIBLE)
 
 
 def frame_name(text: str) -> str:

@@ -39,3 +39,13 @@ def carry_from(table: CarryTable, arm: Arm) -> Carry:
 
 def held_at(carries: Sequence[Carry], time: float = -np.inf) -> list[Load]:
     return [one.load for one in carries if one.is_held(time)]
+
+
+def stretched_times(carries: Sequence[Carry], factor: float) -> dict[str, float]:
+    """As overrides."""
+    return {
+        f"carry.{k}.{name}": factor * time
+        for k, carry in enumerate(carries, 1)
+        for name in ("pick_up", "put_down")
+        if np.isfinite(time := getattr(carry, name))
+    }

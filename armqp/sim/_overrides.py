@@ -3,7 +3,7 @@
 import copy
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from armqp._checks import as_name
@@ -17,6 +17,7 @@ from armqp.sim._schema import SHORTHAND, TABLES, ScenarioFile
 # The names in these tables of [arm] are the robot file's, and go there as they are.
 BY_JOINT = (*LIMITS, "start")
 NAMED_BY_FILE = ("xacro_args", "fixed", "packages", *BY_JOINT)
+LOAD_TIMES = (as_name("pick_up"), as_name("put_down"))
 VERBATIM = tuple(f"arm.{table}." for table in NAMED_BY_FILE)
 
 
@@ -53,6 +54,18 @@ def full_key(key: str) -> list[str]:
             unknown_name("scenario key", parts[0], [*ScenarioFile.model_fields, *owners])
         )
     return [owners[name], *parts]
+
+
+def paces_without_loads(overrides: Iterable[str]) -> list[str]:
+    """The keys that time the same path anew, unless the loads are given times to go with them."""
+    keys = {key: full_key(key) for key in overrides}
+    for parts in keys.values():
+        sets_times = parts[0] == "carry" and (len(parts) < 3 or as_name(parts[2]) in LOAD_TIMES)
+        if sets_times or parts in (["path", "file"], ["path", "shape"]):
+            return []
+    return [
+        key for key, parts in keys.items() if parts in (["path", "duration"], ["path", "speed"])
+    ]
 
 
 def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,17 +1,11 @@
 """What is worth saying about a scenario, whether or not its run passes."""
 
 from armqp.planning._dexterity import Dexterity
-from armqp.sim._overrides import full_key
 from armqp.sim._scenario import Scenario
 
 
 def remarks_on(scenario: Scenario) -> list[str]:
-    return [*filter(None, [singular_default(scenario)]), *doubts_on(scenario)]
-
-
-def doubts_on(scenario: Scenario) -> list[str]:
-    """Signs that the run is not the one that was meant. The verdict repeats them."""
-    return [*_loads_out_of_step(scenario), *_paths_cut_short(scenario)]
+    return [*filter(None, [singular_default(scenario)]), *paths_cut_short(scenario)]
 
 
 def starts_singular(scenario: Scenario) -> bool:
@@ -31,21 +25,9 @@ def singular_default(scenario: Scenario) -> str | None:
     )
 
 
-def _paths_cut_short(scenario: Scenario) -> list[str]:
+def paths_cut_short(scenario: Scenario) -> list[str]:
     return [
         f"Task {k} is switched off {left:.3g} s before its path ends, so the rest was not tried."
         for k, track in enumerate(scenario._tracks, 1)
         if (left := track.on + track.path.duration - track.off) > scenario.dt
-    ]
-
-
-def _loads_out_of_step(scenario: Scenario) -> list[str]:
-    keys = [full_key(key) for key in scenario._source.overrides]
-    is_timed = any(carry.is_timed for carry in scenario._carries)
-    is_retimed = ["path", "duration"] in keys or ["path", "speed"] in keys
-    if not (is_timed and is_retimed) or any(key[0] == "carry" for key in keys):
-        return []
-    return [
-        "The path's timing was changed, but not the loads' pick_up and put_down. "
-        "So the loads are held on another part of the path."
     ]

@@ -19,10 +19,10 @@ from armqp.files._shipped import locate
 from armqp.files._toml import read_toml, validate
 from armqp.paths._path import Path
 from armqp.sim._approach import JointMove, drive_up, plan_approach
-from armqp.sim._carrying import carry_from, held_at
+from armqp.sim._carrying import carry_from, held_at, stretched_times
 from armqp.sim._migration import migrated
 from armqp.sim._objects import objective_from, obstacle_from, plain_values
-from armqp.sim._overrides import full_key, overridden
+from armqp.sim._overrides import full_key, overridden, paces_without_loads
 from armqp.sim._plant import joint_flaws
 from armqp.sim._schema import ArmTable, ScenarioFile
 from armqp.sim._source import Source
@@ -174,11 +174,35 @@ class Scenario:
         paths = dict(self._given[1])
         if ["path", "file"] in keys or ["path", "shape"] in keys:
             paths.pop(0, None)
-        changed._resolve(overridden(self._data, overrides), arm, paths)
+        changed._resolve_with(self._data, overrides, arm, paths)
         return changed
 
     def __repr__(self) -> str:
         return f"Scenario({self.name!r}, {self._arm!r})"
+
+    def _resolve_with(
+        self,
+        data: Mapping[str, Any],
+        overrides: Mapping[str, Any],
+        arm: Arm | None,
+        paths: dict[int, Path],
+    ) -> None:
+        """A new pace moves the times of the loads with it, so they are held at the same places."""
+        self._resolve(overridden(data, overrides), arm, paths)
+        paces = paces_without_loads(overrides)
+        if not (paces and any(carry.is_timed for carry in self._carries)):
+            return
+        paced, duration, speed = self._data, self._tracks[0].path.duration, self._file.path.speed
+        others = {key: value for key, value in overrides.items() if key not in paces}
+        self._resolve(overridden(data, others), arm, paths)
+        with self._source.blame("carry"):
+            if len(self._tracks) > 1 or "fastest" in (speed, self._file.path.speed):
+                raise InputError(
+                    f"{paces[0]} changes where the arm is at the loads' pick_up and put_down, and "
+                    "not in proportion. Set those times too, as in carry.1.pick_up"
+                )
+        times = stretched_times(self._carries, duration / self._tracks[0].path.duration)
+        self._resolve(overridden(paced, times), arm, paths)
 
     def _resolve(self, data: dict[str, Any], arm: Arm | None, paths: dict[int, Path]) -> None:
         source = self._source
@@ -308,5 +332,5 @@ def scenario_from(
 ) -> Scenario:
     scenario = Scenario.__new__(Scenario)
     scenario._source = Source(file, text, tuple(overrides))
-    scenario._resolve(overridden(data, overrides), None, {})
+    scenario._resolve_with(data, overrides, None, {})
     return scenario

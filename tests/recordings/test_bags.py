@@ -1,5 +1,7 @@
 import bz2
 import contextlib
+import shutil
+import sqlite3
 import struct
 import tracemalloc
 
@@ -221,6 +223,19 @@ def test_a_bag_that_is_cut_short_or_damaged(tmp_path, form):
         file.write_bytes(data[:place] + rng.bytes(4) + data[place + 4 :])
         with contextlib.suppress(armqp.FileError):
             assert np.isfinite(armqp.load_path(bag).poses(TIMES)).all()
+
+
+def test_a_bag_with_messages_left_in_its_journal(tmp_path):
+    file = data_file(write_bag(tmp_path, "db3", TOOL))
+    with contextlib.closing(sqlite3.connect(file, isolation_level=None)) as recorder:
+        recorder.execute("PRAGMA journal_mode = WAL")
+        recorder.execute("UPDATE messages SET timestamp = timestamp + 1")
+        killed = shutil.copytree(file.parent, tmp_path / "killed")
+    with pytest.raises(armqp.FileError, match=r"did not close.*VACUUM"):
+        armqp.load_path(killed)
+    with contextlib.closing(sqlite3.connect(killed / file.name)) as mender:
+        mender.execute("VACUUM")
+    assert_is_the_path(armqp.load_path(killed))
 
 
 def peak_memory(load):

@@ -178,3 +178,13 @@ def test_an_oversized_file_is_refused(tmp_path):
         file.truncate(10**9)
     with pytest.raises(armqp.FileError, match="limit is 900 MB"):
         armqp.load_path(tmp_path / "a.csv")
+
+
+@pytest.mark.filterwarnings("ignore:.*repeat a time")
+@pytest.mark.parametrize("times", [(0, 1, 1, 2), (0, 0, 1, 2), (0, 1, 2, 2), (0, 1, 1, 1, 2)])
+def test_a_repeated_time_cuts_no_corner(write, times):
+    corners = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]])
+    rows = corners if len(times) == 4 else corners[[0, 1, 1, 2, 3]]
+    path = armqp.load_path(write("a.csv", sheet("t,x,y,z", np.column_stack([times, rows]))))
+    assert path.duration == 2
+    assert_allclose(path.table[:, 1:], corners)

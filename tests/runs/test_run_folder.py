@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import armqp
 from armqp.report import _page
 from armqp.report._drawing import thinned
+from armqp.runs._run_folder import write_record
 
 STORED = Path(__file__).parents[1] / "stored"
 BRIEF = {"duration": 0.3, "radius": 0.005}
@@ -69,6 +70,7 @@ def test_a_function_path_is_recorded_as_waypoints(tmp_path):
     )
     run = armqp.simulate(scenario)
     assert_allclose(armqp.simulate(run.save(tmp_path)).q, run.q, atol=1e-9)
+    assert 'interpolation = "spline"' in (tmp_path / "scenario.toml").read_text()
 
 
 def test_a_folder_of_format_1_still_opens_and_repeats():
@@ -102,6 +104,38 @@ def test_a_folder_of_format_2_repeats():
     assert list(again.log) == [*stored.log, "scalings"]
     for name in ("x_1", "z_1", "z_2", "clearance", "elapsed"):
         assert_allclose(again.log[name], stored.log[name], atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["format-1", "format-2", "format-2-corners"])
+def test_a_stored_folder_runs_again_on_the_same_path(name, tmp_path):
+    stored = armqp.load_run(STORED / name)
+    moved = Path(shutil.copytree(STORED / name, tmp_path / "moved"))
+    (moved / "summary.json").unlink()
+    write_record(stored._record, tmp_path, None)
+    references = [column for column in stored.log if "_ref" in column]
+    for source in (STORED / name, (moved / "scenario.toml").rename(moved / "a.toml"), tmp_path):
+        again = armqp.simulate(source, advise=False)
+        for column in references:
+            assert_allclose(again.log[column], stored.log[column], atol=1e-9)
+
+
+def test_a_users_scenario_of_an_older_format_gets_the_new_defaults(write, tmp_path):
+    shutil.copytree(STORED / "format-2-corners", tmp_path, dirs_exist_ok=True)
+    recorded = armqp.load_scenario(tmp_path)
+    assert recorded.path.joining == {"interpolation": "spline"}
+    for version in (1, 2):
+        text = f'format = {version}\narm.model = "arm.toml"\npath.file = "waypoints.csv"'
+        with pytest.raises(armqp.FileError, match="frame 'camera'"):
+            armqp.load_scenario(file := write("scenario.toml", text))
+        own = armqp.load_scenario(file, {"same_frame": True})
+        assert own.path.joining == {"interpolation": "auto"}
+        assert abs(own.path.pose(0.6) - recorded.path.pose(0.6)).max() > 0.005
+
+
+def test_an_obstacle_added_to_an_older_folder_is_not_kept_from_centre_lines():
+    ball = {"obstacle": [{"center": [2, 2, 0], "radius": 0.1}]}
+    with pytest.raises(armqp.FileError, match="link_radius"):
+        armqp.load_scenario(STORED / "format-2-corners", ball)
 
 
 def test_a_new_run_replaces_the_old_one_and_nothing_else(folder):

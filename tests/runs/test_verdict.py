@@ -27,8 +27,18 @@ SPOILT = [
     ("puma560-line", {"locked": [0]}, "locked joint", "controller.locked"),
     ("puma560-circle", {"G": [[1, 0, 0, 0, 0, 0]], "h": [0.01]}, "rows G and h", ""),
     ("puma560-circle", {"method": "94lvi", "max_iter": 0}, "out of budget", "controller.max_iter"),
-    ("puma560-circle", {"obstacle": WALL}, r"kept clear of obstacle 1 \(plane\)", ""),
-    ("puma560-circle", {"obstacle": WALL, "avoid_obstacles": False}, "touches obstacle 1", ""),
+    (
+        "puma560-circle",
+        {"obstacle": WALL, "link_radius": 0},
+        r"kept clear of obstacle 1 \(plane\)",
+        "",
+    ),
+    (
+        "puma560-circle",
+        {"obstacle": WALL, "link_radius": 0, "avoid_obstacles": False},
+        "touches obstacle 1",
+        "",
+    ),
     ("puma560-circle", {"lag": 0.1}, "the servos lag", "path.duration"),
     ("puma560-circle", {"noise": 0.02}, "noisy", ""),
     ("puma560-circle", {"position_tolerance": 1e-12}, "1e-12 m.*shorter dt", ""),
@@ -107,9 +117,12 @@ def test_it_claims_only_what_was_checked(robot_file):
         return run.summary["verdict"]["text"].partition("Not checked")[::2]
 
     claimed, unchecked = text("panda")
-    assert "no position or velocity limit" in claimed and "touched" not in claimed
-    assert "acceleration and jerk limits" in unchecked and "collisions" in unchecked
-    claimed, unchecked = text("panda-rated", obstacles=[armqp.Plane([0, 0, -1], [0, 0, 1])])
+    assert "no position, velocity or acceleration limit" in claimed and "touched" not in claimed
+    assert "acceleration limits, as they are assumed" in unchecked
+    assert "jerk limits" in unchecked and "collisions" in unchecked
+    floor = [armqp.Plane([0, 0, -1], [0, 0, 1])]
+    assert "nothing touched" in text("panda-rated", obstacles=floor)[0]
+    claimed, unchecked = text("panda-rated", obstacles=floor, controller={"link_radius": 0})
     assert "or jerk limit" in claimed and "centre lines" in claimed and "real shapes" in unchecked
     panda = armqp.load_arm("panda").with_limits(qdd_max={"*": 9, "panda_joint3": np.inf})
     unchecked = text(panda, {"rotate": [0, 0, 1]}, controller={"task": "xy"})[1]
@@ -129,11 +142,17 @@ def test_a_singular_default_start_is_pointed_out_even_if_the_run_passes():
 
 def test_waypoints_in_millimetres_and_a_spline_that_dips_into_the_table(write):
     file = write("a.csv", "t,x,y,z\n0,400,-100,200\n1,400,-100,30\n3,400,100,30\n4,400,100,200")
-    scenario = armqp.Scenario("panda", file, dt=0.01, obstacles=[armqp.Plane([0, 0, 0], [0, 0, 1])])
+    scenario = armqp.Scenario(
+        armqp.load_arm("panda").with_limits(qdd_max=np.inf),
+        {"file": file, "interpolation": "spline"},
+        dt=0.01,
+        obstacles=[armqp.Plane([0, 0, 0], [0, 0, 1])],
+        controller={"link_radius": 0},
+    )
     verdict = armqp.simulate(scenario).summary["verdict"]
     assert verdict["settings"] == {"path.units": "mm", "path.interpolation": "linear"}
     with pytest.raises(armqp.FileError, match=r'out of reach.*Try path.units = "mm"'):
-        armqp.simulate(scenario, {"speed": "fastest", "interpolation": "linear"})
+        armqp.simulate(scenario, {"speed": "fastest", "interpolation": "auto", "qdd_max": 10})
 
 
 def test_a_path_that_cannot_be_timed_gets_its_cause_and_a_cure():
@@ -148,13 +167,19 @@ def test_a_path_that_cannot_be_timed_gets_its_cause_and_a_cure():
 
 
 @pytest.mark.filterwarnings("ignore::armqp.ModelWarning")
-@pytest.mark.parametrize("slip", [np.degrees, lambda q: q + np.eye(7)[3] * 2 * np.pi])
-def test_a_start_outside_the_ranges_fails_even_if_the_approach_mends_it(slip):
-    home, path = armqp.load_arm("panda").home, {"shape": "circle", "center": [0.4, 0, 0.4]}
-    run = armqp.simulate(armqp.Scenario("panda", path, start=slip(home), dt=0.02))
+def test_a_start_outside_the_ranges_fails_even_if_the_approach_mends_it():
+    arm, path = armqp.load_arm("panda"), {"shape": "circle", "center": [0.4, 0, 0.4]}
+    start = np.where(np.arange(7) == 3, arm.q_min - 0.05, arm.home)
+    run = armqp.simulate(armqp.Scenario(arm, path, start=start, dt=0.02))
     verdict = run.summary["verdict"]
     assert (verdict["cause"], verdict["time"]) == ("bad_start", 0)
-    assert np.allclose(verdict["settings"]["arm.start"], home, atol=1e-4)
+    assert (verdict["settings"]["arm.start"] >= arm.q_min).all()
+
+
+@pytest.mark.parametrize("slip", [np.degrees, lambda q: q + np.eye(7)[3] * 2 * np.pi])
+def test_a_start_in_degrees_or_a_turn_off_is_refused(slip):
+    with pytest.raises(armqp.InputError, match="far outside its range"):
+        armqp.simulate("panda-pose", {"start": slip(armqp.load_arm("panda").home)})
 
 
 def test_the_pair_that_blocks_is_named_and_not_the_nearest():
@@ -186,15 +211,18 @@ def test_the_hand_whose_path_is_wrong_is_named(write):
 
 
 def test_a_path_that_is_too_fast_and_also_blocked():
-    spoil = {"qd_max": 0.1, "obstacle": WALL, "dt": 0.01}
+    spoil = {"qd_max": 0.1, "obstacle": WALL, "link_radius": 0, "dt": 0.01}
     text = armqp.simulate("puma560-circle", spoil).summary["verdict"]["text"]
     assert re.search("too fast.*slower pace is not enough.*obstacle 1", text), text
 
 
-def test_a_new_duration_does_not_move_the_loads_in_silence():
-    def text(overrides):
-        run = armqp.simulate("panda-pick", {"dt": 0.01} | overrides, advise=False)
-        return run.summary["verdict"]["text"]
+def test_a_new_duration_moves_the_loads_with_it():
+    def times(scenario):
+        return scenario._carries[0].pick_up, scenario._carries[0].put_down
 
-    assert "pick_up" in text({"duration": 9})
-    assert "pick_up" not in text({"duration": 9, "carry.1.pick_up": 2})
+    slower = armqp.load_scenario("panda-pick", {"dt": 0.01, "duration": 15})
+    assert times(slower) == (3, 12) and armqp.simulate(slower).summary["verdict"]["passed"]
+    assert times(slower.with_overrides({"path.duration": 7.5, "margin": 0.001})) == (1.5, 6)
+    assert times(slower.with_overrides({"duration": 14, "carry.1.pick_up": 2})) == (2, 12)
+    with pytest.raises(armqp.FileError, match="Set those times too"):
+        armqp.load_scenario("panda-errand", {"duration": 9})

@@ -12,7 +12,7 @@ from armqp.runs.verdict._diagnosis import diagnose
 from armqp.runs.verdict._failures import first_failure
 from armqp.runs.verdict._remedies import Settings
 from armqp.sim._loop import duration_of
-from armqp.sim._remarks import doubts_on, singular_default, starts_singular
+from armqp.sim._remarks import paths_cut_short, singular_default, starts_singular
 from armqp.sim._scenario import Scenario
 
 # In seconds: so long for a path that its pace is seldom what fails.
@@ -21,7 +21,7 @@ TOO_LATE = (Cause.TOO_FAST, Cause.SERVOS, Cause.STREAM, Cause.NOISE, Cause.LONG_
 
 
 def verdict_of(scenario: Scenario, log: Log, advise: bool) -> dict[str, Any]:
-    remarks = [path._swing for path in scenario.paths if path._swing] + doubts_on(scenario)
+    remarks = [path._swing for path in scenario.paths if path._swing] + paths_cut_short(scenario)
     if (failure := first_failure(scenario, log)) is None:
         done, unchecked = what_was_checked(scenario, log)
         remarks += filter(None, [singular_default(scenario)])
