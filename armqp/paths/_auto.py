@@ -77,7 +77,9 @@ def _held_spline(steps: Array, seconds: Array) -> Ends:
     wanted = tangents_of(steps)
     safe, velocities = _safe_ends(wanted, seconds, rests)
     while True:
-        strays = np.pad(_strays(steps, tangents, wanted), 1)
+        free = np.flatnonzero(~_at_ends(held).all(axis=0))
+        strays = np.zeros(len(held) + 1, bool)
+        strays[free + 1] = _strays(steps[free], tangents[:, free], wanted[:, free])
         if not (more := (strays[:-1] | strays[1:]) & ~held).any():
             return Ends(tangents, np.where(_at_ends(held), safe.paces, 1))
         held |= more

@@ -10,7 +10,7 @@ from armqp.arms._arm import BASE, Arm, base_name, frame_named
 from armqp.paths._joining import rolled_to, transformed
 from armqp.paths._path import Path
 from armqp.recordings._load_path import Origin, read_path
-from armqp.recordings._recorders import UR_BASE
+from armqp.recordings._recorders import UR_BASE, UR_NOTE
 from armqp.recordings._recording import Recording, frame_name
 
 # ROS's names for a robot's base, and for the fixed frames that a mobile one drives in.
@@ -43,8 +43,7 @@ def _carried(
         if "base" in known and wanted in ("base", None):
             return path
         raise FileError(
-            "RTDE gives poses in UR's frame base, which is half a turn about z from the root of "
-            'its URDF. Load the arm with base = "base", or set same_frame = true if its base is '
+            f'{UR_NOTE} Load the arm with base = "base", or set same_frame = true if its base is '
             "that frame already",
             origin.file,
         )

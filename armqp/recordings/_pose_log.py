@@ -15,6 +15,8 @@ from armqp.recordings._orientations import read_orientations
 from armqp.recordings._reading import IGNORE, Reading
 from armqp.recordings._recorders import (
     PLAUSIBLE_DATES,
+    UR_BASE,
+    UR_NOTE,
     implied_frame,
     implied_headers,
     unit_by_date,
@@ -44,7 +46,7 @@ def read_pose_log(file: Path, reading: Reading, needs_time: bool) -> Recording:
     )
     if log.axis_only:
         facts["tool_axis"] = True
-    notes = tuple(log.notes)
+    notes = (*log.notes, *[UR_NOTE] * (facts.get("frame") == UR_BASE))
     return with_rising_times(
         Recording(log.times, log.points, log.quaternions, notes, facts, sheet.header_line),
         lambda row, cause: FileError(cause, file, int(log.lines[row])),

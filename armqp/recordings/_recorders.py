@@ -10,6 +10,7 @@ from armqp.recordings._headers import SECONDS
 POSE = ["x", "y", "z", "qx", "qy", "qz", "qw"]
 KITTI = ["r11", "r12", "r13", "x", "r21", "r22", "r23", "y", "r31", "r32", "r33", "z"]
 UR_BASE = "UR's base"
+UR_NOTE = "RTDE gives poses in UR's frame base, which is half a turn about z from its URDF's root."
 # From 1990 to 2100, in seconds.
 PLAUSIBLE_DATES = (6.3e8, 4.1e9)
 

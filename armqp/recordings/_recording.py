@@ -1,5 +1,6 @@
 """Poses as a reader finds them, before they are joined into a path."""
 
+import unicodedata
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Any
@@ -94,7 +95,7 @@ def _cuts_a_corner(recording: Recording, kept: NDArray[np.intp]) -> bool:
 
 def frame_name(text: str) -> str:
     """ROS 1 wrote some frames with a leading slash."""
-    return text.strip().lstrip("/")
+    return unicodedata.normalize("NFC", text).strip().lstrip("/")
 
 
 def listed(names: Collection[str]) -> str:

@@ -130,6 +130,7 @@ def test_a_text_file_that_names_its_frame(write, ur5, column):
 def test_rtde_is_in_urs_own_base(write, robot_file, ur5):
     names = "timestamp " + " ".join(f"actual_TCP_pose_{k}" for k in range(6))
     file = write("a.csv", f"{names}\n0 0.4 0 0.3 0 3 0\n1 0.5 0 0.3 0 3 0")
+    assert "half a turn" in armqp.load_path(file).notes[0]
     with pytest.raises(armqp.FileError, match='base = "base"'):
         armqp.Scenario(ur5, file)
     arm = armqp.load_arm(robot_file("ur5_robot.urdf"), "tool0", "base")

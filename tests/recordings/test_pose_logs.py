@@ -272,6 +272,7 @@ def test_rows_in_two_frames_are_no_path(write, header, row):
         return armqp.load_path(write("a.csv", header + "\n".join(rows)))
 
     assert load("base", "/base", "base").pose(9)[0, 3] == pytest.approx(0.42)
+    assert load("caf\xe9", "cafe\u0301").pose(9)[0, 3] == pytest.approx(0.41)
     with pytest.raises(armqp.FileError, match=f"line {3 + bool(header)}: .*'camera'.*'base'"):
         load("base", "base", "camera")
 
