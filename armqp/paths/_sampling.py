@@ -11,7 +11,7 @@ from armqp.paths._waypoints import STILL
 # a circle it is 2 - 2 cos(2 pi / n), so ten make a circle, and nine a polygon.
 ROUGHNESS = 0.4
 # In metres: how far rounding may put a sample from the cubic through its four neighbours.
-ROUNDING = 3e-4
+ROUNDING = 2e-4
 # Of five waypoints each, so a curve has seven. Fewer often lie on some curve by chance.
 WINDOWS = 3
 
@@ -39,10 +39,9 @@ def _roughness(steps: Array, spacing: Array) -> Array:
     h = spacing[:, None]
     curvature = (2 * np.diff(steps / h, axis=0) / (h[:-1] + h[1:])).reshape(-1, 2, 3)
     share = (h[1:-2] / (h[1:-2] + h[2:-1]))[..., None]
-    # The second difference, as it would be if the middle one lay halfway between the others.
-    change = (curvature[1:-1] - (1 - share) * curvature[:-2] - share * curvature[2:]) / (
-        2 * share * (1 - share)
-    ).clip(STILL)
+    # The second difference. With uneven steps, a lone corner still counts in full.
+    change = curvature[1:-1] - (1 - share) * curvature[:-2] - share * curvature[2:]
+    change /= np.minimum(share, 1 - share).clip(STILL)
     windows = np.lib.stride_tricks.sliding_window_view
     largest = windows(np.linalg.norm(curvature, axis=2), 3, axis=0).max(axis=2)
     # The cubic through four neighbours misses the fifth by a sixth of the fourth difference.

@@ -30,7 +30,7 @@ def speeds_of(path):
     return np.linalg.norm(np.diff(points_of(path), axis=0), axis=1) * 3000 / path.duration
 
 
-@pytest.mark.parametrize("seed", [*range(45), 156, 222])
+@pytest.mark.parametrize("seed", [*range(45), 156, 222, 414, 2667])
 def test_lines_stay_lines_and_curves_stay_curves(seed):
     result = waypoints.trial(seed)
     assert result.off_lines < 1e-3 and result.off_turns < 0.01
