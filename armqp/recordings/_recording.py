@@ -1,5 +1,6 @@
 """Poses as a reader finds them, before they are joined into a path."""
 
+import unicodedata
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,9 +10,11 @@ from numpy.typing import NDArray
 
 from armqp._checks import Array
 from armqp._errors import FileError, InputError
-from armqp.paths._waypoints import leg_lengths
+from armqp.paths._waypoints import METRES_PER_RADIAN, STILL, aligned, leg_lengths
 
 MOST_LISTED = 40
+# In metres. Rows may be left out if the path changes by less, as the verdict would not see that.
+NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class Recording:
     """Entries for the summary of a run."""
     line: int | None = None
     """Where to point at a fault of the whole."""
+    joined: frozenset[str] = frozenset()
+    """The frames to which a bag's TF leads from that of the poses."""
 
     def rows(self, kept: Any) -> "Recording":
         return replace(
@@ -56,15 +61,41 @@ def with_rising_times(
     refuse(repeats & (legs > 2 * legs[~repeats].max(initial=-1)), "time stands still")
     if not repeats.any():
         return recording
-    return recording.rows(np.append(~repeats, True)).noting(
-        f"Rows that repeat a time: {repeats.sum():,}, from {place(1 + int(repeats.argmax()))} on. "
-        "The last row of each time was used."
+    note = (
+        f"Rows that repeat a time: {repeats.sum():,}, from {place(1 + int(repeats.argmax()))} on."
     )
+    way, last = np.r_[0, legs.cumsum()], np.append(~repeats, True)
+    if not _cuts_a_corner(recording, np.flatnonzero(last)):
+        return recording.rows(last).noting(f"{note} The last row of each time was used.")
+    # Each row but the last of its time is passed on the way there. The first time has only one.
+    last[: last.argmax() + 1] = np.arange(last.argmax() + 1) == 0
+    before, after = _neighbours(np.flatnonzero(last), len(way))
+    share = (way - way[before]) / (way[after] - way[before]).clip(STILL)
+    times, kept = recording.times, last | (np.r_[False, legs > STILL] & (share < 1 - 1e-9))
+    times = np.where(last, times, times[before] + share * (times[after] - times[before]))
+    return replace(recording, times=times).rows(kept).noting(f"{note} They were timed by distance.")
+
+
+def _neighbours(rows: NDArray[np.intp], count: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Of those rows, the nearest above each row of all, and the nearest from it on."""
+    following = np.searchsorted(rows, np.arange(count))
+    return rows[(following - 1).clip(0)], rows[following]
+
+
+def _cuts_a_corner(recording: Recording, kept: NDArray[np.intp]) -> bool:
+    """Whether a row lies off the line between the kept rows on either side."""
+    poses = recording.points
+    if recording.quaternions is not None:
+        poses = np.hstack([poses, 2 * METRES_PER_RADIAN * aligned(recording.quaternions)])
+    before, after = _neighbours(kept, len(poses))
+    offsets, ways = poses - poses[before], poses[after] - poses[before]
+    shares = ((offsets * ways).sum(axis=1) / (ways**2).sum(axis=1).clip(STILL**2)).clip(0, 1)
+    return bool(np.linalg.norm(offsets - shares[:, None] * ways, axis=1).max() > NEGLIGIBLE)
 
 
 def frame_name(text: str) -> str:
     """ROS 1 wrote some frames with a leading slash."""
-    return text.strip().lstrip("/")
+    return unicodedata.normalize("NFC", text).strip().lstrip("/")
 
 
 def listed(names: Collection[str]) -> str:

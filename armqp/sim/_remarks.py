@@ -1,20 +1,11 @@
 """What is worth saying about a scenario, whether or not its run passes."""
 
-import numpy as np
-
-from armqp.arms._arm import BASE, base_name
 from armqp.planning._dexterity import Dexterity
-from armqp.sim._overrides import full_key
 from armqp.sim._scenario import Scenario
 
 
 def remarks_on(scenario: Scenario) -> list[str]:
-    return [*filter(None, [singular_default(scenario)]), *doubts_on(scenario)]
-
-
-def doubts_on(scenario: Scenario) -> list[str]:
-    """Signs that the run is not the one that was meant. The verdict repeats them."""
-    return [*_foreign_frames(scenario), *_loads_out_of_step(scenario), *_paths_cut_short(scenario)]
+    return [*filter(None, [singular_default(scenario)]), *paths_cut_short(scenario)]
 
 
 def starts_singular(scenario: Scenario) -> bool:
@@ -34,35 +25,9 @@ def singular_default(scenario: Scenario) -> str | None:
     )
 
 
-def _foreign_frames(scenario: Scenario) -> list[str]:
-    arm, notes = scenario.arm, []
-    for track in scenario._tracks:
-        frame, wanted = track.path._facts.get("frame"), track.relative_to or base_name(arm)
-        body, offset = arm._frames.get(frame or "", (0, BASE.offset))
-        at_base = track.relative_to is None and body < 0 and np.allclose(offset, BASE.offset)
-        if frame and wanted and frame != wanted and not at_base:
-            notes.append(
-                f"The poses were recorded in the frame {frame}, and are followed as if they were "
-                f"in {wanted}. If those differ, load the arm with that base."
-            )
-    return notes
-
-
-def _paths_cut_short(scenario: Scenario) -> list[str]:
+def paths_cut_short(scenario: Scenario) -> list[str]:
     return [
         f"Task {k} is switched off {left:.3g} s before its path ends, so the rest was not tried."
         for k, track in enumerate(scenario._tracks, 1)
         if (left := track.on + track.path.duration - track.off) > scenario.dt
-    ]
-
-
-def _loads_out_of_step(scenario: Scenario) -> list[str]:
-    keys = [full_key(key) for key in scenario._source.overrides]
-    is_timed = any(carry.is_timed for carry in scenario._carries)
-    is_retimed = ["path", "duration"] in keys or ["path", "speed"] in keys
-    if not (is_timed and is_retimed) or any(key[0] == "carry" for key in keys):
-        return []
-    return [
-        "The path's timing was changed, but not the loads' pick_up and put_down. "
-        "So the loads are held on another part of the path."
     ]

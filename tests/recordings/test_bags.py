@@ -1,5 +1,7 @@
 import bz2
 import contextlib
+import shutil
+import sqlite3
 import struct
 import tracemalloc
 
@@ -14,7 +16,6 @@ from spatialmath import SE3
 
 import armqp
 from armqp.recordings import _bag, _stamped
-from armqp.runs._run_folder import write_record
 
 pytestmark = pytest.mark.filterwarnings("ignore::armqp.ModelWarning")
 
@@ -141,16 +142,6 @@ def test_tf_is_followed_through_its_tree(arm_on_a_cart):
             armqp.load_path(bag, pose=name)
 
 
-def test_a_run_says_when_the_poses_are_not_in_the_arms_base(arm_on_a_cart, robot_file, tmp_path):
-    arm = armqp.load_arm(robot_file("ur5_robot.urdf"), "tool0", base="base")
-    for name, count in (("tool in base", 0), ("tool in cart", 1)):
-        scenario = armqp.Scenario(arm, {"file": arm_on_a_cart[0], "pose": name}, dt=0.01)
-        run = armqp.simulate(scenario, advise=False)
-        assert run.summary["verdict"]["text"].count("recorded in the frame cart") == count
-    write_record(run._record, tmp_path, None)
-    assert "frame cart" in armqp.simulate(tmp_path, advise=False).summary["verdict"]["text"]
-
-
 def changed(k, **fields):
     return [*TOOL[:k], ("/tool", POSE, STAMPED[k] | fields), *TOOL[k + 1 :]]
 
@@ -232,6 +223,19 @@ def test_a_bag_that_is_cut_short_or_damaged(tmp_path, form):
         file.write_bytes(data[:place] + rng.bytes(4) + data[place + 4 :])
         with contextlib.suppress(armqp.FileError):
             assert np.isfinite(armqp.load_path(bag).poses(TIMES)).all()
+
+
+def test_a_bag_with_messages_left_in_its_journal(tmp_path):
+    file = data_file(write_bag(tmp_path, "db3", TOOL))
+    with contextlib.closing(sqlite3.connect(file, isolation_level=None)) as recorder:
+        recorder.execute("PRAGMA journal_mode = WAL")
+        recorder.execute("UPDATE messages SET timestamp = timestamp + 1")
+        killed = shutil.copytree(file.parent, tmp_path / "killed")
+    with pytest.raises(armqp.FileError, match=r"did not close.*VACUUM"):
+        armqp.load_path(killed)
+    with contextlib.closing(sqlite3.connect(killed / file.name)) as mender:
+        mender.execute("VACUUM")
+    assert_is_the_path(armqp.load_path(killed))
 
 
 def peak_memory(load):
