@@ -77,7 +77,7 @@ def _run(
     posture: _flags.Posture = None,
     path: Annotated[str | None, typer.Option(help="A CSV file of waypoints, or a bag.")] = None,
     interpolation: Annotated[
-        str | None, typer.Option(help="spline, or linear for straight lines between waypoints.")
+        str | None, typer.Option(help="How waypoints are joined: auto, linear or spline.")
     ] = None,
     blend: Annotated[
         float | None, typer.Option(help="Round the corners of lines within this many metres.")
@@ -100,6 +100,9 @@ def _run(
         str | None,
         typer.Option(help="xyzw, wxyz, rotvec, kuka, fanuc, ignore, or such as intrinsic-zyz."),
     ] = None,
+    same_frame: Annotated[
+        bool, typer.Option("--same-frame", help="Take the file's frame to be the arm's base.")
+    ] = False,
     smooth: Annotated[
         float | None, typer.Option(help="Pass within this many metres of each waypoint.")
     ] = None,
@@ -131,6 +134,7 @@ def _run(
         "path.columns": columns,
         "path.units": units,
         "path.orientation": orientation,
+        "path.same_frame": same_frame or None,
         "path.smooth": smooth,
         "path.interpolation": interpolation,
         "path.blend": blend,

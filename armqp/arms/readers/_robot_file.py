@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from armqp._errors import FileError
+from armqp.arms.readers._franka import with_fr3_curves
 from armqp.arms.readers._link_tree import LinkTree
 from armqp.arms.readers._mjcf import Mjcf
 from armqp.arms.readers._off_chain import AllLinks, place_links
@@ -35,9 +36,11 @@ class RobotFile:
                 raise
             self.reader = self._read(self.file.resolve(), xacro_args or {}, needs_meshes)
         if isinstance(self.reader, Mjcf):
-            self.arm = self.reader.arm(tips, base)
+            self.arm = self.reader.arm(tips, base, soft_limits)
         else:
             self.arm = read_urdf(self.reader, self.file.stem, tips, base, soft_limits)
+        if soft_limits:
+            self.arm = with_fr3_curves(self.arm)
         if self.fixed:
             self.all_links(with_followers=False)
         given = {
@@ -51,7 +54,7 @@ class RobotFile:
         self.arm = dataclasses.replace(self.arm, _source={key: v for key, v in given.items() if v})
 
     def _read(self, file: Path, arguments: dict[str, Any], needs_meshes: bool) -> Mjcf | LinkTree:
-        robot, source = read_robot_xml(file, arguments, self.packages)
+        robot, source, self.xacro_names = read_robot_xml(file, arguments, self.packages)
         return Mjcf(file, needs_meshes) if robot.tag == "mujoco" else LinkTree(robot, source)
 
     def joint_names(self) -> list[str]:
@@ -60,7 +63,9 @@ class RobotFile:
 
     def followers(self) -> dict[str, tuple[str, float, float]]:
         """The leader, multiplier and offset of each mimic joint on the chains."""
-        return {} if isinstance(self.reader, Mjcf) else urdf_followers(self.reader, self.arm)
+        if isinstance(self.reader, Mjcf):
+            return self.reader.followers()
+        return urdf_followers(self.reader, self.arm)
 
     def all_links(self, with_followers: bool) -> AllLinks:
         if isinstance(self.reader, Mjcf):
