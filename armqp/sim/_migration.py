@@ -4,6 +4,7 @@ A user's own scenario is left alone, whatever its format, and gets today's defau
 """
 
 import copy
+import math
 from typing import Any
 
 # Every release has written these defaults out in a run folder. No one types them all.
@@ -25,7 +26,7 @@ def migrated(data: dict[str, Any]) -> dict[str, Any]:
     if controller.get("link_radius") == 0 and not needs_links:
         # It had no effect, and must not make lines of the links if an obstacle is added.
         del controller["link_radius"]
-    _set_defaults(data.get("stream"))  # the keys that a [stream] table has gained since
+    _set_defaults(data.get("stream"), max_source_speed=math.inf)
     return data
 
 
