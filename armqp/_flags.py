@@ -2,13 +2,12 @@
 
 import json
 import shlex
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from armqp._errors import InputError, warn
+from armqp._errors import InputError
 
 Out = Annotated[Path | None, typer.Option(help="The folder to write. Default: a new one in runs/.")]
 
@@ -37,6 +36,10 @@ Rate = Annotated[
     float | None, typer.Option(metavar="HZ", help="The export's rate. Default: the run's own.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Let the export replace a file.")]
+Unchecked = Annotated[
+    bool,
+    typer.Option("--unchecked", help="Export even a motion that failed, touches or is too abrupt."),
+]
 Fixed = Annotated[
     list[str] | None,
     typer.Option(metavar="JOINT=VALUE", help="Where a joint off the chains stands. Repeat it."),
@@ -106,16 +109,3 @@ def as_flags(settings: dict[str, Any]) -> str:
 
 def speed(text: str) -> float | str:
     return text if text.lower() == "fastest" else float(text)
-
-
-def with_shapes_if_any(load: Callable[[dict[str, Any]], Any], overrides: dict[str, Any]) -> Any:
-    """An SRDF is mostly about collisions. Its poses still serve where no shapes can be read."""
-    if overrides.keys() & {"collisions", "arm.collisions"}:
-        return load(overrides)
-    try:
-        return load({"arm.collisions": True} | overrides)
-    except InputError as error:
-        scenario = load(overrides)
-        if not scenario._options["self_collision"]:
-            warn(f"the robot is not kept from hitting itself: {error}")
-        return scenario

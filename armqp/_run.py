@@ -1,5 +1,6 @@
 """Simulating, and the result. This joins the simulator to the report, which it imports late."""
 
+import contextlib
 import os
 from collections.abc import Mapping
 from functools import cached_property
@@ -9,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import NDArray
 
 from armqp._checks import Array, as_number
-from armqp._errors import InputError, warn
+from armqp._errors import InputError
+from armqp.arms._arm import Arm
+from armqp.files._claim import claimed
 from armqp.files._folder import require_free, require_replaceable, writing_file, writing_into
 from armqp.runs import _run_folder
 from armqp.runs._log import as_shown, log_from_core
@@ -21,8 +24,6 @@ from armqp.sim._scenario import Scenario, load_scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from armqp.recordings._export import Writer
 
 SLOWEST_RATE, FASTEST_RATE = 0.01, 1_000_000
 
@@ -82,31 +83,41 @@ class Run:
 
     def save(self, folder: str | os.PathLike[str], *, progress: Progress | None = None) -> Path:
         """Write the run folder. An earlier run there is replaced whole, or not at all."""
-        return self._save(Path(folder), progress, may_fork=False)
+        with claimed(Path(folder)) as own:
+            return self._save(own, progress, may_fork=False)
 
     def export(
-        self, file: str | os.PathLike[str], rate: float | None = None, *, overwrite: bool = False
+        self,
+        file: str | os.PathLike[str],
+        rate: float | None = None,
+        *,
+        overwrite: bool = False,
+        unchecked: bool = False,
     ) -> Path:
         """Write the joints' motion for a robot, from the run's time 0 until they are at rest.
 
-        The motion keeps the arm's limits at any rate. Exporting a failed run warns.
+        The file is judged as a driver joins its points. It is refused if the run failed, if it
+        touches, or if it passes a limit. For a limit that the arm lacks, the assumed one counts.
 
         Args:
             file: Its ending chooses the format: .csv, .yaml or .mcap.
             rate: Points per second. The default is one for each tick.
             overwrite: Replace the file if it exists. Otherwise that is an error.
+            unchecked: Assume no limit, and write the file even if it would be refused.
         """
-        from armqp.recordings._trajectory import resampled
+        return self._export(file, rate, overwrite, unchecked)[0]
 
-        write = require_exportable(file, rate, overwrite)
-        arm, dt = self.scenario.arm, self.scenario.dt
-        if not (verdict := self.summary["verdict"])["passed"]:
-            warn(f"the run that is exported has failed. {verdict['text']}")
-        rate, tolerance = float(rate or 1 / dt), self.scenario._file.check.position_tolerance
-        trajectory = resampled(arm, self.t, self._record.log.commanded_q, dt, rate, tolerance)
-        with writing_file(file := Path(file).expanduser(), overwrite) as staged:
-            write(staged, arm, trajectory)
-        return file
+    def _export(self, file: Any, rate: Any, overwrite: bool, unchecked: bool) -> list[Path]:
+        from armqp.recordings._export import writers_for
+        from armqp.runs.export._judged import judged_trajectory
+
+        require_exportable(file, rate, overwrite, arm := self.scenario.arm)
+        trajectory = judged_trajectory(self._record, float(rate or 1 / self.scenario.dt), unchecked)
+        writers = writers_for(Path(file).expanduser(), arm)
+        with contextlib.ExitStack() as files:
+            for one, write in writers.items():
+                write(files.enter_context(writing_file(one, overwrite)), arm, trajectory)
+        return list(writers)
 
     def _save(self, folder: Path, progress: Progress | None, may_fork: bool) -> Path:
         from armqp.report._page import write_report
@@ -133,8 +144,8 @@ def require_room(folder: Path, scenario: Scenario) -> None:
     require_replaceable(folder, names, _run_folder.written_by_armqp(folder))
 
 
-def require_exportable(file: Any, rate: Any, overwrite: bool) -> "Writer":
-    from armqp.recordings._export import writer_for
+def require_exportable(file: Any, rate: Any, overwrite: bool, arm: Arm | None = None) -> None:
+    from armqp.recordings._export import writers_for
 
     if not isinstance(file, str | os.PathLike):
         raise InputError(f"file must be the path of a file, not {file!r:.60}")
@@ -142,9 +153,8 @@ def require_exportable(file: Any, rate: Any, overwrite: bool) -> "Writer":
         raise InputError(
             f"rate must lie between {SLOWEST_RATE} and {FASTEST_RATE:,} Hz, not {rate}"
         )
-    write = writer_for(Path(file))
-    require_free(Path(file).expanduser(), overwrite)
-    return write
+    for one in writers_for(Path(file).expanduser(), arm):
+        require_free(one, overwrite)
 
 
 def simulate(

@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that help and errors come at once."""
 
 import atexit
+import contextlib
 import functools
 import gc
 import sys
@@ -15,7 +16,8 @@ from rich.table import Table
 from armqp import __version__, _flags
 from armqp._errors import InputError
 from armqp._signals import exit_on_signals, interrupt_on_signals
-from armqp.files._folder import unused_folder, writing_into
+from armqp.files._claim import claimed, new_folder
+from armqp.files._folder import is_marked, require_replaceable, writing_into
 from armqp.report._tables import Rows, comparison, detail_tables, overview, printable
 
 __all__ = ["main"]
@@ -50,6 +52,14 @@ def _say(text: object, stderr: bool = False) -> None:
     print(printable(text), file=sys.stderr if stderr else sys.stdout, flush=True)
 
 
+def _folder(out: Path | None, name: str) -> contextlib.AbstractContextManager[Path]:
+    return claimed(out) if out else new_folder(_RUNS, name)
+
+
+def _write_export(run: Any, file: Path, rate: float | None, force: bool, unchecked: bool) -> None:
+    _say(f"Exported: {' and '.join(map(str, run._export(file, rate, force, unchecked)))}")
+
+
 @_app.callback(invoke_without_command=True)
 def _options(
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
@@ -62,6 +72,7 @@ def _options(
 
 @_app.command("run")
 def _run(
+    context: typer.Context,
     scenario: Annotated[
         str | None, typer.Argument(help="A shipped name, a TOML file or a run folder.")
     ] = None,
@@ -115,13 +126,19 @@ def _run(
     ] = None,
     rate: _flags.Rate = None,
     force: _flags.Force = False,
+    unchecked: _flags.Unchecked = False,
 ) -> None:
     """Run a scenario, or an arm along waypoints, and write a report."""
+    if out:
+        # At once, so that of two runs into one folder the second is refused before it begins.
+        context.with_resource(claimed(out))
+
     from rich.progress import Progress
 
     from armqp._progress import ProgressDisplay
     from armqp._run import require_exportable, require_room, simulate
     from armqp.sim._scenario import load_scenario, scenario_from
+    from armqp.sim._shapes import with_shapes_if_any
 
     flags = _flags.arm_overrides(arm, tip, base, collisions, srdf, fixed, package) | {
         "path.file": path,
@@ -146,13 +163,15 @@ def _run(
         load = functools.partial(scenario_from, {"name": name})
     else:
         raise InputError("name a scenario (see armqp list), or give both --arm and --path")
+    if not export and (rate is not None or force or unchecked):
+        raise InputError("--rate, --force and --unchecked have no meaning without --export")
+    chosen = with_shapes_if_any(load, overrides) if srdf else load(overrides)
     if export:
-        require_exportable(export, rate, force)
-    elif rate is not None or force:
-        raise InputError("--rate and --force have no meaning without --export")
-    chosen = _flags.with_shapes_if_any(load, overrides) if srdf else load(overrides)
-    out = out or unused_folder(_RUNS, chosen.name)
-    require_room(out, chosen)
+        require_exportable(export, rate, force, chosen.arm)
+    if out:
+        require_room(out, chosen)
+    else:
+        require_replaceable(_RUNS, (), is_marked)
     errors = _console(stderr=True)
     with Progress(
         console=errors, transient=True, auto_refresh=False, disable=not errors.is_terminal
@@ -160,6 +179,7 @@ def _run(
         progress = ProgressDisplay(bar)
         run = simulate(chosen, realtime=realtime, progress=progress)
         progress.begin("Saving")
+        out = out or context.with_resource(new_folder(_RUNS, chosen.name))
         run._save(out, progress, may_fork=True)
     _say(run.summary["verdict"]["text"])
     if advised := run.summary["verdict"].get("settings"):
@@ -172,10 +192,13 @@ def _run(
         if note not in run.summary["verdict"]["text"]:
             _say(f"Note: {note}")
     _say(f"Report: {out / 'report.html'}")
-    if export and (run.summary["verdict"]["passed"] or not check):
-        _say(f"Exported: {run.export(export, rate, overwrite=force)}")
     if check and not run.summary["verdict"]["passed"]:
         raise typer.Exit(_CHECK_FAILED)
+    if export:
+        try:
+            _write_export(run, export, rate, force, unchecked)
+        except InputError as error:
+            raise InputError(f"{error}. The run is kept in {out}, for armqp export") from None
 
 
 @_app.command("export")
@@ -184,12 +207,13 @@ def _export(
     file: Annotated[Path, typer.Argument(help="The .csv, .yaml or .mcap file to write.")],
     rate: _flags.Rate = None,
     force: _flags.Force = False,
+    unchecked: _flags.Unchecked = False,
 ) -> None:
     """Write a run's joint motion as a trajectory for a robot."""
     from armqp._run import load_run, require_exportable
 
     require_exportable(file, rate, force)
-    _say(f"Exported: {load_run(folder).export(file, rate, overwrite=force)}")
+    _write_export(load_run(folder), file, rate, force, unchecked)
 
 
 @_app.command("view")
@@ -244,9 +268,11 @@ def _plot(
     from armqp._run import load_run
     from armqp.report._page import write_report
 
-    run = load_run(folder)
-    with writing_into(folder) as staging:
-        write_report(run._record, staging, may_fork=True)
+    # Claimed before it is read, or the report could be that of a run that was replaced meanwhile.
+    with claimed(folder) if folder.is_dir() else contextlib.nullcontext():
+        run = load_run(folder)
+        with writing_into(folder) as staging:
+            write_report(run._record, staging, may_fork=True)
     _say(f"Report: {folder / 'report.html'}")
     if show:
         run.plot()
@@ -263,8 +289,7 @@ def _compare(
     records, labels = list(map(read_record, folders)), [folder.resolve().name for folder in folders]
     if len(set(labels)) < len(labels):
         labels = list(map(str, folders))
-    out = out or unused_folder(_RUNS, "compare")
-    with writing_into(out) as staging:
+    with _folder(out, "compare") as out, writing_into(out) as staging:
         write_comparison(records, labels, staging)
     _print_table(comparison([record.summary for record in records], labels))
     _say(f"Page: {out / PAGE}")
@@ -275,8 +300,7 @@ def _paper(out: _flags.Out = None) -> None:
     """Redo the 94LVI paper's Figures 1 to 4 and Table 1."""
     from armqp.report._paper import redo_paper
 
-    out = out or unused_folder(_RUNS, "paper")
-    with writing_into(out) as staging:
+    with _folder(out, "paper") as out, writing_into(out) as staging:
         findings = redo_paper(staging)
     for table in findings.tables:
         _print_table(table)

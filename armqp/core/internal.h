@@ -210,6 +210,8 @@ size_t armqp_route_size(const armqp_controller *c);
 armqp_route *armqp_route_init(void *block, const armqp_controller *c, const double *start);
 /* From now on, clear means this far beyond the margins, or less toward the start and the goal. */
 void armqp_route_keep_room(armqp_route *r, const double *goal, double room);
+/* From now on, a piece begins at this time of the obstacles, and they move on for `seconds`. */
+void armqp_route_set_time(armqp_route *r, double begin, double seconds);
 bool armqp_route_posture_is_clear(armqp_route *r, const double *q);
 /* A piece is a cubic in a time from 0 to 1: four rows of n, with the constant first. If its end is
  * `doubted`, that is looked at first. */

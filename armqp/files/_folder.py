@@ -21,7 +21,7 @@ def is_marked(file: Path) -> bool:
 
 
 def require_replaceable(folder: Path, names: Iterable[str], ours: Callable[[Path], bool]) -> None:
-    with _as_file_error(folder):
+    with as_file_error(folder):
         existing = next(
             path for path in (folder, *folder.absolute().parents) if os.path.lexists(path)
         )
@@ -42,11 +42,9 @@ def require_replaceable(folder: Path, names: Iterable[str], ours: Callable[[Path
 def writing_into(
     folder: Path, ours: Callable[[Path], bool] = is_marked, outdated: Iterable[str] = ()
 ) -> Iterator[Path]:
-    """Yields a staging folder. Its files then replace the folder's, and `outdated` ones go."""
-    require_replaceable(folder, (), ours)
-    with _as_file_error(folder):
-        is_new = not folder.exists()
-        folder.mkdir(parents=True, exist_ok=True)
+    """Yields a staging folder. Its files then replace those of a claimed folder, and `outdated`
+    ones go."""
+    with as_file_error(folder):
         work = Path(tempfile.mkdtemp(prefix=".armqp-", dir=folder))
         fresh, earlier = work / "new", work / "earlier"
         try:
@@ -60,8 +58,6 @@ def writing_into(
             # If even the undoing failed, the earlier files are still in there.
             if not earlier.exists():
                 shutil.rmtree(work, ignore_errors=True)
-            if is_new and not os.listdir(folder):
-                folder.rmdir()
 
 
 def require_free(file: Path, overwrite: bool) -> None:
@@ -79,7 +75,7 @@ def require_free(file: Path, overwrite: bool) -> None:
 def writing_file(file: Path, overwrite: bool) -> Iterator[Path]:
     """Yields a path in a scratch folder. What is written there then becomes `file`, whole."""
     require_free(file, overwrite)
-    with _as_file_error(file):
+    with as_file_error(file):
         file.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".armqp-", dir=file.parent) as scratch:
             yield (staged := Path(scratch, "staged"))
@@ -115,18 +111,8 @@ def _is_ours(file: Path, ours: Callable[[Path], bool]) -> bool:
 
 
 @contextlib.contextmanager
-def _as_file_error(folder: Path) -> Iterator[None]:
+def as_file_error(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
         raise FileError(f"cannot be written: {error.strerror or error}", folder) from None
-
-
-def unused_folder(parent: Path, name: str) -> Path:
-    """parent/name, or name-2 and so on, so that no earlier result is replaced unasked."""
-    stem = "".join(c if c.isalnum() or c in "-_" else "-" for c in name).strip("-")[:60] or "run"
-    folder, number = parent / stem, 1
-    while os.path.lexists(folder):
-        number += 1
-        folder = parent / f"{stem}-{number}"
-    return folder

@@ -21,13 +21,16 @@ def geometry_of(robot: RobotFile, links: Collection[str], visual: bool) -> Geome
     return urdf_geometry(robot.reader, robot.file, robot.packages, links, visual)
 
 
+NO_GEOMETRY = "no link that moves has collision geometry"
+
+
 def arm_with_shapes(robot: RobotFile, srdf: Srdf | None) -> Arm:
     whole, reader = robot.all_links(with_followers=True), robot.reader
     geometry = geometry_of(robot, whole.frames, visual=False)
     for message in (*whole.doubts, *geometry.left_out):
         warn(message)
     if not any(whole.frames[solid.link].body >= 0 for solid in geometry.solids):
-        raise FileError("no link that moves has collision geometry", robot.file)
+        raise FileError(NO_GEOMETRY, robot.file)
     if srdf is not None:
         names = reader.names if isinstance(reader, Mjcf) else reader.links
         geometry.excused |= srdf.excused_pairs(set(names))

@@ -3,24 +3,29 @@
 import csv
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from armqp._errors import FileError
-from armqp.arms._arm import Arm, base_name
+from armqp.arms._arm import BASE_LINK, Arm, base_name
+from armqp.recordings._base import base_states, without_base
 from armqp.recordings._trajectory import Trajectory
 
 Writer = Callable[[Path, Arm, Trajectory], None]
 
 
-def writer_for(file: Path) -> Writer:
+def writers_for(file: Path, arm: Arm | None) -> dict[Path, Writer]:
+    """A YAML file holds one message, so a mobile base gets a second file."""
     writers = {".csv": write_csv, ".yaml": write_yaml, ".yml": write_yaml, ".mcap": write_mcap}
     if file.suffix.lower() not in writers:
         raise FileError("the name of an export must end in .csv, .yaml or .mcap", file)
-    return writers[file.suffix.lower()]
+    found: dict[Path, Writer] = {file: writers[file.suffix.lower()]}
+    if found[file] is write_yaml and arm and arm._base:
+        found[file.with_suffix(f".base{file.suffix}")] = write_base_yaml
+    return found
 
 
 def write_csv(file: Path, arm: Arm, trajectory: Trajectory) -> None:
@@ -43,21 +48,42 @@ def _as_text(name: str) -> str:
 
 
 def write_yaml(file: Path, arm: Arm, trajectory: Trajectory) -> None:
+    names, own = without_base(arm, trajectory)
+    points = (
+        f"- positions: {_floats(q.tolist())}\n  velocities: {_floats(qd.tolist())}\n"
+        f"  accelerations: {_floats(qdd.tolist())}\n"
+        for q, qd, qdd in zip(*own[1:], strict=True)
+    )
+    _write_message(file, arm, names, points, _nanoseconds(trajectory))
+
+
+def write_base_yaml(file: Path, arm: Arm, trajectory: Trajectory) -> None:
+    point = (
+        "- transforms: [{{translation: {}, rotation: {}}}]\n"
+        "  velocities: [{{linear: {}, angular: {}}}]\n"
+        "  accelerations: [{{linear: {}, angular: {}}}]\n"
+    )
+    points = (point.format(*map(_vector, state)) for state in base_states(trajectory))
+    _write_message(file, arm, [BASE_LINK], points, _nanoseconds(trajectory))
+
+
+def _write_message(
+    file: Path, arm: Arm, names: list[str], points: Iterable[str], stamps: list[int]
+) -> None:
     """Written line by line, since a YAML library takes a minute for a long run."""
     with open(file, "w", encoding="utf-8") as stream:
         stream.write(
             "header:\n  stamp: {sec: 0, nanosec: 0}\n"
             f"  frame_id: {_quoted(base_name(arm) or '')}\n"
-            f"joint_names: [{', '.join(map(_quoted, arm.joint_names))}]\npoints:\n"
+            f"joint_names: [{', '.join(map(_quoted, names))}]\npoints:\n"
         )
-        for stamp, *rows in zip(_nanoseconds(trajectory), *trajectory[1:], strict=True):
-            positions, velocities, accelerations = (_floats(row.tolist()) for row in rows)
+        for point, stamp in zip(points, stamps, strict=True):
             sec, nanosec = divmod(stamp, 10**9)
-            stream.write(
-                f"- positions: {positions}\n  velocities: {velocities}\n"
-                f"  accelerations: {accelerations}\n"
-                f"  time_from_start: {{sec: {sec}, nanosec: {nanosec}}}\n"
-            )
+            stream.write(f"{point}  time_from_start: {{sec: {sec}, nanosec: {nanosec}}}\n")
+
+
+def _vector(values: list[float]) -> str:
+    return _floats(dict(zip("xyzw", values, strict=False))).replace("'", "")
 
 
 def _quoted(name: str) -> str:
@@ -66,7 +92,7 @@ def _quoted(name: str) -> str:
     )
 
 
-def _floats(values: list[float]) -> str:
+def _floats(values: list[float] | dict[str, float]) -> str:
     """ROS reads YAML 1.1, in which 1e-05 is text and 1.0e-05 a number."""
     return re.sub(r"(?<![.\d])(\d)e", r"\1.0e", repr(values))
 

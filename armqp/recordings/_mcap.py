@@ -8,11 +8,13 @@ import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 from scipy.spatial.transform import Rotation
 
-from armqp.arms._arm import Arm, base_name
+from armqp.arms._arm import BASE_LINK, Arm, base_name
 from armqp.recordings._bag import typestore
+from armqp.recordings._base import base_states, without_base
 from armqp.recordings._trajectory import Trajectory
 
 TRAJECTORY = "trajectory_msgs/msg/JointTrajectory"
+BASE_TRAJECTORY = "trajectory_msgs/msg/MultiDOFJointTrajectory"
 STATE, POSE = "sensor_msgs/msg/JointState", "geometry_msgs/msg/PoseStamped"
 # Of the bag's metadata: the oldest that rosbags writes.
 BAG_VERSION: Final = 8
@@ -20,7 +22,8 @@ BAG_VERSION: Final = 8
 
 def write_messages(file: Path, arm: Arm, trajectory: Trajectory, stamps: list[int]) -> None:
     """`file` lies in a scratch folder, in which rosbags may make its own."""
-    store, names, none = typestore(is_ros1=False), list(arm.joint_names), np.empty(0)
+    store, none = typestore(is_ros1=False), np.empty(0)
+    names, (_, *rows) = without_base(arm, trajectory)
 
     def make(kind: str, *fields: Any) -> Any:
         return store.types[kind](*fields)
@@ -29,11 +32,21 @@ def write_messages(file: Path, arm: Arm, trajectory: Trajectory, stamps: list[in
         time = make("builtin_interfaces/msg/Time", *divmod(stamp, 10**9))
         return make("std_msgs/msg/Header", time, base_name(arm) or "base")
 
-    def point(stamp: int, *rows: Any) -> Any:
-        since = make("builtin_interfaces/msg/Duration", *divmod(stamp, 10**9))
-        return make(f"{TRAJECTORY}Point", *rows, none, since)
+    def since(stamp: int) -> Any:
+        return make("builtin_interfaces/msg/Duration", *divmod(stamp, 10**9))
 
-    folder, rows = file.parent / "bag", [np.ascontiguousarray(one) for one in trajectory[1:]]
+    def point(stamp: int, *rows: Any) -> Any:
+        return make(f"{TRAJECTORY}Point", *rows, none, since(stamp))
+
+    def base_point(stamp: int, state: list[list[float]]) -> Any:
+        parts = [
+            make(f"geometry_msgs/msg/{'Quaternion' if v[3:] else 'Vector3'}", *v) for v in state
+        ]
+        pose = make("geometry_msgs/msg/Transform", *parts[:2])
+        rates = ([make("geometry_msgs/msg/Twist", *two)] for two in (parts[2:4], parts[4:]))
+        return make(f"{BASE_TRAJECTORY}Point", [pose], *rates, since(stamp))
+
+    folder = file.parent / "bag"
     with Writer(folder, version=BAG_VERSION, storage_plugin=StoragePlugin.MCAP) as writer:
         topics = {"/joint_trajectory": TRAJECTORY, "/joint_states": STATE}
         whole, states, *tips = (
@@ -46,7 +59,10 @@ def write_messages(file: Path, arm: Arm, trajectory: Trajectory, stamps: list[in
             writer.write(connection, stamp, store.serialize_cdr(message, connection.msgtype))
 
         write(whole, 0, names, list(map(point, stamps, *rows)))
-        poses = [np.array([arm.fk(q, tip) for q in rows[0]]) for tip in arm.tips]
+        if arm._base:
+            base = writer.add_connection("/base_trajectory", BASE_TRAJECTORY, typestore=store)
+            write(base, 0, [BASE_LINK], list(map(base_point, stamps, base_states(trajectory))))
+        poses = [np.array([arm.fk(q, tip) for q in trajectory.q]) for tip in arm.tips]
         turns = [Rotation.from_matrix(one[:, :3, :3]).as_quat() for one in poses]
         for k, stamp in enumerate(stamps):
             write(states, stamp, names, rows[0][k], rows[1][k], none)

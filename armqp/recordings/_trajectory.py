@@ -1,27 +1,31 @@
-"""A run's motion at another rate, from rest to rest and inside the limits.
+"""A run's motion as a cubic B-spline whose knots are the points of an exported file.
 
-The ticks' positions are the control points of a cubic B-spline. Its velocity, acceleration and
-jerk are weighted means of the ticks' own, so they keep the limits at every instant.
+Each point has the spline's own position, velocity and acceleration, so a driver that joins the
+points by cubics or by quintics gets that same spline. Its velocity, acceleration and jerk never
+pass the differences of its control points.
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import BSpline
+from scipy.interpolate import BSpline, CubicHermiteSpline, CubicSpline
+from scipy.linalg import solve_banded
 
 from armqp._checks import Array
-from armqp._errors import InputError, warn
+from armqp._errors import InputError
 from armqp.arms._arm import RATES, Arm
-from armqp.control._controller import Controller
 
 MOST_VALUES = 100_000_000
-LOOKS = 500
-LONGEST_STOP = 60.0
-# Ticks of rest that pin the spline's ends.
+# The postures, of those whose joints differ most, in which the tips are compared.
+LOOKS = 200
+# Ticks of rest that pin the ends of the ticks' splines.
 PADDING = 4
-# Of what the limits allow in one period, and at most in radians or metres: motion that is left off.
-NEGLIGIBLE, MOST_LEFT_OFF = 1e-3, 1e-6
+# In radians or metres: a run passes the end of a range by no more through rounding.
+RANGE_ROUNDING = 1e-9
+# The most by which a quintic's velocity, acceleration and jerk amplify the rounding of its ends.
+QUINTIC_GAINS = (4, 12, 120)
 
 
 class Trajectory(NamedTuple):
@@ -31,99 +35,113 @@ class Trajectory(NamedTuple):
     qdd: Array
 
 
-def resampled(
-    arm: Arm, times: Array, q: Array, dt: float, rate: float, tolerance: float
-) -> Trajectory:
-    ticks = np.arange(math.ceil(times[-1] / dt - 1e-6) + 1) * dt
-    if len(ticks) != len(times) or abs(ticks - times).max() > 1e-6 * dt:
-        q = _on_even_ticks(times, q, ticks)
-    motion = _Motion(arm, q, dt, rate)
-    # The spline sets out one tick before the run. That shows only between the first two ticks.
-    for delay in (0.0, dt):
-        if (slowness := _slowness(arm, trajectory := motion.sampled(delay, 1), rate)) <= 1:
-            slowness = 1
-            break
-    else:
-        trajectory = motion.sampled(delay, slowness := max(slowness, motion.slowness()))
-        warn(
-            f"the run's ticks are uneven. To keep the limits, the export takes {slowness:.3g} "
-            "times as long"
+class Spline:
+    """The first two control points are the start, and the last two the end. Point k stands for the
+    tick k * stride - lead of the run."""
+
+    def __init__(self, points: Array, rate: float, stride: float, lead: float) -> None:
+        self.points, self.stride, self.lead = points, stride, lead
+        # ROS stamps whole nanoseconds. A stamp that was rounded would show as a jolt.
+        self._nanoseconds = math.ceil(1e9 / rate * (1 - 1e-14))
+        self.period = self._nanoseconds / 1e9
+
+    def with_points(self, points: Array) -> "Spline":
+        return Spline(points, 1 / self.period, self.stride, self.lead)
+
+    def time_of(self, ticks: Array | float) -> Array:
+        return np.asarray((ticks + self.lead) / self.stride * self.period)
+
+    @cached_property
+    def trajectory(self) -> Trajectory:
+        steps = np.diff(_held(self.points, 1), axis=0)
+        bends = np.diff(steps, axis=0)
+        return Trajectory(
+            np.arange(len(self.points)) * self._nanoseconds / 1e9,
+            self.points + bends / 6,
+            (steps[:-1] + steps[1:]) / (2 * self.period),
+            bends / self.period**2,
         )
-    way = _straying(arm, q, trajectory, (ticks + delay) * slowness) if rate * dt < 1 else 0
-    if way > tolerance:
-        warn(
-            f"at {rate:g} Hz, straight moves between the points take the tip up to "
-            f"{1e3 * way:.3g} mm from the motion that was checked. Raise the rate"
+
+    @cached_property
+    def curve(self) -> CubicHermiteSpline:
+        return CubicHermiteSpline(*self.trajectory[:3])
+
+    def usage(self, arm: Arm, order: int) -> Array:
+        """Each joint's share of a rate limit at each point, less the room that rounding needs."""
+        limit = getattr(arm, RATES[order - 1])
+        # A reader also rounds the time, which is worth most at the end and at the top speed.
+        size = abs(self.points).max(axis=0)
+        size += len(self.points) * abs(np.diff(self.points, axis=0)).max(axis=0)
+        rounding = QUINTIC_GAINS[order - 1] * np.spacing(size) / self.period**order
+        if (rounding > limit / 2).any():
+            raise InputError(
+                f"rate is too high: at {1 / self.period:g} Hz, the rounding of the points alone "
+                f"would take up {RATES[order - 1]}. Lower it"
+            )
+        steps = np.diff(_held(self.points, 1), order, axis=0)
+        return np.asarray(abs(steps) / self.period**order / (limit - rounding))
+
+
+class Motion:
+    """The ticks of a run from rest to rest, and splines that follow them at a file's rate."""
+
+    def __init__(self, arm: Arm, ticks: Array, dt: float, rate: float) -> None:
+        self.arm, self.ticks, self.dt, self.rate = arm, ticks, dt, rate
+        padded = _held(ticks - ticks[0], PADDING)
+        self._averaged = BSpline(np.arange(len(padded) + 4.0) - PADDING - 2, padded, 3)
+        self._joined = CubicSpline(np.arange(len(padded)) - PADDING, padded, bc_type="clamped")
+        low, high = ticks.min(axis=0), ticks.max(axis=0)
+        self._range = (
+            np.where(low < arm.q_min - RANGE_ROUNDING, low, np.minimum(arm.q_min, ticks[0])),
+            np.where(high > arm.q_max + RANGE_ROUNDING, high, np.maximum(arm.q_max, ticks[0])),
         )
-    return trajectory
 
+    def averaging(self, slowness: float) -> Spline:
+        """Its rates are weighted means of the ticks' own, so it keeps every limit that they keep.
+        It cuts a bend by a sixth of the acceleration times the period squared."""
+        stride, lead, when = self._grid(slowness, padded=True)
+        points = self._pinned(self.ticks[0] + self._averaged(when))
+        return Spline(points.clip(*self._range), self.rate, stride, lead)
 
-def _straying(arm: Arm, q: Array, trajectory: Trajectory, times: Array) -> float:
-    """Looked at where the joints stray most."""
-    joined = np.column_stack([np.interp(times, trajectory.times, one) for one in trajectory.q.T])
-    worst = np.argsort(-abs(joined - q).max(axis=1))[:LOOKS]
-    ways = [(arm.fk(joined[k], tip) - arm.fk(q[k], tip))[:3, 3] for k in worst for tip in arm.tips]
-    return float(np.linalg.norm(ways, axis=1).max())
+    def interpolating(self, slowness: float, padded: bool) -> Spline:
+        """Through the run's own positions, but for the second point and the last but one. It
+        overshoots a step in the acceleration. Padded, it has a period more for each end."""
+        stride, lead, when = self._grid(slowness, padded)
+        points = self._pinned(self.ticks[0] + self._joined(when))
+        if count := len(points) - 4:
+            bands = np.repeat([[1.0], [4.0], [1.0]], count, axis=1)
+            points[2:-2] -= solve_banded((1, 1), bands, np.diff(points[1:-1], 2, axis=0))
+        return Spline(points.clip(*self._range), self.rate, stride, lead)
 
+    def at_points_of(self, spline: Spline) -> Array:
+        """Where the run's joints are at each."""
+        when = np.arange(len(spline.points)) * spline.stride - spline.lead
+        return np.asarray(self.ticks[0] + self._joined(when.clip(0, len(self.ticks) - 1)))
 
-def _on_even_ticks(times: Array, q: Array, ticks: Array) -> Array:
-    """Past the end, the last speed carries on."""
-    beyond = q[-1] + (q[-1] - q[-2]) / (times[-1] - times[-2])
-    known = np.append(times, times[-1] + 1)
-    return np.column_stack([np.interp(ticks, known, one) for one in np.vstack([q, beyond]).T])
-
-
-class _Motion:
-    def __init__(self, arm: Arm, q: Array, dt: float, rate: float) -> None:
-        self.arm, self.dt, self.rate, run_ticks = arm, dt, rate, len(q)
-        self.q = q = np.vstack([q, _stop(arm, q, dt)])
-        self.padded = np.pad(q, ((PADDING, PADDING), (0, 0)), "edge")
-        knots = dt * (np.arange(len(self.padded) + 4) - PADDING - 2)
-        self.spline = BSpline(knots, self.padded, 3)
-        allowed = np.min([getattr(arm, r) / rate**k for k, r in enumerate(RATES, 1)], axis=0)
-        far = abs(q - q[-1]) > np.minimum(NEGLIGIBLE * allowed, MOST_LEFT_OFF)
-        self.end = dt * max(run_ticks - 1, int(np.flatnonzero(far.any(axis=1)).max(initial=0)) + 2)
-
-    def sampled(self, delay: float, slowness: float) -> Trajectory:
-        count = math.ceil((self.end + delay) * slowness * self.rate - 1e-6) + 1
+    def _grid(self, slowness: float, padded: bool) -> tuple[float, float, Array]:
+        stride = 1 / (self.rate * self.dt * slowness)
+        # The ticks' B-spline sets out one tick before the run, and ends one after it.
+        lead = stride + 1 if padded else 0
+        count = max(math.ceil((len(self.ticks) - 1 + 2 * lead) / stride - 1e-9) + 1, 5)
         if count * self.arm.n > MOST_VALUES:
             raise InputError(
                 f"rate is too high: it gives {count:,} points, and this arm's limit is "
                 f"{MOST_VALUES // self.arm.n:,}"
             )
-        times = np.arange(max(count, 2)) / self.rate
-        when = (times / slowness - delay).clip(max=self.dt * len(self.q))
-        q, qd, qdd = (self.spline(when, order) / slowness**order for order in range(3))
-        stride = 1 / (self.rate * self.dt)
-        if not delay and abs(stride - round(stride)) < 1e-9 * stride:
-            q = self.q[np.rint(when / self.dt).astype(int).clip(max=len(self.q) - 1)]
-        q = q.clip(self.q.min(axis=0), self.q.max(axis=0))
-        # ros2_control refuses a trajectory whose last point has any velocity.
-        q[0], qd[[0, -1]], qdd[[0, -1]] = self.q[0], 0, 0
-        return Trajectory(times, q, qd, qdd)
+        return stride, lead, (np.arange(count) * stride - lead).clip(-1, len(self.ticks))
 
-    def slowness(self) -> float:
-        return _slowness_of(self.arm, self.padded, 1 / self.dt)
+    def _pinned(self, points: Array) -> Array:
+        points[:2], points[-2:] = self.ticks[0], self.ticks[-1]
+        return points
 
 
-def _stop(arm: Arm, q: Array, dt: float) -> Array:
-    """The ticks that bring the joints to rest, if the run ends on the move."""
-    before, last = np.diff(np.pad(q, ((2, 0), (0, 0)), "edge")[-3:], axis=0) / dt
-    controller, commands = Controller(arm, dt), list[Array]()
-    controller.reset(last, (last - before) / dt)
-    while len(commands) * dt < LONGEST_STOP and (qd := controller.stop().qd).any():
-        commands.append(qd)
-    return np.asarray(q[-1] + dt * np.cumsum(np.reshape(commands, (-1, arm.n)), axis=0))
+def tips_apart(arm: Arm, q: Array, other: Array) -> Array:
+    """The most metres and radians between the tips in two lists of postures."""
+    worst = np.argsort(-abs(q - other).max(axis=1))[:LOOKS]
+    gaps = np.array([arm.fk(q[k], tip) - arm.fk(other[k], tip) for k in worst for tip in arm.tips])
+    turns = np.linalg.norm(gaps[:, :3, :3], axis=(1, 2)) / math.sqrt(2)
+    return np.array([np.linalg.norm(gaps[:, :3, 3], axis=1).max(), turns.max()])
 
 
-def _slowness(arm: Arm, trajectory: Trajectory, rate: float) -> float:
-    return _slowness_of(arm, np.pad(trajectory.q, ((3, 3), (0, 0)), "edge"), rate)
-
-
-def _slowness_of(arm: Arm, q: Array, rate: float) -> float:
-    """By how much time must be stretched for the finite differences to keep the limits."""
-    rounding, needed = 8 * np.finfo(float).eps * max(abs(q).max(), 1), 0.0
-    for order, name in enumerate(RATES, 1):
-        steps = (abs(np.diff(q, order, axis=0)).max(axis=0) - 2**order * rounding).clip(0)
-        needed = max(needed, (steps * rate**order / getattr(arm, name)).max() ** (1 / order))
-    return needed / (1 + 1e-9)
+def _held(points: Array, count: int) -> Array:
+    return np.pad(points, ((count, count), (0, 0)), "edge")

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 
@@ -26,7 +27,16 @@ def forked_map(draw: Callable[[str], bytes], names: Sequence[str]) -> list[bytes
 def _begin(draw: Callable[[str], bytes]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     _inherited.append(draw)
+
+
+def _end_with_parent() -> None:
+    """A parent that is killed tells no one, and its workers would wait for work forever."""
+    parent = multiprocessing.parent_process()
+    assert parent
+    parent.join()
+    os._exit(1)
 
 
 def _work(name: str) -> bytes:

@@ -5,13 +5,15 @@ import io
 import socket
 import time
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from armqp._errors import InputError, warn
+from armqp._errors import InputError
 from armqp.arms._arm import frame_named, joints_above
 from armqp.runs._run_folder import Record, read_record
 from armqp.sim._scenario import Scenario, load_scenario, scenario_from
+from armqp.sim._shapes import with_shapes_if_any
 from armqp.view._live import Live
 from armqp.view._player import Player
 
@@ -48,23 +50,20 @@ def _arm_alone(overrides: Mapping[str, Any]) -> Scenario:
             {"tip": tip, "axes": "pose" if depth >= 6 and not flat else "position"}
             for tip, depth in depths.items()
         ]
-    if arm._unread and "collisions" not in scenario._file.arm.model_fields_set:
-        try:
-            return scenario_from(data, defaults | {"arm.collisions": True} | dict(overrides))
-        except InputError as error:
-            warn(f"the robot is not kept from hitting itself: {error}")
-    return scenario_from(data, defaults | dict(overrides))
+    if not arm._unread:
+        return scenario_from(data, defaults | dict(overrides))
+    return with_shapes_if_any(partial(scenario_from, data), defaults | dict(overrides))
 
 
 @contextlib.contextmanager
 def viewer(shown: Record | Scenario, host: str, port: int) -> Iterator[tuple[Any, Live | Player]]:
     try:
-        import viser
+        from armqp.view._guard import GuardedServer
     except ImportError:
         raise InputError("the viewer needs viser: pip install 'armqp[view]'") from None
     _require_address(host)
     with contextlib.redirect_stdout(io.StringIO()):
-        server = viser.ViserServer(host, port, label="armqp", verbose=False)
+        server = GuardedServer(host, port)
     try:
         server.gui.configure_theme(show_logo=False, show_share_button=False)
         server.gui.main_panel.dock_right()

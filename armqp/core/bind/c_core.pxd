@@ -160,6 +160,7 @@ cdef extern from "internal.h" nogil:
     size_t armqp_route_size(const armqp_controller *)
     armqp_route *armqp_route_init(void *, const armqp_controller *, const double *)
     void armqp_route_keep_room(armqp_route *, const double *, double)
+    void armqp_route_set_time(armqp_route *, double, double)
     bint armqp_route_posture_is_clear(armqp_route *, const double *)
     bint armqp_route_piece_is_clear(armqp_route *, const double *, bint)
     double armqp_route_intruder(armqp_route *, const double *, double, double *, int *)

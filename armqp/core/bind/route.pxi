@@ -59,6 +59,19 @@ cdef class RouteCore:
                 return False
         return True
 
+    def first_blocked(self, powers, times):
+        """As `pieces_are_clear`, among obstacles that move: piece i lasts from times[i] to
+        times[i + 1]. Gives the first one that is not clear, or None."""
+        cdef Py_ssize_t i, count = len(powers)
+        flat = np.ascontiguousarray(powers).reshape(count, 4 * self.n)
+        cdef double *data = data_of(flat, count, 4 * self.n)
+        cdef double *time = data_of(times, count + 1, VECTOR)
+        for i in range(count):
+            armqp_route_set_time(self.core, time[i], time[i + 1] - time[i])
+            if not armqp_route_piece_is_clear(self.core, data + 4 * self.n * i, False):
+                return i
+        return None
+
     def keep_room(self, goal, double room):
         armqp_route_keep_room(self.core, data_of(goal, self.n, VECTOR), room)
 
@@ -71,6 +84,11 @@ cdef class RouteCore:
         if not isfinite(clearance):
             return None
         return (self.controller.names[shapes[0]], self.controller.names[shapes[1]]), clearance, margin
+
+    def intruder_at(self, q, double time):
+        """At this time of the obstacles, and within twice the margin."""
+        armqp_route_set_time(self.core, time, 0)
+        return self.intruder(q, 2)
 
     def paces(self, q, ways, least):
         """For each row: the seconds that the controller needs for that step of the joints, and

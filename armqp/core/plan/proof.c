@@ -23,6 +23,7 @@ INLINE void place_at(route *r, double t, posture *p) {
     for (int j = 0, n = r->n; j < n; j++)
         r->q[j] = c[j] + t * (c[n + j] + t * (c[2 * n + j] + t * c[3 * n + j]));
     tree_place(&r->model, r->q, p);
+    r->probe.time = r->begin + t * r->seconds;
 }
 
 /* For the stretch that reaches this many radians from r->q. A start inside a margin gets twice the
@@ -45,9 +46,9 @@ INLINE double floor_of(const route *r, const interval *s, int index, int whole) 
 }
 
 /* `away` is in the axes of the body that carries both shapes. */
-INLINE double slab_width(const route *r, const pair *two, const posture *at, lanes away) {
+INLINE double slab_width(const route *r, const pair *two, const posture *at, double t, lanes away) {
     convex solids[2];
-    solids_of(two, at, r->probe.time, solids);
+    solids_of(two, at, r->begin + t * r->seconds, solids);
     if (!two->one->is_bound) solids[0] = as_convex(first_core(two, at));
     return separation(solids, solids + 1, rotated(at->bodies + two->common, away)) - two->skins;
 }
@@ -61,6 +62,7 @@ INLINE verdict look_at(route *r, const interval *s, int index, double slack) {
     double floor = floor_of(r, s, index, 1) - forgiven;
     /* A point's acceleration is at most 2 turn travel, plus that of the joints' own. */
     double astray = half * half * (turn * travel + 0.5 * pair_travel(two, r->bends, &unused));
+    if (two->obstacle) travel += two->obstacle->speed * r->seconds;
     double enough = larger(floor + smaller(travel * half, 2 * astray), hit);
     convex_gap found;
     is_beyond(&r->probe, two, s->at[1], (distance_range){hit, enough}, &found);
@@ -68,8 +70,8 @@ INLINE verdict look_at(route *r, const interval *s, int index, double slack) {
     bool proved = found.distance - floor >= travel * half;
     if (!proved && found.distance - floor > astray) {
         lanes away = in_axes_of(s->at[1]->bodies + two->common, found.away);
-        proved = slab_width(r, two, s->at[0], away) - floor >= astray &&
-                 slab_width(r, two, s->at[2], away) - floor >= astray;
+        proved = slab_width(r, two, s->at[0], s->from, away) - floor >= astray &&
+                 slab_width(r, two, s->at[2], s->to, away) - floor >= astray;
     }
     if (!proved) return OPEN;
     /* Its room may last beyond this stretch, where the floor may be the highest. */

@@ -8,6 +8,7 @@ static route *lay_out(arena *a, const controller *c) {
     *r = (route){c, *c->model, .n = n, .length = c->setup.settings.length};
     r->model.steered = false;
     controller_probe(c, &r->model, a, &r->probe);
+    r->begin = r->probe.time;
     r->start = TAKE(a, double, n), r->goal = TAKE(a, double, n), r->q = TAKE(a, double, n);
     r->least = TAKE(a, double, s->pair_count), r->proved = TAKE(a, double, pairs_and_bounds(s));
     r->most = TAKE(a, double, pairs_and_bounds(s));
@@ -62,6 +63,11 @@ void armqp_route_keep_room(armqp_route *r, const double *goal, double room) {
         r->most[i] = smaller(0.5 * (margin + best), r->most[i]);
         if (r->least[i] < margin && is_held(&r->probe, two)) r->most[i] = r->least[i];
     }
+}
+
+void armqp_route_set_time(armqp_route *r, double begin, double seconds) {
+    r->probe.time = r->begin = begin;
+    r->seconds = seconds;
 }
 
 double armqp_route_intruder(armqp_route *r, const double *q, double share, double *margin,

@@ -22,6 +22,7 @@ typedef struct armqp_route {
 
     /* The piece in hand. */
     const double *powers;
+    double begin, seconds;     /* the obstacles' time at its start, and how long it takes */
     double span;               /* at least its length, in radians */
     reach *speeds, *bends;     /* from the joints' first and second derivatives */
     double *proved;            /* of each pair and each group: it is clear up to here */

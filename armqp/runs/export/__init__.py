@@ -1,0 +1,1 @@
+"""The motion that an export holds, and the checks that it must pass."""

@@ -1,0 +1,78 @@
+"""The spline that keeps the limits and stays within the run's tolerances, as little slowed as that
+allows."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp.arms._arm import Arm
+from armqp.control._task_list import capped_tips
+from armqp.recordings._trajectory import Motion, Spline, tips_apart
+from armqp.sim._scenario import Scenario
+
+
+class Fitter:
+    def __init__(self, scenario: Scenario, motion: Motion) -> None:
+        self._motion, self._arm, check = motion, scenario.arm, scenario._file.check
+        self._tolerances = np.array([check.position_tolerance, check.orientation_tolerance])
+        self._caps = [scenario._options[name] or np.inf for name in ("max_speed", "max_spin")]
+        self._tips = capped_tips(scenario.arm, scenario._probe._drives)
+
+    def gentlest(self) -> tuple[Spline, float]:
+        """Inside the arm's own limits, and its slowness. Only uneven ticks need much of that."""
+        return _slowed(lambda slowness: self._tried(self._arm, self._motion.averaging(slowness)), 1)
+
+    def closest(self, arm: Arm, slowness: float) -> tuple[Spline, float]:
+        """Inside the limits of `arm`, at this slowness or more."""
+        return _slowed(lambda slowness: self._closest_at(arm, slowness), slowness)
+
+    def _closest_at(self, arm: Arm, slowness: float) -> tuple[Spline, float]:
+        motion = self._motion
+        prompt, needed = self._tried(arm, motion.interpolating(slowness, padded=False))
+        if needed <= 1 and self._error(prompt, slice(None)) <= 1:
+            return prompt, needed
+        exact, needed = self._tried(arm, motion.interpolating(slowness, padded=True))
+        if needed <= 1:
+            return exact, needed
+        # The error falls in proportion on the way from the one spline to the other.
+        gentle = motion.averaging(slowness)
+        share = 1 - 1 / max(self._error(gentle, slice(2, -2)), 1)
+        blend = gentle.points + share * (exact.points - gentle.points)
+        return self._tried(arm, gentle.with_points(blend))
+
+    def _error(self, spline: Spline, points: slice) -> float:
+        """Of these points, as a share of the tolerances."""
+        own, wanted = spline.trajectory.q[points], self._motion.at_points_of(spline)[points]
+        return float((tips_apart(self._arm, own, wanted) / self._tolerances).max())
+
+    def _tried(self, arm: Arm, spline: Spline) -> tuple[Spline, float]:
+        """With the factor by which its time would have to be stretched."""
+        needed = max(spline.usage(arm, order).max() ** (1 / order) for order in (1, 2, 3))
+        return spline, needed if needed > 1 else self._cap_usage(spline)
+
+    def _cap_usage(self, spline: Spline) -> float:
+        arm, shares = self._arm, [0.0]
+        times = np.linspace(0, spline.curve.x[-1], len(self._motion.ticks) + 1)
+        if arm._base:
+            # The control points' steps bound the speed.
+            steps = np.linalg.norm(np.diff(spline.points[:, :2], axis=0), axis=1)
+            shares.append(steps.max() / spline.period / arm._base.max_speed)
+        if np.isfinite(self._caps).any():
+            states = zip(spline.curve(times), spline.curve(times, 1), strict=True)
+            twists: Array = np.array(
+                [arm.jacobian(q, tip) @ qd for q, qd in states for tip in self._tips]
+            )
+            shares.append((np.linalg.norm(twists.reshape(-1, 2, 3), axis=2) / self._caps).max())
+        return max(shares)
+
+
+def _slowed(
+    tried: Callable[[float], tuple[Spline, float]], slowness: float
+) -> tuple[Spline, float]:
+    """Slowing moves the knots along the run, so each round asks for a little more than it needs."""
+    extra = 1e-6
+    while (found := tried(slowness))[1] > 1:
+        slowness *= found[1] * (1 + extra)
+        extra = min(4 * extra, 0.01)
+    return found[0], slowness

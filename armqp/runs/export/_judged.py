@@ -1,0 +1,100 @@
+"""A run's motion for a robot, or the reason why it is refused."""
+
+import numpy as np
+
+from armqp._errors import InputError, warn
+from armqp.arms._arm import ASSUMABLE, Arm
+from armqp.arms._assumed import with_assumed_limits
+from armqp.recordings._ticks import ticks_to_rest
+from armqp.recordings._trajectory import RANGE_ROUNDING, Motion, Spline, Trajectory, tips_apart
+from armqp.runs._limits import KINDS
+from armqp.runs._run_folder import Record
+from armqp.runs.export._contacts import first_contact
+from armqp.runs.export._fitting import Fitter
+
+# A file that takes this much longer than its run gets a warning.
+NOTABLY_SLOWER = 1.01
+END_AT_REST = "Let the run end at rest, with a longer path.hold"
+
+
+def judged_trajectory(record: Record, rate: float, unchecked: bool) -> Trajectory:
+    scenario, log = record.scenario, record.log
+
+    def refuse(fault: str | None) -> None:
+        if fault and unchecked:
+            warn(f"the export is unchecked: {fault}")
+        elif fault:
+            raise InputError(
+                f"nothing is exported: {fault}. "
+                "To write it all the same, use unchecked=True or --unchecked"
+            )
+
+    if not (verdict := record.summary["verdict"])["passed"]:
+        refuse(f"the run has failed. {verdict['text'].rstrip('.')}")
+    arm = scenario.arm if unchecked else with_assumed_limits(scenario.arm)
+    motion = Motion(arm, ticks_to_rest(arm, log.t, log.commanded_q, log.dt), log.dt, rate)
+    refuse(_past_a_range(motion))
+    fitter = Fitter(scenario, motion)
+    spline, slowness = fitter.gentlest()
+    refuse(_past_an_assumed_limit(arm, spline))
+    spline, slowness = fitter.closest(arm, slowness)
+    refuse(_touching(record, spline))
+    if slowness > NOTABLY_SLOWER:
+        cause = (
+            "the run's ticks are uneven" if scenario._file.plant.jitter else f"{rate:g} Hz is low"
+        )
+        warn(f"{cause}. To keep the limits, the export takes {slowness:.3g} times as long")
+    if (
+        rate * log.dt < 1
+        and (way := _straying(motion, spline)) > scenario._file.check.position_tolerance
+    ):
+        warn(
+            f"at {rate:g} Hz, straight moves between the points take the tip up to "
+            f"{1e3 * way:.3g} mm from the run's motion. Raise the rate"
+        )
+    return spline.trajectory
+
+
+def _past_a_range(motion: Motion) -> str | None:
+    """A run that passed stays inside, so this is its stop. A start may be a little outside."""
+    arm, q = motion.arm, motion.ticks
+    beyond = np.maximum(q - np.maximum(arm.q_max, q[0]), np.minimum(arm.q_min, q[0]) - q).max(
+        axis=0
+    )
+    if beyond.max() <= RANGE_ROUNDING:
+        return None
+    return (
+        f"{arm.joint_names[beyond.argmax()]} passes the end of its range by {beyond.max():.3g} "
+        f"before it is at rest. {END_AT_REST}, and with the robot's qdd_max"
+    )
+
+
+def _past_an_assumed_limit(arm: Arm, spline: Spline) -> str | None:
+    for order, name in enumerate(ASSUMABLE, 1):
+        if (usage := spline.usage(arm, order)).max() > 1:
+            point, joint = np.unravel_index(usage.argmax(), usage.shape)
+            return (
+                f"at {point * spline.period:.3g} s, {arm.joint_names[joint]} needs "
+                f"{usage.max():.3g} times the {KINDS[order]} limit of "
+                f"{getattr(arm, name)[joint]:.3g} that is assumed, since the arm has none. Run it "
+                f"again with the robot's own {name}, or more slowly"
+            )
+    return None
+
+
+def _touching(record: Record, spline: Spline) -> str | None:
+    if (contact := first_contact(record.scenario, record.log, spline)) is None:
+        return None
+    what = f"at {contact.time:.3g} s, {' touches '.join(contact.pair)}"
+    if contact.time > spline.time_of(record.log.t[-1] / record.log.dt):
+        return f"{what}, after the run's end, while the arm comes to rest. {END_AT_REST}"
+    return f"{what}, as a driver joins the points. Raise the rate, or run with a wider margin"
+
+
+def _straying(motion: Motion, spline: Spline) -> float:
+    times, (knots, q) = (
+        spline.time_of(np.arange(len(motion.ticks), dtype=float)),
+        spline.trajectory[:2],
+    )
+    joined = np.column_stack([np.interp(times, knots, one) for one in q.T])
+    return float(tips_apart(motion.arm, joined, motion.ticks)[0])
