@@ -12,7 +12,7 @@ from armqp.planning._space import Space
 
 # In radians or arm lengths: how far the joints may leave the motion.
 STRAY = 1e-3
-TICKS_PER_LIMIT_TIME, MOST_TICKS = 10, 100_000
+TICKS_PER_LIMIT_TIME = 10
 
 
 class Follower:
@@ -25,7 +25,7 @@ class Follower:
     def hindered(self, motion: Any) -> list[tuple[float, float]]:
         """From when to when, each time. After each, the joints are put back on the motion."""
         controller, dt = self._controller, self._dt
-        times = dt * np.arange(min(motion.duration // dt + 2, MOST_TICKS))
+        times = dt * np.arange(motion.duration // dt + 2)
         postures, spells = motion.q(times), []
         velocities, allowed = np.diff(postures, axis=0) / dt, STRAY * self._units
         controller.reset()

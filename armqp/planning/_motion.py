@@ -109,19 +109,18 @@ def short_motion(space: Space, corners: Array, effort: float) -> Motion:
 
 def timed(space: Space, way: Any, corners: Array, effort: float) -> Motion | None:
     """The paces foresee most of what would hold the controller back. A rehearsal finds the rest,
-    and the motion is slowed down there."""
+    and the motion is slowed down there. None if no timing is both clear and kept to."""
     limits, follower = rate_limits(space, effort), Follower(space)
     grid, paces = paced_grid(space, way, limits[0] / effort, SHARE * effort)
     space.route.keep_room(corners[-1], 0)
-    motion = None
     for _ in range(REHEARSALS):
         if not (found := _smoothed(space, way, corners, limits, grid, paces)):
             break
         motion, times = found
         if not (spells := follower.hindered(motion)):
-            break
+            return motion
         paces = slowed(space, grid, paces, times, spells)
-    return motion
+    return None
 
 
 def _smoothed(

@@ -66,6 +66,7 @@ def plan(
     deadline = time.perf_counter() + time_limit
     space = Space(controller, start, int(seed))
     require_free_start(space)
+    unfit = 0
     for corners in ways(space, goal, deadline):
         if space.distances(corners[0], corners[-1]) < TIGHTEST:
             return short_motion(space, corners, effort)
@@ -75,6 +76,13 @@ def plan(
         way = rounded(space, corners, ROOM * space.length / 2)
         if motion := timed(space, way, corners, effort):
             return motion
+        unfit += 1
+    if unfit:
+        raise PlanTimeout(
+            f"the search ran out of time: in {time_limit:g} s it found no way that the controller "
+            f"keeps to, though {unfit} would be clear. Try a longer time_limit, another seed or "
+            "a lower effort"
+        )
     raise PlanTimeout(
         f"the search ran out of time: it found no clear way in {time_limit:g} s, after "
         f"{space.route.edges} edges. The start and the goal are clear, so the way between them is "

@@ -1,7 +1,5 @@
 """A run's joint positions on even ticks, carried on until the joints are at rest."""
 
-import math
-
 import numpy as np
 
 from armqp._checks import Array
@@ -11,22 +9,17 @@ from armqp.control._controller import Controller
 LONGEST_STOP = 60.0
 
 
-def ticks_to_rest(arm: Arm, times: Array, q: Array, dt: float) -> Array:
-    ticks = np.arange(math.ceil(times[-1] / dt - 1e-6) + 1) * dt
-    if len(ticks) != len(times) or abs(ticks - times).max() > 1e-6 * dt:
-        q = _on_even_ticks(times, q, ticks)
-    return np.vstack([q, *_stop(arm, q, dt)])
-
-
-def _on_even_ticks(times: Array, q: Array, ticks: Array) -> Array:
+def on_even_ticks(times: Array, q: Array, ticks: Array) -> Array:
     """Past the end, the last speed carries on."""
+    if len(ticks) == len(times) and abs(ticks - times).max() < 1e-6 * ticks[1]:
+        return q
     beyond = q[-1] + (q[-1] - q[-2]) / (times[-1] - times[-2])
     known = np.append(times, times[-1] + 1)
     return np.column_stack([np.interp(ticks, known, one) for one in np.vstack([q, beyond]).T])
 
 
-def _stop(arm: Arm, q: Array, dt: float) -> list[Array]:
-    """The ticks that bring the joints to rest, if the run ends on the move."""
+def with_stop(arm: Arm, q: Array, dt: float) -> Array:
+    """With the ticks that bring the joints to rest, if the run ends on the move."""
     before, last = np.diff(np.pad(q, ((2, 0), (0, 0)), "edge")[-3:], axis=0) / dt
     controller, ticks = Controller(arm, dt, self_collision=False), [q[-1]]
     controller.reset(last, (last - before) / dt)
@@ -35,4 +28,4 @@ def _stop(arm: Arm, q: Array, dt: float) -> list[Array]:
         if not (qd := controller.stop(ticks[-1] if arm._base else None).qd).any():
             break
         ticks.append(ticks[-1] + dt * qd)
-    return ticks[1:]
+    return np.vstack([q, *ticks[1:]])

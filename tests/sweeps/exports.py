@@ -137,7 +137,8 @@ def _features(name, arm, start, dt, rng):
     size, way = 0.4 if name == "so101" else 1, unit(rng, flat := name == "planar6")
     tip, kind = arm.fk(start)[:3, 3], rng.integers(6)
     controller = {"task": "xy" if flat else "position"}
-    timing = {"speed": "fastest"} if rng.random() < 0.4 else {"duration": rng.uniform(1, 2.5)}
+    is_fastest = rng.random() < 0.5 and name != "rover"
+    timing = {"speed": "fastest"} if is_fastest else {"duration": rng.uniform(1.5, 3)}
     path, near = [
         ({"shape": "circle", "radius": 0.05 * size} | timing, tip + 0.25 * size * way),
         ({"shape": "line", "offset": 0.12 * size * way} | timing, tip + 0.3 * size * way),

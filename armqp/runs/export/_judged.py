@@ -1,13 +1,17 @@
 """A run's motion for a robot, or the reason why it is refused."""
 
+import math
+
 import numpy as np
 
+from armqp._checks import Array
 from armqp._errors import InputError, warn
-from armqp.arms._arm import ASSUMABLE, Arm
+from armqp.arms._arm import ASSUMABLE, Arm, base_joint_count
 from armqp.arms._assumed import with_assumed_limits
-from armqp.recordings._ticks import ticks_to_rest
+from armqp.recordings._ticks import on_even_ticks, with_stop
 from armqp.recordings._trajectory import RANGE_ROUNDING, Motion, Spline, Trajectory, tips_apart
 from armqp.runs._limits import KINDS
+from armqp.runs._log import Log
 from armqp.runs._run_folder import Record
 from armqp.runs.export._contacts import first_contact
 from armqp.runs.export._fitting import Fitter
@@ -32,7 +36,7 @@ def judged_trajectory(record: Record, rate: float, unchecked: bool) -> Trajector
     if not (verdict := record.summary["verdict"])["passed"]:
         refuse(f"the run has failed. {verdict['text'].rstrip('.')}")
     arm = scenario.arm if unchecked else with_assumed_limits(scenario.arm)
-    motion = Motion(arm, ticks_to_rest(arm, log.t, log.commanded_q, log.dt), log.dt, rate)
+    motion = Motion(arm, with_stop(arm, _ticks(arm, log), log.dt), log.dt, rate)
     refuse(_past_a_range(motion))
     fitter = Fitter(scenario, motion)
     spline, slowness = fitter.gentlest()
@@ -53,6 +57,18 @@ def judged_trajectory(record: Record, rate: float, unchecked: bool) -> Trajector
             f"{1e3 * way:.3g} mm from the run's motion. Raise the rate"
         )
     return spline.trajectory
+
+
+def _ticks(arm: Arm, log: Log) -> Array:
+    """The joints' motion, or a position drive's set-points. A mobile base has no set-point."""
+    ticks = np.arange(math.ceil(log.t[-1] / log.dt - 1e-6) + 1) * log.dt
+    q, own = on_even_ticks(log.t, log.q, ticks), base_joint_count(arm)
+    if log.set_point(0) is None:
+        return q
+    # A set-point moves on by the time since the tick before, and the joints by that until the next.
+    elapsed = np.broadcast_to(log.elapsed, len(log.t))
+    sent = on_even_ticks(np.r_[0, np.cumsum(elapsed[:-1])], log.commanded_q, ticks)
+    return np.hstack([q[:, :own], sent[:, own:]])
 
 
 def _past_a_range(motion: Motion) -> str | None:
