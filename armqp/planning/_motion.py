@@ -16,7 +16,7 @@ from armqp.planning._space import Space
 # In radians or arm lengths a second, for a joint without a velocity limit.
 USUAL_SPEED = 1.5
 KNOTS_PER_WINDOW, MOST_KNOTS = 4, 20_000
-REHEARSALS = 8
+REHEARSALS = 24
 # From four control points of a uniform cubic B-spline to the powers of its piece.
 B_SPLINE = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from armqp._checks import Array, one_or_each
 from armqp._errors import InputError
-from armqp.arms._arm import Arm
+from armqp.arms._arm import Arm, base_joint_count
 from armqp.core._native import Plant
 from armqp.sim._schema import ScenarioFile
 
@@ -29,5 +29,7 @@ def make_plant(file: ScenarioFile, arm: Arm, start: Array, delay_ticks: int) -> 
     state = np.zeros((2 + delay_ticks, arm.n))
     state[0] = start
     if file.controller.drive == "position":
-        state[2:] = start
+        # A mobile base takes velocities even then.
+        own = slice(base_joint_count(arm), None)
+        state[2:, own] = start[own]
     return Plant(state, joint_flaws(file, arm), file.plant.lag, WRAP_FROM[file.plant.wrap])

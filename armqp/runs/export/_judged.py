@@ -34,7 +34,7 @@ def judged_trajectory(record: Record, rate: float, unchecked: bool) -> Trajector
             )
 
     if not (verdict := record.summary["verdict"])["passed"]:
-        refuse(f"the run has failed. {verdict['text'].rstrip('.')}")
+        refuse(f"the run has failed. {verdict['text']} Run it again so that it passes")
     arm = scenario.arm if unchecked else with_assumed_limits(scenario.arm)
     motion = Motion(arm, with_stop(arm, _ticks(arm, log), log.dt), log.dt, rate)
     refuse(_past_a_range(motion))
