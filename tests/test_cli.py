@@ -12,7 +12,7 @@ import armqp
 def cli(tmp_path):
     def run(*words):
         command = [sys.executable, "-m", "armqp", *map(str, words)]
-        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
 
     return run
 
@@ -155,3 +155,22 @@ def test_an_srdf_alone_gives_poses_and_shapes_and_a_run_is_exported(
     assert table[1, 0] == 0.1 and np.array_equal(table[0, 1:], scenario.arm.poses["default"])
     refused = cli("export", "run", "a.csv")
     assert refused.returncode == 1 and "--force" in refused.stderr
+
+
+def test_a_refused_export_keeps_the_run(cli, tmp_path):
+    refused = cli("run", "planar3-stretch", "--set", "dt=0.01", "--export", "a.csv")
+    assert refused.returncode == 1 and "kept in runs/planar3-stretch" in refused.stderr
+    assert not (tmp_path / "a.csv").exists()
+    assert cli("export", "runs/planar3-stretch", "a.csv", "--unchecked").returncode == 0
+    assert (tmp_path / "a.csv").exists()
+
+
+@pytest.mark.parametrize("command", ["run --set path.shape=circle --srdf r.srdf", "view --port 0"])
+def test_missing_meshes_are_refused_where_shapes_are_read(cli, write, tmp_path, command):
+    joint = '<parent link="a"/><child link="b"/><axis xyz="0 0 1"/><limit velocity="1"/>'
+    link = '<collision><geometry><mesh filename="gone.stl"/></geometry></collision>'
+    parts = f'<link name="a"/><link name="b">{link}</link><joint name="j" type="continuous">{joint}'
+    write("r.urdf", f'<robot name="r">{parts}</joint></robot>')
+    write("r.srdf", '<robot name="r"/>')
+    done = cli(*command.split(), "--arm", "r.urdf")
+    assert done.returncode == 1 and "gone.stl" in done.stderr and "collisions=false" in done.stderr

@@ -9,9 +9,11 @@ import plans
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from meshes import Contacts
 from rig import Joints, robot
 
 import armqp
+from armqp.planning._follower import Follower
 
 PLANAR = armqp.load_arm("planar3").with_limits(q_min=-2.8, q_max=2.8, qdd_max=10, qddd_max=200)
 LEFT, RIGHT = np.array([1.2, 0, 0]), np.array([-1.2, 0, 0])
@@ -240,3 +242,39 @@ def test_a_differential_base_turns_and_is_not_driven():
     assert (motion.q(np.inf) == goal).all() and not finely(motion)[:, :2].any()
     with pytest.raises(armqp.GoalOutOfReach, match="does not drive"):
         armqp.plan(controller, arm.home, arm.fk(arm.home + 3 * np.eye(arm.n)[0]))
+
+
+def sluggish(seed):
+    """With so low a jerk limit, the controller's stop reaches far off the way."""
+    one, rng = plans.case(seed), np.random.default_rng(seed)
+    limits = {"qdd_max": 10 ** rng.uniform(-0.5, 1.3), "qddd_max": 10 ** rng.uniform(0, 3)}
+    arm, options = one.controller.arm.with_limits(**limits), one.options | {"slow_down": False}
+    options |= {"limit_time": rng.choice([0.02, 0.1, 0.5]), "gain": rng.choice([0, 1, 20])}
+    return one._replace(
+        controller=armqp.Controller(arm, task=list(one.controller.tasks), **options),
+        options=options,
+    )
+
+
+def test_a_plan_that_needs_many_rehearsals_is_kept_to():
+    one = sluggish(106)
+    motion = armqp.plan(one.controller, one.start, one.goal, 60, seed=106, effort=one.effort)
+    options, rng = one.options | {"gain": 20}, np.random.default_rng(0)
+    q = plans.follow(one.controller.arm, options, [], motion, Joints(), rng)
+    assert abs(q - motion.q(options["dt"] * np.arange(len(q)))).max() < 2e-3
+
+
+def test_a_motion_that_still_strays_is_not_returned(monkeypatch):
+    monkeypatch.setattr(Follower, "hindered", lambda *_: [(0.0, 0.01)])
+    with pytest.raises(armqp.PlanTimeout, match=r"no way that the controller keeps to.*effort"):
+        armqp.plan(among(), LEFT, RIGHT, 0.01)
+
+
+def test_a_plainly_loaded_urdf_is_planned_with_its_meshes_and_assumed_limits():
+    arm, start = robot("ur5")
+    goal = start + 1.5 * np.eye(6)[0]
+    ball = armqp.Sphere(arm.fk((start + goal) / 2)[:3, 3], 0.08)
+    motion = armqp.plan(armqp.Controller(arm, 0.002, obstacles=[ball]), start, goal, 60)
+    touch = Contacts("ur5", arm, [ball], itself=True).touch
+    assert touch((start + goal) / 2) and not any(map(touch, plans.spaced(finely(motion))))
+    assert np.isfinite(arm.qdd_max).all() and 0.7 < plans.limit_usage(arm, motion) < 0.8001

@@ -196,7 +196,7 @@ def _touches(name, arm, options, times, rows):
     return False
 
 
-def _cost(run, times, rows):
+def cost(run, times, rows):
     """The seconds that the file takes longer, and how far its points take the tip from the run's
     way. The stop and the two points next to the ends are left out of that."""
     arm, commanded = run.scenario.arm, run._record.log.commanded_q
@@ -207,7 +207,7 @@ def _cost(run, times, rows):
     return times[-1] - run.t[-1], KDTree(way).query(own or tips[:1])[0].max()
 
 
-def trial(seed, unchecked=False):
+def trial(seed):
     """The outcome, the promises that the file breaks, and its figures."""
     rng = np.random.default_rng([22, seed])
     arm, start = _arm(name := ARMS[seed % len(ARMS)], rng)
@@ -220,7 +220,7 @@ def trial(seed, unchecked=False):
         run = armqp.simulate(armqp.Scenario(arm, path, start=start, dt=dt, **options), advise=False)
         file = Path(folder, f"a.{rng.choice(['csv', 'yaml', 'mcap'])}")
         try:
-            times, rows = read_points(run.export(file, rate, unchecked=unchecked))
+            times, rows = read_points(run.export(file, rate))
         except armqp.InputError as error:
             reason = REASONS[re.search("|".join(REASONS), str(error))[0]]
             return reason, ["wrote a file"] * any(Path(folder).iterdir()), None
@@ -234,7 +234,7 @@ def trial(seed, unchecked=False):
         "contact": name in WITH_MESHES and _touches(name, arm, options, times, rows),
     }
     kind = "jitter" if "jitter" in options["plant"] else "jog" if "twist" in path else "even"
-    figures = kind, rate or round(1 / dt), share, run.t[-1], *_cost(run, times, rows)
+    figures = kind, rate or round(1 / dt), share, run.t[-1], *cost(run, times, rows)
     return "written", [fault for fault, broken in found.items() if broken], figures
 
 
