@@ -1,11 +1,13 @@
 """Commands that run at the same time, and one that is killed."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -39,8 +41,8 @@ def test_a_claim_leaves_no_empty_folder_and_removes_no_users(tmp_path):
 
 
 def test_a_folder_that_another_writes_is_refused_and_left_alone(tmp_path):
-    run = armqp.simulate("planar6-circle", {"dt": 0.02})
-    out = run.save(tmp_path / "out")
+    out = shutil.copytree(Path(__file__).parent / "stored" / "format-2", tmp_path / "out")
+    run = armqp.load_run(out)
     before = {file: file.stat().st_ino for file in out.iterdir()}
     with claimed(out):
         with pytest.raises(armqp.FileError, match="another armqp is writing"):

@@ -96,10 +96,10 @@ class Motion:
             np.where(high > arm.q_max + RANGE_ROUNDING, high, np.maximum(arm.q_max, ticks[0])),
         )
 
-    def averaging(self, slowness: float) -> Spline:
-        """Its rates are weighted means of the ticks' own, so it keeps every limit that they keep.
-        It cuts a bend by a sixth of the acceleration times the period squared."""
-        stride, lead, when = self._grid(slowness, padded=True)
+    def averaging(self, slowness: float, padded: bool = True) -> Spline:
+        """Its rates are weighted means of the ticks' own, so, padded, it keeps every limit that
+        they keep. It cuts a bend by a sixth of the acceleration times the period squared."""
+        stride, lead, when = self._grid(slowness, padded)
         points = self._pinned(self.ticks[0] + self._averaged(when))
         return Spline(points.clip(*self._range), self.rate, stride, lead)
 

@@ -21,7 +21,7 @@ from armqp._errors import InputError
 FOREIGN_SOURCES = {"websocket", "playbackPath"}
 
 
-class GuardedServer(viser.ViserServer):
+class GuardedServer(viser.ViserServer):  # type: ignore[misc]
     def __init__(self, host: str, port: int) -> None:
         serve, names = websockets.asyncio.server.serve, own_names(host)
 

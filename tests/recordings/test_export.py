@@ -107,10 +107,12 @@ def test_replay_on_mujocos_position_servos(run, tmp_path):
         servo.set_to_position(kp=stiffness, kv=damping)
         spec.joint(name).actfrclimited = mujoco.mjtLimited.mjLIMITED_FALSE
     data = mujoco.MjData(model := spec.compile())
-    data.qpos, tips = table[0, 1:], []
+    # The run starts on its acceleration limit, so the file trails it by a period and a tick.
+    data.qpos, tips, delay = table[0, 1:], [], 1 / 125 + 0.002
     for t in 0.001 * np.arange(2 * len(run.t)):
         # Such a servo trails its set-point by kv / kp, so the set-point is sent that much earlier.
-        data.ctrl = [np.interp(t + damping / stiffness, table[:, 0], q) for q in table[:, 1:].T]
+        when = t + damping / stiffness + delay
+        data.ctrl = [np.interp(when, table[:, 0], q) for q in table[:, 1:].T]
         mujoco.mj_step(model, data)
         tips.append(data.body("tool0").xpos.copy())
     wanted = np.column_stack([run.log[axis] for axis in "xyz"])
@@ -174,7 +176,7 @@ def test_a_load_counts_while_it_is_held(tmp_path, put_down, hits):
         obstacles=[armqp.Sphere(on_ray(0.45, 1.2), 0.01)], carry=[load | {"put_down": put_down}]
     )
     if hits:
-        assert_refused(run, tmp_path / "a.csv", "load 1.* touches obstacle 1")
+        assert_refused(run, tmp_path / "a.csv", "carried 1.* touches obstacle 1")
     else:
         assert run.export(tmp_path / "a.csv").exists()
 

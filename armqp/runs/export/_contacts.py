@@ -63,8 +63,8 @@ def _loads(scenario: Scenario, log: Log) -> tuple[Any, Any]:
 
 def _route(scenario: Scenario, loads: Any, start: Array) -> RouteCore:
     """With no margin. An arm that has shapes must not touch itself, whatever it avoided."""
-    arm, options = scenario.arm, scenario._options | {"margin": 0}
-    options["self_collision"] = bool(options["self_collision"] or arm._shapes)
+    arm, options = scenario.arm, dict(scenario._options)
+    options.update(margin=0, self_collision=bool(options["self_collision"] or arm._shapes))
     controller = Controller(arm, scenario.dt, **options)
     controller._carry([one.load for one in itertools.compress(scenario._carries, loads)])
     return RouteCore(controller, start, range(arm.n), np.ones(arm.n))

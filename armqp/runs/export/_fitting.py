@@ -1,7 +1,7 @@
 """The spline that keeps the limits and stays within the run's tolerances, as little slowed as that
 allows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -28,20 +28,22 @@ class Fitter:
         return _slowed(lambda slowness: self._closest_at(arm, slowness), slowness)
 
     def _closest_at(self, arm: Arm, slowness: float) -> tuple[Spline, float]:
-        motion = self._motion
-        prompt, needed = self._tried(arm, motion.interpolating(slowness, padded=False))
-        if needed <= 1 and self._error(prompt, slice(None)) <= 1:
-            return prompt, needed
-        exact, needed = self._tried(arm, motion.interpolating(slowness, padded=True))
-        if needed <= 1:
-            return exact, needed
-        # The error falls in proportion on the way from the one spline to the other.
-        gentle = motion.averaging(slowness)
-        share = 1 - 1 / max(self._error(gentle, slice(2, -2)), 1)
-        blend = gentle.points + share * (exact.points - gentle.points)
-        return self._tried(arm, gentle.with_points(blend))
+        for padded in (False, True):
+            for spline in self._candidates(slowness, padded):
+                needed = self._tried(arm, spline)[1]
+                if needed <= 1 and (padded or self._error(spline, [1, -2]) <= 1):
+                    return spline, needed
+        return spline, needed
 
-    def _error(self, spline: Spline, points: slice) -> float:
+    def _candidates(self, slowness: float, padded: bool) -> Iterator[Spline]:
+        """The exact spline, and then the smoothest within the tolerances. The error falls in
+        proportion on the way from the averaging spline to the exact one."""
+        yield (exact := self._motion.interpolating(slowness, padded))
+        gentle = self._motion.averaging(slowness, padded)
+        share = 1 - 1 / max(self._error(gentle, slice(2, -2)), 1)
+        yield gentle.with_points(gentle.points + share * (exact.points - gentle.points))
+
+    def _error(self, spline: Spline, points: slice | list[int]) -> float:
         """Of these points, as a share of the tolerances."""
         own, wanted = spline.trajectory.q[points], self._motion.at_points_of(spline)[points]
         return float((tips_apart(self._arm, own, wanted) / self._tolerances).max())
