@@ -217,7 +217,12 @@ def trial(seed):
     )
     path, options = _features(name, arm, start, dt, rng)
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        run = armqp.simulate(armqp.Scenario(arm, path, start=start, dt=dt, **options), advise=False)
+        scenario = armqp.Scenario(arm, path, start=start, dt=dt, **options)
+        try:
+            run = armqp.simulate(scenario, advise=False)
+        except armqp.InputError:
+            assert path["speed"] == "fastest"
+            return "no run, as the path cannot be timed", [], None
         file = Path(folder, f"a.{rng.choice(['csv', 'yaml', 'mcap'])}")
         try:
             times, rows = read_points(run.export(file, rate))
