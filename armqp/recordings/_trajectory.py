@@ -24,8 +24,9 @@ LOOKS = 200
 PADDING = 4
 # In radians or metres: a run passes the end of a range by no more through rounding.
 RANGE_ROUNDING = 1e-9
-# The most by which a quintic's velocity, acceleration and jerk amplify the rounding of its ends.
-QUINTIC_GAINS = (4, 12, 120)
+# The most by which a quintic's velocity, acceleration and jerk amplify the rounding of its Bezier
+# points: 5 x 2, 20 x 4 and 60 x 8.
+QUINTIC_GAINS = (10, 80, 480)
 
 
 class Trajectory(NamedTuple):
