@@ -22,8 +22,8 @@ MOST_VALUES = 100_000_000
 LOOKS = 200
 # Ticks of rest that pin the ends of the ticks' splines.
 PADDING = 4
-# In radians or metres: a run passes the end of a range by no more through rounding.
-RANGE_ROUNDING = 1e-9
+# In radians or metres: the most that rounding adds to a run's positions.
+ROUNDING = 1e-9
 # The most by which a quintic's velocity, acceleration and jerk amplify the rounding of its Bezier
 # points: 5 x 2, 20 x 4 and 60 x 8.
 QUINTIC_GAINS = (10, 80, 480)
@@ -93,8 +93,8 @@ class Motion:
         self._joined = CubicSpline(np.arange(len(padded)) - PADDING, padded, bc_type="clamped")
         low, high = ticks.min(axis=0), ticks.max(axis=0)
         self._range = (
-            np.where(low < arm.q_min - RANGE_ROUNDING, low, np.minimum(arm.q_min, ticks[0])),
-            np.where(high > arm.q_max + RANGE_ROUNDING, high, np.maximum(arm.q_max, ticks[0])),
+            np.where(low < arm.q_min - ROUNDING, low, np.minimum(arm.q_min, ticks[0])),
+            np.where(high > arm.q_max + ROUNDING, high, np.maximum(arm.q_max, ticks[0])),
         )
 
     def averaging(self, slowness: float, padded: bool = True) -> Spline:
@@ -117,7 +117,8 @@ class Motion:
     def at_points_of(self, spline: Spline) -> Array:
         """Where the run's joints are at each."""
         when = np.arange(len(spline.points)) * spline.stride - spline.lead
-        return np.asarray(self.ticks[0] + self._joined(when.clip(0, len(self.ticks) - 1)))
+        q = self.ticks[0] + self._joined(when.clip(0, len(self.ticks) - 1))
+        return np.asarray(q.clip(*self._range))
 
     def _grid(self, slowness: float, padded: bool) -> tuple[float, float, Array]:
         stride = 1 / (self.rate * self.dt * slowness)

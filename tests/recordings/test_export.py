@@ -121,7 +121,9 @@ def test_replay_on_mujocos_position_servos(run, tmp_path):
 
 
 # The SO-101 and the xArm are left to the sweep, since their shapes take long to fit.
-@pytest.mark.parametrize("seed", [*(seed for seed in range(32) if seed % 8 not in (2, 3)), 503])
+@pytest.mark.parametrize(
+    "seed", [*(seed for seed in range(32) if seed % 8 not in (2, 3)), 503, 668]
+)
 def test_random_exports_keep_every_promise(seed):
     assert not exports.trial(seed)[1]
 

@@ -238,8 +238,11 @@ def trial(seed):
         "rate": not np.allclose(np.diff(times), 1 / rate if rate else dt, rtol=0, atol=1.1e-9),
         "contact": name in WITH_MESHES and _touches(name, arm, options, times, rows),
     }
+    added, off = cost(run, times, rows)
+    # The run's way is known here in twentieths of a tick.
+    found["path"] = off > 1e-3 + abs(run.qd).max() * dt / 20
     kind = "jitter" if "jitter" in options["plant"] else "jog" if "twist" in path else "even"
-    figures = kind, rate or round(1 / dt), share, run.t[-1], *cost(run, times, rows)
+    figures = kind, rate or round(1 / dt), share, run.t[-1], added, off
     return "written", [fault for fault, broken in found.items() if broken], figures
 
 

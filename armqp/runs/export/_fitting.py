@@ -8,14 +8,20 @@ import numpy as np
 from armqp._checks import Array
 from armqp.arms._arm import Arm
 from armqp.control._task_list import capped_tips
-from armqp.recordings._trajectory import Motion, Spline, tips_apart
+from armqp.recordings._trajectory import ROUNDING, Motion, Spline, tips_apart
 from armqp.sim._scenario import Scenario
+
+# Of the tolerances. The tips' error is not quite linear in the joints'.
+AIM = 0.95
+SLOWER = 1.1
 
 
 class Fitter:
     def __init__(self, scenario: Scenario, motion: Motion) -> None:
         self._motion, self._arm, check = motion, scenario.arm, scenario._file.check
-        self._tolerances = np.array([check.position_tolerance, check.orientation_tolerance])
+        self._tolerances = np.maximum(
+            [check.position_tolerance, check.orientation_tolerance], ROUNDING
+        )
         self._caps = [scenario._options[name] or np.inf for name in ("max_speed", "max_spin")]
         self._tips = capped_tips(scenario.arm, scenario._probe._drives)
 
@@ -31,6 +37,9 @@ class Fitter:
         for padded in (False, True):
             for spline in self._candidates(slowness, padded):
                 needed = self._tried(arm, spline)[1]
+                # Near the end of a range, control points are cut off, and the spline with them.
+                if needed <= 1 and self._error(spline, slice(2, -2)) > 1:
+                    needed = SLOWER
                 if needed <= 1 and (padded or self._error(spline, [1, -2]) <= 1):
                     return spline, needed
         return spline, needed
@@ -40,7 +49,7 @@ class Fitter:
         proportion on the way from the averaging spline to the exact one."""
         yield (exact := self._motion.interpolating(slowness, padded))
         gentle = self._motion.averaging(slowness, padded)
-        share = 1 - 1 / max(self._error(gentle, slice(2, -2)), 1)
+        share = 1 - AIM / max(self._error(gentle, slice(2, -2)), AIM)
         yield gentle.with_points(gentle.points + share * (exact.points - gentle.points))
 
     def _error(self, spline: Spline, points: slice | list[int]) -> float:

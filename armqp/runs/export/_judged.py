@@ -9,7 +9,7 @@ from armqp._errors import InputError, warn
 from armqp.arms._arm import ASSUMABLE, Arm, base_joint_count
 from armqp.arms._assumed import with_assumed_limits
 from armqp.recordings._ticks import on_even_ticks, with_stop
-from armqp.recordings._trajectory import RANGE_ROUNDING, Motion, Spline, Trajectory, tips_apart
+from armqp.recordings._trajectory import ROUNDING, Motion, Spline, Trajectory, tips_apart
 from armqp.runs._limits import KINDS
 from armqp.runs._log import Log
 from armqp.runs._run_folder import Record
@@ -77,7 +77,7 @@ def _past_a_range(motion: Motion) -> str | None:
     beyond = np.maximum(q - np.maximum(arm.q_max, q[0]), np.minimum(arm.q_min, q[0]) - q).max(
         axis=0
     )
-    if beyond.max() <= RANGE_ROUNDING:
+    if beyond.max() <= ROUNDING:
         return None
     return (
         f"{arm.joint_names[beyond.argmax()]} passes the end of its range by {beyond.max():.3g} "
