@@ -96,7 +96,7 @@ def shapes_text(name):
         for i, k, margin in kept.tolist()
     ]
     head = (
-        f"{HEADS[name]} tests/sweeps/shipped_shapes.py writes this file.\nformat = 2\n"
+        f"{HEADS[name]} tests/sweeps/shipped_shapes.py writes this file.\nformat = 3\n"
         f"pairs = {listed(kept, 9)}\napart_pairs = {(apart + 1).tolist()}\n"
         f"nested_pairs = {(nested + 1).tolist()}\n"
     )
