@@ -196,7 +196,7 @@ def test_changing_a_commands_array_leaves_the_set_point_alone():
 class Cell:
     """MuJoCo's Panda, read after one to six steps of the physics. Also the operator and a camera.
 
-    That is silent from 1 s to 1.6 s, the reading is NaN from 2.2 s to 2.4 s, and all ends at 3 s.
+    That is silent from 1 s to 1.6 s, the reading is NaN from 2.2 s to 2.4 s, and all ends at 4 s.
     """
 
     def __init__(self):
@@ -212,7 +212,7 @@ class Cell:
         length = self.rng.choice([1, 2, 2, 2, 3, 6]) / 1000
         self.servos.send(self.log[-1][1] if self.log else self.set_point, length)
         self.lengths.append(length)
-        self.now, self.done = self.now + length, self.now > 3
+        self.now, self.done = self.now + length, self.now > 4
         if self.now > self.frames / 30:
             self.frames += 1
             if not 1 < self.now < 1.6:
@@ -236,8 +236,8 @@ def test_the_loop_of_the_manual_on_mujocos_servos():
     assert outside <= 0 and 0.9 < max(shares) <= 1 + 1e-6
     for start, end in ((1.3, 1.6), (2.35, 2.4)):
         assert not np.ptp(sent[(start < t) & (t < end)], axis=0).any()
-    assert y[t < 3][-1] == pytest.approx(0.1 * (3 - 0.057 - 0.1), abs=0.003)
-    assert 3.2 < t[-1] < 3.4
+    assert y[t < 4][-1] == pytest.approx(0.1 * (4 - 0.057 - 0.1), abs=0.003)
+    assert 4.2 < t[-1] < 4.4
 
 
 @pytest.mark.parametrize(

@@ -270,8 +270,8 @@ def test_a_motion_that_still_strays_is_not_returned(monkeypatch):
         armqp.plan(among(), LEFT, RIGHT, 0.01)
 
 
-def test_a_plainly_loaded_urdf_is_planned_with_its_meshes_and_assumed_limits():
-    arm, start = robot("ur5")
+def test_a_plainly_loaded_urdf_is_planned_with_its_meshes_and_assumed_limits(robot_file):
+    arm, start = armqp.load_arm(robot_file("ur5_robot.urdf"), "tool0"), robot("ur5")[1]
     goal = start + 1.5 * np.eye(6)[0]
     ball = armqp.Sphere(arm.fk((start + goal) / 2)[:3, 3], 0.08)
     motion = armqp.plan(armqp.Controller(arm, 0.002, obstacles=[ball]), start, goal, 60)
