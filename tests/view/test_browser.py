@@ -134,7 +134,7 @@ def test_the_panda_follows_its_target_but_not_into_its_own_body(page):
 
 
 def test_obstacles_are_dragged_and_objectives_switched(page):
-    with shown(page, "panda-obstacles", {"self_collision": False}) as (camera, live):
+    with shown(page, "panda-obstacles", {"link_radius": 0.04}) as (camera, live):
         picture(page, "live-obstacles")
         start, clearance = live.q, live.command.clearance
         drag(page, camera, live.handles[0], 2, 0.15, 0.16 * live.stage.length)
