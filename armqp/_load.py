@@ -27,6 +27,8 @@ from armqp.files._shipped import locate
 if TYPE_CHECKING:
     from armqp.arms.readers._srdf import Srdf
 
+ROBOT_FILES = (".urdf", ".xacro", ".xml")
+
 
 def load_arm(
     source: str | os.PathLike[str] | object,
@@ -68,7 +70,7 @@ def load_arm(
     suffix, robot = file.suffix.lower() if file else "", None
     if xacro_args and ".xacro" not in (suffix, srdf_file and srdf_file.suffix.lower()):
         raise InputError("xacro_args has no meaning for a model that is not a .xacro file")
-    if file and suffix in (".urdf", ".xacro", ".xml"):
+    if file and suffix in ROBOT_FILES:
         from armqp.arms.readers._robot_file import RobotFile
 
         robot = RobotFile(file, tips, base, xacro_args, soft_limits, collisions, fixed, folders)
@@ -82,10 +84,17 @@ def load_arm(
         arm = read_toolbox_robot(source, tips, base)
     else:
         arm = source if isinstance(source, Arm) else _read_toml(file or Path())
+        origin = Path(arm._source["file"] if file and arm._source else "")
+        if origin.suffix.lower() in ROBOT_FILES and not (arm._shapes or arm._unread):
+            read = functools.partial(_read_from_source, arm)
+            arm = dataclasses.replace(arm, _unread=UnreadShapes(read))
         if base is not None or tips not in ([], list(arm.tips)):
             raise InputError("tip and base pick a chain out of a URDF; this model has only one")
     if collisions and robot is None and (srdf_file or not (arm._shapes or arm._unread)):
-        raise InputError("collisions and srdf need a URDF or MJCF file. Here, use link_radius")
+        raise InputError(
+            "collisions and srdf need a URDF or MJCF file. Here, use link_radius with "
+            "self_collision"
+        )
     semantics = None
     if srdf_file:
         from armqp.arms.readers._srdf import Srdf
@@ -115,8 +124,8 @@ def load_arm(
         arm = with_assumed_limits(arm, assumed)
     if robot and (joints := assumed_joints(arm, "qd_max")):
         warn(
-            f"{file}: the velocity limit is missing or zero for {', '.join(joints)}. "
-            f"armqp assumes pi rad/s, or {SLIDING_SPEED} m/s. Give the maker's as qd_max"
+            f"{file}: the velocity limit is missing or zero for {', '.join(joints)}, or is 100 or "
+            f"more. armqp assumes pi rad/s, or {SLIDING_SPEED} m/s. Give the maker's as qd_max"
         )
     if semantics:
         if not (poses := semantics.poses(arm)) and not robot:
@@ -136,6 +145,24 @@ def _read_again(arm: Arm, soft_limits: bool, srdf: "Srdf | None") -> Arm:
     if not np.array_equal(joint_table(robot.arm), joint_table(arm)):
         raise FileError("it has changed since this arm was read from it. Load it again", robot.file)
     return arm_with_shapes(robot, srdf)
+
+
+def _read_from_source(saved: Arm) -> Arm:
+    """The shapes of the robot file that a run folder's model was made from, with the same base and
+    tools."""
+    assert saved._source
+    source: dict[str, Any] = dict(saved._source)
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):  # as they were given
+        arm = load_arm(file := source.pop("file"), source.pop("tips"), **source, collisions=True)
+    if base := saved._base:
+        arm = arm.with_mobile_base(**base._asdict())
+    now, before = joint_table(arm)[: len(saved._joints)], joint_table(saved)
+    if now.shape != before.shape or not np.allclose(now, before) or arm.n != saved.n:
+        raise FileError("it has changed since this model was made from it", Path(file))
+    for tip in arm.tips:
+        tool = np.linalg.inv(arm._frames[tip].offset) @ saved._frames[tip].offset
+        arm = arm if np.allclose(tool, np.eye(4)) else arm.with_tool(tool, tip)
+    return arm
 
 
 def _require_known(xacro_args: Mapping[str, Any], known: list[str]) -> None:

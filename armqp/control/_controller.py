@@ -36,7 +36,7 @@ from armqp.control._shape_tables import (
     with_loads,
     with_thickness,
 )
-from armqp.control._start import misread_error
+from armqp.control._start import displaced_error, misread_error
 from armqp.control._task_list import (
     ENABLED,
     AnyDrive,
@@ -401,6 +401,9 @@ class Controller(ControllerCore):
 
     def _misread(self, name: str, q: Array, joint: int, in_degrees: bool) -> InputError:
         return misread_error(self._arm, name, q, joint, in_degrees)
+
+    def _displaced(self, q: Array, joint: int) -> InputError:
+        return displaced_error(self._arm, q, joint)
 
     def _variant(self, arm: Arm, still: bool = False, **settings: float) -> "Controller":
         """A fresh one for ideal joints, with the limits of `arm` and other settings, and maybe no

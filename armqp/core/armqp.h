@@ -189,8 +189,8 @@ typedef struct {
 } armqp_report;
 
 /* Writes the command: joint velocities to `qd`, and with a position drive the set-point to `q`.
- * Each, and `report`, may be NULL. On bad input, such as a NaN, a pose that is not rigid or a first
- * q that is misread, it returns false and changes nothing. */
+ * Each, and `report`, may be NULL. On bad input, such as a NaN, a pose that is not rigid or a q
+ * that is misread, it returns false and changes nothing. */
 bool armqp_controller_step(armqp_controller *c, const armqp_input *in, double *qd, double *q,
                            armqp_report *report);
 /* Brakes every joint as hard as it may. Call it each tick until qd is zero. `measured` may be NULL
@@ -204,11 +204,17 @@ bool armqp_controller_stop(armqp_controller *c, const double *measured, double e
 bool armqp_controller_reset(armqp_controller *c, const double *qd, const double *qdd,
                             const double *q);
 
-typedef enum { ARMQP_WELL_READ, ARMQP_IN_DEGREES, ARMQP_WRAPPED } armqp_misreading;
+typedef enum {
+    ARMQP_WELL_READ,
+    ARMQP_IN_DEGREES,
+    ARMQP_WRAPPED,
+    ARMQP_OFF_SET_POINT
+} armqp_misreading;
 
 /* Whether q is far outside the limits, but would fit as degrees or with a turn taken off. If so,
  * `joint` gets the one that is furthest out. The first q after a load or a reset must be well read.
- */
+ * Or whether a joint has leapt away from a position drive's set-point at rest, which is refused on
+ * any tick. */
 armqp_misreading armqp_controller_misreading(const armqp_controller *c, const double *q,
                                              int *joint);
 

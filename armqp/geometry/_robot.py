@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 from armqp._errors import FileError, warn
 from armqp.arms._arm import Arm
+from armqp.arms._tool import with_bare_tips_covered
 from armqp.arms.readers._mjcf import Mjcf
 from armqp.arms.readers._off_chain import AllLinks
 from armqp.arms.readers._robot_file import RobotFile
@@ -39,7 +40,7 @@ def arm_with_shapes(robot: RobotFile, srdf: Srdf | None) -> Arm:
     _cover_bare_links(robot, whole, geometry)
     geometry.solids = [one._replace(travel=whole.travel(one.link)) for one in geometry.solids]
     shapes = fit_shapes(whole.arm, whole.frames, geometry, whole.assumed_joints)
-    return dataclasses.replace(whole.arm, _shapes=shapes)
+    return dataclasses.replace(whole.arm, _shapes=with_bare_tips_covered(whole.arm, shapes))
 
 
 def _cover_bare_links(robot: RobotFile, whole: AllLinks, geometry: Geometry) -> None:

@@ -95,6 +95,33 @@ def test_a_tool_is_kept_clear_unless_it_is_not_solid(write):
         assert [fitted.clearance([0]), changed.clearance([0])] == pytest.approx([clearance] * 2)
 
 
+@pytest.mark.parametrize(
+    "shape", [ball(0.1), '<box size=".2 .2 .2"/>', '<cylinder radius=".1" length="3"/>']
+)
+def test_a_tip_beyond_the_shapes_is_kept_clear_too(write, shape):
+    def clearance(end, point):
+        text = stick(shape).replace('"tip"/><origin xyz="1 0 0"', f'"tip"/><origin xyz="{end} 0 0"')
+        arm = armqp.load_arm(write("r.urdf", text))
+        return armqp.Controller(arm, obstacles=[armqp.Sphere(point, 0)]).clearance([0])
+
+    found = clearance(1.4, [1.5, 0, 0]), clearance(1.4, [1.3, 0.05, 0]), clearance(1, [1.5, 0, 0])
+    assert found == pytest.approx([0.1, 0.05, 0.4], abs=1e-5)
+    assert clearance(1.4, [0.5, 0, 0]) == pytest.approx(0.4, abs=1e-5)
+
+
+def test_a_position_drive_refuses_an_arm_that_was_moved_at_rest_but_not_a_glitch_in_motion():
+    controller, there = armqp.Controller(PANDA, drive="position"), PANDA.home + 0.4 * np.eye(7)[0]
+    controller.step(PANDA.home, HOME)
+    for _ in range(2):
+        with pytest.raises(armqp.InputError, match=r"'panda_joint1'.*reset\(q=q\)"):
+            controller.step(there, HOME)
+    assert not controller.step(PANDA.home, HOME).qd.any()
+    controller.reset(q=(q := there))
+    for _ in range(100):
+        q = controller.step(q, HOME).q
+    assert 0 < abs(controller.step(q + 1, HOME).q - q).max() < 0.003
+
+
 def test_a_link_with_only_a_visual_is_covered_by_that(write):
     bare = link("c", ball(0.2), "0 0.2 0").replace("collision", "visual")
     text = stick(ball(0.1)).replace("</robot>", bare + joint("k", "revolute", "b", "c", "1 0 0"))

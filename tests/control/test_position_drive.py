@@ -119,8 +119,8 @@ def test_a_hand_that_is_pushed_aside_does_not_hold_up_the_other():
 def test_a_push_does_not_drag_the_set_point():
     controller = by_position()
     controller.step(PANDA.home, HOME)
-    for _ in range(200):
-        command = controller.step(PANDA.home + 0.5, HOME)
+    for tick in range(200):
+        command = controller.step(PANDA.home + min(0.05 * tick, 0.5), HOME)
     assert command.status == "blocked"
     assert_allclose(command.q, PANDA.home, atol=1e-9)
 

@@ -347,6 +347,15 @@ def test_stamps_from_another_clock_are_stale_and_named():
         stream.at(500.0)
 
 
+def test_stamps_from_another_clock_are_stale_after_a_good_first_one_too():
+    stream = armqp.Stream(10)
+    stream.push(at_x(0), 500.0)
+    for now in 500 + np.arange(10) / 10:
+        stream.at(now)
+        stream.push(at_x(0), 1.7e9 + now)
+    assert stream.age(501.0) == pytest.approx(1)
+
+
 def test_a_backlog_that_is_stamped_on_arrival_makes_no_step_in_the_twist():
     piled = [(1.45 + 1e-5 * x,) * 2 + (x,) if 1 < x < 1.45 else (t, t, x) for t, _, x in ramp()]
     _, x, speed = played(armqp.Stream(10), piled, 5)

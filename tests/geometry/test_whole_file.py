@@ -187,7 +187,8 @@ def test_an_equality_makes_a_mimic(fixed, write):
 
 def test_bodies_above_the_base_are_covered(write):
     arm, _ = load(write("m.xml", mjcf()), base="l1", fixed={"j1": np.pi / 2})
-    assert arm.n == 2 and {one[0] for one in arm.capsules([0, 0])} == {"l0", "l1", "l2", "l3"}
+    covered = {one[0] for one in arm.capsules([0, 0])}
+    assert arm.n == 2 and covered == {"l0", "l1", "l2", "l3", "the tool on tip"}
 
 
 def test_stand_in_names_hide_no_real_one(write):

@@ -337,3 +337,19 @@ def test_bad_arguments(run, tmp_path, name, rate, message):
     (tmp_path / "folder.csv").mkdir()
     with pytest.raises(armqp.InputError, match=message):
         run.export(tmp_path / name, rate, overwrite=True)
+
+
+@pytest.mark.parametrize("more", [{}, {"tool.xyz": [0, 0, 0.02], "arm.mobile_base": "planar"}])
+def test_a_robot_that_touches_itself_is_not_exported_though_its_run_read_no_shapes(
+    robot_file, tmp_path, more
+):
+    arm = {"model": str(robot_file("ur5_robot.urdf")), "tip": "tool0"}
+    tasks = [{"joints": ["elbow_joint"], "goal": [3.05]}]
+    scenario = armqp.Scenario(arm, {"duration": 3}, dt=0.02, controller={"task": tasks})
+    run = armqp.simulate(scenario, more)
+    assert run.summary["verdict"]["passed"]
+    for one in (run, armqp.load_run(folder := run.save(tmp_path / "run"))):
+        with pytest.raises(armqp.InputError, match=r"touches .*--collisions"):
+            one.export(tmp_path / "motion.csv")
+    again = armqp.simulate(folder, {"collisions": True}, advise=False)
+    assert again.summary["min_clearance"] > 0 and "kept clear" in again.summary["verdict"]["text"]

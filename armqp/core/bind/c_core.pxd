@@ -119,7 +119,7 @@ cdef extern from "internal.h" nogil:
     bint armqp_controller_reset(armqp_controller *, const double *qd, const double *qdd, const double *q)
     bint armqp_controller_step(armqp_controller *, const armqp_input *, double *, double *, armqp_report *)
     bint armqp_controller_stop(armqp_controller *, const double *, double, double *, double *, armqp_report *)
-    enum: ARMQP_IN_DEGREES
+    enum: ARMQP_IN_DEGREES, ARMQP_OFF_SET_POINT
     int armqp_controller_misreading(const armqp_controller *, const double *q, int *joint)
     void armqp_controller_errors(const armqp_controller *, double *)
     double armqp_controller_clearance(armqp_controller *, const double *)

@@ -27,8 +27,8 @@ cdef inline bint all_finite(const double *values, int count) noexcept:
 
 
 cdef class ControllerCore:
-    """A subclass supplies `_convert`, which checks and converts a tick's arguments, and
-    `_misread`, the error for a first q in the wrong units."""
+    """A subclass supplies `_convert`, which checks and converts a tick's arguments, and the errors
+    `_misread`, for a first q in the wrong units, and `_displaced`, for one far from the set-point."""
 
     cdef armqp_controller *core
     cdef Model model
@@ -150,6 +150,8 @@ cdef class ControllerCore:
     def _require_radians(self, name, q):
         cdef int joint
         cdef int fault = armqp_controller_misreading(self.ready(), data_of(q, self.n, VECTOR), &joint)
+        if fault == ARMQP_OFF_SET_POINT:
+            raise self._displaced(q, joint)
         if fault:
             raise self._misread(name, q, joint, fault == ARMQP_IN_DEGREES)
 

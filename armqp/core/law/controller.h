@@ -231,8 +231,12 @@ INLINE const double *commanded_posture(controller *c, const double *measured) {
 }
 
 /* Whether a first q is in the wrong units. Later ones are the joints' own word. */
+/* reading.c. The second gives the joint that has leapt away from a set-point at rest, or -1. */
+armqp_misreading wrong_units(const controller *c, const double *q, int *joint);
+int displaced_joint(const controller *c, const double *q);
+
 INLINE bool is_misread(const controller *c, const double *q) {
-    return !c->state.clocks->has_reading && armqp_controller_misreading(c, q, &(int){0});
+    return !c->state.clocks->has_reading && wrong_units(c, q, &(int){0});
 }
 
 /* steering.c: a mobile base's yaw as a command begins, or NaN if unmeasured, and halfway through

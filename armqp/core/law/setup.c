@@ -87,7 +87,8 @@ static controller *lay_out(arena *a, const armqp_setup *given) {
                             &c->state.start, &c->state.position, NULL});
     set_point *held = &c->state.set_point;
     take_each(a, s->position_drive * s->n,
-              (double **[]){&held->q, &held->confirmed, &held->risen, &held->fallen, NULL});
+              (double **[]){&held->q, &held->confirmed, &held->measured, &held->risen,
+                            &held->fallen, NULL});
     c->memory[1] = TAKE(a, char, 0);
     take_task_state(c, a, given);
     c->memory[2] = TAKE(a, char, 0);
@@ -174,7 +175,7 @@ bool armqp_controller_reset(armqp_controller *c, const double *qd, const double 
     int n = c->setup.n;
     if ((qd && !all_finite(qd, n)) || (qdd && !all_finite(qdd, n)) || (q && !all_finite(q, n)))
         return false;
-    if (q && armqp_controller_misreading(c, q, &(int){0})) return false;
+    if (q && wrong_units(c, q, &(int){0})) return false;
     memset(c->memory[0], 0, (size_t)(c->memory[3] - c->memory[0]));
     for (int j = 0; j < n; j++) {
         c->state.qd[j] = c->state.ideal[j] = qd ? qd[j] : 0;

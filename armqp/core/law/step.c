@@ -37,6 +37,7 @@ HOT bool armqp_controller_step(armqp_controller *c, const armqp_input *in, doubl
     if (!report) report = &unwanted;
     if (!in->q || !all_finite(in->q, c->setup.n)) return false;
     if (is_misread(c, in->q)) return false;
+    if (c->setup.position_drive && displaced_joint(c, in->q) >= 0) return false;
     if (!(in->elapsed >= 0 && in->elapsed < INFINITY)) return false;
     for (int i = 0; i < c->setup.active; i++)
         if (!task_input_valid(c->setup.tasks[i], in)) return false;

@@ -8,6 +8,7 @@ INLINE double servo_time(const motion *m) { return m->settings->servo_lag + m->s
 void set_point_start(const set_point *s, const double *q, int n) {
     copy(s->q, q, n);
     copy(s->confirmed, q, n);
+    copy(s->measured, q, n);
 }
 
 void lead_base(const set_point *s, const motion *m) {
@@ -48,6 +49,7 @@ following watch_servos(const set_point *s, const motion *m, const double *measur
         double ends[2], room[2];
         borne_out(s, m, j, measured[j], ends);
         s->confirmed[j] = clip(s->q[j], ends[0], ends[1]);
+        s->measured[j] = measured[j];
         room_left(s, j, ends, room);
         held_up |= smaller(room[0], room[1]) < LAST_LEAD * m->limits[j].max_lead;
         overrun |= smaller(room[0], room[1]) < -RETURN_DEPTH * m->unit[j];

@@ -9,6 +9,7 @@ typedef struct {
     /* It follows the set-point, but only while it is within max_lead of the joint. A set-point is
      * led back no further than this, so a joint that sags or is pushed cannot drag it along. */
     double *confirmed;
+    double *measured; /* the last reading */
     double *risen,
         *fallen; /* the set-point's recent travel each way, fading with the servos' lag */
 } set_point;

@@ -28,7 +28,9 @@ void note_reading(const armqp_stream *s, double now) {
     else
         d->span = d->unread, d->began = now;
     bool is_plan = s->newest - now <= 2 * d->span + 0.5 * s->period;
-    d->fresh_until = smaller(s->newest, is_plan ? INFINITY : larger(d->fresh_until, now + d->span));
+    /* Samples on another clock are never played, so they keep nothing fresh. */
+    double until = s->newest - now > FURTHEST_START ? -INFINITY : now + d->span;
+    d->fresh_until = smaller(s->newest, is_plan ? INFINITY : larger(d->fresh_until, until));
     d->is_unread = false;
 }
 

@@ -3,6 +3,7 @@
 This is the planner's proof, so no obstacle is too thin for it.
 """
 
+import contextlib
 import itertools
 import math
 from collections.abc import Iterator
@@ -12,6 +13,9 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from armqp._checks import Array
+from armqp._errors import InputError
+from armqp.arms._arm import Arm
+from armqp.arms._unread import with_shapes
 from armqp.control._controller import Controller
 from armqp.core._native import RouteCore
 from armqp.recordings._trajectory import Spline
@@ -31,16 +35,16 @@ def first_contact(scenario: Scenario, log: Log, spline: Spline) -> Contact | Non
     times, q = spline.trajectory[:2]
     slopes = np.diff(q, axis=0) / spline.period
     curves = spline.curve, PPoly(np.array([slopes, q[:-1]]), times)
-    held, resting = _loads(scenario, log)
+    arm, (held, resting) = _with_known_shapes(scenario), _loads(scenario, log)
     changes = np.flatnonzero(np.diff(np.hstack([held, resting]), axis=0).any(axis=1)) + 1
     ends = [0, *spline.time_of(log.t[changes] / log.dt).clip(max=times[-1]), times[-1]]
     for tick, (begin, end) in zip([0, *changes], itertools.pairwise(ends), strict=True):
         knots = np.r_[begin, times[(begin < times) & (times < end)], end]
-        route = _route(scenario, held[tick] & ~resting[tick], q[0])
+        route = _route(scenario, arm, held[tick] & ~resting[tick], q[0])
         found = [contact for curve in curves for contact in _blocked(route, curve, knots)]
         if resting[tick].any():
             route, depth = (
-                _route(scenario, held[tick], q[0]),
+                _route(scenario, arm, held[tick], q[0]),
                 scenario._file.check.position_tolerance,
             )
             moments = np.linspace(begin, end, math.ceil((end - begin) / log.dt) + 1)
@@ -61,9 +65,18 @@ def _loads(scenario: Scenario, log: Log) -> tuple[Any, Any]:
     return held, held & np.logical_and.accumulate(near[:, None] | ~held)
 
 
-def _route(scenario: Scenario, loads: Any, start: Array) -> RouteCore:
+def _with_known_shapes(scenario: Scenario) -> Arm:
+    """Also those that the run did not read, unless it was told to do without. A robot whose file
+    has none that can be read is judged as its run was."""
+    if scenario._options["self_collision"] is None and scenario._options["link_radius"] is None:
+        with contextlib.suppress(InputError):
+            return with_shapes(scenario.arm)
+    return scenario.arm
+
+
+def _route(scenario: Scenario, arm: Arm, loads: Any, start: Array) -> RouteCore:
     """With no margin. An arm that has shapes must not touch itself, whatever it avoided."""
-    arm, options = scenario.arm, dict(scenario._options)
+    options = dict(scenario._options)
     options.update(margin=0, self_collision=bool(options["self_collision"] or arm._shapes))
     controller = Controller(arm, scenario.dt, **options)
     controller._carry([one.load for one in itertools.compress(scenario._carries, loads)])

@@ -8,6 +8,7 @@ from armqp._checks import Array
 from armqp._errors import InputError, warn
 from armqp.arms._arm import ASSUMABLE, Arm, base_joint_count
 from armqp.arms._assumed import with_assumed_limits
+from armqp.control._shape_tables import has_thickness
 from armqp.recordings._ticks import on_even_ticks, with_stop
 from armqp.recordings._trajectory import ROUNDING, Motion, Spline, Trajectory, tips_apart
 from armqp.runs._limits import KINDS
@@ -102,6 +103,11 @@ def _touching(record: Record, spline: Spline) -> str | None:
     if (contact := first_contact(record.scenario, record.log, spline)) is None:
         return None
     what = f"at {contact.time:.3g} s, {' touches '.join(contact.pair)}"
+    if not has_thickness(record.scenario.arm, record.scenario._options["link_radius"]):
+        return (
+            f"{what}. Run it again with --collisions, or collisions=True, which keeps the robot "
+            "clear of itself. If those links may touch, give the robot's SRDF too"
+        )
     if contact.time > spline.time_of(record.log.t[-1] / record.log.dt):
         return f"{what}, after the run's end, while the arm comes to rest. {END_AT_REST}"
     return f"{what}, as a driver joins the points. Raise the rate, or run with a wider margin"

@@ -1,4 +1,4 @@
-/* A first q in the wrong units. Leading the arm back from there would drive it across its range. */
+/* A q that the controller must not act on, since its command would throw the arm far. */
 #include "law/controller.h"
 
 /* In radians. */
@@ -7,14 +7,15 @@
 /* Any small q would fit as degrees, so it takes this much, summed over the joints, to tell them
  * from an arm whose range was narrowed. */
 #define EXCESS_OF_DEGREES 1.0
+/* Of a joint's unit: a set-point whose recent travel is less is at rest. */
+#define AT_REST 1e-3
 #define TURN 6.283185307179586
 
 static double excess(const armqp_limits *limits, double angle) {
     return larger(angle - limits->q_max, limits->q_min - angle);
 }
 
-armqp_misreading armqp_controller_misreading(const armqp_controller *c, const double *q,
-                                             int *joint) {
+armqp_misreading wrong_units(const controller *c, const double *q, int *joint) {
     double worst = FAR_OUTSIDE, largest = 0, total = 0;
     bool as_degrees = true, as_wrapped = true;
     *joint = -1;
@@ -31,4 +32,28 @@ armqp_misreading armqp_controller_misreading(const armqp_controller *c, const do
     if (*joint < 0) return ARMQP_WELL_READ;
     if (as_wrapped && !(as_degrees && largest > TURN)) return ARMQP_WRAPPED;
     return as_degrees && total > EXCESS_OF_DEGREES ? ARMQP_IN_DEGREES : ARMQP_WELL_READ;
+}
+
+/* A joint that is pushed gets there gradually. While the set-point moves, a leap is a glitch, and a
+ * refusal would halt the servos. */
+int displaced_joint(const controller *c, const double *q) {
+    if (!c->setup.position_drive || !c->state.clocks->has_set_point) return -1;
+    const set_point *s = &c->state.set_point;
+    const motion *m = &c->motion;
+    int found = -1;
+    for (int j = m->base_joints; j < m->n; j++) {
+        if (s->risen[j] + s->fallen[j] > AT_REST * m->unit[j]) return -1;
+        double far = FAR_OUTSIDE * m->unit[j], gap = q[j] - s->q[j], leap = q[j] - s->measured[j];
+        if (fabs(leap) <= far) continue;
+        if (m->limits[j].wraps) gap = remainder(gap, TURN), leap = remainder(leap, TURN);
+        if (fabs(leap) > far && fabs(gap) > m->limits[j].max_lead + far) found = j;
+    }
+    return found;
+}
+
+armqp_misreading armqp_controller_misreading(const armqp_controller *c, const double *q,
+                                             int *joint) {
+    armqp_misreading units = wrong_units(c, q, joint);
+    if (units) return units;
+    return (*joint = displaced_joint(c, q)) < 0 ? ARMQP_WELL_READ : ARMQP_OFF_SET_POINT;
 }
