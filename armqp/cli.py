@@ -140,6 +140,7 @@ def _run(
 
     from armqp._progress import ProgressDisplay
     from armqp._run import require_exportable, require_room, simulate
+    from armqp.sim._inputs import require_no_input
     from armqp.sim._scenario import load_scenario, scenario_from
     from armqp.sim._shapes import with_shapes_if_any
 
@@ -171,6 +172,7 @@ def _run(
         raise InputError("--rate, --force and --unchecked have no meaning without --export")
     chosen = with_shapes_if_any(load, overrides) if srdf else load(overrides)
     if export:
+        require_no_input(export, chosen)
         require_exportable(export, rate, force, chosen.arm)
     if out:
         require_room(out, chosen)
@@ -215,9 +217,12 @@ def _export(
 ) -> None:
     """Write a run's joint motion as a trajectory for a robot."""
     from armqp._run import load_run, require_exportable
+    from armqp.sim._inputs import require_no_input
 
     require_exportable(file, rate, force)
-    _write_export(load_run(folder), file, rate, force, unchecked)
+    run = load_run(folder)
+    require_no_input(file, run.scenario)
+    _write_export(run, file, rate, force, unchecked)
 
 
 @_app.command("view")

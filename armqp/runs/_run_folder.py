@@ -135,10 +135,13 @@ def _resolved(scenario: Scenario) -> dict[str, Any]:
                 zip(tables, scenario._tracks, paths, strict=True)
             )
         ]
+    tool = {"tool": file.arm.tool.model_dump(exclude_unset=True)} if file.arm.tool else {}
+    flange = {"flange": scenario._flange.model_dump(exclude_unset=True)} if scenario._flange else {}
     return file.model_dump(exclude_none=True, exclude=set() if file.carry else {"carry"}) | {
         "format": FORMAT,
         "name": scenario.name,
-        "arm": {"model": ARM, "start": scenario.start.tolist()},
+        "arm": {"model": ARM, "start": scenario.start.tolist()} | tool,
+        "recorded": tool | flange | _derived_axes(scenario),
         "path": paths[0],
         "controller": file.controller.model_dump(exclude_none=True)
         | {
@@ -149,6 +152,14 @@ def _resolved(scenario: Scenario) -> dict[str, Any]:
             "limit_time": controller._setup["settings"]["limit_time"],
         },
     }
+
+
+def _derived_axes(scenario: Scenario) -> dict[str, list[int]]:
+    earlier = scenario._file.recorded.derived_axes if scenario._file.recorded else []
+    if earlier is None:
+        return {}
+    frames = (k for k, track in enumerate(scenario._tracks, 1) if track.is_frame)
+    return {"derived_axes": [k for k in frames if k in earlier or scenario._axes(k) is None]}
 
 
 def _resolved_path(track: Track, task: int) -> dict[str, Any]:

@@ -9,12 +9,17 @@ from typing import Any
 
 # Every release has written these defaults out in a run folder. No one types them all.
 WRITTEN_OUT = {"slow_down", "locked", "avoid_obstacles", "method", "limit_time"}
+RECORDED_ARM = "arm.toml"
 
 
 def migrated(data: dict[str, Any]) -> dict[str, Any]:
-    if data.get("format") not in (1, 2) or not _is_recorded(data):
+    if not _is_recorded(data):
         return data
     data = copy.deepcopy(data)
+    if "tool" not in data["arm"]:
+        data.setdefault("recorded", {})
+    if data.get("format") not in (1, 2):
+        return data
     controller = data["controller"]
     tasks = controller["task"] if isinstance(controller.get("task"), list) else []
     for owner in (data, *tasks):
@@ -35,7 +40,7 @@ def _is_recorded(data: dict[str, Any]) -> bool:
     return (
         isinstance(arm, dict)
         and isinstance(controller, dict)
-        and arm.get("model") == "arm.toml"
+        and arm.get("model") == RECORDED_ARM
         and controller.keys() >= WRITTEN_OUT
     )
 

@@ -11,6 +11,7 @@ from armqp._checks import Array, frozen
 from armqp._errors import InputError
 from armqp._load import load_arm
 from armqp.arms._arm import LIMITS, Arm, is_differential, joint_positions
+from armqp.arms.readers._model_file import Frame
 from armqp.control._carried import Carried, load_name
 from armqp.control._controller import Controller
 from armqp.control._obstacles import Obstacle
@@ -20,16 +21,20 @@ from armqp.files._toml import read_toml, validate
 from armqp.paths._path import Path
 from armqp.sim._approach import JointMove, drive_up, plan_approach
 from armqp.sim._carrying import carry_from, held_at, stretched_times
-from armqp.sim._migration import migrated
+from armqp.sim._migration import RECORDED_ARM, migrated
 from armqp.sim._objects import objective_from, obstacle_from, plain_values
 from armqp.sim._overrides import full_key, overridden, paces_without_loads
 from armqp.sim._plant import joint_flaws
-from armqp.sim._schema import ArmTable, ScenarioFile
+from armqp.sim._recorded_arm import require_nothing_lost, tip_offset, without_recorded_tool
+from armqp.sim._rerun import arm_keys, changes_tasks, has_recorded_arm, released
+from armqp.sim._schema import ArmTable, RecordedTable, ScenarioFile
 from armqp.sim._source import Source
 from armqp.sim._task_tables import origin_of, own_target
-from armqp.sim._tracks import Track, make_tracks, task_tables
+from armqp.sim._tracks import Track, axes_of, make_tracks, require_near, task_tables
 
 MAX_TICKS = 10_000_000
+# A run of more ticks takes too long to be made for its verdict alone.
+SHORT_RUN = 100_000
 # The shortest tick that the limits allow for is a tenth of dt.
 MOST_JITTER = 0.9
 EXTRAS = ("linear", "G", "h")
@@ -187,6 +192,53 @@ class Scenario:
         arm: Arm | None,
         paths: dict[int, Path],
     ) -> None:
+        if not (overrides and isinstance(data.get("recorded"), dict)):
+            return self._resolve_paced(data, overrides, arm, paths)
+        source, given = self._source, arm_keys(overrides)
+        recorded = validate(RecordedTable, data["recorded"], source.label, source.text)
+        if changes_tasks(overrides):
+            derived = recorded.derived_axes
+            data = released(
+                data, overrides, self._guess_derived(data) if derived is None else derived
+            )
+        replaces = "model" in given and has_recorded_arm(data)
+        had_tool = replaces and "tool" in data["arm"]
+        if had_tool and "tool" not in given:
+            # The new model may have it built in.
+            data = overridden(data, {"arm.tool": None})
+        if "tool" in given and not (replaces or recorded.tool):
+            # No tool is a change too, if one is built in.
+            removes = overridden(data, overrides)["arm"].get("tool") is None
+            overrides = {**overrides, "arm.tool": {}} if removes else overrides
+        self._resolve_paced(data, overrides, arm, paths)
+        if replaces and (old := source.folder / RECORDED_ARM).is_file():
+            with source.blame("arm"):
+                require_nothing_lost(load_arm(old), had_tool, self._arm, self._file.arm, given)
+
+    def _guess_derived(self, data: Mapping[str, Any]) -> list[int]:
+        """An older folder does not say which axes were chosen. Those of the path count as not."""
+        try:
+            self._resolve(overridden(data, {}), None, {})
+        except InputError:
+            return []
+        return [
+            k
+            for k, track in enumerate(self._tracks, 1)
+            if track.is_frame and self._axes(k) == axes_of(track.path)
+        ]
+
+    def _axes(self, number: int) -> Any:
+        """Of a task, as the scenario gives them."""
+        tables = task_tables(self._file)
+        return tables[number - 1].axes if tables else self._file.controller.task
+
+    def _resolve_paced(
+        self,
+        data: Mapping[str, Any],
+        overrides: Mapping[str, Any],
+        arm: Arm | None,
+        paths: dict[int, Path],
+    ) -> None:
         """A new pace moves the times of the loads with it, so they are held at the same places."""
         self._resolve(overridden(data, overrides), arm, paths)
         paces = paces_without_loads(overrides)
@@ -223,6 +275,8 @@ class Scenario:
         with source.blame("path"):
             self._tracks = tracks = make_tracks(file, arm, self._start, paths, source)
             ticks = max(track.end(track.path) for track in tracks) / file.dt
+            for track in tracks if ticks > SHORT_RUN else ():
+                require_near(track, arm)
             if not ticks <= MAX_TICKS:
                 raise InputError(
                     f"the run is too long: {ticks:.3g} ticks, and the limit is {MAX_TICKS:,}"
@@ -262,7 +316,14 @@ class Scenario:
         if key not in self._source.read:
             self._source.read[key] = self._load_arm(table, given)
         arm: Arm = self._source.read[key]
-        if table.tool is not None:
+        recorded = self._file.recorded if has_recorded_arm(self._data) else None
+        is_built_in = recorded is not None and recorded.tool == table.tool
+        if recorded and not is_built_in:
+            arm = without_recorded_tool(arm, recorded)
+        self._flange = (
+            recorded.flange if recorded and is_built_in else Frame(matrix=tip_offset(arm).tolist())
+        )
+        if table.tool is not None and not is_built_in:
             arm = arm.with_tool(table.tool.pose(1), solid=table.tool.solid)
         if base := table.mobile_base:
             mount = None if base.mount is None else base.mount.pose(1)

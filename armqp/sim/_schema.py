@@ -188,6 +188,16 @@ class PlanTable(Table):
     effort: Annotated[float, Field(gt=0, le=1)] = 0.8
 
 
+class RecordedTable(Table):
+    """Of a run folder: how its values came about. An older folder does not say."""
+
+    tool: ToolTable | None = None
+    """The one that arm.toml has built in, at the flange."""
+    flange: Frame | None = None
+    derived_axes: list[int] | None = None
+    """The tasks, from 1, that took their axes from their paths."""
+
+
 class ScenarioFile(Table):
     format: int = FORMAT
     name: str | None = None
@@ -202,6 +212,7 @@ class ScenarioFile(Table):
     stream: StreamTable | None = None
     plan: PlanTable | None = None
     check: CheckTable = CheckTable()
+    recorded: RecordedTable | None = None
 
     @field_validator("plan", mode="before")
     @classmethod

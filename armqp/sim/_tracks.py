@@ -159,9 +159,30 @@ def _track(
         count = len(task_tables(file))
         path = shape_path(table, shape, origin) if shape else _read(table, source, count or 1)
         path = _placed(path, table, own, arm, origin, source)
-    axes = "pointing" if path._facts.get("tool_axis") else "pose"
-    task = task_from(own, axes if path.has_orientation else "position")
-    return Track(task, table, shape, path, origin, *rest)
+    return Track(task_from(own, axes_of(path)), table, shape, path, origin, *rest)
+
+
+def axes_of(path: Path) -> str:
+    """For a task that names none."""
+    if not path.has_orientation:
+        return "position"
+    return "pointing" if path._facts.get("tool_axis") else "pose"
+
+
+def require_near(track: Track, arm: Arm) -> None:
+    """A short run is left to the verdict, which tries other units. A long one would be wasted."""
+    if track.shape or not track.is_frame or arm._base:
+        return
+    poses = [*(joint.placement for joint in arm._joints), *(f.offset for f in arm._frames.values())]
+    strokes = np.maximum(abs(arm.q_min), abs(arm.q_max))[arm.prismatic]
+    span = sum(np.linalg.norm(pose[:3, 3]) for pose in poses) + strokes.sum()
+    points = track.path.poses(np.linspace(0, track.path.duration, 100))[:, :3, 3]
+    if (far := np.linalg.norm(points, axis=1).max()) > 2 * span:
+        raise InputError(
+            f"the path goes {far:.4g} m from the base, far out of reach, and would take "
+            f"{track.path.duration:.4g} s. If its file is not in metres, give its units, as in "
+            'path.units = "mm" (--units mm). Otherwise check its frame'
+        )
 
 
 def _require_own_place(track: Track, table: TaskTable) -> None:

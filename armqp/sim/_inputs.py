@@ -1,0 +1,20 @@
+"""The files that a scenario was read from, which no export may replace."""
+
+import os
+from pathlib import Path
+
+from armqp._errors import FileError
+from armqp.sim._scenario import Scenario
+
+
+def require_no_input(file: Path, scenario: Scenario) -> None:
+    source, arm = scenario._source, scenario._file.arm
+    names = [arm.model, arm.srdf, arm.limits, *(track.table.file for track in scenario._tracks)]
+    inputs = [source.folder / os.path.expanduser(name) for name in names if name]
+    if source.file:
+        inputs += [source.file, *[source.folder / "log.csv"] * bool(scenario._file.recorded)]
+    if (file := file.expanduser()).exists():
+        # A bag is a folder of files.
+        places = (file, file.resolve().parent)
+        if any(one.exists() and one.samefile(place) for one in inputs for place in places):
+            raise FileError("the run is read from this file. Give the export another name", file)
