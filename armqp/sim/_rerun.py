@@ -7,7 +7,7 @@ from typing import Any
 from armqp.sim._migration import RECORDED_ARM
 from armqp.sim._overrides import full_key
 
-NEW_PATH = (["file"], ["shape"], [])
+NEW_PATH: tuple[list[str], ...] = (["file"], ["shape"], [])
 
 
 def has_recorded_arm(data: Mapping[str, Any]) -> bool:
