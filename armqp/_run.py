@@ -110,8 +110,10 @@ class Run:
     def _export(self, file: Any, rate: Any, overwrite: bool, unchecked: bool) -> list[Path]:
         from armqp.recordings._export import writers_for
         from armqp.runs.export._judged import judged_trajectory
+        from armqp.sim._inputs import require_no_input
 
         require_exportable(file, rate, overwrite, arm := self.scenario.arm)
+        require_no_input(Path(file), self.scenario)
         trajectory = judged_trajectory(self._record, float(rate or 1 / self.scenario.dt), unchecked)
         writers = writers_for(Path(file).expanduser(), arm)
         with contextlib.ExitStack() as files:

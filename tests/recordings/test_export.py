@@ -353,3 +353,11 @@ def test_a_robot_that_touches_itself_is_not_exported_though_its_run_read_no_shap
             one.export(tmp_path / "motion.csv")
     again = armqp.simulate(folder, {"collisions": True}, advise=False)
     assert again.summary["min_clearance"] > 0 and "kept clear" in again.summary["verdict"]["text"]
+
+
+def test_an_export_never_replaces_the_waypoints(write):
+    file = write("p.csv", text := "x,y,z\n0.5,0.1,0.5\n0.5,0.12,0.5\n")
+    run = armqp.simulate(armqp.Scenario("panda", {"file": str(file), "speed": 0.02}, dt=0.02))
+    with pytest.raises(armqp.FileError, match="another name"):
+        run.export(file, overwrite=True)
+    assert file.read_text() == text
