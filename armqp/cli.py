@@ -217,11 +217,9 @@ def _export(
 ) -> None:
     """Write a run's joint motion as a trajectory for a robot."""
     from armqp._run import load_run, require_exportable
-    from armqp.sim._inputs import require_no_input
 
     require_exportable(file, rate, force)
     run = load_run(folder)
-    require_no_input(file, run.scenario)
     _write_export(run, file, rate, force, unchecked)
 
 

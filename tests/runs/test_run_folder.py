@@ -80,7 +80,7 @@ def test_a_folder_of_format_1_still_opens_and_repeats():
     assert_allclose(armqp.simulate(stored.scenario).log["y"], stored.log["y"], atol=1e-3)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_stored_folder_opens_whole(version, tmp_path):
     source = STORED / f"format-{version}"
     summary = json.loads((source / "summary.json").read_text())
@@ -95,7 +95,7 @@ def test_a_stored_folder_opens_whole(version, tmp_path):
         for name, cells in zip(header, zip(*rows, strict=True), strict=True):
             assert_array_equal(run.log[name], np.array(cells).astype(run.log[name].dtype), name)
     # Work that was not counted is not shown as none.
-    assert "Scalings" not in (tmp_path / "report.html").read_text()
+    assert ("Scalings" in (tmp_path / "report.html").read_text()) == ("scalings" in header)
 
 
 def test_a_folder_of_format_2_repeats():
@@ -106,7 +106,7 @@ def test_a_folder_of_format_2_repeats():
         assert_allclose(again.log[name], stored.log[name], atol=1e-3)
 
 
-@pytest.mark.parametrize("name", ["format-1", "format-2", "format-2-corners"])
+@pytest.mark.parametrize("name", ["format-1", "format-2", "format-2-corners", "format-3"])
 def test_a_stored_folder_runs_again_on_the_same_path(name, tmp_path):
     stored = armqp.load_run(STORED / name)
     moved = Path(shutil.copytree(STORED / name, tmp_path / "moved"))
