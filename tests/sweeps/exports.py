@@ -29,6 +29,7 @@ ARMS = (*WITH_MESHES, "panda", "puma560", "planar6", "rover")
 RATES = (None, None, 2, 7.5, 30, 50, 100, 125, 333, 500, 1000, 4000)
 KEYS = ("positions", "velocities", "accelerations")
 REASONS = {
+    "clear of itself": "the robot touches itself",
     "has failed": "the run failed",
     "is assumed": "passes an assumed limit",
     "end of its range": "the stop leaves a range",
