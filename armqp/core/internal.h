@@ -145,7 +145,7 @@ typedef struct {
     bool dense_W;
     const armqp_task *tasks;
     const armqp_task_details *details;
-    const double *task_joints;         /* n numbers for each task: the joints of its rows */
+    const double *task_joints; /* n numbers for each task: the joints of its rows */
     const armqp_tip *tips;
     int base;
     /* Each is a share, whether the goal is the start, n goals and n gains. */
