@@ -118,6 +118,8 @@ def test_the_panda_follows_its_target_but_not_into_its_own_body(page):
         assert np.linalg.norm(moved - wrist) > 0.2
         assert min(changed(before, after, pixel(camera, one)) for one in (wrist, moved)) > 0.3
 
+        page.get_by_label("Acceleration").click()  # The assumed limit is on at first.
+        until(page, lambda: np.isinf(live.controller.arm.qdd_max).all())
         page.get_by_label("Acceleration").click()
         until(page, lambda: np.isfinite(live.controller.arm.qdd_max).all())
         postures, advance = [], live.advance
