@@ -84,13 +84,13 @@ def load_arm(
         arm = read_toolbox_robot(source, tips, base)
     else:
         arm = source if isinstance(source, Arm) else _read_toml(file or Path())
-        origin = Path(arm._source["file"] if file and arm._source else "")
-        if origin.suffix.lower() in ROBOT_FILES and not (arm._shapes or arm._unread):
+        origin = Path(arm.source["file"] if file and arm.source else "")
+        if origin.suffix.lower() in ROBOT_FILES and not (arm.shapes or arm.unread_shapes):
             read = functools.partial(_read_from_source, arm)
-            arm = dataclasses.replace(arm, _unread=UnreadShapes(read))
+            arm = dataclasses.replace(arm, unread_shapes=UnreadShapes(read))
         if base is not None or tips not in ([], list(arm.tips)):
             raise InputError("tip and base pick a chain out of a URDF; this model has only one")
-    if collisions and robot is None and (srdf_file or not (arm._shapes or arm._unread)):
+    if collisions and robot is None and (srdf_file or not (arm.shapes or arm.unread_shapes)):
         raise InputError(
             "collisions and srdf need a URDF or MJCF file. Here, use link_radius with "
             "self_collision"
@@ -111,8 +111,8 @@ def load_arm(
         arm = with_shapes(arm)
     elif robot:
         read = functools.partial(_read_again, arm, soft_limits, semantics)
-        arm = dataclasses.replace(arm, _unread=UnreadShapes(read))
-    assumed = None if robot else arm._assumed
+        arm = dataclasses.replace(arm, unread_shapes=UnreadShapes(read))
+    assumed = None if robot else arm.assumed_limits
     arm = without_placeholders(arm) if robot else arm
     if limits_file:
         from armqp.arms.readers._joint_limits import with_limits_from
@@ -139,9 +139,9 @@ def _read_again(arm: Arm, soft_limits: bool, srdf: "Srdf | None") -> Arm:
     from armqp.arms.readers._robot_file import RobotFile
     from armqp.geometry._robot import arm_with_shapes
 
-    assert arm._source
+    assert arm.source
     with warnings.catch_warnings(action="ignore", category=ModelWarning):  # as they were given
-        robot = RobotFile(**arm._source, soft_limits=soft_limits, needs_meshes=True)
+        robot = RobotFile(**arm.source, soft_limits=soft_limits, needs_meshes=True)
     if not np.array_equal(joint_table(robot.arm), joint_table(arm)):
         raise FileError("it has changed since this arm was read from it. Load it again", robot.file)
     return arm_with_shapes(robot, srdf)
@@ -150,17 +150,17 @@ def _read_again(arm: Arm, soft_limits: bool, srdf: "Srdf | None") -> Arm:
 def _read_from_source(saved: Arm) -> Arm:
     """The shapes of the robot file that a run folder's model was made from, with the same base and
     tools."""
-    assert saved._source
-    source: dict[str, Any] = dict(saved._source)
+    assert saved.source
+    source: dict[str, Any] = dict(saved.source)
     with warnings.catch_warnings(action="ignore", category=ModelWarning):  # as they were given
         arm = load_arm(file := source.pop("file"), source.pop("tips"), **source, collisions=True)
-    if base := saved._base:
+    if base := saved.mobile_base:
         arm = arm.with_mobile_base(**base._asdict())
-    now, before = joint_table(arm)[: len(saved._joints)], joint_table(saved)
+    now, before = joint_table(arm)[: len(saved.joints)], joint_table(saved)
     if now.shape != before.shape or not np.allclose(now, before) or arm.n != saved.n:
         raise FileError("it has changed since this model was made from it", Path(file))
     for tip in arm.tips:
-        tool = np.linalg.inv(arm._frames[tip].offset) @ saved._frames[tip].offset
+        tool = np.linalg.inv(arm.frames[tip].offset) @ saved.frames[tip].offset
         arm = arm if np.allclose(tool, np.eye(4)) else arm.with_tool(tool, tip)
     return arm
 

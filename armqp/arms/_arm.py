@@ -127,35 +127,41 @@ class Arm:
     """Each joint's acceleration limit."""
     qddd_max: Array
     """Each joint's jerk limit."""
-    _joints: tuple[Joint, ...]
+    joints: tuple[Joint, ...]
+    """@private The tree, with mimic joints. A parent comes before its children."""
     tips: tuple[str, ...]
     """The links at the ends of the chains."""
-    _frames: dict[str, Frame]
-    _shapes: Shapes | None = None
-    _source: dict[str, Any] | None = None
-    """The arguments of `load_arm`, from which the viewer finds the meshes."""
+    frames: dict[str, Frame]
+    """@private Each link, by name."""
+    shapes: Shapes | None = None
+    """@private The collision geometry, once it has been read."""
+    source: dict[str, Any] | None = None
+    """@private The arguments of `load_arm`, from which the viewer finds the meshes."""
     _poses: dict[str, Array] = field(default_factory=dict)
-    _base: MobileBase | None = None
-    _assumed: frozenset[tuple[str, str]] | None = None
-    """Each (limit, joint) that is assumed. None for a textbook's arm, which assumes nothing."""
-    _unread: UnreadShapes | None = None
-    _link_radius: float | None = None
-    """The thickness of its links, if the model says so in place of shapes."""
+    mobile_base: MobileBase | None = None
+    """@private From `with_mobile_base`."""
+    assumed_limits: frozenset[tuple[str, str]] | None = None
+    """@private Each (limit, joint) that is assumed. None for a textbook's arm, which has none."""
+    unread_shapes: UnreadShapes | None = None
+    """@private How to read the collision geometry, until that is done."""
+    link_radius: float | None = None
+    """@private The thickness of its links, if the model says so in place of shapes."""
     _enforced: dict[str, dict[str, float]] = field(default_factory=dict)
     """By joint, the limits that the robot faults on. No other limit lifts these."""
-    _model: Model = field(init=False)
+    kinematics: Model = field(init=False)
+    """@private The core's model of `joints`."""
     _solvers: dict[Any, Any] = field(init=False, default_factory=dict)
 
     def __post_init__(self) -> None:
-        if not 0 < self.n <= len(self._joints) <= MAX_JOINTS:
-            raise InputError(f"an arm has 1 to {MAX_JOINTS} moving joints, not {len(self._joints)}")
+        if not 0 < self.n <= len(self.joints) <= MAX_JOINTS:
+            raise InputError(f"an arm has 1 to {MAX_JOINTS} moving joints, not {len(self.joints)}")
         for name in LIMITS:
             limit = one_or_each(name, getattr(self, name), self.n, finite=False)
             if self._enforced:
                 most = [self._enforced.get(j, {}).get(name, LIMITS[name]) for j in self.joint_names]
                 limit = (np.maximum if name == "q_min" else np.minimum)(limit, most)
             object.__setattr__(self, name, frozen(limit))
-        if base := self._base:
+        if base := self.mobile_base:
             caps = [base.max_speed, base.max_speed, base.max_spin, *[np.inf] * (self.n - 3)]
             object.__setattr__(self, "qd_max", frozen(np.minimum(self.qd_max, caps)))
         for name in RATES:
@@ -172,7 +178,7 @@ class Arm:
             )
         home = as_vector("home", self.home, self.n).clip(self.q_min, self.q_max)
         object.__setattr__(self, "home", frozen(home))
-        object.__setattr__(self, "_model", Model(self.n, joint_table(self)))
+        object.__setattr__(self, "kinematics", Model(self.n, joint_table(self)))
 
     @property
     def n(self) -> int:
@@ -182,7 +188,7 @@ class Arm:
     @property
     def prismatic(self) -> tuple[bool, ...]:
         """For each joint, whether it is in metres instead of radians."""
-        kinds = {joint.variable: joint.prismatic for joint in self._joints if not joint.mimics}
+        kinds = {joint.variable: joint.prismatic for joint in self.joints if not joint.mimics}
         return tuple(kinds[j] for j in range(self.n))
 
     @property
@@ -193,27 +199,27 @@ class Arm:
     @property
     def overhang(self) -> dict[str, float]:
         """With `collisions=True`: how many metres each link's capsules stick out of it, at most."""
-        return dict(self._shapes.overhang) if self._shapes else {}
+        return dict(self.shapes.overhang) if self.shapes else {}
 
     @property
     def assumed_joints(self) -> dict[str, float]:
         """With `collisions=True`: where joints off the chains are taken to be. A finger is among
         them only if `fixed` names it."""
-        return dict(self._shapes.assumed_joints) if self._shapes else {}
+        return dict(self.shapes.assumed_joints) if self.shapes else {}
 
     def capsules(self, q: ArrayLike) -> list[tuple[str, Array, Array, float]]:
         """Capsules that contain the links, in the base frame: each one's link, ends and radius."""
-        own = self._shapes.capsules if self._shapes else ()
+        own = self.shapes.capsules if self.shapes else ()
         placed = zip(own, capsule_ends(self, own, q) if own else (), strict=True)
         return [(one.link, ends[0], ends[1], one.radius) for one, ends in placed]
 
     def fk(self, q: ArrayLike, tip: str | None = None) -> Array:
         """The pose in the base frame, 4x4, of the first tip or of any link on the way to one."""
-        return self._model.pose(q, *frame_named(self, tip))
+        return self.kinematics.pose(q, *frame_named(self, tip))
 
     def jacobian(self, q: ArrayLike, tip: str | None = None) -> Array:
         """The 6 x n Jacobian. Its rows are the tip's vx, vy, vz, wx, wy, wz in the base's axes."""
-        return self._model.jacobian(q, *frame_named(self, tip))
+        return self.kinematics.jacobian(q, *frame_named(self, tip))
 
     def ik(
         self,
@@ -252,7 +258,7 @@ class Arm:
         """The joints' origins on the way to the tip and then the tip, one per row."""
         # A mobile base's slides begin at the world's origin, which is no part of the robot.
         way = joints_above(self, frame_named(self, tip).body)[max(base_joint_count(self) - 1, 0) :]
-        return np.vstack([self._model.bodies(q)[way, :3, 3], self.fk(q, tip)[:3, 3]])
+        return np.vstack([self.kinematics.bodies(q)[way, :3, 3], self.fk(q, tip)[:3, 3]])
 
     def with_limits(
         self,
@@ -272,7 +278,7 @@ class Arm:
         limits = zip(LIMITS, (q_min, q_max, qd_max, qdd_max, qddd_max), strict=True)
         given = {name: limit for name, limit in limits if limit is not None}
         values = {key: by_joint(self, key, one, getattr(self, key)) for key, one in given.items()}
-        if not self._assumed:
+        if not self.assumed_limits:
             return replace(self, **values)
         from armqp.arms._assumed import after_giving
 
@@ -354,11 +360,11 @@ def joint_indices(arm: Arm, name: str, joints: Iterable[Any]) -> list[int]:
 
 
 def is_differential(arm: Arm) -> bool:
-    return arm._base is not None and arm._base.kind == "differential"
+    return arm.mobile_base is not None and arm.mobile_base.kind == "differential"
 
 
 def base_joint_count(arm: Arm) -> int:
-    return len(BASE_JOINTS) if arm._base else 0
+    return len(BASE_JOINTS) if arm.mobile_base else 0
 
 
 def chassis_of(base: MobileBase | None) -> list[LinkCapsule]:
@@ -393,7 +399,7 @@ def is_chassis(shape: LinkCapsule) -> bool:
 
 
 def as_joint_vector(arm: Arm, name: str, given: Any) -> Array:
-    if arm._base and as_array(name, given).size == arm.n - len(BASE_JOINTS):
+    if arm.mobile_base and as_array(name, given).size == arm.n - len(BASE_JOINTS):
         raise InputError(f"{name} must hold {arm.n} numbers: the base's x, y and yaw come first")
     return as_vector(name, given, arm.n)
 
@@ -413,7 +419,7 @@ def joint_positions(arm: Arm, name: str, given: Any) -> Array:
 
 def base_name(arm: Arm) -> str | None:
     """The link that poses are given in. A DH table names none."""
-    name, (body, offset) = next(iter(arm._frames.items()))
+    name, (body, offset) = next(iter(arm.frames.items()))
     return name if body < 0 and np.array_equal(offset, BASE.offset) else None
 
 
@@ -421,7 +427,7 @@ def joint_table(arm: Arm) -> Array:
     """A row for each of the core's armqp_joint."""
     table = [
         (j.parent, j.prismatic, j.variable, j.multiplier, j.offset, *j.placement.flat)
-        for j in arm._joints
+        for j in arm.joints
     ]
     return np.array(table, dtype=np.float64)
 
@@ -433,7 +439,7 @@ def range_of(arm: Arm) -> tuple[float, ...]:
 def whole_turns(arm: Arm) -> Any:
     """For each joint, whether a turn more or less is the same posture."""
     same = np.ones(arm.n, bool)
-    for joint in arm._joints:
+    for joint in arm.joints:
         same[joint.variable] &= not joint.prismatic and joint.multiplier % 1 == 0
     return same
 
@@ -445,14 +451,14 @@ def endless_joints(arm: Arm) -> Any:
 
 def frame_named(arm: Arm, name: str | None) -> Frame:
     try:
-        return arm._frames[arm.tips[0] if name is None else name]
+        return arm.frames[arm.tips[0] if name is None else name]
     except (KeyError, TypeError):
-        raise InputError(unknown_name("link", name, arm._frames)) from None
+        raise InputError(unknown_name("link", name, arm.frames)) from None
 
 
 def capsule_ends(arm: Arm, capsules: Sequence[LinkCapsule], q: ArrayLike) -> Array:
     """In the base frame, of shape (capsules, 2, 3)."""
-    poses = arm._model.bodies(q)[np.array([one.bodies for one in capsules])]
+    poses = arm.kinematics.bodies(q)[np.array([one.bodies for one in capsules])]
     local = np.array([one.ends for one in capsules])
     ends: Array = np.einsum("ceij,cej->cei", poses[..., :3, :3], local) + poses[..., :3, 3]
     return ends
@@ -463,7 +469,7 @@ def joints_above(arm: Arm, body: int) -> list[int]:
     way = []
     while body >= 0:
         way.append(body)
-        body = arm._joints[body].parent
+        body = arm.joints[body].parent
     return way[::-1]
 
 
@@ -473,8 +479,8 @@ def reach_of(arm: Arm) -> float:
     # Vendors write ranges like 1e16 or 999999 for "none".
     strokes = np.where(strokes < 1e5, strokes, abs(arm.home))
     longest = 0.0
-    for body, offset in (arm._frames[tip] for tip in arm.tips):
-        joints = [arm._joints[i] for i in joints_above(arm, body)[base_joint_count(arm) :]]
+    for body, offset in (arm.frames[tip] for tip in arm.tips):
+        joints = [arm.joints[i] for i in joints_above(arm, body)[base_joint_count(arm) :]]
         turning = [i for i, joint in enumerate(joints) if not joint.prismatic]
         below = joints[turning[0] + 1 :] if turning else joints
         length = sum(

@@ -24,18 +24,18 @@ def with_assumed_limits(arm: Arm, among: Limits | None = None) -> Arm:
         for joint, value in zip(arm.joint_names, getattr(arm, limit), strict=True)
         if np.isinf(value) and (among is None or (limit, joint) in among)
     }
-    return _assuming(arm, lacking.union(arm._assumed or ()))
+    return _assuming(arm, lacking.union(arm.assumed_limits or ()))
 
 
 def without_assumed_limits(arm: Arm) -> Arm:
     """A copy with only the limits that are known."""
-    if not arm._assumed:
+    if not arm.assumed_limits:
         return arm
     known: dict[str, Any] = {
-        limit: np.where(_marked(arm, arm._assumed, limit), np.inf, getattr(arm, limit))
+        limit: np.where(_marked(arm, arm.assumed_limits, limit), np.inf, getattr(arm, limit))
         for limit in ASSUMABLE
     }
-    return replace(arm, _assumed=frozenset(), **known)
+    return replace(arm, assumed_limits=frozenset(), **known)
 
 
 def without_placeholders(arm: Arm) -> Arm:
@@ -49,12 +49,12 @@ def after_giving(arm: Arm, given: Mapping[str, Any]) -> Arm:
         value = given.get(limit)
         return bool({joint, THE_REST} & {*value}) if isinstance(value, Mapping) else limit in given
 
-    left = frozenset(one for one in arm._assumed or () if not is_given(*one))
-    return _assuming(arm, left) if "qd_max" in given else replace(arm, _assumed=left)
+    left = frozenset(one for one in arm.assumed_limits or () if not is_given(*one))
+    return _assuming(arm, left) if "qd_max" in given else replace(arm, assumed_limits=left)
 
 
 def assumed_joints(arm: Arm, limit: str) -> list[str]:
-    return [joint for joint in arm.joint_names if (limit, joint) in (arm._assumed or ())]
+    return [joint for joint in arm.joint_names if (limit, joint) in (arm.assumed_limits or ())]
 
 
 def _marked(arm: Arm, limits: Limits, limit: str) -> list[bool]:
@@ -66,4 +66,4 @@ def _assuming(arm: Arm, assumed: Limits) -> Arm:
     speed = np.where(_marked(arm, assumed, "qd_max"), usual, arm.qd_max)
     rise = np.where(speed < PLACEHOLDER, speed, usual) / RISE_TIME
     acceleration = np.where(_marked(arm, assumed, "qdd_max"), rise, arm.qdd_max)
-    return replace(arm, qd_max=speed, qdd_max=acceleration, _assumed=frozenset(assumed))
+    return replace(arm, qd_max=speed, qdd_max=acceleration, assumed_limits=frozenset(assumed))

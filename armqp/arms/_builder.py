@@ -163,8 +163,8 @@ class ChainBuilder:
             name,
             tuple(variables),
             as_vector("home", home, len(variables)),
-            _joints=tuple(joints),
+            joints=tuple(joints),
             tips=tuple(tips),
-            _frames=self.frames,
+            frames=self.frames,
             **limits,
         )

@@ -26,10 +26,10 @@ def _solver(arm: Arm, axes: Axes, tip: str | None, relative_to: str | None) -> I
         )
     length, limits = reach_of(arm), np.zeros((arm.n, 8))
     limits[:, 0], limits[:, 1] = arm.q_min, arm.q_max
-    rank = min(len({arm._joints[i].variable for i in between}), int((axes.weights > 0).sum()))
+    rank = min(len({arm.joints[i].variable for i in between}), int((axes.weights > 0).sum()))
     weights = frame_weights(axes, rank, np.repeat([1 / length, 1], 3))
     task = [*(x for body, pose in ends for x in (body, *pose.flat)), *weights, axes.pointing]
-    return IKCore.for_chain(arm._model, limits, np.array([[*task, 0, 0, 0]], float), length)
+    return IKCore.for_chain(arm.kinematics, limits, np.array([[*task, 0, 0, 0]], float), length)
 
 
 def chain_ik(

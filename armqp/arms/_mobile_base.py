@@ -60,13 +60,13 @@ def base_joints() -> list[Joint]:
     builder = ChainBuilder()
     for name, axis in zip(BASE_JOINTS, (X, Y, Z), strict=True):
         builder.joint(name, axis is not Z, axis)
-    return list(builder.arm("")._joints)
+    return list(builder.arm("").joints)
 
 
 def on_base(arm: Arm, base: MobileBase, mount: Array) -> Arm:
-    if arm._base:
+    if arm.mobile_base:
         raise InputError(f"{arm.name} has a mobile base already")
-    taken = {*BASE_JOINTS} & {*arm.joint_names} or {BASE_LINK} & {*arm._frames}
+    taken = {*BASE_JOINTS} & {*arm.joint_names} or {BASE_LINK} & {*arm.frames}
     if taken:
         raise InputError(f"the base needs the name {min(taken)!r}, which {arm.name} uses itself")
     joints = [
@@ -75,11 +75,11 @@ def on_base(arm: Arm, base: MobileBase, mount: Array) -> Arm:
             variable=joint.variable + COUNT,
             parent=joint.parent + COUNT,
         )
-        for joint in arm._joints
+        for joint in arm.joints
     ]
     frames = {WORLD: BASE, BASE_LINK: Frame(COUNT - 1, np.eye(4))}
     # A file's own "world" is what its arm is bolted to, so that rides along too.
-    frames |= {name: mounted(frame, mount) for name, frame in arm._frames.items()}
+    frames |= {name: mounted(frame, mount) for name, frame in arm.frames.items()}
     own = {name: [none] * COUNT for name, none in LIMITS.items()}
     own["qd_max"] = [base.max_speed, base.max_speed, base.max_spin]
     limits: dict[str, Any] = {name: np.r_[own[name], getattr(arm, name)] for name in LIMITS}
@@ -87,15 +87,15 @@ def on_base(arm: Arm, base: MobileBase, mount: Array) -> Arm:
         arm,
         joint_names=(*BASE_JOINTS, *arm.joint_names),
         home=np.pad(arm.home, (COUNT, 0)),
-        _joints=(*base_joints(), *joints),
-        _frames=frames,
-        _shapes=arm._shapes and _mounted_shapes(arm, arm._shapes, base, mount),
-        _unread=arm._unread and arm._unread.then(on_base, base, mount),
+        joints=(*base_joints(), *joints),
+        frames=frames,
+        shapes=arm.shapes and _mounted_shapes(arm, arm.shapes, base, mount),
+        unread_shapes=arm.unread_shapes and arm.unread_shapes.then(on_base, base, mount),
         _poses={name: np.pad(q, (COUNT, 0)) for name, q in arm._poses.items()},
-        _base=with_mount(base, mount),
+        mobile_base=with_mount(base, mount),
         **limits,
     )
-    if arm._assumed is None or np.isinf(arm.qdd_max).all():
+    if arm.assumed_limits is None or np.isinf(arm.qdd_max).all():
         return riding
     return with_assumed_limits(riding, [("qdd_max", joint) for joint in BASE_JOINTS])
 
@@ -127,7 +127,7 @@ def _mounted_shapes(arm: Arm, shapes: Shapes, base: MobileBase, mount: Array) ->
         },
     )
     bodies = [part.bodies[0] for part in shapes.parts]
-    far = [i for i, body in enumerate(bodies) if body >= 0 and arm._joints[body].parent >= 0]
+    far = [i for i, body in enumerate(bodies) if body >= 0 and arm.joints[body].parent >= 0]
     return with_part(riding, chassis[0], far) if (chassis := chassis_of(base)) else riding
 
 
@@ -137,9 +137,9 @@ def require_base_joints(arm: Arm) -> None:
         (joint.prismatic, joint.variable, joint.mimics, joint.parent)
         == (wanted.prismatic, wanted.variable, False, wanted.parent)
         and np.allclose(joint.placement, wanted.placement, rtol=0, atol=1e-12)
-        for joint, wanted in zip(arm._joints, base_joints(), strict=False)
+        for joint, wanted in zip(arm.joints, base_joints(), strict=False)
     )
-    riding = all(j.variable >= COUNT and j.parent >= COUNT - 1 for j in arm._joints[COUNT:])
+    riding = all(j.variable >= COUNT and j.parent >= COUNT - 1 for j in arm.joints[COUNT:])
     if not (own and riding and arm.joint_names[:COUNT] == BASE_JOINTS and arm.n > COUNT):
         raise InputError(
             f"mobile_base needs the first joints to be {', '.join(BASE_JOINTS)}, as a run folder "

@@ -23,4 +23,4 @@ def planar_arm(lengths: ArrayLike) -> Arm:
         builder.fixed(shift(length * X))
     # A quarter circle keeps the home pose clear of the singular straight one.
     arm = builder.arm(f"planar{len(links)}", np.full(len(links), np.pi / 2 / len(links)))
-    return replace(arm, _link_radius=0.0)
+    return replace(arm, link_radius=0.0)

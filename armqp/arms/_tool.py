@@ -15,14 +15,14 @@ FLUSH = 1e-3
 
 def with_tool(arm: Arm, pose: Array, tip: str, solid: bool) -> Arm:
     body, offset = frame_named(arm, tip)
-    tool, shapes = Frame(body, offset @ pose), arm._shapes
+    tool, shapes = Frame(body, offset @ pose), arm.shapes
     if shapes and solid and pose[:3, 3].any():
         shapes = _with_line(arm, shapes, tip, np.array([offset[:3, 3], tool.offset[:3, 3]]))
     return replace(
         arm,
-        _frames=arm._frames | {tip: tool},
-        _shapes=shapes,
-        _unread=arm._unread and arm._unread.then(with_tool, pose, tip, solid),
+        frames=arm.frames | {tip: tool},
+        shapes=shapes,
+        unread_shapes=arm.unread_shapes and arm.unread_shapes.then(with_tool, pose, tip, solid),
     )
 
 
@@ -34,7 +34,7 @@ def with_bare_tips_covered(arm: Arm, shapes: Shapes) -> Shapes:
         if body < 0 or (length := np.linalg.norm(point := offset[:3, 3])) == 0:
             continue
         hand = {body, *_followers(arm, {body})}
-        poses, way = arm._model.bodies(arm.home), point / length
+        poses, way = arm.kinematics.bodies(arm.home), point / length
         covered = 0.0
         for part in (part for part in shapes.parts if part.bodies[0] in hand):
             seen = np.linalg.inv(poses[body]) @ poses[part.bodies[0]]
@@ -55,7 +55,7 @@ def _extent(part: LinkCapsule, way: Array) -> float:
 
 def _followers(arm: Arm, bodies: set[int]) -> set[int]:
     found = set[int]()
-    for other, joint in enumerate(arm._joints):
+    for other, joint in enumerate(arm.joints):
         found |= {other} if joint.mimics and joint.parent in bodies | found else set()
     return found
 

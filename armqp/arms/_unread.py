@@ -31,8 +31,8 @@ def _changed(unread: UnreadShapes, change: Callable[..., "Arm"], *arguments: Any
 
 def with_shapes(arm: "Arm") -> "Arm":
     """The arm itself, if there are none to read."""
-    if arm._unread is None:
+    if arm.unread_shapes is None:
         return arm
-    shaped = arm._unread.arm
+    shaped = arm.unread_shapes.arm
     # Links that mimic a joint off the chains bring joints of their own.
-    return replace(arm, _joints=shaped._joints, _shapes=shaped._shapes, _unread=None)
+    return replace(arm, joints=shaped.joints, shapes=shaped.shapes, unread_shapes=None)

@@ -65,7 +65,7 @@ def carried_pairs(arm: Arm, parts: Sequence[LinkCapsule], loads: Sequence[Load])
         pairs, overlapped = load_pairs(arm, parts[:first], parts[k], k, hand)
         rows.append(pairs)
         # A skeleton's links run right up to the tip, so there it means nothing.
-        if overlapped and arm._shapes:
+        if overlapped and arm.shapes:
             warn(
                 f"{parts[k].link} always overlaps {', '.join(dict.fromkeys(overlapped))}, and is "
                 "not kept clear of that. Is it given in the tip's frame, and beyond the tip?"

@@ -142,7 +142,7 @@ class Controller(ControllerCore):
         self._gain = usual_gain if gain is None else _settings.feedback_gain(gain, dt)
         self._leads = _settings.joint_leads(max_lead, arm, drive)
         self._link_radius, self._self_collision = link_radius, self_collision
-        if self_collision and not (arm._shapes or radius_of(arm, link_radius)):
+        if self_collision and not (arm.shapes or radius_of(arm, link_radius)):
             raise InputError("self_collision needs shapes, or a link_radius above zero")
         cost = combine(objective, arm, dt)
         self._setup: dict[str, Any] = {
@@ -161,7 +161,7 @@ class Controller(ControllerCore):
             },
             "options": _settings.tick_options(method, tol, max_iter, time_limit, arm.n),
             "W": _settings.joint_weights(weights, arm),
-            "base": BASE_KINDS.index(arm._base.kind) + 1 if arm._base else 0,
+            "base": BASE_KINDS.index(arm.mobile_base.kind) + 1 if arm.mobile_base else 0,
             "attractors": np.reshape(
                 [one.as_row() for one in cost.attractors], (-1, 2 + 2 * arm.n)
             ),
@@ -199,12 +199,12 @@ class Controller(ControllerCore):
 
     @property
     def _avoids_itself(self) -> bool:
-        return bool(self._arm._shapes if self._self_collision is None else self._self_collision)
+        return bool(self._arm.shapes if self._self_collision is None else self._self_collision)
 
     def _require_thickness(self, needed_by: str) -> None:
         if has_thickness(self._arm, self._link_radius):
             return
-        if self._arm._unread and self._is_running:
+        if self._arm.unread_shapes and self._is_running:
             raise InputError(
                 f"{needed_by} needs the arm's shapes, and reading them would stall the loop for "
                 "seconds. Load the arm with collisions=True, or give the Controller its obstacles "
@@ -214,7 +214,7 @@ class Controller(ControllerCore):
         self._fit_tools(self._tools)
 
     def _rebuild(self, setup: dict[str, Any], saved: bytes | None = None) -> None:
-        self._configure(self._arm._model, setup)
+        self._configure(self._arm.kinematics, setup)
         self._setup = setup
         self._place_obstacles()
         if saved is not None:

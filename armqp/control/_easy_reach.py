@@ -25,9 +25,9 @@ def easy_reach(arm: Arm, drive: Drive, free: Array) -> list[float]:
     postures = np.random.default_rng(0).uniform(low, high, (POSTURES, arm.n))
     # With a whole orientation to meet, it is the last joint that has to get there.
     offset = np.eye(4) if drive.axes.weights[3:].all() else frame_named(arm, drive.tip).offset
-    points = np.array([arm._model.pose(q, body, offset)[:3, 3] for q in postures])
+    points = np.array([arm.kinematics.pose(q, body, offset)[:3, 3] for q in postures])
     # The shoulder is on the first axis that is not upright. A planar arm has only its first joint.
-    joints = arm._model.bodies(home)[joints_above(arm, body)[count:]]
+    joints = arm.kinematics.bodies(home)[joints_above(arm, body)[count:]]
     shoulder = points[0]
     if len(joints):
         tilted = [pose[2, 3] for pose in joints if abs(pose[2, 2]) < 0.5]

@@ -67,9 +67,9 @@ def tick_options(method: Any, tol: Any, max_iter: Any, time_limit: Any, n: int) 
 def joint_weights(weights: Any, arm: Arm) -> Array:
     """n positive weights, or a full W if it has entries off its diagonal."""
     n = arm.n
-    if arm._base and (weights is None or as_array("weights", weights).ndim == 0):
+    if arm.mobile_base and (weights is None or as_array("weights", weights).ndim == 0):
         per_unit = [1 / reach_of(arm) ** 2] * 2 + [1]
-        heavier = np.r_[np.multiply(arm._base.weight, per_unit), np.ones(n - 3)]
+        heavier = np.r_[np.multiply(arm.mobile_base.weight, per_unit), np.ones(n - 3)]
         weights = one_or_each("weights", 1.0 if weights is None else weights, n) * heavier
     if weights is None or as_array("weights", weights).ndim < 2:
         diagonal = one_or_each("weights", 1.0 if weights is None else weights, n)
@@ -120,7 +120,7 @@ def limit_table(arm: Arm, free: Array, leads: Array, settings: dict[str, Any]) -
     for order, name in enumerate(RATES if settings["position_drive"] else (), 1):
         rounding = np.spacing(farthest) * (2 / settings["dt"]) ** order
         limits[name] = np.maximum(limits[name] - rounding, limits[name] / 2)
-    if arm._base:
+    if arm.mobile_base:
         limits |= _base_limits(arm, limits)
     return np.column_stack([*limits.values(), 1 - free, endless_joints(arm), leads])
 

@@ -28,7 +28,7 @@ def with_thickness(arm: Arm, link_radius: float | None, needed_by: str) -> Arm:
     if has_thickness(arm, link_radius):
         return arm
     cure = "the links can be capsules: give link_radius, or link_radius=0 for their centre lines"
-    if arm._unread is None:
+    if arm.unread_shapes is None:
         raise InputError(
             f"{needed_by} needs the links' thickness, but {arm.name} has no shapes. Instead, {cure}"
         )
@@ -39,12 +39,12 @@ def with_thickness(arm: Arm, link_radius: float | None, needed_by: str) -> Arm:
 
 
 def has_thickness(arm: Arm, link_radius: float | None) -> bool:
-    return bool(arm._shapes) or link_radius is not None or arm._link_radius is not None
+    return bool(arm.shapes) or link_radius is not None or arm.link_radius is not None
 
 
 def radius_of(arm: Arm, link_radius: float | None) -> float:
     """Of the capsules that stand for an arm without shapes."""
-    return (arm._link_radius if link_radius is None else link_radius) or 0.0
+    return (arm.link_radius if link_radius is None else link_radius) or 0.0
 
 
 def robot_shapes(arm: Arm, link_radius: float, self_collision: bool) -> RobotShapes:
@@ -52,7 +52,7 @@ def robot_shapes(arm: Arm, link_radius: float, self_collision: bool) -> RobotSha
     if self_collision:
         kept, _, nested = pairs_of(arm, parts)
         names = dict.fromkeys((parts[i].link, parts[k].link) for i, k in nested.tolist())
-    outlines = outlines_of(parts, arm._shapes.length) if arm._shapes else {}
+    outlines = outlines_of(parts, arm.shapes.length) if arm.shapes else {}
     return RobotShapes(parts, capsule_table(arm, parts), outlines, kept, tuple(names))
 
 

@@ -77,7 +77,7 @@ def task_tables(
         if isinstance(drive, Drive):
             tip, reference = frame_named(arm, drive.tip), reference_of(arm, drive.relative_to)
             pointing = drive.axes.pointing
-            if arm._base:
+            if arm.mobile_base:
                 # The core looks for the folds of the arm alone.
                 rank = rank_of(arm, drive, free * (np.arange(arm.n) >= 3))
                 zone = easy_reach(arm, drive, free)

@@ -22,18 +22,18 @@ COLUMNS, LEVEL_END = 15, 2
 
 
 def capsules_of(arm: Arm, link_radius: float) -> Sequence[LinkCapsule]:
-    return arm._shapes.capsules if arm._shapes else skeleton_capsules(arm, link_radius)
+    return arm.shapes.capsules if arm.shapes else skeleton_capsules(arm, link_radius)
 
 
 def parts_of(arm: Arm, link_radius: float) -> Sequence[LinkCapsule]:
     """What is kept clear. They fit more closely than the capsules."""
-    return arm._shapes.parts if arm._shapes else skeleton_capsules(arm, link_radius)
+    return arm.shapes.parts if arm.shapes else skeleton_capsules(arm, link_radius)
 
 
 def skeleton_capsules(arm: Arm, radius: float) -> list[LinkCapsule]:
     """From each joint to the next, and on to the tips."""
     capsules = []
-    for i, joint in enumerate(arm._joints):
+    for i, joint in enumerate(arm.joints):
         if (parent := joint.parent) >= max(base_joint_count(arm) - 1, 0):
             bodies, end = (
                 ((parent, i), ORIGIN)
@@ -44,19 +44,19 @@ def skeleton_capsules(arm: Arm, radius: float) -> list[LinkCapsule]:
                 LinkCapsule(_link_after(arm, parent), bodies, np.array([ORIGIN, end]), radius)
             )
     for tip in arm.tips:
-        body, offset = arm._frames[tip]
+        body, offset = arm.frames[tip]
         ends = np.array([ORIGIN, offset[:3, 3]])
         capsules.append(LinkCapsule(_link_after(arm, body), (body, body), ends, radius))
     # A link without length lies inside its neighbours, unless it has none.
     long = [one for one in capsules if one.bodies[0] != one.bodies[1] or one.ends.any()]
-    return (long or capsules) + chassis_of(arm._base)
+    return (long or capsules) + chassis_of(arm.mobile_base)
 
 
 def _link_after(arm: Arm, body: int) -> str:
     named = (
-        name for name, frame in arm._frames.items() if frame.body == body and name not in arm.tips
+        name for name, frame in arm.frames.items() if frame.body == body and name not in arm.tips
     )
-    return next(named, f"the link after {arm.joint_names[arm._joints[body].variable]}")
+    return next(named, f"the link after {arm.joint_names[arm.joints[body].variable]}")
 
 
 def _row(one: LinkCapsule, bolted: Sequence[int] = (0, 0), cluster: int = 0) -> list[float]:
@@ -106,11 +106,11 @@ def capsule_table(arm: Arm, parts: Sequence[LinkCapsule], first_cluster: int = 0
     bolted = np.ptp(places, axis=0).max(axis=-1) < 1e-9 * reach_of(arm)
     # A hull that turns about its capsule's axis still sweeps room.
     bolted[[len(one.hull) > 0 and one.bodies[0] >= 0 for one in parts]] = False
-    if arm._shapes:
+    if arm.shapes:
         # So does a round link on the first axis take up room, though it may stand on the floor.
         spins = bolted.all(axis=1) & [one.bodies[0] >= 0 for one in parts]
         bolted = np.where(spins[:, None], LEVEL_END, bolted)
-    if arm._base:
+    if arm.mobile_base:
         level = np.ptp(places, axis=0)[..., 2] < 1e-9 * reach_of(arm)
         level[[bool(len(one.hull) or one.flat) and one.bodies[0] > 2 for one in parts]] = False
         bolted = LEVEL_END * level

@@ -46,7 +46,7 @@ KEPT, APART, NESTED = range(3)
 
 def pairs_of(arm: Arm, capsules: Sequence[LinkCapsule]) -> Pairs:
     """For the arm's shapes and its present range. Without shapes, for those capsules."""
-    if (shapes := arm._shapes) is None:
+    if (shapes := arm.shapes) is None:
         candidates = all_but_neighbours(arm, capsules)
         return _chosen(candidates, *_Chooser(arm, capsules, reach_of(arm)).judge_all(candidates))
     if (span := range_of(arm)) in shapes.chosen:
@@ -55,7 +55,7 @@ def pairs_of(arm: Arm, capsules: Sequence[LinkCapsule]) -> Pairs:
         (before, listed), *_ = shapes.chosen.items()
         wider = (arm.q_min < before[: arm.n]).any() or (arm.q_max > before[arm.n :]).any()
         # A saved model's list holds only for its own range. One that was typed is the user's word.
-        if not (wider and arm._source):
+        if not (wider and arm.source):
             return listed
     parts, known = shapes.parts, shapes.candidates
     candidates = all_but_neighbours(arm, parts) if known is None else known
@@ -73,9 +73,9 @@ def pairs_of(arm: Arm, capsules: Sequence[LinkCapsule]) -> Pairs:
 
 def with_chosen_pairs(arm: Arm) -> Arm:
     """So that a part can be added without choosing them again."""
-    if arm._shapes is None:
+    if arm.shapes is None:
         return arm
-    return replace(arm, _shapes=arm._shapes._replace(chosen={range_of(arm): pairs_of(arm, ())}))
+    return replace(arm, shapes=arm.shapes._replace(chosen={range_of(arm): pairs_of(arm, ())}))
 
 
 def _chosen(candidates: Any, verdicts: Any, margins: Array) -> Pairs:
@@ -87,7 +87,7 @@ def all_but_neighbours(arm: Arm, parts: Sequence[LinkCapsule]) -> Any:
     found = []
     for (i, one), (k, other) in itertools.combinations(enumerate(parts), 2):
         above, below = sorted((one.bodies[0], other.bodies[0]))
-        if not ({*one.bodies} & {*other.bodies} or arm._joints[below].parent == above):
+        if not ({*one.bodies} & {*other.bodies} or arm.joints[below].parent == above):
             found.append((i, k))
     return np.array(found, int).reshape(-1, 2)
 
@@ -104,7 +104,7 @@ def sampled_poses(arm: Arm, length: float, count: int) -> Array:
     high = np.where(whole, arm.q_max, low + 2 * half)
     shares = np.random.default_rng(0).uniform(-0.05, 1.05, (count - 1, arm.n)).clip(0, 1)
     shares[0] = 0.5
-    return np.array([arm._model.bodies(q) for q in (zero, *(low + shares * (high - low)))])
+    return np.array([arm.kinematics.bodies(q) for q in (zero, *(low + shares * (high - low)))])
 
 
 class _Chooser:
@@ -167,12 +167,12 @@ class _Chooser:
 
     def _stay_apart(self, i: int, k: int, between: list[int], floor: float) -> bool:
         arm = self.arm
-        moves = np.isin(range(arm.n), [arm._joints[j].variable for j in between])
+        moves = np.isin(range(arm.n), [arm.joints[j].variable for j in between])
         low = np.where(self.whole_turn, -np.pi, arm.q_min)
         high = np.where(self.whole_turn, np.pi, arm.q_max)
         low, high = np.where(moves, low, 0.0), np.where(moves, high, 0.0)
         looks, two = LOOKS[len(between) <= FEW_JOINTS], pair_table(self.parts[i], self.parts[k])
-        return bool(np.isfinite(high - low).all()) and arm._model.stay_apart(
+        return bool(np.isfinite(high - low).all()) and arm.kinematics.stay_apart(
             *two, low, high, floor, looks
         )
 
@@ -181,7 +181,7 @@ class _Chooser:
         before, and somewhere the one link is inside the other for most of their length."""
         bodies = [self.parts[i].bodies[0] for i in pairs[0]]
         way, poses = joints_above(self.arm, max(bodies)), self.poses[:FIRST_LOOKS]
-        if not between or not all(j in way and self.arm._joints[j].prismatic for j in between):
+        if not between or not all(j in way and self.arm.joints[j].prismatic for j in between):
             return False
         axes = self.poses[0, between, :3, 2] @ self.poses[0, bodies[0], :3, :3]
         if not np.allclose(np.cross(axes, axes[0]), 0, atol=1e-3):
@@ -262,7 +262,7 @@ def load_pairs(
     """Between a carried shape and all parts but the hands': those on these bodies or their mimic
     joints, and those of the wrist that it always overlaps. Also the links of the last kind."""
     holding = set(hands)
-    for body, joint in enumerate(arm._joints):
+    for body, joint in enumerate(arm.joints):
         if joint.mimics and joint.parent in holding:
             holding.add(body)
     wrist = {body for hand in hands for body in [-1, *joints_above(arm, hand)][-WRIST - 1 :]}

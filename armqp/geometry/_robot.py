@@ -40,7 +40,7 @@ def arm_with_shapes(robot: RobotFile, srdf: Srdf | None) -> Arm:
     _cover_bare_links(robot, whole, geometry)
     geometry.solids = [one._replace(travel=whole.travel(one.link)) for one in geometry.solids]
     shapes = fit_shapes(whole.arm, whole.frames, geometry, whole.assumed_joints)
-    return dataclasses.replace(whole.arm, _shapes=with_bare_tips_covered(whole.arm, shapes))
+    return dataclasses.replace(whole.arm, shapes=with_bare_tips_covered(whole.arm, shapes))
 
 
 def _cover_bare_links(robot: RobotFile, whole: AllLinks, geometry: Geometry) -> None:

@@ -88,7 +88,7 @@ def join(
     path = SplinePath(times, points, quaternions)
     # The knots of a smoothed curve are not the user's waypoints.
     if not smooth and (swing := path.swing()):
-        path.notes, path._swing = (swing,), swing
+        path.notes, path.swing_note = (swing,), swing
     return path
 
 
@@ -112,8 +112,10 @@ def rejoined(path: Path, changes: dict[str, Any]) -> Path:
         other = SampledPath(lambda t: path.poses(pace * t), changes["duration"], path._oriented)
     else:
         raise InputError("interpolation and blend join waypoints, and this Path has none")
-    other.notes += tuple(note for note in path.notes if note != path._swing)
-    other._facts = {key: fact for key, fact in path._facts.items() if key != "retimed"}
+    other.notes += tuple(note for note in path.notes if note != path.swing_note)
+    other.summary_facts = {
+        key: fact for key, fact in path.summary_facts.items() if key != "retimed"
+    }
     return other
 
 
@@ -145,5 +147,9 @@ def _with_poses(
         None, None, None, path.joining["interpolation"], path.joining.get("blend")
     )
     other = join(times, moved(points), quaternions, joining)
-    other.notes, other._swing, other._facts = path.notes, path._swing, path._facts
+    other.notes, other.swing_note, other.summary_facts = (
+        path.notes,
+        path.swing_note,
+        path.summary_facts,
+    )
     return other

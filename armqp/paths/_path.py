@@ -23,12 +23,12 @@ class Path:
 
     notes: tuple[str, ...] = ()
     """What was inferred or left out in making the path."""
-    _facts: Mapping[str, Any] = MappingProxyType({})
-    """Entries for the summary of a run."""
-    _origin: Any = None
-    """The file and how it was read, for reading it again in another frame."""
-    _swing: str | None = None
-    """The note that a verdict repeats, if a spline swings wide."""
+    summary_facts: Mapping[str, Any] = MappingProxyType({})
+    """@private Entries for the summary of a run."""
+    read_from: Any = None
+    """@private The file and how it was read, for reading it again in another frame."""
+    swing_note: str | None = None
+    """@private The note that a verdict repeats, if a spline swings wide."""
 
     def __init__(self, function: Callable[[float], Any], duration: float) -> None:
         if not callable(function):

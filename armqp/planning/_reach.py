@@ -48,10 +48,12 @@ def pose_solver(arm: Arm, options: dict[str, Any], with_shapes: bool = True) -> 
         shapes = {key: options[key] for key in SHAPE_SETTINGS}
         shapes["obstacles"] = [one for one in options["obstacles"] if not is_moving(one)]
     else:
-        arm = replace(arm, _shapes=None)
-    if arm._base:
+        arm = replace(arm, shapes=None)
+    if arm.mobile_base:
         # Given time, a differential base gets to wherever one that slides can.
-        arm = replace(arm, _base=arm._base._replace(kind="planar", max_speed=20.0, max_spin=20.0))
+        arm = replace(
+            arm, mobile_base=arm.mobile_base._replace(kind="planar", max_speed=20.0, max_spin=20.0)
+        )
     if is_task_list(task):
         task = [one if isinstance(one, RowTask) else replace(one, gain=None) for one in task]
     return Controller(

@@ -106,7 +106,7 @@ class Retimer:
         self, paths: list[Any], controller: Controller, q: Array, held: list[Array], **extras: Any
     ) -> None:
         """`held` has the rotations for paths without one. `extras` go to each tick of the proof."""
-        if controller.arm._base:
+        if controller.arm.mobile_base:
             raise InputError(
                 "a path cannot be retimed for a mobile base, whose way depends on the pace"
             )
@@ -126,8 +126,8 @@ class Retimer:
         timed: list[Path] = []
         for k, given in enumerate(self.given):
             path = SampledPath(partial(course.poses_of, k), duration, given.has_orientation)
-            path.notes, path._facts = given.notes, {**given._facts, "retimed": facts}
-            path._swing = given._swing
+            path.notes, path.summary_facts = given.notes, {**given.summary_facts, "retimed": facts}
+            path.swing_note = given.swing_note
             timed.append(path)
         return timed
 

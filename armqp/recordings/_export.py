@@ -23,7 +23,7 @@ def writers_for(file: Path, arm: Arm | None) -> dict[Path, Writer]:
     if file.suffix.lower() not in writers:
         raise FileError("the name of an export must end in .csv, .yaml or .mcap", file)
     found: dict[Path, Writer] = {file: writers[file.suffix.lower()]}
-    if found[file] is write_yaml and arm and arm._base:
+    if found[file] is write_yaml and arm and arm.mobile_base:
         found[file.with_suffix(f".base{file.suffix}")] = write_base_yaml
     return found
 

@@ -26,19 +26,19 @@ def placed(
     read: dict[Any, Recording] | None = None,
 ) -> Path:
     """For a task whose tip begins with that rotation. With a tool axis, it keeps its own roll."""
-    if (origin := path._origin) is None:
+    if (origin := path.read_from) is None:
         return path
-    if "frame" in path._facts and not (same_frame or origin.reading.same_frame):
+    if "frame" in path.summary_facts and not (same_frame or origin.reading.same_frame):
         path = _carried(path, origin, arm, relative_to, {} if read is None else read)
-    return rolled_to(path, rotation) if path._facts.get("tool_axis") else path
+    return rolled_to(path, rotation) if path.summary_facts.get("tool_axis") else path
 
 
 def _carried(
     path: Path, origin: Origin, arm: Arm, relative_to: str | None, read: dict[Any, Recording]
 ) -> Path:
     """By the bag's TF and the arm's own fixed links. Anything else is refused."""
-    frame, known = path._facts["frame"], _known_frames(arm, relative_to)
-    wanted = relative_to or (None if arm._base else base_name(arm))
+    frame, known = path.summary_facts["frame"], _known_frames(arm, relative_to)
+    wanted = relative_to or (None if arm.mobile_base else base_name(arm))
     if frame == UR_BASE:
         if "base" in known and wanted in ("base", None):
             return path
@@ -47,7 +47,7 @@ def _carried(
             "that frame already",
             origin.file,
         )
-    if arm._base and relative_to is None and frame in known:
+    if arm.mobile_base and relative_to is None and frame in known:
         return path
     for name, pose in known.items():
         if name == frame:
@@ -55,7 +55,7 @@ def _carried(
         if name in origin.joined:
             reading = origin.reading._replace(reference=name)
             carried = read_path(origin.file, reading, origin.joining, read)
-            carried._facts = path._facts
+            carried.summary_facts = path.summary_facts
             return transformed(carried, pose)
     raise FileError(_no_way(frame, wanted, bool(origin.joined)), origin.file)
 
@@ -63,7 +63,7 @@ def _carried(
 def _known_frames(arm: Arm, relative_to: str | None) -> dict[str, Array]:
     """The poses of the frames that are fixed in the task's own. The nearest to the joints comes
     first: if a bag and a model each place the arm in a world, the bag's poses go with the bag's."""
-    if arm._base and relative_to is None:
+    if arm.mobile_base and relative_to is None:
         return dict.fromkeys(WORLDS, BASE.offset)
     if (wanted := relative_to or base_name(arm)) is None:
         prefix, joint, _ = arm.joint_names[0].rpartition("joint1")
@@ -72,7 +72,7 @@ def _known_frames(arm: Arm, relative_to: str | None) -> dict[str, Array]:
     # A tool moves a tip away from the link whose name it keeps.
     return {
         frame_name(name): np.linalg.inv(offset) @ frame.offset
-        for name, frame in reversed(arm._frames.items())
+        for name, frame in reversed(arm.frames.items())
         if frame.body == body and (name == wanted or name not in arm.tips)
     }
 

@@ -81,8 +81,8 @@ def read_path(
         path = join(recording.times, recording.points, recording.quaternions, joining)
     except InputError as error:
         raise FileError(str(error), file, recording.line) from None
-    path.notes, path._facts = (*recording.notes, *path.notes), recording.facts
-    path._origin = Origin(file.absolute(), reading, joining, recording.joined)
+    path.notes, path.summary_facts = (*recording.notes, *path.notes), recording.facts
+    path.read_from = Origin(file.absolute(), reading, joining, recording.joined)
     return path
 
 

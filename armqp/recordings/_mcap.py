@@ -59,7 +59,7 @@ def write_messages(file: Path, arm: Arm, trajectory: Trajectory, stamps: list[in
             writer.write(connection, stamp, store.serialize_cdr(message, connection.msgtype))
 
         write(whole, 0, names, list(map(point, stamps, *rows)))
-        if arm._base:
+        if arm.mobile_base:
             base = writer.add_connection("/base_trajectory", BASE_TRAJECTORY, typestore=store)
             write(base, 0, [BASE_LINK], list(map(base_point, stamps, base_states(trajectory))))
         poses = [np.array([arm.fk(q, tip) for q in trajectory.q]) for tip in arm.tips]

@@ -25,7 +25,7 @@ def with_stop(arm: Arm, q: Array, dt: float) -> Array:
     controller.reset(last, (last - before) / dt)
     while len(ticks) * dt < LONGEST_STOP:
         # A mobile base brakes along its heading, which it takes from q.
-        if not (qd := controller.stop(ticks[-1] if arm._base else None).qd).any():
+        if not (qd := controller.stop(ticks[-1] if arm.mobile_base else None).qd).any():
             break
         ticks.append(ticks[-1] + dt * qd)
     return np.vstack([q, *ticks[1:]])

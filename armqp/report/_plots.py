@@ -151,7 +151,7 @@ def _draw_tool_speed(figure: Figure, record: Record) -> None:
 
 
 def _draw_base(figure: Figure, record: Record) -> None:
-    base, log = record.scenario.arm._base, record.log
+    base, log = record.scenario.arm.mobile_base, record.log
     assert base
     speed, spin = panels(figure, 2, 2, 2.2, "The base's command, in its own axes (dashed: caps)")
     curve(speed, log.t, log.values["base_forward"], label="forward")
@@ -202,7 +202,7 @@ def plot_names(record: Record) -> list[str]:
         "clearance": np.isfinite(record.log.values["clearance"]).any(),
         "scale": options["slow_down"],
         "tool_speed": options["max_speed"] or options["max_spin"],
-        "mobile_base": record.scenario.arm._base,
+        "mobile_base": record.scenario.arm.mobile_base,
         "joint_jerks": np.isfinite(record.scenario.arm.qddd_max).any(),
     }
     return [name for name in PLOTS if wanted.get(name, True)]

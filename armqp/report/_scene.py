@@ -63,7 +63,7 @@ def trail(record: Record, task: int, suffix: str, ticks: Any) -> Array:
 
 
 def _skeleton(arm: Arm, q: Array, tip: str) -> Array:
-    return np.vstack([np.zeros((int(not arm._base), 3)), arm.skeleton(q, tip)])
+    return np.vstack([np.zeros((int(not arm.mobile_base), 3)), arm.skeleton(q, tip)])
 
 
 def traced_tasks(record: Record) -> list[int]:
@@ -130,9 +130,9 @@ def scene_of(record: Record) -> Scene:
 
 def _chassis(arm: Arm, q: Array) -> Array:
     """Its box, and on the floor an arrowhead that shows which way it faces."""
-    if not arm._base:
+    if not arm.mobile_base:
         return np.zeros((0, 4, 3))
-    size = arm._base.size or np.multiply([0.3, 0.2, 0], reach_of(arm))
+    size = arm.mobile_base.size or np.multiply([0.3, 0.2, 0], reach_of(arm))
     faces = [np.multiply([[0.5, 0, 0], [-0.4, 0.4, 0], [-0.2, 0, 0], [-0.4, -0.4, 0]], size)]
     faces += list(((CORNERS + np.array([0, 0, 0.5])) * size)[np.array(FACES)]) if size[2] else []
     pose = arm.fk(q, BASE_LINK)

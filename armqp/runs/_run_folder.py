@@ -60,7 +60,7 @@ def write_record(record: Record, folder: Path, progress: Progress | None) -> Non
     write_log(record.log.columns(scenario.arm), folder / LOG, progress)
     texts = {
         SCENARIO: tomli_w.dumps(_resolved(scenario)),
-        ARM: tomli_w.dumps(model_data(arm, pairs_of(arm, ()) if arm._shapes else None)),
+        ARM: tomli_w.dumps(model_data(arm, pairs_of(arm, ()) if arm.shapes else None)),
     }
     for name, track in _waypoint_files(scenario).items():
         from armqp.paths._waypoints import waypoints_csv
@@ -147,7 +147,7 @@ def _resolved(scenario: Scenario) -> dict[str, Any]:
         | {
             "task": task,
             "objective": plain_values(scenario._options["objective"]),
-            **({"self_collision": controller._avoids_itself} if scenario.arm._shapes else {}),
+            **({"self_collision": controller._avoids_itself} if scenario.arm.shapes else {}),
             "gain": controller.gain,
             "limit_time": controller._setup["settings"]["limit_time"],
         },

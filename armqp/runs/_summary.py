@@ -46,7 +46,7 @@ def summarize(scenario: Scenario, log: Log, notes: list[str], advise: bool) -> d
         "min_scale": values["scale"][first:].min(),
         "min_clearance": values["clearance"].min(),
         **_shapes(scenario, log),
-        **({"mobile_base": _base(scenario.arm, log)} if scenario.arm._base else {}),
+        **({"mobile_base": _base(scenario.arm, log)} if scenario.arm.mobile_base else {}),
         "peak_tool_speed": values["tool_speed"].max(),
         "peak_tool_spin": values["tool_spin"].max(),
         "period_us": 1e6 * log.dt,
@@ -58,7 +58,7 @@ def summarize(scenario: Scenario, log: Log, notes: list[str], advise: bool) -> d
         "realtime": _pacing(log) if "late_us" in values else None,
         "notes": notes,
         **getattr(scenario._tracks[0].path, "joining", {}),
-        **scenario.path._facts,
+        **scenario.path.summary_facts,
     }
     plain: dict[str, Any] = _as_json(summary)
     return plain
@@ -107,10 +107,10 @@ def _axes_of(track: Track) -> Any:
 
 
 def _base(arm: Arm, log: Log) -> dict[str, Any]:
-    assert arm._base
+    assert arm.mobile_base
     forward, sideways, spin = (log.values[name] for name in BASE_NAMES)
     return {
-        **{key: getattr(arm._base, key) for key in ("kind", "max_speed", "max_spin")},
+        **{key: getattr(arm.mobile_base, key) for key in ("kind", "max_speed", "max_spin")},
         "distance": np.hypot(*np.diff(log.q[:, :2], axis=0).T).sum(),
         "peak_speed": np.hypot(forward, sideways).max(),
         "peak_spin": abs(spin).max(),
@@ -131,7 +131,7 @@ def _tasks(scenario: Scenario, log: Log) -> list[dict[str, Any]]:
 
 def _shapes(scenario: Scenario, log: Log) -> dict[str, Any]:
     arm, found = scenario.arm, dict[str, Any]()
-    if arm._shapes:
+    if arm.shapes:
         found |= {"overhang": arm.overhang, "assumed_joints": arm.assumed_joints}
     if nested := scenario._probe.nested_pairs:
         found["nested_pairs"] = list(map(list, nested))

@@ -158,7 +158,7 @@ class _Loop:
         columns = len(CORE_NAMES) + 2 * self.n + len(TASK_NAMES) * len(scenario._tracks)
         self.first_set_point = columns
         columns += self.n * (self.controller.drive == "position")
-        columns += len(BASE_NAMES) * bool(scenario.arm._base)
+        columns += len(BASE_NAMES) * bool(scenario.arm.mobile_base)
         self.tracks = scenario._tracks
         self.switches = any(track.on or track.off < math.inf for track in self.tracks)
         self.rows, self.ticks = np.empty((0, columns)), 0

@@ -15,7 +15,7 @@ from armqp.sim._schema import ArmTable, RecordedTable
 
 
 def tip_offset(arm: Arm) -> Array:
-    return arm._frames[arm.tips[0]].offset
+    return arm.frames[arm.tips[0]].offset
 
 
 def _is_same(a: Array | float, b: Array | float) -> bool:
@@ -24,8 +24,8 @@ def _is_same(a: Array | float, b: Array | float) -> bool:
 
 def _original(arm: Arm) -> Arm | None:
     """As its file gives it, if that is still there."""
-    source = dict(arm._source or {"file": arm.name, "tips": None})
-    if not arm._source and arm.name not in shipped("model"):
+    source = dict(arm.source or {"file": arm.name, "tips": None})
+    if not arm.source and arm.name not in shipped("model"):
         return None
     try:
         with warnings.catch_warnings(action="ignore", category=ModelWarning):
@@ -37,7 +37,7 @@ def _original(arm: Arm) -> Arm | None:
 
 def without_recorded_tool(arm: Arm, recorded: RecordedTable) -> Arm:
     original = None if recorded.tool else _original(arm)
-    if original and (arm._source or _is_same(tip_offset(original), tip_offset(arm))):
+    if original and (arm.source or _is_same(tip_offset(original), tip_offset(arm))):
         return _with_tip_at(arm, tip_offset(original))
     if recorded.flange and not original:
         return _with_tip_at(arm, recorded.flange.pose(1))
@@ -53,9 +53,9 @@ def _with_tip_at(arm: Arm, offset: Array) -> Arm:
         return arm
     return replace(
         arm,
-        _frames=arm._frames | {tip: Frame(arm._frames[tip].body, offset)},
-        _shapes=arm._shapes and _without_line(arm._shapes, f"the tool on {tip}", offset[:3, 3]),
-        _unread=arm._unread and arm._unread.then(_with_tip_at, offset),
+        frames=arm.frames | {tip: Frame(arm.frames[tip].body, offset)},
+        shapes=arm.shapes and _without_line(arm.shapes, f"the tool on {tip}", offset[:3, 3]),
+        unread_shapes=arm.unread_shapes and arm.unread_shapes.then(_with_tip_at, offset),
     )
 
 
@@ -92,17 +92,17 @@ def require_nothing_lost(
     old: Arm, had_tool: bool, new: Arm, table: ArmTable, given: Collection[str]
 ) -> None:
     """`given` has the keys of [arm] that came with the new model."""
-    source, original = old._source or {}, _original(old)
+    source, original = old.source or {}, _original(old)
     plain = original or (new if old.joint_names == new.joint_names else old)
-    places, new_places = (np.array([one.placement for one in arm._joints]) for arm in (old, new))
+    places, new_places = (np.array([one.placement for one in arm.joints]) for arm in (old, new))
     is_same_chain = places.shape == new_places.shape and _is_same(places, new_places)
     has_tool = had_tool or not _is_same(tip_offset(old), tip_offset(plain))
     lost = {
         "tip": source and old.tips != new.tips,
         "base": source.get("base") and not is_same_chain,
         "tool": has_tool and not _is_same(tip_offset(old), tip_offset(new)),
-        "mobile_base": old._base and not new._base,
-        "fixed": source.get("fixed") and new._source,
+        "mobile_base": old.mobile_base and not new.mobile_base,
+        "fixed": source.get("fixed") and new.source,
         "xacro_args": source.get("xacro_args") and table.model.lower().endswith(".xacro"),
     }
     for limit in LIMITS:
@@ -113,7 +113,7 @@ def require_nothing_lost(
         sign = -1 if limit == "q_min" else 1
         for joint, value in usual.items():
             was, is_now = before[joint], now.get(joint, value)
-            is_own = (limit, joint) not in (old._assumed or ()) and not _is_same(was, value)
+            is_own = (limit, joint) not in (old.assumed_limits or ()) and not _is_same(was, value)
             is_set = "limits" in given and (table.limits is None or not _is_same(is_now, value))
             is_set |= "limits" in given and joint not in now
             if is_own and not is_set and sign * is_now > sign * was + 1e-9:

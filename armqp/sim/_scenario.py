@@ -150,7 +150,7 @@ class Scenario:
     @cached_property
     def _approach(self) -> JointMove | None:
         plan = self._file.plan
-        if self._arm._base and (plan is None or is_differential(self._arm)):
+        if self._arm.mobile_base and (plan is None or is_differential(self._arm)):
             return drive_up(self.controller(), self._start, self._tracks)
         return plan_approach(self.controller(), self._start, self._tracks, self._options, plan)
 
@@ -305,7 +305,7 @@ class Scenario:
                 "objective": [objective_from(one) for one in file.controller.objective],
                 "obstacles": obstacles,
             }
-            if arm._shapes and file.controller.self_collision is None:
+            if arm.shapes and file.controller.self_collision is None:
                 self._options["self_collision"] = True
             # For reading the settings as checked. It is never stepped.
             self._probe = self.controller()

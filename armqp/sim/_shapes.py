@@ -20,7 +20,7 @@ def with_shapes_if_any(
     except InputError as error:
         scenario = load({**overrides})
         is_chosen = scenario._file.controller.self_collision is not None
-        if is_chosen or not scenario.arm._source or NO_GEOMETRY in str(error):
+        if is_chosen or not scenario.arm.source or NO_GEOMETRY in str(error):
             return scenario
         raise InputError(
             f"{error}. The shapes are needed to keep the robot from hitting itself. "

@@ -166,14 +166,14 @@ def axes_of(path: Path) -> str:
     """For a task that names none."""
     if not path.has_orientation:
         return "position"
-    return "pointing" if path._facts.get("tool_axis") else "pose"
+    return "pointing" if path.summary_facts.get("tool_axis") else "pose"
 
 
 def require_near(track: Track, arm: Arm) -> None:
     """A short run is left to the verdict, which tries other units. A long one would be wasted."""
-    if track.shape or not track.is_frame or arm._base:
+    if track.shape or not track.is_frame or arm.mobile_base:
         return
-    poses = [*(joint.placement for joint in arm._joints), *(f.offset for f in arm._frames.values())]
+    poses = [*(joint.placement for joint in arm.joints), *(f.offset for f in arm.frames.values())]
     strokes = np.maximum(abs(arm.q_min), abs(arm.q_max))[arm.prismatic]
     span = sum(np.linalg.norm(pose[:3, 3]) for pose in poses) + strokes.sum()
     points = track.path.poses(np.linspace(0, track.path.duration, 100))[:, :3, 3]
@@ -210,7 +210,7 @@ def _holding(first: Track) -> PathTable:
 def _placed(
     path: Path, table: PathTable, own: TaskTable, arm: Arm, origin: Array, source: Source
 ) -> Path:
-    if path._origin is None:
+    if path.read_from is None:
         return path
     from armqp.recordings._frames import placed
 

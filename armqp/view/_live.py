@@ -66,7 +66,7 @@ class Live:
                 self.controls[key] = gui.add_checkbox(label, own, hint=hint)
         idle = {
             "avoid_obstacles": not self.handles,
-            "self_collision": not (arm._shapes or options["link_radius"]),
+            "self_collision": not (arm.shapes or options["link_radius"]),
         }
         for key, label in SWITCHES.items():
             self.controls[key] = gui.add_checkbox(

@@ -51,24 +51,24 @@ def look_of(arm: Arm, link_radius: float) -> Look:
             continue
         if one.bodies[0] != one.bodies[1]:
             sliders += [] if drawn else [one]
-        elif one.bodies[0] not in drawn and (arm._shapes or not drawn):
+        elif one.bodies[0] not in drawn and (arm.shapes or not drawn):
             parts[one.bodies[0], STEEL].append(capsule_mesh(one.ends, one.radius))
-    if not (drawn or arm._shapes):
+    if not (drawn or arm.shapes):
         hub = trimesh.creation.cylinder(1.4 * radius, 2.6 * radius, 48)
-        for body, joint in list(enumerate(arm._joints))[base_joint_count(arm) :]:
+        for body, joint in list(enumerate(arm.joints))[base_joint_count(arm) :]:
             parts[body, SLATE].append(trimesh.graph.smooth_shade(hub, 0.5))
             if joint.parent < 0:
                 post = np.array([np.zeros(3), joint.placement[:3, 3]])
                 parts[-1, STEEL].append(capsule_mesh(post, radius))
-    if arm._base:
+    if arm.mobile_base:
         parts[len(BASE_JOINTS) - 1, SLATE].extend(_chassis(arm))
     return Look({key: trimesh.util.concatenate(some) for key, some in parts.items()}, sliders)
 
 
 def _chassis(arm: Arm) -> list[trimesh.Trimesh]:
     """Its box, or else a plate, with a nose that shows which way it faces."""
-    assert arm._base
-    size = np.array(arm._base.size or np.multiply([0.3, 0.2, 0.01], reach_of(arm)))
+    assert arm.mobile_base
+    size = np.array(arm.mobile_base.size or np.multiply([0.3, 0.2, 0.01], reach_of(arm)))
     box = trimesh.creation.box(size, shift(size * [0, 0, 0.5]))
     nose = trimesh.creation.cone(
         size[1] / 8, size[0] / 6, 24, shift(size * [0.5, 0, 0.5]) @ z_onto(X)
@@ -79,15 +79,15 @@ def _chassis(arm: Arm) -> list[trimesh.Trimesh]:
 
 def _pieces(arm: Arm) -> list[Piece]:
     """A link without a visual is drawn by its collision geometry."""
-    if not arm._source:
+    if not arm.source:
         return []
     try:
-        robot = RobotFile(**arm._source, soft_limits=False, needs_meshes=True)
-        own_joints = len(arm._joints) - base_joint_count(arm)
-        whole = robot.all_links(with_followers=own_joints > len(robot.arm._joints))
+        robot = RobotFile(**arm.source, soft_limits=False, needs_meshes=True)
+        own_joints = len(arm.joints) - base_joint_count(arm)
+        whole = robot.all_links(with_followers=own_joints > len(robot.arm.joints))
         read, frames = whole.arm, whole.frames
-        if arm._base:
-            read = on_base(read, arm._base, mount := np.array(arm._base.mount))
+        if arm.mobile_base:
+            read = on_base(read, arm.mobile_base, mount := np.array(arm.mobile_base.mount))
             frames = {link: mounted(frame, mount) for link, frame in frames.items()}
         if not _same_joints(read, arm):
             raise InputError(f"{robot.file} has changed since this arm was read from it")
@@ -132,9 +132,9 @@ def _meshes(solid: Solid) -> list[trimesh.Trimesh]:
 
 
 def _same_joints(a: Arm, b: Arm) -> bool:
-    return len(a._joints) == len(b._joints) and all(
+    return len(a.joints) == len(b.joints) and all(
         np.allclose(one.placement, other.placement)
-        for one, other in zip(a._joints, b._joints, strict=True)
+        for one, other in zip(a.joints, b.joints, strict=True)
     )
 
 

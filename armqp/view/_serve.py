@@ -50,7 +50,7 @@ def _arm_alone(overrides: Mapping[str, Any]) -> Scenario:
             {"tip": tip, "axes": "pose" if depth >= 6 and not flat else "position"}
             for tip, depth in depths.items()
         ]
-    if not arm._unread:
+    if not arm.unread_shapes:
         return scenario_from(data, defaults | dict(overrides))
     return with_shapes_if_any(partial(scenario_from, data), defaults | dict(overrides))
 

@@ -60,12 +60,12 @@ class Stage:
         self.scene, self.arm = server.scene, scenario.arm
         self.length = length = reach_of(self.arm)
         link_radius = radius_of(self.arm, scenario._options["link_radius"])
-        floor = (10 if self.arm._base else 3) * length
+        floor = (10 if self.arm.mobile_base else 3) * length
         self.scene.add_grid(
             "/floor", floor, floor, cell_size=0.1, section_size=0.5,
             section_color=(185, 190, 198), cell_color=(222, 225, 230), position=(0, 0, -1e-3),
         )  # fmt: skip
-        bodies = [*range(len(self.arm._joints)), -1]
+        bodies = [*range(len(self.arm.joints)), -1]
         self.bodies = [self.scene.add_frame(f"/body{i}", show_axes=False) for i in bodies]
         look = look_of(self.arm, link_radius)
         self.parts = [
@@ -153,7 +153,7 @@ class Stage:
         points = np.vstack([np.zeros(3), *(self.arm.skeleton(q, tip) for tip in self.arm.tips)])
         center, flat = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points[:, 2]) < 1e-9
         size = max(self.length, 1.3 * float(np.ptp(points, axis=0).max()))
-        size *= 3 if self.arm._base else 1
+        size *= 3 if self.arm.mobile_base else 1
         camera.look_at, camera.fov = center, 0.7
         camera.position = center + size * np.array([0, -0.4, 1.9] if flat else [1.1, -1.3, 0.65])
 
@@ -171,12 +171,12 @@ class Stage:
     ) -> None:
         """`arm` has the limits now in force."""
         near = nearness(arm, q, qd)
-        for node, pose in zip(self.bodies, arm._model.bodies(q), strict=True):
+        for node, pose in zip(self.bodies, arm.kinematics.bodies(q), strict=True):
             place(node, pose)
         if self._rods:
             self._rods.points = capsule_ends(arm, self._sliders, q).astype(np.float32)
         for body, colour, node in self.parts:
-            node.color = _tinted(colour, near[arm._joints[body].variable] if body >= 0 else 0)
+            node.color = _tinted(colour, near[arm.joints[body].variable] if body >= 0 else 0)
         for link, node in self.marks:
             node.visible = link in closest
         for name, node in zip(self._obstacle_names, self.obstacles, strict=True):

@@ -44,6 +44,7 @@ def public(doc, kind: str) -> list:
         one
         for one in doc.members.values()
         if one.kind == kind and one.name[0] != "_" and one.taken_from[0].startswith("armqp")
+        if not one.docstring.startswith("@private")  # for armqp's own packages
     ]
 
 

@@ -83,7 +83,9 @@ def test_one_joint_takes_the_time_of_a_trapezoid():
     path = armqp.Path(lambda t: arm.fk([2 * t * t]), 1)
     timed = armqp.retime(path, armqp.Controller(arm, task="rz"), [0])
     assert 2.5 <= timed.duration <= 2.5 * 1.02
-    (spell,) = (one for one in timed._facts["retimed"]["paced_by"] if one["limit"] == "velocity")
+    (spell,) = (
+        one for one in timed.summary_facts["retimed"]["paced_by"] if one["limit"] == "velocity"
+    )
     assert (spell["from"], spell["to"]) == pytest.approx((0.5, 2.03), abs=0.02)
 
 

@@ -194,8 +194,8 @@ def outside_capsules(points, capsules):
 
 
 def outside_parts(arm, q, link, points):
-    gaps, bodies = [np.full(len(points), np.inf)], arm._model.bodies(q)
-    for part in (part for part in arm._shapes.parts if part.link == link):
+    gaps, bodies = [np.full(len(points), np.inf)], arm.kinematics.bodies(q)
+    for part in (part for part in arm.shapes.parts if part.link == link):
         pose = bodies[part.bodies[0]]
         gaps.append(distances_from(part, (points - pose[:3, 3]) @ pose[:3, :3]))
     return np.min(gaps, axis=0).max()
@@ -217,7 +217,7 @@ def check(file, postures, whole=True):
         arm = load(collisions=True, fixed=fixed, **oracle.options)
     told = " ".join(str(one.message) for one in told)
     controller = armqp.Controller(arm, self_collision=True)
-    bodies = {part.link: part.bodies[0] for part in arm._shapes.parts}
+    bodies = {part.link: part.bodies[0] for part in arm.shapes.parts}
     oracle.keep_pairs(
         lambda two: (
             two not in oracle.excused
@@ -251,7 +251,7 @@ def check(file, postures, whole=True):
         touching = oracle.contacts() if clear else set()
         found.update(clear=int(clear), missed=int(bool(touching - nested)))
         found.update(f"{'nested' if two in nested else 'MISSED'} {sorted(two)}" for two in touching)
-    return {"n": arm.n, "parts": len(arm._shapes.parts), "outside": float(outside), **found}
+    return {"n": arm.n, "parts": len(arm.shapes.parts), "outside": float(outside), **found}
 
 
 def _row(postures, numbered):

@@ -73,8 +73,8 @@ POINTS = {"panda": panda_points, "puma560": puma560_points}
 
 def shapes_text(name):
     arm = armqp.load_arm(name)
-    places = arm._unread.read.args[-1]
-    bodies, parts, tables = arm._model.bodies(arm.home), [], []
+    places = arm.unread_shapes.read.args[-1]
+    bodies, parts, tables = arm.kinematics.bodies(arm.home), [], []
     for (link, joint), points in POINTS[name](arm.home).items():
         body, offset = places[joint]
         frame = bodies[body] @ offset
@@ -90,7 +90,7 @@ def shapes_text(name):
             f"hull = {listed(hull.tolist(), 3)}\n"
         )
     shapes = Shapes(parts, parts, {}, {}, reach_of(arm), None, (), {})
-    kept, apart, nested = pairs_of(dataclasses.replace(arm, _shapes=shapes), ())
+    kept, apart, nested = pairs_of(dataclasses.replace(arm, shapes=shapes), ())
     kept = [
         [int(i) + 1, int(k) + 1, *[round(margin, 4)] * bool(np.isfinite(margin))]
         for i, k, margin in kept.tolist()

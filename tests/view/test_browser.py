@@ -200,7 +200,7 @@ def test_a_run_plays_and_scrubs(page, tmp_path):
         expect(page.locator("#facts")).to_contain_text("obstacle 2 (plane)")
         picture(page, "player-end")
         assert player.stage.obstacles[1].color == VIOLET
-        last = run.scenario.arm._model.bodies(run.q[-1])[6]
+        last = run.scenario.arm.kinematics.bodies(run.q[-1])[6]
         assert pose_of(player.stage.bodies[6]) == pytest.approx(last, abs=1e-4)
         player.time = run.t[tick]
         until(page, lambda: player.tick == tick)

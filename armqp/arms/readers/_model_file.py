@@ -209,14 +209,16 @@ def read_model_file(file: Path) -> Arm:
             key = ("mobile_base", 0)
             require_base_joints(arm)
             checked = checked_base(**base.model_dump(exclude={"mount"}))
-            arm = dataclasses.replace(arm, _base=with_mount(checked, as_pose("mount", base.mount)))
+            arm = dataclasses.replace(
+                arm, mobile_base=with_mount(checked, as_pose("mount", base.mount))
+            )
         key = ("assumed_limits", 0)
-        arm = dataclasses.replace(arm, _assumed=_assumed(arm, model))
+        arm = dataclasses.replace(arm, assumed_limits=_assumed(arm, model))
         key = ("shape", 0)
         source = model.source.model_dump(exclude_none=True) if model.source else None
         shapes = _shapes(arm, model, places)
         arm = dataclasses.replace(
-            arm, _shapes=shapes, _source=source, _poses=poses, _link_radius=model.link_radius
+            arm, shapes=shapes, source=source, _poses=poses, link_radius=model.link_radius
         )
         if model.shapes_file is None:
             return arm
@@ -225,7 +227,8 @@ def read_model_file(file: Path) -> Arm:
             raise InputError("shapes_file takes the place of shape and of link_radius")
         beside = file.absolute().parent / model.shapes_file
         return dataclasses.replace(
-            arm, _unread=UnreadShapes(functools.partial(_with_shapes_from, beside, arm, places))
+            arm,
+            unread_shapes=UnreadShapes(functools.partial(_with_shapes_from, beside, arm, places)),
         )
     except InputError as error:
         raise FileError(str(error), file, line_of(key, text)) from None
@@ -239,7 +242,7 @@ def _with_shapes_from(file: Path, arm: Arm, places: Places) -> Arm:
             raise InputError("it has no [[shape]]")
     except InputError as error:
         raise FileError(str(error), file, line_of(("shape", 0), text)) from None
-    return dataclasses.replace(arm, _shapes=shapes)
+    return dataclasses.replace(arm, shapes=shapes)
 
 
 def _assumed(arm: Arm, model: Model) -> frozenset[tuple[str, str]] | None:
@@ -341,7 +344,7 @@ def _add_row(
 def model_data(arm: Arm, pairs: Pairs | None) -> dict[str, Any]:
     """What `read_model_file` turns into the same arm, to the last bit."""
     rows = []
-    for joint in arm._joints:
+    for joint in arm.joints:
         name = arm.joint_names[joint.variable]
         row: dict[str, Any] = {"type": "prismatic" if joint.prismatic else "revolute"}
         if not joint.mimics:
@@ -363,18 +366,18 @@ def model_data(arm: Arm, pairs: Pairs | None) -> dict[str, Any]:
         "joint": rows,
         "link": [
             {"name": name, "joint": body + 1, "matrix": offset.tolist()}
-            for name, (body, offset) in arm._frames.items()
+            for name, (body, offset) in arm.frames.items()
         ],
     }
-    if arm._base:
-        data["mobile_base"] = {k: v for k, v in arm._base._asdict().items() if v is not None}
-    if arm._assumed is not None:
+    if arm.mobile_base:
+        data["mobile_base"] = {k: v for k, v in arm.mobile_base._asdict().items() if v is not None}
+    if arm.assumed_limits is not None:
         data["assumed_limits"] = {limit: assumed_joints(arm, limit) for limit in ASSUMABLE}
-    if arm._link_radius is not None:
-        data["link_radius"] = arm._link_radius
+    if arm.link_radius is not None:
+        data["link_radius"] = arm.link_radius
     if arm._poses:
         data["poses"] = {name: q.tolist() for name, q in arm._poses.items()}
-    if (shapes := arm._shapes) and pairs:
+    if (shapes := arm.shapes) and pairs:
         data |= {
             "overhang": shapes.overhang,
             "assumed_joints": shapes.assumed_joints,
@@ -386,7 +389,7 @@ def model_data(arm: Arm, pairs: Pairs | None) -> dict[str, Any]:
             data["apart_pairs"] = (pairs.apart + 1).tolist()
         if shapes.capsules is not shapes.parts:
             data["cover"] = list(map(_shape_row, shapes.capsules))
-    return data | ({"source": arm._source} if arm._source else {})
+    return data | ({"source": arm.source} if arm.source else {})
 
 
 def _shape_row(one: LinkCapsule) -> dict[str, Any]:

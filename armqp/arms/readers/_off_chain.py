@@ -122,7 +122,7 @@ def place_links(
     }
     names = [one.joint for way in off.branches for one in way.steps if isinstance(one, Motion)]
     roots = _fixed_roots(arm, off.ties, fixed, names, leaders)
-    placed, joints, assumed = dict(frames), list(arm._joints), {}
+    placed, joints, assumed = dict(frames), list(arm.joints), {}
     hands = set(range(len(joints))) - {joint.parent for joint in joints}
     ways: dict[str, Way] = {link: [frame.offset] for link, frame in frames.items()}
     for start, end, steps in off.branches:
@@ -157,7 +157,7 @@ def place_links(
                 way.append(_moved(step, q))
             pose = pose @ _moved(step, q)
         placed[end], ways[end] = Frame(body, pose), way
-    whole = dataclasses.replace(arm, _joints=tuple(joints))
+    whole = dataclasses.replace(arm, joints=tuple(joints))
     return AllLinks(whole, placed, assumed, off.doubts, ways, off.ties)
 
 

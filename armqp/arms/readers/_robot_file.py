@@ -51,7 +51,7 @@ class RobotFile:
             "fixed": {name: float(q) for name, q in self.fixed.items()},
             "packages": self.packages,
         }
-        self.arm = dataclasses.replace(self.arm, _source={key: v for key, v in given.items() if v})
+        self.arm = dataclasses.replace(self.arm, source={key: v for key, v in given.items() if v})
 
     def _read(self, file: Path, arguments: dict[str, Any], needs_meshes: bool) -> Mjcf | LinkTree:
         robot, source, self.xacro_names = read_robot_xml(file, arguments, self.packages)
@@ -71,5 +71,5 @@ class RobotFile:
         if isinstance(self.reader, Mjcf):
             frames, off = self.reader.frames, self.reader.branches()
         else:
-            frames, off = self.arm._frames, urdf_branches(self.reader, self.arm)
+            frames, off = self.arm.frames, urdf_branches(self.reader, self.arm)
         return place_links(self.arm, frames, off, self.fixed, with_followers)

@@ -87,7 +87,7 @@ def urdf_followers(tree: LinkTree, arm: Arm) -> dict[str, tuple[str, float, floa
     moving = {
         name
         for name, joint in tree.joints.items()
-        if {tree.link(joint, "parent"), tree.link(joint, "child")} <= arm._frames.keys()
+        if {tree.link(joint, "parent"), tree.link(joint, "child")} <= arm.frames.keys()
         and _kind(tree, joint) != "fixed"
     }
     return {name: _leader(tree, tree.joints[name], moving) for name in moving - {*arm.joint_names}}
@@ -96,7 +96,7 @@ def urdf_followers(tree: LinkTree, arm: Arm) -> dict[str, tuple[str, float, floa
 def urdf_branches(tree: LinkTree, arm: Arm) -> Branches:
     """A joint off the chains rests at zero."""
     branches, doubts, moving = [], [], set[str]()
-    for joint, forward, *_ in tree.beyond(arm._frames):
+    for joint, forward, *_ in tree.beyond(arm.frames):
         name, kind = joint.attributes["name"], joint.attributes.get("type", "").lower()
         steps: list[Array | Motion] = [tree.origin(joint)]
         if kind in MOVING:
@@ -131,7 +131,7 @@ def _tie(tree: LinkTree, name: str) -> Tie:
 def _with_followers_off_the_chains(arm: Arm, tree: LinkTree, soft: bool) -> Arm:
     """Each joint that moves with one of the arm's keeps its own limits too."""
     own = {mimic_root(tree, tree.joints[name])[0] for name in arm.joint_names}
-    for joint, *_ in tree.beyond(arm._frames):
+    for joint, *_ in tree.beyond(arm.frames):
         try:
             if mimic_root(tree, joint)[0] not in own or _kind(tree, joint) == "fixed":
                 continue

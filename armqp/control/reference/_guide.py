@@ -22,7 +22,7 @@ class Journey:
         place = tip + error
         if oriented:
             # Then it is the last joint that has to be within reach.
-            wrist = arm._model.bodies(halfway)[frame_named(arm, task.drive.tip).body, :3, 3]
+            wrist = arm.kinematics.bodies(halfway)[frame_named(arm, task.drive.tip).body, :3, 3]
             place += Rotation.from_rotvec(task.error[-3:]).apply(wrist - tip)
         place = (place - base[:3, 3]) @ base[:3, :3]
         # A target that moves goes on while the base turns toward it and catches up.

@@ -21,7 +21,8 @@ INLINE void over_face(const segment *core, const obstacle *box, double time, lan
 /* The closest points and the capsule's ends, or where it leaves a box's face. Beside a flat or
  * straight shape the closest point can leap from one end to the other, and a row for it alone would
  * let the capsule rock. */
-INLINE int find_gaps(const survey *v, const pair *two, const segment *core, contact *found) {
+INLINE int find_gaps(const distance_cache *v, const pair *two, const segment *core,
+                     contact *found) {
     const obstacle *o = two->obstacle;
     bool plane = o && o->kind == ARMQP_PLANE;
     int count = 0;
@@ -42,7 +43,7 @@ INLINE int find_gaps(const survey *v, const pair *two, const segment *core, cont
     return count;
 }
 
-HOT int capsule_contacts(survey *v, int index, contact *found) {
+HOT int capsule_contacts(distance_cache *v, int index, contact *found) {
     const pair *two = v->scene->pairs + index;
     segment own = core_of(two->one, &v->at), other = two->other ? core_of(two->other, &v->at) : own;
     found->gap = *gap_of_capsules(v, index);
@@ -55,23 +56,24 @@ HOT int capsule_contacts(survey *v, int index, contact *found) {
 }
 
 /* Only a capsule on two bodies needs to know. */
-INLINE double part_along(const survey *v, const capsule *one, lanes point) {
+INLINE double part_along(const distance_cache *v, const capsule *one, lanes point) {
     if (!one || one->body[0] == one->body[1]) return 0;
     segment core = core_of(one, &v->at);
     return clip(inner(point - core.start, core.span) / inner(core.span, core.span), 0, 1);
 }
 
-INLINE contact contact_from(const survey *v, const pair *two, const convex_gap *at, int number) {
+INLINE contact contact_from(const distance_cache *v, const pair *two, const convex_gap *at,
+                            int number) {
     gap own = {at->away, at->distance - two->skins + two->radii,
                part_along(v, two->one, at->point[0]), part_along(v, two->other, at->point[1])};
     return (contact){own, {at->point[0], at->point[1]}, number};
 }
 
-void contact_at(const survey *v, const pair *two, const convex_gap *at, contact *found) {
+void contact_at(const distance_cache *v, const pair *two, const convex_gap *at, contact *found) {
     *found = contact_from(v, two, at, 0);
 }
 
-HOT void solid_contact(survey *v, int index, contact *found) {
+HOT void solid_contact(distance_cache *v, int index, contact *found) {
     const convex_gap *closest = solid_gap(v, index, &v->at, &gap_of_capsules(v, index)->away);
     raise_bound(v, index, closest->distance - v->scene->pairs[index].skins);
     *found = contact_from(v, v->scene->pairs + index, closest, 0);
@@ -82,7 +84,8 @@ INLINE bool is_point(const convex *solid) {
            !any_lane((solid->pose.x != 0) | (solid->pose.y != 0) | (solid->pose.z != 0));
 }
 
-HOT int rim_contacts(const survey *v, int index, double flat, double steepest, contact *found) {
+HOT int rim_contacts(const distance_cache *v, int index, double flat, double steepest,
+                     contact *found) {
     const pair *two = v->scene->pairs + index;
     const solid_memo *memo = memo_of(v, index);
     convex solids[2];
@@ -98,7 +101,8 @@ HOT int rim_contacts(const survey *v, int index, double flat, double steepest, c
 }
 
 /* The capsule's point at `part`, as it moves with the bodies of its two ends. */
-INLINE lanes velocity_at(const survey *v, const capsule *one, double part, const lanes *point) {
+INLINE lanes velocity_at(const distance_cache *v, const capsule *one, double part,
+                         const lanes *point) {
     if (one->body[0] == one->body[1]) return point_velocity(v->twists + one->body[0], point);
     segment core = core_of(one, &v->at);
     lanes end = core.start + core.span;
@@ -106,14 +110,14 @@ INLINE lanes velocity_at(const survey *v, const capsule *one, double part, const
            part * point_velocity(v->twists + one->body[1], &end);
 }
 
-HOT double closing_speed(const survey *v, const pair *two, const contact *at) {
+HOT double closing_speed(const distance_cache *v, const pair *two, const contact *at) {
     lanes velocity = velocity_at(v, two->one, at->gap.part, at->point);
     if (two->other) velocity -= velocity_at(v, two->other, at->gap.other, at->point + 1);
     return -inner(at->gap.away, velocity);
 }
 
-INLINE double add_side(const survey *v, const capsule *one, int common, double part, lanes point,
-                       lanes direction, double *row) {
+INLINE double add_side(const distance_cache *v, const capsule *one, int common, double part,
+                       lanes point, lanes direction, double *row) {
     if (one->body[0] == one->body[1]) {
         add_point_row(v->model, &v->at, one->body[0], common, point, direction, row);
     } else {
@@ -131,8 +135,8 @@ INLINE double add_side(const survey *v, const capsule *one, int common, double p
     return sqrt(farthest);
 }
 
-HOT double add_closing_row(const survey *v, const pair *two, const contact *at, double scale,
-                           double *row) {
+HOT double add_closing_row(const distance_cache *v, const pair *two, const contact *at,
+                           double scale, double *row) {
     lanes away = scale * at->gap.away;
     double radius = add_side(v, two->one, two->common, at->gap.part, at->point[0], -away, row);
     if (!two->other) return radius;

@@ -2,7 +2,7 @@
 #ifndef ARMQP_CONTACT_H
 #define ARMQP_CONTACT_H
 
-#include "collision/survey.h"
+#include "collision/distance_cache.h"
 
 /* Its distance is the clearance plus the pair's radii, for solids as for capsules. */
 typedef struct {
@@ -14,7 +14,7 @@ typedef struct {
 enum { CONTACTS_PER_PAIR = 1 + RIM_POINTS };
 
 /* Where a pair's capsules are closest. */
-INLINE contact capsule_contact(survey *v, int index) {
+INLINE contact capsule_contact(distance_cache *v, int index) {
     const pair *two = v->scene->pairs + index;
     const gap *closest = gap_of_capsules(v, index);
     segment own = first_core(two, &v->at), other = two->other ? core_of(two->other, &v->at) : own;
@@ -25,28 +25,28 @@ INLINE contact capsule_contact(survey *v, int index) {
 }
 
 /* That and up to two more. Returns how many. */
-int capsule_contacts(survey *v, int index, contact *found);
+int capsule_contacts(distance_cache *v, int index, contact *found);
 
 /* Where a pair's solids are closest. */
-void solid_contact(survey *v, int index, contact *found);
+void solid_contact(distance_cache *v, int index, contact *found);
 
-/* The contact at a gap that was found without the survey. */
-void contact_at(const survey *v, const pair *two, const convex_gap *at, contact *found);
+/* The contact at a gap that was found without the cache. */
+void contact_at(const distance_cache *v, const pair *two, const convex_gap *at, contact *found);
 
-INLINE int main_contacts(survey *v, int index, contact *found) {
+INLINE int main_contacts(distance_cache *v, int index, contact *found) {
     if (!v->scene->pairs[index].by_solids) return capsule_contacts(v, index, found);
     solid_contact(v, index, found);
     return 1;
 }
 
 /* After solid_contact, the places around it. Returns how many. */
-int rim_contacts(const survey *v, int index, double flat, double steepest, contact *found);
+int rim_contacts(const distance_cache *v, int index, double flat, double steepest, contact *found);
 
 /* How fast a contact closes under v->twists, if obstacles stand still. */
-double closing_speed(const survey *v, const pair *two, const contact *at);
+double closing_speed(const distance_cache *v, const pair *two, const contact *at);
 
 /* The twist of the pair's first shape as the second sees it. Not for a capsule on two bodies. */
-INLINE body_twist relative_twist(const survey *v, const pair *two) {
+INLINE body_twist relative_twist(const distance_cache *v, const pair *two) {
     const body_twist *own = v->twists + two->one->body[1];
     const body_twist *other = v->twists + (two->other ? two->other->body[1] : -1);
     return (body_twist){own->linear - other->linear, own->angular - other->angular};
@@ -59,7 +59,7 @@ INLINE bool is_rigid_pair(const pair *two) {
 
 /* Adds `scale` times each joint's part in the closing speed to `row`. Returns how far the contact
  * can be from a joint that turns it. */
-double add_closing_row(const survey *v, const pair *two, const contact *at, double scale,
+double add_closing_row(const distance_cache *v, const pair *two, const contact *at, double scale,
                        double *row);
 
 /* Sets `marks` for the variables that move the pair. Returns how many were not set before. */

@@ -18,7 +18,7 @@ HOT bool solids_are_beyond(const probe *p, const pair *two, const posture *at,
 
 void add_parting_row(const probe *p, const pair *two, const posture *at, const convex_gap *found,
                      double scale, double *row) {
-    const survey view = {.model = p->model, .at = *at};
+    const distance_cache view = {.model = p->model, .at = *at};
     contact where;
     contact_at(&view, two, found, &where);
     add_closing_row(&view, two, &where, -scale, row);

@@ -1,5 +1,5 @@
 /* Questions about the scene in postures far from each other, for IK and for planning. Unlike a
- * survey, a probe remembers nothing, so the same question always gets the same answer. */
+ * cache, a probe remembers nothing, so the same question always gets the same answer. */
 #ifndef ARMQP_PROBE_H
 #define ARMQP_PROBE_H
 

@@ -3,10 +3,10 @@
  * two shapes at both ends of the stretch, with that much to spare, parts them throughout. */
 #include "collision/swept.h"
 
-#include "law/constants.h"
 #include "model/base.h"
+#include "model/constants.h"
 
-void swept_init(swept_space *w, arena *a, survey *now, survey *later) {
+void swept_init(swept_space *w, arena *a, distance_cache *now, distance_cache *later) {
     const tree *model = now->model;
     int looks = now->scene->pair_count ? LOOKS : 0;
     w->now = now;
@@ -48,7 +48,7 @@ HOT static const posture *look(swept_space *w, double time) {
     const tree *model = w->now->model;
     double q[model->n];
     for (int j = 0; j < model->n; j++) q[j] = w->q[j] + stop_offset(w->stops + j, time);
-    if (model->steered) follow_curve(w, time, q);
+    if (model->differential) follow_curve(w, time, q);
     tree_place(model, q, w->postures + w->looks);
     return w->postures + w->looks++;
 }
@@ -64,7 +64,7 @@ HOT static stretch *add_stretch(swept_space *w, double from, double to, const po
         moves[j] = stop_offset(stop, to) - stop_offset(stop, from);
         bulges[j] = stop_bulge(stop, from, to);
     }
-    if (model->steered) {
+    if (model->differential) {
         double aside = 0.5 * (fabs(moves[BASE_X]) + 2 * bulges[BASE_X]) *
                        (fabs(moves[BASE_YAW]) + 2 * bulges[BASE_YAW]);
         bulges[BASE_Y] = aside;
@@ -116,7 +116,7 @@ HOT static void gap_at(swept_space *w, const watch *own, const posture *at, gap 
     int index = (int)(own->two - w->now->scene->pairs);
     *found = at == &w->now->at ? *gap_of_capsules(w->now, index) : capsule_gap(own->two, at, 0);
     if (own->by_solids) {
-        survey *v = at == &w->now->at ? w->now : w->later;
+        distance_cache *v = at == &w->now->at ? w->now : w->later;
         const convex_gap *apart = solid_gap(v, index, at, &found->away);
         found->distance = apart->distance;
         found->away = apart->away;
@@ -181,7 +181,7 @@ HOT static bool finer_shapes_clear(swept_space *w, const watch *own, stretch *pa
         double floor = own->floor - two->radii + two->skins;
         return watch_over(w, &(watch){two, own->index, true, floor}, part);
     }
-    survey *v = w->now;
+    distance_cache *v = w->now;
     const pair_group *group = v->scene->groups + two->group;
     for (int i = group->first; i < group->end; i++) {
         two = v->scene->pairs + i;
@@ -197,7 +197,7 @@ HOT static bool finer_shapes_clear(swept_space *w, const watch *own, stretch *pa
 }
 
 HOT int first_blocked(swept_space *w, const double *q, double margin, const bool *settled) {
-    survey *v = w->now;
+    distance_cache *v = w->now;
     const scene *s = v->scene;
     bool marks[v->model->n];
     double end = 0, turn;

@@ -15,8 +15,8 @@ typedef struct stretch {
 } stretch;
 
 typedef struct {
-    survey *now, *later; /* `later` lends its hints */
-    stop_curve *stops;   /* of each variable; the caller fills them */
+    distance_cache *now, *later; /* `later` lends its hints */
+    stop_curve *stops;           /* of each variable; the caller fills them */
     posture *postures;
     stretch *stretches;
     int looks, stretch_count;
@@ -27,7 +27,7 @@ typedef struct {
     int first_group; /* to be tried. The one that blocked is likely to do so again */
 } swept_space;
 
-void swept_init(swept_space *w, arena *a, survey *now, survey *later);
+void swept_init(swept_space *w, arena *a, distance_cache *now, distance_cache *later);
 
 /* A pair that is not proved to keep half of `margin`, or half of what it has if that is less, or
  * -1. Left out are pairs in contact already, moving obstacles, from which no stop is safe, and

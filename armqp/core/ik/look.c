@@ -1,6 +1,6 @@
 /* The goals' errors and Jacobians, in four postures. */
 #include "ik/ik.h"
-#include "law/constants.h"
+#include "model/constants.h"
 
 HOT void ik_place(ik_solver *s) {
     int count = s->model.joint_count;

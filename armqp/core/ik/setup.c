@@ -36,7 +36,7 @@ static void lay_out(ik_solver *s, arena *a, const tree *model, const armqp_limit
                     double length, int rows) {
     int n = s->n = model->n;
     s->model = *model;
-    s->model.steered = false;
+    s->model.differential = false;
     s->length = length;
     s->joints = TAKE(a, ik_joint, n);
     s->bodies = TAKE(a, frames, model->joint_count + 1);

@@ -43,7 +43,7 @@ HOT bool cascade_solve(cascade *c, const subproblem *ask) {
                               !ask->dense,
                               1e-3 * c->slight};
     c->explained = false;
-    qp_stream_enter(s, c->streams + ask->stream, c->tick, &c->last, c->rows.names + first);
+    warm_start_enter(s, c->streams + ask->stream, c->tick, &c->last, c->rows.names + first);
 
     armqp_options options = c->options;
     bool plain = options.method == ARMQP_PLAIN_94LVI, timed = c->timed || options.time_limit >= 0;

@@ -4,13 +4,13 @@
 #define ARMQP_CASCADE_H
 
 #include "limits/rows.h"
-#include "qp/stream.h"
+#include "qp/warm_start.h"
 
 typedef struct {
     int n, variables, stride;
     int objective_rows; /* the first of the list */
     qp_solver solver;
-    qp_stream *streams; /* each place in the chain has its own warm start */
+    warm_start *streams; /* each place in the chain has its own warm start */
     armqp_options options;
     double slight; /* a velocity that is no miss, in radians or arm lengths a second */
     bool timed;

@@ -78,7 +78,7 @@ typedef struct {
     set_point set_point;
 } controller_state;
 
-/* These only save time, as do the cascade's warm starts and what the surveys remember. */
+/* These only save time, as do the cascade's warm starts and what the caches remember. */
 typedef struct {
     double *center, *radius; /* of a ball of joint positions that is far from any fold */
     double *damping;         /* of each level, or 0 if it had none */
@@ -103,7 +103,7 @@ typedef struct {
     weighting given_W;
     contacts contacts;
     swept_space swept;
-    survey query; /* for questions between ticks, which must not touch the others' hints */
+    distance_cache query; /* for questions between ticks, which must not touch the others' hints */
     fold_space folds;
     bool folds_found;
     double fold_room; /* how far the joints may go before a fold could matter */

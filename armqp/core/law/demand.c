@@ -59,9 +59,10 @@ HOT void look_at_tasks(controller *c) {
     if (setup->base && w->cost.is_vector) lighten_base(c, trip.lightness);
     for (int index = 0, i = 0; index < setup->level_count; index++) {
         double times[2] = {0, 0};
-        double error = m->gradual ? level_norm(c, setup->levels[index], w->rows.error) : 0;
+        double error =
+            m->acceleration_limited ? level_norm(c, setup->levels[index], w->rows.error) : 0;
         if (error > 0) measure_way(c, setup->levels[index], error, times);
-        times[1] += m->smooth * m->lag * m->lag * m->lag;
+        times[1] += m->jerk_limited * m->lag * m->lag * m->lag;
         w->causes[index] = (cause){0};
         for (; i < setup->active && setup->tasks[i]->level == index; i++) {
             const task *t = setup->tasks[i];

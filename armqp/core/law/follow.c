@@ -23,7 +23,8 @@ INLINE shares close_gap(const motion *m, const double *part, shares least, doubl
     const double *rate = part + RATE * stride, *qdd = part + ACCELERATION * stride;
     double h = m->elapsed, trend[stride], rest[stride], wanted[stride], change[stride];
     /* The rate is a trend as far as the joints already follow it. A jump is none. */
-    double lasting = m->smooth ? clip(dot(rate, qdd, stride) / dot(rate, rate, stride), 0, 1) : 0;
+    double lasting =
+        m->jerk_limited ? clip(dot(rate, qdd, stride) / dot(rate, rate, stride), 0, 1) : 0;
     EACH_BLOCK(j, stride) {
         AT(trend + j) = lasting * AT(rate + j);
         AT(rest + j) = AT(part + j) - h * AT(trend + j);
@@ -149,7 +150,8 @@ HOT armqp_tick_status follow_ideal(controller *c, int level_count, armqp_tick_st
     shares common = close_gap(m, whole, (shares){0}, 1, 1, 1, moved);
     bool behind = common.landing * common.acceleration * common.jerk < 1;
     /* The ideal meets the first pass's rows. Those of the stop, and their landing, are new. */
-    bool new_rows = c->setup.avoids || (m->smooth && (w->input->extra_rows || c->setup.capped));
+    bool new_rows =
+        c->setup.avoids || (m->jerk_limited && (w->input->extra_rows || c->setup.capped));
     if (!behind && !new_rows && !any_lane(outside)) return status;
     copy(proposal, behind ? m->qd : w->ideal, stride);
     if (behind) close_parts(c, level_count, whole, common, proposal);

@@ -45,7 +45,7 @@ static int blocked_pair(controller *c, const double *command, const bool *brakin
             swept->stops[j] = stop_after(command[j], (command[j] - m->qd[j]) / m->elapsed,
                                          m->qdd_max[j], m->qddd_max[j], late ? longest : dt, dt);
         pair = first_blocked(swept, m->q, margin, braking);
-        if (swept->looks == 0 || !m->gradual) break;
+        if (swept->looks == 0 || !m->acceleration_limited) break;
     }
     return pair;
 }

@@ -60,12 +60,12 @@ int armqp_controller_qp(armqp_controller *c, armqp_problem *qp) {
 }
 
 double armqp_controller_clearance(armqp_controller *c, const double *q) {
-    survey *v = &c->scratch.query;
+    distance_cache *v = &c->scratch.query;
     armqp_report report;
     if (!all_finite(q, c->setup.n)) return NAN;
     tree_place(c->model, q, &v->at);
-    survey_move(v, q, c->state.clocks->obstacle_time);
-    survey_report(v, &report);
+    cache_move(v, q, c->state.clocks->obstacle_time);
+    cache_report(v, &report);
     return report.clearance;
 }
 
@@ -77,11 +77,11 @@ void controller_probe(const controller *c, const tree *model, arena *a, probe *p
 }
 
 int armqp_controller_pairs(armqp_controller *c, const double *q, double time, double *table) {
-    survey *v = &c->scratch.query;
+    distance_cache *v = &c->scratch.query;
     const scene *s = v->scene;
     if (!q) return s->pair_count;
     tree_place(c->model, q, &v->at);
-    survey_move(v, q, time);
+    cache_move(v, q, time);
     for (int i = 0; i < s->pair_count; i++, table += 4) {
         table[0] = first_shape(s, s->pairs + i);
         table[1] = second_shape(s, s->pairs + i);
@@ -93,7 +93,7 @@ int armqp_controller_pairs(armqp_controller *c, const double *q, double time, do
 
 /* Returns how many rows it wrote. */
 static int describe_pair(controller *c, int index, double *table) {
-    survey *v = &c->scratch.query;
+    distance_cache *v = &c->scratch.query;
     const pair *two = v->scene->pairs + index;
     contact found[CONTACTS_PER_PAIR];
     int count = main_contacts(v, index, found);
@@ -107,12 +107,12 @@ static int describe_pair(controller *c, int index, double *table) {
 }
 
 int armqp_controller_contacts(armqp_controller *c, const double *q, double time, double *table) {
-    survey *v = &c->scratch.query;
+    distance_cache *v = &c->scratch.query;
     const scene *s = v->scene;
     int count = 0, width = 7 + c->setup.n;
     if (!q) return CONTACTS_PER_PAIR * s->pair_count;
     tree_place(c->model, q, &v->at);
-    survey_move(v, q, time);
+    cache_move(v, q, time);
     for (int g = 0; g < s->group_count; g++) {
         bool afar = seen_from_afar(v, &c->motion, g);
         if (afar) count += describe_pair(c, s->pair_count + g, table + count * width);

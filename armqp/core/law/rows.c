@@ -5,7 +5,7 @@
 static void land_rows(controller *c, int first) {
     const motion *m = &c->motion;
     row_list *rows = &c->scratch.cascade.rows;
-    for (int i = first; c->scratch.second_pass && m->smooth && i < rows->count; i++) {
+    for (int i = first; c->scratch.second_pass && m->jerk_limited && i < rows->count; i++) {
         const double *row = rows->G + i * rows->stride;
         double now = row_times(rows, i, m->qd) - rows->drift[i], gap = rows->h[i] - now, jerk = 0;
         for (int j = 0; j < m->n; j++)
@@ -45,7 +45,7 @@ INLINE void add_rows_near(controller *c, const double *qd, int first_place) {
 static void add_rows(controller *c, const double *qd, int first_place) {
     const motion *m = &c->motion;
     add_rows_near(c, qd, first_place);
-    if (!c->scratch.second_pass || !m->smooth) return;
+    if (!c->scratch.second_pass || !m->jerk_limited) return;
     double qdd[m->stride], later[m->stride];
     EACH_BLOCK(j, m->stride) AT(qdd + j) = (AT(qd + j) - AT(m->qd + j)) / m->elapsed;
     double time = usage(m, qdd, m->per_qddd_max) / (2 * ROW_BRAKING);
@@ -90,7 +90,7 @@ static void recall_contacts(controller *c) {
     controller_scratch *w = &c->scratch;
     const cascade *levels = &w->cascade;
     for (int k = 0; k < stream_count(&c->setup); k++) {
-        const qp_stream *stream = levels->streams + k;
+        const warm_start *stream = levels->streams + k;
         bool second_pass = k % 2 && k < stream_count(&c->setup) - OBJECTIVE_STREAMS;
         if (second_pass != w->second_pass || stream->last->tick != levels->tick - 1) continue;
         const int8_t *face = stream->start.face + levels->variables + stream->last->equalities;

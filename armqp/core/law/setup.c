@@ -41,19 +41,19 @@ static void lay_out_scratch(controller *c, arena *a, int variables, int extra_ro
                             &w->cost.scale, NULL});
     take_each(a, s->most_rows + 4,
               (double **[]){&w->demand, &w->lost, &w->rows.error, &w->rows.twist, NULL});
-    w->turned_numbers = TAKE(a, double, c->motion.steered * s->n * (s->n + extra_rows + 2));
+    w->turned_numbers = TAKE(a, double, c->motion.differential * s->n * (s->n + extra_rows + 2));
     w->cost.variables = variables;
     w->cost.W = TAKE(a, double, variables *stride);
     w->basis = TAKE(a, double, s->most_rows *stride);
     w->folds.sigmas = TAKE(a, double, s->most_levels);
     w->causes = TAKE(a, cause, s->most_levels);
-    survey_init(&w->contacts.midpoint, a, c->model, &s->scene);
+    cache_init(&w->contacts.midpoint, a, c->model, &s->scene);
     weighting_init(&w->given_W, a, s->n);
-    survey_init(&w->contacts.now, a, c->model, &s->scene);
+    cache_init(&w->contacts.now, a, c->model, &s->scene);
     for (int i = 0; i < STOP_SAMPLES; i++)
-        survey_init(w->contacts.later + i, a, c->model, &s->scene);
-    survey_init(&w->query, a, c->model, &s->scene);
-    survey_take_hints(&w->query, a);
+        cache_init(w->contacts.later + i, a, c->model, &s->scene);
+    cache_init(&w->query, a, c->model, &s->scene);
+    cache_take_hints(&w->query, a);
     w->contacts.searched = TAKE(a, double, stride);
     w->contacts.listed = TAKE(a, uint8_t, pairs_and_bounds(&s->scene));
     swept_init(&w->swept, a, &w->contacts.now, w->contacts.later + STOP_SAMPLES - 1);
@@ -69,7 +69,7 @@ static controller *lay_out(arena *a, const armqp_setup *given) {
     const controller_setup *s = &c->setup;
     cascade *levels = &c->scratch.cascade;
     c->own_model = *given->model;
-    c->own_model.steered = given->base == DIFFERENTIAL_BASE;
+    c->own_model.differential = given->base == DIFFERENTIAL_BASE;
     c->model = &c->own_model;
     lay_out_setup(&c->setup, a, given);
     int variables = s->n + (s->shortfall >= 0) + (s->peak >= 0), stride = padded(variables);
@@ -78,7 +78,7 @@ static controller *lay_out(arena *a, const armqp_setup *given) {
     lay_out_tasks(c, a, given);
     lay_out_scratch(c, a, variables, given->extra_rows);
     int streams = stream_count(s);
-    levels->streams = TAKE(a, qp_stream, streams);
+    levels->streams = TAKE(a, warm_start, streams);
 
     c->memory[0] = TAKE(a, char, 0);
     c->state.clocks = TAKE(a, struct clocks, 1);
@@ -96,11 +96,11 @@ static controller *lay_out(arena *a, const armqp_setup *given) {
     c->hints.radius = TAKE(a, double, 1);
     c->hints.damping = TAKE(a, double, s->most_levels);
     for (int i = 0; i < streams; i++)
-        qp_stream_init(placed ? levels->streams + i : &(qp_stream){0}, a, &levels->solver,
-                       s->most_rows);
-    survey_take_hints(&c->scratch.contacts.now, a);
-    survey_take_hints(&c->scratch.contacts.midpoint, a);
-    for (int i = 0; i < STOP_SAMPLES; i++) survey_take_hints(c->scratch.contacts.later + i, a);
+        warm_start_init(placed ? levels->streams + i : &(warm_start){0}, a, &levels->solver,
+                        s->most_rows);
+    cache_take_hints(&c->scratch.contacts.now, a);
+    cache_take_hints(&c->scratch.contacts.midpoint, a);
+    for (int i = 0; i < STOP_SAMPLES; i++) cache_take_hints(c->scratch.contacts.later + i, a);
     c->scratch.contacts.allowances = TAKE(a, allowance, pairs_and_bounds(&s->scene));
     c->memory[3] = TAKE(a, char, 0);
     return placed;
@@ -122,7 +122,7 @@ armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup) {
     m->settings = &c->setup.settings;
     m->qd = c->state.qd;
     m->qdd = c->state.qdd;
-    if (!m->gradual && !c->setup.position_drive) {
+    if (!m->acceleration_limited && !c->setup.position_drive) {
         w->lb = w->steady_lb;
         w->ub = w->steady_ub;
     }
@@ -154,10 +154,10 @@ armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup) {
 
 void armqp_controller_place(armqp_controller *c, const armqp_obstacle *obstacles) {
     controller_scratch *w = &c->scratch;
-    survey *all[] = {&w->contacts.now, &w->contacts.midpoint, &w->query};
+    distance_cache *all[] = {&w->contacts.now, &w->contacts.midpoint, &w->query};
     scene_set_obstacles(&c->setup.scene, obstacles);
-    for (size_t i = 0; i < sizeof all / sizeof *all; i++) survey_forget_obstacles(all[i]);
-    for (int i = 0; i < STOP_SAMPLES; i++) survey_forget_obstacles(w->contacts.later + i);
+    for (size_t i = 0; i < sizeof all / sizeof *all; i++) cache_forget_obstacles(all[i]);
+    for (int i = 0; i < STOP_SAMPLES; i++) cache_forget_obstacles(w->contacts.later + i);
     c->state.clocks->obstacle_time = 0;
 }
 
@@ -181,7 +181,7 @@ bool armqp_controller_reset(armqp_controller *c, const double *qd, const double 
         c->state.qd[j] = c->state.ideal[j] = qd ? qd[j] : 0;
         c->state.qdd[j] = qdd ? clip(qdd[j], -c->motion.qdd_max[j], c->motion.qdd_max[j]) : 0;
     }
-    if (c->motion.steered) await_yaw(c);
+    if (c->motion.differential) await_yaw(c);
     if (q) commanded_posture(c, q);
     if (q && c->setup.base) note_yaw(c, q[BASE_YAW], 0);
     c->scratch.cascade.report = NULL;

@@ -15,7 +15,7 @@ void note_yaw(controller *c, double yaw, double elapsed) {
     bool first = !clocks->has_yaw && !isnan(yaw);
     if (isnan(yaw))
         yaw = clocks->yaw + c->state.qd[BASE_YAW] * (elapsed > 0 ? elapsed : c->setup.settings.dt);
-    if (first && c->motion.steered) {
+    if (first && c->motion.differential) {
         double A = c->motion.qdd_max[BASE_X], *qd = clocks->world_qd, *qdd = clocks->world_qdd;
         c->state.qd[BASE_X] = c->state.ideal[BASE_X] =
             cos(yaw) * qd[BASE_X] + sin(yaw) * qd[BASE_Y];

@@ -27,7 +27,7 @@ INLINE bool task_input_valid(const task *t, const armqp_input *in) {
 
 INLINE void write_command(const controller *c, double *qd, double *q) {
     for (int j = 0; qd && j < c->setup.n; j++) qd[j] = c->state.qd[j];
-    if (qd && c->motion.steered) world_velocity(c, qd);
+    if (qd && c->motion.differential) world_velocity(c, qd);
     if (q && c->setup.position_drive) copy(q, c->state.set_point.q, c->setup.n);
 }
 
@@ -84,7 +84,7 @@ void armqp_controller_errors(const armqp_controller *c, double *errors) {
 bool armqp_controller_base_twist(const armqp_controller *c, double *twist) {
     if (!c->setup.base) return false;
     copy(twist, c->state.qd, BASE_JOINTS);
-    if (c->motion.steered) return true;
+    if (c->motion.differential) return true;
     double yaw = middle_yaw(c);
     into_base_axes(&(motion){.heading = {cos(yaw), sin(yaw)}}, twist);
     return true;

@@ -6,7 +6,7 @@ static const armqp_report BLANK_REPORT = {.closest = {-1, -1}, .scale = 1, .clea
 /* A heavy base feels little of the tasks' curvature, so its slow stop counts as little. */
 INLINE double felt_braking_time(const controller *c, const double *qd) {
     const motion *m = &c->motion;
-    if (!m->base_joints || !m->gradual) return braking_time(m, qd);
+    if (!m->base_joints || !m->acceleration_limited) return braking_time(m, qd);
     double felt[m->stride];
     copy(felt, qd, m->stride);
     for (int j = 0; j < m->base_joints; j++) felt[j] *= c->scratch.felt[j];
@@ -87,7 +87,7 @@ INLINE void look_ahead(controller *c) {
     EACH_BLOCK(j, m->n)
         AT(w->half_step + j) = 0.5 * dt * (AT(m->qd + j) + dt * AT(c->state.trend + j));
     stepped(m, w->half_step, w->halfway);
-    if (!m->steered) return;
+    if (!m->differential) return;
     m->heading[0] = cos(w->halfway[BASE_YAW]);
     m->heading[1] = sin(w->halfway[BASE_YAW]);
 }
@@ -96,7 +96,7 @@ INLINE void weigh(controller *c, const armqp_input *in) {
     const controller_setup *setup = &c->setup;
     controller_scratch *w = &c->scratch;
     const double *W = in->W ? in->W : setup->W;
-    bool dense = in->W || setup->dense_W, turns = dense && c->motion.steered;
+    bool dense = in->W || setup->dense_W, turns = dense && c->motion.differential;
     if (turns) W = weighting_in_base_axes(c, W);
     if (w->cost_is_own && !in->W) return;
     set_weighting(&w->cost, &c->motion, W, dense, setup->peak);
@@ -111,7 +111,7 @@ INLINE void weigh(controller *c, const armqp_input *in) {
 static bool wait_for_servos(controller *c, const double *measured, double *ideal) {
     const motion *m = &c->motion;
     controller_scratch *w = &c->scratch;
-    if (!m->gradual) {
+    if (!m->acceleration_limited) {
         copy(w->lb, w->steady_lb, m->n);
         copy(w->ub, w->steady_ub, m->n);
     }
@@ -159,7 +159,7 @@ INLINE void record_rows(controller *c, const double *command) {
 static void move_set_point(controller *c, const double *command) {
     double velocity[c->setup.n];
     copy(velocity, command, c->setup.n);
-    if (c->motion.steered) world_velocity(c, velocity);
+    if (c->motion.differential) world_velocity(c, velocity);
     set_point_advance(&c->state.set_point, &c->motion, velocity);
 }
 
@@ -177,7 +177,7 @@ INLINE void record_command(controller *c, const double *command, const double *i
     }
     c->state.clocks->obstacle_time += c->setup.settings.dt;
     if (c->setup.position_drive) move_set_point(c, command);
-    if (!c->motion.gradual) return;
+    if (!c->motion.acceleration_limited) return;
     double gap[c->motion.stride], *lag = &c->state.clocks->lag;
     EACH_BLOCK(j, c->setup.n) AT(gap + j) = AT(ideal + j) - AT(command + j);
     *lag += (felt_braking_time(c, gap) / BRAKING - *lag) * c->motion.elapsed /
@@ -219,7 +219,7 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
         clocks->started = true;
     }
     look_ahead(c);
-    if (m->steered) in = in_base_axes(c, in);
+    if (m->differential) in = in_base_axes(c, in);
     w->input = w->rows.input = in;
     weigh(c, in);
     if (setup->base)
@@ -234,11 +234,11 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
     if (!clocks->knows_rows) recall_rows(c);
     fill_cost(c, in);
     if (setup->scene.pair_count) {
-        survey_move(&w->contacts.now, m->q, clocks->obstacle_time);
-        survey_report(&w->contacts.now, report);
+        cache_move(&w->contacts.now, m->q, clocks->obstacle_time);
+        cache_report(&w->contacts.now, report);
     }
     if (outside && setup->capped) cap_return(&w->tips, w->steady_lb, w->steady_ub);
-    if (m->gradual) fill_tick_box(m, w->steady_lb, w->steady_ub, w->lb, w->ub);
+    if (m->acceleration_limited) fill_tick_box(m, w->steady_lb, w->steady_ub, w->lb, w->ub);
     if (setup->base && !in->joint_velocity) hold_idle_base(c);
 
     /* The two passes, and the two last resorts. */
@@ -247,7 +247,7 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
     bool blocked = setup->position_drive && wait_for_servos(c, in->q, command);
     EACH_BLOCK(j, m->stride)
         AT(w->ideal + j) = AT(command + j) = only(lane_below(j, m->n), AT(command + j));
-    if (m->gradual) {
+    if (m->acceleration_limited) {
         status = follow_ideal(c, level_count, status);
         EACH_BLOCK(j, m->stride) AT(command + j) = only(lane_below(j, m->n), AT(command + j));
     }
@@ -262,8 +262,8 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
         levels->explained = false;
     }
 
-    if (m->steered) command[BASE_Y] = 0; /* the solver may leave a speck there */
-    if (m->steered) record_stall(c);
+    if (m->differential) command[BASE_Y] = 0; /* the solver may leave a speck there */
+    if (m->differential) record_stall(c);
     record_rows(c, command);
     report->status = blocked                      ? ARMQP_TICK_BLOCKED
                      : levels->starved            ? ARMQP_TICK_SOLVER_BUDGET

@@ -1,6 +1,6 @@
 #include "limits/caps.h"
 
-#include "law/constants.h"
+#include "model/constants.h"
 
 /* Joints keep their line, so all are cut alike. */
 static double cap_joints(const tips *all, const task *t, double *b) {

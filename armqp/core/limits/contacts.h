@@ -3,8 +3,8 @@
 #define ARMQP_CONTACTS_H
 
 #include "collision/contact.h"
-#include "law/constants.h"
 #include "limits/rows.h"
+#include "model/constants.h"
 #include "tasks/objectives.h"
 
 /* What a pair of solids was allowed, when it was last looked at. */
@@ -12,13 +12,13 @@ typedef struct {
     lanes away;
     double speed;
     double expires; /* at this odometer of its group */
-    int64_t moves;  /* of the midpoint's survey, then */
+    int64_t moves;  /* of the midpoint's cache, then */
     bool exact;     /* or else by its capsules */
 } allowance;
 
 typedef struct {
     const motion *motion;
-    survey now, midpoint, later[STOP_SAMPLES]; /* `later` are postures of the stop */
+    distance_cache now, midpoint, later[STOP_SAMPLES]; /* `later` are postures of the stop */
     const double *halfway, *half_step; /* the joint positions of `midpoint`; the way there */
     double *searched;                  /* the joint velocity that the list was begun with */
     uint8_t *listed;                   /* of each pair: a bit for each contact that has its row */
@@ -47,7 +47,7 @@ INLINE double horizon_of(const motion *m, double of_acceleration, double of_jerk
 }
 
 /* From afar, an outlined group has the rows of its outlines, in place of many that are alike. */
-INLINE bool seen_from_afar(survey *v, const motion *m, int group) {
+INLINE bool seen_from_afar(distance_cache *v, const motion *m, int group) {
     const pair_group *own = v->scene->groups + group;
     int bounds = v->scene->pair_count + group;
     if (!own->outlined) return false;
@@ -65,7 +65,7 @@ typedef struct {
 } contact_facts;
 
 /* Also adds each joint's part in the closing speed to `row`. */
-INLINE contact_facts describe_contact(const survey *v, const motion *m, int index,
+INLINE contact_facts describe_contact(const distance_cache *v, const motion *m, int index,
                                       const contact *at, double *row) {
     const pair *two = v->scene->pairs + index;
     const obstacle *o = two->obstacle;

@@ -1,6 +1,6 @@
 #include "limits/folds.h"
 
-#include "law/constants.h"
+#include "model/constants.h"
 #include "tasks/spectrum.h"
 
 /* `slope` is the gradient of sigma, and `wanted` how far the task would move the tip along u. */

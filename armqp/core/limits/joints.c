@@ -1,12 +1,13 @@
 #include "limits/joints.h"
 
-#include "law/constants.h"
 #include "model/base.h"
 #include "model/braking.h"
+#include "model/constants.h"
 
 void motion_init(motion *m, arena *a, const armqp_setup *setup, int stride) {
     const tree *model = setup->model;
-    *m = (motion){.n = model->n, .stride = stride, .steered = setup->base == DIFFERENTIAL_BASE};
+    *m =
+        (motion){.n = model->n, .stride = stride, .differential = setup->base == DIFFERENTIAL_BASE};
     m->base_joints = setup->base ? BASE_JOINTS : 0;
     m->slides = TAKE(a, bool, m->n);
     double **vectors[] = {&m->unit,     &m->per_unit,   &m->qd_max,      &m->qdd_max,
@@ -33,8 +34,8 @@ void motion_init(motion *m, arena *a, const armqp_setup *setup, int stride) {
         m->per_qd_max[j] = 1 / limit->qd_max;
         m->per_qdd_max[j] = 1 / A;
         m->per_qddd_max[j] = 1 / J;
-        m->smooth |= J < INFINITY;
-        m->gradual |= J < INFINITY || A < INFINITY;
+        m->jerk_limited |= J < INFINITY;
+        m->acceleration_limited |= J < INFINITY || A < INFINITY;
     }
     for (int j = m->n; j < stride; j++) m->qdd_max[j] = m->qddd_max[j] = INFINITY;
 }
@@ -144,7 +145,7 @@ HOT void fill_tick_box(const motion *m, const double *steady_lb, const double *s
         lanes most = lanes_min(AT(m->qdd + j) + step, A);
         AT(lb + j) = lanes_min(lanes_max(AT(steady_lb + j), v + h * least), v + h * most);
         AT(ub + j) = lanes_min(lanes_max(AT(steady_ub + j), v + h * least), v + h * most);
-        if (!m->smooth) continue;
+        if (!m->jerk_limited) continue;
         lanes hardest = lanes_max(most, -least);
         lanes gain = hardest * (h + 0.5 * hardest * AT(m->per_qddd_max + j));
         lane_bits near = (lanes_abs(v) + gain > AT(m->qd_max + j)) | near_an_end(m, j);

@@ -7,7 +7,7 @@ INLINE double horizon(const motion *m, const double *qd) {
 }
 
 INLINE void visit_capsules(contacts *c, const search *ask, int index) {
-    survey *v = &c->midpoint;
+    distance_cache *v = &c->midpoint;
     const pair *two = v->scene->pairs + index;
     contact found[CONTACTS_PER_PAIR];
     for (int k = 0, count = capsule_contacts(v, index, found); k < count; k++) {
@@ -20,7 +20,7 @@ INLINE void visit_capsules(contacts *c, const search *ask, int index) {
 }
 
 /* No point of the shape moves faster than this, if its body has that twist. */
-INLINE double fastest_point(const survey *v, const capsule *one, body_twist twist) {
+INLINE double fastest_point(const distance_cache *v, const capsule *one, body_twist twist) {
     segment core = core_of(one, &v->at);
     lanes start = point_velocity(&twist, &core.start);
     lanes end = start + cross(twist.angular, core.span);
@@ -35,7 +35,7 @@ typedef struct {
 } pace;
 
 INLINE void find_paces(const contacts *c, const double *qd, pace *paces) {
-    const survey *v = &c->midpoint;
+    const distance_cache *v = &c->midpoint;
     const motion *m = c->motion;
     const scene *s = v->scene;
     double fleeing = s->fastest / (LEAST_LEVER * m->settings->length);
@@ -61,7 +61,7 @@ INLINE void find_paces(const contacts *c, const double *qd, pace *paces) {
 
 /* No point of the group's first shapes moves faster than `speed` against the second. */
 HOT static void visit_group(contacts *c, const search *ask, int g, double speed) {
-    survey *v = &c->midpoint;
+    distance_cache *v = &c->midpoint;
     const scene *s = v->scene;
     const pair_group *group = s->groups + g;
     const pair *bounds = group->bounds;
@@ -85,7 +85,7 @@ HOT static void visit_group(contacts *c, const search *ask, int g, double speed)
 
 /* With `spare`, also those that a command much like qd could come near. */
 HOT static void visit(contacts *c, search ask, const double *qd, bool spare) {
-    survey *v = &c->midpoint;
+    distance_cache *v = &c->midpoint;
     const motion *m = c->motion;
     const scene *s = v->scene;
     pace paces[s->cluster_count];
@@ -116,7 +116,7 @@ HOT void list_contacts(contacts *c, cost *weights, const double *qd, bool first_
     const motion *m = c->motion;
     double goal[m->n];
     clear(goal, m->n);
-    if (first_pass) survey_move(&c->midpoint, c->halfway, c->now.clock->time);
+    if (first_pass) cache_move(&c->midpoint, c->halfway, c->now.clock->time);
     memset(c->listed, 0, (size_t)pairs_and_bounds(c->now.scene));
     copy(c->searched, qd, m->stride);
     visit(c, (search){weights, .goal = goal, .rows = rows}, qd, true);

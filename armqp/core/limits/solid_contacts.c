@@ -12,7 +12,7 @@ INLINE void add_to_shortlist(shortlist *list, candidate one) {
 }
 
 INLINE void note_allowance(contacts *c, int index, const contact *at, double speed, bool exact) {
-    const survey *v = &c->midpoint;
+    const distance_cache *v = &c->midpoint;
     const pair *two = v->scene->pairs + index;
     double room = at->gap.distance - two->radii - margin_of(c->motion, two);
     c->allowances[index] = (allowance){
@@ -27,7 +27,7 @@ INLINE void find_allowance(contacts *c, const search *ask, int index, const cont
 /* How much faster than the closest points another point of the smaller shape closes, less what its
  * greater distance allows it. */
 INLINE double rim_excess(const contacts *c, const pair *two, const contact *at) {
-    const survey *v = &c->midpoint;
+    const distance_cache *v = &c->midpoint;
     if (is_ball(two->obstacle)) return 0;
     if (!is_rigid_pair(two)) return INFINITY;
     convex solid = solid_of(smaller_shape(two), &v->at);
@@ -39,7 +39,7 @@ INLINE double rim_excess(const contacts *c, const pair *two, const contact *at) 
 
 /* For the closest points, and the rim up to this slope. Rows that the pair has already stay. */
 INLINE void list_up_to(contacts *c, const search *ask, int index, double slope) {
-    survey *v = &c->midpoint;
+    distance_cache *v = &c->midpoint;
     contact found[CONTACTS_PER_PAIR];
     solid_contact(v, index, found);
     int count = 1 + (slope > 0 ? rim_contacts(v, index, flatness(c->motion), slope, found + 1) : 0);
@@ -68,7 +68,7 @@ HOT void list_solids(contacts *c, const search *ask, int index, bool whole_rim) 
 
 /* The pair's capsules judge first, and then its closest points. */
 HOT void visit_solids(contacts *c, const search *ask, int index, double speed) {
-    survey *v = &c->midpoint;
+    distance_cache *v = &c->midpoint;
     const motion *m = c->motion;
     const pair *two = v->scene->pairs + index;
     const allowance *own = c->allowances + index;

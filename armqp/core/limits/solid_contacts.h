@@ -51,7 +51,7 @@ INLINE const capsule *smaller_shape(const pair *two) {
 }
 
 /* No contact of the pair closes faster than this along `away`. */
-INLINE double fastest_closing(const survey *v, const pair *two, lanes away, double speed) {
+INLINE double fastest_closing(const distance_cache *v, const pair *two, lanes away, double speed) {
     if (!is_rigid_pair(two)) return speed;
     body_twist twist = relative_twist(v, two);
     const capsule *one = smaller_shape(two);
@@ -72,7 +72,7 @@ INLINE bool nearly_binds(const motion *m, double allowed, double closing) {
 /* Whether the pair's allowance, of this tick or a recent one, shows that it needs no row. No point
  * of it moves faster than `speed`. */
 INLINE bool is_slack(const contacts *c, int index, double speed) {
-    const survey *v = &c->midpoint;
+    const distance_cache *v = &c->midpoint;
     const pair *two = v->scene->pairs + index;
     const allowance *own = c->allowances + index;
     const group_bound *group = v->groups + two->group;

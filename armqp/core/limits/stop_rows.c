@@ -11,7 +11,7 @@ typedef struct {
     double *effect, *advance; /* advance: how far each joint gets there in a tick */
     double share, end;
     int number;
-    survey *survey;
+    distance_cache *cache;
 } stop_sample;
 
 INLINE stop_curve stop_of(const motion *m, int j, double command) {
@@ -26,7 +26,7 @@ INLINE bool can_bind(contacts *c, const stop_sample *stop, const pair *two, cons
     double L = m->settings->length, most = 0, *row = next_row(rows);
     double room = at->gap.distance - two->radii - STOP_MARGIN * margin_of(m, two);
     double allowed = stop->share * larger(room, 0) / L;
-    add_closing_row(stop->survey, two, at, 1 / L, row);
+    add_closing_row(stop->cache, two, at, 1 / L, row);
     *h = 0;
     for (int j = 0; j < m->n; j++) {
         if (row[j] == 0) continue;
@@ -41,7 +41,7 @@ INLINE bool can_bind(contacts *c, const stop_sample *stop, const pair *two, cons
 
 /* For a pair, or a group's bounds. Its solids are measured only if its capsules come near. */
 HOT static void add_pair_rows(contacts *c, const stop_sample *stop, int index, row_list *rows) {
-    survey *v = stop->survey;
+    distance_cache *v = stop->cache;
     const pair *two = v->scene->pairs + index;
     contact found[CONTACTS_PER_PAIR];
     double h;
@@ -69,7 +69,7 @@ INLINE double travel_at(const tree *t, const posture *at, const capsule *one,
 
 HOT static void add_sample_rows(contacts *c, const stop_sample *stop, row_list *rows) {
     const motion *m = c->motion;
-    survey *v = stop->survey;
+    distance_cache *v = stop->cache;
     const scene *s = v->scene;
     double pace[m->n], turn;
     /* The room that a command can use up in a tick, over the share that it may. */
@@ -129,9 +129,9 @@ HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const do
         }
         add_scaled(offsets, trailing, m->qd, m->stride);
         stepped(m, offsets, q);
-        stop.survey = c->later + stop.number - 1;
-        tree_place(c->now.model, q, &stop.survey->at);
-        survey_move(stop.survey, q, c->now.clock->time);
+        stop.cache = c->later + stop.number - 1;
+        tree_place(c->now.model, q, &stop.cache->at);
+        cache_move(stop.cache, q, c->now.clock->time);
         add_sample_rows(c, &stop, rows);
     }
 }

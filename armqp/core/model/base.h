@@ -33,7 +33,7 @@ INLINE void into_world_axes(double yaw, double turn, double *step) {
 /* Where a step of the law's variables leads from the present q. */
 INLINE void stepped(const motion *m, const double *step, double *q) {
     EACH_BLOCK(j, m->n) AT(q + j) = AT(m->q + j) + AT(step + j);
-    if (!m->steered) return;
+    if (!m->differential) return;
     double chord[] = {step[BASE_X], 0};
     into_world_axes(m->q[BASE_YAW], step[BASE_YAW], chord);
     q[BASE_X] = m->q[BASE_X] + chord[BASE_X];

@@ -3,8 +3,8 @@
 #define ARMQP_MOTION_H
 
 #include "internal.h"
-#include "law/constants.h"
 #include "math/lanes.h"
+#include "model/constants.h"
 
 typedef struct {
     int n, stride;
@@ -16,9 +16,10 @@ typedef struct {
     double *per_unit, *qd_max, *qdd_max, *qddd_max, *per_qd_max, *per_qdd_max, *per_qddd_max;
     double *free_min, *free_max; /* between these, a joint may have its full speed either way */
     bool *slides;
-    int base_joints;      /* 3 with a mobile base */
-    bool steered;         /* the base is a differential one */
-    bool gradual, smooth; /* some joint has an acceleration or jerk limit; a jerk limit */
+    int base_joints;           /* 3 with a mobile base */
+    bool differential;         /* the base is a differential one */
+    bool acceleration_limited; /* some joint has an acceleration limit or a jerk limit */
+    bool jerk_limited;
 
     double *q;
     const double *qd, *qdd; /* the last command, and its change per second */
@@ -55,10 +56,10 @@ INLINE double usage(const motion *m, const double *v, const double *per_limit) {
 
 /* How long the joints need to stop from qd. */
 INLINE double braking_time(const motion *m, const double *qd) {
-    if (!m->gradual) return 0;
+    if (!m->acceleration_limited) return 0;
     double dt = m->settings->dt;
     lanes ramps = {0};
-    EACH_BLOCK(j, m->smooth * m->n) {
+    EACH_BLOCK(j, m->jerk_limited * m->n) {
         lanes ramp = AT(m->qdd_max + j) * AT(m->per_qddd_max + j);
         lanes short_ramps = 4 * lanes_abs(AT(qd + j)) * AT(m->per_qddd_max + j);
         ramps = lanes_max(lanes_min(ramp * ramp, short_ramps), ramps);

@@ -53,7 +53,7 @@ HOT void tree_place(const tree *t, const double *q, posture *p) {
         frame *body = p->bodies + i;
         body->x = x, body->y = y, body->z = z, body->origin = origin;
     }
-    if (t->steered) p->bodies[0].z = p->bodies[2].x, p->bodies[1].z = (lanes){0};
+    if (t->differential) p->bodies[0].z = p->bodies[2].x, p->bodies[1].z = (lanes){0};
 }
 
 int tree_common_body(const tree *t, int first, int second) {

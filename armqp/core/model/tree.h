@@ -28,7 +28,8 @@ typedef struct armqp_model {
     int n, joint_count;
     joint *joints;
     posture scratch;
-    bool steered; /* its first two joints slide forward and not at all, as model/base.h explains */
+    bool differential; /* its first two joints slide forward and not at all, as model/base.h
+                          explains */
 } tree;
 
 void posture_init(posture *p, arena *a, int joint_count);

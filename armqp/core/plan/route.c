@@ -6,7 +6,7 @@ static route *lay_out(arena *a, const controller *c) {
     const scene *s = &c->setup.scene;
     int joints = c->model->joint_count, n = c->setup.n;
     *r = (route){c, *c->model, .n = n, .length = c->setup.settings.length};
-    r->model.steered = false;
+    r->model.differential = false;
     controller_probe(c, &r->model, a, &r->probe);
     r->begin = r->probe.time;
     r->start = TAKE(a, double, n), r->goal = TAKE(a, double, n), r->q = TAKE(a, double, n);

@@ -28,7 +28,7 @@ INLINE void move_velocity_servos(const controller *c, plant *arm, int count, dou
         steps[j] = goal * arm->elapsed + behind * arm->lag * (1 - decay);
         arm->velocity[j] = goal + behind * decay;
     }
-    if (c->motion.steered) into_world_axes(arm->q[BASE_YAW], steps[BASE_YAW], steps);
+    if (c->motion.differential) into_world_axes(arm->q[BASE_YAW], steps[BASE_YAW], steps);
     for (int j = 0; j < count; j++) arm->q[j] += steps[j];
 }
 

@@ -27,8 +27,8 @@ INLINE void record_truth(controller *c, const plant *arm, const double *truth, d
     tree_place(c->model, arm->q, &w->contacts.now.at);
     armqp_report seen = {.closest = {-1, -1}, .clearance = INFINITY};
     if (c->setup.scene.pair_count) {
-        survey_move(&w->contacts.now, arm->q, time > 0 ? time + (row[LOG_ELAPSED] - dt) : 0);
-        survey_report(&w->contacts.now, &seen);
+        cache_move(&w->contacts.now, arm->q, time > 0 ? time + (row[LOG_ELAPSED] - dt) : 0);
+        cache_report(&w->contacts.now, &seen);
     }
     row[LOG_CLEARANCE] = seen.clearance;
     row[LOG_CLOSEST] = seen.closest[0], row[LOG_CLOSEST + 1] = seen.closest[1];
@@ -51,7 +51,7 @@ INLINE void record_command(controller *c, const armqp_report *report, double *ro
         tree_place(c->model, c->scratch.halfway, &c->scratch.contacts.midpoint.at);
     tool_speeds(&c->scratch.tips, c->state.qd, row + LOG_TOOL_SPEED);
     copy(row + LOG_JOINTS + c->setup.n, c->state.qd, c->setup.n);
-    if (c->motion.steered) world_velocity(c, row + LOG_JOINTS + c->setup.n);
+    if (c->motion.differential) world_velocity(c, row + LOG_JOINTS + c->setup.n);
 }
 
 HOT int64_t armqp_rollout(controller *c, plant *arm, const reference *path,

@@ -1,6 +1,6 @@
 #include "tasks/frame.h"
 
-#include "law/constants.h"
+#include "model/constants.h"
 
 INLINE void displacement(const frame_task *t, const frame *from, const frame *to, screw *error) {
     error->linear = only(t->on_axes.linear != 0, to->origin - from->origin);

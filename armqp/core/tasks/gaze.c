@@ -1,6 +1,6 @@
 /* The task that points an axis of a link at a point. Its two rows are the link's spin about its own
  * x and y axes, less that of the line of sight: w + d x v / |d|^2, with d the way to the point. */
-#include "law/constants.h"
+#include "model/constants.h"
 #include "tasks/kinds.h"
 
 /* Nearer than this, the line of sight would whirl, so the gaze fades out. */

@@ -1,7 +1,7 @@
 #include "tasks/guide.h"
 
-#include "law/constants.h"
 #include "model/base.h"
+#include "model/constants.h"
 
 INLINE lanes linear_part(const frame_task *t, const double *rows) {
     lanes part = {0};
@@ -84,10 +84,10 @@ HOT void plan_journey(const frame_task *t, const zone *easy, const task_rows *in
     trip->lever = easy->far;
 
     lanes toward = (lanes){away[0], away[1]} / radius;
-    if (!m->steered) toward = rotated(in->midpoint->bodies + BASE_YAW, toward);
+    if (!m->differential) toward = rotated(in->midpoint->bodies + BASE_YAW, toward);
     /* A differential base turns toward what lies behind it, and does not back up to it. */
-    trip->toward[0] = m->steered && trip->distance > 0 ? larger(toward[0], 0) : toward[0];
-    trip->toward[1] = m->steered ? 0 : toward[1];
+    trip->toward[0] = m->differential && trip->distance > 0 ? larger(toward[0], 0) : toward[0];
+    trip->toward[1] = m->differential ? 0 : toward[1];
 
     lanes twist = linear_part(t, in->twist);
     trip->twist = sqrt(twist[0] * twist[0] + twist[1] * twist[1]);

@@ -1,7 +1,7 @@
 /* The task that takes joints to positions. One gain serves all its rows, so they move on a straight
  * line and arrive together. */
-#include "law/constants.h"
 #include "model/base.h"
+#include "model/constants.h"
 #include "tasks/kinds.h"
 
 INLINE double way_to(const motion *m, int j, double from, double to) {
@@ -114,7 +114,7 @@ void joint_task_init(joint_task *t, arena *a, const armqp_setup *setup, const mo
         int j = joints[k] = (int)given[k];
         per_unit[k] = m->per_unit[j];
         weight[k] = pow(setup->tasks[base->index].weights[0] * per_unit[k], 2);
-        if (m->steered && j <= BASE_YAW) of_base[j] = k;
+        if (m->differential && j <= BASE_YAW) of_base[j] = k;
     }
     bool drives = of_base[BASE_X] >= 0 && of_base[BASE_Y] >= 0;
     t->forward = drives ? of_base[BASE_X] : -1;

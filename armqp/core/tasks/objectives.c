@@ -1,6 +1,6 @@
 #include "tasks/objectives.h"
 
-#include "law/constants.h"
+#include "model/constants.h"
 #include "tasks/spectrum.h"
 
 void set_weighting(cost *c, const motion *m, const double *W, bool dense, int peak) {

@@ -1,8 +1,8 @@
 /* The caller's own rows, J qd = b. They are scaled so that the longest has unit length, since their
  * units are unknown. So is their curvature. It is taken to be the most that they have been seen to
  * change per radian, which for constant rows is none. */
-#include "law/constants.h"
 #include "model/base.h"
+#include "model/constants.h"
 #include "tasks/kinds.h"
 
 /* Of the longest row, with each joint in its unit. */
@@ -51,7 +51,7 @@ HOT static double look(const task *base, const task_rows *in) {
     EACH_BLOCK(i, base->rows * m->stride) AT(J + i) = (lanes){0};
     for (int k = 0; given && k < base->rows; k++) {
         copy_padded(J + k * m->stride, given + k * m->n, m->n);
-        if (m->steered) row_in_base_axes(m, J + k * m->stride);
+        if (m->differential) row_in_base_axes(m, J + k * m->stride);
     }
     double size = size_of(m, J, base->rows), scale = size > 1 / LARGEST_ROW ? 1 / size : 1;
     watch_rows(t, m, in->input->q, J, size);

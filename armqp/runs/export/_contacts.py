@@ -77,7 +77,7 @@ def _with_known_shapes(scenario: Scenario) -> Arm:
 def _route(scenario: Scenario, arm: Arm, loads: Any, start: Array) -> RouteCore:
     """With no margin. An arm that has shapes must not touch itself, whatever it avoided."""
     options = dict(scenario._options)
-    options.update(margin=0, self_collision=bool(options["self_collision"] or arm._shapes))
+    options.update(margin=0, self_collision=bool(options["self_collision"] or arm.shapes))
     controller = Controller(arm, scenario.dt, **options)
     controller._carry([one.load for one in itertools.compress(scenario._carries, loads)])
     return RouteCore(controller, start, range(arm.n), np.ones(arm.n))

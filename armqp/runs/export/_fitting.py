@@ -65,10 +65,10 @@ class Fitter:
     def _cap_usage(self, spline: Spline) -> float:
         arm, shares = self._arm, [0.0]
         times = np.linspace(0, spline.curve.x[-1], len(self._motion.ticks) + 1)
-        if arm._base:
+        if arm.mobile_base:
             # The control points' steps bound the speed.
             steps = np.linalg.norm(np.diff(spline.points[:, :2], axis=0), axis=1)
-            shares.append(steps.max() / spline.period / arm._base.max_speed)
+            shares.append(steps.max() / spline.period / arm.mobile_base.max_speed)
         if np.isfinite(self._caps).any():
             states = zip(spline.curve(times), spline.curve(times, 1), strict=True)
             twists: Array = np.array(

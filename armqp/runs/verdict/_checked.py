@@ -30,14 +30,14 @@ def what_was_checked(scenario: Scenario, log: Log) -> tuple[list[str], list[str]
         if joints := assumed_joints(arm, limit):
             whose = "" if len(joints) == arm.n else f" of {_joined(joints, 'and')}"
             unchecked.append(f"the maker's {kind} limits{whose}, as they are assumed")
-    if arm._base and not arm._base.size:
+    if arm.mobile_base and not arm.mobile_base.size:
         unchecked.append("the base's own body, as it has no size")
     for kind, has in zip(KINDS[1:], limited[1:], strict=True):
         if has.any() and not has.all():
             lacking = _joined(np.array(arm.joint_names)[~has].tolist(), "and")
             unchecked.append(f"the {kind} of {lacking}, without a limit")
     measured = np.isfinite(log.values["clearance"]).any()
-    if arm._shapes:
+    if arm.shapes:
         done.append("nothing touched")
         if not scenario._options["obstacles"]:
             unchecked.append("the surroundings, as no obstacles were given")

@@ -72,7 +72,7 @@ class _Judge:
             if cap := self.options[name]:
                 for tick in _first(self.log.values[column] > CAP_LEEWAY * cap):
                     yield Failure(tick, "limit", f"the tool passes {name}", self.arm.tips[0])
-        if base := self.arm._base:
+        if base := self.arm.mobile_base:
             forward, sideways, spin = (self.log.values[name] for name in BASE_NAMES)
             shares = np.hypot(forward, sideways) / base.max_speed, abs(spin) / base.max_spin
             for name, share in zip(("max_speed", "max_spin"), shares, strict=True):
@@ -84,7 +84,7 @@ class _Judge:
             pair = closest_pair(self.scenario, self.log, tick) or ("the arm", "an obstacle")
             off = "" if self.options["avoid_obstacles"] else "controller.avoid_obstacles"
             yield _contact(tick, pair, off)._replace(at_pick_up=tick in self._pick_ups())
-        if self.arm._shapes and not self.options["self_collision"]:
+        if self.arm.shapes and not self.options["self_collision"]:
             probe = Controller(self.arm, self_collision=True, avoid_obstacles=False)
             for tick, q in enumerate(np.ascontiguousarray(self.log.q)):
                 if probe.clearance(q) < 0:

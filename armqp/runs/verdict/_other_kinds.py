@@ -65,7 +65,7 @@ def diagnose_other_kind(scenario: Scenario, log: Log, tick: int, task: int) -> D
         return Diagnosis(Cause.SERVOS, ", as the servos lag: the path is too fast for them")
     if plant.noise or np.any(plant.counts):
         return Diagnosis(Cause.NOISE, ", as the encoders are noisy")
-    if track.jumps and scenario.arm._base:
+    if track.jumps and scenario.arm.mobile_base:
         why = ", as a differential base does not turn round for a slight offset to its side"
         return Diagnosis(Cause.PARKED, why)
     return Diagnosis(Cause.LONG_TICKS, ", as the ticks are too long for this pace")

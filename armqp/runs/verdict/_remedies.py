@@ -88,7 +88,7 @@ class Remedies:
             yield {"plan": True}
 
     def _lines(self) -> Options:
-        if self.track.path._swing:
+        if self.track.path.swing_note:
             yield {self._key("interpolation"): "linear"}
 
     def _units(self) -> Options:
@@ -145,7 +145,7 @@ class Remedies:
             return
         timed = any(carry.is_timed for carry in self.scenario._carries)
         may_retime = not (timed or any(one.jumps or not one.is_plain for one in tracks))
-        may_retime &= not self.scenario.arm._base
+        may_retime &= not self.scenario.arm.mobile_base
         fastest = [{"path.speed": "fastest"}] * (may_retime and tracks[0].table.speed != "fastest")
         # Retiming drops pauses, which were put there for a reason.
         paths = [one.path for one in tracks if isinstance(one.path, WaypointPath)]

@@ -21,7 +21,9 @@ TOO_LATE = (Cause.TOO_FAST, Cause.SERVOS, Cause.STREAM, Cause.NOISE, Cause.LONG_
 
 
 def verdict_of(scenario: Scenario, log: Log, advise: bool) -> dict[str, Any]:
-    remarks = [path._swing for path in scenario.paths if path._swing] + paths_cut_short(scenario)
+    remarks = [path.swing_note for path in scenario.paths if path.swing_note] + paths_cut_short(
+        scenario
+    )
     if (failure := first_failure(scenario, log)) is None:
         done, unchecked = what_was_checked(scenario, log)
         remarks += filter(None, [singular_default(scenario)])
@@ -75,7 +77,7 @@ def _advice(given: Scenario, failed: Trial, why: Diagnosis) -> tuple[str, Settin
     assert failed.failure
     if (advice := find_advice(given, failed, why)) is None:
         hint = why.hint or HINTS[why.cause]
-        own = given.arm._source and "obstacle" not in why.why + failed.failure.what
+        own = given.arm.source and "obstacle" not in why.why + failed.failure.what
         if why.cause == Cause.OBSTACLE and own:
             hint += ", or excuse the pair in an SRDF if it overlaps by design"
         return f"No setting was found that makes it pass. {hint}.", {}

@@ -1,13 +1,13 @@
-#include "qp/stream.h"
+#include "qp/warm_start.h"
 
-void qp_stream_init(qp_stream *stream, arena *a, const qp_solver *s, int equalities) {
+void warm_start_init(warm_start *stream, arena *a, const qp_solver *s, int equalities) {
     stream->names = TAKE(a, int, s->max_rows);
     stream->last = arena_take(a, sizeof *stream->last);
     qp_start_init(&stream->start, a, s->n, s->max_rows, equalities);
 }
 
 /* The rows that bound last time take their multipliers along to their new places. */
-void qp_stream_rename(qp_solver *s, qp_stream *stream, const int *names, int count) {
+void warm_start_rename(qp_solver *s, warm_start *stream, const int *names, int count) {
     int before = stream->last->inequalities, length = qp_start_length(s->n, s->max_rows);
     int8_t *face = stream->start.face + s->n + stream->last->equalities;
     double *y = stream->start.y + padded(s->n) + stream->last->equalities;

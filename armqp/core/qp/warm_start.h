@@ -1,7 +1,7 @@
 /* The start of a stream of QPs whose inequality rows come and go. Each row has a name, by which it
  * finds its last multiplier. */
-#ifndef ARMQP_STREAM_H
-#define ARMQP_STREAM_H
+#ifndef ARMQP_WARM_START_H
+#define ARMQP_WARM_START_H
 
 #include "qp/qp.h"
 
@@ -12,15 +12,15 @@ typedef struct {
         int64_t tick;
         int equalities, inequalities;
     } *last;
-} qp_stream;
+} warm_start;
 
-void qp_stream_init(qp_stream *stream, arena *a, const qp_solver *s, int equalities);
+void warm_start_init(warm_start *stream, arena *a, const qp_solver *s, int equalities);
 
-void qp_stream_rename(qp_solver *s, qp_stream *stream, const int *names, int count);
+void warm_start_rename(qp_solver *s, warm_start *stream, const int *names, int count);
 
 /* Give the solver this start. It is cold unless it was used in this tick or the one before. */
-INLINE void qp_stream_enter(qp_solver *s, qp_stream *stream, int64_t tick, const armqp_problem *p,
-                            const int *names) {
+INLINE void warm_start_enter(qp_solver *s, warm_start *stream, int64_t tick, const armqp_problem *p,
+                             const int *names) {
     qp_use(s, &stream->start);
     if (stream->last->tick < tick - 1 || stream->last->equalities != p->equalities) {
         qp_reset(s);
@@ -31,7 +31,7 @@ INLINE void qp_stream_enter(qp_solver *s, qp_stream *stream, int64_t tick, const
     int count = p->inequalities;
     if (count != stream->last->inequalities ||
         (count && memcmp(names, stream->names, sizeof(int) * (size_t)count)))
-        qp_stream_rename(s, stream, names, count);
+        warm_start_rename(s, stream, names, count);
 }
 
 #endif

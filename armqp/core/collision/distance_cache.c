@@ -1,4 +1,4 @@
-#include "collision/survey.h"
+#include "collision/distance_cache.h"
 
 /* More than are near at once, and a prime, so that no regular pattern of pairs shares one. */
 enum { MOST_MEMOS = 2039 };
@@ -6,8 +6,8 @@ enum { MOST_MEMOS = 2039 };
 /* In metres. On a longer odometer, a tick's motion would begin to be lost in rounding. */
 #define LONGEST_WAY 1e3
 
-void survey_init(survey *v, arena *a, const tree *model, const scene *s) {
-    *v = (survey){.model = model, .scene = s};
+void cache_init(distance_cache *v, arena *a, const tree *model, const scene *s) {
+    *v = (distance_cache){.model = model, .scene = s};
     posture_init(&v->at, a, model->joint_count);
     v->twists = TAKE(a, body_twist, model->joint_count + 1);
     v->sums = TAKE(a, reach, model->joint_count + 1);
@@ -17,9 +17,9 @@ void survey_init(survey *v, arena *a, const tree *model, const scene *s) {
     }
 }
 
-void survey_take_hints(survey *v, arena *a) {
+void cache_take_hints(distance_cache *v, arena *a) {
     const scene *s = v->scene;
-    v->clock = TAKE(a, survey_clock, 1);
+    v->clock = TAKE(a, cache_clock, 1);
     v->q = TAKE(a, double, v->model->n);
     v->bodies = TAKE(a, frame, v->model->joint_count + 1);
     if (v->bodies) v->bodies++;
@@ -30,9 +30,9 @@ void survey_take_hints(survey *v, arena *a) {
     v->memos = TAKE(a, solid_memo, v->memo_count);
 }
 
-void survey_forget_obstacles(survey *v) { v->clock->obstacles_known = false; }
+void cache_forget_obstacles(distance_cache *v) { v->clock->obstacles_known = false; }
 
-static void forget_group(survey *v, int group) {
+static void forget_group(distance_cache *v, int group) {
     const pair_group *own = v->scene->groups + group;
     v->groups[group] = (group_bound){-INFINITY, 0, v->clock->moves + 1};
     for (int i = own->first; i < own->end; i++) v->marks[i] = -INFINITY;
@@ -49,9 +49,9 @@ INLINE double displacement(const capsule *one, const frame *now, const frame *be
     return sqrt(larger(squares[0], squares[1])) + sqrt(0.5 * squares[2]) * one->radius;
 }
 
-HOT void survey_move(survey *v, const double *q, double time) {
+HOT void cache_move(distance_cache *v, const double *q, double time) {
     const scene *s = v->scene;
-    survey_clock *clock = v->clock;
+    cache_clock *clock = v->clock;
     double change[v->model->n], moved[s->cluster_count], waited = fabs(time - clock->time), turn;
     for (int j = 0; j < v->model->n; j++) {
         change[j] = fabs(q[j] - v->q[j]);
@@ -80,13 +80,14 @@ HOT void survey_move(survey *v, const double *q, double time) {
     clock->moves++;
 }
 
-HOT void measure_capsules(survey *v, int index) {
+HOT void measure_capsules(distance_cache *v, int index) {
     const pair *two = v->scene->pairs + index;
     v->gaps[index] = (capsule_memo){capsule_gap(two, &v->at, v->clock->time), v->clock->moves};
     raise_bound(v, index, v->gaps[index].gap.distance - two->radii);
 }
 
-HOT const convex_gap *solid_gap(survey *v, int index, const posture *at, const lanes *guess) {
+HOT const convex_gap *solid_gap(distance_cache *v, int index, const posture *at,
+                                const lanes *guess) {
     const pair *two = v->scene->pairs + index;
     solid_memo *memo = memo_of(v, index);
     convex solids[2];
@@ -104,7 +105,7 @@ HOT const convex_gap *solid_gap(survey *v, int index, const posture *at, const l
 }
 
 /* The pair that was closest goes first, since it will rule most others out. */
-HOT void survey_report(survey *v, armqp_report *report) {
+HOT void cache_report(distance_cache *v, armqp_report *report) {
     const scene *s = v->scene;
     double least = INFINITY;
     int closest = -1;

@@ -1,19 +1,19 @@
 /* The scene in one posture. A pair is measured only when it matters: until then it has a lower
  * bound, which is its last clearance less the way that the joints can have closed since. */
-#ifndef ARMQP_SURVEY_H
-#define ARMQP_SURVEY_H
+#ifndef ARMQP_DISTANCE_CACHE_H
+#define ARMQP_DISTANCE_CACHE_H
 
 #include "collision/scene.h"
 
 typedef struct {
     double clearance; /* at least this */
     double odometer;  /* the most that its pairs can have closed, since */
-    int64_t since;    /* this move of the survey */
+    int64_t since;    /* this move of the distance_cache */
 } group_bound;
 
 typedef struct {
     gap gap;
-    int64_t moves; /* the survey's, when it was measured */
+    int64_t moves; /* the cache's, when it was measured */
 } capsule_memo;
 
 /* The last gap of a pair of solids. Pairs share these by their number. */
@@ -30,7 +30,7 @@ typedef struct {
     double time;
     int closest;
     bool obstacles_known;
-} survey_clock;
+} cache_clock;
 
 typedef struct {
     const tree *model;
@@ -39,7 +39,7 @@ typedef struct {
     body_twist *twists;
     reach *sums;
     /* The rest is kept from posture to posture. It only saves time, and may be cleared to zero. */
-    survey_clock *clock;
+    cache_clock *clock;
     double *q;
     frame *bodies; /* as they were at that q */
     group_bound *groups;
@@ -47,37 +47,39 @@ typedef struct {
     capsule_memo *gaps; /* of each pair, and of each group's bounds */
     solid_memo *memos;
     int memo_count;
-} survey;
+} distance_cache;
 
-void survey_init(survey *v, arena *a, const tree *model, const scene *s);
-void survey_take_hints(survey *v, arena *a);
-void survey_forget_obstacles(survey *v);
+void cache_init(distance_cache *v, arena *a, const tree *model, const scene *s);
+void cache_take_hints(distance_cache *v, arena *a);
+void cache_forget_obstacles(distance_cache *v);
 
 /* To the posture v->at, which is that of q, and to this time of the obstacles. */
-void survey_move(survey *v, const double *q, double time);
+void cache_move(distance_cache *v, const double *q, double time);
 
 /* The least clearance and its pair. */
-void survey_report(survey *v, armqp_report *report);
+void cache_report(distance_cache *v, armqp_report *report);
 
-void measure_capsules(survey *v, int index);
+void measure_capsules(distance_cache *v, int index);
 
 /* `guess` is the capsules' direction. */
-const convex_gap *solid_gap(survey *v, int index, const posture *at, const lanes *guess);
+const convex_gap *solid_gap(distance_cache *v, int index, const posture *at, const lanes *guess);
 
-INLINE solid_memo *memo_of(const survey *v, int index) { return v->memos + index % v->memo_count; }
+INLINE solid_memo *memo_of(const distance_cache *v, int index) {
+    return v->memos + index % v->memo_count;
+}
 
-INLINE const gap *gap_of_capsules(survey *v, int index) {
+INLINE const gap *gap_of_capsules(distance_cache *v, int index) {
     capsule_memo *memo = v->gaps + index;
     if (memo->moves != v->clock->moves) measure_capsules(v, index);
     return &memo->gap;
 }
 
-INLINE double pair_bound(const survey *v, int index) {
+INLINE double pair_bound(const distance_cache *v, int index) {
     return v->marks[index] - v->groups[v->scene->pairs[index].group].odometer;
 }
 
 /* For a pair, or for a group's bounds. Returns the clearance. */
-INLINE double raise_bound(survey *v, int index, double clearance) {
+INLINE double raise_bound(distance_cache *v, int index, double clearance) {
     group_bound *group = v->groups + v->scene->pairs[index].group;
     if (index < v->scene->pair_count)
         v->marks[index] = larger(clearance + group->odometer, v->marks[index]);
@@ -86,11 +88,11 @@ INLINE double raise_bound(survey *v, int index, double clearance) {
     return clearance;
 }
 
-INLINE double capsule_clearance(survey *v, int index) {
+INLINE double capsule_clearance(distance_cache *v, int index) {
     return gap_of_capsules(v, index)->distance - v->scene->pairs[index].radii;
 }
 
-INLINE double exact_clearance(survey *v, int index) {
+INLINE double exact_clearance(distance_cache *v, int index) {
     const pair *two = v->scene->pairs + index;
     if (!two->by_solids) return capsule_clearance(v, index);
     const convex_gap *found = solid_gap(v, index, &v->at, &gap_of_capsules(v, index)->away);
@@ -98,7 +100,7 @@ INLINE double exact_clearance(survey *v, int index) {
 }
 
 /* Whether any of the group's pairs may have no more than this clearance. */
-INLINE bool group_within(survey *v, int group, double within) {
+INLINE bool group_within(distance_cache *v, int group, double within) {
     const pair_group *own = v->scene->groups + group;
     double *bound = &v->groups[group].clearance;
     if (*bound > within) return false;
@@ -109,7 +111,7 @@ INLINE bool group_within(survey *v, int group, double within) {
 }
 
 /* After a look at the group's pairs, their bounds may tell more than its own. */
-INLINE void close_group(survey *v, int group) {
+INLINE void close_group(distance_cache *v, int group) {
     const pair_group *own = v->scene->groups + group;
     double least = INFINITY;
     for (int i = own->first; i < own->end; i++) least = smaller(v->marks[i], least);
@@ -117,12 +119,12 @@ INLINE void close_group(survey *v, int group) {
 }
 
 /* The same for one pair, by its capsules. */
-INLINE bool capsules_within(survey *v, int index, double within) {
+INLINE bool capsules_within(distance_cache *v, int index, double within) {
     return pair_bound(v, index) <= within && capsule_clearance(v, index) <= within;
 }
 
 /* The pair's clearance, or infinity if that is known to be more than `within` and than zero. */
-INLINE double clearance_within(survey *v, int index, double within) {
+INLINE double clearance_within(distance_cache *v, int index, double within) {
     return capsules_within(v, index, larger(within, 0)) ? exact_clearance(v, index) : INFINITY;
 }
 
