@@ -34,13 +34,13 @@ class Run:
     Row k of each array is the state at t[k], and the command that was sent then.
     """
 
-    def __init__(self, record: Record) -> None:
-        self._record = record
+    def __init__(self, record: Record, scenario: Scenario | None = None) -> None:
+        self._record, self._scenario = record, scenario or Scenario.of(record.scenario)
 
     @property
     def scenario(self) -> Scenario:
         """What was run."""
-        return self._record.scenario
+        return self._scenario
 
     @property
     def t(self) -> Array:
@@ -113,7 +113,7 @@ class Run:
         from armqp.sim._inputs import require_no_input
 
         require_exportable(file, rate, overwrite, arm := self.scenario.arm)
-        require_no_input(Path(file), self.scenario)
+        require_no_input(Path(file), self._record.scenario)
         trajectory = judged_trajectory(self._record, float(rate or 1 / self.scenario.dt), unchecked)
         writers = writers_for(Path(file).expanduser(), arm)
         with contextlib.ExitStack() as files:
@@ -142,7 +142,7 @@ class Run:
 
 def require_room(folder: Path, scenario: Scenario) -> None:
     """Find out before a long run that it could not be saved."""
-    names = [*_run_folder.data_files(scenario), "report.html"]
+    names = [*_run_folder.data_files(scenario.resolved), "report.html"]
     require_replaceable(folder, names, _run_folder.written_by_armqp(folder))
 
 
@@ -180,10 +180,11 @@ def simulate(
         scenario = load_scenario(scenario, overrides)
     elif overrides:
         scenario = scenario.with_overrides(overrides)
-    require_timing(scenario, advise)
-    trace = run_scenario(scenario, realtime, progress)
-    log = log_from_core(trace, scenario)
-    return Run(Record(scenario, log, summarize(scenario, log, trace.notes, advise)))
+    resolved = scenario.resolved
+    require_timing(resolved, advise)
+    trace = run_scenario(resolved, realtime, progress)
+    log = log_from_core(trace, resolved)
+    return Run(Record(resolved, log, summarize(resolved, log, trace.notes, advise)), scenario)
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:

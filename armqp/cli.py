@@ -172,7 +172,7 @@ def _run(
         raise InputError("--rate, --force and --unchecked have no meaning without --export")
     chosen = with_shapes_if_any(load, overrides) if srdf else load(overrides)
     if export:
-        require_no_input(export, chosen)
+        require_no_input(export, chosen.resolved)
         require_exportable(export, rate, force, chosen.arm)
     if out:
         require_room(out, chosen)

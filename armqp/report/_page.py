@@ -46,7 +46,7 @@ def write_report(record: Record, folder: Path, may_fork: bool = False) -> None:
         "report.html",
         record.scenario.name,
         dict(zip(names, pictures, strict=True)),
-        description=record.scenario._file.description,
+        description=record.scenario.file.description,
         notes=record.summary["notes"],
         overview=overview(record.summary),
         verdict=record.summary["verdict"],

@@ -87,7 +87,7 @@ def _draw_error(figure: Figure, record: Record) -> None:
     title = "Tracking error" + f" ({'; '.join(shades)})" * bool(shades)
     *errors, status = panels(figure, len(kinds) + 1, 1, 1.9, title)
     for axes, (kind, unit) in zip(errors, kinds, strict=True):
-        for k, track in enumerate(tracks := record.scenario._tracks):
+        for k, track in enumerate(tracks := record.scenario.tracks):
             if (values := log.of_task(f"{kind}_error", k)[first:]).any() or len(tracks) == 1:
                 style = {"color": f"C{k % 10}" if k else LINE, "label": " " + plain(track.name)}
                 on = track.is_on(log.values["path_time"][first:])
@@ -144,7 +144,7 @@ def _draw_tool_speed(figure: Figure, record: Record) -> None:
     made = panels(figure, 2, 2, 2.2, "The tool's commanded velocity (dashed: its cap)")
     for axes, (kind, unit) in zip(made, kinds, strict=True):
         curve(axes, record.log.t, record.log.values[f"tool_{kind}"])
-        if cap := record.scenario._options[f"max_{kind}"]:
+        if cap := record.scenario.options[f"max_{kind}"]:
             axes.axhline(cap, color=LIMIT, linestyle="--", linewidth=0.9)
         label(axes, kind, unit)
         _mark_approach(axes, record)
@@ -169,7 +169,7 @@ def _draw_clearance(figure: Figure, record: Record) -> None:
     (axes,) = panels(figure, 1, 1, 2.2, "Least clearance (dashed: contact; dotted: margin)")
     curve(axes, record.log.t, record.log.values["clearance"])
     axes.axhline(0, color=LIMIT, linestyle="--", linewidth=0.9)
-    axes.axhline(record.scenario._options["margin"], color=FAINT, linestyle=":")
+    axes.axhline(record.scenario.options["margin"], color=FAINT, linestyle=":")
     label(axes, "", "m")
     _mark_approach(axes, record)
 
@@ -197,7 +197,7 @@ PLOTS: dict[str, Callable[[Figure, Record], None]] = {
 
 def plot_names(record: Record) -> list[str]:
     """Those that have something to show."""
-    options = record.scenario._options
+    options = record.scenario.options
     wanted = {
         "clearance": np.isfinite(record.log.values["clearance"]).any(),
         "scale": options["slow_down"],

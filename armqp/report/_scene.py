@@ -56,7 +56,7 @@ def trail(record: Record, task: int, suffix: str, ticks: Any) -> Array:
     """A task's tip, or with "_ref" its reference, in the base frame."""
     log, arm = record.log, record.scenario.arm
     points = np.column_stack([log.of_task(axis + suffix, task)[ticks] for axis in "xyz"])
-    if (link := record.scenario._tracks[task].relative_to) is None:
+    if (link := record.scenario.tracks[task].relative_to) is None:
         return points
     poses = np.array([arm.fk(q, link) for q in log.q[ticks]])
     return np.asarray(np.einsum("kij,kj->ki", poses[:, :3, :3], points) + poses[:, :3, 3])
@@ -68,14 +68,14 @@ def _skeleton(arm: Arm, q: Array, tip: str) -> Array:
 
 def traced_tasks(record: Record) -> list[int]:
     """Those whose own point is worth a trace. Failing frames, the first shows the arm's tip."""
-    return [k for k, track in enumerate(record.scenario._tracks) if track.is_frame] or [0]
+    return [k for k, track in enumerate(record.scenario.tracks) if track.is_frame] or [0]
 
 
 def reference_trails(record: Record) -> list[Array]:
     """Of each frame and each gaze, while it is on."""
     log, trails = record.log, []
     tracked = spaced(log.approach_ticks, len(log.t), TRAIL_POINTS)
-    for k, track in enumerate(record.scenario._tracks):
+    for k, track in enumerate(record.scenario.tracks):
         if not track.own and len(ticks := tracked[track.is_on(log.values["path_time"][tracked])]):
             trails.append(trail(record, k, "_ref", ticks))
     return trails
@@ -84,14 +84,14 @@ def reference_trails(record: Record) -> list[Array]:
 def sight_lines(record: Record, tick: int) -> Array:
     """From the link of each gaze that is on to its point."""
     time, lines = np.array(record.log.path_time(tick)), []
-    for k, track in enumerate(record.scenario._tracks):
+    for k, track in enumerate(record.scenario.tracks):
         if not (track.is_frame or track.own) and track.is_on(time):
             lines.append([trail(record, k, end, [tick])[0] for end in ("", "_ref")])
     return np.reshape(lines, (-1, 2, 3))
 
 
 def scene_of(record: Record) -> Scene:
-    log, arm, options = record.log, record.scenario.arm, record.scenario._options
+    log, arm, options = record.log, record.scenario.arm, record.scenario.options
     frames, tasks = spaced(0, len(log.t), FRAMES), traced_tasks(record)
     skeletons = [np.array([_skeleton(arm, q, tip) for q in log.q[frames]]) for tip in arm.tips]
     capsules = capsules_of(arm, radius_of(arm, options["link_radius"]))
@@ -166,7 +166,7 @@ def _staves(cylinder: Cylinder) -> Array:
 
 def _carried(record: Record, tick: int) -> list[Thing]:
     log, things = record.log, []
-    for load in held_at(record.scenario._carries, log.path_time(tick)):
+    for load in held_at(record.scenario.carries, log.path_time(tick)):
         pose = record.scenario.arm.fk(log.q[tick], load.tips[0])
         thing = _thing(load.shape, np.zeros(3), 0)
         things.append(thing._replace(points=thing.points @ pose[:3, :3].T + pose[:3, 3]))

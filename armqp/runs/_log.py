@@ -11,7 +11,7 @@ from armqp._checks import Array
 from armqp.arms._arm import Arm
 from armqp.core._status import CommandStatus
 from armqp.sim._loop import BASE_NAMES, CORE_NAMES, TASK_NAMES, Trace
-from armqp.sim._scenario import Scenario
+from armqp.sim._resolved import ResolvedScenario
 
 ALWAYS = (
     "t", "phase", "path_time", *TASK_NAMES, "solve_us", "step_us", "iterations", "face_solves",
@@ -102,11 +102,11 @@ def as_shown(name: str, column: Array) -> NDArray[Any]:
     return column.astype(int) if name in COUNTS else column
 
 
-def log_from_core(trace: Trace, scenario: Scenario) -> Log:
+def log_from_core(trace: Trace, scenario: ResolvedScenario) -> Log:
     rows, approach_ticks, lateness, _, planned = trace
     dt, n, ticks = scenario.dt, scenario.arm.n, np.arange(len(rows))
-    widths = [len(CORE_NAMES), n, n, len(TASK_NAMES) * len(scenario._tracks)]
-    widths.append(n * (scenario._probe.drive == "position"))
+    widths = [len(CORE_NAMES), n, n, len(TASK_NAMES) * len(scenario.tracks)]
+    widths.append(n * (scenario.probe.drive == "position"))
     head, q, qd, tail, set_points, base = np.hsplit(rows, np.cumsum(widths))
     tasks = tail.reshape(len(rows), -1, len(TASK_NAMES)).transpose(1, 2, 0)
     found = dict(zip(CORE_NAMES, head.T, strict=True)) | dict(
@@ -118,7 +118,7 @@ def log_from_core(trace: Trace, scenario: Scenario) -> Log:
     found["path_time"] = found["path_time"] * dt * found["phase"]
     if lateness:
         found |= zip(PACED_NAMES, 1e6 * np.array(lateness).T, strict=True)
-    if scenario._file.plant.jitter:
+    if scenario.file.plant.jitter:
         found["t"] = np.cumsum(found["elapsed"]) - found["elapsed"][0]
     else:
         del found["elapsed"]

@@ -22,8 +22,9 @@ from armqp.runs._summary import share_94lvi
 from armqp.runs.verdict._text import verdict_of
 from armqp.sim._loop import Progress
 from armqp.sim._objects import plain_values
-from armqp.sim._scenario import Scenario, load_scenario
-from armqp.sim._tracks import OWN_SHAPES, Track, task_tables
+from armqp.sim._resolved import ResolvedScenario
+from armqp.sim._scenario import load_scenario
+from armqp.sim._tracks import OWN_SHAPES, Track
 
 SUMMARY, LOG, SCENARIO, ARM, WAYPOINTS = DATA_FILES = (
     "summary.json", "log.csv", "scenario.toml", "arm.toml", "waypoints.csv"
@@ -38,12 +39,12 @@ SUMMARY_KEYS = {
 
 @dataclasses.dataclass(frozen=True)
 class Record:
-    scenario: Scenario
+    scenario: ResolvedScenario
     log: Log
     summary: dict[str, Any]
 
 
-def data_files(scenario: Scenario) -> tuple[str, ...]:
+def data_files(scenario: ResolvedScenario) -> tuple[str, ...]:
     return *DATA_FILES[:-1], *_waypoint_files(scenario)
 
 
@@ -51,8 +52,8 @@ def _waypoints_name(task: int) -> str:
     return f"waypoints_{task + 1}.csv" if task else WAYPOINTS
 
 
-def _waypoint_files(scenario: Scenario) -> dict[str, Track]:
-    return {_waypoints_name(k): one for k, one in enumerate(scenario._tracks) if not one.shape}
+def _waypoint_files(scenario: ResolvedScenario) -> dict[str, Track]:
+    return {_waypoints_name(k): one for k, one in enumerate(scenario.tracks) if not one.shape}
 
 
 def write_record(record: Record, folder: Path, progress: Progress | None) -> None:
@@ -83,7 +84,7 @@ def read_record(folder: Path) -> Record:
         raise FileError(cause, folder)
     summary = _read_summary(folder / SUMMARY)
     del summary["files"]
-    scenario = load_scenario(folder / SCENARIO)
+    scenario = load_scenario(folder / SCENARIO).resolved
     log = read_log(folder / LOG, scenario.arm.n, scenario.dt, summary["ticks"])
     summary.setdefault("share_94lvi", share_94lvi(log))
     if "verdict" not in summary:
@@ -121,22 +122,20 @@ def _digest(file: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def _resolved(scenario: Scenario) -> dict[str, Any]:
+def _resolved(scenario: ResolvedScenario) -> dict[str, Any]:
     """With the defaults written out, so that a later release repeats the run too."""
-    file, controller = scenario._file, scenario._probe
-    paths = [_resolved_path(track, k) for k, track in enumerate(scenario._tracks)]
-    task = scenario._options["task"]
-    if tables := task_tables(file):
+    file, controller = scenario.file, scenario.probe
+    paths = [_resolved_path(track, k) for k, track in enumerate(scenario.tracks)]
+    task = scenario.options["task"]
+    if tables := file.controller.task_tables:
         task = [
             table.model_dump(exclude_none=True, exclude=set() if table.on else {"on"})
             | ({"axes": one.task.axes} if one.is_frame else {})
             | ({"path": path} if k else {})
-            for k, (table, one, path) in enumerate(
-                zip(tables, scenario._tracks, paths, strict=True)
-            )
+            for k, (table, one, path) in enumerate(zip(tables, scenario.tracks, paths, strict=True))
         ]
     tool = {"tool": file.arm.tool.model_dump(exclude_unset=True)} if file.arm.tool else {}
-    flange = {"flange": scenario._flange.model_dump(exclude_unset=True)} if scenario._flange else {}
+    flange = {"flange": scenario.flange.model_dump(exclude_unset=True)} if scenario.flange else {}
     return file.model_dump(exclude_none=True, exclude=set() if file.carry else {"carry"}) | {
         "format": FORMAT,
         "name": scenario.name,
@@ -146,7 +145,7 @@ def _resolved(scenario: Scenario) -> dict[str, Any]:
         "controller": file.controller.model_dump(exclude_none=True)
         | {
             "task": task,
-            "objective": plain_values(scenario._options["objective"]),
+            "objective": plain_values(scenario.options["objective"]),
             **({"self_collision": controller._avoids_itself} if scenario.arm.shapes else {}),
             "gain": controller.gain,
             "limit_time": controller._setup["settings"]["limit_time"],
@@ -154,12 +153,13 @@ def _resolved(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _derived_axes(scenario: Scenario) -> dict[str, list[int]]:
-    earlier = scenario._file.recorded.derived_axes if scenario._file.recorded else []
+def _derived_axes(scenario: ResolvedScenario) -> dict[str, list[int]]:
+    earlier = scenario.file.recorded.derived_axes if scenario.file.recorded else []
     if earlier is None:
         return {}
-    frames = (k for k, track in enumerate(scenario._tracks, 1) if track.is_frame)
-    return {"derived_axes": [k for k in frames if k in earlier or scenario._axes(k) is None]}
+    frames = (k for k, track in enumerate(scenario.tracks, 1) if track.is_frame)
+    given = scenario.file.controller.axes_of
+    return {"derived_axes": [k for k in frames if k in earlier or given(k - 1) is None]}
 
 
 def _resolved_path(track: Track, task: int) -> dict[str, Any]:

@@ -14,32 +14,34 @@ from armqp.runs.verdict._text import verdict_of
 from armqp.sim._aims import Aims
 from armqp.sim._loop import BASE_NAMES
 from armqp.sim._objects import plain_values
-from armqp.sim._scenario import Scenario
-from armqp.sim._tracks import Track, task_tables
+from armqp.sim._resolved import ResolvedScenario
+from armqp.sim._tracks import Track
 
 
-def summarize(scenario: Scenario, log: Log, notes: list[str], advise: bool) -> dict[str, Any]:
+def summarize(
+    scenario: ResolvedScenario, log: Log, notes: list[str], advise: bool
+) -> dict[str, Any]:
     values, first = log.values, log.approach_ticks
     counts = np.bincount(values["status"].astype(int))
     joints = [_joint(scenario.arm, log, j) for j in range(scenario.arm.n)]
-    several = bool(task_tables(scenario._file))
+    several = bool(scenario.file.controller.task_tables)
     summary = {
         "format": FORMAT,
         "verdict": verdict_of(scenario, log, advise),
         "scenario": scenario.name,
         "arm": scenario.arm.name,
-        "task": _axes_of(scenario._tracks[0]) if several else scenario._options["task"],
+        "task": _axes_of(scenario.tracks[0]) if several else scenario.options["task"],
         **({"tasks": _tasks(scenario, log)} if several else {}),
-        "objective": [one.name for one in scenario._file.controller.objective],
-        "method": scenario._options["method"],
-        "drive": scenario._options["drive"],
-        **({"stream": stream.model_dump()} if (stream := scenario._file.stream) else {}),
+        "objective": [one.name for one in scenario.file.controller.objective],
+        "method": scenario.options["method"],
+        "drive": scenario.options["drive"],
+        **({"stream": stream.model_dump()} if (stream := scenario.file.stream) else {}),
         **({"delay": delay} if (delay := Aims(scenario).head_start) else {}),
         "dt": log.dt,
         "ticks": len(log.t),
         "duration": log.t[-1],
         "approach": {"ticks": first, "duration": log.t[first]} if first else None,
-        **({"planned": _planned(log)} if scenario._file.plan else {}),
+        **({"planned": _planned(log)} if scenario.file.plan else {}),
         **_errors("position_error", values["position_error"][first:]),
         **_errors("orientation_error", values["orientation_error"][first:]),
         "drift": abs(log.q[-1] - log.q[first]).max(),
@@ -57,7 +59,7 @@ def summarize(scenario: Scenario, log: Log, notes: list[str], advise: bool) -> d
         "joints": joints,
         "realtime": _pacing(log) if "late_us" in values else None,
         "notes": notes,
-        **getattr(scenario._tracks[0].path, "joining", {}),
+        **getattr(scenario.tracks[0].path, "joining", {}),
         **scenario.path.summary_facts,
     }
     plain: dict[str, Any] = _as_json(summary)
@@ -117,7 +119,7 @@ def _base(arm: Arm, log: Log) -> dict[str, Any]:
     }
 
 
-def _tasks(scenario: Scenario, log: Log) -> list[dict[str, Any]]:
+def _tasks(scenario: ResolvedScenario, log: Log) -> list[dict[str, Any]]:
     return [
         plain_values(track.task)
         | ({} if track.is_frame else {"name": track.name, "axes": _axes_of(track)})
@@ -125,18 +127,18 @@ def _tasks(scenario: Scenario, log: Log) -> list[dict[str, Any]]:
         | ({"off": track.off} if track.off < math.inf else {})
         | _errors("position_error", log.of_task("position_error", k)[log.approach_ticks :])
         | _errors("orientation_error", log.of_task("orientation_error", k)[log.approach_ticks :])
-        for k, track in enumerate(scenario._tracks)
+        for k, track in enumerate(scenario.tracks)
     ]
 
 
-def _shapes(scenario: Scenario, log: Log) -> dict[str, Any]:
+def _shapes(scenario: ResolvedScenario, log: Log) -> dict[str, Any]:
     arm, found = scenario.arm, dict[str, Any]()
     if arm.shapes:
         found |= {"overhang": arm.overhang, "assumed_joints": arm.assumed_joints}
-    if nested := scenario._probe.nested_pairs:
+    if nested := scenario.probe.nested_pairs:
         found["nested_pairs"] = list(map(list, nested))
     if "closest_1" in log.values:
-        names, tick = scenario._shape_names(), log.values["clearance"].argmin()
+        names, tick = scenario.shape_names, log.values["clearance"].argmin()
         pair = [names[int(log.values[f"closest_{i}"][tick]) - 1] for i in (1, 2)]
         found |= {"shapes": list(names), "closest": {"pair": pair, "time": log.t[tick]}}
     return found

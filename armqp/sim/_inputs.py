@@ -1,18 +1,17 @@
 """The files that a scenario was read from, which no export may replace."""
 
-import os
 from pathlib import Path
 
 from armqp._errors import FileError
-from armqp.sim._scenario import Scenario
+from armqp.sim._resolved import ResolvedScenario
 
 
-def require_no_input(file: Path, scenario: Scenario) -> None:
-    source, arm = scenario._source, scenario._file.arm
-    names = [arm.model, arm.srdf, arm.limits, *(track.table.file for track in scenario._tracks)]
-    inputs = [source.folder / os.path.expanduser(name) for name in names if name]
+def require_no_input(file: Path, scenario: ResolvedScenario) -> None:
+    source, arm = scenario.source, scenario.file.arm
+    names = [arm.model, arm.srdf, arm.limits, *(track.table.file for track in scenario.tracks)]
+    inputs = [source.beside(name) for name in names if name]
     if source.file:
-        inputs += [source.file, *[source.folder / "log.csv"] * bool(scenario._file.recorded)]
+        inputs += [source.file, *[source.folder / "log.csv"] * bool(scenario.file.recorded)]
     if (file := file.expanduser()).exists():
         # A bag is a folder of files.
         places = (file, file.resolve().parent)

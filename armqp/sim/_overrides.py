@@ -14,6 +14,8 @@ from armqp.paths._shapes import SHAPES
 from armqp.sim._objects import plain_values
 from armqp.sim._schema import SHORTHAND, TABLES, ScenarioFile
 
+Values = Mapping[str, Any]
+
 # The names in these tables of [arm] are the robot file's, and go there as they are.
 BY_JOINT = (*LIMITS, "start")
 NAMED_BY_FILE = ("xacro_args", "fixed", "packages", *BY_JOINT)
@@ -68,7 +70,7 @@ def paces_without_loads(overrides: Iterable[str]) -> list[str]:
     ]
 
 
-def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def overridden(data: Values, overrides: Values) -> dict[str, Any]:
     """A file named in an override is relative to the working folder, and replaces a shape."""
     values = {".".join(full_key(key)): plain_values(value) for key, value in overrides.items()}
     for key in ("arm.model", "arm.srdf", "arm.limits", "path.file"):

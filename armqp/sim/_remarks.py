@@ -1,22 +1,22 @@
 """What is worth saying about a scenario, whether or not its run passes."""
 
 from armqp.planning._dexterity import Dexterity
-from armqp.sim._scenario import Scenario
+from armqp.sim._resolved import ResolvedScenario
 
 
-def remarks_on(scenario: Scenario) -> list[str]:
+def remarks_on(scenario: ResolvedScenario) -> list[str]:
     return [*filter(None, [singular_default(scenario)]), *paths_cut_short(scenario)]
 
 
-def starts_singular(scenario: Scenario) -> bool:
+def starts_singular(scenario: ResolvedScenario) -> bool:
     start = scenario.start
-    tasks = [k for k, track in enumerate(scenario._tracks) if track.is_frame and not track.on]
-    return any(Dexterity(scenario._probe, task, start).is_singular(start) for task in tasks)
+    tasks = [k for k, track in enumerate(scenario.tracks) if track.is_frame and not track.on]
+    return any(Dexterity(scenario.probe, task, start).is_singular(start) for task in tasks)
 
 
-def singular_default(scenario: Scenario) -> str | None:
+def singular_default(scenario: ResolvedScenario) -> str | None:
     """A start that was chosen may be singular on purpose."""
-    if scenario._file.arm.start is not None or not starts_singular(scenario):
+    if scenario.file.arm.start is not None or not starts_singular(scenario):
         return None
     poses = ", ".join(list(scenario.arm.poses)[:12])
     return (
@@ -25,9 +25,9 @@ def singular_default(scenario: Scenario) -> str | None:
     )
 
 
-def paths_cut_short(scenario: Scenario) -> list[str]:
+def paths_cut_short(scenario: ResolvedScenario) -> list[str]:
     return [
         f"Task {k} is switched off {left:.3g} s before its path ends, so the rest was not tried."
-        for k, track in enumerate(scenario._tracks, 1)
+        for k, track in enumerate(scenario.tracks, 1)
         if (left := track.on + track.path.duration - track.off) > scenario.dt
     ]

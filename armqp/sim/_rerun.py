@@ -25,16 +25,17 @@ def changes_tasks(overrides: Collection[str]) -> bool:
     return any(parts[0] == "path" or parts[:2] == ["controller", "task"] for parts in keys)
 
 
-def released(
+def without_outdated(
     data: Mapping[str, Any], overrides: Collection[str], derived: list[int]
 ) -> dict[str, Any]:
-    """Without what the overrides outdate. The `derived` tasks took their axes from their paths."""
+    """A new path drops the old one's joining and frame, and the axes that came from it. `derived`
+    has the tasks, from 1, whose axes did."""
     data, keys = copy.deepcopy(dict(data)), [full_key(key) for key in overrides]
     controller = data.get("controller", {})
     tasks = controller.get("task")
     tables = [one for one in tasks if isinstance(one, dict)] if isinstance(tasks, list) else []
     derived = [] if ["controller", "task"] in keys else derived
-    data["recorded"]["derived_axes"] = still = []
+    data["recorded"]["derived_axes"] = still_derived = []
     for number, table in enumerate(tables or [controller], 1):
         own = ["controller", "task", str(number)]
         prefix, owner = (["path"], data) if number == 1 else ([*own, "path"], table)
@@ -48,5 +49,5 @@ def released(
         if is_new or (changed and isinstance(path, dict) and "shape" in path):
             table.pop("axes" if tables else "task", None)
         else:
-            still.append(number)
+            still_derived.append(number)
     return data

@@ -1,11 +1,14 @@
 """The tables of a scenario file."""
 
-from typing import Annotated, Any, Literal
+import inspect
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, create_model, field_validator, model_validator
 
 from armqp.arms._arm import BASE_WEIGHT
 from armqp.arms.readers._model_file import Frame
+from armqp.control._controller import Controller
 from armqp.core._native import MAX_SOURCE_SPEED
 from armqp.files._toml import FORMAT, NonNegative, Number, Positive, Table, Triple
 from armqp.paths._table import PathTable
@@ -13,7 +16,7 @@ from armqp.paths._table import PathTable
 PerJoint = float | list[float] | dict[str, float | list[float]]
 Positions = list[Number] | str | dict[str, Number | list[Number] | str]
 Tolerance = Annotated[float, Field(gt=0)]
-Slight = Annotated[NonNegative, Field(le=1)]
+UpToOne = Annotated[NonNegative, Field(le=1)]
 Counts = Annotated[int, Field(ge=0, le=2**40)]
 
 
@@ -96,33 +99,14 @@ class TaskTable(Table):
         return {"file": value} if isinstance(value, str) else value
 
 
-class ControllerTable(Table):
+class _TasksAndObjectives(Table):
+    """The arguments of `Controller` that a file gives as tables."""
+
     task: str | list[str] | list[TaskTable] | None = None
     task_weights: list[NonNegative] | None = None
     objective: list[ObjectiveTable] = Field(
         default=[ObjectiveTable(name="least-velocity")], min_length=1
     )
-    gain: NonNegative | None = None
-    weights: list[Number] | list[list[Number]] | None = None
-    slow_down: bool = False
-    locked: list[str | int] = Field(default_factory=list)
-    self_collision: bool | None = None
-    link_radius: NonNegative | None = None
-    margin: NonNegative = 0.01
-    avoid_obstacles: bool = True
-    max_speed: Positive | None = None
-    max_spin: Positive | None = None
-    drive: Literal["velocity", "position"] = "velocity"
-    servo_lag: NonNegative = 0.0
-    max_lead: Tolerance | list[Tolerance] | dict[str, Tolerance] | None = None
-    limit_time: Positive | None = None
-    method: Literal["94lvi-scaled", "accelerated", "94lvi"] = "94lvi-scaled"
-    tol: Positive | None = None
-    max_iter: Annotated[int, Field(ge=0)] | None = None
-    time_limit: NonNegative | None = None
-    linear: list[Number] | None = None
-    G: list[list[Number]] | None = None
-    h: list[Number] | None = None
 
     @field_validator("task", mode="before")
     @classmethod
@@ -137,6 +121,60 @@ class ControllerTable(Table):
             return [{"name": name, "weight": weight} for name, weight in value.items()]
         listed = value if isinstance(value, list) else [value]
         return [{"name": one} if isinstance(one, str) else one for one in listed]
+
+    @property
+    def task_tables(self) -> list[TaskTable]:
+        """Empty if the task is given by its axes alone."""
+        tasks = self.task if isinstance(self.task, list) else []
+        return [one for one in tasks if isinstance(one, TaskTable)]
+
+    def axes_of(self, task: int) -> object:
+        """As given, or None."""
+        return self.task_tables[task].axes if self.task_tables else self.task
+
+
+# Optional: a narrower type than `Controller` declares, so that a fault's message names its line.
+NARROWER: dict[str, Any] = {
+    **dict.fromkeys(("gain", "link_radius", "time_limit"), NonNegative | None),
+    **dict.fromkeys(("max_speed", "max_spin", "limit_time", "tol"), Positive | None),
+    **dict.fromkeys(("margin", "servo_lag"), NonNegative),
+    "weights": list[Number] | list[list[Number]] | None,
+    "locked": list[str | int],
+    "max_lead": Tolerance | list[Tolerance] | dict[str, Tolerance] | None,
+    "method": Literal["94lvi-scaled", "accelerated", "94lvi"],
+    "max_iter": Annotated[int, Field(ge=0)] | None,
+}
+
+
+def _is_scalar(annotation: Any) -> bool:
+    if isinstance(annotation, UnionType):
+        return all(map(_is_scalar, get_args(annotation)))
+    return annotation in (bool, int, float, str, NoneType) or get_origin(annotation) is Literal
+
+
+def _setting(parameter: inspect.Parameter) -> tuple[Any, Any]:
+    """Its type and its default in a file. What is no scalar is left to `Controller` to check."""
+    declared = parameter.annotation if _is_scalar(parameter.annotation) else Any
+    default = parameter.default
+    return NARROWER.get(parameter.name, declared), list(default) if default == () else default
+
+
+def with_settings_of(controller: type[Controller]) -> Any:
+    """A table with a key for each setting in the signature, in its order."""
+    elsewhere = {"arm", "dt", "obstacles", *_TasksAndObjectives.model_fields}
+    parameters = inspect.signature(controller).parameters.values()
+    settings: dict[str, Any] = {p.name: _setting(p) for p in parameters if p.name not in elsewhere}
+    return create_model("Settings", __base__=_TasksAndObjectives, **settings)
+
+
+class ControllerTable(with_settings_of(Controller)):  # type: ignore[misc]
+    linear: list[Number] | None = None
+    G: list[list[Number]] | None = None
+    h: list[Number] | None = None
+
+
+# The keys of [controller] that go to `Controller.step`.
+STEP_ARGUMENTS = ("linear", "G", "h")
 
 
 class ShapeTable(Table):
@@ -165,10 +203,10 @@ class CarryTable(ShapeTable):
 class PlantTable(Table):
     lag: NonNegative = 0.0
     delay: Annotated[NonNegative, Field(le=10)] = 0.0
-    sag: Slight | list[Slight] = 0.0
-    dead_band: Slight | list[Slight] = 0.0
+    sag: UpToOne | list[UpToOne] = 0.0
+    dead_band: UpToOne | list[UpToOne] = 0.0
     counts: Counts | list[Counts] = 0
-    noise: Slight = 0.0
+    noise: UpToOne = 0.0
     jitter: NonNegative = 0.0
     wrap: Literal["unwrapped", "signed", "positive"] = "unwrapped"
     seed: Annotated[int, Field(ge=0)] = 0

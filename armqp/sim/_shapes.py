@@ -19,7 +19,7 @@ def with_shapes_if_any(
         return load({"arm.collisions": True, **overrides})
     except InputError as error:
         scenario = load({**overrides})
-        is_chosen = scenario._file.controller.self_collision is not None
+        is_chosen = scenario.resolved.file.controller.self_collision is not None
         if is_chosen or not scenario.arm.source or NO_GEOMETRY in str(error):
             return scenario
         raise InputError(

@@ -2,12 +2,18 @@
 
 import contextlib
 import dataclasses
+import os
 import pathlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, TypeVar
 
 from armqp._errors import FileError, InputError
+from armqp.arms._arm import Arm
 from armqp.files._toml import Key, line_of
+from armqp.paths._path import Path
+
+Given = TypeVar("Given")
+Made = TypeVar("Made")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -15,12 +21,19 @@ class Source:
     file: pathlib.Path | None = None
     text: str = ""
     overrides: tuple[str, ...] = ()
+    arm: Arm | None = None
+    paths: Mapping[int, Path] = dataclasses.field(default_factory=dict)
+    """The arm and each task's path, where they were given as objects."""
     read: dict[Any, Any] = dataclasses.field(default_factory=dict)
     """What the files held, so that trying other settings does not read them again."""
 
     @property
     def folder(self) -> pathlib.Path:
         return self.file.parent if self.file else pathlib.Path()
+
+    def beside(self, name: str) -> pathlib.Path:
+        """A file that the scenario names."""
+        return self.folder / os.path.expanduser(name)
 
     @property
     def default_name(self) -> str:
@@ -43,3 +56,11 @@ class Source:
             keys: list[Key] = [(*table, word) for word in words]
             line = max(line_of(key, self.text) or 0 for key in keys)
             raise FileError(f"[{table[0]}] {error}", self.label, line) from None
+
+    def each(self, make: Callable[[Given], Made], tables: Iterable[Given], name: str) -> list[Made]:
+        """Of an array of tables, with a fault blamed on the one that has it."""
+        made = []
+        for i, table in enumerate(tables):
+            with self.blame(name, i):
+                made.append(make(table))
+        return made

@@ -1,7 +1,6 @@
 """Each task of a scenario, with the path that it follows."""
 
 import math
-import os
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -79,17 +78,9 @@ class Track(NamedTuple):
         return (self.on <= times) & (times < self.off)
 
 
-def task_tables(file: ScenarioFile) -> list[TaskTable]:
-    """Empty if the task is given by its axes alone."""
-    task = file.controller.task
-    return [one for one in task if isinstance(one, TaskTable)] if isinstance(task, list) else []
-
-
-def make_tracks(
-    file: ScenarioFile, arm: Arm, start: Array, given: dict[int, Path], source: Source
-) -> list[Track]:
+def make_tracks(file: ScenarioFile, arm: Arm, start: Array, source: Source) -> list[Track]:
     """[path] is the first task's. A later task without a path or a target holds what it has."""
-    tables = task_tables(file) or [TaskTable(tip=arm.tips[0])]
+    tables, given = file.controller.task_tables or [TaskTable(tip=arm.tips[0])], source.paths
     if tables[0].path is not None:
         raise InputError("the first task follows [path], so it takes no path of its own")
     if max(given, default=0) >= len(tables):
@@ -97,7 +88,7 @@ def make_tracks(
     tracks: list[Track] = []
     for i, own in enumerate(tables):
         try:
-            tracks.append(_track(file, own, arm, start, given.get(i), source, tracks))
+            tracks.append(_track(file, own, arm, start, source, tracks))
             _require_own_place(tracks[-1], own)
         except InputError as error:
             raise type(error)(f"task {i + 1}: {error}") if i else error from None
@@ -116,16 +107,10 @@ def make_tracks(
 
 
 def _track(
-    file: ScenarioFile,
-    own: TaskTable,
-    arm: Arm,
-    start: Array,
-    path: Path | None,
-    source: Source,
-    earlier: list[Track],
+    file: ScenarioFile, own: TaskTable, arm: Arm, start: Array, source: Source, earlier: list[Track]
 ) -> Track:
     kind, origin = kind_of(own), origin_of(own, arm, start)
-    table = own.path if earlier else file.path
+    table, path = own.path if earlier else file.path, source.paths.get(len(earlier))
     rest = own.check or file.check, own_target(own, arm, start), own.on, own.off or math.inf
     if (
         kind in ("joints", "rows")
@@ -156,7 +141,7 @@ def _track(
     if kind == "look-at" and shape == "jog":
         raise InputError("a gaze cannot be jogged. Give it a point, or a path for that point")
     if path is None:
-        count = len(task_tables(file))
+        count = len(file.controller.task_tables)
         path = shape_path(table, shape, origin) if shape else _read(table, source, count or 1)
         path = _placed(path, table, own, arm, origin, source)
     return Track(task_from(own, axes_of(path)), table, shape, path, origin, *rest)
@@ -238,7 +223,7 @@ def _read(table: PathTable, source: Source, task_count: int) -> Path:
         # The timing only has to keep several paths in step.
         duration, speed = duration or (DEFAULT_DURATION if task_count == 1 else None), None
     return read_path(
-        source.folder / os.path.expanduser(table.file or ""),
+        source.beside(table.file or ""),
         parse_reading(table.pose, table.columns, table.units, table.orientation, table.same_frame),
         parse_joining(duration, speed, table.smooth, table.interpolation, table.blend),
         source.read,

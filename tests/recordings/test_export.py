@@ -262,7 +262,8 @@ def test_a_saved_run_exports_the_same(run, tmp_path):
     again = armqp.load_run(run.save(tmp_path / "run"))
     assert again.export(tmp_path / "b.csv", 333).read_text() == first
     assert_allclose(
-        again.scenario._tracks[0].path.pose(1.3), run.scenario._tracks[0].path.pose(1.3)
+        again.scenario.resolved.tracks[0].path.pose(1.3),
+        run.scenario.resolved.tracks[0].path.pose(1.3),
     )
 
 

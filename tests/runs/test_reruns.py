@@ -80,7 +80,7 @@ def test_the_old_tools_line_leaves_the_shapes(record):
     first = made("panda", {"tool.xyz": [0, 0, 0.3], "collisions": True})
     change = {"tool.xyz": [0, 0, 0.05]}
     again, fresh = armqp.load_scenario(record(first), change), first.with_overrides(change)
-    assert again._shape_names() == fresh._shape_names()
+    assert again.resolved.shape_names == fresh.resolved.shape_names
     assert_allclose(*(armqp.simulate(one).log["clearance"] for one in (again, fresh)), atol=1e-9)
     with pytest.raises(armqp.FileError, match="may have a tool already"):
         armqp.load_scenario(record(first, old=True), change)
@@ -92,10 +92,10 @@ def test_a_new_path_brings_its_own_task(record, write, texts, old):
     a, b = ({"path": write(f"{k}.csv", text), "speed": 0.1} for k, text in enumerate(texts))
     folder = record(armqp.load_scenario(record(made("panda", a), old)))
     again, fresh = armqp.load_scenario(folder, b), made("panda", b)
-    assert again._options["task"] == fresh._options["task"]
-    assert again._file.path == fresh._file.path
+    assert again.resolved.options["task"] == fresh.resolved.options["task"]
+    assert again.resolved.file.path == fresh.resolved.file.path
     chosen = record(armqp.load_scenario(folder, {"task": "position"}))
-    assert armqp.load_scenario(chosen, b)._options["task"] == "position"
+    assert armqp.load_scenario(chosen, b).resolved.options["task"] == "position"
 
 
 def test_a_second_tasks_new_path_does_too(record):
@@ -105,7 +105,7 @@ def test_a_second_tasks_new_path_does_too(record):
     folder = record(armqp.Scenario(duo, paths, dt=0.01, controller=tasks))
     (folder / "new.csv").write_text(POSES)
     new = {"task.2.path.file": folder / "new.csv", "task.2.path.speed": 0.1}
-    first, second = armqp.load_scenario(folder, new)._tracks
+    first, second = armqp.load_scenario(folder, new).resolved.tracks
     assert (first.task.axes, second.task.axes) == ("position", "pose")
     assert second.path.joining == {"interpolation": "auto"}
 

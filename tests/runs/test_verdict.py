@@ -64,7 +64,9 @@ SPOILT = [
 @pytest.mark.parametrize("file", SHIPPED, ids=lambda file: file.stem)
 def test_a_shipped_scenario_passes_unless_it_says_that_it_fails(file):
     run = armqp.simulate(file, advise=False)
-    assert run.summary["verdict"]["passed"] == ("fails" not in run.scenario._file.description)
+    assert run.summary["verdict"]["passed"] == (
+        "fails" not in run.scenario.resolved.file.description
+    )
     assert "solver_budget" not in run.summary["statuses"]
 
 
@@ -218,7 +220,7 @@ def test_a_path_that_is_too_fast_and_also_blocked():
 
 def test_a_new_duration_moves_the_loads_with_it():
     def times(scenario):
-        return scenario._carries[0].pick_up, scenario._carries[0].put_down
+        return scenario.resolved.carries[0].pick_up, scenario.resolved.carries[0].put_down
 
     slower = armqp.load_scenario("panda-pick", {"dt": 0.01, "duration": 15})
     assert times(slower) == (3, 12) and armqp.simulate(slower).summary["verdict"]["passed"]

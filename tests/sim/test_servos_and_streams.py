@@ -45,7 +45,7 @@ def test_a_path_that_is_slowed_down_still_passes(name):
 def test_a_stream_without_a_bound_is_saved_as_such(tmp_path):
     run = armqp.simulate(CAMERA, {"stream.max_source_speed": np.inf})
     saved = armqp.load_run(run.save(tmp_path / "run"))
-    assert saved.scenario._file.stream.max_source_speed == np.inf
+    assert saved.scenario.resolved.file.stream.max_source_speed == np.inf
     assert_array_equal(armqp.simulate(CAMERA).q, run.q)  # The gate leaves such a path alone.
 
 
@@ -53,7 +53,7 @@ def test_the_stream_of_an_older_run_folder_has_no_bound(tmp_path):
     shutil.copytree(Path(__file__).parents[1] / "stored" / "format-2", tmp_path, dirs_exist_ok=True)
     with open(tmp_path / "scenario.toml", "a") as file:
         file.write("\n[stream]\nrate = 10.0\njitter = 0.0\n")
-    assert armqp.load_scenario(tmp_path)._file.stream.max_source_speed == np.inf
+    assert armqp.load_scenario(tmp_path).resolved.file.stream.max_source_speed == np.inf
 
 
 def test_the_run_folder_and_the_export_hold_the_set_points(tmp_path):

@@ -30,7 +30,7 @@ def test_a_run_is_saved_opened_and_repeated(name, tmp_path):
 
 def test_each_joint_goal_is_reached_on_its_line():
     run = armqp.simulate("panda-home", QUICK)
-    goals = run.scenario._file.controller.task[0].goals
+    goals = run.scenario.resolved.file.controller.task[0].goals
     assert_allclose(run.q[[249, 499, 750]], [*goals[:2], run.scenario.arm.home], atol=1e-3)
     assert off_the_line(run.q[:250], run.q[0], np.array(goals[0])) < 1e-6
     assert run.summary["peak_tool_speed"] > 0.5

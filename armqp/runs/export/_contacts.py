@@ -20,7 +20,7 @@ from armqp.control._controller import Controller
 from armqp.core._native import RouteCore
 from armqp.recordings._trajectory import Spline
 from armqp.runs._log import Log
-from armqp.sim._scenario import Scenario
+from armqp.sim._resolved import ResolvedScenario
 
 # Of a piece that is not clear, to find the moment.
 HALVINGS = 30
@@ -31,7 +31,7 @@ class Contact(NamedTuple):
     pair: tuple[str, str]
 
 
-def first_contact(scenario: Scenario, log: Log, spline: Spline) -> Contact | None:
+def first_contact(scenario: ResolvedScenario, log: Log, spline: Spline) -> Contact | None:
     times, q = spline.trajectory[:2]
     slopes = np.diff(q, axis=0) / spline.period
     curves = spline.curve, PPoly(np.array([slopes, q[:-1]]), times)
@@ -45,7 +45,7 @@ def first_contact(scenario: Scenario, log: Log, spline: Spline) -> Contact | Non
         if resting[tick].any():
             route, depth = (
                 _route(scenario, arm, held[tick], q[0]),
-                scenario._file.check.position_tolerance,
+                scenario.file.check.position_tolerance,
             )
             moments = np.linspace(begin, end, math.ceil((end - begin) / log.dt) + 1)
             found += [one for curve in curves for one in _pressed(route, curve, moments, depth)]
@@ -54,32 +54,32 @@ def first_contact(scenario: Scenario, log: Log, spline: Spline) -> Contact | Non
     return None
 
 
-def _loads(scenario: Scenario, log: Log) -> tuple[Any, Any]:
+def _loads(scenario: ResolvedScenario, log: Log) -> tuple[Any, Any]:
     """For each tick and load: whether it is held, and whether it still rests where it was picked
     up. As in the verdict, it may then touch within the position tolerance."""
-    values, carries = log.values, scenario._carries
+    values, carries = log.values, scenario.carries
     clock = np.where(values["phase"] == 1, values["path_time"], -np.inf)[:, None] + 1e-9
     held = (clock >= [one.pick_up for one in carries]) & (clock < [one.put_down for one in carries])
-    near = values["clearance"] < scenario._file.check.position_tolerance
-    near &= values.get("closest_1", 0) > len(scenario._shape_names()) - len(carries)
+    near = values["clearance"] < scenario.file.check.position_tolerance
+    near &= values.get("closest_1", 0) > len(scenario.shape_names) - len(carries)
     return held, held & np.logical_and.accumulate(near[:, None] | ~held)
 
 
-def _with_known_shapes(scenario: Scenario) -> Arm:
+def _with_known_shapes(scenario: ResolvedScenario) -> Arm:
     """Also those that the run did not read, unless it was told to do without. A robot whose file
     has none that can be read is judged as its run was."""
-    if scenario._options["self_collision"] is None and scenario._options["link_radius"] is None:
+    if scenario.options["self_collision"] is None and scenario.options["link_radius"] is None:
         with contextlib.suppress(InputError):
             return with_shapes(scenario.arm)
     return scenario.arm
 
 
-def _route(scenario: Scenario, arm: Arm, loads: Any, start: Array) -> RouteCore:
+def _route(scenario: ResolvedScenario, arm: Arm, loads: Any, start: Array) -> RouteCore:
     """With no margin. An arm that has shapes must not touch itself, whatever it avoided."""
-    options = dict(scenario._options)
+    options = dict(scenario.options)
     options.update(margin=0, self_collision=bool(options["self_collision"] or arm.shapes))
     controller = Controller(arm, scenario.dt, **options)
-    controller._carry([one.load for one in itertools.compress(scenario._carries, loads)])
+    controller._carry([one.load for one in itertools.compress(scenario.carries, loads)])
     return RouteCore(controller, start, range(arm.n), np.ones(arm.n))
 
 

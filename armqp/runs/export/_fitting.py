@@ -9,7 +9,7 @@ from armqp._checks import Array
 from armqp.arms._arm import Arm
 from armqp.control._task_list import capped_tips
 from armqp.recordings._trajectory import ROUNDING, Motion, Spline, tips_apart
-from armqp.sim._scenario import Scenario
+from armqp.sim._resolved import ResolvedScenario
 
 # Of the tolerances. The tips' error is not quite linear in the joints'.
 AIM = 0.95
@@ -17,13 +17,13 @@ SLOWER = 1.1
 
 
 class Fitter:
-    def __init__(self, scenario: Scenario, motion: Motion) -> None:
-        self._motion, self._arm, check = motion, scenario.arm, scenario._file.check
+    def __init__(self, scenario: ResolvedScenario, motion: Motion) -> None:
+        self._motion, self._arm, check = motion, scenario.arm, scenario.file.check
         self._tolerances = np.maximum(
             [check.position_tolerance, check.orientation_tolerance], ROUNDING
         )
-        self._caps = [scenario._options[name] or np.inf for name in ("max_speed", "max_spin")]
-        self._tips = capped_tips(scenario.arm, scenario._probe._drives)
+        self._caps = [scenario.options[name] or np.inf for name in ("max_speed", "max_spin")]
+        self._tips = capped_tips(scenario.arm, scenario.probe._drives)
 
     def gentlest(self) -> tuple[Spline, float]:
         """Inside the arm's own limits, and its slowness. Only uneven ticks need much of that."""

@@ -46,12 +46,12 @@ def judged_trajectory(record: Record, rate: float, unchecked: bool) -> Trajector
     refuse(_touching(record, spline))
     if slowness > NOTABLY_SLOWER:
         cause = (
-            "the run's ticks are uneven" if scenario._file.plant.jitter else f"{rate:g} Hz is low"
+            "the run's ticks are uneven" if scenario.file.plant.jitter else f"{rate:g} Hz is low"
         )
         warn(f"{cause}. To keep the limits, the export takes {slowness:.3g} times as long")
     if (
         rate * log.dt < 1
-        and (way := _straying(motion, spline)) > scenario._file.check.position_tolerance
+        and (way := _straying(motion, spline)) > scenario.file.check.position_tolerance
     ):
         warn(
             f"at {rate:g} Hz, straight moves between the points take the tip up to "
@@ -103,7 +103,7 @@ def _touching(record: Record, spline: Spline) -> str | None:
     if (contact := first_contact(record.scenario, record.log, spline)) is None:
         return None
     what = f"at {contact.time:.3g} s, {' touches '.join(contact.pair)}"
-    if not has_thickness(record.scenario.arm, record.scenario._options["link_radius"]):
+    if not has_thickness(record.scenario.arm, record.scenario.options["link_radius"]):
         return (
             f"{what}. Run it again with --collisions, or collisions=True, which keeps the robot "
             "clear of itself. If those links may touch, give the robot's SRDF too"

@@ -10,8 +10,9 @@ from armqp.runs.verdict._causes import Cause, Diagnosis
 from armqp.runs.verdict._diagnosis import diagnose
 from armqp.runs.verdict._failures import Failure, first_failure
 from armqp.runs.verdict._remedies import Remedies, Settings
-from armqp.sim._loop import duration_of, run_scenario
-from armqp.sim._scenario import Scenario
+from armqp.sim._loop import run_scenario
+from armqp.sim._resolved import ResolvedScenario
+from armqp.sim._variants import variant
 
 # All the trials together get this many ticks, or this many times the run's own if that is more.
 # Counting ticks instead of seconds gives the same advice on every machine.
@@ -33,16 +34,16 @@ class Advice(NamedTuple):
 
 class Trial(NamedTuple):
     settings: Settings
-    scenario: Scenario
+    scenario: ResolvedScenario
     log: Log
     failure: Failure | None
 
 
-def try_out(scenario: Scenario, settings: Settings, most_ticks: float) -> Trial | None:
+def try_out(scenario: ResolvedScenario, settings: Settings, most_ticks: float) -> Trial | None:
     """None if the settings are refused, or the run would be too long."""
     try:
-        scenario = scenario._variant(settings)
-        if duration_of(scenario) / scenario.dt > most_ticks:
+        scenario = variant(scenario, settings)
+        if scenario.duration / scenario.dt > most_ticks:
             return None
         log = log_from_core(run_scenario(scenario, until_it_misses=True), scenario)
     except InputError:
@@ -50,7 +51,7 @@ def try_out(scenario: Scenario, settings: Settings, most_ticks: float) -> Trial 
     return Trial(settings, scenario, log, first_failure(scenario, log))
 
 
-def find_advice(given: Scenario, failed: Trial, why: Diagnosis) -> Advice | None:
+def find_advice(given: ResolvedScenario, failed: Trial, why: Diagnosis) -> Advice | None:
     """A run can fail for several causes, one behind the other. The settings then add up."""
     assert failed.failure
     first_cause = why.cause
@@ -73,7 +74,7 @@ def find_advice(given: Scenario, failed: Trial, why: Diagnosis) -> Advice | None
 
 
 class _Search:
-    def __init__(self, scenario: Scenario, ticks: int) -> None:
+    def __init__(self, scenario: ResolvedScenario, ticks: int) -> None:
         self.given, self.ticks_left = scenario, ticks
 
     def step(self, last: Trial, why: Diagnosis) -> tuple[Settings, Trial, Diagnosis] | None:
@@ -81,7 +82,7 @@ class _Search:
         assert last.failure
         fresh = []
         for remedy in Remedies(last.scenario, last.failure, why):
-            retimed = self.given._file.path.speed == "fastest" and "path.speed" not in last.settings
+            retimed = self.given.file.path.speed == "fastest" and "path.speed" not in last.settings
             if retimed and remedy.keys() <= PACES:
                 continue
             if trial := self._try(last.settings | remedy):
@@ -111,7 +112,7 @@ class _Search:
     def _try(self, settings: Settings) -> Trial | None:
         trial = try_out(self.given, settings, self.ticks_left) if self.ticks_left > 0 else None
         if trial:
-            approach = trial.scenario._approach
+            approach = trial.scenario.approach
             self.ticks_left -= len(trial.log.t) + (approach.searched_ticks if approach else 0)
         return trial
 

@@ -10,7 +10,7 @@ from armqp.planning._reach import FROM_NEARBY, pose_solver, reach
 from armqp.runs._log import Log
 from armqp.runs.verdict._failures import OK
 from armqp.runs.verdict._rehearsal import path_outline
-from armqp.sim._scenario import Scenario
+from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._targets import targets_of
 from armqp.sim._tracks import poses_of
 
@@ -22,20 +22,20 @@ class Blocker(NamedTuple):
     """What the path would leave between them, if that is under their margin."""
 
 
-def find_blocker(scenario: Scenario, log: Log, tick: int) -> Blocker | None:
+def find_blocker(scenario: ResolvedScenario, log: Log, tick: int) -> Blocker | None:
     """The pair that the path would close in on most, if the arm went on through everything."""
     probe, now = scenario.controller(), log.path_time(tick)
-    held = [(k, one.load) for k, one in enumerate(scenario._carries, 1) if one.is_held(now)]
+    held = [(k, one.load) for k, one in enumerate(scenario.carries, 1) if one.is_held(now)]
     probe._carry([load for _, load in held])
-    solver, q = pose_solver(scenario.arm, scenario._options, with_shapes=False), log.q[tick].copy()
+    solver, q = pose_solver(scenario.arm, scenario.options, with_shapes=False), log.q[tick].copy()
     *shapes, first, margins = probe._pairs(q, log.t[tick]).T
     if not len(first):
         return None
     # A pair that is inside its margin already may stay as close as it is.
     floors, least, blocking = np.minimum(margins, first), first, None
-    rooms = np.maximum(first - floors, 0.1 * scenario._file.check.position_tolerance)
+    rooms = np.maximum(first - floors, 0.1 * scenario.file.check.position_tolerance)
     times = _times_ahead(scenario, log, tick)
-    along = targets_of(scenario._tracks, poses_of(scenario._tracks, scenario.paths, times), times)
+    along = targets_of(scenario.tracks, poses_of(scenario.tracks, scenario.paths, times), times)
     for time, poses in zip(times, along, strict=True):
         q = reach(solver, q, poses if solver._takes_lists else poses[0], FROM_NEARBY)[0]
         least = np.minimum(least, probe._pairs(q, log.t[tick] + time - now)[:, 2])
@@ -49,7 +49,7 @@ def find_blocker(scenario: Scenario, log: Log, tick: int) -> Blocker | None:
     return Blocker(pair, margins[nearest], None if blocking is None else float(least[nearest]))
 
 
-def _times_ahead(scenario: Scenario, log: Log, tick: int) -> Array:
+def _times_ahead(scenario: ResolvedScenario, log: Log, tick: int) -> Array:
     """On the path, from the miss until the arm is free again. A path that stalls would go on."""
     free = np.flatnonzero(log.values["status"][tick + 1 :] == OK)
     first, last = log.path_time(tick), log.path_time(tick + 1 + free[0]) if len(free) else np.inf

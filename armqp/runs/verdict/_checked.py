@@ -11,12 +11,12 @@ from armqp.control._shape_tables import radius_of
 from armqp.control._task import Drive
 from armqp.runs._limits import KINDS, rate_limit
 from armqp.runs._log import Log
-from armqp.sim._scenario import Scenario
+from armqp.sim._resolved import ResolvedScenario
 
 
-def what_was_checked(scenario: Scenario, log: Log) -> tuple[list[str], list[str]]:
+def what_was_checked(scenario: ResolvedScenario, log: Log) -> tuple[list[str], list[str]]:
     """What held, and what the run cannot tell."""
-    arm, shapes = scenario.arm, {track.shape for track in scenario._tracks}
+    arm, shapes = scenario.arm, {track.shape for track in scenario.tracks}
     deed = "the jog delivered" if "jog" in shapes else "on the path throughout"
     done = ["each target reached" if shapes & {"targets", "goals"} else deed]
     unchecked = list(_unchecked_axes(scenario))
@@ -39,10 +39,10 @@ def what_was_checked(scenario: Scenario, log: Log) -> tuple[list[str], list[str]
     measured = np.isfinite(log.values["clearance"]).any()
     if arm.shapes:
         done.append("nothing touched")
-        if not scenario._options["obstacles"]:
+        if not scenario.options["obstacles"]:
             unchecked.append("the surroundings, as no obstacles were given")
     elif measured:
-        radius = radius_of(arm, scenario._options["link_radius"])
+        radius = radius_of(arm, scenario.options["link_radius"])
         kind = "capsules around" if radius else "centre lines of"
         done.append(f"the {kind} the links stayed clear")
         unchecked.append("the links' real shapes, which were not read")
@@ -51,10 +51,10 @@ def what_was_checked(scenario: Scenario, log: Log) -> tuple[list[str], list[str]
     return done, unchecked
 
 
-def _unchecked_axes(scenario: Scenario) -> Iterator[str]:
+def _unchecked_axes(scenario: ResolvedScenario) -> Iterator[str]:
     """Those that the path gives, but the task or an endless tolerance leaves out."""
-    drives = scenario._probe._drives
-    for track, drive in zip(scenario._tracks, drives, strict=True):
+    drives = scenario.probe._drives
+    for track, drive in zip(scenario.tracks, drives, strict=True):
         if not isinstance(drive, Drive):
             continue
         tolerances = [track.check.position_tolerance, track.check.orientation_tolerance]

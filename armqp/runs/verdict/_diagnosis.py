@@ -24,7 +24,7 @@ from armqp.runs.verdict._other_kinds import diagnose_other_kind
 from armqp.runs.verdict._rehearsal import Attempt, Rehearsal, without_ranges
 from armqp.runs.verdict._servos import blame_servos, expected_posture
 from armqp.sim._aims import is_held_back
-from armqp.sim._scenario import Scenario
+from armqp.sim._resolved import ResolvedScenario
 
 # A status explains a miss for this many time constants of the feedback.
 MEMORY = 3
@@ -40,41 +40,41 @@ BY_STATUS = {
 }
 
 
-def diagnose(scenario: Scenario, log: Log, failure: Failure) -> Diagnosis:
+def diagnose(scenario: ResolvedScenario, log: Log, failure: Failure) -> Diagnosis:
     if failure.kind in ("miss", "stall"):
         tick = failure.tick if failure.kind == "miss" else len(log.t) - 1
-        if not scenario._tracks[failure.task].is_frame:
+        if not scenario.tracks[failure.task].is_frame:
             return diagnose_other_kind(scenario, log, tick, failure.task)
         own = _Miss(scenario, log, tick, failure.task).diagnosis()
         if own.cause == Cause.OUT_OF_REACH:
             return own
         return _dragged_along(scenario, log, tick, failure.task) or own
-    plant = scenario._file.plant
+    plant = scenario.file.plant
     if failure.at_the_start:
         return Diagnosis(Cause.BAD_START, ", as the start puts it there")
     if failure.at_pick_up:
         return Diagnosis(Cause.LOAD, ": the load overlaps as it is taken")
     if failure.not_avoided:
         return Diagnosis(Cause.NOT_AVOIDED, f", as {failure.not_avoided} is off")
-    if scenario._probe.drive == "position":
+    if scenario.probe.drive == "position":
         if servos := blame_servos(scenario, log, failure.tick):
             return servos
-    elif plant.lag + plant.delay > scenario._options["servo_lag"]:
+    elif plant.lag + plant.delay > scenario.options["servo_lag"]:
         return Diagnosis(Cause.SERVOS, ", as the servos lag more than the controller allows for")
     if plant.noise or plant.jitter:
         return Diagnosis(Cause.NOISE)
     return Diagnosis(Cause.OBSTACLE if failure.kind == "contact" else Cause.LONG_TICKS)
 
 
-def _dragged_along(scenario: Scenario, log: Log, tick: int, task: int) -> Diagnosis | None:
+def _dragged_along(scenario: ResolvedScenario, log: Log, tick: int, task: int) -> Diagnosis | None:
     """By another task that is out of reach at that time, and does not rank lower."""
-    for k, other in enumerate(scenario._tracks):
+    for k, other in enumerate(scenario.tracks):
         misses = log.of_task("position_error", k)[tick] > other.check.position_tolerance
         if (
             k != task
             and other.is_frame
             and misses
-            and other.task.priority <= scenario._tracks[task].task.priority
+            and other.task.priority <= scenario.tracks[task].task.priority
         ):
             found = _Miss(scenario, log, tick, k).unreachable()
             if found and found.cause == Cause.OUT_OF_REACH:
@@ -83,12 +83,12 @@ def _dragged_along(scenario: Scenario, log: Log, tick: int, task: int) -> Diagno
 
 
 class _Miss:
-    def __init__(self, scenario: Scenario, log: Log, tick: int, task: int) -> None:
+    def __init__(self, scenario: ResolvedScenario, log: Log, tick: int, task: int) -> None:
         self.scenario, self.log, self.tick, self.task = scenario, log, tick, task
         self.arm, self.track, self.controller = (
             scenario.arm,
-            scenario._tracks[task],
-            scenario._probe,
+            scenario.tracks[task],
+            scenario.probe,
         )
         self.gain = self.controller._gains()[task]
         self.memory = MEMORY / max(self.gain, 1e-9)
@@ -101,7 +101,7 @@ class _Miss:
         return Rehearsal(self.scenario, self.task, self.log.q[self.log.approach_ticks].copy())
 
     def diagnosis(self) -> Diagnosis:
-        if self.scenario._file.stream and is_held_back(self.scenario):
+        if self.scenario.file.stream and is_held_back(self.scenario):
             return Diagnosis(Cause.STREAM, ", as the path is quicker than max_source_speed")
         if self._is_off_its_set_point() and (
             servos := blame_servos(self.scenario, self.log, self.at)
@@ -198,7 +198,7 @@ class _Miss:
         free, postures = rehearsal.solver(without_ranges(self.arm), locked=[]), []
         for attempt in unreached:
             if (best := rehearsal.retried(free, attempt)).failed:
-                whose = f" of {self.track.task.tip}" * (len(self.scenario._tracks) > 1)
+                whose = f" of {self.track.task.tip}" * (len(self.scenario.tracks) > 1)
                 why = f". The path{whose} goes out of reach: {rehearsal.where(best)}"
                 why += f", {self._gap(best)}"
                 return Diagnosis(Cause.OUT_OF_REACH, why, no_start_helps=True)
@@ -246,11 +246,11 @@ class _Miss:
         if not rehearsal.failures:
             return None
         first, alone = rehearsal.failures[0], rehearsal.alone
-        if self.scenario._options["locked"] and rehearsal.retried(alone, first).failed:
+        if self.scenario.options["locked"] and rehearsal.retried(alone, first).failed:
             locked = np.array(self.arm.joint_names)[self.controller._free == 0].tolist()
             why = f", as a locked joint is needed ({', '.join(locked)})"
             return Diagnosis(Cause.LOCKED_JOINT, why, locked[0] if len(locked) == 1 else None)
-        if len(self.scenario._tracks) > 1 and not rehearsal.continued(alone, first).failed:
+        if len(self.scenario.tracks) > 1 and not rehearsal.continued(alone, first).failed:
             return Diagnosis(Cause.OTHER_TASK, ", as another task needs the same joints")
         if joint := self._joint_at_its_end(first.q):
             why = f"{REACHABLE}. A joint limit is in the way {rehearsal.where(first)}: {joint}"
@@ -260,11 +260,11 @@ class _Miss:
 
     def _late(self) -> Diagnosis:
         """Given time, the arm would follow the path."""
-        plant, hindered = self.scenario._file.plant, self.status != "ok"
+        plant, hindered = self.scenario.file.plant, self.status != "ok"
         if self.status == "tool_speed":
             return self._felt(Cause.TOO_FAST, "the path is too fast: ")
         in_the_loop = self.controller.drive == "velocity"
-        if not hindered and (stream := self.scenario._file.stream):
+        if not hindered and (stream := self.scenario.file.stream):
             usual = Stream(stream.rate, smoothing=stream.smoothing).delay
             if stream.delay is not None and stream.delay < usual:
                 return Diagnosis(Cause.STREAM, ", as the stream's delay is too short for its rate")

@@ -10,8 +10,8 @@ from armqp.arms._arm import BASE_LINK
 from armqp.control._controller import Controller
 from armqp.runs._limits import KINDS, past_limit, room
 from armqp.runs._log import WORDS, Log
-from armqp.sim._loop import BASE_NAMES, STALL_SCALE, duration_of
-from armqp.sim._scenario import Scenario
+from armqp.sim._loop import BASE_NAMES, STALL_SCALE
+from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._targets import goal_numbers
 
 CAP_LEEWAY = 1.01
@@ -32,16 +32,16 @@ class Failure(NamedTuple):
     at_the_start: bool = False
 
 
-def first_failure(scenario: Scenario, log: Log) -> Failure | None:
+def first_failure(scenario: ResolvedScenario, log: Log) -> Failure | None:
     judge = _Judge(scenario, log)
     failures = [*judge.crossings(), *judge.contacts(), *judge.misses(), *judge.stall()]
     return min(failures, key=lambda failure: failure.tick, default=None)
 
 
-def closest_pair(scenario: Scenario, log: Log, tick: int) -> tuple[str, str] | None:
+def closest_pair(scenario: ResolvedScenario, log: Log, tick: int) -> tuple[str, str] | None:
     if "closest_1" not in log.values:
         return None
-    names = scenario._shape_names()
+    names = scenario.shape_names
     first, second = (names[int(log.values[f"closest_{i}"][tick]) - 1] for i in (1, 2))
     return first, second
 
@@ -56,9 +56,9 @@ def _first(where: Any) -> list[int]:
 
 
 class _Judge:
-    def __init__(self, scenario: Scenario, log: Log) -> None:
+    def __init__(self, scenario: ResolvedScenario, log: Log) -> None:
         self.scenario, self.log, self.arm = scenario, log, scenario.arm
-        self.options, self.tracking = scenario._options, log.values["phase"] == 1
+        self.options, self.tracking = scenario.options, log.values["phase"] == 1
         self.status = log.values["status"].astype(int)
 
     def crossings(self) -> Iterator[Failure]:
@@ -94,15 +94,15 @@ class _Judge:
 
     def _pick_ups(self) -> list[int]:
         times = np.where(self.tracking, self.log.values["path_time"], -np.inf)
-        return [int(np.searchsorted(times, one.pick_up - 1e-9)) for one in self.scenario._carries]
+        return [int(np.searchsorted(times, one.pick_up - 1e-9)) for one in self.scenario.carries]
 
     def _lifting(self) -> Any:
         """The ticks on which a load still rests, within the tolerance, where it was picked up."""
         values, found = self.log.values, np.zeros(len(self.log.t), bool)
-        carries, tolerance = self.scenario._carries, self.scenario._file.check.position_tolerance
+        carries, tolerance = self.scenario.carries, self.scenario.file.check.position_tolerance
         if not carries or "closest_1" not in values:
             return found
-        first_number = len(self.scenario._shape_names()) - len(carries) + 1
+        first_number = len(self.scenario.shape_names) - len(carries) + 1
         resting = (values["clearance"] < 0) & (values["clearance"] > -tolerance)
         resting &= values["closest_1"] >= first_number
         for tick in self._pick_ups():
@@ -110,7 +110,7 @@ class _Judge:
         return found
 
     def misses(self) -> Iterator[Failure]:
-        tracks = self.scenario._tracks
+        tracks = self.scenario.tracks
         for k, track in enumerate(tracks):
             who = track.name if len(tracks) > 1 or not track.is_frame else "the tip"
             judged, deed = self._judged_ticks(k)
@@ -127,7 +127,7 @@ class _Judge:
 
     def _judged_ticks(self, k: int) -> tuple[Any, str]:
         """And what it is to miss on one of them."""
-        track, clock, dt = self.scenario._tracks[k], self.log.values["path_time"], self.log.dt
+        track, clock, dt = self.scenario.tracks[k], self.log.values["path_time"], self.log.dt
         # Between ticks the reference blends into the next target, up to two ticks ahead.
         ahead = clock + (0 if np.allclose(clock / dt, np.round(clock / dt)) else 2 * dt)
         on = self.tracking & track.is_on(clock) & track.is_on(ahead)
@@ -151,7 +151,7 @@ class _Judge:
 
     def _jog_misses(self, errors: Array, tolerance: float, k: int) -> Any:
         """A jog asks for a speed, so what is lost while it speeds up or stops is no miss."""
-        asked = self.log.values["path_time"] < self.scenario._tracks[k].path.duration - self.log.dt
+        asked = self.log.values["path_time"] < self.scenario.tracks[k].path.duration - self.log.dt
         under_way = asked & np.logical_or.accumulate(~np.isin(self.status, RAMPING))
         if not under_way.any():
             return asked & ~np.roll(asked, -1)
@@ -162,6 +162,6 @@ class _Judge:
 
     def stall(self) -> Iterator[Failure]:
         clock = self.log.values["path_time"]
-        if clock[-1] < duration_of(self.scenario) - 2 * self.log.dt:
+        if clock[-1] < self.scenario.duration - 2 * self.log.dt:
             tick = int(np.searchsorted(clock, clock[-1] - self.log.dt))
-            yield Failure(tick, "stall", "the path stalls", self.scenario._tracks[0].name)
+            yield Failure(tick, "stall", "the path stalls", self.scenario.tracks[0].name)

@@ -9,7 +9,7 @@ from armqp.runs._log import WORDS, Log
 from armqp.runs.verdict._causes import Cause, Diagnosis
 from armqp.runs.verdict._failures import closest_pair
 from armqp.runs.verdict._servos import blame_servos
-from armqp.sim._scenario import Scenario
+from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._targets import goal_numbers
 from armqp.sim._task_tables import Goals
 
@@ -28,13 +28,13 @@ STALLED = 0.05
 NOISES = 3
 
 
-def diagnose_other_kind(scenario: Scenario, log: Log, tick: int, task: int) -> Diagnosis:
+def diagnose_other_kind(scenario: ResolvedScenario, log: Log, tick: int, task: int) -> Diagnosis:
     if beyond := _goal_beyond_a_joint(scenario, log, tick, task):
         return beyond
-    status, track = WORDS["status"][int(log.values["status"][tick])], scenario._tracks[task]
-    plant, free = scenario._file.plant, status in ("ok", *RATE_STATUSES, "tool_speed")
-    if free and scenario._probe.drive == "velocity":
-        if plant.lag + plant.delay > 2 * scenario._options["servo_lag"] and _has_passed(
+    status, track = WORDS["status"][int(log.values["status"][tick])], scenario.tracks[task]
+    plant, free = scenario.file.plant, status in ("ok", *RATE_STATUSES, "tool_speed")
+    if free and scenario.probe.drive == "velocity":
+        if plant.lag + plant.delay > 2 * scenario.options["servo_lag"] and _has_passed(
             log, tick, task
         ):
             return Diagnosis(
@@ -48,11 +48,11 @@ def diagnose_other_kind(scenario: Scenario, log: Log, tick: int, task: int) -> D
     before, error = _errors(log, task)[[max(tick - 1, 0), tick]]
     if free and track.jumps and before - error > STALLED * error * log.dt:
         return Diagnosis(Cause.TOO_FAST, ", as the time is up while they are on their way")
-    by_position = scenario._probe.drive == "position" and status in ("ok", "blocked")
+    by_position = scenario.probe.drive == "position" and status in ("ok", "blocked")
     if by_position and (servos := blame_servos(scenario, log, tick)):
         return servos
     now = np.array([log.path_time(tick)])
-    others = [one for one in scenario._tracks if one is not track and one.is_on(now)[0]]
+    others = [one for one in scenario.tracks if one is not track and one.is_on(now)[0]]
     if status == "singular" and others:
         return Diagnosis(Cause.OTHER_TASK, ", as another task needs the same joints")
     if status == "singular":
@@ -81,15 +81,17 @@ def _has_passed(log: Log, tick: int, task: int) -> bool:
     return bool(((steps[:-1] < 0) & (steps[1:] > 0)).sum() > 1)
 
 
-def _goal_beyond_a_joint(scenario: Scenario, log: Log, tick: int, task: int) -> Diagnosis | None:
-    arm, track, drive = scenario.arm, scenario._tracks[task], scenario._probe._drives[task]
+def _goal_beyond_a_joint(
+    scenario: ResolvedScenario, log: Log, tick: int, task: int
+) -> Diagnosis | None:
+    arm, track, drive = scenario.arm, scenario.tracks[task], scenario.probe._drives[task]
     if not (isinstance(track.own, Goals) and isinstance(drive, JointDrive)):
         return None
     goal = track.own.each[goal_numbers(track, np.array([log.path_time(tick)]))[0]]
     tolerances = track.check.orientation_tolerance, track.check.position_tolerance
     for j, wanted in zip(drive.joints, goal, strict=True):
         name, slack = arm.joint_names[j], tolerances[arm.prismatic[j]]
-        if not scenario._probe._free[j] and abs(wanted - log.q[tick, j]) > slack:
+        if not scenario.probe._free[j] and abs(wanted - log.q[tick, j]) > slack:
             return Diagnosis(Cause.LOCKED_JOINT, f", as {name} is locked", name)
         if not arm.q_min[j] - slack <= wanted <= arm.q_max[j] + slack:
             ends = f"{arm.q_min[j]:g} to {arm.q_max[j]:g}"

@@ -16,8 +16,7 @@ from armqp.runs.verdict import _starts
 from armqp.runs.verdict._causes import Cause, Diagnosis
 from armqp.runs.verdict._failures import Failure
 from armqp.sim._aims import is_held_back
-from armqp.sim._scenario import Scenario
-from armqp.sim._tracks import task_tables
+from armqp.sim._resolved import ResolvedScenario
 
 Settings = dict[str, Any]
 Options = Iterator[Settings]
@@ -32,19 +31,19 @@ def _two_digits(value: float, way: Callable[[float], int] = round) -> float:
 
 
 class Remedies:
-    def __init__(self, scenario: Scenario, failure: Failure, diagnosis: Diagnosis) -> None:
+    def __init__(self, scenario: ResolvedScenario, failure: Failure, diagnosis: Diagnosis) -> None:
         self.scenario, self.failure, self.diagnosis = scenario, failure, diagnosis
-        self.options, self.task = scenario._options, failure.task
+        self.options, self.task = scenario.options, failure.task
         if diagnosis.task is not None:
             self.task = diagnosis.task
-        self.track = scenario._tracks[self.task]
+        self.track = scenario.tracks[self.task]
         self.given_keys = self.track.table.model_fields_set
 
     def __iter__(self) -> Options:
         lines, slower, axes = self._lines, self._slower, self._fewer_axes
         branches, moved, smaller = self._other_branches, self._other_starts, self._smaller
         # What the user chose is the last to be changed.
-        chosen = self.given_keys & {"radius", "offset", "twist"} or self.scenario._file.arm.start
+        chosen = self.given_keys & {"radius", "offset", "twist"} or self.scenario.file.arm.start
         refitted = [smaller, moved] if chosen else [moved, smaller]
         last = [self._planning, moved, axes, smaller]
         by_position = self.options["drive"] == "position"
@@ -83,8 +82,8 @@ class Remedies:
 
     def _planning(self) -> Options:
         scenario = self.scenario
-        has_moves = self.track.jumps or scenario._approach is not None
-        if has_moves and not scenario._file.plan and importlib.util.find_spec("ompl"):
+        has_moves = self.track.jumps or scenario.approach is not None
+        if has_moves and not scenario.file.plan and importlib.util.find_spec("ompl"):
             yield {"plan": True}
 
     def _lines(self) -> Options:
@@ -93,7 +92,7 @@ class Remedies:
 
     def _units(self) -> Options:
         far = abs(self.track.path.pose(0)[:3, 3]).max() / reach_of(self.scenario.arm)
-        if far > 3 and not self.track.shape and self.task not in self.scenario._given[1]:
+        if far > 3 and not self.track.shape and self.task not in self.scenario.source.paths:
             # Too small a unit shrinks the path into the base, where it may well be in reach.
             # So only the one that puts it nearest to half of the arm's length is tried.
             unit = min(("mm", "cm", "in"), key=lambda one: abs(math.log(2 * far * METRES[one])))
@@ -120,7 +119,7 @@ class Remedies:
                 yield {self._key("radius"): _two_digits(share * table.radius)}
 
     def _fewer_axes(self) -> Options:
-        controller = self.scenario._probe
+        controller = self.scenario.probe
         dexterity = Dexterity(controller, self.task, self.scenario.start)
         weights = dexterity.drive.axes.weights
         key = (
@@ -139,11 +138,11 @@ class Remedies:
             yield {"controller.slow_down": True}
 
     def _slower(self) -> Options:
-        tracks = self.scenario._tracks
+        tracks = self.scenario.tracks
         if self.track.shape == "jog":
             yield from self._smaller()
             return
-        timed = any(carry.is_timed for carry in self.scenario._carries)
+        timed = any(carry.is_timed for carry in self.scenario.carries)
         may_retime = not (timed or any(one.jumps or not one.is_plain for one in tracks))
         may_retime &= not self.scenario.arm.mobile_base
         fastest = [{"path.speed": "fastest"}] * (may_retime and tracks[0].table.speed != "fastest")
@@ -163,24 +162,24 @@ class Remedies:
 
     def _stretched(self, factors: tuple[float, ...] = SLOWER) -> Options:
         """All the paths by one factor, and the times of the loads and the switches with them."""
-        scenario, tables = self.scenario, task_tables(self.scenario._file)
+        scenario, tables = self.scenario, self.scenario.file.controller.task_tables
         if self.track.shape == "jog" or self.failure.kind in ("limit", "contact"):
             return
         for factor in factors:
             factor = (
                 _two_digits(factor * scenario.path.duration, math.ceil) / scenario.path.duration
             )
-            retimed = scenario._file.path.speed == "fastest"
+            retimed = scenario.file.path.speed == "fastest"
             settings: Settings = {"path.speed": None} if retimed else {}
-            for k, (track, path) in enumerate(zip(scenario._tracks, scenario.paths, strict=True)):
+            for k, (track, path) in enumerate(zip(scenario.tracks, scenario.paths, strict=True)):
                 if isinstance(track.table.speed, float):
                     settings[self._key("speed", k)] = float(f"{track.table.speed / factor:.3g}")
-                elif not k or k in scenario._given[1] or tables[k].path or track.on:
+                elif not k or k in scenario.source.paths or tables[k].path or track.on:
                     settings[self._key("duration", k)] = float(f"{factor * path.duration:.6g}")
                 for name in ("on", "off"):
                     if 0 < (time := getattr(track, name)) < math.inf:
                         settings[f"controller.task.{k + 1}.{name}"] = float(f"{factor * time:.6g}")
-            for k, carry in enumerate(scenario._carries, 1):
+            for k, carry in enumerate(scenario.carries, 1):
                 for name in ("pick_up", "put_down"):
                     if math.isfinite(time := getattr(carry, name)):
                         settings[f"carry.{k}.{name}"] = float(f"{factor * time:.6g}")
@@ -200,9 +199,9 @@ class Remedies:
             yield from ({"arm.start": q} for q in _starts.anywhere(self.scenario, self.task))
 
     def _centred(self) -> Options:
-        drives = [one for one in self.scenario._probe._drives if isinstance(one, Drive)]
+        drives = [one for one in self.scenario.probe._drives if isinstance(one, Drive)]
         axes = sum(np.count_nonzero(drive.axes.weights) for drive in drives)
-        plain = [one.name for one in self.scenario._file.controller.objective] == ["least-velocity"]
+        plain = [one.name for one in self.scenario.file.controller.objective] == ["least-velocity"]
         if plain and self.scenario.arm.n > axes and not self.diagnosis.no_start_helps:
             yield {"controller.objective": "joint-centering"}
 
@@ -231,14 +230,14 @@ class Remedies:
         yield settings | {"controller.method": "accelerated"}
 
     def _servo_lag(self) -> Options:
-        plant = self.scenario._file.plant
+        plant = self.scenario.file.plant
         if (lag := plant.lag + plant.delay) > self.options["servo_lag"]:
             allowed = {"controller.servo_lag": _two_digits(lag * (1 - 1e-9), math.ceil)}
             yield allowed | self._defaults("gain", "limit_time")
 
     def _true_lag(self) -> Options:
         """Position servos are sent their targets that much early, so too much does harm as well."""
-        plant = self.scenario._file.plant
+        plant = self.scenario.file.plant
         lag, told = round(plant.lag + plant.delay, 6), {}
         if lag != self.options["servo_lag"]:
             told = {"controller.servo_lag": lag} | self._defaults("gain", "limit_time")
@@ -247,14 +246,14 @@ class Remedies:
             yield from (told | settings for settings in way())
 
     def _usual_stream(self) -> Options:
-        stream = self.scenario._file.stream
+        stream = self.scenario.file.stream
         if given := [key for key in ("delay", "smoothing") if getattr(stream, key) is not None]:
             yield {f"stream.{key}": None for key in given}
         if stream and is_held_back(self.scenario):
             yield {"stream.max_source_speed": 10 * max(stream.max_source_speed, 1)}
 
     def _calmer(self) -> Options:
-        controller = self.scenario._probe
+        controller = self.scenario.probe
         for share in (0.3, 0.1, 0.03):
             if self.failure.kind == "limit":
                 limit_time = controller._setup["settings"]["limit_time"]

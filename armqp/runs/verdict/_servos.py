@@ -6,26 +6,26 @@ from armqp._checks import Array
 from armqp.runs._log import WORDS, Log
 from armqp.runs.verdict._causes import Cause, Diagnosis
 from armqp.sim._plant import joint_flaws
-from armqp.sim._scenario import Scenario
+from armqp.sim._resolved import ResolvedScenario
 
 FLAWS = ("the servos sag", "the servos have a dead band", "the encoders are coarse")
 
 
-def expected_posture(scenario: Scenario, log: Log, tick: int) -> Array:
+def expected_posture(scenario: ResolvedScenario, log: Log, tick: int) -> Array:
     """Where the joints would be, if they were just `servo_lag` behind their set-points."""
-    time = log.t[tick] - scenario._options["servo_lag"]
+    time = log.t[tick] - scenario.options["servo_lag"]
     return np.array([np.interp(time, log.t, joint) for joint in log.commanded_q.T])
 
 
-def blame_servos(scenario: Scenario, log: Log, tick: int) -> Diagnosis | None:
+def blame_servos(scenario: ResolvedScenario, log: Log, tick: int) -> Diagnosis | None:
     """Why the joints are not there. None if these servos are perfect."""
-    plant, flaws = scenario._file.plant, joint_flaws(scenario._file, scenario.arm)
+    plant, flaws = scenario.file.plant, joint_flaws(scenario.file, scenario.arm)
     blocked = WORDS["status"][int(log.values["status"][tick])] == "blocked"
     unexpected = abs(log.q[tick] - expected_posture(scenario, log, tick)).max()
     if flaws.any() and 2 * flaws.sum(axis=0).max() > unexpected:
         why = f", as {FLAWS[int(flaws.max(axis=1).argmax())]}"
         return Diagnosis(Cause.SAG, why + ", by too much for max_lead" * blocked)
-    excess = round(plant.lag + plant.delay - scenario._options["servo_lag"], 9)
+    excess = round(plant.lag + plant.delay - scenario.options["servo_lag"], 9)
     if excess:
         more = "more" if excess > 0 else "less"
         return Diagnosis(Cause.SERVOS, f", as the servos lag {more} than the controller allows for")

@@ -11,7 +11,7 @@ from armqp.planning._reach import FROM_AFAR, ON_PATH, pose_solver, reach, rehear
 from armqp.runs.verdict._rehearsal import path_outline
 from armqp.sim._carrying import held_at
 from armqp.sim._planned import as_goal
-from armqp.sim._scenario import Scenario
+from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._targets import targets_of
 
 SEARCHED, OFFERED = 48, 4
@@ -23,7 +23,7 @@ SHARES = (0.3, 0.6, 0.85)
 Start = list[float] | str
 
 
-def into_range(scenario: Scenario) -> Iterator[Start]:
+def into_range(scenario: ResolvedScenario) -> Iterator[Start]:
     """With whole turns added or taken off, as degrees, or at the nearest ends of the ranges."""
     arm, start = scenario.arm, scenario.start
     sides = (start < arm.q_min).astype(int) - (start > arm.q_max)
@@ -37,16 +37,16 @@ def into_range(scenario: Scenario) -> Iterator[Start]:
     yield _as_typed(scenario, start, 3)
 
 
-def at_the_same_pose(scenario: Scenario, task: int) -> Iterator[Start]:
+def at_the_same_pose(scenario: ResolvedScenario, task: int) -> Iterator[Start]:
     """Postures at the path's first pose from which it can be followed, the most dexterous first.
     For targets that jump, that pose is the start's own."""
-    solver, (times, poses) = pose_solver(scenario.arm, scenario._options), path_outline(scenario)
-    for k, track in enumerate(scenario._tracks):
+    solver, (times, poses) = pose_solver(scenario.arm, scenario.options), path_outline(scenario)
+    for k, track in enumerate(scenario.tracks):
         if track.shape == "targets":
             poses[0, k] = track.origin
-    poses, jumps = targets_of(scenario._tracks, poses, times), scenario._tracks[task].jumps
-    solver._carry(held_at(scenario._carries))
-    dexterity = Dexterity(scenario._probe, task, scenario.start)
+    poses, jumps = targets_of(scenario.tracks, poses, times), scenario.tracks[task].jumps
+    solver._carry(held_at(scenario.carries))
+    dexterity = Dexterity(scenario.probe, task, scenario.start)
     seen, good = list[Array](), list[tuple[float, Array]]()
     for seed in seeds(solver, scenario.start, SEARCHED):
         seed = solver.ik(as_goal(solver, poses[0]), seed).q
@@ -54,7 +54,7 @@ def at_the_same_pose(scenario: Scenario, task: int) -> Iterator[Start]:
         if command.error > ON_PATH or any(abs(q - other).max() < ALIKE for other in seen):
             continue
         seen.append(q)
-        tolerance = scenario._tracks[task].check.position_tolerance
+        tolerance = scenario.tracks[task].check.position_tolerance
         worst, postures = rehearse(solver, q, poses, tolerance, jumps)
         if worst <= tolerance:
             good.append((min(map(dexterity.of, postures[::4])), q))
@@ -64,7 +64,7 @@ def at_the_same_pose(scenario: Scenario, task: int) -> Iterator[Start]:
         yield _as_typed(scenario, q, 4)
 
 
-def anywhere(scenario: Scenario, task: int) -> Iterator[Start]:
+def anywhere(scenario: ResolvedScenario, task: int) -> Iterator[Start]:
     """The arm's named poses, then clear and dexterous postures ever further from the start."""
     arm, controller = scenario.arm, scenario.controller()
     dexterity, poses = Dexterity(controller, task, scenario.start), arm.poses
@@ -79,9 +79,9 @@ def anywhere(scenario: Scenario, task: int) -> Iterator[Start]:
             yield _as_typed(scenario, q, 2)
 
 
-def _as_typed(scenario: Scenario, q: Array, decimals: int) -> list[float]:
+def _as_typed(scenario: ResolvedScenario, q: Array, decimals: int) -> list[float]:
     """Rounded, and still inside the ranges."""
     arm, step = scenario.arm, 10.0**-decimals
     inside = np.round(q.clip(arm.q_min + step, arm.q_max - step), decimals)
-    free = (scenario._probe._free > 0) & (arm.q_max - arm.q_min > 2 * step)
+    free = (scenario.probe._free > 0) & (arm.q_max - arm.q_min > 2 * step)
     return list((np.where(free, inside, scenario.start) + 0.0).tolist())

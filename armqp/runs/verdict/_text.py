@@ -11,16 +11,16 @@ from armqp.runs.verdict._checked import what_was_checked
 from armqp.runs.verdict._diagnosis import diagnose
 from armqp.runs.verdict._failures import first_failure
 from armqp.runs.verdict._remedies import Settings
-from armqp.sim._loop import duration_of
 from armqp.sim._remarks import paths_cut_short, singular_default, starts_singular
-from armqp.sim._scenario import Scenario
+from armqp.sim._resolved import ResolvedScenario
+from armqp.sim._variants import variant
 
 # In seconds: so long for a path that its pace is seldom what fails.
 LEISURELY = 30.0
 TOO_LATE = (Cause.TOO_FAST, Cause.SERVOS, Cause.STREAM, Cause.NOISE, Cause.LONG_TICKS)
 
 
-def verdict_of(scenario: Scenario, log: Log, advise: bool) -> dict[str, Any]:
+def verdict_of(scenario: ResolvedScenario, log: Log, advise: bool) -> dict[str, Any]:
     remarks = [path.swing_note for path in scenario.paths if path.swing_note] + paths_cut_short(
         scenario
     )
@@ -47,18 +47,18 @@ def verdict_of(scenario: Scenario, log: Log, advise: bool) -> dict[str, Any]:
     }
 
 
-def require_timing(scenario: Scenario, advise: bool) -> None:
+def require_timing(scenario: ResolvedScenario, advise: bool) -> None:
     """Retiming knows only the status at which it lost the path. A slow run tells the cause."""
     try:
-        duration_of(scenario)
+        _ = scenario.paths
     except InputError as error:
-        with scenario._source.blame("path"):
+        with scenario.source.blame("path"):
             raise _explained(scenario, error, advise) from None
 
 
-def _explained(scenario: Scenario, error: InputError, advise: bool) -> InputError:
+def _explained(scenario: ResolvedScenario, error: InputError, advise: bool) -> InputError:
     as_given: Settings = {"path.speed": None}
-    paces = [as_given, *[as_given | {"path.duration": LEISURELY}] * (len(scenario._tracks) == 1)]
+    paces = [as_given, *[as_given | {"path.duration": LEISURELY}] * (len(scenario.tracks) == 1)]
     for settings in paces:
         if (trial := try_out(scenario, settings, TICKS)) is None:
             continue
@@ -72,7 +72,7 @@ def _explained(scenario: Scenario, error: InputError, advise: bool) -> InputErro
     return error
 
 
-def _advice(given: Scenario, failed: Trial, why: Diagnosis) -> tuple[str, Settings]:
+def _advice(given: ResolvedScenario, failed: Trial, why: Diagnosis) -> tuple[str, Settings]:
     """The sentences, and the settings in them if the run passes with those."""
     assert failed.failure
     if (advice := find_advice(given, failed, why)) is None:
@@ -88,9 +88,9 @@ def _advice(given: Scenario, failed: Trial, why: Diagnosis) -> tuple[str, Settin
             return f"A slower pace is not enough, for then {then}", {}
         return f"{listed} prevents that, but then {then}", {}
     text = f"Try {listed}, with which the run passes."
-    track = given._tracks[failed.failure.task]
+    track = given.tracks[failed.failure.task]
     if "arm.start" in advice.settings and track.begins_at_the_tip:
-        moved = given._variant(advice.settings)._tracks[failed.failure.task].origin - track.origin
+        moved = variant(given, advice.settings).tracks[failed.failure.task].origin - track.origin
         if abs(moved[:3, 3]).max() > track.check.position_tolerance:
             text += " The path begins at the tip, so that moves it too."
     return text, advice.settings

@@ -1,0 +1,147 @@
+"""From a scenario's values to its arm, paths and settings. A fault is blamed on its table."""
+
+from typing import Any
+
+from armqp._checks import Array, frozen
+from armqp._errors import InputError
+from armqp._load import load_arm
+from armqp.arms._arm import LIMITS, Arm, joint_positions
+from armqp.arms.readers._model_file import Frame
+from armqp.control._shape_tables import with_thickness
+from armqp.files._shipped import locate
+from armqp.files._toml import validate
+from armqp.sim._carrying import carry_from
+from armqp.sim._migration import RECORDED_ARM
+from armqp.sim._objects import objective_from, obstacle_from
+from armqp.sim._plant import joint_flaws
+from armqp.sim._recorded_arm import tip_offset, without_recorded_tool
+from armqp.sim._resolved import MAX_TICKS, ResolvedScenario
+from armqp.sim._schema import STEP_ARGUMENTS, ArmTable, ScenarioFile
+from armqp.sim._source import Source
+from armqp.sim._task_tables import origin_of, own_target
+from armqp.sim._tracks import Track, make_tracks, require_near
+
+# A run of more ticks takes too long to be made for its verdict alone.
+SHORT_RUN = 100_000
+# The shortest tick that the limits allow for is a tenth of dt.
+MOST_JITTER = 0.9
+
+
+def resolve(data: dict[str, Any], source: Source) -> ResolvedScenario:
+    file = validate(ScenarioFile, data, source.label, source.text)
+    with source.blame("arm"):
+        arm, flange = _equipped(_read_arm(file.arm, source), file)
+    with source.blame("controller"):
+        arm = _with_shapes_if_needed(arm, file)
+    with source.blame("arm"):
+        given = file.arm.start
+        start = arm.home if given is None else frozen(joint_positions(arm, "start", given))
+    tracks = _tracks(file, arm, start, source)
+    with source.blame("plant"):
+        _check_plant(file, arm)
+    with source.blame("stream"):
+        _check_stream(file, tracks)
+    obstacles = source.each(obstacle_from, file.obstacle, "obstacle")
+    carries = source.each(lambda table: carry_from(table, arm), file.carry, "carry")
+    with source.blame("controller"):
+        options = _controller_options(file, arm, tracks) | {"obstacles": obstacles}
+        scenario = ResolvedScenario(
+            source, data, file, arm, flange, start, tracks, carries, options
+        )
+        # Building a controller checks its settings.
+        scenario.core_extras(scenario.probe)
+    return scenario
+
+
+def _read_arm(table: ArmTable, source: Source) -> Arm:
+    key = repr(table.model_dump(exclude={"start", "tool", "mobile_base", *LIMITS}))
+    if key not in source.read:
+        source.read[key] = load_arm(
+            source.arm or locate("model", table.model, source.folder),
+            srdf=source.beside(table.srdf) if table.srdf else None,
+            limits=source.beside(table.limits) if table.limits else None,
+            packages={name: source.beside(place) for name, place in (table.packages or {}).items()},
+            **table.model_dump(
+                include={"tip", "base", "xacro_args", "soft_limits", "collisions", "fixed"}
+            ),
+        )
+    arm: Arm = source.read[key]
+    return arm
+
+
+def _equipped(arm: Arm, file: ScenarioFile) -> tuple[Arm, Frame | None]:
+    """The arm with the tool, the base and the limits of [arm], and its flange."""
+    table = file.arm
+    recorded = file.recorded if table.model == RECORDED_ARM else None
+    if recorded and recorded.tool == table.tool:
+        # A run folder's arm has that tool built in.
+        flange = recorded.flange
+    else:
+        arm = without_recorded_tool(arm, recorded) if recorded else arm
+        flange = Frame(matrix=tip_offset(arm).tolist())
+        if table.tool is not None:
+            arm = arm.with_tool(table.tool.pose(1), solid=table.tool.solid)
+    if base := table.mobile_base:
+        mount = None if base.mount is None else base.mount.pose(1)
+        arm = arm.with_mobile_base(**base.model_dump(exclude={"mount"}), mount=mount)
+    return arm.with_limits(**{key: getattr(table, key) for key in LIMITS}), flange
+
+
+def _with_shapes_if_needed(arm: Arm, file: ScenarioFile) -> Arm:
+    needs = {
+        "An obstacle": file.obstacle,
+        "A load": file.carry,
+        "self_collision": file.controller.self_collision,
+    }
+    for needed_by in filter(needs.get, needs):
+        arm = with_thickness(arm, file.controller.link_radius, needed_by)
+    return arm
+
+
+def _tracks(file: ScenarioFile, arm: Arm, start: Array, source: Source) -> list[Track]:
+    # A task's own faults come first, so that they are not blamed on [path].
+    for i, table in enumerate(file.controller.task_tables):
+        with source.blame("controller", "task", i):
+            origin_of(table, arm, start), own_target(table, arm, start)
+    with source.blame("path"):
+        tracks = make_tracks(file, arm, start, source)
+        ticks = max(track.end(track.path) for track in tracks) / file.dt
+        for track in tracks if ticks > SHORT_RUN else ():
+            require_near(track, arm)
+        if not ticks <= MAX_TICKS:
+            raise InputError(
+                f"the run is too long: {ticks:.3g} ticks, and the limit is {MAX_TICKS:,}"
+            )
+    return tracks
+
+
+def _check_plant(file: ScenarioFile, arm: Arm) -> None:
+    if file.plant.jitter > MOST_JITTER * file.dt:
+        raise InputError(f"jitter must be at most {MOST_JITTER} dt, {MOST_JITTER * file.dt:g} s")
+    joint_flaws(file, arm)
+
+
+def _check_stream(file: ScenarioFile, tracks: list[Track]) -> None:
+    if (stream := file.stream) is None:
+        return
+    if any(track.shape in ("targets", "jog") for track in tracks) or all(t.own for t in tracks):
+        raise InputError(
+            "a stream samples a path, so it cannot carry a jog, targets or joint goals"
+        )
+    if stream.rate * file.dt > 1 + 1e-9:
+        raise InputError(f"rate must be at most that of the ticks, {1 / file.dt:g} Hz")
+    if stream.jitter >= 0.5 / stream.rate:
+        raise InputError(f"jitter must be under half a period, {0.5 / stream.rate:.3g} s")
+
+
+def _controller_options(file: ScenarioFile, arm: Arm, tracks: list[Track]) -> dict[str, Any]:
+    table = file.controller
+    options: dict[str, Any] = table.model_dump(exclude=set(STEP_ARGUMENTS))
+    if table.task_tables:
+        options["task"] = [track.task for track in tracks]
+    else:
+        options["task"] = table.task or tracks[0].task.axes
+    options["objective"] = [objective_from(one) for one in table.objective]
+    if arm.shapes and table.self_collision is None:
+        options["self_collision"] = True
+    return options

@@ -1,0 +1,94 @@
+"""A scenario with overrides, and with the other changes that those bring with them."""
+
+from dataclasses import replace
+
+from armqp._errors import InputError
+from armqp._load import load_arm
+from armqp.files._toml import validate
+from armqp.sim._carrying import stretched_times
+from armqp.sim._migration import RECORDED_ARM
+from armqp.sim._overrides import Values, full_key, overridden, paces_without_loads
+from armqp.sim._recorded_arm import require_nothing_lost
+from armqp.sim._rerun import arm_keys, changes_tasks, has_recorded_arm, without_outdated
+from armqp.sim._resolve import resolve
+from armqp.sim._resolved import ResolvedScenario
+from armqp.sim._schema import RecordedTable
+from armqp.sim._source import Source
+from armqp.sim._tracks import axes_of
+
+
+def variant(
+    scenario: ResolvedScenario, overrides: Values, reread: bool = False
+) -> ResolvedScenario:
+    """It shares what the scenario has read from files, unless it is to `reread` them."""
+    source, keys = scenario.source, [full_key(key) for key in overrides]
+    paths = dict(source.paths)
+    if ["path", "file"] in keys or ["path", "shape"] in keys:
+        paths.pop(0, None)
+    source = replace(
+        source,
+        overrides=tuple(overrides),
+        arm=None if ["arm", "model"] in keys else source.arm,
+        paths=paths,
+        read={} if reread else source.read,
+    )
+    return resolve_with(scenario.data, overrides, source)
+
+
+def resolve_with(data: Values, overrides: Values, source: Source) -> ResolvedScenario:
+    is_rerun = overrides and isinstance(data.get("recorded"), dict)
+    return (_rerun if is_rerun else _with_loads_in_step)(data, overrides, source)
+
+
+def _rerun(data: Values, overrides: Values, source: Source) -> ResolvedScenario:
+    """Of a run folder. What it recorded for an old path or arm must not outlive that."""
+    recorded = validate(RecordedTable, data["recorded"], source.label, source.text)
+    if changes_tasks(overrides):
+        derived = recorded.derived_axes
+        derived = _guess_derived_axes(data, source) if derived is None else derived
+        data = without_outdated(data, overrides, derived)
+    given = arm_keys(overrides)
+    replaces_arm = "model" in given and has_recorded_arm(data)
+    had_tool = replaces_arm and "tool" in data["arm"]
+    if had_tool and "tool" not in given:
+        # The new model may have it built in.
+        data = overridden(data, {"arm.tool": None})
+    if "tool" in given and not (replaces_arm or recorded.tool):
+        # The folder's arm may have a tool that it does not name. An empty one takes that off.
+        removes = overridden(data, overrides)["arm"].get("tool") is None
+        overrides = {**overrides, "arm.tool": {}} if removes else overrides
+    scenario = _with_loads_in_step(data, overrides, source)
+    if replaces_arm and (old := source.folder / RECORDED_ARM).is_file():
+        with source.blame("arm"):
+            require_nothing_lost(load_arm(old), had_tool, scenario.arm, scenario.file.arm, given)
+    return scenario
+
+
+def _guess_derived_axes(data: Values, source: Source) -> list[int]:
+    """An older folder does not say. Axes that equal a path's own are taken to come from it."""
+    try:
+        scenario = resolve(overridden(data, {}), source)
+    except InputError:
+        return []
+    return [
+        k + 1
+        for k, track in enumerate(scenario.tracks)
+        if track.is_frame and scenario.file.controller.axes_of(k) == axes_of(track.path)
+    ]
+
+
+def _with_loads_in_step(data: Values, overrides: Values, source: Source) -> ResolvedScenario:
+    """A new duration or speed scales the loads' times, so they are held at the same places."""
+    new, keys = resolve(overridden(data, overrides), source), paces_without_loads(overrides)
+    if not (keys and any(carry.is_timed for carry in new.carries)):
+        return new
+    others = {key: value for key, value in overrides.items() if key not in keys}
+    old = resolve(overridden(data, others), source)
+    with source.blame("carry"):
+        if len(old.tracks) > 1 or "fastest" in (new.file.path.speed, old.file.path.speed):
+            raise InputError(
+                f"{keys[0]} changes where the arm is at the loads' pick_up and put_down, and "
+                "not in proportion. Set those times too, as in carry.1.pick_up"
+            )
+    factor = new.tracks[0].path.duration / old.tracks[0].path.duration
+    return resolve(overridden(new.data, stretched_times(old.carries, factor)), source)
