@@ -12,15 +12,15 @@ import numpy as np
 
 from armqp._checks import as_list
 from armqp._errors import FileError, InputError, ModelWarning, unknown_name, warn
-from armqp.arms._arm import Arm, joint_table
+from armqp.arms._arm import Arm, joint_table, with_shapes
 from armqp.arms._assumed import (
-    SLIDING_SPEED,
     assumed_joints,
     with_assumed_limits,
     without_assumed_limits,
     without_placeholders,
 )
-from armqp.arms._unread import UnreadShapes, with_shapes
+from armqp.arms._limits import SLIDING_SPEED
+from armqp.arms._shapes import UnreadShapes
 from armqp.arms.readers._toolbox import is_toolbox_robot, read_toolbox_robot
 from armqp.files._shipped import locate
 
@@ -130,8 +130,15 @@ def load_arm(
     if semantics:
         if not (poses := semantics.poses(arm)) and not robot:
             warn(f"{srdf_file} has no effect: it has no pose of this arm")
-        arm = dataclasses.replace(arm, _poses=arm._poses | poses)
+        arm = dataclasses.replace(arm, named_poses=arm.named_poses | poses)
     return arm
+
+
+def reload_arm(source: Mapping[str, Any], collisions: bool = False) -> Arm:
+    """From an arm's `source`. The file's warnings were given when it was first loaded."""
+    options = dict(source)
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+        return load_arm(options.pop("file"), options.pop("tips"), **options, collisions=collisions)
 
 
 def _read_again(arm: Arm, soft_limits: bool, srdf: "Srdf | None") -> Arm:
@@ -151,14 +158,14 @@ def _read_from_source(saved: Arm) -> Arm:
     """The shapes of the robot file that a run folder's model was made from, with the same base and
     tools."""
     assert saved.source
-    source: dict[str, Any] = dict(saved.source)
-    with warnings.catch_warnings(action="ignore", category=ModelWarning):  # as they were given
-        arm = load_arm(file := source.pop("file"), source.pop("tips"), **source, collisions=True)
+    arm = reload_arm(saved.source, collisions=True)
     if base := saved.mobile_base:
         arm = arm.with_mobile_base(**base._asdict())
     now, before = joint_table(arm)[: len(saved.joints)], joint_table(saved)
     if now.shape != before.shape or not np.allclose(now, before) or arm.n != saved.n:
-        raise FileError("it has changed since this model was made from it", Path(file))
+        raise FileError(
+            "it has changed since this model was made from it", Path(saved.source["file"])
+        )
     for tip in arm.tips:
         tool = np.linalg.inv(arm.frames[tip].offset) @ saved.frames[tip].offset
         arm = arm if np.allclose(tool, np.eye(4)) else arm.with_tool(tool, tip)

@@ -1,110 +1,32 @@
-"""A chain or a tree of joints, with its limits."""
+"""An arm: a chain or a tree of joints, with its limits and shapes.
 
-import itertools
+The values that it is made of, and their arithmetic, lie in modules that do not know of `Arm`.
+"""
+
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, NamedTuple, TypeAlias
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_array, as_vector, frozen, one_or_each, refuse_where
 from armqp._errors import InputError, unknown_name
-from armqp.arms._axes import TaskChoice
-from armqp.arms._unread import UnreadShapes
-from armqp.core._native import IKResult, Model
+from armqp.arms import _mobile_base, _tree
+from armqp.arms._axes import Axes, TaskChoice, parse_axes
+from armqp.arms._chain_ik import chain_ik, chain_solver
+from armqp.arms._ik import as_seeds
+from armqp.arms._limits import LIMITS, RATES, THE_REST, JointLimits, assumed_rates, not_given
+from armqp.arms._mobile_base import BASE_JOINTS, BASE_LINK, BASE_WEIGHT, MobileBase
+from armqp.arms._shapes import LinkCapsule, Shapes, UnreadShapes, is_same
+from armqp.arms._tool import with_line, without_lines_beyond
+from armqp.arms._tree import BASE, MAX_JOINTS, Frame, Joint
+from armqp.core._native import IKCore, IKResult, Model
 from armqp.core._pose import as_pose
 
-MAX_JOINTS = 500
-NO_HULL = np.empty((0, 3))
-RATES = ("qd_max", "qdd_max", "qddd_max")
-LIMITS = {"q_min": -np.inf, "q_max": np.inf} | dict.fromkeys(RATES, np.inf)
-ASSUMABLE = ("qd_max", "qdd_max")
-# Among joints' names, it stands for all that are not named.
-THE_REST = "*"
-
-BASE_JOINTS, BASE_LINK = ("base_x", "base_y", "base_yaw"), "mobile_base"
-# In the order of the core's numbers, from 1.
-BASE_KINDS = ("planar", "differential")
-BASE_WEIGHT = 1000.0
-
 PerJoint: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
-
-
-class Joint(NamedTuple):
-    """Turns about, or slides along, its placement's z axis by multiplier * q[variable] + offset."""
-
-    placement: Array
-    prismatic: bool
-    variable: int
-    multiplier: float
-    offset: float
-    mimics: bool
-    parent: int
-
-
-class Frame(NamedTuple):
-    """A pose on the body that a joint moves, or on the base for -1."""
-
-    body: int
-    offset: Array
-
-
-BASE = Frame(-1, np.eye(4))
-
-
-class LinkCapsule(NamedTuple):
-    """Each end is a point on a body. `link` is the name that reports give it."""
-
-    link: str
-    bodies: tuple[int, int]
-    ends: Array
-    radius: float
-    hull: Array = NO_HULL
-    """Corners on the first body. If there are any, the shape is all within `skin` of their hull."""
-    skin: float = 0.0
-    flat: bool = False
-    """The shape is the cylinder between the ends."""
-
-
-class Pairs(NamedTuple):
-    """Of parts, by their numbers."""
-
-    kept: Array
-    """A row for each of the core's armqp_pair."""
-    apart: Any
-    """Left out, because they are proved to stay apart."""
-    nested: Any
-    """Left out, because they overlap by design."""
-
-
-class Shapes(NamedTuple):
-    capsules: tuple[LinkCapsule, ...]
-    parts: tuple[LinkCapsule, ...]
-    """Convex, and closer to the links than the capsules. These are what is kept clear."""
-    overhang: dict[str, float]
-    assumed_joints: dict[str, float]
-    length: float
-    """Of the arm as it was loaded."""
-    candidates: Any
-    """The pairs of parts that the file does not excuse, or None if it does not say."""
-    surfaces: tuple[Array, ...]
-    """For each part, points on the real link, unless the part is the real shape."""
-    chosen: dict[tuple[float, ...], Pairs]
-    """For each range of the joints that has been asked for."""
-
-
-class MobileBase(NamedTuple):
-    """The arm's first three joints are this."""
-
-    kind: str
-    max_speed: float
-    max_spin: float
-    weight: float
-    size: tuple[float, ...] | None
-    mount: tuple[tuple[float, ...], ...] = ()
-    """The pose of the arm's own base on it."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,12 +59,13 @@ class Arm:
     """@private The collision geometry, once it has been read."""
     source: dict[str, Any] | None = None
     """@private The arguments of `load_arm`, from which the viewer finds the meshes."""
-    _poses: dict[str, Array] = field(default_factory=dict)
+    named_poses: dict[str, Array] = field(default_factory=dict)
+    """@private What `poses` copies."""
     mobile_base: MobileBase | None = None
     """@private From `with_mobile_base`."""
     assumed_limits: frozenset[tuple[str, str]] | None = None
     """@private Each (limit, joint) that is assumed. None for a textbook's arm, which has none."""
-    unread_shapes: UnreadShapes | None = None
+    unread_shapes: "UnreadShapes[Arm] | None" = None
     """@private How to read the collision geometry, until that is done."""
     link_radius: float | None = None
     """@private The thickness of its links, if the model says so in place of shapes."""
@@ -194,7 +117,7 @@ class Arm:
     @property
     def poses(self) -> dict[str, Array]:
         """Joint positions by name, such as an SRDF's group states or an MJCF's keyframes."""
-        return {name: q.copy() for name, q in self._poses.items()}
+        return {name: q.copy() for name, q in self.named_poses.items()}
 
     @property
     def overhang(self) -> dict[str, float]:
@@ -250,15 +173,20 @@ class Arm:
             found = None
         if found is not None:
             return found
-        from armqp.arms._chain_ik import chain_ik
-
-        return chain_ik(self, target, q0, task, tol, tip, relative_to, threads)
+        axes = parse_axes(task, None)
+        for name in (tip, relative_to):
+            frame_named(self, name)
+        key = task if isinstance(task, str) else (*axes.weights, axes.weighted), tip, relative_to
+        new_solver = partial(_ik_solver, self, axes, tip, relative_to)
+        seeds = partial(as_seeds, q0, partial(joint_positions, self, "q0"), self.n)
+        return chain_ik(self._solvers, key, new_solver, axes, target, seeds, tol, threads)
 
     def skeleton(self, q: ArrayLike, tip: str | None = None) -> Array:
         """The joints' origins on the way to the tip and then the tip, one per row."""
         # A mobile base's slides begin at the world's origin, which is no part of the robot.
-        way = joints_above(self, frame_named(self, tip).body)[max(base_joint_count(self) - 1, 0) :]
-        return np.vstack([self.kinematics.bodies(q)[way, :3, 3], self.fk(q, tip)[:3, 3]])
+        first = max(base_joint_count(self) - 1, 0)
+        bodies = _tree.joints_above(self.joints, frame_named(self, tip).body)[first:]
+        return np.vstack([self.kinematics.bodies(q)[bodies, :3, 3], self.fk(q, tip)[:3, 3]])
 
     def with_limits(
         self,
@@ -280,9 +208,9 @@ class Arm:
         values = {key: by_joint(self, key, one, getattr(self, key)) for key, one in given.items()}
         if not self.assumed_limits:
             return replace(self, **values)
-        from armqp.arms._assumed import after_giving
-
-        return after_giving(replace(self, **values), given)
+        left = frozenset(not_given(self.assumed_limits, given))
+        arm = replace(self, assumed_limits=left, **values)
+        return assuming(arm, left) if "qd_max" in given else arm
 
     def with_tool(
         self, pose: ArrayLike | object, tip: str | None = None, *, solid: bool = True
@@ -291,10 +219,8 @@ class Arm:
 
         The line to the new tip joins the arm's collision shapes, unless `solid` is False.
         """
-        from armqp.arms._tool import with_tool
-
         pose, tip = as_pose("the tool's pose", pose), self.tips[0] if tip is None else tip
-        return with_tool(self, pose, tip, bool(solid))
+        return _with_tool(self, pose, tip, bool(solid))
 
     def with_mobile_base(
         self,
@@ -317,16 +243,92 @@ class Arm:
                 of the box's top.
             weight: How many times the base's motion counts against that of a joint.
         """
-        from armqp.arms._mobile_base import checked_base, mount_pose, on_base
-
-        base = checked_base(kind, max_speed, max_spin, weight, size)
-        return on_base(self, base, mount_pose(base, mount))
+        base = _mobile_base.checked_base(kind, max_speed, max_spin, weight, size)
+        return on_base(self, base, _mobile_base.mount_pose(base, mount))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Arm, tuple(getattr(self, f.name) for f in fields(self) if f.init)
 
     def __repr__(self) -> str:
         return f"Arm({self.name!r}, n={self.n})"
+
+
+def _ik_solver(arm: Arm, axes: Axes, tip: str | None, relative_to: str | None) -> IKCore:
+    ends = frame_named(arm, tip), BASE if relative_to is None else frame_named(arm, relative_to)
+    own, other = (set(_tree.joints_above(arm.joints, end.body)) for end in ends)
+    if not (moving := {arm.joints[i].variable for i in own ^ other}):
+        raise InputError(
+            f"no joint moves {tip or arm.tips[0]!r} against {relative_to or 'the base'}"
+        )
+    limits = arm.q_min, arm.q_max
+    return chain_solver(arm.kinematics, *limits, reach_of(arm), axes, ends, len(moving))
+
+
+def assuming(arm: Arm, assumed: JointLimits) -> Arm:
+    """A copy in which these limits, and no others, are assumed."""
+    qd, qdd = assumed_rates(assumed, arm.joint_names, arm.prismatic, arm.qd_max, arm.qdd_max)
+    return replace(arm, qd_max=qd, qdd_max=qdd, assumed_limits=frozenset(assumed))
+
+
+def with_shapes(arm: Arm) -> Arm:
+    """A copy whose shapes have been read, or the arm itself if there are none to read."""
+    if arm.unread_shapes is None:
+        return arm
+    shaped = arm.unread_shapes.arm
+    # Links that mimic a joint off the chains bring joints of their own.
+    return replace(arm, joints=shaped.joints, shapes=shaped.shapes, unread_shapes=None)
+
+
+def _with_tool(arm: Arm, pose: Array, tip: str, solid: bool) -> Arm:
+    body, offset = frame_named(arm, tip)
+    tool, shapes = Frame(body, offset @ pose), arm.shapes
+    if shapes and solid and pose[:3, 3].any():
+        ends = np.array([offset[:3, 3], tool.offset[:3, 3]])
+        shapes = with_line(shapes, arm.joints, tip, body, ends)
+    unread = arm.unread_shapes and arm.unread_shapes.then(_with_tool, pose, tip, solid)
+    return replace(arm, frames=arm.frames | {tip: tool}, shapes=shapes, unread_shapes=unread)
+
+
+def with_tip_at(arm: Arm, offset: Array) -> Arm:
+    """Undoes `with_tool`: the first tip goes back to this pose on its body."""
+    tip = arm.tips[0]
+    if is_same(offset, arm.frames[tip].offset):
+        return arm
+    return replace(
+        arm,
+        frames=arm.frames | {tip: Frame(arm.frames[tip].body, offset)},
+        shapes=arm.shapes and without_lines_beyond(arm.shapes, tip, offset[:3, 3]),
+        unread_shapes=arm.unread_shapes and arm.unread_shapes.then(with_tip_at, offset),
+    )
+
+
+def on_base(arm: Arm, base: MobileBase, mount: Array) -> Arm:
+    if arm.mobile_base:
+        raise InputError(f"{arm.name} has a mobile base already")
+    taken = {*BASE_JOINTS} & {*arm.joint_names} or {BASE_LINK} & {*arm.frames}
+    if taken:
+        raise InputError(f"the base needs the name {min(taken)!r}, which {arm.name} uses itself")
+    # The new arm takes the base's velocity limits from `base`.
+    before = len(BASE_JOINTS), 0
+    limits: dict[str, Any] = {
+        name: np.pad(getattr(arm, name), before, constant_values=none)
+        for name, none in LIMITS.items()
+    }
+    riding = replace(
+        arm,
+        joint_names=(*BASE_JOINTS, *arm.joint_names),
+        home=np.pad(arm.home, before),
+        joints=_mobile_base.mounted_joints(arm.joints, mount),
+        frames=_mobile_base.mounted_frames(arm.frames, mount),
+        shapes=arm.shapes and _mobile_base.mounted_shapes(arm.shapes, arm.joints, base, mount),
+        unread_shapes=arm.unread_shapes and arm.unread_shapes.then(on_base, base, mount),
+        named_poses={name: np.pad(q, before) for name, q in arm.named_poses.items()},
+        mobile_base=_mobile_base.with_mount(base, mount),
+        **limits,
+    )
+    if arm.assumed_limits is None or np.isinf(arm.qdd_max).all():
+        return riding
+    return assuming(riding, arm.assumed_limits | {("qdd_max", joint) for joint in BASE_JOINTS})
 
 
 def by_joint(arm: Arm, name: str, given: Any, present: Array) -> Any:
@@ -367,37 +369,6 @@ def base_joint_count(arm: Arm) -> int:
     return len(BASE_JOINTS) if arm.mobile_base else 0
 
 
-def chassis_of(base: MobileBase | None) -> list[LinkCapsule]:
-    """The box of a mobile base, if it has one."""
-    if base is None or base.size is None:
-        return []
-    size, body = np.array(base.size), len(BASE_JOINTS) - 1
-    middle, longest = size * [0, 0, 0.5], np.eye(3)[size.argmax()] * size
-    corners = middle + size * np.array(list(itertools.product([-0.5, 0.5], repeat=3)))
-    ends, radius = middle + np.outer([-0.5, 0.5], longest), np.linalg.norm(size - longest) / 2
-    return [LinkCapsule(BASE_LINK, (body, body), ends, float(radius), corners)]
-
-
-def with_part(shapes: Shapes, part: LinkCapsule, kept_from: Sequence[int]) -> Shapes:
-    """One more, to keep clear of those parts. The other pairs stay as they were chosen."""
-    added = np.array([(i, len(shapes.parts)) for i in kept_from], int).reshape(-1, 2)
-    kept, parts = np.column_stack([added, np.full(len(added), np.inf)]), (*shapes.parts, part)
-    return shapes._replace(
-        capsules=parts if shapes.capsules is shapes.parts else (*shapes.capsules, part),
-        parts=parts,
-        candidates=None if shapes.candidates is None else np.vstack([shapes.candidates, added]),
-        surfaces=shapes.surfaces and (*shapes.surfaces, NO_HULL),
-        chosen={
-            span: pairs._replace(kept=np.vstack([pairs.kept, kept]))
-            for span, pairs in shapes.chosen.items()
-        },
-    )
-
-
-def is_chassis(shape: LinkCapsule) -> bool:
-    return shape.link == BASE_LINK and len(shape.hull) > 0
-
-
 def as_joint_vector(arm: Arm, name: str, given: Any) -> Array:
     if arm.mobile_base and as_array(name, given).size == arm.n - len(BASE_JOINTS):
         raise InputError(f"{name} must hold {arm.n} numbers: the base's x, y and yaw come first")
@@ -410,9 +381,9 @@ def joint_positions(arm: Arm, name: str, given: Any) -> Array:
         given = {**given, THE_REST: joint_positions(arm, name, rest)}
     if not isinstance(given, str):
         return as_joint_vector(arm, name, by_joint(arm, name, given, arm.home))
-    poses = {"home": arm.home} | arm._poses
+    poses = {"home": arm.home} | arm.named_poses
     if given not in poses:
-        hint = "" if arm._poses else ". An SRDF's group states are read if srdf names the file"
+        hint = "" if arm.named_poses else ". An SRDF's group states are read if srdf names the file"
         raise InputError(f"{name}: {unknown_name('pose', given, poses)}{hint}")
     return poses[given].copy()
 
@@ -464,15 +435,6 @@ def capsule_ends(arm: Arm, capsules: Sequence[LinkCapsule], q: ArrayLike) -> Arr
     return ends
 
 
-def joints_above(arm: Arm, body: int) -> list[int]:
-    """From the base down to that body's own."""
-    way = []
-    while body >= 0:
-        way.append(body)
-        body = arm.joints[body].parent
-    return way[::-1]
-
-
 def reach_of(arm: Arm) -> float:
     """The arm's length, which relates metres to radians: from its first turning joint to a tip."""
     strokes = arm.q_max - arm.q_min
@@ -480,7 +442,9 @@ def reach_of(arm: Arm) -> float:
     strokes = np.where(strokes < 1e5, strokes, abs(arm.home))
     longest = 0.0
     for body, offset in (arm.frames[tip] for tip in arm.tips):
-        joints = [arm.joints[i] for i in joints_above(arm, body)[base_joint_count(arm) :]]
+        joints = [
+            arm.joints[i] for i in _tree.joints_above(arm.joints, body)[base_joint_count(arm) :]
+        ]
         turning = [i for i, joint in enumerate(joints) if not joint.prismatic]
         below = joints[turning[0] + 1 :] if turning else joints
         length = sum(
@@ -496,3 +460,29 @@ def sample_postures(arm: Arm) -> Array:
     units = np.where(arm.prismatic, reach_of(arm), 1)
     postures: Array = units * np.cos(1.7 * np.arange(arm.n) + 2.0 * np.arange(3)[:, None] + 0.4)
     return postures
+
+
+# TRANSITIONAL: names that have moved, until their users have.
+from armqp.arms._limits import ASSUMABLE  # noqa: E402
+from armqp.arms._mobile_base import BASE_KINDS, is_chassis  # noqa: E402
+
+__all__ = [
+    "ASSUMABLE",
+    "BASE",
+    "BASE_JOINTS",
+    "BASE_KINDS",
+    "BASE_LINK",
+    "BASE_WEIGHT",
+    "LIMITS",
+    "MAX_JOINTS",
+    "RATES",
+    "THE_REST",
+    "Frame",
+    "LinkCapsule",
+    "Shapes",
+    "is_chassis",
+]
+
+
+def joints_above(arm: Arm, body: int) -> list[int]:
+    return _tree.joints_above(arm.joints, body)

@@ -1,6 +1,5 @@
 """Assembling an Arm from base to tip. Every reader goes through here."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,43 +8,10 @@ from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_vector
 from armqp._errors import InputError, unknown_name
-from armqp.arms._arm import LIMITS, RATES, Arm, Frame, Joint
-
-X, Y, Z = np.eye(3)
-
-
-def turn(axis: Array, angle: float) -> Array:
-    """A 4x4 rotation about a unit axis."""
-    skew, pose = np.cross(np.eye(3), axis), np.eye(4)
-    pose[:3, :3] += np.sin(angle) * skew + (1 - np.cos(angle)) * skew @ skew
-    return pose
-
-
-def turn_by_quaternion(x: float, y: float, z: float, w: float) -> Array:
-    """Of any length but zero."""
-    sine = math.hypot(x, y, z)
-    return turn(np.array([x, y, z]) / (sine or 1), 2 * math.atan2(sine, w))
-
-
-def shift(offset: ArrayLike) -> Array:
-    pose = np.eye(4)
-    pose[:3, 3] = offset
-    return pose
-
-
-def pose_from(xyz: ArrayLike, rpy: ArrayLike) -> Array:
-    """Roll, pitch and yaw about the fixed x, y and z axes, as in URDF."""
-    roll, pitch, yaw = np.asarray(rpy)
-    return shift(xyz) @ turn(Z, yaw) @ turn(Y, pitch) @ turn(X, roll)
-
-
-def z_onto(axis: Array) -> Array:
-    pose = np.eye(4)
-    if not np.array_equal(axis, Z):
-        side = np.cross(np.eye(3)[np.argmin(abs(axis))], axis)
-        side /= np.linalg.norm(side)
-        pose[:3, :3] = np.column_stack([side, np.cross(axis, side), axis])
-    return pose
+from armqp.arms._arm import Arm
+from armqp.arms._limits import LIMITS, RATES
+from armqp.arms._transforms import Z, z_onto
+from armqp.arms._tree import Frame, Joint
 
 
 def narrowed(
@@ -168,3 +134,9 @@ class ChainBuilder:
             frames=self.frames,
             **limits,
         )
+
+
+# TRANSITIONAL: names that have moved, until their users have.
+from armqp.arms._transforms import X, pose_from, shift  # noqa: E402
+
+__all__ = ["X", "pose_from", "shift", "z_onto"]

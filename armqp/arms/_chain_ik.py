@@ -1,51 +1,57 @@
 """IK for one chain of an arm, which knows nothing of shapes."""
 
 import contextlib
-from functools import partial
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
 
 from armqp._checks import Array
 from armqp._errors import InputError
-from armqp.arms._arm import BASE, Arm, frame_named, joint_positions, joints_above, reach_of
-from armqp.arms._axes import Axes, frame_weights, parse_axes
-from armqp.arms._ik import answer_rows, as_poses, as_result, as_seeds
-from armqp.core._native import IKCore, IKResult
+from armqp.arms._axes import Axes, frame_weights
+from armqp.arms._ik import answer_rows, as_poses, as_result
+from armqp.arms._tree import Frame
+from armqp.core._native import IKCore, IKResult, Model
 
 # Of the solvers that an arm keeps, one for each task and chain.
 MOST_KEPT = 64
 
 
-def _solver(arm: Arm, axes: Axes, tip: str | None, relative_to: str | None) -> IKCore:
-    ends = frame_named(arm, tip), BASE if relative_to is None else frame_named(arm, relative_to)
-    between = set(joints_above(arm, ends[0].body)) ^ set(joints_above(arm, ends[1].body))
-    if not between:
-        raise InputError(
-            f"no joint moves {tip or arm.tips[0]!r} against {relative_to or 'the base'}"
-        )
-    length, limits = reach_of(arm), np.zeros((arm.n, 8))
-    limits[:, 0], limits[:, 1] = arm.q_min, arm.q_max
-    rank = min(len({arm.joints[i].variable for i in between}), int((axes.weights > 0).sum()))
+def chain_solver(
+    model: Model,
+    q_min: Array,
+    q_max: Array,
+    length: float,
+    axes: Axes,
+    ends: tuple[Frame, Frame],
+    freedoms: int,
+) -> IKCore:
+    """`ends` are the tip and the frame of its target, with `freedoms` variables between them."""
+    limits = np.zeros((len(q_min), 8))
+    limits[:, 0], limits[:, 1] = q_min, q_max
+    rank = min(freedoms, int((axes.weights > 0).sum()))
     weights = frame_weights(axes, rank, np.repeat([1 / length, 1], 3))
     task = [*(x for body, pose in ends for x in (body, *pose.flat)), *weights, axes.pointing]
-    return IKCore.for_chain(arm.kinematics, limits, np.array([[*task, 0, 0, 0]], float), length)
+    return IKCore.for_chain(model, limits, np.array([[*task, 0, 0, 0]], float), length)
 
 
 def chain_ik(
-    arm: Arm, target: Any, q0: Any, task: Any, tol: Any, tip: Any, relative_to: Any, threads: Any
+    solvers: dict[Hashable, Any],
+    key: Hashable,
+    new_solver: Callable[[], IKCore],
+    axes: Axes,
+    target: Any,
+    seeds_for: Callable[[int | None], Array],
+    tol: float,
+    threads: int | None,
 ) -> IKResult:
-    axes = parse_axes(task, None)
-    new_solver = partial(_solver, arm, axes, tip, relative_to)
-    for name in (tip, relative_to):
-        frame_named(arm, name)
-    key = task if isinstance(task, str) else (*axes.weights, axes.weighted), tip, relative_to
-    if (solver := arm._solvers.get(key)) is None:
-        if len(arm._solvers) >= MOST_KEPT:
-            arm._solvers.clear()
-        solver = arm._solvers[key] = new_solver()
+    """With the solver that `solvers` keeps under `key`. `seeds_for` takes the size of a batch."""
+    if (solver := solvers.get(key)) is None:
+        if len(solvers) >= MOST_KEPT:
+            solvers.clear()
+        solver = solvers[key] = new_solver()
     # A batch borrows a solver for each thread, since making one takes as long as many targets.
-    spares, lent = arm._solvers.setdefault((key,), []), list[IKCore]()
+    spares, lent = solvers.setdefault((key,), []), list[IKCore]()
 
     def borrow() -> Any:
         try:
@@ -55,13 +61,12 @@ def chain_ik(
         return lent[-1].solve_rows
 
     def solved(poses: Array, batch: bool) -> IKResult:
-        count, rows = len(poses) if batch else None, poses.reshape(-1, 16)
-        seeds = as_seeds(q0, partial(joint_positions, arm, "q0"), arm.n, count)
+        rows, seeds = poses.reshape(-1, 16), seeds_for(len(poses) if batch else None)
         answers = answer_rows(solver.solve_rows, borrow, rows, seeds, [False], tol, threads)
         spares.extend(lent)
-        return as_result(answers, arm.n, batch)
+        return as_result(answers, seeds.shape[1], batch)
 
-    # The threads check each pose themselves. One core looks at them all only if one is refused.
+    # The threads check each pose themselves. They are all checked here only if one is refused.
     if type(target) is np.ndarray and target.shape[1:] == (4, 4) and target.dtype == float:
         with contextlib.suppress(InputError):
             return solved(np.require(target, requirements=["C", "ALIGNED", "WRITEABLE"]), True)

@@ -1,33 +1,35 @@
-"""Putting a base with wheels under an arm: two slides and a turn, ahead of the arm's own joints."""
+"""A base with wheels under an arm: two slides and a turn, ahead of the arm's own joints."""
 
-from dataclasses import replace
-from typing import Any
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from armqp._checks import Array, as_number, as_vector, refuse_where
 from armqp._errors import InputError, unknown_name
-from armqp.arms._arm import (
-    BASE,
-    BASE_JOINTS,
-    BASE_KINDS,
-    BASE_LINK,
-    LIMITS,
-    Arm,
-    Frame,
-    Joint,
-    LinkCapsule,
-    MobileBase,
-    Shapes,
-    chassis_of,
-    with_part,
-)
-from armqp.arms._assumed import with_assumed_limits
-from armqp.arms._builder import ChainBuilder, X, Y, Z, shift
+from armqp.arms._shapes import LinkCapsule, Shapes, with_part
+from armqp.arms._transforms import X, Y, Z, shift, z_onto
+from armqp.arms._tree import BASE, Frame, Joint
 from armqp.core._pose import as_matrix, as_pose
 
-WORLD = "world"
+BASE_JOINTS, BASE_LINK, WORLD = ("base_x", "base_y", "base_yaw"), "mobile_base", "world"
 COUNT = len(BASE_JOINTS)
+# In the order of the core's numbers, from 1.
+BASE_KINDS = ("planar", "differential")
+BASE_WEIGHT = 1000.0
+
+
+class MobileBase(NamedTuple):
+    """The arm's first three joints are this."""
+
+    kind: str
+    max_speed: float
+    max_spin: float
+    weight: float
+    size: tuple[float, ...] | None
+    mount: tuple[tuple[float, ...], ...] = ()
+    """The pose of the arm's own base on it."""
 
 
 def checked_base(kind: Any, max_speed: Any, max_spin: Any, weight: Any, size: Any) -> MobileBase:
@@ -55,53 +57,51 @@ def with_mount(base: MobileBase, mount: Array) -> MobileBase:
     return base._replace(mount=tuple(map(tuple, mount.tolist())))
 
 
+def chassis_of(base: MobileBase | None) -> list[LinkCapsule]:
+    """The box of a mobile base, if it has one."""
+    if base is None or base.size is None:
+        return []
+    size, body = np.array(base.size), COUNT - 1
+    middle, longest = size * [0, 0, 0.5], np.eye(3)[size.argmax()] * size
+    corners = middle + size * np.array(list(itertools.product([-0.5, 0.5], repeat=3)))
+    ends, radius = middle + np.outer([-0.5, 0.5], longest), np.linalg.norm(size - longest) / 2
+    return [LinkCapsule(BASE_LINK, (body, body), ends, float(radius), corners)]
+
+
+def is_chassis(shape: LinkCapsule) -> bool:
+    return shape.link == BASE_LINK and len(shape.hull) > 0
+
+
 def base_joints() -> list[Joint]:
     """The last one's frame is the base's own."""
-    builder = ChainBuilder()
-    for name, axis in zip(BASE_JOINTS, (X, Y, Z), strict=True):
-        builder.joint(name, axis is not Z, axis)
-    return list(builder.arm("").joints)
+    frames = [np.eye(4), *map(z_onto, (X, Y, Z))]
+    return [
+        Joint(before.T @ own, i < COUNT - 1, i, 1.0, 0.0, False, i - 1)
+        for i, (before, own) in enumerate(itertools.pairwise(frames))
+    ]
 
 
-def on_base(arm: Arm, base: MobileBase, mount: Array) -> Arm:
-    if arm.mobile_base:
-        raise InputError(f"{arm.name} has a mobile base already")
-    taken = {*BASE_JOINTS} & {*arm.joint_names} or {BASE_LINK} & {*arm.frames}
-    if taken:
-        raise InputError(f"the base needs the name {min(taken)!r}, which {arm.name} uses itself")
-    joints = [
+def mounted(frame: Frame, mount: Array) -> Frame:
+    return Frame(frame.body + COUNT, frame.offset if frame.body >= 0 else mount @ frame.offset)
+
+
+def mounted_frames(frames: dict[str, Frame], mount: Array) -> dict[str, Frame]:
+    """A file's own "world" is what its arm is bolted to, so that rides along too."""
+    own = {WORLD: BASE, BASE_LINK: Frame(COUNT - 1, np.eye(4))}
+    return own | {name: mounted(frame, mount) for name, frame in frames.items()}
+
+
+def mounted_joints(joints: Sequence[Joint], mount: Array) -> tuple[Joint, ...]:
+    """The base's own, and then these."""
+    riding = (
         joint._replace(
             placement=joint.placement if joint.parent >= 0 else mount @ joint.placement,
             variable=joint.variable + COUNT,
             parent=joint.parent + COUNT,
         )
-        for joint in arm.joints
-    ]
-    frames = {WORLD: BASE, BASE_LINK: Frame(COUNT - 1, np.eye(4))}
-    # A file's own "world" is what its arm is bolted to, so that rides along too.
-    frames |= {name: mounted(frame, mount) for name, frame in arm.frames.items()}
-    own = {name: [none] * COUNT for name, none in LIMITS.items()}
-    own["qd_max"] = [base.max_speed, base.max_speed, base.max_spin]
-    limits: dict[str, Any] = {name: np.r_[own[name], getattr(arm, name)] for name in LIMITS}
-    riding = replace(
-        arm,
-        joint_names=(*BASE_JOINTS, *arm.joint_names),
-        home=np.pad(arm.home, (COUNT, 0)),
-        joints=(*base_joints(), *joints),
-        frames=frames,
-        shapes=arm.shapes and _mounted_shapes(arm, arm.shapes, base, mount),
-        unread_shapes=arm.unread_shapes and arm.unread_shapes.then(on_base, base, mount),
-        _poses={name: np.pad(q, (COUNT, 0)) for name, q in arm._poses.items()},
-        mobile_base=with_mount(base, mount),
-        **limits,
+        for joint in joints
     )
-    if arm.assumed_limits is None or np.isinf(arm.qdd_max).all():
-        return riding
-    return with_assumed_limits(riding, [("qdd_max", joint) for joint in BASE_JOINTS])
-
-
-def mounted(frame: Frame, mount: Array) -> Frame:
-    return Frame(frame.body + COUNT, frame.offset if frame.body >= 0 else mount @ frame.offset)
+    return *base_joints(), *riding
 
 
 def _mounted_part(part: LinkCapsule, mount: Array) -> LinkCapsule:
@@ -113,35 +113,42 @@ def _mounted_part(part: LinkCapsule, mount: Array) -> LinkCapsule:
     return part._replace(bodies=(part.bodies[0] + COUNT, part.bodies[1] + COUNT))
 
 
-def _mounted_shapes(arm: Arm, shapes: Shapes, base: MobileBase, mount: Array) -> Shapes:
+def mounted_shapes(
+    shapes: Shapes, joints: Sequence[Joint], base: MobileBase, mount: Array
+) -> Shapes:
     """The chassis is kept from all but its neighbours."""
     parts = tuple(_mounted_part(part, mount) for part in shapes.parts)
     cover = tuple(_mounted_part(part, mount) for part in shapes.capsules)
-    free = (np.inf,) * COUNT
+    low, high = (-np.inf,) * COUNT, (np.inf,) * COUNT
     riding = shapes._replace(
         capsules=parts if shapes.capsules is shapes.parts else cover,
         parts=parts,
         chosen={
-            (*np.negative(free).tolist(), *span[: arm.n], *free, *span[arm.n :]): pairs
+            (*low, *span[: len(span) // 2], *high, *span[len(span) // 2 :]): pairs
             for span, pairs in shapes.chosen.items()
         },
     )
     bodies = [part.bodies[0] for part in shapes.parts]
-    far = [i for i, body in enumerate(bodies) if body >= 0 and arm.joints[body].parent >= 0]
+    far = [i for i, body in enumerate(bodies) if body >= 0 and joints[body].parent >= 0]
     return with_part(riding, chassis[0], far) if (chassis := chassis_of(base)) else riding
 
 
-def require_base_joints(arm: Arm) -> None:
+def require_base_joints(joints: Sequence[Joint], names: tuple[str, ...]) -> None:
     """For a model file that says that its first joints are a mobile base."""
     own = all(
         (joint.prismatic, joint.variable, joint.mimics, joint.parent)
         == (wanted.prismatic, wanted.variable, False, wanted.parent)
         and np.allclose(joint.placement, wanted.placement, rtol=0, atol=1e-12)
-        for joint, wanted in zip(arm.joints, base_joints(), strict=False)
+        for joint, wanted in zip(joints, base_joints(), strict=False)
     )
-    riding = all(j.variable >= COUNT and j.parent >= COUNT - 1 for j in arm.joints[COUNT:])
-    if not (own and riding and arm.joint_names[:COUNT] == BASE_JOINTS and arm.n > COUNT):
+    riding = all(j.variable >= COUNT and j.parent >= COUNT - 1 for j in joints[COUNT:])
+    if not (own and riding and names[:COUNT] == BASE_JOINTS and len(names) > COUNT):
         raise InputError(
             f"mobile_base needs the first joints to be {', '.join(BASE_JOINTS)}, as a run folder "
             "has them. To add a base to an arm, use [arm.mobile_base] in the scenario"
         )
+
+
+# TRANSITIONAL: names that have moved, until their users have.
+def on_base(*arguments: Any) -> Any:
+    return __import__("armqp.arms._arm", fromlist=["on_base"]).on_base(*arguments)

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from armqp._checks import as_array, refuse_where
 from armqp._errors import InputError
 from armqp.arms._arm import Arm
-from armqp.arms._builder import ChainBuilder, X, shift
+from armqp.arms._builder import ChainBuilder
+from armqp.arms._transforms import X, shift
 
 
 def planar_arm(lengths: ArrayLike) -> Arm:

@@ -5,15 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from armqp._checks import Array
-from armqp.arms._arm import (
-    Arm,
-    LinkCapsule,
-    base_joint_count,
-    capsule_ends,
-    chassis_of,
-    reach_of,
-    sample_postures,
-)
+from armqp.arms._arm import Arm, base_joint_count, capsule_ends, reach_of, sample_postures
+from armqp.arms._mobile_base import chassis_of
+from armqp.arms._shapes import LinkCapsule
 from armqp.core._native import shape_distances
 
 ORIGIN = np.zeros(3)

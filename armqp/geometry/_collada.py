@@ -10,8 +10,8 @@ from defusedxml import ElementTree
 
 from armqp._checks import Array
 from armqp._errors import FileError
-from armqp.arms._builder import shift, turn
-from armqp.geometry._meshes import as_ascii, require_few
+from armqp.arms._transforms import shift, turn
+from armqp.geometry._mesh_file import as_ascii, require_few
 
 SURFACES = ("triangles", "polylist", "polygons", "trifans", "tristrips")
 UNSUPPORTED = ("instance_controller", "skew", "lookat")

@@ -8,7 +8,9 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp._progress import progress_of
-from armqp.arms._arm import NO_HULL, Arm, Frame, LinkCapsule, Shapes, reach_of
+from armqp.arms._arm import Arm, reach_of
+from armqp.arms._shapes import NO_HULL, LinkCapsule, Shapes
+from armqp.arms._tree import Frame
 from armqp.geometry._cache import Arrays, remembered
 from armqp.geometry._solids import Geometry, Solid, content_of, placed, triangles_of
 

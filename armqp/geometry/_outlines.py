@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from armqp._checks import Array
-from armqp.arms._arm import LinkCapsule
-from armqp.arms._builder import z_onto
+from armqp.arms._shapes import LinkCapsule
+from armqp.arms._transforms import z_onto
 from armqp.geometry._cache import Arrays, remembered
 from armqp.geometry._capsules import clusters_of, pair_table
 from armqp.geometry._fit import SKIN

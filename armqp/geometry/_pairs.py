@@ -13,17 +13,10 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp._progress import progress_of
-from armqp.arms._arm import (
-    Arm,
-    LinkCapsule,
-    Pairs,
-    joint_table,
-    joints_above,
-    range_of,
-    reach_of,
-    whole_turns,
-)
+from armqp.arms._arm import Arm, joint_table, range_of, reach_of, whole_turns
+from armqp.arms._shapes import LinkCapsule, Pairs
 from armqp.arms._tool import WRIST
+from armqp.arms._tree import joints_above, with_mimics
 from armqp.core._native import shape_distances
 from armqp.geometry._cache import Arrays, remembered
 from armqp.geometry._capsules import distances_from, pair_table
@@ -180,7 +173,7 @@ class _Chooser:
         """Whether only parallel slides lie between the two links, each tube stays in the one
         before, and somewhere the one link is inside the other for most of their length."""
         bodies = [self.parts[i].bodies[0] for i in pairs[0]]
-        way, poses = joints_above(self.arm, max(bodies)), self.poses[:FIRST_LOOKS]
+        way, poses = joints_above(self.arm.joints, max(bodies)), self.poses[:FIRST_LOOKS]
         if not between or not all(j in way and self.arm.joints[j].prismatic for j in between):
             return False
         axes = self.poses[0, between, :3, 2] @ self.poses[0, bodies[0], :3, :3]
@@ -231,7 +224,9 @@ class _Chooser:
 
 
 def _joints_between(arm: Arm, one: LinkCapsule, other: LinkCapsule) -> list[int]:
-    return sorted({*joints_above(arm, one.bodies[1])} ^ {*joints_above(arm, other.bodies[1])})
+    return sorted(
+        {*joints_above(arm.joints, one.bodies[1])} ^ {*joints_above(arm.joints, other.bodies[1])}
+    )
 
 
 def _embedded(pairs: Any, meet: Any, joints: int) -> Any:
@@ -261,11 +256,8 @@ def load_pairs(
 ) -> tuple[Array, list[str]]:
     """Between a carried shape and all parts but the hands': those on these bodies or their mimic
     joints, and those of the wrist that it always overlaps. Also the links of the last kind."""
-    holding = set(hands)
-    for body, joint in enumerate(arm.joints):
-        if joint.mimics and joint.parent in holding:
-            holding.add(body)
-    wrist = {body for hand in hands for body in [-1, *joints_above(arm, hand)][-WRIST - 1 :]}
+    holding = with_mimics(arm.joints, hands)
+    wrist = {body for hand in hands for body in [-1, *joints_above(arm.joints, hand)][-WRIST - 1 :]}
     length = reach_of(arm)
     poses, rows, overlapped = sampled_poses(arm, length, WRIST_LOOKS), [], []
     for i, part in enumerate(parts):

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from armqp._checks import Array
-from armqp.geometry._meshes import mesh_bytes, read_triangles
+from armqp.geometry._mesh_file import mesh_bytes
+from armqp.geometry._meshes import read_triangles
 
 SIDES = 24
 

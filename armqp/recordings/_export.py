@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from armqp._errors import FileError
-from armqp.arms._arm import BASE_LINK, Arm, base_name
+from armqp.arms._arm import Arm, base_name
+from armqp.arms._mobile_base import BASE_LINK
 from armqp.recordings._base import base_states, without_base
 from armqp.recordings._trajectory import Trajectory
 

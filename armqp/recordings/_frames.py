@@ -6,7 +6,8 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp._errors import FileError
-from armqp.arms._arm import BASE, Arm, base_name, frame_named
+from armqp.arms._arm import Arm, base_name, frame_named
+from armqp.arms._tree import BASE
 from armqp.paths._joining import rolled_to, transformed
 from armqp.paths._path import Path
 from armqp.recordings._load_path import Origin, read_path

@@ -8,7 +8,8 @@ import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 from scipy.spatial.transform import Rotation
 
-from armqp.arms._arm import BASE_LINK, Arm, base_name
+from armqp.arms._arm import Arm, base_name
+from armqp.arms._mobile_base import BASE_LINK
 from armqp.recordings._bag import typestore
 from armqp.recordings._base import base_states, without_base
 from armqp.recordings._trajectory import Trajectory

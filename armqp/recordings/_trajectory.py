@@ -15,7 +15,8 @@ from scipy.linalg import solve_banded
 
 from armqp._checks import Array
 from armqp._errors import InputError
-from armqp.arms._arm import RATES, Arm
+from armqp.arms._arm import Arm
+from armqp.arms._limits import RATES
 
 MOST_VALUES = 100_000_000
 # The postures, of those whose joints differ most, in which the tips are compared.

@@ -14,7 +14,8 @@ import roboticstoolbox as rtb
 import trimesh
 
 import armqp
-from armqp.arms._arm import LinkCapsule, Shapes, reach_of
+from armqp.arms._arm import reach_of
+from armqp.arms._shapes import LinkCapsule, Shapes
 from armqp.geometry._cover import least_capsule
 from armqp.geometry._hull import corners_of, simplified_hull
 from armqp.geometry._pairs import pairs_of

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from armqp._errors import FileError, InputError, unknown_name, warn
-from armqp.arms._arm import LIMITS, RATES, Arm
+from armqp.arms._arm import Arm
 from armqp.arms._builder import narrowed
+from armqp.arms._limits import LIMITS, RATES
 from armqp.arms.readers._franka import FRANKA_KEYS, FRANKA_TAG, inside_franka_curve
 from armqp.arms.readers._spelling import meant_key
 from armqp.files._yaml import YamlFile

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from armqp._checks import Array
 from armqp._errors import FileError, unknown_name, warn
-from armqp.arms._arm import MAX_JOINTS
-from armqp.arms._builder import pose_from, turn_by_quaternion
+from armqp.arms._transforms import pose_from, turn_by_quaternion
+from armqp.arms._tree import MAX_JOINTS
 from armqp.files._xml import Element
 
 

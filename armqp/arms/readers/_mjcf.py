@@ -9,15 +9,10 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp._errors import FileError, InputError, unknown_name
-from armqp.arms._arm import Arm, Frame
-from armqp.arms._builder import (
-    ChainBuilder,
-    middle_of,
-    shift,
-    turn,
-    turn_by_quaternion,
-    with_follower,
-)
+from armqp.arms._arm import Arm
+from armqp.arms._builder import ChainBuilder, middle_of, with_follower
+from armqp.arms._transforms import shift, turn, turn_by_quaternion
+from armqp.arms._tree import Frame
 from armqp.arms.readers._mjcf_limits import Transmissions
 from armqp.arms.readers._mjcf_ties import (
     HINGE,
@@ -67,7 +62,7 @@ class Mjcf:
         poses = dict(zip(keys, model.key_qpos[:, places], strict=True))
         try:
             arm = builder.arm(model.names.split(b"\0")[0].decode(), poses.get("home"), tips, names)
-            arm = self._with_followers_off_the_chains(dataclasses.replace(arm, _poses=poses))
+            arm = self._with_followers_off_the_chains(dataclasses.replace(arm, named_poses=poses))
             if soft:
                 arm = Transmissions(
                     model, arm, self.ties, self.joint_names, self.file

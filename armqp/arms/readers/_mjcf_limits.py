@@ -35,8 +35,8 @@ class Transmissions:
             [tie[1:] for tie in ties]
         ).T
         self.low[self.own], self.high[self.own] = arm.q_min, arm.q_max
-        if "home" in arm._poses:
-            self.rest[self.own] = arm._poses["home"]
+        if "home" in arm.named_poses:
+            self.rest[self.own] = arm.named_poses["home"]
         self.rates = {key: np.full(len(ties), np.inf) for key in ("qd_max", "qdd_max")}
 
     def limited_arm(self) -> Arm:

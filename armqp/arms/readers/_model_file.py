@@ -10,23 +10,14 @@ import pydantic
 
 from armqp._checks import Array, as_vector
 from armqp._errors import FileError, InputError, unknown_name
-from armqp.arms._arm import (
-    ASSUMABLE,
-    LIMITS,
-    NO_HULL,
-    Arm,
-    LinkCapsule,
-    Pairs,
-    Shapes,
-    joint_indices,
-    range_of,
-    reach_of,
-)
-from armqp.arms._arm import Frame as BodyFrame
+from armqp.arms._arm import Arm, joint_indices, range_of, reach_of
 from armqp.arms._assumed import assumed_joints
-from armqp.arms._builder import ChainBuilder, X, Z, pose_from, shift, turn
+from armqp.arms._builder import ChainBuilder
+from armqp.arms._limits import ASSUMABLE, LIMITS
 from armqp.arms._mobile_base import checked_base, require_base_joints, with_mount
-from armqp.arms._unread import UnreadShapes
+from armqp.arms._shapes import NO_HULL, LinkCapsule, Pairs, Shapes, UnreadShapes
+from armqp.arms._transforms import X, Z, pose_from, shift, turn
+from armqp.arms._tree import Frame as BodyFrame
 from armqp.core._pose import as_pose
 from armqp.files._text import read_text
 from armqp.files._toml import (
@@ -207,7 +198,7 @@ def read_model_file(file: Path) -> Arm:
         arm = builder.arm(model.name or file.stem, home, model.tips or ["tool"], model.order)
         if base := model.mobile_base:
             key = ("mobile_base", 0)
-            require_base_joints(arm)
+            require_base_joints(arm.joints, arm.joint_names)
             checked = checked_base(**base.model_dump(exclude={"mount"}))
             arm = dataclasses.replace(
                 arm, mobile_base=with_mount(checked, as_pose("mount", base.mount))
@@ -218,7 +209,7 @@ def read_model_file(file: Path) -> Arm:
         source = model.source.model_dump(exclude_none=True) if model.source else None
         shapes = _shapes(arm, model, places)
         arm = dataclasses.replace(
-            arm, shapes=shapes, source=source, _poses=poses, link_radius=model.link_radius
+            arm, shapes=shapes, source=source, named_poses=poses, link_radius=model.link_radius
         )
         if model.shapes_file is None:
             return arm
@@ -375,8 +366,8 @@ def model_data(arm: Arm, pairs: Pairs | None) -> dict[str, Any]:
         data["assumed_limits"] = {limit: assumed_joints(arm, limit) for limit in ASSUMABLE}
     if arm.link_radius is not None:
         data["link_radius"] = arm.link_radius
-    if arm._poses:
-        data["poses"] = {name: q.tolist() for name, q in arm._poses.items()}
+    if arm.named_poses:
+        data["poses"] = {name: q.tolist() for name, q in arm.named_poses.items()}
     if (shapes := arm.shapes) and pairs:
         data |= {
             "overhang": shapes.overhang,

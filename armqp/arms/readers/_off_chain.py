@@ -10,8 +10,9 @@ import numpy as np
 
 from armqp._checks import Array, as_vector
 from armqp._errors import InputError, unknown_name
-from armqp.arms._arm import Arm, Frame, Joint
-from armqp.arms._builder import shift, turn, z_onto
+from armqp.arms._arm import Arm
+from armqp.arms._transforms import shift, turn, z_onto
+from armqp.arms._tree import Frame, Joint
 
 
 class Motion(NamedTuple):

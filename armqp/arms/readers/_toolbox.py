@@ -10,7 +10,8 @@ import numpy as np
 from armqp._checks import Array
 from armqp._errors import InputError, warn
 from armqp.arms._arm import Arm
-from armqp.arms._builder import ChainBuilder, X, Y, Z, shift, turn
+from armqp.arms._builder import ChainBuilder
+from armqp.arms._transforms import X, Y, Z, shift, turn
 
 # A planar robot's rotation names no axis.
 AXES = {"x": X, "y": Y, "z": Z, "": Z}
@@ -38,14 +39,14 @@ def read_toolbox_robot(robot: Any, tips: Sequence[str], base: str | None) -> Arm
     else:
         reader.add_chains(tips, base)
     order = sorted(reader.indices, key=reader.indices.__getitem__)
-    poses = _poses(robot, [reader.indices[name] for name in order])
+    poses = named_poses(robot, [reader.indices[name] for name in order])
     if reader.stalled:
         warn(
             f"{robot.name}: the velocity limit is missing or zero for {', '.join(reader.stalled)}. "
             "armqp treats it as unlimited: set qd_max before you drive a real arm"
         )
     arm = reader.builder.arm(robot.name, poses.get("qn", poses.get("qr")), tips, order)
-    return dataclasses.replace(arm, _poses=poses)
+    return dataclasses.replace(arm, named_poses=poses)
 
 
 class _Reader:
@@ -131,7 +132,7 @@ def _spatial(pose: Array) -> Array:
     return lifted
 
 
-def _poses(robot: Any, indices: list[float]) -> dict[str, Array]:
+def named_poses(robot: Any, indices: list[float]) -> dict[str, Array]:
     return {
         name: np.array([pose[int(index)] for index in indices], dtype=np.float64)
         for name, pose in robot.configs.items()

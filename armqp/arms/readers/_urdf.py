@@ -8,8 +8,9 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp._errors import FileError, InputError, unknown_name, warn
-from armqp.arms._arm import LIMITS, Arm
+from armqp.arms._arm import Arm
 from armqp.arms._builder import ChainBuilder, middle_of, with_follower
+from armqp.arms._limits import LIMITS
 from armqp.arms.readers._franka import FRANKA_KEYS, FRANKA_TAG
 from armqp.arms.readers._link_tree import LinkTree
 from armqp.arms.readers._off_chain import Branch, Branches, Motion, Tie

@@ -3,8 +3,8 @@
 import math
 
 from armqp._errors import InputError, warn
-from armqp.arms._arm import LIMITS
 from armqp.arms._builder import narrowed
+from armqp.arms._limits import LIMITS
 from armqp.arms.readers._franka import FRANKA_KEYS, FRANKA_TAG, inside_franka_curve
 from armqp.arms.readers._link_tree import LinkTree
 from armqp.files._xml import Element

@@ -1,0 +1,118 @@
+"""An arm's collision shapes, and the pairs of them that are kept apart."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from armqp._checks import Array
+
+NO_HULL = np.empty((0, 3))
+Shaped = TypeVar("Shaped")
+
+
+class LinkCapsule(NamedTuple):
+    """Each end is a point on a body. `link` is the name that reports give it."""
+
+    link: str
+    bodies: tuple[int, int]
+    ends: Array
+    radius: float
+    hull: Array = NO_HULL
+    """Corners on the first body. If there are any, the shape is all within `skin` of their hull."""
+    skin: float = 0.0
+    flat: bool = False
+    """The shape is the cylinder between the ends."""
+
+
+class Pairs(NamedTuple):
+    """Of parts, by their numbers."""
+
+    kept: Array
+    """A row for each of the core's armqp_pair."""
+    apart: Any
+    """Left out, because they are proved to stay apart."""
+    nested: Any
+    """Left out, because they overlap by design."""
+
+
+class Shapes(NamedTuple):
+    capsules: tuple[LinkCapsule, ...]
+    parts: tuple[LinkCapsule, ...]
+    """Convex, and closer to the links than the capsules. These are what is kept clear."""
+    overhang: dict[str, float]
+    assumed_joints: dict[str, float]
+    length: float
+    """Of the arm as it was loaded."""
+    candidates: Any
+    """The pairs of parts that the file does not excuse, or None if it does not say."""
+    surfaces: tuple[Array, ...]
+    """For each part, points on the real link, unless the part is the real shape."""
+    chosen: dict[tuple[float, ...], Pairs]
+    """For each range of the joints that has been asked for."""
+
+
+def with_part(shapes: Shapes, part: LinkCapsule, kept_from: Sequence[int]) -> Shapes:
+    """One more, to keep clear of those parts. The other pairs stay as they were chosen."""
+    added = np.array([(i, len(shapes.parts)) for i in kept_from], int).reshape(-1, 2)
+    kept, parts = np.column_stack([added, np.full(len(added), np.inf)]), (*shapes.parts, part)
+    return shapes._replace(
+        capsules=parts if shapes.capsules is shapes.parts else (*shapes.capsules, part),
+        parts=parts,
+        candidates=None if shapes.candidates is None else np.vstack([shapes.candidates, added]),
+        surfaces=shapes.surfaces and (*shapes.surfaces, NO_HULL),
+        chosen={
+            span: pairs._replace(kept=np.vstack([pairs.kept, kept]))
+            for span, pairs in shapes.chosen.items()
+        },
+    )
+
+
+def without_parts(shapes: Shapes, gone: Sequence[int]) -> Shapes:
+    """`gone` has their numbers, in rising order. The capsules that equal them go too."""
+
+    def renumbered(pairs: Array) -> Array:
+        left = pairs[~np.isin(pairs[:, :2], gone).any(axis=1)]
+        left[:, :2] -= np.searchsorted(gone, left[:, :2])
+        return left
+
+    def is_gone(capsule: LinkCapsule) -> bool:
+        removed = (shapes.parts[i] for i in gone)
+        return any(one.link == capsule.link and is_same(capsule.ends, one.ends) for one in removed)
+
+    parts = tuple(part for i, part in enumerate(shapes.parts) if i not in gone)
+    cover = tuple(one for one in shapes.capsules if not is_gone(one))
+    return shapes._replace(
+        parts=parts,
+        surfaces=tuple(one for i, one in enumerate(shapes.surfaces) if i not in gone),
+        capsules=parts if shapes.capsules is shapes.parts else cover,
+        candidates=None if shapes.candidates is None else renumbered(shapes.candidates),
+        chosen={span: Pairs(*map(renumbered, pairs)) for span, pairs in shapes.chosen.items()},
+    )
+
+
+def is_same(a: Array, b: Array) -> bool:
+    """Within the round-off of a model file."""
+    return bool(np.allclose(a, b, rtol=0, atol=1e-9))
+
+
+@dataclass(frozen=True, eq=False)
+class UnreadShapes(Generic[Shaped]):
+    """Fitting takes seconds, so shapes are not read until a controller needs them. Copies of an arm
+    share one of these, so they are read once."""
+
+    read: Callable[[], Shaped]
+
+    @cached_property
+    def arm(self) -> Shaped:
+        """With the shapes, but maybe with other limits."""
+        return self.read()
+
+    def then(self, change: Callable[..., Shaped], *arguments: Any) -> "UnreadShapes[Shaped]":
+        """For an arm that is changed in a way that moves or adds shapes."""
+        return UnreadShapes(partial(self._changed, change, *arguments))
+
+    def _changed(self, change: Callable[..., Shaped], *arguments: Any) -> Shaped:
+        return change(self.arm, *arguments)
