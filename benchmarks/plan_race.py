@@ -17,7 +17,7 @@ from scipy.spatial.transform import Rotation
 from timing import print_table
 
 import armqp
-from armqp.planning._plan import require_planner, ways
+from armqp.planning._plan import clear_paths, require_planner
 from armqp.planning._space import Space
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "sweeps"))
@@ -48,7 +48,9 @@ def whole_plan(arm: Any, one: Problem, seed: int) -> Callable[[], bool]:
 def search(arm: Any, to_pose: bool, one: Problem, seed: int) -> Callable[[], bool]:
     space = Space(armqp.Controller(arm, **one.options), one.start, seed)
     goal = arm.fk(one.goal) if to_pose else one.goal
-    return lambda: next(ways(space, goal, time.perf_counter() + TIME_LIMIT), None) is not None
+    return lambda: (
+        next(clear_paths(space, goal, time.perf_counter() + TIME_LIMIT), None) is not None
+    )
 
 
 def collision_test(arm: Any, one: Problem, hulls: bool, tree: bool) -> Callable[[Any], bool]:

@@ -28,9 +28,9 @@ TOLERANCE = 1e-6
 SENSOR_ERROR = 0.01
 # IK answers that are looked for at a time, and the iterations that each may take.
 ANSWERS, ITERATIONS = 16, 40
-# Starts that one IK solve is sure not to use up.
-DRAWS = 1 << 16
-# The share of a margin under which shapes touch. Else rounding would decide for a load on a table.
+# The offset between two IK solves in the sequence of restarts, which no one solve uses up.
+RESTART_STRIDE = 1 << 16
+# The share of the margin that counts as contact. At zero, round-off would judge a load on a table.
 TOUCHING = 1e-3
 NO_DRIVING = "a plan turns a differential base and does not drive it"
 
@@ -72,11 +72,11 @@ def require_free_start(space: Space) -> None:
 
 
 def goal_postures(space: Space, goal: Any) -> Iterator[Array]:
-    """Stacks of them, without end, the nearest first. Later ones may be empty."""
+    """An endless series of arrays of postures, the nearest first. Later ones may be empty."""
     arm = space.controller.arm
     if _is_joint_goal(space.controller, goal):
         first = _as_given(space, _joint_goal(space, goal))[None]
-        # Where a joint has a range, its position means that very turn.
+        # Only an unlimited joint may end a whole turn from the position that was given.
         turning = endless_joints(arm)
         others: Iterator[Array] = itertools.repeat(first[:0])
     else:
@@ -170,24 +170,26 @@ def _by_ik(space: Space, goal: Any) -> Iterator[Array]:
         )  # fmt: skip
         return as_result(answer, n, False, controller._shape_names())
 
-    def will_do(found: Any) -> bool:
+    def is_acceptable(found: Any) -> bool:
         """Lower priorities are met as far as they can be."""
         return found.solved or (
             found.errors[binding].max() <= TOLERANCE and space.is_clear(found.q)
         )
 
     first = solve(0, 0)
-    # Shapes may leave so little room that it takes more starts to find it.
+    # Among obstacles, it may take more restarts to find a clear posture.
     for _ in range(ANSWERS // 4):
-        if first.blocking and not will_do(first):
-            first = solve(DRAWS * space.draw(), 0)
-    if not will_do(first):
+        if first.blocking and not is_acceptable(first):
+            first = solve(RESTART_STRIDE * space.draw(), 0)
+    if not is_acceptable(first):
         raise _unreached(controller, first, binding)
     count, iterations = (ANSWERS, ITERATIONS) if first.solved else (ANSWERS // 4, 0)
     postures = [first.q]
     while True:
-        others = (solve(DRAWS * space.draw(), iterations) for _ in range(count))
-        postures += [one.q for one in others if one.solved or (not iterations and will_do(one))]
+        others = (solve(RESTART_STRIDE * space.draw(), iterations) for _ in range(count))
+        postures += [
+            one.q for one in others if one.solved or (not iterations and is_acceptable(one))
+        ]
         yield space.nearest_first(np.reshape(postures, (-1, n)))
         postures = []
 
@@ -213,7 +215,7 @@ def _unreached(controller: Controller, found: Any, binding: Any) -> InputError:
 
 
 def _other_turn(space: Space, postures: Array, turning: Any) -> Array:
-    """One of them with a joint a whole turn away, since the long way may be the only free one."""
+    """One of them with a joint a whole turn away, since the short way round may be blocked."""
     arm, q = space.controller.arm, postures[space.draw() % len(postures)].copy()
     j = space.free[space.draw() % len(space.free)]
     q[j] += np.copysign(2 * np.pi, space.start[j] - q[j])

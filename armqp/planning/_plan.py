@@ -1,4 +1,4 @@
-"""`plan`: a way round what blocks the straight line, timed for the controller to follow."""
+"""`plan`: a collision-free joint path, timed for the controller to follow."""
 
 import importlib
 import numbers
@@ -13,13 +13,16 @@ from armqp._errors import InputError, PlanTimeout
 from armqp.arms._arm import PerJoint
 from armqp.control._controller import Controller
 from armqp.planning._goals import checked_start, goal_postures, require_free_start
-from armqp.planning._motion import Motion, short_motion, timed
-from armqp.planning._rounding import TIGHTEST, rounded
-from armqp.planning._space import Space
+from armqp.planning._motion import Motion
+from armqp.planning._rounding import rounded
+from armqp.planning._space import LEAST_SEGMENT, Space
+from armqp.planning._timing import short_motion, timed
 
-# In arm lengths: what a shortcut keeps beyond the margin. A way that grazes it has to be taken
-# slowly, and leaves lagging servos no room.
-ROOM = 0.02
+# In arm lengths: the clearance that a shortcut keeps beyond the margin. A path that grazes the
+# margin has to be taken slowly, and lagging servos would cross it.
+EXTRA_CLEARANCE = 0.02
+# In radians or arm lengths: a shorter move is made in one step.
+SHORT_MOVE = 1e-4
 EFFORT = 0.8
 
 
@@ -28,7 +31,7 @@ def require_planner() -> Any:
         importlib.import_module("ompl.geometric")
     except ImportError:
         raise InputError("planning needs OMPL: pip install 'armqp[plan]'") from None
-    importlib.import_module("toppra")  # which is slow, and no part of the search
+    importlib.import_module("toppra")  # now, so its import is not timed as search
     return importlib.import_module("armqp.planning._search")
 
 
@@ -66,22 +69,22 @@ def plan(
     deadline = time.perf_counter() + time_limit
     space = Space(controller, start, int(seed))
     require_free_start(space)
-    unfit = 0
-    for corners in ways(space, goal, deadline):
-        if space.distances(corners[0], corners[-1]) < TIGHTEST:
+    untracked = 0
+    for corners in clear_paths(space, goal, deadline):
+        if space.distances(corners[0], corners[-1]) < SHORT_MOVE:
             return short_motion(space, corners, effort)
         if len(corners) > 2:
-            corners = planner.shortened(space, corners, ROOM * space.length)
-        corners = corners[np.r_[True, space.distances(corners[:-1], corners[1:]) > TIGHTEST**2]]
-        way = rounded(space, corners, ROOM * space.length / 2)
-        if motion := timed(space, way, corners, effort):
+            corners = planner.shortened(space, corners, EXTRA_CLEARANCE * space.length)
+        corners = corners[np.r_[True, space.distances(corners[:-1], corners[1:]) > LEAST_SEGMENT]]
+        path = rounded(space, corners, EXTRA_CLEARANCE * space.length / 2)
+        if motion := timed(space, path, corners, effort):
             return motion
-        unfit += 1
-    if unfit:
+        untracked += 1
+    if untracked:
         raise PlanTimeout(
             f"the search ran out of time: in {time_limit:g} s it found no way that the controller "
-            f"keeps to, though {unfit} would be clear. Try a longer time_limit, another seed or "
-            "a lower effort"
+            f"keeps to, though {untracked} would be clear. Try a longer time_limit, another seed "
+            "or a lower effort"
         )
     raise PlanTimeout(
         f"the search ran out of time: it found no clear way in {time_limit:g} s, after "
@@ -90,8 +93,8 @@ def plan(
     )
 
 
-def ways(space: Space, goal: Any, deadline: float) -> Iterator[Array]:
-    """The corners of clear ways, until the deadline."""
+def clear_paths(space: Space, goal: Any, deadline: float) -> Iterator[Array]:
+    """The corners of collision-free polylines, until the deadline."""
     goals = goal_postures(space, goal)
     first = next(goals)
     if space.route.edge_is_clear(space.state(space.start), space.state(first[0])):

@@ -1,12 +1,13 @@
 """The same curve, as fast as a controller can follow it.
 
 The controller rehearses the curve without rate limits, which gives the joint path that it will
-choose. toppra times that. Then the controller itself follows the result, to prove it.
+choose. toppra times that. Then the controller itself follows the result, to verify it.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import repeat
 from typing import Any, NamedTuple, overload
 
 import numpy as np
@@ -19,23 +20,29 @@ from armqp._errors import InputError
 from armqp.arms._arm import reach_of
 from armqp.control._controller import Controller
 from armqp.control._hindrance import hindrance
+from armqp.control._rollout import rollout
 from armqp.control._task import Drive, task_jacobian, task_pose
 from armqp.paths._curve import Stretch, stretches_of
 from armqp.paths._path import Path, SampledPath
 from armqp.paths._timing import Timing, quickest_timing, steady_timing, usage_of
+from armqp.planning._space import joint_units
 from armqp.recordings._frames import placed
 
 # In metres and radians: the error that counts as on the path, and as at its start.
 TRACKED, AT_START = 5e-5, 1e-3
+# Rehearsing and timing are repeated until the joint path changes by less than this, in radians.
 PASSES, SAME_JOINT_PATH = 3, 1e-3
-SLOWNESSES = (1, 1.01, 1.025, 1.05, 1.1, 1.2, 1.4, 1.7, 2, 3, 5, 10, 30)
+# The factors on the duration that are tried in turn, until the controller tracks the result.
+TIME_SCALES = (1, 1.01, 1.025, 1.05, 1.1, 1.2, 1.4, 1.7, 2, 3, 5, 10, 30)
 # The first rehearsal is slow: this many limit times for each stretch, and for each arm length.
-LEISURE = 100
+FIRST_DURATION = 100
 TICKS_PER_KNOT = 3
 RATES = ("velocity", "acceleration", "jerk")
 
 
-class Course(NamedTuple):
+class TimedCurve(NamedTuple):
+    """A curve, cut at its corners, with a timing from rest to rest for each stretch."""
+
     stretches: list[Stretch]
     timings: list[Timing]
 
@@ -61,7 +68,7 @@ class Course(NamedTuple):
     def poses_of(self, task: int, times: Array) -> Array:
         return self.poses(times)[:, task]
 
-    def slowed(self, factor: float) -> "Course":
+    def slowed(self, factor: float) -> "TimedCurve":
         return self._replace(
             timings=[replace(t, slowness=factor * t.slowness) for t in self.timings]
         )
@@ -105,7 +112,7 @@ class Retimer:
     def __init__(
         self, paths: list[Any], controller: Controller, q: Array, held: list[Array], **extras: Any
     ) -> None:
-        """`held` has the rotations for paths without one. `extras` go to each tick of the proof."""
+        """`held` has the rotations for paths without one. `extras` go to the verifying ticks."""
         if controller.arm.mobile_base:
             raise InputError(
                 "a path cannot be retimed for a mobile base, whose way depends on the pace"
@@ -118,59 +125,60 @@ class Retimer:
 
     def paths(self) -> list[Path]:
         try:
-            course, joint_paths = self._quickest()
+            curve, joint_paths = self._quickest()
         except Missed as missed:
             raise InputError(f"the path cannot be followed at any speed: {missed}") from None
-        duration = float(course.starts[-1])
-        facts = {"cycle_time": duration, "paced_by": self._pace_setters(course, joint_paths)}
+        duration = float(curve.starts[-1])
+        facts = {"cycle_time": duration, "paced_by": self._binding_limits(curve, joint_paths)}
         timed: list[Path] = []
         for k, given in enumerate(self.given):
-            path = SampledPath(partial(course.poses_of, k), duration, given.has_orientation)
+            path = SampledPath(partial(curve.poses_of, k), duration, given.has_orientation)
             path.notes, path.summary_facts = given.notes, {**given.summary_facts, "retimed": facts}
             path.swing_note = given.swing_note
             timed.append(path)
         return timed
 
-    def _quickest(self) -> tuple[Course, list[Any]]:
-        """Objectives and the approach to a limit take time, so the pace bends the joint path."""
-        length, leisure = reach_of(self.arm), LEISURE * self.settings["limit_time"]
+    def _quickest(self) -> tuple[TimedCurve, list[Any]]:
+        """Objectives and braking for limits act over time, so the joint path depends on the timing.
+        Hence the two are iterated. Returns the quickest curve, and its joint paths."""
+        length, slow = reach_of(self.arm), FIRST_DURATION * self.settings["limit_time"]
         stretches = stretches_of(self.given, length)
-        course = Course(
+        curve = TimedCurve(
             stretches,
-            [steady_timing(s.length, leisure * (0.1 + s.length / length)) for s in stretches],
+            [steady_timing(s.length, slow * (0.1 + s.length / length)) for s in stretches],
         )
-        proven, last = list[tuple[Course, list[Any]]](), np.array(np.inf)
+        verified, last = list[tuple[TimedCurve, list[Any]]](), np.array(np.inf)
         for _ in range(PASSES):
             try:
-                joint_paths, outline = self._rehearse(course)
-                if abs(outline - last).max() < SAME_JOINT_PATH:
+                joint_paths, postures = self._rehearse(curve)
+                if abs(postures - last).max() < SAME_JOINT_PATH:
                     break
-                last = outline
+                last = postures
                 timings = [quickest_timing(p.x, p(p.x), self.limits) for p in joint_paths]
-                course = self._proven(Course(stretches, timings))
+                curve = self._verified(TimedCurve(stretches, timings))
             except Missed:
-                if not proven:
+                if not verified:
                     raise
                 break
-            proven.append((course, joint_paths))
-        return min(proven, key=lambda one: one[0].starts[-1])
+            verified.append((curve, joint_paths))
+        return min(verified, key=lambda one: one[0].starts[-1])
 
     def _limits(self) -> Array:
-        """Of the joints, then of each tool's way and turn. Where there is none, dt sets one."""
+        """Rows of velocity, acceleration and jerk. The columns are the joints, and then each tool's
+        distance and angle. A joint without limits gets some from dt."""
         arm, dt = self.arm, self.controller.dt
         caps = [self.settings["max_speed"], self.settings["max_spin"]] * len(self.given)
         if np.isinf([*arm.qd_max, *arm.qdd_max, *arm.qddd_max, *caps]).all():
             raise InputError("the arm has no velocity or acceleration limit to time the path for")
-        units = np.where(arm.prismatic, reach_of(arm), 1)
-        velocity = np.minimum(arm.qd_max, 0.1 * units / dt)
-        # Under jerk limits no more acceleration than this fits below the velocity limit.
+        velocity = np.minimum(arm.qd_max, 0.1 * joint_units(arm) / dt)
+        # Ramping to an acceleration a and back at the jerk j gains a^2 / j of velocity.
         acceleration = np.min(
             [arm.qdd_max, velocity / dt, np.sqrt(velocity * arm.qddd_max)], axis=0
         )
         tools = [np.minimum(caps, 1e6), np.full(len(caps), 1e9), np.full(len(caps), np.inf)]
         return np.hstack([[velocity, acceleration, arm.qddd_max], tools])
 
-    def _unhurried(self, dt: float) -> Controller:
+    def _without_rate_limits(self, dt: float) -> Controller:
         free = self.arm.with_limits(qd_max=np.inf, qdd_max=np.inf, qddd_max=np.inf)
         dt = min(dt, self.settings["limit_time"], 0.5 / max(*self.controller._gains(), 1e-9))
         return self.controller._variant(
@@ -184,33 +192,33 @@ class Retimer:
         return poses
 
     def _settled(self, q: Array) -> Array:
-        controller = self._unhurried(self.controller.dt)
+        controller = self._without_rate_limits(self.controller.dt)
         first = self._targets(np.array([[path.pose(0) for path in self.given]]))[0]
         if (error := controller.step(q, first).error) > AT_START:
             raise InputError(f"q leaves the tip {error:.3g} (m and rad) from the start of the path")
-        for _ in range(5000):
-            if (command := controller.step(q, first)).error < 1e-5 * TRACKED:
-                break
-            q = q + controller.dt * command.qd
-        return q
+        for tick in rollout(controller, q, repeat(first, 5000)):
+            if tick.command.error < 1e-5 * TRACKED:
+                return tick.q
+        return tick.next_q
 
-    def _follow(self, controller: Controller, course: Course, **extras: Any) -> tuple[Array, Array]:
+    def _follow(
+        self, controller: Controller, curve: TimedCurve, **extras: Any
+    ) -> tuple[Array, Array]:
         """The times and joint positions, to a tick past the end."""
         dt = controller.dt
-        times = dt * np.arange(int(course.starts[-1] / dt) + 4, dtype=np.float64)
-        poses = self._targets(course.poses(times))
+        times = dt * np.arange(int(curve.starts[-1] / dt) + 4, dtype=np.float64)
+        poses = self._targets(curve.poses(times))
         turns = poses[1:, :, :3, :3] @ poses[:-1, :, :3, :3].swapaxes(-1, -2)
         spins = (
             Rotation.from_matrix(turns.reshape(-1, 3, 3)).as_rotvec().reshape(*turns.shape[:2], 3)
         )
         twists = np.concatenate([np.diff(poses[:, :, :3, 3], axis=0), spins], axis=2) / dt
         q, hindered = np.tile(self.start, (len(times), 1)), None
-        for k, twist in enumerate(twists):
-            command = controller.step(q[k], poses[k], twist, **extras)
-            q[k + 1] = q[k] + dt * command.qd
+        for k, tick in enumerate(rollout(controller, self.start, poses, twists, **extras)):
+            command, q[k + 1] = tick.command, tick.next_q
             hindered = hindered if command.status == "ok" else (command, k)
             if command.error > TRACKED:
-                ((_, stretch, distance),) = course.locate(times[k : k + 1])
+                ((_, stretch, distance),) = curve.locate(times[k : k + 1])
                 when = np.interp(distance, stretch.knots, stretch.times)[0]
                 place = ", ".join(f"{x:.3f}" for x in poses[k, command.errors.argmax(), :3, 3])
                 command, at = hindered or (command, k)
@@ -219,25 +227,26 @@ class Retimer:
                 raise Missed(f"{when:.3g} s into it, at ({place}), {cause}")
         return times, q
 
-    def _rehearse(self, course: Course) -> tuple[list[Any], Array]:
-        """For each stretch, the columns of `limits` as a spline over distance. And an outline."""
+    def _rehearse(self, curve: TimedCurve) -> tuple[list[Any], Array]:
+        """For each stretch, the columns of `limits` as a spline over distance. And the
+        joint positions on the grids, which show whether the joint path has changed."""
         ticks_per_second = TICKS_PER_KNOT * max(
-            len(s.knots) / t.duration for s, t in zip(course.stretches, course.timings, strict=True)
+            len(s.knots) / t.duration for s, t in zip(curve.stretches, curve.timings, strict=True)
         )
-        times, q = self._follow(self._unhurried(1 / ticks_per_second), course)
-        motion, splines, outline = CubicSpline(times, q), [], []
-        for stretch, timing, start in zip(*course, course.starts, strict=False):
+        times, q = self._follow(self._without_rate_limits(1 / ticks_per_second), curve)
+        motion, splines, postures = CubicSpline(times, q), [], []
+        for stretch, timing, start in zip(*curve, curve.starts, strict=False):
             fine = np.linspace(0, timing.duration, 8 * len(stretch.knots))
             when = np.r_[0, np.interp(stretch.grid[1:-1], timing(fine), fine), timing.duration]
-            outline.append(passed := motion(start + when))
+            postures.append(passed := motion(start + when))
             splines.append(CubicSpline(timing(when), self._columns(passed)))
-        return splines, np.vstack(outline)
+        return splines, np.vstack(postures)
 
     def _columns(self, q: Array) -> Array:
         steps, columns = np.diff(q, axis=0), []
         middles = q[:-1] + steps / 2
+        capped = np.isfinite([self.settings["max_speed"], self.settings["max_spin"]]).any()
         for drive in self.drives:
-            capped = np.isfinite([self.settings["max_speed"], self.settings["max_spin"]]).any()
             moves = np.zeros((len(steps), 6))
             if capped:
                 J = np.array([self.arm.jacobian(one, drive.tip) for one in middles])
@@ -248,7 +257,8 @@ class Retimer:
         return np.cumsum(np.pad(np.hstack([steps, *columns]), ((1, 0), (0, 0))), axis=0)
 
     def _needed(self, q: Array, step: Array) -> Array:
-        """The part of a step that the tasks need. Objectives give way, so they set no pace."""
+        """The least step, in the norm of W, with the same task motion. The rest is the objectives',
+        which yield to the limits and so do not bound the speed."""
         controller, W = self.controller, self.controller._setup["W"]
         J = np.vstack([task_jacobian(self.arm, d, q)[d.axes.weights > 0] for d in self.drives])
         free = np.flatnonzero(controller._free)
@@ -257,34 +267,31 @@ class Retimer:
         needed[free] = spread @ np.linalg.lstsq(J @ spread, J @ step[free])[0]
         return needed
 
-    def _proven(self, course: Course) -> Course:
-        for factor in SLOWNESSES:
+    def _verified(self, curve: TimedCurve) -> TimedCurve:
+        for factor in TIME_SCALES:
+            controller = self.controller._variant(self.arm, slow_down=False)
             try:
-                controller = self.controller._variant(self.arm, slow_down=False)
-                self._follow(controller, course.slowed(factor), **self.extras)
-            except Missed:
-                if factor == SLOWNESSES[-1]:
-                    raise
-            else:
+                self._follow(controller, slower := curve.slowed(factor), **self.extras)
                 break
-        return course.slowed(factor)
+            except Missed:
+                if factor == TIME_SCALES[-1]:
+                    raise
+        return slower
 
-    def _pace_setters(self, course: Course, joint_paths: list[Any]) -> list[dict[str, Any]]:
-        """Which limit is nearest, from when to when. Spells under 1% of the time join the last."""
+    def _binding_limits(self, curve: TimedCurve, joint_paths: list[Any]) -> list[dict[str, Any]]:
+        """Which limit is nearest, from when to when. Spans under 1% of the time join the last."""
         names = [*self.arm.joint_names, *["max_speed", "max_spin"] * len(self.given)]
-        spells: list[dict[str, Any]] = []
-        for timing, path, start in zip(course.timings, joint_paths, course.starts, strict=False):
+        spans: list[dict[str, Any]] = []
+        for timing, path, start in zip(curve.timings, joint_paths, curve.starts, strict=False):
             times, usage = usage_of(timing, path, self.limits)
             nearest = usage.reshape(len(times), -1).argmax(axis=1)
             for run in np.split(np.arange(len(times)), np.flatnonzero(np.diff(nearest)) + 1):
                 order, column = divmod(int(nearest[run[0]]), len(names))
                 first, last = (start + times[run[[0, -1]]]).tolist()
-                setter = {"by": names[column], "limit": RATES[order]}
-                brief = last - first < 0.01 * course.starts[-1]
-                if spells and (brief or setter.items() <= spells[-1].items()):
-                    spells[-1]["to"] = last
+                binding = {"by": names[column], "limit": RATES[order]}
+                brief = last - first < 0.01 * curve.starts[-1]
+                if spans and (brief or binding.items() <= spans[-1].items()):
+                    spans[-1]["to"] = last
                 elif not brief or run[-1] == len(times) - 1:
-                    spells.append(
-                        {"from": spells[-1]["to"] if spells else 0.0, "to": last} | setter
-                    )
-        return spells
+                    spans.append({"from": spans[-1]["to"] if spans else 0.0, "to": last} | binding)
+        return spans

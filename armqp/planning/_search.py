@@ -17,7 +17,7 @@ from armqp.planning._space import Space
 RANGE = 0.4
 # The goals that the search begins with. It gets more when its iterations have doubled.
 FIRST_GOALS, FIRST_ITERATIONS = 4, 64
-# A floor without ends is searched ever more widely, with this power of the iterations.
+# The sampled range of an unlimited prismatic joint grows with this power of the iterations.
 WIDENING = 1 / 4
 SHORTCUTS = 100
 
@@ -80,7 +80,7 @@ def _postures(space: Space, path: Any) -> Array:
 
 
 def search(space: Space, first: Array, more: Iterator[Array], deadline: float) -> Array | None:
-    """The corners of a clear way to one of the goals, or None at the deadline."""
+    """The corners of a clear path to one of the goals, or None at the deadline."""
     with _information(space, first) as information:
         goals, problem = base.GoalStates(information), base.ProblemDefinition(information)
         waiting = itertools.chain([first[:FIRST_GOALS], first[FIRST_GOALS:]], more)
@@ -111,8 +111,9 @@ def search(space: Space, first: Array, more: Iterator[Array], deadline: float) -
         return _postures(space, problem.getSolutionPath()) if problem.hasExactSolution() else None
 
 
-def shortened(space: Space, corners: Array, room: float) -> Array:
-    """Its work is counted and not timed, so that a seed always gives the same way."""
+def shortened(space: Space, corners: Array, clearance: float) -> Array:
+    """With shortcuts that keep `clearance` beyond the margin. The work is counted and not timed, so
+    that a seed always gives the same path."""
     with _information(space, corners) as information:
         path, simplifier = (
             geometric.PathGeometric(information),
@@ -120,18 +121,19 @@ def shortened(space: Space, corners: Array, room: float) -> Array:
         )
         for q in corners:
             path.append(_state(information, space, q))
-        space.route.keep_room(corners[-1], room)
+        space.route.keep_room(corners[-1], clearance)
         simplifier.reduceVertices(path, SHORTCUTS, SHORTCUTS // 4, 1.0)
         simplifier.partialShortcutPath(path, SHORTCUTS, SHORTCUTS // 2, 1.0, 0.02)
-        # Fewer corners are worth some of the room.
+        # Fewer corners are worth some of the clearance.
         for share in (1 / 2, 1 / 4):
-            space.route.keep_room(corners[-1], share * room)
+            space.route.keep_room(corners[-1], share * clearance)
             simplifier.reduceVertices(path, SHORTCUTS, SHORTCUTS // 4, 1.0)
-        return _stilled(space, np.vstack([corners[0], _postures(space, path)[1:-1], corners[-1]]))
+        inner = _postures(space, path)[1:-1]
+        return _without_idle_motion(space, np.vstack([corners[0], inner, corners[-1]]))
 
 
-def _stilled(space: Space, corners: Array) -> Array:
-    """A joint that ends where it began stays there, unless it has to make way."""
+def _without_idle_motion(space: Space, corners: Array) -> Array:
+    """A joint that ends where it began stays there, unless the path would then collide."""
     idle = [j for j in space.free if corners[0, j] == corners[-1, j]]
     for joints in [idle, *([j] for j in idle)]:
         still = corners.copy()

@@ -10,8 +10,8 @@ from armqp.arms._arm import Arm, is_differential, reach_of
 from armqp.control._controller import Controller
 from armqp.core._native import RouteCore
 
-# In radians or arm lengths.
-AT_RANGE_END = 0.02
+# In radians or arm lengths: near a position limit, and too short a segment to have a direction.
+AT_RANGE_END, LEAST_SEGMENT = 0.02, 1e-8
 
 
 def joint_units(arm: Arm) -> Array:
@@ -34,7 +34,7 @@ class Space:
         self.route = RouteCore(self.controller, start, self.free, self.units[self.free])
 
     def draw(self) -> int:
-        """The next of the plan's random numbers. It is never zero."""
+        """The plan's next random number, which is never zero."""
         return self._random.randrange(1, 2**31)
 
     def state(self, q: Array) -> list[float]:
@@ -53,19 +53,19 @@ class Space:
         return np.asarray(np.linalg.norm((others - first) / self.units, axis=-1))
 
     def nearest_first(self, postures: Array) -> Array:
-        """Of those that are the same, it keeps one. IK often ends on a joint's limit, from where
-        the arm is less free to go on, so that counts as further off."""
+        """Sorted, and without duplicates. IK often ends on a joint's limit, from where the arm is
+        less free to go on, so such a posture's distance counts double."""
         arm, distances = self.controller.arm, self.distances(self.start, postures)
-        rooms = np.minimum(arm.q_max - postures, postures - arm.q_min) / self.units
-        distances *= 1 + (rooms[:, self.free] < AT_RANGE_END).any(axis=1)
+        to_limit = np.minimum(arm.q_max - postures, postures - arm.q_min) / self.units
+        distances *= 1 + (to_limit[:, self.free] < AT_RANGE_END).any(axis=1)
         return postures[np.unique(distances.round(4), return_index=True)[1]]
 
     def bounds(self, goals: Array, wider: float = 1.0) -> tuple[list[float], list[float]]:
-        """A joint without ends may go a turn beyond the start and the goals. A slide without ends
-        may go round all the obstacles that lie between those, and so many times further."""
+        """The box to sample in. An unlimited joint may go past the start and the goals: by a turn
+        if it is revolute, or by `wider` x (2 arm lengths + their spread) if it is prismatic."""
         arm, ends = self.controller.arm, np.vstack([self.start, goals])
-        way = np.ptp(ends / self.units, axis=0)[list(arm.prismatic)].max(initial=0)
-        beyond = self.units * np.where(arm.prismatic, wider * (2 + way), 2 * np.pi)
+        spread = np.ptp(ends / self.units, axis=0)[list(arm.prismatic)].max(initial=0)
+        beyond = self.units * np.where(arm.prismatic, wider * (2 + spread), 2 * np.pi)
         low, high = ends.min(axis=0) - beyond, ends.max(axis=0) + beyond
         # Vendors write ranges like 999999 for "none".
         endless = ~(arm.q_max - arm.q_min < 1e5)

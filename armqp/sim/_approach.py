@@ -1,6 +1,7 @@
 """Getting to a path that starts away from the tip: where to go, and the joint move there."""
 
 from collections.abc import Iterable
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,16 +10,16 @@ from armqp._checks import Array
 from armqp._errors import PlanError
 from armqp.arms._arm import Arm
 from armqp.control._controller import Controller
+from armqp.control._rollout import rollout, step_toward
 from armqp.paths._path import PEAK_ACCELERATION, PEAK_JERK, PEAK_SPEED, rest_to_rest
-from armqp.planning._reach import (
+from armqp.planning._dexterity import seed_postures
+from armqp.planning._settling import (
     FROM_AFAR,
     FROM_NEARBY,
     ON_PATH,
-    pose_solver,
-    reach,
-    rehearse,
-    seeds,
-    step_toward,
+    settle,
+    settle_along,
+    settling_controller,
 )
 from armqp.sim._planned import as_goal, planned_motion
 from armqp.sim._schema import PlanTable
@@ -69,16 +70,15 @@ def _early_targets(tracks: list[Track], count: int) -> Any:
 
 def drive_up(controller: Controller, start: Array, tracks: list[Track]) -> JointMove | None:
     """Wheels cannot take a straight line in joint space, so a rehearsal tells their time."""
-    targets, q, dt = _early_targets(tracks, 1)[0], start, controller.dt
-    targets = targets if controller._takes_lists else targets[0]
-    for tick in range(round(LONGEST_DRIVE / dt)):
-        command = step_toward(controller, q, targets)
-        if command.error <= ON_PATH and not tick:
+    dt = controller.dt
+    targets = repeat(_early_targets(tracks, 1)[0], round(LONGEST_DRIVE / dt))
+    for k, tick in enumerate(rollout(controller, start, targets)):
+        error = tick.command.error
+        if error <= ON_PATH and not k:
             return None
-        if command.error <= ON_PATH or (tick * dt > 1 and abs(command.qd).max() < AT_REST):
-            break
-        q = q + dt * command.qd
-    return JointMove(start, q, (tick + 1) * dt, command.error, tick, by_tasks=True)
+        if error <= ON_PATH or (k * dt > 1 and abs(tick.command.qd).max() < AT_REST):
+            return JointMove(start, tick.q, (k + 1) * dt, error, k, by_tasks=True)
+    return JointMove(start, tick.next_q, (k + 1) * dt, error, k, by_tasks=True)
 
 
 def plan_approach(
@@ -91,12 +91,12 @@ def plan_approach(
     """Of the joint positions that reach the start of the paths, take the nearest from which the
     rest can be followed too. None if the tips are there already."""
     arm, poses = controller.arm, _early_targets(tracks, REHEARSED_POSES)
-    solver = pose_solver(arm, options)
+    solver = settling_controller(arm, options)
     if controller._loads:
         solver._carry(controller._loads)
     if step_toward(solver, start, poses[0]).error <= ON_PATH:
         return None
-    starts = seeds(solver, start, SEEDS)
+    starts = seed_postures(solver, start, SEEDS)
     if plan:
         # Among obstacles, the pose solver seldom finds its own way to the path.
         starts = (controller.ik(as_goal(controller, poses[0]), seed).q for seed in starts)
@@ -124,11 +124,11 @@ def _ends(
     tried: list[tuple[Any, ...]] = []
     ticks, priorities = 0, np.array([track.task.priority for track in tracks])
     for attempt, seed in enumerate(starts):
-        goal, command = reach(solver, seed, poses[0], FROM_AFAR)
+        goal, command = settle(solver, seed, poses[0], FROM_AFAR)
         miss = worst = command.error
         if miss <= ON_PATH:
             best = min((one[1] for one in tried if one[-1] <= ON_PATH), default=np.inf)
-            worst, postures = rehearse(solver, goal, poses, give_up_at=best + 1e-3)
+            worst, postures = settle_along(solver, goal, poses, give_up_at=best + 1e-3)
             ticks += len(postures) * FROM_NEARBY // 2
         if attempt == 0 and worst <= ON_PATH:
             return [(goal, miss)], 0

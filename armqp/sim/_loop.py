@@ -11,7 +11,7 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp._errors import InputError, PlanError
-from armqp.planning._reach import ON_PATH
+from armqp.planning._settling import ON_PATH
 from armqp.sim._aims import Aims, Sampler
 from armqp.sim._pacing import Pacer
 from armqp.sim._planned import Planned, as_goal, jump_ticks, planned_motion

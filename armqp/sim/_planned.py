@@ -8,7 +8,7 @@ import numpy as np
 from armqp._checks import Array
 from armqp._errors import PlanTimeout
 from armqp.control._controller import Controller
-from armqp.planning._reach import Linear
+from armqp.control._rollout import Linear
 from armqp.sim._schema import PlanTable
 from armqp.sim._targets import goal_numbers
 from armqp.sim._tracks import Track

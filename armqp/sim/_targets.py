@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from armqp._checks import Array
-from armqp.planning._reach import Linear
+from armqp.control._rollout import Linear
 from armqp.sim._task_tables import Coupling, Goals
 from armqp.sim._tracks import Track
 
@@ -44,7 +44,7 @@ def samples_of(
 def targets_of(
     tracks: Sequence[Track], poses: Array, times: Array, before_the_start: bool = False
 ) -> Any:
-    """For each time, what `reach` takes. A task that is off then has None."""
+    """For each time, what `rollout` takes. A task that is off then has None."""
     if all(track.is_plain for track in tracks):
         return poses
     columns = []

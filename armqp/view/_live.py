@@ -1,5 +1,7 @@
 """A controller that runs while the user drags its targets and obstacles."""
 
+from collections.abc import Iterator
+from itertools import islice, repeat
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,7 @@ from armqp.control._obstacles import (
     Plane,
     Sphere,
 )
-from armqp.planning._reach import step_toward
+from armqp.control._rollout import Tick, rollout
 from armqp.sim._carrying import held_at
 from armqp.sim._scenario import EXTRAS, Scenario
 from armqp.view._planning import Planning
@@ -79,7 +81,7 @@ class Live:
         self._restart_asked = True
 
     def _restart(self) -> None:
-        self._restart_asked, self._owed = False, 0.0
+        self._restart_asked, self._unspent_time = False, 0.0
         self._chosen: dict[str, Any] = {}
         self.q, self.qd = self._scenario.start.copy(), np.zeros(self._scenario.arm.n)
         self.tasks.restart()
@@ -101,30 +103,33 @@ class Live:
         self._chosen = chosen
         self.planning.cancel()
 
+    def _ticks(self) -> Iterator[Tick]:
+        """A planned motion, if there is one, and then the tasks from wherever `q` then is."""
+        targets = self.tasks.targets()
+        extras = {name: getattr(self._scenario._file.controller, name) for name in EXTRAS}
+        yield from self.planning.ticks(self.controller, self.q, self.qd, targets, extras)
+        yield from rollout(self.controller, self.q, repeat(targets), **extras)
+
     def advance(self, seconds: float) -> None:
         if self._restart_asked:
             self._restart()
         if (chosen := {key: one.value for key, one in self.controls.items()}) != self._chosen:
             self._rebuild(chosen)
         controller, stage = self.controller, self.stage
-        ticks, self._owed = divmod(self._owed + seconds, controller.dt)
+        ticks, self._unspent_time = divmod(self._unspent_time + seconds, controller.dt)
         if not ticks:
             return
         poses = list(map(pose_of, self.handles))
-        obstacles = list(map(_standing, stage.obstacle_rows, poses))
+        obstacles = list(map(_obstacle_at, stage.obstacle_rows, poses))
         controller.set_obstacles(obstacles)
         self.planning.set_obstacles(obstacles)
-        targets = self.tasks.targets()
-        extras = {name: getattr(self._scenario._file.controller, name) for name in EXTRAS}
-        work = dict.fromkeys(WORK_TITLES, 0)
-        for _ in range(int(ticks)):
-            command = self.planning.step(controller, self.q, self.qd, targets, extras)
-            command = command or step_toward(
-                controller, self.q, targets if controller._takes_lists else targets[0], **extras
-            )
-            self.q, self.qd = self.q + controller.dt * command.qd, command.qd
-            work = {name: max(getattr(command, name), most) for name, most in work.items()}
-        self.command, closest = command, command.closest or ()
+        commands = []
+        for tick in islice(self._ticks(), int(ticks)):
+            self.q, self.qd = tick.next_q, tick.command.qd
+            commands.append(tick.command)
+        work = {name: max(getattr(one, name) for one in commands) for name in WORK_TITLES}
+        self.command = command = commands[-1]
+        closest = command.closest or ()
         errors = [command.position_error, command.orientation_error]
         facts = facts_of(str(command.status), errors, work, command.clearance, closest)
         if self.planning.news:
@@ -138,7 +143,7 @@ def _is_ball(row: Array) -> bool:
     return row[0] not in (BOX, PLANE) and not row[17:20].any()
 
 
-def _standing(row: Array, pose: Array) -> Obstacle:
+def _obstacle_at(row: Array, pose: Array) -> Obstacle:
     """The obstacle of this row, at rest in that pose."""
     kind, half, radius, center, axis = row[0], row[17:20], row[20], pose[:3, 3], pose[:3, 2]
     if kind in (BOX, PLANE):

@@ -1,6 +1,8 @@
-"""The live view's button that plans a way to the handles, and the motion that it starts."""
+"""The live view's button that plans a path to the handles, and the motion that it starts."""
 
 import copy
+from collections.abc import Iterator
+from itertools import count, repeat
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,10 @@ from armqp._errors import InputError
 from armqp.control._controller import Controller
 from armqp.control._joint_task import JointTask
 from armqp.control._obstacles import Obstacle
+from armqp.control._rollout import Tick, rollout
 from armqp.sim._planned import as_goal, planned_motion
 from armqp.sim._schema import PlanTable
-from armqp.view._stage import VIOLET
+from armqp.view._stage import VIOLET, add_lines, segments_of
 
 TRAIL_POINTS = 100
 
@@ -39,23 +42,29 @@ class Planning:
             self._trail.remove()
             self._trail = None
 
-    def step(
+    def ticks(
         self, controller: Controller, q: Array, qd: Array, targets: Any, extras: dict[str, Any]
-    ) -> Any:
-        """The command, or None while the tasks themselves are to be followed."""
+    ) -> Iterator[Tick]:
+        """What is left of the braking and the planned motion. A later call takes up from there."""
         if self._asked and self.motion is None:
-            if qd.any():
-                return controller.stop(q)
+            braking = rollout(controller, q, repeat(None))
+            while qd.any():
+                yield (tick := next(braking))
+                q, qd = tick.next_q, tick.command.qd
             self._begin(controller, q, targets)
         if (motion := self.motion) is None:
-            return None
-        ahead = self._time + controller.dt / 2
-        command = self._follower.step(q, [motion.q(self._time)], [motion.qd(ahead)], **extras)
-        self._time += controller.dt
-        if self._time > motion.duration + controller._setup["settings"]["limit_time"]:
-            self.cancel()
-            controller.reset(command.qd)
-        return command
+            return
+        dt, end = controller.dt, motion.duration + controller._setup["settings"]["limit_time"]
+        positions = map(motion.q, count(self._time, dt))
+        velocities = (motion.qd(time + dt / 2) for time in count(self._time, dt))
+        following = rollout(self._follower, q, positions, velocities, **extras)
+        while self.motion is not None:
+            tick = next(following)
+            self._time += dt
+            if self._time > end:
+                self.cancel()
+                controller.reset(tick.command.qd)
+            yield tick
 
     def set_obstacles(self, obstacles: list[Obstacle]) -> None:
         if self.motion is not None:
@@ -63,7 +72,7 @@ class Planning:
 
     def _begin(self, controller: Controller, q: Array, targets: Any) -> None:
         self.cancel()
-        # Each press tries another way.
+        # Each press tries another seed.
         table = self._table.model_copy(update={"seed": self._table.seed + self._attempts})
         self._attempts += 1
         try:
@@ -75,8 +84,7 @@ class Planning:
         self._follower.set_tasks([JointTask()])
         self.motion, self.news = motion, f"a motion of {motion.duration:.2g} s"
         postures, arm = motion.q(np.linspace(0, motion.duration, TRAIL_POINTS)), controller.arm
-        points = np.array([[arm.fk(one, tip)[:3, 3] for tip in arm.tips] for one in postures])
-        segments = np.stack([points[:-1], points[1:]], axis=2).reshape(-1, 2, 3)
-        self._trail = self._scene.add_line_segments(
-            "/plan", segments.astype(np.float32), VIOLET, thickness=3, thickness_units="screen"
+        trails = [np.array([arm.fk(one, tip)[:3, 3] for one in postures]) for tip in arm.tips]
+        self._trail = add_lines(
+            self._scene, "/plan", np.vstack([*map(segments_of, trails)]), VIOLET, 3
         )

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from armqp._checks import Array
 from armqp.report._scene import (
     TRAIL_POINTS,
     reference_trails,
@@ -15,13 +14,9 @@ from armqp.report._scene import (
 )
 from armqp.runs._log import WORDS
 from armqp.runs._run_folder import Record
-from armqp.view._stage import Stage, facts_of
+from armqp.view._stage import Stage, add_lines, facts_of, segments_of
 
-PACES = {"1x": 1.0, "0.1x": 0.1, "0.25x": 0.25, "4x": 4.0, "16x": 16.0}
-
-
-def _segments(points: Array) -> Array:
-    return np.stack([points[:-1], points[1:]], axis=1).astype(np.float32)
+SPEEDS = {"1x": 1.0, "0.1x": 0.1, "0.25x": 0.25, "4x": 4.0, "16x": 16.0}
 
 
 class Player:
@@ -31,24 +26,21 @@ class Player:
         self._names = record.scenario._shape_names()
         self._ticks = spaced(0, len(log.t), TRAIL_POINTS)
         for k, points in enumerate(reference_trails(record)):
-            self._line(f"/path{k}", _segments(points), (29, 35, 48), 1.5)
+            add_lines(server.scene, f"/path{k}", segments_of(points), (29, 35, 48), 1.5)
         self._traces = []
         for k in traced_tasks(record):
-            trace = _segments(trail(record, k, "", self._ticks))
-            self._traces.append((trace, self._line(f"/trace{k}", trace, (217, 130, 43), 4)))
+            trace = segments_of(trail(record, k, "", self._ticks))
+            self._traces.append(
+                (trace, add_lines(server.scene, f"/trace{k}", trace, (217, 130, 43), 4))
+            )
         self._end = max(float(log.t[-1]), log.dt)
         self.playing = gui.add_checkbox("Play", True)
         self.slider = gui.add_slider("Time (s)", 0.0, self._end, log.dt, 0.0)
-        self._pace = gui.add_dropdown("Pace", list(PACES))
+        self._speed = gui.add_dropdown("Pace", list(SPEEDS))
         self.stage.panel = gui.add_html("")
         self.time, self.tick = 0.0, -1
         self.slider.on_update(self._scrubbed)
         self.advance(0)
-
-    def _line(self, name: str, segments: Array, colour: tuple[int, ...], pixels: float) -> Any:
-        return self.stage.scene.add_line_segments(
-            name, segments, colour, thickness=pixels, thickness_units="screen"
-        )
 
     async def _scrubbed(self, event: Any) -> None:
         if event.client is not None:
@@ -57,7 +49,7 @@ class Player:
     def advance(self, seconds: float) -> None:
         log = self._record.log
         if self.playing.value:
-            later = self.time + seconds * PACES[self._pace.value]
+            later = self.time + seconds * SPEEDS[self._speed.value]
             self.time = 0.0 if self.time >= self._end else min(later, self._end)
             self.slider.value = round(self.time, 3)
         tick = min(int(np.searchsorted(log.t, self.time - log.dt / 2)), len(log.t) - 1)

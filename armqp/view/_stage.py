@@ -37,12 +37,22 @@ def pose_of(node: Any) -> Array:
     return pose
 
 
+def segments_of(polyline: Array) -> Array:
+    return np.stack([polyline[:-1], polyline[1:]], axis=1).astype(np.float32)
+
+
+def add_lines(scene: Any, name: str, segments: Array, colour: Colour, pixels: float) -> Any:
+    return scene.add_line_segments(
+        name, segments, colour, thickness=pixels, thickness_units="screen"
+    )
+
+
 def nearness(arm: Arm, q: Array, qd: Array) -> Array:
-    """For each joint, from 0 while it has room to 1 on its position or velocity limit."""
-    room = np.minimum(arm.q_max - q, q - arm.q_min)
+    """For each joint, from 0 well inside its position and velocity limits to 1 on either."""
+    to_limit = np.minimum(arm.q_max - q, q - arm.q_min)
     turn = np.where(arm.prismatic, reach_of(arm), 2 * np.pi)
     span = np.clip(arm.q_max - arm.q_min, 1e-12, turn)
-    left = np.minimum(room / span, 1 - abs(qd) / arm.qd_max)
+    left = np.minimum(to_limit / span, 1 - abs(qd) / arm.qd_max)
     return np.asarray(np.round(SHADES * np.clip(1 - left / NEAR, 0, 1)) / SHADES)
 
 
@@ -104,7 +114,7 @@ class Stage:
             f'<div style="padding:0 1em .5em;font-size:.85em"><b>{_text(scenario.name)}</b>'
             f"<br>{_text(heading)}</div>"
         )
-        self._aim(server.initial_camera, scenario.start)
+        self._point_camera(server.initial_camera, scenario.start)
         self.panel: Any = None
 
     def _add(self, name: str, mesh: trimesh.Trimesh, colour: Colour, **style: Any) -> Any:
@@ -128,9 +138,7 @@ class Stage:
     def show_sights(self, lines: Array) -> None:
         """From the link of each gaze to its point."""
         if len(lines) and self._sights is None:
-            self._sights = self.scene.add_line_segments(
-                "/sights", lines, VIOLET, thickness=2, thickness_units="screen"
-            )
+            self._sights = add_lines(self.scene, "/sights", lines, VIOLET, 2)
         if self._sights is not None:
             self._sights.visible = len(lines) > 0
         if len(lines):
@@ -149,7 +157,7 @@ class Stage:
             )
         return capsule_mesh(np.array([-half, half]), max(radius, 0.003 * self.length))
 
-    def _aim(self, camera: Any, q: Array) -> None:
+    def _point_camera(self, camera: Any, q: Array) -> None:
         points = np.vstack([np.zeros(3), *(self.arm.skeleton(q, tip) for tip in self.arm.tips)])
         center, flat = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points[:, 2]) < 1e-9
         size = max(self.length, 1.3 * float(np.ptp(points, axis=0).max()))

@@ -7,8 +7,8 @@ import numpy as np
 from armqp._checks import Array
 from armqp.arms._arm import reach_of
 from armqp.control._joint_task import JointDrive
+from armqp.control._rollout import Linear
 from armqp.control._task import Drive
-from armqp.planning._reach import Linear
 from armqp.report._tables import printable
 from armqp.sim._scenario import Scenario
 from armqp.sim._task_tables import Coupling, Goals
@@ -61,7 +61,7 @@ class TaskControls:
                 place(self._by_task[k], track.origin)
 
     def targets(self) -> list[Any]:
-        """As `step_toward` takes them."""
+        """As `rollout` takes them."""
         return [
             self._target(k) if not self.switches or self.switches[k].value else None
             for k in range(len(self._tracks))

@@ -13,7 +13,6 @@ from meshes import Contacts
 from rig import Joints, robot
 
 import armqp
-from armqp.planning._follower import Follower
 
 PLANAR = armqp.load_arm("planar3").with_limits(q_min=-2.8, q_max=2.8, qdd_max=10, qddd_max=200)
 LEFT, RIGHT = np.array([1.2, 0, 0]), np.array([-1.2, 0, 0])
@@ -265,7 +264,7 @@ def test_a_plan_that_needs_many_rehearsals_is_kept_to():
 
 
 def test_a_motion_that_still_strays_is_not_returned(monkeypatch):
-    monkeypatch.setattr(Follower, "hindered", lambda *_: [(0.0, 0.01)])
+    monkeypatch.setattr("armqp.planning._timing.untracked_intervals", lambda *_: [(0.0, 0.01)])
     with pytest.raises(armqp.PlanTimeout, match=r"no way that the controller keeps to.*effort"):
         armqp.plan(among(), LEFT, RIGHT, 0.01)
 

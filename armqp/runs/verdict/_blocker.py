@@ -6,7 +6,7 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp.control._carried import load_name
-from armqp.planning._reach import FROM_NEARBY, pose_solver, reach
+from armqp.planning._settling import FROM_NEARBY, settle, settling_controller
 from armqp.runs._log import Log
 from armqp.runs.verdict._failures import OK
 from armqp.runs.verdict._rehearsal import path_outline
@@ -27,7 +27,8 @@ def find_blocker(scenario: ResolvedScenario, log: Log, tick: int) -> Blocker | N
     probe, now = scenario.controller(), log.path_time(tick)
     held = [(k, one.load) for k, one in enumerate(scenario.carries, 1) if one.is_held(now)]
     probe._carry([load for _, load in held])
-    solver, q = pose_solver(scenario.arm, scenario.options, with_shapes=False), log.q[tick].copy()
+    solver = settling_controller(scenario.arm, scenario.options, with_shapes=False)
+    q = log.q[tick].copy()
     *shapes, first, margins = probe._pairs(q, log.t[tick]).T
     if not len(first):
         return None
@@ -37,7 +38,7 @@ def find_blocker(scenario: ResolvedScenario, log: Log, tick: int) -> Blocker | N
     times = _times_ahead(scenario, log, tick)
     along = targets_of(scenario.tracks, poses_of(scenario.tracks, scenario.paths, times), times)
     for time, poses in zip(times, along, strict=True):
-        q = reach(solver, q, poses if solver._takes_lists else poses[0], FROM_NEARBY)[0]
+        q = settle(solver, q, poses, FROM_NEARBY)[0]
         least = np.minimum(least, probe._pairs(q, log.t[tick] + time - now)[:, 2])
         # Other links follow the first one in.
         if blocking is None and ((first - least) / rooms).max() > 1:

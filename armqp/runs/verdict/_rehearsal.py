@@ -9,7 +9,7 @@ from armqp._checks import Array
 from armqp.arms._arm import Arm, reach_of
 from armqp.control._controller import Controller
 from armqp.control._task_list import is_task_list
-from armqp.planning._reach import FROM_AFAR, pose_solver, reach
+from armqp.planning._settling import FROM_AFAR, settle, settling_controller
 from armqp.sim._scenario import Scenario
 from armqp.sim._targets import targets_of
 from armqp.sim._tracks import poses_of
@@ -69,13 +69,13 @@ class Rehearsal:
         tolerances = [check.position_tolerance, check.orientation_tolerance]
         self.tolerances = np.maximum(tolerances, LEAST_MISS)
         self.alone = self.solver(scenario.arm)
-        together = pose_solver(scenario.arm, scenario._options, with_shapes=False)
+        together = settling_controller(scenario.arm, scenario._options, with_shapes=False)
         self.attempts: list[Attempt] = []
         targets = targets_of(scenario._tracks, poses, self.times)
         is_on, is_plain = self.track.is_on(self.times), targets is poses
-        for place, each in enumerate(targets if together._takes_lists else poses[:, 0]):
+        for place, each in enumerate(targets):
             afar = place == 0 or self.track.jumps or not is_plain
-            q = reach(together, q, each, FROM_AFAR if afar else TICKS_PER_POSE)[0]
+            q = settle(together, q, each, FROM_AFAR if afar else TICKS_PER_POSE)[0]
             self.attempts.append(self._judged(place, q) if is_on[place] else Attempt(place, q, 0))
         self.postures = np.array([attempt.q for attempt in self.attempts])
         self.failures = [attempt for attempt in self.attempts if attempt.failed]
@@ -84,7 +84,7 @@ class Rehearsal:
         """For the judged task alone."""
         options = self.scenario._options
         alone = {"task": [self.track.task]} if is_task_list(options["task"]) else {}
-        return pose_solver(arm, options | alone | changes, with_shapes=False)
+        return settling_controller(arm, options | alone | changes, with_shapes=False)
 
     def _judged(self, place: int, q: Array) -> Attempt:
         command = self.alone.step(q, self.targets[place])
@@ -93,7 +93,7 @@ class Rehearsal:
 
     def continued(self, solver: Controller, attempt: Attempt) -> Attempt:
         """Where the solver gets to from where the attempt ended."""
-        q = reach(solver, attempt.q, self.targets[attempt.place], FROM_AFAR)[0]
+        q = settle(solver, attempt.q, self.targets[attempt.place], FROM_AFAR)[0]
         return self._judged(attempt.place, q)
 
     def retried(self, solver: Controller, attempt: Attempt) -> Attempt:

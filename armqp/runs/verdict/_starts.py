@@ -6,8 +6,8 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp.arms._arm import whole_turns
-from armqp.planning._dexterity import Dexterity
-from armqp.planning._reach import FROM_AFAR, ON_PATH, pose_solver, reach, rehearse, seeds
+from armqp.planning._dexterity import Dexterity, seed_postures
+from armqp.planning._settling import FROM_AFAR, ON_PATH, settle, settle_along, settling_controller
 from armqp.runs.verdict._rehearsal import path_outline
 from armqp.sim._carrying import held_at
 from armqp.sim._planned import as_goal
@@ -40,7 +40,8 @@ def into_range(scenario: ResolvedScenario) -> Iterator[Start]:
 def at_the_same_pose(scenario: ResolvedScenario, task: int) -> Iterator[Start]:
     """Postures at the path's first pose from which it can be followed, the most dexterous first.
     For targets that jump, that pose is the start's own."""
-    solver, (times, poses) = pose_solver(scenario.arm, scenario.options), path_outline(scenario)
+    solver = settling_controller(scenario.arm, scenario.options)
+    times, poses = path_outline(scenario)
     for k, track in enumerate(scenario.tracks):
         if track.shape == "targets":
             poses[0, k] = track.origin
@@ -48,14 +49,14 @@ def at_the_same_pose(scenario: ResolvedScenario, task: int) -> Iterator[Start]:
     solver._carry(held_at(scenario.carries))
     dexterity = Dexterity(scenario.probe, task, scenario.start)
     seen, good = list[Array](), list[tuple[float, Array]]()
-    for seed in seeds(solver, scenario.start, SEARCHED):
+    for seed in seed_postures(solver, scenario.start, SEARCHED):
         seed = solver.ik(as_goal(solver, poses[0]), seed).q
-        q, command = reach(solver, seed, poses[0], FROM_AFAR)
+        q, command = settle(solver, seed, poses[0], FROM_AFAR)
         if command.error > ON_PATH or any(abs(q - other).max() < ALIKE for other in seen):
             continue
         seen.append(q)
         tolerance = scenario.tracks[task].check.position_tolerance
-        worst, postures = rehearse(solver, q, poses, tolerance, jumps)
+        worst, postures = settle_along(solver, q, poses, tolerance, jumps)
         if worst <= tolerance:
             good.append((min(map(dexterity.of, postures[::4])), q))
         if len(good) == 2 * OFFERED:
@@ -72,7 +73,7 @@ def anywhere(scenario: ResolvedScenario, task: int) -> Iterator[Start]:
     named = [name for name in inside if not np.allclose(poses[name], scenario.start)]
     yield from sorted(named, key=lambda name: -dexterity.of(poses[name]))[: OFFERED // 2]
     centre = scenario.start.clip(arm.q_min, arm.q_max)
-    ways = np.array(list(seeds(controller, centre, SEARCHED))[1:]) - centre
+    ways = np.array(list(seed_postures(controller, centre, SEARCHED))[1:]) - centre
     for share in SHARES:
         clear = [q for q in centre + share * ways if controller.clearance(q) > 0]
         for q in sorted(clear, key=lambda q: -dexterity.of(q))[:OFFERED]:

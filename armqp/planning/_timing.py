@@ -1,0 +1,87 @@
+"""From a clear joint path to a Motion that keeps the limits, and that the controller tracks."""
+
+import numpy as np
+from scipy.interpolate import PPoly
+from scipy.ndimage import uniform_filter1d
+
+from armqp._checks import Array
+from armqp.paths._timing import SHARE, by_toppra
+from armqp.planning._follower import untracked_intervals
+from armqp.planning._motion import Motion, powers_of
+from armqp.planning._space import Space
+from armqp.planning._speed_limits import slowed, speed_limits
+
+# In radians or arm lengths a second, for a joint without a velocity limit.
+USUAL_SPEED = 1.5
+KNOTS_PER_WINDOW, MOST_KNOTS = 4, 20_000
+REHEARSALS = 24
+
+
+def short_motion(space: Space, corners: Array, effort: float) -> Motion:
+    """For a path too short for toppra: one smooth step."""
+    points, limits = _padded(corners[[0, -1]], 2), _rate_limits(space, effort)
+    return Motion(points, _least_interval(points, space.controller.dt, limits), corners)
+
+
+def timed(space: Space, path: PPoly, corners: Array, effort: float) -> Motion | None:
+    """The speed limits predict most of the controller's braking. A rehearsal finds the rest, and
+    the motion is slowed down there. None if no timing is both clear and tracked."""
+    limits = _rate_limits(space, effort)
+    grid, inverse_speeds = speed_limits(space, path, limits[0] / effort, SHARE * effort)
+    space.route.keep_room(corners[-1], 0)
+    for _ in range(REHEARSALS):
+        if not (found := _jerk_limited(space, path, corners, limits, grid, inverse_speeds)):
+            break
+        motion, times = found
+        if not (untracked := untracked_intervals(space, motion)):
+            return motion
+        inverse_speeds = slowed(space, grid, inverse_speeds, times, untracked)
+    return None
+
+
+def _jerk_limited(
+    space: Space, path: PPoly, corners: Array, limits: Array, grid: Array, inverse_speeds: Array
+) -> tuple[Motion, Array] | None:
+    """A motion, and the times at which it passes the grid. toppra limits velocity and acceleration,
+    and a moving average then bounds the jerk. That cuts the bends a little, so the result is
+    checked for collisions again, and made with half the acceleration if it fails."""
+    for share in 0.5 ** np.arange(8):
+        velocity, acceleration, jerk = limits * [[1], [share], [1]]
+        timing = by_toppra(grid, path(grid), SHARE * velocity, SHARE * acceleration, inverse_speeds)
+        window = max(2 * (acceleration / jerk)[space.free].max(), share * space.limit_time)
+        interval = max(window / KNOTS_PER_WINDOW, timing.duration / MOST_KNOTS)
+        points = path(timing(interval * np.arange(np.ceil(timing.duration / interval) + 1)))
+        points = _padded(points, KNOTS_PER_WINDOW // 2)
+        points = uniform_filter1d(points, KNOTS_PER_WINDOW, axis=0, mode="nearest")
+        points = points.clip(corners.min(axis=0), corners.max(axis=0))
+        points[0], points[-1] = corners[0], corners[-1]
+        points = _padded(points, 2)
+        if space.route.pieces_are_clear(powers_of(points)):
+            stretched = _least_interval(points, interval, limits)
+            delay = (interval * (len(points) - 3) - timing.duration) / 2
+            times = (timing.pieces.x + delay) * stretched / interval
+            return Motion(points, stretched, corners), times
+    return None
+
+
+def _rate_limits(space: Space, effort: float) -> Array:
+    """Rows of velocity v, acceleration a and jerk j. A missing a is v / (2 limit_time)."""
+    arm, time = space.controller.arm, space.limit_time
+    velocity = effort * np.where(arm.qd_max < 1e5, arm.qd_max, USUAL_SPEED * space.units)
+    acceleration = np.where(np.isfinite(arm.qdd_max), effort * arm.qdd_max, velocity / (2 * time))
+    jerk = effort * arm.qddd_max
+    # Reaching v takes v / a, plus the filter's window of 2 a / j. That is least at sqrt(v j / 2).
+    return np.array([velocity, np.minimum(acceleration, np.sqrt(velocity * jerk / 2)), jerk])
+
+
+def _least_interval(points: Array, interval: float, limits: Array) -> float:
+    """The knot interval, or a longer one that keeps the limits. A B-spline's k-th derivative is
+    bounded by the k-th differences of its control points, over interval^k."""
+    for order, limit in enumerate(limits, 1):
+        usage = (abs(np.diff(points, order, axis=0)) / limit).max()
+        interval = max(interval, float(usage ** (1 / order)))
+    return interval
+
+
+def _padded(points: Array, count: int) -> Array:
+    return np.pad(points, ((count, count), (0, 0)), "edge")
