@@ -7,7 +7,7 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp.control._stream import Stream
-from armqp.sim._scenario import Scenario
+from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._tracks import poses_of
 
 Sampler = Callable[[Array], Array]
@@ -17,18 +17,18 @@ class Aims:
     """Targets by the path's time. They are sent `head_start` seconds early, so that the log's
     errors leave out a delay that is known and only makes the arm late."""
 
-    def __init__(self, scenario: Scenario, **stream: float) -> None:
-        self._poses = partial(poses_of, scenario._tracks, scenario.paths)
-        self._table = scenario._file.stream
+    def __init__(self, scenario: ResolvedScenario, **stream: float) -> None:
+        self._poses = partial(poses_of, scenario.tracks, scenario.paths)
+        self._table = scenario.file.stream
         self._early = np.array(
-            [not (track.jumps or track.shape in ("jog", "rows")) for track in scenario._tracks]
+            [not (track.jumps or track.shape in ("jog", "rows")) for track in scenario.tracks]
         )
-        trails = scenario._probe.drive == "position" and self._early.any()
-        self.lag: float = trails * scenario._options["servo_lag"]
+        trails = scenario.probe.drive == "position" and self._early.any()
+        self.lag: float = trails * scenario.options["servo_lag"]
         self.head_start = self.lag
         if self._table is not None:
             self._stream = Stream(**self._table.model_dump(exclude={"jitter"}) | stream)
-            self._rng = np.random.default_rng([scenario._file.plant.seed, 1])
+            self._rng = np.random.default_rng([scenario.file.plant.seed, 1])
             self._sent, self._next_stamp = 0, 0.0
             self.head_start += self._stream.delay
             # The loop asks for some times twice, and a stream cannot go back on its samples.
@@ -60,7 +60,7 @@ class Aims:
         return np.reshape(self._stream.at(now)[0], (-1, 4, 4))
 
 
-def is_held_back(scenario: Scenario) -> bool:
+def is_held_back(scenario: ResolvedScenario) -> bool:
     """Whether the scenario's stream takes some of the path for glitches."""
     times = np.arange(0, max(path.duration for path in scenario.paths), scenario.dt, dtype=float)
     gated, plain = Aims(scenario), Aims(scenario, max_source_speed=np.inf)

@@ -17,7 +17,7 @@ from armqp.sim._pacing import Pacer
 from armqp.sim._planned import Planned, as_goal, jump_ticks, planned_motion
 from armqp.sim._plant import make_plant
 from armqp.sim._remarks import remarks_on
-from armqp.sim._scenario import MAX_TICKS, Scenario
+from armqp.sim._resolved import MAX_TICKS, ResolvedScenario
 from armqp.sim._targets import samples_of, targets_of
 from armqp.sim._tracks import Track, poses_of
 
@@ -65,19 +65,15 @@ def _mode_of(track: Track) -> Follow:
     return Follow.TARGETS if track.jumps else Follow.PATH
 
 
-def duration_of(scenario: Scenario) -> float:
-    return max(map(Track.end, scenario._tracks, scenario.paths))
-
-
 def run_scenario(
-    scenario: Scenario,
+    scenario: ResolvedScenario,
     realtime: bool = False,
     progress: Progress | None = None,
     until_it_misses: bool = False,
 ) -> Trace:
-    with scenario._source.blame("arm"):
-        scenario._probe._require_radians("start", scenario.start)
-    tracks, move = scenario._tracks, scenario._approach
+    with scenario.source.blame("arm"):
+        scenario.probe._require_radians("start", scenario.start)
+    tracks, move = scenario.tracks, scenario.approach
     notes = [note for path in scenario.paths for note in path.notes]
     poses, modes = partial(poses_of, tracks, scenario.paths), list(map(_mode_of, tracks))
     loop = _Loop(scenario, realtime)
@@ -123,8 +119,8 @@ def run_scenario(
             for track, mode in zip(tracks, modes, strict=True)
         ]
     given, early = along(aims.at) if aims.differ else None, aims.lag / loop.dt
-    end = loop.ticks_of(duration_of(scenario))
-    jumps = jump_ticks(tracks, loop.dt, end) if scenario._file.plan else []
+    end = loop.ticks_of(scenario.duration)
+    jumps = jump_ticks(tracks, loop.dt, end) if scenario.file.plan else []
     for begin, following in itertools.pairwise(sorted({0, *jumps, end + 1})):
         # The next target must not show before the move to it has been planned.
         until = (following - 1) * loop.dt if following <= end else math.inf
@@ -142,7 +138,7 @@ def run_scenario(
     for k in sorted(set(range(len(loop.carries))) - loop.ever_held):
         notes.append(f"Load {k + 1} was never picked up: the path's time did not reach pick_up.")
     notes += [] if until_it_misses else remarks_on(scenario)
-    planned = loop.planned if scenario._file.plan else None
+    planned = loop.planned if scenario.file.plan else None
     return Trace(loop.rows[: loop.ticks], approach_ticks, loop.lateness, notes, planned)
 
 
@@ -151,24 +147,24 @@ def _until(sample: Sampler, time: float) -> Sampler:
 
 
 class _Loop:
-    def __init__(self, scenario: Scenario, realtime: bool) -> None:
-        self.dt, self.n, self.errors = scenario.dt, scenario.arm.n, scenario._file.plant
+    def __init__(self, scenario: ResolvedScenario, realtime: bool) -> None:
+        self.dt, self.n, self.errors = scenario.dt, scenario.arm.n, scenario.file.plant
         self.controller = scenario.controller()
-        self.extras = scenario._extras_for(self.controller)
-        columns = len(CORE_NAMES) + 2 * self.n + len(TASK_NAMES) * len(scenario._tracks)
+        self.extras = scenario.core_extras(self.controller)
+        columns = len(CORE_NAMES) + 2 * self.n + len(TASK_NAMES) * len(scenario.tracks)
         self.first_set_point = columns
         columns += self.n * (self.controller.drive == "position")
         columns += len(BASE_NAMES) * bool(scenario.arm.mobile_base)
-        self.tracks = scenario._tracks
+        self.tracks = scenario.tracks
         self.switches = any(track.on or track.off < math.inf for track in self.tracks)
         self.rows, self.ticks = np.empty((0, columns)), 0
         delay_ticks = self._within_limits(round(self.errors.delay / self.dt))
-        self.plant = make_plant(scenario._file, scenario.arm, scenario.start, delay_ticks)
+        self.plant = make_plant(scenario.file, scenario.arm, scenario.start, delay_ticks)
         self.rng = np.random.default_rng(self.errors.seed)
         self.pacer = Pacer(self.dt) if realtime else None
         self.lateness: list[tuple[float, float]] = []
         self.planned: list[Planned] = []
-        self.carries = scenario._carries
+        self.carries = scenario.carries
         self.held = [k for k, one in enumerate(self.carries) if one.is_held(-math.inf)]
         self.ever_held = set(self.held)
         self.tolerances: list[tuple[float, float]] = []
@@ -204,9 +200,9 @@ class _Loop:
     def ticks_of(self, duration: float) -> int:
         return max(math.ceil(duration / self.dt - 1e-6), 1)
 
-    def move_to(self, scenario: Scenario, targets: Any, tick: int) -> list[str]:
+    def move_to(self, scenario: ResolvedScenario, targets: Any, tick: int) -> list[str]:
         """Plans and follows a motion, while the path's clock stands at this tick. Returns notes."""
-        assert scenario._file.plan
+        assert scenario.file.plan
         self._change_loads(tick)
         self._change_tasks(tick)
         q, first = self.plant.state[0].copy(), self.ticks
@@ -214,7 +210,7 @@ class _Loop:
             q = self.rows[first - 1, self.first_set_point :][: self.n].copy()
         try:
             motion = planned_motion(
-                self.controller, q, as_goal(self.controller, targets), scenario._file.plan
+                self.controller, q, as_goal(self.controller, targets), scenario.file.plan
             )
         except PlanError as error:
             return [

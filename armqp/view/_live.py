@@ -22,7 +22,7 @@ from armqp.control._obstacles import (
 )
 from armqp.control._rollout import Tick, rollout
 from armqp.sim._carrying import held_at
-from armqp.sim._scenario import EXTRAS, Scenario
+from armqp.sim._resolved import ResolvedScenario
 from armqp.view._planning import Planning
 from armqp.view._stage import WORK_TITLES, Stage, facts_of, place, pose_of
 from armqp.view._task_controls import TaskControls
@@ -40,7 +40,7 @@ HANDLE = 0.16
 
 
 class Live:
-    def __init__(self, server: Any, scenario: Scenario) -> None:
+    def __init__(self, server: Any, scenario: ResolvedScenario) -> None:
         self._scenario, scene = scenario, server.scene
         self.stage = stage = Stage(server, scenario, "Drag a target or an obstacle by its handles.")
         size = {"scale": HANDLE * stage.length, "depth_test": False}
@@ -51,13 +51,13 @@ class Live:
             for k, row in enumerate(stage.obstacle_rows)
         ]
         self._add_controls(server.gui)
-        self.planning = Planning(server, scenario._file.plan)
+        self.planning = Planning(server, scenario.file.plan)
         stage.panel = server.gui.add_html("")
         self._restart()
         self.advance(scenario.dt)
 
     def _add_controls(self, gui: Any) -> None:
-        arm, options = self._scenario.arm, self._scenario._options
+        arm, options = self._scenario.arm, self._scenario.options
         self.controls = {"objective": gui.add_dropdown("Objective", [AS_GIVEN, *OBJECTIVES])}
         ranged = bool(np.isfinite([arm.q_min, arm.q_max]).any())
         with gui.add_folder("Limits"):
@@ -89,7 +89,7 @@ class Live:
             place(handle, pose)
 
     def _rebuild(self, chosen: dict[str, Any]) -> None:
-        arm, options = self._scenario.arm, self._scenario._options
+        arm, options = self._scenario.arm, self._scenario.options
         limits = {} if chosen["range"] else {"q_min": -np.inf, "q_max": np.inf}
         for key, (_, stand_in) in RATES.items():
             if not chosen[key] or np.isinf(getattr(arm, key)).all():
@@ -98,15 +98,14 @@ class Live:
         if chosen["objective"] != AS_GIVEN:
             options["objective"] = chosen["objective"]
         self.controller = Controller(arm.with_limits(**limits), self._scenario.dt, **options)
-        self.controller._carry(held_at(self._scenario._carries))
+        self.controller._carry(held_at(self._scenario.carries))
         self.controller.reset(self.qd)
         self._chosen = chosen
         self.planning.cancel()
 
     def _ticks(self) -> Iterator[Tick]:
         """A planned motion, if there is one, and then the tasks from wherever `q` then is."""
-        targets = self.tasks.targets()
-        extras = {name: getattr(self._scenario._file.controller, name) for name in EXTRAS}
+        targets, extras = self.tasks.targets(), self._scenario.extras
         yield from self.planning.ticks(self.controller, self.q, self.qd, targets, extras)
         yield from rollout(self.controller, self.q, repeat(targets), **extras)
 

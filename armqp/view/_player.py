@@ -23,7 +23,7 @@ class Player:
     def __init__(self, server: Any, record: Record) -> None:
         self._record, log, gui = record, record.log, server.gui
         self.stage = Stage(server, record.scenario, record.summary["verdict"]["text"])
-        self._names = record.scenario._shape_names()
+        self._names = record.scenario.shape_names
         self._ticks = spaced(0, len(log.t), TRAIL_POINTS)
         for k, points in enumerate(reference_trails(record)):
             add_lines(server.scene, f"/path{k}", segments_of(points), (29, 35, 48), 1.5)

@@ -12,7 +12,8 @@ from typing import Any
 from armqp._errors import InputError
 from armqp.arms._arm import frame_named, joints_above
 from armqp.runs._run_folder import Record, read_record
-from armqp.sim._scenario import Scenario, load_scenario, scenario_from
+from armqp.sim._resolved import ResolvedScenario
+from armqp.sim._scenario import load_scenario, scenario_from
 from armqp.sim._shapes import with_shapes_if_any
 from armqp.view._live import Live
 from armqp.view._player import Player
@@ -22,13 +23,13 @@ FRAME_SECONDS = 1 / 30
 LONGEST_FRAME = 0.1
 
 
-def open_view(source: str | None, overrides: Mapping[str, Any]) -> Record | Scenario:
+def open_view(source: str | None, overrides: Mapping[str, Any]) -> Record | ResolvedScenario:
     if source is None:
         if "arm.model" not in overrides:
             raise InputError("name a run folder or a scenario (see armqp list), or give --arm")
         return _arm_alone(overrides)
     if not Path(source).is_dir():
-        return load_scenario(source, overrides)
+        return load_scenario(source, overrides).resolved
     if overrides:
         raise InputError(
             "a run is played as it was recorded. "
@@ -37,13 +38,13 @@ def open_view(source: str | None, overrides: Mapping[str, Any]) -> Record | Scen
     return read_record(Path(source))
 
 
-def _arm_alone(overrides: Mapping[str, Any]) -> Scenario:
+def _arm_alone(overrides: Mapping[str, Any]) -> ResolvedScenario:
     """A task on each tip, and self-collision if the robot's file has the shapes for it."""
     model = Path(overrides["arm.model"])
     data = {"name": model.stem, "path": {"shape": "line", "offset": [0.0] * 3}}
-    scenario = scenario_from(data, overrides)
+    scenario = scenario_from(data, overrides).resolved
     arm, defaults = scenario.arm, dict[str, Any]()
-    if scenario._file.controller.task is None:
+    if scenario.file.controller.task is None:
         depths = {tip: len(joints_above(arm, frame_named(arm, tip).body)) for tip in arm.tips}
         flat = not arm.jacobian(arm.home)[[2, 3, 4]].any()
         defaults["controller.task"] = [
@@ -51,12 +52,14 @@ def _arm_alone(overrides: Mapping[str, Any]) -> Scenario:
             for tip, depth in depths.items()
         ]
     if not arm.unread_shapes:
-        return scenario_from(data, defaults | dict(overrides))
-    return with_shapes_if_any(partial(scenario_from, data), defaults | dict(overrides))
+        return scenario_from(data, defaults | dict(overrides)).resolved
+    return with_shapes_if_any(partial(scenario_from, data), defaults | dict(overrides)).resolved
 
 
 @contextlib.contextmanager
-def viewer(shown: Record | Scenario, host: str, port: int) -> Iterator[tuple[Any, Live | Player]]:
+def viewer(
+    shown: Record | ResolvedScenario, host: str, port: int
+) -> Iterator[tuple[Any, Live | Player]]:
     try:
         from armqp.view._guard import GuardedServer
     except ImportError:
@@ -92,7 +95,9 @@ def animate(server: Any, view: Live | Player, stopped: Callable[[], bool] = lamb
         before = now
 
 
-def serve(shown: Record | Scenario, host: str, port: int, say: Callable[[str], None]) -> None:
+def serve(
+    shown: Record | ResolvedScenario, host: str, port: int, say: Callable[[str], None]
+) -> None:
     with viewer(shown, host, port) as (server, view):
         address = f"[{host}]" if ":" in host else host
         say(f"Open http://{address}:{server.get_port()} in a browser. Ctrl-C ends the viewer.")

@@ -15,7 +15,7 @@ from armqp.control._obstacles import BOX, CYLINDER, PLANE, obstacle_table
 from armqp.control._shape_tables import radius_of
 from armqp.geometry._capsules import capsules_of
 from armqp.report._tables import printable
-from armqp.sim._scenario import Scenario
+from armqp.sim._resolved import ResolvedScenario
 from armqp.view._meshes import STEEL, STICK_RADIUS, Colour, capsule_mesh, look_of
 
 AMBER, RED, VIOLET, CLAY, GREEN = (
@@ -66,10 +66,10 @@ def _text(value: object) -> str:
 
 
 class Stage:
-    def __init__(self, server: Any, scenario: Scenario, heading: str = "") -> None:
+    def __init__(self, server: Any, scenario: ResolvedScenario, heading: str = "") -> None:
         self.scene, self.arm = server.scene, scenario.arm
         self.length = length = reach_of(self.arm)
-        link_radius = radius_of(self.arm, scenario._options["link_radius"])
+        link_radius = radius_of(self.arm, scenario.options["link_radius"])
         floor = (10 if self.arm.mobile_base else 3) * length
         self.scene.add_grid(
             "/floor", floor, floor, cell_size=0.1, section_size=0.5,
@@ -94,7 +94,7 @@ class Stage:
             for k, one in enumerate(capsules_of(self.arm, max(link_radius, STICK_RADIUS * length)))
             if one.bodies[0] == one.bodies[1]
         ]
-        self.obstacle_rows, self._obstacle_names = obstacle_table(scenario._options["obstacles"])
+        self.obstacle_rows, self._obstacle_names = obstacle_table(scenario.options["obstacles"])
         self.obstacles = [
             self._add(
                 f"/obstacle{k}",
@@ -107,7 +107,7 @@ class Stage:
         ]
         self.place_obstacles(self.obstacle_poses(0))
         self._sights: Any = None
-        self._carries = scenario._carries
+        self._carries = scenario.carries
         self.loads = [self._load(k, one.load) for k, one in enumerate(self._carries)]
         self.show_loads(-np.inf)
         server.gui.add_html(

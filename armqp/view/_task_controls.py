@@ -10,22 +10,18 @@ from armqp.control._joint_task import JointDrive
 from armqp.control._rollout import Linear
 from armqp.control._task import Drive
 from armqp.report._tables import printable
-from armqp.sim._scenario import Scenario
+from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._task_tables import Coupling, Goals
 from armqp.view._stage import place, pose_of
 
 
 class TaskControls:
-    def __init__(self, server: Any, scenario: Scenario, size: dict[str, Any]) -> None:
-        self._arm, self._tracks, scene, gui = (
-            scenario.arm,
-            scenario._tracks,
-            server.scene,
-            server.gui,
-        )
+    def __init__(self, server: Any, scenario: ResolvedScenario, size: dict[str, Any]) -> None:
+        self._arm, self._tracks = scenario.arm, scenario.tracks
+        scene, gui = server.scene, server.gui
         self._references, self._by_task = {}, dict[int, Any]()
         self.switches, self.sliders = [], dict[int, list[Any]]()
-        for k, (track, drive) in enumerate(zip(self._tracks, scenario._probe._drives, strict=True)):
+        for k, (track, drive) in enumerate(zip(self._tracks, scenario.probe._drives, strict=True)):
             if len(self._tracks) > 1:
                 self.switches.append(
                     gui.add_checkbox(f"Task {k + 1}: {printable(track.name)}", True)

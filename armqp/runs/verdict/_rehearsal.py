@@ -10,7 +10,7 @@ from armqp.arms._arm import Arm, reach_of
 from armqp.control._controller import Controller
 from armqp.control._task_list import is_task_list
 from armqp.planning._settling import FROM_AFAR, settle, settling_controller
-from armqp.sim._scenario import Scenario
+from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._targets import targets_of
 from armqp.sim._tracks import poses_of
 
@@ -35,18 +35,18 @@ class Attempt(NamedTuple):
         return self.miss > 1
 
 
-def path_outline(scenario: Scenario) -> tuple[Array, Array]:
+def path_outline(scenario: ResolvedScenario) -> tuple[Array, Array]:
     """Times, and the tasks' poses at them, a short stride apart."""
-    both = zip(scenario._tracks, scenario.paths, strict=True)
+    both = zip(scenario.tracks, scenario.paths, strict=True)
     duration = max(track.on + path.duration for track, path in both)
     times = np.linspace(0, duration, int(np.clip(duration / scenario.dt, 2, 10 * MOST_POSES)) + 1)
-    poses = poses_of(scenario._tracks, scenario.paths, times)
+    poses = poses_of(scenario.tracks, scenario.paths, times)
     steps = np.diff(poses[..., :3, :], axis=0) / [1, 1, 1, reach_of(scenario.arm)]
     way = np.cumsum(np.r_[0, np.linalg.norm(steps, axis=(2, 3)).max(axis=1)])
     strides = np.floor(way / max(STRIDE, way[-1] / MOST_POSES))
     kept = np.union1d(np.unique(strides, return_index=True)[1], len(times) - 1)
     # A task that stands still may yet be switched, or have another goal.
-    if not all(track.is_plain for track in scenario._tracks):
+    if not all(track.is_plain for track in scenario.tracks):
         kept = np.union1d(kept, np.linspace(0, len(times) - 1, TIMES_WITH_CHANGES).astype(int))
     return times[kept], poses[kept]
 
@@ -62,16 +62,16 @@ def without_ranges(arm: Arm) -> Arm:
 class Rehearsal:
     """All the tasks take part, and one of them is judged."""
 
-    def __init__(self, scenario: Scenario, task: int, q: Array) -> None:
-        self.scenario, self.track = scenario, scenario._tracks[task]
+    def __init__(self, scenario: ResolvedScenario, task: int, q: Array) -> None:
+        self.scenario, self.track = scenario, scenario.tracks[task]
         self.times, poses = path_outline(scenario)
         self.targets, check = np.ascontiguousarray(poses[:, task]), self.track.check
         tolerances = [check.position_tolerance, check.orientation_tolerance]
         self.tolerances = np.maximum(tolerances, LEAST_MISS)
         self.alone = self.solver(scenario.arm)
-        together = settling_controller(scenario.arm, scenario._options, with_shapes=False)
+        together = settling_controller(scenario.arm, scenario.options, with_shapes=False)
         self.attempts: list[Attempt] = []
-        targets = targets_of(scenario._tracks, poses, self.times)
+        targets = targets_of(scenario.tracks, poses, self.times)
         is_on, is_plain = self.track.is_on(self.times), targets is poses
         for place, each in enumerate(targets):
             afar = place == 0 or self.track.jumps or not is_plain
@@ -82,7 +82,7 @@ class Rehearsal:
 
     def solver(self, arm: Arm, **changes: Any) -> Controller:
         """For the judged task alone."""
-        options = self.scenario._options
+        options = self.scenario.options
         alone = {"task": [self.track.task]} if is_task_list(options["task"]) else {}
         return settling_controller(arm, options | alone | changes, with_shapes=False)
 
