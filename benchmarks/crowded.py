@@ -1,4 +1,9 @@
-"""Talos's two hands among ten obstacles, with self-collision, acceleration and jerk limits."""
+"""Talos's two hands among ten obstacles, with self-collision, acceleration and jerk limits.
+
+Five balls and five boxes stand 2 to 15 cm from it. Its hands follow circles 20 cm across, which run
+into them. Or the targets leap by up to 30 cm along each axis, once a second. Each tick counts with
+its best time of all passes.
+"""
 
 import sys
 from functools import partial

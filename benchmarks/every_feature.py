@@ -1,4 +1,9 @@
-"""The Panda's tick with every feature on at once, and its worst case."""
+"""The Panda's tick with every feature on at once, and its worst case.
+
+It has real shapes, rated limits, two priorities, two objectives, four obstacles, self-collision,
+slow-down, both caps, a row of the caller's, a servo lag, encoder noise and uneven ticks. Each tick
+counts with its best time of all passes, so the worst case is the law's and not the machine's.
+"""
 
 import itertools
 from collections.abc import Callable

@@ -1,4 +1,9 @@
-"""The tick as a C++ program sees it, through the installed library. It needs CMake and g++."""
+"""The tick as a C++ program sees it, through the installed library. It needs CMake and g++.
+
+The program makes the same ticks as every_feature.py, and those of a position drive under the rated
+limits, toward a target that jumps every half second. Each pass is a new process. The plain tick's
+worst is the first after loading.
+"""
 
 import subprocess
 import sys

@@ -1,4 +1,8 @@
-"""The Panda's tick against PlaCo's, on targets that it cannot simply follow."""
+"""The Panda's tick against PlaCo's, on targets that it cannot simply follow.
+
+They are a line that ends 0.9 m away, a line of 54 cm in 0.2 s, a new pose every 0.3 s, and a hand
+that is sampled at 59 Hz with 1 mm of noise. Each tick counts with its best time of all passes.
+"""
 
 import tempfile
 from functools import partial

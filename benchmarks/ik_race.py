@@ -1,4 +1,12 @@
-"""Position IK against the toolbox, OptIK, TRAC-IK and EAIK, and a batch on one core and on two."""
+"""Position IK against the toolbox, OptIK, TRAC-IK and EAIK, and a batch on one core and on two.
+
+Targets and seeds are random postures. An answer must be inside the limits, and within 1e-6 in
+metres and radians together. ik_LM gets the best of 14 settings, and OptIK the better of one thread
+and two, as tried on other poses. TRAC-IK may take 50 ms. EAIK gives every answer, and choosing one
+is not timed.
+
+Two processes with half of the batch each show what the machine's cores gave meanwhile.
+"""
 
 import itertools
 import multiprocessing

@@ -1,4 +1,13 @@
-"""Each kind of task against the peers that have it, on the Panda of the plain tick's race."""
+"""Each kind of task against the peers that have it, on the Panda of the plain tick's race.
+
+The joints follow a straight line. The gaze stays on a point while the tip circles. The coupling
+holds one joint to half of another's speed, and the bases drive off under the circle. Targets are
+fresh arrays on each tick.
+
+PlaCo has no task that looks at a point, so it is handed the direction, worked out beforehand. It
+couples joints with its gear task. Its planar base is three plain joints, and its differential base
+has two wheel tasks.
+"""
 
 import tempfile
 from collections.abc import Callable, Iterator

@@ -1,4 +1,13 @@
-"""Planning in MotionBenchMaker's scenes, against OMPL on Pinocchio and coal, and against VAMP."""
+"""Planning in MotionBenchMaker's scenes, against OMPL on Pinocchio and coal, and against VAMP.
+
+Each line of the file is JSON, with a `name`, a `start`, a `goal` and `obstacles`. An obstacle has a
+`type`, `xyz`, `xyzw` and `size`. The race keeps the problems that start and end 4 mm clear on the
+real meshes, and inside the joint limits. The margin is 2 mm, and self-collision is on.
+
+OMPL's RRT-Connect gets the best of meshes or hulls, a broad phase or none, and four ranges. Its
+set-up is not timed, and armqp's is. It checks a posture every 1/32 rad, where armqp proves each
+edge. VAMP also samples its edges, and runs if `vamp-planner` is installed.
+"""
 
 import importlib.util
 import json

@@ -1,4 +1,8 @@
-"""QPs with inequality rows: random ones solved cold, and streams as Pink and mink pose them."""
+"""QPs with inequality rows: random ones solved cold, and streams as Pink and mink pose them.
+
+The random QPs have planted answers. Pink and mink follow a circle that is too fast for the joints.
+Each answer's cost is checked against quadprog's, to 1e-9.
+"""
 
 import tempfile
 from collections.abc import Callable

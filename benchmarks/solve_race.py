@@ -1,4 +1,13 @@
-"""armqp's solver against its peers, on every stream, warm and cold."""
+"""armqp's solver against its peers, on every stream, warm and cold.
+
+armqp runs the accelerated method. A dense W changes on every tick. Each peer has its warm start or
+its kept factor. The iterative solvers stop at 1e-6 and run one pass, and plain 94LVI is cut off at
+20,000 iterations. Every answer is checked against a cold solve by quadprog.
+
+A call's cost is the median time of the same call on a QP of one row and one or two variables,
+measured in the next turn. It includes the solver's fixed set-up. A time net of it can be a small
+difference of two large ones, so those ratios are less sure.
+"""
 
 import itertools
 from functools import partial

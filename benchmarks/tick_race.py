@@ -1,4 +1,10 @@
-"""A whole tick against PlaCo, Pink and mink: one Panda URDF, one circle, its own joint limits."""
+"""A whole tick against PlaCo, Pink and mink: one Panda URDF, one circle, its own joint limits.
+
+armqp runs scaled 94LVI and is given the twist. The peers aim at the next tick's pose with full
+gain, without a posture task, and Pink and mink solve with DAQP. The hardware settings are jerk
+limits, both speed caps, a tool, a servo lag and `elapsed`. The jitter is a tenth of dt either way.
+`Stream.at` is no tick: it is what a stream of 30 Hz adds to one.
+"""
 
 import itertools
 import sys

@@ -1,4 +1,9 @@
-"""Timing contenders in turns, so that a change in the machine's load meets them all alike."""
+"""Timing contenders in turns, so that a change in the machine's load meets them all alike.
+
+Each time runs from the call until the answer is in hand as an array, and includes reading the
+clock. The empty call is the floor: a compiled function that takes the same arguments and does
+nothing. The machine's interruptions set everyone's p99.9.
+"""
 
 import gc
 import itertools

@@ -1,4 +1,7 @@
-"""Two hands on 8 cm circles against PlaCo, and how a tick grows with tips and obstacles."""
+"""Two hands on 8 cm circles against PlaCo, and how a tick grows with tips and obstacles.
+
+Each robot is stripped of its other limbs, for PlaCo too.
+"""
 
 import sys
 import tempfile

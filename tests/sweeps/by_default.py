@@ -3,6 +3,11 @@
 `python tests/sweeps/by_default.py 2000` runs that many cases. The MJCF files are those of
 `pip install --no-deps robosuite`. With `--bare`, the links are lines and no acceleration is
 limited, which shows what the judges find without the defaults.
+
+The runs are at 50 Hz to 1 kHz, on ideal joints and both drives, with up to five obstacles and the
+fingers anywhere. Targets jump, or come through a stream with glitches and a gap. They lie in reach,
+out of reach, in an obstacle, under the table and in the robot's base. coal or MuJoCo looks every 10
+ms, or each tick if that is longer, and at the closest tick.
 """
 
 import functools

@@ -2,6 +2,9 @@
 
 `python tests/sweeps/promises.py` runs them at full size;
 `python tests/sweeps/promises.py rest 500` runs part of one.
+
+The arms are the shipped single ones, planar ones of 2 to 12 links, a gantry, and the UR5, UR10,
+xArm7 and SO-101, at 30 Hz to 1 kHz, with and without acceleration and jerk limits.
 """
 
 import functools

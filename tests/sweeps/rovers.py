@@ -1,6 +1,8 @@
 """What an arm on a mobile base promises, measured from the joints' motion alone.
 
 `python tests/sweeps/rovers.py` runs all at full size, and `... rovers.py any-pose 100` part of one.
+
+A pose counts as reached within 1 mm and 1 mrad, in 30 s.
 """
 
 import functools

@@ -2,6 +2,8 @@
 
 `python tests/sweeps/servos.py 1000` takes that many runs. Each makes a 10 cm step, and then
 another while the arm is held for 3 s.
+
+Overshoot and settling are measured from where the servos' own sag and dead band leave the tip.
 """
 
 import multiprocessing

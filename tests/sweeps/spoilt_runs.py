@@ -1,6 +1,8 @@
 """Runs that pass, each spoilt in one known way. Does the verdict name it, and does its advice work?
 
 `python tests/sweeps/spoilt_runs.py COUNT [FIRST]`. The advice is taken from the text.
+
+The verdict's thresholds were chosen on seeds 0 to 799, so measure on others.
 """
 
 import multiprocessing

@@ -1,6 +1,10 @@
 """Random stacks of levels, against a cascade of DAQP solves.
 
 `python tests/sweeps/stacks.py 10000` runs that many of each kind.
+
+Each level's miss is set beside the least that DAQP finds under the levels above. On turning joints
+the controller damps a miss and brakes for boundary singularities, as far ahead as `limit_time`. So
+the two agree only on sliding joints, or without that time.
 """
 
 import functools
