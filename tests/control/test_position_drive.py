@@ -224,8 +224,8 @@ class Cell:
 
 
 def test_the_loop_of_the_manual_on_mujocos_servos():
-    page, names = (Path(__file__).parents[2] / "docs" / "controller.md").read_text(), {}
-    loop = page.split("### Position drives")[1].split("```")[1].removeprefix("python")
+    page, names = (Path(__file__).parents[2] / "docs" / "real-arm.md").read_text(), {}
+    loop = page.split("## Position drives")[1].split("```")[1].removeprefix("python")
     exec("import contextlib, armqp" + loop, names)
     cell = Cell()
     arm = cell.arm.with_limits(qdd_max=10, qddd_max=500)

@@ -214,7 +214,7 @@ class MujocoDrives:
 
 def test_the_loop_of_the_manual_on_mujocos_servos():
     root, names = Path(__file__).parents[2], {"armqp": armqp}
-    page = (root / "docs" / "controller.md").read_text().split("## On a real arm")[1]
+    page = (root / "docs" / "real-arm.md").read_text().split("## Velocity drives")[1]
     exec(page.split("```")[1].removeprefix("python"), names)
     urdf = root / "examples" / "robot.urdf"
     arm = armqp.load_arm(urdf, "tool0").with_limits(qdd_max=10, qddd_max=500)
