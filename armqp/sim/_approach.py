@@ -1,7 +1,8 @@
-"""Getting to a path that starts away from the tip: where to go, and the joint move there."""
+"""The move to a path that starts away from the tip: its goal posture, and its timing."""
 
-from collections.abc import Iterable
-from itertools import repeat
+from collections.abc import Iterable, Iterator
+from itertools import chain, repeat
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,11 +27,13 @@ from armqp.sim._schema import PlanTable
 from armqp.sim._targets import targets_of
 from armqp.sim._tracks import Track, poses_of
 
-SEEDS, PLANNED_ENDS = 40, 3
+SEEDS, PLANNED_GOALS = 40, 3
 REHEARSED_POSES = 150
+# In radians or metres: IK answers that differ by less are rehearsed only once.
+ALIKE = 0.01
 # The joint move uses this share of each limit, and stays under this speed where there is none.
 EFFORT, TOP_SPEED = 0.5, 1.5
-# For a mobile base: the seconds that it gets, and the speed at which it has given up.
+# For a mobile base: the seconds that it gets, and the speed below which it has stalled.
 LONGEST_DRIVE, AT_REST = 120.0, 1e-5
 
 
@@ -41,10 +44,9 @@ class JointMove(NamedTuple):
     miss: float = 0.0
     """The task error that is left at the goal."""
     searched_ticks: int = 0
-    """Roughly, of the pose solver."""
+    """Roughly, the controller's ticks that it took to find the goal."""
     by_tasks: bool = False
     """The controller drives there itself, in this time."""
-
     motion: Any = None
     """A planned one, in place of the straight line."""
     failure: str = ""
@@ -69,7 +71,8 @@ def _early_targets(tracks: list[Track], count: int) -> Any:
 
 
 def drive_up(controller: Controller, start: Array, tracks: list[Track]) -> JointMove | None:
-    """Wheels cannot take a straight line in joint space, so a rehearsal tells their time."""
+    """Wheels cannot follow a straight line in joint space, so the controller drives the base there.
+    A rollout tells how long that takes."""
     dt = controller.dt
     targets = repeat(_early_targets(tracks, 1)[0], round(LONGEST_DRIVE / dt))
     for k, tick in enumerate(rollout(controller, start, targets)):
@@ -90,19 +93,19 @@ def plan_approach(
 ) -> JointMove | None:
     """Of the joint positions that reach the start of the paths, take the nearest from which the
     rest can be followed too. None if the tips are there already."""
-    arm, poses = controller.arm, _early_targets(tracks, REHEARSED_POSES)
-    solver = settling_controller(arm, options)
+    arm, targets = controller.arm, _early_targets(tracks, REHEARSED_POSES)
+    settler = settling_controller(arm, options)
     if controller._loads:
-        solver._carry(controller._loads)
-    if step_toward(solver, start, poses[0]).error <= ON_PATH:
+        settler._carry(controller._loads)
+    if step_toward(settler, start, targets[0]).error <= ON_PATH:
         return None
-    starts = seed_postures(solver, start, SEEDS)
-    if plan:
-        # Among obstacles, the pose solver seldom finds its own way to the path.
-        starts = (controller.ik(as_goal(controller, poses[0]), seed).q for seed in starts)
-    ends, ticks = _ends(solver, start, starts, poses, tracks)
+    first = as_goal(controller, targets[0])
+    by_ik = (controller.ik(first, seed).q for seed in seed_postures(controller, start, SEEDS))
+    # With no planner to go round obstacles, the controller's own way there is the first choice.
+    candidates = by_ik if plan else chain([start], _distinct(by_ik))
+    goals, ticks = _ranked(settler, start, candidates, targets)
     failure = ""
-    for goal, miss in ends[:PLANNED_ENDS] if plan else ():
+    for goal, miss in goals[:PLANNED_GOALS] if plan else ():
         assert plan
         try:
             motion = planned_motion(
@@ -112,43 +115,53 @@ def plan_approach(
             failure = failure or str(error)
         else:
             return JointMove(start, motion.q(np.inf), motion.duration, miss, ticks, motion=motion)
-    goal, miss = ends[0]
-    move = _joint_move(arm, start, goal, options)
-    return move._replace(miss=miss, searched_ticks=ticks, failure=failure)
+    goal, miss = goals[0]
+    duration = _straight_duration(arm, start, goal, options)
+    return JointMove(start, goal, duration, miss, ticks, failure=failure)
 
 
-def _ends(
-    solver: Controller, start: Array, starts: Iterable[Array], poses: Any, tracks: list[Track]
+def _distinct(postures: Iterable[Array]) -> Iterator[Array]:
+    seen = list[Array]()
+    for q in postures:
+        if not any(abs(q - other).max() < ALIKE for other in seen):
+            seen.append(q)
+            yield q
+
+
+def _ranked(
+    settler: Controller, start: Array, candidates: Iterable[Array], targets: Any
 ) -> tuple[list[tuple[Array, float]], int]:
-    """Postures with their errors, the best first, and the ticks that the search took."""
-    tried: list[tuple[Any, ...]] = []
-    ticks, priorities = 0, np.array([track.task.priority for track in tracks])
-    for attempt, seed in enumerate(starts):
-        goal, command = settle(solver, seed, poses[0], FROM_AFAR)
-        miss = worst = command.error
-        if miss <= ON_PATH:
-            best = min((one[1] for one in tried if one[-1] <= ON_PATH), default=np.inf)
-            worst, postures = settle_along(solver, goal, poses, give_up_at=best + 1e-3)
+    """Goal postures with their errors, the best first, and the ticks spent on them. Each candidate
+    is settled first, since IK leaves out a RowTask and drops a priority that it cannot meet."""
+    tried, ticks, best = [], 0, np.inf
+    priorities = np.array([task.priority for task in settler.tasks])
+    for candidate in candidates:
+        goal, command = settle(settler, candidate, targets[0], FROM_AFAR)
+        worst = command.error
+        if command.error <= ON_PATH:
+            worst, postures = settle_along(settler, goal, targets, give_up_at=best + 1e-3)
+            best = min(best, round(worst, 3))
             ticks += len(postures) * FROM_NEARBY // 2
-        if attempt == 0 and worst <= ON_PATH:
-            return [(goal, miss)], 0
+        if not tried and worst <= ON_PATH:
+            return [(goal, command.error)], 0
         # A higher priority is not given up for a lower one. Errors within a millimetre of each
         # other count alike, so that distance decides.
         misses = [command.errors[priorities == one].max().round(3) for one in np.unique(priorities)]
-        tried.append((misses, round(worst, 3), abs(goal - start).max(), attempt, goal, miss))
-    return [one[-2:] for one in sorted(tried)], ticks
+        tried.append(((misses, round(worst, 3), abs(goal - start).max()), (goal, command.error)))
+    return [found for _, found in sorted(tried, key=itemgetter(0))], ticks
 
 
-def _joint_move(arm: Arm, start: Array, goal: Array, options: dict[str, Any]) -> JointMove:
-    way = goal - start
+def _straight_duration(arm: Arm, start: Array, goal: Array, options: dict[str, Any]) -> float:
+    """Of a rest-to-rest move along the straight line in joint space, within the limits and caps."""
+    step = goal - start
     passed = np.linspace(start, goal, 20)
-    twists = np.array([arm.jacobian(q, tip) @ way for q in passed for tip in arm.tips])
+    twists = np.array([arm.jacobian(q, tip) @ step for q in passed for tip in arm.tips])
     caps = [options[name] or np.inf for name in ("max_speed", "max_spin")]
     by_caps = np.linalg.norm(twists.reshape(-1, 2, 3), axis=2) / caps / EFFORT
     durations = [
         PEAK_SPEED * by_caps,
-        PEAK_SPEED * abs(way) / np.minimum(EFFORT * arm.qd_max, TOP_SPEED),
-        np.sqrt(PEAK_ACCELERATION * abs(way) / (EFFORT * arm.qdd_max)),
-        np.cbrt(PEAK_JERK * abs(way) / (EFFORT * arm.qddd_max)),
+        PEAK_SPEED * abs(step) / np.minimum(EFFORT * arm.qd_max, TOP_SPEED),
+        np.sqrt(PEAK_ACCELERATION * abs(step) / (EFFORT * arm.qdd_max)),
+        np.cbrt(PEAK_JERK * abs(step) / (EFFORT * arm.qddd_max)),
     ]
-    return JointMove(start, goal, max(0.2, *(one.max() for one in durations)))
+    return float(max(0.2, *(one.max() for one in durations)))
