@@ -1,4 +1,4 @@
-"""What the controller is given of a path: early for servos that trail, and maybe as a stream."""
+"""The targets that the controller is given: a path, ahead by the servos' lag, maybe as a stream."""
 
 from collections.abc import Callable
 from functools import partial
@@ -14,37 +14,37 @@ Sampler = Callable[[Array], Array]
 
 
 class Aims:
-    """Targets by the path's time. They are sent `head_start` seconds early, so that the log's
-    errors leave out a delay that is known and only makes the arm late."""
+    """Targets by the path's time. They lead it by `head_start` seconds, which is the servos' lag
+    plus the stream's delay, so that this known delay does not show as an error in the log."""
 
     def __init__(self, scenario: ResolvedScenario, **stream: float) -> None:
         self._poses = partial(poses_of, scenario.tracks, scenario.paths)
         self._table = scenario.file.stream
-        self._early = np.array(
+        self._leads = np.array(
             [not (track.jumps or track.shape in ("jog", "rows")) for track in scenario.tracks]
         )
-        trails = scenario.probe.drive == "position" and self._early.any()
-        self.lag: float = trails * scenario.options["servo_lag"]
+        lags = scenario.probe.drive == "position" and self._leads.any()
+        self.lag: float = lags * scenario.options["servo_lag"]
         self.head_start = self.lag
         if self._table is not None:
             self._stream = Stream(**self._table.model_dump(exclude={"jitter"}) | stream)
             self._rng = np.random.default_rng([scenario.file.plant.seed, 1])
             self._sent, self._next_stamp = 0, 0.0
             self.head_start += self._stream.delay
-            # The loop asks for some times twice, and a stream cannot go back on its samples.
+            # Chunks of ticks overlap, and a stream cannot be rewound.
             self._known: dict[int, Array] = {}
         self._dt = scenario.dt
 
     @property
     def differ(self) -> bool:
-        """From the path itself."""
+        """Whether they differ from the path itself."""
         return bool(self.head_start) or self._table is not None
 
     def at(self, times: Array) -> Array:
         """At whole ticks, which may be negative."""
         if self._table is None:
             early = self._poses((times + self.head_start).clip(0))
-            return np.where(self._early[:, None, None], early, self._poses(times.clip(0)))
+            return np.where(self._leads[:, None, None], early, self._poses(times.clip(0)))
         ticks = np.rint(times / self._dt).astype(int).tolist()
         self._known = {k: self._known[k] if k in self._known else self._played(k) for k in ticks}
         return np.array(list(self._known.values()))
@@ -61,7 +61,7 @@ class Aims:
 
 
 def is_held_back(scenario: ResolvedScenario) -> bool:
-    """Whether the scenario's stream takes some of the path for glitches."""
+    """Whether the scenario's stream rejects some of the path's samples as outliers."""
     times = np.arange(0, max(path.duration for path in scenario.paths), scenario.dt, dtype=float)
     gated, plain = Aims(scenario), Aims(scenario, max_source_speed=np.inf)
     return not np.allclose(gated.at(times), plain.at(times))

@@ -42,7 +42,7 @@ def held_at(carries: Sequence[Carry], time: float = -np.inf) -> list[Load]:
 
 
 def stretched_times(carries: Sequence[Carry], factor: float) -> dict[str, float]:
-    """As overrides."""
+    """The overrides that scale each pick_up and put_down by this factor."""
     return {
         f"carry.{k}.{name}": factor * time
         for k, carry in enumerate(carries, 1)

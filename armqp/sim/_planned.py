@@ -22,7 +22,7 @@ class Planned(NamedTuple):
 
 
 def jump_ticks(tracks: list[Track], dt: float, end: int) -> list[int]:
-    """Of the path, on which a task gets a new target or goal."""
+    """The ticks of the path on which a task gets a new target or goal."""
     times, jumps = dt * np.arange(end + 1.0), np.zeros(end + 1, bool)
     for track in filter(lambda track: track.jumps, tracks):
         numbers = np.where(on := track.is_on(times), goal_numbers(track, times), -1)
@@ -31,7 +31,7 @@ def jump_ticks(tracks: list[Track], dt: float, end: int) -> list[int]:
 
 
 def as_goal(controller: Controller, targets: Any) -> Any:
-    """One entry of `targets_of`, as IK takes it. Rows say nothing of where to be."""
+    """One entry of `targets_of`, as IK takes it. IK has no use for a RowTask's target."""
     listed = [None if isinstance(one, Linear) else one for one in targets]
     return listed if controller._takes_lists else listed[0]
 

@@ -28,7 +28,7 @@ from armqp.view._stage import WORK_TITLES, Stage, facts_of, place, pose_of
 from armqp.view._task_controls import TaskControls
 
 AS_GIVEN = "as given"
-# Each switch, and the limit that it sets on an arm that has none.
+# For each rate limit: its checkbox's label, and its value on an arm that has none.
 RATES = {"qd_max": ("Velocity", 2), "qdd_max": ("Acceleration", 10), "qddd_max": ("Jerk", 200)}
 SWITCHES = {
     "avoid_obstacles": "Avoid obstacles",
@@ -62,9 +62,9 @@ class Live:
         ranged = bool(np.isfinite([arm.q_min, arm.q_max]).any())
         with gui.add_folder("Limits"):
             self.controls["range"] = gui.add_checkbox("Position", ranged, disabled=not ranged)
-            for key, (label, stand_in) in RATES.items():
+            for key, (label, fallback) in RATES.items():
                 own = bool(np.isfinite(getattr(arm, key)).any())
-                hint = None if own else f"The arm has none, so this sets {stand_in}."
+                hint = None if own else f"The arm has none, so this sets {fallback}."
                 self.controls[key] = gui.add_checkbox(label, own, hint=hint)
         idle = {
             "avoid_obstacles": not self.handles,
@@ -91,9 +91,9 @@ class Live:
     def _rebuild(self, chosen: dict[str, Any]) -> None:
         arm, options = self._scenario.arm, self._scenario.options
         limits = {} if chosen["range"] else {"q_min": -np.inf, "q_max": np.inf}
-        for key, (_, stand_in) in RATES.items():
+        for key, (_, fallback) in RATES.items():
             if not chosen[key] or np.isinf(getattr(arm, key)).all():
-                limits[key] = stand_in if chosen[key] else np.inf
+                limits[key] = fallback if chosen[key] else np.inf
         options = options | {key: chosen[key] for key in SWITCHES}
         if chosen["objective"] != AS_GIVEN:
             options["objective"] = chosen["objective"]

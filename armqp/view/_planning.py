@@ -21,7 +21,7 @@ TRAIL_POINTS = 100
 
 
 class Planning:
-    """The arm first comes to rest, since a plan starts from there."""
+    """The arm brakes first, since a plan starts from rest."""
 
     def __init__(self, server: Any, table: PlanTable | None) -> None:
         self._scene, self._table = server.scene, table or PlanTable()

@@ -21,7 +21,7 @@ from armqp.view._meshes import STEEL, STICK_RADIUS, Colour, capsule_mesh, look_o
 AMBER, RED, VIOLET, CLAY, GREEN = (
     (245, 170, 50), (220, 40, 30), (150, 70, 220), (200, 120, 100), (80, 160, 110)
 )  # fmt: skip
-# A joint changes colour over this last share of its range or its speed, in so many steps.
+# A joint changes colour, in SHADES steps, within the share NEAR of its position or velocity limit.
 NEAR, SHADES = 0.1, 8
 
 
@@ -136,7 +136,7 @@ class Stage:
             node.visible = carry.is_held(path_time)
 
     def show_sights(self, lines: Array) -> None:
-        """From the link of each gaze to its point."""
+        """From the link of each LookAt to its point."""
         if len(lines) and self._sights is None:
             self._sights = add_lines(self.scene, "/sights", lines, VIOLET, 2)
         if self._sights is not None:

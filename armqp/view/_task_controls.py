@@ -73,7 +73,7 @@ class TaskControls:
         )
 
     def follow(self, q: Array) -> Array:
-        """Carries relative targets along with their links. Returns the gazes' lines of sight."""
+        """Moves relative targets along with their links. Returns each LookAt's line of sight."""
         lines = []
         for k, (track, target) in enumerate(zip(self._tracks, self.targets(), strict=True)):
             if track.relative_to is not None:

@@ -1,4 +1,4 @@
-"""A scenario's path, followed without rate limits or shapes, and searches for what that misses."""
+"""A scenario's path, followed without rate limits or shapes, and IK on the poses that it misses."""
 
 import itertools
 from typing import Any, NamedTuple
@@ -14,21 +14,21 @@ from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._targets import targets_of
 from armqp.sim._tracks import poses_of
 
-# In arm lengths or radians, between two poses of the outline.
-STRIDE = 0.02
+# In arm lengths or radians, between two samples of the path.
+SPACING = 0.02
 MOST_POSES, TICKS_PER_POSE, SEARCHED_POSES = 2000, 40, 5
-TIMES_WITH_CHANGES = 100
-# In metres and radians. A tighter tolerance is no question of reach.
+SCHEDULE_SAMPLES = 100
+# In metres and radians. A smaller error does not count as out of reach, whatever the tolerance.
 LEAST_MISS = 1e-4
 
 
 class Attempt(NamedTuple):
-    """At one pose of the outline."""
+    """A posture for the sample of the path with this index."""
 
-    place: int
+    sample: int
     q: Array
     miss: float
-    """In tolerances."""
+    """The task error, in tolerances."""
 
     @property
     def failed(self) -> bool:
@@ -36,18 +36,18 @@ class Attempt(NamedTuple):
 
 
 def path_outline(scenario: ResolvedScenario) -> tuple[Array, Array]:
-    """Times, and the tasks' poses at them, a short stride apart."""
+    """Times, and the tasks' poses at them, about SPACING apart."""
     both = zip(scenario.tracks, scenario.paths, strict=True)
     duration = max(track.on + path.duration for track, path in both)
     times = np.linspace(0, duration, int(np.clip(duration / scenario.dt, 2, 10 * MOST_POSES)) + 1)
     poses = poses_of(scenario.tracks, scenario.paths, times)
     steps = np.diff(poses[..., :3, :], axis=0) / [1, 1, 1, reach_of(scenario.arm)]
-    way = np.cumsum(np.r_[0, np.linalg.norm(steps, axis=(2, 3)).max(axis=1)])
-    strides = np.floor(way / max(STRIDE, way[-1] / MOST_POSES))
-    kept = np.union1d(np.unique(strides, return_index=True)[1], len(times) - 1)
+    distance = np.cumsum(np.r_[0, np.linalg.norm(steps, axis=(2, 3)).max(axis=1)])
+    cells = np.floor(distance / max(SPACING, distance[-1] / MOST_POSES))
+    kept = np.union1d(np.unique(cells, return_index=True)[1], len(times) - 1)
     # A task that stands still may yet be switched, or have another goal.
     if not all(track.is_plain for track in scenario.tracks):
-        kept = np.union1d(kept, np.linspace(0, len(times) - 1, TIMES_WITH_CHANGES).astype(int))
+        kept = np.union1d(kept, np.linspace(0, len(times) - 1, SCHEDULE_SAMPLES).astype(int))
     return times[kept], poses[kept]
 
 
@@ -60,7 +60,7 @@ def without_ranges(arm: Arm) -> Arm:
 
 
 class Rehearsal:
-    """All the tasks take part, and one of them is judged."""
+    """The controller settles on each sample in turn. All tasks take part, and one is judged."""
 
     def __init__(self, scenario: ResolvedScenario, task: int, q: Array) -> None:
         self.scenario, self.track = scenario, scenario.tracks[task]
@@ -72,44 +72,46 @@ class Rehearsal:
         together = settling_controller(scenario.arm, scenario.options, with_shapes=False)
         self.attempts: list[Attempt] = []
         targets = targets_of(scenario.tracks, poses, self.times)
-        is_on, is_plain = self.track.is_on(self.times), targets is poses
-        for place, each in enumerate(targets):
-            afar = place == 0 or self.track.jumps or not is_plain
-            q = settle(together, q, each, FROM_AFAR if afar else TICKS_PER_POSE)[0]
-            self.attempts.append(self._judged(place, q) if is_on[place] else Attempt(place, q, 0))
+        is_on = self.track.is_on(self.times)
+        jumps = self.track.jumps or not all(track.is_plain for track in scenario.tracks)
+        for sample, each in enumerate(targets):
+            q = settle(together, q, each, FROM_AFAR if jumps or not sample else TICKS_PER_POSE)[0]
+            self.attempts.append(
+                self._judged(sample, q) if is_on[sample] else Attempt(sample, q, 0)
+            )
         self.postures = np.array([attempt.q for attempt in self.attempts])
         self.failures = [attempt for attempt in self.attempts if attempt.failed]
 
     def solver(self, arm: Arm, **changes: Any) -> Controller:
-        """For the judged task alone."""
+        """A settling controller for the judged task alone."""
         options = self.scenario.options
         alone = {"task": [self.track.task]} if is_task_list(options["task"]) else {}
         return settling_controller(arm, options | alone | changes, with_shapes=False)
 
-    def _judged(self, place: int, q: Array) -> Attempt:
-        command = self.alone.step(q, self.targets[place])
+    def _judged(self, sample: int, q: Array) -> Attempt:
+        command = self.alone.step(q, self.targets[sample])
         errors = [command.position_error, command.orientation_error]
-        return Attempt(place, q, float((errors / self.tolerances).max()))
+        return Attempt(sample, q, float((errors / self.tolerances).max()))
 
     def continued(self, solver: Controller, attempt: Attempt) -> Attempt:
-        """Where the solver gets to from where the attempt ended."""
-        q = settle(solver, attempt.q, self.targets[attempt.place], FROM_AFAR)[0]
-        return self._judged(attempt.place, q)
+        """Where the solver settles, from where the attempt ended."""
+        q = settle(solver, attempt.q, self.targets[attempt.sample], FROM_AFAR)[0]
+        return self._judged(attempt.sample, q)
 
     def retried(self, solver: Controller, attempt: Attempt) -> Attempt:
-        """That, or else the best that IK finds in any posture."""
+        """As `continued`. If that fails, the better of it and of IK's answer."""
         if not (nearby := self.continued(solver, attempt)).failed:
             return nearby
-        anywhere = attempt._replace(q=solver.ik(self.targets[attempt.place], attempt.q).q)
+        anywhere = attempt._replace(q=solver.ik(self.targets[attempt.sample], attempt.q).q)
         return min(nearby, self.continued(solver, anywhere), key=lambda one: one.miss)
 
     def unreached(self) -> list[Attempt]:
-        """The worst failure and a few others, of those that no posture in the ranges mends."""
+        """The worst failure and a few others, of those that IK cannot solve within the ranges."""
         if not self.failures:
             return []
         unlocked = self.solver(self.scenario.arm, locked=[])
-        places, postures, _ = zip(*self.failures, strict=True)
-        solved = unlocked.ik(self.targets[list(places)], np.array(postures)).solved
+        samples, postures, _ = zip(*self.failures, strict=True)
+        solved = unlocked.ik(self.targets[list(samples)], np.array(postures)).solved
         if not (left := list(itertools.compress(self.failures, ~solved))):
             return []
         worst = max(left, key=lambda one: one.miss)
@@ -121,10 +123,14 @@ class Rehearsal:
         """How near the tip gets on these axes, with its orientation left free."""
         task = self.track.task
         found = arm.ik(
-            self.targets[attempt.place], attempt.q, axes, tip=task.tip, relative_to=task.relative_to
+            self.targets[attempt.sample],
+            attempt.q,
+            axes,
+            tip=task.tip,
+            relative_to=task.relative_to,
         )
         return float(found.error)
 
     def where(self, attempt: Attempt) -> str:
-        point = ", ".join(f"{round(x, 3) + 0:g}" for x in self.targets[attempt.place, :3, 3])
-        return f"{self.times[attempt.place]:.3g} s into it, at ({point})"
+        point = ", ".join(f"{round(x, 3) + 0:g}" for x in self.targets[attempt.sample, :3, 3])
+        return f"{self.times[attempt.sample]:.3g} s into it, at ({point})"
