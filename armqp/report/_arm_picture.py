@@ -44,9 +44,9 @@ def draw_arm(figure: Figure, record: Record) -> None:
     _fill(axes, scene, outlines, LINE, 0.12)
     for points, radius, velocity in scene.things:
         for t in np.linspace(0, scene.times[-1], 4 if velocity.any() else 1):
-            _draw_thing(axes, scene, points + t * velocity, radius, LIMIT)
+            _draw_solid(axes, scene, points + t * velocity, radius, LIMIT)
     for points, radius, _ in (load for k in shown for load in scene.carried[k]):
-        _draw_thing(axes, scene, points, radius, LOAD)
+        _draw_solid(axes, scene, points, radius, LOAD)
     for name, middle in zip("xyz"[:size], scene.center, strict=False):
         limits = (middle - scene.span / 2, middle + scene.span / 2)
         axes.set(**{f"{name}lim": limits, f"{name}label": f"{name} (m)"})
@@ -59,7 +59,7 @@ def draw_arm(figure: Figure, record: Record) -> None:
     figure.legend(loc="upper right", frameon=False)
 
 
-def _draw_thing(axes: Any, scene: Scene, points: Array, radius: float | None, colour: str) -> None:
+def _draw_solid(axes: Any, scene: Scene, points: Array, radius: float | None, colour: str) -> None:
     faces = list(points) if radius is None else [_outline(scene, points, radius)]
     _fill(axes, scene, faces, colour, 0.1 if radius is None else 0.25)
 

@@ -34,10 +34,10 @@ DERIVATIVES = (("positions", ""), ("velocities", "/s"), ("accelerations", "/s²"
 
 def shown_joints(record: Record) -> list[int]:
     """All of them, or of a long arm those that spend longest on a limit and move fastest."""
-    merit = [
+    activity = [
         (sum(j["seconds_on_limit"].values()), j["peak_speed"]) for j in record.summary["joints"]
     ]
-    return sorted(sorted(range(len(merit)), key=merit.__getitem__)[-MOST_JOINTS:])
+    return sorted(sorted(range(len(activity)), key=activity.__getitem__)[-MOST_JOINTS:])
 
 
 def joint_panels(figure: Figure, record: Record, order: int, remark: str = "") -> dict[int, Axes]:
@@ -97,15 +97,10 @@ def _draw_error(figure: Figure, record: Record) -> None:
         log_scale(axes)
         label(axes, kind, unit)
     seen = np.unique(log.values["status"])
-    curve(
-        status,
-        log.t,
-        np.searchsorted(seen, log.values["status"]).astype(float),
-        drawstyle="steps-post",
-    )
-    status.set_yticks(
-        range(len(seen)), [WORDS["status"][int(code)].replace("_", "\n") for code in seen]
-    )
+    rows = np.searchsorted(seen, log.values["status"]).astype(float)
+    curve(status, log.t, rows, drawstyle="steps-post")
+    words = [WORDS["status"][int(code)].replace("_", "\n") for code in seen]
+    status.set_yticks(range(len(seen)), words)
     status.set_ylim(-0.5, len(seen) - 0.5)
     label(status, "status", "")
     for axes in (*errors, status):

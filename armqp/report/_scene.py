@@ -19,7 +19,7 @@ CYLINDER_SIDES = 16
 FACES = ((0, 1, 3, 2), (4, 5, 7, 6), (0, 1, 5, 4), (2, 3, 7, 6), (0, 2, 6, 4), (1, 3, 7, 5))
 
 
-class Thing(NamedTuple):
+class Solid(NamedTuple):
     """An obstacle or a load: flat faces, or else all within `radius` of a segment."""
 
     points: Array
@@ -36,14 +36,14 @@ class Scene(NamedTuple):
     radii: Array
     traces: list[Array]
     references: list[Array]
-    things: list[Thing]
-    carried: list[list[Thing]]
+    things: list[Solid]
+    carried: list[list[Solid]]
     """Frames of what the tips hold."""
     center: Array
     span: float
     flat: bool
     sights: list[Array]
-    """Frames of each gaze's two ends."""
+    """Frames of each LookAt's line of sight."""
     chassis: list[Array]
     """Frames of a mobile base's faces."""
 
@@ -67,12 +67,12 @@ def _skeleton(arm: Arm, q: Array, tip: str) -> Array:
 
 
 def traced_tasks(record: Record) -> list[int]:
-    """Those whose own point is worth a trace. Failing frames, the first shows the arm's tip."""
+    """The frame tasks. Without any, the first task, whose columns then hold the arm's tip."""
     return [k for k, track in enumerate(record.scenario.tracks) if track.is_frame] or [0]
 
 
 def reference_trails(record: Record) -> list[Array]:
-    """Of each frame and each gaze, while it is on."""
+    """Of each frame and each LookAt, while it is on."""
     log, trails = record.log, []
     tracked = spaced(log.approach_ticks, len(log.t), TRAIL_POINTS)
     for k, track in enumerate(record.scenario.tracks):
@@ -82,7 +82,7 @@ def reference_trails(record: Record) -> list[Array]:
 
 
 def sight_lines(record: Record, tick: int) -> Array:
-    """From the link of each gaze that is on to its point."""
+    """From the link of each LookAt that is on to its point."""
     time, lines = np.array(record.log.path_time(tick)), []
     for k, track in enumerate(record.scenario.tracks):
         if not (track.is_frame or track.own) and track.is_on(time):
@@ -109,23 +109,11 @@ def scene_of(record: Record) -> Scene:
     center = (points.min(axis=0) + points.max(axis=0)) / 2
     radii = np.array([one.radius for one in capsules])
     span = max(1.15 * float(np.ptp(points, axis=0).max()) + radii.max(initial=0), 1e-3)
-    things = [_thing(one, center, span) for one in options["obstacles"]]
+    things = [_solid(one, center, span) for one in options["obstacles"]]
     carried = [_carried(record, tick) for tick in frames]
-    return Scene(
-        log.t[frames],
-        skeletons,
-        shapes,
-        radii,
-        traces,
-        references,
-        things,
-        carried,
-        center,
-        span,
-        flat,
-        [sight_lines(record, tick) for tick in frames],
-        chassis,
-    )
+    sights = [sight_lines(record, tick) for tick in frames]
+    robot = log.t[frames], skeletons, shapes, radii
+    return Scene(*robot, traces, references, things, carried, center, span, flat, sights, chassis)
 
 
 def _chassis(arm: Arm, q: Array) -> Array:
@@ -139,21 +127,21 @@ def _chassis(arm: Arm, q: Array) -> Array:
     return np.asarray(np.array(faces) @ pose[:3, :3].T + pose[:3, 3])
 
 
-def _thing(obstacle: Obstacle, center: Array, span: float) -> Thing:
+def _solid(obstacle: Obstacle, center: Array, span: float) -> Solid:
     if isinstance(obstacle, Plane):
-        return Thing(_patch(obstacle, center, span)[None], None, np.zeros(3))
+        return Solid(_plane_patch(obstacle, center, span)[None], None, np.zeros(3))
     velocity = np.asarray(obstacle.velocity)
     if isinstance(obstacle, Box):
         pose = np.asarray(obstacle.pose)
         corners = (CORNERS * obstacle.size) @ pose[:3, :3].T + pose[:3, 3]
-        return Thing(corners[np.array(FACES)], None, velocity)
+        return Solid(corners[np.array(FACES)], None, velocity)
     if isinstance(obstacle, Cylinder):
-        return Thing(_staves(obstacle), None, velocity)
+        return Solid(_cylinder_faces(obstacle), None, velocity)
     ends = [obstacle.center] * 2 if isinstance(obstacle, Sphere) else [obstacle.a, obstacle.b]
-    return Thing(np.array(ends), obstacle.radius, velocity)
+    return Solid(np.array(ends), obstacle.radius, velocity)
 
 
-def _staves(cylinder: Cylinder) -> Array:
+def _cylinder_faces(cylinder: Cylinder) -> Array:
     """Its sides, each with four corners."""
     span = np.subtract(cylinder.b, cylinder.a)
     angles = np.linspace(0, 2 * np.pi, CYLINDER_SIDES + 1)
@@ -164,16 +152,16 @@ def _staves(cylinder: Cylinder) -> Array:
     return np.stack([rim[:-1], rim[1:], rim[1:] + span, rim[:-1] + span], axis=1)
 
 
-def _carried(record: Record, tick: int) -> list[Thing]:
-    log, things = record.log, []
+def _carried(record: Record, tick: int) -> list[Solid]:
+    log, solids = record.log, []
     for load in held_at(record.scenario.carries, log.path_time(tick)):
         pose = record.scenario.arm.fk(log.q[tick], load.tips[0])
-        thing = _thing(load.shape, np.zeros(3), 0)
-        things.append(thing._replace(points=thing.points @ pose[:3, :3].T + pose[:3, 3]))
-    return things
+        solid = _solid(load.shape, np.zeros(3), 0)
+        solids.append(solid._replace(points=solid.points @ pose[:3, :3].T + pose[:3, 3]))
+    return solids
 
 
-def _patch(plane: Plane, center: Array, span: float) -> Array:
+def _plane_patch(plane: Plane, center: Array, span: float) -> Array:
     """The corners of a square piece of the plane, near the arm."""
     normal = unit_normal(plane)
     middle = center - normal * (normal @ (center - np.asarray(plane.point)))
@@ -188,7 +176,7 @@ def animation_data(scene: Scene) -> dict[str, Any]:
     def rounded(value: Any) -> Any:
         if isinstance(value, list):
             return list(map(rounded, value))
-        if isinstance(value, Thing | Scene):
+        if isinstance(value, Solid | Scene):
             return {name: rounded(part) for name, part in value._asdict().items()}
         return np.round(value, 4).tolist() if isinstance(value, np.ndarray) else value
 

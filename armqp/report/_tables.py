@@ -93,7 +93,7 @@ def detail_tables(summary: Summary) -> list[Rows]:
     """Each has its header first."""
     tables = [_task_table(summary.get("tasks", [])), _joint_table(summary)]
     if "retimed" in summary:
-        tables.append(_pace_table(summary["retimed"]["paced_by"]))
+        tables.append(_retiming_table(summary["retimed"]["paced_by"]))
     return [table for table in tables if len(table) > 1]
 
 
@@ -111,13 +111,13 @@ def _task_table(tasks: list[Summary]) -> Rows:
     return rows
 
 
-def _pace_table(spells: list[Summary]) -> Rows:
-    """The longest spells, in their order."""
-    longest = sorted(spells, key=lambda spell: spell["from"] - spell["to"])[:MOST_LISTED]
+def _retiming_table(intervals: list[Summary]) -> Rows:
+    """Which limit set the speed, over the longest intervals and in their order."""
+    longest = sorted(intervals, key=lambda one: one["from"] - one["to"])[:MOST_LISTED]
     rows = [["Pace set by", "Limit", "From", "To"]]
-    for spell in sorted(longest, key=lambda spell: spell["from"]):
-        times = [f"{spell[end]:.3f} s" for end in ("from", "to")]
-        rows.append([printable(spell["by"]), spell["limit"], *times])
+    for one in sorted(longest, key=lambda one: one["from"]):
+        times = [f"{one[end]:.3f} s" for end in ("from", "to")]
+        rows.append([printable(one["by"]), one["limit"], *times])
     return rows
 
 
@@ -129,7 +129,7 @@ def _joint_table(summary: Summary) -> Rows:
     if jerks := any(joint.get("jerk_margin") is not None for joint in summary["joints"]):
         rows[0].insert(-1, "Peak jerk / limit")
     for joint in summary["joints"]:
-        ridden = [
+        on_limit = [
             f"{kind if kind == 'jerk' else kind[:3] + '.'} {t:.3g} s"
             for kind, t in joint["seconds_on_limit"].items()
             if t
@@ -141,7 +141,7 @@ def _joint_table(summary: Summary) -> Rows:
                 _against(joint["peak_speed"], joint["velocity_margin"]),
                 _against(joint["peak_acceleration"], joint["acceleration_margin"]),
                 *([_against(joint["peak_jerk"], joint["jerk_margin"])] if jerks else []),
-                ", ".join(["CROSSED"] * joint["crossed"] + ridden),
+                ", ".join(["CROSSED"] * joint["crossed"] + on_limit),
             ]
         )
     return rows

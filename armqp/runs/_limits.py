@@ -28,13 +28,13 @@ def limited_rate(arm: Arm, log: Log, j: int, order: int) -> Array:
     return rate
 
 
-def room(arm: Arm, log: Log, j: int) -> Array:
+def position_margin(arm: Arm, log: Log, j: int) -> Array:
     return np.asarray(np.minimum(arm.q_max[j] - log.q[:, j], log.q[:, j] - arm.q_min[j]))
 
 
 def on_limit(arm: Arm, log: Log, j: int, order: int) -> NDArray[np.bool_]:
     if order == 0:
-        return room(arm, log, j) <= ON_POSITION_LIMIT
+        return position_margin(arm, log, j) <= ON_POSITION_LIMIT
     return np.asarray(
         abs(limited_rate(arm, log, j, order)) >= ON_RATE_LIMIT * rate_limit(arm, order)[j]
     )
@@ -43,7 +43,7 @@ def on_limit(arm: Arm, log: Log, j: int, order: int) -> NDArray[np.bool_]:
 def past_limit(arm: Arm, log: Log, j: int, order: int) -> NDArray[np.bool_]:
     if order == 0:
         # Starting outside the range is no crossing, but going further out, or out again, is.
-        left = room(arm, log, j)
+        left = position_margin(arm, log, j)
         return np.asarray(left < np.minimum(np.maximum.accumulate(left), 0) - 1e-12)
     rounding = (0, 1e-9, 1e-12)[order - 1] / log.elapsed ** (order - 1)
     return np.asarray(abs(limited_rate(arm, log, j, order)) > rate_limit(arm, order)[j] + rounding)

@@ -1,5 +1,6 @@
 """A run's log. Row k is the state at t_k and the command sent then."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,21 +19,14 @@ ALWAYS = (
     "status", "scale", "clearance",
 )  # fmt: skip
 PACED_NAMES = ("late_us", "finish_us")
-SOMETIMES: tuple[str, ...] = (
-    *PACED_NAMES,
-    "tool_speed",
-    "tool_spin",
-    "elapsed",
-    "closest_1",
-    "closest_2",
-)
-SOMETIMES += BASE_NAMES
+CLOSEST_NAMES = ("closest_1", "closest_2")
+SOMETIMES = (*PACED_NAMES, "tool_speed", "tool_spin", "elapsed", *CLOSEST_NAMES, *BASE_NAMES)
 # Not every log has these. They come last, so that every other column keeps its place.
 LAST = ("scalings", "planned")
 WORK = ("iterations", "scalings", "face_solves")
-# Words are held as their index.
+# These columns hold words. In memory, each is its index in this list.
 WORDS = {"status": [str(status) for status in CommandStatus], "phase": ["approach", "track"]}
-COUNTS = (*WORK, "closest_1", "closest_2", "planned")
+COUNTS = (*WORK, *CLOSEST_NAMES, "planned")
 
 
 @dataclass(frozen=True)
@@ -61,9 +55,22 @@ class Log:
         numbers = self.values.get("planned", np.zeros(0))
         return [np.flatnonzero(numbers == number) for number in np.unique(numbers[numbers > 0])]
 
-    def path_time(self, tick: int) -> float:
+    @cached_property
+    def path_times(self) -> Array:
         """Minus infinity during the approach."""
-        return float(self.values["path_time"][tick]) if self.values["phase"][tick] else -np.inf
+        return np.where(self.values["phase"] == 1, self.values["path_time"], -np.inf)
+
+    def path_time(self, tick: int) -> float:
+        return float(self.path_times[tick])
+
+    def status(self, tick: int) -> str:
+        return WORDS["status"][int(self.values["status"][tick])]
+
+    def closest_pair(self, tick: int, shape_names: Sequence[str]) -> tuple[str, str] | None:
+        if "closest_1" not in self.values:
+            return None
+        first, second = (shape_names[int(self.values[name][tick]) - 1] for name in CLOSEST_NAMES)
+        return first, second
 
     def derivative(self, order: int, joint: int) -> Array:
         """From position, at 0, to jerk. The last two are changes over a tick, from rest."""
@@ -85,6 +92,10 @@ class Log:
 
     def of_task(self, name: str, task: int) -> Array:
         return self.values.get(f"{name}_{task + 1}", self.values[name])
+
+    def errors(self, task: int) -> tuple[Array, Array]:
+        """Of position and of orientation."""
+        return self.of_task("position_error", task), self.of_task("orientation_error", task)
 
     def columns(self, arm: Arm) -> dict[str, Array]:
         def joints(name: str, order: int) -> dict[str, Array]:

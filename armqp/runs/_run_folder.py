@@ -24,7 +24,7 @@ from armqp.sim._loop import Progress
 from armqp.sim._objects import plain_values
 from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._scenario import load_scenario
-from armqp.sim._tracks import OWN_SHAPES, Track
+from armqp.sim._tracks import Track
 
 SUMMARY, LOG, SCENARIO, ARM, WAYPOINTS = DATA_FILES = (
     "summary.json", "log.csv", "scenario.toml", "arm.toml", "waypoints.csv"
@@ -60,7 +60,7 @@ def write_record(record: Record, folder: Path, progress: Progress | None) -> Non
     scenario, arm = record.scenario, record.scenario.arm
     write_log(record.log.columns(scenario.arm), folder / LOG, progress)
     texts = {
-        SCENARIO: tomli_w.dumps(_resolved(scenario)),
+        SCENARIO: tomli_w.dumps(_scenario_table(scenario)),
         ARM: tomli_w.dumps(model_data(arm, pairs_of(arm, ()) if arm.shapes else None)),
     }
     for name, track in _waypoint_files(scenario).items():
@@ -122,10 +122,10 @@ def _digest(file: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def _resolved(scenario: ResolvedScenario) -> dict[str, Any]:
+def _scenario_table(scenario: ResolvedScenario) -> dict[str, Any]:
     """With the defaults written out, so that a later release repeats the run too."""
     file, controller = scenario.file, scenario.probe
-    paths = [_resolved_path(track, k) for k, track in enumerate(scenario.tracks)]
+    paths = [_path_table(track, k) for k, track in enumerate(scenario.tracks)]
     task = scenario.options["task"]
     if tables := file.controller.task_tables:
         task = [
@@ -162,10 +162,10 @@ def _derived_axes(scenario: ResolvedScenario) -> dict[str, list[int]]:
     return {"derived_axes": [k for k in frames if k in earlier or given(k - 1) is None]}
 
 
-def _resolved_path(track: Track, task: int) -> dict[str, Any]:
+def _path_table(track: Track, task: int) -> dict[str, Any]:
     path: dict[str, Any] = {"file": _waypoints_name(task)}
     path |= getattr(track.path, "joining", {"interpolation": "spline"})
-    if track.shape in OWN_SHAPES.values():
+    if track.has_own_target:
         path = {"duration": track.path.duration}
     elif track.shape:
         keys = set(SHAPES[track.shape].takes.split())

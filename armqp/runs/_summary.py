@@ -8,7 +8,7 @@ import numpy as np
 from armqp._checks import Array
 from armqp.arms._arm import Arm
 from armqp.files._toml import FORMAT
-from armqp.runs._limits import KINDS, limited_rate, on_limit, past_limit, room
+from armqp.runs._limits import KINDS, limited_rate, on_limit, past_limit, position_margin
 from armqp.runs._log import WORDS, WORK, Log
 from armqp.runs.verdict._text import verdict_of
 from armqp.sim._aims import Aims
@@ -42,8 +42,7 @@ def summarize(
         "duration": log.t[-1],
         "approach": {"ticks": first, "duration": log.t[first]} if first else None,
         **({"planned": _planned(log)} if scenario.file.plan else {}),
-        **_errors("position_error", values["position_error"][first:]),
-        **_errors("orientation_error", values["orientation_error"][first:]),
+        **_errors(log, values["position_error"], values["orientation_error"]),
         "drift": abs(log.q[-1] - log.q[first]).max(),
         "min_scale": values["scale"][first:].min(),
         "min_clearance": values["clearance"].min(),
@@ -68,8 +67,8 @@ def summarize(
 
 def share_94lvi(log: Log) -> float:
     """Of the ticks, those that were solved without a face solve."""
-    spent = log.values["status"] == WORDS["status"].index("solver_budget")
-    return float(np.mean((log.values["face_solves"] == 0) & ~spent))
+    over_budget = log.values["status"] == WORDS["status"].index("solver_budget")
+    return float(np.mean((log.values["face_solves"] == 0) & ~over_budget))
 
 
 def _joint(arm: Arm, log: Log, j: int) -> dict[str, Any]:
@@ -77,7 +76,7 @@ def _joint(arm: Arm, log: Log, j: int) -> dict[str, Any]:
     orders, sent = range(3 + math.isfinite(arm.qddd_max[j])), log.set_point(j)
     return {
         "name": arm.joint_names[j],
-        "position_margin": room(arm, log, j).min(),
+        "position_margin": position_margin(arm, log, j).min(),
         "peak_speed": speed,
         "velocity_margin": arm.qd_max[j] - speed,
         "peak_acceleration": acceleration,
@@ -105,7 +104,7 @@ def _planned(log: Log) -> list[dict[str, float]]:
 
 
 def _axes_of(track: Track) -> Any:
-    return track.task.axes if track.is_frame else plain_values(track.task)["type"]
+    return track.task.axes if track.is_frame else track.kind
 
 
 def _base(arm: Arm, log: Log) -> dict[str, Any]:
@@ -125,8 +124,7 @@ def _tasks(scenario: ResolvedScenario, log: Log) -> list[dict[str, Any]]:
         | ({} if track.is_frame else {"name": track.name, "axes": _axes_of(track)})
         | ({"on": track.on} if track.on else {})
         | ({"off": track.off} if track.off < math.inf else {})
-        | _errors("position_error", log.of_task("position_error", k)[log.approach_ticks :])
-        | _errors("orientation_error", log.of_task("orientation_error", k)[log.approach_ticks :])
+        | _errors(log, *log.errors(k))
         for k, track in enumerate(scenario.tracks)
     ]
 
@@ -137,15 +135,19 @@ def _shapes(scenario: ResolvedScenario, log: Log) -> dict[str, Any]:
         found |= {"overhang": arm.overhang, "assumed_joints": arm.assumed_joints}
     if nested := scenario.probe.nested_pairs:
         found["nested_pairs"] = list(map(list, nested))
-    if "closest_1" in log.values:
-        names, tick = scenario.shape_names, log.values["clearance"].argmin()
-        pair = [names[int(log.values[f"closest_{i}"][tick]) - 1] for i in (1, 2)]
-        found |= {"shapes": list(names), "closest": {"pair": pair, "time": log.t[tick]}}
+    names, tick = scenario.shape_names, int(log.values["clearance"].argmin())
+    if pair := log.closest_pair(tick, names):
+        found |= {"shapes": list(names), "closest": {"pair": list(pair), "time": log.t[tick]}}
     return found
 
 
-def _errors(name: str, errors: Array) -> dict[str, float]:
-    return {f"max_{name}": errors.max(), f"rms_{name}": np.sqrt(np.mean(errors**2))}
+def _errors(log: Log, position: Array, orientation: Array) -> dict[str, float]:
+    """After the approach."""
+    figures = {}
+    for kind, errors in (("position", position), ("orientation", orientation)):
+        figures[f"max_{kind}_error"] = (tracked := errors[log.approach_ticks :]).max()
+        figures[f"rms_{kind}_error"] = np.sqrt(np.mean(tracked**2))
+    return figures
 
 
 def _spread(values: Array) -> dict[str, float]:

@@ -7,7 +7,7 @@ import copy
 import math
 from typing import Any
 
-# Every release has written these defaults out in a run folder. No one types them all.
+# These tell a run folder from a user's file: every release has written them all out.
 WRITTEN_OUT = {"slow_down", "locked", "avoid_obstacles", "method", "limit_time"}
 RECORDED_ARM = "arm.toml"
 

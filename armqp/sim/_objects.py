@@ -9,15 +9,14 @@ import numpy as np
 
 from armqp._errors import InputError
 from armqp.arms._builder import pose_from
-from armqp.control._joint_task import JointTask
-from armqp.control._look_at import LookAt
 from armqp.control._objectives import OBJECTIVES, objective_named
 from armqp.control._obstacles import Box, Capsule, Cylinder, Plane, Sphere
-from armqp.control._row_task import RowTask
 from armqp.sim._schema import ObjectiveTable, ObstacleTable, ShapeTable
+from armqp.sim._task_tables import KINDS
 
 OBSTACLES = {"sphere": Sphere, "plane": Plane, "box": Box, "capsule": Capsule, "cylinder": Cylinder}
-TELLING_KEYS = {"point": "plane", "normal": "plane", "size": "box", "a": "capsule", "b": "capsule"}
+# For a table without a `type`.
+KIND_BY_KEY = {"point": "plane", "normal": "plane", "size": "box", "a": "capsule", "b": "capsule"}
 
 
 def objective_from(table: ObjectiveTable) -> Any:
@@ -28,7 +27,7 @@ def objective_from(table: ObjectiveTable) -> Any:
 def obstacle_from(table: ShapeTable) -> Any:
     keys = table.model_dump(include={*ObstacleTable.model_fields} - {"type"}, exclude_none=True)
     kind: str = table.type or next(
-        (kind for key, kind in TELLING_KEYS.items() if key in keys), "sphere"
+        (kind for key, kind in KIND_BY_KEY.items() if key in keys), "sphere"
     )
     if kind == "box" and "pose" not in keys:
         if "center" not in keys:
@@ -51,10 +50,10 @@ def plain_values(value: Any) -> Any:
     """Python objects as the values that a TOML file would hold."""
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         names: dict[type, str] = {kind: name for name, kind in OBJECTIVES.items()}
+        types = {kind.task: name for name, kind in KINDS.items() if name != "frame"}
         # Its keys alone would make a cylinder a capsule.
-        told = {Cylinder: "cylinder", JointTask: "joints", LookAt: "look-at", RowTask: "rows"}
-        kind = told.get(type(value))
-        value = vars(value) | {"name": names.get(type(value)), "type": kind}
+        types[Cylinder] = "cylinder"
+        value = vars(value) | {"name": names.get(type(value)), "type": types.get(type(value))}
         value["velocity"] = value["velocity"] if np.any(value.get("velocity")) else None
     if isinstance(value, Mapping):
         return {key: plain_values(item) for key, item in value.items() if item is not None}

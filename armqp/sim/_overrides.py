@@ -16,7 +16,7 @@ from armqp.sim._schema import SHORTHAND, TABLES, ScenarioFile
 
 Values = Mapping[str, Any]
 
-# The names in these tables of [arm] are the robot file's, and go there as they are.
+# The keys in these tables of [arm] are names from the robot's file, so they keep their spelling.
 BY_JOINT = (*LIMITS, "start")
 NAMED_BY_FILE = ("xacro_args", "fixed", "packages", *BY_JOINT)
 LOAD_TIMES = (as_name("pick_up"), as_name("put_down"))
@@ -58,8 +58,9 @@ def full_key(key: str) -> list[str]:
     return [owners[name], *parts]
 
 
-def paces_without_loads(overrides: Iterable[str]) -> list[str]:
-    """The keys that time the same path anew, unless the loads are given times to go with them."""
+def retiming_keys(overrides: Iterable[str]) -> list[str]:
+    """Those that change the path's duration or speed. Empty if the loads get new times too, or the
+    path is replaced."""
     keys = {key: full_key(key) for key in overrides}
     for parts in keys.values():
         sets_times = parts[0] == "carry" and (len(parts) < 3 or as_name(parts[2]) in LOAD_TIMES)

@@ -21,7 +21,8 @@ from armqp.sim._source import Source
 from armqp.sim._task_tables import origin_of, own_target
 from armqp.sim._tracks import Track, make_tracks, require_near
 
-# A run of more ticks takes too long to be made for its verdict alone.
+# In ticks. A shorter run is made even if its path is far out of reach, since its verdict then tries
+# other units. A longer one is refused at once.
 SHORT_RUN = 100_000
 # The shortest tick that the limits allow for is a tenth of dt.
 MOST_JITTER = 0.9

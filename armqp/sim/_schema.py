@@ -71,6 +71,10 @@ class CheckTable(Table):
     position_tolerance: Tolerance = 1e-3
     orientation_tolerance: Tolerance = 0.01
 
+    @property
+    def tolerances(self) -> tuple[float, float]:
+        return self.position_tolerance, self.orientation_tolerance
+
 
 class TaskTable(Table):
     type: Literal["frame", "joints", "look-at", "rows"] | None = None
@@ -211,6 +215,11 @@ class PlantTable(Table):
     wrap: Literal["unwrapped", "signed", "positive"] = "unwrapped"
     seed: Annotated[int, Field(ge=0)] = 0
 
+    @property
+    def total_lag(self) -> float:
+        """What the controller's `servo_lag` should be."""
+        return self.lag + self.delay
+
 
 class StreamTable(Table):
     rate: Annotated[float, Field(ge=0.01)]
@@ -227,11 +236,12 @@ class PlanTable(Table):
 
 
 class RecordedTable(Table):
-    """Of a run folder: how its values came about. An older folder does not say."""
+    """Which values of a run folder the user did not choose. An older folder leaves these out."""
 
     tool: ToolTable | None = None
-    """The one that arm.toml has built in, at the flange."""
+    """The tool that is built into arm.toml."""
     flange: Frame | None = None
+    """The tip's offset without that tool."""
     derived_axes: list[int] | None = None
     """The tasks, from 1, that took their axes from their paths."""
 
@@ -258,7 +268,7 @@ class ScenarioFile(Table):
         return ({} if value else None) if isinstance(value, bool) else value
 
 
-# A bare key that two tables have is the later one's.
+# Where `--set` looks for a key without a table. If two tables have it, the later one wins.
 TABLES: dict[str, type[Table]] = {
     "plan": PlanTable,
     "stream": StreamTable,

@@ -15,18 +15,38 @@ from armqp.control._task import Task, task_pose
 from armqp.control._task_list import AnyTask
 from armqp.sim._schema import TaskTable
 
-KINDS: dict[str, Any] = {"frame": Task, "joints": JointTask, "look-at": LookAt, "rows": RowTask}
-KEYS = {
-    "frame": ("tip", "axes", "weights", "relative_to", "gain", "path"),
-    "joints": ("joints", "goal", "goals", "gain", "path"),
-    "look-at": ("tip", "axis", "point", "gain", "path"),
-    "rows": ("J", "b", "count", "path"),
+
+class Kind(NamedTuple):
+    task: Any
+    """The class, whose fields are keys of the table."""
+    keys: tuple[str, ...]
+    implied_by: tuple[str, ...]
+    """The keys that select this kind in a table without a `type`."""
+    name: str
+    """In a verdict, as a format string for the task."""
+    own_shape: str = ""
+    """Stands for the path's shape, where the table names the target itself."""
+
+
+KINDS = {
+    "frame": Kind(Task, ("tip", "axes", "weights", "relative_to", "gain", "path"), (), "{.tip}"),
+    "joints": Kind(
+        JointTask,
+        keys=("joints", "goal", "goals", "gain", "path"),
+        implied_by=("joints", "goal", "goals"),
+        name="the joints",
+        own_shape="goals",
+    ),
+    "rows": Kind(RowTask, ("J", "b", "count", "path"), ("J", "b", "count"), "the rows", "rows"),
+    "look-at": Kind(
+        LookAt,
+        keys=("tip", "axis", "point", "gain", "path"),
+        implied_by=("axis", "point"),
+        name="the gaze of {.tip}",
+        own_shape="point",
+    ),
 }
-ALWAYS = ("type", "priority", "check", "on", "off")
-TELLING_KEYS = {
-    key: kind for kind in ("joints", "rows") for key in KEYS[kind] if key not in ("gain", "path")
-}
-TELLING_KEYS |= {"axis": "look-at", "point": "look-at"}
+COMMON_KEYS = ("type", "priority", "check", "on", "off")
 
 
 class Goals(NamedTuple):
@@ -46,13 +66,13 @@ class Coupling(NamedTuple):
 
 def kind_of(table: TaskTable) -> str:
     """Refuses keys that the kind would ignore."""
-    given = [key for key in table.model_fields_set if getattr(table, key) is not None]
-    told = (kind for key, kind in TELLING_KEYS.items() if key in given)
-    kind: str = table.type or next(told, "frame")
-    if unused := sorted({*given} - {*KEYS[kind], *ALWAYS}):
-        takes = ", ".join(KEYS[kind])
+    given = {key for key in table.model_fields_set if getattr(table, key) is not None}
+    implied = (name for name, kind in KINDS.items() if given & {*kind.implied_by})
+    kind: str = table.type or next(implied, "frame")
+    if unused := sorted(given - {*KINDS[kind].keys, *COMMON_KEYS}):
+        takes = ", ".join(KINDS[kind].keys)
         raise InputError(f"{unused[0]} has no meaning for a {kind} task, which takes: {takes}")
-    if "tip" in KEYS[kind] and table.tip is None:
+    if "tip" in KINDS[kind].keys and table.tip is None:
         raise InputError(f"a {kind} task needs a tip")
     if kind == "rows" and not table.J:
         raise InputError("a rows task needs J. In a scenario its rows are constant")
@@ -64,16 +84,18 @@ def kind_of(table: TaskTable) -> str:
 
 
 def task_from(table: TaskTable, default_axes: str = "pose") -> AnyTask:
-    kind, given = kind_of(table), dict[str, Any](table)
-    if kind == "rows":
-        return RowTask(table.count or len(table.J or ()), given["priority"])
-    given |= {"axes": table.axes or default_axes, "axis": table.axis or "z"}
-    task: AnyTask = KINDS[kind](**{key: given[key] for key in KINDS[kind].__dataclass_fields__})
+    kind = KINDS[kind_of(table)].task
+    values = dict[str, Any](table) | {
+        "axes": table.axes or default_axes,
+        "axis": table.axis or "z",
+        "count": table.count or len(table.J or ()),
+    }
+    task: AnyTask = kind(**{key: values[key] for key in kind.__dataclass_fields__})
     return task
 
 
 def origin_of(table: TaskTable, arm: Arm, start: Array) -> Array:
-    """The pose from which a path begins. A gaze's is an arm's length along its axis."""
+    """The pose from which a path begins. A LookAt's lies an arm's length along its axis."""
     task = task_from(table)
     if isinstance(task, Task):
         return task_pose(arm, task, start)

@@ -9,43 +9,46 @@ import numpy as np
 from armqp._checks import Array
 from armqp._errors import InputError
 from armqp.arms._arm import Arm
-from armqp.control._joint_task import JointTask
-from armqp.control._task import Task
 from armqp.paths._path import Path
 from armqp.paths._shapes import DEFAULT_DURATION, shape_name, shape_path
 from armqp.paths._table import PathTable
 from armqp.sim._schema import CheckTable, ScenarioFile, TaskTable
 from armqp.sim._source import Source
-from armqp.sim._task_tables import Coupling, Goals, kind_of, origin_of, own_target, task_from
-
-OWN_SHAPES = {"joints": "goals", "look-at": "point", "rows": "rows"}
+from armqp.sim._task_tables import KINDS, Coupling, Goals, kind_of, origin_of, own_target, task_from
 
 
 class Track(NamedTuple):
+    kind: str
+    """A key of KINDS."""
     task: Any
     table: PathTable
     shape: str | None
-    """None for waypoints, or a function. A task that names its own target has one of OWN_SHAPES."""
+    """None for waypoints, or a function. With `has_own_target`, its kind's `own_shape`."""
     path: Path
     """As given, before any retiming."""
     origin: Array
     """The task's pose at the start of the run."""
     check: CheckTable
     own: Goals | Coupling | None = None
-    """With one, the path stands still, and only tells the time."""
+    """The target, if it is no pose. The path then stands still, and only gives the duration."""
     on: float = 0.0
     off: float = math.inf
     """In the path's time. The task's own path begins when it is switched on."""
 
     @property
+    def has_own_target(self) -> bool:
+        """Named in the task's table, in place of a path."""
+        return self.shape == KINDS[self.kind].own_shape
+
+    @property
     def begins_at_the_tip(self) -> bool:
         """If so, another start moves the whole path."""
         fixed = self.table.center is not None or self.table.to is not None
-        return not (fixed or self.shape in (None, "targets", *OWN_SHAPES.values()))
+        return not (fixed or self.has_own_target or self.shape in (None, "targets"))
 
     @property
     def is_frame(self) -> bool:
-        return isinstance(self.task, Task)
+        return self.kind == "frame"
 
     @property
     def is_plain(self) -> bool:
@@ -63,9 +66,7 @@ class Track(NamedTuple):
 
     @property
     def name(self) -> str:
-        if self.own:
-            return "the joints" if isinstance(self.task, JointTask) else "the rows"
-        return str(self.task.tip) if self.is_frame else f"the gaze of {self.task.tip}"
+        return KINDS[self.kind].name.format(self.task)
 
     def end(self, path: Path) -> float:
         """The time that a run needs for this task, on that timing of its path."""
@@ -79,17 +80,17 @@ class Track(NamedTuple):
 
 
 def make_tracks(file: ScenarioFile, arm: Arm, start: Array, source: Source) -> list[Track]:
-    """[path] is the first task's. A later task without a path or a target holds what it has."""
+    """[path] is the first task's. A later task without a path or a target holds its start pose."""
     tables, given = file.controller.task_tables or [TaskTable(tip=arm.tips[0])], source.paths
     if tables[0].path is not None:
         raise InputError("the first task follows [path], so it takes no path of its own")
     if max(given, default=0) >= len(tables):
         raise InputError(f"there are {max(given) + 1} paths, but only {len(tables)} tasks")
     tracks: list[Track] = []
-    for i, own in enumerate(tables):
+    for i, table in enumerate(tables):
         try:
-            tracks.append(_track(file, own, arm, start, source, tracks))
-            _require_own_place(tracks[-1], own)
+            tracks.append(_track(file, table, arm, start, source, tracks))
+            _require_fixed_target(tracks[-1], table)
         except InputError as error:
             raise type(error)(f"task {i + 1}: {error}") if i else error from None
     moved = [track for track in tracks if track.is_frame]
@@ -107,35 +108,33 @@ def make_tracks(file: ScenarioFile, arm: Arm, start: Array, source: Source) -> l
 
 
 def _track(
-    file: ScenarioFile, own: TaskTable, arm: Arm, start: Array, source: Source, earlier: list[Track]
+    file: ScenarioFile,
+    task: TaskTable,
+    arm: Arm,
+    start: Array,
+    source: Source,
+    earlier: list[Track],
 ) -> Track:
-    kind, origin = kind_of(own), origin_of(own, arm, start)
-    table, path = own.path if earlier else file.path, source.paths.get(len(earlier))
-    rest = own.check or file.check, own_target(own, arm, start), own.on, own.off or math.inf
-    if (
-        kind in ("joints", "rows")
-        or own.point
-        or (kind == "look-at" and not (path or (table and (table.shape or table.file))))
-    ):
-        if path or (table and table.model_fields_set - {"duration", "hold"}):
+    kind, origin, own = kind_of(task), origin_of(task, arm, start), own_target(task, arm, start)
+    table, path = task.path if earlier else file.path, source.paths.get(len(earlier))
+    rest = origin, task.check or file.check, own, task.on, task.off or math.inf
+    names_a_path = table is not None and bool(table.file or table.shape)
+    only_timing = table is None or table.model_fields_set <= {"duration", "hold"}
+    if own or task.point or (kind == "look-at" and not (path or names_a_path)):
+        if path or not only_timing:
             raise InputError("this task names its own target, so its path takes only a duration")
-        whole = earlier[0].on + earlier[0].path.duration if earlier else None
-        # It lasts until it is switched off, or else as long as the first task. Failing that, as
-        # when it comes on later, it gets the usual time.
-        left = (own.off or whole or 0) - own.on
-        duration = (table and table.duration) or (left if left > 0 else DEFAULT_DURATION)
-        duration = min(duration, (own.off or math.inf) - own.on)
-        still = shape_path(_still(duration), "line", origin)
-        return Track(task_from(own), table or PathTable(), OWN_SHAPES[kind], still, origin, *rest)
-    if path is not None and not (table and (table.file or table.shape)):
+        table = table or PathTable()
+        path = shape_path(_still(_own_duration(task, table, earlier)), "line", origin)
+        return Track(kind, task_from(task), table, KINDS[kind].own_shape, path, *rest)
+    if path is not None and not names_a_path:
         table = (table or PathTable()).model_copy(update={"file": "function"})
-    if earlier and not (table and table.model_fields_set - {"duration", "hold"}):
-        given = table.model_dump(exclude_unset=True) if table else {}
-        table = _holding(earlier[0]).model_copy(update=given)
+    elif earlier and only_timing:
+        timing = table.model_dump(exclude_unset=True) if table else {}
+        table = _holding(earlier[0]).model_copy(update=timing)
     assert table
     shape = shape_name(table)
     if path is not None:
-        path = _changed(_placed(path, table, own, arm, origin, source), table)
+        path = _rejoined(_placed(path, table, task, arm, origin, source), table)
     if earlier and table.speed == "fastest":
         raise InputError('speed = "fastest" belongs in [path], and times all the paths')
     if kind == "look-at" and shape == "jog":
@@ -143,19 +142,27 @@ def _track(
     if path is None:
         count = len(file.controller.task_tables)
         path = shape_path(table, shape, origin) if shape else _read(table, source, count or 1)
-        path = _placed(path, table, own, arm, origin, source)
-    return Track(task_from(own, axes_of(path)), table, shape, path, origin, *rest)
+        path = _placed(path, table, task, arm, origin, source)
+    return Track(kind, task_from(task, axes_of(path)), table, shape, path, *rest)
+
+
+def _own_duration(task: TaskTable, table: PathTable, earlier: list[Track]) -> float:
+    """By default, until the task is switched off, or else until the first task's path ends."""
+    first_ends = earlier[0].on + earlier[0].path.duration if earlier else 0
+    left = (task.off or first_ends) - task.on
+    duration = table.duration or (left if left > 0 else DEFAULT_DURATION)
+    return min(duration, (task.off or math.inf) - task.on)
 
 
 def axes_of(path: Path) -> str:
-    """For a task that names none."""
+    """The default axes of a task that follows this path."""
     if not path.has_orientation:
         return "position"
     return "pointing" if path.summary_facts.get("tool_axis") else "pose"
 
 
 def require_near(track: Track, arm: Arm) -> None:
-    """A short run is left to the verdict, which tries other units. A long one would be wasted."""
+    """Refuses waypoints that lie twice the arm's length away, as they do in the wrong units."""
     if track.shape or not track.is_frame or arm.mobile_base:
         return
     poses = [*(joint.placement for joint in arm.joints), *(f.offset for f in arm.frames.values())]
@@ -170,7 +177,7 @@ def require_near(track: Track, arm: Arm) -> None:
         )
 
 
-def _require_own_place(track: Track, table: TaskTable) -> None:
+def _require_fixed_target(track: Track, table: TaskTable) -> None:
     """Where the arm is when a task comes on is not known before the run."""
     holds = {"goals": table.goal is None and not table.goals, "point": not table.point}
     from_the_tip = track.shape == "line" or (track.begins_at_the_tip and track.shape != "jog")
@@ -193,16 +200,16 @@ def _holding(first: Track) -> PathTable:
 
 
 def _placed(
-    path: Path, table: PathTable, own: TaskTable, arm: Arm, origin: Array, source: Source
+    path: Path, table: PathTable, task: TaskTable, arm: Arm, origin: Array, source: Source
 ) -> Path:
     if path.read_from is None:
         return path
     from armqp.recordings._frames import placed
 
-    return placed(path, arm, own.relative_to, origin[:3, :3], table.same_frame, source.read)
+    return placed(path, arm, task.relative_to, origin[:3, :3], table.same_frame, source.read)
 
 
-def _changed(path: Path, table: PathTable) -> Path:
+def _rejoined(path: Path, table: PathTable) -> Path:
     if isinstance(table.speed, float):
         raise InputError("a Path has its own timing, so it takes a duration but no speed")
     keys = table.model_fields_set & {"duration", "interpolation", "blend"}
@@ -220,7 +227,7 @@ def _read(table: PathTable, source: Source, task_count: int) -> Path:
 
     duration, speed = table.duration, table.speed
     if speed == "fastest":
-        # The timing only has to keep several paths in step.
+        # The path will be retimed, so this timing only has to keep several paths in step.
         duration, speed = duration or (DEFAULT_DURATION if task_count == 1 else None), None
     return read_path(
         source.beside(table.file or ""),

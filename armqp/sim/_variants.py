@@ -7,7 +7,7 @@ from armqp._load import load_arm
 from armqp.files._toml import validate
 from armqp.sim._carrying import stretched_times
 from armqp.sim._migration import RECORDED_ARM
-from armqp.sim._overrides import Values, full_key, overridden, paces_without_loads
+from armqp.sim._overrides import Values, full_key, overridden, retiming_keys
 from armqp.sim._recorded_arm import require_nothing_lost
 from armqp.sim._rerun import arm_keys, changes_tasks, has_recorded_arm, without_outdated
 from armqp.sim._resolve import resolve
@@ -79,7 +79,7 @@ def _guess_derived_axes(data: Values, source: Source) -> list[int]:
 
 def _with_loads_in_step(data: Values, overrides: Values, source: Source) -> ResolvedScenario:
     """A new duration or speed scales the loads' times, so they are held at the same places."""
-    new, keys = resolve(overridden(data, overrides), source), paces_without_loads(overrides)
+    new, keys = resolve(overridden(data, overrides), source), retiming_keys(overrides)
     if not (keys and any(carry.is_timed for carry in new.carries)):
         return new
     others = {key: value for key, value in overrides.items() if key not in keys}

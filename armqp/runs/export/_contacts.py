@@ -1,6 +1,6 @@
 """Where an exported motion first touches: on its spline, or on straight moves between its points.
 
-This is the planner's proof, so no obstacle is too thin for it.
+It uses the planner's continuous collision check, so it cannot step over a thin obstacle.
 """
 
 import contextlib
@@ -22,8 +22,8 @@ from armqp.recordings._trajectory import Spline
 from armqp.runs._log import Log
 from armqp.sim._resolved import ResolvedScenario
 
-# Of a piece that is not clear, to find the moment.
-HALVINGS = 30
+# To find the time of contact within a piece that is not clear.
+BISECTIONS = 30
 
 
 class Contact(NamedTuple):
@@ -43,12 +43,12 @@ def first_contact(scenario: ResolvedScenario, log: Log, spline: Spline) -> Conta
         route = _route(scenario, arm, held[tick] & ~resting[tick], q[0])
         found = [contact for curve in curves for contact in _blocked(route, curve, knots)]
         if resting[tick].any():
-            route, depth = (
-                _route(scenario, arm, held[tick], q[0]),
-                scenario.file.check.position_tolerance,
-            )
+            route = _route(scenario, arm, held[tick], q[0])
+            depth = scenario.file.check.position_tolerance
             moments = np.linspace(begin, end, math.ceil((end - begin) / log.dt) + 1)
-            found += [one for curve in curves for one in _pressed(route, curve, moments, depth)]
+            found += [
+                one for curve in curves for one in _penetrations(route, curve, moments, depth)
+            ]
         if found:
             return min(found)
     return None
@@ -58,7 +58,7 @@ def _loads(scenario: ResolvedScenario, log: Log) -> tuple[Any, Any]:
     """For each tick and load: whether it is held, and whether it still rests where it was picked
     up. As in the verdict, it may then touch within the position tolerance."""
     values, carries = log.values, scenario.carries
-    clock = np.where(values["phase"] == 1, values["path_time"], -np.inf)[:, None] + 1e-9
+    clock = log.path_times[:, None] + 1e-9
     held = (clock >= [one.pick_up for one in carries]) & (clock < [one.put_down for one in carries])
     near = values["clearance"] < scenario.file.check.position_tolerance
     near &= values.get("closest_1", 0) > len(scenario.shape_names) - len(carries)
@@ -66,8 +66,8 @@ def _loads(scenario: ResolvedScenario, log: Log) -> tuple[Any, Any]:
 
 
 def _with_known_shapes(scenario: ResolvedScenario) -> Arm:
-    """Also those that the run did not read, unless it was told to do without. A robot whose file
-    has none that can be read is judged as its run was."""
+    """The arm with its file's shapes, even if the run did not read them. It stays as it ran if the
+    scenario chose self_collision or a link_radius, or if the shapes cannot be read."""
     if scenario.options["self_collision"] is None and scenario.options["link_radius"] is None:
         with contextlib.suppress(InputError):
             return with_shapes(scenario.arm)
@@ -93,7 +93,7 @@ def _blocked(route: RouteCore, curve: PPoly, knots: Array) -> Iterator[Contact]:
     if (piece := _first_blocked(route, curve, knots)) is None:
         return
     begin, end = knots[piece : piece + 2]
-    for _ in range(HALVINGS):
+    for _ in range(BISECTIONS):
         middle = (begin + end) / 2
         is_clear = _first_blocked(route, curve, np.array([begin, middle])) is None
         begin, end = (middle, end) if is_clear else (begin, middle)
@@ -101,7 +101,9 @@ def _blocked(route: RouteCore, curve: PPoly, knots: Array) -> Iterator[Contact]:
     yield Contact(end, nearest[0] if nearest else ("the arm", "an obstacle"))
 
 
-def _pressed(route: RouteCore, curve: PPoly, moments: Array, depth: float) -> Iterator[Contact]:
+def _penetrations(
+    route: RouteCore, curve: PPoly, moments: Array, depth: float
+) -> Iterator[Contact]:
     for time, q in zip(moments, curve(moments), strict=True):
         if (nearest := route.intruder_at(q, time)) and nearest[1] < -depth:
             yield Contact(time, nearest[0])

@@ -11,32 +11,33 @@ from armqp.control._task_list import capped_tips
 from armqp.recordings._trajectory import ROUNDING, Motion, Spline, tips_apart
 from armqp.sim._resolved import ResolvedScenario
 
-# Of the tolerances. The tips' error is not quite linear in the joints'.
+# The share of the tolerances to aim for, since the tips' error is not quite linear in the joints'.
 AIM = 0.95
+# The time is stretched by this factor while a spline misses the tolerances.
 SLOWER = 1.1
 
 
 class Fitter:
     def __init__(self, scenario: ResolvedScenario, motion: Motion) -> None:
         self._motion, self._arm, check = motion, scenario.arm, scenario.file.check
-        self._tolerances = np.maximum(
-            [check.position_tolerance, check.orientation_tolerance], ROUNDING
-        )
+        self._tolerances = np.maximum(check.tolerances, ROUNDING)
         self._caps = [scenario.options[name] or np.inf for name in ("max_speed", "max_spin")]
         self._tips = capped_tips(scenario.arm, scenario.probe._drives)
 
-    def gentlest(self) -> tuple[Spline, float]:
-        """Inside the arm's own limits, and its slowness. Only uneven ticks need much of that."""
-        return _slowed(lambda slowness: self._tried(self._arm, self._motion.averaging(slowness)), 1)
+    def smoothest(self) -> tuple[Spline, float]:
+        """Inside the arm's own limits, and its time scale, which only uneven ticks make large."""
+        return _slowed(
+            lambda scale: self._with_stretch(self._arm, self._motion.averaging(scale)), 1
+        )
 
-    def closest(self, arm: Arm, slowness: float) -> tuple[Spline, float]:
-        """Inside the limits of `arm`, at this slowness or more."""
-        return _slowed(lambda slowness: self._closest_at(arm, slowness), slowness)
+    def closest(self, arm: Arm, time_scale: float) -> tuple[Spline, float]:
+        """Inside the limits of `arm`, at this time scale or a larger one."""
+        return _slowed(lambda time_scale: self._closest_at(arm, time_scale), time_scale)
 
-    def _closest_at(self, arm: Arm, slowness: float) -> tuple[Spline, float]:
+    def _closest_at(self, arm: Arm, time_scale: float) -> tuple[Spline, float]:
         for padded in (False, True):
-            for spline in self._candidates(slowness, padded):
-                needed = self._tried(arm, spline)[1]
+            for spline in self._candidates(time_scale, padded):
+                needed = self._with_stretch(arm, spline)[1]
                 # Near the end of a range, control points are cut off, and the spline with them.
                 if needed <= 1 and self._error(spline, slice(2, -2)) > 1:
                     needed = SLOWER
@@ -44,20 +45,20 @@ class Fitter:
                     return spline, needed
         return spline, needed
 
-    def _candidates(self, slowness: float, padded: bool) -> Iterator[Spline]:
-        """The exact spline, and then the smoothest within the tolerances. The error falls in
-        proportion on the way from the averaging spline to the exact one."""
-        yield (exact := self._motion.interpolating(slowness, padded))
-        gentle = self._motion.averaging(slowness, padded)
-        share = 1 - AIM / max(self._error(gentle, slice(2, -2)), AIM)
-        yield gentle.with_points(gentle.points + share * (exact.points - gentle.points))
+    def _candidates(self, time_scale: float, padded: bool) -> Iterator[Spline]:
+        """The interpolating spline, and then the smoothest within the tolerances: a blend of the
+        averaging spline and the interpolating one, whose error is linear in the blend."""
+        yield (exact := self._motion.interpolating(time_scale, padded))
+        smooth = self._motion.averaging(time_scale, padded)
+        share = 1 - AIM / max(self._error(smooth, slice(2, -2)), AIM)
+        yield smooth.with_points(smooth.points + share * (exact.points - smooth.points))
 
     def _error(self, spline: Spline, points: slice | list[int]) -> float:
         """Of these points, as a share of the tolerances."""
         own, wanted = spline.trajectory.q[points], self._motion.at_points_of(spline)[points]
         return float((tips_apart(self._arm, own, wanted) / self._tolerances).max())
 
-    def _tried(self, arm: Arm, spline: Spline) -> tuple[Spline, float]:
+    def _with_stretch(self, arm: Arm, spline: Spline) -> tuple[Spline, float]:
         """With the factor by which its time would have to be stretched."""
         needed = max(spline.usage(arm, order).max() ** (1 / order) for order in (1, 2, 3))
         return spline, needed if needed > 1 else self._cap_usage(spline)
@@ -79,11 +80,11 @@ class Fitter:
 
 
 def _slowed(
-    tried: Callable[[float], tuple[Spline, float]], slowness: float
+    fit: Callable[[float], tuple[Spline, float]], time_scale: float
 ) -> tuple[Spline, float]:
     """Slowing moves the knots along the run, so each round asks for a little more than it needs."""
     extra = 1e-6
-    while (found := tried(slowness))[1] > 1:
-        slowness *= found[1] * (1 + extra)
+    while (found := fit(time_scale))[1] > 1:
+        time_scale *= found[1] * (1 + extra)
         extra = min(4 * extra, 0.01)
-    return found[0], slowness
+    return found[0], time_scale

@@ -40,22 +40,19 @@ def judged_trajectory(record: Record, rate: float, unchecked: bool) -> Trajector
     motion = Motion(arm, with_stop(arm, _ticks(arm, log), log.dt), log.dt, rate)
     refuse(_past_a_range(motion))
     fitter = Fitter(scenario, motion)
-    spline, slowness = fitter.gentlest()
+    spline, time_scale = fitter.smoothest()
     refuse(_past_an_assumed_limit(arm, spline))
-    spline, slowness = fitter.closest(arm, slowness)
+    spline, time_scale = fitter.closest(arm, time_scale)
     refuse(_touching(record, spline))
-    if slowness > NOTABLY_SLOWER:
-        cause = (
-            "the run's ticks are uneven" if scenario.file.plant.jitter else f"{rate:g} Hz is low"
-        )
-        warn(f"{cause}. To keep the limits, the export takes {slowness:.3g} times as long")
-    if (
-        rate * log.dt < 1
-        and (way := _straying(motion, spline)) > scenario.file.check.position_tolerance
-    ):
+    if time_scale > NOTABLY_SLOWER:
+        is_uneven = scenario.file.plant.jitter
+        cause = "the run's ticks are uneven" if is_uneven else f"{rate:g} Hz is low"
+        warn(f"{cause}. To keep the limits, the export takes {time_scale:.3g} times as long")
+    tolerance = scenario.file.check.position_tolerance
+    if rate * log.dt < 1 and (error := _chord_error(motion, spline)) > tolerance:
         warn(
             f"at {rate:g} Hz, straight moves between the points take the tip up to "
-            f"{1e3 * way:.3g} mm from the run's motion. Raise the rate"
+            f"{1e3 * error:.3g} mm from the run's motion. Raise the rate"
         )
     return spline.trajectory
 
@@ -73,11 +70,10 @@ def _ticks(arm: Arm, log: Log) -> Array:
 
 
 def _past_a_range(motion: Motion) -> str | None:
-    """A run that passed stays inside, so this is its stop. A start may be a little outside."""
+    """After a run that passed, only the added stop can do that. The start may be outside."""
     arm, q = motion.arm, motion.ticks
-    beyond = np.maximum(q - np.maximum(arm.q_max, q[0]), np.minimum(arm.q_min, q[0]) - q).max(
-        axis=0
-    )
+    low, high = np.minimum(arm.q_min, q[0]), np.maximum(arm.q_max, q[0])
+    beyond = np.maximum(q - high, low - q).max(axis=0)
     if beyond.max() <= ROUNDING:
         return None
     return (
@@ -113,10 +109,9 @@ def _touching(record: Record, spline: Spline) -> str | None:
     return f"{what}, as a driver joins the points. Raise the rate, or run with a wider margin"
 
 
-def _straying(motion: Motion, spline: Spline) -> float:
-    times, (knots, q) = (
-        spline.time_of(np.arange(len(motion.ticks), dtype=float)),
-        spline.trajectory[:2],
-    )
+def _chord_error(motion: Motion, spline: Spline) -> float:
+    """How far straight moves between the spline's points take the tips from the run's motion."""
+    times = spline.time_of(np.arange(len(motion.ticks), dtype=float))
+    knots, q = spline.trajectory[:2]
     joined = np.column_stack([np.interp(times, knots, one) for one in q.T])
     return float(tips_apart(motion.arm, joined, motion.ticks)[0])

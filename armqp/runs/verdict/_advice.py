@@ -18,8 +18,8 @@ from armqp.sim._variants import variant
 # Counting ticks instead of seconds gives the same advice on every machine.
 TICKS, TICKS_WITH_SHAPES, RUNS = 1_000_000, 200_000, 4
 MOST_STEPS = 4
-# Retiming sets the pace by itself.
-PACES = {"path.duration", "controller.slow_down"}
+# These change nothing while the speed is "fastest".
+TIMING_KEYS = {"path.duration", "controller.slow_down"}
 DANGERS = ("limit", "contact")
 # These may take several settings together, such as a start, a plane and a size.
 COMPOUND = (Cause.OUT_OF_REACH, Cause.BAD_START, Cause.SERVOS)
@@ -66,7 +66,7 @@ def find_advice(given: ResolvedScenario, failed: Trial, why: Diagnosis) -> Advic
         if trial.failure is None:
             return Advice(search.pruned(steps), None, why)
         # A crossing or a contact is worth preventing, even if the run then fails more gently.
-        # And a user should not be sent to slow down a path that fails at any pace.
+        # And a user should not be sent to slow down a path that fails at any speed.
         is_safer = failed.failure.kind in DANGERS and trial.failure.kind not in DANGERS
         if is_safer or first_cause == Cause.TOO_FAST:
             partial = partial or Advice(trial.settings, trial.failure, why)
@@ -78,20 +78,20 @@ class _Search:
         self.given, self.ticks_left = scenario, ticks
 
     def step(self, last: Trial, why: Diagnosis) -> tuple[Settings, Trial, Diagnosis] | None:
-        """The first remedy that passes. Failing that, the likeliest, if it gets anywhere."""
+        """The first remedy that passes. Failing that, the likeliest, if it changes what fails."""
         assert last.failure
-        fresh = []
+        changed = []
         for remedy in Remedies(last.scenario, last.failure, why):
             retimed = self.given.file.path.speed == "fastest" and "path.speed" not in last.settings
-            if retimed and remedy.keys() <= PACES:
+            if retimed and remedy.keys() <= TIMING_KEYS:
                 continue
             if trial := self._try(last.settings | remedy):
                 if trial.failure is None:
                     return remedy, trial, why
                 if not remedy.keys() <= last.settings.keys():
-                    fresh.append((remedy, trial, trial.failure))
-        # Only of paces is the next one a stronger dose of the same cure.
-        for remedy, trial, failure in fresh if why.cause == Cause.TOO_FAST else fresh[:1]:
+                    changed.append((remedy, trial, trial.failure))
+        # For a path that is too fast, each remedy is slower than the last, so all are followed up.
+        for remedy, trial, failure in changed if why.cause == Cause.TOO_FAST else changed[:1]:
             then = diagnose(trial.scenario, trial.log, failure)
             is_new = (failure.kind, then.cause) != (last.failure.kind, why.cause)
             if is_new or why.cause in COMPOUND or "controller.margin" in remedy:
@@ -99,8 +99,8 @@ class _Search:
         return None
 
     def pruned(self, steps: list[Settings]) -> Settings:
-        """Without the steps that a later one has made needless. A plan is gentler than a
-        jump, and so can hide a fault of the servos that it does not cure."""
+        """Without the steps that a later one has made needless. With a plan all stay: its smoother
+        motion can hide a fault of the servos without curing it."""
         if {"plan": True} in steps:
             return _merged(steps)
         for step in steps[:-1]:

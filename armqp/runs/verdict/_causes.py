@@ -28,10 +28,10 @@ class Cause(StrEnum):
 class Diagnosis(NamedTuple):
     cause: Cause
     why: str = ""
-    """It carries on the sentence that says what failed."""
+    """The end of the sentence that says what failed."""
     subject: str | None = None
     no_start_helps: bool = False
-    """Unless it moves the path."""
+    """No start posture can cure it, unless that moves the path too."""
     task: int | None = None
     """Whose path is at fault, if not that of the task that missed."""
     gap: float | None = None
@@ -39,6 +39,17 @@ class Diagnosis(NamedTuple):
     hint: str | None = None
     """In place of the cause's usual one."""
 
+
+UNEXPECTED_LAG = Diagnosis(Cause.SERVOS, ", as the servos lag more than the controller allows for")
+SLOW_SERVOS = Diagnosis(Cause.SERVOS, ", as the servos lag: the path is too fast for them")
+NOISY_ENCODERS = Diagnosis(Cause.NOISE, ", as the encoders are noisy")
+COMPETING_TASK = Diagnosis(Cause.OTHER_TASK, ", as another task needs the same joints")
+# The statuses that are a cause in themselves. Any other may be a symptom.
+ROOT_CAUSES = {
+    "obstacle": Cause.OBSTACLE,
+    "constraint": Cause.CONSTRAINT,
+    "solver_budget": Cause.SOLVER_BUDGET,
+}
 
 # What to say when no setting that was tried helps.
 HINTS = {

@@ -17,8 +17,8 @@ from armqp.sim._resolved import ResolvedScenario
 def what_was_checked(scenario: ResolvedScenario, log: Log) -> tuple[list[str], list[str]]:
     """What held, and what the run cannot tell."""
     arm, shapes = scenario.arm, {track.shape for track in scenario.tracks}
-    deed = "the jog delivered" if "jog" in shapes else "on the path throughout"
-    done = ["each target reached" if shapes & {"targets", "goals"} else deed]
+    claim = "the jog delivered" if "jog" in shapes else "on the path throughout"
+    done = ["each target reached" if shapes & {"targets", "goals"} else claim]
     unchecked = list(_unchecked_axes(scenario))
     limited = [np.isfinite(arm.q_min) | np.isfinite(arm.q_max)]
     limited += [np.isfinite(rate_limit(arm, order)) for order in (1, 2, 3)]
@@ -52,13 +52,12 @@ def what_was_checked(scenario: ResolvedScenario, log: Log) -> tuple[list[str], l
 
 
 def _unchecked_axes(scenario: ResolvedScenario) -> Iterator[str]:
-    """Those that the path gives, but the task or an endless tolerance leaves out."""
+    """Those that the path gives, but the task or an infinite tolerance leaves out."""
     drives = scenario.probe._drives
     for track, drive in zip(scenario.tracks, drives, strict=True):
         if not isinstance(drive, Drive):
             continue
-        tolerances = [track.check.position_tolerance, track.check.orientation_tolerance]
-        checked = (drive.axes.weights > 0) & np.isfinite(tolerances).repeat(3)
+        checked = (drive.axes.weights > 0) & np.isfinite(track.check.tolerances).repeat(3)
         missing = [
             f"the {axis} position" for axis, has in zip(AXES[:3], checked, strict=False) if not has
         ]

@@ -1,6 +1,6 @@
 """Why a run failed.
 
-A tick's status names the limit that was felt. That is often a symptom: joints also hit their
+A tick's status names the limit that was active. That is often a symptom: joints also hit their
 velocity limits on the way out of reach, or past a singular pose. So the path is rehearsed without
 rate limits, and IK tells whether any posture reaches what the rehearsal cannot follow.
 """
@@ -12,32 +12,28 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp.arms._arm import BASE_JOINTS, frame_named, is_differential
-from armqp.control._hindrance import RATE_STATUSES, hindrance
+from armqp.control._hindrance import RATE_STATUSES
 from armqp.control._stream import Stream
 from armqp.control._task import task_pose
 from armqp.planning._dexterity import Dexterity
-from armqp.runs._log import WORDS, Log
+from armqp.runs._log import Log
+from armqp.runs.verdict import _causes
 from armqp.runs.verdict._blocker import find_blocker
 from armqp.runs.verdict._causes import Cause, Diagnosis
-from armqp.runs.verdict._failures import OK, Failure, closest_pair
+from armqp.runs.verdict._failures import OK, Failure, from_status
 from armqp.runs.verdict._other_kinds import diagnose_other_kind
 from armqp.runs.verdict._rehearsal import Attempt, Rehearsal, without_ranges
 from armqp.runs.verdict._servos import blame_servos, expected_posture
 from armqp.sim._aims import is_held_back
 from armqp.sim._resolved import ResolvedScenario
 
-# A status explains a miss for this many time constants of the feedback.
-MEMORY = 3
+# A status can explain a miss that is within this many time constants of the feedback, 1 / gain.
+WINDOW = 3
 # Below this dexterity the joints work four times as hard as in a good posture.
 NEARLY_SINGULAR = 0.25
 # In radians or arm lengths. A joint nears the end of its range ever more slowly.
 AT_RANGE_END = 0.02
 REACHABLE = ". Each pose is reachable, but not from this start"
-BY_STATUS = {
-    "obstacle": Cause.OBSTACLE,
-    "constraint": Cause.CONSTRAINT,
-    "solver_budget": Cause.SOLVER_BUDGET,
-}
 
 
 def diagnose(scenario: ResolvedScenario, log: Log, failure: Failure) -> Diagnosis:
@@ -48,7 +44,7 @@ def diagnose(scenario: ResolvedScenario, log: Log, failure: Failure) -> Diagnosi
         own = _Miss(scenario, log, tick, failure.task).diagnosis()
         if own.cause == Cause.OUT_OF_REACH:
             return own
-        return _dragged_along(scenario, log, tick, failure.task) or own
+        return _other_task_out_of_reach(scenario, log, tick, failure.task) or own
     plant = scenario.file.plant
     if failure.at_the_start:
         return Diagnosis(Cause.BAD_START, ", as the start puts it there")
@@ -59,23 +55,21 @@ def diagnose(scenario: ResolvedScenario, log: Log, failure: Failure) -> Diagnosi
     if scenario.probe.drive == "position":
         if servos := blame_servos(scenario, log, failure.tick):
             return servos
-    elif plant.lag + plant.delay > scenario.options["servo_lag"]:
-        return Diagnosis(Cause.SERVOS, ", as the servos lag more than the controller allows for")
+    elif plant.total_lag > scenario.options["servo_lag"]:
+        return _causes.UNEXPECTED_LAG
     if plant.noise or plant.jitter:
         return Diagnosis(Cause.NOISE)
     return Diagnosis(Cause.OBSTACLE if failure.kind == "contact" else Cause.LONG_TICKS)
 
 
-def _dragged_along(scenario: ResolvedScenario, log: Log, tick: int, task: int) -> Diagnosis | None:
-    """By another task that is out of reach at that time, and does not rank lower."""
+def _other_task_out_of_reach(
+    scenario: ResolvedScenario, log: Log, tick: int, task: int
+) -> Diagnosis | None:
+    """Blames another frame of the same or a higher priority, if its path is out of reach then."""
+    priority = scenario.tracks[task].task.priority
     for k, other in enumerate(scenario.tracks):
         misses = log.of_task("position_error", k)[tick] > other.check.position_tolerance
-        if (
-            k != task
-            and other.is_frame
-            and misses
-            and other.task.priority <= scenario.tracks[task].task.priority
-        ):
+        if k != task and other.is_frame and misses and other.task.priority <= priority:
             found = _Miss(scenario, log, tick, k).unreachable()
             if found and found.cause == Cause.OUT_OF_REACH:
                 return found._replace(task=k, subject=other.task.tip)
@@ -83,17 +77,15 @@ def _dragged_along(scenario: ResolvedScenario, log: Log, tick: int, task: int) -
 
 
 class _Miss:
+    """Of a frame. `tick` is where its error passed the tolerance, and `at` the status to blame."""
+
     def __init__(self, scenario: ResolvedScenario, log: Log, tick: int, task: int) -> None:
         self.scenario, self.log, self.tick, self.task = scenario, log, tick, task
-        self.arm, self.track, self.controller = (
-            scenario.arm,
-            scenario.tracks[task],
-            scenario.probe,
-        )
+        self.arm, self.track, self.controller = scenario.arm, scenario.tracks[task], scenario.probe
         self.gain = self.controller._gains()[task]
-        self.memory = MEMORY / max(self.gain, 1e-9)
-        self.at = self._most_hindered()
-        self.status = WORDS["status"][int(log.values["status"][self.at])]
+        self.window = WINDOW / max(self.gain, 1e-9)
+        self.at = self._dominant_tick()
+        self.status = log.status(self.at)
         self.dexterity = Dexterity(self.controller, task, scenario.start)
 
     @cached_property
@@ -107,30 +99,31 @@ class _Miss:
             servos := blame_servos(self.scenario, self.log, self.at)
         ):
             return servos
-        if self.status == "obstacle" and (blocked := self._kept_clear()):
+        if self.status == "obstacle" and (blocked := self._held_by_a_pair()):
             return blocked
-        if self.status in BY_STATUS:
-            return self._felt(BY_STATUS[self.status])
+        if self.status in _causes.ROOT_CAUSES:
+            return self._from_status(_causes.ROOT_CAUSES[self.status])
         if self._is_beside_its_target():
             why = ", as a differential base cannot slide sideways to it"
             return Diagnosis(Cause.PARKED, why, hint="Send the base there with a joints task")
-        stuck = self._singular_from_the_start()
-        if stuck and self.track.begins_at_the_tip:
-            return stuck
+        singular = self._singular_from_the_start()
+        if singular and self.track.begins_at_the_tip:
+            return singular
         unreachable = self.unreachable()
         if unreachable and unreachable.cause == Cause.OUT_OF_REACH:
             return unreachable
-        return stuck or self._near_a_singularity() or unreachable or self._blocked() or self._late()
+        found = singular or self._near_a_singularity() or unreachable
+        return found or self._wrong_branch() or self._falling_behind()
 
     def _is_beside_its_target(self) -> bool:
         on_the_base = frame_named(self.arm, self.track.task.tip).body < len(BASE_JOINTS)
         return is_differential(self.arm) and on_the_base and self.status == "singular"
 
     def _is_off_its_set_point(self) -> bool:
-        """By enough to make up most of the miss, as that begins or soon after."""
+        """By more than half of the task's error, at the miss or soon after."""
         if self.controller.drive != "position":
             return False
-        last = np.searchsorted(self.log.t, self.log.t[self.tick] + self.memory) - 1
+        last = np.searchsorted(self.log.t, self.log.t[self.tick] + self.window) - 1
         ticks = np.unique(np.linspace(self.tick, max(last, self.tick), 20).astype(int))
         return self.status == "blocked" or any(map(self._servos_explain, ticks))
 
@@ -138,41 +131,34 @@ class _Miss:
         postures = self.log.q[tick], expected_posture(self.scenario, self.log, tick)
         actual, expected = (task_pose(self.arm, self.track.task, q) for q in postures)
         apart = actual - expected
-        offs = np.linalg.norm(apart[:3, 3]), np.linalg.norm(apart[:3, :3]) / np.sqrt(2)
-        return any(
-            getattr(self.track.check, f"{kind}_tolerance")
-            < self.log.of_task(f"{kind}_error", self.task)[tick]
-            < 2 * off
-            for kind, off in zip(("position", "orientation"), offs, strict=True)
-        )
+        offsets = np.linalg.norm(apart[:3, 3]), np.linalg.norm(apart[:3, :3]) / np.sqrt(2)
+        each = zip(self.track.check.tolerances, self.log.errors(self.task), offsets, strict=True)
+        return any(tolerance < errors[tick] < 2 * offset for tolerance, errors, offset in each)
 
-    def _most_hindered(self) -> int:
-        """What hinders most around the miss says more than what came first."""
+    def _dominant_tick(self) -> int:
+        """The nearest tick with the status that is most frequent around the miss, "ok" apart."""
         status, t = self.log.values["status"].astype(int), self.log.t
         freed = self.tick + np.append(status[self.tick :] == OK, True).argmax()
-        until = min(freed, np.searchsorted(t, t[self.tick] + self.memory) + 1)
-        ticks = np.arange(np.searchsorted(t, t[self.tick] - self.memory), until)
+        until = min(freed, np.searchsorted(t, t[self.tick] + self.window) + 1)
+        ticks = np.arange(np.searchsorted(t, t[self.tick] - self.window), until)
         if not len(ticks := ticks[status[ticks] != OK]):
             return self.tick
         ticks = ticks[status[ticks] == np.bincount(status[ticks]).argmax()]
         return int(ticks[abs(ticks - self.tick).argmin()])
 
-    def _felt(self, cause: Cause, lead: str = "") -> Diagnosis:
-        """In the words of the status."""
-        commands = self.log.qd[max(self.at - 2, 0) : self.at + 1]
-        closest = closest_pair(self.scenario, self.log, self.at)
-        found = hindrance(self.arm, self.status, self.log.q[self.at], commands, closest)
-        return Diagnosis(cause, f", as {lead}{found.cause}", found.subject)
+    def _from_status(self, cause: Cause, lead_in: str = "") -> Diagnosis:
+        return from_status(self.scenario, self.log, self.at, cause, lead_in)
 
-    def _rooms(self, q: Array) -> Array:
-        rooms = np.minimum(self.arm.q_max - q, q - self.arm.q_min) / self.dexterity.joint_units
-        return np.where(self.controller._free, rooms, np.inf)
+    def _margins(self, q: Array) -> Array:
+        """From each joint that is not locked to the nearer end of its range."""
+        margins = np.minimum(self.arm.q_max - q, q - self.arm.q_min) / self.dexterity.joint_units
+        return np.where(self.controller._free, margins, np.inf)
 
     def _joint_at_its_end(self, q: Array) -> str | None:
-        rooms = self._rooms(q)
-        return self.arm.joint_names[int(rooms.argmin())] if rooms.min() < AT_RANGE_END else None
+        margins = self._margins(q)
+        return self.arm.joint_names[int(margins.argmin())] if margins.min() < AT_RANGE_END else None
 
-    def _kept_clear(self) -> Diagnosis | None:
+    def _held_by_a_pair(self) -> Diagnosis | None:
         if (blocker := find_blocker(self.scenario, self.log, self.tick)) is None:
             return None
         (link, other), margin, gap = blocker
@@ -182,7 +168,8 @@ class _Miss:
         return Diagnosis(Cause.OBSTACLE, why, link, gap=gap)
 
     def _singular_from_the_start(self) -> Diagnosis | None:
-        """A path that begins at the tip may also leave that pose, and come back to it."""
+        """The arm must have stayed nearly singular up to the miss. If the path begins at the tip,
+        only the miss itself counts, since such a path may leave that pose and come back."""
         if not self.dexterity.is_singular(self.scenario.start):
             return None
         first = self.tick if self.track.begins_at_the_tip else 0
@@ -204,9 +191,11 @@ class _Miss:
                 return Diagnosis(Cause.OUT_OF_REACH, why, no_start_helps=True)
             postures.append(best.q)
         # Of the joints at the end of their range, the one that would have to go furthest past it.
-        rooms = self._rooms(unreached[0].q)
-        rooms = np.where(rooms < AT_RANGE_END, np.minimum(self._rooms(postures[0]), rooms), rooms)
-        joint = self.arm.joint_names[int(rooms.argmin())]
+        margins = self._margins(unreached[0].q)
+        margins = np.where(
+            margins < AT_RANGE_END, np.minimum(self._margins(postures[0]), margins), margins
+        )
+        joint = self.arm.joint_names[int(margins.argmin())]
         why = (
             f". A joint limit is in the way {rehearsal.where(unreached[0])}: in the nearest "
             f"posture that was found, {joint} is at the end of its range"
@@ -225,12 +214,12 @@ class _Miss:
         return words
 
     def _near_a_singularity(self) -> Diagnosis | None:
-        """Joints at a limit count only if the path leads in the weak direction. The rehearsal
-        tells that, since the run's own motion is damped there."""
+        """With a joint on a limit, only the dexterity along the path's direction counts. That is
+        taken from the rehearsal, since the run's own motion is damped near a singularity."""
         if self.status in ("ok", "tool_speed") or self._joint_at_its_end(self.log.q[self.at]):
             return None
         now = self.log.values["path_time"][self.tick]
-        first, last = np.searchsorted(self.rehearsal.times, [now - self.memory, now + self.memory])
+        first, last = np.searchsorted(self.rehearsal.times, [now - self.window, now + self.window])
         near = self.rehearsal.postures[max(first - 1, 0) : last + 1]
         gains = [self.dexterity.along(a, b - a) for a, b in itertools.pairwise(near)]
         if self.status not in (*RATE_STATUSES, "position_limit"):
@@ -240,7 +229,7 @@ class _Miss:
         why = ", as it passes close to a singularity, where the joints would have to race"
         return Diagnosis(Cause.SINGULARITY, why)
 
-    def _blocked(self) -> Diagnosis | None:
+    def _wrong_branch(self) -> Diagnosis | None:
         """Each pose can be reached, but not by following the path from where the arm was."""
         rehearsal = self.rehearsal
         if not rehearsal.failures:
@@ -251,42 +240,42 @@ class _Miss:
             why = f", as a locked joint is needed ({', '.join(locked)})"
             return Diagnosis(Cause.LOCKED_JOINT, why, locked[0] if len(locked) == 1 else None)
         if len(self.scenario.tracks) > 1 and not rehearsal.continued(alone, first).failed:
-            return Diagnosis(Cause.OTHER_TASK, ", as another task needs the same joints")
+            return _causes.COMPETING_TASK
         if joint := self._joint_at_its_end(first.q):
             why = f"{REACHABLE}. A joint limit is in the way {rehearsal.where(first)}: {joint}"
             return Diagnosis(Cause.JOINT_LIMIT, f"{why} is at the end of its range", joint)
         why = f"{REACHABLE}. The path leads into a singularity {rehearsal.where(first)}"
         return Diagnosis(Cause.SINGULARITY, why)
 
-    def _late(self) -> Diagnosis:
+    def _falling_behind(self) -> Diagnosis:
         """Given time, the arm would follow the path."""
         plant, hindered = self.scenario.file.plant, self.status != "ok"
         if self.status == "tool_speed":
-            return self._felt(Cause.TOO_FAST, "the path is too fast: ")
-        in_the_loop = self.controller.drive == "velocity"
+            return self._from_status(Cause.TOO_FAST, "the path is too fast: ")
+        by_velocity = self.controller.drive == "velocity"
         if not hindered and (stream := self.scenario.file.stream):
             usual = Stream(stream.rate, smoothing=stream.smoothing).delay
             if stream.delay is not None and stream.delay < usual:
                 return Diagnosis(Cause.STREAM, ", as the stream's delay is too short for its rate")
             why = ", as the stream's targets are too far apart for the path"
             return Diagnosis(Cause.STREAM, why)
-        if in_the_loop and not hindered and (plant.lag or plant.delay):
-            return Diagnosis(Cause.SERVOS, ", as the servos lag: the path is too fast for them")
+        if by_velocity and not hindered and plant.total_lag:
+            return _causes.SLOW_SERVOS
         # Feedback on the noise alone can take the joints to their acceleration limits.
-        shaken = self.gain * plant.noise / self.log.dt > self.arm.qdd_max.min()
-        if in_the_loop and plant.noise and (shaken or not hindered):
-            return Diagnosis(Cause.NOISE, ", as the encoders are noisy")
+        saturates = self.gain * plant.noise / self.log.dt > self.arm.qdd_max.min()
+        if by_velocity and plant.noise and (saturates or not hindered):
+            return _causes.NOISY_ENCODERS
         if hindered and (joint := self._joint_at_its_end(self.log.q[self.at])):
             return Diagnosis(Cause.JOINT_LIMIT, f", as {joint} is at the end of its range", joint)
         if self.status in RATE_STATUSES:
-            return self._felt(Cause.TOO_FAST, "the path is too fast: ")
+            return self._from_status(Cause.TOO_FAST, "the path is too fast: ")
         if self.status == "position_limit":
-            felt = self._felt(Cause.JOINT_LIMIT)
-            j = self.arm.joint_names.index(str(felt.subject))
-            if self._rooms(self.rehearsal.postures)[:, j].min() < AT_RANGE_END:
-                return felt
-            why = f", as the path is too fast: {felt.subject} has to brake before its range ends"
-            return Diagnosis(Cause.TOO_FAST, why, felt.subject)
+            named = self._from_status(Cause.JOINT_LIMIT)
+            j = self.arm.joint_names.index(str(named.subject))
+            if self._margins(self.rehearsal.postures)[:, j].min() < AT_RANGE_END:
+                return named
+            why = f", as the path is too fast: {named.subject} has to brake before its range ends"
+            return Diagnosis(Cause.TOO_FAST, why, named.subject)
         if hindered or self.track.jumps or self.track.on:
             return Diagnosis(Cause.TOO_FAST, ", as the path is too fast for the arm to follow")
-        return self._felt(Cause.LONG_TICKS)
+        return self._from_status(Cause.LONG_TICKS)

@@ -8,15 +8,18 @@ import numpy as np
 from armqp._checks import Array
 from armqp.arms._arm import BASE_LINK
 from armqp.control._controller import Controller
-from armqp.runs._limits import KINDS, past_limit, room
+from armqp.control._hindrance import hindrance
+from armqp.runs._limits import KINDS, past_limit, position_margin
 from armqp.runs._log import WORDS, Log
+from armqp.runs.verdict._causes import Cause, Diagnosis
 from armqp.sim._loop import BASE_NAMES, STALL_SCALE
 from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._targets import goal_numbers
 
-CAP_LEEWAY = 1.01
-# Files round their poses and their ranges, each in its own way.
-START_LEEWAY = 1e-4
+# The tool may pass a speed cap by this factor.
+CAP_TOLERANCE = 1.01
+# A start may lie this far outside a range, since files round both.
+START_TOLERANCE = 1e-4
 OK, *RAMPING = map(WORDS["status"].index, ("ok", "acceleration_limit", "jerk_limit"))
 
 
@@ -38,12 +41,14 @@ def first_failure(scenario: ResolvedScenario, log: Log) -> Failure | None:
     return min(failures, key=lambda failure: failure.tick, default=None)
 
 
-def closest_pair(scenario: ResolvedScenario, log: Log, tick: int) -> tuple[str, str] | None:
-    if "closest_1" not in log.values:
-        return None
-    names = scenario.shape_names
-    first, second = (names[int(log.values[f"closest_{i}"][tick]) - 1] for i in (1, 2))
-    return first, second
+def from_status(
+    scenario: ResolvedScenario, log: Log, tick: int, cause: Cause, lead_in: str = ""
+) -> Diagnosis:
+    """Names the joint, the cap or the pair of shapes that is behind this tick's status."""
+    commands = log.qd[max(tick - 2, 0) : tick + 1]
+    closest = log.closest_pair(tick, scenario.shape_names)
+    found = hindrance(scenario.arm, log.status(tick), log.q[tick], commands, closest)
+    return Diagnosis(cause, f", as {lead_in}{found.cause}", found.subject)
 
 
 def _contact(tick: int, pair: tuple[str, str], not_avoided: str) -> Failure:
@@ -63,14 +68,14 @@ class _Judge:
 
     def crossings(self) -> Iterator[Failure]:
         for j, joint in enumerate(self.arm.joint_names):
-            if room(self.arm, self.log, j)[0] < -START_LEEWAY:
+            if position_margin(self.arm, self.log, j)[0] < -START_TOLERANCE:
                 yield Failure(0, "limit", f"{joint} is outside its range", joint, at_the_start=True)
             for order, kind in enumerate(KINDS):
                 for tick in _first(past_limit(self.arm, self.log, j, order)):
                     yield Failure(tick, "limit", f"{joint} crosses its {kind} limit", joint)
         for name, column in (("max_speed", "tool_speed"), ("max_spin", "tool_spin")):
             if cap := self.options[name]:
-                for tick in _first(self.log.values[column] > CAP_LEEWAY * cap):
+                for tick in _first(self.log.values[column] > CAP_TOLERANCE * cap):
                     yield Failure(tick, "limit", f"the tool passes {name}", self.arm.tips[0])
         if base := self.arm.mobile_base:
             forward, sideways, spin = (self.log.values[name] for name in BASE_NAMES)
@@ -80,10 +85,11 @@ class _Judge:
                     yield Failure(tick, "limit", f"the base passes its {name}", BASE_LINK)
 
     def contacts(self) -> Iterator[Failure]:
-        for tick in _first((self.log.values["clearance"] < 0) & ~self._lifting()):
-            pair = closest_pair(self.scenario, self.log, tick) or ("the arm", "an obstacle")
+        for tick in _first((self.log.values["clearance"] < 0) & ~self._load_is_resting()):
+            pair = self.log.closest_pair(tick, self.scenario.shape_names)
             off = "" if self.options["avoid_obstacles"] else "controller.avoid_obstacles"
-            yield _contact(tick, pair, off)._replace(at_pick_up=tick in self._pick_ups())
+            contact = _contact(tick, pair or ("the arm", "an obstacle"), off)
+            yield contact._replace(at_pick_up=tick in self._pick_ups())
         if self.arm.shapes and not self.options["self_collision"]:
             probe = Controller(self.arm, self_collision=True, avoid_obstacles=False)
             for tick, q in enumerate(np.ascontiguousarray(self.log.q)):
@@ -93,10 +99,10 @@ class _Judge:
                     return
 
     def _pick_ups(self) -> list[int]:
-        times = np.where(self.tracking, self.log.values["path_time"], -np.inf)
+        times = self.log.path_times
         return [int(np.searchsorted(times, one.pick_up - 1e-9)) for one in self.scenario.carries]
 
-    def _lifting(self) -> Any:
+    def _load_is_resting(self) -> Any:
         """The ticks on which a load still rests, within the tolerance, where it was picked up."""
         values, found = self.log.values, np.zeros(len(self.log.t), bool)
         carries, tolerance = self.scenario.carries, self.scenario.file.check.position_tolerance
@@ -113,20 +119,19 @@ class _Judge:
         tracks = self.scenario.tracks
         for k, track in enumerate(tracks):
             who = track.name if len(tracks) > 1 or not track.is_frame else "the tip"
-            judged, deed = self._judged_ticks(k)
-            for kind, unit in (("position", "m"), ("orientation", "rad")):
-                errors = self.log.of_task(f"{kind}_error", k)
-                tolerance = getattr(track.check, f"{kind}_tolerance")
+            judged, verb = self._judged_ticks(k)
+            each = zip(self.log.errors(k), track.check.tolerances, ("m", "rad"), strict=True)
+            for errors, tolerance, unit in each:
                 wrong = judged & (errors > tolerance)
                 if track.shape == "jog":
                     wrong = self._jog_misses(errors, tolerance, k)
                 for tick in _first(wrong):
                     size = f"{tolerance:g}" if track.shape == "rows" else f"{tolerance:g} {unit}"
                     subject = track.task.tip if track.own is None else track.name
-                    yield Failure(tick, "miss", f"{who} {deed} by more than {size}", subject, k)
+                    yield Failure(tick, "miss", f"{who} {verb} by more than {size}", subject, k)
 
     def _judged_ticks(self, k: int) -> tuple[Any, str]:
-        """And what it is to miss on one of them."""
+        """The ticks on which task k must be within its tolerances, and the words for a miss."""
         track, clock, dt = self.scenario.tracks[k], self.log.values["path_time"], self.log.dt
         # Between ticks the reference blends into the next target, up to two ticks ahead.
         ahead = clock + (0 if np.allclose(clock / dt, np.round(clock / dt)) else 2 * dt)
@@ -137,17 +142,16 @@ class _Judge:
         last_on = on & ~np.append(on[1:], False)
         if track.jumps:
             numbers = goal_numbers(track, ahead)
-            last_chances = last_on | (on & (np.diff(numbers, append=numbers[-1]) > 0))
-            return last_chances, "miss their goal" if track.own else "misses its target"
+            deadlines = last_on | (on & (np.diff(numbers, append=numbers[-1]) > 0))
+            return deadlines, "miss their goal" if track.own else "misses its target"
         if track.on:
             # It is switched on away from its path, and has until it is switched off to get there.
             there = on.copy()
-            for kind in ("position", "orientation"):
-                tolerance = getattr(track.check, f"{kind}_tolerance")
-                there &= self.log.of_task(f"{kind}_error", k) <= tolerance
+            for errors, tolerance in zip(self.log.errors(k), track.check.tolerances, strict=True):
+                there &= errors <= tolerance
             on = last_on | (on & np.logical_or.accumulate(there))
-        deeds = {"jog": "falls behind the jog", "rows": "drift", "point": "misses its point"}
-        return on, deeds.get(track.shape or "", "leaves its path")
+        verbs = {"jog": "falls behind the jog", "rows": "drift", "point": "misses its point"}
+        return on, verbs.get(track.shape or "", "leaves its path")
 
     def _jog_misses(self, errors: Array, tolerance: float, k: int) -> Any:
         """A jog asks for a speed, so what is lost while it speeds up or stops is no miss."""

@@ -16,6 +16,7 @@ from armqp.runs.verdict import _starts
 from armqp.runs.verdict._causes import Cause, Diagnosis
 from armqp.runs.verdict._failures import Failure
 from armqp.sim._aims import is_held_back
+from armqp.sim._carrying import stretched_times
 from armqp.sim._resolved import ResolvedScenario
 
 Settings = dict[str, Any]
@@ -25,9 +26,9 @@ SLOWER = (1.5, 2, 3, 5, 10, 30)
 SMALLER = (0.7, 0.5, 0.3, 0.2, 0.1)
 
 
-def _two_digits(value: float, way: Callable[[float], int] = round) -> float:
+def _two_digits(value: float, rounded: Callable[[float], int] = round) -> float:
     unit = 10.0 ** (math.floor(math.log10(abs(value))) - 1) if value else 1.0
-    return float(f"{way(value / unit) * unit:.3g}")
+    return float(f"{rounded(value / unit) * unit:.3g}")
 
 
 class Remedies:
@@ -47,34 +48,30 @@ class Remedies:
         refitted = [smaller, moved] if chosen else [moved, smaller]
         last = [self._planning, moved, axes, smaller]
         by_position = self.options["drive"] == "position"
-        ways: dict[Cause, list[Callable[[], Options]]] = {
+        remedies: dict[Cause, list[Callable[[], Options]]] = {
             Cause.OUT_OF_REACH: [self._units, lines, self._planes, *refitted, axes],
-            Cause.JOINT_LIMIT: [lines, branches, self._centred, slower, *last],
+            Cause.JOINT_LIMIT: [lines, branches, self._joint_centering, slower, *last],
             Cause.TOO_FAST: [slower],
-            Cause.SINGULARITY: [lines, self._slowing, slower, branches, *last],
+            Cause.SINGULARITY: [lines, self._slow_down, slower, branches, *last],
             Cause.BAD_START: [self._into_range, moved, branches],
-            Cause.OBSTACLE: [
-                lines,
-                self._margins,
-                self._past_the_obstacle,
-                self._planning,
-                branches,
-            ],
+            Cause.OBSTACLE: [lines, self._margins, self._less_braking, self._planning, branches],
             Cause.LOCKED_JOINT: [self._unlocked],
             Cause.CONSTRAINT: [self._a_little_slower],
             Cause.OTHER_TASK: [branches],
             Cause.SOLVER_BUDGET: [self._budget],
-            Cause.SERVOS: [self._true_lag] if by_position else [self._stretched, self._servo_lag],
+            Cause.SERVOS: [self._exact_servo_lag]
+            if by_position
+            else [self._stretched, self._servo_lag],
             Cause.SAG: [self._margins],
             Cause.STREAM: [self._usual_stream, self._stretched],
-            Cause.NOISE: [self._calmer, self._margins],
+            Cause.NOISE: [self._lower_gain, self._margins],
             Cause.LONG_TICKS: [self._shorter_ticks, self._stretched],
             Cause.NOT_AVOIDED: [self._avoiding],
         }
         of_frames = [lines, axes, branches, moved, smaller, self._units, self._planes]
-        for way in ways.get(self.diagnosis.cause, []):
-            if self.track.is_frame or way not in of_frames:
-                yield from way()
+        for remedy in remedies.get(self.diagnosis.cause, []):
+            if self.track.is_frame or remedy not in of_frames:
+                yield from remedy()
 
     def _key(self, name: str, task: int | None = None) -> str:
         task = self.task if task is None else task
@@ -127,13 +124,13 @@ class Remedies:
             if controller._takes_lists
             else "controller.task"
         )
-        # Two axes serve only an arm that has no third to give.
+        # "xy" is offered only to an arm that cannot move in three directions.
         is_flat = dexterity.rank < 3
         for name, count in [("pointing", 5), ("position", 3), *[("xy", 2)] * is_flat]:
             if count < np.count_nonzero(weights) and weights[:count].all():
                 yield {key: name}
 
-    def _slowing(self) -> Options:
+    def _slow_down(self) -> Options:
         if not self.options["slow_down"] and not self.track.jumps:
             yield {"controller.slow_down": True}
 
@@ -149,10 +146,9 @@ class Remedies:
         # Retiming drops pauses, which were put there for a reason.
         paths = [one.path for one in tracks if isinstance(one.path, WaypointPath)]
         pauses = any((leg_lengths(*path.columns()[1:]) < STILL).any() for path in paths)
-        for way in (self._stretched(), fastest)[:: 1 if pauses else -1]:
-            yield from way
+        yield from [*self._stretched(), *fastest] if pauses else [*fastest, *self._stretched()]
 
-    def _past_the_obstacle(self) -> Options:
+    def _less_braking(self) -> Options:
         """The arm brakes for a shape that the path itself stays clear of."""
         if self.diagnosis.gap is None:
             yield from self._stretched(SLOWER[1:5])
@@ -179,10 +175,8 @@ class Remedies:
                 for name in ("on", "off"):
                     if 0 < (time := getattr(track, name)) < math.inf:
                         settings[f"controller.task.{k + 1}.{name}"] = float(f"{factor * time:.6g}")
-            for k, carry in enumerate(scenario.carries, 1):
-                for name in ("pick_up", "put_down"):
-                    if math.isfinite(time := getattr(carry, name)):
-                        settings[f"carry.{k}.{name}"] = float(f"{factor * time:.6g}")
+            for key, time in stretched_times(scenario.carries, factor).items():
+                settings[key] = float(f"{time:.6g}")
             yield settings
 
     def _into_range(self) -> Options:
@@ -190,15 +184,14 @@ class Remedies:
 
     def _other_branches(self) -> Options:
         if not (self.diagnosis.no_start_helps or self.track.shape == "jog"):
-            yield from (
-                {"arm.start": q} for q in _starts.at_the_same_pose(self.scenario, self.task)
-            )
+            for q in _starts.at_the_same_pose(self.scenario, self.task):
+                yield {"arm.start": q}
 
     def _other_starts(self) -> Options:
         if self.track.begins_at_the_tip or self.diagnosis.cause == Cause.BAD_START:
             yield from ({"arm.start": q} for q in _starts.anywhere(self.scenario, self.task))
 
-    def _centred(self) -> Options:
+    def _joint_centering(self) -> Options:
         drives = [one for one in self.scenario.probe._drives if isinstance(one, Drive)]
         axes = sum(np.count_nonzero(drive.axes.weights) for drive in drives)
         plain = [one.name for one in self.scenario.file.controller.objective] == ["least-velocity"]
@@ -230,20 +223,17 @@ class Remedies:
         yield settings | {"controller.method": "accelerated"}
 
     def _servo_lag(self) -> Options:
-        plant = self.scenario.file.plant
-        if (lag := plant.lag + plant.delay) > self.options["servo_lag"]:
+        if (lag := self.scenario.file.plant.total_lag) > self.options["servo_lag"]:
             allowed = {"controller.servo_lag": _two_digits(lag * (1 - 1e-9), math.ceil)}
             yield allowed | self._defaults("gain", "limit_time")
 
-    def _true_lag(self) -> Options:
-        """Position servos are sent their targets that much early, so too much does harm as well."""
-        plant = self.scenario.file.plant
-        lag, told = round(plant.lag + plant.delay, 6), {}
+    def _exact_servo_lag(self) -> Options:
+        """Position servos get their targets `servo_lag` early, so too high a value harms too."""
+        lag, corrected = round(self.scenario.file.plant.total_lag, 6), {}
         if lag != self.options["servo_lag"]:
-            told = {"controller.servo_lag": lag} | self._defaults("gain", "limit_time")
-            yield told
-        for way in (self._margins, self._stretched):
-            yield from (told | settings for settings in way())
+            corrected = {"controller.servo_lag": lag} | self._defaults("gain", "limit_time")
+            yield corrected
+        yield from (corrected | settings for settings in (*self._margins(), *self._stretched()))
 
     def _usual_stream(self) -> Options:
         stream = self.scenario.file.stream
@@ -252,7 +242,7 @@ class Remedies:
         if stream and is_held_back(self.scenario):
             yield {"stream.max_source_speed": 10 * max(stream.max_source_speed, 1)}
 
-    def _calmer(self) -> Options:
+    def _lower_gain(self) -> Options:
         controller = self.scenario.probe
         for share in (0.3, 0.1, 0.03):
             if self.failure.kind == "limit":

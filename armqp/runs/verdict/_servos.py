@@ -1,10 +1,10 @@
-"""The part of position servos in a failure. The log tells it: it has their set-points too."""
+"""Whether position servos caused a failure, from how far the joints are off their set-points."""
 
 import numpy as np
 
 from armqp._checks import Array
-from armqp.runs._log import WORDS, Log
-from armqp.runs.verdict._causes import Cause, Diagnosis
+from armqp.runs._log import Log
+from armqp.runs.verdict._causes import SLOW_SERVOS, Cause, Diagnosis
 from armqp.sim._plant import joint_flaws
 from armqp.sim._resolved import ResolvedScenario
 
@@ -18,19 +18,17 @@ def expected_posture(scenario: ResolvedScenario, log: Log, tick: int) -> Array:
 
 
 def blame_servos(scenario: ResolvedScenario, log: Log, tick: int) -> Diagnosis | None:
-    """Why the joints are not there. None if these servos are perfect."""
+    """Why the joints are off the expected posture. None if these servos are perfect."""
     plant, flaws = scenario.file.plant, joint_flaws(scenario.file, scenario.arm)
-    blocked = WORDS["status"][int(log.values["status"][tick])] == "blocked"
+    blocked = log.status(tick) == "blocked"
     unexpected = abs(log.q[tick] - expected_posture(scenario, log, tick)).max()
     if flaws.any() and 2 * flaws.sum(axis=0).max() > unexpected:
         why = f", as {FLAWS[int(flaws.max(axis=1).argmax())]}"
         return Diagnosis(Cause.SAG, why + ", by too much for max_lead" * blocked)
-    excess = round(plant.lag + plant.delay - scenario.options["servo_lag"], 9)
+    excess = round(plant.total_lag - scenario.options["servo_lag"], 9)
     if excess:
         more = "more" if excess > 0 else "less"
         return Diagnosis(Cause.SERVOS, f", as the servos lag {more} than the controller allows for")
     if blocked and plant.noise:
         return Diagnosis(Cause.NOISE, ", as the encoders are too noisy for max_lead")
-    if plant.lag or plant.delay:
-        return Diagnosis(Cause.SERVOS, ", as the servos lag: the path is too fast for them")
-    return None
+    return SLOW_SERVOS if plant.total_lag else None

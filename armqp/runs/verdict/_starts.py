@@ -16,7 +16,7 @@ from armqp.sim._targets import targets_of
 
 SEARCHED, OFFERED = 48, 4
 # In radians. Postures that differ by less are one.
-ALIKE = 0.1
+SAME_POSTURE = 0.1
 # How far toward a random posture each round of the search goes.
 SHARES = (0.3, 0.6, 0.85)
 
@@ -52,7 +52,7 @@ def at_the_same_pose(scenario: ResolvedScenario, task: int) -> Iterator[Start]:
     for seed in seed_postures(solver, scenario.start, SEARCHED):
         seed = solver.ik(as_goal(solver, poses[0]), seed).q
         q, command = settle(solver, seed, poses[0], FROM_AFAR)
-        if command.error > ON_PATH or any(abs(q - other).max() < ALIKE for other in seen):
+        if command.error > ON_PATH or any(abs(q - other).max() < SAME_POSTURE for other in seen):
             continue
         seen.append(q)
         tolerance = scenario.tracks[task].check.position_tolerance
@@ -73,9 +73,9 @@ def anywhere(scenario: ResolvedScenario, task: int) -> Iterator[Start]:
     named = [name for name in inside if not np.allclose(poses[name], scenario.start)]
     yield from sorted(named, key=lambda name: -dexterity.of(poses[name]))[: OFFERED // 2]
     centre = scenario.start.clip(arm.q_min, arm.q_max)
-    ways = np.array(list(seed_postures(controller, centre, SEARCHED))[1:]) - centre
+    steps = np.array(list(seed_postures(controller, centre, SEARCHED))[1:]) - centre
     for share in SHARES:
-        clear = [q for q in centre + share * ways if controller.clearance(q) > 0]
+        clear = [q for q in centre + share * steps if controller.clearance(q) > 0]
         for q in sorted(clear, key=lambda q: -dexterity.of(q))[:OFFERED]:
             yield _as_typed(scenario, q, 2)
 

@@ -15,15 +15,14 @@ from armqp.sim._remarks import paths_cut_short, singular_default, starts_singula
 from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._variants import variant
 
-# In seconds: so long for a path that its pace is seldom what fails.
-LEISURELY = 30.0
-TOO_LATE = (Cause.TOO_FAST, Cause.SERVOS, Cause.STREAM, Cause.NOISE, Cause.LONG_TICKS)
+# In seconds. A path that takes this long seldom fails for its speed.
+LONG_DURATION = 30.0
+SPEED_DEPENDENT = (Cause.TOO_FAST, Cause.SERVOS, Cause.STREAM, Cause.NOISE, Cause.LONG_TICKS)
 
 
 def verdict_of(scenario: ResolvedScenario, log: Log, advise: bool) -> dict[str, Any]:
-    remarks = [path.swing_note for path in scenario.paths if path.swing_note] + paths_cut_short(
-        scenario
-    )
+    remarks = [path.swing_note for path in scenario.paths if path.swing_note]
+    remarks += paths_cut_short(scenario)
     if (failure := first_failure(scenario, log)) is None:
         done, unchecked = what_was_checked(scenario, log)
         remarks += filter(None, [singular_default(scenario)])
@@ -48,7 +47,7 @@ def verdict_of(scenario: ResolvedScenario, log: Log, advise: bool) -> dict[str, 
 
 
 def require_timing(scenario: ResolvedScenario, advise: bool) -> None:
-    """Retiming knows only the status at which it lost the path. A slow run tells the cause."""
+    """Retimes the paths, if they are to be. Where that fails, a slow run finds the cause."""
     try:
         _ = scenario.paths
     except InputError as error:
@@ -58,13 +57,13 @@ def require_timing(scenario: ResolvedScenario, advise: bool) -> None:
 
 def _explained(scenario: ResolvedScenario, error: InputError, advise: bool) -> InputError:
     as_given: Settings = {"path.speed": None}
-    paces = [as_given, *[as_given | {"path.duration": LEISURELY}] * (len(scenario.tracks) == 1)]
-    for settings in paces:
+    slow = [as_given | {"path.duration": LONG_DURATION}] if len(scenario.tracks) == 1 else []
+    for settings in (as_given, *slow):
         if (trial := try_out(scenario, settings, TICKS)) is None:
             continue
         if trial.failure is None:
             return type(error)(f"{error}. Try {_listed(settings)}, with which the run passes.")
-        if (why := diagnose(trial.scenario, trial.log, trial.failure)).cause in TOO_LATE:
+        if (why := diagnose(trial.scenario, trial.log, trial.failure)).cause in SPEED_DEPENDENT:
             continue
         advice = _advice(scenario, trial, why)[0] if advise else ""
         run = f"In a run of {trial.scenario.path.duration:.3g} s, {trial.failure.what}{why.why}"
