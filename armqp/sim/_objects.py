@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from armqp._errors import InputError
-from armqp.arms._builder import pose_from
+from armqp.arms._transforms import pose_from
 from armqp.control._objectives import OBJECTIVES, objective_named
 from armqp.control._obstacles import Box, Capsule, Cylinder, Plane, Sphere
 from armqp.sim._schema import ObjectiveTable, ObstacleTable, ShapeTable

@@ -8,7 +8,7 @@ from typing import Any
 
 from armqp._checks import as_name
 from armqp._errors import InputError, unknown_name
-from armqp.arms._arm import LIMITS, THE_REST
+from armqp.arms._limits import LIMITS, THE_REST
 from armqp.files._toml import parse_toml
 from armqp.paths._shapes import SHAPES
 from armqp.sim._objects import plain_values

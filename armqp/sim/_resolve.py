@@ -5,7 +5,8 @@ from typing import Any
 from armqp._checks import Array, frozen
 from armqp._errors import InputError
 from armqp._load import load_arm
-from armqp.arms._arm import LIMITS, Arm, joint_positions
+from armqp.arms._arm import Arm, joint_positions
+from armqp.arms._limits import LIMITS
 from armqp.arms.readers._model_file import Frame
 from armqp.control._shape_tables import with_thickness
 from armqp.files._shipped import locate

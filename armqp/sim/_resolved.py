@@ -103,12 +103,3 @@ class ResolvedScenario:
     def duration(self) -> float:
         """In the path's time, which leaves out the approach."""
         return max(map(Track.end, self.tracks, self.paths))
-
-    def __getattr__(self, name: str) -> Any:  # TEMPORARY
-        if name in ("_file", "_source", "_tracks", "_carries", "_options", "_probe", "_approach"):
-            return getattr(self, name[1:])
-        if name == "_shape_names":
-            return lambda: self.shape_names
-        if name == "_extras_for":
-            return self.core_extras
-        raise AttributeError(name)

@@ -19,13 +19,10 @@ from armqp.sim._migration import migrated
 from armqp.sim._objects import plain_values
 from armqp.sim._overrides import Values, overridden
 from armqp.sim._resolve import resolve
-from armqp.sim._resolved import MAX_TICKS as MAX_TICKS  # TEMPORARY
 from armqp.sim._resolved import ResolvedScenario
-from armqp.sim._schema import STEP_ARGUMENTS
 from armqp.sim._source import Source
 from armqp.sim._variants import resolve_with, variant
 
-EXTRAS = STEP_ARGUMENTS  # TEMPORARY
 PathSource = Path | Callable[[float], Any] | Mapping[str, Any] | str | os.PathLike[str]
 
 
@@ -144,11 +141,6 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"Scenario({self.name!r}, {self.arm!r})"
-
-    def __getattr__(self, name: str) -> Any:  # TEMPORARY
-        if name == "resolved" or name.startswith("__"):
-            raise AttributeError(name)
-        return getattr(self.resolved, name)
 
 
 def load_scenario(

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import Field, create_model, field_validator, model_validator
 
-from armqp.arms._arm import BASE_WEIGHT
+from armqp.arms._mobile_base import BASE_WEIGHT
 from armqp.arms.readers._model_file import Frame
 from armqp.control._controller import Controller
 from armqp.core._native import MAX_SOURCE_SPEED

@@ -7,7 +7,7 @@ import numpy as np
 from armqp._checks import Array, as_array, as_vector
 from armqp._errors import InputError
 from armqp.arms._arm import Arm, reach_of
-from armqp.arms._builder import shift
+from armqp.arms._transforms import shift
 from armqp.control._joint_task import JointTask
 from armqp.control._look_at import LookAt
 from armqp.control._row_task import RowTask

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lsim
 
 import armqp
+from armqp.files._toml import validate
+from armqp.sim._schema import with_settings_of
 
 SHIPPED = sorted(file.stem for file in (Path(__file__).parents[2] / "scenarios").glob("*.toml"))
 LEAVES_ITS_PATH = (
@@ -277,3 +279,14 @@ def test_a_scenario_picks_up_and_puts_down(tmp_path):
     assert "Load 1 was never picked up" in late.summary["notes"][0]
     with pytest.raises(armqp.FileError, match="not after pick_up"):
         armqp.load_scenario("panda-pick", {"carry.1.put_down": 1})
+
+
+def test_a_new_setting_of_the_controller_becomes_a_key():
+    class Extended(armqp.Controller):
+        def __init__(self, arm, *, stiffness: float | None = 5.0, soft: bool = False, pulls=()): ...
+
+    table = with_settings_of(Extended)
+    checked = validate(table, {"Soft": True, "pulls": [1, 2]}, None).model_dump()
+    assert list(checked.items())[-3:] == [("stiffness", 5.0), ("soft", True), ("pulls", [1, 2])]
+    with pytest.raises(armqp.FileError, match="stiffness: must be a valid number"):
+        validate(table, {"stiffness": "high"}, None)

@@ -14,8 +14,7 @@ from scipy.interpolate import PPoly
 
 from armqp._checks import Array
 from armqp._errors import InputError
-from armqp.arms._arm import Arm
-from armqp.arms._unread import with_shapes
+from armqp.arms._arm import Arm, with_shapes
 from armqp.control._controller import Controller
 from armqp.core._native import RouteCore
 from armqp.recordings._trajectory import Spline

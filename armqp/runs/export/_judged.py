@@ -6,8 +6,9 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp._errors import InputError, warn
-from armqp.arms._arm import ASSUMABLE, Arm, base_joint_count
+from armqp.arms._arm import Arm, base_joint_count
 from armqp.arms._assumed import with_assumed_limits
+from armqp.arms._limits import ASSUMABLE
 from armqp.control._shape_tables import has_thickness
 from armqp.recordings._ticks import on_even_ticks, with_stop
 from armqp.recordings._trajectory import ROUNDING, Motion, Spline, Trajectory, tips_apart

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from armqp.arms._arm import ASSUMABLE
 from armqp.arms._assumed import assumed_joints
 from armqp.arms._axes import AXES
+from armqp.arms._limits import ASSUMABLE
 from armqp.control._shape_tables import radius_of
 from armqp.control._task import Drive
 from armqp.runs._limits import KINDS, rate_limit

@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from armqp._checks import Array
-from armqp.arms._arm import BASE_JOINTS, frame_named, is_differential
+from armqp.arms._arm import frame_named, is_differential
+from armqp.arms._mobile_base import BASE_JOINTS
 from armqp.control._hindrance import RATE_STATUSES
 from armqp.control._stream import Stream
 from armqp.control._task import task_pose

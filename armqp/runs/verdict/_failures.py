@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from armqp._checks import Array
-from armqp.arms._arm import BASE_LINK
+from armqp.arms._mobile_base import BASE_LINK
 from armqp.control._controller import Controller
 from armqp.control._hindrance import hindrance
 from armqp.runs._limits import KINDS, past_limit, position_margin
