@@ -3,7 +3,7 @@ include(CMakePackageConfigHelpers)
 include(GNUInstallDirs)
 option(BUILD_SHARED_LIBS "Build a shared library. OFF builds a static one" ON)
 
-# The core's own names, such as `walk`, must not meet those of the program that links it.
+# The core's own names, such as `qp_init`, must not meet those of the program that links it.
 if(BUILD_SHARED_LIBS)
   add_library(armqp SHARED $<TARGET_OBJECTS:core>)
   target_compile_definitions(core PRIVATE ARMQP_EXPORTING)

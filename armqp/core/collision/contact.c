@@ -1,6 +1,6 @@
 #include "collision/contact.h"
 
-/* Narrows `ends` to the stretch of the segment that lies over the box's face toward `away`. */
+/* Narrows `ends` to the part of the segment that lies over the box's face toward `away`. */
 INLINE void over_face(const segment *core, const obstacle *box, double time, lanes away,
                       double *ends) {
     lanes start = in_axes_of(&box->pose, core->start - box->pose.origin - time * box->velocity);
@@ -55,7 +55,7 @@ HOT int capsule_contacts(distance_cache *v, int index, contact *found) {
     return count;
 }
 
-/* Only a capsule on two bodies needs to know. */
+/* Where a point lies along a capsule, from 0 to 1. It matters only for a capsule on two bodies. */
 INLINE double part_along(const distance_cache *v, const capsule *one, lanes point) {
     if (!one || one->body[0] == one->body[1]) return 0;
     segment core = core_of(one, &v->at);

@@ -1,4 +1,4 @@
-/* The places where a pair is near, and how the joints move them. */
+/* The contact points of a pair, and their Jacobians. */
 #ifndef ARMQP_CONTACT_H
 #define ARMQP_CONTACT_H
 
@@ -39,10 +39,10 @@ INLINE int main_contacts(distance_cache *v, int index, contact *found) {
     return 1;
 }
 
-/* After solid_contact, the places around it. Returns how many. */
+/* After solid_contact, the other points of the contact manifold. Returns how many. */
 int rim_contacts(const distance_cache *v, int index, double flat, double steepest, contact *found);
 
-/* How fast a contact closes under v->twists, if obstacles stand still. */
+/* -d(distance)/dt under v->twists, if obstacles stand still. */
 double closing_speed(const distance_cache *v, const pair *two, const contact *at);
 
 /* The twist of the pair's first shape as the second sees it. Not for a capsule on two bodies. */
@@ -57,8 +57,8 @@ INLINE bool is_rigid_pair(const pair *two) {
            (!two->other || two->other->body[0] == two->other->body[1]);
 }
 
-/* Adds `scale` times each joint's part in the closing speed to `row`. Returns how far the contact
- * can be from a joint that turns it. */
+/* row += scale * -d(distance)/dq. Returns the longest lever from a revolute joint to the contact,
+ * summed over both shapes. */
 double add_closing_row(const distance_cache *v, const pair *two, const contact *at, double scale,
                        double *row);
 

@@ -1,23 +1,24 @@
 /* The gap is found by the method of Gilbert, Johnson and Keerthi (GJK). */
 #include "collision/convex.h"
 
-enum { MOST_STEPS = 64, DEPTH_STEPS = 8, TILT_STEPS = 4 };
+enum { GJK_STEPS = 64, DEPTH_STEPS = 8, TILT_STEPS = 4 };
 
-#define EXACT 1e-9 /* the share of a distance that is not worth another step */
+#define GJK_TOL 1e-9 /* the relative gain in distance that ends the iteration */
 #define ANY_DISTANCE ((distance_range){0, INFINITY})
 
-/* Up to four points of the difference of the two shapes, and the mix of them nearest to zero. */
+/* Up to four points of the Minkowski difference, and the barycentric weights of their hull's point
+ * nearest to the origin. */
 typedef struct {
     lanes point[4], own[4][2];
     double weight[4];
     int count;
 } simplex;
 
-convex hull_of(const double *corners, int count, double *room) {
-    convex hull = {{{1, 0, 0, 0}, {0, 1, 0, 0}, {0, 0, 1, 0}, {0}}, HULL, padded(count), room};
+convex hull_of(const double *corners, int count, double *storage) {
+    convex hull = {{{1, 0, 0, 0}, {0, 1, 0, 0}, {0, 0, 1, 0}, {0}}, HULL, padded(count), storage};
     for (int i = 0; i < hull.count; i++)
         for (int k = 0; k < 3; k++)
-            room[k * hull.count + i] = corners[3 * (i < count ? i : count - 1) + k];
+            storage[k * hull.count + i] = corners[3 * (i < count ? i : count - 1) + k];
     return hull;
 }
 
@@ -53,8 +54,8 @@ INLINE void try_triangle(simplex *s, int i, int j, int k, double *square) {
     if (areas[2] <= 0) try_edge(s, i, j, square);
 }
 
-/* Drops the points that the nearest one does not need, and returns that. Of four points, the first
- * three have had their turn. */
+/* Reduces the simplex to the face that holds its nearest point, and returns that point. Of four
+ * points, the face of the first three has been tried already. */
 INLINE lanes reduce(simplex *s) {
     double square = INFINITY;
     AT(s->weight) = (lanes){1, 0, 0, 0};
@@ -75,7 +76,8 @@ INLINE lanes reduce(simplex *s) {
     return nearest;
 }
 
-/* A sum of far corners carries their rounding, which a face's own normal does not. */
+/* A triangle's normal is more accurate than the nearest point, which has its far corners'
+ * round-off. */
 INLINE lanes direction_of(const simplex *s, lanes nearest) {
     if (s->count < 3) return nearest;
     lanes normal = cross(s->point[1] - s->point[0], s->point[2] - s->point[0]);
@@ -98,10 +100,10 @@ HOT static void gjk(const convex *a, const convex *b, distance_range wanted, con
     if (s.count == 0) add_point(&s, a, b, support(a, -found->away), support(b, found->away));
     double last = INFINITY;
     found->distance = -INFINITY;
-    for (int step = 0; step < MOST_STEPS; step++) {
+    for (int step = 0; step < GJK_STEPS; step++) {
         lanes nearest = reduce(&s);
         double distance = length_of(nearest);
-        /* Around the origin, no face comes nearer than the last. */
+        /* A simplex that holds the origin has no face nearer than the last. */
         if (!(distance < last)) break;
         last = distance;
         lanes first = {0}, second = {0};
@@ -121,7 +123,7 @@ HOT static void gjk(const convex *a, const convex *b, distance_range wanted, con
             found->distance = width;
             found->away = away;
         }
-        if (width >= (1 - EXACT) * distance || width > wanted.high) break;
+        if (width >= (1 - GJK_TOL) * distance || width > wanted.high) break;
     }
 }
 
@@ -130,18 +132,19 @@ INLINE void place_points(const convex *a, const convex *b, convex_gap *found) {
     found->point[1] = placed_point(&b->pose, found->point[1]);
 }
 
-INLINE void try_direction(const convex *a, const convex *b, lanes way, convex_gap *found) {
-    if (!(inner(way, way) > 0)) return;
-    way /= length_of(way);
-    double width = separation(a, b, way);
+INLINE void try_direction(const convex *a, const convex *b, lanes direction, convex_gap *found) {
+    if (!(inner(direction, direction) > 0)) return;
+    direction /= length_of(direction);
+    double width = separation(a, b, direction);
     if (!(width > found->distance)) return;
     found->distance = width;
-    found->away = way;
+    found->away = direction;
 }
 
-/* Pulled just clear along some direction, the shapes have a gap whose direction is no worse. */
-HOT static void find_way_out(const convex *a, const convex *b, double clear, const lanes *guess,
-                             convex_hint *hint, convex_gap *found) {
+/* The penetration depth. Move the first shape just clear along the best direction so far, and take
+ * GJK's direction there, which is no worse. Repeat until that gains nothing. */
+HOT static void find_penetration(const convex *a, const convex *b, double clear, const lanes *guess,
+                                 convex_hint *hint, convex_gap *found) {
     found->distance = -INFINITY;
     try_direction(a, b, *guess, found);
     for (int side = 0; side < 2; side++) {
@@ -156,7 +159,7 @@ HOT static void find_way_out(const convex *a, const convex *b, double clear, con
         pulled.pose.origin = a->pose.origin + (clear - before) * found->away;
         gjk(&pulled, b, ANY_DISTANCE, hint, found);
         found->distance = separation(a, b, found->away);
-        if (found->distance - before < EXACT * clear) break;
+        if (found->distance - before < GJK_TOL * clear) break;
     }
 }
 
@@ -172,7 +175,7 @@ HOT void between_convex(const convex *a, const convex *b, double size, convex_hi
     lanes guess = found->away;
     gjk(a, b, ANY_DISTANCE, hint, found);
     /* A gap near rounding has no direction either. */
-    if (!(found->distance > 1e-6 * size)) find_way_out(a, b, 1e-3 * size, &guess, hint, found);
+    if (!(found->distance > 1e-6 * size)) find_penetration(a, b, 1e-3 * size, &guess, hint, found);
     place_points(a, b, found);
 }
 

@@ -1,4 +1,4 @@
-/* Convex shapes, known by their farthest point in each direction, and the gap between two. */
+/* Convex shapes, given by their support functions, and the distance between two. */
 #ifndef ARMQP_CONVEX_H
 #define ARMQP_CONVEX_H
 
@@ -17,8 +17,7 @@ typedef struct {
     const double *corners; /* all x, all y, then all z */
 } convex;
 
-/* Points of two shapes, each in its own frame, whose mix gave the last gap. The next search starts
- * from them. */
+/* The last simplex, as points in each shape's own frame. The next search starts from it. */
 typedef struct {
     lanes point[3][2];
     int count;
@@ -26,24 +25,25 @@ typedef struct {
 
 typedef struct {
     lanes point[2]; /* the closest ones */
-    lanes away;     /* the unit direction in which the first shape gets further off */
+    lanes away;     /* the unit normal, from the second shape to the first */
     double distance;
 } convex_gap;
 
-/* `room` holds three times padded(count) numbers. */
-convex hull_of(const double *corners, int count, double *room);
+/* `storage` holds three times padded(count) numbers. */
+convex hull_of(const double *corners, int count, double *storage);
 
 INLINE lanes corner_of(const convex *c, int i) {
     return (lanes){c->corners[i], c->corners[c->count + i], c->corners[2 * c->count + i], 0};
 }
 
-/* The low bits of each height are given over to its index, so that one maximum finds both. */
-INLINE lanes farthest_corner(const convex *c, lanes way) {
+/* The support point. The low bits of each height hold its index, so that one maximum finds both. */
+INLINE lanes farthest_corner(const convex *c, lanes direction) {
     lanes most[2] = {all_lanes(-INFINITY), all_lanes(-INFINITY)};
     lane_bits index = {0, 1, 2, 3};
     EACH_BLOCK(i, c->count) {
         const double *x = c->corners + i;
-        lanes height = way[0] * AT(x) + way[1] * AT(x + c->count) + way[2] * AT(x + 2 * c->count);
+        lanes height = direction[0] * AT(x) + direction[1] * AT(x + c->count) +
+                       direction[2] * AT(x + 2 * c->count);
         /* Two maxima in turn, so that neither waits for its last result. */
         lanes next = lanes_max((lanes)(((lane_bits)height & -MOST_CORNERS) | (index + i)), most[0]);
         most[0] = most[1];
@@ -55,22 +55,22 @@ INLINE lanes farthest_corner(const convex *c, lanes way) {
 
 /* In the shape's own frame. Not for a half-space. */
 INLINE lanes support(const convex *c, lanes direction) {
-    lanes way = in_axes_of(&c->pose, direction);
-    if (c->kind == HULL) return farthest_corner(c, way);
-    lanes corner = choose(way < 0, (lanes){-1, -1, -1, 0}, (lanes){1, 1, 1, 0});
+    lanes local = in_axes_of(&c->pose, direction);
+    if (c->kind == HULL) return farthest_corner(c, local);
+    lanes corner = choose(local < 0, (lanes){-1, -1, -1, 0}, (lanes){1, 1, 1, 0});
     if (c->kind == CUBE) return corner;
-    double across = sqrt(way[0] * way[0] + way[1] * way[1]) + 1e-150;
-    return (lanes){way[0] / across, way[1] / across, corner[2], 0};
+    double across = sqrt(local[0] * local[0] + local[1] * local[1]) + 1e-150;
+    return (lanes){local[0] / across, local[1] / across, corner[2], 0};
 }
 
-/* The width of the empty slab between them across `away`; negative if there is none. It is never
- * more than their distance. Only `b` may be a half-space, and `away` is then its normal. */
+/* The gap between their projections on the axis `away`; negative if those overlap. It is never more
+ * than their distance. Only `b` may be a half-space, and `away` is then its normal. */
 INLINE double separation(const convex *a, const convex *b, lanes away) {
     lanes top = b->kind == HALF_SPACE ? (lanes){0} : support(b, away);
     return inner(away, placed_point(&a->pose, support(a, -away)) - placed_point(&b->pose, top));
 }
 
-/* The distance is never too large. Where they overlap it is minus the depth along a short way out.
+/* The distance is a lower bound. Where they overlap it is minus a locally least penetration depth.
  * found->away comes in as a guess. `size` is about that of the first. */
 void between_convex(const convex *a, const convex *b, double size, convex_hint *hint,
                     convex_gap *found);
@@ -92,9 +92,9 @@ typedef struct {
     double steepest; /* of the tilts to consider, as a slope */
 } rim_shape;
 
-/* Where faces or edges lie against each other, the closest points can leap. This finds the places
- * around them that would touch first if the shapes tilted. Returns a bit for each entry of `rim`
- * that it filled. */
+/* The contact manifold. Where faces or edges lie against each other, the closest points can jump.
+ * This finds the points around them that would touch first if the shapes tilted. Returns a bit for
+ * each entry of `rim` that it filled. */
 int contact_rim(const convex *a, const convex *b, rim_shape ask, const convex_hint *hint,
                 const convex_gap *closest, convex_gap *rim);
 

@@ -4,7 +4,7 @@
 enum { MOST_MEMOS = 2039 };
 
 /* In metres. On a longer odometer, a tick's motion would begin to be lost in rounding. */
-#define LONGEST_WAY 1e3
+#define ODOMETER_LIMIT 1e3
 
 void cache_init(distance_cache *v, arena *a, const tree *model, const scene *s) {
     *v = (distance_cache){.model = model, .scene = s};
@@ -73,7 +73,7 @@ HOT void cache_move(distance_cache *v, const double *q, double time) {
         v->groups[g].clearance -= travel;
         v->groups[g].odometer += travel;
         bool known = own[1] < 0 ? clock->obstacles_known : clock->moves > 0;
-        if (!(known && v->groups[g].odometer < LONGEST_WAY)) forget_group(v, g);
+        if (!(known && v->groups[g].odometer < ODOMETER_LIMIT)) forget_group(v, g);
     }
     clock->time = time;
     clock->obstacles_known = true;

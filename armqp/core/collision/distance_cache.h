@@ -1,5 +1,5 @@
-/* The scene in one posture. A pair is measured only when it matters: until then it has a lower
- * bound, which is its last clearance less the way that the joints can have closed since. */
+/* The scene's distances in one posture, evaluated lazily. Until a pair is evaluated it has a lower
+ * bound: its last clearance, less the most that the joints can have closed it since. */
 #ifndef ARMQP_DISTANCE_CACHE_H
 #define ARMQP_DISTANCE_CACHE_H
 
@@ -7,8 +7,8 @@
 
 typedef struct {
     double clearance; /* at least this */
-    double odometer;  /* the most that its pairs can have closed, since */
-    int64_t since;    /* this move of the distance_cache */
+    double odometer;  /* the most that its pairs can have closed since the last reset */
+    int64_t since;    /* the value of `moves` at that reset */
 } group_bound;
 
 typedef struct {
@@ -16,7 +16,7 @@ typedef struct {
     int64_t moves; /* the cache's, when it was measured */
 } capsule_memo;
 
-/* The last gap of a pair of solids. Pairs share these by their number. */
+/* The last gap of a pair of solids. Pair i uses entry i % memo_count. */
 typedef struct {
     convex_hint hint;
     convex_gap gap;
@@ -53,7 +53,7 @@ void cache_init(distance_cache *v, arena *a, const tree *model, const scene *s);
 void cache_take_hints(distance_cache *v, arena *a);
 void cache_forget_obstacles(distance_cache *v);
 
-/* To the posture v->at, which is that of q, and to this time of the obstacles. */
+/* Moves the cache to the posture v->at, which is that of q, and to this time of the obstacles. */
 void cache_move(distance_cache *v, const double *q, double time);
 
 /* The least clearance and its pair. */
@@ -110,7 +110,7 @@ INLINE bool group_within(distance_cache *v, int group, double within) {
     return *bound <= within;
 }
 
-/* After a look at the group's pairs, their bounds may tell more than its own. */
+/* After the group's pairs have been evaluated, raises its bound to the least of theirs. */
 INLINE void close_group(distance_cache *v, int group) {
     const pair_group *own = v->scene->groups + group;
     double least = INFINITY;

@@ -1,5 +1,5 @@
-/* Questions about the scene in postures far from each other, for IK and for planning. Unlike a
- * cache, a probe remembers nothing, so the same question always gets the same answer. */
+/* Distance queries in unrelated postures, for IK and for planning. Unlike a distance_cache, a probe
+ * remembers nothing, so the same query always gets the same answer. */
 #ifndef ARMQP_PROBE_H
 #define ARMQP_PROBE_H
 
@@ -35,7 +35,7 @@ INLINE distance_range only_whether(double over) { return (distance_range){over, 
 INLINE distance_range exactly_up_to(double high) { return (distance_range){-INFINITY, high}; }
 
 /* Whether the pair's clearance is above the range. Within it, found->distance is the clearance.
- * Outside, it is only a lower bound on the same side. Above, it holds across found->away. */
+ * Outside, it is only a lower bound on the same side. Above, found->away is a separating axis. */
 INLINE bool is_beyond(const probe *p, const pair *two, const posture *at, distance_range wanted,
                       convex_gap *found) {
     gap cores = capsule_gap(two, at, p->time);
@@ -49,7 +49,7 @@ INLINE bool is_beyond(const probe *p, const pair *two, const posture *at, distan
     return false;
 }
 
-/* Whether its bounds show that of all its pairs. */
+/* Whether the group's bounding shapes prove every pair's clearance to be over `enough`. */
 INLINE bool group_is_beyond(const probe *p, const pair_group *group, const posture *at,
                             double enough) {
     convex_gap found;
@@ -57,7 +57,7 @@ INLINE bool group_is_beyond(const probe *p, const pair_group *group, const postu
            is_beyond(p, group->bounds, at, only_whether(enough), &found);
 }
 
-/* Adds `scale` times each joint's part in widening the gap to `row`. */
+/* row += scale * d(distance)/dq. */
 void add_parting_row(const probe *p, const pair *two, const posture *at, const convex_gap *found,
                      double scale, double *row);
 

@@ -51,16 +51,18 @@ typedef struct {
     shape_pair pair;
     double *middle, *half; /* a box of joint positions */
     double floor;
-    int common, looks;
+    int common, evaluations;
 } proof;
 
-/* The variable that moves the pair most within the box; -1 if the box is clear, -2 if it is not. */
+enum { BOX_CLEAR = -1, BOX_NOT_PROVED = -2 };
+
+/* The variable that moves the pair most within the box, or one of the two results above. */
 static int widest_variable(proof *p) {
     int n = p->model->n, widest = 0;
     double levers[n], travel = 0;
     tree_place(p->model, p->middle, &p->model->scratch);
-    double room = clearance_at(&p->pair, &p->model->scratch) - p->floor;
-    if (!(room > 0) || p->looks-- <= 0) return -2;
+    double clearance = clearance_at(&p->pair, &p->model->scratch) - p->floor;
+    if (!(clearance > 0) || p->evaluations-- <= 0) return BOX_NOT_PROVED;
     clear(levers, n);
     for (int side = 0; side < 2; side++)
         add_levers(p->model, p->pair.shapes + side, p->common, levers);
@@ -68,12 +70,12 @@ static int widest_variable(proof *p) {
         travel += levers[j] * p->half[j];
         if (levers[j] * p->half[j] > levers[widest] * p->half[widest]) widest = j;
     }
-    return travel < room ? -1 : widest;
+    return travel < clearance ? BOX_CLEAR : widest;
 }
 
 static bool box_is_clear(proof *p, int depth) {
     int j = widest_variable(p);
-    if (j < 0 || depth == 0) return j == -1;
+    if (j < 0 || depth == 0) return j == BOX_CLEAR;
     double middle = p->middle[j], half = p->half[j] /= 2;
     bool clear = true;
     for (int side = -1; clear && side <= 1; side += 2) {
@@ -86,9 +88,9 @@ static bool box_is_clear(proof *p, int depth) {
 }
 
 bool armqp_shapes_stay_apart(armqp_model *m, const armqp_capsule *two, const double *corners,
-                             const double *low, const double *high, double floor, int looks) {
+                             const double *low, const double *high, double floor, int evaluations) {
     double middle[m->n], half[m->n];
-    proof p = {m, .middle = middle, .half = half, .floor = floor, .looks = looks};
+    proof p = {m, .middle = middle, .half = half, .floor = floor, .evaluations = evaluations};
     shape_pair_init(&p.pair, two, corners);
     p.common = tree_common_body(m, p.pair.shapes[0].body[0], p.pair.shapes[1].body[0]);
     for (int j = 0; j < m->n; j++) {

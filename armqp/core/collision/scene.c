@@ -15,7 +15,8 @@ static convex cylinder_within(const capsule *one) {
     return (convex){{x, cross(z, x) / length_of(z), z, one->end[0] + z}, .kind = CYLINDER};
 }
 
-void capsule_init(capsule *one, const armqp_capsule *given, const double *corners, double *room) {
+void capsule_init(capsule *one, const armqp_capsule *given, const double *corners,
+                  double *storage) {
     *one = (capsule){.radius = given->radius, .skin = given->radius, .members = 1};
     for (int i = 0; i < 2; i++) {
         one->end[i] = vector_from(given->end[i]);
@@ -29,7 +30,7 @@ void capsule_init(capsule *one, const armqp_capsule *given, const double *corner
         one->skin = 0;
         one->extent += one->radius;
     } else if (one->is_bound) {
-        one->solid = hull_of(corners, (int)given->corners, room);
+        one->solid = hull_of(corners, (int)given->corners, storage);
         one->skin = one->radius = given->skin;
         for (int i = 0; i < one->solid.count; i++) {
             lanes corner = corner_of(&one->solid, i);
@@ -80,7 +81,7 @@ static capsule bound_of(const scene *s, const armqp_capsule *given, int cluster)
     return bound;
 }
 
-static void measure_roundings(pair *two) {
+static void set_radii(pair *two) {
     const obstacle *o = two->obstacle;
     two->radii = two->one->radius + (o ? o->radius : two->other->radius);
     two->skins = two->one->skin + (o ? o->radius : two->other->skin);
@@ -104,7 +105,7 @@ static pair pair_of(const scene *s, const armqp_setup *setup, const capsule *cap
         two.other = capsules + second;
         two.common = tree_common_body(setup->model, two.one->body[0], two.other->body[0]);
     }
-    measure_roundings(&two);
+    set_radii(&two);
     return two;
 }
 
@@ -151,8 +152,8 @@ static void list_pairs(scene *s, const armqp_setup *setup) {
 /* Moves `corners` on. `one` is NULL while the arena only counts. */
 static void take_capsule(capsule *one, arena *a, const armqp_capsule *given,
                          const double **corners) {
-    double *room = TAKE(a, double, 3 * padded((int)given->corners));
-    if (one) capsule_init(one, given, *corners, room);
+    double *storage = TAKE(a, double, 3 * padded((int)given->corners));
+    if (one) capsule_init(one, given, *corners, storage);
     if (given->corners > 0) *corners += 3 * (int)given->corners;
 }
 
@@ -202,10 +203,10 @@ void scene_set_obstacles(scene *s, const armqp_obstacle *obstacles) {
     }
     s->any_solids = false;
     for (pair_group *group = s->groups; group < s->groups + s->group_count; group++) {
-        measure_roundings(group->bounds);
+        set_radii(group->bounds);
         group->all_solids = true;
         for (pair *two = s->pairs + group->first; two < s->pairs + group->end; two++) {
-            measure_roundings(two);
+            set_radii(two);
             group->all_solids &= two->by_solids;
             s->any_solids |= two->by_solids || group->outlined;
         }

@@ -12,11 +12,12 @@ typedef struct {
     int body[2];
     int bolted[2];
     double radius, extent; /* extent: of the shape from the origin of body[1] */
-    /* If the capsule is only a bound, the shape is all within `skin` of `solid`, on its body. */
+    /* If the capsule only bounds the shape, the shape is `solid` inflated by `skin`, on its
+     * body. */
     bool is_bound;
     convex solid;
     double skin;
-    int members; /* of a cluster that is known as one solid; else 0 */
+    int members; /* how many shapes a cluster's outline encloses; else 0 */
 } capsule;
 
 typedef struct {
@@ -25,7 +26,7 @@ typedef struct {
     int common; /* joints above this body move both alike */
     int group;
     bool by_solids; /* the capsules' gap is only a lower bound */
-    bool skips[2];  /* an end of the first that keeps its distance from the plane for good */
+    bool skips[2];  /* for each end of the first: no joint changes its distance from the plane */
     double radii, skins, most_margin;
     double size; /* of the first shape, or of the arm for one that has none */
 } pair;
@@ -49,15 +50,16 @@ typedef struct {
     bool any_solids;
 } scene;
 
-/* Sums from the base down to a body, for a joint motion of at most `change` each. */
+/* Sums from the base down to a body, which bound its points' travel when each joint moves by at
+ * most `change`. */
 typedef struct {
     double length;       /* of the links */
-    double turn, moment; /* the angles, and each times the length above its joint */
+    double turn, moment; /* sum of angle, and sum of angle * length above its joint */
     double slide;
 } reach;
 
-/* `room` is for a hull's corners, as in hull_of. */
-void capsule_init(capsule *one, const armqp_capsule *given, const double *corners, double *room);
+/* `storage` is for a hull's corners, as in hull_of. */
+void capsule_init(capsule *one, const armqp_capsule *given, const double *corners, double *storage);
 void scene_init(scene *s, arena *a, const armqp_setup *setup);
 bool obstacle_is_valid(const armqp_obstacle *o);
 void scene_set_obstacles(scene *s, const armqp_obstacle *obstacles);
@@ -85,7 +87,7 @@ INLINE segment core_of(const capsule *one, const posture *p) {
     return (segment){start, placed_point(p->bodies + one->body[1], one->end[1]) - start};
 }
 
-/* The first capsule's, less a bolted end that lies behind a plane for good. */
+/* The first capsule's axis, less an end that the pair skips. */
 INLINE segment first_core(const pair *two, const posture *p) {
     segment core = core_of(two->one, p);
     return two->skips[0] ? (segment){core.start + core.span, {0}} : core;
@@ -148,7 +150,8 @@ INLINE double capsule_travel(const capsule *one, const reach *sums, int common, 
            (at->slide - above->slide);
 }
 
-/* No point of the pair travels further than this against the other. `turn` gets their angles. */
+/* A bound on how far any point of one shape moves relative to the other. `turn` gets the sum of the
+ * joints' angles between them. */
 INLINE double pair_travel(const pair *two, const reach *sums, double *turn) {
     *turn = 0;
     double travel = capsule_travel(two->one, sums, two->common, turn);

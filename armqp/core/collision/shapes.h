@@ -10,7 +10,7 @@ typedef struct {
 } segment;
 
 typedef struct {
-    lanes away;         /* the unit direction in which the first shape gets further off */
+    lanes away;         /* the unit normal, from the second shape to the first */
     double distance;    /* between the cores; negative inside a box or behind a plane */
     double part, other; /* how far along each segment the closest points lie */
 } gap;

@@ -1,27 +1,33 @@
-/* In a stretch of the stop, each point keeps near the chord of its way: the joints move almost
- * evenly, and even motion bends a point's way by at most turn * travel / 4. So a slab that parts
- * two shapes at both ends of the stretch, with that much to spare, parts them throughout. */
+/* Within an interval, each point stays near the chord of its path: the joints move almost linearly,
+ * and linear joint motion bends a point's path by at most turn * travel / 4. So an axis that
+ * separates two shapes at both ends of the interval, by that much more, separates them
+ * throughout. */
 #include "collision/swept.h"
 
 #include "model/base.h"
-#include "model/constants.h"
+
+enum {
+    SWEPT_DEPTH = 10, /* of the bisection */
+    SWEPT_EVALUATIONS =
+        48, /* postures in one check. A stop that these do not prove clear is blocked */
+};
 
 void swept_init(swept_space *w, arena *a, distance_cache *now, distance_cache *later) {
     const tree *model = now->model;
-    int looks = now->scene->pair_count ? LOOKS : 0;
+    int count = now->scene->pair_count ? SWEPT_EVALUATIONS : 0;
     w->now = now;
     w->later = later;
     w->stops = TAKE(a, stop_curve, model->n);
     w->stroke = TAKE(a, double, model->n);
-    w->postures = TAKE(a, posture, looks);
-    w->stretches = TAKE(a, stretch, 2 * looks);
-    for (int i = 0; i < looks; i++)
+    w->postures = TAKE(a, posture, count);
+    w->intervals = TAKE(a, time_interval, 2 * count);
+    for (int i = 0; i < count; i++)
         posture_init(w->postures ? w->postures + i : &(posture){0}, a, model->joint_count);
-    for (int i = 0; i < 2 * looks; i++) {
+    for (int i = 0; i < 2 * count; i++) {
         reach *sums = TAKE(a, reach, 2 * (model->joint_count + 1));
         if (!sums) continue;
-        w->stretches[i].moves = sums + 1;
-        w->stretches[i].bulges = sums + model->joint_count + 2;
+        w->intervals[i].moves = sums + 1;
+        w->intervals[i].bulges = sums + model->joint_count + 2;
     }
 }
 
@@ -44,7 +50,7 @@ static void follow_curve(const swept_space *w, double time, double *q) {
     }
 }
 
-HOT static const posture *look(swept_space *w, double time) {
+HOT static const posture *posture_at(swept_space *w, double time) {
     const tree *model = w->now->model;
     double q[model->n];
     for (int j = 0; j < model->n; j++) q[j] = w->q[j] + stop_offset(w->stops + j, time);
@@ -53,12 +59,12 @@ HOT static const posture *look(swept_space *w, double time) {
     return w->postures + w->looks++;
 }
 
-HOT static stretch *add_stretch(swept_space *w, double from, double to, const posture *first,
-                                const posture *last, int depth) {
+HOT static time_interval *add_interval(swept_space *w, double from, double to, const posture *first,
+                                       const posture *last, int depth) {
     const tree *model = w->now->model;
-    stretch *part = w->stretches + w->stretch_count++;
+    time_interval *part = w->intervals + w->interval_count++;
     double moves[model->n], bulges[model->n];
-    *part = (stretch){from, to, first, last, part->moves, part->bulges, NULL, depth};
+    *part = (time_interval){from, to, first, last, part->moves, part->bulges, NULL, depth};
     for (int j = 0; j < model->n; j++) {
         const stop_curve *stop = w->stops + j;
         moves[j] = stop_offset(stop, to) - stop_offset(stop, from);
@@ -75,26 +81,28 @@ HOT static stretch *add_stretch(swept_space *w, double from, double to, const po
     return part;
 }
 
-/* NULL once the looks are used up. */
-static stretch *halves_of(swept_space *w, stretch *part) {
-    if (part->halves || part->depth == HALVINGS || w->looks == LOOKS) return part->halves;
+/* NULL once the depth or the evaluations are used up. */
+static time_interval *halves_of(swept_space *w, time_interval *part) {
+    if (part->halves || part->depth == SWEPT_DEPTH || w->looks == SWEPT_EVALUATIONS)
+        return part->halves;
     double time = 0.5 * (part->from + part->to), hold = w->stops->hold;
-    /* The way has a corner where braking begins. */
+    /* The path has a corner where braking begins. */
     if (fabs(hold - time) < 0.4 * (part->to - part->from)) time = hold;
-    const posture *middle = look(w, time);
-    part->halves = add_stretch(w, part->from, time, part->first, middle, part->depth + 1);
-    add_stretch(w, time, part->to, middle, part->last, part->depth + 1);
+    const posture *middle = posture_at(w, time);
+    part->halves = add_interval(w, part->from, time, part->first, middle, part->depth + 1);
+    add_interval(w, time, part->to, middle, part->last, part->depth + 1);
     return part->halves;
 }
 
 /* How far the pair's points can be from their chords. `travel` gets the chords' length. */
-INLINE double astray_of(const pair *two, const stretch *part, double *travel) {
+INLINE double chord_deviation(const pair *two, const time_interval *part, double *travel) {
     double turn, unused;
     *travel = pair_travel(two, part->moves, &turn);
     return 0.25 * turn * *travel + pair_travel(two, part->bulges, &unused);
 }
 
-/* The least distance on a straight way of length `travel`, between two ends at these distances. */
+/* The least distance to a point along a chord of length `travel`, whose ends are at these
+ * distances. */
 INLINE double closest_on_chord(double first, double last, double travel) {
     double drop = first * first - last * last, square = travel * travel;
     if (fabs(drop) >= square) return smaller(first, last);
@@ -102,17 +110,17 @@ INLINE double closest_on_chord(double first, double last, double travel) {
     return sqrt(larger(first * first - t * drop - t * (1 - t) * square, 0));
 }
 
-/* A group's bounds, with the index -1, or one pair's capsules or solids. Distances are between
- * their cores. */
+/* What is checked: a group's bounds, with the index -1, or one pair's capsules or solids. Their
+ * cores must stay `floor` apart. */
 typedef struct {
     const pair *two;
     int index;
     bool by_solids;
     double floor;
-} watch;
+} query;
 
 /* With `away` in the frame of the body that carries both. */
-HOT static void gap_at(swept_space *w, const watch *own, const posture *at, gap *found) {
+HOT static void gap_at(swept_space *w, const query *own, const posture *at, gap *found) {
     int index = (int)(own->two - w->now->scene->pairs);
     *found = at == &w->now->at ? *gap_of_capsules(w->now, index) : capsule_gap(own->two, at, 0);
     if (own->by_solids) {
@@ -124,7 +132,7 @@ HOT static void gap_at(swept_space *w, const watch *own, const posture *at, gap 
     found->away = in_axes_of(at->bodies + own->two->common, found->away);
 }
 
-INLINE double slab_at(const watch *own, const posture *at, lanes away) {
+INLINE double separation_at(const query *own, const posture *at, lanes away) {
     const pair *two = own->two;
     convex solids[2];
     if (own->by_solids) {
@@ -137,9 +145,10 @@ INLINE double slab_at(const watch *own, const posture *at, lanes away) {
     return separation(solids, solids + 1, rotated(at->bodies + two->common, away));
 }
 
-/* The least distance that the chords keep. If that is not `enough`, it is worked out with care. */
-HOT static double kept_on_chords(const watch *own, const stretch *part, const gap *first,
-                                 const gap *last, double travel, double enough) {
+/* A lower bound on the distance along the chords. If the cheap bound is not `enough`, a separating
+ * axis is tried too. */
+HOT static double distance_on_chords(const query *own, const time_interval *part, const gap *first,
+                                     const gap *last, double travel, double enough) {
     const obstacle *o = own->two->obstacle;
     double least = smaller(first->distance, last->distance);
     if (least <= 0 || (o && o->kind == ARMQP_PLANE)) return least;
@@ -147,20 +156,22 @@ HOT static double kept_on_chords(const watch *own, const stretch *part, const ga
     if (kept > enough || least <= own->floor) return kept;
     lanes away = first->away + last->away;
     away /= length_of(away);
-    return larger(smaller(slab_at(own, part->first, away), slab_at(own, part->last, away)), kept);
+    return larger(
+        smaller(separation_at(own, part->first, away), separation_at(own, part->last, away)), kept);
 }
 
-static bool finer_shapes_clear(swept_space *w, const watch *own, stretch *part);
+static bool finer_shapes_clear(swept_space *w, const query *own, time_interval *part);
 
-/* Of the stretch and the shapes, whichever is the coarser is refined. */
-HOT static bool stays_clear(swept_space *w, const watch *own, stretch *part, const gap *first,
+/* Refines whichever is coarser: the interval by bisection, or the shapes by going from bounds to
+ * capsules to solids. */
+HOT static bool stays_clear(swept_space *w, const query *own, time_interval *part, const gap *first,
                             const gap *last) {
     const pair *two = own->two;
     bool finest = own->index >= 0 && own->by_solids == two->by_solids;
-    double travel, astray = astray_of(two, part, &travel), needed = own->floor + astray;
+    double travel, deviation = chord_deviation(two, part, &travel), needed = own->floor + deviation;
     if (finest && !(last->distance > own->floor)) return false;
-    if (kept_on_chords(own, part, first, last, travel, needed) > needed) return true;
-    stretch *halves = finest || 2 * astray > two->radii ? halves_of(w, part) : NULL;
+    if (distance_on_chords(own, part, first, last, travel, needed) > needed) return true;
+    time_interval *halves = finest || 2 * deviation > two->radii ? halves_of(w, part) : NULL;
     if (!halves) return !finest && finer_shapes_clear(w, own, part);
     gap middle;
     gap_at(w, own, halves->last, &middle);
@@ -168,18 +179,18 @@ HOT static bool stays_clear(swept_space *w, const watch *own, stretch *part, con
            stays_clear(w, own, halves + 1, &middle, last);
 }
 
-INLINE bool watch_over(swept_space *w, const watch *own, stretch *part) {
+INLINE bool is_clear_over(swept_space *w, const query *own, time_interval *part) {
     gap first, last;
     gap_at(w, own, part->first, &first);
     gap_at(w, own, part->last, &last);
     return stays_clear(w, own, part, &first, &last);
 }
 
-HOT static bool finer_shapes_clear(swept_space *w, const watch *own, stretch *part) {
+HOT static bool finer_shapes_clear(swept_space *w, const query *own, time_interval *part) {
     const pair *two = own->two;
     if (own->index >= 0) {
         double floor = own->floor - two->radii + two->skins;
-        return watch_over(w, &(watch){two, own->index, true, floor}, part);
+        return is_clear_over(w, &(query){two, own->index, true, floor}, part);
     }
     distance_cache *v = w->now;
     const pair_group *group = v->scene->groups + two->group;
@@ -191,7 +202,7 @@ HOT static bool finer_shapes_clear(swept_space *w, const watch *own, stretch *pa
         if (clearance <= 0) continue;
         if (pair_bound(v, i) - least > pair_travel(two, v->sums, &turn)) continue;
         w->blocked = i;
-        if (!watch_over(w, &(watch){two, i, false, two->radii + least}, part)) return false;
+        if (!is_clear_over(w, &(query){two, i, false, two->radii + least}, part)) return false;
     }
     return true;
 }
@@ -208,7 +219,7 @@ HOT int first_blocked(swept_space *w, const double *q, double margin, const bool
     scene_reach(v->model, q, w->stroke, w->stroke, v->sums);
     w->q = q;
     w->margin = margin;
-    w->looks = w->stretch_count = 0;
+    w->looks = w->interval_count = 0;
     for (int k = 0, g = w->first_group; k < s->group_count; k++, g++) {
         if (g == s->group_count) g = 0;
         const pair *bounds = s->groups[g].bounds;
@@ -216,10 +227,11 @@ HOT int first_blocked(swept_space *w, const double *q, double margin, const bool
         if (has_moving_obstacle(bounds)) continue;
         if (!group_within(v, g, least + pair_travel(bounds, v->sums, &turn))) continue;
         if (!mark_movers(v->model, bounds, memcpy(marks, settled, sizeof marks))) continue;
-        if (!w->looks) add_stretch(w, 0, end, &v->at, look(w, end), 0);
-        watch all = {bounds, -1, false, bounds->radii + least};
+        if (!w->looks) add_interval(w, 0, end, &v->at, posture_at(w, end), 0);
+        query all = {bounds, -1, false, bounds->radii + least};
         bool alone = s->groups[g].end - s->groups[g].first == 1;
-        if (alone ? finer_shapes_clear(w, &all, w->stretches) : watch_over(w, &all, w->stretches))
+        if (alone ? finer_shapes_clear(w, &all, w->intervals)
+                  : is_clear_over(w, &all, w->intervals))
             continue;
         w->first_group = g;
         return w->blocked;

@@ -1,30 +1,30 @@
-/* A proof that the pairs stay apart all the way through a stop of the joints. */
+/* Continuous collision checking of the joints' braking path, by bisection in time. */
 #ifndef ARMQP_SWEPT_H
 #define ARMQP_SWEPT_H
 
 #include "collision/contact.h"
 #include "model/braking.h"
 
-/* A part of the stop. It is halved only for the pairs that it does not prove clear. */
-typedef struct stretch {
+/* A time interval of the stop. It is bisected only for the pairs that it does not prove clear. */
+typedef struct time_interval {
     double from, to;
     const posture *first, *last;
-    reach *moves, *bulges; /* of the joints; and from moving evenly */
-    struct stretch *halves;
+    reach *moves, *bulges; /* the joints' motion, and its deviation from linear */
+    struct time_interval *halves;
     int depth;
-} stretch;
+} time_interval;
 
 typedef struct {
-    distance_cache *now, *later; /* `later` lends its hints */
+    distance_cache *now, *later; /* `later` only keeps GJK's hints for the later postures */
     stop_curve *stops;           /* of each variable; the caller fills them */
     posture *postures;
-    stretch *stretches;
-    int looks, stretch_count;
+    time_interval *intervals;
+    int looks, interval_count;
     double *stroke;
     const double *q;
     double margin;
     int blocked;
-    int first_group; /* to be tried. The one that blocked is likely to do so again */
+    int first_group; /* to be tried: the one that blocked last is likely to again */
 } swept_space;
 
 void swept_init(swept_space *w, arena *a, distance_cache *now, distance_cache *later);

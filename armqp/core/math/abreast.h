@@ -1,5 +1,5 @@
-/* Geometry for four postures at once, one in each lane. Unlike in spatial.h, no lane is idle and
- * none waits for another. */
+/* Geometry for four postures at once, as a structure of arrays with one posture in each SIMD lane.
+ * Unlike in spatial.h, no lane is unused and nothing is summed across lanes. */
 #ifndef ARMQP_ABREAST_H
 #define ARMQP_ABREAST_H
 
@@ -62,7 +62,7 @@ INLINE frames all_relative(const frames *f, const frames *g) {
                     all_in_axes(f, minus(g->origin, f->origin))};
 }
 
-/* 1 + c[0] x + c[1] x^2 + ..., for an even count. Two sums halve the wait. */
+/* 1 + c[0] x + c[1] x^2 + ..., for an even count. Two Horner sums halve the dependency chain. */
 INLINE lanes series(lanes x, const double *c, int count) {
     lanes square = x * x, odd = all_lanes(c[count - 2]), even = all_lanes(c[count - 1]);
 #pragma GCC unroll 8

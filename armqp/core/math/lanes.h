@@ -1,5 +1,5 @@
-/* Four doubles at a time. Rows are padded with zeros to a multiple of four, so no loop has a tail.
- */
+/* SIMD on four doubles, the lanes. Rows are padded with zeros to a multiple of four, so no loop has
+ * a remainder. */
 #ifndef ARMQP_LANES_H
 #define ARMQP_LANES_H
 
@@ -12,8 +12,7 @@
 #define INLINE static inline __attribute__((always_inline))
 
 /* A HOT function is built twice, and the loader picks the AVX2 build where the processor has it.
- * The two builds pass lanes by value differently, so only INLINE functions may take or return them.
- */
+ * The builds pass lanes by value differently, so only INLINE functions may take or return them. */
 #if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 12 && !defined(ARMQP_BASELINE)
 #define HOT __attribute__((target_clones("arch=x86-64-v3", "default")))
 #else
@@ -87,7 +86,7 @@ INLINE void turn_rows(double *restrict a, double *restrict b, double cosine, dou
 }
 
 /* `from` needs no padding. Whole blocks are stored, because a load that straddles smaller stores
- * has to wait for them. */
+ * defeats store forwarding. */
 INLINE void copy_padded(double *restrict to, const double *restrict from, int n) {
     int whole = n & ~3, rest = n - whole;
     EACH_BLOCK(j, whole) AT(to + j) = AT(from + j);

@@ -33,7 +33,7 @@ INLINE void multiply(double *restrict out, const double *M, int rows, int stride
         AT(out + whole) = four_dots(M + whole * stride, rows - whole, stride, v, width);
 }
 
-/* Four entries of M'v. Two sums halve the wait from one addition to the next. */
+/* Four entries of M'v. Two accumulators halve the dependency chain. */
 INLINE lanes mixed(const double *M, int rows, int stride, const double *v) {
     lanes even = {0}, odd = {0};
     int i = 0;

@@ -13,7 +13,7 @@ void basis_init(basis *b, arena *a, int max_n, int max_m) {
     b->Q = TAKE(a, double, max_n *stride);
     b->T = TAKE(a, double, max_n *stride);
     b->R = TAKE(a, double, max_n *stride);
-    b->held = TAKE(a, int, max_n);
+    b->working = TAKE(a, int, max_n);
     b->side = TAKE(a, int8_t, max_n + max_m);
     b->gap = TAKE(a, double, max_n + max_m);
     b->rate = TAKE(a, double, max_n + max_m);
@@ -32,8 +32,8 @@ void basis_clear(basis *b, const balanced_qp *p) {
     clear(b->gradient, p->stride);
 }
 
-/* The rotation that moves all of *gone, which is not zero, into *kept. */
-INLINE rotation gather(double *kept, double *gone) {
+/* The Givens rotation that zeroes *gone, which is not zero yet, against *kept. */
+INLINE rotation givens(double *kept, double *gone) {
     double length = sqrt(*kept * *kept + *gone * *gone);
     if (!(length > 1e-140 && length < 1e140)) length = hypot(*kept, *gone);
     rotation r = {*kept / length, *gone / length};
@@ -54,15 +54,15 @@ static void swap_directions(basis *b, const balanced_qp *p, int i, int j) {
 }
 
 /* Directions j and j + 1 have turned: turn R's columns with them and make R triangular again. */
-INLINE void follow_rotation(basis *b, const balanced_qp *p, rotation r, int j) {
+INLINE void rotate_factor(basis *b, const balanced_qp *p, rotation r, int j) {
     R(j + 1)[j] = 0;
     for (int i = 0; i <= j + 1; i++) rotate(r, R(i) + j + 1, R(i) + j, 1);
     if (R(j + 1)[j] == 0) return;
-    rotation back = gather(R(j) + j, R(j + 1) + j);
+    rotation back = givens(R(j) + j, R(j + 1) + j);
     rotate(back, R(j) + j + 1, R(j + 1) + j + 1, b->curved - j - 1);
 }
 
-HOT bool basis_hold(basis *b, const balanced_qp *p, int k, int side, double dependent) {
+HOT bool basis_add(basis *b, const balanced_qp *p, int k, int side, double dependent) {
     int n = p->n, position = n - b->free;
     double *normal = b->scratch, free_part = 0;
     for (int j = 0; j < n; j++) normal[j] = along(p, k, Q(j));
@@ -71,38 +71,38 @@ HOT bool basis_hold(basis *b, const balanced_qp *p, int k, int side, double depe
 
     for (int j = 0; j + 1 < b->free; j++) {
         if (normal[j] == 0) continue;
-        rotation r = gather(normal + j + 1, normal + j);
+        rotation r = givens(normal + j + 1, normal + j);
         rotate(r, Q(j + 1), Q(j), p->stride);
-        if (j + 1 < b->curved) follow_rotation(b, p, r, j);
+        if (j + 1 < b->curved) rotate_factor(b, p, r, j);
         if (j + 1 == b->curved) b->curved--;
     }
     if (b->curved > --b->free) b->curved = b->free;
     for (int j = 0; k < n && j < b->free; j++) Q(j)[k] = 0;
     for (int i = 0; i <= position; i++) T(position)[i] = normal[n - 1 - i];
-    b->held[position] = k;
+    b->working[position] = k;
     b->side[k] = (int8_t)side;
     return true;
 }
 
-HOT void basis_release(basis *b, const balanced_qp *p, int position) {
+HOT void basis_drop(basis *b, const balanced_qp *p, int position) {
     int n = p->n, count = n - b->free - 1;
-    b->side[b->held[position]] = 0;
+    b->side[b->working[position]] = 0;
     for (int i = position; i < count; i++) {
-        b->held[i] = b->held[i + 1];
+        b->working[i] = b->working[i + 1];
         copy(T(i), T(i + 1), i + 2);
     }
     for (int i = position; i < count; i++) {
-        rotation r = gather(T(i) + i, T(i) + i + 1);
+        rotation r = givens(T(i) + i, T(i) + i + 1);
         for (int later = i + 1; later < count; later++)
             rotate(r, T(later) + i, T(later) + i + 1, 1);
         rotate(r, Q(n - 1 - i), Q(n - 2 - i), p->stride);
     }
     for (int i = 0; i < count; i++)
-        if (b->held[i] < n) Q(b->free)[b->held[i]] = 0;
+        if (b->working[i] < n) Q(b->free)[b->working[i]] = 0;
     swap_directions(b, p, b->curved, b->free++);
 }
 
-HOT double basis_resolve(basis *b, const balanced_qp *p) {
+HOT double basis_project_gradient(basis *b, const balanced_qp *p) {
     int n = p->n, count = n - b->free;
     for (int j = b->curved; j < n; j++) b->coordinates[j] = dot(Q(j), b->gradient, p->stride);
     /* An arm that comes to rest takes its gradient down to where squares underflow. */
@@ -118,15 +118,15 @@ HOT double basis_resolve(basis *b, const balanced_qp *p) {
     return sqrt(squares) / scale;
 }
 
-HOT void basis_turn_to_gradient(basis *b, const balanced_qp *p) {
+HOT void basis_align_with_gradient(basis *b, const balanced_qp *p) {
     for (int j = b->free - 1; j > b->curved; j--)
         if (b->coordinates[j] != 0)
-            rotate(gather(b->coordinates + j - 1, b->coordinates + j), Q(j - 1), Q(j), p->stride);
+            rotate(givens(b->coordinates + j - 1, b->coordinates + j), Q(j - 1), Q(j), p->stride);
 }
 
-/* Subtract from `direction` the curved step that cancels the gradient v. Leaves inv(R') Q v in
+/* direction -= Z inv(R'R) Z'v, where Z holds the curved directions. Leaves inv(R') Z'v in
  * `coordinates`. */
-INLINE void cancel_on_curved(basis *b, const balanced_qp *p, const double *v) {
+INLINE void subtract_newton_step(basis *b, const balanced_qp *p, const double *v) {
     double *half = b->coordinates, *step = b->scratch;
     for (int i = 0; i < b->curved; i++) half[i] = dot(Q(i), v, p->stride);
     for (int i = 0; i < b->curved; i++) {
@@ -148,11 +148,11 @@ INLINE void multiply_by_W(const balanced_qp *p, const double *v, double *out) {
             add_scaled(out, v[j], p->W + j * p->stride, p->stride);
 }
 
-HOT double basis_explore(basis *b, const balanced_qp *p) {
+HOT double basis_extend_curved(basis *b, const balanced_qp *p) {
     double *d = b->direction;
     copy(d, Q(b->curved), p->stride);
     multiply_by_W(p, d, b->scratch);
-    cancel_on_curved(b, p, b->scratch);
+    subtract_newton_step(b, p, b->scratch);
     multiply_by_W(p, d, b->scratch);
     /* Rounding in W's entries, and in d itself, can fake this much curvature. */
     double spread = abs_dot(d, p->root_diagonal, p->stride);
@@ -165,21 +165,16 @@ HOT double basis_explore(basis *b, const balanced_qp *p) {
     return curvature;
 }
 
-void basis_explore_all(basis *b, const balanced_qp *p, budget *work) {
-    for (int last = b->free - 1; b->curved <= last && !out_of_time(work);)
-        if (basis_explore(b, p) == 0) swap_directions(b, p, b->curved, last--);
-}
-
 HOT void basis_newton(basis *b, const balanced_qp *p) {
     clear(b->direction, p->stride);
-    cancel_on_curved(b, p, b->gradient);
+    subtract_newton_step(b, p, b->gradient);
 }
 
-void basis_snap(basis *b, const balanced_qp *p) {
+void basis_project_x(basis *b, const balanced_qp *p) {
     int n = p->n, count = n - b->free;
     double *move = b->scratch;
     for (int i = 0; i < count; i++) {
-        int k = b->held[i];
+        int k = b->working[i];
         double miss = (b->side[k] < 0 ? p->low[k] : p->high[k]) - along(p, k, b->x);
         for (int j = 0; j < i; j++) miss -= T(i)[j] * move[j];
         move[i] = miss / T(i)[i];

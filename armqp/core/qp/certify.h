@@ -1,19 +1,20 @@
-/* From where the walk stands to a verdict: its point, multipliers or ray, put to the checks. */
+/* Turns the primal method's iterate into a certificate (a point, multipliers or a ray), and
+ * verifies that. */
 #ifndef ARMQP_CERTIFY_H
 #define ARMQP_CERTIFY_H
 
-#include "qp/walker.h"
+#include "qp/primal_state.h"
 
 /* Hand x, the face and the multipliers back in the caller's units. */
-void certify_publish(const walker *w);
+void certify_publish(const primal_state *w);
 
-bool certify_feasible(walker *w);
-bool certify_optimal(walker *w, double tol);
+bool certify_feasible(primal_state *w);
+bool certify_optimal(primal_state *w, double tol);
 
-/* By the multipliers with which the held constraints block `blocked`. */
-bool certify_infeasible(walker *w);
+/* A Farkas certificate, from the multipliers with which the working set opposes `blocked`. */
+bool certify_infeasible(primal_state *w);
 
-/* By the walk's direction. */
-bool certify_unbounded(walker *w);
+/* The ray is the present search direction. */
+bool certify_unbounded(primal_state *w);
 
 #endif

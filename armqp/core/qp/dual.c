@@ -3,12 +3,13 @@
 #include "math/matrix.h"
 #include "qp/qp.h"
 
-/* A normal that keeps under this share of its squared length depends on the held ones. */
-#define DEPENDENT 1e-18
-/* A constraint is broken if it misses by this share of x, and the problem's leeway. */
-#define BROKEN 1e-14
-/* How much sooner a broken constraint is added if it bound in the last solve. */
-#define FAMILIAR 1e3
+/* A normal depends on the active ones if its null-space part has under this share of its squared
+ * length. */
+#define DEPENDENCE_TOL 1e-18
+/* A constraint is violated if it misses by this share of max |x|, plus a share of the leeway. */
+#define VIOLATION_TOL 1e-14
+/* A violation counts this many times if its constraint was active in the last solve. */
+#define WARM_PRIORITY 1e3
 
 #define ROW(i) (d->M + (i) * d->stride)
 
@@ -22,7 +23,7 @@ void dual_init(dual_space *d, arena *a, int n, int max_rows, bool soft_rows) {
     d->row_scale = TAKE(a, double, padded(max_rows));
     d->constraint = TAKE(a, int, stride);
     d->slack = TAKE(a, int, max_rows);
-    d->was_held = TAKE(a, int8_t, n + max_rows);
+    d->was_active = TAKE(a, int8_t, n + max_rows);
 }
 
 /* A soft row is a hard one with a slack: Ax + sqrt(eps) slack = c, at the cost slack^2 / 2. */
@@ -45,11 +46,11 @@ INLINE double excess(const qp_solver *s, const dual_space *d, int i, int side, i
     return side * (d->slack[k] ? value + sqrt(s->eps[k]) * d->x[d->slack[k]] : value);
 }
 
-/* rates = M times the outward normal. Returns the squared length that counts as none. */
+/* rates = M times the outward normal. Returns the squared length that counts as zero. */
 INLINE double find_rates(const qp_solver *s, dual_space *d, int i, int side, int stride) {
     if (i < s->n) {
         for (int j = 0; j < d->size; j++) d->rates[j] = side * ROW(j)[i];
-        return DEPENDENT * s->W.inverse_diagonal[i];
+        return DEPENDENCE_TOL * s->W.inverse_diagonal[i];
     }
     int k = i - s->n;
     const double *row = s->A + k * stride;
@@ -59,29 +60,30 @@ INLINE double find_rates(const qp_solver *s, dual_space *d, int i, int side, int
         length += AT(row + j) * AT(row + j) * AT(s->W.inverse_diagonal + j);
     }
     multiply(d->rates, d->M, d->size, d->stride, d->spare, stride);
-    if (!d->slack[k]) return DEPENDENT * lanes_sum(length);
+    if (!d->slack[k]) return DEPENDENCE_TOL * lanes_sum(length);
     double root = side * sqrt(s->eps[k]);
     for (int j = 0; j < d->size; j++) d->rates[j] += root * ROW(j)[d->slack[k]];
     return 0;
 }
 
-/* `step` is the free rows mixed by their rates, whose squares sum to `square`. A reflection turns
- * them so that only the first moves the new constraint. */
-INLINE void hold(dual_space *d, double square, int width) {
-    double length = copysign(sqrt(square), d->rates[d->held]), *first = ROW(d->held);
-    double reflect = 1 / (square + length * d->rates[d->held]), per_square = 1 / square;
-    double *restrict mirror = d->spare, *restrict step = d->step;
+/* `step` is the null-space rows weighted by their rates, whose squares sum to `square`. A
+ * Householder reflection leaves only the first of those rows with a part along the new normal. */
+INLINE void activate(dual_space *d, double square, int width) {
+    double length = copysign(sqrt(square), d->rates[d->active]), *first = ROW(d->active);
+    double reflect = 1 / (square + length * d->rates[d->active]), per_square = 1 / square;
+    double *restrict householder = d->spare, *restrict step = d->step;
     EACH_BLOCK(j, width) {
-        AT(mirror + j) = (AT(step + j) + length * AT(first + j)) * reflect;
+        AT(householder + j) = (AT(step + j) + length * AT(first + j)) * reflect;
         AT(first + j) = AT(step + j) *= per_square;
     }
-    for (int i = 0; i < d->held; i++) add_scaled(ROW(i), -d->rates[i], step, width);
-    for (int i = d->held + 1; i < d->size; i++) add_scaled(ROW(i), -d->rates[i], mirror, width);
+    for (int i = 0; i < d->active; i++) add_scaled(ROW(i), -d->rates[i], step, width);
+    for (int i = d->active + 1; i < d->size; i++)
+        add_scaled(ROW(i), -d->rates[i], householder, width);
 }
 
-/* The row that moved this constraint becomes a free direction. */
-INLINE void release(qp_solver *s, dual_space *d, int position, int stride, int width) {
-    int last = --d->held;
+/* Drops an active constraint. Its row of M joins the null-space basis. */
+INLINE void deactivate(qp_solver *s, dual_space *d, int position, int stride, int width) {
+    int last = --d->active;
     double *restrict freed = d->step, *restrict weighted = d->spare;
     s->face[d->constraint[position]] = FREE;
     EACH_BLOCK(j, width) {
@@ -100,56 +102,58 @@ INLINE void release(qp_solver *s, dual_space *d, int position, int stride, int w
     EACH_BLOCK(j, width) AT(ROW(last) + j) = AT(freed + j) * per_length;
 }
 
-INLINE bool permanent(const qp_solver *s, int i) {
+INLINE bool is_equality(const qp_solver *s, int i) {
     return i < s->n ? s->lb[i] == s->ub[i] : i - s->n < s->equalities;
 }
 
-/* The held constraint whose multiplier reaches zero before the new one's reaches *length, or -1. */
-INLINE int first_to_let_go(const dual_space *d, int kept, double *length) {
+/* The ratio test: the active constraint whose multiplier reaches zero before the new one's reaches
+ * *length, or -1. */
+INLINE int ratio_test(const dual_space *d, int kept, double *length) {
     int found = -1;
     double above = *length, below = 1;
     if (isinf(above)) above = 1, below = 0;
-    for (int i = kept; i < d->held; i++)
+    for (int i = kept; i < d->active; i++)
         if (d->rates[i] > 0 && d->multipliers[i] * below < above * d->rates[i])
             above = d->multipliers[i], below = d->rates[i], found = i;
     if (found >= 0) *length = larger(above / below, 0);
     return found;
 }
 
-/* Push x onto constraint i, letting go of others as needed. The first `kept` are never let go. */
+/* Make constraint i active, dropping others as needed. The first `kept` are never dropped. */
 INLINE bool add(qp_solver *s, dual_space *d, int i, int side, int kept, int stride, bool soft) {
     if (soft && i >= s->n && s->eps[i - s->n] > 0 && !d->slack[i - s->n]) add_slack(s, d, i - s->n);
     int width = soft ? d->width : stride;
     for (double multiplier = 0;;) {
-        double miss = excess(s, d, i, side, stride), none = find_rates(s, d, i, side, stride);
-        double square = 0, *free_rates = d->rates + d->held;
-        for (int j = 0; j < d->size - d->held; j++) square += free_rates[j] * free_rates[j];
-        bool moves = square > none;
+        double miss = excess(s, d, i, side, stride),
+               zero_length = find_rates(s, d, i, side, stride);
+        double square = 0, *free_rates = d->rates + d->active;
+        for (int j = 0; j < d->size - d->active; j++) square += free_rates[j] * free_rates[j];
+        bool moves = square > zero_length;
         double length = moves ? miss / square : INFINITY;
-        int position = first_to_let_go(d, kept, &length);
+        int position = ratio_test(d, kept, &length);
         /* An equality that depends on the others may hold already. The check will tell. */
-        if (!moves && position < 0) return permanent(s, i);
+        if (!moves && position < 0) return is_equality(s, i);
 
-        EACH_BLOCK(j, d->held) AT(d->multipliers + j) -= length * AT(d->rates + j);
+        EACH_BLOCK(j, d->active) AT(d->multipliers + j) -= length * AT(d->rates + j);
         multiplier += length;
         if (moves) {
-            mix_rows(d->step, ROW(d->held), d->size - d->held, d->stride, free_rates, width);
+            mix_rows(d->step, ROW(d->active), d->size - d->active, d->stride, free_rates, width);
             add_scaled(d->x, -length, d->step, width);
         }
         if (position < 0) {
-            hold(d, square, width);
-            d->multipliers[d->held] = multiplier, d->constraint[d->held++] = i;
+            activate(d, square, width);
+            d->multipliers[d->active] = multiplier, d->constraint[d->active++] = i;
             s->face[i] = (int8_t)side;
             return true;
         }
         if (spent(&s->work)) return false;
         s->work.face_solves++;
-        release(s, d, position, stride, width);
+        deactivate(s, d, position, stride, width);
     }
 }
 
-/* The constraint that x breaks most, or -1. A held row's scale is left out of `row_scale`. */
-INLINE int most_broken(const qp_solver *s, dual_space *d, int stride) {
+/* The most violated inactive constraint, or -1. Rows are compared at unit length. */
+INLINE int most_violated(const qp_solver *s, dual_space *d, int stride) {
     int n = s->n, first = s->equalities, count = s->m - first, found = -1;
     lanes size = {0};
     lane_bits outside = {0};
@@ -157,11 +161,11 @@ INLINE int most_broken(const qp_solver *s, dual_space *d, int stride) {
         lanes x = AT(d->x + j);
         size = lanes_max(lanes_abs(x), size), outside |= (x < AT(s->lb + j)) | (x > AT(s->ub + j));
     }
-    double noise = BROKEN * largest_lane(size) + 0.01 * s->leeway, worst = 0;
-    double familiar = s->start->is->steady ? FAMILIAR : 1;
+    double noise = VIOLATION_TOL * largest_lane(size) + 0.01 * s->leeway, worst = 0;
+    double priority = s->start->is->steady ? WARM_PRIORITY : 1;
     for (int j = 0; any_lane(outside) && j < n; j++) {
         double miss = larger(d->x[j] - s->ub[j], s->lb[j] - d->x[j]) - noise;
-        if (d->was_held[j]) miss *= familiar;
+        if (d->was_active[j]) miss *= priority;
         if (miss > worst && !s->face[j]) worst = miss, found = j;
     }
     double *misses = d->slack_of_rows;
@@ -171,7 +175,7 @@ INLINE int most_broken(const qp_solver *s, dual_space *d, int stride) {
         if (!any_lane(miss > noise)) continue;
         for (int k = 0; k < 4 && block + k < count; k++) {
             int i = n + first + block + k;
-            double weighed = (miss[k] - noise) * (d->was_held[i] ? familiar : 1);
+            double weighed = (miss[k] - noise) * (d->was_active[i] ? priority : 1);
             if (weighed > worst && !s->face[i]) worst = weighed, found = i;
         }
     }
@@ -181,7 +185,7 @@ INLINE int most_broken(const qp_solver *s, dual_space *d, int stride) {
 INLINE void publish(qp_solver *s, const dual_space *d, int stride) {
     EACH_BLOCK(j, stride) AT(s->x + j) = AT(d->x + j);
     EACH_BLOCK(k, s->m) AT(s->u + k) = (lanes){0};
-    for (int position = 0; position < d->held; position++) {
+    for (int position = 0; position < d->active; position++) {
         int i = d->constraint[position];
         if (i < s->n)
             s->x[i] = s->face[i] == AT_LOWER ? s->lb[i] : s->ub[i];
@@ -193,13 +197,14 @@ INLINE void publish(qp_solver *s, const dual_space *d, int stride) {
 INLINE void start(qp_solver *s, dual_space *d, int stride, bool soft) {
     int n = s->n, softened = 0;
     for (int k = 0; k < s->m; k++) d->slack[k] = 0, softened += soft && s->eps[k] > 0;
-    d->held = d->slacks = 0, d->size = n, d->width = stride, d->stride = stride + padded(softened);
+    d->active = d->slacks = 0, d->size = n, d->width = stride,
+    d->stride = stride + padded(softened);
     for (int i = 0; i < n; i++)
         EACH_BLOCK(j, stride) AT(ROW(i) + j) = AT(s->W.root + i * stride + j);
     multiply(d->rates, d->M, n, d->stride, s->q, stride);
     mix_rows(d->x, d->M, n, d->stride, d->rates, stride);
     EACH_BLOCK(j, stride) AT(d->x + j) = -AT(d->x + j);
-    memcpy(d->was_held, s->face, (size_t)(n + s->m));
+    memcpy(d->was_active, s->face, (size_t)(n + s->m));
     memset(s->face, FREE, (size_t)(n + s->m));
     for (int k = s->equalities; k < s->m; k++) {
         double square = dot(s->A + k * stride, s->A + k * stride, stride);
@@ -212,11 +217,11 @@ INLINE bool search(qp_solver *s, int stride, bool soft) {
     start(s, d, stride, soft);
     bool going = true;
     for (int i = 0; going && i < s->n + s->equalities; i++)
-        if (permanent(s, i))
-            going = !out_of_time(&s->work) && add(s, d, i, AT_UPPER, d->held, stride, soft);
+        if (is_equality(s, i))
+            going = !out_of_time(&s->work) && add(s, d, i, AT_UPPER, d->active, stride, soft);
     s->work.face_solves++;
-    int kept = d->held, steps_left = 10 + 3 * (s->n + s->m);
-    for (int i; going && (i = most_broken(s, d, stride)) >= 0;) {
+    int kept = d->active, steps_left = 10 + 3 * (s->n + s->m);
+    for (int i; going && (i = most_violated(s, d, stride)) >= 0;) {
         going = steps_left-- > 0 && !spent(&s->work);
         if (!going) break;
         s->work.face_solves++;
@@ -225,9 +230,9 @@ INLINE bool search(qp_solver *s, int stride, bool soft) {
     }
     publish(s, d, stride);
     s->dual = space;
-    int strangers = 0;
-    for (int i = kept; i < d->held; i++) strangers += !d->was_held[d->constraint[i]];
-    s->start->is->steady = strangers <= 1 + (d->held - kept) / 4;
+    int newly_active = 0;
+    for (int i = kept; i < d->active; i++) newly_active += !d->was_active[d->constraint[i]];
+    s->start->is->steady = newly_active <= 1 + (d->active - kept) / 4;
     return going;
 }
 
@@ -243,23 +248,24 @@ bool dual_search(qp_solver *s) {
 
 HOT void dual_refine(qp_solver *s) {
     dual_space *d = &s->dual;
-    int stride = padded(s->n), free = d->size - d->held;
+    int stride = padded(s->n), free = d->size - d->active;
     double *along = d->rates, *weighted = d->spare;
-    /* F holds the bounds' multipliers, so the held rows give those afresh; they are not used. */
+    /* F includes the bounds' multipliers, so their entries come out wrong here. They are not
+     * used. */
     multiply(along, d->M, d->size, d->stride, s->Fx, stride);
-    for (int position = 0; position < d->held; position++) {
+    for (int position = 0; position < d->active; position++) {
         int i = d->constraint[position];
         d->multipliers[position] -= along[position];
         along[position] = i < s->n ? 0 : s->Fu[i - s->n];
     }
-    mix_rows(d->step, d->M, d->held + free, d->stride, along, d->width);
+    mix_rows(d->step, d->M, d->active + free, d->stride, along, d->width);
     EACH_BLOCK(j, stride) AT(d->x + j) = AT(s->x + j) - AT(d->step + j);
     EACH_BLOCK(j, d->width) AT(weighted + j) = AT(d->step + j);
     EACH_BLOCK(j, stride)
         AT(weighted + j) = s->W.is_diagonal ? AT(s->W.diagonal + j) * AT(d->step + j)
                                             : mixed(s->W.matrix + j, s->n, stride, d->step);
-    multiply(along, d->M, d->held, d->stride, weighted, d->width);
-    for (int position = 0; position < d->held; position++)
+    multiply(along, d->M, d->active, d->stride, weighted, d->width);
+    for (int position = 0; position < d->active; position++)
         d->multipliers[position] += along[position];
     publish(s, d, stride);
 }

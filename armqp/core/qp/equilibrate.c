@@ -60,12 +60,12 @@ static void choose_units(balanced_qp *p) {
     for (int j = 0; j < n; j++) p->unit[j] = size[j] > 1e-12 ? normaliser(size[j]) : 1;
 }
 
-/* The mean of some binary logarithms, none of which counts for more than `bound`. */
+/* The mean of some binary logarithms, each clipped to +-`bound`. */
 typedef struct {
     double sum, count, bound;
 } log_mean;
 
-/* `power` is how often the exponent under study counts in `shift`. */
+/* `power` is the coefficient in `shift` of the exponent that is being fitted. */
 INLINE void include(log_mean *mean, double value, double shift, double power) {
     if (value == 0 || isinf(value)) return;
     uint64_t bits;
@@ -116,15 +116,16 @@ static void balance(balanced_qp *p, double *cost, double bound, bool vectors) {
     for (int pass = 0; pass < 40 && balance_exponents(p, cost, bound, vectors) > 0.1;) pass++;
 }
 
-/* A speck is 53 binary digits under its neighbours. Balancing shares those out, but not all. */
-#define SPECK_DIGITS 20
+/* Round-off lies 53 binary digits under its neighbours. Balancing narrows that gap, but not under
+ * this many. */
+#define ROUND_OFF_DIGITS 20
 
-static bool rows_hold_specks(const balanced_qp *p) {
+static bool rows_hold_round_off(const balanced_qp *p) {
     for (int k = 0; k < p->m; k++)
         for (int j = 0; j < p->n; j++) {
             double entry = p->A[k * p->stride + j];
             if (entry != 0 &&
-                abs(ilogb(entry) + (int)(p->row_scale[k] + p->unit[j])) > SPECK_DIGITS)
+                abs(ilogb(entry) + (int)(p->row_scale[k] + p->unit[j])) > ROUND_OFF_DIGITS)
                 return true;
         }
     return false;
@@ -141,7 +142,7 @@ static void find_units(balanced_qp *p, unit_choice units) {
         double from_all_data[p->n];
         copy(from_all_data, p->unit, p->n);
         balance(p, &cost, INFINITY, false);
-        if (units == FROM_EITHER && rows_hold_specks(p)) copy(p->unit, from_all_data, p->n);
+        if (units == FROM_EITHER && rows_hold_round_off(p)) copy(p->unit, from_all_data, p->n);
     }
     for (int j = 0; j < p->n; j++) p->unit[j] = ldexp(1, (int)clip(rint(p->unit[j]), -400, 400));
 }

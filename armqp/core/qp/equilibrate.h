@@ -1,5 +1,5 @@
-/* The problem as the walk sees it: equilibrated by powers of two, which is exact, with a slack
- * variable for each soft row, and with bounds and rows as one list of ranges. */
+/* The problem as the primal method takes it: equilibrated by powers of two, which is exact, with a
+ * slack variable for each soft row, and with bounds and rows as one list of ranges. */
 #ifndef ARMQP_EQUILIBRATE_H
 #define ARMQP_EQUILIBRATE_H
 
@@ -24,9 +24,9 @@ void balanced_init(balanced_qp *p, arena *a, int max_n, int max_m);
  * units the problem comes. */
 typedef enum {
     AS_GIVEN,      /* unless those are plainly too small */
-    FROM_ALL_DATA, /* which many specks in the vectors mislead */
+    FROM_ALL_DATA, /* which round-off in the vectors can mislead */
     FROM_MATRICES, /* and from the vectors what those leave open */
-    FROM_EITHER,   /* the matrices, unless the rows hold specks */
+    FROM_EITHER,   /* the matrices, unless the rows hold round-off */
 } unit_choice;
 
 void balanced_load(balanced_qp *p, const struct qp_solver *s, unit_choice units);
@@ -36,7 +36,7 @@ INLINE double along(const balanced_qp *p, int k, const double *v) {
     return k < p->n ? v[k] : dot(p->A + (k - p->n) * p->stride, v, p->stride);
 }
 
-/* The size of that product's terms. */
+/* The same with absolute values: the scale of that product's round-off. */
 INLINE double size_along(const balanced_qp *p, int k, const double *v) {
     return k < p->n ? fabs(v[k]) : abs_dot(p->A + (k - p->n) * p->stride, v, p->stride);
 }

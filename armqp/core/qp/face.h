@@ -1,11 +1,11 @@
-/* The short route of the accelerated method: solve on the last face, and repair the face if needed.
- */
+/* The accelerated method's fast path: solve the KKT system on the last active set, and update the
+ * set if needed. */
 #ifndef ARMQP_FACE_H
 #define ARMQP_FACE_H
 
 #include "qp/qp.h"
 
-/* True once y passes the optimality check. False proves nothing: the walk must decide. */
+/* True once y passes the optimality check. False proves nothing: the primal method must decide. */
 bool face_search(qp_solver *s);
 
 #endif

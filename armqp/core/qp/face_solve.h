@@ -6,7 +6,7 @@
 #include "qp/lvi.h"
 
 /* A pivot of S this far under its diagonal entry is rounding: the face's rows are dependent. */
-#define DEPENDENT 1e-13
+#define SCHUR_PIVOT_TOL 1e-13
 
 /* out = inv(W) v on the free variables, and zero on the others. */
 INLINE void apply_inverse(const qp_solver *s, const double *restrict v, double *restrict out,
@@ -55,7 +55,7 @@ INLINE bool factor_rows(qp_solver *s, int n, int rows) {
             S[i * rows + k] = entry * S[k * rows + k];
             pivot -= entry * S[i * rows + k];
         }
-        independent &= pivot > DEPENDENT * S[i * rows + i];
+        independent &= pivot > SCHUR_PIVOT_TOL * S[i * rows + i];
         S[i * rows + i] = 1 / pivot;
     }
     return independent;

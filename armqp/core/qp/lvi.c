@@ -18,7 +18,7 @@ INLINE double squared_error(qp_solver *s, int n) {
 
 double lvi_residual(qp_solver *s) { return sqrt(squared_error(s, s->n)); }
 
-void lvi_name_face(qp_solver *s) {
+void lvi_identify_face(qp_solver *s) {
     lvi_evaluate(s);
     for (int j = 0; j < s->n; j++) {
         bool below = s->Fx[j] > s->x[j] - s->lb[j], above = s->Fx[j] < s->x[j] - s->ub[j];

@@ -21,13 +21,13 @@ INLINE void evaluate_sized(qp_solver *s, int n, int m) {
                 sum += term, size += lanes_abs(term);
             }
         }
-        lanes pull = {0}, pull_size = {0};
+        lanes from_rows = {0}, rows_size = {0};
         for (int k = 0; k < m; k++) {
             lanes term = u[k] * AT(A + k * stride + j);
-            pull += term, pull_size += lanes_abs(term);
+            from_rows += term, rows_size += lanes_abs(term);
         }
-        AT(Fx + j) = sum - pull;
-        AT(size_x + j) = size + pull_size;
+        AT(Fx + j) = sum - from_rows;
+        AT(size_x + j) = size + rows_size;
     }
     for (int k = 0; k < m; k++) {
         Fu[k] = dot(A + k * stride, x, stride) + (s->eps[k] * u[k] - s->c[k]);
@@ -50,7 +50,7 @@ void lvi_evaluate(qp_solver *s);
 double lvi_residual(qp_solver *s);
 
 /* Set the face to the one on which P(y - F) lies. */
-void lvi_name_face(qp_solver *s);
+void lvi_identify_face(qp_solver *s);
 
 /* Up to `steps` iterations, within the budget. True once |e| < tol. */
 bool lvi_iterate(qp_solver *s, int64_t steps, double tol);

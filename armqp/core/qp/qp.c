@@ -2,10 +2,10 @@
 
 #include "qp/face.h"
 #include "qp/lvi.h"
-#include "qp/round_off.h"
+#include "qp/presolve.h"
+#include "qp/primal.h"
 #include "qp/scaled_lvi.h"
-#include "qp/verdict.h"
-#include "qp/walk.h"
+#include "qp/verify.h"
 
 /* Scaled 94LVI's own measure passes tol. On the caller's problem, checks allow this much more. */
 #define UNSCALED_MARGIN 20
@@ -113,7 +113,7 @@ HOT armqp_status qp_begin(qp_solver *s, const armqp_problem *p, const armqp_opti
         weighting_load_diagonal(&s->W, p->W);
     else if (!weighting_load(&s->W, p->W))
         return ARMQP_BAD_INPUT;
-    return ordered || round_off_join_bounds(s) ? ARMQP_UNDECIDED : ARMQP_BAD_INPUT;
+    return ordered || presolve_join_bounds(s) ? ARMQP_UNDECIDED : ARMQP_BAD_INPUT;
 }
 
 static bool y_is_finite(const qp_solver *s) {
@@ -124,16 +124,16 @@ static bool is_convex(qp_solver *s) {
     return s->W.known_convex || weighting_convex(&s->W, &s->work);
 }
 
-/* A small |e| in scaled coordinates proves no verdict on a problem in unknown units. */
+/* A small |e| in scaled coordinates proves nothing about a problem in unknown units. */
 static bool scaled_answer_stands(qp_solver *s) {
     double tol = UNSCALED_MARGIN * s->options.tol;
     for (int k = s->equalities; k < s->m; k++)
         if (!s->face[s->n + k]) s->u[k] = 0;
     for (int j = 0; j < s->n; j++)
         if (s->face[j]) s->x[j] = s->face[j] == AT_LOWER ? s->lb[j] : s->ub[j];
-    if (!verdict_feasible(s, tol, NULL) || !verdict_rows_clear(s, tol)) return false;
-    if (weighting_factor(&s->W, &s->work)) return verdict_settled(s, tol);
-    return all_finite(s->lb, s->n) && all_finite(s->ub, s->n) && verdict_optimal(s, tol, NULL);
+    if (!verify_feasible(s, tol, NULL) || !verify_rows_consistent(s, tol)) return false;
+    if (weighting_factor(&s->W, &s->work)) return verify_stationary(s, tol);
+    return all_finite(s->lb, s->n) && all_finite(s->ub, s->n) && verify_optimal(s, tol, NULL);
 }
 
 static armqp_status conclude(qp_solver *s, armqp_status status) {
@@ -162,7 +162,7 @@ armqp_status qp_finish(qp_solver *s) {
     else if (!weighting_convex(&s->W, &s->work))
         status = s->work.timed_out ? ARMQP_UNDECIDED : ARMQP_NOT_CONVEX;
     else if (s->options.method != ARMQP_PLAIN_94LVI)
-        status = walk(s);
+        status = primal_solve(s);
     else if (lvi_iterate(s, INT64_MAX, s->options.tol))
         status = ARMQP_SOLVED;
 
@@ -176,7 +176,7 @@ void qp_set_y(qp_solver *s, const double *y) {
     qp_reset(s);
     copy(s->x, y, s->n);
     for (int k = 0; k < s->m; k++) s->u[k] = k < s->equalities ? y[s->n + k] : -y[s->n + k];
-    if (s->options.method == ARMQP_ACCELERATED) lvi_name_face(s);
+    if (s->options.method == ARMQP_ACCELERATED) lvi_identify_face(s);
     s->start->is->warm = s->start->is->steady = true;
 }
 

@@ -4,7 +4,13 @@
  *
  *     y = [x; u]     H = [W -A'; A eps]     p = [q; -c]     F = Hy + p
  *
- * so a row of G has u <= 0. The caller's y has that sign turned. */
+ * so a row of G has u <= 0. The caller's y has that sign turned. A row with eps > 0 is soft: it may
+ * miss by r at the cost r^2 / (2 eps). A face is an active set: the bounds and rows that hold with
+ * equality.
+ *
+ * A solve tries scaled 94LVI (scaled_lvi.h) if that is the method, then linear solves on the last
+ * face (face.h) with the dual active-set method behind them (dual.h), and at last the primal
+ * active-set method (primal.h). Plain 94LVI (lvi.h) runs alone. */
 #ifndef ARMQP_QP_H
 #define ARMQP_QP_H
 
@@ -14,21 +20,21 @@
 #include "qp/refinement.h"
 #include "qp/weighting.h"
 
-/* Where a variable or a row stands. A row that binds is AT_UPPER. */
+/* A variable's or a row's entry in a face. An active row is AT_UPPER. */
 enum { AT_LOWER = -1, FREE = 0, AT_UPPER = 1 };
 
-/* What one stream of QPs hands from each solve to the next. The vectors hold the padded variables,
+/* What each solve of a sequence of QPs hands to the next. The vectors hold the padded variables,
  * then the rows. */
 typedef struct {
     double *y, *last, *first, *second; /* y, a copy, and its differences over the last solves */
-    double *smooth; /* 1 for an entry that is expected to go on along its parabola, else 0 */
-    double *K;      /* scaled 94LVI's mixing of the equalities, while no limit binds */
+    double *smooth; /* 1 for an entry that is extrapolated along its parabola, else 0 */
+    double *K;      /* scaled 94LVI's preconditioner, while no limit is active */
     int8_t *face;
     struct {
         double span; /* that of the last solve */
         int K_uses;  /* how many more solves may use K */
         bool warm;
-        bool steady; /* the face has lately changed little, so it is worth trying */
+        bool steady; /* the active set has lately changed little, so it is a good guess */
     } *is;
 } qp_start;
 
@@ -45,6 +51,8 @@ typedef struct qp_solver {
     weighting W;
     double *q, *lb, *ub, *A, *c, *eps;
 
+    /* An absolute tolerance on the rows. It is positive only for the controller's own QPs, which
+     * come padded and in known units. */
     double leeway;
     double span; /* the time since the last solve, where 1 is usual */
     bool soft;   /* rows may have an eps */
@@ -53,14 +61,14 @@ typedef struct qp_solver {
     double *x, *u;
     int8_t *face;            /* of the n variables, then of the rows */
     double *Fx, *Fu;         /* Hy + p */
-    double *size_x, *size_u; /* |H||y| + |p|: what F is small against */
+    double *size_x, *size_u; /* |H||y| + |p|: the scale for F's relative error */
     double residual;         /* |e(y)| */
     armqp_options options;
     int64_t scaled_limit; /* on the iterations of scaled 94LVI */
     bool only_unique;     /* start cold unless W is definite, so that no history can show in x */
     budget work;
 
-    /* Work space of the face solves, the 94LVI step and the walk. */
+    /* Work space of the face solves, the 94LVI step and the active-set methods. */
     int *active;
     double *B, *S, *free_inverse;
     double *ex, *eu;

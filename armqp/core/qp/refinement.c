@@ -4,15 +4,16 @@
  * a certificate must cancel more closely than the conditions at a point must hold. */
 #define POINT_ROUNDING 1e-13
 #define CERTIFICATE_ROUNDING 2e-15
-/* The residuals that a shift drops add up in a slope or a contradiction, so those get more. */
-#define MARGIN 4
+/* The residuals that a shift drops add up in a slope or a violation, so those get this many times
+ * the tolerance. */
+#define ACCUMULATION 4
 /* An entry under this share of the largest is no pivot: it would cost the basis too many digits,
  * and may itself be rounding. */
-#define SMALLEST_PIVOT 1e-7
+#define MIN_BASIS_PIVOT 1e-7
 
 void refinement_init(refinement *r, arena *a, int max_n, int max_m) {
     double **by_variable[] = {&r->q, &r->origin, &r->gradient_size};
-    double **by_constraint[] = {&r->low, &r->high, &r->force};
+    double **by_constraint[] = {&r->low, &r->high, &r->base_multiplier};
     for (size_t i = 0; i < sizeof by_variable / sizeof *by_variable; i++)
         *by_variable[i] = TAKE(a, double, padded(max_n));
     for (size_t i = 0; i < sizeof by_constraint / sizeof *by_constraint; i++)
@@ -28,7 +29,7 @@ void refinement_begin(refinement *r, const balanced_qp *p) {
     copy(r->high, p->high, constraints);
     clear(r->origin, p->stride);
     clear(r->gradient_size, p->stride);
-    clear(r->force, constraints);
+    clear(r->base_multiplier, constraints);
     memset(r->pinned, false, (size_t)p->n);
 }
 
@@ -51,18 +52,19 @@ static double unless_rounding(const refinement *r, double residual, double size)
     return fabs(residual) > r->rounding * size ? residual : 0;
 }
 
-/* An inequality can only push. */
-static double pushing_part(const refinement *r, const basis *b, int k, double force) {
-    return r->low[k] == r->high[k] || b->side[k] * force < 0 ? force : 0;
+/* An inequality's multiplier counts only if it has the right sign. */
+static double if_dual_feasible(const refinement *r, const basis *b, int k, double base_multiplier) {
+    return r->low[k] == r->high[k] || b->side[k] * base_multiplier < 0 ? base_multiplier : 0;
 }
 
 static void shift_limits(refinement *r, balanced_qp *p, const basis *b) {
     for (int k = 0; k < p->n + p->m; k++) {
         double value = along(p, k, r->origin);
-        double size = k < p->n ? 0 : size_along(p, k, r->origin); /* the way to a bound is exact */
+        double size = k < p->n ? 0 : size_along(p, k, r->origin); /* a bound's residual is exact */
         p->low[k] = unless_rounding(r, r->low[k] - value, size);
         p->high[k] = unless_rounding(r, r->high[k] - value, size);
-        /* An idle row that touches keeps some rounding as room, or each would cost a repair. */
+        /* An inactive row with zero slack is given a little, or each would cost a phase-one
+         * step. */
         if (!b->side[k] && p->high[k] == 0) p->high[k] = 0.1 * r->rounding * size;
     }
 }
@@ -74,15 +76,15 @@ static void shift_gradient(refinement *r, balanced_qp *p, const basis *b) {
         r->gradient_size[j] = fabs(r->q[j]) + abs_dot(row, r->origin, p->stride);
     }
     for (int k = 0; k < p->m; k++) {
-        double force = r->force[p->n + k];
-        for (int j = 0; force != 0 && j < p->n; j++) {
-            p->q[j] -= force * p->A[k * p->stride + j];
-            r->gradient_size[j] += fabs(force * p->A[k * p->stride + j]);
+        double base_multiplier = r->base_multiplier[p->n + k];
+        for (int j = 0; base_multiplier != 0 && j < p->n; j++) {
+            p->q[j] -= base_multiplier * p->A[k * p->stride + j];
+            r->gradient_size[j] += fabs(base_multiplier * p->A[k * p->stride + j]);
         }
     }
     for (int j = 0; j < p->n; j++) {
-        r->force[j] = b->side[j] ? pushing_part(r, b, j, p->q[j]) : 0;
-        p->q[j] = unless_rounding(r, p->q[j] - r->force[j], r->gradient_size[j]);
+        r->base_multiplier[j] = b->side[j] ? if_dual_feasible(r, b, j, p->q[j]) : 0;
+        p->q[j] = unless_rounding(r, p->q[j] - r->base_multiplier[j], r->gradient_size[j]);
     }
 }
 
@@ -90,11 +92,12 @@ void refinement_shift(refinement *r, balanced_qp *p, basis *b, bool has_multipli
     for (int j = 0; j < p->n; j++) r->origin[j] = refinement_x(r, b, j);
     clear(b->x, p->stride);
     for (int i = 0; has_multipliers && i < p->n - b->free; i++) {
-        int k = b->held[i];
-        r->force[k] = pushing_part(r, b, k, r->force[k] + b->multipliers[i]);
+        int k = b->working[i];
+        r->base_multiplier[k] =
+            if_dual_feasible(r, b, k, r->base_multiplier[k] + b->multipliers[i]);
     }
     for (int i = p->n - b->free - 1; i >= 0; i--)
-        if (b->held[i] < p->n && r->pinned[b->held[i]]) basis_release(b, p, i);
+        if (b->working[i] < p->n && r->pinned[b->working[i]]) basis_drop(b, p, i);
     memset(r->pinned, false, (size_t)p->n);
     shift_limits(r, p, b);
     shift_gradient(r, p, b);
@@ -102,45 +105,45 @@ void refinement_shift(refinement *r, balanced_qp *p, basis *b, bool has_multipli
 
 bool refinement_pin(refinement *r, balanced_qp *p, basis *b, double slope) {
     int source = 0;
-    double least_pivot = SMALLEST_PIVOT * max_abs(b->direction, p->n), most = 0, size = 0;
+    double least_pivot = MIN_BASIS_PIVOT * max_abs(b->direction, p->n), most = 0, size = 0;
     for (int j = 0; j < p->n; j++) {
         if (fabs(b->direction[j]) < least_pivot) continue;
         double terms = fabs(b->direction[j]) * r->gradient_size[j];
         if (terms > most) most = terms, source = j;
         size += terms;
     }
-    if (!(slope <= MARGIN * r->rounding * size)) return false;
+    if (!(slope <= ACCUMULATION * r->rounding * size)) return false;
     p->low[source] = p->high[source] = b->x[source];
-    return r->pinned[source] = basis_hold(b, p, source, 1, 0);
+    return r->pinned[source] = basis_add(b, p, source, 1, 0);
 }
 
-bool refinement_give_way(refinement *r, balanced_qp *p, basis *b, int k, double excess,
-                         double tol) {
+bool refinement_relax(refinement *r, balanced_qp *p, basis *b, int k, double excess, double tol) {
     int source = -1;
     double most = refinement_terms(r, p, b, k), size = most;
     for (int i = 0; i < p->n - b->free; i++) {
-        if (fabs(b->multipliers[i]) < SMALLEST_PIVOT) continue;
-        double terms = fabs(b->multipliers[i]) * refinement_terms(r, p, b, b->held[i]);
+        if (fabs(b->multipliers[i]) < MIN_BASIS_PIVOT) continue;
+        double terms = fabs(b->multipliers[i]) * refinement_terms(r, p, b, b->working[i]);
         if (terms > most) most = terms, source = i;
         size += terms;
     }
-    double bearable = larger(MARGIN * r->rounding * size, tol * most / MARGIN);
-    if (source < 0 || !(fabs(excess) <= bearable)) return false;
-    /* Twice what is needed, or the next such corner would take back the room that this one got. */
-    double room = 2 * fabs(excess / b->multipliers[source]);
-    p->low[b->held[source]] -= room;
-    p->high[b->held[source]] += room;
-    refinement_release(r, p, b, source);
+    double allowed = larger(ACCUMULATION * r->rounding * size, tol * most / ACCUMULATION);
+    if (source < 0 || !(fabs(excess) <= allowed)) return false;
+    /* Twice what is needed, or the next such vertex would undo this one's widening. */
+    double widening = 2 * fabs(excess / b->multipliers[source]);
+    p->low[b->working[source]] -= widening;
+    p->high[b->working[source]] += widening;
+    refinement_drop(r, p, b, source);
     return true;
 }
 
-void refinement_aim_at(refinement *r, balanced_qp *p, const basis *b, int aim, int side) {
+void refinement_minimise_violation(refinement *r, balanced_qp *p, const basis *b, int aim,
+                                   int side) {
     clear(p->W, p->n * p->stride);
     clear(p->root_diagonal, p->stride);
     p->W_size = 0;
     clear(r->q, p->stride);
     add_normal(p, aim, side, r->q);
-    clear(r->force, p->n + p->m);
+    clear(r->base_multiplier, p->n + p->m);
     r->rounding = CERTIFICATE_ROUNDING;
     r->low[aim] = -INFINITY;
     r->high[aim] = INFINITY;
@@ -153,9 +156,9 @@ void refinement_aim_at(refinement *r, balanced_qp *p, const basis *b, int aim, i
     }
 }
 
-void refinement_release(refinement *r, balanced_qp *p, basis *b, int position) {
-    int k = b->held[position];
-    add_normal(p, k, r->force[k], p->q);
-    r->force[k] = 0;
-    basis_release(b, p, position);
+void refinement_drop(refinement *r, balanced_qp *p, basis *b, int position) {
+    int k = b->working[position];
+    add_normal(p, k, r->base_multiplier[k], p->q);
+    r->base_multiplier[k] = 0;
+    basis_drop(b, p, position);
 }

@@ -1,9 +1,9 @@
-/* Iterative refinement of the walk's answer.
+/* Iterative refinement of the primal method's answer.
  *
- * Orthogonal steps are accurate against the largest entry of x and the largest force, so they leave
- * rounding all over the conditions whose own terms are smaller. Moving the origin to x, and taking
- * the multipliers' forces off the gradient, gives a QP in what is left. The same walk solves that
- * one, on the same basis, and is then accurate against the largest residual. */
+ * Orthogonal steps have errors relative to the largest entry of x and the largest multiplier, which
+ * swamp conditions whose own terms are smaller. Shifting the origin to x, and subtracting A'u from
+ * the gradient, gives a QP in the residuals. The same method solves that one, on the same basis,
+ * with errors relative to the largest residual. */
 #ifndef ARMQP_REFINEMENT_H
 #define ARMQP_REFINEMENT_H
 
@@ -12,9 +12,9 @@
 typedef struct {
     double *q, *low, *high; /* of the problem before any shift */
     double *origin;
-    double *force;         /* of each held constraint: its multiplier so far */
+    double *base_multiplier; /* of each working constraint: the sum over the shifts so far */
     double *gradient_size; /* of each entry of the gradient: the size of its terms at the origin */
-    bool *pinned;          /* variables that are held where they are, and not on a bound */
+    bool *pinned;          /* variables that are fixed where they are, and not on a bound */
     double rounding;       /* the share of its terms under which a residual is dropped */
 } refinement;
 
@@ -32,24 +32,24 @@ double refinement_size(const refinement *r, const balanced_qp *p, const basis *b
 /* The size of constraint k's terms there. */
 double refinement_terms(const refinement *r, const balanced_qp *p, const basis *b, int k);
 
-/* Move the origin to the walk's x. With `has_multipliers`, take their forces off the gradient. */
+/* Move the origin to the iterate. With `has_multipliers`, subtract A'u from the gradient. */
 void refinement_shift(refinement *r, balanced_qp *p, basis *b, bool has_multipliers);
 
-/* If the slope along the walk's flat direction is the rounding of the gradient's terms, hold the
- * variable with the most of those where it is, until the next shift. Its entry then takes the
- * residual, which would be too much for the others. */
+/* If the slope along a direction of zero curvature is only the gradient's round-off, fix the
+ * variable whose terms are largest, until the next shift. Its entry of the gradient then takes the
+ * residual, which would exceed the others' tolerances. */
 bool refinement_pin(refinement *r, balanced_qp *p, basis *b, double slope);
 
-/* The same for the constraints. If the held ones keep constraint k from its range by the rounding
- * of their terms, or well within `tol`, widen the range of the one with the most of those, and let
- * it go. */
-bool refinement_give_way(refinement *r, balanced_qp *p, basis *b, int k, double excess, double tol);
+/* The same for the constraints. If the working set keeps constraint k infeasible only by round-off,
+ * or by well under `tol`, widen and drop the working constraint whose terms are largest. */
+bool refinement_relax(refinement *r, balanced_qp *p, basis *b, int k, double excess, double tol);
 
-/* From the next shift on, the cost is how far constraint `aim` is to that side, and the limits that
- * x breaks are gone. */
-void refinement_aim_at(refinement *r, balanced_qp *p, const basis *b, int aim, int side);
+/* From the next shift on, the problem is the phase-one LP that minimises `side` times constraint
+ * `aim`. The limits that x violates are removed. */
+void refinement_minimise_violation(refinement *r, balanced_qp *p, const basis *b, int aim,
+                                   int side);
 
-/* Let go of held[position], whose force returns to the gradient. */
-void refinement_release(refinement *r, balanced_qp *p, basis *b, int position);
+/* Drop working[position], and add its multiplier's term back to the gradient. */
+void refinement_drop(refinement *r, balanced_qp *p, basis *b, int position);
 
 #endif

@@ -1,122 +1,105 @@
 #include "qp/round_off.h"
 
-#include "qp/speck.h"
+/* In balanced units the data's typical size is 1. A variable far beyond that is an outlier. */
+#define MOST_TYPICAL 1e2
 
-/* Of the answer's size, up to 1: what counts as round-off even if no limit gives a size. */
-#define BARE_SPECK 1e-15
-#define ONE_UNIT 1e3
-/* No miss over this is round-off, however large the problem's other numbers are. */
-#define LARGEST_SPECK 1e-9
+double round_off_limit(const primal_state *w) {
+    double size = refinement_size(w->r, w->p, w->b);
+    for (int k = 0; k < w->p->n + w->p->m; k++) {
+        if (isfinite(w->r->low[k])) size = larger(fabs(w->r->low[k]), size);
+        if (isfinite(w->r->high[k])) size = larger(fabs(w->r->high[k]), size);
+    }
+    return FEASIBILITY_TOL * size;
+}
 
-/* How far from zero the cost or a limit takes the answer. */
-static double reach_of(const qp_solver *s) {
-    double reach = 0;
+/* The span of each variable's limits in balanced units, or 0 if it lacks one on either side. Limits
+ * are bounds, and rows on one variable. True if none of them may stand for no bound. */
+static bool find_spans(const primal_state *w, double *span) {
+    const qp_solver *s = w->s;
+    double bottom[s->n], top[s->n];
     for (int j = 0; j < s->n; j++) {
-        if (s->q[j] != 0) reach = larger(fabs(s->q[j] / s->W.diagonal[j]), reach);
-        reach = larger(larger(s->lb[j], -s->ub[j]), reach);
-    }
-    for (int k = 0; k < s->m; k++) {
-        double length = max_abs(s->A + k * padded(s->n), s->n);
-        if (length > 0)
-            reach = larger((k < s->equalities ? fabs(s->c[k]) : -s->c[k]) / length, reach);
-    }
-    return reach;
-}
-
-/* A large limit may stand for none, so it counts only as far as the answer can be that large. */
-static double limit_size(double limit, double reach) {
-    double size = fabs(limit);
-    return size <= PLAIN_BOUND ? size : size < NO_BOUND ? smaller(size, reach) : 0;
-}
-
-/* By insertion, since qsort may allocate. */
-static void sort(double *values, int count) {
-    for (int i = 1; i < count; i++) {
-        double value = values[i];
-        int place = i;
-        for (; place > 0 && values[place - 1] > value; place--) values[place] = values[place - 1];
-        values[place] = value;
-    }
-}
-
-/* Rows or columns whose lengths differ by over ONE_UNIT have several units, and one's size says
- * that much less of another's. Lengths that are round-off themselves do not count. */
-static double trust_in(const double *lengths, int count) {
-    double longest = max_abs(lengths, count), shortest = longest;
-    for (int i = 0; i < count; i++)
-        if (lengths[i] > BARE_SPECK * longest) shortest = smaller(lengths[i], shortest);
-    return longest > ONE_UNIT * shortest ? ONE_UNIT * shortest / longest : 1;
-}
-
-/* The most that round-off explains: in a right-hand side if `of_rows`, or else in a bound. */
-static double tolerance(const qp_solver *s, bool of_rows) {
-    int stride = padded(s->n), count = 0;
-    double reach = reach_of(s), box[stride], columns[s->n], rows[s->m + 1], sizes[s->n + s->m];
-    clear(box, stride), clear(columns, s->n);
-    for (int j = 0; j < s->n; j++) {
-        if (s->lb[j] > s->ub[j]) continue;
-        box[j] = larger(limit_size(s->lb[j], reach), limit_size(s->ub[j], reach));
-        if (!of_rows && box[j] > 0) sizes[count++] = box[j];
-    }
-    for (int k = 0; k < s->m; k++) {
-        const double *row = s->A + k * stride;
-        for (int j = 0; j < s->n; j++) columns[j] = larger(fabs(row[j]), columns[j]);
-        if ((rows[k] = max_abs(row, s->n)) == 0) continue;
-        double size = limit_size(s->c[k] / rows[k], reach);
-        if (of_rows) size = larger(rows[k] * size, abs_dot(row, box, stride));
-        if (size > 0) sizes[count++] = size;
-    }
-    /* The upper quartile: many limits may be nearly met, and a few may be far off. */
-    sort(sizes, count);
-    double typical = count ? sizes[3 * count / 4] : 0;
-    double longest = of_rows ? max_abs(rows, s->m) : 0, x_size = larger(max_abs(box, s->n), reach);
-    double bare = BARE_SPECK * smaller(longest > 0 ? longest * x_size : x_size, 1);
-    double trust = trust_in(rows, s->m) * trust_in(columns, s->n);
-    return smaller(larger(SPECK * typical, bare) * trust, LARGEST_SPECK);
-}
-
-static bool is_round_off(double low, double high, double allowed) {
-    return isfinite(low - high) && low - high <= larger(SPAN_SPECK * fabs(low), allowed);
-}
-
-bool round_off_join_bounds(qp_solver *s) {
-    double allowed = tolerance(s, false);
-    for (int j = 0; j < s->n; j++) {
-        if (s->ub[j] - s->lb[j] >= 0) continue;
-        if (!is_round_off(s->lb[j], s->ub[j], allowed)) return false;
-        s->lb[j] = s->ub[j] = clip(0, s->ub[j], s->lb[j]);
-    }
-    return true;
-}
-
-bool round_off_clear_rows(qp_solver *s) {
-    double allowed = -1;
-    bool changed = false;
-    for (int k = 0; k < s->m; k++) {
-        double miss = k < s->equalities ? fabs(s->c[k]) : -s->c[k];
-        if (!(miss > 0) || max_abs(s->A + k * padded(s->n), s->n) != 0) continue;
-        if (allowed < 0) allowed = tolerance(s, true);
-        if (miss <= allowed) s->c[k] = 0, changed = true;
-    }
-    return changed;
-}
-
-bool round_off_join_rows(qp_solver *s) {
-    double allowed = tolerance(s, false), low[s->n], high[s->n];
-    bool changed = false;
-    copy(low, s->lb, s->n), copy(high, s->ub, s->n);
-    for (int k = s->equalities; k < s->m; k++) {
-        const double *row = s->A + k * padded(s->n);
-        int j = sole_entry(row, s->n);
-        if (j >= 0 && row[j] > 0) high[j] = smaller(s->c[k] / row[j], high[j]);
-        if (j >= 0 && row[j] < 0) low[j] = larger(s->c[k] / row[j], low[j]);
+        bottom[j] = fabs(s->lb[j]) < NO_BOUND ? s->lb[j] : INFINITY;
+        top[j] = fabs(s->ub[j]) < NO_BOUND ? s->ub[j] : -INFINITY;
     }
     for (int k = s->equalities; k < s->m; k++) {
         const double *row = s->A + k * padded(s->n);
         int j = sole_entry(row, s->n);
-        if (j < 0 || low[j] <= high[j] || !is_round_off(low[j], high[j], allowed)) continue;
-        double x = clip(clip(0, high[j], low[j]), s->lb[j], s->ub[j]);
-        if (s->c[k] < row[j] * x) s->c[k] = row[j] * x, changed = true;
+        if (j < 0 || !(fabs(s->c[k] / row[j]) < NO_BOUND)) continue;
+        if (row[j] > 0)
+            top[j] = larger(s->c[k] / row[j], top[j]);
+        else
+            bottom[j] = smaller(s->c[k] / row[j], bottom[j]);
     }
-    return changed;
+    bool plain = true;
+    for (int j = 0; j < s->n; j++) {
+        span[j] = larger(top[j] - bottom[j], 0) / w->p->unit[j];
+        plain &= top[j] <= PLAIN_BOUND && bottom[j] >= -PLAIN_BOUND;
+    }
+    return plain;
+}
+
+/* How far each variable may be off by its span alone, in the caller's units (padded). */
+static void errors_of_spans(const primal_state *w, double *x_error) {
+    double span[w->s->n];
+    clear(x_error, padded(w->s->n));
+    if (!find_spans(w, span)) return;
+    for (int j = 0; j < w->s->n; j++) x_error[j] = SPAN_ROUND_OFF * span[j] * w->p->unit[j];
+}
+
+/* Give all variables of a row the largest of their sizes. True if one grew. */
+static bool share_size(const double *row, double *size, int n) {
+    double largest = 0;
+    bool grew = false;
+    for (int j = 0; j < n; j++)
+        if (row[j] != 0) largest = larger(size[j], largest);
+    for (int j = 0; j < n; j++)
+        if (row[j] != 0 && size[j] < largest) size[j] = largest, grew = true;
+    return grew;
+}
+
+void round_off_measure(primal_state *w) {
+    const balanced_qp *p = w->p;
+    double typical = smaller(10 * refinement_size(w->r, p, w->b), MOST_TYPICAL);
+    double *size = w->forced_size;
+    clear(size, p->stride);
+    for (int j = 0; j < p->n; j++) size[j] = larger(fabs(refinement_x(w->r, w->b, j)), typical);
+    for (bool grew = true; grew;) {
+        grew = false;
+        for (int k = 0; k < p->m; k++)
+            if (w->b->side[p->n + k] || k < w->s->equalities)
+                grew |= share_size(p->A + k * p->stride, size, p->n);
+    }
+}
+
+void round_off_widen_by_spans(const primal_state *w) {
+    const qp_solver *s = w->s;
+    double x_error[padded(s->n)];
+    errors_of_spans(w, x_error);
+    for (int k = 0; k < s->m; k++) {
+        double allowed = abs_dot(s->A + k * padded(s->n), x_error, padded(s->n));
+        w->p->low[w->p->n + k] -= 0.5 * allowed * w->p->row_scale[k];
+        w->p->high[w->p->n + k] += 0.5 * allowed * w->p->row_scale[k];
+    }
+}
+
+void round_off_widen(primal_state *w) {
+    balanced_qp *p = w->p;
+    w->widening = clip(4 * w->widening, 1e-3, 0.5);
+    for (int k = p->n; k < p->n + p->m; k++) {
+        double slack = w->widening * DATA_ROUND_OFF * size_along(p, k, w->forced_size);
+        p->low[k] -= slack;
+        p->high[k] += slack;
+    }
+}
+
+void round_off_x_error(const primal_state *w, bool at_answer, double *x_error) {
+    double span[w->s->n], size = 0;
+    find_spans(w, span);
+    for (int j = 0; j < w->s->n; j++)
+        if (span[j] > 0 && (size == 0 || span[j] < size)) size = span[j];
+    /* A definite W is sure to have an answer, so the span is believed until that is found. */
+    if (at_answer || !w->s->W.has_root) size = smaller(refinement_size(w->r, w->p, w->b), size);
+    errors_of_spans(w, x_error);
+    for (int j = 0; j < w->s->n; j++)
+        x_error[j] += DATA_ROUND_OFF * larger(size, w->forced_size[j]) * w->p->unit[j];
 }

@@ -1,18 +1,44 @@
-/* Round-off that makes a caller's problem contradict itself before any solving: 0 <= -1e-17, or
- * lb = 1e-16 above ub = 0. Such a limit has no size of its own, so it is judged against the
- * problem's other limits, and mended in the solver's copy. */
+/* Data can hold round-off in place of a zero, as in 0 <= x <= -1e-17. Treated as exact, such a
+ * problem is infeasible. A violation counts as round-off if it is tiny against a scale that the
+ * constraints give x:
+ *
+ *     the span of the variable's limits
+ *     the size that they force on the variable, or on one that shares active rows with it
+ *     the size that they force on any variable, up to the typical size of the data
+ *     the least span, capped at the answer's size, if limits are so large that they may mean none
+ *
+ * The cost alone gives x no scale, or a huge one would hide any contradiction. Sizes are compared
+ * in balanced units. The caller's units decide only which limits may mean none. */
 #ifndef ARMQP_ROUND_OFF_H
 #define ARMQP_ROUND_OFF_H
 
-#include "qp/qp.h"
+#include "qp/primal_state.h"
 
-/* Join each pair of bounds that cross by round-off. False if one crosses by more, or holds NaN. */
-bool round_off_join_bounds(qp_solver *s);
+/* Relative to one of those scales. */
+#define DATA_ROUND_OFF 1e-14
+/* Relative to the span of a variable's limits. A pose error at rest is the round-off of many
+ * operations. */
+#define SPAN_ROUND_OFF 1e-13
+/* Callers write a large number for no bound. One over the first of these may be such a number, and
+ * one over the second is. */
+#define PLAIN_BOUND 1e6
+#define NO_BOUND 1e19
 
-/* Make each row of zeros hold that fails by round-off. True if one was changed. */
-bool round_off_clear_rows(qp_solver *s);
+/* An upper bound on any violation that round-off in this problem explains. */
+double round_off_limit(const primal_state *w);
 
-/* The same for rows of G on one variable, which are bounds as Pink and mink write them. */
-bool round_off_join_rows(qp_solver *s);
+/* Before solving: widen every row by half of the error that its variables' spans allow. */
+void round_off_widen_by_spans(const primal_state *w);
+
+/* At the first feasible point, where the cost has played no part, set `forced_size`. */
+void round_off_measure(primal_state *w);
+
+/* After a shift: widen every row by a share of its round-off, which grows with each call.
+ * Multipliers can magnify a contradiction beyond the tolerance of the one row that is left with
+ * it. */
+void round_off_widen(primal_state *w);
+
+/* How far each variable may be off, in the caller's units (padded). */
+void round_off_x_error(const primal_state *w, bool at_answer, double *x_error);
 
 #endif

@@ -2,23 +2,24 @@
  * and d are held as D times their scaled selves, and norms are taken in z.
  *
  *     variable j      is scaled by sqrt(unit[j])
- *     the equalities  are mixed by any T with T'T = K = inv(J_F unit J_F' / 2 + eps)
- *     inequality i    loses shadow[i] times the equalities, and is scaled by sqrt(row_unit[i])
+ *     the equalities  are multiplied by any T with T'T = K = inv(J_F unit J_F' / 2 + eps)
+ *     inequality i    becomes g_i - projection[i] J, and is scaled by sqrt(row_unit[i])
  *
- * armqp.qp.reference builds the same D as a matrix. */
+ * J_F holds the free variables' columns. armqp.qp.reference builds the same D as a matrix. */
 #include "qp/scaled_lvi.h"
 
 #include "math/matrix.h"
 
-/* Iterations between two looks at the face. */
+/* Iterations between two checks of the active set. */
 #define RESCALE_EVERY 4
 /* A controller's J changes so little from tick to tick that one K serves this many of its solves,
  * or one for each row if that is more, since a new K costs about as much as that many steps. */
 #define K_USES 8
 /* The share of a row's own size that keeps K finite when rows are dependent. */
 #define RIDGE 1e-13
-/* The idle inequality rows together get this squared norm, so that they do not hold up the rest. */
-#define IDLE_ROWS 0.0625
+/* The inactive inequality rows together get this squared norm, so that they do not slow the
+ * rest. */
+#define INACTIVE_NORM 0.0625
 
 /* Left to itself, the compiler keeps even the two blocks of a sized kernel as a loop. */
 #undef EACH_BLOCK
@@ -27,10 +28,10 @@
 typedef struct {
     int stride, equalities, inequalities, binding;
     const double *J, *G;
-    double *weight, *natural, *unit, *per_unit, *K, *shadow, *row_unit;
+    double *weight, *natural, *unit, *per_unit, *K, *projection, *row_unit;
     double *free;       /* 1 for a variable that the projection leaves alone, else 0 */
     double *row_square; /* of each inequality row, in natural units */
-    int *binds;         /* the `binding` rows, which alone have a shadow */
+    int *binds;         /* the `binding` (active) rows, which alone have a projection */
 } scaling;
 
 /* y, e or d: the variables, the equalities' multipliers and the inequalities'. */
@@ -38,7 +39,7 @@ typedef struct {
     double *x, *u, *v;
 } parts;
 
-INLINE void mix_equalities(const qp_solver *s, scaling *D) {
+INLINE void precondition_equalities(const qp_solver *s, scaling *D) {
     int stride = D->stride, m = D->equalities, width = padded(m);
     for (int i = 0; i < m; i++) {
         double row[stride];
@@ -62,17 +63,17 @@ INLINE void scale_inequalities(const qp_solver *s, scaling *D, double *column) {
     for (int i = 0; i < D->inequalities; i++) {
         const double *g = D->G + i * stride;
         double square = D->row_square[i];
-        D->row_unit[i] = IDLE_ROWS / (D->inequalities * square);
+        D->row_unit[i] = INACTIVE_NORM / (D->inequalities * square);
         if (!s->face[s->n + m + i]) continue;
 
-        double row[stride], overlap[width + 1], *shadow = D->shadow + D->binding * width;
+        double row[stride], overlap[width + 1], *projection = D->projection + D->binding * width;
         EACH_BLOCK(j, stride) AT(row + j) = 0.5 * AT(g + j) * AT(D->natural + j) * AT(D->free + j);
         multiply(overlap, D->J, m, stride, row, stride);
-        EACH_BLOCK(k, m) AT(shadow + k) = mixed(D->K + k, m, width, overlap);
+        EACH_BLOCK(k, m) AT(projection + k) = mixed(D->K + k, m, width, overlap);
         double left = s->eps[m + i] + RIDGE * square;
-        for (int k = 0; k < m; k++) left += s->eps[k] * shadow[k] * shadow[k];
+        for (int k = 0; k < m; k++) left += s->eps[k] * projection[k] * projection[k];
         EACH_BLOCK(j, stride) {
-            lanes rest = AT(g + j) - mixed(D->J + j, m, stride, shadow);
+            lanes rest = AT(g + j) - mixed(D->J + j, m, stride, projection);
             AT(row + j) = rest * rest;
             left += 0.5 * lanes_sum(rest * rest * AT(D->natural + j) * AT(D->free + j));
         }
@@ -82,9 +83,9 @@ INLINE void scale_inequalities(const qp_solver *s, scaling *D, double *column) {
     }
 }
 
-_Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "held_lanes reads bytes in order");
+_Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "bounded_lanes reads bytes in order");
 
-INLINE lane_bits held_lanes(const qp_solver *s, int first) {
+INLINE lane_bits bounded_lanes(const qp_solver *s, int first) {
     int32_t sides;
     memcpy(&sides, s->face + first, sizeof sides);
     return ((sides & (lane_bits){0xFF, 0xFF00, 0xFF0000, 0xFF000000}) != 0) &
@@ -95,22 +96,22 @@ INLINE lane_bits held_lanes(const qp_solver *s, int first) {
 INLINE void rescale(qp_solver *s, scaling *D, bool keep_K) {
     int stride = D->stride, m = D->equalities;
     double column[stride];
-    lane_bits held = {0};
+    lane_bits bounded = {0};
     EACH_BLOCK(j, stride) {
-        lane_bits is_held = held_lanes(s, j);
-        AT(D->free + j) = only(~is_held, all_lanes(1)), held |= is_held;
+        lane_bits is_bounded = bounded_lanes(s, j);
+        AT(D->free + j) = only(~is_bounded, all_lanes(1)), bounded |= is_bounded;
         AT(column + j) = (lanes){0};
     }
-    if (!keep_K || any_lane(held)) {
-        mix_equalities(s, D);
+    if (!keep_K || any_lane(bounded)) {
+        precondition_equalities(s, D);
         s->work.scalings++;
-        s->start->is->K_uses = any_lane(held) ? 0 : m > K_USES ? m : K_USES;
+        s->start->is->K_uses = any_lane(bounded) ? 0 : m > K_USES ? m : K_USES;
     }
     scale_inequalities(s, D, column);
     EACH_BLOCK(j, stride) {
         lanes weight = AT(D->weight + j);
         AT(D->per_unit + j) = weight, AT(D->unit + j) = AT(D->natural + j);
-        if (!any_lane(held)) continue;
+        if (!any_lane(bounded)) continue;
         lanes square = AT(column + j);
         for (int i = 0; i < m; i++)
             square += AT(D->J + i * stride + j) * mixed(D->J + j, m, stride, D->K + i * padded(m));
@@ -124,23 +125,23 @@ INLINE lanes times_W(const qp_solver *s, const double *x, int j, int stride) {
     return mixed(s->W.matrix + j, s->n, stride, x);
 }
 
-INLINE lanes rows_pull(const scaling *D, parts y, int j) {
+INLINE lanes times_A_transposed(const scaling *D, parts y, int j) {
     return mixed(D->J + j, D->equalities, D->stride, y.u) +
            mixed(D->G + j, D->inequalities, D->stride, y.v);
 }
 
 /* The inequalities' part of D' r, up to their own scale. */
-INLINE void subtract_shadows(const scaling *D, const double *r_u, double *r_v) {
+INLINE void project_residual(const scaling *D, const double *r_u, double *r_v) {
     int width = padded(D->equalities);
     for (int i = 0; width && i < D->binding; i++)
-        r_v[D->binds[i]] -= dot(D->shadow + i * width, r_u, width);
+        r_v[D->binds[i]] -= dot(D->projection + i * width, r_u, width);
 }
 
 /* What the inequalities' multipliers add to the equalities', on the way back through D. */
-INLINE void cast_shadows(const scaling *D, parts y) {
+INLINE void unproject_multipliers(const scaling *D, parts y) {
     int width = padded(D->equalities);
     for (int i = 0; i < D->binding; i++)
-        add_scaled(y.u, -y.v[D->binds[i]], D->shadow + i * width, width);
+        add_scaled(y.u, -y.v[D->binds[i]], D->projection + i * width, width);
 }
 
 /* e = y - P(y - (Hy + p)), equation (5). Returns |e|^2, and leaves Hy + p in F. */
@@ -153,7 +154,7 @@ INLINE double error(const qp_solver *s, const scaling *D, parts c, parts eps, pa
                       (AT(eps.u + k) * AT(y.u + k) - AT(c.u + k));
     EACH_BLOCK(j, stride) {
         lanes x = AT(y.x + j), slope = times_W(s, y.x, j, stride) + AT(s->q + j);
-        lanes free = AT(F.x + j) = (slope - rows_pull(D, y, j)) * AT(D->unit + j);
+        lanes free = AT(F.x + j) = (slope - times_A_transposed(D, y, j)) * AT(D->unit + j);
         lanes part = lanes_min(x - AT(s->lb + j), lanes_max(x - AT(s->ub + j), free));
         AT(e.x + j) = part, square += part * part * AT(D->per_unit + j);
     }
@@ -164,12 +165,12 @@ INLINE double error(const qp_solver *s, const scaling *D, parts c, parts eps, pa
     if (p == 0) return lanes_sum(square);
     multiply(F.v, D->G, p, stride, y.x, stride);
     EACH_BLOCK(k, p) AT(F.v + k) += AT(eps.v + k) * AT(y.v + k) - AT(c.v + k);
-    subtract_shadows(D, F.u, F.v);
+    project_residual(D, F.u, F.v);
     EACH_BLOCK(k, p) {
         lanes part = AT(e.v + k) = lanes_max(AT(y.v + k), AT(F.v + k) *= AT(D->row_unit + k));
         square += part * part / AT(D->row_unit + k);
     }
-    cast_shadows(D, e);
+    unproject_multipliers(D, e);
     return lanes_sum(square);
 }
 
@@ -183,14 +184,14 @@ INLINE double direction(const qp_solver *s, const scaling *D, parts eps, parts F
         AT(r + k) =
             AT(eps.u + k) * AT(e.u + k) - four_dots(D->J + k * stride, m - k, stride, e.x, stride);
     EACH_BLOCK(j, stride) {
-        lanes turned = times_W(s, e.x, j, stride) + rows_pull(D, e, j);
+        lanes turned = times_W(s, e.x, j, stride) + times_A_transposed(D, e, j);
         lanes part = AT(d.x + j) = turned * AT(D->unit + j) + AT(e.x + j);
         square += part * part * AT(D->per_unit + j);
     }
     if (p) {
         multiply(d.v, D->G, p, stride, e.x, stride);
         EACH_BLOCK(k, p) AT(d.v + k) = AT(eps.v + k) * AT(e.v + k) - AT(d.v + k);
-        subtract_shadows(D, r, d.v);
+        project_residual(D, r, d.v);
         EACH_BLOCK(k, p) {
             lanes part = AT(d.v + k) = AT(d.v + k) * AT(D->row_unit + k) + AT(e.v + k);
             square += part * part / AT(D->row_unit + k);
@@ -201,20 +202,20 @@ INLINE double direction(const qp_solver *s, const scaling *D, parts eps, parts F
         lanes part = AT(d.u + k) = mixed(D->K + k, m, padded(m), r);
         square += part * AT(r + k);
     }
-    if (p) cast_shadows(D, d);
+    if (p) unproject_multipliers(D, d);
     return lanes_sum(square);
 }
 
-/* Set the solver's face to the one that the projection names. True if D does not fit it. */
-INLINE bool name_face(qp_solver *s, const scaling *D, parts y, parts F) {
+/* Set the solver's face to the one on which P(y - F) lies. True if D was built for another. */
+INLINE bool identify_face(qp_solver *s, const scaling *D, parts y, parts F) {
     lane_bits changed = {0};
     EACH_BLOCK(j, D->stride) {
         lanes x = AT(y.x + j), lb = AT(s->lb + j), ub = AT(s->ub + j);
         lane_bits real = (lane_bits){j, j + 1, j + 2, j + 3} < s->n;
         lane_bits below = ((AT(F.x + j) > x - lb) | (lb == ub)) & real;
-        lane_bits above = (AT(F.x + j) < x - ub) & ~below, was_held = AT(D->free + j) == 0;
-        changed |= (below | above) ^ was_held;
-        if (!any_lane(below | above | was_held)) continue;
+        lane_bits above = (AT(F.x + j) < x - ub) & ~below, was_bounded = AT(D->free + j) == 0;
+        changed |= (below | above) ^ was_bounded;
+        if (!any_lane(below | above | was_bounded)) continue;
         for (int k = 0; k < 4 && j + k < s->n; k++) s->face[j + k] = (int8_t)(below[k] - above[k]);
     }
     int8_t *face = s->face + s->n + D->equalities;
@@ -226,14 +227,14 @@ INLINE bool name_face(qp_solver *s, const scaling *D, parts y, parts F) {
     return rows_changed || any_lane(changed);
 }
 
-/* The square of the |e| that counts as zero: tol in x's own units where the caller vouches for
- * them, and else a tenth of tol relative to x. */
+/* The square of the |e| that counts as zero: tol in x's own units if there is a leeway, and else a
+ * tenth of tol relative to x. */
 INLINE double small_enough(const qp_solver *s, const scaling *D, parts eps, parts y,
                            double lightest) {
     lanes size = {0};
     double tol = s->options.tol;
     if (s->leeway > 0) {
-        /* The slack of a soft row that gives way is a variable too, and a large one. */
+        /* The slack of a violated soft row is a variable too, and a large one. */
         EACH_BLOCK(k, D->equalities) size += AT(eps.u + k) * AT(y.u + k) * AT(y.u + k);
         EACH_BLOCK(k, D->inequalities) size += AT(eps.v + k) * AT(y.v + k) * AT(y.v + k);
         return tol * tol * (lightest + 1e-2 * lanes_sum(size));
@@ -263,10 +264,10 @@ INLINE double natural_units(const qp_solver *s, scaling *D) {
     return -largest_lane(-least);
 }
 
-INLINE bool any_held(const qp_solver *s, int stride) {
-    lane_bits held = {0};
-    EACH_BLOCK(j, stride) held |= held_lanes(s, j);
-    return any_lane(held);
+INLINE bool any_bounded(const qp_solver *s, int stride) {
+    lane_bits bounded = {0};
+    EACH_BLOCK(j, stride) bounded |= bounded_lanes(s, j);
+    return any_lane(bounded);
 }
 
 /* A vector over the rows, as two that are each padded. */
@@ -293,7 +294,7 @@ INLINE bool iterate(qp_solver *s, int stride, int m, int p) {
                  .unit = unit,
                  .per_unit = per_unit,
                  .K = may_keep ? s->start->K : s->S,
-                 .shadow = s->S + m * padded(m),
+                 .projection = s->S + m * padded(m),
                  .row_unit = row_unit,
                  .free = free,
                  .row_square = row_square,
@@ -315,7 +316,7 @@ INLINE bool iterate(qp_solver *s, int stride, int m, int p) {
     EACH_BLOCK(j, stride) AT(y.x + j) = AT(s->x + j);
     split_rows(s->u, y, m, p);
     /* A variable that was on a bound starts on it, wherever the bound has moved. */
-    for (int j = 0, any = any_held(s, stride); any && j < s->n; j++) {
+    for (int j = 0, any = any_bounded(s, stride); any && j < s->n; j++) {
         if (!s->face[j]) continue;
         double bound = s->face[j] == AT_LOWER ? s->lb[j] : s->ub[j];
         if (isfinite(bound)) y.x[j] = bound;
@@ -324,16 +325,17 @@ INLINE bool iterate(qp_solver *s, int stride, int m, int p) {
     int64_t limit = s->work.limit < s->scaled_limit ? s->work.limit : s->scaled_limit;
     bool kept = may_keep && s->start->is->K_uses-- > 0;
     bool done = false, stale = true;
-    for (int k = 0, looks = 0;;) {
-        if (stale) rescale(s, &D, kept &= k == 0 && looks == 0);
+    for (int k = 0, checks = 0;;) {
+        if (stale) rescale(s, &D, kept &= k == 0 && checks == 0);
         double e_squared = error(s, &D, c, eps, y, F, e);
         done = e_squared <= small_enough(s, &D, eps, y, lightest);
-        /* |e| is a fair measure only in a D that fits, so the end gets a look too. */
-        if (done ? looks < 2 : looks == 0 && k % RESCALE_EVERY == 0) {
-            looks++;
-            if ((stale = name_face(s, &D, y, F) || (kept && !done && k > 0))) continue;
+        /* |e| is a fair measure only in a D that fits the face, so that is checked at the end
+         * too. */
+        if (done ? checks < 2 : checks == 0 && k % RESCALE_EVERY == 0) {
+            checks++;
+            if ((stale = identify_face(s, &D, y, F) || (kept && !done && k > 0))) continue;
         }
-        stale = false, looks = 0;
+        stale = false, checks = 0;
         if (done || k == limit || out_of_time(&s->work)) break;
         double rho = e_squared / direction(s, &D, eps, F, e, d);
         if (!(rho > 0 && rho < INFINITY)) break;
@@ -378,8 +380,8 @@ bool scaled_lvi_iterate(qp_solver *s) {
     return iterate_any(s);
 }
 
-/* An entry is carried on along its parabola, which at even spans gives 3 y[-1] - 3 y[-2] + y[-3],
- * if that would have foretold the last answer well. After a jump, or under noise, it stays put. */
+/* An entry is extrapolated along its parabola, which at even spans gives 3 y[-1] - 3 y[-2] + y[-3],
+ * if that would have predicted the last answer well. After a jump, or under noise, it is not. */
 HOT void scaled_lvi_remember(qp_solver *s) {
     qp_start *at = s->start;
     double per_span = 1 / s->span, per_mean = at->is->span > 0 ? 2 / (s->span + at->is->span) : 1;

@@ -1,7 +1,7 @@
 /* The solver as armqp.h offers it. */
 #include "qp/qp.h"
 
-#include "qp/round_off.h"
+#include "qp/presolve.h"
 
 struct armqp_solver {
     qp_solver core;
@@ -64,10 +64,10 @@ static armqp_status solve_again(qp_solver *s) {
 /* Round-off is looked for only here, so a problem that a face search solves pays nothing for it. */
 armqp_status armqp_solver_finish(armqp_solver *solver) {
     qp_solver *s = &solver->core;
-    bool mended = round_off_clear_rows(s);
+    bool mended = presolve_clear_rows(s);
     mended |= weighting_make_convex(&s->W, &s->work);
     armqp_status status = mended ? solve_again(s) : qp_finish(s);
-    return status == ARMQP_INFEASIBLE && round_off_join_rows(s) ? solve_again(s) : status;
+    return status == ARMQP_INFEASIBLE && presolve_join_rows(s) ? solve_again(s) : status;
 }
 
 void armqp_solver_answer(const armqp_solver *solver, double *x, armqp_outcome *outcome) {

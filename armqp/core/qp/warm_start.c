@@ -1,20 +1,20 @@
 #include "qp/warm_start.h"
 
-void warm_start_init(warm_start *stream, arena *a, const qp_solver *s, int equalities) {
-    stream->names = TAKE(a, int, s->max_rows);
-    stream->last = arena_take(a, sizeof *stream->last);
-    qp_start_init(&stream->start, a, s->n, s->max_rows, equalities);
+void warm_start_init(warm_start *warm, arena *a, const qp_solver *s, int equalities) {
+    warm->names = TAKE(a, int, s->max_rows);
+    warm->last = arena_take(a, sizeof *warm->last);
+    qp_start_init(&warm->start, a, s->n, s->max_rows, equalities);
 }
 
-/* The rows that bound last time take their multipliers along to their new places. */
-void warm_start_rename(qp_solver *s, warm_start *stream, const int *names, int count) {
-    int before = stream->last->inequalities, length = qp_start_length(s->n, s->max_rows);
-    int8_t *face = stream->start.face + s->n + stream->last->equalities;
-    double *y = stream->start.y + padded(s->n) + stream->last->equalities;
+/* The rows that were active last time take their multipliers along to their new places. */
+void warm_start_rename(qp_solver *s, warm_start *warm, const int *names, int count) {
+    int before = warm->last->inequalities, length = qp_start_length(s->n, s->max_rows);
+    int8_t *face = warm->start.face + s->n + warm->last->equalities;
+    double *y = warm->start.y + padded(s->n) + warm->last->equalities;
     int from[before + 1], to[before + 1], kept = 0;
     for (int i = 0; i < before; i++) {
         int place = 0;
-        while (face[i] && place < count && names[place] != stream->names[i]) place++;
+        while (face[i] && place < count && names[place] != warm->names[i]) place++;
         if (!face[i] || place == count) continue;
         from[kept] = i;
         to[kept++] = place;
@@ -27,6 +27,6 @@ void warm_start_rename(qp_solver *s, warm_start *stream, const int *names, int c
     }
     memset(face, FREE, (size_t)count);
     for (int i = 0; i < kept; i++) face[to[i]] = AT_UPPER;
-    memcpy(stream->names, names, sizeof(int) * (size_t)count);
-    stream->last->inequalities = count;
+    memcpy(warm->names, names, sizeof(int) * (size_t)count);
+    warm->last->inequalities = count;
 }

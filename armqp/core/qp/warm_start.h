@@ -1,5 +1,5 @@
-/* The start of a stream of QPs whose inequality rows come and go. Each row has a name, by which it
- * finds its last multiplier. */
+/* The warm start of a sequence of QPs whose inequality rows come and go. Each row has a name, by
+ * which it finds its last multiplier. */
 #ifndef ARMQP_WARM_START_H
 #define ARMQP_WARM_START_H
 
@@ -14,24 +14,24 @@ typedef struct {
     } *last;
 } warm_start;
 
-void warm_start_init(warm_start *stream, arena *a, const qp_solver *s, int equalities);
+void warm_start_init(warm_start *warm, arena *a, const qp_solver *s, int equalities);
 
-void warm_start_rename(qp_solver *s, warm_start *stream, const int *names, int count);
+void warm_start_rename(qp_solver *s, warm_start *warm, const int *names, int count);
 
 /* Give the solver this start. It is cold unless it was used in this tick or the one before. */
-INLINE void warm_start_enter(qp_solver *s, warm_start *stream, int64_t tick, const armqp_problem *p,
+INLINE void warm_start_enter(qp_solver *s, warm_start *warm, int64_t tick, const armqp_problem *p,
                              const int *names) {
-    qp_use(s, &stream->start);
-    if (stream->last->tick < tick - 1 || stream->last->equalities != p->equalities) {
+    qp_use(s, &warm->start);
+    if (warm->last->tick < tick - 1 || warm->last->equalities != p->equalities) {
         qp_reset(s);
-        stream->last->inequalities = 0;
+        warm->last->inequalities = 0;
     }
-    stream->last->tick = tick;
-    stream->last->equalities = p->equalities;
+    warm->last->tick = tick;
+    warm->last->equalities = p->equalities;
     int count = p->inequalities;
-    if (count != stream->last->inequalities ||
-        (count && memcmp(names, stream->names, sizeof(int) * (size_t)count)))
-        warm_start_rename(s, stream, names, count);
+    if (count != warm->last->inequalities ||
+        (count && memcmp(names, warm->names, sizeof(int) * (size_t)count)))
+        warm_start_rename(s, warm, names, count);
 }
 
 #endif

@@ -4,13 +4,12 @@
 
 #include <float.h>
 
-/* Below this pivot, relative to its diagonal entry, an explicit inverse is too inexact to refine.
- */
-#define SMALLEST_PIVOT 1e-8
+/* Below this pivot, relative to its diagonal entry, an inverse is too inexact to refine. */
+#define MIN_INVERSE_PIVOT 1e-8
 /* Below this one, W is singular as far as rounding can tell. */
-#define SINGULAR 1e-14
+#define SINGULAR_PIVOT 1e-14
 /* From this size on, a factorisation is long enough to watch the clock in. */
-#define LARGE 64
+#define TIMED_SIZE 64
 
 void weighting_init(weighting *w, arena *a, int n) {
     *w = (weighting){.n = n, .skew = DOUBLE_ROUNDING};
@@ -92,7 +91,7 @@ HOT static bool convex_with_ridge(weighting *w, double ridge, budget *work) {
     for (int k = 0; k < n; k++) {
         const double *row = K + k * stride;
         double pivot = row[k] + ridge * w->diagonal[k] + floor;
-        if (!(pivot > 0) || (n > LARGE && out_of_time(work))) return false;
+        if (!(pivot > 0) || (n > TIMED_SIZE && out_of_time(work))) return false;
         for (int i = k + 1; i < n; i++) {
             int from = i & ~3;
             if (row[i] == 0) continue;
@@ -123,7 +122,7 @@ INLINE bool fixed_block_definite(weighting *w, const int8_t *face, int n) {
     for (int k = 0; k < n; k++) {
         if (!face[k]) continue;
         const double *row = w->inverse + k * stride;
-        if (!(row[k] > SMALLEST_PIVOT * fabs(w->diagonal[k]))) return false;
+        if (!(row[k] > MIN_INVERSE_PIVOT * fabs(w->diagonal[k]))) return false;
         for (int i = k + 1; i < n; i++)
             if (face[i]) add_scaled(w->inverse + i * stride, -row[i] / row[k], row, stride);
     }
@@ -141,8 +140,8 @@ INLINE bool invert(weighting *w, const int8_t *face, budget *work, int n) {
             fixed++;
             continue;
         }
-        if (!(K[k * stride + k] > SMALLEST_PIVOT * fabs(w->diagonal[k]))) return false;
-        if (n > LARGE && out_of_time(work)) return false;
+        if (!(K[k * stride + k] > MIN_INVERSE_PIVOT * fabs(w->diagonal[k]))) return false;
+        if (n > TIMED_SIZE && out_of_time(work)) return false;
         sweep(K, k, n);
     }
     if (!w->known_convex) w->known_convex = !fixed || fixed_block_definite(w, face, n);
@@ -172,8 +171,8 @@ INLINE bool factor(weighting *w, budget *work, int n) {
         for (int k = 0; k < before; k++) column[k] = U[k * stride + i];
         mix_rows(sum + block, U + block, before, stride, column, stride - block);
         pivot -= sum[i];
-        if (!(pivot > SINGULAR * w->diagonal[i])) return false;
-        if (n > LARGE && out_of_time(work)) return false;
+        if (!(pivot > SINGULAR_PIVOT * w->diagonal[i])) return false;
+        if (n > TIMED_SIZE && out_of_time(work)) return false;
         double scale = 1 / sqrt(pivot);
         for (int j = block; j < stride; j += 4) {
             AT(U + i * stride + j) = (AT(w->matrix + i * stride + j) - AT(sum + j)) * scale;
@@ -187,7 +186,7 @@ INLINE bool factor(weighting *w, budget *work, int n) {
     }
     /* Rounding can leave every pivot of a singular W well above zero. Its inverse tells. */
     for (int j = 0; j < n; j++)
-        if (!(SINGULAR * w->inverse_diagonal[j] * w->diagonal[j] < 1)) return false;
+        if (!(SINGULAR_PIVOT * w->inverse_diagonal[j] * w->diagonal[j] < 1)) return false;
     return w->has_root = w->known_convex = true;
 }
 

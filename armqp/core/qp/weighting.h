@@ -1,5 +1,4 @@
-/* W: its checks, and its inverse on a set of free variables. Both are kept while W stays the same.
- */
+/* W: its checks, and its inverse on the free variables. Both are kept while W stays the same. */
 #ifndef ARMQP_WEIGHTING_H
 #define ARMQP_WEIGHTING_H
 

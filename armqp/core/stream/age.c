@@ -10,11 +10,11 @@
 void note_delivery(armqp_stream *s, double first, double last) {
     delivery *d = s->delivery;
     /* A hole in the stamps is no part of a plan. */
-    double joint = clip(first - s->newest, 0, LONGEST_INTERVAL * s->period);
-    if (!d->is_unread || (joint == 0 && last > first))
-        d->joint = s->count ? joint : 0, d->unread = 0;
+    double lead_in = clip(first - s->newest, 0, LONGEST_INTERVAL * s->period);
+    if (!d->is_unread || (lead_in == 0 && last > first))
+        d->lead_in = s->count ? lead_in : 0, d->unread = 0;
     else
-        d->unread += joint;
+        d->unread += lead_in;
     d->unread += last - first;
     d->is_unread = true;
 }
@@ -23,8 +23,8 @@ void note_reading(const armqp_stream *s, double now) {
     delivery *d = s->delivery;
     if (!d->is_unread) return;
     /* A reading can fall among the pushes of one plan. */
-    if (d->joint > 0 && now - d->began <= larger(0.5 * s->period, BURST * d->span))
-        d->span += d->joint + d->unread;
+    if (d->lead_in > 0 && now - d->began <= larger(0.5 * s->period, BURST_INTERVAL * d->span))
+        d->span += d->lead_in + d->unread;
     else
         d->span = d->unread, d->began = now;
     bool is_plan = s->newest - now <= 2 * d->span + 0.5 * s->period;
@@ -36,7 +36,7 @@ void note_reading(const armqp_stream *s, double now) {
 
 /* Else a loop would wait for such samples for ever, and never find them stale. */
 bool is_on_another_clock(const armqp_stream *s, double now) {
-    return knot_at(s, 0)->time - (now - s->origin) > FURTHEST_START + fabs(s->setback);
+    return knot_at(s, 0)->time - (now - s->origin) > FURTHEST_START + fabs(s->playout_delay);
 }
 
 double armqp_stream_age(const armqp_stream *s, double now) {

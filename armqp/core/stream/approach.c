@@ -4,63 +4,67 @@
  * the line stays among the samples, and arrives even if they keep moving. */
 #include "stream/stream.h"
 
-#define REDUCED_SPEED 0.25 /* m/s, as for a robot that is taught by hand */
-#define LEVER 0.25         /* the metres that a radian counts as */
+#define REDUCED_SPEED 0.25     /* m/s, as for a robot that is taught by hand */
+#define METRES_PER_RADIAN 0.25 /* the metres that a radian counts as */
 
-INLINE double gentle_speed(const armqp_stream *s) { return smaller(REDUCED_SPEED, s->max_speed); }
+INLINE double reduced_speed(const armqp_stream *s) { return smaller(REDUCED_SPEED, s->max_speed); }
 
 /* The angle between two unit quaternions on one side, which is half that of the rotation. */
 INLINE double half_angle(lanes a, lanes b) { return 2 * atan2(length_of(a - b), length_of(a + b)); }
 
-INLINE lanes unit_turn(const placing *p) { return p->turn / length_of(p->turn); }
+INLINE lanes unit_turn(const quat_pose *p) { return p->turn / length_of(p->turn); }
 
-double separation(const armqp_stream *s, const placing *a, const placing *b) {
+double separation(const armqp_stream *s, const quat_pose *a, const quat_pose *b) {
     double most = 0;
     for (int task = 0; task < s->tasks; task++) {
         lanes turn = unit_turn(a + task);
         double angle = 2 * half_angle(turn, on_side_of(unit_turn(b + task), turn));
-        most = larger(most, larger(length_of(b[task].position - a[task].position), LEVER * angle));
+        most = larger(most, larger(length_of(b[task].position - a[task].position),
+                                   METRES_PER_RADIAN * angle));
     }
     return most;
 }
 
-static placing between(const placing *a, const placing *b, double share) {
+static quat_pose between(const quat_pose *a, const quat_pose *b, double share) {
     lanes from = unit_turn(a), to = on_side_of(unit_turn(b), from);
     double angle = half_angle(from, to);
     lanes turn = from;
     if (angle > 0) turn = (sin((1 - share) * angle) * from + sin(share * angle) * to) / sin(angle);
-    return (placing){a->position + share * (b->position - a->position), turn};
+    return (quat_pose){a->position + share * (b->position - a->position), turn};
 }
 
-/* Sets the lag of a knot that is `away` from its sample, and has `time` to get there. What a short
- * dropout or a late burst leaves is made up at the source's own pace, and the rest gently. */
+/* Sets the lag of a knot that is `away` from its sample, and has `time` to get there. Lag from a
+ * short dropout or a late burst is made up at the source's own speed, and the rest at the reduced
+ * speed. */
 static void inherit_lag(const armqp_stream *s, knot *new, const knot *old, double away,
                         double time) {
-    double gentle = gentle_speed(s), elapsed = new->time - old->time;
-    double way = separation(s, sample_in(s, old), sample_in(s, new));
-    double source = way / larger(larger(new->stamp - old->stamp, elapsed), BURST * s->period);
-    new->pace = old->pace;
-    new->arrears = larger(old->arrears - old->pace * elapsed, 0);
-    /* A source that comes to meet the line takes up the slack. */
-    new->leash = clip(old->leash - gentle * elapsed, 0, away + way);
-    double fastest = source + larger(source, (old->arrears > 0) * old->pace) + gentle;
-    if (away - new->leash - new->arrears <= fastest * time) return;
-    new->pace = new->stamp > s->backlog_end ? smaller(old->speed, new->speed) : 0;
-    double lag = larger(away - larger(2 * new->pace, gentle) * time, 0);
-    new->arrears = clip(lag - new->leash, 0, new->pace * (PATIENCE + s->period));
-    new->leash = lag - new->arrears;
+    double reduced = reduced_speed(s), elapsed = new->time - old->time;
+    double distance = separation(s, sample_in(s, old), sample_in(s, new));
+    double source =
+        distance / larger(larger(new->stamp - old->stamp, elapsed), BURST_INTERVAL * s->period);
+    new->catch_up_speed = old->catch_up_speed;
+    new->fast_lag = larger(old->fast_lag - old->catch_up_speed * elapsed, 0);
+    /* A source that moves toward the line shortens the lag. */
+    new->slow_lag = clip(old->slow_lag - reduced * elapsed, 0, away + distance);
+    double fastest = source + larger(source, (old->fast_lag > 0) * old->catch_up_speed) + reduced;
+    if (away - new->slow_lag - new->fast_lag <= fastest * time) return;
+    new->catch_up_speed = new->stamp > s->backlog_end ? smaller(old->speed, new->speed) : 0;
+    double lag = larger(away - larger(2 * new->catch_up_speed, reduced) * time, 0);
+    new->fast_lag =
+        clip(lag - new->slow_lag, 0, new->catch_up_speed * (CONFIRMATION_TIME + s->period));
+    new->slow_lag = lag - new->fast_lag;
 }
 
 void approach(armqp_stream *s, int start, int end, int parent) {
     knot *new = knot_at(s, end);
     const knot *before = knot_at(s, start);
-    const placing *sample = sample_in(s, new);
+    const quat_pose *sample = sample_in(s, new);
     double away = separation(s, before->of_task, sample), time = new->time - before->time;
     if (parent < 0)
-        new->leash = larger(away - gentle_speed(s) * smaller(time, s->period), 0);
+        new->slow_lag = larger(away - reduced_speed(s) * smaller(time, s->period), 0);
     else
         inherit_lag(s, new, knot_at(s, parent), away, time);
-    double lag = new->leash + new->arrears, share = away > lag ? 1 - lag / away : 0;
+    double lag = new->slow_lag + new->fast_lag, share = away > lag ? 1 - lag / away : 0;
     for (int task = 0; task < s->tasks; task++)
         new->of_task[task] =
             lag > 0 ? between(before->of_task + task, sample + task, share) : sample[task];
@@ -75,7 +79,7 @@ void drop_tail(armqp_stream *s) {
         s->count--;
 }
 
-static void extend_tail(armqp_stream *s, double time, const placing *to) {
+static void extend_tail(armqp_stream *s, double time, const quat_pose *to) {
     if (time > knot_at(s, s->count - 1)->time) insert(s, s->count, time, NAN, to)->tail = true;
 }
 
@@ -83,10 +87,10 @@ void add_tail(armqp_stream *s) {
     int newest = sample_before(s, s->count);
     if (newest < 0) return;
     const knot *goal = knot_at(s, newest);
-    if (goal->held ? !goal->after_gap : goal->leash + goal->arrears == 0) return;
+    if (goal->held ? !goal->after_gap : goal->slow_lag + goal->fast_lag == 0) return;
     /* The samples that follow get the time to contradict it. */
-    if (goal->held) extend_tail(s, goal->time + PATIENCE, goal->of_task);
+    if (goal->held) extend_tail(s, goal->time + CONFIRMATION_TIME, goal->of_task);
     const knot *end = knot_at(s, s->count - 1);
     double away = separation(s, end->of_task, sample_in(s, goal));
-    extend_tail(s, end->time + away / gentle_speed(s), sample_in(s, goal));
+    extend_tail(s, end->time + away / reduced_speed(s), sample_in(s, goal));
 }

@@ -1,15 +1,17 @@
-#include "qp/verdict.h"
+#include "qp/verify.h"
 
 #include "qp/lvi.h"
 
 #include <float.h>
 
 /* A sum under this share of its terms is their rounding, and counts as zero in a certificate. */
-#define CANCELLED 1e-14
-/* What a certificate gains must be this share of its terms, or rounding could be the cause. */
-#define DECISIVE 1e-13
-/* How far beyond the rows' own data x may lie and still vouch for them. */
-#define FAR 1e2
+#define ZERO_SUM_TOL 1e-14
+/* A certificate's strict inequality must hold by this share of its terms, or round-off could be the
+ * cause. */
+#define STRICTNESS 1e-13
+/* In a row's tolerance, x counts for at most this many times the size that the rows' data give
+ * it. */
+#define MAX_X_OVER_DATA 1e2
 
 /* Under this, the rounding of a number underflows, and sums no longer cancel. */
 #define UNDERFLOW (DBL_MIN / DBL_EPSILON)
@@ -22,7 +24,7 @@ static double row_miss(const qp_solver *s, int k) {
     return k < s->equalities || s->u[k] != 0 ? fabs(s->Fu[k]) : s->Fu[k];
 }
 
-bool verdict_feasible(qp_solver *s, double tol, const double *x_error) {
+bool verify_feasible(qp_solver *s, double tol, const double *x_error) {
     for (int j = 0; j < s->n; j++) s->x[j] = clip(s->x[j], s->lb[j], s->ub[j]);
     for (int k = s->equalities; k < s->m; k++) s->u[k] = smaller(s->u[k], 0);
     s->residual = lvi_residual(s);
@@ -34,8 +36,8 @@ bool verdict_feasible(qp_solver *s, double tol, const double *x_error) {
     return true;
 }
 
-bool verdict_optimal(qp_solver *s, double tol, const double *x_error) {
-    if (!verdict_feasible(s, tol, x_error)) return false;
+bool verify_optimal(qp_solver *s, double tol, const double *x_error) {
+    if (!verify_feasible(s, tol, x_error)) return false;
     for (int j = 0; j < s->n; j++) {
         double miss = s->Fx[j];
         if (s->x[j] == s->lb[j]) miss = smaller(0, miss);
@@ -45,26 +47,26 @@ bool verdict_optimal(qp_solver *s, double tol, const double *x_error) {
     return true;
 }
 
-bool verdict_settled(const qp_solver *s, double tol) {
+bool verify_stationary(const qp_solver *s, double tol) {
     double size = 0, left = 0;
     for (int j = 0; j < s->n; j++) {
         double miss = s->face[j] ? larger(s->face[j] * s->Fx[j], 0) : fabs(s->Fx[j]);
         if (s->lb[j] == s->ub[j]) continue;
-        if (!s->face[j]) miss += 0.1 * CANCELLED * s->size_x[j];
+        if (!s->face[j]) miss += 0.1 * ZERO_SUM_TOL * s->size_x[j];
         size += s->W.diagonal[j] * s->x[j] * s->x[j];
         left += s->W.inverse_diagonal[j] * miss * miss;
     }
     return left <= tol * tol * size && isfinite(size);
 }
 
-bool verdict_slack_is_clear(const qp_solver *s) {
+bool verify_strict_slack(const qp_solver *s) {
     int n = s->n, stride = padded(n);
     double energy = 0, x_error[stride];
     for (int j = 0; j < n; j++) energy += s->W.diagonal[j] * s->x[j] * s->x[j];
     clear(x_error, stride);
     for (int j = 0; j < n; j++) {
         if (s->face[j]) continue;
-        x_error[j] = 10 * DECISIVE * sqrt(energy / s->W.diagonal[j]);
+        x_error[j] = 10 * STRICTNESS * sqrt(energy / s->W.diagonal[j]);
         if (smaller(s->x[j] - s->lb[j], s->ub[j] - s->x[j]) < x_error[j]) return false;
     }
     for (int k = s->equalities; k < s->m; k++)
@@ -73,7 +75,7 @@ bool verdict_slack_is_clear(const qp_solver *s) {
     return true;
 }
 
-bool verdict_rows_clear(const qp_solver *s, double tol) {
+bool verify_rows_consistent(const qp_solver *s, double tol) {
     int n = s->n, stride = padded(n);
     double unit[n], reach = 0;
     for (int j = 0; j < n; j++) {
@@ -90,16 +92,16 @@ bool verdict_rows_clear(const qp_solver *s, double tol) {
         double size = fabs(s->c[k]), miss = k < s->equalities ? fabs(s->Fu[k]) : s->Fu[k];
         for (int j = 0; j < n; j++) {
             /* Rows and bounds that all pass through zero cannot contradict each other. */
-            double most = reach > 0 ? FAR * reach * unit[j] : INFINITY;
+            double most = reach > 0 ? MAX_X_OVER_DATA * reach * unit[j] : INFINITY;
             size += fabs(s->A[k * stride + j]) * smaller(fabs(s->x[j]), most);
         }
-        if (!within(miss + 0.1 * CANCELLED * s->size_u[k], tol * size)) return false;
+        if (!within(miss + 0.1 * ZERO_SUM_TOL * s->size_u[k], tol * size)) return false;
     }
     return true;
 }
 
 /* Any feasible x has u'Ax >= u'c. Show that the box's largest u'Ax is smaller. */
-bool verdict_infeasible(const qp_solver *s) {
+bool verify_infeasible(const qp_solver *s) {
     int stride = padded(s->n);
     double gap = 0, gap_size = 0;
     for (int k = 0; k < s->m; k++) {
@@ -113,28 +115,28 @@ bool verdict_infeasible(const qp_solver *s) {
             double term = s->u[k] * s->A[k * stride + j];
             entry += term, size += fabs(term);
         }
-        double x = fabs(entry) <= CANCELLED * size ? s->x[j] : entry > 0 ? s->ub[j] : s->lb[j];
+        double x = fabs(entry) <= ZERO_SUM_TOL * size ? s->x[j] : entry > 0 ? s->ub[j] : s->lb[j];
         gap -= entry * x;
         gap_size += size * fabs(x);
     }
-    return gap > DECISIVE * gap_size;
+    return gap > STRICTNESS * gap_size;
 }
 
-bool verdict_unbounded(const qp_solver *s, const double *ray) {
+bool verify_unbounded(const qp_solver *s, const double *ray) {
     int n = s->n, stride = padded(n);
     for (int k = 0; k < s->m; k++) {
         double rate = dot(s->A + k * stride, ray, stride);
         if (k < s->equalities) rate = fabs(rate);
-        if (!within(rate, CANCELLED * abs_dot(s->A + k * stride, ray, stride))) return false;
+        if (!within(rate, ZERO_SUM_TOL * abs_dot(s->A + k * stride, ray, stride))) return false;
     }
     for (int j = 0; j < n; j++) {
         if (ray[j] != 0 && isfinite(ray[j] > 0 ? s->ub[j] : s->lb[j])) return false;
-        double bend = 0, size = 0;
+        double curvature = 0, size = 0;
         for (int i = 0; i < n; i++) {
             double term = weighting_entry(&s->W, j, i) * ray[i];
-            bend += term, size += fabs(term);
+            curvature += term, size += fabs(term);
         }
-        if (!within(fabs(bend), CANCELLED * size)) return false;
+        if (!within(fabs(curvature), ZERO_SUM_TOL * size)) return false;
     }
-    return dot(s->q, ray, stride) < -DECISIVE * abs_dot(s->q, ray, stride);
+    return dot(s->q, ray, stride) < -STRICTNESS * abs_dot(s->q, ray, stride);
 }
