@@ -8,7 +8,8 @@ import numpy as np
 
 from armqp._checks import Array, as_list
 from armqp._errors import InputError, warn
-from armqp.arms._arm import Arm, LinkCapsule, frame_named
+from armqp.arms._arm import Arm, frame_named
+from armqp.arms._shapes import LinkCapsule
 from armqp.control._obstacles import CORNERS, Box, Capsule, Cylinder, Sphere, is_moving
 from armqp.geometry._pairs import load_pairs
 from armqp.geometry._solids import placed

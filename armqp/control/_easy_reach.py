@@ -3,8 +3,10 @@
 import numpy as np
 
 from armqp._checks import Array
-from armqp.arms._arm import BASE_JOINTS, Arm, frame_named, joints_above, reach_of
-from armqp.control._task import Drive, reference_of
+from armqp.arms._arm import Arm, frame_named, reach_of
+from armqp.arms._mobile_base import BASE_JOINTS
+from armqp.arms._tree import joints_above
+from armqp.control._any_task import ResolvedTask
 
 POSTURES = 200
 # The share of its longest reach from the shoulder that an arm has with ease.
@@ -13,21 +15,19 @@ EASY = 2 / 3
 NEAREST = 0.5
 
 
-def easy_reach(arm: Arm, drive: Drive, free: Array) -> list[float]:
+def easy_reach(arm: Arm, task: ResolvedTask, free: Array) -> tuple[Array, float, float]:
     """The shoulder, `near` and `far` of the core's armqp_task_details."""
-    count, body = len(BASE_JOINTS), frame_named(arm, drive.tip).body
-    if reference_of(arm, drive.relative_to).body >= 0 or not drive.axes.weights[:2].any():
-        return [0.0] * 5
+    count, body = len(BASE_JOINTS), frame_named(arm, task.tip).body
     half = np.where(arm.prismatic, reach_of(arm), np.pi) * (np.arange(arm.n) >= count) * free
     home = np.r_[np.zeros(count), arm.home[count:]]
     low, high = (np.clip(home + way, arm.q_min, arm.q_max) for way in (-half, half))
     low[:count] = high[:count] = 0
     postures = np.random.default_rng(0).uniform(low, high, (POSTURES, arm.n))
     # With a whole orientation to meet, it is the last joint that has to get there.
-    offset = np.eye(4) if drive.axes.weights[3:].all() else frame_named(arm, drive.tip).offset
+    offset = np.eye(4) if task.axes.weights[3:].all() else frame_named(arm, task.tip).offset
     points = np.array([arm.kinematics.pose(q, body, offset)[:3, 3] for q in postures])
     # The shoulder is on the first axis that is not upright. A planar arm has only its first joint.
-    joints = arm.kinematics.bodies(home)[joints_above(arm, body)[count:]]
+    joints = arm.kinematics.bodies(home)[joints_above(arm.joints, body)[count:]]
     shoulder = points[0]
     if len(joints):
         tilted = [pose[2, 3] for pose in joints if abs(pose[2, 2]) < 0.5]
@@ -35,6 +35,6 @@ def easy_reach(arm: Arm, drive: Drive, free: Array) -> list[float]:
     distances = np.linalg.norm(points - shoulder, axis=1)
     if len(arm.tips) > 1:
         # Each of several hands is to stay on its own side.
-        shoulder[1] = arm.fk(home, drive.tip)[1, 3]
+        shoulder[1] = arm.fk(home, task.tip)[1, 3]
     far = max(EASY * float(distances.max()), 1e-9)
-    return [*shoulder, NEAREST * far, far]
+    return shoulder, NEAREST * far, far

@@ -3,45 +3,70 @@
 import os
 import struct
 import zlib
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from armqp._checks import Array
 from armqp._errors import FileError, InputError
-from armqp.arms._arm import Arm, joint_table
-from armqp.core._native import SETTINGS, load_error
+from armqp.arms._arm import joint_table
+from armqp.control._setup import Setup
+from armqp.core._native import load_error
+from armqp.core._tables import GENERAL, JOINT, OPTIONS, SETTINGS, Table, named, table
 from armqp.files._folder import writing_file
 
-MAGIC, VERSION = b"\x89ARMQP\r\n", 2
-# After the magic and the checksum: the version, the file's length, and twelve counts.
-HEADER = struct.Struct("<IQ12i")
-OPTIONS = ("method", "tol", "max_iter", "time_limit")
-COUNTED = ("tasks", "attractors", "capsules", "outlines", "corners", "pairs")
+MAGIC, VERSION = b"\x89ARMQP\r\n", 3
+CHECKSUM, VERSION_AND_LENGTH, SECTION_HEADER = map(struct.Struct, ("<I", "<IQ", "<16sIi"))
 
 
-def setup_bytes(arm: Arm, setup: dict[str, Any], obstacles: Array, shapes: Sequence[str]) -> bytes:
-    joints = joint_table(arm)
-    tables = [
-        [setup["settings"][name] for name in SETTINGS],
-        [setup["options"][name] for name in OPTIONS],
-        joints,
-        *(setup[name] for name in ("limits", "W", *COUNTED)),
-        obstacles,
-        [setup["base"], len(setup["tips"])],
-        *(setup[name] for name in ("details", "task_joints", "tips")),
-    ]
+def setup_bytes(setup: Setup) -> bytes:
+    body = b"".join(_section(tag, rows) for tag, rows in _sections(setup).items() if rows.size)
+    length = len(MAGIC) + CHECKSUM.size + VERSION_AND_LENGTH.size + len(body)
+    summed = VERSION_AND_LENGTH.pack(VERSION, length) + body
+    return MAGIC + CHECKSUM.pack(zlib.crc32(summed)) + summed
+
+
+def _section(tag: str, rows: Table) -> bytes:
+    header = SECTION_HEADER.pack(tag.encode(), rows.nbytes // len(rows), len(rows))
+    return header + rows.tobytes() + bytes(-rows.nbytes % 8)
+
+
+def _sections(setup: Setup) -> dict[str, Table]:
+    arm, tasks, shapes = setup.arm, setup.task_tables, setup.shape_tables
+    general = table(
+        GENERAL, 1, n=arm.n, extra_rows=setup.extra_rows, dense_W=setup.W.ndim == 2, base=setup.base
+    )
     names = b"".join(
         name.replace("\0", " ").encode(errors="replace") + b"\0"
-        for name in (*arm.joint_names, *shapes)
+        for name in (*arm.joint_names, *setup.shape_names)
     )
-    body = b"".join(np.asarray(table, "<f8").tobytes() for table in tables) + names
-    counts = [arm.n, len(joints), setup["W"].ndim == 2, *(len(setup[name]) for name in COUNTED)]
-    counts += [len(obstacles), setup["extra_rows"], len(names)]
-    summed = HEADER.pack(VERSION, len(MAGIC) + 4 + HEADER.size + len(body), *counts) + body
-    return MAGIC + struct.pack("<I", zlib.crc32(summed)) + summed
+    return {
+        "general": _trimmed(general),
+        "settings": _trimmed(table(SETTINGS, 1, **setup.settings._asdict())),
+        "options": _trimmed(table(OPTIONS, 1, **setup.options)),
+        "joints": _trimmed(named(joint_table(arm), JOINT)),
+        "limits": _trimmed(setup.limits),
+        "W": np.atleast_2d(setup.W),
+        "tasks": _trimmed(tasks.tasks),
+        "details": _trimmed(setup.task_details),
+        "task_joints": tasks.joints,
+        "tips": _trimmed(tasks.tips),
+        "attractors": setup.attractors,
+        "capsules": shapes.capsules,
+        "outlines": shapes.outlines,
+        "corners": shapes.corners,
+        "pairs": shapes.pairs,
+        "obstacles": setup.obstacles.rows,
+        "names": np.frombuffer(names, np.uint8),
+    }
+
+
+def _trimmed(rows: Table) -> Table:
+    """Without the trailing columns that have their defaults, which an older library may lack."""
+    defaults, kept = table(rows.dtype, 1), list(rows.dtype.names or ())
+    while kept and (rows[kept[-1]] == defaults[kept[-1]]).all():
+        kept.pop()
+    return rows[kept].astype([(name, rows.dtype[name]) for name in kept]) if kept else rows[:0]
 
 
 def write_setup(file: Any, content: bytes, overwrite: bool) -> Path:

@@ -9,11 +9,8 @@ from armqp._checks import Array
 from armqp._errors import InputError
 from armqp.arms._arm import Arm
 from armqp.arms._ik import as_poses
-from armqp.control._joint_task import JointDrive
-from armqp.control._look_at import GazeDrive
-from armqp.control._row_task import RowDrive
-from armqp.control._task import Drive
-from armqp.control._task_list import AnyDrive, for_each_task
+from armqp.control._any_task import ResolvedTask
+from armqp.control._task_list import for_each_task
 
 
 class IKTargets(NamedTuple):
@@ -23,20 +20,20 @@ class IKTargets(NamedTuple):
 
 
 def ik_targets(
-    arm: Arm, drives: Sequence[AnyDrive], enabled: Sequence[bool], takes_lists: bool, given: Any
+    arm: Arm, tasks: Sequence[ResolvedTask], enabled: Sequence[bool], takes_lists: bool, given: Any
 ) -> IKTargets:
-    first = drives[0]
-    one_frame = len(drives) == 1 and isinstance(first, Drive | GazeDrive) and enabled[0]
-    if one_frame and not (takes_lists and _is_list(given) and len(given) == 1):
-        poses, batch = as_poses(first.axes if isinstance(first, Drive) else None, given)
+    first = tasks[0]
+    one_pose = len(tasks) == 1 and first.has_tip and enabled[0]
+    if one_pose and not (takes_lists and _is_list(given) and len(given) == 1):
+        poses, batch = as_poses(first.axes if first.is_frame else None, given)
         return IKTargets(poses.reshape(-1, 16), [False], batch)
-    if not _is_batch(drives, given):
-        row, left_out = _row(arm, drives, enabled, given)
+    if not _is_batch(tasks, given):
+        row, left_out = _row(arm, tasks, enabled, given)
         return IKTargets(row[None], left_out, False)
     rows, left_out = list[Array](), list[bool]()
     for i, one in enumerate(given):
         try:
-            row, absent = _row(arm, drives, enabled, one)
+            row, absent = _row(arm, tasks, enabled, one)
         except InputError as error:
             raise InputError(f"targets[{i}]: {error}") from None
         if rows and absent != left_out:
@@ -50,37 +47,36 @@ def _is_list(given: Any) -> bool:
     return isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0
 
 
-def _is_batch(drives: Sequence[AnyDrive], given: Any) -> bool:
+def _is_batch(tasks: Sequence[ResolvedTask], given: Any) -> bool:
     """Whether the first entry is itself a target for each task."""
-    if not (_is_list(given) and len(given)) or isinstance(drives[0], RowDrive):
+    if not (_is_list(given) and len(given)) or not tasks[0].target_size:
         return False
     first = given[0]
-    if len(drives) == 1 and len(given) > 1:
+    if len(tasks) == 1 and len(given) > 1:
         return _is_list(first) or isinstance(first, str | Mapping)
-    if not (_is_list(first) and len(first) == len(drives)):
+    if not (_is_list(first) and len(first) == len(tasks)):
         return False
     is_pose = len(first) == 4 and all(_is_list(row) and np.shape(row) == (4,) for row in first)
     return not is_pose and not any(isinstance(one, float | int | np.number) for one in first)
 
 
 def _row(
-    arm: Arm, drives: Sequence[AnyDrive], enabled: Sequence[bool], given: Any
+    arm: Arm, tasks: Sequence[ResolvedTask], enabled: Sequence[bool], given: Any
 ) -> tuple[Array, list[bool]]:
     parts, left_out = [np.empty(0)], []
-    listed = for_each_task("targets", given, len(drives))
-    for i, (drive, on, one) in enumerate(zip(drives, enabled, listed, strict=True)):
+    listed = for_each_task("targets", given, len(tasks))
+    for i, (task, on, one) in enumerate(zip(tasks, enabled, listed, strict=True)):
         left_out.append(not on or one is None)
-        if isinstance(drive, RowDrive):
-            if not left_out[-1]:
-                raise InputError(
-                    f"task[{i}] is a RowTask, whose rows say how to move and not where to be. "
-                    "Give None for it"
-                )
-        elif left_out[-1]:
-            parts.append(np.zeros(len(drive.joints) if isinstance(drive, JointDrive) else 16))
+        if left_out[-1]:
+            parts.append(np.zeros(task.target_size))
+        elif not task.target_size:
+            raise InputError(
+                f"task[{i}] is a RowTask, whose rows say how to move and not where to be. "
+                "Give None for it"
+            )
         else:
             try:
-                parts.append(drive.as_target(arm, one).ravel())
+                parts.append(task.as_target(arm, one).ravel())
             except InputError as error:
                 raise InputError(f"task[{i}]: {error}") from None
     if all(left_out):

@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from armqp._checks import Array, as_list, as_number, as_vector
 from armqp._errors import InputError, unknown_name
-from armqp.arms._arm import BASE_JOINTS, Arm, is_differential, joint_indices, joint_positions
+from armqp.arms._arm import Arm, is_differential, joint_indices, joint_positions
+from armqp.arms._axes import RADIAN
+from armqp.arms._mobile_base import BASE_JOINTS
+from armqp.control._any_task import AnyTask, ResolvedTask, TaskRow
 
 
 @dataclass(frozen=True, eq=False)
-class JointTask:
+class JointTask(AnyTask):
     """Joints that go to positions on a straight line, and arrive together.
 
     `joints` holds names or indices from 0, and the default is all. The target has a position for
@@ -22,7 +25,7 @@ class JointTask:
     priority: int = 1
     gain: float | None = None
 
-    def _checked(self, arm: Arm) -> "JointDrive":
+    def resolve(self, arm: Arm) -> "ResolvedJoints":
         joints = range(arm.n) if self.joints is None else as_list(self.joints)
         indices = joint_indices(arm, "joints", joints)
         if not indices:
@@ -32,13 +35,18 @@ class JointTask:
         if is_differential(arm) and (0 in indices) != (1 in indices):
             both = " and ".join(BASE_JOINTS[:2])
             raise InputError(f"a differential base moves {both} together, so name both or neither")
-        return JointDrive(tuple(indices), as_number("priority", self.priority), self.gain)
+        priority = as_number("priority", self.priority)
+        return ResolvedJoints(joints=tuple(indices), priority=priority, gain=self.gain)
 
 
-class JointDrive(NamedTuple):
-    joints: tuple[int, ...]
-    priority: float
-    gain: Any
+class ResolvedJoints(ResolvedTask):
+    kind = 1  # ARMQP_JOINT_TASK
+    subject = "the joints"
+
+    def fill(self, row: TaskRow, arm: Arm, free: Array) -> None:
+        row.task["weights"][0] = RADIAN
+        row.details["rows"] = count = len(self.joints)
+        row.joints[:count] = self.joints
 
     def as_target(self, arm: Arm, target: Any) -> Array:
         if isinstance(target, str):
@@ -57,3 +65,6 @@ class JointDrive(NamedTuple):
                 raise InputError(f"{name} has no value for {missing[0]!r}")
             given = [given[joint] for joint in names]
         return as_vector(name, given, len(self.joints))
+
+
+JointDrive = ResolvedJoints  # TRANSITIONAL

@@ -12,15 +12,12 @@ from armqp.arms._arm import Arm, PerJoint, base_joint_count, joint_positions
 
 
 class Attractor(NamedTuple):
-    """Prefers the joint velocity gain * (goal - q)."""
+    """Prefers the joint velocity gain * (goal - q). It is a row of the core's table."""
 
     share: float
     toward_start: bool
     goal: Array
     gain: Array
-
-    def as_row(self) -> list[float]:
-        return [self.share, self.toward_start, *self.goal, *self.gain]
 
 
 @dataclass

@@ -2,21 +2,38 @@
 
 import itertools
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_list, as_number, as_vector, frozen, refuse_where
 from armqp._errors import InputError
-from armqp.arms._builder import z_onto
+from armqp.arms._transforms import z_onto
 from armqp.core._pose import as_matrix, as_pose
+from armqp.core._tables import OBSTACLE, Table
 
 FARTHEST = 1e9
-# The kinds of armqp_obstacle, and its size in doubles.
-ROUND, PLANE, BOX, CYLINDER, COLUMNS = 0, 1, 2, 3, 24
+# The kinds of armqp_obstacle.
+ROUND, PLANE, BOX, CYLINDER = range(4)
 CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
 STILL = (0.0, 0.0, 0.0)
+UNTURNED = frozen(np.eye(4))
+
+
+class Obstacles(NamedTuple):
+    rows: Table
+    names: tuple[str, ...]
+
+
+class Row(NamedTuple):
+    """The core's armqp_obstacle."""
+
+    kind: int
+    pose: ArrayLike
+    half: ArrayLike = (0, 0, 0)
+    radius: float = 0
+    velocity: ArrayLike = STILL
 
 
 def _set_vector(obstacle: Any, name: str) -> Array:
@@ -26,18 +43,17 @@ def _set_vector(obstacle: Any, name: str) -> Array:
     return vector
 
 
-def _row(kind: int, axes: Array, center: Any, half: Any, radius: float, velocity: Any) -> Array:
-    row = np.empty(COLUMNS)
-    row[0], row[1:17], row[17:20], row[20], row[21:] = kind, axes.flat, half, radius, velocity
-    row[4:13:4] = center
-    return row
+def _pose(axes: Array, origin: ArrayLike) -> Array:
+    pose = axes.copy()
+    pose[:3, 3] = origin
+    return pose
 
 
-def _along(a: ArrayLike, b: ArrayLike) -> tuple[Array, Array, float]:
-    """Axes whose z leads from a to b, their middle, and half of their distance."""
+def _along(a: ArrayLike, b: ArrayLike) -> tuple[Array, float]:
+    """A pose midway whose z axis leads from a to b, and half of their distance."""
     half_span = np.subtract(b, a) / 2
     half = float(np.linalg.norm(half_span))
-    return z_onto(half_span / half) if half else np.eye(4), np.add(a, half_span), half
+    return _pose(z_onto(half_span / half) if half else UNTURNED, np.add(a, half_span)), half
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +69,8 @@ class Sphere:
         _set_vector(self, "velocity")
         as_number("radius", self.radius, zero=True)
 
-    def _row(self) -> Array:
-        return _row(ROUND, np.eye(4), self.center, STILL, self.radius, self.velocity)
+    def _row(self) -> Row:
+        return Row(ROUND, _pose(UNTURNED, self.center), (0, 0, 0), self.radius, self.velocity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +85,8 @@ class Plane:
         if not np.linalg.norm(_set_vector(self, "normal")) > 0:
             raise InputError("normal must not be zero")
 
-    def _row(self) -> Array:
-        return _row(PLANE, z_onto(unit_normal(self)), self.point, STILL, 0, STILL)
+    def _row(self) -> Row:
+        return Row(PLANE, _pose(z_onto(unit_normal(self)), self.point))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +106,9 @@ class _Rod:
 class Capsule(_Rod):
     """All within `radius` of the segment from `a` to `b`. It moves on as a Sphere does."""
 
-    def _row(self) -> Array:
-        axes, center, half = _along(self.a, self.b)
-        return _row(ROUND, axes, center, (0, 0, half), self.radius, self.velocity)
+    def _row(self) -> Row:
+        pose, half = _along(self.a, self.b)
+        return Row(ROUND, pose, (0, 0, half), self.radius, self.velocity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,12 +117,12 @@ class Cylinder(_Rod):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not _along(self.a, self.b)[2] > 0:
+        if not _along(self.a, self.b)[1] > 0:
             raise InputError("a and b must differ: they give the cylinder's axis")
 
-    def _row(self) -> Array:
-        axes, center, half = _along(self.a, self.b)
-        return _row(CYLINDER, axes, center, (self.radius, self.radius, half), 0, self.velocity)
+    def _row(self) -> Row:
+        pose, half = _along(self.a, self.b)
+        return Row(CYLINDER, pose, (self.radius, self.radius, half), 0, self.velocity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,9 +144,8 @@ class Box:
         size, _ = _set_vector(self, "size"), _set_vector(self, "velocity")
         refuse_where("size", size, size < 0, "must not be negative")
 
-    def _row(self) -> Array:
-        pose = np.asarray(self.pose)
-        return _row(BOX, pose, pose[:3, 3], np.divide(self.size, 2), 0, self.velocity)
+    def _row(self) -> Row:
+        return Row(BOX, self.pose, np.divide(self.size, 2), 0, self.velocity)
 
 
 Obstacle: TypeAlias = Sphere | Plane | Capsule | Box | Cylinder
@@ -146,17 +161,13 @@ def is_moving(obstacle: Obstacle) -> bool:
     return bool(np.any(getattr(obstacle, "velocity", STILL)))
 
 
-def obstacle_table(obstacles: Any) -> tuple[Array, tuple[str, ...]]:
-    """A row for each of the core's armqp_obstacle, and their names."""
+def obstacle_table(obstacles: Any) -> Obstacles:
     listed = as_list(obstacles)
-    table = np.empty((len(listed), COLUMNS))
     for i, obstacle in enumerate(listed):
         if not isinstance(obstacle, Obstacle):
             raise InputError(
                 f"obstacles[{i}] must be a Sphere, Plane, Capsule, Box or Cylinder, "
                 f"not {obstacle!r:.60}"
             )
-        table[i] = obstacle._row()
-    return table, tuple(
-        f"obstacle {i} ({type(one).__name__.lower()})" for i, one in enumerate(listed, 1)
-    )
+    names = [f"obstacle {i} ({type(one).__name__.lower()})" for i, one in enumerate(listed, 1)]
+    return Obstacles(np.array([one._row() for one in listed], OBSTACLE), tuple(names))

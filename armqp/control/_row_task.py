@@ -2,18 +2,21 @@
 
 import numbers
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from armqp._checks import Array, as_array, as_number, as_vector, refuse_where, require_finite
 from armqp._errors import InputError
-from armqp.arms._arm import MAX_JOINTS, Arm
+from armqp.arms._arm import Arm
+from armqp.arms._axes import RADIAN
+from armqp.arms._tree import MAX_JOINTS
+from armqp.control._any_task import AnyTask, ResolvedTask, TaskRow
 
 # As in the core, whose sums of squares must stay finite.
 LARGEST_ROW = 1e100
 
 
 @dataclass(frozen=True, eq=False)
-class RowTask:
+class RowTask(AnyTask):
     """`count` rows of your own, J qd = b. The target is the pair (J, b), anew on each tick.
 
     It has no feedback and no twist. Put the gain times your error into b.
@@ -22,19 +25,26 @@ class RowTask:
     count: int
     priority: int = 1
 
-    def _checked(self, arm: Arm) -> "RowDrive":
+    def resolve(self, arm: Arm) -> "ResolvedRows":
         whole = isinstance(self.count, numbers.Integral) and not isinstance(self.count, bool)
         if not (whole and 1 <= self.count <= MAX_JOINTS):
             raise InputError(
                 f"count must be a whole number from 1 to {MAX_JOINTS}, not {self.count!r:.60}"
             )
-        return RowDrive(int(self.count), as_number("priority", self.priority))
+        return ResolvedRows(rows=int(self.count), priority=as_number("priority", self.priority))
 
 
-class RowDrive(NamedTuple):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ResolvedRows(ResolvedTask):
+    kind = 3  # ARMQP_ROW_TASK
+    needs_input = True
+    subject = "the rows"
+
     rows: int
-    priority: float
-    gain: Any = None
+
+    def fill(self, row: TaskRow, arm: Arm, free: Array) -> None:
+        row.task["weights"][0] = RADIAN
+        row.details["rows"] = self.rows
 
     def as_target(self, arm: Arm, target: Any) -> tuple[Array, Array]:
         if not (isinstance(target, list | tuple) and len(target) == 2):

@@ -1,23 +1,18 @@
 """A controller's arguments, checked and put as the core takes them."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from armqp._checks import Array, as_array, as_list, as_number, one_or_each, refuse_where
 from armqp._errors import InputError, unknown_name
-from armqp.arms._arm import (
-    LIMITS,
-    RATES,
-    Arm,
-    by_joint,
-    endless_joints,
-    is_differential,
-    joint_indices,
-    reach_of,
-)
-from armqp.core import _native
+from armqp.arms._arm import Arm, by_joint, endless_joints, is_differential, joint_indices, reach_of
+from armqp.arms._limits import LIMITS, RATES
+from armqp.control._any_task import ResolvedTask
+from armqp.core._native import solve
 from armqp.core._problem import Options, as_weighting, solver_options
+from armqp.core._tables import JOINT_LIMITS, Table, table
 
 DEFAULT_GAIN = 20.0
 # The approach to a limit ends as a lag of this time.
@@ -34,6 +29,23 @@ TOLERANCES = {"94lvi": 1e-6, "94lvi-scaled": 2e-8, "accelerated": 1e-9}
 PLAIN_BUDGET = 200_000
 
 
+class Settings(NamedTuple):
+    """The columns of armqp_settings. core/tables.h explains them."""
+
+    dt: float
+    limit_time: float
+    length: float
+    max_speed: float
+    max_spin: float
+    slow_down: bool
+    margin: float
+    avoid_obstacles: bool
+    manipulability_gain: float
+    peak_weight: float
+    position_drive: bool
+    servo_lag: float
+
+
 def response_time(drive: Any, dt: float, lag: float) -> float:
     """The time constant that the ticks and the servos call for. A tick lags by dt / 2."""
     if not isinstance(drive, str) or drive not in LAGS:
@@ -45,6 +57,10 @@ def feedback_gain(gain: Any, dt: float) -> float:
     if as_number("gain", gain, zero=True) * dt >= 2:
         raise InputError(f"gain is {gain}, but the loop is unstable from 2 / dt = {2 / dt:g} on")
     return float(gain)
+
+
+def task_gains(tasks: Sequence[ResolvedTask], usual: float, dt: float) -> list[float]:
+    return [usual if task.gain is None else feedback_gain(task.gain, dt) for task in tasks]
 
 
 def limit_time_of(limit_time: Any, dt: float, response: float) -> float:
@@ -77,7 +93,7 @@ def joint_weights(weights: Any, arm: Arm) -> Array:
         return diagonal
     W = tick_weighting("weights", weights, n)
     try:
-        _native.solve(W, None, max_iter=0)
+        solve(W, None, max_iter=0)
     except InputError as error:
         raise InputError(f"weights: {error}") from None
     diagonal = np.diag(W).copy()
@@ -112,17 +128,18 @@ def joint_leads(max_lead: Any, arm: Arm, drive: str) -> Array:
     return leads
 
 
-def limit_table(arm: Arm, free: Array, leads: Array, settings: dict[str, Any]) -> Array:
-    """A row for each of the core's armqp_limits."""
+def limit_table(arm: Arm, free: Array, leads: Array, settings: Settings) -> Table:
     limits = {name: getattr(arm, name) for name in LIMITS}
     # Set-points are rounded, and a robot that checks their finite differences forgives nothing.
     farthest = np.minimum(np.maximum(abs(arm.q_min), abs(arm.q_max)), FAR_OUT)
-    for order, name in enumerate(RATES if settings["position_drive"] else (), 1):
-        rounding = np.spacing(farthest) * (2 / settings["dt"]) ** order
+    for order, name in enumerate(RATES if settings.position_drive else (), 1):
+        rounding = np.spacing(farthest) * (2 / settings.dt) ** order
         limits[name] = np.maximum(limits[name] - rounding, limits[name] / 2)
     if arm.mobile_base:
         limits |= _base_limits(arm, limits)
-    return np.column_stack([*limits.values(), 1 - free, endless_joints(arm), leads])
+    return table(
+        JOINT_LIMITS, arm.n, **limits, locked=1 - free, wraps=endless_joints(arm), max_lead=leads
+    )
 
 
 def _base_limits(arm: Arm, limits: dict[str, Array]) -> dict[str, Array]:
@@ -141,7 +158,7 @@ def _base_limits(arm: Arm, limits: dict[str, Array]) -> dict[str, Array]:
 
 
 def _left(limit: float, across: float) -> float:
-    """Of a limit on a vector's length. At least half, or the base could hardly start."""
+    """sqrt(limit^2 - across^2), but at least half the limit, or the base could hardly start."""
     return limit if np.isinf(limit) else float(np.sqrt(max(limit**2 - across**2, limit**2 / 4)))
 
 

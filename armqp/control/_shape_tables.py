@@ -1,15 +1,16 @@
 """The robot's shapes and its loads, as the core takes them."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from armqp._checks import Array
 from armqp._errors import InputError
-from armqp.arms._arm import Arm, LinkCapsule
-from armqp.arms._unread import with_shapes
+from armqp.arms._arm import Arm, with_shapes
+from armqp.arms._shapes import LinkCapsule
 from armqp.control._carried import Load, carried_pairs, load_name, part_of
+from armqp.core._tables import CAPSULE, PAIR, Table, named
 from armqp.geometry._capsules import capsule_table, outline_table, parts_of
 from armqp.geometry._outlines import outlines_of
 from armqp.geometry._pairs import pairs_of
@@ -17,10 +18,24 @@ from armqp.geometry._pairs import pairs_of
 
 class RobotShapes(NamedTuple):
     parts: Sequence[LinkCapsule]
-    table: Array
+    table: Table
     outlines: dict[int, LinkCapsule]
     pairs: Array
     nested: tuple[tuple[str, str], ...]
+
+
+class ShapeTables(NamedTuple):
+    """Of the robot's parts, and then of its loads."""
+
+    capsules: Table
+    outlines: Table
+    corners: Array
+    pairs: Table
+    names: tuple[str, ...]
+
+
+def avoids_itself(arm: Arm, self_collision: bool | None) -> bool:
+    return bool(arm.shapes if self_collision is None else self_collision)
 
 
 def with_thickness(arm: Arm, link_radius: float | None, needed_by: str) -> Arm:
@@ -47,29 +62,29 @@ def radius_of(arm: Arm, link_radius: float | None) -> float:
     return (arm.link_radius if link_radius is None else link_radius) or 0.0
 
 
-def robot_shapes(arm: Arm, link_radius: float, self_collision: bool) -> RobotShapes:
-    parts, kept, names = parts_of(arm, link_radius), np.empty((0, 3)), {}
+def robot_shapes(arm: Arm, link_radius: float | None, self_collision: bool) -> RobotShapes:
+    parts, kept, names = parts_of(arm, radius_of(arm, link_radius)), np.empty((0, 3)), {}
     if self_collision:
         kept, _, nested = pairs_of(arm, parts)
         names = dict.fromkeys((parts[i].link, parts[k].link) for i, k in nested.tolist())
     outlines = outlines_of(parts, arm.shapes.length) if arm.shapes else {}
-    return RobotShapes(parts, capsule_table(arm, parts), outlines, kept, tuple(names))
+    return RobotShapes(
+        parts, named(capsule_table(arm, parts), CAPSULE), outlines, kept, tuple(names)
+    )
 
 
-def with_loads(arm: Arm, robot: RobotShapes, loads: Sequence[Load]) -> dict[str, Any]:
-    """The entries of a controller's set-up."""
+def shape_tables(arm: Arm, robot: RobotShapes, loads: Sequence[Load]) -> ShapeTables:
     carried = [part_of(arm, load, load_name(k, load)) for k, load in enumerate(loads, 1)]
-    parts, table, pairs = [*robot.parts, *carried], robot.table, robot.pairs
+    parts, capsules, pairs = [*robot.parts, *carried], robot.table, named(robot.pairs, PAIR)
     if loads:
-        table = np.vstack(
-            [table, capsule_table(arm, carried, first_cluster=table[:, -1].max() + 1)]
-        )
-        pairs = np.vstack([pairs, carried_pairs(arm, parts, loads)])
-    clusters = table[pairs[:, :2].astype(int), -1]
-    return {
-        "capsules": table,
-        "outlines": outline_table(robot.outlines),
-        "corners": np.concatenate([part.hull for part in (*parts, *robot.outlines.values())]),
-        "pairs": pairs[np.lexsort(clusters.T)],
-        "links": tuple(part.link for part in parts),
-    }
+        more = capsule_table(arm, carried, first_cluster=capsules["cluster"].max() + 1)
+        capsules = np.concatenate([capsules, named(more, CAPSULE)])
+        pairs = np.concatenate([pairs, named(carried_pairs(arm, parts, loads), PAIR)])
+    clusters = capsules["cluster"][pairs["capsule"].astype(int)]
+    return ShapeTables(
+        capsules,
+        named(outline_table(robot.outlines), CAPSULE),
+        np.concatenate([part.hull for part in (*parts, *robot.outlines.values())]),
+        pairs[np.lexsort(clusters.T)],
+        tuple(part.link for part in parts),
+    )

@@ -1,19 +1,26 @@
 """The task that takes a frame to a pose: its axes, their weights, and its Jacobian."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_number
 from armqp._errors import InputError
-from armqp.arms._arm import BASE, Arm, Frame, frame_named, reach_of, sample_postures
-from armqp.arms._axes import Axes, TaskChoice, parse_axes
+from armqp.arms._arm import Arm, frame_named, reach_of, sample_postures
+from armqp.arms._axes import TaskChoice, frame_weights, parse_axes
+from armqp.arms._mobile_base import BASE_JOINTS
+from armqp.arms._tree import BASE, Frame
+from armqp.control._any_task import AnyTask, ResolvedTask, TaskRow
+from armqp.control._easy_reach import easy_reach
+
+# Files round their right angles, which leaves a planar arm's Jacobian this far short of planar.
+RANK_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class Task(AnyTask):
     """One frame of the robot that follows a target. Priority 1 is the highest.
 
     `axes` and `weights` are as a Controller's `task` and `task_weights`, and `gain` defaults to the
@@ -27,23 +34,41 @@ class Task:
     gain: float | None = None
     relative_to: str | None = None
 
-    def _checked(self, arm: Arm) -> "Drive":
+    def resolve(self, arm: Arm) -> "ResolvedFrame":
         if frame_named(arm, self.tip).body == reference_of(arm, self.relative_to).body:
             raise InputError(
                 f"no joint moves {self.tip!r} against {self.relative_to or 'the base'}"
             )
         axes, priority = parse_axes(self.axes, self.weights), as_number("priority", self.priority)
-        return Drive(self.tip, axes, priority, self.gain, self.relative_to)
+        return ResolvedFrame(
+            tip=self.tip, relative_to=self.relative_to, axes=axes, priority=priority, gain=self.gain
+        )
 
 
-class Drive(NamedTuple):
-    """A Task, checked."""
+class ResolvedFrame(ResolvedTask):
+    kind = 0  # ARMQP_FRAME_TASK
+    has_tip = is_frame = True
 
-    tip: str
-    axes: Axes
-    priority: float
-    gain: Any
-    relative_to: str | None
+    def weight_units(self, arm: Arm) -> Array:
+        return np.array([1 / reach_of(arm)] * 3 + [1] * 3)
+
+    def fill(self, row: TaskRow, arm: Arm, free: Array) -> None:
+        task, details, reference = row.task, row.details, reference_of(arm, self.relative_to)
+        task["body"], task["tool"] = frame_named(arm, self.tip)
+        task["reference_body"], task["reference"] = reference
+        task["rank"] = rank = self._rank(arm, free)
+        task["weights"] = frame_weights(self.axes, rank, self.weight_units(arm))
+        task["pointing"] = self.axes.pointing
+        if arm.mobile_base:
+            # The core looks for the boundary singularities of the arm alone.
+            task["rank"] = self._rank(arm, free * (np.arange(arm.n) >= len(BASE_JOINTS)))
+            if reference.body < 0 and self.axes.weights[:2].any():
+                details["shoulder"], details["near"], details["far"] = easy_reach(arm, self, free)
+
+    def _rank(self, arm: Arm, free: Array) -> int:
+        units, used = jacobian_units(arm, free), self.axes.weights > 0
+        rows = [(task_jacobian(arm, self, q) * units)[used] for q in sample_postures(arm)]
+        return int(np.linalg.matrix_rank(rows, RANK_TOLERANCE).max())
 
     def as_target(self, arm: Arm, target: Any) -> Array:
         return self.axes.as_target(target)
@@ -56,23 +81,23 @@ def reference_of(arm: Arm, name: str | None) -> Frame:
     return BASE if name is None else frame_named(arm, name)
 
 
-def task_pose(arm: Arm, drive: Any, q: Array) -> Array:
-    """Where the frame `drive.tip` is, seen from `drive.relative_to`, as a target gives it."""
-    pose = arm.fk(q, drive.tip)
-    if drive.relative_to is None:
+def task_pose(arm: Arm, task: Task | ResolvedTask, q: Array) -> Array:
+    """Where the frame `task.tip` is, seen from `task.relative_to`, as a target gives it."""
+    pose = arm.fk(q, task.tip)
+    if task.relative_to is None:
         return pose
-    return np.linalg.inv(arm.fk(q, drive.relative_to)).astype(np.float64) @ pose
+    return np.linalg.inv(arm.fk(q, task.relative_to)).astype(np.float64) @ pose
 
 
-def task_jacobian(arm: Arm, drive: Drive, q: Array) -> Array:
+def task_jacobian(arm: Arm, task: ResolvedTask, q: Array) -> Array:
     """All six rows, in the axes of the reference frame, or of the tool where the task points."""
-    J, pose = arm.jacobian(q, drive.tip), arm.fk(q, drive.tip)
+    J, pose = arm.jacobian(q, task.tip), arm.fk(q, task.tip)
     axes = np.eye(3)
-    if drive.relative_to is not None:
-        seen_from, own = arm.fk(q, drive.relative_to), arm.jacobian(q, drive.relative_to)
+    if task.relative_to is not None:
+        seen_from, own = arm.fk(q, task.relative_to), arm.jacobian(q, task.relative_to)
         own[:3] += np.cross(own[3:].T, pose[:3, 3] - seen_from[:3, 3]).T
         J, axes = J - own, seen_from[:3, :3]
-    return np.vstack([axes.T @ J[:3], (pose[:3, :3] if drive.axes.pointing else axes).T @ J[3:]])
+    return np.vstack([axes.T @ J[:3], (pose[:3, :3] if task.axes.pointing else axes).T @ J[3:]])
 
 
 def jacobian_units(arm: Arm, free: Array) -> Array:
@@ -81,10 +106,4 @@ def jacobian_units(arm: Arm, free: Array) -> Array:
     return np.outer([1 / length] * 3 + [1] * 3, np.where(arm.prismatic, length, 1.0) * free)
 
 
-def rank_of(arm: Arm, drive: Drive, free: Array) -> int:
-    units = jacobian_units(arm, free)
-    rows = [
-        (task_jacobian(arm, drive, q) * units)[drive.axes.weights > 0] for q in sample_postures(arm)
-    ]
-    # Files round their right angles, which leaves a planar arm a hair short of planar.
-    return int(np.linalg.matrix_rank(rows, 1e-4).max())
+Drive = ResolvedFrame  # TRANSITIONAL

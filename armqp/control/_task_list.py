@@ -1,26 +1,26 @@
-"""A controller's tasks together: checked, as the core's tables, and with a tick's targets."""
+"""A controller's tasks together: resolved, as the core's tables, and with a tick's targets."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from armqp._checks import Array
 from armqp._errors import InputError
-from armqp.arms._arm import BASE, Arm, frame_named, reach_of
-from armqp.arms._axes import RADIAN, frame_weights, parse_axes
-from armqp.control._easy_reach import easy_reach
-from armqp.control._joint_task import JointDrive, JointTask
-from armqp.control._look_at import GazeDrive, LookAt
-from armqp.control._row_task import RowDrive, RowTask
-from armqp.control._task import Drive, Task, rank_of, reference_of
+from armqp.arms._arm import Arm, frame_named
+from armqp.arms._axes import parse_axes
+from armqp.arms._tree import BASE
+from armqp.control._any_task import AnyTask, ResolvedTask, TaskRow
+from armqp.control._task import ResolvedFrame, Task
+from armqp.core._tables import TASK, TASK_DETAILS, TIP, Table, table
 
-AnyTask: TypeAlias = Task | JointTask | LookAt | RowTask
-AnyDrive: TypeAlias = Drive | JointDrive | GazeDrive | RowDrive
-# In the order of the core's armqp_task_kind.
-KINDS = (Drive, JointDrive, GazeDrive, RowDrive)
-# Columns of the core's armqp_task_details.
-ENABLED = 1
+
+class TaskTables(NamedTuple):
+    tasks: Table
+    details: Table
+    """With every task enabled."""
+    joints: Array
+    tips: Table
 
 
 def is_task_list(task: Any) -> bool:
@@ -28,89 +28,55 @@ def is_task_list(task: Any) -> bool:
     return any(isinstance(one, AnyTask) for one in listed)
 
 
-def parse_tasks(arm: Arm, task: Any, task_weights: Any) -> tuple[list[AnyTask], list[AnyDrive]]:
-    """The tasks as objects, and each of them checked."""
+def parse_tasks(
+    arm: Arm, task: Any, task_weights: Any
+) -> tuple[tuple[AnyTask, ...], tuple[ResolvedTask, ...]]:
+    """The tasks as objects, and each of them resolved."""
     if not is_task_list(task):
-        drive = Drive(arm.tips[0], parse_axes(task, task_weights), 1, None, None)
-        return [Task(drive.tip, task, task_weights)], [drive]
+        only = ResolvedFrame(tip=arm.tips[0], axes=parse_axes(task, task_weights), priority=1)
+        return (Task(arm.tips[0], task, task_weights),), (only,)
     if task_weights is not None:
         raise InputError("each Task has its own weights, so task_weights must be None")
-    tasks, drives = [task] if isinstance(task, AnyTask) else list(task), list[AnyDrive]()
-    for i, one in enumerate(tasks):
+    given, resolved = (task,) if isinstance(task, AnyTask) else tuple(task), []
+    for i, one in enumerate(given):
         if not isinstance(one, AnyTask):
             raise InputError(f"task[{i}] must be a Task, as the others are, not {one!r:.60}")
         try:
-            drives.append(one._checked(arm))
+            resolved.append(one.resolve(arm))
         except InputError as error:
             raise InputError(f"task[{i}]: {error}") from None
-    return tasks, drives
-
-
-def _weights(arm: Arm, drive: AnyDrive, rank: int) -> tuple[Array, Array]:
-    """Six of them, and the size of each one's unit. Other kinds' rows count as a tool's radians."""
-    if isinstance(drive, Drive):
-        per_unit = np.repeat([1 / reach_of(arm), 1], 3)
-        return frame_weights(drive.axes, rank, per_unit), per_unit
-    used = np.isin(range(6), (3, 4) if isinstance(drive, GazeDrive) else 0)
-    return np.where(used, RADIAN, 0.0), np.ones(6)
+    return given, tuple(resolved)
 
 
 def task_tables(
-    arm: Arm,
-    drives: Sequence[AnyDrive],
-    gains: Sequence[float],
-    free: Array,
-    enabled: Sequence[bool],
-) -> dict[str, Array]:
-    """The entries of a set-up: the core's armqp_task, armqp_task_details, joints and armqp_tip."""
-    priorities = sorted({drive.priority for drive in drives})
-    levels = np.array([priorities.index(drive.priority) for drive in drives])
-    ranks = [rank_of(arm, one, free) if isinstance(one, Drive) else 0 for one in drives]
-    weights, per_unit = np.stack(
-        [_weights(arm, *two) for two in zip(drives, ranks, strict=True)], 1
-    )
-    for level in (levels == index for index in range(len(priorities))):
-        weights[level] /= (weights / per_unit)[level][weights[level] > 0].min()
-    tasks, details, joints = [], [], np.zeros((len(drives), arm.n))
-    for i, drive in enumerate(drives):
-        tip, reference, pointing, rows, zone, rank = BASE, BASE, False, 0, [0.0] * 5, ranks[i]
-        if isinstance(drive, Drive):
-            tip, reference = frame_named(arm, drive.tip), reference_of(arm, drive.relative_to)
-            pointing = drive.axes.pointing
-            if arm.mobile_base:
-                # The core looks for the folds of the arm alone.
-                rank = rank_of(arm, drive, free * (np.arange(arm.n) >= 3))
-                zone = easy_reach(arm, drive, free)
-        elif isinstance(drive, GazeDrive):
-            tip, rank = drive.frame(arm), drive.rank(arm, free)
-        elif isinstance(drive, JointDrive):
-            joints[i, : (rows := len(drive.joints))] = drive.joints
-        else:
-            rows = drive.rows
-        ends = [tip.body, *tip.offset.flat, reference.body, *reference.offset.flat]
-        tasks.append([*ends, *weights[i], pointing, gains[i], levels[i], rank])
-        details.append([KINDS.index(type(drive)), enabled[i], rows, *zone])
-    with_links = sum(isinstance(drive, Drive | GazeDrive) for drive in drives)
-    others = [frame_named(arm, tip) for tip in capped_tips(arm, drives)[with_links:]]
-    return {
-        "tasks": np.array(tasks, float),
-        "details": np.array(details, float),
-        "task_joints": joints,
-        "tips": np.reshape([[body, *offset[:3, 3]] for body, offset in others], (-1, 4)),
-    }
+    arm: Arm, tasks: Sequence[ResolvedTask], gains: Sequence[float], free: Array
+) -> TaskTables:
+    count, priorities = len(tasks), sorted({task.priority for task in tasks})
+    levels = [priorities.index(task.priority) for task in tasks]
+    rows = table(TASK, count, tool=BASE.offset, reference=BASE.offset, gain=gains, level=levels)
+    details = table(TASK_DETAILS, count, kind=[task.kind for task in tasks])
+    joints = np.zeros((count, arm.n))
+    for i, task in enumerate(tasks):
+        task.fill(TaskRow(rows[i], details[i], joints[i]), arm, free)
+    # In each level, the lightest weight is 1 once it is free of units.
+    weights, units = rows["weights"], np.array([task.weight_units(arm) for task in tasks])
+    for level in (rows["level"] == index for index in range(len(priorities))):
+        weights[level] /= (weights / units)[level][weights[level] > 0].min()
+    others = [frame_named(arm, tip) for tip in _swung_tips(arm, tasks)]
+    tips = np.array([(body, offset[:3, 3]) for body, offset in others], TIP)
+    return TaskTables(rows, details, joints, tips)
 
 
-def capped_tips(arm: Arm, drives: Sequence[AnyDrive]) -> list[str]:
-    """The tasks' own. Any kind of task but a frame may swing the arm's tips, so then those too."""
-    own = [drive.tip for drive in drives if isinstance(drive, Drive | GazeDrive)]
-    if all(isinstance(drive, Drive) for drive in drives):
-        return own
-    return own + [tip for tip in arm.tips if tip not in own]
+def capped_tips(arm: Arm, tasks: Sequence[ResolvedTask]) -> list[Any]:
+    """The links whose speed the caps apply to."""
+    return [task.tip for task in tasks if task.has_tip] + _swung_tips(arm, tasks)
 
 
-def needs_input(drive: AnyDrive) -> bool:
-    """Even in a jog, where no twist at all holds the other kinds still."""
-    return isinstance(drive, GazeDrive | RowDrive)
+def _swung_tips(arm: Arm, tasks: Sequence[ResolvedTask]) -> list[str]:
+    """Any kind of task but a frame may swing those of the arm's tips that no task names."""
+    if all(task.is_frame for task in tasks):
+        return []
+    return [tip for tip in arm.tips if all(task.tip != tip for task in tasks)]
 
 
 def for_each_task(name: str, given: Any, count: int) -> Any:

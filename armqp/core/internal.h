@@ -1,12 +1,41 @@
 /* What the Python binding uses beside armqp.h. It is not installed, and may change at any time.
  *
- * Here each `_init` needs a zeroed block. The tables that describe a robot hold doubles alone, so
- * that a plain array can stand for each. An exported file stores them as they are: to change one,
- * raise its version in file/format.h, and keep reading the old one. */
+ * Here each `_init` needs a zeroed block. */
 #ifndef ARMQP_INTERNAL_H
 #define ARMQP_INTERNAL_H
 
 #include "armqp.h"
+
+/* ---- Tables: for each of tables.h a struct, such as armqp_tip, and armqp_tip_table ---- */
+
+typedef struct {
+    const char *name;   /* NULL after the last column */
+    const char *bounds; /* as in C: "", "[3]" or "[2][3]" */
+    int length;
+    double fallback; /* the default, or NaN */
+    double low, high;
+    enum { REAL_NUMBERS, WHOLE_NUMBERS, RIGID_POSE } values;
+} armqp_column;
+
+typedef struct {
+    const char *name;
+    size_t row_bytes;
+    const armqp_column *columns;
+} armqp_table;
+
+#define COLUMN(name, bounds, ...) double name bounds;
+#define OUTPUT(name, bounds) double name bounds;
+#define TABLE(type, ...) \
+    typedef struct {     \
+        __VA_ARGS__      \
+    } type;              \
+    extern const armqp_table type##_table;
+#include "tables.h"
+#undef COLUMN
+#undef OUTPUT
+#undef TABLE
+
+extern const armqp_table *const armqp_tables[]; /* all of them, and then NULL */
 
 /* ---- Solver ---- */
 
@@ -29,12 +58,6 @@ char *armqp_solver_memory(armqp_solver *s, size_t *bytes);
 
 /* ---- Model: a tree of joints. A body is the frame after a joint, and -1 is the base ---- */
 
-/* Turns about, or slides along, the z axis of its placement by multiplier * q[variable] + offset.
- * A parent comes before its children. */
-typedef struct {
-    double parent, prismatic, variable, multiplier, offset, placement[16];
-} armqp_joint;
-
 typedef struct armqp_model armqp_model;
 
 size_t armqp_model_size(int joint_count);
@@ -50,15 +73,6 @@ void armqp_model_jacobian(const armqp_model *m, int body, const double *offset, 
 
 /* ---- Collision shapes ---- */
 
-/* The two ends lie on one body, or on a body and its child. An end that never moves is `bolted`;
- * that is LEVEL_END for one that rides on a mobile base at a fixed height.
- * On one body, the capsule may stand for another shape: if `flat`, for the cylinder between its
- * ends; or for all within `skin` of the convex hull of the next `corners` rows of a table.
- * Shapes of one `cluster` have the same bodies, and are bounded together in the broad phase. */
-typedef struct {
-    double body[2], end[2][3], bolted[2], radius, corners, skin, flat, cluster;
-} armqp_capsule;
-
 enum { BOLTED_END = 1, LEVEL_END };
 
 /* The distances between two shapes in each of `count` postures, negative where they overlap. A
@@ -73,68 +87,7 @@ bool armqp_shapes_stay_apart(armqp_model *m, const armqp_capsule *two, const dou
 
 /* ---- Controller ---- */
 
-/* Each is a double. The binding finds them by name, so this list is their one declaration. */
-#define ARMQP_SETTINGS(X)                                              \
-    X(dt)                                                              \
-    X(limit_time) /* the time constant of the approach to any limit */ \
-    X(length)     /* of the arm; it relates metres to radians */       \
-    X(max_speed)  /* of each task's tip */                             \
-    X(max_spin)                                                        \
-    X(slow_down)                                                       \
-    X(margin)              /* the clearance to keep */                 \
-    X(avoid_obstacles)     /* 0: only measure the clearance */         \
-    X(manipulability_gain) /* 0: off */                                \
-    X(peak_weight)         /* on the infinity norm; 0: off */          \
-    X(position_drive)                                                  \
-    X(servo_lag)
-
-typedef struct {
-#define X(name) double name;
-    ARMQP_SETTINGS(X)
-#undef X
-} armqp_settings;
-
-/* Their names, in order, each followed by a space. */
-#define ARMQP_SETTING_NAME(name) #name " "
-#define ARMQP_SETTING_NAMES ARMQP_SETTINGS(ARMQP_SETTING_NAME)
-
-typedef struct {
-    double q_min, q_max, qd_max, qdd_max, qddd_max, locked;
-    double wraps;    /* a whole turn more or less is the same position */
-    double max_lead; /* of a position drive's set-point over the joint */
-} armqp_limits;
-
-/* Drives the frame `tool` on `body`, as seen from the frame `reference` on `reference_body`. A gaze
- * points that frame's z axis. Joints and rows use no frame, and only the first weight. */
-typedef struct {
-    double body, tool[16], reference_body, reference[16];
-    double weights[6]; /* per metre and per radian; 0 for an axis outside the task */
-    double pointing;   /* the axes 3 and 4 are the tool's x and y */
-    double gain;
-    double level; /* 0 is served first; none is left out */
-    double rank;  /* of its rows, in most postures */
-} armqp_task;
-
-typedef struct {
-    double kind, enabled;
-    double rows; /* of joints, or of the caller's */
-    /* A mobile base keeps a frame's target from `near` to `far` away from the point `shoulder` of
-     * its own. `far` is 0 for a task that does not lead the base. */
-    double shoulder[3], near, far;
-} armqp_task_details;
-
-/* A point whose speed is capped, besides those of the frames and the gazes. */
-typedef struct {
-    double body, point[3];
-} armqp_tip;
-
 enum { FIXED_BASE, PLANAR_BASE, DIFFERENTIAL_BASE };
-
-/* Two capsules to keep apart. Pairs of the same two clusters should follow each other. */
-typedef struct {
-    double capsule[2];
-    double most_margin; /* for links that are built close to each other */
-} armqp_pair;
 
 typedef struct {
     const armqp_model *model; /* must outlive the controller; all else is copied */
@@ -167,15 +120,15 @@ armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup);
 /* As many as the set-up said, unchecked. Their clock starts anew. */
 void armqp_controller_place(armqp_controller *c, const armqp_obstacle *obstacles);
 
-/* Every pair at q and at this time of the obstacles' clock, as a row of four numbers: its two
- * shapes, its clearance and its margin. Returns their number. With NULL, it only counts. */
+/* Every pair at q and at this time of the obstacles' clock, as an armqp_pair_clearance. Returns
+ * their number. With NULL, it only counts. */
 int armqp_controller_pairs(armqp_controller *c, const double *q, double time, double *table);
 
 /* A QP whose solution is the last command, valid until the next. Returns its number of variables,
  * or 0 before the first tick. */
 int armqp_controller_qp(armqp_controller *c, armqp_problem *qp);
-/* For the law in NumPy: every contact at q and at this time of the obstacles' clock, as a row of
- * seven numbers and n more. Returns their number. With NULL, returns the most that there can be. */
+/* For the law in NumPy: every contact at q and at this time of the obstacles' clock, as an
+ * armqp_contact and n numbers. Returns their number. With NULL, the most that there can be. */
 int armqp_controller_contacts(armqp_controller *c, const double *q, double time, double *table);
 /* The state, then the warm starts, as bytes that may be saved and written back. `ends` gets three
  * lengths: of what keeps its meaning for other tasks, of what does so for other numbers of
@@ -226,25 +179,23 @@ double armqp_route_pace(armqp_route *r, const double *q, const double *way, doub
 
 /* ---- Simulation ---- */
 
-/* A log row holds these, then q, then qd, then LOG_PER_TASK numbers for each task: its tip, the
- * tip's reference, and its two errors. Then come a position drive's set-point, and the twist
- * of a mobile base. */
+/* Places in a row of the log. */
+#define LOG_PLACE(column) (offsetof(armqp_log_tick, column) / sizeof(double))
 enum {
-    LOG_PATH_TICK,
-    LOG_SOLVE_US,
-    LOG_STEP_US,
-    LOG_ITERATIONS,
-    LOG_SCALINGS,
-    LOG_FACE_SOLVES,
-    LOG_STATUS,
-    LOG_SCALE,
-    LOG_CLEARANCE,
-    LOG_CLOSEST,
-    LOG_ELAPSED = LOG_CLOSEST + 2,
-    LOG_TOOL_SPEED,
-    LOG_TOOL_SPIN,
-    LOG_JOINTS,
-    LOG_PER_TASK = 8,
+    LOG_PATH_TICK = LOG_PLACE(path_tick),
+    LOG_SOLVE_US = LOG_PLACE(solve_us),
+    LOG_STEP_US = LOG_PLACE(step_us),
+    LOG_ITERATIONS = LOG_PLACE(iterations),
+    LOG_SCALINGS = LOG_PLACE(scalings),
+    LOG_FACE_SOLVES = LOG_PLACE(face_solves),
+    LOG_STATUS = LOG_PLACE(status),
+    LOG_SCALE = LOG_PLACE(scale),
+    LOG_CLEARANCE = LOG_PLACE(clearance),
+    LOG_CLOSEST = LOG_PLACE(closest),
+    LOG_ELAPSED = LOG_PLACE(elapsed),
+    LOG_TOOL_SPEED = LOG_PLACE(tool_speed),
+    LOG_JOINTS = sizeof(armqp_log_tick) / sizeof(double),
+    LOG_PER_TASK = sizeof(armqp_log_task) / sizeof(double),
 };
 
 typedef struct {

@@ -8,11 +8,11 @@ from armqp._checks import Array, as_array, as_vector
 from armqp._errors import InputError
 from armqp.arms._arm import Arm, reach_of
 from armqp.arms._transforms import shift
+from armqp.control._any_task import AnyTask
 from armqp.control._joint_task import JointTask
 from armqp.control._look_at import LookAt
 from armqp.control._row_task import RowTask
 from armqp.control._task import Task, task_pose
-from armqp.control._task_list import AnyTask
 from armqp.sim._schema import TaskTable
 
 

@@ -138,13 +138,19 @@ class Live:
         stage.show_sights(self.tasks.follow(self.q))
 
 
-def _is_ball(row: Array) -> bool:
-    return row[0] not in (BOX, PLANE) and not row[17:20].any()
+def _is_ball(row: np.void) -> bool:
+    return row["kind"] not in (BOX, PLANE) and not row["half"].any()
 
 
-def _obstacle_at(row: Array, pose: Array) -> Obstacle:
+def _obstacle_at(row: np.void, pose: Array) -> Obstacle:
     """The obstacle of this row, at rest in that pose."""
-    kind, half, radius, center, axis = row[0], row[17:20], row[20], pose[:3, 3], pose[:3, 2]
+    kind, half, radius, center, axis = (
+        row["kind"],
+        row["half"],
+        row["radius"],
+        pose[:3, 3],
+        pose[:3, 2],
+    )
     if kind in (BOX, PLANE):
         return Box(pose, 2 * half) if kind == BOX else Plane(center, axis)
     if _is_ball(row):

@@ -100,8 +100,8 @@ class Stage:
                 f"/obstacle{k}",
                 self._obstacle_mesh(row),
                 CLAY,
-                opacity=0.25 if row[0] == PLANE else 0.7,
-                cast_shadow=bool(row[0] != PLANE),
+                opacity=0.25 if row["kind"] == PLANE else 0.7,
+                cast_shadow=bool(row["kind"] != PLANE),
             )
             for k, row in enumerate(self.obstacle_rows)
         ]
@@ -127,8 +127,11 @@ class Stage:
         return self._add(name, mesh, VIOLET, opacity=0.2, visible=False, cast_shadow=False)
 
     def _load(self, number: int, load: Load) -> Any:
-        (body, offset), row = frame_named(self.arm, load.tips[0]), load.shape._row()
-        mesh = self._obstacle_mesh(row).apply_transform(offset @ row[1:17].reshape(4, 4))
+        (body, offset), row = (
+            frame_named(self.arm, load.tips[0]),
+            obstacle_table([load.shape]).rows[0],
+        )
+        mesh = self._obstacle_mesh(row).apply_transform(offset @ row["pose"])
         return self._add(f"/body{body}/load{number}", mesh, GREEN)
 
     def show_loads(self, path_time: float) -> None:
@@ -144,8 +147,8 @@ class Stage:
         if len(lines):
             self._sights.points = lines.astype(np.float32)
 
-    def _obstacle_mesh(self, row: Array) -> trimesh.Trimesh:
-        kind, half, radius = row[0], row[17:20], row[20]
+    def _obstacle_mesh(self, row: np.void) -> trimesh.Trimesh:
+        kind, half, radius = row["kind"], row["half"], row["radius"]
         if kind in (BOX, PLANE):
             size = 2 * half if kind == BOX else self.length * np.array([1.2, 1.2, 1e-3])
             box = trimesh.creation.box(size)
@@ -166,8 +169,8 @@ class Stage:
         camera.position = center + size * np.array([0, -0.4, 1.9] if flat else [1.1, -1.3, 0.65])
 
     def obstacle_poses(self, time: float) -> Array:
-        poses = self.obstacle_rows[:, 1:17].reshape(-1, 4, 4).copy()
-        poses[:, :3, 3] += time * self.obstacle_rows[:, 21:]
+        poses = self.obstacle_rows["pose"].copy()
+        poses[:, :3, 3] += time * self.obstacle_rows["velocity"]
         return poses
 
     def place_obstacles(self, poses: Array | Sequence[Array]) -> None:

@@ -28,7 +28,7 @@ def test_they_do_so_for_the_other_kinds_of_task_and_on_wheels(seed):
 
 
 def test_the_reference_has_the_cores_constants():
-    header = (Path(__file__).parents[2] / "armqp/core/law/constants.h").read_text()
+    header = (Path(__file__).parents[2] / "armqp/core/model/constants.h").read_text()
     in_core = dict(re.findall(r"\b([A-Z_]+) (?:= )?(\d[\d.e-]*)", header))
     own = {name: value for name, value in vars(_constants).items() if name.isupper()}
     assert len(own) > 25

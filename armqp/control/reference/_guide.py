@@ -5,7 +5,8 @@ from numpy.linalg import norm
 from scipy.spatial.transform import Rotation
 
 from armqp._checks import Array
-from armqp.arms._arm import BASE_LINK, frame_named, reach_of
+from armqp.arms._arm import frame_named, reach_of
+from armqp.arms._mobile_base import BASE_LINK
 from armqp.control.reference import _constants as k
 from armqp.control.reference._joints import braking_speed
 from armqp.control.reference._tasks import FrameTask
@@ -14,9 +15,9 @@ from armqp.control.reference._tasks import FrameTask
 class Journey:
     """It may also change the way round that the task's error takes."""
 
-    def __init__(self, task: FrameTask, zone: Array, halfway: Array) -> None:
+    def __init__(self, task: FrameTask, zone: np.void, halfway: Array) -> None:
         arm, joints, self.length = task.arm, task.joints, reach_of(task.arm)
-        self.task, (*shoulder, near, self.far) = task, zone
+        self.task, shoulder, near, self.far = task, zone["shoulder"], zone["near"], zone["far"]
         base, tip = arm.fk(halfway, BASE_LINK), arm.fk(halfway, task.drive.tip)[:3, 3]
         error, oriented = self._linear(task.error), task.turns.sum() == 3
         place = tip + error

@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 
 from armqp._checks import Array
 from armqp.control.reference._constants import BRAKING, RETURN_DEPTH, SHORTEST_TICK
+from armqp.core._tables import Table
 
 # The core's number for that kind of base.
 DIFFERENTIAL = 2
@@ -23,7 +24,7 @@ def landing_share(gap_over_jerk: float, tick: float) -> float:
     return min(tick / (tick / 4 + float(np.sqrt(tick**2 / 16 + gap_over_jerk / 2))), 1.0)
 
 
-def usage(vector: Array, limits: Array) -> float:
+def usage(vector: Array, limits: Table) -> float:
     return float((abs(vector) / limits).max()) + 1e-300
 
 
@@ -57,8 +58,10 @@ class Stop:
 class Joints:
     """The limits, and what one tick tells the next of the motion."""
 
-    def __init__(self, limits: Array, unit: Array, dt: float, limit_time: float, base: int) -> None:
-        self.q_min, self.q_max, top, self.A, self.J, locked, self.wraps, self.lead = limits.T
+    def __init__(self, limits: Table, unit: Array, dt: float, limit_time: float, base: int) -> None:
+        self.q_min, self.q_max, top = limits["q_min"], limits["q_max"], limits["qd_max"]
+        self.A, self.J, self.lead = limits["qdd_max"], limits["qddd_max"], limits["max_lead"]
+        self.wraps, locked = limits["wraps"], limits["locked"]
         self.free, self.unit, self.dt, self.T = locked == 0, unit, dt, limit_time
         self.base_joints, self.differential = 3 * (base > 0), base == DIFFERENTIAL
         self.of_arm = self.free & (np.arange(len(unit)) >= self.base_joints)

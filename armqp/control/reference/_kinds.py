@@ -8,28 +8,32 @@ from scipy.spatial.transform import Rotation
 
 from armqp._checks import Array
 from armqp.arms._arm import Arm, reach_of
-from armqp.control._joint_task import JointDrive
-from armqp.control._look_at import GazeDrive
-from armqp.control._task import Drive
+from armqp.control._joint_task import ResolvedJoints
+from armqp.control._look_at import ResolvedLookAt
+from armqp.control._task import ResolvedFrame
 from armqp.control.reference import _constants as k
 from armqp.control.reference._joints import Joints
 from armqp.control.reference._tasks import STEP, FrameTask, RowsOfTask
 
 
-def task_of(arm: Arm, joints: Joints, settings: Array, drive: Any) -> RowsOfTask:
-    kinds: dict[type, Any] = {Drive: FrameTask, JointDrive: JointRows, GazeDrive: GazeRows}
-    task: RowsOfTask = kinds.get(type(drive), CallerRows)(arm, joints, settings, drive)
+def task_of(arm: Arm, joints: Joints, row: np.void, drive: Any) -> RowsOfTask:
+    kinds: dict[type, Any] = {
+        ResolvedFrame: FrameTask,
+        ResolvedJoints: JointRows,
+        ResolvedLookAt: GazeRows,
+    }
+    task: RowsOfTask = kinds.get(type(drive), CallerRows)(arm, joints, row, drive)
     return task
 
 
 class JointRows(RowsOfTask):
     """One gain serves all its rows, so the joints move on a straight line."""
 
-    def __init__(self, arm: Arm, joints: Joints, settings: Array, drive: JointDrive) -> None:
-        super().__init__(arm, joints, settings)
+    def __init__(self, arm: Arm, joints: Joints, row: np.void, drive: ResolvedJoints) -> None:
+        super().__init__(arm, joints, row)
         self.own = list(drive.joints)
         self.picked, self.per_unit = np.eye(arm.n)[self.own], 1 / joints.unit[self.own]
-        self.weight = (settings[-10] * self.per_unit) ** 2
+        self.weight = (row["weights"][0] * self.per_unit) ** 2
 
     def aim(self, target: Any, twist: Any, box: Array) -> None:
         joints, goal = self.joints, self.joints.q.copy()
@@ -63,10 +67,14 @@ class JointRows(RowsOfTask):
 class GazeRows(RowsOfTask):
     """The link's spin about its own x and y axes, less that of the line of sight."""
 
-    def __init__(self, arm: Arm, joints: Joints, settings: Array, drive: GazeDrive) -> None:
-        super().__init__(arm, joints, settings)
+    def __init__(self, arm: Arm, joints: Joints, row: np.void, drive: ResolvedLookAt) -> None:
+        super().__init__(arm, joints, row)
         self.drive, self.flat, self.rank = drive, self.rank == 1, 0
-        self.weight, self.per_unit, self.turns = settings[-7:-5] ** 2, np.ones(2), np.ones(2, bool)
+        self.weight, self.per_unit, self.turns = (
+            row["weights"][3:5] ** 2,
+            np.ones(2),
+            np.ones(2, bool),
+        )
         self.turning = arm.jacobian(arm.home, drive.tip)[3:].any(axis=0)
         self.top_spin = np.max(joints.rated[self.turning], initial=0) or np.inf
 
@@ -115,10 +123,10 @@ class GazeRows(RowsOfTask):
 class CallerRows(RowsOfTask):
     """Scaled so that the longest has unit length. They bend as much as they have been seen to."""
 
-    def __init__(self, arm: Arm, joints: Joints, settings: Array, drive: Any) -> None:
-        super().__init__(arm, joints, settings)
+    def __init__(self, arm: Arm, joints: Joints, row: np.void, drive: Any) -> None:
+        super().__init__(arm, joints, row)
         self.per_unit, self.error = np.ones(drive.rows), np.zeros(drive.rows)
-        self.weight, self.highest_gain, self.bend = self.per_unit * settings[-10] ** 2, 0.0, 0.0
+        self.weight, self.highest_gain, self.bend = self.per_unit * row["weights"][0] ** 2, 0.0, 0.0
         self.last: tuple[Array, Array] | None = None
 
     def _size(self, J: Array) -> float:

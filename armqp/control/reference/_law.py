@@ -151,7 +151,7 @@ class Law(Tick):
         for task in (one for one in level.tasks if isinstance(one, FrameTask) and one.rank):
             if exactly_on:
                 task.place(self._halfway + nudge)
-            rows += limits.fold_rows(task, joints, self._settings["slow_down"], self._lightest)
+            rows += limits.fold_rows(task, joints, self._settings.slow_down, self._lightest)
             if exactly_on:
                 task.place(self._halfway)
         return rows
@@ -172,7 +172,7 @@ class Law(Tick):
     ) -> Solution:
         """Minimise |x - goal|^2 + |J x - b|^2 / softness."""
         across, along = softness / self._lightest, np.zeros((len(b), 0))
-        if self._settings["slow_down"] and level is self._levels[0]:
+        if self._settings.slow_down and level is self._levels[0]:
             along = b[:, None] * np.sqrt(across / (level.weight @ b**2 + k.HELD * self._slight**2))
             across = k.FIRM / self._heaviest + self._lateral(level, probing) * across
         give = np.hstack([np.diag(np.sqrt(across / level.weight)), along])
@@ -201,7 +201,7 @@ class Law(Tick):
         def force(found: Solution, probing: bool = False) -> float:
             """The miss over the softness. It falls as the softness rises."""
             square = found.u @ (found.u / level.weight)
-            if self._settings["slow_down"] and index == 0:
+            if self._settings.slow_down and index == 0:
                 demand = level.weight @ level.b**2 + k.HELD * self._slight**2
                 square = self._lateral(level, probing) * square + (found.u @ level.b) ** 2 / demand
             return float(np.sqrt(square)) + 1e-300
@@ -257,7 +257,7 @@ class Law(Tick):
     def _objectives(self, cascade: Cascade, ease: float) -> Solution:
         n, staying = self._arm.n, (1 - ease) * self._metric
         W, linear = ease * self._W + np.diag(staying), ease * self._linear - staying * cascade.best
-        if not (weight := self._settings["peak_weight"]):
+        if not (weight := self._settings.peak_weight):
             return cascade.solve(W, linear, Softness())
         # One more variable bounds every joint's speed.
         W, bounds = np.pad(W, (0, 1)), np.c_[np.vstack([np.eye(n), -np.eye(n)]), -np.ones(2 * n)]
@@ -300,7 +300,7 @@ class Law(Tick):
         damping = np.concatenate([np.zeros(0), *each])
         inverses = [self._inverse(one.J, damping[: len(one.J)]) for one in stacks]
         proposal, room = joints.qd.copy(), 1.0
-        if self._settings["slow_down"] and self._knows_rows and stacks:
+        if self._settings.slow_down and self._knows_rows and stacks:
             # J has turned since the last tick. Make up for that, so that the tool keeps its line.
             J = stacks[0].J
             turned = (

@@ -1,5 +1,6 @@
 """A task as rows: J, an error, a twist, and the curvature that a load on the rows meets."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from armqp._checks import Array
 from armqp.arms._arm import Arm, reach_of
-from armqp.control._task import Drive, task_jacobian, task_pose
+from armqp.control._task import ResolvedFrame, task_jacobian, task_pose
 from armqp.control.reference._constants import FLATTEST
 from armqp.control.reference._joints import Joints
 
@@ -16,7 +17,7 @@ STEP = 1e-5  # of the differences that give dJ/dq
 
 
 class RowsOfTask:
-    """What the law knows of any task. `settings` is its row of the core's table."""
+    """What the law knows of any task. `row` is its row of the core's table."""
 
     J: Array
     error: Array
@@ -27,9 +28,9 @@ class RowsOfTask:
     turns: Any = None
     """For the speed caps: which of a link's rows are its spin."""
 
-    def __init__(self, arm: Arm, joints: Joints, settings: Array) -> None:
+    def __init__(self, arm: Arm, joints: Joints, row: np.void) -> None:
         self.arm, self.joints = arm, joints
-        self.gain, self.priority, self.rank = settings[-3], int(settings[-2]), int(settings[-1])
+        self.gain, self.priority, self.rank = row["gain"], int(row["level"]), int(row["rank"])
 
     def place(self, q: Array) -> None:
         """Takes J at the middle of the tick."""
@@ -46,13 +47,13 @@ class RowsOfTask:
 class FrameTask(RowsOfTask):
     """Takes a frame to a pose."""
 
-    def __init__(self, arm: Arm, joints: Joints, settings: Array, drive: Drive) -> None:
-        super().__init__(arm, joints, settings)
-        self.in_world = min(settings[0], settings[17]) < 0
+    def __init__(self, arm: Arm, joints: Joints, row: np.void, drive: ResolvedFrame) -> None:
+        super().__init__(arm, joints, row)
+        self.in_world = min(row["body"], row["reference_body"]) < 0
         self.pointing = drive.axes.pointing
-        self.drive = drive._replace(axes=drive.axes._replace(pointing=False))
-        self.axes = np.flatnonzero(settings[-10:-4])
-        self.weight, self.turns = settings[-10:-4][self.axes] ** 2, self.axes > 2
+        self.drive = replace(drive, axes=drive.axes._replace(pointing=False))
+        self.axes = np.flatnonzero(row["weights"])
+        self.weight, self.turns = row["weights"][self.axes] ** 2, self.axes > 2
         self.units = np.repeat([1 / reach_of(arm), 1], 3)
         self.per_unit = self.units[self.axes]
         turning = task_jacobian(arm, self.drive, arm.home)[3:].any(axis=0)

@@ -17,6 +17,7 @@ from armqp.control.reference._kinds import CallerRows, GazeRows, JointRows, task
 from armqp.control.reference._limits import Cap, Contact, Row
 from armqp.control.reference._set_point import SetPoint
 from armqp.control.reference._tasks import FrameTask, RowsOfTask
+from armqp.core._tables import contact_row, named
 
 
 class Level:
@@ -39,17 +40,17 @@ class Tick:
     """A controller's settings and state, and what follows from them before any QP is solved."""
 
     def __init__(self, controller: Controller) -> None:
-        setup, arm = controller._setup, controller._tooled
+        setup, arm = controller.setup, controller.setup.tooled
         self._controller, self._arm, self._setup = controller, arm, setup
-        self._settings = settings = setup["settings"]
-        self._length = settings["length"]
+        self._settings = settings = setup.settings
+        self._length = settings.length
         unit = np.where(arm.prismatic, self._length, 1)
-        times = settings["dt"], settings["limit_time"]
-        self._joints = Joints(setup["limits"], unit, *times, setup["base"])
-        self._joints.trailing = 0 if settings["position_drive"] else settings["servo_lag"]
-        self._drives: Any = None
+        times = settings.dt, settings.limit_time
+        self._joints = Joints(setup.limits, unit, *times, setup.base)
+        self._joints.trailing = 0 if settings.position_drive else settings.servo_lag
+        self._resolved: Any = None
         self._tasks: list[RowsOfTask] = []
-        self._slight = max(1e-7 / settings["limit_time"], 10 * setup["options"]["tol"])
+        self._slight = max(1e-7 / settings.limit_time, 10 * setup.options["tol"])
         self._start, self._first_tick = np.zeros(arm.n), True
         self._clock = self._restraint = self._stalled = self._stopping = 0.0
         self._set_point: SetPoint | None = None
@@ -59,10 +60,10 @@ class Tick:
     def _follow_changes(self) -> None:
         """The tasks are those that the controller has, and has switched on, at each tick."""
         controller, arm = self._controller, self._arm
-        if controller._drives is not self._drives:
-            self._drives, self._setup = controller._drives, controller._setup
-            both = zip(self._drives, self._setup["tasks"], strict=True)
-            self._all = [task_of(arm, self._joints, row, drive) for drive, row in both]
+        if controller.setup.tasks is not self._resolved:
+            self._resolved, self._setup = controller.setup.tasks, controller.setup
+            both = zip(self._resolved, self._setup.task_tables.tasks, strict=True)
+            self._all = [task_of(arm, self._joints, row, task) for task, row in both]
         on = list(itertools.compress(self._all, controller.enabled))
         self._knows_rows &= on == self._tasks
         self._tasks = on
@@ -79,11 +80,11 @@ class Tick:
         elapsed: float | None,
     ) -> None:
         joints = self._joints
-        measured, targets, twists, W, linear, G, h = self._controller._convert(
+        measured, targets, twists, W, linear, G, h = self._controller.convert(
             q, target, twist, W, linear, G, h
         )
-        if self._first_tick and self._settings["position_drive"]:
-            self._set_point = SetPoint(joints, measured, self._settings["servo_lag"])
+        if self._first_tick and self._settings.position_drive:
+            self._set_point = SetPoint(joints, measured, self._settings.servo_lag)
         joints.q = self._set_point.posture(measured) if self._set_point else measured
         joints.measured = measured
         self._follow_changes()
@@ -91,7 +92,7 @@ class Tick:
         self._clock += 0 if self._first_tick else joints.elapsed
         self._start = joints.q if self._first_tick else self._start
         self._half_step = joints.dt / 2 * (joints.qd + joints.dt * joints.trend)
-        self._halfway, W = joints.stepped(self._half_step), self._setup["W"] if W is None else W
+        self._halfway, W = joints.stepped(self._half_step), self._setup.W if W is None else W
         if joints.differential:
             cosine, sine = np.cos(self._halfway[2]), np.sin(self._halfway[2])
             joints.heading, turn = (
@@ -144,8 +145,8 @@ class Tick:
         priorities = sorted({task.priority for task in self._tasks})
         ranked = [[task for task in self._tasks if task.priority == one] for one in priorities]
         for task in itertools.chain(*ranked):
-            zone = self._setup["details"][self._all.index(task), -5:]
-            if isinstance(task, FrameTask) and zone[-1] and not self._journey:
+            zone = self._setup.task_tables.details[self._all.index(task)]
+            if isinstance(task, FrameTask) and zone["far"] and not self._journey:
                 self._journey = Journey(task, zone, self._halfway)
         if joints.base_joints and self._plain:
             self._lighten_base()
@@ -205,11 +206,11 @@ class Tick:
         b = task.twist + gain * task.error
         shares = self._shares_under_caps(task, b)
         level.cut = max(level.cut, 1 - shares.min())
-        b = b * (shares.min() if settings["slow_down"] else shares)
+        b = b * (shares.min() if settings.slow_down else shares)
         if journey and journey.task is task:
             self._guide = journey.guide(b, self._stalled)
         # The slow-down mode does not wait for what too few joints can never give.
-        if settings["slow_down"] and task.rank < len(b) and level is self._levels[0]:
+        if settings.slow_down and task.rank < len(b) and level is self._levels[0]:
             b = task.J @ self._inverse(task.J, k.LEAST_SQUARES / (self._heaviest * task.weight)) @ b
         return np.asarray(b)
 
@@ -221,7 +222,7 @@ class Tick:
             return np.full(len(b), 1 / max(used, 1))
         if task.turns is None:
             return np.ones(len(b))
-        caps = self._settings["max_speed"], self._settings["max_spin"]
+        caps = self._settings.max_speed, self._settings.max_spin
         speeds = np.add([norm(b[~task.turns]), norm(b[task.turns])], 1e-300)
         return np.asarray(np.minimum(np.divide(caps, speeds), 1)[task.turns.astype(int)])
 
@@ -229,44 +230,43 @@ class Tick:
         joints, n = self._joints, self._arm.n
         self._linear, self._rate = np.zeros(n) if linear is None else linear.copy(), 0.0
         self._settling = joints.T + joints.dt + self._stopping + joints.lag
-        for share, to_start, *rest in self._setup["attractors"]:
-            way, gain = (self._start if to_start else rest[:n]) - joints.q, np.array(rest[n:])
+        for share, to_start, goal, gain in self._setup.attractors:
+            way = (self._start if to_start else goal) - joints.q
             speed = braking_speed(
                 way, 1 / (gain + 1e-100), k.BRAKING * joints.A, k.BRAKING * joints.J
             )
             self._linear -= share * self._W @ speed
             self._rate = max(self._rate, gain.max())
         frames = [task for task in self._tasks if type(task) is FrameTask]
-        for task in frames if self._settings["manipulability_gain"] else []:
+        for task in frames if self._settings.manipulability_gain else []:
             slope = task.manipulability_slope(joints)
             square = norm(slope * joints.unit) ** 2
-            gain = min(self._settings["manipulability_gain"], 1 / (self._settling * square))
+            gain = min(self._settings.manipulability_gain, 1 / (self._settling * square))
             self._linear -= gain * self._lightest * slope
             self._rate += gain * (
                 square + np.count_nonzero(task.whole.any(axis=0)) + joints.differential
             )
-        self._plain &= linear is None and not self._rate and not self._settings["peak_weight"]
+        self._plain &= linear is None and not self._rate and not self._settings.peak_weight
         self._linear -= self._W @ self._guide
 
     def _contacts(self, q: Array) -> list[Contact]:
-        if not self._settings["avoid_obstacles"]:
+        if not self._settings.avoid_obstacles:
             return []
-        table = self._controller._contacts(q, self._clock)
-        facts, closing = table[:, :7], table[:, 7:]
-        closing *= abs(closing * self._joints.unit) > k.FIRM
-        found = [Contact._make([*one, row]) for one, row in zip(facts, closing, strict=True)]
+        table = named(self._controller._contact_rows(q, self._clock), contact_row(self._arm.n))
+        table["closing"] *= abs(table["closing"] * self._joints.unit) > k.FIRM
+        found = map(Contact._make, table)
         return [one for one in found if (one.closing * self._joints.free).any()]
 
     def _caps(self, halfway: Array) -> list[Cap]:
         joints, caps = self._joints, []
         units = np.repeat([1 / self._length, 1], 3)[:, None]
-        for tip in capped_tips(self._arm, self._drives):
+        for tip in capped_tips(self._arm, self._resolved):
             J, now = (units * self._jacobian(q, tip) for q in (halfway, joints.q))
-            caps.append(Cap(J[:3], now[:3], self._settings["max_speed"] / self._length))
-            caps.append(Cap(J[3:], now[3:], self._settings["max_spin"]))
+            caps.append(Cap(J[:3], now[:3], self._settings.max_speed / self._length))
+            caps.append(Cap(J[3:], now[3:], self._settings.max_spin))
         if joints.base_joints and not joints.differential:
             J = np.eye(3, self._arm.n) * [[1], [1], [0]] / self._length
-            top = self._setup["limits"][0, 2] / (1 + 2 * k.CAP_LEEWAY)
+            top = self._setup.limits["qd_max"][0] / (1 + 2 * k.CAP_LEEWAY)
             caps.append(Cap(J, J, top / self._length))
         return [cap for cap in caps if cap.limit < np.inf]
 

@@ -26,6 +26,7 @@ from armqp.core._status import CommandStatus, Status
 cnp.import_array()
 
 include "arrays.pxi"
+include "tables.pxi"
 include "solver.pxi"
 include "model.pxi"
 include "command.pxi"

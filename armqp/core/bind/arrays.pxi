@@ -20,6 +20,15 @@ cdef extern from *:
         return shape[0] == count && shape[1] == rows && shape[2] == columns ? PyArray_DATA(array) : NULL;
     }
 
+    /* The data of `count` structs of doubles, as a structured vector or as plain rows, or NULL. */
+    static inline const void *struct_data(PyObject *object, npy_intp count, size_t row_bytes) {
+        if (!PyArray_CheckExact(object)) return NULL;
+        PyArrayObject *array = (PyArrayObject *)object;
+        if (PyArray_TYPE(array) != NPY_VOID) return plain_data(object, count, row_bytes / sizeof(double));
+        if (!PyArray_ISCARRAY_RO(array) || PyArray_NDIM(array) != 1 || PyArray_DIM(array, 0) != count) return NULL;
+        return (size_t)PyArray_ITEMSIZE(array) == row_bytes ? PyArray_DATA(array) : NULL;
+    }
+
     /* The length of an ndarray, 0 for None, and -1 for anything else. */
     static inline npy_intp plain_length(PyObject *object) {
         if (object == Py_None) return 0;
@@ -36,6 +45,7 @@ cdef extern from *:
     bint unobserved(PyObject *) noexcept
     const double *plain_data(object, Py_ssize_t rows, Py_ssize_t columns) noexcept
     const double *stacked_data(object, Py_ssize_t count, Py_ssize_t rows, Py_ssize_t columns) noexcept
+    const void *struct_data(object, Py_ssize_t count, size_t row_bytes) noexcept
     Py_ssize_t plain_length(object) noexcept
 
 cdef enum:
@@ -108,9 +118,12 @@ cdef double *hold_values(double *inline_values, Py_ssize_t count) except NULL:
     return values
 
 
-cdef void *table_of(rows, size_t row_bytes) except NULL:
-    """For an array with a row for each struct of doubles."""
-    return data_of(rows, len(rows), row_bytes // sizeof(double))
+cdef void *rows_of(table, Py_ssize_t count, size_t row_bytes) except NULL:
+    """For tables that armqp itself has prepared."""
+    cdef const void *data = struct_data(table, count, row_bytes)
+    if data == NULL:
+        raise TypeError(f"the core needs a C-ordered table of {count} rows of {row_bytes} bytes")
+    return <void *>data
 
 
 cdef char *allocate(size_t size) except NULL:

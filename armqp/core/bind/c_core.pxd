@@ -2,6 +2,17 @@
 from libc.stdint cimport int64_t
 
 cdef extern from "internal.h" nogil:
+    enum: RIGID_POSE
+    ctypedef struct armqp_column:
+        const char *name
+        const char *bounds
+        double fallback
+        int values
+    ctypedef struct armqp_table:
+        const char *name
+        const armqp_column *columns
+    const armqp_table **armqp_tables
+
     ctypedef enum armqp_status:
         ARMQP_SOLVED
         ARMQP_BAD_INPUT
@@ -40,7 +51,7 @@ cdef extern from "internal.h" nogil:
     char *armqp_solver_memory(armqp_solver *, size_t *)
 
     ctypedef struct armqp_joint:
-        pass
+        double parent, variable
     ctypedef struct armqp_model:
         pass
     size_t armqp_model_size(int)
@@ -59,13 +70,13 @@ cdef extern from "internal.h" nogil:
     )
 
     ctypedef struct armqp_settings:
-        double length
+        double length, position_drive
     ctypedef struct armqp_limits:
         pass
     ctypedef struct armqp_task:
         pass
     ctypedef struct armqp_task_details:
-        pass
+        double rows
     ctypedef struct armqp_tip:
         pass
     enum: ARMQP_FRAME_TASK, ARMQP_JOINT_TASK, ARMQP_GAZE_TASK, ARMQP_ROW_TASK
@@ -112,7 +123,10 @@ cdef extern from "internal.h" nogil:
         int64_t iterations, scalings, face_solves
     ctypedef struct armqp_controller:
         pass
-    const char *ARMQP_SETTING_NAMES
+    ctypedef struct armqp_pair_clearance:
+        pass
+    ctypedef struct armqp_contact:
+        pass
     size_t armqp_controller_size(const armqp_setup *)
     armqp_controller *armqp_controller_init(void *, const armqp_setup *)
     void armqp_controller_place(armqp_controller *, const armqp_obstacle *)
@@ -187,7 +201,11 @@ cdef extern from "internal.h" nogil:
     bint armqp_stream_at(armqp_stream *, double, double *, double *)
     double armqp_stream_age(const armqp_stream *, double)
 
-    enum: LOG_JOINTS, LOG_PER_TASK, FOLLOW_JOINTS
+    ctypedef struct armqp_log_tick:
+        pass
+    ctypedef struct armqp_log_task:
+        pass
+    enum: FOLLOW_JOINTS
     ctypedef struct armqp_plant:
         double *q
         double *velocity

@@ -1,5 +1,4 @@
 cdef object BASE_FRAME = "base", TOOL_FRAME = "tool"
-SETTINGS = tuple(ARMQP_SETTING_NAMES.decode().split())
 
 
 def load_error(bytes content):
@@ -27,7 +26,7 @@ cdef inline bint all_finite(const double *values, int count) noexcept:
 
 
 cdef class ControllerCore:
-    """A subclass supplies `_convert`, which checks and converts a tick's arguments, and the errors
+    """A subclass supplies `convert`, which checks and converts a tick's arguments, and the errors
     `_misread`, for a first q in the wrong units, and `_displaced`, for one far from the set-point."""
 
     cdef armqp_controller *core
@@ -43,32 +42,34 @@ cdef class ControllerCore:
     def __dealloc__(self):
         free(self.block)
 
-    def _configure(self, Model model not None, dict setup):
-        """Start afresh. The tables hold the structs of internal.h; obstacles come by `_place`."""
+    def _configure(self, Model model not None, setup):
+        """Start afresh from a `Setup`. Its obstacles come by `_place`."""
         cdef armqp_setup given
-        cdef int n = model.n
+        cdef int k, n = model.n, rows = 0
         memset(&given, 0, sizeof(given))
-        for i, name in enumerate(SETTINGS):
-            (<double *>&given.settings)[i] = setup["settings"][name]
-        W, attractors = setup["W"], setup["attractors"]
-        given.model, given.options, given.dense_W = model.core, setup["options"], W.ndim == 2
-        given.W = data_of(W, n, n if given.dense_W else VECTOR)
-        given.limits = <armqp_limits *>data_of(setup["limits"], n, sizeof(armqp_limits) // sizeof(double))
-        given.tasks = <armqp_task *>table_of(setup["tasks"], sizeof(armqp_task))
-        given.details = <armqp_task_details *>table_of(setup["details"], sizeof(armqp_task_details))
-        given.task_joints = data_of(setup["task_joints"], len(setup["tasks"]), n)
-        given.tips, given.tip_count = <armqp_tip *>table_of(setup["tips"], sizeof(armqp_tip)), len(setup["tips"])
-        given.base = setup["base"]
-        given.capsules = <armqp_capsule *>table_of(setup["capsules"], sizeof(armqp_capsule))
-        given.outlines = <armqp_capsule *>table_of(setup["outlines"], sizeof(armqp_capsule))
-        given.outline_count = len(setup["outlines"])
-        given.corners = data_of(setup["corners"], len(setup["corners"]), 3)
-        given.pairs = <armqp_pair *>table_of(setup["pairs"], sizeof(armqp_pair))
-        given.attractors = data_of(attractors, len(attractors), 2 + 2 * n)
-        given.task_count, given.attractor_count = len(setup["tasks"]), len(attractors)
-        given.capsule_count, given.pair_count = len(setup["capsules"]), len(setup["pairs"])
-        given.obstacle_count, given.extra_rows = setup["obstacle_count"], setup["extra_rows"]
-        _problem.require_size(n, given.extra_rows + int(setup["details"][:, 2].sum()))
+        settings, tasks, shapes, details = setup.settings, setup.task_tables, setup.shape_tables, setup.task_details
+        for k, name in enumerate(SETTINGS):
+            (<double *>&given.settings)[k] = getattr(settings, name)
+        given.model, given.options, given.base = model.core, setup.options, setup.base
+        given.task_count, given.tip_count = len(tasks.tasks), len(tasks.tips)
+        given.capsule_count, given.outline_count = len(shapes.capsules), len(shapes.outlines)
+        given.pair_count, given.obstacle_count = len(shapes.pairs), len(setup.obstacles.rows)
+        given.attractor_count, given.extra_rows = len(setup.attractors), setup.extra_rows
+        given.dense_W = setup.W.ndim == 2
+        given.W = data_of(setup.W, n, n if given.dense_W else VECTOR)
+        given.limits = <armqp_limits *>rows_of(setup.limits, n, sizeof(armqp_limits))
+        given.attractors = <double *>rows_of(setup.attractors, given.attractor_count, sizeof(double) * (2 + 2 * n))
+        given.tasks = <armqp_task *>rows_of(tasks.tasks, given.task_count, sizeof(armqp_task))
+        given.details = <armqp_task_details *>rows_of(details, given.task_count, sizeof(armqp_task_details))
+        given.task_joints = data_of(tasks.joints, given.task_count, n)
+        given.tips = <armqp_tip *>rows_of(tasks.tips, given.tip_count, sizeof(armqp_tip))
+        given.capsules = <armqp_capsule *>rows_of(shapes.capsules, given.capsule_count, sizeof(armqp_capsule))
+        given.outlines = <armqp_capsule *>rows_of(shapes.outlines, given.outline_count, sizeof(armqp_capsule))
+        given.corners = data_of(shapes.corners, len(shapes.corners), 3)
+        given.pairs = <armqp_pair *>rows_of(shapes.pairs, given.pair_count, sizeof(armqp_pair))
+        for k in range(given.task_count):
+            rows += <int>given.details[k].rows
+        _problem.require_size(n, given.extra_rows + rows)
 
         cdef char *block = allocate(armqp_controller_size(&given))
         cdef armqp_controller *core = armqp_controller_init(block, &given)
@@ -83,12 +84,12 @@ cdef class ControllerCore:
         self.block, self.model, self.core, self.targets = block, model, core, targets
         self.has_base = given.base != 0
         self.n, self.tasks = n, given.task_count
-        self.position_drive = setup["settings"]["position_drive"]
+        self.position_drive = given.settings.position_drive != 0
         self.extra_rows, self.obstacles = given.extra_rows, given.obstacle_count
 
     def _place(self, obstacles, names):
         """`names` has one for each capsule, then for each obstacle."""
-        table = data_of(obstacles, self.obstacles, sizeof(armqp_obstacle) // sizeof(double))
+        table = rows_of(obstacles, self.obstacles, sizeof(armqp_obstacle))
         armqp_controller_place(self.ready(), <armqp_obstacle *>table)
         self.names = names
 
@@ -139,15 +140,16 @@ cdef class ControllerCore:
     cdef inline Command run(self, q, target, twist, bint tool_frame, W, linear, G, h, double elapsed):
         cdef Command command = self.new_command()
         if not self.attempt(command, q, target, twist, tool_frame, W, linear, G, h, elapsed):
-            q, target, twist, W, linear, G, h = self._convert(q, target, twist, W, linear, G, h)
+            q, target, twist, W, linear, G, h = self.convert(q, target, twist, W, linear, G, h)
             if not self.attempt(command, q, target, twist, tool_frame, W, linear, G, h, elapsed):
-                self._require_radians("q", q)
+                self.require_radians("q", q)
                 raise _problem.not_convex("W", W)
         self.finish(command)
         self._is_running = True
         return command
 
-    def _require_radians(self, name, q):
+    def require_radians(self, name, q):
+        """@private Raises if a first q is in the wrong units, or q is far from the set-point."""
         cdef int joint
         cdef int fault = armqp_controller_misreading(self.ready(), data_of(q, self.n, VECTOR), &joint)
         if fault == ARMQP_OFF_SET_POINT:
@@ -197,7 +199,7 @@ cdef class ControllerCore:
             self.core, plain_data(q, self.n, VECTOR), seconds, command.values, command.set_point(), &command.report
         ):
             if q is not None and np.isfinite(q).all():
-                self._require_radians("q", q)
+                self.require_radians("q", q)
             raise InputError(f"there is no set-point yet, so stop needs q: {self.n} finite numbers")
         self.finish(command)
         return command
@@ -223,7 +225,7 @@ cdef class ControllerCore:
         if not armqp_controller_reset(
             self.ready(), plain_data(qd, n, VECTOR), plain_data(qdd, n, VECTOR), plain_data(q, n, VECTOR)
         ):
-            self._require_radians("q", q)
+            self.require_radians("q", q)
 
     def _enable(self, int task, bint enabled):
         if not armqp_controller_enable(self.ready(), task, enabled):
@@ -245,18 +247,18 @@ cdef class ControllerCore:
             new_array(p.eps, p.equalities, VECTOR),
         )
 
-    def _pairs(self, q, double time):
-        """A row for each pair: the numbers of its two shapes, its clearance and its margin."""
+    def _pair_rows(self, q, double time):
+        """Each is an armqp_pair_clearance."""
         cdef int count = armqp_controller_pairs(self.ready(), NULL, 0, NULL)
-        table = np.zeros((count + 1, 4))
-        cdef double *rows = <double *>data_of(table, count + 1, 4)
+        table = np.zeros((count + 1, sizeof(armqp_pair_clearance) // sizeof(double)))
+        cdef double *rows = data_of(table, count + 1, table.shape[1])
         return table[:armqp_controller_pairs(self.core, data_of(q, self.n, VECTOR), time, rows)]
 
-    def _contacts(self, q, double time):
-        """A row for each `Contact` of armqp.control.reference."""
+    def _contact_rows(self, q, double time):
+        """Each is an armqp_contact and n numbers."""
         cdef int most = armqp_controller_contacts(self.ready(), NULL, 0, NULL)
-        table = np.zeros((most + 1, 7 + self.n))
-        cdef double *rows = <double *>data_of(table, most + 1, 7 + self.n)
+        table = np.zeros((most + 1, sizeof(armqp_contact) // sizeof(double) + self.n))
+        cdef double *rows = data_of(table, most + 1, table.shape[1])
         return table[:armqp_controller_contacts(self.core, data_of(q, self.n, VECTOR), time, rows)]
 
     def _save(self, int part):

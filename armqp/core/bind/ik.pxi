@@ -89,8 +89,8 @@ cdef class IKCore:
         cdef IKCore made = IKCore.__new__(IKCore)
         memset(&given, 0, sizeof(given))
         given.model, given.settings.length = model.core, length
-        given.limits = <armqp_limits *>data_of(limits, model.n, sizeof(armqp_limits) // sizeof(double))
-        given.tasks = <armqp_task *>data_of(task, 1, sizeof(armqp_task) // sizeof(double))
+        given.limits = <armqp_limits *>rows_of(limits, model.n, sizeof(armqp_limits))
+        given.tasks = <armqp_task *>rows_of(task, 1, sizeof(armqp_task))
         made.block = allocate(armqp_chain_ik_size(&given))
         made.core = armqp_chain_ik_init(made.block, &given)
         made.model, made.n, made.tasks, made.target_size = model, model.n, 1, 16
@@ -112,15 +112,14 @@ cdef class IKCore:
     def solve_rows(
         self, targets, seeds, bytes left_out, double tol, answers, bint release_gil, int64_t first_draw=0, int rounds=0
     ):
-        """A row of `answers` is q, each task's error, solved, the iterations and the two blocking
-        shapes. Returns how many rows were good input."""
+        """`answers` has the dtype `ik_answer` of _tables.py. Returns how many rows were good input."""
         cdef Py_ssize_t count = len(targets)
         cdef armqp_ik_request ask
         if len(left_out) != self.tasks:
             raise IndexError(len(left_out))
         ask.targets, ask.q0 = data_of(targets, count, self.target_size), data_of(seeds, count, self.n)
         ask.left_out, ask.tol, ask.first_draw, ask.rounds = left_out, tol, first_draw, rounds
-        cdef double *rows = data_of(answers, count, self.n + self.tasks + 4)
+        cdef double *rows = <double *>rows_of(answers, count, sizeof(double) * (self.n + self.tasks + 4))
         if not release_gil:
             return self.fill(&ask, rows, count)
         with nogil:

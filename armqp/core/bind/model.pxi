@@ -3,7 +3,7 @@ def is_rigid(pose):
 
 
 cdef armqp_capsule *two_shapes(table, corners, int bodies) except NULL:
-    two = <armqp_capsule *>data_of(table, 2, sizeof(armqp_capsule) // sizeof(double))
+    two = <armqp_capsule *>rows_of(table, 2, sizeof(armqp_capsule))
     for i in range(4):
         if not (0 <= two[i // 2].corners <= 256 and -1 <= two[i // 2].body[i % 2] < bodies):
             raise IndexError(i // 2)
@@ -44,12 +44,13 @@ cdef class Model:
 
     def __cinit__(self, int n, joints):
         """A row of `joints` is an armqp_joint."""
-        for i, (parent, _, variable) in enumerate(joints[:, :3]):
-            if not (0 <= variable < n and -1 <= parent < i):
+        cdef int i
+        table = <armqp_joint *>rows_of(joints, len(joints), sizeof(armqp_joint))
+        for i in range(len(joints)):
+            if not (0 <= table[i].variable < n and -1 <= table[i].parent < i):
                 raise IndexError(i)
         self.n, self.joint_count = n, len(joints)
         self.block = allocate(armqp_model_size(len(joints)))
-        table = <armqp_joint *>table_of(joints, sizeof(armqp_joint))
         self.core = armqp_model_init(self.block, n, table, len(joints))
 
     def __dealloc__(self):

@@ -44,11 +44,12 @@ cdef class Plant:
         memset(&given, 0, sizeof(given))
         linear, G, h = extras
         if not driver.take_extras(&given, linear, G, h):
-            raise TypeError("extras must come from Controller._convert")
+            raise TypeError("extras must come from Controller.convert")
         cdef double *errors = NULL if noise is None else data_of(noise, ticks, self.n)
         cdef double *seconds = NULL if lengths is None else data_of(lengths, ticks, VECTOR)
-        cdef double *rows = data_of(
-            log, ticks, LOG_JOINTS + (2 + driver.position_drive) * self.n + LOG_PER_TASK * driver.tasks + 3 * driver.has_base
+        cdef size_t numbers = (2 + driver.position_drive) * self.n + 3 * driver.has_base
+        cdef double *rows = <double *>rows_of(
+            log, ticks, sizeof(armqp_log_tick) + sizeof(armqp_log_task) * driver.tasks + sizeof(double) * numbers
         )
         with nogil:
             ticks = armqp_rollout(controller, &self.core, &path, &given, errors, seconds, rows, ticks)

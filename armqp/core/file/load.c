@@ -4,7 +4,9 @@
 #include "model/tree.h"
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "files are read in place");
-_Static_assert(sizeof(file_header) == 72, "the header has no padding");
+_Static_assert(sizeof(file_header) == 24 && sizeof(section_header) == 24, "there is no padding");
+_Static_assert(sizeof(armqp_capsule) == 120 && sizeof(armqp_pair) == 24,
+               "rows that are read in place cannot grow");
 
 static uint32_t checksum_of(const unsigned char *bytes, size_t count) {
     uint32_t sum = UINT32_MAX;
@@ -15,66 +17,34 @@ static uint32_t checksum_of(const unsigned char *bytes, size_t count) {
     return ~sum;
 }
 
-typedef struct {
-    const char *file;
-    uint64_t used, bytes;
-} cursor;
-
-/* NULL once the file has run out. */
-static const void *next_table(cursor *at, size_t row_bytes, int rows) {
-    uint64_t start = at->used;
-    at->used += (uint64_t)row_bytes * (uint64_t)rows;
-    return at->used <= at->bytes ? at->file + start : NULL;
+/* Where this section belongs. NULL if its tag, or one of its columns, is unknown. */
+static section *place_for(const section_header *h, sections *all) {
+#define X(name, most)                                                 \
+    if (!memcmp(h->tag, (char[sizeof h->tag]){#name}, sizeof h->tag)) \
+        return most && h->row_bytes > (size_t){most} ? NULL : &all->name;
+    SECTIONS(X)
+#undef X
+    return NULL;
 }
 
-#define NEXT(at, type, rows) ((const type *)next_table(at, sizeof(type), rows))
-
-static bool find_additions(cursor *at, const file_header *h, armqp_setup *s) {
-    const file_additions *more = NEXT(at, file_additions, 1);
-    if (!more || !is_whole_in(more->base, FIXED_BASE, DIFFERENTIAL_BASE) ||
-        !is_whole_in(more->tips, 0, MOST_TIPS))
-        return false;
-    s->base = (int)more->base;
-    s->tip_count = (int)more->tips;
-    s->details = NEXT(at, armqp_task_details, h->tasks);
-    s->task_joints = NEXT(at, double, h->n * h->tasks);
-    s->tips = NEXT(at, armqp_tip, s->tip_count);
-    return true;
+static armqp_error find_sections(cursor at, sections *found) {
+    while (at.left) {
+        section head, rows, padding;
+        if (!take_section(&at, sizeof(section_header), 1, &head)) return ARMQP_INVALID_FILE;
+        const section_header *h = (const section_header *)head.rows;
+        if (!(take_section(&at, h->row_bytes, h->count, &rows) &&
+              take_section(&at, 1, (int)(-(uintptr_t)at.next % 8), &padding)))
+            return ARMQP_INVALID_FILE;
+        section *place = place_for(h, found);
+        if (!place) return ARMQP_NEWER_FILE;
+        if (place->rows) return ARMQP_INVALID_FILE;
+        *place = rows;
+    }
+    return ARMQP_OK;
 }
 
-/* False unless the tables fill the file exactly. */
-static bool find_tables(const file_header *h, contents *found) {
-    cursor *at = &(cursor){(const char *)h, sizeof *h, h->bytes};
-    armqp_setup *s = &found->setup;
-    *found = (contents){.header = h,
-                        .setup = {.dense_W = h->dense_W,
-                                  .task_count = h->tasks,
-                                  .attractor_count = h->attractors,
-                                  .capsule_count = h->capsules,
-                                  .outline_count = h->outlines,
-                                  .pair_count = h->pairs,
-                                  .obstacle_count = h->obstacles,
-                                  .extra_rows = h->extra_rows}};
-    const armqp_settings *settings = NEXT(at, armqp_settings, 1);
-    found->options = NEXT(at, file_options, 1);
-    found->joints = NEXT(at, armqp_joint, h->joints);
-    s->limits = NEXT(at, armqp_limits, h->n);
-    s->W = NEXT(at, double, h->dense_W ? h->n * h->n : h->n);
-    s->tasks = NEXT(at, armqp_task, h->tasks);
-    s->attractors = NEXT(at, double, (2 + 2 * h->n) * h->attractors);
-    s->capsules = NEXT(at, armqp_capsule, h->capsules);
-    s->outlines = NEXT(at, armqp_capsule, h->outlines);
-    s->corners = NEXT(at, double, 3 * h->corners);
-    s->pairs = NEXT(at, armqp_pair, h->pairs);
-    found->obstacles = NEXT(at, armqp_obstacle, h->obstacles);
-    if (!find_additions(at, h, s)) return false;
-    s->names = NEXT(at, char, h->name_bytes);
-    if (at->used != at->bytes) return false;
-    s->settings = *settings;
-    return true;
-}
-
-static armqp_error read_file(const void *file, size_t bytes, contents *found) {
+static armqp_error open_file(const void *file, size_t bytes, armqp_general *migrated,
+                             sections *found) {
     const size_t magic = sizeof FILE_MAGIC - 1, unsummed = offsetof(file_header, version);
     if (!file || bytes < magic || memcmp(file, FILE_MAGIC, magic)) return ARMQP_FOREIGN_FILE;
     if ((uintptr_t)file % sizeof(double)) return ARMQP_MISALIGNED_FILE;
@@ -82,51 +52,135 @@ static armqp_error read_file(const void *file, size_t bytes, contents *found) {
     if (bytes < sizeof *h || h->bytes != bytes ||
         h->checksum != checksum_of((const unsigned char *)file + unsummed, bytes - unsummed))
         return ARMQP_DAMAGED_FILE;
-    if (h->version > FILE_VERSION) return ARMQP_NEWER_FILE;
-    if (h->version < FILE_VERSION) return ARMQP_OLDER_FILE;
-    if (!(counts_are_valid(h) && find_tables(h, found) && contents_are_valid(found)))
-        return ARMQP_INVALID_FILE;
-    const file_options *o = found->options;
-    found->setup.options =
-        (armqp_options){(armqp_method)o->method, o->tol, (int64_t)o->max_iter, o->time_limit};
-    return ARMQP_OK;
+    cursor body = {(const char *)(h + 1), bytes - sizeof *h};
+    if (h->version == FILE_VERSION) return find_sections(body, found);
+    if (h->version == 2)
+        return migrate_version_2(body, migrated, found) ? ARMQP_OK : ARMQP_INVALID_FILE;
+    return h->version > FILE_VERSION ? ARMQP_NEWER_FILE : ARMQP_OLDER_FILE;
+}
+
+/* Whether the counts are small enough that no size overflows. */
+static bool counts_are_valid(const sections *s, int n) {
+    return is_in(s->joints.count, n, MOST_JOINTS) && is_in(s->tasks.count, 1, MOST_TASKS) &&
+           s->tips.count <= MOST_TIPS && s->attractors.count <= MOST_ATTRACTORS &&
+           s->capsules.count <= MOST_SHAPES && s->outlines.count <= s->capsules.count &&
+           s->obstacles.count <= MOST_PAIRS &&
+           s->pairs.count + (int64_t)s->obstacles.count * s->capsules.count <= MOST_PAIRS;
+}
+
+static bool has_rows_of(const section *s, size_t bytes) {
+    return !s->count || s->row_bytes == bytes;
+}
+
+/* Points at the tables that are read in place. False unless their rows are whole. */
+static bool point_at_tables(const sections *s, const armqp_general *general, contents *found) {
+    int n = (int)general->n;
+    *found = (contents){.setup = {.W = (const double *)s->W.rows,
+                                  .dense_W = general->dense_W,
+                                  .base = (int)general->base,
+                                  .task_joints = (const double *)s->task_joints.rows,
+                                  .attractors = (const double *)s->attractors.rows,
+                                  .capsules = (const armqp_capsule *)s->capsules.rows,
+                                  .outlines = (const armqp_capsule *)s->outlines.rows,
+                                  .corners = (const double *)s->corners.rows,
+                                  .pairs = (const armqp_pair *)s->pairs.rows,
+                                  .names = s->names.rows,
+                                  .task_count = s->tasks.count,
+                                  .tip_count = s->tips.count,
+                                  .attractor_count = s->attractors.count,
+                                  .capsule_count = s->capsules.count,
+                                  .outline_count = s->outlines.count,
+                                  .pair_count = s->pairs.count,
+                                  .obstacle_count = s->obstacles.count,
+                                  .extra_rows = (int)general->extra_rows},
+                        .obstacles = (const armqp_obstacle *)s->obstacles.rows,
+                        .n = n,
+                        .joint_count = s->joints.count,
+                        .corner_count = s->corners.count,
+                        .name_bytes = s->names.count};
+    return s->W.count == (general->dense_W ? n : 1) && has_rows_of(&s->W, sizeof(double[n])) &&
+           s->task_joints.count == s->tasks.count &&
+           has_rows_of(&s->task_joints, sizeof(double[n])) &&
+           has_rows_of(&s->attractors, sizeof(double[2 + 2 * n])) &&
+           has_rows_of(&s->capsules, sizeof(armqp_capsule)) &&
+           has_rows_of(&s->outlines, sizeof(armqp_capsule)) &&
+           has_rows_of(&s->corners, sizeof(double[3])) &&
+           has_rows_of(&s->pairs, sizeof(armqp_pair)) &&
+           has_rows_of(&s->obstacles, sizeof(armqp_obstacle)) && has_rows_of(&s->names, 1);
 }
 
 /* The block holds the names, the model and the controller. */
 static size_t bytes_for(const contents *file) {
     /* A controller's size depends on the tree's shape, and there is no block for a model yet. */
-    const file_header *h = file->header;
-    joint joints[h->joints];
-    for (int i = 0; i < h->joints; i++) joints[i] = (joint){.parent = (int)file->joints[i].parent};
+    int count = file->joint_count;
+    joint joints[count];
+    for (int i = 0; i < count; i++) joints[i] = (joint){.parent = (int)file->joints[i].parent};
     armqp_setup setup = file->setup;
-    setup.model = &(tree){h->n, h->joints, joints, {0}, false};
-    return (size_t)h->name_bytes + armqp_model_size(h->joints) + armqp_controller_size(&setup);
+    setup.model = &(tree){file->n, count, joints, {0}, false};
+    return (size_t)file->name_bytes + armqp_model_size(count) + armqp_controller_size(&setup);
+}
+
+static armqp_controller *build(contents *file, char *block) {
+    file->setup.names = memcpy(block, file->setup.names, (size_t)file->name_bytes);
+    block += file->name_bytes;
+    file->setup.model = armqp_model_init(block, file->n, file->joints, file->joint_count);
+    block += armqp_model_size(file->joint_count);
+    armqp_controller *controller = armqp_controller_init(block, &file->setup);
+    armqp_controller_place(controller, file->obstacles);
+    return controller;
+}
+
+/* Tells the bytes `needed`, and builds the controller unless that is NULL. */
+static armqp_error load(const void *file, size_t file_bytes, void *block, size_t block_bytes,
+                        size_t *needed, armqp_controller **controller) {
+    sections s = {0};
+    armqp_general migrated, general;
+    contents found;
+    armqp_error error = open_file(file, file_bytes, &migrated, &s);
+    if (error) return error;
+    if (!(read_rows(&armqp_general_table, &s.general, &general, 1) &&
+          counts_are_valid(&s, (int)general.n) && point_at_tables(&s, &general, &found)))
+        return ARMQP_INVALID_FILE;
+
+    /* These rows may lack columns. There may be no block yet, so they are completed on the stack.
+     */
+    armqp_stored_options options;
+    armqp_joint joints[s.joints.count];
+    armqp_limits limits[found.n];
+    armqp_task tasks[s.tasks.count];
+    armqp_task_details details[s.tasks.count];
+    armqp_tip tips[s.tips.count + 1];
+    armqp_setup *setup = &found.setup;
+    found.joints = joints, setup->limits = limits, setup->tips = tips;
+    setup->tasks = tasks, setup->details = details;
+    if (!(read_rows(&armqp_settings_table, &s.settings, &setup->settings, 1) &&
+          read_rows(&armqp_stored_options_table, &s.options, &options, 1) &&
+          read_rows(&armqp_joint_table, &s.joints, joints, s.joints.count) &&
+          read_rows(&armqp_limits_table, &s.limits, limits, found.n) &&
+          read_rows(&armqp_task_table, &s.tasks, tasks, s.tasks.count) &&
+          read_rows(&armqp_task_details_table, &s.details, details, s.tasks.count) &&
+          read_rows(&armqp_tip_table, &s.tips, tips, s.tips.count) && contents_are_valid(&found)))
+        return ARMQP_INVALID_FILE;
+    setup->options = (armqp_options){(armqp_method)options.method, options.tol,
+                                     (int64_t)options.max_iter, options.time_limit};
+
+    *needed = bytes_for(&found);
+    if (!controller) return ARMQP_OK;
+    if (!block || block_bytes < *needed) return ARMQP_BLOCK_TOO_SMALL;
+    /* This also takes the page faults, which no tick should. */
+    *controller = build(&found, memset(block, 0, *needed));
+    return ARMQP_OK;
 }
 
 armqp_error armqp_load_size(const void *file, size_t file_bytes, size_t *block_bytes) {
-    contents found;
-    armqp_error error = read_file(file, file_bytes, &found);
-    *block_bytes = error ? 0 : bytes_for(&found);
-    return error;
+    *block_bytes = 0;
+    return load(file, file_bytes, NULL, 0, block_bytes, NULL);
 }
 
 armqp_error armqp_load(const void *file, size_t file_bytes, void *block, size_t block_bytes,
                        armqp_controller **controller) {
-    contents found;
     *controller = NULL;
-    armqp_error error = read_file(file, file_bytes, &found);
-    if (error) return error;
-    size_t needed = bytes_for(&found);
-    if (!block || block_bytes < needed) return ARMQP_BLOCK_TOO_SMALL;
-    const file_header *h = found.header;
-    /* This also takes the page faults, which no tick should. */
-    char *place = memset(block, 0, needed);
-    found.setup.names = memcpy(place, found.setup.names, (size_t)h->name_bytes);
-    place += h->name_bytes;
-    found.setup.model = armqp_model_init(place, h->n, found.joints, h->joints);
-    *controller = armqp_controller_init(place + armqp_model_size(h->joints), &found.setup);
-    armqp_controller_place(*controller, found.obstacles);
-    return ARMQP_OK;
+    return load(file, file_bytes, block, block_bytes, &(size_t){0}, controller);
 }
 
 const char *armqp_error_text(armqp_error error) {
