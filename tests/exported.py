@@ -4,8 +4,12 @@ from pathlib import Path
 
 import armqp
 
-STORED_FILE = Path(__file__).parent / "stored" / "export-2" / "arm.armqp"
-STORED_ROVER = STORED_FILE.with_name("rover.armqp")
+# By the version and the name.
+STORED_FILES = {
+    (version, name): Path(__file__).parent / "stored" / f"export-{version}" / f"{name}.armqp"
+    for version in (2, 3)
+    for name in ("arm", "rover")
+}
 
 
 def stored_controller():

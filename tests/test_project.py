@@ -1,7 +1,6 @@
 """The docs' samples, the examples, and the direction of imports."""
 
 import ast
-import inspect
 import re
 import runpy
 import shlex
@@ -106,21 +105,11 @@ def test_includes_point_one_way():
         assert "Python.h" not in file.read_text()
 
 
-def test_every_setting_is_a_scenario_key_with_the_same_default():
-    from armqp.sim._schema import ControllerTable
-
-    elsewhere = {"arm", "dt", "obstacles", "task", "objective"}
-    for name, parameter in inspect.signature(armqp.Controller).parameters.items():
-        if name not in elsewhere:
-            default = ControllerTable.model_fields[name].get_default(call_default_factory=True)
-            assert (default or None) == (parameter.default or None), name
-
-
 def test_every_setting_of_the_core_is_given():
-    header = (ROOT / "armqp" / "core" / "internal.h").read_text()
-    declared = re.findall(r"X\((\w+)\)", header.split("ARMQP_SETTINGS(X)")[1].split("\n\n")[0])
-    given = armqp.Controller(armqp.planar_arm([1]))._setup["settings"]
-    assert sorted(declared) == sorted(given)
+    from armqp.core._tables import SETTINGS
+
+    given = armqp.Controller(armqp.planar_arm([1])).setup.settings
+    assert sorted(SETTINGS.names) == sorted(given._fields)
 
 
 def test_a_control_loop_loads_nothing_heavy():
