@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import NDArray
 
 from armqp._checks import Array, as_number
-from armqp._errors import InputError
+from armqp._errors import FileError, InputError
 from armqp.arms._arm import Arm
 from armqp.files._claim import claimed
 from armqp.files._folder import require_free, require_replaceable, writing_file, writing_into
@@ -110,10 +110,9 @@ class Run:
     def _export(self, file: Any, rate: Any, overwrite: bool, unchecked: bool) -> list[Path]:
         from armqp.recordings._export import writers_for
         from armqp.runs.export._judged import judged_trajectory
-        from armqp.sim._inputs import require_no_input
 
         require_exportable(file, rate, overwrite, arm := self.scenario.arm)
-        require_no_input(Path(file), self._record.scenario)
+        require_no_input(Path(file), self.scenario)
         trajectory = judged_trajectory(self._record, float(rate or 1 / self.scenario.dt), unchecked)
         writers = writers_for(Path(file).expanduser(), arm)
         with contextlib.ExitStack() as files:
@@ -144,6 +143,21 @@ def require_room(folder: Path, scenario: Scenario) -> None:
     """Find out before a long run that it could not be saved."""
     names = [*_run_folder.data_files(scenario.resolved), "report.html"]
     require_replaceable(folder, names, _run_folder.written_by_armqp(folder))
+
+
+def require_no_input(file: Path, scenario: Scenario) -> None:
+    """No export may replace a file that the scenario was read from."""
+    resolved = scenario.resolved
+    source, arm = resolved.source, resolved.file.arm
+    names = [arm.model, arm.srdf, arm.limits, *(track.table.file for track in resolved.tracks)]
+    inputs = [source.beside(name) for name in names if name]
+    if source.file:
+        inputs += [source.file, *[source.folder / _run_folder.LOG] * bool(resolved.file.recorded)]
+    if (file := file.expanduser()).exists():
+        # A bag is a folder of files.
+        places = (file, file.resolve().parent)
+        if any(one.exists() and one.samefile(place) for one in inputs for place in places):
+            raise FileError("the run is read from this file. Give the export another name", file)
 
 
 def require_exportable(file: Any, rate: Any, overwrite: bool, arm: Arm | None = None) -> None:

@@ -139,10 +139,8 @@ def _run(
     from rich.progress import Progress
 
     from armqp._progress import ProgressDisplay
-    from armqp._run import require_exportable, require_room, simulate
-    from armqp.sim._inputs import require_no_input
-    from armqp.sim._scenario import load_scenario, scenario_from
-    from armqp.sim._shapes import with_shapes_if_any
+    from armqp._run import require_exportable, require_no_input, require_room, simulate
+    from armqp.sim._scenario import load_scenario, scenario_from, with_shapes_if_any
 
     flags = _flags.arm_overrides(arm, tip, base, collisions, srdf, fixed, package) | {
         "path.file": path,
@@ -172,7 +170,7 @@ def _run(
         raise InputError("--rate, --force and --unchecked have no meaning without --export")
     chosen = with_shapes_if_any(load, overrides) if srdf else load(overrides)
     if export:
-        require_no_input(export, chosen.resolved)
+        require_no_input(export, chosen)
         require_exportable(export, rate, force, chosen.arm)
     if out:
         require_room(out, chosen)

@@ -22,9 +22,8 @@ def write_comparison(records: list[Record], labels: list[str], folder: Path) -> 
     if len({record.scenario.arm.joint_names for record in records}) == 1:
         for order, name in enumerate(("positions", "velocities")):
             figures[f"compare_{name}"] = figure = Figure()
-            for j, axes in joint_panels(
-                figure, records[0], order, " (limits of the first run)"
-            ).items():
+            made = joint_panels(figure, records[0], order, " (limits of the first run)")
+            for j, axes in made.items():
                 for i, record in enumerate(records):
                     curve(axes, record.log.t, record.log.derivative(order, j), **_style(i))
     for figure in figures.values():
@@ -40,13 +39,12 @@ def _style(i: int) -> dict[str, str]:
 def _series(record: Record) -> dict[tuple[str, str], Array]:
     """By title and unit. What a run does not have is left out."""
     log, values = record.log, record.log.values
+    drift = abs(log.q - log.q[log.approach_ticks])
     series = {
         ("position error", "m"): np.maximum(values["position_error"], ERROR_FLOOR),
         ("tick latency", "µs"): values["step_us"],
         ("fastest joint", "rad/s"): abs(log.qd).max(axis=1),
-        ("farthest joint from its start", "rad"): abs(log.q - log.q[log.approach_ticks]).max(
-            axis=1
-        ),
+        ("farthest joint from its start", "rad"): drift.max(axis=1),
     }
     if values["orientation_error"].any():
         series["orientation error", "rad"] = np.maximum(values["orientation_error"], ERROR_FLOOR)
@@ -60,9 +58,8 @@ def _series(record: Record) -> dict[tuple[str, str], Array]:
 def _overview(records: list[Record]) -> Figure:
     figure, series = Figure(), [_series(record) for record in records]
     kinds = list(dict.fromkeys(kind for one in series for kind in one))
-    for kind, axes in zip(
-        kinds, panels(figure, len(kinds), 2, 2.3, "Tracking and effort"), strict=True
-    ):
+    made = panels(figure, len(kinds), 2, 2.3, "Tracking and effort")
+    for kind, axes in zip(kinds, made, strict=True):
         label(axes, *kind)
         for i, (record, one) in enumerate(zip(records, series, strict=True)):
             if kind in one:

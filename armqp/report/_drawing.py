@@ -42,12 +42,12 @@ def curve(axes: Axes, t: Array, values: Array, **style: Any) -> None:
     axes.plot(*thinned(t, values), **style)
 
 
-def shade(axes: Axes, t: Array, where: Any, color: str = SHADE) -> None:
+def shade(axes: Axes, t: Array, where: Any) -> None:
     if where.any():
         times, inside = thinned(t, where.astype(float))
         axes.fill_between(
             times, 0, inside, step="mid", transform=axes.get_xaxis_transform(),
-            color=color, alpha=0.45, linewidth=0,
+            color=SHADE, alpha=0.45, linewidth=0,
         )  # fmt: skip
 
 

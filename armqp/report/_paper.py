@@ -42,17 +42,8 @@ class Findings(NamedTuple):
 
 def redo_paper(folder: Path) -> Findings:
     figures: dict[str, Figure] = {}
-    example = [
-        [
-            "Start",
-            "Paper: iterations",
-            "error",
-            "NumPy: iterations",
-            "|x - x*|",
-            "C: iterations",
-            "|x - x*|",
-        ]
-    ]
+    columns = ["NumPy: iterations", "|x - x*|", "C: iterations", "|x - x*|"]
+    example = [["Start", "Paper: iterations", "error", *columns]]
     for i, (start, iterations, error) in enumerate(STARTS):
         ours = reference.solve(**EXAMPLE, y0=start, tol=1e-6, trace=True)
         compiled = solve(**EXAMPLE, y0=start, tol=1e-6, method="94lvi")
@@ -61,18 +52,10 @@ def redo_paper(folder: Path) -> Findings:
         figures |= _figures(2 * i + 1, start, np.asarray(ours.trace))
     figures["convergence"] = convergence_figure()
     table, notes = _table_one()
-    notes.insert(
-        0, "Iteration counts on example (13) swing by a hundred or more with rounding alone."
-    )
-    write_page(
-        folder,
-        "paper.html",
-        "The 94LVI paper, redone",
-        figures,
-        tables=[example, table],
-        notes=notes,
-    )
-    return Findings([example, table], notes)
+    swing = "Iteration counts on example (13) swing by a hundred or more with rounding alone."
+    findings = Findings([example, table], [swing, *notes])
+    write_page(folder, "paper.html", "The 94LVI paper, redone", figures, **findings._asdict())
+    return findings
 
 
 def _outcome(result: Any) -> tuple[str, str]:

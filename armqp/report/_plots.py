@@ -79,10 +79,9 @@ def _mark_approach(axes: Axes, record: Record) -> None:
 
 def _draw_error(figure: Figure, record: Record) -> None:
     log, first = record.log, record.log.approach_ticks
-    kinds = [
-        ("position", "m"),
-        *[("orientation", "rad")] * bool(log.values["orientation_error"].any()),
-    ]
+    kinds = [("position", "m")]
+    if log.values["orientation_error"].any():
+        kinds.append(("orientation", "rad"))
     shades = ["grey: the approach"] * bool(first) + ["violet: planned"] * bool(log.planned_moves())
     title = "Tracking error" + f" ({'; '.join(shades)})" * bool(shades)
     *errors, status = panels(figure, len(kinds) + 1, 1, 1.9, title)

@@ -76,12 +76,8 @@ def write_record(record: Record, folder: Path, progress: Progress | None) -> Non
 
 def read_record(folder: Path) -> Record:
     if not (folder / SUMMARY).is_file():
-        cause = (
-            f"this is not a run folder: it has no {SUMMARY}"
-            if folder.exists()
-            else "no such folder"
-        )
-        raise FileError(cause, folder)
+        lacking = f"this is not a run folder: it has no {SUMMARY}"
+        raise FileError(lacking if folder.exists() else "no such folder", folder)
     summary = _read_summary(folder / SUMMARY)
     del summary["files"]
     scenario = load_scenario(folder / SCENARIO).resolved
@@ -125,15 +121,8 @@ def _digest(file: Path) -> str:
 def _scenario_table(scenario: ResolvedScenario) -> dict[str, Any]:
     """With the defaults written out, so that a later release repeats the run too."""
     file, controller = scenario.file, scenario.probe
-    paths = [_path_table(track, k) for k, track in enumerate(scenario.tracks)]
-    task = scenario.options["task"]
-    if tables := file.controller.task_tables:
-        task = [
-            table.model_dump(exclude_none=True, exclude=set() if table.on else {"on"})
-            | ({"axes": one.task.axes} if one.is_frame else {})
-            | ({"path": path} if k else {})
-            for k, (table, one, path) in enumerate(zip(tables, scenario.tracks, paths, strict=True))
-        ]
+    tables = file.controller.task_tables
+    task = [_task_table(scenario, k) for k in range(len(tables))] or scenario.options["task"]
     tool = {"tool": file.arm.tool.model_dump(exclude_unset=True)} if file.arm.tool else {}
     flange = {"flange": scenario.flange.model_dump(exclude_unset=True)} if scenario.flange else {}
     return file.model_dump(exclude_none=True, exclude=set() if file.carry else {"carry"}) | {
@@ -141,7 +130,7 @@ def _scenario_table(scenario: ResolvedScenario) -> dict[str, Any]:
         "name": scenario.name,
         "arm": {"model": ARM, "start": scenario.start.tolist()} | tool,
         "recorded": tool | flange | _derived_axes(scenario),
-        "path": paths[0],
+        "path": _path_table(scenario.tracks[0], 0),
         "controller": file.controller.model_dump(exclude_none=True)
         | {
             "task": task,
@@ -151,6 +140,13 @@ def _scenario_table(scenario: ResolvedScenario) -> dict[str, Any]:
             "limit_time": controller._setup["settings"]["limit_time"],
         },
     }
+
+
+def _task_table(scenario: ResolvedScenario, k: int) -> dict[str, Any]:
+    given, track = scenario.file.controller.task_tables[k], scenario.tracks[k]
+    table = given.model_dump(exclude_none=True, exclude=None if given.on else {"on"})
+    table |= {"axes": track.task.axes} if track.is_frame else {}
+    return table | ({"path": _path_table(track, k)} if k else {})
 
 
 def _derived_axes(scenario: ResolvedScenario) -> dict[str, list[int]]:

@@ -40,19 +40,24 @@ def resolve(data: dict[str, Any], source: Source) -> ResolvedScenario:
         start = arm.home if given is None else frozen(joint_positions(arm, "start", given))
     tracks = _tracks(file, arm, start, source)
     with source.blame("plant"):
-        _check_plant(file, arm)
+        if file.plant.jitter > (most := MOST_JITTER * file.dt):
+            raise InputError(f"jitter must be at most {MOST_JITTER} dt, {most:g} s")
+        joint_flaws(file, arm)
     with source.blame("stream"):
         _check_stream(file, tracks)
-    obstacles = source.each(obstacle_from, file.obstacle, "obstacle")
-    carries = source.each(lambda table: carry_from(table, arm), file.carry, "carry")
+    obstacles, loads = [], []
+    for i, obstacle in enumerate(file.obstacle):
+        with source.blame("obstacle", i):
+            obstacles.append(obstacle_from(obstacle))
+    for i, carry in enumerate(file.carry):
+        with source.blame("carry", i):
+            loads.append(carry_from(carry, arm))
     with source.blame("controller"):
         options = _controller_options(file, arm, tracks) | {"obstacles": obstacles}
-        scenario = ResolvedScenario(
-            source, data, file, arm, flange, start, tracks, carries, options
-        )
+        resolved = ResolvedScenario(source, data, file, arm, flange, start, tracks, loads, options)
         # Building a controller checks its settings.
-        scenario.core_extras(scenario.probe)
-    return scenario
+        resolved.core_extras(resolved.probe)
+    return resolved
 
 
 def _read_arm(table: ArmTable, source: Source) -> Arm:
@@ -115,12 +120,6 @@ def _tracks(file: ScenarioFile, arm: Arm, start: Array, source: Source) -> list[
                 f"the run is too long: {ticks:.3g} ticks, and the limit is {MAX_TICKS:,}"
             )
     return tracks
-
-
-def _check_plant(file: ScenarioFile, arm: Arm) -> None:
-    if file.plant.jitter > MOST_JITTER * file.dt:
-        raise InputError(f"jitter must be at most {MOST_JITTER} dt, {MOST_JITTER * file.dt:g} s")
-    joint_flaws(file, arm)
 
 
 def _check_stream(file: ScenarioFile, tracks: list[Track]) -> None:

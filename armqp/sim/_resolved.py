@@ -40,7 +40,7 @@ class ResolvedScenario:
 
     @property
     def name(self) -> str:
-        return self.file.name or self.source.default_name
+        return self.file.name or (self.source.file.stem if self.source.file else "scenario")
 
     @property
     def dt(self) -> float:

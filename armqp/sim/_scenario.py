@@ -158,3 +158,22 @@ def scenario_from(
     data: Values, overrides: Values, file: pathlib.Path | None = None, text: str = ""
 ) -> Scenario:
     return Scenario.of(resolve_with(data, overrides, Source(file, text, tuple(overrides))))
+
+
+def with_shapes_if_any(load: Callable[[Values], Scenario], overrides: Values) -> Scenario:
+    """With self-collision, if the robot's file has geometry. That must then be readable."""
+    from armqp.geometry._robot import NO_GEOMETRY
+
+    if overrides.keys() & {"collisions", "arm.collisions"}:
+        return load(overrides)
+    try:
+        return load({"arm.collisions": True, **overrides})
+    except InputError as error:
+        scenario = load(overrides)
+        is_chosen = scenario.resolved.file.controller.self_collision is not None
+        if is_chosen or not scenario.arm.source or NO_GEOMETRY in str(error):
+            return scenario
+        raise InputError(
+            f"{error}. The shapes are needed to keep the robot from hitting itself. "
+            "To do without that, add --set collisions=false"
+        ) from None

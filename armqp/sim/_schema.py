@@ -4,7 +4,7 @@ import inspect
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import Field, create_model, field_validator, model_validator
+from pydantic import BeforeValidator, Field, create_model
 
 from armqp.arms._mobile_base import BASE_WEIGHT
 from armqp.arms.readers._model_file import Frame
@@ -20,6 +20,22 @@ UpToOne = Annotated[NonNegative, Field(le=1)]
 Counts = Annotated[int, Field(ge=0, le=2**40)]
 
 
+def _text_stands_for(key: str) -> BeforeValidator:
+    return BeforeValidator(lambda value: {key: value} if isinstance(value, str) else value)
+
+
+def _as_objectives(value: Any) -> Any:
+    """From a name, names with weights, or a list that mixes names and tables."""
+    if isinstance(value, dict) and "name" not in value:
+        return [{"name": name, "weight": weight} for name, weight in value.items()]
+    listed = value if isinstance(value, list) else [value]
+    return [{"name": one} if isinstance(one, str) else one for one in listed]
+
+
+_OneTable = BeforeValidator(lambda value: [value] if isinstance(value, dict) else value)
+_Switch = BeforeValidator(lambda on: ({} if on else None) if isinstance(on, bool) else on)
+
+
 class BaseTable(Table):
     kind: Literal["differential", "planar"] = "differential"
     max_speed: Positive = 0.5
@@ -27,11 +43,6 @@ class BaseTable(Table):
     size: Triple | None = None
     mount: Frame | None = None
     weight: Positive = BASE_WEIGHT
-
-    @model_validator(mode="before")
-    @classmethod
-    def _as_table(cls, value: Any) -> Any:
-        return {"kind": value} if isinstance(value, str) else value
 
 
 class ToolTable(Frame):
@@ -50,7 +61,7 @@ class ArmTable(Table):
     packages: dict[str, str] | None = None
     tool: ToolTable | None = None
     limits: str | None = None
-    mobile_base: BaseTable | None = None
+    mobile_base: Annotated[BaseTable | None, _text_stands_for("kind")] = None
     start: Positions | None = None
     q_min: PerJoint | None = None
     q_max: PerJoint | None = None
@@ -94,37 +105,18 @@ class TaskTable(Table):
     b: list[Number] | None = None
     on: NonNegative = 0.0
     off: Positive | None = None
-    path: PathTable | None = None
+    path: Annotated[PathTable | None, _text_stands_for("file")] = None
     check: CheckTable | None = None
-
-    @field_validator("path", mode="before")
-    @classmethod
-    def _as_table(cls, value: Any) -> Any:
-        return {"file": value} if isinstance(value, str) else value
 
 
 class _TasksAndObjectives(Table):
     """The arguments of `Controller` that a file gives as tables."""
 
-    task: str | list[str] | list[TaskTable] | None = None
+    task: Annotated[str | list[str] | list[TaskTable] | None, _OneTable] = None
     task_weights: list[NonNegative] | None = None
-    objective: list[ObjectiveTable] = Field(
+    objective: Annotated[list[ObjectiveTable], BeforeValidator(_as_objectives)] = Field(
         default=[ObjectiveTable(name="least-velocity")], min_length=1
     )
-
-    @field_validator("task", mode="before")
-    @classmethod
-    def _as_list(cls, value: Any) -> Any:
-        return [value] if isinstance(value, dict) else value
-
-    @field_validator("objective", mode="before")
-    @classmethod
-    def _as_tables(cls, value: Any) -> Any:
-        """Also a name, names with weights, or a list that mixes names and tables."""
-        if isinstance(value, dict) and "name" not in value:
-            return [{"name": name, "weight": weight} for name, weight in value.items()]
-        listed = value if isinstance(value, list) else [value]
-        return [{"name": one} if isinstance(one, str) else one for one in listed]
 
     @property
     def task_tables(self) -> list[TaskTable]:
@@ -258,14 +250,9 @@ class ScenarioFile(Table):
     carry: list[CarryTable] = Field(default_factory=list)
     plant: PlantTable = PlantTable()
     stream: StreamTable | None = None
-    plan: PlanTable | None = None
+    plan: Annotated[PlanTable | None, _Switch] = None
     check: CheckTable = CheckTable()
     recorded: RecordedTable | None = None
-
-    @field_validator("plan", mode="before")
-    @classmethod
-    def _as_table(cls, value: Any) -> Any:
-        return ({} if value else None) if isinstance(value, bool) else value
 
 
 # Where `--set` looks for a key without a table. If two tables have it, the later one wins.

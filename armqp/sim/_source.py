@@ -4,16 +4,13 @@ import contextlib
 import dataclasses
 import os
 import pathlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, TypeVar
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from armqp._errors import FileError, InputError
 from armqp.arms._arm import Arm
 from armqp.files._toml import Key, line_of
 from armqp.paths._path import Path
-
-Given = TypeVar("Given")
-Made = TypeVar("Made")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,10 +33,6 @@ class Source:
         return self.folder / os.path.expanduser(name)
 
     @property
-    def default_name(self) -> str:
-        return self.file.stem if self.file else "scenario"
-
-    @property
     def label(self) -> str | None:
         changed = f" with {', '.join(self.overrides)} set" if self.overrides else ""
         return f"{self.file}{changed}" if self.file else None
@@ -56,11 +49,3 @@ class Source:
             keys: list[Key] = [(*table, word) for word in words]
             line = max(line_of(key, self.text) or 0 for key in keys)
             raise FileError(f"[{table[0]}] {error}", self.label, line) from None
-
-    def each(self, make: Callable[[Given], Made], tables: Iterable[Given], name: str) -> list[Made]:
-        """Of an array of tables, with a fault blamed on the one that has it."""
-        made = []
-        for i, table in enumerate(tables):
-            with self.blame(name, i):
-                made.append(make(table))
-        return made

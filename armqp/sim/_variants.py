@@ -1,5 +1,6 @@
 """A scenario with overrides, and with the other changes that those bring with them."""
 
+import copy
 from dataclasses import replace
 
 from armqp._errors import InputError
@@ -9,12 +10,14 @@ from armqp.sim._carrying import stretched_times
 from armqp.sim._migration import RECORDED_ARM
 from armqp.sim._overrides import Values, full_key, overridden, retiming_keys
 from armqp.sim._recorded_arm import require_nothing_lost
-from armqp.sim._rerun import arm_keys, changes_tasks, has_recorded_arm, without_outdated
 from armqp.sim._resolve import resolve
 from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._schema import RecordedTable
 from armqp.sim._source import Source
 from armqp.sim._tracks import axes_of
+
+# The keys of a path's table that replace the path. The empty one is the whole table.
+NEW_PATH: tuple[list[str], ...] = (["file"], ["shape"], [])
 
 
 def variant(
@@ -43,12 +46,14 @@ def resolve_with(data: Values, overrides: Values, source: Source) -> ResolvedSce
 def _rerun(data: Values, overrides: Values, source: Source) -> ResolvedScenario:
     """Of a run folder. What it recorded for an old path or arm must not outlive that."""
     recorded = validate(RecordedTable, data["recorded"], source.label, source.text)
-    if changes_tasks(overrides):
+    keys = [full_key(key) for key in overrides]
+    if any(key[0] == "path" or key[:2] == ["controller", "task"] for key in keys):
         derived = recorded.derived_axes
         derived = _guess_derived_axes(data, source) if derived is None else derived
-        data = without_outdated(data, overrides, derived)
-    given = arm_keys(overrides)
-    replaces_arm = "model" in given and has_recorded_arm(data)
+        data = _without_outdated(data, keys, derived)
+    given = {key[1].replace("-", "_") for key in keys if key[0] == "arm" and key[1:]}
+    arm = data.get("arm")
+    replaces_arm = "model" in given and isinstance(arm, dict) and arm.get("model") == RECORDED_ARM
     had_tool = replaces_arm and "tool" in data["arm"]
     if had_tool and "tool" not in given:
         # The new model may have it built in.
@@ -62,6 +67,32 @@ def _rerun(data: Values, overrides: Values, source: Source) -> ResolvedScenario:
         with source.blame("arm"):
             require_nothing_lost(load_arm(old), had_tool, scenario.arm, scenario.file.arm, given)
     return scenario
+
+
+def _without_outdated(data: Values, keys: list[list[str]], derived: list[int]) -> Values:
+    """A new path drops the old one's joining and frame, and the axes that came from it. `derived`
+    has the tasks, from 1, whose axes did."""
+    data = copy.deepcopy(dict(data))
+    controller = data.get("controller", {})
+    tasks = controller.get("task")
+    tables = [one for one in tasks if isinstance(one, dict)] if isinstance(tasks, list) else []
+    derived = [] if ["controller", "task"] in keys else derived
+    data["recorded"]["derived_axes"] = still_derived = []
+    for number, table in enumerate(tables or [controller], 1):
+        own = ["controller", "task", str(number)]
+        prefix, owner = (["path"], data) if number == 1 else ([*own, "path"], table)
+        changed = [key[len(prefix) :] for key in keys if key[: len(prefix)] == prefix]
+        is_new, path = any(key in NEW_PATH for key in changed), owner.get("path")
+        if is_new and isinstance(path, dict):
+            for key in ("interpolation", "blend", "same_frame"):
+                path.pop(key, None)
+        if number not in derived or own in keys or [*own, "axes"] in keys:
+            continue
+        if is_new or (changed and isinstance(path, dict) and "shape" in path):
+            table.pop("axes" if tables else "task", None)
+        else:
+            still_derived.append(number)
+    return data
 
 
 def _guess_derived_axes(data: Values, source: Source) -> list[int]:

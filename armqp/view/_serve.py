@@ -13,8 +13,7 @@ from armqp._errors import InputError
 from armqp.arms._arm import frame_named, joints_above
 from armqp.runs._run_folder import Record, read_record
 from armqp.sim._resolved import ResolvedScenario
-from armqp.sim._scenario import load_scenario, scenario_from
-from armqp.sim._shapes import with_shapes_if_any
+from armqp.sim._scenario import load_scenario, scenario_from, with_shapes_if_any
 from armqp.view._live import Live
 from armqp.view._player import Player
 
