@@ -88,7 +88,8 @@ def _draw_error(figure: Figure, record: Record) -> None:
     for axes, (kind, unit) in zip(errors, kinds, strict=True):
         for k, track in enumerate(tracks := record.scenario.tracks):
             if (values := log.of_task(f"{kind}_error", k)[first:]).any() or len(tracks) == 1:
-                style = {"color": f"C{k % 10}" if k else LINE, "label": " " + plain(track.name)}
+                name = record.scenario.setup.tasks[k].subject
+                style = {"color": f"C{k % 10}" if k else LINE, "label": " " + plain(name)}
                 on = track.is_on(log.values["path_time"][first:])
                 curve(axes, log.t[first:][on], np.maximum(values, ERROR_FLOOR)[on], **style)
         if len(tracks) > 1:
@@ -163,7 +164,7 @@ def _draw_clearance(figure: Figure, record: Record) -> None:
     (axes,) = panels(figure, 1, 1, 2.2, "Least clearance (dashed: contact; dotted: margin)")
     curve(axes, record.log.t, record.log.values["clearance"])
     axes.axhline(0, color=LIMIT, linestyle="--", linewidth=0.9)
-    axes.axhline(record.scenario.options["margin"], color=FAINT, linestyle=":")
+    axes.axhline(record.scenario.setup.settings.margin, color=FAINT, linestyle=":")
     label(axes, "", "m")
     _mark_approach(axes, record)
 
@@ -191,11 +192,11 @@ PLOTS: dict[str, Callable[[Figure, Record], None]] = {
 
 def plot_names(record: Record) -> list[str]:
     """Those that have something to show."""
-    options = record.scenario.options
+    settings = record.scenario.setup.settings
     wanted = {
         "clearance": np.isfinite(record.log.values["clearance"]).any(),
-        "scale": options["slow_down"],
-        "tool_speed": options["max_speed"] or options["max_spin"],
+        "scale": settings.slow_down,
+        "tool_speed": min(settings.max_speed, settings.max_spin) < np.inf,
         "mobile_base": record.scenario.arm.mobile_base,
         "joint_jerks": np.isfinite(record.scenario.arm.qddd_max).any(),
     }

@@ -57,7 +57,7 @@ def trail(record: Record, task: int, suffix: str, ticks: Any) -> Array:
     """A task's tip, or with "_ref" its reference, in the base frame."""
     log, arm = record.log, record.scenario.arm
     points = np.column_stack([log.of_task(axis + suffix, task)[ticks] for axis in "xyz"])
-    if (link := record.scenario.tracks[task].relative_to) is None:
+    if (link := record.scenario.setup.tasks[task].relative_to) is None:
         return points
     poses = np.array([arm.fk(q, link) for q in log.q[ticks]])
     return np.asarray(np.einsum("kij,kj->ki", poses[:, :3, :3], points) + poses[:, :3, 3])

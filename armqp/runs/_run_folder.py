@@ -24,6 +24,7 @@ from armqp.sim._loop import Progress
 from armqp.sim._objects import plain_values
 from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._scenario import load_scenario
+from armqp.sim._schema import TaskTable
 from armqp.sim._tracks import Track
 
 SUMMARY, LOG, SCENARIO, ARM, WAYPOINTS = DATA_FILES = (
@@ -120,7 +121,7 @@ def _digest(file: Path) -> str:
 
 def _scenario_table(scenario: ResolvedScenario) -> dict[str, Any]:
     """With the defaults written out, so that a later release repeats the run too."""
-    file, controller = scenario.file, scenario.probe
+    file, setup = scenario.file, scenario.setup
     tables = file.controller.task_tables
     task = [_task_table(scenario, k) for k in range(len(tables))] or scenario.options["task"]
     tool = {"tool": file.arm.tool.model_dump(exclude_unset=True)} if file.arm.tool else {}
@@ -135,15 +136,16 @@ def _scenario_table(scenario: ResolvedScenario) -> dict[str, Any]:
         | {
             "task": task,
             "objective": plain_values(scenario.options["objective"]),
-            **({"self_collision": controller._avoids_itself} if scenario.arm.shapes else {}),
-            "gain": controller.gain,
-            "limit_time": controller._setup["settings"]["limit_time"],
+            **({"self_collision": setup.avoids_itself} if scenario.arm.shapes else {}),
+            "gain": setup.gain,
+            "limit_time": setup.settings.limit_time,
         },
     }
 
 
 def _task_table(scenario: ResolvedScenario, k: int) -> dict[str, Any]:
-    given, track = scenario.file.controller.task_tables[k], scenario.tracks[k]
+    given: TaskTable = scenario.file.controller.task_tables[k]
+    track = scenario.tracks[k]
     table = given.model_dump(exclude_none=True, exclude=None if given.on else {"on"})
     table |= {"axes": track.task.axes} if track.is_frame else {}
     return table | ({"path": _path_table(track, k)} if k else {})

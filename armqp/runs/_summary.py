@@ -15,7 +15,6 @@ from armqp.sim._aims import Aims
 from armqp.sim._loop import BASE_NAMES
 from armqp.sim._objects import plain_values
 from armqp.sim._resolved import ResolvedScenario
-from armqp.sim._tracks import Track
 
 
 def summarize(
@@ -24,13 +23,14 @@ def summarize(
     values, first = log.values, log.approach_ticks
     counts = np.bincount(values["status"].astype(int))
     joints = [_joint(scenario.arm, log, j) for j in range(scenario.arm.n)]
-    several = bool(scenario.file.controller.task_tables)
+    several, track = scenario.setup.takes_lists, scenario.tracks[0]
+    axes = track.task.axes if several and track.is_frame else scenario.options["task"]
     summary = {
         "format": FORMAT,
         "verdict": verdict_of(scenario, log, advise),
         "scenario": scenario.name,
         "arm": scenario.arm.name,
-        "task": _axes_of(scenario.tracks[0]) if several else scenario.options["task"],
+        "task": axes if track.is_frame else track.kind,
         **({"tasks": _tasks(scenario, log)} if several else {}),
         "objective": [one.name for one in scenario.file.controller.objective],
         "method": scenario.options["method"],
@@ -58,7 +58,7 @@ def summarize(
         "joints": joints,
         "realtime": _pacing(log) if "late_us" in values else None,
         "notes": notes,
-        **getattr(scenario.tracks[0].path, "joining", {}),
+        **getattr(track.path, "joining", {}),
         **scenario.path.summary_facts,
     }
     plain: dict[str, Any] = _as_json(summary)
@@ -103,10 +103,6 @@ def _planned(log: Log) -> list[dict[str, float]]:
     ]
 
 
-def _axes_of(track: Track) -> Any:
-    return track.task.axes if track.is_frame else track.kind
-
-
 def _base(arm: Arm, log: Log) -> dict[str, Any]:
     assert arm.mobile_base
     forward, sideways, spin = (log.values[name] for name in BASE_NAMES)
@@ -121,7 +117,7 @@ def _base(arm: Arm, log: Log) -> dict[str, Any]:
 def _tasks(scenario: ResolvedScenario, log: Log) -> list[dict[str, Any]]:
     return [
         plain_values(track.task)
-        | ({} if track.is_frame else {"name": track.name, "axes": _axes_of(track)})
+        | ({} if track.is_frame else {"name": scenario.setup.tasks[k].subject, "axes": track.kind})
         | ({"on": track.on} if track.on else {})
         | ({"off": track.off} if track.off < math.inf else {})
         | _errors(log, *log.errors(k))

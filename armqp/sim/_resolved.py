@@ -9,6 +9,7 @@ from armqp.arms._arm import Arm, is_differential
 from armqp.arms.readers._model_file import Frame
 from armqp.control._carried import load_name
 from armqp.control._controller import Controller
+from armqp.control._setup import Setup
 from armqp.paths._path import Path
 from armqp.sim._approach import JointMove, drive_up, plan_approach
 from armqp.sim._carrying import Carry, held_at
@@ -50,14 +51,19 @@ class ResolvedScenario:
         """A fresh one, with the tasks and the loads of the start."""
         controller = Controller(self.arm, self.dt, **self.options)
         if loads := held_at(self.carries):
-            controller._carry(loads)
+            controller.set_loads(loads)
         controller.disable(*(k for k, track in enumerate(self.tracks) if track.on > 0))
         return controller
 
     @cached_property
     def probe(self) -> Controller:
-        """For reading the settings with their defaults filled in. It is never stepped."""
+        """A controller that is only read, and never stepped."""
         return self.controller()
+
+    @property
+    def setup(self) -> Setup:
+        """The resolved tasks, and the settings with their defaults filled in."""
+        return self.probe.setup
 
     @property
     def extras(self) -> dict[str, Any]:
@@ -66,12 +72,13 @@ class ResolvedScenario:
 
     def core_extras(self, controller: Controller) -> tuple[Any, ...]:
         """The same, checked and as arrays. The controller makes room for the rows."""
-        return controller._convert(self.start, None, None, None, *self.extras.values())[4:]
+        converted = controller.convert(self.start, None, None, None, **self.extras)
+        return converted.linear, converted.G, converted.h
 
     @property
     def shape_names(self) -> tuple[str, ...]:
         """As the log numbers them: the robot's, the obstacles, and all that is ever carried."""
-        own = *(part.link for part in self.probe._robot.parts), *self.probe._obstacles[1]
+        own = *(part.link for part in self.setup.robot.parts), *self.setup.obstacles.names
         return *own, *(load_name(k, one.load) for k, one in enumerate(self.carries, 1))
 
     @cached_property

@@ -101,23 +101,23 @@ def origin_of(table: TaskTable, arm: Arm, start: Array) -> Array:
         return task_pose(arm, task, start)
     if not isinstance(task, LookAt):
         return arm.fk(start)
-    link = arm.fk(start, task.tip) @ task._checked(arm).turn
+    link = arm.fk(start, task.tip) @ task.resolve(arm).turn
     return shift(table.point or link[:3, 3] + reach_of(arm) * link[:3, 2])
 
 
 def own_target(table: TaskTable, arm: Arm, start: Array) -> Goals | Coupling | None:
     task = task_from(table)
     if isinstance(task, JointTask):
-        drive = task._checked(arm)
-        first = start[list(drive.joints)]
+        resolved = task.resolve(arm)
+        first = start[list(resolved.joints)]
         goals = table.goals or [first.tolist() if table.goal is None else table.goal]
         try:
-            each = [drive.as_target(arm, one) for one in goals]
+            each = [resolved.as_target(arm, one) for one in goals]
         except InputError as error:
             raise InputError(str(error).replace("target", "goal", 1)) from None
         return Goals(first, np.array(each))
     if not isinstance(task, RowTask):
         return None
     b = as_vector("b", table.b or np.zeros(task.count), task.count)
-    J, b = task._checked(arm).as_target(arm, (as_array("J", table.J), b))
+    J, b = task.resolve(arm).as_target(arm, (as_array("J", table.J), b))
     return Coupling(J, J @ start, b)

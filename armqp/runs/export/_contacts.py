@@ -67,7 +67,7 @@ def _loads(scenario: ResolvedScenario, log: Log) -> tuple[Any, Any]:
 def _with_known_shapes(scenario: ResolvedScenario) -> Arm:
     """The arm with its file's shapes, even if the run did not read them. It stays as it ran if the
     scenario chose self_collision or a link_radius, or if the shapes cannot be read."""
-    if scenario.options["self_collision"] is None and scenario.options["link_radius"] is None:
+    if scenario.options["self_collision"] is None and scenario.setup.link_radius is None:
         with contextlib.suppress(InputError):
             return with_shapes(scenario.arm)
     return scenario.arm
@@ -78,7 +78,7 @@ def _route(scenario: ResolvedScenario, arm: Arm, loads: Any, start: Array) -> Ro
     options = dict(scenario.options)
     options.update(margin=0, self_collision=bool(options["self_collision"] or arm.shapes))
     controller = Controller(arm, scenario.dt, **options)
-    controller._carry([one.load for one in itertools.compress(scenario.carries, loads)])
+    controller.set_loads([one.load for one in itertools.compress(scenario.carries, loads)])
     return RouteCore(controller, start, range(arm.n), np.ones(arm.n))
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp.arms._arm import Arm
-from armqp.control._task_list import capped_tips
 from armqp.recordings._trajectory import ROUNDING, Motion, Spline, tips_apart
 from armqp.sim._resolved import ResolvedScenario
 
@@ -21,8 +20,8 @@ class Fitter:
     def __init__(self, scenario: ResolvedScenario, motion: Motion) -> None:
         self._motion, self._arm, check = motion, scenario.arm, scenario.file.check
         self._tolerances = np.maximum(check.tolerances, ROUNDING)
-        self._caps = [scenario.options[name] or np.inf for name in ("max_speed", "max_spin")]
-        self._tips = capped_tips(scenario.arm, scenario.probe._drives)
+        self._caps = [scenario.setup.settings.max_speed, scenario.setup.settings.max_spin]
+        self._tips = scenario.setup.capped_tips
 
     def smoothest(self) -> tuple[Spline, float]:
         """Inside the arm's own limits, and its time scale, which only uneven ticks make large."""

@@ -100,7 +100,7 @@ def _touching(record: Record, spline: Spline) -> str | None:
     if (contact := first_contact(record.scenario, record.log, spline)) is None:
         return None
     what = f"at {contact.time:.3g} s, {' touches '.join(contact.pair)}"
-    if not has_thickness(record.scenario.arm, record.scenario.options["link_radius"]):
+    if not has_thickness(record.scenario.arm, record.scenario.setup.link_radius):
         return (
             f"{what}. Run it again with --collisions, or collisions=True, which keeps the robot "
             "clear of itself. If those links may touch, give the robot's SRDF too"

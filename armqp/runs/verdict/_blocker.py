@@ -1,4 +1,4 @@
-"""Which two shapes hold a tip back. The nearest two often just pass close by."""
+"""Which pair of shapes holds a tip back. That is often not the closest pair."""
 
 from typing import NamedTuple
 
@@ -26,26 +26,27 @@ def find_blocker(scenario: ResolvedScenario, log: Log, tick: int) -> Blocker | N
     """The pair that the path would close in on most, if the arm went on through everything."""
     probe, now = scenario.controller(), log.path_time(tick)
     held = [(k, one.load) for k, one in enumerate(scenario.carries, 1) if one.is_held(now)]
-    probe._carry([load for _, load in held])
+    probe.set_loads([load for _, load in held])
     solver = settling_controller(scenario.arm, scenario.options, with_shapes=False)
     q = log.q[tick].copy()
-    *shapes, first, margins = probe._pairs(q, log.t[tick]).T
+    pairs = probe.pairs(q, log.t[tick])
+    first, margins = pairs["clearance"], pairs["margin"]
     if not len(first):
         return None
-    # A pair that is inside its margin already may stay as close as it is.
-    floors, least, blocking = np.minimum(margins, first), first, None
-    rooms = np.maximum(first - floors, 0.1 * scenario.file.check.position_tolerance)
+    # How much closer each pair may come. One that is inside its margin may stay as it is.
+    slack = np.maximum(first - margins, 0.1 * scenario.file.check.position_tolerance)
+    least, blocking = first, None
     times = _times_ahead(scenario, log, tick)
     along = targets_of(scenario.tracks, poses_of(scenario.tracks, scenario.paths, times), times)
     for time, poses in zip(times, along, strict=True):
         q = settle(solver, q, poses, FROM_NEARBY)[0]
-        least = np.minimum(least, probe._pairs(q, log.t[tick] + time - now)[:, 2])
-        # Other links follow the first one in.
-        if blocking is None and ((first - least) / rooms).max() > 1:
-            blocking = int(((first - least) / rooms).argmax())
-    nearest = int(((first - least) / rooms).argmax()) if blocking is None else blocking
+        least = np.minimum(least, probe.pairs(q, log.t[tick] + time - now)["clearance"])
+        # The first pair to use up its slack is the cause. Later ones only follow from it.
+        if blocking is None and ((first - least) / slack).max() > 1:
+            blocking = int(((first - least) / slack).argmax())
+    nearest = int(((first - least) / slack).argmax()) if blocking is None else blocking
     numbered = {load_name(i, load): load_name(k, load) for i, (k, load) in enumerate(held, 1)}
-    one, other = (probe._shape_names()[int(column[nearest])] for column in shapes)
+    one, other = (probe.setup.shape_names[int(shape)] for shape in pairs["shapes"][nearest])
     pair = numbered.get(one, one), numbered.get(other, other)
     return Blocker(pair, margins[nearest], None if blocking is None else float(least[nearest]))
 

@@ -8,7 +8,6 @@ from armqp.arms._assumed import assumed_joints
 from armqp.arms._axes import AXES
 from armqp.arms._limits import ASSUMABLE
 from armqp.control._shape_tables import radius_of
-from armqp.control._task import Drive
 from armqp.runs._limits import KINDS, rate_limit
 from armqp.runs._log import Log
 from armqp.sim._resolved import ResolvedScenario
@@ -39,10 +38,10 @@ def what_was_checked(scenario: ResolvedScenario, log: Log) -> tuple[list[str], l
     measured = np.isfinite(log.values["clearance"]).any()
     if arm.shapes:
         done.append("nothing touched")
-        if not scenario.options["obstacles"]:
+        if not scenario.setup.obstacles.names:
             unchecked.append("the surroundings, as no obstacles were given")
     elif measured:
-        radius = radius_of(arm, scenario.options["link_radius"])
+        radius = radius_of(arm, scenario.setup.link_radius)
         kind = "capsules around" if radius else "centre lines of"
         done.append(f"the {kind} the links stayed clear")
         unchecked.append("the links' real shapes, which were not read")
@@ -53,11 +52,10 @@ def what_was_checked(scenario: ResolvedScenario, log: Log) -> tuple[list[str], l
 
 def _unchecked_axes(scenario: ResolvedScenario) -> Iterator[str]:
     """Those that the path gives, but the task or an infinite tolerance leaves out."""
-    drives = scenario.probe._drives
-    for track, drive in zip(scenario.tracks, drives, strict=True):
-        if not isinstance(drive, Drive):
+    for track, task in zip(scenario.tracks, scenario.setup.tasks, strict=True):
+        if not task.is_frame:
             continue
-        checked = (drive.axes.weights > 0) & np.isfinite(track.check.tolerances).repeat(3)
+        checked = (task.axes.weights > 0) & np.isfinite(track.check.tolerances).repeat(3)
         missing = [
             f"the {axis} position" for axis, has in zip(AXES[:3], checked, strict=False) if not has
         ]
@@ -65,7 +63,7 @@ def _unchecked_axes(scenario: ResolvedScenario) -> Iterator[str]:
         if track.path.has_orientation and not checked[3:].all():
             missing.append("the full orientation" if checked[3:].any() else "the orientation")
         if missing:
-            who = track.task.tip if len(drives) > 1 else "the tip"
+            who = task.tip if len(scenario.tracks) > 1 else "the tip"
             yield f"{_joined(missing, 'and')} of {who}"
 
 

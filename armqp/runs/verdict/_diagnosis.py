@@ -56,7 +56,7 @@ def diagnose(scenario: ResolvedScenario, log: Log, failure: Failure) -> Diagnosi
     if scenario.probe.drive == "position":
         if servos := blame_servos(scenario, log, failure.tick):
             return servos
-    elif plant.total_lag > scenario.options["servo_lag"]:
+    elif plant.total_lag > scenario.setup.settings.servo_lag:
         return _causes.UNEXPECTED_LAG
     if plant.noise or plant.jitter:
         return Diagnosis(Cause.NOISE)
@@ -82,12 +82,12 @@ class _Miss:
 
     def __init__(self, scenario: ResolvedScenario, log: Log, tick: int, task: int) -> None:
         self.scenario, self.log, self.tick, self.task = scenario, log, tick, task
-        self.arm, self.track, self.controller = scenario.arm, scenario.tracks[task], scenario.probe
-        self.gain = self.controller._gains()[task]
+        self.arm, self.track, self.setup = scenario.arm, scenario.tracks[task], scenario.setup
+        self.gain = self.setup.gains[task]
         self.window = WINDOW / max(self.gain, 1e-9)
         self.at = self._dominant_tick()
         self.status = log.status(self.at)
-        self.dexterity = Dexterity(self.controller, task, scenario.start)
+        self.dexterity = Dexterity(scenario.probe, task, scenario.start)
 
     @cached_property
     def rehearsal(self) -> Rehearsal:
@@ -122,7 +122,7 @@ class _Miss:
 
     def _is_off_its_set_point(self) -> bool:
         """By more than half of the task's error, at the miss or soon after."""
-        if self.controller.drive != "position":
+        if not self.setup.settings.position_drive:
             return False
         last = np.searchsorted(self.log.t, self.log.t[self.tick] + self.window) - 1
         ticks = np.unique(np.linspace(self.tick, max(last, self.tick), 20).astype(int))
@@ -130,7 +130,7 @@ class _Miss:
 
     def _servos_explain(self, tick: int) -> bool:
         postures = self.log.q[tick], expected_posture(self.scenario, self.log, tick)
-        actual, expected = (task_pose(self.arm, self.track.task, q) for q in postures)
+        actual, expected = (task_pose(self.arm, self.setup.tasks[self.task], q) for q in postures)
         apart = actual - expected
         offsets = np.linalg.norm(apart[:3, 3]), np.linalg.norm(apart[:3, :3]) / np.sqrt(2)
         each = zip(self.track.check.tolerances, self.log.errors(self.task), offsets, strict=True)
@@ -153,7 +153,7 @@ class _Miss:
     def _margins(self, q: Array) -> Array:
         """From each joint that is not locked to the nearer end of its range."""
         margins = np.minimum(self.arm.q_max - q, q - self.arm.q_min) / self.dexterity.joint_units
-        return np.where(self.controller._free, margins, np.inf)
+        return np.where(self.setup.free, margins, np.inf)
 
     def _joint_at_its_end(self, q: Array) -> str | None:
         margins = self._margins(q)
@@ -204,7 +204,7 @@ class _Miss:
         return Diagnosis(Cause.JOINT_LIMIT, why, joint, no_start_helps=True)
 
     def _gap(self, attempt: Attempt) -> str:
-        weights, gap = self.dexterity.drive.axes.weights, 0.0
+        weights, gap = self.setup.tasks[self.task].axes.weights, 0.0
         if axes := [axis for axis, weight in zip("xyz", weights, strict=False) if weight]:
             gap = self.rehearsal.distance(without_ranges(self.arm), attempt, axes)
         words = f"the tip stays {gap:.{2 if gap < 10 else 4}g} m short"
@@ -237,7 +237,7 @@ class _Miss:
             return None
         first, alone = rehearsal.failures[0], rehearsal.alone
         if self.scenario.options["locked"] and rehearsal.retried(alone, first).failed:
-            locked = np.array(self.arm.joint_names)[self.controller._free == 0].tolist()
+            locked = np.array(self.arm.joint_names)[self.setup.free == 0].tolist()
             why = f", as a locked joint is needed ({', '.join(locked)})"
             return Diagnosis(Cause.LOCKED_JOINT, why, locked[0] if len(locked) == 1 else None)
         if len(self.scenario.tracks) > 1 and not rehearsal.continued(alone, first).failed:
@@ -253,7 +253,7 @@ class _Miss:
         plant, hindered = self.scenario.file.plant, self.status != "ok"
         if self.status == "tool_speed":
             return self._from_status(Cause.TOO_FAST, "the path is too fast: ")
-        by_velocity = self.controller.drive == "velocity"
+        by_velocity = not self.setup.settings.position_drive
         if not hindered and (stream := self.scenario.file.stream):
             usual = Stream(stream.rate, smoothing=stream.smoothing).delay
             if stream.delay is not None and stream.delay < usual:

@@ -63,7 +63,7 @@ def _first(where: Any) -> list[int]:
 class _Judge:
     def __init__(self, scenario: ResolvedScenario, log: Log) -> None:
         self.scenario, self.log, self.arm = scenario, log, scenario.arm
-        self.options, self.tracking = scenario.options, log.values["phase"] == 1
+        self.settings, self.tracking = scenario.setup.settings, log.values["phase"] == 1
         self.status = log.values["status"].astype(int)
 
     def crossings(self) -> Iterator[Failure]:
@@ -74,7 +74,7 @@ class _Judge:
                 for tick in _first(past_limit(self.arm, self.log, j, order)):
                     yield Failure(tick, "limit", f"{joint} crosses its {kind} limit", joint)
         for name, column in (("max_speed", "tool_speed"), ("max_spin", "tool_spin")):
-            if cap := self.options[name]:
+            if (cap := getattr(self.settings, name)) < np.inf:
                 for tick in _first(self.log.values[column] > CAP_TOLERANCE * cap):
                     yield Failure(tick, "limit", f"the tool passes {name}", self.arm.tips[0])
         if base := self.arm.mobile_base:
@@ -87,10 +87,10 @@ class _Judge:
     def contacts(self) -> Iterator[Failure]:
         for tick in _first((self.log.values["clearance"] < 0) & ~self._load_is_resting()):
             pair = self.log.closest_pair(tick, self.scenario.shape_names)
-            off = "" if self.options["avoid_obstacles"] else "controller.avoid_obstacles"
+            off = "" if self.settings.avoid_obstacles else "controller.avoid_obstacles"
             contact = _contact(tick, pair or ("the arm", "an obstacle"), off)
             yield contact._replace(at_pick_up=tick in self._pick_ups())
-        if self.arm.shapes and not self.options["self_collision"]:
+        if self.arm.shapes and not self.scenario.setup.avoids_itself:
             probe = Controller(self.arm, self_collision=True, avoid_obstacles=False)
             for tick, q in enumerate(np.ascontiguousarray(self.log.q)):
                 if probe.clearance(q) < 0:
@@ -116,9 +116,9 @@ class _Judge:
         return found
 
     def misses(self) -> Iterator[Failure]:
-        tracks = self.scenario.tracks
-        for k, track in enumerate(tracks):
-            who = track.name if len(tracks) > 1 or not track.is_frame else "the tip"
+        tasks = self.scenario.setup.tasks
+        for k, (track, task) in enumerate(zip(self.scenario.tracks, tasks, strict=True)):
+            who = "the tip" if task.is_frame and len(tasks) == 1 else task.subject
             judged, verb = self._judged_ticks(k)
             each = zip(self.log.errors(k), track.check.tolerances, ("m", "rad"), strict=True)
             for errors, tolerance, unit in each:
@@ -127,7 +127,7 @@ class _Judge:
                     wrong = self._jog_misses(errors, tolerance, k)
                 for tick in _first(wrong):
                     size = f"{tolerance:g}" if track.shape == "rows" else f"{tolerance:g} {unit}"
-                    subject = track.task.tip if track.own is None else track.name
+                    subject = task.tip or task.subject
                     yield Failure(tick, "miss", f"{who} {verb} by more than {size}", subject, k)
 
     def _judged_ticks(self, k: int) -> tuple[Any, str]:
@@ -159,7 +159,7 @@ class _Judge:
         under_way = asked & np.logical_or.accumulate(~np.isin(self.status, RAMPING))
         if not under_way.any():
             return asked & ~np.roll(asked, -1)
-        if self.options["slow_down"]:
+        if self.settings.slow_down:
             return under_way & (self.log.values["scale"] < STALL_SCALE)
         hindered = np.logical_or.accumulate(under_way & (self.status != OK))
         return under_way & hindered & (abs(errors - errors[under_way.argmax()]) > tolerance)
@@ -168,4 +168,4 @@ class _Judge:
         clock = self.log.values["path_time"]
         if clock[-1] < self.scenario.duration - 2 * self.log.dt:
             tick = int(np.searchsorted(clock, clock[-1] - self.log.dt))
-            yield Failure(tick, "stall", "the path stalls", self.scenario.tracks[0].name)
+            yield Failure(tick, "stall", "the path stalls", self.scenario.setup.tasks[0].subject)

@@ -4,7 +4,6 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp.control._hindrance import RATE_STATUSES
-from armqp.control._joint_task import JointDrive
 from armqp.runs._log import Log
 from armqp.runs.verdict import _causes
 from armqp.runs.verdict._causes import Cause, Diagnosis
@@ -33,7 +32,7 @@ def diagnose_other_kind(scenario: ResolvedScenario, log: Log, tick: int, task: i
     plant, errors = scenario.file.plant, np.hypot(*log.errors(task))
     free = status in ("ok", *RATE_STATUSES, "tool_speed")
     if free and scenario.probe.drive == "velocity":
-        lags = plant.total_lag > 2 * scenario.options["servo_lag"]
+        lags = plant.total_lag > 2 * scenario.setup.settings.servo_lag
         if lags and _oscillates(errors[log.approach_ticks : tick + 1]):
             return _causes.UNEXPECTED_LAG
         if errors[tick] < NOISE_SIGMAS * plant.noise:
@@ -74,14 +73,14 @@ def _oscillates(errors: Array) -> bool:
 def _goal_beyond_a_joint(
     scenario: ResolvedScenario, log: Log, tick: int, task: int
 ) -> Diagnosis | None:
-    arm, track, drive = scenario.arm, scenario.tracks[task], scenario.probe._drives[task]
-    if not (isinstance(track.own, Goals) and isinstance(drive, JointDrive)):
+    arm, track, setup = scenario.arm, scenario.tracks[task], scenario.setup
+    if not isinstance(track.own, Goals):
         return None
     goal = track.own.each[goal_numbers(track, np.array([log.path_time(tick)]))[0]]
     metres, radians = track.check.tolerances
-    for j, wanted in zip(drive.joints, goal, strict=True):
+    for j, wanted in zip(setup.tasks[task].joints, goal, strict=True):
         name, slack = arm.joint_names[j], metres if arm.prismatic[j] else radians
-        if not scenario.probe._free[j] and abs(wanted - log.q[tick, j]) > slack:
+        if not setup.free[j] and abs(wanted - log.q[tick, j]) > slack:
             return Diagnosis(Cause.LOCKED_JOINT, f", as {name} is locked", name)
         if not arm.q_min[j] - slack <= wanted <= arm.q_max[j] + slack:
             ends = f"{arm.q_min[j]:g} to {arm.q_max[j]:g}"

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from armqp.arms._arm import reach_of
-from armqp.control._task import Drive
 from armqp.paths._waypoints import STILL, WaypointPath, leg_lengths
 from armqp.planning._dexterity import Dexterity
 from armqp.recordings._headers import METRES
@@ -34,9 +33,8 @@ def _two_digits(value: float, rounded: Callable[[float], int] = round) -> float:
 class Remedies:
     def __init__(self, scenario: ResolvedScenario, failure: Failure, diagnosis: Diagnosis) -> None:
         self.scenario, self.failure, self.diagnosis = scenario, failure, diagnosis
-        self.options, self.task = scenario.options, failure.task
-        if diagnosis.task is not None:
-            self.task = diagnosis.task
+        self.options, self.settings = scenario.options, scenario.setup.settings
+        self.task = failure.task if diagnosis.task is None else diagnosis.task
         self.track = scenario.tracks[self.task]
         self.given_keys = self.track.table.model_fields_set
 
@@ -47,7 +45,7 @@ class Remedies:
         chosen = self.given_keys & {"radius", "offset", "twist"} or self.scenario.file.arm.start
         refitted = [smaller, moved] if chosen else [moved, smaller]
         last = [self._planning, moved, axes, smaller]
-        by_position = self.options["drive"] == "position"
+        by_position = self.settings.position_drive
         remedies: dict[Cause, list[Callable[[], Options]]] = {
             Cause.OUT_OF_REACH: [self._units, lines, self._planes, *refitted, axes],
             Cause.JOINT_LIMIT: [lines, branches, self._joint_centering, slower, *last],
@@ -116,22 +114,17 @@ class Remedies:
                 yield {self._key("radius"): _two_digits(share * table.radius)}
 
     def _fewer_axes(self) -> Options:
-        controller = self.scenario.probe
-        dexterity = Dexterity(controller, self.task, self.scenario.start)
-        weights = dexterity.drive.axes.weights
-        key = (
-            f"controller.task.{self.task + 1}.axes"
-            if controller._takes_lists
-            else "controller.task"
-        )
+        setup = self.scenario.setup
+        weights = setup.tasks[self.task].axes.weights
+        key = f"controller.task.{self.task + 1}.axes" if setup.takes_lists else "controller.task"
         # "xy" is offered only to an arm that cannot move in three directions.
-        is_flat = dexterity.rank < 3
+        is_flat = Dexterity(self.scenario.probe, self.task, self.scenario.start).rank < 3
         for name, count in [("pointing", 5), ("position", 3), *[("xy", 2)] * is_flat]:
             if count < np.count_nonzero(weights) and weights[:count].all():
                 yield {key: name}
 
     def _slow_down(self) -> Options:
-        if not self.options["slow_down"] and not self.track.jumps:
+        if not self.settings.slow_down and not self.track.jumps:
             yield {"controller.slow_down": True}
 
     def _slower(self) -> Options:
@@ -192,14 +185,13 @@ class Remedies:
             yield from ({"arm.start": q} for q in _starts.anywhere(self.scenario, self.task))
 
     def _joint_centering(self) -> Options:
-        drives = [one for one in self.scenario.probe._drives if isinstance(one, Drive)]
-        axes = sum(np.count_nonzero(drive.axes.weights) for drive in drives)
+        axes = sum(np.count_nonzero(task.axes.weights) for task in self.scenario.setup.tasks)
         plain = [one.name for one in self.scenario.file.controller.objective] == ["least-velocity"]
         if plain and self.scenario.arm.n > axes and not self.diagnosis.no_start_helps:
             yield {"controller.objective": "joint-centering"}
 
     def _margins(self) -> Options:
-        margin = self.options["margin"]
+        margin = self.settings.margin
         if self.failure.kind == "contact":
             yield from ({"controller.margin": _two_digits(k * margin or 0.01)} for k in (2, 5))
         elif (gap := self.diagnosis.gap or 0) > 0:
@@ -223,14 +215,14 @@ class Remedies:
         yield settings | {"controller.method": "accelerated"}
 
     def _servo_lag(self) -> Options:
-        if (lag := self.scenario.file.plant.total_lag) > self.options["servo_lag"]:
+        if (lag := self.scenario.file.plant.total_lag) > self.settings.servo_lag:
             allowed = {"controller.servo_lag": _two_digits(lag * (1 - 1e-9), math.ceil)}
             yield allowed | self._defaults("gain", "limit_time")
 
     def _exact_servo_lag(self) -> Options:
         """Position servos get their targets `servo_lag` early, so too high a value harms too."""
         lag, corrected = round(self.scenario.file.plant.total_lag, 6), {}
-        if lag != self.options["servo_lag"]:
+        if lag != self.settings.servo_lag:
             corrected = {"controller.servo_lag": lag} | self._defaults("gain", "limit_time")
             yield corrected
         yield from (corrected | settings for settings in (*self._margins(), *self._stretched()))
@@ -243,13 +235,11 @@ class Remedies:
             yield {"stream.max_source_speed": 10 * max(stream.max_source_speed, 1)}
 
     def _lower_gain(self) -> Options:
-        controller = self.scenario.probe
         for share in (0.3, 0.1, 0.03):
             if self.failure.kind == "limit":
-                limit_time = controller._setup["settings"]["limit_time"]
-                yield {"controller.limit_time": _two_digits(limit_time / share)}
+                yield {"controller.limit_time": _two_digits(self.settings.limit_time / share)}
             else:
-                yield {"controller.gain": _two_digits(share * controller.gain)}
+                yield {"controller.gain": _two_digits(share * self.scenario.setup.gain)}
 
     def _shorter_ticks(self) -> Options:
         if settings := self._defaults("gain"):

@@ -13,7 +13,7 @@ FLAWS = ("the servos sag", "the servos have a dead band", "the encoders are coar
 
 def expected_posture(scenario: ResolvedScenario, log: Log, tick: int) -> Array:
     """Where the joints would be, if they were just `servo_lag` behind their set-points."""
-    time = log.t[tick] - scenario.options["servo_lag"]
+    time = log.t[tick] - scenario.setup.settings.servo_lag
     return np.array([np.interp(time, log.t, joint) for joint in log.commanded_q.T])
 
 
@@ -25,7 +25,7 @@ def blame_servos(scenario: ResolvedScenario, log: Log, tick: int) -> Diagnosis |
     if flaws.any() and 2 * flaws.sum(axis=0).max() > unexpected:
         why = f", as {FLAWS[int(flaws.max(axis=1).argmax())]}"
         return Diagnosis(Cause.SAG, why + ", by too much for max_lead" * blocked)
-    excess = round(plant.total_lag - scenario.options["servo_lag"], 9)
+    excess = round(plant.total_lag - scenario.setup.settings.servo_lag, 9)
     if excess:
         more = "more" if excess > 0 else "less"
         return Diagnosis(Cause.SERVOS, f", as the servos lag {more} than the controller allows for")

@@ -46,7 +46,7 @@ def at_the_same_pose(scenario: ResolvedScenario, task: int) -> Iterator[Start]:
         if track.shape == "targets":
             poses[0, k] = track.origin
     poses, jumps = targets_of(scenario.tracks, poses, times), scenario.tracks[task].jumps
-    solver._carry(held_at(scenario.carries))
+    solver.set_loads(held_at(scenario.carries))
     dexterity = Dexterity(scenario.probe, task, scenario.start)
     seen, good = list[Array](), list[tuple[float, Array]]()
     for seed in seed_postures(solver, scenario.start, SEARCHED):
@@ -84,5 +84,5 @@ def _as_typed(scenario: ResolvedScenario, q: Array, decimals: int) -> list[float
     """Rounded, and still inside the ranges."""
     arm, step = scenario.arm, 10.0**-decimals
     inside = np.round(q.clip(arm.q_min + step, arm.q_max - step), decimals)
-    free = (scenario.probe._free > 0) & (arm.q_max - arm.q_min > 2 * step)
+    free = (scenario.setup.free > 0) & (arm.q_max - arm.q_min > 2 * step)
     return list((np.where(free, inside, scenario.start) + 0.0).tolist())
