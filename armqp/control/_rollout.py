@@ -34,29 +34,19 @@ def rollout(
 ) -> Iterator[Tick]:
     """A tick from q for each of `targets`, computed only when the caller asks for it.
 
-    A target is as for `step_toward`, or None to brake. `extras` go to every step. The controller
-    goes on from the state that it is in.
+    A target is as for `Controller.step`, or None to brake. In a list with an entry for each task,
+    None switches the task off, and a Linear becomes the rows J qd = gain (values - J q). `extras`
+    go to every step. The controller goes on from the state that it is in.
     """
-    dt = controller.dt
+    dt, step = controller.dt, controller.step
     for target, twist in zip(targets, twists, strict=False):
-        if target is None:
-            command = controller.stop(q)
-        else:
-            command = step_toward(controller, q, target, twist, **extras)
+        if isinstance(target, list):
+            for k, (one, is_on) in enumerate(zip(target, controller.enabled, strict=True)):
+                if is_on != (one is not None):
+                    (controller.disable if is_on else controller.enable)(k)
+            target = [
+                (one.J, controller.gain * (one.values - one.J @ q)) if type(one) is Linear else one
+                for one in target
+            ]
+        command = controller.stop(q) if target is None else step(q, target, twist, **extras)
         yield Tick(q, command, q := q + dt * command.qd)
-
-
-def step_toward(
-    controller: Controller, q: Array, target: Any, twist: Any = None, **extras: Any
-) -> Command:
-    """As `Controller.step`. In a list with an entry for each task, None switches the task off, and
-    a Linear becomes the rows J qd = gain (values - J q)."""
-    if isinstance(target, list):
-        if (wanted := tuple(one is not None for one in target)) != controller.enabled:
-            for k, on in enumerate(wanted):
-                (controller.enable if on else controller.disable)(k)
-        target = [
-            (one.J, controller.gain * (one.values - one.J @ q)) if isinstance(one, Linear) else one
-            for one in target
-        ]
-    return controller.step(q, target, twist, **extras)

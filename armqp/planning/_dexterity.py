@@ -7,7 +7,7 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp.control._controller import Controller
-from armqp.control._task import Drive, jacobian_units, task_jacobian
+from armqp.control._task import jacobian_units, task_jacobian
 from armqp.planning._space import joint_units
 
 # The dexterity below which a posture counts as singular.
@@ -20,7 +20,7 @@ def seed_postures(controller: Controller, first: Array, count: int) -> Iterator[
     low, high = np.maximum(arm.q_min, arm.home - np.pi), np.minimum(arm.q_max, arm.home + np.pi)
     yield first
     for _ in range(count - 1):
-        yield np.where(controller._free == 0, first, rng.uniform(low, high))
+        yield np.where(controller.setup.free == 0, first, rng.uniform(low, high))
 
 
 class Dexterity:
@@ -28,11 +28,9 @@ class Dexterity:
     percentile of the least one over random postures."""
 
     def __init__(self, controller: Controller, task: int, start: Array) -> None:
-        drive = controller._drives[task]
-        assert isinstance(drive, Drive)
-        self.arm, self.drive = controller.arm, drive
+        self.arm, self.task = controller.arm, controller.setup.tasks[task]
         self.joint_units = joint_units(self.arm)
-        self.units = jacobian_units(self.arm, controller._free)
+        self.units = jacobian_units(self.arm, controller.setup.free)
         self._postures = seed_postures(controller, start, 32)
 
     @cached_property
@@ -45,17 +43,13 @@ class Dexterity:
         # Files round their right angles, which leaves a planar arm a hair short of planar.
         return int(np.count_nonzero(self._reference_spectrum > 1e-4))
 
-    @property
-    def _reference(self) -> float:
-        return float(self._reference_spectrum[self.rank - 1])
-
     def is_singular(self, q: Array) -> bool:
         # The reference is at most about 1, so the first test usually saves sampling it.
         return bool(self._spectrum(q)[-1] < SINGULAR and self.of(q) < SINGULAR)
 
     def of(self, q: Array) -> float:
         """The least singular value. Zero at a singular posture."""
-        return float(self._spectrum(q)[self.rank - 1] / self._reference) if self.rank else 1.0
+        return self._relative(self._spectrum(q)[self.rank - 1]) if self.rank else 1.0
 
     def along(self, q: Array, qd: Array) -> float:
         """|J qd| / |qd|, for the part of qd outside the null space."""
@@ -63,13 +57,14 @@ class Dexterity:
         parts = directions[: self.rank] @ (qd / self.joint_units)
         if not parts.any():
             return self.of(q)
-        return float(
-            np.linalg.norm(gains[: self.rank] * parts) / np.linalg.norm(parts) / self._reference
-        )
+        return self._relative(np.linalg.norm(gains[: self.rank] * parts) / np.linalg.norm(parts))
+
+    def _relative(self, gain: np.floating) -> float:
+        return float(gain / self._reference_spectrum[self.rank - 1])
 
     def _jacobian(self, q: Array) -> Array:
-        J = task_jacobian(self.arm, self.drive, q) * self.units
-        return np.asarray(J[self.drive.axes.weights > 0])
+        J = task_jacobian(self.arm, self.task, q) * self.units
+        return np.asarray(J[self.task.axes.weights > 0])
 
     def _spectrum(self, q: Array) -> Array:
         return np.asarray(np.linalg.svd(self._jacobian(q), compute_uv=False), np.float64)

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from armqp._checks import Array, as_array
 from armqp._errors import GoalInContact, GoalOutOfReach, InputError, StartInContact
 from armqp.arms._arm import (
-    THE_REST,
+    Arm,
     as_joint_vector,
     base_joint_count,
     endless_joints,
@@ -17,10 +18,9 @@ from armqp.arms._arm import (
     joint_positions,
     whole_turns,
 )
-from armqp.arms._ik import as_result
+from armqp.arms._limits import THE_REST
 from armqp.control._controller import Controller
-from armqp.control._ik import ik_targets
-from armqp.control._task import Drive
+from armqp.core._native import IKResult
 from armqp.planning._space import Space, joint_units
 
 TOLERANCE = 1e-6
@@ -42,14 +42,11 @@ def checked_start(controller: Controller, q: Any) -> Array:
     inside = start.clip(arm.q_min, arm.q_max)
     if (outside := abs(start - inside) / joint_units(arm)).max() > SENSOR_ERROR:
         j = int(outside.argmax())
-        raise InputError(
-            f"q has {_outside(controller, start, j)}. Let the controller bring it back first"
-        )
+        raise InputError(f"q has {_outside(arm, start, j)}. Let the controller bring it back first")
     return inside
 
 
-def _outside(controller: Controller, q: Array, j: int) -> str:
-    arm = controller.arm
+def _outside(arm: Arm, q: Array, j: int) -> str:
     return (
         f"{arm.joint_names[j]!r} at {q[j]:.4g}, outside its range of "
         f"{arm.q_min[j]:.4g} to {arm.q_max[j]:.4g}"
@@ -96,14 +93,14 @@ def _is_joint_goal(controller: Controller, goal: Any) -> bool:
         shape = as_array("goal", getattr(goal, "A", goal)).shape
     except InputError:
         return False
-    drive, n = controller._drives[0], controller.arm.n
+    (task, *others), n = controller.setup.tasks, controller.arm.n
     if len(shape) != 1:
         return False
-    if len(controller._drives) > 1 or not isinstance(drive, Drive):
+    if others or not task.is_frame:
         return shape == (n,)
-    if drive.axes.weights[3:].any():
+    if task.axes.weights[3:].any():
         return shape == (n,) or shape != (3,)
-    point = 3 if drive.axes.weights[2] else 2
+    point = 3 if task.axes.weights[2] else 2
     if shape == (n,) == (point,):
         raise InputError(
             f"goal has {n} numbers, which could be a point or joint positions. "
@@ -131,9 +128,7 @@ def _as_given(space: Space, goal: Array) -> Array:
     arm, start = space.controller.arm, space.start
     inside = goal.clip(arm.q_min, arm.q_max)
     if (outside := abs(goal - inside) / space.units).max() > TOLERANCE:
-        raise GoalOutOfReach(
-            f"the goal has {_outside(space.controller, goal, int(outside.argmax()))}"
-        )
+        raise GoalOutOfReach(f"the goal has {_outside(arm, goal, int(outside.argmax()))}")
     goal = inside - endless_joints(arm) * 2 * np.pi * np.rint((inside - start) / (2 * np.pi))
     held = ~np.isin(range(arm.n), space.free)
     if (asked := held * abs(goal - start) / space.units).max() > SENSOR_ERROR:
@@ -151,30 +146,20 @@ def _as_given(space: Space, goal: Array) -> Array:
 
 def _by_ik(space: Space, goal: Any) -> Iterator[Array]:
     controller, n = space.controller, space.controller.arm.n
-    drives = controller._drives
     try:
-        targets, left_out, batch = ik_targets(
-            controller.arm, drives, controller.enabled, controller._takes_lists, goal
-        )
+        targets = controller.setup.ik_targets(goal)
     except InputError as error:
         raise InputError(f"goal is neither {n} joint positions nor targets: {error}") from None
-    if batch and len(targets) != 1:
-        raise InputError(f"goal holds {len(targets)} sets of targets, but a plan has one goal")
-    priorities = np.where(left_out, np.inf, [drive.priority for drive in drives])
-    binding, answer = priorities == priorities.min(), np.empty((1, n + len(drives) + 4))
+    if targets.batch and (count := len(targets.rows)) != 1:
+        raise InputError(f"goal holds {count} sets of targets, but a plan has one goal")
+    priorities = np.where(targets.left_out, np.inf, [t.priority for t in controller.setup.tasks])
+    binding = priorities == priorities.min()
+    solve = partial(controller.ik_once, targets, space.start, TOLERANCE)
 
-    def solve(first_draw: int, iterations: int) -> Any:
-        controller._ik_rows(
-            targets, space.start[None], bytes(left_out), TOLERANCE, answer, False, first_draw,
-            iterations,
-        )  # fmt: skip
-        return as_result(answer, n, False, controller._shape_names())
-
-    def is_acceptable(found: Any) -> bool:
+    def is_acceptable(found: IKResult) -> bool:
         """Lower priorities are met as far as they can be."""
-        return found.solved or (
-            found.errors[binding].max() <= TOLERANCE and space.is_clear(found.q)
-        )
+        meets_the_highest = found.errors[binding].max() <= TOLERANCE
+        return bool(found.solved or (meets_the_highest and space.is_clear(found.q)))
 
     first = solve(0, 0)
     # Among obstacles, it may take more restarts to find a clear posture.
@@ -187,14 +172,12 @@ def _by_ik(space: Space, goal: Any) -> Iterator[Array]:
     postures = [first.q]
     while True:
         others = (solve(RESTART_STRIDE * space.draw(), iterations) for _ in range(count))
-        postures += [
-            one.q for one in others if one.solved or (not iterations and is_acceptable(one))
-        ]
+        postures += [one.q for one in others if (one.solved if iterations else is_acceptable(one))]
         yield space.nearest_first(np.reshape(postures, (-1, n)))
         postures = []
 
 
-def _unreached(controller: Controller, found: Any, binding: Any) -> InputError:
+def _unreached(controller: Controller, found: IKResult, binding: Any) -> InputError:
     if pair := found.blocking:
         return GoalInContact(
             "every posture that was found at the goal is in contact or inside the margin. "
@@ -206,7 +189,7 @@ def _unreached(controller: Controller, found: Any, binding: Any) -> InputError:
     cause = "the goal is out of reach"
     if is_differential(controller.arm):
         cause = f"{NO_DRIVING}, and {cause} from where the base stands"
-    elif not controller._free.all():
+    elif not controller.setup.free.all():
         cause += " of the joints that are not locked"
     return GoalOutOfReach(
         f"{cause}: the closest posture found misses {which} by "

@@ -34,25 +34,23 @@ class Motion:
         """The corners of the way before they were rounded, from the start to the goal."""
         return self._waypoints
 
-    def _at(self, t: ArrayLike, order: int) -> tuple[Array, Array]:
+    def _at(self, t: ArrayLike, order: int, after_the_end: Array | float = 0.0) -> Array:
         times = as_array("t", t)
         refuse_where("t", times, np.isnan(times), "a time must be a number")
-        return self._curve(times.clip(0, self.duration), order), times[..., None]
+        values = self._curve(times.clip(0, self.duration), order)
+        return np.where(times[..., None] < self.duration, values, after_the_end)
 
     def q(self, t: ArrayLike) -> Array:
         """The joint positions."""
-        q, times = self._at(t, 0)
-        return np.where(times < self.duration, q.clip(*self._range), self._goal)
+        return self._at(t, 0, self._goal).clip(*self._range)
 
     def qd(self, t: ArrayLike) -> Array:
         """The joint velocities."""
-        qd, times = self._at(t, 1)
-        return np.where(times < self.duration, qd, 0.0)
+        return self._at(t, 1)
 
     def qdd(self, t: ArrayLike) -> Array:
         """The joint accelerations."""
-        qdd, times = self._at(t, 2)
-        return np.where(times < self.duration, qdd, 0.0)
+        return self._at(t, 2)
 
     def __repr__(self) -> str:
         return f"Motion(duration={self.duration:.3g}, {len(self._waypoints)} waypoints)"

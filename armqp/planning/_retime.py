@@ -21,7 +21,7 @@ from armqp.arms._arm import reach_of
 from armqp.control._controller import Controller
 from armqp.control._hindrance import hindrance
 from armqp.control._rollout import rollout
-from armqp.control._task import Drive, task_jacobian, task_pose
+from armqp.control._task import task_jacobian, task_pose
 from armqp.paths._curve import Stretch, stretches_of
 from armqp.paths._path import Path, SampledPath
 from armqp.paths._timing import Timing, quickest_timing, steady_timing, usage_of
@@ -69,9 +69,8 @@ class TimedCurve(NamedTuple):
         return self.poses(times)[:, task]
 
     def slowed(self, factor: float) -> "TimedCurve":
-        return self._replace(
-            timings=[replace(t, slowness=factor * t.slowness) for t in self.timings]
-        )
+        timings = [replace(one, slowness=factor * one.slowness) for one in self.timings]
+        return TimedCurve(self.stretches, timings)
 
 
 class Missed(Exception):
@@ -93,16 +92,16 @@ def retime(path: Path | Sequence[Path], controller: Controller, q: ArrayLike) ->
         raise InputError(f"controller must be a Controller, not {controller!r:.60}")
     if not all(isinstance(one, Path) for one in paths):
         raise InputError(f"path must be a Path, or one for each task, not {path!r:.60}")
-    if len(paths) != (count := len(controller._drives)):
+    arm, tasks = controller.setup.tooled, controller.setup.tasks
+    if len(paths) != (count := len(tasks)):
         raise InputError(f"there are {count} tasks, so path must hold {count}, one for each")
-    if not (all(isinstance(one, Drive) for one in controller._drives) and all(controller.enabled)):
+    if not (all(task.is_frame for task in tasks) and all(controller.enabled)):
         raise InputError("retime times only Tasks, and only if all are switched on")
-    start = as_vector("q", q, controller.arm.n)
-    held = [task_pose(controller._tooled, drive, start)[:3, :3] for drive in controller._drives]
+    start = as_vector("q", q, arm.n)
+    held = [task_pose(arm, task, start)[:3, :3] for task in tasks]
     paths = [
-        placed(one, controller._tooled, drive.relative_to, rotation)
-        for one, drive, rotation in zip(paths, controller._drives, held, strict=True)
-        if isinstance(drive, Drive)
+        placed(one, arm, task.relative_to, rotation)
+        for one, task, rotation in zip(paths, tasks, held, strict=True)
     ]
     timed = Retimer(paths, controller, start, held).paths()
     return timed[0] if isinstance(path, Path) else timed
@@ -117,9 +116,9 @@ class Retimer:
             raise InputError(
                 "a path cannot be retimed for a mobile base, whose way depends on the pace"
             )
-        self.given, self.controller, self.extras = paths, controller, extras
-        self.arm, self.settings = controller._tooled, controller._setup["settings"]
-        self.drives = [drive for drive in controller._drives if isinstance(drive, Drive)]
+        self.given, self.setup, self.extras = paths, controller.setup, extras
+        self.arm, self.settings = self.setup.tooled, self.setup.settings
+        self.caps = [self.settings.max_speed, self.settings.max_spin] * len(paths)
         self.limits, self.held = self._limits(), held
         self.start = self._settled(q)
 
@@ -141,12 +140,10 @@ class Retimer:
     def _quickest(self) -> tuple[TimedCurve, list[Any]]:
         """Objectives and braking for limits act over time, so the joint path depends on the timing.
         Hence the two are iterated. Returns the quickest curve, and its joint paths."""
-        length, slow = reach_of(self.arm), FIRST_DURATION * self.settings["limit_time"]
+        length, slow = reach_of(self.arm), FIRST_DURATION * self.settings.limit_time
         stretches = stretches_of(self.given, length)
-        curve = TimedCurve(
-            stretches,
-            [steady_timing(s.length, slow * (0.1 + s.length / length)) for s in stretches],
-        )
+        timings = [steady_timing(s.length, slow * (0.1 + s.length / length)) for s in stretches]
+        curve = TimedCurve(stretches, timings)
         verified, last = list[tuple[TimedCurve, list[Any]]](), np.array(np.inf)
         for _ in range(PASSES):
             try:
@@ -166,24 +163,20 @@ class Retimer:
     def _limits(self) -> Array:
         """Rows of velocity, acceleration and jerk. The columns are the joints, and then each tool's
         distance and angle. A joint without limits gets some from dt."""
-        arm, dt = self.arm, self.controller.dt
-        caps = [self.settings["max_speed"], self.settings["max_spin"]] * len(self.given)
+        arm, dt, caps = self.arm, self.settings.dt, self.caps
         if np.isinf([*arm.qd_max, *arm.qdd_max, *arm.qddd_max, *caps]).all():
             raise InputError("the arm has no velocity or acceleration limit to time the path for")
-        velocity = np.minimum(arm.qd_max, 0.1 * joint_units(arm) / dt)
+        velocity, jerk = np.minimum(arm.qd_max, 0.1 * joint_units(arm) / dt), arm.qddd_max
         # Ramping to an acceleration a and back at the jerk j gains a^2 / j of velocity.
-        acceleration = np.min(
-            [arm.qdd_max, velocity / dt, np.sqrt(velocity * arm.qddd_max)], axis=0
-        )
+        acceleration = np.minimum(arm.qdd_max, velocity / dt).clip(max=np.sqrt(velocity * jerk))
         tools = [np.minimum(caps, 1e6), np.full(len(caps), 1e9), np.full(len(caps), np.inf)]
-        return np.hstack([[velocity, acceleration, arm.qddd_max], tools])
+        return np.hstack([[velocity, acceleration, jerk], tools])
 
     def _without_rate_limits(self, dt: float) -> Controller:
         free = self.arm.with_limits(qd_max=np.inf, qdd_max=np.inf, qddd_max=np.inf)
-        dt = min(dt, self.settings["limit_time"], 0.5 / max(*self.controller._gains(), 1e-9))
-        return self.controller._variant(
-            free, still=True, dt=dt, max_speed=np.inf, max_spin=np.inf, slow_down=False
-        )
+        dt = min(dt, self.settings.limit_time, 0.5 / max(*self.setup.gains, 1e-9))
+        settings = {"dt": dt, "max_speed": np.inf, "max_spin": np.inf, "slow_down": False}
+        return Controller.from_setup(self.setup.idealised(free, still=True, **settings))
 
     def _targets(self, poses: Array) -> Array:
         for k, path in enumerate(self.given):
@@ -192,7 +185,7 @@ class Retimer:
         return poses
 
     def _settled(self, q: Array) -> Array:
-        controller = self._without_rate_limits(self.controller.dt)
+        controller = self._without_rate_limits(self.settings.dt)
         first = self._targets(np.array([[path.pose(0) for path in self.given]]))[0]
         if (error := controller.step(q, first).error) > AT_START:
             raise InputError(f"q leaves the tip {error:.3g} (m and rad) from the start of the path")
@@ -209,9 +202,7 @@ class Retimer:
         times = dt * np.arange(int(curve.starts[-1] / dt) + 4, dtype=np.float64)
         poses = self._targets(curve.poses(times))
         turns = poses[1:, :, :3, :3] @ poses[:-1, :, :3, :3].swapaxes(-1, -2)
-        spins = (
-            Rotation.from_matrix(turns.reshape(-1, 3, 3)).as_rotvec().reshape(*turns.shape[:2], 3)
-        )
+        spins = Rotation.from_matrix(turns.reshape(-1, 3, 3)).as_rotvec().reshape(len(turns), -1, 3)
         twists = np.concatenate([np.diff(poses[:, :, :3, 3], axis=0), spins], axis=2) / dt
         q, hindered = np.tile(self.start, (len(times), 1)), None
         for k, tick in enumerate(rollout(controller, self.start, poses, twists, **extras)):
@@ -245,23 +236,21 @@ class Retimer:
     def _columns(self, q: Array) -> Array:
         steps, columns = np.diff(q, axis=0), []
         middles = q[:-1] + steps / 2
-        capped = np.isfinite([self.settings["max_speed"], self.settings["max_spin"]]).any()
-        for drive in self.drives:
+        for task in self.setup.tasks:
             moves = np.zeros((len(steps), 6))
-            if capped:
-                J = np.array([self.arm.jacobian(one, drive.tip) for one in middles])
+            if np.isfinite(self.caps).any():
+                J = np.array([self.arm.jacobian(one, task.tip) for one in middles])
                 moves = np.einsum("kij,kj->ki", J, steps)
             columns.append(np.linalg.norm(moves.reshape(-1, 2, 3), axis=2))
-        if self.controller._pulls():
+        if self.setup.has_pull:
             steps = np.array(list(map(self._needed, middles, steps)))
         return np.cumsum(np.pad(np.hstack([steps, *columns]), ((1, 0), (0, 0))), axis=0)
 
     def _needed(self, q: Array, step: Array) -> Array:
         """The least step, in the norm of W, with the same task motion. The rest is the objectives',
         which yield to the limits and so do not bound the speed."""
-        controller, W = self.controller, self.controller._setup["W"]
-        J = np.vstack([task_jacobian(self.arm, d, q)[d.axes.weights > 0] for d in self.drives])
-        free = np.flatnonzero(controller._free)
+        tasks, W, free = self.setup.tasks, self.setup.W, np.flatnonzero(self.setup.free)
+        J = np.vstack([task_jacobian(self.arm, task, q)[task.axes.weights > 0] for task in tasks])
         J, W = J[:, free], (W if W.ndim == 2 else np.diag(W))[np.ix_(free, free)]
         spread, needed = np.linalg.lstsq(W, J.T)[0], np.zeros(len(q))
         needed[free] = spread @ np.linalg.lstsq(J @ spread, J @ step[free])[0]
@@ -269,7 +258,7 @@ class Retimer:
 
     def _verified(self, curve: TimedCurve) -> TimedCurve:
         for factor in TIME_SCALES:
-            controller = self.controller._variant(self.arm, slow_down=False)
+            controller = Controller.from_setup(self.setup.idealised(self.arm, slow_down=False))
             try:
                 self._follow(controller, slower := curve.slowed(factor), **self.extras)
                 break

@@ -25,19 +25,6 @@ SHORTCUTS = 100
 _ompl = threading.RLock()
 
 
-@contextlib.contextmanager
-def _seeded(seed: int) -> Iterator[None]:
-    """Each object that OMPL makes takes its own seed from this one."""
-    with _ompl:
-        level = util.getLogLevel()
-        util.setLogLevel(util.LogLevel.LOG_NONE)
-        try:
-            util.RNG.setSeed(seed)
-            yield
-        finally:
-            util.setLogLevel(level)
-
-
 class _Edges(base.MotionValidator):  # type: ignore[misc]
     def __init__(self, information: Any, space: Space) -> None:
         super().__init__(information)
@@ -57,8 +44,12 @@ def _set_bounds(states: Any, lows: list[float], highs: list[float]) -> None:
 
 @contextlib.contextmanager
 def _information(space: Space, postures: Array) -> Iterator[Any]:
+    """OMPL's view of the space. Each object that OMPL makes meanwhile is seeded from the plan."""
     count, is_clear = len(space.free), space.route.state_is_clear
-    with _seeded(space.draw()):
+    with _ompl, contextlib.ExitStack() as stack:
+        stack.callback(util.setLogLevel, util.getLogLevel())
+        util.setLogLevel(util.LogLevel.LOG_NONE)
+        util.RNG.setSeed(space.draw())
         states = base.RealVectorStateSpace(count)
         _set_bounds(states, *space.bounds(postures))
         information = base.SpaceInformation(states)
@@ -115,10 +106,8 @@ def shortened(space: Space, corners: Array, clearance: float) -> Array:
     """With shortcuts that keep `clearance` beyond the margin. The work is counted and not timed, so
     that a seed always gives the same path."""
     with _information(space, corners) as information:
-        path, simplifier = (
-            geometric.PathGeometric(information),
-            geometric.PathSimplifier(information),
-        )
+        path = geometric.PathGeometric(information)
+        simplifier = geometric.PathSimplifier(information)
         for q in corners:
             path.append(_state(information, space, q))
         space.route.keep_room(corners[-1], clearance)

@@ -22,15 +22,13 @@ class Space:
     """It works on a copy of the controller, so the original may tick or change meanwhile."""
 
     def __init__(self, controller: Controller, start: Array, seed: int) -> None:
-        arm = controller.arm
-        # A straight line in joint space would make such a base slip sideways.
-        self.controller = (
-            controller._locking([0, 1]) if is_differential(arm) else copy.copy(controller)
-        )
+        arm, setup, self.controller = controller.arm, controller.setup, copy.copy(controller)
+        if is_differential(arm):
+            # A straight line in joint space would make such a base slip sideways.
+            self.controller.reconfigure(setup := setup.with_locked([0, 1]))
         self.start, self.units, self._random = start, joint_units(arm), random.Random(seed)
-        self.length: float = controller._setup["settings"]["length"]
-        self.limit_time: float = controller._setup["settings"]["limit_time"]
-        self.free = np.flatnonzero(self.controller._free * (arm.q_max > arm.q_min))
+        self.length, self.limit_time = setup.settings.length, setup.settings.limit_time
+        self.free = np.flatnonzero(setup.free * (arm.q_max > arm.q_min))
         self.route = RouteCore(self.controller, start, self.free, self.units[self.free])
 
     def draw(self) -> int:

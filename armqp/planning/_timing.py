@@ -5,8 +5,10 @@ from scipy.interpolate import PPoly
 from scipy.ndimage import uniform_filter1d
 
 from armqp._checks import Array
+from armqp.control._controller import Controller
+from armqp.control._joint_task import JointTask
+from armqp.control._rollout import rollout
 from armqp.paths._timing import SHARE, by_toppra
-from armqp.planning._follower import untracked_intervals
 from armqp.planning._motion import Motion, powers_of
 from armqp.planning._space import Space
 from armqp.planning._speed_limits import slowed, speed_limits
@@ -14,7 +16,9 @@ from armqp.planning._speed_limits import slowed, speed_limits
 # In radians or arm lengths a second, for a joint without a velocity limit.
 USUAL_SPEED = 1.5
 KNOTS_PER_WINDOW, MOST_KNOTS = 4, 20_000
-REHEARSALS = 24
+REHEARSALS, TICKS_PER_LIMIT_TIME = 24, 10
+# In radians or arm lengths.
+TRACKING_TOLERANCE = 1e-3
 
 
 def short_motion(space: Space, corners: Array, effort: float) -> Motion:
@@ -33,7 +37,7 @@ def timed(space: Space, path: PPoly, corners: Array, effort: float) -> Motion | 
         if not (found := _jerk_limited(space, path, corners, limits, grid, inverse_speeds)):
             break
         motion, times = found
-        if not (untracked := untracked_intervals(space, motion)):
+        if not (untracked := _untracked_intervals(space, motion)):
             return motion
         inverse_speeds = slowed(space, grid, inverse_speeds, times, untracked)
     return None
@@ -62,6 +66,34 @@ def _jerk_limited(
             times = (timing.pieces.x + delay) * stretched / interval
             return Motion(points, stretched, corners), times
     return None
+
+
+def _untracked_intervals(space: Space, motion: Motion) -> list[tuple[float, float]]:
+    """From when to when a rehearsal leaves the motion. After each, the joints are put back on it.
+
+    The controller also keeps its braking trajectory clear. That one leaves the path, since the
+    joints come to rest at different times, so even a clear path may make it slow down.
+    """
+    own, limit_time = space.controller.setup, space.limit_time
+    dt = max(own.settings.dt, limit_time / TICKS_PER_LIMIT_TIME)
+    controller = Controller.from_setup(own.idealised(own.arm, still=True, dt=dt, slow_down=False))
+    controller.set_tasks(JointTask(gain=min(own.gain, 1 / dt)))
+    times = dt * np.arange(motion.duration // dt + 2)
+    postures, intervals = motion.q(times), []
+    velocities, tolerance = np.diff(postures, axis=0) / dt, TRACKING_TOLERANCE * space.units
+    first, last_ok = 0, 0.0
+    while first < len(velocities):
+        ticks = rollout(controller, postures[first], postures[first:], velocities[first:])
+        for k, tick in enumerate(ticks, first):
+            if tick.command.status == "ok":
+                last_ok = times[k]
+            elif (abs(tick.next_q - postures[k + 1]) > tolerance).any():
+                intervals.append((last_ok - limit_time, times[k] + limit_time))
+                last_ok = times[k]
+                controller.reset(velocities[k], motion.qdd(times[k]))
+                break
+        first = k + 1
+    return intervals
 
 
 def _rate_limits(space: Space, effort: float) -> Array:

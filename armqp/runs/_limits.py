@@ -5,8 +5,7 @@ from numpy.typing import NDArray
 
 from armqp._checks import Array
 from armqp.arms._arm import Arm, is_differential
-from armqp.runs._log import Log
-from armqp.sim._loop import BASE_NAMES
+from armqp.runs._log import BASE_NAMES, Log
 
 KINDS = ("position", "velocity", "acceleration", "jerk")
 # A joint nears a position limit ever more slowly, so "on" it means within this.

@@ -11,9 +11,12 @@ from numpy.typing import NDArray
 from armqp._checks import Array
 from armqp.arms._arm import Arm
 from armqp.core._status import CommandStatus
-from armqp.sim._loop import BASE_NAMES, CORE_NAMES, TASK_NAMES, Trace
+from armqp.core._tables import Table
+from armqp.sim._loop import Trace
 from armqp.sim._resolved import ResolvedScenario
 
+TASK_NAMES = ("x", "y", "z", "x_ref", "y_ref", "z_ref", "position_error", "orientation_error")
+BASE_NAMES = ("base_forward", "base_sideways", "base_spin")
 ALWAYS = (
     "t", "phase", "path_time", *TASK_NAMES, "solve_us", "step_us", "iterations", "face_solves",
     "status", "scale", "clearance",
@@ -113,35 +116,41 @@ def as_shown(name: str, column: Array) -> NDArray[Any]:
     return column.astype(int) if name in COUNTS else column
 
 
+def _task_columns(task: Table) -> dict[str, Array]:
+    columns = (
+        *task["tip"].T,
+        *task["reference"].T,
+        task["position_error"],
+        task["orientation_error"],
+    )
+    return dict(zip(TASK_NAMES, columns, strict=True))
+
+
 def log_from_core(trace: Trace, scenario: ResolvedScenario) -> Log:
     rows, approach_ticks, lateness, _, planned = trace
-    dt, n, ticks = scenario.dt, scenario.arm.n, np.arange(len(rows))
-    widths = [len(CORE_NAMES), n, n, len(TASK_NAMES) * len(scenario.tracks)]
-    widths.append(n * (scenario.probe.drive == "position"))
-    head, q, qd, tail, set_points, base = np.hsplit(rows, np.cumsum(widths))
-    tasks = tail.reshape(len(rows), -1, len(TASK_NAMES)).transpose(1, 2, 0)
-    found = dict(zip(CORE_NAMES, head.T, strict=True)) | dict(
-        zip(TASK_NAMES, tasks[0], strict=True)
-    )
-    found |= zip(BASE_NAMES, base.T, strict=False)
+    dt, ticks, tasks = scenario.dt, np.arange(len(rows)), list(map(_task_columns, rows["tasks"].T))
+    found = {name: rows[name] for name in rows.dtype.names or ()} | tasks[0]
+    found |= zip(BASE_NAMES, rows["base_twist"].T, strict=False)
     found |= {"t": ticks * dt, "phase": (ticks >= approach_ticks).astype(float)}
-    found["position_error"], found["orientation_error"] = tasks[:, -2:].max(axis=0)
-    found["path_time"] = found["path_time"] * dt * found["phase"]
+    for name in ("position_error", "orientation_error"):
+        found[name] = rows["tasks"][name].max(axis=1)
+    found["path_time"] = rows["path_tick"] * dt * found["phase"]
     if lateness:
         found |= zip(PACED_NAMES, 1e6 * np.array(lateness).T, strict=True)
     if scenario.file.plant.jitter:
         found["t"] = np.cumsum(found["elapsed"]) - found["elapsed"][0]
     else:
         del found["elapsed"]
-    for name in ("closest_1", "closest_2"):
-        if (numbers := found.pop(name)).max() >= 0:
+    for name, numbers in zip(("closest_1", "closest_2"), rows["closest"].T, strict=True):
+        if numbers.max() >= 0:
             found[name] = numbers + 1
     values = {name: found[name] for name in ALWAYS + SOMETIMES if name in found}
     for k, task in enumerate(tasks if len(tasks) > 1 else (), 1):
-        values |= {f"{name}_{k}": column for name, column in zip(TASK_NAMES, task, strict=True)}
+        values |= {f"{name}_{k}": column for name, column in task.items()}
     if planned is not None:
         found["planned"] = np.zeros(len(rows))
-        for number, (first, end) in enumerate(planned, 1):
-            found["planned"][first:end] = number
+        for number, during in enumerate(planned, 1):
+            found["planned"][during] = number
     values |= {name: found[name] for name in LAST if name in found}
-    return Log(dt, q, qd, values | {f"q_set_{j}": one for j, one in enumerate(set_points.T, 1)})
+    values |= {f"q_set_{j}": one for j, one in enumerate(rows["set_point"].T, 1)}
+    return Log(dt, rows["q"], rows["qd"], values)

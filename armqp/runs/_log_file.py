@@ -14,8 +14,8 @@ from armqp._checks import Array
 from armqp._errors import FileError
 from armqp.files._sheet import DELIMITERS, LINES_ABOVE_HEADER
 from armqp.files._text import open_text
-from armqp.runs._log import ALWAYS, COUNTS, LAST, SOMETIMES, WORDS, Log
-from armqp.sim._loop import TASK_NAMES, Progress
+from armqp.runs._log import ALWAYS, COUNTS, LAST, SOMETIMES, TASK_NAMES, WORDS, Log
+from armqp.sim._loop import Progress
 
 BLOCK = 10_000
 NUMBERED = re.compile(rf"(q_set|{'|'.join(TASK_NAMES)})_\d+")

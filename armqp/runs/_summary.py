@@ -9,10 +9,9 @@ from armqp._checks import Array
 from armqp.arms._arm import Arm
 from armqp.files._toml import FORMAT
 from armqp.runs._limits import KINDS, limited_rate, on_limit, past_limit, position_margin
-from armqp.runs._log import WORDS, WORK, Log
+from armqp.runs._log import BASE_NAMES, WORDS, WORK, Log
 from armqp.runs.verdict._text import verdict_of
 from armqp.sim._aims import Aims
-from armqp.sim._loop import BASE_NAMES
 from armqp.sim._objects import plain_values
 from armqp.sim._resolved import ResolvedScenario
 

@@ -34,11 +34,7 @@ class Aims:
             # Chunks of ticks overlap, and a stream cannot be rewound.
             self._known: dict[int, Array] = {}
         self._dt = scenario.dt
-
-    @property
-    def differ(self) -> bool:
-        """Whether they differ from the path itself."""
-        return bool(self.head_start) or self._table is not None
+        self.differ_from_path = bool(self.head_start) or self._table is not None
 
     def at(self, times: Array) -> Array:
         """At whole ticks, which may be negative."""

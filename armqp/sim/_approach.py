@@ -1,7 +1,7 @@
 """The move to a path that starts away from the tip: its goal posture, and its timing."""
 
-from collections.abc import Iterable, Iterator
-from itertools import chain, repeat
+from collections.abc import Iterable
+from itertools import repeat
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from armqp._checks import Array
 from armqp._errors import PlanError
 from armqp.arms._arm import Arm
 from armqp.control._controller import Controller
-from armqp.control._rollout import rollout, step_toward
+from armqp.control._rollout import rollout
 from armqp.paths._path import PEAK_ACCELERATION, PEAK_JERK, PEAK_SPEED, rest_to_rest
 from armqp.planning._dexterity import seed_postures
 from armqp.planning._settling import (
@@ -29,8 +29,6 @@ from armqp.sim._tracks import Track, poses_of
 
 SEEDS, PLANNED_GOALS = 40, 3
 REHEARSED_POSES = 150
-# In radians or metres: IK answers that differ by less are rehearsed only once.
-ALIKE = 0.01
 # The joint move uses this share of each limit, and stays under this speed where there is none.
 EFFORT, TOP_SPEED = 0.5, 1.5
 # For a mobile base: the seconds that it gets, and the speed below which it has stalled.
@@ -95,22 +93,22 @@ def plan_approach(
     rest can be followed too. None if the tips are there already."""
     arm, targets = controller.arm, _early_targets(tracks, REHEARSED_POSES)
     settler = settling_controller(arm, options)
-    if controller._loads:
-        settler._carry(controller._loads)
-    if step_toward(settler, start, targets[0]).error <= ON_PATH:
+    if loads := controller.setup.loads:
+        settler.set_loads(loads)
+    if next(rollout(settler, start, targets)).command.error <= ON_PATH:
         return None
-    first = as_goal(controller, targets[0])
-    by_ik = (controller.ik(first, seed).q for seed in seed_postures(controller, start, SEEDS))
-    # With no planner to go round obstacles, the controller's own way there is the first choice.
-    candidates = by_ik if plan else chain([start], _distinct(by_ik))
-    goals, ticks = _ranked(settler, start, candidates, targets)
+    first, seeds = as_goal(controller, targets[0]), seed_postures(controller, start, SEEDS)
+    found: Iterable[Array] = (controller.ik(first, seed).q for seed in seeds)
+    if not plan:
+        # The first choice is where the controller gets to by itself. Many IK answers are alike.
+        found = [start, *{q.round(2).tobytes(): q for q in found}.values()]
+    goals, ticks = _ranked(settler, start, found, targets)
     failure = ""
     for goal, miss in goals[:PLANNED_GOALS] if plan else ():
         assert plan
+        by_name = dict(zip(arm.joint_names, goal, strict=True))
         try:
-            motion = planned_motion(
-                controller, start, dict(zip(arm.joint_names, goal, strict=True)), plan
-            )
+            motion = planned_motion(controller, start, by_name, plan)
         except PlanError as error:
             failure = failure or str(error)
         else:
@@ -120,21 +118,13 @@ def plan_approach(
     return JointMove(start, goal, duration, miss, ticks, failure=failure)
 
 
-def _distinct(postures: Iterable[Array]) -> Iterator[Array]:
-    seen = list[Array]()
-    for q in postures:
-        if not any(abs(q - other).max() < ALIKE for other in seen):
-            seen.append(q)
-            yield q
-
-
 def _ranked(
     settler: Controller, start: Array, candidates: Iterable[Array], targets: Any
 ) -> tuple[list[tuple[Array, float]], int]:
     """Goal postures with their errors, the best first, and the ticks spent on them. Each candidate
     is settled first, since IK leaves out a RowTask and drops a priority that it cannot meet."""
-    tried, ticks, best = [], 0, np.inf
-    priorities = np.array([task.priority for task in settler.tasks])
+    tried, ticks, best = list[tuple[Any, tuple[Array, float]]](), 0, np.inf
+    priorities = np.array([task.priority for task in settler.setup.tasks])
     for candidate in candidates:
         goal, command = settle(settler, candidate, targets[0], FROM_AFAR)
         worst = command.error

@@ -10,23 +10,25 @@ class Pacer:
     """Releases ticks on a fixed schedule. After a late one it catches up, and skips none."""
 
     def __init__(self, dt: float) -> None:
-        self._dt, self._ticks, self._began = dt, 0, 0.0
+        self._dt, self._began, self._released = dt, 0.0, 0.0
+        self.lateness: list[tuple[float, float]] = []
+        """For each finished tick, the seconds from when it was due to its start and to its end."""
 
     def wait(self) -> None:
-        if self._ticks == 0:
+        if not self.lateness:
             self._began = time.perf_counter()
-        if (spare := -self.lateness() - SPIN) > 0:
+        if (spare := -self._overdue() - SPIN) > 0:
             time.sleep(spare)
-        while self.lateness() < 0:
+        while (overdue := self._overdue()) < 0:
             pass
+        self._released = overdue
 
-    def lateness(self) -> float:
-        """Seconds since the present tick was due."""
-        return time.perf_counter() - self._began - self._ticks * self._dt
+    def finish_tick(self) -> None:
+        self.lateness.append((self._released, self._overdue()))
 
     def resume(self) -> None:
-        """After a pause that is no lateness: the present tick is due now."""
-        self._began += self.lateness()
+        """After a pause that is not to count as lateness: the next tick is due now."""
+        self._began += self._overdue()
 
-    def advance(self) -> None:
-        self._ticks += 1
+    def _overdue(self) -> float:
+        return time.perf_counter() - self._began - len(self.lateness) * self._dt

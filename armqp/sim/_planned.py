@@ -1,7 +1,7 @@
 """With a [plan] table: when a scenario's targets jump, and the planned move to each."""
 
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,13 +12,6 @@ from armqp.control._rollout import Linear
 from armqp.sim._schema import PlanTable
 from armqp.sim._targets import goal_numbers
 from armqp.sim._tracks import Track
-
-
-class Planned(NamedTuple):
-    """The ticks of the run on which a planned motion was followed."""
-
-    first: int
-    end: int
 
 
 def jump_ticks(tracks: list[Track], dt: float, end: int) -> list[int]:
@@ -32,8 +25,7 @@ def jump_ticks(tracks: list[Track], dt: float, end: int) -> list[int]:
 
 def as_goal(controller: Controller, targets: Any) -> Any:
     """One entry of `targets_of`, as IK takes it. IK has no use for a RowTask's target."""
-    listed = [None if isinstance(one, Linear) else one for one in targets]
-    return listed if controller._takes_lists else listed[0]
+    return controller.setup.as_given([None if isinstance(one, Linear) else one for one in targets])
 
 
 def planned_motion(controller: Controller, q: Array, goal: Any, table: PlanTable) -> Any:

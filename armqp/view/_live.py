@@ -9,17 +9,7 @@ import numpy as np
 from armqp._checks import Array
 from armqp.control._controller import Controller
 from armqp.control._objectives import OBJECTIVES
-from armqp.control._obstacles import (
-    BOX,
-    CYLINDER,
-    PLANE,
-    Box,
-    Capsule,
-    Cylinder,
-    Obstacle,
-    Plane,
-    Sphere,
-)
+from armqp.control._obstacles import Box, Capsule, Obstacle, Plane, Sphere
 from armqp.control._rollout import Tick, rollout
 from armqp.sim._carrying import held_at
 from armqp.sim._resolved import ResolvedScenario
@@ -47,8 +37,8 @@ class Live:
         self.tasks = TaskControls(server, scenario, size)
         self.targets = self.tasks.handles
         self.handles = [
-            scene.add_transform_controls(f"/handle{k}", disable_rotations=_is_ball(row), **size)
-            for k, row in enumerate(stage.obstacle_rows)
+            scene.add_transform_controls(f"/handle{k}", disable_rotations=_is_ball(one), **size)
+            for k, one in enumerate(scenario.options["obstacles"])
         ]
         self._add_controls(server.gui)
         self.planning = Planning(server, scenario.file.plan)
@@ -98,7 +88,7 @@ class Live:
         if chosen["objective"] != AS_GIVEN:
             options["objective"] = chosen["objective"]
         self.controller = Controller(arm.with_limits(**limits), self._scenario.dt, **options)
-        self.controller._carry(held_at(self._scenario.carries))
+        self.controller.set_loads(held_at(self._scenario.carries))
         self.controller.reset(self.qd)
         self._chosen = chosen
         self.planning.cancel()
@@ -119,7 +109,7 @@ class Live:
         if not ticks:
             return
         poses = list(map(pose_of, self.handles))
-        obstacles = list(map(_obstacle_at, stage.obstacle_rows, poses))
+        obstacles = list(map(_moved, self._scenario.options["obstacles"], poses))
         controller.set_obstacles(obstacles)
         self.planning.set_obstacles(obstacles)
         commands = []
@@ -138,22 +128,16 @@ class Live:
         stage.show_sights(self.tasks.follow(self.q))
 
 
-def _is_ball(row: np.void) -> bool:
-    return row["kind"] not in (BOX, PLANE) and not row["half"].any()
+def _is_ball(one: Obstacle) -> bool:
+    return isinstance(one, Sphere) or (isinstance(one, Capsule) and np.array_equal(one.a, one.b))
 
 
-def _obstacle_at(row: np.void, pose: Array) -> Obstacle:
-    """The obstacle of this row, at rest in that pose."""
-    kind, half, radius, center, axis = (
-        row["kind"],
-        row["half"],
-        row["radius"],
-        pose[:3, 3],
-        pose[:3, 2],
-    )
-    if kind in (BOX, PLANE):
-        return Box(pose, 2 * half) if kind == BOX else Plane(center, axis)
-    if _is_ball(row):
-        return Sphere(center, radius)
-    ends = center - half[2] * axis, center + half[2] * axis
-    return Cylinder(*ends, half[0]) if kind == CYLINDER else Capsule(*ends, radius)
+def _moved(one: Obstacle, pose: Array) -> Obstacle:
+    """The same shape, at rest with its centre and its axis z in that pose."""
+    center, axis = pose[:3, 3], pose[:3, 2]
+    if isinstance(one, Box | Plane):
+        return Box(pose, one.size) if isinstance(one, Box) else Plane(center, axis)
+    if isinstance(one, Sphere) or _is_ball(one):
+        return Sphere(center, one.radius)
+    half = np.linalg.norm(np.subtract(one.b, one.a)) / 2 * axis
+    return type(one)(center - half, center + half, one.radius)

@@ -10,12 +10,13 @@ import trimesh
 
 from armqp._checks import Array
 from armqp._errors import InputError, warn
-from armqp.arms._arm import BASE_JOINTS, Arm, LinkCapsule, base_joint_count, is_chassis, reach_of
-from armqp.arms._builder import X, shift, z_onto
-from armqp.arms._mobile_base import mounted, on_base
+from armqp.arms._arm import Arm, base_joint_count, on_base, reach_of
+from armqp.arms._mobile_base import BASE_JOINTS, is_chassis, mounted
+from armqp.arms._shapes import LinkCapsule
+from armqp.arms._transforms import X, shift, z_onto
 from armqp.arms.readers._robot_file import RobotFile
 from armqp.geometry._capsules import capsules_of
-from armqp.geometry._meshes import mesh_bytes
+from armqp.geometry._mesh_file import mesh_bytes
 from armqp.geometry._robot import geometry_of
 from armqp.geometry._solids import Solid, primitive_mesh
 

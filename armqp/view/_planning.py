@@ -25,8 +25,7 @@ class Planning:
 
     def __init__(self, server: Any, table: PlanTable | None) -> None:
         self._scene, self._table = server.scene, table or PlanTable()
-        self.button = server.gui.add_button("Plan to the handle")
-        self.button.on_click(self.ask)
+        server.gui.add_button("Plan to the handle").on_click(self.ask)
         self._trail: Any = None
         self.motion: Any = None
         self._attempts = 0
@@ -54,7 +53,7 @@ class Planning:
             self._begin(controller, q, targets)
         if (motion := self.motion) is None:
             return
-        dt, end = controller.dt, motion.duration + controller._setup["settings"]["limit_time"]
+        dt, end = controller.dt, motion.duration + controller.setup.settings.limit_time
         positions = map(motion.q, count(self._time, dt))
         velocities = (motion.qd(time + dt / 2) for time in count(self._time, dt))
         following = rollout(self._follower, q, positions, velocities, **extras)

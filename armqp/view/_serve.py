@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from armqp._errors import InputError
-from armqp.arms._arm import frame_named, joints_above
+from armqp.arms._arm import frame_named
+from armqp.arms._tree import joints_above
 from armqp.runs._run_folder import Record, read_record
 from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._scenario import load_scenario, scenario_from, with_shapes_if_any
@@ -21,8 +22,10 @@ FRAME_SECONDS = 1 / 30
 # A slow machine lets time run slow, and does not fall ever further behind.
 LONGEST_FRAME = 0.1
 
+Shown = Record | ResolvedScenario
 
-def open_view(source: str | None, overrides: Mapping[str, Any]) -> Record | ResolvedScenario:
+
+def open_view(source: str | None, overrides: Mapping[str, Any]) -> Shown:
     if source is None:
         if "arm.model" not in overrides:
             raise InputError("name a run folder or a scenario (see armqp list), or give --arm")
@@ -44,7 +47,9 @@ def _arm_alone(overrides: Mapping[str, Any]) -> ResolvedScenario:
     scenario = scenario_from(data, overrides).resolved
     arm, defaults = scenario.arm, dict[str, Any]()
     if scenario.file.controller.task is None:
-        depths = {tip: len(joints_above(arm, frame_named(arm, tip).body)) for tip in arm.tips}
+        depths = {
+            tip: len(joints_above(arm.joints, frame_named(arm, tip).body)) for tip in arm.tips
+        }
         flat = not arm.jacobian(arm.home)[[2, 3, 4]].any()
         defaults["controller.task"] = [
             {"tip": tip, "axes": "pose" if depth >= 6 and not flat else "position"}
@@ -56,9 +61,7 @@ def _arm_alone(overrides: Mapping[str, Any]) -> ResolvedScenario:
 
 
 @contextlib.contextmanager
-def viewer(
-    shown: Record | ResolvedScenario, host: str, port: int
-) -> Iterator[tuple[Any, Live | Player]]:
+def viewer(shown: Shown, host: str, port: int) -> Iterator[tuple[Any, Live | Player]]:
     try:
         from armqp.view._guard import GuardedServer
     except ImportError:
@@ -94,9 +97,7 @@ def animate(server: Any, view: Live | Player, stopped: Callable[[], bool] = lamb
         before = now
 
 
-def serve(
-    shown: Record | ResolvedScenario, host: str, port: int, say: Callable[[str], None]
-) -> None:
+def serve(shown: Shown, host: str, port: int, say: Callable[[str], None]) -> None:
     with viewer(shown, host, port) as (server, view):
         address = f"[{host}]" if ":" in host else host
         say(f"Open http://{address}:{server.get_port()} in a browser. Ctrl-C ends the viewer.")

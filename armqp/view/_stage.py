@@ -94,7 +94,7 @@ class Stage:
             for k, one in enumerate(capsules_of(self.arm, max(link_radius, STICK_RADIUS * length)))
             if one.bodies[0] == one.bodies[1]
         ]
-        self.obstacle_rows, self._obstacle_names = obstacle_table(scenario.options["obstacles"])
+        self._obstacle_rows, self._obstacle_names = obstacle_table(scenario.options["obstacles"])
         self.obstacles = [
             self._add(
                 f"/obstacle{k}",
@@ -103,7 +103,7 @@ class Stage:
                 opacity=0.25 if row["kind"] == PLANE else 0.7,
                 cast_shadow=bool(row["kind"] != PLANE),
             )
-            for k, row in enumerate(self.obstacle_rows)
+            for k, row in enumerate(self._obstacle_rows)
         ]
         self.place_obstacles(self.obstacle_poses(0))
         self._sights: Any = None
@@ -127,10 +127,8 @@ class Stage:
         return self._add(name, mesh, VIOLET, opacity=0.2, visible=False, cast_shadow=False)
 
     def _load(self, number: int, load: Load) -> Any:
-        (body, offset), row = (
-            frame_named(self.arm, load.tips[0]),
-            obstacle_table([load.shape]).rows[0],
-        )
+        body, offset = frame_named(self.arm, load.tips[0])
+        (row,) = obstacle_table([load.shape]).rows
         mesh = self._obstacle_mesh(row).apply_transform(offset @ row["pose"])
         return self._add(f"/body{body}/load{number}", mesh, GREEN)
 
@@ -169,8 +167,8 @@ class Stage:
         camera.position = center + size * np.array([0, -0.4, 1.9] if flat else [1.1, -1.3, 0.65])
 
     def obstacle_poses(self, time: float) -> Array:
-        poses = self.obstacle_rows["pose"].copy()
-        poses[:, :3, 3] += time * self.obstacle_rows["velocity"]
+        poses = self._obstacle_rows["pose"].copy()
+        poses[:, :3, 3] += time * self._obstacle_rows["velocity"]
         return poses
 
     def place_obstacles(self, poses: Array | Sequence[Array]) -> None:

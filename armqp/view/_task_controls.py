@@ -6,9 +6,7 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp.arms._arm import reach_of
-from armqp.control._joint_task import JointDrive
 from armqp.control._rollout import Linear
-from armqp.control._task import Drive
 from armqp.report._tables import printable
 from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._task_tables import Coupling, Goals
@@ -21,19 +19,18 @@ class TaskControls:
         scene, gui = server.scene, server.gui
         self._references, self._by_task = {}, dict[int, Any]()
         self.switches, self.sliders = [], dict[int, list[Any]]()
-        for k, (track, drive) in enumerate(zip(self._tracks, scenario.probe._drives, strict=True)):
+        for k, (track, task) in enumerate(
+            zip(self._tracks, scenario.probe.setup.tasks, strict=True)
+        ):
             if len(self._tracks) > 1:
-                self.switches.append(
-                    gui.add_checkbox(f"Task {k + 1}: {printable(track.name)}", True)
-                )
-            if isinstance(drive, JointDrive):
+                label = f"Task {k + 1}: {printable(track.name)}"
+                self.switches.append(gui.add_checkbox(label, True))
+            if task.joints:
                 with gui.add_folder(f"Goal of task {k + 1}"):
-                    self.sliders[k] = [
-                        self._slider(gui, j, scenario.start[j]) for j in drive.joints
-                    ]
+                    self.sliders[k] = [self._slider(gui, j, scenario.start[j]) for j in task.joints]
             elif not track.own:
                 self._references[k] = scene.add_frame(f"/task{k}", show_axes=False)
-                turns = isinstance(drive, Drive) and drive.axes.weights[3:].any()
+                turns = task.axes.weights[3:].any()
                 self._by_task[k] = scene.add_transform_controls(
                     f"/task{k}/target", disable_rotations=not turns, **size
                 )
@@ -66,11 +63,9 @@ class TaskControls:
     def _target(self, k: int) -> Any:
         if isinstance(own := self._tracks[k].own, Coupling):
             return Linear(own.J, own.start)
-        return (
-            np.array([one.value for one in self.sliders[k]], float)
-            if own
-            else pose_of(self._by_task[k])
-        )
+        if own:
+            return np.array([one.value for one in self.sliders[k]], float)
+        return pose_of(self._by_task[k])
 
     def follow(self, q: Array) -> Array:
         """Moves relative targets along with their links. Returns each LookAt's line of sight."""

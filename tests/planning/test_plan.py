@@ -264,7 +264,7 @@ def test_a_plan_that_needs_many_rehearsals_is_kept_to():
 
 
 def test_a_motion_that_still_strays_is_not_returned(monkeypatch):
-    monkeypatch.setattr("armqp.planning._timing.untracked_intervals", lambda *_: [(0.0, 0.01)])
+    monkeypatch.setattr("armqp.planning._timing._untracked_intervals", lambda *_: [(0.0, 0.01)])
     with pytest.raises(armqp.PlanTimeout, match=r"no way that the controller keeps to.*effort"):
         armqp.plan(among(), LEFT, RIGHT, 0.01)
 

@@ -10,10 +10,10 @@ from armqp.arms._mobile_base import BASE_LINK
 from armqp.control._controller import Controller
 from armqp.control._hindrance import hindrance
 from armqp.runs._limits import KINDS, past_limit, position_margin
-from armqp.runs._log import WORDS, Log
+from armqp.runs._log import BASE_NAMES, WORDS, Log
 from armqp.runs.verdict._causes import Cause, Diagnosis
-from armqp.sim._loop import BASE_NAMES, STALL_SCALE
 from armqp.sim._resolved import ResolvedScenario
+from armqp.sim._simulator import STALL_SCALE
 from armqp.sim._targets import goal_numbers
 
 # The tool may pass a speed cap by this factor.

@@ -70,17 +70,13 @@ class Rehearsal:
         self.tolerances = np.maximum(tolerances, LEAST_MISS)
         self.alone = self.solver(scenario.arm)
         together = settling_controller(scenario.arm, scenario.options, with_shapes=False)
-        self.attempts: list[Attempt] = []
-        targets = targets_of(scenario.tracks, poses, self.times)
-        is_on = self.track.is_on(self.times)
+        is_on, attempts = self.track.is_on(self.times), []
         jumps = self.track.jumps or not all(track.is_plain for track in scenario.tracks)
-        for sample, each in enumerate(targets):
-            q = settle(together, q, each, FROM_AFAR if jumps or not sample else TICKS_PER_POSE)[0]
-            self.attempts.append(
-                self._judged(sample, q) if is_on[sample] else Attempt(sample, q, 0)
-            )
-        self.postures = np.array([attempt.q for attempt in self.attempts])
-        self.failures = [attempt for attempt in self.attempts if attempt.failed]
+        for k, each in enumerate(targets_of(scenario.tracks, poses, self.times)):
+            q = settle(together, q, each, FROM_AFAR if jumps or not k else TICKS_PER_POSE)[0]
+            attempts.append(self._judged(k, q) if is_on[k] else Attempt(k, q, 0))
+        self.postures = np.array([attempt.q for attempt in attempts])
+        self.failures = [attempt for attempt in attempts if attempt.failed]
 
     def solver(self, arm: Arm, **changes: Any) -> Controller:
         """A settling controller for the judged task alone."""
@@ -121,14 +117,8 @@ class Rehearsal:
 
     def distance(self, arm: Arm, attempt: Attempt, axes: list[str]) -> float:
         """How near the tip gets on these axes, with its orientation left free."""
-        task = self.track.task
-        found = arm.ik(
-            self.targets[attempt.sample],
-            attempt.q,
-            axes,
-            tip=task.tip,
-            relative_to=task.relative_to,
-        )
+        task, target = self.track.task, self.targets[attempt.sample]
+        found = arm.ik(target, attempt.q, axes, tip=task.tip, relative_to=task.relative_to)
         return float(found.error)
 
     def where(self, attempt: Attempt) -> str:
