@@ -59,14 +59,11 @@ class TimedCurve(NamedTuple):
             for i in np.unique(which)
         ]
 
-    def poses(self, times: Array) -> Array:
+    def poses(self, times: Array, task: int | slice = slice(None)) -> Array:
         poses = np.empty((len(times), self.stretches[0].spline.c.shape[-1] // 7, 4, 4))
         for on, stretch, distances in self.locate(times):
             poses[on] = stretch.poses(distances)
-        return poses
-
-    def poses_of(self, task: int, times: Array) -> Array:
-        return self.poses(times)[:, task]
+        return poses[:, task]
 
     def slowed(self, factor: float) -> "TimedCurve":
         timings = [replace(one, slowness=factor * one.slowness) for one in self.timings]
@@ -131,7 +128,7 @@ class Retimer:
         facts = {"cycle_time": duration, "paced_by": self._binding_limits(curve, joint_paths)}
         timed: list[Path] = []
         for k, given in enumerate(self.given):
-            path = SampledPath(partial(curve.poses_of, k), duration, given.has_orientation)
+            path = SampledPath(partial(curve.poses, task=k), duration, given.has_orientation)
             path.notes, path.summary_facts = given.notes, {**given.summary_facts, "retimed": facts}
             path.swing_note = given.swing_note
             timed.append(path)

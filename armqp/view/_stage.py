@@ -105,7 +105,6 @@ class Stage:
             )
             for k, row in enumerate(self._obstacle_rows)
         ]
-        self.place_obstacles(self.obstacle_poses(0))
         self._sights: Any = None
         self._carries = scenario.carries
         self.loads = [self._load(k, one.load) for k, one in enumerate(self._carries)]
