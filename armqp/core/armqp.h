@@ -105,6 +105,12 @@ armqp_error armqp_load_size(const void *file, size_t file_bytes, size_t *block_b
 armqp_error armqp_load(const void *file, size_t file_bytes, void *block, size_t block_bytes,
                        armqp_controller **controller);
 
+/* Another controller that shares the settings, the model and the robot's shapes with `c`, which
+ * must outlive it. It is at rest, with a copy of the obstacles and with the same tasks on. From
+ * then on each can be used from a thread of its own. NULL if the block is. */
+size_t armqp_sibling_size(const armqp_controller *c);
+armqp_controller *armqp_sibling_init(void *block, const armqp_controller *c);
+
 typedef struct {
     int joints, tasks, shapes, obstacles;
     int extra_rows; /* the most that one tick's G may have */
@@ -120,12 +126,14 @@ armqp_info armqp_controller_info(const armqp_controller *c);
  *   a gaze    a pose, whose origin is looked   six numbers, of which the first three are that
  *             at                               point's velocity; without targets, the point itself
  *   rows      nothing                          J, with a column for each joint, and then b */
-typedef enum {
-    ARMQP_FRAME_TASK,
-    ARMQP_JOINT_TASK,
-    ARMQP_GAZE_TASK,
-    ARMQP_ROW_TASK,
-} armqp_task_kind;
+#define ARMQP_TASK_KINDS(X) \
+    X(ARMQP_FRAME_TASK)     \
+    X(ARMQP_JOINT_TASK)     \
+    X(ARMQP_GAZE_TASK)      \
+    X(ARMQP_ROW_TASK)
+
+#define ARMQP_LISTED(name) name,
+typedef enum { ARMQP_TASK_KINDS(ARMQP_LISTED) } armqp_task_kind;
 
 /* Where a task's numbers lie among the `targets` and `twists` of a tick. They follow each other in
  * the order of the tasks, and keep their places while a task is off. */

@@ -117,6 +117,10 @@ typedef struct {
 
 size_t armqp_controller_size(const armqp_setup *setup);
 armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup);
+/* What a task takes in a tick. armqp.h says how each is laid out. */
+typedef enum { POSE_INPUT, POINT_INPUT, VECTOR_INPUT, MATRIX_INPUT } armqp_input_form;
+armqp_input_form armqp_controller_input_form(const armqp_controller *c, int task);
+
 /* As many as the set-up said, unchecked. Their clock starts anew. */
 void armqp_controller_place(armqp_controller *c, const armqp_obstacle *obstacles);
 

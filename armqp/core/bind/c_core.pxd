@@ -79,7 +79,8 @@ cdef extern from "internal.h" nogil:
         double rows
     ctypedef struct armqp_tip:
         pass
-    enum: ARMQP_FRAME_TASK, ARMQP_JOINT_TASK, ARMQP_GAZE_TASK, ARMQP_ROW_TASK
+    enum: POSE_INPUT, POINT_INPUT, VECTOR_INPUT, MATRIX_INPUT
+    int armqp_controller_input_form(const armqp_controller *, int)
     ctypedef struct armqp_task_info:
         int kind, first_target, target_size, first_twist, twist_size
         bint enabled

@@ -29,17 +29,22 @@ cdef class Targets:
     """
 
     cdef armqp_task_info *tasks
+    cdef int *forms
     cdef int count, n
-    cdef bint all_frames, all_poses, has_rows
+    cdef bint only_poses, only_links, has_rows
     cdef double *targets
     cdef double *twists
 
     def __dealloc__(self):
         PyMem_Free(self.tasks)
+        PyMem_Free(self.forms)
         PyMem_Free(self.targets)
 
+    cdef inline int form_of(self, const armqp_task_info *task) noexcept:
+        return self.forms[task - self.tasks]
+
     cdef inline bint take(self, armqp_input *given, target, twist) noexcept:
-        if self.count == 1 and self.all_frames:
+        if self.count == 1 and self.only_poses:
             if take(&given.targets, target, 4, 4) and take(&given.twists, twist, 6, VECTOR):
                 return True
         return self.take_each(given, target, twist)
@@ -48,9 +53,9 @@ cdef class Targets:
         cdef int i
         cdef bint jog = target is None
         given.targets = given.twists = NULL
-        if self.all_poses:
+        if self.only_links:
             given.targets = stacked_data(target, self.count, 4, 4)
-        if self.all_frames or self.all_poses and not jog:
+        if self.only_poses or self.only_links and not jog:
             given.twists = stacked_data(twist, self.count, 6, VECTOR)
         if given.twists == NULL and (twist is not None or self.has_rows):
             given.twists = self.twists
@@ -75,11 +80,11 @@ cdef class Targets:
         cdef const double *point
         if value == NULL:
             return False
-        if task.kind == ARMQP_ROW_TASK:
+        if self.form_of(task) == MATRIX_INPUT:
             return self.take_rows(task, <object>value)
-        if task.kind == ARMQP_JOINT_TASK:
+        if self.form_of(task) == VECTOR_INPUT:
             return copied(place, <object>value, task.target_size, VECTOR)
-        point = plain_data(<object>value, 3, VECTOR) if task.kind == ARMQP_GAZE_TASK else NULL
+        point = plain_data(<object>value, 3, VECTOR) if self.form_of(task) == POINT_INPUT else NULL
         if point == NULL:
             return copied(place, <object>value, 4, 4)
         set_point_pose(place, point)
@@ -89,9 +94,9 @@ cdef class Targets:
         cdef double *place = self.twists + task.first_twist
         if value == NULL:
             return False
-        if task.kind == ARMQP_ROW_TASK:
+        if self.form_of(task) == MATRIX_INPUT:
             return self.take_rows(task, <object>value) if jog else <object>value is None
-        if task.kind == ARMQP_GAZE_TASK:
+        if self.form_of(task) == POINT_INPUT:
             if copied(place, <object>value, 3, VECTOR):
                 place[3] = place[4] = place[5] = 0
                 return True
@@ -122,16 +127,18 @@ cdef inline bint copied(double *place, value, int rows, int columns) noexcept:
 cdef Targets targets_for(const armqp_controller *core, int count, int n):
     cdef Targets made = Targets.__new__(Targets)
     cdef armqp_task_info *task = NULL
-    made.count, made.n, made.all_frames, made.all_poses = count, n, True, True
+    made.count, made.n, made.only_poses, made.only_links = count, n, True, True
     made.tasks = <armqp_task_info *>PyMem_Malloc(sizeof(armqp_task_info) * count)
-    if made.tasks == NULL:
+    made.forms = <int *>PyMem_Malloc(sizeof(int) * count)
+    if made.tasks == NULL or made.forms == NULL:
         raise MemoryError
     for i in range(count):
         task = made.tasks + <int>i
         armqp_controller_task(core, i, task)
-        made.all_frames &= task.kind == ARMQP_FRAME_TASK
-        made.all_poses &= task.kind in (ARMQP_FRAME_TASK, ARMQP_GAZE_TASK)
-        made.has_rows |= task.kind == ARMQP_ROW_TASK
+        made.forms[i] = form = armqp_controller_input_form(core, i)
+        made.only_poses &= form == POSE_INPUT
+        made.only_links &= form in (POSE_INPUT, POINT_INPUT)
+        made.has_rows |= form == MATRIX_INPUT
     cdef int targets = task.first_target + task.target_size
     made.targets = <double *>PyMem_Malloc(sizeof(double) * (targets + task.first_twist + task.twist_size))
     if made.targets == NULL:

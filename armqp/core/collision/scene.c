@@ -157,28 +157,33 @@ static void take_capsule(capsule *one, arena *a, const armqp_capsule *given,
     if (given->corners > 0) *corners += 3 * (int)given->corners;
 }
 
-void scene_init(scene *s, arena *a, const armqp_setup *setup) {
-    *s = (scene){.capsule_count = setup->capsule_count, .obstacle_count = setup->obstacle_count};
-    list_pairs(s, setup);
+void scene_init_shapes(scene *s, arena *a, const armqp_setup *setup) {
+    *s = (scene){.capsule_count = setup->capsule_count};
     s->capsules = TAKE(a, capsule, s->capsule_count);
     s->clusters = TAKE(a, capsule, s->capsule_count);
-    s->obstacles = TAKE(a, obstacle, s->obstacle_count);
-    s->groups = TAKE(a, pair_group, s->group_count);
-    s->pairs = TAKE(a, pair, pairs_and_bounds(s));
     const double *corners = setup->corners;
     for (int i = 0; i < s->capsule_count; i++) {
         const armqp_capsule *given = setup->capsules + i;
-        take_capsule(s->pairs ? s->capsules + i : NULL, a, given, &corners);
+        take_capsule(a->block ? s->capsules + i : NULL, a, given, &corners);
         if (given->cluster >= s->cluster_count) s->cluster_count = (int)given->cluster + 1;
     }
-    for (int i = 0, last = 0; s->pairs && i < s->cluster_count; i++)
+    for (int i = 0, last = 0; a->block && i < s->cluster_count; i++)
         s->clusters[i] =
             members_of(setup, i, &last) == 1 ? s->capsules[last] : bound_of(s, setup->capsules, i);
     for (int i = 0, last; i < setup->outline_count; i++) {
         int cluster = (int)setup->outlines[i].cluster;
-        take_capsule(s->pairs ? s->clusters + cluster : NULL, a, setup->outlines + i, &corners);
-        if (s->pairs) s->clusters[cluster].members = members_of(setup, cluster, &last);
+        take_capsule(a->block ? s->clusters + cluster : NULL, a, setup->outlines + i, &corners);
+        if (a->block) s->clusters[cluster].members = members_of(setup, cluster, &last);
     }
+}
+
+void scene_init(scene *s, arena *a, const scene *shapes, const armqp_setup *setup) {
+    *s = *shapes;
+    s->obstacle_count = setup->obstacle_count;
+    list_pairs(s, setup);
+    s->obstacles = TAKE(a, obstacle, s->obstacle_count);
+    s->groups = TAKE(a, pair_group, s->group_count);
+    s->pairs = TAKE(a, pair, pairs_and_bounds(s));
     if (s->pairs) list_pairs(s, setup);
 }
 
@@ -192,15 +197,10 @@ bool obstacle_is_valid(const armqp_obstacle *o) {
     return valid;
 }
 
-void scene_set_obstacles(scene *s, const armqp_obstacle *obstacles) {
+static void fit_pairs_to_obstacles(scene *s) {
     s->fastest = 0;
-    for (const armqp_obstacle *o = obstacles; o < obstacles + s->obstacle_count; o++) {
-        lanes velocity = vector_from(o->velocity);
-        s->obstacles[o - obstacles] =
-            (obstacle){(int)o->kind, frame_from(o->pose), vector_from(o->half),
-                       velocity,     o->radius,           length_of(velocity)};
-        s->fastest = larger(length_of(velocity), s->fastest);
-    }
+    for (int i = 0; i < s->obstacle_count; i++)
+        s->fastest = larger(s->obstacles[i].speed, s->fastest);
     s->any_solids = false;
     for (pair_group *group = s->groups; group < s->groups + s->group_count; group++) {
         set_radii(group->bounds);
@@ -211,6 +211,21 @@ void scene_set_obstacles(scene *s, const armqp_obstacle *obstacles) {
             s->any_solids |= two->by_solids || group->outlined;
         }
     }
+}
+
+void scene_set_obstacles(scene *s, const armqp_obstacle *obstacles) {
+    for (const armqp_obstacle *o = obstacles; o < obstacles + s->obstacle_count; o++) {
+        lanes velocity = vector_from(o->velocity);
+        s->obstacles[o - obstacles] =
+            (obstacle){(int)o->kind, frame_from(o->pose), vector_from(o->half),
+                       velocity,     o->radius,           length_of(velocity)};
+    }
+    fit_pairs_to_obstacles(s);
+}
+
+void scene_copy_obstacles(scene *s, const scene *from) {
+    memcpy(s->obstacles, from->obstacles, sizeof(obstacle) * (size_t)s->obstacle_count);
+    fit_pairs_to_obstacles(s);
 }
 
 HOT void scene_reach(const tree *t, const double *q, const double *stroke, const double *change,

@@ -60,9 +60,13 @@ typedef struct {
 
 /* `storage` is for a hull's corners, as in hull_of. */
 void capsule_init(capsule *one, const armqp_capsule *given, const double *corners, double *storage);
-void scene_init(scene *s, arena *a, const armqp_setup *setup);
+/* The first makes a scene of the robot's shapes alone, which no function changes. The second makes
+ * one that shares those, and has pairs and obstacles of its own. */
+void scene_init_shapes(scene *s, arena *a, const armqp_setup *setup);
+void scene_init(scene *s, arena *a, const scene *shapes, const armqp_setup *setup);
 bool obstacle_is_valid(const armqp_obstacle *o);
 void scene_set_obstacles(scene *s, const armqp_obstacle *obstacles);
+void scene_copy_obstacles(scene *s, const scene *from);
 
 INLINE int pairs_and_bounds(const scene *s) { return s->pair_count + s->group_count; }
 

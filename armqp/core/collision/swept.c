@@ -4,7 +4,7 @@
  * throughout. */
 #include "collision/swept.h"
 
-#include "model/base.h"
+#include "model/base_joints.h"
 
 enum {
     SWEPT_DEPTH = 10, /* of the bisection */

@@ -3,7 +3,7 @@
 #include "collision/scene.h"
 #include "file/format.h"
 #include "math/checks.h"
-#include "model/base.h"
+#include "model/base_joints.h"
 #include "qp/qp.h"
 
 INLINE bool is_zero_or_weight(double v) { return v == 0 || is_in(v, 1 / VAST, VAST); }

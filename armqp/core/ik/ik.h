@@ -14,7 +14,7 @@
 
 /* A task, as far as it says where to be. */
 typedef struct {
-    armqp_task_kind kind;
+    bool at_point;      /* its chain points its z axis at the target, and does not go there */
     const chain *chain; /* of a frame or a gaze */
     const int *joints;  /* of a joint task */
     int rows, axis[6], first_target, priority;

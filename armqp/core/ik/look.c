@@ -1,6 +1,6 @@
 /* The goals' errors and Jacobians, in four postures. */
 #include "ik/ik.h"
-#include "model/constants.h"
+#include "tasks/frame.h"
 
 HOT void ik_place(ik_solver *s) {
     int count = s->model.joint_count;
@@ -103,11 +103,11 @@ INLINE void look_at_frame(ik_solver *s, ik_goal *goal, int first) {
     frames seen_from = all_composed(s->bodies + c->reference_body, &c->reference);
     frames tip = all_relative(&seen_from, &in_base), target = four_frames(&goal->target);
     vectors way = minus(target.origin, tip.origin), turn = {{0}, {0}, {0}}, lean = turn;
-    bool gaze = goal->kind == ARMQP_GAZE_TASK, pointing = gaze || goal->pointing;
+    bool gaze = goal->at_point, pointing = gaze || goal->pointing;
     if (gaze) {
         lanes square = lanes_max(inners(way, way), all_lanes(1e-200));
         target.z = times(1 / roots(square), way);
-        lean = times(1 / lanes_max(square, all_lanes(pow(BLIND * s->length, 2))), way);
+        lean = times(1 / lanes_max(square, all_lanes(pow(LEAST_SIGHT * s->length, 2))), way);
     }
     if (goal->angular_rows) turn = turns_between(&tip, &target, pointing);
     if (pointing) turn = all_in_axes(&tip, turn);

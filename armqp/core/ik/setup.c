@@ -1,17 +1,17 @@
 /* Laying an IK solver out in its block: for a controller, or for one chain of a model. */
+#include "controller/controller.h"
 #include "ik/ik.h"
-#include "law/controller.h"
 
 static ik_goal goal_of(const task *t) {
-    ik_goal goal = {t->info.kind,
+    ik_goal goal = {t->input == POINT_INPUT,
                     t->chain,
                     t->joints,
                     .first_target = t->info.first_target,
                     .priority = t->priority,
                     .weight = t->weight};
-    if (goal.kind != ARMQP_ROW_TASK) goal.rows = t->rows;
+    if (t->chain || t->joints) goal.rows = t->rows;
     if (!t->chain) return goal;
-    const frame_task *own = (const frame_task *)t;
+    const frame_task *own = link_of(t);
     memcpy(goal.axis, own->axis, sizeof goal.axis);
     goal.pointing = own->pointing;
     goal.angular_rows = t->angular_rows;
@@ -58,14 +58,14 @@ static ik_solver *for_controller(arena *a, const controller *c) {
     ik_solver counted, *placed = TAKE(a, ik_solver, 1), *s = placed ? placed : &counted;
     int rows = 0;
     s->controller = c;
-    s->goals = TAKE(a, ik_goal, s->goal_count = c->setup.task_count);
+    s->goals = TAKE(a, ik_goal, s->goal_count = c->tasks.count);
     for (int i = 0; i < s->goal_count; i++) {
-        ik_goal goal = goal_of(&c->setup.all[i].task);
+        ik_goal goal = goal_of(c->tasks.all[i]);
         if (placed) s->goals[i] = goal;
         rows += goal.rows;
     }
-    lay_out(s, a, c->model, c->motion.limits, c->setup.settings.length, rows);
-    if (c->setup.scene.pair_count) {
+    lay_out(s, a, c->model, c->motion.limits, c->motion.settings->length, rows);
+    if (c->scene.pair_count) {
         probe uncounted;
         s->probe = TAKE(a, probe, 1);
         controller_probe(c, &s->model, a, placed ? s->probe : &uncounted);
@@ -87,7 +87,9 @@ armqp_ik *armqp_ik_init(void *block, const armqp_controller *c) {
 static ik_solver *for_chain(arena *a, const armqp_setup *setup) {
     ik_solver counted, *placed = TAKE(a, ik_solver, 1), *s = placed ? placed : &counted;
     frame_task uncounted = {0}, *own = TAKE(a, frame_task, 1);
-    frame_task_init(placed ? own : &uncounted, a, setup);
+    memory from = {.scratch = *a};
+    frame_task_init(placed ? &own->task : &uncounted.task, &from, setup, NULL);
+    *a = from.scratch;
     s->goals = TAKE(a, ik_goal, s->goal_count = 1);
     if (placed) s->goals[0] = goal_of(&own->task);
     lay_out(s, a, setup->model, setup->limits, setup->settings.length, 6);

@@ -1,6 +1,6 @@
 /* One solve: its targets, their priorities, and the report. */
+#include "controller/controller.h"
 #include "ik/ik.h"
-#include "law/controller.h"
 #include "math/checks.h"
 
 /* Looks at four postures, before the targets count as out of reach. */
@@ -13,8 +13,8 @@ static bool take_targets(ik_solver *s, const armqp_ik_request *ask) {
     for (int i = 0; i < s->goal_count; i++) {
         ik_goal *goal = s->goals + i;
         const double *target = ask->targets + goal->first_target;
-        goal->asked = goal->kind != ARMQP_ROW_TASK && !(ask->left_out && ask->left_out[i]) &&
-                      (!s->controller || s->controller->setup.all[i].task.info.enabled);
+        goal->asked = goal->rows > 0 && !(ask->left_out && ask->left_out[i]) &&
+                      (!s->controller || s->controller->tasks.all[i]->info.enabled);
         if (!goal->asked) continue;
         if (goal->joints ? !all_within(target, goal->rows, LARGEST_LENGTH) : !is_placement(target))
             return false;
@@ -95,7 +95,7 @@ bool armqp_ik_answer(armqp_ik *s, const armqp_ik_request *ask, double *q, armqp_
         double most = own->slides ? LARGEST_LENGTH : LARGEST_ANGLE;
         s->seed[j] = clip(clip(ask->q0[j], -most, most), own->low, own->high);
     }
-    if (s->probe) s->probe->time = s->controller->state.clocks->obstacle_time;
+    if (s->probe) s->probe->time = *s->controller->contacts.time;
     s->rounds = 0;
     s->blocking = NULL;
     bool solved = solve_by_priority(s, ask);

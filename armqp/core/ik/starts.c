@@ -63,7 +63,7 @@ void ik_prepare_starts(ik_solver *s) {
         if (!goal->on || !goal->chain) continue;
         for (int k = 0; k < goal->chain->length; k++)
             s->joints[goal->chain->variables[k]].wanted = true;
-        if (goal->kind == ARMQP_FRAME_TASK) lead = goal;
+        if (!goal->at_point) lead = goal;
     }
     /* The stored poses must not depend on the seed. */
     s->looks_up = lead != NULL;

@@ -2,22 +2,25 @@
 
 #include "qp/scaled_lvi.h"
 
-void cascade_init(cascade *c, arena *a, int n, int variables, int task_rows, int most_rows) {
-    int stride = padded(variables);
-    *c = (cascade){.n = n, .variables = variables, .stride = stride};
+/* Added to the bound of a settled row, or one that others imply would share their multipliers. */
+#define SLACK 1e-7
+
+void cascade_init(cascade *c, arena *a, const motion *m, int variables, const levels *tasks,
+                  int most_rows) {
+    int stride = m->stride, task_rows = tasks->most_rows;
+    *c = (cascade){m, m->n, variables, stride, .tolerance = m->tolerance, .J = tasks->J};
     qp_init(&c->solver, a, variables, task_rows + most_rows, true);
     rows_init(&c->rows, a, 2 * most_rows, stride);
     c->best = TAKE(a, double, stride);
     c->linear = TAKE(a, double, stride);
     c->W = TAKE(a, double, variables *stride);
-    c->J = TAKE(a, double, task_rows *stride);
     c->b = TAKE(a, double, task_rows + 4);
     c->eps = TAKE(a, double, task_rows + 4);
     c->bounds = TAKE(a, double, 2 * most_rows + 4);
     c->eps_G = TAKE(a, double, 2 * most_rows + 4);
 }
 
-HOT bool cascade_solve(cascade *c, const subproblem *ask) {
+HOT bool cascade_solve(cascade *c, const subproblem *ask, warm_start *start) {
     qp_solver *s = &c->solver;
     armqp_report *report = c->report;
     int first = ask->with_objective_rows ? 0 : c->rows.first;
@@ -26,7 +29,7 @@ HOT bool cascade_solve(cascade *c, const subproblem *ask) {
         bool soft = i >= ask->soft.first && status_of(c->rows.names[i]) == ask->soft.status;
         double admitted = soft ? -INFINITY : row_times(&c->rows, i, c->best) + slack;
         c->bounds[i] = larger(admitted, c->rows.h[i]);
-        c->eps_G[i] = soft ? ask->soft.softness : (c->rows.curvature[i] > 0) * ask->give;
+        c->eps_G[i] = soft ? ask->soft.damping : (c->rows.curvature[i] > 0) * ask->curved_damping;
     }
     c->last = (armqp_problem){ask->equalities,
                               c->rows.count - first,
@@ -41,9 +44,9 @@ HOT bool cascade_solve(cascade *c, const subproblem *ask) {
                               c->eps,
                               c->eps_G + first,
                               !ask->dense,
-                              1e-3 * c->slight};
+                              1e-3 * c->tolerance};
     c->explained = false;
-    warm_start_enter(s, c->streams + ask->stream, c->tick, &c->last, c->rows.names + first);
+    warm_start_enter(s, start, c->motion->state->tick, &c->last, c->rows.names + first);
 
     armqp_options options = c->options;
     bool plain = options.method == ARMQP_PLAIN_94LVI, timed = c->timed || options.time_limit >= 0;
@@ -70,12 +73,12 @@ HOT bool cascade_solve(cascade *c, const subproblem *ask) {
     return false;
 }
 
-HOT void cascade_hold(cascade *c, int end, double softness) {
+HOT void cascade_hold(cascade *c, int end, double damping) {
     c->holding = end > 0;
     for (int k = 0; k < end; k++) {
         double *row = c->J + k * c->stride;
         for (int j = c->n; j < c->variables; j++) row[j] = 0;
         c->b[k] = dot(row, c->best, c->stride);
-        c->eps[k] = softness;
+        c->eps[k] = damping;
     }
 }

@@ -5,14 +5,15 @@
 
 #include "limits/rows.h"
 #include "qp/warm_start.h"
+#include "tasks/levels.h"
 
 typedef struct {
+    const motion *motion;
     int n, variables, stride;
     int objective_rows; /* the first of the list */
     qp_solver solver;
-    warm_start *streams; /* each place in the chain has its own warm start */
     armqp_options options;
-    double slight; /* a velocity that is no miss, in radians or arm lengths a second */
+    double tolerance; /* the motion's */
     bool timed;
 
     row_list rows;
@@ -20,7 +21,6 @@ typedef struct {
     double *J, *b, *eps, *best;
     double *W, *linear, *bounds, *eps_G;
 
-    int64_t tick;
     armqp_report *report; /* of the running tick; after it, only a sign that there was one */
     armqp_problem last;   /* the QP that `best` solves, if `explained` */
     bool holding, explained, starved;
@@ -28,21 +28,22 @@ typedef struct {
 
 /* What one QP asks. Its linear term is the cascade's. */
 typedef struct {
-    int stream, equalities;
+    int start, equalities; /* `start` numbers its warm start */
     const double *W;
     bool dense, with_objective_rows;
-    bool may_fail; /* a softer one can follow, so it is not worth the solver's slow route */
-    /* The inequality rows of this status, from `first` on, may give way. The others hold, or stay
+    bool may_fail; /* a more damped one can follow, so it is not worth the solver's slow route */
+    /* The inequality rows of this status, from `first` on, may miss. The others hold, or stay
      * as near to it as `best` is. */
     struct {
         armqp_tick_status status;
         int first;
-        double softness;
+        double damping;
     } soft;
-    double give; /* the softness of the other rows that have a curvature */
+    double curved_damping; /* of the other rows that have a curvature */
 } subproblem;
 
-void cascade_init(cascade *c, arena *a, int n, int variables, int task_rows, int most_rows);
+void cascade_init(cascade *c, arena *a, const motion *m, int variables, const levels *tasks,
+                  int most_rows);
 
 /* From the point of the box that is nearest to `start`, with the list of rows going on at `first`.
  */
@@ -58,7 +59,7 @@ INLINE void cascade_begin(cascade *c, const double *lb, const double *ub, const 
 }
 
 /* True if solved. The solver then holds x and the multipliers. */
-bool cascade_solve(cascade *c, const subproblem *ask);
+bool cascade_solve(cascade *c, const subproblem *ask, warm_start *start);
 
 /* Makes the solver's x the best command. */
 INLINE void cascade_accept(cascade *c) {
@@ -73,7 +74,7 @@ INLINE void cascade_accept(cascade *c) {
 }
 
 /* Holds the task rows up to `end` at what `best` gives them. */
-void cascade_hold(cascade *c, int end, double softness);
+void cascade_hold(cascade *c, int end, double damping);
 
 /* How far x breaks the worst of the rows from `first` on. */
 INLINE double worst_excess(const cascade *c, int first, const double *x) {

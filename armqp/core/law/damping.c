@@ -1,181 +1,200 @@
-/* One level: minimise |x - goal|^2 + |J x - b|^2 / softness. This is Levenberg-Marquardt damping.
- * The softness is the least at which the level's force, the norm of its multipliers, is no more
- * than the arm can bear. That force falls as the softness rises, so there is one such value. */
-#include "law/controller.h"
+/* One level: minimise |x - goal|^2 + |J x - b|^2 / damping, as Levenberg and Marquardt do. The
+ * damping is the least at which the level's force, the norm of its multipliers, is no more than the
+ * arm can bear. That force falls as the damping rises, so there is one such value. */
+#include "law/passes.h"
 
-/* The slow-down mode's rows are soft along b. They are this much as soft across it. At a
- * singularity keeping the line would mean waiting for ever, so there that grows to 1. */
-INLINE double lateral_share(const controller *c, int place) {
-    double singular = larger(1 - *c->scratch.folds.sigmas / LOST, 0);
-    return (place == PROBE_PLACE ? WEAK : LATERAL) + singular * singular;
+#define MOST_DAMPING (1 / 1e-9)
+#define DAMPING_RATIO 1e-2 /* of one try to the next, while no upper bound is known */
+#define NEAR_ROOT 1e-3     /* a relative error of the force under which secants can be trusted */
+#define PROBE_DAMPING 1e-2 /* of the solve that tells the direction of the force */
+#define PROBE_ROW_DAMPING 1e-3 /* of its curved inequality rows, whose multipliers could leap */
+#define GENTLE_SHARE 0.5       /* of the bearable stiffness: under it, no search is made */
+#define MINOR_SHORTFALL 0.1    /* a lower level that misses less of its demand is not wholly wary */
+#define JOINT_SPEED_SHARE 0.1  /* of the joints' speed, that counts as progress of a level */
+/* In the slow-down mode: the damping across the demand over that along it, and that in the probe.
+ */
+#define LATERAL_SHARE 1e-9
+#define PROBE_LATERAL_SHARE 1e-2
+#define LOST_SIGMA 4e-3 /* under it, the line is given up: keeping it would mean waiting for ever \
+                         */
+
+INLINE double lateral_share(const law *l, int start) {
+    double singular = larger(1 - least_sigma(l->singularities, 0) / LOST_SIGMA, 0);
+    return (start == PROBE_START ? PROBE_LATERAL_SHARE : LATERAL_SHARE) + singular * singular;
 }
 
-INLINE bool keeps_line(const controller *c, level at) {
-    return c->setup.shortfall >= 0 && at.index == 0;
-}
+INLINE bool keeps_line(const law *l, level at) { return l->cost->shortfall >= 0 && at.index == 0; }
 
-INLINE bool solve_softly(controller *c, level at, int place, double softness) {
-    cascade *levels = &c->scratch.cascade;
-    const cost *weights = &c->scratch.cost;
-    const double *weight = c->setup.weight, *b = levels->b;
-    double across = softness / weights->lightest;
-    if (keeps_line(c, at)) {
-        int z = c->setup.shortfall;
-        double square = HELD * levels->slight * levels->slight;
+INLINE subproblem problem_at(law *l, level at, int start, double damping) {
+    cascade *c = &l->cascade;
+    const cost *weights = l->cost;
+    const double *weight = l->levels->weight, *b = c->b;
+    double across = damping / weights->lightest;
+    if (keeps_line(l, at)) {
+        int z = weights->shortfall;
+        double square = NEGLIGIBLE * c->tolerance * c->tolerance;
         for (int k = 0; k < at.end_row; k++) square += weight[k] * b[k] * b[k];
         double along = sqrt(across * weights->metric[z] / square);
-        for (int k = 0; k < at.end_row; k++) levels->J[k * levels->stride + z] = along * b[k];
-        across = FIRM / weights->heaviest + lateral_share(c, place) * across;
+        for (int k = 0; k < at.end_row; k++) c->J[k * c->stride + z] = along * b[k];
+        across = LEAST_DAMPING / weights->heaviest + lateral_share(l, start) * across;
     }
-    lanes held = all_lanes((place == PROBE_PLACE ? FIRM : HELD) / weights->heaviest);
+    bool probe = start == PROBE_START;
+    lanes held = all_lanes((probe ? LEAST_DAMPING : HELD_DAMPING) / weights->heaviest);
     EACH_BLOCK(k, at.end_row)
-        AT(levels->eps + k) = choose(lane_below(k, at.first_row), held,
-                                     only(lane_below(k, at.end_row), across / AT(weight + k)));
-    subproblem ask = {level_stream(c, at, place), at.end_row, weights->metric,
-                      .may_fail = softness < LEAST_SQUARES};
-    /* The multiplier of a hard row can leap, where more rows bind than there are joints. */
-    ask.give = place == PROBE_PLACE ? FLAT / weights->heaviest : 0;
-    return cascade_solve(levels, &ask);
+        AT(c->eps + k) = choose(lane_below(k, at.first_row), held,
+                                only(lane_below(k, at.end_row), across / AT(weight + k)));
+    return (subproblem){level_start(l, at.index, start), at.end_row, weights->metric,
+                        .may_fail = damping < MISS_DAMPING,
+                        .curved_damping = probe ? PROBE_ROW_DAMPING / weights->heaviest : 0};
 }
 
-HOT bool solve_level(controller *c, level at, int place, double softness) {
-    return solve_softly(c, at, place, softness);
+HOT subproblem level_problem(law *l, level at, int start, double damping) {
+    return problem_at(l, at, start, damping);
 }
 
-/* Of the last solve. It is the miss over the softness, in the norm that the QP minimises. */
-static double force_of(const controller *c, level at, int place) {
-    const double *u = c->scratch.cascade.solver.u, *b = c->scratch.cascade.b,
-                 *weight = c->setup.weight;
-    double square = 0, along = 0, demand = HELD * pow(c->scratch.cascade.slight, 2);
+/* Of the last solve. It is the miss over the damping, in the norm that the QP minimises. */
+static double force_of(const law *l, level at, int start) {
+    const double *u = l->cascade.solver.u, *b = l->cascade.b, *weight = l->levels->weight;
+    double square = 0, along = 0, demand = NEGLIGIBLE * pow(l->cascade.tolerance, 2);
     for (int k = at.first_row; k < at.end_row; k++) {
         square += u[k] * u[k] / weight[k];
         along += u[k] * b[k];
         demand += weight[k] * b[k] * b[k];
     }
-    return sqrt(keeps_line(c, at) ? lateral_share(c, place) * square + along * along / demand
+    return sqrt(keeps_line(l, at) ? lateral_share(l, start) * square + along * along / demand
                                   : square);
 }
 
 /* Where there is no curvature, this bounds the force instead. */
-static double greatest_force(const controller *c, level at) {
-    const cascade *levels = &c->scratch.cascade;
-    double speed =
-        level_norm(c, at, levels->b) + usage(&c->motion, levels->best, c->motion.per_unit);
-    return c->scratch.cost.heaviest * (speed + levels->slight) / LEAST_SQUARES;
+static double greatest_force(const law *l, level at) {
+    const cascade *c = &l->cascade;
+    double speed = level_norm(l->levels, at, c->b) + usage(l->motion, c->best, l->motion->per_unit);
+    return l->cost->heaviest * (speed + c->tolerance) / MISS_DAMPING;
 }
 
-/* A lower level that falls short, or that drives the motion itself, counts as twice blocked: the
- * joints must keep acceleration for those above. */
+/* What a lower level adds to `blocked`, so that the joints keep acceleration for those above. */
 INLINE double caution(level at) { return at.index ? 2 : 0; }
 
 /* The quick test of an undamped solve, which most ticks pass. */
-INLINE bool is_gentle(controller *c, level at) {
-    double least = c->scratch.cost.heaviest * c->scratch.cascade.slight / LEAST_SQUARES;
-    double demand = fabs(c->scratch.cascade.b[at.first_row]) * c->setup.per_unit[at.first_row];
-    double force = level_force(c, at);
-    return (force < least * (1 + demand / c->scratch.cascade.slight) ||
-            force_of(c, at, TASK_PLACE) < greatest_force(c, at)) &&
-           stiffness_is_under(c, at, 1 / damping_time(&c->motion, 2 + caution(at)), BRAKING);
+HOT static bool is_gentle(law *l, check *self) {
+    const cascade *c = &l->cascade;
+    level at = self->at;
+    double least = l->cost->heaviest * c->tolerance / MISS_DAMPING;
+    double demand = fabs(c->b[at.first_row]) * l->levels->per_unit[at.first_row];
+    return (level_force(l, at) < least * (1 + demand / c->tolerance) ||
+            force_of(l, at, LEVEL_START) < greatest_force(l, at)) &&
+           stiffness_is_under(l, at, 1 / damping_time(l->motion, 2 + caution(at)), GENTLE_SHARE);
 }
 
-/* The first level has the least norm, but for a mobile base's own motion. A lower one stays near
- * what the higher ones need. */
-INLINE const double *goal_of(const controller *c, level at) {
-    return at.index ? c->scratch.cascade.best : c->setup.leader ? c->scratch.guide : NULL;
+/* A lower level stays near what the higher ones need. */
+INLINE const double *goal_of(const law *l, level at) {
+    return at.index ? l->cascade.best : l->cost->nominal;
 }
 
-/* One solve at a fixed softness tells the direction of the force, and so its stiffness. The arm can
- * bear the force at which that is as slow as it can follow to rest. */
-static double bearable_force(controller *c, level at) {
-    cascade *levels = &c->scratch.cascade;
-    const motion *m = &c->motion;
-    aim_at(c, c->setup.leader ? goal_of(c, at) : levels->best);
-    for (int round = 0; round == 0 || (round <= ROW_ROUNDS && add_missing_rows(c)); round++)
-        if (!solve_level(c, at, PROBE_PLACE, WEAK)) return greatest_force(c, at);
-    /* How far the last tick fell short. A contact that the null space slides around blocks nothing,
-     * and its curvature then costs no accuracy. */
+/* One solve at a fixed damping tells the direction of the force, and so its stiffness. The arm can
+ * bear the force at which that stiffness is 1 / damping_time. */
+static double bearable_force(law *l, level at) {
+    cascade *c = &l->cascade;
+    const motion *m = l->motion;
+    aim_at(l, l->cost->nominal ? goal_of(l, at) : c->best);
+    subproblem probe = level_problem(l, at, PROBE_START, PROBE_DAMPING);
+    if (!solve_with_rows(l, &probe, NULL)) return greatest_force(l, at);
+    /* `blocked` is the share by which the last tick fell short. It is 0 while the null space slides
+     * around a contact, whose curvature then costs no accuracy. */
     double miss[padded(at.end_row)];
-    EACH_BLOCK(k, at.end_row) AT(miss + k) = AT(levels->b + k) - AT(c->state.delivered + k);
-    double blocked = level_norm(c, at, miss);
-    blocked /= blocked + level_norm(c, at, c->state.delivered) +
-               LEAST_LEVER * usage(m, m->qd, m->per_unit) + levels->slight;
-    double own = level_norm(c, at, levels->b);
-    own /= own + usage(m, levels->best, m->per_unit) + levels->slight;
-    double wary = caution(at) * clip(blocked / MINOR_PART, own, 1);
-    double time = damping_time(m, blocked + c->scratch.causes[at.index].cut + wary);
-    return smaller(force_of(c, at, PROBE_PLACE) / (time * stiffness(c, at, time, blocked)),
-                   greatest_force(c, at));
+    EACH_BLOCK(k, at.end_row) AT(miss + k) = AT(c->b + k) - AT(l->delivered + k);
+    double blocked = level_norm(l->levels, at, miss);
+    blocked /= blocked + level_norm(l->levels, at, l->delivered) +
+               JOINT_SPEED_SHARE * usage(m, m->qd, m->per_unit) + c->tolerance;
+    double own = level_norm(l->levels, at, c->b); /* its share in the motion */
+    own /= own + usage(m, c->best, m->per_unit) + c->tolerance;
+    double wary = caution(at) * clip(blocked / MINOR_SHORTFALL, own, 1);
+    double time = damping_time(m, blocked + l->levels->causes[at.index].cut + wary);
+    return smaller(force_of(l, at, PROBE_START) / (time * stiffness(l, at, time, blocked)),
+                   greatest_force(l, at));
 }
 
-/* The search for the softness. `calm` is the bearable force over the force: nearly a straight line.
- */
+/* The search for the damping at which `ratio`, the bearable force over the force, is 1. That ratio
+ * is nearly linear in the damping. */
 typedef struct {
-    double low, high;      /* known to be too stiff, and calm enough */
-    double softness, calm; /* of the last try */
-} bracket;
+    check check;
+    double bearable, least, damping, next, *last_x;
+    int steps;
+    bool done;
+    struct bracket {
+        double low, high;      /* known to be too stiff, and calm enough */
+        double damping, ratio; /* of the last try */
+        int rounds;            /* of rows, as they were then */
+    } known;
+} search;
 
-/* By secants, and by halving where those stall. */
-static double next_softness(bracket *known, double softness, double calm) {
-    *(calm < 1 ? &known->low : &known->high) = softness;
-    double next = softness + (1 - calm) * (softness - known->softness) / (calm - known->calm);
-    if (isnan(known->softness)) next = larger(softness / calm, calm < 1 ? LEAST_SQUARES : 0);
+/* By secants, and by bisection where those stall. */
+static double next_damping(struct bracket *known, double damping, double ratio) {
+    *(ratio < 1 ? &known->low : &known->high) = damping;
+    double next = damping + (1 - ratio) * (damping - known->damping) / (ratio - known->ratio);
+    if (isnan(known->damping)) next = larger(damping / ratio, ratio < 1 ? MISS_DAMPING : 0);
     bool stalls =
-        known->low > 0 && known->high < INFINITY && 2 * fabs(calm - 1) > fabs(known->calm - 1);
+        known->low > 0 && known->high < INFINITY && 2 * fabs(ratio - 1) > fabs(known->ratio - 1);
     if (stalls || !(next > known->low && next < known->high))
-        next = isinf(known->high) ? known->low / WEAK : sqrt(known->low * known->high);
-    known->softness = softness;
-    known->calm = calm;
+        next = isinf(known->high) ? known->low / DAMPING_RATIO : sqrt(known->low * known->high);
+    known->damping = damping;
+    known->ratio = ratio;
     return next;
 }
 
-/* The search starts from last tick's softness. */
-static bool search(controller *c, level at, double least) {
-    const bracket UNKNOWN = {0, INFINITY, NAN, NAN};
-    cascade *levels = &c->scratch.cascade;
-    double bearable = bearable_force(c, at), tol = levels->options.tol, before[levels->stride];
-    double *hint = c->hints.damping + at.index, softness = larger(*hint, least);
-    bracket known = UNKNOWN;
-    aim_at(c, goal_of(c, at));
-    for (int step = 0, round = 0;; step++) {
-        if (!solve_level(c, at, TASK_PLACE, softness)) {
-            if (levels->starved || softness >= 1 / LATERAL) return false;
-            least = softness = softness / WEAK;
+/* One step of the search. Rows are added only near the root, and they move it. */
+static bool is_near_root(law *l, check *self) {
+    search *s = (search *)self;
+    const cascade *c = &l->cascade;
+    if (s->known.rounds != self->rounds)
+        s->known = (struct bracket){0, INFINITY, NAN, NAN, self->rounds};
+    double ratio = s->bearable / force_of(l, self->at, LEVEL_START), off = fabs(ratio - 1);
+    double tol = c->options.tol, *hint = l->damping + self->at.index;
+    *hint = s->damping > s->least || ratio < 1 ? s->damping : 0;
+    bool done = *hint == 0 || off < 5 * tol || s->steps >= ROOT_STEPS * (1 + self->rounds);
+    /* Near the root, it is enough that the next step would not move x. */
+    if (!done && off < NEAR_ROOT && !isnan(s->known.ratio)) {
+        add_scaled(s->last_x, -1, c->solver.x, c->stride);
+        double moved = usage(l->motion, s->last_x, l->motion->per_unit);
+        done = moved * off < tol * fabs(ratio - s->known.ratio);
+    }
+    s->next = done ? s->damping
+                   : clip(next_damping(&s->known, s->damping, ratio), s->least, MOST_DAMPING);
+    s->done = fabs(s->next - s->damping) <= ROOT_TOLERANCE * s->damping;
+    s->steps++;
+    return s->done || off < 0.5;
+}
+
+/* It starts from the last tick's damping. */
+static bool search_damping(law *l, level at, double least) {
+    cascade *c = &l->cascade;
+    double last_x[c->stride], first = larger(l->damping[at.index], least);
+    search s = {{is_near_root, at, 0}, bearable_force(l, at), least, first,
+                .last_x = last_x,      .known.rounds = -1};
+    aim_at(l, goal_of(l, at));
+    for (;;) {
+        subproblem ask = level_problem(l, at, LEVEL_START, s.damping);
+        if (!solve_with_rows(l, &ask, &s.check)) {
+            if (c->starved || s.damping >= MOST_DAMPING) return false;
+            s.steps++;
+            s.least = s.damping = s.damping / DAMPING_RATIO;
             continue;
         }
-        double calm = bearable / force_of(c, at, TASK_PLACE), off = fabs(calm - 1);
-        *hint = softness > least || calm < 1 ? softness : 0;
-        bool done = *hint == 0 || off < 5 * tol || step >= ROOT_STEPS * (1 + round);
-        /* Near the root, it is enough that the next step would not move x. */
-        if (!done && off < FLAT && !isnan(known.calm)) {
-            add_scaled(before, -1, levels->solver.x, levels->stride);
-            done =
-                usage(&c->motion, before, c->motion.per_unit) * off < tol * fabs(calm - known.calm);
-        }
-        double next =
-            done ? softness : clip(next_softness(&known, softness, calm), least, 1 / LATERAL);
-        done = fabs(next - softness) <= FIRM * softness;
-        if ((done || off < 0.5) && round < ROW_ROUNDS && add_missing_rows(c)) {
-            known = UNKNOWN;
-            round++;
-            continue;
-        }
-        if (done) return true;
-        softness = next;
-        copy(before, levels->solver.x, levels->stride);
-        levels->solver.start->is->K_uses = 0;
+        if (s.done) return true;
+        s.damping = s.next;
+        copy(last_x, c->solver.x, c->stride);
+        c->solver.start->is->K_uses = 0;
     }
 }
 
-HOT bool solve_damped(controller *c, level at) {
-    double least = FIRM * c->scratch.cost.lightest / c->scratch.cost.heaviest;
-    aim_at(c, goal_of(c, at));
-    for (int round = 0; c->hints.damping[at.index] == 0 && round < ROW_ROUNDS; round++) {
-        if (!solve_softly(c, at, TASK_PLACE, least)) {
-            c->hints.damping[at.index] = LEAST_SQUARES;
-            break;
-        }
-        if (!is_gentle(c, at)) break;
-        if (!add_missing_rows(c)) return true;
+HOT bool solve_damped(law *l, level at) {
+    double least = LEAST_DAMPING * l->cost->lightest / l->cost->heaviest;
+    aim_at(l, goal_of(l, at));
+    if (l->damping[at.index] == 0) {
+        subproblem ask = problem_at(l, at, LEVEL_START, least);
+        outcome undamped = solve_with_rows(l, &ask, &(check){is_gentle, at, 0});
+        if (undamped == SOLVED) return true;
+        if (undamped == FAILED) l->damping[at.index] = MISS_DAMPING;
     }
-    return !c->scratch.cascade.starved && search(c, at, least);
+    return !l->cascade.starved && search_damping(l, at, least);
 }

@@ -3,13 +3,15 @@
  * The gap between the two is split into a part for each level and one in their null space. Each
  * part closes on a straight line, so none borrows speed from another that it would have to give
  * back. */
-#include "law/controller.h"
+#include "law/passes.h"
 #include "math/gram.h"
+
+#define UNMOVED 1e-3 /* of the tolerance: a proposal that the rows move by less stands */
 
 /* A motion has these three vectors: the gap, the ideal's rate of change, and the acceleration. */
 enum { GAP, RATE, ACCELERATION, VECTORS };
 
-/* How much of the gap is asked for, and how much of that the two limits let through. */
+/* The share of the gap that is asked for, and the shares of that which the two limits allow. */
 typedef struct {
     double landing, acceleration, jerk;
     double jerk_used; /* of the limit */
@@ -17,12 +19,12 @@ typedef struct {
 
 /* Adds this tick's change of velocity to `command`, within these shares of the two limits. The
  * landing is planned for the share `planned` of the jerk. */
-INLINE shares close_gap(const motion *m, const double *part, shares least, double acceleration_room,
-                        double jerk_room, double planned, double *command) {
+INLINE shares close_gap(const motion *m, const double *part, shares least, double acceleration_left,
+                        double jerk_left, double planned, double *command) {
     int stride = m->stride;
     const double *rate = part + RATE * stride, *qdd = part + ACCELERATION * stride;
     double h = m->elapsed, trend[stride], rest[stride], wanted[stride], change[stride];
-    /* The rate is a trend as far as the joints already follow it. A jump is none. */
+    /* The rate is fed forward as far as the joints' acceleration already follows it. */
     double lasting =
         m->jerk_limited ? clip(dot(rate, qdd, stride) / dot(rate, rate, stride), 0, 1) : 0;
     EACH_BLOCK(j, stride) {
@@ -34,28 +36,28 @@ INLINE shares close_gap(const motion *m, const double *part, shares least, doubl
     shares taken = {.landing = larger(landing_share(gap, h), 2 * least.landing - 1)};
     EACH_BLOCK(j, stride) AT(wanted + j) = AT(trend + j) + taken.landing / h * AT(rest + j);
     taken.acceleration =
-        clip(acceleration_room / usage(m, wanted, m->per_qdd_max), least.acceleration, 1);
+        clip(acceleration_left / usage(m, wanted, m->per_qdd_max), least.acceleration, 1);
     EACH_BLOCK(j, stride) AT(change + j) = taken.acceleration * AT(wanted + j) - AT(qdd + j);
     double asked = usage(m, change, m->per_qddd_max) / h;
-    taken.jerk = clip(jerk_room / asked, 2 * least.jerk - 1, 1);
+    taken.jerk = clip(jerk_left / asked, 2 * least.jerk - 1, 1);
     taken.jerk_used = taken.jerk * asked;
     EACH_BLOCK(j, stride) AT(command + j) += h * (AT(qdd + j) + taken.jerk * AT(change + j));
     return taken;
 }
 
-/* A straight line of the joints' velocities is not quite one of the tool's, since J turns. This
- * makes up for that, for the first level. Returns the share of the limits that it takes. */
-static double keep_direction(controller *c, const double *damping, double *whole, double *command) {
-    const motion *m = &c->motion;
-    controller_scratch *w = &c->scratch;
-    int rows = c->setup.levels->end_row, stride = m->stride;
-    const double *gave[] = {c->state.delivered, c->state.ideal_rows, c->state.delivered_rate};
-    const double *joints[] = {m->qd, c->state.ideal, m->qdd};
+/* A straight line of the joints' velocities is not quite one of the rows', since J changes. This
+ * corrects the first level by that dJ/dt term. Returns the share of the limits that it takes. */
+static double keep_direction(law *l, const double *damping, double *whole, double *command) {
+    const motion *m = l->motion;
+    int rows = l->levels->each->end_row, stride = m->stride;
+    const double *gave[] = {l->delivered, l->ideal_rows, l->delivered_rate};
+    const double *joints[] = {m->qd, m->last_ideal, m->qdd};
     double h = m->elapsed, y[rows], turned[VECTORS][stride], step[stride];
     for (int i = 0; i < VECTORS; i++) {
         for (int k = 0; k < rows; k++)
-            y[k] = gave[i][k] - dot(w->rows.J + k * stride, joints[i], stride);
-        least_norm(w->rows.J, rows, stride, w->cost.scale, damping, w->basis, y, turned[i]);
+            y[k] = gave[i][k] - dot(l->levels->J + k * stride, joints[i], stride);
+        least_norm(l->levels->J, rows, stride, l->cost->scale, damping, l->levels->basis, y,
+                   turned[i]);
     }
     EACH_BLOCK(j, stride) AT(step + j) = AT(turned[GAP] + j) / h + AT(turned[ACCELERATION] + j);
     double used =
@@ -68,45 +70,45 @@ static double keep_direction(controller *c, const double *damping, double *whole
     return share * used;
 }
 
-/* At the `common` shares the whole gap could close on one line. As those reach 1, so do all parts'.
+/* The whole gap could close on one line at the `common` shares. They bound each part's from below.
  */
-HOT static void close_parts(controller *c, int count, double *whole, shares common,
-                            double *command) {
-    const motion *m = &c->motion;
-    controller_scratch *w = &c->scratch;
-    int stride = m->stride, rows = count ? c->setup.task_rows : 0;
-    double damping[rows + 1], parts[count + 1][VECTORS * stride], room = 1;
-    cascade_hold(&w->cascade, rows, 0);
-    for (const level *at = c->setup.levels; at < c->setup.levels + count; at++)
+HOT static void close_parts(law *l, int count, double *whole, shares common, double *command) {
+    const motion *m = l->motion;
+    int stride = m->stride, rows = count ? l->levels->rows : 0;
+    double damping[rows + 1], parts[count + 1][VECTORS * stride], available = 1;
+    cascade_hold(&l->cascade, rows, 0);
+    for (const level *at = l->levels->each; at < l->levels->each + count; at++)
         for (int k = at->first_row; k < at->end_row; k++)
-            damping[k] = FIRM / (w->cost.heaviest * pow(c->setup.per_unit[k], 2)) +
-                         c->hints.damping[at->index] / (w->cost.lightest * c->setup.weight[k]);
-    if (c->setup.shortfall >= 0 && rows && c->state.clocks->has_delivered)
-        room -= keep_direction(c, damping, whole, command);
-    orthonormalise(w->rows.J, rows, stride, w->cost.scale, damping, w->basis, NULL);
+            damping[k] = LEAST_DAMPING / (l->cost->heaviest * pow(l->levels->per_unit[k], 2)) +
+                         l->damping[at->index] / (l->cost->lightest * l->levels->weight[k]);
+    if (l->cost->shortfall >= 0 && rows && l->state->has_delivered)
+        available -= keep_direction(l, damping, whole, command);
+    orthonormalise(l->levels->J, rows, stride, l->cost->scale, damping, l->levels->basis, NULL);
     for (int i = 0; i < VECTORS * stride; i += stride) {
         double scaled[stride], along[rows + 4];
         EACH_BLOCK(j, stride)
-            AT(scaled + j) = AT(whole + i + j) * AT(w->cost.metric + j) * AT(w->cost.scale + j);
-        multiply(along, w->basis, rows, stride, scaled, stride);
-        for (const level *at = c->setup.levels; at < c->setup.levels + count; at++)
+            AT(scaled + j) = AT(whole + i + j) * AT(l->cost->metric + j) * AT(l->cost->scale + j);
+        multiply(along, l->levels->basis, rows, stride, scaled, stride);
+        for (const level *at = l->levels->each; at < l->levels->each + count; at++)
             EACH_BLOCK(j, stride) {
-                lanes part = mixed(w->basis + at->first_row * stride + j,
+                lanes part = mixed(l->levels->basis + at->first_row * stride + j,
                                    at->end_row - at->first_row, stride, along + at->first_row);
-                AT(whole + i + j) -= AT(parts[at->index] + i + j) = part * AT(w->cost.scale + j);
+                AT(whole + i + j) -= AT(parts[at->index] + i + j) = part * AT(l->cost->scale + j);
             }
     }
-    /* What is left is the null space. While it accelerates it keeps some jerk, or it would swing.
+    /* What is left is the null space. While it accelerates it keeps some jerk, or it would
+     * oscillate.
      */
-    double used = close_gap(m, whole, common, room, room, RESERVE, command).jerk_used;
+    double used = close_gap(m, whole, common, available, available, RESERVE, command).jerk_used;
     double needed = usage(m, whole + ACCELERATION * stride, m->per_qddd_max) / m->elapsed;
-    /* A landing that counted on the jerk which keeping the line takes would overshoot. */
-    double jerk_room = room - smaller(smaller(used, needed), RESERVE);
-    for (int i = 0; i < count; i++) close_gap(m, parts[i], common, room, jerk_room, room, command);
+    /* The levels plan without the jerk that keep_direction takes, or they would overshoot. */
+    double jerk_left = available - smaller(smaller(used, needed), RESERVE);
+    for (int i = 0; i < count; i++)
+        close_gap(m, parts[i], common, available, jerk_left, available, command);
 }
 
-/* The caps' rows are approached gently, and would bend the joints' straight line as they are. */
-static void slow_for_caps(const row_list *rows, double *proposal) {
+/* Slows the whole proposal to the rows on speeds, which would otherwise bend a straight level. */
+static void scale_to_speed_rows(const row_list *rows, double *proposal) {
     double share = 1;
     for (int i = rows->first; i < rows->count; i++) {
         double speed = row_times(rows, i, proposal);
@@ -117,53 +119,63 @@ static void slow_for_caps(const row_list *rows, double *proposal) {
 }
 
 /* Where the box or a row turns the proposal down, the levels get its velocities in their order. */
-static void restore_levels(controller *c, int count, const double *proposal) {
-    controller_scratch *w = &c->scratch;
-    cascade *levels = &w->cascade;
-    aim_at(c, proposal);
-    for (const level *at = c->setup.levels; at < c->setup.levels + count; at++) {
-        cascade_hold(levels, at->first_row, HELD / w->cost.heaviest);
+static void restore_levels(law *l, int count, const double *proposal) {
+    cascade *c = &l->cascade;
+    aim_at(l, proposal);
+    for (const level *at = l->levels->each; at < l->levels->each + count; at++) {
+        cascade_hold(c, at->first_row, HELD_DAMPING / l->cost->heaviest);
         for (int k = at->first_row; k < at->end_row; k++)
-            levels->b[k] = dot(levels->J + k * levels->stride, proposal, levels->stride);
-        for (int round = 0; round == 0 || (round <= ROW_ROUNDS && add_missing_rows(c)); round++)
-            if (!solve_level(c, *at, TASK_PLACE, LEAST_SQUARES + c->hints.damping[at->index]))
-                return;
-        w->causes[at->index].of_command = strongest_limit(c, *at);
-        cascade_accept(levels);
+            c->b[k] = dot(c->J + k * c->stride, proposal, c->stride);
+        subproblem ask = level_problem(l, *at, LEVEL_START, MISS_DAMPING + l->damping[at->index]);
+        if (!solve_with_rows(l, &ask, NULL)) return;
+        l->levels->causes[at->index].of_command = strongest_limit(l, *at);
+        cascade_accept(c);
     }
 }
 
-HOT armqp_tick_status follow_ideal(controller *c, int level_count, armqp_tick_status status) {
-    const motion *m = &c->motion;
-    controller_scratch *w = &c->scratch;
-    cascade *levels = &w->cascade;
+/* Whether there are rows that the ideal command need not meet: those of this pass alone, or under
+ * jerk limits any that is approached gently. */
+INLINE bool has_new_rows(const law *l) {
+    for (source **s = l->sources; s < l->sources + l->limit_count; s++)
+        if ((*s)->on && ((*s)->limits_acceleration || l->motion->jerk_limited)) return true;
+    return false;
+}
+
+HOT static void second_pass(law *l) {
+    const motion *m = l->motion;
+    cascade *c = &l->cascade;
     int stride = m->stride;
     double whole[VECTORS * stride], proposal[stride], moved[stride];
     lane_bits outside = {0};
     EACH_BLOCK(j, stride) {
-        AT(whole + GAP * stride + j) = AT(w->ideal + j) - AT(m->qd + j);
-        AT(whole + RATE * stride + j) = (AT(w->ideal + j) - AT(c->state.ideal + j)) / m->elapsed;
+        AT(whole + GAP * stride + j) = AT(l->ideal + j) - AT(m->qd + j);
+        AT(whole + RATE * stride + j) = (AT(l->ideal + j) - AT(m->last_ideal + j)) / m->elapsed;
         AT(whole + ACCELERATION * stride + j) = AT(m->qdd + j);
         AT(moved + j) = (lanes){0};
-        outside |= (AT(w->ideal + j) < AT(w->lb + j)) | (AT(w->ideal + j) > AT(w->ub + j));
+        outside |=
+            (AT(l->ideal + j) < AT(l->box->lb + j)) | (AT(l->ideal + j) > AT(l->box->ub + j));
     }
     shares common = close_gap(m, whole, (shares){0}, 1, 1, 1, moved);
     bool behind = common.landing * common.acceleration * common.jerk < 1;
-    /* The ideal meets the first pass's rows. Those of the stop, and their landing, are new. */
-    bool new_rows =
-        c->setup.avoids || (m->jerk_limited && (w->input->extra_rows || c->setup.capped));
-    if (!behind && !new_rows && !any_lane(outside)) return status;
-    copy(proposal, behind ? m->qd : w->ideal, stride);
-    if (behind) close_parts(c, level_count, whole, common, proposal);
-    levels->explained &= !behind;
+    if (!behind && !has_new_rows(l) && !any_lane(outside)) return;
+    copy(proposal, behind ? m->qd : l->ideal, stride);
+    if (behind) close_parts(l, l->level_count, whole, common, proposal);
+    c->explained &= !behind;
 
-    w->second_pass = true;
-    cascade_begin(levels, w->lb, w->ub, proposal, levels->rows.count);
-    status = settle_limits(c);
-    EACH_BLOCK(j, stride) AT(moved + j) = AT(levels->best + j) - AT(proposal + j);
-    if (usage(m, moved, m->per_unit) <= FLAT * levels->slight) return status;
-    if (level_count && c->setup.active == 1 && c->setup.tasks[0]->joints)
-        slow_for_caps(&levels->rows, proposal);
-    restore_levels(c, level_count, proposal);
-    return status;
+    l->status = begin_pass(l, true, proposal);
+    EACH_BLOCK(j, stride) AT(moved + j) = AT(c->best + j) - AT(proposal + j);
+    if (usage(m, moved, m->per_unit) <= UNMOVED * c->tolerance) return;
+    if (l->level_count && l->levels->straight) scale_to_speed_rows(&c->rows, proposal);
+    restore_levels(l, l->level_count, proposal);
+}
+
+/* The variables after the joints' are no part of either command. */
+HOT void follow_ideal(law *l) {
+    const motion *m = l->motion;
+    double *command = l->command;
+    EACH_BLOCK(j, m->stride)
+        AT(l->ideal + j) = AT(command + j) = only(lane_below(j, m->n), AT(command + j));
+    if (!m->acceleration_limited) return;
+    second_pass(l);
+    EACH_BLOCK(j, m->stride) AT(command + j) = only(lane_below(j, m->n), AT(command + j));
 }

@@ -1,129 +1,132 @@
 /* The first pass: the ideal command, as if the joints could change speed at once. */
-#include "law/controller.h"
+#include "law/passes.h"
 
-/* The cost at the share `ease`, and staying at the best command for the rest. */
-static bool solve_cost(controller *c, int equalities, double ease, int stream) {
-    cascade *levels = &c->scratch.cascade;
-    const cost *goal = &c->scratch.cost;
-    int size = levels->variables, step = goal->is_vector ? 1 : size + 1;
-    for (int i = 0; i < (goal->is_vector ? size : size * size); i++)
-        levels->W[i] = ease * goal->W[i];
+#define LEAST_SCALE 1e-6
+#define SCALE_DEADBAND 1e-3 /* a filtered scale this near to 1 counts as 1 */
+
+/* Minimises scale * cost + (1 - scale) * |x - best|^2 / 2. Only the first `start` may fail. */
+static bool solve_cost(law *l, int equalities, double scale, int start) {
+    cascade *c = &l->cascade;
+    const cost *goal = l->cost;
+    int size = c->variables, step = goal->is_vector ? 1 : size + 1;
+    for (int i = 0; i < (goal->is_vector ? size : size * size); i++) c->W[i] = scale * goal->W[i];
     for (int j = 0; j < size; j++) {
-        double staying = j < levels->n ? (1 - ease) * goal->metric[j] : 0;
-        levels->W[j * step] += staying;
-        levels->linear[j] = ease * goal->linear[j] - staying * levels->best[j];
+        double staying = j < c->n ? (1 - scale) * goal->metric[j] : 0;
+        c->W[j * step] += staying;
+        c->linear[j] = scale * goal->linear[j] - staying * c->best[j];
     }
-    subproblem ask = {stream_count(&c->setup) - OBJECTIVE_STREAMS + stream,
-                      equalities,
-                      levels->W,
-                      !goal->is_vector,
-                      .with_objective_rows = true,
-                      .may_fail = stream == 0};
-    for (int round = 0; cascade_solve(levels, &ask); round++)
-        if (round == ROW_ROUNDS || !add_missing_rows(c)) return true;
-    return false;
+    subproblem ask = {
+        objective_start(l, start), equalities, c->W, !goal->is_vector, .with_objective_rows = true,
+        .may_fail = start == 0};
+    return solve_with_rows(l, &ask, NULL);
 }
 
-/* A cost that pulls against the tasks makes a spring of their curvature. This is the share of it
- * that the arm can follow to rest. */
-static double ease_of(controller *c, level last) {
-    const motion *m = &c->motion;
-    double rate = c->scratch.cost.rate;
+/* A cost that pulls against the levels turns their curvature into a stiffness. This is the share of
+ * the cost at which the arm can follow that to rest. */
+static double objective_scale(law *l, level last) {
+    const motion *m = l->motion;
+    double rate = l->cost->rate;
     double time = rate > 0 ? settling_time(m) : damping_time(m, 0);
     double lag = m->stopping_time + m->lag + m->settings->dt;
     level none = {last.index, last.end_row, last.end_row};
-    bool gentle = stiffness_is_under(c, none, 1 / time, 1);
-    double stiff = gentle ? 0 : stiffness(c, none, time, 1);
-    return clip(1 / larger(time * stiff, lag * rate), LEAST_SQUARES, 1);
+    bool gentle = stiffness_is_under(l, none, 1 / time, 1);
+    double stiff = gentle ? 0 : stiffness(l, none, time, 1);
+    return clip(1 / larger(time * stiff, lag * rate), LEAST_SCALE, 1);
 }
 
-/* Where a contact nearly repeats a task row, the multipliers leap. So the ease follows as a lag. */
-INLINE double settle_ease(controller *c, double wanted) {
-    struct clocks *clocks = c->state.clocks;
-    if (wanted == 1 && clocks->restraint == 0) return 1;
-    clocks->restraint += smoothing_share(c) * (1 - wanted - clocks->restraint);
-    if (clocks->restraint < HELD) clocks->restraint = 0;
-    return (1 - clocks->restraint) / (1 - FLAT);
+/* Where a contact nearly repeats a task row, the multipliers leap. So the scale is filtered. */
+INLINE double filter_scale(law *l, double wanted) {
+    double *held_back = &l->state->held_back;
+    if (wanted == 1 && *held_back == 0) return 1;
+    *held_back += filter_gain(l->motion) * (1 - wanted - *held_back);
+    if (*held_back < NEGLIGIBLE) *held_back = 0;
+    return (1 - *held_back) / (1 - SCALE_DEADBAND);
 }
 
 /* The paper's QP: the whole cost, with the last level's rows all but exact. It stands if nothing in
- * it needs damping or easing. */
-static bool solve_at_once(controller *c, level at) {
-    cascade *levels = &c->scratch.cascade;
+ * it needs damping or scaling. */
+static bool solve_at_once(law *l, level at) {
+    cascade *c = &l->cascade;
     double miss[padded(at.end_row)];
     for (int k = at.first_row; k < at.end_row; k++)
-        levels->eps[k] = FIRM / (c->scratch.cost.heaviest * c->setup.weight[k]);
-    if (c->hints.damping[at.index] > 0 || c->state.clocks->restraint > FLAT ||
-        !solve_cost(c, at.end_row, 1, 0))
+        c->eps[k] = LEAST_DAMPING / (l->cost->heaviest * l->levels->weight[k]);
+    if (l->damping[at.index] > 0 || l->state->held_back > SCALE_DEADBAND ||
+        !solve_cost(l, at.end_row, 1, 0))
         return false;
-    EACH_BLOCK(k, at.end_row) AT(miss + k) = AT(levels->eps + k) * AT(levels->solver.u + k);
-    double calm = 1 / damping_time(&c->motion, 4);
-    return level_norm(c, at, miss) < levels->slight && stiffness_is_under(c, at, calm, 1) &&
-           ease_of(c, at) == 1;
+    EACH_BLOCK(k, at.end_row) AT(miss + k) = AT(c->eps + k) * AT(c->solver.u + k);
+    double calm = 1 / damping_time(l->motion, 4);
+    return level_norm(l->levels, at, miss) < c->tolerance && stiffness_is_under(l, at, calm, 1) &&
+           objective_scale(l, at) == 1;
 }
 
-static void spend_redundancy(controller *c, int held) {
-    cascade *levels = &c->scratch.cascade;
-    cascade_hold(levels, held, HELD / c->scratch.cost.heaviest);
-    if (!solve_cost(c, held, 1, 1)) return;
-    double ease = held ? settle_ease(c, ease_of(c, c->setup.levels[c->setup.level_count - 1])) : 1;
-    if (ease >= 1 || solve_cost(c, held, ease, 2)) cascade_accept(levels);
+static void spend_redundancy(law *l, int held) {
+    cascade *c = &l->cascade;
+    cascade_hold(c, held, HELD_DAMPING / l->cost->heaviest);
+    if (!solve_cost(l, held, 1, 1)) return;
+    double scale =
+        held ? filter_scale(l, objective_scale(l, l->levels->each[l->levels->count - 1])) : 1;
+    if (scale >= 1 || solve_cost(l, held, scale, 2)) cascade_accept(c);
 }
 
-/* An iteration that was cut short is still taken, if it keeps the rows and helps the level. */
-static void salvage(controller *c, level at) {
-    cascade *levels = &c->scratch.cascade;
-    double before[levels->stride], misses[2][padded(at.end_row)];
-    copy(before, levels->best, levels->stride);
-    cascade_accept(levels);
-    clear(levels->best + levels->n, levels->variables - levels->n);
+/* The level's QP was not solved. An iterate of the first level that was cut short is still taken,
+ * if it keeps the rows and lessens the miss. */
+static void give_up(law *l, level at) {
+    cascade *c = &l->cascade;
+    for (int index = at.index; index < l->level_count; index++)
+        l->levels->causes[index].of_ideal = ARMQP_TICK_SOLVER_BUDGET;
+    /* Plain 94LVI gets further by going on with one QP, tick after tick. */
+    if (c->options.method == ARMQP_PLAIN_94LVI) l->damping[at.index] = 0;
+    if (at.index > 0 || !c->starved) return;
+    double before[c->stride], misses[2][padded(at.end_row)];
+    copy(before, c->best, c->stride);
+    cascade_accept(c);
+    clear(c->best + c->n, c->variables - c->n);
     for (int k = 0; k < at.end_row; k++)
         for (int i = 0; i < 2; i++)
-            misses[i][k] = levels->b[k] - dot(levels->J + k * levels->stride,
-                                              i ? levels->best : before, levels->stride);
-    if (!(level_norm(c, at, misses[1]) < level_norm(c, at, misses[0])) ||
-        worst_excess(levels, levels->rows.first, levels->best) > levels->slight)
-        copy(levels->best, before, levels->stride);
-    levels->explained = false;
+            misses[i][k] = c->b[k] - dot(c->J + k * c->stride, i ? c->best : before, c->stride);
+    if (!(level_norm(l->levels, at, misses[1]) < level_norm(l->levels, at, misses[0])) ||
+        worst_excess(c, c->rows.first, c->best) > c->tolerance)
+        copy(c->best, before, c->stride);
+    c->explained = false;
 }
 
-HOT armqp_tick_status find_ideal(controller *c, int count) {
-    controller_scratch *w = &c->scratch;
-    cascade *levels = &w->cascade;
-    w->second_pass = w->folds_found = false;
-    w->open = CALLER_PLACE;
-    w->fold_room = fold_room(&c->motion, c->hints.center, *c->hints.radius);
-    if (count) look_for_folds(c, c->setup.shortfall < 0 ? c->state.ideal : NULL);
-    cascade_begin(levels, w->steady_lb, w->steady_ub, NULL, levels->objective_rows);
-    bool has_rows = c->setup.avoids || c->setup.capped || w->input->extra_rows;
-    armqp_tick_status status = has_rows ? settle_limits(c) : ARMQP_TICK_OK;
-    for (const level *at = c->setup.levels; at < c->setup.levels + count; at++) {
-        w->open = LEVEL_PLACES + at->index;
-        if (w->folds_found) settle_folds(c, *at);
-        if (at->index) cascade_hold(levels, at->first_row, HELD / w->cost.heaviest);
-        for (int k = at->first_row; k < at->end_row; k += 4) AT(levels->b + k) = AT(w->demand + k);
-        for (int k = 0; c->setup.shortfall >= 0 && at->index == 0 && k < at->end_row; k++)
-            levels->b[k] -= w->lost[k];
-        if (at->index == count - 1 && !w->cost.plain && solve_at_once(c, *at)) {
-            settle_ease(c, 1);
-            cascade_accept(levels);
-            return status;
-        }
-        if (!solve_damped(c, *at)) {
-            for (int index = at->index; index < count; index++)
-                w->causes[index].of_ideal = ARMQP_TICK_SOLVER_BUDGET;
-            /* Plain 94LVI gets further by going on with one QP, tick after tick. */
-            if (levels->options.method == ARMQP_PLAIN_94LVI) c->hints.damping[at->index] = 0;
-            if (at->index == 0 && levels->starved) salvage(c, *at);
-            return status;
-        }
-        if (c->hints.damping[at->index] > 0)
-            w->causes[at->index].of_ideal = strongest_limit(c, *at);
-        cascade_accept(levels);
-    }
-    if (w->cost.plain)
-        settle_ease(c, 1);
-    else
-        spend_redundancy(c, count ? c->setup.task_rows : 0);
-    return status;
+/* After a change of the rows, or at the start: what the motion so far gives them. */
+static void recall_rows(law *l) {
+    const motion *m = l->motion;
+    multiply(l->delivered, l->levels->J, l->levels->rows, m->stride, m->qd, m->stride);
+    l->state->knows_rows = true;
+    l->state->has_delivered = false;
 }
+
+HOT void find_ideal(law *l, bool with_levels, armqp_report *report) {
+    const levels *all = l->levels;
+    const motion *m = l->motion;
+    cascade *c = &l->cascade;
+    int count = l->level_count = with_levels ? all->count : 0;
+    c->report = report;
+    c->starved = c->explained = false;
+    c->solver.span = clip(m->elapsed / m->settings->dt, SHORTEST_TICK, LONGEST_TICK);
+    if (!l->state->knows_rows) recall_rows(l);
+    if (count) watch_singularities(l->singularities, l->cost->shortfall < 0 ? m->last_ideal : NULL);
+    l->status = begin_pass(l, false, NULL);
+    for (const level *at = all->each; at < all->each + count; at++) {
+        begin_level(l, *at);
+        if (at->index) cascade_hold(c, at->first_row, HELD_DAMPING / l->cost->heaviest);
+        for (int k = at->first_row; k < at->end_row; k += 4) AT(c->b + k) = AT(all->demand + k);
+        for (int k = 0; l->cost->shortfall >= 0 && at->index == 0 && k < at->end_row; k++)
+            c->b[k] -= all->unreachable[k];
+        if (at->index == count - 1 && !l->cost->plain && solve_at_once(l, *at)) {
+            filter_scale(l, 1);
+            return cascade_accept(c);
+        }
+        if (!solve_damped(l, *at)) return give_up(l, *at);
+        if (l->damping[at->index] > 0) all->causes[at->index].of_ideal = strongest_limit(l, *at);
+        cascade_accept(c);
+    }
+    if (l->cost->plain)
+        filter_scale(l, 1);
+    else
+        spend_redundancy(l, count ? all->rows : 0);
+}
+
+void refit_ideal(law *l) { begin_pass(l, false, l->command); }

@@ -1,11 +1,11 @@
-/* The inequality rows of a pass, in their order of rank. */
-#include "law/controller.h"
+/* The law's side of limits/source.h. */
+#include "law/passes.h"
+
+enum { ROW_ROUNDS = 30 }; /* the times that one QP is given rows that it lacked */
 
 /* Under jerk limits a row's bound is approached as a velocity is, without overshoot. */
-static void land_rows(controller *c, int first) {
-    const motion *m = &c->motion;
-    row_list *rows = &c->scratch.cascade.rows;
-    for (int i = first; c->scratch.second_pass && m->jerk_limited && i < rows->count; i++) {
+static void approach_rows(const motion *m, row_list *rows, int first) {
+    for (int i = first; i < rows->count; i++) {
         const double *row = rows->G + i * rows->stride;
         double now = row_times(rows, i, m->qd) - rows->drift[i], gap = rows->h[i] - now, jerk = 0;
         for (int j = 0; j < m->n; j++)
@@ -14,127 +14,88 @@ static void land_rows(controller *c, int first) {
     }
 }
 
-/* Those of the levels so far that qd comes near. A row that is taken is struck off. */
-INLINE void add_folds(controller *c, const double *qd) {
-    controller_scratch *w = &c->scratch;
-    row_list *folds = &w->folds.rows, *rows = &w->cascade.rows;
-    look_for_folds(c, qd);
-    for (int i = 0; w->folds_found && i < folds->count; i++) {
-        int number = folds->names[i] >> STATUS_BITS;
-        double near =
-            2 * larger(row_times(folds, i, qd), 0) + STANDOFF / c->setup.settings.limit_time;
-        if (folds->h[i] > near || LEVEL_PLACES + c->setup.all[number / FOLDS].task.level > w->open)
-            continue;
-        copy(next_row(rows), folds->G + i * folds->stride, folds->stride);
-        keep_row(rows, ARMQP_TICK_SINGULAR, number, folds->h[i],
-                 folds->curvature[i] / w->cost.lightest);
-        folds->h[i] = INFINITY;
-    }
+INLINE void ask_sources(law *l, int first, const double *qd) {
+    for (source **s = l->sources + first; s < l->sources + l->open; s++)
+        if ((*s)->on && (*s)->add_violated) (*s)->add_violated(*s, &l->pass, qd);
 }
 
-/* The caps' and the contacts' rows that qd comes near, as far as their places are open. */
-INLINE void add_rows_near(controller *c, const double *qd, int first_place) {
-    controller_scratch *w = &c->scratch;
-    if (c->setup.capped && first_place <= CAP_PLACE && w->open >= CAP_PLACE)
-        cap_rows(&w->tips, qd, &w->cascade.rows);
-    if (c->setup.avoids && w->open >= CONTACT_PLACE)
-        add_contacts(&w->contacts, &w->cost, qd, &w->cascade.rows);
-}
-
-/* A row that has to land matters also if the joints reach it as their acceleration ramps out. */
-static void add_rows(controller *c, const double *qd, int first_place) {
-    const motion *m = &c->motion;
-    add_rows_near(c, qd, first_place);
-    if (!c->scratch.second_pass || !m->jerk_limited) return;
+/* Such a row matters also if the joints reach it while their acceleration ramps out. */
+static void ask_sources_ahead(law *l, int first, const double *qd) {
+    const motion *m = l->motion;
     double qdd[m->stride], later[m->stride];
     EACH_BLOCK(j, m->stride) AT(qdd + j) = (AT(qd + j) - AT(m->qd + j)) / m->elapsed;
     double time = usage(m, qdd, m->per_qddd_max) / (2 * ROW_BRAKING);
     EACH_BLOCK(j, m->stride) AT(later + j) = AT(qd + j) + time * AT(qdd + j);
-    add_rows_near(c, later, first_place);
+    ask_sources(l, first, later);
 }
 
-HOT bool add_missing_rows(controller *c) {
-    controller_scratch *w = &c->scratch;
-    int before = w->cascade.rows.count;
-    if (c->setup.avoids || c->setup.capped) {
-        add_rows(c, w->cascade.solver.x, CAP_PLACE);
-        land_rows(c, before);
+/* From the open sources from `first` on, if qd is given. The rows from `first_row` on are new. */
+INLINE void add_rows(law *l, int first, const double *qd, int first_row) {
+    if (qd) ask_sources(l, first, qd);
+    if (!l->pass.second || !l->motion->jerk_limited) return;
+    if (qd) ask_sources_ahead(l, first, qd);
+    approach_rows(l->motion, &l->cascade.rows, first_row);
+}
+
+HOT outcome solve_with_rows(law *l, const subproblem *ask, check *test) {
+    cascade *c = &l->cascade;
+    int *rounds = test ? &test->rounds : &(int){0};
+    for (; cascade_solve(c, ask, l->pass.starts + ask->start); ++*rounds) {
+        if ((test && !test->accepts(l, test)) || *rounds == ROW_ROUNDS) return UNFINISHED;
+        int before = c->rows.count;
+        add_rows(l, 0, c->solver.x, before);
+        if (!(worst_excess(c, before, c->solver.x) > 0)) return SOLVED;
     }
-    if (w->open >= LEVEL_PLACES && !w->second_pass) add_folds(c, w->cascade.solver.x);
-    return worst_excess(&w->cascade, before, w->cascade.solver.x) > 0;
+    return FAILED;
 }
 
-/* Moves the best command as little as makes the rows from `first` on hold, or miss by the least. */
-HOT static armqp_tick_status make_room(controller *c, int place, int held, int first,
-                                       armqp_tick_status status) {
-    cascade *levels = &c->scratch.cascade;
-    const cost *weights = &c->scratch.cost;
-    if (worst_excess(levels, first, levels->best) == 0) return ARMQP_TICK_OK;
-    /* Leading back from a fold is no emergency, and is not worth a fast motion. */
-    double softness = (status == ARMQP_TICK_SINGULAR ? WEAK : FIRM) / weights->heaviest;
-    subproblem ask = {stream_at(c, place), held, weights->metric,
-                      .soft = {status, first, softness}};
-    cascade_hold(levels, held, 0);
-    aim_at(c, levels->best);
-    bool solved;
-    for (int round = 0; (solved = cascade_solve(levels, &ask)); round++)
-        if (round == ROW_ROUNDS || !add_missing_rows(c)) break;
-    if (solved) cascade_accept(levels);
-    levels->explained = false;
-    return worst_excess(levels, first, levels->best) > levels->slight ? status : ARMQP_TICK_OK;
+/* Opens the next source. Then moves the best command as little as makes its rows hold, or miss by
+ * the least, with so many task rows `held`. Returns whether they hold. */
+INLINE bool settle_next(law *l, int start, int held) {
+    cascade *c = &l->cascade;
+    source *s = l->sources[l->open++];
+    int first = c->rows.count;
+    if (!s->on) return true;
+    const double *qd = s->begin(s, &l->pass);
+    add_rows(l, l->open - 1, qd, s->limits_acceleration ? c->rows.count : first);
+    if (worst_excess(c, first, c->best) == 0) return true;
+    double damping = larger(s->damping, LEAST_DAMPING) / l->cost->heaviest;
+    subproblem ask = {start, held, l->cost->metric, .soft = {s->status, first, damping}};
+    cascade_hold(c, held, 0);
+    aim_at(l, c->best);
+    if (solve_with_rows(l, &ask, NULL)) cascade_accept(c);
+    c->explained = false;
+    return !(worst_excess(c, first, c->best) > c->tolerance);
 }
 
-/* The contacts that bound in the last tick's QPs are likely to again. With their rows there from
- * the start, those QPs keep their warm starts and are solved once. */
-static void recall_contacts(controller *c) {
-    controller_scratch *w = &c->scratch;
-    const cascade *levels = &w->cascade;
-    for (int k = 0; k < stream_count(&c->setup); k++) {
-        const warm_start *stream = levels->streams + k;
-        bool second_pass = k % 2 && k < stream_count(&c->setup) - OBJECTIVE_STREAMS;
-        if (second_pass != w->second_pass || stream->last->tick != levels->tick - 1) continue;
-        const int8_t *face = stream->start.face + levels->variables + stream->last->equalities;
-        for (int i = 0; i < stream->last->inequalities; i++)
-            if (face[i] && status_of(stream->names[i]) == ARMQP_TICK_OBSTACLE)
-                recall_contact(&w->contacts, &w->cost, stream->names[i] >> STATUS_BITS,
-                               &w->cascade.rows);
-    }
-}
-
-HOT armqp_tick_status settle_limits(controller *c) {
-    controller_scratch *w = &c->scratch;
-    cascade *levels = &w->cascade;
-    row_list *rows = &levels->rows;
+HOT armqp_tick_status begin_pass(law *l, bool second, const double *start) {
+    cascade *c = &l->cascade;
+    pass *p = &l->pass;
+    int per_pass = objective_start(l, 0);
     armqp_tick_status status = ARMQP_TICK_OK;
-    w->contacts.count = 0;
-    for (w->open = STOP_PLACE; w->open < LEVEL_PLACES; w->open++) {
-        static const armqp_tick_status STATUSES[] = {ARMQP_TICK_OBSTACLE, ARMQP_TICK_TOOL_SPEED,
-                                                     ARMQP_TICK_OBSTACLE, ARMQP_TICK_CONSTRAINT};
-        int first = rows->count;
-        if (w->open == STOP_PLACE && c->setup.avoids && w->second_pass)
-            add_stop_rows(&w->contacts, levels->lb, levels->ub, levels->best, rows);
-        if (w->open == CAP_PLACE && c->setup.capped)
-            add_rows(c, w->second_pass ? levels->best : c->state.ideal, CAP_PLACE);
-        if (w->open == CONTACT_PLACE && c->setup.avoids) {
-            list_contacts(&w->contacts, &w->cost, w->second_pass ? c->state.qd : c->state.ideal,
-                          !w->second_pass, rows);
-            if (c->setup.scene.any_solids) recall_contacts(c);
-            add_rows(c, levels->best, CONTACT_PLACE);
-        }
-        if (w->open == CALLER_PLACE) caller_rows(w->input, levels->n, rows);
-        if (w->open > STOP_PLACE) land_rows(c, first);
-        armqp_tick_status broken = make_room(c, w->open, 0, first, STATUSES[w->open]);
-        status = status ? status : broken;
-    }
-    w->open = CALLER_PLACE;
+    p->second = second;
+    p->lb = second ? l->box->lb : l->box->steady_lb;
+    p->ub = second ? l->box->ub : l->box->steady_ub;
+    p->starts = l->starts + second * (per_pass + OBJECTIVE_STARTS);
+    p->start_count = per_pass + !second * OBJECTIVE_STARTS;
+    cascade_begin(c, p->lb, p->ub, start, second ? c->rows.count : c->objective_rows);
+    for (l->open = 0; l->open < l->limit_count;)
+        if (!settle_next(l, l->open, 0) && !status) status = l->sources[l->open - 1]->status;
     return status;
 }
 
-HOT void settle_folds(controller *c, level at) {
-    cascade *levels = &c->scratch.cascade;
-    int first = levels->rows.count;
-    add_folds(c, c->state.ideal);
-    if (levels->rows.count > first)
-        make_room(c, LEVEL_PLACES + PLACES_PER_LEVEL * at.index + FOLD_PLACE, at.first_row, first,
-                  ARMQP_TICK_SINGULAR);
+HOT void begin_level(law *l, level at) {
+    l->pass.level = at.index;
+    l->open = l->limit_count;
+    for (int start = starts_before(l, at.index); l->open < l->source_count; start++)
+        settle_next(l, start, at.first_row);
+}
+
+void verify_command(law *l, bool changed) {
+    for (source **s = l->sources + l->source_count; s-- > l->sources;) {
+        verification found = (*s)->on && (*s)->verify ? (*s)->verify(*s, l->box, l->command) : KEPT;
+        if (found == MENDED || (found == BROKEN && !l->status)) l->status = (*s)->status;
+        changed |= found == MENDED;
+    }
+    l->cascade.explained &= !changed;
 }

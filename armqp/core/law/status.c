@@ -1,9 +1,13 @@
 /* What holds a command back. */
-#include "law/controller.h"
+#include "law/passes.h"
+#include "model/braking.h"
 #include "qp/lvi.h"
 
-/* Whichever of the two the change from the last command to x uses more of, if it uses that share.
- */
+#define SATURATED (1 - 1e-3) /* the share of a limit from which it counts as reached */
+#define BYSTANDER 1e-2       /* a limit that takes less of the level's force is not named */
+#define RELATIVE_MISS 1e-6   /* a level that misses less of its demand has met it */
+
+/* The acceleration or the jerk limit, whichever x uses more of, if it uses at least that share. */
 static armqp_tick_status rate_limit(const motion *m, const double *x, int first, int end,
                                     double share) {
     double acceleration = 0, jerk = 0;
@@ -16,38 +20,37 @@ static armqp_tick_status rate_limit(const motion *m, const double *x, int first,
     return jerk > acceleration ? ARMQP_TICK_JERK_LIMIT : ARMQP_TICK_ACCELERATION_LIMIT;
 }
 
-static armqp_tick_status joint_limit(const controller *c, int j, double sense) {
-    const motion *m = &c->motion;
-    const double *x = c->scratch.cascade.solver.x;
+static armqp_tick_status joint_limit(const law *l, int j, double sense) {
+    const motion *m = l->motion;
+    const double *x = l->cascade.solver.x;
     if (m->limits[j].locked) return ARMQP_TICK_LOCKED_JOINT;
-    bool second = c->scratch.second_pass;
-    armqp_tick_status rate = second ? rate_limit(m, x, j, j + 1, 1 - FLAT) : ARMQP_TICK_OK;
+    bool second = l->pass.second;
+    armqp_tick_status rate = second ? rate_limit(m, x, j, j + 1, SATURATED) : ARMQP_TICK_OK;
     double qdd = second * sense * (x[j] - m->qd[j]) / m->elapsed;
     double peak = forward_speed(sense * x[j], qdd, m->qddd_max[j]) + larger(qdd, 0) * m->elapsed;
-    return rate                               ? rate
-           : peak < (1 - FLAT) * m->qd_max[j] ? ARMQP_TICK_POSITION_LIMIT
-                                              : ARMQP_TICK_VELOCITY_LIMIT;
+    return rate                              ? rate
+           : peak < (SATURATED)*m->qd_max[j] ? ARMQP_TICK_POSITION_LIMIT
+                                             : ARMQP_TICK_VELOCITY_LIMIT;
 }
 
-armqp_tick_status strongest_limit(controller *c, level at) {
-    cascade *levels = &c->scratch.cascade;
-    qp_solver *s = &levels->solver;
+armqp_tick_status strongest_limit(law *l, level at) {
+    cascade *c = &l->cascade;
+    qp_solver *s = &c->solver;
     armqp_tick_status status = ARMQP_TICK_SINGULAR;
-    double strongest = BYSTANDER * level_force(c, at);
+    double strongest = BYSTANDER * level_force(l, at);
     lvi_evaluate(s);
-    for (int j = 0; j < levels->n; j++) {
-        double room = smaller(s->x[j] - s->lb[j], s->ub[j] - s->x[j]) * c->motion.per_unit[j];
-        double force = room < levels->slight ? fabs(s->Fx[j]) * c->motion.unit[j] : 0;
-        if (force > strongest && !(j < BASE_JOINTS && c->setup.idle[j])) {
+    for (int j = 0; j < c->n; j++) {
+        double gap = smaller(s->x[j] - s->lb[j], s->ub[j] - s->x[j]) * l->motion->per_unit[j];
+        double force = gap < c->tolerance ? fabs(s->Fx[j]) * l->motion->unit[j] : 0;
+        if (force > strongest && !l->box->parked[j]) {
             strongest = force;
-            status = joint_limit(c, j, s->Fx[j] < 0 ? 1 : -1);
+            status = joint_limit(l, j, s->Fx[j] < 0 ? 1 : -1);
         }
     }
     for (int k = s->equalities; k < s->m; k++) {
-        double force = s->Fu[k] > -levels->slight
-                           ? -s->u[k] * max_abs(s->A + k * levels->stride, levels->n)
-                           : 0;
-        int name = levels->rows.names[levels->rows.first + k - s->equalities];
+        double force =
+            s->Fu[k] > -c->tolerance ? -s->u[k] * max_abs(s->A + k * c->stride, c->n) : 0;
+        int name = c->rows.names[c->rows.first + k - s->equalities];
         if (force > strongest) {
             strongest = force;
             status = status_of(name);
@@ -56,51 +59,72 @@ armqp_tick_status strongest_limit(controller *c, level at) {
     return status;
 }
 
-HOT armqp_tick_status command_status(controller *c) {
-    const controller_scratch *w = &c->scratch;
-    const cascade *levels = &w->cascade;
-    const armqp_input *in = w->input;
-    int rows = c->setup.task_rows, count = c->setup.level_count;
-    for (int i = 0; i < in->extra_rows; i++) {
-        double excess = -in->h[i];
-        for (int j = 0; j < levels->n; j++) excess += in->G[i * levels->n + j] * levels->best[j];
-        if (excess > levels->slight * max_abs(in->G + i * levels->n, levels->n))
-            return ARMQP_TICK_CONSTRAINT;
-    }
+HOT static armqp_tick_status command_status(law *l) {
+    const cascade *c = &l->cascade;
+    int rows = l->levels->rows;
     double miss[rows + 4], behind[rows + 4];
-    EACH_BLOCK(k, rows) AT(miss + k) = AT(w->demand + k) - AT(c->state.delivered + k);
-    for (const level *at = c->setup.levels; at < c->setup.levels + count && !in->joint_velocity;
-         at++) {
-        armqp_tick_status ideal = w->causes[at->index].of_ideal,
-                          second = w->causes[at->index].of_command;
-        double missed = level_norm(c, *at, miss), none = levels->slight;
-        if (missed <= none || missed <= (none += LEAST_SQUARES * level_norm(c, *at, w->demand))) {
-            if (w->causes[at->index].of_demand) return w->causes[at->index].of_demand;
+    EACH_BLOCK(k, rows) AT(miss + k) = AT(l->levels->demand + k) - AT(l->delivered + k);
+    for (const level *at = l->levels->each; at < l->levels->each + l->level_count; at++) {
+        armqp_tick_status ideal = l->levels->causes[at->index].of_ideal,
+                          second = l->levels->causes[at->index].of_command;
+        double missed = level_norm(l->levels, *at, miss), none = c->tolerance;
+        if (missed <= none ||
+            missed <= (none += RELATIVE_MISS * level_norm(l->levels, *at, l->levels->demand))) {
+            if (l->levels->causes[at->index].of_demand)
+                return l->levels->causes[at->index].of_demand;
             continue;
         }
-        multiply(behind, levels->J, rows, levels->stride, w->ideal, levels->stride);
-        EACH_BLOCK(k, rows) AT(behind + k) -= AT(c->state.delivered + k);
+        multiply(behind, c->J, rows, c->stride, l->ideal, c->stride);
+        EACH_BLOCK(k, rows) AT(behind + k) -= AT(l->delivered + k);
         /* The two reserves can leave a level half of a limit. */
-        armqp_tick_status rate =
-            w->second_pass ? rate_limit(&c->motion, levels->best, 0, levels->n, 1 - 2 * RESERVE)
-                           : ARMQP_TICK_OK;
+        armqp_tick_status rate = l->pass.second
+                                     ? rate_limit(l->motion, c->best, 0, c->n, 1 - 2 * RESERVE)
+                                     : ARMQP_TICK_OK;
         if (ideal == ARMQP_TICK_VELOCITY_LIMIT &&
-            usage(&c->motion, levels->best, c->motion.per_qd_max) < 1 - FLAT)
+            usage(l->motion, c->best, l->motion->per_qd_max) < SATURATED)
             ideal = rate;
-        if (!w->second_pass || level_norm(c, *at, behind) <= 0.5 * none)
+        if (!l->pass.second || level_norm(l->levels, *at, behind) <= 0.5 * none)
             return ideal ? ideal : ARMQP_TICK_SINGULAR;
         if (second && second != ARMQP_TICK_SINGULAR) return second;
-        return rate ? rate : ideal ? ideal : rate_limit(&c->motion, levels->best, 0, levels->n, 0);
+        return rate ? rate : ideal ? ideal : rate_limit(l->motion, c->best, 0, c->n, 0);
     }
     return ARMQP_TICK_OK;
 }
 
-double delivered_share(const controller *c) {
-    double along = HELD * pow(c->scratch.cascade.slight, 2), square = along;
-    for (int k = 0; c->setup.active && k < c->setup.levels->end_row; k++) {
-        double asked = c->scratch.demand[k] - c->scratch.lost[k];
-        along += c->setup.weight[k] * asked * c->state.delivered[k];
-        square += c->setup.weight[k] * asked * asked;
+/* The quick way to a status, which most ticks take. */
+INLINE bool is_plainly_ok(const law *l) {
+    const levels *all = l->levels;
+    lane_bits missed = {0};
+    EACH_BLOCK(k, all->rows) {
+        lanes miss = (AT(all->demand + k) - AT(l->delivered + k)) * AT(all->per_unit + k);
+        missed |= (double)all->rows * lanes_abs(miss) > l->cascade.tolerance;
     }
-    return (1 - c->scratch.causes->cut) * clip(along / square, 0, 1);
+    bool cut = false;
+    for (int i = 0; i < all->count; i++) cut |= all->causes[i].of_demand;
+    return !any_lane(missed) && !cut;
+}
+
+HOT armqp_tick_status law_finish(law *l) {
+    const motion *m = l->motion;
+    const levels *all = l->levels;
+    for (int k = 0; l->cost->shortfall >= 0 && k < all->rows; k++) {
+        const double *row = all->J + k * m->stride;
+        double before = l->state->has_delivered ? l->delivered[k] : dot(row, m->qd, m->stride);
+        l->delivered_rate[k] = (dot(row, l->command, m->stride) - before) / m->elapsed;
+        l->ideal_rows[k] = dot(row, l->ideal, m->stride);
+    }
+    multiply(l->delivered, all->J, all->rows, m->stride, l->command, m->stride);
+    l->state->has_delivered = true;
+    if (l->cascade.starved) return ARMQP_TICK_SOLVER_BUDGET;
+    return l->status || is_plainly_ok(l) ? l->status : command_status(l);
+}
+
+double delivered_share(const law *l) {
+    double along = NEGLIGIBLE * pow(l->cascade.tolerance, 2), square = along;
+    for (int k = 0; l->levels->count && k < l->levels->each->end_row; k++) {
+        double asked = l->levels->demand[k] - l->levels->unreachable[k];
+        along += l->levels->weight[k] * asked * l->delivered[k];
+        square += l->levels->weight[k] * asked * asked;
+    }
+    return (1 - l->levels->causes->cut) * clip(along / square, 0, 1);
 }

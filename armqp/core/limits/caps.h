@@ -3,8 +3,8 @@
 #ifndef ARMQP_CAPS_H
 #define ARMQP_CAPS_H
 
-#include "limits/rows.h"
-#include "tasks/task.h"
+#include "limits/source.h"
+#include "tasks/task_list.h"
 
 typedef struct {
     lanes point;
@@ -13,25 +13,25 @@ typedef struct {
 } tip;
 
 typedef struct {
-    const motion *motion;
+    source source;
+    motion *motion;
     const tree *model;
-    const posture *at, *now; /* halfway through the tick, and at its start */
-    const tip *each;
+    posture *at, *now; /* halfway through the tick, and at its start */
+    tip *each;
     int tools, count; /* after the tools may come a planar base */
-} tips;
+} caps;
 
-/* Cuts a task's entries of b to the caps. Returns the least share that is left. */
-double cap_demand(const tips *all, const task *t, double *b);
+void caps_init(caps *all, arena *a, const armqp_setup *setup, motion *m, const task_list *tasks);
+
+/* Cuts each task's demand to the caps, and notes that as its level's cause. */
+void cap_demand(const caps *all, levels *tasks);
 
 /* The largest speed and spin of any tool under qd. */
-void tool_speeds(const tips *all, const double *qd, double *speeds);
+void tool_speeds(const caps *all, const double *qd, double *speeds);
 /* The largest share of any cap that qd takes. */
-double cap_usage(const tips *all, const double *qd);
+double cap_usage(const caps *all, const double *qd);
 
-/* Slows the return of joints into their ranges, so that it takes at most half of each cap. */
-void cap_return(const tips *all, double *lb, double *ub);
-
-/* Adds the faces around each velocity that is over its cap, unless they are rows already. */
-void cap_rows(const tips *all, const double *qd, row_list *rows);
+/* Slows the return of joints into the steady box, so that it takes at most half of each cap. */
+void cap_return(const caps *all, const box *b);
 
 #endif

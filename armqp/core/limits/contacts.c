@@ -1,8 +1,23 @@
 #include "limits/contacts.h"
 
+void contacts_init(contacts *c, memory *from, const tree *model, const scene *s, const motion *m) {
+    int most = (1 + STOP_SAMPLES) * CONTACTS_PER_PAIR * s->pair_count;
+    source own = {ARMQP_TICK_OBSTACLE, .on = s->pair_count && m->settings->avoid_obstacles,
+                  .most_rows = most < MOST_CONTACT_ROWS ? most : MOST_CONTACT_ROWS,
+                  .begin = begin_contacts, .add_violated = add_contacts};
+    *c = (contacts){own, m, .time = TAKE(&from->motion, double, 1)};
+    cache_init(&c->now, &from->scratch, model, s);
+    cache_take_hints(&c->now, &from->hints);
+    cache_init(&c->midpoint, &from->scratch, model, s);
+    cache_take_hints(&c->midpoint, &from->hints);
+    c->searched = TAKE(&from->scratch, double, m->stride);
+    c->listed = TAKE(&from->scratch, uint8_t, pairs_and_bounds(s));
+    c->allowances = TAKE(&from->hints, allowance, pairs_and_bounds(s));
+}
+
 void keep_contact(contacts *c, row_list *rows, int number, double h, double curvature) {
     int count = rows->count;
-    bool full = c->count == contact_room(c->now.scene);
+    bool full = c->count == c->source.most_rows;
     for (int i = rows->first; full && i < count; i++)
         if (status_of(rows->names[i]) == ARMQP_TICK_OBSTACLE &&
             rows->h[i] > (rows->count < count ? rows->h[rows->count] : h))
@@ -16,23 +31,23 @@ void keep_contact(contacts *c, row_list *rows, int number, double h, double curv
 }
 
 /* closing speed <= the speed from which the arm can still stop at the margin, in arm lengths. */
-HOT contact_bound begin_contact(contacts *c, const cost *weights, int index, const contact *at,
-                                row_list *rows) {
+HOT contact_bound contact_row(contacts *c, const cost *weights, int index, const contact *at,
+                              row_list *rows) {
     const motion *m = c->motion;
     double T = approach_time(m), *row = next_row(rows);
     contact_facts is = describe_contact(&c->midpoint, m, index, at, row);
-    double a = 0, jerk = 0, square = 0, lightness = 0, closed = 0, way_out = 0;
+    double a = 0, jerk = 0, square = 0, mobility = 0, closed = 0, escape = 0;
     int movers = 0;
     for (int j = 0; j < m->n; j++) {
         double lever = fabs(row[j]) * m->unit[j];
-        if (!(lever > FIRM)) row[j] = 0;
+        if (!(lever > ROUND_OFF)) row[j] = 0;
         if (row[j] == 0 || m->limits[j].locked) continue;
         a += ROW_BRAKING * fabs(row[j]) * m->qdd_max[j];
         jerk += ROW_BRAKING * fabs(row[j]) * m->qddd_max[j];
         square += lever * lever;
         movers++;
-        closed += row[j] * c->half_step[j];
-        lightness = larger(weights->scale[j] * m->per_unit[j], lightness);
+        closed += row[j] * m->half_step[j];
+        mobility = larger(weights->scale[j] * m->per_unit[j], mobility);
     }
     if (square == 0) return (contact_bound){.moved = false};
     double clearance = is.clearance + closed, h = braking_speed(clearance - is.margin, T, a, jerk);
@@ -41,13 +56,14 @@ HOT contact_bound begin_contact(contacts *c, const cost *weights, int index, con
         double fleeing = braking_speed(clearance - is.margin, T, boost * a, boost * jerk);
         h = smaller(fleeing - is.coming, h - smaller(is.coming, 0));
     } else if (h < 0) {
-        /* Inside the margin, a pair is led out by what the tasks leave, unless it touches. */
-        way_out = h / (square + LEAST_LEVER * LEAST_LEVER);
+        /* Inside the margin, only the cost leads a pair out, unless it touches. */
+        escape = h / (square + LEAST_LEVER * LEAST_LEVER);
         double touching = braking_speed(clearance - smaller(is.margin, LEAST_MARGIN), T, a, jerk);
         h = larger(h, smaller(touching, 0));
     }
-    /* Backing off gains about lever^2 / radius before the lever is gone. It gets the time T. */
+    /* On a curve, backing off can gain only about lever^2 / radius. So ask for that in the time T.
+     */
     h = clip(h, -smaller(square / (is.lever + is.radii), FARTHEST) / T, FARTHEST / T);
-    double curvature = sqrt(movers) * is.lever * (1 + is.bend * is.lever) * lightness * lightness;
-    return (contact_bound){h, curvature, way_out, true};
+    double curvature = sqrt(movers) * is.lever * (1 + is.bend * is.lever) * mobility * mobility;
+    return (contact_bound){h, curvature, escape, true};
 }

@@ -1,43 +1,17 @@
 #include "limits/joints.h"
 
-#include "model/base.h"
 #include "model/braking.h"
-#include "model/constants.h"
 
-void motion_init(motion *m, arena *a, const armqp_setup *setup, int stride) {
-    const tree *model = setup->model;
-    *m =
-        (motion){.n = model->n, .stride = stride, .differential = setup->base == DIFFERENTIAL_BASE};
-    m->base_joints = setup->base ? BASE_JOINTS : 0;
-    m->slides = TAKE(a, bool, m->n);
-    double **vectors[] = {&m->unit,     &m->per_unit,   &m->qd_max,      &m->qdd_max,
-                          &m->qddd_max, &m->per_qd_max, &m->per_qdd_max, &m->per_qddd_max,
-                          &m->free_min, &m->free_max,   &m->q,           &m->arm_unit};
-    for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
-        *vectors[i] = TAKE(a, double, stride);
-    if (!m->unit) return;
-    /* A mimic joint of another kind does not change its leader's unit. */
-    for (const joint *j = model->joints + model->joint_count; j-- > model->joints;)
-        if (j->multiplier == 1 && j->offset == 0) m->slides[j->variable] = j->prismatic;
-    for (int j = 0; j < m->n; j++) {
-        const armqp_limits *limit = setup->limits + j;
-        m->unit[j] = m->slides[j] ? setup->settings.length : 1;
-        double top = m->qd_max[j] = limit->locked ? 0 : limit->qd_max;
-        double A = m->qdd_max[j] = limit->qdd_max, J = m->qddd_max[j] = limit->qddd_max;
-        double room = isinf(top) ? top : top * (setup->settings.limit_time + 0.5 * top / A);
-        /* An acceleration may have to be ramped out first, and then in again the other way. */
-        if (J < INFINITY && top > 0) room += 2 * top * smaller(A / J, 2 * sqrt(top / J));
-        m->free_min[j] = isinf(limit->q_min) ? limit->q_min : limit->q_min + room;
-        m->free_max[j] = isinf(limit->q_max) ? limit->q_max : limit->q_max - room;
-        m->arm_unit[j] = limit->locked || j < m->base_joints ? 0 : m->unit[j];
-        m->per_unit[j] = 1 / m->unit[j];
-        m->per_qd_max[j] = 1 / limit->qd_max;
-        m->per_qdd_max[j] = 1 / A;
-        m->per_qddd_max[j] = 1 / J;
-        m->jerk_limited |= J < INFINITY;
-        m->acceleration_limited |= J < INFINITY || A < INFINITY;
+#define RETURN_DEPTH 1e-4 /* a joint outside its range aims this far in, so that it arrives */
+
+void box_init(box *b, arena *a, const motion *m, int variables, bool separate) {
+    take_each(a, m->stride, (double **[]){&b->steady_lb, &b->steady_ub, &b->lb, &b->ub, NULL});
+    b->parked = TAKE(a, bool, m->n);
+    if (!separate && !m->acceleration_limited) b->lb = b->steady_lb, b->ub = b->steady_ub;
+    for (int j = m->n; b->lb && j < variables; j++) {
+        b->lb[j] = b->steady_lb[j] = -INFINITY;
+        b->ub[j] = b->steady_ub[j] = INFINITY;
     }
-    for (int j = m->n; j < stride; j++) m->qdd_max[j] = m->qddd_max[j] = INFINITY;
 }
 
 /* `sense` is 1 for the upper end of the range, and -1 for the lower. */
@@ -45,23 +19,23 @@ INLINE double distance_to_end(const motion *m, int j, double sense) {
     return sense > 0 ? m->limits[j].q_max - m->q[j] : m->q[j] - m->limits[j].q_min;
 }
 
-/* The room that a stop from the velocity v and the acceleration a needs. */
-INLINE double room_to_stop(const motion *m, int j, double v, double a) {
+/* The distance that a stop from the velocity v and the acceleration a needs. */
+INLINE double stopping_distance(const motion *m, int j, double v, double a) {
     return m->settings->limit_time * forward_speed(v, a, m->qddd_max[j]) +
            forward_travel(v, a, m->qdd_max[j], m->qddd_max[j]);
 }
 
-/* The highest v from `low` to `high` that has that room, with the acceleration a + slope * v.
- * Found by false position (Illinois), and never above the root unless `low` is. */
-HOT static double fastest_with_room(const motion *m, int j, double room, double a, double slope,
-                                    double low, double high) {
-    double at_high = room_to_stop(m, j, high, a + slope * high) - room;
+/* The highest v from `low` to `high` that can stop within the distance, with the acceleration a +
+ * slope * v. Found by false position (Illinois), and never above the root unless `low` is. */
+HOT static double fastest_to_stop_in(const motion *m, int j, double distance, double a,
+                                     double slope, double low, double high) {
+    double at_high = stopping_distance(m, j, high, a + slope * high) - distance;
     if (at_high <= 0) return high;
-    double at_low = room_to_stop(m, j, low, a + slope * low) - room;
+    double at_low = stopping_distance(m, j, low, a + slope * low) - distance;
     for (int step = 0, side = 0; step < ROOT_STEPS && at_low < 0; step++) {
         double v = low + (high - low) * at_low / (at_low - at_high);
-        double found = room_to_stop(m, j, v, a + slope * v) - room;
-        if (found <= 0 && found > -FIRM * room) return v;
+        double found = stopping_distance(m, j, v, a + slope * v) - distance;
+        if (found <= 0 && found > -ROOT_TOLERANCE * distance) return v;
         if (found <= 0) {
             low = v;
             at_low = found;
@@ -79,22 +53,24 @@ HOT static double fastest_with_room(const motion *m, int j, double room, double 
 
 INLINE double speed_toward(const motion *m, int j, double sense) {
     const armqp_limits *limit = m->limits + j;
-    double top = limit->qd_max, T = m->settings->limit_time, room = distance_to_end(m, j, sense);
-    if (room == INFINITY) return top;
-    if (room < 0) {
-        room -= smaller(RETURN_DEPTH * m->unit[j], 0.5 * (limit->q_max - limit->q_min));
-        return larger(braking_speed(room, T, limit->qdd_max, limit->qddd_max), -top);
+    double top = limit->qd_max, T = m->settings->limit_time,
+           distance = distance_to_end(m, j, sense);
+    if (distance == INFINITY) return top;
+    if (distance < 0) {
+        distance -= smaller(RETURN_DEPTH * m->unit[j], 0.5 * (limit->q_max - limit->q_min));
+        return larger(braking_speed(distance, T, limit->qdd_max, limit->qddd_max), -top);
     }
-    double speed = smaller(braking_speed(room, T, limit->qdd_max, INFINITY), top);
+    double speed = smaller(braking_speed(distance, T, limit->qdd_max, INFINITY), top);
     if (isinf(limit->qddd_max)) return speed;
-    return fastest_with_room(m, j, room, smaller(sense * m->qdd[j], 0), 0, 0, speed);
+    return fastest_to_stop_in(m, j, distance, smaller(sense * m->qdd[j], 0), 0, 0, speed);
 }
 
 INLINE lane_bits near_an_end(const motion *m, int j) {
     return (AT(m->q + j) < AT(m->free_min + j)) | (AT(m->q + j) > AT(m->free_max + j));
 }
 
-HOT bool fill_steady_box(const motion *m, double *lb, double *ub) {
+HOT bool fill_steady_box(const motion *m, const box *b) {
+    double *lb = b->steady_lb, *ub = b->steady_ub;
     bool outside = false;
     EACH_BLOCK(j, m->n) {
         lanes upper = AT(m->qd_max + j), lower = 0 - upper;
@@ -111,7 +87,7 @@ HOT bool fill_steady_box(const motion *m, double *lb, double *ub) {
     return outside;
 }
 
-/* The command on the quickest way to a steady velocity. It does not overshoot that velocity, if no
+/* The command that reaches a steady velocity soonest. It does not overshoot that velocity, if no
  * later tick is shorter than `shortest`. */
 INLINE double toward(const motion *m, int j, double velocity, double shortest) {
     double h = m->elapsed, A = m->qdd_max[j], J = m->qddd_max[j], v = m->qd[j], gap = velocity - v;
@@ -130,15 +106,15 @@ double stopping_command(const motion *m, int j) {
 
 HOT static double jerk_limited_bound(const motion *m, int j, double sense) {
     double bound = toward(m, j, sense * m->qd_max[j], 0), rate = 1 / m->elapsed;
-    double room = distance_to_end(m, j, sense);
-    if (room == INFINITY) return bound;
-    return sense * fastest_with_room(m, j, room, -sense * m->qd[j] * rate, rate,
-                                     sense * stopping_command(m, j), sense * bound);
+    double distance = distance_to_end(m, j, sense);
+    if (distance == INFINITY) return bound;
+    return sense * fastest_to_stop_in(m, j, distance, -sense * m->qd[j] * rate, rate,
+                                      sense * stopping_command(m, j), sense * bound);
 }
 
-HOT void fill_tick_box(const motion *m, const double *steady_lb, const double *steady_ub,
-                       double *lb, double *ub) {
-    double h = m->elapsed;
+HOT void fill_tick_box(const motion *m, const box *b) {
+    const double *steady_lb = b->steady_lb, *steady_ub = b->steady_ub;
+    double h = m->elapsed, *lb = b->lb, *ub = b->ub;
     EACH_BLOCK(j, m->n) {
         lanes v = AT(m->qd + j), A = AT(m->qdd_max + j), step = h * AT(m->qddd_max + j);
         lanes least = lanes_max(AT(m->qdd + j) - step, -A);

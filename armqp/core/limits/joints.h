@@ -3,17 +3,23 @@
 #define ARMQP_JOINTS_H
 
 #include "model/motion.h"
-#include "model/tree.h"
 
-void motion_init(motion *m, arena *a, const armqp_setup *setup, int stride);
+typedef struct {
+    double *steady_lb, *steady_ub; /* from the position and velocity limits */
+    double *lb, *ub;               /* what the acceleration and jerk limits allow of that */
+    bool *parked; /* of each joint: the steady box holds it still by choice, and not for a limit */
+} box;
 
-/* From the position and velocity limits. Returns whether a joint is outside its range. */
-bool fill_steady_box(const motion *m, double *lb, double *ub);
+/* The variables after the joints' are free. Unless it is `separate`, and without acceleration
+ * limits, the tick's box is the steady one. */
+void box_init(box *b, arena *a, const motion *m, int variables, bool separate);
 
-/* As near to the steady box as the acceleration and jerk limits allow in this tick. Under jerk
- * limits one stop, the quickest, keeps all four limits after any command in this box. */
-void fill_tick_box(const motion *m, const double *steady_lb, const double *steady_ub, double *lb,
-                   double *ub);
+/* Returns whether a joint is outside its range. */
+bool fill_steady_box(const motion *m, const box *b);
+
+/* As near to the steady box as this tick can come. Under jerk limits one stop, the quickest, keeps
+ * all four limits after any command in this box. */
+void fill_tick_box(const motion *m, const box *b);
 
 /* The next command of joint j's quickest stop. */
 double stopping_command(const motion *m, int j);

@@ -1,5 +1,5 @@
 /* Finding the contacts that a command comes near, and so need rows. A capsule's contacts are cheap,
- * and get theirs with much room to spare. */
+ * and get theirs long before they bind. */
 #include "limits/solid_contacts.h"
 
 INLINE double horizon(const motion *m, const double *qd) {
@@ -15,7 +15,7 @@ INLINE void visit_capsules(contacts *c, const search *ask, int index) {
         if (c->listed[index] & 1 << at->number) continue;
         if (!comes_near(ask, c->motion, two, &at->gap, closing_speed(v, two, at))) continue;
         c->listed[index] |= (uint8_t)(1 << at->number);
-        finish_contact(c, ask, index, at, begin_contact(c, ask->weights, index, at, ask->rows));
+        finish_contact(c, ask, index, at, contact_row(c, ask->weights, index, at, ask->rows));
     }
 }
 
@@ -32,9 +32,9 @@ INLINE double fastest_point(const distance_cache *v, const capsule *one, body_tw
  * joints that move it, for what stands still and for an obstacle that it may have to flee from. */
 typedef struct {
     double speed, horizon[2];
-} pace;
+} cluster_speed;
 
-INLINE void find_paces(const contacts *c, const double *qd, pace *paces) {
+INLINE void find_speeds(const contacts *c, const double *qd, cluster_speed *speeds) {
     const distance_cache *v = &c->midpoint;
     const motion *m = c->motion;
     const scene *s = v->scene;
@@ -51,11 +51,11 @@ INLINE void find_paces(const contacts *c, const double *qd, pace *paces) {
     for (int i = 0; i < s->cluster_count; i++) {
         const capsule *one = s->clusters + i;
         lanes usage = of_body[one->body[1]];
-        paces[i].horizon[0] = paces[i].horizon[1] = horizon_of(m, usage[0], usage[1]);
-        if (fleeing > 0) paces[i].horizon[1] = horizon_of(m, usage[2], usage[3]);
-        paces[i].speed = one->body[1] < 0 ? 0 : fastest_point(v, one, v->twists[one->body[1]]);
+        speeds[i].horizon[0] = speeds[i].horizon[1] = horizon_of(m, usage[0], usage[1]);
+        if (fleeing > 0) speeds[i].horizon[1] = horizon_of(m, usage[2], usage[3]);
+        speeds[i].speed = one->body[1] < 0 ? 0 : fastest_point(v, one, v->twists[one->body[1]]);
         if (one->body[0] != one->body[1])
-            paces[i].speed += fastest_point(v, one, v->twists[one->body[0]]);
+            speeds[i].speed += fastest_point(v, one, v->twists[one->body[0]]);
     }
 }
 
@@ -88,17 +88,18 @@ HOT static void visit(contacts *c, search ask, const double *qd, bool spare) {
     distance_cache *v = &c->midpoint;
     const motion *m = c->motion;
     const scene *s = v->scene;
-    pace paces[s->cluster_count];
+    cluster_speed speeds[s->cluster_count];
     tree_twists(v->model, &v->at, qd, v->twists);
-    find_paces(c, qd, paces);
-    double margin = larger(m->settings->margin, flatness(m)), all_joints = horizon(m, qd);
+    find_speeds(c, qd, speeds);
+    double margin = larger(m->settings->margin, LEAST_MARGIN * m->settings->length),
+           all_joints = horizon(m, qd);
     for (int g = 0; g < s->group_count; g++) {
         const pair_group *group = s->groups + g;
-        const pace *own = paces + group->clusters[0];
+        const cluster_speed *own = speeds + group->clusters[0];
         double speed = own->speed, ahead = own->horizon[0], coming = 0;
         if (group->clusters[1] >= 0) {
-            speed += paces[group->clusters[1]].speed;
-            ahead = larger(paces[group->clusters[1]].horizon[0], ahead);
+            speed += speeds[group->clusters[1]].speed;
+            ahead = larger(speeds[group->clusters[1]].horizon[0], ahead);
         } else if (s->fastest > 0 && (coming = group->bounds->obstacle->speed) > 0) {
             ahead = own->horizon[1];
         }
@@ -111,23 +112,41 @@ HOT static void visit(contacts *c, search ask, const double *qd, bool spare) {
         list_solids(c, &ask, ask.worst->pairs[k].index, ask.worst->pairs[k].whole_rim);
 }
 
-HOT void list_contacts(contacts *c, cost *weights, const double *qd, bool first_pass,
-                       row_list *rows) {
-    const motion *m = c->motion;
-    double goal[m->n];
-    clear(goal, m->n);
-    if (first_pass) cache_move(&c->midpoint, c->halfway, c->now.clock->time);
-    memset(c->listed, 0, (size_t)pairs_and_bounds(c->now.scene));
-    copy(c->searched, qd, m->stride);
-    visit(c, (search){weights, .goal = goal, .rows = rows}, qd, true);
-    if (first_pass && max_abs(goal, m->n) > 0) pull_toward_velocity(weights, m->n, goal);
+/* The contacts that bound in the last tick's QPs are likely to again. With their rows there from
+ * the start, those QPs keep their warm starts and are solved once. */
+static void recall_contacts(contacts *c, const pass *p) {
+    for (const warm_start *qp = p->starts; qp < p->starts + p->start_count; qp++) {
+        if (qp->last->tick != c->motion->state->tick - 1) continue;
+        const int8_t *face = qp->start.face + p->cost->variables + qp->last->equalities;
+        for (int i = 0; i < qp->last->inequalities; i++)
+            if (face[i] && status_of(qp->names[i]) == ARMQP_TICK_OBSTACLE)
+                recall_contact(c, p->cost, qp->names[i] >> STATUS_BITS, p->rows);
+    }
 }
 
-HOT void add_contacts(contacts *c, const cost *weights, const double *qd, row_list *rows) {
+/* Lists the contacts that are near, or that the last velocity brings near. In the first pass, those
+ * inside their margin add an escape velocity to the cost. */
+HOT const double *begin_contacts(source *self, const pass *p) {
+    contacts *c = (contacts *)self;
+    const motion *m = c->motion;
+    const double *qd = p->second ? m->qd : m->last_ideal;
+    double goal[m->n];
+    clear(goal, m->n);
+    if (!p->second) cache_move(&c->midpoint, m->halfway, c->now.clock->time);
+    memset(c->listed, 0, (size_t)pairs_and_bounds(c->now.scene));
+    copy(c->searched, qd, m->stride);
+    visit(c, (search){p->cost, .goal = goal, .rows = p->rows}, qd, true);
+    if (!p->second && max_abs(goal, m->n) > 0) pull_toward_velocity(p->cost, m->n, goal);
+    if (c->now.scene->any_solids) recall_contacts(c, p);
+    return p->best;
+}
+
+HOT void add_contacts(source *self, const pass *p, const double *qd) {
+    contacts *c = (contacts *)self;
     const motion *m = c->motion;
     const scene *s = c->now.scene;
     double ahead = horizon(m, qd), change[m->n], fastest = 0, turn = 0;
-    /* The list was begun with room to spare, which a command much like that one cannot use up. */
+    /* The pass began with spare rows, which cover any command that is close to `searched`. */
     for (int j = 0; j < m->n; j++) change[j] = qd[j] - c->searched[j];
     scene_reach(c->now.model, m->q, NULL, change, c->now.sums);
     for (int i = 0; i < s->cluster_count; i++)
@@ -135,5 +154,5 @@ HOT void add_contacts(contacts *c, const cost *weights, const double *qd, row_li
     double near = (s->any_solids ? SOLID_NEAR : NEAR) * m->settings->length;
     if (ahead > (s->any_solids ? SPARE : 2) * horizon(m, c->searched) ||
         2 * fastest * ahead >= near)
-        visit(c, (search){weights, .rows = rows, .worst = &(shortlist){.count = 0}}, qd, false);
+        visit(c, (search){p->cost, .rows = p->rows, .worst = &(shortlist){.count = 0}}, qd, false);
 }

@@ -8,7 +8,7 @@
 typedef struct {
     int first, count, stride; /* the rows before `first` are not this pass's */
     double *G, *h;
-    double *curvature; /* the stiffness that a unit of the row's multiplier makes */
+    double *curvature; /* the norm of d(row)/dq: the stiffness per unit of its multiplier */
     double *drift; /* how much the row gains in a tick as the arm moves on at its last command */
     int *names;    /* the same from tick to tick. The low bits are the status that it gives */
 } row_list;
@@ -45,26 +45,6 @@ INLINE void keep_row(row_list *rows, armqp_tick_status status, int number, doubl
     rows->curvature[rows->count] = curvature;
     rows->drift[rows->count] = 0;
     rows->h[rows->count++] = h;
-}
-
-/* The caller's. They are brought to about unit size, so that rows in conflict yield alike. */
-INLINE void caller_rows(const armqp_input *in, int n, row_list *rows) {
-    for (int i = 0; i < in->extra_rows; i++) {
-        double scale = normaliser(max_abs(in->G + i * n, n)), *row = next_row(rows);
-        for (int j = 0; j < n; j++) row[j] = scale * in->G[i * n + j];
-        double h = larger(scale * in->h[i], -1e12);
-        if (h < INFINITY) keep_row(rows, ARMQP_TICK_CONSTRAINT, i, h, 0);
-    }
-}
-
-/* -peak <= qd <= peak */
-INLINE void peak_rows(int n, int peak, row_list *rows) {
-    for (int i = 0; i < 2 * n; i++) {
-        double *row = next_row(rows);
-        row[i / 2] = i % 2 ? -1 : 1;
-        row[peak] = -1;
-        keep_row(rows, ARMQP_TICK_OK, i, 0, 0);
-    }
 }
 
 #endif

@@ -1,6 +1,6 @@
 #include "limits/solid_contacts.h"
 
-/* In `listed`, above the contacts' own bits: the steep rim has been looked for. */
+/* In `listed`, above the contacts' own bits: the steep rim has been searched. */
 enum { WHOLE_RIM = 1 << CONTACTS_PER_PAIR };
 
 INLINE void add_to_shortlist(shortlist *list, candidate one) {
@@ -14,14 +14,15 @@ INLINE void add_to_shortlist(shortlist *list, candidate one) {
 INLINE void note_allowance(contacts *c, int index, const contact *at, double speed, bool exact) {
     const distance_cache *v = &c->midpoint;
     const pair *two = v->scene->pairs + index;
-    double room = at->gap.distance - two->radii - margin_of(c->motion, two);
-    c->allowances[index] = (allowance){
-        at->gap.away, speed, v->groups[two->group].odometer + STALE * room, v->clock->moves, exact};
+    double clearance = at->gap.distance - two->radii - margin_of(c->motion, two);
+    c->allowances[index] =
+        (allowance){at->gap.away, speed, v->groups[two->group].odometer + STALE * clearance,
+                    v->clock->moves, exact};
 }
 
 INLINE void find_allowance(contacts *c, const search *ask, int index, const contact *at,
                            bool exact) {
-    note_allowance(c, index, at, begin_contact(c, ask->weights, index, at, ask->rows).h, exact);
+    note_allowance(c, index, at, contact_row(c, ask->weights, index, at, ask->rows).h, exact);
 }
 
 /* How much faster than the closest points another point of the smaller shape closes, less what its
@@ -42,24 +43,26 @@ INLINE void list_up_to(contacts *c, const search *ask, int index, double slope) 
     distance_cache *v = &c->midpoint;
     contact found[CONTACTS_PER_PAIR];
     solid_contact(v, index, found);
-    int count = 1 + (slope > 0 ? rim_contacts(v, index, flatness(c->motion), slope, found + 1) : 0);
+    int count = 1 + (slope > 0 ? rim_contacts(v, index, FLATNESS * c->motion->settings->length,
+                                              slope, found + 1)
+                               : 0);
     for (const contact *at = found; at < found + count; at++) {
         if (c->listed[index] & 1 << at->number) continue;
         c->listed[index] |= (uint8_t)(1 << at->number);
-        contact_bound bound = begin_contact(c, ask->weights, index, at, ask->rows);
+        contact_bound bound = contact_row(c, ask->weights, index, at, ask->rows);
         finish_contact(c, ask, index, at, bound);
         if (at == found) note_allowance(c, index, at, bound.h, true);
     }
 }
 
 /* A pair at its margin always gets the flat part of its rim, or the least tilt would let it rock.
- * The steep part comes and goes with the command, so it has no say in the way out. */
+ * The steep part comes and goes with the command, so it adds nothing to the escape velocity. */
 HOT void list_solids(contacts *c, const search *ask, int index, bool whole_rim) {
     const motion *m = c->motion;
     if (!c->listed[index]) {
-        double room =
+        double clearance =
             exact_clearance(&c->midpoint, index) - margin_of(m, c->now.scene->pairs + index);
-        list_up_to(c, ask, index, room < SOLID_NEAR * m->settings->length ? RIM_SLOPE : 0);
+        list_up_to(c, ask, index, clearance < SOLID_NEAR * m->settings->length ? RIM_SLOPE : 0);
     }
     if (!whole_rim || c->listed[index] & WHOLE_RIM) return;
     list_up_to(c, &(search){ask->weights, .rows = ask->rows}, index, STEEPEST_RIM);

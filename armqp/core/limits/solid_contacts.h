@@ -6,6 +6,13 @@
 
 #include "limits/contacts.h"
 
+/* These say when rows are made, which saves time. The law in NumPy makes all of them. */
+#define SOLID_NEAR 3e-3 /* as NEAR */
+#define RIM_SLOPE 0.03  /* a rim that rises less counts as flat */
+#define STALE 0.1 /* the share of its clearance that a pair may move before it is evaluated anew \
+                   */
+enum { SOLIDS_PER_ROUND = 4 }; /* the pairs that one trial solution gives rows */
+
 /* The midpoint's twists give the speeds. A contact gets a row if it is within `near` of its margin
  * after `ahead` seconds. */
 typedef struct {
@@ -33,16 +40,16 @@ INLINE void finish_contact(contacts *c, const search *ask, int index, const cont
     const motion *m = c->motion;
     const double *row = ask->rows->G + ask->rows->count * ask->rows->stride;
     if (!bound.moved) return;
-    for (int j = 0; ask->goal && bound.way_out && j < m->n; j++)
-        ask->goal[j] += bound.way_out * row[j] * m->unit[j] * m->unit[j];
+    for (int j = 0; ask->goal && bound.escape && j < m->n; j++)
+        ask->goal[j] += bound.escape * row[j] * m->unit[j] * m->unit[j];
     keep_contact(c, ask->rows, CONTACTS_PER_PAIR * index + at->number, bound.h, bound.curvature);
 }
 
 INLINE bool comes_near(const search *ask, const motion *m, const pair *two, const gap *at,
                        double closing) {
     double coming = two->obstacle ? larger(inner(at->away, two->obstacle->velocity), 0) : 0;
-    double room = at->distance - two->radii - margin_of(m, two) - ask->near;
-    return room < ask->ahead * (larger(closing, 0) + coming);
+    double clearance = at->distance - two->radii - margin_of(m, two) - ask->near;
+    return clearance < ask->ahead * (larger(closing, 0) + coming);
 }
 
 /* A contact lies on both shapes, so what holds for all points of either holds for it. */
@@ -90,5 +97,8 @@ void visit_solids(contacts *c, const search *ask, int index, double speed);
 
 /* Adds the rows that the pair lacks: for its closest points, and for its `whole_rim`. */
 void list_solids(contacts *c, const search *ask, int index, bool whole_rim);
+
+/* Adds the pair of the row that had this number, if that is a pair of solids. */
+void recall_contact(contacts *c, const cost *weights, int number, row_list *rows);
 
 #endif

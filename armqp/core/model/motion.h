@@ -5,35 +5,54 @@
 #include "internal.h"
 #include "math/lanes.h"
 #include "model/constants.h"
+#include "model/memory.h"
 
 typedef struct {
+    /* These follow from the set-up. The vectors are padded, and shared between controllers. */
     int n, stride;
     const armqp_settings *settings;
     const armqp_limits *limits;
-    /* These follow from the limits, and are padded. */
     double *unit;     /* 1 rad, or the arm's length for a joint that slides */
     double *arm_unit; /* the same, but 0 for a locked joint and for a mobile base */
     double *per_unit, *qd_max, *qdd_max, *qddd_max, *per_qd_max, *per_qdd_max, *per_qddd_max;
     double *free_min, *free_max; /* between these, a joint may have its full speed either way */
     bool *slides;
     int base_joints;           /* 3 with a mobile base */
-    bool differential;         /* the base is a differential one */
+    bool differential;         /* that base cannot slide sideways */
     bool acceleration_limited; /* some joint has an acceleration limit or a jerk limit */
     bool jerk_limited;
+    double tolerance; /* a velocity error that counts as none, in units a second */
 
-    double *q;
-    const double *qd, *qdd; /* the last command, and its change per second */
-    double heading[2];      /* the cosine and sine of that base's yaw, halfway through the tick */
-    double elapsed;         /* since that command */
-    double stopping_time;   /* from it */
-    double base_speed;      /* of a mobile base over the floor, as lately seen */
-    double lag;             /* the time to allow for catching up with the ideal, as lately seen */
-    bool uneven;            /* the caller measures the ticks, so they may be short or long */
+    /* The state. */
+    double *qd, *qdd;   /* the last command, and its change per second */
+    double *trend;      /* the acceleration to expect next, from the last two */
+    double *last_ideal; /* the last command as it was before the acceleration limits */
+    struct motion_state {
+        int64_t tick;
+        double lag;
+        bool uneven;
+    } *state;
+
+    /* This tick. */
+    double *q;                   /* the posture to steer from, which the drive gives */
+    double trailing;             /* the joints will yet move on from it by qd times this */
+    double *half_step, *halfway; /* the step expected in half a tick, and where that leads */
+    double heading[2];           /* cosine and sine of a differential base's yaw, there */
+    double stiffness_share[3];   /* of each base joint: the lightest weight over its own */
+    double elapsed;              /* since the last command */
+    double longest_hold;         /* for which the next may stay in force */
+    double stopping_time;        /* from the last command */
+    double lag;                  /* the time to catch up with the ideal command, filtered */
+    bool uneven;                 /* the caller measures the ticks, so they may be short or long */
 } motion;
 
+/* The first fills what follows from the set-up, which must stay. The second completes a copy. */
+void motion_describe(motion *m, arena *a, const armqp_setup *setup, int stride);
+void motion_init(motion *m, memory *from);
+
 /* The speed v that solves  distance = v * time + v^2 / (2 * deceleration).  Following it never
- * takes the full deceleration, and it ends as a lag of `time`, which a slow servo can follow.
- * Under a jerk limit, the cube of the time to go grows by distance / jerk. */
+ * takes the full deceleration, and it ends as a first-order lag of `time`, which a slow servo can
+ * follow. Under a jerk limit, (distance / v)^3 grows by distance / jerk. */
 INLINE double braking_speed(double distance, double time, double deceleration, double jerk) {
     double d = smaller(fabs(distance), 1e100);
     double to_go = 0.5 * (time + sqrt(time * time + 2 * d / deceleration));
@@ -41,8 +60,8 @@ INLINE double braking_speed(double distance, double time, double deceleration, d
     return copysign(d / to_go, distance);
 }
 
-/* The share of a gap in velocity to close in this tick, so that it is not overshot. The gap is
- * given over the jerk limit. */
+/* The share of a velocity difference to close in this tick, so that the acceleration can still be
+ * ramped out before it is overshot. `gap` is that difference over the jerk limit. */
 INLINE double landing_share(double gap, double tick) {
     return gap <= tick * tick ? 1 : tick / (0.25 * tick + sqrt(tick * tick / 16 + 0.5 * gap));
 }
@@ -68,16 +87,14 @@ INLINE double braking_time(const motion *m, const double *qd) {
     return usage(m, qd, m->per_qdd_max) + (sqrt(largest_lane(ramps) + dt * dt) - dt);
 }
 
-/* The arm can follow to rest whatever takes this long to settle. */
+/* The time constant of the quickest decay that the arm can follow to rest. */
 INLINE double settling_time(const motion *m) {
     return m->settings->limit_time + m->settings->dt + m->stopping_time + m->lag;
 }
 
-/* The same for the tasks' curvature. The more a task is `blocked`, the less there is to gain by
- * speed, and the more of the time to stop counts. */
-INLINE double damping_time(const motion *m, double blocked) {
-    return (m->settings->limit_time + (1 + 2 * blocked) * m->stopping_time) / KAPPA +
-           m->settings->dt + m->lag;
+/* The gain of a first-order filter with the time constant limit_time. It is 1 in the first tick. */
+INLINE double filter_gain(const motion *m) {
+    return m->state->tick > 1 ? m->elapsed / (m->settings->limit_time + m->elapsed) : 1;
 }
 
 #endif

@@ -28,7 +28,7 @@ typedef struct armqp_model {
     int n, joint_count;
     joint *joints;
     posture scratch;
-    bool differential; /* its first two joints slide forward and not at all, as model/base.h
+    bool differential; /* its first two joints slide forward and not at all, as model/base_joints.h
                           explains */
 } tree;
 

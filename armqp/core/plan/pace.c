@@ -70,11 +70,11 @@ INLINE double pace_of_scene(route *r, const double *q, const double *way, double
 HOT double armqp_route_pace(armqp_route *r, const double *q, const double *way, double least,
                             double *stride) {
     const controller *c = r->controller;
-    tips all = c->scratch.tips;
+    caps all = c->caps;
     all.model = &r->model;
     all.at = all.now = &r->probe.at;
     tree_place(&r->model, q, &r->probe.at);
     double pace = larger(larger(cap_usage(&all, way), pace_of_ranges(r, q, way)), least);
     *stride = INFINITY;
-    return c->setup.avoids ? pace_of_scene(r, q, way, pace, stride) : pace;
+    return c->contacts.source.on ? pace_of_scene(r, q, way, pace, stride) : pace;
 }

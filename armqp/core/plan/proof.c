@@ -6,6 +6,8 @@
  * That falls with the square of the stretch. Otherwise the stretch is halved. */
 #include "plan/route.h"
 
+#define PROOF_MARGIN 3e-3
+
 #define FORGIVEN 1e-7  /* in arm lengths: or a way that just meets a margin would have no proof */
 #define FULL_ROOM 0.25 /* the radians from an end at which the whole room is kept */
 
@@ -86,7 +88,7 @@ INLINE verdict look_at_group(route *r, const interval *s, int g) {
     int bounds = shapes->pair_count + g;
     if (group->end - group->first > 1) {
         /* Bounds that come near say too little, but their pairs are many. */
-        verdict whole = look_at(r, s, bounds, SOLID_NEAR * r->length);
+        verdict whole = look_at(r, s, bounds, PROOF_MARGIN * r->length);
         if (whole != HIT) return whole;
     }
     double proved = INFINITY;

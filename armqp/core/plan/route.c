@@ -3,9 +3,9 @@
 
 static route *lay_out(arena *a, const controller *c) {
     route counted, *placed = TAKE(a, route, 1), *r = placed ? placed : &counted;
-    const scene *s = &c->setup.scene;
-    int joints = c->model->joint_count, n = c->setup.n;
-    *r = (route){c, *c->model, .n = n, .length = c->setup.settings.length};
+    const scene *s = &c->scene;
+    int joints = c->model->joint_count, n = c->motion.n;
+    *r = (route){c, *c->model, .n = n, .length = c->motion.settings->length};
     r->model.differential = false;
     controller_probe(c, &r->model, a, &r->probe);
     r->begin = r->probe.time;

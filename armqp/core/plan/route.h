@@ -3,7 +3,7 @@
 #ifndef ARMQP_ROUTE_H
 #define ARMQP_ROUTE_H
 
-#include "law/controller.h"
+#include "controller/controller.h"
 
 /* Of a piece, in the proof that it is clear. A piece that needs more counts as blocked. */
 enum { MOST_HALVINGS = 24 };

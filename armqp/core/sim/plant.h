@@ -2,7 +2,7 @@
 #ifndef ARMQP_PLANT_H
 #define ARMQP_PLANT_H
 
-#include "law/controller.h"
+#include "controller/controller.h"
 
 typedef armqp_plant plant;
 

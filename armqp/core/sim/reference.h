@@ -16,7 +16,7 @@ void follow_joints(controller *c, const plant *arm, const reference *path, const
                    double *velocity, double *truth);
 
 INLINE int sample_size(const task *t) {
-    return t->info.kind == ARMQP_ROW_TASK ? t->info.twist_size : t->info.target_size;
+    return t->input == MATRIX_INPUT ? t->info.twist_size : t->info.target_size;
 }
 
 /* How far J q is from the value that row k of a sample should have. */

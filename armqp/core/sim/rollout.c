@@ -4,39 +4,38 @@
 /* A task without a link has the first tool's place in the log, and one that is off has no error. */
 INLINE void record_task(controller *c, const task *t, const double *q, const double *truth,
                         double *row) {
-    const posture *at = &c->scratch.contacts.now.at;
-    const tip *tool = c->setup.tips;
-    lanes place = t->chain              ? chain_tip(t->chain, at).origin
-                  : c->setup.tool_count ? placed_point(at->bodies + tool->body, tool->point)
-                                        : (lanes){0};
+    const posture *at = &c->contacts.now.at;
+    const tip *tool = c->caps.each;
+    lanes place = t->chain        ? chain_tip(t->chain, at).origin
+                  : c->caps.tools ? placed_point(at->bodies + tool->body, tool->point)
+                                  : (lanes){0};
     for (int i = 0; i < 3; i++)
         row[i] = place[i], row[3 + i] = t->chain ? truth[4 * i + 3] : place[i];
     row[6] = row[7] = 0;
     if (!t->info.enabled) return;
     t->measure(t, &c->motion, q, at, truth);
     row[6] = t->errors->position, row[7] = t->errors->orientation;
-    for (int k = 0; t->info.kind == ARMQP_ROW_TASK && k < t->rows; k++)
-        row[6] = hypot(row[6], row_error(t, c->setup.n, truth, k, q));
+    for (int k = 0; t->input == MATRIX_INPUT && k < t->rows; k++)
+        row[6] = hypot(row[6], row_error(t, c->motion.n, truth, k, q));
 }
 
 /* The log holds the truth, which under noise is not what the controller sees. */
 INLINE void record_truth(controller *c, const plant *arm, const double *truth, double *row) {
-    controller_scratch *w = &c->scratch;
-    double dt = c->setup.settings.dt, time = c->state.clocks->obstacle_time;
+    double dt = c->motion.settings->dt;
     row[LOG_PATH_TICK] = arm->clock, row[LOG_ELAPSED] = arm->elapsed > 0 ? arm->elapsed : dt;
-    tree_place(c->model, arm->q, &w->contacts.now.at);
+    tree_place(c->model, arm->q, &c->contacts.now.at);
     armqp_report seen = {.closest = {-1, -1}, .clearance = INFINITY};
-    if (c->setup.scene.pair_count) {
-        cache_move(&w->contacts.now, arm->q, time > 0 ? time + (row[LOG_ELAPSED] - dt) : 0);
-        cache_report(&w->contacts.now, &seen);
+    if (c->scene.pair_count) {
+        cache_move(&c->contacts.now, arm->q, obstacle_time(&c->contacts, row[LOG_ELAPSED]));
+        cache_report(&c->contacts.now, &seen);
     }
     row[LOG_CLEARANCE] = seen.clearance;
     row[LOG_CLOSEST] = seen.closest[0], row[LOG_CLOSEST + 1] = seen.closest[1];
-    copy(row + LOG_JOINTS, arm->q, c->setup.n);
-    row += LOG_JOINTS + 2 * c->setup.n;
-    for (int k = 0; k < c->setup.task_count; k++, row += LOG_PER_TASK) {
-        record_task(c, &c->setup.all[k].task, arm->q, truth, row);
-        truth += sample_size(&c->setup.all[k].task);
+    copy(row + LOG_JOINTS, arm->q, c->motion.n);
+    row += LOG_JOINTS + 2 * c->motion.n;
+    for (int k = 0; k < c->tasks.count; k++, row += LOG_PER_TASK) {
+        record_task(c, c->tasks.all[k], arm->q, truth, row);
+        truth += sample_size(c->tasks.all[k]);
     }
 }
 
@@ -47,34 +46,32 @@ INLINE void record_command(controller *c, const armqp_report *report, double *ro
     row[LOG_FACE_SOLVES] = (double)report->face_solves;
     row[LOG_STATUS] = report->status;
     row[LOG_SCALE] = report->scale;
-    if (!c->setup.placed)
-        tree_place(c->model, c->scratch.halfway, &c->scratch.contacts.midpoint.at);
-    tool_speeds(&c->scratch.tips, c->state.qd, row + LOG_TOOL_SPEED);
-    copy(row + LOG_JOINTS + c->setup.n, c->state.qd, c->setup.n);
-    if (c->motion.differential) world_velocity(c, row + LOG_JOINTS + c->setup.n);
+    if (!c->tasks.placed) tree_place(c->model, c->motion.halfway, &c->contacts.midpoint.at);
+    tool_speeds(&c->caps, c->motion.qd, row + LOG_TOOL_SPEED);
+    write_velocity(c, row + LOG_JOINTS + c->motion.n);
 }
 
 HOT int64_t armqp_rollout(controller *c, plant *arm, const reference *path,
                           const armqp_input *extras, const double *noise, const double *lengths,
                           double *log, int64_t ticks) {
-    int n = c->setup.n, tasks = c->setup.task_count, mode = FOLLOW_PATH;
+    int n = c->motion.n, tasks = c->tasks.count, mode = FOLLOW_PATH;
     for (int k = 0; k < tasks; k++) mode = path->modes[k] > mode ? path->modes[k] : mode;
-    const armqp_task_info *last = &c->setup.all[tasks - 1].task.info;
-    double dt = c->setup.settings.dt, measured[n], joint_velocity[n], truth[armqp_sample_size(c)];
+    const armqp_task_info *last = &c->tasks.all[tasks - 1]->info;
+    double dt = c->motion.settings->dt, measured[n], joint_velocity[n], truth[armqp_sample_size(c)];
     double targets[last->first_target + last->target_size + 1];
     double twists[last->first_twist + last->twist_size];
-    int per_row = LOG_JOINTS + (2 + c->setup.position_drive) * n + LOG_PER_TASK * tasks;
+    int per_row = LOG_JOINTS + (2 + c->drive.position) * n + LOG_PER_TASK * tasks;
     int base_column = per_row;
-    per_row += c->setup.base ? BASE_JOINTS : 0;
+    per_row += c->base ? BASE_JOINTS : 0;
     int64_t done = 0;
-    c->scratch.cascade.timed = true;
+    c->law.cascade.timed = true;
     for (; done < ticks && arm->clock <= path->end; done++) {
         if (arm->clock + 4 > (double)(path->first + path->count)) break;
         double *row = log + done * per_row;
         read_encoders(c, arm, noise ? noise + done * n : NULL, measured);
         armqp_input in = *extras;
         in.q = measured, in.elapsed = arm->elapsed;
-        const double *q = commanded_posture(c, measured);
+        const double *q = steered_posture(&c->drive, measured);
         if (mode == FOLLOW_JOINTS) {
             follow_joints(c, arm, path, q, joint_velocity, truth);
             in.joint_velocity = joint_velocity;
@@ -92,11 +89,12 @@ HOT int64_t armqp_rollout(controller *c, plant *arm, const reference *path,
 
         record_command(c, &report, row);
         arm->elapsed = lengths ? lengths[done] : dt;
-        if (c->setup.position_drive) copy(row + base_column - n, c->state.set_point.q, n);
+        if (c->drive.position) copy(row + base_column - n, c->drive.set_point, n);
         armqp_controller_base_twist(c, row + base_column);
         move_plant(c, arm);
+        const levels *on = &c->tasks.levels;
         bool slows = true;
-        for (const task **t = c->setup.tasks; t < c->setup.tasks + c->setup.active; t++)
+        for (task **t = on->tasks; t < on->tasks + on->task_count; t++)
             slows &= (*t)->level > 0 || path->modes[(*t)->index] == FOLLOW_PATH;
         arm->scale = slows ? report.scale : 1;
         /* Servos trail by a time. While the clock is slowed, that is less of the path. */
@@ -105,6 +103,6 @@ HOT int64_t armqp_rollout(controller *c, plant *arm, const reference *path,
         double advanced = arm->clock + arm->scale * (arm->elapsed / dt);
         arm->clock = arm->clock < path->end ? smaller(advanced, path->end) : INFINITY;
     }
-    c->scratch.cascade.timed = false;
+    c->law.cascade.timed = false;
     return done;
 }

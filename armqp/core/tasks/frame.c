@@ -1,7 +1,5 @@
 #include "tasks/frame.h"
 
-#include "model/constants.h"
-
 INLINE void displacement(const frame_task *t, const frame *from, const frame *to, screw *error) {
     error->linear = only(t->on_axes.linear != 0, to->origin - from->origin);
     if (t->pointing)
@@ -31,7 +29,7 @@ INLINE screw load_of(const frame_task *t, const double *u) {
 
 INLINE double peak_of(lanes v) { return largest_lane(lanes_abs(v)); }
 
-INLINE screw noted_error(const frame_task *t, const posture *at, const double *target) {
+INLINE screw measured_error(const frame_task *t, const posture *at, const double *target) {
     frame tip = chain_tip(&t->chain, at), goal = frame_from(target);
     screw error;
     displacement(t, &tip, &goal, &error);
@@ -42,16 +40,16 @@ INLINE screw noted_error(const frame_task *t, const posture *at, const double *t
     return error;
 }
 
-HOT static void measure(const task *base, const motion *m, const double *q, const posture *at,
+HOT static void measure(const task *self, const motion *m, const double *q, const posture *at,
                         const double *target) {
     (void)m, (void)q;
-    noted_error((const frame_task *)base, at, target);
+    measured_error((const frame_task *)self, at, target);
 }
 
 INLINE screw error_to(const frame_task *t, const task_rows *in, const double *target) {
     double farthest = FARTHEST * in->motion->settings->length;
-    screw error = noted_error(t, in->now, target);
-    if (t->task.errors->orientation > M_PI - FLAT &&
+    screw error = measured_error(t, in->now, target);
+    if (t->task.errors->orientation > HALF_TURN &&
         inner(preferred_spin(t, in->motion), error.angular) < 0)
         error.angular = -error.angular;
     if (t->task.errors->position <= farthest) return error;
@@ -74,45 +72,48 @@ INLINE screw twist_from(const frame_task *t, const task_rows *in, const double *
     return (screw){rotated(tip, twist.linear), rotated(tip, twist.angular)};
 }
 
-HOT static double look(const task *base, const task_rows *in) {
-    const frame_task *t = (const frame_task *)base;
-    const double *target = target_of(base, in->input), *twist = twist_of(base, in->input);
-    int first = base->first_row, stride = in->motion->stride;
+HOT static double evaluate(const task *self, const task_rows *in) {
+    const frame_task *t = (const frame_task *)self;
+    const double *target = target_of(self, in->input), *twist = twist_of(self, in->input);
+    int first = self->first_row, stride = in->motion->stride;
     screw none = {{0}, {0}};
     chain_look(&t->chain, in->model, in->midpoint, t->view);
-    chain_rows(&t->chain, t->view, t->axis, base->rows, t->pointing, in->J + first * stride,
+    chain_rows(&t->chain, t->view, t->axis, self->rows, t->pointing, in->J + first * stride,
                stride);
-    *base->errors = (task_errors){0};
+    *self->errors = (task_errors){0};
     put_rows(t, twist ? twist_from(t, in, twist) : none, in->twist + first);
     put_rows(t, target ? error_to(t, in, target) : none, in->error + first);
-    return gain_for_turn(t, base->errors->orientation);
+    return gain_for_turn(t, self->errors->orientation);
 }
 
-HOT static double curvature_bound(const task *base, const double *u, const double *scale) {
-    const frame_task *t = (const frame_task *)base;
+HOT static double curvature_bound(const task *self, const double *u, const double *scale) {
+    const frame_task *t = (const frame_task *)self;
     screw load = load_of(t, u);
     return chain_curvature_bound(&t->chain, t->view, &load, scale);
 }
 
-HOT static void add_curvature(const task *base, const double *u, double *C, int stride) {
-    const frame_task *t = (const frame_task *)base;
+HOT static void add_curvature(const task *self, const double *u, double *C, int stride) {
+    const frame_task *t = (const frame_task *)self;
     screw load = load_of(t, u);
     chain_add_curvature(&t->chain, t->view, &load, C, stride);
 }
 
-void frame_task_init(frame_task *t, arena *a, const armqp_setup *setup) {
-    task *base = &t->task;
-    const armqp_task *given = setup->tasks + base->index;
-    base->info.target_size = 16;
-    base->info.twist_size = 6;
-    base->rank = (int)given->rank;
-    base->weight = t->weight;
-    base->per_unit = t->per_unit;
-    base->chain = &t->chain;
-    base->look = look;
-    base->measure = measure;
-    base->add_curvature = add_curvature;
-    base->curvature_bound = curvature_bound;
+void frame_task_init(task *self, memory *from, const armqp_setup *setup, const motion *m) {
+    frame_task *t = (frame_task *)self;
+    arena *a = &from->scratch;
+    (void)m;
+    const armqp_task *given = setup->tasks + self->index;
+    self->input = POSE_INPUT;
+    self->info.target_size = 16;
+    self->info.twist_size = 6;
+    self->rank = (int)given->rank;
+    self->weight = t->weight;
+    self->per_unit = t->per_unit;
+    self->chain = &t->chain;
+    self->evaluate = evaluate;
+    self->measure = measure;
+    self->add_curvature = add_curvature;
+    self->curvature_bound = curvature_bound;
     t->pointing = given->pointing != 0;
     chain_init(&t->chain, a, setup->model, given);
     t->view = TAKE(a, chain_view, 1);
@@ -124,10 +125,16 @@ void frame_task_init(frame_task *t, arena *a, const armqp_setup *setup) {
         t->axis[t->task.rows++] = axis;
         (*(axis < 3 ? &t->on_axes.linear : &t->on_axes.angular))[axis % 3] = 1;
         t->turns = axis >= 3;
-        ++*(t->turns ? &base->angular_rows : &base->linear_rows);
+        ++*(t->turns ? &self->angular_rows : &self->linear_rows);
     }
     for (int k = 0; t->view && k < t->chain.length; k++)
         if (!setup->model->joints[t->chain.joints[k]].prismatic)
             t->top_spin = larger(setup->limits[t->chain.variables[k]].qd_max, t->top_spin);
     if (t->top_spin == 0) t->top_spin = INFINITY;
 }
+
+static bool is_valid(const armqp_setup *setup, int index) {
+    return setup->base || setup->details[index].far == 0;
+}
+
+const task_kind ARMQP_FRAME_TASK_KIND = {sizeof(frame_task), is_valid, frame_task_init};

@@ -15,9 +15,15 @@ typedef struct {
     chain_view *view;
 } frame_task;
 
-void frame_task_init(frame_task *t, arena *a, const armqp_setup *setup);
+#define HALF_TURN (M_PI - 1e-3) /* from this error on, either direction is as short */
+#define LEAST_SIGHT 0.02        /* a point this near to a link has no steady direction from it */
+#define WRIST_LEVER 0.2         /* a joint at this distance from the tip counts as half a wrist */
 
-/* Asked for more spin than any joint has, all would add to it and drag the tip far off. */
+/* Every task that has a chain begins with a frame_task. `m` is not read. */
+void frame_task_init(task *t, memory *from, const armqp_setup *setup, const motion *m);
+INLINE const frame_task *link_of(const task *t) { return (const frame_task *)t; }
+
+/* If the demand were more spin than any one joint has, all would add to it and move the tip off. */
 INLINE double gain_for_turn(const frame_task *t, double angle) {
     double spin = t->task.gain * angle;
     return spin > t->top_spin ? t->task.gain * t->top_spin / spin : t->task.gain;
@@ -25,12 +31,12 @@ INLINE double gain_for_turn(const frame_task *t, double angle) {
 
 /* Near 1 for a joint of the chain that turns the tool without moving it. */
 INLINE double wrist_share(const frame_task *t, const motion *m, int k) {
-    double lever = length_of(t->view->sweep[k]) / (2 * LEAST_LEVER * m->settings->length);
+    double lever = length_of(t->view->sweep[k]) / (WRIST_LEVER * m->settings->length);
     return 1 / (1 + lever * lever);
 }
 
-/* A half turn can go more than one way, and one may end at a joint limit. This is the way that
- * centres the wrist, or on as the tool is already turning. */
+/* A half turn has more than one direction, and one may end at a joint limit. This is the direction
+ * that centres the wrist, or that in which the tool is already turning. */
 INLINE lanes preferred_spin(const frame_task *t, const motion *m) {
     lanes spin = {0};
     for (int k = 0; k < t->chain.length; k++) {

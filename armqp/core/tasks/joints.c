@@ -1,19 +1,27 @@
 /* The task that takes joints to positions. One gain serves all its rows, so they move on a straight
  * line and arrive together. */
-#include "model/base.h"
-#include "model/constants.h"
-#include "tasks/kinds.h"
+#include "model/base_joints.h"
+#include "tasks/task.h"
 
-INLINE double way_to(const motion *m, int j, double from, double to) {
-    double way = clip(to - from, -LARGEST_PULL, LARGEST_PULL);
-    return m->limits[j].wraps && fabs(way) > M_PI ? remainder(way, 2 * M_PI) : way;
+#define GOAL_TOLERANCE 1e-6 /* a goal this far outside a joint's range counts as inside */
+#define PARKED 0.01  /* an offset to the side that a differential base does not turn round for */
+#define STEERING 3.0 /* how much faster it closes its bearing than its distance */
+
+typedef struct {
+    task task;
+    int forward, sideways, yaw; /* the rows of a differential base's joints, or -1 */
+} joint_task;
+
+INLINE double offset_to(const motion *m, int j, double from, double to) {
+    double offset = clip(to - from, -LARGEST_INPUT, LARGEST_INPUT);
+    return m->limits[j].wraps && fabs(offset) > M_PI ? remainder(offset, 2 * M_PI) : offset;
 }
 
 INLINE void note_errors(const task *t, const motion *m, const double *q, const double *goal) {
     double squares[2] = {0, 0};
     for (int k = 0; k < t->rows; k++) {
-        double way = way_to(m, t->joints[k], q[t->joints[k]], goal[k]);
-        squares[m->slides[t->joints[k]]] += way * way;
+        double offset = offset_to(m, t->joints[k], q[t->joints[k]], goal[k]);
+        squares[m->slides[t->joints[k]]] += offset * offset;
     }
     t->errors->position = sqrt(squares[1]);
     t->errors->orientation = sqrt(squares[0]);
@@ -29,19 +37,19 @@ HOT static void measure(const task *t, const motion *m, const double *q, const p
  * behind, drives there, and then turns. The sideways row, which it has no use for, steers if no
  * other does. */
 static void park(const joint_task *t, const motion *m, double *J, double *error, double *twist) {
-    double way[] = {error[t->forward], error[t->sideways]};
+    double offset[] = {error[t->forward], error[t->sideways]};
     double velocity[] = {twist[t->forward], twist[t->sideways]};
     double L = m->settings->length, yaw = t->yaw < 0 ? 0 : error[t->yaw];
-    into_base_axes(m, way);
+    into_base_axes(m, offset);
     into_base_axes(m, velocity);
     /* Toward a goal that moves, it steers for where that will be. */
     double time = m->per_qd_max[BASE_YAW] + settling_time(m);
-    double ahead = way[0] + time * velocity[0], aside = way[1] + time * velocity[1];
-    /* Once it has begun its last turn, a slight offset no longer calls it back. */
+    double ahead = offset[0] + time * velocity[0], aside = offset[1] + time * velocity[1];
+    /* Once it has begun its last turn, a small offset no longer calls it back. */
     double near = PARKED * L / (1 + smaller(fabs(yaw), 2));
     if (hypot(ahead, aside) > near) yaw = atan2(ahead < 0 ? -aside : aside, fabs(ahead));
     /* It must turn faster than it drives, or it would circle the place. */
-    error[t->forward] = way[0] / STEERING;
+    error[t->forward] = offset[0] / STEERING;
     twist[t->forward] = velocity[0];
     error[t->sideways] = twist[t->sideways] = J[t->sideways * m->stride + BASE_Y] = 0;
     if (t->yaw >= 0) {
@@ -52,68 +60,60 @@ static void park(const joint_task *t, const motion *m, double *J, double *error,
     }
 }
 
-HOT static double look(const task *base, const task_rows *in) {
-    const joint_task *t = (const joint_task *)base;
+HOT static double evaluate(const task *self, const task_rows *in) {
+    const joint_task *t = (const joint_task *)self;
     const motion *m = in->motion;
-    const double *goal = target_of(base, in->input), *given = twist_of(base, in->input);
-    double *J = in->J + base->first_row * m->stride, *error = in->error + base->first_row;
-    double *twist = in->twist + base->first_row, fastest = FARTHEST / m->settings->limit_time;
-    *base->errors = (task_errors){0};
-    if (goal) note_errors(base, m, m->q, goal);
-    for (int k = 0; k < base->rows; k++) {
-        int j = base->joints[k];
+    const double *goal = target_of(self, in->input), *given = twist_of(self, in->input);
+    double *J = in->J + self->first_row * m->stride, *error = in->error + self->first_row;
+    double *twist = in->twist + self->first_row, fastest = FARTHEST / m->settings->limit_time;
+    *self->errors = (task_errors){0};
+    if (goal) note_errors(self, m, m->q, goal);
+    for (int k = 0; k < self->rows; k++) {
+        int j = self->joints[k];
         const armqp_limits *limit = m->limits + j;
         EACH_BLOCK(i, m->stride) AT(J + k * m->stride + i) = only(lane_is(i, j), all_lanes(1));
         twist[k] = given ? clip(given[k], -fastest * m->unit[j], fastest * m->unit[j]) : 0;
         error[k] = 0;
         if (!goal) continue;
-        /* Were a joint to stall on its way, the others would wait for it for ever. */
+        /* The goal is clipped, or the others would wait for ever for a joint at its limit. */
         bool locked = limit->locked;
         double nearest = locked ? m->q[j] : clip(goal[k], limit->q_min, limit->q_max);
-        if (nearest != goal[k] && fabs(way_to(m, j, nearest, goal[k])) > FLAT * FLAT * m->unit[j])
-            base->errors->unmet = locked ? ARMQP_TICK_LOCKED_JOINT : ARMQP_TICK_POSITION_LIMIT;
-        error[k] = way_to(m, j, m->q[j], nearest);
+        if (nearest != goal[k] &&
+            fabs(offset_to(m, j, nearest, goal[k])) > GOAL_TOLERANCE * m->unit[j])
+            self->errors->unmet = locked ? ARMQP_TICK_LOCKED_JOINT : ARMQP_TICK_POSITION_LIMIT;
+        error[k] = offset_to(m, j, m->q[j], nearest);
     }
     if (t->forward >= 0) park(t, m, J, error, twist);
 
-    double gain = base->gain;
-    for (int k = 0; k < base->rows; k++) {
+    double gain = self->gain;
+    for (int k = 0; k < self->rows; k++) {
         bool steers = k == t->sideways;
-        int j = steers ? BASE_YAW : base->joints[k];
-        double way = steers ? error[k] / m->settings->length : error[k];
-        double room = larger(way > 0 ? in->ub[j] : -in->lb[j], 0);
-        if (gain * fabs(way) > room && room > 0) gain = room / fabs(way);
+        int j = steers ? BASE_YAW : self->joints[k];
+        double offset = steers ? error[k] / m->settings->length : error[k];
+        double speed = larger(offset > 0 ? in->ub[j] : -in->lb[j], 0);
+        if (gain * fabs(offset) > speed && speed > 0) gain = speed / fabs(offset);
     }
-    return smaller(gain, base->gain);
+    return smaller(gain, self->gain);
 }
 
-static void add_curvature(const task *t, const double *u, double *C, int stride) {
-    (void)t, (void)u, (void)C, (void)stride;
-}
-
-static double curvature_bound(const task *t, const double *u, const double *scale) {
-    (void)t, (void)u, (void)scale;
-    return 0;
-}
-
-void joint_task_init(joint_task *t, arena *a, const armqp_setup *setup, const motion *m) {
-    task *base = &t->task;
-    const double *given = setup->task_joints + base->index * m->n;
-    int rows = base->rows = (int)setup->details[base->index].rows, *joints = TAKE(a, int, rows);
+static void init(task *self, memory *from, const armqp_setup *setup, const motion *m) {
+    joint_task *t = (joint_task *)self;
+    arena *a = &from->scratch;
+    const double *given = setup->task_joints + self->index * m->n;
+    int rows = self->rows = (int)setup->details[self->index].rows, *joints = TAKE(a, int, rows);
     double *weight = TAKE(a, double, rows), *per_unit = TAKE(a, double, rows);
-    base->info.target_size = base->info.twist_size = rows;
-    base->joints = joints;
-    base->weight = weight;
-    base->per_unit = per_unit;
-    base->look = look;
-    base->measure = measure;
-    base->add_curvature = add_curvature;
-    base->curvature_bound = curvature_bound;
+    self->info.target_size = self->info.twist_size = rows;
+    self->input = VECTOR_INPUT;
+    self->joints = joints;
+    self->weight = weight;
+    self->per_unit = per_unit;
+    self->evaluate = evaluate;
+    self->measure = measure;
     int of_base[] = {-1, -1, -1};
     for (int k = 0; joints && k < rows; k++) {
         int j = joints[k] = (int)given[k];
         per_unit[k] = m->per_unit[j];
-        weight[k] = pow(setup->tasks[base->index].weights[0] * per_unit[k], 2);
+        weight[k] = pow(setup->tasks[self->index].weights[0] * per_unit[k], 2);
         if (m->differential && j <= BASE_YAW) of_base[j] = k;
     }
     bool drives = of_base[BASE_X] >= 0 && of_base[BASE_Y] >= 0;
@@ -121,3 +121,14 @@ void joint_task_init(joint_task *t, arena *a, const armqp_setup *setup, const mo
     t->sideways = drives ? of_base[BASE_Y] : -1;
     t->yaw = of_base[BASE_YAW];
 }
+
+static bool is_valid(const armqp_setup *setup, int index) {
+    const armqp_task_details *details = setup->details + index;
+    int n = setup->model->n;
+    if (!(setup->tasks[index].weights[0] > 0 && is_whole_in(details->rows, 1, n))) return false;
+    for (int k = 0; k < details->rows; k++)
+        if (!is_whole_in(setup->task_joints[index * n + k], 0, n - 1)) return false;
+    return details->far == 0;
+}
+
+const task_kind ARMQP_JOINT_TASK_KIND = {sizeof(joint_task), is_valid, init};

@@ -1,53 +1,48 @@
 #include "tasks/objectives.h"
 
-#include "model/constants.h"
+#include "tasks/frame.h"
 #include "tasks/spectrum.h"
 
-void set_weighting(cost *c, const motion *m, const double *W, bool dense, int peak) {
-    int n = m->n, size = c->variables, step = dense ? n + 1 : 1;
-    /* With a mobile base's weight, the peak would be worth moving the base for. */
-    double most = 0, of_arm = 0;
-    for (int j = 0; j < n; j++) most = larger(W[j * step], most);
-    for (int j = m->base_joints; j < n; j++) of_arm = larger(W[j * step], of_arm);
-    c->heaviest = 0;
-    c->lightest = INFINITY;
-    c->is_vector = !dense;
-    for (int j = 0; j < size; j++) {
-        double weight = j < n ? W[j * step] : j == peak ? of_arm * m->settings->peak_weight : 0;
-        c->metric[j] = weight > 0 ? weight : most > 0 ? most : 1;
-        if (j >= n) continue;
-        c->scale[j] = m->limits[j].locked ? 0 : 1 / sqrt(c->metric[j]);
-        c->heaviest = larger(c->metric[j] * m->unit[j] * m->unit[j], c->heaviest);
-        c->lightest = smaller(c->metric[j] * m->unit[j] * m->unit[j], c->lightest);
-    }
-    if (!dense) return copy(c->W, c->metric, padded(size));
-    /* A W of zeros prefers nothing, and least velocity is as good as any other choice. */
-    for (int i = 0; i < size; i++)
-        for (int j = 0; j < size; j++)
-            c->W[i * size + j] = i < n && j < n && most > 0 ? 0.5 * (W[i * n + j] + W[j * n + i])
-                                                            : (i == j) * c->metric[j];
+#define FLATTEST 1e-5 /* the sigma^2 under which manipulability stops steepening */
+
+void objectives_init(objectives *o, memory *from, const armqp_setup *setup, const motion *m) {
+    *o = (objectives){.attractors = setup->attractors, setup->attractor_count};
+    for (int j = 0; j < m->n; j++) o->wraps |= setup->limits[j].wraps && o->attractor_count;
+    take_each(&from->motion, m->stride, (double **[]){&o->position, &o->start, NULL});
+    o->state = TAKE(&from->motion, struct objective_state, 1);
 }
 
-HOT void pull_toward_velocity(cost *c, int n, const double *preferred) {
-    for (int i = 0; i < n; i++) {
-        if (c->is_vector) c->linear[i] -= c->W[i] * preferred[i];
-        for (int j = 0; !c->is_vector && j < n; j++)
-            c->linear[i] -= c->W[i * c->variables + j] * preferred[j];
-    }
-    c->plain = false;
-}
-
-HOT void pull_toward_goals(cost *c, const motion *m, const double *attractors, int count,
-                           const double *start) {
+void unwrap(objectives *o, motion *m) {
+    double *q = m->q, *last = o->position;
     int n = m->n;
+    if (!o->state->has_position) {
+        copy(last, q, n);
+        for (int i = o->attractor_count - 1; i >= 0; i--) {
+            const double *one = o->attractors + i * (2 + 2 * n);
+            const double *goal = one + 2, *gain = goal + n;
+            for (int j = 0; j < n; j++)
+                if (!one[1] && gain[j] > 0) last[j] = goal[j];
+        }
+    }
+    for (int j = 0; j < n; j++) {
+        double away = last[j] - q[j];
+        if (m->limits[j].wraps && fabs(away) > M_PI && fabs(away) < 1e9)
+            q[j] += 2 * M_PI * rint(away / (2 * M_PI));
+        last[j] = q[j];
+    }
+    o->state->has_position = true;
+}
+
+HOT void pull_toward_goals(const objectives *o, cost *c, const motion *m) {
+    int n = m->n, count = o->attractor_count;
     double preferred[n], rate = 0;
     clear(preferred, n);
-    for (const double *one = attractors; count-- > 0; one += 2 + 2 * n) {
-        const double *goal = one[1] ? start : one + 2, *gain = one + 2 + n;
+    for (const double *one = o->attractors; count-- > 0; one += 2 + 2 * n) {
+        const double *goal = one[1] ? o->start : one + 2, *gain = one + 2 + n;
         for (int j = 0; j < n; j++) {
             if (gain[j] == 0) continue;
-            double way = clip(goal[j] - m->q[j], -FARTHEST * m->unit[j], FARTHEST * m->unit[j]);
-            preferred[j] += one[0] * braking_speed(way, 1 / gain[j], BRAKING * m->qdd_max[j],
+            double error = clip(goal[j] - m->q[j], -FARTHEST * m->unit[j], FARTHEST * m->unit[j]);
+            preferred[j] += one[0] * braking_speed(error, 1 / gain[j], BRAKING * m->qdd_max[j],
                                                    BRAKING * m->qddd_max[j]);
             rate = larger(gain[j], rate);
         }
@@ -56,8 +51,8 @@ HOT void pull_toward_goals(cost *c, const motion *m, const double *attractors, i
     if (rate > 0) pull_toward_velocity(c, n, preferred);
 }
 
-HOT void pull_from_singularities(cost *c, const motion *m, const frame_task *given,
-                                 double *curvature) {
+HOT static void add_manipulability(cost *c, const motion *m, const frame_task *given,
+                                   double *curvature) {
     frame_task t = *given;
     /* Rows that turn with the tool have no such gradient, so a pointing task takes all six. */
     if (t.pointing) {
@@ -83,9 +78,15 @@ HOT void pull_from_singularities(cost *c, const motion *m, const frame_task *giv
         add_scaled(slope, 1, part, m->stride);
     }
     for (int j = 0; j < m->n; j++) square += slope[j] * slope[j] * m->unit[j] * m->unit[j];
-    /* A logarithm bends by the square of its slope, and each joint adds about 1 to that. */
+    /* The curvature of the logarithm is about |slope|^2, plus 1 for each joint. */
     double gain = smaller(m->settings->manipulability_gain, 1 / (settling_time(m) * square));
     add_scaled(c->linear, -gain * c->lightest, slope, m->stride);
     c->rate += gain * (square + t.chain.length);
     c->plain = false;
+}
+
+void pull_from_singularities(cost *c, const task_list *tasks) {
+    for (task **t = tasks->all; t < tasks->all + tasks->count; t++)
+        if ((*t)->info.enabled && (*t)->input == POSE_INPUT)
+            add_manipulability(c, tasks->rows.motion, link_of(*t), tasks->levels.curvature);
 }

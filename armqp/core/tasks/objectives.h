@@ -1,30 +1,52 @@
-/* The last level: the cost qd'W qd / 2 + linear' qd. An objective that prefers the joint velocity v
- * pulls with the linear term -W v. */
+/* The objectives, which make each tick's cost. */
 #ifndef ARMQP_OBJECTIVES_H
 #define ARMQP_OBJECTIVES_H
 
-#include "tasks/frame.h"
+#include "tasks/task_list.h"
 
 typedef struct {
-    int variables;
-    bool is_vector;
-    double *W, *linear;        /* W is padded if it is a vector */
-    double *metric, *scale;    /* W's diagonal made positive; 1 / its root, or 0 if locked */
-    double heaviest, lightest; /* of the metric, with each joint in its unit */
-    bool plain;                /* the cost is the metric's alone */
-    double rate;               /* the largest gain behind the pull */
-} cost;
+    const double *attractors; /* as in armqp_setup */
+    int attractor_count;
+    bool wraps; /* one of them can tell an endless joint's turns apart */
 
-/* `peak` is the variable that bounds every joint's speed, or -1. */
-void set_weighting(cost *c, const motion *m, const double *W, bool dense, int peak);
+    double *position; /* the last q, with endless joints followed across their wrap */
+    double *start;    /* where drift-free returns to */
+    struct objective_state {
+        bool has_position, has_start;
+    } *state;
+} objectives;
 
-void pull_toward_velocity(cost *c, int n, const double *preferred);
+void objectives_init(objectives *o, memory *from, const armqp_setup *setup, const motion *m);
 
-/* `attractors` is as in armqp_setup. */
-void pull_toward_goals(cost *c, const motion *m, const double *attractors, int count,
-                       const double *start);
+/* Moves each endless joint in m->q to the turn nearest to where it was, or at first to its goal. */
+void unwrap(objectives *o, motion *m);
 
-/* Up the gradient of log sqrt(det JJ'). `curvature` is as in task_rows. */
-void pull_from_singularities(cost *c, const motion *m, const frame_task *t, double *curvature);
+INLINE void track_posture(objectives *o, motion *m, const armqp_input *in) {
+    if (o->wraps) unwrap(o, m);
+    if (o->state->has_start || in->joint_velocity) return;
+    copy(o->start, m->q, m->n);
+    o->state->has_start = true;
+}
+
+void pull_toward_goals(const objectives *o, cost *c, const motion *m);
+/* Up the gradient of log sqrt(det JJ'), for each pose that is a target. */
+void pull_from_singularities(cost *c, const task_list *tasks);
+
+/* The linear term. */
+INLINE void fill_cost(const objectives *o, cost *c, const task_list *tasks) {
+    const motion *m = tasks->rows.motion;
+    const armqp_input *in = tasks->rows.input;
+    EACH_BLOCK(j, c->variables) AT(c->linear + j) = (lanes){0};
+    c->rate = 0;
+    c->plain = c->is_vector && !in->linear && c->peak < 0;
+    if (in->joint_velocity) return pull_toward_velocity(c, m->n, in->joint_velocity);
+    for (int j = 0; in->linear && j < m->n; j++)
+        c->linear[j] = clip(in->linear[j], -LARGEST_INPUT, LARGEST_INPUT);
+    if (o->attractor_count) pull_toward_goals(o, c, m);
+    if (m->settings->manipulability_gain > 0) pull_from_singularities(c, tasks);
+    bool plain = c->plain;
+    if (c->nominal) pull_toward_velocity(c, m->n, c->nominal);
+    c->plain = plain;
+}
 
 #endif

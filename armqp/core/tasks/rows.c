@@ -1,9 +1,25 @@
 /* The caller's own rows, J qd = b. They are scaled so that the longest has unit length, since their
  * units are unknown. So is their curvature. It is taken to be the most that they have been seen to
  * change per radian, which for constant rows is none. */
-#include "model/base.h"
-#include "model/constants.h"
-#include "tasks/kinds.h"
+#include "model/base_joints.h"
+#include "tasks/task.h"
+
+#define LARGEST_CURVATURE 1e10
+enum { MOST_ROWS = 500 };
+
+typedef struct {
+    task task;
+    const motion *motion;
+    struct seen {
+        double curvature; /* the most that the rows have changed per radian */
+        bool any;
+    } *seen;
+    double *last_q, *last_J; /* these three are state */
+    struct scaled {
+        const double *J;
+        double curvature;
+    } *scaled;
+} row_task;
 
 /* Of the longest row, with each joint in its unit. */
 INLINE double size_of(const motion *m, const double *J, int rows) {
@@ -19,8 +35,8 @@ INLINE double size_of(const motion *m, const double *J, int rows) {
     return sqrt(square);
 }
 
-INLINE void watch_rows(const row_task *t, const motion *m, const double *q, const double *J,
-                       double size) {
+INLINE void estimate_curvature(const row_task *t, const motion *m, const double *q, const double *J,
+                               double size) {
     int entries = t->task.rows * m->stride;
     double change[entries], now[m->stride];
     lane_bits changed = {0};
@@ -36,33 +52,33 @@ INLINE void watch_rows(const row_task *t, const motion *m, const double *q, cons
         AT(t->last_q + j) = AT(now + j);
     }
     if (t->seen->any && any_lane(changed))
-        t->seen->bend =
-            larger(size_of(m, change, t->task.rows) / sqrt(lanes_sum(moved)), t->seen->bend);
-    /* Rows may also change with time. Those of an arm bend by no more than their own size. */
-    t->seen->bend = smaller(t->seen->bend, larger(size, 1));
+        t->seen->curvature =
+            larger(size_of(m, change, t->task.rows) / sqrt(lanes_sum(moved)), t->seen->curvature);
+    /* Rows may also change with time. Those of an arm change by at most their size per radian. */
+    t->seen->curvature = smaller(t->seen->curvature, larger(size, 1));
     t->seen->any = true;
 }
 
-HOT static double look(const task *base, const task_rows *in) {
-    const row_task *t = (const row_task *)base;
+HOT static double evaluate(const task *self, const task_rows *in) {
+    const row_task *t = (const row_task *)self;
     const motion *m = in->motion;
-    const double *given = twist_of(base, in->input);
-    double *J = in->J + base->first_row * m->stride, fastest = FARTHEST / m->settings->limit_time;
-    EACH_BLOCK(i, base->rows * m->stride) AT(J + i) = (lanes){0};
-    for (int k = 0; given && k < base->rows; k++) {
+    const double *given = twist_of(self, in->input);
+    double *J = in->J + self->first_row * m->stride, fastest = FARTHEST / m->settings->limit_time;
+    EACH_BLOCK(i, self->rows * m->stride) AT(J + i) = (lanes){0};
+    for (int k = 0; given && k < self->rows; k++) {
         copy_padded(J + k * m->stride, given + k * m->n, m->n);
         if (m->differential) row_in_base_axes(m, J + k * m->stride);
     }
-    double size = size_of(m, J, base->rows), scale = size > 1 / LARGEST_ROW ? 1 / size : 1;
-    watch_rows(t, m, in->input->q, J, size);
-    EACH_BLOCK(i, base->rows * m->stride) AT(J + i) *= scale;
-    for (int k = 0; k < base->rows; k++) {
-        double b = given ? scale * given[base->rows * m->n + k] : 0;
-        in->twist[base->first_row + k] = clip(b, -fastest, fastest);
-        in->error[base->first_row + k] = 0;
+    double size = size_of(m, J, self->rows), scale = size > 1 / LARGEST_ROW ? 1 / size : 1;
+    estimate_curvature(t, m, in->input->q, J, size);
+    EACH_BLOCK(i, self->rows * m->stride) AT(J + i) *= scale;
+    for (int k = 0; k < self->rows; k++) {
+        double b = given ? scale * given[self->rows * m->n + k] : 0;
+        in->twist[self->first_row + k] = clip(b, -fastest, fastest);
+        in->error[self->first_row + k] = 0;
     }
-    *t->scaled = (struct scaled){J, smaller(t->seen->bend * scale, 1 / FIRM)};
-    *base->errors = (task_errors){0};
+    *t->scaled = (struct scaled){J, smaller(t->seen->curvature * scale, LARGEST_CURVATURE)};
+    *self->errors = (task_errors){0};
     return 0;
 }
 
@@ -75,23 +91,23 @@ static void measure(const task *t, const motion *m, const double *q, const postu
 INLINE double spring_of(const row_task *t, const double *u) {
     double square = 0;
     for (int k = 0; k < t->task.rows; k++) square += u[k] * u[k];
-    return t->scaled->bend * sqrt(square);
+    return t->scaled->curvature * sqrt(square);
 }
 
 /* A spring on each joint that the rows use. */
-static void add_curvature(const task *base, const double *u, double *C, int stride) {
-    const row_task *t = (const row_task *)base;
+static void add_curvature(const task *self, const double *u, double *C, int stride) {
+    const row_task *t = (const row_task *)self;
     double spring = spring_of(t, u);
     for (int j = 0; spring > 0 && j < t->motion->n; j++) {
         bool used = false;
-        for (int k = 0; k < base->rows; k++) used |= t->scaled->J[k * stride + j] != 0;
+        for (int k = 0; k < self->rows; k++) used |= t->scaled->J[k * stride + j] != 0;
         C[j * stride + j] -= used * spring * t->motion->per_unit[j] * t->motion->per_unit[j];
     }
 }
 
-HOT static double curvature_bound(const task *base, const double *u, const double *scale) {
-    const row_task *t = (const row_task *)base;
-    if (t->scaled->bend == 0) return 0;
+HOT static double curvature_bound(const task *self, const double *u, const double *scale) {
+    const row_task *t = (const row_task *)self;
+    if (t->scaled->curvature == 0) return 0;
     lanes sum = {0};
     EACH_BLOCK(j, t->motion->n) {
         lanes entry = AT(scale + j) * AT(t->motion->per_unit + j);
@@ -100,27 +116,34 @@ HOT static double curvature_bound(const task *base, const double *u, const doubl
     return spring_of(t, u) * sqrt(lanes_sum(sum));
 }
 
-void row_task_init(row_task *t, arena *a, const armqp_setup *setup, const motion *m) {
-    task *base = &t->task;
-    int rows = base->rows = (int)setup->details[base->index].rows;
+static void init(task *self, memory *from, const armqp_setup *setup, const motion *m) {
+    row_task *t = (row_task *)self;
+    arena *a = &from->scratch;
+    int rows = self->rows = (int)setup->details[self->index].rows;
     double *weight = TAKE(a, double, rows), *per_unit = TAKE(a, double, rows);
-    base->info.twist_size = rows * (m->n + 1);
-    base->weight = weight;
-    base->per_unit = per_unit;
-    base->look = look;
-    base->measure = measure;
-    base->add_curvature = add_curvature;
-    base->curvature_bound = curvature_bound;
+    self->input = MATRIX_INPUT;
+    self->info.twist_size = rows * (m->n + 1);
+    self->weight = weight;
+    self->per_unit = per_unit;
+    self->evaluate = evaluate;
+    self->measure = measure;
+    self->add_curvature = add_curvature;
+    self->curvature_bound = curvature_bound;
     t->motion = m;
     t->scaled = TAKE(a, struct scaled, 1);
+    t->seen = TAKE(&from->rows, struct seen, 1);
+    t->last_q = TAKE(&from->rows, double, m->stride);
+    t->last_J = TAKE(&from->rows, double, rows * m->stride);
     for (int k = 0; weight && k < rows; k++) {
         per_unit[k] = 1;
-        weight[k] = pow(setup->tasks[base->index].weights[0], 2);
+        weight[k] = pow(setup->tasks[self->index].weights[0], 2);
     }
 }
 
-void row_task_take_state(row_task *t, arena *a, int rows, const motion *m) {
-    t->seen = TAKE(a, struct seen, 1);
-    t->last_q = TAKE(a, double, m->stride);
-    t->last_J = TAKE(a, double, rows * m->stride);
+static bool is_valid(const armqp_setup *setup, int index) {
+    const armqp_task_details *details = setup->details + index;
+    return setup->tasks[index].weights[0] > 0 && is_whole_in(details->rows, 1, MOST_ROWS) &&
+           details->far == 0;
 }
+
+const task_kind ARMQP_ROW_TASK_KIND = {sizeof(row_task), is_valid, init};

@@ -1,11 +1,13 @@
-/* The stop that the arm is already committed to has some room. A command moves each of its postures
- * by `effect` times its difference from braking, and may use the share dt / T of the room. */
-#include "limits/contacts.h"
-#include "limits/joints.h"
-#include "model/base.h"
-#include "model/braking.h"
+#include "limits/stop.h"
 
-/* One posture of the stop. */
+#include "model/base_joints.h"
+
+#define STOP_MARGIN 0.75  /* the share of the margin that a stop is planned to keep */
+#define LEAST_CHANGE 1e-6 /* the step of the finite difference by the command */
+enum { BISECTIONS = 10 }; /* between a command that fails the check and the stop */
+
+/* One posture of the stop that the arm is already committed to. A command moves it by `effect`
+ * times its difference from braking, and may use up `share` of its clearance. */
 typedef struct {
     const double *lb, *ub, *braking;
     double *effect, *advance; /* advance: how far each joint gets there in a tick */
@@ -24,8 +26,8 @@ INLINE bool can_bind(contacts *c, const stop_sample *stop, const pair *two, cons
                      row_list *rows, double *h) {
     const motion *m = c->motion;
     double L = m->settings->length, most = 0, *row = next_row(rows);
-    double room = at->gap.distance - two->radii - STOP_MARGIN * margin_of(m, two);
-    double allowed = stop->share * larger(room, 0) / L;
+    double clearance = at->gap.distance - two->radii - STOP_MARGIN * margin_of(m, two);
+    double allowed = stop->share * larger(clearance, 0) / L;
     add_closing_row(stop->cache, two, at, 1 / L, row);
     *h = 0;
     for (int j = 0; j < m->n; j++) {
@@ -71,17 +73,17 @@ HOT static void add_sample_rows(contacts *c, const stop_sample *stop, row_list *
     const motion *m = c->motion;
     distance_cache *v = stop->cache;
     const scene *s = v->scene;
-    double pace[m->n], turn;
-    /* The room that a command can use up in a tick, over the share that it may. */
+    double reach_of_tick[m->n], turn;
+    /* The clearance that a command can use up in a tick, over `share`. */
     for (int j = 0; j < m->n; j++) {
         double change = larger(stop->ub[j] - stop->braking[j], stop->braking[j] - stop->lb[j]);
         change = smaller(change, 1e100) * fabs(stop->effect[j]) * stop->end;
-        pace[j] = (change + fabs(stop->advance[j])) / stop->share;
+        reach_of_tick[j] = (change + fabs(stop->advance[j])) / stop->share;
     }
-    scene_reach(v->model, v->q, NULL, pace, v->sums);
+    scene_reach(v->model, v->q, NULL, reach_of_tick, v->sums);
     double travels[s->cluster_count];
     for (int i = 0; i < s->cluster_count; i++)
-        travels[i] = travel_at(v->model, &v->at, s->clusters + i, pace);
+        travels[i] = travel_at(v->model, &v->at, s->clusters + i, reach_of_tick);
     for (int g = 0; g < s->group_count; g++) {
         const pair *bounds = s->groups[g].bounds;
         if (has_moving_obstacle(bounds)) continue;
@@ -100,9 +102,10 @@ HOT static void add_sample_rows(contacts *c, const stop_sample *stop, row_list *
     }
 }
 
-HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const double *command,
-                       row_list *rows) {
+HOT static void add_rows(stop_limit *s, const pass *p) {
+    contacts *c = s->contacts;
     const motion *m = c->motion;
+    const double *lb = p->lb, *ub = p->ub, *command = p->best;
     int n = m->n;
     double braking[n], change[n], effect[n], advance[n], offsets[m->stride], q[m->stride];
     clear(offsets, m->stride);
@@ -112,14 +115,12 @@ HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const do
     for (int j = 0; j < n; j++) {
         braking[j] = clip(stopping_command(m, j), lb[j], ub[j]);
         change[j] = command[j] - braking[j];
-        change[j] = copysign(larger(fabs(change[j]), LEAST_SQUARES * m->unit[j] / approach_time(m)),
+        change[j] = copysign(larger(fabs(change[j]), LEAST_CHANGE * m->unit[j] / approach_time(m)),
                              change[j]);
         stops[j] = stop_of(m, j, braking[j]);
         others[j] = stop_of(m, j, braking[j] + change[j]);
         stop.end = larger(stops[j].hold + stops[j].duration + m->settings->dt, stop.end);
     }
-    /* Lagging joints have some of their travel still to come. A set-point has made it already. */
-    double trailing = m->settings->position_drive ? 0 : m->settings->servo_lag;
     for (stop.number = 1; stop.number <= STOP_SAMPLES; stop.number++) {
         double time = stop.end * stop.number / STOP_SAMPLES;
         for (int j = 0; j < n; j++) {
@@ -127,11 +128,78 @@ HOT void add_stop_rows(contacts *c, const double *lb, const double *ub, const do
             advance[j] = offset - stop_offset(stops + j, time - m->elapsed);
             effect[j] = (stop_offset(others + j, time) - offset) / (change[j] * stop.end);
         }
-        add_scaled(offsets, trailing, m->qd, m->stride);
+        add_scaled(offsets, m->trailing, m->qd, m->stride);
         stepped(m, offsets, q);
-        stop.cache = c->later + stop.number - 1;
+        stop.cache = s->later + stop.number - 1;
         tree_place(c->now.model, q, &stop.cache->at);
         cache_move(stop.cache, q, c->now.clock->time);
-        add_sample_rows(c, &stop, rows);
+        add_sample_rows(c, &stop, p->rows);
     }
+}
+
+static const double *begin(source *self, const pass *p) {
+    stop_limit *s = (stop_limit *)self;
+    s->contacts->count = 0;
+    if (p->second) add_rows(s, p);
+    return NULL;
+}
+
+/* A pair that the stop after this command is not proved to keep clear, or -1. */
+static int blocked_pair(stop_limit *s, const double *command, const bool *braking) {
+    const motion *m = s->contacts->motion;
+    double dt = m->settings->dt;
+    double margin = larger(m->settings->margin, LEAST_MARGIN * m->settings->length);
+    int pair = -1;
+    /* A late tick goes further along the command's own line, and an early one less far. */
+    for (int late = m->uneven; late >= 0 && pair < 0; late--) {
+        for (int j = 0; j < m->n; j++)
+            s->swept.stops[j] =
+                stop_after(command[j], (command[j] - m->qd[j]) / m->elapsed, m->qdd_max[j],
+                           m->qddd_max[j], late ? m->longest_hold : dt, dt);
+        pair = first_blocked(&s->swept, m->q, margin, braking);
+        if (s->swept.looks == 0 || !m->acceleration_limited) break;
+    }
+    return pair;
+}
+
+/* If the check fails, the joints that move the pair at fault go on with the stop that was found
+ * clear in the last tick, or come as near to that as is needed. */
+static verification verify(source *self, const box *b, double *command) {
+    stop_limit *s = (stop_limit *)self;
+    const motion *m = s->contacts->motion;
+    const distance_cache *now = &s->contacts->now;
+    bool braking[m->n], movers[m->n];
+    double wanted[m->n], stop[m->n];
+    verification found = KEPT;
+    memset(braking, 0, sizeof braking);
+    s->swept.first_group = 0;
+    for (int pair; (pair = blocked_pair(s, command, braking)) >= 0; found = MENDED) {
+        memcpy(movers, braking, sizeof movers);
+        mark_movers(now->model, now->scene->pairs + pair, movers);
+        for (int j = 0; j < m->n; j++) {
+            wanted[j] = command[j];
+            stop[j] = movers[j] ? clip(stopping_command(m, j), b->lb[j], b->ub[j]) : command[j];
+        }
+        double good = 0, bad = 1;
+        for (int step = 0; step <= BISECTIONS; step++) {
+            double share = step < BISECTIONS ? 0.5 * (good + bad) : good;
+            for (int j = 0; j < m->n; j++)
+                command[j] = clip(stop[j] + share * (wanted[j] - stop[j]), b->lb[j], b->ub[j]);
+            if (step < BISECTIONS) *(blocked_pair(s, command, braking) < 0 ? &good : &bad) = share;
+        }
+        if (good > 0) return MENDED;
+        memcpy(braking, movers, sizeof movers);
+    }
+    return found;
+}
+
+void stop_limit_init(stop_limit *s, memory *from, contacts *c) {
+    s->source = (source){ARMQP_TICK_OBSTACLE, .on = c->source.on, .limits_acceleration = true,
+                         .begin = begin, .verify = verify};
+    s->contacts = c;
+    for (distance_cache *v = s->later; v < s->later + STOP_SAMPLES; v++) {
+        cache_init(v, &from->scratch, c->now.model, c->now.scene);
+        cache_take_hints(v, &from->hints);
+    }
+    swept_init(&s->swept, &from->scratch, &c->now, s->later + STOP_SAMPLES - 1);
 }

@@ -1,5 +1,5 @@
 /* A q that the controller must not act on, since its command would throw the arm far. */
-#include "law/controller.h"
+#include "controller/controller.h"
 
 /* In radians. */
 #define FAR_OUTSIDE 0.25   /* A joint that is nearer to its range may just have been pushed. */
@@ -7,21 +7,19 @@
 /* Any small q would fit as degrees, so it takes this much, summed over the joints, to tell them
  * from an arm whose range was narrowed. */
 #define EXCESS_OF_DEGREES 1.0
-/* Of a joint's unit: a set-point whose recent travel is less is at rest. */
-#define AT_REST 1e-3
 #define TURN 6.283185307179586
 
 static double excess(const armqp_limits *limits, double angle) {
     return larger(angle - limits->q_max, limits->q_min - angle);
 }
 
-armqp_misreading wrong_units(const controller *c, const double *q, int *joint) {
+armqp_misreading wrong_units(const motion *m, const double *q, int *joint) {
     double worst = FAR_OUTSIDE, largest = 0, total = 0;
     bool as_degrees = true, as_wrapped = true;
     *joint = -1;
-    for (int j = 0; j < c->setup.n; j++) {
-        const armqp_limits *limits = c->motion.limits + j;
-        if (c->motion.slides[j]) continue;
+    for (int j = 0; j < m->n; j++) {
+        const armqp_limits *limits = m->limits + j;
+        if (m->slides[j]) continue;
         double outside = excess(limits, q[j]);
         double unwrapped = q[j] - (outside > FAR_OUTSIDE) * (q[j] > limits->q_max ? TURN : -TURN);
         as_degrees &= excess(limits, q[j] * TURN / 360) <= READING_ERROR;
@@ -34,26 +32,9 @@ armqp_misreading wrong_units(const controller *c, const double *q, int *joint) {
     return as_degrees && total > EXCESS_OF_DEGREES ? ARMQP_IN_DEGREES : ARMQP_WELL_READ;
 }
 
-/* A joint that is pushed gets there gradually. While the set-point moves, a leap is a glitch, and a
- * refusal would halt the servos. */
-int displaced_joint(const controller *c, const double *q) {
-    if (!c->setup.position_drive || !c->state.clocks->has_set_point) return -1;
-    const set_point *s = &c->state.set_point;
-    const motion *m = &c->motion;
-    int found = -1;
-    for (int j = m->base_joints; j < m->n; j++) {
-        if (s->risen[j] + s->fallen[j] > AT_REST * m->unit[j]) return -1;
-        double far = FAR_OUTSIDE * m->unit[j], gap = q[j] - s->q[j], leap = q[j] - s->measured[j];
-        if (fabs(leap) <= far) continue;
-        if (m->limits[j].wraps) gap = remainder(gap, TURN), leap = remainder(leap, TURN);
-        if (fabs(leap) > far && fabs(gap) > m->limits[j].max_lead + far) found = j;
-    }
-    return found;
-}
-
 armqp_misreading armqp_controller_misreading(const armqp_controller *c, const double *q,
                                              int *joint) {
-    armqp_misreading units = wrong_units(c, q, joint);
+    armqp_misreading units = wrong_units(&c->motion, q, joint);
     if (units) return units;
-    return (*joint = displaced_joint(c, q)) < 0 ? ARMQP_WELL_READ : ARMQP_OFF_SET_POINT;
+    return (*joint = displaced_joint(&c->drive, q)) < 0 ? ARMQP_WELL_READ : ARMQP_OFF_SET_POINT;
 }

@@ -1,10 +1,10 @@
 /* A mobile base is the first three joints: two slides and a turn about z.
  *
- * The law steers a differential base in its own axes. Its positions are the world's x and y, but
+ * A differential base is commanded in its own axes. Its positions are the world's x and y, but
  * its velocities are forward and sideways, and the sideways one moves nothing and stays zero. So it
  * cannot slip, whatever else gives way, and its limits and its stop are those of its wheels. */
-#ifndef ARMQP_BASE_H
-#define ARMQP_BASE_H
+#ifndef ARMQP_BASE_JOINTS_H
+#define ARMQP_BASE_JOINTS_H
 
 #include "model/motion.h"
 
@@ -28,6 +28,15 @@ INLINE void into_world_axes(double yaw, double turn, double *step) {
     double forward = step[BASE_X];
     step[BASE_X] = forward * cos(yaw + 0.5 * turn);
     step[BASE_Y] = forward * sin(yaw + 0.5 * turn);
+}
+
+/* The braking time, with each joint of a base scaled by its share of the joint-space stiffness. */
+INLINE double weighted_braking_time(const motion *m, const double *qd) {
+    if (!m->base_joints || !m->acceleration_limited) return braking_time(m, qd);
+    double weighted[m->stride];
+    copy(weighted, qd, m->stride);
+    for (int j = 0; j < m->base_joints; j++) weighted[j] *= m->stiffness_share[j];
+    return braking_time(m, weighted);
 }
 
 /* Where a step of the law's variables leads from the present q. */

@@ -1,0 +1,60 @@
+/* The control law, as docs/law.md gives it. It takes levels of task rows, sources of inequality
+ * rows, a box and a cost. The first pass finds the ideal command, as if the joints could change
+ * speed at once. The second follows that within the acceleration and jerk limits. */
+#ifndef ARMQP_LAW_H
+#define ARMQP_LAW_H
+
+#include "law/cascade.h"
+#include "limits/singularities.h"
+
+typedef struct {
+    const motion *motion;
+    levels *levels;
+    cost *cost;
+    const box *box;
+    singularities *singularities; /* one of the sources, which also tells each level's sigma */
+
+    source **sources;              /* by rank */
+    int source_count, limit_count; /* of all, and of those that are not per_level */
+
+    struct law_state {
+        double held_back; /* 1 less the objective scale, filtered */
+        bool knows_rows;  /* `delivered` is of the rows that the levels now have */
+        bool has_delivered;
+    } *state;
+    /* What the last command gave each task row. For the slow-down mode: the change of that per
+     * second, and what the last ideal command gave it. */
+    double *delivered, *delivered_rate, *ideal_rows;
+    double *damping; /* a hint: each level's in the last tick, or 0 if it had none */
+
+    /* This tick. */
+    int level_count;          /* 0 if the levels are dropped */
+    double *ideal, *command;  /* the results of the two passes */
+    armqp_tick_status status; /* of a source whose rows cannot hold */
+    cascade cascade;
+    pass pass;
+    warm_start *starts; /* those of the first pass, and then those of the second */
+    int open;           /* the sources that have been begun */
+} law;
+
+/* `l` has its first five fields. The list ends in NULL, and sources that are off are left out. */
+void law_init(law *l, memory *from, const armqp_options *options, source *const *sources);
+/* After a change of the levels' rows. */
+void law_forget_rows(law *l);
+
+/* A tick's stages, in their order. */
+void find_ideal(law *l, bool with_levels, armqp_report *report);
+void refit_ideal(law *l); /* if the command was since moved into a narrower steady box */
+void follow_ideal(law *l);
+void verify_command(law *l, bool changed); /* `changed`: since the law left it */
+/* Notes what the command delivers, and returns what holds it back. */
+armqp_tick_status law_finish(law *l);
+/* The share of the first level's demand that it delivers. */
+double delivered_share(const law *l);
+
+/* In place of those stages, for a command that comes from elsewhere. */
+INLINE void law_skip(law *l) { l->cascade.explained = l->state->has_delivered = false; }
+/* As armqp_controller_qp. */
+int law_last_qp(law *l, armqp_problem *qp);
+
+#endif

@@ -1,0 +1,88 @@
+/* What the files of the law share. */
+#ifndef ARMQP_PASSES_H
+#define ARMQP_PASSES_H
+
+#include "law/law.h"
+
+/* A damping is a row's miss over its multiplier, against a unit weight. */
+#define HELD_DAMPING 1e-16  /* of a settled row; not zero, so that its multiplier is unique */
+#define LEAST_DAMPING 1e-10 /* of a row that is to hold wherever it can */
+#define MISS_DAMPING 1e-6   /* of a row that has to miss, where it has no curvature */
+
+#define KAPPA 4.0    /* the stiffest curvature that is left undamped, in 1 / limit_time */
+#define RESERVE 0.25 /* of acceleration and jerk: for keeping a line, and for the null space */
+
+/* Each QP of a pass has its own warm start: one for each source above the levels; for each level,
+ * one for each per_level source and then these two; and in the first pass those of the objectives. */
+enum { PROBE_START, LEVEL_START, STARTS_PER_LEVEL };
+enum { OBJECTIVE_STARTS = 3 };
+
+INLINE int starts_before(const law *l, int level) {
+    return l->limit_count + (l->source_count - l->limit_count + STARTS_PER_LEVEL) * level;
+}
+
+INLINE int level_start(const law *l, int level, int start) {
+    return starts_before(l, level + 1) - STARTS_PER_LEVEL + start;
+}
+
+INLINE int objective_start(const law *l, int start) {
+    return starts_before(l, l->levels->most_levels) + start;
+}
+
+/* Makes the next QPs' cost the distance from `goal`, or from rest. */
+INLINE void aim_at(law *l, const double *goal) {
+    cascade *c = &l->cascade;
+    EACH_BLOCK(j, c->stride)
+        AT(c->linear + j) =
+            goal ? only(lane_below(j, c->n), -AT(l->cost->metric + j) * AT(goal + j)) : (lanes){0};
+}
+
+/* The largest of the level's multipliers in the last solve, without units. */
+INLINE double level_force(const law *l, level at) {
+    lanes force = {0};
+    EACH_BLOCK(k, at.end_row) {
+        lanes part = lanes_abs(AT(l->cascade.solver.u + k)) / AT(l->levels->per_unit + k);
+        force =
+            lanes_max(only(lane_below(k, at.end_row) & ~lane_below(k, at.first_row), part), force);
+    }
+    return largest_lane(force);
+}
+
+/* 1 over the largest stiffness that the arm can follow to rest. The more a level is `blocked`, the
+ * less it gains by speed, and the more of the stopping time counts. */
+INLINE double damping_time(const motion *m, double blocked) {
+    return (m->settings->limit_time + (1 + 2 * blocked) * m->stopping_time) / KAPPA +
+           m->settings->dt + m->lag;
+}
+
+/* rows.c. Starts a pass at the point of its box that is nearest to `start`, and settles the sources
+ * that outrank the levels. Returns the status of one whose rows cannot hold. */
+armqp_tick_status begin_pass(law *l, bool second, const double *start);
+/* In the first pass: settles the sources that rank just above this level. */
+void begin_level(law *l, level at);
+
+/* A test of each solution, before rows are added for it. If it says no, the solve is UNFINISHED. */
+typedef struct check {
+    bool (*accepts)(law *l, struct check *self);
+    level at;
+    int rounds; /* the times that rows have been added */
+} check;
+
+typedef enum { FAILED, UNFINISHED, SOLVED } outcome;
+
+/* Solves, adds the rows that the solution breaks, and solves again. `test` may be NULL. */
+outcome solve_with_rows(law *l, const subproblem *ask, check *test);
+
+/* damping.c: the level's QP at one damping; and solved, at the least that keeps the arm calm. */
+subproblem level_problem(law *l, level at, int start, double damping);
+bool solve_damped(law *l, level at);
+
+/* stiffness.c: of the last solve, per second. The quick test tries a loose bound against `limit`,
+ * then a tighter one against that share of it. It may say no to one that is under. */
+double stiffness(law *l, level at, double time, double share_of_rows);
+bool stiffness_is_under(law *l, level at, double limit, double share);
+
+/* status.c: the limit that takes most of the level's force in the last solve. */
+armqp_tick_status strongest_limit(law *l, level at);
+
+#endif

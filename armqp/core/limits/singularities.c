@@ -1,0 +1,155 @@
+#include "limits/singularities.h"
+
+#include "tasks/spectrum.h"
+
+#define STANDOFF 0.08        /* keeps leverage for the way back; it costs reach as its square */
+#define LINE_STANDOFF 1e-3   /* the least that the slow-down mode is led back to */
+#define BOUNDARY_SHARE 0.1   /* a singularity is on the boundary once k is this share of dsigma/dq \
+                              */
+#define LONGEST_ESTIMATE 2.0 /* further off, sigma / k says nothing of a real singularity */
+#define LEAST_CURVATURE 1e-3 /* a k under this is none */
+#define ON_SINGULARITY 1e-7  /* under this sigma, round-off decides which side the arm is on */
+#define NUDGE 1e-5           /* so the side is taken this far off */
+#define RETURN_DAMPING 1e-2  /* leading back from the edge is not worth a fast motion */
+/* The share of the jerk to brake with. The joints gather speed toward the edge, and must first stop
+ * doing so. */
+#define JERK_SHARE 0.1
+
+/* Each task watches its two smallest singular values: a wrist may be singular beside an elbow. */
+enum { WATCHED = 2 };
+
+/* `slope` is the gradient of sigma, and `wanted` how far the task would move the tip along u. */
+INLINE void add_candidate(const motion *m, int number, double sigma, double k, const double *v,
+                          const double *slope, double wanted, row_list *rows) {
+    double distance = sigma / fabs(k), steepness = 0;
+    for (int j = 0; j < m->n; j++) steepness += slope[j] * slope[j] * m->unit[j] * m->unit[j];
+    steepness = sqrt(steepness);
+    /* The tip is k distance^2 / 2 from the edge. A goal nearer to it shrinks the standoff. */
+    double standoff = smaller(0.5 * sqrt(fabs(distance * distance + 2 * wanted / k)), STANDOFF);
+    double free = distance - standoff + pow(BOUNDARY_SHARE * steepness / k, 4);
+    /* A tool that is kept on its line does not slide along the edge, and cannot be led far back. */
+    if (m->settings->slow_down) free = larger(free, smaller(distance - LINE_STANDOFF, 0));
+    double speed =
+        braking_speed(free, m->settings->limit_time, BRAKING / usage(m, v, m->per_qdd_max),
+                      JERK_SHARE / usage(m, v, m->per_qddd_max));
+    add_scaled(next_row(rows), -1 / steepness, slope, m->stride);
+    keep_row(rows, ARMQP_TICK_SINGULAR, number, speed * fabs(k) / steepness,
+             1 / (distance + STANDOFF));
+}
+
+/* Adds the task's candidates, and lowers its level's sigma. Returns the radius around q in which
+ * none of its singularities can matter. */
+HOT static double decompose_task(singularities *s, const task *t) {
+    const task_rows *of = &s->tasks->rows;
+    const motion *m = s->motion;
+    if (t->rank == 0) return INFINITY;
+    const double *error = of->error + t->first_row, *twist = of->twist + t->first_row;
+    double space[t->rows * m->stride], slope[m->stride];
+    spectrum found;
+    decompose(t, m, of->J + t->first_row * m->stride, space, &found);
+    s->sigmas[t->level] = smaller(found.sigma[t->rank - 1], s->sigmas[t->level]);
+    double radius = smaller(found.sigma[t->rank - 1] / BOUNDARY_SHARE, LONGEST_ESTIMATE / 4);
+    for (int i = t->rank > WATCHED ? t->rank - WATCHED : 0; i < t->rank; i++) {
+        const double *u = found.u[i], *v = found.v[i];
+        task_gradient(t, m, u, v, s->tasks->levels.curvature, slope);
+        double sigma = found.sigma[i], k = dot(slope, v, m->stride), wanted = 0;
+        if (!(fabs(k) > LEAST_CURVATURE && sigma < LONGEST_ESTIMATE * fabs(k))) continue;
+        for (int r = 0; r < t->rows; r++)
+            wanted += u[r] * (error[r] + m->settings->limit_time * twist[r]);
+        int number = t->index * WATCHED + t->rank - 1 - i;
+        add_candidate(m, number, sigma, k, v, slope, wanted, &s->candidates);
+        /* The estimate sigma / k changes about as fast as q does; allow twice that. */
+        radius = smaller(0.5 * sigma / fabs(k), radius);
+    }
+    return radius;
+}
+
+/* Returns the least sigma. */
+static double decompose_tasks(singularities *s) {
+    const levels *all = &s->tasks->levels;
+    double sigma = *s->radius = INFINITY;
+    s->candidates.count = 0;
+    for (int i = 0; i < all->count; i++) s->sigmas[i] = INFINITY;
+    for (task **t = all->tasks; t < all->tasks + all->task_count; t++) {
+        *s->radius = smaller(decompose_task(s, *t), *s->radius);
+        sigma = smaller(s->sigmas[(*t)->level], sigma);
+    }
+    return sigma;
+}
+
+void find_singularities(singularities *s) {
+    const motion *m = s->motion;
+    s->found = true;
+    copy(s->center, m->q, m->n);
+    if (decompose_tasks(s) > ON_SINGULARITY) return;
+    /* Each joint a little toward the middle of its range, and no two alike. */
+    double q[m->n];
+    for (int j = 0; j < m->n; j++) {
+        double side = m->q[j] - m->limits[j].q_min > m->limits[j].q_max - m->q[j] ? -1 : 1;
+        q[j] =
+            m->halfway[j] + !m->limits[j].locked * side * NUDGE * m->unit[j] * (1 + 0.5 * sin(j));
+    }
+    evaluate_tasks(s->tasks, q);
+    decompose_tasks(s);
+    evaluate_tasks(s->tasks, m->halfway);
+}
+
+INLINE void find_unless_far(singularities *s, const double *qd) {
+    const motion *m = s->motion;
+    lanes speed = {0};
+    EACH_BLOCK(j, m->n)
+        speed += AT(qd + j) * AT(m->per_unit + j) * AT(qd + j) * AT(m->per_unit + j);
+    double time = m->settings->limit_time + braking_time(m, qd) / (2 * BRAKING);
+    if (!(s->distance > 0 && time * time * lanes_sum(speed) < s->distance * s->distance))
+        find_singularities(s);
+}
+
+HOT void watch_singularities(singularities *s, const double *expected) {
+    const motion *m = s->motion;
+    lanes moved = {0};
+    EACH_BLOCK(j, m->n) {
+        lanes offset = (AT(m->q + j) - AT(s->center + j)) * AT(m->per_unit + j);
+        moved += offset * offset;
+    }
+    s->distance = *s->radius - STANDOFF - sqrt(lanes_sum(moved));
+    s->found = false;
+    if (expected)
+        find_unless_far(s, expected);
+    else
+        find_singularities(s);
+}
+
+static const double *begin(source *self, const pass *p) {
+    const singularities *s = (const singularities *)self;
+    (void)p;
+    return s->found ? s->motion->last_ideal : NULL;
+}
+
+/* Those of the levels so far that qd comes near. A candidate that is taken is struck off. */
+HOT static void add_violated(source *self, const pass *p, const double *qd) {
+    singularities *s = (singularities *)self;
+    row_list *from = &s->candidates;
+    if (!s->found) find_unless_far(s, qd);
+    for (int i = 0; s->found && i < from->count; i++) {
+        int number = from->names[i] >> STATUS_BITS;
+        double near =
+            2 * larger(row_times(from, i, qd), 0) + STANDOFF / s->motion->settings->limit_time;
+        if (from->h[i] > near || s->tasks->all[number / WATCHED]->level > p->level) continue;
+        copy(next_row(p->rows), from->G + i * from->stride, from->stride);
+        keep_row(p->rows, ARMQP_TICK_SINGULAR, number, from->h[i],
+                 from->curvature[i] / p->cost->lightest);
+        from->h[i] = INFINITY;
+    }
+}
+
+void singularities_init(singularities *s, memory *from, task_list *tasks) {
+    source own = {
+        ARMQP_TICK_SINGULAR,         .on = true,        .most_rows = WATCHED * tasks->count,
+        .damping = RETURN_DAMPING,   .per_level = true, .begin = begin,
+        .add_violated = add_violated};
+    *s = (singularities){own, tasks, .motion = tasks->rows.motion};
+    s->center = TAKE(&from->hints, double, s->motion->stride);
+    s->radius = TAKE(&from->hints, double, 1);
+    s->sigmas = TAKE(&from->scratch, double, tasks->levels.most_levels);
+    rows_init(&s->candidates, &from->scratch, own.most_rows, s->motion->stride);
+}

@@ -1,0 +1,19 @@
+/* The guarantee behind the contacts' rows: a command stands only if the stop that would follow it
+ * stays clear. A contact's row knows only its present direction, while the joints stop one by one,
+ * on a curve. So this source has rows for postures along that curve, and then checks all of it. */
+#ifndef ARMQP_STOP_H
+#define ARMQP_STOP_H
+
+#include "collision/swept.h"
+#include "limits/contacts.h"
+
+typedef struct {
+    source source; /* its rows count among those of the contacts, which must follow it */
+    contacts *contacts;
+    distance_cache later[STOP_SAMPLES];
+    swept_space swept;
+} stop_limit;
+
+void stop_limit_init(stop_limit *s, memory *from, contacts *c);
+
+#endif

@@ -1,0 +1,45 @@
+/* What each tick takes from the last commands, and what it leaves for the next. */
+#ifndef ARMQP_HISTORY_H
+#define ARMQP_HISTORY_H
+
+#include "model/base_joints.h"
+
+/* `elapsed` is the caller's: 0 for dt. */
+INLINE void motion_begin(motion *m, double elapsed) {
+    m->elapsed = elapsed > 0 ? clip(elapsed, 1e-9, 1e9) : m->settings->dt;
+    m->uneven = m->state->uneven |= elapsed > 0;
+    m->lag = m->state->lag;
+}
+
+/* Where the joints are expected to be in the middle of the tick. */
+INLINE void motion_predict(motion *m) {
+    double dt = m->settings->dt;
+    EACH_BLOCK(j, m->n) AT(m->half_step + j) = 0.5 * dt * (AT(m->qd + j) + dt * AT(m->trend + j));
+    stepped(m, m->half_step, m->halfway);
+    if (!m->differential) return;
+    m->heading[0] = cos(m->halfway[BASE_YAW]);
+    m->heading[1] = sin(m->halfway[BASE_YAW]);
+}
+
+INLINE void motion_record(motion *m, const double *command, const double *ideal) {
+    double rate = 1 / m->elapsed;
+    EACH_BLOCK(j, m->n) {
+        lanes qdd = (AT(command + j) - AT(m->qd + j)) * rate, before = AT(m->qdd + j);
+        /* Extrapolating a jolt or an oscillation would feed it back into J. So the trend is the
+         * smaller of the last two accelerations. If they alternate, half of it is taken, which
+         * predicts the oscillation's mean velocity. */
+        lanes lesser = lanes_max(lanes_min(before, lanes_abs(qdd)), -lanes_abs(qdd));
+        AT(m->trend + j) = choose(qdd * before < 0, 0.5 * lesser, lesser);
+        AT(m->qdd + j) = qdd;
+        AT(m->qd + j) = AT(command + j);
+        AT(m->last_ideal + j) = AT(ideal + j);
+    }
+    if (!m->acceleration_limited) return;
+    double gap[m->stride], *lag = &m->state->lag;
+    EACH_BLOCK(j, m->n) AT(gap + j) = AT(ideal + j) - AT(command + j);
+    *lag += (weighted_braking_time(m, gap) / BRAKING - *lag) * m->elapsed /
+            (m->settings->limit_time + m->elapsed);
+    if (*lag < NEGLIGIBLE * m->elapsed) *lag = 0;
+}
+
+#endif

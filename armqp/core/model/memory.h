@@ -1,0 +1,20 @@
+/* The four parts of a controller's block. Each stage takes its arrays from the part that suits. */
+#ifndef ARMQP_MEMORY_H
+#define ARMQP_MEMORY_H
+
+#include "math/arena.h"
+
+/* A reset zeroes the last three. Their sizes must not depend on what they are carried across. */
+typedef struct {
+    arena scratch; /* tells the next tick nothing */
+    arena motion;  /* state that carries on when the tasks, the obstacles or the rows change */
+    arena rows;    /* state of the task rows, which carries on unless the tasks are replaced */
+    arena hints;   /* warm starts and caches, which only save time */
+} memory;
+
+/* For a list of vectors that ends in NULL. */
+static inline void take_each(arena *a, int length, double **vectors[]) {
+    for (; *vectors; vectors++) **vectors = TAKE(a, double, length);
+}
+
+#endif
