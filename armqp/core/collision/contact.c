@@ -143,7 +143,7 @@ HOT double add_closing_row(const distance_cache *v, const pair *two, const conta
     return radius + add_side(v, two->other, two->common, at->gap.other, at->point[1], away, row);
 }
 
-int mark_movers(const tree *model, const pair *two, bool *marks) {
+int mark_moving_variables(const tree *model, const pair *two, bool *marks) {
     int fresh = 0;
     for (int side = 0; side < (two->other ? 2 : 1); side++) {
         const capsule *one = side ? two->other : two->one;

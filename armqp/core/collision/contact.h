@@ -63,6 +63,6 @@ double add_closing_row(const distance_cache *v, const pair *two, const contact *
                        double *row);
 
 /* Sets `marks` for the variables that move the pair. Returns how many were not set before. */
-int mark_movers(const tree *model, const pair *two, bool *marks);
+int mark_moving_variables(const tree *model, const pair *two, bool *marks);
 
 #endif

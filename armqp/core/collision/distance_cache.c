@@ -10,7 +10,7 @@ void cache_init(distance_cache *v, arena *a, const tree *model, const scene *s) 
     *v = (distance_cache){.model = model, .scene = s};
     posture_init(&v->at, a, model->joint_count);
     v->twists = TAKE(a, body_twist, model->joint_count + 1);
-    v->sums = TAKE(a, reach, model->joint_count + 1);
+    v->sums = TAKE(a, travel_sums, model->joint_count + 1);
     if (v->sums) {
         v->twists++;
         v->sums++;
@@ -57,7 +57,7 @@ HOT void cache_move(distance_cache *v, const double *q, double time) {
         change[j] = fabs(q[j] - v->q[j]);
         v->q[j] = q[j];
     }
-    scene_reach(v->model, q, change, change, v->sums);
+    scene_travel_sums(v->model, q, change, change, v->sums);
     for (int i = 0; i < s->cluster_count; i++)
         moved[i] =
             s->clusters[i].body[1] < 0 ? 0 : displacement(s->clusters + i, v->at.bodies, v->bodies);
@@ -122,7 +122,7 @@ HOT void cache_report(distance_cache *v, armqp_report *report) {
             least = clearance;
             closest = i;
         }
-        close_group(v, g);
+        tighten_group_bound(v, g);
     }
     report->clearance = least;
     if (closest < 0) return;

@@ -37,7 +37,7 @@ typedef struct {
     const scene *scene;
     posture at;
     body_twist *twists;
-    reach *sums;
+    travel_sums *sums;
     /* The rest is kept from posture to posture. It only saves time, and may be cleared to zero. */
     cache_clock *clock;
     double *q;
@@ -111,7 +111,7 @@ INLINE bool group_within(distance_cache *v, int group, double within) {
 }
 
 /* After the group's pairs have been evaluated, raises its bound to the least of theirs. */
-INLINE void close_group(distance_cache *v, int group) {
+INLINE void tighten_group_bound(distance_cache *v, int group) {
     const pair_group *own = v->scene->groups + group;
     double least = INFINITY;
     for (int i = own->first; i < own->end; i++) least = smaller(v->marks[i], least);

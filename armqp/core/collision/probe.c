@@ -16,8 +16,8 @@ HOT bool solids_are_beyond(const probe *p, const pair *two, const posture *at,
     return found->distance > wanted.high;
 }
 
-void add_parting_row(const probe *p, const pair *two, const posture *at, const convex_gap *found,
-                     double scale, double *row) {
+void add_distance_row(const probe *p, const pair *two, const posture *at, const convex_gap *found,
+                      double scale, double *row) {
     const distance_cache view = {.model = p->model, .at = *at};
     contact where;
     contact_at(&view, two, found, &where);

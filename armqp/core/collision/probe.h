@@ -19,7 +19,7 @@ INLINE double probe_margin(const probe *p, const pair *two) {
 }
 
 /* Whether every joint between its two shapes is locked, so that nothing can part them. */
-INLINE bool is_held(const probe *p, const pair *two) {
+INLINE bool is_locked_pair(const probe *p, const pair *two) {
     const joint *joints = p->model->joints;
     for (int side = 0; side < (two->other ? 2 : 1); side++)
         for (int i = (side ? two->other : two->one)->body[1]; i > two->common; i = joints[i].parent)
@@ -58,7 +58,7 @@ INLINE bool group_is_beyond(const probe *p, const pair_group *group, const postu
 }
 
 /* row += scale * d(distance)/dq. */
-void add_parting_row(const probe *p, const pair *two, const posture *at, const convex_gap *found,
-                     double scale, double *row);
+void add_distance_row(const probe *p, const pair *two, const posture *at, const convex_gap *found,
+                      double scale, double *row);
 
 #endif

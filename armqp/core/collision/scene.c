@@ -228,13 +228,13 @@ void scene_copy_obstacles(scene *s, const scene *from) {
     fit_pairs_to_obstacles(s);
 }
 
-HOT void scene_reach(const tree *t, const double *q, const double *stroke, const double *change,
-                     reach *sums) {
-    sums[-1] = (reach){0};
+HOT void scene_travel_sums(const tree *t, const double *q, const double *stroke,
+                           const double *change, travel_sums *sums) {
+    sums[-1] = (travel_sums){0};
     for (int i = 0; i < t->joint_count; i++) {
         const joint *j = t->joints + i;
         double gear = fabs(j->multiplier), moved = gear * fabs(change[j->variable]);
-        reach at = sums[j->parent];
+        travel_sums at = sums[j->parent];
         at.length += length_of(j->placement.origin);
         if (j->prismatic) {
             at.length += fabs(j->multiplier * q[j->variable] + j->offset);

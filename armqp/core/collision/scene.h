@@ -56,7 +56,7 @@ typedef struct {
     double length;       /* of the links */
     double turn, moment; /* sum of angle, and sum of angle * length above its joint */
     double slide;
-} reach;
+} travel_sums;
 
 /* `storage` is for a hull's corners, as in hull_of. */
 void capsule_init(capsule *one, const armqp_capsule *given, const double *corners, double *storage);
@@ -144,11 +144,12 @@ INLINE double longest_lever(const tree *t, const posture *p, int i, const segmen
 
 /* Fills sums[-1] too. Sliding joints are taken to be as far out as `stroke` can bring them,
  * if that is not NULL. */
-void scene_reach(const tree *t, const double *q, const double *stroke, const double *change,
-                 reach *sums);
+void scene_travel_sums(const tree *t, const double *q, const double *stroke, const double *change,
+                       travel_sums *sums);
 
-INLINE double capsule_travel(const capsule *one, const reach *sums, int common, double *turn) {
-    const reach *at = sums + one->body[1], *above = sums + common;
+INLINE double capsule_travel(const capsule *one, const travel_sums *sums, int common,
+                             double *turn) {
+    const travel_sums *at = sums + one->body[1], *above = sums + common;
     *turn += at->turn - above->turn;
     return (at->turn - above->turn) * (at->length + one->extent) - (at->moment - above->moment) +
            (at->slide - above->slide);
@@ -156,7 +157,7 @@ INLINE double capsule_travel(const capsule *one, const reach *sums, int common, 
 
 /* A bound on how far any point of one shape moves relative to the other. `turn` gets the sum of the
  * joints' angles between them. */
-INLINE double pair_travel(const pair *two, const reach *sums, double *turn) {
+INLINE double pair_travel(const pair *two, const travel_sums *sums, double *turn) {
     *turn = 0;
     double travel = capsule_travel(two->one, sums, two->common, turn);
     return two->other ? travel + capsule_travel(two->other, sums, two->common, turn) : travel;

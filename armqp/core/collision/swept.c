@@ -24,7 +24,7 @@ void swept_init(swept_space *w, arena *a, distance_cache *now, distance_cache *l
     for (int i = 0; i < count; i++)
         posture_init(w->postures ? w->postures + i : &(posture){0}, a, model->joint_count);
     for (int i = 0; i < 2 * count; i++) {
-        reach *sums = TAKE(a, reach, 2 * (model->joint_count + 1));
+        travel_sums *sums = TAKE(a, travel_sums, 2 * (model->joint_count + 1));
         if (!sums) continue;
         w->intervals[i].moves = sums + 1;
         w->intervals[i].bulges = sums + model->joint_count + 2;
@@ -55,8 +55,8 @@ HOT static const posture *posture_at(swept_space *w, double time) {
     double q[model->n];
     for (int j = 0; j < model->n; j++) q[j] = w->q[j] + stop_offset(w->stops + j, time);
     if (model->differential) follow_curve(w, time, q);
-    tree_place(model, q, w->postures + w->looks);
-    return w->postures + w->looks++;
+    tree_place(model, q, w->postures + w->evaluations);
+    return w->postures + w->evaluations++;
 }
 
 HOT static time_interval *add_interval(swept_space *w, double from, double to, const posture *first,
@@ -76,14 +76,14 @@ HOT static time_interval *add_interval(swept_space *w, double from, double to, c
         bulges[BASE_Y] = aside;
         moves[BASE_Y] = 2 * bulges[BASE_X] * (fabs(moves[BASE_YAW]) + 2 * bulges[BASE_YAW]);
     }
-    scene_reach(model, w->q, w->stroke, moves, part->moves);
-    scene_reach(model, w->q, w->stroke, bulges, part->bulges);
+    scene_travel_sums(model, w->q, w->stroke, moves, part->moves);
+    scene_travel_sums(model, w->q, w->stroke, bulges, part->bulges);
     return part;
 }
 
 /* NULL once the depth or the evaluations are used up. */
 static time_interval *halves_of(swept_space *w, time_interval *part) {
-    if (part->halves || part->depth == SWEPT_DEPTH || w->looks == SWEPT_EVALUATIONS)
+    if (part->halves || part->depth == SWEPT_DEPTH || w->evaluations == SWEPT_EVALUATIONS)
         return part->halves;
     double time = 0.5 * (part->from + part->to), hold = w->stops->hold;
     /* The path has a corner where braking begins. */
@@ -216,18 +216,19 @@ HOT int first_blocked(swept_space *w, const double *q, double margin, const bool
         w->stroke[j] = w->stops[j].extent;
         end = larger(w->stops[j].hold + w->stops[j].duration, end);
     }
-    scene_reach(v->model, q, w->stroke, w->stroke, v->sums);
+    scene_travel_sums(v->model, q, w->stroke, w->stroke, v->sums);
     w->q = q;
     w->margin = margin;
-    w->looks = w->interval_count = 0;
+    w->evaluations = w->interval_count = 0;
     for (int k = 0, g = w->first_group; k < s->group_count; k++, g++) {
         if (g == s->group_count) g = 0;
         const pair *bounds = s->groups[g].bounds;
         double least = 0.5 * smaller(margin, bounds->most_margin);
         if (has_moving_obstacle(bounds)) continue;
         if (!group_within(v, g, least + pair_travel(bounds, v->sums, &turn))) continue;
-        if (!mark_movers(v->model, bounds, memcpy(marks, settled, sizeof marks))) continue;
-        if (!w->looks) add_interval(w, 0, end, &v->at, posture_at(w, end), 0);
+        if (!mark_moving_variables(v->model, bounds, memcpy(marks, settled, sizeof marks)))
+            continue;
+        if (!w->evaluations) add_interval(w, 0, end, &v->at, posture_at(w, end), 0);
         query all = {bounds, -1, false, bounds->radii + least};
         bool alone = s->groups[g].end - s->groups[g].first == 1;
         if (alone ? finer_shapes_clear(w, &all, w->intervals)

@@ -9,7 +9,7 @@
 typedef struct time_interval {
     double from, to;
     const posture *first, *last;
-    reach *moves, *bulges; /* the joints' motion, and its deviation from linear */
+    travel_sums *moves, *bulges; /* the joints' motion, and its deviation from linear */
     struct time_interval *halves;
     int depth;
 } time_interval;
@@ -19,7 +19,7 @@ typedef struct {
     stop_curve *stops;           /* of each variable; the caller fills them */
     posture *postures;
     time_interval *intervals;
-    int looks, interval_count;
+    int evaluations, interval_count;
     double *stroke;
     const double *q;
     double margin;

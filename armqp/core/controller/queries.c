@@ -66,14 +66,17 @@ int armqp_controller_pairs(armqp_controller *c, const double *q, double time, do
     if (!q) return s->pair_count;
     tree_place(c->model, q, &v->at);
     cache_move(v, q, time);
-    for (int i = 0; i < s->pair_count; i++, table += 4) {
-        table[0] = first_shape(s, s->pairs + i);
-        table[1] = second_shape(s, s->pairs + i);
-        table[2] = exact_clearance(v, i);
-        table[3] = margin_of(&c->motion, s->pairs + i);
+    for (int i = 0; i < s->pair_count; i++) {
+        const pair *two = s->pairs + i;
+        ((armqp_pair_clearance *)table)[i] =
+            (armqp_pair_clearance){{first_shape(s, two), second_shape(s, two)},
+                                   exact_clearance(v, i),
+                                   margin_of(&c->motion, two)};
     }
     return s->pair_count;
 }
+
+enum { CONTACT_COLUMNS = sizeof(armqp_contact) / sizeof(double) };
 
 /* Returns how many rows it wrote. */
 static int describe_pair(controller *c, int index, double *table) {
@@ -84,17 +87,16 @@ static int describe_pair(controller *c, int index, double *table) {
     if (two->by_solids)
         count += rim_contacts(v, index, FLATNESS * c->motion.settings->length, STEEPEST_RIM,
                               found + count);
-    for (int k = 0; k < count; k++, table += 7 + c->motion.n) {
-        contact_facts facts = describe_contact(v, &c->motion, index, found + k, table + 7);
-        memcpy(table, &facts, sizeof facts);
-    }
+    for (int k = 0; k < count; k++, table += CONTACT_COLUMNS + c->motion.n)
+        *(armqp_contact *)table =
+            describe_contact(v, &c->motion, index, found + k, table + CONTACT_COLUMNS);
     return count;
 }
 
 int armqp_controller_contacts(armqp_controller *c, const double *q, double time, double *table) {
     distance_cache *v = &c->query;
     const scene *s = v->scene;
-    int count = 0, width = 7 + c->motion.n;
+    int count = 0, width = CONTACT_COLUMNS + c->motion.n;
     if (!q) return CONTACTS_PER_PAIR * s->pair_count;
     tree_place(c->model, q, &v->at);
     cache_move(v, q, time);

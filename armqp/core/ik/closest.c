@@ -1,8 +1,8 @@
 /* The closest posture to targets that the search did not reach, by Levenberg and Marquardt's
- * method: a step that does not gain is taken back, and tried again with more damping. */
+ * method: a step that does not lower the cost is taken back, and tried again with more damping. */
 #include "ik/ik.h"
 
-enum { ROUNDS = 200 };
+enum { CLOSEST_ROUNDS = 200 };
 
 /* Against an error of a whole arm length, this holds a pair within a tenth of IK_SLACK. */
 #define GUARD_WEIGHT 100.0
@@ -19,8 +19,8 @@ HOT bool ik_closest(ik_solver *s, double tol) {
     /* After a step that is taken back, the rows have to be found again. So a lane is `returning`
      * for one round. */
     lane_bits returning = ~no_wrapping;
-    for (int round = 0; round < ROUNDS && any_lane(share < STUCK); round++) {
-        ik_look(s);
+    for (int round = 0; round < CLOSEST_ROUNDS && any_lane(share < STUCK); round++) {
+        ik_evaluate(s);
         if (s->probe) clear_guard(s);
         for (int lane = 0; lane < 4; lane++) {
             const pair *worst;

@@ -17,9 +17,9 @@ HOT double ik_guard(ik_solver *s, int lane, double within, double weight, const 
             double margin = probe_margin(p, two);
             convex_gap found;
             if (is_beyond(p, two, at, exactly_up_to(margin + within), &found)) continue;
-            if (found.distance > 0 && is_held(p, two)) continue;
+            if (found.distance > 0 && is_locked_pair(p, two)) continue;
             double push = (margin + IK_SLACK * s->length - found.distance) / s->length;
-            add_parting_row(p, two, at, &found, push / s->length, s->row);
+            add_distance_row(p, two, at, &found, push / s->length, s->row);
             square += push * push;
             if (margin - found.distance > deepest) {
                 deepest = margin - found.distance;

@@ -6,7 +6,7 @@
 #define ARMQP_IK_H
 
 #include "collision/probe.h"
-#include "math/abreast.h"
+#include "math/batch.h"
 #include "model/chain.h"
 
 #define IK_RADIAN 0.3 /* what a radian counts for in the search, in arm lengths */
@@ -22,10 +22,10 @@ typedef struct {
     int angular_rows;
     const double *weight; /* of each row, squared: how a miss is shared */
 
-    bool asked, on; /* in this solve; and not yet let go for a higher priority */
+    bool asked, on; /* in this solve; and not yet dropped for a higher priority */
     frame target;
     const double *positions; /* a joint task's target */
-    lanes square;            /* of its error in metres and radians, at the last look */
+    lanes square;            /* of its error in metres and radians, as last evaluated */
     double error;            /* of the answer */
 } ik_goal;
 
@@ -36,7 +36,7 @@ typedef struct {
     bool wanted;   /* it moves a goal that is on */
 } ik_joint;
 
-enum { SHELF = 256, SHELVES = 8, STORED_POSES = SHELF * SHELVES };
+enum { BUCKET = 256, BUCKETS = 8, STORED_POSES = BUCKET * BUCKETS };
 
 typedef float floats __attribute__((vector_size(32), aligned(4)));
 
@@ -56,7 +56,7 @@ typedef struct armqp_ik {
 
     pose_block *stored;
     const ik_goal *stored_for; /* the goal whose poses those are, or NULL */
-    bool looks_up;             /* they suit the goals that are on */
+    bool uses_table;           /* they suit the goals that are on */
     float key[9];              /* that goal's target, likewise */
 
     int rows; /* of the goals that are on. One more may push shapes apart */
@@ -90,9 +90,9 @@ INLINE void note_errors(ik_solver *s, int lane) {
 
 INLINE bool is_endless(const ik_joint *joint) { return !(joint->high - joint->low < ENDLESS); }
 
-/* look.c: places the bodies at s->q; and fills the errors, their rows, `cost` and `miss`. */
+/* evaluate.c: places the bodies at s->q; and fills the errors, their rows, `cost` and `miss`. */
 void ik_place(ik_solver *s);
-void ik_look(ik_solver *s);
+void ik_evaluate(ik_solver *s);
 void ik_tip(const ik_solver *s, const chain *c, frames *tip);
 
 /* step.c: moves s->q by one step on this many rows, inside the limits. The lanes in `wrapping` may

@@ -1,9 +1,9 @@
-/* The search for an exact answer: quick steps, and a new start for a lane that stops gaining. */
+/* The search for an exact answer: quick steps, and a new start for a lane that stops converging. */
 #include "ik/ik.h"
 
-#define DAMPING 0.1 /* per squared error, so that no step is over 1 / (2 sqrt(DAMPING)) rad */
-#define GAIN 0.7    /* a step should leave no more than this share of the error */
-#define NEARBY 0.1  /* a seed with a smaller error is taken to be on the branch that is wanted */
+#define DAMPING 0.1     /* per squared error, so that no step is over 1 / (2 sqrt(DAMPING)) rad */
+#define CONTRACTION 0.7 /* a step should leave no more than this share of the error */
+#define NEARBY 0.1 /* a seed with a smaller error is taken to be on the branch that is wanted */
 
 /* The poor steps after which a lane is given up. Near a singularity, the wanted branch is slow. */
 enum { POOR_STEPS = 2, POOR_STEPS_NEARBY = 30 };
@@ -64,7 +64,7 @@ HOT bool ik_search(ik_solver *s, double tol, int rounds) {
         put_lane(s, s->trial, lane, s->q);
     }
     for (int round = 0; round < rounds; round++) {
-        ik_look(s);
+        ik_evaluate(s);
         if (s->probe) clear_guard(s);
         if (!round && s->cost[0] < NEARBY * NEARBY) attempts[0].patience = POOR_STEPS_NEARBY;
         lane_bits restarts = {0};
@@ -87,12 +87,12 @@ HOT bool ik_search(ik_solver *s, double tol, int rounds) {
                 done[lane] = -1;
                 continue;
             }
-            /* Each push out of a margin undoes what the steps before it have gained. */
+            /* Each push out of a margin undoes the progress of the steps before it. */
             if (!clear && !own->guarded)
                 *own = (attempt){INFINITY, own->patience + POOR_STEPS, true};
             guarded |= !clear;
             double cost = s->cost[lane];
-            if (!(cost < GAIN * GAIN * own->least_cost) && --own->patience == 0) {
+            if (!(cost < CONTRACTION * CONTRACTION * own->least_cost) && --own->patience == 0) {
                 keep_if_close(s, lane, cost, kept_costs);
                 if (own->guarded) take_lane(s, s->q, lane, around);
                 from_seed[lane] = 0;

@@ -3,8 +3,8 @@
 #include "ik/ik.h"
 #include "math/checks.h"
 
-/* Looks at four postures, before the targets count as out of reach. */
-enum { ROUNDS = 1000 };
+/* Evaluations of four postures, before the targets count as out of reach. */
+enum { SEARCH_ROUNDS = 1000 };
 
 #define NEXT_LEVEL 0.03   /* the weight of a priority against the one before, in sharing a miss */
 #define LARGEST_ANGLE 1e6 /* in a seed; beyond it, rounding would be near the usual tolerance */
@@ -52,7 +52,7 @@ static int priority_before(const ik_solver *s, int priority) {
     return found;
 }
 
-/* A priority that cannot be met is let go, and the rest start from the closest posture. */
+/* A priority that cannot be met is dropped, and the rest start from the closest posture. */
 static bool solve_by_priority(ik_solver *s, const armqp_ik_request *ask) {
     bool whole = true;
     int last = priority_before(s, INT32_MAX);
@@ -61,7 +61,7 @@ static bool solve_by_priority(ik_solver *s, const armqp_ik_request *ask) {
         s->least_intrusion = INFINITY;
         weigh_rows(s, last, false);
         ik_prepare_starts(s);
-        if (ik_search(s, ask->tol, ask->rounds ? ask->rounds : ROUNDS)) return whole;
+        if (ik_search(s, ask->tol, ask->rounds ? ask->rounds : SEARCH_ROUNDS)) return whole;
         copy(s->answer, s->seed, s->n);
         if (ask->rounds) return false;
         weigh_rows(s, last, true);
@@ -77,7 +77,7 @@ static void write_report(ik_solver *s, bool solved, armqp_ik_report *report) {
     if (!solved) {
         for (int j = 0; j < s->n; j++) s->q[j] = all_lanes(s->answer[j]);
         weigh_rows(s, INT32_MAX, false);
-        ik_look(s);
+        ik_evaluate(s);
         note_errors(s, 0);
     }
     for (const ik_goal *goal = s->goals; goal < s->goals + s->goal_count; goal++)

@@ -1,5 +1,5 @@
 /* Where the search starts again. Postures are drawn by their number, so none needs storing. The
- * poses of the first ones are stored, and each early start is the nearest of a shelf of those. */
+ * poses of the first ones are stored, and each early start is the nearest of a bucket of those. */
 #include "ik/ik.h"
 
 /* From 0 to 1. This is SplitMix64 (Steele, Lea and Flood). */
@@ -66,39 +66,39 @@ void ik_prepare_starts(ik_solver *s) {
         if (!goal->at_point) lead = goal;
     }
     /* The stored poses must not depend on the seed. */
-    s->looks_up = lead != NULL;
+    s->uses_table = lead != NULL;
     for (int k = 0; lead && k < lead->chain->length; k++) {
         const ik_joint *own = s->joints + lead->chain->variables[k];
-        s->looks_up &= !own->locked && !(own->slides && is_endless(own));
+        s->uses_table &= !own->locked && !(own->slides && is_endless(own));
     }
-    if (!s->looks_up) return;
+    if (!s->uses_table) return;
     if (s->stored_for != lead) store_poses(s, lead);
     describe(s, lead, &lead->target, s->key);
 }
 
 /* The low bits of each distance are given over to its index, so that one minimum finds both. */
-INLINE int nearest_on_shelf(const ik_solver *s, int shelf) {
+INLINE int nearest_in_bucket(const ik_solver *s, int bucket) {
     typedef int32_t ints __attribute__((vector_size(32)));
-    const pose_block *block = s->stored + shelf * (SHELF / 8);
+    const pose_block *block = s->stored + bucket * (BUCKET / 8);
     ints least = (ints){0} + INT32_MAX, index = {0, 1, 2, 3, 4, 5, 6, 7};
-    for (int i = 0; i < SHELF / 8; i++, index += 8) {
+    for (int i = 0; i < BUCKET / 8; i++, index += 8) {
         floats squares[3] = {{0}};
 #pragma GCC unroll 9
         for (int k = 0; k < 9; k++) {
             floats difference = block[i].feature[k] - s->key[k];
             squares[k % 3] += difference * difference;
         }
-        ints marked = ((ints)(squares[0] + squares[1] + squares[2]) & -SHELF) | index;
+        ints marked = ((ints)(squares[0] + squares[1] + squares[2]) & -BUCKET) | index;
         ints nearer = marked < least;
         least = (marked & nearer) | (least & ~nearer);
     }
     int32_t nearest = least[0];
     for (int i = 1; i < 8; i++) nearest = least[i] < nearest ? least[i] : nearest;
-    return shelf * SHELF + (nearest & (SHELF - 1));
+    return bucket * BUCKET + (nearest & (BUCKET - 1));
 }
 
 HOT void ik_next_start(ik_solver *s, const double *around, double *q) {
     int64_t count = s->draws++;
-    bool stored = s->looks_up && count < SHELVES;
-    draw(s, stored ? nearest_on_shelf(s, (int)count) : STORED_POSES + count, around, q);
+    bool stored = s->uses_table && count < BUCKETS;
+    draw(s, stored ? nearest_in_bucket(s, (int)count) : STORED_POSES + count, around, q);
 }

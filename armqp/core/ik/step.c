@@ -48,7 +48,7 @@ INLINE void solve_rows(const ik_solver *s, int rows, lanes damping, lanes *restr
 INLINE void take_step(ik_solver *s, int rows, lanes damping, lane_bits wrapping, lanes *factor,
                       lanes *load) {
     const int n = s->n;
-    /* A slide is as good from afar as from nearby, so distance should not damp it. */
+    /* A sliding joint's column is exact for any step, so a large error should not damp it. */
     lanes stretch = lanes_max(s->cost, all_lanes(1));
     for (int j = 0; j < n; j++) {
         const ik_joint *own = s->joints + j;

@@ -15,8 +15,9 @@
  */
 #define LATERAL_SHARE 1e-9
 #define PROBE_LATERAL_SHARE 1e-2
-#define LOST_SIGMA 4e-3 /* under it, the line is given up: keeping it would mean waiting for ever \
-                         */
+#define LOST_SIGMA                                                                 \
+    4e-3 /* under it, the line is given up: keeping it would mean waiting for ever \
+          */
 
 INLINE double lateral_share(const law *l, int start) {
     double singular = larger(1 - least_sigma(l->singularities, 0) / LOST_SIGMA, 0);

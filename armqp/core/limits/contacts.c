@@ -35,7 +35,7 @@ HOT contact_bound contact_row(contacts *c, const cost *weights, int index, const
                               row_list *rows) {
     const motion *m = c->motion;
     double T = approach_time(m), *row = next_row(rows);
-    contact_facts is = describe_contact(&c->midpoint, m, index, at, row);
+    armqp_contact is = describe_contact(&c->midpoint, m, index, at, row);
     double a = 0, jerk = 0, square = 0, mobility = 0, closed = 0, escape = 0;
     int movers = 0;
     for (int j = 0; j < m->n; j++) {

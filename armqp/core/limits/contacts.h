@@ -72,13 +72,9 @@ INLINE bool seen_from_afar(distance_cache *v, const motion *m, int group) {
 }
 
 /* In arm lengths. `lever` is how far the contact is from a joint that turns it, `bend` the
- * curvature of the two shapes, and `coming` how fast an obstacle that `moves` approaches. */
-typedef struct {
-    double clearance, margin, lever, radii, bend, moves, coming;
-} contact_facts;
-
-/* Also adds each joint's part in the closing speed to `row`. */
-INLINE contact_facts describe_contact(const distance_cache *v, const motion *m, int index,
+ * curvature of the two shapes, and `coming` how fast an obstacle that `moves` approaches. Also adds
+ * each joint's part in the closing speed to `row`. */
+INLINE armqp_contact describe_contact(const distance_cache *v, const motion *m, int index,
                                       const contact *at, double *row) {
     const pair *two = v->scene->pairs + index;
     const obstacle *o = two->obstacle;
@@ -86,7 +82,7 @@ INLINE contact_facts describe_contact(const distance_cache *v, const motion *m, 
     /* A solid's capsule is only a bound, and says nothing of how it curves. */
     if (two->by_solids) cores += two->skins - two->radii + (two->other ? 2 : 1) * SOLID_RADIUS * L;
     double bend = L / larger(cores, LEAST_RADIUS * L);
-    return (contact_facts){(at->gap.distance - two->radii) / L,         margin_of(m, two) / L,
+    return (armqp_contact){(at->gap.distance - two->radii) / L,         margin_of(m, two) / L,
                            add_closing_row(v, two, at, 1 / L, row) / L, two->radii / L,
                            o && o->kind == ARMQP_PLANE ? 0 : bend,      o && o->speed > 0,
                            o ? inner(at->gap.away, o->velocity) / L : 0};

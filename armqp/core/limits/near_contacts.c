@@ -80,7 +80,7 @@ HOT static void visit_group(contacts *c, const search *ask, int g, double speed)
         else
             visit_capsules(c, ask, i);
     }
-    close_group(v, g);
+    tighten_group_bound(v, g);
 }
 
 /* With `spare`, also those that a command much like qd could come near. */
@@ -148,7 +148,7 @@ HOT void add_contacts(source *self, const pass *p, const double *qd) {
     double ahead = horizon(m, qd), change[m->n], fastest = 0, turn = 0;
     /* The pass began with spare rows, which cover any command that is close to `searched`. */
     for (int j = 0; j < m->n; j++) change[j] = qd[j] - c->searched[j];
-    scene_reach(c->now.model, m->q, NULL, change, c->now.sums);
+    scene_travel_sums(c->now.model, m->q, NULL, change, c->now.sums);
     for (int i = 0; i < s->cluster_count; i++)
         fastest = larger(capsule_travel(s->clusters + i, c->now.sums, -1, &turn), fastest);
     double near = (s->any_solids ? SOLID_NEAR : NEAR) * m->settings->length;

@@ -2,9 +2,10 @@
 
 #include "tasks/spectrum.h"
 
-#define STANDOFF 0.08        /* keeps leverage for the way back; it costs reach as its square */
-#define LINE_STANDOFF 1e-3   /* the least that the slow-down mode is led back to */
-#define BOUNDARY_SHARE 0.1   /* a singularity is on the boundary once k is this share of dsigma/dq \
+#define STANDOFF 0.08      /* keeps leverage for the way back; it costs reach as its square */
+#define LINE_STANDOFF 1e-3 /* the least that the slow-down mode is led back to */
+#define BOUNDARY_SHARE                                                                             \
+    0.1                      /* a singularity is on the boundary once k is this share of dsigma/dq \
                               */
 #define LONGEST_ESTIMATE 2.0 /* further off, sigma / k says nothing of a real singularity */
 #define LEAST_CURVATURE 1e-3 /* a k under this is none */

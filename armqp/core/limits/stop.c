@@ -80,7 +80,7 @@ HOT static void add_sample_rows(contacts *c, const stop_sample *stop, row_list *
         change = smaller(change, 1e100) * fabs(stop->effect[j]) * stop->end;
         reach_of_tick[j] = (change + fabs(stop->advance[j])) / stop->share;
     }
-    scene_reach(v->model, v->q, NULL, reach_of_tick, v->sums);
+    scene_travel_sums(v->model, v->q, NULL, reach_of_tick, v->sums);
     double travels[s->cluster_count];
     for (int i = 0; i < s->cluster_count; i++)
         travels[i] = travel_at(v->model, &v->at, s->clusters + i, reach_of_tick);
@@ -157,7 +157,7 @@ static int blocked_pair(stop_limit *s, const double *command, const bool *brakin
                 stop_after(command[j], (command[j] - m->qd[j]) / m->elapsed, m->qdd_max[j],
                            m->qddd_max[j], late ? m->longest_hold : dt, dt);
         pair = first_blocked(&s->swept, m->q, margin, braking);
-        if (s->swept.looks == 0 || !m->acceleration_limited) break;
+        if (s->swept.evaluations == 0 || !m->acceleration_limited) break;
     }
     return pair;
 }
@@ -175,7 +175,7 @@ static verification verify(source *self, const box *b, double *command) {
     s->swept.first_group = 0;
     for (int pair; (pair = blocked_pair(s, command, braking)) >= 0; found = MENDED) {
         memcpy(movers, braking, sizeof movers);
-        mark_movers(now->model, now->scene->pairs + pair, movers);
+        mark_moving_variables(now->model, now->scene->pairs + pair, movers);
         for (int j = 0; j < m->n; j++) {
             wanted[j] = command[j];
             stop[j] = movers[j] ? clip(stopping_command(m, j), b->lb[j], b->ub[j]) : command[j];

@@ -30,7 +30,7 @@ void chain_view_init(chain_view *view, arena *a, const chain *c) {
     view->spin = TAKE(a, lanes, c->length), view->sweep = TAKE(a, lanes, c->length);
 }
 
-HOT void chain_look(const chain *c, const tree *t, const posture *p, chain_view *view) {
+HOT void chain_evaluate(const chain *c, const tree *t, const posture *p, chain_view *view) {
     frame tip = composed(p->bodies + c->body, &c->tool);
     lanes *restrict spins = view->spin, *restrict sweeps = view->sweep;
     for (int k = 0, length = c->length; k < length; k++) {

@@ -36,7 +36,7 @@ INLINE frame chain_tip(const chain *c, const posture *p) {
     return relative(&seen_from, &tip);
 }
 
-void chain_look(const chain *c, const tree *t, const posture *p, chain_view *view);
+void chain_evaluate(const chain *c, const tree *t, const posture *p, chain_view *view);
 
 /* Row k of J is the tip's velocity on axis[k]. With `turning`, it spins about its own axes. */
 INLINE void fill_rows(const chain *c, const chain_view *view, const int *axis, int count,

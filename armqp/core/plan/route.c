@@ -12,12 +12,13 @@ static route *lay_out(arena *a, const controller *c) {
     r->start = TAKE(a, double, n), r->goal = TAKE(a, double, n), r->q = TAKE(a, double, n);
     r->least = TAKE(a, double, s->pair_count), r->proved = TAKE(a, double, pairs_and_bounds(s));
     r->most = TAKE(a, double, pairs_and_bounds(s));
-    r->speeds = TAKE(a, reach, joints + 1), r->bends = TAKE(a, reach, joints + 1);
+    r->speeds = TAKE(a, travel_sums, joints + 1),
+    r->accelerations = TAKE(a, travel_sums, joints + 1);
     r->middles = TAKE(a, posture, MOST_HALVINGS + 1);
     for (int i = 0; i < 2; i++) posture_init(r->ends + i, a, joints);
     for (int i = 0; i <= MOST_HALVINGS; i++)
         posture_init(placed ? r->middles + i : &(posture){0}, a, joints);
-    if (placed) r->speeds++, r->bends++;
+    if (placed) r->speeds++, r->accelerations++;
     return placed;
 }
 
@@ -47,21 +48,21 @@ armqp_route *armqp_route_init(void *block, const armqp_controller *c, const doub
 }
 
 /* A pair that is near at both ends may be so everywhere, as a shoulder is to its table. It keeps
- * half of the room that it has at the better end. */
-void armqp_route_keep_room(armqp_route *r, const double *goal, double room) {
+ * half of the extra clearance that it has at the better end. */
+void armqp_route_keep_room(armqp_route *r, const double *goal, double extra) {
     const scene *s = r->probe.scene;
     copy(r->goal, goal, r->n);
-    r->room = room;
+    r->extra_clearance = extra;
     tree_place(&r->model, r->start, r->ends);
     tree_place(&r->model, r->goal, r->ends + 1);
     for (int i = 0; i < pairs_and_bounds(s); i++) r->most[i] = s->pairs[i].most_margin;
     for (int i = 0; i < s->pair_count; i++) {
         const pair *two = s->pairs + i;
-        double margin = probe_margin(&r->probe, two), enough = margin + 2 * room, best = margin;
+        double margin = probe_margin(&r->probe, two), enough = margin + 2 * extra, best = margin;
         for (int end = 0; end < 2 && best < enough; end++)
             best = larger(clearance_at(r, two, r->ends + end, enough), best);
         r->most[i] = smaller(0.5 * (margin + best), r->most[i]);
-        if (r->least[i] < margin && is_held(&r->probe, two)) r->most[i] = r->least[i];
+        if (r->least[i] < margin && is_locked_pair(&r->probe, two)) r->most[i] = r->least[i];
     }
 }
 
@@ -82,7 +83,7 @@ double armqp_route_intruder(armqp_route *r, const double *q, double share, doubl
         if (is_beyond(p, two, &p->at, exactly_up_to(floor), &found) ||
             floor - found.distance < deepest)
             continue;
-        if (found.distance > 0 && is_held(p, two)) continue;
+        if (found.distance > 0 && is_locked_pair(p, two)) continue;
         deepest = floor - (clearance = found.distance);
         *margin = probe_margin(p, two);
         shapes[0] = first_shape(s, two), shapes[1] = second_shape(s, two);

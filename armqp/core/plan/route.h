@@ -1,4 +1,4 @@
-/* What a planner asks about ways through joint space: whether one is clear, and how fast the
+/* What a planner asks about paths through joint space: whether one is clear, and how fast the
  * controller would let the arm take it. */
 #ifndef ARMQP_ROUTE_H
 #define ARMQP_ROUTE_H
@@ -16,17 +16,17 @@ typedef struct armqp_route {
     double length;
 
     double *start, *goal;
-    double room;   /* to keep beyond the margins, away from those two */
-    double *least; /* of each pair: its margin, or the less that it has at the start */
-    double *most;  /* of each pair and each group: the highest clearance that is asked of it */
+    double extra_clearance; /* to keep beyond the margins, away from those two */
+    double *least;          /* of each pair: its margin, or the less that it has at the start */
+    double *most; /* of each pair and each group: the highest clearance that is asked of it */
 
     /* The piece in hand. */
-    const double *powers;
-    double begin, seconds;     /* the obstacles' time at its start, and how long it takes */
-    double span;               /* at least its length, in radians */
-    reach *speeds, *bends;     /* from the joints' first and second derivatives */
-    double *proved;            /* of each pair and each group: it is clear up to here */
-    posture ends[2], *middles; /* one for each halving */
+    const double *coefficients;
+    double begin, seconds; /* the obstacles' time at its start, and how long it takes */
+    double span;           /* at least its length, in radians */
+    travel_sums *speeds, *accelerations; /* from the joints' first and second derivatives */
+    double *proved;                      /* of each pair and each group: it is clear up to here */
+    posture ends[2], *middles;           /* one for each halving */
     double *q;
     const pair_group *last_hit; /* it is tried first, which only saves time */
 } route;

@@ -3,52 +3,74 @@
 
 /* A task without a link has the first tool's place in the log, and one that is off has no error. */
 INLINE void record_task(controller *c, const task *t, const double *q, const double *truth,
-                        double *row) {
+                        armqp_log_task *log) {
     const posture *at = &c->contacts.now.at;
     const tip *tool = c->caps.each;
     lanes place = t->chain        ? chain_tip(t->chain, at).origin
                   : c->caps.tools ? placed_point(at->bodies + tool->body, tool->point)
                                   : (lanes){0};
     for (int i = 0; i < 3; i++)
-        row[i] = place[i], row[3 + i] = t->chain ? truth[4 * i + 3] : place[i];
-    row[6] = row[7] = 0;
+        log->tip[i] = place[i], log->reference[i] = t->chain ? truth[4 * i + 3] : place[i];
+    log->position_error = log->orientation_error = 0;
     if (!t->info.enabled) return;
     t->measure(t, &c->motion, q, at, truth);
-    row[6] = t->errors->position, row[7] = t->errors->orientation;
+    log->position_error = t->errors->position, log->orientation_error = t->errors->orientation;
     for (int k = 0; t->input == MATRIX_INPUT && k < t->rows; k++)
-        row[6] = hypot(row[6], row_error(t, c->motion.n, truth, k, q));
+        log->position_error = hypot(log->position_error, row_error(t, c->motion.n, truth, k, q));
+}
+
+/* The parts of one row of the log, as tables.h orders them. */
+typedef struct {
+    armqp_log_tick *tick;
+    double *q, *qd;
+    armqp_log_task *tasks;
+    double *set_point, *base_twist, *end;
+} log_row;
+
+INLINE log_row row_at(const controller *c, double *start) {
+    log_row row = {.tick = (armqp_log_tick *)start};
+    row.q = (double *)(row.tick + 1);
+    row.qd = row.q + c->motion.n;
+    row.tasks = (armqp_log_task *)(row.qd + c->motion.n);
+    row.set_point = (double *)(row.tasks + c->tasks.count);
+    row.base_twist = row.set_point + c->drive.position * c->motion.n;
+    row.end = row.base_twist + c->motion.base_joints;
+    return row;
 }
 
 /* The log holds the truth, which under noise is not what the controller sees. */
-INLINE void record_truth(controller *c, const plant *arm, const double *truth, double *row) {
-    double dt = c->motion.settings->dt;
-    row[LOG_PATH_TICK] = arm->clock, row[LOG_ELAPSED] = arm->elapsed > 0 ? arm->elapsed : dt;
-    tree_place(c->model, arm->q, &c->contacts.now.at);
+INLINE void record_truth(controller *c, const plant *arm, const double *truth, log_row row) {
     armqp_report seen = {.closest = {-1, -1}, .clearance = INFINITY};
+    row.tick->path_tick = arm->clock;
+    row.tick->elapsed = arm->elapsed > 0 ? arm->elapsed : c->motion.settings->dt;
+    tree_place(c->model, arm->q, &c->contacts.now.at);
     if (c->scene.pair_count) {
-        cache_move(&c->contacts.now, arm->q, obstacle_time(&c->contacts, row[LOG_ELAPSED]));
+        cache_move(&c->contacts.now, arm->q, obstacle_time(&c->contacts, row.tick->elapsed));
         cache_report(&c->contacts.now, &seen);
     }
-    row[LOG_CLEARANCE] = seen.clearance;
-    row[LOG_CLOSEST] = seen.closest[0], row[LOG_CLOSEST + 1] = seen.closest[1];
-    copy(row + LOG_JOINTS, arm->q, c->motion.n);
-    row += LOG_JOINTS + 2 * c->motion.n;
-    for (int k = 0; k < c->tasks.count; k++, row += LOG_PER_TASK) {
-        record_task(c, c->tasks.all[k], arm->q, truth, row);
+    row.tick->clearance = seen.clearance;
+    row.tick->closest[0] = seen.closest[0], row.tick->closest[1] = seen.closest[1];
+    copy(row.q, arm->q, c->motion.n);
+    for (int k = 0; k < c->tasks.count; k++) {
+        record_task(c, c->tasks.all[k], arm->q, truth, row.tasks + k);
         truth += sample_size(c->tasks.all[k]);
     }
 }
 
-INLINE void record_command(controller *c, const armqp_report *report, double *row) {
-    row[LOG_SOLVE_US] = 1e6 * report->solve_seconds;
-    row[LOG_ITERATIONS] = (double)report->iterations;
-    row[LOG_SCALINGS] = (double)report->scalings;
-    row[LOG_FACE_SOLVES] = (double)report->face_solves;
-    row[LOG_STATUS] = report->status;
-    row[LOG_SCALE] = report->scale;
+INLINE void record_command(controller *c, const armqp_report *report, log_row row) {
+    double speeds[2];
+    row.tick->solve_us = 1e6 * report->solve_seconds;
+    row.tick->iterations = (double)report->iterations;
+    row.tick->scalings = (double)report->scalings;
+    row.tick->face_solves = (double)report->face_solves;
+    row.tick->status = report->status;
+    row.tick->scale = report->scale;
     if (!c->tasks.placed) tree_place(c->model, c->motion.halfway, &c->contacts.midpoint.at);
-    tool_speeds(&c->caps, c->motion.qd, row + LOG_TOOL_SPEED);
-    write_velocity(c, row + LOG_JOINTS + c->motion.n);
+    tool_speeds(&c->caps, c->motion.qd, speeds);
+    row.tick->tool_speed = speeds[0], row.tick->tool_spin = speeds[1];
+    write_velocity(c, row.qd);
+    if (c->drive.position) copy(row.set_point, c->drive.set_point, c->motion.n);
+    armqp_controller_base_twist(c, row.base_twist);
 }
 
 HOT int64_t armqp_rollout(controller *c, plant *arm, const reference *path,
@@ -60,14 +82,12 @@ HOT int64_t armqp_rollout(controller *c, plant *arm, const reference *path,
     double dt = c->motion.settings->dt, measured[n], joint_velocity[n], truth[armqp_sample_size(c)];
     double targets[last->first_target + last->target_size + 1];
     double twists[last->first_twist + last->twist_size];
-    int per_row = LOG_JOINTS + (2 + c->drive.position) * n + LOG_PER_TASK * tasks;
-    int base_column = per_row;
-    per_row += c->base ? BASE_JOINTS : 0;
     int64_t done = 0;
     c->law.cascade.timed = true;
     for (; done < ticks && arm->clock <= path->end; done++) {
         if (arm->clock + 4 > (double)(path->first + path->count)) break;
-        double *row = log + done * per_row;
+        log_row row = row_at(c, log);
+        log = row.end;
         read_encoders(c, arm, noise ? noise + done * n : NULL, measured);
         armqp_input in = *extras;
         in.q = measured, in.elapsed = arm->elapsed;
@@ -85,12 +105,10 @@ HOT int64_t armqp_rollout(controller *c, plant *arm, const reference *path,
         armqp_report report;
         double start = seconds_now();
         controller_tick(c, &in, &report);
-        row[LOG_STEP_US] = 1e6 * (seconds_now() - start);
+        row.tick->step_us = 1e6 * (seconds_now() - start);
 
         record_command(c, &report, row);
         arm->elapsed = lengths ? lengths[done] : dt;
-        if (c->drive.position) copy(row + base_column - n, c->drive.set_point, n);
-        armqp_controller_base_twist(c, row + base_column);
         move_plant(c, arm);
         const levels *on = &c->tasks.levels;
         bool slows = true;

@@ -77,7 +77,7 @@ HOT static double evaluate(const task *self, const task_rows *in) {
     const double *target = target_of(self, in->input), *twist = twist_of(self, in->input);
     int first = self->first_row, stride = in->motion->stride;
     screw none = {{0}, {0}};
-    chain_look(&t->chain, in->model, in->midpoint, t->view);
+    chain_evaluate(&t->chain, in->model, in->midpoint, t->view);
     chain_rows(&t->chain, t->view, t->axis, self->rows, t->pointing, in->J + first * stride,
                stride);
     *self->errors = (task_errors){0};

@@ -65,7 +65,7 @@ HOT static double evaluate(const task *self, const task_rows *in) {
     const double *target = target_of(self, in->input), *twist = twist_of(self, in->input);
     const chain_view *view = t->frame.view;
     double *J = in->J + self->first_row * m->stride;
-    chain_look(self->chain, in->model, in->midpoint, t->frame.view);
+    chain_evaluate(self->chain, in->model, in->midpoint, t->frame.view);
     frame link = chain_tip(self->chain, in->now);
     /* A jog has no targets, so there the point stands in the twist's place. */
     lanes point = target ? point_in(target) : twist ? vector_from(twist) : link.origin;

@@ -72,13 +72,13 @@ INLINE column column_of(const ik_solver *s, const chain *c, int k, vectors tip) 
 }
 
 /* A whole pose in the base's frame, on joints that no other mimics. It fills its columns alone. */
-INLINE void look_at_pose(ik_solver *s, ik_goal *goal, int first) {
+INLINE void evaluate_pose(ik_solver *s, ik_goal *goal, int first) {
     const chain *c = goal->chain;
     frames tip = all_composed(s->bodies + c->body, &c->tool), target = four_frames(&goal->target);
-    vectors way = minus(target.origin, tip.origin), turn = turns_between(&tip, &target, false);
+    vectors offset = minus(target.origin, tip.origin), turn = turns_between(&tip, &target, false);
     const double *weight = s->weights + first;
-    const lanes errors[] = {way.x, way.y, way.z, turn.x, turn.y, turn.z};
-    goal->square = inners(way, way) + inners(turn, turn);
+    const lanes errors[] = {offset.x, offset.y, offset.z, turn.x, turn.y, turn.z};
+    goal->square = inners(offset, offset) + inners(turn, turn);
     for (int row = 0; row < 6; row++) s->error[first + row] = weight[row] * errors[row];
     for (int k = 0, n = s->n; k < c->length; k++) {
         column own = column_of(s, c, k, tip.origin);
@@ -97,21 +97,21 @@ INLINE vectors along_turn(vectors turn, vectors spin) {
     return plus(spin, plus(times(all_lanes(0.5), across), times(factor, crosses(turn, across))));
 }
 
-INLINE void look_at_frame(ik_solver *s, ik_goal *goal, int first) {
+INLINE void evaluate_frame(ik_solver *s, ik_goal *goal, int first) {
     const chain *c = goal->chain;
     frames in_base = all_composed(s->bodies + c->body, &c->tool);
     frames seen_from = all_composed(s->bodies + c->reference_body, &c->reference);
     frames tip = all_relative(&seen_from, &in_base), target = four_frames(&goal->target);
-    vectors way = minus(target.origin, tip.origin), turn = {{0}, {0}, {0}}, lean = turn;
+    vectors offset = minus(target.origin, tip.origin), turn = {{0}, {0}, {0}}, lean = turn;
     bool gaze = goal->at_point, pointing = gaze || goal->pointing;
     if (gaze) {
-        lanes square = lanes_max(inners(way, way), all_lanes(1e-200));
-        target.z = times(1 / roots(square), way);
-        lean = times(1 / lanes_max(square, all_lanes(pow(LEAST_SIGHT * s->length, 2))), way);
+        lanes square = lanes_max(inners(offset, offset), all_lanes(1e-200));
+        target.z = times(1 / roots(square), offset);
+        lean = times(1 / lanes_max(square, all_lanes(pow(LEAST_SIGHT * s->length, 2))), offset);
     }
     if (goal->angular_rows) turn = turns_between(&tip, &target, pointing);
     if (pointing) turn = all_in_axes(&tip, turn);
-    const lanes errors[] = {way.x, way.y, way.z, turn.x, turn.y, turn.z};
+    const lanes errors[] = {offset.x, offset.y, offset.z, turn.x, turn.y, turn.z};
     goal->square = (lanes){0};
     for (int row = 0; row < goal->rows; row++) {
         goal->square += errors[goal->axis[row]] * errors[goal->axis[row]];
@@ -134,32 +134,33 @@ INLINE void look_at_frame(ik_solver *s, ik_goal *goal, int first) {
     }
 }
 
-INLINE void look_at_joints(ik_solver *s, ik_goal *goal, int first) {
+INLINE void evaluate_joints(ik_solver *s, ik_goal *goal, int first) {
     goal->square = (lanes){0};
     for (int k = 0; k < goal->rows; k++) {
         int j = goal->joints[k];
         const ik_joint *own = s->joints + j;
-        lanes way = goal->positions[k] - s->q[j];
+        lanes offset = goal->positions[k] - s->q[j];
         bool wraps = own->periodic && isinf(own->low) && isinf(own->high);
-        for (int lane = 0; wraps && lane < 4; lane++) way[lane] = remainder(way[lane], 2 * M_PI);
-        goal->square += way * way;
-        s->error[first + k] = s->weights[first + k] * way;
+        for (int lane = 0; wraps && lane < 4; lane++)
+            offset[lane] = remainder(offset[lane], 2 * M_PI);
+        goal->square += offset * offset;
+        s->error[first + k] = s->weights[first + k] * offset;
         s->J[(first + k) * s->n + j] = all_lanes(s->weights[first + k]);
     }
 }
 
-HOT void ik_look(ik_solver *s) {
+HOT void ik_evaluate(ik_solver *s) {
     ik_place(s);
     int first = 0;
     s->miss = s->cost = (lanes){0};
     for (ik_goal *goal = s->goals; goal < s->goals + s->goal_count; goal++) {
         if (!goal->on) continue;
         if (goal->joints)
-            look_at_joints(s, goal, first);
+            evaluate_joints(s, goal, first);
         else if (goal->rows == 6 && goal->chain->in_base && goal->chain->most_shared == 1)
-            look_at_pose(s, goal, first);
+            evaluate_pose(s, goal, first);
         else
-            look_at_frame(s, goal, first);
+            evaluate_frame(s, goal, first);
         s->miss = lanes_max(s->miss, goal->square);
         first += goal->rows;
     }

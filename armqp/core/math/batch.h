@@ -1,7 +1,7 @@
 /* Geometry for four postures at once, as a structure of arrays with one posture in each SIMD lane.
  * Unlike in spatial.h, no lane is unused and nothing is summed across lanes. */
-#ifndef ARMQP_ABREAST_H
-#define ARMQP_ABREAST_H
+#ifndef ARMQP_BATCH_H
+#define ARMQP_BATCH_H
 
 #include "math/spatial.h"
 
