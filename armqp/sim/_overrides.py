@@ -74,17 +74,8 @@ def retiming_keys(overrides: Iterable[str]) -> list[str]:
 def overridden(data: Values, overrides: Values) -> dict[str, Any]:
     """A file named in an override is relative to the working folder, and replaces a shape."""
     values = {".".join(full_key(key)): plain_values(value) for key, value in overrides.items()}
-    for key in ("arm.model", "arm.srdf", "arm.limits", "path.file"):
-        name = values.get(key)
-        # A model without an ending is a shipped one. A bag's folder has none either.
-        if (
-            isinstance(name, str)
-            and name != "none"
-            and (key != "arm.model" or os.path.splitext(name)[1])
-        ):
-            values[key] = os.path.abspath(os.path.expanduser(name))
     for key, name in values.items():
-        if key.startswith("arm.packages.") and isinstance(name, str):
+        if isinstance(name, str) and _names_a_file(key, name):
             values[key] = os.path.abspath(os.path.expanduser(name))
     result = {key.lower(): value for key, value in copy.deepcopy(dict(data)).items()}
     for table, main_key in SHORTHAND.items():
@@ -102,6 +93,13 @@ def overridden(data: Values, overrides: Values) -> dict[str, Any]:
         if not _assign_by_joint(result, key, value):
             _assign(result, key, value)
     return result
+
+
+def _names_a_file(key: str, name: str) -> bool:
+    if key == "arm.model":
+        return bool(os.path.splitext(name)[1])  # Without an ending, it is a shipped one.
+    is_set = key in ("arm.srdf", "arm.limits", "path.file") and name != "none"
+    return is_set or key.startswith("arm.packages.")
 
 
 def _assign_by_joint(data: dict[str, Any], key: str, value: Any) -> bool:

@@ -96,9 +96,7 @@ class _Miss:
     def diagnosis(self) -> Diagnosis:
         if self.scenario.file.stream and is_held_back(self.scenario):
             return Diagnosis(Cause.STREAM, ", as the path is quicker than max_source_speed")
-        if self._is_off_its_set_point() and (
-            servos := blame_servos(self.scenario, self.log, self.at)
-        ):
+        if servos := self._off_set_point() and blame_servos(self.scenario, self.log, self.at):
             return servos
         if self.status == "obstacle" and (blocked := self._held_by_a_pair()):
             return blocked
@@ -120,7 +118,7 @@ class _Miss:
         on_the_base = frame_named(self.arm, self.track.task.tip).body < len(BASE_JOINTS)
         return is_differential(self.arm) and on_the_base and self.status == "singular"
 
-    def _is_off_its_set_point(self) -> bool:
+    def _off_set_point(self) -> bool:
         """By more than half of the task's error, at the miss or soon after."""
         if not self.setup.settings.position_drive:
             return False
@@ -193,9 +191,8 @@ class _Miss:
             postures.append(best.q)
         # Of the joints at the end of their range, the one that would have to go furthest past it.
         margins = self._margins(unreached[0].q)
-        margins = np.where(
-            margins < AT_RANGE_END, np.minimum(self._margins(postures[0]), margins), margins
-        )
+        needed = np.minimum(self._margins(postures[0]), margins)
+        margins = np.where(margins < AT_RANGE_END, needed, margins)
         joint = self.arm.joint_names[int(margins.argmin())]
         why = (
             f". A joint limit is in the way {rehearsal.where(unreached[0])}: in the nearest "
