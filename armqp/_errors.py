@@ -1,9 +1,10 @@
 """What armqp raises and warns."""
 
+import contextlib
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class InputError(ValueError):
@@ -16,6 +17,17 @@ class FileError(InputError):
     def __init__(self, message: str, source: object = None, line: int | None = None) -> None:
         place = "" if source is None else f"{source}, line {line}: " if line else f"{source}: "
         super().__init__(place + message)
+
+
+@contextlib.contextmanager
+def in_file(source: object, line: int | None = None) -> Iterator[None]:
+    """An InputError that names no file yet becomes a FileError at this place."""
+    try:
+        yield
+    except FileError:
+        raise
+    except InputError as error:
+        raise FileError(str(error), source, line) from None
 
 
 class PlanError(InputError):

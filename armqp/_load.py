@@ -161,8 +161,8 @@ def _read_from_source(saved: Arm) -> Arm:
     arm = reload_arm(saved.source, collisions=True)
     if base := saved.mobile_base:
         arm = arm.with_mobile_base(**base._asdict())
-    now, before = joint_table(arm)[: len(saved.joints)], joint_table(saved)
-    if now.shape != before.shape or not np.allclose(now, before) or arm.n != saved.n:
+    now, before = (joint_table(one)[: len(saved.joints)].view(float) for one in (arm, saved))
+    if arm.n != saved.n or len(now) != len(before) or not np.allclose(now, before):
         raise FileError(
             "it has changed since this model was made from it", Path(saved.source["file"])
         )

@@ -18,13 +18,22 @@ from armqp.arms import _mobile_base, _tree
 from armqp.arms._axes import Axes, TaskChoice, parse_axes
 from armqp.arms._chain_ik import chain_ik, chain_solver
 from armqp.arms._ik import as_seeds
-from armqp.arms._limits import LIMITS, RATES, THE_REST, JointLimits, assumed_rates, not_given
+from armqp.arms._limits import (
+    LIMITS,
+    RATES,
+    THE_REST,
+    WIDEST_RANGE,
+    JointLimits,
+    assumed_rates,
+    not_given,
+)
 from armqp.arms._mobile_base import BASE_JOINTS, BASE_LINK, BASE_WEIGHT, MobileBase
 from armqp.arms._shapes import LinkCapsule, Shapes, UnreadShapes, is_same
 from armqp.arms._tool import with_line, without_lines_beyond
 from armqp.arms._tree import BASE, MAX_JOINTS, Frame, Joint
 from armqp.core._native import IKCore, IKResult, Model
 from armqp.core._pose import as_pose
+from armqp.core._tables import JOINT, JOINT_LIMITS, Table, table
 
 PerJoint: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 
@@ -260,8 +269,8 @@ def _ik_solver(arm: Arm, axes: Axes, tip: str | None, relative_to: str | None) -
         raise InputError(
             f"no joint moves {tip or arm.tips[0]!r} against {relative_to or 'the base'}"
         )
-    limits = arm.q_min, arm.q_max
-    return chain_solver(arm.kinematics, *limits, reach_of(arm), axes, ends, len(moving))
+    limits = table(JOINT_LIMITS, arm.n, q_min=arm.q_min, q_max=arm.q_max)
+    return chain_solver(arm.kinematics, limits, reach_of(arm), axes, ends, len(moving))
 
 
 def assuming(arm: Arm, assumed: JointLimits) -> Arm:
@@ -394,13 +403,9 @@ def base_name(arm: Arm) -> str | None:
     return name if body < 0 and np.array_equal(offset, BASE.offset) else None
 
 
-def joint_table(arm: Arm) -> Array:
-    """A row for each of the core's armqp_joint."""
-    table = [
-        (j.parent, j.prismatic, j.variable, j.multiplier, j.offset, *j.placement.flat)
-        for j in arm.joints
-    ]
-    return np.array(table, dtype=np.float64)
+def joint_table(arm: Arm) -> Table:
+    columns = {name: [getattr(joint, name) for joint in arm.joints] for name in JOINT.names or ()}
+    return table(JOINT, len(arm.joints), **columns)
 
 
 def range_of(arm: Arm) -> tuple[float, ...]:
@@ -438,8 +443,7 @@ def capsule_ends(arm: Arm, capsules: Sequence[LinkCapsule], q: ArrayLike) -> Arr
 def reach_of(arm: Arm) -> float:
     """The arm's length, which relates metres to radians: from its first turning joint to a tip."""
     strokes = arm.q_max - arm.q_min
-    # Vendors write ranges like 1e16 or 999999 for "none".
-    strokes = np.where(strokes < 1e5, strokes, abs(arm.home))
+    strokes = np.where(strokes < WIDEST_RANGE, strokes, abs(arm.home))
     longest = 0.0
     for body, offset in (arm.frames[tip] for tip in arm.tips):
         joints = [
@@ -456,7 +460,7 @@ def reach_of(arm: Arm) -> float:
 
 
 def sample_postures(arm: Arm) -> Array:
-    """A few that are special in no way, for finding out what holds in all."""
+    """Three generic ones, for finding out what holds in every posture."""
     units = np.where(arm.prismatic, reach_of(arm), 1)
     postures: Array = units * np.cos(1.7 * np.arange(arm.n) + 2.0 * np.arange(3)[:, None] + 0.4)
     return postures

@@ -26,12 +26,15 @@ def narrowed(
     return rates | {"q_min": max(limits["q_min"], low), "q_max": min(limits["q_max"], high)}
 
 
+def limits_of(arm: Arm, joint: int) -> dict[str, float]:
+    return {key: float(getattr(arm, key)[joint]) for key in LIMITS}
+
+
 def with_follower(
     arm: Arm, leader: str, multiplier: float, offset: float, own: dict[str, float]
 ) -> Arm | None:
     """The arm, narrowed for a follower that is on no chain. None if that would leave no range."""
-    j = arm.joint_names.index(leader)
-    before = {key: float(getattr(arm, key)[j]) for key in LIMITS}
+    before = limits_of(arm, arm.joint_names.index(leader))
     after = narrowed(before, multiplier, offset, own)
     if after["q_min"] >= after["q_max"] and after != before:
         return None
@@ -74,28 +77,21 @@ class ChainBuilder:
         if name in self._limits:
             raise InputError(f"two joints are named {name!r}")
         self._limits[name] = LIMITS | limits
-        self._add(name, axis, prismatic, 1.0, 0.0, False)
+        self._add(name, axis, prismatic)
 
     def follower(
         self, leader: str, prismatic: bool, axis: Array, multiplier: float, offset: float
     ) -> None:
         """A joint at multiplier * leader + offset. The leader may come later in the chain."""
-        self._add(leader, axis, prismatic, multiplier, offset, True)
+        self._add(leader, axis, prismatic, (multiplier, offset))
 
     def _add(
-        self,
-        name: str,
-        axis: Array,
-        prismatic: bool,
-        multiplier: float,
-        offset: float,
-        mimics: bool,
+        self, name: str, axis: Array, prismatic: bool, mimic: tuple[float, float] | None = None
     ) -> None:
-        aligned = z_onto(axis)
+        aligned, (multiplier, offset) = z_onto(axis), mimic or (1.0, 0.0)
         placement, self._since_last_joint = self._since_last_joint @ aligned, aligned.T
-        self._joints.append(
-            (name, Joint(placement, prismatic, -1, multiplier, offset, mimics, self._body))
-        )
+        joint = Joint(placement, prismatic, -1, multiplier, offset, bool(mimic), self._body)
+        self._joints.append((name, joint))
         self._body = len(self._joints) - 1
 
     def narrow(self, leader: str, multiplier: float, offset: float, **own: float) -> None:

@@ -12,27 +12,21 @@ from armqp.arms._axes import Axes, frame_weights
 from armqp.arms._ik import answer_rows, as_poses, as_result
 from armqp.arms._tree import Frame
 from armqp.core._native import IKCore, IKResult, Model
+from armqp.core._tables import TASK, Table, table
 
 # Of the solvers that an arm keeps, one for each task and chain.
 MOST_KEPT = 64
 
 
 def chain_solver(
-    model: Model,
-    q_min: Array,
-    q_max: Array,
-    length: float,
-    axes: Axes,
-    ends: tuple[Frame, Frame],
-    freedoms: int,
+    model: Model, limits: Table, length: float, axes: Axes, ends: tuple[Frame, Frame], freedoms: int
 ) -> IKCore:
     """`ends` are the tip and the frame of its target, with `freedoms` variables between them."""
-    limits = np.zeros((len(q_min), 8))
-    limits[:, 0], limits[:, 1] = q_min, q_max
     rank = min(freedoms, int((axes.weights > 0).sum()))
     weights = frame_weights(axes, rank, np.repeat([1 / length, 1], 3))
-    task = [*(x for body, pose in ends for x in (body, *pose.flat)), *weights, axes.pointing]
-    return IKCore.for_chain(model, limits, np.array([[*task, 0, 0, 0]], float), length)
+    task = table(TASK, 1, weights=weights, pointing=axes.pointing)
+    (task["body"], task["tool"]), (task["reference_body"], task["reference"]) = ends
+    return IKCore.for_chain(model, limits, task, length)
 
 
 def chain_ik(

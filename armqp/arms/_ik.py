@@ -13,6 +13,7 @@ from armqp._errors import InputError
 from armqp.arms._axes import Axes
 from armqp.core._native import IKResult, unrigid
 from armqp.core._pose import as_matrix, as_pose
+from armqp.core._tables import Table, ik_answer
 
 # The targets that a thread takes at a time. Between two such shares, Ctrl-C is noticed.
 SHARE = 128
@@ -78,10 +79,10 @@ def answer_rows(
     left_out: Sequence[bool],
     tol: Any,
     threads: Any,
-) -> Array:
+) -> Table:
     """The core's table of answers. Without the GIL, only a solver that no one else has is safe."""
     tol, count = as_number("tol", tol), len(targets)
-    answers, refused = np.empty((count, seeds.shape[1] + len(left_out) + 4)), list[int]()
+    answers, refused = np.empty(count, ik_answer(seeds.shape[1], len(left_out))), list[int]()
     firsts, stop = iter(range(0, count, SHARE)), threading.Event()
 
     def work(solve: RowSolver, release_gil: bool) -> None:
@@ -112,12 +113,14 @@ def answer_rows(
     return answers
 
 
-def as_result(answers: Array, n: int, batch: bool, names: Sequence[str] = ()) -> IKResult:
-    q, errors, solved = answers[:, :n].copy(), answers[:, n:-4].copy(), answers[:, -4] > 0
-    iterations = answers[:, -3].astype(np.int64)
+def as_result(answers: Table, n: int, batch: bool, names: Sequence[str] = ()) -> IKResult:
+    if answers.ndim == 2:  # TRANSITIONAL
+        answers = answers.view(ik_answer(n, answers.shape[1] - n - 4))[:, 0]
+    q, errors, solved = answers["q"].copy(), answers["errors"].copy(), answers["solved"] > 0
+    iterations, pairs = answers["iterations"].astype(np.int64), answers["blocking"]
     blocking: list[tuple[str, str] | None] = [None] * len(answers)
-    for i in np.flatnonzero(answers[:, -2] >= 0):
-        blocking[i] = names[int(answers[i, -2])], names[int(answers[i, -1])]
+    for i in np.flatnonzero(pairs[:, 0] >= 0):
+        blocking[i] = names[int(pairs[i, 0])], names[int(pairs[i, 1])]
     if batch:
         return IKResult(q, solved, errors.max(axis=1), iterations, errors, blocking)
     return IKResult(

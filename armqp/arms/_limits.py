@@ -18,6 +18,8 @@ THE_REST = "*"
 TURNING_SPEED, SLIDING_SPEED, RISE_TIME = np.pi, 0.5, 0.3
 # No joint is this fast. Exporters write 100, 1000 or 1e16 for "unknown".
 PLACEHOLDER = 100.0
+# Vendors write ranges like 1e16 or 999999 for "none".
+WIDEST_RANGE = 1e5
 
 # Each is (limit, joint).
 JointLimits = Collection[tuple[str, str]]

@@ -9,7 +9,7 @@ import numpy as np
 from armqp._checks import Array, as_number, as_vector, refuse_where
 from armqp._errors import InputError, unknown_name
 from armqp.arms._shapes import LinkCapsule, Shapes, with_part
-from armqp.arms._transforms import X, Y, Z, shift, z_onto
+from armqp.arms._transforms import X, Y, Z, placed, shift, z_onto
 from armqp.arms._tree import BASE, Frame, Joint
 from armqp.core._pose import as_matrix, as_pose
 
@@ -105,11 +105,8 @@ def mounted_joints(joints: Sequence[Joint], mount: Array) -> tuple[Joint, ...]:
 
 
 def _mounted_part(part: LinkCapsule, mount: Array) -> LinkCapsule:
-    def moved(points: Array) -> Array:
-        return np.asarray(points @ mount[:3, :3].T + mount[:3, 3])
-
     if part.bodies[0] < 0:
-        part = part._replace(ends=moved(part.ends), hull=moved(part.hull))
+        part = part._replace(ends=placed(mount, part.ends), hull=placed(mount, part.hull))
     return part._replace(bodies=(part.bodies[0] + COUNT, part.bodies[1] + COUNT))
 
 

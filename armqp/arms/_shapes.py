@@ -8,6 +8,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from armqp._checks import Array
+from armqp.core._tables import PAIR, Table, table
 
 NO_HULL = np.empty((0, 3))
 Shaped = TypeVar("Shaped")
@@ -30,8 +31,8 @@ class LinkCapsule(NamedTuple):
 class Pairs(NamedTuple):
     """Of parts, by their numbers."""
 
-    kept: Array
-    """A row for each of the core's armqp_pair."""
+    kept: Table
+    """Of the dtype PAIR."""
     apart: Any
     """Left out, because they are proved to stay apart."""
     nested: Any
@@ -57,14 +58,14 @@ class Shapes(NamedTuple):
 def with_part(shapes: Shapes, part: LinkCapsule, kept_from: Sequence[int]) -> Shapes:
     """One more, to keep clear of those parts. The other pairs stay as they were chosen."""
     added = np.array([(i, len(shapes.parts)) for i in kept_from], int).reshape(-1, 2)
-    kept, parts = np.column_stack([added, np.full(len(added), np.inf)]), (*shapes.parts, part)
+    kept, parts = table(PAIR, len(added), capsule=added), (*shapes.parts, part)
     return shapes._replace(
         capsules=parts if shapes.capsules is shapes.parts else (*shapes.capsules, part),
         parts=parts,
         candidates=None if shapes.candidates is None else np.vstack([shapes.candidates, added]),
         surfaces=shapes.surfaces and (*shapes.surfaces, NO_HULL),
         chosen={
-            span: pairs._replace(kept=np.vstack([pairs.kept, kept]))
+            span: pairs._replace(kept=np.concatenate([pairs.kept, kept]))
             for span, pairs in shapes.chosen.items()
         },
     )
@@ -73,9 +74,12 @@ def with_part(shapes: Shapes, part: LinkCapsule, kept_from: Sequence[int]) -> Sh
 def without_parts(shapes: Shapes, gone: Sequence[int]) -> Shapes:
     """`gone` has their numbers, in rising order. The capsules that equal them go too."""
 
-    def renumbered(pairs: Array) -> Array:
-        left = pairs[~np.isin(pairs[:, :2], gone).any(axis=1)]
-        left[:, :2] -= np.searchsorted(gone, left[:, :2])
+    def numbers(pairs: Table) -> Table:
+        return pairs["capsule"] if pairs.dtype == PAIR else pairs
+
+    def renumbered(pairs: Table) -> Table:
+        left = pairs[~np.isin(numbers(pairs), gone).any(axis=1)]
+        numbers(left)[:] -= np.searchsorted(gone, numbers(left))
         return left
 
     def is_gone(capsule: LinkCapsule) -> bool:

@@ -29,6 +29,14 @@ def shift(offset: ArrayLike) -> Array:
     return pose
 
 
+def screw(axis: Array, length: float, angle: float) -> Array:
+    return shift(length * axis) @ turn(axis, angle)
+
+
+def placed(pose: Array, points: Array) -> Array:
+    return np.asarray(points @ pose[:3, :3].T + pose[:3, 3])
+
+
 def pose_from(xyz: ArrayLike, rpy: ArrayLike) -> Array:
     """Roll, pitch and yaw about the fixed x, y and z axes, as in URDF."""
     roll, pitch, yaw = np.asarray(rpy)

@@ -1,18 +1,20 @@
 """The shapes that stand for an arm among obstacles, and their tables for the core."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from armqp._checks import Array
 from armqp.arms._arm import Arm, base_joint_count, capsule_ends, reach_of, sample_postures
 from armqp.arms._mobile_base import chassis_of
 from armqp.arms._shapes import LinkCapsule
 from armqp.core._native import shape_distances
+from armqp.core._tables import CAPSULE, Table, table
 
 ORIGIN = np.zeros(3)
-# Of an armqp_capsule.
-COLUMNS, LEVEL_END = 15, 2
+# In the column `bolted`: an end that keeps its height.
+LEVEL_END = 2
 
 
 def capsules_of(arm: Arm, link_radius: float) -> Sequence[LinkCapsule]:
@@ -29,14 +31,9 @@ def skeleton_capsules(arm: Arm, radius: float) -> list[LinkCapsule]:
     capsules = []
     for i, joint in enumerate(arm.joints):
         if (parent := joint.parent) >= max(base_joint_count(arm) - 1, 0):
-            bodies, end = (
-                ((parent, i), ORIGIN)
-                if joint.prismatic
-                else ((parent, parent), joint.placement[:3, 3])
-            )
-            capsules.append(
-                LinkCapsule(_link_after(arm, parent), bodies, np.array([ORIGIN, end]), radius)
-            )
+            body, end = (i, ORIGIN) if joint.prismatic else (parent, joint.placement[:3, 3])
+            ends = np.array([ORIGIN, end])
+            capsules.append(LinkCapsule(_link_after(arm, parent), (parent, body), ends, radius))
     for tip in arm.tips:
         body, offset = arm.frames[tip]
         ends = np.array([ORIGIN, offset[:3, 3]])
@@ -53,19 +50,21 @@ def _link_after(arm: Arm, body: int) -> str:
     return next(named, f"the link after {arm.joint_names[arm.joints[body].variable]}")
 
 
-def _row(one: LinkCapsule, bolted: Sequence[int] = (0, 0), cluster: int = 0) -> list[float]:
-    """The core's armqp_capsule."""
-    return [
-        *one.bodies, *one.ends.ravel().tolist(), *bolted, one.radius, len(one.hull), one.skin,
-        one.flat, cluster,
-    ]  # fmt: skip
+def _table(parts: Collection[LinkCapsule], **columns: ArrayLike) -> Table:
+    rows = table(CAPSULE, len(parts), **columns)
+    for row, one in zip(rows, parts, strict=True):
+        row["body"], row["end"], row["radius"] = one.bodies, one.ends, one.radius
+        row["corners"], row["skin"], row["flat"] = len(one.hull), one.skin, one.flat
+    return rows
 
 
-def pair_table(*parts: LinkCapsule) -> tuple[Array, Array]:
-    """Their rows and their corners, for questions that need no scene."""
-    return np.array([_row(one) for one in parts], float), np.concatenate(
-        [one.hull for one in parts]
-    )
+def pair_table(*parts: LinkCapsule) -> tuple[Table, Array]:
+    """Their rows and their corners, for queries that need no scene."""
+    return _table(parts), np.concatenate([one.hull for one in parts])
+
+
+def outline_table(outlines: dict[int, LinkCapsule]) -> Table:
+    return _table(outlines.values(), cluster=list(outlines))
 
 
 def distances_from(part: LinkCapsule, points: Array) -> Array:
@@ -89,24 +88,18 @@ def clusters_of(parts: Sequence[LinkCapsule]) -> list[int]:
     return [numbers[key] for key in keys]
 
 
-def outline_table(outlines: dict[int, LinkCapsule]) -> Array:
-    rows = [_row(one, cluster=cluster) for cluster, one in outlines.items()]
-    return np.array(rows, float).reshape(-1, COLUMNS)
-
-
-def capsule_table(arm: Arm, parts: Sequence[LinkCapsule], first_cluster: int = 0) -> Array:
-    """A row for each part, with its cluster last."""
+def capsule_table(arm: Arm, parts: Sequence[LinkCapsule], first_cluster: int = 0) -> Table:
+    """An end is `bolted` if no joint moves it, and need then not avoid a plane."""
     places = [capsule_ends(arm, parts, q) for q in sample_postures(arm)]
     bolted = np.ptp(places, axis=0).max(axis=-1) < 1e-9 * reach_of(arm)
-    # A hull that turns about its capsule's axis still sweeps room.
+    # A hull that turns about its capsule's axis still sweeps a volume.
     bolted[[len(one.hull) > 0 and one.bodies[0] >= 0 for one in parts]] = False
     if arm.shapes:
-        # So does a round link on the first axis take up room, though it may stand on the floor.
+        # A round link on the first axis counts as moving too, though it may stand on the floor.
         spins = bolted.all(axis=1) & [one.bodies[0] >= 0 for one in parts]
         bolted = np.where(spins[:, None], LEVEL_END, bolted)
     if arm.mobile_base:
         level = np.ptp(places, axis=0)[..., 2] < 1e-9 * reach_of(arm)
         level[[bool(len(one.hull) or one.flat) and one.bodies[0] > 2 for one in parts]] = False
         bolted = LEVEL_END * level
-    clusters = (first_cluster + number for number in clusters_of(parts))
-    return np.array(list(map(_row, parts, bolted.tolist(), clusters)), float)
+    return _table(parts, bolted=bolted, cluster=np.add(first_cluster, clusters_of(parts)))

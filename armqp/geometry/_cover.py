@@ -24,7 +24,7 @@ class Piece(NamedTuple):
 
 
 def _spread(count: int) -> Array:
-    """Directions, evenly over the sphere from its top down."""
+    """Directions on a Fibonacci sphere, from its top down."""
     height, angle = 1 - (2 * np.arange(count) + 1) / count, np.arange(count) * np.pi * (3 - 5**0.5)
     ring = np.sqrt(1 - height**2)
     return np.column_stack([ring * np.cos(angle), ring * np.sin(angle), height])
@@ -71,9 +71,8 @@ def cover(triangles: Array, tolerance: float) -> list[Piece]:
             break
         for normal, level in _best_cut(piece.points, surface):
             side = clipped(own, normal, level)
-            parts.append(
-                (side, _piece(side, piece.points[piece.points @ normal <= level], surface))
-            )
+            points = piece.points[piece.points @ normal <= level]
+            parts.append((side, _piece(side, points, surface)))
         if gain(_overhang(pieces := [piece for _, piece in parts]), len(parts)) > 0:
             best = pieces
     return best
@@ -95,9 +94,9 @@ def least_capsule(corners: Array) -> tuple[Array, float]:
     for spread in (0.3, 0.1):
         axes = unit(np.vstack([axis, axis + spread * _spread(10)]))
         ends, radius, axis = _least_capsule(some, axes, 60)
-    return (
-        _least_capsule(corners, axis[None], 60)[:2] if len(some) < len(corners) else (ends, radius)
-    )
+    if len(some) < len(corners):
+        ends, radius, _ = _least_capsule(corners, axis[None], 60)
+    return ends, radius
 
 
 def _least_capsule(points: Array, axes: Array, steps: int) -> tuple[Array, float, Array]:
@@ -117,9 +116,8 @@ def _least_capsule(points: Array, axes: Array, steps: int) -> tuple[Array, float
     low, high = (along + reach).min(axis=2), (along - reach).max(axis=2)
     volumes = radii**2 * (np.maximum(high - low, 0) + 4 / 3 * radii)
     k, i = np.unravel_index(volumes.argmin(), volumes.shape)
-    places = (
-        [low[k, i], high[k, i]] if low[k, i] < high[k, i] else [(low[k, i] + high[k, i]) / 2] * 2
-    )
+    first, last = low[k, i], high[k, i]
+    places = [first, last] if first < last else [(first + last) / 2] * 2
     return centers[i] + np.outer(places, axes[i]), float(radii[k, i]), axes[i]
 
 

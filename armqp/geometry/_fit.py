@@ -10,13 +10,14 @@ from armqp._checks import Array
 from armqp._progress import progress_of
 from armqp.arms._arm import Arm, reach_of
 from armqp.arms._shapes import NO_HULL, LinkCapsule, Shapes
+from armqp.arms._transforms import placed
 from armqp.arms._tree import Frame
 from armqp.geometry._cache import Arrays, remembered
-from armqp.geometry._solids import Geometry, Solid, content_of, placed, triangles_of
+from armqp.geometry._solids import Geometry, Solid, content_of, triangles_of
 
 # In arm lengths: the overhang at which a link needs no more capsules, the depth at which a hollow
 # is left filled, and the skin at which a hull needs no more corners.
-SNUG, SHALLOW, SKIN = 0.02, 0.004, 0.0005
+MOST_OVERHANG, MOST_HOLLOW, SKIN = 0.02, 0.004, 0.0005
 KEPT_POINTS = 1000
 
 
@@ -55,10 +56,8 @@ def _capsule(link: str, body: int, pose: Array, row: Array) -> LinkCapsule:
 
 def _candidates(parts: list[LinkCapsule], sources: list[int], geometry: Geometry) -> Any:
     """The pairs of parts that can move against each other, and that the file does not excuse."""
-    links, bodies = (
-        np.array([one.link for one in parts]),
-        np.array([one.bodies[0] for one in parts]),
-    )
+    links = np.array([one.link for one in parts])
+    bodies = np.array([one.bodies[0] for one in parts])
     wanted = np.ones((len(parts), len(parts)), bool)
     for two in geometry.excused:
         wanted[np.ix_(links == min(two), links == max(two))] = False
@@ -74,7 +73,8 @@ def _remembered_fit(solids: list[Solid], length: float) -> Arrays:
 
 
 def _fit_link(solids: list[Solid], length: float) -> Arrays:
-    """A row for each capsule, a row for each part, and then each part's corners and surface."""
+    """Arrays for the cache: the capsules as rows (ends, radius, overhang), the parts as rows (ends,
+    radius, skin, flat, solid), and then each part's corners and surface."""
     capsules, rows, clouds, rough = [], [], [], []
     for number, solid in _with_capsules(solids):
         if solid.travel:
@@ -92,14 +92,14 @@ def _fit_link(solids: list[Solid], length: float) -> Arrays:
         from armqp.geometry._cover import cover, least_capsule
         from armqp.geometry._hull import simplified_hull
 
-        triangles, pieces = _convex_pieces(solid, SHALLOW * length)
+        triangles, pieces = _convex_pieces(solid, MOST_HOLLOW * length)
         rough.append(triangles)
         for corners, points in pieces:
             hull, skin = simplified_hull(corners, SKIN * length)
             ends, radius = least_capsule(hull)
             rows.append([*ends.flat, radius + skin, skin, False, number])
             clouds += [hull, points[:KEPT_POINTS]]
-    for one in cover(np.concatenate(rough), SNUG * length) if rough else []:
+    for one in cover(np.concatenate(rough), MOST_OVERHANG * length) if rough else []:
         capsules.append([*one.ends.flat, one.radius, one.overhang])
     return [np.array(capsules, float), np.array(rows, float), *clouds]
 

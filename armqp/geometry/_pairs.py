@@ -14,15 +14,18 @@ import numpy as np
 from armqp._checks import Array
 from armqp._progress import progress_of
 from armqp.arms._arm import Arm, joint_table, range_of, reach_of, whole_turns
+from armqp.arms._limits import WIDEST_RANGE
 from armqp.arms._shapes import LinkCapsule, Pairs
 from armqp.arms._tool import WRIST
+from armqp.arms._transforms import placed
 from armqp.arms._tree import joints_above, with_mimics
 from armqp.core._native import shape_distances
+from armqp.core._tables import PAIR, table
 from armqp.geometry._cache import Arrays, remembered
 from armqp.geometry._capsules import distances_from, pair_table
-from armqp.geometry._solids import placed
 
-POSTURES, FIRST_LOOKS, CLOSE_LOOKS = 2000, 100, 150
+# Postures: in all, in a first screening, and in which the real surfaces are compared.
+POSTURES, FIRST_POSTURES, SURFACE_POSTURES = 2000, 100, 150
 # Shares of the postures: what counts as always, and as often enough to hamper the arm.
 ALWAYS, OFTEN = 0.95, 0.05
 # In arm lengths: a gap too wide to matter, and one that counts as touching. Links with up to
@@ -30,10 +33,10 @@ ALWAYS, OFTEN = 0.95, 0.05
 FAR, TOUCH, FEW_JOINTS = 0.1, 0.004, 2
 # Faces that slide on each other are this near, give or take rounding.
 FLUSH = 1e-6
-# The postures that a proof may look at: for such links, and for others.
-LOOKS = {True: 100_000, False: 200}
+# The postures that a proof may evaluate: for such links, and for others.
+PROOF_POSTURES = {True: 100_000, False: 200}
 # The postures that tell how near a load is to the links of the wrist.
-WRIST_LOOKS = 40
+WRIST_POSTURES = 40
 KEPT, APART, NESTED = range(3)
 
 
@@ -72,7 +75,7 @@ def with_chosen_pairs(arm: Arm) -> Arm:
 
 
 def _chosen(candidates: Any, verdicts: Any, margins: Array) -> Pairs:
-    kept = np.column_stack([candidates, margins])[verdicts == KEPT]
+    kept = table(PAIR, len(candidates), capsule=candidates, most_margin=margins)[verdicts == KEPT]
     return Pairs(kept, candidates[verdicts == APART], candidates[verdicts == NESTED])
 
 
@@ -90,8 +93,7 @@ def sampled_poses(arm: Arm, length: float, count: int) -> Array:
     zero, and the second the middle of the range. Contacts are likeliest at the ends of a range, so
     those are drawn more often."""
     half = np.where(arm.prismatic, length, np.pi)
-    # Vendors write ranges like 1e16 or 999999 for "none".
-    whole = arm.q_max - arm.q_min <= np.where(arm.prismatic, 1e5, 2 * np.pi)
+    whole = arm.q_max - arm.q_min <= np.where(arm.prismatic, WIDEST_RANGE, 2 * np.pi)
     zero = np.clip(0, arm.q_min, arm.q_max)
     low = np.where(whole, arm.q_min, np.clip(zero - half, arm.q_min, arm.q_max - 2 * half))
     high = np.where(whole, arm.q_max, low + 2 * half)
@@ -109,7 +111,7 @@ class _Chooser:
         self.whole_turn = whole_turns(arm) & (arm.q_max - arm.q_min > 2 * np.pi)
 
     def judge_all(self, candidates: Any) -> Arrays:
-        """What becomes of each pair, and its most margin."""
+        """What becomes of each pair, and the cap on its margin."""
         verdicts, margins = np.full(len(candidates), KEPT), np.full(len(candidates), np.inf)
         of_links: dict[Any, list[int]] = {}
         for number, two in enumerate(candidates.tolist()):
@@ -117,9 +119,8 @@ class _Chooser:
             of_links.setdefault(key, []).append(number)
         with progress_of("Choosing pairs of links") as progress:
             for done, numbers in enumerate(of_links.values(), 1):
-                verdicts[numbers], margins[numbers] = zip(
-                    *self._judge_links(candidates[numbers]), strict=True
-                )
+                judged = self._judge_links(candidates[numbers])
+                verdicts[numbers], margins[numbers] = zip(*judged, strict=True)
                 progress(done / len(of_links))
         return [verdicts, margins]
 
@@ -128,7 +129,7 @@ class _Chooser:
         between = _joints_between(self.arm, *(self.parts[i] for i in pairs[0]))
         if self._is_telescope(pairs, between):
             return [(NESTED, np.inf)] * len(pairs)
-        first = np.array([self._gaps(i, k, self.poses[:FIRST_LOOKS]) for i, k in pairs])
+        first = np.array([self._gaps(i, k, self.poses[:FIRST_POSTURES]) for i, k in pairs])
         embedded = _embedded(pairs, first <= 0, len(between))
         return [
             (NESTED, np.inf) if is_embedded else self._judge(i, k, between, gaps)
@@ -139,24 +140,26 @@ class _Chooser:
         gaps = shape_distances(*pair_table(self.parts[i], self.parts[k]), poses)
         return np.asarray(gaps - FLUSH * self.length)
 
-    def _seen(self, i: int, k: int, postures: Any) -> Array:
+    def _relative_poses(self, i: int, k: int, postures: Any) -> Array:
         """The second's body in the frame of the first's."""
         first, second = (self.poses[postures, self.parts[j].bodies[0]] for j in (i, k))
         return np.asarray(np.linalg.inv(first) @ second)
 
     def _judge(self, i: int, k: int, between: list[int], gaps: Array) -> tuple[int, float]:
-        touch, far, kin = TOUCH * self.length, FAR * self.length, len(between) <= FEW_JOINTS
-        if np.mean(gaps < touch) > OFTEN / 2 or (kin and gaps.min() < far):
+        touch, far, adjacent = TOUCH * self.length, FAR * self.length, len(between) <= FEW_JOINTS
+        if np.mean(gaps < touch) > OFTEN / 2 or (adjacent and gaps.min() < far):
             gaps = self._gaps(i, k, self.poses)
         least, meeting = gaps.min(), np.mean(gaps <= 0)
-        if least > (0 if kin else far) and self._stay_apart(i, k, between, min(least, far) / 2):
+        if least > (0 if adjacent else far) and self._stay_apart(
+            i, k, between, min(least, far) / 2
+        ):
             return APART, np.inf
         if meeting > ALWAYS:
             return NESTED, np.inf
         # A hull also fills a part's last hollows, where another may nest.
         if meeting > OFTEN and not self._may_touch(i, k, np.flatnonzero(gaps < touch)):
             return NESTED, np.inf
-        return KEPT, _most_margin(gaps, self.length) if kin else np.inf
+        return KEPT, _margin_cap(gaps, self.length) if adjacent else np.inf
 
     def _stay_apart(self, i: int, k: int, between: list[int], floor: float) -> bool:
         arm = self.arm
@@ -164,17 +167,20 @@ class _Chooser:
         low = np.where(self.whole_turn, -np.pi, arm.q_min)
         high = np.where(self.whole_turn, np.pi, arm.q_max)
         low, high = np.where(moves, low, 0.0), np.where(moves, high, 0.0)
-        looks, two = LOOKS[len(between) <= FEW_JOINTS], pair_table(self.parts[i], self.parts[k])
+        budget, two = (
+            PROOF_POSTURES[len(between) <= FEW_JOINTS],
+            pair_table(self.parts[i], self.parts[k]),
+        )
         return bool(np.isfinite(high - low).all()) and arm.kinematics.stay_apart(
-            *two, low, high, floor, looks
+            *two, low, high, floor, budget
         )
 
     def _is_telescope(self, pairs: Any, between: list[int]) -> bool:
         """Whether only parallel slides lie between the two links, each tube stays in the one
         before, and somewhere the one link is inside the other for most of their length."""
         bodies = [self.parts[i].bodies[0] for i in pairs[0]]
-        way, poses = joints_above(self.arm.joints, max(bodies)), self.poses[:FIRST_LOOKS]
-        if not between or not all(j in way and self.arm.joints[j].prismatic for j in between):
+        ancestors, poses = joints_above(self.arm.joints, max(bodies)), self.poses[:FIRST_POSTURES]
+        if not between or not all(j in ancestors and self.arm.joints[j].prismatic for j in between):
             return False
         axes = self.poses[0, between, :3, 2] @ self.poses[0, bodies[0], :3, :3]
         if not np.allclose(np.cross(axes, axes[0]), 0, atol=1e-3):
@@ -190,11 +196,11 @@ class _Chooser:
         own, other = (
             np.vstack([_outline(self.parts[i]) for i in np.unique(side)]) for side in pairs.T
         )
-        seen, first = self._seen(pairs[0, 0], pairs[0, 1], slice(None)), own @ axes[0]
+        seen, first = self._relative_poses(pairs[0, 0], pairs[0, 1], slice(None)), own @ axes[0]
         second, slid = other @ seen[0, :3, :3].T @ axes[0], seen[:, :3, 3] @ axes[0]
         shared = np.minimum(first.max(), second.max() + slid)
         shared -= np.maximum(first.min(), second.min() + slid)
-        inside = self.poses[shared > max(np.ptp(first), np.ptp(second)) / 2][:FIRST_LOOKS]
+        inside = self.poses[shared > max(np.ptp(first), np.ptp(second)) / 2][:FIRST_POSTURES]
         return len(inside) > 0 and bool(self._least_gaps(pairs, inside).max() <= 0)
 
     def _least_gaps(self, pairs: Any, poses: Array) -> Array:
@@ -212,7 +218,7 @@ class _Chooser:
             from scipy.spatial import KDTree
 
             tree = KDTree(self.surfaces[i])
-        for pose in self._seen(i, k, postures[:CLOSE_LOOKS]):
+        for pose in self._relative_poses(i, k, postures[:SURFACE_POSTURES]):
             points = placed(pose, self.surfaces[k])
             if tree is None:  # this part is its own hull
                 gaps = distances_from(self.parts[i], points)
@@ -234,10 +240,7 @@ def _embedded(pairs: Any, meet: Any, joints: int) -> Any:
     postures for each pair. With one joint between the links, it is enough that they overlap as they
     were drawn, or in the middle of the range that the maker gave that joint."""
     overlap = meet.any(axis=0)
-    found = np.full(
-        len(pairs),
-        overlap.mean() > ALWAYS or (joints == 1 and (overlap[:2].any())),
-    )
+    found = np.full(len(pairs), overlap.mean() > ALWAYS or (joints == 1 and overlap[:2].any()))
     for side in pairs.T if found.any() else ():
         for part in np.unique(side):
             own = meet[side == part].any(axis=0)
@@ -245,7 +248,7 @@ def _embedded(pairs: Any, meet: Any, joints: int) -> Any:
     return found
 
 
-def _most_margin(gaps: Array, length: float) -> float:
+def _margin_cap(gaps: Array, length: float) -> float:
     """Links that pass close by design would hold the arm back at the full margin."""
     clear = np.sort(gaps[gaps > 0])
     return max(float(clear[int(2 * OFTEN * len(clear))]), TOUCH * length) / 2
@@ -259,14 +262,14 @@ def load_pairs(
     holding = with_mimics(arm.joints, hands)
     wrist = {body for hand in hands for body in [-1, *joints_above(arm.joints, hand)][-WRIST - 1 :]}
     length = reach_of(arm)
-    poses, rows, overlapped = sampled_poses(arm, length, WRIST_LOOKS), [], []
+    poses, rows, overlapped = sampled_poses(arm, length, WRIST_POSTURES), [], []
     for i, part in enumerate(parts):
         if holding & {*part.bodies}:
             continue
         if part.bodies[1] not in wrist:
             rows.append((i, number, np.inf))
         elif np.mean((gaps := shape_distances(*pair_table(part, load), poses)) <= 0) <= ALWAYS:
-            rows.append((i, number, _most_margin(gaps, length)))
+            rows.append((i, number, _margin_cap(gaps, length)))
         else:
             overlapped.append(part.link)
     return np.array(rows, float).reshape(-1, 3), overlapped

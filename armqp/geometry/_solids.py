@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from armqp._checks import Array
+from armqp.arms._transforms import placed
 from armqp.geometry._mesh_file import mesh_bytes
 from armqp.geometry._meshes import read_triangles
 
@@ -62,14 +63,9 @@ def triangles_of(solid: Solid) -> Array:
     if solid.mesh is None:
         own = primitive_mesh(solid.kind, solid.size).triangles
     else:
-        own = (
-            read_triangles(solid.mesh) if isinstance(solid.mesh, Path) else solid.mesh
-        ) * solid.size
+        mesh = read_triangles(solid.mesh) if isinstance(solid.mesh, Path) else solid.mesh
+        own = mesh * solid.size
     return placed(solid.pose, own)
-
-
-def placed(pose: Array, points: Array) -> Array:
-    return np.asarray(points @ pose[:3, :3].T + pose[:3, 3])
 
 
 def content_of(solid: Solid) -> list[Any]:
@@ -78,3 +74,7 @@ def content_of(solid: Solid) -> list[Any]:
     if isinstance(mesh, Path):
         mesh = mesh.suffix.lower(), hashlib.sha256(mesh_bytes(mesh)).hexdigest()
     return [solid.kind, solid.size, solid.pose, mesh, *solid.travel]
+
+
+# TRANSITIONAL: names that have moved, until their users have.
+__all__ = ["placed"]

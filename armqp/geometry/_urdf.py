@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 from armqp._errors import FileError, unknown_name
-from armqp.arms.readers._link_tree import LinkTree
+from armqp.arms.readers._link_tree import LinkTree, is_moving
 from armqp.arms.readers._packages import folders_around, package_folders, package_name
 from armqp.files._xml import Element
 from armqp.geometry._solids import Geometry, Solid
@@ -44,7 +44,7 @@ def joined_links(tree: LinkTree, solid: Collection[str]) -> Iterator[frozenset[s
     for link in solid:
         moving = 0
         for joint in tree.joints_above(link)[0]:
-            moving += joint.attributes.get("type", "").lower() != "fixed"
+            moving += is_moving(joint)
             if (parent := tree.link(joint, "parent")) in solid:
                 yield from [frozenset((link, parent))] * (moving <= 1)
                 break

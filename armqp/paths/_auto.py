@@ -1,7 +1,7 @@
 """The default path: a spline through timed waypoints, held to their lines or to their curve.
 
-A leg is a cubic Hermite curve over its share s, and s a quintic in time. Vectors hold a way and a
-rotation vector in the base's axes, both in metres.
+A leg is a cubic Hermite curve over its share s, and s a quintic in time. Vectors hold a translation
+and a rotation vector in the base's axes, both in metres.
 """
 
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from armqp.paths._waypoints import METRES_PER_RADIAN, STILL, WaypointPath
 TOLERANCE = 9e-4
 # A corner that leaves less than this share of the speed is made exactly, from rest.
 LEAST_SPEED = 0.5
-LOOKS = np.linspace(0, 1, 17)[:, None, None]
+SAMPLE_SHARES = np.linspace(0, 1, 17)[:, None, None]
 LEGS_AT_ONCE = 10_000
 
 
@@ -29,7 +29,7 @@ class Ends(NamedTuple):
 
     tangents: Array
     """By s, of shape (2, legs, 6)."""
-    paces: Array
+    rates: Array
     """The rate of s, as a share of its mean: (2, legs)."""
 
 
@@ -48,19 +48,24 @@ class AutoPath(WaypointPath):
         knots = self.table[:, 0]
         leg = np.searchsorted(knots[1:-1], times, side="right")
         share = ((times - knots[leg]) / (knots[leg + 1] - knots[leg]))[:, None]
-        first, last = self._ends.paces[:, leg, None]
+        first, last = self._ends.rates[:, leg, None]
         s = rest_to_rest(share) + first * setting_out(share) - last * setting_out(1 - share)
-        along, bow = s * self._steps[leg], _bow(s, self._ends.tangents[:, leg] - self._steps[leg])
-        points = self.table[leg, 1:4] + along[:, :3] + bow[:, :3]
+        along, off_chord = (
+            s * self._steps[leg],
+            _off_chord(s, self._ends.tangents[:, leg] - self._steps[leg]),
+        )
+        points = self.table[leg, 1:4] + along[:, :3] + off_chord[:, :3]
         if self._rotations is None or not len(times):
             return stack_poses(points, np.eye(3))
-        aside, turn = (Rotation.from_rotvec(one[:, 3:] / METRES_PER_RADIAN) for one in (bow, along))
+        aside, turn = (
+            Rotation.from_rotvec(one[:, 3:] / METRES_PER_RADIAN) for one in (off_chord, along)
+        )
         return stack_poses(points, (aside * turn * self._rotations[leg]).as_matrix())
 
 
-def _bow(s: Array, leanings: Array) -> Array:
+def _off_chord(s: Array, excess: Array) -> Array:
     """A Hermite curve less its chord, from its two tangents less the chord."""
-    return np.asarray(s * (1 - s) * ((1 - s) * leanings[0] - s * leanings[1]))
+    return np.asarray(s * (1 - s) * ((1 - s) * excess[0] - s * excess[1]))
 
 
 def _at_ends(of_waypoints: Array) -> Array:
@@ -68,7 +73,7 @@ def _at_ends(of_waypoints: Array) -> Array:
 
 
 def _held_spline(steps: Array, seconds: Array) -> Ends:
-    """The waypoints of a leg that strays are held, and the spline is solved again between them."""
+    """Where a leg strays, its waypoints get fixed tangents, and the spline is solved again."""
     pauses = np.pad(np.linalg.norm(steps, axis=1) <= STILL, 1, constant_values=True)
     rests, held = pauses[:-1] | pauses[1:], np.zeros(len(steps) + 1, bool)
     tangents = _spline_tangents(steps, seconds, rests, np.zeros((len(held), 6)))
@@ -81,7 +86,7 @@ def _held_spline(steps: Array, seconds: Array) -> Ends:
         strays = np.zeros(len(held) + 1, bool)
         strays[free + 1] = _strays(steps[free], tangents[:, free], wanted[:, free])
         if not (more := (strays[:-1] | strays[1:]) & ~held).any():
-            return Ends(tangents, np.where(_at_ends(held), safe.paces, 1))
+            return Ends(tangents, np.where(_at_ends(held), safe.rates, 1))
         held |= more
         tangents = _spline_tangents(steps, seconds, held | rests, velocities)
         tangents = np.where(_at_ends(held)[..., None], safe.tangents, tangents)
@@ -106,10 +111,10 @@ def _strays(steps: Array, tangents: Array, wanted: Array) -> NDArray[np.bool_]:
     for legs in np.array_split(np.flatnonzero(strays), 1 + strays.sum() // LEGS_AT_ONCE):
         step = steps[legs]
         per_step = step / (step**2).sum(axis=1, keepdims=True).clip(STILL**2)
-        points = LOOKS * step + _bow(LOOKS, tangents[:, legs] - step)
+        points = SAMPLE_SHARES * step + _off_chord(SAMPLE_SHARES, tangents[:, legs] - step)
         reached = np.maximum.accumulate((points * per_step).sum(2, keepdims=True).clip(0, 1))
         across = wanted[:, legs] - step * (wanted[:, legs] * per_step).sum(2, keepdims=True)
-        misses = points - reached * step - _bow(reached, across)
+        misses = points - reached * step - _off_chord(reached, across)
         strays[legs] = np.linalg.norm(misses, axis=2).max(axis=0) > TOLERANCE
     return strays
 
@@ -124,9 +129,9 @@ def _safe_ends(wanted: Array, seconds: Array, rests: NDArray[np.bool_]) -> tuple
     turned = np.linalg.norm(lengths * heading - sides, axis=2, keepdims=True).max(axis=0)
     scale = 4 * TOLERANCE / turned.clip(4 * TOLERANCE)
     moving = (scale >= LEAST_SPEED) & ~rests[1:-1, None]
-    # The harmonic mean keeps each pace under 2, and so s from running back.
+    # The harmonic mean keeps each rate under 2, and so s from running back.
     speed = moving * 2 / (spans / lengths).sum(axis=0)
     safe = Ends(wanted.copy(), np.zeros(wanted.shape[:2]))
     safe.tangents[1, :-1], safe.tangents[0, 1:] = np.where(moving, scale * lengths * heading, sides)
-    safe.paces[1, :-1], safe.paces[0, 1:] = (speed * spans / lengths)[..., 0]
+    safe.rates[1, :-1], safe.rates[0, 1:] = (speed * spans / lengths)[..., 0]
     return safe, np.pad(scale * speed * heading, ((1, 1), (0, 0)))

@@ -19,7 +19,7 @@ PER_LENGTH, FEWEST, MOST = 2000, 10_000, 200_000
 # Radians of turning over two samples.
 CORNER, BEND = 0.1, 0.01
 KNOTS_PER_STEP = 5
-HALVINGS, FEWEST_IN_STRETCH = 45, 100
+MOST_BISECTIONS, FEWEST_IN_STRETCH = 45, 100
 
 Points = Callable[[Array], Array]
 
@@ -30,7 +30,7 @@ class Stretch(NamedTuple):
     times: Array
     """When the given paths pass the knots."""
     grid: Array
-    """The distances at which to look at the limits."""
+    """The distances at which the limits are checked."""
     spline: Any
 
     @property
@@ -89,7 +89,7 @@ def _distances(points: Array) -> Array:
 
 def _refined(points: Points, times: Array, at: Array, step: float) -> tuple[Array, Array]:
     """With more times, until no two points lie further apart than `step`."""
-    for _ in range(HALVINGS):
+    for _ in range(MOST_BISECTIONS):
         long = np.flatnonzero(np.diff(_distances(at)) > step)
         if not len(long):
             return times, at
@@ -114,7 +114,7 @@ def _turns(at: Array, apart: int) -> Array:
 
 
 def _corners(times: Array, at: Array, points: Points) -> list[float]:
-    """Over twice the way a bend turns twice as far, and a corner no further."""
+    """Over twice the distance a bend turns twice as far, and a corner no further."""
     turns, wider = _turns(at, 2), _turns(at, 4)
     sharp = np.flatnonzero(turns > CORNER)
     runs = np.split(sharp, np.flatnonzero(np.diff(sharp) > 1) + 1) if len(sharp) else []

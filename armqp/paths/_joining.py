@@ -31,7 +31,11 @@ class Joining(NamedTuple):
 
 
 def parse_joining(
-    duration: Any, speed: Any, smooth: Any, interpolation: Any, blend: Any
+    duration: Any = None,
+    speed: Any = None,
+    smooth: Any = None,
+    interpolation: Any = "auto",
+    blend: Any = None,
 ) -> Joining:
     if duration is not None and speed is not None:
         raise InputError("give a duration or a speed, not both")
@@ -102,20 +106,15 @@ def rejoined(path: Path, changes: dict[str, Any]) -> Path:
     """A path with another duration, and one from waypoints also another interpolation or blend."""
     other: Path
     if isinstance(path, WaypointPath):
-        wanted: dict[str, Any] = {"duration": None, "blend": None}
-        wanted |= (
-            path.joining if changes.get("interpolation") in (None, "linear") else {}
-        ) | changes
-        other = join(*path.columns(), parse_joining(speed=None, smooth=None, **wanted))
+        wanted = path.joining if changes.get("interpolation") in (None, "linear") else {}
+        other = join(*path.columns(), parse_joining(**wanted | changes))
     elif changes.keys() == {"duration"}:
-        pace = path.duration / changes["duration"]
-        other = SampledPath(lambda t: path.poses(pace * t), changes["duration"], path._oriented)
+        scale = path.duration / changes["duration"]
+        other = SampledPath(lambda t: path.poses(scale * t), changes["duration"], path._oriented)
     else:
         raise InputError("interpolation and blend join waypoints, and this Path has none")
     other.notes += tuple(note for note in path.notes if note != path.swing_note)
-    other.summary_facts = {
-        key: fact for key, fact in path.summary_facts.items() if key != "retimed"
-    }
+    other.summary_facts = {k: v for k, v in path.summary_facts.items() if k != "retimed"}
     return other
 
 
@@ -143,13 +142,7 @@ def _with_poses(
     times, points, quaternions = path.columns()
     if quaternions is not None:
         quaternions = turned(Rotation.from_quat(quaternions)).as_quat()
-    joining = parse_joining(
-        None, None, None, path.joining["interpolation"], path.joining.get("blend")
-    )
-    other = join(times, moved(points), quaternions, joining)
-    other.notes, other.swing_note, other.summary_facts = (
-        path.notes,
-        path.swing_note,
-        path.summary_facts,
-    )
+    other = join(times, moved(points), quaternions, parse_joining(**path.joining))
+    other.notes, other.swing_note = path.notes, path.swing_note
+    other.summary_facts = path.summary_facts
     return other

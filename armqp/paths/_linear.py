@@ -27,7 +27,7 @@ class LinearPath(WaypointPath):
         lengths = leg_lengths(points, quaternions)
         self._lengths = lengths = np.where(lengths > STILL, lengths, 0)
         steps = np.hstack([np.diff(points, axis=0), turns])
-        # The way and the turn for each metre of a leg. Waypoint k lies between rows k and k + 1.
+        # The twist per metre of each leg. Waypoint k lies between rows k and k + 1.
         rates = steps / np.where(lengths > 0, lengths, np.inf)[:, None]
         self._rates = np.pad(rates, ((1, 1), (0, 0)))
         self._blends = np.minimum(_lesser_side(lengths) / 2, blend)

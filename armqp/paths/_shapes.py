@@ -87,10 +87,8 @@ def _turned(start: Array, rotation_vector: Array | list[float] | None, shares: A
         return start[:3, :3]
     skew = np.cross(np.eye(3), np.asarray(rotation_vector) / angle)
     angles, first = (angle * shares)[:, None, None], skew @ start[:3, :3]
-    rotations: Array = (
-        start[:3, :3] + np.sin(angles) * first + (1 - np.cos(angles)) * (skew @ first)
-    )
-    return rotations
+    second = skew @ first
+    return np.asarray(start[:3, :3] + np.sin(angles) * first + (1 - np.cos(angles)) * second)
 
 
 class Shape(NamedTuple):

@@ -21,7 +21,7 @@ from armqp.paths._waypoints import (
 # A swing is wide from this share of its leg on, kept between these bounds in metres. The lower
 # is the verdict's usual tolerance. A circle of eight waypoints swings by just under a tenth.
 WIDE_SHARE, WIDE_BOUNDS = 0.1, (1e-3, 0.02)
-LEGS_MEASURED, LOOKS_PER_LEG = 50, 65
+LEGS_MEASURED, SAMPLES_PER_LEG = 50, 65
 
 
 class SplinePath(WaypointPath):
@@ -69,8 +69,8 @@ def _widest(spline: Any, wide: Array, trace: Any) -> tuple[float, int] | None:
     bend = np.linalg.norm((abs(spline.c[0]) * seconds + abs(spline.c[1])) * seconds**2, axis=1)
     swings = []
     for leg in np.argsort(-bend / wide)[:LEGS_MEASURED].tolist():
-        looks = trace(np.linspace(spline.x[leg], spline.x[leg + 1], LOOKS_PER_LEG))
-        if (swing := float(off_the_line(looks).max())) > wide[leg]:
+        samples = trace(np.linspace(spline.x[leg], spline.x[leg + 1], SAMPLES_PER_LEG))
+        if (swing := float(off_the_line(samples).max())) > wide[leg]:
             swings.append((swing, leg))
     return max(swings, default=None)
 

@@ -11,7 +11,7 @@ from armqp._errors import InputError
 
 # Of each limit. The rest is for feedback, and for what happens between the points of the grid.
 SHARE = 0.985
-LOOKS = 2000
+SAMPLES = 2000
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,8 @@ class Timing:
 
 def steady_timing(length: float, duration: float) -> Timing:
     """From rest to rest, with no regard to limits."""
-    powers = length * np.array([6, -15, 10, 0, 0, 0]) / duration ** np.arange(5.0, -1, -1)
-    return Timing(PPoly(powers[:, None], [0, duration]))
+    coefficients = length * np.array([6, -15, 10, 0, 0, 0]) / duration ** np.arange(5.0, -1, -1)
+    return Timing(PPoly(coefficients[:, None], [0, duration]))
 
 
 def quickest_timing(distances: Array, q: Array, limits: Array) -> Timing:
@@ -58,9 +58,13 @@ def quickest_timing(distances: Array, q: Array, limits: Array) -> Timing:
 
 
 def by_toppra(
-    distances: Array, q: Array, velocity: Array, acceleration: Array, paces: Array | None = None
+    distances: Array,
+    q: Array,
+    velocity: Array,
+    acceleration: Array,
+    inverse_speeds: Array | None = None,
 ) -> Timing:
-    """`paces` are the least seconds per unit of distance, at each of the distances."""
+    """`inverse_speeds` are lower bounds on dt/ds, at each of the distances."""
     import toppra
 
     # The solver's tolerances suit a path that takes about a second.
@@ -72,8 +76,8 @@ def by_toppra(
         ),
     ]
     grid = distances / unit
-    if paces is not None:
-        rules.append(_speed_rule(1 / (unit * paces), q.shape[1]))
+    if inverse_speeds is not None:
+        rules.append(_speed_rule(1 / (unit * inverse_speeds), q.shape[1]))
     solver = toppra.algorithm.TOPPRA(rules, toppra.SplineInterpolator(grid, q), grid, "seidel")
     found = solver.compute_parameterization(0, 0)[1]
     if found is None or not np.isfinite(found).all() or not (found[1:] + found[:-1]).all():
@@ -97,8 +101,8 @@ def _speed_rule(speeds: Array, joints: int) -> Any:
 
 
 def usage_of(timing: Timing, path: Any, limits: Array) -> tuple[Array, Array]:
-    """Times, and for each the slowness that each limit calls for: (times, 3, columns)."""
-    count = int(np.clip(4 * timing.duration / (timing.window or np.inf), LOOKS, 100 * LOOKS))
+    """Times, and for each the factor by which each limit asks to slow down: (times, 3, columns)."""
+    count = int(np.clip(4 * timing.duration / (timing.window or np.inf), SAMPLES, 100 * SAMPLES))
     step = timing.duration / count
     times = step * np.arange(-2, count + 3, dtype=np.float64)
     rates, usage = path(timing(times)), []

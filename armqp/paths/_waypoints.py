@@ -38,9 +38,9 @@ def aligned(quaternions: Array) -> Array:
 
 def off_the_line(points: Array) -> Array:
     """How far each point lies from the segment between the first and the last."""
-    offsets, way = points - points[0], points[-1] - points[0]
-    shares = (offsets @ way / (way @ way or 1.0)).clip(0, 1)
-    return np.asarray(np.linalg.norm(offsets - np.outer(shares, way), axis=1))
+    offsets, chord = points - points[0], points[-1] - points[0]
+    shares = (offsets @ chord / (chord @ chord or 1.0)).clip(0, 1)
+    return np.asarray(np.linalg.norm(offsets - np.outer(shares, chord), axis=1))
 
 
 def leg_lengths(points: Array, quaternions: Array | None) -> Array:

@@ -46,10 +46,10 @@ class LVI:
         return following
 
     def held(self, y: Array) -> NDArray[np.bool_]:
-        """The entries that the projection clips: variables on a bound, and idle rows of G."""
+        """The entries that the projection clips: variables on a bound, and inactive rows of G."""
         z = y - (self.H @ y + self.p)
-        idle = (np.arange(len(y)) >= self.n) & (z == self.y_lower)
-        return np.asarray((z != self.project(z)) | (self.y_lower == self.y_upper) | idle)
+        inactive = (np.arange(len(y)) >= self.n) & (z == self.y_lower)
+        return np.asarray((z != self.project(z)) | (self.y_lower == self.y_upper) | inactive)
 
     def scaled(self, D: Array) -> "LVI":
         """The same problem in z, where y = D z, for a D from `scaling`."""
@@ -139,7 +139,7 @@ def _result(
 
 
 # The same three as in the C core.
-_RESCALE_EVERY, _RIDGE, _IDLE_ROWS = 4, 1e-13, 1 / 16
+_RESCALE_EVERY, _RIDGE, _INACTIVE_NORM = 4, 1e-13, 1 / 16
 
 
 def _weights(lvi: LVI) -> Array:
@@ -156,7 +156,7 @@ def scaling(lvi: LVI, held: NDArray[np.bool_]) -> Array:
     m = int(np.isinf(lvi.y_lower[n:]).sum())
     # 1. Units in which W has ones on its diagonal.
     unit = _weights(lvi) ** -0.5
-    rows, free, binds = lvi.H[n:, :n] * unit, ~held[:n], ~held[n:]
+    rows, free, active = lvi.H[n:, :n] * unit, ~held[:n], ~held[n:]
     squares = (rows**2).sum(axis=1)
     ridge = np.diag(np.where(squares > 0, _RIDGE * squares / 2, 1)[:m])
 
@@ -165,16 +165,16 @@ def scaling(lvi: LVI, held: NDArray[np.bool_]) -> Array:
     J = rows[:m, free]
     T[:m, :m] = np.linalg.inv(np.linalg.cholesky(J @ J.T / 2 + ridge))
     for i in range(m, size - n):
-        if binds[i]:
-            # An inequality that binds is made orthogonal to the equalities, and as long.
+        if active[i]:
+            # An active inequality is made orthogonal to the equalities, and as long.
             T[i, :m] = -T[:m, :m].T @ T[:m, :m] @ J @ rows[i, free] / 2
             rest = T[i] @ rows[:, free]
             T[i] /= np.sqrt(rest @ rest / 2 + _RIDGE * (squares[i] or 1))
         else:
-            T[i] *= np.sqrt(_IDLE_ROWS / (size - n - m) / (squares[i] or 1))
+            T[i] *= np.sqrt(_INACTIVE_NORM / (size - n - m) / (squares[i] or 1))
 
     # 3. A variable on a bound shrinks until its column is no longer than that.
-    columns = np.linalg.norm((T @ rows)[binds], axis=0)
+    columns = np.linalg.norm((T @ rows)[active], axis=0)
     unit[~free] /= np.maximum(columns[~free] / np.sqrt(2), 1)
 
     D = np.zeros((size, size))
@@ -204,19 +204,19 @@ def solve_scaled(
     lvi = to_lvi(W, q, J, b, lb, ub, G, h)
     y = np.zeros(len(lvi.p)) if y0 is None else as_vector("y0", y0, len(lvi.p))
     held = (np.arange(len(y)) >= lvi.n) & (lvi.y_lower == 0)
-    D, iterates, k, looks, scalings = scaling(lvi, held), [y], 0, 0, 1
+    D, iterates, k, checks, scalings = scaling(lvi, held), [y], 0, 0, 1
     while True:
         scaled, z = lvi.scaled(D), np.linalg.solve(D, y).astype(np.float64)
         size = np.sqrt(_weights(lvi) @ y[: lvi.n] ** 2)
         done = bool(np.linalg.norm(scaled.e(z)) <= 0.1 * tol * size)
         # 4. Now and then, and before stopping, see whether D still fits the face.
-        if looks < 2 if done else looks == 0 and k % _RESCALE_EVERY == 0:
-            looks += 1
+        if checks < 2 if done else checks == 0 and k % _RESCALE_EVERY == 0:
+            checks += 1
             if not np.array_equal(named := scaled.held(z), held):
                 held, D, scalings = named, scaling(lvi, named), scalings + 1
                 continue
         if done or k == max_iter:
             return _result(lvi, y, done, k, iterates if trace else None, scalings)
-        y, k, looks = D @ scaled.step(z), k + 1, 0
+        y, k, checks = D @ scaled.step(z), k + 1, 0
         if trace:
             iterates.append(y)

@@ -214,12 +214,12 @@ def _plain_file(part: Path, stand_in: Path) -> Path:
         return stand_in
     if magic != ZSTD:
         return part
-    room = min(MAX_UNPACKED_MEGABYTES, shutil.disk_usage(stand_in.parent).free // 2 // MEGABYTE)
+    most = min(MAX_UNPACKED_MEGABYTES, shutil.disk_usage(stand_in.parent).free // 2 // MEGABYTE)
     try:
         with zstd.open(part) as packed, open(stand_in, "wb") as plain:
             while block := packed.read(MEGABYTE):
-                if plain.write(block) and plain.tell() > room * MEGABYTE:
-                    raise TooLarge(f"unpacked in {stand_in.parent.parent}, the bag", room)
+                if plain.write(block) and plain.tell() > most * MEGABYTE:
+                    raise TooLarge(f"unpacked in {stand_in.parent.parent}, the bag", most)
     except TooLarge as error:
         raise FileError(f"{error}. Unpack it yourself, with zstd -d", part) from None
     except (EOFError, zstd.ZstdError) as error:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from armqp._checks import Array
-from armqp._errors import FileError, InputError
+from armqp._errors import FileError, InputError, in_file
 from armqp.paths._waypoints import leg_lengths
 from armqp.recordings._bag import TF_TYPES, Bag, Topic
 from armqp.recordings._headers import METRES
@@ -55,21 +55,15 @@ class Found(NamedTuple):
 
 
 def read_bag(source: Path, reading: Reading, needs_time: bool) -> Recording:
-    try:
+    with in_file(source):
         if reading.columns or reading.orientation not in (None, IGNORE, "xyzw"):
             what = "columns has" if reading.columns else f"an orientation other than {IGNORE} has"
             raise InputError(f"{what} no meaning for a bag, whose messages name their fields")
         with Bag(source) as bag:
             recording, name = _Reader(bag, reading).recording(needs_time)
-    except FileError:
-        raise
-    except InputError as error:
-        raise FileError(str(error), source) from None
     return with_rising_times(
         recording,
-        lambda row, cause: FileError(
-            f"pose {row + 1} of {name}: {cause.partition(':')[0]}", source
-        ),
+        lambda row, cause: FileError(f"pose {row + 1} of {name}: {cause.split(':')[0]}", source),
         lambda row: f"pose {row + 1}",
     )
 

@@ -58,7 +58,7 @@ def _carried(
             carried = read_path(origin.file, reading, origin.joining, read)
             carried.summary_facts = path.summary_facts
             return transformed(carried, pose)
-    raise FileError(_no_way(frame, wanted, bool(origin.joined)), origin.file)
+    raise FileError(_no_transform(frame, wanted, bool(origin.joined)), origin.file)
 
 
 def _known_frames(arm: Arm, relative_to: str | None) -> dict[str, Array]:
@@ -78,7 +78,7 @@ def _known_frames(arm: Arm, relative_to: str | None) -> dict[str, Array]:
     }
 
 
-def _no_way(frame: str, wanted: str | None, has_tf: bool) -> str:
+def _no_transform(frame: str, wanted: str | None, has_tf: bool) -> str:
     base = repr(wanted) if wanted else "the arm's base"
     cures = ["If the two are one, set same_frame = true"]
     if has_tf:

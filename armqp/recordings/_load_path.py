@@ -5,7 +5,7 @@ import pathlib
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from armqp._errors import FileError, InputError, warn
+from armqp._errors import InputError, in_file, warn
 from armqp.paths._joining import Joining, join, parse_joining
 from armqp.paths._path import Path
 from armqp.recordings._bag_files import is_bag
@@ -77,10 +77,8 @@ def read_path(
     if (key := (file, repr(reading), joining.needs_time)) not in read:
         read[key] = _read(file, reading, joining.needs_time)
     recording = read[key]
-    try:
+    with in_file(file, recording.line):
         path = join(recording.times, recording.points, recording.quaternions, joining)
-    except InputError as error:
-        raise FileError(str(error), file, recording.line) from None
     path.notes, path.summary_facts = (*recording.notes, *path.notes), recording.facts
     path.read_from = Origin(file.absolute(), reading, joining, recording.joined)
     return path

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from armqp._checks import Array
-from armqp._errors import FileError, InputError
+from armqp._errors import FileError, InputError, in_file
 from armqp.files._sheet import Sheet, is_number, read_sheet
 from armqp.files._text import read_text
 from armqp.recordings._headers import ANY_UNIT, bare_unit, split_header
@@ -33,12 +33,8 @@ FRAME_WORDS = (
 
 def read_pose_log(file: Path, reading: Reading, needs_time: bool) -> Recording:
     sheet = read_sheet(read_text(file, MAX_MEGABYTES), file, lambda row: count_known(row, reading))
-    try:
+    with in_file(file, sheet.header_line):
         log = _Log(sheet, reading, needs_time)
-    except FileError:
-        raise
-    except InputError as error:
-        raise FileError(str(error), file, sheet.header_line) from None
     used = [sheet.headers[place] for place in log.used]
     ignored = [name for place, name in enumerate(sheet.headers) if name and place not in log.used]
     facts: dict[str, Any] = (

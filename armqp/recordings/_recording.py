@@ -47,7 +47,7 @@ class Recording:
 def with_rising_times(
     recording: Recording, fault: Callable[[int, str], FileError], place: Callable[[int], str]
 ) -> Recording:
-    """A coarse clock repeats a time now and then. A leap at one time is a slip instead."""
+    """A coarse clock repeats a time now and then. A jump within one time is an error instead."""
 
     def refuse(wrong: NDArray[np.bool_], cause: str) -> None:
         if wrong.any():
@@ -64,13 +64,13 @@ def with_rising_times(
     note = (
         f"Rows that repeat a time: {repeats.sum():,}, from {place(1 + int(repeats.argmax()))} on."
     )
-    way, last = np.r_[0, legs.cumsum()], np.append(~repeats, True)
+    distance, last = np.r_[0, legs.cumsum()], np.append(~repeats, True)
     if not _cuts_a_corner(recording, np.flatnonzero(last)):
         return recording.rows(last).noting(f"{note} The last row of each time was used.")
     # Each row but the last of its time is passed on the way there. The first time has only one.
     last[: last.argmax() + 1] = np.arange(last.argmax() + 1) == 0
-    before, after = _neighbours(np.flatnonzero(last), len(way))
-    share = (way - way[before]) / (way[after] - way[before]).clip(STILL)
+    before, after = _neighbours(np.flatnonzero(last), len(distance))
+    share = (distance - distance[before]) / (distance[after] - distance[before]).clip(STILL)
     times, kept = recording.times, last | (np.r_[False, legs > STILL] & (share < 1 - 1e-9))
     times = np.where(last, times, times[before] + share * (times[after] - times[before]))
     return replace(recording, times=times).rows(kept).noting(f"{note} They were timed by distance.")
@@ -88,9 +88,9 @@ def _cuts_a_corner(recording: Recording, kept: NDArray[np.intp]) -> bool:
     if recording.quaternions is not None:
         poses = np.hstack([poses, 2 * METRES_PER_RADIAN * aligned(recording.quaternions)])
     before, after = _neighbours(kept, len(poses))
-    offsets, ways = poses - poses[before], poses[after] - poses[before]
-    shares = ((offsets * ways).sum(axis=1) / (ways**2).sum(axis=1).clip(STILL**2)).clip(0, 1)
-    return bool(np.linalg.norm(offsets - shares[:, None] * ways, axis=1).max() > NEGLIGIBLE)
+    offsets, chords = poses - poses[before], poses[after] - poses[before]
+    shares = ((offsets * chords).sum(axis=1) / (chords**2).sum(axis=1).clip(STILL**2)).clip(0, 1)
+    return bool(np.linalg.norm(offsets - shares[:, None] * chords, axis=1).max() > NEGLIGIBLE)
 
 
 def frame_name(text: str) -> str:

@@ -56,10 +56,10 @@ class TfTree:
 
     def _above(self, frame: str) -> list[str]:
         """From the frame to its root, or once round a loop."""
-        way = dict.fromkeys([frame])
-        while frame in self.parents and (frame := next(iter(self.parents[frame]))) not in way:
-            way[frame] = None
-        return list(way)
+        path = dict.fromkeys([frame])
+        while frame in self.parents and (frame := next(iter(self.parents[frame]))) not in path:
+            path[frame] = None
+        return list(path)
 
     def chain(self, frame: str, reference: str) -> "Chain":
         known = {*self.parents, *(parent for own in self.parents.values() for parent in own)}

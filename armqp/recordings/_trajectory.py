@@ -20,7 +20,7 @@ from armqp.arms._limits import RATES
 
 MOST_VALUES = 100_000_000
 # The postures, of those whose joints differ most, in which the tips are compared.
-LOOKS = 200
+COMPARED_POSTURES = 200
 # Ticks of rest that pin the ends of the ticks' splines.
 PADDING = 4
 # In radians or metres: the most that rounding adds to a run's positions.
@@ -69,7 +69,7 @@ class Spline:
         return CubicHermiteSpline(*self.trajectory[:3])
 
     def usage(self, arm: Arm, order: int) -> Array:
-        """Each joint's share of a rate limit at each point, less the room that rounding needs."""
+        """Each joint's share of a rate limit at each point, less the margin that rounding needs."""
         limit = getattr(arm, RATES[order - 1])
         # A reader also rounds the time, which is worth most at the end and at the top speed.
         size = abs(self.points).max(axis=0)
@@ -140,7 +140,7 @@ class Motion:
 
 def tips_apart(arm: Arm, q: Array, other: Array) -> Array:
     """The most metres and radians between the tips in two lists of postures."""
-    worst = np.argsort(-abs(q - other).max(axis=1))[:LOOKS]
+    worst = np.argsort(-abs(q - other).max(axis=1))[:COMPARED_POSTURES]
     gaps = np.array([arm.fk(q[k], tip) - arm.fk(other[k], tip) for k in worst for tip in arm.tips])
     turns = np.linalg.norm(gaps[:, :3, :3], axis=(1, 2)) / math.sqrt(2)
     return np.array([np.linalg.norm(gaps[:, :3, 3], axis=1).max(), turns.max()])

@@ -94,7 +94,7 @@ def shapes_text(name):
     kept, apart, nested = pairs_of(dataclasses.replace(arm, shapes=shapes), ())
     kept = [
         [int(i) + 1, int(k) + 1, *[round(margin, 4)] * bool(np.isfinite(margin))]
-        for i, k, margin in kept.tolist()
+        for (i, k), margin in kept.tolist()
     ]
     head = (
         f"{HEADS[name]} tests/sweeps/shipped_shapes.py writes this file.\nformat = 3\n"

@@ -8,9 +8,9 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
-from armqp._errors import FileError, InputError, unknown_name, warn
+from armqp._errors import FileError, InputError, in_file, unknown_name, warn
 from armqp.arms._arm import Arm
-from armqp.arms._builder import narrowed
+from armqp.arms._builder import limits_of, narrowed
 from armqp.arms._limits import LIMITS, RATES
 from armqp.arms.readers._franka import FRANKA_KEYS, FRANKA_TAG, inside_franka_curve
 from armqp.arms.readers._spelling import meant_key
@@ -48,10 +48,7 @@ def with_limits_from(
     yaml = YamlFile(file)
     joints = _joint_entries(yaml, arm)
     _require_known(yaml, joints, arm, known)
-    before = {
-        name: {key: float(getattr(arm, key)[j]) for key in LIMITS}
-        for j, name in enumerate(arm.joint_names)
-    }
+    before = {name: limits_of(arm, j) for j, name in enumerate(arm.joint_names)}
     after, enforced = dict(before), dict(arm._enforced)
     for name in joints.keys() & before.keys():
         entry = _Entry(yaml, name, joints[name][1], soft)
@@ -76,11 +73,9 @@ def with_limits_from(
             f"{file} allows more than the robot's own file does, and its values are used. "
             f"Check that they are in radians and metres: {', '.join(looser)}"
         )
-    try:
+    with in_file(file):
         arm = dataclasses.replace(arm, _enforced=enforced)
         return arm.with_limits(**{key: [one[key] for one in after.values()] for key in LIMITS})
-    except InputError as error:
-        raise FileError(str(error), file) from None
 
 
 def _joint_entries(yaml: YamlFile, arm: Arm) -> dict[str, tuple[Any, Any]]:
@@ -150,24 +145,17 @@ class _Entry:
         found: dict[str, float] = {}
         for flag, keys in FLAGS.items():
             is_on = self._is_on(flag)
-            if not (is_on or self._range_counts(flag, earlier)) or (
-                flag == "has_soft_limits" and not self.soft
-            ):
+            counts = is_on or self._range_counts(flag, earlier)
+            if not counts or (flag == "has_soft_limits" and not self.soft):
                 continue
+            tightens, is_stated = flag in ONLY_TIGHTEN or not is_on, is_on and flag in self.nodes
             for key, limit in keys.items():
                 if key in self.nodes:
                     value = self._limit(key, limit)
                     tighter = max if limit == "q_min" else min
-                    prior = (
-                        earlier[limit] if earlier and (flag in ONLY_TIGHTEN or not is_on) else value
-                    )
+                    prior = earlier[limit] if earlier and tightens else value
                     found[limit] = tighter(value, found.get(limit, prior))
-                elif (
-                    is_on
-                    and flag in self.nodes
-                    and earlier
-                    and math.isinf(found.get(limit, earlier[limit]))
-                ):
+                elif is_stated and earlier and math.isinf(found.get(limit, earlier[limit])):
                     raise self._fault(flag, f"is true, but {key} is missing")
         return found
 
@@ -185,9 +173,8 @@ class _Entry:
     def _range_counts(self, flag: str, earlier: dict[str, float] | None) -> bool:
         """MoveIt never reads has_position_limits, but gives a continuous joint no range. Two zeros
         are a template's blanks."""
-        if flag != "has_position_limits" or (
-            earlier and earlier["q_max"] == -earlier["q_min"] == math.inf
-        ):
+        is_continuous = earlier and earlier["q_max"] == -earlier["q_min"] == math.inf
+        if flag != "has_position_limits" or is_continuous:
             return False
         return any(
             self._limit(key, limit) for key, limit in FLAGS[flag].items() if key in self.nodes

@@ -118,7 +118,7 @@ class LinkTree:
         route = {step.end: step for tip in tips for step in self._chain(base, tip)}
         if len(route.keys() | {step.start for step in route.values()}) > len(route) + 1:
             raise FileError(f"no joints connect the tips {', '.join(tips)}", self.source)
-        if sum(_moves(step.joint) for step in route.values()) > MAX_JOINTS:
+        if sum(is_moving(step.joint) for step in route.values()) > MAX_JOINTS:
             raise FileError(f"the chain is too long: the limit is {MAX_JOINTS} joints", self.source)
         return list(route.values())
 
@@ -167,7 +167,7 @@ class LinkTree:
             link, depth = waiting.pop()
             below = [] if link in seen else self._below.get(link, [])
             seen.add(link)
-            waiting += [(child, depth + _moves(self._above[child])) for child in reversed(below)]
+            waiting += [(child, depth + is_moving(self._above[child])) for child in reversed(below)]
             if depth and not below:
                 leaves[link] = depth
         if len(leaves) == 1:
@@ -181,7 +181,7 @@ class LinkTree:
         )
 
 
-def _moves(joint: Element) -> bool:
+def is_moving(joint: Element) -> bool:
     return joint.attributes.get("type", "").lower() != "fixed"
 
 

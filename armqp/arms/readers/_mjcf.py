@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from armqp._checks import Array
-from armqp._errors import FileError, InputError, unknown_name
+from armqp._errors import FileError, InputError, in_file, unknown_name
 from armqp.arms._arm import Arm
 from armqp.arms._builder import ChainBuilder, middle_of, with_follower
 from armqp.arms._transforms import shift, turn, turn_by_quaternion
@@ -32,6 +32,7 @@ class Mjcf:
         bodies, joints = range(self.model.nbody), range(self.model.njnt)
         self.names = _with_stand_ins([self.model.body(i).name for i in bodies], "body", 0)
         self.joint_names = _with_stand_ins([self.model.joint(j).name for j in joints], "joint", 1)
+        self.sites = [self.model.site(i).name for i in range(self.model.nsite)]
 
     def arm(self, tips: Sequence[str], base: str | None, soft: bool) -> Arm:
         model, builder = self.model, ChainBuilder()
@@ -40,7 +41,7 @@ class Mjcf:
         root = 0 if base is None else self.names.index(base)
         tips, ends = tips or [self._only_tip()], {}
         found = {tip: self._find(tip) for tip in tips}
-        bodies = dict.fromkeys(one for tip in tips for one in self._way(root, found[tip][0], tip))
+        bodies = dict.fromkeys(one for tip in tips for one in self._path(root, found[tip][0], tip))
         self.joints = [j for body in bodies for j in self._joints_of(body)]
         self.ties = self._led_by_the_chain(joint_ties(model, self.joint_names))
         builder.mark(self.names[root])
@@ -60,20 +61,15 @@ class Mjcf:
         names, places = [self.joint_names[j] for j in own], model.jnt_qposadr[own]
         keys = _with_stand_ins([model.key(i).name for i in range(model.nkey)], "key", 0)
         poses = dict(zip(keys, model.key_qpos[:, places], strict=True))
-        try:
+        with in_file(self.file):
             arm = builder.arm(model.names.split(b"\0")[0].decode(), poses.get("home"), tips, names)
             arm = self._with_followers_off_the_chains(dataclasses.replace(arm, named_poses=poses))
             if soft:
-                arm = Transmissions(
-                    model, arm, self.ties, self.joint_names, self.file
-                ).limited_arm()
-        except InputError as error:
-            raise FileError(str(error), self.file) from None
-        return (
-            arm
-            if "home" in poses
-            else dataclasses.replace(arm, home=middle_of(arm.q_min, arm.q_max))
-        )
+                transmissions = Transmissions(model, arm, self.ties, self.joint_names, self.file)
+                arm = transmissions.limited_arm()
+        if "home" in poses:
+            return arm
+        return dataclasses.replace(arm, home=middle_of(arm.q_min, arm.q_max))
 
     def followers(self) -> dict[str, tuple[str, float, float]]:
         """After `arm`: the leader, multiplier and offset of each mimic joint on the chains."""
@@ -88,9 +84,7 @@ class Mjcf:
         led, chosen = list(ties), leaders(self.model, ties, self.joints)
         for j, tie in enumerate(ties):
             if tie.root in chosen:
-                leader = ties[k := chosen[tie.root]]
-                ratio = tie.multiplier / leader.multiplier
-                offset = tie.offset - ratio * leader.offset
+                ratio, offset = tie.against(ties[k := chosen[tie.root]])
                 led[j] = tie._replace(root=self.joint_names[k], multiplier=ratio, offset=offset)
         return led
 
@@ -109,10 +103,8 @@ class Mjcf:
                 continue
             narrower = with_follower(arm, leader, multiplier, offset, {"q_min": low, "q_max": high})
             if narrower is None:
-                message = (
-                    f"joint {self.joint_names[j]!r} moves with {leader!r}, and leaves it no range"
-                )
-                raise InputError(message)
+                name = self.joint_names[j]
+                raise InputError(f"joint {name!r} moves with {leader!r}, and leaves it no range")
             arm = narrower
         return arm
 
@@ -169,8 +161,7 @@ class Mjcf:
 
     def _find(self, tip: str) -> tuple[int, Array]:
         """A site, or else a body."""
-        model = self.model
-        sites = [model.site(i).name for i in range(model.nsite)]
+        model, sites = self.model, self.sites
         if tip and tip in sites:
             i = sites.index(tip)
             return int(model.site_bodyid[i]), pose_of(model.site_pos[i], model.site_quat[i])
@@ -187,22 +178,20 @@ class Mjcf:
             if body not in model.body_parentid and model.body_weldid[body] > 0
         ]
         if len(leaves) != 1:
-            known = ", ".join(
-                [*filter(None, (model.site(i).name for i in range(model.nsite))), *leaves][:60]
-            )
+            known = ", ".join([*filter(None, self.sites), *leaves][:60])
             raise FileError(
                 f"the tip is ambiguous: name a site or a body. Ends: {known}", self.file
             )
         return leaves[0]
 
-    def _way(self, root: int, body: int, tip: str) -> list[int]:
-        way = []
+    def _path(self, root: int, body: int, tip: str) -> list[int]:
+        path = []
         while body != root:
             if body == 0:
                 raise FileError(f"the base {self.names[root]!r} does not carry {tip!r}", self.file)
-            way.append(body)
+            path.append(body)
             body = self.model.body_parentid[body]
-        return way[::-1]
+        return path[::-1]
 
     def _add_body(self, builder: ChainBuilder, body: int) -> None:
         model = self.model

@@ -47,9 +47,8 @@ class Transmissions:
             if isinstance(terms, Mapping)
         ]
         # Those on one joint come first, and may leave the others nothing to do.
-        for title, (weights, constant), ranges in sorted(
-            linear, key=lambda one: np.count_nonzero(one[1][0])
-        ):
+        linear.sort(key=lambda one: np.count_nonzero(one[1][0]))
+        for title, (weights, constant), ranges in linear:
             if weights[self.own].any():
                 self._keep_range(title, weights, ranges.length - constant)
                 self._keep_rate(title, weights, "qd_max", ranges.speed)
@@ -70,9 +69,8 @@ class Transmissions:
         for t in np.flatnonzero(model.tendon_limited).tolist():
             title = f"tendon {model.tendon(t).name or f'#{t}'!r}"
             yield title, self._tendon(t, 1.0) or ("ten_length", t), Ranges(model.tendon_range[t])
-        for i, (kind, target) in enumerate(
-            zip(model.actuator_trntype, model.actuator_trnid[:, 0], strict=True)
-        ):
+        for i, kind in enumerate(model.actuator_trntype):
+            target = model.actuator_trnid[i, 0]
             title, output = f"servo {model.actuator(i).name or f'#{i}'!r}", output_of(model, i)
             gear, length = model.actuator_gear[output, 0], ("actuator_length", output)
             if kind in DRIVES_JOINT:
@@ -104,9 +102,8 @@ class Transmissions:
             ends = np.sort(allowed / weights)
             new_low, new_high = np.maximum(low, ends[0]), np.minimum(high, ends[1])
         else:
-            new_low, new_high = _box_within(
-                weights, allowed, low, high, self.rest[joints].clip(low, high)
-            )
+            centre = self.rest[joints].clip(low, high)
+            new_low, new_high = _box_within(weights, allowed, low, high, centre)
         if ((new_low >= new_high) & (low < high)).any():
             raise InputError(
                 f"the range of {title} leaves joint {self._listed(joints)} none. {CURE}"
@@ -132,18 +129,15 @@ class Transmissions:
             return
         model, data, rng = self.model, mujoco.MjData(self.model), np.random.default_rng(0)
         scalar, q = np.isin(model.jnt_type, (SLIDE, HINGE)), self.rest.copy()
-        low = np.where(np.isinf(self.low), np.minimum(self.high, np.pi) - 2 * np.pi, self.low)[
-            self.own
-        ]
-        high = np.where(np.isinf(self.high[self.own]), low + 2 * np.pi, self.high[self.own])
+        low, high = self.low[self.own], self.high[self.own]
+        low = np.where(np.isinf(low), np.minimum(high, np.pi) - 2 * np.pi, low)
+        high = np.where(np.isinf(high), low + 2 * np.pi, high)
         seen = np.empty((SAMPLES, len(lengths)))
-        for row, shares in zip(
-            seen, rng.uniform(-0.2, 1.2, (SAMPLES, len(low))).clip(0, 1), strict=True
-        ):
+        samples = rng.uniform(-0.2, 1.2, (SAMPLES, len(low))).clip(0, 1)
+        for row, shares in zip(seen, samples, strict=True):
             q[self.own] = low + shares * (high - low)
-            data.qpos[model.jnt_qposadr[scalar]] = (
-                self.multipliers * q[self.roots] + self.offsets
-            )[scalar]
+            positions = self.multipliers * q[self.roots] + self.offsets
+            data.qpos[model.jnt_qposadr[scalar]] = positions[scalar]
             for stage in ("kinematics", "comPos", "tendon", "transmission"):
                 getattr(mujoco, f"mj_{stage}")(model, data)
             row[:] = [getattr(data, array)[k] for _, (array, k), _ in lengths]
@@ -162,13 +156,13 @@ def _box_within(
     """Ranges round `centre` that keep weights @ q allowed. They cross if `centre` does not."""
     low, high = low.copy(), high.copy()
     for sense, limit in zip((-1, 1), allowed, strict=True):
-        if np.isinf(room := sense * (limit - weights @ centre)):
+        if np.isinf(slack := sense * (limit - weights @ centre)):
             continue
-        if room < 0:
+        if slack < 0:
             return high, low
         rises = sense * weights > 0
-        shares = np.minimum(abs(weights * (np.where(rises, high, low) - centre)), room)
-        shares *= room / shares.sum() if shares.sum() > room else 1
+        shares = np.minimum(abs(weights * (np.where(rises, high, low) - centre)), slack)
+        shares *= slack / shares.sum() if shares.sum() > slack else 1
         ends = (centre + sense * shares / weights).clip(low, high)
         low, high = np.where(rises, low, ends), np.where(rises, ends, high)
     return low, high

@@ -14,7 +14,7 @@ from armqp.arms.readers._mjcf_ties import is_disabled
 
 # Of mjtDyn, mjtGain, mjtBias and mjtCtrlInput.
 NO_DYNAMICS, INTEGRATOR, FILTER, EXACT_FILTER = range(4)
-FIXED_GAIN, AFFINE_GAIN, AFFINE_BIAS = 0, 1, 1
+AFFINE_GAIN, AFFINE_BIAS = 1, 1
 POSITION_INPUT, VELOCITY_INPUT = 1, 2
 # The place of each kind's slew rate in dynprm.
 SLEW_RATES = {"mjGAIN_PID": 1, "mjGAIN_DCMOTOR": 7}
@@ -74,11 +74,9 @@ def _pid_ranges(model: Any, i: int, slew_rate: float) -> Ranges:
     has_position = bool(model.actuator_ctrlspec[i] & POSITION_INPUT)
     has_velocity = model.actuator_ctrlspec[i] & VELOCITY_INPUT
     speed = _control_range(model, i, has_position) if has_velocity else ANY
-    return (
-        Ranges(_control_range(model, i), _slewed(speed, slew_rate))
-        if has_position
-        else Ranges(ANY, speed)
-    )
+    if not has_position:
+        return Ranges(ANY, speed)
+    return Ranges(_control_range(model, i), _slewed(speed, slew_rate))
 
 
 def _affine_ranges(model: Any, i: int, given: Array, rate: Array) -> Ranges:

@@ -24,13 +24,13 @@ def is_disabled(model: Any, flag: str) -> bool:
 
 def joints_moving(model: Any, bodies: Sequence[int]) -> set[int]:
     """Those that move some of these bodies against the others."""
-    ways = []
+    paths = []
     for body in bodies:
-        ways.append(way := set[int]())
+        paths.append(path := set[int]())
         while body:
-            way.update(np.flatnonzero(model.jnt_bodyid == body).tolist())
+            path.update(np.flatnonzero(model.jnt_bodyid == body).tolist())
             body = model.body_parentid[body]
-    return set.union(*ways) - set.intersection(*ways) if ways else set()
+    return set.union(*paths) - set.intersection(*paths) if paths else set()
 
 
 def tendon_joints(model: Any, tendon: int) -> set[int]:

@@ -12,13 +12,14 @@ from armqp._checks import Array, as_vector
 from armqp._errors import FileError, InputError, unknown_name
 from armqp.arms._arm import Arm, joint_indices, range_of, reach_of
 from armqp.arms._assumed import assumed_joints
-from armqp.arms._builder import ChainBuilder
+from armqp.arms._builder import ChainBuilder, limits_of
 from armqp.arms._limits import ASSUMABLE, LIMITS
 from armqp.arms._mobile_base import checked_base, require_base_joints, with_mount
 from armqp.arms._shapes import NO_HULL, LinkCapsule, Pairs, Shapes, UnreadShapes
-from armqp.arms._transforms import X, Z, pose_from, shift, turn
+from armqp.arms._transforms import X, Z, placed, pose_from, screw
 from armqp.arms._tree import Frame as BodyFrame
 from armqp.core._pose import as_pose
+from armqp.core._tables import PAIR, table
 from armqp.files._text import read_text
 from armqp.files._toml import (
     FORMAT,
@@ -36,7 +37,7 @@ from armqp.files._toml import (
 Rate = Annotated[float, pydantic.Field(gt=0)]
 Two = Annotated[list[int], pydantic.Field(min_length=2, max_length=2)]
 Places = dict[str | int, BodyFrame]
-# A humanoid's hulls and pairs take more room than any table that is typed.
+# A humanoid's hulls and pairs take more space than any table that is typed.
 MEGABYTES_WITH_SHAPES = 50
 DH_KEYS = {"a", "alpha", "d", "theta"}
 
@@ -200,9 +201,8 @@ def read_model_file(file: Path) -> Arm:
             key = ("mobile_base", 0)
             require_base_joints(arm.joints, arm.joint_names)
             checked = checked_base(**base.model_dump(exclude={"mount"}))
-            arm = dataclasses.replace(
-                arm, mobile_base=with_mount(checked, as_pose("mount", base.mount))
-            )
+            checked = with_mount(checked, as_pose("mount", base.mount))
+            arm = dataclasses.replace(arm, mobile_base=checked)
         key = ("assumed_limits", 0)
         arm = dataclasses.replace(arm, assumed_limits=_assumed(arm, model))
         key = ("shape", 0)
@@ -217,10 +217,8 @@ def read_model_file(file: Path) -> Arm:
         if shapes or model.link_radius is not None:
             raise InputError("shapes_file takes the place of shape and of link_radius")
         beside = file.absolute().parent / model.shapes_file
-        return dataclasses.replace(
-            arm,
-            unread_shapes=UnreadShapes(functools.partial(_with_shapes_from, beside, arm, places)),
-        )
+        read = functools.partial(_with_shapes_from, beside, arm, places)
+        return dataclasses.replace(arm, unread_shapes=UnreadShapes(read))
     except InputError as error:
         raise FileError(str(error), file, line_of(key, text)) from None
 
@@ -271,7 +269,7 @@ def _add_links(builder: ChainBuilder, model: Model, places: Places, degree: floa
 
 def _capsule(row: ShapeRow, places: Places) -> LinkCapsule:
     body, pose = _place(places, row.joint)
-    points = np.array([row.a, row.b, *row.hull]) @ pose[:3, :3].T + pose[:3, 3]
+    points = placed(pose, np.array([row.a, row.b, *row.hull]))
     is_capsule = row.hull == [row.a, row.b] and row.skin == row.radius
     hull = NO_HULL if is_capsule else points[2:]
     return LinkCapsule(row.link, (body, body), points[:2], row.radius, hull, row.skin, row.flat)
@@ -285,12 +283,14 @@ def _shapes(arm: Arm, model: ShapeTables, places: Places) -> Shapes | None:
         return None
     candidates, chosen = None, {}
     if model.pairs is not None:
-        kept = np.reshape([[*row, np.inf][:3] for row in model.pairs], (-1, 3)) - [1, 1, 0]
+        numbers = np.reshape([row[:2] for row in model.pairs], (-1, 2)) - 1
+        margins = [row[2] if row[2:] else np.inf for row in model.pairs]
+        kept = table(PAIR, len(numbers), capsule=numbers, most_margin=margins)
         apart, nested = (
             np.array(rows or [], int).reshape(-1, 2) - 1
             for rows in (model.apart_pairs, model.nested_pairs)
         )
-        listed = np.vstack([kept[:, :2], apart, nested])
+        listed = np.vstack([numbers, apart, nested])
         if not np.isin(listed, range(len(parts))).all():
             raise InputError(f"pairs must hold the numbers of shapes, from 1 to {len(parts)}")
         chosen[range_of(arm)] = Pairs(kept, apart, nested)
@@ -316,8 +316,7 @@ def _check_row(row: JointRow, model: Model) -> None:
 def _add_row(
     builder: ChainBuilder, row: JointRow, name: str, convention: str, degree: float, unit: float
 ) -> None:
-    along_x = shift(row.a * X) @ turn(X, row.alpha * degree)
-    along_z = shift(row.d * Z) @ turn(Z, row.theta * degree)
+    along_x, along_z = screw(X, row.a, row.alpha * degree), screw(Z, row.d, row.theta * degree)
     # The joint stands where its link begins: before d in the standard form, after it otherwise.
     before = {"modified": [along_x, along_z], "frames": [row.origin.pose(degree)]}
     builder.fixed(*before.get(convention, []))
@@ -339,14 +338,11 @@ def model_data(arm: Arm, pairs: Pairs | None) -> dict[str, Any]:
         name = arm.joint_names[joint.variable]
         row: dict[str, Any] = {"type": "prismatic" if joint.prismatic else "revolute"}
         if not joint.mimics:
-            row |= {"name": name} | {
-                key: float(getattr(arm, key)[joint.variable]) for key in LIMITS
-            }
+            row |= {"name": name} | limits_of(arm, joint.variable)
         else:
             row["mimic"] = {"joint": name, "multiplier": joint.multiplier, "offset": joint.offset}
-        rows.append(
-            row | {"parent": joint.parent + 1, "origin": {"matrix": joint.placement.tolist()}}
-        )
+        row |= {"parent": joint.parent + 1, "origin": {"matrix": joint.placement.tolist()}}
+        rows.append(row)
     data: dict[str, Any] = {
         "format": FORMAT,
         "name": arm.name,
@@ -372,7 +368,7 @@ def model_data(arm: Arm, pairs: Pairs | None) -> dict[str, Any]:
         data |= {
             "overhang": shapes.overhang,
             "assumed_joints": shapes.assumed_joints,
-            "pairs": [[int(i) + 1, int(k) + 1, margin] for i, k, margin in pairs.kept.tolist()],
+            "pairs": [[int(i) + 1, int(k) + 1, margin] for (i, k), margin in pairs.kept.tolist()],
             "nested_pairs": (pairs.nested + 1).tolist(),
             "shape": list(map(_shape_row, shapes.parts)),
         }

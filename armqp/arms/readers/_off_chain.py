@@ -11,6 +11,7 @@ import numpy as np
 from armqp._checks import Array, as_vector
 from armqp._errors import InputError, unknown_name
 from armqp.arms._arm import Arm
+from armqp.arms._limits import WIDEST_RANGE
 from armqp.arms._transforms import shift, turn, z_onto
 from armqp.arms._tree import Frame, Joint
 
@@ -47,6 +48,11 @@ class Tie(NamedTuple):
     rest: float = 0.0
     """Where the joint stands unless it is told, before that is brought into its range."""
 
+    def against(self, leader: "Tie") -> tuple[float, float]:
+        """Its multiplier and offset from another joint that has the same root."""
+        ratio = self.multiplier / leader.multiplier
+        return ratio, self.offset - ratio * leader.offset
+
 
 class Branches(NamedTuple):
     branches: list[Branch]
@@ -57,7 +63,7 @@ class Branches(NamedTuple):
 
 
 # From a body's frame to a link on it: poses, and the fingers' joints, which may stand anywhere.
-Way = list[Array | tuple[Motion, Tie]]
+LinkPath = list[Array | tuple[Motion, Tie]]
 # The most that a finger turns between two samples of its travel, in radians.
 TRAVEL_STEP = 0.05
 
@@ -67,29 +73,29 @@ class AllLinks(NamedTuple):
     frames: dict[str, Frame]
     assumed_joints: dict[str, float]
     doubts: list[str]
-    ways: dict[str, Way]
+    paths: dict[str, LinkPath]
     ties: dict[str, Tie]
 
     def travel(self, link: str) -> tuple[Array, ...]:
         """A stack of poses for each joint that moves a finger, with its mimics, from the fingertip
         inward. One pose of each, applied in turn, takes the link from its frame to a place that it
         may have."""
-        stages: list[Way] = []
-        start: Way = [np.linalg.inv(self.frames[link].offset).astype(float)]
+        stages: list[LinkPath] = []
+        start: LinkPath = [np.linalg.inv(self.frames[link].offset).astype(float)]
         root = None
-        for step in self.ways[link]:
+        for step in self.paths[link]:
             if isinstance(step, tuple) and step[1].root != root:
                 root = step[1].root
                 stages.append([] if stages else start)
             (stages[-1] if stages else start).append(step)
         return tuple(self._samples(stage) for stage in reversed(stages))
 
-    def _samples(self, stage: Way) -> Array:
+    def _samples(self, stage: LinkPath) -> Array:
         joints = [step for step in stage if isinstance(step, tuple)]
         root = self.ties[name := joints[0][1].root]
         turning = sum(abs(tie.multiplier) for motion, tie in joints if not motion.prismatic)
         low, high = root.low, root.high
-        if not high - low < 1e5:
+        if not high - low < WIDEST_RANGE:
             if any(motion.prismatic for motion, _ in joints):
                 raise InputError(f"the finger joint {name!r} has no range. Place it with fixed")
             low, high = 0.0, 2 * np.pi / min(abs(tie.multiplier) for _, tie in joints)
@@ -121,29 +127,28 @@ def place_links(
         for j, name in reversed(list(enumerate(arm.joint_names)))
         if off.ties[name].multiplier
     }
-    names = [one.joint for way in off.branches for one in way.steps if isinstance(one, Motion)]
+    motions = (one for branch in off.branches for one in branch.steps if isinstance(one, Motion))
+    names = [motion.joint for motion in motions]
     roots = _fixed_roots(arm, off.ties, fixed, names, leaders)
     placed, joints, assumed = dict(frames), list(arm.joints), {}
     hands = set(range(len(joints))) - {joint.parent for joint in joints}
-    ways: dict[str, Way] = {link: [frame.offset] for link, frame in frames.items()}
+    paths: dict[str, LinkPath] = {link: [frame.offset] for link, frame in frames.items()}
     for start, end, steps in off.branches:
-        (body, pose), way = placed[start], list(ways[start])
+        (body, pose), path = placed[start], list(paths[start])
         for step in steps:
             if not isinstance(step, Motion):
-                pose, way = pose @ step, [*way, step]
+                pose, path = pose @ step, [*path, step]
                 continue
             tie = off.ties[step.joint]
             if tie.root in leaders:
-                leader = off.ties[arm.joint_names[j := leaders[tie.root]]]
-                ratio = tie.multiplier / leader.multiplier
-                offset = tie.offset - ratio * leader.offset
+                ratio, offset = tie.against(off.ties[arm.joint_names[j := leaders[tie.root]]])
                 if with_followers:
                     aligned = z_onto(step.axis)
                     joints.append(
                         Joint(pose @ aligned, step.prismatic, j, ratio, offset, True, body)
                     )
                     hands |= {len(joints) - 1} if body in hands else set()
-                    body, pose, way = len(joints) - 1, aligned.T, [aligned.T]
+                    body, pose, path = len(joints) - 1, aligned.T, [aligned.T]
                     continue
                 q = ratio * arm.home[j] + offset
             else:
@@ -152,14 +157,14 @@ def place_links(
                 q = tie.multiplier * roots.get(tie.root, rest) + tie.offset
             is_free = tie.multiplier and tie.root not in roots and tie.root not in leaders
             if is_free and body in hands:
-                way.append((step, tie))
+                path.append((step, tie))
             else:
                 assumed[step.joint] = float(q)
-                way.append(_moved(step, q))
+                path.append(_moved(step, q))
             pose = pose @ _moved(step, q)
-        placed[end], ways[end] = Frame(body, pose), way
+        placed[end], paths[end] = Frame(body, pose), path
     whole = dataclasses.replace(arm, joints=tuple(joints))
-    return AllLinks(whole, placed, assumed, off.doubts, ways, off.ties)
+    return AllLinks(whole, placed, assumed, off.doubts, paths, off.ties)
 
 
 def _fixed_roots(
@@ -177,10 +182,8 @@ def _fixed_roots(
             raise InputError("fixed: " + unknown_name("joint off the chains", name, names))
         tie, (q,) = ties[name], as_vector(f"fixed[{name!r}]", [given], 1)
         if not tie.low - 1e-9 <= q <= tie.high + 1e-9:
-            message = (
-                f"joint {name!r} is given {q:g}, outside its range, {tie.low:g} to {tie.high:g}"
-            )
-            raise InputError(f"fixed: {message}")
+            span = f"{tie.low:g} to {tie.high:g}"
+            raise InputError(f"fixed: joint {name!r} is given {q:g}, outside its range, {span}")
         if not tie.multiplier:
             raise InputError(f"fixed: the file holds joint {name!r} at {tie.offset:g}")
         root = (q - tie.offset) / tie.multiplier

@@ -1,4 +1,4 @@
-"""Telling a slip of the pen from a key that a maker has added."""
+"""Telling a typo from a key that a maker has added."""
 
 import difflib
 import re
@@ -16,7 +16,7 @@ def meant_key(key: str, known: Collection[str]) -> str | None:
         right = stem(name)
         blocks = difflib.SequenceMatcher(None, given, right).get_matching_blocks()
         wrong = max(len(given), len(right)) - sum(block.size for block in blocks)
-        is_slip = given[:1] == right[0] and wrong <= 1 + len(right) // 8
-        if is_slip or (len(given) >= 3 and right.startswith(given)):
+        is_typo = given[:1] == right[0] and wrong <= 1 + len(right) // 8
+        if is_typo or (len(given) >= 3 and right.startswith(given)):
             return name
     return None

@@ -11,7 +11,7 @@ from armqp._checks import Array
 from armqp._errors import InputError, warn
 from armqp.arms._arm import Arm
 from armqp.arms._builder import ChainBuilder
-from armqp.arms._transforms import X, Y, Z, shift, turn
+from armqp.arms._transforms import X, Y, Z, screw
 
 # A planar robot's rotation names no axis.
 AXES = {"x": X, "y": Y, "z": Z, "": Z}
@@ -39,7 +39,7 @@ def read_toolbox_robot(robot: Any, tips: Sequence[str], base: str | None) -> Arm
     else:
         reader.add_chains(tips, base)
     order = sorted(reader.indices, key=reader.indices.__getitem__)
-    poses = named_poses(robot, [reader.indices[name] for name in order])
+    poses = _poses(robot, [reader.indices[name] for name in order])
     if reader.stalled:
         warn(
             f"{robot.name}: the velocity limit is missing or zero for {', '.join(reader.stalled)}. "
@@ -60,8 +60,7 @@ class _Reader:
         """From the parameters, since a link's ETS misses changes to them."""
         for index, link in enumerate(self.robot.links):
             d, theta = (link.offset, link.theta) if link.isprismatic else (link.d, link.offset)
-            along_x = shift(link.a * X) @ turn(X, link.alpha)
-            along_z = shift(d * Z) @ turn(Z, theta)
+            along_x, along_z = screw(X, link.a, link.alpha), screw(Z, d, theta)
             self.builder.fixed(*([along_x, along_z] if link.mdh else []))
             self._add_joint(link, index, bool(link.isprismatic), -Z if link.isflip else Z)
             self.builder.fixed(*([] if link.mdh else [along_z, along_x]))
@@ -132,7 +131,7 @@ def _spatial(pose: Array) -> Array:
     return lifted
 
 
-def named_poses(robot: Any, indices: list[float]) -> dict[str, Array]:
+def _poses(robot: Any, indices: list[float]) -> dict[str, Array]:
     return {
         name: np.array([pose[int(index)] for index in indices], dtype=np.float64)
         for name, pose in robot.configs.items()

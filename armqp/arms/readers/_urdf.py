@@ -42,7 +42,7 @@ def read_urdf(tree: LinkTree, name: str, tips: Sequence[str], base: str | None, 
     builder.mark(route[0].start)
     for joint, forward, start, end in route:
         own, placement = joint.attributes["name"], tree.origin(joint)
-        _refuse_slips(tree, joint)
+        _refuse_typos(tree, joint)
         builder.go_to(start)
         if forward:
             builder.fixed(placement)
@@ -71,7 +71,7 @@ def read_urdf(tree: LinkTree, name: str, tips: Sequence[str], base: str | None, 
     return dataclasses.replace(arm, home=middle_of(arm.q_min, arm.q_max), _enforced=enforced)
 
 
-def _refuse_slips(tree: LinkTree, joint: Element) -> None:
+def _refuse_typos(tree: LinkTree, joint: Element) -> None:
     """A misspelt tag or attribute would leave its default in place."""
     for child in joint.children:
         if child.tag not in ATTRIBUTES:

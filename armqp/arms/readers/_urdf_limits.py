@@ -2,7 +2,7 @@
 
 import math
 
-from armqp._errors import InputError, warn
+from armqp._errors import in_file, warn
 from armqp.arms._builder import narrowed
 from armqp.arms._limits import LIMITS
 from armqp.arms.readers._franka import FRANKA_KEYS, FRANKA_TAG, inside_franka_curve
@@ -111,7 +111,5 @@ def franka_limits(tree: LinkTree, joint: Element) -> dict[str, float]:
     if (curve := tree.child(joint, FRANKA_TAG)) is None:
         return {}
     offset, deceleration = (tree.numbers(curve, key, [-1.0])[0] for key in FRANKA_KEYS)
-    try:
+    with in_file(tree.source, curve.line):
         return inside_franka_curve(_hard_limits(tree, joint), offset, deceleration)
-    except InputError as error:
-        raise tree.fault(curve, str(error)) from None

@@ -122,6 +122,7 @@ def _expand(
             )
         return args[name]
 
+    # xacro has no public hook for $(find) or $(arg), and xacrodoc replaces the first likewise.
     xacro.parse = parse
     xacro.substitution_args._eval_find = xacro.substitution_args._eval_dict["find"] = find
     xacro.substitution_args._eval_arg = argument
