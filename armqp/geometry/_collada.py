@@ -1,7 +1,7 @@
 """The triangles of a COLLADA scene. As in ROS, the file's unit counts and its up axis does not."""
 
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +11,14 @@ from defusedxml import ElementTree
 from armqp._checks import Array
 from armqp._errors import FileError
 from armqp.arms._transforms import shift, turn
-from armqp.geometry._mesh_file import as_ascii, require_few
 
 SURFACES = ("triangles", "polylist", "polygons", "trifans", "tristrips")
 UNSUPPORTED = ("instance_controller", "skew", "lookat")
 
 
-def collada_triangles(data: bytes, file: Path) -> Array:
-    text = as_ascii(data).decode().lstrip()
-    return _Document(ElementTree.fromstring(text), file).triangles()
+def collada_triangles(text: bytes, file: Path, check_count: Callable[[int, Path], None]) -> Array:
+    """Instances multiply triangles, so `check_count` gets their number before any is made."""
+    return _Document(ElementTree.fromstring(text.decode().lstrip()), file).triangles(check_count)
 
 
 def _joined(parts: Iterable[Array]) -> Array:
@@ -45,7 +44,7 @@ class _Document:
             raise FileError(f"this mesh is damaged: it lacks the <{tag}> {url}", self.file)
         return self.named[tag, url]
 
-    def triangles(self) -> Array:
+    def triangles(self, check_count: Callable[[int, Path], None]) -> Array:
         chosen, unit = self.root.find("scene/instance_visual_scene"), self.root.find("asset/unit")
         if chosen is None:
             scene = self.root.find("library_visual_scenes/visual_scene")
@@ -53,7 +52,7 @@ class _Document:
             scene = self.find("visual_scene", chosen.get("url"))
         if scene is None:
             return np.empty((0, 3, 3))
-        require_few(self.count(scene), self.file)
+        check_count(self.count(scene), self.file)
         metres = 1.0 if unit is None else float(unit.get("meter", "1").replace(",", "."))
         return _joined(self._of_node(scene, np.diag([metres, metres, metres, 1])))
 

@@ -6,6 +6,7 @@ COLLADA, are read for their shape alone.
 """
 
 import array
+import codecs
 import io
 import json
 import re
@@ -18,7 +19,27 @@ import numpy as np
 from armqp._checks import Array
 from armqp._errors import FileError
 from armqp.geometry._collada import collada_triangles
-from armqp.geometry._mesh_file import as_ascii, mesh_bytes, require_few
+
+MESH_TYPES = (".stl", ".obj", ".dae", ".ply", ".glb")
+MAX_MEGABYTES, MAX_TRIANGLES = 200, 5_000_000
+ASCII_ONLY = bytes(range(128)) + b"_" * 128
+
+
+def mesh_bytes(file: Path) -> bytes:
+    if file.suffix.lower() not in MESH_TYPES:
+        raise FileError(f"a mesh must end in {', '.join(MESH_TYPES)}", file)
+    try:
+        if file.stat().st_size > MAX_MEGABYTES << 20:
+            raise FileError(f"the file is too large: the limit is {MAX_MEGABYTES} MB", file)
+        return file.read_bytes()
+    except OSError as error:
+        raise FileError(f"cannot be read: {error.strerror}", file) from None
+
+
+def require_few(triangles: int, file: Path) -> None:
+    if triangles > MAX_TRIANGLES:
+        message = f"the mesh has {triangles:,} triangles: the limit is {MAX_TRIANGLES:,}"
+        raise FileError(message, file)
 
 
 def read_triangles(file: Path) -> Array:
@@ -28,7 +49,7 @@ def read_triangles(file: Path) -> Array:
         raise FileError("this is only Git LFS's pointer to a mesh. Run git lfs pull", file)
     try:
         if kind == ".dae":
-            triangles = collada_triangles(data, file)
+            triangles = collada_triangles(as_ascii(data), file, require_few)
         elif kind == ".obj":
             triangles = _obj_triangles(as_ascii(data), file)
         else:
@@ -40,6 +61,14 @@ def read_triangles(file: Path) -> Array:
     if not len(triangles) or not (abs(triangles) < 1e9).all():
         raise FileError("this mesh has no triangles, or is damaged", file)
     return triangles
+
+
+def as_ascii(text: bytes) -> bytes:
+    """Only names and comments hold other letters, in whatever code page."""
+    if text.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = text.decode("utf-16", "replace").encode()
+    text = text.removeprefix(codecs.BOM_UTF8).translate(ASCII_ONLY)
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def _is_binary_stl(data: bytes) -> bool:
@@ -123,7 +152,3 @@ def _obj_triangles(text: bytes, file: Path) -> Array:
     if corners and not 0 <= min(corners) <= max(corners) < len(vertices) // 3:
         raise FileError("this mesh is damaged: a face names a vertex that is not there", file)
     return np.asarray(np.reshape(vertices, (-1, 3))[np.array(corners, int).reshape(-1, 3)])
-
-
-# TRANSITIONAL: names that have moved, until their users have.
-__all__ = ["mesh_bytes"]

@@ -9,8 +9,7 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp.arms._transforms import placed
-from armqp.geometry._mesh_file import mesh_bytes
-from armqp.geometry._meshes import read_triangles
+from armqp.geometry._meshes import mesh_bytes, read_triangles
 
 SIDES = 24
 

@@ -16,7 +16,7 @@ from armqp.arms._shapes import LinkCapsule
 from armqp.arms._transforms import X, shift, z_onto
 from armqp.arms.readers._robot_file import RobotFile
 from armqp.geometry._capsules import capsules_of
-from armqp.geometry._mesh_file import mesh_bytes
+from armqp.geometry._meshes import mesh_bytes
 from armqp.geometry._robot import geometry_of
 from armqp.geometry._solids import Solid, primitive_mesh
 
