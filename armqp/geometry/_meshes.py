@@ -18,7 +18,6 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp._errors import FileError
-from armqp.geometry._collada import collada_triangles
 
 MESH_TYPES = (".stl", ".obj", ".dae", ".ply", ".glb")
 MAX_MEGABYTES, MAX_TRIANGLES = 200, 5_000_000
@@ -44,6 +43,8 @@ def require_few(triangles: int, file: Path) -> None:
 
 def read_triangles(file: Path) -> Array:
     """In metres, of shape (triangles, 3, 3)."""
+    from armqp.geometry._collada import collada_triangles  # its XML parser is slow to import
+
     data, kind = mesh_bytes(file), file.suffix.lower()
     if data.startswith(b"version https://git-lfs"):
         raise FileError("this is only Git LFS's pointer to a mesh. Run git lfs pull", file)
