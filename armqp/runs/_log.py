@@ -117,12 +117,8 @@ def as_shown(name: str, column: Array) -> NDArray[Any]:
 
 
 def _task_columns(task: Table) -> dict[str, Array]:
-    columns = (
-        *task["tip"].T,
-        *task["reference"].T,
-        task["position_error"],
-        task["orientation_error"],
-    )
+    errors = task["position_error"], task["orientation_error"]
+    columns = *task["tip"].T, *task["reference"].T, *errors
     return dict(zip(TASK_NAMES, columns, strict=True))
 
 
@@ -141,7 +137,7 @@ def log_from_core(trace: Trace, scenario: ResolvedScenario) -> Log:
         found["t"] = np.cumsum(found["elapsed"]) - found["elapsed"][0]
     else:
         del found["elapsed"]
-    for name, numbers in zip(("closest_1", "closest_2"), rows["closest"].T, strict=True):
+    for name, numbers in zip(CLOSEST_NAMES, rows["closest"].T, strict=True):
         if numbers.max() >= 0:
             found[name] = numbers + 1
     values = {name: found[name] for name in ALWAYS + SOMETIMES if name in found}

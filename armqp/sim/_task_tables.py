@@ -20,31 +20,15 @@ class Kind(NamedTuple):
     task: Any
     """The class, whose fields are keys of the table."""
     keys: tuple[str, ...]
-    implied_by: tuple[str, ...]
-    """The keys that select this kind in a table without a `type`."""
-    name: str
-    """In a verdict, as a format string for the task."""
     own_shape: str = ""
     """Stands for the path's shape, where the table names the target itself."""
 
 
 KINDS = {
-    "frame": Kind(Task, ("tip", "axes", "weights", "relative_to", "gain", "path"), (), "{.tip}"),
-    "joints": Kind(
-        JointTask,
-        keys=("joints", "goal", "goals", "gain", "path"),
-        implied_by=("joints", "goal", "goals"),
-        name="the joints",
-        own_shape="goals",
-    ),
-    "rows": Kind(RowTask, ("J", "b", "count", "path"), ("J", "b", "count"), "the rows", "rows"),
-    "look-at": Kind(
-        LookAt,
-        keys=("tip", "axis", "point", "gain", "path"),
-        implied_by=("axis", "point"),
-        name="the gaze of {.tip}",
-        own_shape="point",
-    ),
+    "frame": Kind(Task, ("tip", "axes", "weights", "relative_to", "gain", "path")),
+    "joints": Kind(JointTask, ("joints", "goal", "goals", "gain", "path"), "goals"),
+    "rows": Kind(RowTask, ("J", "b", "count", "path"), "rows"),
+    "look-at": Kind(LookAt, ("tip", "axis", "point", "gain", "path"), "point"),
 }
 COMMON_KEYS = ("type", "priority", "check", "on", "off")
 
@@ -67,7 +51,9 @@ class Coupling(NamedTuple):
 def kind_of(table: TaskTable) -> str:
     """Refuses keys that the kind would ignore."""
     given = {key for key in table.model_fields_set if getattr(table, key) is not None}
-    implied = (name for name, kind in KINDS.items() if given & {*kind.implied_by})
+    # Without a `type`, the keys that a frame does not take tell the kind.
+    telling = given - {*KINDS["frame"].keys}
+    implied = (name for name, kind in KINDS.items() if telling & {*kind.keys})
     kind: str = table.type or next(implied, "frame")
     if unused := sorted(given - {*KINDS[kind].keys, *COMMON_KEYS}):
         takes = ", ".join(KINDS[kind].keys)

@@ -60,14 +60,6 @@ class Track(NamedTuple):
         """From target to target, with no path between them."""
         return self.shape in ("targets", "goals")
 
-    @property
-    def relative_to(self) -> str | None:
-        return self.task.relative_to if self.is_frame else None
-
-    @property
-    def name(self) -> str:
-        return KINDS[self.kind].name.format(self.task)
-
     def end(self, path: Path) -> float:
         """The time that a run needs for this task, on that timing of its path."""
         ended = self.on + path.duration + self.table.hold

@@ -15,15 +15,13 @@ from armqp.view._stage import place, pose_of
 
 class TaskControls:
     def __init__(self, server: Any, scenario: ResolvedScenario, size: dict[str, Any]) -> None:
-        self._arm, self._tracks = scenario.arm, scenario.tracks
+        self._arm, self._tracks, self._tasks = scenario.arm, scenario.tracks, scenario.setup.tasks
         scene, gui = server.scene, server.gui
         self._references, self._by_task = {}, dict[int, Any]()
         self.switches, self.sliders = [], dict[int, list[Any]]()
-        for k, (track, task) in enumerate(
-            zip(self._tracks, scenario.probe.setup.tasks, strict=True)
-        ):
+        for k, (track, task) in enumerate(zip(self._tracks, self._tasks, strict=True)):
             if len(self._tracks) > 1:
-                label = f"Task {k + 1}: {printable(track.name)}"
+                label = f"Task {k + 1}: {printable(task.subject)}"
                 self.switches.append(gui.add_checkbox(label, True))
             if task.joints:
                 with gui.add_folder(f"Goal of task {k + 1}"):
@@ -70,9 +68,9 @@ class TaskControls:
     def follow(self, q: Array) -> Array:
         """Moves relative targets along with their links. Returns each LookAt's line of sight."""
         lines = []
-        for k, (track, target) in enumerate(zip(self._tracks, self.targets(), strict=True)):
-            if track.relative_to is not None:
-                place(self._references[k], self._arm.fk(q, track.relative_to))
-            if not (track.is_frame or track.own or target is None):
-                lines.append([self._arm.fk(q, track.task.tip)[:3, 3], target[:3, 3]])
+        for k, (task, target) in enumerate(zip(self._tasks, self.targets(), strict=True)):
+            if task.relative_to is not None:
+                place(self._references[k], self._arm.fk(q, task.relative_to))
+            if task.has_tip and not task.is_frame and target is not None:
+                lines.append([self._arm.fk(q, task.tip)[:3, 3], target[:3, 3]])
         return np.reshape(lines, (-1, 2, 3))

@@ -17,10 +17,10 @@ from unittest import mock
 import numpy as np
 from mix import ONE_HAND, Mix
 from mixed_kinds import KINDS, Chore
+from release import probes
 from rig import unit
 
 import armqp
-from release import probes
 
 TOLERANCE = 1e-9
 STATUSES = list(armqp.CommandStatus)

@@ -3,6 +3,7 @@
 import importlib.util
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ class Remedies:
         chosen = self.given_keys & {"radius", "offset", "twist"} or self.scenario.file.arm.start
         refitted = [smaller, moved] if chosen else [moved, smaller]
         last = [self._planning, moved, axes, smaller]
-        by_position = self.settings.position_drive
+        by_position, for_lag = self.settings.position_drive, [self._stretched, self._servo_lag]
         remedies: dict[Cause, list[Callable[[], Options]]] = {
             Cause.OUT_OF_REACH: [self._units, lines, self._planes, *refitted, axes],
             Cause.JOINT_LIMIT: [lines, branches, self._joint_centering, slower, *last],
@@ -54,12 +55,10 @@ class Remedies:
             Cause.BAD_START: [self._into_range, moved, branches],
             Cause.OBSTACLE: [lines, self._margins, self._less_braking, self._planning, branches],
             Cause.LOCKED_JOINT: [self._unlocked],
-            Cause.CONSTRAINT: [self._a_little_slower],
+            Cause.CONSTRAINT: [partial(self._stretched, SLOWER[1:4:2])],
             Cause.OTHER_TASK: [branches],
             Cause.SOLVER_BUDGET: [self._budget],
-            Cause.SERVOS: [self._exact_servo_lag]
-            if by_position
-            else [self._stretched, self._servo_lag],
+            Cause.SERVOS: [self._exact_servo_lag] if by_position else for_lag,
             Cause.SAG: [self._margins],
             Cause.STREAM: [self._usual_stream, self._stretched],
             Cause.NOISE: [self._lower_gain, self._margins],
@@ -95,10 +94,8 @@ class Remedies:
 
     def _planes(self) -> Options:
         """For an arm that moves in an upright plane."""
-        if (
-            self.track.shape in ("circle", "figure-eight", "star")
-            and "plane" not in self.given_keys
-        ):
+        is_planar = self.track.shape in ("circle", "figure-eight", "star")
+        if is_planar and "plane" not in self.given_keys:
             J = abs(self.scenario.arm.jacobian(self.scenario.start + 0.1, self.track.task.tip))
             for plane, row in zip(("yz", "xz"), J, strict=False):
                 if row.max() < 1e-3 * J[:3].max():
@@ -145,9 +142,6 @@ class Remedies:
         """The arm brakes for a shape that the path itself stays clear of."""
         if self.diagnosis.gap is None:
             yield from self._stretched(SLOWER[1:5])
-
-    def _a_little_slower(self) -> Options:
-        return self._stretched(SLOWER[1:4:2])
 
     def _stretched(self, factors: tuple[float, ...] = SLOWER) -> Options:
         """All the paths by one factor, and the times of the loads and the switches with them."""
