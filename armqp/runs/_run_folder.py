@@ -123,7 +123,7 @@ def _scenario_table(scenario: ResolvedScenario) -> dict[str, Any]:
     """With the defaults written out, so that a later release repeats the run too."""
     file, setup = scenario.file, scenario.setup
     tables = file.controller.task_tables
-    task = [_task_table(scenario, k) for k in range(len(tables))] or scenario.options["task"]
+    tasks = [_task_table(table, scenario.tracks[k], k) for k, table in enumerate(tables)]
     tool = {"tool": file.arm.tool.model_dump(exclude_unset=True)} if file.arm.tool else {}
     flange = {"flange": scenario.flange.model_dump(exclude_unset=True)} if scenario.flange else {}
     return file.model_dump(exclude_none=True, exclude=set() if file.carry else {"carry"}) | {
@@ -134,7 +134,7 @@ def _scenario_table(scenario: ResolvedScenario) -> dict[str, Any]:
         "path": _path_table(scenario.tracks[0], 0),
         "controller": file.controller.model_dump(exclude_none=True)
         | {
-            "task": task,
+            "task": tasks or scenario.options["task"],
             "objective": plain_values(scenario.options["objective"]),
             **({"self_collision": setup.avoids_itself} if scenario.arm.shapes else {}),
             "gain": setup.gain,
@@ -143,9 +143,7 @@ def _scenario_table(scenario: ResolvedScenario) -> dict[str, Any]:
     }
 
 
-def _task_table(scenario: ResolvedScenario, k: int) -> dict[str, Any]:
-    given: TaskTable = scenario.file.controller.task_tables[k]
-    track = scenario.tracks[k]
+def _task_table(given: TaskTable, track: Track, k: int) -> dict[str, Any]:
     table = given.model_dump(exclude_none=True, exclude=None if given.on else {"on"})
     table |= {"axes": track.task.axes} if track.is_frame else {}
     return table | ({"path": _path_table(track, k)} if k else {})

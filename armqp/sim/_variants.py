@@ -20,11 +20,9 @@ from armqp.sim._tracks import axes_of
 NEW_PATH: tuple[list[str], ...] = (["file"], ["shape"], [])
 
 
-def variant(
-    scenario: ResolvedScenario, overrides: Values, reread: bool = False
-) -> ResolvedScenario:
-    """It shares what the scenario has read from files, unless it is to `reread` them."""
-    source, keys = scenario.source, [full_key(key) for key in overrides]
+def variant(old: ResolvedScenario, overrides: Values, reread: bool = False) -> ResolvedScenario:
+    """It shares what the old one has read from files, unless it is to `reread` them."""
+    source, keys = old.source, [full_key(key) for key in overrides]
     paths = dict(source.paths)
     if ["path", "file"] in keys or ["path", "shape"] in keys:
         paths.pop(0, None)
@@ -35,16 +33,13 @@ def variant(
         paths=paths,
         read={} if reread else source.read,
     )
-    return resolve_with(scenario.data, overrides, source)
+    return resolve_with(old.data, overrides, source)
 
 
 def resolve_with(data: Values, overrides: Values, source: Source) -> ResolvedScenario:
-    is_rerun = overrides and isinstance(data.get("recorded"), dict)
-    return (_rerun if is_rerun else _with_loads_in_step)(data, overrides, source)
-
-
-def _rerun(data: Values, overrides: Values, source: Source) -> ResolvedScenario:
-    """Of a run folder. What it recorded for an old path or arm must not outlive that."""
+    if not (overrides and isinstance(data.get("recorded"), dict)):
+        return _with_loads_in_step(data, overrides, source)
+    # What a run folder recorded for its old path or arm must not outlive that.
     recorded = validate(RecordedTable, data["recorded"], source.label, source.text)
     keys = [full_key(key) for key in overrides]
     if any(key[0] == "path" or key[:2] == ["controller", "task"] for key in keys):

@@ -40,12 +40,11 @@ REACHABLE = ". Each pose is reachable, but not from this start"
 def diagnose(scenario: ResolvedScenario, log: Log, failure: Failure) -> Diagnosis:
     if failure.kind in ("miss", "stall"):
         tick = failure.tick if failure.kind == "miss" else len(log.t) - 1
-        if not scenario.tracks[failure.task].is_frame:
+        if not scenario.setup.tasks[failure.task].is_frame:
             return diagnose_other_kind(scenario, log, tick, failure.task)
-        own = _Miss(scenario, log, tick, failure.task).diagnosis()
-        if own.cause == Cause.OUT_OF_REACH:
-            return own
-        return _other_task_out_of_reach(scenario, log, tick, failure.task) or own
+        own = _Miss(scenario, log, tick, failure.task)
+        found = own.diagnosis()
+        return found if found.cause == Cause.OUT_OF_REACH else own.other_out_of_reach() or found
     plant = scenario.file.plant
     if failure.at_the_start:
         return Diagnosis(Cause.BAD_START, ", as the start puts it there")
@@ -61,20 +60,6 @@ def diagnose(scenario: ResolvedScenario, log: Log, failure: Failure) -> Diagnosi
     if plant.noise or plant.jitter:
         return Diagnosis(Cause.NOISE)
     return Diagnosis(Cause.OBSTACLE if failure.kind == "contact" else Cause.LONG_TICKS)
-
-
-def _other_task_out_of_reach(
-    scenario: ResolvedScenario, log: Log, tick: int, task: int
-) -> Diagnosis | None:
-    """Blames another frame of the same or a higher priority, if its path is out of reach then."""
-    priority = scenario.tracks[task].task.priority
-    for k, other in enumerate(scenario.tracks):
-        misses = log.of_task("position_error", k)[tick] > other.check.position_tolerance
-        if k != task and other.is_frame and misses and other.task.priority <= priority:
-            found = _Miss(scenario, log, tick, k).unreachable()
-            if found and found.cause == Cause.OUT_OF_REACH:
-                return found._replace(task=k, subject=other.task.tip)
-    return None
 
 
 class _Miss:
@@ -113,6 +98,17 @@ class _Miss:
             return unreachable
         found = singular or self._near_a_singularity() or unreachable
         return found or self._wrong_branch() or self._falling_behind()
+
+    def other_out_of_reach(self) -> Diagnosis | None:
+        """Blames another frame of the same or a higher priority, if its path is out of reach."""
+        for k, other in enumerate(self.setup.tasks):
+            ranks = k != self.task and other.is_frame and other.priority <= self.track.task.priority
+            tolerance = self.scenario.tracks[k].check.position_tolerance
+            if ranks and self.log.of_task("position_error", k)[self.tick] > tolerance:
+                found = _Miss(self.scenario, self.log, self.tick, k).unreachable()
+                if found and found.cause == Cause.OUT_OF_REACH:
+                    return found._replace(task=k, subject=other.tip)
+        return None
 
     def _is_beside_its_target(self) -> bool:
         on_the_base = frame_named(self.arm, self.track.task.tip).body < len(BASE_JOINTS)

@@ -26,8 +26,8 @@ NOISE_SIGMAS = 3
 
 
 def diagnose_other_kind(scenario: ResolvedScenario, log: Log, tick: int, task: int) -> Diagnosis:
-    if beyond := _goal_beyond_a_joint(scenario, log, tick, task):
-        return beyond
+    if impossible := _impossible_goal(scenario, log, tick, task):
+        return impossible
     status, track = log.status(tick), scenario.tracks[task]
     plant, errors = scenario.file.plant, np.hypot(*log.errors(task))
     free = status in ("ok", *RATE_STATUSES, "tool_speed")
@@ -70,15 +70,13 @@ def _oscillates(errors: Array) -> bool:
     return bool(((steps[:-1] < 0) & (steps[1:] > 0)).sum() > 1)
 
 
-def _goal_beyond_a_joint(
-    scenario: ResolvedScenario, log: Log, tick: int, task: int
-) -> Diagnosis | None:
-    arm, track, setup = scenario.arm, scenario.tracks[task], scenario.setup
+def _impossible_goal(scenario: ResolvedScenario, log: Log, tick: int, k: int) -> Diagnosis | None:
+    arm, track, setup = scenario.arm, scenario.tracks[k], scenario.setup
     if not isinstance(track.own, Goals):
         return None
     goal = track.own.each[goal_numbers(track, np.array([log.path_time(tick)]))[0]]
     metres, radians = track.check.tolerances
-    for j, wanted in zip(setup.tasks[task].joints, goal, strict=True):
+    for j, wanted in zip(setup.tasks[k].joints, goal, strict=True):
         name, slack = arm.joint_names[j], metres if arm.prismatic[j] else radians
         if not setup.free[j] and abs(wanted - log.q[tick, j]) > slack:
             return Diagnosis(Cause.LOCKED_JOINT, f", as {name} is locked", name)

@@ -66,8 +66,7 @@ class Rehearsal:
         self.scenario, self.track = scenario, scenario.tracks[task]
         self.times, poses = path_outline(scenario)
         self.targets, check = np.ascontiguousarray(poses[:, task]), self.track.check
-        tolerances = [check.position_tolerance, check.orientation_tolerance]
-        self.tolerances = np.maximum(tolerances, LEAST_MISS)
+        self.tolerances = np.maximum(check.tolerances, LEAST_MISS)
         self.alone = self.solver(scenario.arm)
         together = settling_controller(scenario.arm, scenario.options, with_shapes=False)
         is_on, attempts = self.track.is_on(self.times), []
