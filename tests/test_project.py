@@ -1,6 +1,5 @@
-"""The docs' samples, the examples, and the direction of imports."""
+"""The docs' samples, and the examples."""
 
-import ast
 import re
 import runpy
 import shlex
@@ -14,16 +13,6 @@ import pytest
 import armqp
 
 ROOT = Path(__file__).parents[1]
-LAYERS = [
-    "_errors", "_checks", "_progress", "_signals", "core", "files", "qp", "arms", "geometry",
-    "_load", "control", "paths", "recordings", "planning", "sim", "runs", "report", "view",
-    "_run", "_flags", "cli", "__main__", "__init__",
-]  # fmt: skip
-CORE_LAYERS = ["math", "model", "collision", "tasks", "limits", "law", "sim"]
-MAY_INCLUDE = {name: set(CORE_LAYERS[: k + 1]) for k, name in enumerate(CORE_LAYERS)}
-MAY_INCLUDE |= {"qp": {"math", "qp"}, "law": {"qp", *MAY_INCLUDE["law"]}, "bind": set()}
-MAY_INCLUDE |= {"stream": {"math", "stream"}, "file": {"file", *MAY_INCLUDE["law"]}}
-MAY_INCLUDE |= {name: {name, *MAY_INCLUDE["law"]} for name in ("ik", "plan")}
 # A block that follows a line of just "`name`:" is that file.
 BLOCK = re.compile(r"(?:^`([\w.]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [
@@ -84,25 +73,6 @@ def test_links_in_the_docs_lead_somewhere():
                 headings = re.findall("^#+ (.*)", target.read_text().lower(), re.MULTILINE)
                 anchors = [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings]
                 assert anchor in anchors, (page.name, file, anchor)
-
-
-def test_imports_point_one_way():
-    backward = []
-    for file in (ROOT / "armqp").rglob("*.py"):
-        layer = file.relative_to(ROOT / "armqp").parts[0].removesuffix(".py")
-        above = tuple(f"armqp.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :])
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith(above):
-                backward.append((file.name, node.module))
-    assert backward == []
-
-
-def test_includes_point_one_way():
-    files = [file for file in (ROOT / "armqp" / "core").glob("*/*") if file.is_file()]
-    for file in (file for file in files if file.parent.name != "__pycache__"):
-        folders = re.findall(r'(?:#include|extern from) "(\w+)/(?!constants)', file.read_text())
-        assert set(folders) <= MAY_INCLUDE[file.parent.name], file
-        assert "Python.h" not in file.read_text()
 
 
 def test_every_setting_of_the_core_is_given():

@@ -4,8 +4,9 @@ import json
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
-from release import compare, probes
+from release import commands, compare, probes
 
 RUN = {"status": "right", "error": 1e-4, "arrival": 1.0, "clearance": 0.01}
 
@@ -61,3 +62,11 @@ def test_each_suite_runs_and_has_a_rule_for_its_measures():
         (measures,) = probes.measured([next(iter(cases))]).values()
         assert measures["status"] == "right", name
         assert measures.keys() <= compare.WORSE.keys()
+
+
+def test_a_changed_or_missing_command_is_found():
+    same = commands.every_feature(0)
+    assert np.array_equal(same, commands.every_feature(0))
+    old = dict.fromkeys(["a: same", "a: rounded", "a: changed", "a: short", "a: gone"], same)
+    new = dict(zip(old, [same, same + 1e-12, same + 1e-8, same[1:]], strict=False))
+    assert commands.compare(old, new) == ["a: changed", "a: short", "a: gone"]
