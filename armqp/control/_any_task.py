@@ -19,6 +19,8 @@ class TaskRow(NamedTuple):
     task: np.void
     details: np.void
     joints: Array
+    units: Array
+    """The factors that make the six weighted errors free of units. They begin as ones."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,10 +53,6 @@ class ResolvedTask(ABC):
     def target_size(self) -> int:
         """The numbers that it takes of the core's `targets`. With none, IK has no goal for it."""
         return 16 if self.has_tip else len(self.joints)
-
-    def weight_units(self, arm: Arm) -> Array:
-        """The factors that make its six weighted errors free of units."""
-        return np.ones(6)
 
     @abstractmethod
     def fill(self, row: TaskRow, arm: Arm, free: Array) -> None:

@@ -30,7 +30,7 @@ from armqp.control._shape_tables import (
     shape_tables,
     with_thickness,
 )
-from armqp.control._task_list import is_task_list, parse_tasks, task_tables
+from armqp.control._task_list import indices_of, is_task_list, parse_tasks, task_tables
 from armqp.control._tick_arguments import (
     TickArguments,
     displaced_error,
@@ -125,14 +125,15 @@ class Controller(ControllerCore):
         response = _settings.response_time(drive, dt, lag)
         usual_gain = min(_settings.DEFAULT_GAIN, 1 / response)
         gain = usual_gain if gain is None else _settings.feedback_gain(gain, dt)
-        leads = _settings.joint_leads(max_lead, arm, drive)
+        length = reach_of(arm)
+        leads = _settings.joint_leads(max_lead, arm, length, drive)
         if self_collision and not (arm.shapes or radius_of(arm, link_radius)):
             raise InputError("self_collision needs shapes, or a link_radius above zero")
         cost = combine(objective, arm, dt)
         settings = _settings.Settings(
             dt=dt,
             limit_time=_settings.limit_time_of(limit_time, dt, response),
-            length=reach_of(arm),
+            length=length,
             max_speed=_settings.speed_cap("max_speed", max_speed),
             max_spin=_settings.speed_cap("max_spin", max_spin),
             slow_down=bool(slow_down),
@@ -308,27 +309,16 @@ class Controller(ControllerCore):
 
     def enable(self, *tasks: AnyTask | int) -> None:
         """Switch these tasks on, each given as itself or by its index. The motion carries on."""
-        self._switch(self._indices(tasks), True)
+        self._switch(tasks, True)
 
     def disable(self, *tasks: AnyTask | int) -> None:
         """Switch these tasks off. Their targets are then not read, and may be None."""
-        self._switch(self._indices(tasks), False)
+        self._switch(tasks, False)
 
-    def _indices(self, tasks: Sequence[Any]) -> list[int]:
-        indices, count = [], len(self._own.tasks)
+    def _switch(self, tasks: Sequence[Any], on: bool) -> None:
+        indices: list[int] = []
         for task in tasks:
-            if isinstance(task, int | np.integer) and not isinstance(task, bool):
-                found = [int(task)] * (0 <= int(task) < count)
-            else:
-                found = [i for i, own in enumerate(self.tasks) if own is task]
-            if not found:
-                raise InputError(
-                    f"{task!r:.80} is not in controller.tasks, nor an index from 0 to {count - 1}"
-                )
-            indices += found
-        return indices
-
-    def _switch(self, indices: list[int], on: bool) -> None:
+            indices += indices_of(task, self._own.given_tasks)
         enabled = list(self._own.enabled)
         for i in indices:
             self._enable(i, on)

@@ -18,22 +18,15 @@ FARTHEST = 1e9
 ROUND, PLANE, BOX, CYLINDER = range(4)
 CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
 STILL = (0.0, 0.0, 0.0)
-UNTURNED = frozen(np.eye(4))
+ZERO, UNTURNED = frozen(np.zeros(3)), frozen(np.eye(4))
+
+# Of the core's armqp_obstacle: the kind, the pose, the half sizes, the radius and the velocity.
+Row: TypeAlias = tuple[int, ArrayLike, ArrayLike, float, ArrayLike]
 
 
 class Obstacles(NamedTuple):
     rows: Table
     names: tuple[str, ...]
-
-
-class Row(NamedTuple):
-    """The core's armqp_obstacle."""
-
-    kind: int
-    pose: ArrayLike
-    half: ArrayLike = (0, 0, 0)
-    radius: float = 0
-    velocity: ArrayLike = STILL
 
 
 def _set_vector(obstacle: Any, name: str) -> Array:
@@ -70,7 +63,7 @@ class Sphere:
         as_number("radius", self.radius, zero=True)
 
     def _row(self) -> Row:
-        return Row(ROUND, _pose(UNTURNED, self.center), (0, 0, 0), self.radius, self.velocity)
+        return ROUND, _pose(UNTURNED, self.center), ZERO, self.radius, self.velocity
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +79,7 @@ class Plane:
             raise InputError("normal must not be zero")
 
     def _row(self) -> Row:
-        return Row(PLANE, _pose(z_onto(unit_normal(self)), self.point))
+        return PLANE, _pose(z_onto(unit_normal(self)), self.point), ZERO, 0, STILL
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +101,7 @@ class Capsule(_Rod):
 
     def _row(self) -> Row:
         pose, half = _along(self.a, self.b)
-        return Row(ROUND, pose, (0, 0, half), self.radius, self.velocity)
+        return ROUND, pose, (0, 0, half), self.radius, self.velocity
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +115,7 @@ class Cylinder(_Rod):
 
     def _row(self) -> Row:
         pose, half = _along(self.a, self.b)
-        return Row(CYLINDER, pose, (self.radius, self.radius, half), 0, self.velocity)
+        return CYLINDER, pose, (self.radius, self.radius, half), 0, self.velocity
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +138,7 @@ class Box:
         refuse_where("size", size, size < 0, "must not be negative")
 
     def _row(self) -> Row:
-        return Row(BOX, self.pose, np.divide(self.size, 2), 0, self.velocity)
+        return BOX, self.pose, np.divide(self.size, 2), 0, self.velocity
 
 
 Obstacle: TypeAlias = Sphere | Plane | Capsule | Box | Cylinder

@@ -117,8 +117,8 @@ def free_joints(arm: Arm, locked: Any) -> Array:
     return np.array([j not in indices for j in range(arm.n)], dtype=np.float64)
 
 
-def joint_leads(max_lead: Any, arm: Arm, drive: str) -> Array:
-    usual = np.asarray(DEFAULT_LEAD * np.where(arm.prismatic, reach_of(arm), 1))
+def joint_leads(max_lead: Any, arm: Arm, length: float, drive: str) -> Array:
+    usual = np.asarray(DEFAULT_LEAD * np.where(arm.prismatic, length, 1))
     if max_lead is None:
         return usual
     if drive != "position":

@@ -49,15 +49,13 @@ class ResolvedFrame(ResolvedTask):
     kind = 0  # ARMQP_FRAME_TASK
     has_tip = is_frame = True
 
-    def weight_units(self, arm: Arm) -> Array:
-        return np.array([1 / reach_of(arm)] * 3 + [1] * 3)
-
     def fill(self, row: TaskRow, arm: Arm, free: Array) -> None:
         task, details, reference = row.task, row.details, reference_of(arm, self.relative_to)
         task["body"], task["tool"] = frame_named(arm, self.tip)
         task["reference_body"], task["reference"] = reference
         task["rank"] = rank = self._rank(arm, free)
-        task["weights"] = frame_weights(self.axes, rank, self.weight_units(arm))
+        row.units[:3] = 1 / reach_of(arm)
+        task["weights"] = frame_weights(self.axes, rank, row.units)
         task["pointing"] = self.axes.pointing
         if arm.mobile_base:
             # The core looks for the boundary singularities of the arm alone.

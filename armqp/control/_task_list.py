@@ -55,11 +55,11 @@ def task_tables(
     levels = [priorities.index(task.priority) for task in tasks]
     rows = table(TASK, count, tool=BASE.offset, reference=BASE.offset, gain=gains, level=levels)
     details = table(TASK_DETAILS, count, kind=[task.kind for task in tasks])
-    joints = np.zeros((count, arm.n))
+    joints, units = np.zeros((count, arm.n)), np.ones((count, 6))
     for i, task in enumerate(tasks):
-        task.fill(TaskRow(rows[i], details[i], joints[i]), arm, free)
+        task.fill(TaskRow(rows[i], details[i], joints[i], units[i]), arm, free)
     # In each level, the lightest weight is 1 once it is free of units.
-    weights, units = rows["weights"], np.array([task.weight_units(arm) for task in tasks])
+    weights = rows["weights"]
     for level in (rows["level"] == index for index in range(len(priorities))):
         weights[level] /= (weights / units)[level][weights[level] > 0].min()
     others = [frame_named(arm, tip) for tip in _swung_tips(arm, tasks)]
@@ -77,6 +77,19 @@ def _swung_tips(arm: Arm, tasks: Sequence[ResolvedTask]) -> list[str]:
     if all(task.is_frame for task in tasks):
         return []
     return [tip for tip in arm.tips if all(task.tip != tip for task in tasks)]
+
+
+def indices_of(task: Any, tasks: Sequence[AnyTask]) -> list[int]:
+    """Of a task that is given as itself, or by its index."""
+    if isinstance(task, (int, np.integer)) and not isinstance(task, bool):
+        found = [int(task)] if 0 <= task < len(tasks) else []
+    else:
+        found = [i for i, own in enumerate(tasks) if own is task]
+    if not found:
+        raise InputError(
+            f"{task!r:.80} is not in controller.tasks, nor an index from 0 to {len(tasks) - 1}"
+        )
+    return found
 
 
 def for_each_task(name: str, given: Any, count: int) -> Any:

@@ -13,6 +13,9 @@ foreach(source replay.cpp fuzz.cpp interface.c)
   add_executable(${name} ${source})
   target_link_libraries(${name} PRIVATE armqp::armqp Threads::Threads m)
 endforeach()
+# As it was written for the header of the release whose files are of version 2.
+add_executable(earlier_interface ../stored/export-2/interface.c)
+target_link_libraries(earlier_interface PRIVATE armqp::armqp m)
 add_executable(franka ../../examples/franka/main.cpp)
 target_include_directories(franka PRIVATE ../examples) # the stand-in for libfranka
 target_link_libraries(franka PRIVATE armqp::armqp)

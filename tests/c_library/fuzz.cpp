@@ -1,6 +1,7 @@
 // fuzz FIRST_SEED COUNT FILE...: spoils exported files, loads them, and runs those that load.
 // Most get a right checksum, so that the checks behind it are tried. It prints how often each error
 // code came. Under the sanitizers, any stray access ends it; so does a tick that hangs.
+#include <algorithm>
 #include <cmath>
 #include <cstdio>
 #include <cstdlib>
@@ -15,8 +16,9 @@
 namespace {
 
 using Bytes = std::vector<char>;
-constexpr size_t CHECKSUM = 8, SUMMED = 12, LENGTH = 16, COUNTS = 24, BODY = 72;
-constexpr size_t MAX_ITER = BODY + 14 * sizeof(double);
+constexpr size_t CHECKSUM = 8, VERSION = 12, LENGTH = 16, BODY = 24;
+constexpr size_t ROW_BYTES = 16, COUNT = 20, ROWS = 24; // within a section of version 3
+constexpr size_t COUNTS_2 = 12, OPTIONS_2 = BODY + 4 * COUNTS_2 + 12 * 8; // of version 2
 std::mt19937_64 dice;
 
 size_t below(size_t end) { return dice() % end; }
@@ -37,39 +39,109 @@ double odd_number(double old) {
     return sizes[below(sizeof sizes / sizeof *sizes)] * (below(5) ? 1 : -1);
 }
 
-void spoil(Bytes &file) {
+int32_t odd_count(int32_t old) {
+    const uint32_t steps[] = {1, ~0u, 8, ~7u};
+    return below(2) ? int32_t(dice()) >> below(32) : int32_t(uint32_t(old) + steps[below(4)]);
+}
+
+void spoil_numbers(Bytes &file) {
     // Most changes fall on the first and the last tables, which the corners would outnumber.
     const size_t doubles = (file.size() - BODY) / 8;
     const size_t near = below(below(3) ? 1 + below(std::min<size_t>(doubles, 400)) : doubles);
     const size_t place = BODY + 8 * (below(3) ? near : doubles - 1 - near);
-    const size_t count = COUNTS + 4 * below(12), length = 8 * (1 + below(32));
-    switch (below(12)) {
+    switch (below(10)) {
     case 0: file[below(file.size())] ^= char(1 << below(8)); break;
-    case 1: put<int32_t>(file, count, int32_t(dice()) >> below(32)); break;
-    case 2: // a row more or less, if the length happens to be that of the table's rows
-        if (below(2)) {
-            const Bytes row(file.begin() + place,
-                            file.begin() + std::min(place + length, file.size()));
-            file.insert(file.begin() + place, row.begin(), row.end());
-            put<uint32_t>(file, count, get<uint32_t>(file, count) + 1);
-        } else if (place + length + 8 < file.size()) {
-            file.erase(file.begin() + place, file.begin() + place + length);
-            put<uint32_t>(file, count, get<uint32_t>(file, count) - 1);
-        }
-        break;
-    case 3: put(file, place, get<double>(file, BODY + 8 * below(doubles))); break;
+    case 1: put(file, place, get<double>(file, BODY + 8 * below(doubles))); break;
     default: put(file, place, odd_number(get<double>(file, place)));
     }
 }
 
+// Of version 2. A row more or less, if the length happens to be that of the table's rows.
+void spoil_counts(Bytes &file) {
+    const size_t count = BODY + 4 * below(COUNTS_2), length = 8 * (1 + below(32));
+    const size_t place = OPTIONS_2 + 8 * below((file.size() - OPTIONS_2 - length) / 8);
+    const Bytes row(file.begin() + place, file.begin() + place + length);
+    const uint32_t old = get<uint32_t>(file, count);
+    switch (below(3)) {
+    case 0: put(file, count, odd_count(old)); break;
+    case 1:
+        file.insert(file.begin() + place, row.begin(), row.end());
+        put(file, count, old + 1);
+        break;
+    default:
+        file.erase(file.begin() + place, file.begin() + place + length);
+        put(file, count, old - 1);
+    }
+}
+
+size_t section_bytes(size_t row_bytes, size_t count) {
+    return ROWS + (row_bytes * count + 7) / 8 * 8;
+}
+
+// The same section in another shape. The rows and columns that it gains repeat the first.
+Bytes reshaped(const Bytes &section, size_t row_bytes, size_t count) {
+    const size_t old_bytes = get<uint32_t>(section, ROW_BYTES), old = get<uint32_t>(section, COUNT);
+    Bytes made(section.begin(), section.begin() + ROWS);
+    made.resize(section_bytes(row_bytes, count));
+    put<uint32_t>(made, ROW_BYTES, row_bytes), put<uint32_t>(made, COUNT, count);
+    for (size_t row = 0; row < count; row++)
+        for (size_t i = 0; i < row_bytes; i++)
+            made[ROWS + row * row_bytes + i] =
+                section[ROWS + row % old * old_bytes + i % old_bytes];
+    return made;
+}
+
+// Of version 3, and only for a file that is still whole.
+void spoil_sections(Bytes &file) {
+    std::vector<Bytes> all;
+    for (size_t at = BODY; at < file.size(); at += all.back().size()) {
+        const size_t bytes =
+            section_bytes(get<uint32_t>(file, at + ROW_BYTES), get<uint32_t>(file, at + COUNT));
+        all.emplace_back(file.begin() + at, file.begin() + at + bytes);
+    }
+    std::shuffle(all.begin(), all.end(), dice);
+    for (size_t k = 0, changes = 1 + below(1 + below(3)); k < changes; k++) {
+        Bytes &one = all[k];
+        const size_t row_bytes = get<uint32_t>(one, ROW_BYTES), count = get<uint32_t>(one, COUNT);
+        switch (below(9)) {
+        case 0: one.clear(); break;
+        case 1: std::swap_ranges(one.begin(), one.begin() + ROW_BYTES, all.back().begin()); break;
+        case 2: one[below(ROW_BYTES)] ^= char(1 << below(8)); break;
+        case 3: put(one, ROW_BYTES, odd_count(row_bytes)); break;
+        case 4: put(one, COUNT, odd_count(count)); break;
+        case 5: one = reshaped(one, row_bytes, below(count + 3)); break;
+        case 6: one = reshaped(one, 8 * below(row_bytes / 8 + 3), count); break;
+        case 7: one = reshaped(one, below(row_bytes + 9), below(count + 3)); break;
+        default: all.push_back(Bytes(one));
+        }
+    }
+    file.resize(BODY);
+    for (const Bytes &one : all) file.insert(file.end(), one.begin(), one.end());
+}
+
+void spoil(Bytes &file) {
+    const uint32_t version = get<uint32_t>(file, VERSION);
+    const bool layout = !below(3);
+    if (layout) version == 2 ? spoil_counts(file) : spoil_sections(file);
+    for (size_t changes = !layout + below(1 + below(6)); changes--;) spoil_numbers(file);
+    if (!below(50)) put<uint32_t>(file, VERSION, below(5));
+    if (!below(30)) file.resize(below(file.size()));
+}
+
+// A budget may be vast, and is then spent in full on a tolerance that cannot be met.
+void cap_max_iter(Bytes &file, size_t options) {
+    const size_t at = options + 2 * 8;
+    if (at + 8 <= file.size() && get<double>(file, at) > 1e4 && get<double>(file, at) <= 0x1p62)
+        put(file, at, 1e4);
+}
+
 void seal(Bytes &file) {
-    // A budget may be vast, and is then spent in full on a tolerance that cannot be met.
-    if (file.size() > MAX_ITER + 8 && get<double>(file, MAX_ITER) > 1e4 &&
-        get<double>(file, MAX_ITER) <= 0x1p62)
-        put(file, MAX_ITER, 1e4);
+    if (get<uint32_t>(file, VERSION) == 2) cap_max_iter(file, OPTIONS_2);
+    for (size_t at = BODY; at + ROWS <= file.size(); at += 8)
+        if (!std::memcmp(&file[at], "options", 8)) cap_max_iter(file, at + ROWS);
     put<uint64_t>(file, LENGTH, file.size());
     uint32_t sum = UINT32_MAX;
-    for (size_t i = SUMMED; i < file.size(); i++) {
+    for (size_t i = VERSION; i < file.size(); i++) {
         sum ^= static_cast<unsigned char>(file[i]);
         for (int bit = 0; bit < 8; bit++) sum = sum & 1 ? sum >> 1 ^ 0xEDB88320u : sum >> 1;
     }
@@ -131,14 +203,13 @@ armqp_error attempt(const Bytes &spoilt) {
 int main(int argc, char **argv) {
     std::vector<Bytes> files;
     for (int i = 3; i < argc; i++) files.push_back(read_file<char>(argv[i]));
-    long errors[ARMQP_BLOCK_TOO_SMALL + 1] = {};
+    long errors[ARMQP_OLDER_FILE + 1] = {};
     for (long seed = std::atol(argv[1]), end = seed + std::atol(argv[2]); seed < end; seed++) {
         std::fprintf(stderr, "seed %ld\n", seed);
         dice.seed(seed);
         Bytes file = files[below(files.size())];
-        for (size_t changes = 1 + below(1 + below(6)); changes--;) spoil(file);
-        if (!below(30)) file.resize(below(file.size()));
-        if (file.size() >= COUNTS && below(30)) seal(file);
+        spoil(file);
+        if (file.size() >= BODY && below(30)) seal(file);
         alarm(20);
         errors[attempt(file)]++;
     }

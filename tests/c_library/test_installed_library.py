@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from exported import STORED_FILE, STORED_ROVER, stored_controller, stored_rover
+from exported import STORED_FILES, stored_move
 from mix import ONE_HAND, TWO_HANDS, Mix
 from mixed_kinds import KINDS, Chore
 from numpy.testing import assert_allclose
@@ -131,31 +131,30 @@ def test_so_are_those_of_the_other_kinds_as_they_are_switched(programs, sanitize
     assert abs(found.qd).max() > 0.05
 
 
-def test_the_stored_rover_gives_the_commands_of_its_controller(programs, tmp_path):
-    recorder, q = Recorder(stored_rover(), tmp_path), np.array([0, 0, 0, 0.3, 0.5, 0.5])
-    (tmp_path / "arm.armqp").write_bytes(STORED_ROVER.read_bytes())
-    targets = [(np.array([[0, 0, 0, 0, 1.0, -1]]), np.zeros(1)), [0.5, 1.5, 0], [1, 3, 0], None]
+@pytest.mark.parametrize(("version", "name"), STORED_FILES)
+def test_a_stored_file_gives_the_commands_of_its_controller(programs, tmp_path, version, name):
+    controller, q, targets, twists = stored_move(name)
+    recorder = Recorder(controller, tmp_path)
+    (tmp_path / "arm.armqp").write_bytes(STORED_FILES[version, name].read_bytes())
     for _ in range(300):
-        q = q + recorder.dt * recorder.step(q, targets, None).qd
-    assert q[2] > 0.5
-    expected = [command.qd for command in recorder.commands]
-    assert_allclose(recorder.replay(programs / "replay").qd, expected, atol=1e-6)
-
-
-def test_the_stored_file_gives_the_commands_of_its_controller(programs, tmp_path):
-    recorder, q = Recorder(stored_controller(), tmp_path), np.array([0.3, 0.5, 0.5])
-    (tmp_path / "arm.armqp").write_bytes(STORED_FILE.read_bytes())
-    target = recorder.controller.arm.fk(q + 0.4)
-    for _ in range(300):
-        q = recorder.step(q, target, np.zeros(6)).q
+        command = recorder.step(q, targets, twists)
+        q = q + recorder.dt * command.qd if command.q is None else command.q
     found = recorder.replay(programs / "replay")
-    assert "obstacle" in found.status
-    assert_allclose(found.q, [command.q for command in recorder.commands], atol=1e-6)
+    assert q[2] > 0.5 if name == "rover" else "obstacle" in found.status
+    assert_allclose(found.qd, [command.qd for command in recorder.commands], atol=1e-6)
+    if controller.drive == "position":
+        assert_allclose(found.q, [command.q for command in recorder.commands], atol=1e-6)
+    stored = np.loadtxt(STORED_FILES[3, name].with_suffix(".csv"), delimiter=",")
+    assert_allclose(found.qd[::10], stored, atol=1e-6)
+
+
+def test_a_program_for_the_earlier_header_compiles_and_runs(programs):
+    subprocess.run([programs / "earlier_interface", STORED_FILES[2, "arm"]], check=True)
 
 
 def test_the_interface_from_c(programs, tmp_path):
     panda = armqp.Controller(armqp.load_arm("panda"), drive="position").export(tmp_path / "p.armqp")
-    subprocess.run([programs / "interface", STORED_FILE, panda], check=True)
+    subprocess.run([programs / "interface", STORED_FILES[3, "arm"], panda], check=True)
 
 
 def test_the_franka_example_ends_at_rest_though_packets_are_lost(programs, tmp_path):
@@ -169,7 +168,7 @@ def test_the_franka_example_ends_at_rest_though_packets_are_lost(programs, tmp_p
 def test_spoilt_files_are_refused_or_harmless(programs, tmp_path):
     files = [crowded(seed)[1].export(tmp_path / f"{seed}.armqp") for seed in range(12)]
     files += [of_other_kinds(seed)[1].export(tmp_path / f"k{seed}.armqp") for seed in range(8)]
-    files.append(STORED_FILE)
+    files += 2 * [*STORED_FILES.values()]
     files.append(armqp.Controller(robot("so101")[0]).export(tmp_path / "plain.armqp"))
     count = int(os.environ.get("ARMQP_SPOILT_FILES", 3000))
     ran = subprocess.run(
@@ -177,8 +176,8 @@ def test_spoilt_files_are_refused_or_harmless(programs, tmp_path):
     )
     assert ran.returncode == 0, ran.stderr[ran.stderr.rfind("seed ") :]
     print("loaded, foreign, newer, damaged, invalid:", ran.stdout)
-    loaded, _, _, damaged, invalid, *_ = map(int, ran.stdout.split())
-    assert min(loaded, invalid) > count / 10 and damaged
+    loaded, _, newer, damaged, invalid, *_ = map(int, ran.stdout.split())
+    assert min(loaded, invalid) > count / 10 and damaged and newer
 
 
 def test_it_can_neither_allocate_nor_lock_nor_call_the_system():
