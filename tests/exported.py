@@ -38,7 +38,7 @@ def stored_carrier():
     """With hulls, pairs and a full W."""
     arm = armqp.planar_arm([0.4, 0.3, 0.2, 0.1]).with_limits(qd_max=2, qdd_max=10)
     options = {"link_radius": 0.02, "self_collision": True, "max_speed": 0.6}
-    wall = armqp.Box([0.2, 0.9, 0], [0.3, 0.1, 0.1])
+    wall = armqp.Box([-0.1, 0.75, 0], [0.2, 0.3, 0.1])
     controller = armqp.Controller(
         arm, 0.004, "xy", weights=np.eye(4) + 0.1, obstacles=[wall], **options
     )

@@ -58,7 +58,7 @@ def chain_ik(
         rows, seeds = poses.reshape(-1, 16), seeds_for(len(poses) if batch else None)
         answers = answer_rows(solver.solve_rows, borrow, rows, seeds, [False], tol, threads)
         spares.extend(lent)
-        return as_result(answers, seeds.shape[1], batch)
+        return as_result(answers, batch)
 
     # The threads check each pose themselves. They are all checked here only if one is refused.
     if type(target) is np.ndarray and target.shape[1:] == (4, 4) and target.dtype == float:

@@ -113,9 +113,7 @@ def answer_rows(
     return answers
 
 
-def as_result(answers: Table, n: int, batch: bool, names: Sequence[str] = ()) -> IKResult:
-    if answers.ndim == 2:  # TRANSITIONAL
-        answers = answers.view(ik_answer(n, answers.shape[1] - n - 4))[:, 0]
+def as_result(answers: Table, batch: bool, names: Sequence[str] = ()) -> IKResult:
     q, errors, solved = answers["q"].copy(), answers["errors"].copy(), answers["solved"] > 0
     iterations, pairs = answers["iterations"].astype(np.int64), answers["blocking"]
     blocking: list[tuple[str, str] | None] = [None] * len(answers)

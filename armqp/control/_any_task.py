@@ -73,6 +73,3 @@ class AnyTask(ABC):
     @abstractmethod
     def resolve(self, arm: Arm) -> ResolvedTask:
         """@private Raises InputError if it makes no sense for this arm."""
-
-    def _checked(self, arm: Arm) -> Any:  # TRANSITIONAL
-        return self.resolve(arm)

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from armqp._checks import Array, as_list
+from armqp._checks import as_list
 from armqp._errors import InputError, warn
 from armqp.arms._arm import Arm, frame_named
 from armqp.arms._shapes import LinkCapsule
 from armqp.control._obstacles import CORNERS, Box, Capsule, Cylinder, Sphere, is_moving
+from armqp.core._tables import PAIR, Table, table
 from armqp.geometry._pairs import load_pairs
 from armqp.geometry._solids import placed
 
@@ -57,11 +58,11 @@ def part_of(arm: Arm, load: Load, name: str) -> LinkCapsule:
     return LinkCapsule(name, (body, body), ends, shape.radius, flat=flat)
 
 
-def carried_pairs(arm: Arm, parts: Sequence[LinkCapsule], loads: Sequence[Load]) -> Array:
-    """`parts` are the robot's and then the loads'. A row for each of the core's armqp_pair."""
+def carried_pairs(arm: Arm, parts: Sequence[LinkCapsule], loads: Sequence[Load]) -> Table:
+    """`parts` are the robot's and then the loads'."""
     first = len(parts) - len(loads)
     hands = [{frame_named(arm, tip).body for tip in load.tips} for load in loads]
-    rows = [np.empty((0, 3))]
+    rows = [table(PAIR, 0)]
     for k, hand in enumerate(hands, first):
         pairs, overlapped = load_pairs(arm, parts[:first], parts[k], k, hand)
         rows.append(pairs)
@@ -72,5 +73,5 @@ def carried_pairs(arm: Arm, parts: Sequence[LinkCapsule], loads: Sequence[Load])
                 "not kept clear of that. Is it given in the tip's frame, and beyond the tip?"
             )
     for (i, one), (k, other) in itertools.combinations(enumerate(hands, first), 2):
-        rows += [np.array([[i, k, np.inf]])] * (not one & other)
-    return np.vstack(rows)
+        rows += [table(PAIR, 1, capsule=(i, k))] * (not one & other)
+    return np.concatenate(rows)

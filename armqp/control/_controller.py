@@ -40,7 +40,7 @@ from armqp.control._tick_arguments import (
 from armqp.control._tick_qp import TickQP
 from armqp.core._native import ControllerCore, IKResult
 from armqp.core._pose import as_pose
-from armqp.core._tables import PAIR_CLEARANCE, Table, attractor, named
+from armqp.core._tables import PAIR_CLEARANCE, Table, attractor, ik_answer, named
 
 # How much of the core's memory to save. Each includes the one before.
 MOTION, STATE, WARM_STARTS = range(3)
@@ -180,11 +180,11 @@ class Controller(ControllerCore):
 
     def reconfigure(self, setup: Setup) -> None:
         """@private Go on with a changed set-up. The motion carries on. This allocates."""
-        self._build(setup, self._save(STATE if setup.tasks is self._own.tasks else MOTION))
+        self._build(setup, self._save(STATE if setup.tasks is self._setup.tasks else MOTION))
 
     def _build(self, setup: Setup, saved: bytes | None = None) -> None:
         self._configure(setup.arm.kinematics, setup)
-        self._own = setup
+        self._setup = setup
         self._place(setup.obstacles.rows, setup.shape_names)
         if saved is not None:
             self._restore(saved)
@@ -192,43 +192,43 @@ class Controller(ControllerCore):
     @property
     def setup(self) -> Setup:
         """@private All but the motion, as a frozen value."""
-        return self._own
+        return self._setup
 
     @property
     def arm(self) -> Arm:
         """The arm that was given, with any shapes that were read for it. It has no tool of
         `set_tool`."""
-        return self._own.arm
+        return self._setup.arm
 
     @property
     def dt(self) -> float:
         """The seconds between two ticks."""
-        return self._own.settings.dt
+        return self._setup.settings.dt
 
     @property
     def drive(self) -> str:
         """The kind of command that the robot takes: "velocity" or "position"."""
-        return "position" if self._own.settings.position_drive else "velocity"
+        return "position" if self._setup.settings.position_drive else "velocity"
 
     @property
     def gain(self) -> float:
         """The feedback gain in use, per second."""
-        return self._own.gain
+        return self._setup.gain
 
     @property
     def tasks(self) -> tuple[AnyTask, ...]:
         """The tasks, in the order of their targets."""
-        return self._own.given_tasks
+        return self._setup.given_tasks
 
     @property
     def enabled(self) -> tuple[bool, ...]:
         """For each task, whether it is switched on."""
-        return self._own.enabled
+        return self._setup.enabled
 
     @property
     def nested_pairs(self) -> tuple[tuple[str, str], ...]:
         """With self_collision: the links that overlap by design, and are not kept apart there."""
-        return self._own.robot.nested
+        return self._setup.robot.nested
 
     @property
     def qp(self) -> TickQP | None:
@@ -272,22 +272,22 @@ class Controller(ControllerCore):
         `targets` are as for `step`, and None leaves a task out. A list of k such is a batch. Locked
         joints stay as in `q0`. The other arguments are as for `Arm.ik`.
         """
-        arm, (rows, left_out, batch) = self.arm, self._own.ik_targets(targets)
+        arm, (rows, left_out, batch) = self.arm, self._setup.ik_targets(targets)
         as_seed, count = partial(joint_positions, arm, "q0"), len(rows) if batch else None
         seeds = as_seeds(arm.home if q0 is None else q0, as_seed, arm.n, count)
         answers = answer_rows(
             self._ik_rows, lambda: copy.copy(self)._ik_rows, rows, seeds, left_out, tol, threads
         )
-        return as_result(answers, arm.n, batch, self._own.shape_names)
+        return as_result(answers, batch, self._setup.shape_names)
 
     def ik_once(
         self, targets: IKTargets, q0: Array, tol: float, first_draw: int, rounds: int
     ) -> IKResult:
         """@private One solve. The core's armqp_ik_request explains the last two arguments."""
         n, left_out = self.arm.n, bytes(targets.left_out)
-        answer = np.empty((1, n + len(left_out) + 4))
+        answer = np.empty(1, ik_answer(n, len(left_out)))
         self._ik_rows(targets.rows, q0[None], left_out, tol, answer, False, first_draw, rounds)
-        return as_result(answer, n, False, self._own.shape_names)
+        return as_result(answer, False, self._setup.shape_names)
 
     def pairs(self, q: Array, time: float) -> Table:
         """@private Each pair's `shapes`, `clearance` and `margin`, on the obstacles' clock."""
@@ -301,11 +301,11 @@ class Controller(ControllerCore):
         """
         from armqp.control._export import setup_bytes, write_setup
 
-        return write_setup(file, setup_bytes(self._own), overwrite)
+        return write_setup(file, setup_bytes(self._setup), overwrite)
 
     def set_tasks(self, task: TaskChoice | AnyTask | Sequence[AnyTask]) -> None:
         """Replace the tasks with these, all switched on. The motion carries on. This allocates."""
-        self.reconfigure(self._own.with_tasks(task))
+        self.reconfigure(self._setup.with_tasks(task))
 
     def enable(self, *tasks: AnyTask | int) -> None:
         """Switch these tasks on, each given as itself or by its index. The motion carries on."""
@@ -318,12 +318,12 @@ class Controller(ControllerCore):
     def _switch(self, tasks: Sequence[Any], on: bool) -> None:
         indices: list[int] = []
         for task in tasks:
-            indices += indices_of(task, self._own.given_tasks)
-        enabled = list(self._own.enabled)
+            indices += indices_of(task, self._setup.given_tasks)
+        enabled = list(self._setup.enabled)
         for i in indices:
             self._enable(i, on)
             enabled[i] = on
-        self._own = self._own._replace(enabled=tuple(enabled))
+        self._setup = self._setup._replace(enabled=tuple(enabled))
 
     def set_tool(
         self, pose: ArrayLike | object, tip: str | None = None, *, solid: bool = True
@@ -335,7 +335,7 @@ class Controller(ControllerCore):
         """
         frame_named(self.arm, name := self.arm.tips[0] if tip is None else tip)
         tool = Tool(as_pose("the tool's pose", pose).copy(), solid)
-        self.reconfigure(self._own.with_tools({**self._own.tools, name: tool}))
+        self.reconfigure(self._setup.with_tools({**self._setup.tools, name: tool}))
 
     def set_carried(
         self, shapes: Iterable[Carried], tip: str | Sequence[str] | None = None
@@ -346,13 +346,13 @@ class Controller(ControllerCore):
         Of several tips the first carries, and all hold. The motion carries on. This allocates.
         """
         tips, loads = loads_from(self.arm, shapes, tip)
-        self.set_loads([load for load in self._own.loads if load.tips[0] != tips[0]] + loads)
+        self.set_loads([load for load in self._setup.loads if load.tips[0] != tips[0]] + loads)
 
     def set_loads(self, loads: Sequence[Load]) -> None:
         """@private As `set_carried`, for all tips at once."""
         if loads:
             self._require_thickness("A load")
-        self.reconfigure(self._own.with_loads(loads))
+        self.reconfigure(self._setup.with_loads(loads))
 
     def set_obstacles(self, obstacles: Iterable[Obstacle]) -> None:
         """Replace the obstacles. The core allocates only if their number changes.
@@ -361,14 +361,14 @@ class Controller(ControllerCore):
         """
         if (placed := obstacle_table(obstacles)).names:
             self._require_thickness("An obstacle")
-        setup = self._own._replace(obstacles=placed)
-        if len(placed.names) != len(self._own.obstacles.names):
+        setup = self._setup._replace(obstacles=placed)
+        if len(placed.names) != len(self._setup.obstacles.names):
             self.reconfigure(setup)
-        self._own = setup
+        self._setup = setup
         self._place(placed.rows, setup.shape_names)  # which starts their clock anew
 
     def _require_thickness(self, needed_by: str) -> None:
-        setup = self._own
+        setup = self._setup
         if has_thickness(setup.arm, setup.link_radius):
             return
         if setup.arm.unread_shapes and self._is_running:
@@ -384,9 +384,9 @@ class Controller(ControllerCore):
         self, q: Any, target: Any, twist: Any, W: Any, linear: Any, G: Any, h: Any
     ) -> TickArguments:
         """@private A tick's arguments as the core takes them. This makes room for the rows of G."""
-        converted = tick_arguments(self._own, q, target, twist, W, linear, G, h)
-        if converted.h is not None and len(converted.h) > self._own.extra_rows:
-            self.reconfigure(self._own._replace(extra_rows=len(converted.h)))
+        converted = tick_arguments(self._setup, q, target, twist, W, linear, G, h)
+        if converted.h is not None and len(converted.h) > self._setup.extra_rows:
+            self.reconfigure(self._setup._replace(extra_rows=len(converted.h)))
         return converted
 
     def _misread(self, name: str, q: Array, joint: int, in_degrees: bool) -> InputError:
@@ -400,38 +400,7 @@ class Controller(ControllerCore):
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         vars(self).update(state[0])
-        self._build(self._own, state[1])
+        self._build(self._setup, state[1])
 
     def __repr__(self) -> str:
         return f"Controller({self.arm!r}, dt={self.dt})"
-
-    # TRANSITIONAL
-    _drives = property(lambda self: self._own.tasks)
-    _free = property(lambda self: self._own.free)
-    _takes_lists = property(lambda self: self._own.takes_lists)
-    _tooled = property(lambda self: self._own.tooled)
-    _gain = property(lambda self: self._own.gain)
-    _loads = property(lambda self: self._own.loads)
-    _robot = property(lambda self: self._own.robot)
-    _obstacles = property(lambda self: self._own.obstacles)
-    _avoids_itself = property(lambda self: self._own.avoids_itself)
-    _setup = property(lambda self: {"settings": self._own.settings._asdict(), "W": self._own.W})
-    _carry, _convert = set_loads, convert
-    _pairs, _require_radians = ControllerCore._pair_rows, ControllerCore.require_radians
-
-    def _gains(self) -> Any:
-        return self._own.gains
-
-    def _pulls(self) -> Any:
-        return self._own.has_pull
-
-    def _shape_names(self) -> Any:
-        return self._own.shape_names
-
-    def _variant(self, arm: Arm, still: bool = False, **settings: float) -> "Controller":
-        return self.from_setup(self._own.idealised(arm, still, **settings))
-
-    def _locking(self, joints: Any) -> "Controller":
-        other = copy.copy(self)
-        other.reconfigure(self._own.with_locked(joints))
-        return other

@@ -12,7 +12,7 @@ from armqp._errors import FileError, InputError
 from armqp.arms._arm import joint_table
 from armqp.control._setup import Setup
 from armqp.core._native import load_error
-from armqp.core._tables import GENERAL, JOINT, OPTIONS, SETTINGS, Table, named, table
+from armqp.core._tables import GENERAL, OPTIONS, SETTINGS, Table, table
 from armqp.files._folder import writing_file
 
 MAGIC, VERSION = b"\x89ARMQP\r\n", 3
@@ -44,7 +44,7 @@ def _sections(setup: Setup) -> dict[str, Table]:
         "general": _trimmed(general),
         "settings": _trimmed(table(SETTINGS, 1, **setup.settings._asdict())),
         "options": _trimmed(table(OPTIONS, 1, **setup.options)),
-        "joints": _trimmed(named(joint_table(arm), JOINT)),
+        "joints": _trimmed(joint_table(arm)),
         "limits": _trimmed(setup.limits),
         "W": np.atleast_2d(setup.W),
         "tasks": _trimmed(tasks.tasks),

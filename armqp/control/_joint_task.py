@@ -65,6 +65,3 @@ class ResolvedJoints(ResolvedTask):
                 raise InputError(f"{name} has no value for {missing[0]!r}")
             given = [given[joint] for joint in names]
         return as_vector(name, given, len(self.joints))
-
-
-JointDrive = ResolvedJoints  # TRANSITIONAL

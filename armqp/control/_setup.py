@@ -163,7 +163,7 @@ class Setup(NamedTuple):
         which takes lists. With `still`, the obstacles that move are left out."""
         changed = self.settings._replace(**settings, position_drive=False)
         rows, names = self.obstacles
-        kept = ~(still & rows["velocity"].any(axis=1))
+        kept = np.asarray(~(still & rows["velocity"].any(axis=1)))
         return self._replace(
             settings=changed,
             limits=limit_table(arm, self.free, self.limits["max_lead"], changed),

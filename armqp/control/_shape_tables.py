@@ -10,7 +10,7 @@ from armqp._errors import InputError
 from armqp.arms._arm import Arm, with_shapes
 from armqp.arms._shapes import LinkCapsule
 from armqp.control._carried import Load, carried_pairs, load_name, part_of
-from armqp.core._tables import CAPSULE, PAIR, Table, named
+from armqp.core._tables import PAIR, Table, table
 from armqp.geometry._capsules import capsule_table, outline_table, parts_of
 from armqp.geometry._outlines import outlines_of
 from armqp.geometry._pairs import pairs_of
@@ -20,7 +20,7 @@ class RobotShapes(NamedTuple):
     parts: Sequence[LinkCapsule]
     table: Table
     outlines: dict[int, LinkCapsule]
-    pairs: Array
+    pairs: Table
     nested: tuple[tuple[str, str], ...]
 
 
@@ -63,27 +63,25 @@ def radius_of(arm: Arm, link_radius: float | None) -> float:
 
 
 def robot_shapes(arm: Arm, link_radius: float | None, self_collision: bool) -> RobotShapes:
-    parts, kept, names = parts_of(arm, radius_of(arm, link_radius)), np.empty((0, 3)), {}
+    parts, kept, names = parts_of(arm, radius_of(arm, link_radius)), table(PAIR, 0), {}
     if self_collision:
         kept, _, nested = pairs_of(arm, parts)
         names = dict.fromkeys((parts[i].link, parts[k].link) for i, k in nested.tolist())
     outlines = outlines_of(parts, arm.shapes.length) if arm.shapes else {}
-    return RobotShapes(
-        parts, named(capsule_table(arm, parts), CAPSULE), outlines, kept, tuple(names)
-    )
+    return RobotShapes(parts, capsule_table(arm, parts), outlines, kept, tuple(names))
 
 
 def shape_tables(arm: Arm, robot: RobotShapes, loads: Sequence[Load]) -> ShapeTables:
     carried = [part_of(arm, load, load_name(k, load)) for k, load in enumerate(loads, 1)]
-    parts, capsules, pairs = [*robot.parts, *carried], robot.table, named(robot.pairs, PAIR)
+    parts, capsules, pairs = [*robot.parts, *carried], robot.table, robot.pairs
     if loads:
         more = capsule_table(arm, carried, first_cluster=capsules["cluster"].max() + 1)
-        capsules = np.concatenate([capsules, named(more, CAPSULE)])
-        pairs = np.concatenate([pairs, named(carried_pairs(arm, parts, loads), PAIR)])
+        capsules = np.concatenate([capsules, more])
+        pairs = np.concatenate([pairs, carried_pairs(arm, parts, loads)])
     clusters = capsules["cluster"][pairs["capsule"].astype(int)]
     return ShapeTables(
         capsules,
-        named(outline_table(robot.outlines), CAPSULE),
+        outline_table(robot.outlines),
         np.concatenate([part.hull for part in (*parts, *robot.outlines.values())]),
         pairs[np.lexsort(clusters.T)],
         tuple(part.link for part in parts),

@@ -102,6 +102,3 @@ def jacobian_units(arm: Arm, free: Array) -> Array:
     """The factors that put a Jacobian into arm lengths, and zero its locked joints."""
     length = reach_of(arm)
     return np.outer([1 / length] * 3 + [1] * 3, np.where(arm.prismatic, length, 1.0) * free)
-
-
-Drive = ResolvedFrame  # TRANSITIONAL

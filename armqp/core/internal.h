@@ -165,42 +165,22 @@ typedef struct armqp_route armqp_route;
 size_t armqp_route_size(const armqp_controller *c);
 armqp_route *armqp_route_init(void *block, const armqp_controller *c, const double *start);
 /* From now on, clear means this far beyond the margins, or less toward the start and the goal. */
-void armqp_route_keep_room(armqp_route *r, const double *goal, double room);
+void armqp_route_require_clearance(armqp_route *r, const double *goal, double extra);
 /* From now on, a piece begins at this time of the obstacles, and they move on for `seconds`. */
 void armqp_route_set_time(armqp_route *r, double begin, double seconds);
 bool armqp_route_posture_is_clear(armqp_route *r, const double *q);
-/* A piece is a cubic in a time from 0 to 1: four rows of n, with the constant first. If its end is
- * `doubted`, that is looked at first. */
-bool armqp_route_piece_is_clear(armqp_route *r, const double *powers, bool doubted);
+/* A piece is a cubic in a time from 0 to 1: four rows of n, with the constant first. */
+bool armqp_route_piece_is_clear(armqp_route *r, const double *coefficients, bool check_end_first);
 /* The clearance of the pair that is furthest inside this share of its margin. If there is none, it
  * is infinite and nothing is written. */
-double armqp_route_intruder(armqp_route *r, const double *q, double share, double *margin,
-                            int *shapes);
-/* The seconds that the controller needs at q for the joint step `way`, and at least `least`. That
- * tells of the next `stride` such steps. */
-double armqp_route_pace(armqp_route *r, const double *q, const double *way, double least,
-                        double *stride);
+double armqp_route_worst_pair(armqp_route *r, const double *q, double share, double *margin,
+                              int *shapes);
+/* The least dt/ds that the controller can follow at q on a path with dq/ds = `tangent`, but no less
+ * than `least`. It holds for the next `valid_for` of s. */
+double armqp_route_inverse_speed(armqp_route *r, const double *q, const double *tangent,
+                                 double least, double *valid_for);
 
 /* ---- Simulation ---- */
-
-/* Places in a row of the log. */
-#define LOG_PLACE(column) (offsetof(armqp_log_tick, column) / sizeof(double))
-enum {
-    LOG_PATH_TICK = LOG_PLACE(path_tick),
-    LOG_SOLVE_US = LOG_PLACE(solve_us),
-    LOG_STEP_US = LOG_PLACE(step_us),
-    LOG_ITERATIONS = LOG_PLACE(iterations),
-    LOG_SCALINGS = LOG_PLACE(scalings),
-    LOG_FACE_SOLVES = LOG_PLACE(face_solves),
-    LOG_STATUS = LOG_PLACE(status),
-    LOG_SCALE = LOG_PLACE(scale),
-    LOG_CLEARANCE = LOG_PLACE(clearance),
-    LOG_CLOSEST = LOG_PLACE(closest),
-    LOG_ELAPSED = LOG_PLACE(elapsed),
-    LOG_TOOL_SPEED = LOG_PLACE(tool_speed),
-    LOG_JOINTS = sizeof(armqp_log_tick) / sizeof(double),
-    LOG_PER_TASK = sizeof(armqp_log_task) / sizeof(double),
-};
 
 typedef struct {
     double *q, *velocity;

@@ -90,7 +90,7 @@ TABLE(armqp_task,
     COLUMN(rank,               , 0,        WHOLE(0, 6)))
 
 TABLE(armqp_task_details,
-    COLUMN(kind,        , ARMQP_FRAME_TASK, WHOLE(0, ARMQP_ROW_TASK))
+    COLUMN(kind,        , 0, WHOLE(0, INT32_MAX)) /* an armqp_task_kind */
     COLUMN(enabled,     , 1, FLAG)
     /* Of joints, or of the caller's. */
     COLUMN(rows,        , 0, WHOLE(0, MOST_JOINTS))

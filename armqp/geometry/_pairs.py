@@ -20,7 +20,7 @@ from armqp.arms._tool import WRIST
 from armqp.arms._transforms import placed
 from armqp.arms._tree import joints_above, with_mimics
 from armqp.core._native import shape_distances
-from armqp.core._tables import PAIR, table
+from armqp.core._tables import PAIR, Table, table
 from armqp.geometry._cache import Arrays, remembered
 from armqp.geometry._capsules import distances_from, pair_table
 
@@ -256,7 +256,7 @@ def _margin_cap(gaps: Array, length: float) -> float:
 
 def load_pairs(
     arm: Arm, parts: Sequence[LinkCapsule], load: LinkCapsule, number: int, hands: set[int]
-) -> tuple[Array, list[str]]:
+) -> tuple[Table, list[str]]:
     """Between a carried shape and all parts but the hands': those on these bodies or their mimic
     joints, and those of the wrist that it always overlaps. Also the links of the last kind."""
     holding = with_mimics(arm.joints, hands)
@@ -267,12 +267,12 @@ def load_pairs(
         if holding & {*part.bodies}:
             continue
         if part.bodies[1] not in wrist:
-            rows.append((i, number, np.inf))
+            rows.append(((i, number), np.inf))
         elif np.mean((gaps := shape_distances(*pair_table(part, load), poses)) <= 0) <= ALWAYS:
-            rows.append((i, number, _margin_cap(gaps, length)))
+            rows.append(((i, number), _margin_cap(gaps, length)))
         else:
             overlapped.append(part.link)
-    return np.array(rows, float).reshape(-1, 3), overlapped
+    return np.array(rows, PAIR), overlapped
 
 
 def _outline(part: LinkCapsule) -> Array:

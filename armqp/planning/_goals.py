@@ -64,7 +64,7 @@ def _how_near(pair: tuple[str, str], clearance: float, margin: float) -> str:
 
 def require_free_start(space: Space) -> None:
     """A start inside a margin will do, since that is where a blocked controller comes to rest."""
-    if found := space.route.intruder(space.start, TOUCHING):
+    if found := space.route.worst_pair(space.start, TOUCHING):
         raise StartInContact(f"at the start, {_how_near(*found)}", found[0])
 
 
@@ -139,7 +139,7 @@ def _as_given(space: Space, goal: Array) -> Array:
             f"{start[j]:.4g}, but {why}"
         )
     goal = np.where(held, start, goal)
-    if not space.is_clear(goal) and (found := space.route.intruder(goal, 1)):
+    if not space.is_clear(goal) and (found := space.route.worst_pair(goal, 1)):
         raise GoalInContact(f"at the goal, {_how_near(*found)}", found[0])
     return goal
 

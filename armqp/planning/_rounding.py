@@ -34,7 +34,7 @@ def rounded(space: Space, corners: Array, clearance: float) -> PPoly:
             bend = corners[k + 1], direction, directions[k + 1]
             while radius > LEAST_RADIUS:
                 # A tighter blend is asked for less clearance, since the corner may have little.
-                space.route.keep_room(corners[-1], clearance * radius / widest)
+                space.route.require_clearance(corners[-1], clearance * radius / widest)
                 if space.route.pieces_are_clear(_blend(*bend, radius)):
                     break
                 radius *= SHRINK_FACTOR

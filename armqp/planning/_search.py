@@ -110,12 +110,12 @@ def shortened(space: Space, corners: Array, clearance: float) -> Array:
         simplifier = geometric.PathSimplifier(information)
         for q in corners:
             path.append(_state(information, space, q))
-        space.route.keep_room(corners[-1], clearance)
+        space.route.require_clearance(corners[-1], clearance)
         simplifier.reduceVertices(path, SHORTCUTS, SHORTCUTS // 4, 1.0)
         simplifier.partialShortcutPath(path, SHORTCUTS, SHORTCUTS // 2, 1.0, 0.02)
         # Fewer corners are worth some of the clearance.
         for share in (1 / 2, 1 / 4):
-            space.route.keep_room(corners[-1], share * clearance)
+            space.route.require_clearance(corners[-1], share * clearance)
             simplifier.reduceVertices(path, SHORTCUTS, SHORTCUTS // 4, 1.0)
         inner = _postures(space, path)[1:-1]
         return _without_idle_motion(space, np.vstack([corners[0], inner, corners[-1]]))

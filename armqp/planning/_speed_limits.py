@@ -26,7 +26,9 @@ def speed_limits(space: Space, path: PPoly, velocity: Array, share: float) -> tu
 
     def evaluated(at: Array) -> Array:
         q, slopes = np.ascontiguousarray(path(at)), np.ascontiguousarray(path(at, 1))
-        return np.array([at, *space.route.paces(q, slopes, (abs(slopes) / velocity).max(axis=1))])
+        return np.array(
+            [at, *space.route.inverse_speeds(q, slopes, (abs(slopes) / velocity).max(axis=1))]
+        )
 
     found = evaluated(first := _even_grid(path.x))
     for _ in range(HALVINGS):

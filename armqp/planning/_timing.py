@@ -32,7 +32,7 @@ def timed(space: Space, path: PPoly, corners: Array, effort: float) -> Motion | 
     the motion is slowed down there. None if no timing is both clear and tracked."""
     limits = _rate_limits(space, effort)
     grid, inverse_speeds = speed_limits(space, path, limits[0] / effort, SHARE * effort)
-    space.route.keep_room(corners[-1], 0)
+    space.route.require_clearance(corners[-1], 0)
     for _ in range(REHEARSALS):
         if not (found := _jerk_limited(space, path, corners, limits, grid, inverse_speeds)):
             break

@@ -86,6 +86,6 @@ def _solve_problem(
         print(f"armqp: {result}")
     if result.status is Status.SOLVED:
         solution.found, solution.x = True, result.x
-        solution.obj, solution.y, solution.z, z_box = solver._multipliers()
+        solution.obj, solution.y, solution.z, z_box = solver.multipliers()
         solution.z_box = z_box[:0] if lb is None and ub is None else z_box
     return solution

@@ -1,5 +1,7 @@
-// replay CONTROLLER INPUTS OUTPUTS: one tick for each row of doubles. replaying.py has the columns.
-// It prints the bytes of the controller's block, and those of the stack that the ticks reached.
+// replay CONTROLLER INPUTS OUTPUTS [sibling]: one tick for each row of doubles. replaying.py has
+// the columns. It prints the bytes of the controller's block, and those of the stack that the ticks
+// reached. With a fourth argument a sibling makes the ticks, and must leave the loaded controller
+// as it is.
 #include <algorithm>
 #include <chrono>
 #include <cstdio>
@@ -55,7 +57,7 @@ void *replay(void *) {
 
 } // namespace
 
-int main(int, char **argv) {
+int main(int argc, char **argv) {
     size_t bytes = 0;
     std::vector<char> block;
     {
@@ -66,6 +68,9 @@ int main(int, char **argv) {
             armqp_load(file.data(), file.size(), block.data() + 1, bytes, &controller);
         if (error) return std::puts(armqp_error_text(error)), 1;
     }
+    const std::vector<char> loaded = block;
+    std::vector<char> sibling(argc > 4 ? armqp_sibling_size(controller) + 1 : 0, PAINT);
+    if (argc > 4) controller = armqp_sibling_init(sibling.data() + 1, controller);
     inputs = read_file<double>(argv[2]);
     outputs.resize(2 * inputs.size());
 
@@ -76,6 +81,15 @@ int main(int, char **argv) {
     pthread_attr_setstack(&attributes, stack.data(), stack.size());
     if (pthread_create(&thread, &attributes, replay, nullptr)) return 1;
     pthread_join(thread, nullptr);
+
+    if (argc > 4) {
+        const armqp_obstacle ball{
+            ARMQP_ROUND, {1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1}, {}, 0.1, {}};
+        const std::vector<armqp_obstacle> balls(armqp_controller_info(controller).obstacles, ball);
+        if (!armqp_controller_set_obstacles(controller, balls.data(), int(balls.size())) ||
+            !armqp_controller_enable(controller, 0, false) || block != loaded)
+            return 2;
+    }
 
     std::ofstream(argv[3], std::ios::binary)
         .write(reinterpret_cast<const char *>(outputs.data()), outputs.size() * sizeof(double));

@@ -63,10 +63,10 @@ class Recorder:
                 numbers.extend(part)
         return found
 
-    def replay(self, program):
+    def replay(self, program, *options):
         files = [self.folder / name for name in ("arm.armqp", "inputs", "outputs")]
         np.concatenate(self.inputs, dtype=float).tofile(files[1])
-        block, stack = map(int, subprocess.check_output([program, *files]).split())
+        block, stack = map(int, subprocess.check_output([program, *files, *options]).split())
         table = np.fromfile(files[2]).reshape(len(self.commands), -1)
         microseconds, taken, status, position_error, clearance = table.T[:5]
         assert taken.all()

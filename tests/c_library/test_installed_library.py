@@ -14,7 +14,7 @@ import pytest
 from exported import STORED_FILES, stored_move
 from mix import ONE_HAND, TWO_HANDS, Mix
 from mixed_kinds import KINDS, Chore
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from replaying import Recorder, build_clients
 from rig import Line, robot, unit
 
@@ -110,6 +110,7 @@ def test_the_commands_are_pythons(programs, sanitized, tmp_path, seed):
         assert_allclose(getattr(found, name), expected, rtol=0, atol=1e-4 * sanitized, err_msg=name)
     assert sanitized or found.status == [command.status for command in recorder.commands]
     assert abs(found.qd).max() > 0.05 and "stopping" in found.status
+    assert_array_equal(recorder.replay(programs / "replay", "sibling").qd, found.qd)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -129,6 +130,7 @@ def test_so_are_those_of_the_other_kinds_as_they_are_switched(programs, sanitize
     found, expected = recorder.replay(programs / "replay"), [one.qd for one in recorder.commands]
     assert_allclose(found.qd, expected, rtol=0, atol=1e-4 * sanitized)
     assert abs(found.qd).max() > 0.05
+    assert_array_equal(recorder.replay(programs / "replay", "sibling").qd, found.qd)
 
 
 @pytest.mark.parametrize(("version", "name"), STORED_FILES)

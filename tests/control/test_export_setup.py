@@ -94,6 +94,7 @@ def test_what_has_its_default_is_left_out(tmp_path):
         pytest.param(changed(torques=SECTIONS["W"]), "newer", id="an unknown section"),
         pytest.param(changed(settings=widened("settings", 50)), "newer", id="an unknown setting"),
         pytest.param(changed(capsules=widened("capsules", 1)), "newer", id="an unknown column"),
+        pytest.param(changed(details=np.array([[99.0]]).view(np.uint8)), "newer", id="a new kind"),
         pytest.param(changed(settings=SECTIONS["settings"][:, :8]), "range", id="no default"),
         pytest.param(changed(joints=None), "range", id="no joints"),
         pytest.param(changed(limits=SECTIONS["limits"][1:]), "range", id="too few rows"),
@@ -169,6 +170,7 @@ def test_only_an_earlier_export_is_replaced_unasked(write):
 def test_every_name_in_the_header_has_the_prefix():
     header = re.sub(r"(?s)/\*.*?\*/", "", (ROOT / "armqp" / "core" / "armqp.h").read_text())
     names = re.findall(r"#(?:define|ifdef|ifndef) (?!__cplusplus)(\w+)", header)
+    header = header.replace("\\\n", "")  # A macro may go on over several lines.
     code = re.sub(r'#.*|extern "C" \{|(?s:\(.*?\))', "", header)
     code = re.sub(r"struct \{[^}]*\}", "", code)
     own = set(names + re.findall(r"[A-Za-z_]\w*", code))

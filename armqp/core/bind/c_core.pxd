@@ -174,12 +174,12 @@ cdef extern from "internal.h" nogil:
         pass
     size_t armqp_route_size(const armqp_controller *)
     armqp_route *armqp_route_init(void *, const armqp_controller *, const double *)
-    void armqp_route_keep_room(armqp_route *, const double *, double)
+    void armqp_route_require_clearance(armqp_route *, const double *, double)
     void armqp_route_set_time(armqp_route *, double, double)
     bint armqp_route_posture_is_clear(armqp_route *, const double *)
     bint armqp_route_piece_is_clear(armqp_route *, const double *, bint)
-    double armqp_route_intruder(armqp_route *, const double *, double, double *, int *)
-    double armqp_route_pace(armqp_route *, const double *, const double *, double, double *)
+    double armqp_route_worst_pair(armqp_route *, const double *, double, double *, int *)
+    double armqp_route_inverse_speed(armqp_route *, const double *, const double *, double, double *)
 
     ctypedef enum armqp_error:
         ARMQP_OK

@@ -164,8 +164,8 @@ cdef class SolverCore:
         """Solve the QP as `armqp.solve` does, starting from the last answer, or from y0."""
         return self.run(W, q, J, b, lb, ub, G, h, y0)
 
-    def _multipliers(self):
-        """After a solve that ended "solved": the cost, and y, z and z_box as qpsolvers has them."""
+    def multipliers(self):
+        """@private After a solve that ended "solved": the cost, and y, z and z_box as qpsolvers has them."""
         if self.block == NULL:
             raise RuntimeError("nothing has been solved")
         rows, box = new_array(NULL, self.m, VECTOR), new_array(NULL, self.n, VECTOR)

@@ -85,7 +85,7 @@ bool rows_are_in_range(const armqp_table *table, const void *rows, int count);
  * another number of rows, or a value is out of range. */
 bool read_rows(const armqp_table *table, const section *given, void *rows, int count);
 
-/* A file's tables, with whole rows. The set-up lacks its model. */
+/* A file's tables, with whole rows. The set-up's model has only its n. */
 typedef struct {
     armqp_setup setup;
     const armqp_joint *joints;

@@ -8,6 +8,9 @@ _Static_assert(sizeof(file_header) == 24 && sizeof(section_header) == 24, "there
 _Static_assert(sizeof(armqp_capsule) == 120 && sizeof(armqp_pair) == 24,
                "rows that are read in place cannot grow");
 
+#define ONE_MORE(kind) +1
+enum { KIND_COUNT = ARMQP_TASK_KINDS(ONE_MORE) };
+
 static uint32_t checksum_of(const unsigned char *bytes, size_t count) {
     uint32_t sum = UINT32_MAX;
     for (size_t i = 0; i < count; i++) {
@@ -159,8 +162,12 @@ static armqp_error load(const void *file, size_t file_bytes, void *block, size_t
           read_rows(&armqp_limits_table, &s.limits, limits, found.n) &&
           read_rows(&armqp_task_table, &s.tasks, tasks, s.tasks.count) &&
           read_rows(&armqp_task_details_table, &s.details, details, s.tasks.count) &&
-          read_rows(&armqp_tip_table, &s.tips, tips, s.tips.count) && contents_are_valid(&found)))
+          read_rows(&armqp_tip_table, &s.tips, tips, s.tips.count)))
         return ARMQP_INVALID_FILE;
+    for (int i = 0; i < s.tasks.count; i++)
+        if (details[i].kind >= KIND_COUNT) return ARMQP_NEWER_FILE;
+    setup->model = &(tree){.n = found.n};
+    if (!contents_are_valid(&found)) return ARMQP_INVALID_FILE;
     setup->options = (armqp_options){(armqp_method)options.method, options.tol,
                                      (int64_t)options.max_iter, options.time_limit};
 

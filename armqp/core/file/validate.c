@@ -5,6 +5,7 @@
 #include "math/checks.h"
 #include "model/base_joints.h"
 #include "qp/qp.h"
+#include "tasks/task_list.h"
 
 INLINE bool is_zero_or_weight(double v) { return v == 0 || is_in(v, 1 / VAST, VAST); }
 
@@ -45,26 +46,6 @@ static bool attractor_is_valid(const double *one, int n) {
            all_in(goals, n, -VAST, VAST) && all_in(gains, n, 0, VAST);
 }
 
-/* All that depends on a task's kind. Adds the rows that count toward MOST_UNKNOWNS. */
-static bool fits_its_kind(const armqp_setup *s, int task, int n, int *rows) {
-    const armqp_task_details *d = s->details + task;
-    const double *weights = s->tasks[task].weights, *joints = s->task_joints + task * n;
-    if (d->kind == ARMQP_FRAME_TASK) return s->base || d->far == 0;
-    if (d->far != 0) return false;
-    if (d->kind == ARMQP_GAZE_TASK) {
-        for (int axis = 0; axis < 6; axis++)
-            if ((weights[axis] != 0) != (axis == 3 || axis == 4)) return false;
-        return true;
-    }
-    *rows += (int)d->rows;
-    if (weights[0] == 0 || d->rows == 0) return false;
-    if (d->kind == ARMQP_ROW_TASK) return true;
-    if (d->rows > n) return false;
-    for (int k = 0; k < d->rows; k++)
-        if (!is_whole_in(joints[k], 0, n - 1)) return false;
-    return true;
-}
-
 static bool task_is_valid(const armqp_task *t, int bodies, int tasks) {
     int rows = 0;
     for (int axis = 0; axis < 6; axis++) {
@@ -81,9 +62,10 @@ static bool tasks_are_valid(const contents *file) {
     int rows = 0;
     for (int i = 0; i < s->task_count; i++) {
         if (!(task_is_valid(s->tasks + i, file->joint_count, s->task_count) &&
-              s->details[i].near <= s->details[i].far && fits_its_kind(s, i, file->n, &rows)))
+              s->details[i].near <= s->details[i].far && task_kind_is_valid(s, i)))
             return false;
         served[(int)s->tasks[i].level] = true;
+        rows += (int)s->details[i].rows;
     }
     for (int level = 1; level < s->task_count; level++)
         if (served[level] && !served[level - 1]) return false;

@@ -43,13 +43,13 @@ armqp_route *armqp_route_init(void *block, const armqp_controller *c, const doub
     for (int i = 0; i < s->pair_count; i++)
         r->least[i] =
             clearance_at(r, s->pairs + i, &r->probe.at, probe_margin(&r->probe, s->pairs + i));
-    armqp_route_keep_room(r, start, 0);
+    armqp_route_require_clearance(r, start, 0);
     return r;
 }
 
 /* A pair that is near at both ends may be so everywhere, as a shoulder is to its table. It keeps
  * half of the extra clearance that it has at the better end. */
-void armqp_route_keep_room(armqp_route *r, const double *goal, double extra) {
+void armqp_route_require_clearance(armqp_route *r, const double *goal, double extra) {
     const scene *s = r->probe.scene;
     copy(r->goal, goal, r->n);
     r->extra_clearance = extra;
@@ -71,8 +71,8 @@ void armqp_route_set_time(armqp_route *r, double begin, double seconds) {
     r->seconds = seconds;
 }
 
-double armqp_route_intruder(armqp_route *r, const double *q, double share, double *margin,
-                            int *shapes) {
+double armqp_route_worst_pair(armqp_route *r, const double *q, double share, double *margin,
+                              int *shapes) {
     probe *p = &r->probe;
     const scene *s = p->scene;
     double deepest = 0, clearance = INFINITY;

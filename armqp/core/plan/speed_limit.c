@@ -72,8 +72,8 @@ INLINE double inverse_speed_of_scene(route *r, const double *q, const double *ta
     return inverse_speed;
 }
 
-HOT double armqp_route_pace(armqp_route *r, const double *q, const double *tangent, double least,
-                            double *valid_for) {
+HOT double armqp_route_inverse_speed(armqp_route *r, const double *q, const double *tangent,
+                                     double least, double *valid_for) {
     const controller *c = r->controller;
     caps all = c->caps;
     all.model = &r->model;

@@ -125,7 +125,7 @@ static void init(task *self, memory *from, const armqp_setup *setup, const motio
 static bool is_valid(const armqp_setup *setup, int index) {
     const armqp_task_details *details = setup->details + index;
     int n = setup->model->n;
-    if (!(setup->tasks[index].weights[0] > 0 && is_whole_in(details->rows, 1, n))) return false;
+    if (!(setup->tasks[index].weights[0] > 0 && is_in(details->rows, 1, n))) return false;
     for (int k = 0; k < details->rows; k++)
         if (!is_whole_in(setup->task_joints[index * n + k], 0, n - 1)) return false;
     return details->far == 0;

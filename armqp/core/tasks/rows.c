@@ -5,8 +5,6 @@
 #include "tasks/task.h"
 
 #define LARGEST_CURVATURE 1e10
-enum { MOST_ROWS = 500 };
-
 typedef struct {
     task task;
     const motion *motion;
@@ -142,8 +140,7 @@ static void init(task *self, memory *from, const armqp_setup *setup, const motio
 
 static bool is_valid(const armqp_setup *setup, int index) {
     const armqp_task_details *details = setup->details + index;
-    return setup->tasks[index].weights[0] > 0 && is_whole_in(details->rows, 1, MOST_ROWS) &&
-           details->far == 0;
+    return setup->tasks[index].weights[0] > 0 && details->rows > 0 && details->far == 0;
 }
 
 const task_kind ARMQP_ROW_TASK_KIND = {sizeof(row_task), is_valid, init};

@@ -96,7 +96,7 @@ def _blocked(route: RouteCore, curve: PPoly, knots: Array) -> Iterator[Contact]:
         middle = (begin + end) / 2
         is_clear = _first_blocked(route, curve, np.array([begin, middle])) is None
         begin, end = (middle, end) if is_clear else (begin, middle)
-    nearest = route.intruder_at(curve(end), end)
+    nearest = route.worst_pair_at(curve(end), end)
     yield Contact(end, nearest[0] if nearest else ("the arm", "an obstacle"))
 
 
@@ -104,5 +104,5 @@ def _penetrations(
     route: RouteCore, curve: PPoly, moments: Array, depth: float
 ) -> Iterator[Contact]:
     for time, q in zip(moments, curve(moments), strict=True):
-        if (nearest := route.intruder_at(q, time)) and nearest[1] < -depth:
+        if (nearest := route.worst_pair_at(q, time)) and nearest[1] < -depth:
             yield Contact(time, nearest[0])
