@@ -1,7 +1,6 @@
 /* A mobile base as stages of the tick. It turns the caller's numbers into its own axes, and from
  * the tasks' errors it makes a nominal velocity, its weights and a bound on a task's gain. */
-#ifndef ARMQP_BASE_H
-#define ARMQP_BASE_H
+#pragma once
 
 #include "base/guide.h"
 #include "limits/joints.h"
@@ -78,5 +77,3 @@ const double *weighting_in_base_axes(mobile_base *b, const double *W);
 /* Turns a copy of the last command into the world's axes, and into the base's own. */
 void base_world_velocity(const mobile_base *b, double *qd);
 void base_own_velocity(const mobile_base *b, double *qd);
-
-#endif

@@ -1,8 +1,7 @@
 /* Where a mobile base should go, so that the arm has its target within easy reach: further than
  * `near` from the upright line through the shoulder, and within `far` of the shoulder itself. The
  * base is heavy in the cost, so it keeps to this, and the arm makes up the difference. */
-#ifndef ARMQP_GUIDE_H
-#define ARMQP_GUIDE_H
+#pragma once
 
 #include "tasks/frame.h"
 
@@ -27,5 +26,3 @@ void nominal_velocity(const frame_task *t, const journey *trip, const motion *m,
 /* A differential base cannot yield to a demand from its side. This spin turns it along that. */
 double aligning_spin(const frame_task *t, const journey *trip, const task_rows *in,
                      const double *demand);
-
-#endif

@@ -1,6 +1,5 @@
 /* The contact points of a pair, and their Jacobians. */
-#ifndef ARMQP_CONTACT_H
-#define ARMQP_CONTACT_H
+#pragma once
 
 #include "collision/distance_cache.h"
 
@@ -64,5 +63,3 @@ double add_closing_row(const distance_cache *v, const pair *two, const contact *
 
 /* Sets `marks` for the variables that move the pair. Returns how many were not set before. */
 int mark_moving_variables(const tree *model, const pair *two, bool *marks);
-
-#endif

@@ -1,6 +1,5 @@
 /* Convex shapes, given by their support functions, and the distance between two. */
-#ifndef ARMQP_CONVEX_H
-#define ARMQP_CONVEX_H
+#pragma once
 
 #include "math/spatial.h"
 
@@ -97,5 +96,3 @@ typedef struct {
  * each entry of `rim` that it filled. */
 int contact_rim(const convex *a, const convex *b, rim_shape ask, const convex_hint *hint,
                 const convex_gap *closest, convex_gap *rim);
-
-#endif

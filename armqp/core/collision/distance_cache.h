@@ -1,7 +1,6 @@
 /* The scene's distances in one posture, evaluated lazily. Until a pair is evaluated it has a lower
  * bound: its last clearance, less the most that the joints can have closed it since. */
-#ifndef ARMQP_DISTANCE_CACHE_H
-#define ARMQP_DISTANCE_CACHE_H
+#pragma once
 
 #include "collision/scene.h"
 
@@ -127,5 +126,3 @@ INLINE bool capsules_within(distance_cache *v, int index, double within) {
 INLINE double clearance_within(distance_cache *v, int index, double within) {
     return capsules_within(v, index, larger(within, 0)) ? exact_clearance(v, index) : INFINITY;
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* Distance queries in unrelated postures, for IK and for planning. Unlike a distance_cache, a probe
  * remembers nothing, so the same query always gets the same answer. */
-#ifndef ARMQP_PROBE_H
-#define ARMQP_PROBE_H
+#pragma once
 
 #include "collision/scene.h"
 
@@ -60,5 +59,3 @@ INLINE bool group_is_beyond(const probe *p, const pair_group *group, const postu
 /* row += scale * d(distance)/dq. */
 void add_distance_row(const probe *p, const pair *two, const posture *at, const convex_gap *found,
                       double scale, double *row);
-
-#endif

@@ -1,6 +1,5 @@
 /* The robot's shapes and the obstacles: every pair that must stay apart. */
-#ifndef ARMQP_SCENE_H
-#define ARMQP_SCENE_H
+#pragma once
 
 #include "collision/convex.h"
 #include "collision/shapes.h"
@@ -162,5 +161,3 @@ INLINE double pair_travel(const pair *two, const travel_sums *sums, double *turn
     double travel = capsule_travel(two->one, sums, two->common, turn);
     return two->other ? travel + capsule_travel(two->other, sums, two->common, turn) : travel;
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Distances from a segment, the core of a capsule, to the cores of other shapes. */
-#ifndef ARMQP_SHAPES_H
-#define ARMQP_SHAPES_H
+#pragma once
 
 #include "internal.h"
 #include "math/spatial.h"
@@ -89,5 +88,3 @@ INLINE gap from_obstacle(const segment *a, const obstacle *o, double time) {
     double part = clip(-inner(seen.start, seen.span) / inner(seen.span, seen.span), 0, 1);
     return gap_along(seen.start + part * seen.span, part, 0);
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Continuous collision checking of the joints' braking path, by bisection in time. */
-#ifndef ARMQP_SWEPT_H
-#define ARMQP_SWEPT_H
+#pragma once
 
 #include "collision/contact.h"
 #include "model/braking.h"
@@ -33,5 +32,3 @@ void swept_init(swept_space *w, arena *a, distance_cache *now, distance_cache *l
  * -1. Left out are pairs in contact already, moving obstacles, from which no stop is safe, and
  * pairs that only `settled` variables move. */
 int first_blocked(swept_space *w, const double *q, double margin, const bool *settled);
-
-#endif

@@ -1,6 +1,5 @@
 /* A controller is its stages, each with its own state, and a set-up that they only read. */
-#ifndef ARMQP_CONTROLLER_H
-#define ARMQP_CONTROLLER_H
+#pragma once
 
 #include "base/base.h"
 #include "collision/probe.h"
@@ -63,5 +62,3 @@ armqp_misreading wrong_units(const motion *m, const double *q, int *joint);
 
 /* queries.c: a probe of the controller's scene, as the next tick expects it. */
 void controller_probe(const controller *c, const tree *model, arena *a, probe *p);
-
-#endif

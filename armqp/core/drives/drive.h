@@ -1,8 +1,7 @@
 /* How the robot takes its commands, as stages of the tick. A velocity drive steers from the
  * measured q and sends the command as it is. A position drive steers its own set-point and sends
  * that; it also keeps the set-point from running ahead of a joint that is blocked. */
-#ifndef ARMQP_DRIVE_H
-#define ARMQP_DRIVE_H
+#pragma once
 
 #include "limits/joints.h"
 
@@ -69,5 +68,3 @@ INLINE void drive_begin(drive *d, const double *measured) {
     if (d->position && m->base_joints) lead_base(d, m->q);
     m->longest_hold = larger(d->position * m->elapsed, LONGEST_TICK * m->settings->dt);
 }
-
-#endif

@@ -2,8 +2,7 @@
  *
  * The caller's seed keeps the first lane for as long as it gains, and its answer goes before any
  * other. Errors count in arm lengths and radians. Nothing is carried from one solve to the next. */
-#ifndef ARMQP_IK_H
-#define ARMQP_IK_H
+#pragma once
 
 #include "collision/probe.h"
 #include "math/batch.h"
@@ -118,5 +117,3 @@ INLINE void clear_guard(ik_solver *s) {
  * not, the first leaves postures in `kept`, and the second goes on from those to the closest. */
 bool ik_search(ik_solver *s, double tol, int rounds);
 bool ik_closest(ik_solver *s, double tol);
-
-#endif

@@ -1,6 +1,6 @@
 #include "law/cascade.h"
 
-#include "qp/scaled_lvi.h"
+#include "qp/methods.h"
 
 /* Added to the bound of a settled row, or one that others imply would share their multipliers. */
 #define SLACK 1e-7

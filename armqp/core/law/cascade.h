@@ -1,7 +1,6 @@
 /* Strict levels, as a chain of QPs. Each starts from `best`, which meets all the levels above as
  * well as can be, and keeps what they achieved. */
-#ifndef ARMQP_CASCADE_H
-#define ARMQP_CASCADE_H
+#pragma once
 
 #include "limits/rows.h"
 #include "qp/warm_start.h"
@@ -83,5 +82,3 @@ INLINE double worst_excess(const cascade *c, int first, const double *x) {
         worst = larger(row_times(&c->rows, i, x) - c->rows.h[i], worst);
     return worst;
 }
-
-#endif

@@ -1,8 +1,7 @@
 /* The control law, as docs/law.md gives it. It takes levels of task rows, sources of inequality
  * rows, a box and a cost. The first pass finds the ideal command, as if the joints could change
  * speed at once. The second follows that within the acceleration and jerk limits. */
-#ifndef ARMQP_LAW_H
-#define ARMQP_LAW_H
+#pragma once
 
 #include "law/cascade.h"
 #include "limits/singularities.h"
@@ -57,5 +56,3 @@ INLINE void law_skip(law *l) { l->cascade.explained = l->state->has_delivered = 
 /* A QP whose solution is the last command. Returns its number of variables, or 0 if there is none.
  */
 int law_last_qp(law *l, armqp_problem *qp);
-
-#endif

@@ -1,6 +1,5 @@
 /* What the files of the law share. */
-#ifndef ARMQP_PASSES_H
-#define ARMQP_PASSES_H
+#pragma once
 
 #include "law/law.h"
 
@@ -85,5 +84,3 @@ bool stiffness_is_under(law *l, level at, double limit, double share);
 
 /* status.c: the limit that takes most of the level's force in the last solve. */
 armqp_tick_status strongest_limit(law *l, level at);
-
-#endif

@@ -1,7 +1,6 @@
 /* Caps on the norms of each tip's linear and angular velocity. A cap's ball is taken as a fixed
  * polyhedron around it, whose faces become rows when a command reaches them. */
-#ifndef ARMQP_CAPS_H
-#define ARMQP_CAPS_H
+#pragma once
 
 #include "limits/source.h"
 #include "tasks/task_list.h"
@@ -33,5 +32,3 @@ double cap_usage(const caps *all, const double *qd);
 
 /* Slows the return of joints into the steady box, so that it takes at most half of each cap. */
 void cap_return(const caps *all, const box *b);
-
-#endif

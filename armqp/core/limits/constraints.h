@@ -1,6 +1,5 @@
 /* The caller's rows G qd <= h, for one tick. */
-#ifndef ARMQP_CONSTRAINTS_H
-#define ARMQP_CONSTRAINTS_H
+#pragma once
 
 #include "limits/source.h"
 
@@ -16,5 +15,3 @@ INLINE void take_constraints(constraints *c, const armqp_input *in) {
     c->input = in;
     c->source.on = in->extra_rows > 0;
 }
-
-#endif

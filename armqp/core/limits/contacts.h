@@ -1,6 +1,5 @@
 /* Rows that keep the robot's shapes off the obstacles and off each other. */
-#ifndef ARMQP_CONTACTS_H
-#define ARMQP_CONTACTS_H
+#pragma once
 
 #include "collision/contact.h"
 #include "limits/rows.h"
@@ -104,5 +103,3 @@ void keep_contact(contacts *c, row_list *rows, int number, double h, double curv
 /* near_contacts.c: the source's two functions. */
 const double *begin_contacts(source *self, const pass *p);
 void add_contacts(source *self, const pass *p, const double *qd);
-
-#endif

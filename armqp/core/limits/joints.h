@@ -1,6 +1,5 @@
 /* The boxes of joint velocities that the joints' limits allow. None is ever empty. */
-#ifndef ARMQP_JOINTS_H
-#define ARMQP_JOINTS_H
+#pragma once
 
 #include "model/motion.h"
 
@@ -23,5 +22,3 @@ void fill_tick_box(const motion *m, const box *b);
 
 /* The next command of joint j's quickest stop. */
 double stopping_command(const motion *m, int j);
-
-#endif

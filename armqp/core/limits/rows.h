@@ -1,6 +1,5 @@
 /* A tick's inequality rows, G qd <= h. */
-#ifndef ARMQP_ROWS_H
-#define ARMQP_ROWS_H
+#pragma once
 
 #include "math/arena.h"
 #include "model/motion.h"
@@ -46,5 +45,3 @@ INLINE void keep_row(row_list *rows, armqp_tick_status status, int number, doubl
     rows->drift[rows->count] = 0;
     rows->h[rows->count++] = h;
 }
-
-#endif

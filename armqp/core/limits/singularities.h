@@ -2,8 +2,7 @@
  * and k = u' (dJ/dv) v, the arm meets a boundary singularity after sigma / k radians along -v. A
  * row brakes the fall of sigma, and so keeps the elbow on its side even while the tip slides along
  * the edge. The SVDs are made only in ticks that can come near one. */
-#ifndef ARMQP_SINGULARITIES_H
-#define ARMQP_SINGULARITIES_H
+#pragma once
 
 #include "limits/source.h"
 #include "tasks/task_list.h"
@@ -29,5 +28,3 @@ INLINE double least_sigma(singularities *s, int level) {
     if (!s->found) find_singularities(s);
     return s->sigmas[level];
 }
-
-#endif

@@ -1,8 +1,7 @@
 /* A robot's solids are many and lie close together, so their rows are made only when they nearly
  * bind. A trial solution may run into hundreds, most of which the first few rows then rule out, so
  * it is given only those. */
-#ifndef ARMQP_SOLID_CONTACTS_H
-#define ARMQP_SOLID_CONTACTS_H
+#pragma once
 
 #include "limits/contacts.h"
 
@@ -101,5 +100,3 @@ void list_solids(contacts *c, const search *ask, int index, bool whole_rim);
 
 /* Adds the pair of the row that had this number, if that is a pair of solids. */
 void recall_contact(contacts *c, const cost *weights, int number, row_list *rows);
-
-#endif

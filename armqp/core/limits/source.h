@@ -3,8 +3,7 @@
  * The law takes its sources in their order of rank. For each it calls `begin`, and moves the best
  * command until the new rows hold. From then on it shows the source every QP's solution, and solves
  * again if that brings a row which the solution breaks. So rows are made only where they matter. */
-#ifndef ARMQP_SOURCE_H
-#define ARMQP_SOURCE_H
+#pragma once
 
 #include "limits/joints.h"
 #include "limits/rows.h"
@@ -48,5 +47,3 @@ struct source {
      * source of the highest rank has the last word. */
     verification (*verify)(source *self, const box *b, double *command);
 };
-
-#endif

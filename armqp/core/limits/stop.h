@@ -1,8 +1,7 @@
 /* The guarantee behind the contacts' rows: a command stands only if the stop that would follow it
  * stays clear. A contact's row knows only its present direction, while the joints stop one by one,
  * on a curve. So this source has rows for postures along that curve, and then checks all of it. */
-#ifndef ARMQP_STOP_H
-#define ARMQP_STOP_H
+#pragma once
 
 #include "collision/swept.h"
 #include "limits/contacts.h"
@@ -15,5 +14,3 @@ typedef struct {
 } stop_limit;
 
 void stop_limit_init(stop_limit *s, memory *from, contacts *c);
-
-#endif

@@ -1,7 +1,6 @@
 /* The core never allocates. Each init function carves its arrays from the caller's zeroed block;
  * run on an arena without a block, it only counts the bytes that it needs. */
-#ifndef ARMQP_ARENA_H
-#define ARMQP_ARENA_H
+#pragma once
 
 #include <stddef.h>
 #include <stdint.h>
@@ -21,5 +20,3 @@ static inline void *arena_take(arena *a, size_t bytes) {
 }
 
 #define TAKE(a, type, count) ((type *)arena_take(a, sizeof(type) * (size_t)(count)))
-
-#endif

@@ -1,7 +1,6 @@
 /* Geometry for four postures at once, as a structure of arrays with one posture in each SIMD lane.
  * Unlike in spatial.h, no lane is unused and nothing is summed across lanes. */
-#ifndef ARMQP_BATCH_H
-#define ARMQP_BATCH_H
+#pragma once
 
 #include "math/spatial.h"
 
@@ -116,5 +115,3 @@ INLINE lanes angles_of(lanes sine, lanes cosine) {
     angle = choose(sine > run, M_PI_2 - angle, angle);
     return choose(cosine < 0, M_PI - angle, angle);
 }
-
-#endif

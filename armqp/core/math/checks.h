@@ -1,6 +1,5 @@
 /* Tests of numbers that come from outside. Each is false for NaN. */
-#ifndef ARMQP_CHECKS_H
-#define ARMQP_CHECKS_H
+#pragma once
 
 #include "math/spatial.h"
 
@@ -24,5 +23,3 @@ INLINE bool all_within(const double *v, int count, double most) {
 INLINE bool is_placement(const double *pose) {
     return all_in(pose, 16, -LARGEST_LENGTH, LARGEST_LENGTH) && is_rigid(pose);
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Damped Gram-Schmidt, for least-norm steps and for projections on the leading rows of a matrix. */
-#ifndef ARMQP_GRAM_H
-#define ARMQP_GRAM_H
+#pragma once
 
 #include "math/matrix.h"
 
@@ -32,5 +31,3 @@ INLINE void least_norm(const double *J, int rows, int stride, const double *scal
     orthonormalise(J, rows, stride, scale, damping, Q, y);
     EACH_BLOCK(j, stride) AT(x + j) = mixed(Q + j, rows, stride, y) * AT(scale + j);
 }
-
-#endif

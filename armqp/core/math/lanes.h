@@ -1,7 +1,6 @@
 /* SIMD on four doubles, the lanes. Rows are padded with zeros to a multiple of four, so no loop has
  * a remainder. */
-#ifndef ARMQP_LANES_H
-#define ARMQP_LANES_H
+#pragma once
 
 #include <math.h>
 #include <stdbool.h>
@@ -124,5 +123,3 @@ INLINE bool all_finite(const double *v, int count) {
     for (int i = count & ~3; i < count; i++) zero += 0 * v[i];
     return lanes_sum(zeros) + zero == 0;
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Products of small dense matrices, whose rows are padded to whole lanes. */
-#ifndef ARMQP_MATRIX_H
-#define ARMQP_MATRIX_H
+#pragma once
 
 #include "math/lanes.h"
 
@@ -70,5 +69,3 @@ INLINE void sweep(double *restrict K, int k, int n) {
         AT(K + k * stride + j) = row;
     }
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Rotations as quaternions (x, y, z, w), which can be averaged. */
-#ifndef ARMQP_QUATERNION_H
-#define ARMQP_QUATERNION_H
+#pragma once
 
 #include "math/spatial.h"
 
@@ -36,5 +35,3 @@ INLINE lanes spin_from(lanes q, lanes rate) {
 
 /* q or -q, which is the same rotation: whichever is nearer to `other`. */
 INLINE lanes on_side_of(lanes q, lanes other) { return inner(q, other) < 0 ? -q : q; }
-
-#endif

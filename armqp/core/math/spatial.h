@@ -1,6 +1,5 @@
 /* Vectors and rigid frames. A vector is three doubles in lanes whose fourth is zero. */
-#ifndef ARMQP_SPATIAL_H
-#define ARMQP_SPATIAL_H
+#pragma once
 
 #include "math/matrix.h"
 
@@ -104,5 +103,3 @@ INLINE lanes pointing_between(const frame *from, const frame *to) {
     if (cosine < 0 && sine_squared < 1e-12) return from->x * M_PI;
     return sine * angle_over_sine(sine_squared, cosine);
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Singular values of a few rows, by Jacobi rotations, which get even the smallest right. */
-#ifndef ARMQP_SVD_H
-#define ARMQP_SVD_H
+#pragma once
 
 #include "math/lanes.h"
 
@@ -34,5 +33,3 @@ INLINE void orthogonalise(double *rows, int m, int stride, double U[][SVD_MOST_R
             }
     }
 }
-
-#endif

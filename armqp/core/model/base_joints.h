@@ -3,8 +3,7 @@
  * A differential base is commanded in its own axes. Its positions are the world's x and y, but
  * its velocities are forward and sideways, and the sideways one moves nothing and stays zero. So it
  * cannot slip, whatever else gives way, and its limits and its stop are those of its wheels. */
-#ifndef ARMQP_BASE_JOINTS_H
-#define ARMQP_BASE_JOINTS_H
+#pragma once
 
 #include "model/motion.h"
 
@@ -48,5 +47,3 @@ INLINE void stepped(const motion *m, const double *step, double *q) {
     q[BASE_X] = m->q[BASE_X] + chord[BASE_X];
     q[BASE_Y] = m->q[BASE_Y] + chord[BASE_Y];
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* One joint's quickest stop, under an acceleration limit A and a jerk limit J. */
-#ifndef ARMQP_BRAKING_H
-#define ARMQP_BRAKING_H
+#pragma once
 
 #include "math/lanes.h"
 
@@ -90,5 +89,3 @@ INLINE double stop_bulge(const stop_curve *stop, double from, double to) {
         change += stop->duration > 0 ? stop->acceleration * stop->lead : fabs(stop->command);
     return 0.25 * (to - from) * change + stop->blur;
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* The joints between two frames of the tree, seen as one serial chain from the first frame: its
  * Jacobian, and how that bends. */
-#ifndef ARMQP_CHAIN_H
-#define ARMQP_CHAIN_H
+#pragma once
 
 #include "model/tree.h"
 
@@ -83,5 +82,3 @@ INLINE double chain_curvature_bound(const chain *c, const chain_view *view, cons
         four_sums(spins, sweeps, load->angular * load->angular, load->linear * load->linear);
     return c->most_shared * sqrt(sums[0] * (3 * sums[1] * sums[3] + sums[0] * sums[2]));
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* The constants that several parts share. Each part has its own beside its code. Lengths are in arm
  * lengths, and angles in radians. */
-#ifndef ARMQP_CONSTANTS_H
-#define ARMQP_CONSTANTS_H
+#pragma once
 
 /* Shares of the joints' acceleration and jerk limits. */
 #define BRAKING 0.5     /* that a braking law counts on */
@@ -18,5 +17,3 @@
 
 #define ROOT_TOLERANCE 1e-10 /* relative, of a search for a root */
 enum { ROOT_STEPS = 50 };
-
-#endif

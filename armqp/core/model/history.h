@@ -1,6 +1,5 @@
 /* What each tick takes from the last commands, and what it leaves for the next. */
-#ifndef ARMQP_HISTORY_H
-#define ARMQP_HISTORY_H
+#pragma once
 
 #include "model/base_joints.h"
 
@@ -41,5 +40,3 @@ INLINE void motion_record(motion *m, const double *command, const double *ideal)
             (m->settings->limit_time + m->elapsed);
     if (*lag < NEGLIGIBLE * m->elapsed) *lag = 0;
 }
-
-#endif

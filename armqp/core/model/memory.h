@@ -1,6 +1,5 @@
 /* The four parts of a controller's block. Each stage takes its arrays from the part that suits. */
-#ifndef ARMQP_MEMORY_H
-#define ARMQP_MEMORY_H
+#pragma once
 
 #include "math/arena.h"
 
@@ -16,5 +15,3 @@ typedef struct {
 static inline void take_each(arena *a, int length, double **vectors[]) {
     for (; *vectors; vectors++) **vectors = TAKE(a, double, length);
 }
-
-#endif

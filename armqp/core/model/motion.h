@@ -1,6 +1,5 @@
 /* The joints as a tick finds them, and the braking law that every limit shares. */
-#ifndef ARMQP_MOTION_H
-#define ARMQP_MOTION_H
+#pragma once
 
 #include "internal.h"
 #include "math/lanes.h"
@@ -96,5 +95,3 @@ INLINE double settling_time(const motion *m) {
 INLINE double filter_gain(const motion *m) {
     return m->state->tick > 1 ? m->elapsed / (m->settings->limit_time + m->elapsed) : 1;
 }
-
-#endif

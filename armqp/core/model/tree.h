@@ -1,6 +1,5 @@
 /* The joint tree, and where its bodies are at some q. */
-#ifndef ARMQP_TREE_H
-#define ARMQP_TREE_H
+#pragma once
 
 #include "internal.h"
 #include "math/arena.h"
@@ -67,5 +66,3 @@ void tree_twists(const tree *t, const posture *p, const double *qd, body_twist *
 INLINE lanes point_velocity(const body_twist *twist, const lanes *point) {
     return twist->linear + cross(twist->angular, *point);
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* What a planner asks about paths through joint space: whether one is clear, and how fast the
  * controller would let the arm take it. */
-#ifndef ARMQP_ROUTE_H
-#define ARMQP_ROUTE_H
+#pragma once
 
 #include "controller/controller.h"
 
@@ -37,5 +36,3 @@ INLINE double distance_between(const route *r, const double *a, const double *b)
         square += pow((a[j] - b[j]) * r->controller->motion.per_unit[j], 2);
     return sqrt(square);
 }
-
-#endif

@@ -7,8 +7,7 @@
  * The working set's normals are triangular in the last part (T). W is positive definite on the
  * first part, where R is the Cholesky factor of the reduced Hessian. Nothing needs W to be definite
  * or the rows to be independent. */
-#ifndef ARMQP_BASIS_H
-#define ARMQP_BASIS_H
+#pragma once
 
 #include "qp/equilibrate.h"
 
@@ -48,5 +47,3 @@ void basis_newton(basis *b, const balanced_qp *p);
 
 /* Project x onto the working set's constraints. */
 void basis_project_x(basis *b, const balanced_qp *p);
-
-#endif

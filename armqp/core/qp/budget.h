@@ -1,6 +1,5 @@
 /* The work done in one solve, and the limits on it. */
-#ifndef ARMQP_BUDGET_H
-#define ARMQP_BUDGET_H
+#pragma once
 
 #include <stdbool.h>
 #include <stdint.h>
@@ -27,5 +26,3 @@ static inline bool out_of_time(budget *b) {
 static inline bool spent(budget *b) {
     return b->iterations + b->face_solves >= b->limit || out_of_time(b);
 }
-
-#endif

@@ -1,6 +1,5 @@
-#include "qp/certify.h"
+#include "qp/primal.h"
 
-#include "qp/polish.h"
 #include "qp/round_off.h"
 #include "qp/verify.h"
 

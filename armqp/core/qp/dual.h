@@ -1,6 +1,5 @@
 /* A dual active-set method (Goldfarb and Idnani), for a positive definite W. */
-#ifndef ARMQP_DUAL_H
-#define ARMQP_DUAL_H
+#pragma once
 
 #include "math/arena.h"
 
@@ -28,5 +27,3 @@ bool dual_search(struct qp_solver *s);
 
 /* After that, one step of iterative refinement, given F = Hy + p. */
 void dual_refine(struct qp_solver *s);
-
-#endif

@@ -1,7 +1,6 @@
 /* The problem as the primal method takes it: equilibrated by powers of two, which is exact, with a
  * slack variable for each soft row, and with bounds and rows as one list of ranges. */
-#ifndef ARMQP_EQUILIBRATE_H
-#define ARMQP_EQUILIBRATE_H
+#pragma once
 
 #include "math/arena.h"
 #include "math/lanes.h"
@@ -48,5 +47,3 @@ INLINE void add_normal(const balanced_qp *p, int k, double factor, double *v) {
     else
         add_scaled(v, factor, p->A + (k - p->n) * p->stride, p->stride);
 }
-
-#endif

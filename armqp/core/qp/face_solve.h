@@ -1,7 +1,6 @@
 /* One linear solve on a face, through the Schur complement S = A inv(W) A' + eps of its rows.
  * Everything is inlined with the sizes as arguments, so that common sizes get unrolled kernels. */
-#ifndef ARMQP_FACE_SOLVE_H
-#define ARMQP_FACE_SOLVE_H
+#pragma once
 
 #include "qp/lvi.h"
 
@@ -102,5 +101,3 @@ INLINE bool solve_face(qp_solver *s, int n, int m, int rows) {
     evaluate_sized(s, n, m);
     return true;
 }
-
-#endif

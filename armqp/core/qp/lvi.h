@@ -1,6 +1,5 @@
 /* The linear variational inequality: F = Hy + p, the projection, and the 94LVI iteration. */
-#ifndef ARMQP_LVI_H
-#define ARMQP_LVI_H
+#pragma once
 
 #include "qp/qp.h"
 
@@ -54,5 +53,3 @@ void lvi_identify_face(qp_solver *s);
 
 /* Up to `steps` iterations, within the budget. True once |e| < tol. */
 bool lvi_iterate(qp_solver *s, int64_t steps, double tol);
-
-#endif

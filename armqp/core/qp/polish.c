@@ -1,4 +1,4 @@
-#include "qp/polish.h"
+#include "qp/primal.h"
 
 /* A sum under this share of its terms is meant to cancel. */
 #define CANCELLATION_TOL 1e-7

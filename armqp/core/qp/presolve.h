@@ -1,8 +1,7 @@
 /* Presolve. Round-off can make a caller's problem contradict itself before any solving: 0 <=
  * -1e-17, or lb = 1e-16 above ub = 0. Such a limit has no scale of its own, so it is judged against
  * the problem's other limits, and mended in the solver's copy. */
-#ifndef ARMQP_PRESOLVE_H
-#define ARMQP_PRESOLVE_H
+#pragma once
 
 #include "qp/qp.h"
 
@@ -14,5 +13,3 @@ bool presolve_clear_rows(qp_solver *s);
 
 /* The same for rows of G on one variable, which are bounds as Pink and mink write them. */
 bool presolve_join_rows(qp_solver *s);
-
-#endif

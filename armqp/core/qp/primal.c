@@ -1,10 +1,9 @@
 /* Phase one finds a feasible point, or a Farkas certificate. Phase two finds the minimum, or an
  * unblocked descent of zero curvature, which proves unboundedness. An answer that fails
  * verification is refined and verified again. */
-#include "qp/primal.h"
+#include "qp/methods.h"
 
-#include "qp/certify.h"
-#include "qp/primal_phases.h"
+#include "qp/primal.h"
 #include "qp/round_off.h"
 
 #include <float.h>

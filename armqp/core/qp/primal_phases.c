@@ -1,6 +1,4 @@
-#include "qp/primal_phases.h"
-
-#include "qp/certify.h"
+#include "qp/primal.h"
 
 /* Relative to x: how far a step may overrun a constraint, to stop at a steeper one. */
 #define HARRIS_TOL 2e-14

@@ -1,10 +1,8 @@
 #include "qp/qp.h"
 
-#include "qp/face.h"
 #include "qp/lvi.h"
+#include "qp/methods.h"
 #include "qp/presolve.h"
-#include "qp/primal.h"
-#include "qp/scaled_lvi.h"
 #include "qp/verify.h"
 
 /* Scaled 94LVI's own measure passes tol. On the caller's problem, checks allow this much more. */

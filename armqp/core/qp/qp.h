@@ -11,8 +11,7 @@
  * A solve tries scaled 94LVI (scaled_lvi.h) if that is the method, then linear solves on the last
  * face (face.h) with the dual active-set method behind them (dual.h), and at last the primal
  * active-set method (primal.h). Plain 94LVI (lvi.h) runs alone. */
-#ifndef ARMQP_QP_H
-#define ARMQP_QP_H
+#pragma once
 
 #include "internal.h"
 #include "qp/basis.h"
@@ -105,5 +104,3 @@ void qp_set_y(qp_solver *s, const double *y);
 void qp_vet_start(qp_solver *s);
 /* At a solution: multipliers with Wx + q + A' of_rows + of_box = 0. Returns the cost. */
 double qp_multipliers(qp_solver *s, double *of_rows, double *of_box);
-
-#endif

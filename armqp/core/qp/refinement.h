@@ -4,8 +4,7 @@
  * swamp conditions whose own terms are smaller. Shifting the origin to x, and subtracting A'u from
  * the gradient, gives a QP in the residuals. The same method solves that one, on the same basis,
  * with errors relative to the largest residual. */
-#ifndef ARMQP_REFINEMENT_H
-#define ARMQP_REFINEMENT_H
+#pragma once
 
 #include "qp/basis.h"
 
@@ -51,5 +50,3 @@ void refinement_minimise_violation(refinement *r, balanced_qp *p, const basis *b
 
 /* Drop working[position], and add its multiplier's term back to the gradient. */
 void refinement_drop(refinement *r, balanced_qp *p, basis *b, int position);
-
-#endif

@@ -9,10 +9,9 @@
  *
  * The cost alone gives x no scale, or a huge one would hide any contradiction. Sizes are compared
  * in balanced units. The caller's units decide only which limits may mean none. */
-#ifndef ARMQP_ROUND_OFF_H
-#define ARMQP_ROUND_OFF_H
+#pragma once
 
-#include "qp/primal_state.h"
+#include "qp/primal.h"
 
 /* Relative to one of those scales. */
 #define DATA_ROUND_OFF 1e-14
@@ -40,5 +39,3 @@ void round_off_widen(primal_state *w);
 
 /* How far each variable may be off, in the caller's units (padded). */
 void round_off_x_error(const primal_state *w, bool at_answer, double *x_error);
-
-#endif

@@ -6,7 +6,7 @@
  *     inequality i    becomes g_i - projection[i] J, and is scaled by sqrt(row_unit[i])
  *
  * J_F holds the free variables' columns. armqp.qp.reference builds the same D as a matrix. */
-#include "qp/scaled_lvi.h"
+#include "qp/methods.h"
 
 #include "math/matrix.h"
 

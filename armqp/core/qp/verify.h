@@ -1,8 +1,7 @@
 /* Every status is verified here, on the problem as the caller gave it. Each sum's tolerance is
  * relative to its own terms alone, so no choice of units and no size of the cost can sway a check.
  * Only a problem that cannot be solved so is given an `x_error`: see round_off.h. */
-#ifndef ARMQP_VERIFY_H
-#define ARMQP_VERIFY_H
+#pragma once
 
 #include "qp/qp.h"
 
@@ -29,5 +28,3 @@ bool verify_infeasible(const qp_solver *s);
 
 /* Whether the cost falls without end along `ray` (padded), from any feasible x. */
 bool verify_unbounded(const qp_solver *s, const double *ray);
-
-#endif

@@ -1,7 +1,6 @@
 /* The warm start of a sequence of QPs whose inequality rows come and go. Each row has a name, by
  * which it finds its last multiplier. */
-#ifndef ARMQP_WARM_START_H
-#define ARMQP_WARM_START_H
+#pragma once
 
 #include "qp/qp.h"
 
@@ -33,5 +32,3 @@ INLINE void warm_start_enter(qp_solver *s, warm_start *warm, int64_t tick, const
         (count && memcmp(names, warm->names, sizeof(int) * (size_t)count)))
         warm_start_rename(s, warm, names, count);
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* W: its checks, and its inverse on the free variables. Both are kept while W stays the same. */
-#ifndef ARMQP_WEIGHTING_H
-#define ARMQP_WEIGHTING_H
+#pragma once
 
 #include "math/arena.h"
 #include "math/lanes.h"
@@ -46,5 +45,3 @@ INLINE double weighting_entry(const weighting *w, int i, int j) {
     if (w->is_diagonal) return i == j ? w->diagonal[i] : 0;
     return w->matrix[i * padded(w->n) + j];
 }
-
-#endif

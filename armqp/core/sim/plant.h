@@ -1,6 +1,5 @@
 /* The simulated arm: its servos and its encoders. */
-#ifndef ARMQP_PLANT_H
-#define ARMQP_PLANT_H
+#pragma once
 
 #include "controller/controller.h"
 
@@ -10,5 +9,3 @@ typedef armqp_plant plant;
 void read_encoders(const controller *c, const plant *arm, const double *noise, double *q);
 /* Sends the controller's last command, and lets arm->elapsed pass. */
 void move_plant(controller *c, plant *arm);
-
-#endif

@@ -1,6 +1,5 @@
 /* What a simulated tick is given of the reference, and what the log holds it against. */
-#ifndef ARMQP_REFERENCE_H
-#define ARMQP_REFERENCE_H
+#pragma once
 
 #include "sim/plant.h"
 
@@ -25,5 +24,3 @@ INLINE double row_error(const task *t, int n, const double *sample, int k, const
     for (int j = 0; j < n; j++) error -= sample[k * n + j] * q[j];
     return error;
 }
-
-#endif

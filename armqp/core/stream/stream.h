@@ -2,8 +2,7 @@
  *
  * The window of that average ends at the play head. A push never changes the line behind the head,
  * so the pose and its twist are continuous. An average cannot overshoot, and comes to rest. */
-#ifndef ARMQP_STREAM_OF_TARGETS_H
-#define ARMQP_STREAM_OF_TARGETS_H
+#pragma once
 
 #include "internal.h"
 #include "math/quaternion.h"
@@ -157,5 +156,3 @@ void drop_tail(armqp_stream *s);
 void note_delivery(armqp_stream *s, double first, double last);
 void note_reading(const armqp_stream *s, double now);
 bool is_on_another_clock(const armqp_stream *s, double now);
-
-#endif

@@ -1,7 +1,6 @@
 /* The cost that spends the redundancy: x'W x / 2 + linear' x, where x is the joint velocity and
  * maybe two more variables. A preferred joint velocity v adds the linear term -W v. */
-#ifndef ARMQP_COST_H
-#define ARMQP_COST_H
+#pragma once
 
 #include "model/motion.h"
 #include "model/tree.h"
@@ -26,5 +25,3 @@ INLINE int variable_count(const armqp_setup *setup) {
 void cost_init(cost *c, arena *a, const armqp_setup *setup);
 void set_weighting(cost *c, const motion *m, const double *W, bool dense);
 void pull_toward_velocity(cost *c, int n, const double *preferred);
-
-#endif

@@ -1,6 +1,5 @@
 /* The task that takes a frame of the robot to a pose, on some of its axes. */
-#ifndef ARMQP_FRAME_H
-#define ARMQP_FRAME_H
+#pragma once
 
 #include "tasks/task.h"
 
@@ -48,5 +47,3 @@ INLINE lanes preferred_spin(const frame_task *t, const motion *m) {
     }
     return spin;
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* The tasks that are on, as rows by priority. This is all that the law knows of them. */
-#ifndef ARMQP_LEVELS_H
-#define ARMQP_LEVELS_H
+#pragma once
 
 #include "tasks/task.h"
 
@@ -59,5 +58,3 @@ INLINE double plus_curvature_bound(const levels *all, int end_row, const double 
         if ((*t)->curvature_bound) bound += (*t)->curvature_bound(*t, u + (*t)->first_row, scale);
     return bound;
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* The objectives, which make each tick's cost. */
-#ifndef ARMQP_OBJECTIVES_H
-#define ARMQP_OBJECTIVES_H
+#pragma once
 
 #include "tasks/task_list.h"
 
@@ -48,5 +47,3 @@ INLINE void fill_cost(const objectives *o, cost *c, const task_list *tasks) {
     if (c->nominal) pull_toward_velocity(c, m->n, c->nominal);
     c->plain = plain;
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* A task's singular values and vectors, with its rows and the joints in their units. */
-#ifndef ARMQP_SPECTRUM_H
-#define ARMQP_SPECTRUM_H
+#pragma once
 
 #include "math/svd.h"
 #include "tasks/task.h"
@@ -34,5 +33,3 @@ INLINE void decompose(const task *t, const motion *m, const double *J, double *s
         EACH_BLOCK(j, stride) AT(v + j) *= AT(m->unit + j) / larger(sigma, 1e-100);
     }
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* A task is rows: J qd = twist + gain * error. Each kind of task is one file, which defines a
  * task_kind. Other parts use a task only through the struct below. */
-#ifndef ARMQP_TASK_H
-#define ARMQP_TASK_H
+#pragma once
 
 #include "math/checks.h"
 #include "model/chain.h"
@@ -97,5 +96,3 @@ INLINE void task_gradient(const task *t, const motion *m, const double *u, const
     t->add_curvature(t, u, C, m->stride);
     EACH_BLOCK(j, m->stride) AT(gradient + j) = mixed(C + j, m->n, m->stride, v);
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* A controller's tasks, and the stages that turn a tick's targets into the levels' demand. */
-#ifndef ARMQP_TASK_LIST_H
-#define ARMQP_TASK_LIST_H
+#pragma once
 
 #include "tasks/cost.h"
 #include "tasks/levels.h"
@@ -34,5 +33,3 @@ void form_demand(task_list *list, const cost *weights);
 /* For the slow-down mode, which would otherwise wait for ever: the least-squares residual of each
  * task that has more rows than rank. */
 void find_unreachable(task_list *list, const cost *weights);
-
-#endif
