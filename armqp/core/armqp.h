@@ -47,7 +47,7 @@ typedef struct {
     int equalities, inequalities;
     const double *W, *q, *J, *b, *G, *h, *lb, *ub; /* NULL q, lb or ub for none */
     /* The rest is for a controller's own QPs. Leave it zero. */
-    const double *eps, *eps_G; /* each row's softness, or NULL: Jx + eps u = b */
+    const double *eps, *eps_G; /* each row's damping, or NULL: Jx + eps u = b */
     bool W_is_vector;          /* W holds just a positive diagonal */
     /* If positive: x and the rows are in units near 1, this much is no error in either, and all
      * arrays but a dense W are checked, and padded to whole fours. */

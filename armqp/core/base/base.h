@@ -19,8 +19,7 @@ typedef struct {
     bool named[BASE_JOINTS]; /* those of its joints that a task moves directly */
 
     struct base_state {
-        double
-            stall; /* filtered, from 0 to 1: how far the ideal command gives the leader nothing */
+        double stall;                /* filtered, from 0 to 1: how much the leader is stalled */
         double speed, stopping_time; /* filtered */
         /* The yaw as the last command began. Until that is known, the motion that a reset gave a
          * differential base waits here, in the world's axes. */
@@ -44,8 +43,7 @@ void base_assign(mobile_base *b);
 
 /* After the cost has got a new weighting. */
 void base_weigh(mobile_base *b);
-/* After the tasks' evaluation: sets the base's weights, and slows the leader to the base's speed.
- */
+/* After the tasks' evaluation: sets the base's weights, and the leader's least_time. */
 void base_plan(mobile_base *b);
 /* After their demand: fills the nominal velocity. */
 void base_guide(mobile_base *b);

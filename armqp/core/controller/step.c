@@ -52,8 +52,7 @@ bool armqp_controller_stop(armqp_controller *c, const double *measured, double e
     if (watches) steered_posture(&c->drive, measured);
     if (c->drive.position && !*c->drive.started) return false;
     if (watches && watch_servos(&c->drive, measured) == OVERRUN) {
-        /* Left where it is, the set-point would press on. The law leads it back inside the limits.
-         */
+        /* Left where it is, the set-point would press on. The law leads it back. */
         double rest[n];
         clear(rest, n);
         controller_tick(c, &(armqp_input){measured, .joint_velocity = rest, .elapsed = elapsed},

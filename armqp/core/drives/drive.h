@@ -40,8 +40,7 @@ bool bound_lead(const drive *d, const double *measured, const box *b);
  * blocked, they could swing far. Only a joint with a minor part in the motion is left behind. */
 void wait_together(const motion *m, const box *b, double *command);
 /* The set-point moves by the command times the length of the tick. The servos stood still while a
- * late one was awaited, so this cuts the step as far as the limits allow. Returns whether it did.
- */
+ * late one was awaited, so this cuts the step as far as the limits allow. True if it did. */
 bool shorten_late_step(const motion *m, const box *b, double *command);
 /* The joint that has leapt away from a set-point at rest, or -1. */
 int displaced_joint(const drive *d, const double *q);

@@ -4,8 +4,7 @@
 
 #define LAST_LEAD 0.25      /* the share of max_lead in which a joint counts as blocked */
 #define LEAD_TOLERANCE 1e-4 /* a set-point that is further beyond its bound has overrun it */
-#define MINOR_SPEED \
-    0.1 /* of the fastest joint's: a joint that loses less does not hold the others */
+#define MINOR_SPEED 0.1     /* a joint that loses less of the fastest one's speed is left behind */
 /* The set-point's decaying travel is how far a first-order lag trails. A pure delay of the same
  * time trails by up to e / (e - 1) times as much. */
 #define TRAILING 2.0
@@ -27,8 +26,7 @@ const double *set_point_from(drive *d, const double *measured) {
 
 void lead_base(const drive *d, double *q) {
     const motion *m = d->motion;
-    /* The travel decays with servo_time, and holds its last step whole. Scale it to the lag alone.
-     */
+    /* The travel decays with servo_time and holds its last step whole. Scale it to the lag. */
     double share = m->settings->servo_lag / (servo_time(m) + 0.5 * m->settings->dt);
     for (int j = 0; j < m->base_joints; j++) q[j] += share * (d->risen[j] - d->fallen[j]);
 }

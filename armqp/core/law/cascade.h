@@ -44,8 +44,7 @@ typedef struct {
 void cascade_init(cascade *c, arena *a, const motion *m, int variables, const levels *tasks,
                   int most_rows);
 
-/* From the point of the box that is nearest to `start`, with the list of rows going on at `first`.
- */
+/* From the point of the box that is nearest to `start`, with new rows from `first` on. */
 INLINE void cascade_begin(cascade *c, const double *lb, const double *ub, const double *start,
                           int first) {
     c->holding = false;

@@ -11,13 +11,11 @@
 #define GENTLE_SHARE 0.5       /* of the bearable stiffness: under it, no search is made */
 #define MINOR_SHORTFALL 0.1    /* a lower level that misses less of its demand is not wholly wary */
 #define JOINT_SPEED_SHARE 0.1  /* of the joints' speed, that counts as progress of a level */
-/* In the slow-down mode: the damping across the demand over that along it, and that in the probe.
- */
+/* In the slow-down mode: the damping across the demand over that along it; the same in the probe;
+ * and the sigma under which it rises to 1, since keeping the line would mean waiting for ever. */
 #define LATERAL_SHARE 1e-9
 #define PROBE_LATERAL_SHARE 1e-2
-#define LOST_SIGMA                                                                 \
-    4e-3 /* under it, the line is given up: keeping it would mean waiting for ever \
-          */
+#define LOST_SIGMA 4e-3
 
 INLINE double lateral_share(const law *l, int start) {
     double singular = larger(1 - least_sigma(l->singularities, 0) / LOST_SIGMA, 0);

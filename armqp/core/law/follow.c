@@ -70,8 +70,7 @@ static double keep_direction(law *l, const double *damping, double *whole, doubl
     return share * used;
 }
 
-/* The whole gap could close on one line at the `common` shares. They bound each part's from below.
- */
+/* The whole gap could close on one line at the `common` shares, which bound each part's. */
 HOT static void close_parts(law *l, int count, double *whole, shares common, double *command) {
     const motion *m = l->motion;
     int stride = m->stride, rows = count ? l->levels->rows : 0;
@@ -96,9 +95,7 @@ HOT static void close_parts(law *l, int count, double *whole, shares common, dou
                 AT(whole + i + j) -= AT(parts[at->index] + i + j) = part * AT(l->cost->scale + j);
             }
     }
-    /* What is left is the null space. While it accelerates it keeps some jerk, or it would
-     * oscillate.
-     */
+    /* The rest is the null space. While it accelerates it keeps some jerk, or would oscillate. */
     double used = close_gap(m, whole, common, available, available, RESERVE, command).jerk_used;
     double needed = usage(m, whole + ACCELERATION * stride, m->per_qddd_max) / m->elapsed;
     /* The levels plan without the jerk that keep_direction takes, or they would overshoot. */

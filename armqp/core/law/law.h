@@ -53,6 +53,5 @@ double delivered_share(const law *l);
 
 /* In place of those stages, for a command that comes from elsewhere. */
 INLINE void law_skip(law *l) { l->cascade.explained = l->state->has_delivered = false; }
-/* A QP whose solution is the last command. Returns its number of variables, or 0 if there is none.
- */
+/* A QP whose solution is the last command. Returns its number of variables, or 0. */
 int law_last_qp(law *l, armqp_problem *qp);

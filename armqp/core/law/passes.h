@@ -12,8 +12,7 @@
 #define RESERVE 0.25 /* of acceleration and jerk: for keeping a line, and for the null space */
 
 /* Each QP of a pass has its own warm start: one for each source above the levels; for each level,
- * one for each per_level source and then these two; and in the first pass those of the objectives.
- */
+ * one for each per_level source and then these two; and in the first pass the objectives'. */
 enum { PROBE_START, LEVEL_START, STARTS_PER_LEVEL };
 enum { OBJECTIVE_STARTS = 3 };
 

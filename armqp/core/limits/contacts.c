@@ -61,8 +61,7 @@ HOT contact_bound contact_row(contacts *c, const cost *weights, int index, const
         double touching = braking_speed(clearance - smaller(is.margin, LEAST_MARGIN), T, a, jerk);
         h = larger(h, smaller(touching, 0));
     }
-    /* On a curve, backing off can gain only about lever^2 / radius. So ask for that in the time T.
-     */
+    /* On a curve, backing off gains at most about lever^2 / radius. That gets the time T. */
     h = clip(h, -smaller(square / (is.lever + is.radii), FARTHEST) / T, FARTHEST / T);
     double curvature = sqrt(movers) * is.lever * (1 + is.bend * is.lever) * mobility * mobility;
     return (contact_bound){h, curvature, escape, true};

@@ -2,11 +2,9 @@
 
 #include "tasks/spectrum.h"
 
-#define STANDOFF 0.08      /* keeps leverage for the way back; it costs reach as its square */
-#define LINE_STANDOFF 1e-3 /* the least that the slow-down mode is led back to */
-#define BOUNDARY_SHARE                                                                             \
-    0.1                      /* a singularity is on the boundary once k is this share of dsigma/dq \
-                              */
+#define STANDOFF 0.08        /* keeps leverage for the way back; it costs reach as its square */
+#define LINE_STANDOFF 1e-3   /* the least that the slow-down mode is led back to */
+#define BOUNDARY_SHARE 0.1   /* k over |dsigma/dq|, from which a singularity is a boundary */
 #define LONGEST_ESTIMATE 2.0 /* further off, sigma / k says nothing of a real singularity */
 #define LEAST_CURVATURE 1e-3 /* a k under this is none */
 #define ON_SINGULARITY 1e-7  /* under this sigma, round-off decides which side the arm is on */

@@ -6,11 +6,9 @@
 #include "limits/contacts.h"
 
 /* These say when rows are made, which saves time. The law in NumPy makes all of them. */
-#define SOLID_NEAR 3e-3 /* as NEAR */
-#define RIM_SLOPE 0.03  /* a rim that rises less counts as flat */
-#define STALE                                                                          \
-    0.1 /* the share of its clearance that a pair may move before it is evaluated anew \
-         */
+#define SOLID_NEAR 3e-3        /* as NEAR */
+#define RIM_SLOPE 0.03         /* a rim that rises less counts as flat */
+#define STALE 0.1              /* the share of its clearance that a pair may move unevaluated */
 enum { SOLIDS_PER_ROUND = 4 }; /* the pairs that one trial solution gives rows */
 
 /* The midpoint's twists give the speeds. A contact gets a row if it is within `near` of its margin

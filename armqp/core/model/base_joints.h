@@ -21,8 +21,7 @@ INLINE void row_in_base_axes(const motion *m, double *row) {
     row[BASE_Y] = 0;
 }
 
-/* A step of a differential base that begins at this yaw becomes one in the world: its arc's chord.
- */
+/* A differential base's step from this yaw becomes the chord of its arc, in the world's axes. */
 INLINE void into_world_axes(double yaw, double turn, double *step) {
     double forward = step[BASE_X];
     step[BASE_X] = forward * cos(yaw + 0.5 * turn);

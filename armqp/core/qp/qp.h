@@ -8,8 +8,8 @@
  * miss by r at the cost r^2 / (2 eps). A face is an active set: the bounds and rows that hold with
  * equality.
  *
- * A solve tries scaled 94LVI (scaled_lvi.h) if that is the method, then linear solves on the last
- * face (face.h) with the dual active-set method behind them (dual.h), and at last the primal
+ * A solve tries scaled 94LVI if that is the method, then linear solves on the last
+ * face with the dual active-set method behind them (dual.h), and at last the primal
  * active-set method (primal.h). Plain 94LVI (lvi.h) runs alone. */
 #pragma once
 

@@ -90,9 +90,9 @@ void follow_joints(controller *c, const plant *arm, const reference *path, const
         const armqp_limits *limit = c->motion.limits + j;
         double step = sample[n + j] - sample[j], next = sample[2 * n + j] - sample[n + j];
         goal[j] = sample[j] + part * (step + 0.5 * (part - 1) * (next - step));
-        double way = limit->wraps ? remainder(goal[j] - q[j], 2 * M_PI) : goal[j] - q[j];
-        double speed = braking_speed(way, c->motion.settings->limit_time, BRAKING * limit->qdd_max,
-                                     BRAKING * limit->qddd_max);
+        double error = limit->wraps ? remainder(goal[j] - q[j], 2 * M_PI) : goal[j] - q[j];
+        double speed = braking_speed(error, c->motion.settings->limit_time,
+                                     BRAKING * limit->qdd_max, BRAKING * limit->qddd_max);
         velocity[j] = (step + part * (next - step)) / c->motion.settings->dt + speed;
     }
     tree_place(c->model, goal, &c->contacts.now.at);

@@ -6,8 +6,7 @@
 #define JERK_THRESHOLD 1e-3   /* up to this value of its `excess`, a jerk limit lowers no gain */
 #define RESIDUAL_DAMPING 1e-6 /* of the least-squares solve in find_unreachable */
 
-/* The joint step that would remove the level's error, over the acceleration and jerk to brake with.
- */
+/* The joint step that would remove the level's error, over the braking acceleration and jerk. */
 HOT static void measure_step(const task_list *list, const cost *weights, level at, double error,
                              double *times) {
     const motion *m = list->rows.motion;

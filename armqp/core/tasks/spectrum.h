@@ -10,7 +10,7 @@ typedef struct {
     double sigma[SVD_MOST_ROWS], u[SVD_MOST_ROWS][SVD_MOST_ROWS], *v[SVD_MOST_ROWS];
 } spectrum;
 
-/* `space` has room for the task's rows, and holds the vectors v. */
+/* `space` is as large as the task's rows, and holds the vectors v. */
 INLINE void decompose(const task *t, const motion *m, const double *J, double *space,
                       spectrum *found) {
     double U[SVD_MOST_ROWS][SVD_MOST_ROWS], square[SVD_MOST_ROWS];

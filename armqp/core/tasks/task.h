@@ -61,8 +61,7 @@ typedef struct {
     size_t size; /* of its struct */
     /* Whether a loaded file's row for the task has what this kind needs. */
     bool (*is_valid)(const armqp_setup *setup, int index);
-    /* The struct is zero, but for the common facts. While the arenas only count, arrays are NULL.
-     */
+    /* The struct is zero, but for the common facts. While counting, TAKE gives NULL. */
     void (*init)(task *t, memory *from, const armqp_setup *setup, const motion *m);
 } task_kind;
 
