@@ -159,7 +159,7 @@ def faults(seed, thorough=True):
     # Links that are built close to each other have a smaller margin of their own.
     apart = armqp.Controller(arm, **one.options | {"self_collision": False})
     # Under feedback, a lagging joint is off by its lag times its acceleration, over the gain.
-    trailing = one.joints.lag * abs(motion.qdd(times)).max() / controller._gain
+    trailing = one.joints.lag * abs(motion.qdd(times)).max() / controller.gain
     leeway = 0.01 + one.joints.spread + trailing
     found = {
         "start": (motion.q(0) != one.start).any() or motion.qd(0).any(),
