@@ -190,6 +190,7 @@ def test_it_can_neither_allocate_nor_lock_nor_call_the_system():
 
 def test_it_offers_just_the_functions_of_its_header():
     (header,) = Path(PREFIX).glob("include/*")
-    declared = set(re.findall(r"(\w+)\(", re.sub(r"(?s)/\*.*?\*/|#[^\n]*", "", header.read_text())))
+    code = re.sub(r"(?s)/\*.*?\*/|#[^\n]*", "", header.read_text())
+    declared = set(re.findall(r"\b([a-z]\w*)\(", code))  # Macros are in capitals.
     offered = {name.split(".")[0] for name, _ in symbols("-g", "--defined-only")}
     assert declared <= offered and all(name.startswith("armqp_") for name in offered)
