@@ -1,9 +1,10 @@
-"""The control law in NumPy, to be read beside docs/controller.md. `_law.py` is the place to begin.
+"""The control law of docs/law.md in NumPy. `_tick.py` shows the whole flow, so begin there.
 
-It gives the core's commands, some thousand times slower. It takes the shapes' distances from the
-core, and leaves out the statuses, the solver's budget and the last-resort stop check.
+It has the core's stages and constants, and gives its commands some thousand times slower. It takes
+the contacts and a mobile base's guide from the core. It leaves out the statuses, the solver's
+budget, the stop check, and the shortcuts by which the core skips some contacts of hulls.
 """
 
-from armqp.control.reference._law import Law
+from armqp.control.reference._tick import Law
 
 __all__ = ["Law"]

@@ -1,115 +1,131 @@
-"""Strict levels, as a chain of QPs."""
+"""One pass of the law: strict levels, as a chain of QPs."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from armqp._checks import Array
-from armqp.control.reference._constants import HELD, SLACK
-from armqp.control.reference._limits import Row
+from armqp.control.reference._inputs import Cost, Level, Rows, Source
+from armqp.control.reference._motion import ROW_BRAKING, Motion, landing_share, row_braking, usage
 from armqp.core._native import solve
+
+HELD_DAMPING = 1e-16  # of a settled row; not zero, so that its multiplier is unique
+MISS_DAMPING = 1e-6  # of a row that has to miss, where it has no curvature
+SLACK = 1e-7  # on a settled row's bound, or one that others imply would share their multipliers
+ROWS_PER_ROUND = 16  # a solution may break thousands, most of which the worst few then rule out
+
+
+class Subproblem(NamedTuple):
+    """Minimise x'W x / 2 + linear'x + |s|^2 / 2. W may have variables after the joints'."""
+
+    W: Array
+    linear: Array
+    level: tuple[Array, Array, Array] | None = None  # (J, b, give), for the rows J x + give s = b
+    objective_rows: Array | None = None  # times x, these are <= 0
+    held_damping: float = HELD_DAMPING
+    curved_damping: float = 0.0  # of the inequality rows that have a curvature
+    soft_damping: float = 0.0  # of the newest source's. The others miss no more than at `best`
 
 
 class Solution(NamedTuple):
     x: Array
-    u: Array
-    """The multipliers of the level's rows."""
-    of_held: Array
+    u: Array  # the multipliers of the held rows, and then of the level's
     stiffness_of_rows: float
 
 
-class Rows(NamedTuple):
-    """J x + give s = b, where the slack s costs |s|^2 / 2."""
-
-    J: Array
-    b: Array
-    give: Array
-
-
-class Softness(NamedTuple):
-    """Of the held task rows, of the inequality rows that have a curvature, and of the newest."""
-
-    of_held: float = HELD
-    of_curved: float = 0.0
-    of_newest: float = 0.0
-    newest: int = 0
-
-
 class Cascade:
-    """A box, inequality rows, and `best`, which meets the levels so far as well as can be."""
+    """Each QP starts from `best`, which meets all above it as well as can be, and keeps that."""
 
-    def __init__(self, box: Array, start: Array, metric: Array) -> None:
-        self.box, self.best, self.metric = box, np.clip(start, *box), metric
-        self.rows: list[Row] = []
-        self.held = np.zeros((0, len(start)))
-        self.missing_rows: Callable[[Array], list[Row]] = lambda x: []
+    def __init__(self, m: Motion, cost: Cost, box: Array, start: Array, second: bool) -> None:
+        self.motion, self.cost, self.box, self.second = m, cost, box, second
+        self.best, self.held = np.clip(start, *box), np.zeros((0, m.n))
+        self.sources: list[Source] = []  # that have been begun
+        # `source` counts in that list. A row is `in_qp` once a solution has broken it.
+        columns = [("g", float, (m.n,)), ("h", float), ("curvature", float)]
+        self.rows = np.zeros(0, [*columns, ("source", int), ("in_qp", bool)])
 
-    def solve(
-        self,
-        W: Array,
-        linear: Array,
-        softness: Softness,
-        level: Rows | None = None,
-        more: Array | None = None,
-    ) -> Solution:
-        """Minimise x'Wx / 2 + linear'x + |s|^2 / 2 with the level's rows, keeping the held ones.
+    def settle(self, source: Source, level: Level | None = None) -> None:
+        """Begins the source, and moves `best` as little as makes its rows hold, or miss least."""
+        newest, metric = len(self.sources), self.cost.metric
+        self.sources.append(source)
+        self._keep(newest, source.begin(self.second, self.box, self.best, level))
+        self._ask(newest, self.best if self.second else self.motion.last_ideal)
+        own = self.rows[self.rows["source"] == newest]
+        if (own["g"] @ self.best > own["h"]).any():
+            nearest = Subproblem(np.diag(metric), -metric * self.best, soft_damping=source.damping)
+            self.best = self.solve(nearest).x
 
-        A row g x <= h holds, or stays as near to that as `best` is. W may have more variables than
-        there are joints, with the rows `more` y <= 0.
-        """
-        n, size, count = len(self.best), len(W), len(self.rows)
-        J, b, give = level or (np.zeros((0, n)), np.zeros(0), np.zeros((0, 0)))
-        G = np.reshape([row.g for row in self.rows], (count, n))
-        h, curvatures = np.reshape([(row.h, row.curvature) for row in self.rows], (count, 2)).T
-        firm = np.arange(count) < count - softness.newest
-        slack = SLACK if len(self.held) else 0.1 * SLACK
-        h[firm] = np.maximum(h, G @ self.best + slack)[firm]
-        each = np.where(firm, softness.of_curved * (curvatures > 0), softness.of_newest)
-        held = np.sqrt(softness.of_held) * np.eye(len(self.held))
-        slacks = block_diag(held, give, -np.diag(np.sqrt(each))[:, each > 0])
-        A = np.hstack([np.pad(np.vstack([self.held, J, G]), ((0, 0), (0, size - n))), slacks])
-        tasks, extra = len(self.held) + len(J), A.shape[1] - n
-        more = np.zeros((0, size)) if more is None else more
+    def accept(self, level: Level, solution: Solution) -> None:
+        """From now on, the level's rows are held at what this gives them."""
+        self.best, self.held = solution.x, np.vstack([self.held, level.J])
+
+    def solve(self, ask: Subproblem) -> Solution:
+        """Solves, adds the rows that the solution breaks, and solves again."""
+        while True:
+            found = self._solve_once(ask)
+            if not self._take_broken(found.x):
+                for index in range(len(self.sources)):
+                    self._ask(index, found.x)
+                if not self._take_broken(found.x):
+                    return found
+
+    def _take_broken(self, x: Array) -> bool:
+        excess = np.where(self.rows["in_qp"], 0, self.rows["g"] @ x - self.rows["h"])
+        worst = np.argsort(-excess)[:ROWS_PER_ROUND]
+        self.rows["in_qp"][worst] |= excess[worst] > 0
+        return bool((excess > 0).any())
+
+    def _ask(self, index: int, qd: Array) -> None:
+        m, source = self.motion, self.sources[index]
+        self._keep(index, source.add_violated(qd))
+        if self.second and m.jerk_limited:
+            # A row matters also if the joints reach it while their acceleration ramps out.
+            qdd = (qd - m.qd) / m.elapsed
+            later = qd + qdd * usage(qdd, m.qddd_max) / (2 * ROW_BRAKING)
+            self._keep(index, source.add_violated(later))
+
+    def _keep(self, index: int, rows: Rows | None) -> None:
+        if rows is None:
+            return
+        m, (G, h, curvature, drift) = self.motion, rows
+        if self.second and m.jerk_limited and not self.sources[index].limits_acceleration:
+            # A row's bound is approached as a velocity is, without overshoot.
+            now, jerk = G @ m.qd - drift, row_braking(G, m.qddd_max)
+            gap_over_jerk = abs(h - now) / np.where(jerk > 0, jerk, np.inf)
+            h = now + (h - now) * landing_share(gap_over_jerk, m.elapsed)
+        new = np.zeros(len(h), self.rows.dtype)
+        new["g"], new["h"], new["curvature"], new["source"] = G, h, curvature, index
+        self.rows = np.concatenate([self.rows, new])
+
+    def _solve_once(self, ask: Subproblem) -> Solution:
+        """A row with the damping d gets a slack variable with the coefficient sqrt(d)."""
+        n, size, rows = self.motion.n, len(ask.W), self.rows[self.rows["in_qp"]]
+        J, b, give = ask.level or (np.zeros((0, n)), np.zeros(0), np.zeros((0, 0)))
+        soft = (rows["source"] == len(self.sources) - 1) & (ask.soft_damping > 0)
+        attained = rows["g"] @ self.best + (SLACK if len(self.held) else 0.1 * SLACK)
+        h = np.where(soft, rows["h"], np.maximum(rows["h"], attained))
+        dampings = np.where(soft, ask.soft_damping, ask.curved_damping * (rows["curvature"] > 0))
+        slacks = block_diag(
+            np.sqrt(ask.held_damping / self.cost.heaviest) * np.eye(len(self.held)),
+            give,
+            -np.diag(np.sqrt(dampings / self.cost.heaviest))[:, dampings > 0],
+        )
+        A = np.pad(np.vstack([self.held, J, rows["g"]]), ((0, 0), (0, size - n)))
+        A, equalities, count = np.hstack([A, slacks]), len(self.held) + len(J), slacks.shape[1]
+        more = np.zeros((0, size)) if ask.objective_rows is None else ask.objective_rows
+        box = np.c_[self.box, np.outer([-np.inf, np.inf], np.ones(size + count - n))]
         result = solve(
-            block_diag(W, np.eye(slacks.shape[1])),
-            np.pad(linear, (0, slacks.shape[1])),
-            A[:tasks],
+            block_diag(ask.W, np.eye(count)),
+            np.pad(ask.linear, (0, count)),
+            A[:equalities],
             np.r_[self.held @ self.best, b],
-            np.pad(self.box[0], (0, extra), constant_values=-np.inf),
-            np.pad(self.box[1], (0, extra), constant_values=np.inf),
-            np.vstack([A[tasks:], np.pad(more, ((0, 0), (0, slacks.shape[1])))]),
+            box[0],
+            box[1],
+            np.vstack([A[equalities:], np.pad(more, ((0, 0), (0, count)))]),
             np.pad(h, (0, len(more))),
         )
-        u, v = np.split(result.y[n + extra :], [tasks])
         if result.status != "solved":
             raise ArithmeticError(f"a QP of the cascade ended as {result.status}")
-        of_held, u = np.split(u, [len(self.held)])
-        return Solution(result.x[:n], u, of_held, float(v[:count] @ curvatures))
-
-    def settle(self, find: Callable[[], Solution]) -> Solution:
-        """A cap has thousands of faces, so those that a solution breaks are added as they come."""
-        while True:
-            solution = find()
-            self.rows += (missing := self.missing_rows(solution.x))
-            if all(row.g @ solution.x <= row.h for row in missing):
-                return solution
-
-    def make_room(self, rows: list[Row], softness: float, grow: bool = False) -> None:
-        """Move `best` as little as makes these rows hold. With `grow`, missing ones join them."""
-        if all(row.g @ self.best <= row.h for row in rows):
-            self.rows += rows
-            return
-
-        def nearest() -> Solution:
-            newest = len(rows) + grow * (len(self.rows) - before)
-            self.rows += rows
-            soft = Softness(of_newest=softness, newest=newest)
-            found = self.solve(np.diag(self.metric), -self.metric * self.best, soft)
-            del self.rows[len(self.rows) - len(rows) :]
-            return found
-
-        before = len(self.rows)
-        self.best = self.settle(nearest).x
-        self.rows += rows
+        u, v = np.split(result.y[size + count :], [equalities])
+        return Solution(result.x[:n], u, float(v[: len(rows)] @ rows["curvature"]))

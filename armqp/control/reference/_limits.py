@@ -1,141 +1,230 @@
-"""Folds, contacts, the stop and speed caps, each as rows g x <= h. Lengths are in arm lengths."""
+"""The sources of rows. Lengths are in arm lengths."""
 
+import copy
 import itertools
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.linalg import norm
 
 from armqp._checks import Array
-from armqp.control.reference import _constants as k
-from armqp.control.reference._joints import Joints, braking_speed, landing_share, usage
-from armqp.control.reference._tasks import FrameTask
+from armqp.control._controller import Controller
+from armqp.control.reference._box import stop_after, stopping_command
+from armqp.control.reference._inputs import Cost, Level, Rows, Source, Task
+from armqp.control.reference._kinds import FrameTask
+from armqp.control.reference._motion import BRAKING, Motion, braking_speed, row_braking, usage
+from armqp.control.reference._tasks import TaskList
+from armqp.core._tables import Table, contact_row, named
+
+LEAST_MARGIN = 1e-4  # rows are linear and shapes are not
+LEAST_LEVER = 0.1  # or a link at the base would flee from any distance
+FARTHEST = 1e3  # beside a larger distance, the joints' part is lost in round-off
+ROUND_OFF = 1e-10  # a shorter lever counts as none
 
 
-class Row(NamedTuple):
-    g: Array
-    h: float
-    curvature: float = 0.0
-    """The stiffness that a unit of its multiplier makes."""
-    drift: float = 0.0
-    """How much g x gains in a tick, as the arm moves on at its last command."""
-    is_cap: bool = False
+class Contacts(Source):
+    """Closing speed <= the speed from which the arm can still stop at the margin."""
+
+    def __init__(self, m: Motion, cost: Cost, controller: Controller) -> None:
+        self._motion, self._cost, self._controller = m, cost, controller
+
+    def find(self, q: Array) -> Table:
+        """Each place where two shapes are nearest, if a joint moves it. The core measures them."""
+        m = self._motion
+        found = named(self._controller._contact_rows(q, m.time), contact_row(m.n))
+        found["closing"] *= abs(found["closing"] * m.unit) > ROUND_OFF
+        moved = (found["closing"] * m.free).any(axis=1)
+        return np.asarray(found[moved & m.settings.avoid_obstacles])
+
+    def begin(self, second: bool, box: Array, best: Array, level: Level | None) -> Rows | None:
+        if second:
+            return self.rows
+        m, T, at = self._motion, self._motion.approach_time, self.find(self._motion.halfway)
+        G, lever, margin, coming = at["closing"], at["lever"], at["margin"], at["coming"]
+        clearance, movers = at["clearance"] + G @ m.half_step, (G != 0) & m.free
+        a, jerk = row_braking(G * movers, m.qdd_max), row_braking(G * movers, m.qddd_max)
+        square = norm(G * movers * m.unit, axis=1) ** 2
+        h = braking_speed(clearance - margin, T, a, jerk)
+        # Inside the margin of a still shape, only the cost leads a pair out, unless it touches.
+        escape = np.minimum(h, 0) * (at["moves"] == 0) / (square + LEAST_LEVER**2)
+        if escape.any():
+            self._cost.pull_toward(escape @ G * m.unit**2)
+        touching = braking_speed(clearance - np.minimum(margin, LEAST_MARGIN), T, a, jerk)
+        boost = np.maximum(LEAST_LEVER / np.sqrt(square), 1)
+        fleeing = braking_speed(clearance - margin, T, boost * a, boost * jerk)
+        of_moving = np.minimum(fleeing - coming, h - np.minimum(coming, 0))
+        h = np.where(at["moves"], of_moving, np.maximum(h, np.minimum(touching, 0)))
+        # On a curve, backing off can gain only about lever^2 / radius.
+        h = np.maximum(h, -square / (lever + at["radii"] + 1e-300) / T)
+        mobility = (movers * self._cost.scale / m.unit).max(axis=1)
+        curvature = np.sqrt(movers.sum(axis=1)) * lever * (1 + at["bend"] * lever) * mobility**2
+        self.rows = Rows(G, np.clip(h, -FARTHEST / T, FARTHEST / T), curvature)
+        return self.rows
 
 
-class Contact(NamedTuple):
-    """One place where a pair of shapes is near."""
-
-    clearance: float
-    margin: float
-    lever: float
-    """How far it is from a joint that turns it."""
-    radii: float
-    bend: float
-    """The curvature of the shapes there."""
-    moves: float
-    coming: float
-    """How fast an obstacle that moves approaches."""
-    closing: Array
-    """Each joint's part in the speed at which it closes."""
+STOP_MARGIN = 0.75  # the share of the margin that a stop is planned to keep
+STOP_SAMPLES = 2  # the postures of the stop that give rows
+LEAST_CHANGE = 1e-6  # the step of the finite difference by the command
 
 
-def landed(row: Row, joints: Joints) -> Row:
-    """Under jerk limits, a row's bound is approached without overshoot."""
-    moving, now = row.g != 0, row.g @ joints.qd - row.drift
-    jerk = k.ROW_BRAKING * abs(row.g[moving]) @ joints.J[moving]
-    if not (joints.smooth and jerk > 0):
-        return row
-    gap = row.h - now
-    return row._replace(h=float(now + gap * landing_share(abs(gap) / jerk, joints.elapsed)))
+class StopLimit(Source):
+    """From one tick to the next, the quickest stop may use up only a share of its clearance."""
+
+    limits_acceleration = True
+
+    def __init__(self, m: Motion, contacts: Contacts) -> None:
+        self._motion, self._contacts = m, contacts
+
+    def begin(self, second: bool, box: Array, best: Array, level: Level | None) -> Rows | None:
+        m, T = self._motion, self._motion.approach_time
+        braking = np.clip([stopping_command(m, j) for j in range(m.n)], *box)
+        change = best - braking
+        change = np.copysign(np.maximum(abs(change), LEAST_CHANGE * m.unit / T), change)
+        stops, times = zip(*(stop_after(m, j, braking[j]) for j in range(m.n)), strict=True)
+        others = [stop_after(m, j, braking[j] + change[j])[0] for j in range(m.n)]
+        # Lagging joints have some of their travel still to come. A set-point has made it already.
+        trailing = 0 if m.settings.position_drive else m.settings.servo_lag * m.qd
+        end, G, h = max(times) + m.dt, [], []
+        for time in end * np.arange(1, STOP_SAMPLES + 1) / STOP_SAMPLES:
+            offset = np.array([stop(time) for stop in stops])
+            advance = offset - [stop(time - m.elapsed) for stop in stops]
+            effect = (np.array([stop(time) for stop in others]) - offset) / change
+            at = self._contacts.find(m.stepped(offset + trailing))
+            at = at[at["moves"] == 0]
+            spare = np.maximum(at["clearance"] - STOP_MARGIN * at["margin"], 0)
+            allowed = np.maximum(2 * m.elapsed / T * spare - at["closing"] @ advance, 0)
+            G.append(at["closing"] * effect / end)
+            h.append(G[-1] @ braking + allowed / end)
+        return Rows(np.vstack(G), np.concatenate(h))
 
 
-def fold_rows(task: FrameTask, joints: Joints, on_line: bool, lightest: float) -> Iterator[Row]:
-    """With a small singular value sigma, the arm folds after sigma / |u' (dJ/dv) v| radians."""
-    for sigma, u, v in list(zip(*task.spectrum(joints), strict=False))[: task.rank][-2:]:
-        slope = v @ task.curvature(u)
-        bend, steepness = slope @ v, norm(slope * joints.unit)
-        if abs(bend) <= k.FLAT or sigma >= k.FAR_FOLD * abs(bend):
-            continue
-        distance, wanted = sigma / abs(bend), u @ (task.error + joints.T * task.twist)
-        # A goal that is nearer to the edge shrinks the standoff. A wrist, where sigma falls along
-        # another direction than v, is no fold and gets ample room.
-        standoff = min(np.sqrt(abs(distance**2 + 2 * wanted / bend)) / 2, k.STANDOFF)
-        room = distance - standoff + (k.FOLDING * steepness / bend) ** 4
-        if on_line:
-            room = max(room, min(distance - k.FLAT, 0))
-        a, jerk = k.BRAKING / usage(v, joints.A), k.FOLD_JERK / usage(v, joints.J)
-        speed = braking_speed(room, joints.T, a, jerk)
-        yield Row(
-            -slope / steepness,
-            speed * abs(bend) / steepness,
-            1 / (lightest * (distance + k.STANDOFF)),
-        )
+CAP_GRID = 12  # the faces' normals are a grid of this many steps over half a cube's face
+CAP_LEEWAY = 5e-3  # the share that a mispredicted posture may add to a cap
+CAP_EXCESS = 1e-6  # a squared speed that is over its cap by less gets no rows
 
 
-def approach_time(joints: Joints) -> float:
-    return joints.T + joints.uneven * k.LONGEST_TICK * joints.dt
+class Caps(Source):
+    """On each tip's speed and spin. A cap's ball is taken as a fixed polyhedron around it."""
 
+    limits_speed = True
 
-def contact_row(at: Contact, joints: Joints, half_step: Array, scale: Array) -> tuple[Row, Any]:
-    """For a contact half a step ahead. Also the joint velocity that leads it out of its margin."""
-    g, T = at.closing, approach_time(joints)
-    movers, clearance = (g != 0) & joints.free, at.clearance + g @ half_step
-    a, jerk = (k.ROW_BRAKING * abs(g[movers]) @ limits[movers] for limits in (joints.A, joints.J))
-    square, way_out = norm((g * joints.unit)[movers]) ** 2, 0
-    h = braking_speed(clearance - at.margin, T, a, jerk)
-    if at.moves:
-        boost = max(k.LEAST_LEVER / np.sqrt(square), 1)
-        fleeing = braking_speed(clearance - at.margin, T, boost * a, boost * jerk)
-        h = min(fleeing - at.coming, h - min(at.coming, 0))
-    elif h < 0:
-        # Inside its margin a pair may not come closer. Only if it touches is it pushed out.
-        way_out = h * g * joints.unit**2 / (square + k.LEAST_LEVER**2)
-        h = max(h, min(braking_speed(clearance - min(at.margin, k.LEAST_MARGIN), T, a, jerk), 0))
-    h = np.clip(h, -min(square / (at.lever + at.radii + 1e-300), k.FARTHEST) / T, k.FARTHEST / T)
-    lightness = (scale / joints.unit)[movers].max()
-    return Row(
-        g, h, np.sqrt(movers.sum()) * at.lever * (1 + at.bend * at.lever) * lightness**2
-    ), way_out
+    def place(self, m: Motion, tips: list[str]) -> None:
+        self._motion, self._tips = m, tips
+        self._each, self._at_start = self._at(m.halfway), self._at(m.q)
 
+    def _at(self, q: Array) -> list[tuple[Array, float]]:
+        """Each (J, cap), for |J qd| <= cap."""
+        m, length, caps = self._motion, self._motion.settings.length, []
+        for J in (m.arm.jacobian(q, tip) for tip in self._tips):
+            if m.differential:
+                J[:, :2] = J[:, :2] @ [[np.cos(q[2]), 0], [np.sin(q[2]), 0]]
+            caps += [(J[:3] / length, m.settings.max_speed / length), (J[3:], m.settings.max_spin)]
+        if m.of_base.any() and not m.differential:
+            # The polyhedron's corners stick out, and a base's cap is never to be passed.
+            top = m.limits["qd_max"][0] / (1 + 2 * CAP_LEEWAY)
+            caps.append((np.eye(2, m.n) / length, top / length))
+        return caps
 
-def stop_rows(
-    contacts_at: Callable[[Array], list[Contact]], joints: Joints, box: Array, command: Array
-) -> Iterator[Row]:
-    """From one tick to the next, the stop may use up only a share of the room that it has."""
-    n, h, T = len(command), joints.elapsed, approach_time(joints)
-    braking = np.clip([joints.stopping(j) for j in range(n)], *box)
-    least = k.LEAST_SQUARES * joints.unit / T
-    change = np.copysign(np.maximum(abs(command - braking), least), command - braking)
-    stops, times = zip(*(joints.stop_after(j, braking[j]) for j in range(n)), strict=True)
-    others = [joints.stop_after(j, braking[j] + change[j])[0] for j in range(n)]
-    end = max(times) + joints.dt
-    for time in end * np.arange(1, k.STOP_SAMPLES + 1) / k.STOP_SAMPLES:
-        offset, before = (np.array([stop(t) for stop in stops]) for t in (time, time - h))
-        effect = (np.array([stop(time) for stop in others]) - offset) / change
-        for at in contacts_at(joints.stepped(offset + joints.trailing * joints.qd)):
-            allowed = 2 * h / T * max(at.clearance - k.STOP_MARGIN * at.margin, 0)
-            allowed = max(allowed - at.closing @ (offset - before), 0)
-            if not at.moves:
-                yield Row(
-                    at.closing * effect / end, (at.closing * effect @ braking + allowed) / end
-                )
+    def _usage(self, qd: Array) -> float:
+        return float(max((norm(J @ qd) / cap for J, cap in self._each), default=0))
 
+    def cap_demand(self, tasks: list[Task]) -> None:
+        settings = self._motion.settings
+        for task in tasks:
+            b, shares, turning = task.demand, np.ones(len(task.demand)), task.linear_rows
+            if task.joints:  # all are cut alike, so that they stay on their line
+                shares /= max(self._usage(b @ np.eye(self._motion.n)[list(task.joints)]), 1)
+            elif task.linear_rows or task.angular_rows:
+                shares[:turning] /= max(norm(b[:turning]) / settings.max_speed, 1)
+                shares[turning:] /= max(norm(b[turning:]) / settings.max_spin, 1)
+            task.demand = b * (shares.min() if settings.slow_down else shares)
+            task.cut = 1 - shares.min()
 
-class Cap(NamedTuple):
-    """|J x| <= limit, as a fixed polyhedron around that ball. J is that of the midpoint."""
+    def cap_return(self, box: Array) -> Array:
+        """Slows the return of joints into the box, so that it takes at most half of each cap."""
+        back = np.clip(0, *box)
+        used = 2 * sum(map(self._usage, np.diag(back)[back != 0]))
+        return np.where([back > 0, back < 0], box / max(used, 1), box)
 
-    J: Array
-    J_now: Array
-    limit: float
+    def begin(self, second: bool, box: Array, best: Array, level: Level | None) -> None:
+        self._listed: set[tuple[float, ...]] = set()
 
-    def faces(self, x: Array, joints: Joints) -> dict[tuple[float, ...], Row]:
-        """If x is over the cap, the faces around it, by their normals."""
-        velocity, rows = self.J @ x, {}
-        if velocity @ velocity > self.limit**2 * (1 + k.LEAST_SQUARES):
-            on_cube = velocity / abs(velocity).max() * k.CAP_GRID
+    def add_violated(self, qd: Array) -> Rows | None:
+        """The faces around each velocity that is over its cap."""
+        faces = []
+        for index, ((J, cap), start) in enumerate(zip(self._each, self._at_start, strict=True)):
+            if (velocity := J @ qd) @ velocity <= cap**2 * (1 + CAP_EXCESS):
+                continue
+            on_cube = velocity / abs(velocity).max() * CAP_GRID
             for node in itertools.product(*zip(np.floor(on_cube), np.ceil(on_cube), strict=True)):
-                normal = np.divide(node, norm(node))
-                drift = 2 * normal @ (self.J - self.J_now) @ joints.qd
-                rows[node] = Row(normal @ self.J, self.limit, drift=drift, is_cap=True)
-        return rows
+                if (index, *node) not in self._listed:
+                    self._listed.add((index, *node))
+                    normal = np.divide(node, norm(node))
+                    drift = 2 * normal @ (J - start[0]) @ self._motion.qd
+                    faces.append((normal @ J, cap, 0, drift))
+        return Rows(*map(np.array, zip(*faces, strict=True))) if faces else None
+
+    def verify(self, box: Array, command: Array) -> Array:
+        """After a jump of the command, the rows were made for a mispredicted posture."""
+        self._each = self._at(self._motion.stepped(self._motion.dt / 2 * command))
+        return np.asarray(np.clip(command / max(self._usage(command) / (1 + CAP_LEEWAY), 1), *box))
+
+
+def callers_rows(m: Motion, G: Array | None, h: Array | None) -> Rows | None:
+    """Brought to about unit size, so that those in conflict yield alike."""
+    if G is None or h is None:
+        return None
+    G, h = m.in_base_axes(G[h < np.inf]), h[h < np.inf]
+    size = 2 ** np.floor(np.log2(abs(G).max(axis=1) + ~G.any(axis=1)))
+    return Rows(G / size[:, None], h / size)
+
+
+STANDOFF = 0.08  # from full stretch, as leverage for the way back
+LINE_STANDOFF = 1e-3  # the least that the slow-down mode is led back to
+BOUNDARY_SHARE = 0.1  # a singularity is on the boundary once k is this share of dsigma/dq
+LONGEST_ESTIMATE = 2.0  # further off, sigma / k says nothing of a real singularity
+LEAST_CURVATURE = 1e-3  # a k under this is none
+ON_SINGULARITY = 1e-7  # under this sigma, round-off decides which side the arm is on
+NUDGE = 1e-5  # so the side is taken this far off
+RETURN_DAMPING = 1e-2  # leading back from the edge is not worth a fast motion
+JERK_SHARE = 0.1  # of the jerk limits, to brake with
+WATCHED = 2  # of a task's smallest singular values: a wrist may be singular beside an elbow
+
+
+class Singularities(Source):
+    """With sigma, u and v a small singular value of J and its vectors, and k = u' (dJ/dv) v, the
+    arm meets a boundary singularity after sigma / k radians. A row brakes the fall of sigma."""
+
+    damping, per_level = RETURN_DAMPING, True
+
+    def __init__(self, m: Motion, cost: Cost, tasks: TaskList) -> None:
+        self._motion, self._cost, self._tasks = m, cost, tasks
+
+    def begin(self, second: bool, box: Array, best: Array, level: Level | None) -> Rows | None:
+        """Also fills the level's sigma."""
+        assert level
+        m, rows = self._motion, []
+        frames = [task for task in self._tasks.on if isinstance(task, FrameTask) and task.rank]
+        on_one = any(task.spectrum()[task.rank - 1][0] <= ON_SINGULARITY for task in frames)
+        for task in (copy.copy(one) for one in frames if one in level.tasks):
+            if on_one:  # each joint a little toward the middle of its range, and no two alike
+                sides = np.where(m.q - m.q_min > m.q_max - m.q, -1, 1) * m.free
+                task.place(m.halfway + sides * NUDGE * m.unit * (1 + np.sin(np.arange(m.n)) / 2))
+            for sigma, u, v in task.spectrum()[: task.rank][-WATCHED:]:
+                level.sigma, slope = min(sigma, level.sigma), v @ task.curvature(u)
+                if abs(slope @ v) > max(LEAST_CURVATURE, sigma / LONGEST_ESTIMATE):
+                    rows.append(self._row(task, sigma, u, v, slope))
+        return Rows(*map(np.array, zip(*rows, strict=True))) if rows else None
+
+    def _row(self, task: Task, sigma: float, u: Array, v: Array, slope: Array) -> tuple[Array, ...]:
+        m, k = self._motion, slope @ v  # the slope is sigma's gradient
+        wanted = u @ (task.error + m.T * task.twist)  # how far the task would move the tip along u
+        distance, steepness = sigma / abs(k), norm(slope * m.unit)
+        # The tip is k distance^2 / 2 from the edge. A goal nearer to it shrinks the standoff.
+        standoff = min(np.sqrt(abs(distance**2 + 2 * wanted / k)) / 2, STANDOFF)
+        # The fourth power frees a wrist singularity, where sigma falls in another direction than v.
+        free = distance - standoff + (BOUNDARY_SHARE * steepness / k) ** 4
+        if m.settings.slow_down:
+            free = max(free, min(distance - LINE_STANDOFF, 0))
+        a, jerk = BRAKING / usage(v, m.qdd_max), JERK_SHARE / usage(v, m.qddd_max)
+        h = braking_speed(free, m.T, a, jerk) * abs(k) / steepness
+        return -slope / steepness, h, 1 / (self._cost.lightest * (distance + STANDOFF))

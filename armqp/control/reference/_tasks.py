@@ -1,109 +1,94 @@
-"""A task as rows: J, an error, a twist, and the curvature that a load on the rows meets."""
+"""The stages that turn a tick's targets into the levels' demand, and its objectives into a cost."""
 
-from dataclasses import replace
+import itertools
 from typing import Any
 
 import numpy as np
-from numpy.linalg import norm
-from scipy.spatial.transform import Rotation
 
 from armqp._checks import Array
-from armqp.arms._arm import Arm, reach_of
-from armqp.control._task import ResolvedFrame, task_jacobian, task_pose
-from armqp.control.reference._constants import FLATTEST
-from armqp.control.reference._joints import Joints
+from armqp.control._setup import Setup
+from armqp.control.reference._inputs import Cost, Level, Task, stacked
+from armqp.control.reference._kinds import KINDS, FrameTask
+from armqp.control.reference._motion import BRAKING, Motion, braking_speed, usage
+from armqp.core._tables import Table
 
-STEP = 1e-5  # of the differences that give dJ/dq
-
-
-class RowsOfTask:
-    """What the law knows of any task. `row` is its row of the core's table."""
-
-    J: Array
-    error: Array
-    twist: Array
-    weight: Array
-    per_unit: Array
-    highest_gain: float
-    turns: Any = None
-    """For the speed caps: which of a link's rows are its spin."""
-
-    def __init__(self, arm: Arm, joints: Joints, row: np.void) -> None:
-        self.arm, self.joints = arm, joints
-        self.gain, self.priority, self.rank = row["gain"], int(row["level"]), int(row["rank"])
-
-    def place(self, q: Array) -> None:
-        """Takes J at the middle of the tick."""
-
-    def aim(self, target: Any, twist: Any, box: Array) -> None:
-        """Takes the error and the twist. `box` is what the joints' ranges and speeds allow."""
-        raise NotImplementedError
-
-    def curvature(self, u: Array) -> Array:
-        """The derivative of J'u by q."""
-        return np.zeros((self.arm.n, self.arm.n))
+STEP_DAMPING = 0.1  # per unit of error, in the step that tells how far the joints go
+JERK_THRESHOLD = 1e-3  # up to this excess, a jerk limit lowers no gain
+RESIDUAL_DAMPING = 1e-6  # of the least-squares solve that finds what a task can reach
 
 
-class FrameTask(RowsOfTask):
-    """Takes a frame to a pose."""
+class TaskList:
+    """`all` is in the order of the targets. `on` has those that are switched on, by priority."""
 
-    def __init__(self, arm: Arm, joints: Joints, row: np.void, drive: ResolvedFrame) -> None:
-        super().__init__(arm, joints, row)
-        self.in_world = min(row["body"], row["reference_body"]) < 0
-        self.pointing = drive.axes.pointing
-        self.drive = replace(drive, axes=drive.axes._replace(pointing=False))
-        self.axes = np.flatnonzero(row["weights"])
-        self.weight, self.turns = row["weights"][self.axes] ** 2, self.axes > 2
-        self.units = np.repeat([1 / reach_of(arm), 1], 3)
-        self.per_unit = self.units[self.axes]
-        turning = task_jacobian(arm, self.drive, arm.home)[3:].any(axis=0)
-        self.top_spin = arm.qd_max[turning].max() if turning.any() else np.inf
+    def __init__(self, m: Motion) -> None:
+        self._motion = m
+        self._resolved: object = None
+        self.on: list[Task] = []
 
-    def place(self, q: Array) -> None:
-        """J and its derivative. `rows` picks the task's own out of the frame's six."""
-        self.rows = np.eye(6)
-        if self.pointing:
-            self.rows[3:, 3:] = task_pose(self.arm, self.drive, q)[:3, :3].T
-        self.rows = self.rows[self.axes]
-        self.whole = self.joints.steered(task_jacobian(self.arm, self.drive, q))
-        self.J = self.rows @ self.whole
-        ahead, behind = (
-            np.array(
-                [task_jacobian(self.arm, self.drive, q + step) for step in sense * np.eye(len(q))]
-            )
-            for sense in (STEP, -STEP)
-        )
-        self.dJ = self.joints.steered((ahead - behind) / (2 * STEP))
+    def follow(self, setup: Setup) -> bool:
+        """Takes the tasks that the controller now has. Returns whether they have changed."""
+        if setup.tasks is not self._resolved:
+            both = zip(setup.tasks, setup.task_tables.tasks, strict=True)
+            self.all = [KINDS[task.kind](self._motion, row, task) for task, row in both]
+            self._resolved = setup.tasks
+        before = self.on
+        self.on = sorted(itertools.compress(self.all, setup.enabled), key=lambda t: t.priority)
+        return self.on != before
 
-    def aim(self, target: Any, twist: Any, box: Array) -> None:
-        pose, error = task_pose(self.arm, self.drive, self.joints.q), np.zeros(6)
-        twist = np.zeros(6) if twist is None else twist
-        if target is not None:
-            error[:3] = target[:3, 3] - pose[:3, 3]
-            turn = Rotation.from_matrix(target[:3, :3] @ pose[:3, :3].T)
-            if self.pointing:
-                turn = Rotation.align_vectors(target[:3, 2], pose[:3, 2])[0]
-            error[3:] = turn.as_rotvec()
-        self.error, self.twist = self.rows @ error, self.rows @ twist
-        self.angle = norm(error[3:] if self.pointing else self.error[self.axes > 2])
-        # Asked for more spin than any joint has, all would add to it and drag the tip far off.
-        self.highest_gain = min(self.gain, self.top_spin / (self.angle + 1e-300))
+    def levels(self) -> list[Level]:
+        return [Level(list(same)) for _, same in itertools.groupby(self.on, lambda t: t.priority)]
 
-    def curvature(self, u: Array) -> Array:
-        return np.asarray(np.einsum("ikj,k->ji", self.dJ, u @ self.rows))
+    def evaluate(self, targets: Any, twists: Any, box: Array) -> None:
+        none = [None] * len(self.all)
+        for task, target, twist in zip(self.all, targets or none, twists or none, strict=True):
+            if task in self.on:
+                task.evaluate(target, twist, box)
+                task.demand, task.least_time = task.twist, 0
 
-    def spectrum(self, joints: Joints, whole: bool = False) -> tuple[Array, Array, Array]:
-        """sigma, and the vectors u and v as rows, with J and the joints in their units."""
-        J, per_unit = (self.whole, self.units) if whole else (self.J, self.per_unit)
-        U, sigma, V = np.linalg.svd(per_unit[:, None] * J * joints.unit * joints.of_arm)
-        return sigma, U.T * per_unit, V * joints.unit
+    def form_demand(self, cost: Cost) -> None:
+        """twist + gain * error, at a gain from which the joints can brake before the target."""
+        m, levels = self._motion, self.levels()
+        for index, level in enumerate(levels):
+            above = stacked(levels[: index + 1])
+            error = np.pad(level.error, (len(above.error) - len(level.error), 0))
+            damping = STEP_DAMPING * (level.norm(level.error) + 1e-14) / above.per_unit**2
+            step = cost.inverse(above.J, damping / cost.lightest) @ error
+            step = error @ above.J if above.straight else step  # joints alone: their own error
+            square = usage(step, m.qdd_max) / BRAKING
+            cube = usage(step, m.qddd_max) / BRAKING + m.jerk_limited * m.lag**3
+            for task in level.tasks:
+                gain = task.tick_gain
+                if (excess := square * gain**2) > 1:
+                    gain *= np.sqrt(2 * excess - 1) / excess
+                gain /= np.cbrt(max(1 - JERK_THRESHOLD + cube * gain**3, 1))
+                task.demand = task.twist + gain / max(gain * task.least_time, 1) * task.error
 
-    def manipulability_slope(self, joints: Joints) -> Array:
-        """The gradient of log sqrt(det JJ'). Rows that turn with the tool have none."""
-        rows = np.eye(6) if self.pointing else self.rows
-        return np.asarray(
-            sum(
-                sigma / (sigma**2 + FLATTEST) * np.einsum("ikj,k,j->i", self.dJ, u @ rows, v)
-                for sigma, u, v in zip(*self.spectrum(joints, self.pointing), strict=False)
-            )
-        )
+    def drop_unreachable(self, cost: Cost) -> None:
+        """The slow-down mode would wait for ever for what too few joints can never give."""
+        for task in self.on if self._motion.settings.slow_down else ():
+            if task.priority == self.on[0].priority and task.rank < len(task.J):
+                inverse = cost.inverse(task.J, RESIDUAL_DAMPING / (cost.heaviest * task.weight))
+                task.demand = task.J @ inverse @ task.demand
+
+    def fill_cost(self, cost: Cost, attractors: Table, linear: Array | None) -> None:
+        """The linear term, from the objectives."""
+        m = self._motion
+        if m.first_tick:
+            self._start = m.q  # where drift-free returns to
+        cost.linear, cost.rate = np.zeros(m.n) if linear is None else m.in_base_axes(linear), 0.0
+        braking = BRAKING * m.qdd_max, BRAKING * m.qddd_max
+        for share, toward_start, goal, gain in attractors:
+            error = (self._start if toward_start else goal) - m.q
+            cost.pull_toward(share * braking_speed(error, 1 / (gain + 1e-100), *braking))
+            cost.rate = max(cost.rate, gain.max())
+        for task in self.on:
+            if m.settings.manipulability_gain and isinstance(task, FrameTask):
+                slope = task.manipulability_slope()
+                # Its curvature is about |slope|^2, plus 1 for each joint of the chain.
+                square = np.linalg.norm(slope * m.unit) ** 2
+                gain = min(m.settings.manipulability_gain, 1 / (m.settling_time * square))
+                cost.linear = cost.linear - gain * cost.lightest * slope
+                cost.rate += gain * (square + task.J_of_all.any(axis=0).sum() + m.differential)
+        if cost.nominal is not None:
+            cost.pull_toward(cost.nominal)
+        cost.plain = cost.is_vector and linear is None and not (cost.rate or cost.peak_weight)

@@ -126,6 +126,8 @@ cdef extern from "internal.h" nogil:
         pass
     ctypedef struct armqp_pair_clearance:
         pass
+    ctypedef struct armqp_guide:
+        pass
     ctypedef struct armqp_contact:
         pass
     size_t armqp_controller_size(const armqp_setup *)
@@ -140,6 +142,7 @@ cdef extern from "internal.h" nogil:
     double armqp_controller_clearance(armqp_controller *, const double *)
     int armqp_controller_qp(armqp_controller *, armqp_problem *)
     int armqp_controller_contacts(armqp_controller *, const double *, double, double *)
+    void armqp_controller_guide(armqp_controller *, const double *, const double *, armqp_guide *)
     int armqp_controller_pairs(armqp_controller *, const double *, double, double *)
     char *armqp_controller_memory(armqp_controller *, size_t *)
     void armqp_controller_change_tasks(armqp_controller *)

@@ -261,6 +261,11 @@ cdef class ControllerCore:
         cdef double *rows = data_of(table, most + 1, table.shape[1])
         return table[:armqp_controller_contacts(self.core, data_of(q, self.n, VECTOR), time, rows)]
 
+    def _guide(self, q, halfway, guide):
+        """Completes a table of one armqp_guide."""
+        cdef armqp_guide *row = <armqp_guide *>rows_of(guide, 1, sizeof(armqp_guide))
+        armqp_controller_guide(self.ready(), data_of(q, self.n, VECTOR), data_of(halfway, self.n, VECTOR), row)
+
     def _save(self, int part):
         """Up to the end of the motion at 0, of the whole state at 1, and of the warm starts at 2."""
         cdef size_t ends[3]
