@@ -19,7 +19,7 @@ from armqp._errors import (
 )
 from armqp._load import load_arm
 from armqp.arms._arm import Arm
-from armqp.arms._planar import planar_arm
+from armqp.arms._builder import planar_arm
 from armqp.control._controller import Controller
 from armqp.control._joint_task import JointTask
 from armqp.control._look_at import LookAt

@@ -5,6 +5,7 @@ import functools
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from os.path import expanduser
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,13 +14,8 @@ import numpy as np
 from armqp._checks import as_list
 from armqp._errors import FileError, InputError, ModelWarning, unknown_name, warn
 from armqp.arms._arm import Arm, joint_table, with_shapes
-from armqp.arms._assumed import (
-    assumed_joints,
-    with_assumed_limits,
-    without_assumed_limits,
-    without_placeholders,
-)
-from armqp.arms._limits import SLIDING_SPEED
+from armqp.arms._assumed import assumed_joints, with_assumed_limits, without_assumed_limits
+from armqp.arms._limits import PLACEHOLDER, SLIDING_SPEED
 from armqp.arms._shapes import UnreadShapes
 from armqp.arms.readers._toolbox import is_toolbox_robot, read_toolbox_robot
 from armqp.files._shipped import locate
@@ -100,9 +96,12 @@ def load_arm(
         from armqp.arms.readers._srdf import Srdf
 
         semantics = Srdf(srdf_file, xacro_args or {}, folders)
-    _require_known(
-        xacro_args or {}, [name for one in (robot, semantics) if one for name in one.xacro_names]
-    )
+    declared = sorted({name for one in (robot, semantics) if one for name in one.xacro_names})
+    for name in xacro_args or {}:  # A misspelt one would give the default robot.
+        if not declared:
+            raise InputError(f"xacro_args gives {name!r}, but the file has no arguments")
+        if name not in declared:
+            raise InputError("xacro_args: " + unknown_name("argument", name, declared))
     if collisions and robot:
         from armqp.geometry._robot import arm_with_shapes
 
@@ -113,11 +112,12 @@ def load_arm(
         read = functools.partial(_read_again, arm, soft_limits, semantics)
         arm = dataclasses.replace(arm, unread_shapes=UnreadShapes(read))
     assumed = None if robot else arm.assumed_limits
-    arm = without_placeholders(arm) if robot else arm
+    if robot:
+        arm = arm.with_limits(qd_max=np.where(arm.qd_max < PLACEHOLDER, arm.qd_max, np.inf))
     if limits_file:
         from armqp.arms.readers._joint_limits import with_limits_from
 
-        known, followers = (robot.joint_names(), robot.followers()) if robot else (None, {})
+        known, followers = (robot.reader.joint_names, robot.reader.followers) if robot else ([], {})
         arm = without_assumed_limits(arm)
         arm = with_limits_from(limits_file, arm, known, followers, soft_limits)
     if robot or (limits_file and assumed):
@@ -172,19 +172,10 @@ def _read_from_source(saved: Arm) -> Arm:
     return arm
 
 
-def _require_known(xacro_args: Mapping[str, Any], known: list[str]) -> None:
-    """A misspelt argument would give the default robot."""
-    for name in xacro_args:
-        if not known:
-            raise InputError(f"xacro_args gives {name!r}, but the file has no arguments")
-        if name not in known:
-            raise InputError("xacro_args: " + unknown_name("argument", name, sorted({*known})))
-
-
 def _side_file(name: str, given: Any) -> Path | None:
     if not isinstance(given, str | os.PathLike | None):
         raise InputError(f"{name} must be the path of a file, not {given!r:.60}")
-    return None if given is None else Path(os.path.expanduser(given))
+    return None if given is None else Path(expanduser(given))
 
 
 def _read_toml(file: Path) -> Arm:
@@ -202,11 +193,9 @@ def _package_folders(packages: Any) -> dict[str, str]:
         )
     folders = {}
     for name, folder in (packages or {}).items():
-        if not (
-            isinstance(folder, str | os.PathLike) and os.path.isdir(os.path.expanduser(folder))
-        ):
+        if not isinstance(folder, str | os.PathLike) or not os.path.isdir(expanduser(folder)):
             raise InputError(f"packages: {folder!s:.200}, given for {name}, is not a folder")
-        folders[str(name)] = os.path.abspath(os.path.expanduser(folder))
+        folders[str(name)] = os.path.abspath(expanduser(folder))
     return folders
 
 

@@ -14,26 +14,16 @@ from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_array, as_vector, frozen, one_or_each, refuse_where
 from armqp._errors import InputError, unknown_name
-from armqp.arms import _mobile_base, _tree
-from armqp.arms._axes import Axes, TaskChoice, parse_axes
-from armqp.arms._chain_ik import chain_ik, chain_solver
-from armqp.arms._ik import as_seeds
-from armqp.arms._limits import (
-    LIMITS,
-    RATES,
-    THE_REST,
-    WIDEST_RANGE,
-    JointLimits,
-    assumed_rates,
-    not_given,
-)
+from armqp.arms import _mobile_base, _shapes, _tree
+from armqp.arms._axes import Axes, TaskChoice, frame_weights, parse_axes
+from armqp.arms._ik import as_seeds, chain_ik
+from armqp.arms._limits import LIMITS, RATES, THE_REST, WIDEST_RANGE, assumed_rates, is_given
 from armqp.arms._mobile_base import BASE_JOINTS, BASE_LINK, BASE_WEIGHT, MobileBase
-from armqp.arms._shapes import LinkCapsule, Shapes, UnreadShapes, is_same
-from armqp.arms._tool import with_line, without_lines_beyond
+from armqp.arms._shapes import LinkCapsule, Shapes, UnreadShapes
 from armqp.arms._tree import BASE, MAX_JOINTS, Frame, Joint
 from armqp.core._native import IKCore, IKResult, Model
 from armqp.core._pose import as_pose
-from armqp.core._tables import JOINT, JOINT_LIMITS, Table, table
+from armqp.core._tables import JOINT, JOINT_LIMITS, TASK, Table, table
 
 PerJoint: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 
@@ -73,7 +63,7 @@ class Arm:
     mobile_base: MobileBase | None = None
     """@private From `with_mobile_base`."""
     assumed_limits: frozenset[tuple[str, str]] | None = None
-    """@private Each (limit, joint) that is assumed. None for a textbook's arm, which has none."""
+    """@private Each (limit, joint) that is assumed. None for a DH table, where nothing is."""
     unread_shapes: "UnreadShapes[Arm] | None" = None
     """@private How to read the collision geometry, until that is done."""
     link_radius: float | None = None
@@ -217,7 +207,7 @@ class Arm:
         values = {key: by_joint(self, key, one, getattr(self, key)) for key, one in given.items()}
         if not self.assumed_limits:
             return replace(self, **values)
-        left = frozenset(not_given(self.assumed_limits, given))
+        left = frozenset(one for one in self.assumed_limits if not is_given(given, *one))
         arm = replace(self, assumed_limits=left, **values)
         return assuming(arm, left) if "qd_max" in given else arm
 
@@ -229,7 +219,14 @@ class Arm:
         The line to the new tip joins the arm's collision shapes, unless `solid` is False.
         """
         pose, tip = as_pose("the tool's pose", pose), self.tips[0] if tip is None else tip
-        return _with_tool(self, pose, tip, bool(solid))
+        body, offset = frame_named(self, tip)
+        tool, shapes = Frame(body, offset @ pose), self.shapes
+        if shapes and solid and pose[:3, 3].any():
+            ends = np.array([offset[:3, 3], tool.offset[:3, 3]])
+            shapes = _shapes.with_line(shapes, self.joints, tip, body, ends)
+        if unread := self.unread_shapes:
+            unread = unread.then(partial(Arm.with_tool, solid=bool(solid)), pose, tip)
+        return replace(self, frames=self.frames | {tip: tool}, shapes=shapes, unread_shapes=unread)
 
     def with_mobile_base(
         self,
@@ -264,19 +261,25 @@ class Arm:
 
 def _ik_solver(arm: Arm, axes: Axes, tip: str | None, relative_to: str | None) -> IKCore:
     ends = frame_named(arm, tip), BASE if relative_to is None else frame_named(arm, relative_to)
-    own, other = (set(_tree.joints_above(arm.joints, end.body)) for end in ends)
-    if not (moving := {arm.joints[i].variable for i in own ^ other}):
+    between = _tree.joints_between(arm.joints, ends[0].body, ends[1].body)
+    if not (moving := {arm.joints[i].variable for i in between}):
         raise InputError(
             f"no joint moves {tip or arm.tips[0]!r} against {relative_to or 'the base'}"
         )
+    rank, length = min(len(moving), int((axes.weights > 0).sum())), reach_of(arm)
+    weights = frame_weights(axes, rank, np.repeat([1 / length, 1], 3))
+    task = table(TASK, 1, weights=weights, pointing=axes.pointing)
+    (task["body"], task["tool"]), (task["reference_body"], task["reference"]) = ends
     limits = table(JOINT_LIMITS, arm.n, q_min=arm.q_min, q_max=arm.q_max)
-    return chain_solver(arm.kinematics, limits, reach_of(arm), axes, ends, len(moving))
+    return IKCore.for_chain(arm.kinematics, limits, task, length)
 
 
-def assuming(arm: Arm, assumed: JointLimits) -> Arm:
-    """A copy in which these limits, and no others, are assumed."""
-    qd, qdd = assumed_rates(assumed, arm.joint_names, arm.prismatic, arm.qd_max, arm.qdd_max)
-    return replace(arm, qd_max=qd, qdd_max=qdd, assumed_limits=frozenset(assumed))
+def assuming(arm: Arm, assumed: frozenset[tuple[str, str]]) -> Arm:
+    """A copy in which these (limit, joint), and no others, are assumed."""
+    speed_is_assumed = [("qd_max", joint) in assumed for joint in arm.joint_names]
+    qd, qdd = assumed_rates(arm.prismatic, arm.qd_max, speed_is_assumed)
+    qdd = np.where([("qdd_max", joint) in assumed for joint in arm.joint_names], qdd, arm.qdd_max)
+    return replace(arm, qd_max=qd, qdd_max=qdd, assumed_limits=assumed)
 
 
 def with_shapes(arm: Arm) -> Arm:
@@ -288,25 +291,15 @@ def with_shapes(arm: Arm) -> Arm:
     return replace(arm, joints=shaped.joints, shapes=shaped.shapes, unread_shapes=None)
 
 
-def _with_tool(arm: Arm, pose: Array, tip: str, solid: bool) -> Arm:
-    body, offset = frame_named(arm, tip)
-    tool, shapes = Frame(body, offset @ pose), arm.shapes
-    if shapes and solid and pose[:3, 3].any():
-        ends = np.array([offset[:3, 3], tool.offset[:3, 3]])
-        shapes = with_line(shapes, arm.joints, tip, body, ends)
-    unread = arm.unread_shapes and arm.unread_shapes.then(_with_tool, pose, tip, solid)
-    return replace(arm, frames=arm.frames | {tip: tool}, shapes=shapes, unread_shapes=unread)
-
-
 def with_tip_at(arm: Arm, offset: Array) -> Arm:
     """Undoes `with_tool`: the first tip goes back to this pose on its body."""
     tip = arm.tips[0]
-    if is_same(offset, arm.frames[tip].offset):
+    if _shapes.is_same(offset, arm.frames[tip].offset):
         return arm
     return replace(
         arm,
         frames=arm.frames | {tip: Frame(arm.frames[tip].body, offset)},
-        shapes=arm.shapes and without_lines_beyond(arm.shapes, tip, offset[:3, 3]),
+        shapes=arm.shapes and _shapes.without_lines_beyond(arm.shapes, tip, offset[:3, 3]),
         unread_shapes=arm.unread_shapes and arm.unread_shapes.then(with_tip_at, offset),
     )
 
@@ -413,7 +406,7 @@ def range_of(arm: Arm) -> tuple[float, ...]:
 
 
 def whole_turns(arm: Arm) -> Any:
-    """For each joint, whether a turn more or less is the same posture."""
+    """For each joint, whether adding 2 pi to it leaves the posture the same."""
     same = np.ones(arm.n, bool)
     for joint in arm.joints:
         same[joint.variable] &= not joint.prismatic and joint.multiplier % 1 == 0
@@ -421,7 +414,7 @@ def whole_turns(arm: Arm) -> Any:
 
 
 def endless_joints(arm: Arm) -> Any:
-    """Those that turn for ever, so that a turn more or less is the same position too."""
+    """For each joint, whether it is continuous: periodic in 2 pi, and without a range."""
     return np.isinf(arm.q_min) & np.isinf(arm.q_max) & whole_turns(arm)
 
 
@@ -446,21 +439,19 @@ def reach_of(arm: Arm) -> float:
     strokes = np.where(strokes < WIDEST_RANGE, strokes, abs(arm.home))
     longest = 0.0
     for body, offset in (arm.frames[tip] for tip in arm.tips):
-        joints = [
-            arm.joints[i] for i in _tree.joints_above(arm.joints, body)[base_joint_count(arm) :]
-        ]
+        above = _tree.joints_above(arm.joints, body)[base_joint_count(arm) :]
+        joints = [arm.joints[i] for i in above]
         turning = [i for i, joint in enumerate(joints) if not joint.prismatic]
         below = joints[turning[0] + 1 :] if turning else joints
-        length = sum(
-            float(np.linalg.norm(pose[:3, 3])) for pose in [offset, *(j.placement for j in below)]
-        )
+        poses = [offset, *(joint.placement for joint in below)]
+        length = sum(float(np.linalg.norm(pose[:3, 3])) for pose in poses)
         length += sum(strokes[joint.variable] for joint in below if joint.prismatic)
         longest = max(longest, float(length))
     return longest if longest > 1e-9 else 1.0
 
 
 def sample_postures(arm: Arm) -> Array:
-    """Three generic ones, for finding out what holds in every posture."""
+    """Three postures in general position, to test what holds in every posture."""
     units = np.where(arm.prismatic, reach_of(arm), 1)
     postures: Array = units * np.cos(1.7 * np.arange(arm.n) + 2.0 * np.arange(3)[:, None] + 0.4)
     return postures

@@ -20,7 +20,7 @@ NAMED = {
 }
 SYNONYMS = {"vx": "x", "vy": "y", "vz": "z", "wx": "rx", "wy": "ry", "wz": "rz"}
 WIDEST_WEIGHTS = 1e6
-# In arm lengths: what a radian counts for where a miss is shared. The second is for a task with
+# The weight of a radian of error, in arm lengths. The second puts position first, for a task with
 # more axes than its joints can drive.
 RADIAN, RADIAN_AFTER_POSITION = 0.2, 0.01
 
@@ -78,7 +78,7 @@ def parse_axes(task: TaskChoice, task_weights: Any) -> Axes:
 
 
 def frame_weights(axes: Axes, rank: int, per_unit: Array) -> Array:
-    """The caller's, or ones that count in the arm's length, so that no unit matters."""
+    """The caller's weights, or else default ones, made unitless by the arm's length."""
     if axes.weighted:
         return axes.weights
     radian = RADIAN if rank == np.count_nonzero(axes.weights) else RADIAN_AFTER_POSITION

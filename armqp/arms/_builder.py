@@ -1,16 +1,17 @@
 """Assembling an Arm from base to tip. Every reader goes through here."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armqp._checks import Array, as_vector
+from armqp._checks import Array, as_array, as_vector, refuse_where
 from armqp._errors import InputError, unknown_name
 from armqp.arms._arm import Arm
 from armqp.arms._limits import LIMITS, RATES
-from armqp.arms._transforms import Z, z_onto
+from armqp.arms._transforms import X, Z, shift, z_onto
 from armqp.arms._tree import Frame, Joint
 
 
@@ -50,51 +51,37 @@ def middle_of(q_min: Array, q_max: Array) -> Array:
 
 class ChainBuilder:
     def __init__(self) -> None:
-        self._body, self._since_last_joint = -1, np.eye(4)
+        self.here = Frame(-1, np.eye(4))
+        """Where the next step begins. Set it to an earlier frame to begin a branch."""
         self.frames: dict[str, Frame] = {}
         self._joints: list[tuple[str, Joint]] = []
         self._limits: dict[str, dict[str, float]] = {}
 
-    def here(self) -> Frame:
-        return Frame(self._body, np.ascontiguousarray(self._since_last_joint))
-
-    def carry_on(self, frame: Frame) -> None:
-        """From an earlier frame, for a branch."""
-        self._body, self._since_last_joint = frame
-
     def mark(self, link: str) -> None:
-        self.frames[link] = self.here()
-
-    def go_to(self, link: str) -> None:
-        self.carry_on(self.frames[link])
+        self.frames[link] = Frame(self.here.body, np.ascontiguousarray(self.here.offset))
 
     def fixed(self, *poses: Array) -> None:
         for pose in poses:
-            self._since_last_joint = self._since_last_joint @ pose
+            self.here = Frame(self.here.body, self.here.offset @ pose)
 
     def joint(self, name: str, prismatic: bool, axis: Array = Z, **limits: float) -> None:
         """A joint with a variable of its own, along a unit axis."""
         if name in self._limits:
             raise InputError(f"two joints are named {name!r}")
         self._limits[name] = LIMITS | limits
-        self._add(name, axis, prismatic)
+        self.add(name, prismatic, axis)
 
-    def follower(
-        self, leader: str, prismatic: bool, axis: Array, multiplier: float, offset: float
+    def add(
+        self, leader: str, prismatic: bool, axis: Array, mimic: tuple[float, float] | None = None
     ) -> None:
-        """A joint at multiplier * leader + offset. The leader may come later in the chain."""
-        self._add(leader, axis, prismatic, (multiplier, offset))
+        """A joint that the leader's variable moves. A mimic joint stands at multiplier * leader +
+        offset, by the two numbers in `mimic`. Its leader may come later in the chain."""
+        (parent, pose), aligned = self.here, z_onto(axis)
+        joint = Joint(pose @ aligned, prismatic, -1, *(mimic or (1.0, 0.0)), bool(mimic), parent)
+        self.here = Frame(len(self._joints), aligned.T)
+        self._joints.append((leader, joint))
 
-    def _add(
-        self, name: str, axis: Array, prismatic: bool, mimic: tuple[float, float] | None = None
-    ) -> None:
-        aligned, (multiplier, offset) = z_onto(axis), mimic or (1.0, 0.0)
-        placement, self._since_last_joint = self._since_last_joint @ aligned, aligned.T
-        joint = Joint(placement, prismatic, -1, multiplier, offset, bool(mimic), self._body)
-        self._joints.append((name, joint))
-        self._body = len(self._joints) - 1
-
-    def narrow(self, leader: str, multiplier: float, offset: float, **own: float) -> None:
+    def narrow(self, leader: str, multiplier: float, offset: float, own: dict[str, float]) -> None:
         self._limits[leader] = narrowed(self._limits[leader], multiplier, offset, own)
 
     def arm(
@@ -132,7 +119,22 @@ class ChainBuilder:
         )
 
 
+def planar_arm(lengths: ArrayLike) -> Arm:
+    """Lines of these lengths on joints about z, lying along x at q = 0, without limits."""
+    links = as_array("lengths", lengths)
+    if links.ndim != 1 or links.size == 0:
+        raise InputError(f"lengths must be a list of link lengths, but has shape {links.shape}")
+    refuse_where("lengths", links, ~(np.isfinite(links) & (links > 0)), "must be positive")
+    builder = ChainBuilder()
+    for j, length in enumerate(links):
+        builder.joint(f"joint{j + 1}", prismatic=False)
+        builder.fixed(shift(length * X))
+    # A quarter circle keeps the home pose clear of the singular straight one.
+    arm = builder.arm(f"planar{len(links)}", np.full(len(links), np.pi / 2 / len(links)))
+    return replace(arm, link_radius=0.0)
+
+
 # TRANSITIONAL: names that have moved, until their users have.
-from armqp.arms._transforms import X, pose_from, shift  # noqa: E402
+from armqp.arms._transforms import pose_from  # noqa: E402
 
 __all__ = ["X", "pose_from", "shift", "z_onto"]

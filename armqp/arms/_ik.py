@@ -1,9 +1,10 @@
 """IK's arguments and answers, and a large batch spread over threads. The solver is in C."""
 
+import contextlib
 import numbers
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,16 @@ import numpy as np
 from armqp._checks import Array, as_array, as_number, require_finite
 from armqp._errors import InputError
 from armqp.arms._axes import Axes
-from armqp.core._native import IKResult, unrigid
+from armqp.core._native import IKCore, IKResult, unrigid
 from armqp.core._pose import as_matrix, as_pose
 from armqp.core._tables import Table, ik_answer
 
-# The targets that a thread takes at a time. Between two such shares, Ctrl-C is noticed.
-SHARE = 128
+# The targets that a thread takes at a time. Between two chunks, Ctrl-C is noticed.
+CHUNK = 128
 # The targets that pay for starting a thread and setting its solver up.
 PER_THREAD = 256
+# The solvers that an arm caches, one for each task and chain.
+MOST_KEPT = 64
 
 RowSolver = Callable[..., int]
 
@@ -45,14 +48,11 @@ def as_poses(axes: Axes | None, target: Any) -> tuple[Array, bool]:
 
 def as_seeds(q0: Any, as_seed: Callable[[Any], Array], n: int, count: int | None) -> Array:
     """One for each target. `count` is None for a single one."""
-    if (
-        count is not None
-        and not isinstance(q0, str | dict)
-        and (seeds := as_array("q0", q0)).ndim == 2
-    ):
+    if count is not None and not isinstance(q0, str | dict):
+        seeds = as_array("q0", q0)
         if seeds.shape == (count, n):
             return require_finite("q0", seeds)
-        if seeds.size != n:
+        if seeds.ndim == 2 and seeds.size != n:
             raise InputError(
                 f"q0 must hold {n} numbers, or have a row of {n} for each of the {count} targets, "
                 f"but has shape {seeds.shape}"
@@ -64,9 +64,7 @@ def _thread_count(threads: Any, targets: int) -> int:
     if threads is None:
         has_affinity = hasattr(os, "sched_getaffinity")
         threads = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
-    elif isinstance(threads, bool) or not (
-        isinstance(threads, numbers.Integral) and int(threads) > 0
-    ):
+    elif isinstance(threads, bool) or not isinstance(threads, numbers.Integral) or int(threads) < 1:
         raise InputError(f"threads must be a whole number from 1, or None, not {threads!r:.60}")
     return int(max(min(threads, targets // PER_THREAD), 1))
 
@@ -83,11 +81,11 @@ def answer_rows(
     """The core's table of answers. Without the GIL, only a solver that no one else has is safe."""
     tol, count = as_number("tol", tol), len(targets)
     answers, refused = np.empty(count, ik_answer(seeds.shape[1], len(left_out))), list[int]()
-    firsts, stop = iter(range(0, count, SHARE)), threading.Event()
+    firsts, stop = iter(range(0, count, CHUNK)), threading.Event()
 
     def work(solve: RowSolver, release_gil: bool) -> None:
         for first in firsts:
-            own = slice(first, first + SHARE)
+            own = slice(first, first + CHUNK)
             good = solve(targets[own], seeds[own], bytes(left_out), tol, answers[own], release_gil)
             if good < len(targets[own]):
                 refused.append(first + good)
@@ -102,7 +100,7 @@ def answer_rows(
     try:
         for helper in helpers:
             helper.start()
-        work(*((private_solver(), True) if count > SHARE else (solver, False)))
+        work(*((private_solver(), True) if count > CHUNK else (solver, False)))
     finally:
         stop.set()
         for helper in filter(threading.Thread.is_alive, helpers):
@@ -124,3 +122,41 @@ def as_result(answers: Table, batch: bool, names: Sequence[str] = ()) -> IKResul
     return IKResult(
         q[0], bool(solved[0]), float(errors.max()), int(iterations[0]), errors[0], blocking[0]
     )
+
+
+def chain_ik(
+    solvers: dict[Hashable, Any],
+    key: Hashable,
+    new_solver: Callable[[], IKCore],
+    axes: Axes,
+    target: Any,
+    seeds_for: Callable[[int | None], Array],
+    tol: float,
+    threads: int | None,
+) -> IKResult:
+    """With the solver that `solvers` keeps under `key`. `seeds_for` takes the size of a batch."""
+    if (solver := solvers.get(key)) is None:
+        if len(solvers) >= MOST_KEPT:
+            solvers.clear()
+        solver = solvers[key] = new_solver()
+    # A batch borrows a solver for each thread, since making one takes as long as many targets.
+    spares, lent = solvers.setdefault((key,), []), list[IKCore]()
+
+    def borrow() -> Any:
+        try:
+            lent.append(spares.pop())
+        except IndexError:
+            lent.append(new_solver())
+        return lent[-1].solve_rows
+
+    def solved(poses: Array, batch: bool) -> IKResult:
+        rows, seeds = poses.reshape(-1, 16), seeds_for(len(poses) if batch else None)
+        answers = answer_rows(solver.solve_rows, borrow, rows, seeds, [False], tol, threads)
+        spares.extend(lent)
+        return as_result(answers, batch)
+
+    # The threads check each pose themselves. They are all checked here only if one is refused.
+    if type(target) is np.ndarray and target.shape[1:] == (4, 4) and target.dtype == float:
+        with contextlib.suppress(InputError):
+            return solved(np.require(target, requirements=["C", "ALIGNED", "WRITEABLE"]), True)
+    return solved(*as_poses(axes, target))

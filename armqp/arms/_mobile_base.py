@@ -21,7 +21,7 @@ BASE_WEIGHT = 1000.0
 
 
 class MobileBase(NamedTuple):
-    """The arm's first three joints are this."""
+    """The base that an arm's first three joints stand for."""
 
     kind: str
     max_speed: float
@@ -113,7 +113,7 @@ def _mounted_part(part: LinkCapsule, mount: Array) -> LinkCapsule:
 def mounted_shapes(
     shapes: Shapes, joints: Sequence[Joint], base: MobileBase, mount: Array
 ) -> Shapes:
-    """The chassis is kept from all but its neighbours."""
+    """The chassis is kept clear of all links but the arm's base and its first."""
     parts = tuple(_mounted_part(part, mount) for part in shapes.parts)
     cover = tuple(_mounted_part(part, mount) for part in shapes.capsules)
     low, high = (-np.inf,) * COUNT, (np.inf,) * COUNT

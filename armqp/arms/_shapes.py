@@ -8,9 +8,13 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from armqp._checks import Array
+from armqp.arms._tree import Joint, joints_above, with_mimics
 from armqp.core._tables import PAIR, Table, table
 
 NO_HULL = np.empty((0, 3))
+# The joints of a wrist. What is on a tip may overlap their links by design.
+WRIST = 3
+LINE_NAME = "the tool on {tip}"
 Shaped = TypeVar("Shaped")
 
 
@@ -71,8 +75,19 @@ def with_part(shapes: Shapes, part: LinkCapsule, kept_from: Sequence[int]) -> Sh
     )
 
 
-def without_parts(shapes: Shapes, gone: Sequence[int]) -> Shapes:
-    """`gone` has their numbers, in rising order. The capsules that equal them go too."""
+def with_line(shapes: Shapes, joints: Sequence[Joint], tip: str, body: int, ends: Array) -> Shapes:
+    """A tool's shape: a line on the tip's body, kept clear of all but the wrist."""
+    wrist = with_mimics(joints, {body, *joints_above(joints, body)[-WRIST - 1 :]})
+    far = [i for i, part in enumerate(shapes.parts) if part.bodies[0] not in wrist]
+    return with_part(shapes, LinkCapsule(LINE_NAME.format(tip=tip), (body, body), ends, 0.0), far)
+
+
+def without_lines_beyond(shapes: Shapes, tip: str, flange: Array) -> Shapes:
+    """Undoes `with_line`. A line that ends at the flange belongs to the arm, and stays."""
+    lines = [i for i, part in enumerate(shapes.parts) if part.link == LINE_NAME.format(tip=tip)]
+    ending = [i for i in lines if is_same(shapes.parts[i].ends[1], flange)]
+    if not (gone := [i for i in lines if i > max(ending, default=-1)]):
+        return shapes
 
     def numbers(pairs: Table) -> Table:
         return pairs["capsule"] if pairs.dtype == PAIR else pairs

@@ -41,6 +41,11 @@ def joints_above(joints: Sequence[Joint], body: int) -> list[int]:
     return path[::-1]
 
 
+def joints_between(joints: Sequence[Joint], one: int, other: int) -> list[int]:
+    """Those that move the one body relative to the other."""
+    return sorted({*joints_above(joints, one)} ^ {*joints_above(joints, other)})
+
+
 def with_mimics(joints: Sequence[Joint], bodies: Collection[int]) -> set[int]:
     """These bodies, and those that hang from them by mimic joints alone, as fingers do."""
     found = set(bodies)

@@ -44,9 +44,8 @@ def skeleton_capsules(arm: Arm, radius: float) -> list[LinkCapsule]:
 
 
 def _link_after(arm: Arm, body: int) -> str:
-    named = (
-        name for name, frame in arm.frames.items() if frame.body == body and name not in arm.tips
-    )
+    links = (name for name, frame in arm.frames.items() if frame.body == body)
+    named = (name for name in links if name not in arm.tips)
     return next(named, f"the link after {arm.joint_names[arm.joints[body].variable]}")
 
 
@@ -78,14 +77,12 @@ def distances_from(part: LinkCapsule, points: Array) -> Array:
 def clusters_of(parts: Sequence[LinkCapsule]) -> list[int]:
     """For the broad phase. The base's links may lie far apart, so each is a cluster of its own.
     So is a bare line, so that a tool can change without a new fit of the hand's outline."""
-    keys = [
-        (one.bodies, one.link * (one.bodies[0] < 0), i)
-        if one.bodies[0] != one.bodies[1] or not (one.radius or len(one.hull))
-        else (one.bodies, one.link * (one.bodies[0] < 0))
-        for i, one in enumerate(parts)
-    ]
-    numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
-    return [numbers[key] for key in keys]
+    numbers, clusters = dict[object, int](), []
+    for i, one in enumerate(parts):
+        is_alone = one.bodies[0] != one.bodies[1] or not (one.radius or len(one.hull))
+        key = i if is_alone else one.link if one.bodies[0] < 0 else one.bodies
+        clusters.append(numbers.setdefault(key, len(numbers)))
+    return clusters
 
 
 def capsule_table(arm: Arm, parts: Sequence[LinkCapsule], first_cluster: int = 0) -> Table:

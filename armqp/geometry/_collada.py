@@ -10,7 +10,7 @@ from defusedxml import ElementTree
 
 from armqp._checks import Array
 from armqp._errors import FileError
-from armqp.arms._transforms import shift, turn
+from armqp.arms._transforms import placed, shift, turn
 
 SURFACES = ("triangles", "polylist", "polygons", "trifans", "tristrips")
 UNSUPPORTED = ("instance_controller", "skew", "lookat")
@@ -18,7 +18,16 @@ UNSUPPORTED = ("instance_controller", "skew", "lookat")
 
 def collada_triangles(text: bytes, file: Path, check_count: Callable[[int, Path], None]) -> Array:
     """Instances multiply triangles, so `check_count` gets their number before any is made."""
-    return _Document(ElementTree.fromstring(text.decode().lstrip()), file).triangles(check_count)
+    root = ElementTree.fromstring(text.decode().lstrip())
+    document = _Document(root, file)
+    chosen, unit = root.find("scene/instance_visual_scene"), root.find("asset/unit")
+    if chosen is not None:
+        scene = document.find("visual_scene", chosen.get("url"))
+    elif (scene := root.find("library_visual_scenes/visual_scene")) is None:
+        return np.empty((0, 3, 3))
+    check_count(document.count(scene), file)
+    metres = 1.0 if unit is None else float(unit.get("meter", "1").replace(",", "."))
+    return _joined(document.of_node(scene, np.diag([metres, metres, metres, 1])))
 
 
 def _joined(parts: Iterable[Array]) -> Array:
@@ -31,7 +40,7 @@ def _numbers(element: Any, kind: type = float) -> Any:
 
 class _Document:
     def __init__(self, root: Any, file: Path) -> None:
-        self.root, self.file, self.named = root, file, dict[tuple[str, str | None], Any]()
+        self.file, self.named = file, dict[tuple[str, str | None], Any]()
         for element in root.iter():
             element.tag = element.tag.rpartition("}")[2]
             # Exporters give a node and its geometry the same id.
@@ -43,18 +52,6 @@ class _Document:
         if (tag, url) not in self.named:
             raise FileError(f"this mesh is damaged: it lacks the <{tag}> {url}", self.file)
         return self.named[tag, url]
-
-    def triangles(self, check_count: Callable[[int, Path], None]) -> Array:
-        chosen, unit = self.root.find("scene/instance_visual_scene"), self.root.find("asset/unit")
-        if chosen is None:
-            scene = self.root.find("library_visual_scenes/visual_scene")
-        else:
-            scene = self.find("visual_scene", chosen.get("url"))
-        if scene is None:
-            return np.empty((0, 3, 3))
-        check_count(self.count(scene), self.file)
-        metres = 1.0 if unit is None else float(unit.get("meter", "1").replace(",", "."))
-        return _joined(self._of_node(scene, np.diag([metres, metres, metres, 1])))
 
     def _below(self, node: Any) -> list[Any]:
         linked = (self.find("node", one.get("url")) for one in node.findall("instance_node"))
@@ -72,7 +69,7 @@ class _Document:
     def _count(self, node: Any) -> int:
         return sum(map(len, self._own(node))) + sum(map(self.count, self._below(node)))
 
-    def _of_node(self, node: Any, pose: Array) -> Iterator[Array]:
+    def of_node(self, node: Any, pose: Array) -> Iterator[Array]:
         for step in node:
             if step.tag == "matrix":
                 pose = pose @ _numbers(step).reshape(4, 4)
@@ -82,9 +79,9 @@ class _Document:
                 pose = pose @ np.diag([*_numbers(step), 1])
             elif step.tag == "rotate" and (axis := _numbers(step)[:3]).any():
                 pose = pose @ turn(axis / np.linalg.norm(axis), np.radians(_numbers(step)[3]))
-        yield from (own @ pose[:3, :3].T + pose[:3, 3] for own in self._own(node))
+        yield from (placed(pose, own) for own in self._own(node))
         for child in filter(self.count, self._below(node)):
-            yield from self._of_node(child, pose)
+            yield from self.of_node(child, pose)
 
     def _of_geometry(self, url: str) -> Array:
         mesh = self.find("geometry", url).find("mesh")
@@ -99,10 +96,8 @@ class _Document:
         access = source.find("technique_common/accessor")
         if (held := source.find("float_array")) is None:
             held = self.find("float_array", access.get("source"))
-        values, stride = (
-            _numbers(held)[int(access.get("offset", 0)) :],
-            int(access.get("stride", 3)),
-        )
+        values = _numbers(held)[int(access.get("offset", 0)) :]
+        stride = int(access.get("stride", 3))
         # A parameter without a name is skipped.
         named = [k for k, param in enumerate(access.findall("param")) if param.get("name")]
         columns = named[:3] or [0, 1, 2]

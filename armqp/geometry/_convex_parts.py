@@ -54,7 +54,7 @@ def _best_cut(part: _Part, tolerance: float) -> tuple[Array, float]:
     """The plane that leaves the least volume in the two hulls."""
     deepest = part.depths.argmax()
     stride = len(part.triangles) // SEARCH_POINTS + 1
-    sketch = part.triangles[::stride]
+    sample = part.triangles[::stride]
     loose = np.vstack([part.outline, part.points[: SEARCH_POINTS * (stride > 1)]])
     tried: list[tuple[float, int, Array, float]] = []
     for normal in (*np.eye(3), *principal_axes(part.points), unit(part.normals[deepest])):
@@ -64,12 +64,12 @@ def _best_cut(part: _Part, tolerance: float) -> tuple[Array, float]:
         for level in (*beside, *np.quantile(heights, [0.25, 0.5, 0.75]) + 0.01 * tolerance):
             volume = 0.0
             for sense in (1, -1):
-                side = clipped(sketch, sense * normal, sense * level).reshape(-1, 3)
+                side = clipped(sample, sense * normal, sense * level).reshape(-1, 3)
                 side = np.vstack([side, loose[sense * (loose @ normal - level) < 0]])
                 volume += convex_hull(side).volume if len(side) else np.inf
-            # Of cuts that gain alike, as all do in a ring, the one through the middle leads on.
-            lopsided = abs(np.mean(heights < level) - 0.5)
-            tried.append((volume * (1 + 0.02 * lopsided), len(tried), normal, level))
+            # Break ties toward the middle: in a ring, no single cut reduces the volume.
+            imbalance = abs(np.mean(heights < level) - 0.5)
+            tried.append((volume * (1 + 0.02 * imbalance), len(tried), normal, level))
     return min(tried)[2:]
 
 

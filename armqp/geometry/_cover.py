@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from armqp._checks import Array
 from armqp.geometry._hull import corners_of
@@ -21,6 +20,7 @@ class Piece(NamedTuple):
     points: Array
     """On its part of the surface."""
     overhang: float
+    triangles: Array
 
 
 def _spread(count: int) -> Array:
@@ -35,19 +35,18 @@ AROUND, AXES = _spread(60), _spread(12)[:6]
 
 class _Surface:
     def __init__(self, triangles: Array) -> None:
+        from scipy.spatial import KDTree
+
         self.points, self.normals = surface_points(triangles, SURFACE_POINTS)
         self.tree = KDTree(self.points)
 
     def heights(self, ends: Array, radius: float) -> Array:
-        """Of points on a capsule, above the mesh. Zero inside it."""
+        """How far sample points on a capsule lie outside the mesh. Zero for those inside it."""
         along = np.where(AROUND @ (ends[1] - ends[0]) > 0, 1.0, 0.0)
         side = AROUND[::2] - np.outer(AROUND[::2] @ (axis := unit(ends[1] - ends[0])), axis)
-        shares = np.concatenate(
-            [along, np.linspace(0.1, 0.9, len(side))[np.arange(len(side)) * 7 % len(side)]]
-        )
-        probes = (
-            ends[0] + np.outer(shares, ends[1] - ends[0]) + radius * np.vstack([AROUND, unit(side)])
-        )
+        on_side = np.linspace(0.1, 0.9, len(side))[np.arange(len(side)) * 7 % len(side)]
+        centres = ends[0] + np.outer(np.concatenate([along, on_side]), ends[1] - ends[0])
+        probes = centres + radius * np.vstack([AROUND, unit(side)])
         distances, nearest = self.tree.query(probes)
         outside = np.sum((probes - self.points[nearest]) * self.normals[nearest], axis=1) > 0
         return np.asarray(distances * outside)
@@ -56,39 +55,32 @@ class _Surface:
 def cover(triangles: Array, tolerance: float) -> list[Piece]:
     """Cuts the piece that sticks out most, until none does by more than the tolerance."""
     surface = _Surface(triangles)
-    parts = [(triangles, _piece(triangles, surface.points, surface))]
-    best = [parts[0][1]]
+    best = [_piece(triangles, surface.points, surface)]
+    pieces, price = list(best), WORTHWHILE * tolerance
 
-    def gain(overhang: float, count: int) -> float:
-        return _overhang(best) - overhang - WORTHWHILE * tolerance * (count - len(best))
+    def beats_best(overhang: float, count: int) -> bool:
+        return max(one.overhang for one in best) - overhang > price * (count - len(best))
 
-    while (
-        len(parts) < MOST_CAPSULES and gain(tolerance - WORTHWHILE * tolerance, len(parts) + 1) > 0
-    ):
-        parts.sort(key=lambda part: part[1].overhang)
-        own, piece = parts.pop()
-        if len(piece.points) < SEARCH_POINTS / 4:
+    while len(pieces) < MOST_CAPSULES and beats_best(tolerance - price, len(pieces) + 1):
+        pieces.sort(key=lambda one: one.overhang)
+        worst = pieces.pop()
+        if len(worst.points) < SEARCH_POINTS / 4:
             break
-        for normal, level in _best_cut(piece.points, surface):
-            side = clipped(own, normal, level)
-            points = piece.points[piece.points @ normal <= level]
-            parts.append((side, _piece(side, points, surface)))
-        if gain(_overhang(pieces := [piece for _, piece in parts]), len(parts)) > 0:
-            best = pieces
+        for normal, level in _best_cut(worst.points, surface):
+            points = worst.points[worst.points @ normal <= level]
+            pieces.append(_piece(clipped(worst.triangles, normal, level), points, surface))
+        if beats_best(max(one.overhang for one in pieces), len(pieces)):
+            best = list(pieces)
     return best
-
-
-def _overhang(pieces: list[Piece]) -> float:
-    return max(piece.overhang for piece in pieces)
 
 
 def _piece(triangles: Array, points: Array, surface: _Surface) -> Piece:
     ends, radius = least_capsule(corners_of(triangles.reshape(-1, 3)))
-    return Piece(ends, radius, points, float(surface.heights(ends, radius).max()))
+    return Piece(ends, radius, points, float(surface.heights(ends, radius).max()), triangles)
 
 
 def least_capsule(corners: Array) -> tuple[Array, float]:
-    """Its axis is sought on a sample of many corners, and its size on all."""
+    """A near-minimal enclosing capsule. With many corners, a sample of them chooses its axis."""
     some = corners[:: len(corners) // SURFACE_POINTS + 1]
     ends, radius, axis = _least_capsule(some, np.vstack([principal_axes(some), AXES]), 30)
     for spread in (0.3, 0.1):
@@ -110,7 +102,7 @@ def _least_capsule(points: Array, axes: Array, steps: int) -> tuple[Array, float
         farthest = (squares - 2 * (across @ centers[..., None])[..., 0]).argmax(axis=1)
         centers += (across[each, farthest] - centers) / (step + 4)
     off = ((across - centers[:, None]) ** 2).sum(axis=2)
-    # A little more radius rounds the ends in over the corners.
+    # A slightly larger radius may allow a shorter capsule of less volume.
     radii = np.sqrt(off.max(axis=1)) * np.array([[1 + 1e-9], [1.04], [1.1], [1.2]])
     reach = np.sqrt(radii[..., None] ** 2 - off)
     low, high = (along + reach).min(axis=2), (along - reach).max(axis=2)
@@ -130,10 +122,8 @@ def _best_cut(points: Array, surface: _Surface) -> list[tuple[Array, float]]:
             sides = [points[heights < level], points[heights > level]]
             if min(map(len, sides)) < 4:
                 continue
-            fits = (
-                _least_capsule(side[:SEARCH_POINTS], principal_axes(side), 8)[:2] for side in sides
-            )
-            cost = sum(np.mean(surface.heights(*fit) ** 4) for fit in fits)
+            fits = (_least_capsule(one[:SEARCH_POINTS], principal_axes(one), 8) for one in sides)
+            cost = sum(np.mean(surface.heights(ends, radius) ** 4) for ends, radius, _ in fits)
             tried.append((cost, len(tried), normal, level))
     *_, normal, level = min(tried)
     return [(normal, level), (-normal, -level)]

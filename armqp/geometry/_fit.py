@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,16 @@ from armqp.arms._shapes import NO_HULL, LinkCapsule, Shapes
 from armqp.arms._transforms import placed
 from armqp.arms._tree import Frame
 from armqp.geometry._cache import Arrays, remembered
+from armqp.geometry._convex_parts import convex_parts
+from armqp.geometry._cover import cover, least_capsule
+from armqp.geometry._hull import convex_hull, corners_of, simplified_hull
 from armqp.geometry._solids import Geometry, Solid, content_of, triangles_of
 
 # In arm lengths: the overhang at which a link needs no more capsules, the depth at which a hollow
 # is left filled, and the skin at which a hull needs no more corners.
 MOST_OVERHANG, MOST_HOLLOW, SKIN = 0.02, 0.004, 0.0005
 KEPT_POINTS = 1000
+CUBE = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
 
 
 def fit_shapes(
@@ -33,9 +38,10 @@ def fit_shapes(
     with progress_of("Fitting collision shapes") as progress:
         for link, own in numbers.items():
             solids, (body, pose) = [geometry.solids[i] for i in own], frames[link]
-            cover, rows, *clouds = _remembered_fit(solids, length)
-            overhang[link] = float(cover[:, 7].max())
-            capsules += [_capsule(link, body, pose, row) for row in cover]
+            inputs = [length, *itertools.chain(*map(content_of, solids))]
+            covering, rows, *clouds = remembered(inputs, partial(_fit_link, solids, length))
+            overhang[link] = float(covering[:, 7].max())
+            capsules += [_capsule(link, body, pose, row) for row in covering]
             for row, hull, points in zip(rows, clouds[::2], clouds[1::2], strict=True):
                 skin, flat, source = row[7:]
                 shape = {"hull": placed(pose, hull), "skin": skin, "flat": bool(flat)}
@@ -62,25 +68,18 @@ def _candidates(parts: list[LinkCapsule], sources: list[int], geometry: Geometry
     for two in geometry.excused:
         wanted[np.ix_(links == min(two), links == max(two))] = False
     wanted &= wanted.T
-    for both in geometry.insisted:
+    for both in geometry.explicit_pairs:
         wanted[np.ix_(np.equal(sources, min(both)), np.equal(sources, max(both)))] = True
     return np.argwhere(np.triu((wanted | wanted.T) & (bodies != bodies[:, None])))
-
-
-def _remembered_fit(solids: list[Solid], length: float) -> Arrays:
-    inputs = [length, *itertools.chain(*map(content_of, solids))]
-    return remembered(inputs, lambda: _fit_link(solids, length))
 
 
 def _fit_link(solids: list[Solid], length: float) -> Arrays:
     """Arrays for the cache: the capsules as rows (ends, radius, overhang), the parts as rows (ends,
     radius, skin, flat, solid), and then each part's corners and surface."""
-    capsules, rows, clouds, rough = [], [], [], []
+    capsules, rows, clouds, to_cover = [], [], [], []
     for number, solid in _with_capsules(solids):
         if solid.travel:
-            from armqp.geometry._travel import swept
-
-            solid = swept(solid, SKIN * length / 2)
+            solid = _swept(solid, SKIN * length / 2)
         if solid.kind in ("sphere", "capsule", "cylinder"):
             row = [*_ends(solid).flat, solid.size[0], 0]
             flat = solid.kind == "cylinder"
@@ -89,26 +88,34 @@ def _fit_link(solids: list[Solid], length: float) -> Arrays:
             if not flat:
                 capsules.append(row)
                 continue
-        from armqp.geometry._cover import cover, least_capsule
-        from armqp.geometry._hull import simplified_hull
-
         triangles, pieces = _convex_pieces(solid, MOST_HOLLOW * length)
-        rough.append(triangles)
+        to_cover.append(triangles)
         for corners, points in pieces:
             hull, skin = simplified_hull(corners, SKIN * length)
             ends, radius = least_capsule(hull)
             rows.append([*ends.flat, radius + skin, skin, False, number])
             clouds += [hull, points[:KEPT_POINTS]]
-    for one in cover(np.concatenate(rough), MOST_OVERHANG * length) if rough else []:
+    for one in cover(np.concatenate(to_cover), MOST_OVERHANG * length) if to_cover else []:
         capsules.append([*one.ends.flat, one.radius, one.overhang])
     return [np.array(capsules, float), np.array(rows, float), *clouds]
 
 
+def _swept(solid: Solid, tolerance: float) -> Solid:
+    """A finger's solid over the whole travel of its joints, as one convex hull."""
+    points = triangles_of(solid).reshape(-1, 3)
+    for poses in solid.travel:
+        corners, skin = simplified_hull(corners_of(points), tolerance)
+        places = np.einsum("kij,cj->kci", poses[:, :3, :3], corners) + poses[:, None, :3, 3]
+        # Between two samples a point strays from its chord by an eighth of the second difference.
+        stray = np.linalg.norm(np.diff(places, 2, axis=0), axis=-1).max(initial=0) / 4
+        corners, more = simplified_hull(corners_of(places.reshape(-1, 3)), tolerance)
+        points = (corners[:, None] + (skin + stray + more) * CUBE).reshape(-1, 3)
+    hull = convex_hull(points)
+    return Solid(solid.link, np.eye(4), "hull", (1.0, 1.0, 1.0), hull.points[hull.simplices])
+
+
 def _convex_pieces(solid: Solid, tolerance: float) -> tuple[Array, list[tuple[Array, Array]]]:
     """Its triangles, and its parts as convex_parts gives them. A cylinder stands for itself."""
-    from armqp.geometry._convex_parts import convex_parts
-    from armqp.geometry._hull import convex_hull, corners_of
-
     triangles = triangles_of(solid)
     if solid.kind == "mesh":
         return triangles, convex_parts(triangles, tolerance)

@@ -1,10 +1,8 @@
 """A convex hull of few corners which, with a thin skin, holds one of many."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
 
 from armqp._checks import Array
 from armqp.core._native import hull_distances
@@ -13,7 +11,9 @@ MOST_CORNERS, BLOCK = 128, 4096
 
 
 def convex_hull(points: Array) -> Any:
-    """Of flat points too, which are shaken a little, and of fewer than four."""
+    """Of flat points too, which are perturbed a little, and of fewer than four."""
+    from scipy.spatial import ConvexHull, QhullError  # slow to import, and cached fits need none
+
     try:
         return ConvexHull(points)
     except QhullError:
@@ -28,14 +28,10 @@ def corners_of(points: Array) -> Array:
     return np.asarray(hull.points[hull.vertices])
 
 
-def _blocks(points: Array) -> Iterator[Array]:
-    return (points[first : first + BLOCK] for first in range(0, len(points), BLOCK))
-
-
 def heights_over(hull: Any, points: Array) -> tuple[Array, Any]:
-    """Of each point, over the face that it is highest over, and that face. Negative inside."""
+    """Each point's largest signed distance to a face's plane, negative inside, and that face."""
     heights, faces = [], []
-    for block in _blocks(points):
+    for block in np.split(points, range(BLOCK, len(points), BLOCK)):
         over = block @ hull.equations[:, :3].T + hull.equations[:, 3]
         heights.append(over.max(axis=1))
         faces.append(over.argmax(axis=1))
@@ -59,7 +55,7 @@ def simplified_hull(corners: Array, tolerance: float) -> tuple[Array, float]:
         chosen = np.concatenate([chosen, highest_of_each_face])[:MOST_CORNERS]
     kept = np.ascontiguousarray(corners[chosen])
     farthest = 0.0
-    for block in _blocks(corners):
+    for block in np.split(corners, range(BLOCK, len(corners), BLOCK)):
         poses = np.tile(np.eye(4).ravel(), (len(block), 1))
         poses[:, 3:12:4] = block
         farthest = max(farthest, hull_distances(kept, np.zeros((1, 3)), poses).max())

@@ -72,11 +72,6 @@ def as_ascii(text: bytes) -> bytes:
     return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
-def _is_binary_stl(data: bytes) -> bool:
-    """Its header may begin with "solid" too, and a few bytes may follow its last face."""
-    return (len(data) - 84) // 50 == int.from_bytes(data[80:84], "little")
-
-
 def _counted_triangles(data: bytes, file: Path) -> Array:
     kind = file.suffix.lower()[1:]
     if kind == "glb":
@@ -84,8 +79,8 @@ def _counted_triangles(data: bytes, file: Path) -> Array:
     elif kind == "ply":
         found = re.search(rb"element\s+face\s+(\d+)", data.partition(b"end_header")[0])
         stated = int(found[1]) if found else 0
-    elif _is_binary_stl(data):
-        stated = (len(data) - 84) // 50
+    elif (stated := (len(data) - 84) // 50) == int.from_bytes(data[80:84], "little"):
+        # A binary STL. Its header may begin with "solid" too, and a few bytes may follow its faces.
         data = data[: 84 + 50 * stated]
     else:
         data = as_ascii(data)
@@ -114,9 +109,8 @@ def _glb_count(data: bytes, file: Path) -> int:
         if len(nodes) > len(gltf["nodes"]):
             raise FileError("this mesh is damaged: its nodes are not a tree", file)
         for part in gltf["meshes"][node["mesh"]]["primitives"] if "mesh" in node else []:
-            corners = gltf["accessors"][part.get("indices", part["attributes"]["POSITION"])][
-                "count"
-            ]
+            accessor = part.get("indices", part["attributes"]["POSITION"])
+            corners = gltf["accessors"][accessor]["count"]
             count += {4: corners // 3, 5: corners - 2, 6: corners - 2}.get(part.get("mode", 4), 0)
     return count
 
@@ -130,6 +124,9 @@ def _obj_triangles(text: bytes, file: Path) -> Array:
             held = row[:-1] + b" "
             continue
         key, *words = row.split() or [b""]
+        if key in (b"surf", b"call"):
+            message = f"armqp reads polygons, not {key.decode()!r}. Export it as triangles"
+            raise FileError(message, file, line)
         try:
             if key == b"v":
                 x, y, z = map(float, words[:3])
@@ -140,16 +137,10 @@ def _obj_triangles(text: bytes, file: Path) -> Array:
                 face = [k - 1 if k >= 0 else len(vertices) // 3 + k for k in numbers]
                 for k in range(2, len(face)):
                     corners.extend((face[0], face[k - 1], face[k]))
-                require_few(len(corners) // 3, file)
-            elif key in (b"surf", b"call"):
-                message = f"armqp reads polygons, not {key.decode()!r}. Export it as triangles"
-                raise FileError(message, file, line)
-        except FileError:
-            raise
         except (ValueError, OverflowError):
-            raise FileError(
-                f"this is no vertex or face: {row.decode()!r:.60}", file, line
-            ) from None
+            message = f"this is no vertex or face: {row.decode()!r:.60}"
+            raise FileError(message, file, line) from None
+        require_few(len(corners) // 3, file)
     if corners and not 0 <= min(corners) <= max(corners) < len(vertices) // 3:
         raise FileError("this mesh is damaged: a face names a vertex that is not there", file)
     return np.asarray(np.reshape(vertices, (-1, 3))[np.array(corners, int).reshape(-1, 3)])

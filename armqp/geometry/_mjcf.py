@@ -20,10 +20,10 @@ def mjcf_geometry(robot: Mjcf, links: Collection[str], visual: bool) -> Geometry
     wanted = (model.geom_contype | model.geom_conaffinity) != 0
     wanted[model.pair_geom1] = wanted[model.pair_geom2] = True
     if visual:
-        dressed = np.isin(model.geom_bodyid, model.geom_bodyid[~wanted])
-        wanted = (~wanted | ~dressed) & (model.geom_rgba[:, 3] > 0)
+        has_visuals = np.isin(model.geom_bodyid, model.geom_bodyid[~wanted])
+        wanted = (~wanted | ~has_visuals) & (model.geom_rgba[:, 3] > 0)
     for g in np.flatnonzero(wanted).tolist():
-        link, name = robot.names[body := model.geom_bodyid[g]], model.geom(g).name or f"#{g}"
+        link, name = robot.links[body := model.geom_bodyid[g]], model.geom(g).name or f"#{g}"
         if body == 0 or link not in links:
             scene.append(f"body {link}" if body else f"geom {name}")
         elif model.geom_type[g] in KINDS:
@@ -38,10 +38,10 @@ def mjcf_geometry(robot: Mjcf, links: Collection[str], visual: bool) -> Geometry
             f"{robot.file}: these are no rigid part of the robot, and are not kept clear of: "
             f"{', '.join(dict.fromkeys(scene))}. Give them as obstacles"
         )
-    found.excused = {frozenset(robot.names[i] for i in two) for two in _excused_bodies(model)}
+    found.excused = {frozenset(robot.links[i] for i in two) for two in _excused_bodies(model)}
     for two in zip(model.pair_geom1, model.pair_geom2, strict=True):
         if all(g in numbers for g in two):
-            found.insisted.add(frozenset(numbers[g] for g in two))
+            found.explicit_pairs.add(frozenset(numbers[g] for g in two))
     return found
 
 

@@ -1,4 +1,4 @@
-"""One hull around each cluster of several parts, which stands for them from afar."""
+"""Bounding volumes for the broad phase: one hull around each cluster of several parts."""
 
 import itertools
 from collections.abc import Sequence
@@ -10,7 +10,9 @@ from armqp.arms._shapes import LinkCapsule
 from armqp.arms._transforms import z_onto
 from armqp.geometry._cache import Arrays, remembered
 from armqp.geometry._capsules import clusters_of, pair_table
+from armqp.geometry._cover import least_capsule
 from armqp.geometry._fit import SKIN
+from armqp.geometry._hull import corners_of, simplified_hull
 from armqp.geometry._solids import SIDES
 
 # The corners of an icosahedron, whose faces lie at 1 from its centre.
@@ -34,9 +36,6 @@ def outlines_of(parts: Sequence[LinkCapsule], length: float) -> dict[int, LinkCa
 
 def _outline(parts: list[LinkCapsule], tolerance: float) -> LinkCapsule:
     def work() -> Arrays:
-        from armqp.geometry._cover import least_capsule
-        from armqp.geometry._hull import corners_of, simplified_hull
-
         hull, skin = simplified_hull(corners_of(np.vstack(list(map(_corners, parts)))), tolerance)
         skin += max(part.skin * bool(len(part.hull)) for part in parts)
         return [hull, least_capsule(hull)[0], np.array(skin)]

@@ -15,10 +15,9 @@ from armqp._checks import Array
 from armqp._progress import progress_of
 from armqp.arms._arm import Arm, joint_table, range_of, reach_of, whole_turns
 from armqp.arms._limits import WIDEST_RANGE
-from armqp.arms._shapes import LinkCapsule, Pairs
-from armqp.arms._tool import WRIST
+from armqp.arms._shapes import WRIST, LinkCapsule, Pairs
 from armqp.arms._transforms import placed
-from armqp.arms._tree import joints_above, with_mimics
+from armqp.arms._tree import joints_above, joints_between, with_mimics
 from armqp.core._native import shape_distances
 from armqp.core._tables import PAIR, Table, table
 from armqp.geometry._cache import Arrays, remembered
@@ -26,7 +25,7 @@ from armqp.geometry._capsules import distances_from, pair_table
 
 # Postures: in all, in a first screening, and in which the real surfaces are compared.
 POSTURES, FIRST_POSTURES, SURFACE_POSTURES = 2000, 100, 150
-# Shares of the postures: what counts as always, and as often enough to hamper the arm.
+# Fractions of the postures: what counts as always, and as often enough to hamper the arm.
 ALWAYS, OFTEN = 0.95, 0.05
 # In arm lengths: a gap too wide to matter, and one that counts as touching. Links with up to
 # FEW_JOINTS between them pass close by design, so any gap that is proved will do for them.
@@ -50,7 +49,7 @@ def pairs_of(arm: Arm, capsules: Sequence[LinkCapsule]) -> Pairs:
     if shapes.candidates is None and shapes.chosen:
         (before, listed), *_ = shapes.chosen.items()
         wider = (arm.q_min < before[: arm.n]).any() or (arm.q_max > before[arm.n :]).any()
-        # A saved model's list holds only for its own range. One that was typed is the user's word.
+        # A saved model's list holds only for its own range. A typed one is always used.
         if not (wider and arm.source):
             return listed
     parts, known = shapes.parts, shapes.candidates
@@ -126,7 +125,7 @@ class _Chooser:
 
     def _judge_links(self, pairs: Any) -> list[tuple[int, float]]:
         """All of these are between the same two links."""
-        between = _joints_between(self.arm, *(self.parts[i] for i in pairs[0]))
+        between = joints_between(self.arm.joints, *(self.parts[i].bodies[1] for i in pairs[0]))
         if self._is_telescope(pairs, between):
             return [(NESTED, np.inf)] * len(pairs)
         first = np.array([self._gaps(i, k, self.poses[:FIRST_POSTURES]) for i, k in pairs])
@@ -149,15 +148,14 @@ class _Chooser:
         touch, far, adjacent = TOUCH * self.length, FAR * self.length, len(between) <= FEW_JOINTS
         if np.mean(gaps < touch) > OFTEN / 2 or (adjacent and gaps.min() < far):
             gaps = self._gaps(i, k, self.poses)
-        least, meeting = gaps.min(), np.mean(gaps <= 0)
-        if least > (0 if adjacent else far) and self._stay_apart(
-            i, k, between, min(least, far) / 2
-        ):
+        least, overlapping = gaps.min(), np.mean(gaps <= 0)
+        looks_apart = least > (0 if adjacent else far)
+        if looks_apart and self._stay_apart(i, k, between, min(least, far) / 2):
             return APART, np.inf
-        if meeting > ALWAYS:
+        if overlapping > ALWAYS:
             return NESTED, np.inf
-        # A hull also fills a part's last hollows, where another may nest.
-        if meeting > OFTEN and not self._may_touch(i, k, np.flatnonzero(gaps < touch)):
+        # The hulls may overlap only because they fill hollows that the real parts have.
+        if overlapping > OFTEN and not self._may_touch(i, k, np.flatnonzero(gaps < touch)):
             return NESTED, np.inf
         return KEPT, _margin_cap(gaps, self.length) if adjacent else np.inf
 
@@ -167,13 +165,11 @@ class _Chooser:
         low = np.where(self.whole_turn, -np.pi, arm.q_min)
         high = np.where(self.whole_turn, np.pi, arm.q_max)
         low, high = np.where(moves, low, 0.0), np.where(moves, high, 0.0)
-        budget, two = (
-            PROOF_POSTURES[len(between) <= FEW_JOINTS],
-            pair_table(self.parts[i], self.parts[k]),
-        )
-        return bool(np.isfinite(high - low).all()) and arm.kinematics.stay_apart(
-            *two, low, high, floor, budget
-        )
+        if not np.isfinite(high - low).all():
+            return False
+        two = pair_table(self.parts[i], self.parts[k])
+        budget = PROOF_POSTURES[len(between) <= FEW_JOINTS]
+        return arm.kinematics.stay_apart(*two, low, high, floor, budget)
 
     def _is_telescope(self, pairs: Any, between: list[int]) -> bool:
         """Whether only parallel slides lie between the two links, each tube stays in the one
@@ -193,9 +189,8 @@ class _Chooser:
             gaps = self._least_gaps(itertools.product(outer, inner), poses)
             if gaps.max() > TOUCH * self.length:
                 return False
-        own, other = (
-            np.vstack([_outline(self.parts[i]) for i in np.unique(side)]) for side in pairs.T
-        )
+        corners = [part.hull if len(part.hull) else part.ends for part in self.parts]
+        own, other = (np.vstack([corners[i] for i in np.unique(side)]) for side in pairs.T)
         seen, first = self._relative_poses(pairs[0, 0], pairs[0, 1], slice(None)), own @ axes[0]
         second, slid = other @ seen[0, :3, :3].T @ axes[0], seen[:, :3, 3] @ axes[0]
         shared = np.minimum(first.max(), second.max() + slid)
@@ -227,12 +222,6 @@ class _Chooser:
             if gaps.min() < touch:
                 return True
         return False
-
-
-def _joints_between(arm: Arm, one: LinkCapsule, other: LinkCapsule) -> list[int]:
-    return sorted(
-        {*joints_above(arm.joints, one.bodies[1])} ^ {*joints_above(arm.joints, other.bodies[1])}
-    )
 
 
 def _embedded(pairs: Any, meet: Any, joints: int) -> Any:
@@ -273,7 +262,3 @@ def load_pairs(
         else:
             overlapped.append(part.link)
     return np.array(rows, PAIR), overlapped
-
-
-def _outline(part: LinkCapsule) -> Array:
-    return part.hull if len(part.hull) else part.ends

@@ -8,8 +8,7 @@ import numpy as np
 from armqp._checks import Array
 from armqp._errors import FileError, warn
 from armqp.arms._arm import Arm
-from armqp.arms._shapes import LinkCapsule, Shapes
-from armqp.arms._tool import with_line
+from armqp.arms._shapes import LinkCapsule, Shapes, with_line
 from armqp.arms._tree import with_mimics
 from armqp.arms.readers._mjcf import Mjcf
 from armqp.arms.readers._off_chain import AllLinks
@@ -28,7 +27,7 @@ ON_SURFACE = 1e-3
 def geometry_of(robot: RobotFile, links: Collection[str], visual: bool) -> Geometry:
     if isinstance(robot.reader, Mjcf):
         return mjcf_geometry(robot.reader, links, visual)
-    return urdf_geometry(robot.reader, robot.file, robot.packages, links, visual)
+    return urdf_geometry(robot.reader.tree, robot.file, robot.packages, links, visual)
 
 
 def arm_with_shapes(robot: RobotFile, srdf: Srdf | None) -> Arm:
@@ -39,10 +38,9 @@ def arm_with_shapes(robot: RobotFile, srdf: Srdf | None) -> Arm:
     if not any(whole.frames[solid.link].body >= 0 for solid in geometry.solids):
         raise FileError(NO_GEOMETRY, robot.file)
     if srdf is not None:
-        names = reader.names if isinstance(reader, Mjcf) else reader.links
-        geometry.excused |= srdf.excused_pairs(set(names))
+        geometry.excused |= srdf.excused_pairs(set(reader.links))
     elif not isinstance(reader, Mjcf):
-        geometry.excused.update(joined_links(reader, {solid.link for solid in geometry.solids}))
+        geometry.excused.update(joined_links(reader.tree, {one.link for one in geometry.solids}))
     _cover_bare_links(robot, whole, geometry)
     geometry.solids = [one._replace(travel=whole.travel(one.link)) for one in geometry.solids]
     shapes = fit_shapes(whole.arm, whole.frames, geometry, whole.assumed_joints)
@@ -50,8 +48,8 @@ def arm_with_shapes(robot: RobotFile, srdf: Srdf | None) -> Arm:
 
 
 def _cover_bare_links(robot: RobotFile, whole: AllLinks, geometry: Geometry) -> None:
-    """A moving part with no collision geometry at all is kept from obstacles by its visuals. The
-    file does not say which links that may touch, so it may touch them all."""
+    """A moving body without collision geometry uses its visuals, against obstacles only: the file
+    does not say which links it may touch."""
     covered = {-1, *(whole.frames[solid.link].body for solid in geometry.solids)}
     bare = {link for link, frame in whole.frames.items() if frame.body not in covered}
     if bare:
@@ -81,8 +79,7 @@ def _extent(part: LinkCapsule, outward: Array) -> float:
     """How far it reaches along a unit vector."""
     if len(part.hull):
         return float((part.hull @ outward).max() + part.skin)
-    axis = part.ends[1] - part.ends[0]
-    across = (
-        np.linalg.norm(np.cross(axis, outward)) / (np.linalg.norm(axis) or 1) if part.flat else 1
-    )
-    return float((part.ends @ outward).max() + part.radius * across)
+    axis, radius = part.ends[1] - part.ends[0], part.radius
+    if part.flat:
+        radius *= float(np.linalg.norm(np.cross(axis, outward)) / (np.linalg.norm(axis) or 1))
+    return float((part.ends @ outward).max() + radius)

@@ -34,8 +34,8 @@ class Geometry:
     solids: list[Solid] = field(default_factory=list)
     excused: set[frozenset[str]] = field(default_factory=set)
     """Pairs of links whose contact the file ignores."""
-    insisted: set[frozenset[int]] = field(default_factory=set)
-    """Pairs of solids whose contact it checks all the same."""
+    explicit_pairs: set[frozenset[int]] = field(default_factory=set)
+    """Pairs of solids whose contact it checks even so: an MJCF's <pair>."""
     left_out: list[str] = field(default_factory=list)
     """A warning for each part of the file that these solids do not cover."""
 

@@ -2,7 +2,7 @@
 
 import os
 import urllib.parse
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 
 from armqp._errors import FileError, unknown_name
@@ -40,7 +40,7 @@ def urdf_geometry(
 
 def joined_links(tree: LinkTree, solid: Collection[str]) -> Iterator[frozenset[str]]:
     """Each link with shapes and the nearest above it, if at most one joint moves between them.
-    That joint's range is the maker's word on how close the two may come."""
+    That joint's range already limits how close the two may come."""
     for link in solid:
         moving = 0
         for joint in tree.joints_above(link)[0]:
@@ -75,17 +75,17 @@ def _solid(
 class _MeshFinder:
     def __init__(self, tree: LinkTree, file: Path, packages: Mapping[str, str]) -> None:
         self.tree, self.file, self.packages = tree, file, packages
+        self.beside = file.parent, file.resolve().parent
         holders = (one for link in tree.robot.all("link") for one in link.children)
-        shapes = (
-            one for holder in holders for part in holder.all("geometry") for one in part.all("mesh")
-        )
-        self.named = {_split(shape.attributes.get("filename", "")) for shape in shapes}
+        geometries = (one for holder in holders for one in holder.all("geometry"))
+        meshes = (one for geometry in geometries for one in geometry.all("mesh"))
+        self.named = {_split(mesh.attributes.get("filename", "")) for mesh in meshes}
 
     def find(self, shape: Element, link: str) -> Path:
         given = self.tree.attribute(shape, "filename")
         package, inside = _split(given)
         if package:
-            place = self._in_package(package, inside)
+            place = _file_in(self._folders(package, inside), inside)
             advice = (
                 f"Say where the package {package} is with packages={{{package!r}: folder}}, "
                 "or put it in a folder around the robot file or in ROS_PACKAGE_PATH"
@@ -93,20 +93,12 @@ class _MeshFinder:
             if package in self.packages:
                 advice = f"It is not in {self.packages[package]}, which packages= names"
         else:
-            place = self._beside(inside)
+            place = _file_in(self.beside, inside)
             advice = "Give its path from the robot file's folder"
         if place is None:
             message = f"the mesh {given} of link {link!r} was not found. {advice}"
             raise self.tree.fault(shape, message)
         return place
-
-    def _beside(self, name: str) -> Path | None:
-        folders = self.file.parent, self.file.resolve().parent
-        return next(filter(None, (_file_in(folder, name) for folder in folders)), None)
-
-    def _in_package(self, package: str, inside: str) -> Path | None:
-        places = (_file_in(folder, inside) for folder in self._folders(package, inside))
-        return next(filter(None, places), None)
 
     def _folders(self, package: str, inside: str) -> Iterator[Path]:
         """The file's own folders come last: a package is often unpacked under another name."""
@@ -116,25 +108,21 @@ class _MeshFinder:
         around = folders_around(self.file)
         yield from (folder for folder in around if folder.name == package)
         yield from package_folders(package, self.file)
-        yield from (
-            one
-            for one in around
-            if _file_in(one, inside) and not self._is_anothers(one, package, inside)
-        )
+        for folder in around:
+            if _file_in([folder], inside) and not self._is_anothers(folder, package, inside):
+                yield folder
 
     def _is_anothers(self, folder: Path, package: str, inside: str) -> bool:
-        """By its manifest, or since the file takes meshes from it under another name too."""
+        """Whether its package.xml, or another mesh of the file, gives the folder another name."""
         if (package_name(folder) or package) != package:
             return True
-        return any(
-            other != package
-            and (_file_in(folder, name) if other else self._is_same(name, folder / inside))
-            for other, name in self.named
-        )
-
-    def _is_same(self, name: str, mesh: Path) -> bool:
-        place = self._beside(name)
-        return place is not None and place.resolve() == mesh.resolve()
+        mesh = (folder / inside).resolve()
+        for other, name in self.named:
+            if other and other != package and _file_in([folder], name):
+                return True
+            if not other and (place := _file_in(self.beside, name)) and place.resolve() == mesh:
+                return True
+        return False
 
 
 def _split(given: str) -> tuple[str, str]:
@@ -146,8 +134,8 @@ def _split(given: str) -> tuple[str, str]:
     return "", rest if found and scheme == "file" else given
 
 
-def _file_in(folder: Path, name: str) -> Path | None:
-    places = (folder / one for one in (name, urllib.parse.unquote(name)))
+def _file_in(folders: Iterable[Path], name: str) -> Path | None:
+    places = (folder / one for folder in folders for one in (name, urllib.parse.unquote(name)))
     return next(filter(os.path.isfile, places), None)
 
 

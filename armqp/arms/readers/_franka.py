@@ -10,7 +10,7 @@ FRANKA_TAG = "position_based_velocity_limits"
 FRANKA_KEYS = ("velocity_offset", "deceleration_limit")
 # libfranka's kMaxJointAcceleration, in rad/s^2.
 MOST_ACCELERATION = 9.999
-# A / a. A larger share costs more of the range.
+# The acceleration limit over the curve's deceleration, A / a below. More costs more of the range.
 SHARE = 0.75
 # Each FR3 joint's lower and upper end, speed, offset and deceleration, from libfranka's
 # rate_limiting.h.

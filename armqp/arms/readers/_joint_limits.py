@@ -4,15 +4,16 @@ franka_description's file of the same name."""
 import dataclasses
 import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from armqp._errors import FileError, InputError, in_file, unknown_name, warn
 from armqp.arms._arm import Arm
 from armqp.arms._builder import limits_of, narrowed
-from armqp.arms._limits import LIMITS, RATES
+from armqp.arms._limits import LIMITS, RATES, ROUNDING
 from armqp.arms.readers._franka import FRANKA_KEYS, FRANKA_TAG, inside_franka_curve
+from armqp.arms.readers._off_chain import Followers
 from armqp.arms.readers._spelling import meant_key
 from armqp.files._yaml import YamlFile
 
@@ -26,28 +27,25 @@ FLAGS = {
     "has_soft_limits": {"soft_lower_limit": "q_min", "soft_upper_limit": "q_max"},
 }
 ONLY_TIGHTEN = ("has_deceleration_limits", "has_soft_limits")
+RATE_KEYS = [key for keys in FLAGS.values() for key in keys if keys[key] in RATES]
 VALUE_KEYS = (*(key for keys in FLAGS.values() for key in keys), FRANKA_TAG)
 # Those under `limit` in Franka's file.
 FRANKA_NAMES = {"lower": "min_position", "upper": "max_position", "velocity": "max_velocity"}
-TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
-    ("false", "no", "off", "0"), False
-)
-# Files round their limits, each in its own way.
-ROUNDING = 0.01
+TRUE, FALSE = ("true", "yes", "on", "1"), ("false", "no", "off", "0")
 # A limit this many times that of the robot's file is in degrees or millimetres, or a placeholder.
 OTHER_UNITS = 10
 
-Followers = dict[str, tuple[str, float, float]]
+Entries = dict[str, tuple[Any, Any]]
+ByJoint = dict[str, dict[str, float]]
 
 
 def with_limits_from(
-    file: Path, arm: Arm, known: Collection[str] | None, followers: Followers, soft: bool
+    file: Path, arm: Arm, known: Collection[str], followers: Followers, soft: bool
 ) -> Arm:
-    """`known` has the names of all the robot's joints, if its file says. `followers` has the
-    leader, multiplier and offset of each mimic joint on the chains."""
+    """`known` has the names of all the robot's joints, if its file says."""
     yaml = YamlFile(file)
     joints = _joint_entries(yaml, arm)
-    _require_known(yaml, joints, arm, known)
+    _check_names(yaml, joints, arm, known)
     before = {name: limits_of(arm, j) for j, name in enumerate(arm.joint_names)}
     after, enforced = dict(before), dict(arm._enforced)
     for name in joints.keys() & before.keys():
@@ -60,25 +58,13 @@ def with_limits_from(
         leader, multiplier, offset = followers[name]
         own = _Entry(yaml, name, joints[name][1], soft).limits(None)
         after[leader] = narrowed(after[leader], multiplier, offset, own)
-    for name in after:
-        if key := _in_other_units(before[name], after[name]):
-            raise yaml.fault(
-                joints[name][0],
-                f"{key} of joint {name!r} is {after[name][key]:g}, and the robot's own file has "
-                f"{before[name][key]:g}. Write it in radians and metres, or with !degrees. "
-                "If it is meant, give it to with_limits",
-            )
-    if looser := [f"{key} of {j}" for j in after for key in _loosened(before[j], after[j])]:
-        warn(
-            f"{file} allows more than the robot's own file does, and its values are used. "
-            f"Check that they are in radians and metres: {', '.join(looser)}"
-        )
+    _check_changes(yaml, joints, before, after)
     with in_file(file):
         arm = dataclasses.replace(arm, _enforced=enforced)
         return arm.with_limits(**{key: [one[key] for one in after.values()] for key in LIMITS})
 
 
-def _joint_entries(yaml: YamlFile, arm: Arm) -> dict[str, tuple[Any, Any]]:
+def _joint_entries(yaml: YamlFile, arm: Arm) -> Entries:
     tables = yaml.find("joint_limits")
     if not tables and yaml.find("limit") and yaml.find("joint1"):
         # Franka's file leaves the robot's prefix out of each name.
@@ -87,7 +73,7 @@ def _joint_entries(yaml: YamlFile, arm: Arm) -> dict[str, tuple[Any, Any]]:
         return {name: entry for key, entry in entries for name in names if name.endswith(key)}
     if not tables:
         raise FileError("there is no joint_limits key, as in MoveIt's joint_limits.yaml", yaml.file)
-    joints: dict[str, tuple[Any, Any]] = {}
+    joints: Entries = {}
     for table in tables:
         for name, entry in yaml.entries(table, "joint_limits").items():
             if joints.setdefault(name, entry) is not entry:
@@ -95,12 +81,10 @@ def _joint_entries(yaml: YamlFile, arm: Arm) -> dict[str, tuple[Any, Any]]:
     return joints
 
 
-def _require_known(
-    yaml: YamlFile, joints: dict[str, tuple[Any, Any]], arm: Arm, known: Collection[str] | None
-) -> None:
+def _check_names(yaml: YamlFile, joints: Entries, arm: Arm, known: Collection[str]) -> None:
     unknown = [name for name in joints if name not in (known or arm.joint_names)]
     # A model file has no fingers. If all of its joints are named, the rest are no misspellings.
-    if unknown and known is None and joints.keys() >= set(arm.joint_names):
+    if unknown and not known and joints.keys() >= set(arm.joint_names):
         warn(f"{yaml.file}: the arm has no {', '.join(unknown)}, so those limits are left out")
     elif unknown:
         raise yaml.fault(joints[unknown[0]][0], unknown_name("joint", unknown[0], arm.joint_names))
@@ -108,19 +92,29 @@ def _require_known(
         raise FileError(f"it names none of the joints {', '.join(arm.joint_names)}", yaml.file)
 
 
-def _loosened(before: dict[str, float], after: dict[str, float]) -> Iterator[str]:
-    for key in LIMITS:
-        gain = before[key] - after[key] if key == "q_min" else after[key] - before[key]
-        if gain > ROUNDING * max(abs(before[key]), ROUNDING):
-            yield key
-
-
-def _in_other_units(before: dict[str, float], after: dict[str, float]) -> str | None:
-    span = max(abs(before["q_min"]), abs(before["q_max"])) or math.inf
-    sizes = {"q_min": span, "q_max": span, "qd_max": before["qd_max"]}
-    return next(
-        (key for key in sizes if OTHER_UNITS * sizes[key] < abs(after[key]) < math.inf), None
-    )
+def _check_changes(yaml: YamlFile, joints: Entries, before: ByJoint, after: ByJoint) -> None:
+    """Refuses a limit that is in other units, and warns of those that are looser than before."""
+    looser = []
+    for name, new in after.items():
+        old = before[name]
+        span = max(abs(old["q_min"]), abs(old["q_max"])) or math.inf
+        for key, size in {"q_min": span, "q_max": span, "qd_max": old["qd_max"]}.items():
+            if OTHER_UNITS * size < abs(new[key]) < math.inf:
+                raise yaml.fault(
+                    joints[name][0],
+                    f"{key} of joint {name!r} is {new[key]:g}, and the robot's own file has "
+                    f"{old[key]:g}. Write it in radians and metres, or with !degrees. "
+                    "If it is meant, give it to with_limits",
+                )
+        for key in LIMITS:
+            gain = old[key] - new[key] if key == "q_min" else new[key] - old[key]
+            if gain > ROUNDING * max(abs(old[key]), ROUNDING):
+                looser.append(f"{key} of {name}")
+    if looser:
+        warn(
+            f"{yaml.file} allows more than the robot's own file does, and its values are used. "
+            f"Check that they are in radians and metres: {', '.join(looser)}"
+        )
 
 
 class _Entry:
@@ -151,7 +145,7 @@ class _Entry:
             tightens, is_stated = flag in ONLY_TIGHTEN or not is_on, is_on and flag in self.nodes
             for key, limit in keys.items():
                 if key in self.nodes:
-                    value = self._limit(key, limit)
+                    value = self._limit(key)
                     tighter = max if limit == "q_min" else min
                     prior = earlier[limit] if earlier and tightens else value
                     found[limit] = tighter(value, found.get(limit, prior))
@@ -164,7 +158,7 @@ class _Entry:
             return {}
         inner = self.yaml.entries(self.nodes[FRANKA_TAG], FRANKA_TAG)
         self.nodes |= {key: inner[key][1] for key in FRANKA_KEYS if key in inner}
-        numbers = [self._limit(key, key) if key in inner else -1 for key in FRANKA_KEYS]
+        numbers = [self._limit(key) if key in inner else -1 for key in FRANKA_KEYS]
         try:
             return inside_franka_curve(limits, *numbers)
         except InputError as error:
@@ -176,17 +170,15 @@ class _Entry:
         is_continuous = earlier and earlier["q_max"] == -earlier["q_min"] == math.inf
         if flag != "has_position_limits" or is_continuous:
             return False
-        return any(
-            self._limit(key, limit) for key, limit in FLAGS[flag].items() if key in self.nodes
-        )
+        return any(self._limit(key) for key in FLAGS[flag] if key in self.nodes)
 
     def _is_on(self, flag: str) -> bool:
         text = self.nodes[flag].value if flag in self.nodes else "true"
-        if not isinstance(text, str) or (text := text.strip().lower()) not in TRUTH:
+        if not isinstance(text, str) or (text := text.strip().lower()) not in TRUE + FALSE:
             raise self._fault(flag, f"must be true or false, not {self._shown(flag)}")
-        return TRUTH[text]
+        return text in TRUE
 
-    def _limit(self, key: str, limit: str) -> float:
+    def _limit(self, key: str) -> float:
         node = self.nodes[key]
         text = node.value.strip().replace("\u2212", "-") if isinstance(node.value, str) else ""
         tag, in_degrees = str(node.tag), re.fullmatch(r"deg\((.*)\)", text)
@@ -202,7 +194,7 @@ class _Entry:
         value = math.radians(value) if in_degrees or tag == "!degrees" else value
         # The Pilz planner writes a deceleration as a negative number.
         value = abs(value) if key == "max_deceleration" else value
-        if limit in RATES and value <= 0:
+        if key in RATE_KEYS and value <= 0:
             raise self._fault(key, f"is {value:g}. Make it positive, or set its has_ flag to false")
         return value
 

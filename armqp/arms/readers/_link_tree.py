@@ -95,7 +95,9 @@ class LinkTree:
         found = joint.all(tag)
         for other in found[1:]:
             if other.attributes != found[0].attributes:
-                raise self.fault(other, f"{_title(joint)} has a second <{tag}>")
+                name = joint.attributes.get("name")
+                title = f"{joint.tag} {name!r}" if name else f"<{joint.tag}>"
+                raise self.fault(other, f"{title} has a second <{tag}>")
         return found[0] if found else None
 
     def link(self, joint: Element, end: str) -> str:
@@ -123,12 +125,10 @@ class LinkTree:
         return list(route.values())
 
     def beyond(self, reached: Iterable[str]) -> Iterator[Crossing]:
-        """On from those links to all others that are joined to them."""
+        """Breadth first, from those links to all others that are connected to them."""
         seen = set(waiting := list(reached))
         for link in waiting:
-            steps = [
-                self._crossing(self._above[child], True) for child in self._below.get(link, [])
-            ]
+            steps = [self._crossing(self._above[child], True) for child in self._below[link]]
             steps += [self._crossing(self._above[link], False)] if link in self._above else []
             for step in steps:
                 if step.end not in seen:
@@ -165,7 +165,7 @@ class LinkTree:
         leaves, waiting, seen = {}, [(root, 0) for root in roots], set()
         while waiting:
             link, depth = waiting.pop()
-            below = [] if link in seen else self._below.get(link, [])
+            below = [] if link in seen else self._below[link]
             seen.add(link)
             waiting += [(child, depth + is_moving(self._above[child])) for child in reversed(below)]
             if depth and not below:
@@ -183,8 +183,3 @@ class LinkTree:
 
 def is_moving(joint: Element) -> bool:
     return joint.attributes.get("type", "").lower() != "fixed"
-
-
-def _title(element: Element) -> str:
-    name = element.attributes.get("name")
-    return f"{element.tag} {name!r}" if name else f"<{element.tag}>"

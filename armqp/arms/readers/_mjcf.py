@@ -13,55 +13,46 @@ from armqp.arms._arm import Arm
 from armqp.arms._builder import ChainBuilder, middle_of, with_follower
 from armqp.arms._transforms import shift, turn, turn_by_quaternion
 from armqp.arms._tree import Frame
+from armqp.arms.readers import _mjcf_ties
 from armqp.arms.readers._mjcf_limits import Transmissions
-from armqp.arms.readers._mjcf_ties import (
-    HINGE,
-    SLIDE,
-    closed_loop,
-    equalities,
-    joint_ties,
-    leaders,
-    linear_tie,
-)
-from armqp.arms.readers._off_chain import Branch, Branches, Motion, Tie
+from armqp.arms.readers._mjcf_ties import HINGE, SLIDE, equalities, linear_tie
+from armqp.arms.readers._off_chain import Branch, Branches, Followers, Motion
 
 
 class Mjcf:
     def __init__(self, file: Path, needs_meshes: bool) -> None:
         self.file, self.model = file, _compile(file, needs_meshes)
-        bodies, joints = range(self.model.nbody), range(self.model.njnt)
-        self.names = _with_stand_ins([self.model.body(i).name for i in bodies], "body", 0)
-        self.joint_names = _with_stand_ins([self.model.joint(j).name for j in joints], "joint", 1)
+        self.links = _names(self.model, "body", self.model.nbody)
+        self.joint_names = _names(self.model, "joint", self.model.njnt, first=1)
         self.sites = [self.model.site(i).name for i in range(self.model.nsite)]
+        self.followers: Followers = {}
 
     def arm(self, tips: Sequence[str], base: str | None, soft: bool) -> Arm:
         model, builder = self.model, ChainBuilder()
-        if base is not None and base not in self.names:
-            raise FileError(unknown_name("base body", base, self.names), self.file)
-        root = 0 if base is None else self.names.index(base)
-        tips, ends = tips or [self._only_tip()], {}
+        if base is not None and base not in self.links:
+            raise FileError(unknown_name("base body", base, self.links), self.file)
+        root = 0 if base is None else self.links.index(base)
+        tips = tips or [self._only_tip()]
         found = {tip: self._find(tip) for tip in tips}
         bodies = dict.fromkeys(one for tip in tips for one in self._path(root, found[tip][0], tip))
         self.joints = [j for body in bodies for j in self._joints_of(body)]
-        self.ties = self._led_by_the_chain(joint_ties(model, self.joint_names))
-        builder.mark(self.names[root])
+        self.ties = _mjcf_ties.joint_ties(model, self.joint_names, self.joints)
+        builder.mark(self.links[root])
         for body in bodies:
             self._add_body(builder, body)
+        self.frames = dict(builder.frames)
         for tip, (body, offset) in found.items():
-            carrier = builder.frames[self.names[body]]
-            ends[tip] = Frame(carrier.body, carrier.offset @ offset)
+            carrier = self.frames[self.links[body]]
+            builder.frames[tip] = Frame(carrier.body, carrier.offset @ offset)
         own = sorted(j for j in self.joints if self._is_commanded(j))
         if not own:
             raise FileError("no joint moves between the base and the tip", self.file)
-        self._refuse_loops()
-        self.frames = dict(builder.frames)
-        builder.frames |= ends
         for tie in (self.ties[j] for j in self.joints if self.ties[j].multiplier):
-            builder.narrow(tie.root, tie.multiplier, tie.offset, q_min=tie.low, q_max=tie.high)
+            builder.narrow(*tie[:3], {"q_min": tie.low, "q_max": tie.high})
         names, places = [self.joint_names[j] for j in own], model.jnt_qposadr[own]
-        keys = _with_stand_ins([model.key(i).name for i in range(model.nkey)], "key", 0)
-        poses = dict(zip(keys, model.key_qpos[:, places], strict=True))
+        poses = dict(zip(_names(model, "key", model.nkey), model.key_qpos[:, places], strict=True))
         with in_file(self.file):
+            _mjcf_ties.refuse_loops(model, self.ties, self.joint_names, self.joints)
             arm = builder.arm(model.names.split(b"\0")[0].decode(), poses.get("home"), tips, names)
             arm = self._with_followers_off_the_chains(dataclasses.replace(arm, named_poses=poses))
             if soft:
@@ -71,31 +62,8 @@ class Mjcf:
             return arm
         return dataclasses.replace(arm, home=middle_of(arm.q_min, arm.q_max))
 
-    def followers(self) -> dict[str, tuple[str, float, float]]:
-        """After `arm`: the leader, multiplier and offset of each mimic joint on the chains."""
-        moving = (j for j in self.joints if self.ties[j].multiplier and not self._is_commanded(j))
-        return {self.joint_names[j]: self.ties[j][:3] for j in moving}
-
     def _is_commanded(self, j: int) -> bool:
         return self.ties[j].root == self.joint_names[j] and self.ties[j].multiplier != 0
-
-    def _led_by_the_chain(self, ties: list[Tie]) -> list[Tie]:
-        """A joint that moves with the chains gets a commanded joint for its root."""
-        led, chosen = list(ties), leaders(self.model, ties, self.joints)
-        for j, tie in enumerate(ties):
-            if tie.root in chosen:
-                ratio, offset = tie.against(ties[k := chosen[tie.root]])
-                led[j] = tie._replace(root=self.joint_names[k], multiplier=ratio, offset=offset)
-        return led
-
-    def _refuse_loops(self) -> None:
-        if loop := closed_loop(self.model, self.ties, self.joints):
-            names = ", ".join(repr(self.joint_names[j]) for j in sorted(loop[1]))
-            raise FileError(
-                f"{loop[0]} ties joint {names}, and armqp keeps only linear <joint> equalities. "
-                'Write it as those, choose a tip before it, or give it active="false"',
-                self.file,
-            )
 
     def _with_followers_off_the_chains(self, arm: Arm) -> Arm:
         for j, (leader, multiplier, offset, low, high, _) in enumerate(self.ties):
@@ -111,8 +79,8 @@ class Mjcf:
     def branches(self) -> Branches:
         """After `arm`: to the other bodies of its tree. Their joints rest at their reference."""
         model, branches, doubts = self.model, [], []
-        seen = {self.names.index(name) for name in self.frames} - {0}
-        moving = set(self.joints)
+        seen = {self.links.index(name) for name in self.frames} - {0}
+        moving = set[int]()
         for body in (waiting := sorted(seen)):
             below = np.flatnonzero(model.body_parentid == body).tolist()
             for other in (one for one in (*below, int(model.body_parentid[body])) if one):
@@ -124,14 +92,13 @@ class Mjcf:
                 branch = self._branch(child)
                 branches.append(branch if child == other else branch.backward())
                 for j in self._joints_of(child):
+                    name = self.joint_names[j]
                     if model.jnt_type[j] in (SLIDE, HINGE):
                         moving.add(j)
                     else:
-                        doubts.append(
-                            f"the ball joint {self.joint_names[j]!r} is taken to stay put"
-                        )
+                        doubts.append(f"the ball joint {name!r} is taken to stay put")
         for i, title, joints in equalities(model):
-            if (loose := joints & moving - set(self.joints)) and not linear_tie(model, i):
+            if (loose := joints & moving) and not linear_tie(model, i):
                 names = ", ".join(repr(self.joint_names[j]) for j in sorted(loose))
                 doubts.append(
                     f"{title} ties joint {names}, which armqp ignores. Set each by fixed="
@@ -147,7 +114,7 @@ class Mjcf:
                 motion = Motion(self.joint_names[j], model.jnt_type[j] == SLIDE, model.jnt_axis[j])
                 rest = self._moved(j, -model.qpos0[model.jnt_qposadr[j]])
                 steps += [rest, shift(model.jnt_pos[j]), motion, shift(-model.jnt_pos[j])]
-        return Branch(self.names[model.body_parentid[body]], self.names[body], steps)
+        return Branch(self.links[model.body_parentid[body]], self.links[body], steps)
 
     def _joints_of(self, body: int) -> range:
         first = self.model.body_jntadr[body]
@@ -165,16 +132,16 @@ class Mjcf:
         if tip and tip in sites:
             i = sites.index(tip)
             return int(model.site_bodyid[i]), pose_of(model.site_pos[i], model.site_quat[i])
-        if tip not in self.names:
-            known = [*filter(None, sites), *self.names[1:]]
+        if tip not in self.links:
+            known = [*filter(None, sites), *self.links[1:]]
             raise FileError(unknown_name("tip site or body", tip, known), self.file)
-        return self.names.index(tip), np.eye(4)
+        return self.links.index(tip), np.eye(4)
 
     def _only_tip(self) -> str:
         model = self.model
         leaves = [
             name
-            for body, name in enumerate(self.names)
+            for body, name in enumerate(self.links)
             if body not in model.body_parentid and model.body_weldid[body] > 0
         ]
         if len(leaves) != 1:
@@ -188,20 +155,20 @@ class Mjcf:
         path = []
         while body != root:
             if body == 0:
-                raise FileError(f"the base {self.names[root]!r} does not carry {tip!r}", self.file)
+                raise FileError(f"the base {self.links[root]!r} does not carry {tip!r}", self.file)
             path.append(body)
             body = self.model.body_parentid[body]
         return path[::-1]
 
     def _add_body(self, builder: ChainBuilder, body: int) -> None:
         model = self.model
-        builder.go_to(self.names[model.body_parentid[body]])
+        builder.here = builder.frames[self.links[model.body_parentid[body]]]
         builder.fixed(pose_of(model.body_pos[body], model.body_quat[body]))
         for j in self._joints_of(body):
             if model.jnt_type[j] not in (SLIDE, HINGE):
                 raise FileError(
                     f"joint {self.joint_names[j]!r} is free or a ball, and armqp takes hinges "
-                    f"and slides. Choose a base past it, such as {self.names[body]!r}",
+                    f"and slides. Choose a base past it, such as {self.links[body]!r}",
                     self.file,
                 )
             (leader, multiplier, offset, *_), rest = self.ties[j], model.qpos0[model.jnt_qposadr[j]]
@@ -213,21 +180,22 @@ class Mjcf:
             if self._is_commanded(j):
                 builder.joint(leader, prismatic, axis)
             else:
-                builder.follower(leader, prismatic, axis, multiplier, offset)
+                builder.add(leader, prismatic, axis, (multiplier, offset))
+                self.followers[self.joint_names[j]] = leader, multiplier, offset
             builder.fixed(shift(-model.jnt_pos[j]))
-        builder.mark(self.names[body])
+        builder.mark(self.links[body])
 
 
-def _with_stand_ins(names: list[str], kind: str, first: int) -> list[str]:
+def _names(model: Any, kind: str, count: int, first: int = 0) -> list[str]:
     """One without a name gets its number, and never a name that another has."""
-    taken, found = set(names), []
-    for number, name in enumerate(names, first):
-        if not name:
-            name = f"{kind}{number}"
-            while name in taken:
-                name += "_"
-        found.append(name)
-    return found
+    given = [getattr(model, kind)(i).name for i in range(count)]
+    names = list(given)
+    for i in range(count):
+        if not given[i]:
+            names[i] = f"{kind}{first + i}"
+            while names[i] in given:
+                names[i] += "_"
+    return names
 
 
 def pose_of(position: Array, wxyz: Array) -> Array:

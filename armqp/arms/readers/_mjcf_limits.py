@@ -9,16 +9,15 @@ import numpy as np
 from armqp._checks import Array
 from armqp._errors import InputError, warn
 from armqp.arms._arm import Arm
+from armqp.arms._limits import ROUNDING
 from armqp.arms.readers._mjcf_servos import Ranges, output_of, servo_ranges
 from armqp.arms.readers._mjcf_ties import DRIVES_JOINT, HINGE, SLIDE, WRAPS_JOINT
 from armqp.arms.readers._off_chain import Tie
 
 # Of mjtTrn. An actuator on a site takes Cartesian commands, and the arm's never pass through it.
 DRIVES_CRANK, DRIVES_TENDON = 2, 3
-CURE = "Set soft_limits to false to ignore that, and keep it by q_min and q_max or by rows of G"
+HINT = "Set soft_limits to false to ignore that, and keep it by q_min and q_max or by rows of G"
 SAMPLES = 500
-# Files round their limits, each in its own way.
-ROUNDING = 0.01
 
 
 class Transmissions:
@@ -31,21 +30,20 @@ class Transmissions:
         self.model, self.arm, self.names, self.file = model, arm, names, file
         self.own = [names.index(name) for name in arm.joint_names]
         self.roots = [names.index(tie.root) for tie in ties]
-        self.multipliers, self.offsets, self.low, self.high, self.rest = np.array(
-            [tie[1:] for tie in ties]
-        ).T
+        columns = np.array([tie[1:] for tie in ties]).T
+        self.multipliers, self.offsets, self.low, self.high, self.rest = columns
         self.low[self.own], self.high[self.own] = arm.q_min, arm.q_max
         if "home" in arm.named_poses:
             self.rest[self.own] = arm.named_poses["home"]
         self.rates = {key: np.full(len(ties), np.inf) for key in ("qd_max", "qdd_max")}
 
     def limited_arm(self) -> Arm:
-        found = list(self._all())
-        linear = [
-            (title, self._reduced(terms), ranges)
-            for title, terms, ranges in found
-            if isinstance(terms, Mapping)
-        ]
+        linear, nonlinear = [], []
+        for title, terms, ranges in self._all():
+            if isinstance(terms, Mapping):
+                linear.append((title, self._reduced(terms), ranges))
+            elif np.isfinite(ranges.length).any():
+                nonlinear.append((title, terms, ranges.length))
         # Those on one joint come first, and may leave the others nothing to do.
         linear.sort(key=lambda one: np.count_nonzero(one[1][0]))
         for title, (weights, constant), ranges in linear:
@@ -53,12 +51,8 @@ class Transmissions:
                 self._keep_range(title, weights, ranges.length - constant)
                 self._keep_rate(title, weights, "qd_max", ranges.speed)
                 self._keep_rate(title, weights, "qdd_max", ranges.acceleration)
-        curved = [
-            (title, terms, ranges.length)
-            for title, terms, ranges in found
-            if isinstance(terms, tuple)
-        ]
-        self._require_kept([one for one in curved if np.isfinite(one[2]).any()])
+        if nonlinear:
+            self._require_kept(nonlinear)
         limits: dict[str, Any] = {"q_min": self.low, "q_max": self.high, **self.rates}
         limits = {key: values[self.own] for key, values in limits.items()}
         return replace(self.arm, **limits)
@@ -89,7 +83,7 @@ class Transmissions:
         return terms
 
     def _reduced(self, terms: Mapping[int, float]) -> tuple[Array, float]:
-        """In the joints that follow no other."""
+        """The sum as weights @ q + constant, with each mimic joint replaced by its root."""
         weights = np.zeros(len(self.roots))
         for j, weight in terms.items():
             weights[self.roots[j]] += weight * self.multipliers[j]
@@ -106,27 +100,25 @@ class Transmissions:
             new_low, new_high = _box_within(weights, allowed, low, high, centre)
         if ((new_low >= new_high) & (low < high)).any():
             raise InputError(
-                f"the range of {title} leaves joint {self._listed(joints)} none. {CURE}"
+                f"the range of {title} leaves joint {self._listed(joints)} none. {HINT}"
             )
         if len(joints) > 1 and (new_high - new_low < (1 - ROUNDING) * (high - low)).any():
             warn(
                 f"{self.file}: the range of {title} limits joint {self._listed(joints)} together, "
-                f"so the range of each is narrowed until no posture passes it. {CURE}"
+                f"so the range of each is narrowed until no posture passes it. {HINT}"
             )
         self.low[joints], self.high[joints] = new_low, new_high
 
     def _keep_rate(self, title: str, weights: Array, key: str, allowed: Array) -> None:
         joints, most = np.flatnonzero(weights), min(-allowed[0], allowed[1])
         if most <= 0:
-            raise InputError(f"{title} drives joint {self._listed(joints)} only one way. {CURE}")
+            raise InputError(f"{title} drives joint {self._listed(joints)} only one way. {HINT}")
         self.rates[key][joints] = np.minimum(self.rates[key][joints], most / abs(weights).sum())
 
     def _require_kept(self, lengths: Sequence[tuple[str, tuple[str, int], Array]]) -> None:
-        """For lengths that are not linear in q, over a sample of postures, with corners."""
+        """Checks lengths that are not linear in q at random postures, many at a range's end."""
         import mujoco
 
-        if not lengths:
-            return
         model, data, rng = self.model, mujoco.MjData(self.model), np.random.default_rng(0)
         scalar, q = np.isin(model.jnt_type, (SLIDE, HINGE)), self.rest.copy()
         low, high = self.low[self.own], self.high[self.own]
@@ -144,7 +136,7 @@ class Transmissions:
         for (title, _, allowed), found in zip(lengths, seen.T, strict=True):
             swing = np.ptp(found)
             if swing > 1e-9 and abs(found - found.clip(*allowed)).max() > ROUNDING * swing:
-                raise InputError(f"the joints' ranges let {title} pass its own. {CURE}")
+                raise InputError(f"the joints' ranges let {title} pass its own. {HINT}")
 
     def _listed(self, joints: Any) -> str:
         return ", ".join(repr(self.names[j]) for j in joints)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from armqp._checks import Array
+from armqp._errors import InputError
 from armqp.arms.readers._off_chain import Tie
 
 # Of mjtEq, mjtObj, mjtWrap, mjtTrn and mjtJoint.
@@ -53,7 +54,7 @@ def equalities(model: Any) -> Iterator[tuple[int, str, set[int]]]:
         ends = [int(one) for one in (model.eq_obj1id[i], model.eq_obj2id[i]) if one >= 0]
         if kind in (CONNECT, WELD):
             bodies = model.site_bodyid[ends] if model.eq_objtype[i] == SITE else ends
-            # A mocap body drags the arm about, and holds it nowhere.
+            # A mocap body is a moving target, and no constraint on the arm.
             if (model.body_mocapid[model.body_rootid[bodies]] >= 0).any():
                 continue
             joints = joints_moving(model, bodies)
@@ -69,17 +70,17 @@ def equalities(model: Any) -> Iterator[tuple[int, str, set[int]]]:
 
 def linear_tie(model: Any, i: int) -> tuple[float, float] | None:
     """For a joint equality: the multiplier and offset that give its first joint from the second."""
-    if model.eq_type[i] != JOINT_EQUALITY or (
-        model.eq_obj2id[i] >= 0 and model.eq_data[i, 2:5].any()
-    ):
+    has_second = bool(model.eq_obj2id[i] >= 0)
+    if model.eq_type[i] != JOINT_EQUALITY or (has_second and model.eq_data[i, 2:5].any()):
         return None
     first, second = model.qpos0[model.jnt_qposadr[[model.eq_obj1id[i], model.eq_obj2id[i]]]]
-    multiplier = float(model.eq_data[i, 1]) * bool(model.eq_obj2id[i] >= 0)
+    multiplier = float(model.eq_data[i, 1]) * has_second
     return multiplier, float(first + model.eq_data[i, 0] - multiplier * second)
 
 
-def joint_ties(model: Any, names: Sequence[str]) -> list[Tie]:
-    """How each joint follows another by the linear joint equalities."""
+def joint_ties(model: Any, names: Sequence[str], chain: Collection[int]) -> list[Tie]:
+    """How each joint follows another by the linear joint equalities. The root of a joint that moves
+    with the chain is the chain's joint to command, by preference one with an actuator."""
     ranges = np.where(model.jnt_limited[:, None], model.jnt_range, [-np.inf, np.inf]).tolist()
     rests = model.qpos0[model.jnt_qposadr].tolist()
     ties = [
@@ -104,27 +105,25 @@ def joint_ties(model: Any, names: Sequence[str]) -> list[Tie]:
                     multiplier=one.multiplier * ratio,
                     offset=one.multiplier * offset + one.offset,
                 )
-    return ties
-
-
-def leaders(model: Any, ties: Sequence[Tie], chain: Collection[int]) -> dict[str, int]:
-    """For each root, the chain's joint to command: one with an actuator, or else the root."""
     driven = model.actuator_trnid[np.isin(model.actuator_trntype, DRIVES_JOINT), 0]
     moving = [j for j in chain if ties[j].multiplier]
     moving.sort(key=lambda j: (j in driven, ties[j].root == model.joint(j).name, -j))
-    return {ties[j].root: j for j in moving}
+    leaders, led = {ties[j].root: j for j in moving}, list(ties)
+    for j, own in enumerate(ties):
+        if own.root in leaders:
+            ratio, offset = own.against(ties[k := leaders[own.root]])
+            led[j] = own._replace(root=names[k], multiplier=ratio, offset=offset)
+    return led
 
 
-def closed_loop(
-    model: Any, ties: Sequence[Tie], chain: Collection[int]
-) -> tuple[str, set[int]] | None:
-    """An equality that takes freedom from the chain, and the chain's joints in it. The others are
-    met by the ties, or by joints off the chain, such as those of a linkage that drives it."""
+def refuse_loops(model: Any, ties: Sequence[Tie], names: Sequence[str], chain: list[int]) -> None:
+    """An equality must not take a degree of freedom from the chain. It may be met by the ties, or
+    by joints off the chain, such as those of a linkage that drives it."""
     import mujoco
 
     found = list(equalities(model))
     if not any(joints & {*chain} for _, _, joints in found):
-        return None
+        return
     model.opt.jacobian = mujoco.mjtJacobian.mjJAC_DENSE
     data, roots = mujoco.MjData(model), list(dict.fromkeys(ties[j].root for j in chain))
     for stage in ("kinematics", "comPos", "flex", "tendon", "makeConstraint"):
@@ -141,10 +140,13 @@ def closed_loop(
         if _rank(np.hstack([others, jacobian[rows] @ own])) > _rank(others) or (
             model.eq_type[i] == JOINT_EQUALITY and joints <= {*chain} and not linear_tie(model, i)
         ):
-            return title, joints & {*chain} or {*chain}
-    return None
+            listed = ", ".join(repr(names[j]) for j in sorted(joints & {*chain} or chain))
+            raise InputError(
+                f"{title} ties joint {listed}, and armqp keeps only linear <joint> equalities. "
+                'Write it as those, choose a tip before it, or give it active="false"'
+            )
 
 
 def _rank(matrix: Array) -> int:
-    """Files give their anchors to a few digits."""
+    """The tolerance is wide, since files give their anchors to a few digits."""
     return int(np.linalg.matrix_rank(matrix, tol=1e-4)) if matrix.size else 0

@@ -167,22 +167,22 @@ class Model(ShapeTables):
 def read_model_file(file: Path) -> Arm:
     data, text = read_toml(file, MEGABYTES_WITH_SHAPES)
     if "shape" not in data:
-        read_text(file, MAX_MEGABYTES)  # for its limit
+        read_text(file, MAX_MEGABYTES)  # enforces the smaller size limit
     model = validate(Model, data, file, text)
     degree = np.pi / 180 if model.angles == "deg" else 1.0
     builder, units, key = ChainBuilder(), dict[str, float](), ("base", 0)
     try:
         builder.fixed(model.base.pose(degree))
-        places: Places = {"base": builder.here(), 0: builder.here()}
+        places: Places = {"base": builder.here, 0: builder.here}
         for i, row in enumerate(model.joint):
-            key = ("joint", i)
+            key, name = ("joint", i), row.name or f"joint{i + 1}"
             if row.parent is not None:
-                builder.carry_on(_place(places, row.parent))
+                builder.here = _place(places, row.parent)
             unit = 1.0 if row.type == "prismatic" else degree
             _check_row(row, model)
-            _add_row(builder, row, f"joint{i + 1}", model.convention, degree, unit)
-            places[i + 1] = places[row.name or f"joint{i + 1}"] = builder.here()
-            units |= {} if row.mimic else {row.name or f"joint{i + 1}": unit}
+            _add_row(builder, row, name, model.convention, degree, unit)
+            places[i + 1] = places[name] = builder.here
+            units |= {} if row.mimic else {name: unit}
         key = ("tool", 0)
         builder.fixed(model.tool.pose(degree))
         builder.mark("tool")
@@ -203,8 +203,14 @@ def read_model_file(file: Path) -> Arm:
             checked = checked_base(**base.model_dump(exclude={"mount"}))
             checked = with_mount(checked, as_pose("mount", base.mount))
             arm = dataclasses.replace(arm, mobile_base=checked)
-        key = ("assumed_limits", 0)
-        arm = dataclasses.replace(arm, assumed_limits=_assumed(arm, model))
+        if model.assumed_limits is not None:
+            key = ("assumed_limits", 0)
+            assumed = frozenset(
+                (limit, arm.joint_names[j])
+                for limit, joints in model.assumed_limits.items()
+                for j in joint_indices(arm, "joints", joints)
+            )
+            arm = dataclasses.replace(arm, assumed_limits=assumed)
         key = ("shape", 0)
         source = model.source.model_dump(exclude_none=True) if model.source else None
         shapes = _shapes(arm, model, places)
@@ -234,16 +240,6 @@ def _with_shapes_from(file: Path, arm: Arm, places: Places) -> Arm:
     return dataclasses.replace(arm, shapes=shapes)
 
 
-def _assumed(arm: Arm, model: Model) -> frozenset[tuple[str, str]] | None:
-    if model.assumed_limits is None:
-        return None
-    return frozenset(
-        (limit, arm.joint_names[j])
-        for limit, joints in model.assumed_limits.items()
-        for j in joint_indices(arm, "joints", joints)
-    )
-
-
 def _place(places: Places, joint: str | int) -> BodyFrame:
     """Where a joint's link ends, by the joint's name or its number from 1."""
     if joint not in places:
@@ -259,7 +255,7 @@ def _add_links(builder: ChainBuilder, model: Model, places: Places, degree: floa
     for link in model.link:
         if link.name in builder.frames:
             raise InputError(f"two links are named {link.name!r}")
-        builder.carry_on(_place(places, link.joint))
+        builder.here = _place(places, link.joint)
         builder.fixed(link.pose(degree))
         builder.mark(link.name)
     for tip in model.tips:
@@ -276,9 +272,8 @@ def _capsule(row: ShapeRow, places: Places) -> LinkCapsule:
 
 
 def _shapes(arm: Arm, model: ShapeTables, places: Places) -> Shapes | None:
-    parts, cover = (
-        tuple(_capsule(row, places) for row in one) for one in (model.shape, model.cover)
-    )
+    parts = tuple(_capsule(row, places) for row in model.shape)
+    cover = tuple(_capsule(row, places) for row in model.cover)
     if not parts:
         return None
     candidates, chosen = None, {}
@@ -286,10 +281,8 @@ def _shapes(arm: Arm, model: ShapeTables, places: Places) -> Shapes | None:
         numbers = np.reshape([row[:2] for row in model.pairs], (-1, 2)) - 1
         margins = [row[2] if row[2:] else np.inf for row in model.pairs]
         kept = table(PAIR, len(numbers), capsule=numbers, most_margin=margins)
-        apart, nested = (
-            np.array(rows or [], int).reshape(-1, 2) - 1
-            for rows in (model.apart_pairs, model.nested_pairs)
-        )
+        apart = np.array(model.apart_pairs or [], int).reshape(-1, 2) - 1
+        nested = np.array(model.nested_pairs, int).reshape(-1, 2) - 1
         listed = np.vstack([numbers, apart, nested])
         if not np.isin(listed, range(len(parts))).all():
             raise InputError(f"pairs must hold the numbers of shapes, from 1 to {len(parts)}")
@@ -323,10 +316,10 @@ def _add_row(
     prismatic, axis = row.type == "prismatic", -Z if row.flip else Z
     if row.mimic is None:
         limits = {key: getattr(row, key) * unit for key in LIMITS}
-        builder.joint(row.name or name, prismatic, axis, **limits)
+        builder.joint(name, prismatic, axis, **limits)
     else:
         mimic = row.mimic
-        builder.follower(mimic.joint, prismatic, axis, mimic.multiplier, mimic.offset * unit)
+        builder.add(mimic.joint, prismatic, axis, (mimic.multiplier, mimic.offset * unit))
     if convention == "standard":
         builder.fixed(along_z, along_x)
 

@@ -23,7 +23,7 @@ class Motion(NamedTuple):
 
 
 class Branch(NamedTuple):
-    """From a link that has its place to one more, by poses and motions in turn."""
+    """From a link that is already placed to a neighbour, as a sequence of poses and motions."""
 
     start: str
     end: str
@@ -46,7 +46,7 @@ class Tie(NamedTuple):
     low: float = -np.inf
     high: float = np.inf
     rest: float = 0.0
-    """Where the joint stands unless it is told, before that is brought into its range."""
+    """The joint's default position, before it is clipped to its range."""
 
     def against(self, leader: "Tie") -> tuple[float, float]:
         """Its multiplier and offset from another joint that has the same root."""
@@ -62,6 +62,8 @@ class Branches(NamedTuple):
     """A warning for each joint that armqp cannot move."""
 
 
+# The leader, multiplier and offset of each mimic joint on the chains.
+Followers = dict[str, tuple[str, float, float]]
 # From a body's frame to a link on it: poses, and the fingers' joints, which may stand anywhere.
 LinkPath = list[Array | tuple[Motion, Tie]]
 # The most that a finger turns between two samples of its travel, in radians.
@@ -144,9 +146,8 @@ def place_links(
                 ratio, offset = tie.against(off.ties[arm.joint_names[j := leaders[tie.root]]])
                 if with_followers:
                     aligned = z_onto(step.axis)
-                    joints.append(
-                        Joint(pose @ aligned, step.prismatic, j, ratio, offset, True, body)
-                    )
+                    mimic = Joint(pose @ aligned, step.prismatic, j, ratio, offset, True, body)
+                    joints.append(mimic)
                     hands |= {len(joints) - 1} if body in hands else set()
                     body, pose, path = len(joints) - 1, aligned.T, [aligned.T]
                     continue
@@ -170,7 +171,7 @@ def place_links(
 def _fixed_roots(
     arm: Arm, ties: dict[str, Tie], fixed: Any, names: list[str], leaders: dict[str, int]
 ) -> dict[str, float]:
-    roots, told_by = dict[str, float](), dict[str, str]()
+    roots, set_by = dict[str, float](), dict[str, str]()
     for name, given in fixed.items():
         if name in ties and ties[name].root in leaders:
             leader = arm.joint_names[leaders[ties[name].root]]
@@ -188,7 +189,7 @@ def _fixed_roots(
             raise InputError(f"fixed: the file holds joint {name!r} at {tie.offset:g}")
         root = (q - tie.offset) / tie.multiplier
         if abs(roots.setdefault(tie.root, root) - root) > 1e-9:
-            message = f"{name!r} and {told_by[tie.root]!r} move together, and disagree. Give one"
+            message = f"{name!r} and {set_by[tie.root]!r} move together, and disagree. Give one"
             raise InputError(f"fixed: {message}")
-        told_by[tie.root] = name
+        set_by[tie.root] = name
     return roots

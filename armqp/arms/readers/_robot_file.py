@@ -11,7 +11,7 @@ from armqp.arms.readers._franka import with_fr3_curves
 from armqp.arms.readers._link_tree import LinkTree
 from armqp.arms.readers._mjcf import Mjcf
 from armqp.arms.readers._off_chain import AllLinks, place_links
-from armqp.arms.readers._urdf import read_urdf, urdf_branches, urdf_followers
+from armqp.arms.readers._urdf import Urdf
 from armqp.arms.readers._xacro import read_robot_xml
 
 
@@ -35,10 +35,7 @@ class RobotFile:
             if not self.file.is_symlink():
                 raise
             self.reader = self._read(self.file.resolve(), xacro_args or {}, needs_meshes)
-        if isinstance(self.reader, Mjcf):
-            self.arm = self.reader.arm(tips, base, soft_limits)
-        else:
-            self.arm = read_urdf(self.reader, self.file.stem, tips, base, soft_limits)
+        self.arm = self.reader.arm(tips, base, soft_limits)
         if soft_limits:
             self.arm = with_fr3_curves(self.arm)
         if self.fixed:
@@ -53,23 +50,12 @@ class RobotFile:
         }
         self.arm = dataclasses.replace(self.arm, source={key: v for key, v in given.items() if v})
 
-    def _read(self, file: Path, arguments: dict[str, Any], needs_meshes: bool) -> Mjcf | LinkTree:
+    def _read(self, file: Path, arguments: dict[str, Any], needs_meshes: bool) -> Mjcf | Urdf:
         robot, source, self.xacro_names = read_robot_xml(file, arguments, self.packages)
-        return Mjcf(file, needs_meshes) if robot.tag == "mujoco" else LinkTree(robot, source)
-
-    def joint_names(self) -> list[str]:
-        """Of the whole robot."""
-        return self.reader.joint_names if isinstance(self.reader, Mjcf) else [*self.reader.joints]
-
-    def followers(self) -> dict[str, tuple[str, float, float]]:
-        """The leader, multiplier and offset of each mimic joint on the chains."""
-        if isinstance(self.reader, Mjcf):
-            return self.reader.followers()
-        return urdf_followers(self.reader, self.arm)
+        if robot.tag == "mujoco":
+            return Mjcf(file, needs_meshes)
+        return Urdf(LinkTree(robot, source), self.file.stem)
 
     def all_links(self, with_followers: bool) -> AllLinks:
-        if isinstance(self.reader, Mjcf):
-            frames, off = self.reader.frames, self.reader.branches()
-        else:
-            frames, off = self.arm.frames, urdf_branches(self.reader, self.arm)
-        return place_links(self.arm, frames, off, self.fixed, with_followers)
+        branches = self.reader.branches()
+        return place_links(self.arm, self.reader.frames, branches, self.fixed, with_followers)

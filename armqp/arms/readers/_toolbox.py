@@ -40,9 +40,9 @@ def read_toolbox_robot(robot: Any, tips: Sequence[str], base: str | None) -> Arm
         reader.add_chains(tips, base)
     order = sorted(reader.indices, key=reader.indices.__getitem__)
     poses = _poses(robot, [reader.indices[name] for name in order])
-    if reader.stalled:
+    if joints := ", ".join(reader.without_speed):
         warn(
-            f"{robot.name}: the velocity limit is missing or zero for {', '.join(reader.stalled)}. "
+            f"{robot.name}: the velocity limit is missing or zero for {joints}. "
             "armqp treats it as unlimited: set qd_max before you drive a real arm"
         )
     arm = reader.builder.arm(robot.name, poses.get("qn", poses.get("qr")), tips, order)
@@ -54,7 +54,7 @@ class _Reader:
         self.robot, self.builder = robot, ChainBuilder()
         self.indices: dict[str, float] = {}
         """Each joint's place in the toolbox's q. A gripper's joints have none, and go last."""
-        self.stalled: list[str] = []
+        self.without_speed: list[str] = []
 
     def add_dh_links(self) -> None:
         """From the parameters, since a link's ETS misses changes to them."""
@@ -68,29 +68,29 @@ class _Reader:
 
     def add_chains(self, tips: Sequence[str], base: str | None) -> None:
         robot, builder = self.robot, self.builder
-        builder.mark("")
+        start, after = builder.here, {}
         for tip in list[str | None](tips) or [None]:
             try:
                 steps = list(robot.ets(start=base, end=tip))
                 links = _links_between(robot, base, tip)
             except (ValueError, KeyError) as error:
                 raise InputError(f"no chain from base {base!r} to tip {tip!r}: {error}") from None
-            builder.go_to("")
+            builder.here = start
             for step in steps:
                 builder.fixed(_spatial(step.A(0.0) if step.isjoint else step.A()))
-                if step.isjoint:
-                    self._add_step(step, links.pop(0))
+                if not step.isjoint:
+                    continue
+                # Chains may share joints.
+                if id(link := links.pop(0)) not in after:
+                    kind = step.kind if hasattr(step, "kind") else step.axis
+                    index = step.jindex if any(link is one for one in robot.links) else math.inf
+                    axis = AXES[kind[1:]] * (-1 if step.isflip else 1)
+                    self._add_joint(link, index, kind[0] == "t", axis)
+                    after[id(link)] = builder.here
+                builder.here = after[id(link)]
             builder.fixed(_spatial(robot.tool.A))
-            builder.mark(tip or "")
-        builder.frames = {tip: builder.frames[tip] for tip in tips}
-
-    def _add_step(self, step: Any, link: Any) -> None:
-        if (place := f"after {id(link)}") in self.builder.frames:
-            return self.builder.go_to(place)
-        kind = step.kind if hasattr(step, "kind") else step.axis
-        index = step.jindex if any(link is one for one in self.robot.links) else math.inf
-        self._add_joint(link, index, kind[0] == "t", AXES[kind[1:]] * (-1 if step.isflip else 1))
-        self.builder.mark(place)
+            if tip is not None:
+                builder.mark(tip)
 
     def _add_joint(self, link: Any, index: float, prismatic: bool, axis: Array) -> None:
         name = link.name if link.name and link.name not in self.indices else None
@@ -106,7 +106,7 @@ class _Reader:
         if speed is not None and speed > 0:
             limits["qd_max"] = float(speed)
         elif speed is not None:
-            self.stalled.append(name)
+            self.without_speed.append(name)
         self.builder.joint(name, prismatic, axis, **limits)
 
 

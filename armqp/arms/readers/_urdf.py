@@ -1,6 +1,7 @@
 """An Arm out of a URDF tree. Only links and joints are read, so meshes need not exist."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -13,7 +14,7 @@ from armqp.arms._builder import ChainBuilder, middle_of, with_follower
 from armqp.arms._limits import LIMITS
 from armqp.arms.readers._franka import FRANKA_KEYS, FRANKA_TAG
 from armqp.arms.readers._link_tree import LinkTree
-from armqp.arms.readers._off_chain import Branch, Branches, Motion, Tie
+from armqp.arms.readers._off_chain import Branch, Branches, Followers, Motion, Tie
 from armqp.arms.readers._spelling import meant_key
 from armqp.arms.readers._urdf_limits import LIMIT_KEYS, franka_limits, joint_limits
 from armqp.files._xml import Element
@@ -30,45 +31,71 @@ ATTRIBUTES: dict[str, Sequence[str]] = {
 }
 
 
-def read_urdf(tree: LinkTree, name: str, tips: Sequence[str], base: str | None, soft: bool) -> Arm:
-    if not tips:
-        tree.route(base, [])
-        tips = [tree.only_tip(base)]
-    route = tree.route(base, tips)
-    moving = {step.joint.attributes["name"] for step in route if _kind(tree, step.joint) != "fixed"}
-    if not moving:
-        raise FileError("no joint moves between the base and the tip", tree.source)
-    builder, followers = ChainBuilder(), []
-    builder.mark(route[0].start)
-    for joint, forward, start, end in route:
-        own, placement = joint.attributes["name"], tree.origin(joint)
-        _refuse_typos(tree, joint)
-        builder.go_to(start)
-        if forward:
-            builder.fixed(placement)
-        if own in moving:
-            prismatic, axis = _kind(tree, joint) == "prismatic", joint_axis(tree, joint)
-            leader, multiplier, offset = _leader(tree, joint, moving)
-            axis, limits = axis if forward else -axis, joint_limits(tree, joint, soft)
-            if leader == own:
-                builder.joint(own, prismatic, axis, **limits)
-            else:
-                builder.follower(leader, prismatic, axis, multiplier, offset)
-                followers.append((leader, multiplier, offset, limits))
-        if not forward:
-            builder.fixed(np.linalg.inv(placement).astype(float))
-        builder.mark(end)
-    for leader, multiplier, offset, limits in followers:
-        builder.narrow(leader, multiplier, offset, **limits)
-    try:
-        arm = builder.arm(tree.robot.attributes.get("name") or name, tips=tips)
-    except InputError as error:
-        raise FileError(f"{error} (counting the limits of any mimic joints)", tree.source) from None
-    _warn_of_gaps(arm, tree)
-    arm = _with_followers_off_the_chains(arm, tree, soft)
-    enforced = {name: franka_limits(tree, tree.joints[name]) for name in arm.joint_names if soft}
-    enforced = {name: own for name, own in enforced.items() if own}
-    return dataclasses.replace(arm, home=middle_of(arm.q_min, arm.q_max), _enforced=enforced)
+class Urdf:
+    def __init__(self, tree: LinkTree, name: str) -> None:
+        self.tree, self.name = tree, tree.robot.attributes.get("name") or name
+        self.links, self.joint_names = list(tree.links), list(tree.joints)
+        self.followers: Followers = {}
+
+    def arm(self, tips: Sequence[str], base: str | None, soft: bool) -> Arm:
+        tree, builder, mimic_limits = self.tree, ChainBuilder(), {}
+        if not tips:
+            tree.route(base, [])
+            tips = [tree.only_tip(base)]
+        route = tree.route(base, tips)
+        moving = {joint.attributes["name"] for joint, *_ in route if _kind(tree, joint) != "fixed"}
+        if not moving:
+            raise FileError("no joint moves between the base and the tip", tree.source)
+        builder.mark(route[0].start)
+        for joint, forward, start, end in route:
+            own, placement = joint.attributes["name"], tree.origin(joint)
+            _refuse_typos(tree, joint)
+            builder.here = builder.frames[start]
+            if forward:
+                builder.fixed(placement)
+            if own in moving:
+                prismatic, axis = _kind(tree, joint) == "prismatic", _axis(tree, joint)
+                leader, multiplier, offset = _leader(tree, joint, moving)
+                axis, limits = axis if forward else -axis, joint_limits(tree, joint, soft)
+                if leader == own:
+                    builder.joint(own, prismatic, axis, **limits)
+                else:
+                    builder.add(leader, prismatic, axis, (multiplier, offset))
+                    self.followers[own], mimic_limits[own] = (leader, multiplier, offset), limits
+            if not forward:
+                builder.fixed(np.linalg.inv(placement).astype(float))
+            builder.mark(end)
+        for own, limits in mimic_limits.items():
+            builder.narrow(*self.followers[own], limits)
+        try:
+            arm = builder.arm(self.name, tips=tips)
+        except InputError as error:
+            message = f"{error} (counting the limits of any mimic joints)"
+            raise FileError(message, tree.source) from None
+        self.frames, self.commanded = arm.frames, arm.joint_names
+        _warn_of_gaps(arm, tree)
+        arm = _with_followers_off_the_chains(arm, tree, soft)
+        enforced = {name: franka_limits(tree, tree.joints[name]) for name in self.commanded if soft}
+        enforced = {name: own for name, own in enforced.items() if own}
+        return dataclasses.replace(arm, home=middle_of(arm.q_min, arm.q_max), _enforced=enforced)
+
+    def branches(self) -> Branches:
+        """After `arm`: to the other links. Their joints rest at zero."""
+        tree, branches, doubts, moving = self.tree, [], [], set(self.commanded)
+        for joint, forward, *_ in tree.beyond(self.frames):
+            name, kind = joint.attributes["name"], joint.attributes.get("type", "").lower()
+            steps: list[Array | Motion] = [tree.origin(joint)]
+            if kind in MOVING:
+                steps.append(Motion(name, kind == "prismatic", _axis(tree, joint)))
+                moving.add(name)
+            elif kind != "fixed":
+                message = f"is {kind or 'of no type'}, and its links are taken to stay put"
+                doubts.append(str(tree.fault(joint, f"joint {name!r} {message}")))
+            branch = Branch(tree.link(joint, "parent"), tree.link(joint, "child"), steps)
+            branches.append(branch if forward else branch.backward())
+        ties = {name: _tie(tree, name) for name in moving}
+        ties |= {one.root: _tie(tree, one.root) for one in ties.values()}
+        return Branches(branches, ties, doubts)
 
 
 def _refuse_typos(tree: LinkTree, joint: Element) -> None:
@@ -84,41 +111,8 @@ def _refuse_typos(tree: LinkTree, joint: Element) -> None:
                 raise tree.fault(child, message)
 
 
-def urdf_followers(tree: LinkTree, arm: Arm) -> dict[str, tuple[str, float, float]]:
-    moving = {
-        name
-        for name, joint in tree.joints.items()
-        if {tree.link(joint, "parent"), tree.link(joint, "child")} <= arm.frames.keys()
-        and _kind(tree, joint) != "fixed"
-    }
-    return {name: _leader(tree, tree.joints[name], moving) for name in moving - {*arm.joint_names}}
-
-
-def urdf_branches(tree: LinkTree, arm: Arm) -> Branches:
-    """A joint off the chains rests at zero."""
-    branches, doubts, moving = [], [], set[str]()
-    for joint, forward, *_ in tree.beyond(arm.frames):
-        name, kind = joint.attributes["name"], joint.attributes.get("type", "").lower()
-        steps: list[Array | Motion] = [tree.origin(joint)]
-        if kind in MOVING:
-            steps.append(Motion(name, kind == "prismatic", joint_axis(tree, joint)))
-            moving.add(name)
-        elif kind != "fixed":
-            message = (
-                f"joint {name!r} is {kind or 'of no type'}, and its links are taken to stay put"
-            )
-            doubts.append(str(tree.fault(joint, message)))
-        branch = Branch(tree.link(joint, "parent"), tree.link(joint, "child"), steps)
-        branches.append(branch if forward else branch.backward())
-    moving |= {*arm.joint_names}
-    ties = {name: _tie(tree, name) for name in moving}
-    return Branches(
-        branches, ties | {one.root: _tie(tree, one.root) for one in ties.values()}, doubts
-    )
-
-
 def _tie(tree: LinkTree, name: str) -> Tie:
-    root, multiplier, offset = mimic_root(tree, tree.joints[name])
+    root, multiplier, offset = _mimic_root(tree, tree.joints[name])
     try:
         limits = joint_limits(tree, tree.joints[name], soft=False)
     except FileError:
@@ -131,10 +125,10 @@ def _tie(tree: LinkTree, name: str) -> Tie:
 
 def _with_followers_off_the_chains(arm: Arm, tree: LinkTree, soft: bool) -> Arm:
     """Each joint that moves with one of the arm's keeps its own limits too."""
-    own = {mimic_root(tree, tree.joints[name])[0] for name in arm.joint_names}
+    own = {_mimic_root(tree, tree.joints[name])[0] for name in arm.joint_names}
     for joint, *_ in tree.beyond(arm.frames):
         try:
-            if mimic_root(tree, joint)[0] not in own or _kind(tree, joint) == "fixed":
+            if _mimic_root(tree, joint)[0] not in own or _kind(tree, joint) == "fixed":
                 continue
             leader, multiplier, offset = _leader(tree, joint, {*arm.joint_names})
             limits = joint_limits(tree, joint, soft)
@@ -164,9 +158,8 @@ def _warn_of_gaps(arm: Arm, tree: LinkTree) -> None:
     }
     for key, limit in unread.items():
         warn(str(tree.fault(limit, f"armqp does not know {key} in <limit>, and ignores it")))
-    names = np.array(arm.joint_names)
-    endless = names[np.isinf(arm.q_max - arm.q_min)].tolist()
-    endless = [name for name in endless if _kind(tree, tree.joints[name]) != "continuous"]
+    unlimited = itertools.compress(arm.joint_names, np.isinf(arm.q_max - arm.q_min))
+    endless = [name for name in unlimited if _kind(tree, tree.joints[name]) != "continuous"]
     if endless:
         warn(
             f"{tree.source}: the position limit is missing for {', '.join(endless)}. "
@@ -188,13 +181,12 @@ def _kind(tree: LinkTree, joint: Element) -> str:
     raise tree.fault(joint, f"joint {name!r}: " + unknown_name("type", kind, (*MOVING, "fixed")))
 
 
-def joint_axis(tree: LinkTree, joint: Element) -> Array:
+def _axis(tree: LinkTree, joint: Element) -> Array:
     element = tree.child(joint, "axis")
     axis = tree.numbers(element, "xyz", [1.0, 0.0, 0.0])
     if not any(axis):
-        raise tree.fault(
-            element or joint, f"the axis of joint {joint.attributes['name']!r} is zero"
-        )
+        name = joint.attributes["name"]
+        raise tree.fault(element or joint, f"the axis of joint {name!r} is zero")
     return np.array([entry / math.hypot(*axis) for entry in axis])
 
 
@@ -203,18 +195,18 @@ def _leader(tree: LinkTree, joint: Element, moving: set[str]) -> tuple[str, floa
 
     Of several joints that follow one leader outside the chain, the first by name leads.
     """
-    root, multiplier, offset = mimic_root(tree, joint)
+    root, multiplier, offset = _mimic_root(tree, joint)
     if root in moving:
         return root, multiplier, offset
     for name in sorted(moving):
-        its_root, its_multiplier, its_offset = mimic_root(tree, tree.joints[name])
+        its_root, its_multiplier, its_offset = _mimic_root(tree, tree.joints[name])
         if its_root == root and its_multiplier != 0:
             ratio = multiplier / its_multiplier
             return name, ratio, offset - ratio * its_offset
     raise tree.fault(joint, f"joint {joint.attributes['name']!r} never moves: make it fixed")
 
 
-def mimic_root(tree: LinkTree, joint: Element) -> tuple[str, float, float]:
+def _mimic_root(tree: LinkTree, joint: Element) -> tuple[str, float, float]:
     multiplier, offset, seen = 1.0, 0.0, set()
     while (mimic := tree.child(joint, "mimic")) is not None:
         name = tree.attribute(mimic, "joint")

@@ -1,6 +1,7 @@
 """A URDF joint's limits: those of <limit>, and the tighter ones that its controller keeps."""
 
 import math
+from collections.abc import Iterator
 
 from armqp._errors import in_file, warn
 from armqp.arms._builder import narrowed
@@ -23,11 +24,7 @@ def joint_limits(tree: LinkTree, joint: Element, soft: bool) -> dict[str, float]
     limits, name = _hard_limits(tree, joint), joint.attributes["name"]
     if not soft:
         return limits
-    for element, own in (
-        *_safety_limits(tree, joint),
-        *_command_limits(tree, name),
-        (joint, franka_limits(tree, joint)),
-    ):
+    for element, own in list(_soft_limits(tree, joint)):
         limits = narrowed(limits, 1, 0, own)
         if limits["q_min"] > limits["q_max"]:
             raise tree.fault(
@@ -64,29 +61,23 @@ def _range(
     return {} if lower == upper == 0 else {"q_min": lower, "q_max": upper}
 
 
-def _safety_limits(tree: LinkTree, joint: Element) -> list[tuple[Element, dict[str, float]]]:
+def _soft_limits(tree: LinkTree, joint: Element) -> Iterator[tuple[Element, dict[str, float]]]:
+    """Those of <safety_controller>, of each ros2_control command interface, and Franka's."""
     safety = tree.child(joint, "safety_controller")
-    if safety is None or joint.attributes["type"].lower() == "continuous":
-        return []
-    return [(safety, _range(tree, safety, "soft_lower_limit", "soft_upper_limit", math.inf))]
-
-
-def _command_limits(tree: LinkTree, name: str) -> list[tuple[Element, dict[str, float]]]:
-    """The min and max of each of the joint's ros2_control command interfaces."""
-    joints = (one for system in tree.robot.all("ros2_control") for one in system.all("joint"))
-    found = []
-    for joint in joints:
-        if joint.attributes.get("name") != name or not _is_limited(joint):
+    if safety is not None and joint.attributes["type"].lower() != "continuous":
+        yield safety, _range(tree, safety, "soft_lower_limit", "soft_upper_limit", math.inf)
+    for entry in (one for system in tree.robot.all("ros2_control") for one in system.all("joint")):
+        if entry.attributes.get("name") != joint.attributes["name"] or not _is_limited(entry):
             continue
-        for interface in filter(_is_limited, joint.all("command_interface")):
+        for interface in filter(_is_limited, entry.all("command_interface")):
             kind = interface.attributes.get("name", "").lower()
             if kind == "position":
                 low, high = _interface_range(tree, interface)
-                found.append((interface, {} if low == high == 0 else {"q_min": low, "q_max": high}))
+                yield interface, {} if low == high == 0 else {"q_min": low, "q_max": high}
             elif kind in RATES:
                 rates = [abs(end) for end in _interface_range(tree, interface) if end]
-                found.append((interface, {RATES[kind]: min(rates, default=math.inf)}))
-    return found
+                yield interface, {RATES[kind]: min(rates, default=math.inf)}
+    yield joint, franka_limits(tree, joint)
 
 
 def _is_limited(element: Element) -> bool:

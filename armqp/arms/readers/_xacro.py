@@ -32,7 +32,7 @@ def read_robot_xml(
     robot = parse_xml(read_text(file, MAX_MEGABYTES), file)
     if file.suffix.lower() == ".xacro":
         source = f"{file} (as xacro expands it)"
-        text, names = expand_xacro(file, arguments, packages)
+        text, names = _run_xacro(file, arguments, packages)
         return parse_xml(text, source), source, names
     for child in robot.children:
         if child.tag.startswith("xacro:"):
@@ -42,12 +42,10 @@ def read_robot_xml(
     return robot, file, []
 
 
-def expand_xacro(
-    file: Path, arguments: dict[str, Any], packages: dict[str, str]
-) -> tuple[str, list[str]]:
-    request = json.dumps(
-        [str(file.absolute()), {k: str(v) for k, v in arguments.items()}, packages]
-    )
+def _run_xacro(file: Path, arguments: dict[str, Any], packages: dict[str, str]) -> list[Any]:
+    """The expanded text and the names of its arguments, from `_serve` in a child process."""
+    texts = {name: str(value) for name, value in arguments.items()}
+    request = json.dumps([str(file.absolute()), texts, packages])
     try:
         child = subprocess.run(
             [sys.executable, "-P", "-X", "utf8", "-m", __name__, request],
@@ -61,8 +59,7 @@ def expand_xacro(
     if child.returncode != 0:
         cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise FileError(f"xacro failed: {cause:.600}", file)
-    urdf, read = json.loads(child.stdout)
-    return urdf, read
+    return list(json.loads(child.stdout))
 
 
 def _cause(error: BaseException) -> str:
@@ -89,14 +86,12 @@ def _explained(message: str, text: str, missing: list[str]) -> str:
     return message
 
 
-def _expand(
-    file: Path, arguments: dict[str, str], packages: dict[str, str], read: list[str]
-) -> str:
-    """Adds the arguments that the file declares or reads to `read`."""
+def _expand(file: Path, arguments: dict[str, str], packages: dict[str, str]) -> list[Any]:
+    """The expanded text, and the arguments that the file declares or reads."""
     import xacro
     from xacrodoc import XacroDoc
 
-    parse_string, missing = xacro.parse, list[str]()
+    parse_string, missing, read = xacro.parse, list[str](), list[str]()
 
     def parse(text: str | None, filename: str | None = None) -> Any:
         """Included files get the same decoding and the same checks as the first."""
@@ -141,7 +136,7 @@ def _expand(
     urdf = str(document.toxml())
     if len(urdf) > MAX_MEGABYTES * MEGABYTE:
         raise ValueError(f"the result is too large: the limit is {MAX_MEGABYTES} MB")
-    return urdf
+    return [urdf, sorted(set(read))]
 
 
 def _serve(request: str) -> None:
@@ -150,13 +145,12 @@ def _serve(request: str) -> None:
     with contextlib.suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_DATA, (MAX_HEAP_MEGABYTES * MEGABYTE,) * 2)
     file, arguments, packages = json.loads(request)
-    read: list[str] = []
     try:
         with contextlib.redirect_stdout(sys.stderr):
-            urdf = _expand(Path(file), arguments, packages, read)
+            answer = _expand(Path(file), arguments, packages)
     except Exception as error:  # a xacro file can raise anything
         sys.exit(" ".join(str(error).split()) or type(error).__name__)
-    json.dump([urdf, sorted(set(read))], sys.stdout)
+    json.dump(answer, sys.stdout)
 
 
 if __name__ == "__main__":
