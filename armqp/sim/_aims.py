@@ -1,14 +1,12 @@
 """The targets that the controller is given: a path, ahead by the servos' lag, maybe as a stream."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from armqp._checks import Array
 from armqp.control._stream import Stream
 from armqp.sim._resolved import ResolvedScenario
-from armqp.sim._tracks import poses_of
 
 Sampler = Callable[[Array], Array]
 
@@ -18,11 +16,10 @@ class Aims:
     plus the stream's delay, so that this known delay does not show as an error in the log."""
 
     def __init__(self, scenario: ResolvedScenario, **stream: float) -> None:
-        self._poses = partial(poses_of, scenario.tracks, scenario.paths)
+        self._poses = scenario.poses
         self._table = scenario.file.stream
-        self._leads = np.array(
-            [not (track.jumps or track.shape in ("jog", "rows")) for track in scenario.tracks]
-        )
+        on_a_path = [not (one.own or one.jumps or one.shape == "jog") for one in scenario.tracks]
+        self._leads = np.array(on_a_path)
         lags = scenario.probe.drive == "position" and self._leads.any()
         self.lag: float = lags * scenario.options["servo_lag"]
         self.head_start = self.lag

@@ -24,8 +24,7 @@ from armqp.planning._settling import (
 )
 from armqp.sim._planned import as_goal, planned_motion
 from armqp.sim._schema import PlanTable
-from armqp.sim._targets import targets_of
-from armqp.sim._tracks import Track, poses_of
+from armqp.sim._tracks import Track, poses_of, targets_of
 
 SEEDS, PLANNED_GOALS = 40, 3
 REHEARSED_POSES = 150

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +13,10 @@ from armqp.planning._settling import ON_PATH
 from armqp.sim._aims import Aims, Sampler
 from armqp.sim._approach import JointMove
 from armqp.sim._planned import as_goal, jump_ticks, planned_motion
-from armqp.sim._remarks import remarks_on
+from armqp.sim._remarks import paths_cut_short, singular_default
 from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._simulator import Follow, Reference, Simulator
-from armqp.sim._targets import samples_of, targets_of
-from armqp.sim._tracks import Track, poses_of
+from armqp.sim._tracks import Track, samples_of, targets_of
 
 SETTLING_SECONDS = 0.5
 
@@ -56,7 +54,8 @@ def run_scenario(
         for k in range(len(scenario.carries))
         if k not in simulator.ever_held
     ]
-    run.notes += [] if until_it_misses else remarks_on(scenario)
+    if not until_it_misses:
+        run.notes += filter(None, [singular_default(scenario), *paths_cut_short(scenario)])
     lateness = simulator.pacer.lateness if simulator.pacer else []
     planned = run.planned if scenario.file.plan else None
     return Trace(simulator.rows, approach_ticks, lateness, run.notes, planned)
@@ -71,8 +70,7 @@ def _mode_of(track: Track) -> Follow:
 class _Run:
     def __init__(self, scenario: ResolvedScenario, realtime: bool) -> None:
         self.scenario, self.tracks, self.dt = scenario, scenario.tracks, scenario.dt
-        self.poses = partial(poses_of, self.tracks, scenario.paths)
-        self.modes = list(map(_mode_of, self.tracks))
+        self.poses, self.modes = scenario.poses, list(map(_mode_of, self.tracks))
         self.simulator = Simulator(scenario, realtime)
         self.notes = [note for path in scenario.paths for note in path.notes]
         self.planned: list[slice] = []

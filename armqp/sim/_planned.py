@@ -10,7 +10,6 @@ from armqp._errors import PlanTimeout
 from armqp.control._controller import Controller
 from armqp.control._rollout import Linear
 from armqp.sim._schema import PlanTable
-from armqp.sim._targets import goal_numbers
 from armqp.sim._tracks import Track
 
 
@@ -18,7 +17,7 @@ def jump_ticks(tracks: list[Track], dt: float, end: int) -> list[int]:
     """The ticks of the path on which a task gets a new target or goal."""
     times, jumps = dt * np.arange(end + 1.0), np.zeros(end + 1, bool)
     for track in filter(lambda track: track.jumps, tracks):
-        numbers = np.where(on := track.is_on(times), goal_numbers(track, times), -1)
+        numbers = np.where(on := track.is_on(times), track.goal_numbers(times), -1)
         jumps |= on & (np.diff(numbers, prepend=-1) != 0)
     return [int(tick) for tick in np.flatnonzero(jumps)]
 

@@ -4,10 +4,6 @@ from armqp.planning._dexterity import Dexterity
 from armqp.sim._resolved import ResolvedScenario
 
 
-def remarks_on(scenario: ResolvedScenario) -> list[str]:
-    return [*filter(None, [singular_default(scenario)]), *paths_cut_short(scenario)]
-
-
 def starts_singular(scenario: ResolvedScenario) -> bool:
     start = scenario.start
     tasks = [k for k, track in enumerate(scenario.tracks) if track.is_frame and not track.on]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from armqp._checks import Array, frozen
+from armqp._checks import frozen
 from armqp._errors import InputError
 from armqp._load import load_arm
 from armqp.arms._arm import Arm, joint_positions
@@ -12,19 +12,16 @@ from armqp.control._shape_tables import with_thickness
 from armqp.files._shipped import locate
 from armqp.files._toml import validate
 from armqp.sim._carrying import carry_from
+from armqp.sim._make_tracks import make_tracks
 from armqp.sim._migration import RECORDED_ARM
 from armqp.sim._objects import objective_from, obstacle_from
 from armqp.sim._plant import joint_flaws
 from armqp.sim._recorded_arm import tip_offset, without_recorded_tool
-from armqp.sim._resolved import MAX_TICKS, ResolvedScenario
+from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._schema import STEP_ARGUMENTS, ArmTable, ScenarioFile
 from armqp.sim._source import Source
-from armqp.sim._task_tables import origin_of, own_target
-from armqp.sim._tracks import Track, make_tracks, require_near
+from armqp.sim._tracks import Track
 
-# In ticks. A shorter run is made even if its path is far out of reach, since its verdict then tries
-# other units. A longer one is refused at once.
-SHORT_RUN = 100_000
 # The shortest tick that the limits allow for is a tenth of dt.
 MOST_JITTER = 0.9
 
@@ -38,7 +35,7 @@ def resolve(data: dict[str, Any], source: Source) -> ResolvedScenario:
     with source.blame("arm"):
         given = file.arm.start
         start = arm.home if given is None else frozen(joint_positions(arm, "start", given))
-    tracks = _tracks(file, arm, start, source)
+    tracks = make_tracks(file, arm, start, source)
     with source.blame("plant"):
         if file.plant.jitter > (most := MOST_JITTER * file.dt):
             raise InputError(f"jitter must be at most {MOST_JITTER} dt, {most:g} s")
@@ -103,23 +100,6 @@ def _with_shapes_if_needed(arm: Arm, file: ScenarioFile) -> Arm:
     for needed_by in filter(needs.get, needs):
         arm = with_thickness(arm, file.controller.link_radius, needed_by)
     return arm
-
-
-def _tracks(file: ScenarioFile, arm: Arm, start: Array, source: Source) -> list[Track]:
-    # A task's own faults come first, so that they are not blamed on [path].
-    for i, table in enumerate(file.controller.task_tables):
-        with source.blame("controller", "task", i):
-            origin_of(table, arm, start), own_target(table, arm, start)
-    with source.blame("path"):
-        tracks = make_tracks(file, arm, start, source)
-        ticks = max(track.end(track.path) for track in tracks) / file.dt
-        for track in tracks if ticks > SHORT_RUN else ():
-            require_near(track, arm)
-        if not ticks <= MAX_TICKS:
-            raise InputError(
-                f"the run is too long: {ticks:.3g} ticks, and the limit is {MAX_TICKS:,}"
-            )
-    return tracks
 
 
 def _check_stream(file: ScenarioFile, tracks: list[Track]) -> None:

@@ -15,9 +15,7 @@ from armqp.sim._approach import JointMove, drive_up, plan_approach
 from armqp.sim._carrying import Carry, held_at
 from armqp.sim._schema import STEP_ARGUMENTS, ScenarioFile
 from armqp.sim._source import Source
-from armqp.sim._tracks import Track
-
-MAX_TICKS = 10_000_000
+from armqp.sim._tracks import Track, poses_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,6 +103,10 @@ class ResolvedScenario:
     @property
     def path(self) -> Path:
         return self.paths[0]
+
+    def poses(self, times: Array) -> Array:
+        """Of shape (times, tasks, 4, 4)."""
+        return poses_of(self.tracks, self.paths, times)
 
     @property
     def duration(self) -> float:

@@ -10,9 +10,10 @@ import numpy as np
 from armqp._errors import InputError
 from armqp.core._tables import Table, log_row
 from armqp.sim._aims import Sampler
+from armqp.sim._make_tracks import MAX_TICKS
 from armqp.sim._pacing import Pacer
 from armqp.sim._plant import make_plant
-from armqp.sim._resolved import MAX_TICKS, ResolvedScenario
+from armqp.sim._resolved import ResolvedScenario
 
 CHUNK, REALTIME_CHUNK = 2048, 32
 # The core interpolates between samples, for which it needs this many beyond a chunk's ticks.

@@ -7,6 +7,7 @@ from armqp._errors import InputError
 from armqp._load import load_arm
 from armqp.files._toml import validate
 from armqp.sim._carrying import stretched_times
+from armqp.sim._make_tracks import axes_of
 from armqp.sim._migration import RECORDED_ARM
 from armqp.sim._overrides import Values, full_key, overridden, retiming_keys
 from armqp.sim._recorded_arm import require_nothing_lost
@@ -14,7 +15,6 @@ from armqp.sim._resolve import resolve
 from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._schema import RecordedTable
 from armqp.sim._source import Source
-from armqp.sim._tracks import axes_of
 
 # The keys of a path's table that replace the path. The empty one is the whole table.
 NEW_PATH: tuple[list[str], ...] = (["file"], ["shape"], [])

@@ -11,8 +11,7 @@ from armqp.runs._log import Log
 from armqp.runs.verdict._failures import OK
 from armqp.runs.verdict._rehearsal import path_outline
 from armqp.sim._resolved import ResolvedScenario
-from armqp.sim._targets import targets_of
-from armqp.sim._tracks import poses_of
+from armqp.sim._tracks import targets_of
 
 
 class Blocker(NamedTuple):
@@ -37,7 +36,7 @@ def find_blocker(scenario: ResolvedScenario, log: Log, tick: int) -> Blocker | N
     slack = np.maximum(first - margins, 0.1 * scenario.file.check.position_tolerance)
     least, blocking = first, None
     times = _times_ahead(scenario, log, tick)
-    along = targets_of(scenario.tracks, poses_of(scenario.tracks, scenario.paths, times), times)
+    along = targets_of(scenario.tracks, scenario.poses(times), times)
     for time, poses in zip(times, along, strict=True):
         q = settle(solver, q, poses, FROM_NEARBY)[0]
         least = np.minimum(least, probe.pairs(q, log.t[tick] + time - now)["clearance"])

@@ -14,7 +14,6 @@ from armqp.runs._log import BASE_NAMES, WORDS, Log
 from armqp.runs.verdict._causes import Cause, Diagnosis
 from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._simulator import STALL_SCALE
-from armqp.sim._targets import goal_numbers
 
 # The tool may pass a speed cap by this factor.
 CAP_TOLERANCE = 1.01
@@ -141,7 +140,7 @@ class _Judge:
             on &= self.log.values["planned"] == 0
         last_on = on & ~np.append(on[1:], False)
         if track.jumps:
-            numbers = goal_numbers(track, ahead)
+            numbers = track.goal_numbers(ahead)
             deadlines = last_on | (on & (np.diff(numbers, append=numbers[-1]) > 0))
             return deadlines, "miss their goal" if track.own else "misses its target"
         if track.on:

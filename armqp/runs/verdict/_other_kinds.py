@@ -10,8 +10,6 @@ from armqp.runs.verdict._causes import Cause, Diagnosis
 from armqp.runs.verdict._failures import from_status
 from armqp.runs.verdict._servos import blame_servos
 from armqp.sim._resolved import ResolvedScenario
-from armqp.sim._targets import goal_numbers
-from armqp.sim._task_tables import Goals
 
 BY_STATUS = _causes.ROOT_CAUSES | {
     "position_limit": Cause.JOINT_LIMIT,
@@ -72,11 +70,11 @@ def _oscillates(errors: Array) -> bool:
 
 def _impossible_goal(scenario: ResolvedScenario, log: Log, tick: int, k: int) -> Diagnosis | None:
     arm, track, setup = scenario.arm, scenario.tracks[k], scenario.setup
-    if not isinstance(track.own, Goals):
+    if not (joints := setup.tasks[k].joints):
         return None
-    goal = track.own.each[goal_numbers(track, np.array([log.path_time(tick)]))[0]]
+    goal = track.own_samples(log.path_times[[tick]])[0]
     metres, radians = track.check.tolerances
-    for j, wanted in zip(setup.tasks[k].joints, goal, strict=True):
+    for j, wanted in zip(joints, goal, strict=True):
         name, slack = arm.joint_names[j], metres if arm.prismatic[j] else radians
         if not setup.free[j] and abs(wanted - log.q[tick, j]) > slack:
             return Diagnosis(Cause.LOCKED_JOINT, f", as {name} is locked", name)

@@ -11,8 +11,7 @@ from armqp.control._controller import Controller
 from armqp.control._task_list import is_task_list
 from armqp.planning._settling import FROM_AFAR, settle, settling_controller
 from armqp.sim._resolved import ResolvedScenario
-from armqp.sim._targets import targets_of
-from armqp.sim._tracks import poses_of
+from armqp.sim._tracks import targets_of
 
 # In arm lengths or radians, between two samples of the path.
 SPACING = 0.02
@@ -40,7 +39,7 @@ def path_outline(scenario: ResolvedScenario) -> tuple[Array, Array]:
     both = zip(scenario.tracks, scenario.paths, strict=True)
     duration = max(track.on + path.duration for track, path in both)
     times = np.linspace(0, duration, int(np.clip(duration / scenario.dt, 2, 10 * MOST_POSES)) + 1)
-    poses = poses_of(scenario.tracks, scenario.paths, times)
+    poses = scenario.poses(times)
     steps = np.diff(poses[..., :3, :], axis=0) / [1, 1, 1, reach_of(scenario.arm)]
     distance = np.cumsum(np.r_[0, np.linalg.norm(steps, axis=(2, 3)).max(axis=1)])
     cells = np.floor(distance / max(SPACING, distance[-1] / MOST_POSES))

@@ -12,7 +12,7 @@ from armqp.runs.verdict._rehearsal import path_outline
 from armqp.sim._carrying import held_at
 from armqp.sim._planned import as_goal
 from armqp.sim._resolved import ResolvedScenario
-from armqp.sim._targets import targets_of
+from armqp.sim._tracks import targets_of
 
 SEARCHED, OFFERED = 48, 4
 # In radians. Postures that differ by less are one.
