@@ -50,31 +50,34 @@ Packages = Annotated[
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario value.")
 ]
+# The flags of `armqp run` that are keys of [path] by the same name.
+PATH_FLAGS = (
+    "duration", "speed", "pose", "columns", "units", "orientation", "same_frame", "smooth",
+    "interpolation", "blend",
+)  # fmt: skip
 
 
-def arm_overrides(
-    arm: object,
-    tips: list[str] | None,
-    base: object,
-    collisions: bool,
-    srdf: object,
-    fixed: list[str] | None,
-    packages: list[str] | None,
-) -> dict[str, Any]:
-    return {
-        "arm.model": arm,
-        "arm.tip": tips or None,
-        "arm.base": base,
-        "arm.collisions": collisions or None,
-        "arm.srdf": srdf,
-        **_named("--fixed", "fixed", fixed),
-        **_named("--package", "packages", packages),
+def overrides_from(context: typer.Context) -> dict[str, Any]:
+    """The scenario values that a command's flags stand for, and then those of --set."""
+    from armqp.sim._overrides import parse_override
+
+    flag = {name: value for name, value in context.params.items() if value is not False}.get
+    start, posture = flag("start"), flag("posture")
+    values = {
+        "arm.model": flag("arm"),
+        "arm.tip": flag("tip") or None,
+        **{f"arm.{name}": flag(name) for name in ("base", "collisions", "srdf")},
+        **dict(map(parse_override, _named("--fixed", "fixed", flag("fixed")))),
+        **dict(map(parse_override, _named("--package", "packages", flag("package")))),
+        "path.file": flag("path"),
+        **{f"path.{name}": flag(name) for name in PATH_FLAGS},
+        "controller.method": flag("method"),
+        "arm.limits": flag("limits"),
+        "arm.start": start and _pose(start),
+        "objective": posture and {"name": "posture", "q": _pose(posture)},
     }
-
-
-def joint_overrides(limits: str | None, start: str | None, posture: str | None) -> dict[str, Any]:
-    objective = posture and {"name": "posture", "q": _pose(posture)}
-    return {"arm.limits": limits, "arm.start": start and _pose(start), "objective": objective}
+    given = {key: value for key, value in values.items() if value is not None}
+    return given | dict(map(parse_override, flag("settings") or []))
 
 
 def _pose(text: str) -> list[float] | str:
@@ -84,20 +87,12 @@ def _pose(text: str) -> list[float] | str:
         return text
 
 
-def _named(flag: str, table: str, given: list[str] | None) -> dict[str, Any]:
-    from armqp.sim._overrides import parse_override
-
+def _named(flag: str, table: str, given: list[str] | None) -> list[str]:
+    """As --set would take them."""
     for text in given or []:
         if not all(text.partition("=")):
             raise InputError(f"{flag} takes a name, = and a value, not {text!r}")
-    return dict(parse_override(f"arm.{table}.{text}") for text in given or [])
-
-
-def all_overrides(flags: dict[str, Any], settings: list[str] | None) -> dict[str, Any]:
-    from armqp.sim._overrides import parse_override
-
-    given = {key: value for key, value in flags.items() if value is not None}
-    return given | dict(map(parse_override, settings or []))
+    return [f"arm.{table}.{text}" for text in given or []]
 
 
 def as_flags(settings: dict[str, Any]) -> str:

@@ -142,23 +142,7 @@ def _run(
     from armqp._run import require_exportable, require_no_input, require_room, simulate
     from armqp.sim._scenario import load_scenario, scenario_from, with_shapes_if_any
 
-    flags = _flags.arm_overrides(arm, tip, base, collisions, srdf, fixed, package) | {
-        "path.file": path,
-        "path.duration": duration,
-        "path.speed": speed,
-        "path.pose": pose,
-        "path.columns": columns,
-        "path.units": units,
-        "path.orientation": orientation,
-        "path.same_frame": same_frame or None,
-        "path.smooth": smooth,
-        "path.interpolation": interpolation,
-        "path.blend": blend,
-        "controller.method": method,
-    }
-    overrides = _flags.all_overrides(
-        flags | _flags.joint_overrides(limits, start, posture), settings
-    )
+    overrides = _flags.overrides_from(context)
     if scenario is not None:
         load = functools.partial(load_scenario, scenario)
     elif arm is not None and (path is not None or settings):
@@ -217,12 +201,12 @@ def _export(
     from armqp._run import load_run, require_exportable
 
     require_exportable(file, rate, force)
-    run = load_run(folder)
-    _write_export(run, file, rate, force, unchecked)
+    _write_export(load_run(folder), file, rate, force, unchecked)
 
 
 @_app.command("view")
 def _view(
+    context: typer.Context,
     source: Annotated[
         str | None, typer.Argument(help="A run folder to play, or a scenario to drive by hand.")
     ] = None,
@@ -244,11 +228,7 @@ def _view(
     with exit_on_signals():
         from armqp.view._serve import open_view, serve
 
-        flags = _flags.arm_overrides(arm, tip, base, collisions, srdf, fixed, package)
-        overrides = _flags.all_overrides(
-            flags | _flags.joint_overrides(limits, start, posture), settings
-        )
-        serve(open_view(source, overrides), host, port, _say)
+        serve(open_view(source, _flags.overrides_from(context)), host, port, _say)
 
 
 @_app.command("list")
@@ -306,10 +286,10 @@ def _paper(out: _flags.Out = None) -> None:
     from armqp.report._paper import redo_paper
 
     with _folder(out, "paper") as out, writing_into(out) as staging:
-        findings = redo_paper(staging)
-    for table in findings.tables:
+        tables, notes = redo_paper(staging)
+    for table in tables:
         _print_table(table)
-    for line in (*findings.notes, f"Figures: {out / 'paper.html'}"):
+    for line in (*notes, f"Figures: {out / 'paper.html'}"):
         _say(line)
 
 

@@ -5,16 +5,16 @@ import timeit
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from armqp._checks import Array
+from armqp._load import load_arm
 from armqp.core._native import solve
 from armqp.qp import reference
-from armqp.report._convergence import convergence_figure
-from armqp.report._drawing import panels
+from armqp.report._drawing import LINE, SECOND, label, panels
 from armqp.report._page import write_page
 from armqp.report._tables import Rows
 
@@ -33,14 +33,13 @@ STARTS = (((0, 0, 0, 0), 277, 6.694457e-7), ((2, 0.5, -2, 1), 266, 6.665722e-7))
 PAPER_AVERAGES = (0.594744, 0.024680, 9.095546e-4, 0.003342, 9.215806e-4)
 TABLE_TOL = 1e-3
 NAMES = ("active set", "94LVI in NumPy", "94LVI in C")
+# For the figure of convergence.
+POSES = {"At home": 0.785, "Wrist 0.01 rad from singular": 0.01}
+DT, ITERATIONS, FLOOR = 0.001, 3000, 1e-10
 
 
-class Findings(NamedTuple):
-    tables: list[Rows]
-    notes: list[str]
-
-
-def redo_paper(folder: Path) -> Findings:
+def redo_paper(folder: Path) -> tuple[list[Rows], list[str]]:
+    """Writes the page. Returns its tables and its notes."""
     figures: dict[str, Figure] = {}
     columns = ["NumPy: iterations", "|x - x*|", "C: iterations", "|x - x*|"]
     example = [["Start", "Paper: iterations", "error", *columns]]
@@ -50,12 +49,12 @@ def redo_paper(folder: Path) -> Findings:
         measured = [*_outcome(ours), *_outcome(compiled)]
         example.append([str(start), str(iterations), f"{error:.2e}", *measured])
         figures |= _figures(2 * i + 1, start, np.asarray(ours.trace))
-    figures["convergence"] = convergence_figure()
+    figures["convergence"] = _convergence_figure()
     table, notes = _table_one()
     swing = "Iteration counts on example (13) swing by a hundred or more with rounding alone."
-    findings = Findings([example, table], [swing, *notes])
-    write_page(folder, "paper.html", "The 94LVI paper, redone", figures, **findings._asdict())
-    return findings
+    tables, notes = [example, table], [swing, *notes]
+    write_page(folder, "paper.html", "The 94LVI paper, redone", figures, tables=tables, notes=notes)
+    return tables, notes
 
 
 def _outcome(result: Any) -> tuple[str, str]:
@@ -76,6 +75,38 @@ def _figures(number: int, start: tuple[float, ...], trace: Array) -> dict[str, F
     for panel in (axes, linear, logarithmic):
         panel.set_xlabel("iteration k")
     return {f"figure_{number}": states, f"figure_{number + 1}": errors}
+
+
+def _two_ticks(wrist: float) -> list[tuple[Array, None, Array, Array, float, float]]:
+    """The QPs of two ticks in a row, on a pose task."""
+    arm, motion = load_arm("puma560"), np.linspace(-0.5, 0.4, 6)
+    q = np.array([*arm.home[:4], wrist, arm.home[5]])
+    twist = arm.jacobian(q) @ motion
+    return [(np.eye(6), None, arm.jacobian(at), twist, -2.0, 2.0) for at in (q, q + DT * motion)]
+
+
+def _convergence_figure() -> Figure:
+    """What scaling and a warm start each do for 94LVI, on ticks of the PUMA560."""
+    figure = Figure()
+    title = "Beyond the paper: the same steps in scaled coordinates, on one PUMA560 tick"
+    for axes, (name, wrist) in zip(panels(figure, 2, 2, 3.4, title), POSES.items(), strict=True):
+        before, qp = _two_ticks(wrist)
+        exact = solve(*qp).x
+        starts = (("cold", None, "-"), ("warm", solve(*before).y, "--"))
+        for method, iterate, color in (
+            ("plain", reference.solve, LINE),
+            ("scaled", reference.solve_scaled, SECOND),
+        ):
+            for start, y0, dashes in starts:
+                trace = iterate(*qp, y0=y0, tol=FLOOR, max_iter=ITERATIONS, trace=True).trace
+                distance = np.linalg.norm(np.asarray(trace)[:, :6] - exact, axis=1)
+                steps = np.arange(len(distance))
+                axes.plot(steps, distance, dashes, color=color, lw=1.1, label=f"{method}, {start}")
+        axes.set_xscale("symlog", linthresh=1)
+        axes.set(yscale="log", ylim=(FLOOR, 10), xlim=(0, ITERATIONS), xlabel="iteration k")
+        label(axes, name, "|x - x*| (rad/s)")
+        axes.legend(frameon=False, fontsize=8, loc="lower left")
+    return figure
 
 
 def _random_problem(rng: np.random.Generator) -> tuple[Array, ...]:

@@ -64,7 +64,6 @@ def _draw_joints(order: int, figure: Figure, record: Record) -> None:
         if order == 0 and (sent := log.set_point(j)) is not None:
             curve(axes, log.t, sent, color="black", linewidth=0.5)
         shade(axes, log.t, on_limit(record.scenario.arm, log, j, order))
-        _mark_approach(axes, record)
         low, high = axes.get_ylim()
         if high - low < LEAST_SPAN:
             axes.set_ylim((low + high - LEAST_SPAN) / 2, (low + high + LEAST_SPAN) / 2)
@@ -105,7 +104,6 @@ def _draw_error(figure: Figure, record: Record) -> None:
     label(status, "status", "")
     for axes in (*errors, status):
         axes.set_xlim(0, log.t[-1] or None)
-        _mark_approach(axes, record)
 
 
 def _draw_latency(figure: Figure, record: Record) -> None:
@@ -142,7 +140,6 @@ def _draw_tool_speed(figure: Figure, record: Record) -> None:
         if cap := record.scenario.options[f"max_{kind}"]:
             axes.axhline(cap, color=LIMIT, linestyle="--", linewidth=0.9)
         label(axes, kind, unit)
-        _mark_approach(axes, record)
 
 
 def _draw_base(figure: Figure, record: Record) -> None:
@@ -157,7 +154,6 @@ def _draw_base(figure: Figure, record: Record) -> None:
         for limit in (-cap, cap):
             axes.axhline(limit, color=LIMIT, linestyle="--", linewidth=0.9)
         label(axes, "speed" if axes is speed else "spin", name)
-        _mark_approach(axes, record)
 
 
 def _draw_clearance(figure: Figure, record: Record) -> None:
@@ -166,14 +162,12 @@ def _draw_clearance(figure: Figure, record: Record) -> None:
     axes.axhline(0, color=LIMIT, linestyle="--", linewidth=0.9)
     axes.axhline(record.scenario.setup.settings.margin, color=FAINT, linestyle=":")
     label(axes, "", "m")
-    _mark_approach(axes, record)
 
 
 def _draw_scale(figure: Figure, record: Record) -> None:
     (axes,) = panels(figure, 1, 1, 2.2, "Scale: the share of the demanded speed that is delivered")
     curve(axes, record.log.t, record.log.values["scale"])
     axes.set_ylim(0, 1.05)
-    _mark_approach(axes, record)
 
 
 PLOTS: dict[str, Callable[[Figure, Record], None]] = {
@@ -205,6 +199,8 @@ def plot_names(record: Record) -> list[str]:
 
 def draw_plot(record: Record, name: str, new_figure: Callable[[], Figure] = Figure) -> Figure:
     PLOTS[name](figure := new_figure(), record)
+    for axes in figure.axes if name not in ("arm", "latency") else ():
+        _mark_approach(axes, record)
     return figure
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from armqp._checks import Array
 from armqp.arms._arm import Arm, capsule_ends, reach_of
 from armqp.arms._mobile_base import BASE_LINK, is_chassis
-from armqp.arms._transforms import z_onto
+from armqp.arms._transforms import placed, z_onto
 from armqp.control._obstacles import CORNERS, Box, Cylinder, Obstacle, Plane, Sphere, unit_normal
 from armqp.control._shape_tables import radius_of
 from armqp.geometry._capsules import capsules_of
@@ -124,8 +124,7 @@ def _chassis(arm: Arm, q: Array) -> Array:
     size = arm.mobile_base.size or np.multiply([0.3, 0.2, 0], reach_of(arm))
     faces = [np.multiply([[0.5, 0, 0], [-0.4, 0.4, 0], [-0.2, 0, 0], [-0.4, -0.4, 0]], size)]
     faces += list(((CORNERS + np.array([0, 0, 0.5])) * size)[np.array(FACES)]) if size[2] else []
-    pose = arm.fk(q, BASE_LINK)
-    return np.asarray(np.array(faces) @ pose[:3, :3].T + pose[:3, 3])
+    return placed(arm.fk(q, BASE_LINK), np.array(faces))
 
 
 def _solid(obstacle: Obstacle, center: Array, span: float) -> Solid:
@@ -133,8 +132,7 @@ def _solid(obstacle: Obstacle, center: Array, span: float) -> Solid:
         return Solid(_plane_patch(obstacle, center, span)[None], None, np.zeros(3))
     velocity = np.asarray(obstacle.velocity)
     if isinstance(obstacle, Box):
-        pose = np.asarray(obstacle.pose)
-        corners = (CORNERS * obstacle.size) @ pose[:3, :3].T + pose[:3, 3]
+        corners = placed(np.asarray(obstacle.pose), CORNERS * obstacle.size)
         return Solid(corners[np.array(FACES)], None, velocity)
     if isinstance(obstacle, Cylinder):
         return Solid(_cylinder_faces(obstacle), None, velocity)
@@ -147,9 +145,8 @@ def _cylinder_faces(cylinder: Cylinder) -> Array:
     span = np.subtract(cylinder.b, cylinder.a)
     angles = np.linspace(0, 2 * np.pi, CYLINDER_SIDES + 1)
     across = z_onto(span / np.linalg.norm(span))[:3, :2]
-    rim = (
-        cylinder.a + cylinder.radius * np.column_stack([np.cos(angles), np.sin(angles)]) @ across.T
-    )
+    circle = cylinder.radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    rim = cylinder.a + circle @ across.T
     return np.stack([rim[:-1], rim[1:], rim[1:] + span, rim[:-1] + span], axis=1)
 
 
@@ -158,7 +155,7 @@ def _carried(record: Record, tick: int) -> list[Solid]:
     for load in held_at(record.scenario.carries, log.path_time(tick)):
         pose = record.scenario.arm.fk(log.q[tick], load.tips[0])
         solid = _solid(load.shape, np.zeros(3), 0)
-        solids.append(solid._replace(points=solid.points @ pose[:3, :3].T + pose[:3, 3]))
+        solids.append(solid._replace(points=placed(pose, solid.points)))
     return solids
 
 
@@ -173,12 +170,10 @@ def _plane_patch(plane: Plane, center: Array, span: float) -> Array:
     return corners
 
 
-def animation_data(scene: Scene) -> dict[str, Any]:
-    def rounded(value: Any) -> Any:
-        if isinstance(value, list):
-            return list(map(rounded, value))
-        if isinstance(value, Solid | Scene):
-            return {name: rounded(part) for name, part in value._asdict().items()}
-        return np.round(value, 4).tolist() if isinstance(value, np.ndarray) else value
-
-    return dict(rounded(scene))
+def animation_data(value: Any) -> Any:
+    """A Scene, or a part of one, as JSON values."""
+    if isinstance(value, list):
+        return list(map(animation_data, value))
+    if isinstance(value, Solid | Scene):
+        return {name: animation_data(part) for name, part in value._asdict().items()}
+    return np.round(value, 4).tolist() if isinstance(value, np.ndarray) else value

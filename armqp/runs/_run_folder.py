@@ -16,6 +16,7 @@ from armqp.files._text import read_text
 from armqp.files._toml import FORMAT, require_known_format
 from armqp.geometry._pairs import pairs_of
 from armqp.paths._shapes import SHAPES
+from armqp.paths._waypoints import waypoints_csv
 from armqp.runs._log import Log
 from armqp.runs._log_file import read_log, write_log
 from armqp.runs._summary import share_94lvi
@@ -65,8 +66,6 @@ def write_record(record: Record, folder: Path, progress: Progress | None) -> Non
         ARM: tomli_w.dumps(model_data(arm, pairs_of(arm, ()) if arm.shapes else None)),
     }
     for name, track in _waypoint_files(scenario).items():
-        from armqp.paths._waypoints import waypoints_csv
-
         texts[name] = waypoints_csv(track.path, scenario.dt)
     for name, text in texts.items():
         (folder / name).write_text(text, encoding="utf-8", errors="replace")

@@ -98,8 +98,8 @@ def _track(
     if kind == "look-at" and shape == "jog":
         raise InputError("a gaze cannot be jogged. Give it a point, or a path for that point")
     if path is None:
-        count = len(file.controller.task_tables)
-        path = shape_path(table, shape, origin) if shape else _read(table, source, count or 1)
+        is_alone = len(file.controller.task_tables) <= 1
+        path = shape_path(table, shape, origin) if shape else _read(table, source, is_alone)
         path = _placed(path, table, task, arm, origin, source)
     return Track(kind, task_from(task, axes_of(path)), table, shape, path, *rest)
 
@@ -177,7 +177,7 @@ def _rejoined(path: Path, table: PathTable) -> Path:
     return rejoined(path, table.model_dump(include=keys))
 
 
-def _read(table: PathTable, source: Source, task_count: int) -> Path:
+def _read(table: PathTable, source: Source, is_alone: bool) -> Path:
     from armqp.paths._joining import parse_joining
     from armqp.recordings._load_path import read_path
     from armqp.recordings._reading import parse_reading
@@ -185,7 +185,7 @@ def _read(table: PathTable, source: Source, task_count: int) -> Path:
     duration, speed = table.duration, table.speed
     if speed == "fastest":
         # The path will be retimed, so this timing only has to keep several paths in step.
-        duration, speed = duration or (DEFAULT_DURATION if task_count == 1 else None), None
+        duration, speed = duration or (DEFAULT_DURATION if is_alone else None), None
     return read_path(
         source.beside(table.file or ""),
         parse_reading(table.pose, table.columns, table.units, table.orientation, table.same_frame),

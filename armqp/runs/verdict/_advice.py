@@ -1,6 +1,7 @@
 """Finding settings with which a failed run passes, by running it again with each."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -25,18 +26,19 @@ DANGERS = ("limit", "contact")
 COMPOUND = (Cause.OUT_OF_REACH, Cause.BAD_START, Cause.SERVOS)
 
 
-class Advice(NamedTuple):
-    settings: Settings
-    then: Failure | None
-    """What still fails with them."""
-    why: Diagnosis
+@dataclass(frozen=True)
+class Trial:
+    """A run with these settings, and what failed in it."""
 
-
-class Trial(NamedTuple):
     settings: Settings
     scenario: ResolvedScenario
     log: Log
     failure: Failure | None
+
+    @cached_property
+    def why(self) -> Diagnosis:
+        assert self.failure
+        return diagnose(self.scenario, self.log, self.failure)
 
 
 def try_out(scenario: ResolvedScenario, settings: Settings, most_ticks: float) -> Trial | None:
@@ -51,25 +53,25 @@ def try_out(scenario: ResolvedScenario, settings: Settings, most_ticks: float) -
     return Trial(settings, scenario, log, first_failure(scenario, log))
 
 
-def find_advice(given: ResolvedScenario, failed: Trial, why: Diagnosis) -> Advice | None:
-    """A run can fail for several causes, one behind the other. The settings then add up."""
+def find_advice(given: ResolvedScenario, failed: Trial) -> Trial | None:
+    """A trial that passes, or else one that fails in a way worth telling. A run can fail for
+    several causes, one behind the other. The settings then add up."""
     assert failed.failure
-    first_cause = why.cause
     ticks = TICKS_WITH_SHAPES if np.isfinite(failed.log.values["clearance"][0]) else TICKS
     search = _Search(given, max(ticks, RUNS * len(failed.log.t)))
-    trial, steps, partial = failed._replace(settings={}), list[Settings](), None
+    trial, steps, partial = failed, list[Settings](), None
     for _ in range(MOST_STEPS):
-        if (step := search.step(trial, why)) is None:
+        if (step := search.step(trial)) is None:
             break
-        remedy, trial, why = step
+        remedy, trial = step
         steps.append(remedy)
         if trial.failure is None:
-            return Advice(search.pruned(steps), None, why)
+            return replace(trial, settings=search.pruned(steps))
         # A crossing or a contact is worth preventing, even if the run then fails more gently.
         # And a user should not be sent to slow down a path that fails at any speed.
         is_safer = failed.failure.kind in DANGERS and trial.failure.kind not in DANGERS
-        if is_safer or first_cause == Cause.TOO_FAST:
-            partial = partial or Advice(trial.settings, trial.failure, why)
+        if is_safer or failed.why.cause == Cause.TOO_FAST:
+            partial = partial or trial
     return partial
 
 
@@ -77,25 +79,24 @@ class _Search:
     def __init__(self, scenario: ResolvedScenario, ticks: int) -> None:
         self.given, self.ticks_left = scenario, ticks
 
-    def step(self, last: Trial, why: Diagnosis) -> tuple[Settings, Trial, Diagnosis] | None:
+    def step(self, last: Trial) -> tuple[Settings, Trial] | None:
         """The first remedy that passes. Failing that, the likeliest, if it changes what fails."""
         assert last.failure
-        changed = []
+        changed, why = [], last.why
         for remedy in Remedies(last.scenario, last.failure, why):
             retimed = self.given.file.path.speed == "fastest" and "path.speed" not in last.settings
             if retimed and remedy.keys() <= TIMING_KEYS:
                 continue
             if trial := self._try(last.settings | remedy):
                 if trial.failure is None:
-                    return remedy, trial, why
+                    return remedy, trial
                 if not remedy.keys() <= last.settings.keys():
                     changed.append((remedy, trial, trial.failure))
         # For a path that is too fast, each remedy is slower than the last, so all are followed up.
         for remedy, trial, failure in changed if why.cause == Cause.TOO_FAST else changed[:1]:
-            then = diagnose(trial.scenario, trial.log, failure)
-            is_new = (failure.kind, then.cause) != (last.failure.kind, why.cause)
+            is_new = (failure.kind, trial.why.cause) != (last.failure.kind, why.cause)
             if is_new or why.cause in COMPOUND or "controller.margin" in remedy:
-                return remedy, trial, then
+                return remedy, trial
         return None
 
     def pruned(self, steps: list[Settings]) -> Settings:

@@ -1,27 +1,19 @@
 """Which pair of shapes holds a tip back. That is often not the closest pair."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from armqp._checks import Array
 from armqp.control._carried import load_name
 from armqp.planning._settling import FROM_NEARBY, settle, settling_controller
 from armqp.runs._log import Log
+from armqp.runs.verdict._causes import Cause, Diagnosis
 from armqp.runs.verdict._failures import OK
 from armqp.runs.verdict._rehearsal import path_outline
 from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._tracks import targets_of
 
 
-class Blocker(NamedTuple):
-    pair: tuple[str, str]
-    margin: float
-    gap: float | None
-    """What the path would leave between them, if that is under their margin."""
-
-
-def find_blocker(scenario: ResolvedScenario, log: Log, tick: int) -> Blocker | None:
+def blame_pair(scenario: ResolvedScenario, log: Log, tick: int) -> Diagnosis | None:
     """The pair that the path would close in on most, if the arm went on through everything."""
     probe, now = scenario.controller(), log.path_time(tick)
     held = [(k, one.load) for k, one in enumerate(scenario.carries, 1) if one.is_held(now)]
@@ -45,9 +37,13 @@ def find_blocker(scenario: ResolvedScenario, log: Log, tick: int) -> Blocker | N
             blocking = int(((first - least) / slack).argmax())
     nearest = int(((first - least) / slack).argmax()) if blocking is None else blocking
     numbered = {load_name(i, load): load_name(k, load) for i, (k, load) in enumerate(held, 1)}
-    one, other = (probe.setup.shape_names[int(shape)] for shape in pairs["shapes"][nearest])
-    pair = numbered.get(one, one), numbered.get(other, other)
-    return Blocker(pair, margins[nearest], None if blocking is None else float(least[nearest]))
+    names = (probe.setup.shape_names[int(shape)] for shape in pairs["shapes"][nearest])
+    link, other = (numbered.get(name, name) for name in names)
+    why, margin = f", as {link} is kept clear of {other}", margins[nearest]
+    gap = None if blocking is None else float(least[nearest])
+    if gap is not None and gap > 0:
+        why += f": the path leaves {1e3 * gap:.2g} mm, and the margin is {1e3 * margin:.3g} mm"
+    return Diagnosis(Cause.OBSTACLE, why, link, gap=gap)
 
 
 def _times_ahead(scenario: ResolvedScenario, log: Log, tick: int) -> Array:

@@ -1,28 +1,34 @@
 """The causes that a verdict tells apart."""
 
-from enum import StrEnum
+from enum import Enum
 from typing import NamedTuple
 
 
-class Cause(StrEnum):
-    OUT_OF_REACH = "out_of_reach"
-    JOINT_LIMIT = "joint_limit"
-    TOO_FAST = "too_fast"
-    SINGULARITY = "singularity"
-    BAD_START = "bad_start"
-    OBSTACLE = "obstacle"
-    LOCKED_JOINT = "locked_joint"
-    CONSTRAINT = "constraint"
-    OTHER_TASK = "other_task"
-    SOLVER_BUDGET = "solver_budget"
-    SERVOS = "servos"
-    SAG = "sag"
-    STREAM = "stream"
-    NOISE = "noise"
-    LONG_TICKS = "long_ticks"
-    NOT_AVOIDED = "not_avoided"
-    LOAD = "load"
-    PARKED = "parked"
+class Cause(Enum):
+    """Each has a number of its own, and a hint for when no setting that was tried helps."""
+
+    OUT_OF_REACH = 1, "Move that part of the path, and check its units, its frame and the tip"
+    JOINT_LIMIT = 2, "Move or turn that part of the path"
+    TOO_FAST = 3, "Slow the path down, and smooth it if it is a noisy record"
+    SINGULARITY = 4, "Move or turn that part of the path"
+    BAD_START = 5, "Choose a start that is bent, clear and inside the ranges"
+    OBSTACLE = 6, "Give the path more room"
+    LOCKED_JOINT = 7, "Lock fewer joints"
+    CONSTRAINT = 8, "Loosen those rows"
+    OTHER_TASK = 9, "Change one of the paths, or let one task fall short"
+    SOLVER_BUDGET = 10, "Give the solver more iterations or time"
+    SERVOS = 11, "Slow the path down"
+    SAG = 12, "Leave more room for that, or use better servos"
+    STREAM = 13, "Send the targets more often, or slow the path down"
+    NOISE = 14, "Leave more room for the noise"
+    LONG_TICKS = 15, "It may take a shorter dt, or a wider tolerance"
+    NOT_AVOIDED = 16, "Give the path more room"
+    LOAD = 17, "Change the load's place, its size, or when it is picked up"
+    PARKED = 18, "Allow the base a position_tolerance of 1% of the arm's length"
+
+    @property
+    def hint(self) -> str:
+        return self.value[1]
 
 
 class Diagnosis(NamedTuple):
@@ -49,26 +55,4 @@ ROOT_CAUSES = {
     "obstacle": Cause.OBSTACLE,
     "constraint": Cause.CONSTRAINT,
     "solver_budget": Cause.SOLVER_BUDGET,
-}
-
-# What to say when no setting that was tried helps.
-HINTS = {
-    Cause.OUT_OF_REACH: "Move that part of the path, and check its units, its frame and the tip",
-    Cause.JOINT_LIMIT: "Move or turn that part of the path",
-    Cause.TOO_FAST: "Slow the path down, and smooth it if it is a noisy record",
-    Cause.SINGULARITY: "Move or turn that part of the path",
-    Cause.BAD_START: "Choose a start that is bent, clear and inside the ranges",
-    Cause.OBSTACLE: "Give the path more room",
-    Cause.LOCKED_JOINT: "Lock fewer joints",
-    Cause.CONSTRAINT: "Loosen those rows",
-    Cause.OTHER_TASK: "Change one of the paths, or let one task fall short",
-    Cause.SOLVER_BUDGET: "Give the solver more iterations or time",
-    Cause.SERVOS: "Slow the path down",
-    Cause.SAG: "Leave more room for that, or use better servos",
-    Cause.STREAM: "Send the targets more often, or slow the path down",
-    Cause.NOISE: "Leave more room for the noise",
-    Cause.LONG_TICKS: "It may take a shorter dt, or a wider tolerance",
-    Cause.NOT_AVOIDED: "Give the path more room",
-    Cause.LOAD: "Change the load's place, its size, or when it is picked up",
-    Cause.PARKED: "Allow the base a position_tolerance of 1% of the arm's length",
 }

@@ -19,7 +19,7 @@ from armqp.control._task import task_pose
 from armqp.planning._dexterity import Dexterity
 from armqp.runs._log import Log
 from armqp.runs.verdict import _causes
-from armqp.runs.verdict._blocker import find_blocker
+from armqp.runs.verdict._blocker import blame_pair
 from armqp.runs.verdict._causes import Cause, Diagnosis
 from armqp.runs.verdict._failures import OK, Failure, from_status
 from armqp.runs.verdict._other_kinds import diagnose_other_kind
@@ -83,8 +83,8 @@ class _Miss:
             return Diagnosis(Cause.STREAM, ", as the path is quicker than max_source_speed")
         if servos := self._off_set_point() and blame_servos(self.scenario, self.log, self.at):
             return servos
-        if self.status == "obstacle" and (blocked := self._held_by_a_pair()):
-            return blocked
+        if pair := self.status == "obstacle" and blame_pair(self.scenario, self.log, self.tick):
+            return pair
         if self.status in _causes.ROOT_CAUSES:
             return self._from_status(_causes.ROOT_CAUSES[self.status])
         if self._is_beside_its_target():
@@ -152,15 +152,6 @@ class _Miss:
     def _joint_at_its_end(self, q: Array) -> str | None:
         margins = self._margins(q)
         return self.arm.joint_names[int(margins.argmin())] if margins.min() < AT_RANGE_END else None
-
-    def _held_by_a_pair(self) -> Diagnosis | None:
-        if (blocker := find_blocker(self.scenario, self.log, self.tick)) is None:
-            return None
-        (link, other), margin, gap = blocker
-        why = f", as {link} is kept clear of {other}"
-        if gap is not None and gap > 0:
-            why += f": the path leaves {1e3 * gap:.2g} mm, and the margin is {1e3 * margin:.3g} mm"
-        return Diagnosis(Cause.OBSTACLE, why, link, gap=gap)
 
     def _singular_from_the_start(self) -> Diagnosis | None:
         """The arm must have stayed nearly singular up to the miss. If the path begins at the tip,

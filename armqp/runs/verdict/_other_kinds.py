@@ -46,10 +46,9 @@ def diagnose_other_kind(scenario: ResolvedScenario, log: Log, tick: int, task: i
         return servos
     now = np.array([log.path_time(tick)])
     others = [one for one in scenario.tracks if one is not track and one.is_on(now)[0]]
-    if status == "singular" and others:
-        return _causes.COMPETING_TASK
     if status == "singular":
-        return Diagnosis(Cause.OUT_OF_REACH, ", as the joints cannot move that way")
+        stuck = Diagnosis(Cause.OUT_OF_REACH, ", as the joints cannot move that way")
+        return _causes.COMPETING_TASK if others else stuck
     if status in BY_STATUS:
         return from_status(scenario, log, tick, BY_STATUS[status])
     if plant.total_lag:

@@ -1,14 +1,14 @@
 """A run in a few sentences: what was checked, or what failed first, why, and what cures it."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 from armqp._errors import InputError
 from armqp.runs._log import Log
 from armqp.runs.verdict._advice import TICKS, Trial, find_advice, try_out
-from armqp.runs.verdict._causes import HINTS, Cause, Diagnosis
+from armqp.runs.verdict._causes import Cause
 from armqp.runs.verdict._checked import what_was_checked
-from armqp.runs.verdict._diagnosis import diagnose
 from armqp.runs.verdict._failures import first_failure
 from armqp.runs.verdict._remedies import Settings
 from armqp.sim._remarks import paths_cut_short, singular_default, starts_singular
@@ -28,10 +28,9 @@ def verdict_of(scenario: ResolvedScenario, log: Log, advise: bool) -> dict[str, 
         remarks += filter(None, [singular_default(scenario)])
         remarks += [f"Not checked: {'; '.join(unchecked)}."] * bool(unchecked)
         return {"passed": True, "text": " ".join([f"Passed: {', '.join(done)}.", *remarks])}
-    why, time = diagnose(scenario, log, failure), float(log.t[failure.tick])
-    advice, settings = "", Settings()
-    if advise:
-        advice, settings = _advice(scenario, Trial({}, scenario, log, failure), why)
+    failed = Trial({}, scenario, log, failure)
+    why, time = failed.why, float(log.t[failure.tick])
+    advice, settings = _advice(scenario, failed) if advise else ("", {})
     if why.cause != Cause.BAD_START and starts_singular(scenario):
         remarks.append(singular_default(scenario) or "The start is also a singular pose.")
     sentences = [f"Failed at {time:.4g} s: {failure.what}{why.why}.", advice, *remarks]
@@ -41,7 +40,7 @@ def verdict_of(scenario: ResolvedScenario, log: Log, advise: bool) -> dict[str, 
         "kind": failure.kind,
         "time": time,
         "subject": why.subject or failure.subject,
-        "cause": str(why.cause),
+        "cause": why.cause.name.lower(),
         "settings": settings,
     }
 
@@ -63,26 +62,27 @@ def _explained(scenario: ResolvedScenario, error: InputError, advise: bool) -> I
             continue
         if trial.failure is None:
             return type(error)(f"{error}. Try {_listed(settings)}, with which the run passes.")
-        if (why := diagnose(trial.scenario, trial.log, trial.failure)).cause in SPEED_DEPENDENT:
+        if (why := trial.why).cause in SPEED_DEPENDENT:
             continue
-        advice = _advice(scenario, trial, why)[0] if advise else ""
+        advice = _advice(scenario, replace(trial, settings={}))[0] if advise else ""
         run = f"In a run of {trial.scenario.path.duration:.3g} s, {trial.failure.what}{why.why}"
         return InputError(f"the path cannot be followed at any speed. {run}. {advice}".strip())
     return error
 
 
-def _advice(given: ResolvedScenario, failed: Trial, why: Diagnosis) -> tuple[str, Settings]:
+def _advice(given: ResolvedScenario, failed: Trial) -> tuple[str, Settings]:
     """The sentences, and the settings in them if the run passes with those."""
     assert failed.failure
-    if (advice := find_advice(given, failed, why)) is None:
-        hint = why.hint or HINTS[why.cause]
+    why = failed.why
+    if (advice := find_advice(given, failed)) is None:
+        hint = why.hint or why.cause.hint
         own = given.arm.source and "obstacle" not in why.why + failed.failure.what
         if why.cause == Cause.OBSTACLE and own:
             hint += ", or excuse the pair in an SRDF if it overlaps by design"
         return f"No setting was found that makes it pass. {hint}.", {}
     listed = _listed(advice.settings)
-    if advice.then:
-        then = f"{advice.then.what}{advice.why.why}. {advice.why.hint or HINTS[advice.why.cause]}."
+    if advice.failure:
+        then = f"{advice.failure.what}{advice.why.why}. {advice.why.hint or advice.why.cause.hint}."
         if why.cause == Cause.TOO_FAST:
             return f"A slower pace is not enough, for then {then}", {}
         return f"{listed} prevents that, but then {then}", {}
@@ -96,10 +96,9 @@ def _advice(given: ResolvedScenario, failed: Trial, why: Diagnosis) -> tuple[str
 
 
 def _listed(settings: Settings) -> str:
-    return " and ".join(_as_typed(key, value) for key, value in settings.items())
-
-
-def _as_typed(key: str, value: Any) -> str:
-    """As `--set` takes it."""
-    longer = "a longer " * (key == "path.duration")
-    return f"{longer}{key} = {json.dumps('none' if value is None else value, ensure_ascii=False)}"
+    """As `--set` takes them."""
+    return " and ".join(
+        "a longer " * (key == "path.duration")
+        + f"{key} = {json.dumps('none' if value is None else value, ensure_ascii=False)}"
+        for key, value in settings.items()
+    )
