@@ -63,7 +63,8 @@ def _frame(table: TaskTable, task: Task, arm: Arm, start: Array) -> Stated:
 
 
 def _joints(table: TaskTable, task: JointTask, arm: Arm, start: Array) -> Stated:
-    resolved, goals = task.resolve(arm), table.goals or [table.goal] * (table.goal is not None)
+    resolved = task.resolve(arm)
+    goals = table.goals or ([] if table.goal is None else [table.goal])
     first = start[list(resolved.joints)]
     try:
         each = [resolved.as_target(arm, one) for one in goals] or [first]
