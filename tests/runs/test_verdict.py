@@ -228,3 +228,12 @@ def test_a_new_duration_moves_the_loads_with_it():
     assert times(slower.with_overrides({"duration": 14, "carry.1.pick_up": 2})) == (2, 12)
     with pytest.raises(armqp.FileError, match="Set those times too"):
         armqp.load_scenario("panda-errand", {"duration": 9})
+
+
+def test_a_list_of_tasks_that_misses_only_one_pose_gets_a_verdict():
+    tip = armqp.load_arm("panda").tips[0]
+    tasks = [armqp.Task(tip), armqp.Task(tip, priority=2)]
+    line = {"shape": "line", "offset": [0.01, 0, 0], "duration": 0.4}
+    scenario = armqp.Scenario("panda", line, dt=0.01, controller={"task": tasks})
+    verdict = armqp.simulate(scenario, advise=False).summary["verdict"]
+    assert verdict["cause"] == "other_task"

@@ -105,7 +105,8 @@ class Rehearsal:
             return []
         unlocked = self.solver(self.scenario.arm, locked=[])
         samples, postures, _ = zip(*self.failures, strict=True)
-        solved = unlocked.ik(self.targets[list(samples)], np.array(postures)).solved
+        # With a list of tasks, IK takes a single pose for that task's target and not for a batch.
+        solved = np.atleast_1d(unlocked.ik(self.targets[list(samples)], np.array(postures)).solved)
         if not (left := list(itertools.compress(self.failures, ~solved))):
             return []
         worst = max(left, key=lambda one: one.miss)
