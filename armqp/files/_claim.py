@@ -42,7 +42,7 @@ def new_folder(parent: Path, name: str) -> Iterator[Path]:
 
 
 def _made(folder: Path) -> bool:
-    """Of all who try at once, one makes it."""
+    """Whether this call made the folder. mkdir is atomic, so of several processes one does."""
     try:
         folder.mkdir(parents=True)
     except FileExistsError:

@@ -4,7 +4,6 @@ import csv
 import itertools
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -27,26 +26,31 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _WORD = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]{0,30}[)\]])?|\S+')
 _HASH_CELL = re.compile(r"#(\d+|N/A|NV|[A-Z/0]+[!?]|#+)")
 
-
 Row = tuple[int, list[str]]
+# The delimiter, the line on which the table begins, and the headers if it has any.
+Layout = tuple[str, int, list[str]]
 
 
-@dataclass
 class Sheet:
     """Rows are parsed when asked for, so that a long file never exists as cells."""
 
-    file: Path
-    delimiter: str
-    header_line: int
-    headers: list[str]
-    """Empty if the file has no header."""
-    lines: list[str]
-    top: int
-    """The number of lines above the data."""
-    head: list[Row] = field(default_factory=list)
+    def __init__(self, text: str, file: Path, known: Callable[[list[str]], int]) -> None:
+        """`known` counts the cells of a row that are headers which the caller looks for."""
+        if text.count("\n") > MOST_LINES:
+            raise FileError(f"too many lines: the limit is {MOST_LINES:,}", file)
+        self.file, self.lines = file, text.rstrip("\n").split("\n")
+        for number, line in enumerate(self.lines, 1):
+            if len(line) > LONGEST_LINE:
+                raise FileError(f"too long: the limit is {LONGEST_LINE} characters", file, number)
+        top = text[: 2 * LONGEST_LINE].split("\n")[:LINES_ABOVE_HEADER]
+        self.delimiter, self.header_line, self.headers = _find_header(top, known) or _find_data(top)
+        self.lines_above_data = self.header_line if self.headers else self.header_line - 1
+        self.head: list[Row] = list(itertools.islice(_rows(self), HEAD_ROWS))
+        if self.headers:
+            _fit_header(self.headers, [row for _, row in self.head])
 
     def drop_first_row(self) -> None:
-        self.top = self.head.pop(0)[0]
+        self.lines_above_data = self.head.pop(0)[0]
 
     def rows(self) -> Iterator[Row]:
         """A row with more or fewer cells than the rest would be read out of step."""
@@ -66,7 +70,7 @@ class Sheet:
         `sparse` of them but something in another column: it is another signal's."""
         table = self._plain_numbers(places, np.float64)
         if table is not None:
-            return table, np.arange(len(table)) + self.top + 1
+            return table, np.arange(len(table)) + self.lines_above_data + 1
         cells = np.fromiter(self._checked_numbers(places, sparse), np.float64)
         table = cells.reshape(-1, 1 + len(places))
         return table[:, 1:], table[:, 0].astype(np.int64)
@@ -82,7 +86,7 @@ class Sheet:
 
     def _plain_numbers(self, places: list[int], kind: type) -> Array | None:
         """Ten times as fast, where the rows are all alike and there is nothing to decide."""
-        lines = self.lines[self.top :]
+        lines = self.lines[self.lines_above_data :]
         delimiter = None if self.delimiter == SPACES else self.delimiter
         if not lines or any(
             '"' in line or "#" in line or "%" in line or "//" in line for line in lines
@@ -131,26 +135,6 @@ def _as_typed(cell: str) -> str:
     return cell.replace("\u2212", "-")
 
 
-def read_sheet(text: str, file: Path, known: Callable[[list[str]], int]) -> Sheet:
-    """`known` counts the cells of a row that are headers which the caller looks for."""
-    if text.count("\n") > MOST_LINES:
-        raise FileError(f"too many lines: the limit is {MOST_LINES:,}", file)
-    lines = text.rstrip("\n").split("\n")
-    for number, line in enumerate(lines, 1):
-        if len(line) > LONGEST_LINE:
-            raise FileError(f"too long: the limit is {LONGEST_LINE} characters", file, number)
-    above = text[: 2 * LONGEST_LINE].split("\n")[:LINES_ABOVE_HEADER]
-    if found := _find_header(above, known):
-        sheet = Sheet(file, *found, lines, top=found[1])
-    else:
-        delimiter, line_number = _find_data(above)
-        sheet = Sheet(file, delimiter, line_number, [], lines, top=line_number - 1)
-    sheet.head = list(itertools.islice(_rows(sheet), HEAD_ROWS))
-    if sheet.headers:
-        _fit_header(sheet.headers, [row for _, row in sheet.head])
-    return sheet
-
-
 def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:
         return [word.strip('"') for word in _WORD.findall(line)]
@@ -158,18 +142,16 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in next(reader, [])]
 
 
-def _find_data(lines: list[str]) -> tuple[str, int]:
-    """The delimiter and the line of the first row of numbers."""
+def _find_data(lines: list[str]) -> Layout:
+    """For a file without a header: the first row of numbers."""
     for number, line in enumerate(lines, 1):
         counts = {d: sum(map(is_number, _cells(line, d))) for d in (";", "\t", "|", ",", SPACES)}
         if max(counts.values()) >= 3 and not line.lstrip().startswith(("#", "%", "//")):
-            return max(counts, key=counts.__getitem__), number
-    return ",", 1
+            return max(counts, key=counts.__getitem__), number, []
+    return ",", 1, []
 
 
-def _find_header(
-    lines: list[str], known: Callable[[list[str]], int]
-) -> tuple[str, int, list[str]] | None:
+def _find_header(lines: list[str], known: Callable[[list[str]], int]) -> Layout | None:
     """The likeliest header above the data. Titles and comments can hold column names too."""
     best, found = (False, False, 2, 0), None
     for number, line in enumerate(lines, 1):
@@ -192,7 +174,7 @@ def _find_header(
 
 def _rows(sheet: Sheet) -> Iterator[Row]:
     """With each row's last line: a quoted note may span several."""
-    first, delimiter = sheet.top, sheet.delimiter
+    first, delimiter = sheet.lines_above_data, sheet.delimiter
     lines = itertools.islice(sheet.lines, first, None)
     below = ("" if _is_comment(line, sheet) else line for line in lines)
     if delimiter == SPACES:

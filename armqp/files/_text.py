@@ -24,14 +24,13 @@ def read_text(file: Path, megabytes: int) -> str:
         if os.path.exists(file) and not os.path.isfile(file):
             raise FileError("this is not a file", file)
         with open(file, "rb") as stream:
-            size = os.fstat(stream.fileno()).st_size
-            data = stream.read(size) if size <= megabytes * MEGABYTE else b""
+            if (size := os.fstat(stream.fileno()).st_size) > megabytes * MEGABYTE:
+                raise FileError(f"the file is too large: the limit is {megabytes} MB", file)
+            data = stream.read(size)
     except FileNotFoundError:
         raise FileError("no such file", file) from None
     except OSError as error:
         raise FileError(f"cannot be read: {error.strerror}", file) from None
-    if size > megabytes * MEGABYTE:
-        raise FileError(f"the file is too large: the limit is {megabytes} MB", file)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise FileError("this is a workbook or an archive, not text. Export it as text", file)
     text = str(_decoded(data, file)).lstrip("\ufeff").rstrip("\x1a")

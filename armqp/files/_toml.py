@@ -68,10 +68,9 @@ Schema = TypeVar("Schema", bound=Table)
 def parse_toml(text: str, source: object) -> dict[str, Any]:
     _require_shallow(text, source)
     try:
-        data = tomllib.loads(text)
+        return tomllib.loads(text)
     except ValueError as error:
         raise FileError(f"not valid TOML: {error}", source) from None
-    return data
 
 
 def read_toml(file: Path, megabytes: int = MAX_MEGABYTES) -> tuple[dict[str, Any], str]:

@@ -7,12 +7,11 @@ import bz2
 import contextlib
 import functools
 import shutil
-import tempfile
 import threading
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import lz4.frame
 from rosbags.rosbag1 import reader as ros1
@@ -56,37 +55,24 @@ def typestore(is_ros1: bool) -> Any:
 
 
 class Bag:
-    """A context manager, since a part that was compressed as a file is unpacked to disk."""
-
-    def __init__(self, source: Path) -> None:
+    def __init__(self, source: Path, scratch: Path) -> None:
+        """A part that was compressed as a file is unpacked into the folder `scratch`."""
         self.parts = parts_of(source)
         self.counts: Counter[Topic] = Counter()
         self._plain: dict[Path, Path] = {}
-
-    def __enter__(self) -> Self:
-        with contextlib.ExitStack() as stack:
-            scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="armqp-")))
-            for k, part in enumerate(self.parts):
-                self._plain[part] = _plain_file(part, scratch / str(k))
-                with self._opened(part, ()) as reader:
-                    for connection in reader.connections:
-                        self.counts[Topic(connection.topic, connection.msgtype)] += (
-                            reader.count(connection)
-                            if isinstance(reader, _Ros1Reader)
-                            else connection.msgcount
-                        )
-                journal = part.with_name(f"{part.name}-wal")
-                if journal.exists() and journal.stat().st_size:
-                    raise FileError(
-                        f"the recorder did not close the bag, so some messages are still in "
-                        f"{journal.name}. To bring them in, run: sqlite3 {part.name} VACUUM",
-                        part,
-                    )
-            self._stack = stack.pop_all()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
+        for k, part in enumerate(self.parts):
+            self._plain[part] = _plain_file(part, scratch / str(k))
+            with self._opened(part, ()) as reader:
+                for one in reader.connections:
+                    count = reader.count(one) if isinstance(reader, _Ros1Reader) else one.msgcount
+                    self.counts[Topic(one.topic, one.msgtype)] += count
+            journal = part.with_name(f"{part.name}-wal")
+            if journal.exists() and journal.stat().st_size:
+                raise FileError(
+                    f"the recorder did not close the bag, so some messages are still in "
+                    f"{journal.name}. To bring them in, run: sqlite3 {part.name} VACUUM",
+                    part,
+                )
 
     def messages(self, topics: Collection[Topic]) -> Iterator[tuple[Topic, int, Any]]:
         """Each with the time of its arrival, in nanoseconds."""
@@ -109,9 +95,8 @@ class Bag:
     def _opened(self, part: Path, topics: Collection[Topic]) -> Iterator[Any]:
         file = self._plain[part]
         if (magic := magic_of(file)) not in REPAIRS:
-            cause = (
-                "this is not a ROS bag or an MCAP file" if file.stat().st_size else "it is empty"
-            )
+            is_empty = not file.stat().st_size
+            cause = "it is empty" if is_empty else "this is not a ROS bag or an MCAP file"
             raise FileError(cause, part)
         try:
             with contextlib.ExitStack() as stack:
@@ -182,7 +167,7 @@ def _require_small(size: int) -> None:
 
 
 def _unpacked(method: str, data: bytes, size: int) -> bytes:
-    """No more than the chunk says that it holds."""
+    """Stops at the size that the chunk states, which defuses a decompression bomb."""
     _require_small(size)
     unpacked = b""
     while data and len(unpacked) <= size:

@@ -1,5 +1,6 @@
 """One pose over time, out of a bag's topics or its tree of transforms."""
 
+import tempfile
 from collections import defaultdict
 from functools import cached_property
 from pathlib import Path
@@ -51,7 +52,7 @@ class Found(NamedTuple):
     quaternions: Array | None
     frame: str
     beyond: Array
-    """How far each row lies outside the time of the transforms on its way, in their steps."""
+    """How far TF would have to extrapolate to each row's stamp, in TF's sample periods."""
 
 
 def read_bag(source: Path, reading: Reading, needs_time: bool) -> Recording:
@@ -59,8 +60,8 @@ def read_bag(source: Path, reading: Reading, needs_time: bool) -> Recording:
         if reading.columns or reading.orientation not in (None, IGNORE, "xyzw"):
             what = "columns has" if reading.columns else f"an orientation other than {IGNORE} has"
             raise InputError(f"{what} no meaning for a bag, whose messages name their fields")
-        with Bag(source) as bag:
-            recording, name = _Reader(bag, reading).recording(needs_time)
+        with tempfile.TemporaryDirectory(prefix="armqp-") as scratch:
+            recording, name = _Reader(Bag(source, Path(scratch)), reading).recording(needs_time)
     return with_rising_times(
         recording,
         lambda row, cause: FileError(f"pose {row + 1} of {name}: {cause.split(':')[0]}", source),
@@ -128,7 +129,7 @@ class _Reader:
             or [name for name in candidates if wanted in name]
         )
         if len(chosen) != 1:
-            raise choice_needed(None if chosen else self.pose, chosen or candidates)
+            raise choice_needed(None if chosen else self.pose, listed(chosen or candidates))
         return chosen[0], candidates[chosen[0]]
 
     def _topic(self, topic: Topic) -> Found:
@@ -225,8 +226,8 @@ class _Reader:
 
 
 def _require_still(found: Found, points: Array) -> None:
-    """TF does not extrapolate. Topics never begin and end together, so a step's worth of poses
-    may be left out, and any number in which nothing moves."""
+    """TF does not extrapolate, and topics never begin and end together. So poses outside TF's
+    time span are dropped if they are within one sample period of it, or if nothing moves."""
     wrong = found.beyond > 1
     if wrong.any() and len(near := np.flatnonzero(~wrong)):
         nearest = near[np.searchsorted(near, np.flatnonzero(wrong)).clip(max=len(near) - 1)]

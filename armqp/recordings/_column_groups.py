@@ -33,7 +33,10 @@ _TURN_OR_JOINT = re.compile(r"ang|angles?|axis")
 _QUATERNION = re.compile(r"q|quat|quaternion")
 _NORMAL = re.compile(r"n|nrm|norm|normals?")
 _VECTOR = re.compile(r"rv|rvec|rotvec|vec|vector")
-# Of a rate, a force or a doubt, and so no part of a pose.
+_ORIENTATION = re.compile(
+    r"quat|quaternion|orientation|euler|rotvec|rpy|heading|roll|pitch|yaw|rot|rotation|q[xyzw]"
+)
+# Words for a rate, a force or an uncertainty, which are no part of a pose.
 _OTHER = re.compile(
     r"[vawfmdnb]|dd|vel|velocity|speed|rates?|dot|d?dt|twist|linear|angular|omega|gyro?|acc|accel"
     r"|acceleration|jerk|force|torque|moment|wrench|bias|err|errors?|cov|covariance|std|sigma|var"
@@ -57,14 +60,11 @@ def plain_meaning(header: Header) -> str | None:
 
 
 def hints_at_orientation(header: Header) -> bool:
-    sure = (
-        r"quat|quaternion|orientation|euler|rotvec|rpy|heading|roll|pitch|yaw|rot|rotation|q[xyzw]"
-    )
-    named = any(re.fullmatch(sure, word) for word in header.words)
+    named = any(map(_ORIENTATION.fullmatch, header.words))
     return (named or header.name in ("theta", "phi", "psi")) and not _is_other(header.words, "")
 
 
-def owner_of(words: Sequence[str]) -> tuple[str, ...]:
+def _owner_of(words: Sequence[str]) -> tuple[str, ...]:
     return tuple(
         word
         for word in words
@@ -75,7 +75,7 @@ def owner_of(words: Sequence[str]) -> tuple[str, ...]:
 def find_groups(headers: list[Header]) -> list[Group]:
     templates: dict[tuple[str, ...], dict[str, int]] = defaultdict(dict)
     for place, header in enumerate(headers):
-        for template, part in _readings(header.words):
+        for template, part in _templates(header.words):
             templates[template].setdefault(part, place)
     groups = {
         frozenset(group.places): group
@@ -93,25 +93,25 @@ def find_groups(headers: list[Header]) -> list[Group]:
     positions = {group.places for group in found if group.kind == "position"}
     if positions - fours:
         return [group for group in found if group.places not in fours]
-    # With no other position, x, y, z and w are one and something else.
+    # If no other columns give a position, x, y and z do, and w is unrelated.
     return [one for one in found if one.kind != "quaternion" or one.places[:3] not in positions]
 
 
-def _readings(words: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], str]]:
-    """Each way to see the words as a template with one part filled in."""
+def _templates(words: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], str]]:
+    """Each way to replace one component by "*": ("tcp", "x") gives ("tcp", "*") and "x"."""
     for i, word in enumerate(words):
         before, after = words[:i], words[i + 1 :]
         if word in _PARTS or word.isdecimal():
-            yield (*before[:-1], *_unglued(before[-1]), "*", *after) if i else ("*", *after), word
+            yield (*before[:-1], *_split(before[-1]), "*", *after) if i else ("*", *after), word
             continue
         for part in (*POSITION, "w", "i", "j", "k", "r", *ANGLES):
             if word.endswith(part):
-                yield (*before, *_unglued(word.removesuffix(part)), "*", *after), part
+                yield (*before, *_split(word.removesuffix(part)), "*", *after), part
             if word.startswith(part):
-                yield (*before, "*", *_unglued(word.removeprefix(part)), *after), part
+                yield (*before, "*", *_split(word.removeprefix(part)), *after), part
 
 
-def _unglued(word: str) -> tuple[str, ...]:
+def _split(word: str) -> tuple[str, ...]:
     """ "tcpquat" is "tcp" and "quat"."""
     kinds = "position|pos|quaternion|quat|q|orientation|ori|rotation|rot|euler|angle|vel|force"
     ending = re.fullmatch(f"(.*?)({kinds})", word)
@@ -119,7 +119,7 @@ def _unglued(word: str) -> tuple[str, ...]:
     return tuple(filter(None, ending.groups())) if ending else (word,)
 
 
-def _telling(words: Sequence[str]) -> list[str]:
+def _significant(words: Sequence[str]) -> list[str]:
     """Single letters also name frames, as in EuRoC's p_RS_R_x, so only one of them counts."""
     letter = next((word for word in words if len(word) == 1 and word.isalpha()), None)
     return [word for word in words if len(word) > 1 or word == letter]
@@ -128,7 +128,7 @@ def _telling(words: Sequence[str]) -> list[str]:
 def _is_other(words: Sequence[str], unit: str) -> bool:
     if re.search(r"[/^²]|-1|^n\W?m?$", unit):
         return True
-    words = _telling(words)
+    words = _significant(words)
     if unit in METRES or any(len(w) > 1 and k.fullmatch(w) for w in words for k in _KINDS):
         words = [word for word in words if len(word) > 1]
     return any(map(_OTHER.fullmatch, words))
@@ -138,27 +138,21 @@ def _groups_in(
     template: tuple[str, ...], parts: dict[str, int], headers: list[Header]
 ) -> Iterator[Group]:
     def says(*kinds: re.Pattern[str]) -> bool:
-        return any(kind.fullmatch(word) for word in _telling(template) for kind in kinds)
+        return any(kind.fullmatch(word) for word in _significant(template) for kind in kinds)
 
-    def group(kind: str, names: Sequence[str]) -> Iterator[Group]:
+    def group(kind: str, names: Sequence[str], words: Sequence[str] = template) -> Iterator[Group]:
         if all(name in parts for name in names):
             places = tuple(parts[name] for name in names)
-            if not _is_other(template, headers[places[0]].unit):
-                yield Group(kind, places, owner_of(template))
+            if not _is_other(words, headers[places[0]].unit):
+                yield Group(kind, places, _owner_of(words))
 
-    def axis(names: Sequence[str]) -> Iterator[Group]:
-        own = [word for word in template if not _NORMAL.fullmatch(word) and word != "axis"]
-        if all(name in parts for name in names):
-            places = tuple(parts[name] for name in names)
-            if not _is_other(own, headers[places[0]].unit):
-                yield Group("axis", places, owner_of(own))
-
+    axis_words = [word for word in template if not _NORMAL.fullmatch(word) and word != "axis"]
     if says(_NORMAL) and not says(_PLACE) and headers[min(parts.values())].unit not in METRES:
-        yield from axis(POSITION if "x" in parts else TOOL_AXIS)
+        yield from group("axis", POSITION if "x" in parts else TOOL_AXIS, axis_words)
         return
     if not says(_QUATERNION) and "i" in parts:
         # With a fourth part, they are a quaternion's.
-        yield from group("quaternion", "ijkw") if "w" in parts else axis(TOOL_AXIS)
+        yield from group("quaternion", "ijkw") if "w" in parts else group("axis", "ijk", axis_words)
     turns, vector = says(_TURN, _QUATERNION), says(_VECTOR)
     vector = vector and (turns or not {"vec", "vector"} & set(template))
     unit = headers[parts["x"]].unit if "x" in parts else ""
@@ -178,9 +172,8 @@ def _groups_in(
     if "pose" in template and len(indices) in (6, 7) and not says(*_KINDS):
         rtde = len(indices) == 6 and "tcp" in template and template[0] in ("actual", "target")
         yield from group("position", indices[:3])
-        yield from group(
-            "rotvec" if rtde else "three" if len(indices) == 6 else "four", indices[3:]
-        )
+        unknown = "three" if len(indices) == 6 else "four"
+        yield from group("rotvec" if rtde else unknown, indices[3:])
     elif len(indices) == 9 and turns and all(len(index) == 2 for index in indices):
         yield from group("matrix", indices)
     elif len(indices) == 4 and turns:

@@ -7,12 +7,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from armqp._errors import FileError
 from armqp.arms._arm import Arm, base_name
 from armqp.arms._mobile_base import BASE_LINK
-from armqp.recordings._base import base_states, without_base
 from armqp.recordings._trajectory import Trajectory
 
 Writer = Callable[[Path, Arm, Trajectory], None]
@@ -49,13 +46,13 @@ def _as_text(name: str) -> str:
 
 
 def write_yaml(file: Path, arm: Arm, trajectory: Trajectory) -> None:
-    names, own = without_base(arm, trajectory)
+    names, rows = trajectory.without_base(arm)
     points = (
         f"- positions: {_floats(q.tolist())}\n  velocities: {_floats(qd.tolist())}\n"
         f"  accelerations: {_floats(qdd.tolist())}\n"
-        for q, qd, qdd in zip(*own[1:], strict=True)
+        for q, qd, qdd in zip(*rows, strict=True)
     )
-    _write_message(file, arm, names, points, _nanoseconds(trajectory))
+    _write_message(file, arm, names, points, trajectory.nanoseconds())
 
 
 def write_base_yaml(file: Path, arm: Arm, trajectory: Trajectory) -> None:
@@ -64,8 +61,8 @@ def write_base_yaml(file: Path, arm: Arm, trajectory: Trajectory) -> None:
         "  velocities: [{{linear: {}, angular: {}}}]\n"
         "  accelerations: [{{linear: {}, angular: {}}}]\n"
     )
-    points = (point.format(*map(_vector, state)) for state in base_states(trajectory))
-    _write_message(file, arm, [BASE_LINK], points, _nanoseconds(trajectory))
+    points = (point.format(*map(_vector, state)) for state in trajectory.base_states())
+    _write_message(file, arm, [BASE_LINK], points, trajectory.nanoseconds())
 
 
 def _write_message(
@@ -88,9 +85,8 @@ def _vector(values: list[float]) -> str:
 
 
 def _quoted(name: str) -> str:
-    return (
-        '"' + "".join(json.dumps(c)[1:-1] if c < "\x7f" else f"\\U{ord(c):08x}" for c in name) + '"'
-    )
+    escaped = (json.dumps(c)[1:-1] if c < "\x7f" else f"\\U{ord(c):08x}" for c in name)
+    return f'"{"".join(escaped)}"'
 
 
 def _floats(values: list[float] | dict[str, float]) -> str:
@@ -98,11 +94,7 @@ def _floats(values: list[float] | dict[str, float]) -> str:
     return re.sub(r"(?<![.\d])(\d)e", r"\1.0e", repr(values))
 
 
-def _nanoseconds(trajectory: Trajectory) -> list[int]:
-    return list(np.rint(1e9 * trajectory.times).astype(np.int64).tolist())
-
-
 def write_mcap(file: Path, arm: Arm, trajectory: Trajectory) -> None:
     from armqp.recordings._mcap import write_messages
 
-    write_messages(file, arm, trajectory, _nanoseconds(trajectory))
+    write_messages(file, arm, trajectory)

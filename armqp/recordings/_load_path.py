@@ -75,18 +75,15 @@ def read_path(
 ) -> Path:
     """`read` keeps the recordings, for a caller that joins one in several ways."""
     if (key := (file, repr(reading), joining.needs_time)) not in read:
-        read[key] = _read(file, reading, joining.needs_time)
+        if is_bag(file):
+            from armqp.recordings._bag_poses import read_bag
+
+            read[key] = read_bag(file, reading, joining.needs_time)
+        else:
+            read[key] = read_pose_log(file, reading, joining.needs_time)
     recording = read[key]
     with in_file(file, recording.line):
         path = join(recording.times, recording.points, recording.quaternions, joining)
     path.notes, path.summary_facts = (*recording.notes, *path.notes), recording.facts
     path.read_from = Origin(file.absolute(), reading, joining, recording.joined)
     return path
-
-
-def _read(file: pathlib.Path, reading: Reading, needs_time: bool) -> Recording:
-    if not is_bag(file):
-        return read_pose_log(file, reading, needs_time)
-    from armqp.recordings._bag_poses import read_bag
-
-    return read_bag(file, reading, needs_time)

@@ -11,7 +11,6 @@ from scipy.spatial.transform import Rotation
 from armqp.arms._arm import Arm, base_name
 from armqp.arms._mobile_base import BASE_LINK
 from armqp.recordings._bag import typestore
-from armqp.recordings._base import base_states, without_base
 from armqp.recordings._trajectory import Trajectory
 
 TRAJECTORY = "trajectory_msgs/msg/JointTrajectory"
@@ -21,31 +20,30 @@ STATE, POSE = "sensor_msgs/msg/JointState", "geometry_msgs/msg/PoseStamped"
 BAG_VERSION: Final = 8
 
 
-def write_messages(file: Path, arm: Arm, trajectory: Trajectory, stamps: list[int]) -> None:
+def write_messages(file: Path, arm: Arm, trajectory: Trajectory) -> None:
     """`file` lies in a scratch folder, in which rosbags may make its own."""
     store, none = typestore(is_ros1=False), np.empty(0)
-    names, (_, *rows) = without_base(arm, trajectory)
-
-    def make(kind: str, *fields: Any) -> Any:
-        return store.types[kind](*fields)
+    types = store.types
+    names, rows = trajectory.without_base(arm)
+    stamps = trajectory.nanoseconds()
 
     def header(stamp: int) -> Any:
-        time = make("builtin_interfaces/msg/Time", *divmod(stamp, 10**9))
-        return make("std_msgs/msg/Header", time, base_name(arm) or "base")
+        time = types["builtin_interfaces/msg/Time"](*divmod(stamp, 10**9))
+        return types["std_msgs/msg/Header"](time, base_name(arm) or "base")
 
     def since(stamp: int) -> Any:
-        return make("builtin_interfaces/msg/Duration", *divmod(stamp, 10**9))
+        return types["builtin_interfaces/msg/Duration"](*divmod(stamp, 10**9))
 
     def point(stamp: int, *rows: Any) -> Any:
-        return make(f"{TRAJECTORY}Point", *rows, none, since(stamp))
+        return types[f"{TRAJECTORY}Point"](*rows, none, since(stamp))
 
     def base_point(stamp: int, state: list[list[float]]) -> Any:
         parts = [
-            make(f"geometry_msgs/msg/{'Quaternion' if v[3:] else 'Vector3'}", *v) for v in state
+            types[f"geometry_msgs/msg/{'Quaternion' if v[3:] else 'Vector3'}"](*v) for v in state
         ]
-        pose = make("geometry_msgs/msg/Transform", *parts[:2])
-        rates = ([make("geometry_msgs/msg/Twist", *two)] for two in (parts[2:4], parts[4:]))
-        return make(f"{BASE_TRAJECTORY}Point", [pose], *rates, since(stamp))
+        pose = types["geometry_msgs/msg/Transform"](*parts[:2])
+        rates = ([types["geometry_msgs/msg/Twist"](*two)] for two in (parts[2:4], parts[4:]))
+        return types[f"{BASE_TRAJECTORY}Point"]([pose], *rates, since(stamp))
 
     folder = file.parent / "bag"
     with Writer(folder, version=BAG_VERSION, storage_plugin=StoragePlugin.MCAP) as writer:
@@ -56,21 +54,21 @@ def write_messages(file: Path, arm: Arm, trajectory: Trajectory, stamps: list[in
         )
 
         def write(connection: Any, stamp: int, *fields: Any) -> None:
-            message = make(connection.msgtype, header(stamp), *fields)
+            message = types[connection.msgtype](header(stamp), *fields)
             writer.write(connection, stamp, store.serialize_cdr(message, connection.msgtype))
 
         write(whole, 0, names, list(map(point, stamps, *rows)))
         if arm.mobile_base:
             base = writer.add_connection("/base_trajectory", BASE_TRAJECTORY, typestore=store)
-            write(base, 0, [BASE_LINK], list(map(base_point, stamps, base_states(trajectory))))
+            write(base, 0, [BASE_LINK], list(map(base_point, stamps, trajectory.base_states())))
         poses = [np.array([arm.fk(q, tip) for q in trajectory.q]) for tip in arm.tips]
         turns = [Rotation.from_matrix(one[:, :3, :3]).as_quat() for one in poses]
         for k, stamp in enumerate(stamps):
             write(states, stamp, names, rows[0][k], rows[1][k], none)
             for connection, own, quaternions in zip(tips, poses, turns, strict=True):
-                position = make("geometry_msgs/msg/Point", *own[k, :3, 3].tolist())
-                orientation = make("geometry_msgs/msg/Quaternion", *quaternions[k].tolist())
-                write(connection, stamp, make("geometry_msgs/msg/Pose", position, orientation))
+                position = types["geometry_msgs/msg/Point"](*own[k, :3, 3].tolist())
+                orientation = types["geometry_msgs/msg/Quaternion"](*quaternions[k].tolist())
+                write(connection, stamp, types["geometry_msgs/msg/Pose"](position, orientation))
     next(folder.glob("*.mcap")).rename(file)
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from armqp._checks import Array
 from armqp._errors import FileError, InputError, in_file
-from armqp.files._sheet import Sheet, is_number, read_sheet
+from armqp.files._sheet import Sheet, is_number
 from armqp.files._text import read_text
 from armqp.recordings._headers import ANY_UNIT, bare_unit, split_header
 from armqp.recordings._orientations import read_orientations
@@ -21,7 +21,13 @@ from armqp.recordings._recorders import (
     implied_headers,
     unit_by_date,
 )
-from armqp.recordings._recording import Recording, choice_needed, frame_name, with_rising_times
+from armqp.recordings._recording import (
+    Recording,
+    choice_needed,
+    frame_name,
+    listed,
+    with_rising_times,
+)
 from armqp.recordings._unread_columns import named_as_angles, unit_vectors
 from armqp.recordings._waypoint_columns import Columns, count_known
 
@@ -32,17 +38,17 @@ FRAME_WORDS = (
 
 
 def read_pose_log(file: Path, reading: Reading, needs_time: bool) -> Recording:
-    sheet = read_sheet(read_text(file, MAX_MEGABYTES), file, lambda row: count_known(row, reading))
+    sheet = Sheet(read_text(file, MAX_MEGABYTES), file, lambda row: count_known(row, reading))
     with in_file(file, sheet.header_line):
         log = _Log(sheet, reading, needs_time)
     used = [sheet.headers[place] for place in log.used]
     ignored = [name for place, name in enumerate(sheet.headers) if name and place not in log.used]
-    facts: dict[str, Any] = (
-        {"columns": {"used": used, "ignored": ignored}} | implied_frame(used) | log.frame()
-    )
+    facts: dict[str, Any] = {"columns": {"used": used, "ignored": ignored}}
+    if frame := log.frame() or implied_frame(used):
+        facts["frame"] = frame
     if log.axis_only:
         facts["tool_axis"] = True
-    notes = (*log.notes, *[UR_NOTE] * (facts.get("frame") == UR_BASE))
+    notes = (*log.notes, *[UR_NOTE] * (frame == UR_BASE))
     return with_rising_times(
         Recording(log.times, log.points, log.quaternions, notes, facts, sheet.header_line),
         lambda row, cause: FileError(cause, file, int(log.lines[row])),
@@ -60,14 +66,16 @@ class _Log:
         frames = next((p for p, name in enumerate(sheet.headers) if "child_frame" in name), None)
         by_name = reading if frames is None else reading._replace(pose=None)
         self.columns = columns = Columns(sheet.headers, self._take_unit_row(), by_name)
-        clocks, position, orientations = columns.layout(needs_time)
-        self.position_words = columns.headers[position.places[0]].words
+        position, orientations = columns.position, columns.orientations
+        clocks = columns.clocks(needs_time)
         self.used = [place for group in (position, *orientations) for place in group.places]
         places = [place for clock in clocks for place in clock] + self.used
         self.axis_only = bool(orientations) and orientations[0].kind == "axis"
         is_partial = not orientations or orientations[0].kind in ("axis", "yaw")
         if is_partial and reading.orientation != IGNORE:
-            self._require_no_orientation(columns.unread(position, places))
+            unread = columns.unread(places)
+            if found := named_as_angles(unread) or unit_vectors(sheet, list(unread)):
+                raise columns.needs_roles(found)
         table, self.lines = sheet.numbers(places, sparse=len(self.used))
         self.chosen = slice(None) if frames is None else self._rows_of(frames, reading.pose)
         self.all_lines, self.lines = self.lines, self.lines[self.chosen]
@@ -84,23 +92,24 @@ class _Log:
         if wrong.any():
             raise FileError(message, self.sheet.file, int(self.lines[np.argmax(wrong)]))
 
-    def frame(self) -> dict[str, str]:
+    def frame(self) -> str | None:
         """The frame that the rows say they are in. Rows in two frames are no path."""
         words = [split_header(name).words for name in self.sheet.headers]
+        words_of_position = self.columns.headers[self.columns.position.places[0]].words
         places = [
             place
             for place, own in enumerate(words)
             if (own[-2:] == ("frame", "id") or own[-1:] in (("frame",), ("frameid",)))
             and "child" not in own
-            and set(own) <= {*FRAME_WORDS, *self.position_words}
+            and set(own) <= {*FRAME_WORDS, *words_of_position}
             and place not in self.columns.reading.unused
         ]
         if not places:
-            return {}
+            return None
         places.sort(key=lambda place: words[place][-1] == "frame")
         wanted, first_lines = set(self.lines.tolist()), dict[str, int]()
         for line, row in self.sheet.rows():
-            # A number there counts a camera's pictures, and a file's name is one of them.
+            # A number or a file name in this column is a video frame, not a coordinate frame.
             name = frame_name(row[places[0]])
             if line in wanted and name and not is_number(name) and "." not in name:
                 first_lines.setdefault(name, line)
@@ -112,24 +121,15 @@ class _Log:
                     self.sheet.file,
                     line,
                 )
-        return {"frame": min(first_lines)} if first_lines else {}
-
-    def _require_no_orientation(self, places: list[int]) -> None:
-        headers = {place: self.columns.headers[place] for place in places}
-        if found := named_as_angles(headers) or unit_vectors(self.sheet, places):
-            raise self.columns.doubt(found)
+        return min(first_lines, default=None)
 
     def _imply_headers(self, reading: Reading) -> None:
         sheet = self.sheet
         row = sheet.head[0][1] if sheet.head else []
         implied = None if reading.columns else implied_headers(row, sheet.delimiter)
         if not (implied or reading.columns):
-            raise FileError(
-                "no header row names the columns x, y and z. Give their roles with columns, "
-                "such as t,x,y,z",
-                sheet.file,
-                1,
-            )
+            cure = "Give their roles with columns, such as t,x,y,z"
+            raise FileError(f"no header row names the columns x, y and z. {cure}", sheet.file, 1)
         sheet.headers = implied or [f"#{place + 1}" for place in range(len(row))]
 
     def _take_unit_row(self) -> list[str]:
@@ -147,7 +147,7 @@ class _Log:
         if pose is None and len(names) <= 1:
             return slice(None)
         if pose not in names:
-            raise choice_needed(pose, names)
+            raise choice_needed(pose, listed(names))
         return np.array([frames[line] == pose for line in self.lines.tolist()])
 
     def _times(self, clock: tuple[int, ...], values: dict[int, Array]) -> Array:

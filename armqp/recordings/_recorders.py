@@ -47,7 +47,7 @@ def unit_by_date(first: float) -> tuple[float, str | None]:
     return 1.0, None
 
 
-def implied_frame(used: list[str]) -> dict[str, str]:
-    """Of a recorder whose rows do not name it."""
+def implied_frame(used: list[str]) -> str | None:
+    """The frame of the poses, if the columns' names are those of UR's RTDE."""
     is_rtde = any(re.match(r"(actual|target)_tcp_pose", name.lower()) for name in used)
-    return {"frame": UR_BASE} if is_rtde else {}
+    return UR_BASE if is_rtde else None

@@ -28,7 +28,7 @@ class Recording:
     facts: dict[str, Any]
     """Entries for the summary of a run."""
     line: int | None = None
-    """Where to point at a fault of the whole."""
+    """The line to name in an error about the whole file."""
     joined: frozenset[str] = frozenset()
     """The frames to which a bag's TF leads from that of the poses."""
 
@@ -67,7 +67,7 @@ def with_rising_times(
     distance, last = np.r_[0, legs.cumsum()], np.append(~repeats, True)
     if not _cuts_a_corner(recording, np.flatnonzero(last)):
         return recording.rows(last).noting(f"{note} The last row of each time was used.")
-    # Each row but the last of its time is passed on the way there. The first time has only one.
+    # A repeated time stays with its last row, or row 0. The other rows are timed by arc length.
     last[: last.argmax() + 1] = np.arange(last.argmax() + 1) == 0
     before, after = _neighbours(np.flatnonzero(last), len(distance))
     share = (distance - distance[before]) / (distance[after] - distance[before]).clip(STILL)
@@ -77,7 +77,7 @@ def with_rising_times(
 
 
 def _neighbours(rows: NDArray[np.intp], count: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Of those rows, the nearest above each row of all, and the nearest from it on."""
+    """For each k in range(count): the last of `rows` that is < k, and the first that is >= k."""
     following = np.searchsorted(rows, np.arange(count))
     return rows[(following - 1).clip(0)], rows[following]
 
@@ -103,6 +103,6 @@ def listed(names: Collection[str]) -> str:
     return ", ".join([*names][:MOST_LISTED]) + f" and {more} more" * (more > 0)
 
 
-def choice_needed(pose: str | None, names: Collection[str]) -> InputError:
+def choice_needed(pose: str | None, choices: str) -> InputError:
     cause = "the file holds several poses" if pose is None else f"no pose is {pose!r}"
-    return InputError(f"{cause}. Choose one with pose: {listed(names)}")
+    return InputError(f"{cause}. Choose one with pose: {choices}")

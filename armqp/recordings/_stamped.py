@@ -16,10 +16,6 @@ MOST_POSES = 10_000_000
 Stamps = NDArray[np.int64]
 
 
-def nanoseconds(header: Any) -> int:
-    return int(header.stamp.sec * 10**9 + header.stamp.nanosec)
-
-
 def require_few(count: int, name: str) -> None:
     if count > MOST_POSES:
         raise InputError(f"{name} has too many poses: the limit is {MOST_POSES:,}")
@@ -41,7 +37,7 @@ class StampedPoses:
         turn = getattr(body, "orientation", None) or getattr(body, "rotation", None)
         self._values.extend((point.x, point.y, point.z))
         self._values.extend((turn.x, turn.y, turn.z, turn.w) if turn else (0, 0, 0, 0))
-        self._stamps.append(nanoseconds(header))
+        self._stamps.append(int(header.stamp.sec * 10**9 + header.stamp.nanosec))
         self._arrivals.append(arrival)
         name = frame_name(header.frame_id or frame)
         self._in_frame.append(self.frames.setdefault(name, len(self.frames)))

@@ -25,7 +25,7 @@ class TfTree:
         self.bag, self.topics = bag, topics
         self.parents: dict[str, dict[str, None]] = defaultdict(dict)
         self.counts: Counter[str] = Counter()
-        """Of each child's transforms that are not static."""
+        """The number of transforms of each child, without the static ones."""
         for topic, _, message in bag.messages(topics):
             for one in message.transforms:
                 child = frame_name(one.child_frame_id)
@@ -38,11 +38,11 @@ class TfTree:
         return sorted(
             frame
             for frame in self.parents
-            if any(self.counts[one] > 1 for one in self._above(frame)[:-1])
+            if any(self.counts[one] > 1 for one in self._ancestry(frame)[:-1])
         )
 
     def root_of(self, frame: str) -> str:
-        return self._above(frame)[-1]
+        return self._ancestry(frame)[-1]
 
     def joined_to(self, frame: str) -> frozenset[str]:
         """The other frames of its tree."""
@@ -54,7 +54,7 @@ class TfTree:
             found |= fresh
         return frozenset(found - {frame})
 
-    def _above(self, frame: str) -> list[str]:
+    def _ancestry(self, frame: str) -> list[str]:
         """From the frame to its root, or once round a loop."""
         path = dict.fromkeys([frame])
         while frame in self.parents and (frame := next(iter(self.parents[frame]))) not in path:
@@ -65,7 +65,7 @@ class TfTree:
         known = {*self.parents, *(parent for own in self.parents.values() for parent in own)}
         for name in {frame, reference} - known:
             raise InputError(unknown_name("TF frame", name, sorted(known)))
-        down, up = self._above(frame), self._above(reference)
+        down, up = self._ancestry(frame), self._ancestry(reference)
         if down[-1] != up[-1]:
             raise InputError(f"no transforms join the frame {frame!r} to {reference!r}")
         while down and up and down[-1] == up[-1]:
@@ -99,7 +99,7 @@ class Chain:
         self.moving = [edge.rows for edge in edges if len(edge.rows) > 1 and not edge.static]
 
     def beyond(self, stamps: Stamps) -> Array:
-        """How far each stamp lies outside a changing transform's, in that one's longest steps."""
+        """How far each stamp lies outside the time span of a moving edge, in its longest gaps."""
         beyond = np.zeros(len(stamps))
         for rows in self.moving:
             if np.ptp(np.hstack([one for one in rows.poses(True) if one is not None]), 0).any():
@@ -109,7 +109,7 @@ class Chain:
         return beyond
 
     def at(self, stamps: Stamps, arrivals: Stamps, leader: StampedPoses | None = None) -> Array:
-        """4x4 poses. If the stamps are those of a `leader`, its rows stand as they are."""
+        """4x4 poses. `leader` is the edge that the stamps come from, so it is not interpolated."""
         poses = np.tile(np.eye(4), (len(stamps), 1, 1))
         for rows, inverted, static in self.edges:
             points, quaternions = rows.poses(oriented=True)
@@ -117,7 +117,7 @@ class Chain:
                 np.tile([0.0, 0, 0, 1], (len(rows), 1)) if quaternions is None else quaternions
             )
             if static:
-                valid = _in_force(rows, stamps, arrivals)
+                valid = _latched_rows(rows, stamps, arrivals)
                 points, rotations = points[valid], rotations[valid]
             elif rows is not leader:
                 points, rotations = _interpolated(rows.stamps, points, rotations, stamps)
@@ -126,7 +126,7 @@ class Chain:
         return poses
 
 
-def _in_force(rows: StampedPoses, stamps: Stamps, arrivals: Stamps) -> Stamps:
+def _latched_rows(rows: StampedPoses, stamps: Stamps, arrivals: Stamps) -> Stamps:
     """The row of a static transform at each time. The first also holds before it was sent.
     TF ignores their stamps, so these count only if they tell when each was sent."""
     own, sent = rows.stamps, rows.arrivals

@@ -15,7 +15,7 @@ from scipy.linalg import solve_banded
 
 from armqp._checks import Array
 from armqp._errors import InputError
-from armqp.arms._arm import Arm
+from armqp.arms._arm import Arm, base_joint_count
 from armqp.arms._limits import RATES
 
 MOST_VALUES = 100_000_000
@@ -36,6 +36,25 @@ class Trajectory(NamedTuple):
     qd: Array
     qdd: Array
 
+    def nanoseconds(self) -> list[int]:
+        return list(np.rint(1e9 * self.times).astype(np.int64).tolist())
+
+    def without_base(self, arm: Arm) -> tuple[list[str], list[Array]]:
+        """The names of the arm's own joints, and their q, qd and qdd."""
+        own = slice(base_joint_count(arm), None)
+        return list(arm.joint_names[own]), [np.ascontiguousarray(one[:, own]) for one in self[1:]]
+
+    def base_states(self) -> list[list[list[float]]]:
+        """A mobile base as one joint of a MultiDOFJointTrajectory, since no joint controller takes
+        its x, y and yaw. For each point, in the world's axes: the translation, the quaternion as
+        xyzw, the linear and angular velocity, and the linear and angular acceleration."""
+        none, half = 0 * self.times, self.q[:, 2] / 2
+        parts: list[list[Array]] = []
+        for rows in self[1:]:
+            parts += [[rows[:, 0], rows[:, 1], none], [none, none, rows[:, 2]]]
+        parts[1] = [none, none, np.sin(half), np.cos(half)]
+        return list(map(list, zip(*(np.column_stack(one).tolist() for one in parts), strict=True)))
+
 
 class Spline:
     """The first two control points are the start, and the last two the end. Point k stands for the
@@ -55,7 +74,7 @@ class Spline:
 
     @cached_property
     def trajectory(self) -> Trajectory:
-        steps = np.diff(_held(self.points, 1), axis=0)
+        steps = np.diff(_edge_padded(self.points, 1), axis=0)
         bends = np.diff(steps, axis=0)
         return Trajectory(
             np.arange(len(self.points)) * self._nanoseconds / 1e9,
@@ -80,7 +99,7 @@ class Spline:
                 f"rate is too high: at {1 / self.period:g} Hz, the rounding of the points alone "
                 f"would take up {RATES[order - 1]}. Lower it"
             )
-        steps = np.diff(_held(self.points, 1), order, axis=0)
+        steps = np.diff(_edge_padded(self.points, 1), order, axis=0)
         return np.asarray(abs(steps) / self.period**order / (limit - rounding))
 
 
@@ -89,7 +108,7 @@ class Motion:
 
     def __init__(self, arm: Arm, ticks: Array, dt: float, rate: float) -> None:
         self.arm, self.ticks, self.dt, self.rate = arm, ticks, dt, rate
-        padded = _held(ticks - ticks[0], PADDING)
+        padded = _edge_padded(ticks - ticks[0], PADDING)
         self._averaged = BSpline(np.arange(len(padded) + 4.0) - PADDING - 2, padded, 3)
         self._joined = CubicSpline(np.arange(len(padded)) - PADDING, padded, bc_type="clamped")
         low, high = ticks.min(axis=0), ticks.max(axis=0)
@@ -98,17 +117,17 @@ class Motion:
             np.where(high > arm.q_max + ROUNDING, high, np.maximum(arm.q_max, ticks[0])),
         )
 
-    def averaging(self, slowness: float, padded: bool = True) -> Spline:
+    def averaging(self, time_scale: float, padded: bool = True) -> Spline:
         """Its rates are weighted means of the ticks' own, so, padded, it keeps every limit that
         they keep. It cuts a bend by a sixth of the acceleration times the period squared."""
-        stride, lead, when = self._grid(slowness, padded)
+        stride, lead, when = self._grid(time_scale, padded)
         points = self._pinned(self.ticks[0] + self._averaged(when))
         return Spline(points.clip(*self._range), self.rate, stride, lead)
 
-    def interpolating(self, slowness: float, padded: bool) -> Spline:
+    def interpolating(self, time_scale: float, padded: bool) -> Spline:
         """Through the run's own positions, but for the second point and the last but one. It
         overshoots a step in the acceleration. Padded, it has a period more for each end."""
-        stride, lead, when = self._grid(slowness, padded)
+        stride, lead, when = self._grid(time_scale, padded)
         points = self._pinned(self.ticks[0] + self._joined(when))
         if count := len(points) - 4:
             bands = np.repeat([[1.0], [4.0], [1.0]], count, axis=1)
@@ -121,8 +140,8 @@ class Motion:
         q = self.ticks[0] + self._joined(when.clip(0, len(self.ticks) - 1))
         return np.asarray(q.clip(*self._range))
 
-    def _grid(self, slowness: float, padded: bool) -> tuple[float, float, Array]:
-        stride = 1 / (self.rate * self.dt * slowness)
+    def _grid(self, time_scale: float, padded: bool) -> tuple[float, float, Array]:
+        stride = 1 / (self.rate * self.dt * time_scale)
         # The ticks' B-spline sets out one tick before the run, and ends one after it.
         lead = stride + 1 if padded else 0
         count = max(math.ceil((len(self.ticks) - 1 + 2 * lead) / stride - 1e-9) + 1, 5)
@@ -146,5 +165,5 @@ def tips_apart(arm: Arm, q: Array, other: Array) -> Array:
     return np.array([np.linalg.norm(gaps[:, :3, 3], axis=1).max(), turns.max()])
 
 
-def _held(points: Array, count: int) -> Array:
+def _edge_padded(points: Array, count: int) -> Array:
     return np.pad(points, ((count, count), (0, 0)), "edge")

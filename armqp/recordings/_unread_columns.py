@@ -18,7 +18,7 @@ _TURN_WORD = re.compile(
 _ELSEWHERE = re.compile(
     r"[jq]|joints?|grip|gripper|fingers?|jaw|vel|velocity|speed|rates?|force|torque|err|error|time"
 )
-# The rotary axes of machine tools and SCARAs, and the parts of a tool axis that count no rows.
+# The rotary axes of machine tools and SCARAs, and j and k of a tool axis. i is often a row index.
 _LETTERS = {"a", "b", "c", "r", "u", "j", "k"}
 # More numbered angles than these are an arm's joints.
 MOST_ANGLES = 3
@@ -55,7 +55,7 @@ def unit_vectors(sheet: Sheet, places: list[int]) -> list[int]:
 
 
 def _are_alike(names: list[str]) -> bool:
-    """But for two letters or digits, as in m00 and m12."""
+    """Whether they differ in at most two characters, as m00 and m12 do."""
     return sum(len(set(letters)) > 1 for letters in zip_longest(*names)) <= 2
 
 

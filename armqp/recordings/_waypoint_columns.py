@@ -1,6 +1,6 @@
 """Which of a file's columns hold the time and the pose."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 from armqp._errors import InputError, unknown_name
 from armqp.recordings._column_groups import (
@@ -14,18 +14,11 @@ from armqp.recordings._column_groups import (
 )
 from armqp.recordings._headers import UNITS, Header, split_header
 from armqp.recordings._reading import HOW_TO_SAY, IGNORE, VENDORS, Reading
+from armqp.recordings._recording import choice_needed
 
 KNOWN = ("quaternion", "matrix", "rotvec", "rpy", "yaw", "axis")
 CLOCK_WORDS = {"t", "time", "stamp", "timestamp", "sec", "secs", "seconds"}
 CLOCK_KINDS = {"header", "field", "ros", "sim", "elapsed", "unix", "epoch", "utc", "since", "start"}
-
-
-class Layout(NamedTuple):
-    clocks: list[tuple[int, ...]]
-    """The best first. Each is one column, or those of seconds and nanoseconds."""
-    position: Group
-    orientations: list[Group]
-    """The first is used, and any other must agree with it."""
 
 
 def count_known(cells: list[str], reading: Reading) -> int:
@@ -51,43 +44,32 @@ class Columns:
     def __init__(self, names: list[str], unit_row: list[str], reading: Reading) -> None:
         self.names, self.unit_row, self.reading = names, unit_row, reading
         self.headers = list(map(split_header, names))
-        self.told = {self._place(column): role for role, column in reading.columns.items()}
+        self.roles = {self._place(column): role for role, column in reading.columns.items()}
         self.unused = unused = reading.unused | _status_and_turn(self.headers, reading)
         for place, header in enumerate(self.headers):
-            if place in self.told:
-                self.headers[place] = Header(split_header(self.told[place]).words, header.unit)
+            if place in self.roles:
+                self.headers[place] = Header(split_header(self.roles[place]).words, header.unit)
             elif place in unused or (plain_meaning(header) or header.name) in reading.columns:
                 self.headers[place] = Header((), "")
         self.plain = list(map(plain_meaning, self.headers))
-
-    def layout(self, needs_time: bool) -> Layout:
-        groups = find_groups(self.headers)
-        positions = [group for group in groups if group.kind == "position"]
-        position = self._position(positions)
-        orientations = []
-        if self.reading.orientation != IGNORE:
-            others = {group.owner for group in positions} - {position.owner}
-            turns = [one for one in groups if one.kind != "position" and one.owner not in others]
-            orientations = self._orientations(turns, position)
-            if not orientations:
-                orientations = self._partial_orientation(groups, others)
-            elif orientations[0].kind == "axis" and (loose := self._hints(groups, others)):
-                raise self.doubt(loose)
-        for group in (position, *orientations):
+        self.groups = find_groups(self.headers)
+        positions = [group for group in self.groups if group.kind == "position"]
+        self.rotations = [group for group in self.groups if group.kind != "position"]
+        self.position = self._position(positions)
+        self.other_poses = {group.owner for group in positions} - {self.position.owner}
+        self.orientations = [] if reading.orientation == IGNORE else self._orientations()
+        for group in (self.position, *self.orientations):
             self._require_single(group.places)
-        return Layout(self._clocks(position, needs_time), position, orientations)
 
-    def unread(self, position: Group, used: list[int]) -> list[int]:
-        """The other columns, but for those that were set aside or turn another pose."""
-        groups = find_groups(self.headers)
-        others = {one.owner for one in groups if one.kind == "position"} - {position.owner}
-        foreign = [one for one in groups if one.kind != "position" and one.owner in others]
+    def unread(self, used: list[int]) -> dict[int, Header]:
+        """The other columns, but for those that were set aside or orient another pose."""
+        foreign = [one for one in self.rotations if one.owner in self.other_poses]
         taken = {*used, *self.unused, *(place for one in foreign for place in one.places)}
-        return [place for place in range(len(self.headers)) if place not in taken]
+        return {place: header for place, header in enumerate(self.headers) if place not in taken}
 
-    def doubt(self, places: list[int]) -> InputError:
+    def needs_roles(self, places: list[int]) -> InputError:
         return InputError(
-            f"{self.listed(tuple(places))} may be part of an orientation. Give each its role "
+            f"{self.listed(places)} may be part of an orientation. Give each its role "
             f"with columns, where - is none, or set orientation to {IGNORE}"
         )
 
@@ -104,7 +86,7 @@ class Columns:
             )
         return sizes
 
-    def listed(self, places: tuple[int, ...]) -> str:
+    def listed(self, places: Sequence[int]) -> str:
         return ", ".join(self.names[place] for place in places)
 
     def _stated_unit(self, place: int, kind: str) -> str:
@@ -127,7 +109,7 @@ class Columns:
         lowered = [name.lower() for name in self.names]
         if isinstance(column, str) and lowered.count(column.lower()) == 1:
             return lowered.index(column.lower())
-        if self.names.count(str(column)) == 1 and isinstance(column, str):
+        if isinstance(column, str) and self.names.count(column) == 1:
             return self.names.index(column)
         if str(column).isdecimal() and 1 <= int(column) <= len(self.names):
             return int(column) - 1
@@ -153,7 +135,7 @@ class Columns:
             raise InputError(
                 f"column {missing} is missing: x, y, z go together. Name others with columns"
             )
-        chosen = [group for group in groups if self.told.keys() & group.places]
+        chosen = [group for group in groups if self.roles.keys() & group.places]
         if not chosen and self.reading.pose is not None:
             chosen = self._called(groups, self.reading.pose)
         elif not chosen:
@@ -163,10 +145,7 @@ class Columns:
                 f"{'_'.join(one.owner) or self.names[one.places[0]]} ({self.listed(one.places)})"
                 for one in (chosen or groups)[:20]
             )
-            cause = (
-                "the file holds several poses" if chosen else f"no pose is {self.reading.pose!r}"
-            )
-            raise InputError(f"{cause}. Choose one with pose: {poses}")
+            raise choice_needed(None if chosen else self.reading.pose, poses)
         return chosen[0]
 
     def _called(self, groups: list[Group], pose: str) -> list[Group]:
@@ -175,9 +154,11 @@ class Columns:
         exact = [group for group in groups if words in (group.owner, first[group])]
         return exact or [group for group in groups if set(words) <= set(first[group])]
 
-    def _orientations(self, groups: list[Group], position: Group) -> list[Group]:
-        told = [group for group in groups if self.told.keys() & group.places]
-        groups = told or [group for group in groups if group.owner == position.owner] or groups
+    def _orientations(self) -> list[Group]:
+        """The first is used, and any other must agree with it."""
+        groups = [one for one in self.rotations if one.owner not in self.other_poses]
+        assigned = [group for group in groups if self.roles.keys() & group.places]
+        groups = assigned or [one for one in groups if one.owner == self.position.owner] or groups
         known = [group for group in groups if group.kind in KNOWN]
         if len(known) < len(groups):
             # Beside other such columns, nx, ny and nz may be the n of a matrix's n, o and a.
@@ -195,17 +176,19 @@ class Columns:
         if len(groups) > 1 and (self.reading.orientation or len({g.owner for g in groups}) > 1):
             listed = "; ".join(self.listed(group.places) for group in groups)
             raise InputError(f"there are several orientations: {listed}. Choose with columns")
-        if groups and "yaw" in self.plain and not {"roll", "pitch"} & set(self.plain):
+        if not groups:
+            return self._partial_orientation()
+        if "yaw" in self.plain and not {"roll", "pitch"} & set(self.plain):
             if groups[0].kind == "axis":
-                raise self.doubt([self.plain.index("yaw")])
+                raise self.needs_roles([self.plain.index("yaw")])
             groups.append(Group("yaw", (self.plain.index("yaw"),), ()))
+        if groups[0].kind == "axis" and (loose := self._hints()):
+            raise self.needs_roles(loose)
         return groups
 
-    def _partial_orientation(
-        self, groups: list[Group], others: set[tuple[str, ...]]
-    ) -> list[Group]:
+    def _partial_orientation(self) -> list[Group]:
         """Yaw alone is a planar arm's heading. Any other gap is more likely a misspelt header."""
-        loose = self._hints(groups, others)
+        loose = self._hints()
         if len(loose) == 1 and "yaw" in self.headers[loose[0]].name:
             return [Group("yaw", (loose[0],), ())]
         present = {self.plain[place] for place in loose}
@@ -213,50 +196,48 @@ class Columns:
             if present & set(names) and (missing := [n for n in names if n not in present]):
                 raise InputError(f"column {missing[0]} is missing: {', '.join(names)} go together")
         if loose:
-            raise self.doubt(loose)
+            raise self.needs_roles(loose)
         if self.reading.orientation is not None:
             raise InputError("no columns hold an orientation. Name them r1, r2, r3 with columns")
         return []
 
-    def _hints(self, groups: list[Group], others: set[tuple[str, ...]]) -> list[int]:
-        grouped = {place for group in groups for place in group.places}
+    def _hints(self) -> list[int]:
+        """The columns outside any group whose names suggest an orientation."""
+        grouped = {place for group in self.groups for place in group.places}
         return [
             place
             for place, header in enumerate(self.headers)
             if place not in grouped
             and (hints_at_orientation(header) or self.plain[place] in (*QUATERNION, *ANGLES))
-            and not any(owner and set(owner) <= set(header.words) for owner in others)
+            and not any(owner and set(owner) <= set(header.words) for owner in self.other_poses)
         ]
 
-    def _clocks(self, position: Group, needs_time: bool) -> list[tuple[int, ...]]:
+    def clocks(self, needs_time: bool) -> list[tuple[int, ...]]:
+        """The best first. Each is one column, or those of seconds and nanoseconds."""
         words = [set(header.words) for header in self.headers]
         plain = [place for place, name in enumerate(self.plain) if name == "t"]
         if len(plain) > 1:
             first, second = (self.names[place] for place in plain[:2])
             raise InputError(f"columns {first!r} and {second!r} both give t. Choose with columns")
-        timely = [place for place, own in enumerate(words) if own & CLOCK_WORDS]
-        parts = {*POSITION, "0", "1", "2"} - {*position.owner}
-        timely = [place for place in timely if not words[place] & parts]
-        usual = CLOCK_WORDS | CLOCK_KINDS | {"pose", *position.owner}
-        own = [place for place in timely if words[place] <= usual]
+        candidates = [place for place, own in enumerate(words) if own & CLOCK_WORDS]
+        parts = {*POSITION, "0", "1", "2"} - {*self.position.owner}
+        candidates = [place for place in candidates if not words[place] & parts]
+        usual = CLOCK_WORDS | CLOCK_KINDS | {"pose", *self.position.owner}
+        own = [place for place in candidates if words[place] <= usual]
         if plain:
             # rostopic's first column is when a message arrived, and its stamp when it was true.
-            stamps = [
-                p for p in own if {"field", "stamp"} <= words[p] and plain[0] not in self.told
-            ]
-            return [(place,) for place in (*stamps, *plain)]
-        own = own or (timely if needs_time else [])
-        fine = [
+            stamps = [place for place in own if {"field", "stamp"} <= words[place]]
+            return [(place,) for place in (plain if plain[0] in self.roles else stamps + plain)]
+        own = own or (candidates if needs_time else [])
+        nanos = [
             place
             for place, header in enumerate(self.headers)
             if (header.unit or header.name) in ("nsec", "nsecs", "nanosec", "nanoseconds")
             and (place in own or len(header.words) == 1)
         ]
-        whole = [place for place in own if place not in fine]
-        if len(whole) == len(fine) == 1:
-            return [(whole[0], fine[0])]
+        whole = [place for place in own if place not in nanos]
+        if len(whole) == len(nanos) == 1:
+            return [(whole[0], nanos[0])]
         if len(own) > 1:
-            raise InputError(
-                f"{self.listed(tuple(own))} could each be the time. Choose with columns"
-            )
+            raise InputError(f"{self.listed(own)} could each be the time. Choose with columns")
         return [(place,) for place in own]
