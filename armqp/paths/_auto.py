@@ -28,9 +28,9 @@ class Ends(NamedTuple):
     """The first axis is a leg's start and its end."""
 
     tangents: Array
-    """By s, of shape (2, legs, 6)."""
+    """The derivatives with respect to s, of shape (2, legs, 6)."""
     rates: Array
-    """The rate of s, as a share of its mean: (2, legs)."""
+    """ds/dt, times the leg's duration: (2, legs)."""
 
 
 class AutoPath(WaypointPath):
@@ -50,10 +50,8 @@ class AutoPath(WaypointPath):
         share = ((times - knots[leg]) / (knots[leg + 1] - knots[leg]))[:, None]
         first, last = self._ends.rates[:, leg, None]
         s = rest_to_rest(share) + first * setting_out(share) - last * setting_out(1 - share)
-        along, off_chord = (
-            s * self._steps[leg],
-            _off_chord(s, self._ends.tangents[:, leg] - self._steps[leg]),
-        )
+        along = s * self._steps[leg]
+        off_chord = _off_chord(s, self._ends.tangents[:, leg] - self._steps[leg])
         points = self.table[leg, 1:4] + along[:, :3] + off_chord[:, :3]
         if self._rotations is None or not len(times):
             return stack_poses(points, np.eye(3))
@@ -64,7 +62,7 @@ class AutoPath(WaypointPath):
 
 
 def _off_chord(s: Array, excess: Array) -> Array:
-    """A Hermite curve less its chord, from its two tangents less the chord."""
+    """A cubic Hermite curve minus its chord. `excess` is the end tangents minus the chord."""
     return np.asarray(s * (1 - s) * ((1 - s) * excess[0] - s * excess[1]))
 
 
@@ -129,7 +127,7 @@ def _safe_ends(wanted: Array, seconds: Array, rests: NDArray[np.bool_]) -> tuple
     turned = np.linalg.norm(lengths * heading - sides, axis=2, keepdims=True).max(axis=0)
     scale = 4 * TOLERANCE / turned.clip(4 * TOLERANCE)
     moving = (scale >= LEAST_SPEED) & ~rests[1:-1, None]
-    # The harmonic mean keeps each rate under 2, and so s from running back.
+    # The harmonic mean of the legs' speeds keeps each rate under 2, so s is monotonic.
     speed = moving * 2 / (spans / lengths).sum(axis=0)
     safe = Ends(wanted.copy(), np.zeros(wanted.shape[:2]))
     safe.tangents[1, :-1], safe.tangents[0, 1:] = np.where(moving, scale * lengths * heading, sides)

@@ -107,7 +107,7 @@ def _evenly(times: Array, at: Array, step: float) -> Array:
 
 
 def _turns(at: Array, apart: int) -> Array:
-    """At each point, between those this far off. From chord and arc, which sees a reversal too."""
+    """The turning angle at k, over k - apart to k + apart: 2 acos(chord / arc), up to pi."""
     along, across = _distances(at), 2 * apart
     chords = np.linalg.norm(at[across:] - at[:-across], axis=1)
     return np.pad(2 * np.arccos((chords / (along[across:] - along[:-across])).clip(0, 1)), apart)
@@ -120,13 +120,14 @@ def _corners(times: Array, at: Array, points: Points) -> list[float]:
     runs = np.split(sharp, np.flatnonzero(np.diff(sharp) > 1) + 1) if len(sharp) else []
     peaks = (run[turns[run].argmax()] for run in runs)
     return sorted(
-        _furthest_detour(points, times[k - 2], times[k + 2])
+        _corner_time(points, times[k - 2], times[k + 2])
         for k in peaks
         if wider[k] < math.sqrt(2) * turns[k]
     )
 
 
-def _furthest_detour(points: Points, first: float, last: float) -> float:
+def _corner_time(points: Points, first: float, last: float) -> float:
+    """The time of a corner: where the sum of the distances to both ends is greatest."""
     low, high = first, last
     for _ in range(12):
         times = np.linspace(low, high, 17)

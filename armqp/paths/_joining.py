@@ -13,7 +13,7 @@ from armqp.paths._linear import LinearPath
 from armqp.paths._path import Path, SampledPath
 from armqp.paths._smoothing import corner_rows, smoothed
 from armqp.paths._spline import SplinePath
-from armqp.paths._waypoints import WaypointPath, leg_lengths
+from armqp.paths._waypoints import METRES_PER_RADIAN, WaypointPath, leg_lengths
 
 INTERPOLATIONS = ("auto", "linear", "spline")
 
@@ -22,6 +22,7 @@ class Joining(NamedTuple):
     duration: float | None
     speed: float | None
     smooth: tuple[float, ...]
+    """The tolerances in metres and in radians, or empty."""
     interpolation: str
     blend: float
 
@@ -42,18 +43,16 @@ def parse_joining(
     tolerances = tuple(as_number("smooth", one) for one in as_list(smooth))
     if len(tolerances) > 2:
         raise InputError("smooth must be a tolerance in metres, or that and one in radians")
+    if len(tolerances) == 1:
+        tolerances += (tolerances[0] / METRES_PER_RADIAN,)
     if (kind := str(interpolation).strip().lower()) not in INTERPOLATIONS:
         raise InputError(unknown_name("interpolation", interpolation, INTERPOLATIONS))
     blend = 0.0 if blend is None else as_number("blend", blend, zero=True, infinite=True)
     if blend and kind != "linear":
         raise InputError('blend rounds the corners of lines, so it needs interpolation = "linear"')
-    return Joining(
-        None if duration is None else as_number("duration", duration),
-        None if speed is None else as_number("speed", speed),
-        tolerances,
-        kind,
-        blend,
-    )
+    duration = None if duration is None else as_number("duration", duration)
+    speed = None if speed is None else as_number("speed", speed)
+    return Joining(duration, speed, tolerances, kind, blend)
 
 
 def join(
@@ -130,9 +129,8 @@ def rolled_to(path: Path, rotation: Array) -> Path:
     """Turned about its tool axis, so that it begins as near to that rotation as it can."""
     left = path.pose(0)[:3, :3].T @ rotation
     angle = np.arctan2(left[1, 0] - left[0, 1], left[0, 0] + left[1, 1])
-    return _with_poses(
-        path, lambda points: points, lambda r: r * Rotation.from_rotvec([0, 0, angle])
-    )
+    roll = Rotation.from_rotvec([0, 0, angle])
+    return _with_poses(path, lambda points: points, lambda r: r * roll)
 
 
 def _with_poses(

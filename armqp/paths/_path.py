@@ -86,10 +86,10 @@ def stack_poses(points: Array, rotations: Array) -> Array:
 
 
 def rest_to_rest(share: Array) -> Array:
-    """From 0 to 1, with no speed or acceleration at either end."""
+    """The minimum-jerk quintic from 0 to 1: no speed or acceleration at either end."""
     return share * share * share * (10 + share * (6 * share - 15))
 
 
 def setting_out(share: Array) -> Array:
-    """The quintic that leaves 0 at unit speed and is back at rest at 1."""
+    """The quintic Hermite basis function of the starting slope. f'(0) = 1, and f(1) = f'(1) = 0."""
     return np.asarray(share * (1 - share) ** 3 * (1 + 3 * share))

@@ -12,12 +12,12 @@ from armqp.paths._waypoints import STILL
 ROUGHNESS = 0.4
 # In metres: how far rounding may put a sample from the cubic through its four neighbours.
 ROUNDING = 2e-4
-# Of five waypoints each, so a curve has seven. Fewer often lie on some curve by chance.
+# A curve needs this many smooth windows, so seven waypoints. Fewer often fit one by chance.
 WINDOWS = 3
 
 
 def tangents_of(steps: Array) -> Array:
-    """At both ends of each leg, by the share of the leg: (2, legs, 6). A line's are its step."""
+    """dp/ds at both ends of each leg, for s from 0 to 1: (2, legs, 6). A line's is its step."""
     tangents, lengths = np.stack([steps, steps]), np.linalg.norm(steps, axis=1)
     # Curves are sampled at even steps of some parameter, or at any distances.
     spacings = np.stack([np.ones(len(steps)), lengths.clip(min=STILL)])
@@ -33,7 +33,7 @@ def tangents_of(steps: Array) -> Array:
 
 
 def _roughness(steps: Array, spacing: Array) -> Array:
-    """Of each five waypoints in a row, as a share of what a curve may have."""
+    """For each window of five waypoints: the curvature's second difference, over its bound."""
     if len(steps) < 4:
         return np.full(1, np.inf)
     h = spacing[:, None]

@@ -8,14 +8,14 @@ from scipy.spatial.transform import Rotation
 
 from armqp._checks import Array
 from armqp.paths._spline import SplinePath
-from armqp.paths._waypoints import METRES_PER_RADIAN, aligned, off_the_line
+from armqp.paths._waypoints import aligned, off_the_line
 
 
 def smoothed(
     times: Array, points: Array, quaternions: Array | None, tolerances: tuple[float, ...]
 ) -> SplinePath:
     """A least-squares spline, whose pieces are halved until no row is too far from it."""
-    metres, radians = _both(tolerances)
+    metres, radians = tolerances
     values = points if quaternions is None else np.hstack([points, aligned(quaternions)])
     knots = np.array([0, len(times) - 1])
     while True:
@@ -41,7 +41,7 @@ def corner_rows(
     points: Array, quaternions: Array | None, tolerances: tuple[float, ...]
 ) -> list[int]:
     """The rows whose lines pass near enough to all the others, by Douglas and Peucker's method."""
-    metres, radians = _both(tolerances)
+    metres, radians = tolerances
     rotations = None if quaternions is None else Rotation.from_quat(quaternions)
 
     def furthest(first: int, last: int) -> int | None:
@@ -65,12 +65,8 @@ def corner_rows(
     return kept
 
 
-def _both(tolerances: tuple[float, ...]) -> tuple[float, ...]:
-    return (*tolerances, tolerances[0] / METRES_PER_RADIAN)[:2]
-
-
 def _fit(times: Array, values: Array, knots: Array) -> Array:
-    """The values at the knots. Tying the outer coefficients in pairs makes the ends rest."""
+    """The values at the knots. Equal outer pairs of coefficients give zero end velocities."""
     padded, count = np.pad(knots, 3, "edge"), len(knots)
     ties = sparse.eye(count, format="csr")[np.arange(-1, count + 1).clip(0, count - 1)]
     design = BSpline.design_matrix(times, padded, 3) @ ties

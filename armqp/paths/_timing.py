@@ -20,14 +20,17 @@ class Timing:
 
     pieces: Any
     window: float = 0.0
-    slowness: float = 1.0
+    time_scale: float = 1.0
 
     @property
     def duration(self) -> float:
-        return float(self.slowness * (self.pieces.x[-1] + self.window))
+        return float(self.time_scale * (self.pieces.x[-1] + self.window))
 
     def __call__(self, times: Array) -> Array:
-        t, end = (times / self.slowness).clip(0, self.duration / self.slowness), self.pieces.x[-1]
+        t, end = (
+            (times / self.time_scale).clip(0, self.duration / self.time_scale),
+            self.pieces.x[-1],
+        )
         if self.window == 0:
             return np.asarray(self.pieces(t))
         area, earlier = self.pieces.antiderivative(), (t - self.window).clip(0, end)
@@ -46,14 +49,14 @@ def quickest_timing(distances: Array, q: Array, limits: Array) -> Timing:
     velocity, acceleration, jerk = SHARE * limits
     if np.isinf(jerk).all():
         return by_toppra(distances, q, velocity, acceleration)
-    # toppra knows no jerk. Averaging over the time that a swing of acceleration takes bounds it,
-    # and less acceleration bounds it in the bends.
+    # toppra has no jerk limit. A moving average over about a / j seconds bounds the jerk along the
+    # path, and a lower acceleration bounds it in the bends.
     path, tried = CubicSpline(distances, q), []
     for share in (1, 0.6, 0.3):
         timing = by_toppra(distances, q, velocity, share * acceleration)
         for window in (share * acceleration / jerk).max() * 2.0 ** np.arange(-1, 4.1, 0.5):
             usage = usage_of(smooth := replace(timing, window=window), path, SHARE * limits)[1]
-            tried.append(replace(smooth, slowness=max(1, usage.max())))
+            tried.append(replace(smooth, time_scale=max(1, usage.max())))
     return min(tried, key=lambda one: one.duration)
 
 
@@ -70,10 +73,8 @@ def by_toppra(
     # The solver's tolerances suit a path that takes about a second.
     unit = distances[-1] / np.linalg.norm(np.diff(q / velocity, axis=0), axis=1).sum()
     rules = [
-        toppra.constraint.JointVelocityConstraint(np.column_stack([-velocity, velocity])),
-        toppra.constraint.JointAccelerationConstraint(
-            np.column_stack([-acceleration, acceleration])
-        ),
+        toppra.constraint.JointVelocityConstraint(velocity),
+        toppra.constraint.JointAccelerationConstraint(acceleration),
     ]
     grid = distances / unit
     if inverse_speeds is not None:

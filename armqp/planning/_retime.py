@@ -66,7 +66,7 @@ class TimedCurve(NamedTuple):
         return poses[:, task]
 
     def slowed(self, factor: float) -> "TimedCurve":
-        timings = [replace(one, slowness=factor * one.slowness) for one in self.timings]
+        timings = [replace(one, time_scale=factor * one.time_scale) for one in self.timings]
         return TimedCurve(self.stretches, timings)
 
 

@@ -56,14 +56,11 @@ class Live:
                 own = bool(np.isfinite(getattr(arm, key)).any())
                 hint = None if own else f"The arm has none, so this sets {fallback}."
                 self.controls[key] = gui.add_checkbox(label, own, hint=hint)
-        idle = {
-            "avoid_obstacles": not self.handles,
-            "self_collision": not (arm.shapes or options["link_radius"]),
-        }
+        has_shapes = bool(arm.shapes or options["link_radius"])
+        shown = {"avoid_obstacles": bool(self.handles), "self_collision": has_shapes}
         for key, label in SWITCHES.items():
-            self.controls[key] = gui.add_checkbox(
-                label, bool(options[key]), visible=not idle.get(key)
-            )
+            is_shown = shown.get(key, True)
+            self.controls[key] = gui.add_checkbox(label, bool(options[key]), visible=is_shown)
         gui.add_button("Back to the start").on_click(self._ask_to_restart)
 
     def _ask_to_restart(self, _: Any) -> None:

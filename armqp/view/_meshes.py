@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import trimesh
@@ -21,18 +21,13 @@ from armqp.geometry._robot import geometry_of
 from armqp.geometry._solids import Solid, primitive_mesh
 
 Colour = tuple[int, int, int]
+# By body and colour, in the body's frame.
+Meshes = dict[tuple[int, Colour], trimesh.Trimesh]
 # A body, a colour, and a mesh in that body's frame.
 Piece = tuple[int, Colour, trimesh.Trimesh]
 STEEL, SLATE = (176, 186, 200), (90, 104, 128)
 # Of a skeleton's links, in arm lengths.
 STICK_RADIUS = 0.018
-
-
-class Look(NamedTuple):
-    meshes: dict[tuple[int, Colour], trimesh.Trimesh]
-    """By body and colour, in the body's frame."""
-    sliders: list[LinkCapsule]
-    """Links whose length changes."""
 
 
 def capsule_mesh(ends: Array, radius: float) -> trimesh.Trimesh:
@@ -42,7 +37,8 @@ def capsule_mesh(ends: Array, radius: float) -> trimesh.Trimesh:
     return trimesh.creation.capsule(length, radius, [16, 24], pose)
 
 
-def look_of(arm: Arm, link_radius: float) -> Look:
+def look_of(arm: Arm, link_radius: float) -> tuple[Meshes, list[LinkCapsule]]:
+    """The rigid parts, and the links whose length changes."""
     parts, sliders = defaultdict[tuple[int, Colour], list[Any]](list), []
     for body, colour, mesh in _pieces(arm):
         parts[body, colour].append(mesh)
@@ -63,7 +59,7 @@ def look_of(arm: Arm, link_radius: float) -> Look:
                 parts[-1, STEEL].append(capsule_mesh(post, radius))
     if arm.mobile_base:
         parts[len(BASE_JOINTS) - 1, SLATE].extend(_chassis(arm))
-    return Look({key: trimesh.util.concatenate(some) for key, some in parts.items()}, sliders)
+    return {key: trimesh.util.concatenate(some) for key, some in parts.items()}, sliders
 
 
 def _chassis(arm: Arm) -> list[trimesh.Trimesh]:
@@ -71,11 +67,9 @@ def _chassis(arm: Arm) -> list[trimesh.Trimesh]:
     assert arm.mobile_base
     size = np.array(arm.mobile_base.size or np.multiply([0.3, 0.2, 0.01], reach_of(arm)))
     box = trimesh.creation.box(size, shift(size * [0, 0, 0.5]))
-    nose = trimesh.creation.cone(
-        size[1] / 8, size[0] / 6, 24, shift(size * [0.5, 0, 0.5]) @ z_onto(X)
-    )
     box.unmerge_vertices()
-    return [box, nose]
+    front = shift(size * [0.5, 0, 0.5]) @ z_onto(X)
+    return [box, trimesh.creation.cone(size[1] / 8, size[0] / 6, 24, front)]
 
 
 def _pieces(arm: Arm) -> list[Piece]:
@@ -105,9 +99,8 @@ def _pieces(arm: Arm) -> list[Piece]:
             body, offset = frames[solid.link]
             for mesh in _meshes(solid):
                 plain = trimesh.Trimesh(mesh.vertices, mesh.faces, process=False)
-                pieces.append(
-                    (body, _colour(solid, mesh), plain.apply_transform(offset @ solid.pose))
-                )
+                plain.apply_transform(offset @ solid.pose)
+                pieces.append((body, _colour(solid, mesh), plain))
                 drawn.add(solid.link)
     if faults and not pieces:
         warn(f"the robot is drawn without its meshes: {faults[0]}")

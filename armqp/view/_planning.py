@@ -84,6 +84,5 @@ class Planning:
         self.motion, self.news = motion, f"a motion of {motion.duration:.2g} s"
         postures, arm = motion.q(np.linspace(0, motion.duration, TRAIL_POINTS)), controller.arm
         trails = [np.array([arm.fk(one, tip)[:3, 3] for one in postures]) for tip in arm.tips]
-        self._trail = add_lines(
-            self._scene, "/plan", np.vstack([*map(segments_of, trails)]), VIOLET, 3
-        )
+        segments = np.vstack([segments_of(trail) for trail in trails])
+        self._trail = add_lines(self._scene, "/plan", segments, VIOLET, 3)

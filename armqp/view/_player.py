@@ -12,7 +12,6 @@ from armqp.report._scene import (
     traced_tasks,
     trail,
 )
-from armqp.runs._log import WORDS
 from armqp.runs._run_folder import Record
 from armqp.view._stage import Stage, add_lines, facts_of, segments_of
 
@@ -30,9 +29,8 @@ class Player:
         self._traces = []
         for k in traced_tasks(record):
             trace = segments_of(trail(record, k, "", self._ticks))
-            self._traces.append(
-                (trace, add_lines(server.scene, f"/trace{k}", trace, (217, 130, 43), 4))
-            )
+            node = add_lines(server.scene, f"/trace{k}", trace, (217, 130, 43), 4)
+            self._traces.append((trace, node))
         self._end = max(float(log.t[-1]), log.dt)
         self.playing = gui.add_checkbox("Play", True)
         self.slider = gui.add_slider("Time (s)", 0.0, self._end, log.dt, 0.0)
@@ -62,13 +60,8 @@ class Player:
         now = {name: column[tick] for name, column in log.values.items()}
         numbers = [int(now.get(f"closest_{i}", 0)) for i in (1, 2)]
         closest = [self._names[i - 1] for i in numbers if 0 < i <= len(self._names)]
-        facts = facts_of(
-            WORDS["status"][int(now["status"])],
-            [now["position_error"], now["orientation_error"]],
-            now,
-            now["clearance"],
-            closest,
-        )
+        errors = [now["position_error"], now["orientation_error"]]
+        facts = facts_of(log.status(tick), errors, now, now["clearance"], closest)
         if move := int(now.get("planned", 0)):
             facts["Plan"] = f"move {move}"
         self.stage.show_sights(sight_lines(self._record, tick))

@@ -23,6 +23,7 @@ AMBER, RED, VIOLET, CLAY, GREEN = (
 )  # fmt: skip
 # A joint changes colour, in SHADES steps, within the share NEAR of its position or velocity limit.
 NEAR, SHADES = 0.1, 8
+TRACK_STYLE = "background:#e3e6eb;height:8px;padding-right:12px"
 
 
 def place(node: Any, pose: Array) -> None:
@@ -66,7 +67,7 @@ def _text(value: object) -> str:
 
 
 class Stage:
-    def __init__(self, server: Any, scenario: ResolvedScenario, heading: str = "") -> None:
+    def __init__(self, server: Any, scenario: ResolvedScenario, heading: str) -> None:
         self.scene, self.arm = server.scene, scenario.arm
         self.length = length = reach_of(self.arm)
         link_radius = radius_of(self.arm, scenario.options["link_radius"])
@@ -77,34 +78,21 @@ class Stage:
         )  # fmt: skip
         bodies = [*range(len(self.arm.joints)), -1]
         self.bodies = [self.scene.add_frame(f"/body{i}", show_axes=False) for i in bodies]
-        look = look_of(self.arm, link_radius)
+        meshes, self._sliders = look_of(self.arm, link_radius)
         self.parts = [
             (body, colour, self._add(f"/body{body}/part{k}", mesh, colour))
-            for k, ((body, colour), mesh) in enumerate(look.meshes.items())
+            for k, ((body, colour), mesh) in enumerate(meshes.items())
         ]
-        self._sliders = look.sliders
-        self._rods = self._sliders and self.scene.add_line_segments(
-            "/sliders",
-            np.zeros((len(look.sliders), 2, 3)),
-            STEEL,
-            thickness=2 * STICK_RADIUS * length,
-        )
+        if self._sliders:
+            ends, width = np.zeros((len(self._sliders), 2, 3)), 2 * STICK_RADIUS * length
+            self._rods = self.scene.add_line_segments("/sliders", ends, STEEL, thickness=width)
         self.marks = [
             (one.link, self._mark(f"/body{one.bodies[0]}/mark{k}", one.ends, one.radius))
             for k, one in enumerate(capsules_of(self.arm, max(link_radius, STICK_RADIUS * length)))
             if one.bodies[0] == one.bodies[1]
         ]
         self._obstacle_rows, self._obstacle_names = obstacle_table(scenario.options["obstacles"])
-        self.obstacles = [
-            self._add(
-                f"/obstacle{k}",
-                self._obstacle_mesh(row),
-                CLAY,
-                opacity=0.25 if row["kind"] == PLANE else 0.7,
-                cast_shadow=bool(row["kind"] != PLANE),
-            )
-            for k, row in enumerate(self._obstacle_rows)
-        ]
+        self.obstacles = [self._obstacle(k, row) for k, row in enumerate(self._obstacle_rows)]
         self._sights: Any = None
         self._carries = scenario.carries
         self.loads = [self._load(k, one.load) for k, one in enumerate(self._carries)]
@@ -124,6 +112,11 @@ class Stage:
     def _mark(self, name: str, ends: Array, radius: float) -> Any:
         mesh = capsule_mesh(ends, 1.03 * radius)
         return self._add(name, mesh, VIOLET, opacity=0.2, visible=False, cast_shadow=False)
+
+    def _obstacle(self, number: int, row: np.void) -> Any:
+        is_solid = bool(row["kind"] != PLANE)
+        style = {"opacity": 0.7 if is_solid else 0.25, "cast_shadow": is_solid}
+        return self._add(f"/obstacle{number}", self._obstacle_mesh(row), CLAY, **style)
 
     def _load(self, number: int, load: Load) -> Any:
         body, offset = frame_named(self.arm, load.tips[0])
@@ -152,9 +145,8 @@ class Stage:
             box.unmerge_vertices()
             return box
         if kind == CYLINDER:
-            return trimesh.graph.smooth_shade(
-                trimesh.creation.cylinder(half[0], 2 * half[2], 48), 0.5
-            )
+            cylinder = trimesh.creation.cylinder(half[0], 2 * half[2], 48)
+            return trimesh.graph.smooth_shade(cylinder, 0.5)
         return capsule_mesh(np.array([-half, half]), max(radius, 0.003 * self.length))
 
     def _point_camera(self, camera: Any, q: Array) -> None:
@@ -181,7 +173,7 @@ class Stage:
         near = nearness(arm, q, qd)
         for node, pose in zip(self.bodies, arm.kinematics.bodies(q), strict=True):
             place(node, pose)
-        if self._rods:
+        if self._sliders:
             self._rods.points = capsule_ends(arm, self._sliders, q).astype(np.float32)
         for body, colour, node in self.parts:
             node.color = _tinted(colour, near[arm.joints[body].variable] if body >= 0 else 0)
@@ -214,18 +206,13 @@ def facts_of(
 
 
 def _panel(arm: Arm, q: Array, near: Array, facts: Mapping[str, str]) -> str:
-    rows = {_text(name): _text(value) for name, value in facts.items()}.items()
+    rows = [(name, _text(value)) for name, value in facts.items()]
     ranged = np.isfinite(span := arm.q_max - arm.q_min) & (span > 0)
     along = np.where(ranged, (q - arm.q_min) / np.where(ranged, span, 1), 0.5).clip(0, 1)
-    bars = [
-        (
-            _text(name),
-            '<div style="background:#e3e6eb;height:8px;padding-right:12px">'
-            f'<div style="margin-left:{share:.0%};width:12px;height:8px;'
-            f'background:rgb{_tinted(GREEN, close)}"></div></div>',
-        )
-        for name, share, close in zip(arm.joint_names, along, near, strict=True)
-    ]
-    cells = "".join(f"<tr><td>{name}</td><td>{value}</td></tr>" for name, value in [*rows, *bars])
+    for name, share, close in zip(arm.joint_names, along, near, strict=True):
+        colour = _tinted(GREEN, close)
+        knob = f"margin-left:{share:.0%};width:12px;height:8px;background:rgb{colour}"
+        rows.append((name, f'<div style="{TRACK_STYLE}"><div style="{knob}"></div></div>'))
+    cells = "".join(f"<tr><td>{_text(name)}</td><td>{value}</td></tr>" for name, value in rows)
     style = "margin:.5em 4%;width:92%;font-size:.8em;table-layout:fixed;overflow-wrap:anywhere"
     return f'<table id="facts" style="{style}">{cells}</table>'
