@@ -27,12 +27,10 @@ class Timing:
         return float(self.time_scale * (self.pieces.x[-1] + self.window))
 
     def __call__(self, times: Array) -> Array:
-        t, end = (
-            (times / self.time_scale).clip(0, self.duration / self.time_scale),
-            self.pieces.x[-1],
-        )
+        t = (times / self.time_scale).clip(0, self.duration / self.time_scale)
         if self.window == 0:
             return np.asarray(self.pieces(t))
+        end = self.pieces.x[-1]
         area, earlier = self.pieces.antiderivative(), (t - self.window).clip(0, end)
         beyond = self.pieces(end) * (t - end).clip(min=0)
         return np.asarray((area(t.clip(max=end)) + beyond - area(earlier)) / self.window)

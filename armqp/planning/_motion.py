@@ -21,8 +21,8 @@ class Motion:
         """The control points of a uniform cubic B-spline, which has each end three times."""
         self._goal, self._waypoints = points[-1], frozen(waypoints)
         self._range = points.min(axis=0), points.max(axis=0)
-        powers = powers_of(points) / (interval ** np.arange(4.0))[:, None]
-        self._curve = PPoly(powers.transpose(1, 0, 2)[::-1], interval * np.arange(len(powers) + 1))
+        cubics = coefficients_of(points) / (interval ** np.arange(4.0))[:, None]
+        self._curve = PPoly(cubics.transpose(1, 0, 2)[::-1], interval * np.arange(len(cubics) + 1))
 
     @property
     def duration(self) -> float:
@@ -56,10 +56,10 @@ class Motion:
         return f"Motion(duration={self.duration:.3g}, {len(self._waypoints)} waypoints)"
 
 
-def powers_of(points: Array) -> Array:
+def coefficients_of(points: Array) -> Array:
     """The B-spline's coefficients, of shape (pieces, 4, joints). They come from differences,
     so that a joint that stands still has no round-off."""
     fours = np.lib.stride_tricks.sliding_window_view(points, 4, axis=0)
-    powers: Array = np.einsum("pk,ijk->ipj", B_SPLINE, fours - fours[..., :1])
-    powers[:, 0] += fours[..., 0]
-    return powers
+    coefficients: Array = np.einsum("pk,ijk->ipj", B_SPLINE, fours - fours[..., :1])
+    coefficients[:, 0] += fours[..., 0]
+    return coefficients

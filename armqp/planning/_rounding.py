@@ -45,5 +45,5 @@ def rounded(space: Space, corners: Array, clearance: float) -> PPoly:
             pieces += list(_blend(*bend, radius))
             spans += [radius, radius]
             at, used = corners[k + 1] + radius * directions[k + 1], radius
-    powers = np.array(pieces) / np.power.outer(spans, range(4))[..., None]
-    return PPoly(powers.transpose(1, 0, 2)[::-1], np.r_[0, np.cumsum(spans)])
+    cubics = np.array(pieces) / np.power.outer(spans, range(4))[..., None]
+    return PPoly(cubics.transpose(1, 0, 2)[::-1], np.r_[0, np.cumsum(spans)])

@@ -9,7 +9,7 @@ from armqp.control._controller import Controller
 from armqp.control._joint_task import JointTask
 from armqp.control._rollout import rollout
 from armqp.paths._timing import SHARE, by_toppra
-from armqp.planning._motion import Motion, powers_of
+from armqp.planning._motion import Motion, coefficients_of
 from armqp.planning._space import Space
 from armqp.planning._speed_limits import slowed, speed_limits
 
@@ -60,7 +60,7 @@ def _jerk_limited(
         points = points.clip(corners.min(axis=0), corners.max(axis=0))
         points[0], points[-1] = corners[0], corners[-1]
         points = _padded(points, 2)
-        if space.route.pieces_are_clear(powers_of(points)):
+        if space.route.pieces_are_clear(coefficients_of(points)):
             stretched = _least_interval(points, interval, limits)
             delay = (interval * (len(points) - 3) - timing.duration) / 2
             times = (timing.pieces.x + delay) * stretched / interval

@@ -12,24 +12,20 @@ from armqp._errors import InputError
 from armqp.core._native import SolverCore
 from armqp.core._problem import NoSolution, as_problem, solver_options
 from armqp.core._status import Status
+from armqp.qp._solver import Solver
 
-_DEFAULTS: dict[str, Any] = {
-    "method": "accelerated",
-    "tol": 1e-9,
-    "max_iter": None,
-    "time_limit": None,
-}
-_OPTIONS = tuple(_DEFAULTS)
+_OPTIONS = ("method", "tol", "max_iter", "time_limit")
+_EXTRAS = ("status", "residual", "iterations", "scalings", "face_solves")
 
 
 class _PerThread(threading.local):
-    """qpsolvers has no solver objects, so the last call's face is kept here.
+    """qpsolvers has no solver objects, so the last call's active set is kept here.
 
     It is used only where W is definite. The answer is then unique, and a start can only speed it.
     """
 
     def __init__(self) -> None:
-        self.solver = SolverCore(solver_options(**_DEFAULTS), only_unique=True)
+        self.solver = SolverCore(solver_options("accelerated", 1e-9, None, None), only_unique=True)
 
 
 _kept = _PerThread()
@@ -55,15 +51,14 @@ def _solve_problem(
     # A program that changes only the solver's name may still pass its old solver's settings.
     if options and (ignored := sorted(set(options) - set(_OPTIONS))):
         warnings.warn(f"armqp ignores {', '.join(ignored)}; it takes {_OPTIONS}", stacklevel=3)
-    solution = Solution(problem)
-    solution.found = False
+    solution = Solution(problem, found=False)
     began = time.perf_counter()
     P, q, G, h, A, b, lb, ub = problem.unpack()
     try:
         solver, y0 = _kept.solver, None
-        # Under a budget, or with an iteration's tolerance, the start would show in the outcome.
+        # With other options, such as a time limit, a warm start could change the result.
         if chosen := {name: options[name] for name in _OPTIONS if name in options}:
-            solver = SolverCore(solver_options(**_DEFAULTS | chosen))
+            solver = Solver(**chosen)
         if initvals is not None:
             qp = as_problem(P, q, A, b, lb, ub, G, h)
             y0 = np.pad(as_vector("initvals", initvals, len(qp.q)), (0, len(qp.b) + len(qp.h)))
@@ -75,13 +70,7 @@ def _solve_problem(
     except InputError as error:
         raise ProblemError(f"{error} (armqp calls P W, and A J)") from error
     solution.build_time, solution.solve_time = built - began, time.perf_counter() - built
-    solution.extras = {
-        "status": result.status,
-        "residual": result.residual,
-        "iterations": result.iterations,
-        "scalings": result.scalings,
-        "face_solves": result.face_solves,
-    }
+    solution.extras = {name: getattr(result, name) for name in _EXTRAS}
     if verbose:
         print(f"armqp: {result}")
     if result.status is Status.SOLVED:

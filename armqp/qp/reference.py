@@ -42,8 +42,7 @@ class LVI:
         e = self.e(y)
         d = self.H.T @ e + e
         rho = (e @ e) / (d @ d)
-        following: Array = y - rho * d
-        return following
+        return np.asarray(y - rho * d)
 
     def held(self, y: Array) -> NDArray[np.bool_]:
         """The entries that the projection clips: variables on a bound, and inactive rows of G."""

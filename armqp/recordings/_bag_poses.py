@@ -129,7 +129,7 @@ class _Reader:
             or [name for name in candidates if wanted in name]
         )
         if len(chosen) != 1:
-            raise choice_needed(None if chosen else self.pose, listed(chosen or candidates))
+            raise choice_needed(None if chosen else self.pose, chosen or candidates)
         return chosen[0], candidates[chosen[0]]
 
     def _topic(self, topic: Topic) -> Found:

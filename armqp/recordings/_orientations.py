@@ -25,6 +25,8 @@ def read_orientations(
     """Quaternions as (x, y, z, w). `refuse` raises at the first row that its mask marks."""
     found = []
     for group in groups:
+        if group.kind in ("matrix", "axis") and columns.reading.orientation is not None:
+            raise _misfit(group, columns)
         table = np.column_stack([values[place] for place in group.places])
         read = {4: _from_quaternions, 9: _from_matrices}.get(len(group.places), _from_angles)
         read = _from_axes if group.kind == "axis" else read
@@ -56,8 +58,6 @@ def _from_quaternions(group: Group, table: Array, columns: Columns, refuse: Refu
 
 
 def _from_matrices(group: Group, table: Array, columns: Columns, refuse: Refuse) -> Array:
-    if columns.reading.orientation is not None:
-        raise _misfit(group, columns)
     matrices = table.reshape(-1, 3, 3)
     skewed = abs(matrices @ matrices.transpose(0, 2, 1) - np.eye(3)).max(axis=(1, 2)) > ROUNDING
     refuse(skewed | (np.linalg.det(matrices) < 0), "the matrix is not a rotation")
@@ -66,8 +66,6 @@ def _from_matrices(group: Group, table: Array, columns: Columns, refuse: Refuse)
 
 def _from_axes(group: Group, table: Array, columns: Columns, refuse: Refuse) -> Array:
     """The tool's z axis. Each turn is the shortest, so the tool does not spin about it."""
-    if columns.reading.orientation is not None:
-        raise _misfit(group, columns)
     columns.unit(group.places, "none")
     lengths, names = np.linalg.norm(table, axis=1, keepdims=True), columns.listed(group.places)
     refuse(

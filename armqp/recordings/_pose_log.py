@@ -21,13 +21,7 @@ from armqp.recordings._recorders import (
     implied_headers,
     unit_by_date,
 )
-from armqp.recordings._recording import (
-    Recording,
-    choice_needed,
-    frame_name,
-    listed,
-    with_rising_times,
-)
+from armqp.recordings._recording import Recording, choice_needed, frame_name, with_rising_times
 from armqp.recordings._unread_columns import named_as_angles, unit_vectors
 from armqp.recordings._waypoint_columns import Columns, count_known
 
@@ -147,7 +141,7 @@ class _Log:
         if pose is None and len(names) <= 1:
             return slice(None)
         if pose not in names:
-            raise choice_needed(pose, listed(names))
+            raise choice_needed(pose, names)
         return np.array([frames[line] == pose for line in self.lines.tolist()])
 
     def _times(self, clock: tuple[int, ...], values: dict[int, Array]) -> Array:

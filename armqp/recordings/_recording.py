@@ -103,6 +103,6 @@ def listed(names: Collection[str]) -> str:
     return ", ".join([*names][:MOST_LISTED]) + f" and {more} more" * (more > 0)
 
 
-def choice_needed(pose: str | None, choices: str) -> InputError:
+def choice_needed(pose: str | None, names: Collection[str]) -> InputError:
     cause = "the file holds several poses" if pose is None else f"no pose is {pose!r}"
-    return InputError(f"{cause}. Choose one with pose: {choices}")
+    return InputError(f"{cause}. Choose one with pose: {listed(names)}")

@@ -145,7 +145,7 @@ class Columns:
                 f"{'_'.join(one.owner) or self.names[one.places[0]]} ({self.listed(one.places)})"
                 for one in (chosen or groups)[:20]
             )
-            raise choice_needed(None if chosen else self.reading.pose, poses)
+            raise choice_needed(None if chosen else self.reading.pose, [poses])
         return chosen[0]
 
     def _called(self, groups: list[Group], pose: str) -> list[Group]:

@@ -35,7 +35,7 @@ class Live:
         self.stage = stage = Stage(server, scenario, "Drag a target or an obstacle by its handles.")
         size = {"scale": HANDLE * stage.length, "depth_test": False}
         self.tasks = TaskControls(server, scenario, size)
-        self.targets = self.tasks.handles
+        self.targets = list(self.tasks.handles.values())
         self.handles = [
             scene.add_transform_controls(f"/handle{k}", disable_rotations=_is_ball(one), **size)
             for k, one in enumerate(scenario.options["obstacles"])

@@ -17,7 +17,7 @@ class TaskControls:
     def __init__(self, server: Any, scenario: ResolvedScenario, size: dict[str, Any]) -> None:
         self._arm, self._tracks, self._tasks = scenario.arm, scenario.tracks, scenario.setup.tasks
         scene, gui = server.scene, server.gui
-        self._references, self._by_task = {}, dict[int, Any]()
+        self._references, self.handles = {}, dict[int, Any]()
         self.switches, self.sliders = [], dict[int, list[Any]]()
         for k, (track, task) in enumerate(zip(self._tracks, self._tasks, strict=True)):
             if len(self._tracks) > 1:
@@ -29,10 +29,9 @@ class TaskControls:
             elif not track.own:
                 self._references[k] = scene.add_frame(f"/task{k}", show_axes=False)
                 turns = task.axes.weights[3:].any()
-                self._by_task[k] = scene.add_transform_controls(
+                self.handles[k] = scene.add_transform_controls(
                     f"/task{k}/target", disable_rotations=not turns, **size
                 )
-        self.handles = list(self._by_task.values())
 
     def _slider(self, gui: Any, j: int, start: float) -> Any:
         arm = self._arm
@@ -49,7 +48,7 @@ class TaskControls:
                 for slider, start in zip(self.sliders[k], track.own.start, strict=True):
                     slider.value = float(start)
             elif not track.own:
-                place(self._by_task[k], track.origin)
+                place(self.handles[k], track.origin)
 
     def targets(self) -> list[Any]:
         """As `rollout` takes them."""
@@ -63,7 +62,7 @@ class TaskControls:
             return Linear(own.J, own.start)
         if own:
             return np.array([one.value for one in self.sliders[k]], float)
-        return pose_of(self._by_task[k])
+        return pose_of(self.handles[k])
 
     def follow(self, q: Array) -> Array:
         """Moves relative targets along with their links. Returns each LookAt's line of sight."""
