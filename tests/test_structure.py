@@ -26,14 +26,23 @@ BUILDS_ON = {
 # Documented parts of Python, in spite of their underscores.
 STANDARD = {"_asdict", "_field_defaults", "_fields", "_make", "_replace", "_exit", "_getframe"}
 # Private members that a package takes from another, or from a library.
-EXCEPTIONS = set()
+EXCEPTIONS = {
+    # Controller and Stream subclass the binding's classes, whose inner methods users must not see.
+    *(("control", name) for name in (
+        "_configure", "_contact_rows", "_enable", "_guide", "_ik_rows", "_last_qp", "_pair_rows",
+        "_place", "_push", "_reset", "_restore", "_save",
+    )),
+    # xacro has no public hook for $(find) and $(arg), nor the toolbox one for a gripper's chain.
+    *(("arms", name) for name in ("_eval_arg", "_eval_dict", "_eval_find", "_get_limit_links")),
+}  # fmt: skip
 
 
 def modules(root=PACKAGE):
     """Each module's syntax tree, by its dotted name."""
     return {
         ".".join(file.relative_to(root.parent).with_suffix("").parts): ast.parse(file.read_text())
-        for file in root.rglob("*.py")
+        for file in root.rglob("*.py*")
+        if file.suffix in (".py", ".pyi")
     }
 
 

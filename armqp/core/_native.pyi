@@ -1,4 +1,4 @@
-from typing import Any, Literal, TypeAlias, final
+from typing import Any, Final, Literal, TypeAlias, final
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,20 +15,13 @@ def declared_tables() -> dict[str, list[tuple[str, tuple[int, ...], float]]]: ..
 
 @final
 class Result:
-    @property
-    def x(self) -> Array: ...
-    @property
-    def y(self) -> Array: ...
-    @property
-    def status(self) -> Status: ...
-    @property
-    def residual(self) -> float: ...
-    @property
-    def iterations(self) -> int: ...
-    @property
-    def scalings(self) -> int: ...
-    @property
-    def face_solves(self) -> int: ...
+    x: Final[Array]
+    y: Final[Array]
+    status: Final[Status]
+    residual: Final[float]
+    iterations: Final[int]
+    scalings: Final[int]
+    face_solves: Final[int]
 
 def solve(
     W: ArrayLike,
@@ -74,7 +67,7 @@ class Model:
     def pose(self, q: ArrayLike, body: int, offset: Array) -> Array: ...
     def jacobian(self, q: ArrayLike, body: int, offset: Array) -> Array: ...
     def stay_apart(
-        self, table: _Table, corners: Array, low: Array, high: Array, floor: float, looks: int
+        self, table: _Table, corners: Array, low: Array, high: Array, floor: float, evaluations: int
     ) -> bool: ...
     def bodies(self, q: ArrayLike) -> Array: ...
 
@@ -84,18 +77,12 @@ class IKResult:
         self, q: Array, solved: Any, error: Any, iterations: Any, errors: Array, blocking: Any
     ) -> None: ...
     def __bool__(self) -> bool: ...
-    @property
-    def q(self) -> Array: ...
-    @property
-    def solved(self) -> Any: ...
-    @property
-    def error(self) -> Any: ...
-    @property
-    def errors(self) -> Array: ...
-    @property
-    def blocking(self) -> Any: ...
-    @property
-    def iterations(self) -> Any: ...
+    q: Final[Array]
+    solved: Final[Any]
+    error: Final[Any]
+    errors: Final[Array]
+    blocking: Final[Any]
+    iterations: Final[Any]
 
 def unrigid(poses: Array) -> list[int]: ...
 
@@ -118,34 +105,20 @@ class IKCore:
 
 @final
 class Command:
-    @property
-    def qd(self) -> Array: ...
-    @property
-    def q(self) -> Array | Any: ...  # None for a velocity drive
-    @property
-    def base_twist(self) -> Array | Any: ...  # None without a mobile base
-    @property
-    def status(self) -> CommandStatus: ...
-    @property
-    def error(self) -> float: ...
-    @property
-    def errors(self) -> Array: ...
-    @property
-    def closest(self) -> tuple[str, str] | None: ...
-    @property
-    def position_error(self) -> float: ...
-    @property
-    def orientation_error(self) -> float: ...
-    @property
-    def scale(self) -> float: ...
-    @property
-    def clearance(self) -> float: ...
-    @property
-    def iterations(self) -> int: ...
-    @property
-    def scalings(self) -> int: ...
-    @property
-    def face_solves(self) -> int: ...
+    qd: Final[Array]
+    q: Final[Array | Any]  # None for a velocity drive
+    base_twist: Final[Array | Any]  # None without a mobile base
+    status: Final[CommandStatus]
+    error: Final[float]
+    errors: Final[Array]
+    closest: Final[tuple[str, str] | None]
+    position_error: Final[float]
+    orientation_error: Final[float]
+    scale: Final[float]
+    clearance: Final[float]
+    iterations: Final[int]
+    scalings: Final[int]
+    face_solves: Final[int]
 
 class ControllerCore:
     def step(
@@ -193,8 +166,7 @@ class RouteCore:
     def __init__(
         self, controller: ControllerCore, start: Array, free_joints: Any, units: Array
     ) -> None: ...
-    @property
-    def edges(self) -> int: ...
+    edges: Final[int]
     def state_is_clear(self, state: list[float]) -> bool: ...
     def edge_is_clear(self, first: list[float], last: list[float]) -> bool: ...
     def pieces_are_clear(self, coefficients: Array) -> bool: ...
@@ -211,8 +183,7 @@ class StreamCore:
     def at(self, now: float) -> tuple[Any, Array]: ...
     def age(self, now: float) -> float: ...
     def clear(self) -> None: ...
-    @property
-    def delay(self) -> float: ...
+    delay: Final[float]
     def _configure(
         self,
         tasks: int,
@@ -227,10 +198,8 @@ class StreamCore:
 @final
 class Plant:
     def __init__(self, state: Array, flaws: Array, lag: float, wrap_from: float) -> None: ...
-    @property
-    def clock(self) -> float: ...
-    @property
-    def state(self) -> Array: ...
+    clock: Final[float]
+    state: Final[Array]
     def restart_clock(self, tick: int = 0) -> None: ...
     def run(
         self,

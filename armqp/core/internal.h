@@ -1,8 +1,7 @@
 /* What the Python binding uses beside armqp.h. It is not installed, and may change at any time.
  *
  * Here each `_init` needs a zeroed block. */
-#ifndef ARMQP_INTERNAL_H
-#define ARMQP_INTERNAL_H
+#pragma once
 
 #include "armqp.h"
 
@@ -81,9 +80,9 @@ void armqp_shape_distances(const armqp_capsule *two, const double *corners, cons
                            int bodies, int count, double *distances);
 
 /* Whether a bound shows that they are more than `floor` apart at every q from `low` to `high`. It
- * gives up after that many looks. */
+ * gives up after that many evaluations. */
 bool armqp_shapes_stay_apart(armqp_model *m, const armqp_capsule *two, const double *corners,
-                             const double *low, const double *high, double floor, int looks);
+                             const double *low, const double *high, double floor, int evaluations);
 
 /* ---- Controller ---- */
 
@@ -230,5 +229,3 @@ int armqp_sample_size(const armqp_controller *c);
 int64_t armqp_rollout(armqp_controller *c, armqp_plant *arm, const armqp_reference *path,
                       const armqp_input *extras, const double *noise, const double *lengths,
                       double *log, int64_t ticks);
-
-#endif

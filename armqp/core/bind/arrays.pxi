@@ -41,7 +41,13 @@ cdef extern from *:
         return Py_REFCNT(object) == 1 && ((PyArrayObject_fields *)object)->weakreflist == NULL &&
                PyArray_ISWRITEABLE((PyArrayObject *)object) && PyArray_BASE((PyArrayObject *)object) == NULL;
     }
+
+    /* Take the page faults now instead of in a tick. */
+    static void touch_pages(volatile char *block, size_t bytes) {
+        for (size_t at = 0; at < bytes; at += 4096) block[at] = 0;
+    }
     """
+    void touch_pages(char *block, size_t size) noexcept
     bint unobserved(PyObject *) noexcept
     const double *plain_data(object, Py_ssize_t rows, Py_ssize_t columns) noexcept
     const double *stacked_data(object, Py_ssize_t count, Py_ssize_t rows, Py_ssize_t columns) noexcept
@@ -135,11 +141,10 @@ cdef char *allocate(size_t size) except NULL:
     return block
 
 
-cdef extern from *:
-    """
-    /* Take the page faults now instead of in a tick. */
-    static void touch_pages(volatile char *block, size_t bytes) {
-        for (size_t at = 0; at < bytes; at += 4096) block[at] = 0;
-    }
-    """
-    void touch_pages(char *block, size_t size) noexcept
+cdef class Block:
+    """Owns the memory of one of the core's objects."""
+
+    cdef char *block
+
+    def __dealloc__(self):
+        free(self.block)

@@ -25,22 +25,18 @@ cdef inline bint all_finite(const double *values, int count) noexcept:
     return True
 
 
-cdef class ControllerCore:
+cdef class ControllerCore(Block):
     """A subclass supplies `convert`, which checks and converts a tick's arguments, and the errors
     `_misread`, for a first q in the wrong units, and `_displaced`, for one far from the set-point."""
 
     cdef armqp_controller *core
     cdef Model model
-    cdef char *block
     cdef int n, tasks, extra_rows, obstacles
     cdef bint position_drive, has_base
     cdef public bint _is_running
     cdef object names
     cdef Targets targets
     cdef IKCore solver  # made when it is first needed, and never handed out
-
-    def __dealloc__(self):
-        free(self.block)
 
     def _configure(self, Model model not None, setup):
         """Start afresh from a `Setup`. Its obstacles come by `_place`."""

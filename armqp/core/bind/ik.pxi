@@ -1,64 +1,42 @@
-cdef object new_ik_result(q, solved, error, iterations, errors, blocking):
-    cdef IKResult found = IKResult.__new__(IKResult)
-    found._q, found._solved, found._error, found._iterations = q, solved, error, iterations
-    found._errors, found._blocking = errors, blocking
-    return found
-
-
 @cython.final
 @cython.no_gc
 @cython.freelist(8)
 cdef class IKResult:
     """What `ik` found. For a batch of k targets, there are k of each."""
 
-    cdef object _q, _solved, _error, _iterations, _errors, _blocking
+    cdef readonly object q
+    """Joint positions inside the limits: the answer, or else the closest posture found."""
+    cdef readonly object solved
+    """Whether q meets every task within `tol`, and keeps a controller's margin."""
+    cdef readonly object error
+    """The norm of the task error at q, metres and radians together; the largest of any task."""
+    cdef readonly object blocking
+    """If the targets were reached only inside the margin: the names of the two shapes. Else None."""
+    cdef readonly object iterations
+    """The Newton steps. Each moves four starts at once. IK uses no 94LVI."""
+    cdef object _errors
 
     def __init__(self, q, solved, error, iterations, errors, blocking):
-        self._q, self._solved, self._error, self._iterations = q, solved, error, iterations
-        self._errors, self._blocking = errors, blocking
-
-    @property
-    def q(self):
-        """Joint positions inside the limits: the answer, or else the closest posture found."""
-        return self._q
-
-    @property
-    def solved(self):
-        """Whether q meets every task within `tol`, and keeps a controller's margin."""
-        return self._solved
-
-    @property
-    def error(self):
-        """The norm of the task error at q, metres and radians together; the largest of any task."""
-        return self._error
+        self.q, self.solved, self.error, self.iterations = q, solved, error, iterations
+        self._errors, self.blocking = errors, blocking
 
     @property
     def errors(self):
         """The norm of the error for each task. Zero for one that was left out."""
-        return np.array([self._error]) if self._errors is None else self._errors
-
-    @property
-    def blocking(self):
-        """If the targets were reached only inside the margin: the names of the two shapes. Else None."""
-        return self._blocking
-
-    @property
-    def iterations(self):
-        """The Newton steps. Each moves four starts at once. IK uses no 94LVI."""
-        return self._iterations
+        return np.array([self.error]) if self._errors is None else self._errors
 
     def __bool__(self):
         """Whether every target is solved."""
-        return bool(np.all(self._solved))
+        return bool(np.all(self.solved))
 
     def __repr__(self):
-        if isinstance(self._solved, np.ndarray):
-            return f"IKResult({self._solved.sum()} of {len(self._solved)} solved)"
-        blocked = f", blocking={self._blocking}" if self._blocking else ""
-        return f"IKResult(solved={self._solved}, q={self._q!r}, error={self._error:.3g}{blocked})"
+        if isinstance(self.solved, np.ndarray):
+            return f"IKResult({self.solved.sum()} of {len(self.solved)} solved)"
+        blocked = f", blocking={self.blocking}" if self.blocking else ""
+        return f"IKResult(solved={self.solved}, q={self.q!r}, error={self.error:.3g}{blocked})"
 
     def __reduce__(self):
-        return IKResult, (self._q, self._solved, self._error, self._iterations, self._errors, self._blocking)
+        return IKResult, (self.q, self.solved, self.error, self.iterations, self._errors, self.blocking)
 
 
 def unrigid(poses):
@@ -71,16 +49,12 @@ def unrigid(poses):
 
 
 @cython.final
-cdef class IKCore:
+cdef class IKCore(Block):
     """An IK solver and its block. One thread uses it at a time."""
 
     cdef armqp_ik *core
-    cdef char *block
     cdef Model model
     cdef int n, tasks, target_size
-
-    def __dealloc__(self):
-        free(self.block)
 
     @staticmethod
     def for_chain(Model model not None, limits, task, double length):
@@ -107,7 +81,9 @@ cdef class IKCore:
             <double *>cnp.PyArray_DATA(q), &report,
         ):
             return None
-        return new_ik_result(q, report.solved, report.error, report.iterations, None, None)
+        cdef IKResult found = IKResult.__new__(IKResult)
+        found.q, found.solved, found.error, found.iterations = q, report.solved, report.error, report.iterations
+        return found
 
     def solve_rows(
         self, targets, seeds, bytes left_out, double tol, answers, bint release_gil, int64_t first_draw=0, int rounds=0

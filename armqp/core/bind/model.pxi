@@ -35,11 +35,10 @@ def hull_distances(first, second, poses):
 
 
 @cython.final
-cdef class Model:
+cdef class Model(Block):
     """The kinematics of an Arm's joints. A frame is a body, or -1 for the base, and a pose on it."""
 
     cdef armqp_model *core
-    cdef char *block
     cdef int n, joint_count
 
     def __cinit__(self, int n, joints):
@@ -52,9 +51,6 @@ cdef class Model:
         self.n, self.joint_count = n, len(joints)
         self.block = allocate(armqp_model_size(len(joints)))
         self.core = armqp_model_init(self.block, n, table, len(joints))
-
-    def __dealloc__(self):
-        free(self.block)
 
     cdef int require_body(self, int body) except -1:
         if not -1 <= body < self.joint_count:
@@ -91,9 +87,9 @@ cdef class Model:
             armqp_model_pose(self.core, i if i < self.joint_count else -1, offset, poses + 16 * i)
         return out
 
-    def stay_apart(self, table, corners, low, high, double floor, int looks):
+    def stay_apart(self, table, corners, low, high, double floor, int evaluations):
         """Whether the two shapes are proved more than `floor` apart over that range of q."""
         return armqp_shapes_stay_apart(
             self.core, two_shapes(table, corners, self.joint_count), data_of(corners, len(corners), 3),
-            data_of(low, self.n, VECTOR), data_of(high, self.n, VECTOR), floor, looks,
+            data_of(low, self.n, VECTOR), data_of(high, self.n, VECTOR), floor, evaluations,
         )

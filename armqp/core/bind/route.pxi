@@ -1,12 +1,11 @@
 @cython.final
-cdef class RouteCore:
+cdef class RouteCore(Block):
     """A planner's questions. The controller must be a private one, which is never changed.
 
     A state is a list of the free joints' positions, each over its unit.
     """
 
     cdef armqp_route *core
-    cdef char *block
     cdef ControllerCore controller
     cdef int n, count
     cdef double *coefficients
@@ -23,9 +22,6 @@ cdef class RouteCore:
         self.coefficients, self.columns = data_of(self.arrays[0], 4, n), data_of(self.arrays[1], self.count, 2)
         self.block = allocate(armqp_route_size(controller.ready()))
         self.core = armqp_route_init(self.block, controller.core, self.coefficients)
-
-    def __dealloc__(self):
-        free(self.block)
 
     cdef int take(self, list state, double *q) except -1:
         cdef int i

@@ -72,18 +72,14 @@ cdef class Result:
         self.x_array, self.y_array, self.code, self.outcome = state
 
 
-cdef class SolverCore:
+cdef class SolverCore(Block):
     cdef armqp_solver *core
     cdef armqp_options options
-    cdef char *block
     cdef int n, m, equalities
     cdef bint busy, only_unique
 
     def __init__(self, options, only_unique=False):
         self.options, self.only_unique = options, only_unique
-
-    def __dealloc__(self):
-        free(self.block)
 
     cdef int require_idle(self) except -1:
         if self.busy:

@@ -3,7 +3,7 @@ MAX_SOURCE_SPEED = ARMQP_MAX_SOURCE_SPEED
 cdef double LATEST_TIME = _checks.LATEST_TIME
 
 
-cdef class StreamCore:
+cdef class StreamCore(Block):
     """No call lets go of the GIL, so each is whole when another thread sees it.
 
     A subclass supplies `_push_converted`, for what cannot go straight in, and `_as_pushed`, which
@@ -11,12 +11,8 @@ cdef class StreamCore:
     """
 
     cdef armqp_stream *core
-    cdef char *block
     cdef int tasks
     cdef bint takes_one_pose, has_samples
-
-    def __dealloc__(self):
-        free(self.block)
 
     def _configure(
         self, int tasks, double rate, double delay, double smoothing, double speed, bint takes_one_pose

@@ -6,8 +6,7 @@
  * The writer leaves out trailing columns that have their defaults, and sections that are then
  * empty. So a tag or a column that a library does not know always matters, and it refuses the file
  * as newer. */
-#ifndef ARMQP_FORMAT_H
-#define ARMQP_FORMAT_H
+#pragma once
 
 #include "internal.h"
 
@@ -48,8 +47,7 @@ typedef struct {
     X(obstacles, sizeof(armqp_obstacle))     \
     X(names, sizeof(char))
 
-/* Rows that lie inside the file, and are no longer than SECTIONS says. All zero if it is missing.
- */
+/* Rows that lie inside the file, and are no longer than SECTIONS says. Zero if it is missing. */
 typedef struct {
     const char *rows;
     size_t row_bytes;
@@ -96,8 +94,7 @@ typedef struct {
 /* Whether the tables fit each other, so that no index can lead astray. */
 bool contents_are_valid(const contents *file);
 
-/* All but the last bound arrays on the stack. MOST_PAIRS bounds the integers that count contacts.
- */
+/* All but the last bound arrays on the stack. MOST_PAIRS bounds the counts of contacts. */
 enum {
     MOST_JOINTS = 500,
     MOST_TASKS = 256,
@@ -110,5 +107,3 @@ enum {
 /* The smallest and the largest size of a number that has no natural bound. */
 #define TINY 1e-12
 #define VAST 1e30
-
-#endif

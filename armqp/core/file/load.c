@@ -1,15 +1,12 @@
 /* From a file's bytes to a controller in the caller's block. */
 #include "file/format.h"
 #include "math/checks.h"
-#include "model/tree.h"
+#include "tasks/task_list.h"
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "files are read in place");
 _Static_assert(sizeof(file_header) == 24 && sizeof(section_header) == 24, "there is no padding");
 _Static_assert(sizeof(armqp_capsule) == 120 && sizeof(armqp_pair) == 24,
                "rows that are read in place cannot grow");
-
-#define ONE_MORE(kind) +1
-enum { KIND_COUNT = ARMQP_TASK_KINDS(ONE_MORE) };
 
 static uint32_t checksum_of(const unsigned char *bytes, size_t count) {
     uint32_t sum = UINT32_MAX;
@@ -145,8 +142,7 @@ static armqp_error load(const void *file, size_t file_bytes, void *block, size_t
           counts_are_valid(&s, (int)general.n) && point_at_tables(&s, &general, &found)))
         return ARMQP_INVALID_FILE;
 
-    /* These rows may lack columns. There may be no block yet, so they are completed on the stack.
-     */
+    /* These rows may lack columns. With no block yet, they are completed on the stack. */
     armqp_stored_options options;
     armqp_joint joints[s.joints.count];
     armqp_limits limits[found.n];
@@ -164,8 +160,7 @@ static armqp_error load(const void *file, size_t file_bytes, void *block, size_t
           read_rows(&armqp_task_details_table, &s.details, details, s.tasks.count) &&
           read_rows(&armqp_tip_table, &s.tips, tips, s.tips.count)))
         return ARMQP_INVALID_FILE;
-    for (int i = 0; i < s.tasks.count; i++)
-        if (details[i].kind >= KIND_COUNT) return ARMQP_NEWER_FILE;
+    if (!task_kinds_are_known(setup)) return ARMQP_NEWER_FILE;
     setup->model = &(tree){.n = found.n};
     if (!contents_are_valid(&found)) return ARMQP_INVALID_FILE;
     setup->options = (armqp_options){(armqp_method)options.method, options.tol,

@@ -5,7 +5,8 @@
 
 #include "limits/contacts.h"
 
-/* These say when rows are made, which saves time. The law in NumPy makes all of them. */
+/* These say when rows are made. The law in NumPy makes all of them. Rows that do not bind at the
+ * solution can still bind in the probe, and so change the damping. */
 #define SOLID_NEAR 3e-3        /* as NEAR */
 #define RIM_SLOPE 0.03         /* a rim that rises less counts as flat */
 #define STALE 0.1              /* the share of its clearance that a pair may move unevaluated */

@@ -8,7 +8,7 @@ typedef struct {
     arena scratch; /* tells the next tick nothing */
     arena motion;  /* state that carries on when the tasks, the obstacles or the rows change */
     arena rows;    /* state of the task rows, which carries on unless the tasks are replaced */
-    arena hints;   /* warm starts and caches, which only save time */
+    arena hints;   /* warm starts and caches: a tick can do without them */
 } memory;
 
 /* For a list of vectors that ends in NULL. */

@@ -6,10 +6,14 @@
 static const task_kind *const KINDS[] = {ARMQP_TASK_KINDS(X)};
 #undef X
 
+bool task_kinds_are_known(const armqp_setup *setup) {
+    for (int i = 0; i < setup->task_count; i++)
+        if (!is_whole_in(setup->details[i].kind, 0, sizeof KINDS / sizeof *KINDS - 1)) return false;
+    return true;
+}
+
 bool task_kind_is_valid(const armqp_setup *setup, int index) {
-    double kind = setup->details[index].kind;
-    return is_whole_in(kind, 0, sizeof KINDS / sizeof *KINDS - 1) &&
-           KINDS[(int)kind]->is_valid(setup, index);
+    return KINDS[(int)setup->details[index].kind]->is_valid(setup, index);
 }
 
 void task_list_init(task_list *list, memory *from, const armqp_setup *setup, task_rows rows) {

@@ -12,7 +12,8 @@ typedef struct {
     bool placed; /* something needs the bodies' poses */
 } task_list;
 
-/* Whether the task's kind exists, and a loaded file has what that kind needs. */
+/* For a loaded file: whether its kinds exist, and then whether a task has what its kind needs. */
+bool task_kinds_are_known(const armqp_setup *setup);
 bool task_kind_is_valid(const armqp_setup *setup, int index);
 /* `rows` has all but its arrays and its input. */
 void task_list_init(task_list *list, memory *from, const armqp_setup *setup, task_rows rows);
