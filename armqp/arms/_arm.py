@@ -455,29 +455,3 @@ def sample_postures(arm: Arm) -> Array:
     units = np.where(arm.prismatic, reach_of(arm), 1)
     postures: Array = units * np.cos(1.7 * np.arange(arm.n) + 2.0 * np.arange(3)[:, None] + 0.4)
     return postures
-
-
-# TRANSITIONAL: names that have moved, until their users have.
-from armqp.arms._limits import ASSUMABLE  # noqa: E402
-from armqp.arms._mobile_base import BASE_KINDS, is_chassis  # noqa: E402
-
-__all__ = [
-    "ASSUMABLE",
-    "BASE",
-    "BASE_JOINTS",
-    "BASE_KINDS",
-    "BASE_LINK",
-    "BASE_WEIGHT",
-    "LIMITS",
-    "MAX_JOINTS",
-    "RATES",
-    "THE_REST",
-    "Frame",
-    "LinkCapsule",
-    "Shapes",
-    "is_chassis",
-]
-
-
-def joints_above(arm: Arm, body: int) -> list[int]:
-    return _tree.joints_above(arm.joints, body)

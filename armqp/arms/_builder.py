@@ -132,9 +132,3 @@ def planar_arm(lengths: ArrayLike) -> Arm:
     # A quarter circle keeps the home pose clear of the singular straight one.
     arm = builder.arm(f"planar{len(links)}", np.full(len(links), np.pi / 2 / len(links)))
     return replace(arm, link_radius=0.0)
-
-
-# TRANSITIONAL: names that have moved, until their users have.
-from armqp.arms._transforms import pose_from  # noqa: E402
-
-__all__ = ["X", "pose_from", "shift", "z_onto"]

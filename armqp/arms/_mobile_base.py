@@ -144,8 +144,3 @@ def require_base_joints(joints: Sequence[Joint], names: tuple[str, ...]) -> None
             f"mobile_base needs the first joints to be {', '.join(BASE_JOINTS)}, as a run folder "
             "has them. To add a base to an arm, use [arm.mobile_base] in the scenario"
         )
-
-
-# TRANSITIONAL: names that have moved, until their users have.
-def on_base(*arguments: Any) -> Any:
-    return __import__("armqp.arms._arm", fromlist=["on_base"]).on_base(*arguments)

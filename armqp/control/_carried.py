@@ -10,10 +10,10 @@ from armqp._checks import as_list
 from armqp._errors import InputError, warn
 from armqp.arms._arm import Arm, frame_named
 from armqp.arms._shapes import LinkCapsule
+from armqp.arms._transforms import placed
 from armqp.control._obstacles import CORNERS, Box, Capsule, Cylinder, Sphere, is_moving
 from armqp.core._tables import PAIR, Table, table
 from armqp.geometry._pairs import load_pairs
-from armqp.geometry._solids import placed
 
 Carried = Sphere | Capsule | Box | Cylinder
 

@@ -73,7 +73,3 @@ def content_of(solid: Solid) -> list[Any]:
     if isinstance(mesh, Path):
         mesh = mesh.suffix.lower(), hashlib.sha256(mesh_bytes(mesh)).hexdigest()
     return [solid.kind, solid.size, solid.pose, mesh, *solid.travel]
-
-
-# TRANSITIONAL: names that have moved, until their users have.
-__all__ = ["placed"]
