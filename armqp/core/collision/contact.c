@@ -1,4 +1,5 @@
 #include "collision/contact.h"
+#include "collision/probe.h"
 
 /* Narrows `ends` to the part of the segment that lies over the box's face toward `away`. */
 INLINE void over_face(const segment *core, const obstacle *box, double time, lanes away,
@@ -69,10 +70,6 @@ INLINE contact contact_from(const distance_cache *v, const pair *two, const conv
     return (contact){own, {at->point[0], at->point[1]}, number};
 }
 
-void contact_at(const distance_cache *v, const pair *two, const convex_gap *at, contact *found) {
-    *found = contact_from(v, two, at, 0);
-}
-
 HOT void solid_contact(distance_cache *v, int index, contact *found) {
     const convex_gap *closest = solid_gap(v, index, &v->at, &gap_of_capsules(v, index)->away);
     raise_bound(v, index, closest->distance - v->scene->pairs[index].skins);
@@ -141,6 +138,13 @@ HOT double add_closing_row(const distance_cache *v, const pair *two, const conta
     double radius = add_side(v, two->one, two->common, at->gap.part, at->point[0], -away, row);
     if (!two->other) return radius;
     return radius + add_side(v, two->other, two->common, at->gap.other, at->point[1], away, row);
+}
+
+void add_distance_row(const probe *p, const pair *two, const posture *at, const convex_gap *found,
+                      double scale, double *row) {
+    const distance_cache view = {.model = p->model, .at = *at};
+    contact where = contact_from(&view, two, found, 0);
+    add_closing_row(&view, two, &where, -scale, row);
 }
 
 int mark_moving_variables(const tree *model, const pair *two, bool *marks) {

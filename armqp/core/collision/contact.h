@@ -29,9 +29,6 @@ int capsule_contacts(distance_cache *v, int index, contact *found);
 /* Where a pair's solids are closest. */
 void solid_contact(distance_cache *v, int index, contact *found);
 
-/* The contact at a gap that was found without the cache. */
-void contact_at(const distance_cache *v, const pair *two, const convex_gap *at, contact *found);
-
 INLINE int main_contacts(distance_cache *v, int index, contact *found) {
     if (!v->scene->pairs[index].by_solids) return capsule_contacts(v, index, found);
     solid_contact(v, index, found);

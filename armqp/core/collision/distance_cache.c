@@ -9,20 +9,15 @@ enum { MOST_MEMOS = 2039 };
 void cache_init(distance_cache *v, arena *a, const tree *model, const scene *s) {
     *v = (distance_cache){.model = model, .scene = s};
     posture_init(&v->at, a, model->joint_count);
-    v->twists = TAKE(a, body_twist, model->joint_count + 1);
-    v->sums = TAKE(a, travel_sums, model->joint_count + 1);
-    if (v->sums) {
-        v->twists++;
-        v->sums++;
-    }
+    v->twists = TAKE_BY_BODY(a, body_twist, model->joint_count);
+    v->sums = TAKE_BY_BODY(a, travel_sums, model->joint_count);
 }
 
 void cache_take_hints(distance_cache *v, arena *a) {
     const scene *s = v->scene;
     v->clock = TAKE(a, cache_clock, 1);
     v->q = TAKE(a, double, v->model->n);
-    v->bodies = TAKE(a, frame, v->model->joint_count + 1);
-    if (v->bodies) v->bodies++;
+    v->bodies = TAKE_BY_BODY(a, frame, v->model->joint_count);
     v->groups = TAKE(a, group_bound, s->group_count);
     v->marks = TAKE(a, double, s->pair_count);
     v->gaps = TAKE(a, capsule_memo, pairs_and_bounds(s));

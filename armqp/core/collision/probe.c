@@ -1,7 +1,5 @@
 #include "collision/probe.h"
 
-#include "collision/contact.h"
-
 HOT bool solids_are_beyond(const probe *p, const pair *two, const posture *at,
                            distance_range wanted, convex_gap *found) {
     convex solids[2];
@@ -14,12 +12,4 @@ HOT bool solids_are_beyond(const probe *p, const pair *two, const posture *at,
         between_convex(solids, solids + 1, two->size, &hint, found);
     found->distance -= two->skins;
     return found->distance > wanted.high;
-}
-
-void add_distance_row(const probe *p, const pair *two, const posture *at, const convex_gap *found,
-                      double scale, double *row) {
-    const distance_cache view = {.model = p->model, .at = *at};
-    contact where;
-    contact_at(&view, two, found, &where);
-    add_closing_row(&view, two, &where, -scale, row);
 }

@@ -56,6 +56,6 @@ INLINE bool group_is_beyond(const probe *p, const pair_group *group, const postu
            is_beyond(p, group->bounds, at, only_whether(enough), &found);
 }
 
-/* row += scale * d(distance)/dq. */
+/* contact.c: row += scale * d(distance)/dq. */
 void add_distance_row(const probe *p, const pair *two, const posture *at, const convex_gap *found,
                       double scale, double *row);

@@ -188,13 +188,9 @@ void scene_init(scene *s, arena *a, const scene *shapes, const armqp_setup *setu
 }
 
 bool obstacle_is_valid(const armqp_obstacle *o) {
-    bool valid = is_whole_in(o->kind, ARMQP_ROUND, ARMQP_CYLINDER) && is_placement(o->pose) &&
-                 is_in(o->radius, 0, LARGEST_LENGTH);
-    for (int i = 0; i < 3; i++) {
-        valid &= is_in(o->half[i], 0, LARGEST_LENGTH);
-        valid &= is_in(o->velocity[i], -LARGEST_LENGTH, LARGEST_LENGTH);
-    }
-    return valid;
+    return is_whole_in(o->kind, ARMQP_ROUND, ARMQP_CYLINDER) && is_placement(o->pose) &&
+           is_in(o->radius, 0, LARGEST_LENGTH) && all_in(o->half, 3, 0, LARGEST_LENGTH) &&
+           all_within(o->velocity, 3, LARGEST_LENGTH);
 }
 
 static void fit_pairs_to_obstacles(scene *s) {

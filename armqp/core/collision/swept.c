@@ -6,11 +6,9 @@
 
 #include "model/base_joints.h"
 
-enum {
-    SWEPT_DEPTH = 10, /* of the bisection */
-    SWEPT_EVALUATIONS =
-        48, /* postures in one check. A stop that these do not prove clear is blocked */
-};
+enum { SWEPT_DEPTH = 10 }; /* of the bisection */
+/* Postures in one check. A stop that these do not prove clear is blocked. */
+enum { SWEPT_EVALUATIONS = 48 };
 
 void swept_init(swept_space *w, arena *a, distance_cache *now, distance_cache *later) {
     const tree *model = now->model;
@@ -24,10 +22,9 @@ void swept_init(swept_space *w, arena *a, distance_cache *now, distance_cache *l
     for (int i = 0; i < count; i++)
         posture_init(w->postures ? w->postures + i : &(posture){0}, a, model->joint_count);
     for (int i = 0; i < 2 * count; i++) {
-        travel_sums *sums = TAKE(a, travel_sums, 2 * (model->joint_count + 1));
-        if (!sums) continue;
-        w->intervals[i].moves = sums + 1;
-        w->intervals[i].bulges = sums + model->joint_count + 2;
+        time_interval *part = w->intervals ? w->intervals + i : &(time_interval){0};
+        part->moves = TAKE_BY_BODY(a, travel_sums, model->joint_count);
+        part->bulges = TAKE_BY_BODY(a, travel_sums, model->joint_count);
     }
 }
 
@@ -110,12 +107,11 @@ INLINE double closest_on_chord(double first, double last, double travel) {
     return sqrt(larger(first * first - t * drop - t * (1 - t) * square, 0));
 }
 
-/* What is checked: a group's bounds, with the index -1, or one pair's capsules or solids. Their
+/* What is checked: a group's bounds, or one pair's capsules or solids. Their
  * cores must stay `floor` apart. */
 typedef struct {
     const pair *two;
-    int index;
-    bool by_solids;
+    enum { BOUNDS, CAPSULES, SOLIDS } shapes;
     double floor;
 } query;
 
@@ -123,7 +119,7 @@ typedef struct {
 HOT static void gap_at(swept_space *w, const query *own, const posture *at, gap *found) {
     int index = (int)(own->two - w->now->scene->pairs);
     *found = at == &w->now->at ? *gap_of_capsules(w->now, index) : capsule_gap(own->two, at, 0);
-    if (own->by_solids) {
+    if (own->shapes == SOLIDS) {
         distance_cache *v = at == &w->now->at ? w->now : w->later;
         const convex_gap *apart = solid_gap(v, index, at, &found->away);
         found->distance = apart->distance;
@@ -135,7 +131,7 @@ HOT static void gap_at(swept_space *w, const query *own, const posture *at, gap 
 INLINE double separation_at(const query *own, const posture *at, lanes away) {
     const pair *two = own->two;
     convex solids[2];
-    if (own->by_solids) {
+    if (own->shapes == SOLIDS) {
         solids_of(two, at, 0, solids);
     } else {
         solids[0] = as_convex(first_core(two, at));
@@ -167,7 +163,7 @@ static bool finer_shapes_clear(swept_space *w, const query *own, time_interval *
 HOT static bool stays_clear(swept_space *w, const query *own, time_interval *part, const gap *first,
                             const gap *last) {
     const pair *two = own->two;
-    bool finest = own->index >= 0 && own->by_solids == two->by_solids;
+    bool finest = own->shapes == (two->by_solids ? SOLIDS : CAPSULES);
     double travel, deviation = chord_deviation(two, part, &travel), needed = own->floor + deviation;
     if (finest && !(last->distance > own->floor)) return false;
     if (distance_on_chords(own, part, first, last, travel, needed) > needed) return true;
@@ -188,9 +184,9 @@ INLINE bool is_clear_over(swept_space *w, const query *own, time_interval *part)
 
 HOT static bool finer_shapes_clear(swept_space *w, const query *own, time_interval *part) {
     const pair *two = own->two;
-    if (own->index >= 0) {
+    if (own->shapes == CAPSULES) {
         double floor = own->floor - two->radii + two->skins;
-        return is_clear_over(w, &(query){two, own->index, true, floor}, part);
+        return is_clear_over(w, &(query){two, SOLIDS, floor}, part);
     }
     distance_cache *v = w->now;
     const pair_group *group = v->scene->groups + two->group;
@@ -202,7 +198,7 @@ HOT static bool finer_shapes_clear(swept_space *w, const query *own, time_interv
         if (clearance <= 0) continue;
         if (pair_bound(v, i) - least > pair_travel(two, v->sums, &turn)) continue;
         w->blocked = i;
-        if (!is_clear_over(w, &(query){two, i, false, two->radii + least}, part)) return false;
+        if (!is_clear_over(w, &(query){two, CAPSULES, two->radii + least}, part)) return false;
     }
     return true;
 }
@@ -229,7 +225,7 @@ HOT int first_blocked(swept_space *w, const double *q, double margin, const bool
         if (!mark_moving_variables(v->model, bounds, memcpy(marks, settled, sizeof marks)))
             continue;
         if (!w->evaluations) add_interval(w, 0, end, &v->at, posture_at(w, end), 0);
-        query all = {bounds, -1, false, bounds->radii + least};
+        query all = {bounds, BOUNDS, bounds->radii + least};
         bool alone = s->groups[g].end - s->groups[g].first == 1;
         if (alone ? finer_shapes_clear(w, &all, w->intervals)
                   : is_clear_over(w, &all, w->intervals))

@@ -51,18 +51,20 @@ INLINE bool is_clear(ik_solver *s, int lane, bool on_target) {
     return !(intrusion > 0);
 }
 
+INLINE void restart(ik_solver *s, int lane, const double *around, attempt *own) {
+    *own = (attempt){INFINITY, POOR_STEPS, false};
+    ik_next_start(s, around, s->trial);
+    put_lane(s, s->trial, lane, s->q);
+}
+
 HOT bool ik_search(ik_solver *s, double tol, int rounds) {
-    attempt attempts[4];
+    attempt attempts[4] = {{INFINITY, POOR_STEPS, false}};
     double kept_costs[] = {0, INFINITY, INFINITY, INFINITY}, nearest = INFINITY, around[s->n];
     lane_bits from_seed = lane_is(0, s->draws ? -1 : 0), done = {0};
     bool found = false;
     for (int j = 0; j < s->n; j++) s->q[j] = s->kept[j] = all_lanes(around[j] = s->seed[j]);
-    for (int lane = 0; lane < 4; lane++) {
-        attempts[lane] = (attempt){INFINITY, POOR_STEPS, false};
-        if (from_seed[lane]) continue;
-        ik_next_start(s, around, s->trial);
-        put_lane(s, s->trial, lane, s->q);
-    }
+    for (int lane = 0; lane < 4; lane++)
+        if (!from_seed[lane]) restart(s, lane, around, attempts + lane);
     for (int round = 0; round < rounds; round++) {
         ik_evaluate(s);
         if (s->probe) clear_guard(s);
@@ -104,12 +106,8 @@ HOT bool ik_search(ik_solver *s, double tol, int rounds) {
         lanes damping = DAMPING * s->cost + 1e-30;
         lane_bits wrapping = ~from_seed;
         ik_step(s, s->rows + guarded, &damping, &wrapping);
-        for (int lane = 0; !found && any_lane(restarts) && lane < 4; lane++) {
-            if (!restarts[lane]) continue;
-            attempts[lane] = (attempt){INFINITY, POOR_STEPS, false};
-            ik_next_start(s, around, s->trial);
-            put_lane(s, s->trial, lane, s->q);
-        }
+        for (int lane = 0; !found && any_lane(restarts) && lane < 4; lane++)
+            if (restarts[lane]) restart(s, lane, around, attempts + lane);
         if (found) done |= restarts;
     }
     return found;

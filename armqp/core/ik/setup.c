@@ -39,18 +39,17 @@ static void lay_out(ik_solver *s, arena *a, const tree *model, const armqp_limit
     s->model.differential = false;
     s->length = length;
     s->joints = TAKE(a, ik_joint, n);
-    s->bodies = TAKE(a, frames, model->joint_count + 1);
+    s->bodies = TAKE_BY_BODY(a, frames, model->joint_count);
     s->q = TAKE(a, lanes, n), s->metric = TAKE(a, lanes, n);
     s->step = TAKE(a, lanes, n), s->kept = TAKE(a, lanes, n);
-    s->seed = TAKE(a, double, n), s->answer = TAKE(a, double, n);
-    s->trial = TAKE(a, double, n), s->row = TAKE(a, double, n);
+    TAKE_EACH(a, n, &s->seed, &s->answer, &s->trial, &s->row);
     rows++;
     s->J = TAKE(a, lanes, rows * n), s->factor = TAKE(a, lanes, rows * rows);
     s->error = TAKE(a, lanes, rows), s->load = TAKE(a, lanes, rows);
     s->weights = TAKE(a, double, rows);
     s->stored = TAKE(a, pose_block, STORED_POSES / 8);
     if (!a->block) return;
-    *s->bodies++ = four_frames(model->scratch.bodies - 1);
+    s->bodies[-1] = four_frames(model->scratch.bodies - 1);
     describe_joints(s, limits);
 }
 

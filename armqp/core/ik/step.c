@@ -4,30 +4,24 @@
 
 enum { PASSES = 3 };
 
+#define EACH_ROW(i, count) _Pragma("GCC unroll 7") for (int i = 0; i < (count); i++)
+
 /* load = inv(J metric J' + damping) error, by L D L'. The diagonal of `factor` holds 1 / D. */
 INLINE void solve_rows(const ik_solver *s, int rows, lanes damping, lanes *restrict factor,
                        lanes *restrict load) {
     const int n = s->n;
-#pragma GCC unroll 7
-    for (int i = 0; i < rows; i++) {
+    EACH_ROW(i, rows) {
         lanes *restrict own = factor + i * rows;
-#pragma GCC unroll 7
-        for (int k = 0; k <= i; k++) own[k] = (lanes){0};
+        EACH_ROW(k, i + 1) own[k] = (lanes){0};
         for (int j = 0; j < n; j++) {
             lanes scaled = s->J[i * n + j] * s->metric[j];
-#pragma GCC unroll 7
-            for (int k = 0; k <= i; k++) own[k] += scaled * s->J[k * n + j];
+            EACH_ROW(k, i + 1) own[k] += scaled * s->J[k * n + j];
         }
     }
-#pragma GCC unroll 7
-    for (int i = 0; i < rows; i++) {
+    EACH_ROW(i, rows) {
         lanes *restrict own = factor + i * rows, pivot = own[i], rest = s->error[i];
-#pragma GCC unroll 7
-        for (int k = 0; k < i; k++)
-#pragma GCC unroll 7
-            for (int l = 0; l < k; l++) own[k] -= own[l] * factor[k * rows + l];
-#pragma GCC unroll 7
-        for (int k = 0; k < i; k++) {
+        EACH_ROW(k, i) { EACH_ROW(l, k) own[k] -= own[l] * factor[k * rows + l]; }
+        EACH_ROW(k, i) {
             lanes multiple = own[k] * factor[k * rows + k];
             pivot -= multiple * own[k];
             rest -= multiple * load[k];
@@ -61,8 +55,7 @@ INLINE void take_step(ik_solver *s, int rows, lanes damping, lane_bits wrapping,
         for (int j = 0; j < n; j++) {
             const ik_joint *own = s->joints + j;
             lanes low = all_lanes(own->low), high = all_lanes(own->high), step = {0};
-#pragma GCC unroll 7
-            for (int i = 0; i < rows; i++) step += s->J[i * n + j] * load[i];
+            EACH_ROW(i, rows) step += s->J[i * n + j] * load[i];
             lanes next = s->q[j] + s->metric[j] * step;
             lane_bits over = next > high, pinned = over | ~(next >= low);
             s->step[j] = next;
@@ -75,8 +68,7 @@ INLINE void take_step(ik_solver *s, int rows, lanes damping, lane_bits wrapping,
             lanes end = choose(over, high, choose(next < low, low, s->q[j]));
             s->step[j] = choose(wraps, turned, choose(pinned, end, next));
             lanes moved = only(pinned, end - s->q[j]);
-#pragma GCC unroll 7
-            for (int i = 0; i < rows; i++) s->error[i] -= s->J[i * n + j] * moved;
+            EACH_ROW(i, rows) s->error[i] -= s->J[i * n + j] * moved;
             s->q[j] = choose(pinned, end, s->q[j]);
             s->metric[j] = only(~pinned, s->metric[j]);
             any_pinned |= pinned;

@@ -20,3 +20,16 @@ static inline void *arena_take(arena *a, size_t bytes) {
 }
 
 #define TAKE(a, type, count) ((type *)arena_take(a, sizeof(type) * (size_t)(count)))
+
+/* For a list of vectors that ends in NULL. */
+static inline void take_each(arena *a, int length, double **vectors[]) {
+    for (; *vectors; vectors++) **vectors = TAKE(a, double, length);
+}
+#define TAKE_EACH(a, length, ...) take_each(a, length, (double **[]){__VA_ARGS__, NULL})
+
+/* An entry for the body of each joint, and one at index -1 for the base. */
+#define TAKE_BY_BODY(a, type, joints) \
+    ((type *)arena_skip(TAKE(a, type, (joints) + 1), sizeof(type)))
+static inline void *arena_skip(void *array, size_t bytes) {
+    return array ? (char *)array + bytes : NULL;
+}

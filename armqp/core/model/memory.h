@@ -10,8 +10,3 @@ typedef struct {
     arena rows;    /* state of the task rows, which carries on unless the tasks are replaced */
     arena hints;   /* warm starts and caches: a tick can do without them */
 } memory;
-
-/* For a list of vectors that ends in NULL. */
-static inline void take_each(arena *a, int length, double **vectors[]) {
-    for (; *vectors; vectors++) **vectors = TAKE(a, double, length);
-}

@@ -9,16 +9,13 @@ static route *lay_out(arena *a, const controller *c) {
     r->model.differential = false;
     controller_probe(c, &r->model, a, &r->probe);
     r->begin = r->probe.time;
-    r->start = TAKE(a, double, n), r->goal = TAKE(a, double, n), r->q = TAKE(a, double, n);
-    r->least = TAKE(a, double, s->pair_count), r->proved = TAKE(a, double, pairs_and_bounds(s));
-    r->most = TAKE(a, double, pairs_and_bounds(s));
-    r->speeds = TAKE(a, travel_sums, joints + 1),
-    r->accelerations = TAKE(a, travel_sums, joints + 1);
-    r->middles = TAKE(a, posture, MOST_HALVINGS + 1);
+    TAKE_EACH(a, n, &r->start, &r->goal, &r->q);
+    r->least = TAKE(a, double, s->pair_count);
+    TAKE_EACH(a, pairs_and_bounds(s), &r->proved, &r->most);
+    r->speeds = TAKE_BY_BODY(a, travel_sums, joints);
+    r->accelerations = TAKE_BY_BODY(a, travel_sums, joints);
     for (int i = 0; i < 2; i++) posture_init(r->ends + i, a, joints);
-    for (int i = 0; i <= MOST_HALVINGS; i++)
-        posture_init(placed ? r->middles + i : &(posture){0}, a, joints);
-    if (placed) r->speeds++, r->accelerations++;
+    for (int i = 0; i <= MOST_HALVINGS; i++) posture_init(r->middles + i, a, joints);
     return placed;
 }
 

@@ -25,7 +25,7 @@ typedef struct armqp_route {
     double span;           /* at least its length, in radians */
     travel_sums *speeds, *accelerations; /* from the joints' first and second derivatives */
     double *proved;                      /* of each pair and each group: it is clear up to here */
-    posture ends[2], *middles;           /* one for each halving */
+    posture ends[2], middles[MOST_HALVINGS + 1]; /* one for each halving */
     double *q;
     const pair_group *last_hit; /* it is tried first, which only saves time */
 } route;

@@ -10,17 +10,12 @@ typedef struct {
 
 void basis_init(basis *b, arena *a, int max_n, int max_m) {
     int stride = padded(max_n);
-    b->Q = TAKE(a, double, max_n *stride);
-    b->T = TAKE(a, double, max_n *stride);
-    b->R = TAKE(a, double, max_n *stride);
+    TAKE_EACH(a, max_n * stride, &b->Q, &b->T, &b->R);
     b->working = TAKE(a, int, max_n);
     b->side = TAKE(a, int8_t, max_n + max_m);
-    b->gap = TAKE(a, double, max_n + max_m);
-    b->rate = TAKE(a, double, max_n + max_m);
-    double **vectors[] = {&b->coordinates, &b->scratch,   &b->x,
-                          &b->gradient,    &b->direction, &b->multipliers};
-    for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
-        *vectors[i] = TAKE(a, double, stride);
+    TAKE_EACH(a, max_n + max_m, &b->gap, &b->rate);
+    TAKE_EACH(a, stride, &b->coordinates, &b->scratch, &b->x, &b->gradient, &b->direction,
+              &b->multipliers);
 }
 
 void basis_clear(basis *b, const balanced_qp *p) {
@@ -47,10 +42,6 @@ INLINE void rotate(rotation r, double *restrict kept, double *restrict gone, int
         kept[i] = r.c * first + r.s * second;
         gone[i] = r.c * second - r.s * first;
     }
-}
-
-static void swap_directions(basis *b, const balanced_qp *p, int i, int j) {
-    if (i != j) rotate((rotation){0, 1}, Q(i), Q(j), p->stride);
 }
 
 /* Directions j and j + 1 have turned: turn R's columns with them and make R triangular again. */
@@ -99,7 +90,9 @@ HOT void basis_drop(basis *b, const balanced_qp *p, int position) {
     }
     for (int i = 0; i < count; i++)
         if (b->working[i] < n) Q(b->free)[b->working[i]] = 0;
-    swap_directions(b, p, b->curved, b->free++);
+    /* This quarter turn swaps the freed direction into its place. */
+    if (b->curved != b->free) rotate((rotation){0, 1}, Q(b->curved), Q(b->free), p->stride);
+    b->free++;
 }
 
 HOT double basis_project_gradient(basis *b, const balanced_qp *p) {

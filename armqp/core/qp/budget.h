@@ -26,3 +26,10 @@ static inline bool out_of_time(budget *b) {
 static inline bool spent(budget *b) {
     return b->iterations + b->face_solves >= b->limit || out_of_time(b);
 }
+
+/* Counts one more face solve. False if the budget has none left. */
+static inline bool count_solve(budget *b) {
+    if (spent(b)) return false;
+    b->face_solves++;
+    return true;
+}

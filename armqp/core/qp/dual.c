@@ -1,6 +1,5 @@
 #include "qp/dual.h"
 
-#include "math/matrix.h"
 #include "qp/qp.h"
 
 /* A normal depends on the active ones if its null-space part has under this share of its squared
@@ -16,11 +15,8 @@
 void dual_init(dual_space *d, arena *a, int n, int max_rows, bool soft_rows) {
     int slacks = soft_rows ? max_rows : 0, stride = padded(n) + padded(slacks);
     d->M = TAKE(a, double, (n + slacks) * stride);
-    double **vectors[] = {&d->x, &d->multipliers, &d->rates, &d->step, &d->spare};
-    for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
-        *vectors[i] = TAKE(a, double, stride);
-    d->slack_of_rows = TAKE(a, double, padded(max_rows));
-    d->row_scale = TAKE(a, double, padded(max_rows));
+    TAKE_EACH(a, stride, &d->x, &d->multipliers, &d->rates, &d->step, &d->spare);
+    TAKE_EACH(a, padded(max_rows), &d->slack_of_rows, &d->row_scale);
     d->constraint = TAKE(a, int, stride);
     d->slack = TAKE(a, int, max_rows);
     d->was_active = TAKE(a, int8_t, n + max_rows);
@@ -146,8 +142,7 @@ INLINE bool add(qp_solver *s, dual_space *d, int i, int side, int kept, int stri
             s->face[i] = (int8_t)side;
             return true;
         }
-        if (spent(&s->work)) return false;
-        s->work.face_solves++;
+        if (!count_solve(&s->work)) return false;
         deactivate(s, d, position, stride, width);
     }
 }
@@ -188,7 +183,7 @@ INLINE void publish(qp_solver *s, const dual_space *d, int stride) {
     for (int position = 0; position < d->active; position++) {
         int i = d->constraint[position];
         if (i < s->n)
-            s->x[i] = s->face[i] == AT_LOWER ? s->lb[i] : s->ub[i];
+            s->x[i] = active_bound(s, i);
         else
             s->u[i - s->n] = -d->multipliers[position];
     }
@@ -222,11 +217,8 @@ INLINE bool search(qp_solver *s, int stride, bool soft) {
     s->work.face_solves++;
     int kept = d->active, steps_left = 10 + 3 * (s->n + s->m);
     for (int i; going && (i = most_violated(s, d, stride)) >= 0;) {
-        going = steps_left-- > 0 && !spent(&s->work);
-        if (!going) break;
-        s->work.face_solves++;
-        going =
-            add(s, d, i, i < s->n && d->x[i] < s->lb[i] ? AT_LOWER : AT_UPPER, kept, stride, soft);
+        int side = i < s->n && d->x[i] < s->lb[i] ? AT_LOWER : AT_UPPER;
+        going = steps_left-- > 0 && count_solve(&s->work) && add(s, d, i, side, kept, stride, soft);
     }
     publish(s, d, stride);
     s->dual = space;
@@ -248,7 +240,7 @@ bool dual_search(qp_solver *s) {
 
 HOT void dual_refine(qp_solver *s) {
     dual_space *d = &s->dual;
-    int stride = padded(s->n), free = d->size - d->active;
+    int stride = padded(s->n);
     double *along = d->rates, *weighted = d->spare;
     /* F includes the bounds' multipliers, so their entries come out wrong here. They are not
      * used. */
@@ -258,12 +250,10 @@ HOT void dual_refine(qp_solver *s) {
         d->multipliers[position] -= along[position];
         along[position] = i < s->n ? 0 : s->Fu[i - s->n];
     }
-    mix_rows(d->step, d->M, d->active + free, d->stride, along, d->width);
+    mix_rows(d->step, d->M, d->size, d->stride, along, d->width);
     EACH_BLOCK(j, stride) AT(d->x + j) = AT(s->x + j) - AT(d->step + j);
     EACH_BLOCK(j, d->width) AT(weighted + j) = AT(d->step + j);
-    EACH_BLOCK(j, stride)
-        AT(weighted + j) = s->W.is_diagonal ? AT(s->W.diagonal + j) * AT(d->step + j)
-                                            : mixed(s->W.matrix + j, s->n, stride, d->step);
+    EACH_BLOCK(j, stride) AT(weighted + j) = times_W(&s->W, d->step, j, stride);
     multiply(along, d->M, d->active, d->stride, weighted, d->width);
     for (int position = 0; position < d->active; position++)
         d->multipliers[position] += along[position];

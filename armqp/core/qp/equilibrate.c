@@ -7,12 +7,9 @@
 void balanced_init(balanced_qp *p, arena *a, int max_n, int max_m) {
     int stride = padded(max_n);
     p->W = TAKE(a, double, max_n *stride);
-    p->q = TAKE(a, double, stride);
     p->A = TAKE(a, double, max_m *stride);
-    p->root_diagonal = TAKE(a, double, stride);
-    p->low = TAKE(a, double, max_n + max_m);
-    p->high = TAKE(a, double, max_n + max_m);
-    p->unit = TAKE(a, double, stride);
+    TAKE_EACH(a, stride, &p->q, &p->root_diagonal, &p->unit);
+    TAKE_EACH(a, max_n + max_m, &p->low, &p->high);
     p->row_scale = TAKE(a, double, max_m);
 }
 
@@ -33,7 +30,7 @@ static void copy_with_slacks(balanced_qp *p, const qp_solver *s) {
         p->high[i] = given ? s->ub[i] : INFINITY;
     }
     for (int k = 0; k < s->m; k++) {
-        copy(p->A + k * stride, s->A + k * padded(s->n), s->n);
+        copy(p->A + k * stride, row_of(s, k), s->n);
         if (s->eps[k] > 0) p->A[k * stride + slack++] = sqrt(s->eps[k]);
         p->low[p->n + k] = k < s->equalities ? s->c[k] : -INFINITY;
         p->high[p->n + k] = s->c[k];
@@ -49,11 +46,9 @@ static void choose_units(balanced_qp *p) {
         size[j] = larger(sqrt(larger(p->W[j * stride + j], 0) / W_size), fabs(p->q[j]) / q_size);
     for (int k = 0; k < p->m; k++) {
         const double *row = p->A + k * stride;
-        double row_size = max_abs(row, n);
-        int entries = 0;
-        for (int j = 0; j < n; j++) entries += row[j] != 0;
         /* A row with one entry is a bound, and says nothing of the variable's size. */
-        for (int j = 0; entries > 1 && j < n; j++)
+        double row_size = sole_entry(row, n) < 0 ? max_abs(row, n) : 0;
+        for (int j = 0; row_size > 0 && j < n; j++)
             size[j] = larger(fabs(row[j]) / row_size, size[j]);
     }
     /* A column at rounding level is more likely a zero than a variable in tiny units. */

@@ -47,3 +47,5 @@ INLINE void add_normal(const balanced_qp *p, int k, double factor, double *v) {
     else
         add_scaled(v, factor, p->A + (k - p->n) * p->stride, p->stride);
 }
+
+INLINE void widen(balanced_qp *p, int k, double by) { p->low[k] -= by, p->high[k] += by; }

@@ -95,7 +95,7 @@ INLINE void fit_face(qp_solver *s, int n, int m) {
     for (int j = 0; j < n; j++) {
         if (s->lb[j] == s->ub[j])
             s->face[j] = AT_LOWER;
-        else if (s->face[j] && isinf(s->face[j] == AT_LOWER ? s->lb[j] : s->ub[j]))
+        else if (s->face[j] && isinf(active_bound(s, j)))
             s->face[j] = FREE;
     }
     for (int k = 0; k < m; k++)
@@ -114,7 +114,7 @@ INLINE bool faultless(const qp_solver *s, faults found) {
 static void snap_to_limit_rows(qp_solver *s) {
     for (int k = 0; s->leeway == 0 && k < s->m; k++) {
         if (!s->face[s->n + k]) continue;
-        const double *row = s->A + k * padded(s->n);
+        const double *row = row_of(s, k);
         int j = sole_entry(row, s->n);
         if (j >= 0 && !s->face[j]) s->x[j] = s->c[k] / row[j];
     }
@@ -182,28 +182,17 @@ INLINE bool search(qp_solver *s, int n, int m, bool all_rows) {
     return search_by_dual(s);
 }
 
-#define SIZED_SEARCH(n, m) \
-    HOT static bool search_##n##_##m(qp_solver *s) { return search(s, n, m, true); }
+/* Six and seven joints, on a planar, a position and a pose task, have kernels of their own. */
+#define FACE_KERNELS(X) X(7, 6) X(6, 6) X(7, 3) X(6, 3) X(7, 2) X(6, 2)
+#define DEFINE_SEARCH(N, M) \
+    HOT static bool search_##N##_##M(qp_solver *s) { return search(s, N, M, true); }
+#define SEARCH_IF_SIZED(N, M) \
+    if (s->n == N && s->m == M && s->equalities == M) return search_##N##_##M(s);
 
-SIZED_SEARCH(6, 2)
-SIZED_SEARCH(6, 3)
-SIZED_SEARCH(6, 6)
-SIZED_SEARCH(7, 2)
-SIZED_SEARCH(7, 3)
-SIZED_SEARCH(7, 6)
-
+FACE_KERNELS(DEFINE_SEARCH)
 HOT static bool search_any(qp_solver *s) { return search(s, s->n, s->m, false); }
 
-/* Six and seven joints, on a planar, a position and a pose task, have kernels of their own. */
 bool face_search(qp_solver *s) {
-    if (s->m != s->equalities || s->m > 9) return search_any(s);
-    switch (10 * s->n + s->m) {
-    case 62: return search_6_2(s);
-    case 63: return search_6_3(s);
-    case 66: return search_6_6(s);
-    case 72: return search_7_2(s);
-    case 73: return search_7_3(s);
-    case 76: return search_7_6(s);
-    default: return search_any(s);
-    }
+    FACE_KERNELS(SEARCH_IF_SIZED)
+    return search_any(s);
 }

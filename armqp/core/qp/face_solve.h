@@ -93,7 +93,7 @@ INLINE bool solve_face(qp_solver *s, int n, int m, int rows) {
     for (int k = 0; k < m; k++) s->u[k] = 0, s->Fu[k] = -s->c[k];
     for (int j = 0; j < n; j++) {
         if (!s->face[j]) continue;
-        double bound = s->x[j] = s->face[j] == AT_LOWER ? s->lb[j] : s->ub[j];
+        double bound = s->x[j] = active_bound(s, j);
         if (!s->W.is_diagonal) add_scaled(s->Fx, bound, s->W.matrix + j * stride, stride);
         for (int k = 0; k < m; k++) s->Fu[k] += s->A[k * stride + j] * bound;
     }

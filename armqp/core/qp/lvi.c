@@ -18,15 +18,6 @@ INLINE double squared_error(qp_solver *s, int n) {
 
 double lvi_residual(qp_solver *s) { return sqrt(squared_error(s, s->n)); }
 
-void lvi_identify_face(qp_solver *s) {
-    lvi_evaluate(s);
-    for (int j = 0; j < s->n; j++) {
-        bool below = s->Fx[j] > s->x[j] - s->lb[j], above = s->Fx[j] < s->x[j] - s->ub[j];
-        s->face[j] = below ? AT_LOWER : above ? AT_UPPER : FREE;
-    }
-    for (int k = 0; k < s->m; k++) s->face[s->n + k] = s->u[k] < s->Fu[k] ? AT_UPPER : FREE;
-}
-
 /* d = (H' + I) e, written over F, block by block so that H is never formed. Returns |d|^2. */
 INLINE double direction(qp_solver *s, int n) {
     int stride = padded(n);
@@ -49,12 +40,12 @@ INLINE double direction(qp_solver *s, int n) {
     return total;
 }
 
-INLINE bool iterate(qp_solver *s, int64_t steps, double tol, int n) {
-    for (;; steps--) {
+INLINE bool iterate(qp_solver *s, int n) {
+    for (;;) {
         double e_squared = squared_error(s, n);
         s->residual = sqrt(e_squared);
-        if (s->residual < tol) return true;
-        if (steps == 0 || spent(&s->work)) return false;
+        if (s->residual < s->options.tol) return true;
+        if (spent(&s->work)) return false;
         double rho = e_squared / direction(s, n);
         s->work.iterations++;
         if (!isfinite(rho)) return false;
@@ -63,10 +54,4 @@ INLINE bool iterate(qp_solver *s, int64_t steps, double tol, int n) {
     }
 }
 
-HOT bool lvi_iterate(qp_solver *s, int64_t steps, double tol) {
-    switch (s->n) {
-    case 6: return iterate(s, steps, tol, 6);
-    case 7: return iterate(s, steps, tol, 7);
-    default: return iterate(s, steps, tol, s->n);
-    }
-}
+HOT bool lvi_iterate(qp_solver *s) { return WITH_SIZE(s->n, iterate, s); }

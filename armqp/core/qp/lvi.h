@@ -48,8 +48,5 @@ void lvi_evaluate(qp_solver *s);
 /* |e(y)|, freshly evaluated. */
 double lvi_residual(qp_solver *s);
 
-/* Set the face to the one on which P(y - F) lies. */
-void lvi_identify_face(qp_solver *s);
-
-/* Up to `steps` iterations, within the budget. True once |e| < tol. */
-bool lvi_iterate(qp_solver *s, int64_t steps, double tol);
+/* Iterate within the budget. True once |e| is under the tolerance. */
+bool lvi_iterate(qp_solver *s);

@@ -16,7 +16,7 @@ static double x_estimate(const qp_solver *s) {
         reach = larger(larger(s->lb[j], -s->ub[j]), reach);
     }
     for (int k = 0; k < s->m; k++) {
-        double length = max_abs(s->A + k * padded(s->n), s->n);
+        double length = max_abs(row_of(s, k), s->n);
         if (length > 0)
             reach = larger((k < s->equalities ? fabs(s->c[k]) : -s->c[k]) / length, reach);
     }
@@ -95,7 +95,7 @@ bool presolve_clear_rows(qp_solver *s) {
     bool changed = false;
     for (int k = 0; k < s->m; k++) {
         double miss = k < s->equalities ? fabs(s->c[k]) : -s->c[k];
-        if (!(miss > 0) || max_abs(s->A + k * padded(s->n), s->n) != 0) continue;
+        if (!(miss > 0) || max_abs(row_of(s, k), s->n) != 0) continue;
         if (allowed < 0) allowed = tolerance(s, true);
         if (miss <= allowed) s->c[k] = 0, changed = true;
     }
@@ -107,13 +107,13 @@ bool presolve_join_rows(qp_solver *s) {
     bool changed = false;
     copy(low, s->lb, s->n), copy(high, s->ub, s->n);
     for (int k = s->equalities; k < s->m; k++) {
-        const double *row = s->A + k * padded(s->n);
+        const double *row = row_of(s, k);
         int j = sole_entry(row, s->n);
         if (j >= 0 && row[j] > 0) high[j] = smaller(s->c[k] / row[j], high[j]);
         if (j >= 0 && row[j] < 0) low[j] = larger(s->c[k] / row[j], low[j]);
     }
     for (int k = s->equalities; k < s->m; k++) {
-        const double *row = s->A + k * padded(s->n);
+        const double *row = row_of(s, k);
         int j = sole_entry(row, s->n);
         if (j < 0 || low[j] <= high[j] || !is_round_off(low[j], high[j], allowed)) continue;
         double x = clip(clip(0, high[j], low[j]), s->lb[j], s->ub[j]);

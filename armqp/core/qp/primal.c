@@ -76,7 +76,7 @@ static armqp_status find_feasible(primal_state *w) {
         armqp_status status = primal_phase_one(w);
         if (status != ARMQP_SOLVED || w->s->soft) return status;
         if (w->allowed_violation > 0) round_off_measure(w);
-        if (certify_feasible(w)) return ARMQP_SOLVED;
+        if (certify_point(w, w->s->options.tol, false)) return ARMQP_SOLVED;
         if (pass == 2 * PRIMAL_REFINEMENTS)
             return ARMQP_UNDECIDED; /* half of them may go on widening */
         refine(w, false);
@@ -91,7 +91,7 @@ static armqp_status find_optimal(primal_state *w, bool strict) {
         if (lost_in_rounding(w, feasible_size)) return ARMQP_UNDECIDED;
         double tol = w->s->options.tol;
         if (strict && pass < STRICT_PASSES) tol = smaller(STRICT_TOL, tol);
-        if (pass > 0 && certify_optimal(w, tol)) return ARMQP_SOLVED;
+        if (pass > 0 && certify_point(w, tol, true)) return ARMQP_SOLVED;
         if (pass == PHASE_TWO_PASSES) return ARMQP_UNDECIDED;
         /* The first time, it is mostly enough to clear the rounding that the steps gathered. */
         if (pass == 0 && !w->perturbed)

@@ -45,17 +45,11 @@ armqp_status primal_phase_two(primal_state *w);
  * that. This one hands x, the face and the multipliers back in the caller's units. */
 void certify_publish(const primal_state *w);
 
-bool certify_feasible(primal_state *w);
-bool certify_optimal(primal_state *w, double tol);
+/* That x is feasible, or also optimal. */
+bool certify_point(primal_state *w, double tol, bool optimal);
 
 /* A Farkas certificate, from the multipliers with which the working set opposes `blocked`. */
 bool certify_infeasible(primal_state *w);
 
 /* The ray is the present search direction. */
 bool certify_unbounded(primal_state *w);
-
-/* polish.c. A certificate needs some sums to cancel, which the method makes small only against the
- * largest entries. These change each entry by a small share of itself, until each sum is small
- * against its own terms: u'A for the first, and W ray and A ray for the second. */
-void polish_multipliers(qp_solver *s);
-void polish_ray(qp_solver *s, double *ray);

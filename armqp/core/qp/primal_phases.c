@@ -15,11 +15,7 @@ typedef struct {
     double steepest; /* the largest rate of any constraint ahead, for a direction of size 1 */
 } blocking;
 
-static bool count_step(primal_state *w) {
-    if (w->steps_left-- <= 0 || spent(&w->s->work)) return false;
-    w->s->work.face_solves++;
-    return true;
-}
+static bool count_step(primal_state *w) { return w->steps_left-- > 0 && count_solve(&w->s->work); }
 
 /* How far constraint k is outside its range: negative below it, zero if only by rounding. */
 static double violation(const primal_state *w, int k, double x_size) {
@@ -71,9 +67,7 @@ static void perturb(primal_state *w, double size) {
     balanced_qp *p = w->p;
     for (int k = 0; k < p->n + p->m; k++) {
         if (w->b->side[k] || p->low[k] == p->high[k]) continue;
-        double widening = PERTURBATION * size * (1 + fmod(k * GOLDEN_RATIO, 1));
-        p->low[k] -= widening;
-        p->high[k] += widening;
+        widen(p, k, PERTURBATION * size * (1 + fmod(k * GOLDEN_RATIO, 1)));
     }
     w->stalled = 0;
     w->perturbed = true;

@@ -15,15 +15,10 @@ void qp_init(qp_solver *s, arena *a, int n, int max_rows, bool soft_rows) {
                      .soft = soft_rows,
                      .scaled_limit = SCALED_ITERATIONS};
     int stride = padded(n);
-    double **by_variable[] = {&s->q, &s->lb, &s->ub, &s->Fx, &s->size_x, &s->free_inverse, &s->ex};
-    double **by_row[] = {&s->c, &s->eps, &s->Fu, &s->size_u, &s->eu};
-    for (size_t i = 0; i < sizeof by_variable / sizeof *by_variable; i++)
-        *by_variable[i] = TAKE(a, double, stride);
-    for (size_t i = 0; i < sizeof by_row / sizeof *by_row; i++)
-        *by_row[i] = TAKE(a, double, padded(max_rows) + 4);
+    TAKE_EACH(a, stride, &s->q, &s->lb, &s->ub, &s->Fx, &s->size_x, &s->free_inverse, &s->ex);
+    TAKE_EACH(a, padded(max_rows) + 4, &s->c, &s->eps, &s->Fu, &s->size_u, &s->eu);
     s->active = TAKE(a, int, max_rows);
-    s->A = TAKE(a, double, max_rows *stride);
-    s->B = TAKE(a, double, max_rows *stride);
+    TAKE_EACH(a, max_rows * stride, &s->A, &s->B);
     s->S = TAKE(a, double, max_rows *padded(max_rows));
     weighting_init(&s->W, a, n);
     dual_init(&s->dual, a, n, max_rows, soft_rows);
@@ -102,7 +97,7 @@ HOT armqp_status qp_begin(qp_solver *s, const armqp_problem *p, const armqp_opti
     if (p->leeway > 0)
         load_padded(s, p);
     else
-        ordered = s->n == 7 ? load(s, p, 7) : s->n == 6 ? load(s, p, 6) : load(s, p, s->n);
+        ordered = WITH_SIZE(s->n, load, s, p);
     s->work = (budget){
         .limit = options->max_iter < 0 ? default_budget(s) : options->max_iter,
         .deadline = options->time_limit < 0 ? 0 : seconds_now() + options->time_limit,
@@ -114,21 +109,13 @@ HOT armqp_status qp_begin(qp_solver *s, const armqp_problem *p, const armqp_opti
     return ordered || presolve_join_bounds(s) ? ARMQP_UNDECIDED : ARMQP_BAD_INPUT;
 }
 
-static bool y_is_finite(const qp_solver *s) {
-    return all_finite(s->x, padded(s->n)) && all_finite(s->u, s->m);
-}
-
-static bool is_convex(qp_solver *s) {
-    return s->W.known_convex || weighting_convex(&s->W, &s->work);
-}
-
 /* A small |e| in scaled coordinates proves nothing about a problem in unknown units. */
 static bool scaled_answer_stands(qp_solver *s) {
     double tol = UNSCALED_MARGIN * s->options.tol;
     for (int k = s->equalities; k < s->m; k++)
         if (!s->face[s->n + k]) s->u[k] = 0;
     for (int j = 0; j < s->n; j++)
-        if (s->face[j]) s->x[j] = s->face[j] == AT_LOWER ? s->lb[j] : s->ub[j];
+        if (s->face[j]) s->x[j] = active_bound(s, j);
     if (!verify_feasible(s, tol, NULL) || !verify_rows_consistent(s, tol)) return false;
     if (weighting_factor(&s->W, &s->work)) return verify_stationary(s, tol);
     return all_finite(s->lb, s->n) && all_finite(s->ub, s->n) && verify_optimal(s, tol, NULL);
@@ -144,11 +131,12 @@ armqp_status qp_try_briefly(qp_solver *s) {
     if (s->options.method == ARMQP_PLAIN_94LVI) return ARMQP_UNDECIDED;
     if (s->only_unique && !weighting_factor(&s->W, &s->work)) qp_reset(s);
     if (s->options.method == ARMQP_SCALED_94LVI) {
-        if (!is_convex(s)) return ARMQP_UNDECIDED;
+        if (!weighting_convex(&s->W, &s->work)) return ARMQP_UNDECIDED;
         if (scaled_lvi_iterate(s) && (s->leeway > 0 || scaled_answer_stands(s)))
             return conclude(s, ARMQP_SOLVED);
     }
-    return face_search(s) && is_convex(s) ? conclude(s, ARMQP_SOLVED) : ARMQP_UNDECIDED;
+    return face_search(s) && weighting_convex(&s->W, &s->work) ? conclude(s, ARMQP_SOLVED)
+                                                               : ARMQP_UNDECIDED;
 }
 
 armqp_status qp_finish(qp_solver *s) {
@@ -161,43 +149,11 @@ armqp_status qp_finish(qp_solver *s) {
         status = s->work.timed_out ? ARMQP_UNDECIDED : ARMQP_NOT_CONVEX;
     else if (s->options.method != ARMQP_PLAIN_94LVI)
         status = primal_solve(s);
-    else if (lvi_iterate(s, INT64_MAX, s->options.tol))
+    else if (lvi_iterate(s))
         status = ARMQP_SOLVED;
 
     if (status == ARMQP_UNDECIDED) status = s->work.timed_out ? ARMQP_TIME_LIMIT : ARMQP_MAX_ITER;
-    if (!y_is_finite(s)) qp_reset(s);
+    if (!all_finite(s->x, padded(s->n)) || !all_finite(s->u, s->m)) qp_reset(s);
     if (status != ARMQP_SOLVED) s->residual = lvi_residual(s);
     return conclude(s, status);
-}
-
-void qp_set_y(qp_solver *s, const double *y) {
-    qp_reset(s);
-    copy(s->x, y, s->n);
-    for (int k = 0; k < s->m; k++) s->u[k] = k < s->equalities ? y[s->n + k] : -y[s->n + k];
-    if (s->options.method == ARMQP_ACCELERATED) lvi_identify_face(s);
-    s->start->is->warm = s->start->is->steady = true;
-}
-
-void qp_vet_start(qp_solver *s) {
-    if (!s->start->is->warm) return;
-    double at_zero = 0;
-    for (int j = 0; j < s->n; j++) at_zero += fabs(clip(-s->q[j], s->lb[j], s->ub[j]));
-    for (int k = 0; k < s->m; k++)
-        at_zero += k < s->equalities ? fabs(s->c[k]) : larger(-s->c[k], 0);
-    if (!(lvi_residual(s) <= 10 * at_zero)) qp_reset(s);
-}
-
-double qp_multipliers(qp_solver *s, double *of_rows, double *of_box) {
-    double twice_cost = 0;
-    lvi_evaluate(s);
-    for (int k = 0; k < s->m; k++) {
-        of_rows[k] = k < s->equalities ? -s->u[k] : larger(-s->u[k], 0);
-        twice_cost += s->u[k] * (s->Fu[k] + s->c[k]);
-    }
-    for (int j = 0; j < s->n; j++) {
-        /* A bound has a multiplier only where the projection presses x against it. */
-        of_box[j] = error_x(s, j) == s->Fx[j] ? 0 : -s->Fx[j];
-        twice_cost += s->x[j] * (s->Fx[j] + s->q[j]);
-    }
-    return 0.5 * twice_cost;
 }

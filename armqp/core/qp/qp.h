@@ -77,6 +77,11 @@ typedef struct qp_solver {
     dual_space dual;
 } qp_solver;
 
+INLINE const double *row_of(const qp_solver *s, int k) { return s->A + k * padded(s->n); }
+INLINE double active_bound(const qp_solver *s, int j) {
+    return s->face[j] == AT_LOWER ? s->lb[j] : s->ub[j];
+}
+
 void qp_init(qp_solver *s, arena *a, int n, int max_rows, bool soft_rows);
 /* K is kept only for callers that give a leeway, with up to this many equalities. */
 void qp_start_init(qp_start *start, arena *a, int n, int max_rows, int equalities);
@@ -97,10 +102,3 @@ void qp_reset(qp_solver *s);
 armqp_status qp_begin(qp_solver *s, const armqp_problem *p, const armqp_options *options);
 armqp_status qp_try_briefly(qp_solver *s);
 armqp_status qp_finish(qp_solver *s);
-
-/* Start from y, after qp_begin. */
-void qp_set_y(qp_solver *s, const double *y);
-/* After qp_begin, forget a kept 94LVI start that is much worse than zero on this problem. */
-void qp_vet_start(qp_solver *s);
-/* At a solution: multipliers with Wx + q + A' of_rows + of_box = 0. Returns the cost. */
-double qp_multipliers(qp_solver *s, double *of_rows, double *of_box);

@@ -12,12 +12,8 @@
 #define MIN_BASIS_PIVOT 1e-7
 
 void refinement_init(refinement *r, arena *a, int max_n, int max_m) {
-    double **by_variable[] = {&r->q, &r->origin, &r->gradient_size};
-    double **by_constraint[] = {&r->low, &r->high, &r->base_multiplier};
-    for (size_t i = 0; i < sizeof by_variable / sizeof *by_variable; i++)
-        *by_variable[i] = TAKE(a, double, padded(max_n));
-    for (size_t i = 0; i < sizeof by_constraint / sizeof *by_constraint; i++)
-        *by_constraint[i] = TAKE(a, double, max_n + max_m);
+    TAKE_EACH(a, padded(max_n), &r->q, &r->origin, &r->gradient_size);
+    TAKE_EACH(a, max_n + max_m, &r->low, &r->high, &r->base_multiplier);
     r->pinned = TAKE(a, bool, max_n);
 }
 
@@ -129,9 +125,7 @@ bool refinement_relax(refinement *r, balanced_qp *p, basis *b, int k, double exc
     double allowed = larger(ACCUMULATION * r->rounding * size, tol * most / ACCUMULATION);
     if (source < 0 || !(fabs(excess) <= allowed)) return false;
     /* Twice what is needed, or the next such vertex would undo this one's widening. */
-    double widening = 2 * fabs(excess / b->multipliers[source]);
-    p->low[b->working[source]] -= widening;
-    p->high[b->working[source]] += widening;
+    widen(p, b->working[source], 2 * fabs(excess / b->multipliers[source]));
     refinement_drop(r, p, b, source);
     return true;
 }

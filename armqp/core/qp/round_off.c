@@ -22,7 +22,7 @@ static bool find_spans(const primal_state *w, double *span) {
         top[j] = fabs(s->ub[j]) < NO_BOUND ? s->ub[j] : -INFINITY;
     }
     for (int k = s->equalities; k < s->m; k++) {
-        const double *row = s->A + k * padded(s->n);
+        const double *row = row_of(s, k);
         int j = sole_entry(row, s->n);
         if (j < 0 || !(fabs(s->c[k] / row[j]) < NO_BOUND)) continue;
         if (row[j] > 0)
@@ -76,20 +76,16 @@ void round_off_widen_by_spans(const primal_state *w) {
     double x_error[padded(s->n)];
     errors_of_spans(w, x_error);
     for (int k = 0; k < s->m; k++) {
-        double allowed = abs_dot(s->A + k * padded(s->n), x_error, padded(s->n));
-        w->p->low[w->p->n + k] -= 0.5 * allowed * w->p->row_scale[k];
-        w->p->high[w->p->n + k] += 0.5 * allowed * w->p->row_scale[k];
+        double allowed = abs_dot(row_of(s, k), x_error, padded(s->n));
+        widen(w->p, w->p->n + k, 0.5 * allowed * w->p->row_scale[k]);
     }
 }
 
 void round_off_widen(primal_state *w) {
     balanced_qp *p = w->p;
     w->widening = clip(4 * w->widening, 1e-3, 0.5);
-    for (int k = p->n; k < p->n + p->m; k++) {
-        double slack = w->widening * DATA_ROUND_OFF * size_along(p, k, w->forced_size);
-        p->low[k] -= slack;
-        p->high[k] += slack;
-    }
+    for (int k = p->n; k < p->n + p->m; k++)
+        widen(p, k, w->widening * DATA_ROUND_OFF * size_along(p, k, w->forced_size));
 }
 
 void round_off_x_error(const primal_state *w, bool at_answer, double *x_error) {

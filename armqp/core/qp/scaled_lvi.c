@@ -8,8 +8,6 @@
  * J_F holds the free variables' columns. armqp.qp.reference builds the same D as a matrix. */
 #include "qp/methods.h"
 
-#include "math/matrix.h"
-
 /* Iterations between two checks of the active set. */
 #define RESCALE_EVERY 4
 /* A controller's J changes so little from tick to tick that one K serves this many of its solves,
@@ -120,11 +118,6 @@ INLINE void rescale(qp_solver *s, scaling *D, bool keep_K) {
     }
 }
 
-INLINE lanes times_W(const qp_solver *s, const double *x, int j, int stride) {
-    if (s->W.is_diagonal) return AT(s->W.diagonal + j) * AT(x + j);
-    return mixed(s->W.matrix + j, s->n, stride, x);
-}
-
 INLINE lanes times_A_transposed(const scaling *D, parts y, int j) {
     return mixed(D->J + j, D->equalities, D->stride, y.u) +
            mixed(D->G + j, D->inequalities, D->stride, y.v);
@@ -153,7 +146,7 @@ INLINE double error(const qp_solver *s, const scaling *D, parts c, parts eps, pa
         AT(F.u + k) = four_dots(D->J + k * stride, m - k, stride, y.x, stride) +
                       (AT(eps.u + k) * AT(y.u + k) - AT(c.u + k));
     EACH_BLOCK(j, stride) {
-        lanes x = AT(y.x + j), slope = times_W(s, y.x, j, stride) + AT(s->q + j);
+        lanes x = AT(y.x + j), slope = times_W(&s->W, y.x, j, stride) + AT(s->q + j);
         lanes free = AT(F.x + j) = (slope - times_A_transposed(D, y, j)) * AT(D->unit + j);
         lanes part = lanes_min(x - AT(s->lb + j), lanes_max(x - AT(s->ub + j), free));
         AT(e.x + j) = part, square += part * part * AT(D->per_unit + j);
@@ -184,7 +177,7 @@ INLINE double direction(const qp_solver *s, const scaling *D, parts eps, parts F
         AT(r + k) =
             AT(eps.u + k) * AT(e.u + k) - four_dots(D->J + k * stride, m - k, stride, e.x, stride);
     EACH_BLOCK(j, stride) {
-        lanes turned = times_W(s, e.x, j, stride) + times_A_transposed(D, e, j);
+        lanes turned = times_W(&s->W, e.x, j, stride) + times_A_transposed(D, e, j);
         lanes part = AT(d.x + j) = turned * AT(D->unit + j) + AT(e.x + j);
         square += part * part * AT(D->per_unit + j);
     }
@@ -316,11 +309,8 @@ INLINE bool iterate(qp_solver *s, int stride, int m, int p) {
     EACH_BLOCK(j, stride) AT(y.x + j) = AT(s->x + j);
     split_rows(s->u, y, m, p);
     /* A variable that was on a bound starts on it, wherever the bound has moved. */
-    for (int j = 0, any = any_bounded(s, stride); any && j < s->n; j++) {
-        if (!s->face[j]) continue;
-        double bound = s->face[j] == AT_LOWER ? s->lb[j] : s->ub[j];
-        if (isfinite(bound)) y.x[j] = bound;
-    }
+    for (int j = 0, any = any_bounded(s, stride); any && j < s->n; j++)
+        if (s->face[j] && isfinite(active_bound(s, j))) y.x[j] = active_bound(s, j);
 
     int64_t limit = s->work.limit < s->scaled_limit ? s->work.limit : s->scaled_limit;
     bool kept = may_keep && s->start->is->K_uses-- > 0;
@@ -351,32 +341,28 @@ INLINE bool iterate(qp_solver *s, int stride, int m, int p) {
     return done;
 }
 
-#define SIZED(name, stride, m, p) \
-    HOT static bool name(qp_solver *s) { return iterate(s, stride, m, p); }
+/* The sizes that have kernels of their own: the stride, the equalities and the inequalities. */
+#define KERNELS(X)                        \
+    X(pose, 8, 6, 0)                      \
+    X(pose_with_rows, 8, 6, s->m - 6)     \
+    X(position, 8, 3, 0)                  \
+    X(position_with_rows, 8, 3, s->m - 3) \
+    X(planar, 8, 2, 0)                    \
+    X(five_rows, 8, 5, 0)                 \
+    X(seven_rows, 8, 7, 0)                \
+    X(pose_on_wheels, 12, 6, 0)           \
+    X(two_poses, 16, 12, 0)               \
+    X(two_poses_with_rows, 16, 12, s->m - 12)
+#define DEFINE(name, STRIDE, M, P) \
+    HOT static bool iterate_##name(qp_solver *s) { return iterate(s, STRIDE, M, P); }
+#define RUN_IF_SIZED(name, STRIDE, M, P) \
+    if (padded(s->n) == STRIDE && s->equalities == M && s->m == M + P) return iterate_##name(s);
 
-SIZED(iterate_any, padded(s->n), s->equalities, s->m - s->equalities)
-SIZED(iterate_planar, 8, 2, 0)
-SIZED(iterate_position, 8, 3, 0)
-SIZED(iterate_pose, 8, 6, 0)
-SIZED(iterate_five_rows, 8, 5, 0)
-SIZED(iterate_seven_rows, 8, 7, 0)
-SIZED(iterate_pose_on_wheels, 12, 6, 0)
-SIZED(iterate_position_with_rows, 8, 3, s->m - 3)
-SIZED(iterate_pose_with_rows, 8, 6, s->m - 6)
-SIZED(iterate_two_poses, 16, 12, 0)
-SIZED(iterate_two_poses_with_rows, 16, 12, s->m - 12)
+KERNELS(DEFINE)
+DEFINE(any, padded(s->n), s->equalities, s->m - s->equalities)
 
 bool scaled_lvi_iterate(qp_solver *s) {
-    int stride = padded(s->n), m = s->equalities;
-    if (stride == 8 && m == 6) return s->m == m ? iterate_pose(s) : iterate_pose_with_rows(s);
-    if (stride == 8 && m == 3)
-        return s->m == m ? iterate_position(s) : iterate_position_with_rows(s);
-    if (stride == 8 && m == 2 && s->m == m) return iterate_planar(s);
-    if (stride == 8 && m == 5 && s->m == m) return iterate_five_rows(s);
-    if (stride == 8 && m == 7 && s->m == m) return iterate_seven_rows(s);
-    if (stride == 12 && m == 6 && s->m == m) return iterate_pose_on_wheels(s);
-    if (stride == 16 && m == 12)
-        return s->m == m ? iterate_two_poses(s) : iterate_two_poses_with_rows(s);
+    KERNELS(RUN_IF_SIZED)
     return iterate_any(s);
 }
 

@@ -1,6 +1,5 @@
 /* The solver as armqp.h offers it. */
-#include "qp/qp.h"
-
+#include "qp/lvi.h"
 #include "qp/presolve.h"
 
 struct armqp_solver {
@@ -42,15 +41,40 @@ armqp_solver *armqp_solver_init(void *block, int n, int rows, bool only_unique) 
 
 void armqp_solver_reset(armqp_solver *s) { qp_reset(&s->core); }
 
+/* The accelerated method starts from the face on which P(y - F) lies. */
+static void start_from(qp_solver *s, const double *y) {
+    qp_reset(s);
+    copy(s->x, y, s->n);
+    for (int k = 0; k < s->m; k++) s->u[k] = k < s->equalities ? y[s->n + k] : -y[s->n + k];
+    s->start->is->warm = s->start->is->steady = true;
+    if (s->options.method != ARMQP_ACCELERATED) return;
+    lvi_evaluate(s);
+    for (int j = 0; j < s->n; j++) {
+        bool below = s->Fx[j] > s->x[j] - s->lb[j], above = s->Fx[j] < s->x[j] - s->ub[j];
+        s->face[j] = below ? AT_LOWER : above ? AT_UPPER : FREE;
+    }
+    for (int k = 0; k < s->m; k++) s->face[s->n + k] = s->u[k] < s->Fu[k] ? AT_UPPER : FREE;
+}
+
+/* Forget a kept 94LVI start that is much worse than zero on this problem. */
+static void forget_poor_start(qp_solver *s) {
+    if (!s->start->is->warm) return;
+    double at_zero = 0;
+    for (int j = 0; j < s->n; j++) at_zero += fabs(clip(-s->q[j], s->lb[j], s->ub[j]));
+    for (int k = 0; k < s->m; k++)
+        at_zero += k < s->equalities ? fabs(s->c[k]) : larger(-s->c[k], 0);
+    if (!(lvi_residual(s) <= 10 * at_zero)) qp_reset(s);
+}
+
 armqp_status armqp_solver_begin(armqp_solver *s, const armqp_problem *p,
                                 const armqp_options *options, const double *y0) {
     if (y0 && !all_finite(y0, s->core.n + s->core.max_rows)) return ARMQP_BAD_INPUT;
     armqp_status status = qp_begin(&s->core, p, options);
     if (status != ARMQP_UNDECIDED) return status;
     if (y0)
-        qp_set_y(&s->core, y0);
+        start_from(&s->core, y0);
     else if (options->method == ARMQP_PLAIN_94LVI)
-        qp_vet_start(&s->core);
+        forget_poor_start(&s->core);
     return status;
 }
 
@@ -108,8 +132,20 @@ armqp_status armqp_solver_solve(armqp_solver *s, const armqp_problem *p,
     return status;
 }
 
-double armqp_solver_multipliers(armqp_solver *s, double *of_rows, double *of_box) {
-    return qp_multipliers(&s->core, of_rows, of_box);
+double armqp_solver_multipliers(armqp_solver *solver, double *of_rows, double *of_box) {
+    qp_solver *s = &solver->core;
+    double twice_cost = 0;
+    lvi_evaluate(s);
+    for (int k = 0; k < s->m; k++) {
+        of_rows[k] = k < s->equalities ? -s->u[k] : larger(-s->u[k], 0);
+        twice_cost += s->u[k] * (s->Fu[k] + s->c[k]);
+    }
+    for (int j = 0; j < s->n; j++) {
+        /* A bound has a multiplier only where the projection presses x against it. */
+        of_box[j] = error_x(s, j) == s->Fx[j] ? 0 : -s->Fx[j];
+        twice_cost += s->x[j] * (s->Fx[j] + s->q[j]);
+    }
+    return 0.5 * twice_cost;
 }
 
 char *armqp_solver_memory(armqp_solver *s, size_t *bytes) {

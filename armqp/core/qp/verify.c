@@ -20,18 +20,15 @@ static bool within(double miss, double allowed) {
     return miss <= allowed + UNDERFLOW && isfinite(allowed);
 }
 
-static double row_miss(const qp_solver *s, int k) {
-    return k < s->equalities || s->u[k] != 0 ? fabs(s->Fu[k]) : s->Fu[k];
-}
-
 bool verify_feasible(qp_solver *s, double tol, const double *x_error) {
     for (int j = 0; j < s->n; j++) s->x[j] = clip(s->x[j], s->lb[j], s->ub[j]);
     for (int k = s->equalities; k < s->m; k++) s->u[k] = smaller(s->u[k], 0);
     s->residual = lvi_residual(s);
     for (int k = 0; k < s->m; k++) {
         double allowed = tol * s->size_u[k] + s->leeway;
-        if (x_error) allowed += abs_dot(s->A + k * padded(s->n), x_error, padded(s->n));
-        if (!within(row_miss(s, k), allowed)) return false;
+        if (x_error) allowed += abs_dot(row_of(s, k), x_error, padded(s->n));
+        double miss = k < s->equalities || s->u[k] != 0 ? fabs(s->Fu[k]) : s->Fu[k];
+        if (!within(miss, allowed)) return false;
     }
     return true;
 }

@@ -1,7 +1,5 @@
 #include "qp/weighting.h"
 
-#include "math/matrix.h"
-
 #include <float.h>
 
 /* Below this pivot, relative to its diagonal entry, an inverse is too inexact to refine. */
@@ -14,11 +12,8 @@
 void weighting_init(weighting *w, arena *a, int n) {
     *w = (weighting){.n = n, .skew = DOUBLE_ROUNDING};
     w->given = TAKE(a, double, n *n);
-    w->matrix = TAKE(a, double, n *padded(n));
-    w->diagonal = TAKE(a, double, padded(n));
-    w->inverse = TAKE(a, double, n *padded(n));
-    w->root = TAKE(a, double, n *padded(n));
-    w->inverse_diagonal = TAKE(a, double, padded(n));
+    TAKE_EACH(a, n * padded(n), &w->matrix, &w->inverse, &w->root);
+    TAKE_EACH(a, padded(n), &w->diagonal, &w->inverse_diagonal);
     w->inverted_face = TAKE(a, int8_t, n);
 }
 
@@ -62,13 +57,7 @@ INLINE bool load(weighting *w, const double *restrict W, int n) {
     return w->has_given = true;
 }
 
-HOT bool weighting_load(weighting *w, const double *W) {
-    switch (w->n) {
-    case 6: return load(w, W, 6);
-    case 7: return load(w, W, 7);
-    default: return load(w, W, w->n);
-    }
-}
+HOT bool weighting_load(weighting *w, const double *W) { return WITH_SIZE(w->n, load, w, W); }
 
 HOT void weighting_load_diagonal(weighting *w, const double *diagonal) {
     EACH_BLOCK(j, w->n) AT(w->diagonal + j) = AT(diagonal + j);
@@ -76,8 +65,8 @@ HOT void weighting_load_diagonal(weighting *w, const double *diagonal) {
     w->is_diagonal = w->known_convex = true;
 }
 
-/* Eliminate on W + ridge diag(W): every pivot is positive if that is semidefinite. */
-HOT static bool convex_with_ridge(weighting *w, double ridge, budget *work) {
+/* By elimination: every pivot is positive if the matrix is semidefinite. */
+HOT bool convex_with_ridge(weighting *w, double ridge, budget *work) {
     int n = w->n, stride = padded(n);
     double floor = 1e-5 * DOUBLE_ROUNDING * n * max_abs(w->diagonal, n) + 1e-300;
     if (w->is_diagonal) {
@@ -99,10 +88,6 @@ HOT static bool convex_with_ridge(weighting *w, double ridge, budget *work) {
         }
     }
     return true;
-}
-
-bool weighting_convex(weighting *w, budget *work) {
-    return w->known_convex || (w->known_convex = convex_with_ridge(w, DOUBLE_ROUNDING, work));
 }
 
 bool weighting_make_convex(weighting *w, budget *work) {
@@ -152,11 +137,7 @@ INLINE bool invert(weighting *w, const int8_t *face, budget *work, int n) {
 }
 
 HOT bool weighting_invert(weighting *w, const int8_t *face, budget *work) {
-    switch (w->n) {
-    case 6: return invert(w, face, work, 6);
-    case 7: return invert(w, face, work, 7);
-    default: return invert(w, face, work, w->n);
-    }
+    return WITH_SIZE(w->n, invert, w, face, work);
 }
 
 /* Row by row: U = L' from W, and inv(L) from the identity, by the same eliminations. */
@@ -192,9 +173,5 @@ INLINE bool factor(weighting *w, budget *work, int n) {
 
 HOT bool weighting_factor(weighting *w, budget *work) {
     if (w->has_root) return true;
-    switch (w->n) {
-    case 6: return factor(w, work, 6);
-    case 7: return factor(w, work, 7);
-    default: return factor(w, work, w->n);
-    }
+    return WITH_SIZE(w->n, factor, w, work);
 }

@@ -2,8 +2,13 @@
 #pragma once
 
 #include "math/arena.h"
-#include "math/lanes.h"
+#include "math/matrix.h"
 #include "qp/budget.h"
+
+/* Calls an INLINE function with n as its last argument. Six and seven joints get unrolled copies.
+ */
+#define WITH_SIZE(n, f, ...) \
+    ((n) == 7 ? f(__VA_ARGS__, 7) : (n) == 6 ? f(__VA_ARGS__, 6) : f(__VA_ARGS__, n))
 
 typedef struct {
     int n;
@@ -28,8 +33,12 @@ void weighting_init(weighting *w, arena *a, int n);
 bool weighting_load(weighting *w, const double *W);
 void weighting_load_diagonal(weighting *w, const double *diagonal);
 
-/* Whether W is positive semidefinite. Also false if time ran out. */
-bool weighting_convex(weighting *w, budget *work);
+/* Whether W + ridge diag(W) is positive semidefinite. Also false if time ran out. */
+bool convex_with_ridge(weighting *w, double ridge, budget *work);
+
+INLINE bool weighting_convex(weighting *w, budget *work) {
+    return w->known_convex || (w->known_convex = convex_with_ridge(w, DOUBLE_ROUNDING, work));
+}
 
 /* If W is indefinite only by single precision's rounding, as a float32 J'J is, raise its diagonal
  * until it is definite. True if it was changed. */
@@ -44,4 +53,10 @@ bool weighting_factor(weighting *w, budget *work);
 INLINE double weighting_entry(const weighting *w, int i, int j) {
     if (w->is_diagonal) return i == j ? w->diagonal[i] : 0;
     return w->matrix[i * padded(w->n) + j];
+}
+
+/* Four entries of Wx, from the j-th. */
+INLINE lanes times_W(const weighting *w, const double *x, int j, int stride) {
+    if (w->is_diagonal) return AT(w->diagonal + j) * AT(x + j);
+    return mixed(w->matrix + j, w->n, stride, x);
 }
