@@ -1,4 +1,4 @@
-/* Between the world's axes, in which the caller speaks, and those of a mobile base. */
+/* Between the world's axes, which the caller uses, and those of a mobile base. */
 #include "base/base.h"
 
 void base_await_yaw(mobile_base *b) {

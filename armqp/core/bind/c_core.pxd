@@ -1,6 +1,8 @@
 # armqp.h and internal.h, as far as the binding uses them.
 from libc.stdint cimport int64_t
 
+ctypedef const double *doubles
+
 cdef extern from "internal.h" nogil:
     enum: RIGID_POSE
     ctypedef struct armqp_column:
@@ -14,36 +16,24 @@ cdef extern from "internal.h" nogil:
     const armqp_table **armqp_tables
 
     ctypedef enum armqp_status:
-        ARMQP_SOLVED
-        ARMQP_BAD_INPUT
-        ARMQP_NOT_CONVEX
-        ARMQP_UNDECIDED
+        ARMQP_SOLVED, ARMQP_BAD_INPUT, ARMQP_NOT_CONVEX, ARMQP_UNDECIDED
     ctypedef struct armqp_options:
         int method
         double tol
         int64_t max_iter
         double time_limit
     ctypedef struct armqp_problem:
+        doubles W, q, J, b, G, h, lb, ub, eps
         int equalities, inequalities
-        const double *W
-        const double *q
-        const double *J
-        const double *b
-        const double *G
-        const double *h
-        const double *lb
-        const double *ub
-        const double *eps
         bint W_is_vector
     ctypedef struct armqp_outcome:
         double residual
         int64_t iterations, scalings, face_solves
-    ctypedef struct armqp_solver:
-        pass
+    ctypedef struct armqp_solver
     size_t armqp_solver_size(int n, int rows)
     armqp_solver *armqp_solver_in_zeroed(void *, int n, int rows, bint only_unique)
     void armqp_solver_reset(armqp_solver *)
-    armqp_status armqp_solver_begin(armqp_solver *, const armqp_problem *, const armqp_options *, const double *)
+    armqp_status armqp_solver_begin(armqp_solver *, const armqp_problem *, const armqp_options *, doubles)
     armqp_status armqp_solver_try_briefly(armqp_solver *)
     armqp_status armqp_solver_finish(armqp_solver *)
     void armqp_solver_answer(const armqp_solver *, double *, armqp_outcome *)
@@ -52,21 +42,20 @@ cdef extern from "internal.h" nogil:
 
     ctypedef struct armqp_joint:
         double parent, variable
-    ctypedef struct armqp_model:
-        pass
+    ctypedef struct armqp_model
     size_t armqp_model_size(int)
     armqp_model *armqp_model_init(void *, int n, const armqp_joint *, int)
-    bint armqp_is_rigid(const double *)
-    bint armqp_model_place(armqp_model *, const double *)
-    void armqp_model_pose(const armqp_model *, int, const double *, double *)
-    void armqp_model_jacobian(const armqp_model *, int, const double *, double *)
+    bint armqp_is_rigid(doubles)
+    bint armqp_model_place(armqp_model *, doubles)
+    void armqp_model_pose(const armqp_model *, int, doubles, double *)
+    void armqp_model_jacobian(const armqp_model *, int, doubles, double *)
 
     ctypedef struct armqp_capsule:
         double body[2]
         double corners
-    void armqp_shape_distances(const armqp_capsule *, const double *, const double *, int, int, double *)
+    void armqp_shape_distances(const armqp_capsule *, doubles, doubles, int, int, double *)
     bint armqp_shapes_stay_apart(
-        armqp_model *, const armqp_capsule *, const double *, const double *, const double *, double, int
+        armqp_model *, const armqp_capsule *, doubles, doubles, doubles, double, int
     )
 
     ctypedef struct armqp_settings:
@@ -89,32 +78,23 @@ cdef extern from "internal.h" nogil:
     ctypedef struct armqp_obstacle:
         pass
     ctypedef struct armqp_setup:
+        doubles W, task_joints, attractors, corners
         const armqp_model *model
         armqp_settings settings
         armqp_options options
         const armqp_limits *limits
-        const double *W
         bint dense_W
         const armqp_task *tasks
         const armqp_task_details *details
-        const double *task_joints
         const armqp_tip *tips
         int base, tip_count
-        const double *attractors
         const armqp_capsule *capsules
         const armqp_capsule *outlines
-        const double *corners
         const armqp_pair *pairs
         int task_count, attractor_count, capsule_count, outline_count, pair_count, obstacle_count, extra_rows
     ctypedef struct armqp_input:
-        const double *q
-        const double *targets
-        const double *twists
+        doubles q, targets, twists, W, linear, G, h
         bint tool_frame
-        const double *W
-        const double *linear
-        const double *G
-        const double *h
         int extra_rows
         double elapsed
     ctypedef struct armqp_report:
@@ -122,8 +102,7 @@ cdef extern from "internal.h" nogil:
         int closest[2]
         double position_error, orientation_error, scale, clearance
         int64_t iterations, scalings, face_solves
-    ctypedef struct armqp_controller:
-        pass
+    ctypedef struct armqp_controller
     ctypedef struct armqp_pair_clearance:
         pass
     ctypedef struct armqp_guide:
@@ -135,15 +114,15 @@ cdef extern from "internal.h" nogil:
     void armqp_controller_place(armqp_controller *, const armqp_obstacle *)
     bint armqp_controller_reset(armqp_controller *, const double *qd, const double *qdd, const double *q)
     bint armqp_controller_step(armqp_controller *, const armqp_input *, double *, double *, armqp_report *)
-    bint armqp_controller_stop(armqp_controller *, const double *, double, double *, double *, armqp_report *)
+    bint armqp_controller_stop(armqp_controller *, doubles, double, double *, double *, armqp_report *)
     enum: ARMQP_IN_DEGREES, ARMQP_OFF_SET_POINT
     int armqp_controller_misreading(const armqp_controller *, const double *q, int *joint)
     void armqp_controller_errors(const armqp_controller *, double *)
-    double armqp_controller_clearance(armqp_controller *, const double *)
+    double armqp_controller_clearance(armqp_controller *, doubles)
     int armqp_controller_qp(armqp_controller *, armqp_problem *)
-    int armqp_controller_contacts(armqp_controller *, const double *, double, double *)
-    void armqp_controller_guide(armqp_controller *, const double *, const double *, armqp_guide *)
-    int armqp_controller_pairs(armqp_controller *, const double *, double, double *)
+    int armqp_controller_contacts(armqp_controller *, doubles, double, double *)
+    void armqp_controller_guide(armqp_controller *, doubles, doubles, armqp_guide *)
+    int armqp_controller_pairs(armqp_controller *, doubles, double, double *)
     char *armqp_controller_memory(armqp_controller *, size_t *)
     void armqp_controller_change_tasks(armqp_controller *)
     bint armqp_controller_task(const armqp_controller *, int, armqp_task_info *)
@@ -151,16 +130,14 @@ cdef extern from "internal.h" nogil:
     bint armqp_controller_base_twist(const armqp_controller *, double *)
     int armqp_sample_size(const armqp_controller *)
 
-    ctypedef struct armqp_ik:
-        pass
+    ctypedef struct armqp_ik
     ctypedef struct armqp_ik_report:
         bint solved
         double error
         int blocking[2]
         int64_t iterations
     ctypedef struct armqp_ik_request:
-        const double *targets
-        const double *q0
+        doubles targets, q0
         const char *left_out
         double tol
         int64_t first_draw
@@ -169,20 +146,19 @@ cdef extern from "internal.h" nogil:
     armqp_ik *armqp_ik_init(void *, const armqp_controller *)
     size_t armqp_chain_ik_size(const armqp_setup *)
     armqp_ik *armqp_chain_ik_init(void *, const armqp_setup *)
-    bint armqp_ik_solve(armqp_ik *, const double *, const double *, double, double *, armqp_ik_report *)
+    bint armqp_ik_solve(armqp_ik *, doubles, doubles, double, double *, armqp_ik_report *)
     bint armqp_ik_answer(armqp_ik *, const armqp_ik_request *, double *, armqp_ik_report *)
     void armqp_ik_errors(const armqp_ik *, double *)
 
-    ctypedef struct armqp_route:
-        pass
+    ctypedef struct armqp_route
     size_t armqp_route_size(const armqp_controller *)
-    armqp_route *armqp_route_init(void *, const armqp_controller *, const double *)
-    void armqp_route_require_clearance(armqp_route *, const double *, double)
+    armqp_route *armqp_route_init(void *, const armqp_controller *, doubles)
+    void armqp_route_require_clearance(armqp_route *, doubles, double)
     void armqp_route_set_time(armqp_route *, double, double)
-    bint armqp_route_posture_is_clear(armqp_route *, const double *)
-    bint armqp_route_piece_is_clear(armqp_route *, const double *, bint)
-    double armqp_route_worst_pair(armqp_route *, const double *, double, double *, int *)
-    double armqp_route_inverse_speed(armqp_route *, const double *, const double *, double, double *)
+    bint armqp_route_posture_is_clear(armqp_route *, doubles)
+    bint armqp_route_piece_is_clear(armqp_route *, doubles, bint)
+    double armqp_route_worst_pair(armqp_route *, doubles, double, double *, int *)
+    double armqp_route_inverse_speed(armqp_route *, doubles, doubles, double, double *)
 
     ctypedef enum armqp_error:
         ARMQP_OK
@@ -193,15 +169,14 @@ cdef extern from "internal.h" nogil:
     ctypedef struct armqp_stream_settings:
         int tasks
         double rate, delay, smoothing
-    ctypedef struct armqp_stream:
-        pass
+    ctypedef struct armqp_stream
     size_t armqp_stream_size(const armqp_stream_settings *)
     armqp_stream *armqp_stream_init(void *, const armqp_stream_settings *)
     const double ARMQP_MAX_SOURCE_SPEED
     bint armqp_stream_set_max_source_speed(armqp_stream *, double)
     double armqp_stream_delay(const armqp_stream *)
     void armqp_stream_clear(armqp_stream *)
-    bint armqp_stream_push(armqp_stream *, const double *, const double *, int)
+    bint armqp_stream_push(armqp_stream *, doubles, doubles, int)
     bint armqp_stream_at(armqp_stream *, double, double *, double *)
     double armqp_stream_age(const armqp_stream *, double)
 
@@ -211,20 +186,17 @@ cdef extern from "internal.h" nogil:
         pass
     enum: FOLLOW_JOINTS
     ctypedef struct armqp_plant:
+        doubles sag, dead_band, resolution
         double *q
         double *velocity
         double *queue
         int delay
         double lag, wrap_from
-        const double *sag
-        const double *dead_band
-        const double *resolution
         int64_t tick
         double clock, scale, lost
     ctypedef struct armqp_reference:
-        const double *samples
-        const double *aims
+        doubles samples, aims
         const int *modes
         int64_t first, count
         double early, end
-    int64_t armqp_rollout(armqp_controller *, armqp_plant *, const armqp_reference *, const armqp_input *, const double *, const double *, double *, int64_t)
+    int64_t armqp_rollout(armqp_controller *, armqp_plant *, const armqp_reference *, const armqp_input *, doubles, doubles, double *, int64_t)

@@ -43,13 +43,16 @@ bool armqp_controller_pose(armqp_controller *c, int task, const double *q, doubl
 
 int armqp_controller_qp(armqp_controller *c, armqp_problem *qp) { return law_last_qp(&c->law, qp); }
 
+static distance_cache *placed_query(controller *c, const double *q, double time) {
+    tree_place(c->model, q, &c->query.at);
+    cache_move(&c->query, q, time);
+    return &c->query;
+}
+
 double armqp_controller_clearance(armqp_controller *c, const double *q) {
-    distance_cache *v = &c->query;
     armqp_report report;
     if (!all_finite(q, c->motion.n)) return NAN;
-    tree_place(c->model, q, &v->at);
-    cache_move(v, q, *c->contacts.time);
-    cache_report(v, &report);
+    cache_report(placed_query(c, q, *c->contacts.time), &report);
     return report.clearance;
 }
 
@@ -61,11 +64,9 @@ void controller_probe(const controller *c, const tree *model, arena *a, probe *p
 }
 
 int armqp_controller_pairs(armqp_controller *c, const double *q, double time, double *table) {
-    distance_cache *v = &c->query;
-    const scene *s = v->scene;
+    const scene *s = &c->scene;
     if (!q) return s->pair_count;
-    tree_place(c->model, q, &v->at);
-    cache_move(v, q, time);
+    distance_cache *v = placed_query(c, q, time);
     for (int i = 0; i < s->pair_count; i++) {
         const pair *two = s->pairs + i;
         ((armqp_pair_clearance *)table)[i] =
@@ -94,12 +95,10 @@ static int describe_pair(controller *c, int index, double *table) {
 }
 
 int armqp_controller_contacts(armqp_controller *c, const double *q, double time, double *table) {
-    distance_cache *v = &c->query;
-    const scene *s = v->scene;
+    const scene *s = &c->scene;
     int count = 0, width = CONTACT_COLUMNS + c->motion.n;
     if (!q) return CONTACTS_PER_PAIR * s->pair_count;
-    tree_place(c->model, q, &v->at);
-    cache_move(v, q, time);
+    distance_cache *v = placed_query(c, q, time);
     for (int g = 0; g < s->group_count; g++) {
         bool afar = seen_from_afar(v, &c->motion, g);
         if (afar) count += describe_pair(c, s->pair_count + g, table + count * width);

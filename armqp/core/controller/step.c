@@ -1,6 +1,5 @@
 /* A tick as armqp.h offers it: the input is checked, and the command written out. */
 #include "controller/controller.h"
-#include "math/checks.h"
 
 static bool extras_valid(controller *c, const armqp_input *in) {
     int n = c->motion.n;

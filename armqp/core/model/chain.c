@@ -53,7 +53,7 @@ HOT void chain_evaluate(const chain *c, const tree *t, const posture *p, chain_v
     }
 }
 
-/* A joint turns the columns from its own on, and moves the tip that the earlier ones reach for. */
+/* dJ/dq: a joint rotates the columns from its own on, and changes the lever of the earlier ones. */
 HOT void chain_add_curvature(const chain *c, const chain_view *view, const screw *load, double *C,
                              int stride) {
     for (int k = 0; k < c->length; k++) {
