@@ -6,23 +6,20 @@ enum { MOST_MEMOS = 2039 };
 /* In metres. On a longer odometer, a tick's motion would begin to be lost in rounding. */
 #define ODOMETER_LIMIT 1e3
 
-void cache_init(distance_cache *v, arena *a, const tree *model, const scene *s) {
+void cache_init(distance_cache *v, arena *scratch, arena *hints, const tree *model,
+                const scene *s) {
     *v = (distance_cache){.model = model, .scene = s};
-    posture_init(&v->at, a, model->joint_count);
-    v->twists = TAKE_BY_BODY(a, body_twist, model->joint_count);
-    v->sums = TAKE_BY_BODY(a, travel_sums, model->joint_count);
-}
-
-void cache_take_hints(distance_cache *v, arena *a) {
-    const scene *s = v->scene;
-    v->clock = TAKE(a, cache_clock, 1);
-    v->q = TAKE(a, double, v->model->n);
-    v->bodies = TAKE_BY_BODY(a, frame, v->model->joint_count);
-    v->groups = TAKE(a, group_bound, s->group_count);
-    v->marks = TAKE(a, double, s->pair_count);
-    v->gaps = TAKE(a, capsule_memo, pairs_and_bounds(s));
+    posture_init(&v->at, scratch, model->joint_count);
+    v->twists = TAKE_BY_BODY(scratch, body_twist, model->joint_count);
+    v->sums = TAKE_BY_BODY(scratch, travel_sums, model->joint_count);
+    v->clock = TAKE(hints, cache_clock, 1);
+    v->q = TAKE(hints, double, v->model->n);
+    v->bodies = TAKE_BY_BODY(hints, frame, v->model->joint_count);
+    v->groups = TAKE(hints, group_bound, s->group_count);
+    v->marks = TAKE(hints, double, s->pair_count);
+    v->gaps = TAKE(hints, capsule_memo, pairs_and_bounds(s));
     v->memo_count = pairs_and_bounds(s) < MOST_MEMOS ? pairs_and_bounds(s) : MOST_MEMOS;
-    v->memos = TAKE(a, solid_memo, v->memo_count);
+    v->memos = TAKE(hints, solid_memo, v->memo_count);
 }
 
 void cache_forget_obstacles(distance_cache *v) { v->clock->obstacles_known = false; }

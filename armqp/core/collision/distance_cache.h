@@ -48,8 +48,7 @@ typedef struct {
     int memo_count;
 } distance_cache;
 
-void cache_init(distance_cache *v, arena *a, const tree *model, const scene *s);
-void cache_take_hints(distance_cache *v, arena *a);
+void cache_init(distance_cache *v, arena *scratch, arena *hints, const tree *model, const scene *s);
 void cache_forget_obstacles(distance_cache *v);
 
 /* Moves the cache to the posture v->at, which is that of q, and to this time of the obstacles. */

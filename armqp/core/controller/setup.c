@@ -58,8 +58,7 @@ static void lay_out_stages(controller *c, memory *from, const controller_setup *
 
     c->has_reading = TAKE(&from->motion, bool, 1);
     weighting_init(&c->given_W, a, m->n);
-    cache_init(&c->query, a, c->model, &c->scene);
-    cache_take_hints(&c->query, a);
+    cache_init(&c->query, a, a, c->model, &c->scene);
 }
 
 /* Returns NULL if the arena only counts. */

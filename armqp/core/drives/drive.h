@@ -49,9 +49,8 @@ int displaced_joint(const drive *d, const double *q);
 
 static inline void drive_init(drive *d, memory *from, motion *m) {
     *d = (drive){m, m->settings->position_drive != 0, .started = TAKE(&from->motion, bool, 1)};
-    take_each(
-        &from->motion, d->position * m->n,
-        (double **[]){&d->set_point, &d->confirmed, &d->measured, &d->risen, &d->fallen, NULL});
+    TAKE_EACH(&from->motion, d->position * m->n, &d->set_point, &d->confirmed, &d->measured,
+              &d->risen, &d->fallen);
     /* Lagging joints have some of their travel still to come. A set-point has made it already. */
     m->trailing = d->position ? 0 : m->settings->servo_lag;
 }

@@ -29,8 +29,8 @@ void law_init(law *l, memory *from, const armqp_options *options, source *const 
     l->ideal = TAKE(a, double, c->stride);
     l->pass = (pass){.rows = &c->rows, .cost = l->cost, .best = c->best};
     l->state = TAKE(&from->motion, struct law_state, 1);
-    take_each(&from->rows, l->levels->most_rows + 4,
-              (double **[]){&l->delivered, &l->delivered_rate, &l->ideal_rows, NULL});
+    TAKE_EACH(&from->rows, l->levels->most_rows + 4, &l->delivered, &l->delivered_rate,
+              &l->ideal_rows);
     l->damping = TAKE(&from->hints, double, l->levels->most_levels);
     int starts = 2 * objective_start(l, 0) + OBJECTIVE_STARTS;
     l->starts = TAKE(a, warm_start, starts);

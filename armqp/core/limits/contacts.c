@@ -6,10 +6,8 @@ void contacts_init(contacts *c, memory *from, const tree *model, const scene *s,
                   .most_rows = most < MOST_CONTACT_ROWS ? most : MOST_CONTACT_ROWS,
                   .begin = begin_contacts, .add_violated = add_contacts};
     *c = (contacts){own, m, .time = TAKE(&from->motion, double, 1)};
-    cache_init(&c->now, &from->scratch, model, s);
-    cache_take_hints(&c->now, &from->hints);
-    cache_init(&c->midpoint, &from->scratch, model, s);
-    cache_take_hints(&c->midpoint, &from->hints);
+    cache_init(&c->now, &from->scratch, &from->hints, model, s);
+    cache_init(&c->midpoint, &from->scratch, &from->hints, model, s);
     c->searched = TAKE(&from->scratch, double, m->stride);
     c->listed = TAKE(&from->scratch, uint8_t, pairs_and_bounds(s));
     c->allowances = TAKE(&from->hints, allowance, pairs_and_bounds(s));

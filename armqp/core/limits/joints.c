@@ -5,7 +5,7 @@
 #define RETURN_DEPTH 1e-4 /* a joint outside its range aims this far in, so that it arrives */
 
 void box_init(box *b, arena *a, const motion *m, int variables, bool separate) {
-    take_each(a, m->stride, (double **[]){&b->steady_lb, &b->steady_ub, &b->lb, &b->ub, NULL});
+    TAKE_EACH(a, m->stride, &b->steady_lb, &b->steady_ub, &b->lb, &b->ub);
     b->parked = TAKE(a, bool, m->n);
     if (!separate && !m->acceleration_limited) b->lb = b->steady_lb, b->ub = b->steady_ub;
     for (int j = m->n; b->lb && j < variables; j++) {

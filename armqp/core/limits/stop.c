@@ -197,9 +197,7 @@ void stop_limit_init(stop_limit *s, memory *from, contacts *c) {
     s->source = (source){ARMQP_TICK_OBSTACLE, .on = c->source.on, .limits_acceleration = true,
                          .begin = begin, .verify = verify};
     s->contacts = c;
-    for (distance_cache *v = s->later; v < s->later + STOP_SAMPLES; v++) {
-        cache_init(v, &from->scratch, c->now.model, c->now.scene);
-        cache_take_hints(v, &from->hints);
-    }
+    for (distance_cache *v = s->later; v < s->later + STOP_SAMPLES; v++)
+        cache_init(v, &from->scratch, &from->hints, c->now.model, c->now.scene);
     swept_init(&s->swept, &from->scratch, &c->now, s->later + STOP_SAMPLES - 1);
 }

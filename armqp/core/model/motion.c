@@ -13,10 +13,9 @@ void motion_describe(motion *m, arena *a, const armqp_setup *setup, int stride) 
     /* A millionth of a radian a second, at the usual limit time. */
     m->tolerance = larger(1e-7 / setup->settings.limit_time, 10 * setup->options.tol);
     m->slides = TAKE(a, bool, m->n);
-    take_each(a, stride,
-              (double **[]){&m->unit, &m->per_unit, &m->arm_unit, &m->qd_max, &m->qdd_max,
-                            &m->qddd_max, &m->per_qd_max, &m->per_qdd_max, &m->per_qddd_max,
-                            &m->free_min, &m->free_max, NULL});
+    TAKE_EACH(a, stride, &m->unit, &m->per_unit, &m->arm_unit, &m->qd_max, &m->qdd_max,
+              &m->qddd_max, &m->per_qd_max, &m->per_qdd_max, &m->per_qddd_max, &m->free_min,
+              &m->free_max);
     if (!m->unit) return;
     /* A mimic joint of another kind does not change its leader's unit. */
     for (const joint *j = model->joints + model->joint_count; j-- > model->joints;)
@@ -43,8 +42,7 @@ void motion_describe(motion *m, arena *a, const armqp_setup *setup, int stride) 
 }
 
 void motion_init(motion *m, memory *from) {
-    take_each(&from->scratch, m->stride, (double **[]){&m->q, &m->half_step, &m->halfway, NULL});
-    take_each(&from->motion, m->stride,
-              (double **[]){&m->qd, &m->qdd, &m->trend, &m->last_ideal, NULL});
+    TAKE_EACH(&from->scratch, m->stride, &m->q, &m->half_step, &m->halfway);
+    TAKE_EACH(&from->motion, m->stride, &m->qd, &m->qdd, &m->trend, &m->last_ideal);
     m->state = TAKE(&from->motion, struct motion_state, 1);
 }

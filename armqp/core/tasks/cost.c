@@ -4,7 +4,7 @@ void cost_init(cost *c, arena *a, const armqp_setup *setup) {
     int variables = variable_count(setup), stride = padded(variables);
     *c = (cost){variables, .shortfall = setup->settings.slow_down ? setup->model->n : -1,
                 .peak = setup->settings.peak_weight > 0 ? variables - 1 : -1};
-    take_each(a, stride, (double **[]){&c->linear, &c->metric, &c->scale, NULL});
+    TAKE_EACH(a, stride, &c->linear, &c->metric, &c->scale);
     c->W = TAKE(a, double, variables *stride);
 }
 

@@ -8,7 +8,7 @@
 void objectives_init(objectives *o, memory *from, const armqp_setup *setup, const motion *m) {
     *o = (objectives){.attractors = setup->attractors, setup->attractor_count};
     for (int j = 0; j < m->n; j++) o->wraps |= setup->limits[j].wraps && o->attractor_count;
-    take_each(&from->motion, m->stride, (double **[]){&o->position, &o->start, NULL});
+    TAKE_EACH(&from->motion, m->stride, &o->position, &o->start);
     o->state = TAKE(&from->motion, struct objective_state, 1);
 }
 

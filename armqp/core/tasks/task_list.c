@@ -43,10 +43,9 @@ void task_list_init(task_list *list, memory *from, const armqp_setup *setup, tas
     all->tasks = TAKE(a, task *, list->count);
     all->each = TAKE(a, level, all->most_levels);
     all->causes = TAKE(a, cause, all->most_levels);
-    take_each(a, all->most_rows + 4,
-              (double **[]){&all->weight, &all->per_unit, &all->demand, &all->unreachable,
-                            &list->rows.error, &list->rows.twist, NULL});
-    take_each(a, all->most_rows * m->stride, (double **[]){&all->J, &all->basis, NULL});
+    TAKE_EACH(a, all->most_rows + 4, &all->weight, &all->per_unit, &all->demand, &all->unreachable,
+              &list->rows.error, &list->rows.twist);
+    TAKE_EACH(a, all->most_rows * m->stride, &all->J, &all->basis);
     all->curvature = TAKE(a, double, m->n * m->stride);
     list->rows.J = all->J;
 }
