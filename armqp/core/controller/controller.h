@@ -53,7 +53,7 @@ void controller_brake(controller *c, double elapsed, armqp_report *report);
 
 /* The last command, in the world's axes. */
 INLINE void write_velocity(const controller *c, double *qd) {
-    copy(qd, c->motion.qd, c->motion.n);
+    for (int j = 0; j < c->motion.n; j++) qd[j] = c->motion.qd[j];
     if (c->base) base_world_velocity(c->base, qd);
 }
 

@@ -52,7 +52,7 @@ HOT subproblem level_problem(law *l, level at, int start, double damping) {
 }
 
 /* Of the last solve. It is the miss over the damping, in the norm that the QP minimises. */
-static double force_of(const law *l, level at, int start) {
+INLINE double force_of(const law *l, level at, int start) {
     const double *u = l->cascade.solver.u, *b = l->cascade.b, *weight = l->levels->weight;
     double square = 0, along = 0, demand = NEGLIGIBLE * pow(l->cascade.tolerance, 2);
     for (int k = at.first_row; k < at.end_row; k++) {
@@ -65,7 +65,7 @@ static double force_of(const law *l, level at, int start) {
 }
 
 /* Where there is no curvature, this bounds the force instead. */
-static double greatest_force(const law *l, level at) {
+INLINE double greatest_force(const law *l, level at) {
     const cascade *c = &l->cascade;
     double speed = level_norm(l->levels, at, c->b) + usage(l->motion, c->best, l->motion->per_unit);
     return l->cost->heaviest * (speed + c->tolerance) / MISS_DAMPING;
