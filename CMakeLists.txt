@@ -36,7 +36,8 @@ add_library(core OBJECT ${CORE_SOURCES})
 target_include_directories(core PUBLIC ${CORE})
 # The core is vectorised by hand. The compiler's own attempts on rows this short stall on loads that
 # straddle earlier stores, and cost a sixth of a solve. Its calls to memset cost likewise.
-target_compile_options(core PRIVATE -Wall -Wextra -fno-trapping-math -fno-tree-vectorize
+# The loader picks each HOT function, so without -fno-plt a call to one takes two jumps.
+target_compile_options(core PRIVATE -Wall -Wextra -fno-trapping-math -fno-tree-vectorize -fno-plt
                        $<$<C_COMPILER_ID:GNU>:-fno-tree-loop-distribute-patterns>)
 if(NOT ARMQP_SANITIZE) # With their checks, the unrolled loops take minutes to compile.
   target_compile_options(core PRIVATE $<$<C_COMPILER_ID:GNU>:--param=max-completely-peeled-insns=3000>)

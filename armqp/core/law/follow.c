@@ -138,7 +138,7 @@ INLINE bool has_new_rows(const law *l) {
     return false;
 }
 
-HOT static void second_pass(law *l) {
+HOT void second_pass(law *l) {
     const motion *m = l->motion;
     cascade *c = &l->cascade;
     int stride = m->stride;
@@ -164,15 +164,4 @@ HOT static void second_pass(law *l) {
     if (usage(m, moved, m->per_unit) <= UNMOVED * c->tolerance) return;
     if (l->level_count && l->levels->straight) scale_to_speed_rows(&c->rows, proposal);
     restore_levels(l, l->level_count, proposal);
-}
-
-/* The variables after the joints' are no part of either command. */
-HOT void follow_ideal(law *l) {
-    const motion *m = l->motion;
-    double *command = l->command;
-    EACH_BLOCK(j, m->stride)
-        AT(l->ideal + j) = AT(command + j) = only(lane_below(j, m->n), AT(command + j));
-    if (!m->acceleration_limited) return;
-    second_pass(l);
-    EACH_BLOCK(j, m->stride) AT(command + j) = only(lane_below(j, m->n), AT(command + j));
 }

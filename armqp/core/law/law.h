@@ -44,8 +44,29 @@ void law_forget_rows(law *l);
 /* A tick's stages, in their order. */
 void find_ideal(law *l, bool with_levels, armqp_report *report);
 void refit_ideal(law *l); /* if the command was since moved into a narrower steady box */
-void follow_ideal(law *l);
-void verify_command(law *l, bool changed); /* `changed`: since the law left it */
+void second_pass(law *l);
+
+/* The variables after the joints' are no part of either command. */
+INLINE void follow_ideal(law *l) {
+    const motion *m = l->motion;
+    double *command = l->command;
+    EACH_BLOCK(j, m->stride)
+        AT(l->ideal + j) = AT(command + j) = only(lane_below(j, m->n), AT(command + j));
+    if (!m->acceleration_limited) return;
+    second_pass(l);
+    EACH_BLOCK(j, m->stride) AT(command + j) = only(lane_below(j, m->n), AT(command + j));
+}
+
+/* `changed`: since the law left it. */
+INLINE void verify_command(law *l, bool changed) {
+    for (source **s = l->sources + l->source_count; s-- > l->sources;) {
+        verification found = (*s)->on && (*s)->verify ? (*s)->verify(*s, l->box, l->command) : KEPT;
+        if (found == MENDED || (found == BROKEN && !l->status)) l->status = (*s)->status;
+        changed |= found == MENDED;
+    }
+    l->cascade.explained &= !changed;
+}
+
 /* Notes what the command delivers, and returns what holds it back. */
 armqp_tick_status law_finish(law *l);
 /* The share of the first level's demand that it delivers. */

@@ -54,9 +54,26 @@ INLINE double damping_time(const motion *m, double blocked) {
            m->settings->dt + m->lag;
 }
 
-/* rows.c. Starts a pass at the point of its box that is nearest to `start`, and settles the sources
- * that outrank the levels. Returns the status of one whose rows cannot hold. */
-armqp_tick_status begin_pass(law *l, bool second, const double *start);
+/* rows.c: settles the sources that outrank the levels. Returns the status of one that cannot hold.
+ */
+armqp_tick_status settle_limits(law *l);
+
+/* Starts a pass at the point of its box that is nearest to `start`, and does that. */
+INLINE armqp_tick_status begin_pass(law *l, bool second, const double *start) {
+    cascade *c = &l->cascade;
+    pass *p = &l->pass;
+    int per_pass = objective_start(l, 0);
+    p->second = second;
+    p->lb = second ? l->box->lb : l->box->steady_lb;
+    p->ub = second ? l->box->ub : l->box->steady_ub;
+    p->starts = l->starts + second * (per_pass + OBJECTIVE_STARTS);
+    p->start_count = per_pass + !second * OBJECTIVE_STARTS;
+    cascade_begin(c, p->lb, p->ub, start, second ? c->rows.count : c->objective_rows);
+    for (l->open = 0; l->open < l->limit_count; l->open++)
+        if (l->sources[l->open]->on) return settle_limits(l);
+    return ARMQP_TICK_OK;
+}
+
 /* In the first pass: settles the sources that rank just above this level. */
 void begin_level(law *l, level at);
 

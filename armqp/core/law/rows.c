@@ -68,18 +68,9 @@ INLINE bool settle_next(law *l, int start, int held) {
     return !(worst_excess(c, first, c->best) > c->tolerance);
 }
 
-HOT armqp_tick_status begin_pass(law *l, bool second, const double *start) {
-    cascade *c = &l->cascade;
-    pass *p = &l->pass;
-    int per_pass = objective_start(l, 0);
+HOT armqp_tick_status settle_limits(law *l) {
     armqp_tick_status status = ARMQP_TICK_OK;
-    p->second = second;
-    p->lb = second ? l->box->lb : l->box->steady_lb;
-    p->ub = second ? l->box->ub : l->box->steady_ub;
-    p->starts = l->starts + second * (per_pass + OBJECTIVE_STARTS);
-    p->start_count = per_pass + !second * OBJECTIVE_STARTS;
-    cascade_begin(c, p->lb, p->ub, start, second ? c->rows.count : c->objective_rows);
-    for (l->open = 0; l->open < l->limit_count;)
+    while (l->open < l->limit_count)
         if (!settle_next(l, l->open, 0) && !status) status = l->sources[l->open - 1]->status;
     return status;
 }
@@ -89,13 +80,4 @@ HOT void begin_level(law *l, level at) {
     l->open = l->limit_count;
     for (int start = starts_before(l, at.index); l->open < l->source_count; start++)
         settle_next(l, start, at.first_row);
-}
-
-void verify_command(law *l, bool changed) {
-    for (source **s = l->sources + l->source_count; s-- > l->sources;) {
-        verification found = (*s)->on && (*s)->verify ? (*s)->verify(*s, l->box, l->command) : KEPT;
-        if (found == MENDED || (found == BROKEN && !l->status)) l->status = (*s)->status;
-        changed |= found == MENDED;
-    }
-    l->cascade.explained &= !changed;
 }
