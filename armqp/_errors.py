@@ -4,7 +4,7 @@ import contextlib
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 
 class InputError(ValueError):
@@ -28,6 +28,24 @@ def in_file(source: object, line: int | None = None) -> Iterator[None]:
         raise
     except InputError as error:
         raise FileError(str(error), source, line) from None
+
+
+@contextlib.contextmanager
+def as_file_error(file: object, done: str = "written") -> Iterator[None]:
+    """An OSError becomes a FileError, which says that the file cannot be read or written."""
+    try:
+        yield
+    except OSError as error:
+        raise FileError(f"cannot be {done}: {error.strerror or error}", file) from None
+
+
+@contextlib.contextmanager
+def prefixed(words: str) -> Iterator[None]:
+    """Puts these words before the message of an InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{words}{error}") from None
 
 
 class PlanError(InputError):
@@ -73,5 +91,10 @@ def unknown_name(kind: str, name: object, choices: Iterable[str]) -> str:
     known = list(choices)
     close = difflib.get_close_matches(str(name), known, n=1, cutoff=0.55)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    listed = ", ".join(known[:40]) + (", ..." if len(known) > 40 else "")
-    return f"unknown {kind} {name!r}.{hint} Choose from: {listed}"
+    shown = ", ".join(known[:40]) + (", ..." if len(known) > 40 else "")
+    return f"unknown {kind} {name!r}.{hint} Choose from: {shown}"
+
+
+def listed(names: Collection[str], most: int = 40) -> str:
+    more = len(names) - most
+    return ", ".join([*names][:most]) + f" and {more} more" * (more > 0)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from armqp._checks import Array
-from armqp._errors import InputError
+from armqp._errors import InputError, prefixed
 from armqp.arms._arm import Arm
 from armqp.arms._ik import as_poses
 from armqp.control._any_task import ResolvedTask
@@ -32,10 +32,8 @@ def ik_targets(
         return IKTargets(row[None], left_out, False)
     rows, left_out = list[Array](), list[bool]()
     for i, one in enumerate(given):
-        try:
+        with prefixed(f"targets[{i}]: "):
             row, absent = _row(arm, tasks, enabled, one)
-        except InputError as error:
-            raise InputError(f"targets[{i}]: {error}") from None
         if rows and absent != left_out:
             raise InputError(f"targets[{i}] leaves out other tasks than targets[0] does")
         rows.append(row)
@@ -75,10 +73,8 @@ def _row(
                 "Give None for it"
             )
         else:
-            try:
+            with prefixed(f"task[{i}]: "):
                 parts.append(task.as_target(arm, one).ravel())
-            except InputError as error:
-                raise InputError(f"task[{i}]: {error}") from None
     if all(left_out):
         raise InputError("there is nothing to reach: every task is off, or its target is None")
     return np.concatenate(parts), left_out

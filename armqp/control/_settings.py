@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from armqp._checks import Array, as_array, as_list, as_number, one_or_each, refuse_where
-from armqp._errors import InputError, unknown_name
+from armqp._errors import InputError, prefixed, unknown_name
 from armqp.arms._arm import Arm, by_joint, endless_joints, is_differential, joint_indices, reach_of
 from armqp.arms._limits import LIMITS, RATES
 from armqp.control._any_task import ResolvedTask
@@ -92,10 +92,8 @@ def joint_weights(weights: Any, arm: Arm) -> Array:
         refuse_where("weights", diagonal, diagonal <= 0, "a joint's weight must be positive")
         return diagonal
     W = tick_weighting("weights", weights, n)
-    try:
+    with prefixed("weights: "):
         solve(W, None, max_iter=0)
-    except InputError as error:
-        raise InputError(f"weights: {error}") from None
     diagonal = np.diag(W).copy()
     return diagonal if diagonal.all() and np.array_equal(W, np.diag(diagonal)) else W
 

@@ -25,13 +25,7 @@ from armqp.control._shape_tables import (
     robot_shapes,
     shape_tables,
 )
-from armqp.control._task_list import (
-    TaskTables,
-    capped_tips,
-    is_task_list,
-    parse_tasks,
-    task_tables,
-)
+from armqp.control._task_list import TaskTables, capped_tips, is_task_list, parse_tasks, task_tables
 from armqp.core._problem import Options
 from armqp.core._tables import Table
 from armqp.geometry._pairs import with_chosen_pairs

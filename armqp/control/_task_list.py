@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from armqp._checks import Array
-from armqp._errors import InputError
+from armqp._errors import InputError, prefixed
 from armqp.arms._arm import Arm, frame_named
 from armqp.arms._axes import parse_axes
 from armqp.arms._tree import BASE
@@ -41,10 +41,8 @@ def parse_tasks(
     for i, one in enumerate(given):
         if not isinstance(one, AnyTask):
             raise InputError(f"task[{i}] must be a Task, as the others are, not {one!r:.60}")
-        try:
+        with prefixed(f"task[{i}]: "):
             resolved.append(one.resolve(arm))
-        except InputError as error:
-            raise InputError(f"task[{i}]: {error}") from None
     return given, tuple(resolved)
 
 

@@ -5,14 +5,7 @@ from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
-from armqp._checks import (
-    Array,
-    as_array,
-    as_number,
-    as_vector,
-    one_or_each,
-    require_finite,
-)
+from armqp._checks import Array, as_array, as_number, as_vector, one_or_each, require_finite
 from armqp._errors import InputError, unknown_name
 
 MAX_SIZE = 2000

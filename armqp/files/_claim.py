@@ -7,8 +7,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from armqp._errors import FileError
-from armqp.files._folder import as_file_error, is_marked, require_replaceable
+from armqp._errors import FileError, as_file_error
+from armqp.files._folder import is_marked, require_replaceable
 
 
 @contextlib.contextmanager

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from armqp._checks import Array
-from armqp._errors import FileError
+from armqp._errors import FileError, as_file_error
 
 MESH_TYPES = (".stl", ".obj", ".dae", ".ply", ".glb")
 MAX_MEGABYTES, MAX_TRIANGLES = 200, 5_000_000
@@ -27,12 +27,10 @@ ASCII_ONLY = bytes(range(128)) + b"_" * 128
 def mesh_bytes(file: Path) -> bytes:
     if file.suffix.lower() not in MESH_TYPES:
         raise FileError(f"a mesh must end in {', '.join(MESH_TYPES)}", file)
-    try:
+    with as_file_error(file, "read"):
         if file.stat().st_size > MAX_MEGABYTES << 20:
             raise FileError(f"the file is too large: the limit is {MAX_MEGABYTES} MB", file)
         return file.read_bytes()
-    except OSError as error:
-        raise FileError(f"cannot be read: {error.strerror}", file) from None
 
 
 def require_few(triangles: int, file: Path) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from armqp._checks import Array, as_array
-from armqp._errors import GoalInContact, GoalOutOfReach, InputError, StartInContact
+from armqp._errors import GoalInContact, GoalOutOfReach, InputError, StartInContact, prefixed
 from armqp.arms._arm import (
     Arm,
     as_joint_vector,
@@ -146,10 +146,8 @@ def _as_given(space: Space, goal: Array) -> Array:
 
 def _by_ik(space: Space, goal: Any) -> Iterator[Array]:
     controller, n = space.controller, space.controller.arm.n
-    try:
+    with prefixed(f"goal is neither {n} joint positions nor targets: "):
         targets = controller.setup.ik_targets(goal)
-    except InputError as error:
-        raise InputError(f"goal is neither {n} joint positions nor targets: {error}") from None
     if targets.batch and (count := len(targets.rows)) != 1:
         raise InputError(f"goal holds {count} sets of targets, but a plan has one goal")
     priorities = np.where(targets.left_out, np.inf, [t.priority for t in controller.setup.tasks])

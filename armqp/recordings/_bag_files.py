@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from armqp._errors import FileError
+from armqp._errors import FileError, as_file_error
 
 ROS1, MCAP, SQLITE, ZSTD = b"#ROSBAG", b"\x89MCAP", b"SQLite format 3", b"\x28\xb5\x2f\xfd"
 SUFFIXES = (".bag", ".mcap", ".db3", ".active", ".zstd")
@@ -11,11 +11,8 @@ METADATA = "metadata.yaml"
 
 
 def magic_of(file: Path) -> bytes | None:
-    try:
-        with open(file, "rb") as stream:
-            head = stream.read(len(SQLITE))
-    except OSError as error:
-        raise FileError(f"cannot be read: {error.strerror}", file) from None
+    with as_file_error(file, "read"), open(file, "rb") as stream:
+        head = stream.read(len(SQLITE))
     return next((magic for magic in (ROS1, MCAP, SQLITE, ZSTD) if head.startswith(magic)), None)
 
 
@@ -32,10 +29,8 @@ def parts_of(source: Path) -> list[Path]:
     folder = source if source.is_dir() else source.parent
     if (folder / METADATA).exists():
         return _listed_parts(folder / METADATA)
-    try:
+    with as_file_error(folder, "read"):
         files = [file for file in folder.iterdir() if file.suffix.lower() in SUFFIXES]
-    except OSError as error:
-        raise FileError(f"cannot be read: {error.strerror}", folder) from None
     if not files:
         raise FileError("this is not a file, nor the folder of a bag", folder)
     numbered = [re.fullmatch(r"(.*)_(\d{1,9})\.[a-z3.]+", file.name) for file in files]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from armqp._checks import Array
-from armqp._errors import FileError, InputError, in_file
+from armqp._errors import FileError, InputError, in_file, listed
 from armqp.paths._waypoints import leg_lengths
 from armqp.recordings._bag import TF_TYPES, Bag, Topic
 from armqp.recordings._headers import METRES
@@ -21,7 +21,6 @@ from armqp.recordings._recording import (
     Recording,
     choice_needed,
     frame_name,
-    listed,
     with_rising_times,
 )
 from armqp.recordings._stamped import StampedPoses, Stamps, require_few

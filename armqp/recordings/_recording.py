@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from armqp._checks import Array
-from armqp._errors import FileError, InputError
+from armqp._errors import FileError, InputError, listed
 from armqp.paths._waypoints import METRES_PER_RADIAN, STILL, aligned, leg_lengths
 
-MOST_LISTED = 40
 # In metres. Rows may be left out if the path changes by less, as the verdict would not see that.
 NEGLIGIBLE = 1e-3
 
@@ -96,11 +95,6 @@ def _cuts_a_corner(recording: Recording, kept: NDArray[np.intp]) -> bool:
 def frame_name(text: str) -> str:
     """ROS 1 wrote some frames with a leading slash."""
     return unicodedata.normalize("NFC", text).strip().lstrip("/")
-
-
-def listed(names: Collection[str]) -> str:
-    more = len(names) - MOST_LISTED
-    return ", ".join([*names][:MOST_LISTED]) + f" and {more} more" * (more > 0)
 
 
 def choice_needed(pose: str | None, names: Collection[str]) -> InputError:

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
 
 from armqp._checks import Array
-from armqp._errors import InputError, unknown_name
+from armqp._errors import InputError, listed, unknown_name
 from armqp.paths._path import stack_poses
 from armqp.recordings._bag import Bag, Topic
-from armqp.recordings._recording import frame_name, listed
+from armqp.recordings._recording import frame_name
 from armqp.recordings._stamped import StampedPoses, Stamps
 
 STATIC = "_static"

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from armqp._errors import listed
+
 Summary = dict[str, Any]
 Rows = list[list[str]]
 MOST_LISTED = 12
@@ -34,7 +36,7 @@ def overview(summary: Summary) -> dict[str, str]:
     if "delay" in s:
         rows["Delay"] = f"{1e3 * s['delay']:.3g} ms behind the targets, not counted in the errors"
     for use, names in s.get("columns", {}).items():
-        rows[f"Columns {use}"] = _some(names) or "none"
+        rows[f"Columns {use}"] = listed(names, MOST_LISTED) or "none"
     if "blend" in s:
         blends = {0: "at rest in corners", None: "blended as far as they reach"}
         blend = blends.get(s["blend"]) or f"blended within {1e3 * s['blend']:g} mm"
@@ -46,9 +48,8 @@ def overview(summary: Summary) -> dict[str, str]:
     if s["approach"]:
         rows["Approach"] = f"the first {s['approach']['duration']:.3g} s, not counted in the errors"
     if "planned" in s:
-        rows["Planned moves"] = (
-            _some([f"{one['duration']:.3g} s" for one in s["planned"]]) or "none"
-        )
+        durations = [f"{one['duration']:.3g} s" for one in s["planned"]]
+        rows["Planned moves"] = listed(durations, MOST_LISTED) or "none"
     for kind, unit in (("position", "m"), ("orientation", "rad")):
         largest, rms = s[f"max_{kind}_error"], s[f"rms_{kind}_error"]
         if largest or kind == "position":
@@ -67,10 +68,10 @@ def overview(summary: Summary) -> dict[str, str]:
         pair = " and ".join(s["closest"]["pair"])
         rows["Closest pair"] = f"{pair}, at {s['closest']['time']:.4g} s"
     if s.get("nested_pairs"):
-        rows["Nested by design"] = _some([" and ".join(two) for two in s["nested_pairs"]])
+        rows["Nested by design"] = listed(list(map(" and ".join, s["nested_pairs"])), MOST_LISTED)
     if s.get("assumed_joints"):
         held = (f"{name} = {value:.3g}" for name, value in s["assumed_joints"].items())
-        rows["Assumed joints"] = _some(list(held))
+        rows["Assumed joints"] = listed(list(held), MOST_LISTED)
     if s["min_scale"] < 1:
         rows["Least scale"] = f"{s['min_scale']:.3f}"
     rows["Tick latency"] = f"{_spread(s['step_us'])} µs, period {s['period_us']:g} µs"
@@ -161,11 +162,6 @@ def comparison(summaries: list[Summary], labels: list[str]) -> Rows:
 
 def _axes(axes: Any) -> str:
     return axes if isinstance(axes, str) else " ".join(axes)
-
-
-def _some(names: list[str]) -> str:
-    more = len(names) - MOST_LISTED
-    return ", ".join(names[:MOST_LISTED]) + f" and {more} more" * (more > 0)
 
 
 def _number(value: float | None) -> str:

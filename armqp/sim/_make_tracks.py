@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from armqp._checks import Array
-from armqp._errors import InputError
+from armqp._errors import InputError, prefixed
 from armqp.arms._arm import Arm
 from armqp.paths._path import Path
 from armqp.paths._shapes import DEFAULT_DURATION, shape_name, shape_path
@@ -35,11 +35,9 @@ def make_tracks(file: ScenarioFile, arm: Arm, start: Array, source: Source) -> l
         if (count := max(source.paths, default=0) + 1) > len(tables):
             raise InputError(f"there are {count} paths, but only {len(tables)} tasks")
         for i, table in enumerate(tables):
-            try:
+            with prefixed(f"task {i + 1}: " if i else ""):
                 tracks.append(_track(file, table, stated[i], arm, source, tracks))
                 _require_fixed_target(tracks[-1], stated[i])
-            except InputError as error:
-                raise type(error)(f"task {i + 1}: {error}") if i else error from None
         _require_compatible(tracks, file.path.speed == "fastest")
         ticks = max(track.end(track.path) for track in tracks) / file.dt
         for track in tracks if ticks > SHORT_RUN else ():

@@ -9,7 +9,7 @@ import numpy as np
 import pydantic
 
 from armqp._checks import Array, as_vector
-from armqp._errors import FileError, InputError, unknown_name
+from armqp._errors import FileError, InputError, in_file, unknown_name
 from armqp.arms._arm import Arm, joint_indices, range_of, reach_of
 from armqp.arms._assumed import assumed_joints
 from armqp.arms._builder import ChainBuilder, limits_of
@@ -232,11 +232,9 @@ def read_model_file(file: Path) -> Arm:
 def _with_shapes_from(file: Path, arm: Arm, places: Places) -> Arm:
     data, text = read_toml(file, MEGABYTES_WITH_SHAPES)
     tables = validate(ShapeTables, data, file, text)
-    try:
+    with in_file(file, line_of(("shape", 0), text)):
         if (shapes := _shapes(arm, tables, places)) is None:
             raise InputError("it has no [[shape]]")
-    except InputError as error:
-        raise FileError(str(error), file, line_of(("shape", 0), text)) from None
     return dataclasses.replace(arm, shapes=shapes)
 
 
