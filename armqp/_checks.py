@@ -2,7 +2,9 @@
 
 import math
 import numbers
+import os
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -72,6 +74,16 @@ def as_time(name: str, value: Any) -> float:
     if time.ndim or isinstance(value, bool) or not abs(time) <= LATEST_TIME:
         raise InputError(f"{name} must be a time in seconds, not {value!r:.60}")
     return float(time)
+
+
+def is_whole(value: Any) -> bool:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def as_file(name: str, value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name} must be the path of a file, not {value!r:.60}")
+    return Path(os.path.expanduser(value))
 
 
 def as_name(value: Any) -> str:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from armqp._checks import as_list
+from armqp._checks import as_file, as_list
 from armqp._errors import FileError, InputError, ModelWarning, unknown_name, warn
 from armqp.arms._arm import Arm, joint_table, with_shapes
 from armqp.arms._assumed import assumed_joints, with_assumed_limits, without_assumed_limits
@@ -59,7 +59,8 @@ def load_arm(
         limits: A MoveIt joint_limits.yaml, whose limits replace those of `source`.
     """
     tips, folders = _tip_names(tip), _package_folders(packages)
-    srdf_file, limits_file = _side_file("srdf", srdf), _side_file("limits", limits)
+    srdf_file = None if srdf is None else as_file("srdf", srdf)
+    limits_file = None if limits is None else as_file("limits", limits)
     if not isinstance(fixed, Mapping | None):
         raise InputError(f"fixed must map the names of joints to positions, not {fixed!r:.60}")
     file = None if is_toolbox_robot(source) or isinstance(source, Arm) else locate("model", source)
@@ -170,12 +171,6 @@ def _read_from_source(saved: Arm) -> Arm:
         tool = np.linalg.inv(arm.frames[tip].offset) @ saved.frames[tip].offset
         arm = arm if np.allclose(tool, np.eye(4)) else arm.with_tool(tool, tip)
     return arm
-
-
-def _side_file(name: str, given: Any) -> Path | None:
-    if not isinstance(given, str | os.PathLike | None):
-        raise InputError(f"{name} must be the path of a file, not {given!r:.60}")
-    return None if given is None else Path(expanduser(given))
 
 
 def _read_toml(file: Path) -> Arm:

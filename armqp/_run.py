@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
-from armqp._checks import Array, as_number
+from armqp._checks import Array, as_file, as_number
 from armqp._errors import FileError, InputError
 from armqp.arms._arm import Arm
 from armqp.files._claim import claimed
@@ -163,13 +163,12 @@ def require_no_input(file: Path, scenario: Scenario) -> None:
 def require_exportable(file: Any, rate: Any, overwrite: bool, arm: Arm | None = None) -> None:
     from armqp.recordings._export import writers_for
 
-    if not isinstance(file, str | os.PathLike):
-        raise InputError(f"file must be the path of a file, not {file!r:.60}")
+    path = as_file("file", file)
     if rate is not None and not SLOWEST_RATE <= as_number("rate", rate) <= FASTEST_RATE:
         raise InputError(
             f"rate must lie between {SLOWEST_RATE} and {FASTEST_RATE:,} Hz, not {rate}"
         )
-    for one in writers_for(Path(file).expanduser(), arm):
+    for one in writers_for(path, arm):
         require_free(one, overwrite)
 
 

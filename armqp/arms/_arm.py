@@ -3,7 +3,6 @@
 The values that it is made of, and their arithmetic, lie in modules that do not know of `Arm`.
 """
 
-import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
@@ -12,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armqp._checks import Array, as_array, as_vector, frozen, one_or_each, refuse_where
+from armqp._checks import Array, as_array, as_vector, frozen, is_whole, one_or_each, refuse_where
 from armqp._errors import InputError, unknown_name
 from armqp.arms import _mobile_base, _shapes, _tree
 from armqp.arms._axes import Axes, TaskChoice, frame_weights, parse_axes
@@ -22,7 +21,7 @@ from armqp.arms._mobile_base import BASE_JOINTS, BASE_LINK, BASE_WEIGHT, MobileB
 from armqp.arms._shapes import LinkCapsule, Shapes, UnreadShapes
 from armqp.arms._tree import BASE, MAX_JOINTS, Frame, Joint
 from armqp.core._native import IKCore, IKResult, Model
-from armqp.core._pose import as_pose
+from armqp.core._pose import as_pose, point_or_pose
 from armqp.core._tables import JOINT, JOINT_LIMITS, TASK, Table, table
 
 PerJoint: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
@@ -250,7 +249,8 @@ class Arm:
             weight: How many times the base's motion counts against that of a joint.
         """
         base = _mobile_base.checked_base(kind, max_speed, max_spin, weight, size)
-        return on_base(self, base, _mobile_base.mount_pose(base, mount))
+        on_top = [0, 0, base.size[2] if base.size else 0]
+        return on_base(self, base, point_or_pose("mount", on_top if mount is None else mount))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Arm, tuple(getattr(self, f.name) for f in fields(self) if f.init)
@@ -356,8 +356,7 @@ def joint_indices(arm: Arm, name: str, joints: Iterable[Any]) -> list[int]:
                 kind = "joint" if name == "joints" else f"{name} joint"
                 raise InputError(unknown_name(kind, joint, arm.joint_names))
             joint = arm.joint_names.index(joint)
-        whole = isinstance(joint, numbers.Integral) and not isinstance(joint, bool)
-        if not (whole and 0 <= joint < arm.n):
+        if not (is_whole(joint) and 0 <= joint < arm.n):
             raise InputError(f"{name} must hold joint names or 0 to {arm.n - 1}, not {joint!r:.60}")
         indices.append(int(joint))
     return indices

@@ -8,7 +8,6 @@ import numpy as np
 
 from armqp._checks import Array, as_array, as_number, as_vector, refuse_where
 from armqp._errors import InputError, unknown_name
-from armqp.core._pose import as_matrix, as_pose
 
 AXES = ("x", "y", "z", "rx", "ry", "rz")
 NAMED = {
@@ -34,22 +33,10 @@ class Axes(NamedTuple):
     weighted: bool
     """Whether the caller gave the weights."""
 
-    def as_target(self, target: Any) -> Array:
-        """A pose. A task without orientation also takes a point."""
-        point = as_matrix("target", target)
-        needed = 3 if self.weights[2] else 2
-        if self.weights[3:].any() or point.size not in (needed, 3):
-            return as_pose("target", point)
-        pose = np.eye(4)
-        pose[: point.size, 3] = as_vector("target", point, point.size)
-        return pose
-
-    def as_twist(self, twist: Any) -> Array:
-        """Six numbers. A task without orientation also takes the linear velocity alone."""
-        given = as_array("twist", twist)
-        short = not self.weights[3:].any() and given.size in (3 if self.weights[2] else 2, 3)
-        size = given.size if short else 6
-        return np.concatenate([as_vector("twist", given, size), np.zeros(6 - size)])
+    @property
+    def point_sizes(self) -> tuple[int, ...]:
+        """Of a point that stands for a pose. Only a task without orientation takes one."""
+        return () if self.weights[3:].any() else (3,) if self.weights[2] else (2, 3)
 
 
 def parse_axes(task: TaskChoice, task_weights: Any) -> Axes:

@@ -1,7 +1,6 @@
 """IK's arguments and answers, and a large batch spread over threads. The solver is in C."""
 
 import contextlib
-import numbers
 import os
 import threading
 from collections.abc import Callable, Hashable, Sequence
@@ -9,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from armqp._checks import Array, as_array, as_number, require_finite
+from armqp._checks import Array, as_array, as_number, is_whole, require_finite
 from armqp._errors import InputError
 from armqp.arms._axes import Axes
 from armqp.core._native import IKCore, IKResult, unrigid
-from armqp.core._pose import as_matrix, as_pose
+from armqp.core._pose import as_matrix, as_pose, point_or_pose
 from armqp.core._tables import Table, ik_answer
 
 # The targets that a thread takes at a time. Between two chunks, Ctrl-C is noticed.
@@ -26,19 +25,17 @@ MOST_KEPT = 64
 RowSolver = Callable[..., int]
 
 
-def as_poses(axes: Axes | None, target: Any) -> tuple[Array, bool]:
-    """A stack of poses, and whether a batch was given. Without axes, points will do."""
+def as_poses(widths: tuple[int, ...], target: Any) -> tuple[Array, bool]:
+    """A stack of poses, and whether a batch was given. Points of these widths will do."""
     if isinstance(target, list | tuple) and any(hasattr(one, "A") for one in target):
         target = [as_matrix("target", one) for one in target]
     given = as_matrix("target", target)
-    axes = axes or Axes(np.array([1.0, 1, 1, 0, 0, 0]), False, False)
-    widths = () if axes.weights[3:].any() else (3,) if axes.weights[2] else (2, 3)
     if given.ndim == 2 and given.shape[1] in widths:
         poses = np.tile(np.eye(4), (len(given), 1, 1))
         poses[:, : given.shape[1], 3] = require_finite("target", given)
         return poses, True
     if given.ndim < 3:
-        return axes.as_target(given)[None], False
+        return point_or_pose("target", given, widths)[None], False
     if given.shape[1:] != (4, 4):
         raise InputError(f"a batch of poses must have shape (k, 4, 4), not {given.shape}")
     for i in unrigid(given):
@@ -64,7 +61,7 @@ def _thread_count(threads: Any, targets: int) -> int:
     if threads is None:
         has_affinity = hasattr(os, "sched_getaffinity")
         threads = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
-    elif isinstance(threads, bool) or not isinstance(threads, numbers.Integral) or int(threads) < 1:
+    elif not is_whole(threads) or threads < 1:
         raise InputError(f"threads must be a whole number from 1, or None, not {threads!r:.60}")
     return int(max(min(threads, targets // PER_THREAD), 1))
 
@@ -159,4 +156,4 @@ def chain_ik(
     if type(target) is np.ndarray and target.shape[1:] == (4, 4) and target.dtype == float:
         with contextlib.suppress(InputError):
             return solved(np.require(target, requirements=["C", "ALIGNED", "WRITEABLE"]), True)
-    return solved(*as_poses(axes, target))
+    return solved(*as_poses(axes.point_sizes, target))

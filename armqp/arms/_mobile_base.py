@@ -9,9 +9,8 @@ import numpy as np
 from armqp._checks import Array, as_number, as_vector, refuse_where
 from armqp._errors import InputError, unknown_name
 from armqp.arms._shapes import LinkCapsule, Shapes, with_part
-from armqp.arms._transforms import X, Y, Z, placed, shift, z_onto
+from armqp.arms._transforms import X, Y, Z, placed, z_onto
 from armqp.arms._tree import BASE, Frame, Joint
-from armqp.core._pose import as_matrix, as_pose
 
 BASE_JOINTS, BASE_LINK, WORLD = ("base_x", "base_y", "base_yaw"), "mobile_base", "world"
 COUNT = len(BASE_JOINTS)
@@ -43,14 +42,6 @@ def checked_base(kind: Any, max_speed: Any, max_spin: Any, weight: Any, size: An
         raise InputError(f"weight must lie between 0.001 and 1e6, not {weight}")
     caps = as_number("max_speed", max_speed), as_number("max_spin", max_spin)
     return MobileBase(kind, *caps, float(weight), size)
-
-
-def mount_pose(base: MobileBase, mount: Any) -> Array:
-    if mount is None:
-        return shift([0, 0, base.size[2] if base.size else 0])
-    if as_matrix("mount", mount).size == 3:
-        return shift(as_vector("mount", mount, 3))
-    return as_pose("mount", mount)
 
 
 def with_mount(base: MobileBase, mount: Array) -> MobileBase:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from armqp._checks import as_file
 from armqp._errors import FileError, InputError
 from armqp.arms._arm import joint_table
 from armqp.control._setup import Setup
@@ -70,11 +71,9 @@ def _trimmed(rows: Table) -> Table:
 
 
 def write_setup(file: Any, content: bytes, overwrite: bool) -> Path:
-    if not isinstance(file, str | os.PathLike):
-        raise InputError(f"file must be the path of a file, not {file!r:.60}")
+    path = as_file("file", file)
     if cause := load_error(content):
         raise InputError(f"the C library could not load this controller: {cause}")
-    path = Path(file).expanduser()
     overwrite = overwrite or _is_setup(path)
     if path.is_file() and not overwrite:
         raise FileError("this is no earlier export. To replace it, use overwrite=True", path)

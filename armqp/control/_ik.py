@@ -25,7 +25,7 @@ def ik_targets(
     first = tasks[0]
     one_pose = len(tasks) == 1 and first.has_tip and enabled[0]
     if one_pose and not (takes_lists and _is_list(given) and len(given) == 1):
-        poses, batch = as_poses(first.axes if first.is_frame else None, given)
+        poses, batch = as_poses(first.axes.point_sizes if first.is_frame else (3,), given)
         return IKTargets(poses.reshape(-1, 16), [False], batch)
     if not _is_batch(tasks, given):
         row, left_out = _row(arm, tasks, enabled, given)

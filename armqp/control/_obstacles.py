@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from armqp._checks import Array, as_list, as_number, as_vector, frozen, refuse_where
 from armqp._errors import InputError
 from armqp.arms._transforms import z_onto
-from armqp.core._pose import as_matrix, as_pose
+from armqp.core._pose import point_or_pose
 from armqp.core._tables import OBSTACLE, Table
 
 FARTHEST = 1e9
@@ -127,11 +127,7 @@ class Box:
     velocity: ArrayLike = STILL
 
     def __post_init__(self) -> None:
-        pose = np.eye(4)
-        if as_matrix("pose", self.pose).size == 3:
-            pose[:3, 3] = as_vector("pose", self.pose, 3)
-        else:
-            pose = as_pose("pose", self.pose)
+        pose = point_or_pose("pose", self.pose)
         refuse_where("pose", pose, abs(pose) > FARTHEST, f"must be within {FARTHEST:g}")
         object.__setattr__(self, "pose", frozen(pose))
         size, _ = _set_vector(self, "size"), _set_vector(self, "velocity")

@@ -1,10 +1,17 @@
 """The task whose rows the caller gives."""
 
-import numbers
 from dataclasses import dataclass
 from typing import Any
 
-from armqp._checks import Array, as_array, as_number, as_vector, refuse_where, require_finite
+from armqp._checks import (
+    Array,
+    as_array,
+    as_number,
+    as_vector,
+    is_whole,
+    refuse_where,
+    require_finite,
+)
 from armqp._errors import InputError
 from armqp.arms._arm import Arm
 from armqp.arms._axes import RADIAN
@@ -26,8 +33,7 @@ class RowTask(AnyTask):
     priority: int = 1
 
     def resolve(self, arm: Arm) -> "ResolvedRows":
-        whole = isinstance(self.count, numbers.Integral) and not isinstance(self.count, bool)
-        if not (whole and 1 <= self.count <= MAX_JOINTS):
+        if not (is_whole(self.count) and 1 <= self.count <= MAX_JOINTS):
             raise InputError(
                 f"count must be a whole number from 1 to {MAX_JOINTS}, not {self.count!r:.60}"
             )

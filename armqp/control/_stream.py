@@ -9,7 +9,7 @@ from armqp._checks import LATEST_TIME, Array, as_array, as_number, as_time, as_v
 from armqp._errors import InputError
 from armqp.control._obstacles import FARTHEST
 from armqp.core._native import MAX_SOURCE_SPEED, STREAM_SAMPLES, StreamCore
-from armqp.core._pose import as_matrix, as_pose
+from armqp.core._pose import as_matrix, point_or_pose
 
 POSE = 16
 
@@ -127,10 +127,6 @@ def _is_list_of_targets(target: Any) -> bool:
 
 
 def _one_target(name: str, target: Any) -> tuple[int, Array]:
-    given, pose = as_matrix(name, target), np.eye(4)
-    if given.size in (2, 3):
-        pose[: given.size, 3] = as_vector(name, given, given.size)
-    else:
-        pose = as_pose(name, given)
+    given, pose = as_matrix(name, target), point_or_pose(name, target, (2, 3))
     refuse_where(name, given, abs(given) > FARTHEST, f"must be within {FARTHEST:g}")
     return given.size, pose

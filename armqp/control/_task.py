@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armqp._checks import Array, as_number
+from armqp._checks import Array, as_array, as_number, as_vector
 from armqp._errors import InputError
 from armqp.arms._arm import Arm, frame_named, reach_of, sample_postures
 from armqp.arms._axes import TaskChoice, frame_weights, parse_axes
@@ -14,6 +14,7 @@ from armqp.arms._mobile_base import BASE_JOINTS
 from armqp.arms._tree import BASE, Frame
 from armqp.control._any_task import AnyTask, ResolvedTask, TaskRow
 from armqp.control._easy_reach import easy_reach
+from armqp.core._pose import point_or_pose
 
 # Files round their right angles, which leaves a planar arm's Jacobian this far short of planar.
 RANK_TOLERANCE = 1e-4
@@ -69,10 +70,13 @@ class ResolvedFrame(ResolvedTask):
         return int(np.linalg.matrix_rank(rows, RANK_TOLERANCE).max())
 
     def as_target(self, arm: Arm, target: Any) -> Array:
-        return self.axes.as_target(target)
+        return point_or_pose("target", target, self.axes.point_sizes)
 
     def as_twist(self, arm: Arm, twist: Any, jog: bool) -> Array:
-        return self.axes.as_twist(twist)
+        """Six numbers. A task that takes a point also takes its velocity alone."""
+        given = as_array("twist", twist)
+        size = given.size if given.size in self.axes.point_sizes else 6
+        return np.concatenate([as_vector("twist", given, size), np.zeros(6 - size)])
 
 
 def reference_of(arm: Arm, name: str | None) -> Frame:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from armqp._checks import Array
+from armqp._checks import Array, is_whole
 from armqp._errors import InputError, prefixed
 from armqp.arms._arm import Arm, frame_named
 from armqp.arms._axes import parse_axes
@@ -79,7 +79,7 @@ def _swung_tips(arm: Arm, tasks: Sequence[ResolvedTask]) -> list[str]:
 
 def indices_of(task: Any, tasks: Sequence[AnyTask]) -> list[int]:
     """Of a task that is given as itself, or by its index."""
-    if isinstance(task, (int, np.integer)) and not isinstance(task, bool):
+    if is_whole(task):
         found = [int(task)] if 0 <= task < len(tasks) else []
     else:
         found = [i for i, own in enumerate(tasks) if own is task]

@@ -1,10 +1,11 @@
 """Poses as the core takes them."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
 
-from armqp._checks import Array, as_array, require_finite
+from armqp._checks import Array, as_array, as_vector, require_finite
 from armqp._errors import InputError
 from armqp.core._native import is_rigid
 
@@ -15,6 +16,15 @@ ROUNDING = 3 * 5e-4
 def as_matrix(name: str, value: Any) -> Array:
     """Also from spatialmath's classes, which keep their numbers in `A`."""
     return as_array(name, getattr(value, "A", value))
+
+
+def point_or_pose(name: str, value: Any, sizes: Container[int] = (3,)) -> Array:
+    """As `as_pose`, but a point of one of these sizes is taken as an unturned pose there."""
+    given, pose = as_matrix(name, value), np.eye(4)
+    if given.size not in sizes:
+        return as_pose(name, given)
+    pose[: given.size, 3] = as_vector(name, given, given.size)
+    return pose
 
 
 def as_pose(name: str, value: Any) -> Array:

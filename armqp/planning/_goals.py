@@ -98,15 +98,13 @@ def _is_joint_goal(controller: Controller, goal: Any) -> bool:
         return False
     if others or not task.is_frame:
         return shape == (n,)
-    if task.axes.weights[3:].any():
-        return shape == (n,) or shape != (3,)
-    point = 3 if task.axes.weights[2] else 2
+    point = min(sizes := task.axes.point_sizes, default=None)
     if shape == (n,) == (point,):
         raise InputError(
             f"goal has {n} numbers, which could be a point or joint positions. "
             "Give a point as a 4x4 pose, or joint positions as a mapping by name"
         )
-    return shape == (n,) or shape[0] not in (point, 3)
+    return shape == (n,) or shape[0] not in (*sizes, 3)
 
 
 def _joint_goal(space: Space, goal: Any) -> Array:

@@ -1,14 +1,13 @@
 """`plan`: a collision-free joint path, timed for the controller to follow."""
 
 import importlib
-import numbers
 import time
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from armqp._checks import Array, as_number
+from armqp._checks import Array, as_number, is_whole
 from armqp._errors import InputError, PlanTimeout
 from armqp.arms._arm import PerJoint
 from armqp.control._controller import Controller
@@ -61,7 +60,7 @@ def plan(
     if not isinstance(controller, Controller):
         raise InputError(f"controller must be a Controller, not {controller!r:.60}")
     time_limit = as_number("time_limit", time_limit, infinite=True)
-    if isinstance(seed, bool) or not isinstance(seed, numbers.Integral):
+    if not is_whole(seed):
         raise InputError(f"seed must be a whole number, not {seed!r:.60}")
     if (effort := as_number("effort", effort)) > 1:
         raise InputError(f"effort is a share of the limits, so it is at most 1, not {effort:g}")
