@@ -260,7 +260,7 @@ class Arm:
 
 
 def _ik_solver(arm: Arm, axes: Axes, tip: str | None, relative_to: str | None) -> IKCore:
-    ends = frame_named(arm, tip), BASE if relative_to is None else frame_named(arm, relative_to)
+    ends = frame_named(arm, tip), reference_of(arm, relative_to)
     between = _tree.joints_between(arm.joints, ends[0].body, ends[1].body)
     if not (moving := {arm.joints[i].variable for i in between}):
         raise InputError(
@@ -422,6 +422,10 @@ def frame_named(arm: Arm, name: str | None) -> Frame:
         return arm.frames[arm.tips[0] if name is None else name]
     except (KeyError, TypeError):
         raise InputError(unknown_name("link", name, arm.frames)) from None
+
+
+def reference_of(arm: Arm, name: str | None) -> Frame:
+    return BASE if name is None else frame_named(arm, name)
 
 
 def capsule_ends(arm: Arm, capsules: Sequence[LinkCapsule], q: ArrayLike) -> Array:

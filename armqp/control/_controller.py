@@ -18,7 +18,7 @@ from armqp.arms._ik import answer_rows, as_result, as_seeds
 from armqp.control import _settings
 from armqp.control._any_task import AnyTask
 from armqp.control._carried import Carried, Load, loads_from
-from armqp.control._ik import IKTargets
+from armqp.control._ik import IKTargets, ik_targets
 from armqp.control._objectives import Objectives, combine
 from armqp.control._obstacles import Obstacle, obstacle_table
 from armqp.control._setup import Setup, Tool
@@ -31,12 +31,7 @@ from armqp.control._shape_tables import (
     with_thickness,
 )
 from armqp.control._task_list import indices_of, is_task_list, parse_tasks, task_tables
-from armqp.control._tick_arguments import (
-    TickArguments,
-    displaced_error,
-    misread_error,
-    tick_arguments,
-)
+from armqp.control._tick_arguments import TickArguments, tick_arguments
 from armqp.control._tick_qp import TickQP
 from armqp.core._native import ControllerCore, IKResult
 from armqp.core._pose import as_pose
@@ -272,7 +267,7 @@ class Controller(ControllerCore):
         `targets` are as for `step`, and None leaves a task out. A list of k such is a batch. Locked
         joints stay as in `q0`. The other arguments are as for `Arm.ik`.
         """
-        arm, (rows, left_out, batch) = self.arm, self._setup.ik_targets(targets)
+        arm, (rows, left_out, batch) = self.arm, ik_targets(self._setup, targets)
         as_seed, count = partial(joint_positions, arm, "q0"), len(rows) if batch else None
         seeds = as_seeds(arm.home if q0 is None else q0, as_seed, arm.n, count)
         answers = answer_rows(
@@ -316,9 +311,7 @@ class Controller(ControllerCore):
         self._switch(tasks, False)
 
     def _switch(self, tasks: Sequence[Any], on: bool) -> None:
-        indices: list[int] = []
-        for task in tasks:
-            indices += indices_of(task, self._setup.given_tasks)
+        indices = [i for task in tasks for i in indices_of(task, self._setup.given_tasks)]
         enabled = list(self._setup.enabled)
         for i in indices:
             self._enable(i, on)
@@ -389,11 +382,24 @@ class Controller(ControllerCore):
             self.reconfigure(self._setup._replace(extra_rows=len(converted.h)))
         return converted
 
-    def _misread(self, name: str, q: Array, joint: int, in_degrees: bool) -> InputError:
-        return misread_error(self.arm, name, q, joint, in_degrees)
+    def _misread(self, name: str, q: Array, j: int, in_degrees: bool) -> InputError:
+        cure = (
+            "It would fit as degrees, but armqp takes radians: use np.radians"
+            if in_degrees
+            else "It would fit after a turn of 2 pi: if the angles are wrapped, unwrap them"
+        )
+        return InputError(
+            f"{name} has joint {self.arm.joint_names[j]!r} at {q[j]:.4g}, far outside its range of "
+            f"{self.arm.q_min[j]:.4g} to {self.arm.q_max[j]:.4g}. {cure}. If the joint is really "
+            "there, widen its range with q_min and q_max"
+        )
 
-    def _displaced(self, q: Array, joint: int) -> InputError:
-        return displaced_error(self.arm, q, joint)
+    def _displaced(self, q: Array, j: int) -> InputError:
+        return InputError(
+            f"q has joint {self.arm.joint_names[j]!r} at {q[j]:.4g}, far from its set-point, so "
+            "the servo would jump. If something else has moved the arm, call reset(q=q) to go on "
+            "from there"
+        )
 
     def __getstate__(self) -> tuple[Any, ...]:
         return vars(self), self._save(WARM_STARTS)

@@ -7,9 +7,9 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp._errors import InputError, prefixed
-from armqp.arms._arm import Arm
 from armqp.arms._ik import as_poses
 from armqp.control._any_task import ResolvedTask
+from armqp.control._setup import Setup
 from armqp.control._task_list import for_each_task
 
 
@@ -19,21 +19,19 @@ class IKTargets(NamedTuple):
     batch: bool
 
 
-def ik_targets(
-    arm: Arm, tasks: Sequence[ResolvedTask], enabled: Sequence[bool], takes_lists: bool, given: Any
-) -> IKTargets:
-    first = tasks[0]
-    one_pose = len(tasks) == 1 and first.has_tip and enabled[0]
-    if one_pose and not (takes_lists and _is_list(given) and len(given) == 1):
+def ik_targets(setup: Setup, given: Any) -> IKTargets:
+    tasks, first = setup.tasks, setup.tasks[0]
+    one_pose = len(tasks) == 1 and first.has_tip and setup.enabled[0]
+    if one_pose and not (setup.takes_lists and _is_list(given) and len(given) == 1):
         poses, batch = as_poses(first.axes.point_sizes if first.is_frame else (3,), given)
         return IKTargets(poses.reshape(-1, 16), [False], batch)
     if not _is_batch(tasks, given):
-        row, left_out = _row(arm, tasks, enabled, given)
+        row, left_out = _row(setup, given)
         return IKTargets(row[None], left_out, False)
     rows, left_out = list[Array](), list[bool]()
     for i, one in enumerate(given):
         with prefixed(f"targets[{i}]: "):
-            row, absent = _row(arm, tasks, enabled, one)
+            row, absent = _row(setup, one)
         if rows and absent != left_out:
             raise InputError(f"targets[{i}] leaves out other tasks than targets[0] does")
         rows.append(row)
@@ -58,12 +56,10 @@ def _is_batch(tasks: Sequence[ResolvedTask], given: Any) -> bool:
     return not is_pose and not any(isinstance(one, float | int | np.number) for one in first)
 
 
-def _row(
-    arm: Arm, tasks: Sequence[ResolvedTask], enabled: Sequence[bool], given: Any
-) -> tuple[Array, list[bool]]:
+def _row(setup: Setup, given: Any) -> tuple[Array, list[bool]]:
     parts, left_out = [np.empty(0)], []
-    listed = for_each_task("targets", given, len(tasks))
-    for i, (task, on, one) in enumerate(zip(tasks, enabled, listed, strict=True)):
+    listed = for_each_task("targets", given, len(setup.tasks))
+    for i, (task, on, one) in enumerate(zip(setup.tasks, setup.enabled, listed, strict=True)):
         left_out.append(not on or one is None)
         if left_out[-1]:
             parts.append(np.zeros(task.target_size))
@@ -74,7 +70,7 @@ def _row(
             )
         else:
             with prefixed(f"task[{i}]: "):
-                parts.append(task.as_target(arm, one).ravel())
+                parts.append(task.as_target(setup.arm, one).ravel())
     if all(left_out):
         raise InputError("there is nothing to reach: every task is off, or its target is None")
     return np.concatenate(parts), left_out

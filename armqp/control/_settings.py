@@ -72,26 +72,23 @@ def limit_time_of(limit_time: Any, dt: float, response: float) -> float:
 
 
 def tick_options(method: Any, tol: Any, max_iter: Any, time_limit: Any, n: int) -> Options:
-    plain = isinstance(method, str) and method == "94lvi"
     if tol is None:
         tol = TOLERANCES.get(str(method), 1.0)
     if max_iter is None:
-        max_iter = PLAIN_BUDGET if plain else 2000 + 100 * n
+        max_iter = PLAIN_BUDGET if str(method) == "94lvi" else 2000 + 100 * n
     return solver_options(method, tol, max_iter, time_limit)
 
 
 def joint_weights(weights: Any, arm: Arm) -> Array:
     """n positive weights, or a full W if it has entries off its diagonal."""
-    n = arm.n
-    if arm.mobile_base and (weights is None or as_array("weights", weights).ndim == 0):
-        per_unit = [1 / reach_of(arm) ** 2] * 2 + [1]
-        heavier = np.r_[np.multiply(arm.mobile_base.weight, per_unit), np.ones(n - 3)]
-        weights = one_or_each("weights", 1.0 if weights is None else weights, n) * heavier
-    if weights is None or as_array("weights", weights).ndim < 2:
-        diagonal = one_or_each("weights", 1.0 if weights is None else weights, n)
+    given = as_array("weights", 1.0 if weights is None else weights)
+    if given.ndim < 2:
+        diagonal = one_or_each("weights", given, arm.n)
+        if arm.mobile_base and given.ndim == 0:
+            diagonal[:3] *= np.multiply(arm.mobile_base.weight, [1 / reach_of(arm) ** 2] * 2 + [1])
         refuse_where("weights", diagonal, diagonal <= 0, "a joint's weight must be positive")
         return diagonal
-    W = tick_weighting("weights", weights, n)
+    W = tick_weighting("weights", weights, arm.n)
     with prefixed("weights: "):
         solve(W, None, max_iter=0)
     diagonal = np.diag(W).copy()

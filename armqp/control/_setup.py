@@ -15,7 +15,6 @@ from armqp.arms._arm import Arm, reach_of
 from armqp.arms._mobile_base import BASE_KINDS
 from armqp.control._any_task import AnyTask, ResolvedTask
 from armqp.control._carried import Load
-from armqp.control._ik import IKTargets, ik_targets
 from armqp.control._obstacles import Obstacles
 from armqp.control._settings import Settings, limit_table, task_gains
 from armqp.control._shape_tables import (
@@ -25,7 +24,7 @@ from armqp.control._shape_tables import (
     robot_shapes,
     shape_tables,
 )
-from armqp.control._task_list import TaskTables, capped_tips, is_task_list, parse_tasks, task_tables
+from armqp.control._task_list import TaskTables, is_task_list, parse_tasks, swung_tips, task_tables
 from armqp.core._problem import Options
 from armqp.core._tables import Table
 from armqp.geometry._pairs import with_chosen_pairs
@@ -86,15 +85,14 @@ class Setup(NamedTuple):
 
     @property
     def task_details(self) -> Table:
-        if all(self.enabled):
-            return self.task_tables.details
         details = self.task_tables.details.copy()
         details["enabled"] = self.enabled
         return details
 
     @property
-    def capped_tips(self) -> list[str]:
-        return capped_tips(self.arm, self.tasks)
+    def capped_tips(self) -> list[Any]:
+        """The links whose speed the caps apply to."""
+        return [task.tip for task in self.tasks if task.has_tip] + swung_tips(self.arm, self.tasks)
 
     @property
     def has_pull(self) -> bool:
@@ -113,9 +111,6 @@ class Setup(NamedTuple):
     def as_given(self, one_per_task: Any) -> Any:
         """Targets or twists in the form that a tick takes."""
         return one_per_task if self.takes_lists else one_per_task[0]
-
-    def ik_targets(self, given: Any) -> IKTargets:
-        return ik_targets(self.arm, self.tasks, self.enabled, self.takes_lists, given)
 
     def with_tasks(self, task: Any) -> "Setup":
         given, tasks = parse_tasks(self.arm, task, None)

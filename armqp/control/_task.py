@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_array, as_number, as_vector
 from armqp._errors import InputError
-from armqp.arms._arm import Arm, frame_named, reach_of, sample_postures
+from armqp.arms._arm import Arm, frame_named, reach_of, reference_of, sample_postures
 from armqp.arms._axes import TaskChoice, frame_weights, parse_axes
 from armqp.arms._mobile_base import BASE_JOINTS
-from armqp.arms._tree import BASE, Frame
 from armqp.control._any_task import AnyTask, ResolvedTask, TaskRow
 from armqp.control._easy_reach import easy_reach
 from armqp.core._pose import point_or_pose
@@ -77,10 +76,6 @@ class ResolvedFrame(ResolvedTask):
         given = as_array("twist", twist)
         size = given.size if given.size in self.axes.point_sizes else 6
         return np.concatenate([as_vector("twist", given, size), np.zeros(6 - size)])
-
-
-def reference_of(arm: Arm, name: str | None) -> Frame:
-    return BASE if name is None else frame_named(arm, name)
 
 
 def task_pose(arm: Arm, task: Task | ResolvedTask, q: Array) -> Array:

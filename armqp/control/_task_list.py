@@ -60,17 +60,12 @@ def task_tables(
     weights = rows["weights"]
     for level in (rows["level"] == index for index in range(len(priorities))):
         weights[level] /= (weights / units)[level][weights[level] > 0].min()
-    others = [frame_named(arm, tip) for tip in _swung_tips(arm, tasks)]
+    others = [frame_named(arm, tip) for tip in swung_tips(arm, tasks)]
     tips = np.array([(body, offset[:3, 3]) for body, offset in others], TIP)
     return TaskTables(rows, details, joints, tips)
 
 
-def capped_tips(arm: Arm, tasks: Sequence[ResolvedTask]) -> list[Any]:
-    """The links whose speed the caps apply to."""
-    return [task.tip for task in tasks if task.has_tip] + _swung_tips(arm, tasks)
-
-
-def _swung_tips(arm: Arm, tasks: Sequence[ResolvedTask]) -> list[str]:
+def swung_tips(arm: Arm, tasks: Sequence[ResolvedTask]) -> list[str]:
     """Any kind of task but a frame may swing those of the arm's tips that no task names."""
     if all(task.is_frame for task in tasks):
         return []

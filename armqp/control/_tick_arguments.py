@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from armqp._checks import Array, as_vector
 from armqp._errors import InputError
-from armqp.arms._arm import Arm, as_joint_vector
+from armqp.arms._arm import as_joint_vector
 from armqp.control._settings import tick_weighting
 from armqp.control._setup import Setup
 from armqp.control._task_list import for_each_task
@@ -53,23 +53,3 @@ def _converted(setup: Setup, name: str, given: Any, jog: bool) -> list[Any] | No
         except InputError as error:
             raise (InputError(f"task[{i}]: {error}") if setup.takes_lists else error) from None
     return converted
-
-
-def misread_error(arm: Arm, name: str, q: Array, j: int, in_degrees: bool) -> InputError:
-    cure = (
-        "It would fit as degrees, but armqp takes radians: use np.radians"
-        if in_degrees
-        else "It would fit after a turn of 2 pi: if the angles are wrapped, unwrap them"
-    )
-    return InputError(
-        f"{name} has joint {arm.joint_names[j]!r} at {q[j]:.4g}, far outside its range of "
-        f"{arm.q_min[j]:.4g} to {arm.q_max[j]:.4g}. {cure}. If the joint is really there, widen "
-        "its range with q_min and q_max"
-    )
-
-
-def displaced_error(arm: Arm, q: Array, j: int) -> InputError:
-    return InputError(
-        f"q has joint {arm.joint_names[j]!r} at {q[j]:.4g}, far from its set-point, so the servo "
-        "would jump. If something else has moved the arm, call reset(q=q) to go on from there"
-    )

@@ -20,6 +20,7 @@ from armqp.arms._arm import (
 )
 from armqp.arms._limits import THE_REST
 from armqp.control._controller import Controller
+from armqp.control._ik import ik_targets
 from armqp.core._native import IKResult
 from armqp.planning._space import Space, joint_units
 
@@ -145,7 +146,7 @@ def _as_given(space: Space, goal: Array) -> Array:
 def _by_ik(space: Space, goal: Any) -> Iterator[Array]:
     controller, n = space.controller, space.controller.arm.n
     with prefixed(f"goal is neither {n} joint positions nor targets: "):
-        targets = controller.setup.ik_targets(goal)
+        targets = ik_targets(controller.setup, goal)
     if targets.batch and (count := len(targets.rows)) != 1:
         raise InputError(f"goal holds {count} sets of targets, but a plan has one goal")
     priorities = np.where(targets.left_out, np.inf, [t.priority for t in controller.setup.tasks])
