@@ -453,8 +453,12 @@ def reach_of(arm: Arm) -> float:
     return longest if longest > 1e-9 else 1.0
 
 
+def joint_units(arm: Arm) -> Array:
+    """A radian for each turning joint, and the arm's length for each sliding one."""
+    return np.asarray(np.where(arm.prismatic, reach_of(arm), 1.0))
+
+
 def sample_postures(arm: Arm) -> Array:
     """Three postures in general position, to test what holds in every posture."""
-    units = np.where(arm.prismatic, reach_of(arm), 1)
-    postures: Array = units * np.cos(1.7 * np.arange(arm.n) + 2.0 * np.arange(3)[:, None] + 0.4)
-    return postures
+    angles = 1.7 * np.arange(arm.n) + 2.0 * np.arange(3)[:, None] + 0.4
+    return np.asarray(joint_units(arm) * np.cos(angles))

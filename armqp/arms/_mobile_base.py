@@ -8,8 +8,8 @@ import numpy as np
 
 from armqp._checks import Array, as_number, as_vector, refuse_where
 from armqp._errors import InputError, unknown_name
-from armqp.arms._shapes import LinkCapsule, Shapes, with_part
-from armqp.arms._transforms import X, Y, Z, placed, z_onto
+from armqp.arms._shapes import LinkCapsule, Shapes, box_part, with_part
+from armqp.arms._transforms import X, Y, Z, placed, shift, z_onto
 from armqp.arms._tree import BASE, Frame, Joint
 
 BASE_JOINTS, BASE_LINK, WORLD = ("base_x", "base_y", "base_yaw"), "mobile_base", "world"
@@ -52,11 +52,7 @@ def chassis_of(base: MobileBase | None) -> list[LinkCapsule]:
     """The box of a mobile base, if it has one."""
     if base is None or base.size is None:
         return []
-    size, body = np.array(base.size), COUNT - 1
-    middle, longest = size * [0, 0, 0.5], np.eye(3)[size.argmax()] * size
-    corners = middle + size * np.array(list(itertools.product([-0.5, 0.5], repeat=3)))
-    ends, radius = middle + np.outer([-0.5, 0.5], longest), np.linalg.norm(size - longest) / 2
-    return [LinkCapsule(BASE_LINK, (body, body), ends, float(radius), corners)]
+    return [box_part(BASE_LINK, COUNT - 1, shift([0, 0, base.size[2] / 2]), np.array(base.size))]
 
 
 def is_chassis(shape: LinkCapsule) -> bool:

@@ -1,5 +1,6 @@
 """An arm's collision shapes, and the pairs of them that are kept apart."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -8,10 +9,13 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from armqp._checks import Array
+from armqp.arms._transforms import placed
 from armqp.arms._tree import Joint, joints_above, with_mimics
 from armqp.core._tables import PAIR, Table, table
 
 NO_HULL = np.empty((0, 3))
+# Of a cube with edges of 1, about its centre.
+CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
 # The joints of a wrist. What is on a tip may overlap their links by design.
 WRIST = 3
 LINE_NAME = "the tool on {tip}"
@@ -57,6 +61,13 @@ class Shapes(NamedTuple):
     """For each part, points on the real link, unless the part is the real shape."""
     chosen: dict[tuple[float, ...], Pairs]
     """For each range of the joints that has been asked for."""
+
+
+def box_part(link: str, body: int, pose: Array, size: Array) -> LinkCapsule:
+    """The box with its centre at this pose on the body. Its capsule lies along its longest edge."""
+    longest = np.eye(3)[size.argmax()] * size
+    ends, radius = placed(pose, np.outer([-0.5, 0.5], longest)), np.linalg.norm(size - longest) / 2
+    return LinkCapsule(link, (body, body), ends, float(radius), placed(pose, CORNERS * size))
 
 
 def with_part(shapes: Shapes, part: LinkCapsule, kept_from: Sequence[int]) -> Shapes:

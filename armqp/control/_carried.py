@@ -9,9 +9,9 @@ import numpy as np
 from armqp._checks import as_list
 from armqp._errors import InputError, warn
 from armqp.arms._arm import Arm, frame_named
-from armqp.arms._shapes import LinkCapsule
+from armqp.arms._shapes import LinkCapsule, box_part
 from armqp.arms._transforms import placed
-from armqp.control._obstacles import CORNERS, Box, Capsule, Cylinder, Sphere, is_moving
+from armqp.control._obstacles import Box, Capsule, Cylinder, Sphere, is_moving
 from armqp.core._tables import PAIR, Table, table
 from armqp.geometry._pairs import load_pairs
 
@@ -47,11 +47,7 @@ def load_name(number: int, load: Load) -> str:
 def part_of(arm: Arm, load: Load, name: str) -> LinkCapsule:
     shape, (body, pose) = load.shape, frame_named(arm, load.tips[0])
     if isinstance(shape, Box):
-        pose, size = pose @ np.asarray(shape.pose), np.asarray(shape.size)
-        longest = np.eye(3)[size.argmax()] * size
-        ends = placed(pose, np.array([-longest / 2, longest / 2]))
-        radius = np.linalg.norm(size - longest) / 2
-        return LinkCapsule(name, (body, body), ends, float(radius), placed(pose, CORNERS * size))
+        return box_part(name, body, pose @ np.asarray(shape.pose), np.asarray(shape.size))
     given = [shape.center] * 2 if isinstance(shape, Sphere) else [shape.a, shape.b]
     ends = placed(pose, np.array(given))
     flat = isinstance(shape, Cylinder) and shape.radius > 0

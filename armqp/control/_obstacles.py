@@ -1,6 +1,5 @@
 """Obstacles, in the base frame."""
 
-import itertools
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -16,7 +15,6 @@ from armqp.core._tables import OBSTACLE, Table
 FARTHEST = 1e9
 # The kinds of armqp_obstacle.
 ROUND, PLANE, BOX, CYLINDER = range(4)
-CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
 STILL = (0.0, 0.0, 0.0)
 ZERO, UNTURNED = frozen(np.zeros(3)), frozen(np.eye(4))
 
@@ -42,7 +40,7 @@ def _pose(axes: Array, origin: ArrayLike) -> Array:
     return pose
 
 
-def _along(a: ArrayLike, b: ArrayLike) -> tuple[Array, float]:
+def along(a: ArrayLike, b: ArrayLike) -> tuple[Array, float]:
     """A pose midway whose z axis leads from a to b, and half of their distance."""
     half_span = np.subtract(b, a) / 2
     half = float(np.linalg.norm(half_span))
@@ -100,7 +98,7 @@ class Capsule(_Rod):
     """All within `radius` of the segment from `a` to `b`. It moves on as a Sphere does."""
 
     def _row(self) -> Row:
-        pose, half = _along(self.a, self.b)
+        pose, half = along(self.a, self.b)
         return ROUND, pose, (0, 0, half), self.radius, self.velocity
 
 
@@ -110,11 +108,11 @@ class Cylinder(_Rod):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not _along(self.a, self.b)[1] > 0:
+        if not along(self.a, self.b)[1] > 0:
             raise InputError("a and b must differ: they give the cylinder's axis")
 
     def _row(self) -> Row:
-        pose, half = _along(self.a, self.b)
+        pose, half = along(self.a, self.b)
         return CYLINDER, pose, (self.radius, self.radius, half), 0, self.velocity
 
 

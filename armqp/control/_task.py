@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_array, as_number, as_vector
 from armqp._errors import InputError
-from armqp.arms._arm import Arm, frame_named, reach_of, reference_of, sample_postures
+from armqp.arms._arm import Arm, frame_named, joint_units, reach_of, reference_of, sample_postures
 from armqp.arms._axes import TaskChoice, frame_weights, parse_axes
 from armqp.arms._mobile_base import BASE_JOINTS
 from armqp.control._any_task import AnyTask, ResolvedTask, TaskRow
@@ -99,5 +99,4 @@ def task_jacobian(arm: Arm, task: ResolvedTask, q: Array) -> Array:
 
 def jacobian_units(arm: Arm, free: Array) -> Array:
     """The factors that put a Jacobian into arm lengths, and zero its locked joints."""
-    length = reach_of(arm)
-    return np.outer([1 / length] * 3 + [1] * 3, np.where(arm.prismatic, length, 1.0) * free)
+    return np.outer([1 / reach_of(arm)] * 3 + [1] * 3, joint_units(arm) * free)

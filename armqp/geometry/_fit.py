@@ -10,7 +10,7 @@ import numpy as np
 from armqp._checks import Array
 from armqp._progress import progress_of
 from armqp.arms._arm import Arm, reach_of
-from armqp.arms._shapes import NO_HULL, LinkCapsule, Shapes
+from armqp.arms._shapes import CORNERS, NO_HULL, LinkCapsule, Shapes
 from armqp.arms._transforms import placed
 from armqp.arms._tree import Frame
 from armqp.geometry._cache import Arrays, remembered
@@ -23,7 +23,6 @@ from armqp.geometry._solids import Geometry, Solid, content_of, triangles_of
 # is left filled, and the skin at which a hull needs no more corners.
 MOST_OVERHANG, MOST_HOLLOW, SKIN = 0.02, 0.004, 0.0005
 KEPT_POINTS = 1000
-CUBE = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
 
 
 def fit_shapes(
@@ -109,7 +108,7 @@ def _swept(solid: Solid, tolerance: float) -> Solid:
         # Between two samples a point strays from its chord by an eighth of the second difference.
         stray = np.linalg.norm(np.diff(places, 2, axis=0), axis=-1).max(initial=0) / 4
         corners, more = simplified_hull(corners_of(places.reshape(-1, 3)), tolerance)
-        points = (corners[:, None] + (skin + stray + more) * CUBE).reshape(-1, 3)
+        points = (corners[:, None] + 2 * (skin + stray + more) * CORNERS).reshape(-1, 3)
     hull = convex_hull(points)
     return Solid(solid.link, np.eye(4), "hull", (1.0, 1.0, 1.0), hull.points[hull.simplices])
 

@@ -36,6 +36,10 @@ def aligned(quaternions: Array) -> Array:
     return np.asarray(unit * np.cumprod(np.r_[1.0, flips])[:, None])
 
 
+def edge_padded(points: Array, count: int) -> Array:
+    return np.pad(points, ((count, count), (0, 0)), "edge")
+
+
 def off_the_line(points: Array) -> Array:
     """How far each point lies from the segment between the first and the last."""
     offsets, chord = points - points[0], points[-1] - points[0]

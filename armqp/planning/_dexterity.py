@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from armqp._checks import Array
+from armqp.arms._arm import joint_units
 from armqp.control._controller import Controller
-from armqp.control._task import jacobian_units, task_jacobian
-from armqp.planning._space import joint_units
+from armqp.control._task import RANK_TOLERANCE, jacobian_units, task_jacobian
 
 # The dexterity below which a posture counts as singular.
 SINGULAR = 0.025
@@ -40,8 +40,7 @@ class Dexterity:
 
     @property
     def rank(self) -> int:
-        # Files round their right angles, which leaves a planar arm a hair short of planar.
-        return int(np.count_nonzero(self._reference_spectrum > 1e-4))
+        return int(np.count_nonzero(self._reference_spectrum > RANK_TOLERANCE))
 
     def is_singular(self, q: Array) -> bool:
         # The reference is at most about 1, so the first test usually saves sampling it.

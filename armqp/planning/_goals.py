@@ -16,13 +16,14 @@ from armqp.arms._arm import (
     endless_joints,
     is_differential,
     joint_positions,
+    joint_units,
     whole_turns,
 )
 from armqp.arms._limits import THE_REST
 from armqp.control._controller import Controller
 from armqp.control._ik import ik_targets
 from armqp.core._native import IKResult
-from armqp.planning._space import Space, joint_units
+from armqp.planning._space import Space
 
 TOLERANCE = 1e-6
 # In radians or arm lengths: a measured joint may be this far from where it should be.

@@ -17,7 +17,7 @@ from scipy.spatial.transform import Rotation
 
 from armqp._checks import Array, as_vector
 from armqp._errors import InputError
-from armqp.arms._arm import reach_of
+from armqp.arms._arm import joint_units, reach_of
 from armqp.control._controller import Controller
 from armqp.control._hindrance import hindrance
 from armqp.control._rollout import rollout
@@ -25,7 +25,6 @@ from armqp.control._task import task_jacobian, task_pose
 from armqp.paths._curve import Stretch, stretches_of
 from armqp.paths._path import Path, SampledPath
 from armqp.paths._timing import Timing, quickest_timing, steady_timing, usage_of
-from armqp.planning._space import joint_units
 from armqp.recordings._frames import placed
 
 # In metres and radians: the error that counts as on the path, and as at its start.

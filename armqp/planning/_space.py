@@ -6,16 +6,12 @@ import random
 import numpy as np
 
 from armqp._checks import Array
-from armqp.arms._arm import Arm, is_differential, reach_of
+from armqp.arms._arm import is_differential, joint_units
 from armqp.control._controller import Controller
 from armqp.core._native import RouteCore
 
 # In radians or arm lengths: near a position limit, and too short a segment to have a direction.
 AT_RANGE_END, LEAST_SEGMENT = 0.02, 1e-8
-
-
-def joint_units(arm: Arm) -> Array:
-    return np.asarray(np.where(arm.prismatic, reach_of(arm), 1.0))
 
 
 class Space:

@@ -9,6 +9,7 @@ from armqp.control._controller import Controller
 from armqp.control._joint_task import JointTask
 from armqp.control._rollout import rollout
 from armqp.paths._timing import SHARE, by_toppra
+from armqp.paths._waypoints import edge_padded
 from armqp.planning._motion import Motion, coefficients_of
 from armqp.planning._space import Space
 from armqp.planning._speed_limits import slowed, speed_limits
@@ -23,7 +24,7 @@ TRACKING_TOLERANCE = 1e-3
 
 def short_motion(space: Space, corners: Array, effort: float) -> Motion:
     """For a path too short for toppra: one smooth step."""
-    points, limits = _padded(corners[[0, -1]], 2), _rate_limits(space, effort)
+    points, limits = edge_padded(corners[[0, -1]], 2), _rate_limits(space, effort)
     return Motion(points, _least_interval(points, space.controller.dt, limits), corners)
 
 
@@ -55,11 +56,11 @@ def _jerk_limited(
         window = max(2 * (acceleration / jerk)[space.free].max(), share * space.limit_time)
         interval = max(window / KNOTS_PER_WINDOW, timing.duration / MOST_KNOTS)
         points = path(timing(interval * np.arange(np.ceil(timing.duration / interval) + 1)))
-        points = _padded(points, KNOTS_PER_WINDOW // 2)
+        points = edge_padded(points, KNOTS_PER_WINDOW // 2)
         points = uniform_filter1d(points, KNOTS_PER_WINDOW, axis=0, mode="nearest")
         points = points.clip(corners.min(axis=0), corners.max(axis=0))
         points[0], points[-1] = corners[0], corners[-1]
-        points = _padded(points, 2)
+        points = edge_padded(points, 2)
         if space.route.pieces_are_clear(coefficients_of(points)):
             stretched = _least_interval(points, interval, limits)
             delay = (interval * (len(points) - 3) - timing.duration) / 2
@@ -113,7 +114,3 @@ def _least_interval(points: Array, interval: float, limits: Array) -> float:
         usage = (abs(np.diff(points, order, axis=0)) / limit).max()
         interval = max(interval, float(usage ** (1 / order)))
     return interval
-
-
-def _padded(points: Array, count: int) -> Array:
-    return np.pad(points, ((count, count), (0, 0)), "edge")

@@ -17,6 +17,7 @@ from armqp._checks import Array
 from armqp._errors import InputError
 from armqp.arms._arm import Arm, base_joint_count
 from armqp.arms._limits import RATES
+from armqp.paths._waypoints import edge_padded
 
 MOST_VALUES = 100_000_000
 # The postures, of those whose joints differ most, in which the tips are compared.
@@ -74,7 +75,7 @@ class Spline:
 
     @cached_property
     def trajectory(self) -> Trajectory:
-        steps = np.diff(_edge_padded(self.points, 1), axis=0)
+        steps = np.diff(edge_padded(self.points, 1), axis=0)
         bends = np.diff(steps, axis=0)
         return Trajectory(
             np.arange(len(self.points)) * self._nanoseconds / 1e9,
@@ -99,7 +100,7 @@ class Spline:
                 f"rate is too high: at {1 / self.period:g} Hz, the rounding of the points alone "
                 f"would take up {RATES[order - 1]}. Lower it"
             )
-        steps = np.diff(_edge_padded(self.points, 1), order, axis=0)
+        steps = np.diff(edge_padded(self.points, 1), order, axis=0)
         return np.asarray(abs(steps) / self.period**order / (limit - rounding))
 
 
@@ -108,7 +109,7 @@ class Motion:
 
     def __init__(self, arm: Arm, ticks: Array, dt: float, rate: float) -> None:
         self.arm, self.ticks, self.dt, self.rate = arm, ticks, dt, rate
-        padded = _edge_padded(ticks - ticks[0], PADDING)
+        padded = edge_padded(ticks - ticks[0], PADDING)
         self._averaged = BSpline(np.arange(len(padded) + 4.0) - PADDING - 2, padded, 3)
         self._joined = CubicSpline(np.arange(len(padded)) - PADDING, padded, bc_type="clamped")
         low, high = ticks.min(axis=0), ticks.max(axis=0)
@@ -163,7 +164,3 @@ def tips_apart(arm: Arm, q: Array, other: Array) -> Array:
     gaps = np.array([arm.fk(q[k], tip) - arm.fk(other[k], tip) for k in worst for tip in arm.tips])
     turns = np.linalg.norm(gaps[:, :3, :3], axis=(1, 2)) / math.sqrt(2)
     return np.array([np.linalg.norm(gaps[:, :3, 3], axis=1).max(), turns.max()])
-
-
-def _edge_padded(points: Array, count: int) -> Array:
-    return np.pad(points, ((count, count), (0, 0)), "edge")

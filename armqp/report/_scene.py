@@ -7,8 +7,9 @@ import numpy as np
 from armqp._checks import Array
 from armqp.arms._arm import Arm, capsule_ends, reach_of
 from armqp.arms._mobile_base import BASE_LINK, is_chassis
+from armqp.arms._shapes import CORNERS
 from armqp.arms._transforms import placed, z_onto
-from armqp.control._obstacles import CORNERS, Box, Cylinder, Obstacle, Plane, Sphere, unit_normal
+from armqp.control._obstacles import Box, Cylinder, Obstacle, Plane, Sphere, unit_normal
 from armqp.control._shape_tables import radius_of
 from armqp.geometry._capsules import capsules_of
 from armqp.runs._run_folder import Record

@@ -15,6 +15,7 @@ from armqp.arms._mobile_base import BASE_JOINTS, is_chassis, mounted
 from armqp.arms._shapes import LinkCapsule
 from armqp.arms._transforms import X, shift, z_onto
 from armqp.arms.readers._robot_file import RobotFile
+from armqp.control._obstacles import along
 from armqp.geometry._capsules import capsules_of
 from armqp.geometry._meshes import mesh_bytes
 from armqp.geometry._robot import geometry_of
@@ -31,10 +32,8 @@ STICK_RADIUS = 0.018
 
 
 def capsule_mesh(ends: Array, radius: float) -> trimesh.Trimesh:
-    length = float(np.linalg.norm(span := ends[1] - ends[0]))
-    pose = z_onto(span / length) if length else np.eye(4)
-    pose[:3, 3] = ends.mean(axis=0)
-    return trimesh.creation.capsule(length, radius, [16, 24], pose)
+    pose, half = along(*ends)
+    return trimesh.creation.capsule(2 * half, radius, [16, 24], pose)
 
 
 def look_of(arm: Arm, link_radius: float) -> tuple[Meshes, list[LinkCapsule]]:

@@ -9,8 +9,8 @@ from armqp._errors import InputError, warn
 from armqp.arms._arm import Arm, base_joint_count
 from armqp.arms._assumed import with_assumed_limits
 from armqp.arms._limits import ASSUMABLE
+from armqp.control._controller import Controller
 from armqp.control._shape_tables import has_thickness
-from armqp.recordings._ticks import on_even_ticks, with_stop
 from armqp.recordings._trajectory import ROUNDING, Motion, Spline, Trajectory, tips_apart
 from armqp.runs._limits import KINDS
 from armqp.runs._log import Log
@@ -20,6 +20,7 @@ from armqp.runs.export._fitting import Fitter
 
 # A file that takes this much longer than its run gets a warning.
 NOTABLY_SLOWER = 1.01
+LONGEST_STOP = 60.0
 END_AT_REST = "Let the run end at rest, with a longer path.hold"
 
 
@@ -38,7 +39,7 @@ def judged_trajectory(record: Record, rate: float, unchecked: bool) -> Trajector
     if not (verdict := record.summary["verdict"])["passed"]:
         refuse(f"the run has failed. {verdict['text']} Run it again so that it passes")
     arm = scenario.arm if unchecked else with_assumed_limits(scenario.arm)
-    motion = Motion(arm, with_stop(arm, _ticks(arm, log), log.dt), log.dt, rate)
+    motion = Motion(arm, _with_stop(arm, _ticks(arm, log), log.dt), log.dt, rate)
     refuse(_past_a_range(motion))
     fitter = Fitter(scenario, motion)
     spline, time_scale = fitter.smoothest()
@@ -61,13 +62,35 @@ def judged_trajectory(record: Record, rate: float, unchecked: bool) -> Trajector
 def _ticks(arm: Arm, log: Log) -> Array:
     """The joints' motion, or a position drive's set-points. A mobile base has no set-point."""
     ticks = np.arange(math.ceil(log.t[-1] / log.dt - 1e-6) + 1) * log.dt
-    q, own = on_even_ticks(log.t, log.q, ticks), base_joint_count(arm)
+    q, own = _on_even_ticks(log.t, log.q, ticks), base_joint_count(arm)
     if log.set_point(0) is None:
         return q
     # A set-point moves on by the time since the tick before, and the joints by that until the next.
     elapsed = np.broadcast_to(log.elapsed, len(log.t))
-    sent = on_even_ticks(np.r_[0, np.cumsum(elapsed[:-1])], log.commanded_q, ticks)
+    sent = _on_even_ticks(np.r_[0, np.cumsum(elapsed[:-1])], log.commanded_q, ticks)
     return np.hstack([q[:, :own], sent[:, own:]])
+
+
+def _on_even_ticks(times: Array, q: Array, ticks: Array) -> Array:
+    """Past the end, the last speed carries on."""
+    if len(ticks) == len(times) and abs(ticks - times).max() < 1e-6 * ticks[1]:
+        return q
+    beyond = q[-1] + (q[-1] - q[-2]) / (times[-1] - times[-2])
+    known = np.append(times, times[-1] + 1)
+    return np.column_stack([np.interp(ticks, known, one) for one in np.vstack([q, beyond]).T])
+
+
+def _with_stop(arm: Arm, q: Array, dt: float) -> Array:
+    """With the ticks that bring the joints to rest, if the run ends on the move."""
+    before, last = np.diff(np.pad(q, ((2, 0), (0, 0)), "edge")[-3:], axis=0) / dt
+    controller, ticks = Controller(arm, dt, self_collision=False), [q[-1]]
+    controller.reset(last, (last - before) / dt)
+    while len(ticks) * dt < LONGEST_STOP:
+        # A mobile base brakes along its heading, which it takes from q.
+        if not (qd := controller.stop(ticks[-1] if arm.mobile_base else None).qd).any():
+            break
+        ticks.append(ticks[-1] + dt * qd)
+    return np.vstack([q, *ticks[1:]])
 
 
 def _past_a_range(motion: Motion) -> str | None:
