@@ -95,6 +95,11 @@ def unknown_name(kind: str, name: object, choices: Iterable[str]) -> str:
     return f"unknown {kind} {name!r}.{hint} Choose from: {shown}"
 
 
+def approx(value: float, digits: int = 3) -> str:
+    """To so many significant digits. Unlike the format "g", it writes 190 and not 1.9e+02."""
+    return f"{float(f'{value:.{digits}g}'):g}"
+
+
 def listed(names: Collection[str], most: int = 40) -> str:
     more = len(names) - most
     return ", ".join([*names][:most]) + f" and {more} more" * (more > 0)

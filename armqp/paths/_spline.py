@@ -8,6 +8,7 @@ from scipy.interpolate import CubicHermiteSpline, CubicSpline
 from scipy.spatial.transform import Rotation
 
 from armqp._checks import Array
+from armqp._errors import approx
 from armqp.paths._path import stack_poses
 from armqp.paths._waypoints import (
     METRES_PER_RADIAN,
@@ -45,7 +46,7 @@ class SplinePath(WaypointPath):
         times, points, quaternions = self.columns()
         wide = (WIDE_SHARE * leg_lengths(points, quaternions)).clip(*WIDE_BOUNDS)
         if found := _widest(self._position, wide, self._position):
-            by = f"{1e3 * found[0]:.3g} mm wide of the straight line"
+            by = f"{approx(1e3 * found[0])} mm wide of the straight line"
         elif quaternions is not None and (
             found := _widest(self._orientation, wide / METRES_PER_RADIAN, self._turns)
         ):

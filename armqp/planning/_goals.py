@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 
 from armqp._checks import Array, as_array
-from armqp._errors import GoalInContact, GoalOutOfReach, InputError, StartInContact, prefixed
+from armqp._errors import (
+    GoalInContact,
+    GoalOutOfReach,
+    InputError,
+    StartInContact,
+    approx,
+    prefixed,
+)
 from armqp.arms._arm import (
     Arm,
     as_joint_vector,
@@ -60,7 +67,7 @@ def _how_near(pair: tuple[str, str], clearance: float, margin: float) -> str:
         return f"{pair[0]} is in contact with {pair[1]}, {max(0.0, -1e3 * clearance):.1f} mm deep"
     return (
         f"{pair[0]} is {1e3 * clearance:.2f} mm from {pair[1]}, "
-        f"which is inside the margin of {1e3 * margin:.3g} mm"
+        f"which is inside the margin of {approx(1e3 * margin)} mm"
     )
 
 

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
 from armqp._checks import Array, as_array, frozen, refuse_where
+from armqp._errors import approx
 
 # From four control points of a uniform cubic B-spline to the coefficients of its piece.
 B_SPLINE = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
@@ -53,7 +54,7 @@ class Motion:
         return self._at(t, 2)
 
     def __repr__(self) -> str:
-        return f"Motion(duration={self.duration:.3g}, {len(self._waypoints)} waypoints)"
+        return f"Motion(duration={approx(self.duration)}, {len(self._waypoints)} waypoints)"
 
 
 def coefficients_of(points: Array) -> Array:

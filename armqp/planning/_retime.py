@@ -16,7 +16,7 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
 from armqp._checks import Array, as_vector
-from armqp._errors import InputError
+from armqp._errors import InputError, approx
 from armqp.arms._arm import joint_units, reach_of
 from armqp.control._controller import Controller
 from armqp.control._hindrance import hindrance
@@ -211,7 +211,7 @@ class Retimer:
                 command, at = hindered or (command, k)
                 rates = np.diff(q[max(at - 2, 0) : at + 2], axis=0) / dt
                 cause = hindrance(self.arm, command.status, q[at], rates, command.closest).cause
-                raise Missed(f"{when:.3g} s into it, at ({place}), {cause}")
+                raise Missed(f"{approx(when)} s into it, at ({place}), {cause}")
         return times, q
 
     def _rehearse(self, curve: TimedCurve) -> tuple[list[Any], Array]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from armqp._errors import listed
+from armqp._errors import approx, listed
 
 Summary = dict[str, Any]
 Rows = list[list[str]]
@@ -28,13 +28,15 @@ def overview(summary: Summary) -> dict[str, str]:
         rows["Drive"] = f"position, up to {joint['peak_lead']:.3g} rad ahead of {joint['name']}"
     if base := s.get("mobile_base"):
         rows["Mobile base"] = (
-            f"{base['kind']}, {base['distance']:.3g} m at up to {base['peak_speed']:.3g} m/s "
+            f"{base['kind']}, {approx(base['distance'])} m at up to {base['peak_speed']:.3g} m/s "
             f"and {base['peak_spin']:.3g} rad/s"
         )
     if "stream" in s:
         rows["Targets"] = f"a stream at {s['stream']['rate']:g} Hz"
     if "delay" in s:
-        rows["Delay"] = f"{1e3 * s['delay']:.3g} ms behind the targets, not counted in the errors"
+        rows["Delay"] = (
+            f"{approx(1e3 * s['delay'])} ms behind the targets, not counted in the errors"
+        )
     for use, names in s.get("columns", {}).items():
         rows[f"Columns {use}"] = listed(names, MOST_LISTED) or "none"
     if "blend" in s:
@@ -46,9 +48,11 @@ def overview(summary: Summary) -> dict[str, str]:
     if "frame" in s:
         rows["Recorded in frame"] = s["frame"]
     if s["approach"]:
-        rows["Approach"] = f"the first {s['approach']['duration']:.3g} s, not counted in the errors"
+        rows["Approach"] = (
+            f"the first {approx(s['approach']['duration'])} s, not counted in the errors"
+        )
     if "planned" in s:
-        durations = [f"{one['duration']:.3g} s" for one in s["planned"]]
+        durations = [f"{approx(one['duration'])} s" for one in s["planned"]]
         rows["Planned moves"] = listed(durations, MOST_LISTED) or "none"
     for kind, unit in (("position", "m"), ("orientation", "rad")):
         largest, rms = s[f"max_{kind}_error"], s[f"rms_{kind}_error"]
@@ -131,7 +135,7 @@ def _joint_table(summary: Summary) -> Rows:
         rows[0].insert(-1, "Peak jerk / limit")
     for joint in summary["joints"]:
         on_limit = [
-            f"{kind if kind == 'jerk' else kind[:3] + '.'} {t:.3g} s"
+            f"{kind if kind == 'jerk' else kind[:3] + '.'} {approx(t)} s"
             for kind, t in joint["seconds_on_limit"].items()
             if t
         ]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armqp._errors import PlanError
+from armqp._errors import PlanError, approx
 from armqp.core._tables import Table
 from armqp.planning._settling import ON_PATH
 from armqp.sim._aims import Aims, Sampler
@@ -95,7 +95,7 @@ class _Run:
         if move.miss > 100 * ON_PATH:
             self.notes.append(
                 f"No joint positions were found that reach the path's start: the nearest is "
-                f"{move.miss:.3g} away, in metres and radians together. The verdict says why. "
+                f"{approx(move.miss)} away, in metres and radians together. The verdict says why. "
                 "Often the path's units or frame are wrong, or the tip is"
                 f"{', or the tasks conflict' * (len(self.tracks) > 1)}."
             )
@@ -125,8 +125,8 @@ class _Run:
                     progress(min(simulator.plant.clock, following - 1) / end)
             if simulator.stalled:
                 self.notes.append(
-                    f"The path stalled {simulator.plant.clock * self.dt:.3g} s into its "
-                    f"{self.scenario.path.duration:.3g} s: the arm cannot follow it further "
+                    f"The path stalled {approx(simulator.plant.clock * self.dt)} s into its "
+                    f"{approx(self.scenario.path.duration)} s: the arm cannot follow it further "
                     "without leaving it."
                 )
                 return

@@ -1,5 +1,6 @@
 """What is worth saying about a scenario, whether or not its run passes."""
 
+from armqp._errors import approx
 from armqp.planning._dexterity import Dexterity
 from armqp.sim._resolved import ResolvedScenario
 
@@ -23,7 +24,8 @@ def singular_default(scenario: ResolvedScenario) -> str | None:
 
 def paths_cut_short(scenario: ResolvedScenario) -> list[str]:
     return [
-        f"Task {k} is switched off {left:.3g} s before its path ends, so the rest was not tried."
+        f"Task {k} is switched off {approx(left)} s before its path ends, "
+        "so the rest was not tried."
         for k, track in enumerate(scenario.tracks, 1)
         if (left := track.on + track.path.duration - track.off) > scenario.dt
     ]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from armqp._checks import Array
-from armqp._errors import InputError
+from armqp._errors import InputError, approx
 from armqp.control._controller import Controller
 from armqp.control._joint_task import JointTask
 from armqp.control._obstacles import Obstacle
@@ -81,7 +81,7 @@ class Planning:
             return
         self._follower = copy.copy(controller)
         self._follower.set_tasks([JointTask()])
-        self.motion, self.news = motion, f"a motion of {motion.duration:.2g} s"
+        self.motion, self.news = motion, f"a motion of {approx(motion.duration, 2)} s"
         postures, arm = motion.q(np.linspace(0, motion.duration, TRAIL_POINTS)), controller.arm
         trails = [np.array([arm.fk(one, tip)[:3, 3] for one in postures]) for tip in arm.tips]
         segments = np.vstack([segments_of(trail) for trail in trails])

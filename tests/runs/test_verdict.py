@@ -237,3 +237,8 @@ def test_a_list_of_tasks_that_misses_only_one_pose_gets_a_verdict():
     scenario = armqp.Scenario("panda", line, dt=0.01, controller={"task": tasks})
     verdict = armqp.simulate(scenario, advise=False).summary["verdict"]
     assert verdict["cause"] == "other_task"
+
+
+def test_an_ordinary_size_has_no_exponent():
+    run = armqp.simulate("planar6-obstacle", {"margin": 0.3, "dt": 0.004}, advise=False)
+    assert "the path leaves 190 mm, and the margin is 300 mm" in run.summary["verdict"]["text"]

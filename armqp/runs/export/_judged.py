@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from armqp._checks import Array
-from armqp._errors import InputError, warn
+from armqp._errors import InputError, approx, warn
 from armqp.arms._arm import Arm, base_joint_count
 from armqp.arms._assumed import with_assumed_limits
 from armqp.arms._limits import ASSUMABLE
@@ -54,7 +54,7 @@ def judged_trajectory(record: Record, rate: float, unchecked: bool) -> Trajector
     if rate * log.dt < 1 and (error := _chord_error(motion, spline)) > tolerance:
         warn(
             f"at {rate:g} Hz, straight moves between the points take the tip up to "
-            f"{1e3 * error:.3g} mm from the run's motion. Raise the rate"
+            f"{approx(1e3 * error)} mm from the run's motion. Raise the rate"
         )
     return spline.trajectory
 
@@ -111,8 +111,8 @@ def _past_an_assumed_limit(arm: Arm, spline: Spline) -> str | None:
         if (usage := spline.usage(arm, order)).max() > 1:
             point, joint = np.unravel_index(usage.argmax(), usage.shape)
             return (
-                f"at {point * spline.period:.3g} s, {arm.joint_names[joint]} needs "
-                f"{usage.max():.3g} times the {KINDS[order]} limit of "
+                f"at {approx(point * spline.period)} s, {arm.joint_names[joint]} needs "
+                f"{approx(usage.max())} times the {KINDS[order]} limit of "
                 f"{getattr(arm, name)[joint]:.3g} that is assumed, since the arm has none. Run it "
                 f"again with the robot's own {name}, or more slowly"
             )
@@ -122,7 +122,7 @@ def _past_an_assumed_limit(arm: Arm, spline: Spline) -> str | None:
 def _touching(record: Record, spline: Spline) -> str | None:
     if (contact := first_contact(record.scenario, record.log, spline)) is None:
         return None
-    what = f"at {contact.time:.3g} s, {' touches '.join(contact.pair)}"
+    what = f"at {approx(contact.time)} s, {' touches '.join(contact.pair)}"
     if not has_thickness(record.scenario.arm, record.scenario.setup.link_radius):
         return (
             f"{what}. Run it again with --collisions, or collisions=True, which keeps the robot "

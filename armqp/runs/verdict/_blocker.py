@@ -3,6 +3,7 @@
 import numpy as np
 
 from armqp._checks import Array
+from armqp._errors import approx
 from armqp.control._carried import load_name
 from armqp.planning._settling import FROM_NEARBY, settle, settling_controller
 from armqp.runs._log import Log
@@ -42,7 +43,8 @@ def blame_pair(scenario: ResolvedScenario, log: Log, tick: int) -> Diagnosis | N
     why, margin = f", as {link} is kept clear of {other}", margins[nearest]
     gap = None if blocking is None else float(least[nearest])
     if gap is not None and gap > 0:
-        why += f": the path leaves {1e3 * gap:.2g} mm, and the margin is {1e3 * margin:.3g} mm"
+        why += f": the path leaves {approx(1e3 * gap, 2)} mm"
+        why += f", and the margin is {approx(1e3 * margin)} mm"
     return Diagnosis(Cause.OBSTACLE, why, link, gap=gap)
 
 

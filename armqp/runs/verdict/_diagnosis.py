@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from armqp._checks import Array
+from armqp._errors import approx
 from armqp.arms._arm import frame_named, is_differential
 from armqp.arms._mobile_base import BASE_JOINTS
 from armqp.control._hindrance import RATE_STATUSES
@@ -191,7 +192,7 @@ class _Miss:
         weights, gap = self.setup.tasks[self.task].axes.weights, 0.0
         if axes := [axis for axis, weight in zip("xyz", weights, strict=False) if weight]:
             gap = self.rehearsal.distance(without_ranges(self.arm), attempt, axes)
-        words = f"the tip stays {gap:.{2 if gap < 10 else 4}g} m short"
+        words = f"the tip stays {approx(gap, 2 if gap < 10 else 4)} m short"
         if weights[3:].any() and gap <= self.rehearsal.tolerances[0]:
             words = "the tip can get there, but not with that orientation"
         if (rank := self.dexterity.rank) < (count := np.count_nonzero(weights)):

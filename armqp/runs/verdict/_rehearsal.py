@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from armqp._checks import Array
+from armqp._errors import approx
 from armqp.arms._arm import Arm, reach_of
 from armqp.control._controller import Controller
 from armqp.control._task_list import is_task_list
@@ -122,4 +123,4 @@ class Rehearsal:
 
     def where(self, attempt: Attempt) -> str:
         point = ", ".join(f"{round(x, 3) + 0:g}" for x in self.targets[attempt.sample, :3, 3])
-        return f"{self.times[attempt.sample]:.3g} s into it, at ({point})"
+        return f"{approx(self.times[attempt.sample])} s into it, at ({point})"

@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 from typing import Any
 
-from armqp._errors import InputError
+from armqp._errors import InputError, approx
 from armqp.runs._log import Log
 from armqp.runs.verdict._advice import TICKS, Trial, find_advice, try_out
 from armqp.runs.verdict._causes import Cause
@@ -65,7 +65,7 @@ def _explained(scenario: ResolvedScenario, error: InputError, advise: bool) -> I
         if (why := trial.why).cause in SPEED_DEPENDENT:
             continue
         advice = _advice(scenario, replace(trial, settings={}))[0] if advise else ""
-        run = f"In a run of {trial.scenario.path.duration:.3g} s, {trial.failure.what}{why.why}"
+        run = f"In a run of {approx(trial.scenario.path.duration)} s, {trial.failure.what}{why.why}"
         return InputError(f"the path cannot be followed at any speed. {run}. {advice}".strip())
     return error
 
