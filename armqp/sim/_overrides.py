@@ -41,6 +41,12 @@ def parse_override(text: str) -> tuple[str, Any]:
         return key, value
 
 
+def as_overrides(given: Any) -> Values:
+    if not (isinstance(given, Mapping) and all(isinstance(key, str) for key in given)):
+        raise InputError(f'overrides must map keys to values, as {{"gain": 5}}, not {given!r:.60}')
+    return given
+
+
 def full_key(key: str) -> list[str]:
     """A bare key such as "gain" finds its table by itself."""
     parts = key.lower().split(".")

@@ -17,7 +17,7 @@ from armqp.files._toml import read_toml
 from armqp.paths._path import Path
 from armqp.sim._migration import migrated
 from armqp.sim._objects import plain_values
-from armqp.sim._overrides import Values, overridden
+from armqp.sim._overrides import Values, as_overrides, overridden
 from armqp.sim._resolve import resolve
 from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._source import Source
@@ -130,7 +130,7 @@ class Scenario:
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> Self:
         """A copy with values changed by dotted key, as `--set` does."""
-        return self.of(variant(self.resolved, overrides, reread=True))
+        return self.of(variant(self.resolved, as_overrides(overrides), reread=True))
 
     @classmethod
     def of(cls, resolved: ResolvedScenario) -> Self:
@@ -151,7 +151,7 @@ def load_scenario(
     if file.is_dir():
         file /= "scenario.toml"
     data, text = read_toml(file)
-    return scenario_from(migrated(data), overrides or {}, file, text)
+    return scenario_from(migrated(data), as_overrides(overrides or {}), file, text)
 
 
 def scenario_from(

@@ -185,6 +185,15 @@ def test_starting_outside_is_no_crossing_but_overshooting_is():
     assert simulate("planar3-stretch", sluggish).summary["limits_crossed"]
 
 
+@pytest.mark.parametrize("overrides", [["gain=1"], "gain=1", {1: 2}])
+def test_overrides_must_map_keys_to_values(overrides):
+    for call in (armqp.load_scenario, armqp.simulate):
+        with pytest.raises(armqp.InputError, match="overrides must map keys to values"):
+            call("planar6-circle", overrides)
+    with pytest.raises(armqp.InputError, match="overrides must map keys to values"):
+        armqp.load_scenario("planar6-circle").with_overrides(overrides)
+
+
 def test_overrides():
     changes = {
         "gain": 5,
