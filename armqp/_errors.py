@@ -1,4 +1,4 @@
-"""What armqp raises and warns."""
+"""What armqp raises and warns, and the wording that its messages share."""
 
 import contextlib
 import os

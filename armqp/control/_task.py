@@ -99,4 +99,4 @@ def task_jacobian(arm: Arm, task: ResolvedTask, q: Array) -> Array:
 
 def jacobian_units(arm: Arm, free: Array) -> Array:
     """The factors that put a Jacobian into arm lengths, and zero its locked joints."""
-    return np.outer([1 / reach_of(arm)] * 3 + [1] * 3, joint_units(arm) * free)
+    return np.asarray(np.outer([1 / reach_of(arm)] * 3 + [1] * 3, joint_units(arm) * free))

@@ -8,12 +8,14 @@ import functools
 import hashlib
 import io
 import os
-import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from armqp._errors import FileError
+from armqp.files._folder import writing_file
 
 Arrays = list[Any]
 DIGEST_BYTES = 32
@@ -63,12 +65,8 @@ def _write(file: Path, arrays: Arrays) -> None:
     stream = io.BytesIO()
     for one in arrays:
         np.save(stream, one)
-    with contextlib.suppress(OSError):
-        file.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=file.parent) as folder:
-            draft = Path(folder, file.name)
-            draft.write_bytes(_seal(file.name, stream.getvalue()) + stream.getvalue())
-            draft.replace(file)
+    with contextlib.suppress(OSError, FileError), writing_file(file, overwrite=True) as staged:
+        staged.write_bytes(_seal(file.name, stream.getvalue()) + stream.getvalue())
 
 
 def remembered(inputs: Iterable[Any], work: Callable[[], Arrays]) -> Arrays:

@@ -8,14 +8,7 @@ from typing import Any
 import numpy as np
 
 from armqp._checks import Array, as_array
-from armqp._errors import (
-    GoalInContact,
-    GoalOutOfReach,
-    InputError,
-    StartInContact,
-    approx,
-    prefixed,
-)
+from armqp._errors import GoalInContact, GoalOutOfReach, InputError, StartInContact, approx
 from armqp.arms._arm import (
     Arm,
     as_joint_vector,
@@ -153,8 +146,10 @@ def _as_given(space: Space, goal: Array) -> Array:
 
 def _by_ik(space: Space, goal: Any) -> Iterator[Array]:
     controller, n = space.controller, space.controller.arm.n
-    with prefixed(f"goal is neither {n} joint positions nor targets: "):
+    try:
         targets = ik_targets(controller.setup, goal)
+    except InputError as error:
+        raise InputError(f"goal is neither {n} joint positions nor targets: {error}") from None
     if targets.batch and (count := len(targets.rows)) != 1:
         raise InputError(f"goal holds {count} sets of targets, but a plan has one goal")
     priorities = np.where(targets.left_out, np.inf, [t.priority for t in controller.setup.tasks])

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from armqp._errors import FileError, InputError, in_file, unknown_name, warn
+from armqp._errors import FileError, in_file, unknown_name, warn
 from armqp.arms._arm import Arm
 from armqp.arms._builder import limits_of, narrowed
 from armqp.arms._limits import LIMITS, RATES, ROUNDING
@@ -159,10 +159,8 @@ class _Entry:
         inner = self.yaml.entries(self.nodes[FRANKA_TAG], FRANKA_TAG)
         self.nodes |= {key: inner[key][1] for key in FRANKA_KEYS if key in inner}
         numbers = [self._limit(key) if key in inner else -1 for key in FRANKA_KEYS]
-        try:
+        with in_file(self.yaml.file, self.nodes[FRANKA_TAG].start_mark.line + 1):
             return inside_franka_curve(limits, *numbers)
-        except InputError as error:
-            raise self.yaml.fault(self.nodes[FRANKA_TAG], str(error)) from None
 
     def _range_counts(self, flag: str, earlier: dict[str, float] | None) -> bool:
         """MoveIt never reads has_position_limits, but gives a continuous joint no range. Two zeros
