@@ -174,3 +174,13 @@ def test_missing_meshes_are_refused_where_shapes_are_read(cli, write, tmp_path, 
     write("r.srdf", '<robot name="r"/>')
     done = cli(*command.split(), "--arm", "r.urdf")
     assert done.returncode == 1 and "gone.stl" in done.stderr and "collisions=false" in done.stderr
+
+
+def test_common_mix_ups_name_the_cure(tmp_path):
+    (waypoints := tmp_path / "path.csv").write_text("x,y,z\n0,0,0\n")
+    with pytest.raises(armqp.FileError, match="--path"):
+        armqp.load_scenario(waypoints)
+    arm = armqp.load_arm("panda")
+    for ask in (arm.ik, lambda point: armqp.Controller(arm).step(arm.home, point)):
+        with pytest.raises(armqp.InputError, match='task="position"'):
+            ask([0.3, 0, 0.3])

@@ -244,8 +244,8 @@ class Controller(ControllerCore):
         """Start afresh, from rest or from the arm's present velocity and acceleration.
 
         A position drive goes on from the set-point `q`, or else from the next tick's measured q.
-        That tick's posture becomes the start to which "drift-free" returns. Moving spheres go back
-        to where they were last placed, so call `set_obstacles` too if time has run on for them.
+        That tick's posture becomes the start to which "drift-free" returns. Moving obstacles go
+        back to where they were placed, so call `set_obstacles` too if time has run on for them.
         """
         if q is not None and self.drive != "position":
             raise InputError('q is a set-point, so it has no meaning unless drive is "position"')

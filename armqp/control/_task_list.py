@@ -80,7 +80,7 @@ def indices_of(task: Any, tasks: Sequence[AnyTask]) -> list[int]:
         found = [i for i, own in enumerate(tasks) if own is task]
     if not found:
         raise InputError(
-            f"{task!r:.80} is not in controller.tasks, nor an index from 0 to {len(tasks) - 1}"
+            f"{task!r:.200} is not in controller.tasks, nor an index from 0 to {len(tasks) - 1}"
         )
     return found
 

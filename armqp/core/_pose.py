@@ -21,6 +21,8 @@ def as_matrix(name: str, value: Any) -> Array:
 def point_or_pose(name: str, value: Any, sizes: Container[int] = (3,)) -> Array:
     """As `as_pose`, but a point of one of these sizes is taken as an unturned pose there."""
     given, pose = as_matrix(name, value), np.eye(4)
+    if given.shape == (3,) and 3 not in sizes:
+        raise InputError(f'{name} must be a 4x4 pose or an SE3. For a point, use task="position"')
     if given.size not in sizes:
         return as_pose(name, given)
     pose[: given.size, 3] = as_vector(name, given, given.size)

@@ -87,7 +87,9 @@ def retime(path: Path | Sequence[Path], controller: Controller, q: ArrayLike) ->
     if not isinstance(controller, Controller):
         raise InputError(f"controller must be a Controller, not {controller!r:.60}")
     if not all(isinstance(one, Path) for one in paths):
-        raise InputError(f"path must be a Path, or one for each task, not {path!r:.60}")
+        raise InputError(
+            f"path must be a Path, as from load_path, or one for each task, not {path!r:.60}"
+        )
     arm, tasks = controller.setup.tooled, controller.setup.tasks
     if len(paths) != (count := len(tasks)):
         raise InputError(f"there are {count} tasks, so path must hold {count}, one for each")

@@ -1,6 +1,6 @@
 """The move to a path that starts away from the tip: its goal posture, and its timing."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import repeat
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -97,11 +97,8 @@ def plan_approach(
     if next(rollout(settler, start, targets)).command.error <= ON_PATH:
         return None
     first, seeds = as_goal(controller, targets[0]), seed_postures(controller, start, SEEDS)
-    found: Iterable[Array] = (controller.ik(first, seed).q for seed in seeds)
-    if not plan:
-        # The first choice is where the controller gets to by itself. Many IK answers are alike.
-        found = [start, *{q.round(2).tobytes(): q for q in found}.values()]
-    goals, ticks = _ranked(settler, start, found, targets)
+    found = (controller.ik(first, seed).q for seed in seeds)
+    goals, ticks = _ranked(settler, start, found if plan else _start_first(start, found), targets)
     failure = ""
     for goal, miss in goals[:PLANNED_GOALS] if plan else ():
         assert plan
@@ -115,6 +112,12 @@ def plan_approach(
     goal, miss = goals[0]
     duration = _straight_duration(arm, start, goal, options)
     return JointMove(start, goal, duration, miss, ticks, failure=failure)
+
+
+def _start_first(start: Array, answers: Iterable[Array]) -> Iterator[Array]:
+    """The first choice is where the controller gets to by itself. Many IK answers are alike."""
+    yield start
+    yield from {q.round(2).tobytes(): q for q in answers}.values()
 
 
 def _ranked(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 from armqp._checks import Array
-from armqp._errors import InputError
+from armqp._errors import FileError, InputError
 from armqp._load import load_arm
 from armqp.arms._arm import Arm
 from armqp.control._carried import Carried
@@ -150,6 +150,8 @@ def load_scenario(
     file = locate("scenario", source)
     if file.is_dir():
         file /= "scenario.toml"
+    if file.suffix.lower() in (".csv", ".urdf", ".xacro", ".xml"):
+        raise FileError("this is no scenario. Give a robot as --arm, and waypoints as --path", file)
     data, text = read_toml(file)
     return scenario_from(migrated(data), as_overrides(overrides or {}), file, text)
 

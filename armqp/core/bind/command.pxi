@@ -77,7 +77,7 @@ cdef class Command:
 
     @property
     def clearance(self):
-        """Metres from the arm at q, or at a position drive's last set-point, to the nearest obstacle."""
+        """Metres between the nearest two shapes, at q or at a position drive's last set-point."""
         return self.report.clearance
 
     @property
