@@ -71,7 +71,8 @@ def test_a_constant_has_the_same_name_and_value_in_the_reference_and_in_the_core
         if name.isupper() and isinstance(value, int | float)
     ]
     folders = ("base", "drives", "law", "limits", "model", "tasks")
-    files = [file for one in folders for file in (here.parents[1] / "core" / one).glob("*.[ch]")]
+    core = Path(__file__).parents[2] / "armqp" / "core"
+    files = [file for one in folders for file in (core / one).glob("*.[ch]")]
     in_core = {}
     for text in (file.read_text() for file in files):
         for name, one_over, value in re.findall(r"\b([A-Z_]+)[\s\\=]+(\(1 / )?(\d[\d.e-]*)", text):
