@@ -35,7 +35,7 @@ def rounded(space: Space, corners: Array, clearance: float) -> PPoly:
             while radius > LEAST_RADIUS:
                 # A tighter blend is asked for less clearance, since the corner may have little.
                 space.route.require_clearance(corners[-1], clearance * radius / widest)
-                if space.route.pieces_are_clear(_blend(*bend, radius)):
+                if space.route.first_blocked(_blend(*bend, radius)) is None:
                     break
                 radius *= SHRINK_FACTOR
         if (straight := lengths[k] - used - radius) > LEAST_SEGMENT:

@@ -61,7 +61,7 @@ def _jerk_limited(
         points = points.clip(corners.min(axis=0), corners.max(axis=0))
         points[0], points[-1] = corners[0], corners[-1]
         points = edge_padded(points, 2)
-        if space.route.pieces_are_clear(coefficients_of(points)):
+        if space.route.first_blocked(coefficients_of(points)) is None:
             stretched = _least_interval(points, interval, limits)
             delay = (interval * (len(points) - 3) - timing.duration) / 2
             times = (timing.pieces.x + delay) * stretched / interval

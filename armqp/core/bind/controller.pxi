@@ -17,14 +17,6 @@ cdef inline double seconds_of(elapsed) except -1:
     return min(max(as_number("elapsed", elapsed), 1e-9), 1e9)
 
 
-cdef inline bint all_finite(const double *values, int count) noexcept:
-    cdef int i
-    for i in range(count):
-        if not isfinite(values[i]):
-            return False
-    return True
-
-
 cdef class ControllerCore(Block):
     """A subclass supplies `convert`, which checks and converts a tick's arguments, and the errors
     `_misread`, for a first q in the wrong units, and `_displaced`, for one far from the set-point."""
@@ -67,17 +59,12 @@ cdef class ControllerCore(Block):
             rows += <int>given.details[k].rows
         _problem.require_size(n, given.extra_rows + rows)
 
-        cdef char *block = allocate(armqp_controller_size(&given))
-        cdef armqp_controller *core = armqp_controller_init(block, &given)
-        cdef Targets targets
-        try:
-            targets = targets_for(core, given.task_count, n)
-        except MemoryError:
-            free(block)
-            raise
-        self.solver = None
-        free(self.block)
-        self.block, self.model, self.core, self.targets = block, model, core, targets
+        cdef Block fresh = Block()  # frees whichever block is not kept
+        fresh.block = allocate(armqp_controller_size(&given))
+        cdef armqp_controller *core = armqp_controller_init(fresh.block, &given)
+        self.targets = targets_for(core, given.task_count, n)
+        self.block, fresh.block = fresh.block, self.block
+        self.model, self.core, self.solver = model, core, None
         self.has_base = given.base != 0
         self.n, self.tasks = n, given.task_count
         self.position_drive = given.settings.position_drive != 0
@@ -204,10 +191,11 @@ cdef class ControllerCore(Block):
         """Metres between the nearest two shapes at q, as a tick there would report. Negative where
         they overlap. This changes nothing."""
         cdef const double *angles = plain_data(q, self.n, VECTOR)
-        if angles == NULL or not all_finite(angles, self.n):
+        cdef double found = NAN if angles == NULL else armqp_controller_clearance(self.ready(), angles)
+        if isnan(found):
             q = as_vector("q", q, self.n)
-            angles = data_of(q, self.n, VECTOR)
-        return armqp_controller_clearance(self.ready(), angles)
+            found = armqp_controller_clearance(self.ready(), data_of(q, self.n, VECTOR))
+        return found
 
     def _ik_rows(self, *arguments):
         """As IKCore.solve_rows."""

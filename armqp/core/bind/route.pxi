@@ -45,25 +45,16 @@ cdef class RouteCore(Block):
         self.edges += 1
         return armqp_route_piece_is_clear(self.core, self.coefficients, True)
 
-    def pieces_are_clear(self, coefficients):
-        """Each is four rows of n: a cubic in a time from 0 to 1, with the constant first."""
+    def first_blocked(self, coefficients, times=None):
+        """The first piece that is not clear, or None. Each is four rows of n: a cubic in a time from
+        0 to 1, with the constant first. Obstacles move on from times[i] to times[i + 1] in piece i."""
         cdef Py_ssize_t i, count = len(coefficients)
         flat = np.ascontiguousarray(coefficients).reshape(count, 4 * self.n)
         cdef double *data = data_of(flat, count, 4 * self.n)
+        cdef double *time = NULL if times is None else data_of(times, count + 1, VECTOR)
         for i in range(count):
-            if not armqp_route_piece_is_clear(self.core, data + 4 * self.n * i, False):
-                return False
-        return True
-
-    def first_blocked(self, coefficients, times):
-        """As `pieces_are_clear`, among obstacles that move: piece i lasts from times[i] to
-        times[i + 1]. Gives the first one that is not clear, or None."""
-        cdef Py_ssize_t i, count = len(coefficients)
-        flat = np.ascontiguousarray(coefficients).reshape(count, 4 * self.n)
-        cdef double *data = data_of(flat, count, 4 * self.n)
-        cdef double *time = data_of(times, count + 1, VECTOR)
-        for i in range(count):
-            armqp_route_set_time(self.core, time[i], time[i + 1] - time[i])
+            if time != NULL:
+                armqp_route_set_time(self.core, time[i], time[i + 1] - time[i])
             if not armqp_route_piece_is_clear(self.core, data + 4 * self.n * i, False):
                 return i
         return None

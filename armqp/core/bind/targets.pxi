@@ -22,7 +22,7 @@ cdef extern from *:
 
 @cython.final
 @cython.no_gc
-cdef class Targets:
+cdef class Targets(Block):
     """Takes a tick's targets and twists, as far as they are in the core's layout.
 
     They are stacked, or in a list with one for each task, or for a single task as they are.
@@ -34,11 +34,6 @@ cdef class Targets:
     cdef bint only_poses, only_links, has_rows
     cdef double *targets
     cdef double *twists
-
-    def __dealloc__(self):
-        PyMem_Free(self.tasks)
-        PyMem_Free(self.forms)
-        PyMem_Free(self.targets)
 
     cdef inline int form_of(self, const armqp_task_info *task) noexcept:
         return self.forms[task - self.tasks]
@@ -126,22 +121,18 @@ cdef inline bint copied(double *place, value, int rows, int columns) noexcept:
 
 cdef Targets targets_for(const armqp_controller *core, int count, int n):
     cdef Targets made = Targets.__new__(Targets)
-    cdef armqp_task_info *task = NULL
+    cdef armqp_task_info last
+    armqp_controller_task(core, count - 1, &last)
+    cdef int targets = last.first_target + last.target_size, twists = last.first_twist + last.twist_size
+    made.block = allocate(sizeof(double) * (targets + twists) + (sizeof(last) + sizeof(int)) * count)
+    made.targets, made.twists = <double *>made.block, <double *>made.block + targets
+    made.tasks = <armqp_task_info *>(made.twists + twists)
+    made.forms = <int *>(made.tasks + count)
     made.count, made.n, made.only_poses, made.only_links = count, n, True, True
-    made.tasks = <armqp_task_info *>PyMem_Malloc(sizeof(armqp_task_info) * count)
-    made.forms = <int *>PyMem_Malloc(sizeof(int) * count)
-    if made.tasks == NULL or made.forms == NULL:
-        raise MemoryError
     for i in range(count):
-        task = made.tasks + <int>i
-        armqp_controller_task(core, i, task)
+        armqp_controller_task(core, i, made.tasks + <int>i)
         made.forms[i] = form = armqp_controller_input_form(core, i)
         made.only_poses &= form == POSE_INPUT
         made.only_links &= form in (POSE_INPUT, POINT_INPUT)
         made.has_rows |= form == MATRIX_INPUT
-    cdef int targets = task.first_target + task.target_size
-    made.targets = <double *>PyMem_Malloc(sizeof(double) * (targets + task.first_twist + task.twist_size))
-    if made.targets == NULL:
-        raise MemoryError
-    made.twists = made.targets + targets
     return made

@@ -84,11 +84,7 @@ static controller *lay_out_both(arena *a, const armqp_setup *given) {
     return lay_out(a, s ? s : &counted);
 }
 
-size_t armqp_controller_size(const armqp_setup *setup) {
-    arena a = {0};
-    lay_out_both(&a, setup);
-    return a.used + ARENA_ALIGNMENT;
-}
+size_t armqp_controller_size(const armqp_setup *setup) { return BYTES_FOR(lay_out_both, setup); }
 
 armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup) {
     /* A crowded scene needs many pages, and no tick should wait for the system to provide them. */
@@ -96,11 +92,7 @@ armqp_controller *armqp_controller_init(void *block, const armqp_setup *setup) {
     return lay_out_both(&(arena){block, 0}, setup);
 }
 
-size_t armqp_sibling_size(const armqp_controller *c) {
-    arena a = {0};
-    lay_out(&a, c->setup);
-    return a.used + ARENA_ALIGNMENT;
-}
+size_t armqp_sibling_size(const armqp_controller *c) { return BYTES_FOR(lay_out, c->setup); }
 
 armqp_controller *armqp_sibling_init(void *block, const armqp_controller *c) {
     if (!block) return NULL;

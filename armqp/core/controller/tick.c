@@ -43,7 +43,7 @@ INLINE void report_tasks(controller *c, const armqp_input *in, armqp_report *rep
     bool measures = c->drive.position && in->targets;
     if (measures) tree_place(c->model, in->q, &c->query.at);
     for (task **t = on->tasks; t < on->tasks + on->task_count; t++) {
-        if (measures) (*t)->measure(*t, &c->motion, in->q, &c->query.at, target_of(*t, in));
+        if (measures) (*t)->kind->measure(*t, &c->motion, in->q, &c->query.at, target_of(*t, in));
         report->position_error = larger((*t)->errors->position, report->position_error);
         report->orientation_error = larger((*t)->errors->orientation, report->orientation_error);
     }

@@ -72,11 +72,7 @@ static ik_solver *for_controller(arena *a, const controller *c) {
     return placed;
 }
 
-size_t armqp_ik_size(const armqp_controller *c) {
-    arena a = {0};
-    for_controller(&a, c);
-    return a.used + ARENA_ALIGNMENT;
-}
+size_t armqp_ik_size(const armqp_controller *c) { return BYTES_FOR(for_controller, c); }
 
 armqp_ik *armqp_ik_init(void *block, const armqp_controller *c) {
     if (!block) return NULL;
@@ -95,11 +91,7 @@ static ik_solver *for_chain(arena *a, const armqp_setup *setup) {
     return placed;
 }
 
-size_t armqp_chain_ik_size(const armqp_setup *setup) {
-    arena a = {0};
-    for_chain(&a, setup);
-    return a.used + ARENA_ALIGNMENT;
-}
+size_t armqp_chain_ik_size(const armqp_setup *setup) { return BYTES_FOR(for_chain, setup); }
 
 armqp_ik *armqp_chain_ik_init(void *block, const armqp_setup *setup) {
     return for_chain(&(arena){block, 0}, setup);

@@ -21,6 +21,14 @@ static inline void *arena_take(arena *a, size_t bytes) {
 
 #define TAKE(a, type, count) ((type *)arena_take(a, sizeof(type) * (size_t)(count)))
 
+/* The size of the block that lay_out(arena, ...) needs. */
+#define BYTES_FOR(lay_out, ...)          \
+    ({                                   \
+        arena counting = {0};            \
+        lay_out(&counting, __VA_ARGS__); \
+        counting.used + ARENA_ALIGNMENT; \
+    })
+
 /* For a list of vectors that ends in NULL. */
 static inline void take_each(arena *a, int length, double **vectors[]) {
     for (; *vectors; vectors++) **vectors = TAKE(a, double, length);

@@ -81,11 +81,7 @@ static tree *lay_out(arena *a, int joint_count) {
     return placed;
 }
 
-size_t armqp_model_size(int joint_count) {
-    arena a = {0};
-    lay_out(&a, joint_count);
-    return a.used + ARENA_ALIGNMENT;
-}
+size_t armqp_model_size(int joint_count) { return BYTES_FOR(lay_out, joint_count); }
 
 armqp_model *armqp_model_init(void *block, int n, const armqp_joint *joints, int joint_count) {
     tree *t = lay_out(&(arena){block, 0}, joint_count);

@@ -19,11 +19,7 @@ static route *lay_out(arena *a, const controller *c) {
     return placed;
 }
 
-size_t armqp_route_size(const armqp_controller *c) {
-    arena a = {0};
-    lay_out(&a, c);
-    return a.used + ARENA_ALIGNMENT;
-}
+size_t armqp_route_size(const armqp_controller *c) { return BYTES_FOR(lay_out, c); }
 
 /* Of the pair in this posture, from zero up to `enough`. */
 static double clearance_at(const route *r, const pair *two, const posture *at, double enough) {

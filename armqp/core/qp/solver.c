@@ -20,9 +20,7 @@ static armqp_solver *lay_out(arena *a, int n, int rows) {
 
 size_t armqp_solver_size(int n, int rows) {
     if (n < 1 || rows < 0 || n > MOST_UNKNOWNS - rows) return 0;
-    arena a = {0};
-    lay_out(&a, n, rows);
-    return a.used + ARENA_ALIGNMENT;
+    return BYTES_FOR(lay_out, n, rows);
 }
 
 armqp_solver *armqp_solver_in_zeroed(void *block, int n, int rows, bool only_unique) {

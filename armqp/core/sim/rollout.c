@@ -13,7 +13,7 @@ INLINE void record_task(controller *c, const task *t, const double *q, const dou
         log->tip[i] = place[i], log->reference[i] = t->chain ? truth[4 * i + 3] : place[i];
     log->position_error = log->orientation_error = 0;
     if (!t->info.enabled) return;
-    t->measure(t, &c->motion, q, at, truth);
+    t->kind->measure(t, &c->motion, q, at, truth);
     log->position_error = t->errors->position, log->orientation_error = t->errors->orientation;
     for (int k = 0; t->input == MATRIX_INPUT && k < t->rows; k++)
         log->position_error = hypot(log->position_error, row_error(t, c->motion.n, truth, k, q));

@@ -29,9 +29,7 @@ size_t armqp_stream_size(const armqp_stream_settings *given) {
     if (!(is_in(given->tasks, 1, MOST_STREAM_TASKS) && is_in(given->rate, 1e-6, 1e9) &&
           given->delay <= LATEST_TIME && given->smoothing <= LATEST_TIME))
         return 0;
-    arena a = {0};
-    lay_out(&a, given->tasks);
-    return a.used + ARENA_ALIGNMENT;
+    return BYTES_FOR(lay_out, given->tasks);
 }
 
 armqp_stream *armqp_stream_init(void *block, const armqp_stream_settings *given) {

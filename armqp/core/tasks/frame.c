@@ -110,10 +110,6 @@ void frame_task_init(task *self, memory *from, const armqp_setup *setup, const m
     self->weight = t->weight;
     self->per_unit = t->per_unit;
     self->chain = &t->chain;
-    self->evaluate = evaluate;
-    self->measure = measure;
-    self->add_curvature = add_curvature;
-    self->curvature_bound = curvature_bound;
     t->pointing = given->pointing != 0;
     chain_init(&t->chain, a, setup->model, given);
     t->view = TAKE(a, chain_view, 1);
@@ -137,4 +133,6 @@ static bool is_valid(const armqp_setup *setup, int index) {
     return setup->base || setup->details[index].far == 0;
 }
 
-const task_kind ARMQP_FRAME_TASK_KIND = {sizeof(frame_task), is_valid, frame_task_init};
+const task_kind ARMQP_FRAME_TASK_KIND = {sizeof(frame_task), is_valid, frame_task_init,
+                                         evaluate,           measure,  add_curvature,
+                                         curvature_bound};

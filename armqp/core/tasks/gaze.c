@@ -145,10 +145,6 @@ static void init(task *self, memory *from, const armqp_setup *setup, const motio
     gaze_task *t = (gaze_task *)self;
     frame_task_init(self, from, setup, m);
     self->input = POINT_INPUT;
-    self->evaluate = evaluate;
-    self->measure = measure;
-    self->add_curvature = add_curvature;
-    self->curvature_bound = curvature_bound; /* if last, GCC 12 calls this pointer dangling */
     t->sight = TAKE(&from->scratch, struct sight, 1);
     t->flat = self->rank == 1;
     self->rank = 0;
@@ -160,4 +156,5 @@ static bool is_valid(const armqp_setup *setup, int index) {
     return setup->details[index].far == 0;
 }
 
-const task_kind ARMQP_GAZE_TASK_KIND = {sizeof(gaze_task), is_valid, init};
+const task_kind ARMQP_GAZE_TASK_KIND = {sizeof(gaze_task), is_valid,      init,           evaluate,
+                                        measure,           add_curvature, curvature_bound};

@@ -107,8 +107,6 @@ static void init(task *self, memory *from, const armqp_setup *setup, const motio
     self->joints = joints;
     self->weight = weight;
     self->per_unit = per_unit;
-    self->evaluate = evaluate;
-    self->measure = measure;
     int of_base[] = {-1, -1, -1};
     for (int k = 0; joints && k < rows; k++) {
         int j = joints[k] = (int)given[k];
@@ -131,4 +129,5 @@ static bool is_valid(const armqp_setup *setup, int index) {
     return details->far == 0;
 }
 
-const task_kind ARMQP_JOINT_TASK_KIND = {sizeof(joint_task), is_valid, init};
+const task_kind ARMQP_JOINT_TASK_KIND = {sizeof(joint_task), is_valid, init, evaluate,
+                                         .measure = measure};

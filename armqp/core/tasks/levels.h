@@ -47,14 +47,15 @@ INLINE double level_norm(const levels *all, level at, const double *rows) {
 INLINE void fill_curvature(const levels *all, const motion *m, int end_row, const double *u) {
     clear(all->curvature, m->n * m->stride);
     for (task **t = all->tasks; t < all->tasks + all->task_count && (*t)->first_row < end_row; t++)
-        if ((*t)->add_curvature)
-            (*t)->add_curvature(*t, u + (*t)->first_row, all->curvature, m->stride);
+        if ((*t)->kind->add_curvature)
+            (*t)->kind->add_curvature(*t, u + (*t)->first_row, all->curvature, m->stride);
 }
 
 /* `bound` plus at least the Frobenius norm of that, with joint j counted in scale[j]. */
 INLINE double plus_curvature_bound(const levels *all, int end_row, const double *u,
                                    const double *scale, double bound) {
     for (task **t = all->tasks; t < all->tasks + all->task_count && (*t)->first_row < end_row; t++)
-        if ((*t)->curvature_bound) bound += (*t)->curvature_bound(*t, u + (*t)->first_row, scale);
+        if ((*t)->kind->curvature_bound)
+            bound += (*t)->kind->curvature_bound(*t, u + (*t)->first_row, scale);
     return bound;
 }

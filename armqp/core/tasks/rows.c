@@ -123,10 +123,6 @@ static void init(task *self, memory *from, const armqp_setup *setup, const motio
     self->info.twist_size = rows * (m->n + 1);
     self->weight = weight;
     self->per_unit = per_unit;
-    self->evaluate = evaluate;
-    self->measure = measure;
-    self->add_curvature = add_curvature;
-    self->curvature_bound = curvature_bound;
     t->motion = m;
     t->scaled = TAKE(a, struct scaled, 1);
     t->seen = TAKE(&from->rows, struct seen, 1);
@@ -143,4 +139,5 @@ static bool is_valid(const armqp_setup *setup, int index) {
     return setup->tasks[index].weights[0] > 0 && details->rows > 0 && details->far == 0;
 }
 
-const task_kind ARMQP_ROW_TASK_KIND = {sizeof(row_task), is_valid, init};
+const task_kind ARMQP_ROW_TASK_KIND = {sizeof(row_task), is_valid,      init,           evaluate,
+                                       measure,          add_curvature, curvature_bound};

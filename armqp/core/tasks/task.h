@@ -25,8 +25,8 @@ typedef struct {
 } task_errors;
 
 /* Each kind's own struct begins with this. Multipliers u have an entry for each of its rows. */
-typedef struct task task;
-struct task {
+typedef struct {
+    const struct task_kind *kind;
     armqp_task_info info;
     armqp_input_form input;
     int index, priority, rows;
@@ -45,6 +45,14 @@ struct task {
     task_errors *errors;
     double tick_gain;  /* the highest that makes sense in this tick */
     double least_time; /* a floor on its time constant in this tick, or 0 */
+} task;
+
+typedef struct task_kind {
+    size_t size; /* of its struct */
+    /* Whether a loaded file's row for the task has what this kind needs. */
+    bool (*is_valid)(const armqp_setup *setup, int index);
+    /* The struct is zero, but for the common facts. While counting, TAKE gives NULL. */
+    void (*init)(task *t, memory *from, const armqp_setup *setup, const motion *m);
 
     /* Fills its rows and its errors. Returns its tick_gain. */
     double (*evaluate)(const task *t, const task_rows *into);
@@ -55,14 +63,6 @@ struct task {
     void (*add_curvature)(const task *t, const double *u, double *C, int stride);
     /* Quicker: at least its Frobenius norm, with joint j counted in scale[j]. */
     double (*curvature_bound)(const task *t, const double *u, const double *scale);
-};
-
-typedef struct {
-    size_t size; /* of its struct */
-    /* Whether a loaded file's row for the task has what this kind needs. */
-    bool (*is_valid)(const armqp_setup *setup, int index);
-    /* The struct is zero, but for the common facts. While counting, TAKE gives NULL. */
-    void (*init)(task *t, memory *from, const armqp_setup *setup, const motion *m);
 } task_kind;
 
 #define X(name) extern const task_kind name##_KIND;
@@ -92,6 +92,6 @@ INLINE bool task_input_is_valid(const task *t, const armqp_input *in) {
 INLINE void task_gradient(const task *t, const motion *m, const double *u, const double *v,
                           double *C, double *gradient) {
     clear(C, m->n * m->stride);
-    t->add_curvature(t, u, C, m->stride);
+    t->kind->add_curvature(t, u, C, m->stride);
     EACH_BLOCK(j, m->stride) AT(gradient + j) = mixed(C + j, m->n, m->stride, v);
 }

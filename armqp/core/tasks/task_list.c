@@ -29,6 +29,7 @@ void task_list_init(task_list *list, memory *from, const armqp_setup *setup, tas
         t = t ? list->all[i] = t : memset(counted, 0, kind->size);
         t->info = (armqp_task_info){(armqp_task_kind)details->kind, .first_target = targets,
                                     .first_twist = twists, .enabled = details->enabled};
+        t->kind = kind;
         t->index = i;
         t->priority = (int)setup->tasks[i].level;
         t->gain = setup->tasks[i].gain;

@@ -24,7 +24,7 @@ void order_tasks(task_list *list);
 INLINE void evaluate_tasks(task_list *list, const double *q) {
     if (list->placed) tree_place(list->rows.model, q, list->rows.midpoint);
     for (task **t = list->levels.tasks; t < list->levels.tasks + list->levels.task_count; t++) {
-        (*t)->tick_gain = (*t)->evaluate(*t, &list->rows);
+        (*t)->tick_gain = (*t)->kind->evaluate(*t, &list->rows);
         (*t)->least_time = 0;
     }
 }
