@@ -10,6 +10,8 @@ add_custom_command(
   VERBATIM)
 python_add_library(_native MODULE ${CMAKE_CURRENT_BINARY_DIR}/_native.c WITH_SOABI)
 target_compile_definitions(_native PRIVATE NPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION)
+# Each result object is zeroed when it is made. GCC's inline `rep stos` takes longer than the call.
+target_compile_options(_native PRIVATE -fno-builtin-memset)
 target_link_libraries(_native PRIVATE core Python::NumPy m)
 
 install(TARGETS _native DESTINATION armqp/core)

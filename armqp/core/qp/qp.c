@@ -92,7 +92,10 @@ INLINE void load_padded(qp_solver *s, const armqp_problem *p) {
 }
 
 HOT armqp_status qp_begin(qp_solver *s, const armqp_problem *p, const armqp_options *options) {
-    s->options = *options, s->leeway = p->leeway;
+    /* Field by field: the law has just stored two of them, and a wider load would wait for that. */
+    s->options =
+        (armqp_options){options->method, options->tol, options->max_iter, options->time_limit};
+    s->leeway = p->leeway;
     bool ordered = true;
     if (p->leeway > 0)
         load_padded(s, p);
