@@ -21,7 +21,6 @@ HOT bool ik_closest(ik_solver *s, double tol) {
     lane_bits returning = ~no_wrapping;
     for (int round = 0; round < CLOSEST_ROUNDS && any_lane(share < STUCK); round++) {
         ik_evaluate(s);
-        if (s->probe) clear_guard(s);
         for (int lane = 0; lane < 4; lane++) {
             const pair *worst;
             double error = sqrt(s->cost[lane]) * (lane ? 1 + WORTH_A_LEAP : 1);

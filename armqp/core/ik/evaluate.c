@@ -1,6 +1,5 @@
 /* The goals' errors and Jacobians, in four postures. */
 #include "ik/ik.h"
-#include "tasks/frame.h"
 
 HOT void ik_place(ik_solver *s) {
     int count = s->model.joint_count;
@@ -73,7 +72,7 @@ INLINE column column_of(const ik_solver *s, const chain *c, int k, vectors tip) 
 
 /* A whole pose in the base's frame, on joints that no other mimics. It fills its columns alone. */
 INLINE void evaluate_pose(ik_solver *s, ik_goal *goal, int first) {
-    const chain *c = goal->chain;
+    const chain *c = goal->task->chain;
     frames tip = all_composed(s->bodies + c->body, &c->tool), target = four_frames(&goal->target);
     vectors offset = minus(target.origin, tip.origin), turn = turns_between(&tip, &target, false);
     const double *weight = s->weights + first;
@@ -98,24 +97,26 @@ INLINE vectors along_turn(vectors turn, vectors spin) {
 }
 
 INLINE void evaluate_frame(ik_solver *s, ik_goal *goal, int first) {
-    const chain *c = goal->chain;
+    const task *t = goal->task;
+    const chain *c = t->chain;
+    const int *axis = link_of(t)->axis;
     frames in_base = all_composed(s->bodies + c->body, &c->tool);
     frames seen_from = all_composed(s->bodies + c->reference_body, &c->reference);
     frames tip = all_relative(&seen_from, &in_base), target = four_frames(&goal->target);
     vectors offset = minus(target.origin, tip.origin), turn = {{0}, {0}, {0}}, lean = turn;
-    bool gaze = goal->at_point, pointing = gaze || goal->pointing;
+    bool gaze = t->input == POINT_INPUT, pointing = gaze || link_of(t)->pointing;
     if (gaze) {
         lanes square = lanes_max(inners(offset, offset), all_lanes(1e-200));
         target.z = times(1 / roots(square), offset);
         lean = times(1 / lanes_max(square, all_lanes(pow(LEAST_SIGHT * s->length, 2))), offset);
     }
-    if (goal->angular_rows) turn = turns_between(&tip, &target, pointing);
+    if (t->angular_rows) turn = turns_between(&tip, &target, pointing);
     if (pointing) turn = all_in_axes(&tip, turn);
     const lanes errors[] = {offset.x, offset.y, offset.z, turn.x, turn.y, turn.z};
     goal->square = (lanes){0};
-    for (int row = 0; row < goal->rows; row++) {
-        goal->square += errors[goal->axis[row]] * errors[goal->axis[row]];
-        s->error[first + row] = s->weights[first + row] * errors[goal->axis[row]];
+    for (int row = 0; row < t->rows; row++) {
+        goal->square += errors[axis[row]] * errors[axis[row]];
+        s->error[first + row] = s->weights[first + row] * errors[axis[row]];
         for (int j = 0; j < s->n; j++) s->J[(first + row) * s->n + j] = (lanes){0};
     }
     for (int k = 0; k < c->length; k++) {
@@ -125,19 +126,19 @@ INLINE void evaluate_frame(ik_solver *s, ik_goal *goal, int first) {
         if (gaze) own.spin = plus(own.spin, crosses(lean, own.sweep));
         if (pointing)
             own.spin = all_in_axes(&tip, own.spin);
-        else if (goal->angular_rows % 3)
+        else if (t->angular_rows % 3)
             own.spin = along_turn(turn, own.spin);
         const lanes all[] = {own.sweep.x, own.sweep.y, own.sweep.z,
                              own.spin.x,  own.spin.y,  own.spin.z};
-        for (int row = first; row < first + goal->rows; row++)
-            s->J[row * s->n + c->variables[k]] += s->weights[row] * all[goal->axis[row - first]];
+        for (int row = first; row < first + t->rows; row++)
+            s->J[row * s->n + c->variables[k]] += s->weights[row] * all[axis[row - first]];
     }
 }
 
 INLINE void evaluate_joints(ik_solver *s, ik_goal *goal, int first) {
     goal->square = (lanes){0};
-    for (int k = 0; k < goal->rows; k++) {
-        int j = goal->joints[k];
+    for (int k = 0; k < goal->task->rows; k++) {
+        int j = goal->task->joints[k];
         const ik_joint *own = s->joints + j;
         lanes offset = goal->positions[k] - s->q[j];
         bool wraps = own->periodic && isinf(own->low) && isinf(own->high);
@@ -155,15 +156,19 @@ HOT void ik_evaluate(ik_solver *s) {
     s->miss = s->cost = (lanes){0};
     for (ik_goal *goal = s->goals; goal < s->goals + s->goal_count; goal++) {
         if (!goal->on) continue;
-        if (goal->joints)
+        const task *t = goal->task;
+        if (t->joints)
             evaluate_joints(s, goal, first);
-        else if (goal->rows == 6 && goal->chain->in_base && goal->chain->most_shared == 1)
+        else if (t->rows == 6 && t->chain->in_base && t->chain->most_shared == 1)
             evaluate_pose(s, goal, first);
         else
             evaluate_frame(s, goal, first);
         s->miss = lanes_max(s->miss, goal->square);
-        first += goal->rows;
+        first += t->rows;
     }
     for (int row = 0; row < first; row++) s->cost += s->error[row] * s->error[row];
     s->rounds++;
+    if (!s->probe) return;
+    s->error[s->rows] = (lanes){0};
+    for (int j = 0; j < s->n; j++) s->J[s->rows * s->n + j] = (lanes){0};
 }

@@ -6,21 +6,14 @@
 
 #include "collision/probe.h"
 #include "math/batch.h"
-#include "model/chain.h"
+#include "tasks/frame.h"
 
 #define IK_RADIAN 0.3 /* what a radian counts for in the search, in arm lengths */
 #define ENDLESS 1e5   /* vendors write ranges like 999999 for "none" */
 
-/* A task, as far as it says where to be. */
+/* A task in a solve. The caller's rows say nothing of where to be, so they are never asked for. */
 typedef struct {
-    bool at_point;      /* its chain points its z axis at the target, and does not go there */
-    const chain *chain; /* of a frame or a gaze */
-    const int *joints;  /* of a joint task */
-    int rows, axis[6], first_target, priority;
-    bool pointing;
-    int angular_rows;
-    const double *weight; /* of each row, squared: how a miss is shared */
-
+    const task *task;
     bool asked, on; /* in this solve; and not yet dropped for a higher priority */
     frame target;
     const double *positions; /* a joint task's target */
@@ -46,12 +39,12 @@ typedef struct {
 
 typedef struct armqp_ik {
     tree model;
-    const armqp_controller *controller; /* or NULL */
     int n, goal_count;
     double length;
     ik_joint *joints;
     ik_goal *goals;
-    probe *probe; /* or NULL, if nothing is to be kept clear */
+    probe *probe, own_probe; /* the first is NULL if nothing is to be kept clear */
+    const double *time;      /* the obstacles' clock, for the probe */
 
     pose_block *stored;
     const ik_goal *stored_for; /* the goal whose poses those are, or NULL */
@@ -89,7 +82,8 @@ INLINE void note_errors(ik_solver *s, int lane) {
 
 INLINE bool is_endless(const ik_joint *joint) { return !(joint->high - joint->low < ENDLESS); }
 
-/* evaluate.c: places the bodies at s->q; and fills the errors, their rows, `cost` and `miss`. */
+/* evaluate.c: places the bodies at s->q; and fills the errors, their rows, `cost` and `miss`. With
+ * a probe, it also clears the extra row. */
 void ik_place(ik_solver *s);
 void ik_evaluate(ik_solver *s);
 void ik_tip(const ik_solver *s, const chain *c, frames *tip);
@@ -107,11 +101,6 @@ void ik_next_start(ik_solver *s, const double *around, double *q);
  * outside their margins to a little further out. Returns how far the worst is inside its margin. */
 double ik_guard(ik_solver *s, int lane, double within, double weight, const pair **worst);
 #define IK_SLACK 1e-3 /* that little, in arm lengths */
-
-INLINE void clear_guard(ik_solver *s) {
-    s->error[s->rows] = (lanes){0};
-    for (int j = 0; j < s->n; j++) s->J[s->rows * s->n + j] = (lanes){0};
-}
 
 /* search.c and closest.c: each is true if s->answer meets the goals that are on, and is clear. If
  * not, the first leaves postures in `kept`, and the second goes on from those to the closest. */

@@ -67,7 +67,6 @@ HOT bool ik_search(ik_solver *s, double tol, int rounds) {
         if (!from_seed[lane]) restart(s, lane, around, attempts + lane);
     for (int round = 0; round < rounds; round++) {
         ik_evaluate(s);
-        if (s->probe) clear_guard(s);
         if (!round && s->cost[0] < NEARBY * NEARBY) attempts[0].patience = POOR_STEPS_NEARBY;
         lane_bits restarts = {0};
         bool guarded = false;

@@ -2,22 +2,6 @@
 #include "controller/controller.h"
 #include "ik/ik.h"
 
-static ik_goal goal_of(const task *t) {
-    ik_goal goal = {t->input == POINT_INPUT,
-                    t->chain,
-                    t->joints,
-                    .first_target = t->info.first_target,
-                    .priority = t->priority,
-                    .weight = t->weight};
-    if (t->chain || t->joints) goal.rows = t->rows;
-    if (!t->chain) return goal;
-    const frame_task *own = link_of(t);
-    memcpy(goal.axis, own->axis, sizeof goal.axis);
-    goal.pointing = own->pointing;
-    goal.angular_rows = t->angular_rows;
-    return goal;
-}
-
 static void describe_joints(ik_solver *s, const armqp_limits *limits) {
     for (int j = 0; j < s->n; j++)
         s->joints[j] = (ik_joint){limits[j].q_min, limits[j].q_max, 1, limits[j].locked != 0,
@@ -56,19 +40,15 @@ static void lay_out(ik_solver *s, arena *a, const tree *model, const armqp_limit
 static ik_solver *for_controller(arena *a, const controller *c) {
     ik_solver counted, *placed = TAKE(a, ik_solver, 1), *s = placed ? placed : &counted;
     int rows = 0;
-    s->controller = c;
+    s->time = c->contacts.time;
     s->goals = TAKE(a, ik_goal, s->goal_count = c->tasks.count);
     for (int i = 0; i < s->goal_count; i++) {
-        ik_goal goal = goal_of(c->tasks.all[i]);
-        if (placed) s->goals[i] = goal;
-        rows += goal.rows;
+        const task *t = c->tasks.all[i];
+        if (placed) s->goals[i].task = t;
+        if (t->input != MATRIX_INPUT) rows += t->rows;
     }
     lay_out(s, a, c->model, c->motion.limits, c->motion.settings->length, rows);
-    if (c->scene.pair_count) {
-        probe uncounted;
-        s->probe = TAKE(a, probe, 1);
-        controller_probe(c, &s->model, a, placed ? s->probe : &uncounted);
-    }
+    if (c->scene.pair_count) controller_probe(c, &s->model, a, s->probe = &s->own_probe);
     return placed;
 }
 
@@ -86,7 +66,8 @@ static ik_solver *for_chain(arena *a, const armqp_setup *setup) {
     frame_task_init(placed ? &own->task : &uncounted.task, &from, setup, NULL);
     *a = from.scratch;
     s->goals = TAKE(a, ik_goal, s->goal_count = 1);
-    if (placed) s->goals[0] = goal_of(&own->task);
+    if (placed) own->task.info.enabled = true;
+    if (placed) s->goals->task = &own->task;
     lay_out(s, a, setup->model, setup->limits, setup->settings.length, 6);
     return placed;
 }

@@ -1,7 +1,5 @@
 /* One solve: its targets, their priorities, and the report. */
-#include "controller/controller.h"
 #include "ik/ik.h"
-#include "math/checks.h"
 
 /* Evaluations of four postures, before the targets count as out of reach. */
 enum { SEARCH_ROUNDS = 1000 };
@@ -12,13 +10,14 @@ enum { SEARCH_ROUNDS = 1000 };
 static bool take_targets(ik_solver *s, const armqp_ik_request *ask) {
     for (int i = 0; i < s->goal_count; i++) {
         ik_goal *goal = s->goals + i;
-        const double *target = ask->targets + goal->first_target;
-        goal->asked = goal->rows > 0 && !(ask->left_out && ask->left_out[i]) &&
-                      (!s->controller || s->controller->tasks.all[i]->info.enabled);
+        const task *t = goal->task;
+        const double *target = ask->targets + t->info.first_target;
+        goal->asked =
+            t->input != MATRIX_INPUT && t->info.enabled && !(ask->left_out && ask->left_out[i]);
         if (!goal->asked) continue;
-        if (goal->joints ? !all_within(target, goal->rows, LARGEST_LENGTH) : !is_placement(target))
+        if (t->joints ? !all_within(target, t->rows, LARGEST_LENGTH) : !is_placement(target))
             return false;
-        if (!goal->joints) goal->target = frame_from(target);
+        if (!t->joints) goal->target = frame_from(target);
         goal->positions = target;
     }
     return true;
@@ -30,11 +29,12 @@ static void weigh_rows(ik_solver *s, int last_priority, bool shared) {
     double heaviest = 0;
     s->rows = 0;
     for (ik_goal *goal = s->goals; goal < s->goals + s->goal_count; goal++) {
-        goal->on = goal->asked && goal->priority <= last_priority;
-        for (int k = 0; goal->on && k < goal->rows; k++) {
-            bool metres = goal->joints ? s->joints[goal->joints[k]].slides : goal->axis[k] < 3;
+        const task *t = goal->task;
+        goal->on = goal->asked && t->priority <= last_priority;
+        for (int k = 0; goal->on && k < t->rows; k++) {
+            bool metres = t->joints ? s->joints[t->joints[k]].slides : link_of(t)->axis[k] < 3;
             double usual = metres ? 1 / s->length : IK_RADIAN;
-            double own = shared ? sqrt(goal->weight[k]) * pow(NEXT_LEVEL, goal->priority) : usual;
+            double own = shared ? sqrt(t->weight[k]) * pow(NEXT_LEVEL, t->priority) : usual;
             heaviest = larger(own / usual, heaviest);
             s->weights[s->rows++] = own;
         }
@@ -47,8 +47,8 @@ static void weigh_rows(ik_solver *s, int last_priority, bool shared) {
 static int priority_before(const ik_solver *s, int priority) {
     int found = -1;
     for (const ik_goal *goal = s->goals; goal < s->goals + s->goal_count; goal++)
-        if (goal->asked && goal->priority < priority && goal->priority > found)
-            found = goal->priority;
+        if (goal->asked && goal->task->priority < priority && goal->task->priority > found)
+            found = goal->task->priority;
     return found;
 }
 
@@ -95,7 +95,7 @@ bool armqp_ik_answer(armqp_ik *s, const armqp_ik_request *ask, double *q, armqp_
         double most = own->slides ? LARGEST_LENGTH : LARGEST_ANGLE;
         s->seed[j] = clip(clip(ask->q0[j], -most, most), own->low, own->high);
     }
-    if (s->probe) s->probe->time = *s->controller->contacts.time;
+    if (s->probe) s->probe->time = *s->time;
     s->rounds = 0;
     s->blocking = NULL;
     bool solved = solve_by_priority(s, ask);

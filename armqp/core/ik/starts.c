@@ -27,14 +27,15 @@ INLINE void draw(const ik_solver *s, int64_t number, const double *around, doubl
 
 /* The distance between two of these is about the search's error between the poses. */
 INLINE void describe(const ik_solver *s, const ik_goal *goal, const frame *pose, float *features) {
-    bool whole = goal->angular_rows == 3;
+    const frame_task *t = link_of(goal->task);
+    bool whole = t->task.angular_rows == 3;
     for (int i = 0; i < 3; i++) {
         features[i] = 0;
-        features[3 + i] = whole || goal->pointing ? (float)(IK_RADIAN * pose->z[i]) : 0;
+        features[3 + i] = whole || t->pointing ? (float)(IK_RADIAN * pose->z[i]) : 0;
         features[6 + i] = whole ? (float)(IK_RADIAN * pose->x[i]) : 0;
     }
-    for (int row = 0; row < goal->rows - goal->angular_rows; row++)
-        features[goal->axis[row]] = (float)(pose->origin[goal->axis[row]] / s->length);
+    for (int row = 0; row < t->task.linear_rows; row++)
+        features[t->axis[row]] = (float)(pose->origin[t->axis[row]] / s->length);
 }
 
 static void store_poses(ik_solver *s, const ik_goal *goal) {
@@ -45,7 +46,7 @@ static void store_poses(ik_solver *s, const ik_goal *goal) {
         }
         frames tips;
         ik_place(s);
-        ik_tip(s, goal->chain, &tips);
+        ik_tip(s, goal->task->chain, &tips);
         for (int i = first; i < first + 4; i++) {
             float features[9];
             frame pose = one_frame(&tips, i - first);
@@ -60,15 +61,15 @@ void ik_prepare_starts(ik_solver *s) {
     const ik_goal *lead = NULL;
     for (int j = 0; j < s->n; j++) s->joints[j].wanted = false;
     for (const ik_goal *goal = s->goals + s->goal_count; goal-- > s->goals;) {
-        if (!goal->on || !goal->chain) continue;
-        for (int k = 0; k < goal->chain->length; k++)
-            s->joints[goal->chain->variables[k]].wanted = true;
-        if (!goal->at_point) lead = goal;
+        const chain *c = goal->task->chain;
+        if (!goal->on || !c) continue;
+        for (int k = 0; k < c->length; k++) s->joints[c->variables[k]].wanted = true;
+        if (goal->task->input == POSE_INPUT) lead = goal;
     }
     /* The stored poses must not depend on the seed. */
     s->uses_table = lead != NULL;
-    for (int k = 0; lead && k < lead->chain->length; k++) {
-        const ik_joint *own = s->joints + lead->chain->variables[k];
+    for (int k = 0; lead && k < lead->task->chain->length; k++) {
+        const ik_joint *own = s->joints + lead->task->chain->variables[k];
         s->uses_table &= !own->locked && !(own->slides && is_endless(own));
     }
     if (!s->uses_table) return;
