@@ -68,45 +68,41 @@ static bool counts_are_valid(const sections *s, int n) {
            s->pairs.count + (int64_t)s->obstacles.count * s->capsules.count <= MOST_PAIRS;
 }
 
-static bool has_rows_of(const section *s, size_t bytes) {
-    return !s->count || s->row_bytes == bytes;
+/* The rows of a table that is read in place. Clears `whole` unless each has so many bytes. */
+static const void *in_place(const section *s, size_t bytes, bool *whole) {
+    *whole &= !s->count || s->row_bytes == bytes;
+    return s->rows;
 }
 
-/* Points at the tables that are read in place. False unless their rows are whole. */
+/* False unless the rows of those tables are whole. */
 static bool point_at_tables(const sections *s, const armqp_general *general, contents *found) {
     int n = (int)general->n;
-    *found = (contents){.setup = {.W = (const double *)s->W.rows,
-                                  .dense_W = general->dense_W,
-                                  .base = (int)general->base,
-                                  .task_joints = (const double *)s->task_joints.rows,
-                                  .attractors = (const double *)s->attractors.rows,
-                                  .capsules = (const armqp_capsule *)s->capsules.rows,
-                                  .outlines = (const armqp_capsule *)s->outlines.rows,
-                                  .corners = (const double *)s->corners.rows,
-                                  .pairs = (const armqp_pair *)s->pairs.rows,
-                                  .names = s->names.rows,
-                                  .task_count = s->tasks.count,
-                                  .tip_count = s->tips.count,
-                                  .attractor_count = s->attractors.count,
-                                  .capsule_count = s->capsules.count,
-                                  .outline_count = s->outlines.count,
-                                  .pair_count = s->pairs.count,
-                                  .obstacle_count = s->obstacles.count,
-                                  .extra_rows = (int)general->extra_rows},
-                        .obstacles = (const armqp_obstacle *)s->obstacles.rows,
-                        .n = n,
-                        .joint_count = s->joints.count,
-                        .corner_count = s->corners.count,
-                        .name_bytes = s->names.count};
-    return s->W.count == (general->dense_W ? n : 1) && has_rows_of(&s->W, sizeof(double[n])) &&
-           s->task_joints.count == s->tasks.count &&
-           has_rows_of(&s->task_joints, sizeof(double[n])) &&
-           has_rows_of(&s->attractors, sizeof(double[2 + 2 * n])) &&
-           has_rows_of(&s->capsules, sizeof(armqp_capsule)) &&
-           has_rows_of(&s->outlines, sizeof(armqp_capsule)) &&
-           has_rows_of(&s->corners, sizeof(double[3])) &&
-           has_rows_of(&s->pairs, sizeof(armqp_pair)) &&
-           has_rows_of(&s->obstacles, sizeof(armqp_obstacle)) && has_rows_of(&s->names, 1);
+    bool whole = s->W.count == (general->dense_W ? n : 1) && s->task_joints.count == s->tasks.count;
+    *found = (contents){
+        .setup = {.W = in_place(&s->W, sizeof(double[n]), &whole),
+                  .dense_W = general->dense_W,
+                  .base = (int)general->base,
+                  .task_joints = in_place(&s->task_joints, sizeof(double[n]), &whole),
+                  .attractors = in_place(&s->attractors, sizeof(double[2 + 2 * n]), &whole),
+                  .capsules = in_place(&s->capsules, sizeof(armqp_capsule), &whole),
+                  .outlines = in_place(&s->outlines, sizeof(armqp_capsule), &whole),
+                  .corners = in_place(&s->corners, sizeof(double[3]), &whole),
+                  .pairs = in_place(&s->pairs, sizeof(armqp_pair), &whole),
+                  .names = in_place(&s->names, sizeof(char), &whole),
+                  .task_count = s->tasks.count,
+                  .tip_count = s->tips.count,
+                  .attractor_count = s->attractors.count,
+                  .capsule_count = s->capsules.count,
+                  .outline_count = s->outlines.count,
+                  .pair_count = s->pairs.count,
+                  .obstacle_count = s->obstacles.count,
+                  .extra_rows = (int)general->extra_rows},
+        .obstacles = in_place(&s->obstacles, sizeof(armqp_obstacle), &whole),
+        .n = n,
+        .joint_count = s->joints.count,
+        .corner_count = s->corners.count,
+        .name_bytes = s->names.count};
+    return whole;
 }
 
 /* The block holds the names, the model and the controller. */
