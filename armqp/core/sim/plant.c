@@ -1,4 +1,5 @@
-#include "sim/plant.h"
+/* The simulated arm: its servos and its encoders. */
+#include "sim/sim.h"
 
 #define FULL_LOAD_LEVER 0.1 /* in arm lengths: a tip that is nearer to a joint loads it less */
 

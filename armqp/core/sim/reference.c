@@ -1,4 +1,5 @@
-#include "sim/reference.h"
+/* What a simulated tick is given of the reference, and what the log holds it against. */
+#include "sim/sim.h"
 
 /* One task's samples, `width` numbers apart. */
 typedef struct {

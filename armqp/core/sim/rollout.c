@@ -1,5 +1,5 @@
 /* The simulation's tick: reference, controller, plant and one row of the log. */
-#include "sim/reference.h"
+#include "sim/sim.h"
 
 /* A task without a link has the first tool's place in the log, and one that is off has no error. */
 INLINE void record_task(controller *c, const task *t, const double *q, const double *truth,

@@ -1,12 +1,18 @@
-/* What a simulated tick is given of the reference, and what the log holds it against. */
+/* The two sides of a simulated tick: the plant, and the reference that it is to follow. */
 #pragma once
 
-#include "sim/plant.h"
+#include "controller/controller.h"
 
+typedef armqp_plant plant;
 typedef armqp_reference reference;
 
-/* Fills the input's targets and twists. `truth` gets each task's own sample, which is where it
- * should be. */
+/* plant.c: `noise` is NULL, or an error for each joint. */
+void read_encoders(const controller *c, const plant *arm, const double *noise, double *q);
+/* Sends the controller's last command, and lets arm->elapsed pass. */
+void move_plant(controller *c, plant *arm);
+
+/* reference.c: fills the input's targets and twists. `truth` gets each task's own sample, which is
+ * where it should be. */
 void aim_at_reference(const controller *c, const plant *arm, const reference *path, const double *q,
                       double *targets, double *twists, double *truth);
 
