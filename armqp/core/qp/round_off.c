@@ -13,8 +13,9 @@ double round_off_limit(const primal_state *w) {
 }
 
 /* The span of each variable's limits in balanced units, or 0 if it lacks one on either side. Limits
- * are bounds, and rows on one variable. True if none of them may stand for no bound. */
-static bool find_spans(const primal_state *w, double *span) {
+ * are bounds, and rows on one variable. `x_error` gets how far each variable may be off by its span
+ * alone, in the caller's units (padded): zero if any limit may stand for no bound. */
+static void find_spans(const primal_state *w, double *span, double *x_error) {
     const qp_solver *s = w->s;
     double bottom[s->n], top[s->n];
     for (int j = 0; j < s->n; j++) {
@@ -35,15 +36,8 @@ static bool find_spans(const primal_state *w, double *span) {
         span[j] = larger(top[j] - bottom[j], 0) / w->p->unit[j];
         plain &= top[j] <= PLAIN_BOUND && bottom[j] >= -PLAIN_BOUND;
     }
-    return plain;
-}
-
-/* How far each variable may be off by its span alone, in the caller's units (padded). */
-static void errors_of_spans(const primal_state *w, double *x_error) {
-    double span[w->s->n];
-    clear(x_error, padded(w->s->n));
-    if (!find_spans(w, span)) return;
-    for (int j = 0; j < w->s->n; j++) x_error[j] = SPAN_ROUND_OFF * span[j] * w->p->unit[j];
+    clear(x_error, padded(s->n));
+    for (int j = 0; plain && j < s->n; j++) x_error[j] = SPAN_ROUND_OFF * span[j] * w->p->unit[j];
 }
 
 /* Give all variables of a row the largest of their sizes. True if one grew. */
@@ -73,8 +67,8 @@ void round_off_measure(primal_state *w) {
 
 void round_off_widen_by_spans(const primal_state *w) {
     const qp_solver *s = w->s;
-    double x_error[padded(s->n)];
-    errors_of_spans(w, x_error);
+    double span[s->n], x_error[padded(s->n)];
+    find_spans(w, span, x_error);
     for (int k = 0; k < s->m; k++) {
         double allowed = abs_dot(row_of(s, k), x_error, padded(s->n));
         widen(w->p, w->p->n + k, 0.5 * allowed * w->p->row_scale[k]);
@@ -90,12 +84,11 @@ void round_off_widen(primal_state *w) {
 
 void round_off_x_error(const primal_state *w, bool at_answer, double *x_error) {
     double span[w->s->n], size = 0;
-    find_spans(w, span);
+    find_spans(w, span, x_error);
     for (int j = 0; j < w->s->n; j++)
         if (span[j] > 0 && (size == 0 || span[j] < size)) size = span[j];
     /* A definite W is sure to have an answer, so the span is believed until that is found. */
     if (at_answer || !w->s->W.has_root) size = smaller(refinement_size(w->r, w->p, w->b), size);
-    errors_of_spans(w, x_error);
     for (int j = 0; j < w->s->n; j++)
         x_error[j] += DATA_ROUND_OFF * larger(size, w->forced_size[j]) * w->p->unit[j];
 }
