@@ -1,7 +1,5 @@
 #include "law/cascade.h"
 
-#include "qp/methods.h"
-
 /* Added to the bound of a settled row, or one that others imply would share their multipliers. */
 #define SLACK 1e-7
 
@@ -11,13 +9,10 @@ void cascade_init(cascade *c, arena *a, const motion *m, int variables, const le
     *c = (cascade){m, m->n, variables, stride, .tolerance = m->tolerance, .J = tasks->J};
     qp_init(&c->solver, a, variables, task_rows + most_rows, true);
     rows_init(&c->rows, a, 2 * most_rows, stride);
-    c->best = TAKE(a, double, stride);
-    c->linear = TAKE(a, double, stride);
+    TAKE_EACH(a, stride, &c->best, &c->linear);
     c->W = TAKE(a, double, variables *stride);
-    c->b = TAKE(a, double, task_rows + 4);
-    c->eps = TAKE(a, double, task_rows + 4);
-    c->bounds = TAKE(a, double, 2 * most_rows + 4);
-    c->eps_G = TAKE(a, double, 2 * most_rows + 4);
+    TAKE_EACH(a, task_rows + 4, &c->b, &c->eps);
+    TAKE_EACH(a, 2 * most_rows + 4, &c->bounds, &c->eps_G);
 }
 
 HOT bool cascade_solve(cascade *c, const subproblem *ask, warm_start *start) {

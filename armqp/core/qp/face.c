@@ -1,8 +1,6 @@
 /* The search begins with block pivots, as a primal-dual active-set method does: it adds every
  * violated constraint and drops every one whose multiplier has the wrong sign. That is quick from a
  * good start, but can cycle, so once the faults stop getting fewer the dual method takes over. */
-#include "qp/methods.h"
-
 #include "qp/face_solve.h"
 #include "qp/verify.h"
 

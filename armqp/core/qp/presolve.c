@@ -1,5 +1,6 @@
-#include "qp/presolve.h"
-
+/* Presolve. Round-off can make a caller's problem contradict itself before any solving: 0 <=
+ * -1e-17, or lb = 1e-16 above ub = 0. Such a limit has no scale of its own, so it is judged against
+ * the problem's other limits, and mended in the solver's copy. */
 #include "qp/round_off.h"
 
 /* Times the answer's size, up to 1: what counts as round-off even if no limit gives a scale. */

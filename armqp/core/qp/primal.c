@@ -1,8 +1,6 @@
 /* Phase one finds a feasible point, or a Farkas certificate. Phase two finds the minimum, or an
  * unblocked descent of zero curvature, which proves unboundedness. An answer that fails
  * verification is refined and verified again. */
-#include "qp/methods.h"
-
 #include "qp/primal.h"
 #include "qp/round_off.h"
 

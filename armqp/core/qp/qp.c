@@ -1,8 +1,6 @@
 #include "qp/qp.h"
 
 #include "qp/lvi.h"
-#include "qp/methods.h"
-#include "qp/presolve.h"
 #include "qp/verify.h"
 
 /* Scaled 94LVI's own measure passes tol. On the caller's problem, checks allow this much more. */

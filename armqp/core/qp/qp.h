@@ -102,3 +102,27 @@ void qp_reset(qp_solver *s);
 armqp_status qp_begin(qp_solver *s, const armqp_problem *p, const armqp_options *options);
 armqp_status qp_try_briefly(qp_solver *s);
 armqp_status qp_finish(qp_solver *s);
+
+/* scaled_lvi.c: preconditioned 94LVI. The steps are the paper's; only the coordinates of y change.
+ * It iterates from the last y, extrapolated. True once |e| is under the tolerance. */
+bool scaled_lvi_iterate(qp_solver *s);
+/* Update the finite differences of the answers, from which the next solve extrapolates. */
+void scaled_lvi_remember(qp_solver *s);
+enum { SCALED_ITERATIONS = 100 }; /* on one QP. Face solves finish what is left */
+
+/* face.c: solve the KKT system on the last active set, and update the set if needed. True once y
+ * passes the optimality check. False proves nothing: the primal method must decide. */
+bool face_search(qp_solver *s);
+
+/* primal.c: a primal active-set method, for any convex QP. It always starts cold, and settles
+ * feasibility before it considers the cost. Returns a verified ARMQP_SOLVED, ARMQP_INFEASIBLE or
+ * ARMQP_UNBOUNDED, or else ARMQP_UNDECIDED. */
+armqp_status primal_solve(qp_solver *s);
+
+/* presolve.c: join each pair of bounds that cross by round-off. False if one crosses by more, or
+ * holds NaN. */
+bool presolve_join_bounds(qp_solver *s);
+/* Make each row of zeros hold that fails by round-off. True if one was changed. */
+bool presolve_clear_rows(qp_solver *s);
+/* The same for rows of G on one variable, which are bounds as Pink and mink write them. */
+bool presolve_join_rows(qp_solver *s);

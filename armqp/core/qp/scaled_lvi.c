@@ -6,7 +6,7 @@
  *     inequality i    becomes g_i - projection[i] J, and is scaled by sqrt(row_unit[i])
  *
  * J_F holds the free variables' columns. armqp.qp.reference builds the same D as a matrix. */
-#include "qp/methods.h"
+#include "qp/qp.h"
 
 /* Iterations between two checks of the active set. */
 #define RESCALE_EVERY 4

@@ -1,11 +1,9 @@
 /* The solver as armqp.h offers it. */
 #include "qp/lvi.h"
-#include "qp/presolve.h"
 
 struct armqp_solver {
     qp_solver core;
     qp_start start;
-    int equalities, inequalities; /* that the start is for */
     char *memory, *memory_end;
 };
 
@@ -118,9 +116,8 @@ armqp_status armqp_solver_solve(armqp_solver *s, const armqp_problem *p,
                                 armqp_outcome *outcome) {
     armqp_options chosen = options ? *options : armqp_default_options();
     if (!is_well_formed(p, s->core.max_rows) || !options_are_valid(&chosen)) return ARMQP_BAD_INPUT;
-    if (p->equalities != s->equalities || p->inequalities != s->inequalities) armqp_solver_reset(s);
-    s->equalities = p->equalities;
-    s->inequalities = p->inequalities;
+    if (p->equalities != s->core.equalities || p->equalities + p->inequalities != s->core.m)
+        armqp_solver_reset(s); /* the start is for other rows */
     armqp_status status = armqp_solver_begin(s, p, &chosen, NULL);
     if (status == ARMQP_UNDECIDED) status = armqp_solver_try_briefly(s);
     if (status == ARMQP_UNDECIDED) status = armqp_solver_finish(s);
