@@ -22,8 +22,6 @@ void cache_init(distance_cache *v, arena *scratch, arena *hints, const tree *mod
     v->memos = TAKE(hints, solid_memo, v->memo_count);
 }
 
-void cache_forget_obstacles(distance_cache *v) { v->clock->obstacles_known = false; }
-
 static void forget_group(distance_cache *v, int group) {
     const pair_group *own = v->scene->groups + group;
     v->groups[group] = (group_bound){-INFINITY, 0, v->clock->moves + 1};
@@ -99,12 +97,10 @@ HOT const convex_gap *solid_gap(distance_cache *v, int index, const posture *at,
 /* The pair that was closest goes first, since it will rule most others out. */
 HOT void cache_report(distance_cache *v, armqp_report *report) {
     const scene *s = v->scene;
-    double least = INFINITY;
-    int closest = -1;
-    if (s->pair_count) {
-        closest = v->clock->closest;
-        least = clearance_within(v, closest, least);
-    }
+    report->clearance = INFINITY;
+    if (!s->pair_count) return;
+    int closest = v->clock->closest;
+    double least = clearance_within(v, closest, INFINITY);
     for (int g = 0; g < s->group_count; g++) {
         if (!group_within(v, g, larger(least, 0))) continue;
         for (int i = s->groups[g].first; i < s->groups[g].end; i++) {
@@ -117,7 +113,6 @@ HOT void cache_report(distance_cache *v, armqp_report *report) {
         tighten_group_bound(v, g);
     }
     report->clearance = least;
-    if (closest < 0) return;
     const pair *two = s->pairs + (v->clock->closest = closest);
     report->closest[0] = first_shape(s, two);
     report->closest[1] = second_shape(s, two);

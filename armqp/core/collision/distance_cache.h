@@ -49,7 +49,7 @@ typedef struct {
 } distance_cache;
 
 void cache_init(distance_cache *v, arena *scratch, arena *hints, const tree *model, const scene *s);
-void cache_forget_obstacles(distance_cache *v);
+INLINE void cache_forget_obstacles(distance_cache *v) { v->clock->obstacles_known = false; }
 
 /* Moves the cache to the posture v->at, which is that of q, and to this time of the obstacles. */
 void cache_move(distance_cache *v, const double *q, double time);

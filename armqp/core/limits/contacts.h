@@ -2,7 +2,6 @@
 #pragma once
 
 #include "collision/contact.h"
-#include "limits/rows.h"
 #include "limits/source.h"
 
 #define NEAR 0.03         /* capsules this near their margin always have a row */

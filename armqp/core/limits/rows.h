@@ -1,7 +1,6 @@
 /* A tick's inequality rows, G qd <= h. */
 #pragma once
 
-#include "math/arena.h"
 #include "model/motion.h"
 
 typedef struct {
@@ -17,9 +16,7 @@ enum { STATUS_BITS = 4 };
 INLINE void rows_init(row_list *rows, arena *a, int most, int stride) {
     *rows = (row_list){.stride = stride};
     rows->G = TAKE(a, double, (most + 1) * stride);
-    rows->h = TAKE(a, double, most);
-    rows->curvature = TAKE(a, double, most);
-    rows->drift = TAKE(a, double, most);
+    TAKE_EACH(a, most, &rows->h, &rows->curvature, &rows->drift);
     rows->names = TAKE(a, int, most);
 }
 
