@@ -3,6 +3,7 @@
 import tempfile
 from collections import defaultdict
 from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,15 +15,9 @@ from armqp._errors import FileError, InputError, in_file, listed
 from armqp.paths._waypoints import leg_lengths
 from armqp.recordings._bag import TF_TYPES, Bag, Topic
 from armqp.recordings._headers import METRES
+from armqp.recordings._pose_log import PLAUSIBLE_DATES
 from armqp.recordings._reading import IGNORE, Reading
-from armqp.recordings._recorders import PLAUSIBLE_DATES
-from armqp.recordings._recording import (
-    NEGLIGIBLE,
-    Recording,
-    choice_needed,
-    frame_name,
-    with_rising_times,
-)
+from armqp.recordings._recording import NEGLIGIBLE, Recording, choice_needed, frame_name
 from armqp.recordings._stamped import StampedPoses, Stamps, require_few
 from armqp.recordings._tf import STATIC, TfTree
 
@@ -31,11 +26,11 @@ PATH = "nav_msgs/msg/Path"
 SHORTEST_PLANNED_STEP = 100_000
 # The fields that lead from each type of message to its point, pose or transform.
 BODIES = {
-    "geometry_msgs/msg/PointStamped": ("point",),
-    "geometry_msgs/msg/PoseStamped": ("pose",),
-    "geometry_msgs/msg/PoseWithCovarianceStamped": ("pose", "pose"),
-    "geometry_msgs/msg/TransformStamped": ("transform",),
-    "nav_msgs/msg/Odometry": ("pose", "pose"),
+    "geometry_msgs/msg/PointStamped": attrgetter("point"),
+    "geometry_msgs/msg/PoseStamped": attrgetter("pose"),
+    "geometry_msgs/msg/PoseWithCovarianceStamped": attrgetter("pose.pose"),
+    "geometry_msgs/msg/TransformStamped": attrgetter("transform"),
+    "nav_msgs/msg/Odometry": attrgetter("pose.pose"),
 }
 
 
@@ -61,8 +56,7 @@ def read_bag(source: Path, reading: Reading, needs_time: bool) -> Recording:
             raise InputError(f"{what} no meaning for a bag, whose messages name their fields")
         with tempfile.TemporaryDirectory(prefix="armqp-") as scratch:
             recording, name = _Reader(Bag(source, Path(scratch)), reading).recording(needs_time)
-    return with_rising_times(
-        recording,
+    return recording.with_rising_times(
         lambda row, cause: FileError(f"pose {row + 1} of {name}: {cause.split(':')[0]}", source),
         lambda row: f"pose {row + 1}",
     )
@@ -166,10 +160,7 @@ class _Reader:
     def _messages(self, topic: Topic) -> StampedPoses:
         rows, children = StampedPoses(topic.name), dict[str, None]()
         for _, arrival, message in self.bag.messages([topic]):
-            body = message
-            for field in BODIES[topic.type]:
-                body = getattr(body, field)
-            rows.add(message.header, arrival, body)
+            rows.add(message.header, arrival, BODIES[topic.type](message))
             children[frame_name(getattr(message, "child_frame_id", ""))] = None
             if len(children) > 1:
                 raise InputError(

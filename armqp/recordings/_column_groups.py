@@ -5,18 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from armqp.recordings._headers import METRES, RADIANS, Header
+from armqp.recordings._headers import ANGLES, METRES, POSITION, QUATERNION, RADIANS, Header
 
-POSITION, QUATERNION, ANGLES = ("x", "y", "z"), ("qx", "qy", "qz", "qw"), ("roll", "pitch", "yaw")
 TOOL_AXIS = ("i", "j", "k")
 
-_SPELLINGS = {
-    "t": "t|time|timestamp",
-    **{a: f"(p|pos|position|poseposition|tcp|tip|tool)?{a}|{a}(pos|position)" for a in POSITION},
-    **{q: f"(q|quat|quaternion|ori|orientation|poseorientation){q[1]}" for q in QUATERNION},
-    **{angle: f"(ori|orientation|tcp|tool)?{angle}(angle)?" for angle in ANGLES},
-}
-_PLAIN = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _SPELLINGS.items()))
 # Three angles whose names do not tell their axes.
 _TRIPLES = [
     names.split()
@@ -54,11 +46,6 @@ class Group(NamedTuple):
     """The words that say whose pose it is."""
 
 
-def plain_meaning(header: Header) -> str | None:
-    found = _PLAIN.fullmatch(header.name)
-    return found.lastgroup if found else None
-
-
 def hints_at_orientation(header: Header) -> bool:
     named = any(map(_ORIENTATION.fullmatch, header.words))
     return (named or header.name in ("theta", "phi", "psi")) and not _is_other(header.words, "")
@@ -83,7 +70,7 @@ def find_groups(headers: list[Header]) -> list[Group]:
         if len(parts) >= 3
         for group in _groups_in(template, parts, headers)
     }
-    plain = [plain_meaning(header) for header in headers]
+    plain = [header.plain_meaning for header in headers]
     for kind, names in (("position", POSITION), ("quaternion", QUATERNION), ("rpy", ANGLES)):
         if all(plain.count(name) == 1 for name in names):
             places = tuple(map(plain.index, names))

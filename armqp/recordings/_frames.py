@@ -11,7 +11,7 @@ from armqp.arms._tree import BASE
 from armqp.paths._joining import rolled_to, transformed
 from armqp.paths._path import Path
 from armqp.recordings._load_path import Origin, read_path
-from armqp.recordings._recorders import UR_BASE, UR_NOTE
+from armqp.recordings._pose_log import UR_BASE, UR_NOTE
 from armqp.recordings._recording import Recording, frame_name
 
 # ROS's names for a robot's base, and for the fixed frames that a mobile one drives in.

@@ -1,4 +1,4 @@
-"""A column header as words and a unit."""
+"""A column header as words and a unit, and what it plainly means."""
 
 import math
 import re
@@ -28,9 +28,17 @@ METRES = _units(
 RADIANS = _units(
     ("rad radian radians", 1.0), ("mrad", 1e-3), ("deg degree degrees ° o", math.pi / 180)
 )
-NO_UNIT = _units(("- 1", 1.0))
-UNITS = {"time": SECONDS, "length": METRES, "angle": RADIANS, "none": NO_UNIT}
+UNITS = {"time": SECONDS, "length": METRES, "angle": RADIANS, "none": {"-": 1.0, "1": 1.0}}
 ANY_UNIT = {*SECONDS, *METRES, *RADIANS}
+
+POSITION, QUATERNION, ANGLES = ("x", "y", "z"), ("qx", "qy", "qz", "qw"), ("roll", "pitch", "yaw")
+_SPELLINGS = {
+    "t": "t|time|timestamp",
+    **{a: f"(p|pos|position|poseposition|tcp|tip|tool)?{a}|{a}(pos|position)" for a in POSITION},
+    **{q: f"(q|quat|quaternion|ori|orientation|poseorientation){q[1]}" for q in QUATERNION},
+    **{angle: f"(ori|orientation|tcp|tool)?{angle}(angle)?" for angle in ANGLES},
+}
+_PLAIN = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _SPELLINGS.items()))
 
 
 class Header(NamedTuple):
@@ -40,6 +48,11 @@ class Header(NamedTuple):
     @property
     def name(self) -> str:
         return "".join(self.words)
+
+    @property
+    def plain_meaning(self) -> str | None:
+        found = _PLAIN.fullmatch(self.name)
+        return found.lastgroup if found else None
 
 
 def split_header(header: str) -> Header:

@@ -1,5 +1,7 @@
 """Waypoints and pose logs, as text with a row for each pose."""
 
+import re
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -8,20 +10,12 @@ from numpy.typing import NDArray
 
 from armqp._checks import Array
 from armqp._errors import FileError, InputError, in_file
-from armqp.files._sheet import Sheet, is_number
+from armqp.files._sheet import SPACES, Sheet, is_number
 from armqp.files._text import read_text
-from armqp.recordings._headers import ANY_UNIT, bare_unit, split_header
+from armqp.recordings._headers import ANY_UNIT, SECONDS, bare_unit, split_header
 from armqp.recordings._orientations import read_orientations
 from armqp.recordings._reading import IGNORE, Reading
-from armqp.recordings._recorders import (
-    PLAUSIBLE_DATES,
-    UR_BASE,
-    UR_NOTE,
-    implied_frame,
-    implied_headers,
-    unit_by_date,
-)
-from armqp.recordings._recording import Recording, choice_needed, frame_name, with_rising_times
+from armqp.recordings._recording import Recording, choice_needed, frame_name
 from armqp.recordings._unread_columns import named_as_angles, unit_vectors
 from armqp.recordings._waypoint_columns import Columns, count_known
 
@@ -29,6 +23,12 @@ MAX_MEGABYTES = 900
 FRAME_WORDS = (
     "frame", "id", "frameid", "header", "field", "parent", "ref", "reference", "coordinate", "base",
 )  # fmt: skip
+POSE = ["x", "y", "z", "qx", "qy", "qz", "qw"]
+KITTI = ["r11", "r12", "r13", "x", "r21", "r22", "r23", "y", "r31", "r32", "r33", "z"]
+UR_BASE = "UR's base"
+UR_NOTE = "RTDE gives poses in UR's frame base, which is half a turn about z from its URDF's root."
+# From 1990 to 2100, in seconds.
+PLAUSIBLE_DATES = (6.3e8, 4.1e9)
 
 
 def read_pose_log(file: Path, reading: Reading, needs_time: bool) -> Recording:
@@ -38,13 +38,14 @@ def read_pose_log(file: Path, reading: Reading, needs_time: bool) -> Recording:
     used = [sheet.headers[place] for place in log.used]
     ignored = [name for place, name in enumerate(sheet.headers) if name and place not in log.used]
     facts: dict[str, Any] = {"columns": {"used": used, "ignored": ignored}}
-    if frame := log.frame() or implied_frame(used):
+    is_rtde = any(re.match(r"(actual|target)_tcp_pose", name.lower()) for name in used)
+    if frame := log.frame() or (UR_BASE if is_rtde else None):
         facts["frame"] = frame
-    if log.axis_only:
+    if log.columns.orientations and log.columns.orientations[0].kind == "axis":
         facts["tool_axis"] = True
     notes = (*log.notes, *[UR_NOTE] * (frame == UR_BASE))
-    return with_rising_times(
-        Recording(log.times, log.points, log.quaternions, notes, facts, sheet.header_line),
+    recording = Recording(log.times, log.points, log.quaternions, notes, facts, sheet.header_line)
+    return recording.with_rising_times(
         lambda row, cause: FileError(cause, file, int(log.lines[row])),
         lambda row: f"line {log.lines[row]}",
     )
@@ -64,7 +65,6 @@ class _Log:
         clocks = columns.clocks(needs_time)
         self.used = [place for group in (position, *orientations) for place in group.places]
         places = [place for clock in clocks for place in clock] + self.used
-        self.axis_only = bool(orientations) and orientations[0].kind == "axis"
         is_partial = not orientations or orientations[0].kind in ("axis", "yaw")
         if is_partial and reading.orientation != IGNORE:
             unread = columns.unread(places)
@@ -120,7 +120,7 @@ class _Log:
     def _imply_headers(self, reading: Reading) -> None:
         sheet = self.sheet
         row = sheet.head[0][1] if sheet.head else []
-        implied = None if reading.columns else implied_headers(row, sheet.delimiter)
+        implied = None if reading.columns else _implied_headers(row, sheet.delimiter)
         if not (implied or reading.columns):
             cure = "Give their roles with columns, such as t,x,y,z"
             raise FileError(f"no header row names the columns x, y and z. {cure}", sheet.file, 1)
@@ -154,8 +154,40 @@ class _Log:
         if unit is None and any(name.startswith("field.") for name in self.sheet.headers):
             unit = 1e-9  # rostopic, even in simulated time
         if unit is None:
-            unit, note = unit_by_date(stamps[0])
+            unit, note = _unit_by_date(stamps[0])
             self.notes += filter(None, [note])
         if stamps[0] > PLAUSIBLE_DATES[0]:
             elapsed = self.sheet.offsets(clock[0], self.all_lines)[self.chosen]
         return np.asarray((elapsed - elapsed[0]) * unit)
+
+
+def _implied_headers(row: list[str], delimiter: str) -> list[str] | None:
+    """For TUM, KITTI, or a stamped point, pose, transform or odometry of `ros2 topic echo`."""
+    if delimiter in (SPACES, "\t") and len(row) == len(KITTI) and all(map(is_number, row)):
+        return list(KITTI)
+    if delimiter in (SPACES, "\t") and len(row) == 8 and all(map(is_number, row)):
+        return ["t", *POSE]
+    if delimiter != "," or len(row) < 6 or not "".join(row[:2]).isdecimal() or is_number(row[2]):
+        return None
+    stamp = ["sec", "nanosec", "frame_id", *["child_frame_id"] * (not is_number(row[3]))]
+    # What follows the pose: nothing, its covariance, or that and a twist with its own.
+    count = len(row) - len(stamp)
+    if count not in (3, 7, 7 + 36, 7 + 36 + 6 + 36):
+        return None
+    return stamp + POSE[:count] + [""] * (count - 7)
+
+
+def _unit_by_date(first: float) -> tuple[float, str | None]:
+    """The unit of a clock that states none, and a note if it is not the second."""
+    for unit in ("ms", "us", "ns"):
+        if PLAUSIBLE_DATES[0] <= (seconds := first * SECONDS[unit]) <= PLAUSIBLE_DATES[1]:
+            date = datetime.fromtimestamp(seconds, UTC)
+            return SECONDS[unit], (
+                f"The times were read as {unit} since 1970, which makes the first "
+                f"{date:%Y-%m-%d %H:%M} UTC. If that is wrong, give the units."
+            )
+    if first > PLAUSIBLE_DATES[1]:
+        raise InputError(
+            f"the first time, {first:.6g}, is no likely date in any unit: give the units"
+        )
+    return 1.0, None

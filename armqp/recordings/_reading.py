@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from armqp._checks import as_list
 from armqp._errors import InputError, unknown_name
-from armqp.recordings._column_groups import ANGLES, POSITION, QUATERNION, TOOL_AXIS
-from armqp.recordings._headers import ANY_UNIT, UNITS, bare_unit
+from armqp.recordings._column_groups import TOOL_AXIS
+from armqp.recordings._headers import ANGLES, ANY_UNIT, POSITION, QUATERNION, UNITS, bare_unit
 
 ROLES = ("t", *POSITION, *QUATERNION, *ANGLES, *TOOL_AXIS, "r1", "r2", "r3")
 IGNORE = "ignore"

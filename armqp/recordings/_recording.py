@@ -42,37 +42,35 @@ class Recording:
     def noting(self, note: str) -> "Recording":
         return replace(self, notes=(*self.notes, note))
 
+    def with_rising_times(
+        self, fault: Callable[[int, str], FileError], place: Callable[[int], str]
+    ) -> "Recording":
+        """A coarse clock repeats a time now and then. A jump within one time is an error."""
 
-def with_rising_times(
-    recording: Recording, fault: Callable[[int, str], FileError], place: Callable[[int], str]
-) -> Recording:
-    """A coarse clock repeats a time now and then. A jump within one time is an error instead."""
+        def refuse(wrong: NDArray[np.bool_], cause: str) -> None:
+            if wrong.any():
+                raise fault(1 + int(wrong.argmax()), f"{cause}: t must increase from row to row")
 
-    def refuse(wrong: NDArray[np.bool_], cause: str) -> None:
-        if wrong.any():
-            raise fault(1 + int(wrong.argmax()), f"{cause}: t must increase from row to row")
-
-    if recording.times is None:
-        return recording
-    steps, legs = np.diff(recording.times), leg_lengths(recording.points, recording.quaternions)
-    refuse(steps < 0, "time goes backward")
-    repeats = steps < 1e-12
-    refuse(repeats & (legs > 2 * legs[~repeats].max(initial=-1)), "time stands still")
-    if not repeats.any():
-        return recording
-    note = (
-        f"Rows that repeat a time: {repeats.sum():,}, from {place(1 + int(repeats.argmax()))} on."
-    )
-    distance, last = np.r_[0, legs.cumsum()], np.append(~repeats, True)
-    if not _cuts_a_corner(recording, np.flatnonzero(last)):
-        return recording.rows(last).noting(f"{note} The last row of each time was used.")
-    # A repeated time stays with its last row, or row 0. The other rows are timed by arc length.
-    last[: last.argmax() + 1] = np.arange(last.argmax() + 1) == 0
-    before, after = _neighbours(np.flatnonzero(last), len(distance))
-    share = (distance - distance[before]) / (distance[after] - distance[before]).clip(STILL)
-    times, kept = recording.times, last | (np.r_[False, legs > STILL] & (share < 1 - 1e-9))
-    times = np.where(last, times, times[before] + share * (times[after] - times[before]))
-    return replace(recording, times=times).rows(kept).noting(f"{note} They were timed by distance.")
+        if self.times is None:
+            return self
+        steps, legs = np.diff(self.times), leg_lengths(self.points, self.quaternions)
+        refuse(steps < 0, "time goes backward")
+        repeats = steps < 1e-12
+        refuse(repeats & (legs > 2 * legs[~repeats].max(initial=-1)), "time stands still")
+        if not repeats.any():
+            return self
+        first = place(1 + int(repeats.argmax()))
+        note = f"Rows that repeat a time: {repeats.sum():,}, from {first} on."
+        distance, last = np.r_[0, legs.cumsum()], np.append(~repeats, True)
+        if not _cuts_a_corner(self, np.flatnonzero(last)):
+            return self.rows(last).noting(f"{note} The last row of each time was used.")
+        # A repeated time stays with its last row, or row 0. The other rows are timed by arc length.
+        last[: last.argmax() + 1] = np.arange(last.argmax() + 1) == 0
+        before, after = _neighbours(np.flatnonzero(last), len(distance))
+        share = (distance - distance[before]) / (distance[after] - distance[before]).clip(STILL)
+        times, kept = self.times, last | (np.r_[False, legs > STILL] & (share < 1 - 1e-9))
+        times = np.where(last, times, times[before] + share * (times[after] - times[before]))
+        return replace(self, times=times).rows(kept).noting(f"{note} They were timed by distance.")
 
 
 def _neighbours(rows: NDArray[np.intp], count: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

@@ -3,16 +3,8 @@
 from collections.abc import Sequence
 
 from armqp._errors import InputError, unknown_name
-from armqp.recordings._column_groups import (
-    ANGLES,
-    POSITION,
-    QUATERNION,
-    Group,
-    find_groups,
-    hints_at_orientation,
-    plain_meaning,
-)
-from armqp.recordings._headers import UNITS, Header, split_header
+from armqp.recordings._column_groups import Group, find_groups, hints_at_orientation
+from armqp.recordings._headers import ANGLES, POSITION, QUATERNION, UNITS, Header, split_header
 from armqp.recordings._reading import HOW_TO_SAY, IGNORE, VENDORS, Reading
 from armqp.recordings._recording import choice_needed
 
@@ -25,7 +17,7 @@ def count_known(cells: list[str], reading: Reading) -> int:
     """How many cells of a row look like the headers of a pose."""
     headers = [split_header(cell) for cell in cells if not cell.lstrip("-+")[:1].isdecimal()]
     known = {place for group in find_groups(headers) for place in group.places}
-    known |= {place for place, header in enumerate(headers) if plain_meaning(header)}
+    known |= {place for place, header in enumerate(headers) if header.plain_meaning}
     named = {str(column).lower() for column in reading.columns.values() if isinstance(column, str)}
     return len(known) + sum(cell.lower() in named for cell in cells if not cell.isdecimal())
 
@@ -49,9 +41,9 @@ class Columns:
         for place, header in enumerate(self.headers):
             if place in self.roles:
                 self.headers[place] = Header(split_header(self.roles[place]).words, header.unit)
-            elif place in unused or (plain_meaning(header) or header.name) in reading.columns:
+            elif place in unused or (header.plain_meaning or header.name) in reading.columns:
                 self.headers[place] = Header((), "")
-        self.plain = list(map(plain_meaning, self.headers))
+        self.plain = [header.plain_meaning for header in self.headers]
         self.groups = find_groups(self.headers)
         positions = [group for group in self.groups if group.kind == "position"]
         self.rotations = [group for group in self.groups if group.kind != "position"]
