@@ -50,9 +50,14 @@ def redo_paper(folder: Path) -> tuple[list[Rows], list[str]]:
         example.append([str(start), str(iterations), f"{error:.2e}", *measured])
         figures |= _figures(2 * i + 1, start, np.asarray(ours.trace))
     figures["convergence"] = _convergence_figure()
-    table, notes = _table_one()
-    swing = "Iteration counts on example (13) swing by a hundred or more with rounding alone."
-    tables, notes = [example, table], [swing, *notes]
+    table, ranking = _table_one()
+    tables = [example, table]
+    notes = [
+        "Iteration counts on example (13) swing by a hundred or more with rounding alone.",
+        "The paper timed MATLAB's active set, 94LVI in MATLAB and 94LVI in C: "
+        "C came first, the active set last.",
+        ranking,
+    ]
     write_page(folder, "paper.html", "The 94LVI paper, redone", figures, tables=tables, notes=notes)
     return tables, notes
 
@@ -128,7 +133,7 @@ def _active_set_time(W: Array, q: Array, J: Array, b: Array, lb: Array, ub: Arra
     return _microseconds(partial(solve_qp, W, -q, rows, np.concatenate([b, lb, -ub]), 1))
 
 
-def _table_one() -> tuple[Rows, list[str]]:
+def _table_one() -> tuple[Rows, str]:
     rng, rows = np.random.default_rng(94), []
     for _ in range(10):
         problem = _random_problem(rng)
@@ -149,17 +154,12 @@ def _cell(value: float) -> str:
     return "not run" if np.isnan(value) else f"{value:.2e}" if value < 0.01 else f"{value:,.1f}"
 
 
-def _ranking(times: list[float]) -> list[str]:
-    notes = [
-        "The paper timed MATLAB's active set, 94LVI in MATLAB and 94LVI in C: "
-        "C came first, the active set last."
-    ]
+def _ranking(times: list[float]) -> str:
     if np.isnan(times[0]):
-        return [*notes, "The active set was not run: install quadprog, the 'paper' extra."]
+        return "The active set was not run: install quadprog, the 'paper' extra."
     order = [NAMES[i] for i in np.argsort(times)]
     verdict = "holds" if order == list(reversed(NAMES)) else "does not hold"
-    return [
-        *notes,
+    return (
         f"Here, with quadprog, the order from fastest is: {', '.join(order)}. "
-        f"The paper's ranking {verdict}.",
-    ]
+        f"The paper's ranking {verdict}."
+    )

@@ -20,6 +20,7 @@ from armqp.report._drawing import (
     plain,
     shade,
 )
+from armqp.report._tables import ERRORS
 from armqp.runs._limits import on_limit, rate_limit
 from armqp.runs._log import WORDS
 from armqp.runs._run_folder import Record
@@ -78,9 +79,7 @@ def _mark_approach(axes: Axes, record: Record) -> None:
 
 def _draw_error(figure: Figure, record: Record) -> None:
     log, first = record.log, record.log.approach_ticks
-    kinds = [("position", "m")]
-    if log.values["orientation_error"].any():
-        kinds.append(("orientation", "rad"))
+    kinds = ERRORS if log.values["orientation_error"].any() else ERRORS[:1]
     shades = ["grey: the approach"] * bool(first) + ["violet: planned"] * bool(log.planned_moves())
     title = "Tracking error" + f" ({'; '.join(shades)})" * bool(shades)
     *errors, status = panels(figure, len(kinds) + 1, 1, 1.9, title)

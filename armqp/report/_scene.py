@@ -54,7 +54,7 @@ def spaced(first: int, end: int, count: int) -> Any:
     return np.unique(np.linspace(first, end - 1, count).round().astype(int))
 
 
-def trail(record: Record, task: int, suffix: str, ticks: Any) -> Array:
+def _trail(record: Record, task: int, suffix: str, ticks: Any) -> Array:
     """A task's tip, or with "_ref" its reference, in the base frame."""
     log, arm = record.log, record.scenario.arm
     points = np.column_stack([log.of_task(axis + suffix, task)[ticks] for axis in "xyz"])
@@ -68,9 +68,10 @@ def _skeleton(arm: Arm, q: Array, tip: str) -> Array:
     return np.vstack([np.zeros((int(not arm.mobile_base), 3)), arm.skeleton(q, tip)])
 
 
-def traced_tasks(record: Record) -> list[int]:
-    """The frame tasks. Without any, the first task, whose columns then hold the arm's tip."""
-    return [k for k, track in enumerate(record.scenario.tracks) if track.is_frame] or [0]
+def tip_trails(record: Record) -> list[Array]:
+    """Of the frame tasks. Without any, of the first task, whose columns hold the arm's tip."""
+    tasks = [k for k, track in enumerate(record.scenario.tracks) if track.is_frame] or [0]
+    return [_trail(record, k, "", spaced(0, len(record.log.t), TRAIL_POINTS)) for k in tasks]
 
 
 def reference_trails(record: Record) -> list[Array]:
@@ -79,7 +80,7 @@ def reference_trails(record: Record) -> list[Array]:
     tracked = spaced(log.approach_ticks, len(log.t), TRAIL_POINTS)
     for k, track in enumerate(record.scenario.tracks):
         if not track.own and len(ticks := tracked[track.is_on(log.values["path_time"][tracked])]):
-            trails.append(trail(record, k, "_ref", ticks))
+            trails.append(_trail(record, k, "_ref", ticks))
     return trails
 
 
@@ -88,19 +89,18 @@ def sight_lines(record: Record, tick: int) -> Array:
     time, lines = np.array(record.log.path_time(tick)), []
     for k, track in enumerate(record.scenario.tracks):
         if not (track.is_frame or track.own) and track.is_on(time):
-            lines.append([trail(record, k, end, [tick])[0] for end in ("", "_ref")])
+            lines.append([_trail(record, k, end, [tick])[0] for end in ("", "_ref")])
     return np.reshape(lines, (-1, 2, 3))
 
 
 def scene_of(record: Record) -> Scene:
     log, arm, options = record.log, record.scenario.arm, record.scenario.options
-    frames, tasks = spaced(0, len(log.t), FRAMES), traced_tasks(record)
+    frames = spaced(0, len(log.t), FRAMES)
     skeletons = [np.array([_skeleton(arm, q, tip) for q in log.q[frames]]) for tip in arm.tips]
     capsules = capsules_of(arm, radius_of(arm, options["link_radius"]))
     capsules = [one for one in capsules if one.radius > 0 and not is_chassis(one)]
     shapes = np.array([capsule_ends(arm, capsules, q) if capsules else [] for q in log.q[frames]])
-    traces = [trail(record, k, "", spaced(0, len(log.t), TRAIL_POINTS)) for k in tasks]
-    references = reference_trails(record)
+    traces, references = tip_trails(record), reference_trails(record)
     points = np.vstack([one.reshape(-1, 3) for one in skeletons])
     flat = bool(np.ptp(points[:, 2]) < 1e-9)
     # A target far out of reach would shrink the arm to a dot.
@@ -167,8 +167,7 @@ def _plane_patch(plane: Plane, center: Array, span: float) -> Array:
     u = np.cross(normal, [0, 0, 1] if abs(normal[2]) < 0.9 else [1, 0, 0])
     u *= 0.45 * span / np.linalg.norm(u)
     v = np.cross(normal, u)
-    corners: Array = middle + np.array([u + v, u - v, -u - v, -u + v])
-    return corners
+    return np.asarray(middle + np.array([u + v, u - v, -u - v, -u + v]))
 
 
 def animation_data(value: Any) -> Any:

@@ -7,6 +7,7 @@ from armqp._errors import approx, listed
 Summary = dict[str, Any]
 Rows = list[list[str]]
 MOST_LISTED = 12
+ERRORS = (("position", "m"), ("orientation", "rad"))
 
 
 def printable(text: object) -> str:
@@ -54,7 +55,7 @@ def overview(summary: Summary) -> dict[str, str]:
     if "planned" in s:
         durations = [f"{approx(one['duration'])} s" for one in s["planned"]]
         rows["Planned moves"] = listed(durations, MOST_LISTED) or "none"
-    for kind, unit in (("position", "m"), ("orientation", "rad")):
+    for kind, unit in ERRORS:
         largest, rms = s[f"max_{kind}_error"], s[f"rms_{kind}_error"]
         if largest or kind == "position":
             rows[f"{kind.title()} error"] = (
@@ -108,10 +109,7 @@ def _task_table(tasks: list[Summary]) -> Rows:
         name = task["name"] if "name" in task else task["tip"]
         name += f" from {task['relative_to']}" if "relative_to" in task else ""
         name += "".join(f", {key} at {task[key]:g} s" for key in ("on", "off") if key in task)
-        errors = [
-            f"{_number(task['max_position_error'])} m",
-            f"{_number(task['max_orientation_error'])} rad",
-        ]
+        errors = [f"{_number(task[f'max_{kind}_error'])} {unit}" for kind, unit in ERRORS]
         rows.append([printable(name), _axes(task["axes"]), f"{task['priority']:g}", *errors])
     return rows
 
@@ -128,27 +126,22 @@ def _retiming_table(intervals: list[Summary]) -> Rows:
 
 def _joint_table(summary: Summary) -> Rows:
     """How close each joint came to each limit."""
-    rows = [
-        ["Joint", "Nearest to range end", "Peak speed / limit", "Peak accel. / limit", "On a limit"]
-    ]
-    if jerks := any(joint.get("jerk_margin") is not None for joint in summary["joints"]):
-        rows[0].insert(-1, "Peak jerk / limit")
+    rates = {
+        "Peak speed / limit": ("peak_speed", "velocity_margin"),
+        "Peak accel. / limit": ("peak_acceleration", "acceleration_margin"),
+    }
+    if any(joint.get("jerk_margin") is not None for joint in summary["joints"]):
+        rates["Peak jerk / limit"] = ("peak_jerk", "jerk_margin")
+    rows = [["Joint", "Nearest to range end", *rates, "On a limit"]]
     for joint in summary["joints"]:
         on_limit = [
             f"{kind if kind == 'jerk' else kind[:3] + '.'} {approx(t)} s"
             for kind, t in joint["seconds_on_limit"].items()
             if t
         ]
-        rows.append(
-            [
-                printable(joint["name"]),
-                _number(joint["position_margin"]),
-                _against(joint["peak_speed"], joint["velocity_margin"]),
-                _against(joint["peak_acceleration"], joint["acceleration_margin"]),
-                *([_against(joint["peak_jerk"], joint["jerk_margin"])] if jerks else []),
-                ", ".join(["CROSSED"] * joint["crossed"] + on_limit),
-            ]
-        )
+        peaks = [_against(joint[peak], joint[margin]) for peak, margin in rates.values()]
+        remark = ", ".join(["CROSSED"] * joint["crossed"] + on_limit)
+        rows.append([printable(joint["name"]), _number(joint["position_margin"]), *peaks, remark])
     return rows
 
 

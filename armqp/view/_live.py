@@ -27,6 +27,7 @@ SWITCHES = {
 }
 # The handles' size, in arm lengths.
 HANDLE = 0.16
+MEASURES = ("position_error", "orientation_error", "clearance")
 
 
 class Live:
@@ -116,8 +117,8 @@ class Live:
         work = {name: max(getattr(one, name) for one in commands) for name in WORK_TITLES}
         self.command = command = commands[-1]
         closest = command.closest or ()
-        errors = [command.position_error, command.orientation_error]
-        facts = facts_of(str(command.status), errors, work, command.clearance, closest)
+        last = {name: getattr(command, name) for name in MEASURES}
+        facts = facts_of(str(command.status), last | work, closest)
         if self.planning.news:
             facts["Plan"] = self.planning.news
         stage.place_obstacles(poses)

@@ -4,14 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from armqp.report._scene import (
-    TRAIL_POINTS,
-    reference_trails,
-    sight_lines,
-    spaced,
-    traced_tasks,
-    trail,
-)
+from armqp.report._scene import TRAIL_POINTS, reference_trails, sight_lines, spaced, tip_trails
 from armqp.runs._run_folder import Record
 from armqp.view._stage import Stage, add_lines, facts_of, segments_of
 
@@ -27,8 +20,7 @@ class Player:
         for k, points in enumerate(reference_trails(record)):
             add_lines(server.scene, f"/path{k}", segments_of(points), (29, 35, 48), 1.5)
         self._traces = []
-        for k in traced_tasks(record):
-            trace = segments_of(trail(record, k, "", self._ticks))
+        for k, trace in enumerate(map(segments_of, tip_trails(record))):
             node = add_lines(server.scene, f"/trace{k}", trace, (217, 130, 43), 4)
             self._traces.append((trace, node))
         self._end = max(float(log.t[-1]), log.dt)
@@ -60,8 +52,7 @@ class Player:
         now = {name: column[tick] for name, column in log.values.items()}
         numbers = [int(now.get(f"closest_{i}", 0)) for i in (1, 2)]
         closest = [self._names[i - 1] for i in numbers if 0 < i <= len(self._names)]
-        errors = [now["position_error"], now["orientation_error"]]
-        facts = facts_of(log.status(tick), errors, now, now["clearance"], closest)
+        facts = facts_of(log.status(tick), now, closest)
         if move := int(now.get("planned", 0)):
             facts["Plan"] = f"move {move}"
         self.stage.show_sights(sight_lines(self._record, tick))

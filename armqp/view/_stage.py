@@ -191,17 +191,15 @@ WORK_TITLES = {
 }
 
 
-def facts_of(
-    status: str, errors: Sequence[float], work: Mapping[str, float], clearance: float,
-    closest: Sequence[str],
-) -> dict[str, str]:  # fmt: skip
+def facts_of(status: str, now: Mapping[str, float], closest: Sequence[str]) -> dict[str, str]:
     facts = {
         "Status": status,
-        "Error": f"{1e3 * errors[0]:.3f} mm, {errors[1]:.4f} rad",
-        **{title: f"{work[name]:.0f}" for name, title in WORK_TITLES.items() if name in work},
+        "Error": f"{1e3 * now['position_error']:.3f} mm, {now['orientation_error']:.4f} rad",
+        **{title: f"{now[name]:.0f}" for name, title in WORK_TITLES.items() if name in now},
     }
     if closest:
-        facts |= {"Clearance": f"{1e3 * clearance:.1f} mm", "Closest pair": " and ".join(closest)}
+        facts["Clearance"] = f"{1e3 * now['clearance']:.1f} mm"
+        facts["Closest pair"] = " and ".join(closest)
     return facts
 
 
