@@ -161,12 +161,15 @@ def _run(
     else:
         require_replaceable(_RUNS, (), is_marked)
     errors = _console(stderr=True)
-    with Progress(
-        console=errors, transient=True, auto_refresh=False, disable=not errors.is_terminal
-    ) as bar:
-        progress = ProgressDisplay(bar)
+    live = errors.is_terminal
+    with Progress(console=errors, transient=True, auto_refresh=False, disable=not live) as bar:
+        task = bar.add_task("Simulating", total=1)
+        progress = ProgressDisplay(
+            "Simulating", live, lambda share: bar.update(task, completed=share, refresh=True)
+        )
         run = simulate(chosen, realtime=realtime, progress=progress)
-        progress.begin("Saving")
+        progress.stage = "Saving"
+        bar.reset(task, description=progress.stage, total=1)
         out = out or context.with_resource(new_folder(_RUNS, chosen.name))
         run._save(out, progress, may_fork=True)
     _say(run.summary["verdict"]["text"])
