@@ -112,15 +112,11 @@ def solve(
     lvi = to_lvi(W, q, J, b, lb, ub, G, h)
     y = np.zeros(len(lvi.p)) if y0 is None else as_vector("y0", y0, len(lvi.p))
     iterates, k = [y], 0
-    while True:
-        residual = float(np.linalg.norm(lvi.e(y)))  # (7)
-        if residual < tol or k == max_iter:
-            break
-        y = lvi.step(y)
-        k += 1
+    while not (solved := bool(np.linalg.norm(lvi.e(y)) < tol)) and k != max_iter:  # (7)
+        y, k = lvi.step(y), k + 1
         if trace:
             iterates.append(y)
-    return _result(lvi, y, residual < tol, k, iterates if trace else None)
+    return _result(lvi, y, solved, k, iterates if trace else None)
 
 
 def _result(
