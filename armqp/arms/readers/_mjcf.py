@@ -58,9 +58,7 @@ class Mjcf:
             if soft:
                 transmissions = Transmissions(model, arm, self.ties, self.joint_names, self.file)
                 arm = transmissions.limited_arm()
-        if "home" in poses:
-            return arm
-        return dataclasses.replace(arm, home=middle_of(arm.q_min, arm.q_max))
+        return dataclasses.replace(arm, home=poses.get("home", middle_of(arm.q_min, arm.q_max)))
 
     def _is_commanded(self, j: int) -> bool:
         return self.ties[j].root == self.joint_names[j] and self.ties[j].multiplier != 0
@@ -83,8 +81,8 @@ class Mjcf:
         moving = set[int]()
         for body in (waiting := sorted(seen)):
             below = np.flatnonzero(model.body_parentid == body).tolist()
-            for other in (one for one in (*below, int(model.body_parentid[body])) if one):
-                if other in seen:
+            for other in (*below, int(model.body_parentid[body])):
+                if other == 0 or other in seen:
                     continue
                 seen.add(other)
                 waiting.append(other)
