@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import sys
 import warnings
 from collections.abc import Collection, Iterable, Iterator
@@ -93,6 +94,24 @@ def unknown_name(kind: str, name: object, choices: Iterable[str]) -> str:
     hint = f" Did you mean {close[0]!r}?" if close else ""
     shown = ", ".join(known[:40]) + (", ..." if len(known) > 40 else "")
     return f"unknown {kind} {name!r}.{hint} Choose from: {shown}"
+
+
+def meant_key(key: str, known: Collection[str]) -> str | None:
+    """The known key that this unknown one misspells or abbreviates, if any."""
+    import difflib
+
+    def stem(name: str) -> str:
+        return re.sub(r"[\W_]|max(imum)?|limits?", "", name.lower()) or name
+
+    given = stem(key)
+    for name in known:
+        right = stem(name)
+        blocks = difflib.SequenceMatcher(None, given, right).get_matching_blocks()
+        wrong = max(len(given), len(right)) - sum(block.size for block in blocks)
+        is_typo = given[:1] == right[0] and wrong <= 1 + len(right) // 8
+        if is_typo or (len(given) >= 3 and right.startswith(given)):
+            return name
+    return None
 
 
 def approx(value: float, digits: int = 3) -> str:

@@ -8,13 +8,12 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from armqp._errors import FileError, in_file, unknown_name, warn
+from armqp._errors import FileError, in_file, meant_key, unknown_name, warn
 from armqp.arms._arm import Arm
 from armqp.arms._builder import limits_of, narrowed
 from armqp.arms._limits import LIMITS, RATES, ROUNDING
 from armqp.arms.readers._franka import FRANKA_KEYS, FRANKA_TAG, inside_franka_curve
 from armqp.arms.readers._off_chain import Followers
-from armqp.arms.readers._spelling import meant_key
 from armqp.files._yaml import YamlFile
 
 # Each flag, and the limit that each of its keys sets. Where two set one limit, the tighter counts.

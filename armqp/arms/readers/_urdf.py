@@ -8,14 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from armqp._checks import Array
-from armqp._errors import FileError, InputError, unknown_name, warn
+from armqp._errors import FileError, InputError, meant_key, unknown_name, warn
 from armqp.arms._arm import Arm
 from armqp.arms._builder import ChainBuilder, middle_of, with_follower
-from armqp.arms._limits import LIMITS
 from armqp.arms.readers._franka import FRANKA_KEYS, FRANKA_TAG
 from armqp.arms.readers._link_tree import LinkTree
 from armqp.arms.readers._off_chain import Branch, Branches, Followers, Motion, Tie
-from armqp.arms.readers._spelling import meant_key
 from armqp.arms.readers._urdf_limits import LIMIT_KEYS, franka_limits, joint_limits
 from armqp.files._xml import Element
 
@@ -112,23 +110,23 @@ def _refuse_typos(tree: LinkTree, joint: Element) -> None:
 
 
 def _tie(tree: LinkTree, name: str) -> Tie:
-    root, multiplier, offset = _mimic_root(tree, tree.joints[name])
+    tie = _mimic_tie(tree, tree.joints[name])
     try:
         limits = joint_limits(tree, tree.joints[name], soft=False)
     except FileError:
         # Nothing but a check of `fixed` depends on a follower's range.
-        if root == name:
+        if tie.root == name:
             raise
-        limits = LIMITS
-    return Tie(root, multiplier, offset, limits["q_min"], limits["q_max"])
+        return tie
+    return tie._replace(low=limits["q_min"], high=limits["q_max"])
 
 
 def _with_followers_off_the_chains(arm: Arm, tree: LinkTree, soft: bool) -> Arm:
     """Each joint that moves with one of the arm's keeps its own limits too."""
-    own = {_mimic_root(tree, tree.joints[name])[0] for name in arm.joint_names}
+    own = {_mimic_tie(tree, tree.joints[name]).root for name in arm.joint_names}
     for joint, *_ in tree.beyond(arm.frames):
         try:
-            if _mimic_root(tree, joint)[0] not in own or _kind(tree, joint) == "fixed":
+            if _mimic_tie(tree, joint).root not in own or _kind(tree, joint) == "fixed":
                 continue
             leader, multiplier, offset = _leader(tree, joint, {*arm.joint_names})
             limits = joint_limits(tree, joint, soft)
@@ -195,18 +193,16 @@ def _leader(tree: LinkTree, joint: Element, moving: set[str]) -> tuple[str, floa
 
     Of several joints that follow one leader outside the chain, the first by name leads.
     """
-    root, multiplier, offset = _mimic_root(tree, joint)
-    if root in moving:
-        return root, multiplier, offset
+    if (tie := _mimic_tie(tree, joint)).root in moving:
+        return tie.root, tie.multiplier, tie.offset
     for name in sorted(moving):
-        its_root, its_multiplier, its_offset = _mimic_root(tree, tree.joints[name])
-        if its_root == root and its_multiplier != 0:
-            ratio = multiplier / its_multiplier
-            return name, ratio, offset - ratio * its_offset
+        other = _mimic_tie(tree, tree.joints[name])
+        if other.root == tie.root and other.multiplier != 0:
+            return name, *tie.against(other)
     raise tree.fault(joint, f"joint {joint.attributes['name']!r} never moves: make it fixed")
 
 
-def _mimic_root(tree: LinkTree, joint: Element) -> tuple[str, float, float]:
+def _mimic_tie(tree: LinkTree, joint: Element) -> Tie:
     multiplier, offset, seen = 1.0, 0.0, set()
     while (mimic := tree.child(joint, "mimic")) is not None:
         name = tree.attribute(mimic, "joint")
@@ -218,4 +214,4 @@ def _mimic_root(tree: LinkTree, joint: Element) -> tuple[str, float, float]:
         offset += multiplier * tree.numbers(mimic, "offset", [0.0])[0]
         multiplier *= tree.numbers(mimic, "multiplier", [1.0])[0]
         joint = tree.joints[name]
-    return joint.attributes["name"], multiplier, offset
+    return Tie(joint.attributes["name"], multiplier, offset)
