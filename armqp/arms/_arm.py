@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 
 from armqp._checks import Array, as_array, as_vector, frozen, is_whole, one_or_each, refuse_where
 from armqp._errors import InputError, unknown_name
-from armqp.arms import _mobile_base, _shapes, _tree
+from armqp.arms import _limits, _mobile_base, _shapes, _tree
 from armqp.arms._axes import Axes, TaskChoice, frame_weights, parse_axes
 from armqp.arms._ik import as_seeds, chain_ik
-from armqp.arms._limits import LIMITS, RATES, THE_REST, WIDEST_RANGE, assumed_rates, is_given
+from armqp.arms._limits import LIMITS, RATES, THE_REST, WIDEST_RANGE, is_given
 from armqp.arms._mobile_base import BASE_JOINTS, BASE_LINK, BASE_WEIGHT, MobileBase
 from armqp.arms._shapes import LinkCapsule, Shapes, UnreadShapes
 from armqp.arms._tree import BASE, MAX_JOINTS, Frame, Joint
@@ -276,8 +276,9 @@ def _ik_solver(arm: Arm, axes: Axes, tip: str | None, relative_to: str | None) -
 
 def assuming(arm: Arm, assumed: frozenset[tuple[str, str]]) -> Arm:
     """A copy in which these (limit, joint), and no others, are assumed."""
-    speed_is_assumed = [("qd_max", joint) in assumed for joint in arm.joint_names]
-    qd, qdd = assumed_rates(arm.prismatic, arm.qd_max, speed_is_assumed)
+    usual = np.where(arm.prismatic, _limits.SLIDING_SPEED, _limits.TURNING_SPEED)
+    qd = np.where([("qd_max", joint) in assumed for joint in arm.joint_names], usual, arm.qd_max)
+    qdd = np.where(qd < _limits.PLACEHOLDER, qd, usual) / _limits.RISE_TIME
     qdd = np.where([("qdd_max", joint) in assumed for joint in arm.joint_names], qdd, arm.qdd_max)
     return replace(arm, qd_max=qd, qdd_max=qdd, assumed_limits=assumed)
 

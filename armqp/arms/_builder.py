@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armqp._checks import Array, as_array, as_vector, refuse_where
+from armqp._checks import Array, as_array, refuse_where
 from armqp._errors import InputError, unknown_name
 from armqp.arms._arm import Arm
 from armqp.arms._limits import LIMITS, RATES
@@ -103,20 +103,12 @@ class ChainBuilder:
             if leader not in variables:
                 raise InputError(unknown_name("joint to mimic", leader, variables))
             joints.append(joint._replace(variable=variables[leader]))
-        limits: dict[str, Any] = {
+        values: dict[str, Any] = {
             key: np.array([self._limits[joint][key] for joint in variables]) for key in LIMITS
         }
-        if home is None:
-            home = middle_of(limits["q_min"], limits["q_max"])
-        return Arm(
-            name,
-            tuple(variables),
-            as_vector("home", home, len(variables)),
-            joints=tuple(joints),
-            tips=tuple(tips),
-            frames=self.frames,
-            **limits,
-        )
+        values["home"] = middle_of(values["q_min"], values["q_max"]) if home is None else home
+        values |= {"joints": tuple(joints), "tips": tuple(tips), "frames": self.frames}
+        return Arm(name, tuple(variables), **values)
 
 
 def planar_arm(lengths: ArrayLike) -> Arm:

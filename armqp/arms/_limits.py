@@ -1,11 +1,9 @@
 """The kinds of joint limit, and the values that are assumed for those that a robot's file lacks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-
-from armqp._checks import Array
 
 RATES = ("qd_max", "qdd_max", "qddd_max")
 # Each with the value that means no limit.
@@ -28,10 +26,3 @@ def is_given(given: Mapping[str, Any], limit: str, joint: str) -> bool:
     """Whether these arguments of `with_limits` set that limit of that joint."""
     value = given.get(limit)
     return bool({joint, THE_REST} & {*value}) if isinstance(value, Mapping) else limit in given
-
-
-def assumed_rates(prismatic: Sequence[bool], qd_max: Array, is_assumed: Any) -> tuple[Array, Array]:
-    """The velocity limits with the assumed ones filled in, and acceleration limits to match."""
-    usual = np.where(prismatic, SLIDING_SPEED, TURNING_SPEED)
-    speed = np.where(is_assumed, usual, qd_max)
-    return speed, np.where(speed < PLACEHOLDER, speed, usual) / RISE_TIME

@@ -80,15 +80,11 @@ def mounted_frames(frames: dict[str, Frame], mount: Array) -> dict[str, Frame]:
 
 def mounted_joints(joints: Sequence[Joint], mount: Array) -> tuple[Joint, ...]:
     """The base's own, and then these."""
-    riding = (
-        joint._replace(
-            placement=joint.placement if joint.parent >= 0 else mount @ joint.placement,
-            variable=joint.variable + COUNT,
-            parent=joint.parent + COUNT,
-        )
-        for joint in joints
-    )
-    return *base_joints(), *riding
+    found = base_joints()
+    for joint in joints:
+        body, pose = mounted(Frame(joint.parent, joint.placement), mount)
+        found.append(joint._replace(placement=pose, variable=joint.variable + COUNT, parent=body))
+    return tuple(found)
 
 
 def _mounted_part(part: LinkCapsule, mount: Array) -> LinkCapsule:
