@@ -21,7 +21,7 @@ from armqp.control._carried import Carried, Load, loads_from
 from armqp.control._ik import IKTargets, ik_targets
 from armqp.control._objectives import Objectives, combine
 from armqp.control._obstacles import Obstacle, obstacle_table
-from armqp.control._setup import Setup, Tool
+from armqp.control._setup import Setup
 from armqp.control._shape_tables import (
     avoids_itself,
     has_thickness,
@@ -327,7 +327,7 @@ class Controller(ControllerCore):
         as for `Arm.with_tool`.
         """
         frame_named(self.arm, name := self.arm.tips[0] if tip is None else tip)
-        tool = Tool(as_pose("the tool's pose", pose).copy(), solid)
+        tool = as_pose("the tool's pose", pose).copy(), solid
         self.reconfigure(self._setup.with_tools({**self._setup.tools, name: tool}))
 
     def set_carried(

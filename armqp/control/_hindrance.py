@@ -1,18 +1,9 @@
 """A command's status in words: what holds the arm back."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from armqp._checks import Array
 from armqp.arms._arm import Arm
-
-
-class Hindrance(NamedTuple):
-    cause: str
-    subject: str | None = None
-    """The joint or link, if one is to blame."""
-
 
 RATE_STATUSES = ("velocity_limit", "acceleration_limit", "jerk_limit")
 GENERAL = {
@@ -28,14 +19,15 @@ GENERAL = {
 
 def hindrance(
     arm: Arm, status: str, q: Array, commands: Array, closest: tuple[str, str] | None
-) -> Hindrance:
-    """`commands` are the last few, up to the one that had this status."""
+) -> tuple[str, str | None]:
+    """The words, and the joint or link if one is to blame. `commands` are the last few, up to the
+    one that had this status."""
     rates = {"velocity": arm.qd_max, "acceleration": arm.qdd_max, "jerk": arm.qddd_max}
     kind = status.removesuffix("_limit")
     if kind in rates:
         rate = np.diff(np.pad(commands, ((2, 0), (0, 0))), list(rates).index(kind), axis=0)[-1]
         joint = arm.joint_names[int((abs(rate) / rates[kind]).argmax())]
-        return Hindrance(f"{joint} is at its {kind} limit", joint)
+        return f"{joint} is at its {kind} limit", joint
     if kind in ("position", "recovering"):
         # A joint brakes well ahead of its limit, so it is the time to get there that counts.
         qd, room = commands[-1], np.minimum(arm.q_max - q, q - arm.q_min)
@@ -43,7 +35,7 @@ def hindrance(
         soon = np.where(room < 1e-6, room - 1, ahead / (abs(qd) + 1e-12))
         joint = arm.joint_names[int(soon.argmin())]
         where = "at the end of" if kind == "position" else "outside"
-        return Hindrance(f"{joint} is {where} its range", joint)
+        return f"{joint} is {where} its range", joint
     if status == "obstacle" and closest:
-        return Hindrance(f"{closest[0]} is kept clear of {closest[1]}", closest[0])
-    return Hindrance(GENERAL.get(status, GENERAL["ok"]))
+        return f"{closest[0]} is kept clear of {closest[1]}", closest[0]
+    return GENERAL.get(status, GENERAL["ok"]), None

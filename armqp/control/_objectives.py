@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,22 +11,14 @@ from armqp._errors import InputError, unknown_name
 from armqp.arms._arm import Arm, PerJoint, base_joint_count, joint_positions
 
 
-class Attractor(NamedTuple):
-    """Prefers the joint velocity gain * (goal - q). It is a row of the core's table."""
-
-    share: float
-    toward_start: bool
-    goal: Array
-    gain: Array
-
-
 @dataclass
 class Cost:
     """The objectives together, as the core takes them."""
 
     arm: Arm
     fastest_gain: float
-    attractors: list[Attractor] = field(default_factory=list)
+    attractors: list[tuple[float, bool, Array, Array]] = field(default_factory=list)
+    """Rows of the `attractor` table. Each prefers the joint velocity gain * (goal - q)."""
     manipulability_gain: float = 0.0
     peak_share: float = 0.0
 
@@ -36,9 +28,7 @@ class Cost:
         rates, zero = rate * np.ones(self.arm.n) * joints, np.zeros(self.arm.n)
         # A mobile base goes where the tasks need it, and has no posture to keep.
         rates[: base_joint_count(self.arm)] = 0
-        self.attractors.append(
-            Attractor(share, goal is None, zero if goal is None else goal, rates)
-        )
+        self.attractors.append((share, goal is None, zero if goal is None else goal, rates))
 
 
 @dataclass(frozen=True)

@@ -33,17 +33,12 @@ from armqp.geometry._pairs import with_chosen_pairs
 SPARE_ROWS = 8
 
 
-class Tool(NamedTuple):
-    pose: Array
-    solid: bool
-
-
 class Setup(NamedTuple):
     """Controllers share their set-ups' arrays, so never write to one."""
 
     arm: Arm
-    tools: Mapping[str, Tool]
-    """By the name of the tip."""
+    tools: Mapping[str, tuple[Array, bool]]
+    """By the name of the tip: the tool's pose, and whether it is solid."""
     tooled: Arm
     """The arm with those tools."""
 
@@ -108,10 +103,6 @@ class Setup(NamedTuple):
         """As the core numbers them: the robot's parts, the loads, and the obstacles."""
         return self.shape_tables.names + self.obstacles.names
 
-    def as_given(self, one_per_task: Any) -> Any:
-        """Targets or twists in the form that a tick takes."""
-        return one_per_task if self.takes_lists else one_per_task[0]
-
     def with_tasks(self, task: Any) -> "Setup":
         given, tasks = parse_tasks(self.arm, task, None)
         gains = task_gains(tasks, self.gain, self.settings.dt)
@@ -123,7 +114,7 @@ class Setup(NamedTuple):
             task_tables=task_tables(self.tooled, tasks, gains, self.free),
         )
 
-    def with_tools(self, tools: Mapping[str, Tool]) -> "Setup":
+    def with_tools(self, tools: Mapping[str, tuple[Array, bool]]) -> "Setup":
         tooled = with_chosen_pairs(self.arm) if self.avoids_itself else self.arm
         for tip, (pose, solid) in tools.items():
             tooled = tooled.with_tool(pose, tip, solid=solid)

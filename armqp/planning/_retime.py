@@ -212,7 +212,7 @@ class Retimer:
                 place = ", ".join(f"{x:.3f}" for x in poses[k, command.errors.argmax(), :3, 3])
                 command, at = hindered or (command, k)
                 rates = np.diff(q[max(at - 2, 0) : at + 2], axis=0) / dt
-                cause = hindrance(self.arm, command.status, q[at], rates, command.closest).cause
+                cause, _ = hindrance(self.arm, command.status, q[at], rates, command.closest)
                 raise Missed(f"{approx(when)} s into it, at ({place}), {cause}")
         return times, q
 

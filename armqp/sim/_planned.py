@@ -24,7 +24,8 @@ def jump_ticks(tracks: list[Track], dt: float, end: int) -> list[int]:
 
 def as_goal(controller: Controller, targets: Any) -> Any:
     """One entry of `targets_of`, as IK takes it. IK has no use for a RowTask's target."""
-    return controller.setup.as_given([None if isinstance(one, Linear) else one for one in targets])
+    goals = [None if isinstance(one, Linear) else one for one in targets]
+    return goals if controller.setup.takes_lists else goals[0]
 
 
 def planned_motion(controller: Controller, q: Array, goal: Any, table: PlanTable) -> Any:

@@ -46,8 +46,8 @@ def from_status(
     """Names the joint, the cap or the pair of shapes that is behind this tick's status."""
     commands = log.qd[max(tick - 2, 0) : tick + 1]
     closest = log.closest_pair(tick, scenario.shape_names)
-    found = hindrance(scenario.arm, log.status(tick), log.q[tick], commands, closest)
-    return Diagnosis(cause, f", as {lead_in}{found.cause}", found.subject)
+    words, subject = hindrance(scenario.arm, log.status(tick), log.q[tick], commands, closest)
+    return Diagnosis(cause, f", as {lead_in}{words}", subject)
 
 
 def _contact(tick: int, pair: tuple[str, str], not_avoided: str) -> Failure:
