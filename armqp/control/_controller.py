@@ -18,7 +18,6 @@ from armqp.arms._ik import answer_rows, as_result, as_seeds
 from armqp.control import _settings
 from armqp.control._any_task import AnyTask
 from armqp.control._carried import Carried, Load, loads_from
-from armqp.control._ik import IKTargets, ik_targets
 from armqp.control._objectives import Objectives, combine
 from armqp.control._obstacles import Obstacle, obstacle_table
 from armqp.control._setup import Setup
@@ -30,8 +29,8 @@ from armqp.control._shape_tables import (
     shape_tables,
     with_thickness,
 )
+from armqp.control._targets import IKTargets, TickArguments, ik_targets, tick_arguments
 from armqp.control._task_list import indices_of, is_task_list, parse_tasks, task_tables
-from armqp.control._tick_arguments import TickArguments, tick_arguments
 from armqp.control._tick_qp import TickQP
 from armqp.core._native import ControllerCore, IKResult
 from armqp.core._pose import as_pose

@@ -11,12 +11,17 @@ from armqp._errors import InputError
 from armqp.arms._arm import Arm, frame_named, joint_units, reach_of, reference_of, sample_postures
 from armqp.arms._axes import TaskChoice, frame_weights, parse_axes
 from armqp.arms._mobile_base import BASE_JOINTS
+from armqp.arms._tree import joints_above
 from armqp.control._any_task import AnyTask, ResolvedTask, TaskRow
-from armqp.control._easy_reach import easy_reach
 from armqp.core._pose import point_or_pose
 
 # Files round their right angles, which leaves a planar arm's Jacobian this far short of planar.
 RANK_TOLERANCE = 1e-4
+POSTURES = 200
+# The share of its longest reach from the shoulder that an arm has with ease.
+EASY = 2 / 3
+# The nearest that a target should come to the shoulder's upright line, as a share of that reach.
+NEAREST = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +66,7 @@ class ResolvedFrame(ResolvedTask):
             # The core looks for the boundary singularities of the arm alone.
             task["rank"] = self._rank(arm, free * (np.arange(arm.n) >= len(BASE_JOINTS)))
             if reference.body < 0 and self.axes.weights[:2].any():
-                details["shoulder"], details["near"], details["far"] = easy_reach(arm, self, free)
+                details["shoulder"], details["near"], details["far"] = _easy_reach(arm, self, free)
 
     def _rank(self, arm: Arm, free: Array) -> int:
         units, used = jacobian_units(arm, free), self.axes.weights > 0
@@ -100,3 +105,28 @@ def task_jacobian(arm: Arm, task: ResolvedTask, q: Array) -> Array:
 def jacobian_units(arm: Arm, free: Array) -> Array:
     """The factors that put a Jacobian into arm lengths, and zero its locked joints."""
     return np.asarray(np.outer([1 / reach_of(arm)] * 3 + [1] * 3, joint_units(arm) * free))
+
+
+def _easy_reach(arm: Arm, task: ResolvedTask, free: Array) -> tuple[Array, float, float]:
+    """Where, seen from a mobile base, the arm reaches with ease: the shoulder, `near` and `far`."""
+    count, body = len(BASE_JOINTS), frame_named(arm, task.tip).body
+    half = np.where(arm.prismatic, reach_of(arm), np.pi) * (np.arange(arm.n) >= count) * free
+    home = np.r_[np.zeros(count), arm.home[count:]]
+    low, high = (np.clip(home + way, arm.q_min, arm.q_max) for way in (-half, half))
+    low[:count] = high[:count] = 0
+    postures = np.random.default_rng(0).uniform(low, high, (POSTURES, arm.n))
+    # With a whole orientation to meet, it is the last joint that has to get there.
+    offset = np.eye(4) if task.axes.weights[3:].all() else frame_named(arm, task.tip).offset
+    points = np.array([arm.kinematics.pose(q, body, offset)[:3, 3] for q in postures])
+    # The shoulder is on the first axis that is not upright. A planar arm has only its first joint.
+    joints = arm.kinematics.bodies(home)[joints_above(arm.joints, body)[count:]]
+    shoulder = points[0]
+    if len(joints):
+        tilted = [pose[2, 3] for pose in joints if abs(pose[2, 2]) < 0.5]
+        shoulder = np.array([*joints[0, :2, 3], tilted[0] if tilted else points[:, 2].mean()])
+    distances = np.linalg.norm(points - shoulder, axis=1)
+    if len(arm.tips) > 1:
+        # Each of several hands is to stay on its own side.
+        shoulder[1] = arm.fk(home, task.tip)[1, 3]
+    far = max(EASY * float(distances.max()), 1e-9)
+    return shoulder, NEAREST * far, far

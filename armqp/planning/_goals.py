@@ -21,7 +21,7 @@ from armqp.arms._arm import (
 )
 from armqp.arms._limits import THE_REST
 from armqp.control._controller import Controller
-from armqp.control._ik import ik_targets
+from armqp.control._targets import ik_targets
 from armqp.core._native import IKResult
 from armqp.planning._space import Space
 
