@@ -1,4 +1,9 @@
-"""From a clear joint path to a Motion that keeps the limits, and that the controller tracks."""
+"""From a clear joint path to a Motion that keeps the limits, and that the controller tracks.
+
+Speeds are passed around as their inverses dt/ds, at the points of a grid over the distance s.
+"""
+
+import itertools
 
 import numpy as np
 from scipy.interpolate import PPoly
@@ -12,7 +17,6 @@ from armqp.paths._timing import SHARE, by_toppra
 from armqp.paths._waypoints import edge_padded
 from armqp.planning._motion import Motion, coefficients_of
 from armqp.planning._space import Space
-from armqp.planning._speed_limits import slowed, speed_limits
 
 # In radians or arm lengths a second, for a joint without a velocity limit.
 USUAL_SPEED = 1.5
@@ -20,6 +24,13 @@ KNOTS_PER_WINDOW, MOST_KNOTS = 4, 20_000
 REHEARSALS, TICKS_PER_LIMIT_TIME = 24, 10
 # In radians or arm lengths.
 TRACKING_TOLERANCE = 1e-3
+# The first grid's points, the least on each piece of the path, and the most halvings of a cell.
+GRID, PER_PIECE, HALVINGS = 100, 4, 8
+# In limit times: the least time constant of a change in speed, so |dv/ds| <= 1 / that.
+SPEED_TIME_CONSTANT = 4
+# The relative change in speed for which a refined point is kept. Each one costs toppra time.
+LEAST_CHANGE = 0.1
+SLOW_DOWN_FACTOR = 0.75
 
 
 def short_motion(space: Space, corners: Array, effort: float) -> Motion:
@@ -32,7 +43,7 @@ def timed(space: Space, path: PPoly, corners: Array, effort: float) -> Motion | 
     """The speed limits predict most of the controller's braking. A rehearsal finds the rest, and
     the motion is slowed down there. None if no timing is both clear and tracked."""
     limits = _rate_limits(space, effort)
-    grid, inverse_speeds = speed_limits(space, path, limits[0] / effort, SHARE * effort)
+    grid, inverse_speeds = _speed_limits(space, path, limits[0] / effort, SHARE * effort)
     space.route.require_clearance(corners[-1], 0)
     for _ in range(REHEARSALS):
         if not (found := _jerk_limited(space, path, corners, limits, grid, inverse_speeds)):
@@ -40,7 +51,7 @@ def timed(space: Space, path: PPoly, corners: Array, effort: float) -> Motion | 
         motion, times = found
         if not (untracked := _untracked_intervals(space, motion)):
             return motion
-        inverse_speeds = slowed(space, grid, inverse_speeds, times, untracked)
+        inverse_speeds = _slowed(space, grid, inverse_speeds, times, untracked)
     return None
 
 
@@ -114,3 +125,55 @@ def _least_interval(points: Array, interval: float, limits: Array) -> float:
         usage = (abs(np.diff(points, order, axis=0)) / limit).max()
         interval = max(interval, float(usage ** (1 / order)))
     return interval
+
+
+def _speed_limits(space: Space, path: PPoly, velocity: Array, share: float) -> tuple[Array, Array]:
+    """A grid, and dt/ds on it for this share of the speed that the controller allows, as it brakes
+    for nearby limits. A cell is halved while it is longer than the distance for which the speeds at
+    its ends hold, so no narrow gap is missed."""
+
+    def evaluated(at: Array) -> Array:
+        q, slopes = np.ascontiguousarray(path(at)), np.ascontiguousarray(path(at, 1))
+        return np.array(
+            [at, *space.route.inverse_speeds(q, slopes, (abs(slopes) / velocity).max(axis=1))]
+        )
+
+    found = evaluated(first := _even_grid(path.x))
+    for _ in range(HALVINGS):
+        grid, _, valid_for = found
+        wide = np.flatnonzero(np.diff(grid) > np.minimum(valid_for[:-1], valid_for[1:]))
+        if not len(wide):
+            break
+        found = np.insert(found, wide + 1, evaluated((grid[wide] + grid[wide + 1]) / 2), axis=1)
+    grid, inverse_speeds, _ = found
+    speeds = _slope_limited(space, grid, share / inverse_speeds)
+    changes = np.cumsum(abs(np.diff(np.log(speeds)))) // LEAST_CHANGE
+    kept = np.isin(grid, first) | np.r_[True, np.diff(changes, prepend=0) > 0]
+    return grid[kept], 1 / speeds[kept]
+
+
+def _slowed(
+    space: Space, grid: Array, inverse_speeds: Array, times: Array, spans: list[tuple[float, float]]
+) -> Array:
+    """dt/ds under which a motion that passed the grid at `times` is slower in these time spans."""
+    speeds, cells = 1 / inverse_speeds, np.diff(grid) / np.diff(times)
+    actual = np.maximum(np.r_[cells, 0], np.r_[0, cells])
+    for span in spans:
+        first, last = np.searchsorted(times, span)
+        during = slice(max(first - 1, 0), last + 1)
+        speeds[during] = np.minimum(speeds[during], SLOW_DOWN_FACTOR * actual[during])
+    return 1 / _slope_limited(space, grid, speeds)
+
+
+def _even_grid(joins: Array) -> Array:
+    counts = np.maximum(np.ceil(GRID * np.diff(joins) / joins[-1]), PER_PIECE).astype(int)
+    pieces = zip(itertools.pairwise(joins), counts, strict=True)
+    return np.concatenate([*(np.linspace(*ends, k, False) for ends, k in pieces), joins[-1:]])
+
+
+def _slope_limited(space: Space, grid: Array, speeds: Array) -> Array:
+    """The highest speeds under these that keep the bound on |dv/ds|."""
+    ramp = grid / (SPEED_TIME_CONSTANT * space.limit_time)
+    rising = ramp + np.minimum.accumulate(speeds - ramp)
+    falling = np.minimum.accumulate((speeds + ramp)[::-1])[::-1] - ramp
+    return np.asarray(np.minimum(rising, falling))
