@@ -80,7 +80,7 @@ class _Run:
         first = self.poses(np.zeros(1))
         for k, track in enumerate(self.tracks):
             first[:, k] = first[:, k] if self.modes[k] == Follow.PATH else track.origin
-        rest = max(SETTLING_SECONDS, 5 * self.scenario.probe.setup.settings.limit_time)
+        rest = max(SETTLING_SECONDS, 5 * self.scenario.setup.settings.limit_time)
         if move.by_tasks:
             rest += move.duration
         else:

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from armqp._checks import frozen
+import numpy as np
+
+from armqp._checks import Array, frozen, one_or_each
 from armqp._errors import InputError
 from armqp._load import load_arm
 from armqp.arms._arm import Arm, joint_positions
@@ -15,7 +17,6 @@ from armqp.sim._carrying import carry_from
 from armqp.sim._make_tracks import make_tracks
 from armqp.sim._migration import RECORDED_ARM
 from armqp.sim._objects import objective_from, obstacle_from
-from armqp.sim._plant import joint_flaws
 from armqp.sim._recorded_arm import tip_offset, without_recorded_tool
 from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._schema import STEP_ARGUMENTS, ArmTable, ScenarioFile
@@ -39,7 +40,7 @@ def resolve(data: dict[str, Any], source: Source) -> ResolvedScenario:
     with source.blame("plant"):
         if file.plant.jitter > (most := MOST_JITTER * file.dt):
             raise InputError(f"jitter must be at most {MOST_JITTER} dt, {most:g} s")
-        joint_flaws(file, arm)
+        flaws = _joint_flaws(file, arm)
     with source.blame("stream"):
         _check_stream(file, tracks)
     obstacles, loads = [], []
@@ -51,7 +52,9 @@ def resolve(data: dict[str, Any], source: Source) -> ResolvedScenario:
             loads.append(carry_from(carry, arm))
     with source.blame("controller"):
         options = _controller_options(file, arm, tracks) | {"obstacles": obstacles}
-        resolved = ResolvedScenario(source, data, file, arm, flange, start, tracks, loads, options)
+        resolved = ResolvedScenario(
+            source, data, file, arm, flange, start, tracks, loads, options, flaws
+        )
         # Building a controller checks its settings.
         resolved.core_extras(resolved.probe)
     return resolved
@@ -100,6 +103,16 @@ def _with_shapes_if_needed(arm: Arm, file: ScenarioFile) -> Arm:
     for needed_by in filter(needs.get, needs):
         arm = with_thickness(arm, file.controller.link_radius, needed_by)
     return arm
+
+
+def _joint_flaws(file: ScenarioFile, arm: Arm) -> Array:
+    plant, names = file.plant, ("sag", "dead_band", "counts")
+    sag, dead_band, counts = (one_or_each(name, getattr(plant, name), arm.n) for name in names)
+    if (sag.any() or dead_band.any()) and file.controller.drive != "position":
+        name = "sag" if sag.any() else "dead_band"
+        raise InputError(f'{name} is of position servos, so it needs controller.drive = "position"')
+    counted = np.where(arm.prismatic, 1, 2 * np.pi) * (counts > 0)
+    return np.array([sag, dead_band, counted / counts.clip(1)])
 
 
 def _check_stream(file: ScenarioFile, tracks: list[Track]) -> None:

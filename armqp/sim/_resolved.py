@@ -36,6 +36,8 @@ class ResolvedScenario:
     carries: list[Carry]
     options: dict[str, Any]
     """The arguments of `Controller`, after the arm and dt."""
+    flaws: Array
+    """Rows of the simulated joints' sag, dead band and resolution."""
 
     @property
     def name(self) -> str:

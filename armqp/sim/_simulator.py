@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from armqp._errors import InputError
+from armqp.arms._arm import base_joint_count
+from armqp.core._native import Plant
 from armqp.core._tables import Table, log_row
 from armqp.sim._aims import Sampler
 from armqp.sim._make_tracks import MAX_TICKS
 from armqp.sim._pacing import Pacer
-from armqp.sim._plant import make_plant
 from armqp.sim._resolved import ResolvedScenario
 
 CHUNK, REALTIME_CHUNK = 2048, 32
@@ -21,6 +22,7 @@ SPARE_SAMPLES = 4
 MAX_LOG_BYTES = 4 << 30
 # In the slow-down mode, a path that runs under this scale for this long has stalled.
 STALL_SCALE, STALL_SECONDS = 0.002, 3.0
+WRAP_FROM = {"unwrapped": math.nan, "signed": -math.pi, "positive": 0.0}
 
 
 class Follow(IntEnum):
@@ -56,9 +58,15 @@ class Simulator:
         row = log_row(arm.n, len(scenario.tracks), position_drive, has_base)
         self._rows: Table = np.empty(0, row)
         self.ticks, self.stalled = 0, False
-        delay_ticks = self._within_limits(round(scenario.file.plant.delay / self.dt))
-        self.plant = make_plant(scenario.file, arm, scenario.start, delay_ticks)
-        self._rng = np.random.default_rng(scenario.file.plant.seed)
+        plant = scenario.file.plant
+        state = np.zeros((2 + self._within_limits(round(plant.delay / self.dt)), arm.n))
+        state[0] = scenario.start
+        if position_drive:
+            # A mobile base takes velocities even then.
+            own = slice(base_joint_count(arm), None)
+            state[2:, own] = scenario.start[own]
+        self.plant = Plant(state, scenario.flaws, plant.lag, WRAP_FROM[plant.wrap])
+        self._rng = np.random.default_rng(plant.seed)
         self.pacer = Pacer(self.dt) if realtime else None
         self._held = [k for k, one in enumerate(scenario.carries) if one.is_held(-math.inf)]
         self.ever_held = set(self._held)

@@ -5,7 +5,6 @@ import numpy as np
 from armqp._checks import Array
 from armqp.runs._log import Log
 from armqp.runs.verdict._causes import SLOW_SERVOS, Cause, Diagnosis
-from armqp.sim._plant import joint_flaws
 from armqp.sim._resolved import ResolvedScenario
 
 FLAWS = ("the servos sag", "the servos have a dead band", "the encoders are coarse")
@@ -19,7 +18,7 @@ def expected_posture(scenario: ResolvedScenario, log: Log, tick: int) -> Array:
 
 def blame_servos(scenario: ResolvedScenario, log: Log, tick: int) -> Diagnosis | None:
     """Why the joints are off the expected posture. None if these servos are perfect."""
-    plant, flaws = scenario.file.plant, joint_flaws(scenario.file, scenario.arm)
+    plant, flaws = scenario.file.plant, scenario.flaws
     blocked = log.status(tick) == "blocked"
     unexpected = abs(log.q[tick] - expected_posture(scenario, log, tick)).max()
     if flaws.any() and 2 * flaws.sum(axis=0).max() > unexpected:
