@@ -13,7 +13,6 @@ from armqp.planning._settling import ON_PATH
 from armqp.sim._aims import Aims, Sampler
 from armqp.sim._approach import JointMove
 from armqp.sim._planned import as_goal, jump_ticks, planned_motion
-from armqp.sim._remarks import paths_cut_short, singular_default
 from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._simulator import Follow, Reference, Simulator
 from armqp.sim._tracks import Track, samples_of, targets_of
@@ -55,7 +54,7 @@ def run_scenario(
         if k not in simulator.ever_held
     ]
     if not until_it_misses:
-        run.notes += filter(None, [singular_default(scenario), *paths_cut_short(scenario)])
+        run.notes += filter(None, [scenario.singular_default(), *scenario.paths_cut_short()])
     lateness = simulator.pacer.lateness if simulator.pacer else []
     planned = run.planned if scenario.file.plan else None
     return Trace(simulator.rows, approach_ticks, lateness, run.notes, planned)

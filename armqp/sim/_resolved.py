@@ -5,12 +5,14 @@ from functools import cached_property
 from typing import Any
 
 from armqp._checks import Array
+from armqp._errors import approx
 from armqp.arms._arm import Arm, is_differential
 from armqp.arms.readers._model_file import Frame
 from armqp.control._carried import load_name
 from armqp.control._controller import Controller
 from armqp.control._setup import Setup
 from armqp.paths._path import Path
+from armqp.planning._dexterity import Dexterity
 from armqp.sim._approach import JointMove, drive_up, plan_approach
 from armqp.sim._carrying import Carry, held_at
 from armqp.sim._schema import STEP_ARGUMENTS, ScenarioFile
@@ -114,3 +116,25 @@ class ResolvedScenario:
     def duration(self) -> float:
         """In the path's time, which leaves out the approach."""
         return max(map(Track.end, self.tracks, self.paths))
+
+    def starts_singular(self) -> bool:
+        tasks = [k for k, track in enumerate(self.tracks) if track.is_frame and not track.on]
+        return any(Dexterity(self.probe, k, self.start).is_singular(self.start) for k in tasks)
+
+    def singular_default(self) -> str | None:
+        """A remark on the default start. One that was chosen may be singular on purpose."""
+        if self.file.arm.start is not None or not self.starts_singular():
+            return None
+        poses = ", ".join(list(self.arm.poses)[:12])
+        return (
+            "The default start, the arm's home, is a singular pose. "
+            f"Set arm.start to a bent one{f' (the named poses are {poses})' if poses else ''}."
+        )
+
+    def paths_cut_short(self) -> list[str]:
+        return [
+            f"Task {k} is switched off {approx(left)} s before its path ends, "
+            "so the rest was not tried."
+            for k, track in enumerate(self.tracks, 1)
+            if (left := track.on + track.path.duration - track.off) > self.dt
+        ]

@@ -11,7 +11,6 @@ from armqp.runs.verdict._causes import Cause
 from armqp.runs.verdict._checked import what_was_checked
 from armqp.runs.verdict._failures import first_failure
 from armqp.runs.verdict._remedies import Settings
-from armqp.sim._remarks import paths_cut_short, singular_default, starts_singular
 from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._variants import variant
 
@@ -22,17 +21,17 @@ SPEED_DEPENDENT = (Cause.TOO_FAST, Cause.SERVOS, Cause.STREAM, Cause.NOISE, Caus
 
 def verdict_of(scenario: ResolvedScenario, log: Log, advise: bool) -> dict[str, Any]:
     remarks = [path.swing_note for path in scenario.paths if path.swing_note]
-    remarks += paths_cut_short(scenario)
+    remarks += scenario.paths_cut_short()
     if (failure := first_failure(scenario, log)) is None:
         done, unchecked = what_was_checked(scenario, log)
-        remarks += filter(None, [singular_default(scenario)])
+        remarks += filter(None, [scenario.singular_default()])
         remarks += [f"Not checked: {'; '.join(unchecked)}."] * bool(unchecked)
         return {"passed": True, "text": " ".join([f"Passed: {', '.join(done)}.", *remarks])}
     failed = Trial({}, scenario, log, failure)
     why, time = failed.why, float(log.t[failure.tick])
     advice, settings = _advice(scenario, failed) if advise else ("", {})
-    if why.cause != Cause.BAD_START and starts_singular(scenario):
-        remarks.append(singular_default(scenario) or "The start is also a singular pose.")
+    if why.cause != Cause.BAD_START and scenario.starts_singular():
+        remarks.append(scenario.singular_default() or "The start is also a singular pose.")
     sentences = [f"Failed at {time:.4g} s: {failure.what}{why.why}.", advice, *remarks]
     return {
         "passed": False,
