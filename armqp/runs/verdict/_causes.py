@@ -1,7 +1,14 @@
-"""The causes that a verdict tells apart."""
+"""The causes that a verdict tells apart, and those that a single tick of the log shows."""
 
 from enum import Enum
 from typing import NamedTuple
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp.control._hindrance import hindrance
+from armqp.runs._log import Log
+from armqp.sim._resolved import ResolvedScenario
 
 
 class Cause(Enum):
@@ -56,3 +63,37 @@ ROOT_CAUSES = {
     "constraint": Cause.CONSTRAINT,
     "solver_budget": Cause.SOLVER_BUDGET,
 }
+FLAWS = ("the servos sag", "the servos have a dead band", "the encoders are coarse")
+
+
+def from_status(
+    scenario: ResolvedScenario, log: Log, tick: int, cause: Cause, lead_in: str = ""
+) -> Diagnosis:
+    """Names the joint, the cap or the pair of shapes that is behind this tick's status."""
+    commands = log.qd[max(tick - 2, 0) : tick + 1]
+    closest = log.closest_pair(tick, scenario.shape_names)
+    words, subject = hindrance(scenario.arm, log.status(tick), log.q[tick], commands, closest)
+    return Diagnosis(cause, f", as {lead_in}{words}", subject)
+
+
+def expected_posture(scenario: ResolvedScenario, log: Log, tick: int) -> Array:
+    """Where the joints would be, if they were just `servo_lag` behind their set-points."""
+    time = log.t[tick] - scenario.setup.settings.servo_lag
+    return np.array([np.interp(time, log.t, joint) for joint in log.commanded_q.T])
+
+
+def blame_servos(scenario: ResolvedScenario, log: Log, tick: int) -> Diagnosis | None:
+    """Why position servos leave the joints off the expected posture. None if they are perfect."""
+    plant, flaws = scenario.file.plant, scenario.flaws
+    blocked = log.status(tick) == "blocked"
+    unexpected = abs(log.q[tick] - expected_posture(scenario, log, tick)).max()
+    if flaws.any() and 2 * flaws.sum(axis=0).max() > unexpected:
+        why = f", as {FLAWS[int(flaws.max(axis=1).argmax())]}"
+        return Diagnosis(Cause.SAG, why + ", by too much for max_lead" * blocked)
+    excess = round(plant.total_lag - scenario.setup.settings.servo_lag, 9)
+    if excess:
+        more = "more" if excess > 0 else "less"
+        return Diagnosis(Cause.SERVOS, f", as the servos lag {more} than the controller allows for")
+    if blocked and plant.noise:
+        return Diagnosis(Cause.NOISE, ", as the encoders are too noisy for max_lead")
+    return SLOW_SERVOS if plant.total_lag else None

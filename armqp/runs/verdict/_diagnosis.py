@@ -20,11 +20,10 @@ from armqp.control._task import task_pose
 from armqp.planning._dexterity import Dexterity
 from armqp.runs._log import Log
 from armqp.runs.verdict import _causes
-from armqp.runs.verdict._causes import Cause, Diagnosis
-from armqp.runs.verdict._failures import OK, Failure, from_status
+from armqp.runs.verdict._causes import Cause, Diagnosis, blame_servos, expected_posture, from_status
+from armqp.runs.verdict._failures import OK, Failure
 from armqp.runs.verdict._other_kinds import diagnose_other_kind
 from armqp.runs.verdict._rehearsal import Attempt, Rehearsal, blame_pair, without_ranges
-from armqp.runs.verdict._servos import blame_servos, expected_posture
 from armqp.sim._aims import is_held_back
 from armqp.sim._resolved import ResolvedScenario
 

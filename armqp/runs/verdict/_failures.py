@@ -8,10 +8,8 @@ import numpy as np
 from armqp._checks import Array
 from armqp.arms._mobile_base import BASE_LINK
 from armqp.control._controller import Controller
-from armqp.control._hindrance import hindrance
 from armqp.runs._limits import KINDS, past_limit, position_margin
 from armqp.runs._log import BASE_NAMES, WORDS, Log
-from armqp.runs.verdict._causes import Cause, Diagnosis
 from armqp.sim._resolved import ResolvedScenario
 from armqp.sim._simulator import STALL_SCALE
 
@@ -38,16 +36,6 @@ def first_failure(scenario: ResolvedScenario, log: Log) -> Failure | None:
     judge = _Judge(scenario, log)
     failures = [*judge.crossings(), *judge.contacts(), *judge.misses(), *judge.stall()]
     return min(failures, key=lambda failure: failure.tick, default=None)
-
-
-def from_status(
-    scenario: ResolvedScenario, log: Log, tick: int, cause: Cause, lead_in: str = ""
-) -> Diagnosis:
-    """Names the joint, the cap or the pair of shapes that is behind this tick's status."""
-    commands = log.qd[max(tick - 2, 0) : tick + 1]
-    closest = log.closest_pair(tick, scenario.shape_names)
-    words, subject = hindrance(scenario.arm, log.status(tick), log.q[tick], commands, closest)
-    return Diagnosis(cause, f", as {lead_in}{words}", subject)
 
 
 def _contact(tick: int, pair: tuple[str, str], not_avoided: str) -> Failure:
@@ -105,11 +93,9 @@ class _Judge:
         """The ticks on which a load still rests, within the tolerance, where it was picked up."""
         values, found = self.log.values, np.zeros(len(self.log.t), bool)
         carries, tolerance = self.scenario.carries, self.scenario.file.check.position_tolerance
-        if not carries or "closest_1" not in values:
-            return found
         first_number = len(self.scenario.shape_names) - len(carries) + 1
         resting = (values["clearance"] < 0) & (values["clearance"] > -tolerance)
-        resting &= values["closest_1"] >= first_number
+        resting &= values.get("closest_1", 0) >= first_number
         for tick in self._pick_ups():
             found[tick:] |= np.logical_and.accumulate(resting[tick:])
         return found

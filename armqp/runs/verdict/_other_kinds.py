@@ -6,9 +6,7 @@ from armqp._checks import Array
 from armqp.control._hindrance import RATE_STATUSES
 from armqp.runs._log import Log
 from armqp.runs.verdict import _causes
-from armqp.runs.verdict._causes import Cause, Diagnosis
-from armqp.runs.verdict._failures import from_status
-from armqp.runs.verdict._servos import blame_servos
+from armqp.runs.verdict._causes import Cause, Diagnosis, blame_servos, from_status
 from armqp.sim._resolved import ResolvedScenario
 
 BY_STATUS = _causes.ROOT_CAUSES | {
