@@ -1,6 +1,7 @@
 """The simulated closed loop: Python samples the reference in chunks, and the core runs them."""
 
 import math
+import time
 from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple
@@ -13,7 +14,6 @@ from armqp.core._native import Plant
 from armqp.core._tables import Table, log_row
 from armqp.sim._aims import Sampler
 from armqp.sim._make_tracks import MAX_TICKS
-from armqp.sim._pacing import Pacer
 from armqp.sim._resolved import ResolvedScenario
 
 CHUNK, REALTIME_CHUNK = 2048, 32
@@ -22,6 +22,8 @@ SPARE_SAMPLES = 4
 MAX_LOG_BYTES = 4 << 30
 # In the slow-down mode, a path that runs under this scale for this long has stalled.
 STALL_SCALE, STALL_SECONDS = 0.002, 3.0
+# Sleep wakes late by about this many seconds, so the last stretch is a busy wait.
+SPIN = 3e-4
 WRAP_FROM = {"unwrapped": math.nan, "signed": -math.pi, "positive": 0.0}
 
 
@@ -45,6 +47,34 @@ class Reference(NamedTuple):
     """What the controller is given in place of the samples."""
     early: float = 0.0
     """The ticks by which the aims lead."""
+
+
+class Pacer:
+    """Releases ticks on the wall clock. After a late one it catches up, and skips none."""
+
+    def __init__(self, dt: float) -> None:
+        self._dt, self._began, self._released = dt, 0.0, 0.0
+        self.lateness: list[tuple[float, float]] = []
+        """For each finished tick, the seconds from when it was due to its start and to its end."""
+
+    def wait(self) -> None:
+        if not self.lateness:
+            self._began = time.perf_counter()
+        if (spare := -self._overdue() - SPIN) > 0:
+            time.sleep(spare)
+        while (overdue := self._overdue()) < 0:
+            pass
+        self._released = overdue
+
+    def finish_tick(self) -> None:
+        self.lateness.append((self._released, self._overdue()))
+
+    def resume(self) -> None:
+        """After a pause that is not to count as lateness: the next tick is due now."""
+        self._began += self._overdue()
+
+    def _overdue(self) -> float:
+        return time.perf_counter() - self._began - len(self.lateness) * self._dt
 
 
 class Simulator:
