@@ -90,11 +90,6 @@ class Setup(NamedTuple):
         return [task.tip for task in self.tasks if task.has_tip] + swung_tips(self.arm, self.tasks)
 
     @property
-    def has_pull(self) -> bool:
-        """Whether an objective moves the joints while the targets stand still."""
-        return bool(len(self.attractors) or self.settings.manipulability_gain)
-
-    @property
     def avoids_itself(self) -> bool:
         return avoids_itself(self.arm, self.self_collision)
 

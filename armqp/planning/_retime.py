@@ -64,10 +64,6 @@ class TimedCurve(NamedTuple):
             poses[on] = stretch.poses(distances)
         return poses[:, task]
 
-    def slowed(self, factor: float) -> "TimedCurve":
-        timings = [replace(one, time_scale=factor * one.time_scale) for one in self.timings]
-        return TimedCurve(self.stretches, timings)
-
 
 class Missed(Exception):
     """The controller left the path."""
@@ -240,7 +236,8 @@ class Retimer:
                 J = np.array([self.arm.jacobian(one, task.tip) for one in middles])
                 moves = np.einsum("kij,kj->ki", J, steps)
             columns.append(np.linalg.norm(moves.reshape(-1, 2, 3), axis=2))
-        if self.setup.has_pull:
+        # These objectives move the joints even while the targets stand still.
+        if len(self.setup.attractors) or self.settings.manipulability_gain:
             steps = np.array(list(map(self._needed, middles, steps)))
         return np.cumsum(np.pad(np.hstack([steps, *columns]), ((1, 0), (0, 0))), axis=0)
 
@@ -257,8 +254,9 @@ class Retimer:
     def _verified(self, curve: TimedCurve) -> TimedCurve:
         for factor in TIME_SCALES:
             controller = Controller.from_setup(self.setup.idealised(self.arm, slow_down=False))
+            timings = [replace(one, time_scale=factor * one.time_scale) for one in curve.timings]
             try:
-                self._follow(controller, slower := curve.slowed(factor), **self.extras)
+                self._follow(controller, slower := curve._replace(timings=timings), **self.extras)
                 break
             except Missed:
                 if factor == TIME_SCALES[-1]:
