@@ -156,8 +156,7 @@ def _read_again(arm: Arm, soft_limits: bool, srdf: "Srdf | None") -> Arm:
 
 
 def _read_from_source(saved: Arm) -> Arm:
-    """The shapes of the robot file that a run folder's model was made from, with the same base and
-    tools."""
+    """The shapes of the robot file behind a run folder's model, with the same base and tools."""
     assert saved.source
     arm = reload_arm(saved.source, collisions=True)
     if base := saved.mobile_base:

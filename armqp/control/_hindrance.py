@@ -20,8 +20,7 @@ GENERAL = {
 def hindrance(
     arm: Arm, status: str, q: Array, commands: Array, closest: tuple[str, str] | None
 ) -> tuple[str, str | None]:
-    """The words, and the joint or link if one is to blame. `commands` are the last few, up to the
-    one that had this status."""
+    """The words, and any joint or link to blame. `commands` are the last few up to this status."""
     rates = {"velocity": arm.qd_max, "acceleration": arm.qdd_max, "jerk": arm.qddd_max}
     kind = status.removesuffix("_limit")
     if kind in rates:

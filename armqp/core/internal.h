@@ -107,8 +107,7 @@ typedef struct {
     const armqp_capsule *outlines;
     const double *corners; /* three numbers each: the capsules', and then the outlines' */
     const armqp_pair *pairs;
-    /* Or NULL. The joints', the capsules' and the obstacles', each ending in a zero. They must
-     * outlive the controller. */
+    /* Or NULL. Of joints, capsules and obstacles, each ending in a zero. They are not copied. */
     const char *names;
     int task_count, attractor_count, capsule_count, outline_count, pair_count, obstacle_count,
         extra_rows, tip_count;

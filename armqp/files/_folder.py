@@ -42,8 +42,7 @@ def require_replaceable(folder: Path, names: Iterable[str], ours: Callable[[Path
 def writing_into(
     folder: Path, ours: Callable[[Path], bool] = is_marked, outdated: Iterable[str] = ()
 ) -> Iterator[Path]:
-    """Yields a staging folder. Its files then replace those of a claimed folder, and `outdated`
-    ones go."""
+    """Yields a folder whose files then replace a claimed folder's. The `outdated` ones go."""
     with as_file_error(folder):
         work = Path(tempfile.mkdtemp(prefix=".armqp-", dir=folder))
         fresh, earlier = work / "new", work / "earlier"

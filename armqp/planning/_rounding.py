@@ -20,8 +20,7 @@ def _blend(corner: Array, before: Array, after: Array, radius: float) -> Array:
 
 
 def rounded(space: Space, corners: Array, clearance: float) -> PPoly:
-    """Joint positions over distance, as a C2 piecewise cubic. The widest blends keep `clearance`
-    beyond the margin."""
+    """Joint positions over distance, as a C2 cubic. The widest blends keep an extra `clearance`."""
     lengths = space.distances(corners[:-1], corners[1:])
     directions = np.diff(corners, axis=0) / lengths[:, None]
     # A segment between two corners is shared by their blends.

@@ -65,8 +65,7 @@ def full_key(key: str) -> list[str]:
 
 
 def retiming_keys(overrides: Iterable[str]) -> list[str]:
-    """Those that change the path's duration or speed. Empty if the loads get new times too, or the
-    path is replaced."""
+    """Those that change the path's duration or speed, unless the loads' times or path change."""
     keys = {key: full_key(key) for key in overrides}
     for parts in keys.values():
         sets_times = parts[0] == "carry" and (len(parts) < 3 or as_name(parts[2]) in LOAD_TIMES)

@@ -130,8 +130,7 @@ class Simulator:
                 checked_tick, checked_clock = self.ticks, self.plant.clock
 
     def apply_schedule(self, tick: int) -> int:
-        """Sets the loads and the tasks of this tick of the path. Returns the ticks for which they
-        stay so, up to a chunk."""
+        """Sets this path tick's loads and tasks. Returns the ticks they last, up to a chunk."""
         carries, tracks, now = self._scenario.carries, self._scenario.tracks, tick * self.dt
         if (held := [k for k, one in enumerate(carries) if one.is_held(now)]) != self._held:
             self.controller.set_loads([carries[k].load for k in held])
@@ -172,8 +171,7 @@ class Simulator:
                 self.pacer.finish_tick()
 
     def _renumber_shapes(self, rows: Table) -> None:
-        """The core numbers the loads that are held now, before the obstacles. The log numbers all
-        loads, after the obstacles."""
+        """The core numbers held loads before the obstacles, and the log all loads after them."""
         setup = self.controller.setup
         own, obstacles = len(setup.robot.parts), len(setup.obstacles.names)
         loads = (own + obstacles + k for k in self._held)

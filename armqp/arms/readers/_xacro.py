@@ -27,8 +27,7 @@ ROBOT_TAGS = ("joint", "group", "disable_collisions", "disable_default_collision
 def read_robot_xml(
     file: Path, arguments: dict[str, Any], packages: dict[str, str]
 ) -> tuple[Element, object, list[str]]:
-    """The root element, expanded if the file is xacro, what errors should call it, and the names
-    of its xacro arguments."""
+    """The root element, with any xacro expanded; its name in errors; its xacro arguments."""
     robot = parse_xml(read_text(file, MAX_MEGABYTES), file)
     if file.suffix.lower() == ".xacro":
         source = f"{file} (as xacro expands it)"

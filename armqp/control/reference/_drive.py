@@ -53,8 +53,7 @@ class PositionDrive:
         return np.asarray(np.clip(DOWN_AND_UP * np.where(trails, speed, np.inf), *steady))
 
     def wait_together(self, command: Array, box: Array) -> Array:
-        """Slows the whole command until it fits that box. Only a joint with a minor part in the
-        motion is left behind."""
+        """Slows the whole command to fit that box. Only a minor joint is left behind."""
         allowed, unit = np.clip(command, *box), self._motion.unit
         lost = abs(command - allowed) / unit / (MINOR_SPEED * usage(command, unit) + 1e-16)
         kept = np.divide(allowed, command, out=0 * command, where=allowed * command > 0)

@@ -31,8 +31,7 @@ INLINE frame turn_of(lanes turn) {
     return (frame){columns[0], columns[1], columns[2], {0}};
 }
 
-/* What the wrist would have to turn, to be half a turn from both ends of its range, or as far as it
- * can. */
+/* The wrist's turn that puts it half a turn from both ends of its range, or as far as it can. */
 INLINE lanes unwinding(const frame_task *t, const motion *m) {
     lanes turn = {0};
     for (int k = BASE_JOINTS; k < t->chain.length; k++) {

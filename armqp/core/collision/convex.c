@@ -76,8 +76,7 @@ INLINE lanes reduce(simplex *s) {
     return nearest;
 }
 
-/* A triangle's normal is more accurate than the nearest point, which has its far corners'
- * round-off. */
+/* A triangle's normal is more accurate than the nearest point, with its far corners' round-off. */
 INLINE lanes direction_of(const simplex *s, lanes nearest) {
     if (s->count < 3) return nearest;
     lanes normal = cross(s->point[1] - s->point[0], s->point[2] - s->point[0]);

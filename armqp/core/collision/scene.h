@@ -11,8 +11,7 @@ typedef struct {
     int body[2];
     int bolted[2];
     double radius, extent; /* extent: of the shape from the origin of body[1] */
-    /* If the capsule only bounds the shape, the shape is `solid` inflated by `skin`, on its
-     * body. */
+    /* If the capsule is only a bound, the shape is `solid` inflated by `skin`, on its body. */
     bool is_bound;
     convex solid;
     double skin;
@@ -49,8 +48,7 @@ typedef struct {
     bool any_solids;
 } scene;
 
-/* Sums from the base down to a body, which bound its points' travel when each joint moves by at
- * most `change`. */
+/* Sums from the base to a body. They bound its points' travel if each joint moves by `change`. */
 typedef struct {
     double length;       /* of the links */
     double turn, moment; /* sum of angle, and sum of angle * length above its joint */
@@ -141,8 +139,7 @@ INLINE double longest_lever(const tree *t, const posture *p, int i, const segmen
     return sqrt(larger(inner(start, start), inner(end, end))) + gear * radius;
 }
 
-/* Fills sums[-1] too. Sliding joints are taken to be as far out as `stroke` can bring them,
- * if that is not NULL. */
+/* Fills sums[-1] too. Sliding joints count as far out as `stroke` takes them, unless it is NULL. */
 void scene_travel_sums(const tree *t, const double *q, const double *stroke, const double *change,
                        travel_sums *sums);
 

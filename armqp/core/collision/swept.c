@@ -98,8 +98,7 @@ INLINE double chord_deviation(const pair *two, const time_interval *part, double
     return 0.25 * turn * *travel + pair_travel(two, part->bulges, &unused);
 }
 
-/* The least distance to a point along a chord of length `travel`, whose ends are at these
- * distances. */
+/* The least distance from a point to a chord of length `travel` with ends at these distances. */
 INLINE double closest_on_chord(double first, double last, double travel) {
     double drop = first * first - last * last, square = travel * travel;
     if (fabs(drop) >= square) return smaller(first, last);
@@ -107,8 +106,7 @@ INLINE double closest_on_chord(double first, double last, double travel) {
     return sqrt(larger(first * first - t * drop - t * (1 - t) * square, 0));
 }
 
-/* What is checked: a group's bounds, or one pair's capsules or solids. Their
- * cores must stay `floor` apart. */
+/* A group's bounds, or one pair's capsules or solids. Their cores must stay `floor` apart. */
 typedef struct {
     const pair *two;
     enum { BOUNDS, CAPSULES, SOLIDS } shapes;
@@ -141,8 +139,7 @@ INLINE double separation_at(const query *own, const posture *at, lanes away) {
     return separation(solids, solids + 1, rotated(at->bodies + two->common, away));
 }
 
-/* A lower bound on the distance along the chords. If the cheap bound is not `enough`, a separating
- * axis is tried too. */
+/* A lower bound on the distance along the chords. Under `enough`, it tries a separating axis. */
 HOT static double distance_on_chords(const query *own, const time_interval *part, const gap *first,
                                      const gap *last, double travel, double enough) {
     const obstacle *o = own->two->obstacle;

@@ -46,8 +46,7 @@ typedef struct armqp_controller {
     char *memory[4];      /* where the three saved parts of model/memory.h begin, and end */
 } controller;
 
-/* tick.c: one tick, on input that is known to be good, and one of the quickest stop. The command
- * is left in the motion. */
+/* tick.c: a tick on checked input, and one of the quickest stop. The command is in the motion. */
 void controller_tick(controller *c, const armqp_input *in, armqp_report *report);
 void controller_brake(controller *c, double elapsed, armqp_report *report);
 

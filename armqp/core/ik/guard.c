@@ -1,5 +1,4 @@
-/* The row that leads a posture out of the margins. One serves all pairs: it is that of the norm of
- * their intrusions. */
+/* One row leads a posture out of all margins: that of the norm of the pairs' intrusions. */
 #include "ik/ik.h"
 
 HOT double ik_guard(ik_solver *s, int lane, double within, double weight, const pair **worst) {

@@ -54,8 +54,7 @@ INLINE double damping_time(const motion *m, double blocked) {
            m->settings->dt + m->lag;
 }
 
-/* rows.c: settles the sources that outrank the levels. Returns the status of one that cannot hold.
- */
+/* rows.c: settles the sources above the levels. Returns the status of one that cannot hold. */
 armqp_tick_status settle_limits(law *l);
 
 /* Starts a pass at the point of its box that is nearest to `start`, and does that. */

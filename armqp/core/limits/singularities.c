@@ -10,8 +10,7 @@
 #define ON_SINGULARITY 1e-7  /* under this sigma, round-off decides which side the arm is on */
 #define NUDGE 1e-5           /* so the side is taken this far off */
 #define RETURN_DAMPING 1e-2  /* leading back from the edge is not worth a fast motion */
-/* The share of the jerk to brake with. The joints gather speed toward the edge, and must first stop
- * doing so. */
+/* The share of the jerk to brake with. It is small, as the joints still accelerate to the edge. */
 #define JERK_SHARE 0.1
 
 /* Each task watches its two smallest singular values: a wrist may be singular beside an elbow. */

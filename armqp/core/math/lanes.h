@@ -1,5 +1,4 @@
-/* SIMD on four doubles, the lanes. Rows are padded with zeros to a multiple of four, so no loop has
- * a remainder. */
+/* SIMD on four doubles, the lanes. Rows are zero-padded to fours, so no loop has a remainder. */
 #pragma once
 
 #include <math.h>
@@ -84,8 +83,7 @@ INLINE void turn_rows(double *restrict a, double *restrict b, double cosine, dou
     }
 }
 
-/* `from` needs no padding. Whole blocks are stored, because a load that straddles smaller stores
- * defeats store forwarding. */
+/* `from` needs no padding. It stores whole blocks, as a load over smaller stores would stall. */
 INLINE void copy_padded(double *restrict to, const double *restrict from, int n) {
     int whole = n & ~3, rest = n - whole;
     EACH_BLOCK(j, whole) AT(to + j) = AT(from + j);

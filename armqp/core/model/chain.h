@@ -13,8 +13,7 @@ typedef struct {
     bool in_base; /* the reference frame is the base's own */
 } chain;
 
-/* A chain in one posture, in its reference frame. Per joint: what a unit of its variable does to
- * the tip. */
+/* A chain in one posture, in its reference frame: the tip, and its Jacobian's columns by joint. */
 typedef struct {
     frame tip;
     lanes *spin, *sweep;

@@ -12,8 +12,7 @@ typedef struct {
     double multiplier, offset;
 } joint;
 
-/* For four joints: nearby angles with their sines and cosines, kept from call to call. They never
- * show in a result. */
+/* For four joints: nearby angles with their sines and cosines. This cache changes no result. */
 typedef struct {
     lanes angle, sine, cosine;
 } anchor;

@@ -117,8 +117,7 @@ HOT void basis_align_with_gradient(basis *b, const balanced_qp *p) {
             rotate(givens(b->coordinates + j - 1, b->coordinates + j), Q(j - 1), Q(j), p->stride);
 }
 
-/* direction -= Z inv(R'R) Z'v, where Z holds the curved directions. Leaves inv(R') Z'v in
- * `coordinates`. */
+/* direction -= Z inv(R'R) Z'v, for the curved directions Z. `coordinates` gets inv(R') Z'v. */
 INLINE void subtract_newton_step(basis *b, const balanced_qp *p, const double *v) {
     double *half = b->coordinates, *step = b->scratch;
     for (int i = 0; i < b->curved; i++) half[i] = dot(Q(i), v, p->stride);

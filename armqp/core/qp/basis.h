@@ -23,8 +23,7 @@ typedef struct {
 void basis_init(basis *b, arena *a, int max_n, int max_m);
 void basis_clear(basis *b, const balanced_qp *p);
 
-/* Add constraint k to the working set, unless its normal is within `dependent` of the set's
- * span. */
+/* Add constraint k to the working set, unless its normal is within `dependent` of their span. */
 bool basis_add(basis *b, const balanced_qp *p, int k, int side, double dependent);
 
 /* Drop working[position]. The freed direction becomes the first after the curved ones. */
@@ -34,8 +33,7 @@ void basis_drop(basis *b, const balanced_qp *p, int position);
  * in the rest of the null space. */
 double basis_project_gradient(basis *b, const balanced_qp *p);
 
-/* After basis_project_gradient: rotate that rest, so that its first direction lies along the
- * gradient. */
+/* After basis_project_gradient: rotate that rest, so its first direction is the gradient's. */
 void basis_align_with_gradient(basis *b, const balanced_qp *p);
 
 /* Set `direction` to that first one, made W-conjugate to the curved ones. If d'Wd > 0, it joins

@@ -2,8 +2,7 @@
 
 #include "qp/qp.h"
 
-/* A normal depends on the active ones if its null-space part has under this share of its squared
- * length. */
+/* A normal depends on the active ones if under this share of its square is in their null space. */
 #define DEPENDENCE_TOL 1e-18
 /* A constraint is violated if it misses by this share of max |x|, plus a share of the leeway. */
 #define VIOLATION_TOL 1e-14
@@ -242,8 +241,7 @@ HOT void dual_refine(qp_solver *s) {
     dual_space *d = &s->dual;
     int stride = padded(s->n);
     double *along = d->rates, *weighted = d->spare;
-    /* F includes the bounds' multipliers, so their entries come out wrong here. They are not
-     * used. */
+    /* The bounds' entries come out wrong, since F includes their multipliers. They are unused. */
     multiply(along, d->M, d->size, d->stride, s->Fx, stride);
     for (int position = 0; position < d->active; position++) {
         int i = d->constraint[position];

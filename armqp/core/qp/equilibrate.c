@@ -111,8 +111,7 @@ static void balance(balanced_qp *p, double *cost, double bound, bool vectors) {
     for (int pass = 0; pass < 40 && balance_exponents(p, cost, bound, vectors) > 0.1;) pass++;
 }
 
-/* Round-off lies 53 binary digits under its neighbours. Balancing narrows that gap, but not under
- * this many. */
+/* Round-off is 53 bits under its neighbours. Balancing narrows that gap, but not under this. */
 #define ROUND_OFF_DIGITS 20
 
 static bool rows_hold_round_off(const balanced_qp *p) {

@@ -72,8 +72,7 @@ static void activate(qp_solver *s, int i) {
     s->face[i] = i < s->n && s->x[i] < s->lb[i] ? AT_LOWER : AT_UPPER;
 }
 
-/* `vacancies` is how many more constraints the face can take before they outnumber the
- * variables. */
+/* `vacancies` is how many more constraints fit before they outnumber the variables. */
 static void block_pivot(qp_solver *s, faults found, int vacancies) {
     int n = s->n, worst = -1;
     bool all_fit = found.outside <= vacancies + found.wrong_sign;
@@ -139,8 +138,7 @@ HOT static bool search_by_dual(qp_solver *s) {
         for (int k = 0; k < s->equalities; k++)
             if (!s->face[s->n + k])
                 found.touching++, found.exact &= s->leeway == 0 || -s->Fu[k] <= s->leeway;
-        /* It also takes rows that are dependent but for round-off, and then meets them at a huge
-         * x. */
+        /* It also takes nearly dependent rows, and then meets them at a huge x. */
         for (int k = 0; found.cancelled && k < s->m; k++)
             found.touching += s->c[k] != 0 && fabs(s->c[k]) < FACE_TOL * s->size_u[k];
         if (faultless(s, found)) return true;
@@ -148,8 +146,7 @@ HOT static bool search_by_dual(qp_solver *s) {
         dual_refine(s);
         snap_to_limit_rows(s);
     }
-    /* At a degenerate vertex, round-off can leave x just infeasible or a multiplier just past
-     * zero. */
+    /* At a degenerate vertex, round-off can leave x just infeasible or a multiplier past zero. */
     if (s->leeway > 0) return verify_optimal(s, s->options.tol, NULL);
     return verify_optimal(s, MULTIPLIER_TOL, NULL) && verify_rows_consistent(s, s->options.tol);
 }

@@ -8,11 +8,9 @@
 
 /* Each refinement resolves terms up to 1e13 times smaller, so a few reach any that matter. */
 #define PRIMAL_REFINEMENTS 4
-/* But in phase two, a slope that one finds can lead far, and the next shows only after another
- * shift. */
+/* But in phase two, a slope can lead far, and the next shows only after another shift. */
 #define PHASE_TWO_PASSES 48
-/* For this many passes, a strict attempt takes only an answer within STRICT_TOL. One more pass
- * costs little. */
+/* For this many passes, which are cheap, a strict attempt takes only answers within STRICT_TOL. */
 #define STRICT_PASSES 3
 #define STRICT_TOL 1e-13
 
@@ -31,8 +29,7 @@ static const attempt ATTEMPTS[] = {
 };
 enum { ATTEMPT_COUNT = sizeof ATTEMPTS / sizeof *ATTEMPTS };
 
-/* Far along a direction of zero curvature, the cost's round-off swamps a slope that may be
- * unbounded. */
+/* Far along a direction of zero curvature, the cost's round-off swamps an unbounded slope. */
 static bool lost_in_rounding(const primal_state *w, double feasible_size) {
     const balanced_qp *p = w->p;
     if (w->s->W.has_root || w->s->W.is_diagonal) return false; /* no terms of Wx cancel that far */

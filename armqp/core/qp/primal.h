@@ -18,8 +18,7 @@ typedef struct {
     double widening;          /* the share of its round-off by which every row may miss */
     int steps_left;
     int stalled; /* steps since x last moved */
-    /* The constraint that phase one could not satisfy, and how far it is above its range (or
-     * below). */
+    /* The constraint that phase one could not satisfy, and its signed excess over its range. */
     int blocked;
     double excess;
 

@@ -34,8 +34,7 @@ static int most_violated(const primal_state *w) {
     return found;
 }
 
-/* Harris's two-pass ratio test: of the constraints that block at about the same length, the
- * steepest. */
+/* Harris's two-pass ratio test: the steepest of the constraints that block about equally soon. */
 HOT static blocking ratio_test(const primal_state *w, double limit, bool ignore_violated) {
     const balanced_qp *p = w->p;
     basis *b = w->b;
@@ -199,8 +198,7 @@ static bool find_descent(primal_state *w, double free_slope, double threshold) {
 armqp_status primal_phase_two(primal_state *w) {
     balanced_qp *p = w->p;
     basis *b = w->b;
-    /* Slopes under SLOPE_TOL matter when W is nearly singular, but may be noise: follow only so
-     * many. */
+    /* Slopes under SLOPE_TOL matter if W is nearly singular, but may be noise. Follow a few. */
     int weak_left = 2 * p->n;
     bool at_minimum = false, only_noise_is_free = false;
     while (count_step(w)) {

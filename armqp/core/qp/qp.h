@@ -22,8 +22,7 @@
 /* A variable's or a row's entry in a face. An active row is AT_UPPER. */
 enum { AT_LOWER = -1, FREE = 0, AT_UPPER = 1 };
 
-/* What each solve of a sequence of QPs hands to the next. The vectors hold the padded variables,
- * then the rows. */
+/* What a solve hands to the next. The vectors hold the padded variables, and then the rows. */
 typedef struct {
     double *y, *last, *first, *second; /* y, a copy, and its differences over the last solves */
     double *smooth; /* 1 for an entry that is extrapolated along its parabola, else 0 */
@@ -119,8 +118,7 @@ bool face_search(qp_solver *s);
  * ARMQP_UNBOUNDED, or else ARMQP_UNDECIDED. */
 armqp_status primal_solve(qp_solver *s);
 
-/* presolve.c: join each pair of bounds that cross by round-off. False if one crosses by more, or
- * holds NaN. */
+/* presolve.c: join bounds that cross by round-off. False if any cross by more, or are NaN. */
 bool presolve_join_bounds(qp_solver *s);
 /* Make each row of zeros hold that fails by round-off. True if one was changed. */
 bool presolve_clear_rows(qp_solver *s);

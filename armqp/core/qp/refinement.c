@@ -4,8 +4,7 @@
  * a certificate must cancel more closely than the conditions at a point must hold. */
 #define POINT_ROUNDING 1e-13
 #define CERTIFICATE_ROUNDING 2e-15
-/* The residuals that a shift drops add up in a slope or a violation, so those get this many times
- * the tolerance. */
+/* A factor on the tolerance of slopes and violations, since a shift's residuals add up in them. */
 #define ACCUMULATION 4
 /* An entry under this share of the largest is no pivot: it would cost the basis too many digits,
  * and may itself be rounding. */
@@ -59,8 +58,7 @@ static void shift_limits(refinement *r, balanced_qp *p, const basis *b) {
         double size = k < p->n ? 0 : size_along(p, k, r->origin); /* a bound's residual is exact */
         p->low[k] = unless_rounding(r, r->low[k] - value, size);
         p->high[k] = unless_rounding(r, r->high[k] - value, size);
-        /* An inactive row with zero slack is given a little, or each would cost a phase-one
-         * step. */
+        /* An inactive row without slack gets a little, or each would cost a phase-one step. */
         if (!b->side[k] && p->high[k] == 0) p->high[k] = 0.1 * r->rounding * size;
     }
 }

@@ -15,8 +15,7 @@
 
 /* Relative to one of those scales. */
 #define DATA_ROUND_OFF 1e-14
-/* Relative to the span of a variable's limits. A pose error at rest is the round-off of many
- * operations. */
+/* Relative to the span of a variable's limits. A pose error at rest sums many round-offs. */
 #define SPAN_ROUND_OFF 1e-13
 /* Callers write a large number for no bound. One over the first of these may be such a number, and
  * one over the second is. */

@@ -15,8 +15,7 @@
 #define K_USES 8
 /* The share of a row's own size that keeps K finite when rows are dependent. */
 #define RIDGE 1e-13
-/* The inactive inequality rows together get this squared norm, so that they do not slow the
- * rest. */
+/* The inactive inequality rows together get this squared norm, so they do not slow the rest. */
 #define INACTIVE_NORM 0.0625
 
 /* Left to itself, the compiler keeps even the two blocks of a sized kernel as a loop. */
@@ -319,8 +318,7 @@ INLINE bool iterate(qp_solver *s, int stride, int m, int p) {
         if (stale) rescale(s, &D, kept &= k == 0 && checks == 0);
         double e_squared = error(s, &D, c, eps, y, F, e);
         done = e_squared <= small_enough(s, &D, eps, y, lightest);
-        /* |e| is a fair measure only in a D that fits the face, so that is checked at the end
-         * too. */
+        /* |e| is a fair measure only if D fits the face, so that is checked at the end too. */
         if (done ? checks < 2 : checks == 0 && k % RESCALE_EVERY == 0) {
             checks++;
             if ((stale = identify_face(s, &D, y, F) || (kept && !done && k > 0))) continue;

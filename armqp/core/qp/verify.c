@@ -6,11 +6,9 @@
 
 /* A sum under this share of its terms is their rounding, and counts as zero in a certificate. */
 #define ZERO_SUM_TOL 1e-14
-/* A certificate's strict inequality must hold by this share of its terms, or round-off could be the
- * cause. */
+/* A certificate's strict inequality must hold by this share of its terms, to rule out round-off. */
 #define STRICTNESS 1e-13
-/* In a row's tolerance, x counts for at most this many times the size that the rows' data give
- * it. */
+/* In a row's tolerance, x counts for at most this many times the size that the rows imply. */
 #define MAX_X_OVER_DATA 1e2
 
 /* Under this, the rounding of a number underflows, and sums no longer cancel. */

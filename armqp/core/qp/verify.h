@@ -19,8 +19,7 @@ bool verify_strict_slack(const qp_solver *s);
  * driven x far beyond the rows' data, terms can cancel and hide rows that contradict each other. */
 bool verify_rows_consistent(const qp_solver *s, double tol);
 
-/* Given F, and W's root: whether the gradient's residual would move x by under `tol` |x|, in W's
- * norm. */
+/* Given F and W's root: whether the gradient's residual moves x by under `tol` |x|, in W's norm. */
 bool verify_stationary(const qp_solver *s, double tol);
 
 /* Whether u combines the rows into one that no x in the box satisfies (Farkas' lemma). */

@@ -5,8 +5,7 @@
 #include "math/matrix.h"
 #include "qp/budget.h"
 
-/* Calls an INLINE function with n as its last argument. Six and seven joints get unrolled copies.
- */
+/* Calls an INLINE function with n as its last argument. Six and seven get unrolled copies. */
 #define WITH_SIZE(n, f, ...) \
     ((n) == 7 ? f(__VA_ARGS__, 7) : (n) == 6 ? f(__VA_ARGS__, 6) : f(__VA_ARGS__, n))
 

@@ -11,8 +11,7 @@ void read_encoders(const controller *c, const plant *arm, const double *noise, d
 /* Sends the controller's last command, and lets arm->elapsed pass. */
 void move_plant(controller *c, plant *arm);
 
-/* reference.c: fills the input's targets and twists. `truth` gets each task's own sample, which is
- * where it should be. */
+/* reference.c: fills the input's targets and twists. `truth` gets where each task should be. */
 void aim_at_reference(const controller *c, const plant *arm, const reference *path, const double *q,
                       double *targets, double *twists, double *truth);
 

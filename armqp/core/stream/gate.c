@@ -82,8 +82,7 @@ static void continue_track(const armqp_stream *s, knot *new, int parent, double 
                  larger(new->stamp - far->stamp, smaller(s->period, SPEED_WINDOW));
 }
 
-/* Whether a track that started too suddenly carries on in that direction. A glitch stays, or goes
- * back. */
+/* Whether a track that started too suddenly keeps its direction. A glitch stays, or goes back. */
 static bool keeps_moving(const armqp_stream *s, const knot *new, int parent) {
     int before = sample_before(s, parent);
     if (before < 0 || knot_at(s, before)->held) return false;

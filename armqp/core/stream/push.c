@@ -98,8 +98,7 @@ static double distance_to(const armqp_stream *s, const knot *from, const quat_po
     return sqrt(square);
 }
 
-/* The squared error in predicting this speed, by a constant speed or a constant rise, whichever is
- * better. */
+/* The squared error in predicting this speed, by the better of a constant speed and rise. */
 static double prediction_error(trend *past, double speed) {
     double rise = speed - past->speed, off = smaller(fabs(rise), fabs(rise - past->rise));
     *past = (trend){speed, rise};

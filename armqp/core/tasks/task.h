@@ -35,8 +35,7 @@ typedef struct {
     const double *weight;   /* of each row, squared */
     const double *per_unit; /* of each row: 1 per radian, or per arm length */
 
-    /* What the rows are: a link's linear and then its angular velocity, or the velocities of
-     * `joints`, or neither. */
+    /* The rows are a link's linear and then angular velocity, or those of `joints`, or neither. */
     const chain *chain;
     int linear_rows, angular_rows;
     const int *joints;
