@@ -139,9 +139,7 @@ Obstacle: TypeAlias = Sphere | Plane | Capsule | Box | Cylinder
 
 
 def unit_normal(plane: Plane) -> Array:
-    normal = np.array(plane.normal, dtype=np.float64)
-    normal /= np.linalg.norm(normal)
-    return normal
+    return np.asarray(np.divide(plane.normal, np.linalg.norm(plane.normal)))
 
 
 def is_moving(obstacle: Obstacle) -> bool:

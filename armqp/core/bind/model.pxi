@@ -52,13 +52,10 @@ cdef class Model(Block):
         self.block = allocate(armqp_model_size(len(joints)))
         self.core = armqp_model_init(self.block, n, table, len(joints))
 
-    cdef int require_body(self, int body) except -1:
+    cdef double *place(self, q, int body, cnp.ndarray out) except NULL:
+        """The caller makes `out` first, so that no other thread can run before it reads the pose."""
         if not -1 <= body < self.joint_count:
             raise IndexError(body)
-        return 0
-
-    cdef double *place(self, q, cnp.ndarray out) except NULL:
-        """The caller makes `out` first, so that no other thread can run before it reads the pose."""
         cdef const double *angles = plain_data(q, self.n, VECTOR)
         if angles == NULL or not armqp_model_place(self.core, angles):
             q = as_vector("q", q, self.n)
@@ -67,14 +64,12 @@ cdef class Model(Block):
 
     def pose(self, q, int body, offset):
         out = new_array(NULL, 4, 4)
-        self.require_body(body)
-        armqp_model_pose(self.core, body, data_of(offset, 4, 4), self.place(q, out))
+        armqp_model_pose(self.core, body, data_of(offset, 4, 4), self.place(q, body, out))
         return out
 
     def jacobian(self, q, int body, offset):
         out = new_array(NULL, 6, self.n)
-        self.require_body(body)
-        armqp_model_jacobian(self.core, body, data_of(offset, 4, 4), self.place(q, out))
+        armqp_model_jacobian(self.core, body, data_of(offset, 4, 4), self.place(q, body, out))
         return out
 
     def bodies(self, q):
@@ -82,7 +77,7 @@ cdef class Model(Block):
         cdef int i
         identity, out = np.eye(4), np.empty((self.joint_count + 1, 4, 4))
         cdef double *offset = data_of(identity, 4, 4)
-        cdef double *poses = self.place(q, out)
+        cdef double *poses = self.place(q, -1, out)
         for i in range(self.joint_count + 1):
             armqp_model_pose(self.core, i if i < self.joint_count else -1, offset, poses + 16 * i)
         return out

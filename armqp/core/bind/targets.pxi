@@ -35,9 +35,6 @@ cdef class Targets(Block):
     cdef double *targets
     cdef double *twists
 
-    cdef inline int form_of(self, const armqp_task_info *task) noexcept:
-        return self.forms[task - self.tasks]
-
     cdef inline bint take(self, armqp_input *given, target, twist) noexcept:
         if self.count == 1 and self.only_poses:
             if take(&given.targets, target, 4, 4) and take(&given.twists, twist, 6, VECTOR):
@@ -73,13 +70,14 @@ cdef class Targets(Block):
     cdef inline bint take_target(self, const armqp_task_info *task, PyObject *value) noexcept:
         cdef double *place = self.targets + task.first_target
         cdef const double *point
+        cdef int form = self.forms[task - self.tasks]
         if value == NULL:
             return False
-        if self.form_of(task) == MATRIX_INPUT:
+        if form == MATRIX_INPUT:
             return self.take_rows(task, <object>value)
-        if self.form_of(task) == VECTOR_INPUT:
+        if form == VECTOR_INPUT:
             return copied(place, <object>value, task.target_size, VECTOR)
-        point = plain_data(<object>value, 3, VECTOR) if self.form_of(task) == POINT_INPUT else NULL
+        point = plain_data(<object>value, 3, VECTOR) if form == POINT_INPUT else NULL
         if point == NULL:
             return copied(place, <object>value, 4, 4)
         set_point_pose(place, point)
@@ -87,11 +85,12 @@ cdef class Targets(Block):
 
     cdef inline bint take_twist(self, const armqp_task_info *task, PyObject *value, bint jog) noexcept:
         cdef double *place = self.twists + task.first_twist
+        cdef int form = self.forms[task - self.tasks]
         if value == NULL:
             return False
-        if self.form_of(task) == MATRIX_INPUT:
+        if form == MATRIX_INPUT:
             return self.take_rows(task, <object>value) if jog else <object>value is None
-        if self.form_of(task) == POINT_INPUT:
+        if form == POINT_INPUT:
             if copied(place, <object>value, 3, VECTOR):
                 place[3] = place[4] = place[5] = 0
                 return True
