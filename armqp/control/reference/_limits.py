@@ -220,7 +220,7 @@ class Singularities(Source):
         wanted = u @ (task.error + m.T * task.twist)  # how far the task would move the tip along u
         distance, steepness = sigma / abs(k), norm(slope * m.unit)
         # The tip is k distance^2 / 2 from the edge. A goal nearer to it shrinks the standoff.
-        standoff = min(np.sqrt(abs(distance**2 + 2 * wanted / k)) / 2, STANDOFF)
+        standoff = min(float(np.sqrt(abs(distance**2 + 2 * wanted / k))) / 2, STANDOFF)
         # The fourth power frees a wrist singularity, where sigma falls in another direction than v.
         free = distance - standoff + (BOUNDARY_SHARE * steepness / k) ** 4
         if m.settings.slow_down:
