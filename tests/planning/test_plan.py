@@ -257,7 +257,7 @@ def sluggish(seed):
 
 def test_a_plan_that_needs_many_rehearsals_is_kept_to():
     one = sluggish(106)
-    motion = armqp.plan(one.controller, one.start, one.goal, 60, seed=106, effort=one.effort)
+    motion = armqp.plan(one.controller, one.start, one.goal, 600, seed=106, effort=one.effort)
     options, rng = one.options | {"gain": 20}, np.random.default_rng(0)
     q = plans.follow(one.controller.arm, options, [], motion, Joints(), rng)
     assert abs(q - motion.q(options["dt"] * np.arange(len(q)))).max() < 2e-3
