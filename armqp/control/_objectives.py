@@ -18,7 +18,7 @@ class Cost:
     arm: Arm
     fastest_gain: float
     attractors: list[tuple[float, bool, Array, Array]] = field(default_factory=list)
-    """Rows of the `attractor` table. Each prefers the joint velocity gain * (goal - q)."""
+    """Rows of share, toward_start, goal and gain. Each prefers the velocity gain * (goal - q)."""
     manipulability_gain: float = 0.0
     peak_share: float = 0.0
 

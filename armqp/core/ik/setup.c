@@ -66,8 +66,10 @@ static ik_solver *for_chain(arena *a, const armqp_setup *setup) {
     frame_task_init(placed ? &own->task : &uncounted.task, &from, setup, NULL);
     *a = from.scratch;
     s->goals = TAKE(a, ik_goal, s->goal_count = 1);
-    if (placed) own->task.info.enabled = true;
-    if (placed) s->goals->task = &own->task;
+    if (placed) {
+        own->task.info.enabled = true;
+        s->goals->task = &own->task;
+    }
     lay_out(s, a, setup->model, setup->limits, setup->settings.length, 6);
     return placed;
 }

@@ -74,20 +74,21 @@ INLINE lanes series(lanes x, const double *c, int count) {
 
 /* Taylor's series, about the nearest half turn. The error is that of rounding the angle. */
 INLINE void sines_cosines(lanes angle, lanes *sine, lanes *cosine) {
-    /* The coefficients are 1 / k!, with their signs. Unrolled, they become constants. */
-    double of_sine[10], of_cosine[10], factorial = 1;
-#pragma GCC unroll 10
-    for (int i = 0; i < 10; i++) {
-        of_cosine[i] = 1 / (factorial *= -(2 * i + 2));
-        of_sine[i] = 1 / (factorial *= 2 * i + 3);
-    }
+    /* clang-format off */
+    static const double OF_SINE[] = {-1 / 6., 1 / 120., -1 / 5040., 1 / 362880., -1 / 39916800.,
+        1 / 6227020800., -1 / 1307674368e3, 1 / 355687428096e3, -1 / 121645100408832e3,
+        1 / 5109094217170944e4};
+    static const double OF_COSINE[] = {-1 / 2., 1 / 24., -1 / 720., 1 / 40320., -1 / 3628800.,
+        1 / 4790016e2, -1 / 871782912e2, 1 / 20922789888e3, -1 / 6402373705728e3,
+        1 / 243290200817664e4};
+    /* clang-format on */
     /* Adding this rounds to a whole number, which the last bits then hold. */
     const double ROUNDER = 0x1.8p52;
     lanes shifted = angle * M_1_PI + ROUNDER, rest = angle - (shifted - ROUNDER) * M_PI;
     typedef uint64_t unsigned_bits __attribute__((vector_size(32)));
     lane_bits sign = (lane_bits)((unsigned_bits)shifted << 63);
-    *sine = (lanes)((lane_bits)(rest * series(rest * rest, of_sine, 10)) ^ sign);
-    *cosine = (lanes)((lane_bits)series(rest * rest, of_cosine, 10) ^ sign);
+    *sine = (lanes)((lane_bits)(rest * series(rest * rest, OF_SINE, 10)) ^ sign);
+    *cosine = (lanes)((lane_bits)series(rest * rest, OF_COSINE, 10) ^ sign);
 }
 
 /* atan2, for a sine that is not negative. It is within 1e-11, and exact for small angles. */
