@@ -9,8 +9,9 @@ import mink
 import mujoco
 import numpy as np
 import pinocchio
+from bare_robots import DT, START, TIP
 from streams import Array
-from tick_race import DT, START, TIP, circle
+from tick_race import circle
 from timing import Ticks, print_table, race
 
 import armqp

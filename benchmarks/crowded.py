@@ -11,8 +11,9 @@ from pathlib import Path
 from time import perf_counter_ns as clock
 
 import numpy as np
+from bare_robots import DT
 from every_feature import panda_with_shapes, plain, print_ticks
-from tick_race import DT, circle
+from tick_race import circle
 from timing import Ticks, race
 
 import armqp

@@ -12,8 +12,9 @@ from time import perf_counter_ns as clock
 from typing import Any
 
 import numpy as np
+from bare_robots import DT, START, TIP
 from streams import Array
-from tick_race import DT, OBSTACLES, START, TIP, circle
+from tick_race import OBSTACLES, circle
 from timing import Ticks, Timing, print_table, race
 
 import armqp

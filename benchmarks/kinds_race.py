@@ -22,17 +22,9 @@ import numpy as np
 import pink
 import pinocchio
 import placo
+from bare_robots import DT, START, TIP, with_the_peers_limits, write_seven_joint_panda
 from streams import Array
-from tick_race import (
-    DAMPING,
-    DT,
-    SECONDS,
-    START,
-    TIP,
-    circle,
-    with_the_peers_limits,
-    write_seven_joint_panda,
-)
+from tick_race import DAMPING, SECONDS, circle
 from timing import Ticks, print_table, race
 
 import armqp

@@ -20,6 +20,7 @@ from time import perf_counter_ns as clock
 from types import ModuleType
 from typing import Any
 
+import bare_robots
 import numpy as np
 import row_race
 import solvers  # noqa: F401 (one of OWN_MODULES)
@@ -30,7 +31,7 @@ from timing import Ticks, print_table, race
 import armqp
 
 # Each build gets its own copy of the timed loops too, since Python tunes a loop to its types.
-OWN_MODULES = ("armqp", "row_race", "solvers", "tick_race")
+OWN_MODULES = ("armqp", "bare_robots", "row_race", "solvers", "tick_race")
 ROUNDS = 4
 Modules = dict[str, ModuleType]
 
@@ -91,8 +92,8 @@ def _works(folder: Path) -> Iterator[tuple[str, Callable[[Modules], Ticks]]]:
     for name, rows in row_race.all_streams().items():
         for start, warm in starts.items():
             yield f"{name}, {start}", _loop("row_race", "with_armqp", rows, warm)
-    urdf = tick_race.write_seven_joint_panda(folder)
-    poses = tick_race.circle(armqp.load_arm(urdf, tick_race.TIP))
+    urdf = bare_robots.write_seven_joint_panda(folder)
+    poses = tick_race.circle(armqp.load_arm(urdf, bare_robots.TIP))
     yield "tick", _loop("tick_race", "with_armqp", urdf, poses)
     yield "tick, accelerated", _loop("tick_race", "with_armqp", urdf, poses, method="accelerated")
     yield "tick, hardware settings", _loop("tick_race", "ready_for_hardware", urdf, poses)

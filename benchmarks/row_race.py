@@ -11,6 +11,7 @@ from pathlib import Path
 from time import perf_counter_ns as clock
 from typing import Any, NamedTuple
 
+import bare_robots
 import daqp
 import numpy as np
 import pyqpmad
@@ -58,8 +59,8 @@ def recorded(library: Callable[[Path, Array], Ticks]) -> list[QP]:
 
     table["daqp"] = listen
     with tempfile.TemporaryDirectory() as folder:
-        urdf = tick_race.write_seven_joint_panda(Path(folder))
-        lap = tick_race.circle(armqp.load_arm(urdf, tick_race.TIP))[::6]
+        urdf = bare_robots.write_seven_joint_panda(Path(folder))
+        lap = tick_race.circle(armqp.load_arm(urdf, bare_robots.TIP))[::6]
         list(library(urdf, np.concatenate([lap] * 4)))
     table["daqp"] = solve
     return stream

@@ -10,11 +10,9 @@ import itertools
 import sys
 import tempfile
 from functools import partial
-from importlib.metadata import distribution
 from pathlib import Path
 from time import perf_counter_ns as clock
 from typing import Any
-from xml.etree import ElementTree
 
 import mink
 import mujoco
@@ -22,13 +20,13 @@ import numpy as np
 import pink
 import pinocchio
 import placo
+from bare_robots import DT, START, TIP, with_the_peers_limits, write_seven_joint_panda
 from streams import Array
 from timing import Ticks, Timing, print_table, race
 
 import armqp
 
-DT, SECONDS, RADIUS, TIP = 0.001, 3.0, 0.12, "panda_hand_tcp"
-START = np.array([0, -0.3, 0, -2.2, 0, 2.0, np.pi / 4])
+SECONDS, RADIUS = 3.0, 0.12
 DAMPING = 1e-12
 OBSTACLES = [
     armqp.Plane([0, 0, 0.15], [0, 0, 1]),
@@ -37,37 +35,6 @@ OBSTACLES = [
         for center in ([0.3, 0.45, 0.5], [0.3, -0.45, 0.5], [0.8, 0, 0.7])
     ),
 ]
-
-
-def write_bare_robot(folder: Path, name: str, tips: list[str]) -> Path:
-    """Without meshes and other limbs, so that no peer carries joints that it does not need."""
-    files = distribution("example-robot-data").files or []
-    robot = ElementTree.fromstring(next(file for file in files if file.name == name).read_text())
-    above = {one.find("child").get("link"): one for one in robot.findall("joint")}
-    kept = set()
-    for link in tips:
-        kept.add(link)
-        while link in above:
-            kept.add(link := above[link].find("parent").get("link"))
-    for part in list(robot):
-        child = part.find("child") if part.tag == "joint" else None
-        own = part.get("name") if part.tag == "link" else child is not None and child.get("link")
-        if own not in kept:
-            robot.remove(part)
-        for shape in part.findall("visual") + part.findall("collision"):
-            part.remove(shape)
-    robot.append(ElementTree.fromstring('<mujoco><compiler fusestatic="false"/></mujoco>'))
-    (folder / "robot.urdf").write_bytes(ElementTree.tostring(robot))
-    return folder / "robot.urdf"
-
-
-def write_seven_joint_panda(folder: Path) -> Path:
-    return write_bare_robot(folder, "panda.urdf", [TIP])
-
-
-def with_the_peers_limits(urdf: Path, tips: Any = TIP) -> armqp.Arm:
-    """Position and velocity limits, and no assumed acceleration limit."""
-    return armqp.load_arm(urdf, tips).with_limits(qdd_max=np.inf)
 
 
 def _path(arm: armqp.Arm) -> armqp.Path:
@@ -149,7 +116,7 @@ def held_back(urdf: Path, poses: Array, shift: list[float], **options: Any) -> T
 # The peers take no feed-forward twist. Each aims, with full gain, at the next tick's pose.
 
 
-def with_placo(urdf: Path, poses: Array) -> Ticks:
+def with_placo(urdf: Path, poses: Array, tip: str = TIP) -> Ticks:
     robot = placo.RobotWrapper(str(urdf), placo.Flags.ignore_collisions)
     for name, angle in zip(robot.joint_names(), START, strict=True):
         robot.set_joint(name, angle)
@@ -158,7 +125,7 @@ def with_placo(urdf: Path, poses: Array) -> Ticks:
     solver.enable_joint_limits(True)
     solver.enable_velocity_limits(True)
     solver.dt = DT
-    task = solver.add_frame_task(TIP, poses[0])
+    task = solver.add_frame_task(tip, poses[0])
     task.configure("tip", "soft", 1.0, 1.0)
     update, solve = robot.update_kinematics, solver.solve
     for target in poses[1:]:

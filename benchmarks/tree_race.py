@@ -13,8 +13,9 @@ from typing import Any
 
 import numpy as np
 import placo
+from bare_robots import DT, START, with_the_peers_limits, write_bare_robot
 from streams import Array
-from tick_race import DT, SECONDS, START, with_the_peers_limits, write_bare_robot
+from tick_race import SECONDS
 from timing import Ticks, print_table, race
 
 import armqp
