@@ -210,6 +210,11 @@ class Controller(ControllerCore):
         return self._setup.gain
 
     @property
+    def servo_lag(self) -> float:
+        """The servos' lag plus delay: as given, or else as learned from the readings so far."""
+        return self._servo_lag()
+
+    @property
     def tasks(self) -> tuple[AnyTask, ...]:
         """The tasks, in the order of their targets."""
         return self._setup.given_tasks

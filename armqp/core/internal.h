@@ -135,6 +135,8 @@ int armqp_controller_contacts(armqp_controller *c, const double *q, double time,
 /* For that too: what a mobile base would give the law in a tick from q with this midpoint. */
 void armqp_controller_guide(armqp_controller *c, const double *q, const double *halfway,
                             armqp_guide *guide);
+/* As stated, or else as learned so far. */
+double armqp_controller_servo_lag(const armqp_controller *c);
 /* The state, then the warm starts, as bytes that may be saved and written back. `ends` gets three
  * lengths: of what keeps its meaning for other tasks, of what does so for other numbers of
  * obstacles and rows, and of the whole. */

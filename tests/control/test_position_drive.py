@@ -65,7 +65,7 @@ def test_on_ideal_joints_the_two_drives_move_alike():
     assert command.q is None and other.drive == "velocity"
 
 
-def test_the_errors_are_the_arms_and_the_clearance_is_the_set_points():
+def test_the_errors_are_the_arms_and_the_clearance_is_the_lesser_of_both():
     floor = armqp.Plane([0, 0, 0.1], [0, 0, 1])
     controller, low = (
         by_position(obstacles=[floor], link_radius=0),
@@ -75,9 +75,12 @@ def test_the_errors_are_the_arms_and_the_clearance_is_the_set_points():
     command = controller.step(low, HOME)
     assert command.position_error == pytest.approx(np.linalg.norm((PANDA.fk(low) - HOME)[:3, 3]))
     assert command.status == "ok" and not command.qd.any()
+    assert command.clearance == pytest.approx(controller.clearance(low))
+    assert command.clearance < controller.clearance(PANDA.home) - 0.005
+    controller.set_obstacles([armqp.Sphere(HOME[:3, 3] + [0, 0, 0.4], 0.05)])
+    command = controller.step(low, HOME)
     assert command.clearance == pytest.approx(controller.clearance(PANDA.home))
-    controller.set_obstacles([armqp.Sphere(HOME[:3, 3] - [0, 0, 0.1], 0.05)])
-    assert controller.step(low, HOME).clearance > controller.clearance(low) + 0.005
+    assert command.clearance < controller.clearance(low) - 0.005
 
 
 def test_the_other_joints_wait_for_one_that_is_jammed():
@@ -96,7 +99,7 @@ def test_under_a_low_jerk_limit_the_set_point_does_not_hammer_a_jammed_joint():
 
 
 def test_servos_that_are_slower_than_stated_slow_the_tool_on_its_line():
-    controller = by_position(robot("panda")[0], task="position", slow_down=True)
+    controller = by_position(robot("panda")[0], task="position", slow_down=True, servo_lag=0.001)
     run = follow(controller, Servos(PANDA.home, lag=0.5), moved(HOME, 0.1, 0.3), 6)
     offsets = np.array([(PANDA.fk(q) - HOME)[:3, 3] for q in run.sent])
     assert "blocked" in run.statuses and offsets[-1] == pytest.approx([0.1, 0.3, 0], abs=1e-4)

@@ -54,7 +54,7 @@ SPOILT = [
     ("panda-jog", {"qdd_max": 0.01}, "falls behind the jog.*acceleration", ""),
     (
         "planar3-stretch",
-        {"q_max": 1, "points": [[-0.9, 0.3, 0]], "lag": 0.15},
+        {"q_max": 1, "points": [[-0.9, 0.3, 0]], "lag": 0.15, "servo_lag": 0.001},
         r"joint\d crosses its position limit.*servo_lag = 0.15",
         "controller.servo_lag plan",
     ),

@@ -182,7 +182,8 @@ def test_starting_outside_is_no_crossing_but_overshooting_is():
         "limits_crossed"
     ]
     sluggish = {"q_max": [3, 3, 0.5], "start": [0, 0, 0.1], "lag": 0.2, "points": [[-1, 0.5, 0]]}
-    assert simulate("planar3-stretch", sluggish).summary["limits_crossed"]
+    assert simulate("planar3-stretch", sluggish | {"servo_lag": 0.001}).summary["limits_crossed"]
+    assert not simulate("planar3-stretch", sluggish).summary["limits_crossed"]
 
 
 @pytest.mark.parametrize("overrides", [["gain=1"], "gain=1", {1: 2}])

@@ -82,7 +82,7 @@ class StopLimit(Source):
         stops, times = zip(*(stop_after(m, j, braking[j]) for j in range(m.n)), strict=True)
         others = [stop_after(m, j, braking[j] + change[j])[0] for j in range(m.n)]
         # Lagging joints have some of their travel still to come. A set-point has made it already.
-        trailing = 0 if m.settings.position_drive else m.settings.servo_lag * m.qd
+        trailing = 0 if m.settings.position_drive else m.behind
         end, G, h = max(times) + m.dt, [], []
         for time in end * np.arange(1, STOP_SAMPLES + 1) / STOP_SAMPLES:
             offset = np.array([stop(time) for stop in stops])
@@ -95,6 +95,39 @@ class StopLimit(Source):
             G.append(at["closing"] * effect / end)
             h.append(G[-1] @ braking + allowed / end)
         return Rows(np.vstack(G), np.concatenate(h))
+
+
+class Trailing(Source):
+    """Joints that trail move on the chord to where they would come to rest. Each of its ends has
+    rows, and those at the arm count the whole chord as closed already."""
+
+    def __init__(self, m: Motion, contacts: Contacts) -> None:
+        self._motion, self._contacts = m, contacts
+
+    def begin(self, second: bool, box: Array, best: Array, level: Level | None) -> Rows | None:
+        m = self._motion
+        if second:
+            return self.rows
+        self.rows = None
+        if m.servo_lag or m.behind.any():
+            at = self._find(m.measured)
+            at["clearance"] -= np.maximum(at["closing"] @ m.behind, 0)
+            if not m.settings.position_drive:  # a set-point has the contacts' own rows
+                at = np.concatenate([at, self._find(m.stepped(m.behind))])
+            G, spare = at["closing"], np.maximum(at["clearance"] - STOP_MARGIN * at["margin"], 0)
+            a, jerk = row_braking(G * m.free, m.qdd_max), row_braking(G * m.free, m.qddd_max)
+            self.rows = Rows(G, braking_speed(2 * spare, m.approach_time, a, jerk))
+        return self.rows
+
+    def _find(self, q: Array) -> Table:
+        """The still contacts for which the chord is long. The others' own rows are tighter."""
+        m, at = self._motion, self._contacts.find(q)
+        levers = np.maximum(
+            abs(at["closing"]), np.outer(at["lever"], np.logical_not(m.arm.prismatic))
+        )
+        spare = np.maximum(at["clearance"], at["margin"]) - STOP_MARGIN * at["margin"]
+        travel = (levers * (at["closing"] != 0)) @ abs(m.behind)
+        return np.asarray(at[(at["moves"] == 0) & (spare < 2 * travel)])
 
 
 CAP_GRID = 12  # the faces' normals are a grid of this many steps over half a cube's face

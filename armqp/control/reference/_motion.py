@@ -59,6 +59,8 @@ class Motion:
         self.lag = 0.0  # the time to catch up with the ideal command, filtered
         self.uneven = False  # the caller measures the ticks, so they may be short or long
         self.first_tick, self.time = True, 0.0
+        self.servo_lag = settings.servo_lag  # as stated, or else as learned so far
+        self.behind = np.zeros(arm.n)  # the travel that the joints have yet to make
 
     def begin(self, q: Array, measured: Array, elapsed: float | None) -> None:
         """Takes the posture to steer from, and predicts that of the middle of the tick."""
@@ -93,6 +95,10 @@ class Motion:
     def settling_time(self) -> float:
         """The time constant of the quickest decay that the arm can follow to rest."""
         return self.T + self.dt + self.stopping_time + self.lag
+
+    def unwrapped(self, change: Array) -> Array:
+        """Less the whole turns of joints that may be reported wrapped."""
+        return np.asarray(change - 2 * np.pi * self.limits["wraps"] * np.rint(change / (2 * np.pi)))
 
     def in_base_axes(self, rows: Array) -> Array:
         """Rows for velocities in the world, as rows for the law's variables."""

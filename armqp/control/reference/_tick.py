@@ -9,10 +9,17 @@ from armqp._checks import Array
 from armqp.control._controller import Controller
 from armqp.control.reference._base import MobileBase
 from armqp.control.reference._box import steady_box, tick_box
-from armqp.control.reference._drive import PositionDrive
+from armqp.control.reference._drive import PositionDrive, Servos
 from armqp.control.reference._inputs import Cost, Source
 from armqp.control.reference._law import Passes
-from armqp.control.reference._limits import Caps, Contacts, Singularities, StopLimit, callers_rows
+from armqp.control.reference._limits import (
+    Caps,
+    Contacts,
+    Singularities,
+    StopLimit,
+    Trailing,
+    callers_rows,
+)
 from armqp.control.reference._motion import Motion
 from armqp.control.reference._tasks import TaskList
 
@@ -23,13 +30,13 @@ class Law:
     def __init__(self, controller: Controller) -> None:
         self._controller, setup = controller, controller.setup
         self._motion, self._cost = m, cost = Motion(setup), Cost()
-        self._tasks = TaskList(m)
+        self._tasks, self._servos = TaskList(m), Servos(m)
         self._drive = PositionDrive(m) if setup.settings.position_drive else None
         self._base = MobileBase(m, cost, self._tasks, controller) if setup.base else None
         self._caps, self._constraints = Caps(), Source()
         contacts, singularities = Contacts(m, cost, controller), Singularities(m, cost, self._tasks)
-        by_rank = [StopLimit(m, contacts), self._caps, contacts, self._constraints, singularities]
-        self._passes = Passes(m, cost, by_rank)
+        by_rank = [StopLimit(m, contacts), self._caps, Trailing(m, contacts), contacts]
+        self._passes = Passes(m, cost, [*by_rank, self._constraints, singularities])
 
     def step(self, q: ArrayLike, target: Any, twist: Any = None, **extras: Any) -> Array:
         """The joint velocities. The arguments are those of `Controller.step`; None is no target."""
@@ -47,6 +54,7 @@ class Law:
             law.delivered = None
 
         # Where the robot is, and where it will be in the middle of the tick.
+        self._servos.observe(given.q, elapsed or m.dt)
         m.begin(drive.posture(given.q) if drive else given.q, given.q, elapsed)
         W = setup.W if given.W is None else given.W
         cost.set_weighting(m, base.weighting_in_base_axes(W) if base else W)
@@ -73,10 +81,10 @@ class Law:
         self._constraints.rows = callers_rows(m, given.G, given.h)
 
         # The law.
-        ideal = law.find_ideal(tasks.levels(), steady)
+        ideal = law.find_ideal(levels := tasks.levels(), steady)
         if drive and not np.array_equal(narrowed := drive.bound_lead(steady), steady):
             narrowed = caps.cap_return(narrowed)
-            ideal = law.refit_ideal(drive.wait_together(ideal, narrowed), narrowed)
+            ideal = law.refit_ideal(drive.wait(ideal, narrowed, levels, cost), narrowed)
         self._ideal, command = ideal, law.follow_ideal(ideal, box)
         command = drive.shorten_late_step(command, box) if drive else command
         return m.in_world_axes(law.verify_command(command, box), m.dt)

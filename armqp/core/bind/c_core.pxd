@@ -123,6 +123,7 @@ cdef extern from "internal.h" nogil:
     int armqp_controller_contacts(armqp_controller *, doubles, double, double *)
     void armqp_controller_guide(armqp_controller *, doubles, doubles, armqp_guide *)
     int armqp_controller_pairs(armqp_controller *, doubles, double, double *)
+    double armqp_controller_servo_lag(const armqp_controller *)
     char *armqp_controller_memory(armqp_controller *, size_t *)
     void armqp_controller_change_tasks(armqp_controller *)
     bint armqp_controller_task(const armqp_controller *, int, armqp_task_info *)

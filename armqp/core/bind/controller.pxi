@@ -250,6 +250,9 @@ cdef class ControllerCore(Block):
         cdef armqp_guide *row = <armqp_guide *>rows_of(guide, 1, sizeof(armqp_guide))
         armqp_controller_guide(self.ready(), data_of(q, self.n, VECTOR), data_of(halfway, self.n, VECTOR), row)
 
+    def _servo_lag(self):
+        return armqp_controller_servo_lag(self.ready())
+
     def _save(self, int part):
         """Up to the end of the motion at 0, of the whole state at 1, and of the warm starts at 2."""
         cdef size_t ends[3]

@@ -17,10 +17,13 @@ void swept_init(swept_space *w, arena *a, distance_cache *now, distance_cache *l
     w->later = later;
     w->stops = TAKE(a, stop_curve, model->n);
     w->stroke = TAKE(a, double, model->n);
-    w->postures = TAKE(a, posture, count);
+    w->moments = TAKE(a, stop_moment, 1 + count);
     w->intervals = TAKE(a, time_interval, 2 * count);
-    for (int i = 0; i < count; i++)
-        posture_init(w->postures ? w->postures + i : &(posture){0}, a, model->joint_count);
+    for (int i = 0; i <= count; i++) {
+        stop_moment *one = w->moments ? w->moments + i : &(stop_moment){0};
+        TAKE_EACH(a, model->n, &one->offsets, &one->slips);
+        posture_init(&one->own, a, model->joint_count);
+    }
     for (int i = 0; i < 2 * count; i++) {
         time_interval *part = w->intervals ? w->intervals + i : &(time_interval){0};
         part->moves = TAKE_BY_BODY(a, travel_sums, model->joint_count);
@@ -28,44 +31,77 @@ void swept_init(swept_space *w, arena *a, distance_cache *now, distance_cache *l
     }
 }
 
+/* How far variable j has come. After the stops' end, a lagging joint covers what is left at an even
+ * pace. That is the line that it would decay along, and the line has an end. */
+INLINE double offset_at(const swept_space *w, int j, double time, double *slip) {
+    double offset = stop_offset(w->stops + j, time);
+    if (!w->behind) return offset;
+    lag_point at = lag_at(w->stops + j, w->behind[j], w->lag, smaller(time, w->end));
+    *slip = at.behind / w->lag - at.velocity;
+    return offset + w->behind[j] - at.behind * (1 - larger(time - w->end, 0) / w->lag);
+}
+
+/* Between two moments: how far it can be from moving evenly. A lag smooths the stop's changes of
+ * velocity, and adds the decay of the slip. */
+INLINE double bulge_over(const swept_space *w, int j, const stop_moment *first, double to) {
+    const stop_curve *stop = w->stops + j;
+    double from = first->time, bulge = stop_bulge(stop, from, to);
+    if (!w->behind) return bulge;
+    double share = clip((smaller(to, w->end) - from) / w->lag, 0, 1);
+    return stop->blur + share * (bulge - stop->blur) +
+           fabs(first->slips[j]) * smaller(0.25 * (to - from) * share, w->lag);
+}
+
 /* A differential base stops on a curve, which is summed in so many chords. */
 enum { CHORDS = 16 };
 
 static void follow_curve(const swept_space *w, double time, double *q) {
-    const stop_curve *travel = w->stops + BASE_X, *turn = w->stops + BASE_YAW;
-    double end = smaller(time, travel->hold + travel->duration), gone = 0, turned = 0;
-    q[BASE_X] = w->q[BASE_X];
-    q[BASE_Y] = w->q[BASE_Y];
+    const stop_curve *travel = w->stops + BASE_X;
+    const double *start = w->now->q;
+    double end = w->behind ? time : smaller(time, travel->hold + travel->duration);
+    double gone = 0, turned = 0, unused;
+    q[BASE_X] = start[BASE_X];
+    q[BASE_Y] = start[BASE_Y];
     for (int i = 1; i <= CHORDS; i++) {
-        double step[] = {stop_offset(travel, end * i / CHORDS) - gone, 0};
-        double more = stop_offset(turn, end * i / CHORDS) - turned;
+        double step[] = {offset_at(w, BASE_X, end * i / CHORDS, &unused) - gone, 0};
+        double more = offset_at(w, BASE_YAW, end * i / CHORDS, &unused) - turned;
         gone += step[BASE_X];
-        into_world_axes(w->q[BASE_YAW] + turned, more, step);
+        into_world_axes(start[BASE_YAW] + turned, more, step);
         turned += more;
         q[BASE_X] += step[BASE_X];
         q[BASE_Y] += step[BASE_Y];
     }
 }
 
-HOT static const posture *posture_at(swept_space *w, double time) {
-    const tree *model = w->now->model;
-    double q[model->n];
-    for (int j = 0; j < model->n; j++) q[j] = w->q[j] + stop_offset(w->stops + j, time);
-    if (model->differential) follow_curve(w, time, q);
-    tree_place(model, q, w->postures + w->evaluations);
-    return w->postures + w->evaluations++;
+INLINE const stop_moment *first_moment(swept_space *w) {
+    stop_moment *now = w->moments;
+    now->at = &w->now->at;
+    for (int j = 0; w->behind && j < w->now->model->n; j++)
+        now->slips[j] = w->behind[j] / w->lag - w->stops[j].command;
+    return now;
 }
 
-HOT static time_interval *add_interval(swept_space *w, double from, double to, const posture *first,
-                                       const posture *last, int depth) {
+HOT static const stop_moment *moment_at(swept_space *w, double time) {
+    const tree *model = w->now->model;
+    stop_moment *one = w->moments + ++w->evaluations;
+    double q[model->n];
+    for (int j = 0; j < model->n; j++)
+        q[j] = w->now->q[j] + (one->offsets[j] = offset_at(w, j, time, one->slips + j));
+    if (model->differential) follow_curve(w, time, q);
+    tree_place(model, q, &one->own);
+    one->time = time, one->at = &one->own;
+    return one;
+}
+
+HOT static time_interval *add_interval(swept_space *w, const stop_moment *first,
+                                       const stop_moment *last, int depth) {
     const tree *model = w->now->model;
     time_interval *part = w->intervals + w->interval_count++;
     double moves[model->n], bulges[model->n];
-    *part = (time_interval){from, to, first, last, part->moves, part->bulges, NULL, depth};
+    *part = (time_interval){first, last, part->moves, part->bulges, NULL, depth};
     for (int j = 0; j < model->n; j++) {
-        const stop_curve *stop = w->stops + j;
-        moves[j] = stop_offset(stop, to) - stop_offset(stop, from);
-        bulges[j] = stop_bulge(stop, from, to);
+        moves[j] = last->offsets[j] - first->offsets[j];
+        bulges[j] = bulge_over(w, j, first, last->time);
     }
     if (model->differential) {
         double aside = 0.5 * (fabs(moves[BASE_X]) + 2 * bulges[BASE_X]) *
@@ -73,8 +109,8 @@ HOT static time_interval *add_interval(swept_space *w, double from, double to, c
         bulges[BASE_Y] = aside;
         moves[BASE_Y] = 2 * bulges[BASE_X] * (fabs(moves[BASE_YAW]) + 2 * bulges[BASE_YAW]);
     }
-    scene_travel_sums(model, w->q, w->stroke, moves, part->moves);
-    scene_travel_sums(model, w->q, w->stroke, bulges, part->bulges);
+    scene_travel_sums(model, w->now->q, w->stroke, moves, part->moves);
+    scene_travel_sums(model, w->now->q, w->stroke, bulges, part->bulges);
     return part;
 }
 
@@ -82,12 +118,13 @@ HOT static time_interval *add_interval(swept_space *w, double from, double to, c
 static time_interval *halves_of(swept_space *w, time_interval *part) {
     if (part->halves || part->depth == SWEPT_DEPTH || w->evaluations == SWEPT_EVALUATIONS)
         return part->halves;
-    double time = 0.5 * (part->from + part->to), hold = w->stops->hold;
+    double from = part->first->time, to = part->last->time, time = 0.5 * (from + to),
+           hold = w->stops->hold;
     /* The path has a corner where braking begins. */
-    if (fabs(hold - time) < 0.4 * (part->to - part->from)) time = hold;
-    const posture *middle = posture_at(w, time);
-    part->halves = add_interval(w, part->from, time, part->first, middle, part->depth + 1);
-    add_interval(w, time, part->to, middle, part->last, part->depth + 1);
+    if (fabs(hold - time) < 0.4 * (to - from)) time = hold;
+    const stop_moment *middle = moment_at(w, time);
+    part->halves = add_interval(w, part->first, middle, part->depth + 1);
+    add_interval(w, middle, part->last, part->depth + 1);
     return part->halves;
 }
 
@@ -149,8 +186,9 @@ HOT static double distance_on_chords(const query *own, const time_interval *part
     if (kept > enough || least <= own->floor) return kept;
     lanes away = first->away + last->away;
     away /= length_of(away);
-    return larger(
-        smaller(separation_at(own, part->first, away), separation_at(own, part->last, away)), kept);
+    return larger(smaller(separation_at(own, part->first->at, away),
+                          separation_at(own, part->last->at, away)),
+                  kept);
 }
 
 static bool finer_shapes_clear(swept_space *w, const query *own, time_interval *part);
@@ -167,15 +205,15 @@ HOT static bool stays_clear(swept_space *w, const query *own, time_interval *par
     time_interval *halves = finest || 2 * deviation > two->radii ? halves_of(w, part) : NULL;
     if (!halves) return !finest && finer_shapes_clear(w, own, part);
     gap middle;
-    gap_at(w, own, halves->last, &middle);
+    gap_at(w, own, halves->last->at, &middle);
     return stays_clear(w, own, halves, first, &middle) &&
            stays_clear(w, own, halves + 1, &middle, last);
 }
 
 INLINE bool is_clear_over(swept_space *w, const query *own, time_interval *part) {
     gap first, last;
-    gap_at(w, own, part->first, &first);
-    gap_at(w, own, part->last, &last);
+    gap_at(w, own, part->first->at, &first);
+    gap_at(w, own, part->last->at, &last);
     return stays_clear(w, own, part, &first, &last);
 }
 
@@ -200,17 +238,17 @@ HOT static bool finer_shapes_clear(swept_space *w, const query *own, time_interv
     return true;
 }
 
-HOT int first_blocked(swept_space *w, const double *q, double margin, const bool *settled) {
+HOT int first_blocked(swept_space *w, double margin, const bool *settled) {
     distance_cache *v = w->now;
     const scene *s = v->scene;
     bool marks[v->model->n];
     double end = 0, turn;
     for (int j = 0; j < v->model->n; j++) {
-        w->stroke[j] = w->stops[j].extent;
+        w->stroke[j] = w->stops[j].extent + (w->behind ? fabs(w->behind[j]) : 0);
         end = larger(w->stops[j].hold + w->stops[j].duration, end);
     }
-    scene_travel_sums(v->model, q, w->stroke, w->stroke, v->sums);
-    w->q = q;
+    scene_travel_sums(v->model, v->q, w->stroke, w->stroke, v->sums);
+    w->end = end;
     w->margin = margin;
     w->evaluations = w->interval_count = 0;
     for (int k = 0, g = w->first_group; k < s->group_count; k++, g++) {
@@ -221,7 +259,8 @@ HOT int first_blocked(swept_space *w, const double *q, double margin, const bool
         if (!group_within(v, g, least + pair_travel(bounds, v->sums, &turn))) continue;
         if (!mark_moving_variables(v->model, bounds, memcpy(marks, settled, sizeof marks)))
             continue;
-        if (!w->evaluations) add_interval(w, 0, end, &v->at, posture_at(w, end), 0);
+        if (!w->evaluations)
+            add_interval(w, first_moment(w), moment_at(w, end + (w->behind ? w->lag : 0)), 0);
         query all = {bounds, BOUNDS, bounds->radii + least};
         bool alone = s->groups[g].end - s->groups[g].first == 1;
         if (alone ? finer_shapes_clear(w, &all, w->intervals)

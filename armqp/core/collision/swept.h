@@ -2,12 +2,20 @@
 #pragma once
 
 #include "collision/contact.h"
-#include "model/braking.h"
+#include "model/lagging.h"
+
+/* A moment of the stop. For each variable: how far it has come, and its velocity less the stop's.
+ */
+typedef struct {
+    double time;
+    const posture *at;
+    double *offsets, *slips;
+    posture own;
+} stop_moment;
 
 /* A time interval of the stop. It is bisected only for the pairs that it does not prove clear. */
 typedef struct time_interval {
-    double from, to;
-    const posture *first, *last;
+    const stop_moment *first, *last;
     travel_sums *moves, *bulges; /* the joints' motion, and its deviation from linear */
     struct time_interval *halves;
     int depth;
@@ -16,11 +24,15 @@ typedef struct time_interval {
 typedef struct {
     distance_cache *now, *later; /* `later` only keeps GJK's hints for the later postures */
     stop_curve *stops;           /* of each variable; the caller fills them */
-    posture *postures;
+    /* Or NULL. The joints are this far behind the start of those stops, and follow them by `lag`.
+     */
+    const double *behind;
+    double lag;
+    double end;           /* of the longest stop. Joints that lag then go straight to rest */
+    stop_moment *moments; /* the first is now */
     time_interval *intervals;
     int evaluations, interval_count;
     double *stroke;
-    const double *q;
     double margin;
     int blocked;
     int first_group; /* to be tried: the one that blocked last is likely to again */
@@ -31,4 +43,4 @@ void swept_init(swept_space *w, arena *a, distance_cache *now, distance_cache *l
 /* A pair that is not proved to keep half of `margin`, or half of what it has if that is less, or
  * -1. Left out are pairs in contact already, moving obstacles, from which no stop is safe, and
  * pairs that only `settled` variables move. */
-int first_blocked(swept_space *w, const double *q, double margin, const bool *settled);
+int first_blocked(swept_space *w, double margin, const bool *settled);

@@ -25,6 +25,7 @@ void armqp_controller_place(armqp_controller *c, const armqp_obstacle *obstacles
     cache_forget_obstacles(&c->contacts.midpoint);
     cache_forget_obstacles(&c->query);
     for (int i = 0; i < STOP_SAMPLES; i++) cache_forget_obstacles(c->stop.later + i);
+    cache_forget_obstacles(&c->trailing.other);
     *c->contacts.time = 0;
 }
 
@@ -50,6 +51,7 @@ bool armqp_controller_reset(armqp_controller *c, const double *qd, const double 
         m->qdd[j] = qdd ? clip(qdd[j], -m->qdd_max[j], m->qdd_max[j]) : 0;
     }
     if (c->base) base_await_yaw(c->base);
+    adopt_lag(&c->drive);
     if (q) steered_posture(&c->drive, q);
     if (q && c->base) base_note_yaw(c->base, q[BASE_YAW], 0);
     law_forget_rows(&c->law);

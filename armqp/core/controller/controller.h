@@ -8,6 +8,7 @@
 #include "limits/caps.h"
 #include "limits/constraints.h"
 #include "limits/stop.h"
+#include "limits/trailing.h"
 #include "tasks/objectives.h"
 
 /* Nothing writes to it once it is made, so controllers on any threads can share it. */
@@ -34,6 +35,7 @@ typedef struct armqp_controller {
     scene scene;
     stop_limit stop;
     caps caps;
+    trailing_limit trailing;
     contacts contacts;
     constraints constraints;
     singularities singularities;
@@ -46,9 +48,10 @@ typedef struct armqp_controller {
     char *memory[4];      /* where the three saved parts of model/memory.h begin, and end */
 } controller;
 
-/* tick.c: a tick on checked input, and one of the quickest stop. The command is in the motion. */
+/* tick.c: a tick on checked input, and one of the quickest stop. The command is in the motion.
+ * For a stop, `measured` may be NULL. */
 void controller_tick(controller *c, const armqp_input *in, armqp_report *report);
-void controller_brake(controller *c, double elapsed, armqp_report *report);
+void controller_brake(controller *c, const double *measured, double elapsed, armqp_report *report);
 
 /* The last command, in the world's axes. */
 INLINE void write_velocity(const controller *c, double *qd) {

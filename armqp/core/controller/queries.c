@@ -7,6 +7,8 @@ armqp_info armqp_controller_info(const armqp_controller *c) {
                         s->extra_rows, s->settings.dt, c->drive.position};
 }
 
+double armqp_controller_servo_lag(const armqp_controller *c) { return servo_lag_of(&c->drive); }
+
 bool armqp_controller_task(const armqp_controller *c, int task, armqp_task_info *info) {
     if (task < 0 || task >= c->tasks.count) return false;
     *info = c->tasks.all[task]->info;

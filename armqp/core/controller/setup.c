@@ -34,7 +34,7 @@ static void lay_out_stages(controller *c, memory *from, const controller_setup *
     motion *m = &c->motion;
     *c = (controller){s, &s->model, .motion = s->joints};
     motion_init(m, from);
-    drive_init(&c->drive, from, m);
+    drive_init(&c->drive, from, m, &s->joints);
     cost_init(&c->cost, a, given);
     objectives_init(&c->objectives, from, given, m);
     box_init(&c->box, a, m, c->cost.variables, c->drive.position);
@@ -47,12 +47,18 @@ static void lay_out_stages(controller *c, memory *from, const controller_setup *
     if (given->base) base_init(c->base = &c->own_base, from);
 
     contacts_init(&c->contacts, from, c->model, &c->scene, m);
-    stop_limit_init(&c->stop, from, &c->contacts);
+    trailing_limit_init(&c->trailing, from, &c->contacts);
+    stop_limit_init(&c->stop, from, &c->contacts, &c->trailing);
     caps_init(&c->caps, a, given, m, &c->tasks);
     constraints_init(&c->constraints, m, given->extra_rows);
     singularities_init(&c->singularities, from, &c->tasks);
-    source *by_rank[] = {&c->stop.source,        &c->caps.source,          &c->contacts.source,
-                         &c->constraints.source, &c->singularities.source, NULL};
+    source *by_rank[] = {&c->stop.source,
+                         &c->caps.source,
+                         &c->trailing.source,
+                         &c->contacts.source,
+                         &c->constraints.source,
+                         &c->singularities.source,
+                         NULL};
     c->law = (law){m, &c->tasks.levels, &c->cost, &c->box, .singularities = &c->singularities};
     law_init(&c->law, from, &given->options, by_rank);
 

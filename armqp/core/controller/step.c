@@ -50,6 +50,7 @@ bool armqp_controller_stop(armqp_controller *c, const double *measured, double e
     bool watches = seen && c->drive.position;
     if (watches) steered_posture(&c->drive, measured);
     if (c->drive.position && !*c->drive.started) return false;
+    adopt_lag(&c->drive);
     if (watches && watch_servos(&c->drive, measured) == OVERRUN) {
         /* Left where it is, the set-point would press on. The law leads it back. */
         double rest[n];
@@ -59,7 +60,7 @@ bool armqp_controller_stop(armqp_controller *c, const double *measured, double e
         report->scale = 0;
     } else {
         if (c->base) base_note_yaw(c->base, seen ? measured[BASE_YAW] : NAN, elapsed);
-        controller_brake(c, elapsed, report);
+        controller_brake(c, seen ? measured : NULL, elapsed, report);
     }
     write_command(c, qd, q);
     return true;

@@ -1,5 +1,6 @@
 /* One control tick. controller_tick shows the whole flow. */
 #include "controller/controller.h"
+#include "drives/waiting.h"
 #include "model/history.h"
 
 static const armqp_report BLANK_REPORT = {.closest = {-1, -1}, .scale = 1, .clearance = INFINITY};
@@ -19,18 +20,20 @@ INLINE void choose_weighting(controller *c, const armqp_input *in) {
     if (c->base) base_weigh(c->base);
 }
 
-INLINE void place_bodies(controller *c, armqp_report *report) {
+INLINE void place_bodies(controller *c, const double *measured, armqp_report *report) {
     if (c->tasks.placed) tree_place(c->model, c->motion.q, &c->contacts.now.at);
     if (!c->scene.pair_count) return;
     cache_move(&c->contacts.now, c->motion.q, *c->contacts.time);
     cache_report(&c->contacts.now, report);
+    place_arm(&c->trailing, measured, report);
 }
 
 /* Slows the ideal command for a position drive's joints that trail. Returns whether one does. */
 static bool wait_for_servos(controller *c, const double *measured) {
     if (!bound_lead(&c->drive, measured, &c->box)) return false;
     if (c->caps.source.on) cap_return(&c->caps, &c->box);
-    wait_together(&c->motion, &c->box, c->law.command);
+    wait_for_blocked(&c->motion, c->law.level_count ? &c->tasks.levels : NULL, &c->cost, &c->box,
+                     c->law.command);
     refit_ideal(&c->law); /* a joint that is led back may need the others to make way */
     return true;
 }
@@ -41,9 +44,10 @@ INLINE void report_tasks(controller *c, const armqp_input *in, armqp_report *rep
         report->scale = delivered_share(&c->law);
     /* The law steers a set-point, but the caller is told how far off the arm itself is. */
     bool measures = c->drive.position && in->targets;
-    if (measures) tree_place(c->model, in->q, &c->query.at);
+    posture *arm = c->scene.pair_count ? &c->trailing.arm->at : &c->query.at;
+    if (measures && !c->scene.pair_count) tree_place(c->model, in->q, arm);
     for (task **t = on->tasks; t < on->tasks + on->task_count; t++) {
-        if (measures) (*t)->kind->measure(*t, &c->motion, in->q, &c->query.at, target_of(*t, in));
+        if (measures) (*t)->kind->measure(*t, &c->motion, in->q, arm, target_of(*t, in));
         report->position_error = larger((*t)->errors->position, report->position_error);
         report->orientation_error = larger((*t)->errors->orientation, report->orientation_error);
     }
@@ -74,7 +78,7 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
     choose_weighting(c, in);
     m->stopping_time = base ? base_stopping_time(base) : braking_time(m, m->qd);
     bool outside = fill_steady_box(m, &c->box);
-    place_bodies(c, report);
+    place_bodies(c, in->q, report);
 
     /* The levels and the cost. */
     evaluate_tasks(&c->tasks, m->halfway);
@@ -107,10 +111,11 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
     send_command(c, law->ideal);
 }
 
-void controller_brake(controller *c, double elapsed, armqp_report *report) {
+void controller_brake(controller *c, const double *measured, double elapsed, armqp_report *report) {
     motion *m = &c->motion;
     double *braking = c->law.command;
     advance_clocks(c, elapsed, report);
+    drive_observe(&c->drive, measured);
     if (c->base) m->stopping_time = base_stopping_time(c->base);
     report->status = ARMQP_TICK_STOPPING, report->scale = 0;
     for (int j = 0; j < m->n; j++) {

@@ -4,7 +4,6 @@
 
 #define LAST_LEAD 0.25      /* the share of max_lead in which a joint counts as blocked */
 #define LEAD_TOLERANCE 1e-4 /* a set-point that is further beyond its bound has overrun it */
-#define MINOR_SPEED 0.1     /* a joint that loses less of the fastest one's speed is left behind */
 /* The set-point's decaying travel is how far a first-order lag trails. A pure delay of the same
  * time trails by up to e / (e - 1) times as much. */
 #define TRAILING 2.0
@@ -22,13 +21,6 @@ const double *set_point_from(drive *d, const double *measured) {
     copy(d->measured, measured, count);
     *d->started = true;
     return d->set_point;
-}
-
-void lead_base(const drive *d, double *q) {
-    const motion *m = d->motion;
-    /* The travel decays with servo_time and holds its last step whole. Scale it to the lag. */
-    double share = m->settings->servo_lag / (servo_time(m) + 0.5 * m->settings->dt);
-    for (int j = 0; j < m->base_joints; j++) q[j] += share * (d->risen[j] - d->fallen[j]);
 }
 
 void advance_set_point(const drive *d, const double *velocity) {
@@ -101,18 +93,6 @@ bool bound_lead(const drive *d, const double *measured, const box *b) {
         lb[j] = clip(-speed_within(m, j, left[0], -1), lb[j], ub[j]);
     }
     return true;
-}
-
-void wait_together(const motion *m, const box *b, double *command) {
-    const double *lb = b->steady_lb, *ub = b->steady_ub;
-    double minor = MINOR_SPEED * usage(m, command, m->per_unit) + NEGLIGIBLE, share = 1;
-    for (int j = 0; j < m->n; j++) {
-        double allowed = clip(command[j], lb[j], ub[j]);
-        double lost = fabs(command[j] - allowed) * m->per_unit[j];
-        double kept = allowed * command[j] > 0 ? smaller(allowed / command[j], 1) : 0;
-        share = smaller(larger(kept, 1 - lost / minor), share);
-    }
-    for (int j = 0; j < m->n; j++) command[j] = clip(share * command[j], lb[j], ub[j]);
 }
 
 bool shorten_late_step(const motion *m, const box *b, double *command) {

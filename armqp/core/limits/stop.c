@@ -2,7 +2,6 @@
 
 #include "model/base_joints.h"
 
-#define STOP_MARGIN 0.75  /* the share of the margin that a stop is planned to keep */
 #define LEAST_CHANGE 1e-6 /* the step of the finite difference by the command */
 enum { BISECTIONS = 10 }; /* between a command that fails the check and the stop */
 
@@ -59,39 +58,23 @@ HOT static void add_pair_rows(contacts *c, const stop_sample *stop, int index, r
     }
 }
 
-/* No point of the shape moves further than this, if each joint moves by at most `change`. */
-INLINE double travel_at(const tree *t, const posture *at, const capsule *one,
-                        const double *change) {
-    segment core = core_of(one, at);
-    double travel = 0;
-    for (int i = one->body[1]; i >= 0; i = t->joints[i].parent)
-        travel += change[t->joints[i].variable] * longest_lever(t, at, i, &core, one->radius);
-    return travel;
-}
-
 HOT static void add_sample_rows(contacts *c, const stop_sample *stop, row_list *rows) {
     const motion *m = c->motion;
     distance_cache *v = stop->cache;
     const scene *s = v->scene;
-    double reach_of_tick[m->n], turn;
+    double reach_of_tick[m->n];
     /* The clearance that a command can use up in a tick, over `share`. */
     for (int j = 0; j < m->n; j++) {
         double change = larger(stop->ub[j] - stop->braking[j], stop->braking[j] - stop->lb[j]);
         change = smaller(change, 1e100) * fabs(stop->effect[j]) * stop->end;
         reach_of_tick[j] = (change + fabs(stop->advance[j])) / stop->share;
     }
-    scene_travel_sums(v->model, v->q, NULL, reach_of_tick, v->sums);
     double travels[s->cluster_count];
-    for (int i = 0; i < s->cluster_count; i++)
-        travels[i] = travel_at(v->model, &v->at, s->clusters + i, reach_of_tick);
+    find_travels(v, reach_of_tick, travels);
     for (int g = 0; g < s->group_count; g++) {
         const pair *bounds = s->groups[g].bounds;
         if (has_moving_obstacle(bounds)) continue;
-        const int *own = s->groups[g].clusters;
-        double travel = travels[own[0]];
-        if (own[1] >= 0)
-            travel = smaller(travel + travels[own[1]], pair_travel(bounds, v->sums, &turn));
-        double within = margin_of(m, bounds) + travel;
+        double within = margin_of(m, bounds) + group_travel(v, g, travels);
         if (!group_within(v, g, within)) continue;
         if (seen_from_afar(v, m, g)) {
             add_pair_rows(c, stop, s->pair_count + g, rows);
@@ -128,7 +111,7 @@ HOT static void add_rows(stop_limit *s, const pass *p) {
             advance[j] = offset - stop_offset(stops + j, time - m->elapsed);
             effect[j] = (stop_offset(others + j, time) - offset) / (change[j] * stop.end);
         }
-        add_scaled(offsets, m->trailing, m->qd, m->stride);
+        if (m->trail && !m->settings->position_drive) add_scaled(offsets, 1, m->behind, m->stride);
         stepped(m, offsets, q);
         stop.cache = s->later + stop.number - 1;
         tree_place(c->now.model, q, &stop.cache->at);
@@ -149,15 +132,25 @@ static int blocked_pair(stop_limit *s, const double *command, const bool *brakin
     const motion *m = s->contacts->motion;
     double dt = m->settings->dt;
     double margin = larger(m->settings->margin, LEAST_MARGIN * m->settings->length);
+    swept_space *w = &s->swept;
     int pair = -1;
     /* A late tick goes further along the command's own line, and an early one less far. */
     for (int late = m->uneven; late >= 0 && pair < 0; late--) {
         for (int j = 0; j < m->n; j++)
-            s->swept.stops[j] =
+            w->stops[j] =
                 stop_after(command[j], (command[j] - m->qd[j]) / m->elapsed, m->qdd_max[j],
                            m->qddd_max[j], late ? m->longest_hold : dt, dt);
-        pair = first_blocked(&s->swept, m->q, margin, braking);
-        if (s->swept.evaluations == 0 || !m->acceleration_limited) break;
+        int evaluations = 0;
+        if (m->settings->position_drive || !m->trail) {
+            w->now = &s->contacts->now, w->behind = NULL;
+            pair = first_blocked(w, margin, braking), evaluations = w->evaluations;
+        }
+        if (m->trail && pair < 0) {
+            w->now = s->trailing->arm, w->behind = m->behind,
+            w->lag = larger(m->settings->servo_lag, dt);
+            pair = first_blocked(w, margin, braking), evaluations += w->evaluations;
+        }
+        if (evaluations == 0 || !m->acceleration_limited) break;
     }
     return pair;
 }
@@ -193,10 +186,11 @@ static verification verify(source *self, const box *b, double *command) {
     return found;
 }
 
-void stop_limit_init(stop_limit *s, memory *from, contacts *c) {
+void stop_limit_init(stop_limit *s, memory *from, contacts *c, const trailing_limit *trailing) {
     s->source = (source){ARMQP_TICK_OBSTACLE, .on = c->source.on, .limits_acceleration = true,
                          .begin = begin, .verify = verify};
     s->contacts = c;
+    s->trailing = trailing;
     for (distance_cache *v = s->later; v < s->later + STOP_SAMPLES; v++)
         cache_init(v, &from->scratch, &from->hints, c->now.model, c->now.scene);
     swept_init(&s->swept, &from->scratch, &c->now, s->later + STOP_SAMPLES - 1);

@@ -4,13 +4,14 @@
 #pragma once
 
 #include "collision/swept.h"
-#include "limits/contacts.h"
+#include "limits/trailing.h"
 
 typedef struct {
     source source; /* its rows count among those of the contacts, which must follow it */
     contacts *contacts;
+    const trailing_limit *trailing;
     distance_cache later[STOP_SAMPLES];
     swept_space swept;
 } stop_limit;
 
-void stop_limit_init(stop_limit *s, memory *from, contacts *c);
+void stop_limit_init(stop_limit *s, memory *from, contacts *c, const trailing_limit *trailing);

@@ -9,7 +9,7 @@
 typedef struct {
     /* These follow from the set-up. The vectors are padded, and shared between controllers. */
     int n, stride;
-    const armqp_settings *settings;
+    const armqp_settings *settings; /* a drive puts in its own, which allow for a learned lag */
     const armqp_limits *limits;
     double *unit;     /* 1 rad, or the arm's length for a joint that slides */
     double *arm_unit; /* the same, but 0 for a locked joint and for a mobile base */
@@ -33,8 +33,9 @@ typedef struct {
     } *state;
 
     /* This tick. */
-    double *q;                   /* the posture to steer from, which the drive gives */
-    double trailing;             /* the joints will yet move on from it by qd times this */
+    double *q;      /* the posture to steer from, which the drive gives */
+    double *behind; /* the travel that the joints have yet to make, if they `trail` */
+    bool trail;
     double *half_step, *halfway; /* the step expected in half a tick, and where that leads */
     double heading[2];           /* cosine and sine of a differential base's yaw, there */
     double stiffness_share[3];   /* of each base joint: the lightest weight over its own */

@@ -1,0 +1,48 @@
+"""The servos' lag, learned from the readings where the set-up states none."""
+
+import numpy as np
+
+from armqp._checks import Array
+from armqp.control.reference._box import SHORTEST_TICK
+from armqp.control.reference._motion import Motion
+
+LONGEST_LAG = 0.25  # that is learned. A joint that trails by twice as much is held up
+NOISE_TIME = 0.03  # of the low-pass filter
+DRIFT_TIME = 0.5  # of the high-pass filter
+LEAST_EVIDENCE = 1e-4  # of the squared speeds' integral: with less, a joint may only be noisy
+MOST_EVIDENCE = 1.0  # older moves are forgotten
+MINOR_EVIDENCE = 0.01  # a joint with a lesser share of it has no say
+
+
+class LagEstimator:
+    """A joint trails the sum of its commands by its lag times its speed. Both sides are band-pass
+    filtered, and the lag is their ratio by least squares."""
+
+    def __init__(self, m: Motion) -> None:
+        self._motion = m
+        self._reading: Array | None = None
+        # The commanded and the measured velocity, after one low-pass filter and after two.
+        self._once, self._twice = np.zeros((2, 2, m.n))
+        self._sums = np.zeros((2, m.n))
+
+    def learn(self, measured: Array, h: float) -> float:
+        """The lag of the slowest joint, after a reading that comes h after the last."""
+        m, last, self._reading = self._motion, self._reading, measured
+        if last is None:
+            return 0
+        travel = m.unwrapped(measured - last)
+        if m.differential:
+            yaw = measured[2] - travel[2] / 2
+            travel[:2] = travel[:2] @ [np.cos(yaw), np.sin(yaw)], 0
+        self._once += h / (NOISE_TIME + h) * (np.array([m.qd, travel / h]) / m.unit - self._once)
+        self._twice += h / (DRIFT_TIME + h) * (self._once - self._twice)
+        asked, speed = self._once - self._twice
+        trail = DRIFT_TIME * (self._twice[0] - self._twice[1])
+        # Only motion that was both commanded and made counts: not noise, a push or a block.
+        weight = np.clip(speed, np.minimum(asked, 0), np.maximum(asked, 0))
+        weight *= abs(trail) < 2 * LONGEST_LAG * abs(speed)
+        self._sums += h * weight * np.array([trail, speed])
+        self._sums *= MOST_EVIDENCE / max(self._sums[1].sum(), MOST_EVIDENCE)
+        prior = LEAST_EVIDENCE + MINOR_EVIDENCE * self._sums[1].sum()
+        lag = min(float((self._sums[0] / (self._sums[1] + prior)).max()), LONGEST_LAG)
+        return lag if lag > SHORTEST_TICK * m.dt else 0

@@ -1,0 +1,25 @@
+/* The servos' lag, learned from the readings where the set-up states none.
+ *
+ * A joint trails the sum of its commands by its lag times its speed. Both sides are band-pass
+ * filtered, against noise above and against sag and drift below, and the lag is their ratio by
+ * least squares. */
+#pragma once
+
+#include "model/motion.h"
+
+typedef struct {
+    struct lag_state {
+        double learned;
+        double unread; /* the time since the last reading */
+        bool has_reading;
+    } *state;
+    double *reading;
+    double *sent;                     /* the travel that was commanded since */
+    double *commanded[2], *moving[2]; /* the two velocities, after one and two low-pass filters */
+    double *trail_sum, *speed_sum;    /* of each joint: the two sides of its normal equation */
+} lag_estimator;
+
+void lag_estimator_init(lag_estimator *e, memory *from, const motion *m);
+
+/* Once in each tick, before its command. `measured` is NULL in one without a reading. */
+void learn_lag(const lag_estimator *e, const motion *m, const double *measured);
