@@ -191,6 +191,13 @@ HOT static double distance_on_chords(const query *own, const time_interval *part
                   kept);
 }
 
+/* That the stop must keep. Each tick starts from what the last has left, so a share of the clearance
+ * alone would let a pair creep all the way in. Above half of the margin, only the excess is shared. */
+INLINE double least_clearance(double clearance, double margin) {
+    double excess = smaller(clearance, margin) - 0.5 * margin;
+    return excess > 0 ? 0.5 * margin + 0.25 * excess : 0.5 * smaller(clearance, margin);
+}
+
 static bool finer_shapes_clear(swept_space *w, const query *own, time_interval *part);
 
 /* Refines whichever is coarser: the interval by bisection, or the shapes by going from bounds to
@@ -229,7 +236,7 @@ HOT static bool finer_shapes_clear(swept_space *w, const query *own, time_interv
         two = v->scene->pairs + i;
         double margin = smaller(w->margin, two->most_margin), turn;
         double clearance = clearance_within(v, i, margin);
-        double least = 0.5 * smaller(clearance, margin);
+        double least = least_clearance(clearance, margin);
         if (clearance <= 0) continue;
         if (pair_bound(v, i) - least > pair_travel(two, v->sums, &turn)) continue;
         w->blocked = i;
@@ -254,7 +261,7 @@ HOT int first_blocked(swept_space *w, double margin, const bool *settled) {
     for (int k = 0, g = w->first_group; k < s->group_count; k++, g++) {
         if (g == s->group_count) g = 0;
         const pair *bounds = s->groups[g].bounds;
-        double least = 0.5 * smaller(margin, bounds->most_margin);
+        double least = least_clearance(INFINITY, smaller(margin, bounds->most_margin));
         if (has_moving_obstacle(bounds)) continue;
         if (!group_within(v, g, least + pair_travel(bounds, v->sums, &turn))) continue;
         if (!mark_moving_variables(v->model, bounds, memcpy(marks, settled, sizeof marks)))
