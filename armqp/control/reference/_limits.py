@@ -63,7 +63,6 @@ class Contacts(Source):
 
 STOP_MARGIN = 0.75  # the share of the margin that a stop is planned to keep
 STOP_SAMPLES = 2  # the postures of the stop that give rows
-LEAST_CHANGE = 1e-6  # the step of the finite difference by the command
 
 
 class StopLimit(Source):
@@ -78,13 +77,14 @@ class StopLimit(Source):
         m, T = self._motion, self._motion.approach_time
         braking = np.clip([stopping_command(m, j) for j in range(m.n)], *box)
         change = best - braking
-        change = np.copysign(np.maximum(abs(change), LEAST_CHANGE * m.unit / T), change)
+        change = np.copysign(np.maximum(abs(change), m.tolerance * m.unit), change)
         stops, times = zip(*(stop_after(m, j, braking[j]) for j in range(m.n)), strict=True)
         others = [stop_after(m, j, braking[j] + change[j])[0] for j in range(m.n)]
         # Lagging joints have some of their travel still to come. A set-point has made it already.
         trailing = 0 if m.settings.position_drive else m.behind
         end, G, h = max(times) + m.dt, [], []
-        for time in end * np.arange(1, STOP_SAMPLES + 1) / STOP_SAMPLES:
+        first = 1 if end > 2 * T else STOP_SAMPLES  # a short stop needs no row in its middle
+        for time in end * np.arange(first, STOP_SAMPLES + 1) / STOP_SAMPLES:
             offset = np.array([stop(time) for stop in stops])
             advance = offset - [stop(time - m.elapsed) for stop in stops]
             effect = (np.array([stop(time) for stop in others]) - offset) / change

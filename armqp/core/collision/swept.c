@@ -4,6 +4,7 @@
  * throughout. */
 #include "collision/swept.h"
 
+#include "collision/travel.h"
 #include "model/base_joints.h"
 
 enum { SWEPT_DEPTH = 10 }; /* of the bisection */
@@ -224,6 +225,22 @@ INLINE bool is_clear_over(swept_space *w, const query *own, time_interval *part)
     return stays_clear(w, own, part, &first, &last);
 }
 
+/* Whether the axis that last parted a pair's solids keeps them `least` apart throughout. It seldom
+ * turns far in a tick, and trying it takes no search. */
+INLINE bool last_axis_parts(swept_space *w, int index, double least, const time_interval *part) {
+    distance_cache *v = w->now;
+    const solid_memo *memo = memo_of(v, index);
+    const pair *two = v->scene->pairs + index;
+    if (!two->by_solids || memo->pair != index || memo->moves < 1) return false;
+    if (two->obstacle && two->obstacle->kind == ARMQP_PLANE) return false;
+    query own = {two, SOLIDS, least + two->skins};
+    double travel, needed = own.floor + chord_deviation(two, part, &travel);
+    lanes away = in_axes_of(v->at.bodies + two->common, memo->gap.away);
+    bool is_fresh = memo->moves == v->clock->moves && part->first->at == &v->at;
+    double first = is_fresh ? memo->gap.distance : separation_at(&own, part->first->at, away);
+    return first > needed && separation_at(&own, part->last->at, away) > needed;
+}
+
 HOT static bool finer_shapes_clear(swept_space *w, const query *own, time_interval *part) {
     const pair *two = own->two;
     if (own->shapes == CAPSULES) {
@@ -235,10 +252,12 @@ HOT static bool finer_shapes_clear(swept_space *w, const query *own, time_interv
     for (int i = group->first; i < group->end; i++) {
         two = v->scene->pairs + i;
         double margin = smaller(w->margin, two->most_margin), turn;
+        double most = least_clearance(INFINITY, margin), travel = pair_travel(two, v->sums, &turn);
+        if (!capsules_within(v, i, most + travel) || last_axis_parts(w, i, most, part)) continue;
         double clearance = clearance_within(v, i, margin);
         double least = least_clearance(clearance, margin);
         if (clearance <= 0) continue;
-        if (pair_bound(v, i) - least > pair_travel(two, v->sums, &turn)) continue;
+        if (pair_bound(v, i) - least > travel) continue;
         w->blocked = i;
         if (!is_clear_over(w, &(query){two, CAPSULES, two->radii + least}, part)) return false;
     }
@@ -249,7 +268,7 @@ HOT int first_blocked(swept_space *w, double margin, const bool *settled) {
     distance_cache *v = w->now;
     const scene *s = v->scene;
     bool marks[v->model->n];
-    double end = 0, turn;
+    double end = 0, turn = 0;
     for (int j = 0; j < v->model->n; j++) {
         w->stroke[j] = w->stops[j].extent + (w->behind ? fabs(w->behind[j]) : 0);
         end = larger(w->stops[j].hold + w->stops[j].duration, end);
@@ -258,8 +277,12 @@ HOT int first_blocked(swept_space *w, double margin, const bool *settled) {
     w->end = end;
     w->margin = margin;
     w->evaluations = w->interval_count = 0;
+    double travels[s->cluster_count], most = least_clearance(INFINITY, margin);
+    for (int i = 0; i < s->cluster_count; i++)
+        travels[i] = capsule_travel(s->clusters + i, v->sums, -1, &turn);
     for (int k = 0, g = w->first_group; k < s->group_count; k++, g++) {
         if (g == s->group_count) g = 0;
+        if (is_far(v, g, travels, most)) continue;
         const pair *bounds = s->groups[g].bounds;
         double least = least_clearance(INFINITY, smaller(margin, bounds->most_margin));
         if (has_moving_obstacle(bounds)) continue;

@@ -2,7 +2,6 @@
 
 #include "model/base_joints.h"
 
-#define LEAST_CHANGE 1e-6 /* the step of the finite difference by the command */
 enum { BISECTIONS = 10 }; /* between a command that fails the check and the stop */
 
 /* One posture of the stop that the arm is already committed to. A command moves it by `effect`
@@ -69,11 +68,11 @@ HOT static void add_sample_rows(contacts *c, const stop_sample *stop, row_list *
         change = smaller(change, 1e100) * fabs(stop->effect[j]) * stop->end;
         reach_of_tick[j] = (change + fabs(stop->advance[j])) / stop->share;
     }
-    double travels[s->cluster_count];
+    double travels[s->cluster_count], margin = widest_margin(m);
     find_travels(v, reach_of_tick, travels);
     for (int g = 0; g < s->group_count; g++) {
         const pair *bounds = s->groups[g].bounds;
-        if (has_moving_obstacle(bounds)) continue;
+        if (is_far(v, g, travels, margin) || has_moving_obstacle(bounds)) continue;
         double within = margin_of(m, bounds) + group_travel(v, g, travels);
         if (!group_within(v, g, within)) continue;
         if (seen_from_afar(v, m, g)) {
@@ -98,13 +97,15 @@ HOT static void add_rows(stop_limit *s, const pass *p) {
     for (int j = 0; j < n; j++) {
         braking[j] = clip(stopping_command(m, j), lb[j], ub[j]);
         change[j] = command[j] - braking[j];
-        change[j] = copysign(larger(fabs(change[j]), LEAST_CHANGE * m->unit[j] / approach_time(m)),
+        change[j] = copysign(larger(fabs(change[j]), m->tolerance * m->unit[j]),
                              change[j]);
         stops[j] = stop_of(m, j, braking[j]);
         others[j] = stop_of(m, j, braking[j] + change[j]);
         stop.end = larger(stops[j].hold + stops[j].duration + m->settings->dt, stop.end);
     }
-    for (stop.number = 1; stop.number <= STOP_SAMPLES; stop.number++) {
+    /* The end's row looks as far ahead as this. Only a longer stop needs one in its middle. */
+    int first = stop.end > 2 * approach_time(m) ? 1 : STOP_SAMPLES;
+    for (stop.number = first; stop.number <= STOP_SAMPLES; stop.number++) {
         double time = stop.end * stop.number / STOP_SAMPLES;
         for (int j = 0; j < n; j++) {
             double offset = offsets[j] = stop_offset(stops + j, time);
@@ -131,7 +132,7 @@ static const double *begin(source *self, const pass *p) {
 static int blocked_pair(stop_limit *s, const double *command, const bool *braking) {
     const motion *m = s->contacts->motion;
     double dt = m->settings->dt;
-    double margin = larger(m->settings->margin, LEAST_MARGIN * m->settings->length);
+    double margin = widest_margin(m);
     swept_space *w = &s->swept;
     int pair = -1;
     /* A late tick goes further along the command's own line, and an early one less far. */

@@ -62,13 +62,13 @@ HOT static void find_rows(trailing_limit *t) {
     const motion *m = t->contacts->motion;
     distance_cache *v = t->arm;
     const scene *s = v->scene;
-    double change[m->stride], travels[s->cluster_count];
+    double change[m->stride], travels[s->cluster_count], widest = widest_margin(m);
     bool has_rest = false;
     EACH_BLOCK(j, m->n) AT(change + j) = 2 * lanes_abs(AT(m->behind + j));
     find_travels(v, change, travels);
     for (int g = 0; g < s->group_count; g++) {
         const pair_group *group = s->groups + g;
-        if (has_moving_obstacle(group->bounds)) continue;
+        if (is_far(v, g, travels, widest) || has_moving_obstacle(group->bounds)) continue;
         double margin = margin_of(m, group->bounds);
         double within = STOP_MARGIN * margin + group_travel(v, g, travels);
         if (within < margin || !group_within(v, g, within)) continue;

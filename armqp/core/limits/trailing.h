@@ -8,7 +8,7 @@
 #pragma once
 
 #include "limits/contacts.h"
-#include "limits/travel.h"
+#include "collision/travel.h"
 
 #define STOP_MARGIN 0.75 /* the share of the margin that a stop is planned to keep */
 
@@ -21,6 +21,8 @@ typedef struct {
     bool *taken;
     int64_t tick; /* of `found` */
 } trailing_limit;
+
+INLINE double widest_margin(const motion *m) { return margin_of(m, &(pair){.most_margin = INFINITY}); }
 
 void trailing_limit_init(trailing_limit *t, memory *from, contacts *c);
 
