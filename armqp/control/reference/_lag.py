@@ -8,6 +8,7 @@ from armqp.control.reference._motion import Motion
 
 LONGEST_LAG = 0.25  # that is learned. A joint that trails by twice as much is held up
 NOISE_TIME = 0.03  # of the low-pass filter
+SAMPLE_TIME = 0.0035  # readings that come sooner add little to it, and are skipped
 DRIFT_TIME = 0.5  # of the high-pass filter
 LEAST_EVIDENCE = 1e-4  # of the squared speeds' integral: with less, a joint may only be noisy
 MOST_EVIDENCE = 1.0  # older moves are forgotten
@@ -24,17 +25,22 @@ class LagEstimator:
         # The commanded and the measured velocity, after one low-pass filter and after two.
         self._once, self._twice = np.zeros((2, 2, m.n))
         self._sums = np.zeros((2, m.n))
+        self._sent, self._unread = np.zeros(m.n), 0.0  # since the last reading that was taken
 
-    def learn(self, measured: Array, h: float) -> float:
-        """The lag of the slowest joint, after a reading that comes h after the last."""
-        m, last, self._reading = self._motion, self._reading, measured
+    def learn(self, measured: Array, elapsed: float) -> float:
+        """The lag of the slowest joint."""
+        m, last = self._motion, self._reading
+        sent, h = self._sent, self._unread = self._sent + elapsed * m.qd, self._unread + elapsed
+        if last is not None and h < SAMPLE_TIME:
+            return m.servo_lag
+        self._reading, self._sent, self._unread = measured.copy(), 0 * sent, 0.0
         if last is None:
             return 0
         travel = m.unwrapped(measured - last)
         if m.differential:
             yaw = measured[2] - travel[2] / 2
             travel[:2] = travel[:2] @ [np.cos(yaw), np.sin(yaw)], 0
-        self._once += h / (NOISE_TIME + h) * (np.array([m.qd, travel / h]) / m.unit - self._once)
+        self._once += h / (NOISE_TIME + h) * (np.array([sent, travel]) / h / m.unit - self._once)
         self._twice += h / (DRIFT_TIME + h) * (self._once - self._twice)
         asked, speed = self._once - self._twice
         trail = DRIFT_TIME * (self._twice[0] - self._twice[1])

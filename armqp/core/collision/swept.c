@@ -16,13 +16,13 @@ void swept_init(swept_space *w, arena *a, distance_cache *now, distance_cache *l
     int count = now->scene->pair_count ? SWEPT_EVALUATIONS : 0;
     w->now = now;
     w->later = later;
-    w->stops = TAKE(a, stop_curve, model->n);
-    w->stroke = TAKE(a, double, model->n);
+    w->stops = TAKE(a, stop_curve, padded(model->n) / 4);
+    w->stroke = TAKE(a, double, padded(model->n));
     w->moments = TAKE(a, stop_moment, 1 + count);
     w->intervals = TAKE(a, time_interval, 2 * count);
     for (int i = 0; i <= count; i++) {
         stop_moment *one = w->moments ? w->moments + i : &(stop_moment){0};
-        TAKE_EACH(a, model->n, &one->offsets, &one->slips);
+        TAKE_EACH(a, padded(model->n), &one->offsets, &one->slips);
         posture_init(&one->own, a, model->joint_count);
     }
     for (int i = 0; i < 2 * count; i++) {
@@ -32,43 +32,46 @@ void swept_init(swept_space *w, arena *a, distance_cache *now, distance_cache *l
     }
 }
 
-/* How far variable j has come. After the stops' end, a lagging joint covers what is left at an even
- * pace. That is the line that it would decay along, and the line has an end. */
-INLINE double offset_at(const swept_space *w, int j, double time, double *slip) {
-    double offset = stop_offset(w->stops + j, time);
-    if (!w->behind) return offset;
-    lag_point at = lag_at(w->stops + j, w->behind[j], w->lag, smaller(time, w->end));
-    *slip = at.behind / w->lag - at.velocity;
-    return offset + w->behind[j] - at.behind * (1 - larger(time - w->end, 0) / w->lag);
+/* How far the four variables from j on have come. After the stops' end, lagging joints cover what
+ * is left at an even pace. That is the line that they would decay along, and the line has an end.
+ */
+INLINE lanes offset_at(const swept_space *w, int j, double time, double *slips) {
+    const stop_curve *stop = w->stops + j / 4;
+    stop_point at = stop_at(stop, time);
+    if (!w->behind) return at.offset;
+    lanes behind = behind_at(stop, AT(w->behind + j), w->lag, smaller(time, w->end));
+    AT(slips) = behind / w->lag - at.velocity;
+    return at.offset + AT(w->behind + j) - behind * (1 - larger(time - w->end, 0) / w->lag);
 }
 
-/* Between two moments: how far it can be from moving evenly. A lag smooths the stop's changes of
+/* Between two moments: how far they can be from moving evenly. A lag smooths the stop's changes of
  * velocity, and adds the decay of the slip. */
-INLINE double bulge_over(const swept_space *w, int j, const stop_moment *first, double to) {
-    const stop_curve *stop = w->stops + j;
-    double from = first->time, bulge = stop_bulge(stop, from, to);
-    if (!w->behind) return bulge;
-    double share = clip((smaller(to, w->end) - from) / w->lag, 0, 1);
-    return stop->blur + share * (bulge - stop->blur) +
-           fabs(first->slips[j]) * smaller(0.25 * (to - from) * share, w->lag);
+INLINE lanes bulge_over(const swept_space *w, int j, const stop_moment *first, double to) {
+    const stop_curve *stop = w->stops + j / 4;
+    double from = first->time, quarter = 0.25 * (to - from);
+    lanes bulge = quarter * stop_variation(stop, from, to);
+    if (w->behind) {
+        double share = clip((smaller(to, w->end) - from) / w->lag, 0, 1);
+        bulge = share * bulge + smaller(share * quarter, w->lag) * lanes_abs(AT(first->slips + j));
+    }
+    return to > stop->hold ? bulge + stop_blur(stop) : bulge;
 }
 
 /* A differential base stops on a curve, which is summed in so many chords. */
 enum { CHORDS = 16 };
 
-static void follow_curve(const swept_space *w, double time, double *q) {
-    const stop_curve *travel = w->stops + BASE_X;
+HOT static void follow_curve(const swept_space *w, double time, double *q) {
     const double *start = w->now->q;
-    double end = w->behind ? time : smaller(time, travel->hold + travel->duration);
-    double gone = 0, turned = 0, unused;
+    double end = w->behind ? time : smaller(time, w->stops->hold + w->stops->duration[BASE_X]);
+    double unused[4];
+    lanes gone = {0};
     q[BASE_X] = start[BASE_X];
     q[BASE_Y] = start[BASE_Y];
     for (int i = 1; i <= CHORDS; i++) {
-        double step[] = {offset_at(w, BASE_X, end * i / CHORDS, &unused) - gone, 0};
-        double more = offset_at(w, BASE_YAW, end * i / CHORDS, &unused) - turned;
-        gone += step[BASE_X];
-        into_world_axes(start[BASE_YAW] + turned, more, step);
-        turned += more;
+        lanes more = offset_at(w, 0, end * i / CHORDS, unused) - gone;
+        double step[] = {more[BASE_X], 0};
+        into_world_axes(start[BASE_YAW] + gone[BASE_YAW], more[BASE_YAW], step);
+        gone += more;
         q[BASE_X] += step[BASE_X];
         q[BASE_Y] += step[BASE_Y];
     }
@@ -77,8 +80,8 @@ static void follow_curve(const swept_space *w, double time, double *q) {
 INLINE const stop_moment *first_moment(swept_space *w) {
     stop_moment *now = w->moments;
     now->at = &w->now->at;
-    for (int j = 0; w->behind && j < w->now->model->n; j++)
-        now->slips[j] = w->behind[j] / w->lag - w->stops[j].command;
+    EACH_BLOCK(j, w->behind ? w->now->model->n : 0)
+        AT(now->slips + j) = AT(w->behind + j) / w->lag - w->stops[j / 4].command;
     return now;
 }
 
@@ -86,8 +89,8 @@ HOT static const stop_moment *moment_at(swept_space *w, double time) {
     const tree *model = w->now->model;
     stop_moment *one = w->moments + ++w->evaluations;
     double q[model->n];
-    for (int j = 0; j < model->n; j++)
-        q[j] = w->now->q[j] + (one->offsets[j] = offset_at(w, j, time, one->slips + j));
+    EACH_BLOCK(j, model->n) AT(one->offsets + j) = offset_at(w, j, time, one->slips + j);
+    for (int j = 0; j < model->n; j++) q[j] = w->now->q[j] + one->offsets[j];
     if (model->differential) follow_curve(w, time, q);
     tree_place(model, q, &one->own);
     one->time = time, one->at = &one->own;
@@ -98,11 +101,11 @@ HOT static time_interval *add_interval(swept_space *w, const stop_moment *first,
                                        const stop_moment *last, int depth) {
     const tree *model = w->now->model;
     time_interval *part = w->intervals + w->interval_count++;
-    double moves[model->n], bulges[model->n];
+    double moves[padded(model->n)], bulges[padded(model->n)];
     *part = (time_interval){first, last, part->moves, part->bulges, NULL, depth};
-    for (int j = 0; j < model->n; j++) {
-        moves[j] = last->offsets[j] - first->offsets[j];
-        bulges[j] = bulge_over(w, j, first, last->time);
+    EACH_BLOCK(j, model->n) {
+        AT(moves + j) = AT(last->offsets + j) - AT(first->offsets + j);
+        AT(bulges + j) = bulge_over(w, j, first, last->time);
     }
     if (model->differential) {
         double aside = 0.5 * (fabs(moves[BASE_X]) + 2 * bulges[BASE_X]) *
@@ -192,8 +195,9 @@ HOT static double distance_on_chords(const query *own, const time_interval *part
                   kept);
 }
 
-/* That the stop must keep. Each tick starts from what the last has left, so a share of the clearance
- * alone would let a pair creep all the way in. Above half of the margin, only the excess is shared. */
+/* That the stop must keep. Each tick starts from what the last has left, so a share of the
+ * clearance alone would let a pair creep all the way in. Above half of the margin, only the excess
+ * is shared. */
 INLINE double least_clearance(double clearance, double margin) {
     double excess = smaller(clearance, margin) - 0.5 * margin;
     return excess > 0 ? 0.5 * margin + 0.25 * excess : 0.5 * smaller(clearance, margin);
@@ -264,14 +268,16 @@ HOT static bool finer_shapes_clear(swept_space *w, const query *own, time_interv
     return true;
 }
 
-HOT int first_blocked(swept_space *w, double margin, const bool *settled) {
+HOT int first_blocked(swept_space *w, const motion *m, double margin, const bool *settled) {
     distance_cache *v = w->now;
     const scene *s = v->scene;
     bool marks[v->model->n];
     double end = 0, turn = 0;
-    for (int j = 0; j < v->model->n; j++) {
-        w->stroke[j] = w->stops[j].extent + (w->behind ? fabs(w->behind[j]) : 0);
-        end = larger(w->stops[j].hold + w->stops[j].duration, end);
+    EACH_BLOCK(j, v->model->n) {
+        const stop_curve *stop = w->stops + j / 4;
+        AT(w->stroke + j) = stop_extent(m, j, stop);
+        if (w->behind) AT(w->stroke + j) += lanes_abs(AT(w->behind + j));
+        end = larger(stop->hold + largest_lane(stop->duration), end);
     }
     scene_travel_sums(v->model, v->q, w->stroke, w->stroke, v->sums);
     w->end = end;

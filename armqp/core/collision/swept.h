@@ -23,7 +23,7 @@ typedef struct time_interval {
 
 typedef struct {
     distance_cache *now, *later; /* `later` only keeps GJK's hints for the later postures */
-    stop_curve *stops;           /* of each variable; the caller fills them */
+    stop_curve *stops;           /* of each four variables; the caller fills them */
     /* Or NULL. The joints are this far behind the start of those stops, and follow them by `lag`.
      */
     const double *behind;
@@ -43,4 +43,4 @@ void swept_init(swept_space *w, arena *a, distance_cache *now, distance_cache *l
 /* A pair that is not proved to keep half of `margin`, or half of what it has if that is less, or
  * -1. Left out are pairs in contact already, moving obstacles, from which no stop is safe, and
  * pairs that only `settled` variables move. */
-int first_blocked(swept_space *w, double margin, const bool *settled);
+int first_blocked(swept_space *w, const motion *m, double margin, const bool *settled);

@@ -27,5 +27,6 @@ INLINE double group_travel(const distance_cache *v, int group, const double *tra
 /* The quick way to pass a group over: it is known to keep `least`, however its clusters travel. */
 INLINE bool is_far(const distance_cache *v, int group, const double *travels, double least) {
     const int *own = v->scene->groups[group].clusters;
-    return v->groups[group].clearance - least > travels[own[0]] + (own[1] < 0 ? 0 : travels[own[1]]);
+    return v->groups[group].clearance - least >
+           travels[own[0]] + (own[1] < 0 ? 0 : travels[own[1]]);
 }

@@ -35,10 +35,8 @@ void adopt_lag(drive *d) {
 
 HOT void drive_observe(drive *d, const double *measured) {
     motion *m = d->motion;
-    if (d->stated->settings->servo_lag == 0) {
-        learn_lag(&d->lag, m, measured);
-        adopt_lag(d);
-    }
+    if (d->stated->settings->servo_lag == 0) learn_lag(&d->lag, m, measured);
+    if (d->settings.servo_lag != servo_lag_of(d)) adopt_lag(d);
     /* After a reset, the joints have the velocity that it gave. */
     double decay = m->settings->servo_lag > 0 && m->state->tick > 1
                        ? exp(-m->elapsed / m->settings->servo_lag)

@@ -14,11 +14,6 @@ typedef struct {
     distance_cache *cache;
 } stop_sample;
 
-INLINE stop_curve stop_of(const motion *m, int j, double command) {
-    double h = m->elapsed;
-    return stop_after(command, (command - m->qd[j]) / h, m->qdd_max[j], m->qddd_max[j], h, h);
-}
-
 /* Fills the next row and its bound. True if some command in the box would break it. */
 INLINE bool can_bind(contacts *c, const stop_sample *stop, const pair *two, const contact *at,
                      row_list *rows, double *h) {
@@ -88,31 +83,34 @@ HOT static void add_rows(stop_limit *s, const pass *p) {
     contacts *c = s->contacts;
     const motion *m = c->motion;
     const double *lb = p->lb, *ub = p->ub, *command = p->best;
-    int n = m->n;
-    double braking[n], change[n], effect[n], advance[n], offsets[m->stride], q[m->stride];
-    clear(offsets, m->stride);
-    stop_sample stop = {lb,     ub,      braking,
-                        effect, advance, .share = 2 * m->elapsed / approach_time(m)};
-    stop_curve stops[n], others[n];
-    for (int j = 0; j < n; j++) {
-        braking[j] = clip(stopping_command(m, j), lb[j], ub[j]);
-        change[j] = command[j] - braking[j];
-        change[j] = copysign(larger(fabs(change[j]), m->tolerance * m->unit[j]),
-                             change[j]);
-        stops[j] = stop_of(m, j, braking[j]);
-        others[j] = stop_of(m, j, braking[j] + change[j]);
-        stop.end = larger(stops[j].hold + stops[j].duration + m->settings->dt, stop.end);
+    int n = m->n, stride = m->stride;
+    double braking[stride], change[stride], effect[stride], advance[stride], offsets[stride],
+        q[stride];
+    double h = m->elapsed;
+    stop_sample stop = {lb, ub, braking, effect, advance, .share = 2 * h / approach_time(m)};
+    stop_curve stops[stride / 4], others[stride / 4];
+    clear(braking, stride);
+    for (int j = 0; j < n; j++) braking[j] = clip(stopping_command(m, j), lb[j], ub[j]);
+    EACH_BLOCK(j, n) {
+        lanes from = AT(braking + j), gap = AT(command + j) - from;
+        /* The effect is a finite difference. */
+        lanes size = lanes_max(lanes_abs(gap), m->tolerance * AT(m->unit + j));
+        AT(change + j) = only(lane_below(j, n), choose(gap < 0, -size, size));
+        stops[j / 4] = stop_after(m, j, from, h, h);
+        others[j / 4] = stop_after(m, j, from + AT(change + j), h, h);
+        stop.end = larger(h + largest_lane(stops[j / 4].duration) + m->settings->dt, stop.end);
     }
     /* The end's row looks as far ahead as this. Only a longer stop needs one in its middle. */
     int first = stop.end > 2 * approach_time(m) ? 1 : STOP_SAMPLES;
     for (stop.number = first; stop.number <= STOP_SAMPLES; stop.number++) {
         double time = stop.end * stop.number / STOP_SAMPLES;
-        for (int j = 0; j < n; j++) {
-            double offset = offsets[j] = stop_offset(stops + j, time);
-            advance[j] = offset - stop_offset(stops + j, time - m->elapsed);
-            effect[j] = (stop_offset(others + j, time) - offset) / (change[j] * stop.end);
+        EACH_BLOCK(j, n) {
+            lanes offset = AT(offsets + j) = stop_at(stops + j / 4, time).offset;
+            AT(advance + j) = offset - stop_at(stops + j / 4, time - h).offset;
+            AT(effect + j) =
+                (stop_at(others + j / 4, time).offset - offset) / (stop.end * AT(change + j));
         }
-        if (m->trail && !m->settings->position_drive) add_scaled(offsets, 1, m->behind, m->stride);
+        if (m->trail && !m->settings->position_drive) add_scaled(offsets, 1, m->behind, n);
         stepped(m, offsets, q);
         stop.cache = s->later + stop.number - 1;
         tree_place(c->now.model, q, &stop.cache->at);
@@ -129,7 +127,7 @@ static const double *begin(source *self, const pass *p) {
 }
 
 /* A pair that the stop after this command is not proved to keep clear, or -1. */
-static int blocked_pair(stop_limit *s, const double *command, const bool *braking) {
+HOT static int blocked_pair(stop_limit *s, const double *command, const bool *braking) {
     const motion *m = s->contacts->motion;
     double dt = m->settings->dt;
     double margin = widest_margin(m);
@@ -137,19 +135,18 @@ static int blocked_pair(stop_limit *s, const double *command, const bool *brakin
     int pair = -1;
     /* A late tick goes further along the command's own line, and an early one less far. */
     for (int late = m->uneven; late >= 0 && pair < 0; late--) {
-        for (int j = 0; j < m->n; j++)
-            w->stops[j] =
-                stop_after(command[j], (command[j] - m->qd[j]) / m->elapsed, m->qdd_max[j],
-                           m->qddd_max[j], late ? m->longest_hold : dt, dt);
+        EACH_BLOCK(j, m->n)
+            w->stops[j / 4] = stop_after(m, j, only(lane_below(j, m->n), AT(command + j)),
+                                         late ? m->longest_hold : dt, dt);
         int evaluations = 0;
         if (m->settings->position_drive || !m->trail) {
             w->now = &s->contacts->now, w->behind = NULL;
-            pair = first_blocked(w, margin, braking), evaluations = w->evaluations;
+            pair = first_blocked(w, m, margin, braking), evaluations = w->evaluations;
         }
         if (m->trail && pair < 0) {
-            w->now = s->trailing->arm, w->behind = m->behind,
+            w->now = s->trailing->arm, w->behind = m->behind;
             w->lag = larger(m->settings->servo_lag, dt);
-            pair = first_blocked(w, margin, braking), evaluations += w->evaluations;
+            pair = first_blocked(w, m, margin, braking), evaluations += w->evaluations;
         }
         if (evaluations == 0 || !m->acceleration_limited) break;
     }

@@ -7,8 +7,8 @@
  * the whole chord as closed already. */
 #pragma once
 
-#include "limits/contacts.h"
 #include "collision/travel.h"
+#include "limits/contacts.h"
 
 #define STOP_MARGIN 0.75 /* the share of the margin that a stop is planned to keep */
 
@@ -22,7 +22,9 @@ typedef struct {
     int64_t tick; /* of `found` */
 } trailing_limit;
 
-INLINE double widest_margin(const motion *m) { return margin_of(m, &(pair){.most_margin = INFINITY}); }
+INLINE double widest_margin(const motion *m) {
+    return margin_of(m, &(pair){.most_margin = INFINITY});
+}
 
 void trailing_limit_init(trailing_limit *t, memory *from, contacts *c);
 
