@@ -14,12 +14,41 @@ typedef struct {
     int count;
 } simplex;
 
-convex hull_of(const double *corners, int count, double *storage) {
-    convex hull = {{{1, 0, 0, 0}, {0, 1, 0, 0}, {0, 0, 1, 0}, {0}}, HULL, padded(count), storage};
-    for (int i = 0; i < hull.count; i++)
-        for (int k = 0; k < 3; k++)
-            storage[k * hull.count + i] = corners[3 * (i < count ? i : count - 1) + k];
-    return hull;
+INLINE void set_corner(corner_block *blocks, int i, lanes corner) {
+    corner_block *four = blocks + i / 4;
+    four->x[i % 4] = corner[0], four->y[i % 4] = corner[1], four->z[i % 4] = corner[2];
+}
+
+void hull_init(hull_corners *hull, const double *corners, int count, corner_block *storage) {
+    for (int i = 0; i < padded(count); i++)
+        set_corner(storage, i, vector_from(corners + 3 * (i < count ? i : count - 1)));
+    for (int k = 0; k < OCTANTS; k++) hull->blocks[k] = storage, hull->counts[k] = padded(count);
+}
+
+/* A bit for each octant in which some other corner lies from this one. */
+INLINE int passed_in(const corner_block *blocks, int count, lanes corner) {
+    lane_bits octants = {0};
+    for (const corner_block *four = blocks; four < blocks + count / 4; four++) {
+        lanes x = four->x - corner[0], y = four->y - corner[1], z = four->z - corner[2];
+        lane_bits octant = ((x < 0) & 1) | ((y < 0) & 2) | ((z < 0) & 4);
+        octants |= (((x != 0) | (y != 0) | (z != 0)) & 1) << octant;
+    }
+    return (int)(octants[0] | octants[1] | octants[2] | octants[3]);
+}
+
+HOT void hull_split(hull_corners *hull, corner_block *storage) {
+    int count = hull->counts[0], passed[count];
+    corner_block all[count / 4];
+    memcpy(all, hull->blocks[0], sizeof all);
+    for (int i = 0; i < count; i++) passed[i] = passed_in(all, count, corner_of(all, i));
+    for (int k = 0; k < OCTANTS; k++) {
+        int kept = 0;
+        for (int i = 0; i < count; i++)
+            if (!(passed[i] >> k & 1)) set_corner(storage, kept++, corner_of(all, i));
+        for (; kept % 4; kept++) set_corner(storage, kept, corner_of(storage, kept - 1));
+        hull->blocks[k] = storage, hull->counts[k] = kept;
+        storage += kept / 4;
+    }
 }
 
 /* Each of these leaves the weights of a face's nearest point, if that is nearer than *square. */

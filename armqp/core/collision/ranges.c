@@ -3,13 +3,15 @@
 
 typedef struct {
     capsule shapes[2];
-    double corners[2][3 * MOST_CORNERS];
+    hull_corners hulls[2];
+    corner_block corners[2][MOST_CORNERS / 4];
     convex_hint hint;
 } shape_pair;
 
 static void shape_pair_init(shape_pair *p, const armqp_capsule *two, const double *corners) {
-    capsule_init(p->shapes, two, corners, p->corners[0]);
-    capsule_init(p->shapes + 1, two + 1, corners + 3 * (int)two->corners, p->corners[1]);
+    capsule_init(p->shapes, two, corners, p->hulls, p->corners[0]);
+    capsule_init(p->shapes + 1, two + 1, corners + 3 * (int)two->corners, p->hulls + 1,
+                 p->corners[1]);
     p->hint.count = 0;
 }
 

@@ -16,7 +16,7 @@ static convex cylinder_within(const capsule *one) {
 }
 
 void capsule_init(capsule *one, const armqp_capsule *given, const double *corners,
-                  double *storage) {
+                  hull_corners *hull, corner_block *storage) {
     *one = (capsule){.radius = given->radius, .skin = given->radius, .members = 1};
     for (int i = 0; i < 2; i++) {
         one->end[i] = vector_from(given->end[i]);
@@ -30,10 +30,11 @@ void capsule_init(capsule *one, const armqp_capsule *given, const double *corner
         one->skin = 0;
         one->extent += one->radius;
     } else if (one->is_bound) {
-        one->solid = hull_of(corners, (int)given->corners, storage);
+        hull_init(hull, corners, (int)given->corners, storage);
+        one->solid = (convex){{{1, 0, 0, 0}, {0, 1, 0, 0}, {0, 0, 1, 0}, {0}}, HULL, hull};
         one->skin = one->radius = given->skin;
-        for (int i = 0; i < one->solid.count; i++) {
-            lanes corner = corner_of(&one->solid, i);
+        for (int i = 0; i < given->corners; i++) {
+            lanes corner = corner_of(storage, i);
             one->radius = larger(distance_from_core(one, corner) + one->skin, one->radius);
             one->extent = larger(length_of(corner), one->extent);
         }
@@ -152,8 +153,10 @@ static void list_pairs(scene *s, const armqp_setup *setup) {
 /* Moves `corners` on. `one` is NULL while the arena only counts. */
 static void take_capsule(capsule *one, arena *a, const armqp_capsule *given,
                          const double **corners) {
-    double *storage = TAKE(a, double, 3 * padded((int)given->corners));
-    if (one) capsule_init(one, given, *corners, storage);
+    hull_corners *hull = TAKE(a, hull_corners, given->corners > 0);
+    corner_block *storage = TAKE(a, corner_block, OCTANTS * padded((int)given->corners) / 4);
+    if (one) capsule_init(one, given, *corners, hull, storage);
+    if (one && given->corners > 0 && !given->flat) hull_split(hull, storage);
     if (given->corners > 0) *corners += 3 * (int)given->corners;
 }
 

@@ -55,8 +55,9 @@ typedef struct {
     double slide;
 } travel_sums;
 
-/* `storage` is for a hull's corners, as in hull_of. */
-void capsule_init(capsule *one, const armqp_capsule *given, const double *corners, double *storage);
+/* `hull` and `storage` are for a hull's corners, as in hull_init. */
+void capsule_init(capsule *one, const armqp_capsule *given, const double *corners,
+                  hull_corners *hull, corner_block *storage);
 /* The first makes a scene of the robot's shapes alone, which no function changes. The second makes
  * one that shares those, and has pairs and obstacles of its own. */
 void scene_init_shapes(scene *s, arena *a, const armqp_setup *setup);
