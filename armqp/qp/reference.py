@@ -133,8 +133,8 @@ def _result(
     )
 
 
-# The same three as in the C core.
-_RESCALE_EVERY, _RIDGE, _INACTIVE_NORM = 4, 1e-13, 1 / 16
+# The same four as in the C core.
+_RESCALE_EVERY, _RIDGE, _INACTIVE_NORM, _BOUNDED_NORM = 4, 1e-13, 1 / 16, 1 / 8
 
 
 def _weights(lvi: LVI) -> Array:
@@ -168,9 +168,9 @@ def scaling(lvi: LVI, held: NDArray[np.bool_]) -> Array:
         else:
             T[i] *= np.sqrt(_INACTIVE_NORM / (size - n - m) / (squares[i] or 1))
 
-    # 3. A variable on a bound shrinks until its column is no longer than that.
+    # 3. A variable on a bound shrinks until its column is no longer than that, and then further.
     columns = np.linalg.norm((T @ rows)[active], axis=0)
-    unit[~free] /= np.maximum(columns[~free] / np.sqrt(2), 1)
+    unit[~free] /= np.maximum(columns[~free] / np.sqrt(2), 1) / np.sqrt(_BOUNDED_NORM)
 
     D = np.zeros((size, size))
     D[:n, :n], D[n:, n:] = np.diag(unit), T.T

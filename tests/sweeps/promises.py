@@ -241,7 +241,8 @@ def under_speed_caps(seed, jerk=False):
     caps = {"max_speed": case.size * rng.uniform(0.05, 0.3), "max_spin": rng.uniform(0.3, 1.5)}
     objective, slow_down = OBJECTIVES[seed % len(OBJECTIVES)], rng.random() < 0.2
     case.name += f" {objective}{' slow' * slow_down}"
-    if rng.random() < 0.2 and np.isfinite(arm.q_max[j := rng.integers(arm.n)]):
+    # A first q that would fit after a whole turn is refused, so that is no start.
+    if rng.random() < 0.2 and (arm.q_max - arm.q_min)[j := rng.integers(arm.n)] < 2 * np.pi - 0.3:
         start[j], case.name = arm.q_max[j] + 0.3, case.name + " outside"
     controller = armqp.Controller(
         arm, case.dt, case.task, objective=objective, slow_down=slow_down, **caps

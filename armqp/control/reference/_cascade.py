@@ -6,11 +6,10 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from armqp._checks import Array
-from armqp.control.reference._inputs import Cost, Level, Rows, Source
+from armqp.control.reference._inputs import LEAST_DAMPING, Cost, Level, Rows, Source
 from armqp.control.reference._motion import ROW_BRAKING, Motion, landing_share, row_braking, usage
 from armqp.core._native import solve
 
-HELD_DAMPING = 1e-16  # of a settled row; not zero, so that its multiplier is unique
 MISS_DAMPING = 1e-6  # of a row that has to miss, where it has no curvature
 SLACK = 1e-7  # on a settled row's bound, or one that others imply would share their multipliers
 ROWS_PER_ROUND = 16  # a solution may break thousands, most of which the worst few then rule out
@@ -23,8 +22,7 @@ class Subproblem(NamedTuple):
     linear: Array
     level: tuple[Array, Array, Array] | None = None  # (J, b, give), for the rows J x + give s = b
     objective_rows: Array | None = None  # times x, these are <= 0
-    held_damping: float = HELD_DAMPING
-    curved_damping: float = 0.0  # of the inequality rows that have a curvature
+    held_damping: float = LEAST_DAMPING  # not zero, so that their multipliers are unique
     soft_damping: float = 0.0  # of the newest source's. The others miss no more than at `best`
 
 
@@ -32,6 +30,8 @@ class Solution(NamedTuple):
     x: Array
     u: Array  # the multipliers of the held rows, and then of the level's
     stiffness_of_rows: float
+    binding: Array  # the inequality rows that have a multiplier
+    free: Array  # of each joint: whether it is off its bounds
 
 
 class Cascade:
@@ -53,8 +53,8 @@ class Cascade:
         self._ask(newest, self.best if self.second else self.motion.last_ideal)
         own = self.rows[self.rows["source"] == newest]
         if (own["g"] @ self.best > own["h"]).any():
-            nearest = Subproblem(np.diag(metric), -metric * self.best, soft_damping=source.damping)
-            self.best = self.solve(nearest).x
+            nearest = Subproblem(np.diag(metric), -metric * self.best, held_damping=1e-16)
+            self.best = self.solve(nearest._replace(soft_damping=source.damping)).x
 
     def accept(self, level: Level, solution: Solution) -> None:
         """From now on, the level's rows are held at what this gives them."""
@@ -105,7 +105,7 @@ class Cascade:
         soft = (rows["source"] == len(self.sources) - 1) & (ask.soft_damping > 0)
         attained = rows["g"] @ self.best + (SLACK if len(self.held) else 0.1 * SLACK)
         h = np.where(soft, rows["h"], np.maximum(rows["h"], attained))
-        dampings = np.where(soft, ask.soft_damping, ask.curved_damping * (rows["curvature"] > 0))
+        dampings = soft * ask.soft_damping
         slacks = block_diag(
             np.sqrt(ask.held_damping / self.cost.heaviest) * np.eye(len(self.held)),
             give,
@@ -128,4 +128,6 @@ class Cascade:
         if result.status != "solved":
             raise ArithmeticError(f"a QP of the cascade ended as {result.status}")
         u, v = np.split(result.y[size + count :], [equalities])
-        return Solution(result.x[:n], u, float(v[: len(rows)] @ rows["curvature"]))
+        x, v = result.x[:n], v[: len(rows)]
+        free = (x > self.box[0]) & (x < self.box[1])
+        return Solution(x, u, float(v @ rows["curvature"]), rows["g"][v > 0], free)

@@ -9,6 +9,7 @@ from armqp.control.reference._motion import Motion
 
 # A damping is a row's miss over its multiplier, against a unit weight.
 LEAST_DAMPING = 1e-10  # of a row that is to hold wherever it can
+WEAK_DAMPING = 1e-2  # the sigma^2 under which a direction is weak, and gives way
 
 
 class Task:

@@ -8,9 +8,6 @@ from armqp.control.reference._damping import damping_time, solve_damped, solve_l
 from armqp.control.reference._inputs import LEAST_DAMPING, Cost, Level, Source, stacked
 from armqp.control.reference._motion import Motion, landing_share, usage
 
-LEAST_SCALE = 1e-6  # of the objectives
-SCALE_DEADBAND = 1e-3  # a filtered scale this near to 1 counts as 1
-UNMOVED = 1e-3  # of the tolerance: a proposal that the rows move by less stands
 RESERVE = 0.25  # of acceleration and jerk: for keeping a line, and for the null space
 
 
@@ -20,7 +17,8 @@ class Passes:
 
     def __init__(self, m: Motion, cost: Cost, sources: list[Source]) -> None:
         self._motion, self._cost, self._sources = m, cost, sources
-        self._held_back = 0.0  # 1 less the objective scale, filtered
+        self._held_back = 0.0  # -log of the objective scale, filtered
+        self._dampings: list[float] = []  # of each level, for the next tick
         # Of each task row: what the last command gave it, what the last ideal one did, and the
         # first's change per second. None after a change of the rows.
         self.delivered: Array | None = None
@@ -29,13 +27,17 @@ class Passes:
         m, self._levels = self._motion, levels
         self._J = np.vstack([np.zeros((0, m.n)), *(level.J for level in levels)])
         self._last = self._J @ m.qd if self.delivered is None else self.delivered[0]
+        if self.delivered is None:
+            self._dampings = [0.0] * len(levels)
         c = self._begin_pass(steady, np.zeros(m.n), second=False)
         for count, level in enumerate(levels, 1):
             for source in self._sources:
                 if source.per_level:
                     c.settle(source, level)
             delivered = self._last[len(c.held) :][: len(level.b)]
-            c.accept(level, solve_damped(c, levels[:count], delivered))
+            carried = self._dampings[count - 1]
+            found, self._dampings[count - 1] = solve_damped(c, levels[:count], delivered, carried)
+            c.accept(level, found)
         return self._spend_redundancy(c)
 
     def refit_ideal(self, ideal: Array, steady: Array) -> Array:
@@ -46,9 +48,9 @@ class Passes:
         m, levels = self._motion, self._levels
         if not m.acceleration_limited:
             return ideal
-        proposal = _propose(m, self._cost, levels, ideal, self.delivered)
+        proposal = _propose(m, self._cost, levels, ideal, self.delivered, box)
         c = self._begin_pass(box, proposal, second=True)
-        if usage(c.best - proposal, m.unit) <= UNMOVED * m.tolerance:
+        if usage(c.best - proposal, m.unit) <= m.tol:
             return c.best
         if len(levels) == 1 and levels[0].straight:
             # The rows on speeds would bend its line, so they slow the whole proposal.
@@ -58,7 +60,7 @@ class Passes:
         # The box or a row turns the proposal down, so the levels get its velocities in their order.
         for level in levels:
             damping = MISS_DAMPING + level.damping
-            c.accept(level, solve_level(c, level, proposal, level.J @ proposal, damping)[0])
+            c.accept(level, solve_level(c, level, proposal, level.J @ proposal, damping).found)
         return c.best
 
     def verify_command(self, command: Array, box: Array) -> Array:
@@ -81,35 +83,36 @@ class Passes:
         return c
 
     def _spend_redundancy(self, c: Cascade) -> Array:
-        """A cost that pulls against the levels turns their curvature into a stiffness. So it is
-        scaled down until the arm can follow it to rest."""
+        """A cost that pulls against the levels turns their curvature into a stiffness. So the
+        command goes only as far toward its minimum as the arm can follow to rest."""
         m, cost = self._motion, self._cost
         if cost.plain:
             self._held_back = m.filtered(self._held_back, 0)
             return c.best
-        full = c.solve(self._scaled_cost(c, 1))
+        full = c.solve(self._whole_cost())
         if not self._levels:
             return full.x
         time = m.settling_time if cost.rate else damping_time(m, 0)
-        stiff = stiffness(cost, self._levels, full, 0) + full.stiffness_of_rows
-        wanted = 1 / max(time * stiff, (m.stopping_time + m.lag + m.dt) * cost.rate, 1)
-        self._held_back = m.filtered(self._held_back, 1 - max(wanted, LEAST_SCALE))
-        scale = (1 - self._held_back) / (1 - SCALE_DEADBAND)
-        return full.x if scale >= 1 else c.solve(self._scaled_cost(c, scale)).x
+        stiff = stiffness(m, cost, self._levels, full) + full.stiffness_of_rows
+        excess = max(time * stiff, (m.stopping_time + m.lag + m.dt) * cost.rate, 1)
+        self._held_back = m.filtered(self._held_back, np.log(min(excess, 1 / MISS_DAMPING)))
+        self._held_back *= self._held_back >= m.tolerance
+        return np.asarray(c.best + np.exp(-self._held_back) * (full.x - c.best))
 
-    def _scaled_cost(self, c: Cascade, scale: float) -> Subproblem:
-        """scale * cost + (1 - scale) |x - best|^2 / 2."""
-        cost, n, staying = self._cost, self._motion.n, (1 - scale) * self._cost.metric
-        W, linear = scale * cost.W + np.diag(staying), scale * cost.linear - staying * c.best
+    def _whole_cost(self) -> Subproblem:
+        cost, n = self._cost, self._motion.n
+        W, linear = cost.W, cost.linear
         if not cost.peak_weight:
             return Subproblem(W, linear)
         # One more variable bounds every joint's speed.
         W, bounds = np.pad(W, (0, 1)), np.c_[np.vstack([np.eye(n), -np.eye(n)]), -np.ones(2 * n)]
-        W[n, n] = scale * cost.peak_weight
+        W[n, n] = cost.peak_weight
         return Subproblem(W, np.append(linear, 0), objective_rows=bounds)
 
 
-def _propose(m: Motion, cost: Cost, levels: list[Level], ideal: Array, gave: Array | None) -> Array:
+def _propose(
+    m: Motion, cost: Cost, levels: list[Level], ideal: Array, gave: Array | None, box: Array
+) -> Array:
     """A step toward the ideal. The gap has a part for each level and one in their null space. Each
     closes on a straight line, so none borrows speed from another that it must give back."""
     h = m.elapsed
@@ -138,7 +141,13 @@ def _propose(m: Motion, cost: Cost, levels: list[Level], ideal: Array, gave: Arr
     change, _, used = _close_gap(m, null, common, available, available, RESERVE)
     jerk_left = available - min(used, usage(null[2], m.qddd_max) / h, RESERVE)
     changes = [_close_gap(m, part, common, available, jerk_left, available)[0] for part in parts]
-    return np.asarray(proposal + change + sum(changes))
+    # It gets the largest share of its step with which the command is in the box, if there is one.
+    coasting = m.jerk_limited * h * null[2]
+    proposal, step = proposal + coasting + sum(changes), change - coasting
+    with np.errstate(divide="ignore", over="ignore"):
+        ends = np.sort((box + np.outer([-0.5, 0.5], m.tol * m.unit) - proposal) / step, axis=0)
+    most = ends[1].min(initial=1)
+    return np.asarray(proposal + (most if ends[0].max(initial=0) <= most else 1) * step)
 
 
 def _close_gap(

@@ -9,14 +9,22 @@ from numpy.linalg import norm
 from armqp._checks import Array
 from armqp.control._controller import Controller
 from armqp.control.reference._box import stop_after, stopping_command
-from armqp.control.reference._inputs import Cost, Level, Rows, Source, Task
+from armqp.control.reference._inputs import WEAK_DAMPING, Cost, Level, Rows, Source, Task
 from armqp.control.reference._kinds import FrameTask
-from armqp.control.reference._motion import BRAKING, Motion, braking_speed, row_braking, usage
+from armqp.control.reference._motion import (
+    BRAKING,
+    ROW_BRAKING,
+    Motion,
+    braking_speed,
+    row_braking,
+    usage,
+)
 from armqp.control.reference._tasks import TaskList
 from armqp.core._tables import Table, contact_row, named
 
 LEAST_MARGIN = 1e-4  # rows are linear and shapes are not
 LEAST_LEVER = 0.1  # or a link at the base would flee from any distance
+RESTING = 0.01  # a pair that is further from its margin has no stiffness
 FARTHEST = 1e3  # beside a larger distance, the joints' part is lost in round-off
 ROUND_OFF = 1e-10  # a shorter lever counts as none
 
@@ -57,6 +65,7 @@ class Contacts(Source):
         h = np.maximum(h, -square / (lever + at["radii"] + 1e-300) / T)
         mobility = (movers * self._cost.scale / m.unit).max(axis=1)
         curvature = np.sqrt(movers.sum(axis=1)) * lever * (1 + at["bend"] * lever) * mobility**2
+        curvature *= np.clip(1 - (clearance - margin) / RESTING, 0, 1)
         self.rows = Rows(G, np.clip(h, -FARTHEST / T, FARTHEST / T), curvature)
         return self.rows
 
@@ -212,14 +221,9 @@ def callers_rows(m: Motion, G: Array | None, h: Array | None) -> Rows | None:
 
 
 STANDOFF = 0.08  # from full stretch, as leverage for the way back
-LINE_STANDOFF = 1e-3  # the least that the slow-down mode is led back to
+LEAST_STANDOFF = 1e-3  # an arm that is nearer is led back to this, or it could not return
 BOUNDARY_SHARE = 0.1  # a singularity is on the boundary once k is this share of dsigma/dq
 LONGEST_ESTIMATE = 2.0  # further off, sigma / k says nothing of a real singularity
-LEAST_CURVATURE = 1e-3  # a k under this is none
-ON_SINGULARITY = 1e-7  # under this sigma, round-off decides which side the arm is on
-NUDGE = 1e-5  # so the side is taken this far off
-RETURN_DAMPING = 1e-2  # leading back from the edge is not worth a fast motion
-JERK_SHARE = 0.1  # of the jerk limits, to brake with
 WATCHED = 2  # of a task's smallest singular values: a wrist may be singular beside an elbow
 
 
@@ -227,24 +231,26 @@ class Singularities(Source):
     """With sigma, u and v a small singular value of J and its vectors, and k = u' (dJ/dv) v, the
     arm meets a boundary singularity after sigma / k radians. A row brakes the fall of sigma."""
 
-    damping, per_level = RETURN_DAMPING, True
+    damping, per_level = WEAK_DAMPING, True
 
-    def __init__(self, m: Motion, cost: Cost, tasks: TaskList) -> None:
-        self._motion, self._cost, self._tasks = m, cost, tasks
+    def __init__(self, m: Motion, tasks: TaskList) -> None:
+        self._motion, self._tasks = m, tasks
 
     def begin(self, second: bool, box: Array, best: Array, level: Level | None) -> Rows | None:
         """Also fills the level's sigma."""
         assert level
         m, rows = self._motion, []
         frames = [task for task in self._tasks.on if isinstance(task, FrameTask) and task.rank]
-        on_one = any(task.spectrum()[task.rank - 1][0] <= ON_SINGULARITY for task in frames)
+        on_one = any(task.spectrum()[task.rank - 1][0] <= 1e-8 for task in frames)
         for task in (copy.copy(one) for one in frames if one in level.tasks):
             if on_one:  # each joint a little toward the middle of its range, and no two alike
                 sides = np.where(m.q - m.q_min > m.q_max - m.q, -1, 1) * m.free
-                task.place(m.halfway + sides * NUDGE * m.unit * (1 + np.sin(np.arange(m.n)) / 2))
+                task.place(
+                    m.halfway + sides * ROUND_OFF**0.5 * m.unit * (1 + np.sin(np.arange(m.n)) / 2)
+                )
             for sigma, u, v in task.spectrum()[: task.rank][-WATCHED:]:
                 level.sigma, slope = min(sigma, level.sigma), v @ task.curvature(u)
-                if abs(slope @ v) > max(LEAST_CURVATURE, sigma / LONGEST_ESTIMATE):
+                if abs(slope @ v) > max(ROUND_OFF, sigma / LONGEST_ESTIMATE):
                     rows.append(self._row(task, sigma, u, v, slope))
         return Rows(*map(np.array, zip(*rows, strict=True))) if rows else None
 
@@ -256,8 +262,8 @@ class Singularities(Source):
         standoff = min(float(np.sqrt(abs(distance**2 + 2 * wanted / k))) / 2, STANDOFF)
         # The fourth power frees a wrist singularity, where sigma falls in another direction than v.
         free = distance - standoff + (BOUNDARY_SHARE * steepness / k) ** 4
-        if m.settings.slow_down:
-            free = max(free, min(distance - LINE_STANDOFF, 0))
-        a, jerk = BRAKING / usage(v, m.qdd_max), JERK_SHARE / usage(v, m.qddd_max)
+        # sigma / k can change much faster than q. A row that led the arm back by it would buzz.
+        free = max(free, min(distance - LEAST_STANDOFF, 0))
+        a, jerk = BRAKING / usage(v, m.qdd_max), ROW_BRAKING / usage(v, m.qddd_max)
         h = braking_speed(free, m.T, a, jerk) * abs(k) / steepness
-        return -slope / steepness, h, 1 / (self._cost.lightest * (distance + STANDOFF))
+        return -slope / steepness, h

@@ -43,7 +43,8 @@ class Motion:
         arm, limits, settings = setup.tooled, setup.limits, setup.settings
         self.n, self.settings, self.dt, self.T = arm.n, settings, settings.dt, settings.limit_time
         self.unit = np.where(arm.prismatic, settings.length, 1)
-        self.tolerance = max(1e-7 / self.T, 10 * setup.options["tol"])
+        self.tol = setup.options["tol"]
+        self.tolerance = max(1e-7 / self.T, 10 * self.tol)
         self.arm, self.limits, self.free = arm, limits, limits["locked"] == 0
         self.q_min, self.q_max = limits["q_min"], limits["q_max"]
         self.qd_max = np.where(self.free, limits["qd_max"], 0)

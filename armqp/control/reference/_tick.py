@@ -34,7 +34,7 @@ class Law:
         self._drive = PositionDrive(m) if setup.settings.position_drive else None
         self._base = MobileBase(m, cost, self._tasks, controller) if setup.base else None
         self._caps, self._constraints = Caps(), Source()
-        contacts, singularities = Contacts(m, cost, controller), Singularities(m, cost, self._tasks)
+        contacts, singularities = Contacts(m, cost, controller), Singularities(m, self._tasks)
         by_rank = [StopLimit(m, contacts), self._caps, Trailing(m, contacts), contacts]
         self._passes = Passes(m, cost, [*by_rank, self._constraints, singularities])
 

@@ -10,7 +10,7 @@ void cascade_init(cascade *c, arena *a, const motion *m, int variables, const le
     qp_init(&c->solver, a, variables, task_rows + most_rows, true);
     rows_init(&c->rows, a, 2 * most_rows, stride);
     TAKE_EACH(a, stride, &c->best, &c->linear);
-    c->W = TAKE(a, double, variables *stride);
+    c->binding = TAKE(a, double, (task_rows + most_rows) * stride);
     TAKE_EACH(a, task_rows + 4, &c->b, &c->eps);
     TAKE_EACH(a, 2 * most_rows + 4, &c->bounds, &c->eps_G);
 }
@@ -24,7 +24,7 @@ HOT bool cascade_solve(cascade *c, const subproblem *ask, warm_start *start) {
         bool soft = i >= ask->soft.first && status_of(c->rows.names[i]) == ask->soft.status;
         double admitted = soft ? -INFINITY : row_times(&c->rows, i, c->best) + slack;
         c->bounds[i] = larger(admitted, c->rows.h[i]);
-        c->eps_G[i] = soft ? ask->soft.damping : (c->rows.curvature[i] > 0) * ask->curved_damping;
+        c->eps_G[i] = soft * ask->soft.damping;
     }
     c->last = (armqp_problem){ask->equalities,
                               c->rows.count - first,
@@ -42,6 +42,10 @@ HOT bool cascade_solve(cascade *c, const subproblem *ask, warm_start *start) {
                               1e-3 * c->tolerance};
     c->explained = false;
     warm_start_enter(s, start, c->motion->state->tick, &c->last, c->rows.names + first);
+    if (!s->start->is->warm)
+        EACH_BLOCK(j, c->stride) AT(s->x + j) = AT(c->best + j);
+    bool may_fail = ask->greatest_multiplier > 0;
+    s->greatest_multiplier = may_fail ? ask->greatest_multiplier : INFINITY;
 
     armqp_options options = c->options;
     bool plain = options.method == ARMQP_PLAIN_94LVI, timed = c->timed || options.time_limit >= 0;
@@ -49,13 +53,13 @@ HOT bool cascade_solve(cascade *c, const subproblem *ask, warm_start *start) {
     /* A hard tick has many QPs. Leave face solves enough of the budget to finish them. */
     s->scaled_limit =
         options.max_iter < 20 * SCALED_ITERATIONS ? options.max_iter / 20 : SCALED_ITERATIONS;
-    if (plain && (ask->may_fail || ask->soft.status)) options.max_iter -= options.max_iter / 2;
+    if (plain && (may_fail || ask->soft.status)) options.max_iter -= options.max_iter / 2;
     if (options.time_limit >= 0)
         options.time_limit = larger(options.time_limit - report->solve_seconds, 0);
     double began = timed ? seconds_now() : 0;
     armqp_status status = qp_begin(s, &c->last, &options);
     if (status == ARMQP_UNDECIDED) status = qp_try_briefly(s);
-    if (status == ARMQP_UNDECIDED && (plain || !ask->may_fail)) status = qp_finish(s);
+    if (status == ARMQP_UNDECIDED && !s->gave_up) status = qp_finish(s);
     if (timed) report->solve_seconds += seconds_now() - began;
     report->iterations += s->work.iterations;
     report->scalings += s->work.scalings;

@@ -18,7 +18,8 @@ typedef struct {
     row_list rows;
     const double *lb, *ub;
     double *J, *b, *eps, *best;
-    double *W, *linear, *bounds, *eps_G;
+    double *linear, *bounds, *eps_G;
+    double *binding; /* scratch for the rows of a QP */
 
     armqp_report *report; /* of the running tick; after it, only a sign that there was one */
     armqp_problem last;   /* the QP that `best` solves, if `explained` */
@@ -30,7 +31,9 @@ typedef struct {
     int start, equalities; /* `start` numbers its warm start */
     const double *W;
     bool dense, with_objective_rows;
-    bool may_fail; /* a more damped one can follow, so it is not worth the solver's slow route */
+    /* Or 0. If it is given, a more damped QP can follow. So this one may fail if an equality's
+     * multiplier passes that. */
+    double greatest_multiplier;
     /* The inequality rows of this status, from `first` on, may miss. The others hold, or stay
      * as near to it as `best` is. */
     struct {
@@ -38,7 +41,6 @@ typedef struct {
         int first;
         double damping;
     } soft;
-    double curved_damping; /* of the other rows that have a curvature */
 } subproblem;
 
 void cascade_init(cascade *c, arena *a, const motion *m, int variables, const levels *tasks,

@@ -6,8 +6,6 @@
 #include "law/passes.h"
 #include "math/gram.h"
 
-#define UNMOVED 1e-3 /* of the tolerance: a proposal that the rows move by less stands */
-
 /* A motion has these three vectors: the gap, the ideal's rate of change, and the acceleration. */
 enum { GAP, RATE, ACCELERATION, VECTORS };
 
@@ -70,6 +68,18 @@ static double keep_direction(law *l, const double *damping, double *whole, doubl
     return share * used;
 }
 
+/* The largest share of `step` with which the command is in the box, or 1 if there is none. */
+INLINE double share_in_box(const law *l, const double *command, const double *step) {
+    double least = 0, most = 1, tol = l->cascade.options.tol;
+    for (int j = 0; j < l->motion->n; j++) {
+        double leeway = 0.5 * tol * l->motion->unit[j];
+        double down = (l->box->lb[j] - leeway - command[j]) / step[j];
+        double up = (l->box->ub[j] + leeway - command[j]) / step[j];
+        least = larger(smaller(down, up), least), most = smaller(larger(down, up), most);
+    }
+    return least <= most ? most : 1;
+}
+
 /* The whole gap could close on one line at the `common` shares, which bound each part's. */
 HOT static void close_parts(law *l, int count, double *whole, shares common, double *command) {
     const motion *m = l->motion;
@@ -96,12 +106,18 @@ HOT static void close_parts(law *l, int count, double *whole, shares common, dou
             }
     }
     /* The rest is the null space. While it accelerates it keeps some jerk, or would oscillate. */
-    double used = close_gap(m, whole, common, available, available, RESERVE, command).jerk_used;
+    double spare[stride];
+    EACH_BLOCK(j, stride) {
+        lanes coasting = m->jerk_limited * m->elapsed * AT(whole + ACCELERATION * stride + j);
+        AT(command + j) += coasting, AT(spare + j) = -coasting;
+    }
+    double used = close_gap(m, whole, common, available, available, RESERVE, spare).jerk_used;
     double needed = usage(m, whole + ACCELERATION * stride, m->per_qddd_max) / m->elapsed;
     /* The levels plan without the jerk that keep_direction takes, or they would overshoot. */
     double jerk_left = available - smaller(smaller(used, needed), RESERVE);
     for (int i = 0; i < count; i++)
         close_gap(m, parts[i], common, available, jerk_left, available, command);
+    add_scaled(command, share_in_box(l, command, spare), spare, stride);
 }
 
 /* Slows the whole proposal to the rows on speeds, which would otherwise bend a straight level. */
@@ -120,11 +136,11 @@ static void restore_levels(law *l, int count, const double *proposal) {
     cascade *c = &l->cascade;
     aim_at(l, proposal);
     for (const level *at = l->levels->each; at < l->levels->each + count; at++) {
-        cascade_hold(c, at->first_row, HELD_DAMPING / l->cost->heaviest);
+        cascade_hold(c, at->first_row, 0);
         for (int k = at->first_row; k < at->end_row; k++)
             c->b[k] = dot(c->J + k * c->stride, proposal, c->stride);
-        subproblem ask = level_problem(l, *at, LEVEL_START, MISS_DAMPING + l->damping[at->index]);
-        if (!solve_with_rows(l, &ask, NULL)) return;
+        subproblem ask = level_problem(l, *at, MISS_DAMPING + l->damping[at->index]);
+        if (!solve_with_rows(l, &ask)) return;
         l->levels->causes[at->index].of_command = strongest_limit(l, *at);
         cascade_accept(c);
     }
@@ -161,7 +177,7 @@ HOT void second_pass(law *l) {
 
     l->status = begin_pass(l, true, proposal);
     EACH_BLOCK(j, stride) AT(moved + j) = AT(c->best + j) - AT(proposal + j);
-    if (usage(m, moved, m->per_unit) <= UNMOVED * c->tolerance) return;
+    if (usage(m, moved, m->per_unit) <= c->options.tol) return;
     if (l->level_count && l->levels->straight) scale_to_speed_rows(&c->rows, proposal);
     restore_levels(l, l->level_count, proposal);
 }

@@ -1,46 +1,37 @@
 /* The first pass: the ideal command, as if the joints could change speed at once. */
 #include "law/passes.h"
 
-#define LEAST_SCALE 1e-6
-#define SCALE_DEADBAND 1e-3 /* a filtered scale this near to 1 counts as 1 */
-
-/* Minimises scale * cost + (1 - scale) * |x - best|^2 / 2. Only the first `start` may fail. */
-static bool solve_cost(law *l, int equalities, double scale, int start) {
+/* Minimises the cost, with so many task rows. */
+static bool solve_cost(law *l, int equalities, int start) {
     cascade *c = &l->cascade;
-    const cost *goal = l->cost;
-    int size = c->variables, step = goal->is_vector ? 1 : size + 1;
-    for (int i = 0; i < (goal->is_vector ? size : size * size); i++) c->W[i] = scale * goal->W[i];
-    for (int j = 0; j < size; j++) {
-        double staying = j < c->n ? (1 - scale) * goal->metric[j] : 0;
-        c->W[j * step] += staying;
-        c->linear[j] = scale * goal->linear[j] - staying * c->best[j];
-    }
-    subproblem ask = {
-        objective_start(l, start), equalities, c->W, !goal->is_vector, .with_objective_rows = true,
-        .may_fail = start == 0};
-    return solve_with_rows(l, &ask, NULL);
+    EACH_BLOCK(j, c->stride) AT(c->linear + j) = AT(l->cost->linear + j);
+    subproblem ask = {objective_start(l, start), equalities, l->cost->W, !l->cost->is_vector,
+                      .with_objective_rows = true};
+    if (start == AT_ONCE_START)
+        ask.greatest_multiplier = l->cost->heaviest * l->levels->most_per_unit / MISS_DAMPING;
+    return solve_with_rows(l, &ask);
 }
 
 /* A cost that pulls against the levels turns their curvature into a stiffness. This is the share of
- * the cost at which the arm can follow that to rest. */
+ * its pull that the arm can follow to rest. */
 static double objective_scale(law *l, level last) {
     const motion *m = l->motion;
     double rate = l->cost->rate;
     double time = rate > 0 ? settling_time(m) : damping_time(m, 0);
     double lag = m->stopping_time + m->lag + m->settings->dt;
-    level none = {last.index, last.end_row, last.end_row};
-    bool gentle = stiffness_is_under(l, none, 1 / time, 1);
-    double stiff = gentle ? 0 : stiffness(l, none, time, 1);
-    return clip(1 / larger(time * stiff, lag * rate), LEAST_SCALE, 1);
+    bool gentle = stiffness_is_under(l, last, 1 / time);
+    double stiff = gentle ? 0 : stiffness(l, last, 1);
+    return 1 / larger(larger(time * stiff, lag * rate), 1);
 }
 
-/* Where a contact nearly repeats a task row, the multipliers leap. So the scale is filtered. */
+/* Where a contact nearly repeats a task row, the multipliers leap by orders of magnitude. So the
+ * scale's logarithm is filtered. */
 INLINE double filter_scale(law *l, double wanted) {
     double *held_back = &l->state->held_back;
     if (wanted == 1 && *held_back == 0) return 1;
-    *held_back += filter_gain(l->motion) * (1 - wanted - *held_back);
-    if (*held_back < NEGLIGIBLE) *held_back = 0;
-    return (1 - *held_back) / (1 - SCALE_DEADBAND);
+    *held_back += filter_gain(l->motion) * (-log(larger(wanted, MISS_DAMPING)) - *held_back);
+    if (*held_back < l->cascade.tolerance) *held_back = 0;
+    return exp(-*held_back);
 }
 
 /* The paper's QP: the whole cost, with the last level's rows all but exact. It stands if nothing in
@@ -50,22 +41,28 @@ static bool solve_at_once(law *l, level at) {
     double miss[padded(at.end_row)];
     for (int k = at.first_row; k < at.end_row; k++)
         c->eps[k] = LEAST_DAMPING / (l->cost->heaviest * l->levels->weight[k]);
-    if (l->damping[at.index] > 0 || l->state->held_back > SCALE_DEADBAND ||
-        !solve_cost(l, at.end_row, 1, 0))
+    l->damping[at.index] = 0;
+    if (l->next_damping[at.index] > 0 || l->state->held_back > 0 ||
+        !solve_cost(l, at.end_row, AT_ONCE_START))
         return false;
     EACH_BLOCK(k, at.end_row) AT(miss + k) = AT(c->eps + k) * AT(c->solver.u + k);
     double calm = 1 / damping_time(l->motion, 4);
-    return level_norm(l->levels, at, miss) < c->tolerance && stiffness_is_under(l, at, calm, 1) &&
+    return level_norm(l->levels, at, miss) < c->tolerance && stiffness_is_under(l, at, calm) &&
            objective_scale(l, at) == 1;
 }
 
+/* Goes that share of the way to the cost's minimum. All of that way keeps the levels and rows. */
 static void spend_redundancy(law *l, int held) {
     cascade *c = &l->cascade;
-    cascade_hold(c, held, HELD_DAMPING / l->cost->heaviest);
-    if (!solve_cost(l, held, 1, 1)) return;
+    cascade_hold(c, held, LEAST_DAMPING / l->cost->heaviest);
+    if (!solve_cost(l, held, REDUNDANCY_START)) return;
     double scale =
         held ? filter_scale(l, objective_scale(l, l->levels->each[l->levels->count - 1])) : 1;
-    if (scale >= 1 || solve_cost(l, held, scale, 2)) cascade_accept(c);
+    if (scale == 1) return cascade_accept(c);
+    EACH_BLOCK(j, c->stride) {
+        lanes x = AT(c->best + j) + scale * (AT(c->solver.x + j) - AT(c->best + j));
+        AT(c->best + j) = lanes_min(lanes_max(x, AT(c->lb + j)), AT(c->ub + j));
+    }
 }
 
 /* The level's QP was not solved. An iterate of the first level that was cut short is still taken,
@@ -75,7 +72,7 @@ static void give_up(law *l, level at) {
     for (int index = at.index; index < l->level_count; index++)
         l->levels->causes[index].of_ideal = ARMQP_TICK_SOLVER_BUDGET;
     /* Plain 94LVI gets further by going on with one QP, tick after tick. */
-    if (c->options.method == ARMQP_PLAIN_94LVI) l->damping[at.index] = 0;
+    if (c->options.method == ARMQP_PLAIN_94LVI) l->next_damping[at.index] = 0;
     if (at.index > 0 || !c->starved) return;
     double before[c->stride], misses[2][padded(at.end_row)];
     copy(before, c->best, c->stride);
@@ -111,7 +108,7 @@ HOT void find_ideal(law *l, bool with_levels, armqp_report *report) {
     l->status = begin_pass(l, false, NULL);
     for (const level *at = all->each; at < all->each + count; at++) {
         begin_level(l, *at);
-        if (at->index) cascade_hold(c, at->first_row, HELD_DAMPING / l->cost->heaviest);
+        if (at->index) cascade_hold(c, at->first_row, LEAST_DAMPING / l->cost->heaviest);
         for (int k = at->first_row; k < at->end_row; k += 4) AT(c->b + k) = AT(all->demand + k);
         for (int k = 0; l->cost->shortfall >= 0 && at->index == 0 && k < at->end_row; k++)
             c->b[k] -= all->unreachable[k];

@@ -31,7 +31,8 @@ void law_init(law *l, memory *from, const armqp_options *options, source *const 
     l->state = TAKE(&from->motion, struct law_state, 1);
     TAKE_EACH(&from->rows, l->levels->most_rows + 4, &l->delivered, &l->delivered_rate,
               &l->ideal_rows);
-    l->damping = TAKE(&from->hints, double, l->levels->most_levels);
+    l->next_damping = TAKE(&from->rows, double, l->levels->most_levels);
+    l->damping = TAKE(a, double, l->levels->most_levels);
     int starts = 2 * objective_start(l, 0) + OBJECTIVE_STARTS;
     l->starts = TAKE(a, warm_start, starts);
     for (int i = 0; i < starts; i++)
@@ -44,7 +45,7 @@ void law_init(law *l, memory *from, const armqp_options *options, source *const 
 void law_forget_rows(law *l) {
     l->state->knows_rows = false;
     l->cascade.report = NULL;
-    clear(l->damping, l->levels->most_levels);
+    clear(l->next_damping, l->levels->most_levels);
 }
 
 int law_last_qp(law *l, armqp_problem *qp) {

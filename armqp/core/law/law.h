@@ -17,17 +17,18 @@ typedef struct {
     int source_count, limit_count; /* of all, and of those that are not per_level */
 
     struct law_state {
-        double held_back; /* 1 less the objective scale, filtered */
+        double held_back; /* -log of the objective scale, filtered */
         bool knows_rows;  /* `delivered` is of the rows that the levels now have */
         bool has_delivered;
     } *state;
     /* What the last command gave each task row. For the slow-down mode: the change of that per
      * second, and what the last ideal command gave it. */
     double *delivered, *delivered_rate, *ideal_rows;
-    double *damping; /* a hint: each level's in the last tick, or 0 if it had none */
+    double *next_damping; /* state: of each level, for the next tick */
 
     /* This tick. */
     int level_count;          /* 0 if the levels are dropped */
+    double *damping;          /* of each level, or 0 if it has none */
     double *ideal, *command;  /* the results of the two passes */
     armqp_tick_status status; /* of a source whose rows cannot hold */
     cascade cascade;

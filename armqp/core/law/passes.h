@@ -4,7 +4,6 @@
 #include "law/law.h"
 
 /* A damping is a row's miss over its multiplier, against a unit weight. */
-#define HELD_DAMPING 1e-16  /* of a settled row; not zero, so that its multiplier is unique */
 #define LEAST_DAMPING 1e-10 /* of a row that is to hold wherever it can */
 #define MISS_DAMPING 1e-6   /* of a row that has to miss, where it has no curvature */
 
@@ -12,17 +11,14 @@
 #define RESERVE 0.25 /* of acceleration and jerk: for keeping a line, and for the null space */
 
 /* Each QP of a pass has its own warm start: one for each source above the levels; for each level,
- * one for each per_level source and then these two; and in the first pass the objectives'. */
-enum { PROBE_START, LEVEL_START, STARTS_PER_LEVEL };
-enum { OBJECTIVE_STARTS = 3 };
+ * one for each per_level source and then its own; and in the first pass the objectives' two. */
+enum { AT_ONCE_START, REDUNDANCY_START, OBJECTIVE_STARTS };
 
 INLINE int starts_before(const law *l, int level) {
-    return l->limit_count + (l->source_count - l->limit_count + STARTS_PER_LEVEL) * level;
+    return l->limit_count + (l->source_count - l->limit_count + 1) * level;
 }
 
-INLINE int level_start(const law *l, int level, int start) {
-    return starts_before(l, level + 1) - STARTS_PER_LEVEL + start;
-}
+INLINE int level_start(const law *l, int level) { return starts_before(l, level + 1) - 1; }
 
 INLINE int objective_start(const law *l, int start) {
     return starts_before(l, l->levels->most_levels) + start;
@@ -76,26 +72,16 @@ INLINE armqp_tick_status begin_pass(law *l, bool second, const double *start) {
 /* In the first pass: settles the sources that rank just above this level. */
 void begin_level(law *l, level at);
 
-/* A test of each solution, before rows are added for it. If it says no, the solve is UNFINISHED. */
-typedef struct check {
-    bool (*accepts)(law *l, struct check *self);
-    level at;
-    int rounds; /* the times that rows have been added */
-} check;
+/* Solves, adds the rows that the solution breaks, and solves again. True if it has a solution. */
+bool solve_with_rows(law *l, const subproblem *ask);
 
-typedef enum { FAILED, UNFINISHED, SOLVED } outcome;
-
-/* Solves, adds the rows that the solution breaks, and solves again. `test` may be NULL. */
-outcome solve_with_rows(law *l, const subproblem *ask, check *test);
-
-/* damping.c: the level's QP at one damping; and solved, at the least that keeps the arm calm. */
-subproblem level_problem(law *l, level at, int start, double damping);
+/* damping.c: the level's QP at one damping; and solved, at one that keeps the arm calm. */
+subproblem level_problem(law *l, level at, double damping);
 bool solve_damped(law *l, level at);
 
-/* stiffness.c: of the last solve, per second. The quick test tries a loose bound against `limit`,
- * then a tighter one against that share of it. It may say no to one that is under. */
-double stiffness(law *l, level at, double time, double share_of_rows);
-bool stiffness_is_under(law *l, level at, double limit, double share);
+/* stiffness.c: of the last solve, per second. The quick test may say no to one that is under. */
+double stiffness(law *l, level at, double share_of_rows);
+bool stiffness_is_under(law *l, level at, double limit);
 
 /* status.c: the limit that takes most of the level's force in the last solve. */
 armqp_tick_status strongest_limit(law *l, level at);

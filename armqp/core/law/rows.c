@@ -1,8 +1,6 @@
 /* The law's side of limits/source.h. */
 #include "law/passes.h"
 
-enum { ROW_ROUNDS = 30 }; /* the times that one QP is given rows that it lacked */
-
 /* Under jerk limits a row's bound is approached as a velocity is, without overshoot. */
 static void approach_rows(const motion *m, row_list *rows, int first) {
     for (int i = first; i < rows->count; i++) {
@@ -37,16 +35,15 @@ INLINE void add_rows(law *l, int first, const double *qd, int first_row) {
     approach_rows(l->motion, &l->cascade.rows, first_row);
 }
 
-HOT outcome solve_with_rows(law *l, const subproblem *ask, check *test) {
+HOT bool solve_with_rows(law *l, const subproblem *ask) {
     cascade *c = &l->cascade;
-    int *rounds = test ? &test->rounds : &(int){0};
-    for (; cascade_solve(c, ask, l->pass.starts + ask->start); ++*rounds) {
-        if ((test && !test->accepts(l, test)) || *rounds == ROW_ROUNDS) return UNFINISHED;
+    for (int round = 0; cascade_solve(c, ask, l->pass.starts + ask->start); round++) {
+        if (round == ROOT_STEPS) return true;
         int before = c->rows.count;
         add_rows(l, 0, c->solver.x, before);
-        if (!(worst_excess(c, before, c->solver.x) > 0)) return SOLVED;
+        if (!(worst_excess(c, before, c->solver.x) > 0)) return true;
     }
-    return FAILED;
+    return false;
 }
 
 /* Opens the next source. Then moves the best command as little as makes its rows hold, or miss by
@@ -63,7 +60,7 @@ INLINE bool settle_next(law *l, int start, int held) {
     subproblem ask = {start, held, l->cost->metric, .soft = {s->status, first, damping}};
     cascade_hold(c, held, 0);
     aim_at(l, c->best);
-    if (solve_with_rows(l, &ask, NULL)) cascade_accept(c);
+    if (solve_with_rows(l, &ask)) cascade_accept(c);
     c->explained = false;
     return !(worst_excess(c, first, c->best) > c->tolerance);
 }

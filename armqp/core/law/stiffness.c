@@ -3,9 +3,7 @@
 #include "law/passes.h"
 #include "math/gram.h"
 
-#define BUCKLING 300.0      /* how much stiffer a load may be that pushes away from a singularity */
-#define BUCKLING_SIGMA 0.03 /* under which that holds */
-#define WEAK_DIRECTION 1e-2 /* the sigma^2 under which the rows no longer hold a direction */
+#define BUCKLING 300.0 /* how much stiffer a load may be that pushes away from a singularity */
 
 INLINE double stiffness_of_rows(const cascade *c) {
     const qp_solver *s = &c->solver;
@@ -25,36 +23,45 @@ INLINE double *scaled_curvature(const law *l, int end_row) {
     return C;
 }
 
-HOT bool stiffness_is_under(law *l, level at, double limit, double share) {
+HOT bool stiffness_is_under(law *l, level at, double limit) {
     double of_rows = stiffness_of_rows(&l->cascade);
     double bound =
         plus_curvature_bound(l->levels, at.end_row, l->cascade.solver.u, l->cost->scale, of_rows);
     if (bound < limit) return true;
     const double *C = scaled_curvature(l, at.end_row);
-    return of_rows + sqrt(dot(C, C, l->motion->n * l->motion->stride)) < share * limit;
+    return of_rows + sqrt(dot(C, C, l->motion->n * l->motion->stride)) < limit;
 }
 
-/* The directions that the rows so far hold: not their null space, nor their weak directions. A
- * level that may miss by its whole demand is that much weaker. */
-INLINE void find_basis(law *l, level at, double time) {
-    const double *weight = l->levels->weight, *per_unit = l->levels->per_unit;
-    double damping[at.end_row], square = 0;
-    for (int k = at.first_row; k < at.end_row; k++)
-        square += pow(weight[k] * l->cascade.b[k] / per_unit[k], 2);
-    for (int k = 0; k < at.end_row; k++)
-        damping[k] =
-            WEAK_DIRECTION / (l->cost->heaviest * per_unit[k] * per_unit[k]) +
-            (k >= at.first_row) * time / KAPPA * sqrt(square) / (l->cost->lightest * weight[k]);
-    orthonormalise(l->levels->J, at.end_row, l->motion->stride, l->cost->scale, damping,
-                   l->levels->basis, NULL);
+/* The directions that the rows so far hold: not their null space, nor their weak directions. */
+INLINE void find_basis(law *l, int rows) {
+    const double *per_unit = l->levels->per_unit;
+    double damping[rows];
+    for (int k = 0; k < rows; k++)
+        damping[k] = WEAK_DAMPING / (l->cost->heaviest * per_unit[k] * per_unit[k]);
+    orthonormalise(l->levels->J, rows, l->motion->stride, l->cost->scale, damping, l->levels->basis,
+                   NULL);
 }
 
-HOT double stiffness(law *l, level at, double time, double share_of_rows) {
+/* |J'u|^2 / |u|^2 for the arm's own joints. Along a singular vector, that is sigma^2. */
+INLINE double leverage(const law *l, int rows) {
+    const motion *m = l->motion;
+    const double *u = l->cascade.solver.u;
+    lanes square = {0};
+    EACH_BLOCK(j, m->n) {
+        lanes torque = mixed(l->levels->J + j, rows, m->stride, u) * AT(m->arm_unit + j);
+        square += torque * torque;
+    }
+    double force = 0;
+    for (int k = 0; k < rows; k++) force += pow(u[k] / l->levels->per_unit[k], 2);
+    return lanes_sum(square) / force;
+}
+
+HOT double stiffness(law *l, level at, double share_of_rows) {
     int n = l->motion->n, stride = l->motion->stride, rows = at.end_row;
     double held[4 * rows];
     const double *C = scaled_curvature(l, rows), *Q = l->levels->basis;
     lanes square = {0}, trace = {0};
-    find_basis(l, at, time);
+    find_basis(l, rows);
     /* With P = I - Q'Q: the norm of P C and the trace of P C P, four columns at a time. */
     EACH_BLOCK(j, n) {
         for (int k = 0; k < rows; k++) AT(held + 4 * k) = mixed(C + j, n, stride, Q + k * stride);
@@ -69,11 +76,9 @@ HOT double stiffness(law *l, level at, double time, double share_of_rows) {
         }
     }
     double norm = sqrt(lanes_sum(square)), buckling = clip(lanes_sum(trace) / norm, 0, 1);
-    if (buckling > 0) {
-        /* A positive trace near a singularity is a load that pushes the arm away from it. That
-         * is buckling, which cannot oscillate. */
-        double far = least_sigma(l->singularities, at.index) / BUCKLING_SIGMA;
-        norm /= 1 + BUCKLING * buckling * buckling / (1 + far * far * far * far);
-    }
+    /* A positive trace in a weak direction is a load that pushes the arm away from a singularity.
+     * That is buckling, which cannot oscillate. */
+    if (buckling > 0)
+        norm /= 1 + BUCKLING * buckling * buckling / (1 + pow(leverage(l, rows) / WEAK_DAMPING, 2));
     return norm + share_of_rows * stiffness_of_rows(&l->cascade);
 }

@@ -1,5 +1,7 @@
 #include "limits/contacts.h"
 
+#define RESTING 0.01 /* a pair that is further from its margin has no stiffness */
+
 void contacts_init(contacts *c, memory *from, const tree *model, const scene *s, const motion *m) {
     int most = (1 + STOP_SAMPLES) * CONTACTS_PER_PAIR * s->pair_count;
     source own = {ARMQP_TICK_OBSTACLE, .on = s->pair_count && m->settings->avoid_obstacles,
@@ -62,5 +64,8 @@ HOT contact_bound contact_row(contacts *c, const cost *weights, int index, const
     /* On a curve, backing off gains at most about lever^2 / radius. That gets the time T. */
     h = clip(h, -smaller(square / (is.lever + is.radii), FARTHEST) / T, FARTHEST / T);
     double curvature = sqrt(movers) * is.lever * (1 + is.bend * is.lever) * mobility * mobility;
+    /* Only a pair that rests on its margin can oscillate there. One that passes must not be damped.
+     */
+    curvature *= clip(1 - (clearance - is.margin) / RESTING, 0, 1);
     return (contact_bound){h, curvature, escape, true};
 }

@@ -3,15 +3,10 @@
 #include "tasks/spectrum.h"
 
 #define STANDOFF 0.08        /* keeps leverage for the way back; it costs reach as its square */
-#define LINE_STANDOFF 1e-3   /* the least that the slow-down mode is led back to */
+#define LEAST_STANDOFF 1e-3  /* an arm that is nearer is led back to this, or it could not return \
+                              */
 #define BOUNDARY_SHARE 0.1   /* k over |dsigma/dq|, from which a singularity is a boundary */
 #define LONGEST_ESTIMATE 2.0 /* further off, sigma / k says nothing of a real singularity */
-#define LEAST_CURVATURE 1e-3 /* a k under this is none */
-#define ON_SINGULARITY 1e-7  /* under this sigma, round-off decides which side the arm is on */
-#define NUDGE 1e-5           /* so the side is taken this far off */
-#define RETURN_DAMPING 1e-2  /* leading back from the edge is not worth a fast motion */
-/* The share of the jerk to brake with. It is small, as the joints still accelerate to the edge. */
-#define JERK_SHARE 0.1
 
 /* Each task watches its two smallest singular values: a wrist may be singular beside an elbow. */
 enum { WATCHED = 2 };
@@ -25,14 +20,13 @@ INLINE void add_candidate(const motion *m, int number, double sigma, double k, c
     /* The tip is k distance^2 / 2 from the edge. A goal nearer to it shrinks the standoff. */
     double standoff = smaller(0.5 * sqrt(fabs(distance * distance + 2 * wanted / k)), STANDOFF);
     double free = distance - standoff + pow(BOUNDARY_SHARE * steepness / k, 4);
-    /* A tool that is kept on its line does not slide along the edge, and cannot be led far back. */
-    if (m->settings->slow_down) free = larger(free, smaller(distance - LINE_STANDOFF, 0));
+    /* sigma / k can change much faster than q. A row that led the arm back by it would buzz. */
+    free = larger(free, smaller(distance - LEAST_STANDOFF, 0));
     double speed =
         braking_speed(free, m->settings->limit_time, BRAKING / usage(m, v, m->per_qdd_max),
-                      JERK_SHARE / usage(m, v, m->per_qddd_max));
+                      ROW_BRAKING / usage(m, v, m->per_qddd_max));
     add_scaled(next_row(rows), -1 / steepness, slope, m->stride);
-    keep_row(rows, ARMQP_TICK_SINGULAR, number, speed * fabs(k) / steepness,
-             1 / (distance + STANDOFF));
+    keep_row(rows, ARMQP_TICK_SINGULAR, number, speed * fabs(k) / steepness, 0);
 }
 
 /* Adds the task's candidates, and lowers its level's sigma. Returns the radius around q in which
@@ -51,7 +45,7 @@ HOT static double decompose_task(singularities *s, const task *t) {
         const double *u = found.u[i], *v = found.v[i];
         task_gradient(t, m, u, v, s->tasks->levels.curvature, slope);
         double sigma = found.sigma[i], k = dot(slope, v, m->stride), wanted = 0;
-        if (!(fabs(k) > LEAST_CURVATURE && sigma < LONGEST_ESTIMATE * fabs(k))) continue;
+        if (!(fabs(k) > ROUND_OFF && sigma < LONGEST_ESTIMATE * fabs(k))) continue;
         for (int r = 0; r < t->rows; r++)
             wanted += u[r] * (error[r] + m->settings->limit_time * twist[r]);
         int number = t->index * WATCHED + t->rank - 1 - i;
@@ -79,13 +73,14 @@ void find_singularities(singularities *s) {
     const motion *m = s->motion;
     s->found = true;
     copy(s->center, m->q, m->n);
-    if (decompose_tasks(s) > ON_SINGULARITY) return;
-    /* Each joint a little toward the middle of its range, and no two alike. */
+    if (pow(decompose_tasks(s), 2) > NEGLIGIBLE) return;
+    /* On a singularity, round-off would decide which side the arm is on. So the side is taken with
+     * each joint a little toward the middle of its range, and no two alike. */
     double q[m->n];
     for (int j = 0; j < m->n; j++) {
         double side = m->q[j] - m->limits[j].q_min > m->limits[j].q_max - m->q[j] ? -1 : 1;
-        q[j] =
-            m->halfway[j] + !m->limits[j].locked * side * NUDGE * m->unit[j] * (1 + 0.5 * sin(j));
+        q[j] = m->halfway[j] +
+               !m->limits[j].locked * side * sqrt(ROUND_OFF) * m->unit[j] * (1 + 0.5 * sin(j));
     }
     evaluate_tasks(s->tasks, q);
     decompose_tasks(s);
@@ -134,8 +129,7 @@ HOT static void add_violated(source *self, const pass *p, const double *qd) {
             2 * larger(row_times(from, i, qd), 0) + STANDOFF / s->motion->settings->limit_time;
         if (from->h[i] > near || s->tasks->all[number / WATCHED]->level > p->level) continue;
         copy(next_row(p->rows), from->G + i * from->stride, from->stride);
-        keep_row(p->rows, ARMQP_TICK_SINGULAR, number, from->h[i],
-                 from->curvature[i] / p->cost->lightest);
+        keep_row(p->rows, ARMQP_TICK_SINGULAR, number, from->h[i], 0);
         from->h[i] = INFINITY;
     }
 }
@@ -143,7 +137,7 @@ HOT static void add_violated(source *self, const pass *p, const double *qd) {
 void singularities_init(singularities *s, memory *from, task_list *tasks) {
     source own = {
         ARMQP_TICK_SINGULAR,         .on = true,        .most_rows = WATCHED * tasks->count,
-        .damping = RETURN_DAMPING,   .per_level = true, .begin = begin,
+        .damping = WEAK_DAMPING,     .per_level = true, .begin = begin,
         .add_violated = add_violated};
     *s = (singularities){own, tasks, .motion = tasks->rows.motion};
     s->center = TAKE(&from->hints, double, s->motion->stride);

@@ -10,6 +10,7 @@ void qp_init(qp_solver *s, arena *a, int n, int max_rows, bool soft_rows) {
     *s = (qp_solver){.n = n,
                      .max_rows = max_rows,
                      .span = 1,
+                     .greatest_multiplier = INFINITY,
                      .soft = soft_rows,
                      .scaled_limit = SCALED_ITERATIONS};
     int stride = padded(n);
@@ -34,7 +35,7 @@ void qp_start_init(qp_start *start, arena *a, int n, int max_rows, int equalitie
     start->is = arena_take(a, sizeof *start->is);
     if (!start->y) return;
     start->last = start->y + length, start->first = start->last + length;
-    start->second = start->first + length, start->smooth = start->second + length;
+    start->second = start->first + length, start->third = start->second + length;
 }
 
 void qp_reset(qp_solver *s) {
@@ -94,6 +95,7 @@ HOT armqp_status qp_begin(qp_solver *s, const armqp_problem *p, const armqp_opti
     s->options =
         (armqp_options){options->method, options->tol, options->max_iter, options->time_limit};
     s->leeway = p->leeway;
+    s->gave_up = false;
     bool ordered = true;
     if (p->leeway > 0)
         load_padded(s, p);
@@ -135,6 +137,7 @@ armqp_status qp_try_briefly(qp_solver *s) {
         if (!weighting_convex(&s->W, &s->work)) return ARMQP_UNDECIDED;
         if (scaled_lvi_iterate(s) && (s->leeway > 0 || scaled_answer_stands(s)))
             return conclude(s, ARMQP_SOLVED);
+        if (s->gave_up) return ARMQP_UNDECIDED;
     }
     return face_search(s) && weighting_convex(&s->W, &s->work) ? conclude(s, ARMQP_SOLVED)
                                                                : ARMQP_UNDECIDED;

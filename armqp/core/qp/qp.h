@@ -24,13 +24,12 @@ enum { AT_LOWER = -1, FREE = 0, AT_UPPER = 1 };
 
 /* What a solve hands to the next. The vectors hold the padded variables, and then the rows. */
 typedef struct {
-    double *y, *last, *first, *second; /* y, a copy, and its differences over the last solves */
-    double *smooth; /* 1 for an entry that is extrapolated along its parabola, else 0 */
-    double *K;      /* scaled 94LVI's preconditioner, while no limit is active */
+    double *y, *last, *first, *second, *third; /* y, a copy, and its differences over time */
+    double *K; /* scaled 94LVI's preconditioner, while no limit is active */
     int8_t *face;
     struct {
-        double span; /* that of the last solve */
-        int K_uses;  /* how many more solves may use K */
+        double span, mean_span; /* of the last solve, and of the last two */
+        int K_uses;             /* how many more solves may use K */
         bool warm;
         bool steady; /* the active set has lately changed little, so it is a good guess */
     } *is;
@@ -53,7 +52,11 @@ typedef struct qp_solver {
      * come padded and in known units. */
     double leeway;
     double span; /* the time since the last solve, where 1 is usual */
+    bool again;  /* no time has passed: this solve corrects the last one */
     bool soft;   /* rows may have an eps */
+    /* Scaled 94LVI gives up once it knows to 1% that an equality's multiplier passes this. */
+    double greatest_multiplier;
+    bool gave_up;
 
     qp_start *start; /* x, u and face point into it */
     double *x, *u;

@@ -18,6 +18,9 @@
 /* The inactive inequality rows together get this squared norm, so they do not slow the rest. */
 #define INACTIVE_NORM 0.0625
 
+/* The same for the column of a variable on a bound. One that is pushed off returns only slowly. */
+#define BOUNDED_NORM 0.125
+
 /* Left to itself, the compiler keeps even the two blocks of a sized kernel as a loop. */
 #undef EACH_BLOCK
 #define EACH_BLOCK(i, count) _Pragma("GCC unroll 4") for (int i = 0; i < (count); i += 4)
@@ -112,7 +115,8 @@ INLINE void rescale(qp_solver *s, scaling *D, bool keep_K) {
         lanes square = AT(column + j);
         for (int i = 0; i < m; i++)
             square += AT(D->J + i * stride + j) * mixed(D->J + j, m, stride, D->K + i * padded(m));
-        AT(D->per_unit + j) = lanes_max(0.5 * square * (1 - AT(D->free + j)), weight);
+        AT(D->per_unit + j) =
+            choose(AT(D->free + j) > 0, weight, lanes_max(0.5 * square, weight) / BOUNDED_NORM);
         AT(D->unit + j) = 1 / AT(D->per_unit + j);
     }
 }
@@ -219,18 +223,21 @@ INLINE bool identify_face(qp_solver *s, const scaling *D, parts y, parts F) {
     return rows_changed || any_lane(changed);
 }
 
+/* The slack of a violated soft row is a variable too, and a large one. */
+INLINE double slack_square(const scaling *D, parts eps, parts y) {
+    lanes size = {0};
+    EACH_BLOCK(k, D->equalities) size += AT(eps.u + k) * AT(y.u + k) * AT(y.u + k);
+    EACH_BLOCK(k, D->inequalities) size += AT(eps.v + k) * AT(y.v + k) * AT(y.v + k);
+    return lanes_sum(size);
+}
+
 /* The square of the |e| that counts as zero: tol in x's own units if there is a leeway, and else a
  * tenth of tol relative to x. */
 INLINE double small_enough(const qp_solver *s, const scaling *D, parts eps, parts y,
                            double lightest) {
     lanes size = {0};
     double tol = s->options.tol;
-    if (s->leeway > 0) {
-        /* The slack of a violated soft row is a variable too, and a large one. */
-        EACH_BLOCK(k, D->equalities) size += AT(eps.u + k) * AT(y.u + k) * AT(y.u + k);
-        EACH_BLOCK(k, D->inequalities) size += AT(eps.v + k) * AT(y.v + k) * AT(y.v + k);
-        return tol * tol * (lightest + 1e-2 * lanes_sum(size));
-    }
+    if (s->leeway > 0) return tol * tol * (lightest + 1e-4 * slack_square(D, eps, y));
     EACH_BLOCK(j, D->stride) size += AT(y.x + j) * AT(y.x + j) * AT(D->weight + j);
     return 1e-2 * tol * tol * lanes_sum(size);
 }
@@ -268,6 +275,16 @@ INLINE void split_rows(const double *rows, parts into, int m, int p) {
     EACH_BLOCK(k, p) AT(into.v + k) = only(lane_below(k, p), AT(rows + m + k));
 }
 
+/* An entry is extrapolated along its parabola, which at even spans gives 3 y[-1] - 3 y[-2] + y[-3],
+ * if that would have predicted the last answer well. After a jump, or under noise, it is not. */
+INLINE lanes extrapolation(const qp_solver *s, int j) {
+    const qp_start *at = s->start;
+    lanes first = AT(at->first + j), second = AT(at->second + j);
+    lane_bits smooth =
+        2 * lanes_abs(AT(at->third + j)) < lanes_max(lanes_abs(first), lanes_abs(second));
+    return only(smooth, !s->again * s->span * (first + 0.5 * (s->span + at->is->span) * second));
+}
+
 #define PARTS(name)                                                            \
     double name##_x[stride], name##_u[padded(m) + 1], name##_v[padded(p) + 1]; \
     parts name = {name##_x, name##_u, name##_v}
@@ -300,11 +317,7 @@ INLINE bool iterate(qp_solver *s, int stride, int m, int p) {
     split_rows(s->c, c, m, p), split_rows(s->eps, eps, m, p);
     double lightest = natural_units(s, &D);
 
-    const qp_start *at = s->start;
-    double mean_span = 0.5 * (s->span + at->is->span);
-    EACH_BLOCK(j, stride + padded(m + p))
-        AT(s->x + j) +=
-            AT(at->smooth + j) * s->span * (AT(at->first + j) + mean_span * AT(at->second + j));
+    EACH_BLOCK(j, stride + padded(m + p)) AT(s->x + j) += extrapolation(s, j);
     EACH_BLOCK(j, stride) AT(y.x + j) = AT(s->x + j);
     split_rows(s->u, y, m, p);
     /* A variable that was on a bound starts on it, wherever the bound has moved. */
@@ -322,9 +335,11 @@ INLINE bool iterate(qp_solver *s, int stride, int m, int p) {
         if (done ? checks < 2 : checks == 0 && k % RESCALE_EVERY == 0) {
             checks++;
             if ((stale = identify_face(s, &D, y, F) || (kept && !done && k > 0))) continue;
+            s->gave_up = max_abs(y.u, m) > s->greatest_multiplier &&
+                         e_squared < 1e-4 * slack_square(&D, eps, y);
         }
         stale = false, checks = 0;
-        if (done || k == limit || out_of_time(&s->work)) break;
+        if (done || s->gave_up || k == limit || out_of_time(&s->work)) break;
         double rho = e_squared / direction(s, &D, eps, F, e, d);
         if (!(rho > 0 && rho < INFINITY)) break;
         add_scaled(y.x, -rho, d.x, stride); /* equation (6) */
@@ -364,17 +379,19 @@ bool scaled_lvi_iterate(qp_solver *s) {
     return iterate_any(s);
 }
 
-/* An entry is extrapolated along its parabola, which at even spans gives 3 y[-1] - 3 y[-2] + y[-3],
- * if that would have predicted the last answer well. After a jump, or under noise, it is not. */
 HOT void scaled_lvi_remember(qp_solver *s) {
     qp_start *at = s->start;
-    double per_span = 1 / s->span, per_mean = at->is->span > 0 ? 2 / (s->span + at->is->span) : 1;
+    bool corrects = s->again && at->is->warm;
+    if (!corrects) at->is->mean_span = at->is->span > 0 ? 0.5 * (s->span + at->is->span) : 1;
+    double per_span = 1 / s->span, per_mean = 1 / at->is->mean_span, new = !corrects;
     EACH_BLOCK(j, padded(s->n) + padded(s->m)) {
         lanes first = (AT(s->x + j) - AT(at->last + j)) * per_span;
-        lanes second = (first - AT(at->first + j)) * per_mean, third = second - AT(at->second + j);
-        lane_bits smooth = 2 * lanes_abs(third) < lanes_max(lanes_abs(first), lanes_abs(second));
-        AT(at->last + j) = AT(s->x + j), AT(at->first + j) = first;
-        AT(at->second + j) = second, AT(at->smooth + j) = only(smooth, all_lanes(1));
+        lanes second = (first - new * AT(at->first + j)) * per_mean;
+        lanes third = second - new * AT(at->second + j);
+        AT(at->last + j) = AT(s->x + j);
+        AT(at->first + j) = first + (1 - new) * AT(at->first + j);
+        AT(at->second + j) = second + (1 - new) * AT(at->second + j);
+        AT(at->third + j) = third + (1 - new) * AT(at->third + j);
     }
     at->is->span = s->span;
 }

@@ -25,6 +25,7 @@ INLINE void warm_start_enter(qp_solver *s, warm_start *warm, int64_t tick, const
         qp_reset(s);
         warm->last->inequalities = 0;
     }
+    s->again = warm->last->tick == tick;
     warm->last->tick = tick;
     warm->last->equalities = p->equalities;
     int count = p->inequalities;

@@ -22,6 +22,7 @@ typedef struct {
     level *each;
     task **tasks;
     double *weight, *per_unit; /* of each row */
+    double most_per_unit;
     bool straight; /* the rows are joint velocities, which are to keep their proportions */
 
     /* This tick. */

@@ -1,7 +1,5 @@
 #include "tasks/task_list.h"
 
-#define WEIGHT_TOLERANCE 1e-3 /* a level's lightest weight is left alone this near to 1 */
-
 #define X(name) &name##_KIND,
 static const task_kind *const KINDS[] = {ARMQP_TASK_KINDS(X)};
 #undef X
@@ -56,8 +54,7 @@ static void normalise_weights(levels *all, int first_row) {
     double least = INFINITY;
     for (int k = first_row; k < all->rows; k++)
         least = smaller(all->weight[k] / (all->per_unit[k] * all->per_unit[k]), least);
-    for (int k = first_row; least > 1 + WEIGHT_TOLERANCE && k < all->rows; k++)
-        all->weight[k] /= least;
+    for (int k = first_row; k < all->rows; k++) all->weight[k] /= least;
 }
 
 void order_tasks(task_list *list) {
@@ -85,5 +82,6 @@ void order_tasks(task_list *list) {
         all->each[all->count] = (level){all->count, first_row, all->rows};
         all->count++;
     }
+    all->most_per_unit = max_abs(all->per_unit, all->rows);
     all->straight = all->task_count == 1 && all->tasks[0]->joints;
 }
