@@ -6,6 +6,7 @@ import functools
 import numpy as np
 import pytest
 from carrying import faults, load_of, obstacle_at
+from clear_moves import MOST_SLOWDOWN, slowdown
 from hypothesis import given
 from hypothesis import strategies as st
 from meshes import as_coal, distance, meshes_of
@@ -13,6 +14,7 @@ from numpy.testing import assert_array_equal
 from rig import reversals, robot, turned, unit
 
 import armqp
+from armqp.control.reference import Law
 
 TABLE = armqp.Box([0.5, 0, 0.05], [0.6, 1, 0.1])
 PARCEL = armqp.Box([0, 0, 0.05], [0.2, 0.12, 0.1])
@@ -204,3 +206,51 @@ def test_a_bad_load_changes_nothing(shapes, tip, message):
 @pytest.mark.parametrize("seed", range(6))
 def test_a_share_of_the_carrying_sweep(seed):
     assert faults(seed)[1].keys() <= {"load held up"}
+
+
+def test_a_share_of_the_clear_moves():
+    assert [case for case in map(slowdown, range(40)) if case[0] >= MOST_SLOWDOWN] == []
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_row_that_binds_is_missed_among_solids(seed):
+    """The law in NumPy has every pair's rows, but no stop check. A cold controller has that, and
+    evaluates every near pair."""
+    (arm, q), rng = robot("franka", True), np.random.default_rng(seed)
+    arm = arm.with_limits(qdd_max=15, qddd_max=1000) if (limited := seed % 2) else arm
+    tip, move = arm.fk(q), 0.35 * unit(rng)
+    target = turned(tip, unit(rng))
+    target[:3, 3] += move
+    while True:
+        places = tip[:3, 3] + np.outer(rng.uniform(0.5, 1, 3), move)
+        obstacles = [obstacle_at(rng, place, tip, move, seed < 2) for place in places]
+        controller = armqp.Controller(arm, 0.02, obstacles=obstacles, tol=1e-10)
+        controller.set_carried([PARCEL])
+        if controller.clearance(q) > 0.01:
+            break
+    law, statuses = Law(controller), set()
+    for _ in range(30):
+        cold = copy.copy(controller)
+        cold.set_tool(np.eye(4))  # keeps the state, and drops all that only saves time
+        command = controller.step(q, target)
+        wanted = cold.step(q, target).qd if limited else law.command(q, target)
+        assert command.qd == pytest.approx(wanted, abs=1e-3)
+        if not limited:
+            law.advance(command.qd)
+        q = q + 0.02 * command.qd
+        statuses.add(command.status)
+    assert "obstacle" in statuses
+
+
+def test_a_wall_of_balls_costs_few_rows_and_iterations():
+    arm, q = robot("franka", True)
+    target = arm.fk(q)
+    grid = np.mgrid[-0.3:0.3:16j, -0.3:0.3:16j].reshape(2, -1).T
+    wall = [armqp.Sphere(target[:3, 3] + [0.15, y, z], 0.03) for y, z in grid]
+    controller, rows, iterations = armqp.Controller(arm, 0.004, obstacles=wall), [], []
+    target[0, 3] += 0.3
+    for _ in range(400):
+        q = q + 0.004 * (command := controller.step(q, target)).qd
+        rows.append(len(controller.qp.h)), iterations.append(command.iterations)
+    assert max(rows) < 20 and np.mean(iterations) < 160
+    assert command.status == "obstacle" and command.clearance == pytest.approx(0.01, abs=2e-4)

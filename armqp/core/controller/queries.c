@@ -87,9 +87,7 @@ static int describe_pair(controller *c, int index, double *table) {
     const pair *two = v->scene->pairs + index;
     contact found[CONTACTS_PER_PAIR];
     int count = main_contacts(v, index, found);
-    if (two->by_solids)
-        count += rim_contacts(v, index, FLATNESS * c->motion.settings->length, STEEPEST_RIM,
-                              found + count);
+    if (two->by_solids) count += pair_rim(v, &c->motion, index, found + count);
     for (int k = 0; k < count; k++, table += CONTACT_COLUMNS + c->motion.n)
         *(armqp_contact *)table =
             describe_contact(v, &c->motion, index, found + k, table + CONTACT_COLUMNS);

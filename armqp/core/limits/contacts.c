@@ -1,7 +1,5 @@
 #include "limits/contacts.h"
 
-#define RESTING 0.01 /* a pair that is further from its margin has no stiffness */
-
 void contacts_init(contacts *c, memory *from, const tree *model, const scene *s, const motion *m) {
     int most = (1 + STOP_SAMPLES) * CONTACTS_PER_PAIR * s->pair_count;
     source own = {ARMQP_TICK_OBSTACLE, .on = s->pair_count && m->settings->avoid_obstacles,
@@ -10,7 +8,7 @@ void contacts_init(contacts *c, memory *from, const tree *model, const scene *s,
     *c = (contacts){own, m, .time = TAKE(&from->motion, double, 1)};
     cache_init(&c->now, &from->scratch, &from->hints, model, s);
     cache_init(&c->midpoint, &from->scratch, &from->hints, model, s);
-    c->searched = TAKE(&from->scratch, double, m->stride);
+    c->rims = TAKE(&from->scratch, rim, s->cluster_count);
     c->listed = TAKE(&from->scratch, uint8_t, pairs_and_bounds(s));
     c->allowances = TAKE(&from->hints, allowance, pairs_and_bounds(s));
 }
@@ -49,7 +47,7 @@ HOT contact_bound contact_row(contacts *c, const cost *weights, int index, const
         closed += row[j] * m->half_step[j];
         mobility = larger(weights->scale[j] * m->per_unit[j], mobility);
     }
-    if (square == 0) return (contact_bound){.moved = false};
+    if (square == 0) return (contact_bound){.h = INFINITY};
     double clearance = is.clearance + closed, h = braking_speed(clearance - is.margin, T, a, jerk);
     if (is.moves) {
         double boost = larger(LEAST_LEVER / sqrt(square), 1);
@@ -64,8 +62,7 @@ HOT contact_bound contact_row(contacts *c, const cost *weights, int index, const
     /* On a curve, backing off gains at most about lever^2 / radius. That gets the time T. */
     h = clip(h, -smaller(square / (is.lever + is.radii), FARTHEST) / T, FARTHEST / T);
     double curvature = sqrt(movers) * is.lever * (1 + is.bend * is.lever) * mobility * mobility;
-    /* Only a pair that rests on its margin can oscillate there. One that passes must not be damped.
-     */
+    /* Only a pair that rests on its margin can oscillate. One that passes must not be damped. */
     curvature *= clip(1 - (clearance - is.margin) / RESTING, 0, 1);
-    return (contact_bound){h, curvature, escape, true};
+    return (contact_bound){h, curvature, escape};
 }

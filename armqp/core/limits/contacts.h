@@ -4,38 +4,44 @@
 #include "collision/contact.h"
 #include "limits/source.h"
 
-#define NEAR 0.03         /* capsules this near their margin always have a row */
-#define LEAST_MARGIN 1e-4 /* rows are linear and shapes are not */
+#define LEAST_MARGIN 1e-4 /* rows are linear and shapes are not, so they resolve no finer gap */
 #define LEAST_LEVER 0.1   /* or a link at the base would flee from any distance */
-#define LEAST_RADIUS 0.03 /* of curvature, between two shapes */
-
-/* For solids: hulls and cylinders. */
-#define SOLID_RADIUS 0.06 /* over its facets, a link curves about as a capsule of this radius */
-#define AFAR 0.02         /* further from its margin, a link of several parts counts as one hull */
-#define FLATNESS 1e-4     /* places whose gaps differ by less count as one flat face */
-#define STEEPEST_RIM 0.5  /* a place that rises more steeply is far from touching */
-#define SPARE 1.2         /* a pair has a row if so many times its speed would be too fast */
+#define STEEPEST_RIM 0.03 /* a face or an edge that rises more steeply does not lie flat */
+#define SPARE 1.2         /* an estimate of a row rules it out only if it holds by this factor */
+/* This near to its margin a pair may come to rest, so its shapes are seen in detail, down to this
+ * radius. Further off, a link of several parts counts as one hull, and a contact as flat. */
+#define RESTING 0.01
 
 enum { MOST_CONTACT_ROWS = 192, STOP_SAMPLES = 2 /* the postures of the stop that give rows */ };
 
-/* What a pair of solids was allowed, when it was last evaluated. */
+/* What the closest points of a pair of solids were allowed, when they were last evaluated. */
 typedef struct {
-    lanes away;
-    double speed;
-    double expires; /* at this odometer of its group */
-    int64_t moves;  /* of the midpoint's cache, then */
-    bool exact;     /* or else by its capsules */
+    lanes away;           /* in the axes of the body that carries both */
+    double speed;         /* in metres a second */
+    double per_clearance; /* 1 over the distance from the margin */
+    double odometer;      /* of its group, then */
+    int64_t moves;        /* of the midpoint's cache, then */
+    int rim;              /* its place in `rims`, or -1 */
 } allowance;
+
+/* The other contacts of a pair of solids, and what each is allowed. */
+typedef struct {
+    contact at[RIM_POINTS];
+    double speeds[RIM_POINTS];
+    int index, count;
+} rim;
 
 typedef struct {
     source source;
     const motion *motion;
     distance_cache now, midpoint;
     double *time;          /* state: the obstacles' clock, which starts when they are placed */
-    double *searched;      /* the joint velocity that the pass began with */
+    double half_travel;    /* the most by which a clearance now differs from the midpoint's */
     uint8_t *listed;       /* of each pair: a bit for each contact that has its row */
     allowance *allowances; /* of each pair; these are hints */
-    int count;             /* of this pass's rows so far, the stop's too */
+    rim *rims;             /* this tick's latest: as many as there are clusters */
+    int rim_count;
+    int count; /* of this pass's rows so far, the stop's too */
 } contacts;
 
 void contacts_init(contacts *c, memory *from, const tree *model, const scene *s, const motion *m);
@@ -65,8 +71,13 @@ INLINE bool seen_from_afar(distance_cache *v, const motion *m, int group) {
     const pair_group *own = v->scene->groups + group;
     int bounds = v->scene->pair_count + group;
     if (!own->outlined) return false;
-    double far = margin_of(m, own->bounds) + AFAR * m->settings->length;
+    double far = margin_of(m, own->bounds) + RESTING * m->settings->length;
     return capsule_clearance(v, bounds) > far || exact_clearance(v, bounds) > far;
+}
+
+/* After solid_contact. Returns how many contacts it found. */
+INLINE int pair_rim(const distance_cache *v, const motion *m, int index, contact *found) {
+    return rim_contacts(v, index, LEAST_MARGIN * m->settings->length, STEEPEST_RIM, found);
 }
 
 /* In arm lengths. `lever` is how far the contact is from a joint that turns it, `bend` the
@@ -76,20 +87,19 @@ INLINE armqp_contact describe_contact(const distance_cache *v, const motion *m, 
                                       const contact *at, double *row) {
     const pair *two = v->scene->pairs + index;
     const obstacle *o = two->obstacle;
-    double L = m->settings->length, cores = at->gap.distance;
-    /* A solid's capsule is only a bound, and says nothing of how it curves. */
-    if (two->by_solids) cores += two->skins - two->radii + (two->other ? 2 : 1) * SOLID_RADIUS * L;
-    double bend = L / larger(cores, LEAST_RADIUS * L);
+    double L = m->settings->length;
+    /* Over its facets, a solid curves about as the capsule around it does. */
+    double bend = L / larger(at->gap.distance, RESTING * L);
     return (armqp_contact){(at->gap.distance - two->radii) / L,         margin_of(m, two) / L,
                            add_closing_row(v, two, at, 1 / L, row) / L, two->radii / L,
                            o && o->kind == ARMQP_PLANE ? 0 : bend,      o && o->speed > 0,
                            o ? inner(at->gap.away, o->velocity) / L : 0};
 }
 
-/* `escape` times the row is the joint velocity that leads the contact out of its margin. */
+/* `escape` times the row is the joint velocity that leads the contact out of its margin. h is
+ * infinite if no joint moves the contact. */
 typedef struct {
     double h, curvature, escape;
-    bool moved; /* by some joint; the row is of no use otherwise */
 } contact_bound;
 
 /* Fills the next row, for a contact of the midpoint. */

@@ -1,21 +1,32 @@
-/* Finding the contacts that a command comes near, and so need rows. A capsule's contacts are cheap,
- * and get theirs long before they bind. */
+/* Finding the contacts whose rows a command breaks. A QP gets only those, and the ones that bound
+ * in the last tick, since each row makes every iteration dearer. */
 #include "limits/solid_contacts.h"
 
-INLINE double horizon(const motion *m, const double *qd) {
-    return horizon_of(m, usage(m, qd, m->per_qdd_max), usage(m, qd, m->per_qddd_max));
+HOT void list_contact(contacts *c, const search *ask, int index, const contact *at) {
+    const motion *m = c->motion;
+    if (is_listed(c, index, at->number)) return;
+    c->listed[index] |= (uint8_t)(1 << at->number);
+    contact_bound bound = contact_row(c, ask->weights, index, at, ask->rows);
+    const double *row = ask->rows->G + ask->rows->count * ask->rows->stride;
+    if (isinf(bound.h)) return;
+    for (int j = 0; ask->escape && bound.escape && j < m->n; j++)
+        ask->escape[j] += bound.escape * row[j] * m->unit[j] * m->unit[j];
+    keep_contact(c, ask->rows, CONTACTS_PER_PAIR * index + at->number, bound.h, bound.curvature);
 }
 
-INLINE void visit_capsules(contacts *c, const search *ask, int index) {
+INLINE void visit_capsules(contacts *c, search *ask, int index) {
     distance_cache *v = &c->midpoint;
     const pair *two = v->scene->pairs + index;
+    double floor = two->radii + margin_of(c->motion, two) + c->half_travel;
     contact found[CONTACTS_PER_PAIR];
     for (int k = 0, count = capsule_contacts(v, index, found); k < count; k++) {
         const contact *at = found + k;
-        if (c->listed[index] & 1 << at->number) continue;
-        if (!comes_near(ask, c->motion, two, &at->gap, closing_speed(v, two, at))) continue;
-        c->listed[index] |= (uint8_t)(1 << at->number);
-        finish_contact(c, ask, index, at, contact_row(c, ask->weights, index, at, ask->rows));
+        if (is_listed(c, index, at->number)) continue;
+        double closing = closing_speed(v, two, at);
+        double coming = two->obstacle ? inner(at->gap.away, two->obstacle->velocity) : 0;
+        if (at->gap.distance - floor > ask->horizon * (larger(closing, 0) + larger(coming, 0)))
+            continue;
+        offer_contact(c, ask, index, at, closing, allowed_speed(c, ask, index, at));
     }
 }
 
@@ -59,100 +70,120 @@ INLINE void find_speeds(const contacts *c, const double *qd, cluster_speed *spee
     }
 }
 
-/* No point of the group's first shapes moves faster than `speed` against the second. */
-HOT static void visit_group(contacts *c, const search *ask, int g, double speed) {
+HOT static void visit_group(contacts *c, search *ask, int g) {
     distance_cache *v = &c->midpoint;
     const scene *s = v->scene;
     const pair_group *group = s->groups + g;
     const pair *bounds = group->bounds;
     if (bounds->common >= 0 && is_rigid_pair(bounds))
-        speed = fastest_point(v, smaller_shape(bounds), relative_twist(v, bounds));
-    if (group->outlined && is_slack(c, s->pair_count + g, speed)) return;
+        ask->speed = fastest_point(v, smaller_shape(bounds), relative_twist(v, bounds));
+    if (ask->firsts) ask->first = ask->firsts + group->clusters[0];
+    double speed = share_to_beat(ask) * ask->speed;
     double coming = bounds->obstacle ? bounds->obstacle->speed : 0;
-    double within = ask->near + margin_of(c->motion, bounds) + ask->ahead * (speed + coming);
+    if (group->outlined && is_slack(c, ask, s->pair_count + g)) return;
+    double within = margin_of(c->motion, bounds) + c->half_travel + ask->horizon * (speed + coming);
     if (!group_within(v, g, within)) return;
-    if (seen_from_afar(v, c->motion, g)) return visit_solids(c, ask, s->pair_count + g, speed);
+    if (seen_from_afar(v, c->motion, g)) return visit_solids(c, ask, s->pair_count + g);
     for (int i = group->first; i < group->end; i++) {
-        if (pair_bound(v, i) > within || is_slack(c, i, speed)) continue;
+        bool solids = s->pairs[i].by_solids;
+        if (pair_bound(v, i) > within || (solids && is_slack(c, ask, i))) continue;
         if (!capsules_within(v, i, within)) continue;
-        if (s->pairs[i].by_solids)
-            visit_solids(c, ask, i, speed);
+        if (solids)
+            visit_solids(c, ask, i);
         else
             visit_capsules(c, ask, i);
     }
     tighten_group_bound(v, g);
 }
 
-/* With `spare`, also those that a command much like qd could come near. */
-HOT static void visit(contacts *c, search ask, const double *qd, bool spare) {
+HOT static void visit(contacts *c, search *ask, const double *qd) {
     distance_cache *v = &c->midpoint;
-    const motion *m = c->motion;
     const scene *s = v->scene;
     cluster_speed speeds[s->cluster_count];
     tree_twists(v->model, &v->at, qd, v->twists);
     find_speeds(c, qd, speeds);
-    double margin = larger(m->settings->margin, LEAST_MARGIN * m->settings->length),
-           all_joints = horizon(m, qd);
+    double floor = margin_of(c->motion, &(pair){.most_margin = INFINITY}) + c->half_travel;
     for (int g = 0; g < s->group_count; g++) {
         const pair_group *group = s->groups + g;
         const cluster_speed *own = speeds + group->clusters[0];
-        double speed = own->speed, ahead = own->horizon[0], coming = 0;
+        double speed = own->speed, horizon = own->horizon[0], coming = 0;
         if (group->clusters[1] >= 0) {
             speed += speeds[group->clusters[1]].speed;
-            ahead = larger(speeds[group->clusters[1]].horizon[0], ahead);
+            horizon = larger(speeds[group->clusters[1]].horizon[0], horizon);
         } else if (s->fastest > 0 && (coming = group->bounds->obstacle->speed) > 0) {
-            ahead = own->horizon[1];
+            horizon = own->horizon[1];
         }
-        ask.near = (group->all_solids ? SOLID_NEAR : spare * NEAR) * m->settings->length;
-        ask.ahead = group->all_solids ? SPARE * ahead : (1 + spare) * larger(ahead, all_joints);
-        if (v->groups[g].clearance <= ask.near + margin + ask.ahead * (speed + coming))
-            visit_group(c, &ask, g, speed);
+        if (v->groups[g].clearance > floor + horizon * (speed + coming)) continue;
+        ask->speed = speed, ask->horizon = horizon;
+        visit_group(c, ask, g);
     }
-    for (int k = 0; ask.worst && k < ask.worst->count; k++)
-        list_solids(c, &ask, ask.worst->pairs[k].index, ask.worst->pairs[k].whole_rim);
+}
+
+INLINE void recall_contact(contacts *c, const search *ask, int index, int number) {
+    distance_cache *v = &c->midpoint;
+    const scene *s = v->scene;
+    if (index >= pairs_and_bounds(s) || is_listed(c, index, number)) return;
+    bool outline = index >= s->pair_count;
+    if (seen_from_afar(v, c->motion, s->pairs[index].group) != outline) return;
+    if (outline || s->pairs[index].by_solids) return recall_solid_contact(c, ask, index, number);
+    contact found[CONTACTS_PER_PAIR];
+    for (int k = 0, count = capsule_contacts(v, index, found); k < count; k++)
+        if (found[k].number == number) list_contact(c, ask, index, found + k);
 }
 
 /* The contacts that bound in the last tick's QPs are likely to again. With their rows there from
  * the start, those QPs keep their warm starts and are solved once. */
-static void recall_contacts(contacts *c, const pass *p) {
+INLINE void recall_contacts(contacts *c, const pass *p) {
     for (const warm_start *qp = p->starts; qp < p->starts + p->start_count; qp++) {
         if (qp->last->tick != c->motion->state->tick - 1) continue;
         const int8_t *face = qp->start.face + p->cost->variables + qp->last->equalities;
-        for (int i = 0; i < qp->last->inequalities; i++)
+        for (int i = 0; i < qp->last->inequalities; i++) {
+            int number = qp->names[i] >> STATUS_BITS;
             if (face[i] && status_of(qp->names[i]) == ARMQP_TICK_OBSTACLE)
-                recall_contact(c, p->cost, qp->names[i] >> STATUS_BITS, p->rows);
+                recall_contact(c, &(search){p->cost, .rows = p->rows}, number / CONTACTS_PER_PAIR,
+                               number % CONTACTS_PER_PAIR);
+        }
     }
 }
 
-/* Lists the contacts that are near, or that the last velocity brings near. In the first pass, those
- * inside their margin add an escape velocity to the cost. */
+INLINE void move_to_midpoint(contacts *c) {
+    const motion *m = c->motion;
+    distance_cache *v = &c->midpoint;
+    double most = 0, turn = 0;
+    cache_move(v, m->halfway, c->now.clock->time);
+    scene_travel_sums(v->model, m->q, m->half_step, m->half_step, v->sums);
+    for (int i = 0; i < v->scene->cluster_count; i++)
+        most = larger(capsule_travel(v->scene->clusters + i, v->sums, -1, &turn), most);
+    c->half_travel = 2 * most;
+    c->rim_count = 0;
+}
+
+/* The first pass begins with the rows that rest would break or just meet. Those are the contacts
+ * inside their margin, which add an escape velocity to the cost, and those that must flee. */
 HOT const double *begin_contacts(source *self, const pass *p) {
     contacts *c = (contacts *)self;
     const motion *m = c->motion;
-    const double *qd = p->second ? m->qd : m->last_ideal;
-    double goal[m->n];
-    clear(goal, m->n);
-    if (!p->second) cache_move(&c->midpoint, m->halfway, c->now.clock->time);
     memset(c->listed, 0, (size_t)pairs_and_bounds(c->now.scene));
-    copy(c->searched, qd, m->stride);
-    visit(c, (search){p->cost, .goal = goal, .rows = p->rows}, qd, true);
-    if (!p->second && max_abs(goal, m->n) > 0) pull_toward_velocity(p->cost, m->n, goal);
-    if (c->now.scene->any_solids) recall_contacts(c, p);
-    return p->best;
+    if (!p->second) {
+        double rest[m->stride], escape[m->stride];
+        clear(rest, m->stride), clear(escape, m->stride);
+        move_to_midpoint(c);
+        visit(c, &(search){p->cost, p->rows, .escape = escape}, rest);
+        if (max_abs(escape, m->n) > 0) pull_toward_velocity(p->cost, m->n, escape);
+    }
+    recall_contacts(c, p);
+    return p->second || max_abs(p->best, m->n) > 0 ? p->best : NULL;
 }
 
+/* A solution of the first pass may break hundreds of rows, most of which the first few then rule
+ * out. So each cluster gets only the row that would bind first on the way from rest. */
 HOT void add_contacts(source *self, const pass *p, const double *qd) {
     contacts *c = (contacts *)self;
-    const motion *m = c->motion;
-    const scene *s = c->now.scene;
-    double ahead = horizon(m, qd), change[m->n], fastest = 0, turn = 0;
-    /* The pass began with spare rows, which cover any command that is close to `searched`. */
-    for (int j = 0; j < m->n; j++) change[j] = qd[j] - c->searched[j];
-    scene_travel_sums(c->now.model, m->q, NULL, change, c->now.sums);
-    for (int i = 0; i < s->cluster_count; i++)
-        fastest = larger(capsule_travel(s->clusters + i, c->now.sums, -1, &turn), fastest);
-    double near = (s->any_solids ? SOLID_NEAR : NEAR) * m->settings->length;
-    if (ahead > (s->any_solids ? SPARE : 2) * horizon(m, c->searched) ||
-        2 * fastest * ahead >= near)
-        visit(c, (search){p->cost, .rows = p->rows, .worst = &(shortlist){.count = 0}}, qd, false);
+    int clusters = p->second ? 0 : c->now.scene->cluster_count;
+    candidate firsts[clusters + 1];
+    search ask = {p->cost, p->rows, .firsts = clusters ? firsts : NULL};
+    for (int i = 0; i < clusters; i++) firsts[i].share = 1;
+    visit(c, &ask, qd);
+    for (int i = 0; i < clusters; i++)
+        if (firsts[i].share < 1) list_contact(c, &ask, firsts[i].index, &firsts[i].at);
 }

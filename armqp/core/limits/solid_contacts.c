@@ -1,106 +1,86 @@
 #include "limits/solid_contacts.h"
 
-/* In `listed`, above the contacts' own bits: the steep rim has been searched. */
-enum { WHOLE_RIM = 1 << CONTACTS_PER_PAIR };
-
-INLINE void add_to_shortlist(shortlist *list, candidate one) {
-    int place = list->count;
-    for (; place > 0 && list->pairs[place - 1].excess < one.excess; place--)
-        list->pairs[place] = list->pairs[place - 1];
-    list->pairs[place] = one;
-    list->count += list->count < SOLIDS_PER_ROUND;
-}
-
-INLINE void note_allowance(contacts *c, int index, const contact *at, double speed, bool exact) {
+/* For the pair's closest points. Outlines stand for their parts only from afar. */
+INLINE void find_allowance(contacts *c, const search *ask, int index, const contact *at) {
     const distance_cache *v = &c->midpoint;
     const pair *two = v->scene->pairs + index;
-    double clearance = at->gap.distance - two->radii - margin_of(c->motion, two);
-    c->allowances[index] =
-        (allowance){at->gap.away, speed, v->groups[two->group].odometer + STALE * clearance,
-                    v->clock->moves, exact};
+    double L = c->motion->settings->length, speed = allowed_speed(c, ask, index, at);
+    double clearance = at->gap.distance - two->radii - margin_of(c->motion, two) -
+                       (index >= v->scene->pair_count) * RESTING * L;
+    c->allowances[index] = (allowance){in_axes_of(v->at.bodies + two->common, at->gap.away),
+                                       speed,
+                                       clearance > 0 && speed < INFINITY ? 1 / clearance : INFINITY,
+                                       v->groups[two->group].odometer,
+                                       v->clock->moves,
+                                       .rim = -1};
 }
 
-INLINE void find_allowance(contacts *c, const search *ask, int index, const contact *at,
-                           bool exact) {
-    note_allowance(c, index, at, contact_row(c, ask->weights, index, at, ask->rows).h, exact);
+INLINE void closest_contact(contacts *c, const search *ask, int index, contact *at) {
+    solid_contact(&c->midpoint, index, at);
+    if (c->allowances[index].moves != c->midpoint.clock->moves) find_allowance(c, ask, index, at);
 }
 
-/* How much faster than the closest points another point of the smaller shape closes, less what its
- * greater distance allows it. */
-INLINE double rim_excess(const contacts *c, const pair *two, const contact *at) {
-    const distance_cache *v = &c->midpoint;
-    if (is_ball(two->obstacle)) return 0;
-    if (!is_rigid_pair(two)) return INFINITY;
-    convex solid = solid_of(smaller_shape(two), &v->at);
-    int side = smaller_shape(two) != two->one;
+/* After closest_contact. A rim costs a dozen distances, so the latest few are kept for the tick. */
+HOT static const rim *rim_of(contacts *c, const search *ask, int index) {
+    distance_cache *v = &c->midpoint;
+    allowance *own = c->allowances + index;
+    if (own->rim >= 0 && c->rims[own->rim].index == index) return c->rims + own->rim;
+    own->rim = c->rim_count++ % v->scene->cluster_count;
+    rim *found = c->rims + own->rim;
+    found->index = index;
+    found->count = pair_rim(v, c->motion, index, found->at);
+    for (int k = 0; k < found->count; k++)
+        found->speeds[k] = allowed_speed(c, ask, index, found->at + k);
+    return found;
+}
+
+/* How much faster than the closest points another point of one shape closes, less what its greater
+ * distance allows it. */
+INLINE double rim_excess(const distance_cache *v, const pair *two, const contact *at, int side,
+                         double horizon) {
+    convex solid = side && two->obstacle ? obstacle_solid(two->obstacle, v->clock->time)
+                                         : solid_of(side ? two->other : two->one, &v->at);
+    if (solid.kind == HALF_SPACE) return INFINITY;
     lanes gain = cross(relative_twist(v, two).angular, at->gap.away) +
-                 at->gap.away * ((side ? 0.5 : -0.5) / approach_time(c->motion));
+                 at->gap.away * ((side ? 0.5 : -0.5) / horizon);
     return inner(gain, placed_point(&solid.pose, support(&solid, gain)) - at->point[side]);
 }
 
-/* For the closest points, and the rim up to this slope. Rows that the pair has already stay. */
-INLINE void list_up_to(contacts *c, const search *ask, int index, double slope) {
-    distance_cache *v = &c->midpoint;
-    contact found[CONTACTS_PER_PAIR];
-    solid_contact(v, index, found);
-    int count = 1 + (slope > 0 ? rim_contacts(v, index, FLATNESS * c->motion->settings->length,
-                                              slope, found + 1)
-                               : 0);
-    for (const contact *at = found; at < found + count; at++) {
-        if (c->listed[index] & 1 << at->number) continue;
-        c->listed[index] |= (uint8_t)(1 << at->number);
-        contact_bound bound = contact_row(c, ask->weights, index, at, ask->rows);
-        finish_contact(c, ask, index, at, bound);
-        if (at == found) note_allowance(c, index, at, bound.h, true);
+INLINE bool rim_may_bind(const contacts *c, const search *ask, int index, const contact *at,
+                         double closing) {
+    const pair *two = c->midpoint.scene->pairs + index;
+    const allowance *own = c->allowances + index;
+    if (own->rim >= 0 || !is_rigid_pair(two)) return true;
+    for (int side = 0; side < 2; side++) {
+        double most = closing + rim_excess(&c->midpoint, two, at, side, ask->horizon);
+        if (SPARE * larger(most, 0) < own->speed) return false;
     }
+    return true;
 }
 
-/* A pair at its margin always gets the flat part of its rim, or the least tilt would let it rock.
- * The steep part comes and goes with the command, so it adds nothing to the escape velocity. */
-HOT void list_solids(contacts *c, const search *ask, int index, bool whole_rim) {
-    const motion *m = c->motion;
-    if (!c->listed[index]) {
-        double clearance =
-            exact_clearance(&c->midpoint, index) - margin_of(m, c->now.scene->pairs + index);
-        list_up_to(c, ask, index, clearance < SOLID_NEAR * m->settings->length ? RIM_SLOPE : 0);
-    }
-    if (!whole_rim || c->listed[index] & WHOLE_RIM) return;
-    list_up_to(c, &(search){ask->weights, .rows = ask->rows}, index, STEEPEST_RIM);
-    c->listed[index] |= WHOLE_RIM;
-}
-
-/* The pair's capsules judge first, and then its closest points. */
-HOT void visit_solids(contacts *c, const search *ask, int index, double speed) {
+HOT void visit_solids(contacts *c, search *ask, int index) {
     distance_cache *v = &c->midpoint;
-    const motion *m = c->motion;
     const pair *two = v->scene->pairs + index;
     const allowance *own = c->allowances + index;
+    bool stale = own->moves != v->clock->moves;
     contact at;
-    if (c->listed[index] & WHOLE_RIM) return;
-    if (own->moves != v->clock->moves) {
-        at = capsule_contact(v, index);
-        find_allowance(c, ask, index, &at, false);
-        if (is_slack(c, index, speed)) return;
-    }
-    solid_contact(v, index, &at);
-    if (!own->exact) find_allowance(c, ask, index, &at, true);
-    double closing = closing_speed(v, two, &at), more = rim_excess(c, two, &at);
-    if (!(comes_near(ask, m, two, &at.gap, closing + more) &&
-          nearly_binds(m, own->speed, closing + more)))
-        return;
-    double allowed = own->speed, scale = fabs(allowed) + least_speed(m), L = m->settings->length;
-    bool whole_rim = more > RIM_SLOPE * scale * L && (closing + more) / L > allowed;
-    if (c->listed[index] && !whole_rim) return;
-    double excess = (whole_rim ? closing + more : closing) / L - allowed;
-    if (!ask->worst) return list_solids(c, ask, index, whole_rim);
-    add_to_shortlist(ask->worst, (candidate){index, whole_rim, excess / scale});
+    closest_contact(c, ask, index, &at);
+    if (stale && is_slack(c, ask, index)) return;
+    double closing = closing_speed(v, two, &at);
+    offer_contact(c, ask, index, &at, closing, own->speed);
+    /* Rims wait for a solution that breaks no other row, since the next may be far from this. */
+    if (ask->broken || isinf(own->speed) || !rim_may_bind(c, ask, index, &at, closing)) return;
+    const rim *around = rim_of(c, ask, index);
+    for (int k = 0; k < around->count; k++)
+        offer_contact(c, ask, index, around->at + k, closing_speed(v, two, around->at + k),
+                      around->speeds[k]);
 }
 
-HOT void recall_contact(contacts *c, const cost *weights, int number, row_list *rows) {
-    const scene *s = c->now.scene;
-    int index = number / CONTACTS_PER_PAIR;
-    if (index >= pairs_and_bounds(s) || !s->pairs[index].by_solids) return;
-    if (seen_from_afar(&c->midpoint, c->motion, s->pairs[index].group) != (index >= s->pair_count))
-        return;
-    list_solids(c, &(search){weights, .rows = rows}, index, number % CONTACTS_PER_PAIR > 0);
+HOT void recall_solid_contact(contacts *c, const search *ask, int index, int number) {
+    contact at;
+    closest_contact(c, ask, index, &at);
+    if (number == at.number) return list_contact(c, ask, index, &at);
+    const rim *around = rim_of(c, ask, index);
+    for (const contact *one = around->at; one < around->at + around->count; one++)
+        if (one->number == number) list_contact(c, ask, index, one);
 }

@@ -1,54 +1,54 @@
-/* A robot's solids are many and lie close together, so their rows are made only when they nearly
- * bind. A trial solution may run into hundreds, most of which the first few rows then rule out, so
- * it is given only those. */
+/* A robot's solids are many and lie close together. So each pair remembers the closing speed that
+ * it was allowed, and is evaluated again only when a command may pass that. */
 #pragma once
 
 #include "limits/contacts.h"
 
-/* These say when rows are made. The law in NumPy makes all of them. Rows that do not bind at the
- * solution can still bind in the probe, and so change the damping. */
-#define SOLID_NEAR 3e-3        /* as NEAR */
-#define RIM_SLOPE 0.03         /* a rim that rises less counts as flat */
-#define STALE 0.1              /* the share of its clearance that a pair may move unevaluated */
-enum { SOLIDS_PER_ROUND = 4 }; /* the pairs that one trial solution gives rows */
-
-/* The midpoint's twists give the speeds. A contact gets a row if it is within `near` of its margin
- * after `ahead` seconds. */
+/* A contact whose row holds only up to this share of a velocity. */
 typedef struct {
-    const cost *weights;
-    double near, ahead;
-    double *goal;
-    row_list *rows;
-    struct shortlist *worst; /* if given, solids go there and not straight to their rows */
-} search;
-
-typedef struct {
+    contact at;
     int index;
-    bool whole_rim;
-    double excess;
+    double share;
 } candidate;
 
-/* Pairs of solids, from the one whose bound is passed most. */
-typedef struct shortlist {
-    int count;
-    candidate pairs[SOLIDS_PER_ROUND + 1];
-} shortlist;
+/* A search for the rows that one joint velocity breaks. The midpoint's twists are that velocity's.
+ */
+typedef struct {
+    const cost *weights;
+    row_list *rows;
+    double *escape;    /* if given, each new row adds its escape velocity */
+    candidate *firsts; /* of each cluster. If given, contacts go there and not to their rows */
+    /* Of the group in hand: no point of its first shapes moves faster than `speed` against the
+     * second, and a contact that closes at the speed v needs at most horizon * v of clearance. */
+    double speed, horizon;
+    candidate *first;
+    bool broken; /* some candidate has been found */
+} search;
 
-INLINE void finish_contact(contacts *c, const search *ask, int index, const contact *at,
-                           contact_bound bound) {
-    const motion *m = c->motion;
-    const double *row = ask->rows->G + ask->rows->count * ask->rows->stride;
-    if (!bound.moved) return;
-    for (int j = 0; ask->goal && bound.escape && j < m->n; j++)
-        ask->goal[j] += bound.escape * row[j] * m->unit[j] * m->unit[j];
-    keep_contact(c, ask->rows, CONTACTS_PER_PAIR * index + at->number, bound.h, bound.curvature);
+INLINE bool is_listed(const contacts *c, int index, int number) {
+    return c->listed[index] >> number & 1;
 }
 
-INLINE bool comes_near(const search *ask, const motion *m, const pair *two, const gap *at,
-                       double closing) {
-    double coming = two->obstacle ? larger(inner(at->away, two->obstacle->velocity), 0) : 0;
-    double clearance = at->distance - two->radii - margin_of(m, two) - ask->near;
-    return clearance < ask->ahead * (larger(closing, 0) + coming);
+/* In metres a second. */
+INLINE double allowed_speed(contacts *c, const search *ask, int index, const contact *at) {
+    return c->motion->settings->length * contact_row(c, ask->weights, index, at, ask->rows).h;
+}
+
+/* Gives the contact its row, unless it has one. */
+void list_contact(contacts *c, const search *ask, int index, const contact *at);
+
+/* Only a row that this share of the velocity breaks can be the group's first. */
+INLINE double share_to_beat(const search *ask) { return ask->first ? ask->first->share : 1; }
+
+/* For a contact with this closing speed and this bound. */
+INLINE void offer_contact(contacts *c, search *ask, int index, const contact *at, double closing,
+                          double allowed) {
+    if (!(closing >= allowed) || is_listed(c, index, at->number)) return;
+    if (!ask->first) return list_contact(c, ask, index, at);
+    double share = allowed > 0 ? allowed / closing : closing == allowed;
+    if (!(share < ask->first->share)) return;
+    *ask->first = (candidate){*at, index, share};
+    ask->broken = true;
 }
 
 /* A contact lies on both shapes, so what holds for all points of either holds for it. */
@@ -57,8 +57,7 @@ INLINE const capsule *smaller_shape(const pair *two) {
 }
 
 /* No contact of the pair closes faster than this along `away`. */
-INLINE double fastest_closing(const distance_cache *v, const pair *two, lanes away, double speed) {
-    if (!is_rigid_pair(two)) return speed;
+INLINE double fastest_closing(const distance_cache *v, const pair *two, lanes away) {
     body_twist twist = relative_twist(v, two);
     const capsule *one = smaller_shape(two);
     segment core = core_of(one, &v->at);
@@ -68,34 +67,29 @@ INLINE double fastest_closing(const distance_cache *v, const pair *two, lanes aw
     return larger(-sums[1], 0) - sums[0] + sqrt(sums[2]) * one->radius;
 }
 
-/* In arm lengths a second: what a solid within SOLID_NEAR of its margin is allowed. */
-INLINE double least_speed(const motion *m) { return SOLID_NEAR / approach_time(m); }
-
-INLINE bool nearly_binds(const motion *m, double allowed, double closing) {
-    return SPARE * larger(closing, 0) / m->settings->length + least_speed(m) > allowed;
-}
-
-/* Whether the pair's allowance, of this tick or a recent one, shows that it needs no row. No point
- * of it moves faster than `speed`. */
-INLINE bool is_slack(const contacts *c, int index, double speed) {
+/* Whether the pair's allowance shows that it needs no row. Since that was found, the pair has moved
+ * by some share of its clearance. Its normal may have turned by twice as many radians, and its
+ * allowance have fallen by that share. */
+INLINE bool is_slack(const contacts *c, const search *ask, int index) {
     const distance_cache *v = &c->midpoint;
     const pair *two = v->scene->pairs + index;
     const allowance *own = c->allowances + index;
     const group_bound *group = v->groups + two->group;
-    double doubt = own->moves == v->clock->moves ? 0 : STALE, allowed = own->speed;
-    if (own->moves < group->since || (doubt && !(group->odometer < own->expires))) return false;
-    allowed -= doubt * (fabs(allowed) +
-                        (two->obstacle ? two->obstacle->speed : 0) / c->motion->settings->length);
-    return !nearly_binds(c->motion, allowed, speed) ||
-           !nearly_binds(c->motion, allowed,
-                         fastest_closing(v, two, own->away, speed) + doubt * speed);
+    double moved = group->odometer - own->odometer, doubt = 0, allowed = own->speed;
+    if (own->moves < group->since) return false;
+    if (moved > 0) {
+        if (!((doubt = 2 * moved * own->per_clearance) < 1)) return false;
+        allowed -= doubt * (fabs(allowed) + (two->obstacle ? two->obstacle->speed : 0));
+    }
+    double spare = SPARE * share_to_beat(ask);
+    if (spare * ask->speed < allowed) return true;
+    if (!is_rigid_pair(two)) return false;
+    lanes away = rotated(v->at.bodies + two->common, own->away);
+    return spare * larger(fastest_closing(v, two, away) + doubt * ask->speed, 0) < allowed;
 }
 
-/* Lists the pair, or puts it on the shortlist, if it nearly binds. `speed` is as above. */
-void visit_solids(contacts *c, const search *ask, int index, double speed);
+/* Offers the contacts of a pair of solids, or of a group's outlines. */
+void visit_solids(contacts *c, search *ask, int index);
 
-/* Adds the rows that the pair lacks: for its closest points, and for its `whole_rim`. */
-void list_solids(contacts *c, const search *ask, int index, bool whole_rim);
-
-/* Adds the pair of the row that had this number, if that is a pair of solids. */
-void recall_contact(contacts *c, const cost *weights, int number, row_list *rows);
+/* Gives a pair of solids the row for its contact of this number, if it has such a contact. */
+void recall_solid_contact(contacts *c, const search *ask, int index, int number);

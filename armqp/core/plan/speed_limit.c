@@ -59,7 +59,7 @@ INLINE double inverse_speed_of_scene(route *r, const double *q, const double *ta
             p->margin + horizon * pair_travel(group->bounds, r->speeds, &turn) / inverse_speed;
         convex_gap found;
         if (is_beyond(p, group->bounds, &p->at, (distance_range){0, within}, &found)) continue;
-        if (group->outlined && found.distance > p->margin + AFAR * r->length) {
+        if (group->outlined && found.distance > p->margin + RESTING * r->length) {
             inverse_speed = larger(
                 inverse_speed_of_gap(r, group->bounds, &found, tangent, valid_for), inverse_speed);
             continue;
