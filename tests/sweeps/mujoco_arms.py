@@ -1,6 +1,7 @@
 """Position drives on MuJoCo's physics, under gravity: a Panda, a UR5 and an SO-101.
 
-`python tests/sweeps/mujoco_arms.py 30` takes that many runs on each.
+`python tests/sweeps/mujoco_arms.py 30` takes that many runs on each. Then the UR5, whose gains are
+those of the Menagerie's UR5e, is sent past a ball and along a wall.
 """
 
 import functools
@@ -11,7 +12,8 @@ from xml.etree import ElementTree
 
 import mujoco
 import numpy as np
-from rig import FILES, _located, robot
+from meshes import meshes_of
+from rig import FILES, _located, robot, unit
 from servos import HELD_FOR, TARGETS, follow, limit_shares, overshoot, reachable_step
 
 import armqp
@@ -112,6 +114,38 @@ def one_run(name, seed):
     }
 
 
+def among_obstacles(seed: int, told: bool = True) -> tuple[float, float]:
+    """The UR5's least clearance by coal, and the least that its commands report. Its target leaps
+    behind a wall or a ball, and then along it."""
+    rng, (arm, first) = np.random.default_rng([27, seed]), robot("ur5", True)
+    arm = arm.with_limits(qdd_max=10) if seed % 2 else arm
+    stiffness, damping, *_, rate = SERVOS["ur5"]
+    hand, least = arm.fk(first), 0.0
+    while least < 0.03:
+        way, aside = unit(rng), 0.3 * unit(rng)
+        place = hand[:3, 3] + rng.uniform(0.15, 0.3) * way
+        one = armqp.Plane(place, -way) if seed % 4 < 2 else armqp.Sphere(place, 0.08)
+        controller = armqp.Controller(
+            arm,
+            1 / rate,
+            obstacles=[one],
+            drive="position",
+            servo_lag=told * damping[0] / stiffness[0],
+        )
+        least = meshes_of("ur5").clearance(arm, first, [one])
+    servos, postures, reported = MujocoServos("ur5", first), [], []
+    controller.reset(q=first)
+    for side in (aside, -aside):
+        target = hand.copy()
+        target[:3, 3] = place + 0.2 * way + side
+        for _ in range(2 * rate):
+            postures.append(servos.q)
+            servos.send((command := controller.step(servos.q, target)).q, 1 / rate)
+            reported.append(command.clearance)
+    nearest = sorted(postures[::5], key=controller.clearance)[:3] + postures[::100]
+    return min(meshes_of("ur5").clearance(arm, q, [one]) for q in nearest), min(reported)
+
+
 if __name__ == "__main__":
     for name in SERVOS:
         with multiprocessing.Pool() as pool:
@@ -121,3 +155,12 @@ if __name__ == "__main__":
             values = np.array([run[key] for run in runs])
             missed = f", {(values >= TARGETS[key]).sum()} miss" if key in TARGETS else ""
             print(" ", key, values.sum() if values.dtype == bool else f"{values.max():.3g}{missed}")
+    for told in (True, False):
+        with multiprocessing.Pool() as pool:
+            cases = [(seed, told) for seed in range(4 * int(sys.argv[1]))]
+            true, reported = np.transpose(pool.starmap(among_obstacles, cases))
+        print(
+            f"among obstacles, servo_lag {'given' if told else 'left alone'}:",
+            f"{(true <= 0).sum()} of {len(true)} touch, {(true < 0.005).sum()} lose half the margin,",
+            f"least {true.min():.2g}, reported at most {(reported - true).max():.2g} too high",
+        )

@@ -25,6 +25,7 @@ class LagEstimator:
         # The commanded and the measured velocity, after one low-pass filter and after two.
         self._once, self._twice = np.zeros((2, 2, m.n))
         self._sums = np.zeros((2, m.n))
+        self._step, self._noise = np.zeros((2, m.n))
         self._sent, self._unread = np.zeros(m.n), 0.0  # since the last reading that was taken
 
     def learn(self, measured: Array, elapsed: float) -> float:
@@ -44,11 +45,15 @@ class LagEstimator:
         self._twice += h / (DRIFT_TIME + h) * (self._once - self._twice)
         asked, speed = self._once - self._twice
         trail = DRIFT_TIME * (self._twice[0] - self._twice[1])
+        # A reading that turns back tells how noisy the encoder is.
+        before, self._step = self._step, travel / m.unit
+        turned = (before * self._step < 0) * abs(self._step - before) / 2
+        noise = self._noise = np.maximum(turned, DRIFT_TIME / (DRIFT_TIME + h) * self._noise)
         # Only motion that was both commanded and made counts: not noise, a push or a block.
         weight = np.clip(speed, np.minimum(asked, 0), np.maximum(asked, 0))
-        weight *= abs(trail) < 2 * LONGEST_LAG * abs(speed)
+        weight *= (NOISE_TIME * abs(speed) > noise) & (abs(trail) < 2 * LONGEST_LAG * abs(speed))
         self._sums += h * weight * np.array([trail, speed])
         self._sums *= MOST_EVIDENCE / max(self._sums[1].sum(), MOST_EVIDENCE)
-        prior = LEAST_EVIDENCE + MINOR_EVIDENCE * self._sums[1].sum()
+        prior = LEAST_EVIDENCE + MINOR_EVIDENCE * self._sums[1].sum() + noise**2 / NOISE_TIME
         lag = min(float((self._sums[0] / (self._sums[1] + prior)).max()), LONGEST_LAG)
         return lag if lag > SHORTEST_TICK * m.dt else 0

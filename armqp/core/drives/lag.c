@@ -15,7 +15,7 @@
 void lag_estimator_init(lag_estimator *e, memory *from, const motion *m) {
     e->state = TAKE(&from->motion, struct lag_state, 1);
     TAKE_EACH(&from->motion, m->stride, &e->reading, &e->sent, e->commanded, e->commanded + 1,
-              e->moving, e->moving + 1, &e->trail_sum, &e->speed_sum);
+              e->moving, e->moving + 1, &e->travel, &e->noise, &e->trail_sum, &e->speed_sum);
 }
 
 /* Since the last reading, in the law's variables. */
@@ -45,7 +45,8 @@ INLINE double fitted_lag(const lag_estimator *e, const motion *m, double evidenc
     lanes lags = {0};
     EACH_BLOCK(j, m->n) {
         lanes trail = AT(e->trail_sum + j) *= kept, speed = AT(e->speed_sum + j) *= kept;
-        lags = lanes_max(trail / (speed + prior), lags);
+        lanes noise = AT(e->noise + j);
+        lags = lanes_max(trail / (speed + prior + noise * noise * (1 / NOISE_TIME)), lags);
     }
     double lag = smaller(largest_lane(lags), LONGEST_LAG);
     return lag > SHORTEST_TICK * m->settings->dt ? lag : 0;
@@ -69,9 +70,13 @@ HOT void learn_lag(const lag_estimator *e, const motion *m, const double *measur
         lanes asked = band_pass(e->commanded, j, rate * per_unit * sent, fast, slow);
         lanes speed = band_pass(e->moving, j, rate * per_unit * AT(travel + j), fast, slow);
         lanes trail = DRIFT_TIME * (AT(e->commanded[1] + j) - AT(e->moving[1] + j));
+        /* A reading that turns back tells how noisy the encoder is. */
+        lanes last = AT(e->travel + j), step = AT(e->travel + j) = per_unit * AT(travel + j);
+        lanes noise = AT(e->noise + j) = lanes_max(only(step * last < 0, 0.5 * lanes_abs(step - last)), (1 - slow) * AT(e->noise + j) + NEGLIGIBLE);
         /* Only motion that was both commanded and made counts: not noise, a push or a block. */
         lanes weight =
             lanes_min(lanes_max(speed, lanes_min(asked, (lanes){0})), lanes_max(asked, (lanes){0}));
+        weight = only(NOISE_TIME * lanes_abs(speed) > noise, weight);
         weight = only(lanes_abs(trail) < 2 * LONGEST_LAG * lanes_abs(speed), h * weight);
         AT(e->trail_sum + j) += weight * trail;
         evidence += AT(e->speed_sum + j) += weight * speed;
