@@ -19,7 +19,7 @@ def test_the_reference_and_a_cold_start_give_the_same_commands(seed):
     assert gaps.max() < 1e-6, case
 
 
-@pytest.mark.parametrize("seed", [5, 8, 11])
+@pytest.mark.parametrize("seed", [2, 5, 8])
 def test_they_do_so_for_a_position_drive_that_is_held_up(seed):
     gaps, case = differences(seed, ticks=25, by_position=True)
     assert gaps.max() < 1e-6, case

@@ -14,7 +14,7 @@ import numpy as np
 from meshes import meshes_of
 from mix import ONE_HAND, TWO_HANDS, Mix
 from numpy.typing import NDArray
-from rig import Line, unit
+from rig import Line, reversals, unit
 
 import armqp
 
@@ -83,8 +83,10 @@ def lines_past_obstacles(mix: Mix) -> list[Line]:
 
 
 def one_run(seed: int, unlike: bool = False) -> tuple[dict[str, float], str]:
-    """The least clearance, the most by which a joint passes its range, and the share of ticks that
-    are called blocked. The target changes halfway, and some runs are stopped for a while."""
+    """The least clearance, the most by which a joint passes its range, the most reversals in a
+    second, and the share of ticks that are called blocked.
+
+    The target changes halfway, and some runs are stopped for a while."""
     mix, drives = lagging_mix(seed, unlike)
     arm, rng, dt, joints = mix.arm, mix.rng, mix.dt, mix.joints
     tasks = [armqp.Task(tip, mix.axes, priority=k + 1) for k, tip in enumerate(arm.tips)]
@@ -94,7 +96,7 @@ def one_run(seed: int, unlike: bool = False) -> tuple[dict[str, float], str]:
             break
     count = 2 * np.pi / (joints.counts or 1)
     stop_at = rng.uniform(0.2, 2.5) if rng.random() < 0.3 else np.inf
-    postures, told, blocked, length = [], [], 0, dt
+    postures, sent, told, blocked, length = [], [], [], 0, dt
     for now in np.arange(0, SECONDS, dt):
         q = drives.q + joints.noise * rng.standard_normal(arm.n)
         q, elapsed = np.rint(q / count) * count if joints.counts else q, joints.jitter and length
@@ -105,6 +107,7 @@ def one_run(seed: int, unlike: bool = False) -> tuple[dict[str, float], str]:
             command = controller.step(q, *aims, elapsed=elapsed or None, **mix.rows)
         drives.send(command, length := dt * (1 + joints.jitter * rng.uniform(-1, 1)))
         postures.append(drives.q), told.append(controller.clearance(drives.q))
+        sent.append(command.qd)
         blocked += command.status == "blocked"
 
     mix.run = q = np.array(postures)
@@ -115,6 +118,7 @@ def one_run(seed: int, unlike: bool = False) -> tuple[dict[str, float], str]:
         # Links that are built close to each other have a lesser margin.
         "own clearance": min(told),
         "outside": np.maximum(q - arm.q_max, arm.q_min - q).max() - joints.spread,
+        "turns": reversals(np.array(sent), dt, 0.02 + 2 * controller.gain * joints.spread),
         "blocked": blocked / len(q),
     }
     return found, str(mix)
@@ -140,3 +144,4 @@ if __name__ == "__main__":
                 print(seed, {k: float(f"{v:.2g}") for k, v in found.items()}, case, flush=True)
     print(dict(tally), f"least clearance {min(one['clearance'] for one in runs):.2g}")
     print(sum(one["blocked"] > 0 for one in runs), "runs have a tick that is called blocked")
+    print(sum(one["turns"] > 20 for one in runs), "runs chatter")

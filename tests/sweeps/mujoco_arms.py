@@ -161,6 +161,6 @@ if __name__ == "__main__":
             true, reported = np.transpose(pool.starmap(among_obstacles, cases))
         print(
             f"among obstacles, servo_lag {'given' if told else 'left alone'}:",
-            f"{(true <= 0).sum()} of {len(true)} touch, {(true < 0.005).sum()} lose half the margin,",
+            f"{(true <= 0).sum()} of {len(true)} touch, {(true < 0.005).sum()} keep under 5 mm,",
             f"least {true.min():.2g}, reported at most {(reported - true).max():.2g} too high",
         )

@@ -11,6 +11,7 @@ from armqp.control.reference._motion import BRAKING, LONGEST_TICK, Motion, braki
 VELOCITY_LAGS = 4  # the approach to a limit takes at least so many lags
 POSITION_LAGS = 2
 LAST_LEAD = 0.25  # the share of max_lead in which a joint counts as blocked
+LEAD_TOLERANCE = 1e-4  # a set-point that is further beyond its bound has overrun it
 MINOR_SPEED = 0.1  # of the fastest joint's: a joint that loses less does not hold the others
 RESTORE_DAMPING = 1e-6  # of the rows that go on while others wait
 ROUND_OFF = 1e-10  # a joint with a lesser part in a row does not serve it
@@ -32,7 +33,7 @@ class Servos:
             m.T = max(stated.limit_time, (m.servo_lag > 0) * (2 * m.dt + lags * m.servo_lag))
         decay = np.exp(-h / m.servo_lag) if m.servo_lag else 0
         self._velocity = m.qd + decay * (self._velocity - m.qd)
-        m.behind = m.servo_lag * self._velocity
+        m.behind = m.owed = m.servo_lag * self._velocity
 
 
 class PositionDrive:
@@ -42,8 +43,9 @@ class PositionDrive:
         self._motion = m
         # `_confirmed` follows the set-point, but only while that is within max_lead of the joint.
         # `_travel` is the set-point's, down and up, and decays with the servos' lag.
+        # `_left` is how much further it may go.
         self.set_point, self._confirmed = np.zeros((2, m.n))
-        self._travel = np.zeros((2, m.n))
+        self._travel, self._left = np.zeros((2, 2, m.n))
 
     @property
     def _servo_time(self) -> float:
@@ -56,15 +58,16 @@ class PositionDrive:
         m.q = self.set_point = np.where(m.of_base | m.first_tick, measured, self.set_point)
         self._confirmed = np.where(m.of_base | m.first_tick, measured, self._confirmed)
         m.behind = np.where(m.of_base, m.behind, m.unwrapped(self.set_point - measured))
+        lead, q = m.limits["max_lead"], self.set_point + m.unwrapped(measured - self.set_point)
+        ends = np.minimum(q - lead, self._confirmed), np.maximum(q + lead, self._confirmed)
+        self._confirmed = np.clip(self.set_point, *ends)
+        self._left = DOWN_AND_UP * (np.array(ends) - self.set_point) + TRAILING * self._travel
+        m.led_back = -(DOWN_AND_UP * (self._left < -LEAD_TOLERANCE * m.unit)).sum(axis=0)
         return m.stepped(m.of_base * m.behind)
 
     def bound_lead(self, steady: Array) -> Array:
         """The box, narrowed for the joints that trail."""
-        m, lead = self._motion, self._motion.limits["max_lead"]
-        q = self.set_point + m.unwrapped(m.measured - self.set_point)
-        ends = np.minimum(q - lead, self._confirmed), np.maximum(q + lead, self._confirmed)
-        self._confirmed = np.clip(self.set_point, *ends)
-        left = DOWN_AND_UP * (np.array(ends) - self.set_point) + TRAILING * self._travel
+        m, lead, left = self._motion, self._motion.limits["max_lead"], self._left
         free, A, Z = LAST_LEAD * lead, BRAKING * m.qdd_max, BRAKING * m.qddd_max
         trails = left < free
         left = np.where(trails, left, 0)

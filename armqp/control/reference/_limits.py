@@ -110,22 +110,27 @@ class Trailing(Source):
     """Joints that trail move on the chord to where they would come to rest. Each of its ends has
     rows, and those at the arm count the whole chord as closed already."""
 
-    def __init__(self, m: Motion, contacts: Contacts) -> None:
-        self._motion, self._contacts = m, contacts
+    def __init__(self, m: Motion, cost: Cost, contacts: Contacts) -> None:
+        self._motion, self._cost, self._contacts = m, cost, contacts
 
     def begin(self, second: bool, box: Array, best: Array, level: Level | None) -> Rows | None:
         m = self._motion
-        if second:
+        if second or not (m.servo_lag or m.behind.any()):
+            self.rows = self.rows if second else None
             return self.rows
-        self.rows = None
-        if m.servo_lag or m.behind.any():
-            at = self._find(m.measured)
-            at["clearance"] -= np.maximum(at["closing"] @ m.behind, 0)
-            if not m.settings.position_drive:  # a set-point has the contacts' own rows
-                at = np.concatenate([at, self._find(m.stepped(m.behind))])
-            G, spare = at["closing"], np.maximum(at["clearance"] - STOP_MARGIN * at["margin"], 0)
-            a, jerk = row_braking(G * m.free, m.qdd_max), row_braking(G * m.free, m.qddd_max)
-            self.rows = Rows(G, braking_speed(2 * spare, m.approach_time, a, jerk))
+        at = self._find(m.measured)
+        at["clearance"] -= (at["closing"] @ np.c_[m.behind, m.owed]).max(axis=1, initial=0)
+        if not m.settings.position_drive:  # a set-point has the contacts' own rows
+            at = np.concatenate([at, self._find(m.stepped(m.behind))])
+        G, lever, movers = at["closing"], at["lever"], (at["closing"] != 0) & m.free
+        a, jerk = row_braking(G * movers, m.qdd_max), row_braking(G * movers, m.qddd_max)
+        # Only sag is made up for. Otherwise a pair that is too near just comes no nearer.
+        spare = at["clearance"] - STOP_MARGIN * at["margin"]
+        spare = np.maximum(spare, np.minimum(G @ (m.behind - m.owed), 0))
+        h = braking_speed(spare + np.maximum(spare, 0), m.approach_time, a, jerk)
+        mobility = (movers * self._cost.scale / m.unit).max(axis=1)
+        curvature = np.sqrt(movers.sum(axis=1)) * lever * (1 + at["bend"] * lever) * mobility**2
+        self.rows = Rows(G, h, curvature * np.clip(1 - spare / at["margin"], 0, 1))
         return self.rows
 
     def _find(self, q: Array) -> Table:
@@ -134,9 +139,14 @@ class Trailing(Source):
         levers = np.maximum(
             abs(at["closing"]), np.outer(at["lever"], np.logical_not(m.arm.prismatic))
         )
+        travel = (levers * (at["closing"] != 0)) @ np.maximum(abs(m.behind), abs(m.owed))
         spare = np.maximum(at["clearance"], at["margin"]) - STOP_MARGIN * at["margin"]
-        travel = (levers * (at["closing"] != 0)) @ abs(m.behind)
-        return np.asarray(at[(at["moves"] == 0) & (spare < 2 * travel)])
+        # The other joints must be free to make way for a set-point that is led back.
+        wanted = (
+            (at["moves"] == 0) & (spare < 2 * travel) & (at["closing"] @ m.led_back <= ROUND_OFF)
+        )
+        at["closing"] *= m.led_back == 0
+        return np.asarray(at[wanted & (at["closing"] * m.free).any(axis=1)])
 
 
 CAP_GRID = 12  # the faces' normals are a grid of this many steps over half a cube's face

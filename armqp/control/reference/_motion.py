@@ -62,6 +62,8 @@ class Motion:
         self.first_tick, self.time = True, 0.0
         self.servo_lag = settings.servo_lag  # as stated, or else as learned so far
         self.behind = np.zeros(arm.n)  # the travel that the joints have yet to make
+        self.owed = np.zeros(arm.n)  # the same by their lag alone, which is right if they sag
+        self.led_back = np.zeros(arm.n)  # the way in which a set-point is led back to its joint
 
     def begin(self, q: Array, measured: Array, elapsed: float | None) -> None:
         """Takes the posture to steer from, and predicts that of the middle of the tick."""

@@ -35,7 +35,7 @@ class Law:
         self._base = MobileBase(m, cost, self._tasks, controller) if setup.base else None
         self._caps, self._constraints = Caps(), Source()
         contacts, singularities = Contacts(m, cost, controller), Singularities(m, self._tasks)
-        by_rank = [StopLimit(m, contacts), self._caps, Trailing(m, contacts), contacts]
+        by_rank = [StopLimit(m, contacts), self._caps, contacts, Trailing(m, cost, contacts)]
         self._passes = Passes(m, cost, [*by_rank, self._constraints, singularities])
 
     def step(self, q: ArrayLike, target: Any, twist: Any = None, **extras: Any) -> Array:

@@ -54,8 +54,8 @@ static void lay_out_stages(controller *c, memory *from, const controller_setup *
     singularities_init(&c->singularities, from, &c->tasks);
     source *by_rank[] = {&c->stop.source,
                          &c->caps.source,
-                         &c->trailing.source,
                          &c->contacts.source,
+                         &c->trailing.source,
                          &c->constraints.source,
                          &c->singularities.source,
                          NULL};

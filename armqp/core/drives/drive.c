@@ -53,6 +53,7 @@ static void lead_servos(drive *d, const double *measured) {
     motion *m = d->motion;
     double base[m->stride];
     copy_padded(m->q, set_point_from(d, measured), m->n);
+    d->servos = watch_servos(d, measured);
     for (int j = m->base_joints; j < m->n; j++) {
         m->behind[j] = m->q[j] - measured[j];
         if (m->limits[j].wraps && fabs(m->behind[j]) > M_PI)
@@ -68,7 +69,8 @@ HOT void drive_begin(drive *d, const double *measured) {
     motion *m = d->motion;
     drive_observe(d, measured);
     m->trail = m->settings->servo_lag > 0;
-    EACH_BLOCK(j, m->n) AT(m->behind + j) = m->settings->servo_lag * AT(d->velocity + j);
+    EACH_BLOCK(j, m->n)
+        AT(m->behind + j) = AT(m->owed + j) = m->settings->servo_lag * AT(d->velocity + j);
     if (d->position)
         lead_servos(d, measured);
     else

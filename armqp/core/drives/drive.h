@@ -6,6 +6,8 @@
 #include "drives/lag.h"
 #include "limits/joints.h"
 
+typedef enum { FOLLOWING, HELD_UP, OVERRUN } following;
+
 typedef struct {
     motion *motion;
     bool position;
@@ -24,9 +26,8 @@ typedef struct {
     double *confirmed;
     double *measured;       /* the last reading */
     double *risen, *fallen; /* the set-point's travel each way, decaying with the servos' lag */
+    following servos;       /* in this tick */
 } drive;
-
-typedef enum { FOLLOWING, HELD_UP, OVERRUN } following;
 
 /* ---- position.c ---- */
 
@@ -35,9 +36,10 @@ const double *set_point_from(drive *d, const double *measured);
 /* By this tick's command, in the world's axes. */
 void advance_set_point(const drive *d, const double *velocity);
 
-/* Takes note of where the joints are. Returns the state of the one that trails most. */
+/* Takes note of where the joints are, and fills the motion's led_back. Returns the state of the one
+ * that trails most. */
 following watch_servos(const drive *d, const double *measured);
-/* That, and narrows the steady box for the joints that trail. Returns whether one does. The tick's
+/* Narrows the steady box for the joints that trail. Returns whether one does. The tick's
  * box stays that of the limits, so that the stop check has the last word. */
 bool bound_lead(const drive *d, const double *measured, const box *b);
 /* The set-point moves by the command times the length of the tick. The servos stood still while a

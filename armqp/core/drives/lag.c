@@ -72,7 +72,9 @@ HOT void learn_lag(const lag_estimator *e, const motion *m, const double *measur
         lanes trail = DRIFT_TIME * (AT(e->commanded[1] + j) - AT(e->moving[1] + j));
         /* A reading that turns back tells how noisy the encoder is. */
         lanes last = AT(e->travel + j), step = AT(e->travel + j) = per_unit * AT(travel + j);
-        lanes noise = AT(e->noise + j) = lanes_max(only(step * last < 0, 0.5 * lanes_abs(step - last)), (1 - slow) * AT(e->noise + j) + NEGLIGIBLE);
+        lanes noise = AT(e->noise + j) =
+            lanes_max(only(step * last < 0, 0.5 * lanes_abs(step - last)),
+                      (1 - slow) * AT(e->noise + j) + NEGLIGIBLE);
         /* Only motion that was both commanded and made counts: not noise, a push or a block. */
         lanes weight =
             lanes_min(lanes_max(speed, lanes_min(asked, (lanes){0})), lanes_max(asked, (lanes){0}));

@@ -17,7 +17,7 @@ typedef struct {
     double *sent;                     /* the travel that was commanded since */
     double *commanded[2], *moving[2]; /* the two velocities, after one and two low-pass filters */
     double *travel, *noise; /* between the last two readings, and the recent peak of their noise */
-    double *trail_sum, *speed_sum;    /* of each joint: the two sides of its normal equation */
+    double *trail_sum, *speed_sum; /* of each joint: the two sides of its normal equation */
 } lag_estimator;
 
 void lag_estimator_init(lag_estimator *e, memory *from, const motion *m);

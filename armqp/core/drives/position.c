@@ -59,8 +59,10 @@ following watch_servos(const drive *d, const double *measured) {
         d->confirmed[j] = clip(d->set_point[j], ends[0], ends[1]);
         d->measured[j] = measured[j];
         lead_left(d, j, ends, left);
+        double beyond = -LEAD_TOLERANCE * m->unit[j];
+        m->led_back[j] = (left[0] < beyond) - (left[1] < beyond);
         held_up |= smaller(left[0], left[1]) < LAST_LEAD * m->limits[j].max_lead;
-        overrun |= smaller(left[0], left[1]) < -LEAD_TOLERANCE * m->unit[j];
+        overrun |= m->led_back[j] != 0;
     }
     return overrun ? OVERRUN : held_up ? HELD_UP : FOLLOWING;
 }
@@ -84,7 +86,7 @@ bool bound_lead(const drive *d, const double *measured, const box *b) {
         copy(b->lb, lb, m->n);
         copy(b->ub, ub, m->n);
     }
-    if (watch_servos(d, measured) == FOLLOWING) return false;
+    if (d->servos == FOLLOWING) return false;
     for (int j = 0; j < m->n; j++) {
         double ends[2], left[2];
         confirmed_range(d, j, measured[j], ends);

@@ -132,6 +132,7 @@ HOT static int blocked_pair(stop_limit *s, const double *command, const bool *br
     double dt = m->settings->dt;
     double margin = widest_margin(m);
     swept_space *w = &s->swept;
+    bool lags = m->settings->servo_lag > 0;
     int pair = -1;
     /* A late tick goes further along the command's own line, and an early one less far. */
     for (int late = m->uneven; late >= 0 && pair < 0; late--) {
@@ -139,12 +140,12 @@ HOT static int blocked_pair(stop_limit *s, const double *command, const bool *br
             w->stops[j / 4] = stop_after(m, j, only(lane_below(j, m->n), AT(command + j)),
                                          late ? m->longest_hold : dt, dt);
         int evaluations = 0;
-        if (m->settings->position_drive || !m->trail) {
+        if (m->settings->position_drive || !lags) {
             w->now = &s->contacts->now, w->behind = NULL;
             pair = first_blocked(w, m, margin, braking), evaluations = w->evaluations;
         }
-        if (m->trail && pair < 0) {
-            w->now = s->trailing->arm, w->behind = m->behind;
+        if (lags && pair < 0) {
+            w->now = s->trailing->arm, w->behind = m->owed, w->stuck = m->led_back;
             w->lag = larger(m->settings->servo_lag, dt);
             pair = first_blocked(w, m, margin, braking), evaluations += w->evaluations;
         }

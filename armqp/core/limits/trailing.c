@@ -3,44 +3,55 @@
 #include "model/base_joints.h"
 
 /* Keeps the row that was begun. With the list full, it takes the place of the slackest. */
-static void keep_found(trailing_limit *t, int number, double h) {
+static void keep_found(trailing_limit *t, int number, double h, double curvature) {
     row_list *rows = &t->found;
     int count = rows->count, slackest = 0;
     if (count < t->contacts->source.most_rows)
-        return keep_row(rows, ARMQP_TICK_OBSTACLE, number, h, 0);
+        return keep_row(rows, ARMQP_TICK_OBSTACLE, number, h, curvature);
     for (int i = 1; i < count; i++)
         if (rows->h[i] > rows->h[slackest]) slackest = i;
     if (rows->h[slackest] <= h) return;
     copy(rows->G + slackest * rows->stride, rows->G + count * rows->stride, rows->stride);
     rows->count = slackest;
-    keep_row(rows, ARMQP_TICK_OBSTACLE, number, h, 0);
+    keep_row(rows, ARMQP_TICK_OBSTACLE, number, h, curvature);
     rows->count = count;
 }
 
-/* The bound is never negative, so a stop always meets it. It has the contacts' braking law, for
- * twice the distance, since the chord takes up to half of theirs. */
-HOT static void find_pair_rows(trailing_limit *t, distance_cache *v, int index) {
+/* As a contact's own row, but for twice the distance, since the chord takes up to half of that. */
+INLINE void find_row(trailing_limit *t, const cost *weights, const distance_cache *v, int index,
+                     const contact *at) {
     const motion *m = t->contacts->motion;
-    const pair *two = v->scene->pairs + index;
-    double L = m->settings->length;
-    int first = CONTACTS_PER_PAIR *
-                ((1 + STOP_SAMPLES + (v != t->arm)) * pairs_and_bounds(v->scene) + index);
-    contact found[CONTACTS_PER_PAIR];
-    for (int k = 0, count = main_contacts(v, index, found); k < count; k++) {
-        double *row = next_row(&t->found), a = 0, jerk = 0;
-        add_closing_row(v, two, found + k, 1 / L, row);
-        for (int j = 0; j < m->n; j++) {
-            if (!(fabs(row[j]) * m->unit[j] > ROUND_OFF)) row[j] = 0;
-            if (row[j] == 0 || m->limits[j].locked) continue;
-            a += ROW_BRAKING * fabs(row[j]) * m->qdd_max[j];
-            jerk += ROW_BRAKING * fabs(row[j]) * m->qddd_max[j];
-        }
-        if (a == 0) continue;
-        double spare = (found[k].gap.distance - two->radii - STOP_MARGIN * margin_of(m, two)) / L;
-        if (v == t->arm) spare -= larger(dot(row, m->behind, m->stride), 0);
-        double h = braking_speed(2 * larger(spare, 0), approach_time(m), a, jerk);
-        keep_found(t, first + found[k].number, h);
+    double *row = next_row(&t->found), a = 0, jerk = 0, mobility = 0;
+    armqp_contact is = describe_contact(v, m, index, at, row);
+    int movers = 0;
+    /* The other joints must be free to make way for a set-point that is led back. */
+    if (dot(row, m->led_back, m->stride) > ROUND_OFF) return;
+    for (int j = 0; j < m->n; j++) {
+        if (m->led_back[j] || !(fabs(row[j]) * m->unit[j] > ROUND_OFF)) row[j] = 0;
+        if (row[j] == 0 || m->limits[j].locked) continue;
+        a += ROW_BRAKING * fabs(row[j]) * m->qdd_max[j];
+        jerk += ROW_BRAKING * fabs(row[j]) * m->qddd_max[j];
+        mobility = larger(weights->scale[j] * m->per_unit[j], mobility);
+        movers++;
     }
+    if (!movers) return;
+    double behind = dot(row, m->behind, m->stride), owed = dot(row, m->owed, m->stride);
+    double spare = is.clearance - STOP_MARGIN * is.margin;
+    if (v == t->arm) spare -= larger(larger(behind, owed), 0);
+    /* Only sag is made up for. Otherwise a pair that is too near just comes no nearer. */
+    spare = larger(spare, smaller(behind - owed, 0));
+    double h = braking_speed(spare + larger(spare, 0), approach_time(m), a, jerk);
+    double curvature = sqrt(movers) * is.lever * (1 + is.bend * is.lever) * mobility * mobility;
+    int list = 1 + STOP_SAMPLES + (v != t->arm);
+    keep_found(t, CONTACTS_PER_PAIR * (list * pairs_and_bounds(v->scene) + index) + at->number, h,
+               curvature * clip(1 - spare / is.margin, 0, 1));
+}
+
+HOT static void find_pair_rows(trailing_limit *t, const cost *weights, distance_cache *v,
+                               int index) {
+    contact found[CONTACTS_PER_PAIR];
+    for (int k = 0, count = main_contacts(v, index, found); k < count; k++)
+        find_row(t, weights, v, index, found + k);
 }
 
 static void place_rest(trailing_limit *t) {
@@ -58,13 +69,14 @@ INLINE bool is_within(distance_cache *v, int index, double within) {
 
 /* A pair needs rows only if twice the chord could take it below STOP_MARGIN, from its clearance and
  * from its margin. Otherwise the contacts' own rows are the tighter ones. */
-HOT static void find_rows(trailing_limit *t) {
+HOT static void find_rows(trailing_limit *t, const cost *weights) {
     const motion *m = t->contacts->motion;
     distance_cache *v = t->arm;
     const scene *s = v->scene;
     double change[m->stride], travels[s->cluster_count], widest = widest_margin(m);
     bool has_rest = false;
-    EACH_BLOCK(j, m->n) AT(change + j) = 2 * lanes_abs(AT(m->behind + j));
+    EACH_BLOCK(j, m->n)
+        AT(change + j) = 2 * lanes_max(lanes_abs(AT(m->behind + j)), lanes_abs(AT(m->owed + j)));
     find_travels(v, change, travels);
     for (int g = 0; g < s->group_count; g++) {
         const pair_group *group = s->groups + g;
@@ -76,10 +88,10 @@ HOT static void find_rows(trailing_limit *t) {
         int first = afar ? s->pair_count + g : group->first, end = afar ? first + 1 : group->end;
         for (int i = first; i < end; i++) {
             if ((!afar && pair_bound(v, i) > within) || !is_within(v, i, within)) continue;
-            find_pair_rows(t, v, i);
+            find_pair_rows(t, weights, v, i);
             if (m->settings->position_drive) continue;
             if (!has_rest) place_rest(t), has_rest = true;
-            find_pair_rows(t, &t->other, i);
+            find_pair_rows(t, weights, &t->other, i);
         }
     }
 }
@@ -93,14 +105,15 @@ HOT static void add_violated(source *self, const pass *p, const double *qd) {
             continue;
         t->taken[i] = true;
         copy(next_row(p->rows), found->G + i * found->stride, found->stride);
-        keep_contact(t->contacts, p->rows, found->names[i] >> STATUS_BITS, found->h[i], 0);
+        keep_contact(t->contacts, p->rows, found->names[i] >> STATUS_BITS, found->h[i],
+                     found->curvature[i]);
     }
 }
 
 static const double *begin(source *self, const pass *p) {
     trailing_limit *t = (trailing_limit *)self;
     const motion *m = t->contacts->motion;
-    if (t->tick != m->state->tick) find_rows(t);
+    if (t->tick != m->state->tick) find_rows(t, p->cost);
     t->tick = m->state->tick;
     memset(t->taken, 0, (size_t)t->found.count);
     add_violated(self, p, p->second ? m->qd : m->last_ideal);

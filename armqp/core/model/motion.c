@@ -42,7 +42,8 @@ void motion_describe(motion *m, arena *a, const armqp_setup *setup, int stride) 
 }
 
 void motion_init(motion *m, memory *from) {
-    TAKE_EACH(&from->scratch, m->stride, &m->q, &m->behind, &m->half_step, &m->halfway);
+    TAKE_EACH(&from->scratch, m->stride, &m->q, &m->behind, &m->owed, &m->led_back, &m->half_step,
+              &m->halfway);
     TAKE_EACH(&from->motion, m->stride, &m->qd, &m->qdd, &m->trend, &m->last_ideal);
     m->state = TAKE(&from->motion, struct motion_state, 1);
 }

@@ -33,8 +33,10 @@ typedef struct {
     } *state;
 
     /* This tick. */
-    double *q;      /* the posture to steer from, which the drive gives */
-    double *behind; /* the travel that the joints have yet to make, if they `trail` */
+    double *q;        /* the posture to steer from, which the drive gives */
+    double *behind;   /* the travel that the joints have yet to make, if they `trail` */
+    double *owed;     /* the same by their lag alone, which is right for servos that sag */
+    double *led_back; /* 1 or -1 where a set-point is led back to a joint that no command moves */
     bool trail;
     double *half_step, *halfway; /* the step expected in half a tick, and where that leads */
     double heading[2];           /* cosine and sine of a differential base's yaw, there */
