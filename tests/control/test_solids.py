@@ -209,7 +209,7 @@ def test_a_share_of_the_carrying_sweep(seed):
 
 
 def test_a_share_of_the_clear_moves():
-    assert [case for case in map(slowdown, range(40)) if case[0] >= MOST_SLOWDOWN] == []
+    assert [case for case in map(slowdown, [*range(40), 45, 823]) if case[0] >= MOST_SLOWDOWN] == []
 
 
 @pytest.mark.parametrize("seed", range(4))
