@@ -107,10 +107,48 @@ def with_the_second_hand_held_up(seed):
     return mix, {"strays": (stray > 1e-3) * stray}
 
 
+def with_the_second_target_leaping(seed):
+    """Without acceleration limits, the first hand holds still while the second's target leaps out
+    of reach."""
+    mix = Mix(19, seed, ("talos", "talos", "duo"), rates=(30, 50, 100, 250, 1000))
+    mix.arm = arm = mix.arm.with_limits(qdd_max=np.inf, qddd_max=np.inf)
+    mix.joints, mix.options["servo_lag"] = Joints(noise=min(mix.joints.noise, 2e-5)), 0.0
+    tasks = [armqp.Task(tip, mix.axes, priority=k + 1) for k, tip in enumerate(arm.tips)]
+    controller, targets = mix.controller(tasks), np.array([arm.fk(mix.q, tip) for tip in arm.tips])
+    targets[1, :3, 3] += 1.5 * unit(mix.rng)
+
+    def step(t, q, elapsed):
+        return controller.step(q, targets, **mix.rows)
+
+    mix.run = q, _, _ = mix.joints.drive(controller, mix.q, 3, step, mix.rng)
+    tips = np.array([arm.fk(one)[:3, 3] for one in q[:: max(round(0.01 / mix.dt), 1)]])
+    stray = np.linalg.norm(tips - targets[0, :3, 3], axis=1).max()
+    return mix, {"strays": (stray > 3e-4) * stray}
+
+
+def stepping_under_a_jerk_limit(seed):
+    """A still target 5 to 30 cm away, under 5 to 100 rad/s^3."""
+    mix = Mix(20, seed, ("franka", "ur5", "xarm7", "puma560", "planar6"), rates=(50, 100, 250))
+    mix.arm = arm = mix.arm.with_limits(qddd_max=5 * 20 ** mix.rng.random())
+    mix.joints, mix.options["servo_lag"], target = Joints(), 0.0, arm.fk(mix.q)
+    target[:3, 3] += mix.rng.uniform(0.05, 0.3) * (way := unit(mix.rng, mix.flat))
+    controller = mix.controller()
+
+    def step(t, q, elapsed):
+        return controller.step(q, [target], **mix.rows)
+
+    mix.run = q, _, commands = mix.joints.drive(controller, mix.q, 7, step, mix.rng)
+    past = max((arm.fk(one) - target)[:3, 3] @ way for one in q[:: round(0.04 / mix.dt)])
+    # A target that is out of reach may be passed on the way to the nearest pose.
+    return mix, {"overshoots": (past > 2e-3 and commands[-1].error < 1e-3) * past}
+
+
 SWEEPS = {
     "contact": (into_obstacles, 5000),
     "still": (on_a_noisy_still_target, 1000),
     "hands": (with_the_second_hand_held_up, 1000),
+    "hands-leap": (with_the_second_target_leaping, 1000),
+    "step-jerk": (stepping_under_a_jerk_limit, 1000),
     "kinds-contact": (changing_among_obstacles, 2000),
     "wheels-contact": (lambda seed: changing_among_obstacles(4 * seed), 3000),
     "kinds-still": (holding_under_noise, 1000),

@@ -10,7 +10,6 @@ from armqp.control.reference._inputs import LEAST_DAMPING, Cost, Level, Rows, So
 from armqp.control.reference._motion import ROW_BRAKING, Motion, landing_share, row_braking, usage
 from armqp.core._native import solve
 
-MISS_DAMPING = 1e-6  # of a row that has to miss, where it has no curvature
 SLACK = 1e-7  # on a settled row's bound, or one that others imply would share their multipliers
 ROWS_PER_ROUND = 16  # a solution may break thousands, most of which the worst few then rule out
 
@@ -41,6 +40,7 @@ class Cascade:
         self.motion, self.cost, self.box, self.second = m, cost, box, second
         self.best, self.held = np.clip(start, *box), np.zeros((0, m.n))
         self.sources: list[Source] = []  # that have been begun
+        self.open = True  # they are still asked for rows
         # `source` counts in that list. A row is `in_qp` once a solution has broken it.
         columns = [("g", float, (m.n,)), ("h", float), ("curvature", float)]
         self.rows = np.zeros(0, [*columns, ("source", int), ("in_qp", bool)])
@@ -65,7 +65,7 @@ class Cascade:
         while True:
             found = self._solve_once(ask)
             if not self._take_broken(found.x):
-                for index in range(len(self.sources)):
+                for index in range(self.open * len(self.sources)):
                     self._ask(index, found.x)
                 if not self._take_broken(found.x):
                     return found

@@ -11,14 +11,21 @@ from numpy.linalg import norm
 from scipy.optimize import brentq
 
 from armqp._checks import Array
-from armqp.control.reference._cascade import MISS_DAMPING, Cascade, Solution, Subproblem
-from armqp.control.reference._inputs import LEAST_DAMPING, WEAK_DAMPING, Cost, Level, stacked
+from armqp.control.reference._cascade import Cascade, Solution, Subproblem
+from armqp.control.reference._inputs import (
+    LEAST_DAMPING,
+    MISS_DAMPING,
+    SINGULAR_SIGMA,
+    WEAK_DAMPING,
+    Cost,
+    Level,
+    stacked,
+)
 from armqp.control.reference._motion import Motion, usage
 
 KAPPA = 4.0  # the stiffest curvature that is left undamped, in 1 / limit_time
 OVERLOAD = 2.0  # the most that a command may have; beyond it, the damping rises at once
 CAUTION = 2.0  # how much longer a lower level takes, to leave acceleration to those above
-SINGULAR_SIGMA = 4e-3  # under it, a line is given up: keeping it would mean waiting for ever
 BUCKLING = 300.0  # how much stiffer a load may be that pushes away from a singularity
 
 
@@ -97,10 +104,11 @@ def _load(c: Cascade, levels: list[Level], found: Solution, delivered: Array) ->
     # A lower level that falls short, or that makes most of the motion itself, is damped more.
     speed = level.norm(level.b) + usage(c.best, m.unit) + m.tolerance
     caution = CAUTION * max(blocked, level.norm(level.b) / speed) if len(levels) > 1 else 0
-    stiff = stiffness(m, c.cost, levels, found) + blocked * found.stiffness_of_rows
+    time = damping_time(m, blocked + level.cut + caution)
+    stiff = stiffness(m, c.cost, levels, found, time) + blocked * found.stiffness_of_rows
     # Where there is no curvature, the second term bounds the force instead.
     force = usage(found.u[len(c.held) :], level.per_unit) * MISS_DAMPING / (c.cost.heaviest * speed)
-    return float(max(damping_time(m, blocked + level.cut + caution) * stiff, force))
+    return float(max(time * stiff, force))
 
 
 def _sensitivity(c: Cascade, level: Level, solved: Damped) -> float:
@@ -115,15 +123,18 @@ def _sensitivity(c: Cascade, level: Level, solved: Damped) -> float:
     return float(np.clip(miss @ response / (miss @ u + 1e-300), 1e-16, 1))
 
 
-def stiffness(m: Motion, cost: Cost, levels: list[Level], found: Solution) -> float:
+def stiffness(m: Motion, cost: Cost, levels: list[Level], found: Solution, time: float) -> float:
     """The Newton term that the QP leaves out. J'u changes with q as a spring's force does. This is
     the rate at which it moves the joints, in the directions that these levels leave free."""
-    rows, u = stacked(levels), found.u
-    # A weak direction counts as free.
+    rows, last, u = stacked(levels), levels[-1], found.u
+    # A weak direction counts as free, and a level that may miss by its whole demand is weaker.
     A, damping = rows.J * cost.scale, WEAK_DAMPING / (cost.heaviest * rows.per_unit**2)
+    demand = time / KAPPA * norm(last.weight * last.b / last.per_unit)
+    damping[-len(last.b) :] += demand / (cost.lightest * last.weight)
     free = np.eye(A.shape[1]) - A.T @ np.linalg.solve(A @ A.T + np.diag(damping), A)
     C = free @ (rows.curvature(u) * np.outer(cost.scale, cost.scale))
     # A positive trace in a weak direction pushes the arm out: buckling, which cannot oscillate.
     buckling = np.clip(np.trace(C @ free) / (norm(C) + 1e-300), 0, 1)
-    sigma = norm(u @ rows.J * m.unit * m.free * ~m.of_base) / (norm(u / rows.per_unit) + 1e-300)
-    return float(norm(C) / (1 + BUCKLING * buckling**2 / (1 + (sigma**2 / WEAK_DAMPING) ** 2)))
+    u = u[-len(last.b) :]
+    sigma = norm(u @ last.J * m.unit * m.free * ~m.of_base) / (norm(u / last.per_unit) + 1e-300)
+    return float(norm(C) / (1 + buckling**2 / (1 / BUCKLING + (sigma**2 / WEAK_DAMPING) ** 2)))

@@ -9,6 +9,8 @@ from armqp.control.reference._motion import Motion
 
 # A damping is a row's miss over its multiplier, against a unit weight.
 LEAST_DAMPING = 1e-10  # of a row that is to hold wherever it can
+MISS_DAMPING = 1e-6  # of a row that has to miss, where it has no curvature
+SINGULAR_SIGMA = 4e-3  # under which a task counts as on a singularity
 WEAK_DAMPING = 1e-2  # the sigma^2 under which a direction is weak, and gives way
 
 

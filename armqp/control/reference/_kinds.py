@@ -14,11 +14,10 @@ from armqp.control._joint_task import ResolvedJoints
 from armqp.control._look_at import ResolvedLookAt
 from armqp.control._row_task import ResolvedRows
 from armqp.control._task import ResolvedFrame, task_jacobian, task_pose
-from armqp.control.reference._inputs import Task
+from armqp.control.reference._inputs import SINGULAR_SIGMA, Task
 from armqp.control.reference._motion import Motion
 
 DIFFERENCE_STEP = 1e-5  # of the central differences that give dJ/dq
-FLATTEST = 1e-5  # the sigma^2 under which manipulability stops steepening
 PARKED = 0.01  # an offset to the side that a differential base does not turn round for
 STEERING = 3.0  # how much faster it closes its bearing than its distance
 LEAST_SIGHT = 0.02  # a point this near to a link has no steady direction from it
@@ -81,7 +80,7 @@ class FrameTask(Task):
     def manipulability_slope(self) -> Array:
         """Of log sqrt(det JJ'). Rows that turn with the tool have none, so those take all six."""
         picked, spectrum = np.eye(6) if self.pointing else self.picked, self.spectrum(self.pointing)
-        parts = (s / (s**2 + FLATTEST) * u @ picked @ self.dJ @ v for s, u, v in spectrum)
+        parts = (s / (s**2 + SINGULAR_SIGMA**2) * u @ picked @ self.dJ @ v for s, u, v in spectrum)
         return np.asarray(sum(parts))
 
 

@@ -3,9 +3,16 @@
 import numpy as np
 
 from armqp._checks import Array
-from armqp.control.reference._cascade import MISS_DAMPING, Cascade, Subproblem
+from armqp.control.reference._cascade import Cascade, Subproblem
 from armqp.control.reference._damping import damping_time, solve_damped, solve_level, stiffness
-from armqp.control.reference._inputs import LEAST_DAMPING, Cost, Level, Source, stacked
+from armqp.control.reference._inputs import (
+    LEAST_DAMPING,
+    MISS_DAMPING,
+    Cost,
+    Level,
+    Source,
+    stacked,
+)
 from armqp.control.reference._motion import Motion, landing_share, usage
 
 RESERVE = 0.25  # of acceleration and jerk: for keeping a line, and for the null space
@@ -38,6 +45,7 @@ class Passes:
             carried = self._dampings[count - 1]
             found, self._dampings[count - 1] = solve_damped(c, levels[:count], delivered, carried)
             c.accept(level, found)
+        self._first_pass = c
         return self._spend_redundancy(c)
 
     def refit_ideal(self, ideal: Array, steady: Array) -> Array:
@@ -61,6 +69,21 @@ class Passes:
         for level in levels:
             damping = MISS_DAMPING + level.damping
             c.accept(level, solve_level(c, level, proposal, level.J @ proposal, damping).found)
+        return c.best
+
+    @property
+    def levels_at_stake(self) -> list[Level]:
+        """Those that have a level or a cost below them."""
+        return self._levels[: -1 if self._cost.plain else None]
+
+    def restore_held_levels(self, command: Array, levels: list[Level]) -> Array:
+        """Gives them what the command gave them, with the J that these `levels` now have."""
+        c = self._first_pass
+        c.best, c.held, c.open = command, c.held[:0], False
+        for old, level in zip(self.levels_at_stake, levels, strict=False):
+            level.sigma, damping = old.sigma, MISS_DAMPING + old.damping
+            c.accept(level, solve_level(c, level, command, old.J @ command, damping).found)
+        self._J = stacked(levels).J
         return c.best
 
     def verify_command(self, command: Array, box: Array) -> Array:
@@ -93,7 +116,7 @@ class Passes:
         if not self._levels:
             return full.x
         time = m.settling_time if cost.rate else damping_time(m, 0)
-        stiff = stiffness(m, cost, self._levels, full) + full.stiffness_of_rows
+        stiff = stiffness(m, cost, self._levels, full, 0) + full.stiffness_of_rows
         excess = max(time * stiff, (m.stopping_time + m.lag + m.dt) * cost.rate, 1)
         self._held_back = m.filtered(self._held_back, np.log(min(excess, 1 / MISS_DAMPING)))
         self._held_back *= self._held_back >= m.tolerance
@@ -141,13 +164,14 @@ def _propose(
     change, _, used = _close_gap(m, null, common, available, available, RESERVE)
     jerk_left = available - min(used, usage(null[2], m.qddd_max) / h, RESERVE)
     changes = [_close_gap(m, part, common, available, jerk_left, available)[0] for part in parts]
-    # It gets the largest share of its step with which the command is in the box, if there is one.
-    coasting = m.jerk_limited * h * null[2]
-    proposal, step = proposal + coasting + sum(changes), change - coasting
+    proposal = proposal + sum(changes)
+    if m.jerk_limited or not levels:
+        return np.asarray(proposal + change)
+    # It gets the largest share of its change with which the command is in the box, if there is one.
     with np.errstate(divide="ignore", over="ignore"):
-        ends = np.sort((box + np.outer([-0.5, 0.5], m.tol * m.unit) - proposal) / step, axis=0)
+        ends = np.sort((box + np.outer([-0.5, 0.5], m.tol * m.unit) - proposal) / change, axis=0)
     most = ends[1].min(initial=1)
-    return np.asarray(proposal + (most if ends[0].max(initial=0) <= most else 1) * step)
+    return np.asarray(proposal + (most if ends[0].max(initial=0) <= most else 1) * change)
 
 
 def _close_gap(

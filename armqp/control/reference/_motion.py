@@ -71,8 +71,18 @@ class Motion:
         self.uneven |= elapsed is not None
         self.time += 0 if self.first_tick else self.elapsed
         self.approach_time = self.T + self.uneven * LONGEST_TICK * self.dt  # to a margin
-        self.half_step = self.dt / 2 * (self.qd + self.dt * self.trend)
-        self.halfway = self.stepped(self.half_step)
+        self._take_half_step(self.dt / 2 * (self.qd + self.dt * self.trend))
+
+    def correct(self, command: Array, allowed: float) -> bool:
+        """Moves the middle toward the command's, until what J misses is only `allowed`."""
+        error = self.dt / 2 * command - self.half_step
+        drift = np.linalg.norm(error / self.unit) * np.linalg.norm(self.dt * command / self.unit)
+        if drift > allowed:
+            self._take_half_step(self.half_step + (1 - allowed / drift) * error)
+        return bool(drift > allowed)
+
+    def _take_half_step(self, half_step: Array) -> None:
+        self.half_step, self.halfway = half_step, self.stepped(half_step)
         if self.differential:
             cosine, sine = np.cos(self.halfway[2]), np.sin(self.halfway[2])
             self.heading = np.array([[cosine, -sine], [sine, cosine]])

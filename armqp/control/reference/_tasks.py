@@ -7,14 +7,10 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp.control._setup import Setup
-from armqp.control.reference._inputs import Cost, Level, Task, stacked
+from armqp.control.reference._inputs import MISS_DAMPING, WEAK_DAMPING, Cost, Level, Task, stacked
 from armqp.control.reference._kinds import KINDS, FrameTask
 from armqp.control.reference._motion import BRAKING, Motion, braking_speed, usage
 from armqp.core._tables import Table
-
-STEP_DAMPING = 0.1  # per unit of error, in the step that tells how far the joints go
-JERK_THRESHOLD = 1e-3  # up to this excess, a jerk limit lowers no gain
-RESIDUAL_DAMPING = 1e-6  # of the least-squares solve that finds what a task can reach
 
 
 class TaskList:
@@ -51,23 +47,25 @@ class TaskList:
         for index, level in enumerate(levels):
             above = stacked(levels[: index + 1])
             error = np.pad(level.error, (len(above.error) - len(level.error), 0))
-            damping = STEP_DAMPING * (level.norm(level.error) + 1e-14) / above.per_unit**2
+            damping = WEAK_DAMPING * (level.norm(level.error) + 1e-14) / above.per_unit**2
             step = cost.inverse(above.J, damping / cost.lightest) @ error
             step = error @ above.J if above.straight else step  # joints alone: their own error
             square = usage(step, m.qdd_max) / BRAKING
-            cube = usage(step, m.qddd_max) / BRAKING + m.jerk_limited * m.lag**3
+            # Half of the jerk ramps the acceleration out, and half of the rest may keep a line.
+            cube = usage(step, m.qddd_max) / BRAKING * (4 if m.settings.slow_down else 2)
+            cube += m.jerk_limited * m.lag**3
             for task in level.tasks:
                 gain = task.tick_gain
                 if (excess := square * gain**2) > 1:
                     gain *= np.sqrt(2 * excess - 1) / excess
-                gain /= np.cbrt(max(1 - JERK_THRESHOLD + cube * gain**3, 1))
+                gain /= np.cbrt(1 + cube * gain**3)
                 task.demand = task.twist + gain / max(gain * task.least_time, 1) * task.error
 
     def drop_unreachable(self, cost: Cost) -> None:
         """The slow-down mode would wait for ever for what too few joints can never give."""
         for task in self.on if self._motion.settings.slow_down else ():
             if task.priority == self.on[0].priority and task.rank < len(task.J):
-                inverse = cost.inverse(task.J, RESIDUAL_DAMPING / (cost.heaviest * task.weight))
+                inverse = cost.inverse(task.J, MISS_DAMPING / (cost.heaviest * task.weight))
                 task.demand = task.J @ inverse @ task.demand
 
     def fill_cost(self, cost: Cost, attractors: Table, linear: Array | None) -> None:

@@ -13,6 +13,7 @@ from armqp.control.reference._drive import PositionDrive, Servos
 from armqp.control.reference._inputs import Cost, Source
 from armqp.control.reference._law import Passes
 from armqp.control.reference._limits import (
+    LEAST_MARGIN,
     Caps,
     Contacts,
     Singularities,
@@ -85,6 +86,9 @@ class Law:
         if drive and not np.array_equal(narrowed := drive.bound_lead(steady), steady):
             narrowed = caps.cap_return(narrowed)
             ideal = law.refit_ideal(drive.wait(ideal, narrowed, levels, cost), narrowed)
+        elif not m.acceleration_limited and law.levels_at_stake and m.correct(ideal, LEAST_MARGIN):
+            tasks.evaluate(given.targets, given.twists, steady)
+            ideal = law.restore_held_levels(ideal, tasks.levels())
         self._ideal, command = ideal, law.follow_ideal(ideal, box)
         command = drive.shorten_late_step(command, box) if drive else command
         return m.in_world_axes(law.verify_command(command, box), m.dt)

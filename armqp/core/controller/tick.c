@@ -38,6 +38,17 @@ static bool wait_for_servos(controller *c, const double *measured) {
     return true;
 }
 
+/* Without acceleration limits the command can leap, and J was then taken at the wrong place. What
+ * ranks lower would push the levels above it off their paths. */
+INLINE void correct_midpoint(controller *c) {
+    law *law = &c->law;
+    if (c->motion.acceleration_limited || !levels_at_stake(law)) return;
+    if (!motion_correct(&c->motion, law->command, LEAST_MARGIN)) return;
+    hold_levels(law);
+    evaluate_tasks(&c->tasks, c->motion.halfway);
+    restore_held_levels(law);
+}
+
 INLINE void report_tasks(controller *c, const armqp_input *in, armqp_report *report) {
     const levels *on = &c->tasks.levels;
     if (c->cost.shortfall >= 0 && !in->joint_velocity && report->status)
@@ -99,6 +110,7 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
     find_ideal(law, !in->joint_velocity, report);
     bool blocked = c->drive.position && wait_for_servos(c, in->q);
     follow_ideal(law);
+    if (!blocked) correct_midpoint(c);
     bool shortened = c->drive.position && shorten_late_step(m, &c->box, law->command);
     verify_command(law, blocked || shortened);
 

@@ -5,8 +5,9 @@
 #include "math/gram.h"
 
 #define OVERLOAD 2.0 /* the most that a command may have; beyond it, the damping rises at once */
-#define CAUTION 2.0  /* how much longer a lower level takes, to leave acceleration to those above \
-                      */
+#define CAUTION                                                                      \
+    2.0 /* how much longer a lower level takes, to leave acceleration to those above \
+         */
 
 INLINE double least_damping(const law *l) {
     return LEAST_DAMPING * l->cost->lightest / l->cost->heaviest;
@@ -86,7 +87,7 @@ HOT static double load_of(law *l, level at, double greatest) {
     own /= own + usage(m, c->best, m->per_unit) + c->tolerance;
     double time = damping_time(m, blocked + l->levels->causes[at.index].cut +
                                       caution(at) * larger(blocked, own));
-    return larger(time * stiffness(l, at, blocked), level_force(l, at) / greatest);
+    return larger(time * stiffness(l, at, time, blocked), level_force(l, at) / greatest);
 }
 
 /* The quick test that the load is under 1, which most ticks pass. */

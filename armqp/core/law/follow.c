@@ -107,17 +107,16 @@ HOT static void close_parts(law *l, int count, double *whole, shares common, dou
     }
     /* The rest is the null space. While it accelerates it keeps some jerk, or would oscillate. */
     double spare[stride];
-    EACH_BLOCK(j, stride) {
-        lanes coasting = m->jerk_limited * m->elapsed * AT(whole + ACCELERATION * stride + j);
-        AT(command + j) += coasting, AT(spare + j) = -coasting;
-    }
+    clear(spare, stride);
     double used = close_gap(m, whole, common, available, available, RESERVE, spare).jerk_used;
     double needed = usage(m, whole + ACCELERATION * stride, m->per_qddd_max) / m->elapsed;
     /* The levels plan without the jerk that keep_direction takes, or they would overshoot. */
     double jerk_left = available - smaller(smaller(used, needed), RESERVE);
     for (int i = 0; i < count; i++)
         close_gap(m, parts[i], common, available, jerk_left, available, command);
-    add_scaled(command, share_in_box(l, command, spare), spare, stride);
+    /* It yields to the levels without a QP. Under jerk limits it could then never stop. */
+    bool yields = count && !m->jerk_limited;
+    add_scaled(command, yields ? share_in_box(l, command, spare) : 1, spare, stride);
 }
 
 /* Slows the whole proposal to the rows on speeds, which would otherwise bend a straight level. */
@@ -139,7 +138,7 @@ static void restore_levels(law *l, int count, const double *proposal) {
         cascade_hold(c, at->first_row, 0);
         for (int k = at->first_row; k < at->end_row; k++)
             c->b[k] = dot(c->J + k * c->stride, proposal, c->stride);
-        subproblem ask = level_problem(l, *at, MISS_DAMPING + l->damping[at->index]);
+        subproblem ask = level_problem(l, *at, 1e-6 + l->damping[at->index]);
         if (!solve_with_rows(l, &ask)) return;
         l->levels->causes[at->index].of_command = strongest_limit(l, *at);
         cascade_accept(c);
@@ -180,4 +179,23 @@ HOT void second_pass(law *l) {
     if (usage(m, moved, m->per_unit) <= c->options.tol) return;
     if (l->level_count && l->levels->straight) scale_to_speed_rows(&c->rows, proposal);
     restore_levels(l, l->level_count, proposal);
+}
+
+void hold_levels(law *l) {
+    const levels *all = l->levels;
+    multiply(l->delivered, all->J, all->rows, l->motion->stride, l->command, l->motion->stride);
+}
+
+/* The rows of the first pass stay as they are. */
+void restore_held_levels(law *l) {
+    cascade *c = &l->cascade;
+    aim_at(l, c->best);
+    for (const level *at = l->levels->each; at < l->levels->each + levels_at_stake(l); at++) {
+        cascade_hold(c, at->first_row, 0);
+        copy(c->b + at->first_row, l->delivered + at->first_row, at->end_row - at->first_row);
+        subproblem ask = level_problem(l, *at, MISS_DAMPING + l->damping[at->index]);
+        if (!cascade_solve(c, &ask, l->starts + starts_of_pass(l, true) + ask.start)) return;
+        cascade_accept(c);
+    }
+    follow_ideal(l);
 }

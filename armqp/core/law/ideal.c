@@ -20,7 +20,7 @@ static double objective_scale(law *l, level last) {
     double time = rate > 0 ? settling_time(m) : damping_time(m, 0);
     double lag = m->stopping_time + m->lag + m->settings->dt;
     bool gentle = stiffness_is_under(l, last, 1 / time);
-    double stiff = gentle ? 0 : stiffness(l, last, 1);
+    double stiff = gentle ? 0 : stiffness(l, last, 0, 1);
     return 1 / larger(larger(time * stiff, lag * rate), 1);
 }
 

@@ -58,6 +58,14 @@ INLINE void follow_ideal(law *l) {
     EACH_BLOCK(j, m->stride) AT(command + j) = only(lane_below(j, m->n), AT(command + j));
 }
 
+/* If J changes after those stages: the levels that have a level or a cost below them; noting what
+ * the command gives those; and giving them that again. */
+INLINE int levels_at_stake(const law *l) {
+    return l->level_count ? l->level_count - l->cost->plain : 0;
+}
+void hold_levels(law *l);
+void restore_held_levels(law *l);
+
 /* `changed`: since the law left it. */
 INLINE void verify_command(law *l, bool changed) {
     for (source **s = l->sources + l->source_count; s-- > l->sources;) {

@@ -3,10 +3,6 @@
 
 #include "law/law.h"
 
-/* A damping is a row's miss over its multiplier, against a unit weight. */
-#define LEAST_DAMPING 1e-10 /* of a row that is to hold wherever it can */
-#define MISS_DAMPING 1e-6   /* of a row that has to miss, where it has no curvature */
-
 #define KAPPA 4.0    /* the stiffest curvature that is left undamped, in 1 / limit_time */
 #define RESERVE 0.25 /* of acceleration and jerk: for keeping a line, and for the null space */
 
@@ -22,6 +18,10 @@ INLINE int level_start(const law *l, int level) { return starts_before(l, level 
 
 INLINE int objective_start(const law *l, int start) {
     return starts_before(l, l->levels->most_levels) + start;
+}
+
+INLINE int starts_of_pass(const law *l, bool second) {
+    return second * objective_start(l, OBJECTIVE_STARTS);
 }
 
 /* Makes the next QPs' cost the distance from `goal`, or from rest. */
@@ -57,12 +57,11 @@ armqp_tick_status settle_limits(law *l);
 INLINE armqp_tick_status begin_pass(law *l, bool second, const double *start) {
     cascade *c = &l->cascade;
     pass *p = &l->pass;
-    int per_pass = objective_start(l, 0);
     p->second = second;
     p->lb = second ? l->box->lb : l->box->steady_lb;
     p->ub = second ? l->box->ub : l->box->steady_ub;
-    p->starts = l->starts + second * (per_pass + OBJECTIVE_STARTS);
-    p->start_count = per_pass + !second * OBJECTIVE_STARTS;
+    p->starts = l->starts + starts_of_pass(l, second);
+    p->start_count = objective_start(l, 0) + !second * OBJECTIVE_STARTS;
     cascade_begin(c, p->lb, p->ub, start, second ? c->rows.count : c->objective_rows);
     for (l->open = 0; l->open < l->limit_count; l->open++)
         if (l->sources[l->open]->on) return settle_limits(l);
@@ -80,7 +79,7 @@ subproblem level_problem(law *l, level at, double damping);
 bool solve_damped(law *l, level at);
 
 /* stiffness.c: of the last solve, per second. The quick test may say no to one that is under. */
-double stiffness(law *l, level at, double share_of_rows);
+double stiffness(law *l, level at, double time, double share_of_rows);
 bool stiffness_is_under(law *l, level at, double limit);
 
 /* status.c: the limit that takes most of the level's force in the last solve. */

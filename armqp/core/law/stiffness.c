@@ -32,36 +32,44 @@ HOT bool stiffness_is_under(law *l, level at, double limit) {
     return of_rows + sqrt(dot(C, C, l->motion->n * l->motion->stride)) < limit;
 }
 
-/* The directions that the rows so far hold: not their null space, nor their weak directions. */
-INLINE void find_basis(law *l, int rows) {
-    const double *per_unit = l->levels->per_unit;
-    double damping[rows];
-    for (int k = 0; k < rows; k++)
-        damping[k] = WEAK_DAMPING / (l->cost->heaviest * per_unit[k] * per_unit[k]);
-    orthonormalise(l->levels->J, rows, l->motion->stride, l->cost->scale, damping, l->levels->basis,
-                   NULL);
+/* The directions that the rows so far hold: not their null space, nor their weak directions. A
+ * level that may miss by its whole demand within that time is that much weaker. */
+INLINE void find_basis(law *l, level at, double time) {
+    const double *weight = l->levels->weight, *per_unit = l->levels->per_unit;
+    double damping[at.end_row], square = 0;
+    for (int k = at.first_row; k < at.end_row; k++)
+        square += pow(weight[k] * l->cascade.b[k] / per_unit[k], 2);
+    for (int k = 0; k < at.end_row; k++)
+        damping[k] =
+            WEAK_DAMPING / (l->cost->heaviest * per_unit[k] * per_unit[k]) +
+            (k >= at.first_row) * time / KAPPA * sqrt(square) / (l->cost->lightest * weight[k]);
+    orthonormalise(l->levels->J, at.end_row, l->motion->stride, l->cost->scale, damping,
+                   l->levels->basis, NULL);
 }
 
-/* |J'u|^2 / |u|^2 for the arm's own joints. Along a singular vector, that is sigma^2. */
-INLINE double leverage(const law *l, int rows) {
+/* |J'u|^2 / |u|^2 for the level's rows and the arm's own joints. Along a singular vector, that is
+ * sigma^2. */
+INLINE double leverage(const law *l, level at) {
     const motion *m = l->motion;
-    const double *u = l->cascade.solver.u;
+    const double *u = l->cascade.solver.u + at.first_row,
+                 *J = l->levels->J + at.first_row * m->stride;
+    int rows = at.end_row - at.first_row;
     lanes square = {0};
     EACH_BLOCK(j, m->n) {
-        lanes torque = mixed(l->levels->J + j, rows, m->stride, u) * AT(m->arm_unit + j);
+        lanes torque = mixed(J + j, rows, m->stride, u) * AT(m->arm_unit + j);
         square += torque * torque;
     }
     double force = 0;
-    for (int k = 0; k < rows; k++) force += pow(u[k] / l->levels->per_unit[k], 2);
+    for (int k = 0; k < rows; k++) force += pow(u[k] / l->levels->per_unit[at.first_row + k], 2);
     return lanes_sum(square) / force;
 }
 
-HOT double stiffness(law *l, level at, double share_of_rows) {
+HOT double stiffness(law *l, level at, double time, double share_of_rows) {
     int n = l->motion->n, stride = l->motion->stride, rows = at.end_row;
     double held[4 * rows];
     const double *C = scaled_curvature(l, rows), *Q = l->levels->basis;
     lanes square = {0}, trace = {0};
-    find_basis(l, rows);
+    find_basis(l, at, time);
     /* With P = I - Q'Q: the norm of P C and the trace of P C P, four columns at a time. */
     EACH_BLOCK(j, n) {
         for (int k = 0; k < rows; k++) AT(held + 4 * k) = mixed(C + j, n, stride, Q + k * stride);
@@ -79,6 +87,6 @@ HOT double stiffness(law *l, level at, double share_of_rows) {
     /* A positive trace in a weak direction is a load that pushes the arm away from a singularity.
      * That is buckling, which cannot oscillate. */
     if (buckling > 0)
-        norm /= 1 + BUCKLING * buckling * buckling / (1 + pow(leverage(l, rows) / WEAK_DAMPING, 2));
+        norm /= 1 + buckling * buckling / (1 / BUCKLING + pow(leverage(l, at) / WEAK_DAMPING, 2));
     return norm + share_of_rows * stiffness_of_rows(&l->cascade);
 }

@@ -7,9 +7,6 @@
 #include "limits/source.h"
 #include "tasks/task_list.h"
 
-#define WEAK_DAMPING 1e-2   /* the sigma^2 under which a direction is weak, and gives way */
-#define SINGULAR_SIGMA 4e-3 /* under which the arm counts as on a singularity */
-
 typedef struct {
     source source;
     task_list *tasks;

@@ -10,14 +10,35 @@ INLINE void motion_begin(motion *m, double elapsed) {
     m->lag = m->state->lag;
 }
 
-/* Where the joints are expected to be in the middle of the tick. */
-INLINE void motion_predict(motion *m) {
-    double dt = m->settings->dt;
-    EACH_BLOCK(j, m->n) AT(m->half_step + j) = 0.5 * dt * (AT(m->qd + j) + dt * AT(m->trend + j));
+INLINE void take_half_step(motion *m) {
     stepped(m, m->half_step, m->halfway);
     if (!m->differential) return;
     m->heading[0] = cos(m->halfway[BASE_YAW]);
     m->heading[1] = sin(m->halfway[BASE_YAW]);
+}
+
+/* Where the joints are expected to be in the middle of the tick. */
+INLINE void motion_predict(motion *m) {
+    double dt = m->settings->dt;
+    EACH_BLOCK(j, m->n) AT(m->half_step + j) = 0.5 * dt * (AT(m->qd + j) + dt * AT(m->trend + j));
+    take_half_step(m);
+}
+
+/* With J taken there, a link ends the tick off its row by about the prediction's error times the
+ * step. This moves the middle toward the command's, until that is `allowed`. True if it did. */
+INLINE bool motion_correct(motion *m, const double *command, double allowed) {
+    double dt = m->settings->dt, error[m->stride];
+    lanes off = {0}, step = {0};
+    EACH_BLOCK(j, m->n) {
+        lanes own = dt * AT(command + j), missed = AT(error + j) = 0.5 * own - AT(m->half_step + j);
+        lanes square = AT(m->per_unit + j) * AT(m->per_unit + j);
+        off += missed * missed * square, step += own * own * square;
+    }
+    double drift = sqrt(lanes_sum(off) * lanes_sum(step));
+    if (!(drift > allowed)) return false;
+    add_scaled(m->half_step, 1 - allowed / drift, error, m->n);
+    take_half_step(m);
+    return true;
 }
 
 INLINE void motion_record(motion *m, const double *command, const double *ideal) {

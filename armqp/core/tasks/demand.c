@@ -2,10 +2,6 @@
 #include "math/gram.h"
 #include "tasks/task_list.h"
 
-#define STEP_DAMPING 0.1      /* per unit of error, in the step that tells how far the joints go */
-#define JERK_THRESHOLD 1e-3   /* up to this value of its `excess`, a jerk limit lowers no gain */
-#define RESIDUAL_DAMPING 1e-6 /* of the least-squares solve in find_unreachable */
-
 /* The joint step that would remove the level's error, over the braking acceleration and jerk. */
 HOT static void measure_step(const task_list *list, const cost *weights, level at, double error,
                              double *times) {
@@ -14,7 +10,7 @@ HOT static void measure_step(const task_list *list, const cost *weights, level a
     double damping[at.end_row], y[at.end_row], step[m->stride];
     for (int k = 0; k < at.end_row; k++) {
         damping[k] =
-            STEP_DAMPING * error / (weights->lightest * all->per_unit[k] * all->per_unit[k]);
+            WEAK_DAMPING * error / (weights->lightest * all->per_unit[k] * all->per_unit[k]);
         y[k] = k < at.first_row ? 0 : list->rows.error[k];
     }
     /* The joints' own error is that step, if no other task has a say. */
@@ -24,15 +20,16 @@ HOT static void measure_step(const task_list *list, const cost *weights, level a
     else
         least_norm(all->J, at.end_row, m->stride, weights->scale, damping, all->basis, y, step);
     times[0] = usage(m, step, m->per_qdd_max) / BRAKING;
-    times[1] = usage(m, step, m->per_qddd_max) / BRAKING;
+    /* The joints come near while they still accelerate, and ramping that out takes half. The
+     * slow-down mode spends half of the rest on keeping its line. */
+    times[1] = usage(m, step, m->per_qddd_max) / BRAKING * (m->settings->slow_down ? 4 : 2);
 }
 
 /* No faster than the joints can brake from within that step, or they would overshoot the target. */
 INLINE double braking_gain(double gain, const double *times) {
     double excess = times[0] * gain * gain;
     if (excess > 1) gain *= sqrt(2 * excess - 1) / excess;
-    excess = times[1] * gain * gain * gain;
-    return excess > JERK_THRESHOLD ? gain / cbrt(1 - JERK_THRESHOLD + excess) : gain;
+    return times[1] > 0 ? gain / cbrt(1 + times[1] * gain * gain * gain) : gain;
 }
 
 HOT void form_demand(task_list *list, const cost *weights) {
@@ -65,7 +62,7 @@ void find_unreachable(task_list *list, const cost *weights) {
         const double *J = all->J + t->first_row * stride, *b = all->demand + t->first_row;
         double damping[t->rows], y[t->rows], x[stride];
         for (int k = 0; k < t->rows; k++)
-            damping[k] = RESIDUAL_DAMPING / (weights->heaviest * t->weight[k]);
+            damping[k] = MISS_DAMPING / (weights->heaviest * t->weight[k]);
         copy(y, b, t->rows);
         least_norm(J, t->rows, stride, weights->scale, damping, all->basis, y, x);
         for (int k = 0; k < t->rows; k++)

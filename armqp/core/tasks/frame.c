@@ -49,7 +49,7 @@ HOT static void measure(const task *self, const motion *m, const double *q, cons
 INLINE screw error_to(const frame_task *t, const task_rows *in, const double *target) {
     double farthest = FARTHEST * in->motion->settings->length;
     screw error = measured_error(t, in->now, target);
-    if (t->task.errors->orientation > HALF_TURN &&
+    if (t->task.errors->orientation > M_PI - LEAST_ANGLE &&
         inner(preferred_spin(t, in->motion), error.angular) < 0)
         error.angular = -error.angular;
     if (t->task.errors->position <= farthest) return error;

@@ -14,9 +14,9 @@ typedef struct {
     chain_view *view;
 } frame_task;
 
-#define HALF_TURN (M_PI - 1e-3) /* from this error on, either direction is as short */
-#define LEAST_SIGHT 0.02        /* a point this near to a link has no steady direction from it */
-#define WRIST_LEVER 0.2         /* a joint at this distance from the tip counts as half a wrist */
+#define LEAST_ANGLE 1e-3 /* angles that differ by less count as alike */
+#define LEAST_SIGHT 0.02 /* a point this near to a link has no steady direction from it */
+#define WRIST_LEVER 0.2  /* a joint at this distance from the tip counts as half a wrist */
 
 /* Every task that has a chain begins with a frame_task. `m` is not read. */
 void frame_task_init(task *t, memory *from, const armqp_setup *setup, const motion *m);

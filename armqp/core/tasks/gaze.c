@@ -2,9 +2,6 @@
  * x and y axes, less that of the line of sight: w + d x v / |d|^2, with d from link to point. */
 #include "tasks/frame.h"
 
-#define OFF_PLANE 1e-3        /* the least angle to its plane at which a point is out of reach */
-#define LEAST_PREFERENCE 1e-3 /* a shorter preferred_spin chooses no direction */
-
 typedef struct {
     frame_task frame; /* points its z axis */
     bool flat;        /* the joints can swing that axis only in a plane */
@@ -78,7 +75,7 @@ HOT static double evaluate(const task *self, const task_rows *in) {
     if (t->flat) {
         flatten(t, m, &link, &point, &velocity);
         angle = length_of(turn = turn_toward(m, &link, point));
-        if (self->errors->orientation > angle + OFF_PLANE)
+        if (self->errors->orientation > angle + LEAST_ANGLE)
             self->errors->unmet = ARMQP_TICK_SINGULAR;
     }
 
@@ -94,11 +91,10 @@ HOT static double evaluate(const task *self, const task_rows *in) {
         J[m->stride + self->chain->variables[k]] += sums[1];
     }
 
-    if (angle > HALF_TURN) {
+    if (angle > M_PI - LEAST_ANGLE) {
         lanes preferred = preferred_spin(&t->frame, m);
         preferred -= inner(preferred, link.z) * link.z;
-        if (length_of(preferred) > LEAST_PREFERENCE)
-            turn = preferred * (angle / length_of(preferred));
+        if (length_of(preferred) > LEAST_ANGLE) turn = preferred * (angle / length_of(preferred));
     }
     lanes sums = four_sums(x * turn, y * turn, of_x * velocity, of_y * velocity);
     for (int k = 0; k < 2; k++) {

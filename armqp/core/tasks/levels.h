@@ -3,6 +3,12 @@
 
 #include "tasks/task.h"
 
+/* A damping is a row's miss over its multiplier, against a unit weight. */
+#define LEAST_DAMPING 1e-10 /* of a row that is to hold wherever it can */
+#define MISS_DAMPING 1e-6   /* of a row that has to miss, where it has no curvature */
+#define WEAK_DAMPING 1e-2   /* the sigma^2 under which a direction is weak, and gives way */
+#define SINGULAR_SIGMA 4e-3 /* under which a task counts as on a singularity */
+
 /* The rows of one priority. */
 typedef struct {
     int index, first_row, end_row;

@@ -3,8 +3,6 @@
 #include "tasks/frame.h"
 #include "tasks/spectrum.h"
 
-#define FLATTEST 1e-5 /* the sigma^2 under which manipulability stops steepening */
-
 void objectives_init(objectives *o, memory *from, const armqp_setup *setup, const motion *m) {
     *o = (objectives){.attractors = setup->attractors, setup->attractor_count};
     for (int j = 0; j < m->n; j++) o->wraps |= setup->limits[j].wraps && o->attractor_count;
@@ -73,7 +71,8 @@ HOT static void add_manipulability(cost *c, const motion *m, const frame_task *g
     clear(slope, m->stride);
     for (int i = 0; i < t.task.rows; i++) {
         double sigma = found.sigma[i];
-        for (int k = 0; k < t.task.rows; k++) found.u[i][k] *= sigma / (sigma * sigma + FLATTEST);
+        for (int k = 0; k < t.task.rows; k++)
+            found.u[i][k] *= sigma / (sigma * sigma + SINGULAR_SIGMA * SINGULAR_SIGMA);
         task_gradient(&t.task, m, found.u[i], found.v[i], curvature, part);
         add_scaled(slope, 1, part, m->stride);
     }

@@ -4,7 +4,6 @@
 #include "model/base_joints.h"
 #include "tasks/task.h"
 
-#define LARGEST_CURVATURE 1e10
 typedef struct {
     task task;
     const motion *motion;
@@ -75,7 +74,7 @@ HOT static double evaluate(const task *self, const task_rows *in) {
         in->twist[self->first_row + k] = clip(b, -fastest, fastest);
         in->error[self->first_row + k] = 0;
     }
-    *t->scaled = (struct scaled){J, smaller(t->seen->curvature * scale, LARGEST_CURVATURE)};
+    *t->scaled = (struct scaled){J, smaller(t->seen->curvature * scale, LARGEST_INPUT)};
     *self->errors = (task_errors){0};
     return 0;
 }
