@@ -8,7 +8,7 @@ void contacts_init(contacts *c, memory *from, const tree *model, const scene *s,
     *c = (contacts){own, m, .time = TAKE(&from->motion, double, 1)};
     cache_init(&c->now, &from->scratch, &from->hints, model, s);
     cache_init(&c->midpoint, &from->scratch, &from->hints, model, s);
-    c->rims = TAKE(&from->scratch, rim, s->cluster_count);
+    c->rims = TAKE(&from->scratch, rim, own.most_rows);
     c->listed = TAKE(&from->scratch, uint8_t, pairs_and_bounds(s));
     c->allowances = TAKE(&from->hints, allowance, pairs_and_bounds(s));
 }

@@ -39,7 +39,7 @@ typedef struct {
     double half_travel;    /* the most by which a clearance now differs from the midpoint's */
     uint8_t *listed;       /* of each pair: a bit for each contact that has its row */
     allowance *allowances; /* of each pair; these are hints */
-    rim *rims;             /* this tick's latest: as many as there are clusters */
+    rim *rims;             /* this tick's latest, up to the source's most_rows */
     int rim_count;
     int count; /* of this pass's rows so far, the stop's too */
 } contacts;

@@ -20,12 +20,12 @@ INLINE void closest_contact(contacts *c, const search *ask, int index, contact *
     if (c->allowances[index].moves != c->midpoint.clock->moves) find_allowance(c, ask, index, at);
 }
 
-/* After closest_contact. A rim costs a dozen distances, so the latest few are kept for the tick. */
+/* After closest_contact. A rim costs up to a dozen distances, so it is kept for the tick. */
 HOT static const rim *rim_of(contacts *c, const search *ask, int index) {
     distance_cache *v = &c->midpoint;
     allowance *own = c->allowances + index;
     if (own->rim >= 0 && c->rims[own->rim].index == index) return c->rims + own->rim;
-    own->rim = c->rim_count++ % v->scene->cluster_count;
+    own->rim = c->rim_count++ % c->source.most_rows;
     rim *found = c->rims + own->rim;
     found->index = index;
     found->count = pair_rim(v, c->motion, index, found->at);
