@@ -66,6 +66,7 @@ class Controller(ControllerCore):
         max_spin: A cap on the tool's angular speed, in rad/s.
         drive: "velocity" if the robot takes `command.qd`, or "position" if it takes `command.q`.
         servo_lag: The servos' lag plus delay. It sets the defaults of `gain` and `limit_time`.
+            If it is 0, the lag is learned from the readings, and `gain` stays as it is.
         max_lead: How far a position drive's set-point may stay ahead of a joint that is blocked.
             One number, one per joint, or by name. The default is 0.08 rad, and 8% of the arm's
             length for a sliding joint.

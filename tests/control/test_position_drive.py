@@ -35,7 +35,7 @@ def test_steps_and_blocks_on_mujocos_servos(name):
     assert not servos.faults(found), found
 
 
-@pytest.mark.parametrize("seed", [0, 104, 147, 370, 585])
+@pytest.mark.parametrize("seed", [0, 92, 104, 147, 370, 429, 462, 585, 627])
 def test_single_joints_jam_among_obstacles(seed):
     found, case = jammed.one_run(seed)
     assert not jammed.faults(found), (found, case)
@@ -94,7 +94,7 @@ def test_the_other_joints_wait_for_one_that_is_jammed():
 def test_under_a_low_jerk_limit_the_set_point_does_not_hammer_a_jammed_joint():
     controller = by_position(PANDA.with_limits(qddd_max=30), 0.01, servo_lag=0.01)
     jam = Servos(PANDA.home, 0.01, held=np.arange(7) == 1)
-    sent = follow(controller, jam, moved(HOME, -0.05, 0.1, 0.05), 4).sent[:, 1]
+    sent = follow(controller, jam, moved(HOME, -0.1, 0.1, 0.1), 4).sent[:, 1]
     assert abs(sent - PANDA.home[1]).max() > 0.1 and np.ptp(sent[200:]) < 0.002
 
 

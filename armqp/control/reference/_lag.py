@@ -12,7 +12,7 @@ SAMPLE_TIME = 0.0035  # readings that come sooner add little to it, and are skip
 DRIFT_TIME = 0.5  # of the high-pass filter
 LEAST_EVIDENCE = 1e-4  # of the squared speeds' integral: with less, a joint may only be noisy
 MOST_EVIDENCE = 1.0  # older moves are forgotten
-MINOR_EVIDENCE = 0.01  # a joint with a lesser share of it has no say
+MOST_NOISE = 0.02  # a reading that is further off is a glitch
 
 
 class LagEstimator:
@@ -37,7 +37,7 @@ class LagEstimator:
         self._reading, self._sent, self._unread = measured.copy(), 0 * sent, 0.0
         if last is None:
             return 0
-        travel = m.unwrapped(measured - last)
+        travel = m.unwrapped(measured - last).clip(-np.pi, np.pi)
         if m.differential:
             yaw = measured[2] - travel[2] / 2
             travel[:2] = travel[:2] @ [np.cos(yaw), np.sin(yaw)], 0
@@ -47,13 +47,13 @@ class LagEstimator:
         trail = DRIFT_TIME * (self._twice[0] - self._twice[1])
         # A reading that turns back tells how noisy the encoder is.
         before, self._step = self._step, travel / m.unit
-        turned = (before * self._step < 0) * abs(self._step - before) / 2
+        turned = (before * self._step < 0) * np.minimum(abs(self._step - before) / 2, MOST_NOISE)
         noise = self._noise = np.maximum(turned, DRIFT_TIME / (DRIFT_TIME + h) * self._noise)
         # Only motion that was both commanded and made counts: not noise, a push or a block.
         weight = np.clip(speed, np.minimum(asked, 0), np.maximum(asked, 0))
         weight *= (NOISE_TIME * abs(speed) > noise) & (abs(trail) < 2 * LONGEST_LAG * abs(speed))
         self._sums += h * weight * np.array([trail, speed])
         self._sums *= MOST_EVIDENCE / max(self._sums[1].sum(), MOST_EVIDENCE)
-        prior = LEAST_EVIDENCE + MINOR_EVIDENCE * self._sums[1].sum() + noise**2 / NOISE_TIME
+        prior = LEAST_EVIDENCE + noise**2 / NOISE_TIME
         lag = min(float((self._sums[0] / (self._sums[1] + prior)).max()), LONGEST_LAG)
         return lag if lag > SHORTEST_TICK * m.dt else 0

@@ -119,15 +119,16 @@ class Trailing(Source):
             self.rows = self.rows if second else None
             return self.rows
         at = self._find(m.measured)
-        at["clearance"] -= (at["closing"] @ np.c_[m.behind, m.owed]).max(axis=1, initial=0)
+        at["clearance"] -= np.maximum(at["closing"] @ m.owed, 0)
         if not m.settings.position_drive:  # a set-point has the contacts' own rows
             at = np.concatenate([at, self._find(m.stepped(m.behind))])
         G, lever, movers = at["closing"], at["lever"], (at["closing"] != 0) & m.free
         a, jerk = row_braking(G * movers, m.qdd_max), row_braking(G * movers, m.qddd_max)
-        # Only sag is made up for. Otherwise a pair that is too near just comes no nearer.
+        # A pair that is too near comes no nearer. Only sag is made up for, up to max_lead.
         spare = at["clearance"] - STOP_MARGIN * at["margin"]
         spare = np.maximum(spare, np.minimum(G @ (m.behind - m.owed), 0))
-        h = braking_speed(spare + np.maximum(spare, 0), m.approach_time, a, jerk)
+        sags = 1 - (movers * abs(m.behind - m.owed) / m.limits["max_lead"]).max(axis=1).clip(0, 1)
+        h = braking_speed(np.where(spare > 0, 2, sags) * spare, m.approach_time, a, jerk)
         mobility = (movers * self._cost.scale / m.unit).max(axis=1)
         curvature = np.sqrt(movers.sum(axis=1)) * lever * (1 + at["bend"] * lever) * mobility**2
         self.rows = Rows(G, h, curvature * np.clip(1 - spare / at["margin"], 0, 1))

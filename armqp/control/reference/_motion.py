@@ -61,8 +61,8 @@ class Motion:
         self.uneven = False  # the caller measures the ticks, so they may be short or long
         self.first_tick, self.time = True, 0.0
         self.servo_lag = settings.servo_lag  # as stated, or else as learned so far
-        self.behind = np.zeros(arm.n)  # the travel that the joints have yet to make
-        self.owed = np.zeros(arm.n)  # the same by their lag alone, which is right if they sag
+        self.owed = np.zeros(arm.n)  # the travel that the joints' lag has yet to make
+        self.behind = np.zeros(arm.n)  # the same, but a position servo's is measured, with its sag
         self.led_back = np.zeros(arm.n)  # the way in which a set-point is led back to its joint
 
     def begin(self, q: Array, measured: Array, elapsed: float | None) -> None:

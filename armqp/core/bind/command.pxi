@@ -77,7 +77,7 @@ cdef class Command:
 
     @property
     def clearance(self):
-        """Metres between the nearest two shapes, at q or at a position drive's last set-point."""
+        """Metres between the nearest two shapes, at q, or at a set-point if that is less."""
         return self.report.clearance
 
     @property

@@ -42,7 +42,7 @@ INLINE lanes offset_at(const swept_space *w, int j, double time, double *slips) 
     lanes behind = behind_at(stop, AT(w->behind + j), w->lag, smaller(time, w->end));
     AT(slips) = behind / w->lag - at.velocity;
     behind *= 1 - larger(time - w->end, 0) / w->lag;
-    return only(AT(w->stuck + j) == 0, at.offset + AT(w->behind + j) - behind);
+    return at.offset + AT(w->behind + j) - behind;
 }
 
 /* Between two moments: how far they can be from moving evenly. A lag smooths the stop's changes of

@@ -27,7 +27,6 @@ typedef struct {
     /* Or NULL. The joints are this far behind the start of those stops, and follow them by `lag`.
      */
     const double *behind;
-    const double *stuck; /* not 0 for those that do not follow at all */
     double lag;
     double end;           /* of the longest stop. Joints that lag then go straight to rest */
     stop_moment *moments; /* the first is now */

@@ -55,7 +55,7 @@ void drive_init(drive *d, memory *from, motion *m, const motion *stated);
 void adopt_lag(drive *d);
 /* Takes note of a tick's time and its reading, which may be NULL. */
 void drive_observe(drive *d, const double *measured);
-/* That, and fills the motion's q, behind, trail and longest_hold. */
+/* That, and fills the motion's q, longest_hold, and how the joints trail. */
 void drive_begin(drive *d, const double *measured);
 
 INLINE double servo_lag_of(const drive *d) {

@@ -10,7 +10,7 @@
 /* Of the squared speeds' integral, in rad^2/s. */
 #define LEAST_EVIDENCE 1e-4 /* with less, a joint may only have been noisy */
 #define MOST_EVIDENCE 1.0   /* about one brisk move. Older moves are forgotten */
-#define MINOR_EVIDENCE 0.01 /* a joint with a lesser share of it has no say */
+#define MOST_NOISE 0.02     /* in radians. A reading that is further off is a glitch */
 
 void lag_estimator_init(lag_estimator *e, memory *from, const motion *m) {
     e->state = TAKE(&from->motion, struct lag_state, 1);
@@ -18,7 +18,7 @@ void lag_estimator_init(lag_estimator *e, memory *from, const motion *m) {
               e->moving, e->moving + 1, &e->travel, &e->noise, &e->trail_sum, &e->speed_sum);
 }
 
-/* Since the last reading, in the law's variables. */
+/* Since the last reading, in the law's variables. No glitch may overflow the filters. */
 INLINE void find_travel(const lag_estimator *e, const motion *m, const double *q, double *travel) {
     lane_bits leapt = {0};
     EACH_BLOCK(j, m->n) {
@@ -26,7 +26,9 @@ INLINE void find_travel(const lag_estimator *e, const motion *m, const double *q
         leapt |= lanes_abs(AT(travel + j)) > M_PI;
     }
     for (int j = 0; any_lane(leapt) && j < m->n; j++)
-        if (m->limits[j].wraps) travel[j] = remainder(travel[j], 2 * M_PI);
+        travel[j] = m->limits[j].wraps
+                        ? remainder(clip(travel[j], -LARGEST_INPUT, LARGEST_INPUT), 2 * M_PI)
+                        : clip(travel[j], -M_PI, M_PI);
     if (!m->differential) return;
     double yaw = q[BASE_YAW] - 0.5 * travel[BASE_YAW];
     row_in_base_axes(&(motion){.heading = {cos(yaw), sin(yaw)}}, travel);
@@ -41,12 +43,11 @@ INLINE lanes band_pass(double *const *filters, int j, lanes input, double fast, 
 /* That of the slowest joint. */
 INLINE double fitted_lag(const lag_estimator *e, const motion *m, double evidence) {
     double kept = MOST_EVIDENCE / larger(evidence, MOST_EVIDENCE);
-    double prior = LEAST_EVIDENCE + MINOR_EVIDENCE * kept * evidence;
     lanes lags = {0};
     EACH_BLOCK(j, m->n) {
         lanes trail = AT(e->trail_sum + j) *= kept, speed = AT(e->speed_sum + j) *= kept;
         lanes noise = AT(e->noise + j);
-        lags = lanes_max(trail / (speed + prior + noise * noise * (1 / NOISE_TIME)), lags);
+        lags = lanes_max(trail / (speed + LEAST_EVIDENCE + noise * noise * (1 / NOISE_TIME)), lags);
     }
     double lag = smaller(largest_lane(lags), LONGEST_LAG);
     return lag > SHORTEST_TICK * m->settings->dt ? lag : 0;
@@ -72,9 +73,9 @@ HOT void learn_lag(const lag_estimator *e, const motion *m, const double *measur
         lanes trail = DRIFT_TIME * (AT(e->commanded[1] + j) - AT(e->moving[1] + j));
         /* A reading that turns back tells how noisy the encoder is. */
         lanes last = AT(e->travel + j), step = AT(e->travel + j) = per_unit * AT(travel + j);
-        lanes noise = AT(e->noise + j) =
-            lanes_max(only(step * last < 0, 0.5 * lanes_abs(step - last)),
-                      (1 - slow) * AT(e->noise + j) + NEGLIGIBLE);
+        lanes noise = AT(e->noise + j) = lanes_max(
+            only(step * last < 0, lanes_min(0.5 * lanes_abs(step - last), all_lanes(MOST_NOISE))),
+            (1 - slow) * AT(e->noise + j) + NEGLIGIBLE);
         /* Only motion that was both commanded and made counts: not noise, a push or a block. */
         lanes weight =
             lanes_min(lanes_max(speed, lanes_min(asked, (lanes){0})), lanes_max(asked, (lanes){0}));

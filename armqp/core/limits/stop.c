@@ -110,7 +110,7 @@ HOT static void add_rows(stop_limit *s, const pass *p) {
             AT(effect + j) =
                 (stop_at(others + j / 4, time).offset - offset) / (stop.end * AT(change + j));
         }
-        if (m->trail && !m->settings->position_drive) add_scaled(offsets, 1, m->behind, n);
+        if (m->trail && !m->settings->position_drive) add_scaled(offsets, 1, m->owed, n);
         stepped(m, offsets, q);
         stop.cache = s->later + stop.number - 1;
         tree_place(c->now.model, q, &stop.cache->at);
@@ -132,7 +132,8 @@ HOT static int blocked_pair(stop_limit *s, const double *command, const bool *br
     double dt = m->settings->dt;
     double margin = widest_margin(m);
     swept_space *w = &s->swept;
-    bool lags = m->settings->servo_lag > 0;
+    /* While a set-point is led back, the joints are known not to follow as their lag says. */
+    bool lags = m->settings->servo_lag > 0 && max_abs(m->led_back, m->n) == 0;
     int pair = -1;
     /* A late tick goes further along the command's own line, and an early one less far. */
     for (int late = m->uneven; late >= 0 && pair < 0; late--) {
@@ -145,7 +146,7 @@ HOT static int blocked_pair(stop_limit *s, const double *command, const bool *br
             pair = first_blocked(w, m, margin, braking), evaluations = w->evaluations;
         }
         if (lags && pair < 0) {
-            w->now = s->trailing->arm, w->behind = m->owed, w->stuck = m->led_back;
+            w->now = s->trailing->arm, w->behind = m->owed;
             w->lag = larger(m->settings->servo_lag, dt);
             pair = first_blocked(w, m, margin, braking), evaluations += w->evaluations;
         }

@@ -21,7 +21,7 @@ static void keep_found(trailing_limit *t, int number, double h, double curvature
 INLINE void find_row(trailing_limit *t, const cost *weights, const distance_cache *v, int index,
                      const contact *at) {
     const motion *m = t->contacts->motion;
-    double *row = next_row(&t->found), a = 0, jerk = 0, mobility = 0;
+    double *row = next_row(&t->found), a = 0, jerk = 0, mobility = 0, sags = 1;
     armqp_contact is = describe_contact(v, m, index, at, row);
     int movers = 0;
     /* The other joints must be free to make way for a set-point that is led back. */
@@ -32,15 +32,17 @@ INLINE void find_row(trailing_limit *t, const cost *weights, const distance_cach
         a += ROW_BRAKING * fabs(row[j]) * m->qdd_max[j];
         jerk += ROW_BRAKING * fabs(row[j]) * m->qddd_max[j];
         mobility = larger(weights->scale[j] * m->per_unit[j], mobility);
+        sags = clip(1 - fabs(m->behind[j] - m->owed[j]) / m->limits[j].max_lead, 0, sags);
         movers++;
     }
     if (!movers) return;
     double behind = dot(row, m->behind, m->stride), owed = dot(row, m->owed, m->stride);
     double spare = is.clearance - STOP_MARGIN * is.margin;
-    if (v == t->arm) spare -= larger(larger(behind, owed), 0);
-    /* Only sag is made up for. Otherwise a pair that is too near just comes no nearer. */
+    if (v == t->arm) spare -= larger(owed, 0);
+    /* A pair that is too near comes no nearer. Only sag is made up for, and that less and less
+     * toward max_lead, where it is a block or a push. */
     spare = larger(spare, smaller(behind - owed, 0));
-    double h = braking_speed(spare + larger(spare, 0), approach_time(m), a, jerk);
+    double h = braking_speed((spare > 0 ? 2 : sags) * spare, approach_time(m), a, jerk);
     double curvature = sqrt(movers) * is.lever * (1 + is.bend * is.lever) * mobility * mobility;
     int list = 1 + STOP_SAMPLES + (v != t->arm);
     keep_found(t, CONTACTS_PER_PAIR * (list * pairs_and_bounds(v->scene) + index) + at->number, h,

@@ -34,10 +34,10 @@ typedef struct {
 
     /* This tick. */
     double *q;        /* the posture to steer from, which the drive gives */
-    double *behind;   /* the travel that the joints have yet to make, if they `trail` */
-    double *owed;     /* the same by their lag alone, which is right for servos that sag */
+    double *owed;     /* the travel that the joints' lag has yet to make */
+    double *behind;   /* the same, but a position servo's is measured, and so includes its sag */
     double *led_back; /* 1 or -1 where a set-point is led back to a joint that no command moves */
-    bool trail;
+    bool trail;       /* they lag, or are off their set-points */
     double *half_step, *halfway; /* the step expected in half a tick, and where that leads */
     double heading[2];           /* cosine and sine of a differential base's yaw, there */
     double stiffness_share[3];   /* of each base joint: the lightest weight over its own */
