@@ -200,14 +200,10 @@ static void fit_pairs_to_obstacles(scene *s) {
     s->fastest = 0;
     for (int i = 0; i < s->obstacle_count; i++)
         s->fastest = larger(s->obstacles[i].speed, s->fastest);
-    s->any_solids = false;
     for (pair_group *group = s->groups; group < s->groups + s->group_count; group++) {
         set_radii(group->bounds);
-        group->all_solids = true;
         for (pair *two = s->pairs + group->first; two < s->pairs + group->end; two++) {
             set_radii(two);
-            group->all_solids &= two->by_solids;
-            s->any_solids |= two->by_solids || group->outlined;
         }
     }
 }

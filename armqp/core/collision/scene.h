@@ -34,7 +34,6 @@ typedef struct {
     pair *bounds; /* these follow the scene's own pairs, in the same array */
     int first, end;
     int clusters[2]; /* for an obstacle, the second is -1 less its number */
-    bool all_solids;
     bool outlined; /* the bounds are tight, and most pairs of shapes within them are in the group */
 } pair_group;
 
@@ -45,7 +44,6 @@ typedef struct {
     pair *pairs;
     pair_group *groups;
     double fastest; /* of the obstacles */
-    bool any_solids;
 } scene;
 
 /* Sums from the base to a body. They bound its points' travel if each joint moves by `change`. */
