@@ -55,8 +55,10 @@ def test_velocity_servos_stay_clear_even_with_too_short_a_limit_time():
 
 @pytest.mark.parametrize("drive_", ["velocity", "position"])
 @pytest.mark.parametrize("lag", [0, 0.1])
-def test_a_link_that_is_chased_into_a_post_keeps_half_its_margin(drive_, lag):
-    arm, q = armqp.planar_arm([1]).with_limits(qd_max=3), np.zeros(1)
+@pytest.mark.parametrize(("qdd_max", "kept"), [(np.inf, 0.005), (10, 0.0074)])
+def test_a_link_that_is_chased_into_a_post_keeps_half_its_margin(drive_, lag, qdd_max, kept):
+    """Under an acceleration limit, the stop's rows hold it at three quarters."""
+    arm, q = armqp.planar_arm([1]).with_limits(qd_max=3, qdd_max=qdd_max), np.zeros(1)
     post = armqp.Sphere([0.5 * np.cos(0.4), 0.5 * np.sin(0.4), 0], 0.02)
     options = {
         "obstacles": [post, armqp.Sphere([0.9, -0.6, 0], 0.3, [0, 0.3, 0])],
@@ -64,7 +66,7 @@ def test_a_link_that_is_chased_into_a_post_keeps_half_its_margin(drive_, lag):
     }
     controller = armqp.Controller(arm, 0.005, "rz", drive=drive_, servo_lag=lag, **options)
     furthest = postures_of(controller, q, arm.fk(q), 3, lag).max()
-    assert 0.005 - 1e-9 < 0.5 * np.sin(0.4 - furthest) - 0.02 < 0.006
+    assert -1e-9 < 0.5 * np.sin(0.4 - furthest) - 0.02 - kept < 0.001
 
 
 @pytest.mark.parametrize(("seed", "told"), [(11, True), (61, True), (74, False)])
