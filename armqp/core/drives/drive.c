@@ -33,7 +33,7 @@ void adopt_lag(drive *d) {
     }
 }
 
-HOT void drive_observe(drive *d, const double *measured) {
+INLINE void observe(drive *d, const double *measured) {
     motion *m = d->motion;
     if (d->stated->settings->servo_lag == 0) learn_lag(&d->lag, m, measured);
     if (d->settings.servo_lag != servo_lag_of(d)) adopt_lag(d);
@@ -46,6 +46,8 @@ HOT void drive_observe(drive *d, const double *measured) {
         AT(d->velocity + j) = AT(m->qd + j) + only(lanes_abs(slip) > NEGLIGIBLE, slip);
     }
 }
+
+HOT void drive_observe(drive *d, const double *measured) { observe(d, measured); }
 
 /* The set-points lead the arm's joints by what is measured. A mobile base is steered from where it
  * would come to rest, so that it leads by as much. */
@@ -67,7 +69,7 @@ static void lead_servos(drive *d, const double *measured) {
 
 HOT void drive_begin(drive *d, const double *measured) {
     motion *m = d->motion;
-    drive_observe(d, measured);
+    observe(d, measured);
     m->trail = m->settings->servo_lag > 0;
     EACH_BLOCK(j, m->n)
         AT(m->behind + j) = AT(m->owed + j) = m->settings->servo_lag * AT(d->velocity + j);

@@ -3,10 +3,9 @@
 #include "model/base_joints.h"
 
 /* In seconds. */
-#define LONGEST_LAG 0.25   /* that is learned. A joint that trails by twice as much is held up */
-#define NOISE_TIME 0.03    /* of the low-pass filter */
-#define SAMPLE_TIME 0.0035 /* readings that come sooner add little to it, and are skipped */
-#define DRIFT_TIME 0.5     /* of the high-pass filter */
+#define LONGEST_LAG 0.25 /* that is learned. A joint that trails by twice as much is held up */
+#define NOISE_TIME 0.03  /* of the low-pass filter */
+#define DRIFT_TIME 0.5   /* of the high-pass filter */
 /* Of the squared speeds' integral, in rad^2/s. */
 #define LEAST_EVIDENCE 1e-4 /* with less, a joint may only have been noisy */
 #define MOST_EVIDENCE 1.0   /* about one brisk move. Older moves are forgotten */
@@ -53,11 +52,8 @@ INLINE double fitted_lag(const lag_estimator *e, const motion *m, double evidenc
     return lag > SHORTEST_TICK * m->settings->dt ? lag : 0;
 }
 
-HOT void learn_lag(const lag_estimator *e, const motion *m, const double *measured) {
+HOT void fit_lag(const lag_estimator *e, const motion *m, const double *measured) {
     struct lag_state *s = e->state;
-    add_scaled(e->sent, m->elapsed, m->qd, m->n);
-    s->unread += m->elapsed;
-    if (!measured || (s->has_reading && s->unread < SAMPLE_TIME)) return;
     double q[m->stride], travel[m->stride], h = s->unread, rate = 1 / h;
     double fast = h / (NOISE_TIME + h), slow = h / (DRIFT_TIME + h);
     lanes evidence = {0};

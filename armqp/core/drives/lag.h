@@ -7,6 +7,8 @@
 
 #include "model/motion.h"
 
+#define SAMPLE_TIME 0.0035 /* in seconds. Readings that come sooner add little, and are skipped */
+
 typedef struct {
     struct lag_state {
         double learned;
@@ -22,5 +24,12 @@ typedef struct {
 
 void lag_estimator_init(lag_estimator *e, memory *from, const motion *m);
 
+void fit_lag(const lag_estimator *e, const motion *m, const double *measured);
+
 /* Once in each tick, before its command. `measured` is NULL in one without a reading. */
-void learn_lag(const lag_estimator *e, const motion *m, const double *measured);
+INLINE void learn_lag(const lag_estimator *e, const motion *m, const double *measured) {
+    struct lag_state *s = e->state;
+    add_scaled(e->sent, m->elapsed, m->qd, m->n);
+    s->unread += m->elapsed;
+    if (measured && (s->unread >= SAMPLE_TIME || !s->has_reading)) fit_lag(e, m, measured);
+}
