@@ -161,10 +161,10 @@ def scaling(lvi: LVI, held: NDArray[np.bool_]) -> Array:
     T[:m, :m] = np.linalg.inv(np.linalg.cholesky(J @ J.T / 2 + ridge))
     for i in range(m, size - n):
         if active[i]:
-            # An active inequality is made orthogonal to the equalities, and as long.
+            # An active inequality is made orthogonal to the equalities, and sqrt(2) as long.
             T[i, :m] = -T[:m, :m].T @ T[:m, :m] @ J @ rows[i, free] / 2
             rest = T[i] @ rows[:, free]
-            T[i] /= np.sqrt(rest @ rest / 2 + _RIDGE * (squares[i] or 1))
+            T[i] /= np.sqrt((rest @ rest / 2 + _RIDGE * (squares[i] or 1)) / 2)
         else:
             T[i] *= np.sqrt(_INACTIVE_NORM / (size - n - m) / (squares[i] or 1))
 
@@ -207,7 +207,12 @@ def solve_scaled(
         # 4. Now and then, and before stopping, see whether D still fits the face.
         if checks < 2 if done else checks == 0 and k % _RESCALE_EVERY == 0:
             checks += 1
-            if not np.array_equal(named := scaled.held(z), held):
+            named = scaled.held(z)
+            if not done:  # far from the solution, a free variable must first reach its bound
+                pushed = z - (scaled.H @ z + scaled.p)
+                reached = np.where(pushed < z, y <= lvi.y_lower, y >= lvi.y_upper)
+                named[: lvi.n] &= (held | reached)[: lvi.n]
+            if not np.array_equal(named, held):
                 held, D, scalings = named, scaling(lvi, named), scalings + 1
                 continue
         if done or k == max_iter:

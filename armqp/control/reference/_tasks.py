@@ -9,7 +9,7 @@ from armqp._checks import Array
 from armqp.control._setup import Setup
 from armqp.control.reference._inputs import MISS_DAMPING, WEAK_DAMPING, Cost, Level, Task, stacked
 from armqp.control.reference._kinds import KINDS, FrameTask
-from armqp.control.reference._motion import BRAKING, Motion, braking_speed, usage
+from armqp.control.reference._motion import BRAKING, ROW_BRAKING, Motion, braking_speed, usage
 from armqp.core._tables import Table
 
 
@@ -51,8 +51,7 @@ class TaskList:
             step = cost.inverse(above.J, damping / cost.lightest) @ error
             step = error @ above.J if above.straight else step  # joints alone: their own error
             square = usage(step, m.qdd_max) / BRAKING
-            # Half of the jerk ramps the acceleration out, and half of the rest may keep a line.
-            cube = usage(step, m.qddd_max) / BRAKING * (4 if m.settings.slow_down else 2)
+            cube = usage(step, m.qddd_max) / ROW_BRAKING * (2 if m.settings.slow_down else 1)
             cube += m.jerk_limited * m.lag**3
             for task in level.tasks:
                 gain = task.tick_gain

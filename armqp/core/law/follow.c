@@ -130,15 +130,22 @@ static void scale_to_speed_rows(const row_list *rows, double *proposal) {
     EACH_BLOCK(j, rows->stride) AT(proposal + j) *= share;
 }
 
-/* Where the box or a row turns the proposal down, the levels get its velocities in their order. */
-static void restore_levels(law *l, int count, const double *proposal) {
+/* Where the box or a row turns the proposal down, the levels get its velocities in their order. One
+ * that is behind its ideal anyway is damped by as much. To make up for one joint, it would throw
+ * the others from bound to bound, and they would then have to be stopped. */
+static void restore_levels(law *l, const double *proposal) {
     cascade *c = &l->cascade;
+    double behind[l->levels->rows + 4], gap[c->stride];
+    EACH_BLOCK(j, c->stride)
+        AT(gap + j) = only(lane_below(j, c->n), AT(l->ideal + j) - AT(proposal + j));
+    multiply(behind, c->J, l->levels->rows, c->stride, gap, c->stride);
     aim_at(l, proposal);
-    for (const level *at = l->levels->each; at < l->levels->each + count; at++) {
+    for (const level *at = l->levels->each; at < l->levels->each + l->level_count; at++) {
         cascade_hold(c, at->first_row, 0);
         for (int k = at->first_row; k < at->end_row; k++)
             c->b[k] = dot(c->J + k * c->stride, proposal, c->stride);
-        subproblem ask = level_problem(l, *at, 1e-6 + l->damping[at->index]);
+        double damping = settling_time(l->motion) * level_norm(l->levels, *at, behind);
+        subproblem ask = level_problem(l, *at, MISS_DAMPING + l->damping[at->index] + damping);
         if (!solve_with_rows(l, &ask)) return;
         l->levels->causes[at->index].of_command = strongest_limit(l, *at);
         cascade_accept(c);
@@ -178,7 +185,7 @@ HOT void second_pass(law *l) {
     EACH_BLOCK(j, stride) AT(moved + j) = AT(c->best + j) - AT(proposal + j);
     if (usage(m, moved, m->per_unit) <= c->options.tol) return;
     if (l->level_count && l->levels->straight) scale_to_speed_rows(&c->rows, proposal);
-    restore_levels(l, l->level_count, proposal);
+    restore_levels(l, proposal);
 }
 
 void hold_levels(law *l) {

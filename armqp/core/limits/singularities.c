@@ -2,8 +2,9 @@
 
 #include "tasks/spectrum.h"
 
-#define STANDOFF 0.08        /* keeps leverage for the way back; it costs reach as its square */
-#define LEAST_STANDOFF 1e-3  /* an arm that is nearer is led back to this, or it could not return \
+#define STANDOFF 0.08 /* keeps leverage for the way back; it costs reach as its square */
+#define LEAST_STANDOFF                                                                            \
+    1e-3                     /* an arm that is nearer is led back to this, or it could not return \
                               */
 #define BOUNDARY_SHARE 0.1   /* k over |dsigma/dq|, from which a singularity is a boundary */
 #define LONGEST_ESTIMATE 2.0 /* further off, sigma / k says nothing of a real singularity */
@@ -38,7 +39,8 @@ HOT static double decompose_task(singularities *s, const task *t) {
     const double *error = of->error + t->first_row, *twist = of->twist + t->first_row;
     double space[t->rows * m->stride], slope[m->stride];
     spectrum found;
-    decompose(t, m, of->J + t->first_row * m->stride, space, &found);
+    decompose(t, m, of->J + t->first_row * m->stride, s->bases + t->index * SVD_MOST_ROWS, space,
+              &found);
     s->sigmas[t->level] = smaller(found.sigma[t->rank - 1], s->sigmas[t->level]);
     double radius = smaller(found.sigma[t->rank - 1] / BOUNDARY_SHARE, LONGEST_ESTIMATE / 4);
     for (int i = t->rank > WATCHED ? t->rank - WATCHED : 0; i < t->rank; i++) {
@@ -142,6 +144,7 @@ void singularities_init(singularities *s, memory *from, task_list *tasks) {
     *s = (singularities){own, tasks, .motion = tasks->rows.motion};
     s->center = TAKE(&from->hints, double, s->motion->stride);
     s->radius = TAKE(&from->hints, double, 1);
+    s->bases = TAKE(&from->hints, svd_vector, tasks->count * SVD_MOST_ROWS);
     s->sigmas = TAKE(&from->scratch, double, tasks->levels.most_levels);
     rows_init(&s->candidates, &from->scratch, own.most_rows, s->motion->stride);
 }

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "limits/source.h"
+#include "math/svd.h"
 #include "tasks/task_list.h"
 
 typedef struct {
@@ -12,6 +13,7 @@ typedef struct {
     task_list *tasks;
     const motion *motion;
     double *center, *radius; /* hints: a ball of joint positions that is far from any */
+    svd_vector *bases;       /* and each task's last left singular vectors */
 
     double distance; /* how far the joints may go in this tick before one could matter */
     bool found;      /* the two below are of this tick */

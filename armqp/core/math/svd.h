@@ -1,16 +1,26 @@
 /* Singular values of a few rows, by Jacobi rotations, which get even the smallest right. */
 #pragma once
 
-#include "math/lanes.h"
+#include "math/matrix.h"
 
 enum { SVD_MOST_ROWS = 8 };
 
-/* Mixes the m padded rows until they are orthogonal. Row i is then sigma[i] v[i], and U[i] is u[i].
- * Leaves the squares of the singular values in `square`. */
-INLINE void orthogonalise(double *rows, int m, int stride, double U[][SVD_MOST_ROWS],
-                          double *square) {
-    for (int i = 0; i < m; i++)
-        EACH_BLOCK(j, SVD_MOST_ROWS) AT(U[i] + j) = only(lane_is(j, i), all_lanes(1));
+typedef double svd_vector[SVD_MOST_ROWS];
+
+/* Makes the rows of a U that was kept, or is zero, a basis to begin with. Rounding adds up over
+ * the turns, so each call makes one of them orthonormal again. */
+INLINE void renew_basis(svd_vector *U, int m, int which) {
+    if (dot(U[0], U[0], SVD_MOST_ROWS) == 0)
+        for (int i = 0; i < m; i++) U[i][i] = 1;
+    double overlaps[SVD_MOST_ROWS], *row = U[which];
+    multiply(overlaps, U[0], m, SVD_MOST_ROWS, row, SVD_MOST_ROWS);
+    overlaps[which] = 0.5 * (overlaps[which] - 1);
+    EACH_BLOCK(j, SVD_MOST_ROWS) AT(row + j) -= mixed(U[0] + j, m, SVD_MOST_ROWS, overlaps);
+}
+
+/* Mixes the m padded rows, and those of U alike, until they are orthogonal. If they were U times a
+ * matrix, row i is then sigma[i] v[i], and U[i] is u[i]. Leaves the sigmas' squares in `square`. */
+INLINE void orthogonalise(double *rows, int m, int stride, svd_vector *U, double *square) {
     for (int round = 0, turned = 1; round < 12; round++) {
         for (int i = 0; i < m; i++) square[i] = dot(rows + i * stride, rows + i * stride, stride);
         if (!turned) return;

@@ -77,8 +77,9 @@ INLINE void scale_inequalities(const qp_solver *s, scaling *D, double *column) {
             AT(row + j) = rest * rest;
             left += 0.5 * lanes_sum(rest * rest * AT(D->natural + j) * AT(D->free + j));
         }
-        D->row_unit[i] = 1 / left;
-        add_scaled(column, 1 / left, row, stride);
+        /* Twice an equality's squared length, since such rows often nearly repeat each other. */
+        D->row_unit[i] = 2 / left;
+        add_scaled(column, 2 / left, row, stride);
         D->binds[D->binding++] = i;
     }
 }
@@ -203,13 +204,15 @@ INLINE double direction(const qp_solver *s, const scaling *D, parts eps, parts F
 }
 
 /* Set the solver's face to the one on which P(y - F) lies. True if D was built for another. */
-INLINE bool identify_face(qp_solver *s, const scaling *D, parts y, parts F) {
+INLINE bool identify_face(qp_solver *s, const scaling *D, parts y, parts F, bool done) {
     lane_bits changed = {0};
     EACH_BLOCK(j, D->stride) {
         lanes x = AT(y.x + j), lb = AT(s->lb + j), ub = AT(s->ub + j);
         lane_bits real = (lane_bits){j, j + 1, j + 2, j + 3} < s->n;
         lane_bits below = ((AT(F.x + j) > x - lb) | (lb == ub)) & real;
         lane_bits above = (AT(F.x + j) < x - ub) & ~below, was_bounded = AT(D->free + j) == 0;
+        /* Far from the solution F says little, so a free variable must first reach its bound. */
+        if (!done) below &= was_bounded | (x <= lb), above &= was_bounded | (x >= ub);
         changed |= (below | above) ^ was_bounded;
         if (!any_lane(below | above | was_bounded)) continue;
         for (int k = 0; k < 4 && j + k < s->n; k++) s->face[j + k] = (int8_t)(below[k] - above[k]);
@@ -334,7 +337,7 @@ INLINE bool iterate(qp_solver *s, int stride, int m, int p) {
         /* |e| is a fair measure only if D fits the face, so that is checked at the end too. */
         if (done ? checks < 2 : checks == 0 && k % RESCALE_EVERY == 0) {
             checks++;
-            if ((stale = identify_face(s, &D, y, F) || (kept && !done && k > 0))) continue;
+            if ((stale = identify_face(s, &D, y, F, done) || (kept && !done && k > 0))) continue;
             s->gave_up = max_abs(y.u, m) > s->greatest_multiplier &&
                          e_squared < 1e-4 * slack_square(&D, eps, y);
         }

@@ -20,9 +20,9 @@ HOT static void measure_step(const task_list *list, const cost *weights, level a
     else
         least_norm(all->J, at.end_row, m->stride, weights->scale, damping, all->basis, y, step);
     times[0] = usage(m, step, m->per_qdd_max) / BRAKING;
-    /* The joints come near while they still accelerate, and ramping that out takes half. The
-     * slow-down mode spends half of the rest on keeping its line. */
-    times[1] = usage(m, step, m->per_qddd_max) / BRAKING * (m->settings->slow_down ? 4 : 2);
+    /* The joints come near while they still accelerate, so with a share over 0.29 even one alone
+     * would overshoot. The slow-down mode spends up to half of the jerk on keeping its line. */
+    times[1] = usage(m, step, m->per_qddd_max) / ROW_BRAKING * (m->settings->slow_down ? 2 : 1);
 }
 
 /* No faster than the joints can brake from within that step, or they would overshoot the target. */

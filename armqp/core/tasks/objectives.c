@@ -7,6 +7,8 @@ void objectives_init(objectives *o, memory *from, const armqp_setup *setup, cons
     *o = (objectives){.attractors = setup->attractors, setup->attractor_count};
     for (int j = 0; j < m->n; j++) o->wraps |= setup->limits[j].wraps && o->attractor_count;
     TAKE_EACH(&from->motion, m->stride, &o->position, &o->start);
+    o->bases = TAKE(&from->hints, svd_vector,
+                    (m->settings->manipulability_gain > 0) * setup->task_count * SVD_MOST_ROWS);
     o->state = TAKE(&from->motion, struct objective_state, 1);
 }
 
@@ -49,7 +51,7 @@ HOT void pull_toward_goals(const objectives *o, cost *c, const motion *m) {
     if (rate > 0) pull_toward_velocity(c, n, preferred);
 }
 
-HOT static void add_manipulability(cost *c, const motion *m, const frame_task *given,
+HOT static void add_manipulability(cost *c, const motion *m, const frame_task *given, svd_vector *U,
                                    double *curvature) {
     frame_task t = *given;
     /* Rows that turn with the tool have no such gradient, so a pointing task takes all six. */
@@ -67,7 +69,7 @@ HOT static void add_manipulability(cost *c, const motion *m, const frame_task *g
     double J[6 * m->stride], slope[m->stride], part[m->stride], square = 0;
     spectrum found;
     chain_rows(&t.chain, t.view, t.axis, t.task.rows, false, J, m->stride);
-    decompose(&t.task, m, J, J, &found);
+    decompose(&t.task, m, J, U, J, &found);
     clear(slope, m->stride);
     for (int i = 0; i < t.task.rows; i++) {
         double sigma = found.sigma[i];
@@ -84,8 +86,9 @@ HOT static void add_manipulability(cost *c, const motion *m, const frame_task *g
     c->plain = false;
 }
 
-void pull_from_singularities(cost *c, const task_list *tasks) {
+void pull_from_singularities(const objectives *o, cost *c, const task_list *tasks) {
     for (task **t = tasks->all; t < tasks->all + tasks->count; t++)
         if ((*t)->info.enabled && (*t)->input == POSE_INPUT)
-            add_manipulability(c, tasks->rows.motion, link_of(*t), tasks->levels.curvature);
+            add_manipulability(c, tasks->rows.motion, link_of(*t),
+                               o->bases + (*t)->index * SVD_MOST_ROWS, tasks->levels.curvature);
 }

@@ -1,6 +1,7 @@
 /* The objectives, which make each tick's cost. */
 #pragma once
 
+#include "math/svd.h"
 #include "tasks/task_list.h"
 
 typedef struct {
@@ -13,6 +14,7 @@ typedef struct {
     struct objective_state {
         bool has_position, has_start;
     } *state;
+    svd_vector *bases; /* hints: each task's last left singular vectors */
 } objectives;
 
 void objectives_init(objectives *o, memory *from, const armqp_setup *setup, const motion *m);
@@ -29,7 +31,7 @@ INLINE void track_posture(objectives *o, motion *m, const armqp_input *in) {
 
 void pull_toward_goals(const objectives *o, cost *c, const motion *m);
 /* Up the gradient of log sqrt(det JJ'), for each pose that is a target. */
-void pull_from_singularities(cost *c, const task_list *tasks);
+void pull_from_singularities(const objectives *o, cost *c, const task_list *tasks);
 
 /* The linear term. */
 INLINE void fill_cost(const objectives *o, cost *c, const task_list *tasks) {
@@ -42,7 +44,7 @@ INLINE void fill_cost(const objectives *o, cost *c, const task_list *tasks) {
     for (int j = 0; in->linear && j < m->n; j++)
         c->linear[j] = clip(in->linear[j], -LARGEST_INPUT, LARGEST_INPUT);
     if (o->attractor_count) pull_toward_goals(o, c, m);
-    if (m->settings->manipulability_gain > 0) pull_from_singularities(c, tasks);
+    if (m->settings->manipulability_gain > 0) pull_from_singularities(o, c, tasks);
     bool plain = c->plain;
     if (c->nominal) pull_toward_velocity(c, m->n, c->nominal);
     c->plain = plain;

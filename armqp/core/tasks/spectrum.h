@@ -10,15 +10,19 @@ typedef struct {
     double sigma[SVD_MOST_ROWS], u[SVD_MOST_ROWS][SVD_MOST_ROWS], *v[SVD_MOST_ROWS];
 } spectrum;
 
-/* `space` is as large as the task's rows, and holds the vectors v. */
-INLINE void decompose(const task *t, const motion *m, const double *J, double *space,
+/* `space` is as large as the task's rows, and holds the vectors v. U is a hint: zero, or what the
+ * last call left there, from which half as many rotations are needed. */
+INLINE void decompose(const task *t, const motion *m, const double *J, svd_vector *U, double *space,
                       spectrum *found) {
-    double U[SVD_MOST_ROWS][SVD_MOST_ROWS], square[SVD_MOST_ROWS];
     int stride = m->stride;
+    double square[SVD_MOST_ROWS], scaled[t->rows * stride];
+    renew_basis(U, t->rows, (int)(m->state->tick % t->rows));
     for (int k = 0; k < t->rows; k++)
         EACH_BLOCK(j, stride)
-            AT(space + k * stride + j) =
+            AT(scaled + k * stride + j) =
                 AT(J + k * stride + j) * AT(m->arm_unit + j) * t->per_unit[k];
+    for (int k = 0; k < t->rows; k++)
+        EACH_BLOCK(j, stride) AT(space + k * stride + j) = mixed(scaled + j, t->rows, stride, U[k]);
     if (stride == 8)
         orthogonalise(space, t->rows, 8, U, square);
     else
