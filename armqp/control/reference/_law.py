@@ -67,7 +67,7 @@ class Passes:
             proposal = proposal * np.min(h[speeds > h] / speeds[speeds > h], initial=1)
         # The box or a row turns the proposal down, so the levels get its velocities in their order.
         for level in levels:
-            behind = level.norm(level.J @ (ideal - proposal))
+            behind = (level is levels[-1]) * level.norm(level.J @ (ideal - proposal))
             damping = MISS_DAMPING + level.damping + m.settling_time * behind
             c.accept(level, solve_level(c, level, proposal, level.J @ proposal, damping).found)
         return c.best

@@ -154,7 +154,8 @@ static bool relieve(law *l, level at, double *damping, double *load, double grea
     double share = OVERLOAD / *load, wanted = share > 0 ? share * force_of(l, at) : 0;
     if (*damping == least_damping(l) || share == 0) {
         subproblem probe = problem_at(l, at, *damping = WEAK_DAMPING, MISS_DAMPING);
-        qp_reset(&l->cascade.solver);
+        /* Plain 94LVI may take many ticks over one QP. Any other starts better from nothing. */
+        if (l->cascade.options.method != ARMQP_PLAIN_94LVI) qp_reset(&l->cascade.solver);
         if (!solve_with_rows(l, &probe)) return false;
         wanted = larger(share * wanted, OVERLOAD * force_of(l, at) / load_of(l, at, greatest));
     }

@@ -130,9 +130,9 @@ static void scale_to_speed_rows(const row_list *rows, double *proposal) {
     EACH_BLOCK(j, rows->stride) AT(proposal + j) *= share;
 }
 
-/* Where the box or a row turns the proposal down, the levels get its velocities in their order. One
- * that is behind its ideal anyway is damped by as much. To make up for one joint, it would throw
- * the others from bound to bound, and they would then have to be stopped. */
+/* Where the box or a row turns the proposal down, the levels get its velocities in their order. The
+ * last is damped by as much as it is behind its ideal anyway. To make up for one joint, it would
+ * throw the others from bound to bound, and they would then have to be stopped. */
 static void restore_levels(law *l, const double *proposal) {
     cascade *c = &l->cascade;
     double behind[l->levels->rows + 4], gap[c->stride];
@@ -144,8 +144,10 @@ static void restore_levels(law *l, const double *proposal) {
         cascade_hold(c, at->first_row, 0);
         for (int k = at->first_row; k < at->end_row; k++)
             c->b[k] = dot(c->J + k * c->stride, proposal, c->stride);
-        double damping = settling_time(l->motion) * level_norm(l->levels, *at, behind);
-        subproblem ask = level_problem(l, *at, MISS_DAMPING + l->damping[at->index] + damping);
+        double damping = MISS_DAMPING + l->damping[at->index];
+        if (at->index == l->level_count - 1)
+            damping += settling_time(l->motion) * level_norm(l->levels, *at, behind);
+        subproblem ask = level_problem(l, *at, damping);
         if (!solve_with_rows(l, &ask)) return;
         l->levels->causes[at->index].of_command = strongest_limit(l, *at);
         cascade_accept(c);
