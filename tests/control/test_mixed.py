@@ -7,7 +7,15 @@ import pytest
 
 @pytest.mark.parametrize(
     ("name", "count"),
-    [("contact", 20), ("still", 20), ("hands", 10), ("kinds-still", 12), ("kinds-below", 12)],
+    [
+        ("contact", 20),
+        ("still", 20),
+        ("hands", 10),
+        ("hands-leap", 12),
+        ("step-jerk", 30),
+        ("kinds-still", 12),
+        ("kinds-below", 12),
+    ],
 )
 def test_a_share_of_each_sweep(name, count):
     assert mixed.sweep(name, range(count)) == {}

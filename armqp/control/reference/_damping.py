@@ -76,9 +76,10 @@ def solve_damped(
         wanted = solved.force * OVERLOAD / load
         if not carried:
             # Without damping, the force's direction leaps as a bound begins to bind.
+            fade = max(1 - _share_of_greatest(c, level, solved.found) / OVERLOAD, 0)
             probe = solve_level(c, level, goal, level.b, WEAK_DAMPING, MISS_DAMPING)
             bearable = probe.force / _load(c, levels, probe.found, delivered)
-            wanted = max(wanted * OVERLOAD / load, OVERLOAD * bearable)
+            wanted = max(wanted * fade * OVERLOAD / load, OVERLOAD * bearable)
 
         def excess(power: float) -> float:
             return float(np.log(solve_level(c, level, goal, level.b, 10**power).force / wanted))
@@ -106,9 +107,13 @@ def _load(c: Cascade, levels: list[Level], found: Solution, delivered: Array) ->
     caution = CAUTION * max(blocked, level.norm(level.b) / speed) if len(levels) > 1 else 0
     time = damping_time(m, blocked + level.cut + caution)
     stiff = stiffness(m, c.cost, levels, found, time) + blocked * found.stiffness_of_rows
-    # Where there is no curvature, the second term bounds the force instead.
-    force = usage(found.u[len(c.held) :], level.per_unit) * MISS_DAMPING / (c.cost.heaviest * speed)
-    return float(max(time * stiff, force))
+    return float(max(time * stiff, _share_of_greatest(c, level, found)))
+
+
+def _share_of_greatest(c: Cascade, level: Level, found: Solution) -> float:
+    """Where there is no curvature, this bounds the force instead."""
+    speed = level.norm(level.b) + usage(c.best, c.motion.unit) + c.motion.tolerance
+    return usage(found.u[len(c.held) :], level.per_unit) * MISS_DAMPING / (c.cost.heaviest * speed)
 
 
 def _sensitivity(c: Cascade, level: Level, solved: Damped) -> float:

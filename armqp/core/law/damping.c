@@ -153,11 +153,13 @@ static bool search_damping(law *l, level at, double *damping, double wanted) {
 static bool relieve(law *l, level at, double *damping, double *load, double greatest) {
     double share = OVERLOAD / *load, wanted = share > 0 ? share * force_of(l, at) : 0;
     if (*damping == least_damping(l) || share == 0) {
+        /* The solve's own word fades out, and is gone where the solver may give up. */
+        wanted *= share * larger(1 - level_force(l, at) / (OVERLOAD * greatest), 0);
         subproblem probe = problem_at(l, at, *damping = WEAK_DAMPING, MISS_DAMPING);
         /* Plain 94LVI may take many ticks over one QP. Any other starts better from nothing. */
         if (l->cascade.options.method != ARMQP_PLAIN_94LVI) qp_reset(&l->cascade.solver);
         if (!solve_with_rows(l, &probe)) return false;
-        wanted = larger(share * wanted, OVERLOAD * force_of(l, at) / load_of(l, at, greatest));
+        wanted = larger(wanted, OVERLOAD * force_of(l, at) / load_of(l, at, greatest));
     }
     if (!search_damping(l, at, damping, wanted)) return false;
     *load = OVERLOAD * force_of(l, at) / wanted;
