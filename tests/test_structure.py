@@ -165,3 +165,10 @@ def test_no_constant_of_the_core_has_two_definitions():
         for name in re.findall(r"^#define (\w+) +[(\d]", file.read_text(), re.MULTILINE):
             homes[name].append(file.name)
     assert {name: files for name, files in homes.items() if len(files) > 1} == {}
+
+
+def test_the_law_its_limits_the_tasks_and_the_base_have_few_constants():
+    text = "".join(file.read_text() for file in c_files("law", "limits", "tasks", "base"))
+    defined = re.findall(r"^#define (\w+) +[-(\d]", text, re.MULTILINE)
+    counted = re.findall(r"\b([A-Z_]{3,}) = \d", text)
+    assert 30 < len(defined) + len(counted) <= 45
