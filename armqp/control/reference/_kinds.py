@@ -19,7 +19,6 @@ from armqp.control.reference._motion import Motion
 
 DIFFERENCE_STEP = 1e-5  # of the central differences that give dJ/dq
 PARKED = 0.01  # an offset to the side that a differential base does not turn round for
-STEERING = 3.0  # how much faster it closes its bearing than its distance
 LEAST_SIGHT = 0.02  # a point this near to a link has no steady direction from it
 
 
@@ -34,6 +33,7 @@ class FrameTask(Task):
 
     def __init__(self, m: Motion, row: np.void, given: ResolvedFrame) -> None:
         super().__init__(m, row)
+        self.body = int(row["body"])
         self.rank, self.pointing = int(row["rank"]), given.axes.pointing
         frame = replace(given, axes=given.axes._replace(pointing=False))
         self.pose, self.jacobian = (partial(f, m.arm, frame) for f in (task_pose, task_jacobian))
@@ -114,7 +114,6 @@ class JointTask(Task):
         ahead, aside = offset[:2] + (1 / m.limits["qd_max"][2] + m.settling_time) * velocity[:2]
         if np.hypot(ahead, aside) > PARKED * length / (1 + min(abs(offset[2]), 2)):
             offset[2] = np.arctan2(-aside if ahead < 0 else aside, abs(ahead))
-        offset[0] /= STEERING
         # The sideways row steers, if no other does.
         self.J[self.joints.index(1)] = np.eye(m.n)[2] * length * (2 not in self.joints)
 

@@ -1,11 +1,12 @@
 /* The task that takes joints to positions. One gain serves all its rows, so they move on a straight
  * line and arrive together. */
+#include <float.h>
+
 #include "model/base_joints.h"
 #include "tasks/task.h"
 
-#define GOAL_TOLERANCE 1e-6 /* a goal this far outside a joint's range counts as inside */
-#define PARKED 0.01  /* an offset to the side that a differential base does not turn round for */
-#define STEERING 3.0 /* how much faster it closes its bearing than its distance */
+/* An offset to the side that a differential base does not turn round for. */
+#define PARKED 0.01
 
 typedef struct {
     task task;
@@ -48,8 +49,7 @@ static void park(const joint_task *t, const motion *m, double *J, double *error,
     /* Once it has begun its last turn, a small offset no longer calls it back. */
     double near = PARKED * L / (1 + smaller(fabs(yaw), 2));
     if (hypot(ahead, aside) > near) yaw = atan2(ahead < 0 ? -aside : aside, fabs(ahead));
-    /* It must turn faster than it drives, or it would circle the place. */
-    error[t->forward] = offset[0] / STEERING;
+    error[t->forward] = offset[0];
     twist[t->forward] = velocity[0];
     error[t->sideways] = twist[t->sideways] = J[t->sideways * m->stride + BASE_Y] = 0;
     if (t->yaw >= 0) {
@@ -78,8 +78,9 @@ HOT static double evaluate(const task *self, const task_rows *in) {
         /* The goal is clipped, or the others would wait for ever for a joint at its limit. */
         bool locked = limit->locked;
         double nearest = locked ? m->q[j] : clip(goal[k], limit->q_min, limit->q_max);
+        /* A goal on the limit may have come through single precision. */
         if (nearest != goal[k] &&
-            fabs(offset_to(m, j, nearest, goal[k])) > GOAL_TOLERANCE * m->unit[j])
+            fabs(offset_to(m, j, nearest, goal[k])) > FLT_EPSILON * (m->unit[j] + fabs(nearest)))
             self->errors->unmet = locked ? ARMQP_TICK_LOCKED_JOINT : ARMQP_TICK_POSITION_LIMIT;
         error[k] = offset_to(m, j, m->q[j], nearest);
     }
