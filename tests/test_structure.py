@@ -29,7 +29,7 @@ STANDARD = {"_asdict", "_field_defaults", "_fields", "_make", "_replace", "_exit
 EXCEPTIONS = {
     # Controller and Stream subclass the binding's classes, whose inner methods users must not see.
     *(("control", name) for name in (
-        "_configure", "_contact_rows", "_enable", "_guide", "_ik_rows", "_last_qp", "_pair_rows",
+        "_configure", "_contact_rows", "_enable", "_ik_rows", "_last_qp", "_pair_rows",
         "_place", "_push", "_reset", "_restore", "_save", "_servo_lag",
     )),
     # xacro has no public hook for $(find) and $(arg), nor the toolbox one for a gripper's chain.

@@ -41,7 +41,6 @@ TIP = _dtype("armqp_tip")
 CAPSULE = _dtype("armqp_capsule")
 PAIR = _dtype("armqp_pair")
 PAIR_CLEARANCE = _dtype("armqp_pair_clearance")
-GUIDE = _dtype("armqp_guide")
 # The public armqp.h declares this one, and its layout never changes.
 OBSTACLE = np.dtype(_doubles(kind=(), pose=(4, 4), half=3, radius=(), velocity=3), align=True)
 

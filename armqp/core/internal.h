@@ -132,9 +132,6 @@ int armqp_controller_qp(armqp_controller *c, armqp_problem *qp);
 /* For the law in NumPy: every contact at q and at this time of the obstacles' clock, as an
  * armqp_contact and n numbers. Returns their number. With NULL, the most that there can be. */
 int armqp_controller_contacts(armqp_controller *c, const double *q, double time, double *table);
-/* For that too: what a mobile base would give the law in a tick from q with this midpoint. */
-void armqp_controller_guide(armqp_controller *c, const double *q, const double *halfway,
-                            armqp_guide *guide);
 /* As stated, or else as learned so far. */
 double armqp_controller_servo_lag(const armqp_controller *c);
 /* The state, then the warm starts, as bytes that may be saved and written back. `ends` gets three

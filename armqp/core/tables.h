@@ -138,13 +138,6 @@ TABLE(armqp_contact,
     OUTPUT(clearance, ) OUTPUT(margin, ) OUTPUT(lever, ) OUTPUT(radii, ) OUTPUT(bend, )
     OUTPUT(moves, ) OUTPUT(coming, ))
 
-/* The caller fills the first two lines: the base's filtered state, and its leader's rows and angle
- * to go. The base's stage fills the last, and may change the rotation in `error`. */
-TABLE(armqp_guide,
-    OUTPUT(speed, ) OUTPUT(stall, )
-    OUTPUT(error, [6]) OUTPUT(twist, [6]) OUTPUT(demand, [6]) OUTPUT(angle, )
-    OUTPUT(least_time, ) OUTPUT(nominal, [3]) OUTPUT(weights, [3]) OUTPUT(parked, [3]))
-
 /* A row of a rollout's log is an armqp_log_tick, q, qd, and an armqp_log_task for each task. Then
  * come a position drive's set-point, and the twist of a mobile base. */
 TABLE(armqp_log_tick,

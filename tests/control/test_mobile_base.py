@@ -57,9 +57,13 @@ def test_the_rows_are_finite_differences_along_what_the_base_can_do(kind):
     [
         # The first few end at a limit of the wrist if the tool takes its shortest turn.
         ("upright", [19, 39, 43, 57, 91, 113, 212, 453]),
-        ("any-pose", [0, 3, 13, 48, 195, 219, 263]),
-        ("far-near", [0, 1, 2, 3, 12, 19, 69, 78]),
-        ("line", [0, 1, 2, 7, 27, 37, 44]),
+        ("any-pose", [0, 3, 9, 13, 48, 195, 219, 263]),
+        ("far-near", [0, 1, 2, 3, 12, 19, 69, 78, 327]),
+        ("line", [0, 1, 2, 7, 27, 37, 44, 69, 111, 236, 249, 496, 792, 2478]),
+        ("fast-line", [7, 27, 37, 52]),
+        ("circle", [1, 4, 13]),
+        ("legs", [25, 83]),
+        ("rest", [21, 159, 189]),
         ("parking", [0, 1, 2, 3, 71]),
         ("posts", range(6)),
     ],
@@ -208,6 +212,65 @@ def test_a_base_that_no_task_calls_for_stands_still(kind):
     assert not q[:, :2].any()
     assert q[-1, 2] == pytest.approx(np.arctan2(1, -3))
     assert controller.step(q[-1], [-3, 1, 1]).status == "singular"
+
+
+def jogged(rover, twists, **options):
+    """The postures of a jog at 50 Hz with these level velocities."""
+    controller, q = armqp.Controller(rover, 0.02, **options), [rover.home]
+    for twist in twists:
+        q.append(q[-1] + 0.02 * controller.step_velocity(q[-1], np.pad(twist, (0, 4))).qd)
+    return np.array(q)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_short_paths_are_the_arms_however_quick_or_many(kind):
+    rover = PANDA.with_mobile_base(kind)
+    strokes = np.repeat([[0, 0.6], [0, -0.6]] * 2, 10, axis=0)
+    steps = np.repeat([[0, 0.1], [0, 0]] * 3, 50, axis=0)
+    for twists in (strokes, steps):
+        assert abs(jogged(rover, twists)[:, :3]).max() < 0.003
+
+
+def test_so_are_those_that_follow_a_long_one_without_a_pause():
+    twists = np.repeat([[0.1, 0], [-0.1, 0]] * 3, [1000] + [40] * 5, axis=0)
+    q = jogged(PANDA.with_mobile_base(), twists)
+    assert q[1000, 0] > 1.5 and np.ptp(q[1000:, 0]) < 0.003
+
+
+def test_the_base_does_not_pause_on_a_wide_curve():
+    angles = np.linspace(0, 3.6, 1500)
+    q = jogged(PANDA.with_mobile_base(), 0.2 * np.c_[np.cos(angles), np.sin(angles)])
+    assert np.linalg.norm(np.diff(q[300:, :2], axis=0), axis=1).min() > 0.1 * 0.02
+
+
+def test_a_differential_base_backs_along_a_line_that_comes_at_it():
+    rover = PANDA.with_mobile_base()
+    q = jogged(rover, [[-0.2, 0.03]] * 500)
+    assert q[-1, 0] < -1.9 and abs(q[:, 2]).max() < 0.5  # it has made room for the arm again
+    assert_allclose((rover.fk(q[-1]) - rover.fk(q[0]))[:3, 3], [-2, 0.3, 0], atol=1e-3)
+
+
+def test_the_base_keeps_to_the_pace_of_a_capped_tool():
+    rover = PANDA.with_mobile_base("planar")
+    last = jogged(rover, [[0.5, 0]] * 1500, max_speed=0.05)[-1]
+    assert rover.fk(last)[0, 3] - last[0] > 0.8 * rover.fk(rover.home)[0, 3]
+
+
+def test_a_far_target_that_creeps_is_approached_at_full_speed():
+    rover, twist = PANDA.with_mobile_base(), np.array([-0.05, 0, 0, 0, 0, 0])
+    controller, q = armqp.Controller(rover, 0.02), rover.home
+    for tick in range(1000):
+        command = controller.step(q, moved(rover.fk(rover.home), -0.001 * tick, 8), twist)
+        q = q + 0.02 * command.qd
+        assert tick < 300 or tick > 700 or command.base_twist[0] > 0.45
+    assert command.error < 1e-4
+
+
+def test_a_base_that_can_only_turn_faces_its_target():
+    rover = PANDA.with_mobile_base()
+    q = jogged(rover, [[-0.05, 0.15]] * 150, locked=[0])
+    x, y = rover.fk(q[-1])[:2, 3]
+    assert q[-1, 2] == pytest.approx(np.arctan2(y, x), abs=0.1)
 
 
 def test_two_hands_drive_straight_ahead():

@@ -11,7 +11,8 @@ import numpy as np
 from mix import ONE_HAND, Mix
 from mixed_kinds import over_the_rates
 from rig import Joints, Line, robot, turned, unit
-from task_kinds import main, posture_in, run_until
+from scipy.spatial.transform import Rotation
+from task_kinds import main, off_the_line, posture_in, run_until
 
 import armqp
 
@@ -65,8 +66,8 @@ def panda_reaches(upright, seed, kind="differential"):
     }
 
 
-def on_wheels(kind, seed, names=ONE_HAND, **options):
-    mix = Mix(kind, seed, names, rates=(50, 100, 100, 250, 500), **options)
+def on_wheels(kind, seed, rates=(50, 100, 100, 250, 500)):
+    mix = Mix(kind, seed, ONE_HAND, rates=rates)
     mix.put_on_wheels()
     mix.rows = {}
     if mix.options.get("objective") != "bi-criteria":
@@ -105,17 +106,84 @@ def far_then_near(seed):
     }
 
 
-def along_a_line(seed):
-    """The tip follows a line of 2 m in any direction, at up to half of the base's speed."""
-    mix = on_wheels(33, seed)
+def on_ideal_wheels(kind, seed):
+    mix = on_wheels(kind, seed)
     mix.joints, mix.options["servo_lag"] = Joints(), 0.0
     mix.options["max_speed"] = mix.options["max_spin"] = None
-    seconds = 2 * 1.875 / (mix.base_caps[0] * mix.rng.uniform(0.2, 0.5))
+    return mix
+
+
+def tips_on_a_line(seed, pace):
+    """Where the tip is, and where it should be, on a line of 2 m in any direction. At a `pace` of
+    1, that peaks at up to half of the base's speed."""
+    mix = on_ideal_wheels(33, seed)
+    seconds = 2 * 1.875 / (pace * mix.base_caps[0] * mix.rng.uniform(0.2, 0.5))
     line = Line(mix.arm, mix.q, 2 * unit(mix.rng, True), seconds, mix.dt)
     mix.run = q, _, _ = mix.follow(mix.controller(), line, seconds)
-    path = line.start[0, :3, 3] + np.outer(line.shares[::10], line.moves[0])
-    stray = np.linalg.norm([mix.arm.fk(one)[:3, 3] for one in q[::10]] - path, axis=1).max()
-    return mix, {"stray": (stray, 1e-3)}
+    path = line.start[0, :3, 3] + np.outer([*line.shares[::10], 1], line.moves[0])
+    return mix, np.array([mix.arm.fk(one)[:3, 3] for one in q[::10]]), path
+
+
+def along_a_line(seed):
+    mix, tips, path = tips_on_a_line(seed, 1)
+    return mix, {"stray": (np.linalg.norm(tips - path[:-1], axis=1).max(), 1e-3)}
+
+
+def along_a_fast_line(seed):
+    """At up to twice the base's speed, the tip has to fall behind."""
+    mix, tips, path = tips_on_a_line(seed, 4)
+    return mix, {"off the line": (off_the_line(tips, path[0], path[-1]), 0.1)}
+
+
+def round_a_circle(seed):
+    """The tip goes once round a circle of 0.7 to 2 m in radius, and the tool turns with it."""
+    mix = on_ideal_wheels(37, seed)
+    rng, mix.dt, start = mix.rng, 0.02, mix.arm.fk(mix.q)
+    spoke, sense = rng.uniform(0.7, 2) * unit(rng, True), rng.choice([-1, 1])
+    seconds = 4 * np.pi * np.linalg.norm(spoke) / (mix.base_caps[0] * rng.uniform(0.3, 0.5))
+    phases = 2 * np.pi * np.arange(round(seconds / mix.dt) + 1) * mix.dt / seconds
+    turns = Rotation.from_rotvec(np.outer(sense * (phases - np.sin(phases)), [0, 0, 1]))
+    poses = np.tile(start, (len(phases), 1, 1))
+    poses[:, :3, :3] = turns.as_matrix() @ start[:3, :3]
+    poses[:, :3, 3] += turns.apply(spoke) - spoke
+    spins = (turns[1:] * turns[:-1].inv()).as_rotvec()
+    aims = zip(poses, np.c_[np.diff(poses[:, :3, 3], axis=0), spins] / mix.dt, strict=False)
+    controller = mix.controller()
+    mix.run = q, _, _ = mix.joints.drive(
+        controller, mix.q, seconds, lambda t, q, _: controller.step(q, *next(aims)), rng
+    )
+    tips = np.array([mix.arm.fk(one)[:3, 3] for one in q[::10]])
+    return mix, {"stray": (np.linalg.norm(tips - poses[:-1:10, :3, 3], axis=1).max(), 0.01)}
+
+
+def along_three_legs(seed):
+    """Three lines of 0.5 to 2 m, one after the other."""
+    mix = on_ideal_wheels(36, seed)
+    rng, mix.dt = mix.rng, 0.02
+    moves = [rng.uniform(0.5, 2) * unit(rng, True) for _ in range(3)]
+    speed, controller, stray = mix.base_caps[0] * rng.uniform(0.2, 0.5), mix.controller(), 0
+    for move in moves:
+        line = Line(mix.arm, mix.q, move, max(1.875 * np.linalg.norm(move) / speed, 5), mix.dt)
+        mix.run = q, _, _ = mix.follow(controller, line, line.seconds + 0.1)
+        path = line.start[0, :3, 3] + np.outer(line.shares[::10], move)
+        tips, mix.q = [mix.arm.fk(one)[:3, 3] for one in q[::10]], q[-1]
+        stray = max(np.linalg.norm(tips - path, axis=1).max(), stray)
+    return mix, {"stray": (stray, 0.01)}
+
+
+def at_rest(seed):
+    """After 25 s on a still target at 30 to 100 Hz. Every second one may be too high or too low.
+    A swing is the travel of a joint of the base that does not take it anywhere."""
+    mix = on_wheels(38, seed, rates=(30, 30, 50, 100))
+    rng = mix.rng
+    place = mix.q[:2] + 2 * rng.random() * unit(rng, True)[:2]
+    target = mix.arm.fk(np.r_[place, rng.uniform(-3, 3), mix.q[3:]])
+    if seed % 2 and not mix.flat:
+        target[2, 3] += mix.size * rng.uniform(-1, 1.5)
+    last = to_a_target(mix, mix.controller(), target, 30)[0][-round(5 / mix.dt) :, :3]
+    net = abs(last[-1] - last[0])
+    swing = abs(np.diff(last, axis=0)).sum(axis=0) - net
+    return mix, {"swing": (swing.max(), 0.01 + 25 * mix.joints.spread), "creep": (net.max(), 0.05)}
 
 
 def parking(seed):
@@ -170,6 +238,10 @@ SWEEPS = {
     "upright": (functools.partial(panda_reaches, True), 500),
     "far-near": (far_then_near, 500),
     "line": (along_a_line, 500),
+    "fast-line": (along_a_fast_line, 500),
+    "circle": (round_a_circle, 500),
+    "legs": (along_three_legs, 500),
+    "rest": (at_rest, 500),
     "parking": (parking, 500),
     "posts": (past_posts, 500),
 }

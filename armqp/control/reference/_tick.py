@@ -59,7 +59,9 @@ class Law:
         m.begin(drive.posture(given.q) if drive else given.q, given.q, elapsed)
         W = setup.W if given.W is None else given.W
         cost.set_weighting(m, base.weighting_in_base_axes(W) if base else W)
-        m.stopping_time = base.stopping_time() if base else m.braking_time(m.qd)
+        if base:
+            base.weigh()
+        m.stopping_time = m.braking_time(m.qd)
         steady = steady_box(m)
         caps.place(m, setup.capped_tips)
 
@@ -99,8 +101,6 @@ class Law:
         command = self._base.own_velocity(sent) if self._base else sent
         self._passes.record(command, self._ideal)
         self._motion.record(command, self._ideal)
-        if self._base:
-            self._base.record(self._ideal)
         if self._drive:
             self._drive.advance(sent)
 

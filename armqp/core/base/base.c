@@ -1,8 +1,5 @@
 #include "base/base.h"
 
-#define ARRIVED 1e-3    /* a leader with a smaller error cannot be stalled */
-#define STALL_SHARE 0.1 /* it is stalled as far as it gets less than this share of its demand */
-
 void base_init(mobile_base *b, memory *from) {
     const motion *m = b->motion;
     int numbers = m->differential * m->n * (m->n + b->setup->extra_rows + 2);
@@ -60,7 +57,7 @@ void base_plan(mobile_base *b) {
     b->trip.weight_divisor = 1;
     if (b->follows) {
         const armqp_task_details *reach = b->setup->details + b->leader->index;
-        plan_journey(link_of(b->leader), reach, rows, b->state->speed, &b->trip);
+        plan_journey(link_of(b->leader), reach, rows, b->state->travel, &b->trip);
         b->leader->least_time = b->trip.time;
     }
     if (b->cost->is_vector && b->trip.weight_divisor != b->divisor)
@@ -68,36 +65,14 @@ void base_plan(mobile_base *b) {
 }
 
 HOT void base_guide(mobile_base *b) {
-    const frame_task *leader = link_of(b->leader);
-    const double *demand = b->tasks->levels.demand;
     AT(b->nominal) = (lanes){0};
-    if (!b->follows) return;
-    nominal_velocity(leader, &b->trip, b->motion, demand, b->nominal);
-    if (b->state->stall > 0)
-        b->nominal[BASE_YAW] +=
-            b->state->stall * aligning_spin(leader, &b->trip, &b->tasks->rows, demand);
+    if (b->follows)
+        nominal_velocity(link_of(b->leader), &b->trip, &b->tasks->rows, b->tasks->levels.demand,
+                         b->nominal);
 }
 
 void base_park(mobile_base *b) {
     double *lb = b->box->steady_lb, *ub = b->box->steady_ub;
     for (int j = 0; !b->tasks->rows.input->joint_velocity && j < BASE_JOINTS; j++)
         if (b->box->parked[j]) lb[j] = ub[j] = clip(0, lb[j], ub[j]);
-}
-
-HOT void base_record(mobile_base *b, const double *ideal, double *command) {
-    const motion *m = b->motion;
-    const levels *all = &b->tasks->levels;
-    const task *t = b->leader;
-    if (!m->differential) return;
-    command[BASE_Y] = 0; /* the solver may leave round-off there */
-    double asked = 0, given = 0, *stall = &b->state->stall;
-    bool far_off = b->follows && t->errors->position > ARRIVED * m->settings->length;
-    for (int i = 0; far_off && i < t->rows; i++) {
-        int k = t->first_row + i;
-        asked += pow(all->demand[k] * t->per_unit[i], 2);
-        given += pow(dot(all->J + k * m->stride, ideal, m->stride) * t->per_unit[i], 2);
-    }
-    double now = asked > 0 ? larger(1 - sqrt(given / asked) / STALL_SHARE, 0) : 0;
-    *stall += (now - *stall) * m->elapsed / (m->settings->limit_time + m->elapsed);
-    if (*stall < NEGLIGIBLE) *stall = 0;
 }

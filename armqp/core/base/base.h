@@ -19,8 +19,7 @@ typedef struct {
     bool named[BASE_JOINTS]; /* those of its joints that a task moves directly */
 
     struct base_state {
-        double stall;                /* filtered, from 0 to 1: how much the leader is stalled */
-        double speed, stopping_time; /* filtered */
+        double travel[2]; /* of the leader's target along its path */
         /* The yaw as the last command began. Until that is known, the motion that a reset gave a
          * differential base waits here, in the world's axes. */
         bool has_yaw;
@@ -50,17 +49,8 @@ void base_guide(mobile_base *b);
 /* In the steady box alone, so that a base that was moving brakes as any joint does. */
 void base_park(mobile_base *b);
 /* At the end of the tick. */
-void base_record(mobile_base *b, const double *ideal, double *command);
-
-/* Where the nominal velocity pulls against the leader, the command is the small difference of the
- * two. Both depend on the last command, which would flip on every tick. So they see it filtered. */
-INLINE double base_stopping_time(mobile_base *b) {
-    const motion *m = b->motion;
-    double gain = filter_gain(m);
-    double speed = sqrt(m->qd[BASE_X] * m->qd[BASE_X] + m->qd[BASE_Y] * m->qd[BASE_Y]);
-    b->state->speed += gain * (speed - b->state->speed);
-    b->state->stopping_time += gain * (weighted_braking_time(m, m->qd) - b->state->stopping_time);
-    return b->state->stopping_time;
+INLINE void base_record(const mobile_base *b, double *command) {
+    if (b->motion->differential) command[BASE_Y] = 0; /* the solver may leave round-off there */
 }
 
 /* ---- axes.c ---- */

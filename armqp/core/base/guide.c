@@ -1,17 +1,11 @@
 #include "base/guide.h"
 
-#include "model/base_joints.h"
+#include "base/rotation.h"
 
-#define CATCHING_UP 2.0      /* how much faster than the tip the base may go */
-#define SMALL_MOVE 0.3       /* the share of its easy reach that an arm moves alone */
-#define MOST_DIVISOR 10.0    /* of the base's weight, for a larger move */
-#define TIP_DELAY 1.5        /* the tip's time to its target, over the base's */
-#define HYSTERESIS 0.3       /* between the two directions of the tool's rotation */
-#define MOST_UNWINDING 2.5   /* under half a turn, which has no direction */
-#define MOVING_SHARE 0.1     /* of the base's top speed: from here on, it or its target is moving */
-#define TURNING_DISTANCE 0.1 /* with less to drive, it turns toward the target only in part */
-#define LEAST_MOVE 1e-3      /* of the easy reach: nearer, the tool takes the shortest rotation */
-#define SMALL_ANGLE 1e-6     /* under which a series stands for the sine and the cosine */
+#define SMALL_MOVE 0.3    /* the share of its easy reach that an arm moves alone */
+#define MOST_DIVISOR 10.0 /* of the base's weight, in a large move */
+#define BASE_LEAD 1.5     /* how much quicker than the tip the base makes its part of a move */
+#define BACKING 0.5       /* the cosine of the cone that a differential base backs into */
 
 INLINE lanes linear_part(const frame_task *t, const double *rows) {
     lanes part = {0};
@@ -19,44 +13,43 @@ INLINE lanes linear_part(const frame_task *t, const double *rows) {
     return part;
 }
 
-/* The rotation of this vector. */
-INLINE frame turn_of(lanes turn) {
-    double angle = length_of(turn) + 1e-300, sine = angle, versine = 0.5 * angle * angle;
-    if (angle > SMALL_ANGLE) sine = sin(angle), versine = 1 - cos(angle);
-    lanes axis = turn / angle, columns[] = {{1}, {0, 1}, {0, 0, 1}};
-    for (int i = 0; i < 3; i++) {
-        lanes across = cross(axis, columns[i]);
-        columns[i] += sine * across + versine * cross(axis, across);
-    }
-    return (frame){columns[0], columns[1], columns[2], {0}};
+INLINE lanes level_part(lanes v) { return (lanes){v[0], v[1]}; }
+INLINE lanes direction_of(lanes v) { return v / (length_of(v) + 1e-300); }
+INLINE lanes at_most(lanes v, double most) {
+    return length_of(v) > most ? most * direction_of(v) : v;
 }
 
-/* The wrist's turn that puts it half a turn from both ends of its range, or as far as it can. */
-INLINE lanes unwinding(const frame_task *t, const motion *m) {
-    lanes turn = {0};
-    for (int k = BASE_JOINTS; k < t->chain.length; k++) {
-        int j = t->chain.variables[k];
-        const armqp_limits *limit = m->limits + j;
-        double spare = smaller(0.5 * (limit->q_max - limit->q_min), M_PI);
-        double distance = clip(m->q[j], limit->q_min + spare, limit->q_max - spare) - m->q[j];
-        if (!limit->locked) turn += distance * wrist_share(t, m, k) * t->view->spin[k];
-    }
-    return turn / larger(length_of(turn) / MOST_UNWINDING, 1);
+/* 0 for a length up to `small`, and 1 from twice that on. */
+INLINE double beyond(double length, double small) { return clip(length / small - 1, 0, 1); }
+
+INLINE double speed_for(const motion *m, int j, double distance, double most) {
+    double speed = braking_speed(distance, m->settings->limit_time, BRAKING * m->qdd_max[j],
+                                 BRAKING * m->qddd_max[j]);
+    most = smaller(most, m->limits[j].qd_max);
+    return clip(speed, -most, most);
 }
 
-/* The tool's shortest rotation may end at a limit of the wrist, since the base turns too. So the
- * rotation is the sum of the base's turn, the wrist's unwinding and the shortest remainder. Near
- * the target `share` fades, which leaves the shortest rotation. */
-INLINE lanes rotation_via_base(const frame_task *t, const motion *m, const frame *wanted,
-                               double base_turn, double share) {
-    lanes of_base = {0, 0, share * base_turn}, of_wrist = share * unwinding(t, m);
-    frame turned = turn_of(of_base), unwound = turn_of(of_wrist), left = relative(&turned, wanted);
-    lanes rest = rotation_between(&unwound, &left);
-    double angle = length_of(rest);
-    lanes one = of_wrist + rest, other = one - rest * (2 * M_PI / (angle + ROUND_OFF));
-    /* Where the two directions are about alike, it keeps to the one with less still to go. */
-    bool keeps_on = 2 * (M_PI - angle) < HYSTERESIS * (length_of(one) - length_of(other));
-    return of_base + (keeps_on ? other : one);
+/* How far the path is known to go: its travel since the target last stood still or turned back, and
+ * what that adds while the base turns by a radian, up to as much again. The travel is kept to
+ * `most`, so that it bends with a wide curve. */
+INLINE double path_length(const motion *m, lanes twist, double most, double *travel) {
+    lanes gone = {travel[0], travel[1]};
+    gone = at_most((inner(gone, twist) > 0 ? gone : (lanes){0}) + m->elapsed * twist, most);
+    travel[0] = gone[0], travel[1] = gone[1];
+    return length_of(gone + at_most(m->per_qd_max[BASE_YAW] * twist, length_of(gone)));
+}
+
+/* A tip that has fallen behind would cut across to its target as soon as the arm is stretched. So
+ * this share of the lag that the base has no speed to make up leaves the error, which then holds
+ * the tip on its line. Returns the velocity at which the base is to make it up. */
+INLINE lanes defer_lag(const frame_task *t, const task_rows *in, lanes twist, double share) {
+    lanes along = direction_of(twist);
+    double spare = larger(in->motion->limits[BASE_X].qd_max - length_of(twist), 0);
+    double lag = inner(linear_part(t, in->error), along), kept = spare / (t->task.gain + 1e-300);
+    double deferred = share * copysign(larger(fabs(lag) - kept, 0), lag);
+    for (int k = 0; k < t->task.linear_rows; k++)
+        in->error[t->task.first_row + k] -= deferred * along[t->axis[k]];
+    return speed_for(in->motion, BASE_X, deferred, spare) * along;
 }
 
 /* In the base's axes: the point that the arm has to reach. With a whole orientation to meet, that
@@ -65,80 +58,110 @@ INLINE lanes place_to_reach(const frame_task *t, const task_rows *in, const fram
     const frame *bodies = in->midpoint->bodies, *base = bodies + BASE_YAW;
     lanes tip = t->view->tip.origin, place = tip + linear_part(t, in->error);
     if (wanted) place += rotated(wanted, bodies[t->chain.body].origin - tip);
-    place = in_axes_of(base, place - base->origin);
-    /* A target that moves goes on while the base turns toward it and catches up. */
-    lanes velocity = in_axes_of(base, linear_part(t, in->twist));
-    double cosine = place[0] / (sqrt(place[0] * place[0] + place[1] * place[1]) + 1e-300);
-    double chord = sqrt(larger(2 - 2 * cosine, 0)); /* nearly the angle */
-    return place + CATCHING_UP * chord * in->motion->per_qd_max[BASE_YAW] * velocity;
+    return in_axes_of(base, place - base->origin);
+}
+
+/* The base takes the path's whole velocity. If it only kept its distance, a line that passes the
+ * shoulder would swing the arm half a turn round it, further than most wrists go. It also restores
+ * the arm's stretch, which is `off` from -1 to 1, and falls into line with the hand as a trailer
+ * does, whether it is pulled or pushed. A hand at its back is only brought to its side. */
+INLINE lanes following(lanes path, lanes outward, double off) {
+    lanes across = path - inner(path, outward) * outward, ahead = {fabs(outward[0]), outward[1]};
+    return path + length_of(path) * off * outward - inner(direction_of(path), ahead) * across;
+}
+
+/* From 0 to 1: how much of a move by this angle a limit could cut off. */
+INLINE double share_at_limit(const frame_task *t, const motion *m, double angle) {
+    double least = angle;
+    for (int k = BASE_JOINTS; k < t->chain.length; k++) {
+        int j = t->chain.variables[k];
+        double left = smaller(m->q[j] - m->limits[j].q_min, m->limits[j].q_max - m->q[j]);
+        if (!m->limits[j].locked) least = smaller(left * m->per_unit[j], least);
+    }
+    return angle > 0 ? 1 - larger(least, 0) / angle : 0;
 }
 
 HOT void plan_journey(const frame_task *t, const armqp_task_details *easy, const task_rows *in,
-                      double base_speed, journey *trip) {
+                      double *travel, journey *trip) {
     const motion *m = in->motion;
+    double small = trip->small = SMALL_MOVE * easy->far, width = easy->far - easy->near;
+
+    /* A path is the base's to follow if it is longer than the easy reach is wide. */
+    lanes twist = level_part(linear_part(t, in->twist));
+    double length = path_length(m, twist, 2 * width, travel);
+    if (length > width) twist += defer_lag(t, in, twist, beyond(length, width));
+
     double *turn_rows = in->error + t->task.first_row + t->task.linear_rows;
     double distance = length_of(linear_part(t, in->error)), move = distance / easy->far;
     bool oriented = t->task.angular_rows == 3;
     frame wanted = turn_of(oriented ? vector_from(turn_rows) : (lanes){0});
     lanes place = place_to_reach(t, in, oriented ? &wanted : NULL),
           away = place - vector_from(easy->shoulder);
+    /* A target that is too high or too low for the easy reach may come nearer than `near`. */
+    double edge = sqrt(larger(easy->far * easy->far - away[2] * away[2], 0));
+    double outer = larger(edge, easy->near), radius = length_of(level_part(away));
+    trip->outward = direction_of(level_part(away));
+    trip->bearing = atan2(away[1], place[0]);
+    trip->distance = radius - clip(radius, smaller(edge, easy->near), outer);
+    /* A move counts up to twice if it leaves the arm stretched. */
+    trip->far_off = beyond(distance + clip(trip->distance, 0, distance), small);
 
-    /* A small move, or noise, does not set the base off, but once moving it finishes a long one.
-     * It then stops with the target well inside its reach, for the next small move. */
-    double moving = base_speed * m->per_qd_max[BASE_X] / MOVING_SHARE;
-    trip->error_share = clip(move * (1 + moving) / SMALL_MOVE - 1, 0, 1);
-    double outer = sqrt(larger(easy->far * easy->far - away[2] * away[2], easy->near * easy->near));
-    outer += 0.5 * SMALL_MOVE * easy->far * (1 - trip->error_share);
-    double radius = sqrt(away[0] * away[0] + away[1] * away[1]) + ROUND_OFF * m->settings->length;
-    trip->distance = radius - clip(radius, easy->near, outer);
-    double turning = clip(trip->distance / (TURNING_DISTANCE * m->settings->length), 0, 1);
-    trip->turn = turning > 0 && m->qd_max[BASE_YAW] > 0 ? turning * atan2(away[1], place[0]) : 0;
-    trip->lever = easy->far;
+    /* An arm that is already stretched has that much less of the path to give. */
+    double stretch = larger(trip->distance, 0) * width / small;
+    double on_path = length > 0 ? beyond(length + stretch, width) : 0;
+    double off = clip((radius - 0.5 * (easy->near + outer)) / width, -1, 1);
+    trip->path = on_path * in_axes_of(in->midpoint->bodies + BASE_YAW, twist);
+    trip->following = following(trip->path, trip->outward, off);
+    trip->weight_divisor = 1 + (MOST_DIVISOR - 1) * larger(on_path, trip->far_off);
+    trip->cornered =
+        m->differential ? (1 - on_path) * (1 - trip->far_off) * share_at_limit(t, m, move) : 0;
 
-    lanes toward = (lanes){away[0], away[1]} / radius;
-    if (!m->differential) toward = rotated(in->midpoint->bodies + BASE_YAW, toward);
-    /* A differential base turns toward what lies behind it, and does not back up to it. */
-    trip->toward[0] = m->differential && trip->distance > 0 ? larger(toward[0], 0) : toward[0];
-    trip->toward[1] = m->differential ? 0 : toward[1];
-
-    lanes twist = linear_part(t, in->twist);
-    trip->target_speed = sqrt(twist[0] * twist[0] + twist[1] * twist[1]);
     /* The tip comes a little after the base, but on a long drive must not be left behind it. */
+    double turn = m->qd_max[BASE_YAW] > 0 ? clip(trip->distance / small, 0, 1) * trip->bearing : 0;
     double drive = smaller(fabs(trip->distance), distance);
-    drive += (TIP_DELAY - 1) * smaller(drive, easy->far);
-    trip->time = clip(move / SMALL_MOVE - 1, 0, 1) *
-                 (drive * m->per_qd_max[BASE_X] +
-                  TIP_DELAY * smaller(fabs(trip->turn), move) * m->per_qd_max[BASE_YAW]);
-    double need = (move + t->task.errors->orientation / M_PI_2) / SMALL_MOVE;
-    need = need * need +
-           turning * smaller(trip->target_speed * m->per_qd_max[BASE_X] / MOVING_SHARE, 1);
-    trip->weight_divisor = 1 + (MOST_DIVISOR - 1) * smaller(need * need, 1);
-    if (!oriented || move < LEAST_MOVE) return;
-    lanes turn = rotation_via_base(t, m, &wanted, trip->turn, smaller(move, 1));
-    for (int k = 0; k < 3; k++) turn_rows[k] = turn[k];
+    drive += (BASE_LEAD - 1) * smaller(drive, easy->far);
+    trip->time = trip->far_off *
+                 (drive * m->per_qd_max[BASE_X] + BASE_LEAD * fabs(turn) * m->per_qd_max[BASE_YAW]);
+    if (!oriented || trip->far_off == 0) return;
+    lanes rotation = rotation_via_base(t, m, &wanted, turn, trip->far_off);
+    for (int k = 0; k < 3; k++) turn_rows[k] = rotation[k];
 }
 
-INLINE double speed_for(const motion *m, int j, double distance, double most) {
-    double speed = braking_speed(distance, m->settings->limit_time, BRAKING * m->qdd_max[j],
-                                 BRAKING * m->qddd_max[j]);
-    most = smaller(most, m->qd_max[j]);
-    return clip(speed, -most, most);
+/* On a circle no tighter than a small move, so the spin ends with the speed. */
+INLINE double spin_toward(const motion *m, const journey *trip, double angle, double speed) {
+    return speed_for(m, BASE_YAW, angle, speed / trip->small);
 }
 
-HOT void nominal_velocity(const frame_task *t, const journey *trip, const motion *m,
+/* A differential base backs away from a hand that comes at it, unless it already faces that way,
+ * and along a path that leads behind it. For all else it turns round. */
+INLINE bool backs_up(const journey *trip, double approach) {
+    lanes way = direction_of(trip->path + approach * trip->outward);
+    if (inner(way, trip->outward) < -BACKING) return way[0] < BACKING;
+    return way[0] < -BACKING && length_of(trip->path) > approach;
+}
+
+HOT void nominal_velocity(const frame_task *t, const journey *trip, const task_rows *in,
                           const double *demand, double *nominal) {
-    if (trip->distance == 0) return;
-    double asked = length_of(linear_part(t, demand));
-    double most = CATCHING_UP * smaller(trip->target_speed + trip->error_share * asked, asked);
-    double speed = speed_for(m, BASE_X, trip->distance, most);
-    nominal[BASE_X] = speed * trip->toward[0];
-    nominal[BASE_Y] = speed * trip->toward[1];
-    nominal[BASE_YAW] = speed_for(m, BASE_YAW, trip->turn, most / trip->lever);
-}
-
-HOT double aligning_spin(const frame_task *t, const journey *trip, const task_rows *in,
-                         const double *demand) {
-    lanes pull = in_axes_of(in->midpoint->bodies + BASE_YAW, linear_part(t, demand));
+    const motion *m = in->motion;
+    const frame *base = in->midpoint->bodies + BASE_YAW;
+    lanes pull = in_axes_of(base, linear_part(t, demand));
+    double asked = length_of(pull);
+    double uncapped = smaller(asked / (length_of(linear_part(t, in->twist)) + 1e-300), 1);
+    double approach = speed_for(m, BASE_X, trip->distance, BASE_LEAD * trip->far_off * asked);
+    lanes v =
+        at_most(uncapped * trip->following + approach * trip->outward, m->limits[BASE_X].qd_max);
+    if (!m->differential || m->limits[BASE_X].locked) {
+        nominal[BASE_YAW] = spin_toward(m, trip, trip->bearing, length_of(v));
+        if (m->differential) return;
+        v = rotated(base, v);
+        nominal[BASE_X] = v[0], nominal[BASE_Y] = v[1];
+        return;
+    }
+    double sense = backs_up(trip, approach) ? -1 : 1;
+    nominal[BASE_X] = sense * larger(sense * v[0], 0);
+    nominal[BASE_YAW] = spin_toward(m, trip, atan2(sense * v[1], sense * v[0]), length_of(v));
+    if (trip->cornered == 0) return;
+    /* It cannot yield to a pull from its side, which an arm at a limit may need. So it turns. */
     double aside = atan2(pull[0] < 0 ? -pull[1] : pull[1], fabs(pull[0]));
-    return speed_for(in->motion, BASE_YAW, aside, hypot(pull[0], pull[1]) / trip->lever);
+    nominal[BASE_YAW] += trip->cornered * spin_toward(m, trip, aside, fabs(pull[1]));
 }

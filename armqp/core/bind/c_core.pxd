@@ -105,8 +105,6 @@ cdef extern from "internal.h" nogil:
     ctypedef struct armqp_controller
     ctypedef struct armqp_pair_clearance:
         pass
-    ctypedef struct armqp_guide:
-        pass
     ctypedef struct armqp_contact:
         pass
     size_t armqp_controller_size(const armqp_setup *)
@@ -121,7 +119,6 @@ cdef extern from "internal.h" nogil:
     double armqp_controller_clearance(armqp_controller *, doubles)
     int armqp_controller_qp(armqp_controller *, armqp_problem *)
     int armqp_controller_contacts(armqp_controller *, doubles, double, double *)
-    void armqp_controller_guide(armqp_controller *, doubles, doubles, armqp_guide *)
     int armqp_controller_pairs(armqp_controller *, doubles, double, double *)
     double armqp_controller_servo_lag(const armqp_controller *)
     char *armqp_controller_memory(armqp_controller *, size_t *)

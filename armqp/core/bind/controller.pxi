@@ -245,11 +245,6 @@ cdef class ControllerCore(Block):
         cdef double *rows = data_of(table, most + 1, table.shape[1])
         return table[:armqp_controller_contacts(self.core, data_of(q, self.n, VECTOR), time, rows)]
 
-    def _guide(self, q, halfway, guide):
-        """Completes a table of one armqp_guide."""
-        cdef armqp_guide *row = <armqp_guide *>rows_of(guide, 1, sizeof(armqp_guide))
-        armqp_controller_guide(self.ready(), data_of(q, self.n, VECTOR), data_of(halfway, self.n, VECTOR), row)
-
     def _servo_lag(self):
         return armqp_controller_servo_lag(self.ready())
 

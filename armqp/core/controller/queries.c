@@ -107,37 +107,3 @@ int armqp_controller_contacts(armqp_controller *c, const double *q, double time,
     }
     return count;
 }
-
-/* The stage runs on copies of all that it writes, with the leader's rows as the only ones. */
-void armqp_controller_guide(armqp_controller *c, const double *q, const double *halfway,
-                            armqp_guide *guide) {
-    if (!c->base) return;
-    motion m = c->motion;
-    double posture[m.stride], W[m.stride], metric[m.stride], scale[m.stride], nominal[m.stride];
-    copy_padded(m.q = posture, q, m.n);
-    clear(W, m.stride), clear(metric, m.stride);
-    cost weights = c->cost;
-    weights.W = W, weights.metric = metric, weights.scale = scale;
-    weights.is_vector = !c->setup->given.dense_W;
-    task_list tasks = {.levels.demand = guide->demand,
-                       .rows = {&m, c->model, &(armqp_input){0}, .midpoint = &c->query.at,
-                                .error = guide->error, .twist = guide->twist}};
-    mobile_base base = *c->base;
-    base.motion = &m, base.tasks = &tasks, base.cost = &weights;
-    base.state = &(struct base_state){.stall = guide->stall, .speed = guide->speed};
-    base.nominal = nominal, base.divisor = 0;
-    frame_task leader = base.leader ? *link_of(base.leader) : (frame_task){0};
-    leader.task.first_row = 0;
-    leader.task.errors = &(task_errors){.orientation = guide->angle};
-    if (base.leader) {
-        base.leader = &leader.task;
-        tree_place(c->model, halfway, &c->query.at);
-        chain_evaluate(&leader.chain, c->model, &c->query.at, leader.view);
-    }
-    base_plan(&base);
-    base_guide(&base);
-    guide->least_time = leader.task.least_time;
-    copy(guide->nominal, nominal, BASE_JOINTS);
-    copy(guide->weights, W, BASE_JOINTS);
-    for (int j = 0; j < BASE_JOINTS; j++) guide->parked[j] = c->box.parked[j];
-}

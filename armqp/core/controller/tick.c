@@ -87,7 +87,7 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
     motion_predict(m);
     c->tasks.rows.input = in = base ? input_in_base_axes(base, in) : in;
     choose_weighting(c, in);
-    m->stopping_time = base ? base_stopping_time(base) : braking_time(m, m->qd);
+    m->stopping_time = weighted_braking_time(m, m->qd);
     bool outside = fill_steady_box(m, &c->box);
     place_bodies(c, in->q, report);
 
@@ -115,7 +115,7 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
     verify_command(law, blocked || shortened);
 
     /* The report, and the state for the next tick. */
-    if (base) base_record(base, law->ideal, law->command);
+    if (base) base_record(base, law->command);
     report->status = law_finish(law);
     if (outside && !law->cascade.starved) report->status = ARMQP_TICK_RECOVERING;
     if (blocked) report->status = ARMQP_TICK_BLOCKED;
@@ -128,7 +128,6 @@ void controller_brake(controller *c, const double *measured, double elapsed, arm
     double *braking = c->law.command;
     advance_clocks(c, elapsed, report);
     drive_observe(&c->drive, measured);
-    if (c->base) m->stopping_time = base_stopping_time(c->base);
     report->status = ARMQP_TICK_STOPPING, report->scale = 0;
     for (int j = 0; j < m->n; j++) {
         c->box.lb[j] = c->box.ub[j] = braking[j] = stopping_command(m, j);
