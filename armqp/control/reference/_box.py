@@ -16,6 +16,7 @@ class BrakingProfile:
     """One joint's quickest stop: the acceleration ramps to -peak, stays, and ramps back to zero."""
 
     def __init__(self, v: float, a: float, A: float, Z: float) -> None:
+        a = a if np.isfinite(Z) else 0.0  # without a jerk limit, the acceleration has no past
         A, Z = min(A, 1e100), min(Z, 1e200)
         self.sense = -1.0 if v + a * abs(a) / (2 * Z) < 0 else 1.0
         self.v, self.a, self.Z = self.sense * v, self.sense * a, Z

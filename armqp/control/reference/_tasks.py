@@ -48,7 +48,9 @@ class TaskList:
             above = stacked(levels[: index + 1])
             error = np.pad(level.error, (len(above.error) - len(level.error), 0))
             damping = WEAK_DAMPING * (level.norm(level.error) + 1e-14) / above.per_unit**2
-            step = cost.inverse(above.J, damping / cost.lightest) @ error
+            step = (
+                cost.inverse(above.J, damping / cost.lightest) @ error if error.any() else m.qd * 0
+            )
             step = error @ above.J if above.straight else step  # joints alone: their own error
             square = usage(step, m.qdd_max) / BRAKING
             cube = usage(step, m.qddd_max) / ROW_BRAKING * (2 if m.settings.slow_down else 1)
