@@ -53,3 +53,8 @@ def test_promised_seeds_that_once_failed(name, seeds):
     found = {seed: promises.SWEEPS[name][0](seed)[1] for seed in seeds}
     faults = [(seed, key) for seed in seeds for key, bad in found[seed].items() if bad]
     assert [fault for fault in faults if fault[1] != "creeps"] == []
+
+
+def test_a_link_that_slides_on_coarse_encoders_does_not_creep_through_its_margin():
+    mix, _ = mixed.SWEEPS["wheels-contact"][0](1224)
+    assert min(mix.clearance(q, mix.options["obstacles"]) for q in mix.run[0][::4]) > 0.003

@@ -198,10 +198,11 @@ HOT static double distance_on_chords(const query *own, const time_interval *part
 
 /* That the stop must keep. Each tick starts from what the last has left, so a share of the
  * clearance alone would let a pair creep all the way in. Above half of the margin, only the excess
- * is shared. */
+ * is shared. Under it, the pair may lose just a hundredth of the margin, which the proof needs. */
 INLINE double least_clearance(double clearance, double margin) {
     double excess = smaller(clearance, margin) - 0.5 * margin;
-    return excess > 0 ? 0.5 * margin + 0.25 * excess : 0.5 * smaller(clearance, margin);
+    return excess > 0 ? 0.5 * margin + 0.25 * excess
+                      : larger(clearance - 0.01 * margin, 0.5 * smaller(clearance, margin));
 }
 
 static bool finer_shapes_clear(swept_space *w, const query *own, time_interval *part);
