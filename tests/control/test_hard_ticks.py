@@ -63,3 +63,35 @@ def test_a_step_under_a_low_jerk_limit_is_not_overshot(jerk, seed):
     q = START + 0.004 * np.cumsum([one.qd for one in found], axis=0)
     assert max((arm.fk(one) - target)[:3, 3] @ way for one in q[::10]) < 1e-3
     assert found[-1].error < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "limits", "jump"),
+    [
+        ("so101", [0, -0.3, 0.4, 0.6, 0], {"qdd_max": 33.3}, [0.35, 0, 0]),
+        ("so101", [0, -0.3, 0.4, 0.6, 0], {"qdd_max": 33.3}, [0.25, 0.25, 0]),
+        ("xarm7", [0, -0.2, 0, 1.1, 0, 1.3, 0], {"qdd_max": 10, "qddd_max": 20}, [1, -0.57, 0.95]),
+    ],
+)
+def test_the_elbow_keeps_its_side_after_a_jump_out_of_reach(name, start, limits, jump):
+    arm, start = robot(name)[0].with_limits(**limits), np.array(start)
+    poses = [moved(arm.fk(start), *jump)] * 500 + [arm.fk(start)] * 700
+    assert commands(arm, poses, dt=0.01, q=start)[-1].error < 1e-4
+
+
+def test_five_joints_settle_on_a_pose_under_a_low_jerk_limit():
+    arm = robot("so101")[0].with_limits(qdd_max=33.3, qddd_max=5)
+    poses = [arm.fk([-0.454, 0.208, 0.458, 0.32, -0.108])] * 1250
+    assert commands(arm, poses, dt=0.004, q=np.array([0, -0.3, 0.4, 0.6, 0]))[-1].error < 1e-3
+
+
+@pytest.mark.parametrize("delay", [6, 10])
+def test_velocity_servos_with_an_untold_delay_come_to_rest(delay):
+    arm, q = robot("ur5")
+    controller, target = armqp.Controller(arm.with_limits(qdd_max=10), 0.01), arm.fk(q + 0.25)
+    sent, qd = [0 * q] * delay, 0 * q
+    for _ in range(1200):
+        sent.append((command := controller.step(q, target)).qd)
+        qd = qd + 0.3 * (sent.pop(0) - qd)
+        q = q + 0.01 * qd
+    assert command.error < 1e-5 and abs(qd).max() < 1e-4

@@ -132,9 +132,9 @@ def stiffness(m: Motion, cost: Cost, levels: list[Level], found: Solution, time:
     """The Newton term that the QP leaves out. J'u changes with q as a spring's force does. This is
     the rate at which it moves the joints, in the directions that these levels leave free."""
     rows, last, u = stacked(levels), levels[-1], found.u
-    # A weak direction counts as free, and a lower level that may miss its whole demand is weaker.
+    # A weak direction counts as free, and a level that may miss by its whole demand is weaker.
     A, damping = rows.J * cost.scale, WEAK_DAMPING / (cost.heaviest * rows.per_unit**2)
-    demand = (len(levels) > 1) * time / KAPPA * norm(last.weight * last.b / last.per_unit)
+    demand = time / KAPPA * norm(last.weight * last.b / last.per_unit)
     damping[-len(last.b) :] += demand / (cost.lightest * last.weight)
     free = np.eye(A.shape[1]) - A.T @ np.linalg.solve(A @ A.T + np.diag(damping), A)
     C = free @ (rows.curvature(u) * np.outer(cost.scale, cost.scale))

@@ -15,6 +15,7 @@ from armqp.control.reference._inputs import (
 )
 from armqp.control.reference._motion import Motion, landing_share, usage
 
+PART_DAMPING = 1e-4  # the most for a level's part, or its weak directions would be slow to stop
 RESERVE = 0.25  # of acceleration and jerk: for keeping a line, and for the null space
 
 
@@ -148,7 +149,8 @@ def _propose(
     damping, inverses, projectors = np.zeros(0), [], []
     for count, level in enumerate(levels, 1):
         least = LEAST_DAMPING / (cost.heaviest * level.per_unit**2)
-        damping = np.append(damping, least + level.damping / (cost.lightest * level.weight))
+        own = min(level.damping, PART_DAMPING) / (cost.lightest * level.weight)
+        damping = np.append(damping, least + own)
         inverses.append(cost.inverse(J := stacked(levels[:count]).J, damping))
         projectors.append(inverses[-1] @ J)
     proposal, available = m.qd, 1.0
@@ -166,7 +168,8 @@ def _propose(
     jerk_left = available - min(used, usage(null[2], m.qddd_max) / h, RESERVE)
     changes = [_close_gap(m, part, common, available, jerk_left, available)[0] for part in parts]
     proposal = proposal + sum(changes)
-    if m.jerk_limited or not levels:
+    weak = not levels or (levels[-1].damping and levels[-1].sigma ** 2 <= 10 * PART_DAMPING)
+    if m.jerk_limited or weak:
         return np.asarray(proposal + change)
     # It gets the largest share of its change with which the command is in the box, if there is one.
     with np.errstate(divide="ignore", over="ignore"):

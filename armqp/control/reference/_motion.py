@@ -61,6 +61,7 @@ class Motion:
         self.uneven = False  # the caller measures the ticks, so they may be short or long
         self.first_tick, self.time = True, 0.0
         self.servo_lag = settings.servo_lag  # as stated, or else as learned so far
+        self.loop_time = 0.0  # the least time constant of feedback, from a learned lag
         self.owed = np.zeros(arm.n)  # the travel that the joints' lag has yet to make
         self.behind = np.zeros(arm.n)  # the same, but a position servo's is measured, with its sag
         self.led_back = np.zeros(arm.n)  # the way in which a set-point is led back to its joint

@@ -54,13 +54,14 @@ class TaskList:
             step = error @ above.J if above.straight else step  # joints alone: their own error
             square = usage(step, m.qdd_max) / BRAKING
             cube = usage(step, m.qddd_max) / ROW_BRAKING * (2 if m.settings.slow_down else 1)
-            cube += m.jerk_limited * m.lag**3
+            cube += 2 * m.jerk_limited * m.lag**3
             for task in level.tasks:
                 gain = task.tick_gain
                 if (excess := square * gain**2) > 1:
                     gain *= np.sqrt(2 * excess - 1) / excess
                 gain /= np.cbrt(1 + cube * gain**3)
-                task.demand = task.twist + gain / max(gain * task.least_time, 1) * task.error
+                gain /= max(gain * max(task.least_time, m.loop_time), 1)
+                task.demand = task.twist + gain * task.error
 
     def drop_unreachable(self, cost: Cost) -> None:
         """The slow-down mode would wait for ever for what too few joints can never give."""

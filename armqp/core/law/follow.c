@@ -6,6 +6,10 @@
 #include "law/passes.h"
 #include "math/gram.h"
 
+/* The most that a level's part is damped. What damping leaves out counts as null space, which is
+ * slow to stop. So an elbow would swing through its stretch. */
+#define PART_DAMPING 1e-4
+
 /* A motion has these three vectors: the gap, the ideal's rate of change, and the acceleration. */
 enum { GAP, RATE, ACCELERATION, VECTORS };
 
@@ -89,7 +93,8 @@ HOT static void close_parts(law *l, int count, double *whole, shares common, dou
     for (const level *at = l->levels->each; at < l->levels->each + count; at++)
         for (int k = at->first_row; k < at->end_row; k++)
             damping[k] = LEAST_DAMPING / (l->cost->heaviest * pow(l->levels->per_unit[k], 2)) +
-                         l->damping[at->index] / (l->cost->lightest * l->levels->weight[k]);
+                         smaller(l->damping[at->index], PART_DAMPING) /
+                             (l->cost->lightest * l->levels->weight[k]);
     if (l->cost->shortfall >= 0 && rows && l->state->has_delivered)
         available -= keep_direction(l, damping, whole, command);
     orthonormalise(l->levels->J, rows, stride, l->cost->scale, damping, l->levels->basis, NULL);
@@ -114,8 +119,11 @@ HOT static void close_parts(law *l, int count, double *whole, shares common, dou
     double jerk_left = available - smaller(smaller(used, needed), RESERVE);
     for (int i = 0; i < count; i++)
         close_gap(m, parts[i], common, available, jerk_left, available, command);
-    /* It yields to the levels without a QP. Under jerk limits it could then never stop. */
-    bool yields = count && !m->jerk_limited;
+    /* It yields to the levels without a QP, unless it holds a tenth of a weak direction of theirs.
+     * Under jerk limits it could then never stop. */
+    bool yields = count && !m->jerk_limited &&
+                  (!l->damping[count - 1] ||
+                   pow(least_sigma(l->singularities, count - 1), 2) > 10 * PART_DAMPING);
     add_scaled(command, yields ? share_in_box(l, command, spare) : 1, spare, stride);
 }
 

@@ -33,16 +33,16 @@ HOT bool stiffness_is_under(law *l, level at, double limit) {
 }
 
 /* The directions that the rows so far hold: not their null space, nor their weak directions. A
- * lower level that may miss by its whole demand within that time is that much weaker. */
+ * level that may miss by its whole demand within that time is that much weaker. */
 INLINE void find_basis(law *l, level at, double time) {
     const double *weight = l->levels->weight, *per_unit = l->levels->per_unit;
     double damping[at.end_row], square = 0;
     for (int k = at.first_row; k < at.end_row; k++)
         square += pow(weight[k] * l->cascade.b[k] / per_unit[k], 2);
     for (int k = 0; k < at.end_row; k++)
-        damping[k] = WEAK_DAMPING / (l->cost->heaviest * per_unit[k] * per_unit[k]) +
-                     (at.index && k >= at.first_row) * time / KAPPA * sqrt(square) /
-                         (l->cost->lightest * weight[k]);
+        damping[k] =
+            WEAK_DAMPING / (l->cost->heaviest * per_unit[k] * per_unit[k]) +
+            (k >= at.first_row) * time / KAPPA * sqrt(square) / (l->cost->lightest * weight[k]);
     orthonormalise(l->levels->J, at.end_row, l->motion->stride, l->cost->scale, damping,
                    l->levels->basis, NULL);
 }

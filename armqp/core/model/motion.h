@@ -43,6 +43,7 @@ typedef struct {
     double stiffness_share[3];   /* of each base joint: the lightest weight over its own */
     double elapsed;              /* since the last command */
     double longest_hold;         /* for which the next may stay in force */
+    double loop_time;            /* the least time constant of feedback, from a learned lag; or 0 */
     double stopping_time;        /* from the last command */
     double lag;                  /* the time to catch up with the ideal command, filtered */
     bool uneven;                 /* the caller measures the ticks, so they may be short or long */

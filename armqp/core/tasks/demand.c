@@ -40,12 +40,13 @@ HOT void form_demand(task_list *list, const cost *weights) {
         double times[2] = {0, 0};
         double error = m->acceleration_limited ? level_norm(all, all->each[index], rows->error) : 0;
         if (error > 0) measure_step(list, weights, all->each[index], error, times);
-        times[1] += m->jerk_limited * m->lag * m->lag * m->lag;
+        times[1] += 2 * m->jerk_limited * m->lag * m->lag * m->lag;
         all->causes[index] = (cause){0};
         for (; i < all->task_count && all->tasks[i]->level == index; i++) {
             const task *t = all->tasks[i];
             double gain = braking_gain(t->tick_gain, times);
-            if (t->least_time > 0) gain /= larger(gain * t->least_time, 1);
+            double least_time = larger(t->least_time, m->loop_time);
+            if (least_time > 0) gain /= larger(gain * least_time, 1);
             if (t->errors->unmet) all->causes[index].of_demand = t->errors->unmet;
             for (int k = t->first_row; k < t->first_row + t->rows; k += 4)
                 AT(all->demand + k) = AT(rows->twist + k) + gain * AT(rows->error + k);
