@@ -26,6 +26,7 @@ from armqp.control.reference._motion import Motion, usage
 KAPPA = 4.0  # the stiffest curvature that is left undamped, in 1 / limit_time
 OVERLOAD = 2.0  # the most that a command may have; beyond it, the damping rises at once
 CAUTION = 2.0  # how much longer a lower level takes, to leave acceleration to those above
+JOINT_SPEED_SHARE = 0.1  # of the joints' speed, that counts as progress of a level
 BUCKLING = 300.0  # how much stiffer a load may be that pushes away from a singularity
 
 
@@ -101,7 +102,8 @@ def _load(c: Cascade, levels: list[Level], found: Solution, delivered: Array) ->
     m, level = c.motion, levels[-1]
     # The share by which the last tick fell short.
     blocked = level.norm(level.b - delivered)
-    blocked /= blocked + level.norm(delivered) + usage(m.qd, m.unit) + m.tolerance
+    progress = level.norm(delivered) + JOINT_SPEED_SHARE * usage(m.qd, m.unit)
+    blocked /= blocked + progress + m.tolerance
     # A lower level that falls short, or that makes most of the motion itself, is damped more.
     speed = level.norm(level.b) + usage(c.best, m.unit) + m.tolerance
     caution = CAUTION * max(blocked, level.norm(level.b) / speed) if len(levels) > 1 else 0

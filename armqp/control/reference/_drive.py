@@ -31,10 +31,8 @@ class Servos:
             m.servo_lag = self._estimator.learn(measured, h)
             lags = POSITION_LAGS if stated.position_drive else VELOCITY_LAGS
             response = (m.servo_lag > 0) * (2 * m.dt + lags * m.servo_lag)
-            m.T, m.loop_time = (
-                max(stated.limit_time, response),
-                response * (not stated.position_drive),
-            )
+            m.T = max(stated.limit_time, response)
+            m.loop_time = 0 if stated.position_drive else response / 2
         decay = np.exp(-h / m.servo_lag) if m.servo_lag else 0
         self._velocity = m.qd + decay * (self._velocity - m.qd)
         m.behind = m.owed = m.servo_lag * self._velocity

@@ -65,7 +65,7 @@ class Contacts(Source):
         h = np.maximum(h, -square / (lever + at["radii"] + 1e-300) / T)
         mobility = (movers * self._cost.scale / m.unit).max(axis=1)
         curvature = np.sqrt(movers.sum(axis=1)) * lever * (1 + at["bend"] * lever) * mobility**2
-        curvature *= np.clip(1 - (clearance - margin) / RESTING, 0, 1)
+        curvature *= np.clip(1 - (clearance - margin) / (3 * RESTING), 0, 1)
         self.rows = Rows(G, np.clip(h, -FARTHEST / T, FARTHEST / T), curvature)
         return self.rows
 

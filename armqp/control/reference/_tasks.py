@@ -7,10 +7,12 @@ import numpy as np
 
 from armqp._checks import Array
 from armqp.control._setup import Setup
-from armqp.control.reference._inputs import MISS_DAMPING, WEAK_DAMPING, Cost, Level, Task, stacked
+from armqp.control.reference._inputs import MISS_DAMPING, Cost, Level, Task, stacked
 from armqp.control.reference._kinds import KINDS, FrameTask
 from armqp.control.reference._motion import BRAKING, ROW_BRAKING, Motion, braking_speed, usage
 from armqp.core._tables import Table
+
+STEP_DAMPING = 0.1  # per unit of error, in the step that tells how far the joints go
 
 
 class TaskList:
@@ -47,7 +49,7 @@ class TaskList:
         for index, level in enumerate(levels):
             above = stacked(levels[: index + 1])
             error = np.pad(level.error, (len(above.error) - len(level.error), 0))
-            damping = WEAK_DAMPING * (level.norm(level.error) + 1e-14) / above.per_unit**2
+            damping = STEP_DAMPING * (level.norm(level.error) + 1e-14) / above.per_unit**2
             step = (
                 cost.inverse(above.J, damping / cost.lightest) @ error if error.any() else m.qd * 0
             )

@@ -24,8 +24,8 @@ void adopt_lag(drive *d) {
     double longer = learned > 0 ? larger(response - stated, 0) : 0;
     d->settings.servo_lag = servo_lag_of(d);
     d->settings.limit_time = stated + longer;
-    /* Position servos are outside the loop. */
-    m->loop_time = learned > 0 && !d->position ? response : 0;
+    /* Position servos are outside the loop. The others get a damping ratio of at least 0.7. */
+    m->loop_time = learned > 0 && !d->position ? response / 2 : 0;
     m->free_min = longer > 0 ? d->free_min : d->stated->free_min;
     m->free_max = longer > 0 ? d->free_max : d->stated->free_max;
     for (int j = 0; longer > 0 && j < m->n; j++) {

@@ -8,6 +8,7 @@
 #define CAUTION                                                                      \
     2.0 /* how much longer a lower level takes, to leave acceleration to those above \
          */
+#define JOINT_SPEED_SHARE 0.1 /* of the joints' speed, that counts as progress of a level */
 
 INLINE double least_damping(const law *l) {
     return LEAST_DAMPING * l->cost->lightest / l->cost->heaviest;
@@ -81,8 +82,8 @@ HOT static double load_of(law *l, level at, double greatest) {
     double miss[padded(at.end_row)];
     EACH_BLOCK(k, at.end_row) AT(miss + k) = AT(c->b + k) - AT(l->delivered + k);
     double blocked = level_norm(l->levels, at, miss);
-    blocked /= blocked + level_norm(l->levels, at, l->delivered) + usage(m, m->qd, m->per_unit) +
-               c->tolerance;
+    blocked /= blocked + level_norm(l->levels, at, l->delivered) +
+               JOINT_SPEED_SHARE * usage(m, m->qd, m->per_unit) + c->tolerance;
     double own = level_norm(l->levels, at, c->b); /* its share in the motion */
     own /= own + usage(m, c->best, m->per_unit) + c->tolerance;
     double time = damping_time(m, blocked + l->levels->causes[at.index].cut +

@@ -63,6 +63,6 @@ HOT contact_bound contact_row(contacts *c, const cost *weights, int index, const
     h = clip(h, -smaller(square / (is.lever + is.radii), FARTHEST) / T, FARTHEST / T);
     double curvature = sqrt(movers) * is.lever * (1 + is.bend * is.lever) * mobility * mobility;
     /* Only a pair that rests on its margin can oscillate. One that passes must not be damped. */
-    curvature *= clip(1 - (clearance - is.margin) / RESTING, 0, 1);
+    curvature *= clip(1 - (clearance - is.margin) / (3 * RESTING), 0, 1);
     return (contact_bound){h, curvature, escape};
 }

@@ -2,6 +2,8 @@
 #include "math/gram.h"
 #include "tasks/task_list.h"
 
+#define STEP_DAMPING 0.1 /* per unit of error, in the step that tells how far the joints go */
+
 /* The joint step that would remove the level's error, over the braking acceleration and jerk. */
 HOT static void measure_step(const task_list *list, const cost *weights, level at, double error,
                              double *times) {
@@ -10,7 +12,7 @@ HOT static void measure_step(const task_list *list, const cost *weights, level a
     double damping[at.end_row], y[at.end_row], step[m->stride];
     for (int k = 0; k < at.end_row; k++) {
         damping[k] =
-            WEAK_DAMPING * error / (weights->lightest * all->per_unit[k] * all->per_unit[k]);
+            STEP_DAMPING * error / (weights->lightest * all->per_unit[k] * all->per_unit[k]);
         y[k] = k < at.first_row ? 0 : list->rows.error[k];
     }
     /* The joints' own error is that step, if no other task has a say. */
