@@ -24,7 +24,7 @@ from armqp.core._tables import Table, contact_row, named
 
 LEAST_MARGIN = 1e-4  # rows are linear and shapes are not
 LEAST_LEVER = 0.1  # or a link at the base would flee from any distance
-RESTING = 0.01  # a pair that is further from its margin has no stiffness
+RESTING = 0.01  # this near to its margin, a pair may come to rest
 FARTHEST = 1e3  # beside a larger distance, the joints' part is lost in round-off
 ROUND_OFF = 1e-10  # a shorter lever counts as none
 

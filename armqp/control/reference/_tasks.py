@@ -12,7 +12,7 @@ from armqp.control.reference._kinds import KINDS, FrameTask
 from armqp.control.reference._motion import BRAKING, ROW_BRAKING, Motion, braking_speed, usage
 from armqp.core._tables import Table
 
-STEP_DAMPING = 0.1  # per unit of error, in the step that tells how far the joints go
+STEP_DAMPING = 0.05  # per unit of error, in the step that tells how far the joints go
 
 
 class TaskList:

@@ -2,7 +2,7 @@
 #include "math/gram.h"
 #include "tasks/task_list.h"
 
-#define STEP_DAMPING 0.1 /* per unit of error, in the step that tells how far the joints go */
+#define STEP_DAMPING 0.05 /* per unit of error, in the step that tells how far the joints go */
 
 /* The joint step that would remove the level's error, over the braking acceleration and jerk. */
 HOT static void measure_step(const task_list *list, const cost *weights, level at, double error,
