@@ -115,7 +115,8 @@ def _load(c: Cascade, levels: list[Level], found: Solution, delivered: Array) ->
 def _share_of_greatest(c: Cascade, level: Level, found: Solution) -> float:
     """Where there is no curvature, this bounds the force instead."""
     speed = level.norm(level.b) + usage(c.best, c.motion.unit) + c.motion.tolerance
-    return usage(found.u[len(c.held) :], level.per_unit) * MISS_DAMPING / (c.cost.heaviest * speed)
+    force = usage(found.u[len(c.held) :], level.per_unit)
+    return float(force * MISS_DAMPING / (c.cost.heaviest * speed))
 
 
 def _sensitivity(c: Cascade, level: Level, solved: Damped) -> float:

@@ -38,6 +38,10 @@ def diagnose_other_kind(scenario: ResolvedScenario, log: Log, tick: int, task: i
         return Diagnosis(Cause.TOO_FAST, why, hint="Make b smaller, or widen position_tolerance")
     before, error = errors[[max(tick - 1, 0), tick]]
     if free and track.jumps and before - error > LEAST_DECAY * error * log.dt:
+        # A lag that is learned lowers the gain, and the goal is then neared at the servos' pace.
+        gain = scenario.setup.gains[task] * (scenario.probe.drive == "velocity" and status == "ok")
+        if 2 * (plant.total_lag - scenario.setup.settings.servo_lag) * gain > 1:
+            return _causes.SLOW_SERVOS
         return Diagnosis(Cause.TOO_FAST, ", as the time is up while they are on their way")
     by_position = scenario.probe.drive == "position" and status in ("ok", "blocked")
     if by_position and (servos := blame_servos(scenario, log, tick)):
