@@ -24,7 +24,7 @@ PREFIX = os.environ.get("ARMQP_PREFIX")
 pytestmark = pytest.mark.skipif(not PREFIX, reason="ARMQP_PREFIX names no installed C library")
 CALLS_ALLOWED = re.compile(
     "mem(chr|cmp|cpy|move|set)|bcmp|strlen|clock_gettime|sin|cos|sincos|atan2|cbrt|exp|pow|hypot|sqrt|"
-    "fmod|remainder|rint|floor|ceil|fmin|fmax|ilogb|ldexp|_GLOBAL_OFFSET_TABLE_|"
+    "log|expm1|fmod|remainder|rint|floor|ceil|fmin|fmax|ilogb|ldexp|_GLOBAL_OFFSET_TABLE_|"
     "__(asan|ubsan|cpu|stack_chk)_.*|__mem.*_chk"
 )
 

@@ -95,3 +95,8 @@ def test_velocity_servos_with_an_untold_delay_come_to_rest(delay):
         qd = qd + 0.3 * (sent.pop(0) - qd)
         q = q + 0.01 * qd
     assert command.error < 1e-5 and abs(qd).max() < 1e-4
+
+
+def test_no_damping_lingers_after_a_speed_limit_lets_go():
+    found = commands(PANDA, [moved(PANDA.fk(START), 0.1)] * 100, dt=0.01)
+    assert {one.status for one in found} == {"velocity_limit", "ok"}

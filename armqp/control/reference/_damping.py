@@ -73,7 +73,19 @@ def solve_damped(
     goal = c.best if len(levels) > 1 else nominal
     least = LEAST_DAMPING * cost.lightest / cost.heaviest
     solved = solve_level(c, level, goal, level.b, damping := max(carried, least))
-    if (load := _load(c, levels, solved.found, delivered)) > OVERLOAD:
+    load = _load(c, levels, solved.found, delivered)
+
+    def damping_for(wanted: float, low: float) -> float:
+        def excess(power: float) -> float:
+            return float(np.log(solve_level(c, level, goal, level.b, 10**power).force / wanted))
+
+        if excess(power := np.log10(low)) <= 0:
+            return low
+        most = -np.log10(LEAST_DAMPING)
+        return float(10 ** (most if excess(most) > 0 else brentq(excess, power, most, xtol=1e-11)))
+
+    at_top_speed = usage(c.motion.last_ideal, c.motion.limits["qd_max"]) >= 1 - 1e-10
+    if load > OVERLOAD:
         wanted = solved.force * OVERLOAD / load
         if not carried:
             # Without damping, the force's direction leaps as a bound begins to bind.
@@ -81,15 +93,14 @@ def solve_damped(
             probe = solve_level(c, level, goal, level.b, WEAK_DAMPING, MISS_DAMPING)
             bearable = probe.force / _load(c, levels, probe.found, delivered)
             wanted = max(wanted * fade * OVERLOAD / load, OVERLOAD * bearable)
-
-        def excess(power: float) -> float:
-            return float(np.log(solve_level(c, level, goal, level.b, 10**power).force / wanted))
-
-        if excess(power := np.log10(damping)) > 0:
-            most = -np.log10(LEAST_DAMPING)
-            damping = 10 ** (most if excess(most) > 0 else brentq(excess, power, most, xtol=1e-11))
-        solved = solve_level(c, level, goal, level.b, damping)
+        solved = solve_level(c, level, goal, level.b, damping := damping_for(wanted, damping))
         load = OVERLOAD * solved.force / wanted
+    elif carried and at_top_speed and 0 < load < OVERLOAD**-4:
+        # As a speed limit lets go, the damping falls at once.
+        bearable = solved.force / load
+        damping = damping_for(OVERLOAD**-4 * bearable, least)
+        solved = solve_level(c, level, goal, level.b, damping)
+        load = solved.force / bearable
     level.damping = damping * (damping > least)
     # Newton's step. Downward it is taken in logarithms, and filtered.
     slope = _sensitivity(c, level, solved)

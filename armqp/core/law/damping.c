@@ -167,6 +167,17 @@ static bool relieve(law *l, level at, double *damping, double *load, double grea
     return true;
 }
 
+/* As a speed limit lets go, the filter would leave a level damped that need not be. So the damping
+ * then falls at once, until the load is OVERLOAD^-4. */
+static bool release(law *l, level at, double *damping, double *load) {
+    const motion *m = l->motion;
+    if (usage(m, m->last_ideal, m->per_qd_max) < 1 - ROUND_OFF || !(*load > 0)) return true;
+    double bearable = force_of(l, at) / *load;
+    if (!search_damping(l, at, damping, pow(OVERLOAD, -4) * bearable)) return false;
+    *load = force_of(l, at) / bearable;
+    return true;
+}
+
 /* The damping for the next tick. Downward the step is taken in logarithms, so that it cannot pass
  * zero. It is then filtered too: a quicker arm needs more damping, and the two would swing. */
 INLINE double corrected(const law *l, level at, double damping, double load) {
@@ -189,6 +200,7 @@ HOT bool solve_damped(law *l, level at) {
     }
     if (l->cascade.starved) return false;
     if (load > OVERLOAD && !relieve(l, at, &damping, &load, greatest)) return false;
+    if (*carried && load < pow(OVERLOAD, -4) && !release(l, at, &damping, &load)) return false;
     if (damping > least) l->damping[at.index] = damping;
     *carried = damping > least || load > 1 ? corrected(l, at, damping, load) : 0;
     return true;
