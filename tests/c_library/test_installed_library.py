@@ -61,6 +61,8 @@ def crowded(seed):
         armqp.Cylinder(hand + 0.5, hand + 0.7, 0.05, velocity=[-0.1] * 3),
     ]
     options["method"] = str(rng.choice(["94lvi-scaled", "accelerated"]))
+    # Builds that round otherwise stop 94LVI at other iterates, and a replay adds those errors up.
+    options["tol"] = 1e-11
     if seed % 2:
         options |= {"drive": "position", "weights": np.eye(arm.n) + 0.1}
     tasks = [armqp.Task(tip, mix.axes, priority=k + 1) for k, tip in enumerate(arm.tips)]
