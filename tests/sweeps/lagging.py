@@ -51,10 +51,7 @@ def lagging_mix(seed: int, unlike: bool) -> tuple[Mix, Drives]:
     rng = mix.rng
     if on_wheels:
         mix.put_on_wheels()
-    if not mix.shapes:
-        mix.options["link_radius"] = 0.03 * mix.size
-    elif rng.random() < 0.4:
-        mix.options["self_collision"] = True
+    mix.give_thickness()
     total = mix.joints.lag = rng.uniform(0.005, LONGEST_LAG)
     delay = int(rng.choice([0, 0, 0.3, 0.6]) * total / mix.dt)
     shares = rng.uniform(0.5 if unlike else 1, 1, mix.arm.n)

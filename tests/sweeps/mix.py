@@ -58,6 +58,13 @@ class Mix:
         if self.rows:
             self.rows["G"] = np.pad(self.rows["G"], ((0, 0), (3, 0)))
 
+    def give_thickness(self):
+        """A radius for bare links. Real shapes are sometimes kept clear of each other too."""
+        if not self.shapes:
+            self.options["link_radius"] = 0.03 * self.size
+        elif self.rng.random() < 0.4:
+            self.options["self_collision"] = True
+
     def controller(self, tasks=None):
         tasks = tasks or [armqp.Task(self.arm.tips[0], self.axes)]
         return armqp.Controller(self.arm, self.dt, tasks, **self.options)

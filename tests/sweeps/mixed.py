@@ -21,10 +21,7 @@ def into_obstacles(seed):
     """A straight move into or past one or two still obstacles, and then a wait."""
     mix = Mix(11, seed, ONE_HAND, shapes=True)
     rng, obstacles = mix.rng, []
-    if not mix.shapes:
-        mix.options["link_radius"] = 0.03 * mix.size
-    elif rng.random() < 0.4:
-        mix.options["self_collision"] = True
+    mix.give_thickness()
     while not obstacles:
         move = unit(rng, mix.flat) * mix.size * rng.uniform(0.2, 0.5)
         for _ in range(rng.integers(1, 3)):

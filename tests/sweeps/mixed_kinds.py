@@ -103,10 +103,7 @@ def changing_among_obstacles(seed):
     rng, obstacles = mix.rng, []
     if on_wheels:
         mix.put_on_wheels()
-    if not mix.shapes:
-        mix.options["link_radius"] = 0.03 * mix.size
-    elif rng.random() < 0.4:
-        mix.options["self_collision"] = True
+    mix.give_thickness()
     while len(obstacles) < 2:
         move = unit(rng, mix.flat) * mix.size * rng.uniform(0.1, 0.4)
         obstacles += mix.obstacle_near(mix.arm.fk(mix.q)[:3, 3] + move, move)
