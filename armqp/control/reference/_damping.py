@@ -15,7 +15,6 @@ from armqp.control.reference._cascade import Cascade, Solution, Subproblem
 from armqp.control.reference._inputs import (
     LEAST_DAMPING,
     MISS_DAMPING,
-    SINGULAR_SIGMA,
     WEAK_DAMPING,
     Cost,
     Level,
@@ -24,7 +23,7 @@ from armqp.control.reference._inputs import (
 from armqp.control.reference._motion import Motion, usage
 
 KAPPA = 4.0  # the stiffest curvature that is left undamped, in 1 / limit_time
-OVERLOAD = 2.0  # the most that a command may have; beyond it, the damping rises at once
+OVERLOAD, UNDERLOAD = 2.0, 0.0625  # beyond these, the damping is mended in the same tick
 CAUTION = 2.0  # how much longer a lower level takes, to leave acceleration to those above
 JOINT_SPEED_SHARE = 0.1  # of the joints' speed, that counts as progress of a level
 BUCKLING = 300.0  # how much stiffer a load may be that pushes away from a singularity
@@ -45,11 +44,10 @@ def solve_level(
     c: Cascade, level: Level, goal: Array, b: Array, damping: float, held: float | None = None
 ) -> Damped:
     """At one damping. The less that is, the harder the level can pull at the rows `held` above."""
-    m, cost, lateral = c.motion, c.cost, 1.0
+    m, cost, lateral = c.motion, c.cost, level.lateral_share
     across, along = damping / cost.lightest, np.zeros((len(b), 0))
     if m.settings.slow_down and not len(c.held):
         # The first level keeps its line: it gives way along b alone, but for the lateral share.
-        lateral = max(1 - level.sigma / SINGULAR_SIGMA, 0) ** 2
         along = b[:, None] / np.sqrt(level.weight @ b**2 + 1e-16 * m.tolerance**2)
         across = LEAST_DAMPING / cost.heaviest + lateral * across
     give = np.c_[np.diag(np.sqrt(across / level.weight)), np.sqrt(damping / cost.lightest) * along]
@@ -84,21 +82,19 @@ def solve_damped(
         most = -np.log10(LEAST_DAMPING)
         return float(10 ** (most if excess(most) > 0 else brentq(excess, power, most, xtol=1e-11)))
 
-    at_top_speed = usage(c.motion.last_ideal, c.motion.limits["qd_max"]) >= 1 - 1e-10
-    if load > OVERLOAD:
-        wanted = solved.force * OVERLOAD / load
+    if load > OVERLOAD or (carried and 0 < load < UNDERLOAD):
+        bearable = solved.force / load
+        # Just over the OVERLOAD it aims near its own force, so that the command is continuous.
+        own = OVERLOAD**2 / load * bearable
         if not carried:
             # Without damping, the force's direction leaps as a bound begins to bind.
-            fade = max(1 - _share_of_greatest(c, level, solved.found) / OVERLOAD, 0)
+            own *= max(1 - _share_of_greatest(c, level, solved.found) / OVERLOAD, 0)
             probe = solve_level(c, level, goal, level.b, WEAK_DAMPING, MISS_DAMPING)
-            bearable = probe.force / _load(c, levels, probe.found, delivered)
-            wanted = max(wanted * fade * OVERLOAD / load, OVERLOAD * bearable)
-        solved = solve_level(c, level, goal, level.b, damping := damping_for(wanted, damping))
-        load = OVERLOAD * solved.force / wanted
-    elif carried and at_top_speed and 0 < load < OVERLOAD**-4:
-        # As a speed limit lets go, the damping falls at once.
-        bearable = solved.force / load
-        damping = damping_for(OVERLOAD**-4 * bearable, least)
+            bearable = max(probe.force / _load(c, levels, probe.found, delivered), own / OVERLOAD)
+        if load > OVERLOAD:
+            damping = damping_for(max(own, bearable), damping)
+        else:
+            damping = damping_for(UNDERLOAD * bearable, least)
         solved = solve_level(c, level, goal, level.b, damping)
         load = solved.force / bearable
     level.damping = damping * (damping > least)

@@ -48,6 +48,7 @@ class Level:
     """The tasks of one priority, stacked."""
 
     sigma = np.inf  # their least singular value
+    lateral_share = 1.0  # in the slow-down mode, the damping across b over that along it
     damping = 0.0  # that the first pass gave it
 
     def __init__(self, tasks: list[Task]) -> None:

@@ -8,6 +8,7 @@ from armqp.control.reference._damping import damping_time, solve_damped, solve_l
 from armqp.control.reference._inputs import (
     LEAST_DAMPING,
     MISS_DAMPING,
+    SINGULAR_SIGMA,
     Cost,
     Level,
     Source,
@@ -15,7 +16,7 @@ from armqp.control.reference._inputs import (
 )
 from armqp.control.reference._motion import Motion, landing_share, usage
 
-PART_DAMPING = 1e-4  # the most for a level's part, or its weak directions would be slow to stop
+PART_DAMPING = 1e-3  # the most for a level's part, or its weak directions would be slow to stop
 RESERVE = 0.25  # of acceleration and jerk: for keeping a line, and for the null space
 
 
@@ -26,6 +27,7 @@ class Passes:
     def __init__(self, m: Motion, cost: Cost, sources: list[Source]) -> None:
         self._motion, self._cost, self._sources = m, cost, sources
         self._held_back = 0.0  # -log of the objective scale, filtered
+        self._lateral_share = 0.0
         self._dampings: list[float] = []  # of each level, for the next tick
         # Of each task row: what the last command gave it, what the last ideal one did, and the
         # first's change per second. None after a change of the rows.
@@ -42,6 +44,10 @@ class Passes:
             for source in self._sources:
                 if source.per_level:
                     c.settle(source, level)
+            if m.settings.slow_down and count == 1:
+                # On a singularity, keeping the line would mean waiting for ever.
+                wanted = max(1 - level.sigma / SINGULAR_SIGMA, 0) ** 2
+                level.lateral_share = self._lateral_share = m.filtered(self._lateral_share, wanted)
             delivered = self._last[len(c.held) :][: len(level.b)]
             carried = self._dampings[count - 1]
             found, self._dampings[count - 1] = solve_damped(c, levels[:count], delivered, carried)
@@ -83,7 +89,7 @@ class Passes:
         c = self._first_pass
         c.best, c.held, c.open = command, c.held[:0], False
         for old, level in zip(self.levels_at_stake, levels, strict=False):
-            level.sigma, damping = old.sigma, MISS_DAMPING + old.damping
+            level.lateral_share, damping = old.lateral_share, MISS_DAMPING + old.damping
             c.accept(level, solve_level(c, level, command, old.J @ command, damping).found)
         self._J = stacked(levels).J
         return c.best
@@ -168,7 +174,7 @@ def _propose(
     jerk_left = available - min(used, usage(null[2], m.qddd_max) / h, RESERVE)
     changes = [_close_gap(m, part, common, available, jerk_left, available)[0] for part in parts]
     proposal = proposal + sum(changes)
-    weak = not levels or (levels[-1].damping and levels[-1].sigma ** 2 <= 10 * PART_DAMPING)
+    weak = not levels or (levels[-1].damping and levels[-1].sigma ** 2 <= PART_DAMPING)
     if m.jerk_limited or weak:
         return np.asarray(proposal + change)
     # It gets the largest share of its change with which the command is in the box, if there is one.

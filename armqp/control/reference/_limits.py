@@ -13,7 +13,6 @@ from armqp.control.reference._inputs import WEAK_DAMPING, Cost, Level, Rows, Sou
 from armqp.control.reference._kinds import FrameTask
 from armqp.control.reference._motion import (
     BRAKING,
-    ROW_BRAKING,
     Motion,
     braking_speed,
     row_braking,
@@ -235,6 +234,7 @@ STANDOFF = 0.08  # from full stretch, as leverage for the way back
 LEAST_STANDOFF = 1e-3  # an arm that is nearer is led back to this, or it could not return
 BOUNDARY_SHARE = 0.1  # a singularity is on the boundary once k is this share of dsigma/dq
 LONGEST_ESTIMATE = 2.0  # further off, sigma / k says nothing of a real singularity
+EDGE_BRAKING = 0.1  # of the jerk: the joints still accelerate as the edge comes near
 WATCHED = 2  # of a task's smallest singular values: a wrist may be singular beside an elbow
 
 
@@ -275,6 +275,6 @@ class Singularities(Source):
         free = distance - standoff + (BOUNDARY_SHARE * steepness / k) ** 4
         # sigma / k can change much faster than q. A row that led the arm back by it would buzz.
         free = max(free, min(distance - LEAST_STANDOFF, 0))
-        a, jerk = BRAKING / usage(v, m.qdd_max), ROW_BRAKING / usage(v, m.qddd_max)
+        a, jerk = BRAKING / usage(v, m.qdd_max), EDGE_BRAKING / usage(v, m.qddd_max)
         h = braking_speed(free, m.T, a, jerk) * abs(k) / steepness
         return -slope / steepness, h

@@ -4,10 +4,12 @@
 #include "law/passes.h"
 #include "math/gram.h"
 
-#define OVERLOAD 2.0 /* the most that a command may have; beyond it, the damping rises at once */
-#define CAUTION                                                                      \
-    2.0 /* how much longer a lower level takes, to leave acceleration to those above \
-         */
+/* Beyond these loads, the damping is mended in the same tick. */
+#define OVERLOAD 2.0
+#define UNDERLOAD 0.0625
+
+#define CAUTION 2.0 /* the longer time of a lower level, which leaves acceleration to those above \
+                     */
 #define JOINT_SPEED_SHARE 0.1 /* of the joints' speed, that counts as progress of a level */
 
 INLINE double least_damping(const law *l) {
@@ -16,14 +18,7 @@ INLINE double least_damping(const law *l) {
 
 INLINE bool keeps_line(const law *l, level at) { return l->cost->shortfall >= 0 && at.index == 0; }
 
-/* In the slow-down mode: the damping across the demand over that along it. At a singularity it
- * rises to 1, since keeping the line would mean waiting for ever. */
-INLINE double lateral_share(const law *l) {
-    return pow(larger(1 - least_sigma(l->singularities, 0) / SINGULAR_SIGMA, 0), 2);
-}
-
-/* The rows above get the damping `held`. Where bounds pin them, it keeps their multipliers least.
- */
+/* The rows above get the damping `held`, which keeps their multipliers least on a bound. */
 INLINE subproblem problem_at(law *l, level at, double damping, double held) {
     cascade *c = &l->cascade;
     const cost *weights = l->cost;
@@ -35,7 +30,7 @@ INLINE subproblem problem_at(law *l, level at, double damping, double held) {
         for (int k = 0; k < at.end_row; k++) square += weight[k] * b[k] * b[k];
         double along = sqrt(across * weights->metric[z] / square);
         for (int k = 0; k < at.end_row; k++) c->J[k * c->stride + z] = along * b[k];
-        across = LEAST_DAMPING / weights->heaviest + lateral_share(l) * across;
+        across = LEAST_DAMPING / weights->heaviest + l->state->lateral_share * across;
     }
     EACH_BLOCK(k, at.end_row)
         AT(c->eps + k) = choose(lane_below(k, at.first_row), all_lanes(held / weights->heaviest),
@@ -61,7 +56,8 @@ INLINE double force_of(const law *l, level at) {
         along += u[k] * b[k];
         demand += weight[k] * b[k] * b[k];
     }
-    return sqrt(keeps_line(l, at) ? lateral_share(l) * square + along * along / demand : square);
+    return sqrt(keeps_line(l, at) ? l->state->lateral_share * square + along * along / demand
+                                  : square);
 }
 
 /* Where there is no curvature, this bounds the force instead. */
@@ -149,31 +145,30 @@ static bool search_damping(law *l, level at, double *damping, double wanted) {
     return true;
 }
 
-/* After a solve with more than the OVERLOAD, or one that failed. Without damping, the force's
- * direction leaps as a bound begins to bind. So the force to aim for is then told by a probe. */
+/* After a solve with more than the OVERLOAD, or one that failed. It aims at a load of 1. Just over
+ * the OVERLOAD it aims near the solve's own force instead, so that the command is continuous. */
 static bool relieve(law *l, level at, double *damping, double *load, double greatest) {
-    double share = OVERLOAD / *load, wanted = share > 0 ? share * force_of(l, at) : 0;
-    if (*damping == least_damping(l) || share == 0) {
-        /* The solve's own word fades out, and is gone where the solver may give up. */
-        wanted *= share * larger(1 - level_force(l, at) / (OVERLOAD * greatest), 0);
+    double bearable = *load < INFINITY ? force_of(l, at) / *load : 0;
+    double own = OVERLOAD * OVERLOAD / *load * bearable;
+    if (*damping == least_damping(l) || *load == INFINITY) {
+        /* Without damping, the force's direction leaps as a bound begins to bind. So a probe tells
+         * what is bearable, and the solve's own force fades out before the solver may give up. */
+        own *= larger(1 - level_force(l, at) / (OVERLOAD * greatest), 0);
         subproblem probe = problem_at(l, at, *damping = WEAK_DAMPING, MISS_DAMPING);
         /* Plain 94LVI may take many ticks over one QP. Any other starts better from nothing. */
         if (l->cascade.options.method != ARMQP_PLAIN_94LVI) qp_reset(&l->cascade.solver);
         if (!solve_with_rows(l, &probe)) return false;
-        wanted = larger(wanted, OVERLOAD * force_of(l, at) / load_of(l, at, greatest));
+        bearable = larger(force_of(l, at) / load_of(l, at, greatest), own / OVERLOAD);
     }
-    if (!search_damping(l, at, damping, wanted)) return false;
-    *load = OVERLOAD * force_of(l, at) / wanted;
+    if (!search_damping(l, at, damping, larger(own, bearable))) return false;
+    *load = force_of(l, at) / bearable;
     return true;
 }
 
-/* As a speed limit lets go, the filter would leave a level damped that need not be. So the damping
- * then falls at once, until the load is OVERLOAD^-4. */
+/* As a limit lets go, the filter alone would leave a level damped that need not be. */
 static bool release(law *l, level at, double *damping, double *load) {
-    const motion *m = l->motion;
-    if (usage(m, m->last_ideal, m->per_qd_max) < 1 - ROUND_OFF || !(*load > 0)) return true;
     double bearable = force_of(l, at) / *load;
-    if (!search_damping(l, at, damping, pow(OVERLOAD, -4) * bearable)) return false;
+    if (!search_damping(l, at, damping, UNDERLOAD * bearable)) return false;
     *load = force_of(l, at) / bearable;
     return true;
 }
@@ -200,7 +195,7 @@ HOT bool solve_damped(law *l, level at) {
     }
     if (l->cascade.starved) return false;
     if (load > OVERLOAD && !relieve(l, at, &damping, &load, greatest)) return false;
-    if (*carried && load < pow(OVERLOAD, -4) && !release(l, at, &damping, &load)) return false;
+    if (*carried && load > 0 && load < UNDERLOAD && !release(l, at, &damping, &load)) return false;
     if (damping > least) l->damping[at.index] = damping;
     *carried = damping > least || load > 1 ? corrected(l, at, damping, load) : 0;
     return true;

@@ -8,7 +8,7 @@
 
 /* The most that a level's part is damped. What damping leaves out counts as null space, which is
  * slow to stop. So an elbow would swing through its stretch. */
-#define PART_DAMPING 1e-4
+#define PART_DAMPING 1e-3
 
 /* A motion has these three vectors: the gap, the ideal's rate of change, and the acceleration. */
 enum { GAP, RATE, ACCELERATION, VECTORS };
@@ -119,11 +119,11 @@ HOT static void close_parts(law *l, int count, double *whole, shares common, dou
     double jerk_left = available - smaller(smaller(used, needed), RESERVE);
     for (int i = 0; i < count; i++)
         close_gap(m, parts[i], common, available, jerk_left, available, command);
-    /* It yields to the levels without a QP, unless it holds a tenth of a weak direction of theirs.
+    /* It yields to the levels without a QP, unless it holds half of a weak direction of theirs.
      * Under jerk limits it could then never stop. */
-    bool yields = count && !m->jerk_limited &&
-                  (!l->damping[count - 1] ||
-                   pow(least_sigma(l->singularities, count - 1), 2) > 10 * PART_DAMPING);
+    bool yields =
+        count && !m->jerk_limited &&
+        (!l->damping[count - 1] || pow(least_sigma(l->singularities, count - 1), 2) > PART_DAMPING);
     add_scaled(command, yields ? share_in_box(l, command, spare) : 1, spare, stride);
 }
 
@@ -138,24 +138,28 @@ static void scale_to_speed_rows(const row_list *rows, double *proposal) {
     EACH_BLOCK(j, rows->stride) AT(proposal + j) *= share;
 }
 
+/* Asks for these velocities of the level's rows, with more damping than the first pass gave it. */
+INLINE subproblem restoring_problem(law *l, level at, const double *velocities, double more) {
+    cascade_hold(&l->cascade, at.first_row, 0);
+    copy(l->cascade.b + at.first_row, velocities + at.first_row, at.end_row - at.first_row);
+    return level_problem(l, at, MISS_DAMPING + l->damping[at.index] + more);
+}
+
 /* Where the box or a row turns the proposal down, the levels get its velocities in their order. The
  * last is damped by as much as it is behind its ideal anyway. To make up for one joint, it would
  * throw the others from bound to bound, and they would then have to be stopped. */
 static void restore_levels(law *l, const double *proposal) {
     cascade *c = &l->cascade;
-    double behind[l->levels->rows + 4], gap[c->stride];
-    EACH_BLOCK(j, c->stride)
-        AT(gap + j) = only(lane_below(j, c->n), AT(l->ideal + j) - AT(proposal + j));
-    multiply(behind, c->J, l->levels->rows, c->stride, gap, c->stride);
+    int rows = l->levels->rows;
+    double proposed[rows + 4], behind[rows + 4];
+    multiply(proposed, c->J, rows, c->stride, proposal, c->stride);
+    multiply(behind, c->J, rows, c->stride, l->ideal, c->stride);
+    add_scaled(behind, -1, proposed, rows);
     aim_at(l, proposal);
     for (const level *at = l->levels->each; at < l->levels->each + l->level_count; at++) {
-        cascade_hold(c, at->first_row, 0);
-        for (int k = at->first_row; k < at->end_row; k++)
-            c->b[k] = dot(c->J + k * c->stride, proposal, c->stride);
-        double damping = MISS_DAMPING + l->damping[at->index];
-        if (at->index == l->level_count - 1)
-            damping += settling_time(l->motion) * level_norm(l->levels, *at, behind);
-        subproblem ask = level_problem(l, *at, damping);
+        bool last = at->index == l->level_count - 1;
+        double more = last ? settling_time(l->motion) * level_norm(l->levels, *at, behind) : 0;
+        subproblem ask = restoring_problem(l, *at, proposed, more);
         if (!solve_with_rows(l, &ask)) return;
         l->levels->causes[at->index].of_command = strongest_limit(l, *at);
         cascade_accept(c);
@@ -200,7 +204,7 @@ HOT void second_pass(law *l) {
 
 void hold_levels(law *l) {
     const levels *all = l->levels;
-    multiply(l->delivered, all->J, all->rows, l->motion->stride, l->command, l->motion->stride);
+    multiply(l->held, all->J, all->rows, l->motion->stride, l->command, l->motion->stride);
 }
 
 /* The rows of the first pass stay as they are. */
@@ -208,9 +212,7 @@ void restore_held_levels(law *l) {
     cascade *c = &l->cascade;
     aim_at(l, c->best);
     for (const level *at = l->levels->each; at < l->levels->each + levels_at_stake(l); at++) {
-        cascade_hold(c, at->first_row, 0);
-        copy(c->b + at->first_row, l->delivered + at->first_row, at->end_row - at->first_row);
-        subproblem ask = level_problem(l, *at, MISS_DAMPING + l->damping[at->index]);
+        subproblem ask = restoring_problem(l, *at, l->held, 0);
         if (!cascade_solve(c, &ask, l->starts + starts_of_pass(l, true) + ask.start)) return;
         cascade_accept(c);
     }

@@ -95,6 +95,15 @@ static void recall_rows(law *l) {
     l->state->has_delivered = false;
 }
 
+/* On a singularity, keeping the line would mean waiting for ever. The share is filtered, since
+ * giving the line up moves the arm off the singularity, and the two would alternate. */
+static void give_up_line(law *l) {
+    double wanted = pow(larger(1 - least_sigma(l->singularities, 0) / SINGULAR_SIGMA, 0), 2);
+    double *share = &l->state->lateral_share;
+    *share += filter_gain(l->motion) * (wanted - *share);
+    if (*share < NEGLIGIBLE) *share = 0;
+}
+
 HOT void find_ideal(law *l, bool with_levels, armqp_report *report) {
     const levels *all = l->levels;
     const motion *m = l->motion;
@@ -105,6 +114,7 @@ HOT void find_ideal(law *l, bool with_levels, armqp_report *report) {
     c->solver.span = clip(m->elapsed / m->settings->dt, SHORTEST_TICK, LONGEST_TICK);
     if (!l->state->knows_rows) recall_rows(l);
     if (count) watch_singularities(l->singularities, l->cost->shortfall < 0 ? m->last_ideal : NULL);
+    if (count && l->cost->shortfall >= 0) give_up_line(l);
     l->status = begin_pass(l, false, NULL);
     for (const level *at = all->each; at < all->each + count; at++) {
         begin_level(l, *at);

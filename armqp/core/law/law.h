@@ -17,8 +17,9 @@ typedef struct {
     int source_count, limit_count; /* of all, and of those that are not per_level */
 
     struct law_state {
-        double held_back; /* -log of the objective scale, filtered */
-        bool knows_rows;  /* `delivered` is of the rows that the levels now have */
+        double held_back;     /* -log of the objective scale, filtered */
+        double lateral_share; /* slow-down mode: the damping across the demand over that along it */
+        bool knows_rows;      /* `delivered` is of the rows that the levels now have */
         bool has_delivered;
     } *state;
     /* What the last command gave each task row. For the slow-down mode: the change of that per
@@ -29,6 +30,7 @@ typedef struct {
     /* This tick. */
     int level_count;          /* 0 if the levels are dropped */
     double *damping;          /* of each level, or 0 if it has none */
+    double *held;             /* what hold_levels noted of each task row */
     double *ideal, *command;  /* the results of the two passes */
     armqp_tick_status status; /* of a source whose rows cannot hold */
     cascade cascade;

@@ -59,6 +59,18 @@ armqp_tick_status strongest_limit(law *l, level at) {
     return status;
 }
 
+/* Whether the command has yet to reach this limit of the ideal one. A caller can check these. */
+INLINE bool is_short_of(const law *l, armqp_tick_status limit) {
+    const cascade *c = &l->cascade;
+    if (limit == ARMQP_TICK_VELOCITY_LIMIT)
+        return usage(l->motion, c->best, l->motion->per_qd_max) < SATURATED;
+    bool reached = limit != ARMQP_TICK_CONSTRAINT;
+    for (int i = c->rows.first; !reached && i < c->rows.count; i++)
+        reached = status_of(c->rows.names[i]) == limit &&
+                  row_times(&c->rows, i, c->best) > c->rows.h[i] - c->tolerance;
+    return !reached;
+}
+
 HOT static armqp_tick_status command_status(law *l) {
     const cascade *c = &l->cascade;
     int rows = l->levels->rows;
@@ -80,9 +92,7 @@ HOT static armqp_tick_status command_status(law *l) {
         armqp_tick_status rate = l->pass.second
                                      ? rate_limit(l->motion, c->best, 0, c->n, 1 - 2 * RESERVE)
                                      : ARMQP_TICK_OK;
-        if (ideal == ARMQP_TICK_VELOCITY_LIMIT &&
-            usage(l->motion, c->best, l->motion->per_qd_max) < SATURATED)
-            ideal = rate;
+        if (is_short_of(l, ideal)) ideal = rate;
         if (!l->pass.second || level_norm(l->levels, *at, behind) <= 0.5 * none)
             return ideal ? ideal : ARMQP_TICK_SINGULAR;
         if (second && second != ARMQP_TICK_SINGULAR) return second;

@@ -2,12 +2,11 @@
 
 #include "tasks/spectrum.h"
 
-#define STANDOFF 0.08 /* keeps leverage for the way back; it costs reach as its square */
-#define LEAST_STANDOFF                                                                            \
-    1e-3                     /* an arm that is nearer is led back to this, or it could not return \
-                              */
+#define STANDOFF 0.08        /* keeps leverage for the way back; it costs reach as its square */
+#define LEAST_STANDOFF 1e-3  /* an arm that is nearer is led back, or it could not return */
 #define BOUNDARY_SHARE 0.1   /* k over |dsigma/dq|, from which a singularity is a boundary */
 #define LONGEST_ESTIMATE 2.0 /* further off, sigma / k says nothing of a real singularity */
+#define EDGE_BRAKING 0.1     /* of the jerk: the joints still accelerate as the edge comes near */
 
 /* Each task watches its two smallest singular values: a wrist may be singular beside an elbow. */
 enum { WATCHED = 2 };
@@ -25,7 +24,7 @@ INLINE void add_candidate(const motion *m, int number, double sigma, double k, c
     free = larger(free, smaller(distance - LEAST_STANDOFF, 0));
     double speed =
         braking_speed(free, m->settings->limit_time, BRAKING / usage(m, v, m->per_qdd_max),
-                      ROW_BRAKING / usage(m, v, m->per_qddd_max));
+                      EDGE_BRAKING / usage(m, v, m->per_qddd_max));
     add_scaled(next_row(rows), -1 / steepness, slope, m->stride);
     keep_row(rows, ARMQP_TICK_SINGULAR, number, speed * fabs(k) / steepness, 0);
 }
