@@ -82,7 +82,8 @@ def solve_damped(
         most = -np.log10(LEAST_DAMPING)
         return float(10 ** (most if excess(most) > 0 else brentq(excess, power, most, xtol=1e-11)))
 
-    if load > OVERLOAD or (carried and 0 < load < UNDERLOAD):
+    at_top_speed = usage(c.motion.last_ideal, c.motion.limits["qd_max"]) >= 1 - 1e-10
+    if load > OVERLOAD or (carried and at_top_speed and 0 < load < UNDERLOAD):
         bearable = solved.force / load
         # Just over the OVERLOAD it aims near its own force, so that the command is continuous.
         own = OVERLOAD**2 / load * bearable

@@ -8,8 +8,9 @@
 #define OVERLOAD 2.0
 #define UNDERLOAD 0.0625
 
-#define CAUTION 2.0 /* the longer time of a lower level, which leaves acceleration to those above \
-                     */
+#define CAUTION                                                                       \
+    2.0 /* the longer time of a lower level, which leaves acceleration to those above \
+         */
 #define JOINT_SPEED_SHARE 0.1 /* of the joints' speed, that counts as progress of a level */
 
 INLINE double least_damping(const law *l) {
@@ -165,8 +166,11 @@ static bool relieve(law *l, level at, double *damping, double *load, double grea
     return true;
 }
 
-/* As a limit lets go, the filter alone would leave a level damped that need not be. */
+/* As a speed limit lets go, the filter would leave a level damped that need not be. A contact can
+ * let go for one tick and bind again, and would chatter without the filter. */
 static bool release(law *l, level at, double *damping, double *load) {
+    const motion *m = l->motion;
+    if (usage(m, m->last_ideal, m->per_qd_max) < 1 - ROUND_OFF || !(*load > 0)) return true;
     double bearable = force_of(l, at) / *load;
     if (!search_damping(l, at, damping, UNDERLOAD * bearable)) return false;
     *load = force_of(l, at) / bearable;
@@ -195,7 +199,7 @@ HOT bool solve_damped(law *l, level at) {
     }
     if (l->cascade.starved) return false;
     if (load > OVERLOAD && !relieve(l, at, &damping, &load, greatest)) return false;
-    if (*carried && load > 0 && load < UNDERLOAD && !release(l, at, &damping, &load)) return false;
+    if (*carried && load < UNDERLOAD && !release(l, at, &damping, &load)) return false;
     if (damping > least) l->damping[at.index] = damping;
     *carried = damping > least || load > 1 ? corrected(l, at, damping, load) : 0;
     return true;
