@@ -55,3 +55,15 @@ def assert_within_rates(arm, dt, qd, qd_before=0.0):
     assert np.all(abs(qd) <= arm.qd_max)
     change = np.diff(qd, axis=0, prepend=np.ones((1, arm.n)) * qd_before)
     assert np.all(abs(change) <= arm.qdd_max * dt + 1e-9)
+
+
+def largest_jump(command):
+    """What is left of the steepest change of command(share), across 1e-11 of the share."""
+    shares = np.linspace(0, 1, 60)
+    widest = np.argmax(abs(np.diff([command(share) for share in shares], axis=0)).max(axis=1))
+    low, high = shares[widest : widest + 2]
+    for _ in range(31):
+        ends, middle = (command(low), command(high)), command(split := (low + high) / 2)
+        left, right = (abs(middle - end).max() for end in ends)
+        low, high = (low, split) if left > right else (split, high)
+    return abs(command(low) - command(high)).max()

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 import pytest
-from driving import drive, moved
+from driving import drive, largest_jump, moved
 from numpy.testing import assert_allclose
 from promises import named_arm
 from rig import Joints, Line, reversals, robot, turned
@@ -30,18 +30,6 @@ def follow(controller, q, moves, seconds, total, joints=None):
     positions, qd, commands = (joints or Joints()).drive(controller, q, total, step, rng)
     path = line.start[0, :3, 3] + np.outer(line.shares, line.moves[0])
     return qd, commands, np.linalg.norm([arm.fk(q)[:3, 3] for q in positions] - path, axis=1).max()
-
-
-def largest_jump(command):
-    """What is left of the steepest change of command(share), across 1e-11 of the share."""
-    shares = np.linspace(0, 1, 60)
-    widest = np.argmax(abs(np.diff([command(share) for share in shares], axis=0)).max(axis=1))
-    low, high = shares[widest : widest + 2]
-    for _ in range(31):
-        ends, middle = (command(low), command(high)), command(split := (low + high) / 2)
-        left, right = (abs(middle - end).max() for end in ends)
-        low, high = (low, split) if left > right else (split, high)
-    return abs(command(low) - command(high)).max()
 
 
 @pytest.mark.parametrize("jerk", [np.inf, 300])

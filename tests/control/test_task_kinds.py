@@ -79,12 +79,18 @@ def test_the_rows_of_joints_and_of_the_caller_are_as_given():
         ("line", [*range(15), 206]),
         ("capped-line", [0, 24]),
         ("gaze", range(10)),
-        ("behind", range(10)),
+        ("behind", [*range(10), 478, 494]),
         ("rows", [*range(10), 241, 368, 491, 578, 766, 887]),
     ],
 )
 def test_a_share_of_each_sweep(name, seeds):
     assert task_kinds.faults(name, seeds) == {}
+
+
+def test_a_goal_on_a_limit_may_come_through_single_precision():
+    goal = RATED.q_max.astype(np.float32).astype(float)
+    assert (goal > RATED.q_max).any()
+    assert armqp.Controller(RATED, 0.004, armqp.JointTask()).step(RATED.q_max, goal).status == "ok"
 
 
 def test_a_goal_past_a_limit_or_a_lock_holds_no_other_joint_back():

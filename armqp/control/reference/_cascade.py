@@ -82,8 +82,8 @@ class Cascade:
         if self.second and m.jerk_limited:
             # A row matters also if the joints reach it while their acceleration ramps out.
             qdd = (qd - m.qd) / m.elapsed
-            later = qd + qdd * usage(qdd, m.qddd_max) / (2 * ROW_BRAKING)
-            self._keep(index, source.add_violated(later))
+            ahead = usage(qdd, m.qddd_max) / (2 * ROW_BRAKING)
+            self._keep(index, source.add_violated(qd + ahead * qdd, ahead))
 
     def _keep(self, index: int, rows: Rows | None) -> None:
         if rows is None:

@@ -120,8 +120,8 @@ class Source:
     def begin(self, second: bool, box: Array, best: Array, level: Level | None) -> Rows | None:
         return self.rows
 
-    def add_violated(self, qd: Array) -> Rows | None:
-        """The rows that qd breaks, unless the pass has them already."""
+    def add_violated(self, qd: Array, ahead: float = 0.0) -> Rows | None:
+        """The rows that qd breaks so many seconds `ahead`, unless the pass has them already."""
 
     def verify(self, box: Array, command: Array) -> Array:
         """Checks what linear rows cannot promise, and may mend the command inside the box."""

@@ -10,6 +10,7 @@ from numpy.linalg import norm
 from scipy.spatial.transform import Rotation
 
 from armqp._checks import Array
+from armqp.arms._tree import joints_above
 from armqp.control._joint_task import ResolvedJoints
 from armqp.control._look_at import ResolvedLookAt
 from armqp.control._row_task import ResolvedRows
@@ -19,6 +20,7 @@ from armqp.control.reference._motion import Motion
 
 DIFFERENCE_STEP = 1e-5  # of the central differences that give dJ/dq
 PARKED = 0.01  # an offset to the side that a differential base does not turn round for
+LEAST_ANGLE = 1e-3  # angles that differ by less count as alike
 LEAST_SIGHT = 0.02  # a point this near to a link has no steady direction from it
 
 
@@ -46,7 +48,7 @@ class FrameTask(Task):
 
     def place(self, q: Array) -> None:
         """J and its derivative. `picked` takes the task's own rows out of the frame's six."""
-        m, axes = self.motion, np.eye(6)
+        m, axes, self._placed_at = self.motion, np.eye(6), q
         if self.pointing:
             axes[3:, 3:] = self.pose(q)[:3, :3].T
         self.picked, self.J_of_all = axes[self.axes], m.in_base_axes(self.jacobian(q))
@@ -76,6 +78,29 @@ class FrameTask(Task):
         J, per_unit = (self.J_of_all, self.per_unit_of_all) if all_rows else (self.J, self.per_unit)
         U, sigma, V = np.linalg.svd(per_unit[:, None] * J * m.unit * (m.free & ~m.of_base))
         return list(zip(sigma, U.T * per_unit, V * m.unit, strict=False))
+
+    def spectrum_of_wrist(self) -> list[tuple[float, Array, Array, Array]]:
+        """If the last three axes meet in a point: the least (sigma, u, v) of its position, with u
+        as a load on the tip, and sigma's gradient."""
+        m, joints = self.motion, self.motion.arm.joints
+        last = [joints[i].variable for i in joints_above(joints, self.body)[-3:]]
+
+        def offset(J: Array) -> Array:
+            """From the tip to the point that those joints move the least."""
+            turns = np.vstack([np.cross(np.eye(3), spin) for spin in J[3:, last].T])
+            return np.asarray(np.linalg.lstsq(turns, -J[:3, last].T.ravel(), rcond=None)[0])
+
+        def rows(q: Array) -> Array:
+            J = self.jacobian(q)
+            return m.in_base_axes(J[:3] + np.cross(J[3:].T, offset(J)).T)
+
+        length, J = m.settings.length, rows(q := self._placed_at)
+        if self.rank < 6 or norm(J[:, last], axis=0).max() >= LEAST_ANGLE * length:
+            return []
+        U, sigma, V = np.linalg.svd(J / length * m.unit * (m.free & ~m.of_base))
+        force, v = U[:, 2] / length, V[2] * m.unit
+        load = np.r_[force, np.cross(offset(self.J_of_all), force)]
+        return [(sigma[2], load, v, force @ _derivative(rows, q) @ v)]
 
     def manipulability_slope(self) -> Array:
         """Of log sqrt(det JJ'). Rows that turn with the tool have none, so those take all six."""

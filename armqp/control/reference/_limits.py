@@ -70,7 +70,6 @@ class Contacts(Source):
 
 
 STOP_MARGIN = 0.75  # the share of the margin that a stop is planned to keep
-STOP_SAMPLES = 2  # the postures of the stop that give rows
 
 
 class StopLimit(Source):
@@ -90,19 +89,16 @@ class StopLimit(Source):
         others = [stop_after(m, j, braking[j] + change[j])[0] for j in range(m.n)]
         # Lagging joints have some of their travel still to come. A set-point has made it already.
         trailing = 0 if m.settings.position_drive else m.behind
-        end, G, h = max(times) + m.dt, [], []
-        first = 1 if end > 2 * T else STOP_SAMPLES  # a short stop needs no row in its middle
-        for time in end * np.arange(first, STOP_SAMPLES + 1) / STOP_SAMPLES:
-            offset = np.array([stop(time) for stop in stops])
-            advance = offset - [stop(time - m.elapsed) for stop in stops]
-            effect = (np.array([stop(time) for stop in others]) - offset) / change
-            at = self._contacts.find(m.stepped(offset + trailing))
-            at = at[at["moves"] == 0]
-            spare = np.maximum(at["clearance"] - STOP_MARGIN * at["margin"], 0)
-            allowed = np.maximum(2 * m.elapsed / T * spare - at["closing"] @ advance, 0)
-            G.append(at["closing"] * effect / end)
-            h.append(G[-1] @ braking + allowed / end)
-        return Rows(np.vstack(G), np.concatenate(h))
+        end = max(times) + m.dt
+        offset = np.array([stop(end) for stop in stops])
+        advance = offset - [stop(end - m.elapsed) for stop in stops]
+        effect = (np.array([stop(end) for stop in others]) - offset) / change
+        at = self._contacts.find(m.stepped(offset + trailing))
+        at = at[at["moves"] == 0]
+        spare = np.maximum(at["clearance"] - STOP_MARGIN * at["margin"], 0)
+        allowed = np.maximum(2 * m.elapsed / T * spare - at["closing"] @ advance, 0)
+        G = at["closing"] * effect / end
+        return Rows(G, G @ braking + allowed / end)
 
 
 class Trailing(Source):
@@ -151,7 +147,6 @@ class Trailing(Source):
 
 CAP_GRID = 12  # the faces' normals are a grid of this many steps over half a cube's face
 CAP_LEEWAY = 5e-3  # the share that a mispredicted posture may add to a cap
-CAP_EXCESS = 1e-6  # a squared speed that is over its cap by less gets no rows
 
 
 class Caps(Source):
@@ -200,19 +195,19 @@ class Caps(Source):
     def begin(self, second: bool, box: Array, best: Array, level: Level | None) -> None:
         self._listed: set[tuple[float, ...]] = set()
 
-    def add_violated(self, qd: Array) -> Rows | None:
+    def add_violated(self, qd: Array, ahead: float = 0.0) -> Rows | None:
         """The faces around each velocity that is over its cap."""
-        faces = []
+        m, faces = self._motion, []
         for index, ((J, cap), start) in enumerate(zip(self._each, self._at_start, strict=True)):
-            if (velocity := J @ qd) @ velocity <= cap**2 * (1 + CAP_EXCESS):
+            drift = 2 * (J - start[0]) @ m.qd  # in a tick, by the change of J alone
+            if norm(velocity := J @ qd + drift * ahead / m.dt) <= cap + m.tolerance:
                 continue
             on_cube = velocity / abs(velocity).max() * CAP_GRID
             for node in itertools.product(*zip(np.floor(on_cube), np.ceil(on_cube), strict=True)):
                 if (index, *node) not in self._listed:
                     self._listed.add((index, *node))
                     normal = np.divide(node, norm(node))
-                    drift = 2 * normal @ (J - start[0]) @ self._motion.qd
-                    faces.append((normal @ J, cap, 0, drift))
+                    faces.append((normal @ J, cap, 0, normal @ drift))
         return Rows(*map(np.array, zip(*faces, strict=True))) if faces else None
 
     def verify(self, box: Array, command: Array) -> Array:
@@ -235,7 +230,6 @@ LEAST_STANDOFF = 1e-3  # an arm that is nearer is led back to this, or it could 
 BOUNDARY_SHARE = 0.1  # a singularity is on the boundary once k is this share of dsigma/dq
 LONGEST_ESTIMATE = 2.0  # further off, sigma / k says nothing of a real singularity
 EDGE_BRAKING = 0.1  # of the jerk: the joints still accelerate as the edge comes near
-WATCHED = 2  # of a task's smallest singular values: a wrist may be singular beside an elbow
 
 
 class Singularities(Source):
@@ -259,8 +253,10 @@ class Singularities(Source):
                 task.place(
                     m.halfway + sides * ROUND_OFF**0.5 * m.unit * (1 + np.sin(np.arange(m.n)) / 2)
                 )
-            for sigma, u, v in task.spectrum()[: task.rank][-WATCHED:]:
-                level.sigma, slope = min(sigma, level.sigma), v @ task.curvature(u)
+            sigma, u, v = task.spectrum()[task.rank - 1]
+            level.sigma, own = min(sigma, level.sigma), (sigma, u, v, v @ task.curvature(u))
+            # A wrist that is straight would hide from the task's own that the elbow is stretched.
+            for sigma, u, v, slope in (own, *task.spectrum_of_wrist()):
                 if abs(slope @ v) > max(ROUND_OFF, sigma / LONGEST_ESTIMATE):
                     rows.append(self._row(task, sigma, u, v, slope))
         return Rows(*map(np.array, zip(*rows, strict=True))) if rows else None

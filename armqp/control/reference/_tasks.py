@@ -88,7 +88,7 @@ class TaskList:
                 slope = task.manipulability_slope()
                 # Its curvature is about |slope|^2, plus 1 for each joint of the chain.
                 square = np.linalg.norm(slope * m.unit) ** 2
-                gain = min(m.settings.manipulability_gain, 1 / (m.settling_time * square))
+                gain = m.settings.manipulability_gain
                 cost.linear = cost.linear - gain * cost.lightest * slope
                 cost.rate += gain * (square + task.J_of_all.any(axis=0).sum() + m.differential)
         if cost.nominal is not None:

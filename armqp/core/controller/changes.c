@@ -24,7 +24,7 @@ void armqp_controller_place(armqp_controller *c, const armqp_obstacle *obstacles
     cache_forget_obstacles(&c->contacts.now);
     cache_forget_obstacles(&c->contacts.midpoint);
     cache_forget_obstacles(&c->query);
-    for (int i = 0; i < STOP_SAMPLES; i++) cache_forget_obstacles(c->stop.later + i);
+    cache_forget_obstacles(&c->stop.later);
     cache_forget_obstacles(&c->trailing.other);
     *c->contacts.time = 0;
 }

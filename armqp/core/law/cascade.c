@@ -42,8 +42,6 @@ HOT bool cascade_solve(cascade *c, const subproblem *ask, warm_start *start) {
                               1e-3 * c->tolerance};
     c->explained = false;
     warm_start_enter(s, start, c->motion->state->tick, &c->last, c->rows.names + first);
-    if (!s->start->is->warm)
-        EACH_BLOCK(j, c->stride) AT(s->x + j) = AT(c->best + j);
     bool may_fail = ask->greatest_multiplier > 0;
     s->greatest_multiplier = may_fail ? ask->greatest_multiplier : INFINITY;
 

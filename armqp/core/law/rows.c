@@ -24,7 +24,9 @@ static void ask_sources_ahead(law *l, int first, const double *qd) {
     EACH_BLOCK(j, m->stride) AT(qdd + j) = (AT(qd + j) - AT(m->qd + j)) / m->elapsed;
     double time = usage(m, qdd, m->per_qddd_max) / (2 * ROW_BRAKING);
     EACH_BLOCK(j, m->stride) AT(later + j) = AT(qd + j) + time * AT(qdd + j);
+    l->pass.ahead = time;
     ask_sources(l, first, later);
+    l->pass.ahead = 0;
 }
 
 /* From the open sources from `first` on, if qd is given. The rows from `first_row` on are new. */

@@ -5,7 +5,6 @@
 
 #define SATURATED (1 - 1e-3) /* the share of a limit from which it counts as reached */
 #define BYSTANDER 1e-2       /* a limit that takes less of the level's force is not named */
-#define RELATIVE_MISS 1e-6   /* a level that misses less of its demand has met it */
 
 /* The acceleration or the jerk limit, whichever x uses more of, if it uses at least that share. */
 static armqp_tick_status rate_limit(const motion *m, const double *x, int first, int end,
@@ -79,9 +78,7 @@ HOT static armqp_tick_status command_status(law *l) {
     for (const level *at = l->levels->each; at < l->levels->each + l->level_count; at++) {
         armqp_tick_status ideal = l->levels->causes[at->index].of_ideal,
                           second = l->levels->causes[at->index].of_command;
-        double missed = level_norm(l->levels, *at, miss), none = c->tolerance;
-        if (missed <= none ||
-            missed <= (none += RELATIVE_MISS * level_norm(l->levels, *at, l->levels->demand))) {
+        if (level_norm(l->levels, *at, miss) <= c->tolerance) {
             if (l->levels->causes[at->index].of_demand)
                 return l->levels->causes[at->index].of_demand;
             continue;
@@ -93,7 +90,7 @@ HOT static armqp_tick_status command_status(law *l) {
                                      ? rate_limit(l->motion, c->best, 0, c->n, 1 - 2 * RESERVE)
                                      : ARMQP_TICK_OK;
         if (is_short_of(l, ideal)) ideal = rate;
-        if (!l->pass.second || level_norm(l->levels, *at, behind) <= 0.5 * none)
+        if (!l->pass.second || level_norm(l->levels, *at, behind) <= 0.5 * c->tolerance)
             return ideal ? ideal : ARMQP_TICK_SINGULAR;
         if (second && second != ARMQP_TICK_SINGULAR) return second;
         return rate ? rate : ideal ? ideal : rate_limit(l->motion, c->best, 0, c->n, 0);

@@ -6,7 +6,6 @@
  * The corners stick out by 1 / (4 CAP_GRID^2). */
 #define CAP_GRID 12
 #define CAP_LEEWAY 5e-3 /* the share that a mispredicted posture may add to a cap */
-#define CAP_EXCESS 1e-6 /* a squared speed that is over its cap by less gets no rows */
 enum { CAP_ROWS = 64 }; /* for each tip, and as many again */
 
 /* All joints are cut alike, so that they stay on their line. */
@@ -94,6 +93,14 @@ void cap_return(const caps *all, const box *b) {
     }
 }
 
+/* Adds what the tip's velocity gains in so many ticks, by the change of J alone. */
+INLINE void add_drift(const caps *all, const tip *c, double ticks, lanes *velocity) {
+    lanes halfway[2], now[2];
+    tip_velocity(all, c, all->motion->qd, halfway);
+    tip_velocity(&(caps){.model = all->model, .at = all->now}, c, all->motion->qd, now);
+    for (int i = 0; i < 2; i++) velocity[i] += 2 * ticks * (halfway[i] - now[i]);
+}
+
 /* `node` is the face's normal, as a point of the grid on a cube. */
 INLINE void add_face(const caps *all, int index, int angular, lanes node, row_list *rows) {
     const tip *c = all->each + index;
@@ -111,10 +118,9 @@ INLINE void add_face(const caps *all, int index, int angular, lanes node, row_li
     for (int i = c->body; i >= 0; i = all->model->joints[i].parent)
         row[all->model->joints[i].variable] += inner(normal, column(all, point, i, angular));
     keep_row(rows, ARMQP_TICK_TOOL_SPEED, number, c->cap[angular] * per_unit, 0);
-    lanes before[2];
-    tip_velocity(&(caps){.model = all->model, .at = all->now}, c, all->motion->qd, before);
-    rows->drift[rows->count - 1] =
-        2 * (row_times(rows, rows->count - 1, all->motion->qd) - inner(normal, before[angular]));
+    lanes drift[2] = {{0}, {0}};
+    if (all->motion->jerk_limited) add_drift(all, c, 1, drift);
+    rows->drift[rows->count - 1] = inner(normal, drift[angular]);
 }
 
 static const double *begin(source *self, const pass *p) {
@@ -128,10 +134,13 @@ HOT static void add_violated(source *self, const pass *p, const double *qd) {
         lanes velocity[2];
         if (isinf(all->each[index].cap[0]) && isinf(all->each[index].cap[1])) continue;
         tip_velocity(all, all->each + index, qd, velocity);
+        if (p->ahead > 0)
+            add_drift(all, all->each + index, p->ahead / all->motion->settings->dt, velocity);
         for (int angular = 0; angular < 2; angular++) {
             lanes v = velocity[angular];
             double cap = all->each[index].cap[angular], peak = largest_lane(lanes_abs(v));
-            if (!(inner(v, v) > cap * cap * (1 + CAP_EXCESS) && peak < INFINITY)) continue;
+            cap += all->motion->tolerance * (angular ? 1 : all->motion->settings->length);
+            if (!(inner(v, v) > cap * cap && peak < INFINITY)) continue;
             for (int corner = 0; corner < 8; corner++) {
                 lanes node = v / peak * CAP_GRID;
                 for (int i = 0; i < 3; i++)

@@ -1,7 +1,7 @@
 #include "limits/contacts.h"
 
 void contacts_init(contacts *c, memory *from, const tree *model, const scene *s, const motion *m) {
-    int most = (1 + STOP_SAMPLES) * CONTACTS_PER_PAIR * s->pair_count;
+    int most = 3 * CONTACTS_PER_PAIR * s->pair_count; /* now, at the stop's end, and trailing */
     source own = {ARMQP_TICK_OBSTACLE, .on = s->pair_count && m->settings->avoid_obstacles,
                   .most_rows = most < MOST_CONTACT_ROWS ? most : MOST_CONTACT_ROWS,
                   .begin = begin_contacts, .add_violated = add_contacts};

@@ -12,7 +12,7 @@
  * radius. Further off, a link of several parts counts as one hull, and a contact as flat. */
 #define RESTING 0.01
 
-enum { MOST_CONTACT_ROWS = 192, STOP_SAMPLES = 2 /* the postures of the stop that give rows */ };
+enum { MOST_CONTACT_ROWS = 192 };
 
 /* What the closest points of a pair of solids were allowed, when they were last evaluated. */
 typedef struct {

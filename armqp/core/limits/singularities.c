@@ -1,6 +1,7 @@
 #include "limits/singularities.h"
 
 #include "tasks/spectrum.h"
+#include "tasks/wrist.h"
 
 #define STANDOFF 0.08        /* keeps leverage for the way back; it costs reach as its square */
 #define LEAST_STANDOFF 1e-3  /* an arm that is nearer is led back, or it could not return */
@@ -8,8 +9,9 @@
 #define LONGEST_ESTIMATE 2.0 /* further off, sigma / k says nothing of a real singularity */
 #define EDGE_BRAKING 0.1     /* of the jerk: the joints still accelerate as the edge comes near */
 
-/* Each task watches its two smallest singular values: a wrist may be singular beside an elbow. */
-enum { WATCHED = 2 };
+/* The smallest singular value is watched of each task, and of its wrist's centre. A wrist that is
+ * straight would hide from the first that the elbow is stretched. */
+enum { OF_TASK, OF_WRIST, WATCHED };
 
 /* `slope` is the gradient of sigma, and `wanted` how far the task would move the tip along u. */
 INLINE void add_candidate(const motion *m, int number, double sigma, double k, const double *v,
@@ -29,32 +31,45 @@ INLINE void add_candidate(const motion *m, int number, double sigma, double k, c
     keep_row(rows, ARMQP_TICK_SINGULAR, number, speed * fabs(k) / steepness, 0);
 }
 
-/* Adds the task's candidates, and lowers its level's sigma. Returns the radius around q in which
- * none of its singularities can matter. */
+/* Adds the candidate of these rows, which are to move by `wanted`, and returns their sigma. It also
+ * narrows the radius around q in which no singularity can matter. */
+HOT static double watch(singularities *s, const task *t, int part, const double *J,
+                        const double *wanted) {
+    const motion *m = s->motion;
+    int number = t->index * WATCHED + part;
+    double space[t->rows * m->stride], slope[m->stride], along = 0;
+    spectrum found;
+    AT(slope) = (lanes){0};
+    decompose(t, m, J, s->bases + number * SVD_MOST_ROWS, space, &found);
+    const double *u = found.u[t->rank - 1], *v = found.v[t->rank - 1];
+    task_gradient(t, m, u, v, s->tasks->levels.curvature, slope);
+    double sigma = found.sigma[t->rank - 1], k = dot(slope, v, m->stride);
+    *s->radius = smaller(sigma / BOUNDARY_SHARE, smaller(LONGEST_ESTIMATE / 4, *s->radius));
+    if (!(fabs(k) > ROUND_OFF && sigma < LONGEST_ESTIMATE * fabs(k))) return sigma;
+    for (int r = 0; r < t->rows; r++) along += u[r] * wanted[r];
+    add_candidate(m, number, sigma, k, v, slope, along, &s->candidates);
+    /* The estimate sigma / k changes about as fast as q does; allow twice that. */
+    *s->radius = smaller(0.5 * sigma / fabs(k), *s->radius);
+    return sigma;
+}
+
+/* Returns its least sigma. */
 HOT static double decompose_task(singularities *s, const task *t) {
     const task_rows *of = &s->tasks->rows;
     const motion *m = s->motion;
     if (t->rank == 0) return INFINITY;
-    const double *error = of->error + t->first_row, *twist = of->twist + t->first_row;
-    double space[t->rows * m->stride], slope[m->stride];
-    spectrum found;
-    decompose(t, m, of->J + t->first_row * m->stride, s->bases + t->index * SVD_MOST_ROWS, space,
-              &found);
-    s->sigmas[t->level] = smaller(found.sigma[t->rank - 1], s->sigmas[t->level]);
-    double radius = smaller(found.sigma[t->rank - 1] / BOUNDARY_SHARE, LONGEST_ESTIMATE / 4);
-    for (int i = t->rank > WATCHED ? t->rank - WATCHED : 0; i < t->rank; i++) {
-        const double *u = found.u[i], *v = found.v[i];
-        task_gradient(t, m, u, v, s->tasks->levels.curvature, slope);
-        double sigma = found.sigma[i], k = dot(slope, v, m->stride), wanted = 0;
-        if (!(fabs(k) > ROUND_OFF && sigma < LONGEST_ESTIMATE * fabs(k))) continue;
-        for (int r = 0; r < t->rows; r++)
-            wanted += u[r] * (error[r] + m->settings->limit_time * twist[r]);
-        int number = t->index * WATCHED + t->rank - 1 - i;
-        add_candidate(m, number, sigma, k, v, slope, wanted, &s->candidates);
-        /* The estimate sigma / k changes about as fast as q does; allow twice that. */
-        radius = smaller(0.5 * sigma / fabs(k), radius);
-    }
-    return radius;
+    double wanted[SVD_MOST_ROWS], J[3 * m->stride];
+    for (int k = 0; k < t->rows; k++)
+        wanted[k] =
+            of->error[t->first_row + k] + m->settings->limit_time * of->twist[t->first_row + k];
+    double sigma = watch(s, t, OF_TASK, of->J + t->first_row * m->stride, wanted);
+    lanes sweeps[t->chain->length];
+    wrist centre;
+    if (!find_wrist(t, m, sweeps, &centre)) return sigma;
+    chain_rows(t->chain, &centre.view, centre.position.axis, 3, false, J, m->stride);
+    AT(wanted) = vector_from(wanted) + cross(vector_from(wanted + 3), centre.offset);
+    watch(s, &centre.position.task, OF_WRIST, J, wanted);
+    return sigma;
 }
 
 /* Returns the least sigma. */
@@ -64,7 +79,7 @@ static double decompose_tasks(singularities *s) {
     s->candidates.count = 0;
     for (int i = 0; i < all->count; i++) s->sigmas[i] = INFINITY;
     for (task **t = all->tasks; t < all->tasks + all->task_count; t++) {
-        *s->radius = smaller(decompose_task(s, *t), *s->radius);
+        s->sigmas[(*t)->level] = smaller(decompose_task(s, *t), s->sigmas[(*t)->level]);
         sigma = smaller(s->sigmas[(*t)->level], sigma);
     }
     return sigma;
@@ -143,7 +158,7 @@ void singularities_init(singularities *s, memory *from, task_list *tasks) {
     *s = (singularities){own, tasks, .motion = tasks->rows.motion};
     s->center = TAKE(&from->hints, double, s->motion->stride);
     s->radius = TAKE(&from->hints, double, 1);
-    s->bases = TAKE(&from->hints, svd_vector, tasks->count * SVD_MOST_ROWS);
+    s->bases = TAKE(&from->hints, svd_vector, own.most_rows * SVD_MOST_ROWS);
     s->sigmas = TAKE(&from->scratch, double, tasks->levels.most_levels);
     rows_init(&s->candidates, &from->scratch, own.most_rows, s->motion->stride);
 }

@@ -13,7 +13,7 @@ typedef struct {
     task_list *tasks;
     const motion *motion;
     double *center, *radius; /* hints: a ball of joint positions that is far from any */
-    svd_vector *bases;       /* and each task's last left singular vectors */
+    svd_vector *bases;       /* and each candidate's last left singular vectors */
 
     double distance; /* how far the joints may go in this tick before one could matter */
     bool found;      /* the two below are of this tick */

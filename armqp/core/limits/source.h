@@ -20,6 +20,7 @@ typedef struct {
     const double *best; /* the command so far */
     warm_start *starts; /* of its QPs: which rows bound in the last tick */
     int start_count;
+    double ahead; /* how far in the future the velocity is that a source is shown, in seconds */
 } pass;
 
 typedef enum { KEPT, MENDED, BROKEN } verification;

@@ -4,18 +4,17 @@
 
 enum { BISECTIONS = 10 }; /* between a command that fails the check and the stop */
 
-/* One posture of the stop that the arm is already committed to. A command moves it by `effect`
+/* The end of the stop that the arm is already committed to. A command moves it by `effect`
  * times its difference from braking, and may use up `share` of its clearance. */
 typedef struct {
     const double *lb, *ub, *braking;
     double *effect, *advance; /* advance: how far each joint gets there in a tick */
     double share, end;
-    int number;
     distance_cache *cache;
-} stop_sample;
+} stop_end;
 
 /* Fills the next row and its bound. True if some command in the box would break it. */
-INLINE bool can_bind(contacts *c, const stop_sample *stop, const pair *two, const contact *at,
+INLINE bool can_bind(contacts *c, const stop_end *stop, const pair *two, const contact *at,
                      row_list *rows, double *h) {
     const motion *m = c->motion;
     double L = m->settings->length, most = 0, *row = next_row(rows);
@@ -35,7 +34,7 @@ INLINE bool can_bind(contacts *c, const stop_sample *stop, const pair *two, cons
 }
 
 /* For a pair, or a group's bounds. Its solids are measured only if its capsules come near. */
-HOT static void add_pair_rows(contacts *c, const stop_sample *stop, int index, row_list *rows) {
+HOT static void add_pair_rows(contacts *c, const stop_end *stop, int index, row_list *rows) {
     distance_cache *v = stop->cache;
     const pair *two = v->scene->pairs + index;
     contact found[CONTACTS_PER_PAIR];
@@ -47,12 +46,12 @@ HOT static void add_pair_rows(contacts *c, const stop_sample *stop, int index, r
     }
     for (int k = 0, count = main_contacts(v, index, found); k < count; k++) {
         if (!can_bind(c, stop, two, found + k, rows, &h)) continue;
-        int number = CONTACTS_PER_PAIR * (stop->number * pairs_and_bounds(v->scene) + index);
+        int number = CONTACTS_PER_PAIR * (pairs_and_bounds(v->scene) + index);
         keep_contact(c, rows, number + found[k].number, h, 0);
     }
 }
 
-HOT static void add_sample_rows(contacts *c, const stop_sample *stop, row_list *rows) {
+HOT static void add_end_rows(contacts *c, const stop_end *stop, row_list *rows) {
     const motion *m = c->motion;
     distance_cache *v = stop->cache;
     const scene *s = v->scene;
@@ -87,7 +86,8 @@ HOT static void add_rows(stop_limit *s, const pass *p) {
     double braking[stride], change[stride], effect[stride], advance[stride], offsets[stride],
         q[stride];
     double h = m->elapsed;
-    stop_sample stop = {lb, ub, braking, effect, advance, .share = 2 * h / approach_time(m)};
+    stop_end stop = {
+        lb, ub, braking, effect, advance, .share = 2 * h / approach_time(m), .cache = &s->later};
     stop_curve stops[stride / 4], others[stride / 4];
     clear(braking, stride);
     for (int j = 0; j < n; j++) braking[j] = clip(stopping_command(m, j), lb[j], ub[j]);
@@ -100,23 +100,17 @@ HOT static void add_rows(stop_limit *s, const pass *p) {
         others[j / 4] = stop_after(m, j, from + AT(change + j), h, h);
         stop.end = larger(h + largest_lane(stops[j / 4].duration) + m->settings->dt, stop.end);
     }
-    /* The end's row looks as far ahead as this. Only a longer stop needs one in its middle. */
-    int first = stop.end > 2 * approach_time(m) ? 1 : STOP_SAMPLES;
-    for (stop.number = first; stop.number <= STOP_SAMPLES; stop.number++) {
-        double time = stop.end * stop.number / STOP_SAMPLES;
-        EACH_BLOCK(j, n) {
-            lanes offset = AT(offsets + j) = stop_at(stops + j / 4, time).offset;
-            AT(advance + j) = offset - stop_at(stops + j / 4, time - h).offset;
-            AT(effect + j) =
-                (stop_at(others + j / 4, time).offset - offset) / (stop.end * AT(change + j));
-        }
-        if (m->trail && !m->settings->position_drive) add_scaled(offsets, 1, m->owed, n);
-        stepped(m, offsets, q);
-        stop.cache = s->later + stop.number - 1;
-        tree_place(c->now.model, q, &stop.cache->at);
-        cache_move(stop.cache, q, c->now.clock->time);
-        add_sample_rows(c, &stop, p->rows);
+    EACH_BLOCK(j, n) {
+        lanes offset = AT(offsets + j) = stop_at(stops + j / 4, stop.end).offset;
+        AT(advance + j) = offset - stop_at(stops + j / 4, stop.end - h).offset;
+        AT(effect + j) =
+            (stop_at(others + j / 4, stop.end).offset - offset) / (stop.end * AT(change + j));
     }
+    if (m->trail && !m->settings->position_drive) add_scaled(offsets, 1, m->owed, n);
+    stepped(m, offsets, q);
+    tree_place(c->now.model, q, &s->later.at);
+    cache_move(&s->later, q, c->now.clock->time);
+    add_end_rows(c, &stop, p->rows);
 }
 
 static const double *begin(source *self, const pass *p) {
@@ -191,7 +185,6 @@ void stop_limit_init(stop_limit *s, memory *from, contacts *c, const trailing_li
                          .begin = begin, .verify = verify};
     s->contacts = c;
     s->trailing = trailing;
-    for (distance_cache *v = s->later; v < s->later + STOP_SAMPLES; v++)
-        cache_init(v, &from->scratch, &from->hints, c->now.model, c->now.scene);
-    swept_init(&s->swept, &from->scratch, &c->now, s->later + STOP_SAMPLES - 1);
+    cache_init(&s->later, &from->scratch, &from->hints, c->now.model, c->now.scene);
+    swept_init(&s->swept, &from->scratch, &c->now, &s->later);
 }

@@ -44,7 +44,7 @@ INLINE void find_row(trailing_limit *t, const cost *weights, const distance_cach
     spare = larger(spare, smaller(behind - owed, 0));
     double h = braking_speed((spare > 0 ? 2 : sags) * spare, approach_time(m), a, jerk);
     double curvature = sqrt(movers) * is.lever * (1 + is.bend * is.lever) * mobility * mobility;
-    int list = 1 + STOP_SAMPLES + (v != t->arm);
+    int list = 2 + (v != t->arm); /* the contacts' rows and the stop's come first */
     keep_found(t, CONTACTS_PER_PAIR * (list * pairs_and_bounds(v->scene) + index) + at->number, h,
                curvature * clip(1 - spare / is.margin, 0, 1));
 }

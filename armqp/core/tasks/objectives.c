@@ -79,9 +79,9 @@ HOT static void add_manipulability(cost *c, const motion *m, const frame_task *g
         add_scaled(slope, 1, part, m->stride);
     }
     for (int j = 0; j < m->n; j++) square += slope[j] * slope[j] * m->unit[j] * m->unit[j];
-    /* The curvature of the logarithm is about |slope|^2, plus 1 for each joint. */
-    double gain = smaller(m->settings->manipulability_gain, 1 / (settling_time(m) * square));
+    double gain = m->settings->manipulability_gain;
     add_scaled(c->linear, -gain * c->lightest, slope, m->stride);
+    /* The curvature of the logarithm is about |slope|^2, plus 1 for each joint. */
     c->rate += gain * (square + t.chain.length);
     c->plain = false;
 }
