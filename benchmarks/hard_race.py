@@ -1,7 +1,8 @@
 """The Panda's tick against PlaCo's and roboplan's OInK's, on targets that it cannot simply follow.
 
 They are a line that ends 0.9 m away, a line of 54 cm in 0.2 s, a new pose every 0.3 s, and a hand
-that is sampled at 59 Hz with 1 mm of noise. Each tick counts with its best time of all passes.
+that is sampled at 59 Hz with 1 mm of noise. An easy circle of 12 cm in 3 s comes first, to compare
+with. Each tick counts with its best time of all passes.
 All have the URDF's position and velocity limits. Then armqp and OInK also get an acceleration
 limit, which PlaCo lacks.
 
@@ -33,12 +34,23 @@ Targets = tuple[Array, Array]
 OINK_LM_DAMPING, OINK_REGULARIZATION = 1.0, 1e-3
 
 
+def with_twists(poses: Array) -> Targets:
+    return poses[:-1], np.pad(np.diff(poses[:, :3, 3], axis=0) / DT, ((0, 0), (0, 3)))
+
+
 def along_a_line(home: Array, offset: list[float], moving: float, seconds: float) -> Targets:
-    """A minimum-jerk move, and then a wait. The poses, and their twists."""
+    """A minimum-jerk move, and then a wait."""
     s = np.minimum(np.arange(round(seconds / DT) + 1) * DT / moving, 1)
     poses = np.tile(home, (len(s), 1, 1))
     poses[:, :3, 3] += np.outer(s**3 * (10 - 15 * s + 6 * s * s), offset)
-    return poses[:-1], np.pad(np.diff(poses[:, :3, 3], axis=0) / DT, ((0, 0), (0, 3)))
+    return with_twists(poses)
+
+
+def round_a_circle(home: Array, radius: float, seconds: float) -> Targets:
+    angles = np.linspace(0, 2 * np.pi, round(seconds / DT) + 1)
+    poses = np.tile(home, (len(angles), 1, 1))
+    poses[:, 1:3, 3] += radius * np.c_[np.sin(angles), np.cos(angles) - 1]
+    return with_twists(poses)
 
 
 def each_held(poses: Array, ticks: int) -> Targets:
@@ -55,6 +67,7 @@ def hard_targets(arm: armqp.Arm) -> dict[str, Targets]:
         Rotation.from_rotvec(rng.normal(0, 0.005, (180, 3))).as_matrix() @ home[:3, :3]
     )
     return {
+        "An easy circle": round_a_circle(home, 0.12, 3),
         "Out of reach": along_a_line(home, [0.8, 0.2, 0.3], 1, 3),
         "Too fast": along_a_line(home, [0, 0.5, 0.2], 0.2, 0.4),
         "Jumps": each_held(np.array([arm.fk(q) for q in postures]), 300),

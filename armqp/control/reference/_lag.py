@@ -8,7 +8,7 @@ from armqp.control.reference._motion import Motion
 
 LONGEST_LAG = 0.25  # that is learned. A joint that trails by twice as much is held up
 NOISE_TIME = 0.03  # of the low-pass filter
-SAMPLE_TIME = 0.0035  # readings that come sooner add little to it, and are skipped
+SAMPLE_TIME = 0.0075  # readings that come sooner add little to it, and are skipped
 DRIFT_TIME = 0.5  # of the high-pass filter
 LEAST_EVIDENCE = 1e-4  # of the squared speeds' integral: with less, a joint may only be noisy
 MOST_EVIDENCE = 1.0  # older moves are forgotten

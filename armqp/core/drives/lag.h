@@ -7,7 +7,7 @@
 
 #include "model/motion.h"
 
-#define SAMPLE_TIME 0.0035 /* in seconds. Readings that come sooner add little, and are skipped */
+#define SAMPLE_TIME 0.0075 /* in seconds. Readings that come sooner add little, and are skipped */
 
 typedef struct {
     struct lag_state {
