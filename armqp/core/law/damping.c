@@ -65,7 +65,7 @@ INLINE double force_of(const law *l, level at) {
 INLINE double greatest_force(const law *l, level at) {
     const cascade *c = &l->cascade;
     double speed = level_norm(l->levels, at, c->b) + usage(l->motion, c->best, l->motion->per_unit);
-    return l->cost->heaviest * (speed + c->tolerance) / MISS_DAMPING;
+    return l->cost->heaviest * (speed + c->tolerance) * (1 / MISS_DAMPING);
 }
 
 INLINE double caution(level at) { return at.index ? CAUTION : 0; }
