@@ -78,6 +78,16 @@ def test_the_slow_down_mode_keeps_its_line_while_the_joints_speed_up(twist):
     assert (PANDA.fk(q) - HOME)[:3, 3] @ way > 0.1
 
 
+@pytest.mark.parametrize(("qdd_max", "qddd_max"), [(1, 3), (2, 10)])
+def test_a_slow_down_jog_comes_to_the_edge_on_its_line_under_a_low_jerk_limit(qdd_max, qddd_max):
+    arm = robot("ur5")[0].with_limits(qdd_max=qdd_max, qddd_max=qddd_max)
+    controller = armqp.Controller(arm, 0.004, slow_down=True)
+    q = start = np.array([0, -1.4, 1.5, -1.6, -1.57, 0])
+    for _ in range(1500):
+        q = q + 0.004 * controller.step_velocity(q, [0.25, 0, 0, 0, 0, 0]).qd
+        assert np.linalg.norm((arm.fk(q) - arm.fk(start))[1:3, 3]) < 0.01
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_straight_wrist_does_not_let_the_pumas_elbow_stretch(seed):
     """The forearm is in line with the upper arm where tan(q3) = -d4 / a3."""

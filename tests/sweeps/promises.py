@@ -250,12 +250,37 @@ def under_speed_caps(seed, jerk=False):
     target, twist = arm.fk(goal), rng.normal(size=6) * (rng.random() < 0.2)
     with warnings.catch_warnings(action="ignore"):
         q, _, _ = case.drive(start, 5, lambda t, q: controller.step(q, target, twist))
-    poses = np.array([arm.fk(one) for one in q])
+    return case, {"too fast": share_of_caps(case, q, caps) > 1.01}
+
+
+def capped_jog_to_the_edge(seed, jerk=False):
+    """On the way back from the edge J grows fast, and the joints have to slow down as it does."""
+    case = Case(6, seed, jerk)
+    speed, way = case.size * case.rng.uniform(0.1, 0.25), case.direction()
+    caps = {"max_speed": speed * max(case.rng.uniform(0, 4), 0.7), "max_spin": np.inf}
+    twist, slow_down = np.r_[speed * way, 0, 0, 0], seed % 4 == 0
+    case.name += " slow" * slow_down
+    controller = armqp.Controller(case.arm, case.dt, case.task, slow_down=slow_down, **caps)
+    seconds = 1.5 * case.size / speed
+
+    def step(t, q):
+        return controller.step_velocity(q, twist if t < seconds else -twist)
+
+    q, _, _ = case.drive(case.nimble_posture(), seconds + 3, step)
+    retreat = (case.arm.fk(q[round(seconds / case.dt)]) - case.arm.fk(q[-1]))[:3, 3] @ way
+    return case, {
+        "too fast": share_of_caps(case, q, caps) > 1.01,
+        "locked": retreat < 0.05 * case.size,
+    }
+
+
+def share_of_caps(case, q, caps):
+    poses = np.array([case.arm.fk(one) for one in q])
     speed = np.linalg.norm(np.diff(poses[:, :3, 3], axis=0), axis=1).max() / case.dt
     chord = np.linalg.norm(np.diff(poses[:, :3, :3], axis=0), axis=(1, 2)).max()
     spin = 2 * np.arcsin(chord / 8**0.5) / case.dt
     case.name += f" {(share := max(speed / caps['max_speed'], spin / caps['max_spin'])):.3f}"
-    return case, {"too fast": share > 1.01}
+    return share
 
 
 SWEEPS = {
@@ -264,6 +289,7 @@ SWEEPS = {
     "jog": (jog_to_the_edge, 1000),
     "return": (out_of_reach_and_back, 1000),
     "speed": (under_speed_caps, 1000),
+    "capped-jog": (capped_jog_to_the_edge, 1000),
 }
 SWEEPS |= {
     f"{name}-jerk": (functools.partial(run, jerk=True), 1000) for name, (run, _) in SWEEPS.items()

@@ -101,7 +101,8 @@ def solve_damped(
     level.damping = damping * (damping > least)
     # Newton's step. Downward it is taken in logarithms, and filtered.
     slope = _sensitivity(c, level, solved)
-    damping *= 1 + (load - 1) / slope if load > 1 else load ** (c.motion.filtered(0, 1) / slope)
+    gain = c.motion.filtered(0, 1, c.motion.settling_time)
+    damping *= 1 + (load - 1) / slope if load > 1 else load ** (gain / slope)
     return solved.found, min(damping, 1 / LEAST_DAMPING) * (damping > least)
 
 
@@ -115,7 +116,7 @@ def _load(c: Cascade, levels: list[Level], found: Solution, delivered: Array) ->
     # A lower level that falls short, or that makes most of the motion itself, is damped more.
     speed = level.norm(level.b) + usage(c.best, m.unit) + m.tolerance
     caution = CAUTION * max(blocked, level.norm(level.b) / speed) if len(levels) > 1 else 0
-    time = damping_time(m, blocked + level.cut + caution)
+    time = damping_time(m, blocked + 1 - 1 / max(level.of_cap, 1) + caution)
     stiff = stiffness(m, c.cost, levels, found, time) + blocked * found.stiffness_of_rows
     return float(max(time * stiff, _share_of_greatest(c, level, found)))
 
@@ -153,4 +154,7 @@ def stiffness(m: Motion, cost: Cost, levels: list[Level], found: Solution, time:
     buckling = np.clip(np.trace(C @ free) / (norm(C) + 1e-300), 0, 1)
     u = u[-len(last.b) :]
     sigma = norm(u @ last.J * m.unit * m.free * ~m.of_base) / (norm(u / last.per_unit) + 1e-300)
-    return float(norm(C) / (1 + buckling**2 / (1 / BUCKLING + (sigma**2 / WEAK_DAMPING) ** 2)))
+    # J then grows faster than the joints can slow down, so the tool would pass a cap that is near.
+    near = (m.acceleration_limited * min(last.of_cap, 1)) ** 2
+    discount = (1 - near) / (1 / BUCKLING + near + (sigma**2 / WEAK_DAMPING) ** 2)
+    return float(norm(C) / (1 + buckling**2 * discount))

@@ -30,7 +30,7 @@ class Task:
     demand: Array
     tick_gain = 0.0  # the highest that makes sense in this tick
     least_time = 0.0  # a floor on its time constant
-    cut = 0.0  # the share of its demand that the speed caps took
+    of_cap = 0.0  # how much of a speed cap its demand asked for, before it was cut
 
     def __init__(self, m: Motion, row: np.void) -> None:
         self.motion, self.gain, self.priority = m, row["gain"], int(row["level"])
@@ -52,7 +52,7 @@ class Level:
     damping = 0.0  # that the first pass gave it
 
     def __init__(self, tasks: list[Task]) -> None:
-        self.tasks, self.cut = tasks, max(task.cut for task in tasks)
+        self.tasks, self.of_cap = tasks, max(task.of_cap for task in tasks)
         self.J, self.error, self.b, weight, self.per_unit = (
             np.concatenate([getattr(task, name) for task in tasks])
             for name in ("J", "error", "demand", "weight", "per_unit")

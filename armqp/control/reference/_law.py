@@ -155,7 +155,8 @@ def _propose(
     damping, inverses, projectors = np.zeros(0), [], []
     for count, level in enumerate(levels, 1):
         least = LEAST_DAMPING / (cost.heaviest * level.per_unit**2)
-        own = min(level.damping, PART_DAMPING) / (cost.lightest * level.weight)
+        most = np.inf if m.settings.slow_down and count == 1 else PART_DAMPING
+        own = min(level.damping, most) / (cost.lightest * level.weight)
         damping = np.append(damping, least + own)
         inverses.append(cost.inverse(J := stacked(levels[:count]).J, damping))
         projectors.append(inverses[-1] @ J)

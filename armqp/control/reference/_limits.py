@@ -177,14 +177,14 @@ class Caps(Source):
     def cap_demand(self, tasks: list[Task]) -> None:
         settings = self._motion.settings
         for task in tasks:
-            b, shares, turning = task.demand, np.ones(len(task.demand)), task.linear_rows
+            b, used, turning = task.demand, np.zeros(len(task.demand)), task.linear_rows
             if task.joints:  # all are cut alike, so that they stay on their line
-                shares /= max(self._usage(b @ np.eye(self._motion.n)[list(task.joints)]), 1)
+                used[:] = self._usage(b @ np.eye(self._motion.n)[list(task.joints)])
             elif task.linear_rows or task.angular_rows:
-                shares[:turning] /= max(norm(b[:turning]) / settings.max_speed, 1)
-                shares[turning:] /= max(norm(b[turning:]) / settings.max_spin, 1)
-            task.demand = b * (shares.min() if settings.slow_down else shares)
-            task.cut = 1 - shares.min()
+                used[:turning] = norm(b[:turning]) / settings.max_speed
+                used[turning:] = norm(b[turning:]) / settings.max_spin
+            task.of_cap = used.max()
+            task.demand = b / np.maximum(task.of_cap if settings.slow_down else used, 1)
 
     def cap_return(self, box: Array) -> Array:
         """Slows the return of joints into the box, so that it takes at most half of each cap."""

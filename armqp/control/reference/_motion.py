@@ -95,9 +95,9 @@ class Motion:
         self.qd, self.qdd, self.last_ideal, self.first_tick = command, qdd, ideal, False
         self.lag = self.filtered(self.lag, self.braking_time(ideal - command) / BRAKING)
 
-    def filtered(self, last: float, now: float) -> float:
-        """A first-order filter with the time constant T. In the first tick, it starts at `now`."""
-        gain = 1 if self.first_tick else self.elapsed / (self.T + self.elapsed)
+    def filtered(self, last: float, now: float, time: float | None = None) -> float:
+        """A first-order filter with this time constant, or T. In the first tick, it starts at `now`."""
+        gain = 1 if self.first_tick else self.elapsed / ((time or self.T) + self.elapsed)
         return float(last + gain * (now - last))
 
     def braking_time(self, qd: Array) -> float:

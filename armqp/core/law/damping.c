@@ -17,8 +17,6 @@ INLINE double least_damping(const law *l) {
     return LEAST_DAMPING * l->cost->lightest / l->cost->heaviest;
 }
 
-INLINE bool keeps_line(const law *l, level at) { return l->cost->shortfall >= 0 && at.index == 0; }
-
 /* The rows above get the damping `held`, which keeps their multipliers least on a bound. */
 INLINE subproblem problem_at(law *l, level at, double damping, double held) {
     cascade *c = &l->cascade;
@@ -83,7 +81,7 @@ HOT static double load_of(law *l, level at, double greatest) {
                JOINT_SPEED_SHARE * usage(m, m->qd, m->per_unit) + c->tolerance;
     double own = level_norm(l->levels, at, c->b); /* its share in the motion */
     own /= own + usage(m, c->best, m->per_unit) + c->tolerance;
-    double time = damping_time(m, blocked + l->levels->causes[at.index].cut +
+    double time = damping_time(m, blocked + cut_of(l->levels->causes + at.index) +
                                       caution(at) * larger(blocked, own));
     return larger(time * stiffness(l, at, time, blocked), level_force(l, at) / greatest);
 }
@@ -178,10 +176,13 @@ static bool release(law *l, level at, double *damping, double *load) {
 }
 
 /* The damping for the next tick. Downward the step is taken in logarithms, so that it cannot pass
- * zero. It is then filtered too: a quicker arm needs more damping, and the two would swing. */
+ * zero. It is then filtered too, as slowly as the arm settles. A quicker arm needs more damping,
+ * and the two would swing. */
 INLINE double corrected(const law *l, level at, double damping, double load) {
+    const motion *m = l->motion;
+    double gain = filter_gain(m, settling_time(m));
     damping = load > 1 ? newton_step(l, at, damping, load)
-                       : damping * pow(load, filter_gain(l->motion) / sensitivity(l, at));
+                       : damping * pow(load, gain / sensitivity(l, at));
     return damping > least_damping(l) ? damping : 0;
 }
 

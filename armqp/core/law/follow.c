@@ -81,6 +81,12 @@ INLINE double share_in_box(const law *l, const double *command, const double *st
     return least <= most ? most : 1;
 }
 
+/* A level that keeps its line gives way in its weak direction, and the others must not wait for it.
+ */
+INLINE double part_damping(const law *l, level at) {
+    return smaller(l->damping[at.index], keeps_line(l, at) ? INFINITY : PART_DAMPING);
+}
+
 /* The whole gap could close on one line at the `common` shares, which bound each part's. */
 HOT static void close_parts(law *l, int count, double *whole, shares common, double *command) {
     const motion *m = l->motion;
@@ -90,8 +96,7 @@ HOT static void close_parts(law *l, int count, double *whole, shares common, dou
     for (const level *at = l->levels->each; at < l->levels->each + count; at++)
         for (int k = at->first_row; k < at->end_row; k++)
             damping[k] = LEAST_DAMPING / (l->cost->heaviest * pow(l->levels->per_unit[k], 2)) +
-                         smaller(l->damping[at->index], PART_DAMPING) /
-                             (l->cost->lightest * l->levels->weight[k]);
+                         part_damping(l, *at) / (l->cost->lightest * l->levels->weight[k]);
     if (l->cost->shortfall >= 0 && rows && l->state->has_delivered)
         available -= keep_direction(l, damping, whole, command);
     orthonormalise(l->levels->J, rows, stride, l->cost->scale, damping, l->levels->basis, NULL);

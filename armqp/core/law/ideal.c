@@ -29,7 +29,8 @@ static double objective_scale(law *l, level last) {
 INLINE double filter_scale(law *l, double wanted) {
     double *held_back = &l->state->held_back;
     if (wanted == 1 && *held_back == 0) return 1;
-    *held_back += filter_gain(l->motion) * (-log(larger(wanted, MISS_DAMPING)) - *held_back);
+    double gain = filter_gain(l->motion, l->motion->settings->limit_time);
+    *held_back += gain * (-log(larger(wanted, MISS_DAMPING)) - *held_back);
     if (*held_back < l->cascade.tolerance) *held_back = 0;
     return exp(-*held_back);
 }
@@ -100,7 +101,7 @@ static void recall_rows(law *l) {
 static void give_up_line(law *l) {
     double wanted = pow(larger(1 - least_sigma(l->singularities, 0) / SINGULAR_SIGMA, 0), 2);
     double *share = &l->state->lateral_share;
-    *share += filter_gain(l->motion) * (wanted - *share);
+    *share += filter_gain(l->motion, l->motion->settings->limit_time) * (wanted - *share);
     if (*share < NEGLIGIBLE) *share = 0;
 }
 

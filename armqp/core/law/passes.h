@@ -24,6 +24,8 @@ INLINE int starts_of_pass(const law *l, bool second) {
     return second * objective_start(l, OBJECTIVE_STARTS);
 }
 
+INLINE bool keeps_line(const law *l, level at) { return l->cost->shortfall >= 0 && at.index == 0; }
+
 /* Makes the next QPs' cost the distance from `goal`, or from rest. */
 INLINE void aim_at(law *l, const double *goal) {
     cascade *c = &l->cascade;

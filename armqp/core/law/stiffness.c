@@ -85,8 +85,14 @@ HOT double stiffness(law *l, level at, double time, double share_of_rows) {
     }
     double norm = sqrt(lanes_sum(square)), buckling = clip(lanes_sum(trace) / norm, 0, 1);
     /* A positive trace in a weak direction is a load that pushes the arm away from a singularity.
-     * That is buckling, which cannot oscillate. */
-    if (buckling > 0)
-        norm /= 1 + buckling * buckling / (1 / BUCKLING + pow(leverage(l, at) / WEAK_DAMPING, 2));
+     * That is buckling, which cannot oscillate. But J then grows faster than the joints can slow
+     * down, so the tool would pass a speed cap that is near. */
+    if (buckling > 0) {
+        double near =
+            l->motion->acceleration_limited * smaller(l->levels->causes[at.index].of_cap, 1);
+        double strong = leverage(l, at) / WEAK_DAMPING;
+        norm /= 1 + buckling * buckling * (1 - near * near) /
+                        (1 / BUCKLING + near * near + strong * strong);
+    }
     return norm + share_of_rows * stiffness_of_rows(&l->cascade);
 }

@@ -15,32 +15,33 @@ static double cap_joints(const caps *all, const task *t, double *b) {
     for (int k = 0; k < t->rows; k++) qd[t->joints[k]] = b[k];
     double used = cap_usage(all, qd), share = used > 1 + ROUND_OFF ? 1 / used : 1;
     for (int k = 0; k < t->rows; k++) b[k] *= share;
-    return share;
+    return used;
 }
 
-/* Returns the least share that is left. */
+/* Returns how much of a cap the demand asked for, at most. */
 INLINE double cap_task(const caps *all, const task *t, double *b) {
     if (t->joints) return cap_joints(all, t, b);
     const armqp_settings *settings = all->motion->settings;
     int rows = t->linear_rows + t->angular_rows;
-    double square[2] = {0, 0}, share[2];
+    double square[2] = {0, 0}, share[2], most = 0;
     for (int k = 0; k < rows; k++) square[k >= t->linear_rows] += b[k] * b[k];
     for (int i = 0; i < 2; i++) {
-        double cap = i ? settings->max_spin : settings->max_speed;
-        share[i] = square[i] > cap * cap * (1 + ROUND_OFF) ? cap / sqrt(square[i]) : 1;
+        double used = sqrt(square[i]) / (i ? settings->max_spin : settings->max_speed);
+        share[i] = used > 1 + ROUND_OFF ? 1 / used : 1;
+        most = larger(used, most);
     }
     double least = smaller(share[0], share[1]);
     for (int k = 0; least < 1 && k < rows; k++)
         b[k] *= settings->slow_down ? least : share[k >= t->linear_rows];
-    return least;
+    return most;
 }
 
 HOT void cap_demand(const caps *all, levels *tasks) {
     for (task **t = tasks->tasks; t < tasks->tasks + tasks->task_count; t++) {
         cause *why = tasks->causes + (*t)->level;
-        double share = cap_task(all, *t, tasks->demand + (*t)->first_row);
-        if (share < 1) why->of_demand = why->of_ideal = ARMQP_TICK_TOOL_SPEED;
-        why->cut = larger(1 - share, why->cut);
+        double used = cap_task(all, *t, tasks->demand + (*t)->first_row);
+        why->of_cap = larger(used, why->of_cap);
+        if (used > 1 + ROUND_OFF) why->of_demand = why->of_ideal = ARMQP_TICK_TOOL_SPEED;
     }
 }
 

@@ -95,7 +95,7 @@ INLINE double settling_time(const motion *m) {
     return m->settings->limit_time + m->settings->dt + m->stopping_time + m->lag;
 }
 
-/* The gain of a first-order filter with the time constant limit_time. It is 1 in the first tick. */
-INLINE double filter_gain(const motion *m) {
-    return m->state->tick > 1 ? m->elapsed / (m->settings->limit_time + m->elapsed) : 1;
+/* The gain of a first-order filter with this time constant. It is 1 in the first tick. */
+INLINE double filter_gain(const motion *m, double time) {
+    return m->state->tick > 1 ? m->elapsed / (time + m->elapsed) : 1;
 }

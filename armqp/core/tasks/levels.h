@@ -17,8 +17,11 @@ typedef struct {
 /* Why a level falls short: in what it was asked for, and in each of the law's two passes. */
 typedef struct {
     armqp_tick_status of_demand, of_ideal, of_command;
-    double cut; /* the share of its demand that the speed caps took */
+    double of_cap; /* how much of a speed cap its demand asked for, before it was cut */
 } cause;
+
+/* The share of its demand that the speed caps took. */
+INLINE double cut_of(const cause *why) { return 1 - 1 / larger(why->of_cap, 1); }
 
 typedef struct {
     int most_levels, most_rows; /* with every task on */
