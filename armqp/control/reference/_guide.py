@@ -100,7 +100,8 @@ class Guide:
         spin = self._spin_toward(np.arctan2(sense * v[1], sense * v[0]), float(norm(v)))
         # It cannot yield to a pull from its side, which an arm at a limit may need. So it turns.
         aside = np.arctan2(-pull[1] if pull[0] < 0 else pull[1], abs(pull[0]))
-        spin += self._cornered * self._spin_toward(aside, abs(pull[1]))
+        level = norm(pull[:2]) / (norm(pull) + 1e-300)  # a pull up or down has no steady side
+        spin += self._cornered * self._spin_toward(aside, level * abs(pull[1]))
         return np.array([sense * max(sense * v[0], 0), 0, spin])
 
     def _path_of(self, task: FrameTask, width: float) -> tuple[Array, float]:

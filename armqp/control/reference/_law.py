@@ -17,7 +17,7 @@ from armqp.control.reference._inputs import (
 from armqp.control.reference._motion import Motion, landing_share, usage
 
 PART_DAMPING = 1e-3  # the most for a level's part, or its weak directions would be slow to stop
-RESERVE = 0.25  # of the limits: for keeping a line, and for the null space's landing
+RESERVE = 0.25  # of acceleration and jerk: for keeping a line, and for the null space
 
 
 class Passes:
@@ -149,13 +149,13 @@ def _propose(
     h = m.elapsed
     whole = np.array([ideal - m.qd, (ideal - m.last_ideal) / h, m.qdd])
     # The whole gap could close on one line at these shares. They bound each part's from below.
-    common = _close_gap(m, whole, np.zeros(3), 1, 1)[1]
+    common = _close_gap(m, whole, np.zeros(3), 1, 1, 1)[1]
     if common.prod() >= 1:
         return ideal
     damping, inverses, projectors = np.zeros(0), [], []
     for count, level in enumerate(levels, 1):
         least = LEAST_DAMPING / (cost.heaviest * level.per_unit**2)
-        most = np.inf if m.settings.slow_down and count == 1 else PART_DAMPING
+        most = np.inf if m.settings.slow_down and count == 1 and m.jerk_limited else PART_DAMPING
         own = min(level.damping, most) / (cost.lightest * level.weight)
         damping = np.append(damping, least + own)
         inverses.append(cost.inverse(J := stacked(levels[:count]).J, damping))
@@ -170,11 +170,11 @@ def _propose(
         proposal, available = proposal + turned[0], 1 - min(used, RESERVE)
         whole += [-turned[0], -turned[1] / h, turned[2]]
     *parts, null = np.diff([0 * whole, *(whole @ P.T for P in projectors), whole], axis=0)
-    # The null space plans on little jerk, since the levels come first.
-    change = _close_gap(m, null, common, available, RESERVE)[0]
-    proposal = proposal + sum(
-        _close_gap(m, part, common, available, available)[0] for part in parts
-    )
+    # While the null space accelerates it keeps some jerk, or it would oscillate.
+    change, _, used = _close_gap(m, null, common, available, available, RESERVE)
+    jerk_left = available - min(used, usage(null[2], m.qddd_max) / h, RESERVE)
+    changes = [_close_gap(m, part, common, available, jerk_left, available)[0] for part in parts]
+    proposal = proposal + sum(changes)
     if m.jerk_limited or not levels:
         return np.asarray(proposal + change)
     # It gets the largest share of its change with which the command is in the box, if there is one.
@@ -185,10 +185,10 @@ def _propose(
 
 
 def _close_gap(
-    m: Motion, part: Array, least: Array, available: float, planned: float
-) -> tuple[Array, Array]:
-    """The change of velocity within this share of the limits, with the landing `planned` for a
-    share of the jerk. Also its (landing, acceleration, jerk) shares."""
+    m: Motion, part: Array, least: Array, acceleration_left: float, jerk_left: float, planned: float
+) -> tuple[Array, Array, float]:
+    """The change of velocity within these shares of the limits, with the landing `planned` for a
+    share of the jerk. Also its (landing, acceleration, jerk) shares, and the jerk that it uses."""
     (gap, rate, qdd), h = part, m.elapsed
     # The ideal's rate is fed forward as far as the joints' acceleration already follows it.
     trend = m.jerk_limited * np.clip(rate @ qdd / (rate @ rate + 1e-300), 0, 1) * rate
@@ -196,8 +196,8 @@ def _close_gap(
     rest += max(rest - h * h, 0) * (1 / planned - 1)
     landing = max(landing_share(rest, h), 2 * least[0] - 1)
     wanted = trend + landing * (gap / h - trend)
-    acceleration = np.clip(available / usage(wanted, m.qdd_max), least[1], 1)
+    acceleration = np.clip(acceleration_left / usage(wanted, m.qdd_max), least[1], 1)
     change = acceleration * wanted - qdd
     asked = usage(change, m.qddd_max) / h
-    jerk = np.clip(available / asked, 2 * least[2] - 1, 1)
-    return h * (qdd + jerk * change), np.array([landing, acceleration, jerk])
+    jerk = np.clip(jerk_left / asked, 2 * least[2] - 1, 1)
+    return h * (qdd + jerk * change), np.array([landing, acceleration, jerk]), jerk * asked

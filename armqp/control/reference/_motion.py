@@ -96,7 +96,7 @@ class Motion:
         self.lag = self.filtered(self.lag, self.braking_time(ideal - command) / BRAKING)
 
     def filtered(self, last: float, now: float, time: float | None = None) -> float:
-        """A first-order filter with this time constant, or T. In the first tick, it starts at `now`."""
+        """A first-order filter with this time, or T. In the first tick, it starts at `now`."""
         gain = 1 if self.first_tick else self.elapsed / ((time or self.T) + self.elapsed)
         return float(last + gain * (now - last))
 

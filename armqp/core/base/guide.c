@@ -161,7 +161,9 @@ HOT void nominal_velocity(const frame_task *t, const journey *trip, const task_r
     nominal[BASE_X] = sense * larger(sense * v[0], 0);
     nominal[BASE_YAW] = spin_toward(m, trip, atan2(sense * v[1], sense * v[0]), length_of(v));
     if (trip->cornered == 0) return;
-    /* It cannot yield to a pull from its side, which an arm at a limit may need. So it turns. */
+    /* It cannot yield to a pull from its side, which an arm at a limit may need. So it turns. A
+     * pull that is mostly up or down has no steady side, and counts less. */
     double aside = atan2(pull[0] < 0 ? -pull[1] : pull[1], fabs(pull[0]));
-    nominal[BASE_YAW] += trip->cornered * spin_toward(m, trip, aside, fabs(pull[1]));
+    double level = length_of(level_part(pull)) / (asked + 1e-300);
+    nominal[BASE_YAW] += trip->cornered * spin_toward(m, trip, aside, level * fabs(pull[1]));
 }

@@ -16,12 +16,13 @@ enum { GAP, RATE, ACCELERATION, VECTORS };
 /* The share of the gap that is asked for, and the shares of that which the two limits allow. */
 typedef struct {
     double landing, acceleration, jerk;
+    double jerk_used; /* of the limit */
 } shares;
 
-/* Adds this tick's change of velocity to `command`, within this share of the two limits. The
+/* Adds this tick's change of velocity to `command`, within these shares of the two limits. The
  * landing is planned for the share `planned` of the jerk. */
-INLINE shares close_gap(const motion *m, const double *part, shares least, double available,
-                        double planned, double *command) {
+INLINE shares close_gap(const motion *m, const double *part, shares least, double acceleration_left,
+                        double jerk_left, double planned, double *command) {
     int stride = m->stride;
     const double *rate = part + RATE * stride, *qdd = part + ACCELERATION * stride;
     double h = m->elapsed, trend[stride], rest[stride], wanted[stride], change[stride];
@@ -36,10 +37,12 @@ INLINE shares close_gap(const motion *m, const double *part, shares least, doubl
     gap += larger(gap - h * h, 0) * (1 / planned - 1);
     shares taken = {.landing = larger(landing_share(gap, h), 2 * least.landing - 1)};
     EACH_BLOCK(j, stride) AT(wanted + j) = AT(trend + j) + taken.landing / h * AT(rest + j);
-    taken.acceleration = clip(available / usage(m, wanted, m->per_qdd_max), least.acceleration, 1);
+    taken.acceleration =
+        clip(acceleration_left / usage(m, wanted, m->per_qdd_max), least.acceleration, 1);
     EACH_BLOCK(j, stride) AT(change + j) = taken.acceleration * AT(wanted + j) - AT(qdd + j);
     double asked = usage(m, change, m->per_qddd_max) / h;
-    taken.jerk = clip(available / asked, 2 * least.jerk - 1, 1);
+    taken.jerk = clip(jerk_left / asked, 2 * least.jerk - 1, 1);
+    taken.jerk_used = taken.jerk * asked;
     EACH_BLOCK(j, stride) AT(command + j) += h * (AT(qdd + j) + taken.jerk * AT(change + j));
     return taken;
 }
@@ -81,10 +84,11 @@ INLINE double share_in_box(const law *l, const double *command, const double *st
     return least <= most ? most : 1;
 }
 
-/* A level that keeps its line gives way in its weak direction, and the others must not wait for it.
- */
+/* A level that keeps its line gives way in its weak direction. Under jerk limits that is slow to
+ * turn round, and the directions that hold the line must not wait for it. */
 INLINE double part_damping(const law *l, level at) {
-    return smaller(l->damping[at.index], keeps_line(l, at) ? INFINITY : PART_DAMPING);
+    bool apart = keeps_line(l, at) && l->motion->jerk_limited;
+    return smaller(l->damping[at.index], apart ? INFINITY : PART_DAMPING);
 }
 
 /* The whole gap could close on one line at the `common` shares, which bound each part's. */
@@ -112,12 +116,15 @@ HOT static void close_parts(law *l, int count, double *whole, shares common, dou
                 AT(whole + i + j) -= AT(parts[at->index] + i + j) = part * AT(l->cost->scale + j);
             }
     }
-    /* The rest is the null space. It plans on little jerk, since the levels come first. */
+    /* The rest is the null space. While it accelerates it keeps some jerk, or would oscillate. */
     double spare[stride];
     clear(spare, stride);
-    close_gap(m, whole, common, available, RESERVE, spare);
+    double used = close_gap(m, whole, common, available, available, RESERVE, spare).jerk_used;
+    double needed = usage(m, whole + ACCELERATION * stride, m->per_qddd_max) / m->elapsed;
+    double jerk_left = available - smaller(smaller(used, needed), RESERVE);
     /* The levels plan without the jerk that keep_direction takes, or they would overshoot. */
-    for (int i = 0; i < count; i++) close_gap(m, parts[i], common, available, available, command);
+    for (int i = 0; i < count; i++)
+        close_gap(m, parts[i], common, available, jerk_left, available, command);
     /* It yields to the levels without a QP. Under jerk limits it could then never stop. */
     bool yields = count && !m->jerk_limited;
     add_scaled(command, yields ? share_in_box(l, command, spare) : 1, spare, stride);
@@ -184,7 +191,7 @@ HOT void second_pass(law *l) {
         outside |=
             (AT(l->ideal + j) < AT(l->box->lb + j)) | (AT(l->ideal + j) > AT(l->box->ub + j));
     }
-    shares common = close_gap(m, whole, (shares){0}, 1, 1, moved);
+    shares common = close_gap(m, whole, (shares){0}, 1, 1, 1, moved);
     bool behind = common.landing * common.acceleration * common.jerk < 1;
     if (!behind && !has_new_rows(l) && !any_lane(outside)) return;
     copy(proposal, behind ? m->qd : l->ideal, stride);

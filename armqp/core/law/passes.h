@@ -4,7 +4,7 @@
 #include "law/law.h"
 
 #define KAPPA 4.0    /* the stiffest curvature that is left undamped, in 1 / limit_time */
-#define RESERVE 0.25 /* of the limits: for keeping a line, and for the null space's landing */
+#define RESERVE 0.25 /* of acceleration and jerk: for keeping a line, and for the null space */
 
 /* Each QP of a pass has its own warm start: one for each source above the levels; for each level,
  * one for each per_level source and then its own; and in the first pass the objectives' two. */
