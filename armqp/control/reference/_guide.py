@@ -100,7 +100,7 @@ class Guide:
         spin = self._spin_toward(np.arctan2(sense * v[1], sense * v[0]), float(norm(v)))
         # It cannot yield to a pull from its side, which an arm at a limit may need. So it turns.
         aside = np.arctan2(-pull[1] if pull[0] < 0 else pull[1], abs(pull[0]))
-        level = norm(pull[:2]) / (norm(pull) + 1e-300)  # a pull up or down has no steady side
+        level = min(norm(pull[:2]) / (abs(pull[2]) + 1e-300), 1)  # a steep pull has no steady side
         spin += self._cornered * self._spin_toward(aside, level * abs(pull[1]))
         return np.array([sense * max(sense * v[0], 0), 0, spin])
 

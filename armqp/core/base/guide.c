@@ -164,6 +164,6 @@ HOT void nominal_velocity(const frame_task *t, const journey *trip, const task_r
     /* It cannot yield to a pull from its side, which an arm at a limit may need. So it turns. A
      * pull that is mostly up or down has no steady side, and counts less. */
     double aside = atan2(pull[0] < 0 ? -pull[1] : pull[1], fabs(pull[0]));
-    double level = length_of(level_part(pull)) / (asked + 1e-300);
+    double level = smaller(length_of(level_part(pull)) / (fabs(pull[2]) + 1e-300), 1);
     nominal[BASE_YAW] += trip->cornered * spin_toward(m, trip, aside, level * fabs(pull[1]));
 }
