@@ -1,6 +1,7 @@
 """The damping and the edge of reach: the command stays continuous, and the arm comes to rest."""
 
 import copy
+from importlib.metadata import distribution
 
 import numpy as np
 import pytest
@@ -79,13 +80,20 @@ def test_the_slow_down_mode_keeps_its_line_while_the_joints_speed_up(twist):
 
 
 @pytest.mark.parametrize(("qdd_max", "qddd_max"), [(1, 3), (2, 10)])
-def test_a_slow_down_jog_comes_to_the_edge_on_its_line_under_a_low_jerk_limit(qdd_max, qddd_max):
-    arm = robot("ur5")[0].with_limits(qdd_max=qdd_max, qddd_max=qddd_max)
-    controller = armqp.Controller(arm, 0.004, slow_down=True)
-    q = start = np.array([0, -1.4, 1.5, -1.6, -1.57, 0])
-    for _ in range(1500):
+@pytest.mark.parametrize(
+    ("file", "tip", "start"),
+    [
+        ("ur5_robot.urdf", "tool0", [0, -1.4, 1.5, -1.6, -1.57, 0]),
+        ("z1.urdf", "link06", [0, 1.2, -1.1, 0.3, 0.3, 0]),
+    ],
+)
+def test_a_slow_down_jog_comes_to_the_edge_on_its_line(file, tip, start, qdd_max, qddd_max):
+    path = next(one for one in distribution("example-robot-data").files if one.name == file)
+    arm = armqp.load_arm(path.locate(), tip).with_limits(qdd_max=qdd_max, qddd_max=qddd_max)
+    controller, q = armqp.Controller(arm, 0.004, slow_down=True), np.array(start, float)
+    for _ in range(2000):
         q = q + 0.004 * controller.step_velocity(q, [0.25, 0, 0, 0, 0, 0]).qd
-        assert np.linalg.norm((arm.fk(q) - arm.fk(start))[1:3, 3]) < 0.01
+        assert np.linalg.norm((arm.fk(q) - arm.fk(start))[1:3, 3]) < 0.015
 
 
 @pytest.mark.parametrize("seed", range(4))

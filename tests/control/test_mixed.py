@@ -30,7 +30,8 @@ def test_a_share_of_each_sweep(name, count):
         ),
         ("still", [26, 52, 58, 90, 96, 134, 182, 192, 198, 285]),
         ("hands", [48, 67, 100, 150]),
-        ("kinds-contact", range(1, 21)),
+        ("kinds-contact", [*range(1, 21), 304]),
+        ("step-jerk", [414, 473, 693]),
         ("wheels-contact", [31, 149, 198, 317, 359, 415, 822]),
         ("kinds-still", [28, 58, 78, 84, 87, 224, 300, 363, 396]),
     ],
@@ -46,7 +47,7 @@ def test_mixed_seeds_that_once_failed(name, seeds):
         ("rest", [1, 28, 52, 68, 173, 234, 254, 1063, 1145, 2207, 3326]),
         ("jog-jerk", [7, 55, 70, 152, 444, 468, 526, 900, 1137, 1783]),
         ("rest-jerk", [21, 83, 267, 389, 408, 646, 709, 724, 777, 831, 923]),
-        ("capped-jog-jerk", range(16)),
+        ("capped-jog-jerk", [*range(16), 74, 283, 409]),
         ("speed-jerk", [25, 44, 55, 88, 200, 215, 236, 326, 375, 472, 497, 501, 798, 982]),
     ],
 )

@@ -116,7 +116,7 @@ def _load(c: Cascade, levels: list[Level], found: Solution, delivered: Array) ->
     # A lower level that falls short, or that makes most of the motion itself, is damped more.
     speed = level.norm(level.b) + usage(c.best, m.unit) + m.tolerance
     caution = CAUTION * max(blocked, level.norm(level.b) / speed) if len(levels) > 1 else 0
-    time = damping_time(m, blocked + 1 - 1 / max(level.of_cap, 1) + caution)
+    time = damping_time(m, blocked + caution)
     stiff = stiffness(m, c.cost, levels, found, time) + blocked * found.stiffness_of_rows
     return float(max(time * stiff, _share_of_greatest(c, level, found)))
 

@@ -81,8 +81,7 @@ HOT static double load_of(law *l, level at, double greatest) {
                JOINT_SPEED_SHARE * usage(m, m->qd, m->per_unit) + c->tolerance;
     double own = level_norm(l->levels, at, c->b); /* its share in the motion */
     own /= own + usage(m, c->best, m->per_unit) + c->tolerance;
-    double time = damping_time(m, blocked + cut_of(l->levels->causes + at.index) +
-                                      caution(at) * larger(blocked, own));
+    double time = damping_time(m, blocked + caution(at) * larger(blocked, own));
     return larger(time * stiffness(l, at, time, blocked), level_force(l, at) / greatest);
 }
 

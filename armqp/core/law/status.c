@@ -133,5 +133,5 @@ double delivered_share(const law *l) {
         along += l->levels->weight[k] * asked * l->delivered[k];
         square += l->levels->weight[k] * asked * asked;
     }
-    return (1 - cut_of(l->levels->causes)) * clip(along / square, 0, 1);
+    return clip(along / square, 0, 1) / larger(l->levels->causes->of_cap, 1);
 }

@@ -20,9 +20,6 @@ typedef struct {
     double of_cap; /* how much of a speed cap its demand asked for, before it was cut */
 } cause;
 
-/* The share of its demand that the speed caps took. */
-INLINE double cut_of(const cause *why) { return 1 - 1 / larger(why->of_cap, 1); }
-
 typedef struct {
     int most_levels, most_rows; /* with every task on */
 
