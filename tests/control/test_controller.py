@@ -163,6 +163,15 @@ def test_the_ticks_qp_gives_the_same_command_elsewhere(options, speed):
     assert_allclose(qpsolvers.solve_qp(W, q, G, h, J, b, lb, ub, solver="daqp")[:7], qd, atol=1e-4)
 
 
+@pytest.mark.parametrize("speed", [1, 100])
+def test_daqp_solves_the_qp_of_an_arm_that_is_pushed_out_of_a_ball_on_its_line(speed):
+    ball, arm = armqp.Sphere([0.5, -0.1, 0.4], 0.05), armqp.load_arm("panda")
+    controller = armqp.Controller(arm, obstacles=[ball], slow_down=True, objective="bi-criteria")
+    qd = controller.step_velocity(arm.home, speed * TWIST).qd
+    W, q, J, b, lb, ub, G, h = controller.qp.with_slacks().values()
+    assert_allclose(qpsolvers.solve_qp(W, q, G, h, J, b, lb, ub, solver="daqp")[:7], qd, atol=1e-6)
+
+
 def test_a_met_task_is_the_papers_qp():
     controller = armqp.Controller(PANDA)
     qd = controller.step_velocity(PANDA.home, TWIST).qd

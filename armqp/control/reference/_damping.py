@@ -41,15 +41,22 @@ def damping_time(m: Motion, blocked: float) -> float:
 
 
 def solve_level(
-    c: Cascade, level: Level, goal: Array, b: Array, damping: float, held: float | None = None
+    c: Cascade,
+    level: Level,
+    goal: Array,
+    b: Array,
+    damping: float,
+    held: float | None = None,
+    off_line: float = 0.0,
 ) -> Damped:
-    """At one damping. The less that is, the harder the level can pull at the rows `held` above."""
+    """At one damping. The less that is, the harder the level can pull at the rows `held` above.
+    `off_line` is added to the damping across a line that is kept."""
     m, cost, lateral = c.motion, c.cost, level.lateral_share
     across, along = damping / cost.lightest, np.zeros((len(b), 0))
     if m.settings.slow_down and not len(c.held):
         # The first level keeps its line: it gives way along b alone, but for the lateral share.
         along = b[:, None] / np.sqrt(level.weight @ b**2 + 1e-16 * m.tolerance**2)
-        across = LEAST_DAMPING / cost.heaviest + lateral * across
+        across = LEAST_DAMPING / cost.heaviest + lateral * across + off_line / cost.lightest
     give = np.c_[np.diag(np.sqrt(across / level.weight)), np.sqrt(damping / cost.lightest) * along]
     held = held or float(
         np.clip(LEAST_DAMPING * (damping / WEAK_DAMPING) ** 2, 1e-16, LEAST_DAMPING)

@@ -76,7 +76,10 @@ class Passes:
         for level in levels:
             behind = (level is levels[-1]) * level.norm(level.J @ (ideal - proposal))
             damping = MISS_DAMPING + level.damping + m.settling_time * behind
-            c.accept(level, solve_level(c, level, proposal, level.J @ proposal, damping).found)
+            solved = solve_level(
+                c, level, proposal, level.J @ proposal, damping, off_line=MISS_DAMPING
+            )
+            c.accept(level, solved.found)
         return c.best
 
     @property
@@ -90,7 +93,8 @@ class Passes:
         c.best, c.held, c.open = command, c.held[:0], False
         for old, level in zip(self.levels_at_stake, levels, strict=False):
             level.lateral_share, damping = old.lateral_share, MISS_DAMPING + old.damping
-            c.accept(level, solve_level(c, level, command, old.J @ command, damping).found)
+            solved = solve_level(c, level, command, old.J @ command, damping, off_line=MISS_DAMPING)
+            c.accept(level, solved.found)
         self._J = stacked(levels).J
         return c.best
 

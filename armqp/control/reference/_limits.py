@@ -228,6 +228,7 @@ def callers_rows(m: Motion, G: Array | None, h: Array | None) -> Rows | None:
 STANDOFF = 0.08  # from full stretch, as leverage for the way back
 LEAST_STANDOFF = 1e-3  # an arm that is nearer is led back to this, or it could not return
 BOUNDARY_SHARE = 0.1  # a singularity is on the boundary once k is this share of dsigma/dq
+LONGEST_ESTIMATE = 2.0  # further off, sigma / k says nothing of a real singularity
 EDGE_BRAKING = 0.1  # of the jerk: the joints still accelerate as the edge comes near
 
 
@@ -256,7 +257,7 @@ class Singularities(Source):
             level.sigma, own = min(sigma, level.sigma), (sigma, u, v, v @ task.curvature(u))
             # A wrist that is straight would hide from the task's own that the elbow is stretched.
             for sigma, u, v, slope in (own, *task.spectrum_of_wrist()):
-                if abs(slope @ v) > ROUND_OFF:
+                if abs(slope @ v) > max(ROUND_OFF, sigma / LONGEST_ESTIMATE):
                     rows.append(self._row(task, sigma, u, v, slope))
         return Rows(*map(np.array, zip(*rows, strict=True))) if rows else None
 

@@ -145,7 +145,11 @@ static void scale_to_speed_rows(const row_list *rows, double *proposal) {
 INLINE subproblem restoring_problem(law *l, level at, const double *velocities, double more) {
     cascade_hold(&l->cascade, at.first_row, 0);
     copy(l->cascade.b + at.first_row, velocities + at.first_row, at.end_row - at.first_row);
-    return level_problem(l, at, MISS_DAMPING + l->damping[at.index] + more);
+    subproblem ask = level_problem(l, at, MISS_DAMPING + l->damping[at.index] + more);
+    /* The box may leave no command on the line, so the rows across it may have to miss. */
+    for (int k = 0; keeps_line(l, at) && k < at.end_row; k++)
+        l->cascade.eps[k] += MISS_DAMPING / (l->cost->lightest * l->levels->weight[k]);
+    return ask;
 }
 
 /* Where the box or a row turns the proposal down, the levels get its velocities in their order. The

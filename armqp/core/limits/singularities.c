@@ -3,11 +3,11 @@
 #include "tasks/spectrum.h"
 #include "tasks/wrist.h"
 
-#define STANDOFF 0.08       /* keeps leverage for the way back; it costs reach as its square */
-#define LEAST_STANDOFF 1e-3 /* an arm that is nearer is led back, or it could not return */
-#define BOUNDARY_SHARE 0.1  /* k over |dsigma/dq|, from which a singularity is a boundary */
-#define WIDEST_RADIUS 0.5   /* within which one SVD is trusted to rule a singularity out */
-#define EDGE_BRAKING 0.1    /* of the jerk: the joints still accelerate as the edge comes near */
+#define STANDOFF 0.08        /* keeps leverage for the way back; it costs reach as its square */
+#define LEAST_STANDOFF 1e-3  /* an arm that is nearer is led back, or it could not return */
+#define BOUNDARY_SHARE 0.1   /* k over |dsigma/dq|, from which a singularity is a boundary */
+#define LONGEST_ESTIMATE 2.0 /* further off, sigma / k says nothing of a real singularity */
+#define EDGE_BRAKING 0.1     /* of the jerk: the joints still accelerate as the edge comes near */
 
 /* The smallest singular value is watched of each task, and of its wrist's centre. A wrist that is
  * straight would hide from the first that the elbow is stretched. */
@@ -44,8 +44,8 @@ HOT static double watch(singularities *s, const task *t, int part, const double 
     const double *u = found.u[t->rank - 1], *v = found.v[t->rank - 1];
     task_gradient(t, m, u, v, s->tasks->levels.curvature, slope);
     double sigma = found.sigma[t->rank - 1], k = dot(slope, v, m->stride);
-    *s->radius = smaller(sigma / BOUNDARY_SHARE, smaller(WIDEST_RADIUS, *s->radius));
-    if (!(fabs(k) > ROUND_OFF)) return sigma;
+    *s->radius = smaller(sigma / BOUNDARY_SHARE, smaller(LONGEST_ESTIMATE / 4, *s->radius));
+    if (!(fabs(k) > ROUND_OFF && sigma < LONGEST_ESTIMATE * fabs(k))) return sigma;
     for (int r = 0; r < t->rows; r++) along += u[r] * wanted[r];
     add_candidate(m, number, sigma, k, v, slope, along, &s->candidates);
     /* The estimate sigma / k changes about as fast as q does; allow twice that. */
