@@ -279,8 +279,8 @@ INLINE void split_rows(const double *rows, parts into, int m, int p) {
 }
 
 /* An entry is extrapolated along its parabola, if that would have predicted the last answer well.
- * After a jump, or under noise, it is not. In a controller, the next difference counts if it is smaller still,
- * which at even spans gives the cubic 4 y[-1] - 6 y[-2] + 4 y[-3] - y[-4]. */
+ * After a jump, or under noise, it is not. In a controller the next difference counts too, if it is
+ * smaller still. At even spans that gives the cubic 4 y[-1] - 6 y[-2] + 4 y[-3] - y[-4]. */
 INLINE lanes extrapolation(const qp_solver *s, int j) {
     const qp_start *at = s->start;
     lanes first = AT(at->first + j), second = AT(at->second + j), third = AT(at->third + j);
