@@ -36,11 +36,11 @@ c_library() {
 # loaded_core PYTHON...: the file of the core that this Python imports.
 loaded_core() { "$@" -P -c 'from armqp.core import _native; print(_native.__file__)'; }
 
-# test_sanitized NAME: the core's tests on a build with ARMQP_SANITIZE.
+# test_sanitized NAME: the core's tests, or those that follow NAME, on a build with ARMQP_SANITIZE.
 test_sanitized() (
     # C++ exceptions in the test oracles need their runtime loaded right after the sanitizer's.
     LD_PRELOAD="$(cc -print-file-name=libasan.so) $(cc -print-file-name=libstdc++.so.6)"
     export LD_PRELOAD PYTHONPATH="$work/$1" ASAN_OPTIONS=detect_leaks=0:malloc_context_size=2:quarantine_size_mb=32
     nm -D "$(loaded_core python)" | grep __asan_init
-    pytest -q -n auto --capture=sys "${core_tests[@]}"
+    if (($# > 1)); then pytest -q "${@:2}"; else pytest -q -n auto --capture=sys "${core_tests[@]}"; fi
 )

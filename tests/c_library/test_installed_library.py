@@ -96,7 +96,7 @@ def test_the_example_solves_the_papers_qp_and_moves_an_arm(programs, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_the_commands_are_pythons(programs, sanitized, tmp_path, seed):
+def test_the_commands_are_pythons(programs, tmp_path, seed):
     mix, controller, line = crowded(seed)
     recorder = Recorder(controller, tmp_path)
 
@@ -106,17 +106,17 @@ def test_the_commands_are_pythons(programs, sanitized, tmp_path, seed):
 
     mix.joints.drive(recorder, mix.q, 1.2, step, mix.rng)
     found = recorder.replay(programs / "replay")
-    # Two builds with the same options agree to the last bit. The sanitized one rounds otherwise.
+    # Two builds with the same options agree to the last bit. Others drift apart at a contact.
     for name in ("qd", "position_error", "clearance", *["q"] * (seed % 2)):
         expected = [getattr(command, name) for command in recorder.commands]
-        assert_allclose(getattr(found, name), expected, rtol=0, atol=1e-4 * sanitized, err_msg=name)
-    assert sanitized or found.status == [command.status for command in recorder.commands]
+        assert_allclose(getattr(found, name), expected, rtol=0, atol=0, err_msg=name)
+    assert found.status == [command.status for command in recorder.commands]
     assert abs(found.qd).max() > 0.05 and "stopping" in found.status
     assert_array_equal(recorder.replay(programs / "replay", "sibling").qd, found.qd)
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_so_are_those_of_the_other_kinds_as_they_are_switched(programs, sanitized, tmp_path, seed):
+def test_so_are_those_of_the_other_kinds_as_they_are_switched(programs, tmp_path, seed):
     mix, controller, chores = of_other_kinds(seed)
     recorder = Recorder(controller, tmp_path)
 
@@ -130,7 +130,7 @@ def test_so_are_those_of_the_other_kinds_as_they_are_switched(programs, sanitize
 
     mix.joints.drive(recorder, mix.q, 80 * mix.dt, step, mix.rng)
     found, expected = recorder.replay(programs / "replay"), [one.qd for one in recorder.commands]
-    assert_allclose(found.qd, expected, rtol=0, atol=1e-4 * sanitized)
+    assert_allclose(found.qd, expected, rtol=0, atol=0)
     assert abs(found.qd).max() > 0.05
     assert_array_equal(recorder.replay(programs / "replay", "sibling").qd, found.qd)
 
