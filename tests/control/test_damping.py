@@ -104,5 +104,5 @@ def test_a_straight_wrist_does_not_let_the_pumas_elbow_stretch(seed):
     outward = arm.fk(q)[:3, 3] - arm.skeleton(q)[1]
     twist, controller = np.r_[0.2 * outward, 0, 0, 0], armqp.Controller(arm, 0.02)
     for _ in range(1500):
-        q = q + 0.02 * controller.step_velocity(q, twist).qd
+        q = q + 0.02 * controller.step(q, arm.fk(q), twist).qd
     assert abs(q[4]) < 0.2 and q[2] - stretched > 0.07

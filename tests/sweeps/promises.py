@@ -219,6 +219,41 @@ def jog_to_the_edge(seed, jerk=False):
     return case, {"chatters": chatter > 4, "locked": retreat < 0.005 * case.size}
 
 
+def held_jog(seed, jerk=False):
+    """One axis, until the edge of reach, a joint's range or a wall stops it."""
+    case = Case(7, seed, jerk)
+    arm, rng, start = case.arm, case.rng, case.nimble_posture()
+    axis = rng.integers({"xy": 2, "position": 3, "pose": 6}[case.task])
+    frame = "tool" if case.task == "pose" and rng.random() < 0.5 else "base"
+    pace = rng.choice([-1, 1]) * rng.uniform(0.05, 0.2)
+    twist, home = np.eye(6)[axis] * pace * (case.size if axis < 3 else 3), arm.fk(start)
+    axes = home[:3, :3] if frame == "tool" else np.eye(3)
+    options = {"slow_down": rng.random() < 0.2, "objective": OBJECTIVES[seed % len(OBJECTIVES)]}
+    if axis < 3 and rng.random() < 0.3:
+        way = np.sign(pace) * axes[:, axis]
+        wall = armqp.Plane(home[:3, 3] + 0.2 * case.size * way, 0.7 * case.direction() - way)
+        walled = {"obstacles": [wall], "link_radius": 0.02 * case.size}
+        if armqp.Controller(arm, task=case.task, **walled).clearance(start) > 0.02:
+            options, case.name = options | walled, case.name + " wall"
+    case.name += f" {frame} {axis} {options['objective']}{' slow' * options['slow_down']}"
+    controller = armqp.Controller(arm, case.dt, case.task, **options)
+    q, qd, _ = case.drive(
+        start, 1.5 / abs(pace), lambda t, q: controller.step_velocity(q, twist, frame)
+    )
+    end = arm.fk(q[-1])
+    shift = axes.T @ (end - home)[:3, 3] * (np.arange(3) != axis) / case.size
+    if case.task != "pose":
+        tilt = 0
+    elif axis < 3:
+        tilt = np.linalg.norm(end[:3, :3] - home[:3, :3]) / 2**0.5
+    else:
+        tilt = np.linalg.norm((end[:3, :3] @ home[:3, :3].T - np.eye(3)) @ axes[:, axis - 3])
+    case.name += f" {np.linalg.norm(shift):.3f} {tilt:.3f}"
+    second = round(1 / case.dt)
+    chatter = max(case.reversals(qd[k : k + second], 0.02) for k in range(0, len(qd), second // 2))
+    return case, {"strays": np.linalg.norm(shift) > 0.03 or tilt > 0.15, "chatters": chatter > 4}
+
+
 def out_of_reach_and_back(seed, jerk=False):
     case = Case(4, seed, jerk)
     start, way, seconds = case.nimble_posture(), case.direction(), case.rng.uniform(3, 8)
@@ -287,6 +322,7 @@ SWEEPS = {
     "obstacles": (among_obstacles, 20_000),
     "rest": (on_a_fixed_target, 5000),
     "jog": (jog_to_the_edge, 1000),
+    "held-jog": (held_jog, 1000),
     "return": (out_of_reach_and_back, 1000),
     "speed": (under_speed_caps, 1000),
     "capped-jog": (capped_jog_to_the_edge, 1000),

@@ -33,6 +33,8 @@ def _derivative(jacobian: Callable[[Array], Array], q: Array) -> Array:
 class FrameTask(Task):
     """Takes a frame to a pose."""
 
+    strayed: Array | float = 0.0  # how far a jog has left its course
+
     def __init__(self, m: Motion, row: np.void, given: ResolvedFrame) -> None:
         super().__init__(m, row)
         self.body = int(row["body"])
@@ -67,6 +69,21 @@ class FrameTask(Task):
         self.angle = norm(error[3:] if self.pointing else self.error[self.linear_rows :])
         # If the demand were more spin than any joint has, all would add to it and move the tip off.
         self.tick_gain = min(self.gain, self.top_spin / (self.angle + 1e-300))
+
+    def steer_jog(self) -> None:
+        """Turns the demand back toward the jog's course. It gets no faster."""
+        demand = self.demand + self.gain * self.strayed
+        asked, square = self.weight @ self.demand**2, self.weight @ demand**2
+        self.demand = demand * np.sqrt(asked / square) if square > asked else demand
+
+    def record_jog(self, ideal: Array) -> None:
+        """An axis may lose its own motion. What it misses beyond that is fed back."""
+        h = self.motion.elapsed
+        stray = (self.strayed + h * (self.twist - self.J @ ideal)) @ self.picked
+        travel = h * abs(self.twist @ self.picked)
+        stray -= np.clip(stray, -travel, travel)
+        stray[3:] *= self.rank == len(self.J)  # with too few joints, the tool cannot help turning
+        self.strayed = self.picked @ stray * travel.any()
 
     def curvature(self, u: Array) -> Array:
         return np.asarray(np.einsum("ikj,k->ji", self.dJ, u @ self.picked))
@@ -183,6 +200,21 @@ class GazeTask(Task):
         self.twist = self.axes @ np.cross(line, velocity) / self._square(line)
         self.tick_gain = min(self.gain, self.top_spin / (norm(turn) + 1e-300))
         self.dJ = m.in_base_axes(_derivative(self._jacobian, m.halfway).T).T
+
+    def steer_jog(self) -> None:
+        """Turns the demand back toward the jog's course. It gets no faster."""
+        demand = self.demand + self.gain * self.strayed
+        asked, square = self.weight @ self.demand**2, self.weight @ demand**2
+        self.demand = demand * np.sqrt(asked / square) if square > asked else demand
+
+    def record_jog(self, ideal: Array) -> None:
+        """An axis may lose its own motion. What it misses beyond that is fed back."""
+        h = self.motion.elapsed
+        stray = (self.strayed + h * (self.twist - self.J @ ideal)) @ self.picked
+        travel = h * abs(self.twist @ self.picked)
+        stray -= np.clip(stray, -travel, travel)
+        stray[3:] *= self.rank == len(self.J)  # with too few joints, the tool cannot help turning
+        self.strayed = self.picked @ stray * travel.any()
 
     def curvature(self, u: Array) -> Array:
         return np.asarray(np.einsum("ikj,k->ji", self.dJ, u))

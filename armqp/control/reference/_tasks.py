@@ -31,7 +31,17 @@ class TaskList:
             self._resolved = setup.tasks
         before = self.on
         self.on = sorted(itertools.compress(self.all, setup.enabled), key=lambda t: t.priority)
+        if self.on != before:
+            self.end_jog()
         return self.on != before
+
+    @property
+    def posed(self) -> list[FrameTask]:
+        return [task for task in self.on if type(task) is FrameTask]
+
+    def end_jog(self) -> None:
+        for task in self.posed:
+            task.strayed = 0.0
 
     def levels(self) -> list[Level]:
         return [Level(list(same)) for _, same in itertools.groupby(self.on, lambda t: t.priority)]

@@ -70,6 +70,11 @@ class Law:
         if base:
             base.plan()
         tasks.form_demand(cost)
+        if given.targets:
+            tasks.end_jog()
+        self._jogged = [] if given.targets else tasks.posed
+        for task in self._jogged:
+            task.steer_jog()
         caps.cap_demand(tasks.on)
         if base:
             base.guide()
@@ -101,6 +106,8 @@ class Law:
         command = self._base.own_velocity(sent) if self._base else sent
         self._passes.record(command, self._ideal)
         self._motion.record(command, self._ideal)
+        for task in self._jogged:
+            task.record_jog(self._ideal)
         if self._drive:
             self._drive.advance(sent)
 

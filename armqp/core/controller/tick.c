@@ -2,6 +2,7 @@
 #include "controller/controller.h"
 #include "drives/waiting.h"
 #include "model/history.h"
+#include "tasks/jog.h"
 
 static const armqp_report BLANK_REPORT = {.closest = {-1, -1}, .scale = 1, .clearance = INFINITY};
 
@@ -95,6 +96,8 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
     evaluate_tasks(&c->tasks, m->halfway);
     if (base) base_plan(base);
     form_demand(&c->tasks, &c->cost);
+    bool jogs = !in->targets && !in->joint_velocity;
+    if (jogs) steer_jog(&c->tasks);
     if (c->caps.source.on) cap_demand(&c->caps, &c->tasks.levels);
     if (c->cost.shortfall >= 0) find_unreachable(&c->tasks, &c->cost);
     if (base) base_guide(base);
@@ -120,6 +123,7 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
     if (outside && !law->cascade.starved) report->status = ARMQP_TICK_RECOVERING;
     if (blocked) report->status = ARMQP_TICK_BLOCKED;
     report_tasks(c, in, report);
+    if (jogs) record_jog(&c->tasks, law->ideal);
     send_command(c, law->ideal);
 }
 

@@ -8,25 +8,6 @@ INLINE void displacement(const frame_task *t, const frame *from, const frame *to
         error->angular = t->turns ? rotation_between(from, to) * t->on_axes.angular : (lanes){0};
 }
 
-INLINE void put_rows(const frame_task *t, screw s, double *rows) {
-    if (t->pointing) s.angular = in_axes_of(&t->view->tip, s.angular);
-    if (t->task.rows == 6) {
-        AT(rows) = SHUFFLE(s.linear, s.angular, 0, 1, 2, 4);
-        AT(rows + 4) = SHUFFLE(s.angular, s.angular, 1, 2, 3, 3);
-    }
-    for (int k = 0; t->task.rows < 6 && k < t->task.rows; k++)
-        rows[k] = t->axis[k] < 3 ? s.linear[t->axis[k]] : s.angular[t->axis[k] - 3];
-}
-
-/* The force and moment on the tip. */
-INLINE screw load_of(const frame_task *t, const double *u) {
-    if (t->task.rows == 6) return (screw){vector_from(u), vector_from(u + 3)};
-    double all[6] = {0};
-    for (int k = 0; k < t->task.rows; k++) all[t->axis[k]] = u[k];
-    lanes moment = vector_from(all + 3);
-    return (screw){vector_from(all), t->pointing ? rotated(&t->view->tip, moment) : moment};
-}
-
 INLINE double peak_of(lanes v) { return largest_lane(lanes_abs(v)); }
 
 INLINE screw measured_error(const frame_task *t, const posture *at, const double *target) {
@@ -88,13 +69,13 @@ HOT static double evaluate(const task *self, const task_rows *in) {
 
 HOT static double curvature_bound(const task *self, const double *u, const double *scale) {
     const frame_task *t = (const frame_task *)self;
-    screw load = load_of(t, u);
+    screw load = screw_of(t, u);
     return chain_curvature_bound(&t->chain, t->view, &load, scale);
 }
 
 HOT static void add_curvature(const task *self, const double *u, double *C, int stride) {
     const frame_task *t = (const frame_task *)self;
-    screw load = load_of(t, u);
+    screw load = screw_of(t, u);
     chain_add_curvature(&t->chain, t->view, &load, C, stride);
 }
 

@@ -22,6 +22,26 @@ typedef struct {
 void frame_task_init(task *t, memory *from, const armqp_setup *setup, const motion *m);
 INLINE const frame_task *link_of(const task *t) { return (const frame_task *)t; }
 
+/* The task's rows of a screw in the base's axes. They are padded. */
+INLINE void put_rows(const frame_task *t, screw s, double *rows) {
+    if (t->pointing) s.angular = in_axes_of(&t->view->tip, s.angular);
+    if (t->task.rows == 6) {
+        AT(rows) = SHUFFLE(s.linear, s.angular, 0, 1, 2, 4);
+        AT(rows + 4) = SHUFFLE(s.angular, s.angular, 1, 2, 3, 3);
+    }
+    for (int k = 0; t->task.rows < 6 && k < t->task.rows; k++)
+        rows[k] = t->axis[k] < 3 ? s.linear[t->axis[k]] : s.angular[t->axis[k] - 3];
+}
+
+/* The reverse. Of multipliers, it is the force and moment on the tip. */
+INLINE screw screw_of(const frame_task *t, const double *u) {
+    if (t->task.rows == 6) return (screw){vector_from(u), vector_from(u + 3)};
+    double all[6] = {0};
+    for (int k = 0; k < t->task.rows; k++) all[t->axis[k]] = u[k];
+    lanes moment = vector_from(all + 3);
+    return (screw){vector_from(all), t->pointing ? rotated(&t->view->tip, moment) : moment};
+}
+
 /* If the demand were more spin than any one joint has, all would add to it and move the tip off. */
 INLINE double gain_for_turn(const frame_task *t, double angle) {
     double spin = t->task.gain * angle;

@@ -47,6 +47,8 @@ void task_list_init(task_list *list, memory *from, const armqp_setup *setup, tas
     TAKE_EACH(a, all->most_rows * m->stride, &all->J, &all->basis);
     all->curvature = TAKE(a, double, m->n * m->stride);
     list->rows.J = all->J;
+    list->strayed = TAKE(&from->rows, double, all->most_rows);
+    list->last_jog = TAKE(&from->rows, int64_t, 1);
 }
 
 /* The level's lightest row weighs 1, also while the task that had the lightest is off. */
@@ -64,6 +66,7 @@ void order_tasks(task_list *list) {
     clear(all->weight, all->most_rows);
     clear(all->per_unit, all->most_rows);
     clear(all->unreachable, all->most_rows);
+    clear(list->strayed, all->most_rows);
     for (int priority = 0; priority < all->most_levels; priority++) {
         int first_row = all->rows;
         for (int i = 0; i < list->count; i++) {

@@ -10,6 +10,9 @@ typedef struct {
     levels levels;
     task_rows rows;
     bool placed; /* something needs the bodies' poses */
+    /* State of a jog: how far each row is off its course, and its last tick. */
+    double *strayed;
+    int64_t *last_jog;
 } task_list;
 
 /* For a loaded file: whether its kinds exist, and then whether a task has what its kind needs. */

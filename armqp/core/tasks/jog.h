@@ -1,0 +1,10 @@
+/* A jog has no target. Held against a limit, it would slide and tilt without end for a little more
+ * travel. So an axis may lose its own motion, and what it misses beyond that is fed back. */
+#pragma once
+
+#include "tasks/task_list.h"
+
+/* Turns the demand back toward the jog's course. It gets no faster. */
+void steer_jog(task_list *list);
+/* Adds what this tick's ideal command misses. */
+void record_jog(task_list *list, const double *ideal);
