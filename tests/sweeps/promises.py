@@ -201,6 +201,24 @@ def on_a_fixed_target(seed, jerk=False):
     }
 
 
+def under_a_low_jerk_limit(seed):
+    """5 to 40 rad/s^3, and a target that is mostly out of reach."""
+    case = Case(2, seed)
+    rng, case.dt = case.rng, max(case.dt, 0.01)
+    arm = case.arm = case.arm.with_limits(qddd_max=5 * 8 ** rng.random())
+    target = arm.fk(case.posture())
+    target[:3, 3] += case.direction() * case.size * rng.choice([0, 1, 1, 3])
+    objective, slow_down = OBJECTIVES[seed % len(OBJECTIVES)], rng.random() < 0.1
+    controller = armqp.Controller(arm, case.dt, case.task, objective=objective, slow_down=slow_down)
+    _, qd, _ = case.drive(
+        case.posture(),
+        30,
+        lambda t, q: controller.step(q, target),
+        lambda c: abs(c.qd).max() < 1e-5,
+    )
+    return case, {"swings": case.reversals(qd[round(20 / case.dt) :], 0.1) > 2}
+
+
 def jog_to_the_edge(seed, jerk=False):
     case = Case(3, seed, jerk)
     speed, way = case.size * case.rng.uniform(0.1, 0.25), case.direction()
@@ -330,6 +348,7 @@ SWEEPS = {
 SWEEPS |= {
     f"{name}-jerk": (functools.partial(run, jerk=True), 1000) for name, (run, _) in SWEEPS.items()
 }
+SWEEPS["low-jerk"] = under_a_low_jerk_limit, 5000
 
 
 def _one(name, seed):

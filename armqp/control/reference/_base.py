@@ -45,11 +45,14 @@ class MobileBase:
             own = np.where(self._named, (W * m.unit**2).min() / m.unit[:3] ** 2, W[:3] / divisor)
             self._cost.set_weighting(m, np.append(own, W[3:]))
 
-    def guide(self) -> None:
-        """Fills the nominal velocity, once the leader has its demand."""
+    def guide(self, damping: float) -> None:
+        """Fills the nominal velocity, once the leader has its demand. The slow-down mode slows it
+        by the first level's damping, or more of that would let it drag the arm back."""
         self._cost.nominal = None
         if self._leader:
             nominal = self._guide.nominal_velocity(self._leader[0])
+            if self._motion.settings.slow_down:
+                nominal = nominal / (1 + damping * self._cost.heaviest / self._cost.lightest)
             self._cost.nominal = np.pad(nominal, (0, self._motion.n - 3))
 
     def park(self, steady: Array) -> None:

@@ -9,6 +9,7 @@ from armqp.control.reference._inputs import (
     LEAST_DAMPING,
     MISS_DAMPING,
     SINGULAR_SIGMA,
+    WEAK_DAMPING,
     Cost,
     Level,
     Source,
@@ -38,15 +39,17 @@ class Passes:
         self._J = np.vstack([np.zeros((0, m.n)), *(level.J for level in levels)])
         self._last = self._J @ m.qd if self.delivered is None else self.delivered[0]
         if self.delivered is None:
-            self._dampings = [0.0] * len(levels)
+            self._dampings, self._lateral_share = [0.0] * len(levels), 0.0
         c = self._begin_pass(steady, np.zeros(m.n), second=False)
         for count, level in enumerate(levels, 1):
             for source in self._sources:
                 if source.per_level:
                     c.settle(source, level)
             if m.settings.slow_down and count == 1:
-                # On a singularity, keeping the line would mean waiting for ever.
+                # On a singularity, keeping the line would mean waiting for ever. And where a limit
+                # forces the arm to move, no damping along the line calms it.
                 wanted = max(1 - level.sigma / SINGULAR_SIGMA, 0) ** 2
+                wanted = max(wanted, 1 - 1 / max(WEAK_DAMPING * self._dampings[0], 1))
                 level.lateral_share = self._lateral_share = m.filtered(self._lateral_share, wanted)
             delivered = self._last[len(c.held) :][: len(level.b)]
             carried = self._dampings[count - 1]
@@ -54,6 +57,11 @@ class Passes:
             c.accept(level, found)
         self._first_pass = c
         return self._spend_redundancy(c)
+
+    @property
+    def first_damping(self) -> float:
+        """That the last tick left for the first level."""
+        return self._dampings[0] if self._dampings and self.delivered is not None else 0.0
 
     def refit_ideal(self, ideal: Array, steady: Array) -> Array:
         """If it was since moved into a narrower box."""

@@ -92,8 +92,11 @@ class Motion:
         qdd = (command - self.qd) / self.elapsed
         # The smaller of the last two accelerations. If they alternate, half predicts their mean.
         self.trend = np.clip(self.qdd, -abs(qdd), abs(qdd)) / (1 + (qdd * self.qdd < 0))
+        # A joint that passes the ideal while it still accelerates has not caught up with it.
+        closing = qdd - (ideal - self.last_ideal) / self.elapsed
+        gap = abs(ideal - command) + np.minimum(closing**2, qdd**2) / (2 * self.qddd_max)
         self.qd, self.qdd, self.last_ideal, self.first_tick = command, qdd, ideal, False
-        self.lag = self.filtered(self.lag, self.braking_time(ideal - command) / BRAKING)
+        self.lag = self.filtered(self.lag, self.braking_time(gap) / BRAKING)
 
     def filtered(self, last: float, now: float, time: float | None = None) -> float:
         """A first-order filter with this time, or T. In the first tick, it starts at `now`."""

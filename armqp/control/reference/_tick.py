@@ -77,7 +77,7 @@ class Law:
             task.steer_jog()
         caps.cap_demand(tasks.on)
         if base:
-            base.guide()
+            base.guide(law.first_damping)
         tasks.drop_unreachable(cost)
         tasks.fill_cost(cost, setup.attractors, given.linear)
 

@@ -64,11 +64,15 @@ void base_plan(mobile_base *b) {
         divide_weights(b, b->trip.weight_divisor);
 }
 
-HOT void base_guide(mobile_base *b) {
+HOT void base_guide(mobile_base *b, double damping) {
     AT(b->nominal) = (lanes){0};
     if (b->follows)
         nominal_velocity(link_of(b->leader), &b->trip, &b->tasks->rows, b->tasks->levels.demand,
                          b->nominal);
+    /* The slow-down mode slows this too, as that damping slows the base's part in a task. Or more
+     * damping would let it drag the arm back, and the two would swing. */
+    if (b->cost->shortfall >= 0)
+        AT(b->nominal) /= 1 + damping * b->cost->heaviest / b->cost->lightest;
 }
 
 void base_park(mobile_base *b) {

@@ -45,7 +45,7 @@ void base_weigh(mobile_base *b);
 /* After the tasks' evaluation: sets the base's weights, and the leader's least_time. */
 void base_plan(mobile_base *b);
 /* After their demand: fills the nominal velocity. */
-void base_guide(mobile_base *b);
+void base_guide(mobile_base *b, double damping); /* the first level's */
 /* In the steady box alone, so that a base that was moving brakes as any joint does. */
 void base_park(mobile_base *b);
 /* At the end of the tick. */

@@ -45,9 +45,11 @@ INLINE void correct_midpoint(controller *c) {
     law *law = &c->law;
     if (c->motion.acceleration_limited || !levels_at_stake(law)) return;
     if (!motion_correct(&c->motion, law->command, LEAST_MARGIN)) return;
-    hold_levels(law);
+    const levels *all = &c->tasks.levels;
+    double velocities[all->rows + 4];
+    multiply(velocities, all->J, all->rows, c->motion.stride, law->command, c->motion.stride);
     evaluate_tasks(&c->tasks, c->motion.halfway);
-    restore_held_levels(law);
+    restore_velocities(law, velocities);
 }
 
 INLINE void report_tasks(controller *c, const armqp_input *in, armqp_report *report) {
@@ -100,7 +102,7 @@ HOT void controller_tick(controller *c, const armqp_input *in, armqp_report *rep
     if (jogs) steer_jog(&c->tasks);
     if (c->caps.source.on) cap_demand(&c->caps, &c->tasks.levels);
     if (c->cost.shortfall >= 0) find_unreachable(&c->tasks, &c->cost);
-    if (base) base_guide(base);
+    if (base) base_guide(base, *law->next_damping);
     fill_cost(&c->objectives, &c->cost, &c->tasks);
 
     /* The box, and the caller's rows. */

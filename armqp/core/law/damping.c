@@ -8,9 +8,8 @@
 #define OVERLOAD 2.0
 #define UNDERLOAD 0.0625
 
-#define CAUTION                                                                       \
-    2.0 /* the longer time of a lower level, which leaves acceleration to those above \
-         */
+/* The longer time of a lower level, which leaves acceleration to those above. */
+#define CAUTION 2.0
 #define JOINT_SPEED_SHARE 0.1 /* of the joints' speed, that counts as progress of a level */
 
 INLINE double least_damping(const law *l) {
@@ -18,7 +17,7 @@ INLINE double least_damping(const law *l) {
 }
 
 /* The rows above get the damping `held`, which keeps their multipliers least on a bound. */
-INLINE subproblem problem_at(law *l, level at, double damping, double held) {
+INLINE subproblem problem_at(law *l, level at, double damping, double held, double off_line) {
     cascade *c = &l->cascade;
     const cost *weights = l->cost;
     const double *weight = l->levels->weight, *b = c->b;
@@ -29,7 +28,8 @@ INLINE subproblem problem_at(law *l, level at, double damping, double held) {
         for (int k = 0; k < at.end_row; k++) square += weight[k] * b[k] * b[k];
         double along = sqrt(across * weights->metric[z] / square);
         for (int k = 0; k < at.end_row; k++) c->J[k * c->stride + z] = along * b[k];
-        across = LEAST_DAMPING / weights->heaviest + l->state->lateral_share * across;
+        across = LEAST_DAMPING / weights->heaviest + l->state->lateral_share * across +
+                 off_line / weights->lightest;
     }
     EACH_BLOCK(k, at.end_row)
         AT(c->eps + k) = choose(lane_below(k, at.first_row), all_lanes(held / weights->heaviest),
@@ -42,8 +42,8 @@ INLINE double held_damping(double damping) {
     return clip(LEAST_DAMPING * pow(damping / WEAK_DAMPING, 2), NEGLIGIBLE, LEAST_DAMPING);
 }
 
-HOT subproblem level_problem(law *l, level at, double damping) {
-    return problem_at(l, at, damping, held_damping(damping));
+HOT subproblem level_problem(law *l, level at, double damping, double off_line) {
+    return problem_at(l, at, damping, held_damping(damping), off_line);
 }
 
 /* Of the last solve. It is the miss over the damping, in the norm that the QP minimises. */
@@ -137,7 +137,7 @@ static bool search_damping(law *l, level at, double *damping, double wanted) {
         /* The multipliers will fall with the force, and the scaling is of another damping. */
         for (int k = 0; k < s->m; k++) s->u[k] *= smaller(ratio, 1);
         s->start->is->K_uses = 0;
-        subproblem ask = level_problem(l, at, next);
+        subproblem ask = level_problem(l, at, next, 0);
         if (!solve_with_rows(l, &ask)) return false;
     }
     return true;
@@ -152,7 +152,7 @@ static bool relieve(law *l, level at, double *damping, double *load, double grea
         /* Without damping, the force's direction leaps as a bound begins to bind. So a probe tells
          * what is bearable, and the solve's own force fades out before the solver may give up. */
         own *= larger(1 - level_force(l, at) / (OVERLOAD * greatest), 0);
-        subproblem probe = problem_at(l, at, *damping = WEAK_DAMPING, MISS_DAMPING);
+        subproblem probe = problem_at(l, at, *damping = WEAK_DAMPING, MISS_DAMPING, 0);
         /* Plain 94LVI may take many ticks over one QP. Any other starts better from nothing. */
         if (l->cascade.options.method != ARMQP_PLAIN_94LVI) qp_reset(&l->cascade.solver);
         if (!solve_with_rows(l, &probe)) return false;
@@ -190,7 +190,7 @@ HOT bool solve_damped(law *l, level at) {
     double damping = larger(*carried, least), greatest = greatest_force(l, at), load = INFINITY;
     /* A lower level stays near what the higher ones need. */
     aim_at(l, at.index ? l->cascade.best : l->cost->nominal);
-    subproblem ask = problem_at(l, at, damping, held_damping(damping));
+    subproblem ask = problem_at(l, at, damping, held_damping(damping), 0);
     ask.greatest_multiplier = *carried ? 0 : OVERLOAD * greatest * l->levels->most_per_unit;
     l->damping[at.index] = 0;
     if (solve_with_rows(l, &ask)) {

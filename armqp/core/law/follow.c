@@ -145,11 +145,8 @@ static void scale_to_speed_rows(const row_list *rows, double *proposal) {
 INLINE subproblem restoring_problem(law *l, level at, const double *velocities, double more) {
     cascade_hold(&l->cascade, at.first_row, 0);
     copy(l->cascade.b + at.first_row, velocities + at.first_row, at.end_row - at.first_row);
-    subproblem ask = level_problem(l, at, MISS_DAMPING + l->damping[at.index] + more);
     /* The box may leave no command on the line, so the rows across it may have to miss. */
-    for (int k = 0; keeps_line(l, at) && k < at.end_row; k++)
-        l->cascade.eps[k] += MISS_DAMPING / (l->cost->lightest * l->levels->weight[k]);
-    return ask;
+    return level_problem(l, at, MISS_DAMPING + l->damping[at.index] + more, MISS_DAMPING);
 }
 
 /* Where the box or a row turns the proposal down, the levels get its velocities in their order. The
@@ -209,19 +206,48 @@ HOT void second_pass(law *l) {
     restore_levels(l, proposal);
 }
 
-void hold_levels(law *l) {
-    const levels *all = l->levels;
-    multiply(l->held, all->J, all->rows, l->motion->stride, l->command, l->motion->stride);
-}
-
-/* The rows of the first pass stay as they are. */
-void restore_held_levels(law *l) {
+/* So many levels get these velocities in their order, with the rows that the pass has. */
+static bool hold_velocities(law *l, int count, const double *velocities) {
     cascade *c = &l->cascade;
     aim_at(l, c->best);
-    for (const level *at = l->levels->each; at < l->levels->each + levels_at_stake(l); at++) {
-        subproblem ask = restoring_problem(l, *at, l->held, 0);
-        if (!cascade_solve(c, &ask, l->starts + starts_of_pass(l, true) + ask.start)) return;
+    for (const level *at = l->levels->each; at < l->levels->each + count; at++) {
+        subproblem ask = restoring_problem(l, *at, velocities, 0);
+        if (!cascade_solve(c, &ask, l->starts + starts_of_pass(l, true) + ask.start)) return false;
         cascade_accept(c);
     }
-    follow_ideal(l);
+    return true;
+}
+
+void restore_velocities(law *l, const double *velocities) {
+    if (hold_velocities(l, levels_at_stake(l), velocities)) follow_ideal(l);
+}
+
+/* How far the command is from giving the first rows these velocities. */
+static double miss_of(const law *l, int rows, const double *velocities) {
+    double miss[rows + 4];
+    multiply(miss, l->levels->J, rows, l->motion->stride, l->command, l->motion->stride);
+    add_scaled(miss, -1, velocities, rows);
+    return level_norm(l->levels, (level){0, 0, rows}, miss);
+}
+
+bool make_up_for_braking(law *l, const double *wanted) {
+    cascade *c = &l->cascade;
+    int stride = c->stride, count = l->level_count - 1, rows = l->levels->each[count].first_row;
+    double braked[stride], lb[stride], ub[stride], velocities[rows + 4];
+    multiply(velocities, c->J, rows, stride, wanted, stride);
+    double lost = miss_of(l, rows, velocities);
+    if (lost < c->tolerance) return false;
+    for (int j = 0; j < stride; j++) {
+        braked[j] = c->best[j];
+        lb[j] = braked[j] != wanted[j] ? braked[j] : l->box->lb[j];
+        ub[j] = braked[j] != wanted[j] ? braked[j] : l->box->ub[j];
+    }
+    c->lb = lb, c->ub = ub;
+    bool solved = hold_velocities(l, count, velocities);
+    c->lb = l->pass.lb, c->ub = l->pass.ub;
+    clear(c->best + c->n, c->variables - c->n);
+    /* More is left only of a weak direction, along which the joints would be thrown. */
+    if (solved && miss_of(l, rows, velocities) < MISS_DAMPING / WEAK_DAMPING * lost) return true;
+    copy(c->best, braked, stride);
+    return false;
 }

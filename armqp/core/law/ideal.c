@@ -96,10 +96,12 @@ static void recall_rows(law *l) {
     l->state->has_delivered = false;
 }
 
-/* On a singularity, keeping the line would mean waiting for ever. The share is filtered, since
- * giving the line up moves the arm off the singularity, and the two would alternate. */
+/* On a singularity, keeping the line would mean waiting for ever. And where a limit forces the arm
+ * to move, no damping along the line calms it. The share is filtered, since giving the line up ends
+ * the cause, and the two would alternate. */
 static void give_up_line(law *l) {
     double wanted = pow(larger(1 - least_sigma(l->singularities, 0) / SINGULAR_SIGMA, 0), 2);
+    wanted = larger(1 - 1 / (WEAK_DAMPING * *l->next_damping), wanted);
     double *share = &l->state->lateral_share;
     *share += filter_gain(l->motion, l->motion->settings->limit_time) * (wanted - *share);
     if (*share < NEGLIGIBLE) *share = 0;

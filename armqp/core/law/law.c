@@ -32,7 +32,6 @@ void law_init(law *l, memory *from, const armqp_options *options, source *const 
     TAKE_EACH(&from->rows, l->levels->most_rows + 4, &l->delivered, &l->delivered_rate,
               &l->ideal_rows);
     l->next_damping = TAKE(&from->rows, double, l->levels->most_levels);
-    l->held = TAKE(a, double, l->levels->most_rows + 4);
     l->damping = TAKE(a, double, l->levels->most_levels);
     int starts = 2 * objective_start(l, 0) + OBJECTIVE_STARTS;
     l->starts = TAKE(a, warm_start, starts);
@@ -45,6 +44,7 @@ void law_init(law *l, memory *from, const armqp_options *options, source *const 
 
 void law_forget_rows(law *l) {
     l->state->knows_rows = false;
+    l->state->lateral_share = 0;
     l->cascade.report = NULL;
     clear(l->next_damping, l->levels->most_levels);
 }

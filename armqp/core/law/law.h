@@ -30,7 +30,6 @@ typedef struct {
     /* This tick. */
     int level_count;          /* 0 if the levels are dropped */
     double *damping;          /* of each level, or 0 if it has none */
-    double *held;             /* what hold_levels noted of each task row */
     double *ideal, *command;  /* the results of the two passes */
     armqp_tick_status status; /* of a source whose rows cannot hold */
     cascade cascade;
@@ -60,22 +59,36 @@ INLINE void follow_ideal(law *l) {
     EACH_BLOCK(j, m->stride) AT(command + j) = only(lane_below(j, m->n), AT(command + j));
 }
 
-/* If J changes after those stages: the levels that have a level or a cost below them; noting what
- * the command gives those; and giving them that again. */
+/* The levels that have a level or a cost below them. */
 INLINE int levels_at_stake(const law *l) {
     return l->level_count ? l->level_count - l->cost->plain : 0;
 }
-void hold_levels(law *l);
-void restore_held_levels(law *l);
 
-/* `changed`: since the law left it. */
-INLINE void verify_command(law *l, bool changed) {
+/* If J changes after those stages: gives them these `velocities` again, which are what the command
+ * gave their rows. */
+void restore_velocities(law *l, const double *velocities);
+
+/* A check that brakes one hand also brakes the joints that it shares with a hand above. The others
+ * make up for that, if they can do so exactly. Returns whether they did. */
+bool make_up_for_braking(law *l, const double *wanted);
+
+INLINE bool mend_command(law *l) {
+    bool mended = false;
     for (source **s = l->sources + l->source_count; s-- > l->sources;) {
         verification found = (*s)->on && (*s)->verify ? (*s)->verify(*s, l->box, l->command) : KEPT;
         if (found == MENDED || (found == BROKEN && !l->status)) l->status = (*s)->status;
-        changed |= found == MENDED;
+        mended |= found == MENDED;
     }
-    l->cascade.explained &= !changed;
+    return mended;
+}
+
+/* `changed`: since the law left it. */
+INLINE void verify_command(law *l, bool changed) {
+    double wanted[l->motion->stride];
+    EACH_BLOCK(j, l->motion->stride) AT(wanted + j) = AT(l->command + j);
+    bool mended = mend_command(l);
+    if (mended && l->level_count > 1 && make_up_for_braking(l, wanted)) mend_command(l);
+    l->cascade.explained &= !changed && !mended;
 }
 
 /* Notes what the command delivers, and returns what holds it back. */

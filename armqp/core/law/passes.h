@@ -76,8 +76,9 @@ void begin_level(law *l, level at);
 /* Solves, adds the rows that the solution breaks, and solves again. True if it has a solution. */
 bool solve_with_rows(law *l, const subproblem *ask);
 
-/* damping.c: the level's QP at one damping; and solved, at one that keeps the arm calm. */
-subproblem level_problem(law *l, level at, double damping);
+/* damping.c: the level's QP at one damping, and `off_line` more across a line that it keeps. */
+subproblem level_problem(law *l, level at, double damping, double off_line);
+/* Solves it, at a damping that keeps the arm calm. */
 bool solve_damped(law *l, level at);
 
 /* stiffness.c: of the last solve, per second. The quick test may say no to one that is under. */

@@ -42,7 +42,7 @@ INLINE bool motion_correct(motion *m, const double *command, double allowed) {
 }
 
 INLINE void motion_record(motion *m, const double *command, const double *ideal) {
-    double rate = 1 / m->elapsed;
+    double rate = 1 / m->elapsed, gap[m->stride];
     EACH_BLOCK(j, m->n) {
         lanes qdd = (AT(command + j) - AT(m->qd + j)) * rate, before = AT(m->qdd + j);
         /* Extrapolating a jolt or an oscillation would feed it back into J. So the trend is the
@@ -50,13 +50,16 @@ INLINE void motion_record(motion *m, const double *command, const double *ideal)
          * predicts the oscillation's mean velocity. */
         lanes lesser = lanes_max(lanes_min(before, lanes_abs(qdd)), -lanes_abs(qdd));
         AT(m->trend + j) = choose(qdd * before < 0, 0.5 * lesser, lesser);
+        /* A joint that passes the ideal while it still accelerates has not caught up with it. */
+        lanes closing = qdd - (AT(ideal + j) - AT(m->last_ideal + j)) * rate;
+        AT(gap + j) = lanes_abs(AT(ideal + j) - AT(command + j)) +
+                      0.5 * lanes_min(closing * closing, qdd * qdd) * AT(m->per_qddd_max + j);
         AT(m->qdd + j) = qdd;
         AT(m->qd + j) = AT(command + j);
         AT(m->last_ideal + j) = AT(ideal + j);
     }
     if (!m->acceleration_limited) return;
-    double gap[m->stride], *lag = &m->state->lag;
-    EACH_BLOCK(j, m->n) AT(gap + j) = AT(ideal + j) - AT(command + j);
+    double *lag = &m->state->lag;
     *lag += (weighted_braking_time(m, gap) / BRAKING - *lag) * m->elapsed /
             (m->settings->limit_time + m->elapsed);
     if (*lag < NEGLIGIBLE * m->elapsed) *lag = 0;
