@@ -63,7 +63,7 @@ def test_the_rows_are_finite_differences_along_what_the_base_can_do(kind):
         ("fast-line", [7, 27, 37, 52]),
         ("circle", [1, 4, 13]),
         ("legs", [25, 83]),
-        ("rest", [21, 159, 189, 331, 1009, 1163, 1239, 1255]),
+        ("rest", [21, 159, 189, 331, 391, 1009, 1163, 1239, 1255]),
         ("parking", [0, 1, 2, 3, 71]),
         ("posts", range(6)),
     ],

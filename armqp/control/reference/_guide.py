@@ -75,8 +75,12 @@ class Guide:
         drive += (BASE_LEAD - 1) * min(drive, far)
         times = drive / self._top[0], BASE_LEAD * abs(turn) / self._top[2]
         task.least_time = self._far_off * sum(times)
-        if oriented and self._far_off:
-            task.error[-3:] = self._rotation_via_base(task, wanted, turn)
+        # The way round fades with the part of the move that the base can make, or an arm would
+        # circle on it below a target that is too high.
+        to_go = norm(_linear(task, task.error)[:2])
+        share = _beyond(to_go + np.clip(self._distance, 0, to_go), self._small)
+        if oriented and share:
+            task.error[-3:] = self._rotation_via_base(task, wanted, turn, share)
         return 1 + (MOST_DIVISOR - 1) * max(on_path, self._far_off)
 
     def nominal_velocity(self, task: FrameTask) -> Array:
@@ -131,7 +135,9 @@ class Guide:
         left = (np.minimum(m.q - m.q_min, m.q_max - m.q) / m.unit)[self._arm_joints(task)]
         return float(1 - max(left.min(initial=angle), 0) / angle) if angle else 0.0
 
-    def _rotation_via_base(self, task: FrameTask, wanted: Rotation, turn: float) -> Array:
+    def _rotation_via_base(
+        self, task: FrameTask, wanted: Rotation, turn: float, share: float
+    ) -> Array:
         """The tool's shortest rotation may end at a limit of the wrist, since the base turns too.
         So it is the sum of the base's turn, the wrist's unwinding and the shortest remainder."""
         m, own = self._motion, self._arm_joints(task)
@@ -139,7 +145,7 @@ class Guide:
         unwinding = (np.clip(m.q, m.q_min + spare, m.q_max - spare) - m.q)[own]
         sweeps, spins = np.split(task.J_of_all[:, own], 2)
         levers = norm(sweeps, axis=0) / (WRIST_LEVER * m.settings.length)
-        parts = self._far_off * np.array([[0, 0, turn], spins @ (unwinding / (1 + levers**2))])
+        parts = share * np.array([[0, 0, turn], spins @ (unwinding / (1 + levers**2))])
         of_base, of_wrist = map(Rotation.from_rotvec, parts)
         return np.asarray(parts.sum(axis=0) + (of_base.inv() * wanted * of_wrist.inv()).as_rotvec())
 

@@ -122,8 +122,12 @@ HOT void plan_journey(const frame_task *t, const armqp_task_details *easy, const
     drive += (BASE_LEAD - 1) * smaller(drive, easy->far);
     trip->time = trip->far_off *
                  (drive * m->per_qd_max[BASE_X] + BASE_LEAD * fabs(turn) * m->per_qd_max[BASE_YAW]);
-    if (!oriented || trip->far_off == 0) return;
-    lanes rotation = rotation_via_base(t, m, &wanted, turn, trip->far_off);
+    /* That way round is no gradient, so an arm would circle on it below a target that is too high.
+     * It fades with the part of the move that the base can make. */
+    double to_go = length_of(level_part(linear_part(t, in->error)));
+    double share = beyond(to_go + clip(trip->distance, 0, to_go), small);
+    if (!oriented || share == 0) return;
+    lanes rotation = rotation_via_base(t, m, &wanted, turn, share);
     for (int k = 0; k < 3; k++) turn_rows[k] = rotation[k];
 }
 
