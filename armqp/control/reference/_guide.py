@@ -75,9 +75,9 @@ class Guide:
         drive += (BASE_LEAD - 1) * min(drive, far)
         times = drive / self._top[0], BASE_LEAD * abs(turn) / self._top[2]
         task.least_time = self._far_off * sum(times)
-        # The way round fades with the part of the move that the base can make, or an arm would
-        # circle on it below a target that is too high.
-        to_go = norm(_linear(task, task.error)[:2])
+        # An arm would circle on that way round below a target that is too high. So the height
+        # that is out of reach does not count toward it.
+        to_go = max(distance - max(abs(away[2]) - far - self._small, 0), 0)
         share = _beyond(to_go + np.clip(self._distance, 0, to_go), self._small)
         if oriented and share:
             task.error[-3:] = self._rotation_via_base(task, wanted, turn, share)

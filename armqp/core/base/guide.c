@@ -123,8 +123,8 @@ HOT void plan_journey(const frame_task *t, const armqp_task_details *easy, const
     trip->time = trip->far_off *
                  (drive * m->per_qd_max[BASE_X] + BASE_LEAD * fabs(turn) * m->per_qd_max[BASE_YAW]);
     /* That way round is no gradient, so an arm would circle on it below a target that is too high.
-     * It fades with the part of the move that the base can make. */
-    double to_go = length_of(level_part(linear_part(t, in->error)));
+     * So the height that is out of reach does not count toward it. */
+    double to_go = larger(distance - larger(fabs(away[2]) - easy->far - small, 0), 0);
     double share = beyond(to_go + clip(trip->distance, 0, to_go), small);
     if (!oriented || share == 0) return;
     lanes rotation = rotation_via_base(t, m, &wanted, turn, share);
