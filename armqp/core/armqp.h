@@ -177,7 +177,7 @@ const char *armqp_tick_status_name(armqp_tick_status status);
 
 typedef struct {
     const double *q;              /* as measured */
-    const double *targets;        /* each task's in turn, or NULL for no feedback */
+    const double *targets;        /* each task's in turn, or NULL for a jog */
     const double *twists;         /* likewise, or NULL for zero */
     bool tool_frame;              /* of the twists */
     const double *joint_velocity; /* if given, follow it and drop the tasks */

@@ -76,3 +76,12 @@ def test_the_law_in_numpy_holds_a_jog_alike(task):
         assert np.allclose(law.command(q, None, given), qd, atol=1e-4), tick
         law.advance(qd)
         q = q + 0.02 * qd
+
+
+def test_a_loop_of_ones_own_still_finds_the_nearest_point():
+    arm, goal = armqp.planar_arm([0.5, 0.5]), np.array([0.5, 2.0, 0])
+    controller, q = armqp.Controller(arm, 0.01, "xy"), np.array([-0.5, 1.0])
+    for _ in range(1000):
+        twist = np.r_[2 * (goal - arm.fk(q)[:3, 3]), 0, 0, 0]
+        q = q + 0.01 * controller.step_velocity(q, twist).qd
+    assert np.allclose(arm.fk(q)[:3, 3], goal / np.linalg.norm(goal), atol=0.002)

@@ -153,8 +153,9 @@ cdef class ControllerCore(Block):
         return self.run(q, target, twist, False, W, linear, G, h, seconds_of(elapsed))
 
     def step_velocity(self, q, twist, frame="base", *, W=None, linear=None, G=None, h=None, elapsed=None):
-        """The command that gives the tip this twist, in "base" or "tool" axes. No pose feedback.
+        """The command that gives the tip this twist, in "base" or "tool" axes.
 
+        Held against a limit, it keeps still the axes that the twist leaves at zero.
         A JointTask takes velocities, a LookAt its point, and a RowTask its (J, b).
         """
         if twist is None:
