@@ -71,7 +71,7 @@ def test_the_law_in_numpy_holds_a_jog_alike(task):
     controller = armqp.Controller(PANDA, 0.02, task, tol=1e-10)
     law, q, twist = Law(controller), PANDA.home, np.array([0.5, 0, 0, 0, 0, 0.1])
     for tick in range(80):
-        given = twist * (tick != 70)
+        given = twist * (not 55 <= tick < 70)
         qd = controller.step_velocity(q, given).qd
         assert np.allclose(law.command(q, None, given), qd, atol=1e-4), tick
         law.advance(qd)

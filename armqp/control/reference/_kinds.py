@@ -77,10 +77,10 @@ class FrameTask(Task):
         self.demand = demand * np.sqrt(asked / square) if square > asked else demand
 
     def record_jog(self, ideal: Array) -> None:
-        """An axis may lose its own motion. What it misses beyond that is fed back."""
+        """What it misses on the axes that it does not move is fed back."""
         h = self.motion.elapsed
         stray = (self.strayed + h * (self.twist - self.J @ ideal)) @ self.picked
-        travel = h * abs(self.twist @ self.picked)
+        travel = h * abs(self.twist @ self.picked) / LEAST_ANGLE
         stray -= np.clip(stray, -travel, travel)
         stray[3:] *= self.rank == len(self.J)  # with too few joints, the tool cannot help turning
         self.strayed = self.picked @ stray * travel.any()
@@ -208,10 +208,10 @@ class GazeTask(Task):
         self.demand = demand * np.sqrt(asked / square) if square > asked else demand
 
     def record_jog(self, ideal: Array) -> None:
-        """An axis may lose its own motion. What it misses beyond that is fed back."""
+        """What it misses on the axes that it does not move is fed back."""
         h = self.motion.elapsed
         stray = (self.strayed + h * (self.twist - self.J @ ideal)) @ self.picked
-        travel = h * abs(self.twist @ self.picked)
+        travel = h * abs(self.twist @ self.picked) / LEAST_ANGLE
         stray -= np.clip(stray, -travel, travel)
         stray[3:] *= self.rank == len(self.J)  # with too few joints, the tool cannot help turning
         self.strayed = self.picked @ stray * travel.any()

@@ -21,11 +21,12 @@ void steer_jog(task_list *list) {
         steer(*t, list->strayed + (*t)->first_row, all->demand + (*t)->first_row);
 }
 
-/* Takes from each axis of `stray` as much as `travel` has on it. The axes are the tool's, if given.
- */
-INLINE lanes beyond(lanes stray, lanes travel, const frame *tool) {
+/* What is left of `stray` on the axes that have next to no `travel`. They are the tool's, if given.
+ * The others must be free even to turn back, or a caller's own feedback could get stuck. */
+INLINE lanes on_still_axes(lanes stray, lanes travel, const frame *tool) {
     if (tool) stray = in_axes_of(tool, stray), travel = in_axes_of(tool, travel);
-    stray -= lanes_min(lanes_max(stray, -lanes_abs(travel)), lanes_abs(travel));
+    lanes most = lanes_abs(travel) / LEAST_ANGLE;
+    stray -= lanes_min(lanes_max(stray, -most), most);
     return tool ? rotated(tool, stray) : stray;
 }
 
@@ -41,9 +42,10 @@ static void record(const frame_task *t, const task_rows *in, const double *ideal
     if (max_abs(asked, rows) == 0) return clear(strayed, rows);
     screw stray = screw_of(t, missed), travel = screw_of(t, asked);
     const frame *tool = in->input->tool_frame ? &t->view->tip : NULL;
-    stray.linear = beyond(stray.linear, travel.linear, tool);
+    stray.linear = on_still_axes(stray.linear, travel.linear, tool);
     /* With too few joints, the tool cannot help turning. */
-    stray.angular = t->task.rank < rows ? (lanes){0} : beyond(stray.angular, travel.angular, tool);
+    stray.angular =
+        t->task.rank < rows ? (lanes){0} : on_still_axes(stray.angular, travel.angular, tool);
     put_rows(t, stray, missed);
     copy(strayed, missed, rows);
 }

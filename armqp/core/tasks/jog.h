@@ -1,5 +1,5 @@
 /* A jog has no target. Held against a limit, it would slide and tilt without end for a little more
- * travel. So an axis may lose its own motion, and what it misses beyond that is fed back. */
+ * travel. So what it misses on the axes that it does not move is fed back. */
 #pragma once
 
 #include "tasks/task_list.h"
