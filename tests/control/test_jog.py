@@ -68,12 +68,12 @@ def test_an_arm_of_five_joints_turns_its_tool_to_jog_sideways():
 
 @pytest.mark.parametrize("task", ["pose", "pointing", "position"])
 def test_the_law_in_numpy_holds_a_jog_alike(task):
-    controller = armqp.Controller(PANDA, 0.02, task, tol=1e-10)
+    controller = armqp.Controller(PANDA.with_limits(qdd_max=np.inf), 0.02, task, tol=1e-10)
     law, q, twist = Law(controller), PANDA.home, np.array([0.5, 0, 0, 0, 0, 0.1])
     for tick in range(80):
         given = twist * (not 55 <= tick < 70)
         qd = controller.step_velocity(q, given).qd
-        assert np.allclose(law.command(q, None, given), qd, atol=1e-4), tick
+        assert np.allclose(law.command(q, None, given), qd, atol=1e-6), tick
         law.advance(qd)
         q = q + 0.02 * qd
 
