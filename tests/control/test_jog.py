@@ -85,3 +85,16 @@ def test_a_loop_of_ones_own_still_finds_the_nearest_point():
         twist = np.r_[2 * (goal - arm.fk(q)[:3, 3]), 0, 0, 0]
         q = q + 0.01 * controller.step_velocity(q, twist).qd
     assert np.allclose(arm.fk(q)[:3, 3], goal / np.linalg.norm(goal), atol=0.002)
+
+
+def test_a_noisy_stick_holds_its_line_too():
+    controller, q, rng = armqp.Controller(PANDA, 0.01), PANDA.home, np.random.default_rng(0)
+    for _ in range(1000):
+        q = q + 0.01 * controller.step_velocity(q, FORWARD + rng.normal(0, 0.001, 6)).qd
+    change = PANDA.fk(q) - PANDA.fk(PANDA.home)
+    assert abs(change[1:3, 3]).max() < 0.02 and abs(change[:3, :3]).max() < 0.06
+
+
+def test_a_low_gain_does_not_loosen_the_line():
+    q = jogged(armqp.Controller(PANDA, 0.01, gain=2), PANDA.home, FORWARD, 10)
+    assert abs(PANDA.fk(q) - PANDA.fk(PANDA.home))[1:3, 3].max() < 0.005

@@ -237,6 +237,26 @@ def jog_to_the_edge(seed, jerk=False):
     return case, {"chatters": chatter > 4, "locked": retreat < 0.005 * case.size}
 
 
+def jog_back_under_a_low_jerk_limit(seed):
+    """10 to 200 rad/s^3. As the arm leaves the edge of reach, its joints have to slow down."""
+    case = Case(6, seed)
+    case.arm, case.dt = (
+        case.arm.with_limits(qddd_max=10 * 20 ** (seed * 0.618 % 1)),
+        max(case.dt, 0.01),
+    )
+    speed, way = case.size * case.rng.uniform(0.1, 0.25), case.direction()
+    twist, slow_down = np.r_[speed * way, 0, 0, 0], seed % 4 == 0
+    case.name += " slow" * slow_down
+    controller = armqp.Controller(case.arm, case.dt, case.task, slow_down=slow_down)
+    seconds = 1.5 * case.size / speed
+
+    def step(t, q):
+        return controller.step_velocity(q, twist if t < seconds else -twist)
+
+    q, _, _ = case.drive(case.nimble_posture(), seconds + 3, step)
+    return case, {"lunges": share_of_caps(case, q, {"max_speed": speed, "max_spin": np.inf}) > 2}
+
+
 def held_jog(seed, jerk=False):
     """One axis, until the edge of reach, a joint's range or a wall stops it."""
     case = Case(7, seed, jerk)
@@ -348,6 +368,7 @@ SWEEPS = {
 SWEEPS |= {
     f"{name}-jerk": (functools.partial(run, jerk=True), 1000) for name, (run, _) in SWEEPS.items()
 }
+SWEEPS["low-jerk-jog"] = jog_back_under_a_low_jerk_limit, 1000
 SWEEPS["low-jerk"] = under_a_low_jerk_limit, 5000
 
 

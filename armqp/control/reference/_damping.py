@@ -164,4 +164,11 @@ def stiffness(m: Motion, cost: Cost, levels: list[Level], found: Solution, time:
     # J then grows faster than the joints can slow down, so the tool would pass a cap that is near.
     near = (m.acceleration_limited * min(last.of_cap, 1)) ** 2
     discount = (1 - near) / (1 / BUCKLING + near + (sigma**2 / WEAK_DAMPING) ** 2)
-    return float(norm(C) / (1 + buckling**2 * discount))
+    left = norm(C) / (1 + buckling**2 * discount)
+    if not (m.jerk_limited and time):
+        return float(left)
+    # Under jerk limits it would lunge even without a cap. This is the speed that it gains from J
+    # while the joints stop, over its demand.
+    share = (given := abs(u @ last.J @ found.x)) / max(abs(u @ last.b), given, 1e-300)
+    gained = norm(C) * 2 * np.sqrt(usage(found.x, m.qddd_max)) * share
+    return float(np.clip(np.sqrt(gained) / time, left, norm(C)))

@@ -19,6 +19,7 @@ from armqp.control.reference._inputs import SINGULAR_SIGMA, Task
 from armqp.control.reference._motion import Motion
 
 DIFFERENCE_STEP = 1e-5  # of the central differences that give dJ/dq
+JOG_GAIN = 20.0  # per second, toward the course of a jog
 PARKED = 0.01  # an offset to the side that a differential base does not turn round for
 LEAST_ANGLE = 1e-3  # angles that differ by less count as alike
 LEAST_SIGHT = 0.02  # a point this near to a link has no steady direction from it
@@ -72,7 +73,7 @@ class FrameTask(Task):
 
     def steer_jog(self) -> None:
         """Turns the demand back toward the jog's course. It gets no faster."""
-        demand = self.demand + self.gain * self.strayed
+        demand = self.demand + min(JOG_GAIN, 0.5 / self.motion.dt) * self.strayed
         asked, square = self.weight @ self.demand**2, self.weight @ demand**2
         self.demand = demand * np.sqrt(asked / square) if square > asked else demand
 
@@ -80,7 +81,7 @@ class FrameTask(Task):
         """What it misses on the axes that it does not move is fed back."""
         h = self.motion.elapsed
         stray = (self.strayed + h * (self.twist - self.J @ ideal)) @ self.picked
-        travel = h * abs(self.twist @ self.picked) / LEAST_ANGLE
+        travel = 2 * h * abs(self.twist @ self.picked)
         stray -= np.clip(stray, -travel, travel)
         stray[3:] *= self.rank == len(self.J)  # with too few joints, the tool cannot help turning
         self.strayed = self.picked @ stray * travel.any()
@@ -203,7 +204,7 @@ class GazeTask(Task):
 
     def steer_jog(self) -> None:
         """Turns the demand back toward the jog's course. It gets no faster."""
-        demand = self.demand + self.gain * self.strayed
+        demand = self.demand + min(JOG_GAIN, 0.5 / self.motion.dt) * self.strayed
         asked, square = self.weight @ self.demand**2, self.weight @ demand**2
         self.demand = demand * np.sqrt(asked / square) if square > asked else demand
 
@@ -211,7 +212,7 @@ class GazeTask(Task):
         """What it misses on the axes that it does not move is fed back."""
         h = self.motion.elapsed
         stray = (self.strayed + h * (self.twist - self.J @ ideal)) @ self.picked
-        travel = h * abs(self.twist @ self.picked) / LEAST_ANGLE
+        travel = 2 * h * abs(self.twist @ self.picked)
         stray -= np.clip(stray, -travel, travel)
         stray[3:] *= self.rank == len(self.J)  # with too few joints, the tool cannot help turning
         self.strayed = self.picked @ stray * travel.any()

@@ -64,6 +64,37 @@ INLINE double leverage(const law *l, level at) {
     return lanes_sum(square) / force;
 }
 
+/* The share of the level's demand that the last solve delivers, in the direction of its force. */
+INLINE double share_along_force(const law *l, level at) {
+    const motion *m = l->motion;
+    const double *u = l->cascade.solver.u + at.first_row,
+                 *J = l->levels->J + at.first_row * m->stride;
+    int rows = at.end_row - at.first_row;
+    lanes work = {0};
+    EACH_BLOCK(j, m->n)
+        work += only(lane_below(j, m->n),
+                     mixed(J + j, rows, m->stride, u) * AT(l->cascade.solver.x + j));
+    double asked = 0;
+    for (int k = 0; k < rows; k++) asked += u[k] * l->cascade.b[at.first_row + k];
+    return smaller(fabs(lanes_sum(work) / asked), 1);
+}
+
+/* A positive trace in a weak direction is a load that pushes the arm away from a singularity. That
+ * is buckling, which cannot oscillate. But J then grows, and the joints have to slow down as it
+ * does, or the tool would pass a speed cap that is near. */
+INLINE double discounted(const law *l, level at, double whole, double buckling, double time) {
+    const motion *m = l->motion;
+    double near = m->acceleration_limited * smaller(l->levels->causes[at.index].of_cap, 1);
+    double strong = leverage(l, at) / WEAK_DAMPING;
+    double left = whole / (1 + buckling * buckling * (1 - near * near) /
+                                   (1 / BUCKLING + near * near + strong * strong));
+    if (!m->jerk_limited || time == 0) return left;
+    /* Under jerk limits it would lunge even without a cap. This is the speed that it gains from J
+     * while the joints stop, over its demand. The root makes that grow as the force does. */
+    double stop = 2 * sqrt(usage(m, l->cascade.solver.x, m->per_qddd_max));
+    return clip(sqrt(whole * stop * share_along_force(l, at)) / time, left, whole);
+}
+
 HOT double stiffness(law *l, level at, double time, double share_of_rows) {
     int n = l->motion->n, stride = l->motion->stride, rows = at.end_row;
     double held[4 * rows];
@@ -84,15 +115,6 @@ HOT double stiffness(law *l, level at, double time, double share_of_rows) {
         }
     }
     double norm = sqrt(lanes_sum(square)), buckling = clip(lanes_sum(trace) / norm, 0, 1);
-    /* A positive trace in a weak direction is a load that pushes the arm away from a singularity.
-     * That is buckling, which cannot oscillate. But J then grows faster than the joints can slow
-     * down, so the tool would pass a speed cap that is near. */
-    if (buckling > 0) {
-        double near =
-            l->motion->acceleration_limited * smaller(l->levels->causes[at.index].of_cap, 1);
-        double strong = leverage(l, at) / WEAK_DAMPING;
-        norm /= 1 + buckling * buckling * (1 - near * near) /
-                        (1 / BUCKLING + near * near + strong * strong);
-    }
+    if (buckling > 0) norm = discounted(l, at, norm, buckling, time);
     return norm + share_of_rows * stiffness_of_rows(&l->cascade);
 }
