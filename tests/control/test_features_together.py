@@ -95,6 +95,24 @@ def test_a_dodge_by_the_torso_leaves_the_hands_their_tasks():
     assert stray < 1e-3
 
 
+def test_a_jolt_does_not_leave_the_first_hand_damped_while_the_second_presses():
+    arm, q = robot("talos")
+    arm, (left, right) = arm.with_limits(qddd_max=10), (arm.fk(q, tip) for tip in arm.tips)
+    tasks = [armqp.Task(tip, priority=k + 1) for k, tip in enumerate(arm.tips)]
+    table = armqp.Box(right[:3, 3] - [0, 0, 0.2], [0.2, 0.2, 0.05])
+    controller = armqp.Controller(arm, 0.008, tasks, obstacles=[table], link_radius=0.03)
+
+    def circle(t):  # its speed steps at 2 s
+        return 0.04 * np.array([np.cos(1.5 * t) - 1, 0, np.sin(1.5 * t)]) * min(1, t / 2) ** 2
+
+    for t in np.arange(0, 4, 0.008):
+        targets = [moved(left, *circle(t)), moved(right, 0, 0, -0.15 * t)]
+        twist = np.r_[(circle(t + 0.008) - circle(t)) / 0.008, 0, 0, 0]
+        assert t < 3 or np.linalg.norm((arm.fk(q) - targets[0])[:3, 3]) < 1e-3
+        q = q + 0.008 * (command := controller.step(q, targets, [twist, np.zeros(6)])).qd
+    assert command.status == "obstacle"
+
+
 def test_a_cap_leaves_room_to_dodge():
     ball = armqp.Sphere(PANDA.skeleton(PANDA.home)[3] - [0, 0.22, 0], 0.07, [0, 0.12, 0])
     options = {"obstacles": [ball], "link_radius": 0.04, "max_spin": 0.06}

@@ -240,10 +240,8 @@ def jog_to_the_edge(seed, jerk=False):
 def jog_back_under_a_low_jerk_limit(seed):
     """10 to 200 rad/s^3. As the arm leaves the edge of reach, its joints have to slow down."""
     case = Case(6, seed)
-    case.arm, case.dt = (
-        case.arm.with_limits(qddd_max=10 * 20 ** (seed * 0.618 % 1)),
-        max(case.dt, 0.01),
-    )
+    case.arm = case.arm.with_limits(qddd_max=10 * 20 ** (seed * 0.618 % 1))
+    case.dt = max(case.dt, 0.01)
     speed, way = case.size * case.rng.uniform(0.1, 0.25), case.direction()
     twist, slow_down = np.r_[speed * way, 0, 0, 0], seed % 4 == 0
     case.name += " slow" * slow_down

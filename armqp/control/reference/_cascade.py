@@ -29,6 +29,7 @@ class Solution(NamedTuple):
     x: Array
     u: Array  # the multipliers of the held rows, and then of the level's
     stiffness_of_rows: float
+    pressed_share: float  # the rows' push, against the force that moves the joints; both squared
     binding: Array  # the inequality rows that have a multiplier
     free: Array  # of each joint: whether it is off its bounds
 
@@ -130,4 +131,7 @@ class Cascade:
         u, v = np.split(result.y[size + count :], [equalities])
         x, v = result.x[:n], v[: len(rows)]
         free = (x > self.box[0]) & (x < self.box[1])
-        return Solution(x, u, float(v @ rows["curvature"]), rows["g"][v > 0], free)
+        forces = v @ rows["g"], (ask.W @ result.x[:size] + ask.linear)[:n]
+        pushed, moved = (np.sum((force * self.cost.scale) ** 2) for force in forces)
+        pressed = pushed / (pushed + moved + 1e-300)
+        return Solution(x, u, float(v @ rows["curvature"]), pressed, rows["g"][v > 0], free)

@@ -124,7 +124,9 @@ def _load(c: Cascade, levels: list[Level], found: Solution, delivered: Array) ->
     speed = level.norm(level.b) + usage(c.best, m.unit) + m.tolerance
     caution = CAUTION * max(blocked, level.norm(level.b) / speed) if len(levels) > 1 else 0
     time = damping_time(m, blocked + caution)
-    stiff = stiffness(m, c.cost, levels, found, time) + blocked * found.stiffness_of_rows
+    # The damping itself makes a level fall short. So `blocked` alone would keep it damped.
+    of_rows = blocked * found.pressed_share * found.stiffness_of_rows
+    stiff = stiffness(m, c.cost, levels, found, time) + of_rows
     return float(max(time * stiff, _share_of_greatest(c, level, found)))
 
 

@@ -68,6 +68,22 @@ INLINE double greatest_force(const law *l, level at) {
 
 INLINE double caution(level at) { return at.index ? CAUTION : 0; }
 
+/* Of the last solve: the inequality rows' push, against the force that moves the joints. Both are
+ * squared. Near 0, the joints that the level leaves free get it round those rows with ease. */
+INLINE double pressed_share(const law *l) {
+    const qp_solver *s = &l->cascade.solver;
+    int rows = s->m - s->equalities;
+    if (!rows) return 0;
+    lanes pushed = {0}, moved = {0};
+    EACH_BLOCK(j, l->motion->n) {
+        lanes push = mixed(row_of(s, s->equalities) + j, rows, padded(s->n), s->u + s->equalities);
+        lanes move = AT(l->cost->metric + j) * AT(s->x + j) + AT(l->cascade.linear + j);
+        lanes per_metric = AT(l->cost->scale + j) * AT(l->cost->scale + j);
+        pushed += push * push * per_metric, moved += move * move * per_metric;
+    }
+    return lanes_sum(pushed) / (lanes_sum(pushed + moved) + 1e-300);
+}
+
 /* Of the last solve. The arm can bear the force whose stiffness is 1 / damping_time. */
 HOT static double load_of(law *l, level at, double greatest) {
     const cascade *c = &l->cascade;
@@ -82,7 +98,9 @@ HOT static double load_of(law *l, level at, double greatest) {
     double own = level_norm(l->levels, at, c->b); /* its share in the motion */
     own /= own + usage(m, c->best, m->per_unit) + c->tolerance;
     double time = damping_time(m, blocked + caution(at) * larger(blocked, own));
-    return larger(time * stiffness(l, at, time, blocked), level_force(l, at) / greatest);
+    /* The damping itself makes a level fall short. So `blocked` alone would keep it damped. */
+    double stiff = stiffness(l, at, time, blocked * pressed_share(l));
+    return larger(time * stiff, level_force(l, at) / greatest);
 }
 
 /* The quick test that the load is under 1, which most ticks pass. */
@@ -117,6 +135,16 @@ INLINE double newton_step(const law *l, level at, double damping, double excess)
     return smaller(damping * (1 + (excess - 1) / sensitivity(l, at)), 1 / LEAST_DAMPING);
 }
 
+/* At a damping that should change the force by this ratio. */
+static bool solve_again(law *l, level at, double damping, double ratio) {
+    qp_solver *s = &l->cascade.solver;
+    /* The multipliers will fall with the force, and the scaling is of another damping. */
+    for (int k = 0; k < s->m; k++) s->u[k] *= smaller(ratio, 1);
+    s->start->is->K_uses = 0;
+    subproblem ask = level_problem(l, at, damping, 0);
+    return solve_with_rows(l, &ask);
+}
+
 /* From the last solve, finds the damping at which the force is the `wanted` one: by a Newton step,
  * then by secants, and by bisection where those stall. */
 static bool search_damping(law *l, level at, double *damping, double wanted) {
@@ -134,11 +162,7 @@ static bool search_damping(law *l, level at, double *damping, double wanted) {
         next = clip(next, least_damping(l), 1 / LEAST_DAMPING);
         if (step && fabs(next - now) <= ROOT_TOLERANCE * next) break;
         last = now, last_ratio = ratio, *damping = next;
-        /* The multipliers will fall with the force, and the scaling is of another damping. */
-        for (int k = 0; k < s->m; k++) s->u[k] *= smaller(ratio, 1);
-        s->start->is->K_uses = 0;
-        subproblem ask = level_problem(l, at, next, 0);
-        if (!solve_with_rows(l, &ask)) return false;
+        if (!solve_again(l, at, next, ratio)) return false;
     }
     return true;
 }
@@ -157,6 +181,8 @@ static bool relieve(law *l, level at, double *damping, double *load, double grea
         if (l->cascade.options.method != ARMQP_PLAIN_94LVI) qp_reset(&l->cascade.solver);
         if (!solve_with_rows(l, &probe)) return false;
         bearable = larger(force_of(l, at) / load_of(l, at, greatest), own / OVERLOAD);
+        /* The probe held the rows above more loosely, so its force must not bracket the search. */
+        if (at.index && !solve_again(l, at, *damping, 1)) return false;
     }
     if (!search_damping(l, at, damping, larger(own, bearable))) return false;
     *load = force_of(l, at) / bearable;
