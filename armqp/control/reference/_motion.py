@@ -94,7 +94,8 @@ class Motion:
         self.trend = np.clip(self.qdd, -abs(qdd), abs(qdd)) / (1 + (qdd * self.qdd < 0))
         # A joint that passes the ideal while it still accelerates has not caught up with it.
         closing = qdd - (ideal - self.last_ideal) / self.elapsed
-        gap = abs(ideal - command) + np.minimum(closing**2, qdd**2) / (2 * self.qddd_max)
+        overshoot = np.minimum(closing**2, qdd**2) / (2 * ROW_BRAKING * self.qddd_max)
+        gap = abs(ideal - command) + overshoot
         self.qd, self.qdd, self.last_ideal, self.first_tick = command, qdd, ideal, False
         self.lag = self.filtered(self.lag, self.braking_time(gap) / BRAKING)
 

@@ -52,8 +52,9 @@ INLINE void motion_record(motion *m, const double *command, const double *ideal)
         AT(m->trend + j) = choose(qdd * before < 0, 0.5 * lesser, lesser);
         /* A joint that passes the ideal while it still accelerates has not caught up with it. */
         lanes closing = qdd - (AT(ideal + j) - AT(m->last_ideal + j)) * rate;
-        AT(gap + j) = lanes_abs(AT(ideal + j) - AT(command + j)) +
-                      0.5 * lanes_min(closing * closing, qdd * qdd) * AT(m->per_qddd_max + j);
+        AT(gap + j) =
+            lanes_abs(AT(ideal + j) - AT(command + j)) +
+            lanes_min(closing * closing, qdd * qdd) * AT(m->per_qddd_max + j) * (0.5 / ROW_BRAKING);
         AT(m->qdd + j) = qdd;
         AT(m->qd + j) = AT(command + j);
         AT(m->last_ideal + j) = AT(ideal + j);
