@@ -97,7 +97,10 @@ class Motion:
         overshoot = np.minimum(closing**2, qdd**2) / (2 * ROW_BRAKING * self.qddd_max)
         gap = abs(ideal - command) + overshoot
         self.qd, self.qdd, self.last_ideal, self.first_tick = command, qdd, ideal, False
-        self.lag = self.filtered(self.lag, self.braking_time(gap) / BRAKING)
+        # Under jerk limits it falls no sooner than the joints brake, or it would swing with them.
+        lag = self.braking_time(gap) / BRAKING
+        time = self.T + (self.jerk_limited and lag < self.lag) * BRAKING * self.lag
+        self.lag = self.filtered(self.lag, lag, time)
 
     def filtered(self, last: float, now: float, time: float | None = None) -> float:
         """A first-order filter with this time, or T. In the first tick, it starts at `now`."""

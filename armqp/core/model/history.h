@@ -60,8 +60,9 @@ INLINE void motion_record(motion *m, const double *command, const double *ideal)
         AT(m->last_ideal + j) = AT(ideal + j);
     }
     if (!m->acceleration_limited) return;
-    double *lag = &m->state->lag;
-    *lag += (weighted_braking_time(m, gap) / BRAKING - *lag) * m->elapsed /
-            (m->settings->limit_time + m->elapsed);
+    /* Under jerk limits it falls no sooner than the joints brake, or it would swing with them. */
+    double *lag = &m->state->lag, now = weighted_braking_time(m, gap) / BRAKING;
+    double time = m->settings->limit_time + (m->jerk_limited && now < *lag) * BRAKING * *lag;
+    *lag += (now - *lag) * m->elapsed / (time + m->elapsed);
     if (*lag < NEGLIGIBLE * m->elapsed) *lag = 0;
 }
