@@ -252,7 +252,7 @@ def test_a_far_orientation_at_second_priority_leaves_the_position():
     assert max(errors) < 1e-5
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", [*range(40), 132])
 def test_the_command_is_continuous_in_q(seed):
     """With two priorities that both ask for more than the joints' speed."""
     rng, arm = np.random.default_rng(seed), named_arm("ur10_robot.urdf").with_limits(qdd_max=np.inf)

@@ -77,7 +77,7 @@ def test_the_rows_of_joints_and_of_the_caller_are_as_given():
     ("name", "seeds"),
     [
         ("line", [*range(15), 206]),
-        ("capped-line", [0, 24]),
+        ("capped-line", [0, 24, 87, 176]),
         ("gaze", range(10)),
         ("behind", [*range(10), 478, 494]),
         ("rows", [*range(10), 241, 368, 491, 578, 766, 887]),

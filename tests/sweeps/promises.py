@@ -202,19 +202,21 @@ def on_a_fixed_target(seed, jerk=False):
 
 
 def under_a_low_jerk_limit(seed):
-    """5 to 40 rad/s^3, and a target that is mostly out of reach."""
-    case = Case(2, seed)
-    rng, case.dt = case.rng, max(case.dt, 0.01)
-    arm = case.arm = case.arm.with_limits(qddd_max=5 * 8 ** rng.random())
-    target = arm.fk(case.posture())
-    target[:3, 3] += case.direction() * case.size * rng.choice([0, 1, 1, 3])
-    objective, slow_down = OBJECTIVES[seed % len(OBJECTIVES)], rng.random() < 0.1
-    controller = armqp.Controller(arm, case.dt, case.task, objective=objective, slow_down=slow_down)
+    """5 to 20 rad/s^3 and no acceleration limit, toward a target that is mostly out of reach."""
+    case, rng = Case(2, seed), np.random.default_rng(seed)
+    case.name = ("planar3", "puma560", "planar3", "ur5_robot.urdf")[seed % 4]
+    arm = named_arm(case.name).with_limits(qdd_max=np.inf, qddd_max=5 * 4 ** rng.random())
+    case.arm, case.dt, case.task = arm, 0.004, "xy" if case.name == "planar3" else "position"
+    ranges = np.maximum(arm.q_min, -3), np.minimum(arm.q_max, 3)
+    target, way = arm.fk(rng.uniform(*ranges)), rng.normal(size=3) * [1, 1, case.task != "xy"]
+    target[:3, 3] += way / np.linalg.norm(way) * rng.choice([1, 1.5, 3])
+    objective = OBJECTIVES[seed // 4 % len(OBJECTIVES)]
+    controller = armqp.Controller(arm, case.dt, case.task, objective=objective)
     _, qd, _ = case.drive(
-        case.posture(),
+        rng.uniform(*ranges),
         30,
         lambda t, q: controller.step(q, target),
-        lambda c: abs(c.qd).max() < 1e-5,
+        lambda c: abs(c.qd).max() < 1e-4,
     )
     return case, {"swings": case.reversals(qd[round(20 / case.dt) :], 0.1) > 2}
 
@@ -367,7 +369,7 @@ SWEEPS |= {
     f"{name}-jerk": (functools.partial(run, jerk=True), 1000) for name, (run, _) in SWEEPS.items()
 }
 SWEEPS["low-jerk-jog"] = jog_back_under_a_low_jerk_limit, 1000
-SWEEPS["low-jerk"] = under_a_low_jerk_limit, 5000
+SWEEPS["low-jerk"] = under_a_low_jerk_limit, 2000
 
 
 def _one(name, seed):

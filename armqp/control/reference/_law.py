@@ -82,8 +82,7 @@ class Passes:
             proposal = proposal * np.min(h[speeds > h] / speeds[speeds > h], initial=1)
         # The box or a row turns the proposal down, so the levels get its velocities in their order.
         for level in levels:
-            behind = (level is levels[-1]) * level.norm(level.J @ (ideal - proposal))
-            damping = MISS_DAMPING + level.damping + m.settling_time * behind
+            damping = MISS_DAMPING + level.damping
             solved = solve_level(
                 c, level, proposal, level.J @ proposal, damping, off_line=MISS_DAMPING
             )

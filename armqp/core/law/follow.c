@@ -142,28 +142,22 @@ static void scale_to_speed_rows(const row_list *rows, double *proposal) {
 }
 
 /* Asks for these velocities of the level's rows, with more damping than the first pass gave it. */
-INLINE subproblem restoring_problem(law *l, level at, const double *velocities, double more) {
+INLINE subproblem restoring_problem(law *l, level at, const double *velocities) {
     cascade_hold(&l->cascade, at.first_row, 0);
     copy(l->cascade.b + at.first_row, velocities + at.first_row, at.end_row - at.first_row);
     /* The box may leave no command on the line, so the rows across it may have to miss. */
-    return level_problem(l, at, MISS_DAMPING + l->damping[at.index] + more, MISS_DAMPING);
+    return level_problem(l, at, MISS_DAMPING + l->damping[at.index], MISS_DAMPING);
 }
 
-/* Where the box or a row turns the proposal down, the levels get its velocities in their order. The
- * last is damped by as much as it is behind its ideal anyway. To make up for one joint, it would
- * throw the others from bound to bound, and they would then have to be stopped. */
+/* Where the box or a row turns the proposal down, the levels get its velocities in their order. */
 static void restore_levels(law *l, const double *proposal) {
     cascade *c = &l->cascade;
     int rows = l->levels->rows;
-    double proposed[rows + 4], behind[rows + 4];
+    double proposed[rows + 4];
     multiply(proposed, c->J, rows, c->stride, proposal, c->stride);
-    multiply(behind, c->J, rows, c->stride, l->ideal, c->stride);
-    add_scaled(behind, -1, proposed, rows);
     aim_at(l, proposal);
     for (const level *at = l->levels->each; at < l->levels->each + l->level_count; at++) {
-        bool last = at->index == l->level_count - 1;
-        double more = last ? settling_time(l->motion) * level_norm(l->levels, *at, behind) : 0;
-        subproblem ask = restoring_problem(l, *at, proposed, more);
+        subproblem ask = restoring_problem(l, *at, proposed);
         if (!solve_with_rows(l, &ask)) return;
         l->levels->causes[at->index].of_command = strongest_limit(l, *at);
         cascade_accept(c);
@@ -211,7 +205,7 @@ static bool hold_velocities(law *l, int count, const double *velocities) {
     cascade *c = &l->cascade;
     aim_at(l, c->best);
     for (const level *at = l->levels->each; at < l->levels->each + count; at++) {
-        subproblem ask = restoring_problem(l, *at, velocities, 0);
+        subproblem ask = restoring_problem(l, *at, velocities);
         if (!cascade_solve(c, &ask, l->starts + starts_of_pass(l, true) + ask.start)) return false;
         cascade_accept(c);
     }
@@ -222,32 +216,22 @@ void restore_velocities(law *l, const double *velocities) {
     if (hold_velocities(l, levels_at_stake(l), velocities)) follow_ideal(l);
 }
 
-/* How far the command is from giving the first rows these velocities. */
-static double miss_of(const law *l, int rows, const double *velocities) {
-    double miss[rows + 4];
-    multiply(miss, l->levels->J, rows, l->motion->stride, l->command, l->motion->stride);
-    add_scaled(miss, -1, velocities, rows);
-    return level_norm(l->levels, (level){0, 0, rows}, miss);
-}
-
 bool make_up_for_braking(law *l, const double *wanted) {
     cascade *c = &l->cascade;
     int stride = c->stride, count = l->level_count - 1, rows = l->levels->each[count].first_row;
-    double braked[stride], lb[stride], ub[stride], velocities[rows + 4];
+    double lb[stride], ub[stride], velocities[rows + 4], lost[rows + 4];
     multiply(velocities, c->J, rows, stride, wanted, stride);
-    double lost = miss_of(l, rows, velocities);
-    if (lost < c->tolerance) return false;
+    multiply(lost, c->J, rows, stride, c->best, stride);
+    add_scaled(lost, -1, velocities, rows);
+    if (level_norm(l->levels, (level){0, 0, rows}, lost) < c->tolerance) return false;
     for (int j = 0; j < stride; j++) {
-        braked[j] = c->best[j];
-        lb[j] = braked[j] != wanted[j] ? braked[j] : l->box->lb[j];
-        ub[j] = braked[j] != wanted[j] ? braked[j] : l->box->ub[j];
+        bool braked = c->best[j] != wanted[j];
+        lb[j] = braked ? c->best[j] : l->box->lb[j];
+        ub[j] = braked ? c->best[j] : l->box->ub[j];
     }
     c->lb = lb, c->ub = ub;
-    bool solved = hold_velocities(l, count, velocities);
+    hold_velocities(l, count, velocities);
     c->lb = l->pass.lb, c->ub = l->pass.ub;
     clear(c->best + c->n, c->variables - c->n);
-    /* More is left only of a weak direction, along which the joints would be thrown. */
-    if (solved && miss_of(l, rows, velocities) < MISS_DAMPING / WEAK_DAMPING * lost) return true;
-    copy(c->best, braked, stride);
-    return false;
+    return true;
 }

@@ -69,7 +69,7 @@ INLINE int levels_at_stake(const law *l) {
 void restore_velocities(law *l, const double *velocities);
 
 /* A check that brakes one hand also brakes the joints that it shares with a hand above. The others
- * make up for that, if they can do so exactly. Returns whether they did. */
+ * make up for that. Returns whether there was anything to make up for. */
 bool make_up_for_braking(law *l, const double *wanted);
 
 INLINE bool mend_command(law *l) {
