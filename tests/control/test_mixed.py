@@ -50,7 +50,7 @@ def test_mixed_seeds_that_once_failed(name, seeds):
         ("low-jerk", [57, 111, 113, 149, 184, 195]),
         ("low-jerk-jog", range(20)),
         ("speed", [675]),
-        ("capped-jog-jerk", [*range(16), 74, 283, 409]),
+        ("capped-jog-jerk", [*range(16), 74, 283, 302, 409, 637]),
         ("speed-jerk", [25, 44, 55, 88, 200, 215, 236, 326, 375, 472, 497, 501, 798, 982]),
     ],
 )
