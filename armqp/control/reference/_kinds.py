@@ -202,21 +202,6 @@ class GazeTask(Task):
         self.tick_gain = min(self.gain, self.top_spin / (norm(turn) + 1e-300))
         self.dJ = m.in_base_axes(_derivative(self._jacobian, m.halfway).T).T
 
-    def steer_jog(self) -> None:
-        """Turns the demand back toward the jog's course. It gets no faster."""
-        demand = self.demand + min(JOG_GAIN, 0.5 / self.motion.dt) * self.strayed
-        asked, square = self.weight @ self.demand**2, self.weight @ demand**2
-        self.demand = demand * np.sqrt(asked / square) if square > asked else demand
-
-    def record_jog(self, ideal: Array) -> None:
-        """What it misses on the axes that it does not move is fed back."""
-        h = self.motion.elapsed
-        stray = (self.strayed + h * (self.twist - self.J @ ideal)) @ self.picked
-        travel = 2 * h * abs(self.twist @ self.picked)
-        stray -= np.clip(stray, -travel, travel)
-        stray[3:] *= self.rank == len(self.J)  # with too few joints, the tool cannot help turning
-        self.strayed = self.picked @ stray * travel.any()
-
     def curvature(self, u: Array) -> Array:
         return np.asarray(np.einsum("ikj,k->ji", self.dJ, u))
 
