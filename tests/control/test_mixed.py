@@ -30,7 +30,7 @@ def test_a_share_of_each_sweep(name, count):
         ),
         ("still", [26, 52, 58, 90, 96, 134, 182, 192, 198, 285]),
         ("hands", [48, 67, 100, 150, 428, 696, 878]),
-        ("kinds-contact", [*range(1, 21), 228, 304]),
+        ("kinds-contact", [*range(1, 21), 304, 604, 682]),
         ("step-jerk", [414, 473, 693]),
         ("wheels-contact", [31, 149, 198, 317, 359, 415, 822]),
         ("kinds-still", [28, 58, 78, 84, 87, 224, 300, 363, 396]),
@@ -63,3 +63,8 @@ def test_promised_seeds_that_once_failed(name, seeds):
 def test_a_link_that_slides_on_coarse_encoders_does_not_creep_through_its_margin():
     mix, _ = mixed.SWEEPS["wheels-contact"][0](1224)
     assert min(mix.clearance(q, mix.options["obstacles"]) for q in mix.run[0][::4]) > 0.003
+
+
+@pytest.mark.parametrize("seed", [132, 159])
+def test_a_step_in_the_slow_down_mode_is_not_overshot(seed):
+    assert not mixed.stepping_under_a_jerk_limit(seed, slow_down=True)[1]["overshoots"]

@@ -123,12 +123,13 @@ def with_the_second_target_leaping(seed):
     return mix, {"strays": (stray > 3e-4) * stray}
 
 
-def stepping_under_a_jerk_limit(seed):
+def stepping_under_a_jerk_limit(seed, **options):
     """A still target 5 to 30 cm away, under 5 to 100 rad/s^3."""
     mix = Mix(20, seed, ("franka", "ur5", "xarm7", "puma560", "planar6"), rates=(50, 100, 250))
     mix.arm = arm = mix.arm.with_limits(qddd_max=5 * 20 ** mix.rng.random())
     mix.joints, mix.options["servo_lag"], target = Joints(), 0.0, arm.fk(mix.q)
     target[:3, 3] += mix.rng.uniform(0.05, 0.3) * (way := unit(mix.rng, mix.flat))
+    mix.options |= options
     controller = mix.controller()
 
     def step(t, q, elapsed):
